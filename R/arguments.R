@@ -1,0 +1,106 @@
+# Checks of the arguments of public functions. Each returns the value in its plain type.
+
+refuse_argument <- function(name, expected, value) {
+  fail("argument", "{.arg {name}} must be {expected}, not {describe(value)}.")
+}
+
+describe <- function(value) {
+  plain <- is.null(value) || (is.atomic(value) && length(value) == 1 && !is.object(value))
+  if (plain) {
+    return(show_code(value))
+  }
+  sprintf("an object of class %s and length %d", class(value)[1], length(value))
+}
+
+is_number <- function(value) is.numeric(value) && length(value) == 1 && !is.na(value)
+
+check_number <- function(value, name, lower = -Inf, upper = Inf, open = FALSE, finite = TRUE) {
+  valid <- is_number(value) && (!finite || is.finite(value)) &&
+    (if (open) value > lower && value < upper else value >= lower && value <= upper)
+  if (!valid) {
+    words <- if (open) c("above", "below") else c("at least", "at most")
+    bounds <- paste(words, c(lower, upper))[is.finite(c(lower, upper))]
+    refuse_argument(name, trimws(paste("a number", paste(bounds, collapse = " and "))), value)
+  }
+  as.double(value)
+}
+
+check_count <- function(value, name, lower = 1) {
+  if (!is_number(value) || value < lower || value != floor(value)) {
+    refuse_argument(name, sprintf("a whole number, at least %d", lower), value)
+  }
+  if (value > 2e9) {
+    fail("limit", "{.arg {name}} is {show_count(value)}, and the limit is {show_count(2e9)}.")
+  }
+  as.integer(value)
+}
+
+check_flag <- function(value, name) {
+  if (!isTRUE(value) && !isFALSE(value)) refuse_argument(name, "TRUE or FALSE", value)
+  isTRUE(value)
+}
+
+check_string <- function(value, name) {
+  if (!is.character(value) || length(value) != 1 || is.na(value)) {
+    refuse_argument(name, "one string", value)
+  }
+  value
+}
+
+check_choice <- function(value, name, choices) {
+  if (!check_string(value, name) %in% choices) {
+    fail("argument", c(
+      "{.arg {name}} must be one of {.val {choices}}, not {.val {value}}.",
+      suggest(value, choices)
+    ))
+  }
+  value
+}
+
+check_names <- function(value, name) {
+  if (!is.null(value) && (!is.character(value) || anyNA(value) || !all(nzchar(value)))) {
+    refuse_argument(name, "a character vector of names", value)
+  }
+  as.character(value)
+}
+
+# Refuses anything in the caller's `...`.
+check_dots <- function(env = parent.frame()) {
+  if (eval(quote(...length()), env) == 0) {
+    return(invisible())
+  }
+  given <- eval(quote(...names()), env)
+  given <- given[!is.na(given) & nzchar(given)]
+  if (length(given) == 0) {
+    fail("argument", c(
+      "There are too many arguments without a name.",
+      i = "Those after {.code ...} need their full names."
+    ))
+  }
+  valid <- setdiff(names(formals(sys.function(sys.parent()))), "...")
+  fail("argument", c("There is no argument {.arg {given[1]}}.", suggest(given[1], valid)))
+}
+
+check_given <- function(is_missing, name) {
+  if (is_missing) fail("argument", "{.arg {name}} is missing, and has no default.")
+}
+
+# Without a seed, one is drawn from R's stream, so that set.seed() fixes the result.
+resolve_seed <- function(seed) {
+  if (is.null(seed)) {
+    return(sum(floor(stats::runif(2) * 2^26) * c(2^26, 1)))
+  }
+  if (!is_number(seed) || seed != floor(seed) || abs(seed) > 2^53) {
+    refuse_argument("seed", "NULL or a whole number", seed)
+  }
+  as.double(seed)
+}
+
+# Skips the checks of data.frame(), which take longer than a small filter.
+new_frame <- function(columns, class = NULL) {
+  attributes(columns) <- list(
+    names = names(columns), class = c(class, "data.frame"),
+    row.names = .set_row_names(length(columns[[1]]))
+  )
+  columns
+}

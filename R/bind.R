@@ -1,0 +1,101 @@
+# Binds a compiled model to parameter values, and checks that they are valid for it.
+
+check_params <- function(params) {
+  if (is.list(params) && all(lengths(params) == 1) && !any(vapply(params, is.object, NA))) {
+    params <- unlist(lapply(params, unname))
+  }
+  if (length(params) == 0) {
+    return(stats::setNames(numeric(), character()))
+  }
+  labels <- names(params)
+  numbers <- is.numeric(params) || (is.logical(params) && all(is.na(params)))
+  if (!numbers || is.null(labels) || anyNA(labels) || !all(nzchar(labels))) {
+    refuse_argument("params", "a vector or list of single numbers, each with a name", params)
+  }
+  if (anyDuplicated(labels)) {
+    fail("params", "The name {.code {labels[anyDuplicated(labels)]}} is twice in {.arg params}.")
+  }
+  if (!all(is.finite(params))) {
+    fail("params", "Parameters must be finite numbers: {show_params(params[!is.finite(params)])}.")
+  }
+  stats::setNames(as.double(params), labels)
+}
+
+override_params <- function(model, params) {
+  values <- model$params
+  if (is.null(params)) {
+    return(values)
+  }
+  params <- check_params(params)
+  for (name in setdiff(names(params), names(values))) {
+    fail("params", c("The model has no parameter {.code {name}}.", suggest(name, names(values))))
+  }
+  values[names(params)] <- params
+  values
+}
+
+refuse_params <- function(problem, formula, params) {
+  fail("params", c(
+    verbatim(problem),
+    x = "In {.code {show_code(formula)}}.",
+    i = if (length(params) > 0) "The parameters are {show_params(params)}."
+  ))
+}
+
+check_ranges <- function(model, params) {
+  checks <- model$compiled$checks
+  values <- core_constants(model$compiled$graph, params, checks$node)
+  for (range in unique(checks$range)) {
+    i <- match(TRUE, checks$range == range & !ranges[[range]]$holds(values))
+    if (!is.na(i)) {
+      refuse_params(
+        sprintf("`%s` must be %s, but it is %s.", checks$what[i], ranges[[range]]$says, values[i]),
+        model[[checks$section[i]]][[checks$index[i]]], params
+      )
+    }
+  }
+}
+
+evaluate_covariance <- function(model, index, params) {
+  part <- model$compiled$observations[[index]]
+  size <- length(part$series)
+  refuse <- function(problem) refuse_params(problem, model$observations[[index]], params)
+  variables <- part$covariance$variables
+  values <- as.list(core_constants(model$compiled$graph, params, variables))
+  covariance <- tryCatch(
+    suppressWarnings(eval(part$covariance$code, stats::setNames(values, names(variables)), baseenv())),
+    error = function(error) refuse(paste("`cov` cannot be evaluated:", conditionMessage(error)))
+  )
+  if (!is.numeric(covariance) || NROW(covariance) != size || length(covariance) != size^2) {
+    refuse(sprintf("`cov` must be a numeric matrix with %d rows and columns.", size))
+  }
+  covariance <- matrix(as.double(covariance), size)
+  valid <- all(is.finite(covariance)) && isSymmetric(covariance) &&
+    tryCatch(is.matrix(chol(covariance)), error = function(error) FALSE)
+  if (!valid) refuse("The covariance `cov` must be symmetric and positive definite.")
+  covariance
+}
+
+# `covariance` is over all the series, with zeros outside the blocks of mvnormal() formulas. It is
+# empty if there are none.
+bind_model <- function(model, params = NULL) {
+  params <- override_params(model, params)
+  check_ranges(model, params)
+  compiled <- model$compiled
+  covariance <- numeric()
+  for (index in seq_along(compiled$observations)) {
+    part <- compiled$observations[[index]]
+    if (part$family != "mvnormal") next
+    if (length(covariance) == 0) covariance <- diag(0, length(compiled$series))
+    block <- match(part$series, compiled$series)
+    covariance[block, block] <- evaluate_covariance(model, index, params)
+  }
+  list(compiled = compiled, params = params, covariance = covariance)
+}
+
+# The values of nodes that do not read the data: a column for each, and a row for each row of the
+# matrix `states`. `rows` says which row of the data each belongs to.
+evaluate_nodes <- function(bound, nodes, states, data, rows) {
+  shared <- cbind(data$clock[rows], 0, 0, t(data$covariates)[rows, , drop = FALSE])
+  core_evaluate(bound$compiled$graph, bound$params, nodes, states, shared)
+}

@@ -1,0 +1,115 @@
+#' Errors, warnings and limits
+#'
+#' Every error has the class `implicitpf_error` and every warning `implicitpf_warning`. A subclass
+#' gives the cause, so that a script can handle one kind and let the rest through.
+#'
+#' | Class | Cause |
+#' |---|---|
+#' | `implicitpf_error_argument` | An argument is unknown, or has the wrong type or range. |
+#' | `implicitpf_error_model` | A formula cannot be understood. |
+#' | `implicitpf_error_params` | The parameter values do not give a valid model. |
+#' | `implicitpf_error_data` | See [implicitpf_input]. |
+#' | `implicitpf_error_limit` | The request is past a limit. |
+#' | `implicitpf_error_fit` | The object is not an intact result, or lacks what was asked for. |
+#' | `implicitpf_error_version` | The object was saved by a newer version of the package. |
+#' | `implicitpf_error_stopped` | A filter could not go on. Its field `results` has the fit so far. |
+#' | `implicitpf_warning_stopped` | The same in [log_likelihood()], which gives `-Inf`. |
+#' | `implicitpf_warning_collapse` | Nearly all the weight fell on a few particles. |
+#' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |
+#'
+#' A collapse is an effective sample size below both 10 and a tenth of the particles.
+#'
+#' @section Limits:
+#' A request past a limit is refused before anything is allocated. Raise one with [options()].
+#'
+#' | Option | Default | Bounds |
+#' |---|---|---|
+#' | `implicitpf.max_steps` | 1e8 | The Euler steps in one run. |
+#' | `implicitpf.max_stored` | 5e8 | The numbers in the particles, or in a method's matrices. |
+#' | `implicitpf.max_states` | 10000 | The states of a model. |
+#' | `implicitpf.max_depth` | 5000 | The nesting of a formula, where a sum of n terms counts n. |
+#'
+#' @examples
+#' tryCatch(
+#'   sde_model(dx ~ -rat * x * dt + dw, y ~ normal(x, 1), x ~ 0, params = c(rate = 1), step = 1),
+#'   implicitpf_error_model = function(error) cat(conditionMessage(error))
+#' )
+#' @name implicitpf_conditions
+NULL
+
+# `message` is a cli template, filled in from `.envir`. The call shown is the user's own.
+fail <- function(cause, message, ..., .envir = parent.frame()) {
+  cli::cli_abort(
+    message, ...,
+    class = c(paste0("implicitpf_error_", cause), "implicitpf_error"),
+    call = entry_call(), .envir = .envir
+  )
+}
+
+caution <- function(cause, message, ..., .envir = parent.frame()) {
+  cli::cli_warn(
+    message, ...,
+    class = c(paste0("implicitpf_warning_", cause), "implicitpf_warning"), .envir = .envir
+  )
+}
+
+# The outermost function of this package among the callers. It follows parents, not the stack, so
+# that a model made inside a filter's argument is not blamed on the filter.
+entry_call <- function() {
+  parents <- sys.parents()
+  frame <- entry <- sys.nframe()
+  while (frame > 0) {
+    if (identical(environment(sys.function(frame)), topenv())) entry <- frame
+    frame <- if (parents[frame] < frame) parents[frame] else 0
+  }
+  sys.call(entry)[1]
+}
+
+# Makes finished text safe to use as a cli template.
+verbatim <- function(text) gsub("([{}])", "\\1\\1", text)
+
+# A bullet that offers the valid name nearest to a misspelt one.
+suggest <- function(name, valid) {
+  if (length(valid) == 0) {
+    return(NULL)
+  }
+  distance <- utils::adist(name, valid, ignore.case = TRUE) + utils::adist(name, valid) / 100
+  lengthens <- nchar(name) > 2 & startsWith(valid, name)
+  nearest <- valid[which.min(distance - lengthens * (distance - 1.5) * (distance > 1.5))]
+  c(i = verbatim(sprintf("The nearest valid name is `%s`.", nearest)))
+}
+
+show_code <- function(code, width = 200) {
+  text <- paste(trimws(deparse(code, width.cutoff = 500, nlines = 20)), collapse = " ")
+  if (nchar(text) > width) paste0(substr(text, 1, width), " ...") else text
+}
+
+show_params <- function(params) {
+  paste(names(params), "=", vapply(params, format, "", digits = 7), collapse = ", ")
+}
+
+show_count <- function(count) format(count, big.mark = ",", scientific = count >= 1e15)
+
+# The first few of many values.
+show_some <- function(values, most = 5) {
+  text <- vapply(seq_len(min(length(values), most)), function(i) format(values[i], digits = 10), "")
+  more <- length(values) - most
+  paste0(paste(text, collapse = ", "), if (more > 0) sprintf(" and %d more", more))
+}
+
+default_limits <- c(steps = 1e8, stored = 5e8, states = 1e4, depth = 5000)
+
+get_limit <- function(kind) {
+  option <- paste0("implicitpf.max_", kind)
+  check_number(getOption(option, default_limits[[kind]]), option, lower = 1, finite = FALSE)
+}
+
+check_limit <- function(kind, size, what, advice = NULL) {
+  if (size > get_limit(kind)) {
+    fail("limit", c(
+      "This asks for {show_count(size)} {what}, and the limit is {show_count(get_limit(kind))}.",
+      i = advice,
+      i = "To raise the limit, set {.code options(implicitpf.max_{kind} = )}."
+    ))
+  }
+}

@@ -1,0 +1,95 @@
+#' Summarise a filter's result
+#'
+#' @param object The result of a filter, as it was returned.
+#' @param ... Must be empty.
+#' @return `summary()` gives a data frame with the estimate of each state at the last time. It
+#'   prints with the method, the log-likelihood and the effective sample sizes.
+#'
+#'   `logLik()` gives the log-likelihood as a [logLik] object, whose degrees of freedom are the
+#'   number of the model's parameters. [log_likelihood()] also gives its Monte Carlo error.
+#' @examples
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' fit <- implicit_filter(model, Nile, seed = 1)
+#' summary(fit)
+#' logLik(fit)
+#' @export
+summary.implicitpf_filter <- function(object, ...) {
+  run <- run_of(object)
+  last <- lapply(run$columns, utils::tail, length(run$model$dynamics))
+  structure(
+    new_frame(last, "implicitpf_summary"),
+    heading = c(describe_run(run), describe_health(run$diagnostics), "The estimates at the end:")
+  )
+}
+
+#' @export
+print.implicitpf_summary <- function(x, ...) {
+  writeLines(attr(x, "heading") %||% character())
+  NextMethod()
+}
+
+#' @rdname summary.implicitpf_filter
+#' @importFrom stats logLik
+#' @export
+logLik.implicitpf_filter <- function(object, ...) {
+  check_dots()
+  run <- run_of(object)
+  structure(
+    sum(run$diagnostics$log_lik),
+    df = length(run$model$params), nobs = sum(!is.na(run$data$values)), class = "logLik"
+  )
+}
+
+#' @export
+print.implicitpf_filter <- function(x, ..., n = 10) {
+  table <- as.data.frame(x)
+  if (!is_intact(x)) {
+    print(table, ...)
+    return(invisible(x))
+  }
+  writeLines(describe_run(run_of(x)))
+  print(utils::head(table, check_number(n, "n", lower = 0, finite = FALSE)), ...)
+  if (nrow(x) > n) cat(sprintf("... and %s more rows\n", show_count(nrow(x) - n)))
+  invisible(x)
+}
+
+describe_run <- function(run) {
+  settings <- run$settings
+  method <- switch(settings$method,
+    kalman = "Kalman filter",
+    sir = "Standard particle filter (SIR)",
+    auto = "Implicit particle filter",
+    sprintf("Implicit particle filter (map \"%s\")", settings$method)
+  )
+  size <- if (!is.null(settings$n_particles)) paste(", particles:", show_count(settings$n_particles))
+  times <- run$diagnostics$time
+  span <- if (length(times) > 0) {
+    sprintf(", from %s to %s", show_some(times[1]), show_some(times[length(times)]))
+  }
+  unit <- run$model$time_unit %||% if (inherits(times, "Date")) "day"
+  c(
+    paste0(method, size),
+    paste0("Times: ", show_count(length(times)), span, sprintf("; the unit is one %s", unit)),
+    sprintf(
+      "Log-likelihood: %.3f; the bands hold %s",
+      sum(run$diagnostics$log_lik), show_share(settings$level)
+    )
+  )
+}
+
+describe_health <- function(diagnostics) {
+  ess <- least_ess(diagnostics)
+  if (all(is.na(ess))) {
+    return(NULL)
+  }
+  c(
+    sprintf(
+      "Effective sample size: median %.0f, least %.1f at time %s",
+      stats::median(ess), min(ess), show_some(diagnostics$time[which.min(ess)])
+    ),
+    sprintf(
+      "Resampled at %d of %d times; failed particles: %s",
+      sum(diagnostics$resampled), length(ess), show_count(sum(as.double(diagnostics$failures)))
+    )
+  )
+}

@@ -1,0 +1,126 @@
+# A filter's result: a data frame of summaries, with the rest of the run in an attribute.
+
+# `done` is the number of times that the filter got through, and `summaries` holds the columns
+# from `mean` to `upper`.
+new_fit <- function(model, params, data, settings, done, summaries, diagnostics, ...) {
+  states <- model$compiled$states
+  times <- data$times[seq_len(done)]
+  if (done < length(data$times)) {
+    summaries <- lapply(summaries, utils::head, done * length(states))
+    diagnostics <- lapply(diagnostics, utils::head, done)
+    data <- first_rows(data, done)
+  }
+  columns <- c(
+    list(time = rep(times, each = length(states)), variable = rep(states, done)),
+    stats::setNames(summaries, c("mean", "sd", "lower", "upper"))
+  )
+  model$params <- params
+  fit <- new_frame(columns, "implicitpf_filter")
+  attr(fit, "run") <- list(
+    format_version = format_version, model = structure(model, class = "implicitpf_model"),
+    data = data, settings = settings, columns = columns,
+    diagnostics = c(list(time = times), diagnostics), ...
+  )
+  fit
+}
+
+first_rows <- function(data, count) {
+  rows <- seq_len(count)
+  records <- data$row_of <= count
+  list(
+    times = data$times[rows], clock = data$clock[rows], start = data$start,
+    covariates = data$covariates[, rows, drop = FALSE],
+    values = data$values[, records, drop = FALSE], row_of = data$row_of[records]
+  )
+}
+
+# rbind() and assignment keep attributes, so the columns are compared with those of the run.
+is_intact <- function(fit) {
+  columns <- attr(fit, "run")$columns
+  !is.null(columns) && identical(unclass(fit)[names(columns)], columns)
+}
+
+run_of <- function(fit) {
+  run <- attr(fit, "run")
+  if (!is.null(run)) check_format(run, "result")
+  if (!is_intact(fit)) {
+    fail("fit", c(
+      "This is not a filter's whole result: its rows were changed, subset or combined.",
+      i = "Use the object as the filter returned it."
+    ))
+  }
+  run
+}
+
+#' @export
+as.data.frame.implicitpf_filter <- function(x, ...) {
+  attr(x, "run") <- NULL
+  class(x) <- "data.frame"
+  as.data.frame(x, ...)
+}
+
+#' @export
+`[.implicitpf_filter` <- function(x, ...) {
+  x <- as.data.frame(x)
+  NextMethod()
+}
+
+#' How a filter fared at each time
+#'
+#' @param fit The result of a filter, as it was returned.
+#' @param ... Must be empty.
+#' @return A data frame with a row for each time:
+#'   * `time`;
+#'   * `log_lik`, what that time's data add to the log-likelihood;
+#'   * `ess`, the effective sample size of the weights there;
+#'   * `resampled`, whether the particles were resampled on the way there;
+#'   * `failures`, how many particles stopped being finite on the way, and got weight 0;
+#'   * `predictive_ess`, the effective sample size that decided on resampling. The implicit filter
+#'     first weights each particle by how well it predicts the data, so this can be small even
+#'     where `ess` is not.
+#'
+#'   For the Kalman filter the two sample sizes are `NA`.
+#' @examples
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' head(diagnostics(implicit_filter(model, Nile, seed = 1)))
+#' @export
+diagnostics <- function(fit, ...) UseMethod("diagnostics")
+
+#' @export
+diagnostics.default <- function(fit, ...) {
+  check_dots()
+  new_frame(run_of(fit)$diagnostics)
+}
+
+#' The weighted particles of a filter
+#'
+#' @inheritParams diagnostics
+#' @return A data frame with the columns `time`, `particle`, `weight` and each state. It covers the
+#'   last time, or every time if the filter ran with `keep_particles = TRUE`. The weights at a time
+#'   sum to 1. A particle's number does not follow it from one time to the next, and the states of
+#'   one with weight 0 mean nothing.
+#' @examples
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' cloud <- particles(implicit_filter(model, Nile, seed = 1))
+#' sum(cloud$weight[cloud$x < 800]) # the probability that the last level is below 800
+#' @export
+particles <- function(fit, ...) UseMethod("particles")
+
+#' @export
+particles.default <- function(fit, ...) {
+  check_dots()
+  run <- run_of(fit)
+  if (is.null(run$particles)) {
+    fail("fit", c(
+      "This result has no particles.",
+      i = "The Kalman filter has none, and a filter that stopped early has them only with
+           {.code keep_particles = TRUE}."
+    ))
+  }
+  size <- run$settings$n_particles
+  times <- utils::tail(run$diagnostics$time, length(run$particles$weight) / size)
+  new_frame(c(
+    list(time = rep(times, each = size), particle = rep(seq_len(size), length(times))),
+    run$particles
+  ))
+}

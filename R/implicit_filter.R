@@ -1,0 +1,68 @@
+#' Estimate the hidden state with the implicit particle filter
+#'
+#' At each time, estimates the state from the data up to then. The filter first finds the most
+#' probable way to reach the next observation, and draws its particles around that, so that few are
+#' wasted even when the data are precise or the states are many.
+#'
+#' All the Euler steps between two observations are drawn jointly, at a cost that is linear in
+#' their number. Each step uses the particle's true drift, tilted towards the observation, and each
+#' weight is the exact ratio of the target density to the proposal's. For linear Gaussian
+#' observations at every step, with additive noise, this is the optimal proposal in closed form.
+#' Otherwise a tenth of the draws follow the dynamics alone, which bounds the weights.
+#'
+#' @param model A model from [sde_model()].
+#' @param data A data frame with a column of times and one for each observation and covariate. See
+#'   [implicitpf_input] for the other forms that it may take.
+#' @param n_particles A whole number, how many particles to use. The Monte Carlo error falls as its
+#'   square root.
+#' @param ... Must be empty. The arguments after it need their full names.
+#' @param map A string, how reference draws become positions. See [implicitpf_maps].
+#' @param map_options A named list of that map's options.
+#' @param params A named numeric vector or list that overrides some of the model's parameters, or
+#'   `NULL`.
+#' @param time A string, the name of the column of times.
+#' @param repeated A string, what rows with the same time are: an `"error"`, or `"replicates"`
+#'   that measure the same state independently.
+#' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
+#' @param resampling A string: `"systematic"`, `"multinomial"` (as in the paper), `"stratified"` or
+#'   `"residual"`.
+#' @param ess_threshold A number from 0 to 1. The particles are resampled when their effective
+#'   sample size is below this share of them: never at 0, and always at 1.
+#' @param keep_particles `TRUE` to store the particles at every time for [particles()], or `FALSE`
+#'   for the last time only.
+#' @param threads A whole number, the most threads to use. It never changes the result. One thread
+#'   is used without OpenMP, in a forked process, and where one gap between rows is so much work
+#'   that threads would delay an interrupt.
+#' @param seed A whole number that fixes the result and leaves R's random stream untouched, or
+#'   `NULL` to draw one from that stream.
+#' @param progress `TRUE` or `FALSE`, whether a long run shows a progress bar.
+#' @return A data frame of class `implicitpf_filter`, with a row for each time and state, and the
+#'   columns `time`, `variable`, `mean`, `sd`, `lower` and `upper`. It works with
+#'   [plot()][plot.implicitpf_filter], [summary()][summary.implicitpf_filter], [logLik()],
+#'   [diagnostics()] and [particles()]. Subsetting it gives a plain data frame.
+#' @inherit implicitpf-package references
+#' @family filters
+#' @examples
+#' model <- sde_model(
+#'   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
+#'   observations = list(y ~ normal(x, sqrt(s))),
+#'   initial = list(x ~ 0),
+#'   params = c(sigma = 0.1, s = 0.025), step = 0.01, t0 = 0
+#' )
+#' data <- simulate(model, times = 1:100 / 100, seed = 1)
+#' fit <- implicit_filter(model, data, seed = 1)
+#' fit
+#' plot(fit)
+#' @export
+implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", map_options = list(),
+ params = NULL,
+                            time = "time", repeated = "error", level = 0.95,
+                            resampling = "systematic", ess_threshold = 0.5, keep_particles = FALSE,
+                            threads = 1, seed = NULL, progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  map <- check_map(map, map_options, model)
+  settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
+  run_particle_filter(model, data, params, settings, level, keep_particles, progress)
+}

@@ -1,0 +1,75 @@
+#' Estimate the hidden state with the extended Kalman filter
+#'
+#' Exact for a linear model with Gaussian errors, and otherwise an approximation that linearises
+#' each Euler step and each observation about the current mean. Unlike a particle filter's, its
+#' error on a nonlinear model does not shrink with effort, and nothing measures it.
+#'
+#' The observations must be `normal()`, `mvnormal()`, `lognormal()` (filtered on the log scale) or
+#' `wrapped_normal()` (with the residual wrapped). An initial distribution enters through its mean
+#' and variance.
+#'
+#' @inheritParams implicit_filter
+#' @return A data frame like that of [implicit_filter()], with no particles.
+#' @family filters
+#' @examples
+#' model <- sde_model(
+#'   dynamics = list(dlevel ~ sqrt(q) * dw),
+#'   observations = list(flow ~ normal(level, sqrt(s))),
+#'   initial = list(level ~ normal(1000, 500)),
+#'   params = c(q = 1469, s = 15099), step = 1
+#' )
+#' fit <- kalman_filter(model, Nile)
+#' logLik(fit)
+#' plot(fit)
+#' @export
+kalman_filter <- function(model, data, ..., params = NULL, time = "time", repeated = "error",
+                          level = 0.95, progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  bound <- bind_model(model, params)
+  result <- run_kalman(model, bound, data, progress_reporter(progress, "Filtering"))
+  done <- length(result$log_lik)
+  margin <- stats::qnorm((1 + level) / 2) * result$sd
+  fit <- new_fit(
+    model, bound$params, data, list(method = "kalman", level = level), done,
+    summaries = list(result$mean, result$sd, result$mean - margin, result$mean + margin),
+    diagnostics = list(
+      log_lik = result$log_lik, ess = rep(NA_real_, done), resampled = logical(done),
+      failures = integer(done), predictive_ess = rep(NA_real_, done)
+    ),
+    last_covariance = result$last_covariance
+  )
+  if (done < length(data$clock)) {
+    fail("stopped", c(describe_kalman_stop(data, done), partial_results_note), results = fit)
+  }
+  fit
+}
+
+check_gaussian <- function(model, method) {
+  for (i in seq_along(model$observations)) {
+    family <- model$compiled$observations[[i]]$family
+    if (family != "mvnormal" && is.null(observation_families[[family]]$gaussian)) {
+      refuse_formula(model$observations[[i]], c(
+        "{method} needs Gaussian observations, not {.fn {family}}.",
+        i = "{.fn implicit_filter} takes every family."
+      ))
+    }
+  }
+}
+
+run_kalman <- function(model, bound, data, report) {
+  check_gaussian(model, "The Kalman filter")
+  size <- length(bound$compiled$states) + length(bound$compiled$series)
+  check_limit("stored", 6 * size^2, "numbers in the Kalman filter's matrices")
+  core_kalman(bound, make_timeline(data, bound, model$step), report)
+}
+
+describe_kalman_stop <- function(data, done) {
+  c(
+    verbatim(sprintf("The Kalman filter broke down at time %s.", show_some(data$times[done + 1]))),
+    i = "Its mean left the domain of a formula, an sd was not positive, or the Euler steps blew up.",
+    i = "Try a smaller {.arg step}, or {.fn implicit_filter}."
+  )
+}

@@ -1,0 +1,109 @@
+#' Estimate the log-likelihood of a model
+#'
+#' Runs a filter for its likelihood alone, which is faster than estimating the states too. The
+#' likelihood is that of the Euler-discretised model, with all its constants. A particle filter's
+#' estimate of it is unbiased, so the logarithm is low by about half its variance.
+#'
+#' If every particle gets weight 0 the result is `-Inf`, with a warning, so that an optimiser can
+#' go on.
+#'
+#' @inheritParams implicit_filter
+#' @param filter A string: `"implicit"`, `"sir"` or `"kalman"`.
+#' @param replicates A whole number, how many independent runs to average. Two or more give a
+#'   standard error.
+#' @param params A named numeric vector or list that overrides some of the model's parameters, or
+#'   `NULL`. Or a data frame with a column for each such parameter: its rows are run in turn, with
+#'   the same random numbers.
+#' @return A data frame with one row, or one for each row of `params`:
+#'   * `log_lik`, the log of the mean likelihood over the replicates;
+#'   * `se`, its Monte Carlo standard error, which is `NA` for one replicate and 0 for the Kalman
+#'     filter;
+#'   * `min_ess`, the smallest effective sample size at any time in any replicate.
+#' @examples
+#' model <- sde_model(
+#'   dynamics = list(dx ~ rate * (mu - x) * dt + sd_x * dw),
+#'   observations = list(count ~ poisson(exp(x))),
+#'   initial = list(x ~ normal(mu, 0.4)),
+#'   params = c(rate = 0.15, mu = 1.05, sd_x = 0.2), step = 1
+#' )
+#' log_likelihood(model, discoveries, replicates = 5, seed = 1)
+#'
+#' grid <- data.frame(sd_x = c(0.1, 0.2, 0.3, 0.4))
+#' cbind(grid, log_likelihood(model, discoveries, params = grid, seed = 1))
+#' @export
+log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "implicit",
+                           replicates = 1, map = "auto", map_options = list(),
+ params = NULL, time = "time",
+                           repeated = "error", resampling = "systematic", ess_threshold = 0.5,
+                           threads = 1, seed = NULL, progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  check_choice(filter, "filter", c("implicit", "sir", "kalman"))
+  map <- check_map(map, map_options, model)
+  replicates <- check_count(replicates, "replicates")
+  bounds <- lapply(params_rows(params), function(values) bind_model(model, values))
+  method <- if (filter == "implicit") map else sir_method
+  if (filter == "kalman") seed <- seed %||% 0
+  settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed)
+  report <- progress_reporter(progress, "Estimating the likelihood")
+  if (filter == "kalman") {
+    return(kalman_likelihoods(model, bounds, data, report))
+  }
+
+  runs <- vector("list", length(bounds) * replicates)
+  row_of_run <- rep(seq_along(bounds), each = replicates)
+  for (i in seq_along(runs)) {
+    bound <- bounds[[row_of_run[i]]]
+    settings$replicate <- (i - 1L) %% replicates + 1L
+    if (settings$replicate == 1) {
+      timeline <- make_timeline(data, bound, model$step)
+      check_storage(bound$compiled, timeline, settings)
+    }
+    runs[[i]] <- core_likelihood(bound, timeline, settings, part_of(report, i, length(runs)))
+  }
+  warn_of_trouble(runs, model, data, settings)
+  estimates <- vapply(seq_along(bounds), function(i) pool_runs(runs[row_of_run == i]), numeric(3))
+  new_frame(list(log_lik = estimates[1, ], se = estimates[2, ], min_ess = estimates[3, ]))
+}
+
+params_rows <- function(params) {
+  if (!is.data.frame(params)) {
+    return(list(params))
+  }
+  if (nrow(params) == 0) fail("argument", "{.arg params} has no rows.")
+  lapply(seq_len(nrow(params)), function(i) lapply(params, `[`, i))
+}
+
+# The reporter for one of several equal runs. It reports the start, as a short run never checks in.
+part_of <- function(report, index, count) {
+  if (is.null(report)) {
+    return(NULL)
+  }
+  report((index - 1) / count)
+  function(fraction) report((index - 1 + fraction) / count)
+}
+
+# The log of the mean likelihood, its standard error by the delta method, and the least ESS.
+pool_runs <- function(runs) {
+  log_liks <- vapply(runs, function(run) sum(run$columns$log_lik), 0)
+  min_ess <- min(vapply(runs, function(run) min(least_ess(run$columns)), 0))
+  largest <- max(log_liks)
+  if (length(runs) == 1 || largest == -Inf) {
+    return(c(largest, NA, min_ess))
+  }
+  ratios <- exp(log_liks - largest)
+  c(largest + log(mean(ratios)), stats::sd(ratios) / mean(ratios) / sqrt(length(runs)), min_ess)
+}
+
+kalman_likelihoods <- function(model, bounds, data, report) {
+  increments <- lapply(seq_along(bounds), function(i) {
+    run_kalman(model, bounds[[i]], data, part_of(report, i, length(bounds)))$log_lik
+  })
+  stopped <- lengths(increments) < length(data$clock)
+  if (any(stopped)) caution("stopped", describe_kalman_stop(data, lengths(increments)[stopped][1]))
+  new_frame(list(
+    log_lik = ifelse(stopped, -Inf, vapply(increments, sum, 0)),
+    se = numeric(length(bounds)), min_ess = rep(NA_real_, length(bounds))
+  ))
+}

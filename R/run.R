@@ -1,0 +1,73 @@
+# What the particle filters share: their settings, and the way from arguments to a fit.
+
+resampling_schemes <- c("systematic", "multinomial", "stratified", "residual")
+
+sir_method <- list(name = "sir", options = numeric())
+
+# `method` is `sir_method` or comes from check_map(). The seed comes last, so that a refused call leaves R's stream alone.
+particle_settings <- function(method, n_particles, resampling, ess_threshold, threads, seed) {
+  list(
+    method = method$name,
+    map_options = method$options,
+    n_particles = check_count(n_particles, "n_particles"),
+    resampling = check_choice(resampling, "resampling", resampling_schemes),
+    ess_threshold = check_number(ess_threshold, "ess_threshold", 0, 1),
+    threads = check_count(threads, "threads"),
+    replicate = 1L,
+    seed = resolve_seed(seed)
+  )
+}
+
+# `kept` is the number of times at which the particles are stored.
+check_storage <- function(compiled, timeline, settings, kept = 1) {
+  states <- as.double(length(compiled$states))
+  check_limit(
+    "stored", (states + 1) * settings$n_particles * kept, "numbers in stored particles",
+    if (kept > 1) "They are stored for each of {kept} times."
+  )
+  if (settings$method != "sir") {
+    noises <- as.double(max(compiled$noise_count, compiled$initial_noise_count))
+    each <- 2 * states + noises * (4 + states + noises)
+    check_limit(
+      "stored", 8 * states^2 + each * (max(timeline$step_counts) + 1),
+      "numbers in the implicit filter's matrices", "{.fn sir_filter} needs none."
+    )
+  }
+}
+
+# A function of the fraction done, or NULL. The bar closes when the frame `env` ends.
+progress_reporter <- function(progress, label, env = parent.frame()) {
+  if (!check_flag(progress, "progress")) {
+    return(NULL)
+  }
+  bar <- cli::cli_progress_bar(label, total = 1000, auto_terminate = FALSE, .envir = env)
+  function(fraction) cli::cli_progress_update(set = floor(1000 * fraction), id = bar)
+}
+
+run_particle_filter <- function(model, data, params, settings, level, keep_particles, progress) {
+  settings$level <- check_number(level, "level", 0, 1, open = TRUE)
+  settings$keep_particles <- check_flag(keep_particles, "keep_particles")
+  bound <- bind_model(model, params)
+  timeline <- make_timeline(data, bound, model$step)
+  kept <- if (settings$keep_particles) length(data$clock) else 1
+  check_storage(bound$compiled, timeline, settings, kept)
+  result <- core_filter(bound, timeline, settings, progress_reporter(progress, "Filtering"))
+
+  reports <- result$reports
+  done <- sum(reports$columns$log_lik > -Inf)
+  particles <- c(list(weight = result$weight), stats::setNames(result$particles, bound$compiled$states))
+  if (done < length(data$clock)) {
+    particles <- if (settings$keep_particles) lapply(particles, utils::head, done * settings$n_particles)
+  }
+  fit <- new_fit(
+    model, bound$params, data, settings[names(settings) != "threads"], done,
+    summaries = result$summaries, diagnostics = reports$columns, particles = particles
+  )
+  if (done < length(data$clock)) {
+    fail("stopped", c(describe_stop(reports, model, data), partial_results_note), results = fit)
+  }
+  warn_of_trouble(list(reports), model, data, settings)
+  fit
+}
+
+partial_results_note <- c(i = "The error's field {.field results} has the results up to then.")

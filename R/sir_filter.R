@@ -1,0 +1,28 @@
+#' Estimate the hidden state with the standard particle filter
+#'
+#' Sampling importance resampling, also called the bootstrap filter: particles follow the dynamics
+#' blindly, and are then weighted by the data. Each particle is cheap, but precise data or many
+#' states leave few with any weight. [implicit_filter()] is usually the better choice.
+#'
+#' @inheritParams implicit_filter
+#' @inherit implicit_filter return
+#' @family filters
+#' @examples
+#' model <- sde_model(
+#'   dynamics = list(dlevel ~ sqrt(q) * dw),
+#'   observations = list(flow ~ normal(level, sqrt(s))),
+#'   initial = list(level ~ normal(1000, 500)),
+#'   params = c(q = 1469, s = 15099), step = 1
+#' )
+#' summary(sir_filter(model, Nile, seed = 1))
+#' @export
+sir_filter <- function(model, data, n_particles = 1000, ..., params = NULL, time = "time",
+                       repeated = "error", level = 0.95, resampling = "systematic",
+                       ess_threshold = 0.5, keep_particles = FALSE, threads = 1, seed = NULL,
+                       progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  settings <- particle_settings(sir_method, n_particles, resampling, ess_threshold, threads, seed)
+  run_particle_filter(model, data, params, settings, level, keep_particles, progress)
+}

@@ -1,0 +1,128 @@
+#include "convert.h"
+
+#include <utility>
+
+using Rcpp::as;
+using Rcpp::Named;
+
+namespace {
+
+using Doubles = std::vector<double>;
+using Integers = std::vector<int>;
+
+// R's errors and interrupts become C++ exceptions, so that every destructor runs.
+void call_r(SEXP (*body)(void*), void* data) { Rcpp::unwindProtect(body, data); }
+
+SEXP check_interrupt(void*) {
+  R_CheckUserInterrupt();
+  return R_NilValue;
+}
+
+Rcpp::List wrap_failures(const ipf::Failures& failures) {
+  static const char* const causes[] = {"domain", "blow_up", "observation"};
+  return Rcpp::List::create(Named("cause") = causes[static_cast<int>(failures.cause)],
+                            Named("formula") = failures.formula + 1,
+                            Named("initial") = failures.initial, Named("time") = failures.time);
+}
+
+}  // namespace
+
+BoundGraph::BoundGraph(const Rcpp::List& source, const Doubles& params) {
+  const Rcpp::CharacterVector op = source["op"];
+  const Rcpp::IntegerVector a = source["a"], b = source["b"], c = source["c"];
+  const Rcpp::NumericVector value = source["value"];
+  std::vector<ipf::Node> nodes;
+  nodes.reserve(op.size());
+  for (R_xlen_t i = 0; i < op.size(); ++i) {
+    nodes.push_back(
+        {ipf::op_named(as<std::string>(op[i])), a[i] - 1, b[i] - 1, c[i] - 1, value[i]});
+  }
+  translation_ = graph.insert(nodes, params);
+}
+
+ipf::NodeIds BoundGraph::ids(SEXP nodes) const {
+  if (Rf_isNull(nodes)) return {};
+  ipf::NodeIds result = as<Integers>(nodes);
+  for (ipf::NodeId& id : result) id = translation_.at(id - 1);
+  return result;
+}
+
+ipf::Model as_model(const Rcpp::List& bound) {
+  const Rcpp::List compiled = bound["compiled"], information = compiled["information"];
+  BoundGraph source(compiled["graph"], as<Doubles>(bound["params"]));
+  ipf::Equations equations;
+  equations.next = {source.ids(compiled["initial"]), source.ids(compiled["euler"])};
+  equations.noise_count = {as<int>(compiled["initial_noise_count"]),
+                           as<int>(compiled["noise_count"])};
+  equations.log_densities = source.ids(compiled["log_densities"]);
+  equations.arguments = source.ids(information["arguments"]);
+  equations.information.nodes = source.ids(information["weights"]);
+  const Rcpp::IntegerVector row = information["row"], column = information["column"];
+  for (R_xlen_t k = 0; k < row.size(); ++k) {
+    equations.information.positions.push_back({row[k] - 1, column[k] - 1});
+  }
+  if (!Rf_isNull(compiled["gaussian"])) {
+    const Rcpp::List gaussian = compiled["gaussian"];
+    equations.gaussian = {source.ids(gaussian["residuals"]),
+                          source.ids(gaussian["spreads"]),
+                          as<Doubles>(bound["covariance"]),
+                          source.graph.sum(source.ids(gaussian["log_jacobians"])),
+                          source.ids(gaussian["initial_means"]),
+                          source.ids(gaussian["initial_sds"])};
+  }
+  equations.graph = std::move(source.graph);
+  return ipf::Model(std::move(equations));
+}
+
+ipf::Timeline as_timeline(const Rcpp::List& timeline) {
+  SEXP covariates = timeline["covariates"], records = timeline["records"];
+  return {as<double>(timeline["start"]),
+          as<Doubles>(timeline["times"]),
+          as<Integers>(timeline["step_counts"]),
+          Rf_nrows(covariates),
+          Rf_nrows(records),
+          as<Doubles>(covariates),
+          as<Doubles>(records),
+          as<Integers>(timeline["first_record"])};
+}
+
+ipf::Seed as_seed(const double seed, const int replicate) {
+  const auto whole = static_cast<ipf::Seed>(static_cast<std::int64_t>(seed));
+  return ipf::derive_seed(whole, ipf::Purpose::replicate, replicate);
+}
+
+ipf::Workers make_workers(const int threads, SEXP progress) {
+  return {threads, [progress](const double fraction) {
+            call_r(check_interrupt, nullptr);
+            if (Rf_isNull(progress)) return;
+            const Rcpp::Function report(progress);
+            report(fraction);
+          }};
+}
+
+Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
+  Doubles log_lik, ess, predictive_ess;
+  Integers failures;
+  std::vector<bool> resampled;
+  Rcpp::RObject first_failure;
+  for (const ipf::RowReport& report : reports) {
+    const ipf::Turn& turn = report.turn;
+    log_lik.push_back(turn.log_lik);
+    ess.push_back(report.ess);
+    predictive_ess.push_back(turn.predictive_ess);
+    resampled.push_back(turn.resampled);
+    failures.push_back(turn.failures.count);
+    if (turn.failures.count > 0 && first_failure.isNULL()) {
+      first_failure = wrap_failures(turn.failures);
+    }
+  }
+  Rcpp::List columns = Rcpp::List::create(
+      Named("log_lik") = log_lik, Named("ess") = ess, Named("resampled") = resampled,
+      Named("failures") = failures, Named("predictive_ess") = predictive_ess);
+  for (std::size_t k = 0; !reports.empty() && k < reports.front().turn.notes.size(); ++k) {
+    Doubles values;
+    for (const ipf::RowReport& report : reports) values.push_back(report.turn.notes.at(k).value);
+    columns.push_back(Rcpp::wrap(values), reports.front().turn.notes[k].name);
+  }
+  return Rcpp::List::create(Named("columns") = columns, Named("first_failure") = first_failure);
+}

@@ -1,0 +1,83 @@
+// A weighted sample of the state, stored block by block.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "simd/kernels.h"
+#include "simd/rows.h"
+
+namespace ipf {
+
+// Why particles were lost, as shown by the first of them.
+struct Failures {
+  enum class Cause : std::uint8_t { domain, blow_up, observation };
+
+  void add(const Failures& other) {
+    const int total = count + other.count;
+    if (count == 0) *this = other;
+    count = total;
+  }
+
+  int count = 0;
+  Cause cause = Cause::domain;
+  int formula = 0;  // the state, or the observation formula
+  bool initial = false;
+  double time = 0;
+};
+
+// Lanes past the last particle have weight 0, like particles that were lost.
+struct Block {
+  double* states;
+  double* log_weight;
+  int index, lanes;
+};
+
+// Weights that sum to 1, with a row for each block.
+struct Weights {
+  // exponentiate() is called for each block, from any thread, and then finish() once.
+  void shape(int blocks);
+  void exponentiate(int block, const double* log_weight, int lanes);
+  void finish();
+
+  Rows value;
+  double log_sum = 0, ess = 0;
+
+ private:
+  std::vector<WeightSums> sums_;
+};
+
+struct Cloud {
+  Cloud() = default;
+  // Equal weights, before the initial draw.
+  Cloud(int particles, int states);
+
+  int block_count() const { return (size + kBlockSize - 1) / kBlockSize; }
+  int lanes(const int block) const { return std::min(kBlockSize, size - block * kBlockSize); }
+  const double* rows(const int block) const { return states[std::ptrdiff_t{block} * state_count]; }
+  Block block(const int i) {
+    return {states[std::ptrdiff_t{i} * state_count], log_weight[i], i, lanes(i)};
+  }
+
+  // A particle's states lie kBlockSize apart.
+  std::ptrdiff_t locate(const unsigned particle) const {
+    return std::ptrdiff_t{particle / kBlockSize} * state_count * kBlockSize + particle % kBlockSize;
+  }
+  double& at(const int particle, const int state) { return states[state][locate(particle)]; }
+  double at(const int particle, const int state) const { return states[state][locate(particle)]; }
+
+  // Copies the states of the particles `from` into the lanes of `rows`, and pads with the last.
+  void gather(const int* from, int count, double* rows) const;
+  // Brings `weights` up to date with `log_weight`.
+  void reweigh();
+
+  int size = 0, state_count = 0;
+  int next_row = 0;  // the cloud follows the data before this row
+  double log_likelihood = 0;
+  Rows states;
+  Rows log_weight;  // less weights.log_sum, these are the logs of the weights
+  Weights weights;
+};
+
+}  // namespace ipf

@@ -1,0 +1,112 @@
+#include "filter/engine.h"
+
+#include <array>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace ipf {
+
+void Engine::weigh_predictions(const Cloud& cloud) {
+  predictive_.shape(cloud.block_count());
+  workers_.for_each(cloud.block_count(), 5, [&](const int block, int) {
+    std::array<double, kBlockSize> sum;
+    const double one = 1;
+    kernels().combine(sum.data(), cloud.log_weight[block], -cloud.weights.log_sum, &one,
+                      prediction_[block], 1, 1, padded(cloud.lanes(block)));
+    predictive_.exponentiate(block, sum.data(), cloud.lanes(block));
+  });
+  predictive_.finish();
+}
+
+// The likelihood stays unbiased for any prediction psi that is positive, so a particle without one
+// gets the average. Caution c replaces psi with (1 - c) psi + c mean(psi).
+void Engine::predict(const Cloud& cloud, Proposal& proposal, const double caution) {
+  const int blocks = cloud.block_count();
+  prediction_.reserve(blocks);
+  std::vector<char> complete(blocks);
+  workers_.for_each(blocks, proposal.cost(cloud.next_row), [&](const int block, const int thread) {
+    double* psi = prediction_[block];
+    const int lanes = padded(cloud.lanes(block));
+    proposal.predict(cloud, block, psi, thread);
+    complete[block] = kernels().all_finite(psi, 1, lanes);
+    if (complete[block]) return;
+    std::replace_if(
+        psi, psi + lanes, [](const double x) { return !std::isfinite(x); }, -kInf);
+  });
+  weigh_predictions(cloud);
+  if (caution == 0 && std::count(complete.begin(), complete.end(), 0) == 0) return;
+  const double log_mean = predictive_.log_sum;
+  workers_.for_each(blocks, 10, [&](const int block, int) {
+    double* psi = prediction_[block];
+    const int lanes = padded(cloud.lanes(block));
+    if (log_mean == -kInf) return fill_row(psi, 0, lanes);
+    if (!complete[block]) std::replace(psi, psi + lanes, -kInf, log_mean);
+    std::array<double, kBlockSize> floor;
+    fill_row(floor.data(), std::log(caution), lanes);
+    shift_row(psi, psi, std::log1p(-caution) - log_mean, lanes);
+    kernels().log_add(psi, floor.data(), lanes);
+  });
+  weigh_predictions(cloud);
+}
+
+// A particle drawn in proportion to w psi has the weight sum(w psi) / (n psi).
+void Engine::inherit(const Cloud& cloud, const Block& block, const bool predicted) const {
+  const int* from = ancestors_.data() + std::ptrdiff_t{block.index} * kBlockSize;
+  cloud.gather(from, block.lanes, block.states);
+  const double even = (predicted ? predictive_.log_sum : 0) - std::log(cloud.size);
+  std::fill_n(block.log_weight, block.lanes, even);
+  for (int lane = 0; predicted && lane < block.lanes; ++lane) {
+    block.log_weight[lane] -= prediction_.data()[from[lane]];
+  }
+}
+
+Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, const Seed seed) {
+  const int row = cloud.next_row, blocks = cloud.block_count();
+  const Prediction prediction = proposal.prepare(cloud, end);
+  if (prediction.made) predict(cloud, proposal, prediction.caution);
+  const Weights& deciding = prediction.made ? predictive_ : cloud.weights;
+
+  Turn turn;
+  turn.predictive_ess = deciding.ess;
+  turn.resampled = rule_.ess_threshold >= 1 || deciding.ess < rule_.ess_threshold * cloud.size;
+  if (turn.resampled) {
+    Stream stream(seed, Purpose::resample, row);
+    ancestors_.resize(cloud.size);
+    draw_ancestors(
+        rule_.scheme, deciding.value.data(), cloud.size, [&] { return stream.uniform(); },
+        ancestors_);
+    if (previous_states_.count() != cloud.states.count()) {
+      previous_states_ = Rows(cloud.states.count());
+    }
+  } else if (shuffled_ || static_cast<int>(ancestors_.size()) != cloud.size) {
+    ancestors_.resize(cloud.size);
+    std::iota(ancestors_.begin(), ancestors_.end(), 0);
+  }
+  shuffled_ = turn.resampled;
+
+  failures_.assign(blocks, {});
+  workers_.for_each(blocks, proposal.cost(row), [&](const int index, const int thread) {
+    Block block = cloud.block(index);
+    if (turn.resampled) {
+      block.states = previous_states_[std::ptrdiff_t{index} * cloud.state_count];
+      inherit(cloud, block, prediction.made);
+    } else {
+      shift_row(block.log_weight, block.log_weight, -cloud.weights.log_sum, padded(block.lanes));
+    }
+    Stream stream(seed, Purpose::move, row, index);
+    proposal.move({row, block, ancestors_.data() + std::ptrdiff_t{index} * kBlockSize, stream,
+                   failures_[index], thread});
+    cloud.weights.exponentiate(index, block.log_weight, block.lanes);
+  });
+  if (turn.resampled) std::swap(cloud.states, previous_states_);
+  cloud.weights.finish();
+  for (const Failures& failures : failures_) turn.failures.add(failures);
+  turn.notes = proposal.notes();
+  turn.log_lik = cloud.weights.log_sum;
+  cloud.log_likelihood += turn.log_lik;
+  ++cloud.next_row;
+  return turn;
+}
+
+}  // namespace ipf

@@ -1,0 +1,70 @@
+// How particles get from one row to the next. The filter loop knows nothing else about a method.
+#pragma once
+
+#include <vector>
+
+#include "filter/cloud.h"
+#include "filter/stepper.h"
+#include "random/stream.h"
+
+namespace ipf {
+
+// One block on its way to a row.
+struct Move {
+  int row;
+  Block block;
+  const int* ancestors;  // each lane's particle before resampling
+  Stream& stream;
+  Failures& failures;
+  int thread;
+};
+
+struct Prediction {
+  bool made = false;
+  // The share of the resampling that ignores the prediction, in case it is wrong.
+  double caution = 0;
+};
+
+struct Note {
+  const char* name;
+  double value;
+};
+
+class Proposal {
+ public:
+  virtual ~Proposal() = default;
+
+  // Sees the whole cloud before it moves to its next row. It may use the data before row `end`.
+  virtual Prediction prepare(const Cloud& /*cloud*/, int /*end*/) { return {}; }
+  // Each particle's approximate log-likelihood of the data ahead, if prepare() said so.
+  virtual void predict(const Cloud& /*cloud*/, int /*block*/, double* /*out*/, int /*thread*/) {}
+  // Moves a block, and adds log(target density / proposal density) to its log-weights.
+  virtual void move(const Move& move) = 0;
+  // About how many row operations that takes.
+  virtual double cost(int row) const = 0;
+  // What it did on the last turn, as numbers for the diagnostics.
+  virtual std::vector<Note> notes() const { return {}; }
+};
+
+// Sampling importance resampling, the paper's standard filter: the dynamics alone.
+class StandardProposal final : public Proposal {
+ public:
+  StandardProposal(const Model& model, const Timeline& timeline, Workers& workers)
+      : model_(model),
+        timeline_(timeline),
+        steppers_(workers.threads(), Stepper(model, timeline, workers)) {}
+
+  void move(const Move& move) override {
+    Stepper& stepper = steppers_[move.thread];
+    stepper.advance(move.row, move.block, move.stream, move.failures);
+    stepper.observe(move.row, move.block, move.failures);
+  }
+  double cost(const int row) const override { return stepping_cost(model_, timeline_, row); }
+
+ private:
+  const Model& model_;
+  const Timeline& timeline_;
+  std::vector<Stepper> steppers_;
+};
+
+}  // namespace ipf

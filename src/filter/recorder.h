@@ -1,0 +1,53 @@
+// Observers of a filter. They write to columns that their owner has allocated.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "filter/engine.h"
+
+namespace ipf {
+
+class Recorder {
+ public:
+  virtual ~Recorder() = default;
+  // `cloud` is the filtering distribution at row cloud.next_row - 1.
+  virtual void record(const Cloud& cloud) = 0;
+};
+
+// A value for each row and state, ordered by row.
+struct SummaryColumns {
+  double *mean, *sd, *lower, *upper;
+};
+
+class SummaryRecorder final : public Recorder {
+ public:
+  SummaryRecorder(const SummaryColumns columns, const double level, Workers& workers)
+      : columns_(columns), level_(level), workers_(workers) {}
+  void record(const Cloud& cloud) override;
+
+ private:
+  SummaryColumns columns_;
+  double level_;
+  Workers& workers_;
+};
+
+// A value for each particle, ordered by row, from `first_row` on. `weight` may be null.
+class ParticleRecorder final : public Recorder {
+ public:
+  ParticleRecorder(double* weight, std::vector<double*> states, const int first_row,
+                   const double lost_value)
+      : weight_(weight),
+        states_(std::move(states)),
+        first_row_(first_row),
+        lost_value_(lost_value) {}
+  void record(const Cloud& cloud) override;
+
+ private:
+  double* weight_;
+  std::vector<double*> states_;
+  int first_row_;
+  double lost_value_;  // stands for the states of lost particles where there is no weight to say so
+};
+
+}  // namespace ipf

@@ -1,0 +1,247 @@
+#include "filter/steering.h"
+
+#include <array>
+#include <cmath>
+
+namespace ipf {
+namespace {
+
+int noise_count(const Feedback& feedback) { return static_cast<int>(feedback.offset.size()); }
+
+// out = base + gain' landing - offset, a row for each noise. Since xi is symmetric, the code below
+// takes L' u = -(xi + this shift).
+void add_shift(const Feedback& feedback, const double* base, const double* landing, double* out,
+               const int lanes) {
+  for (int j = 0; j < noise_count(feedback); ++j) {
+    kernels().combine(row(out, j), base ? row(base, j) : nullptr, -feedback.offset[j],
+                      feedback.gain.col(j).data(), landing, static_cast<int>(feedback.gain.rows()),
+                      1, lanes);
+  }
+}
+
+}  // namespace
+
+Steering::Steering(const Problem& problem, Workers& workers)
+    : state_count_(problem.model.state_count),
+      most_noises_(problem.model.most_noises),
+      stepper_(problem.model, problem.timeline, workers),
+      reference_(most_noises_),
+      noise_(most_noises_),
+      spare_noise_(most_noises_),
+      landing_(state_count_),
+      trial_(state_count_),
+      label_(1) {}
+
+int Steering::position_of(const Guide& guide, const Step step) {
+  return guide.path.offset(step.row) + step.index + (step.row == 0 ? 1 : 0);
+}
+
+// Where the step would take each particle with the guide's reference noise.
+void Steering::land(const Guide& guide, const int position, Runner& runner, const double* states,
+                    const int lanes, const bool again) {
+  for (int j = 0; j < most_noises_; ++j) {
+    fill_row(spare_noise_[j], guide.path.noise(j, position), lanes);
+  }
+  if (again) {
+    runner.block_again(states, spare_noise_.data(), landing_.data(), lanes);
+  } else {
+    runner.block(states, spare_noise_.data(), landing_.data(), lanes);
+  }
+}
+
+// L' noise = -shifted, by back substitution. The two may be the same rows.
+void Steering::solve_noise(const Feedback& feedback, const double* shifted, double* noise,
+                           const int lanes) const {
+  const int noises = noise_count(feedback);
+  for (int j = noises - 1; j >= 0; --j) {
+    const double* column = feedback.lower.col(j).data();
+    kernels().combine(row(noise, j), row(shifted, j), 0, column + j + 1, row(noise, j + 1),
+                      noises - j - 1, -1 / column[j], lanes);
+  }
+}
+
+// Antithetic partners are neighbours, which after resampling tend to share an ancestor.
+void Steering::draw_reference(Stream& stream, const int noises, const int lanes,
+                              const bool antithetic) {
+  if (!antithetic) return stream.normals(reference_.data(), noises, lanes);
+  stream.normals(spare_noise_.data(), noises, lanes / 2);
+  for (int j = 0; j < noises; ++j) kernels().mirror(reference_[j], spare_noise_[j], lanes);
+}
+
+void Steering::extrapolate(const Guide& guide, const int row, const double* states, double* out,
+                           int lanes) {
+  lanes = padded(lanes);
+  const int position = guide.path.offset(row);
+  const Quadratic& outlook = guide.outlook(row);
+  land(guide, position, stepper_.runner_for({row, row == 0 ? -1 : 0}), states, lanes, false);
+  for (int i = 0; i < state_count_; ++i) {
+    shift_row(landing_[i], landing_[i], -guide.path.states(i, position + 1), lanes);
+  }
+  fill_row(out, -outlook.constant, lanes);
+  double* factor = label_.data();
+  for (int i = 0; i < state_count_; ++i) {
+    kernels().combine(factor, nullptr, 2 * outlook.slope[i], outlook.curvature.col(i).data(),
+                      landing_.data(), state_count_, 1, lanes);
+    kernels().add_products(out, -0.5, factor, landing_[i], 1, lanes);
+  }
+}
+
+void Steering::rehearse(const Guide& guide, const int row, const double* states, double* out,
+                        const int particles) {
+  const int lanes = padded(particles);
+  std::copy_n(states, trial_.size(), trial_.data());
+  fill_row(out, 0, lanes);
+  const Block block{trial_.data(), out, 0, particles};
+  double log_det = 0;
+  const auto take_step = [&](const Step step, Runner& runner, const double* from, double* next) {
+    const int position = position_of(guide, step);
+    const Feedback feedback = guide.feedback(position);
+    land(guide, position, runner, from, lanes, false);
+    add_shift(feedback, nullptr, landing_.data(), noise_.data(), lanes);
+    solve_noise(feedback, noise_.data(), noise_.data(), lanes);
+    runner.block_again(from, noise_.data(), next, lanes);
+    kernels().add_products(out, -0.5, noise_.data(), noise_.data(), noise_count(feedback), lanes);
+    log_det += feedback.log_det;
+  };
+  Failures ignored;
+  stepper_.advance(row, block, std::cref(take_step), ignored);
+  stepper_.observe(row, block, ignored);
+  shift_row(out, out, -log_det, lanes);
+  if (row + 1 == guide.path.window.end) return;
+  std::array<double, kBlockSize> beyond;
+  extrapolate(guide, row + 1, trial_.data(), beyond.data(), particles);
+  add_row(out, 1, beyond.data(), lanes);
+}
+
+void Steering::move(const Move& move, const Mixture& mixture, const double* log_shares) {
+  if (mixture.size() == 0 || mixture.defensive_share == 1) {
+    stepper_.advance(move.row, move.block, move.stream, move.failures);
+  } else if (mixture.size() == 1 && mixture.defensive_share == 0) {
+    move_with_one(move, mixture);
+  } else {
+    move_with_many(move, mixture, log_shares);
+  }
+  discard_undefined(move);
+  stepper_.observe(move.row, move.block, move.failures);
+}
+
+// log w = -|u|^2 / 2 + |xi|^2 / 2 + log |du / dxi|, and the data's density follows.
+void Steering::move_with_one(const Move& move, const Mixture& mixture) {
+  const Guide& guide = *mixture.guides.front();
+  const int lanes = padded(move.block.lanes);
+  double* log_weight = move.block.log_weight;
+  double log_det = 0;
+  const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
+    const int position = position_of(guide, step);
+    const Feedback feedback = guide.feedback(position);
+    const int noises = noise_count(feedback);
+    draw_reference(move.stream, noises, lanes, mixture.antithetic);
+    land(guide, position, runner, states, lanes, false);
+    add_shift(feedback, reference_.data(), landing_.data(), noise_.data(), lanes);
+    solve_noise(feedback, noise_.data(), noise_.data(), lanes);
+    runner.block_again(states, noise_.data(), next, lanes);
+    kernels().add_products(log_ratios_.data(), 0.5, reference_.data(), reference_.data(), noises,
+                           lanes);
+    kernels().add_products(log_ratios_.data(), -0.5, noise_.data(), noise_.data(), noises, lanes);
+    log_det += feedback.log_det;
+  };
+  log_ratios_.reserve(1);
+  fill_row(log_ratios_.data(), 0, lanes);
+  stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
+  const double one = 1;
+  kernels().combine(log_weight, log_weight, -log_det, &one, log_ratios_.data(), 1, 1, lanes);
+}
+
+// Labels each lane with its guide, or with the number of guides if it is defensive. The lanes'
+// uniforms are a shifted golden-ratio sequence, so that each component gets close to its share.
+void Steering::assign_components(const Move& move, const Mixture& mixture,
+                                 const double* log_shares) {
+  constexpr double kGoldenFraction = 0.6180339887498949;
+  const int lanes = padded(move.block.lanes);
+  std::array<double, kBlockSize> point, share;
+  double uniform = move.stream.uniform();
+  for (int lane = 0; lane < lanes; ++lane) {
+    point[lane] = uniform;
+    uniform += kGoldenFraction;
+    uniform -= uniform >= 1 ? 1 : 0;
+  }
+  double* label = label_.data();
+  fill_row(label, 0, lanes);
+  for (int g = 0; g < mixture.size(); ++g) {
+    shift_row(log_shares_[g], mixture.size() > 1 ? row(log_shares, g) : nullptr,
+              std::log1p(-mixture.defensive_share), lanes);
+    if (g + 1 == mixture.size() && mixture.defensive_share == 0) break;
+    const double scale =
+        std::exp(kernels().exponentiate(share.data(), log_shares_[g], lanes).log_scale);
+    add_row(point.data(), -scale, share.data(), lanes);
+    for (int lane = 0; lane < lanes; ++lane) label[lane] += point[lane] >= 0 ? 1 : 0;
+  }
+}
+
+// The weight divides by the density of the whole mixture, so each guide works out the reference
+// draw that would have led it to the noise that was taken.
+void Steering::move_with_many(const Move& move, const Mixture& mixture, const double* log_shares) {
+  const int count = mixture.size(), lanes = padded(move.block.lanes);
+  shifts_.reserve(static_cast<std::size_t>(count) * most_noises_ + 1);
+  log_shares_.reserve(count);
+  log_ratios_.reserve(count + 1);
+  assign_components(move, mixture, log_shares);
+  for (int g = 0; g <= count; ++g) fill_row(log_ratios_[g], 0, lanes);
+  double* log_prior = log_ratios_[count];
+
+  const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
+    const int noises =
+        noise_count(mixture.guides[0]->feedback(position_of(*mixture.guides[0], step)));
+    const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
+    draw_reference(move.stream, noises, lanes, false);
+    for (int j = 0; j < noises; ++j) shift_row(noise_[j], reference_[j], 0, lanes);
+    for (int g = 0; g < count; ++g) {
+      const int position = position_of(*mixture.guides[g], step);
+      const Feedback feedback = mixture.guides[g]->feedback(position);
+      land(*mixture.guides[g], position, runner, states, lanes, g > 0);
+      add_shift(feedback, nullptr, landing_.data(), shift_of(g), lanes);
+      for (int j = 0; j < noises; ++j) {
+        const double one = 1;
+        kernels().combine(spare_noise_[j], reference_[j], 0, &one, row(shift_of(g), j), 1, 1,
+                          lanes);
+      }
+      solve_noise(feedback, spare_noise_.data(), spare_noise_.data(), lanes);
+      for (int j = 0; j < noises; ++j) {
+        kernels().copy_where(noise_[j], spare_noise_[j], label_.data(), g, lanes);
+      }
+    }
+    runner.block_again(states, noise_.data(), next, lanes);
+    kernels().add_products(log_prior, -0.5, noise_.data(), noise_.data(), noises, lanes);
+    for (int g = 0; g < count; ++g) {
+      const Feedback feedback = mixture.guides[g]->feedback(position_of(*mixture.guides[g], step));
+      for (int j = 0; j < noises; ++j) {
+        kernels().combine(spare_noise_[j], row(shift_of(g), j), 0, &feedback.lower.col(j).data()[j],
+                          noise_[j], noises - j, 1, lanes);
+      }
+      kernels().add_products(log_ratios_[g], -0.5, spare_noise_.data(), spare_noise_.data(), noises,
+                             lanes);
+      shift_row(log_ratios_[g], log_ratios_[g], feedback.log_det, lanes);
+    }
+  };
+  stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
+
+  double* log_mixture = label_.data();
+  shift_row(log_mixture, log_prior, std::log(mixture.defensive_share), lanes);
+  for (int g = 0; g < count; ++g) {
+    add_row(log_ratios_[g], 1, log_shares_[g], lanes);
+    kernels().log_add(log_mixture, log_ratios_[g], lanes);
+  }
+  add_row(log_prior, -1, log_mixture, lanes);
+  add_row(move.block.log_weight, 1, log_prior, lanes);
+}
+
+// A lost particle's noise may be NaN, and so may the squares of a runaway's.
+void Steering::discard_undefined(const Move& move) const {
+  double* log_weight = move.block.log_weight;
+  const int lanes = padded(move.block.lanes);
+  if (kernels().all_finite(log_weight, 1, lanes)) return;
+  std::replace_if(
+      log_weight, log_weight + lanes, [](const double x) { return !(x < kInf); }, -kInf);
+}
+
+}  // namespace ipf

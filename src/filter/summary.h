@@ -1,0 +1,19 @@
+// Weighted moments and quantiles of a cloud.
+#pragma once
+
+#include "filter/cloud.h"
+#include "linalg/dense.h"
+
+namespace ipf {
+
+struct StateSummary {
+  double mean, sd, lower, upper;
+};
+
+// `lower` and `upper` are the smallest values whose cumulative weights reach (1 -+ level) / 2.
+StateSummary summarise(const Cloud& cloud, int state, double level);
+
+// The mean and covariance of the cloud.
+Gaussian fit_gaussian(const Cloud& cloud);
+
+}  // namespace ipf

@@ -1,0 +1,50 @@
+// Dense linear algebra. Eigen's heavy templates are instantiated once, in dense.cpp.
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+namespace ipf {
+
+using Matrix = Eigen::MatrixXd;
+using Vector = Eigen::VectorXd;
+using MatrixView = Eigen::Map<Matrix>;
+using VectorView = Eigen::Map<Vector>;
+using ConstMatrixView = Eigen::Map<const Matrix>;
+using ConstVectorView = Eigen::Map<const Vector>;
+
+inline MatrixView view(Matrix& a) { return {a.data(), a.rows(), a.cols()}; }
+inline ConstMatrixView const_view(const Matrix& a) { return {a.data(), a.rows(), a.cols()}; }
+inline ConstMatrixView const_view(const MatrixView& a) { return {a.data(), a.rows(), a.cols()}; }
+
+// Replaces the lower triangle of `a` with L, where L L' = a. False unless `a` is positive definite.
+bool cholesky(MatrixView a);
+double log_determinant(ConstMatrixView lower);
+
+// x <- L^-1 x, and x <- L^-T x.
+void solve_lower(ConstMatrixView lower, double* x);
+void solve_upper(ConstMatrixView lower, double* x);
+// a <- a L^-T.
+void solve_on_right(ConstMatrixView lower, MatrixView a);
+
+// symmetric += sign * a a'.
+void add_outer(MatrixView symmetric, ConstMatrixView a, double sign);
+Matrix product(const Matrix& a, const Matrix& b);
+
+// x = mean + root z, with z standard normal. `root` has as many columns as the covariance has rank.
+struct Gaussian {
+  Gaussian() = default;
+  explicit Gaussian(Vector point) : mean(std::move(point)), root(mean.size(), 0) {}
+  Gaussian(Vector centre, Matrix covariance);
+
+  int rank() const { return static_cast<int>(root.cols()); }
+  Vector at(const Vector& z) const;
+  // The z that gives x, or that agrees with it in the pivots if none does.
+  Vector coordinates(const Vector& x) const;
+
+  Vector mean;
+  Matrix root;
+  std::vector<int> pivots;
+};
+
+}  // namespace ipf

@@ -1,0 +1,71 @@
+// The operations of the expression graph, and their meaning for one number.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <string>
+
+namespace ipf {
+
+inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double kInf = std::numeric_limits<double>::infinity();
+inline constexpr double kPi = 3.14159265358979323846;
+inline constexpr double kLogTwoPi = 1.83787706640934548356;
+
+// Ordered by the number of operands, which arity() relies on.
+// clang-format off
+enum class Op : std::uint8_t {
+  // Leaves. `shared` inputs, such as the time and the data, are the same for all particles.
+  constant, param, state, noise, adjoint, shared,
+  copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, pnorm,
+  sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
+  lgamma, digamma, trigamma,
+  // `chain` is a product in which 0 beats Inf and NaN: the product of the chain rule.
+  add, sub, mul, div, chain, pow, atan2, min, max, less, less_equal, equal, both, either,
+  select, mul_add, mul_sub, neg_mul_add
+};
+// clang-format on
+
+constexpr int arity(const Op op) {
+  return op < Op::copy ? 0 : op < Op::add ? 1 : op < Op::select ? 2 : 3;
+}
+
+Op op_named(const std::string& name);
+
+// The functions that are too rare to deserve inlining or a vector kernel.
+double apply_special(Op op, double a, double b);
+
+// Follows R: a NaN in a comparison, a condition, a minimum or a maximum gives NaN.
+inline double apply(const Op op, const double a, const double b, const double c) {
+  switch (op) {
+    case Op::copy:
+      return a;
+    case Op::neg:
+      return -a;
+    case Op::add:
+      return a + b;
+    case Op::sub:
+      return a - b;
+    case Op::mul:
+      return a * b;
+    case Op::div:
+      return a / b;
+    case Op::chain:
+      return a == 0 || b == 0 ? 0 : a * b;
+    case Op::missing:
+      return std::isnan(a) ? 1 : 0;
+    case Op::select:
+      return std::isnan(a) ? a : a != 0 ? b : c;
+    case Op::mul_add:
+      return a * b + c;
+    case Op::mul_sub:
+      return a * b - c;
+    case Op::neg_mul_add:
+      return c - a * b;
+    default:
+      return apply_special(op, a, b);
+  }
+}
+
+}  // namespace ipf

@@ -1,0 +1,99 @@
+#include "path/linearisation.h"
+
+namespace ipf {
+namespace {
+
+std::array<SparseMatrix, 2> both_kinds(const std::array<SparseTape, 2>& tapes) {
+  return {SparseMatrix(tapes[kInitialStep]), SparseMatrix(tapes[kEulerStep])};
+}
+
+}  // namespace
+
+Linearisation::Linearisation(const Problem& problem)
+    : problem_(problem),
+      shared_(problem.timeline.shared_count()),
+      step_{Runner(problem.model.step[kInitialStep]), Runner(problem.model.step[kEulerStep])},
+      observe_(problem.model.observe),
+      score_(problem.derivatives.score),
+      in_state_(both_kinds(problem.derivatives.in_state)),
+      in_noise_(both_kinds(problem.derivatives.in_noise)),
+      step_curvature_(problem.derivatives.step_curvature),
+      argument_jacobian_(problem.derivatives.argument_jacobian),
+      information_(problem.derivatives.information),
+      observation_hessian_(problem.derivatives.observation_hessian),
+      score_values_(problem.model.state_count),
+      slopes_(problem.model.state_count, problem.model.equations.arguments.size()),
+      weighted_slopes_(slopes_.rows(), slopes_.cols()) {}
+
+void Linearisation::select(const Step step) {
+  kind_ = step.kind();
+  problem_.timeline.share_step(step, shared_.data());
+  step_[kind_].share(shared());
+}
+
+void Linearisation::advance(const double* state, const double* noise, double* next) {
+  step_[kind_].point(state, noise, next);
+}
+
+void Linearisation::differentiate(const double* state, const double* noise) {
+  in_state_[kind_].evaluate(shared(), state, noise);
+  in_noise_[kind_].evaluate(shared(), state, noise);
+}
+
+void Linearisation::add_step_curvature(const double* state, const double* noise,
+                                       const double* adjoint, Matrix& curvature) {
+  if (kind_ != kEulerStep) return;
+  step_curvature_.evaluate(shared(), state, noise, adjoint);
+  step_curvature_.for_each([&](const int i, const int j, const double h) { curvature(i, j) += h; });
+}
+
+double Linearisation::log_density(const int row, const double* state) {
+  const Timeline& timeline = problem_.timeline;
+  double sum = 0;
+  for (int record = timeline.first_record[row]; record < timeline.first_record[row + 1]; ++record) {
+    double term = 0;
+    timeline.share_record(row, record, shared_.data());
+    observe_.share(shared());
+    observe_.point(state, nullptr, &term);
+    sum += term;
+  }
+  return sum;
+}
+
+void Linearisation::add_observations(const int row, const double* state, const Curvature kind,
+                                     Quadratic& cost) {
+  const Timeline& timeline = problem_.timeline;
+  cost.constant -= log_density(row, state);
+  for (int record = timeline.first_record[row]; record < timeline.first_record[row + 1]; ++record) {
+    timeline.share_record(row, record, shared_.data());
+    score_.share(shared());
+    score_.point(state, nullptr, score_values_.data());
+    cost.slope -= score_values_;
+    if (kind == Curvature::gauss_newton || problem_.derivatives.linear_observations) {
+      add_information(state, cost.curvature);
+    } else {
+      observation_hessian_.evaluate(shared(), state);
+      observation_hessian_.for_each(
+          [&](const int i, const int j, const double h) { cost.curvature(i, j) -= h; });
+    }
+  }
+}
+
+// J' W J. An observation that is missing, or at the edge of its support, is passed over.
+void Linearisation::add_information(const double* state, Matrix& curvature) {
+  argument_jacobian_.evaluate(shared(), state);
+  information_.evaluate(shared(), state);
+  slopes_.setZero();
+  weighted_slopes_.setZero();
+  argument_jacobian_.for_each([&](const int argument, const int i, const double slope) {
+    if (std::isfinite(slope)) slopes_(i, argument) = slope;
+  });
+  information_.for_each([&](const int a, const int b, const double weight) {
+    if (std::isfinite(weight)) weighted_slopes_.col(b) += weight * slopes_.col(a);
+  });
+  argument_jacobian_.for_each([&](const int argument, const int i, double) {
+    curvature.col(i) += weighted_slopes_.col(argument) * slopes_(i, argument);
+  });
+}
+
+}  // namespace ipf

@@ -1,0 +1,51 @@
+// The model and its derivatives at one point. Each thread needs its own.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "linalg/sparse.h"
+#include "path/path.h"
+
+namespace ipf {
+
+// Gauss-Newton curvature, with each family's information, is never indefinite. Newton's is exact
+// but for the terms that mix a state with a noise.
+enum class Curvature : std::uint8_t { gauss_newton, newton };
+
+class Linearisation {
+ public:
+  explicit Linearisation(const Problem& problem);
+
+  // Chooses the step that the next calls are about.
+  void select(Step step);
+  void advance(const double* state, const double* noise, double* next);
+  void differentiate(const double* state, const double* noise);
+  const SparseMatrix& in_state() const { return in_state_[kind_]; }
+  const SparseMatrix& in_noise() const { return in_noise_[kind_]; }
+  // curvature += the Hessian of adjoint . step.
+  void add_step_curvature(const double* state, const double* noise, const double* adjoint,
+                          Matrix& curvature);
+
+  double log_density(int row, const double* state);
+  // Adds the expansion of minus the row's log density about `state`.
+  void add_observations(int row, const double* state, Curvature kind, Quadratic& cost);
+
+  const double* shared() const { return shared_.data(); }
+
+ private:
+  void add_information(const double* state, Matrix& curvature);
+
+  const Problem problem_;
+  std::vector<double> shared_;
+  StepKind kind_ = kEulerStep;
+  std::array<Runner, 2> step_;
+  Runner observe_, score_;
+  std::array<SparseMatrix, 2> in_state_, in_noise_;
+  SparseMatrix step_curvature_, argument_jacobian_, information_, observation_hessian_;
+  Vector score_values_;
+  Matrix slopes_, weighted_slopes_;
+};
+
+}  // namespace ipf

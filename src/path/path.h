@@ -1,0 +1,117 @@
+// A path of the model over a window of rows, and the Gaussian guide that is built around one.
+#pragma once
+
+#include <vector>
+
+#include "linalg/dense.h"
+#include "model/model.h"
+#include "model/timeline.h"
+
+namespace ipf {
+
+// What the parts of one run share. None of it changes during the run.
+struct Problem {
+  const Model& model;
+  const Derivatives& derivatives;
+  const Timeline& timeline;
+};
+
+// Minus the log-likelihood of the data ahead, as constant + slope . d + d' curvature d / 2 in a
+// deviation d from the reference path.
+struct Quadratic {
+  Matrix curvature;
+  Vector slope;
+  double constant = 0;
+};
+
+// Such a quadratic in the state at the end of a window, to stand for whatever lies beyond.
+struct Terminal {
+  Quadratic at(const double* state) const;  // the same function, expanded about `state`
+
+  Vector centre;
+  Quadratic cost;
+};
+
+// The unknowns are the noises, which also serves states that have none or share one. The path
+// starts from start.at(z), and its cost is
+//   F = (|z|^2 + |u|^2) / 2 - log p(the window's data | states) + any terminal cost.
+struct Path {
+  void shape(const Problem& problem, Window rows);
+
+  int length() const { return offsets.back(); }
+  // The position of the first step that leads to `row`; for window.end, the length.
+  int offset(const int row) const { return offsets[row - window.first]; }
+
+  Window window;
+  std::vector<int> offsets;
+  Vector z;
+  Matrix noise;   // a column for each step
+  Matrix states;  // the start, and then a column for each step
+  double cost = kInf;
+  const Terminal* terminal = nullptr;
+};
+
+// Given a reference draw xi, a step from x takes the noise
+//   u = reference u + L^-T (xi - descent - gain' d),
+// where d is how far the step would land from the reference path with the reference noise. As d
+// uses the true drift, this is not a linear map of xi, but it is triangular: its log Jacobian is
+// the sum of -log det L.
+template <class Number>
+struct FeedbackIn {
+  template <class Dense>
+  using View = Eigen::Map<std::conditional_t<std::is_const_v<Number>, const Dense, Dense>>;
+
+  static std::size_t size(const std::size_t states, const std::size_t noises) {
+    return 1 + noises * (2 + states + noises);
+  }
+  FeedbackIn(Number* at, const Eigen::Index states, const Eigen::Index noises)
+      : log_det(*at),
+        descent(at + 1, noises),
+        offset(at + 1 + noises, noises),
+        gain(at + 1 + 2 * noises, states, noises),
+        lower(at + 1 + (2 + states) * noises, noises, noises) {}
+
+  Number& log_det;
+  View<Vector> descent;
+  View<Vector> offset;  // gathers what the particles share: L' u + gain' landing = xi + offset
+  View<Matrix> gain, lower;
+};
+using Feedback = FeedbackIn<const double>;
+
+struct Guide {
+  void shape(const Model& model);
+
+  Feedback feedback(const int position) const {
+    return {store.data() + start_of(position), state_count, noises_at(position)};
+  }
+  FeedbackIn<double> edit(const int position) {
+    return {store.data() + start_of(position), state_count, noises_at(position)};
+  }
+  // In the landing deviation d of the first step that leads to `row`.
+  const Quadratic& outlook(const int row) const { return outlooks[row - path.window.first]; }
+  // The cost of the window's data after `row`, which is not its last.
+  const Terminal& beyond(const int row) const { return terminals[row - path.window.first]; }
+
+  Path path;
+  std::vector<Quadratic> outlooks;
+  std::vector<Terminal> terminals;
+  // The start is drawn as z = path.z + L^-T (xi - descent).
+  Matrix start_lower;
+  Vector start_descent;
+  double decrement = 0;     // the fall in cost that a full step promises
+  double log_evidence = 0;  // Laplace's approximation to the window's likelihood
+  bool converged = false;
+
+ private:
+  int noises_at(const int position) const { return position == 0 ? first_noises : later_noises; }
+  std::size_t start_of(const std::size_t position) const {
+    if (position == 0) return 0;
+    return Feedback::size(state_count, first_noises) +
+           (position - 1) * Feedback::size(state_count, later_noises);
+  }
+
+  int state_count = 0, first_noises = 0, later_noises = 0;
+  std::vector<double> store;
+};
+
+}  // namespace ipf

@@ -1,0 +1,98 @@
+#include "path/solver.h"
+
+#include <utility>
+
+namespace ipf {
+
+PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
+    : problem_(problem),
+      poll_(std::move(poll)),
+      local_(problem),
+      sweep_(problem),
+      deviation_(problem.model.state_count) {}
+
+template <class ChooseNoise>
+void PathSolver::run_forward(Path& path, const Gaussian& start, const ChooseNoise& choose_noise) {
+  const Timeline& timeline = problem_.timeline;
+  path.states.col(0) = start.at(path.z);
+  path.cost = 0;
+  int position = 0;
+  for (int row = path.window.first; row < path.window.end; ++row) {
+    for (Step step = timeline.first_step(row); step.index < timeline.step_counts[row];
+         ++step.index, ++position) {
+      local_.select(step);
+      choose_noise(row, position);
+      local_.advance(path.states.col(position).data(), path.noise.col(position).data(),
+                     path.states.col(position + 1).data());
+    }
+    path.cost -= local_.log_density(row, path.states.col(position).data());
+  }
+  path.cost += (path.z.squaredNorm() + path.noise.squaredNorm()) / 2;
+  if (path.terminal) path.cost += path.terminal->at(path.states.col(position).data()).constant;
+  if (!std::isfinite(path.cost + path.states.col(position).sum())) path.cost = kInf;
+}
+
+void PathSolver::evaluate(Path& path, const Gaussian& start) {
+  run_forward(path, start, [](int, int) {});
+}
+
+void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide, const double reach,
+                        const Matrix* draws) {
+  const Path& reference = guide.path;
+  const int shift = reference.offset(path.window.first);
+  run_forward(path, start, [&](const int row, const int position) {
+    if (row >= reference.window.end) return;
+    const int there = position + shift;
+    const Feedback feedback = guide.feedback(there);
+    local_.advance(path.states.col(position).data(), reference.noise.col(there).data(),
+                   deviation_.data());
+    deviation_ -= reference.states.col(there + 1);
+    double* noise = path.noise.col(position).data();
+    const Eigen::Index noises = feedback.descent.size();
+    for (Eigen::Index j = 0; j < noises; ++j) {
+      noise[j] = (draws ? (*draws)(j, position) : 0) - reach * feedback.descent[j] -
+                 feedback.gain.col(j).dot(deviation_);
+    }
+    solve_upper(feedback.lower, noise);
+    for (Eigen::Index j = 0; j < noises; ++j) noise[j] += reference.noise(j, there);
+  });
+}
+
+// Halves the step until the cost falls by a fair part of what the quadratic promises.
+bool PathSolver::descend(Guide& guide, const Gaussian& start) {
+  constexpr double kShortestReach = 1e-4, kFairPart = 0.1;
+  Vector start_step = guide.start_descent;
+  solve_upper(const_view(guide.start_lower), start_step.data());
+  trial_.shape(problem_, guide.path.window);
+  trial_.terminal = guide.path.terminal;
+  for (double reach = 1; reach > kShortestReach; reach /= 2) {
+    trial_.z = guide.path.z - reach * start_step;
+    follow(trial_, start, guide, reach);
+    if (guide.path.cost - trial_.cost > kFairPart * reach * (2 - reach) * guide.decrement) {
+      std::swap(guide.path, trial_);
+      return true;
+    }
+  }
+  return false;
+}
+
+bool PathSolver::minimise(Guide& guide, const Gaussian& start, const double tolerance,
+                          const int most_iterations) {
+  guide.converged = false;
+  if (guide.path.cost == kInf) return false;
+  // Newton's curvature is often indefinite far from a minimum, so it waits for a first step.
+  for (int iteration = 0;; ++iteration) {
+    poll_();
+    const bool newton = iteration > 0 && sweep_.build(guide, start, Curvature::newton);
+    if (!newton && !sweep_.build(guide, start, Curvature::gauss_newton)) return false;
+    guide.converged = guide.decrement < tolerance;
+    if (guide.converged && iteration == 0) continue;
+    if (guide.converged || iteration >= most_iterations) return true;
+    if (descend(guide, start)) continue;
+    if (!newton) return true;
+    if (!sweep_.build(guide, start, Curvature::gauss_newton)) return false;
+    if (!descend(guide, start)) return true;
+  }
+}
+
+}  // namespace ipf

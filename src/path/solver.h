@@ -1,0 +1,41 @@
+// Finds a minimum of a path's cost. An iteration is one sweep back and one pass forward, so its
+// cost is linear in the number of steps.
+#pragma once
+
+#include <functional>
+
+#include "path/sweep.h"
+
+namespace ipf {
+
+class PathSolver {
+ public:
+  // `poll` is called between iterations, and may throw.
+  PathSolver(const Problem& problem, std::function<void()> poll);
+
+  // Fills in the states and the cost from z and the noises.
+  void evaluate(Path& path, const Gaussian& start);
+
+  // The same, but the noises of the steps that `guide` covers come from its feedback, with
+  // xi = (1 - reach) * descent + draws. A reach of 1 is a full Newton step; `draws` may be null.
+  void follow(Path& path, const Gaussian& start, const Guide& guide, double reach,
+              const Matrix* draws = nullptr);
+
+  // Moves the guide's path, whose cost must be current, until a step promises less than
+  // `tolerance`. False if no guide could be built; one that has not converged is still valid.
+  bool minimise(Guide& guide, const Gaussian& start, double tolerance, int most_iterations = 50);
+
+ private:
+  template <class ChooseNoise>
+  void run_forward(Path& path, const Gaussian& start, const ChooseNoise& choose_noise);
+  bool descend(Guide& guide, const Gaussian& start);
+
+  const Problem problem_;
+  std::function<void()> poll_;
+  Linearisation local_;
+  Sweep sweep_;
+  Path trial_;
+  Vector deviation_;
+};
+
+}  // namespace ipf

@@ -1,0 +1,114 @@
+#include "path/sweep.h"
+
+namespace ipf {
+
+bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
+  const Path& path = guide.path;
+  const int states = problem_.model.state_count;
+  const bool curved = kind == Curvature::newton && !problem_.derivatives.linear_dynamics;
+  guide.shape(problem_.model);
+  guide.decrement = 0;
+  ahead_.curvature.setZero(states, states);
+  ahead_.slope.setZero(states);
+  ahead_.constant = 0;
+  if (path.terminal) ahead_ = path.terminal->at(path.states.col(path.length()).data());
+  for (int row = path.window.end - 1; row >= path.window.first; --row) {
+    const int first = path.offset(row), end = path.offset(row + 1);
+    if (row + 1 < path.window.end) {
+      Terminal& beyond = guide.terminals[row - path.window.first];
+      beyond.centre = path.states.col(end);
+      beyond.cost = ahead_;
+    }
+    local_.add_observations(row, path.states.col(end).data(), kind, ahead_);
+    for (int position = end - 1; position >= first; --position) {
+      const double* state = path.states.col(position).data();
+      const double* noise = path.noise.col(position).data();
+      local_.select({row, problem_.timeline.first_step(row).index + position - first});
+      local_.differentiate(state, noise);
+      if (!absorb_noise(guide, position)) return false;
+      if (position == first) guide.outlooks[row - path.window.first] = ahead_;
+      if (position == 0 && start.rank() == 0) break;
+      pull_back();
+      if (curved) local_.add_step_curvature(state, noise, adjoint_.data(), ahead_.curvature);
+    }
+  }
+  return absorb_start(guide, start);
+}
+
+// Integrates the step's noise out of the cost ahead, (C, b). With B the step's Jacobian in the
+// noise: L L' = I + B' C B, gain = C B L^-T, and descent = L^-1 (u + B' b).
+bool Sweep::absorb_noise(Guide& guide, const int position) {
+  FeedbackIn<double> feedback = guide.edit(position);
+  const auto states = static_cast<int>(feedback.gain.rows());
+  const auto noises = static_cast<int>(feedback.gain.cols());
+  const ConstVectorView noise(guide.path.noise.col(position).data(), noises);
+  const SparseMatrix& spread = local_.in_noise();
+
+  feedback.gain.setZero();
+  spread.add_right_product(ahead_.curvature.data(), states, feedback.gain.data());
+  feedback.lower.setIdentity();
+  spread.for_each([&](const int i, const int j, const double b) {
+    for (int k = j; k < noises; ++k) feedback.lower(k, j) += b * feedback.gain(i, k);
+  });
+  if (!cholesky(feedback.lower)) return false;
+  const ConstMatrixView lower = const_view(feedback.lower);
+  feedback.log_det = log_determinant(lower);
+  solve_on_right(lower, feedback.gain);
+  feedback.descent = noise;
+  spread.add_transposed_product(ahead_.slope.data(), feedback.descent.data());
+  solve_lower(lower, feedback.descent.data());
+
+  const double* landing = guide.path.states.col(position + 1).data();
+  for (int j = 0; j < noises; ++j) {
+    const double descent = feedback.descent[j];
+    double offset = -descent;
+    for (int k = j; k < noises; ++k) offset += lower(k, j) * noise[k];
+    for (int i = 0; i < states; ++i) {
+      offset += feedback.gain(i, j) * landing[i];
+      ahead_.slope[i] -= feedback.gain(i, j) * descent;
+    }
+    feedback.offset[j] = offset;
+    guide.decrement += descent * descent / 2;
+    ahead_.constant += (noise[j] * noise[j] - descent * descent) / 2;
+  }
+  ahead_.constant += feedback.log_det;
+  add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);
+  return true;
+}
+
+// (C, b) <- (A' C A, A' b), with A the step's Jacobian in the state.
+void Sweep::pull_back() {
+  const int states = problem_.model.state_count;
+  const SparseMatrix& transition = local_.in_state();
+  half_.setZero(states, states);
+  transition.add_right_product(ahead_.curvature.data(), states, half_.data());
+  flipped_ = half_.transpose();
+  ahead_.curvature.setZero();
+  transition.add_right_product(flipped_.data(), states, ahead_.curvature.data());
+  adjoint_.swap(ahead_.slope);
+  ahead_.slope.setZero(states);
+  transition.add_transposed_product(adjoint_.data(), ahead_.slope.data());
+}
+
+bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {
+  const Vector& z = guide.path.z;
+  guide.start_lower.setIdentity(start.rank(), start.rank());
+  guide.start_descent = z;
+  if (start.rank() > 0) {
+    flipped_ = start.root.transpose();
+    guide.start_lower += product(flipped_, product(ahead_.curvature, start.root));
+    for (int j = 0; j < start.rank(); ++j) {
+      guide.start_descent[j] += start.root.col(j).dot(ahead_.slope);
+    }
+    if (!cholesky(view(guide.start_lower))) return false;
+    const ConstMatrixView lower = const_view(guide.start_lower);
+    solve_lower(lower, guide.start_descent.data());
+    const double fall = guide.start_descent.squaredNorm() / 2;
+    guide.decrement += fall;
+    ahead_.constant += z.squaredNorm() / 2 - fall + log_determinant(lower);
+  }
+  guide.log_evidence = -ahead_.constant;
+  return std::isfinite(guide.log_evidence);
+}
+
+}  // namespace ipf

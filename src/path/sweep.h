@@ -1,0 +1,28 @@
+// The backward Riccati sweep, which factors the Hessian of a path's cost one step at a time.
+#pragma once
+
+#include "path/linearisation.h"
+#include "path/path.h"
+
+namespace ipf {
+
+class Sweep {
+ public:
+  explicit Sweep(const Problem& problem) : problem_(problem), local_(problem) {}
+
+  // Completes `guide` from its path. False if the Hessian is not finite and positive definite.
+  bool build(Guide& guide, const Gaussian& start, Curvature kind);
+
+ private:
+  bool absorb_noise(Guide& guide, int position);
+  void pull_back();
+  bool absorb_start(Guide& guide, const Gaussian& start);
+
+  const Problem problem_;
+  Linearisation local_;
+  Quadratic ahead_;
+  Matrix half_, flipped_;
+  Vector adjoint_;
+};
+
+}  // namespace ipf

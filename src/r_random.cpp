@@ -1,0 +1,72 @@
+// R's entry points to the generator, the resampling schemes and the choice of kernels.
+#include "convert.h"
+
+namespace {
+
+std::string hexadecimal(const std::uint64_t word) {
+  std::string text(16, '0');
+  for (int i = 0; i < 16; ++i) text[i] = "0123456789abcdef"[(word >> (60 - 4 * i)) & 15];
+  return text;
+}
+
+}  // namespace
+
+// Uniforms for drawing observations, from a stream for each `key`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector core_uniforms(const double seed, const int key, const int count) {
+  ipf::Stream stream(as_seed(seed), ipf::Purpose::observe, key);
+  Rcpp::NumericVector uniforms(count);
+  for (double& uniform : uniforms) uniform = stream.uniform();
+  return uniforms;
+}
+
+// The normals that move a block to a row, a block's worth at a time.
+// [[Rcpp::export(rng = false)]]
+std::vector<double> core_normals(const double seed, const int row, const int block,
+                                 const int row_count) {
+  ipf::Stream stream(as_seed(seed), ipf::Purpose::move, row, block);
+  ipf::Rows rows(row_count);
+  stream.normals(rows.data(), row_count, ipf::kBlockSize);
+  return {rows.data(), rows.data() + rows.size()};
+}
+
+// The state of the first such stream, word after word, and then its output.
+// [[Rcpp::export(rng = false)]]
+std::vector<std::string> core_generator(const double seed, const int count) {
+  ipf::Stream stream(as_seed(seed), ipf::Purpose::move, 0);
+  std::vector<std::string> words;
+  for (const auto& word : stream.state().word) {
+    for (const std::uint64_t lane : word) words.push_back(hexadecimal(lane));
+  }
+  for (int i = 0; i < count; ++i) words.push_back(hexadecimal(stream.bits()));
+  return words;
+}
+
+// `uniforms` is recycled.
+// [[Rcpp::export(rng = false)]]
+std::vector<int> core_resample(const std::string& scheme, const std::vector<double>& weights,
+                               const std::vector<double>& uniforms) {
+  std::vector<int> ancestors(weights.size());
+  std::size_t used = 0;
+  ipf::draw_ancestors(
+      ipf::resampling_named(scheme), weights.data(), static_cast<int>(weights.size()),
+      [&] { return uniforms[used++ % uniforms.size()]; }, ancestors);
+  for (int& ancestor : ancestors) ++ancestor;
+  return ancestors;
+}
+
+// The kernels that this processor can run, fastest first.
+// [[Rcpp::export(rng = false)]]
+std::vector<std::string> core_kernels() {
+  std::vector<std::string> names;
+  for (const ipf::Kernels* usable : ipf::usable_kernels()) names.emplace_back(usable->name);
+  return names;
+}
+
+// Returns the name of those that were in use.
+// [[Rcpp::export(rng = false)]]
+std::string core_use_kernels(const std::string& name) {
+  std::string previous = ipf::kernels().name;
+  ipf::use_kernels(name);
+  return previous;
+}

@@ -1,0 +1,19 @@
+// Included once for each instruction set, after IPF_WIDTH, IPF_TARGET and IPF_SQRT are defined.
+// Everything has internal linkage, so that the linker cannot mix the builds.
+#pragma once
+
+#include "simd/kernels.h"
+#include "simd/random_kernels.h"
+#include "simd/row_kernels.h"
+#include "simd/tape_kernel.h"
+
+namespace ipf {
+namespace {
+
+constexpr Kernels kernel_set(const char* name) {
+  return {name,         run_code,   draw_bits, draw_normals, mirror,       combine,
+          add_products, copy_where, log_add,   all_finite,   exponentiate, moments};
+}
+
+}  // namespace
+}  // namespace ipf

@@ -1,0 +1,73 @@
+// The loops over the lanes of a block. One source, kernel_set.h, is built for each instruction
+// set, and only plain pointers cross between the builds.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "model/instruction.h"
+#include "simd/rows.h"
+
+// MinGW does not align the stack for AVX.
+#if defined(__x86_64__) && !defined(_WIN32)
+#define IPF_HAS_AVX 1
+#endif
+
+namespace ipf {
+
+// Eight xoshiro256++ generators side by side, whatever the vector width.
+struct GeneratorLanes {
+  std::uint64_t word[4][kMaxWidth];
+};
+
+struct WeightSums {
+  double log_scale;  // the largest log-weight, which the weights are relative to
+  double sum, sum_squares;
+};
+
+// `lanes` is always a multiple of kLaneGroup.
+struct Kernels {
+  const char* name;
+  void (*run)(const Instruction* code, std::size_t length, double* const* banks, int lanes);
+  // Sixteen words of output, in the order that `normals` consumes them.
+  void (*bits)(GeneratorLanes& generator, std::uint64_t* out);
+  void (*normals)(GeneratorLanes& generator, double* rows, int row_count, int lanes);
+  // out = from[0], -from[0], from[1], -from[1], ...
+  void (*mirror)(double* out, const double* from, int lanes);
+  // out = scale * (base + offset + sum of coefficient[j] * row j). `base` may be null or `out`.
+  void (*combine)(double* out, const double* base, double offset, const double* coefficients,
+                  const double* rows, int row_count, double scale, int lanes);
+  // out += scale * sum of (row j of a) * (row j of b).
+  void (*add_products)(double* out, double scale, const double* a, const double* b, int row_count,
+                       int lanes);
+  // out = from in the lanes where label == wanted.
+  void (*copy_where)(double* out, const double* from, const double* label, double wanted,
+                     int lanes);
+  // out = log(exp(out) + exp(other)), where a NaN counts as -Inf.
+  void (*log_add)(double* out, const double* other, int lanes);
+  bool (*all_finite)(const double* rows, int row_count, int lanes);
+  WeightSums (*exponentiate)(double* weight, const double* log_weight, int lanes);
+  // The sums of w (x - centre) and w (x - centre)^2 over the lanes with w > 0.
+  void (*moments)(const double* x, const double* weight, double centre, double* sums, int lanes);
+};
+
+const Kernels& kernels();
+
+// Shorthands for common uses of `combine`.
+inline void fill_row(double* out, const double value, const int lanes) {
+  kernels().combine(out, nullptr, value, nullptr, nullptr, 0, 1, lanes);
+}
+inline void shift_row(double* out, const double* from, const double by, const int lanes) {
+  kernels().combine(out, from, by, nullptr, nullptr, 0, 1, lanes);
+}
+inline void add_row(double* out, const double factor, const double* other, const int lanes) {
+  kernels().combine(out, out, 0, &factor, other, 1, 1, lanes);
+}
+
+// The builds that this processor can run, fastest first.
+std::vector<const Kernels*> usable_kernels();
+void use_kernels(const std::string& name);
+
+}  // namespace ipf

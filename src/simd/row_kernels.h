@@ -1,0 +1,111 @@
+// Linear algebra and reductions on the rows of a block. kernels.h says what each computes.
+#pragma once
+
+#include "simd/kernels.h"
+#include "simd/vector_math.h"
+
+namespace ipf {
+namespace {
+
+// Four sums at a time hide the latency of the additions.
+IPF_TARGET void combine(double* out, const double* base, const double offset,
+                        const double* coefficients, const double* rows, const int row_count,
+                        const double scale, const int lanes) {
+  for (int i = 0; i < lanes; i += 4 * kWidth) {
+    Vec s0 = splat(offset), s1 = s0, s2 = s0, s3 = s0;
+    if (base != nullptr) {
+      s0 += load(base + i);
+      s1 += load(base + i + kWidth);
+      s2 += load(base + i + 2 * kWidth);
+      s3 += load(base + i + 3 * kWidth);
+    }
+    for (std::ptrdiff_t j = 0; j < row_count; ++j) {
+      const Vec coefficient = splat(coefficients[j]);
+      const double* x = rows + j * kBlockSize + i;
+      s0 += coefficient * load(x);
+      s1 += coefficient * load(x + kWidth);
+      s2 += coefficient * load(x + 2 * kWidth);
+      s3 += coefficient * load(x + 3 * kWidth);
+    }
+    store(out + i, s0 * scale);
+    store(out + i + kWidth, s1 * scale);
+    store(out + i + 2 * kWidth, s2 * scale);
+    store(out + i + 3 * kWidth, s3 * scale);
+  }
+}
+
+IPF_TARGET void add_products(double* out, const double scale, const double* a, const double* b,
+                             const int row_count, const int lanes) {
+  for (std::ptrdiff_t j = 0; j < row_count; ++j, a += kBlockSize, b += kBlockSize) {
+    for (int i = 0; i < lanes; i += kWidth) {
+      store(out + i, load(out + i) + scale * load(a + i) * load(b + i));
+    }
+  }
+}
+
+IPF_TARGET void copy_where(double* out, const double* from, const double* label,
+                           const double wanted, const int lanes) {
+  for (int i = 0; i < lanes; i += kWidth) {
+    store(out + i, load(label + i) == splat(wanted) ? load(from + i) : load(out + i));
+  }
+}
+
+IPF_TARGET void log_add(double* out, const double* other, const int lanes) {
+  const Vec nothing = splat(-kInf);
+  for (int i = 0; i < lanes; i += kWidth) {
+    Vec a = load(out + i), b = load(other + i);
+    a = a == a ? a : nothing;
+    b = b == b ? b : nothing;
+    const Vec gap = a == b ? Vec{} : vector_abs(a - b);
+    store(out + i, (a < b ? b : a) + log_of_normal(1 + vector_exp(-gap)));
+  }
+}
+
+// x - x is +0 for a finite x and NaN otherwise.
+IPF_TARGET bool all_finite(const double* rows, const int row_count, const int lanes) {
+  Bits seen{};
+  for (std::ptrdiff_t j = 0; j < row_count; ++j, rows += kBlockSize) {
+    for (int i = 0; i < lanes; i += 2 * kWidth) {
+      const Vec a = load(rows + i), b = load(rows + i + kWidth);
+      seen |= as_bits(a - a) | as_bits(b - b);
+    }
+  }
+  std::uint64_t any = 0;
+  for (int i = 0; i < kWidth; ++i) any |= seen[i];
+  return any == 0;
+}
+
+IPF_TARGET WeightSums exponentiate(double* weight, const double* log_weight, const int lanes) {
+  Vec largest = splat(-kInf);
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec x = load(log_weight + i);
+    largest = x > largest ? x : largest;
+  }
+  double log_scale = -kInf;
+  for (int i = 0; i < kWidth; ++i) log_scale = largest[i] > log_scale ? largest[i] : log_scale;
+  const double shift = log_scale > -kInf ? log_scale : 0;
+  Vec sum{}, sum_squares{};
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec w = vector_exp(load(log_weight + i) - shift);
+    store(weight + i, w);
+    sum += w;
+    sum_squares += w * w;
+  }
+  return {log_scale, lane_sum(sum), lane_sum(sum_squares)};
+}
+
+IPF_TARGET void moments(const double* x, const double* weight, const double centre, double* sums,
+                        const int lanes) {
+  Vec first{}, second{};
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec w = load(weight + i);
+    const Vec deviation = w > Vec{} ? load(x + i) - centre : Vec{};
+    first += w * deviation;
+    second += w * deviation * deviation;
+  }
+  sums[0] = lane_sum(first);
+  sums[1] = lane_sum(second);
+}
+
+}  // namespace
+}  // namespace ipf

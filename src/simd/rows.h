@@ -1,0 +1,61 @@
+// Storage for a block of particles: a row for each variable, a lane for each particle.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace ipf {
+
+inline constexpr int kBlockSize = 128;
+// Doubles in the widest vector. A shared value is stored this many times over.
+inline constexpr int kMaxWidth = 8;
+// Kernels work on whole groups of lanes, so they read and write a little past the last particle.
+inline constexpr int kLaneGroup = 32;
+
+constexpr int padded(const int lanes) { return (lanes + kLaneGroup - 1) / kLaneGroup * kLaneGroup; }
+
+inline double* row(double* rows, const std::ptrdiff_t i) { return rows + i * kBlockSize; }
+inline const double* row(const double* rows, const std::ptrdiff_t i) {
+  return rows + i * kBlockSize;
+}
+
+// Zeroed rows that start on a cache line. The alignment is found by hand because aligned `new` is
+// missing from some of the systems that R supports.
+class Rows {
+ public:
+  Rows() = default;
+  explicit Rows(const std::size_t count) : count_(count), store_(count * kBlockSize + kMaxWidth) {}
+  Rows(const Rows& other) : Rows(other.count_) { std::copy_n(other.data(), size(), data()); }
+  Rows(Rows&&) = default;
+  Rows& operator=(Rows&&) = default;
+  Rows& operator=(const Rows& other) {
+    if (count_ != other.count_) *this = Rows(other.count_);
+    if (this != &other) std::copy_n(other.data(), size(), data());
+    return *this;
+  }
+
+  std::size_t count() const { return count_; }
+  std::size_t size() const { return count_ * kBlockSize; }
+  double* data() { return store_.data() + offset(); }
+  const double* data() const { return store_.data() + offset(); }
+  double* operator[](const std::ptrdiff_t i) { return row(data(), i); }
+  const double* operator[](const std::ptrdiff_t i) const { return row(data(), i); }
+
+  // Makes room for `count` rows. The contents are lost if it has to grow.
+  void reserve(const std::size_t count) {
+    if (count > count_) *this = Rows(count);
+  }
+
+ private:
+  std::size_t offset() const {
+    const auto address = reinterpret_cast<std::uintptr_t>(store_.data());
+    return (0 - address / sizeof(double)) % kMaxWidth;
+  }
+
+  std::size_t count_ = 0;
+  std::vector<double> store_;
+};
+
+}  // namespace ipf
