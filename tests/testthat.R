@@ -1,0 +1,4 @@
+library(testthat)
+library(implicitpf)
+
+test_check("implicitpf")

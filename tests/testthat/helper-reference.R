@@ -1,0 +1,29 @@
+# The reference cases and their known answers.
+
+reference_file <- function(name) {
+  system.file("extdata", "reference", name, package = "implicitpf", mustWork = TRUE)
+}
+
+source_reference <- function(name) {
+  contents <- new.env(parent = asNamespace("implicitpf"))
+  sys.source(reference_file(name), contents, chdir = TRUE)
+  contents
+}
+
+# Each has a `model` and its `data`.
+cases <- source_reference("cases.R")$cases
+
+# grid_filter() and linear_filter(), which share no code with the package.
+exact <- source_reference("exact.R")
+
+# Its `log_lik`, the `uncertainty` of that, and its `kind`.
+reference_answer <- function(case) {
+  answers <- utils::read.csv(reference_file("answers.csv"))
+  as.list(answers[match(case, answers$case), ])
+}
+
+# `time`, `filter_mean`, `filter_sd`, `smooth_mean` and `smooth_sd`, for a case with one state.
+exact_states <- function(case) {
+  states <- utils::read.csv(reference_file("exact_states.csv"))
+  states[states$case == case, -1]
+}
