@@ -62,8 +62,9 @@ evaluate_covariance <- function(model, index, params) {
   refuse <- function(problem) refuse_params(problem, model$observations[[index]], params)
   variables <- part$covariance$variables
   values <- as.list(core_constants(model$compiled$graph, params, variables))
+  names(values) <- names(variables)
   covariance <- tryCatch(
-    suppressWarnings(eval(part$covariance$code, stats::setNames(values, names(variables)), baseenv())),
+    suppressWarnings(eval(part$covariance$code, values, baseenv())),
     error = function(error) refuse(paste("`cov` cannot be evaluated:", conditionMessage(error)))
   )
   if (!is.numeric(covariance) || NROW(covariance) != size || length(covariance) != size^2) {

@@ -94,7 +94,8 @@ compile_mvnormal <- function(scope, data, extras) {
   code <- match_arguments(scope$formula[[3]], c("mean", "cov"), scope$formula)
   means <- vapply(elements(code[[1]]), parse_plain, 0L, scope, USE.NAMES = FALSE)
   if (length(means) != size) {
-    refuse_formula(scope$formula, "{.fn mvnormal} has {length(means)} mean{?s} for {size} column{?s}.")
+    refuse_formula(scope$formula, "{.fn mvnormal} has {length(means)} mean{?s} for {size}
+                                   column{?s}.")
   }
   residuals <- mapply(function(y, mean) graph$node("sub", y, mean), data, means)
   present <- mapply(unless_missing, residuals, data, MoreArgs = list(graph = graph))

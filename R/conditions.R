@@ -12,7 +12,7 @@
 #' | `implicitpf_error_limit` | The request is past a limit. |
 #' | `implicitpf_error_fit` | The object is not an intact result, or lacks what was asked for. |
 #' | `implicitpf_error_version` | The object was saved by a newer version of the package. |
-#' | `implicitpf_error_stopped` | A filter could not go on. Its field `results` has the fit so far. |
+#' | `implicitpf_error_stopped` | A filter could not go on. The field `results` has its fit. |
 #' | `implicitpf_warning_stopped` | The same in [log_likelihood()], which gives `-Inf`. |
 #' | `implicitpf_warning_collapse` | Nearly all the weight fell on a few particles. |
 #' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |

@@ -116,5 +116,8 @@ refuse_text <- function(text, name, row, expected) {
   } else {
     "Write dates as in 2020-04-03, or convert them with {.code as.Date(format = )}."
   }
-  fail("data", c("{.field {name}} is {.val {text}} in row {row}, which is not {expected}.", i = advice))
+  fail("data", c(
+    "{.field {name}} is {.val {text}} in row {row}, which is not {expected}.",
+    i = advice
+  ))
 }

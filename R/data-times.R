@@ -113,7 +113,8 @@ start_clock <- function(model, times, clock, first) {
   }
   if (clock[first] < start) {
     fail("data", c(
-      "The time in row {first}, {show_some(times[first])}, is before {.arg t0}, {format(model$t0)}.",
+      "The time in row {first}, {show_some(times[first])}, is before {.arg t0},
+       {format(model$t0)}.",
       i = "Start the model earlier, or remove the row."
     ))
   }

@@ -89,7 +89,7 @@ first_at_each_time <- function(clock, rows, times, repeated) {
   if (repeated == "error" && !all(first)) {
     twins <- sort(rows[cumsum(first) == cumsum(first)[match(FALSE, first)]])
     fail("data", c(
-      "Rows {show_some(twins)} have the same time, {show_some(times[twins[1]])}.",
+      sprintf("Rows %s have the same time, %s.", show_some(twins), show_some(times[twins[1]])),
       i = "If they measure one path several times, set {.code repeated = \"replicates\"}.",
       i = "Several subjects or simulations must not be pooled as one path: filter each apart."
     ))

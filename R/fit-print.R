@@ -61,7 +61,8 @@ describe_run <- function(run) {
     auto = "Implicit particle filter",
     sprintf("Implicit particle filter (map \"%s\")", settings$method)
   )
-  size <- if (!is.null(settings$n_particles)) paste(", particles:", show_count(settings$n_particles))
+  count <- settings$n_particles
+  size <- if (!is.null(count)) paste(", particles:", show_count(count))
   times <- run$diagnostics$time
   span <- if (length(times) > 0) {
     sprintf(", from %s to %s", show_some(times[1]), show_some(times[length(times)]))

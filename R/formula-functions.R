@@ -47,7 +47,9 @@ user_functions <- c(
     ">" = operator("less", 2:1),
     ">=" = operator("less_equal", 2:1),
     "==" = operator("equal"),
-    "!=" = formula_function(c("e1", "e2"), function(graph, x) negate(graph, graph$node("equal", x))),
+    "!=" = formula_function(c("e1", "e2"), function(graph, x) {
+      negate(graph, graph$node("equal", x))
+    }),
     "&" = operator("both"),
     "|" = operator("either"),
     "!" = formula_function("x", negate),

@@ -54,9 +54,9 @@
 #' fit
 #' plot(fit)
 #' @export
-implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", map_options = list(),
- params = NULL,
-                            time = "time", repeated = "error", level = 0.95,
+implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto",
+                            map_options = list(), params = NULL, time = "time",
+                            repeated = "error", level = 0.95,
                             resampling = "systematic", ess_threshold = 0.5, keep_particles = FALSE,
                             threads = 1, seed = NULL, progress = interactive()) {
   check_dots()

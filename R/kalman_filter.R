@@ -69,7 +69,7 @@ run_kalman <- function(model, bound, data, report) {
 describe_kalman_stop <- function(data, done) {
   c(
     verbatim(sprintf("The Kalman filter broke down at time %s.", show_some(data$times[done + 1]))),
-    i = "Its mean left the domain of a formula, an sd was not positive, or the Euler steps blew up.",
+    i = "Its mean left a formula's domain, an sd was not positive, or the Euler steps blew up.",
     i = "Try a smaller {.arg step}, or {.fn implicit_filter}."
   )
 }

@@ -33,7 +33,7 @@
 #' @export
 log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "implicit",
                            replicates = 1, map = "auto", map_options = list(),
- params = NULL, time = "time",
+                           params = NULL, time = "time",
                            repeated = "error", resampling = "systematic", ess_threshold = 0.5,
                            threads = 1, seed = NULL, progress = interactive()) {
   check_dots()

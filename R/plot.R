@@ -59,7 +59,8 @@ fit_panels <- function(run, model, states, most_series = 3) {
   indirect <- utils::head(which(is.na(measured)), most_series)
   centres <- evaluate_nodes(
     bind_model(model), unlist(lapply(compiled$observations, `[[`, "centres"))[indirect],
-    matrix(estimates$mean, ncol = length(compiled$states), byrow = TRUE), data, seq_along(data$clock)
+    matrix(estimates$mean, ncol = length(compiled$states), byrow = TRUE),
+    data, seq_along(data$clock)
   )
   c(panels, lapply(seq_along(indirect), function(i) {
     line <- list(time = data$times, mean = centres[, i])

@@ -4,7 +4,8 @@ resampling_schemes <- c("systematic", "multinomial", "stratified", "residual")
 
 sir_method <- list(name = "sir", options = numeric())
 
-# `method` is `sir_method` or comes from check_map(). The seed comes last, so that a refused call leaves R's stream alone.
+# `method` is `sir_method` or comes from check_map(). The seed comes last, so that a refused
+# call leaves R's stream alone.
 particle_settings <- function(method, n_particles, resampling, ess_threshold, threads, seed) {
   list(
     method = method$name,
@@ -55,9 +56,12 @@ run_particle_filter <- function(model, data, params, settings, level, keep_parti
 
   reports <- result$reports
   done <- sum(reports$columns$log_lik > -Inf)
-  particles <- c(list(weight = result$weight), stats::setNames(result$particles, bound$compiled$states))
+  states <- stats::setNames(result$particles, bound$compiled$states)
+  particles <- c(list(weight = result$weight), states)
   if (done < length(data$clock)) {
-    particles <- if (settings$keep_particles) lapply(particles, utils::head, done * settings$n_particles)
+    particles <- if (settings$keep_particles) {
+      lapply(particles, utils::head, done * settings$n_particles)
+    }
   }
   fit <- new_fit(
     model, bound$params, data, settings[names(settings) != "threads"], done,

@@ -158,8 +158,9 @@ check_model <- function(model) {
 #' @export
 print.implicitpf_model <- function(x, ...) {
   model <- check_model(x)
-  states <- length(model$dynamics)
-  cat(cli::pluralize("A stochastic differential equation with {states} state{?s}"), "\n", sep = "")
+  writeLines(cli::pluralize(
+    "A stochastic differential equation with {length(model$dynamics)} state{?s}"
+  ))
   for (section in c("dynamics", "definitions", "observations", "initial")) {
     print_formulas(model[[section]], section)
   }
@@ -179,6 +180,8 @@ print_formulas <- function(formulas, section, most = 20) {
     return(invisible())
   }
   lines <- vapply(utils::head(formulas, most), show_code, "", width = 500)
-  if (length(formulas) > most) lines <- c(lines, sprintf("... and %d more", length(formulas) - most))
-  cat(toupper(substr(section, 1, 1)), substring(section, 2), ":\n", paste0("  ", lines, "\n"), sep = "")
+  more <- length(formulas) - most
+  if (more > 0) lines <- c(lines, sprintf("... and %d more", more))
+  heading <- paste0(toupper(substr(section, 1, 1)), substring(section, 2), ":")
+  writeLines(c(heading, paste0("  ", lines)))
 }

@@ -25,7 +25,8 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   model <- check_model(object)
   check_given(missing(times) && is.null(data), "times")
   schedule <- validate_schedule(if (!missing(times)) times, data, model, time)
-  settings <- particle_settings(sir_method, check_count(nsim, "nsim"), "systematic", 0, threads, seed)
+  nsim <- check_count(nsim, "nsim")
+  settings <- particle_settings(sir_method, nsim, "systematic", 0, threads, seed)
   bound <- bind_model(model, params)
   compiled <- bound$compiled
   timeline <- make_timeline(schedule, bound, model$step)
@@ -36,7 +37,8 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
 
   rows <- rep(seq_len(count), each = nsim)
   states <- stats::setNames(result$states, compiled$states)
-  observations <- draw_observations(bound, do.call(cbind, result$states), schedule, rows, settings$seed)
+  points <- do.call(cbind, result$states)
+  observations <- draw_observations(bound, points, schedule, rows, settings$seed)
   warn_of_lost_paths(result$reports, nsim, model, schedule)
   warn_of_undefined(observations, !is.na(states[[1]]), model, schedule$times[rows])
   covariates <- lapply(seq_along(model$covariates), function(i) schedule$covariates[i, rows])

@@ -38,8 +38,9 @@ add_precisions <- function(values, bound) {
     present <- !is.na(values[block, , drop = FALSE])
     pattern <- do.call(paste0, asplit(present + 0L, 1))
     distinct <- which(!duplicated(pattern))
+    covariance <- bound$covariance[block, block, drop = FALSE]
     extras <- vapply(
-      distinct, function(j) precision_entries(bound$covariance[block, block, drop = FALSE], present[, j]),
+      distinct, function(j) precision_entries(covariance, present[, j]),
       numeric(length(block)^2 + 1)
     )
     records <- rbind(records, extras[, match(pattern, pattern[distinct]), drop = FALSE])

@@ -17,7 +17,7 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_error_limit} \tab The request is past a limit. \cr
    \code{implicitpf_error_fit} \tab The object is not an intact result, or lacks what was asked for. \cr
    \code{implicitpf_error_version} \tab The object was saved by a newer version of the package. \cr
-   \code{implicitpf_error_stopped} \tab A filter could not go on. Its field \code{results} has the fit so far. \cr
+   \code{implicitpf_error_stopped} \tab A filter could not go on. The field \code{results} has its fit. \cr
    \code{implicitpf_warning_stopped} \tab The same in \code{\link[=log_likelihood]{log_likelihood()}}, which gives \code{-Inf}. \cr
    \code{implicitpf_warning_collapse} \tab Nearly all the weight fell on a few particles. \cr
    \code{implicitpf_warning_failures} \tab Some particles stopped being finite, and got weight 0. \cr
