@@ -1,0 +1,82 @@
+# Each keeps its functions inside their domains, and its values moderate.
+templates <- alist(
+  A + B, A - B, A * B, A / (1 + B^2), -A, A^2, tanh(A)^3, (1 + A^2)^-2, (1 + A^2)^0.5,
+  (1 + A^2)^sin(B), 2^cos(A), abs(A), sqrt(1 + A^2), exp(sin(A)), log(1 + A^2), log(2 + A^2, 3),
+  log1p(A^2), expm1(cos(A)), plogis(A), sin(A), cos(A), tan(sin(A)), asin(sin(A) / 2),
+  acos(cos(A) / 2), atan(A), sinh(sin(A)), cosh(sin(A)), tanh(A), asinh(A), acosh(2 + A^2),
+  atanh(sin(A) / 2), atan2(A, 1 + B^2), pmin(A, B), pmax(A, B, 0.3), ifelse(u < v, A, B),
+  ifelse(u >= 0 & !(v > 0.2), A, B), (u <= v | v == 1) * A, (u != v) + A, u %% 0.7 + A,
+  A * (v %/% 0.6), A * B + u, v - A * B, A / 4, A / 10
+)
+
+random_expression <- function(depth, template = sample(templates, 1)[[1]]) {
+  if (depth == 0) {
+    return(sample(c(alist(u, v, u, v, a, t, pi, 0, 1), round(rnorm(1), 2)), 1)[[1]])
+  }
+  parts <- list(A = random_expression(depth - 1), B = random_expression(sample(depth, 1) - 1))
+  do.call(substitute, list(template, parts))
+}
+
+evaluate_in_r <- function(code, points) {
+  rep_len(as.double(eval(code, c(as.data.frame(points), a = 0.7, t = 1.5))), nrow(points))
+}
+
+differences <- function(f, points, h = 1e-6) {
+  lapply(1:2, function(j) {
+    shift <- h * (col(points) == j)
+    (f(points + shift) - f(points - shift)) / (2 * h)
+  })
+}
+
+test_that("random formulas have R's values, and the derivatives of finite differences", {
+  withr::local_seed(1)
+  for (template in rep(templates, 2)) {
+    code <- random_expression(3, template)
+    points <- cbind(u = rnorm(131), v = rnorm(131))
+    label <- deparse1(code)
+    for (kernels in core_kernels()) {
+      values <- with_kernels(kernels, evaluate_formula(code, points))
+      expect_equal(c(values), evaluate_in_r(code, points), tolerance = 1e-12, label = label)
+    }
+    slopes <- do.call(cbind, differences(function(at) evaluate_in_r(code, at), points))
+    expect_lt(max(abs(evaluate_formula(code, points, 1) - slopes) / (1 + abs(slopes))), 1e-6, label)
+    bends <- do.call(cbind, differences(function(at) evaluate_formula(code, at, 1), points))
+    expect_lt(max(abs(evaluate_formula(code, points, 2) - bends) / (1 + abs(bends))), 1e-6, label)
+  }
+})
+
+test_that("every kernel follows R at the ends of the number line", {
+  sizes <- c(0, 5e-324, 1e-310, 1e-200, 1e-9, 0.5, 1, 2, 700, 709.7, 710, 745, 1e300, Inf)
+  points <- as.matrix(expand.grid(u = c(sizes, -sizes[-1], NaN), v = c(-1, 0, 2, NaN)))
+  codes <- alist(
+    exp(u), log(u), sqrt(u), abs(u), u * v, 0 * u, pmin(u, v), pmax(u, v), u < v, u == v,
+    u & v, u | v, !u, ifelse(v, u, 1), u^0
+  )
+  for (kernels in core_kernels()) {
+    for (code in codes) {
+      got <- c(with_kernels(kernels, evaluate_formula(code, points)))
+      wanted <- suppressWarnings(evaluate_in_r(code, points))
+      expect_identical(is.na(got), is.na(wanted), label = deparse1(code))
+      close <- got == wanted | abs(got - wanted) <= 1e-15 * abs(wanted) + 1e-323
+      expect_true(all(close, na.rm = TRUE), label = deparse1(code))
+    }
+  }
+})
+
+test_that("a branch that is not selected affects neither value nor derivative", {
+  points <- cbind(u = c(-1, 4))
+  for (code in alist(sqrt(pmax(u, 0)), ifelse(u > 0, sqrt(u), 0), sqrt(-pmin(-u, 0)))) {
+    expect_equal(c(evaluate_formula(code, points)), c(0, 2))
+    expect_equal(c(evaluate_formula(code, points, 1)), c(0, 1 / 4))
+    expect_equal(c(evaluate_formula(code, points, 2)), c(0, -1 / 32))
+  }
+})
+
+test_that("the vector and portable kernels give the same fits", {
+  case <- cases$oscillator
+  for (filter in filters[names(particle_filters)]) {
+    run <- function() as.data.frame(without_collapse(filter(case$model, case$data[1:8, ])))
+    portable <- with_kernels("portable", run())
+    for (kernels in core_kernels()) expect_equal(with_kernels(kernels, run()), portable)
+  }
+})
