@@ -16,7 +16,6 @@ compile_model <- function(model) {
   graph <- new_graph()
   lookup <- new_lookup(graph, declared)
   scope_of <- function(formula) new_scope(graph, lookup, formula)
-  for (name in named("definition")) lookup(name, NULL)
 
   dynamics <- compile_dynamics(model, states, dynamics_scopes(model, graph, declared))
   initial <- compile_initial(model, states, scope_of)

@@ -104,8 +104,10 @@ get_limit <- function(kind) {
   check_number(getOption(option, default_limits[[kind]]), option, lower = 1, finite = FALSE)
 }
 
+# `advice` is a cli template, filled in from the caller's variables.
 check_limit <- function(kind, size, what, advice = NULL) {
   if (size > get_limit(kind)) {
+    if (!is.null(advice)) advice <- verbatim(cli::format_inline(advice, .envir = parent.frame()))
     fail("limit", c(
       "This asks for {show_count(size)} {what}, and the limit is {show_count(get_limit(kind))}.",
       i = advice,

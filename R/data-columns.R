@@ -1,15 +1,15 @@
 # Finds the columns that a model needs, and reads them as numbers.
 
-as_columns <- function(data, time, series) {
+as_columns <- function(data, time, used) {
   if (is.data.frame(data)) {
     return(unclass(data))
   }
-  single <- stats::is.ts(data) && NCOL(data) == 1 && !isTRUE(colnames(data) %in% series)
-  if (single && length(series) != 1) {
-    fail("data", "A single {.cls ts} cannot hold the model's observations, {.field {series}}.")
+  single <- stats::is.ts(data) && NCOL(data) == 1 && !isTRUE(colnames(data) %in% used)
+  if (single && length(used) > 1) {
+    fail("data", "A single {.cls ts} cannot hold all that the model needs: {.field {used}}.")
   }
   if (single) {
-    columns <- stats::setNames(list(as.vector(data)), series)
+    columns <- stats::setNames(rep(list(as.vector(data)), length(used)), used)
   } else if (is.matrix(data) && !is.null(colnames(data))) {
     columns <- lapply(seq_len(ncol(data)), function(j) as.vector(data[, j]))
     names(columns) <- colnames(data)
@@ -23,11 +23,11 @@ as_columns <- function(data, time, series) {
   columns
 }
 
-# Drops a byte-order mark, also as read.csv() mangles it, and outer spaces and letter case.
+# Drops letter case, a byte-order mark and outer spaces, also as read.csv() mangles them.
 plain_name <- function(names) {
   names <- iconv(enc2utf8(names), "UTF-8", "UTF-8", sub = "?")
-  mark <- "^(\ufeff|\u00ef\u00bb\u00bf|\u00ef\\.\\.|<ef><bb><bf>|X\\.U\\.FEFF\\.|X\\.\\.\\.)"
-  tolower(trim(sub(mark, "", names)))
+  mark <- "^(\ufeff|\u00ef\u00bb\u00bf|\u00ef\\.\\.|<ef><bb><bf>|X\\.U\\.FEFF\\.|X\\.+(?=.))"
+  tolower(sub("\\.+$", "", trim(sub(mark, "", names, perl = TRUE))))
 }
 
 trim <- function(text) trimws(text, whitespace = "[\\h\\v]")
@@ -61,10 +61,14 @@ refuse_column <- function(name, columns, near, is_time) {
   }
   first_values <- if (length(columns) > 0) c(labels, as.character(utils::head(columns[[1]], 3)))
   joined <- function(mark) length(columns) == 1 && any(grepl(mark, first_values, useBytes = TRUE))
+  header <- header_row(name, columns)
   advice <- if (joined(";") || any(grepl(";", rownames_of(columns), useBytes = TRUE))) {
     c(i = "The columns seem to be separated by semicolons. Read the file with {.fn read.csv2}.")
   } else if (joined("\t")) {
     c(i = "The columns seem to be separated by tabs. Read the file with {.fn read.delim}.")
+  } else if (!is.na(header)) {
+    c(i = "That name stands in row {header}. Pass over the lines above the header with
+           {.code read.csv(skip = )}.")
   } else {
     c(i = if (is_time) "Name the column of times with the argument {.arg time}.")
   }
@@ -73,6 +77,14 @@ refuse_column <- function(name, columns, near, is_time) {
     i = if (length(labels) > 0) "Its columns are {.val {labels}}.",
     advice
   ))
+}
+
+# The row in which a column's name stands, as it does when a file has a title. Or NA.
+header_row <- function(name, columns, most = 20) {
+  rows <- vapply(Filter(is.atomic, columns), function(column) {
+    match(plain_name(name), plain_name(as.character(utils::head(column, most))))
+  }, 0L)
+  unname(sort(rows)[1])
 }
 
 # read.csv() makes row names of what precedes a decimal comma, when the header has no comma.
@@ -94,7 +106,7 @@ looks_numeric <- function(text) {
 read_numbers <- function(column, name) {
   direct <- (is.numeric(column) || is.logical(column)) && !inherits(column, "integer64")
   if (!direct || NCOL(column) != 1) {
-    column <- as_text(column, name)
+    column <- gsub("\u2212", "-", as_text(column, name)) # a typeset minus
     row <- match(TRUE, !is.na(column) & !looks_numeric(column))
     if (!is.na(row)) refuse_text(column[row], name, row, "a number")
   }
@@ -109,8 +121,11 @@ read_numbers <- function(column, name) {
 }
 
 refuse_text <- function(text, name, row, expected) {
-  advice <- if (grepl("^[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?$", text)) {
-    "If that is a decimal comma, read the file with {.fn read.csv2} or {.code dec = \",\"}."
+  advice <- if (grepl("^[-+]?[0-9.]*,[0-9.,]+([eE][-+]?[0-9]+)?$", text)) {
+    "If that is a decimal comma, read the file with {.fn read.csv2} or {.code dec = \",\"}.
+     If commas mark thousands, remove them."
+  } else if (expected != "a number" && !grepl("[0-9]", text)) {
+    "Remove any row that is not data, such as units or totals."
   } else if (expected == "a number") {
     "Write NA for a value that is missing, or list its spelling in {.code read.csv(na.strings = )}."
   } else {

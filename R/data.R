@@ -43,7 +43,7 @@ validate_data <- function(data, model, time = "time", repeated = "error",
   if (time %in% used) {
     fail("argument", "{.code {time}} cannot be both the time and a variable of the model.")
   }
-  columns <- find_columns(as_columns(data, time, series), c(time, used), time)
+  columns <- find_columns(as_columns(data, time, used), c(time, used), time)
   times <- read_times(columns[[1]], time, model$time_unit)
   numbers <- matrix(NA_real_, length(used), length(times))
   for (i in seq_along(used)) numbers[i, ] <- read_numbers(columns[[i + 1]], used[i])

@@ -26,6 +26,15 @@ normal_log_density <- function(residual, sd) {
 # y log(x), which is 0 for y = 0 even where x is.
 count_times_log <- function(y, log_x) bquote(ifelse(.(y) == 0, 0, .(y) * .(log_x)))
 
+# lgamma(a + b) - lgamma(a). For a large a the two cancel, so Stirling's series takes over.
+log_gamma_ratio <- function(a, b) {
+  do.call(substitute, list(quote(ifelse(
+    a < 1e4,
+    lgamma(a + b) - lgamma(a),
+    (a + b - 0.5) * log1p(b / a) + b * (log(a) - 1 - 1 / (12 * a * (a + b)))
+  )), list(a = a, b = b)))
+}
+
 # A narrow wrapped normal sums its nearest turns, and a wide one its Fourier series. Either is cut
 # where the next term is below 1e-13.
 wrapped_log_density <- function(residual) {
@@ -88,8 +97,8 @@ observation_families <- list(
   student_t = list(
     arguments = c(df = "positive", location = "real", scale = "positive"),
     support = "real",
-    log_density = quote(
-      lgamma((df + 1) / 2) - lgamma(df / 2) - log(df * pi) / 2 - log(scale) -
+    log_density = bquote(
+      .(log_gamma_ratio(quote(df / 2), 0.5)) - log(df * pi) / 2 - log(scale) -
         (df + 1) / 2 * log1p(((y - location) / scale)^2 / df)
     ),
     # An outlier says little about the location, which the expected information would not show.
@@ -134,7 +143,7 @@ observation_families <- list(
     support = "count",
     log_density = bquote(ifelse(
       mu >= 0 & size > 0,
-      lgamma(y + size) - lgamma(size) - lgamma(y + 1) - size * log1p(mu / size) +
+      .(log_gamma_ratio(quote(size), quote(y))) - lgamma(y + 1) - size * log1p(mu / size) +
         .(count_times_log(quote(y), quote((log(mu) - log(mu + size))))),
       undefined
     )),

@@ -104,8 +104,25 @@ step_inputs <- c("time", "step_length", "after_row")
 
 shared_input <- function(graph, name) graph$leaf("shared", match(name, step_inputs) - 1)
 
-# A function that gives the form of a name. Definitions are parsed when first used, so they may
-# come in any order.
+# The definitions, each after those that it uses, so that parsing a long chain of them does not
+# recurse. Any in a circle come last.
+order_definitions <- function(declared) {
+  waiting <- declared$name[declared$role == "definition"]
+  uses <- lapply(declared$source[declared$role == "definition"], function(f) all.vars(f[[3]]))
+  user <- rep(waiting, lengths(uses))
+  used <- unlist(uses)
+  ordered <- character()
+  repeat {
+    ready <- setdiff(waiting, user[used %in% waiting])
+    if (length(ready) == 0) {
+      return(c(ordered, waiting))
+    }
+    ordered <- c(ordered, ready)
+    waiting <- setdiff(waiting, ready)
+  }
+}
+
+# A function that gives the form of a name.
 new_lookup <- function(graph, declared, reset = NULL) {
   known <- list2env(list(t = shared_input(graph, "time")), parent = emptyenv())
   inputs <- c(state = "state", parameter = "param", covariate = "shared")
@@ -146,5 +163,6 @@ new_lookup <- function(graph, declared, reset = NULL) {
     }
     known[[name]]
   }
+  for (name in order_definitions(declared)) lookup(name, NULL)
   lookup
 }

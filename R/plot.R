@@ -38,8 +38,11 @@ choose_states <- function(states, valid, most = 6) {
 # For each series, the state that it measures directly, or NA.
 measured_states <- function(compiled) {
   centres <- unlist(lapply(compiled$observations, `[[`, "centres"))
-  direct <- compiled$graph$op[centres] == "state"
-  compiled$states[ifelse(direct, compiled$graph$value[centres] + 1, NA_real_)]
+  graph <- compiled$graph
+  # The centre of lognormal(log(x), s) is exp(log(x)).
+  undone <- graph$op[centres] == "exp" & graph$op[pmax(graph$a[centres], 1)] == "log"
+  centres[undone] <- graph$a[graph$a[centres[undone]]]
+  compiled$states[ifelse(graph$op[centres] == "state", graph$value[centres] + 1, NA_real_)]
 }
 
 # A panel has a `label`, a `line` with the columns of a fit, and `points` with a time and a value.
@@ -72,17 +75,22 @@ fit_panels <- function(run, model, states, most_series = 3) {
 plot_colours <- c(mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00")
 
 draw_panels <- function(panels, level, ...) {
-  if (length(panels) > 1) {
-    columns <- ceiling(length(panels) / 4)
-    old <- graphics::par(
-      mfrow = c(ceiling(length(panels) / columns), columns), mar = c(3, 3.5, 1.5, 1),
-      mgp = c(2, 0.6, 0)
-    )
+  count <- length(panels)
+  columns <- if (count <= 4) 1 else ceiling(sqrt(count / 2))
+  if (count > 1) {
+    # Setting `mfrow` resets `cex`, so that is restored after it.
+    old <- graphics::par("mfrow", "cex", "mar", "mgp", "tcl")
     on.exit(graphics::par(old))
+    crowded <- count > 12
+    graphics::par(
+      mfrow = c(ceiling(count / columns), columns), tcl = -0.3,
+      mar = if (crowded) c(2, 2.5, 1, 0.3) else c(3, 3.5, 1.5, 1),
+      mgp = if (crowded) c(1.1, 0.2, 0) else c(2, 0.6, 0)
+    )
   }
   for (i in seq_along(panels)) {
     draw_panel(panels[[i]], ...)
-    if (i == 1) draw_key(level)
+    if (i == columns) draw_key(level)
   }
 }
 

@@ -148,8 +148,8 @@ check_model <- function(model) {
   }
   model <- unclass(model)
   check_format(model, "model")
+  model$params <- check_params(model$params)
   if (!identical(model$compiled$source, model_source(model))) {
-    model$params <- check_params(model$params)
     model$compiled <- compile_model(model)
   }
   model

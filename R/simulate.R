@@ -4,7 +4,8 @@
 #' @param nsim A whole number, how many independent paths to draw.
 #' @param times A vector of distinct numbers, `Date`s or `POSIXct`s, at which to report. It may be
 #'   left out if `data` is given.
-#' @param data A data frame with the model's covariates at each of the times, or `NULL`.
+#' @param data A data frame with the model's covariates at each of the times, or `NULL`. Its rows
+#'   at other times are not used.
 #' @inheritParams implicit_filter
 #' @return A data frame with a row for each path and time, and the columns `sim`, `time`, each
 #'   state, each observation and each covariate. One path is ready to be filtered. A path that
@@ -27,6 +28,8 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   schedule <- validate_schedule(if (!missing(times)) times, data, model, time)
   nsim <- check_count(nsim, "nsim")
   settings <- particle_settings(sir_method, nsim, "systematic", 0, threads, seed)
+  # Filters count replicates from 1, so one with the same seed never redraws the hidden path.
+  settings$replicate <- 0L
   bound <- bind_model(model, params)
   compiled <- bound$compiled
   timeline <- make_timeline(schedule, bound, model$step)
@@ -59,7 +62,8 @@ validate_schedule <- function(times, data, model, time) {
     return(known %||% refuse_argument("times", "a vector of times", times))
   }
   times <- read_times(times, "times", model$time_unit)
-  if (length(times) == 0 || anyNA(times) || anyDuplicated(times)) {
+  sorted <- sort(as_clock(times, model$time_unit))
+  if (length(times) == 0 || anyNA(times) || any(same_time(sorted[-1], sorted[-length(sorted)]))) {
     fail("argument", "{.arg times} must hold one or more times, with none missing or repeated.")
   }
   columns <- list(time = times)
