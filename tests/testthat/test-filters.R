@@ -1,5 +1,5 @@
 for (size in c(1, 100)) {
-  test_that(paste("one linear step has equal weights and the exact likelihood in dimension", size), {
+  test_that(paste("one linear step has equal weights and the exact likelihood in size", size), {
     i <- seq_len(size)
     model <- sde_model(
       formulas("dx%d ~ -0.5 * x%d * dt + dw%d", i, i, i), formulas("y%d ~ normal(x%d, 0.5)", i, i),

@@ -10,7 +10,7 @@ for (name in names(data_functions)) {
   expect_clean <- function(data, ...) expect_identical(outcome(run(walk_model(), data, ...)), clean)
   # For data whose times differ in kind.
   expect_clean_at <- function(times, model = walk_model(), shown = times) {
-    result <- outcome(run(model, data.frame(time = I(times), y = walk_data$y)))
+    result <- outcome(run(model, data.frame(time = times, y = walk_data$y)))
     expect_equal(result[names(result) != "time"], clean[names(clean) != "time"])
     if (name %in% names(filters)) expect_equal(result$time, shown)
   }
@@ -49,6 +49,7 @@ for (name in names(data_functions)) {
     for (convert in c(as.integer, as.character, factor, function(x) sprintf(" %+.1e ", x))) {
       expect_clean(data.frame(lapply(walk_data, convert)))
     }
+    expect_clean(transform(walk_data, y = sub("-", "\u2212", y)))
     text <- data.frame(time = 1:4, y = factor(c(" 1.5", "", "NA", "10")), z = NA)
     numbers <- data.frame(time = 1:4, y = c(1.5, NA, NA, 10), z = NA_real_)
     expect_identical(without_collapse(run(pair, text)), without_collapse(run(pair, numbers)))

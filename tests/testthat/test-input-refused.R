@@ -18,6 +18,8 @@ for (name in names(data_functions)) {
   test_that(paste(name, "names the first value that it cannot read"), {
     refused(with_column(time = c("03/04/2020", "04/04/2020", "a", "b")), "03/04/2020", "row 1")
     refused(with_column(time = paste0("2021-02-", 27:30)), "2021-02-29", "row 3")
+    refused(with_column(time = c(paste0("2021-02-0", 1:3), "Total")), "row 4", "totals")
+    refused(with_column(y = c("1", "1,120.5", "2", "3")), "row 2", "thousands")
     for (text in c("n/a", "<0.1", "0x10", "{1}")) {
       refused(with_column(y = c("1", "2", text, "?")), "y is", text, "row 3")
     }

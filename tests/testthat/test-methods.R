@@ -6,7 +6,7 @@ for (name in names(filters)) {
     expect_named(fit, c("time", "variable", "mean", "sd", "lower", "upper"))
     expect_identical(fit$time, rep(case$data$time, each = 2))
     expect_identical(fit$variable, rep(c("x", "v"), 60))
-    expect_identical(names(diagnostics(fit))[1:5], c("time", "log_lik", "ess", "resampled", "failures"))
+    expect_named(diagnostics(fit)[1:5], c("time", "log_lik", "ess", "resampled", "failures"))
     expect_equal(sum(diagnostics(fit)$log_lik), log_lik_of(fit))
     expect_equal(attr(logLik(fit), "nobs"), sum(!is.na(case$data[c("position", "velocity")])))
     if (name == "kalman") {

@@ -180,7 +180,9 @@ test_that("a request past a limit is refused, with its size and the limit", {
   }
   expect_refusal(simulate(walk_model(), 1e9, times = 1:10), "limit", "simulated numbers")
   expect_refusal(walk_model(rep(list(dx ~ dw), 10001)), "limit", c("10,001", "10,000"))
-  long <- function(terms) call("~", quote(dx), Reduce(function(a, b) call("+", a, quote(dt)), 0:terms))
+  long <- function(terms) {
+    call("~", quote(dx), Reduce(function(a, b) call("+", a, quote(dt)), 0:terms))
+  }
   expect_refusal(walk_model(long(6000)), "limit", c("6,001", "5,000"))
   expect_equal(path_of(walk_model(long(2000), initial = x ~ 0, t0 = 0), 1)$x, 2000)
   withr::local_options(implicitpf.max_steps = 3)

@@ -48,7 +48,8 @@ test_that("a time limit stops a run, and R stays usable", {
       setTimeLimit(elapsed = 0.3)
       tryCatch(eval(code, globalenv()), error = conditionMessage)
     }, list(code))
-    expect_match(await(session), "time limit", label = deparse1(code))
+    outcome <- await(session)
+    expect_match(outcome, "time limit", label = deparse1(code))
   }
   expect_identical(small_run(session), before)
 })

@@ -91,7 +91,8 @@ test_that("the two particle filters agree on random nonlinear models", {
     case <- withr::with_seed(seed, random_nonlinear_case())
     implicit <- log_liks_of(case$model, case$data, 300, 20)
     sir <- log_liks_of(case$model, case$data, 2000, 20, filter = "sir")
-    expect_mc_mean(exp(implicit - mean(sir)) - exp(sir - mean(sir)), 0, label = paste("Model", seed))
+    excess <- exp(implicit - mean(sir)) - exp(sir - mean(sir))
+    expect_mc_mean(excess, 0, label = paste("Model", seed))
   }
 })
 
@@ -108,7 +109,7 @@ test_that("fits are well formed at every size of cloud", {
       ess <- diagnostics(fit)$ess
       expect_true(all(ess > 1 - 1e-9 & ess < sizes[seed] + 1e-9))
       cloud <- particles(fit)
-      expect_equal(colSums(cloud$weight * cloud[c("a", "b")]), tail(fit$mean, 2), ignore_attr = TRUE)
+      expect_equal(unname(colSums(cloud$weight * cloud[c("a", "b")])), tail(fit$mean, 2))
     }
   }
 })

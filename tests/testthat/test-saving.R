@@ -1,4 +1,4 @@
-# The model in fixtures/model-format-1.rds. That file stands for users' saved models: never remake it.
+# The model in fixtures/model-format-1.rds, which stands for users' files: never remake it.
 saved_model <- function() {
   sde_model(
     list(dx ~ (pull + rain) * dt + s * dw, dtotal ~ x * dt),

@@ -19,7 +19,7 @@ test_that("paths have the moments of the Euler scheme", {
 })
 
 test_that("a filter with the simulation's seed does not redraw the hidden path", {
-  model <- walk_model(t0 = 0)
+  model <- walk_model(initial = x ~ 0, t0 = 0)
   path <- simulate(model, times = 1, seed = 1)
   expect_false(path$x %in% particles(sir_filter(model, path, 100, seed = 1))$x)
 })
@@ -46,7 +46,8 @@ test_that("simulate() warns once with the share of paths lost", {
   expect_equal(doomed$value$x, c(-1, NA, NA))
   expect_says(doomed$warnings[[1]], "100%")
 
-  counts <- with_warnings(simulate(walk_model(observations = y ~ poisson(x)), 50, times = 1, seed = 1))
+  model <- walk_model(observations = y ~ poisson(x))
+  counts <- with_warnings(simulate(model, 50, times = 1, seed = 1))
   expect_identical(is.na(counts$value$y), counts$value$x < 0)
   expect_says(counts$warnings[[1]], "y ~ poisson(x)")
 })

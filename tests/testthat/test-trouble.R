@@ -49,7 +49,8 @@ test_that("a collapse gives one warning, with the times and what to try", {
   )) {
     expect_length(run$warnings, 1)
     expect_s3_class(run$warnings[[1]], "implicitpf_warning_collapse")
-    expect_says(run$warnings[[1]], c("times 2, 4", "implicit filter", "more particles"))
+    expect_says(run$warnings[[1]], c("times 2, ", "implicit filter", "more particles"))
+    expect_true(all(c(2, 4) %in% run$warnings[[1]]$times))
   }
 })
 

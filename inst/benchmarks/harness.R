@@ -1,0 +1,52 @@
+# What the benchmarks share. They time the installed package, and compare within one run.
+
+library(implicitpf)
+
+reference_file <- function(name) {
+  system.file("extdata", "reference", name, package = "implicitpf", mustWork = TRUE)
+}
+
+source(reference_file("cases.R"), chdir = TRUE)
+answers <- read.csv(reference_file("answers.csv"), row.names = "case")
+
+# The seconds that a call takes, from as many calls as fill `least` seconds. CPU time is hardly
+# changed by other work on the machine; threads need the clock "elapsed".
+time_call <- function(f, clock = "cpu", least = 0.25) {
+  now <- function() sum(proc.time()[if (clock == "cpu") c("user.self", "sys.self") else "elapsed"])
+  gc()
+  start <- now()
+  calls <- 0
+  while (now() - start < least) {
+    f()
+    calls <- calls + 1
+  }
+  (now() - start) / calls
+}
+
+# The median seconds for each of a named list of functions. They take turns, so that a slow spell
+# falls on them all.
+time_in_turns <- function(functions, rounds = 3, ...) {
+  times <- replicate(rounds, vapply(functions, time_call, 0, ...), simplify = FALSE)
+  apply(do.call(cbind, times), 1, median)
+}
+
+# Stops unless two samples of log-likelihoods have the same mean, within four standard errors.
+check_agreement <- function(ours, theirs, label) {
+  error <- sqrt(var(ours) / length(ours) + var(theirs) / length(theirs))
+  cat(sprintf(
+    "%s: mean log-likelihoods %.3f and %.3f, standard error of the difference %.3f\n",
+    label, mean(ours), mean(theirs), error
+  ))
+  if (!isTRUE(abs(mean(ours) - mean(theirs)) <= 4 * error)) stop("The two disagree on ", label)
+}
+
+describe_setup <- function(packages = character()) {
+  packages <- c("implicitpf", packages)
+  versions <- vapply(packages, function(name) format(packageVersion(name)), "")
+  cpu <- if (file.exists("/proc/cpuinfo")) readLines("/proc/cpuinfo")
+  cpu <- grep("^model name", cpu, value = TRUE)
+  writeLines(c(
+    toString(c(R.version.string, paste(packages, versions))),
+    toString(c(sub(".*: ", "", head(cpu, 1)), paste(implicitpf:::core_kernels()[1], "kernels"))), ""
+  ))
+}
