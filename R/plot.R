@@ -84,7 +84,7 @@ draw_panels <- function(panels, level, ...) {
     crowded <- count > 12
     graphics::par(
       mfrow = c(ceiling(count / columns), columns), tcl = -0.3,
-      mar = if (crowded) c(2, 2.5, 1, 0.3) else c(3, 3.5, 1.5, 1),
+      mar = if (crowded) c(2, 2.5, 1.5, 0.3) else c(3, 3.5, 1.5, 1),
       mgp = if (crowded) c(1.1, 0.2, 0) else c(2, 0.6, 0)
     )
   }

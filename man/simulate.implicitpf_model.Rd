@@ -30,7 +30,8 @@
 \item{times}{A vector of distinct numbers, \code{Date}s or \code{POSIXct}s, at which to report. It may be
 left out if \code{data} is given.}
 
-\item{data}{A data frame with the model's covariates at each of the times, or \code{NULL}.}
+\item{data}{A data frame with the model's covariates at each of the times, or \code{NULL}. Its rows
+at other times are not used.}
 
 \item{params}{A named numeric vector or list that overrides some of the model's parameters, or
 \code{NULL}.}
