@@ -49,3 +49,19 @@ core_use_kernels <- function(name) {
     .Call(`_implicitpf_core_use_kernels`, name)
 }
 
+core_sample <- function(objective, substitute, map_name, count, seed) {
+    .Call(`_implicitpf_core_sample`, objective, substitute, map_name, count, seed)
+}
+
+core_breaks <- function(objective, scale, bins) {
+    .Call(`_implicitpf_core_breaks`, objective, scale, bins)
+}
+
+core_map_density <- function(objective, map_name, references) {
+    .Call(`_implicitpf_core_map_density`, objective, map_name, references)
+}
+
+core_map_path <- function(bound, data, map_name, options, references) {
+    .Call(`_implicitpf_core_map_path`, bound, data, map_name, options, references)
+}
+

@@ -1,15 +1,202 @@
 #' The implicit maps
 #'
-#' A map turns a standard normal reference draw into a position. `"auto"` is the default.
+#' Implicit sampling draws from a density \eqn{\exp(-F)} by mapping a standard normal reference
+#' draw \eqn{\xi} to a position \eqn{X}, mostly by solving \eqn{F(X) - \phi = |\xi|^2 / 2}. The
+#' argument `map` of [implicit_filter()], [log_likelihood()] and [implicit_sample()] says how. With
+#' \eqn{m} variables, every map's weight is the target's density over the proposal's:
+#' \deqn{\log w = -F(X) + |\xi|^2 / 2 + \log |\det dX / d\xi| + (m / 2) \log 2 \pi.}
 #'
+#' @section The maps:
+#' `"auto"` is the default, and is described with each function. The others are the paper's. F
+#' *separates* if it is a sum of terms in one variable each.
+#'
+#' * `"algorithm_a"` linearises the observation function and the drift about X, maps \eqn{\xi}
+#'   through the Gaussian that results, and repeats. It serves the filters only, and needs Gaussian
+#'   observations whose sd does not depend on the state. It assumes that the iteration converges
+#'   and that the map is one-to-one, which convergence does not prove.
+#' * `"algorithm_b"` minimises F, and then solves the equation with \eqn{\phi = \min F} by Newton
+#'   steps that cannot cross the minimum: for each variable in turn if F separates, and otherwise
+#'   along a ray. It assumes that F is U-shaped, rising along every ray from its minimum.
+#' * `"laplace"` draws from the Gaussian at the minimum. It assumes that this covers the mass.
+#' * `"trace"` draws from a Gaussian at the minimum whose precision in every direction is
+#'   \eqn{\Lambda = \mathrm{trace}(A) / m}, A being the Hessian, so a draw needs no factor of A. Its
+#'   weights have finite variance only if every eigenvalue of A is above \eqn{\Lambda / 2}, and they
+#'   do not even out as m grows.
+#' * `"substitute"` solves the equation for a U-shaped \eqn{F_0} with the same global minimum, and
+#'   corrects the weight. \eqn{F_0} is built to give the most even weights that any can, which is an
+#'   effective sample size of at least half for each variable. F may have several minima or flat
+#'   stretches, but must be scalar or separate.
+#' * `"piecewise"` cuts F into monotone pieces, picks each with its probability, and draws within it
+#'   from a table. Its weights are nearly equal. F must be scalar or separate.
+#'
+#' @section In a filter:
+#' A named map solves once for each particle. The variables are the noises of all the steps that
+#' lead to a row, those of the initial state included, so F is scalar for a model with one noise
+#' and data at every step. Time grows in proportion to the steps. Where F is quadratic, as it is
+#' with linear Gaussian observations at every step, all the maps but `"trace"` are the optimal
+#' proposal. If the noise is also additive, that is computed for all the particles at once.
+#'
+#' [diagnostics()] gains four columns: `iterations`, the mean number in a solve by Algorithm A or B,
+#' and the numbers of particles that were `unsolved`, that were `violations` of the map's
+#' assumption, and whose F had mass `out_of_reach` of the draws.
+#'
+#' @section Options:
+#' Only `"algorithm_a"` has any `map_options`.
+#'
+#' * `aitken`: `TRUE` to apply Aitken's extrapolation after every second iteration, which helps
+#'   where the iteration is slow or oscillates. The default is `FALSE`.
+#' * `jacobian`: `"implicit"`, the default, differentiates the fixed point exactly, at a cost that
+#'   grows as the fourth power of the number of states. `"perturb"` solves again for perturbed
+#'   \eqn{\xi}, twice for each variable, so its cost grows at least as the square of the steps.
+#' * `max_iterations`: a whole number, by default 200.
+#'
+#' @section When an assumption fails:
+#' The draws alone cannot show this, since they avoid the places where it happens. So F is examined
+#' first. If it is scalar or separates, it is tabulated over the whole range that holds mass. Any
+#' other F is probed along random lines through its minimum, one for each particle or 128 for
+#' [implicit_sample()], **and that can miss a fault**, such as a second mode off those lines.
+#'
+#' A fault gives a warning of class `implicitpf_warning_map`, which names a map that would serve:
+#'
+#' | Fault | Threshold for a particle | For [implicit_sample()] |
+#' |---|---|---|
+#' | F is not U-shaped, or Algorithm A folds back | 1e-4 of the mass | 1e-6 |
+#' | Mass lies where \eqn{|\xi| > \sqrt{m} + 3.5} | 1e-2 of the mass | 1e-3 |
+#' | The trace map's variance is infinite, or a solve fails | any | any |
+#'
+#' A failed solve is never dropped or drawn again. Algorithm A keeps its last iterate. Algorithm B
+#' fails where F jumps past the level asked for, and there the Jacobian and the weight are 0. If a
+#' map cannot be built, because F does not separate or no minimum is found, a particle follows the
+#' dynamics alone and is counted, and [implicit_sample()] stops with an error of class
+#' `implicitpf_error_map`.
+#'
+#' @inherit implicitpf-package references
+#' @examples
+#' model <- sde_model(dx ~ sqrt(0.1) * dw, y ~ normal(x^3, sqrt(0.1)), x ~ 0, step = 1, t0 = 0)
+#' data <- data.frame(time = 1, y = 0.6)
+#'
+#' # Algorithm A converges here, but is not one-to-one. The mean should be 0.144.
+#' tryCatch(
+#'   implicit_filter(model, data, map = "algorithm_a", map_options = list(aitken = TRUE)),
+#'   implicitpf_warning_map = function(warning) cat(conditionMessage(warning))
+#' )
+#' implicit_filter(model, data, 10000, map = "piecewise", seed = 1)$mean
 #' @name implicitpf_maps
 NULL
 
+map_names <- c("auto", "algorithm_a", "algorithm_b", "laplace", "trace", "substitute", "piecewise")
+
 # The map's name, and its options as a named numeric vector.
 check_map <- function(map, options, model) {
+  if (check_choice(map, "map", map_names) == "algorithm_a") {
+    check_gaussian_errors(model)
+    return(list(name = map, options = algorithm_a_options(options)))
+  }
   if (length(options) > 0) refuse_argument("map_options", "empty for this map", options)
-  list(name = check_choice(map, "map", "auto"), options = numeric())
+  list(name = map, options = numeric())
+}
+
+algorithm_a_options <- function(given) {
+  options <- list(aitken = FALSE, jacobian = "implicit", max_iterations = 200)
+  labels <- names(given)
+  named <- is.list(given) && !is.null(labels) && all(nzchar(labels)) && !anyDuplicated(labels)
+  if (length(given) > 0 && !named) {
+    refuse_argument("map_options", "a list in which each element has its own name", given)
+  }
+  for (label in setdiff(labels, names(options))) {
+    fail("argument", c(
+      "{.val algorithm_a} has no option {.arg {label}}.", suggest(label, names(options))
+    ))
+  }
+  options[labels] <- given
+  c(
+    aitken = check_flag(options$aitken, "aitken"),
+    perturb = check_choice(options$jacobian, "jacobian", c("implicit", "perturb")) == "perturb",
+    max_iterations = as.double(check_count(options$max_iterations, "max_iterations"))
+  )
+}
+
+reads_state <- function(graph, nodes) {
+  while (length(nodes) > 0 && !"state" %in% graph$op[nodes]) {
+    nodes <- setdiff(c(graph$a[nodes], graph$b[nodes], graph$c[nodes]), 0L)
+  }
+  length(nodes) > 0
+}
+
+check_gaussian_errors <- function(model) {
+  gaussian <- model$compiled$gaussian
+  if (is.null(gaussian) || reads_state(model$compiled$graph, gaussian$spreads)) {
+    fail("map", c(
+      "{.val algorithm_a} needs Gaussian observations whose sd does not depend on the state.",
+      x = if (is.null(gaussian)) "This model has another family." else "Here an sd does.",
+      i = 'Use {.code map = "algorithm_b"} or {.code map = "auto"}.'
+    ))
+  }
+}
+
+# What it means when a map's own assumption fails.
+map_violations <- c(
+  algorithm_a = "The map is not one-to-one, so the draws miss part of the density",
+  algorithm_b = "F is not U-shaped, so the draws miss part of the density",
+  trace = paste(
+    "An eigenvalue of the Hessian is at most half their mean,",
+    "so the weights have infinite variance"
+  ),
+  substitute = "F does not separate into terms of one variable each",
+  piecewise = "F does not separate into terms of one variable each",
+  auto = "F has more modes than the 100 that are kept"
+)
+
+fault_bullets <- function(texts) stats::setNames(paste0(texts, "."), rep("x", length(texts)))
+
+# The bullets that name a map that would serve. `faults` says which kinds there were.
+suggest_map <- function(map, faults) {
+  if (map == "auto") {
+    return(c(i = "Try a transformation that makes the density simpler, or its tails lighter."))
+  }
+  if (map %in% c("substitute", "piecewise")) {
+    return(c(i = 'Use {.code map = "auto"}, or {.code map = "algorithm_b"} if F is U-shaped.'))
+  }
+  c(
+    i = if (map == "trace" && identical(faults, "violations")) 'Use {.code map = "laplace"}.',
+    i = if (map == "algorithm_a" && identical(faults, "unsolved")) {
+      'Try {.code map_options = list(aitken = TRUE)}, or {.code map = "algorithm_b"}.'
+    },
+    i = '{.code map = "auto"} serves any F, and {.val piecewise} and {.val substitute} serve one
+         that is scalar or separates.'
+  )
 }
 
 # Reports what a map's notes in the diagnostics say went wrong.
-warn_of_map <- function(runs, data, settings) invisible()
+warn_of_map <- function(runs, data, settings) {
+  map <- settings$method
+  if (!map %in% setdiff(map_names, "auto")) {
+    return(invisible())
+  }
+  says <- c(
+    violations = unname(map_violations[map]),
+    unsolved = "The solve did not converge",
+    out_of_reach = "F has mass where the draws all but never go"
+  )
+  counts <- lapply(stats::setNames(nm = names(says)), function(fault) {
+    lapply(runs, function(run) run$columns[[fault]])
+  })
+  totals <- vapply(counts, function(count) sum(unlist(count)), 0)
+  faults <- names(says)[totals > 0]
+  if (length(faults) == 0) {
+    return(invisible())
+  }
+  rows <- lapply(unlist(counts, recursive = FALSE), function(count) which(count > 0))
+  times <- data$times[sort(unique(unlist(rows)))]
+  shown <- vapply(totals[faults], show_count, "")
+  particles <- ifelse(totals[faults] == 1, "particle", "particles")
+  fell_back <- map %in% c("substitute", "piecewise")
+  caution("map", c(
+    "The map {.val {map}} does not suit this model at {cli::qty(length(times))}time{?s}
+     {show_some(times)}.",
+    fault_bullets(sprintf("%s (%s %s)", says[faults], shown, particles)),
+    "!" = if (fell_back) "Those particles followed the dynamics alone, as in {.fn sir_filter}.",
+    "!" = if (!fell_back) "The estimates and the likelihood may be biased.",
+    suggest_map(map, faults)
+  ), times = times)
+}

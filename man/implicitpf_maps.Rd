@@ -4,5 +4,99 @@
 \alias{implicitpf_maps}
 \title{The implicit maps}
 \description{
-A map turns a standard normal reference draw into a position. \code{"auto"} is the default.
+Implicit sampling draws from a density \eqn{\exp(-F)} by mapping a standard normal reference
+draw \eqn{\xi} to a position \eqn{X}, mostly by solving \eqn{F(X) - \phi = |\xi|^2 / 2}. The
+argument \code{map} of \code{\link[=implicit_filter]{implicit_filter()}}, \code{\link[=log_likelihood]{log_likelihood()}} and \code{\link[=implicit_sample]{implicit_sample()}} says how. With
+\eqn{m} variables, every map's weight is the target's density over the proposal's:
+\deqn{\log w = -F(X) + |\xi|^2 / 2 + \log |\det dX / d\xi| + (m / 2) \log 2 \pi.}
+}
+\section{The maps}{
+
+\code{"auto"} is the default, and is described with each function. The others are the paper's. F
+\emph{separates} if it is a sum of terms in one variable each.
+\itemize{
+\item \code{"algorithm_a"} linearises the observation function and the drift about X, maps \eqn{\xi}
+through the Gaussian that results, and repeats. It serves the filters only, and needs Gaussian
+observations whose sd does not depend on the state. It assumes that the iteration converges
+and that the map is one-to-one, which convergence does not prove.
+\item \code{"algorithm_b"} minimises F, and then solves the equation with \eqn{\phi = \min F} by Newton
+steps that cannot cross the minimum: for each variable in turn if F separates, and otherwise
+along a ray. It assumes that F is U-shaped, rising along every ray from its minimum.
+\item \code{"laplace"} draws from the Gaussian at the minimum. It assumes that this covers the mass.
+\item \code{"trace"} draws from a Gaussian at the minimum whose precision in every direction is
+\eqn{\Lambda = \mathrm{trace}(A) / m}, A being the Hessian, so a draw needs no factor of A. Its
+weights have finite variance only if every eigenvalue of A is above \eqn{\Lambda / 2}, and they
+do not even out as m grows.
+\item \code{"substitute"} solves the equation for a U-shaped \eqn{F_0} with the same global minimum, and
+corrects the weight. \eqn{F_0} is built to give the most even weights that any can, which is an
+effective sample size of at least half for each variable. F may have several minima or flat
+stretches, but must be scalar or separate.
+\item \code{"piecewise"} cuts F into monotone pieces, picks each with its probability, and draws within it
+from a table. Its weights are nearly equal. F must be scalar or separate.
+}
+}
+
+\section{In a filter}{
+
+A named map solves once for each particle. The variables are the noises of all the steps that
+lead to a row, those of the initial state included, so F is scalar for a model with one noise
+and data at every step. Time grows in proportion to the steps. Where F is quadratic, as it is
+with linear Gaussian observations at every step, all the maps but \code{"trace"} are the optimal
+proposal. If the noise is also additive, that is computed for all the particles at once.
+
+\code{\link[=diagnostics]{diagnostics()}} gains four columns: \code{iterations}, the mean number in a solve by Algorithm A or B,
+and the numbers of particles that were \code{unsolved}, that were \code{violations} of the map's
+assumption, and whose F had mass \code{out_of_reach} of the draws.
+}
+
+\section{Options}{
+
+Only \code{"algorithm_a"} has any \code{map_options}.
+\itemize{
+\item \code{aitken}: \code{TRUE} to apply Aitken's extrapolation after every second iteration, which helps
+where the iteration is slow or oscillates. The default is \code{FALSE}.
+\item \code{jacobian}: \code{"implicit"}, the default, differentiates the fixed point exactly, at a cost that
+grows as the fourth power of the number of states. \code{"perturb"} solves again for perturbed
+\eqn{\xi}, twice for each variable, so its cost grows at least as the square of the steps.
+\item \code{max_iterations}: a whole number, by default 200.
+}
+}
+
+\section{When an assumption fails}{
+
+The draws alone cannot show this, since they avoid the places where it happens. So F is examined
+first. If it is scalar or separates, it is tabulated over the whole range that holds mass. Any
+other F is probed along random lines through its minimum, one for each particle or 128 for
+\code{\link[=implicit_sample]{implicit_sample()}}, \strong{and that can miss a fault}, such as a second mode off those lines.
+
+A fault gives a warning of class \code{implicitpf_warning_map}, which names a map that would serve:\tabular{lll}{
+   Fault \tab Threshold for a particle \tab For \code{\link[=implicit_sample]{implicit_sample()}} \cr
+   F is not U-shaped, or Algorithm A folds back \tab 1e-4 of the mass \tab 1e-6 \cr
+   Mass lies where \eqn{|\xi| > \sqrt{m} + 3.5} \tab 1e-2 of the mass \tab 1e-3 \cr
+   The trace map's variance is infinite, or a solve fails \tab any \tab any \cr
+}
+
+
+A failed solve is never dropped or drawn again. Algorithm A keeps its last iterate. Algorithm B
+fails where F jumps past the level asked for, and there the Jacobian and the weight are 0. If a
+map cannot be built, because F does not separate or no minimum is found, a particle follows the
+dynamics alone and is counted, and \code{\link[=implicit_sample]{implicit_sample()}} stops with an error of class
+\code{implicitpf_error_map}.
+}
+
+\examples{
+model <- sde_model(dx ~ sqrt(0.1) * dw, y ~ normal(x^3, sqrt(0.1)), x ~ 0, step = 1, t0 = 0)
+data <- data.frame(time = 1, y = 0.6)
+
+# Algorithm A converges here, but is not one-to-one. The mean should be 0.144.
+tryCatch(
+  implicit_filter(model, data, map = "algorithm_a", map_options = list(aitken = TRUE)),
+  implicitpf_warning_map = function(warning) cat(conditionMessage(warning))
+)
+implicit_filter(model, data, 10000, map = "piecewise", seed = 1)$mean
+}
+\references{
+Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
+221-240. \doi{10.2140/camcos.2010.5.221}
 }

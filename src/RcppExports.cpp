@@ -156,6 +156,58 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_sample
+Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::string& map_name, const int count, const double seed);
+RcppExport SEXP _implicitpf_core_sample(SEXP objectiveSEXP, SEXP substituteSEXP, SEXP map_nameSEXP, SEXP countSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type objective(objectiveSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type substitute(substituteSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type map_name(map_nameSEXP);
+    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_sample(objective, substitute, map_name, count, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_breaks
+std::vector<double> core_breaks(const Rcpp::List& objective, const double scale, const int bins);
+RcppExport SEXP _implicitpf_core_breaks(SEXP objectiveSEXP, SEXP scaleSEXP, SEXP binsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type objective(objectiveSEXP);
+    Rcpp::traits::input_parameter< const double >::type scale(scaleSEXP);
+    Rcpp::traits::input_parameter< const int >::type bins(binsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_breaks(objective, scale, bins));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_map_density
+Rcpp::List core_map_density(const Rcpp::List& objective, const std::string& map_name, const Rcpp::NumericMatrix& references);
+RcppExport SEXP _implicitpf_core_map_density(SEXP objectiveSEXP, SEXP map_nameSEXP, SEXP referencesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type objective(objectiveSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type map_name(map_nameSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type references(referencesSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_map_density(objective, map_name, references));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_map_path
+Rcpp::List core_map_path(const Rcpp::List& bound, const Rcpp::List& data, const std::string& map_name, const Rcpp::NumericVector& options, const Rcpp::NumericMatrix& references);
+RcppExport SEXP _implicitpf_core_map_path(SEXP boundSEXP, SEXP dataSEXP, SEXP map_nameSEXP, SEXP optionsSEXP, SEXP referencesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type data(dataSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type map_name(map_nameSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type options(optionsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type references(referencesSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_map_path(bound, data, map_name, options, references));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 4},
@@ -170,6 +222,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_resample", (DL_FUNC) &_implicitpf_core_resample, 3},
     {"_implicitpf_core_kernels", (DL_FUNC) &_implicitpf_core_kernels, 0},
     {"_implicitpf_core_use_kernels", (DL_FUNC) &_implicitpf_core_use_kernels, 1},
+    {"_implicitpf_core_sample", (DL_FUNC) &_implicitpf_core_sample, 5},
+    {"_implicitpf_core_breaks", (DL_FUNC) &_implicitpf_core_breaks, 3},
+    {"_implicitpf_core_map_density", (DL_FUNC) &_implicitpf_core_map_density, 3},
+    {"_implicitpf_core_map_path", (DL_FUNC) &_implicitpf_core_map_path, 5},
     {NULL, NULL, 0}
 };
 

@@ -1,8 +1,7 @@
 #include "filter/methods.h"
 
-#include <stdexcept>
-
 #include "filter/implicit.h"
+#include "maps/map_proposal.h"
 
 namespace ipf {
 
@@ -10,7 +9,7 @@ std::unique_ptr<Proposal> make_proposal(const Method& method, const Model& model
                                         const Timeline& timeline, Workers& workers) {
   if (method.name == "sir") return std::make_unique<StandardProposal>(model, timeline, workers);
   if (method.name == "auto") return std::make_unique<ImplicitProposal>(model, timeline, workers);
-  throw std::invalid_argument("unknown method " + method.name);
+  return std::make_unique<MapProposal>(method, model, timeline, workers);
 }
 
 }  // namespace ipf

@@ -1,0 +1,178 @@
+#' Draw a weighted sample from any density
+#'
+#' Samples the density that is proportional to \eqn{\exp(-F)} by implicit sampling, and estimates
+#' its normalising constant. The draws are independent, and there is nothing to tune.
+#'
+#' With `map = "auto"`, an F that is scalar, or a sum of terms in one variable each, is tabulated
+#' wherever it has mass, and gets nearly equal weights. For any other F, descents from many starts
+#' look for modes, up to about 1,000 standard deviations from those already found. Pilot draws then
+#' fit a mixture to them. Part of it has Cauchy tails, which keeps the weights bounded for all but
+#' still heavier ones. No search can promise to find every mode. [implicitpf_maps] describes the
+#' other maps, and what happens when their assumptions fail.
+#'
+#' Where the density is 0, F should be `Inf`, as in `~ ifelse(x > 0, x - 2 * log(x), Inf)`. A draw
+#' at which it is `NaN` also gets weight 0, with a warning. There is a warning too if the effective
+#' sample size collapses, or if the largest weights suggest that their variance is infinite.
+#'
+#' @param objective F, minus the logarithm of the density, up to any constant. Either a one-sided
+#'   formula in the variables and `params`, with the functions that [sde_model()] allows, or an R
+#'   function that takes a named numeric vector like `start` and returns one number. A formula is
+#'   much faster, and has exact derivatives. A function is also called far from the mass, and must
+#'   not stop there.
+#' @param start A named numeric vector. It names the variables, and gives a point at which F is
+#'   finite.
+#' @param n A whole number, how many draws to make.
+#' @param map A string: `"auto"`, `"algorithm_b"`, `"laplace"`, `"trace"`, `"substitute"` or
+#'   `"piecewise"`.
+#' @param substitute Your own U-shaped \eqn{F_0} for `map = "substitute"`, in either form that
+#'   `objective` takes, or `NULL` to have one built. The draws come from Algorithm B on \eqn{F_0},
+#'   and are weighted for F, which then need not separate. It should have F's global minimum, and
+#'   may have kinks if it is scalar or separates. Giving one sets the default `map` to
+#'   `"substitute"`.
+#' @param params A named numeric vector or list of the constants in the formulas, or `NULL`.
+#' @inheritParams implicit_filter
+#' @return A data frame with a row for each draw, a column for each variable, and:
+#'   * `log_weight`: the mean of `exp(log_weight)` is an unbiased estimate of the integral of
+#'     \eqn{\exp(-F)};
+#'   * `weight`, the same weights scaled to sum to 1. The effective sample size is
+#'     `1 / sum(weight^2)`.
+#' @inherit implicitpf-package references
+#' @seealso [radon_nikodym()] shows how well the draws cover the density.
+#' @examples
+#' # A state with the prior N(0, 0.1), whose cube is observed as b with error variance 0.1.
+#' cubic <- ~ x^2 / 0.2 + (x^3 - b)^2 / 0.2
+#' draws <- implicit_sample(cubic, c(x = 0), 10000, params = c(b = 1), seed = 1)
+#' sum(draws$weight * draws$x) # the mean is 0.443
+#' log(mean(exp(draws$log_weight))) # the log of the integral is -4.568
+#'
+#' # Two modes in the plane, from an R function.
+#' two_modes <- function(x) -log(0.3 * prod(dnorm(x, -3)) + 0.7 * prod(dnorm(x, 3)))
+#' draws <- implicit_sample(two_modes, c(a = 0, b = 0), 2000, seed = 1)
+#' sum(draws$weight[draws$a > 0])
+#' @export
+implicit_sample <- function(objective, start, n = 1000, ..., map = "auto", substitute = NULL,
+                            params = NULL, seed = NULL) {
+  check_dots()
+  check_given(missing(objective), "objective")
+  check_given(missing(start), "start")
+  check_objective(objective, "objective")
+  start <- check_start(start)
+  n <- check_count(n, "n")
+  check_limit("stored", (length(start) + 2) * as.double(n), "numbers in the sample")
+  own <- !is.null(substitute)
+  map <- check_sample_map(if (own && missing(map)) "substitute" else map, own)
+  params <- check_objective_params(params, list(objective, substitute))
+  target <- check_finite_start(compile_objective(objective, start, params), "objective")
+  stand_in <- if (own) {
+    check_finite_start(compile_objective(substitute, start, params, "substitute"), "substitute")
+  }
+  solver <- if (own) "algorithm_b" else map
+  result <- without_nan_warnings(core_sample(target, stand_in, solver, n, resolve_seed(seed)))
+  if (!result$verdict$usable) refuse_density(result$verdict, map, own)
+
+  largest <- max(result$log_weight)
+  if (largest == -Inf) {
+    fail("stopped", c("Every draw has weight 0.", i = "Try more draws, or another {.arg map}."))
+  }
+  weight <- exp(result$log_weight - largest)
+  weight <- weight / sum(weight)
+  warn_of_sample(result, weight, map, own)
+  variables <- stats::setNames(result$variables, names(start))
+  new_frame(c(variables, list(log_weight = result$log_weight, weight = weight)))
+}
+
+check_sample_map <- function(map, own_substitute) {
+  if (identical(map, "algorithm_a")) {
+    fail("map", c(
+      "{.val algorithm_a} linearises a model's observations, so it serves the filters only.",
+      i = 'Use {.code map = "algorithm_b"} or {.code map = "auto"}.'
+    ))
+  }
+  check_choice(map, "map", setdiff(map_names, "algorithm_a"))
+  if (own_substitute && map != "substitute") {
+    fail("argument", '{.arg substitute} needs {.code map = "substitute"}, not {.val {map}}.')
+  }
+  map
+}
+
+check_finite_start <- function(objective, name) {
+  value <- objective_at_start(objective)
+  if (!is.finite(value)) {
+    fail("argument", c(
+      "{.arg {name}} must be finite at {.arg start}, but it is {value}.",
+      i = "The start is {show_params(objective$start)}."
+    ))
+  }
+  objective
+}
+
+refuse_improper <- function(subject = "F") {
+  fail("map", c(
+    "exp(-{subject}) seems to have no finite integral above 0.",
+    i = "{subject} is minus the log density, and must rise in every direction. Check its sign."
+  ))
+}
+
+refuse_density <- function(verdict, map, own) {
+  subject <- if (own) "F0" else "F"
+  if (verdict$improper) refuse_improper(subject)
+  problem <- if (verdict$violated) {
+    map_violations[[map]]
+  } else if (map == "auto") {
+    "No mode of F was found"
+  } else {
+    sprintf("No minimum of %s with a positive definite Hessian was found", subject)
+  }
+  fail("map", c(
+    "The map {.val {map}} cannot be used.",
+    fault_bullets(problem),
+    i = if (!verdict$violated) "Check the sign of {subject}, or try another {.arg start}.",
+    suggest_map(map, character())
+  ))
+}
+
+# Hill's estimate of k, where the chance of a weight above w falls as w^(-1 / k). The variance is
+# infinite from k = 1/2 on, and from about 0.7 no practical number of draws is enough.
+weight_tail_index <- function(log_weight) {
+  n <- length(log_weight)
+  rest <- n - ceiling(3 * sqrt(n))
+  sorted <- sort.int(log_weight, partial = rest)
+  if (sorted[rest] == -Inf) 0 else mean(sorted[(rest + 1):n]) - sorted[rest]
+}
+
+warn_of_sample <- function(result, weight, map, own) {
+  n <- length(weight)
+  verdict <- result$verdict
+  violation <- if (own) paste0("F0", substring(map_violations[["algorithm_b"]], 2))
+  faults <- c(
+    violations = if (verdict$violated) violation %||% map_violations[[map]],
+    unsolved = if (result$unsolved > 0) {
+      sprintf("The solve did not converge for %s of the draws", show_count(result$unsolved))
+    },
+    out_of_reach = if (verdict$out_of_reach) "F has mass where the draws all but never go"
+  )
+  if (length(faults) == 0 && n >= 1000 && weight_tail_index(result$log_weight) > 0.7) {
+    faults <- c(tail = "The largest weights are so uneven that their variance may be infinite")
+  }
+  if (length(faults) > 0) {
+    caution("map", c(
+      "The map {.val {map}} does not suit this F, and the estimates may be far off.",
+      fault_bullets(faults),
+      if (own) c(i = "Leave out {.arg substitute}, to have one built."),
+      suggest_map(if (own) "algorithm_b" else map, names(faults))
+    ))
+  }
+  if (result$undefined > 0) {
+    caution("failures", c(
+      "F was undefined at {show_count(result$undefined)} of the draws, which got weight 0.",
+      i = "If the density is 0 there, say so, as in {.code ifelse(x > 0, x - log(x), Inf)}."
+    ))
+  }
+  floor <- min(10, n / 10)
+  if (1 / sum(weight^2) < floor) {
+    caution("collapse", c(
+      "The effective sample size is below {floor}, so the estimates may be far off.",
+      i = if (map == "auto") "Try more draws." else 'Try more draws, or {.code map = "auto"}.'
+    ))
+  }
+}

@@ -1,0 +1,31 @@
+#include "maps/map.h"
+
+#include <stdexcept>
+
+#include "maps/algorithm_b.h"
+#include "maps/automatic.h"
+#include "maps/gaussian.h"
+#include "maps/tabulated.h"
+
+namespace ipf {
+
+void fill_normal(Stream& stream, Vector& values) {
+  alignas(64) std::array<double, kBlockSize> buffer;
+  for (Eigen::Index first = 0; first < values.size(); first += kBlockSize) {
+    const auto count = static_cast<int>(std::min<Eigen::Index>(kBlockSize, values.size() - first));
+    stream.normals(buffer.data(), 1, count);
+    std::copy_n(buffer.data(), count, values.data() + first);
+  }
+}
+
+std::unique_ptr<Map> make_map(const std::string& name, Objective& objective, const Effort& effort) {
+  if (name == "algorithm_b") return std::make_unique<AlgorithmB>(objective, effort);
+  if (name == "laplace") return std::make_unique<LaplaceMap>(objective, effort);
+  if (name == "trace") return std::make_unique<TraceMap>(objective, effort);
+  if (name == "substitute") return std::make_unique<SubstituteMap>(objective, effort);
+  if (name == "piecewise") return std::make_unique<PiecewiseMap>(objective, effort);
+  if (name == "auto") return std::make_unique<AutomaticMap>(objective, effort);
+  throw std::invalid_argument("unknown map " + name);
+}
+
+}  // namespace ipf

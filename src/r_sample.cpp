@@ -1,0 +1,132 @@
+// R's entry points to the maps.
+#include "convert.h"
+#include "maps/particle_mover.h"
+#include "maps/sampler.h"
+
+using Rcpp::as;
+using Rcpp::Named;
+
+namespace {
+
+ipf::Vector as_vector(const Rcpp::NumericVector& values) {
+  return ipf::ConstVectorView(values.begin(), values.size());
+}
+
+// `objective` has either a `graph`, or an `evaluate` function that is known to give one double.
+std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Workers& workers) {
+  const Rcpp::NumericVector start = objective["start"];
+  const auto poll = [&workers] { workers.poll(); };
+  if (objective.containsElementNamed("graph")) {
+    const BoundGraph bound(objective["graph"], as<std::vector<double>>(objective["params"]));
+    return std::make_unique<ipf::FormulaDensity>(bound.graph, bound.ids(objective["node"]).at(0),
+                                                 as_vector(start), poll);
+  }
+  const Rcpp::Function evaluate = objective["evaluate"];
+  const auto call = [evaluate, start](const ipf::Vector& x) {
+    Rcpp::NumericVector point = Rcpp::clone(start);  // with its names
+    std::copy_n(x.data(), x.size(), point.begin());
+    return as<double>(evaluate(point));
+  };
+  return std::make_unique<ipf::FunctionDensity>(call, as_vector(start), poll);
+}
+
+Rcpp::List wrap_verdict(const ipf::Verdict& verdict) {
+  return Rcpp::List::create(Named("usable") = verdict.usable, Named("violated") = verdict.violated,
+                            Named("out_of_reach") = verdict.out_of_reach,
+                            Named("improper") = verdict.improper);
+}
+
+// A map at given reference draws, one in each column, so that tests can difference it.
+// `phi_at` gives the level that F is measured from, just after a draw.
+Rcpp::List apply_map(ipf::Map& map, ipf::Objective& objective,
+                     const Rcpp::NumericMatrix& references, const std::function<double()>& phi_at) {
+  ipf::Stream stream(0, ipf::Purpose::pilot, 0);
+  if (!map.fit(stream).usable) Rcpp::stop("the map cannot be used");
+  if (references.nrow() != objective.size() + map.extra_references()) {
+    Rcpp::stop("the references have the wrong size");
+  }
+  Rcpp::NumericMatrix positions(objective.size(), references.ncol());
+  std::vector<double> log_jacobian, iterations, phi, value;
+  ipf::Vector position;
+  for (int i = 0; i < references.ncol(); ++i) {
+    const ipf::Vector reference = ipf::ConstVectorView(&references(0, i), references.nrow());
+    const ipf::Draw draw = map.draw(reference, position);
+    std::copy_n(position.data(), position.size(), &positions(0, i));
+    log_jacobian.push_back(ipf::log_normal_density(reference) - draw.log_density);
+    iterations.push_back(draw.solved ? draw.iterations : NA_REAL);
+    phi.push_back(phi_at());
+    value.push_back(objective.value(position));
+  }
+  return Rcpp::List::create(Named("position") = positions, Named("log_jacobian") = log_jacobian,
+                            Named("iterations") = iterations, Named("phi") = phi,
+                            Named("value") = value);
+}
+
+}  // namespace
+
+// `substitute` is NULL, or the objective that the map is fitted to in the target's place.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::string& map_name,
+                       const int count, const double seed) {
+  ipf::Workers workers = make_workers(1, R_NilValue);
+  const auto target = as_density(objective, workers);
+  const auto stand_in = Rf_isNull(substitute) ? nullptr : as_density(substitute, workers);
+  const auto map = ipf::make_map(map_name, stand_in ? *stand_in : *target, ipf::kForManyDraws);
+  ipf::Stream stream(as_seed(seed), ipf::Purpose::pilot, 0);
+  ipf::Verdict verdict = map->fit(stream);
+  if (!verdict.usable) return Rcpp::List::create(Named("verdict") = wrap_verdict(verdict));
+  if (stand_in) {
+    verdict.out_of_reach =
+        ipf::share_out_of_reach(*target, *stand_in, stream) > ipf::kForManyDraws.most_out_of_reach;
+  }
+
+  Rcpp::List variables(target->size());
+  Rcpp::NumericVector log_weight(count);
+  ipf::SampleColumns columns{{}, log_weight.begin(), count};
+  for (int j = 0; j < target->size(); ++j) {
+    variables[j] = Rcpp::NumericVector(count);
+    columns.variables.push_back(REAL(variables[j]));
+  }
+  const ipf::SampleCounts counts =
+      ipf::draw_sample(*map, *target, as_seed(seed), columns, [&] { workers.poll(); });
+  return Rcpp::List::create(Named("verdict") = wrap_verdict(verdict),
+                            Named("variables") = variables, Named("log_weight") = log_weight,
+                            Named("unsolved") = counts.unsolved,
+                            Named("undefined") = counts.undefined);
+}
+
+// [[Rcpp::export(rng = false)]]
+std::vector<double> core_breaks(const Rcpp::List& objective, const double scale, const int bins) {
+  ipf::Workers workers = make_workers(1, R_NilValue);
+  return ipf::equal_mass_breaks(*as_density(objective, workers), scale, bins);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_map_density(const Rcpp::List& objective, const std::string& map_name,
+                            const Rcpp::NumericMatrix& references) {
+  ipf::Workers workers = make_workers(1, R_NilValue);
+  const auto density = as_density(objective, workers);
+  const auto map = ipf::make_map(map_name, *density, ipf::kForManyDraws);
+  return apply_map(*map, *density, references, [] { return NA_REAL; });
+}
+
+// The objective is the way to the first row, and phi is the minimum of its last quadratic model.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_map_path(const Rcpp::List& bound, const Rcpp::List& data,
+                         const std::string& map_name, const Rcpp::NumericVector& options,
+                         const Rcpp::NumericMatrix& references) {
+  ipf::Workers workers = make_workers(1, R_NilValue);
+  const ipf::Model model = as_model(bound);
+  const ipf::Timeline timeline = as_timeline(data);
+  const ipf::Derivatives derivatives(model);
+  const ipf::SecondDerivatives second(model);
+  ipf::PathObjective objective({model, derivatives, timeline}, workers);
+  objective.aim(0, nullptr);
+  ipf::Method method{map_name, {}};
+  for (R_xlen_t i = 0; i < options.size(); ++i) {
+    method.options[as<std::vector<std::string>>(options.names())[i]] = options[i];
+  }
+  const auto map = ipf::make_path_map(method, objective, &second, workers);
+  return apply_map(*map, objective, references,
+                   [&] { return objective.guide().path.cost - objective.guide().decrement; });
+}
