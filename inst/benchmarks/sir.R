@@ -28,7 +28,7 @@ rows <- lapply(names(sizes), function(name) {
   # Over all of lorenz96 both filters collapse, and any two models would seem to agree.
   short <- case
   short$data <- head(case$data, if (name == "lorenz96") 2 else 20)
-  short_peer <- window(peer, end = max(short$data$time))
+  short_peer <- pomp_models[[name]](short)
   samples <- lapply(contestants(short, short_peer, 2000), function(run) replicate(20, run()))
   check_agreement(samples$implicitpf, samples$pomp, paste(nrow(short$data), "rows of", name))
 
