@@ -5,6 +5,10 @@ core_filter <- function(bound, timeline, settings, progress) {
     .Call(`_implicitpf_core_filter`, bound, timeline, settings, progress)
 }
 
+core_smoother <- function(bound, timeline, settings, progress) {
+    .Call(`_implicitpf_core_smoother`, bound, timeline, settings, progress)
+}
+
 core_likelihood <- function(bound, timeline, settings, progress) {
     .Call(`_implicitpf_core_likelihood`, bound, timeline, settings, progress)
 }

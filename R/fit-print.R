@@ -58,7 +58,7 @@ describe_run <- function(run) {
   method <- switch(settings$method,
     kalman = "Kalman filter",
     sir = "Standard particle filter (SIR)",
-    auto = "Implicit particle filter",
+    auto = paste("Implicit particle", if (is.null(settings$smoother)) "filter" else "smoother"),
     sprintf("Implicit particle filter (map \"%s\")", settings$method)
   )
   count <- settings$n_particles

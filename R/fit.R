@@ -77,9 +77,19 @@ as.data.frame.implicitpf_filter <- function(x, ...) {
 #'   * `failures`, how many particles stopped being finite on the way, and got weight 0;
 #'   * `predictive_ess`, the effective sample size that decided on resampling. The implicit filter
 #'     first weights each particle by how well it predicts the data, so this can be small even
-#'     where `ess` is not.
+#'     where `ess` is not;
+#'   * `lag`, how many rows were drawn again with this one. For a smoother, how many later rows
+#'     its forward pass could see.
 #'
-#'   For the Kalman filter the two sample sizes are `NA`.
+#'   For the Kalman filter the two sample sizes are `NA`. The named maps add columns of their own
+#'   (see [implicitpf_maps]). `map = "auto"` adds what it did on the way to that time:
+#'   * `modes`, how many distinct ways to reach the data it found, or 0 if it used none;
+#'   * `defensive`, the share of the particles that followed the dynamics alone. It is 0 where one
+#'     Gaussian guide was found to serve;
+#'   * `tries`, how many draws each particle chose from.
+#'
+#'   A smoother adds `distinct`, the effective number of different positions among its paths. Its
+#'   other columns describe its forward pass, and only the sum of its `log_lik` is meaningful.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 #' head(diagnostics(implicit_filter(model, Nile, seed = 1)))
@@ -97,8 +107,9 @@ diagnostics.default <- function(fit, ...) {
 #' @inheritParams diagnostics
 #' @return A data frame with the columns `time`, `particle`, `weight` and each state. It covers the
 #'   last time, or every time if the filter ran with `keep_particles = TRUE`. The weights at a time
-#'   sum to 1. A particle's number does not follow it from one time to the next, and the states of
-#'   one with weight 0 mean nothing.
+#'   sum to 1. In a filter a particle's number does not follow it from one time to the next;
+#'   in a smoother each number is one path, with one weight. The states of a particle with weight 0
+#'   mean nothing.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 #' cloud <- particles(implicit_filter(model, Nile, seed = 1))

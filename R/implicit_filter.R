@@ -5,10 +5,33 @@
 #' wasted even when the data are precise or the states are many.
 #'
 #' All the Euler steps between two observations are drawn jointly, at a cost that is linear in
-#' their number. Each step uses the particle's true drift, tilted towards the observation, and each
-#' weight is the exact ratio of the target density to the proposal's. For linear Gaussian
-#' observations at every step, with additive noise, this is the optimal proposal in closed form.
-#' Otherwise a tenth of the draws follow the dynamics alone, which bounds the weights.
+#' their number. Each step uses the particle's true drift, tilted towards the data ahead, and each
+#' weight is the exact ratio of the target density to the proposal's.
+#'
+#' @section What the default does:
+#' Small pilot samples test how close to linear the model is around each row, and [diagnostics()]
+#' shows what came of that.
+#'
+#' * Where it is close, one minimisation guides the whole cloud. For linear Gaussian observations
+#'   with additive noise this is the optimal proposal, in closed form.
+#' * Elsewhere the filter searches for several modes, from scattered paths, and draws from a mixture
+#'   of them. A defensive share of the particles follows the dynamics alone, which bounds the
+#'   weights if a mode was missed.
+#' * Over a long, sharply nonlinear gap where blind draws reach the data often enough, each particle
+#'   instead takes several such draws and keeps one.
+#'
+#' The search can miss a mode that is both narrow and far from where the dynamics lead. That mostly
+#' shows as a collapse of the effective sample size, which gives a warning. Comparing seeds, and
+#' particle counts, is the check that remains.
+#'
+#' @section Lag:
+#' New data also say where the state must have been. With `lag = L`, each estimate draws the last
+#' `L + 1` intervals again, together and given all the data so far. This is the paper's backward
+#' sampling in a joint form, and it is what keeps the filter from collapsing when the states are
+#' many. It costs `L + 1` times as much, and no estimate ever sees later data.
+#'
+#' By default the lag grows or shrinks by one a row, up to 20 rows with data, until the newest row
+#' says next to nothing about the state at the far end.
 #'
 #' @param model A model from [sde_model()].
 #' @param data A data frame with a column of times and one for each observation and covariate. See
@@ -17,6 +40,8 @@
 #'   square root.
 #' @param ... Must be empty. The arguments after it need their full names.
 #' @param map A string, how reference draws become positions. See [implicitpf_maps].
+#' @param lag A whole number, how many earlier rows are drawn again with each new one. `NULL`
+#'   chooses it for `map = "auto"`, and is 0 for a named map.
 #' @param map_options A named list of that map's options.
 #' @param params A named numeric vector or list that overrides some of the model's parameters, or
 #'   `NULL`.
@@ -54,7 +79,7 @@
 #' fit
 #' plot(fit)
 #' @export
-implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto",
+implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", lag = NULL,
                             map_options = list(), params = NULL, time = "time",
                             repeated = "error", level = 0.95,
                             resampling = "systematic", ess_threshold = 0.5, keep_particles = FALSE,
@@ -63,6 +88,6 @@ implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto",
   model <- check_model(model)
   data <- validate_data(data, model, time, repeated)
   map <- check_map(map, map_options, model)
-  settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
+  settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed, lag)
   run_particle_filter(model, data, params, settings, level, keep_particles, progress)
 }

@@ -6,6 +6,7 @@
 #' * [sde_model()] writes a model as formulas, and [simulate()][simulate.implicitpf_model] draws
 #'   data from it.
 #' * [implicit_filter()] estimates the state. [sir_filter()] and [kalman_filter()] are baselines.
+#' * [implicit_smoother()] estimates it from all the data, earlier and later.
 #' * [log_likelihood()] gives the likelihood alone, with its Monte Carlo error.
 #' * [diagnostics()], [particles()] and [plot()][plot.implicitpf_filter] look into a result.
 #' * [implicitpf_input] says what data may look like, and [implicitpf_conditions] what can go

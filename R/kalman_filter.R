@@ -37,7 +37,7 @@ kalman_filter <- function(model, data, ..., params = NULL, time = "time", repeat
     summaries = list(result$mean, result$sd, result$mean - margin, result$mean + margin),
     diagnostics = list(
       log_lik = result$log_lik, ess = rep(NA_real_, done), resampled = logical(done),
-      failures = integer(done), predictive_ess = rep(NA_real_, done)
+      failures = integer(done), predictive_ess = rep(NA_real_, done), lag = integer(done)
     ),
     last_covariance = result$last_covariance
   )

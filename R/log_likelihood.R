@@ -4,11 +4,17 @@
 #' likelihood is that of the Euler-discretised model, with all its constants. A particle filter's
 #' estimate of it is unbiased, so the logarithm is low by about half its variance.
 #'
+#' As nothing is reported along the way, the implicit filter may here draw each step with all the
+#' later data in view. That makes it far more precise than [logLik()] of a filter, and exact for a
+#' linear Gaussian model.
+#'
 #' If every particle gets weight 0 the result is `-Inf`, with a warning, so that an optimiser can
 #' go on.
 #'
 #' @inheritParams implicit_filter
 #' @param filter A string: `"implicit"`, `"sir"` or `"kalman"`.
+#' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
+#'   many as help for `map = "auto"`, and 0 for a named map.
 #' @param replicates A whole number, how many independent runs to average. Two or more give a
 #'   standard error.
 #' @param params A named numeric vector or list that overrides some of the model's parameters, or
@@ -32,7 +38,7 @@
 #' cbind(grid, log_likelihood(model, discoveries, params = grid, seed = 1))
 #' @export
 log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "implicit",
-                           replicates = 1, map = "auto", map_options = list(),
+                           replicates = 1, map = "auto", lag = NULL, map_options = list(),
                            params = NULL, time = "time",
                            repeated = "error", resampling = "systematic", ess_threshold = 0.5,
                            threads = 1, seed = NULL, progress = interactive()) {
@@ -45,7 +51,7 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   bounds <- lapply(params_rows(params), function(values) bind_model(model, values))
   method <- if (filter == "implicit") map else sir_method
   if (filter == "kalman") seed <- seed %||% 0
-  settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed)
+  settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   report <- progress_reporter(progress, "Estimating the likelihood")
   if (filter == "kalman") {
     return(kalman_likelihoods(model, bounds, data, report))

@@ -6,10 +6,12 @@ sir_method <- list(name = "sir", options = numeric())
 
 # `method` is `sir_method` or comes from check_map(). The seed comes last, so that a refused
 # call leaves R's stream alone.
-particle_settings <- function(method, n_particles, resampling, ess_threshold, threads, seed) {
+particle_settings <- function(method, n_particles, resampling, ess_threshold, threads, seed,
+                              lag = NULL) {
   list(
     method = method$name,
     map_options = method$options,
+    lag = if (!is.null(lag)) check_count(lag, "lag", lower = 0) else if (method$name != "auto") 0L,
     n_particles = check_count(n_particles, "n_particles"),
     resampling = check_choice(resampling, "resampling", resampling_schemes),
     ess_threshold = check_number(ess_threshold, "ess_threshold", 0, 1),
@@ -36,6 +38,14 @@ check_storage <- function(compiled, timeline, settings, kept = 1) {
   }
 }
 
+# A smoother keeps every particle's states and noises.
+check_history <- function(compiled, timeline, settings) {
+  noises <- max(compiled$noise_count, compiled$initial_noise_count)
+  steps <- sum(as.double(timeline$step_counts)) + 1
+  each <- (length(compiled$states) + 3) * length(timeline$times) + noises * steps
+  check_limit("stored", each * settings$n_particles, "numbers in stored paths")
+}
+
 # A function of the fraction done, or NULL. The bar closes when the frame `env` ends.
 progress_reporter <- function(progress, label, env = parent.frame()) {
   if (!check_flag(progress, "progress")) {
@@ -52,10 +62,17 @@ run_particle_filter <- function(model, data, params, settings, level, keep_parti
   timeline <- make_timeline(data, bound, model$step)
   kept <- if (settings$keep_particles) length(data$clock) else 1
   check_storage(bound$compiled, timeline, settings, kept)
-  result <- core_filter(bound, timeline, settings, progress_reporter(progress, "Filtering"))
+  smoothing <- !is.null(settings$smoother)
+  if (smoothing) check_history(bound$compiled, timeline, settings)
+  report <- progress_reporter(progress, if (smoothing) "Smoothing" else "Filtering")
+  result <- (if (smoothing) core_smoother else core_filter)(bound, timeline, settings, report)
 
   reports <- result$reports
   done <- sum(reports$columns$log_lik > -Inf)
+  if (smoothing && done < length(data$clock)) {
+    return(smooth_until_stop(model, first_rows(data, done), params, settings, reports, data))
+  }
+  if (smoothing) reports$columns$distinct <- result$distinct
   states <- stats::setNames(result$particles, bound$compiled$states)
   particles <- c(list(weight = result$weight), states)
   if (done < length(data$clock)) {
@@ -65,7 +82,8 @@ run_particle_filter <- function(model, data, params, settings, level, keep_parti
   }
   fit <- new_fit(
     model, bound$params, data, settings[names(settings) != "threads"], done,
-    summaries = result$summaries, diagnostics = reports$columns, particles = particles
+    summaries = result$summaries, diagnostics = reports$columns, particles = particles,
+    state = if (done == length(data$clock)) result$state
   )
   if (done < length(data$clock)) {
     fail("stopped", c(describe_stop(reports, model, data), partial_results_note), results = fit)

@@ -43,8 +43,10 @@ describe_stop <- function(reports, model, data) {
   )
 }
 
-# The smaller of each row's two effective sample sizes.
-least_ess <- function(columns) pmin.int(columns$ess, columns$predictive_ess)
+# The smallest of each row's effective sample sizes.
+least_ess <- function(columns) {
+  pmin.int(columns$ess, columns$predictive_ess, columns$distinct %||% Inf)
+}
 
 # At most one warning of each kind, however many runs there were.
 warn_of_trouble <- function(runs, model, data, settings) {
@@ -79,6 +81,7 @@ warn_of_collapse <- function(times, floor, settings) {
      {show_some(times)}.",
     "!" = "The estimates there, and the likelihood, may be far off.",
     i = if (settings$method == "sir") "Try the implicit filter.",
+    i = if (identical(settings$smoother, "backward")) "Try a greater {.arg depth}.",
     i = if (settings$ess_threshold < 0.1) "Try a higher {.arg ess_threshold}.",
     i = "Try more particles, and check those rows for outliers and the model for a poor fit."
   ), times = times)

@@ -21,10 +21,22 @@ A data frame with a row for each time:
 \item \code{failures}, how many particles stopped being finite on the way, and got weight 0;
 \item \code{predictive_ess}, the effective sample size that decided on resampling. The implicit filter
 first weights each particle by how well it predicts the data, so this can be small even
-where \code{ess} is not.
+where \code{ess} is not;
+\item \code{lag}, how many rows were drawn again with this one. For a smoother, how many later rows
+its forward pass could see.
 }
 
-For the Kalman filter the two sample sizes are \code{NA}.
+For the Kalman filter the two sample sizes are \code{NA}. The named maps add columns of their own
+(see \link{implicitpf_maps}). \code{map = "auto"} adds what it did on the way to that time:
+\itemize{
+\item \code{modes}, how many distinct ways to reach the data it found, or 0 if it used none;
+\item \code{defensive}, the share of the particles that followed the dynamics alone. It is 0 where one
+Gaussian guide was found to serve;
+\item \code{tries}, how many draws each particle chose from.
+}
+
+A smoother adds \code{distinct}, the effective number of different positions among its paths. Its
+other columns describe its forward pass, and only the sum of its \code{log_lik} is meaningful.
 }
 \description{
 How a filter fared at each time

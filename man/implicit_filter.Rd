@@ -10,6 +10,7 @@ implicit_filter(
   n_particles = 1000,
   ...,
   map = "auto",
+  lag = NULL,
   map_options = list(),
   params = NULL,
   time = "time",
@@ -35,6 +36,9 @@ square root.}
 \item{...}{Must be empty. The arguments after it need their full names.}
 
 \item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
+
+\item{lag}{A whole number, how many earlier rows are drawn again with each new one. \code{NULL}
+chooses it for \code{map = "auto"}, and is 0 for a named map.}
 
 \item{map_options}{A named list of that map's options.}
 
@@ -79,11 +83,39 @@ wasted even when the data are precise or the states are many.
 }
 \details{
 All the Euler steps between two observations are drawn jointly, at a cost that is linear in
-their number. Each step uses the particle's true drift, tilted towards the observation, and each
-weight is the exact ratio of the target density to the proposal's. For linear Gaussian
-observations at every step, with additive noise, this is the optimal proposal in closed form.
-Otherwise a tenth of the draws follow the dynamics alone, which bounds the weights.
+their number. Each step uses the particle's true drift, tilted towards the data ahead, and each
+weight is the exact ratio of the target density to the proposal's.
 }
+\section{What the default does}{
+
+Small pilot samples test how close to linear the model is around each row, and \code{\link[=diagnostics]{diagnostics()}}
+shows what came of that.
+\itemize{
+\item Where it is close, one minimisation guides the whole cloud. For linear Gaussian observations
+with additive noise this is the optimal proposal, in closed form.
+\item Elsewhere the filter searches for several modes, from scattered paths, and draws from a mixture
+of them. A defensive share of the particles follows the dynamics alone, which bounds the
+weights if a mode was missed.
+\item Over a long, sharply nonlinear gap where blind draws reach the data often enough, each particle
+instead takes several such draws and keeps one.
+}
+
+The search can miss a mode that is both narrow and far from where the dynamics lead. That mostly
+shows as a collapse of the effective sample size, which gives a warning. Comparing seeds, and
+particle counts, is the check that remains.
+}
+
+\section{Lag}{
+
+New data also say where the state must have been. With \code{lag = L}, each estimate draws the last
+\code{L + 1} intervals again, together and given all the data so far. This is the paper's backward
+sampling in a joint form, and it is what keeps the filter from collapsing when the states are
+many. It costs \code{L + 1} times as much, and no estimate ever sees later data.
+
+By default the lag grows or shrinks by one a row, up to 20 rows with data, until the newest row
+says next to nothing about the state at the far end.
+}
+
 \examples{
 model <- sde_model(
   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
@@ -103,6 +135,7 @@ assimilation. \emph{Communications in Applied Mathematics and Computational Scie
 }
 \seealso{
 Other filters:
+\code{\link[=implicit_smoother]{implicit_smoother()}},
 \code{\link[=kalman_filter]{kalman_filter()}},
 \code{\link[=sir_filter]{sir_filter()}}
 }

@@ -62,6 +62,7 @@ plot(fit)
 \seealso{
 Other filters:
 \code{\link[=implicit_filter]{implicit_filter()}},
+\code{\link[=implicit_smoother]{implicit_smoother()}},
 \code{\link[=sir_filter]{sir_filter()}}
 }
 \concept{filters}

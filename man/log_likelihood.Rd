@@ -12,6 +12,7 @@ log_likelihood(
   filter = "implicit",
   replicates = 1,
   map = "auto",
+  lag = NULL,
   map_options = list(),
   params = NULL,
   time = "time",
@@ -40,6 +41,9 @@ square root.}
 standard error.}
 
 \item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
+
+\item{lag}{A whole number, how many later rows each draw may take into account. \code{NULL} is as
+many as help for \code{map = "auto"}, and 0 for a named map.}
 
 \item{map_options}{A named list of that map's options.}
 
@@ -82,6 +86,10 @@ likelihood is that of the Euler-discretised model, with all its constants. A par
 estimate of it is unbiased, so the logarithm is low by about half its variance.
 }
 \details{
+As nothing is reported along the way, the implicit filter may here draw each step with all the
+later data in view. That makes it far more precise than \code{\link[=logLik]{logLik()}} of a filter, and exact for a
+linear Gaussian model.
+
 If every particle gets weight 0 the result is \code{-Inf}, with a warning, so that an optimiser can
 go on.
 }

@@ -14,8 +14,9 @@ particles(fit, ...)
 \value{
 A data frame with the columns \code{time}, \code{particle}, \code{weight} and each state. It covers the
 last time, or every time if the filter ran with \code{keep_particles = TRUE}. The weights at a time
-sum to 1. A particle's number does not follow it from one time to the next, and the states of
-one with weight 0 mean nothing.
+sum to 1. In a filter a particle's number does not follow it from one time to the next;
+in a smoother each number is one path, with one weight. The states of a particle with weight 0
+mean nothing.
 }
 \description{
 The weighted particles of a filter

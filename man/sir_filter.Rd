@@ -83,6 +83,7 @@ summary(sir_filter(model, Nile, seed = 1))
 \seealso{
 Other filters:
 \code{\link[=implicit_filter]{implicit_filter()}},
+\code{\link[=implicit_smoother]{implicit_smoother()}},
 \code{\link[=kalman_filter]{kalman_filter()}}
 }
 \concept{filters}

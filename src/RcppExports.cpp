@@ -24,6 +24,19 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_smoother
+Rcpp::List core_smoother(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress);
+RcppExport SEXP _implicitpf_core_smoother(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_smoother(bound, timeline, settings, progress));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_likelihood
 Rcpp::List core_likelihood(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress);
 RcppExport SEXP _implicitpf_core_likelihood(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
@@ -211,6 +224,7 @@ END_RCPP
 
 static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 4},
+    {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 4},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 4},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 4},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 3},

@@ -102,13 +102,14 @@ ipf::Workers make_workers(const int threads, SEXP progress) {
 
 Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
   Doubles log_lik, ess, predictive_ess;
-  Integers failures;
+  Integers failures, lag;
   std::vector<bool> resampled;
   Rcpp::RObject first_failure;
   for (const ipf::RowReport& report : reports) {
     const ipf::Turn& turn = report.turn;
     log_lik.push_back(turn.log_lik);
     ess.push_back(report.ess);
+    lag.push_back(report.lag);
     predictive_ess.push_back(turn.predictive_ess);
     resampled.push_back(turn.resampled);
     failures.push_back(turn.failures.count);
@@ -118,7 +119,7 @@ Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
   }
   Rcpp::List columns = Rcpp::List::create(
       Named("log_lik") = log_lik, Named("ess") = ess, Named("resampled") = resampled,
-      Named("failures") = failures, Named("predictive_ess") = predictive_ess);
+      Named("failures") = failures, Named("predictive_ess") = predictive_ess, Named("lag") = lag);
   for (std::size_t k = 0; !reports.empty() && k < reports.front().turn.notes.size(); ++k) {
     Doubles values;
     for (const ipf::RowReport& report : reports) values.push_back(report.turn.notes.at(k).value);

@@ -1,98 +1,53 @@
-// R's entry points to the filters.
-#include "convert.h"
+// R's entry points to the filters and the smoother.
 #include "filter/kalman.h"
-#include "filter/methods.h"
+#include "run.h"
+#include "smoother/smoother.h"
 
 using Rcpp::as;
 using Rcpp::Named;
-
-namespace {
-
-Rcpp::List numeric_columns(const int count, const R_xlen_t length) {
-  Rcpp::List columns(count);
-  for (int i = 0; i < count; ++i) columns[i] = Rcpp::NumericVector(length);
-  return columns;
-}
-
-std::vector<double*> pointers_to(const Rcpp::List& columns) {
-  std::vector<double*> pointers;
-  for (R_xlen_t i = 0; i < columns.size(); ++i) pointers.push_back(REAL(columns[i]));
-  return pointers;
-}
-
-ipf::Method as_method(const Rcpp::List& settings) {
-  ipf::Method method{as<std::string>(settings["method"]), {}};
-  const Rcpp::NumericVector options = settings["map_options"];
-  for (R_xlen_t i = 0; i < options.size(); ++i) {
-    method.options[as<std::vector<std::string>>(options.names())[i]] = options[i];
-  }
-  return method;
-}
-
-// What every particle method starts from.
-struct Run {
-  Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& settings, SEXP progress)
-      : model(as_model(bound)),
-        timeline(as_timeline(data)),
-        workers(make_workers(as<int>(settings["threads"]), progress)),
-        proposal(ipf::make_proposal(as_method(settings), model, timeline, workers)),
-        rule{ipf::resampling_named(as<std::string>(settings["resampling"])),
-             as<double>(settings["ess_threshold"])},
-        seed(as_seed(as<double>(settings["seed"]), as<int>(settings["replicate"]) - 1)),
-        cloud(as<int>(settings["n_particles"]), model.state_count) {}
-
-  Rcpp::List go(const std::vector<ipf::Recorder*>& recorders) {
-    return wrap_reports(
-        ipf::run_filter(cloud, *proposal, timeline, rule, seed, recorders, workers));
-  }
-
-  const ipf::Model model;
-  const ipf::Timeline timeline;
-  ipf::Workers workers;
-  const std::unique_ptr<ipf::Proposal> proposal;
-  const ipf::ResamplingRule rule;
-  const ipf::Seed seed;
-  ipf::Cloud cloud;
-};
-
-}  // namespace
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_filter(const Rcpp::List& bound, const Rcpp::List& timeline,
                        const Rcpp::List& settings, SEXP progress) {
   Run run(bound, timeline, settings, progress);
-  const int rows = run.timeline.row_count(), states = run.model.state_count;
-  const int first_kept = as<bool>(settings["keep_particles"]) ? 0 : rows - 1;
-  const R_xlen_t kept = R_xlen_t{rows - first_kept} * run.cloud.size;
+  Estimates estimates(run, settings);
+  Rcpp::List result = estimates.wrap(run.loop.filter(run.state, run.lag, estimates.recorders()));
+  result.push_back(run.saved_state(), "state");
+  return result;
+}
 
-  const Rcpp::List summaries = numeric_columns(4, R_xlen_t{rows} * states);
-  const std::vector<double*> to = pointers_to(summaries);
-  ipf::SummaryRecorder summariser({to[0], to[1], to[2], to[3]}, as<double>(settings["level"]),
-                                  run.workers);
-  Rcpp::NumericVector weight(kept);
-  const Rcpp::List particles = numeric_columns(states, kept);
-  ipf::ParticleRecorder keeper(weight.begin(), pointers_to(particles), first_kept, NA_REAL);
-  const Rcpp::List reports = run.go({&summariser, &keeper});
-  return Rcpp::List::create(Named("reports") = reports, Named("summaries") = summaries,
-                            Named("weight") = weight, Named("particles") = particles);
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_smoother(const Rcpp::List& bound, const Rcpp::List& timeline,
+                         const Rcpp::List& settings, SEXP progress) {
+  Run run(bound, timeline, settings, progress);
+  Estimates estimates(run, settings);
+  const ipf::SmootherRule rule{as<std::string>(settings["smoother"]) == "auto",
+                               as<int>(settings["depth"])};
+  const ipf::SmootherResult smoothed = ipf::run_smoother(
+      run.model, run.timeline, run.loop, run.state.cloud, rule, estimates.recorders(), run.workers);
+  Rcpp::List result = estimates.wrap(smoothed.reports);
+  result.push_back(Rcpp::wrap(smoothed.distinct), "distinct");
+  return result;
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_likelihood(const Rcpp::List& bound, const Rcpp::List& timeline,
                            const Rcpp::List& settings, SEXP progress) {
-  return Run(bound, timeline, settings, progress).go({});
+  Run run(bound, timeline, settings, progress);
+  const int reach = run.lag == ipf::kChooseLag ? run.timeline.row_count() : run.lag;
+  return wrap_reports(run.loop.look_ahead(run.state.cloud, reach));
 }
 
+// The states of paths that were lost stay NA.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_simulate(const Rcpp::List& bound, const Rcpp::List& timeline,
                          const Rcpp::List& settings, SEXP progress) {
   Run run(bound, timeline, settings, progress);
-  const Rcpp::List states =
-      numeric_columns(run.model.state_count, R_xlen_t{run.timeline.row_count()} * run.cloud.size);
-  for (double* column : pointers_to(states)) std::fill_n(column, Rf_xlength(states[0]), NA_REAL);
-  ipf::ParticleRecorder keeper(nullptr, pointers_to(states), 0, NA_REAL);
-  const Rcpp::List reports = run.go({&keeper});
-  return Rcpp::List::create(Named("reports") = reports, Named("states") = states);
+  const Columns states(run.model.state_count,
+                       R_xlen_t{run.timeline.row_count() - run.first_row()} * run.state.cloud.size);
+  ipf::ParticleRecorder keeper(nullptr, states.pointers, run.first_row());
+  const Rcpp::List reports = wrap_reports(run.loop.filter(run.state, 0, {&keeper}));
+  return Rcpp::List::create(Named("reports") = reports, Named("states") = states.list);
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "random/stream.h"
 #include "simd/kernels.h"
 #include "simd/rows.h"
 
@@ -75,6 +76,7 @@ struct Cloud {
   int size = 0, state_count = 0;
   int next_row = 0;  // the cloud follows the data before this row
   double log_likelihood = 0;
+  Seed seed = 0;  // of all that is drawn for it
   Rows states;
   Rows log_weight;  // less weights.log_sum, these are the logs of the weights
   Weights weights;

@@ -29,10 +29,14 @@ void Engine::predict(const Cloud& cloud, Proposal& proposal, const double cautio
     double* psi = prediction_[block];
     const int lanes = padded(cloud.lanes(block));
     proposal.predict(cloud, block, psi, thread);
-    complete[block] = kernels().all_finite(psi, 1, lanes);
-    if (complete[block]) return;
-    std::replace_if(
-        psi, psi + lanes, [](const double x) { return !std::isfinite(x); }, -kInf);
+    complete[block] = 1;
+    if (kernels().all_finite(psi, 1, lanes)) return;
+    for (int lane = 0; lane < lanes; ++lane) {
+      if (std::isfinite(psi[lane])) continue;
+      const bool matters = cloud.log_weight[block][lane] > -kInf;
+      psi[lane] = matters ? -kInf : 0;
+      if (matters) complete[block] = 0;
+    }
   });
   weigh_predictions(cloud);
   if (caution == 0 && std::count(complete.begin(), complete.end(), 0) == 0) return;
@@ -61,9 +65,11 @@ void Engine::inherit(const Cloud& cloud, const Block& block, const bool predicte
   }
 }
 
-Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, const Seed seed) {
+Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* noise_record) {
+  const Seed seed = cloud.seed;
   const int row = cloud.next_row, blocks = cloud.block_count();
   const Prediction prediction = proposal.prepare(cloud, end);
+  predicted_ = prediction.made;
   if (prediction.made) predict(cloud, proposal, prediction.caution);
   const Weights& deciding = prediction.made ? predictive_ : cloud.weights;
 
@@ -95,8 +101,12 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, const Seed
       shift_row(block.log_weight, block.log_weight, -cloud.weights.log_sum, padded(block.lanes));
     }
     Stream stream(seed, Purpose::move, row, index);
+    double* record =
+        noise_record == nullptr
+            ? nullptr
+            : (*noise_record)[static_cast<std::ptrdiff_t>(noise_record->count()) / blocks * index];
     proposal.move({row, block, ancestors_.data() + std::ptrdiff_t{index} * kBlockSize, stream,
-                   failures_[index], thread});
+                   failures_[index], thread, record});
     cloud.weights.exponentiate(index, block.log_weight, block.lanes);
   });
   if (turn.resampled) std::swap(cloud.states, previous_states_);

@@ -26,10 +26,14 @@ class Engine {
   Engine(const ResamplingRule rule, Workers& workers) : rule_(rule), workers_(workers) {}
 
   // Brings the cloud to its next row. The proposal may look at the data before row `end`.
-  Turn advance(Cloud& cloud, Proposal& proposal, int end, Seed seed);
+  // `noise_record` is divided evenly among the blocks; see Move.
+  Turn advance(Cloud& cloud, Proposal& proposal, int end, Rows* noise_record = nullptr);
 
   // Where each particle was before the last turn.
   const std::vector<int>& ancestors() const { return ancestors_; }
+
+  // The weights that decided on resampling in the last turn, if it made a prediction.
+  const Weights* predictive() const { return predicted_ ? &predictive_ : nullptr; }
 
  private:
   void predict(const Cloud& cloud, Proposal& proposal, double caution);
@@ -42,7 +46,7 @@ class Engine {
   Weights predictive_;
   std::vector<int> ancestors_;
   std::vector<Failures> failures_;
-  bool shuffled_ = true;
+  bool shuffled_ = true, predicted_ = false;
 };
 
 }  // namespace ipf

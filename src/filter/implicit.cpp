@@ -1,47 +1,120 @@
 #include "filter/implicit.h"
 
+#include <cmath>
+
 #include "filter/summary.h"
 
 namespace ipf {
+namespace {
+
+constexpr int kShortestHorizon = 12;
+
+// Whether a cloud has left the Gaussian that a guide was planned for.
+bool has_strayed(const Gaussian& cloud, const Gaussian& planned) {
+  const Eigen::ArrayXd variance = planned.root.rowwise().squaredNorm();
+  const Eigen::ArrayXd square =
+      cloud.root.rowwise().squaredNorm().array() + (cloud.mean - planned.mean).array().square();
+  return (square > 6 * variance + 1e-16 * planned.mean.array().square()).any();
+}
+
+}  // namespace
 
 ImplicitProposal::ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers)
     : derivatives_(model),
       problem_{model, derivatives_, timeline},
-      solver_(problem_, [&workers] { workers.poll(); }),
-      steerings_(workers.threads(), Steering(problem_, workers)) {}
+      workers_(workers),
+      steerings_(workers.threads(), Steering(problem_, workers)),
+      chain_(problem_, workers),
+      blend_(steerings_, workers) {}
 
-Prediction ImplicitProposal::prepare(const Cloud& cloud, int) {
-  constexpr double kTolerance = 1e-6, kDefensiveShare = 0.1;
+// Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
+// After a plan had to be abandoned the next is shorter, which keeps the total work linear.
+void ImplicitProposal::plan(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
-  mixture_ = {};
-  if (!problem_.timeline.observed(row)) return {};
-  const Gaussian start = fit_gaussian(cloud);
-  guide_.path.shape(problem_, {row, row + 1});
-  guide_.path.z.setZero(start.rank());
-  solver_.evaluate(guide_.path, start);
-  if (!solver_.minimise(guide_, start, kTolerance)) return {};
-  const bool one_step = row > 0 && problem_.timeline.length(row) == 1;
-  const bool exact = derivatives_.linear_observations && (row > 0 || derivatives_.linear_initial) &&
-                     (derivatives_.linear_dynamics || (one_step && derivatives_.additive_noise));
-  mixture_.guides = {&guide_};
-  mixture_.defensive_share = exact ? 0 : kDefensiveShare;
-  return {start.rank() > 0, mixture_.defensive_share};
+  const Window covered = chain_.window();
+  if (end != planned_end_ || row < covered.first) {
+    planned_end_ = end;
+    horizon_ = end;
+  } else if (row < covered.end) {
+    const bool cut_short = covered.end < end && !chain_.forked();
+    const bool running_out = cut_short && 4 * (covered.end - row) <= covered.size();
+    const bool doubtful = row > covered.first && chain_[row].doubt > 0;
+    if (!running_out && !(doubtful && has_strayed(fit_gaussian(cloud), chain_[row].start))) return;
+    horizon_ = std::max(kShortestHorizon, 2 * (row - covered.first));
+  }
+  int last = row + std::min(horizon_, end - row);
+  while (last < end && !problem_.timeline.observed(last - 1)) ++last;
+  chain_.build({row, last}, fit_gaussian(cloud), cloud.seed);
+}
+
+// A fixed start says nothing either way, so its row goes by the next one's.
+int ImplicitProposal::settled(const Cloud& cloud, const int end) {
+  const double negligible = 0.01 * std::sqrt(cloud.state_count);
+  plan(cloud, end);
+  const Window covered = chain_.window();
+  // Guides see only one row past a fork, and none past a row that has no guides.
+  const Modes& first = chain_[covered.first].near;
+  if (first.guides.empty()) return covered.end;
+  if (!first.has_one_way()) return end - 1;
+  if (covered.end < end) return covered.end;
+  const std::vector<double> information = chain_.last_row_information();
+  int row = covered.first;
+  for (; row < end; ++row) {
+    const int judged = chain_[row].start.rank() == 0 ? row + 1 : row;
+    if (judged == end || information[judged - covered.first] > negligible) break;
+  }
+  return row;
+}
+
+Prediction ImplicitProposal::prepare(const Cloud& cloud, const int end) {
+  const int row = cloud.next_row;
+  stage_ = nullptr;
+  single_.guides.clear();
+  single_.tries = 1;
+  if (!problem_.timeline.observed({row, end})) return {};
+  plan(cloud, end);
+  stage_ = &chain_[row];
+  if (stage_->near.guides.empty()) {
+    single_.tries = stage_->near.blind_tries;
+    return {};
+  }
+  if (blended()) {
+    blend_.prepare(cloud, *stage_, guided_cost(row, 1));
+  } else {
+    single_.guides.push_back(&stage_->best());
+    single_.antithetic = true;
+  }
+  return {row > 0};
 }
 
 void ImplicitProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
-  steerings_[thread].extrapolate(guide_, cloud.next_row, cloud.rows(block), out,
+  if (blended()) return blend_.predict(block, out, cloud.lanes(block));
+  steerings_[thread].extrapolate(stage_->best(), cloud.next_row, cloud.rows(block), out,
                                  cloud.lanes(block));
 }
 
 void ImplicitProposal::move(const Move& move) {
-  steerings_[move.thread].move(move, mixture_, nullptr);
+  if (blended()) return blend_.move(move);
+  steerings_[move.thread].move(move, single_, nullptr);
 }
 
-double ImplicitProposal::cost(const int row) const {
+double ImplicitProposal::guided_cost(const int row, const int guides) const {
   const double noises = problem_.model.most_noises;
   const double feedback = noises * (6 + (problem_.model.state_count + noises / 2) / 2);
   return stepping_cost(problem_.model, problem_.timeline, row) +
-         mixture_.size() * feedback * problem_.timeline.length(row);
+         guides * feedback * problem_.timeline.length(row);
+}
+
+double ImplicitProposal::cost(const int row) const {
+  return mixture().tries * guided_cost(row, mixture().size());
+}
+
+std::vector<Note> ImplicitProposal::notes() const {
+  const Mixture& used = mixture();
+  const std::size_t modes = stage_ == nullptr ? 0 : stage_->near.guides.size();
+  return {{"modes", static_cast<double>(modes)},
+          {"defensive", used.size() == 0 ? 1 : used.defensive_share},
+          {"tries", static_cast<double>(used.tries)}};
 }
 
 }  // namespace ipf

@@ -1,10 +1,11 @@
-// The implicit proposal: one minimisation serves the whole cloud.
+// The default implicit proposal. Where the pilots find the model close to linear, one guide that
+// looks ahead serves the whole cloud. Elsewhere it draws from a mixture of that guide, a guide for
+// each mode of the row, and the dynamics alone.
 #pragma once
 
 #include <vector>
 
-#include "filter/steering.h"
-#include "path/solver.h"
+#include "plan/blend.h"
 
 namespace ipf {
 
@@ -12,18 +13,30 @@ class ImplicitProposal final : public Proposal {
  public:
   ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers);
 
+  int settled(const Cloud& cloud, int end) override;
   Prediction prepare(const Cloud& cloud, int end) override;
   void predict(const Cloud& cloud, int block, double* out, int thread) override;
   void move(const Move& move) override;
   double cost(int row) const override;
+  std::vector<Note> notes() const override;
 
  private:
+  void plan(const Cloud& cloud, int end);
+  bool blended() const {
+    return stage_ != nullptr && stage_->doubt > 0 && !stage_->near.guides.empty();
+  }
+  const Mixture& mixture() const { return blended() ? blend_.mixture() : single_; }
+  double guided_cost(int row, int guides) const;
+
   const Derivatives derivatives_;
   const Problem problem_;
-  PathSolver solver_;
+  Workers& workers_;
   std::vector<Steering> steerings_;
-  Guide guide_;
-  Mixture mixture_;
+  Chain chain_;
+  int planned_end_ = 0, horizon_ = 0;
+  const Stage* stage_ = nullptr;
+  Mixture single_;
+  Blend blend_;
 };
 
 }  // namespace ipf

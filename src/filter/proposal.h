@@ -17,6 +17,8 @@ struct Move {
   Stream& stream;
   Failures& failures;
   int thread;
+  // If set, a proposal that serves the smoother leaves each step's noises here, a row for each.
+  double* noise_record = nullptr;
 };
 
 struct Prediction {
@@ -34,6 +36,9 @@ class Proposal {
  public:
   virtual ~Proposal() = default;
 
+  // The row before which the cloud can be fixed for good, now that the data before row `end` are
+  // known: later data will say little more about the states there.
+  virtual int settled(const Cloud& /*cloud*/, const int end) { return end; }
   // Sees the whole cloud before it moves to its next row. It may use the data before row `end`.
   virtual Prediction prepare(const Cloud& /*cloud*/, int /*end*/) { return {}; }
   // Each particle's approximate log-likelihood of the data ahead, if prepare() said so.

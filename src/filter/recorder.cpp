@@ -5,7 +5,8 @@
 namespace ipf {
 
 void SummaryRecorder::record(const Cloud& cloud) {
-  const std::ptrdiff_t first = std::ptrdiff_t{cloud.next_row - 1} * cloud.state_count;
+  const std::ptrdiff_t first = written_;
+  written_ += cloud.state_count;
   workers_.for_each(cloud.state_count, cloud.size / 8.0, [&](const int state, int) {
     const StateSummary summary = summarise(cloud, state, level_);
     columns_.mean[first + state] = summary.mean;
@@ -22,7 +23,7 @@ void ParticleRecorder::record(const Cloud& cloud) {
   for (int state = 0; state < cloud.state_count; ++state) {
     for (int i = 0; i < cloud.size; ++i) {
       const bool hidden = weight_ == nullptr && cloud.log_weight.data()[i] == -kInf;
-      states_[state][first + i] = hidden ? lost_value_ : cloud.at(i, state);
+      if (!hidden) states_[state][first + i] = cloud.at(i, state);
     }
   }
 }

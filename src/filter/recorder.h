@@ -15,6 +15,15 @@ class Recorder {
   virtual void record(const Cloud& cloud) = 0;
 };
 
+// Sees how each turn was made, which a smoother needs.
+class TurnRecorder {
+ public:
+  virtual ~TurnRecorder() = default;
+  // Where the next turn is to leave its noises.
+  virtual Rows* noise_record(int row) = 0;
+  virtual void record(const Cloud& cloud, const Engine& engine, const Turn& turn) = 0;
+};
+
 // A value for each row and state, ordered by row.
 struct SummaryColumns {
   double *mean, *sd, *lower, *upper;
@@ -28,26 +37,23 @@ class SummaryRecorder final : public Recorder {
 
  private:
   SummaryColumns columns_;
+  std::ptrdiff_t written_ = 0;
   double level_;
   Workers& workers_;
 };
 
-// A value for each particle, ordered by row, from `first_row` on. `weight` may be null.
+// A value for each particle, ordered by row, from `first_row` on. If `weight` is null, nothing
+// is written for lost particles.
 class ParticleRecorder final : public Recorder {
  public:
-  ParticleRecorder(double* weight, std::vector<double*> states, const int first_row,
-                   const double lost_value)
-      : weight_(weight),
-        states_(std::move(states)),
-        first_row_(first_row),
-        lost_value_(lost_value) {}
+  ParticleRecorder(double* weight, std::vector<double*> states, const int first_row)
+      : weight_(weight), states_(std::move(states)), first_row_(first_row) {}
   void record(const Cloud& cloud) override;
 
  private:
   double* weight_;
   std::vector<double*> states_;
   int first_row_;
-  double lost_value_;  // stands for the states of lost particles where there is no weight to say so
 };
 
 }  // namespace ipf

@@ -22,7 +22,9 @@ void add_shift(const Feedback& feedback, const double* base, const double* landi
 }  // namespace
 
 Steering::Steering(const Problem& problem, Workers& workers)
-    : state_count_(problem.model.state_count),
+    : model_(problem.model),
+      timeline_(problem.timeline),
+      state_count_(problem.model.state_count),
       most_noises_(problem.model.most_noises),
       stepper_(problem.model, problem.timeline, workers),
       reference_(most_noises_),
@@ -68,38 +70,47 @@ void Steering::draw_reference(Stream& stream, const int noises, const int lanes,
   for (int j = 0; j < noises; ++j) kernels().mirror(reference_[j], spare_noise_[j], lanes);
 }
 
-void Steering::extrapolate(const Guide& guide, const int row, const double* states, double* out,
-                           int lanes) {
-  lanes = padded(lanes);
-  const int position = guide.path.offset(row);
-  const Quadratic& outlook = guide.outlook(row);
-  land(guide, position, stepper_.runner_for({row, row == 0 ? -1 : 0}), states, lanes, false);
-  for (int i = 0; i < state_count_; ++i) {
-    shift_row(landing_[i], landing_[i], -guide.path.states(i, position + 1), lanes);
-  }
-  fill_row(out, -outlook.constant, lanes);
+Feedback Steering::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
+                         const double* reference, double* next, const int lanes) {
+  const int position = position_of(guide, step);
+  const Feedback feedback = guide.feedback(position);
+  land(guide, position, runner, states, lanes, false);
+  add_shift(feedback, reference, landing_.data(), noise_.data(), lanes);
+  solve_noise(feedback, noise_.data(), noise_.data(), lanes);
+  runner.block_again(states, noise_.data(), next, lanes);
+  return feedback;
+}
+
+void Steering::subtract(const Quadratic& cost, const double* centre, const double* states,
+                        double* out, const int lanes) {
+  for (int i = 0; i < state_count_; ++i) shift_row(landing_[i], row(states, i), -centre[i], lanes);
+  shift_row(out, out, -cost.constant, lanes);
   double* factor = label_.data();
   for (int i = 0; i < state_count_; ++i) {
-    kernels().combine(factor, nullptr, 2 * outlook.slope[i], outlook.curvature.col(i).data(),
+    kernels().combine(factor, nullptr, 2 * cost.slope[i], cost.curvature.col(i).data(),
                       landing_.data(), state_count_, 1, lanes);
     kernels().add_products(out, -0.5, factor, landing_[i], 1, lanes);
   }
 }
 
-void Steering::rehearse(const Guide& guide, const int row, const double* states, double* out,
+void Steering::extrapolate(const Guide& guide, const int row, const double* states, double* out,
+                           const int particles) {
+  const int position = guide.path.offset(row), lanes = padded(particles);
+  land(guide, position, stepper_.runner_for({row, row == 0 ? -1 : 0}), states, lanes, false);
+  fill_row(out, 0, lanes);
+  subtract(guide.outlook(row), guide.path.states.col(position + 1).data(), landing_.data(), out,
+           lanes);
+}
+
+void Steering::rehearse(const Guide& guide, const double* states, double* out,
                         const int particles) {
-  const int lanes = padded(particles);
+  const int row = guide.path.window.first, lanes = padded(particles);
   std::copy_n(states, trial_.size(), trial_.data());
   fill_row(out, 0, lanes);
   const Block block{trial_.data(), out, 0, particles};
   double log_det = 0;
   const auto take_step = [&](const Step step, Runner& runner, const double* from, double* next) {
-    const int position = position_of(guide, step);
-    const Feedback feedback = guide.feedback(position);
-    land(guide, position, runner, from, lanes, false);
-    add_shift(feedback, nullptr, landing_.data(), noise_.data(), lanes);
-    solve_noise(feedback, noise_.data(), noise_.data(), lanes);
-    runner.block_again(from, noise_.data(), next, lanes);
+    const Feedback feedback = steer(guide, step, runner, from, nullptr, next, lanes);
     kernels().add_products(out, -0.5, noise_.data(), noise_.data(), noise_count(feedback), lanes);
     log_det += feedback.log_det;
   };
@@ -107,15 +118,22 @@ void Steering::rehearse(const Guide& guide, const int row, const double* states,
   stepper_.advance(row, block, std::cref(take_step), ignored);
   stepper_.observe(row, block, ignored);
   shift_row(out, out, -log_det, lanes);
-  if (row + 1 == guide.path.window.end) return;
-  std::array<double, kBlockSize> beyond;
-  extrapolate(guide, row + 1, trial_.data(), beyond.data(), particles);
-  add_row(out, 1, beyond.data(), lanes);
+  if (const Terminal* terminal = guide.path.terminal) {
+    subtract(terminal->cost, terminal->centre.data(), trial_.data(), out, lanes);
+  }
 }
 
 void Steering::move(const Move& move, const Mixture& mixture, const double* log_shares) {
-  if (mixture.size() == 0 || mixture.defensive_share == 1) {
-    stepper_.advance(move.row, move.block, move.stream, move.failures);
+  if (mixture.tries == 1) return try_once(move, mixture, log_shares);
+  const std::size_t noise_rows =
+      static_cast<std::size_t>(timeline_.length(move.row)) * most_noises_;
+  tries_.run(move, mixture.tries, state_count_, noise_rows,
+             [&](const Move& attempt) { try_once(attempt, mixture, log_shares); });
+}
+
+void Steering::try_once(const Move& move, const Mixture& mixture, const double* log_shares) {
+  if (mixture.size() == 0) {
+    move_blindly(move);
   } else if (mixture.size() == 1 && mixture.defensive_share == 0) {
     move_with_one(move, mixture);
   } else {
@@ -125,6 +143,22 @@ void Steering::move(const Move& move, const Mixture& mixture, const double* log_
   stepper_.observe(move.row, move.block, move.failures);
 }
 
+void Steering::keep_noise(const Move& move, const Step step, const int noises) const {
+  if (move.noise_record == nullptr) return;
+  const std::ptrdiff_t position = step.index + (step.row == 0 ? 1 : 0);
+  std::copy_n(noise_.data(), noises * kBlockSize, row(move.noise_record, position * most_noises_));
+}
+
+void Steering::move_blindly(const Move& move) {
+  const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
+    const int noises = model_.noise_count(step.kind());
+    move.stream.normals(noise_.data(), noises, move.block.lanes);
+    runner.block(states, noise_.data(), next, move.block.lanes);
+    keep_noise(move, step, noises);
+  };
+  stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
+}
+
 // log w = -|u|^2 / 2 + |xi|^2 / 2 + log |du / dxi|, and the data's density follows.
 void Steering::move_with_one(const Move& move, const Mixture& mixture) {
   const Guide& guide = *mixture.guides.front();
@@ -132,14 +166,10 @@ void Steering::move_with_one(const Move& move, const Mixture& mixture) {
   double* log_weight = move.block.log_weight;
   double log_det = 0;
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    const int position = position_of(guide, step);
-    const Feedback feedback = guide.feedback(position);
-    const int noises = noise_count(feedback);
+    const int noises = model_.noise_count(step.kind());
     draw_reference(move.stream, noises, lanes, mixture.antithetic);
-    land(guide, position, runner, states, lanes, false);
-    add_shift(feedback, reference_.data(), landing_.data(), noise_.data(), lanes);
-    solve_noise(feedback, noise_.data(), noise_.data(), lanes);
-    runner.block_again(states, noise_.data(), next, lanes);
+    const Feedback feedback = steer(guide, step, runner, states, reference_.data(), next, lanes);
+    keep_noise(move, step, noises);
     kernels().add_products(log_ratios_.data(), 0.5, reference_.data(), reference_.data(), noises,
                            lanes);
     kernels().add_products(log_ratios_.data(), -0.5, noise_.data(), noise_.data(), noises, lanes);
@@ -168,11 +198,8 @@ void Steering::assign_components(const Move& move, const Mixture& mixture,
   double* label = label_.data();
   fill_row(label, 0, lanes);
   for (int g = 0; g < mixture.size(); ++g) {
-    shift_row(log_shares_[g], mixture.size() > 1 ? row(log_shares, g) : nullptr,
-              std::log1p(-mixture.defensive_share), lanes);
-    if (g + 1 == mixture.size() && mixture.defensive_share == 0) break;
     const double scale =
-        std::exp(kernels().exponentiate(share.data(), log_shares_[g], lanes).log_scale);
+        std::exp(kernels().exponentiate(share.data(), row(log_shares, g), lanes).log_scale);
     add_row(point.data(), -scale, share.data(), lanes);
     for (int lane = 0; lane < lanes; ++lane) label[lane] += point[lane] >= 0 ? 1 : 0;
   }
@@ -183,15 +210,14 @@ void Steering::assign_components(const Move& move, const Mixture& mixture,
 void Steering::move_with_many(const Move& move, const Mixture& mixture, const double* log_shares) {
   const int count = mixture.size(), lanes = padded(move.block.lanes);
   shifts_.reserve(static_cast<std::size_t>(count) * most_noises_ + 1);
-  log_shares_.reserve(count);
+
   log_ratios_.reserve(count + 1);
   assign_components(move, mixture, log_shares);
   for (int g = 0; g <= count; ++g) fill_row(log_ratios_[g], 0, lanes);
   double* log_prior = log_ratios_[count];
 
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    const int noises =
-        noise_count(mixture.guides[0]->feedback(position_of(*mixture.guides[0], step)));
+    const int noises = model_.noise_count(step.kind());
     const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
     draw_reference(move.stream, noises, lanes, false);
     for (int j = 0; j < noises; ++j) shift_row(noise_[j], reference_[j], 0, lanes);
@@ -211,6 +237,7 @@ void Steering::move_with_many(const Move& move, const Mixture& mixture, const do
       }
     }
     runner.block_again(states, noise_.data(), next, lanes);
+    keep_noise(move, step, noises);
     kernels().add_products(log_prior, -0.5, noise_.data(), noise_.data(), noises, lanes);
     for (int g = 0; g < count; ++g) {
       const Feedback feedback = mixture.guides[g]->feedback(position_of(*mixture.guides[g], step));
@@ -226,13 +253,15 @@ void Steering::move_with_many(const Move& move, const Mixture& mixture, const do
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
 
   double* log_mixture = label_.data();
-  shift_row(log_mixture, log_prior, std::log(mixture.defensive_share), lanes);
+  shift_row(log_mixture, log_prior, 0, lanes);
+  add_row(log_mixture, 1, row(log_shares, count), lanes);
   for (int g = 0; g < count; ++g) {
-    add_row(log_ratios_[g], 1, log_shares_[g], lanes);
+    add_row(log_ratios_[g], 1, row(log_shares, g), lanes);
     kernels().log_add(log_mixture, log_ratios_[g], lanes);
   }
-  add_row(log_prior, -1, log_mixture, lanes);
-  add_row(move.block.log_weight, 1, log_prior, lanes);
+  const double minus_one = -1;
+  kernels().combine(log_ratios_[0], log_prior, 0, &minus_one, log_mixture, 1, 1, lanes);
+  add_row(move.block.log_weight, 1, log_ratios_[0], lanes);
 }
 
 // A lost particle's noise may be NaN, and so may the squares of a runaway's.

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "filter/proposal.h"
+#include "filter/tries.h"
 #include "path/path.h"
 
 namespace ipf {
@@ -14,6 +15,7 @@ struct Mixture {
   std::vector<const Guide*> guides;
   double defensive_share = 0;
   bool antithetic = false;
+  int tries = 1;
 
   int size() const { return static_cast<int>(guides.size()); }
 };
@@ -22,15 +24,25 @@ class Steering {
  public:
   Steering(const Problem& problem, Workers& workers);
 
-  // Two approximations to the log-likelihood of a guide's data from `row` on, for particles that
-  // are about to move to that row. The first is quadratic after one true step. The second costs as
-  // much as a move: it takes the weight at xi = 0, which holds further from the guide's path.
+  // Two approximations to the log-likelihood of a guide's data, for particles that are about to
+  // move to `row`. The first is quadratic after one true step. The second, for a guide of one row,
+  // costs as much as a move: it takes the weight at xi = 0, which holds far from the guide's path.
   void extrapolate(const Guide& guide, int row, const double* states, double* out, int lanes);
-  void rehearse(const Guide& guide, int row, const double* states, double* out, int lanes);
+  void rehearse(const Guide& guide, const double* states, double* out, int lanes);
 
-  // `log_shares` has a row for each guide, which says how each particle divides the share that is
-  // not defensive. It is not read if there is one guide.
+  // One step with the given reference draws, or with zeros if null. Returns the guide's feedback.
+  Feedback steer(const Guide& guide, Step step, Runner& runner, const double* states,
+                 const double* reference, double* next, int lanes);
+  // out -= the quadratic at `states`, which may be the rows that steer() landed on.
+  void subtract(const Quadratic& cost, const double* centre, const double* states, double* out,
+                int lanes);
+  Stepper& stepper() { return stepper_; }
+
+  // `log_shares` has each particle's share of each guide, and then of the defensive component. It
+  // is not read if there is only one component.
   void move(const Move& move, const Mixture& mixture, const double* log_shares);
+  // After a move with several components: the log of the dynamics' density over the mixture's.
+  const double* log_blind_ratio() const { return log_ratios_[0]; }
 
  private:
   static int position_of(const Guide& guide, Step step);
@@ -38,15 +50,20 @@ class Steering {
             bool again);
   void solve_noise(const Feedback& feedback, const double* shifted, double* noise, int lanes) const;
   void draw_reference(Stream& stream, int noises, int lanes, bool antithetic);
+  void keep_noise(const Move& move, Step step, int noises) const;
+  void try_once(const Move& move, const Mixture& mixture, const double* log_shares);
+  void move_blindly(const Move& move);
   void move_with_one(const Move& move, const Mixture& mixture);
   void move_with_many(const Move& move, const Mixture& mixture, const double* log_shares);
   void assign_components(const Move& move, const Mixture& mixture, const double* log_shares);
   void discard_undefined(const Move& move) const;
 
+  const Model& model_;
+  const Timeline& timeline_;
   int state_count_, most_noises_;
   Stepper stepper_;
-  Rows reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_shares_, log_ratios_,
-      label_;
+  Tries tries_;
+  Rows reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_ratios_, label_;
 };
 
 }  // namespace ipf

@@ -13,7 +13,8 @@ struct StateSummary {
 // `lower` and `upper` are the smallest values whose cumulative weights reach (1 -+ level) / 2.
 StateSummary summarise(const Cloud& cloud, int state, double level);
 
-// The mean and covariance of the cloud.
+// Roughly where the cloud is, from some of its particles. Weights that are too uneven to give a
+// covariance are tempered, so this can be wider than the distribution that they stand for.
 Gaussian fit_gaussian(const Cloud& cloud);
 
 }  // namespace ipf

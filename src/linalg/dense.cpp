@@ -1,6 +1,7 @@
 #include "linalg/dense.h"
 
 #include <Eigen/Cholesky>
+#include <Eigen/LU>
 #include <cmath>
 
 namespace ipf {
@@ -89,6 +90,22 @@ void add_outer(MatrixView symmetric, const ConstMatrixView a, const double sign)
 
 Matrix product(const Matrix& a, const Matrix& b) { return a * b; }
 
+Matrix sandwich(const Matrix& inner, const Matrix& outer) {
+  if (inner.size() == 1 && outer.size() == 1) return inner * (outer(0, 0) * outer(0, 0));
+  return product(outer.transpose(), product(inner, outer));
+}
+
+double solve_square(const Matrix& a, Matrix& right) {
+  if (a.rows() == 0) return 0;
+  if (a.rows() == 1) {
+    right /= a(0, 0);
+    return std::log(std::fabs(a(0, 0)));
+  }
+  const Eigen::PartialPivLU<Matrix> factors(a);
+  right = factors.solve(right).eval();
+  return factors.matrixLU().diagonal().array().abs().log().sum();
+}
+
 // Cholesky with pivots, chosen by the share of each variance that is still unexplained, so that
 // the rank does not depend on the states' units. Eigen's LDLT pivots on size and gives no rank.
 Gaussian::Gaussian(Vector centre, Matrix covariance)
@@ -112,19 +129,8 @@ Gaussian::Gaussian(Vector centre, Matrix covariance)
   root.conservativeResize(Eigen::NoChange, static_cast<Index>(pivots.size()));
 }
 
-Vector Gaussian::at(const Vector& z) const {
-  Vector x = mean;
-  for (int j = 0; j < rank(); ++j) x += root.col(j) * z[j];
-  return x;
-}
-
-Vector Gaussian::coordinates(const Vector& x) const {
-  Vector rest = x - mean, z(rank());
-  for (int j = 0; j < rank(); ++j) {
-    z[j] = rest[pivots[j]] / root(pivots[j], j);
-    rest -= root.col(j) * z[j];
-  }
-  return z;
+bool Gaussian::is_near(const Vector& x, const double sds) const {
+  return ((x - mean).array().square() <= sds * sds * root.rowwise().squaredNorm().array()).all();
 }
 
 }  // namespace ipf

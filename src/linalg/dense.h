@@ -30,6 +30,10 @@ void solve_on_right(ConstMatrixView lower, MatrixView a);
 // symmetric += sign * a a'.
 void add_outer(MatrixView symmetric, ConstMatrixView a, double sign);
 Matrix product(const Matrix& a, const Matrix& b);
+// outer' inner outer.
+Matrix sandwich(const Matrix& inner, const Matrix& outer);
+// right <- a^-1 right, for any square matrix. Returns log |det a|.
+double solve_square(const Matrix& a, Matrix& right);
 
 // x = mean + root z, with z standard normal. `root` has as many columns as the covariance has rank.
 struct Gaussian {
@@ -38,13 +42,12 @@ struct Gaussian {
   Gaussian(Vector centre, Matrix covariance);
 
   int rank() const { return static_cast<int>(root.cols()); }
-  Vector at(const Vector& z) const;
-  // The z that gives x, or that agrees with it in the pivots if none does.
-  Vector coordinates(const Vector& x) const;
+  // Whether each component of x lies within so many standard deviations of the mean.
+  bool is_near(const Vector& x, double sds) const;
 
   Vector mean;
   Matrix root;
-  std::vector<int> pivots;
+  std::vector<int> pivots;  // of a root made from a covariance: those rows form a lower triangle
 };
 
 }  // namespace ipf

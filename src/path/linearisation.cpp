@@ -40,6 +40,18 @@ void Linearisation::differentiate(const double* state, const double* noise) {
   in_noise_[kind_].evaluate(shared(), state, noise);
 }
 
+void Linearisation::propagate(Matrix& covariance) {
+  const int states = problem_.model.state_count;
+  for (int side = 0; side < 2; ++side) {
+    work_.setZero(states, states);
+    in_state().add_right_transposed(covariance.data(), states, work_.data());
+    covariance = work_.transpose();
+  }
+  spread_.setZero(states, problem_.model.most_noises);
+  in_noise().for_each([&](const int i, const int j, const double b) { spread_(i, j) = b; });
+  in_noise().add_right_transposed(spread_.data(), states, covariance.data());
+}
+
 void Linearisation::add_step_curvature(const double* state, const double* noise,
                                        const double* adjoint, Matrix& curvature) {
   if (kind_ != kEulerStep) return;

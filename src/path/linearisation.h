@@ -24,6 +24,8 @@ class Linearisation {
   void differentiate(const double* state, const double* noise);
   const SparseMatrix& in_state() const { return in_state_[kind_]; }
   const SparseMatrix& in_noise() const { return in_noise_[kind_]; }
+  // covariance <- A covariance A' + B B', with the Jacobians that differentiate() found.
+  void propagate(Matrix& covariance);
   // curvature += the Hessian of adjoint . step.
   void add_step_curvature(const double* state, const double* noise, const double* adjoint,
                           Matrix& curvature);
@@ -45,7 +47,7 @@ class Linearisation {
   std::array<SparseMatrix, 2> in_state_, in_noise_;
   SparseMatrix step_curvature_, argument_jacobian_, information_, observation_hessian_;
   Vector score_values_;
-  Matrix slopes_, weighted_slopes_;
+  Matrix slopes_, weighted_slopes_, work_, spread_;
 };
 
 }  // namespace ipf

@@ -95,6 +95,7 @@ struct Guide {
   Path path;
   std::vector<Quadratic> outlooks;
   std::vector<Terminal> terminals;
+  Terminal whole;  // the cost of the whole window in its starting state, unless that is fixed
   // The start is drawn as z = path.z + L^-T (xi - descent).
   Matrix start_lower;
   Vector start_descent;

@@ -11,22 +11,34 @@ PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
       sweep_(problem),
       deviation_(problem.model.state_count) {}
 
+template <class Visit>
+void PathSolver::for_each_step(const Path& path, const int row, const Visit& visit) {
+  Step step = problem_.timeline.first_step(row);
+  for (int position = path.offset(row); position < path.offset(row + 1); ++position, ++step.index) {
+    local_.select(step);
+    visit(position);
+  }
+}
+
+void PathSolver::find_deviation(const Path& reference, const int there, const double* state) {
+  local_.advance(state, reference.noise.col(there).data(), deviation_.data());
+  deviation_ -= reference.states.col(there + 1);
+}
+
 template <class ChooseNoise>
 void PathSolver::run_forward(Path& path, const Gaussian& start, const ChooseNoise& choose_noise) {
-  const Timeline& timeline = problem_.timeline;
-  path.states.col(0) = start.at(path.z);
+  path.states.col(0) = start.mean;
+  for (int j = 0; j < start.rank(); ++j) path.states.col(0) += start.root.col(j) * path.z[j];
   path.cost = 0;
-  int position = 0;
   for (int row = path.window.first; row < path.window.end; ++row) {
-    for (Step step = timeline.first_step(row); step.index < timeline.step_counts[row];
-         ++step.index, ++position) {
-      local_.select(step);
+    for_each_step(path, row, [&](const int position) {
       choose_noise(row, position);
       local_.advance(path.states.col(position).data(), path.noise.col(position).data(),
                      path.states.col(position + 1).data());
-    }
-    path.cost -= local_.log_density(row, path.states.col(position).data());
+    });
+    path.cost -= local_.log_density(row, path.states.col(path.offset(row + 1)).data());
   }
+  const int position = path.length();
   path.cost += (path.z.squaredNorm() + path.noise.squaredNorm()) / 2;
   if (path.terminal) path.cost += path.terminal->at(path.states.col(position).data()).constant;
   if (!std::isfinite(path.cost + path.states.col(position).sum())) path.cost = kInf;
@@ -44,9 +56,7 @@ void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide, c
     if (row >= reference.window.end) return;
     const int there = position + shift;
     const Feedback feedback = guide.feedback(there);
-    local_.advance(path.states.col(position).data(), reference.noise.col(there).data(),
-                   deviation_.data());
-    deviation_ -= reference.states.col(there + 1);
+    find_deviation(reference, there, path.states.col(position).data());
     double* noise = path.noise.col(position).data();
     const Eigen::Index noises = feedback.descent.size();
     for (Eigen::Index j = 0; j < noises; ++j) {
@@ -93,6 +103,59 @@ bool PathSolver::minimise(Guide& guide, const Gaussian& start, const double tole
     if (!sweep_.build(guide, start, Curvature::gauss_newton)) return false;
     if (!descend(guide, start)) return true;
   }
+}
+
+double PathSolver::distance(const Guide& guide, const Path& path) {
+  const Path& reference = guide.path;
+  // Component j of L' (a - b).
+  const auto whiten = [](const auto& lower, const double* a, const double* b,
+                         const Eigen::Index j) {
+    double sum = 0;
+    for (Eigen::Index k = j; k < lower.rows(); ++k) sum += lower(k, j) * (a[k] - b[k]);
+    return sum;
+  };
+  double sum = 0;
+  for (Eigen::Index j = 0; j < path.z.size(); ++j) {
+    const double draw =
+        whiten(guide.start_lower, path.z.data(), reference.z.data(), j) + guide.start_descent[j];
+    sum += draw * draw;
+  }
+  for (int row = path.window.first; row < path.window.end; ++row) {
+    for_each_step(path, row, [&](const int position) {
+      const Feedback feedback = guide.feedback(position);
+      find_deviation(reference, position, path.states.col(position).data());
+      for (Eigen::Index j = 0; j < feedback.descent.size(); ++j) {
+        const double draw = whiten(feedback.lower, path.noise.col(position).data(),
+                                   reference.noise.col(position).data(), j) +
+                            feedback.descent[j] + feedback.gain.col(j).dot(deviation_);
+        sum += draw * draw;
+      }
+    });
+  }
+  return sum;
+}
+
+// The extended Kalman filter along the path. With R a root of the predicted covariance and J the
+// data's information, the new root is R L^-T, where L L' = I + R' J R.
+Gaussian PathSolver::conclude(const Path& path, const Gaussian& start) {
+  const int states = problem_.model.state_count;
+  Gaussian end = start;
+  for (int row = path.window.first; row < path.window.end; ++row) {
+    Matrix covariance = Matrix::Zero(states, states);
+    add_outer(view(covariance), const_view(end.root), 1);
+    for_each_step(path, row, [&](const int position) {
+      local_.differentiate(path.states.col(position).data(), path.noise.col(position).data());
+      local_.propagate(covariance);
+    });
+    end = Gaussian(path.states.col(path.offset(row + 1)), std::move(covariance));
+    Quadratic data{Matrix::Zero(states, states), Vector::Zero(states)};
+    local_.add_observations(row, end.mean.data(), Curvature::gauss_newton, data);
+    Matrix precision = sandwich(data.curvature, end.root);
+    precision.diagonal().array() += 1;
+    if (cholesky(view(precision))) solve_on_right(const_view(precision), view(end.root));
+    end.pivots.clear();
+  }
+  return end;
 }
 
 }  // namespace ipf

@@ -25,7 +25,15 @@ class PathSolver {
   // `tolerance`. False if no guide could be built; one that has not converged is still valid.
   bool minimise(Guide& guide, const Gaussian& start, double tolerance, int most_iterations = 50);
 
+  // The squared length of the reference draw with which `guide` would give `path`.
+  double distance(const Guide& guide, const Path& path);
+  // The Gaussian approximation to the state at the end of a path that has the least cost.
+  Gaussian conclude(const Path& path, const Gaussian& start);
+
  private:
+  template <class Visit>
+  void for_each_step(const Path& path, int row, const Visit& visit);
+  void find_deviation(const Path& reference, int there, const double* state);
   template <class ChooseNoise>
   void run_forward(Path& path, const Gaussian& start, const ChooseNoise& choose_noise);
   bool descend(Guide& guide, const Gaussian& start);

@@ -95,8 +95,9 @@ bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {
   guide.start_lower.setIdentity(start.rank(), start.rank());
   guide.start_descent = z;
   if (start.rank() > 0) {
-    flipped_ = start.root.transpose();
-    guide.start_lower += product(flipped_, product(ahead_.curvature, start.root));
+    guide.whole.centre = guide.path.states.col(0);
+    guide.whole.cost = ahead_;
+    guide.start_lower += sandwich(ahead_.curvature, start.root);
     for (int j = 0; j < start.rank(); ++j) {
       guide.start_descent[j] += start.root.col(j).dot(ahead_.slope);
     }

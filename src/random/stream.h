@@ -11,7 +11,17 @@ namespace ipf {
 using Seed = std::uint64_t;
 
 // The values are part of each key: changing one changes seeded results.
-enum class Purpose : std::uint8_t { move, resample, observe, replicate, pilot };
+enum class Purpose : std::uint8_t {
+  move,
+  resample,
+  observe,
+  replicate,
+  pilot,
+  probe,
+  tune,
+  report,
+  backward
+};
 
 // A new seed for one purpose and index, unrelated to its siblings.
 Seed derive_seed(Seed seed, Purpose purpose, std::uint64_t index);

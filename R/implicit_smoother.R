@@ -1,0 +1,75 @@
+#' Estimate the hidden state from all the data
+#'
+#' Draws weighted paths of the state given the whole series, so that each estimate uses later data
+#' as well as earlier.
+#'
+#' A filter's own paths all descend from a few early particles, because of resampling. There are
+#' two ways round that.
+#'
+#' * `"auto"` draws each step with all the later data in view, as [log_likelihood()] does, so it
+#'   seldom has to resample. Wherever it did, it goes back and lets each path change to another
+#'   parent, bending the next few steps to join the two.
+#' * `"backward"` is section 4 of the paper. It runs the filter with `lag = 0`. After each row, each
+#'   of the `depth` positions before it is drawn again by implicit sampling, given its two
+#'   neighbours and its own observation. These are small moves, so a long series needs a large
+#'   `depth`.
+#'
+#' Both kinds of move are accepted by a Metropolis test, which keeps them exact for a nonlinear
+#' model. If some states have no noise, two neighbours leave no room between them, and a longer
+#' stretch is redrawn between fixed ends. A state that no noise ever reaches cannot be moved at all.
+#' The column `distinct` of [diagnostics()] shows how much variety is left at each time, and there
+#' is a warning if it collapses.
+#'
+#' The noises of every step are stored, so memory grows with the particles times the Euler steps.
+#'
+#' @inheritParams implicit_filter
+#' @param method A string: `"auto"` or `"backward"`.
+#' @param depth A whole number, how many positions backward sampling redraws after each row. `NULL`
+#'   is 5 for `"backward"` and 0 for `"auto"`.
+#' @param keep_particles `TRUE` to store the paths for [particles()], or `FALSE` for their ends.
+#' @return A data frame like that of [implicit_filter()], with each estimate given all the data.
+#' @inherit implicitpf-package references
+#' @family filters
+#' @examples
+#' model <- sde_model(
+#'   dynamics = list(dlevel ~ sqrt(q) * dw),
+#'   observations = list(flow ~ normal(level, sqrt(s))),
+#'   initial = list(level ~ normal(1000, 500)),
+#'   params = c(q = 1469, s = 15099), step = 1
+#' )
+#' fit <- implicit_smoother(model, Nile, seed = 1)
+#' plot(fit)
+#'
+#' # Paths answer questions about several times: did the level fall by 200 from 1895 to 1902?
+#' paths <- particles(fit)
+#' before <- paths[paths$time == 1895, ]
+#' after <- paths[paths$time == 1902, ]
+#' sum(before$weight[before$level - after$level > 200])
+#' @export
+implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "auto", depth = NULL,
+                              params = NULL, time = "time", repeated = "error", level = 0.95,
+                              resampling = "systematic", ess_threshold = 0.5, keep_particles = TRUE,
+                              threads = 1, seed = NULL, progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  method <- check_choice(method, "method", c("auto", "backward"))
+  depth <- check_count(depth %||% if (method == "backward") 5 else 0, "depth", lower = 0)
+  map <- check_map("auto", list(), model)
+  settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
+  settings[c("smoother", "depth")] <- list(method, depth)
+  run_particle_filter(model, data, params, settings, level, keep_particles, progress)
+}
+
+# The forward pass stopped, so the results so far are those of smoothing the rows before that.
+smooth_until_stop <- function(model, earlier, params, settings, reports, data) {
+  results <- if (length(earlier$clock) > 0) {
+    tryCatch(
+      suppressWarnings(run_particle_filter(
+        model, earlier, params, settings, settings$level, settings$keep_particles, FALSE
+      )),
+      implicitpf_error_stopped = function(error) error$results
+    )
+  }
+  fail("stopped", c(describe_stop(reports, model, data), partial_results_note), results = results)
+}

@@ -1,0 +1,29 @@
+// Gives each particle several tries at a move, and keeps one with a probability that follows its
+// weight. With the mean weight of its tries, the particle is as unbiased as any one of them.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+
+#include "filter/proposal.h"
+
+namespace ipf {
+
+// The tries that bring weights with this relative variance down to about 1/2.
+inline int tries_for(const double variance, const int most) {
+  return 2 * variance < most ? std::max(1, static_cast<int>(std::lround(2 * variance))) : most;
+}
+
+// Each thread needs its own.
+class Tries {
+ public:
+  // `noise_rows` is the size of the move's noise record, if it has one.
+  void run(const Move& move, int tries, int state_count, std::size_t noise_rows,
+           const std::function<void(const Move&)>& try_once);
+
+ private:
+  Rows start_, states_, noise_;
+};
+
+}  // namespace ipf
