@@ -76,19 +76,20 @@ as well as earlier.
 \details{
 A filter's own paths all descend from a few early particles, because of resampling. There are
 two ways round that.
-
-* `"auto"` draws each step with all the later data in view, as [log_likelihood()] does, so it
-  seldom has to resample. Wherever it did, it goes back and lets each path change to another
-  parent, bending the next few steps to join the two.
-* `"backward"` is section 4 of the paper. It runs the filter with `lag = 0`. After each row, each
-  of the `depth` positions before it is drawn again by implicit sampling, given its two
-  neighbours and its own observation. These are small moves, so a long series needs a large
-  `depth`.
+\itemize{
+\item \code{"auto"} draws each step with all the later data in view, as \code{\link[=log_likelihood]{log_likelihood()}} does, so it
+seldom has to resample. Wherever it did, it goes back and lets each path change to another
+parent, bending the next few steps to join the two.
+\item \code{"backward"} is section 4 of the paper. It runs the filter with \code{lag = 0}. After each row, each
+of the \code{depth} positions before it is drawn again by implicit sampling, given its two
+neighbours and its own observation. These are small moves, so a long series needs a large
+\code{depth}.
+}
 
 Both kinds of move are accepted by a Metropolis test, which keeps them exact for a nonlinear
 model. If some states have no noise, two neighbours leave no room between them, and a longer
 stretch is redrawn between fixed ends. A state that no noise ever reaches cannot be moved at all.
-The column `distinct` of [diagnostics()] shows how much variety is left at each time, and there
+The column \code{distinct} of \code{\link[=diagnostics]{diagnostics()}} shows how much variety is left at each time, and there
 is a warning if it collapses.
 
 The noises of every step are stored, so memory grows with the particles times the Euler steps.

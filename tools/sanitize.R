@@ -14,9 +14,10 @@ dir.create(scratch)
 .libPaths(c(scratch, .libPaths()))
 
 # R passes -DNDEBUG, and these flags come after it.
-writeLines(paste(
-  "CXX17FLAGS = -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined,float-cast-overflow",
-  "-fno-sanitize-recover=all -UNDEBUG -D_GLIBCXX_ASSERTIONS -Wno-ignored-attributes"
+writeLines(c(
+  "SANITISERS = -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all",
+  "CXX17FLAGS = -O1 -g1 $(SANITISERS) -UNDEBUG -D_GLIBCXX_ASSERTIONS -Wno-ignored-attributes",
+  "LDFLAGS += $(SANITISERS)"
 ), file.path(scratch, "Makevars"))
 Sys.setenv(R_MAKEVARS_USER = file.path(scratch, "Makevars"))
 install_package(root, c("--no-test-load", "--no-docs"))
