@@ -11,6 +11,9 @@
 #' If every particle gets weight 0 the result is `-Inf`, with a warning, so that an optimiser can
 #' go on.
 #'
+#' Replicates and rows of `params` run on the workers of a `future::plan()`, if you have set one and
+#' the package future.apply is installed. The result is the same, but there is no progress bar.
+#'
 #' @inheritParams implicit_filter
 #' @param filter A string: `"implicit"`, `"sir"` or `"kalman"`.
 #' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
@@ -53,24 +56,29 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   if (filter == "kalman") seed <- seed %||% 0
   settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   report <- progress_reporter(progress, "Estimating the likelihood")
+  if (!is.null(report) && uses_workers(length(bounds) * replicates)) report <- NULL
   if (filter == "kalman") {
     return(kalman_likelihoods(model, bounds, data, report))
   }
 
-  runs <- vector("list", length(bounds) * replicates)
   row_of_run <- rep(seq_along(bounds), each = replicates)
-  for (i in seq_along(runs)) {
-    bound <- bounds[[row_of_run[i]]]
-    settings$replicate <- (i - 1L) %% replicates + 1L
-    if (settings$replicate == 1) {
-      timeline <- make_timeline(data, bound, model$step)
-      check_storage(bound$compiled, timeline, settings)
-    }
-    runs[[i]] <- core_likelihood(bound, timeline, settings, part_of(report, i, length(runs)))
-  }
+  runs <- map_runs(
+    seq_along(row_of_run), likelihood_run,
+    bounds = bounds, replicates = replicates, data = data, step = model$step, settings = settings,
+    report = report
+  )
   warn_of_trouble(runs, model, data, settings)
   estimates <- vapply(seq_along(bounds), function(i) pool_runs(runs[row_of_run == i]), numeric(3))
   new_frame(list(log_lik = estimates[1, ], se = estimates[2, ], min_ess = estimates[3, ]))
+}
+
+# The runs are numbered by row of `params`, then by replicate.
+likelihood_run <- function(index, bounds, replicates, data, step, settings, report) {
+  bound <- bounds[[(index - 1L) %/% replicates + 1L]]
+  settings$replicate <- (index - 1L) %% replicates + 1L
+  timeline <- make_timeline(data, bound, step)
+  check_storage(bound$compiled, timeline, settings)
+  core_likelihood(bound, timeline, settings, part_of(report, index, length(bounds) * replicates))
 }
 
 params_rows <- function(params) {
@@ -103,9 +111,9 @@ pool_runs <- function(runs) {
 }
 
 kalman_likelihoods <- function(model, bounds, data, report) {
-  increments <- lapply(seq_along(bounds), function(i) {
+  increments <- map_runs(seq_along(bounds), function(i, model) {
     run_kalman(model, bounds[[i]], data, part_of(report, i, length(bounds)))$log_lik
-  })
+  }, model)
   stopped <- lengths(increments) < length(data$clock)
   if (any(stopped)) caution("stopped", describe_kalman_stop(data, lengths(increments)[stopped][1]))
   new_frame(list(

@@ -44,7 +44,7 @@ and data at every step. Time grows in proportion to the steps. Where F is quadra
 with linear Gaussian observations at every step, all the maps but \code{"trace"} are the optimal
 proposal. If the noise is also additive, that is computed for all the particles at once.
 
-\code{\link[=diagnostics]{diagnostics()}} gains four columns: \code{iterations}, the mean number in a solve by Algorithm A or B,
+\code{\link[posterior:diagnostics]{diagnostics()}} gains four columns: \code{iterations}, the mean number in a solve by Algorithm A or B,
 and the numbers of particles that were \code{unsolved}, that were \code{violations} of the map's
 assumption, and whose F had mass \code{out_of_reach} of the draws.
 }

@@ -92,6 +92,9 @@ linear Gaussian model.
 
 If every particle gets weight 0 the result is \code{-Inf}, with a warning, so that an optimiser can
 go on.
+
+Replicates and rows of \code{params} run on the workers of a \code{future::plan()}, if you have set one and
+the package future.apply is installed. The result is the same, but there is no progress bar.
 }
 \examples{
 model <- sde_model(

@@ -64,7 +64,7 @@ that threads would delay an interrupt.}
 A data frame of class \code{implicitpf_filter}, with a row for each time and state, and the
 columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. It works with
 \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=logLik]{logLik()}},
-\code{\link[=diagnostics]{diagnostics()}} and \code{\link[=particles]{particles()}}. Subsetting it gives a plain data frame.
+\code{\link[posterior:diagnostics]{diagnostics()}} and \code{\link[=particles]{particles()}}. Subsetting it gives a plain data frame.
 }
 \description{
 Sampling importance resampling, also called the bootstrap filter: particles follow the dynamics
