@@ -170,7 +170,7 @@ suggest_map <- function(map, faults) {
 # Reports what a map's notes in the diagnostics say went wrong.
 warn_of_map <- function(runs, data, settings) {
   map <- settings$method
-  if (!map %in% setdiff(map_names, "auto")) {
+  if (map %in% c("sir", "auto")) {
     return(invisible())
   }
   says <- c(
@@ -178,16 +178,19 @@ warn_of_map <- function(runs, data, settings) {
     unsolved = "The solve did not converge",
     out_of_reach = "F has mass where the draws all but never go"
   )
-  counts <- lapply(stats::setNames(nm = names(says)), function(fault) {
-    lapply(runs, function(run) run$columns[[fault]])
-  })
-  totals <- vapply(counts, function(count) sum(unlist(count)), 0)
-  faults <- names(says)[totals > 0]
-  if (length(faults) == 0) {
+  totals <- 0
+  rows <- NULL
+  for (run in runs) {
+    counts <- do.call(cbind, run$columns[names(says)])
+    if (!any(counts > 0)) next
+    totals <- totals + colSums(counts)
+    rows <- union(rows, which(rowSums(counts) > 0))
+  }
+  if (length(rows) == 0) {
     return(invisible())
   }
-  rows <- lapply(unlist(counts, recursive = FALSE), function(count) which(count > 0))
-  times <- data$times[sort(unique(unlist(rows)))]
+  faults <- names(says)[totals > 0]
+  times <- data$times[sort(rows)]
   shown <- vapply(totals[faults], show_count, "")
   particles <- ifelse(totals[faults] == 1, "particle", "particles")
   fell_back <- map %in% c("substitute", "piecewise")

@@ -10,14 +10,16 @@ Estimates the hidden state of a stochastic differential equation, and its likeli
 noisy data.
 }
 \details{
-* [sde_model()] writes a model as formulas, and [simulate()][simulate.implicitpf_model] draws
-  data from it.
-* [implicit_filter()] estimates the state. [sir_filter()] and [kalman_filter()] are baselines.
-* [implicit_smoother()] estimates it from all the data, earlier and later.
-* [log_likelihood()] gives the likelihood alone, with its Monte Carlo error.
-* [diagnostics()], [particles()] and [plot()][plot.implicitpf_filter] look into a result.
-* [implicitpf_input] says what data may look like, and [implicitpf_conditions] what can go
-  wrong.
+\itemize{
+\item \code{\link[=sde_model]{sde_model()}} writes a model as formulas, and \link[=simulate.implicitpf_model]{simulate()} draws
+data from it.
+\item \code{\link[=implicit_filter]{implicit_filter()}} estimates the state. \code{\link[=sir_filter]{sir_filter()}} and \code{\link[=kalman_filter]{kalman_filter()}} are baselines.
+\item \code{\link[=implicit_smoother]{implicit_smoother()}} estimates it from all the data, earlier and later.
+\item \code{\link[=log_likelihood]{log_likelihood()}} gives the likelihood alone, with its Monte Carlo error.
+\item \code{\link[posterior:diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}} and \link[=plot.implicitpf_filter]{plot()} look into a result.
+\item \link{implicitpf_input} says what data may look like, and \link{implicitpf_conditions} what can go
+wrong.
+}
 }
 \section{Promises}{
 

@@ -15,7 +15,8 @@ Verdict AutomaticMap::fit(Stream& stream) {
   if (separable_) return tabulated;
   if (modes.improper || modes.found.empty()) return {false, false, false, modes.improper};
   mixture_.fit(objective_, modes.found, stream);
-  return {true, modes.crowded};
+  constexpr double kMostOutOfReach = 0.01;
+  return {true, modes.crowded, mixture_.share_out_of_reach(objective_, stream) > kMostOutOfReach};
 }
 
 }  // namespace ipf

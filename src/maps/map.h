@@ -23,7 +23,7 @@ struct Effort {
 
 // A filter has an F for each particle, and a sampler has one for all its draws.
 inline constexpr Effort kForOneDraw{128, 1e3, 0.03, 1e-7, 1, 32, 3, 1e-4, 1e-2};
-inline constexpr Effort kForManyDraws{4096, 1e6, 1e-3, 1e-10, 128, 128, 200, 1e-6, 1e-3};
+inline constexpr Effort kForManyDraws{4096, 1e6, 1e-3, 1e-10, 128, 128, 1000, 1e-6, 1e-3};
 
 // What a map learnt about F.
 struct Verdict {
@@ -31,6 +31,7 @@ struct Verdict {
   bool violated = false;      // F breaks the map's own assumption
   bool out_of_reach = false;  // F has mass where the draws all but never go
   bool improper = false;      // exp(-F) seems to have no finite integral
+  bool complete = false;      // F was examined in full, and not just probed
 };
 
 struct Draw {

@@ -19,9 +19,6 @@ MapProposal::MapProposal(const Method& method, const Model& model, const Timelin
 // Gauss-Newton's, so that it can never make a particle's F unbounded below.
 bool MapProposal::look_ahead(const Cloud& cloud, const int end) {
   constexpr double kTolerance = 1e-6;
-  if (end <= cloud.next_row + 1 || !problem_.timeline.observed({cloud.next_row + 1, end})) {
-    return false;
-  }
   const Gaussian start = fit_gaussian(cloud);
   ahead_.path.shape(problem_, {cloud.next_row, end});
   ahead_.path.z.setZero(start.rank());
@@ -77,8 +74,13 @@ Prediction MapProposal::prepare(const Cloud& cloud, const int end) {
   constexpr double kCaution = 0.1;
   const int row = cloud.next_row;
   const Model& model = problem_.model;
-  const bool looking = look_ahead(cloud, end);
-  terminal_ = looking ? &ahead_.beyond(row) : nullptr;
+  // A cloud that was drawn with this window's data in view has uneven weights by design, so it
+  // needs a prediction at the window's last data too.
+  const bool tilted = awaited_.first == row && awaited_.end == end;
+  const bool data_ahead = end > row + 1 && problem_.timeline.observed({row + 1, end});
+  const bool looking = (data_ahead || tilted) && look_ahead(cloud, end);
+  terminal_ = looking && data_ahead ? &ahead_.beyond(row) : nullptr;
+  awaited_ = terminal_ ? Window{row + 1, end} : Window{};
   unknowns_ = (row == 0 ? model.noise_count(kInitialStep) : 0) +
               problem_.timeline.step_counts[row] * model.noise_count(kEulerStep);
   mixture_.guides.clear();

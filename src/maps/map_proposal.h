@@ -45,6 +45,7 @@ class MapProposal final : public Proposal {
   Guide ahead_, closed_form_;
   Gaussian one_particle_;
   const Terminal* terminal_ = nullptr;
+  Window awaited_;  // the data that the terminal cost stands for
   Mixture mixture_;
   Plan plan_ = Plan::steer;
   int unknowns_ = 0, shared_violations_ = 0;

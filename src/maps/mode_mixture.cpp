@@ -58,6 +58,12 @@ double ModeMixture::log_density(const Vector& x) {
   return largest + std::log(sum);
 }
 
+void ModeMixture::place(const Ellipsoid& extent, const Vector& reference, const double spread,
+                        Vector& x) const {
+  x = extent.centre;
+  for (int j = 0; j < size_; ++j) x += extent.lower.col(j) * (spread * reference[j]);
+}
+
 Draw ModeMixture::draw(const Vector& reference, Vector& position) {
   const std::size_t last = components_.size() * kTails - 1;
   double rest = normal_probability(reference[size_]);
@@ -67,9 +73,23 @@ Draw ModeMixture::draw(const Vector& reference, Vector& position) {
   const int freedom = kFreedom[term % kTails];
   const double spread =
       freedom == 0 ? 1 : std::sqrt(freedom) / reference.segment(size_ + 1, freedom).norm();
-  position = extent.centre;
-  for (int j = 0; j < size_; ++j) position += extent.lower.col(j) * (spread * reference[j]);
+  place(extent, reference, spread, position);
   return {log_density(position)};
+}
+
+// A Cauchy draw is a Gaussian one over |z|, so these are its draws with |z| below a small bound.
+double ModeMixture::share_out_of_reach(Objective& objective, Stream& stream) {
+  constexpr int kDraws = 500;
+  constexpr double kBound = 1e-4;
+  const Component& heaviest = components_.front();
+  Vector reference(size_), x;
+  double sum = 0;
+  for (int i = 0; i < kDraws; ++i) {
+    fill_normal(stream, reference);
+    place(heaviest.extent, reference, kDraws / (kBound * (i + 0.5)), x);
+    sum += std::exp(-objective.value(x) - log_density(x) - log_total_);
+  }
+  return heaviest.share.back() * (2 * normal_probability(kBound) - 1) * sum / kDraws;
 }
 
 ModeMixture::Pilot ModeMixture::run_pilot(Objective& objective, const int count, Stream& stream) {
@@ -84,6 +104,7 @@ ModeMixture::Pilot ModeMixture::run_pilot(Objective& objective, const int count,
   const double largest = pilot.weights.maxCoeff();
   if (largest == -kInf) return pilot;
   for (int i = 0; i < count; ++i) pilot.weights[i] = std::exp(pilot.weights[i] - largest);
+  pilot.log_total = largest + std::log(pilot.weights.mean());
   pilot.weights /= pilot.weights.sum();
   pilot.efficiency = 1 / (pilot.weights.squaredNorm() * count);
   return pilot;
@@ -168,6 +189,7 @@ void ModeMixture::fit(Objective& objective, const std::vector<Mode>& modes, Stre
     if (pilot.efficiency == 0) break;
     if (pilot.efficiency > best_efficiency) {
       best = components_;
+      log_total_ = pilot.log_total;
       best_efficiency = pilot.efficiency;
     }
     if (round >= kRoundsBeforeGrowth && pilot.efficiency < kPoor) add_component(pilot);

@@ -17,6 +17,8 @@ class ModeMixture {
 
   void fit(Objective& objective, const std::vector<Mode>& modes, Stream& stream);
   Draw draw(const Vector& reference, Vector& position);
+  // The share of the target's mass that is left to the furthest draws of a Cauchy tail.
+  double share_out_of_reach(Objective& objective, Stream& stream);
 
  private:
   static constexpr int kTails = 3;
@@ -30,16 +32,18 @@ class ModeMixture {
   struct Pilot {
     Matrix points;
     Vector weights;  // they sum to 1
-    double efficiency = 0;
+    double efficiency = 0, log_total = 0;
   };
 
   void normalise();
+  void place(const Ellipsoid& extent, const Vector& reference, double spread, Vector& x) const;
   double log_density(const Vector& x);
   Pilot run_pilot(Objective& objective, int count, Stream& stream);
   void refit(const Pilot& pilot);
   void add_component(const Pilot& pilot);
 
   int size_ = 0;
+  double log_total_ = 0;  // of exp(-F), as the best pilot had it
   std::vector<Component> components_;
   // For the last point given to log_density(): each term's share of it, and each distance.
   std::vector<double> responsibilities_, distances_;

@@ -62,11 +62,9 @@ void ParticleMover::move(const Move& move, const Terminal* terminal) {
   reference_.resize(size);
   move.stream.normals(noise_.data(), size, move.block.lanes);
   Verdict verdict;
-  bool fitted = false;
   for (int lane = 0; lane < move.block.lanes; ++lane) {
     if (move.block.log_weight[lane] == -kInf) continue;
-    if (place(move.block, lane) || !fitted) verdict = map.fit(move.stream);
-    fitted = true;
+    if (place(move.block, lane) || !verdict.complete) verdict = map.fit(move.stream);
     for (int j = 0; j < size; ++j) reference_[j] = noise_[j][lane];
     move.block.log_weight[lane] += solve(map, verdict);
     for (int j = 0; j < size; ++j) noise_[j][lane] = position_[j];

@@ -12,7 +12,11 @@ void add_product(Out&& out, const Left& a, const Right& b, const double factor =
     for (Index k = 0; k < b.rows(); ++k) {
       if (b(k, j) == 0) continue;
       const double scale = factor * b(k, j);
-      for (Index i = 0; i < a.rows(); ++i) out(i, j) += a(i, k) * scale;
+      if (a.rows() > 8) {
+        out.col(j) += a.col(k) * scale;
+      } else {
+        for (Index i = 0; i < a.rows(); ++i) out(i, j) += a(i, k) * scale;
+      }
     }
   }
 }

@@ -21,10 +21,16 @@ Verdict Survey::run(Stream& stream) {
   objective_.start(minimum_);
   descend();
   separable_ = false;
-  if (objective_.quadratic()) return {smooth_};
+  Verdict verdict{smooth_};
+  verdict.complete = objective_.quadratic();
+  if (verdict.complete) return verdict;
   measure_scales();
-  separable_ = objective_.size() == 1 || (lowest_value_ < kInf && separates(stream));
-  return separable_ ? tabulate() : Verdict{smooth_};
+  const bool scalar = objective_.size() == 1;
+  if (!scalar && !(lowest_value_ < kInf && separates_around_minimum(stream))) return verdict;
+  verdict = tabulate();
+  separable_ = scalar || !verdict.usable || separates_over_profiles(stream);
+  verdict.complete = true;
+  return separable_ ? verdict : Verdict{smooth_};
 }
 
 // An F that is written as -log(density) underflows to Inf from about 700 on.
@@ -39,37 +45,44 @@ bool Survey::agree(const double whole, const double sum_of_parts) const {
 }
 
 // Splits the variables in two by each bit of their index, which parts every pair at least once.
-bool Survey::separates(Stream& stream) {
+bool Survey::adds_up_at(const Vector& x) {
   const int size = objective_.size();
-  direction_.resize(size);
-  for (int probe = 0; probe < effort_.separation_probes; ++probe) {
-    fill_normal(stream, direction_);
-    const double distance = std::pow(3.0, probe % 7);
-    direction_ = minimum_ + distance * direction_.cwiseProduct(scales_);
-    const double whole = objective_.value(direction_);
-    for (int bit = 1; bit < size; bit *= 2) {
-      double sum = -lowest_value_;
-      for (const int half : {0, bit}) {
-        point_ = minimum_;
-        for (int i = 0; i < size; ++i) {
-          if ((i & bit) == half) point_[i] = direction_[i];
-        }
-        sum += objective_.value(point_);
+  const double whole = objective_.value(x);
+  for (int bit = 1; bit < size; bit *= 2) {
+    double sum = -lowest_value_;
+    for (const int half : {0, bit}) {
+      point_ = minimum_;
+      for (int i = 0; i < size; ++i) {
+        if ((i & bit) == half) point_[i] = x[i];
       }
-      if (!agree(whole, sum)) return false;
+      sum += objective_.value(point_);
     }
+    if (!agree(whole, sum)) return false;
   }
   return true;
 }
 
-bool Survey::adds_up_at(const Vector& x) {
-  double sum = lowest_value_;
-  for (int i = 0; i < objective_.size(); ++i) {
-    point_ = minimum_;
-    point_[i] = x[i];
-    sum += objective_.value(point_) - lowest_value_;
+// At distances of up to 729 standard deviations.
+bool Survey::separates_around_minimum(Stream& stream) {
+  direction_.resize(objective_.size());
+  for (int probe = 0; probe < effort_.separation_probes; ++probe) {
+    fill_normal(stream, direction_);
+    direction_ = minimum_ + std::pow(3.0, probe % 7) * direction_.cwiseProduct(scales_);
+    if (!adds_up_at(direction_)) return false;
   }
-  return agree(objective_.value(x), sum);
+  return true;
+}
+
+// Where draws from the profiles would go, and somewhat beyond.
+bool Survey::separates_over_profiles(Stream& stream) {
+  for (int probe = 0; probe < effort_.separation_probes; ++probe) {
+    for (int i = 0; i < objective_.size(); ++i) {
+      const double drawn = profiles_[i].quantile(stream.uniform()).at;
+      direction_[i] = drawn + (probe % 3) * (drawn - minimum_[i]) / 2;
+    }
+    if (!adds_up_at(direction_)) return false;
+  }
+  return true;
 }
 
 Verdict Survey::tabulate() {

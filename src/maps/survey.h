@@ -35,13 +35,14 @@ class Survey {
   bool smooth() const { return smooth_; }
   bool separable() const { return separable_; }
   const Profile& profile(const int axis) const { return profiles_[axis]; }
-  // Whether F at `x` is what its slices through the minimum add up to.
+  // Whether F at `x` is what its parts would add up to if it separated.
   bool adds_up_at(const Vector& x);
 
  private:
   void descend();
   void measure_scales();
-  bool separates(Stream& stream);
+  bool separates_around_minimum(Stream& stream);
+  bool separates_over_profiles(Stream& stream);
   bool agree(double whole, double sum_of_parts) const;
   Verdict tabulate();
   void close_in(int axis);
