@@ -84,13 +84,16 @@ Feedback Steering::steer(const Guide& guide, const Step step, Runner& runner, co
 void Steering::subtract(const Quadratic& cost, const double* centre, const double* states,
                         double* out, const int lanes) {
   for (int i = 0; i < state_count_; ++i) shift_row(landing_[i], row(states, i), -centre[i], lanes);
-  shift_row(out, out, -cost.constant, lanes);
-  double* factor = label_.data();
+  std::array<double, kBlockSize> factor, fall;
+  fill_row(fall.data(), 0, lanes);
   for (int i = 0; i < state_count_; ++i) {
-    kernels().combine(factor, nullptr, 2 * cost.slope[i], cost.curvature.col(i).data(),
+    kernels().combine(factor.data(), nullptr, 2 * cost.slope[i], cost.curvature.col(i).data(),
                       landing_.data(), state_count_, 1, lanes);
-    kernels().add_products(out, -0.5, factor, landing_[i], 1, lanes);
+    kernels().add_products(fall.data(), -0.5, factor.data(), landing_[i], 1, lanes);
   }
+  kernels().cap(fall.data(), cost.greatest_fall, lanes);
+  const double one = 1;
+  kernels().combine(out, out, -cost.constant, &one, fall.data(), 1, 1, lanes);
 }
 
 void Steering::extrapolate(const Guide& guide, const int row, const double* states, double* out,

@@ -129,8 +129,23 @@ Gaussian::Gaussian(Vector centre, Matrix covariance)
   root.conservativeResize(Eigen::NoChange, static_cast<Index>(pivots.size()));
 }
 
+// Least squares in units of each state's spread, with a slight ridge.
+Vector Gaussian::coordinates(const Vector& x) const {
+  const Eigen::ArrayXd spread = root.rowwise().norm();
+  const Vector scale = (spread > 0).select(1 / spread, 0);
+  const Matrix scaled = (scale.asDiagonal() * root).transpose();
+  Matrix normal = 1e-8 * Matrix::Identity(rank(), rank());
+  add_outer(view(normal), const_view(scaled), 1);
+  if (!cholesky(view(normal))) return Vector::Zero(rank());
+  Vector z = scaled.lazyProduct(scale.cwiseProduct(x - mean));
+  solve_lower(const_view(normal), z.data());
+  solve_upper(const_view(normal), z.data());
+  return z;
+}
+
 bool Gaussian::is_near(const Vector& x, const double sds) const {
-  return ((x - mean).array().square() <= sds * sds * root.rowwise().squaredNorm().array()).all();
+  const auto rounding = 1e-20 * mean.array().square();
+ return ((x - mean).array().square() <= sds * sds * root.rowwise().squaredNorm().array() + rounding).all();
 }
 
 }  // namespace ipf

@@ -42,6 +42,8 @@ struct Gaussian {
   Gaussian(Vector centre, Matrix covariance);
 
   int rank() const { return static_cast<int>(root.cols()); }
+  // The z that gives x, or that comes close if none does.
+  Vector coordinates(const Vector& x) const;
   // Whether each component of x lies within so many standard deviations of the mean.
   bool is_near(const Vector& x, double sds) const;
 

@@ -22,6 +22,9 @@ struct Quadratic {
   Matrix curvature;
   Vector slope;
   double constant = 0;
+  // The most that it is believed to fall below `constant`. Far from the path, an indefinite or
+  // linear direction would otherwise make a stray particle look best of all.
+  double greatest_fall = kInf;
 };
 
 // Such a quadratic in the state at the end of a window, to stand for whatever lies beyond.

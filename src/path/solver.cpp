@@ -135,26 +135,33 @@ double PathSolver::distance(const Guide& guide, const Path& path) {
   return sum;
 }
 
-// The extended Kalman filter along the path. With R a root of the predicted covariance and J the
-// data's information, the new root is R L^-T, where L L' = I + R' J R.
+// The extended Kalman filter, linearised along the path. With R a root of the predicted covariance
+// and J the data's information, the new root is R L^-T, where L L' = I + R' J R.
 Gaussian PathSolver::conclude(const Path& path, const Gaussian& start) {
-  const int states = problem_.model.state_count;
-  Gaussian end = start;
-  for (int row = path.window.first; row < path.window.end; ++row) {
-    Matrix covariance = Matrix::Zero(states, states);
-    add_outer(view(covariance), const_view(end.root), 1);
-    for_each_step(path, row, [&](const int position) {
-      local_.differentiate(path.states.col(position).data(), path.noise.col(position).data());
-      local_.propagate(covariance);
-    });
-    end = Gaussian(path.states.col(path.offset(row + 1)), std::move(covariance));
-    Quadratic data{Matrix::Zero(states, states), Vector::Zero(states)};
-    local_.add_observations(row, end.mean.data(), Curvature::gauss_newton, data);
-    Matrix precision = sandwich(data.curvature, end.root);
-    precision.diagonal().array() += 1;
-    if (cholesky(view(precision))) solve_on_right(const_view(precision), view(end.root));
-    end.pivots.clear();
-  }
+  const int states = problem_.model.state_count, row = path.window.first;
+  Matrix covariance = Matrix::Zero(states, states);
+  add_outer(view(covariance), const_view(start.root), 1);
+  Vector offset = start.mean - path.states.col(0);  // of the mean from the path
+  for_each_step(path, row, [&](const int position) {
+    const double* noise = path.noise.col(position).data();
+    local_.differentiate(path.states.col(position).data(), noise);
+    local_.propagate(covariance);
+    deviation_.setZero();
+    local_.in_state().for_each([&](const int i, const int j, const double a) { deviation_[i] += a * offset[j]; });
+    local_.in_noise().for_each([&](const int i, const int j, const double b) { deviation_[i] -= b * noise[j]; });
+    offset.swap(deviation_);
+  });
+  Gaussian end(path.states.col(path.length()), std::move(covariance));
+  end.pivots.clear();
+  Quadratic data{Matrix::Zero(states, states), Vector::Zero(states)};
+  local_.add_observations(row, end.mean.data(), Curvature::gauss_newton, data);
+  Matrix precision = sandwich(data.curvature, end.root);
+  precision.diagonal().array() += 1;
+  if (!cholesky(view(precision))) return end;
+  solve_on_right(const_view(precision), view(end.root));
+  for (int j = 0; j < states; ++j) data.slope += data.curvature.col(j) * offset[j];
+  for (int j = 0; j < end.rank(); ++j) offset -= end.root.col(j) * end.root.col(j).dot(data.slope);
+  if (offset.allFinite()) end.mean += offset;
   return end;
 }
 

@@ -27,7 +27,7 @@ class PathSolver {
 
   // The squared length of the reference draw with which `guide` would give `path`.
   double distance(const Guide& guide, const Path& path);
-  // The Gaussian approximation to the state at the end of a path that has the least cost.
+  // The Gaussian approximation to the state at the end of a path of one row, given that row's data.
   Gaussian conclude(const Path& path, const Gaussian& start);
 
  private:

@@ -12,6 +12,7 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
   ahead_.slope.setZero(states);
   ahead_.constant = 0;
   if (path.terminal) ahead_ = path.terminal->at(path.states.col(path.length()).data());
+ ahead_.greatest_fall = kInf;
   for (int row = path.window.end - 1; row >= path.window.first; --row) {
     const int first = path.offset(row), end = path.offset(row + 1);
     if (row + 1 < path.window.end) {
@@ -97,6 +98,8 @@ bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {
   if (start.rank() > 0) {
     guide.whole.centre = guide.path.states.col(0);
     guide.whole.cost = ahead_;
+    // At a minimum the slope is -z in the start's own coordinates, where particles lie within 6.
+    guide.whole.cost.greatest_fall = guide.outlooks[0].greatest_fall = 10 + 6 * z.norm();
     guide.start_lower += sandwich(ahead_.curvature, start.root);
     for (int j = 0; j < start.rank(); ++j) {
       guide.start_descent[j] += start.root.col(j).dot(ahead_.slope);

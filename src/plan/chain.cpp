@@ -8,6 +8,7 @@ namespace ipf {
 namespace {
 
 constexpr double kTolerance = 1e-3;
+constexpr int kMostPasses = 6;
 constexpr double kMostStoredNumbers = 1.5e7;
 
 // 0 up to `low`, and 1 from `high` on.
@@ -24,6 +25,15 @@ double stored_numbers(const Problem& problem, const int row) {
 
 }  // namespace
 
+Gaussian Stage::opening() const {
+  const Guide& guide = best();
+  Gaussian state(guide.path.states.col(0));
+  if (guide.start_lower.rows() != start.rank()) return state;
+  state.root = start.root;
+  solve_on_right(const_view(guide.start_lower), view(state.root));
+  return state;
+}
+
 Chain::Chain(const Problem& problem, Workers& workers)
     : problem_(problem),
       solver_(problem, [&workers] { workers.poll(); }),
@@ -35,6 +45,10 @@ void Chain::build(const Window rows, Gaussian start, const Seed seed) {
   scout(rows, std::move(start), seed);
   if (forked_ && window().end < rows.end) look_past_fork(seed);
   look_back();
+  for (int pass = 0; pass < kMostPasses && !is_joined_up(); ++pass) {
+    rescout();
+    look_back();
+  }
   probe(seed);
 }
 
@@ -62,10 +76,10 @@ void Chain::scout(const Window rows, Gaussian start, const Seed seed) {
   }
 }
 
-// Solves a stage again from one of its modes, with the cost of the guide `next` at its end.
-bool Chain::add_far_guide(Stage& stage, const Guide& mode, const Guide& next) {
+// Solves a stage again, starting from `path`, with the cost of the guide `next` at its end.
+bool Chain::add_far_guide(Stage& stage, Path path, const Guide& next) {
   Guide guide;
-  guide.path = mode.path;
+  guide.path = std::move(path);
   guide.path.terminal = &next.whole;
   solver_.evaluate(guide.path, stage.start);
   if (!solver_.minimise(guide, stage.start, kTolerance, 20)) return false;
@@ -95,7 +109,7 @@ void Chain::look_past_fork(const Seed seed) {
   for (std::size_t k = 0; k < branches_.size(); ++k) {
     const std::vector<Guide>& ways = branches_[k].guides;
     for (std::size_t j = 0; j < std::min(ways.size(), kMostWaysOn); ++j) {
-      if (ways[j].path.z.size() > 0) add_far_guide(last, *sources[k], ways[j]);
+      if (ways[j].path.z.size() > 0) add_far_guide(last, sources[k]->path, ways[j]);
     }
   }
   if (!last.far.empty()) last.doubt = 1;
@@ -108,12 +122,48 @@ void Chain::look_back() {
     const Stage& next = stages_[k + 1];
     informed = informed || problem_.timeline.observed(first_ + k + 1);
     if (!informed || next.start.rank() == 0) continue;
-    if (!add_far_guide(stage, stage.near.guides.front(), next.best())) stage.doubt = 0.5;
+    Path path = stage.best().path;
+    stage.far.clear();
+    stage.doubt = add_far_guide(stage, std::move(path), next.best()) ? 0 : 0.5;
+  }
+}
+
+// Whether each best path starts about where the one before it ends. If not, the forward pass was
+// linearised too far from where the later data have put the state.
+bool Chain::is_joined_up() const {
+  constexpr double kSlack = 0.3;  // in standard deviations given all the data
+  for (std::size_t k = 1; k < stages_.size() && !is_linear(problem_, first_); ++k) {
+    const Path& before = stages_[k - 1].best().path;
+    if (!stages_[k].opening().is_near(before.states.col(before.length()), kSlack)) return false;
+  }
+  return true;
+}
+
+// The forward pass again, linearised along the best paths: an iterated Kalman smoother.
+void Chain::rescout() {
+  for (std::size_t k = 1; k < stages_.size(); ++k) {
+    Stage& stage = stages_[k];
+    stage.start = solver_.conclude(stages_[k - 1].best().path, stages_[k - 1].start);
+    const bool is_last = k + 1 == stages_.size();
+    for (std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
+      for (Guide& guide : *guides) {
+        Guide moved;
+        moved.path = guide.path;
+        moved.path.z = stage.start.coordinates(guide.path.states.col(0));
+        solver_.evaluate(moved.path, stage.start);
+        if (guides == &stage.far && !is_last) {
+          guide.path.z = moved.path.z;  // look_back() is about to solve it again
+        } else if (solver_.minimise(moved, stage.start, kTolerance, 20)) {
+          guide = std::move(moved);
+        }
+      }
+    }
   }
 }
 
 // The probes follow the guides from end to end, so a bend that builds up over many short rows
-// shows as well as one within a row. Doubt also fades into the neighbouring rows.
+// shows as well as one within a row. Doubt reaches back as far as the state remembers, since the
+// earlier guides were built on this row's expansion.
 void Chain::probe(const Seed seed) {
   constexpr double kFading = 0.7, kLeastDoubt = 0.05;
   if (is_linear(problem_, first_) && !forked_) return;
@@ -122,24 +172,24 @@ void Chain::probe(const Seed seed) {
     return;
   }
   Stream stream(seed, Purpose::probe, first_);
-  const Guide& opening = stages_.front().best();
-  Matrix root = stages_.front().start.root;
-  solve_on_right(const_view(opening.start_lower), view(root));
-  pilot_.place(opening.path.states.col(0), root, stream);
+  const Gaussian opening = stages_.front().opening();
+  pilot_.place(opening.mean, opening.root, stream);
+  std::vector<double> fading;
   double carried = 0;
   int row = first_;
   for (Stage& stage : stages_) {
     const double bend = pilot_.advance(row++, &stage.best(), stream);
-    const double gap = pilot_.gap(stage.best().path);
+    fading.push_back(std::max(kFading, pilot_.memory()));
+ const double gap = pilot_.gap(stage.best().path);
     const bool unsettled = stage.near.guides.size() > 1 || !stage.near.guides.front().converged;
     carried = std::max({carried * kFading, ramp(bend, 0.2, 0.8), ramp(gap, 3, 12)});
     stage.doubt =
         std::max({stage.doubt, carried, ramp(stage.near.bend, 0.3, 3), unsettled ? 0.3 : 0.0});
   }
   carried = 0;
-  for (auto stage = stages_.rbegin(); stage != stages_.rend(); ++stage) {
-    carried = std::max(carried * kFading, stage->doubt);
-    stage->doubt = carried < kLeastDoubt ? 0 : carried;
+  for (std::size_t k = stages_.size(); k-- > 0; carried *= fading[k]) {
+    carried = std::max(carried, stages_[k].doubt);
+    stages_[k].doubt = carried < kLeastDoubt ? 0 : carried;
   }
 }
 

@@ -19,6 +19,8 @@ struct Stage {
   // From 0, where the best guide alone is sound, to 1, where it needs every safeguard.
   double doubt = 0;
 
+  // The starting state, given the data that the best guide has seen.
+  Gaussian opening() const;
   const Guide& best() const { return far.empty() ? near.guides.front() : far.front(); }
 };
 
@@ -41,9 +43,11 @@ class Chain {
  private:
   void scout(Window rows, Gaussian start, Seed seed);
   void look_past_fork(Seed seed);
-  bool add_far_guide(Stage& stage, const Guide& mode, const Guide& next);
+  bool add_far_guide(Stage& stage, Path path, const Guide& next);
   void look_back();
-  void probe(Seed seed);
+  bool is_joined_up() const;
+ void rescout();
+ void probe(Seed seed);
   std::vector<double> log_precisions(std::size_t rows);
 
   const Problem problem_;

@@ -58,7 +58,8 @@ double Pilot::advance(const int row, const Guide* guide, Stream& stream) {
     steering_.steer(*guide, step, runner, states, draws_.data(), next, kProbeLanes);
   };
   Failures failures;
-  steering_.stepper().advance(row, block(kProbeLanes), std::cref(take_step), failures);
+ if (guide != nullptr) earlier_ = states_;
+ steering_.stepper().advance(row, block(kProbeLanes), std::cref(take_step), failures);
   lost_ = failures.count > 0;
   return measure_bend();
 }
@@ -82,6 +83,20 @@ double Pilot::measure_bend() {
   return worst < kInf ? std::sqrt(worst) : kInf;
 }
 
+double Pilot::memory() const {
+  double greatest = 0;
+  for (int i = 0; i < problem_.model.state_count; ++i) {
+    const auto deviations = [&](const Rows& rows) {
+      return Eigen::Map<const Eigen::Array<double, kTwins, 1>>(rows[i] + kTwins) - rows[i][0];
+    };
+    const auto before = deviations(earlier_), after = deviations(states_);
+    const double cross = (before * after).sum();
+    greatest = std::max(greatest, cross * cross / (before.square().sum() * after.square().sum()));
+  }
+  return std::min(greatest, 1.0);
+}
+
+// A density below the expansion only wastes particles, while one above it is mass that they miss.
 double Pilot::gap(const Path& path) {
   const int row = path.window.first, states = problem_.model.state_count;
   if (problem_.derivatives.linear_observations || !problem_.timeline.observed(row)) return 0;
@@ -93,7 +108,10 @@ double Pilot::gap(const Path& path) {
   Failures ignored;
   steering_.stepper().observe(row, block(kTwins), ignored);
   double largest = 0;
-  for (int k = 0; k < kTwins; ++k) largest = std::max(largest, fit_[0][k] - predicted[k]);
+  for (int k = 0; k < kTwins; ++k) {
+    const double excess = fit_[0][k] - predicted[k];
+    if (excess > -kInf) largest = std::max({largest, excess, -excess / 10});
+  }
   return largest;
 }
 

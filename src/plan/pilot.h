@@ -11,11 +11,9 @@ namespace ipf {
 
 // Probes come in twins that take the same draws, one at twice the usual size and one at a minute
 // size. The second, scaled up, is where the first would be if the model were linear.
-struct Roughness {
-  double bend = 0;  // the twins' distance apart over their spread, in the worst state
-  double gap = 0;   // the most by which the data's log density exceeds its quadratic expansion
-};
-
+//
+// Their bend is the twins' distance apart over their spread, in the worst state. Their gap is the
+// most by which the data's log density strays from its quadratic expansion.
 class Pilot {
  public:
   Pilot(const Problem& problem, Workers& workers);
@@ -24,6 +22,8 @@ class Pilot {
   void place(const Vector& centre, const Matrix& root, Stream& stream);
   // Takes them to `row`, with the guide if there is one, and measures their bend.
   double advance(int row, const Guide* guide, Stream& stream);
+  // The greatest squared correlation of a state before and after that.
+  double memory() const;
   // Measures their gap about the state at the end of `path`.
   double gap(const Path& path);
 
@@ -46,7 +46,7 @@ class Pilot {
   const Problem problem_;
   Steering steering_;
   Linearisation local_;
-  Rows states_, draws_, fresh_, fit_;
+  Rows states_, earlier_, draws_, fresh_, fit_;
   bool lost_ = false;
 };
 

@@ -61,6 +61,13 @@ IPF_TARGET void log_add(double* out, const double* other, const int lanes) {
   }
 }
 
+IPF_TARGET void cap(double* out, const double most, const int lanes) {
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec x = load(out + i);
+    store(out + i, x > splat(most) ? splat(most) : x);
+  }
+}
+
 // x - x is +0 for a finite x and NaN otherwise.
 IPF_TARGET bool all_finite(const double* rows, const int row_count, const int lanes) {
   Bits seen{};
