@@ -145,7 +145,9 @@ Vector Gaussian::coordinates(const Vector& x) const {
 
 bool Gaussian::is_near(const Vector& x, const double sds) const {
   const auto rounding = 1e-20 * mean.array().square();
- return ((x - mean).array().square() <= sds * sds * root.rowwise().squaredNorm().array() + rounding).all();
+  return ((x - mean).array().square() <=
+          sds * sds * root.rowwise().squaredNorm().array() + rounding)
+      .all();
 }
 
 }  // namespace ipf

@@ -147,8 +147,10 @@ Gaussian PathSolver::conclude(const Path& path, const Gaussian& start) {
     local_.differentiate(path.states.col(position).data(), noise);
     local_.propagate(covariance);
     deviation_.setZero();
-    local_.in_state().for_each([&](const int i, const int j, const double a) { deviation_[i] += a * offset[j]; });
-    local_.in_noise().for_each([&](const int i, const int j, const double b) { deviation_[i] -= b * noise[j]; });
+    local_.in_state().for_each(
+        [&](const int i, const int j, const double a) { deviation_[i] += a * offset[j]; });
+    local_.in_noise().for_each(
+        [&](const int i, const int j, const double b) { deviation_[i] -= b * noise[j]; });
     offset.swap(deviation_);
   });
   Gaussian end(path.states.col(path.length()), std::move(covariance));

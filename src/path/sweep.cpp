@@ -12,7 +12,7 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
   ahead_.slope.setZero(states);
   ahead_.constant = 0;
   if (path.terminal) ahead_ = path.terminal->at(path.states.col(path.length()).data());
- ahead_.greatest_fall = kInf;
+  ahead_.greatest_fall = kInf;
   for (int row = path.window.end - 1; row >= path.window.first; --row) {
     const int first = path.offset(row), end = path.offset(row + 1);
     if (row + 1 < path.window.end) {

@@ -180,7 +180,7 @@ void Chain::probe(const Seed seed) {
   for (Stage& stage : stages_) {
     const double bend = pilot_.advance(row++, &stage.best(), stream);
     fading.push_back(std::max(kFading, pilot_.memory()));
- const double gap = pilot_.gap(stage.best().path);
+    const double gap = pilot_.gap(stage.best().path);
     const bool unsettled = stage.near.guides.size() > 1 || !stage.near.guides.front().converged;
     carried = std::max({carried * kFading, ramp(bend, 0.2, 0.8), ramp(gap, 3, 12)});
     stage.doubt =

@@ -46,8 +46,8 @@ class Chain {
   bool add_far_guide(Stage& stage, Path path, const Guide& next);
   void look_back();
   bool is_joined_up() const;
- void rescout();
- void probe(Seed seed);
+  void rescout();
+  void probe(Seed seed);
   std::vector<double> log_precisions(std::size_t rows);
 
   const Problem problem_;

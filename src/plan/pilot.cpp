@@ -58,8 +58,8 @@ double Pilot::advance(const int row, const Guide* guide, Stream& stream) {
     steering_.steer(*guide, step, runner, states, draws_.data(), next, kProbeLanes);
   };
   Failures failures;
- if (guide != nullptr) earlier_ = states_;
- steering_.stepper().advance(row, block(kProbeLanes), std::cref(take_step), failures);
+  if (guide != nullptr) earlier_ = states_;
+  steering_.stepper().advance(row, block(kProbeLanes), std::cref(take_step), failures);
   lost_ = failures.count > 0;
   return measure_bend();
 }

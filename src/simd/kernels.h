@@ -48,8 +48,8 @@ struct Kernels {
   // out = log(exp(out) + exp(other)), where a NaN counts as -Inf.
   void (*log_add)(double* out, const double* other, int lanes);
   // out = min(out, most), which keeps a NaN.
- void (*cap)(double* out, double most, int lanes);
- bool (*all_finite)(const double* rows, int row_count, int lanes);
+  void (*cap)(double* out, double most, int lanes);
+  bool (*all_finite)(const double* rows, int row_count, int lanes);
   WeightSums (*exponentiate)(double* weight, const double* log_weight, int lanes);
   // The sums of w (x - centre) and w (x - centre)^2 over the lanes with w > 0.
   void (*moments)(const double* x, const double* weight, double centre, double* sums, int lanes);
