@@ -13,6 +13,7 @@ MapProposal::MapProposal(const Method& method, const Model& model, const Timelin
       solver_(problem_, [&workers] { workers.poll(); }),
       sweep_(problem_),
       steerings_(workers.threads(), Steering(problem_, workers)),
+      one_steps_(workers.threads(), OneStep(problem_, workers)),
       one_particle_(Vector::Zero(model.state_count)) {}
 
 // One guide over the whole window stands for the data after the next row. Its curvature is
@@ -42,7 +43,8 @@ MapProposal::Plan MapProposal::choose_plan(const Cloud& cloud) {
   if (method_.name == "trace" && unknowns_ > 1) {
     return fit_shared_trace(cloud) ? Plan::shared_trace : Plan::one_by_one;
   }
-  return fit_closed_form(row) ? Plan::steer : Plan::one_by_one;
+  if (!fit_closed_form(row)) return Plan::one_by_one;
+  return row > 0 && problem_.timeline.length(row) == 1 && !terminal_ ? Plan::one_step : Plan::steer;
 }
 
 bool MapProposal::fit_shared_trace(const Cloud& cloud) {
@@ -99,6 +101,7 @@ void MapProposal::predict(const Cloud& cloud, const int block, double* out, cons
 
 void MapProposal::move(const Move& move) {
   if (plan_ == Plan::one_by_one) return movers_[move.thread]->move(move, terminal_);
+  if (plan_ == Plan::one_step) return one_steps_[move.thread].move(move, closed_form_);
   if (plan_ == Plan::shared_trace) return shared_trace_->move(move);
   steerings_[move.thread].move(move, mixture_, nullptr);
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "filter/steering.h"
+#include "maps/one_step.h"
 #include "maps/particle_mover.h"
 #include "maps/shared_trace.h"
 
@@ -21,7 +22,7 @@ class MapProposal final : public Proposal {
   std::vector<Note> notes() const override;
 
  private:
-  enum class Plan : std::uint8_t { steer, shared_trace, one_by_one };
+  enum class Plan : std::uint8_t { steer, one_step, shared_trace, one_by_one };
 
   bool look_ahead(const Cloud& cloud, int end);
   Plan choose_plan(const Cloud& cloud);
@@ -36,6 +37,7 @@ class MapProposal final : public Proposal {
   PathSolver solver_;
   Sweep sweep_;
   std::vector<Steering> steerings_;
+  std::vector<OneStep> one_steps_;
   // Made when first needed.
   std::unique_ptr<SharedTrace> shared_trace_;
   std::unique_ptr<SecondDerivatives> second_;

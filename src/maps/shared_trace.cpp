@@ -1,5 +1,7 @@
 #include "maps/shared_trace.h"
 
+#include "maps/one_step.h"
+
 namespace ipf {
 
 SharedTrace::SharedTrace(const Problem& problem, Workers& workers)
@@ -54,8 +56,7 @@ void SharedTrace::move(const Move& move) {
   };
   hands.stepper.advance(move.row, move.block, std::cref(take_step), move.failures);
   shift_row(log_weight, log_weight, objective_.size() * std::log(map_.spread()), lanes);
-  std::replace_if(
-      log_weight, log_weight + lanes, [](const double x) { return !(x < kInf); }, -kInf);
+  discard_undefined(move.block);
   hands.stepper.observe(move.row, move.block, move.failures);
 }
 

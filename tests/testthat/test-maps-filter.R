@@ -221,3 +221,42 @@ test_that("Algorithm A's Jacobian allows for the data ahead", {
   }
   expect_equal(run("implicit"), run("perturb"), tolerance = 1e-6)
 })
+
+test_that("one step of additive noise with linear data is the optimal proposal", {
+  model <- sde_model(
+    list(dx ~ sin(z) * dt + dw1, dz ~ -x^2 * dt + 0.5 * dw1 + 0.8 * dw2),
+    y ~ normal(x + 2 * z, 0.5), list(x ~ normal(0, 1), z ~ normal(1, 1)),
+    step = 1
+  )
+  n <- 5000
+  data <- data.frame(time = 0:1, y = c(NA, 1))
+  fit <- implicit_filter(model, data, n, map = "algorithm_a", keep_particles = TRUE, seed = 1)
+  before <- particles(fit)[1:n, ]
+  after <- particles(fit)[-(1:n), ]
+  landing <- rbind(before$x + sin(before$z), before$z - before$x^2)
+  noise <- tcrossprod(matrix(c(1, 0.5, 0, 0.8), 2))
+  seen <- drop(noise %*% 1:2)
+  total <- sum(seen * 1:2) + 0.25
+  miss <- 1 - colSums(landing * 1:2)
+  evidence <- stats::dnorm(miss, 0, sqrt(total))
+  expect_equal(after$weight, evidence / sum(evidence))
+  expect_equal(logLik(fit)[1], log(mean(evidence)))
+  deviation <- rbind(after$x, after$z) - landing - outer(seen, miss / total)
+  covariance <- noise - tcrossprod(seen) / total
+  expect_mc_mean(
+    rbind(deviation, deviation^2, deviation[1, ] * deviation[2, ]),
+    c(0, 0, diag(covariance), covariance[1, 2])
+  )
+})
+
+test_that("particles that are lost in that step are counted", {
+  model <- sde_model(dx ~ sqrt(x) * dt + dw, y ~ normal(x, 1), x ~ normal(1, 1), step = 1)
+  data <- data.frame(time = 0:1, y = c(NA, 1))
+  expect_warning(
+    fit <- implicit_filter(model, data, 300, map = "laplace", keep_particles = TRUE, seed = 1),
+    class = "implicitpf_warning_failures"
+  )
+  lost <- particles(fit)$x[1:300] < 0
+  expect_identical(particles(fit)$weight[301:600] == 0, lost)
+  expect_equal(diagnostics(fit)$failures, c(0, sum(lost)))
+})

@@ -1,0 +1,36 @@
+// The optimal proposal for one Euler step with additive noise and linear Gaussian data. A weight is
+// then the particle's evidence, a quadratic in where its drift takes it, so that neither the noises
+// nor the data's density need be looked at. Each thread needs its own.
+#pragma once
+
+#include "filter/proposal.h"
+#include "path/path.h"
+
+namespace ipf {
+
+// A particle that was lost on the way may have left NaN in its log-weight.
+inline void discard_undefined(const Block& block) {
+  const int lanes = padded(block.lanes);
+  if (kernels().all_finite(block.log_weight, 1, lanes)) return;
+  std::replace_if(
+      block.log_weight, block.log_weight + lanes, [](const double x) { return !(x < kInf); },
+      -kInf);
+}
+
+class OneStep {
+ public:
+  OneStep(const Problem& problem, Workers& workers);
+
+  // The guide's path has no noise and no terminal cost.
+  void move(const Move& move, const Guide& guide);
+
+ private:
+  void draw_noise(const Feedback& feedback, Stream& stream, int lanes);
+  void add_evidence(const Guide& guide, double* log_weight, int lanes);
+
+  int state_count_;
+  Stepper stepper_;
+  Rows no_noise_, noise_, landing_, factor_;
+};
+
+}  // namespace ipf
