@@ -11,6 +11,44 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// core_estimation_draws
+Rcpp::NumericVector core_estimation_draws(const double seed, const int index, const int count);
+RcppExport SEXP _implicitpf_core_estimation_draws(SEXP seedSEXP, SEXP indexSEXP, SEXP countSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const int >::type index(indexSEXP);
+    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_estimation_draws(seed, index, count));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_increments
+Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, const std::vector<int>& states, const int segment);
+RcppExport SEXP _implicitpf_core_increments(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP statesSEXP, SEXP segmentSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type states(statesSEXP);
+    Rcpp::traits::input_parameter< const int >::type segment(segmentSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_increments(bound, timeline, settings, states, segment));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_identify
+Rcpp::List core_identify(const Rcpp::Function& statistic, const std::vector<double>& start, const Rcpp::List& rule);
+RcppExport SEXP _implicitpf_core_identify(SEXP statisticSEXP, SEXP startSEXP, SEXP ruleSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::Function& >::type statistic(statisticSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type start(startSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type rule(ruleSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_identify(statistic, start, rule));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_filter
 Rcpp::List core_filter(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress);
 RcppExport SEXP _implicitpf_core_filter(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
@@ -223,6 +261,9 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_implicitpf_core_estimation_draws", (DL_FUNC) &_implicitpf_core_estimation_draws, 3},
+    {"_implicitpf_core_increments", (DL_FUNC) &_implicitpf_core_increments, 5},
+    {"_implicitpf_core_identify", (DL_FUNC) &_implicitpf_core_identify, 3},
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 4},
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 4},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 4},

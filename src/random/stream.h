@@ -20,7 +20,8 @@ enum class Purpose : std::uint8_t {
   probe,
   tune,
   report,
-  backward
+  backward,
+  estimate
 };
 
 // A new seed for one purpose and index, unrelated to its siblings.

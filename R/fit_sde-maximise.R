@@ -1,0 +1,161 @@
+# The way from a start to the maximum of the likelihood, which may lie on a bound.
+#
+# A `search` has the `problem`, the `space` that it works in, the current `values`, which of them
+# are `pinned` to a bound, a `site` over the others, and `tick()` to call after each run.
+
+log_lik_at <- function(search, values, replicate = 1) {
+  search$tick()
+  try_likelihood(search$problem, values, replicate)$log_lik
+}
+
+free_space <- function(search) {
+  new_space(search$space$lower[!search$pinned], search$space$upper[!search$pinned])
+}
+
+hill_of <- function(search) {
+  space <- free_space(search)
+  new_hill(function(point, replicate) {
+    log_lik_at(search, replace(search$values, !search$pinned, to_values(space, point)), replicate)
+  }, space$bounded)
+}
+
+move_to <- function(search, site) {
+  search$site <- site
+  search$values[!search$pinned] <- to_values(free_space(search), site$point)
+  search
+}
+
+restart <- function(search) {
+  space <- free_space(search)
+  site <- first_site(to_point(space, search$values[!search$pinned]), space$bounded)
+  search$site <- c(site, list(noise = search$site$noise, settled = TRUE))
+  search
+}
+
+# Which of the `candidates` have a likelihood of 0 just below zero, as a variance does.
+ends_at_zero <- function(search, candidates, sizes) {
+  vapply(seq_along(sizes), function(i) {
+    candidates[i] && log_lik_at(search, replace(search$values, i, -1e-3 * sizes[i])) == -Inf
+  }, NA)
+}
+
+# Follows one parameter from its value in steps of growing length, until the likelihood has clearly
+# fallen. Gives the `values` and `gain` at each step.
+scan_parameter <- function(search, i, direction, height, slack) {
+  space <- new_space(search$space$lower[i], search$space$upper[i])
+  from <- to_point(space, search$values[i])
+  scan <- list(values = numeric(), gain = numeric())
+  for (distance in c(1, 2, 4, 6, 9, 12, 16, 20)) {
+    value <- to_values(space, from + direction * distance)
+    gain <- log_lik_at(search, replace(search$values, i, value)) - height
+    scan <- list(values = c(scan$values, value), gain = c(scan$gain, gain))
+    if (gain < -slack) break
+  }
+  c(scan, list(falls = gain < -slack))
+}
+
+# A transformed scale is level near a bound, so a climb stops there whether or not that is the top.
+# This pins one parameter that belongs on its bound or moves one that does not, or gives NULL.
+inspect_bounds <- function(search) {
+  height <- log_lik_at(search, search$values)
+  slack <- max(1e-3, 3 * search$site$noise)
+  for (i in which(search$space$bounded)) {
+    scans <- lapply(c(-1, 1), function(way) scan_parameter(search, i, way, height, slack))
+    falls <- vapply(scans, `[[`, NA, "falls")
+    gains <- unlist(lapply(scans, `[[`, "gain"))
+    bounds <- c(search$space$lower[i], search$space$upper[i])
+    level <- which(!falls & rev(falls) & is.finite(bounds))
+    at_bound <- if (length(level) == 1) utils::tail(scans[[level]]$gain, 1) else -Inf
+    if (max(gains) > max(at_bound, 0) + slack) {
+      search$values[i] <- unlist(lapply(scans, `[[`, "values"))[which.max(gains)]
+      search$pinned[i] <- FALSE
+      return(restart(search))
+    }
+    if (length(level) == 1 && !search$pinned[i]) {
+      near <- utils::tail(scans[[level]]$values, 1)
+      search$values[i] <- if (near == bounds[level]) search$values[i] else near
+      search$pinned[i] <- TRUE
+      return(restart(search))
+    }
+  }
+  NULL
+}
+
+climb_search <- function(search, max_iterations) {
+  if (all(search$pinned)) {
+    return(search)
+  }
+  move_to(search, climb(hill_of(search), search$site, max_iterations))
+}
+
+# Adds particles until the noise is low enough that neither it nor the bias that it gives the
+# log-likelihood matters, and climbs on.
+quieten <- function(search, max_iterations, wanted = 0.25) {
+  for (round in 1:4) {
+    search$site$noise <- measure_noise(hill_of(search), search$site$point, 10)
+    count <- search$problem$settings$n_particles
+    more <- min(count * min((search$site$noise / wanted)^2, 8), search$most_particles)
+    if (more < 1.5 * count) break
+    search$problem$settings$n_particles <- as.integer(signif(more, 2))
+    if (log_lik_at(search, search$values) == -Inf) {
+      search$problem$settings$n_particles <- count
+      break
+    }
+    search <- climb_search(search, max_iterations)
+  }
+  search
+}
+
+# A parameter that multiplies a noise fits as well with either sign, so it keeps that of its start.
+restore_signs <- function(search, start) {
+  height <- log_lik_at(search, search$values)
+  mirrored <- -search$values
+  allowed <- search$space$lower < mirrored & mirrored < search$space$upper
+  for (i in which(mirrored * start > 0 & allowed & !search$space$bounded)) {
+    mirror <- replace(search$values, i, mirrored[i])
+    between <- replace(search$values, i, 0)
+    slack <- max(1e-6, 4 * search$site$noise)
+    # Without a dip between them, the two are just one hill that straddles zero.
+    if (min(log_lik_at(search, mirror), 2 * height - log_lik_at(search, between) - 2 * slack) >
+          height - slack) {
+      search$values <- mirror
+      search$site$point <- to_point(free_space(search), mirror[!search$pinned])
+      row <- sum(!search$pinned[seq_len(i)])
+      search$site$axes[row, ] <- -search$site$axes[row, ]
+    }
+  }
+  search
+}
+
+# Parameters that cannot be negative are searched on the log scale even if the user gave no bound,
+# where `imply` allows it.
+maximise <- function(search, max_iterations, imply = TRUE) {
+  given <- search
+  start <- search$values
+  seed <- search$problem$settings$seed
+  search <- restart(search)
+  site <- find_footing(hill_of(search), search$site, seed)
+  if (is.null(site)) refuse_hopeless_start(search$problem, start)
+  search <- move_to(search, site)
+  sizes <- search$values
+  implied <- ends_at_zero(search, imply & search$space$lower == -Inf & sizes > 0, sizes)
+  search$space <- new_space(replace(search$space$lower, implied, 0), search$space$upper)
+
+  search <- quieten(climb_search(restart(search), max_iterations), max_iterations)
+  for (round in seq_len(2 * length(start) + 2)) {
+    changed <- if (search$site$settled) inspect_bounds(search)
+    if (is.null(changed)) break
+    search <- climb_search(changed, max_iterations)
+  }
+  if (!is.null(changed)) search$site$settled <- FALSE
+  # Where a parameter's range ends can depend on the others.
+  held <- implied & search$pinned & search$values < sizes
+  if (any(held & !ends_at_zero(search, held, sizes))) {
+    return(maximise(given, max_iterations, imply & !held))
+  }
+  search <- restore_signs(search, start)
+  if (all(search$pinned) || !search$site$settled) {
+    return(search)
+  }
+  move_to(search, refine(hill_of(search), search$site, seed))
+}

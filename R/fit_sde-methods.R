@@ -1,0 +1,112 @@
+#' Use a maximum-likelihood fit
+#'
+#' @param object The result of [fit_sde()], as it was returned.
+#' @param ... Not used.
+#' @param parm A vector with the names or positions of parameters. All are used if it is missing.
+#' @param level A number between 0 and 1, the confidence level. `NULL` takes that of the fit.
+#' @return
+#'   * `summary()` gives the fit's data frame with one more column, `mc_error`: the Monte Carlo
+#'     standard error of each estimate. It prints with the log-likelihood and any trouble.
+#'   * `coef()` gives a named vector, which serves as `params` in any other function.
+#'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
+#'   * `confint()` gives a matrix of intervals, formed on the scale that the bounds set.
+#'   * `logLik()` gives the log-likelihood from fresh runs at the estimate. Its degrees of freedom
+#'     count the estimated parameters, so [AIC()] and [BIC()] work.
+#'   * `nobs()` gives the number of observed values.
+#' @examples
+#' model <- sde_model(
+#'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
+#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#' )
+#' fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0, seed = 1)
+#' confint(fit, "sd_x", level = 0.9)
+#' cov2cor(vcov(fit))
+#' AIC(fit)
+#' @export
+summary.implicitpf_mle <- function(object, ...) {
+  record <- estimation_of(object)
+  criteria <- sprintf(
+    "Observations: %s; AIC: %.2f; BIC: %.2f",
+    show_count(record$nobs), stats::AIC(object), stats::BIC(object)
+  )
+  structure(
+    new_frame(c(record$columns, list(mc_error = record$mc_error)), "implicitpf_summary"),
+    heading = append(describe_mle(record), criteria, 2)
+  )
+}
+
+describe_filter <- function(settings, counts = settings$n_particles) {
+  if (settings$method == "kalman") {
+    return("the Kalman filter")
+  }
+  sprintf(
+    "the %s filter, particles: %s", if (settings$method == "sir") "standard" else "implicit",
+    paste(vapply(unique(range(counts)), show_count, ""), collapse = " to ")
+  )
+}
+
+describe_mle <- function(record) {
+  c(
+    paste("Maximum likelihood with", describe_filter(record$settings)),
+    sprintf(
+      "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
+      record$log_lik, record$log_lik_se, show_share(record$level)
+    ),
+    if (!record$converged) "The search did not converge.",
+    if (length(record$on_bound) > 0) paste("On a bound:", toString(record$on_bound)),
+    if (length(record$flat) > 0) paste("Not determined by the data:", toString(record$flat))
+  )
+}
+
+#' @export
+print.implicitpf_mle <- function(x, ...) {
+  if (is_whole_estimation(x)) writeLines(describe_mle(estimation_of(x)))
+  print(as.data.frame(x), ...)
+  invisible(x)
+}
+
+#' @rdname summary.implicitpf_mle
+#' @importFrom stats coef
+#' @export
+coef.implicitpf_mle <- function(object, ...) {
+  columns <- estimation_of(object)$columns
+  stats::setNames(columns$estimate, columns$parameter)
+}
+
+#' @rdname summary.implicitpf_mle
+#' @importFrom stats vcov
+#' @export
+vcov.implicitpf_mle <- function(object, ...) estimation_of(object)$covariance
+
+#' @rdname summary.implicitpf_mle
+#' @importFrom stats confint
+#' @export
+confint.implicitpf_mle <- function(object, parm, level = NULL, ...) {
+  check_dots()
+  record <- estimation_of(object)
+  level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
+  values <- coef(object)
+  space <- new_space(record$lower, record$upper)
+  limits <- do.call(cbind, wald_limits(space, values, record$columns$std_error, level))
+  shares <- format(50 * (1 + c(-level, level)), digits = 3, trim = TRUE, scientific = FALSE)
+  dimnames(limits) <- list(names(values), paste(shares, "%"))
+  if (missing(parm)) {
+    return(limits)
+  }
+  if (is.numeric(parm) && all(parm %in% seq_along(values))) parm <- names(values)[parm]
+  if (!is.character(parm)) refuse_argument("parm", "names or positions of parameters", parm)
+  limits[vapply(parm, check_choice, "", "parm", names(values)), , drop = FALSE]
+}
+
+#' @rdname summary.implicitpf_mle
+#' @export
+logLik.implicitpf_mle <- function(object, ...) {
+  check_dots()
+  record <- estimation_of(object)
+  structure(record$log_lik, df = nrow(object), nobs = record$nobs, class = "logLik")
+}
+
+#' @rdname summary.implicitpf_mle
+#' @importFrom stats nobs
+#' @export
+nobs.implicitpf_mle <- function(object, ...) estimation_of(object)$nobs

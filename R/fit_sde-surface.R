@@ -1,0 +1,188 @@
+# Finds the top of a noisy hill, and its curvature, by regression on points around a site.
+#
+# The points come in mirrored pairs that share their random numbers. Half the difference of a pair
+# holds the polynomial's odd terms, and its mean the even ones, so the two are fitted apart, each
+# with its own noise. Cubic terms keep skewness from moving the top.
+
+# The powers in each term of one degree, a row for each. Where those are too many to fit, the terms
+# in one coordinate stand for them.
+term_powers <- function(size, degree, most = 130) {
+  if (degree > 2 && choose(size + degree - 1, degree) > most) {
+    return(diag(degree, size))
+  }
+  picks <- utils::combn(size + degree - 1, degree) - seq_len(degree) + 1
+  matrix(apply(picks, 2, tabulate, size), ncol = size, byrow = TRUE)
+}
+
+# The terms at each row of `offsets`, differentiated in the coordinates `by`.
+term_values <- function(powers, offsets, by = integer()) {
+  factors <- rep(1, nrow(powers))
+  for (j in by) {
+    factors <- factors * powers[, j]
+    powers[, j] <- pmax(powers[, j] - 1, 0)
+  }
+  values <- matrix(factors, nrow(offsets), nrow(powers), byrow = TRUE)
+  for (j in seq_len(ncol(powers))) values <- values * outer(offsets[, j], powers[, j], `^`)
+  values
+}
+
+regress <- function(powers, offsets, response) {
+  parts <- qr(term_values(powers, offsets), LAPACK = TRUE)
+  spare <- length(response) - nrow(powers)
+  variance <- sum(utils::tail(qr.qty(parts, response), spare)^2) / spare
+  back <- order(parts$pivot)
+  list(
+    powers = powers, coefficients = qr.coef(parts, response), variance = variance, spare = spare,
+    covariance = variance * chol2inv(qr.R(parts))[back, back, drop = FALSE]
+  )
+}
+
+surface_terms <- function(size) {
+  even <- rbind(0, term_powers(size, 2))
+  list(
+    odd = rbind(term_powers(size, 1), term_powers(size, 3)),
+    even = even, quartic = rbind(even, term_powers(size, 4))
+  )
+}
+
+# Quartic terms make the curvature several times noisier, so they must pass an F test.
+fit_surface <- function(terms, design) {
+  means <- (design$plus + design$minus) / 2
+  plain <- regress(terms$even, design$offsets, means - mean(means))
+  rich <- regress(terms$quartic, design$offsets, means - mean(means))
+  added <- plain$spare - rich$spare
+  ratio <- (plain$variance * plain$spare - rich$variance * rich$spare) / added / rich$variance
+  list(
+    regress(terms$odd, design$offsets, (design$plus - design$minus) / 2),
+    if (isTRUE(ratio > stats::qf(0.995, added, rich$spare))) rich else plain
+  )
+}
+
+# The surface's slope and curvature at an offset, and the variance of each element.
+surface_at <- function(surface, offset) {
+  derivative <- function(by) {
+    rowSums(vapply(surface, function(part) {
+      terms <- drop(term_values(part$powers, t(offset), by))
+      c(sum(terms * part$coefficients), sum(terms * (part$covariance %*% terms)))
+    }, numeric(2)))
+  }
+  size <- length(offset)
+  first <- vapply(seq_len(size), derivative, numeric(2))
+  second <- apply(expand.grid(seq_len(size), seq_len(size)), 1, derivative)
+  list(
+    slope = first[1, ], slope_variance = first[2, ],
+    curvature = -matrix(second[1, ], size), curvature_variance = matrix(second[2, ], size)
+  )
+}
+
+# Splits the directions into `flat` ones and the rest, over which `inverse` inverts the curvature.
+# Along an axis the curvature would be 2 * depth if the hill were a parabola.
+invert_curvature <- function(local, depth) {
+  shape <- eigen(local$curvature, symmetric = TRUE)
+  squares <- shape$vectors^2
+  errors <- sqrt(colSums(squares * (local$curvature_variance %*% squares)))
+  flat <- shape$values < pmax(0.1 * depth, 2 * errors)
+  firm <- shape$vectors[, !flat, drop = FALSE]
+  list(
+    inverse = firm %*% (t(firm) / shape$values[!flat]), flat = shape$vectors[, flat, drop = FALSE],
+    # The relative error of a standard error is half that of the curvature.
+    spread_error = max(0, (errors / shape$values / 2)[!flat]),
+    doubtful = any(flat & shape$values + 2 * errors > 0.5 * depth),
+    saddle = any(shape$values < -pmax(0.5 * depth, 3 * errors))
+  )
+}
+
+# The top of the surface, or the point where Newton's steps towards it leave the design.
+surface_top <- function(surface, size, depth) {
+  offset <- numeric(size)
+  for (iteration in 1:8) {
+    local <- surface_at(surface, offset)
+    top <- invert_curvature(local, depth)
+    step <- drop(top$inverse %*% local$slope)
+    offset <- offset + step
+    if (max(abs(step)) < 1e-4 || max(abs(offset)) > 1) break
+  }
+  variances <- drop(top$inverse^2 %*% local$slope_variance)
+  c(top, list(
+    offset = offset / max(1, abs(offset)),
+    error = top$inverse %*% (local$slope_variance * top$inverse),
+    top_error = sqrt(max(0, variances / diag(top$inverse), na.rm = TRUE))
+  ))
+}
+
+# Adds pairs in the cube that the axes span, denser near its faces, where they say most. Those with
+# a height of -Inf are left out and counted.
+extend_design <- function(design, hill, site, pairs, seed) {
+  size <- length(site$point)
+  replicates <- design$used + seq_len(pairs)
+  offsets <- matrix(cospi(uniform_draws(seed, design$used, pairs * size)), pairs)
+  side <- function(sign) {
+    vapply(seq_len(pairs), function(i) {
+      hill$height(site$point + sign * drop(site$axes %*% offsets[i, ]), replicates[i])
+    }, 0)
+  }
+  plus <- side(1)
+  minus <- side(-1)
+  kept <- is.finite(plus + minus)
+  list(
+    offsets = rbind(design$offsets, offsets[kept, , drop = FALSE]),
+    plus = c(design$plus, plus[kept]), minus = c(design$minus, minus[kept]),
+    used = design$used + pairs, lost = sum(!kept)
+  )
+}
+
+# Errors that are small enough: of the top in standard errors, and of those relative to their size.
+is_precise <- function(top) top$top_error < 0.04 && top$spread_error < 0.04 && !top$doubtful
+
+# Samples around a site until the top is known well, or is seen to lie elsewhere. The result has no
+# `top` if too many of the points had a height of -Inf.
+sample_surface <- function(hill, site, seed, used) {
+  size <- length(site$point)
+  terms <- surface_terms(size)
+  batch <- ceiling(1.3 * max(vapply(terms, nrow, 0L))) + 16
+  design <- list(used = used)
+  for (round in 1:6) {
+    design <- extend_design(design, hill, site, batch, seed)
+    if (design$lost > batch / 8) {
+      return(list(used = design$used))
+    }
+    top <- surface_top(fit_surface(terms, design), size, site$depth)
+    top$centred <- max(abs(top$offset)) < 0.6 && !top$saddle
+    if (is_precise(top) || (!top$centred && (round > 1 || top$top_error < 0.1))) break
+  }
+  list(top = top, used = design$used)
+}
+
+# The site at the top, with the inverse curvature as `covariance`, the Monte Carlo covariance of
+# the point as `error`, and the `flat` directions. It has none of those if the top was not found.
+refine <- function(hill, site, seed) {
+  site$depth <- min(depth_for(site$noise), 2)
+  height <- hill$height(site$point, 1)
+  for (j in seq_along(site$point)) {
+    site$axes[, j] <- fit_axis(hill, site$point, height, site$axes[, j], site$depth)$axis
+  }
+  used <- 100
+  for (attempt in 1:6) {
+    sampled <- sample_surface(hill, site, seed, used)
+    used <- sampled$used
+    top <- sampled$top
+    if (is.null(top)) {
+      site$axes <- site$axes / 2
+      site$depth <- site$depth / 4
+      next
+    }
+    point <- site$point + drop(site$axes %*% top$offset)
+    if (hill$height(point, 1) == -Inf) break
+    site$point <- point
+    if (top$centred) {
+      return(c(site, list(
+        covariance = site$axes %*% top$inverse %*% t(site$axes),
+        error = site$axes %*% top$error %*% t(site$axes),
+        flat = site$axes %*% top$flat / sqrt(2 * site$depth),
+        imprecise = top$top_error > 0.2 || top$spread_error > 0.2
+      )))
+    }
+  }
+  site$settled <- FALSE
+  site
+}

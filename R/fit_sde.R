@@ -1,0 +1,167 @@
+#' Estimate parameters by maximum likelihood
+#'
+#' Finds the values of the parameters named in `start` that maximise [log_likelihood()], with
+#' standard errors and confidence intervals. It needs no tuning: it measures the Monte Carlo noise,
+#' and suits its steps and the number of particles to it.
+#'
+#' The search is local. If the likelihood may have several peaks, try several starts and compare
+#' their [logLik()]. Trial values that are invalid, or have a likelihood of 0, are passed over in
+#' silence. Trouble with the filter at the estimate gives its usual warning.
+#'
+#' @section Method:
+#' Newton's method first climbs the likelihood with common random numbers, taking differences
+#' wide enough to stand clear of the noise. A polynomial is then fitted to fresh runs around the
+#' top, which averages the noise out of both the estimate and the curvature. Runs are added, up to a
+#' limit, until the Monte Carlo errors of each estimate and its standard error are below 4% of that
+#' standard error. The number of runs grows at least as the square of the number of parameters.
+#'
+#' @section Bounds:
+#' A parameter with one bound is estimated through the log of its distance from it, and one with two
+#' through a logit, so the model is never run outside them. Intervals are symmetric on that scale.
+#' Give `lower = 0` for variances, sds and rates: their intervals then stay positive, and are closer
+#' to their stated level.
+#'
+#' @section Warnings:
+#' | Class | Meaning |
+#' |---|---|
+#' | `implicitpf_warning_convergence` | No maximum was found. There are no standard errors. |
+#' | `implicitpf_warning_flat` | The data do not determine some parameters, or only a combination. |
+#' | `implicitpf_warning_bound` | The likelihood is highest on a bound. |
+#' | `implicitpf_warning_noise` | The Monte Carlo error is over a fifth of a standard error. |
+#'
+#' A parameter that is undetermined or on a bound has `NA` for its standard error and interval.
+#' Those of the others treat a parameter on a bound as known.
+#'
+#' @inheritParams log_likelihood
+#' @param start A named numeric vector or list: the parameters to estimate, and a guess at each.
+#' @param lower,upper Bounds that `start` lies strictly between: a named numeric vector for some of
+#'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
+#' @param n_particles A whole number, how many particles each run uses. `NULL` starts with 500, and
+#'   takes up to 20,000 to bring the sd of the log-likelihood to about 0.25.
+#' @param level A number between 0 and 1, the confidence level of the intervals.
+#' @param max_iterations A whole number, the most Newton steps in one climb.
+#' @param params A named numeric vector or list that overrides some of the parameters that are not
+#'   estimated, or `NULL`.
+#' @return A data frame of class `implicitpf_mle`, with a row for each parameter and the columns
+#'   `parameter`, `estimate`, `std_error`, `conf_low` and `conf_high`. Subsetting it gives a plain
+#'   data frame. See [summary.implicitpf_mle()] for its methods.
+#' @family estimators
+#' @examples
+#' model <- sde_model(
+#'   dynamics = list(dlevel ~ sqrt(q) * dw),
+#'   observations = list(flow ~ normal(level, sqrt(s))),
+#'   initial = list(level ~ normal(1000, 500)),
+#'   params = c(q = 5000, s = 5000), step = 1
+#' )
+#' fit <- fit_sde(model, Nile, start = c(q = 5000, s = 5000), lower = 0, seed = 1)
+#' summary(fit)
+#' plot(implicit_filter(model, Nile, params = coef(fit), seed = 1))
+#' @export
+fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_particles = NULL,
+                    level = 0.95, max_iterations = 100, filter = "implicit", map = "auto",
+                    lag = NULL, map_options = list(), params = NULL, time = "time",
+                    repeated = "error", resampling = "systematic", ess_threshold = 0.5,
+                    threads = 1, seed = NULL, progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  start <- check_estimated(start, model, params)
+  space <- check_space(start, lower, upper)
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  max_iterations <- check_count(max_iterations, "max_iterations")
+  method <- likelihood_method(filter, check_map(map, map_options, model))
+  tick <- run_counter(progress, "Fitting")
+  if (filter == "kalman") seed <- seed %||% 0
+  settings <- particle_settings(
+    method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
+  )
+  problem <- new_problem(model, data, params, start, settings)
+  if (all(is.na(data$values))) fail("data", "Every observation is missing.")
+
+  search <- maximise(list(
+    problem = problem, space = space, values = start, pinned = logical(length(start)), tick = tick,
+    most_particles = if (is.null(n_particles)) most_particles(problem) else 0
+  ), max_iterations)
+  fit <- new_mle(search, space, level)
+  warn_of_fit(estimation_of(fit), search$site)
+  fit
+}
+
+# The log-likelihood at the estimate and its Monte Carlo error, with the filter's warnings there.
+final_likelihood <- function(problem, values, replicates = 5) {
+  if (problem$settings$method == "kalman") {
+    return(c(run_likelihood(problem, values, 1)$log_lik, 0))
+  }
+  runs <- lapply(10 + seq_len(replicates), function(i) run_likelihood(problem, values, i)$reports)
+  warn_of_trouble(runs, problem$model, problem$data, problem$settings)
+  pool_runs(runs)[1:2]
+}
+
+# Covariances pass from the scale of the search to that of the parameters by the delta method,
+# which is exact for the curvature at a maximum.
+new_mle <- function(search, space, level) {
+  values <- search$values
+  site <- search$site
+  free <- !search$pinned
+  labels <- names(values)
+  covariance <- matrix(NA_real_, length(values), length(values), dimnames = list(labels, labels))
+  mc_error <- rep(NA_real_, length(values))
+  flat <- logical(length(values))
+  if (!is.null(site$covariance)) {
+    slopes <- exp(log_slopes(free_space(search), site$point))
+    covariance[free, free] <- site$covariance * tcrossprod(slopes)
+    mc_error[free] <- sqrt(diag(site$error)) * slopes
+    flat[free] <- rowSums(site$flat^2) > 0.1 * diag(site$covariance)
+    covariance[flat, ] <- covariance[, flat] <- mc_error[flat] <- NA
+  }
+  std_error <- unname(sqrt(diag(covariance)))
+  limits <- wald_limits(space, values, std_error, level)
+  problem <- search$problem
+  log_lik <- final_likelihood(problem, values)
+  new_estimation(
+    list(
+      parameter = labels, estimate = unname(values), std_error = std_error,
+      conf_low = limits[[1]], conf_high = limits[[2]]
+    ),
+    "implicitpf_mle",
+    covariance = covariance, mc_error = mc_error, lower = space$lower, upper = space$upper,
+    level = level, log_lik = log_lik[1], log_lik_se = log_lik[2],
+    nobs = sum(!is.na(problem$data$values)), converged = site$settled,
+    on_bound = labels[search$pinned], flat = labels[flat],
+    settings = problem$settings[names(problem$settings) != "threads"]
+  )
+}
+
+wald_limits <- function(space, values, std_error, level) {
+  point <- to_point(space, values)
+  margin <- stats::qnorm((1 + level) / 2) * std_error / exp(log_slopes(space, point))
+  lapply(c(-1, 1), function(side) as.double(to_values(space, point + side * margin)))
+}
+
+warn_of_fit <- function(record, site) {
+  if (!record$converged) {
+    caution("convergence", c(
+      "The search did not converge, so this is not a maximum and has no standard errors.",
+      i = "Try another {.arg start}, more particles or a higher {.arg max_iterations}.",
+      i = "If the model is invalid past some value, give that as {.arg lower} or {.arg upper}."
+    ))
+  }
+  if (length(record$on_bound) > 0) {
+    caution("bound", c(
+      "The estimate{?s} of {.code {record$on_bound}} {?is/are} on a bound.",
+      i = "Standard errors do not apply there. {.fn sample_posterior} gives an interval."
+    ), parameters = record$on_bound)
+  }
+  if (length(record$flat) > 0) {
+    caution("flat", c(
+      "The likelihood is flat along {.code {record$flat}}: other values fit the data as well.",
+      i = "Leave a parameter out of {.arg start}, or start from other values."
+    ), parameters = record$flat)
+  }
+  if (isTRUE(site$imprecise)) {
+    caution("noise", c(
+      "The likelihood is too noisy to place its maximum well: its sd is {signif(site$noise, 2)}.",
+      i = "Try more than {record$settings$n_particles} particles."
+    ))
+  }
+}

@@ -1,0 +1,232 @@
+#' Identify parameters by stochastic approximation
+#'
+#' The paper's method: choose a statistic of the filter's output whose expected value is 0 at the
+#' true parameters, and solve for that root by the Robbins-Monro iteration, running the filter once
+#' a step. It needs no likelihood, but is less precise than [fit_sde()] and gives no standard
+#' errors.
+#'
+#' @section The built-in statistic:
+#' An estimated increment is the filter's mean at a time with data, less the mean that the dynamics
+#' predict from the time before. The statistic is `scale` times the lag-one autocorrelation of these
+#' increments, averaged over `states`. A filter with too little noise in its dynamics trails the
+#' data, which makes it positive, and one with too much chases them, which makes it negative. So it
+#' identifies one noise parameter, of either the dynamics or the observations. The first increment
+#' is left out if the initial state is random.
+#'
+#' @section The iteration:
+#' Steps are taken on the scale that the bounds set, as in [fit_sde()]: the log, for `lower = 0`.
+#'
+#' By default the slope of the statistic is measured, which gives the size and direction of the
+#' steps. Near the root the steps shrink and the iterates are averaged, until the Monte Carlo error
+#' of their mean is within `tolerance`. If that does not happen in `n_iter` steps there is a warning
+#' of class `implicitpf_warning_convergence`.
+#'
+#' With a `gain`, step `n` adds that gain times the statistic. Exactly `n_iter` steps are taken, and
+#' nothing is averaged or checked for convergence. The paper's settings are `gain = 1`, `scale = 4`,
+#' `ess_threshold = 0` and 50 particles. Its update has the opposite sign, which leads away from the
+#' root, and does not use logs.
+#'
+#' Either way, a step to where the model is invalid or the filter stops is halved until it is not.
+#'
+#' @inheritParams fit_sde
+#' @inheritParams implicit_filter
+#' @param start A named numeric vector or list: the parameters to identify, and a guess at each.
+#' @param statistic `NULL` for the built-in statistic, or a function that takes the result of
+#'   [implicit_filter()] and returns a number for each parameter in `start`. If it has an argument
+#'   `params`, that gets their current values as a named vector.
+#' @param lower,upper Bounds, as in [fit_sde()]. With the built-in statistic, `lower = NULL`
+#'   means 0.
+#' @param n_particles A whole number, how many particles each run uses.
+#' @param gain `NULL` to find the gain. Or a number `a` for the gains `a / n`, a function of the
+#'   step's number `n`, or a numeric vector with a gain for each step. Gains must be negative if the
+#'   statistic rises with the parameter.
+#' @param scale A positive number that multiplies the built-in statistic: the paper's C.
+#' @param n_iter A whole number, the most steps to take. `NULL` means the length of a vector `gain`,
+#'   and otherwise 200.
+#' @param tolerance A positive number, the Monte Carlo error at which the default stops. It is
+#'   relative to the parameter's distance from its bound, or to its size if it has none.
+#' @param states A character vector, the states whose increments count, or `NULL` for all.
+#' @param segment A whole number, or `NULL` for no segments. The increments over each stretch of
+#'   this many rows come from a run without resampling. The stretch is then run again, with
+#'   resampling, to start the next one.
+#' @param ess_threshold A number from 0 to 1, as in [implicit_filter()]. The default resamples at
+#'   each time. 0 never does, as in the paper, which shifts the root and lets a long run collapse.
+#' @param lag A whole number or `NULL`, as in [implicit_filter()].
+#' @return A data frame of class `implicitpf_trace`, with a row for each step and parameter, and the
+#'   columns `iteration` (0 is the start), `parameter`, `estimate` and `statistic` (at that
+#'   estimate). The last iteration is the result, which by default is the mean of the later
+#'   iterates. `coef()` gives it as a named vector, and `plot()` draws the trace.
+#' @inherit implicitpf-package references
+#' @family estimators
+#' @examples
+#' model <- sde_model(
+#'   dx ~ sqrt(sigma) * dw, y ~ normal(x, sqrt(s)), x ~ 0,
+#'   params = c(sigma = 0.01, s = 1e-4), step = 0.01, t0 = 0
+#' )
+#' data <- simulate(model, times = 1:1000 / 100, seed = 1)
+#' trace <- identify_params(model, data, start = c(sigma = 0.1), seed = 1)
+#' coef(trace)
+#' plot(trace)
+#'
+#' # The paper's settings
+#' identify_params(
+#'   model, data[1:100, ], c(sigma = 0.1),
+#'   n_particles = 50, gain = 1, n_iter = 13, ess_threshold = 0, seed = 1
+#' )
+#'
+#' # A statistic of one's own: the mean square of the errors of prediction, less its expected value
+#' excess <- function(fit, params) {
+#'   variance <- head(fit$sd, -1)^2 + 0.01 * params[["sigma"]] + 1e-4
+#'   mean((data$y[-1] - head(fit$mean, -1))^2 / variance) - 1
+#' }
+#' coef(identify_params(model, data, c(sigma = 0.1), statistic = excess, lower = 0, seed = 1))
+#' @export
+identify_params <- function(model, data, start, ..., statistic = NULL, lower = NULL, upper = NULL,
+                            n_particles = 500, gain = NULL, scale = 4, n_iter = NULL,
+                            tolerance = 0.02, states = NULL, segment = NULL, ess_threshold = 1,
+                            map = "auto", lag = 0, map_options = list(), params = NULL,
+                            time = "time", repeated = "error", resampling = "systematic",
+                            threads = 1, seed = NULL, progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  start <- check_estimated(start, model, params)
+  measure <- if (is.null(statistic)) {
+    increment_statistic(model, data, start, scale, states, segment)
+  } else {
+    unused <- c(scale = !missing(scale), states = !is.null(states), segment = !is.null(segment))
+    user_statistic(statistic, unused)
+  }
+  space <- check_space(start, lower %||% if (is.null(statistic)) 0, upper)
+  rule <- check_gains(gain, n_iter)
+  rule$tolerance <- check_number(tolerance, "tolerance", lower = 0, open = TRUE)
+  rule$least_units <- ifelse(space$bounded, 0, 0.1 * ifelse(start == 0, 1, abs(start)))
+  map <- check_map(map, map_options, model)
+  tick <- run_counter(progress, "Identifying")
+  settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed, lag)
+  problem <- new_problem(model, data, params, start, settings)
+
+  trace <- approximate(problem, measure, space, start, rule, tick)
+  result <- new_estimation(
+    list(
+      iteration = rep(seq_along(trace$points) - 1L, each = length(start)),
+      parameter = rep(names(start), length(trace$points)),
+      estimate = unname(c(start, unlist(lapply(trace$points[-1], to_values, space = space)))),
+      statistic = unlist(trace$statistics)
+    ),
+    "implicitpf_trace",
+    outcome = trace$outcome, averaged = trace$averaged,
+    settings = settings[names(settings) != "threads"]
+  )
+  warn_of_outcome(trace)
+  result
+}
+
+check_gains <- function(gain, n_iter) {
+  listed <- is.numeric(gain) && length(gain) > 1
+  n_iter <- check_count(n_iter %||% if (listed) length(gain) else 200, "n_iter")
+  check_limit("stored", n_iter, "iterations")
+  gains <- if (is.function(gain)) {
+    vapply(seq_len(n_iter), function(n) {
+      value <- call_user(gain, "gain", sprintf("n = %d", n), n)
+      check_number(value, sprintf("gain(%d)", n))
+    }, 0)
+  } else if (!is.null(gain)) {
+    if (!is.numeric(gain) || !all(is.finite(gain)) || !length(gain) %in% c(1, n_iter)) {
+      refuse_argument("gain", "NULL, a number, a function, or a number for each of `n_iter`", gain)
+    }
+    if (listed) as.double(gain) else gain / seq_len(n_iter)
+  }
+  list(gains = gains, n_iter = n_iter)
+}
+
+# Runs the loop. Only the start must be a point where the filter works, and only the warnings at the
+# last iterate are passed on.
+approximate <- function(problem, measure, space, start, rule, tick) {
+  first <- to_point(space, start)
+  heard <- list()
+  evaluate <- function(point, replicate) {
+    tick()
+    problem$settings$replicate <- replicate
+    at_start <- replicate == 1 && identical(point, first)
+    give_up <- function(error) if (at_start) stop(error) else list(value = numeric())
+    outcome <- tryCatch(
+      measure(problem, if (at_start) start else to_values(space, point)),
+      implicitpf_error_params = give_up, implicitpf_error_stopped = give_up
+    )
+    if (length(outcome$value) > 0) {
+      current <- Filter(function(earlier) earlier$replicate == replicate, heard)
+      heard <<- c(current, list(c(outcome, list(point = point, replicate = replicate))))
+    }
+    outcome$value
+  }
+  trace <- core_identify(evaluate, first, rule)
+  last <- trace$points[[length(trace$points)]]
+  Find(function(outcome) identical(outcome$point, last), heard)$warn()
+  trace
+}
+
+warn_of_outcome <- function(trace) {
+  steps <- length(trace$points) - 1
+  bullets <- switch(trace$outcome,
+    unsettled = c(
+      "The iterates did not settle in {steps} step{?s}.",
+      i = "Look at {.fn plot} of the result. If they drift, the statistic may have no root for these
+           data; if they scatter, try more particles or a higher {.arg n_iter}."
+    ),
+    unresponsive = c(
+      "The statistic does not respond to each parameter, so the search ended at step {steps}.",
+      i = "Try another {.arg start} or {.arg statistic}."
+    ),
+    stuck = c(
+      "The search ended after {steps} step{?s}, at the edge of where the filter can run.",
+      i = "Check {.arg lower}, {.arg upper} and any {.arg gain}."
+    )
+  )
+  if (!is.null(bullets)) caution("convergence", bullets)
+}
+
+#' @export
+coef.implicitpf_trace <- function(object, ...) {
+  columns <- estimation_of(object)$columns
+  last <- columns$iteration == max(columns$iteration)
+  stats::setNames(columns$estimate[last], columns$parameter[last])
+}
+
+#' @export
+print.implicitpf_trace <- function(x, ...) {
+  if (is_whole_estimation(x)) {
+    record <- estimation_of(x)
+    ending <- switch(record$outcome,
+      finished = "with fixed gains",
+      settled = sprintf("settled; the last is the mean of the %d before it", record$averaged),
+      "did not settle"
+    )
+    writeLines(c(
+      paste("Stochastic approximation with", describe_filter(record$settings)),
+      sprintf("Steps: %d, %s", max(x$iteration), ending), paste("Result:", show_params(coef(x)))
+    ))
+  }
+  print(as.data.frame(x), ...)
+  invisible(x)
+}
+
+#' @export
+plot.implicitpf_trace <- function(x, ...) {
+  result <- coef(x)
+  draw_by_parameter(names(result), function(name) {
+    trace <- x[x$parameter == name, ]
+    frame <- list(
+      x = trace$iteration, y = trace$estimate, type = "o", pch = 16, cex = 0.7,
+      col = plot_colours[["mean"]], log = if (all(trace$estimate > 0)) "y" else "",
+      xlab = "iteration", ylab = name
+    )
+    do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
+    graphics::abline(h = result[[name]], lty = 2, col = plot_colours[["other"]])
+    graphics::mtext(
+      paste("result:", format(result[[name]], digits = 4)),
+      adj = 1, line = 0.2, cex = 0.85 * graphics::par("cex"), col = plot_colours[["other"]]
+    )
+  })
+  invisible(x)
+}

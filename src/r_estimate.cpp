@@ -1,0 +1,51 @@
+// R's entry points to the estimators.
+#include "estimation/increments.h"
+#include "estimation/robbins_monro.h"
+#include "run.h"
+
+using Rcpp::as;
+using Rcpp::Named;
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector core_estimation_draws(const double seed, const int index, const int count) {
+  ipf::Stream stream(as_seed(seed), ipf::Purpose::estimate, index);
+  Rcpp::NumericVector draws(count);
+  for (double& draw : draws) draw = stream.uniform();
+  return draws;
+}
+
+// `states` are counted from 0, and a `segment` of 0 means that there are none.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& timeline,
+                           const Rcpp::List& settings, const std::vector<int>& states,
+                           const int segment) {
+  Run run(bound, timeline, settings, R_NilValue);
+  ipf::IncrementRecorder recorder(run.model, run.timeline, run.workers);
+  const ipf::ResamplingRule rule{ipf::resampling_named(as<std::string>(settings["resampling"])),
+                                 as<double>(settings["ess_threshold"])};
+  const Rcpp::List reports = wrap_reports(ipf::record_increments(
+      recorder, run.state, *run.proposal, run.timeline, rule, run.lag, segment, run.workers));
+  return Rcpp::List::create(Named("reports") = reports,
+                            Named("autocorrelation") = recorder.autocorrelation(states));
+}
+
+// `statistic` binds the model at a point, which only R can do, and runs the filter there. Without
+// `rule$gains` the loop finds its own.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_identify(const Rcpp::Function& statistic, const std::vector<double>& start,
+                         const Rcpp::List& rule) {
+  static const char* const outcomes[] = {"finished", "settled", "unsettled", "unresponsive",
+                                         "stuck"};
+  const ipf::Statistic evaluate = [&](const ipf::Point& point, const int replicate) {
+    return as<ipf::Point>(statistic(point, replicate + 1));
+  };
+  const ipf::Approximation trace =
+      Rf_isNull(rule["gains"])
+          ? ipf::find_root(evaluate, start,
+                           {as<int>(rule["n_iter"]), as<double>(rule["tolerance"]),
+                            as<ipf::Point>(rule["least_units"])})
+          : ipf::follow_gains(evaluate, start, as<std::vector<double>>(rule["gains"]));
+  return Rcpp::List::create(Named("points") = trace.points, Named("statistics") = trace.statistics,
+                            Named("outcome") = outcomes[static_cast<int>(trace.outcome)],
+                            Named("averaged") = trace.averaged);
+}
