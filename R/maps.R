@@ -34,7 +34,8 @@
 #' lead to a row, those of the initial state included, so F is scalar for a model with one noise
 #' and data at every step. Time grows in proportion to the steps. Where F is quadratic, as it is
 #' with linear Gaussian observations at every step, all the maps but `"trace"` are the optimal
-#' proposal. If the noise is also additive, that is computed for all the particles at once.
+#' proposal. If the noise is also additive, that is computed for all the particles at once. With a
+#' `lag`, one Gauss-Newton solve for the whole cloud adds a quadratic for the later data to each F.
 #'
 #' [diagnostics()] gains four columns: `iterations`, the mean number in a solve by Algorithm A or B,
 #' and the numbers of particles that were `unsolved`, that were `violations` of the map's
@@ -61,7 +62,7 @@
 #' | Fault | Threshold for a particle | For [implicit_sample()] |
 #' |---|---|---|
 #' | F is not U-shaped, or Algorithm A folds back | 1e-4 of the mass | 1e-6 |
-#' | Mass lies where \eqn{|\xi| > \sqrt{m} + 3.5} | 1e-2 of the mass | 1e-3 |
+#' | Mass lies where \eqn{\xi} is longer than \eqn{\sqrt{m} + 3.5} | 1e-2 of the mass | 1e-3 |
 #' | The trace map's variance is infinite, or a solve fails | any | any |
 #'
 #' A failed solve is never dropped or drawn again. Algorithm A keeps its last iterate. Algorithm B

@@ -52,7 +52,7 @@ double ModeMixture::log_density(const Vector& x) {
     }
   }
   const double largest = *std::max_element(responsibilities_.begin(), responsibilities_.end());
-  for (double& term : responsibilities_) term = term > largest - 50 ? std::exp(term - largest) : 0;
+  for (double& term : responsibilities_) term = term > largest - 30 ? std::exp(term - largest) : 0;
   const double sum = sum_of(responsibilities_);
   for (double& term : responsibilities_) term /= sum;
   return largest + std::log(sum);
@@ -115,7 +115,7 @@ ModeMixture::Pilot ModeMixture::run_pilot(Objective& objective, const int count,
 void ModeMixture::refit(const Pilot& pilot) {
   struct Sums {
     Vector first;
-    Matrix second;
+    Matrix second;  // its lower triangle
     std::array<double, kTails> share{};
     double pull = 0, squares = 0;
   };
@@ -133,11 +133,14 @@ void ModeMixture::refit(const Pilot& pilot) {
         weight += part;
         pull += freedom == 0 ? part : part * (freedom + size_) / (freedom + distances_[k]);
       }
+      if (weight == 0) continue;
       deviation = x - components_[k].extent.centre;
       sums[k].squares += weight * weight;
       sums[k].pull += pull;
       sums[k].first += pull * deviation;
-      add_outer(view(sums[k].second), {deviation.data(), size_, 1}, pull);
+      for (int j = 0; j < size_; ++j) {
+        sums[k].second.col(j).tail(size_ - j) += (pull * deviation[j]) * deviation.tail(size_ - j);
+      }
     }
   }
   for (std::size_t k = 0; k < sums.size(); ++k) {
@@ -172,7 +175,7 @@ void ModeMixture::add_component(const Pilot& pilot) {
 
 // The mixture that is kept is the one whose own pilot was the most efficient.
 void ModeMixture::fit(Objective& objective, const std::vector<Mode>& modes, Stream& stream) {
-  constexpr int kRounds = 12, kRoundsBeforeGrowth = 2;
+  constexpr int kRounds = 12, kRoundsBeforeGrowth = 2, kPatience = 3;
   constexpr double kGoodEnough = 0.9, kPoor = 0.7;
   size_ = objective.size();
   components_.clear();
@@ -184,14 +187,17 @@ void ModeMixture::fit(Objective& objective, const std::vector<Mode>& modes, Stre
   const int count = std::min(4000 + 200 * (size_ + static_cast<int>(modes.size())), 12000);
   std::vector<Component> best = components_;
   double best_efficiency = 0;
-  for (int round = 0; round < kRounds && best_efficiency < kGoodEnough; ++round) {
+  for (int round = 0, last_gain = 0; round < kRounds; ++round) {
     const Pilot pilot = run_pilot(objective, count, stream);
     if (pilot.efficiency == 0) break;
+    if (pilot.efficiency > 1.05 * best_efficiency) last_gain = round;
     if (pilot.efficiency > best_efficiency) {
       best = components_;
       log_total_ = pilot.log_total;
       best_efficiency = pilot.efficiency;
     }
+    if (best_efficiency > kGoodEnough || (round - last_gain >= kPatience && best_efficiency > 0.3))
+      break;
     if (round >= kRoundsBeforeGrowth && pilot.efficiency < kPoor) add_component(pilot);
     refit(pilot);
     refit(pilot);
