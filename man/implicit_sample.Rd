@@ -61,8 +61,9 @@ With \code{map = "auto"}, an F that is scalar, or a sum of terms in one variable
 wherever it has mass, and gets nearly equal weights. For any other F, descents from many starts
 look for modes, up to about 1,000 standard deviations from those already found. Pilot draws then
 fit a mixture to them. Part of it has Cauchy tails, which keeps the weights bounded for all but
-still heavier ones. No search can promise to find every mode. \link{implicitpf_maps} describes the
-other maps, and what happens when their assumptions fail.
+still heavier ones. No search can promise to find every mode, and at most 100 are kept, with a
+warning if there are more. \link{implicitpf_maps} describes the other maps,
+and what happens when their assumptions fail.
 
 Where the density is 0, F should be \code{Inf}, as in \code{~ ifelse(x > 0, x - 2 * log(x), Inf)}. A draw
 at which it is \code{NaN} also gets weight 0, with a warning. There is a warning too if the effective

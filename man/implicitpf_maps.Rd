@@ -42,7 +42,8 @@ A named map solves once for each particle. The variables are the noises of all t
 lead to a row, those of the initial state included, so F is scalar for a model with one noise
 and data at every step. Time grows in proportion to the steps. Where F is quadratic, as it is
 with linear Gaussian observations at every step, all the maps but \code{"trace"} are the optimal
-proposal. If the noise is also additive, that is computed for all the particles at once.
+proposal. If the noise is also additive, that is computed for all the particles at once. With a
+\code{lag}, one Gauss-Newton solve for the whole cloud adds a quadratic for the later data to each F.
 
 \code{\link[posterior:diagnostics]{diagnostics()}} gains four columns: \code{iterations}, the mean number in a solve by Algorithm A or B,
 and the numbers of particles that were \code{unsolved}, that were \code{violations} of the map's
@@ -72,7 +73,7 @@ other F is probed along random lines through its minimum, one for each particle 
 A fault gives a warning of class \code{implicitpf_warning_map}, which names a map that would serve:\tabular{lll}{
    Fault \tab Threshold for a particle \tab For \code{\link[=implicit_sample]{implicit_sample()}} \cr
    F is not U-shaped, or Algorithm A folds back \tab 1e-4 of the mass \tab 1e-6 \cr
-   Mass lies where \eqn{|\xi| > \sqrt{m} + 3.5} \tab 1e-2 of the mass \tab 1e-3 \cr
+   Mass lies where \eqn{\xi} is longer than \eqn{\sqrt{m} + 3.5} \tab 1e-2 of the mass \tab 1e-3 \cr
    The trace map's variance is infinite, or a solve fails \tab any \tab any \cr
 }
 
