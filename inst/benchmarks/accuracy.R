@@ -1,13 +1,11 @@
 # The default filter, likelihood and smoother against the reference answers.
-# Run from this folder: Rscript accuracy.R
+# Rscript inst/benchmarks/accuracy.R
 
-source("harness.R")
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
+source(file.path(folder, "harness.R"))
 
 exact_states <- read.csv(reference_file("exact_states.csv"))
-show <- function(title, rows) {
-  cat("\n", title, "\n", sep = "")
-  print(do.call(rbind, rows), digits = 3, row.names = FALSE)
-}
 
 likelihood_row <- function(name) {
   run <- function(seed) log_likelihood(cases[[name]]$model, cases[[name]]$data, 1000, seed = seed)
@@ -56,14 +54,14 @@ backward_row <- function(depth) {
 
 describe_setup()
 one_state <- unique(exact_states$case)
-show("log_likelihood(), 1,000 particles, 20 seeds", lapply(rownames(answers), likelihood_row))
-show(
+show_table("log_likelihood(), 1,000 particles, 20 seeds", lapply(rownames(answers), likelihood_row))
+show_table(
   "implicit_filter(), 2,000 particles",
   lapply(one_state, state_row, implicit_filter, c("filter_mean", "filter_sd"))
 )
-show(
+show_table(
   "implicit_smoother(), 2,000 particles",
   lapply(one_state, state_row, implicit_smoother, c("smooth_mean", "smooth_sd"))
 )
-show("implicit_filter(), lorenz96, 200 particles", lapply(1:3, lorenz96_row))
-show("Backward sampling, double_well", lapply(c(0, 1, 5), backward_row))
+show_table("implicit_filter(), lorenz96, 200 particles", lapply(1:3, lorenz96_row))
+show_table("Backward sampling, double_well", lapply(c(0, 1, 5), backward_row))

@@ -30,14 +30,16 @@ time_in_turns <- function(functions, rounds = 3, ...) {
   apply(do.call(cbind, times), 1, median)
 }
 
-# Stops unless two samples of log-likelihoods have the same mean, within four standard errors.
-check_agreement <- function(ours, theirs, label) {
+# Stops unless two samples of log-likelihoods have the same mean, within four standard errors
+# and `slack`.
+check_agreement <- function(ours, theirs, label, slack = 0) {
   error <- sqrt(var(ours) / length(ours) + var(theirs) / length(theirs))
   cat(sprintf(
     "%s: mean log-likelihoods %.3f and %.3f, standard error of the difference %.3f\n",
     label, mean(ours), mean(theirs), error
   ))
-  if (!isTRUE(abs(mean(ours) - mean(theirs)) <= 4 * error)) stop("The two disagree on ", label)
+  agree <- abs(mean(ours) - mean(theirs)) <= 4 * error + slack
+  if (!isTRUE(agree)) stop("The two disagree on ", label)
 }
 
 describe_setup <- function(packages = character()) {
@@ -49,4 +51,9 @@ describe_setup <- function(packages = character()) {
     toString(c(R.version.string, paste(packages, versions))),
     toString(c(sub(".*: ", "", head(cpu, 1)), paste(implicitpf:::core_kernels()[1], "kernels"))), ""
   ))
+}
+
+show_table <- function(title, rows) {
+  cat("\n", title, "\n", sep = "")
+  print(do.call(rbind, rows), digits = 3, row.names = FALSE)
 }

@@ -1,7 +1,9 @@
 # The default likelihood on models that are not reference cases, beside SIR with many particles.
-# Run from this folder: Rscript other-models.R [SIR particles] [pattern]
+# Rscript inst/benchmarks/other-models.R [SIR particles] [pattern]
 
-source("harness.R")
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
+source(file.path(folder, "harness.R"))
 
 arguments <- commandArgs(trailingOnly = TRUE)
 many <- if (length(arguments) > 0) as.numeric(arguments[1]) else 5e5

@@ -49,7 +49,7 @@ void Engine::predict(const Cloud& cloud, Proposal& proposal, const double cautio
     std::array<double, kBlockSize> floor;
     fill_row(floor.data(), std::log(caution), lanes);
     shift_row(psi, psi, std::log1p(-caution) - log_mean, lanes);
-    kernels().log_add(psi, floor.data(), lanes);
+    log_add(psi, floor.data(), lanes);
   });
   weigh_predictions(cloud);
 }

@@ -260,8 +260,8 @@ void Steering::move_with_many(const Move& move, const Mixture& mixture, const do
   add_row(log_mixture, 1, row(log_shares, count), lanes);
   for (int g = 0; g < count; ++g) {
     add_row(log_ratios_[g], 1, row(log_shares, g), lanes);
-    kernels().log_add(log_mixture, log_ratios_[g], lanes);
   }
+  kernels().log_sum(log_mixture, log_mixture, log_ratios_.data(), kBlockSize, count, lanes);
   const double minus_one = -1;
   kernels().combine(log_ratios_[0], log_prior, 0, &minus_one, log_mixture, 1, 1, lanes);
   add_row(move.block.log_weight, 1, log_ratios_[0], lanes);

@@ -30,7 +30,7 @@ void Tries::run(const Move& move, const int tries, const int state_count,
               move.thread,
               recorded > 0 ? noise_.data() : nullptr});
     if (move.failures.count == 0) move.failures = later;
-    kernels().log_add(block.log_weight, log_weight.data(), lanes);
+    log_add(block.log_weight, log_weight.data(), lanes);
     for (int i = 0; i < lanes; ++i) {
       log_weight[i] = log_weight[i] == -kInf ? -kInf : log_weight[i] - block.log_weight[i];
     }

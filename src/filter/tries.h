@@ -10,9 +10,11 @@
 
 namespace ipf {
 
-// The tries that bring weights with this relative variance down to about 1/2.
+// For weights with this relative variance. Effort that follows its root gives a whole run the least
+// variance for its time.
 inline int tries_for(const double variance, const int most) {
-  return 2 * variance < most ? std::max(1, static_cast<int>(std::lround(2 * variance))) : most;
+  const double tries = 2 * std::sqrt(std::max(variance, 0.0));
+  return tries < most ? std::max(1, static_cast<int>(std::lround(tries))) : most;
 }
 
 // Each thread needs its own.

@@ -138,7 +138,7 @@ void Blend::predict(const int block, double* out, const int particles) const {
   const int lanes = padded(particles);
   const double share = mixture_.defensive_share;
   fill_row(out, std::log(share / (1 - share)), lanes);
-  for (int g = 0; g < mixture_.size(); ++g) kernels().log_add(out, parts_[at(g, block)], lanes);
+  kernels().log_sum(out, out, parts_[block], at(1, 0) * kBlockSize, mixture_.size(), lanes);
   shift_row(out, out, std::log1p(-share), lanes);
 }
 
@@ -150,15 +150,15 @@ void Blend::move(const Move& move) {
   shares.reserve(count + 2);
   double* total = shares[count + 1];
   fill_row(shares[count], std::log(mixture_.defensive_share), lanes);
-  shift_row(total, shares[count], 0, lanes);
+
   for (int g = 0; g < count; ++g) {
     const double* parts = parts_[at(g, 0)];
     double* share = shares[g];
     for (int lane = 0; lane < move.block.lanes; ++lane)
       share[lane] = guided + parts[move.ancestors[lane]];
     std::fill(share + move.block.lanes, share + lanes, 0.0);
-    kernels().log_add(total, share, lanes);
   }
+  kernels().log_sum(total, shares[count], shares.data(), kBlockSize, count, lanes);
   for (int g = 0; g <= count; ++g) add_row(shares[g], -1, total, lanes);
   steerings_[move.thread].move(move, mixture_, shares.data());
 }

@@ -13,7 +13,9 @@ constexpr double kSlightBend = 0.3, kSharpBend = 1, kSlightGap = 4;
 // In log evidence below the best mode: what is dropped, and what counts as a find.
 constexpr double kNegligible = 14, kNotable = 7;
 constexpr std::size_t kMostModes = 8;
-constexpr int kMostRounds = 12, kLongGap = 10, kMostBlindTries = 12;
+constexpr int kMostRounds = 12, kLongGap = 10, kMostBlindTries = 8;
+// About the most that one block of pilots can measure.
+constexpr double kGreatestBlindVariance = 16;
 
 class Search {
  public:
@@ -91,7 +93,7 @@ Modes find_modes(const Problem& problem, const int row, const Gaussian& start, c
   if (modes.bend > kSharpBend && problem.timeline.length(row) >= kLongGap &&
       problem.derivatives.linear_observations && problem.timeline.observed(row)) {
     const double variance = pilot.blind_variance(row, start, stream);
-    if (variance < kMostBlindTries) {
+    if (variance < kGreatestBlindVariance) {
       modes.blind_tries = tries_for(variance, kMostBlindTries);
       return modes;
     }

@@ -169,9 +169,9 @@ std::vector<int> Pilot::choose_lanes(const std::vector<Guide>& known) const {
   if (sound.size() < 12) return sound;
   const int regardless = sound.front();
   const auto count = static_cast<Eigen::Index>(sound.size() / 4);
-  std::partial_sort(
-      sound.begin(), sound.begin() + count, sound.end(),
-      [&](const int a, const int b) { return fit[a] > fit[b] || (fit[a] == fit[b] && a < b); });
+  const auto better = [&](const int a, const int b) { return fit[a] > fit[b]; };
+  std::nth_element(sound.begin(), sound.begin() + count, sound.end(), better);
+  std::iter_swap(sound.begin(), std::min_element(sound.begin(), sound.begin() + count, better));
   Eigen::ArrayXXd ends(problem_.model.state_count, count);
   for (Eigen::Index k = 0; k < count; ++k) {
     for (Eigen::Index i = 0; i < ends.rows(); ++i) ends(i, k) = states_[i][sound[k]];

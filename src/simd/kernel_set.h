@@ -12,7 +12,7 @@ namespace {
 
 constexpr Kernels kernel_set(const char* name) {
   return {name,       run_code, draw_bits, draw_normals, mirror,       combine, add_products,
-          copy_where, log_add,  cap,       all_finite,   exponentiate, moments};
+          copy_where, log_sum,  cap,       all_finite,   exponentiate, moments};
 }
 
 }  // namespace

@@ -45,8 +45,9 @@ struct Kernels {
   // out = from in the lanes where label == wanted.
   void (*copy_where)(double* out, const double* from, const double* label, double wanted,
                      int lanes);
-  // out = log(exp(out) + exp(other)), where a NaN counts as -Inf.
-  void (*log_add)(double* out, const double* other, int lanes);
+  // out = log(exp(base) + sum of exp(rows[j * stride])), where a NaN counts as -Inf.
+  void (*log_sum)(double* out, const double* base, const double* rows, std::ptrdiff_t stride,
+                  int row_count, int lanes);
   // out = min(out, most), which keeps a NaN.
   void (*cap)(double* out, double most, int lanes);
   bool (*all_finite)(const double* rows, int row_count, int lanes);
@@ -57,7 +58,7 @@ struct Kernels {
 
 const Kernels& kernels();
 
-// Shorthands for common uses of `combine`.
+// Shorthands for common uses of the kernels.
 inline void fill_row(double* out, const double value, const int lanes) {
   kernels().combine(out, nullptr, value, nullptr, nullptr, 0, 1, lanes);
 }
@@ -66,6 +67,10 @@ inline void shift_row(double* out, const double* from, const double by, const in
 }
 inline void add_row(double* out, const double factor, const double* other, const int lanes) {
   kernels().combine(out, out, 0, &factor, other, 1, 1, lanes);
+}
+
+inline void log_add(double* out, const double* other, const int lanes) {
+  kernels().log_sum(out, out, other, 0, 1, lanes);
 }
 
 // The builds that this processor can run, fastest first.

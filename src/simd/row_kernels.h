@@ -50,14 +50,23 @@ IPF_TARGET void copy_where(double* out, const double* from, const double* label,
   }
 }
 
-IPF_TARGET void log_add(double* out, const double* other, const int lanes) {
+// Only where every term is -Inf is the sum below 1.
+IPF_TARGET void log_sum(double* out, const double* base, const double* rows,
+                        const std::ptrdiff_t stride, const int row_count, const int lanes) {
   const Vec nothing = splat(-kInf);
   for (int i = 0; i < lanes; i += kWidth) {
-    Vec a = load(out + i), b = load(other + i);
-    a = a == a ? a : nothing;
-    b = b == b ? b : nothing;
-    const Vec gap = a == b ? Vec{} : vector_abs(a - b);
-    store(out + i, (a < b ? b : a) + log_of_normal(1 + vector_exp(-gap)));
+    const Vec first = load(base + i);
+    Vec largest = first > nothing ? first : nothing;
+    for (std::ptrdiff_t j = 0; j < row_count; ++j) {
+      const Vec x = load(rows + j * stride + i);
+      largest = x > largest ? x : largest;
+    }
+    Vec sum{};
+    for (std::ptrdiff_t j = -1; j < row_count; ++j) {
+      const Vec below = (j < 0 ? first : load(rows + j * stride + i)) - largest;
+      sum += below > splat(-40) ? exp_in_range(below > splat(-40) ? below : Vec{}) : Vec{};
+    }
+    store(out + i, largest + log_of_normal(sum > splat(1) ? sum : splat(1)));
   }
 }
 

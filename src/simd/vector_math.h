@@ -63,6 +63,12 @@ IPF_INLINE Vec series(const Vec x) {
 
 IPF_INLINE Vec power_of_two(const Vec n) { return as_double(as_bits(n + (kRounder + 1023)) << 52); }
 
+// For |x| < 700.
+IPF_INLINE Vec exp_in_range(const Vec x) {
+  const Vec n = (x * 1.4426950408889634 + kRounder) - kRounder;
+  return series<exp_term, 13>((x - n * kLogTwoHigh) - n * kLogTwoLow) * power_of_two(n);
+}
+
 // exp(x) = 2^n exp(r) with |r| <= log(2) / 2. Scaling in two halves lets the result underflow
 // gradually and overflow to Inf.
 IPF_INLINE Vec vector_exp(Vec x) {

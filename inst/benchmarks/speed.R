@@ -1,0 +1,173 @@
+# Speed and memory, against pomp, bssm and ourselves: Rscript inst/benchmarks/speed.R [pattern]
+#
+# The peers are installed into a cache of their own if they are missing; bssm takes about ten
+# minutes to build. A pattern picks some of the sections named at the end.
+
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
+source(file.path(folder, "harness.R"))
+source(file.path(folder, "pomp-models.R"))
+source(file.path(folder, "bssm-models.R"))
+
+need_peer <- function(package) {
+  cache <- file.path(tools::R_user_dir("implicitpf-peers", "cache"), getRversion()[, 1:2])
+  dir.create(cache, recursive = TRUE, showWarnings = FALSE)
+  .libPaths(c(cache, .libPaths()))
+  if (!nzchar(system.file(package = package))) {
+    if ("@CRAN@" %in% getOption("repos", "@CRAN@")) chooseCRANmirror(ind = 1, local.only = TRUE)
+    install.packages(package, lib = cache)
+  }
+  cat("\n", package, " ", format(packageVersion(package)), "\n", sep = "")
+}
+
+quietly <- function(code) suppressWarnings(code, classes = "implicitpf_warning_collapse")
+
+# A function that runs our likelihood once.
+ours <- function(case, n_particles, ...) {
+  function() quietly(log_likelihood(case$model, case$data, n_particles, ...))$log_lik
+}
+
+sir <- function(case, n_particles, ...) ours(case, n_particles, filter = "sir", ...)
+
+first_rows <- function(case, count) list(model = case$model, data = head(case$data, count))
+
+# The median, over rounds in which the two take turns, of the first's time over the second's.
+time_ratio <- function(measure, first, second, clock = "cpu") {
+  seconds <- replicate(3, c(time_call(first, clock), time_call(second, clock)))
+  data.frame(
+    measure,
+    first = median(seconds[1, ]), second = median(seconds[2, ]),
+    ratio = median(seconds[1, ] / seconds[2, ])
+  )
+}
+
+# The same for the variance of the log-likelihood times the CPU time.
+work_ratio <- function(measure, first, second, runs) {
+  samples <- Map(function(f, count) replicate(count, f()), list(first, second), runs)
+  spread <- vapply(samples, sd, 0)
+  times <- time_ratio(measure, first, second)
+  row <- cbind(times[1:3], first_sd = spread[1], second_sd = spread[2])
+  structure(cbind(row, ratio = times$ratio * (spread[1] / spread[2])^2), samples = samples)
+}
+
+# pfilter() resamples at every row, so we do too.
+against_pomp <- function() {
+  need_peer("pomp")
+  pfilter <- function(peer, n) function() pomp::logLik(pomp::pfilter(peer, Np = n))
+  rows <- lapply(names(pomp_models), function(name) {
+    # Over all of lorenz96 both filters collapse, and any two models would seem to agree.
+    short <- first_rows(cases[[name]], if (name == "lorenz96") 2 else 20)
+    check_agreement(
+      replicate(20, sir(short, 2000, ess_threshold = 1)()),
+      replicate(20, pfilter(pomp_models[[name]](short), 2000)()), paste("The start of", name)
+    )
+    peer <- pomp_models[[name]](cases[[name]])
+    sizes <- c(10000, if (name == "double_well") 100)
+    do.call(rbind, lapply(sizes, function(n) {
+      time_ratio(paste(name, n), pfilter(peer, n), sir(cases[[name]], n, ess_threshold = 1))
+    }))
+  })
+  show_table("CPU seconds of pomp, then of our SIR, by case and particles", rows)
+}
+
+against_bssm <- function() {
+  need_peer("bssm")
+  rows <- lapply(names(bssm_models), function(name) {
+    peer <- bssm_models[[name]](cases[[name]])
+    psi <- function() {
+      stats::logLik(peer, particles = 1000, method = "psi", seed = sample.int(1e9, 1))
+    }
+    runs <- c(if (name == "lorenz96") 10 else 30, 30)
+    row <- work_ratio(name, psi, ours(cases[[name]], 1000), runs)
+    samples <- attr(row, "samples")
+    check_agreement(samples[[2]], samples[[1]], name, slack = answers[name, "uncertainty"])
+    row
+  })
+  show_table("Variance times CPU seconds of bssm, then of our default; 1,000 particles", rows)
+}
+
+hard_cases <- function() {
+  rows <- lapply(rownames(answers)[answers$kind == "hard"], function(name) {
+    work_ratio(name, ours(cases[[name]], 1000), sir(cases[[name]], 1000), c(200, 400))
+  })
+  show_table("Variance times CPU seconds of our default, then of our SIR; 1,000 particles", rows)
+}
+
+overheads <- function() {
+  well <- cases$double_well
+  lorenz <- cases$lorenz63
+  summaries <- function() quietly(sir_filter(lorenz$model, lorenz$data, 10000))
+  one <- sir(lorenz, 1e5, seed = 1)
+  two <- sir(lorenz, 1e5, seed = 1, threads = 2)
+  stopifnot(identical(one(), two()))
+  show_table("Seconds of the first, then of the second", list(
+    time_ratio("algorithm_a, SIR; 1,000", ours(well, 1000, map = "algorithm_a"), sir(well, 1000)),
+    time_ratio("algorithm_a, SIR; 10,000", ours(well, 1e4, map = "algorithm_a"), sir(well, 1e4)),
+    time_ratio("sir_filter(), its likelihood", summaries, sir(lorenz, 10000)),
+    time_ratio("one thread, two; SIR", one, two, clock = "elapsed"),
+    time_ratio(
+      "one thread, two; default", ours(lorenz, 1e5), ours(lorenz, 1e5, threads = 2),
+      clock = "elapsed"
+    )
+  ))
+}
+
+lorenz96 <- function(size) {
+  i <- seq_len(size)
+  ring <- function(shift) (i + shift - 1) %% size + 1
+  formulas <- function(...) lapply(sprintf(...), as.formula)
+  model <- sde_model(
+    formulas(
+      "dx%d ~ ((x%d - x%d) * x%d - x%d + 8) * dt + dw%d", i, ring(1), ring(-2), ring(-1), i, i
+    ),
+    formulas("y%d ~ normal(x%d, 1)", i, i), formulas("x%d ~ normal(2, 1)", i),
+    step = 0.005, t0 = 0
+  )
+  list(model = model, data = simulate(model, times = 1:20 / 20, seed = 1))
+}
+
+scaling <- function() {
+  base <- cases$lorenz63
+  long <- within(base, data <- simulate(model, times = 1:1000 / 10, seed = 1))
+  fine <- within(base, model$step <- model$step / 10)
+  rows <- lapply(c("sir", "implicit"), function(filter) {
+    run <- function(case, n = 2000) ours(case, n, filter = filter)
+    rbind(
+      time_ratio(paste("particles,", filter), run(base, 20000), run(base)),
+      time_ratio(paste("observations,", filter), run(long), run(first_rows(long, 100))),
+      time_ratio(paste("steps,", filter), run(fine), run(base))
+    )
+  })
+  states <- time_ratio("states, sir", sir(lorenz96(400), 2000), sir(lorenz96(40), 2000))
+  show_table("CPU seconds with ten times as many, then without", c(rows, list(states)))
+}
+
+# Peak resident memory of a new process, which only Linux reports.
+memory <- function() {
+  peak <- function(code) {
+    lines <- c(
+      sprintf("source(%s)", deparse(file.path(folder, "harness.R"))), code,
+      "cat(grep('VmHWM', readLines('/proc/self/status'), value = TRUE))"
+    )
+    report <- system2(file.path(R.home("bin"), "Rscript"), "-", input = lines, stdout = TRUE)
+    as.numeric(gsub("[^0-9]", "", report[length(report)])) / 1024
+  }
+  if (!file.exists("/proc/self/status")) {
+    return(cat("\nMemory is not measured on this system.\n"))
+  }
+  idle <- peak("")
+  run <- "x <- with(cases$lorenz63, log_likelihood(model, data, 1e6, filter = '%s'))"
+  rows <- lapply(c("sir", "implicit"), function(filter) {
+    data.frame(filter, megabytes = peak(sprintf(run, filter)) - idle)
+  })
+  show_table("Memory above an idle R, for a million particles on lorenz63", rows)
+}
+
+sections <- list(
+  pomp = against_pomp, bssm = against_bssm, hard = hard_cases, overheads = overheads,
+  scaling = scaling, memory = memory
+)
+describe_setup()
+set.seed(1)
+pattern <- c(commandArgs(trailingOnly = TRUE), ".")[1]
+for (section in sections[grep(pattern, names(sections))]) section()
