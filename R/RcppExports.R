@@ -29,8 +29,16 @@ core_simulate <- function(bound, timeline, settings, progress) {
     .Call(`_implicitpf_core_simulate`, bound, timeline, settings, progress)
 }
 
-core_kalman <- function(bound, timeline, progress) {
-    .Call(`_implicitpf_core_kalman`, bound, timeline, progress)
+core_kalman <- function(bound, timeline, progress, state = NULL, watch = NULL) {
+    .Call(`_implicitpf_core_kalman`, bound, timeline, progress, state, watch)
+}
+
+core_forecast <- function(bound, timeline, settings, progress, watch) {
+    .Call(`_implicitpf_core_forecast`, bound, timeline, settings, progress, watch)
+}
+
+core_step_ahead <- function(bound, timeline, settings, progress, watch) {
+    .Call(`_implicitpf_core_step_ahead`, bound, timeline, settings, progress, watch)
 }
 
 core_evaluate <- function(graph, params, nodes, states, shared, order = 0L) {

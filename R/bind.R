@@ -95,8 +95,17 @@ bind_model <- function(model, params = NULL) {
 }
 
 # The values of nodes that do not read the data: a column for each, and a row for each row of the
-# matrix `states`. `rows` says which row of the data each belongs to.
-evaluate_nodes <- function(bound, nodes, states, data, rows) {
-  shared <- cbind(data$clock[rows], 0, 0, t(data$covariates)[rows, , drop = FALSE])
-  core_evaluate(bound$compiled$graph, bound$params, nodes, states, shared)
+# matrix `states`. `rows` says which row of the data each belongs to. With `order = 1` each node
+# gives its gradient instead.
+evaluate_nodes <- function(bound, nodes, states, data, rows, order = 0) {
+  shared <- cbind(data$clock[rows], 0, 0, t(data$covariates[, rows, drop = FALSE]))
+  core_evaluate(bound$compiled$graph, bound$params, nodes, states, shared, order)
+}
+
+# The same for the arguments of the families, with a matrix for each observation formula.
+evaluate_arguments <- function(bound, states, data, rows) {
+  nodes <- lapply(bound$compiled$observations, `[[`, "arguments")
+  values <- evaluate_nodes(bound, unlist(nodes), states, data, rows)
+  owner <- rep(seq_along(nodes), lengths(nodes))
+  lapply(seq_along(nodes), function(index) values[, owner == index, drop = FALSE])
 }

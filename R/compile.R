@@ -6,7 +6,7 @@ build_id <- format(Sys.time(), "%Y%m%d%H%M%OS6")
 # All that the graph depends on. It is a cache, and is rebuilt if any of this has changed.
 model_source <- function(model) {
   parts <- c("dynamics", "observations", "initial", "definitions", "covariates", "reset")
-  list(build_id, names(model$params), model[parts])
+  list(build_id, names(model$params), model[parts], model$functions)
 }
 
 compile_model <- function(model) {
@@ -14,13 +14,15 @@ compile_model <- function(model) {
   named <- function(role) declared$name[declared$role == role]
   states <- named("state")
   graph <- new_graph()
-  lookup <- new_lookup(graph, declared)
+  parts <- if (!is.null(model$functions)) describe_functions(model, states, named("observation"))
+  lookup <- with_calls(new_lookup(graph, declared), graph, parts)
   scope_of <- function(formula) new_scope(graph, lookup, formula)
 
-  dynamics <- compile_dynamics(model, states, dynamics_scopes(model, graph, declared))
+  dynamics <- compile_dynamics(model, states, dynamics_scopes(model, graph, declared, parts))
   initial <- compile_initial(model, states, scope_of)
   observations <- compile_observations(model, scope_of)
   gaussian <- observations$gaussian
+  calls <- if (!is.null(parts)) list(functions = call_table(parts, model, initial, graph))
   list(
     source = model_source(model),
     states = states,
@@ -36,7 +38,7 @@ compile_model <- function(model) {
       c(gaussian, list(initial_means = initial$mean, initial_sds = initial$sd))
     },
     checks = gather(c(initial$checks, observations$checks)),
-    graph = graph$table()
+    graph = c(graph$table(), calls)
   )
 }
 
@@ -55,12 +57,12 @@ range_check <- function(node, range, what, section, index) {
 
 # The equations see a state in `reset` as 0 in the first step after a row. The observations at that
 # row must not, so the equations have their own table of names.
-dynamics_scopes <- function(model, graph, declared) {
+dynamics_scopes <- function(model, graph, declared, parts) {
   states <- declared$name[declared$role == "state"]
   for (name in setdiff(model$reset, states)) {
     fail("model", c("{.code {name}} in {.arg reset} is not a state.", suggest(name, states)))
   }
-  lookup <- new_lookup(graph, declared, model$reset)
+  lookup <- with_calls(new_lookup(graph, declared, model$reset), graph, parts)
   function(formula) new_scope(graph, lookup, formula)
 }
 

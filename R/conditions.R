@@ -7,6 +7,7 @@
 #' |---|---|
 #' | `implicitpf_error_argument` | An argument is unknown, or has the wrong type or range. |
 #' | `implicitpf_error_model` | A formula cannot be understood. |
+#' | `implicitpf_error_function` | A function of a [function_model()] failed, or gave a bad value. |
 #' | `implicitpf_error_params` | The parameter values do not give a valid model. |
 #' | `implicitpf_error_data` | See [implicitpf_input]. |
 #' | `implicitpf_error_limit` | The request is past a limit. |
@@ -15,6 +16,8 @@
 #' | `implicitpf_error_stopped` | A filter could not go on. The field `results` has its fit. |
 #' | `implicitpf_warning_stopped` | The same in [log_likelihood()], which gives `-Inf`. |
 #' | `implicitpf_warning_collapse` | Nearly all the weight fell on a few particles. |
+#' | `implicitpf_warning_function` | Such a function looks mistaken. |
+#' | `implicitpf_warning_parallel` | A `future::plan()` is set, but future.apply is not installed. |
 #' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |
 #'
 #' A collapse is an effective sample size below both 10 and a tenth of the particles.

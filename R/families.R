@@ -7,6 +7,7 @@
 #   centre       a typical value of the datum
 #   gaussian     for a family that is normal on some scale: its residual, spread and log Jacobian
 #   draw         an R function of a uniform and the arguments
+#   score        the datum's normal score; it gets `y`, a uniform `u` and the particles' `weights`
 
 ranges <- list(
   real = list(says = "a finite number", holds = function(x) is.finite(x)),
@@ -83,7 +84,8 @@ observation_families <- list(
     information = alist(mean = 1 / sd^2, sd = 2 / sd^2),
     centre = quote(mean),
     gaussian = alist(residual = y - mean, spread = sd, log_jacobian = 0),
-    draw = function(u, mean, sd) stats::qnorm(u, mean, sd)
+    draw = function(u, mean, sd) stats::qnorm(u, mean, sd),
+    score = function(datum, mean, sd) (datum$y - mean) / sd
   ),
   lognormal = list(
     arguments = c(meanlog = "real", sdlog = "positive"),
@@ -92,7 +94,8 @@ observation_families <- list(
     information = alist(meanlog = 1 / sdlog^2, sdlog = 2 / sdlog^2),
     centre = quote(exp(meanlog)),
     gaussian = alist(residual = log(y) - meanlog, spread = sdlog, log_jacobian = -log(y)),
-    draw = function(u, meanlog, sdlog) stats::qlnorm(u, meanlog, sdlog)
+    draw = function(u, meanlog, sdlog) stats::qlnorm(u, meanlog, sdlog),
+    score = function(datum, meanlog, sdlog) (log(datum$y) - meanlog) / sdlog
   ),
   student_t = list(
     arguments = c(df = "positive", location = "real", scale = "positive"),
@@ -108,7 +111,11 @@ observation_families <- list(
       scale = 2 * df / ((df + 3) * scale^2)
     ),
     centre = quote(location),
-    draw = function(u, df, location, scale) location + scale * stats::qt(u, df)
+    draw = function(u, df, location, scale) location + scale * stats::qt(u, df),
+    score = function(datum, df, location, scale) {
+      standard <- (datum$y - location) / scale
+      score_from_tails(function(lower) stats::pt(standard, df, lower.tail = lower, log.p = TRUE))
+    }
   ),
   wrapped_normal = list(
     arguments = c(mean = "real", sd = "positive"),
@@ -117,7 +124,8 @@ observation_families <- list(
     information = alist(mean = ifelse(sd <= 2, 1 / sd^2, exp(-sd^2) * 2), sd = 2 / sd^2),
     centre = quote((mean + pi) %% (2 * pi) - pi),
     gaussian = list(residual = wrapped_residual, spread = quote(sd), log_jacobian = 0),
-    draw = function(u, mean, sd) (stats::qnorm(u, mean, sd) + pi) %% (2 * pi) - pi
+    draw = function(u, mean, sd) (stats::qnorm(u, mean, sd) + pi) %% (2 * pi) - pi,
+    score = function(datum, mean, sd) wrapped_score(datum, mean, sd)
   ),
   poisson = list(
     arguments = c(lambda = "non_negative"),
@@ -127,7 +135,8 @@ observation_families <- list(
     )),
     information = alist(lambda = 1 / lambda),
     centre = quote(lambda),
-    draw = function(u, lambda) stats::qpois(u, lambda)
+    draw = function(u, lambda) stats::qpois(u, lambda),
+    score = function(datum, lambda) count_score(datum, stats::ppois, lambda)
   ),
   binomial = list(
     arguments = c(size = "count", prob = "probability"),
@@ -135,7 +144,8 @@ observation_families <- list(
     log_density = binomial_log_density,
     information = alist(size = prob / (size * (1 - prob)), prob = size / (prob * (1 - prob))),
     centre = quote(size * prob),
-    draw = draw_binomial
+    draw = draw_binomial,
+    score = function(datum, size, prob) count_score(datum, binomial_cdf, size, prob)
   ),
   neg_binomial = list(
     arguments = c(mu = "non_negative", size = "positive"),
@@ -149,7 +159,8 @@ observation_families <- list(
     )),
     information = alist(mu = size / (mu * (mu + size)), size = (mu / (size * (mu + size)))^2 / 2),
     centre = quote(mu),
-    draw = function(u, mu, size) stats::qnbinom(u, size = size, mu = mu)
+    draw = function(u, mu, size) stats::qnbinom(u, size = size, mu = mu),
+    score = function(datum, mu, size) count_score(datum, stats::pnbinom, size = size, mu = mu)
   )
 )
 

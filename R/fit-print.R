@@ -57,6 +57,7 @@ describe_run <- function(run) {
   settings <- run$settings
   method <- switch(settings$method,
     kalman = "Kalman filter",
+    ensemble = "Ensemble Kalman filter",
     sir = "Standard particle filter (SIR)",
     auto = paste("Implicit particle", if (is.null(settings$smoother)) "filter" else "smoother"),
     sprintf("Implicit particle filter (map \"%s\")", settings$method)

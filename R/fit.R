@@ -1,5 +1,7 @@
 # A filter's result: a data frame of summaries, with the rest of the run in an attribute.
 
+summary_names <- c("mean", "sd", "lower", "upper")
+
 # `done` is the number of times that the filter got through, and `summaries` holds the columns
 # from `mean` to `upper`.
 new_fit <- function(model, params, data, settings, done, summaries, diagnostics, ...) {
@@ -12,7 +14,7 @@ new_fit <- function(model, params, data, settings, done, summaries, diagnostics,
   }
   columns <- c(
     list(time = rep(times, each = length(states)), variable = rep(states, done)),
-    stats::setNames(summaries, c("mean", "sd", "lower", "upper"))
+    stats::setNames(summaries, summary_names)
   )
   model$params <- params
   fit <- new_frame(columns, "implicitpf_filter")
@@ -35,29 +37,33 @@ first_rows <- function(data, count) {
 }
 
 # rbind() and assignment keep attributes, so the columns are compared with those of the run.
-is_intact <- function(fit) {
-  columns <- attr(fit, "run")$columns
+is_intact <- function(fit, record = "run") {
+  columns <- attr(fit, record)$columns
   !is.null(columns) && identical(unclass(fit)[names(columns)], columns)
 }
 
-run_of <- function(fit) {
-  run <- attr(fit, "run")
+# A forecast has a `record` of its own.
+run_of <- function(fit, record = "run") {
+  run <- attr(fit, record)
   if (!is.null(run)) check_format(run, "result")
-  if (!is_intact(fit)) {
+  if (!is_intact(fit, record)) {
+    maker <- if (record == "run") "filter" else "forecast"
     fail("fit", c(
-      "This is not a filter's whole result: its rows were changed, subset or combined.",
-      i = "Use the object as the filter returned it."
+      "This is not a {maker}'s whole result: its rows were changed, subset or combined.",
+      i = "Use the object as it was returned."
     ))
   }
   run
 }
 
-#' @export
-as.data.frame.implicitpf_filter <- function(x, ...) {
-  attr(x, "run") <- NULL
+plain_frame <- function(x) {
+  attr(x, "run") <- attr(x, "forecast") <- NULL
   class(x) <- "data.frame"
-  as.data.frame(x, ...)
+  x
 }
+
+#' @export
+as.data.frame.implicitpf_filter <- function(x, ...) as.data.frame(plain_frame(x), ...)
 
 #' @export
 `[.implicitpf_filter` <- function(x, ...) {
@@ -81,7 +87,7 @@ as.data.frame.implicitpf_filter <- function(x, ...) {
 #'   * `lag`, how many rows were drawn again with this one. For a smoother, how many later rows
 #'     its forward pass could see.
 #'
-#'   For the Kalman filter the two sample sizes are `NA`. The named maps add columns of their own
+#'   For the Kalman filters the two sample sizes are `NA`. The named maps add columns of their own
 #'   (see [implicitpf_maps]). `map = "auto"` adds what it did on the way to that time:
 #'   * `modes`, how many distinct ways to reach the data it found, or 0 if it used none;
 #'   * `defensive`, the share of the particles that followed the dynamics alone. It is 0 where one

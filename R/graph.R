@@ -31,6 +31,12 @@ new_graph <- function() {
       operands <- c(...)
       add(op, c(operands, 0L, 0L), 0, max(level[operands]))
     },
+    # A column of a function_model(). Its operand only shows what it depends on.
+    call = function(reads_state, column) {
+      input <- if (reads_state) "state" else "shared"
+      operand <- add(input, integer(3), 0, leaf_depends[[input]])
+      add(if (reads_state) "call" else "shared_call", c(operand, 0L, 0L), column, level[operand])
+    },
     level = function(nodes) level[nodes],
     is_zero = function(node) ops[node] == "constant" && identical(values[node], 0),
     table = function() list(op = ops, a = first, b = second, c = third, value = values)

@@ -33,7 +33,7 @@
 #' By default the lag grows or shrinks by one a row, up to 20 rows with data, until the newest row
 #' says next to nothing about the state at the far end.
 #'
-#' @param model A model from [sde_model()].
+#' @param model A model from [sde_model()] or [function_model()].
 #' @param data A data frame with a column of times and one for each observation and covariate. See
 #'   [implicitpf_input] for the other forms that it may take.
 #' @param n_particles A whole number, how many particles to use. The Monte Carlo error falls as its
@@ -64,7 +64,9 @@
 #' @return A data frame of class `implicitpf_filter`, with a row for each time and state, and the
 #'   columns `time`, `variable`, `mean`, `sd`, `lower` and `upper`. It works with
 #'   [plot()][plot.implicitpf_filter], [summary()][summary.implicitpf_filter], [logLik()],
-#'   [diagnostics()] and [particles()]. Subsetting it gives a plain data frame.
+#'   [diagnostics()], [particles()], [predict()][predict.implicitpf_filter],
+#'   [update()][update.implicitpf_filter] and [residuals()][residuals.implicitpf_filter].
+#'   Subsetting it gives a plain data frame.
 #' @inherit implicitpf-package references
 #' @family filters
 #' @examples

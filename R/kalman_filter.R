@@ -28,8 +28,16 @@ kalman_filter <- function(model, data, ..., params = NULL, time = "time", repeat
   model <- check_model(model)
   data <- validate_data(data, model, time, repeated)
   level <- check_number(level, "level", 0, 1, open = TRUE)
+  fit_kalman(model, data, params, level, progress)
+}
+
+# `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
+fit_kalman <- function(model, data, params, level, progress, past = NULL) {
   bound <- bind_model(model, params)
-  result <- run_kalman(model, bound, data, progress_reporter(progress, "Filtering"))
+  report <- progress_reporter(progress, "Filtering")
+  result <- run_kalman(model, bound, data, report, if (!is.null(past)) kalman_state(past))
+  joined <- c("mean", "sd", "log_lik")
+  result[joined] <- prepend(c(past$columns, past$diagnostics), result[joined])
   done <- length(result$log_lik)
   margin <- stats::qnorm((1 + level) / 2) * result$sd
   fit <- new_fit(
@@ -47,6 +55,13 @@ kalman_filter <- function(model, data, ..., params = NULL, time = "time", repeat
   fit
 }
 
+kalman_state <- function(run) {
+  list(
+    rows_done = length(run$data$clock), covariance = run$last_covariance,
+    mean = utils::tail(run$columns$mean, length(run$model$dynamics))
+  )
+}
+
 check_gaussian <- function(model, method) {
   for (i in seq_along(model$observations)) {
     family <- model$compiled$observations[[i]]$family
@@ -59,11 +74,11 @@ check_gaussian <- function(model, method) {
   }
 }
 
-run_kalman <- function(model, bound, data, report) {
+run_kalman <- function(model, bound, data, report, state = NULL, watch = NULL) {
   check_gaussian(model, "The Kalman filter")
   size <- length(bound$compiled$states) + length(bound$compiled$series)
   check_limit("stored", 6 * size^2, "numbers in the Kalman filter's matrices")
-  core_kalman(bound, make_timeline(data, bound, model$step), report)
+  core_kalman(bound, make_timeline(data, bound, model$step), report, state, watch)
 }
 
 describe_kalman_stop <- function(data, done) {

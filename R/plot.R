@@ -1,16 +1,22 @@
-#' Plot a filter's estimates with the data
+#' Plot a filter's estimates with the data, or its forecast
 #'
 #' Draws a panel for each state, with its mean and band. Data that measure a state directly are
-#' drawn in its panel. Other data get their own, with a line for their typical value at the
-#' states' means.
+#' drawn in its panel. The first three other series get their own, with a line for their typical
+#' value at the states' means.
 #'
-#' @param x The result of a filter, as it was returned.
+#' A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
+#' its new data should fall.
+#'
+#' @param x The result of a filter, or of [predict()][predict.implicitpf_filter] for one, as it was
+#'   returned.
 #' @param ... Graphical arguments for [plot.default()], such as `xlim`, applied to each panel.
 #' @param states A character vector of the states to show. `NULL` shows the first six.
 #' @return `x`, invisibly.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
-#' plot(implicit_filter(model, Nile, seed = 1))
+#' fit <- implicit_filter(model, Nile, seed = 1)
+#' plot(fit)
+#' plot(predict(fit, 1971:1980), xlim = c(1940, 1980))
 #' @export
 plot.implicitpf_filter <- function(x, ..., states = NULL) {
   run <- run_of(x)
@@ -21,18 +27,38 @@ plot.implicitpf_filter <- function(x, ..., states = NULL) {
   invisible(x)
 }
 
-choose_states <- function(states, valid, most = 6) {
-  if (is.null(states)) {
+#' @rdname plot.implicitpf_filter
+#' @export
+plot.implicitpf_forecast <- function(x, ..., states = NULL) {
+  forecast <- run_of(x, "forecast")
+  model <- check_model(forecast$past$model)
+  states <- choose_states(states, model$compiled$states)
+  measured <- measured_states(model$compiled)
+  rows_of <- function(variable) x[x$variable == variable & !is.na(x$mean), ]
+  panels <- lapply(fit_panels(forecast$past, model, states), function(panel) {
+    panel$ahead <- rows_of(panel$label)
+    panel$data_ahead <- lapply(model$compiled$series[which(measured == panel$label)], rows_of)
+    panel
+  })
+  draw_panels(panels, forecast$level, ...)
+  invisible(x)
+}
+
+choose_states <- function(states, valid, most = 6) choose_some(states, valid, "states", most)
+
+# `name` is both the argument and the word for what it chooses.
+choose_some <- function(chosen, valid, name, most) {
+  if (is.null(chosen)) {
     if (length(valid) > most) {
       cli::cli_inform(
-        "Showing {most} of {length(valid)} states. Choose others with {.arg states}.",
+        "Showing {most} of {length(valid)} {name}. Choose others with {.arg {name}}.",
         class = "implicitpf_message"
       )
     }
     return(utils::head(valid, most))
   }
-  if (length(states) == 0) refuse_argument("states", "the names of one or more states", states)
-  vapply(check_names(states, "states"), check_choice, "", "states", valid, USE.NAMES = FALSE)
+  if (length(chosen) == 0) refuse_argument(name, paste("the names of one or more", name), chosen)
+  vapply(check_names(chosen, name), check_choice, "", name, valid, USE.NAMES = FALSE)
 }
 
 # For each series, the state that it measures directly, or NA.
@@ -72,60 +98,95 @@ fit_panels <- function(run, model, states, most_series = 3) {
 }
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-plot_colours <- c(mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00")
+plot_colours <- c(
+  mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00", other_band = "#F7D9BF"
+)
+
+# Returns the settings to restore. Setting `mfrow` resets `cex`, so that comes after it.
+set_panels <- function(shape) {
+  old <- graphics::par("mfrow", "cex", "mar", "mgp", "tcl")
+  crowded <- prod(shape) > 12
+  graphics::par(
+    mfrow = shape, tcl = -0.3,
+    mar = if (crowded) c(2, 2.5, 1.5, 0.3) else c(3, 3.5, 1.5, 1),
+    mgp = if (crowded) c(1.1, 0.2, 0) else c(2, 0.6, 0)
+  )
+  old
+}
 
 draw_panels <- function(panels, level, ...) {
   count <- length(panels)
   columns <- if (count <= 4) 1 else ceiling(sqrt(count / 2))
   if (count > 1) {
-    # Setting `mfrow` resets `cex`, so that is restored after it.
-    old <- graphics::par("mfrow", "cex", "mar", "mgp", "tcl")
+    old <- set_panels(c(ceiling(count / columns), columns))
     on.exit(graphics::par(old))
-    crowded <- count > 12
-    graphics::par(
-      mfrow = c(ceiling(count / columns), columns), tcl = -0.3,
-      mar = if (crowded) c(2, 2.5, 1.5, 0.3) else c(3, 3.5, 1.5, 1),
-      mgp = if (crowded) c(1.1, 0.2, 0) else c(2, 0.6, 0)
-    )
   }
   for (i in seq_along(panels)) {
     draw_panel(panels[[i]], ...)
-    if (i == columns) draw_key(level)
+    if (i == columns) draw_key(level, forecast = !is.null(panels[[i]]$ahead))
   }
 }
 
-draw_panel <- function(panel, ...) {
-  line <- panel$line
-  heights <- c(line$mean, line$lower, line$upper, panel$points$value)
-  frame <- list(
-    x = range(line$time), y = if (any(is.finite(heights))) range(heights, finite = TRUE) else 0:1,
+# The heights cover what lies within `xlim`.
+panel_frame <- function(panel, xlim) {
+  curves <- c(list(panel$line, panel$points, panel$ahead), panel$data_ahead)
+  span <- if (is.null(xlim)) c(-Inf, Inf) else range(as.double(xlim))
+  heights <- unlist(lapply(curves, function(curve) {
+    shown <- as.double(curve$time) >= span[1] & as.double(curve$time) <= span[2]
+    c(curve$mean[shown], curve$lower[shown], curve$upper[shown], curve$value[shown])
+  }))
+  list(
+    x = range(c(panel$line$time, panel$ahead$time)),
+    y = if (any(is.finite(heights))) range(heights, finite = TRUE) else 0:1,
     type = "n", xlab = "time", ylab = panel$label
   )
-  do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
-  single <- length(line$time) == 1
-  if (!is.null(line$lower)) {
-    graphics::polygon(
-      c(line$time, rev(line$time)), c(line$lower, rev(line$upper)),
-      col = plot_colours[["band"]], border = plot_colours[["band"]], lwd = if (single) 8 else 1
-    )
+}
+
+draw_panel <- function(panel, ...) {
+  frame <- utils::modifyList(panel_frame(panel, list(...)[["xlim"]]), list(...))
+  do.call(graphics::plot, frame, quote = TRUE)
+  ahead <- panel$ahead
+  if (!is.null(ahead) && !is.null(panel$line$lower)) {
+    ahead <- rbind(utils::tail(panel$line, 1), ahead)
   }
+  draw_band(panel$line, "band")
+  draw_band(ahead, "other_band")
   graphics::points(
     panel$points$time, panel$points$value,
     pch = 16, cex = 0.6, col = plot_colours[["data"]]
   )
-  graphics::lines(
-    line$time, line$mean,
-    type = if (single) "p" else "l", col = plot_colours[["mean"]], lwd = 1.5
-  )
+  draw_line(panel$line$time, panel$line$mean, "mean", lwd = 1.5)
+  draw_line(ahead$time, ahead$mean, "other", lwd = 1.5)
+  for (band in panel$data_ahead) {
+    for (end in band[c("lower", "upper")]) draw_line(band$time, end, "other", lty = 2, pch = "-")
+  }
+}
+
+draw_band <- function(line, colour) {
+  if (length(line$lower) > 0) {
+    graphics::polygon(
+      c(line$time, rev(line$time)), c(line$lower, rev(line$upper)),
+      col = plot_colours[[colour]], border = plot_colours[[colour]],
+      lwd = if (length(line$time) == 1) 8 else 1
+    )
+  }
+}
+
+draw_line <- function(times, heights, colour, ...) {
+  type <- if (length(times) == 1) "p" else "l"
+  graphics::lines(times, heights, type = type, col = plot_colours[[colour]], ...)
 }
 
 # Above the panel, where it hides no data.
-draw_key <- function(level) {
+draw_key <- function(level, forecast) {
+  shown <- c(TRUE, TRUE, !forecast, forecast, forecast)
+  band <- paste(show_share(level), "band")
   graphics::legend(
     "bottomright",
     inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", cex = 0.85,
-    legend = c("data", "mean", paste(show_share(level), "band")),
-    col = plot_colours[c("data", "mean", "band")], pch = c(16, NA, 15), pt.cex = c(0.8, 1, 2),
-    lty = c(NA, 1, NA), lwd = 1.5, seg.len = 1.2
+    legend = c("data", "mean", band, "forecast", band)[shown],
+    col = plot_colours[c("data", "mean", "band", "other", "other_band")][shown],
+    pch = c(16, NA, 15, NA, 15)[shown], pt.cex = c(0.8, 1, 2, 1, 2)[shown],
+    lty = c(NA, 1, NA, 1, NA)[shown], lwd = 1.5, seg.len = 1.2
   )
 }

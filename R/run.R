@@ -28,11 +28,12 @@ check_storage <- function(compiled, timeline, settings, kept = 1) {
     "stored", (states + 1) * settings$n_particles * kept, "numbers in stored particles",
     if (kept > 1) "They are stored for each of {kept} times."
   )
-  if (settings$method != "sir") {
+  if (!settings$method %in% c("sir", "ensemble")) {
     noises <- as.double(max(compiled$noise_count, compiled$initial_noise_count))
     each <- 2 * states + noises * (4 + states + noises)
+    squares <- if (is.null(compiled$graph$functions)) 8 else 200
     check_limit(
-      "stored", 8 * states^2 + each * (max(timeline$step_counts) + 1),
+      "stored", squares * states^2 + each * (max(timeline$step_counts) + 1),
       "numbers in the implicit filter's matrices", "{.fn sir_filter} needs none."
     )
   }
@@ -55,7 +56,9 @@ progress_reporter <- function(progress, label, env = parent.frame()) {
   function(fraction) cli::cli_progress_update(set = floor(1000 * fraction), id = bar)
 }
 
-run_particle_filter <- function(model, data, params, settings, level, keep_particles, progress) {
+# `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
+run_particle_filter <- function(model, data, params, settings, level, keep_particles, progress,
+                                past = NULL) {
   settings$level <- check_number(level, "level", 0, 1, open = TRUE)
   settings$keep_particles <- check_flag(keep_particles, "keep_particles")
   bound <- bind_model(model, params)
@@ -65,16 +68,20 @@ run_particle_filter <- function(model, data, params, settings, level, keep_parti
   smoothing <- !is.null(settings$smoother)
   if (smoothing) check_history(bound$compiled, timeline, settings)
   report <- progress_reporter(progress, if (smoothing) "Smoothing" else "Filtering")
-  result <- (if (smoothing) core_smoother else core_filter)(bound, timeline, settings, report)
+  resumed <- c(settings, past["state"])
+  result <- (if (smoothing) core_smoother else core_filter)(bound, timeline, resumed, report)
 
   reports <- result$reports
-  done <- sum(reports$columns$log_lik > -Inf)
+  before <- length(past$data$clock)
+  done <- before + sum(reports$columns$log_lik > -Inf)
   if (smoothing && done < length(data$clock)) {
     return(smooth_until_stop(model, first_rows(data, done), params, settings, reports, data))
   }
   if (smoothing) reports$columns$distinct <- result$distinct
+  if (settings$method == "ensemble") reports$columns$ess[] <- reports$columns$predictive_ess[] <- NA
   states <- stats::setNames(result$particles, bound$compiled$states)
   particles <- c(list(weight = result$weight), states)
+  if (settings$keep_particles) particles <- prepend(past$particles, particles)
   if (done < length(data$clock)) {
     particles <- if (settings$keep_particles) {
       lapply(particles, utils::head, done * settings$n_particles)
@@ -82,13 +89,15 @@ run_particle_filter <- function(model, data, params, settings, level, keep_parti
   }
   fit <- new_fit(
     model, bound$params, data, settings[names(settings) != "threads"], done,
-    summaries = result$summaries, diagnostics = reports$columns, particles = particles,
+    summaries = prepend(past$columns, stats::setNames(result$summaries, summary_names)),
+    diagnostics = prepend(past$diagnostics, reports$columns), particles = particles,
     state = if (done == length(data$clock)) result$state
   )
+  covered <- list(times = utils::tail(data$times, length(data$clock) - before))
   if (done < length(data$clock)) {
-    fail("stopped", c(describe_stop(reports, model, data), partial_results_note), results = fit)
+    fail("stopped", c(describe_stop(reports, model, covered), partial_results_note), results = fit)
   }
-  warn_of_trouble(list(reports), model, data, settings)
+  warn_of_trouble(list(reports), model, covered, settings)
   fit
 }
 

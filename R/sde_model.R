@@ -62,7 +62,7 @@
 #'   `"year"` (365.25 days): the unit of `t` and `step`. With dates, `t` counts from 1970-01-01
 #'   UTC. `Date`s are in days by default, and date-times need a unit.
 #' @return An object of class `implicitpf_model`. It is plain R data, and [saveRDS()] keeps it.
-#' @seealso [implicit_filter()], [simulate()][simulate.implicitpf_model]
+#' @seealso [implicit_filter()], [simulate()][simulate.implicitpf_model], [function_model()]
 #' @examples
 #' double_well <- sde_model(
 #'   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
@@ -144,7 +144,7 @@ check_format <- function(object, what) {
 check_model <- function(model) {
   check_given(missing(model), "model")
   if (!inherits(model, "implicitpf_model")) {
-    refuse_argument("model", "made by `sde_model()`", model)
+    refuse_argument("model", "made by `sde_model()` or `function_model()`", model)
   }
   model <- unclass(model)
   check_format(model, "model")
@@ -161,9 +161,14 @@ print.implicitpf_model <- function(x, ...) {
   writeLines(cli::pluralize(
     "A stochastic differential equation with {length(model$dynamics)} state{?s}"
   ))
-  for (section in c("dynamics", "definitions", "observations", "initial")) {
-    print_formulas(model[[section]], section)
+  if (is.null(model$functions)) {
+    for (section in c("dynamics", "definitions", "observations")) {
+      print_formulas(model[[section]], section)
+    }
+  } else {
+    print_functions(model)
   }
+  print_formulas(model$initial, "initial")
   facts <- c(
     Parameters = if (length(model$params) > 0) show_params(model$params),
     Covariates = if (length(model$covariates) > 0) toString(model$covariates),

@@ -1,6 +1,6 @@
 #' Simulate states and observations from a model
 #'
-#' @param object A model from [sde_model()].
+#' @param object A model from [sde_model()] or [function_model()].
 #' @param nsim A whole number, how many independent paths to draw.
 #' @param times A vector of distinct numbers, `Date`s or `POSIXct`s, at which to report. It may be
 #'   left out if `data` is given.
@@ -84,12 +84,10 @@ validate_schedule <- function(times, data, model, time) {
 # by inversion keeps this off R's random stream.
 draw_observations <- function(bound, states, data, rows, seed) {
   compiled <- bound$compiled
-  nodes <- lapply(compiled$observations, `[[`, "arguments")
-  values <- evaluate_nodes(bound, unlist(nodes), states, data, rows)
-  owner <- rep(seq_along(nodes), lengths(nodes))
-  columns <- lapply(seq_along(nodes), function(index) {
+  values <- evaluate_arguments(bound, states, data, rows)
+  columns <- lapply(seq_along(values), function(index) {
     part <- compiled$observations[[index]]
-    arguments <- values[, owner == index, drop = FALSE]
+    arguments <- values[[index]]
     size <- length(part$series)
     uniforms <- core_uniforms(seed, index, length(rows) * size)
     if (part$family == "mvnormal") {
@@ -105,10 +103,15 @@ draw_observations <- function(bound, states, data, rows, seed) {
   stats::setNames(do.call(c, columns), compiled$series)
 }
 
+# Whether each row of arguments is one that the family takes. mvnormal() has no `family`.
+in_range <- function(family, arguments) {
+  allowed <- sub("count", "non_negative", family$arguments %||% rep("real", ncol(arguments)))
+  Reduce(`&`, lapply(seq_along(allowed), function(j) ranges[[allowed[j]]]$holds(arguments[, j])))
+}
+
 draw_scalar <- function(family, uniforms, arguments) {
-  allowed <- sub("count", "non_negative", family$arguments)
-  columns <- lapply(seq_along(allowed), function(j) arguments[, j])
-  valid <- Reduce(`&`, Map(function(range, x) ranges[[range]]$holds(x), allowed, columns))
+  columns <- lapply(seq_len(ncol(arguments)), function(j) arguments[, j])
+  valid <- in_range(family, arguments)
   draws <- rep(NA_real_, length(uniforms))
   draws[valid] <- do.call(family$draw, lapply(c(list(uniforms), columns), `[`, valid))
   draws

@@ -26,7 +26,7 @@ where \code{ess} is not;
 its forward pass could see.
 }
 
-For the Kalman filter the two sample sizes are \code{NA}. The named maps add columns of their own
+For the Kalman filters the two sample sizes are \code{NA}. The named maps add columns of their own
 (see \link{implicitpf_maps}). \code{map = "auto"} adds what it did on the way to that time:
 \itemize{
 \item \code{modes}, how many distinct ways to reach the data it found, or 0 if it used none;

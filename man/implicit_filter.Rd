@@ -25,7 +25,7 @@ implicit_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
 \item{data}{A data frame with a column of times and one for each observation and covariate. See
 \link{implicitpf_input} for the other forms that it may take.}
@@ -74,7 +74,9 @@ that threads would delay an interrupt.}
 A data frame of class \code{implicitpf_filter}, with a row for each time and state, and the
 columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. It works with
 \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=logLik]{logLik()}},
-\code{\link[posterior:diagnostics]{diagnostics()}} and \code{\link[=particles]{particles()}}. Subsetting it gives a plain data frame.
+\code{\link[posterior:diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}}, \link[=predict.implicitpf_filter]{predict()},
+\link[=update.implicitpf_filter]{update()} and \link[=residuals.implicitpf_filter]{residuals()}.
+Subsetting it gives a plain data frame.
 }
 \description{
 At each time, estimates the state from the data up to then. The filter first finds the most
@@ -135,6 +137,7 @@ assimilation. \emph{Communications in Applied Mathematics and Computational Scie
 }
 \seealso{
 Other filters:
+\code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}},
 \code{\link[=implicit_smoother]{implicit_smoother()}},
 \code{\link[=kalman_filter]{kalman_filter()}},
 \code{\link[=sir_filter]{sir_filter()}}

@@ -12,6 +12,7 @@ gives the cause, so that a script can handle one kind and let the rest through.
    Class \tab Cause \cr
    \code{implicitpf_error_argument} \tab An argument is unknown, or has the wrong type or range. \cr
    \code{implicitpf_error_model} \tab A formula cannot be understood. \cr
+   \code{implicitpf_error_function} \tab A function of a \code{\link[=function_model]{function_model()}} failed, or gave a bad value. \cr
    \code{implicitpf_error_params} \tab The parameter values do not give a valid model. \cr
    \code{implicitpf_error_data} \tab See \link{implicitpf_input}. \cr
    \code{implicitpf_error_limit} \tab The request is past a limit. \cr
@@ -20,6 +21,8 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_error_stopped} \tab A filter could not go on. The field \code{results} has its fit. \cr
    \code{implicitpf_warning_stopped} \tab The same in \code{\link[=log_likelihood]{log_likelihood()}}, which gives \code{-Inf}. \cr
    \code{implicitpf_warning_collapse} \tab Nearly all the weight fell on a few particles. \cr
+   \code{implicitpf_warning_function} \tab Such a function looks mistaken. \cr
+   \code{implicitpf_warning_parallel} \tab A \code{future::plan()} is set, but future.apply is not installed. \cr
    \code{implicitpf_warning_failures} \tab Some particles stopped being finite, and got weight 0. \cr
 }
 

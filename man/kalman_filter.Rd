@@ -16,7 +16,7 @@ kalman_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
 \item{data}{A data frame with a column of times and one for each observation and covariate. See
 \link{implicitpf_input} for the other forms that it may take.}
@@ -61,6 +61,7 @@ plot(fit)
 }
 \seealso{
 Other filters:
+\code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}},
 \code{\link[=implicit_filter]{implicit_filter()}},
 \code{\link[=implicit_smoother]{implicit_smoother()}},
 \code{\link[=sir_filter]{sir_filter()}}

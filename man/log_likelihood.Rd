@@ -25,7 +25,7 @@ log_likelihood(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
 \item{data}{A data frame with a column of times and one for each observation and covariate. See
 \link{implicitpf_input} for the other forms that it may take.}

@@ -2,12 +2,16 @@
 % Please edit documentation in R/plot.R
 \name{plot.implicitpf_filter}
 \alias{plot.implicitpf_filter}
-\title{Plot a filter's estimates with the data}
+\alias{plot.implicitpf_forecast}
+\title{Plot a filter's estimates with the data, or its forecast}
 \usage{
 \method{plot}{implicitpf_filter}(x, ..., states = NULL)
+
+\method{plot}{implicitpf_forecast}(x, ..., states = NULL)
 }
 \arguments{
-\item{x}{The result of a filter, as it was returned.}
+\item{x}{The result of a filter, or of \link[=predict.implicitpf_filter]{predict()} for one, as it was
+returned.}
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{xlim}, applied to each panel.}
 
@@ -18,10 +22,16 @@
 }
 \description{
 Draws a panel for each state, with its mean and band. Data that measure a state directly are
-drawn in its panel. Other data get their own, with a line for their typical value at the
-states' means.
+drawn in its panel. The first three other series get their own, with a line for their typical
+value at the states' means.
+}
+\details{
+A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
+its new data should fall.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
-plot(implicit_filter(model, Nile, seed = 1))
+fit <- implicit_filter(model, Nile, seed = 1)
+plot(fit)
+plot(predict(fit, 1971:1980), xlim = c(1940, 1980))
 }

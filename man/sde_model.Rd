@@ -119,5 +119,5 @@ sde_model(
 )
 }
 \seealso{
-\code{\link[=implicit_filter]{implicit_filter()}}, \link[=simulate.implicitpf_model]{simulate()}
+\code{\link[=implicit_filter]{implicit_filter()}}, \link[=simulate.implicitpf_model]{simulate()}, \code{\link[=function_model]{function_model()}}
 }

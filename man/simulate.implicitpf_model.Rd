@@ -18,7 +18,7 @@
 )
 }
 \arguments{
-\item{object}{A model from \code{\link[=sde_model]{sde_model()}}.}
+\item{object}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
 \item{nsim}{A whole number, how many independent paths to draw.}
 

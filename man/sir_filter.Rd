@@ -22,7 +22,7 @@ sir_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
 \item{data}{A data frame with a column of times and one for each observation and covariate. See
 \link{implicitpf_input} for the other forms that it may take.}
@@ -64,7 +64,9 @@ that threads would delay an interrupt.}
 A data frame of class \code{implicitpf_filter}, with a row for each time and state, and the
 columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. It works with
 \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=logLik]{logLik()}},
-\code{\link[posterior:diagnostics]{diagnostics()}} and \code{\link[=particles]{particles()}}. Subsetting it gives a plain data frame.
+\code{\link[posterior:diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}}, \link[=predict.implicitpf_filter]{predict()},
+\link[=update.implicitpf_filter]{update()} and \link[=residuals.implicitpf_filter]{residuals()}.
+Subsetting it gives a plain data frame.
 }
 \description{
 Sampling importance resampling, also called the bootstrap filter: particles follow the dynamics
@@ -82,6 +84,7 @@ summary(sir_filter(model, Nile, seed = 1))
 }
 \seealso{
 Other filters:
+\code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}},
 \code{\link[=implicit_filter]{implicit_filter()}},
 \code{\link[=implicit_smoother]{implicit_smoother()}},
 \code{\link[=kalman_filter]{kalman_filter()}}

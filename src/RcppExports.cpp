@@ -102,14 +102,44 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_kalman
-Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& timeline, SEXP progress);
-RcppExport SEXP _implicitpf_core_kalman(SEXP boundSEXP, SEXP timelineSEXP, SEXP progressSEXP) {
+Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& timeline, SEXP progress, SEXP state, SEXP watch);
+RcppExport SEXP _implicitpf_core_kalman(SEXP boundSEXP, SEXP timelineSEXP, SEXP progressSEXP, SEXP stateSEXP, SEXP watchSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_kalman(bound, timeline, progress));
+    Rcpp::traits::input_parameter< SEXP >::type state(stateSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type watch(watchSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_kalman(bound, timeline, progress, state, watch));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_forecast
+Rcpp::List core_forecast(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
+RcppExport SEXP _implicitpf_core_forecast(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::Function& >::type watch(watchSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_forecast(bound, timeline, settings, progress, watch));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_step_ahead
+Rcpp::List core_step_ahead(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
+RcppExport SEXP _implicitpf_core_step_ahead(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::Function& >::type watch(watchSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_step_ahead(bound, timeline, settings, progress, watch));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -268,7 +298,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 4},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 4},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 4},
-    {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 3},
+    {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 5},
+    {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
+    {"_implicitpf_core_step_ahead", (DL_FUNC) &_implicitpf_core_step_ahead, 5},
     {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 6},
     {"_implicitpf_core_constants", (DL_FUNC) &_implicitpf_core_constants, 3},
     {"_implicitpf_core_uniforms", (DL_FUNC) &_implicitpf_core_uniforms, 3},

@@ -25,6 +25,28 @@ Rcpp::List wrap_failures(const ipf::Failures& failures) {
                             Named("initial") = failures.initial, Named("time") = failures.time);
 }
 
+// R's side is call_model_function(), which checks what the user's function returns.
+std::shared_ptr<ipf::Functions> as_functions(const Rcpp::List& source, const Doubles& params,
+                                             Doubles scales) {
+  const Rcpp::Function call = Rcpp::Environment::namespace_env("implicitpf")["call_model_function"];
+  const Rcpp::List parts = source["parts"];
+  Rcpp::NumericVector named_params = Rcpp::wrap(params);
+  named_params.names() = source["param_names"];
+  const auto evaluator = [&](SEXP part) -> ipf::Function::Evaluate {
+    if (Rf_isNull(part)) return {};
+    return [call, named_params, part = Rcpp::List(part)](const double time, const Doubles& points) {
+      return as<Doubles>(call(part, points, time, named_params));
+    };
+  };
+  std::vector<ipf::Function> functions;
+  for (R_xlen_t i = 0; i < parts.size(); ++i) {
+    const Rcpp::List part = parts[i];
+    functions.push_back({evaluator(part), evaluator(part["jacobian"]), as<int>(part["width"]),
+                         as<bool>(part["reads_time"])});
+  }
+  return std::make_shared<ipf::Functions>(std::move(functions), std::move(scales));
+}
+
 }  // namespace
 
 BoundGraph::BoundGraph(const Rcpp::List& source, const Doubles& params) {
@@ -38,6 +60,12 @@ BoundGraph::BoundGraph(const Rcpp::List& source, const Doubles& params) {
         {ipf::op_named(as<std::string>(op[i])), a[i] - 1, b[i] - 1, c[i] - 1, value[i]});
   }
   translation_ = graph.insert(nodes, params);
+  if (source.containsElementNamed("functions")) {
+    const Rcpp::List functions = source["functions"];
+    Doubles scales;
+    for (const ipf::NodeId id : ids(functions["scales"])) scales.push_back(graph[id].value);
+    graph.functions = as_functions(functions, params, std::move(scales));
+  }
 }
 
 ipf::NodeIds BoundGraph::ids(SEXP nodes) const {

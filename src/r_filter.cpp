@@ -50,10 +50,26 @@ Rcpp::List core_simulate(const Rcpp::List& bound, const Rcpp::List& timeline,
   return Rcpp::List::create(Named("reports") = reports, Named("states") = states.list);
 }
 
+// It goes on from `state` if there is one. `watch` is called with each row, counted from 1, and the
+// mean and covariance that were predicted for it.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& timeline, SEXP progress) {
+Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& timeline, SEXP progress,
+                       SEXP state = R_NilValue, SEXP watch = R_NilValue) {
   ipf::Workers workers = make_workers(1, progress);
-  const ipf::KalmanResult result = ipf::run_kalman(as_model(bound), as_timeline(timeline), workers);
+  ipf::KalmanState start;
+  if (!Rf_isNull(state)) {
+    const Rcpp::List saved(state);
+    start = {as<int>(saved["rows_done"]), as<std::vector<double>>(saved["mean"]),
+             as<std::vector<double>>(saved["covariance"])};
+  }
+  ipf::KalmanWatch show;
+  if (!Rf_isNull(watch)) {
+    show = [call = Rcpp::Function(watch)](const ipf::KalmanState& predicted) {
+      call(predicted.rows_done + 1, predicted.mean, predicted.covariance);
+    };
+  }
+  const ipf::KalmanResult result =
+      ipf::run_kalman(as_model(bound), as_timeline(timeline), workers, start, show);
   return Rcpp::List::create(Named("mean") = result.mean, Named("sd") = result.sd,
                             Named("log_lik") = result.log_lik,
                             Named("last_covariance") = result.last_covariance);

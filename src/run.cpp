@@ -1,5 +1,6 @@
 #include "run.h"
 
+#include "filter/ensemble.h"
 #include "filter/methods.h"
 
 using Rcpp::as;
@@ -16,13 +17,16 @@ ipf::Method as_method(const Rcpp::List& settings) {
   return method;
 }
 
+std::unique_ptr<ipf::Proposal> proposal_for(const ipf::Method& method, const ipf::Model& model,
+                                            const ipf::Timeline& timeline, ipf::Workers& workers) {
+  if (method.name == "ensemble") return ipf::make_ensemble(model, timeline, workers);
+  return ipf::make_proposal(method, model, timeline, workers);
+}
+
 // A saved cloud is plain data, in a layout that does not depend on the size of a block.
 SEXP wrap_cloud(const ipf::Cloud& cloud) {
   if (cloud.size == 0) return R_NilValue;
-  Rcpp::NumericMatrix states(cloud.size, cloud.state_count);
-  for (int j = 0; j < cloud.state_count; ++j) {
-    for (int i = 0; i < cloud.size; ++i) states(i, j) = cloud.at(i, j);
-  }
+  const Rcpp::NumericMatrix states = wrap_states(cloud);
   const double* log_weight = cloud.log_weight.data();
   return Rcpp::List::create(
       Named("states") = states,
@@ -60,11 +64,20 @@ ipf::FilterState starting_state(const Rcpp::List& settings, const int state_coun
 
 }  // namespace
 
+Rcpp::NumericMatrix wrap_states(const ipf::Cloud& cloud) {
+  Rcpp::NumericMatrix states(cloud.size, cloud.state_count);
+  for (int j = 0; j < cloud.state_count; ++j) {
+    for (int i = 0; i < cloud.size; ++i) states(i, j) = cloud.at(i, j);
+  }
+  return states;
+}
+
 Run::Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& settings, SEXP progress)
     : model(as_model(bound)),
       timeline(as_timeline(data)),
-      workers(make_workers(as<int>(settings["threads"]), progress)),
-      proposal(ipf::make_proposal(as_method(settings), model, timeline, workers)),
+      workers(make_workers(model.equations.graph.functions ? 1 : as<int>(settings["threads"]),
+                           progress)),
+      proposal(proposal_for(as_method(settings), model, timeline, workers)),
       loop(*proposal, timeline,
            {ipf::resampling_named(as<std::string>(settings["resampling"])),
             as<double>(settings["ess_threshold"])},

@@ -6,6 +6,9 @@
 
 #include "convert.h"
 
+// A row for each particle.
+Rcpp::NumericMatrix wrap_states(const ipf::Cloud& cloud);
+
 // The parts of a run. It continues from `settings$state` if there is one.
 struct Run {
   Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& settings, SEXP progress);

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "filter/gaussian_record.h"
 #include "path/linearisation.h"
 
 namespace ipf {
@@ -11,15 +12,6 @@ SparseTape residual_slopes(const Model& model) {
   Graph graph = model.equations.graph;
   const SparseNodes slopes = jacobian(graph, model.equations.gaussian.residuals, Op::state);
   return {graph, slopes};
-}
-
-// The residuals, then the spreads, then the log Jacobian.
-Tape residual_values(const Model& model) {
-  const GaussianView& gaussian = model.equations.gaussian;
-  NodeIds outputs = gaussian.residuals;
-  outputs.insert(outputs.end(), gaussian.spreads.begin(), gaussian.spreads.end());
-  outputs.push_back(gaussian.log_jacobian);
-  return {model.equations.graph, outputs};
 }
 
 Vector evaluate(const Graph& graph, const NodeIds& nodes, const double* shared) {
@@ -38,7 +30,7 @@ class Kalman {
         timeline_(timeline),
         derivatives_(model),
         local_({model, derivatives_, timeline}),
-        value_tape_(residual_values(model)),
+        value_tape_(gaussian_tape(model)),
         slope_tape_(residual_slopes(model)),
         values_(value_tape_),
         slopes_(slope_tape_),
@@ -48,19 +40,11 @@ class Kalman {
   void step(const Step step) {
     local_.select(step);
     if (step.kind() == kInitialStep) return start();
-    const int states = model_.state_count, noises = model_.noise_count(kEulerStep);
     local_.differentiate(mean.data(), no_noise_.data());
-    Vector next(states);
+    Vector next(model_.state_count);
     local_.advance(mean.data(), no_noise_.data(), next.data());
     mean.swap(next);
-    for (int side = 0; side < 2; ++side) {  // A C A'
-      work_.setZero(states, states);
-      local_.in_state().add_right_transposed(covariance.data(), states, work_.data());
-      covariance = work_.transpose();
-    }
-    work_.setZero(states, noises);
-    local_.in_noise().for_each([&](const int i, const int j, const double b) { work_(i, j) = b; });
-    local_.in_noise().add_right_transposed(work_.data(), states, covariance.data());
+    local_.propagate(covariance);
   }
 
   // Returns the record's log-likelihood, or NaN.
@@ -73,13 +57,10 @@ class Kalman {
     values_.point(mean.data(), nullptr, values.data());
     slopes_.evaluate(shared_.data(), mean.data());
 
-    std::vector<int> seen, place(series, -1);
-    for (int j = 0; j < series; ++j) {
-      if (std::isnan(shared_[kFirstCovariate + timeline_.covariate_count + j])) continue;
-      place[j] = static_cast<int>(seen.size());
-      seen.push_back(j);
-    }
+    const std::vector<int> seen = series_seen(model_, timeline_, shared_.data());
     const auto count = static_cast<int>(seen.size());
+    std::vector<int> place(series, -1);
+    for (int k = 0; k < count; ++k) place[seen[k]] = k;
     Matrix design = Matrix::Zero(count, states);
     slopes_.for_each([&](const int j, const int i, const double slope) {
       if (place[j] >= 0) design(place[j], i) = -slope;
@@ -88,6 +69,17 @@ class Kalman {
     for (int k = 0; k < count; ++k) residual[k] = values[seen[k]];
     const Matrix errors = error_covariance(seen, values.segment(series, series));
     return values[values.size() - 1] + condition(design, errors, residual);
+  }
+
+  void resume(const KalmanState& state) {
+    mean = ConstVectorView(state.mean.data(), model_.state_count);
+    covariance = ConstMatrixView(state.covariance.data(), mean.size(), mean.size());
+  }
+
+  KalmanState save(const int rows_done) const {
+    return {rows_done,
+            {mean.data(), mean.data() + mean.size()},
+            {covariance.data(), covariance.data() + covariance.size()}};
   }
 
   Vector mean;
@@ -102,13 +94,8 @@ class Kalman {
   }
 
   Matrix error_covariance(const std::vector<int>& seen, const Vector& spreads) const {
-    const std::vector<double>& fixed = model_.equations.gaussian.covariance;
-    const auto count = static_cast<int>(seen.size());
-    Matrix errors = Matrix::Zero(count, count);
-    for (int k = 0; k < count; ++k) {
-      for (int l = 0; l < count && !fixed.empty(); ++l) {
-        errors(l, k) = fixed[seen[k] * spreads.size() + seen[l]];
-      }
+    Matrix errors = fixed_covariance(model_, seen);
+    for (int k = 0; k < errors.rows(); ++k) {
       const double spread = spreads[seen[k]];
       errors(k, k) += spread < 0 ? kNaN : spread * spread;
     }
@@ -116,7 +103,7 @@ class Kalman {
   }
 
   // Joseph's form of the update, which keeps its digits under a very diffuse prior.
-  double condition(const Matrix& design, const Matrix& errors, Vector residual) {
+  double condition(const Matrix& design, const Matrix& errors, const Vector& residual) {
     Matrix gain = product(covariance, design.transpose());
     Matrix total = product(design, gain) + errors;
     if (!cholesky(view(total))) return kNaN;
@@ -131,9 +118,7 @@ class Kalman {
     const Matrix kept = Matrix::Identity(mean.size(), mean.size()) - product(forward, design);
     covariance = product(product(kept, covariance), kept.transpose()) +
                  product(product(forward, errors), gain);
-    solve_lower(lower, residual.data());
-    return -log_determinant(lower) -
-           (residual.squaredNorm() + static_cast<double>(residual.size()) * kLogTwoPi) / 2;
+    return normal_log_density(lower, residual);
   }
 
   const Model& model_;
@@ -146,20 +131,22 @@ class Kalman {
   SparseMatrix slopes_;
   std::vector<double> shared_;
   const Vector no_noise_;
-  Matrix work_;
 };
 
 }  // namespace
 
-KalmanResult run_kalman(const Model& model, const Timeline& timeline, Workers& workers) {
+KalmanResult run_kalman(const Model& model, const Timeline& timeline, Workers& workers,
+                        const KalmanState& start, const KalmanWatch& watch) {
   Kalman kalman(model, timeline);
+  if (start.rows_done > 0) kalman.resume(start);
   KalmanResult result;
-  for (int row = 0; row < timeline.row_count(); ++row) {
+  for (int row = start.rows_done; row < timeline.row_count(); ++row) {
     for (Step step = timeline.first_step(row); step.index < timeline.step_counts[row];
          ++step.index) {
       kalman.step(step);
       workers.poll();
     }
+    if (watch) watch(kalman.save(row));
     double log_lik = 0;
     for (int record = timeline.first_record[row]; record < timeline.first_record[row + 1];
          ++record) {
@@ -173,8 +160,7 @@ KalmanResult run_kalman(const Model& model, const Timeline& timeline, Workers& w
     }
     workers.set_progress((row + 1.0) / timeline.row_count());
   }
-  const Matrix& covariance = kalman.covariance;
-  result.last_covariance.assign(covariance.data(), covariance.data() + covariance.size());
+  result.last_covariance = kalman.save(timeline.row_count()).covariance;
   return result;
 }
 

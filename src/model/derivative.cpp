@@ -96,9 +96,21 @@ SparseGradient merge(const SparseGradient& x, const SparseGradient& y, const Joi
   return merged;
 }
 
+// A function may read any state.
+SparseGradient call_gradient(Graph& graph, const Call call) {
+  SparseGradient entries;
+  if (call.order() >= graph.call_order) return entries;
+  for (int j = 0; j < graph.functions->state_count(); ++j) {
+    entries.push_back(
+        {j, graph.call({call.output, std::max(call.first, j), std::min(call.first, j)})});
+  }
+  return entries;
+}
+
 // Every product is an Op::chain, so a branch that is not selected contributes exactly 0.
 SparseGradient chain_rule(Graph& graph, const NodeId id, const std::vector<SparseGradient>& known) {
   const Node node = graph[id];
+  if (node.op == Op::call) return call_gradient(graph, node.call());
   if (node.op == Op::select) {
     return merge(known[node.b], known[node.c], [&](const NodeId yes, const NodeId no) {
       return yes == no ? yes : graph.make(Op::select, node.a, yes, no);

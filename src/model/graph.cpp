@@ -46,7 +46,15 @@ NodeId Graph::constant(const double value) {
 }
 
 NodeId Graph::input(const Op kind, const int index) {
-  return intern({kind, kZero, kZero, kZero, static_cast<double>(index)}, flag(kind));
+  if (kind == Op::call) return call({index});
+  return intern({kind, kZero, kZero, kZero, static_cast<double>(index)},
+                flag(kind == Op::shared_call ? Op::shared : kind));
+}
+
+NodeId Graph::call(const Call what) {
+  return intern(
+      {Op::call, what.first + 1, what.second + 1, kZero, static_cast<double>(what.output)},
+      flag(Op::state));
 }
 
 NodeId Graph::make(const Op op, NodeId a, NodeId b, const NodeId c) {

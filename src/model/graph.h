@@ -2,9 +2,11 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <unordered_map>
 #include <vector>
 
+#include "model/functions.h"
 #include "model/op.h"
 
 namespace ipf {
@@ -18,6 +20,7 @@ struct Node {
   NodeId a = 0, b = 0, c = 0;
   double value = 0;  // of a constant, or the index of an input
 
+  Call call() const { return {index(), a - 1, b - 1}; }
   int index() const { return static_cast<int>(value); }
   NodeId operand(const int i) const { return i == 0 ? a : i == 1 ? b : c; }
 };
@@ -30,6 +33,7 @@ class Graph {
 
   NodeId constant(double value);
   NodeId input(Op kind, int index);
+  NodeId call(Call what);
   NodeId make(Op op, NodeId a, NodeId b = kZero, NodeId c = kZero);
   NodeId sum(NodeIds terms);
 
@@ -46,6 +50,9 @@ class Graph {
 
   // The nodes that `roots` need, themselves included, in an order of evaluation.
   NodeIds needed_by(const NodeIds& roots) const;
+
+  std::shared_ptr<Functions> functions;  // null unless there are calls
+  int call_order = 2;                    // their derivatives of a higher order are taken as 0
 
  private:
   struct Hash {

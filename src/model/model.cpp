@@ -6,6 +6,8 @@
 namespace ipf {
 namespace {
 
+constexpr int kMostStatesForCurvature = 8;
+
 SparseNodes hessian(Graph& graph, const NodeId output, const int state_count) {
   return jacobian(graph, gradient(graph, output, state_count), Op::state);
 }
@@ -32,6 +34,8 @@ Model::Model(Equations source)
 Derivatives::Derivatives(const Model& model) {
   const Equations& equations = model.equations;
   Graph graph = equations.graph;
+  // Curvature only shapes proposals, and by differences its cost is the cube of the states.
+  if (model.state_count > kMostStatesForCurvature) graph.call_order = 1;
   std::array<bool, 2> fixed_drift{}, fixed_diffusion{};
   for (const StepKind kind : {kInitialStep, kEulerStep}) {
     const SparseNodes state = jacobian(graph, equations.next[kind], Op::state);

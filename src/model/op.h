@@ -17,7 +17,8 @@ inline constexpr double kLogTwoPi = 1.83787706640934548356;
 // clang-format off
 enum class Op : std::uint8_t {
   // Leaves. `shared` inputs, such as the time and the data, are the same for all particles.
-  constant, param, state, noise, adjoint, shared,
+  // A `call` is a value from outside the graph (see Functions); a `shared_call` reads no state.
+  constant, param, state, noise, adjoint, shared, call, shared_call,
   copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, pnorm,
   sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
   lgamma, digamma, trigamma,

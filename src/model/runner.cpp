@@ -1,6 +1,7 @@
 #include <array>
 
 #include "model/tape.h"
+#include "model/timeline.h"
 #include "simd/kernels.h"
 
 namespace ipf {
@@ -37,6 +38,11 @@ void Runner::share(const double* inputs) {
     changed = changed || !(shared_[load.slot] == inputs[load.input]);
     shared_[load.slot] = inputs[load.input];
   }
+  if (tape_->functions && !(time_ == inputs[kTime])) {
+    time_ = inputs[kTime];
+    tape_->functions->point(tape_->shared_calls, time_, nullptr, shared_.data());
+    changed = changed || !tape_->shared_calls.empty();
+  }
   if (!changed) return;
   interpret(tape_->shared_code,
             banks_of(nullptr, nullptr, nullptr, shared_.data(), nullptr, nullptr));
@@ -44,6 +50,7 @@ void Runner::share(const double* inputs) {
 }
 
 void Runner::point(const double* state, const double* noise, double* out, const double* adjoint) {
+  if (!tape_->calls.empty()) tape_->functions->point(tape_->calls, time_, state, scratch_.data());
   interpret(tape_->code, banks_of(state, noise, adjoint, shared_.data(), scratch_.data(), out));
 }
 
@@ -54,6 +61,9 @@ void Runner::block(const double* state, const double* noise, double* out, const 
     double* wide = wide_shared_.data();
     for (const double value : shared_) wide = std::fill_n(wide, kMaxWidth, value);
     widened_ = true;
+  }
+  if (!tape_->calls.empty()) {
+    tape_->functions->block(tape_->calls, time_, state, wide_scratch_.data(), lanes);
   }
   run_block(0, state, noise, out, lanes);
 }

@@ -13,6 +13,7 @@ class Assembler {
 
   void assemble() {
     tape_.shared_start = {0};  // where unused operands point
+    tape_.functions = graph_.functions;
     tape_.output_count = static_cast<int>(outputs_.size());
     const NodeIds order = graph_.needed_by(outputs_);
     note_uses(order);
@@ -26,6 +27,11 @@ class Assembler {
       if (is_late(id)) emit(id);
     }
     copy_other_outputs();
+    for (std::vector<CallSlot>* calls : {&tape_.shared_calls, &tape_.calls}) {
+      std::stable_sort(calls->begin(), calls->end(), [](const CallSlot& x, const CallSlot& y) {
+        return x.call.output < y.call.output;
+      });
+    }
   }
 
  private:
@@ -93,6 +99,15 @@ class Assembler {
       tape_.shared_loads.push_back({node.index(), slot.index});
       return slot;
     }
+    if (node.op == Op::shared_call) {
+      const Operand slot = new_shared(kNaN);
+      tape_.shared_calls.push_back({node.call(), slot.index});
+      return slot;
+    }
+    if (node.op == Op::call) {  // filled before any code runs, so its row cannot be a used one
+      tape_.calls.push_back({node.call(), tape_.scratch_count});
+      return {kScratch, tape_.scratch_count++};
+    }
     return {node.op == Op::state ? kState : node.op == Op::noise ? kNoise : kAdjoint, node.index()};
   }
 
@@ -111,6 +126,7 @@ class Assembler {
     if (notes.absorbed) return;
     if (operands == 0) {
       notes.place = place_leaf(node);
+      notes.kept = true;
       return;
     }
     Instruction instruction{node.op, {}, consume(node.a), {}, {}};

@@ -1,6 +1,7 @@
 // A tape is the list of instructions that computes some nodes of a graph. A Runner executes one.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "model/graph.h"
@@ -25,6 +26,9 @@ struct Tape {
   std::vector<Instruction> code;
   std::size_t noise_start = 0;
   int scratch_count = 0, output_count = 0;
+  // What `functions` writes to the shared and the scratch bank before the code runs.
+  std::shared_ptr<Functions> functions;
+  std::vector<CallSlot> shared_calls, calls;
 };
 
 // The working memory of one tape for one thread. Outputs must not overlap inputs.
@@ -51,6 +55,7 @@ class Runner {
   const Tape* tape_;
   std::vector<double> shared_, scratch_;
   Rows wide_shared_, wide_scratch_;
+  double time_ = kNaN;  // of the calls
   bool widened_ = false;
 };
 

@@ -16,7 +16,9 @@ formulas <- function(...) lapply(sprintf(...), stats::as.formula)
 filters <- list(
   implicit = function(model, data, ...) implicit_filter(model, data, 200, ..., seed = 1),
   sir = function(model, data, ...) sir_filter(model, data, 200, ..., seed = 1),
-  kalman = function(model, data, ...) kalman_filter(model, data, ...)
+  kalman = function(model, data, ...) kalman_filter(model, data, ...),
+  ensemble = function(model, data, ...) ensemble_kalman_filter(model, data, 200, ..., seed = 1),
+  smoother = function(model, data, ...) implicit_smoother(model, data, 200, ..., seed = 1)
 )
 data_functions <- c(filters, list(
   log_likelihood = function(model, data, ...) log_likelihood(model, data, 200, ..., seed = 1)

@@ -80,7 +80,8 @@ for (name in names(data_functions)) {
     expect_lt(abs(log_lik_of(result) - dnorm(1, 0, 2, log = TRUE)), 0.3)
     if (name %in% names(filters)) {
       expect_equal(result$time, 1:4)
-      expect_equal(diagnostics(result)$log_lik[-3], c(0, 0, 0))
+      # Only the sum of a smoother's terms has a meaning.
+      if (name != "smoother") expect_equal(diagnostics(result)$log_lik[-3], c(0, 0, 0))
     }
   })
 

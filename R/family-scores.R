@@ -1,0 +1,51 @@
+# The families' distribution functions, as normal scores: qnorm(P(Y < y) + u P(Y = y)). Each tail is
+# found apart and as a logarithm, so that a far outlier keeps its size.
+
+# `log_tail` takes `lower.tail`.
+score_from_tails <- function(log_tail) {
+  below <- log_tail(TRUE)
+  above <- log_tail(FALSE)
+  ifelse(below < above, 1, -1) * stats::qnorm(pmin(below, above), log.p = TRUE)
+}
+
+# log((1 - share) exp(a) + share exp(b))
+log_blend <- function(a, b, share) {
+  a <- a + log1p(-share)
+  b <- b + log(share)
+  ifelse(a == -Inf & b == -Inf, -Inf, pmax(a, b) + log1p(exp(-abs(a - b))))
+}
+
+# `cdf` is like ppois(), and takes `...` too.
+count_score <- function(datum, cdf, ...) {
+  score_from_tails(function(lower) {
+    at <- function(count) cdf(count, ..., lower.tail = lower, log.p = TRUE)
+    log_blend(at(datum$y - 1), at(datum$y), datum$u)
+  })
+}
+
+# See binomial_log_density for a size that is not whole.
+binomial_cdf <- function(count, size, prob, ...) {
+  at <- function(trials) stats::pbinom(count, trials, prob, ...)
+  log_blend(at(floor(size)), at(floor(size) + 1), size - floor(size))
+}
+
+mean_direction <- function(angles, weights = 1) {
+  atan2(sum(weights * sin(angles)), sum(weights * cos(angles)))
+}
+
+# The same angles, on the turn about `centre`.
+unwrap <- function(angles, centre) centre + (angles - centre + pi) %% (2 * pi) - pi
+
+# The circle is cut opposite the forecast's mean direction. Beyond an sd of 10 it is uniform.
+wrapped_score <- function(datum, mean, sd) {
+  centre <- mean_direction(mean, datum$weights)
+  y <- unwrap(datum$y, centre)
+  mean <- unwrap(mean, centre)
+  sd <- pmin(sd, 10)
+  below <- 0
+  for (turn in 2 * pi * seq(-ceiling(max(sd)) - 1, ceiling(max(sd)) + 1)) {
+    below <- below + stats::pnorm(y + turn, mean, sd) - stats::pnorm(centre - pi + turn, mean, sd)
+  }
+  resolved <- abs(below - 0.5) < 0.5 - 1e-10
+  replace((y - mean) / sd, resolved, stats::qnorm(below[resolved]))
+}

@@ -1,0 +1,182 @@
+#' Write a model as R functions
+#'
+#' For dynamics that the formulas of [sde_model()] cannot express, such as a table look-up or a
+#' matrix product. The model is `dx = drift dt + diffusion dw`, with a noise of its own for each
+#' state, and each observation is normal. It works wherever a model of formulas does.
+#'
+#' @section The functions:
+#' Each is a `function(x, t, params)`. `x` is a matrix with a row for each particle and a named
+#' column for each state, `t` is one number, and `params` is a named numeric vector. Each returns a
+#' matrix with a row for each row of `x`, or a vector where there is one column.
+#'
+#' * **Columns count by position**: those of `drift` and `diffusion` are in the order of `initial`,
+#'   and those of `observation_sd` in the order of `observe`.
+#' * A row of the result must depend on that row of `x` alone, and not on random numbers. Use
+#'   [pmax()] and [ifelse()], not `max()` and `if`.
+#' * A function that does not use the values in `x` may return one number, or one for each column.
+#'   It is then called far less often.
+#' * Return `NaN` for a state that is out of range: that particle gets weight 0. An error stops the
+#'   run.
+#'
+#' They are first tried when the model is made, near the initial mean and at `t0`, or at 0 if there
+#' is none. [saveRDS()] stores them with their environments, but not the variables that they read
+#' from the workspace.
+#'
+#' @section Speed:
+#' Formulas are much faster, since these functions run in R and on one thread. The implicit filter
+#' also cannot tell when they are linear. Derivatives are central differences unless you give them,
+#' and their cost grows with the square of the number of states.
+#'
+#' @param drift A function that gives the drift of each state.
+#' @param diffusion A function that gives the coefficient of each state's noise, which may be 0.
+#' @param observe A function that gives the mean of each observation, in columns that are named
+#'   after the data's.
+#' @param observation_sd A function that gives the standard deviation of each observation.
+#' @param initial A list of formulas as in [sde_model()]. It names the states and gives their order.
+#' @param drift_jacobian,observe_jacobian A function, or `NULL`. It gets an `x` with one row, and
+#'   returns the derivatives of `drift` or `observe`: a matrix with a column for each state.
+#' @inheritParams sde_model
+#' @return An object of class `implicitpf_model`.
+#' @examples
+#' pull <- splinefun(c(-2, -1, 0, 1, 2), c(6, 0.5, 0, -0.5, -6), method = "natural")
+#' model <- function_model(
+#'   drift = function(x, t, params) cbind(x[, "v"], pull(x[, "x"]) - params[["drag"]] * x[, "v"]),
+#'   diffusion = function(x, t, params) c(0, 0.7),
+#'   observe = function(x, t, params) cbind(position = x[, "x"]),
+#'   observation_sd = function(x, t, params) 0.2,
+#'   initial = list(x ~ normal(0, 1), v ~ 1),
+#'   params = c(drag = 0.3), step = 0.1, t0 = 0
+#' )
+#' data <- simulate(model, times = 1:20 / 2, seed = 1)
+#' plot(implicit_filter(model, data, 200, seed = 1))
+#' @export
+function_model <- function(drift, diffusion, observe, observation_sd, initial, ..., step,
+                           params = NULL, t0 = NULL, time_unit = NULL, drift_jacobian = NULL,
+                           observe_jacobian = NULL) {
+  check_dots()
+  for (name in c(function_roles, "initial", "step")) {
+    check_given(eval(call("missing", as.name(name))), name)
+  }
+  optional <- list(drift_jacobian = drift_jacobian, observe_jacobian = observe_jacobian)
+  functions <- c(mget(function_roles), Filter(Negate(is.null), optional))
+  for (name in names(functions)) check_model_function(functions[[name]], name)
+  initial <- check_formulas(initial, "initial")
+  states <- unique(vapply(initial, left_name, "", "x ~ normal(0, 1)"))
+
+  # Formulas with the same states check everything else, and give a point to try the functions at.
+  unused <- utils::tail(make.unique(c(states, names(params), "y")), 1)
+  model <- unclass(sde_model(
+    lapply(states, function(state) call("~", as.name(paste0("d", state)), 0)),
+    call("~", as.name(unused), quote(normal(0, 1))), initial,
+    step = step, params = params, t0 = t0, time_unit = time_unit
+  ))
+  probe <- probe_points(model)
+  series <- find_series(functions$observe, probe)
+  model[c("dynamics", "observations")] <- function_formulas(states, series)
+  model$functions <- functions
+  model$compiled <- compile_model(model)
+  for (part in model$compiled$graph$functions$parts) try_function(part, probe)
+  structure(model, class = "implicitpf_model")
+}
+
+function_roles <- c("drift", "diffusion", "observe", "observation_sd")
+
+check_model_function <- function(value, name) {
+  arguments <- if (is.function(value)) names(formals(args(value)))
+  if (length(arguments) < 3 && !"..." %in% arguments) {
+    refuse_argument(name, "a `function(x, t, params)`", value)
+  }
+}
+
+# The name under which a formula reads one column of a function's result.
+column_symbol <- function(role, column) as.name(paste0(".", role, "_", column))
+
+function_formulas <- function(states, series) {
+  dynamics <- lapply(states, function(state) {
+    rlang::new_formula(as.name(paste0("d", state)), bquote(
+      .(column_symbol("drift", state)) * dt +
+        .(column_symbol("diffusion", state)) * .(as.name(paste0("dw_", state)))
+    ), baseenv())
+  })
+  observations <- lapply(series, function(name) {
+    arguments <- lapply(c("observe", "observation_sd"), column_symbol, name)
+    rlang::new_formula(as.name(name), as.call(c(quote(normal), arguments)), baseenv())
+  })
+  list(dynamics, observations)
+}
+
+# Three distinct states near the initial mean.
+probe_points <- function(model) {
+  compiled <- model$compiled
+  means <- core_constants(compiled$graph, model$params, compiled$gaussian$initial_means)
+  x <- outer(1 + 0:2 / 100, means) + outer(0:2 / 1000, ifelse(means == 0, seq_along(means), 0))
+  colnames(x) <- compiled$states
+  list(x = x, t = as_clock(model$t0 %||% 0, model$time_unit), params = model$params)
+}
+
+find_series <- function(observe, probe) {
+  value <- call_user(observe, "observe", probe$x, probe$t, probe$params)
+  constant <- is.null(dim(value)) && !reads_argument(observe, 1)
+  series <- if (constant) names(value) else colnames(value)
+  if (length(series) == 0 || anyNA(series) || !all(nzchar(series))) {
+    fail("function", c(
+      "{.arg observe} must return a matrix whose columns are named after the data's.",
+      x = "It returned {describe_shape(value)} without a name for each column.",
+      i = "Write, for instance, {.code cbind(y = x[, 1])}."
+    ))
+  }
+  for (name in intersect(series, colnames(probe$x))) {
+    fail("function", c(
+      "{.arg observe} returned a column {.field {name}}, which is the name of a state.",
+      i = "Name the columns after the data's, as in {.code cbind(y = x[, 1])}."
+    ))
+  }
+  series
+}
+
+# Finds the slips that would otherwise give a wrong answer in silence.
+try_function <- function(part, probe) {
+  at <- function(rows) c(call_model_function(part, probe$x[rows, ], probe$t, probe$params))
+  together <- if (part$reads_state) at(1:3) else rep(at(1), each = 3)
+  alone <- do.call(rbind, lapply(1:3, at))
+  if (!isTRUE(all.equal(c(alone), together))) {
+    fail("function", c(
+      "{.arg {part$name}} gives a particle another value when it is alone, or called again.",
+      i = "Each row of the result must depend on that row of {.arg x} only: use {.fn pmax} for
+           {.fn max} and {.fn rowSums} for {.fn sum}, and draw no random numbers."
+    ))
+  }
+  value <- call_user(part$f, part$name, probe$x, probe$t, probe$params)
+  labels <- if (is.null(dim(value))) names(value) else colnames(value)
+  if (setequal(labels, part$columns) && !identical(labels, part$columns)) {
+    caution("function", c(
+      "{.arg {part$name}} names its columns {show_some(labels)}, but they are taken by position, as
+       {show_some(part$columns)}.",
+      i = "Put them in that order. If only the names are off, drop them with {.fn unname}."
+    ))
+  }
+  if (!is.null(part$jacobian)) try_jacobian(part, probe)
+}
+
+try_jacobian <- function(part, probe) {
+  x <- probe$x[2, ]
+  at <- function(part, x) c(call_model_function(part, x, probe$t, probe$params))
+  differences <- vapply(seq_along(x), function(j) {
+    h <- replace(0 * x, j, 1e-4 * abs(x[[j]]))
+    (at(part, x + h) - at(part, x - h)) / (2 * h[[j]])
+  }, numeric(part$width))
+  given <- at(part$jacobian, x)
+  if (isTRUE(max(abs(given - differences)) > 1e-2 * max(abs(differences)) + 1e-6)) {
+    caution("function", c(
+      "{.arg {part$jacobian$name}} does not agree with differences of {.arg {part$name}}.",
+      i = "It needs a row for each column of {.arg {part$name}}, and a column for each state."
+    ))
+  }
+}
+
+print_functions <- function(model) {
+  writeLines(strwrap(c(
+    paste("R functions:", toString(names(model$functions))),
+    paste("Observations:", show_some(model$compiled$series, 20))
+  ), width = getOption("width"), exdent = 2))
+}

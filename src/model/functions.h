@@ -1,0 +1,73 @@
+// Functions of the state and the time that are not part of the graph, and their derivatives by
+// finite differences. They are costly to call, and can only be called from the main thread.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <map>
+#include <thread>
+#include <vector>
+
+namespace ipf {
+
+// An output, counted through all the functions, or its derivative in one or two states.
+struct Call {
+  int output = 0, first = -1, second = -1;
+
+  int order() const { return second >= 0 ? 2 : first >= 0 ? 1 : 0; }
+};
+
+struct CallSlot {
+  Call call;
+  int slot;
+};
+
+struct Function {
+  // Both matrices are stored by column, and have a row for each point.
+  using Evaluate =
+      std::function<std::vector<double>(double time, const std::vector<double>& points)>;
+
+  Evaluate values;
+  Evaluate jacobian;  // at one point, with a row for each output. It may be empty.
+  int width;
+  bool reads_time;
+};
+
+class Functions {
+ public:
+  // `scales` has a typical size of each state, or 0 if none is known.
+  Functions(std::vector<Function> functions, std::vector<double> scales);
+
+  int state_count() const { return static_cast<int>(scales_.size()); }
+
+  // Each writes `calls`, which are ordered by output, to their slots in `bank`. A null `state` is
+  // for functions that read none.
+  void point(const std::vector<CallSlot>& calls, double time, const double* state, double* bank);
+  void block(const std::vector<CallSlot>& calls, double time, const double* states, double* bank,
+             int lanes);
+
+ private:
+  using Doubles = std::vector<double>;
+  // Stored output by output within a state, or a pair of states.
+  struct Expansion {
+    Doubles values, slopes, curvatures;
+  };
+
+  Doubles evaluate(int function, double time, const Doubles& points) const;
+  Expansion& expansion(int function, double time, const double* state);
+  void find_slopes(int function, double time, const double* state, Expansion& out) const;
+  void find_curvatures(int function, double time, const double* state, Expansion& out) const;
+  double increment(const double* state, int j, double relative) const;
+
+  std::vector<Function> functions_;
+  Doubles scales_;
+  std::vector<int> owner_, place_;  // of each output: its function, and its column there
+  // Solvers return to a point many times, for its value and then its derivatives. The key is the
+  // function, the time and the state.
+  std::map<Doubles, Expansion> known_;
+  std::size_t stored_ = 0;
+  Doubles key_;
+  const std::thread::id thread_ = std::this_thread::get_id();
+};
+
+}  // namespace ipf

@@ -1,0 +1,74 @@
+// R's entry points to predictions. Each calls `watch` with a row, counted from 1, and the states
+// and weights of a cloud there, so that only one cloud is held at a time.
+#include "run.h"
+
+namespace {
+
+void show(const Rcpp::Function& watch, const ipf::Cloud& cloud) {
+  const double* weight = cloud.weights.value.data();
+  const Rcpp::NumericVector weights(weight, weight + cloud.size);
+  watch(cloud.next_row, wrap_states(cloud), weights);
+}
+
+class Watcher final : public ipf::Recorder {
+ public:
+  explicit Watcher(const Rcpp::Function& watch) : watch_(watch) {}
+  void record(const ipf::Cloud& cloud) override { show(watch_, cloud); }
+
+ private:
+  const Rcpp::Function& watch_;
+};
+
+ipf::Timeline without_data(ipf::Timeline timeline) {
+  std::fill(timeline.first_record.begin(), timeline.first_record.end(), 0);
+  return timeline;
+}
+
+// A filter's own particles at a row have seen its data, so a copy of those at the row before is
+// taken there by the dynamics alone.
+class StepAhead final : public ipf::Recorder {
+ public:
+  StepAhead(Run& run, const Rcpp::Function& watch)
+      : timeline_(run.timeline),
+        blind_(without_data(run.timeline)),
+        dynamics_(run.model, blind_, run.workers),
+        engine_({ipf::Resampling::systematic, 0}, run.workers),
+        watch_(watch) {}
+
+  void record(const ipf::Cloud& cloud) override {
+    const int row = cloud.next_row;
+    if (row == timeline_.row_count() || !timeline_.observed(row)) return;
+    copy_ = cloud;
+    copy_.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::observe, row);
+    if (engine_.advance(copy_, dynamics_, row + 1).log_lik > -ipf::kInf) show(watch_, copy_);
+  }
+
+ private:
+  const ipf::Timeline& timeline_;
+  const ipf::Timeline blind_;
+  ipf::StandardProposal dynamics_;
+  ipf::Engine engine_;
+  ipf::Cloud copy_;
+  const Rcpp::Function& watch_;
+};
+
+}  // namespace
+
+// Shows the cloud at each row that the run covers.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_forecast(const Rcpp::List& bound, const Rcpp::List& timeline,
+                         const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch) {
+  Run run(bound, timeline, settings, progress);
+  Watcher watcher(watch);
+  return wrap_reports(run.loop.filter(run.state, 0, {&watcher}));
+}
+
+// Shows the distribution at each row with data, given the rows before it.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_step_ahead(const Rcpp::List& bound, const Rcpp::List& timeline,
+                           const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch) {
+  Run run(bound, timeline, settings, progress);
+  StepAhead predictor(run, watch);
+  predictor.record(run.state.latest());
+  return wrap_reports(run.loop.filter(run.state, run.lag, {&predictor}));
+}
