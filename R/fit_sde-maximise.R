@@ -40,16 +40,22 @@ ends_at_zero <- function(search, candidates, sizes) {
 }
 
 # Follows one parameter from its value in steps of growing length, until the likelihood has clearly
-# fallen. Gives the `values` and `gain` at each step.
+# fallen. Gives the `values` and `gain` at each step. Towards the nearer bound it stops once nothing
+# changes, since a variance that is too close to 0 drowns in rounding error.
 scan_parameter <- function(search, i, direction, height, slack) {
   space <- new_space(search$space$lower[i], search$space$upper[i])
   from <- to_point(space, search$values[i])
   scan <- list(values = numeric(), gain = numeric())
-  for (distance in c(1, 2, 4, 6, 9, 12, 16, 20)) {
+  nearing <- direction == if (space$both) sign(from) else if (space$only_lower) -1 else 1
+  if (nearing && search$pinned[i]) {
+    return(list(values = search$values[i], gain = 0, falls = FALSE))
+  }
+  for (distance in c(1, 2, 4, 6, 9, 12, if (!nearing) c(16, 20, 25, 30, 40))) {
     value <- to_values(space, from + direction * distance)
     gain <- log_lik_at(search, replace(search$values, i, value)) - height
+    steady <- nearing && distance > 4 && abs(gain - utils::tail(scan$gain, 1)) < 1e-6
     scan <- list(values = c(scan$values, value), gain = c(scan$gain, gain))
-    if (gain < -slack) break
+    if (gain < -slack || steady) break
   }
   c(scan, list(falls = gain < -slack))
 }
@@ -71,7 +77,8 @@ inspect_bounds <- function(search) {
       search$pinned[i] <- FALSE
       return(restart(search))
     }
-    if (length(level) == 1 && !search$pinned[i]) {
+    # While the noise is high, any slope looks level.
+    if (length(level) == 1 && !search$pinned[i] && is.null(add_particles(search))) {
       near <- utils::tail(scans[[level]]$values, 1)
       search$values[i] <- if (near == bounds[level]) search$values[i] else near
       search$pinned[i] <- TRUE
@@ -81,28 +88,32 @@ inspect_bounds <- function(search) {
   NULL
 }
 
-climb_search <- function(search, max_iterations) {
-  if (all(search$pinned)) {
-    return(search)
+# The search with more particles, or NULL if it needs none or may have none. They are to make the
+# noise so low that neither it nor the bias that it gives the log-likelihood matters.
+add_particles <- function(search, wanted = 0.25) {
+  count <- search$problem$settings$n_particles
+  more <- min(count * min((search$site$noise / wanted)^2, 8), search$most_particles)
+  if (more < 1.5 * count) {
+    return(NULL)
   }
-  move_to(search, climb(hill_of(search), search$site, max_iterations))
+  search$problem$settings$n_particles <- as.integer(signif(more, 2))
+  if (log_lik_at(search, search$values) > -Inf) search
 }
 
-# Adds particles until the noise is low enough that neither it nor the bias that it gives the
-# log-likelihood matters, and climbs on.
-quieten <- function(search, max_iterations, wanted = 0.25) {
-  for (round in 1:4) {
-    search$site$noise <- measure_noise(hill_of(search), search$site$point, 10)
-    count <- search$problem$settings$n_particles
-    more <- min(count * min((search$site$noise / wanted)^2, 8), search$most_particles)
-    if (more < 1.5 * count) break
-    search$problem$settings$n_particles <- as.integer(signif(more, 2))
-    if (log_lik_at(search, search$values) == -Inf) {
-      search$problem$settings$n_particles <- count
-      break
+# Climbs until neither the bounds nor the noise call for a change.
+settle <- function(search, max_iterations) {
+  for (round in seq_len(2 * length(search$values) + 8)) {
+    if (!all(search$pinned)) {
+      search <- move_to(search, climb(hill_of(search), search$site, max_iterations))
     }
-    search <- climb_search(search, max_iterations)
+    search$site$noise <- measure_noise(hill_of(search), search$site$point, 10)
+    changed <- if (search$site$settled) inspect_bounds(search) %||% add_particles(search)
+    if (is.null(changed)) {
+      return(search)
+    }
+    search <- changed
   }
+  search$site$settled <- FALSE
   search
 }
 
@@ -141,13 +152,8 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   implied <- ends_at_zero(search, imply & search$space$lower == -Inf & sizes > 0, sizes)
   search$space <- new_space(replace(search$space$lower, implied, 0), search$space$upper)
 
-  search <- quieten(climb_search(restart(search), max_iterations), max_iterations)
-  for (round in seq_len(2 * length(start) + 2)) {
-    changed <- if (search$site$settled) inspect_bounds(search)
-    if (is.null(changed)) break
-    search <- climb_search(changed, max_iterations)
-  }
-  if (!is.null(changed)) search$site$settled <- FALSE
+  search <- move_to(search, stride(hill_of(search), restart(search)$site$point))
+  search <- settle(search, max_iterations)
   # Where a parameter's range ends can depend on the others.
   held <- implied & search$pinned & search$values < sizes
   if (any(held & !ends_at_zero(search, held, sizes))) {

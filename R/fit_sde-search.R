@@ -6,7 +6,8 @@
 # `axes`: columns along which the height falls by about `depth` in either direction.
 
 new_hill <- function(height, bounded) {
-  list(height = height, reach = function(point) ifelse(bounded, 1, 10 * pmax(abs(point), 1)))
+  reach <- function(point) ifelse(bounded, 1, 10 * pmax(abs(point), 1))
+  list(height = height, reach = reach, bounded = bounded)
 }
 
 first_site <- function(point, bounded) {
@@ -32,6 +33,29 @@ find_footing <- function(hill, site, seed) {
   NULL
 }
 
+# Long steps in one coordinate at a time. Far from the top, Newton's method would let one noise
+# parameter explain all the misfit, which can be a peak of its own. This moves them all at one pace.
+stride <- function(hill, point, most_sweeps = 30) {
+  height <- hill$height(point, 1)
+  ways <- rep(1, length(point))
+  for (sweep in seq_len(most_sweeps)) {
+    before <- point
+    for (j in seq_along(point)) {
+      for (way in c(ways[j], -ways[j])) {
+        value <- if (hill$bounded[j]) point[j] + way else point[j] * 1.5^way
+        reached <- hill$height(replace(point, j, value), 1)
+        if (reached < height + 2) next
+        point[j] <- value
+        height <- reached
+        ways[j] <- way
+        break
+      }
+    }
+    if (identical(point, before)) break
+  }
+  first_site(point, hill$bounded)
+}
+
 measure_noise <- function(hill, point, runs) {
   heights <- vapply(seq_len(runs), function(replicate) hill$height(point, replicate), 0)
   if (sum(heights > -Inf) < 2) 1 else stats::sd(heights[heights > -Inf])
@@ -39,25 +63,30 @@ measure_noise <- function(hill, point, runs) {
 
 depth_for <- function(noise) max(0.01, 6 * noise, 0.7 * sqrt(noise))
 
+in_band <- function(bend) bend >= 1 / 3 && bend <= 3
+
 # Stretches or shrinks an axis until its second difference is near `depth`. The result has the
-# heights at its two `ends`, and is `blocked` if no length keeps both finite.
+# heights at its two `ends`. It is `blocked` if no length keeps both finite, and `cramped` if that
+# keeps it too short.
 fit_axis <- function(hill, point, height, axis, depth) {
   longest <- 1 / max(abs(axis) / hill$reach(point))
   length <- min(1, longest)
+  walled <- FALSE
   for (attempt in 1:12) {
     used <- length * axis
     ends <- c(hill$height(point + used, 1), hill$height(point - used, 1))
     bend <- abs(height - mean(ends)) / depth
+    walled <- walled || bend == Inf
     if (bend > 3) {
       longest <- length / 1.5
       length <- length * if (bend == Inf) 0.25 else max(1 / sqrt(bend), 0.02)
-    } else if (bend < 1 / 3 && length < longest && attempt < 12) {
+    } else if (!in_band(bend) && length < longest) {
       length <- min(length * min(1 / sqrt(bend), 10), longest)
     } else {
       break
     }
   }
-  list(axis = used, ends = ends, blocked = bend == Inf)
+  list(axis = used, ends = ends, blocked = bend == Inf, cramped = walled && !in_band(bend))
 }
 
 # The slope and the curvature (minus the Hessian) along the site's axes, and the best point seen.
@@ -109,8 +138,8 @@ search_line <- function(hill, point, height, step) {
 }
 
 # The site where no step gains more than the noise could. It is `settled` unless the iterations ran
-# out first.
-climb <- function(hill, site, max_iterations) {
+# out first. A `negligible` gain is no reason to wander along a ridge.
+climb <- function(hill, site, max_iterations, negligible = 1e-4) {
   height <- hill$height(site$point, 1)
   calm <- 0
   for (iteration in seq_len(max_iterations)) {
@@ -123,15 +152,17 @@ climb <- function(hill, site, max_iterations) {
     # Absolute values make a saddle repel, and the floor bounds the step along a flat direction.
     bends <- pmax(abs(shape$values), 0.02 * site$depth)
     site$axes <- local$axes %*% shape$vectors %*% diag(sqrt(2 * site$depth / bends), length(bends))
-    step <- drop(local$axes %*% shape$vectors %*% (crossprod(shape$vectors, local$slope) / bends))
+    slopes <- drop(crossprod(shape$vectors, local$slope))
+    slopes[abs(slopes) < negligible & bends > abs(shape$values)] <- 0
+    step <- drop(local$axes %*% shape$vectors %*% (slopes / bends))
     best <- search_line(hill, site$point, height, step)
-    if (local$best$height > best$height) best <- local$best
+    if (local$best$height > max(best$height, height) + negligible) best <- local$best
     gain <- best$height - height
     if (gain > 0) {
       site$point <- best$point
       height <- best$height
     }
-    calm <- if (gain < max(1e-4, site$noise)) calm + 1 else 0
+    calm <- if (gain < max(negligible, site$noise)) calm + 1 else 0
     if (calm == 2) break
   }
   site$settled <- calm == 2

@@ -45,17 +45,18 @@ surface_terms <- function(size) {
   )
 }
 
-# Quartic terms make the curvature several times noisier, so they must pass an F test.
-fit_surface <- function(terms, design) {
+# Quartic terms keep the curvature that of the top itself, but make it several times noisier. To be
+# `sparing` is to drop them unless an F test finds them.
+fit_surface <- function(terms, design, sparing) {
   means <- (design$plus + design$minus) / 2
-  plain <- regress(terms$even, design$offsets, means - mean(means))
-  rich <- regress(terms$quartic, design$offsets, means - mean(means))
-  added <- plain$spare - rich$spare
-  ratio <- (plain$variance * plain$spare - rich$variance * rich$spare) / added / rich$variance
-  list(
-    regress(terms$odd, design$offsets, (design$plus - design$minus) / 2),
-    if (isTRUE(ratio > stats::qf(0.995, added, rich$spare))) rich else plain
-  )
+  even <- regress(terms$quartic, design$offsets, means - mean(means))
+  if (sparing) {
+    plain <- regress(terms$even, design$offsets, means - mean(means))
+    added <- plain$spare - even$spare
+    ratio <- (plain$variance * plain$spare - even$variance * even$spare) / added / even$variance
+    if (!isTRUE(ratio > stats::qf(0.95, added, even$spare))) even <- plain
+  }
+  list(regress(terms$odd, design$offsets, (design$plus - design$minus) / 2), even)
 }
 
 # The surface's slope and curvature at an offset, and the variance of each element.
@@ -104,7 +105,7 @@ surface_top <- function(surface, size, depth) {
   }
   variances <- drop(top$inverse^2 %*% local$slope_variance)
   c(top, list(
-    offset = offset / max(1, abs(offset)),
+    offset = offset / max(1, abs(offset)), centred = max(abs(offset)) < 0.6 && !top$saddle,
     error = top$inverse %*% (local$slope_variance * top$inverse),
     top_error = sqrt(max(0, variances / diag(top$inverse), na.rm = TRUE))
   ))
@@ -132,7 +133,7 @@ extend_design <- function(design, hill, site, pairs, seed) {
 }
 
 # Errors that are small enough: of the top in standard errors, and of those relative to their size.
-is_precise <- function(top) top$top_error < 0.04 && top$spread_error < 0.04 && !top$doubtful
+is_precise <- function(top) max(top$top_error, top$spread_error) < 0.05 && !top$doubtful
 
 # Samples around a site until the top is known well, or is seen to lie elsewhere. The result has no
 # `top` if too many of the points had a height of -Inf.
@@ -141,14 +142,16 @@ sample_surface <- function(hill, site, seed, used) {
   terms <- surface_terms(size)
   batch <- ceiling(1.3 * max(vapply(terms, nrow, 0L))) + 16
   design <- list(used = used)
-  for (round in 1:6) {
+  for (round in 1:12) {
     design <- extend_design(design, hill, site, batch, seed)
     if (design$lost > batch / 8) {
       return(list(used = design$used))
     }
-    top <- surface_top(fit_surface(terms, design), size, site$depth)
-    top$centred <- max(abs(top$offset)) < 0.6 && !top$saddle
-    if (is_precise(top) || (!top$centred && (round > 1 || top$top_error < 0.1))) break
+    top <- surface_top(fit_surface(terms, design, sparing = FALSE), size, site$depth)
+    if (is_precise(top)) break
+    top <- surface_top(fit_surface(terms, design, sparing = TRUE), size, site$depth)
+    elsewhere <- !top$centred && (round > 1 || top$top_error < 0.1)
+    if (elsewhere || (round >= 6 && !top$doubtful)) break
   }
   list(top = top, used = design$used)
 }
@@ -158,8 +161,11 @@ sample_surface <- function(hill, site, seed, used) {
 refine <- function(hill, site, seed) {
   site$depth <- min(depth_for(site$noise), 2)
   height <- hill$height(site$point, 1)
+  cramped <- FALSE
   for (j in seq_along(site$point)) {
-    site$axes[, j] <- fit_axis(hill, site$point, height, site$axes[, j], site$depth)$axis
+    fitted <- fit_axis(hill, site$point, height, site$axes[, j], site$depth)
+    site$axes[, j] <- fitted$axis
+    cramped <- cramped || fitted$cramped
   }
   used <- 100
   for (attempt in 1:6) {
@@ -172,14 +178,15 @@ refine <- function(hill, site, seed) {
       next
     }
     point <- site$point + drop(site$axes %*% top$offset)
-    if (hill$height(point, 1) == -Inf) break
+    # Against a wall, what looks flat is only too short to show a bend.
+    if (hill$height(point, 1) == -Inf || (cramped && ncol(top$flat) > 0)) break
     site$point <- point
     if (top$centred) {
       return(c(site, list(
         covariance = site$axes %*% top$inverse %*% t(site$axes),
         error = site$axes %*% top$error %*% t(site$axes),
         flat = site$axes %*% top$flat / sqrt(2 * site$depth),
-        imprecise = top$top_error > 0.2 || top$spread_error > 0.2
+        doubtful = top$doubtful, imprecise = max(top$top_error, top$spread_error) > 0.2
       )))
     }
   }

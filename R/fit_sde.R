@@ -12,7 +12,7 @@
 #' Newton's method first climbs the likelihood with common random numbers, taking differences
 #' wide enough to stand clear of the noise. A polynomial is then fitted to fresh runs around the
 #' top, which averages the noise out of both the estimate and the curvature. Runs are added, up to a
-#' limit, until the Monte Carlo errors of each estimate and its standard error are below 4% of that
+#' limit, until the Monte Carlo errors of each estimate and its standard error are below 5% of that
 #' standard error. The number of runs grows at least as the square of the number of parameters.
 #'
 #' @section Bounds:
@@ -30,7 +30,8 @@
 #' | `implicitpf_warning_noise` | The Monte Carlo error is over a fifth of a standard error. |
 #'
 #' A parameter that is undetermined or on a bound has `NA` for its standard error and interval.
-#' Those of the others treat a parameter on a bound as known.
+#' Those of the others treat a parameter on a bound as known. Its estimate is just inside the
+#' bound, where the model can still be run.
 #'
 #' @inheritParams log_likelihood
 #' @param start A named numeric vector or list: the parameters to estimate, and a guess at each.
@@ -152,13 +153,13 @@ warn_of_fit <- function(record, site) {
       i = "Standard errors do not apply there. {.fn sample_posterior} gives an interval."
     ), parameters = record$on_bound)
   }
-  if (length(record$flat) > 0) {
+  if (length(record$flat) > 0 && !site$doubtful) {
     caution("flat", c(
       "The likelihood is flat along {.code {record$flat}}: other values fit the data as well.",
       i = "Leave a parameter out of {.arg start}, or start from other values."
     ), parameters = record$flat)
   }
-  if (isTRUE(site$imprecise)) {
+  if (any(site$imprecise, site$doubtful)) {
     caution("noise", c(
       "The likelihood is too noisy to place its maximum well: its sd is {signif(site$noise, 2)}.",
       i = "Try more than {record$settings$n_particles} particles."

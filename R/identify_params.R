@@ -118,7 +118,7 @@ identify_params <- function(model, data, start, ..., statistic = NULL, lower = N
     outcome = trace$outcome, averaged = trace$averaged,
     settings = settings[names(settings) != "threads"]
   )
-  warn_of_outcome(trace)
+  warn_of_outcome(trace$outcome, length(trace$points) - 1)
   result
 }
 
@@ -166,9 +166,8 @@ approximate <- function(problem, measure, space, start, rule, tick) {
   trace
 }
 
-warn_of_outcome <- function(trace) {
-  steps <- length(trace$points) - 1
-  bullets <- switch(trace$outcome,
+warn_of_outcome <- function(outcome, steps) {
+  bullets <- switch(outcome,
     unsettled = c(
       "The iterates did not settle in {steps} step{?s}.",
       i = "Look at {.fn plot} of the result. If they drift, the statistic may have no root for these

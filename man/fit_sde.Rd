@@ -100,7 +100,7 @@ silence. Trouble with the filter at the estimate gives its usual warning.
 Newton's method first climbs the likelihood with common random numbers, taking differences
 wide enough to stand clear of the noise. A polynomial is then fitted to fresh runs around the
 top, which averages the noise out of both the estimate and the curvature. Runs are added, up to a
-limit, until the Monte Carlo errors of each estimate and its standard error are below 4\% of that
+limit, until the Monte Carlo errors of each estimate and its standard error are below 5\% of that
 standard error. The number of runs grows at least as the square of the number of parameters.
 }
 
@@ -123,7 +123,8 @@ to their stated level.
 
 
 A parameter that is undetermined or on a bound has \code{NA} for its standard error and interval.
-Those of the others treat a parameter on a bound as known.
+Those of the others treat a parameter on a bound as known. Its estimate is just inside the
+bound, where the model can still be run.
 }
 
 \examples{
@@ -139,6 +140,7 @@ plot(implicit_filter(model, Nile, params = coef(fit), seed = 1))
 }
 \seealso{
 Other estimators:
-\code{\link[=identify_params]{identify_params()}}
+\code{\link[=identify_params]{identify_params()}},
+\code{\link[=sample_posterior]{sample_posterior()}}
 }
 \concept{estimators}

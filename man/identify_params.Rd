@@ -167,6 +167,7 @@ assimilation. \emph{Communications in Applied Mathematics and Computational Scie
 }
 \seealso{
 Other estimators:
-\code{\link[=fit_sde]{fit_sde()}}
+\code{\link[=fit_sde]{fit_sde()}},
+\code{\link[=sample_posterior]{sample_posterior()}}
 }
 \concept{estimators}

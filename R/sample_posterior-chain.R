@@ -1,0 +1,186 @@
+# One chain of sample_posterior().
+#
+# A `target` has the `problem`, its `space`, the `log_prior`, and `most_particles` unless their
+# number is fixed. A `state` has a `point`, its `values`, `log_lik` and `log_density`. A `proposal`
+# has the `centre` and a `root` of the covariance of the posterior, the `scale` of the random walk,
+# and the `share` of the steps that are fresh draws instead.
+
+state_at <- function(target, point, replicate) {
+  values <- to_values(target$space, point)
+  inside <- isTRUE(all(target$space$lower < values & values < target$space$upper))
+  prior <- if (inside) prior_at(target$log_prior, values) else -Inf
+  run <- if (prior > -Inf) try_likelihood(target$problem, values, replicate) else list(log_lik = 0)
+  density <- if (inside) prior + run$log_lik + sum(log_slopes(target$space, point)) else -Inf
+  c(run, list(point = point, values = values, log_density = density))
+}
+
+# How far one coordinate can go, on its longer side, before the height has fallen by `depth`.
+free_length <- function(hill, site, j) {
+  height <- hill$height(site$point, 1)
+  for (length in hill$reach(site$point)[j] / 2^(0:40)) {
+    ends <- vapply(site$point[j] + c(-length, length), function(value) {
+      hill$height(replace(site$point, j, value), 1)
+    }, 0)
+    if (max(ends) > height - site$depth) break
+  }
+  length
+}
+
+# The peak and the curvature there. At the edge of the prior's support the curvature says nothing,
+# so a little of each coordinate's own spread is added.
+find_peak <- function(target, start) {
+  space <- target$space
+  height <- function(point, replicate) state_at(target, point, replicate)$log_density
+  hill <- new_hill(height, space$bounded)
+  site <- first_site(to_point(space, start), space$bounded)
+  site <- find_footing(hill, site, target$problem$settings$seed)
+  if (is.null(site)) refuse_hopeless_start(target$problem, start)
+  site <- climb(hill, stride(hill, site$point), 30)
+  lengths <- vapply(seq_along(start), function(j) free_length(hill, site, j), 0)
+  covariance <- (tcrossprod(site$axes) + diag(lengths^2 / 4, length(start))) / (2 * site$depth)
+  list(centre = site$point, root = t(chol(covariance)), noise = site$noise)
+}
+
+# A state about twice as far out as a draw from the posterior, so that R-hat can see a failure.
+first_state <- function(target, peak, normals) {
+  for (attempt in 1:50) {
+    point <- peak$centre + drop(peak$root %*% normals) * 2 * (-0.7)^(attempt - 1)
+    state <- state_at(target, point, attempt)
+    if (state$log_density > -Inf) {
+      return(state)
+    }
+  }
+  fail("stopped", c(
+    "A chain could not start: the likelihood was 0 in every run near the posterior's peak.",
+    i = "Try more particles."
+  ))
+}
+
+# Fresh draws come from a t distribution a little wider than the posterior, to cover its tails.
+fresh_df <- 5
+fresh_width <- 1.1
+
+fresh_log_density <- function(proposal, point) {
+  square <- sum(forwardsolve(proposal$root, point - proposal$centre)^2) / fresh_width^2
+  -(fresh_df + length(point)) / 2 * log1p(square / fresh_df)
+}
+
+# One Metropolis-Hastings step. The state keeps the estimate with which it was accepted: drawing it
+# again would change the chain's limit.
+metropolis_step <- function(target, state, proposal, iteration) {
+  uniforms <- uniform_draws(target$problem$settings$seed, iteration, length(state$point) + 3)
+  shift <- drop(proposal$root %*% stats::qnorm(uniforms[-(1:3)]))
+  fresh <- uniforms[1] < proposal$share
+  point <- if (fresh) {
+    proposal$centre + fresh_width * shift / sqrt(stats::qchisq(uniforms[2], fresh_df) / fresh_df)
+  } else {
+    state$point + proposal$scale * shift
+  }
+  candidate <- state_at(target, point, 1000 + iteration)
+  log_ratio <- candidate$log_density - state$log_density
+  if (fresh) {
+    log_ratio <- log_ratio + fresh_log_density(proposal, state$point) -
+      fresh_log_density(proposal, point)
+  }
+  chance <- min(1, exp(log_ratio))
+  accepted <- uniforms[3] < chance
+  if (accepted) state <- candidate
+  list(state = state, accepted = accepted, chance = chance, fresh = fresh)
+}
+
+# Noise alone rejects some proposals, however short, and the rate to aim for falls with it.
+adapt_scale <- function(proposal, chance, iteration) {
+  wanted <- 0.33 * 2 * stats::pnorm(-min(proposal$noise, 2) / sqrt(2))
+  proposal$scale <- proposal$scale * exp((chance - wanted) / (1 + iteration / 10)^0.6)
+  proposal
+}
+
+# Moves the centre and covariance towards those of `points`, as far as the distinct ones warrant.
+adapt_shape <- function(proposal, points) {
+  moves <- sum(rowSums(diff(points) != 0) > 0)
+  trust <- moves / (moves + 10 + 5 * ncol(points))
+  covariance <- trust * stats::cov(points) + (1 - trust) * tcrossprod(proposal$root)
+  proposal$centre <- trust * colMeans(points) + (1 - trust) * proposal$centre
+  proposal$root <- t(chol(covariance))
+  proposal
+}
+
+# The sd of the log-likelihood, from pairs of runs at points where the chain has been.
+noise_along <- function(target, points, round, pairs = 8) {
+  rows <- round(seq(1, nrow(points), length.out = pairs))
+  gaps <- vapply(seq_len(pairs), function(i) {
+    values <- to_values(target$space, points[rows[i], ])
+    replicates <- 100 * round + 2 * i + 0:1
+    diff(vapply(replicates, function(r) try_likelihood(target$problem, values, r)$log_lik, 0))
+  }, 0)
+  sqrt(mean(ifelse(is.finite(gaps), gaps^2 / 2, 4)))
+}
+
+particles_for <- function(target, noise, wanted = 0.5) {
+  count <- target$problem$settings$n_particles
+  if (is.null(target$most_particles)) {
+    return(count)
+  }
+  factor <- min(max((noise / wanted)^2, if (noise < 0.1) 0.25 else 0.5), 6)
+  as.integer(min(max(signif(count * factor, 2), 128), target$most_particles))
+}
+
+# Gives the `target`, `state` and `proposal` to go on with. The last window only measures.
+warm_up <- function(target, state, proposal, steps, report) {
+  points <- matrix(0, steps, length(state$point))
+  fresh_chances <- rep(NA_real_, steps)
+  ends <- if (steps >= 20) round(steps * c(0.15, 0.35, 0.65, 1))
+  for (iteration in seq_len(steps)) {
+    step <- metropolis_step(target, state, proposal, iteration)
+    state <- step$state
+    points[iteration, ] <- state$point
+    if (step$fresh) {
+      fresh_chances[iteration] <- step$chance
+    } else {
+      proposal <- adapt_scale(proposal, step$chance, iteration)
+    }
+    report(iteration)
+    round <- match(iteration, ends)
+    if (is.na(round)) next
+    recent <- points[ceiling(iteration / 4):iteration, , drop = FALSE]
+    proposal <- adapt_shape(proposal, recent)
+    proposal$noise <- noise_along(target, recent, round)
+    count <- particles_for(target, proposal$noise)
+    if (iteration == steps || count == target$problem$settings$n_particles) next
+    target$problem$settings$n_particles <- count
+    # A lucky estimate from fewer particles would hold the chain still.
+    renewed <- state_at(target, state$point, 100 * round)
+    if (renewed$log_density > -Inf) state <- renewed
+  }
+  fresh_rate <- mean(utils::tail(fresh_chances, steps %/% 2), na.rm = TRUE)
+  if (!is.nan(fresh_rate)) proposal$share <- min(max(2 * fresh_rate, 0.1), 0.8)
+  list(target = target, state = state, proposal = proposal)
+}
+
+run_chain <- function(chain, target, peak, lengths, report, chains) {
+  report <- part_of(report, chain, chains)
+  check_in <- function(iteration) if (!is.null(report)) report(iteration / sum(lengths))
+  seed <- floor(2^52 * uniform_draws(target$problem$settings$seed, 0, chain)[chain])
+  target$problem$settings$seed <- seed
+  size <- length(peak$centre)
+  state <- first_state(target, peak, stats::qnorm(uniform_draws(seed, 0, size)))
+  proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
+  warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
+
+  state <- warm$state
+  draws <- matrix(0, lengths[["kept"]], size + 1)
+  accepted <- 0
+  for (i in seq_len(nrow(draws))) {
+    step <- metropolis_step(warm$target, state, warm$proposal, lengths[["warmup"]] + i)
+    state <- step$state
+    accepted <- accepted + step$accepted
+    draws[i, ] <- c(state$values, state$log_lik)
+    check_in(lengths[["warmup"]] + i)
+  }
+  settings <- warm$target$problem$settings
+  list(
+    draws = draws, acceptance = accepted / nrow(draws), noise = warm$proposal$noise,
+    n_particles = if (settings$method == "kalman") NA_integer_ else settings$n_particles,
+    reports = state$reports
+  )
+}

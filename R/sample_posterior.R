@@ -1,0 +1,226 @@
+#' Draw parameters from their posterior distribution
+#'
+#' Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbiased, so the
+#' chains converge to the exact posterior of the Euler-discretised model, however noisy it is.
+#'
+#' A search from `start` first finds a peak of the posterior, and the chains begin scattered around
+#' it. They may all miss another peak that is far away, so try several starts if there could be one.
+#'
+#' Each step proposes either a random-walk move or a fresh draw from a t distribution, on the scale
+#' that the bounds set (see [fit_sde()]), with the Jacobian of that scale. In its warm-up each chain
+#' adapts both proposals, their shares and its number of particles, and then it holds them fixed. A
+#' proposal that makes the model invalid, or has a likelihood of 0, is rejected.
+#'
+#' There is a warning of class `implicitpf_warning_convergence` if a chain hardly moves, or if the
+#' posterior package is installed and finds an R-hat above 1.05. The chains run on the workers of a
+#' `future::plan()`, if one is set, with the same result.
+#'
+#' @inheritParams fit_sde
+#' @param start A named numeric vector or list: the parameters to draw, and a guess at each.
+#' @param log_prior A function that takes a named vector of those parameters and returns one number:
+#'   the log of their prior density, up to a constant, or `-Inf`. The density is that of the
+#'   parameters themselves, not of their transforms.
+#' @param n_iter A whole number, how many draws each chain keeps.
+#' @param chains A whole number, how many chains to run. Each has its own random stream.
+#' @param warmup A whole number, how many steps each chain takes before those that it keeps.
+#' @param n_particles A whole number, how many particles each run uses. `NULL` lets each chain take
+#'   from 128 to 20,000, to bring the sd of the log-likelihood to about 0.5.
+#' @return A data frame of class `implicitpf_draws`, with a row for each draw after the warm-up and
+#'   the columns `.chain`, `.iteration`, each parameter and `log_lik` (the estimate that the chain
+#'   held). `posterior::as_draws_df()` takes it as it is. Subsetting it gives a plain data frame.
+#'   * `summary()` gives each parameter's `mean`, `sd`, `median`, and the `lower` and `upper` ends
+#'     of an interval whose probability is its argument `level`. `rhat`, `ess_bulk` and `ess_tail`
+#'     come from the posterior package, and are `NA` without it.
+#'   * `coef()` gives the posterior means, and `plot()` draws the chains.
+#'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles`, and the sd of the
+#'     log-likelihood in its warm-up, `log_lik_sd`.
+#' @family estimators
+#' @examples
+#' model <- sde_model(
+#'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
+#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#' )
+#' draws <- sample_posterior(
+#'   model, Nile, start = c(sd_x = 50, sd_y = 100),
+#'   log_prior = function(params) sum(dexp(params, 1 / 100, log = TRUE)),
+#'   lower = 0, n_iter = 500, chains = 2, seed = 1
+#' )
+#' summary(draws)
+#' plot(draws)
+#' @export
+sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, upper = NULL,
+                             n_iter = 1000, chains = 4, warmup = 500, n_particles = NULL,
+                             filter = "implicit", map = "auto", lag = NULL, map_options = list(),
+                             params = NULL, time = "time", repeated = "error",
+                             resampling = "systematic", ess_threshold = 0.5, threads = 1,
+                             seed = NULL, progress = interactive()) {
+  check_dots()
+  model <- check_model(model)
+  data <- validate_data(data, model, time, repeated)
+  start <- check_estimated(start, model, params)
+  space <- check_space(start, lower, upper)
+  check_prior(log_prior, start)
+  lengths <- c(warmup = check_count(warmup, "warmup", 0), kept = check_count(n_iter, "n_iter"))
+  chains <- check_count(chains, "chains")
+  check_limit("stored", sum(as.double(lengths)) * chains * (length(start) + 3), "numbers in draws")
+  method <- likelihood_method(filter, check_map(map, map_options, model))
+  report <- progress_reporter(check_flag(progress, "progress") && !uses_workers(chains), "Sampling")
+  settings <- particle_settings(
+    method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
+  )
+  problem <- new_problem(model, data, params, start, settings)
+
+  target <- list(
+    problem = problem, space = space, log_prior = log_prior,
+    most_particles = if (is.null(n_particles) && filter != "kalman") most_particles(problem)
+  )
+  runs <- map_runs(
+    seq_len(chains), run_chain,
+    target = target, peak = find_peak(target, start), lengths = lengths, report = report,
+    chains = chains
+  )
+  draws <- new_draws(runs, names(start), settings)
+  warn_of_chains(draws, runs, problem)
+  draws
+}
+
+check_prior <- function(log_prior, start) {
+  check_given(missing(log_prior), "log_prior")
+  if (!is.function(log_prior)) refuse_argument("log_prior", "a function", log_prior)
+  if (prior_at(log_prior, start) == -Inf) {
+    fail("argument", "{.arg log_prior} is -Inf at {.arg start} ({show_params(start)}).")
+  }
+}
+
+prior_at <- function(log_prior, values) {
+  value <- call_user(log_prior, "log_prior", show_params(values), values)
+  if (!is_number(value) || value == Inf) {
+    fail("argument", c(
+      "{.arg log_prior} must return one number, which may be -Inf.",
+      x = "At {show_params(values)} it returned {describe(unname(value))}.",
+      i = if (is.numeric(value) && length(value) > 1) "Add the terms up with {.fn sum}.",
+      i = if (is.numeric(value) && anyNA(value)) {
+        "Check the names that it reads, and give {.arg lower} or {.arg upper} for its domain."
+      }
+    ))
+  }
+  value[[1]]
+}
+
+new_draws <- function(runs, labels, settings) {
+  kept <- do.call(rbind, lapply(runs, `[[`, "draws"))
+  count <- nrow(kept) / length(runs)
+  columns <- c(
+    list(.chain = rep(seq_along(runs), each = count)),
+    list(.iteration = rep(seq_len(count), length(runs))),
+    stats::setNames(lapply(seq_len(ncol(kept)), function(j) kept[, j]), c(labels, "log_lik"))
+  )
+  each <- function(name) unlist(lapply(runs, `[[`, name))
+  new_estimation(
+    columns, "implicitpf_draws",
+    parameters = labels, settings = settings[!names(settings) %in% c("threads", "n_particles")],
+    chains = list(
+      .chain = seq_along(runs), acceptance = each("acceptance"), n_particles = each("n_particles"),
+      log_lik_sd = each("noise")
+    )
+  )
+}
+
+# Weights that collapse only slow a chain down, which shows in its acceptance rate.
+warn_of_chains <- function(draws, runs, problem) {
+  if (problem$settings$method != "kalman") {
+    reports <- lapply(runs, function(run) excuse_collapse(run$reports))
+    warn_of_trouble(reports, problem$model, problem$data, problem$settings)
+  }
+  record <- estimation_of(draws)
+  stuck <- as.character(which(record$chains$acceptance < 0.02))
+  rhat <- mixing(record, "rhat")
+  apart <- record$parameters[which(rhat > 1.05)]
+  if (length(stuck) + length(apart) == 0) {
+    return(invisible())
+  }
+  caution("convergence", c(
+    "The draws may not represent the posterior.",
+    x = if (length(stuck) > 0) "Chain{?s} {stuck} accepted under 2% of the proposals.",
+    x = if (length(apart) > 0) "R-hat is above 1.05 for {.code {apart}}.",
+    i = if (any(record$chains$log_lik_sd > 1.5, na.rm = TRUE)) {
+      "The log-likelihood is noisy: try more particles."
+    },
+    i = "Try a higher {.arg warmup} and {.arg n_iter}, and check that the prior is proper."
+  ))
+}
+
+# One of the posterior package's measures for each parameter, or NA without that package.
+mixing <- function(record, measure) {
+  if (!requireNamespace("posterior", quietly = TRUE)) {
+    return(rep(NA_real_, length(record$parameters)))
+  }
+  compute <- getExportedValue("posterior", measure)
+  vapply(record$columns[record$parameters], function(values) {
+    as.double(suppressWarnings(compute(matrix(values, ncol = length(record$chains$.chain)))))
+  }, 0, USE.NAMES = FALSE)
+}
+
+describe_draws <- function(record) {
+  chains <- record$chains
+  c(
+    paste("Posterior draws with", describe_filter(record$settings, chains$n_particles)),
+    sprintf(
+      "Chains: %d, each of %s draws; accepted: %.0f%%", length(chains$.chain),
+      show_count(max(record$columns$.iteration)), 100 * mean(chains$acceptance)
+    )
+  )
+}
+
+#' @export
+summary.implicitpf_draws <- function(object, ..., level = 0.95) {
+  record <- estimation_of(object)
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  each <- function(f, ...) vapply(record$columns[record$parameters], f, 0, ..., USE.NAMES = FALSE)
+  columns <- c(
+    list(
+      parameter = record$parameters, mean = each(mean), sd = each(stats::sd),
+      median = each(stats::median), lower = each(stats::quantile, (1 - level) / 2),
+      upper = each(stats::quantile, (1 + level) / 2)
+    ),
+    lapply(c(rhat = "rhat", ess_bulk = "ess_bulk", ess_tail = "ess_tail"), mixing, record = record)
+  )
+  structure(
+    new_frame(columns, "implicitpf_summary"),
+    heading = c(describe_draws(record), paste("The intervals hold", show_share(level)))
+  )
+}
+
+#' @export
+print.implicitpf_draws <- function(x, ..., n = 10) {
+  if (is_whole_estimation(x)) writeLines(describe_draws(estimation_of(x)))
+  print(utils::head(as.data.frame(x), check_number(n, "n", lower = 0, finite = FALSE)), ...)
+  if (nrow(x) > n) cat(sprintf("... and %s more rows\n", show_count(nrow(x) - n)))
+  invisible(x)
+}
+
+#' @export
+coef.implicitpf_draws <- function(object, ...) {
+  record <- estimation_of(object)
+  vapply(record$columns[record$parameters], mean, 0)
+}
+
+#' @export
+diagnostics.implicitpf_draws <- function(fit, ...) { # nolint: object_name_linter. An S3 method.
+  check_dots()
+  new_frame(estimation_of(fit)$chains)
+}
+
+#' @export
+plot.implicitpf_draws <- function(x, ...) {
+  record <- estimation_of(x)
+  draw_by_parameter(record$parameters, function(name) {
+    frame <- list(
+      x = matrix(record$columns[[name]], ncol = length(record$chains$.chain)), type = "l", lty = 1,
+      col = c(plot_colours[c("mean", "other")], "#009E73", "#CC79A7"), lwd = 0.7,
+      xlab = "iteration (a colour for each chain)", ylab = name
+    )
+    do.call(graphics::matplot, utils::modifyList(frame, list(...)), quote = TRUE)
+  })
+  invisible(x)
+}
