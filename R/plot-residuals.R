@@ -38,11 +38,11 @@ draw_guides <- function(half_width) {
 }
 
 draw_over_time <- function(times, residuals, variable, ...) {
-  frame <- list(
-    x = times, y = residuals, ylim = range(residuals, -3, 3), xlab = "time",
-    ylab = paste("residual of", variable), pch = 16, cex = 0.6, col = plot_colours[["data"]]
-  )
-  do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
+  open_time_panel(list(
+    x = range(times), y = range(residuals, -3, 3),
+    type = "n", xlab = "time", ylab = paste("residual of", variable)
+  ), ...)
+  draw_points(times, residuals)
   draw_guides(stats::qnorm(0.975))
 }
 
@@ -52,10 +52,10 @@ draw_quantiles <- function(residuals) {
   quantiles <- function(p) stats::qnorm(stats::qbeta(p, ranks, rev(ranks)))
   expected <- quantiles(0.5)
   graphics::plot(
-    expected, sort(residuals),
-    ylim = range(residuals, -3, 3), xlab = "normal quantile", ylab = "residual",
-    pch = 16, cex = 0.6, col = plot_colours[["data"]]
+    range(expected), range(residuals, -3, 3),
+    type = "n", xlab = "normal quantile", ylab = "residual"
   )
+  draw_points(expected, sort(residuals))
   graphics::abline(0, 1, col = plot_colours[["mean"]])
   for (p in c(0.025, 0.975)) {
     graphics::lines(expected, quantiles(p), lty = 2, col = plot_colours[["mean"]])

@@ -142,19 +142,35 @@ panel_frame <- function(panel, xlim) {
   )
 }
 
+# `frame` holds arguments of plot(), which those in `...` override. R's own axis for dates can have
+# as few as two ticks.
+open_time_panel <- function(frame, ...) {
+  dated <- is_dated(frame$x) && !any(c("xaxt", "axes") %in% ...names())
+  if (dated) frame$xaxt <- "n"
+  do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
+  if (dated) {
+    limits <- sort(graphics::par("usr")[1:2])
+    attributes(limits) <- attributes(frame$x)
+    ticks <- pretty(limits)
+    graphics::axis(1, at = ticks, labels = attr(ticks, "labels"))
+  }
+}
+
+# Small panels shrink their text, but points must stay visible.
+draw_points <- function(x, y) {
+  size <- if (prod(graphics::par("mfrow")) > 12) 0.6 else 0.65 / graphics::par("cex")
+  graphics::points(x, y, pch = 16, cex = size, col = plot_colours[["data"]])
+}
+
 draw_panel <- function(panel, ...) {
-  frame <- utils::modifyList(panel_frame(panel, list(...)[["xlim"]]), list(...))
-  do.call(graphics::plot, frame, quote = TRUE)
+  open_time_panel(panel_frame(panel, list(...)[["xlim"]]), ...)
   ahead <- panel$ahead
   if (!is.null(ahead) && !is.null(panel$line$lower)) {
     ahead <- rbind(utils::tail(panel$line, 1), ahead)
   }
   draw_band(panel$line, "band")
   draw_band(ahead, "other_band")
-  graphics::points(
-    panel$points$time, panel$points$value,
-    pch = 16, cex = 0.6, col = plot_colours[["data"]]
-  )
+  draw_points(panel$points$time, panel$points$value)
   draw_line(panel$line$time, panel$line$mean, "mean", lwd = 1.5)
   draw_line(ahead$time, ahead$mean, "other", lwd = 1.5)
   for (band in panel$data_ahead) {
