@@ -68,7 +68,7 @@ call_table <- function(parts, model, initial, graph) {
 }
 
 # Solvers try states that are out of range, where NaN is the right answer and no cause for alarm.
-call_user <- function(f, name, x, t, params) {
+call_guarded <- function(f, name, x, t, params) {
   withCallingHandlers(
     f(x, t, params),
     error = function(error) {
@@ -94,7 +94,7 @@ call_model_function <- function(part, points, t, params) {
   attributes(points) <- list(
     dim = c(count, length(part$states)), dimnames = list(NULL, part$states)
   )
-  value <- call_user(part$f, part$name, points, t, params)
+  value <- call_guarded(part$f, part$name, points, t, params)
   shape <- c(part$rows %||% count, part$width)
   exact <- is.numeric(value) && identical(dim(value), shape)
   if (exact) value else reshape_result(value, shape, part)

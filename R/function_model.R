@@ -115,7 +115,7 @@ probe_points <- function(model) {
 }
 
 find_series <- function(observe, probe) {
-  value <- call_user(observe, "observe", probe$x, probe$t, probe$params)
+  value <- call_guarded(observe, "observe", probe$x, probe$t, probe$params)
   constant <- is.null(dim(value)) && !reads_argument(observe, 1)
   series <- if (constant) names(value) else colnames(value)
   if (length(series) == 0 || anyNA(series) || !all(nzchar(series))) {
@@ -146,7 +146,7 @@ try_function <- function(part, probe) {
            {.fn max} and {.fn rowSums} for {.fn sum}, and draw no random numbers."
     ))
   }
-  value <- call_user(part$f, part$name, probe$x, probe$t, probe$params)
+  value <- call_guarded(part$f, part$name, probe$x, probe$t, probe$params)
   labels <- if (is.null(dim(value))) names(value) else colnames(value)
   if (setequal(labels, part$columns) && !identical(labels, part$columns)) {
     caution("function", c(
