@@ -168,7 +168,7 @@ run_counter <- function(progress, label, env = parent.frame()) {
 }
 
 # Calls a function of the user's, and names it if it fails.
-call_user <- function(f, name, where, ...) {
+call_argument <- function(f, name, where, ...) {
   withCallingHandlers(f(...), error = function(error) {
     fail("argument", "{.arg {name}} failed at {where}.", parent = error)
   })

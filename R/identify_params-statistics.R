@@ -57,7 +57,7 @@ user_statistic <- function(statistic, unused) {
         problem$model, problem$data, values, problem$settings,
         level = 0.95, keep_particles = FALSE, progress = FALSE
       )
-      call_user(compute, "statistic", show_params(values), fit, params = values)
+      call_argument(compute, "statistic", show_params(values), fit, params = values)
     })
     list(value = check_statistic(value, values), warn = function() lapply(warnings, warning))
   }

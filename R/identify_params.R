@@ -128,7 +128,7 @@ check_gains <- function(gain, n_iter) {
   check_limit("stored", n_iter, "iterations")
   gains <- if (is.function(gain)) {
     vapply(seq_len(n_iter), function(n) {
-      value <- call_user(gain, "gain", sprintf("n = %d", n), n)
+      value <- call_argument(gain, "gain", sprintf("n = %d", n), n)
       check_number(value, sprintf("gain(%d)", n))
     }, 0)
   } else if (!is.null(gain)) {

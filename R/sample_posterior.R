@@ -93,7 +93,7 @@ check_prior <- function(log_prior, start) {
 }
 
 prior_at <- function(log_prior, values) {
-  value <- call_user(log_prior, "log_prior", show_params(values), values)
+  value <- call_argument(log_prior, "log_prior", show_params(values), values)
   if (!is_number(value) || value == Inf) {
     fail("argument", c(
       "{.arg log_prior} must return one number, which may be -Inf.",
