@@ -38,7 +38,10 @@ bool FilterLoop::catch_up(Cloud& cloud, const int target, const int end, Turn& s
     summary.predictive_ess = std::min(summary.predictive_ess, turn.predictive_ess);
     summary.resampled = summary.resampled || turn.resampled;
     if (turn.failures.count >= summary.failures.count) summary.failures = turn.failures;
-    summary.notes = std::move(turn.notes);
+    for (std::size_t k = 0; k < summary.notes.size(); ++k) {
+ if (turn.notes[k].is_count) turn.notes[k].value += summary.notes[k].value;
+}
+ summary.notes = std::move(turn.notes);
     if (turn.log_lik == -kInf) return false;
   }
   return true;

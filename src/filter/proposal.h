@@ -30,6 +30,7 @@ struct Prediction {
 struct Note {
   const char* name;
   double value;
+  bool is_count = false;  // counts add up over the turns that one report takes
 };
 
 class Proposal {

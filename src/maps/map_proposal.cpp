@@ -122,9 +122,9 @@ std::vector<Note> MapProposal::notes() const {
   for (const auto& mover : movers_) total.add(mover->tally);
   const auto number = [](const std::int64_t count) { return static_cast<double>(count); };
   return {{"iterations", total.solves > 0 ? number(total.iterations) / number(total.solves) : 0},
-          {"unsolved", number(total.unsolved)},
-          {"violations", number(total.violations)},
-          {"out_of_reach", number(total.out_of_reach)}};
+          {"unsolved", number(total.unsolved), true},
+          {"violations", number(total.violations), true},
+          {"out_of_reach", number(total.out_of_reach), true}};
 }
 
 }  // namespace ipf
