@@ -63,7 +63,7 @@ warn_of_trouble <- function(runs, model, data, settings) {
   for (run in runs[!stopped]) {
     lost <- lost + sum(run$columns$failures)
     first_failure <- first_failure %||% run$first_failure
-    collapsed <- c(collapsed, which(least_ess(run$columns) < floor))
+    collapsed <- c(collapsed, collapsed_rows(run$columns, floor))
   }
   if (lost > 0) {
     caution("failures", c(
@@ -75,14 +75,32 @@ warn_of_trouble <- function(runs, model, data, settings) {
   if (length(collapsed) > 0) warn_of_collapse(data$times[sort(unique(collapsed))], floor, settings)
 }
 
+# A row whose predictive weights only inherit the last row's collapse is not blamed for it.
+collapsed_rows <- function(columns, floor) {
+  rows <- which(least_ess(columns) < floor)
+  if (length(rows) == 0) {
+    return(rows)
+  }
+  inherited <- columns$predictive_ess == c(Inf, columns$ess)[seq_along(columns$ess)]
+  columns$predictive_ess[inherited] <- Inf
+  which(least_ess(columns) < floor)
+}
+
+# This one is common inside users' loops, and cli takes longer to format it than a filter to run.
 warn_of_collapse <- function(times, floor, settings) {
-  caution("collapse", c(
-    "The effective sample size fell below {floor} at {cli::qty(length(times))}time{?s}
-     {show_some(times)}.",
-    "!" = "The estimates there, and the likelihood, may be far off.",
-    i = if (settings$method == "sir") "Try the implicit filter.",
-    i = if (identical(settings$smoother, "backward")) "Try a greater {.arg depth}.",
-    i = if (settings$ess_threshold < 0.1) "Try a higher {.arg ess_threshold}.",
-    i = "Try more particles, and check those rows for outliers and the model for a poor fit."
-  ), times = times)
+  lines <- c(
+    sprintf(
+      "The effective sample size fell below %s at %s %s.",
+      floor, if (length(times) > 1) "times" else "time", show_some(times)
+    ),
+    "The estimates there, and the likelihood, may be far off.",
+    if (settings$method == "sir") "Try the implicit filter.",
+    if (identical(settings$smoother, "backward")) "Try a greater `depth`.",
+    if (settings$ess_threshold < 0.1) "Try a higher `ess_threshold`.",
+    "Try more particles, and check those rows for outliers and the model for a poor fit."
+  )
+  warning(warningCondition(
+    paste(lines, collapse = "\n"),
+    times = times, class = c("implicitpf_warning_collapse", "implicitpf_warning")
+  ))
 }

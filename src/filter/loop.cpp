@@ -39,9 +39,9 @@ bool FilterLoop::catch_up(Cloud& cloud, const int target, const int end, Turn& s
     summary.resampled = summary.resampled || turn.resampled;
     if (turn.failures.count >= summary.failures.count) summary.failures = turn.failures;
     for (std::size_t k = 0; k < summary.notes.size(); ++k) {
- if (turn.notes[k].is_count) turn.notes[k].value += summary.notes[k].value;
-}
- summary.notes = std::move(turn.notes);
+      if (turn.notes[k].is_count) turn.notes[k].value += summary.notes[k].value;
+    }
+    summary.notes = std::move(turn.notes);
     if (turn.log_lik == -kInf) return false;
   }
   return true;
@@ -85,18 +85,19 @@ std::vector<RowReport> FilterLoop::filter(FilterState& state, const int lag,
 }
 
 // Particles that were drawn with later data in view are meant to fit those too. Their own weights
-// are uneven by design, so the next turn's predictive weights say how many of them count.
+// are uneven by design, so their predictive weights say how many of them count.
 std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, const int reach,
                                               TurnRecorder* recorder) {
   const int rows = timeline_.row_count();
   std::vector<RowReport> reports;
+  reports.reserve(rows);
   for (int row = cloud.next_row; row < rows; ++row) {
     const int end = row + 1 + std::min(reach, rows - row - 1);
     Turn turn =
         engine_.advance(cloud, proposal_, end, recorder ? recorder->noise_record(row) : nullptr);
-    if (reach > 0 && !reports.empty()) reports.back().ess = turn.predictive_ess;
+    const double ess = end > row + 1 ? turn.predictive_ess : cloud.weights.ess;
     if (!timeline_.observed({row, end}) && turn.failures.count == 0) turn.log_lik = 0;
-    reports.push_back({std::move(turn), cloud.weights.ess, end - row - 1});
+    reports.push_back({std::move(turn), ess, end - row - 1});
     if (cloud.weights.log_sum == -kInf) break;
     if (recorder != nullptr) recorder->record(cloud, engine_, reports.back().turn);
     check_in(row);
