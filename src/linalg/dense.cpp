@@ -1,7 +1,6 @@
 #include "linalg/dense.h"
 
 #include <Eigen/Cholesky>
-#include <Eigen/LU>
 #include <cmath>
 
 namespace ipf {
@@ -93,17 +92,6 @@ Matrix product(const Matrix& a, const Matrix& b) { return a * b; }
 Matrix sandwich(const Matrix& inner, const Matrix& outer) {
   if (inner.size() == 1 && outer.size() == 1) return inner * (outer(0, 0) * outer(0, 0));
   return product(outer.transpose(), product(inner, outer));
-}
-
-double solve_square(const Matrix& a, Matrix& right) {
-  if (a.rows() == 0) return 0;
-  if (a.rows() == 1) {
-    right /= a(0, 0);
-    return std::log(std::fabs(a(0, 0)));
-  }
-  const Eigen::PartialPivLU<Matrix> factors(a);
-  right = factors.solve(right).eval();
-  return factors.matrixLU().diagonal().array().abs().log().sum();
 }
 
 // Cholesky with pivots, chosen by the share of each variance that is still unexplained, so that

@@ -32,8 +32,6 @@ void add_outer(MatrixView symmetric, ConstMatrixView a, double sign);
 Matrix product(const Matrix& a, const Matrix& b);
 // outer' inner outer.
 Matrix sandwich(const Matrix& inner, const Matrix& outer);
-// right <- a^-1 right, for any square matrix. Returns log |det a|.
-double solve_square(const Matrix& a, Matrix& right);
 
 // x = mean + root z, with z standard normal. `root` has as many columns as the covariance has rank.
 struct Gaussian {

@@ -18,6 +18,11 @@ class Linearisation {
  public:
   explicit Linearisation(const Problem& problem);
 
+  // Whether a pass along a path has done enough by this position to let an interrupt in.
+  bool poll_due(const int position) const {
+    return problem_.model.state_count > 32 || position % 1024 == 1023;
+  }
+
   // Chooses the step that the next calls are about.
   void select(Step step);
   void advance(const double* state, const double* noise, double* next);

@@ -8,7 +8,7 @@ PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
     : problem_(problem),
       poll_(std::move(poll)),
       local_(problem),
-      sweep_(problem),
+      sweep_(problem, poll_),
       deviation_(problem.model.state_count) {}
 
 template <class Visit>
@@ -17,6 +17,7 @@ void PathSolver::for_each_step(const Path& path, const int row, const Visit& vis
   for (int position = path.offset(row); position < path.offset(row + 1); ++position, ++step.index) {
     local_.select(step);
     visit(position);
+    if (local_.poll_due(position)) poll_();
   }
 }
 

@@ -27,6 +27,7 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
       local_.select({row, problem_.timeline.first_step(row).index + position - first});
       local_.differentiate(state, noise);
       if (!absorb_noise(guide, position)) return false;
+      if (local_.poll_due(position)) poll_();
       if (position == first) guide.outlooks[row - path.window.first] = ahead_;
       if (position == 0 && start.rank() == 0) break;
       pull_back();

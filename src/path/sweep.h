@@ -1,6 +1,9 @@
 // The backward Riccati sweep, which factors the Hessian of a path's cost one step at a time.
 #pragma once
 
+#include <functional>
+#include <utility>
+
 #include "path/linearisation.h"
 #include "path/path.h"
 
@@ -8,7 +11,10 @@ namespace ipf {
 
 class Sweep {
  public:
-  explicit Sweep(const Problem& problem) : problem_(problem), local_(problem) {}
+  // `poll` is called now and then in a long sweep, and may throw.
+  explicit Sweep(
+      const Problem& problem, std::function<void()> poll = [] {})
+      : problem_(problem), poll_(std::move(poll)), local_(problem) {}
 
   // Completes `guide` from its path. False if the Hessian is not finite and positive definite.
   bool build(Guide& guide, const Gaussian& start, Curvature kind);
@@ -19,6 +25,7 @@ class Sweep {
   bool absorb_start(Guide& guide, const Gaussian& start);
 
   const Problem problem_;
+  std::function<void()> poll_;
   Linearisation local_;
   Quadratic ahead_;
   Matrix half_, flipped_;

@@ -37,7 +37,7 @@ Gaussian Stage::opening() const {
 Chain::Chain(const Problem& problem, Workers& workers)
     : problem_(problem),
       solver_(problem, [&workers] { workers.poll(); }),
-      sweep_(problem),
+      sweep_(problem, [&workers] { workers.poll(); }),
       pilot_(problem, workers) {}
 
 void Chain::build(const Window rows, Gaussian start, const Seed seed) {

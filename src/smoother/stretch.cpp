@@ -3,6 +3,8 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/lu.h"
+
 namespace ipf {
 namespace {
 
@@ -171,14 +173,19 @@ void Shooter::trace(const Stretch& stretch, const double* start, const Vector& n
 // Solves T x = changes_ in place, and returns log |det T|.
 double Shooter::factor_pins(const Stretch& stretch) {
   const int pins = stretch.pin_count();
-  pin_jacobian_.resize(pins, pins);
+  system_.resize(pins, pins + changes_.cols());
   for (int j = 0; j < pins; ++j)
-    pin_jacobian_.row(j) = tangent_.col(stretch.pinned[j]).head(pins).transpose();
-  return solve_square(pin_jacobian_, changes_);
+    system_.row(j).head(pins) = tangent_.col(stretch.pinned[j]).head(pins).transpose();
+  system_.rightCols(changes_.cols()) = changes_;
+  const Determinant determinant = eliminate(view(system_));
+  changes_ = system_.rightCols(changes_.cols());
+  if (determinant.sign != 0) return determinant.log_size;
+  changes_.setConstant(kNaN);
+  return kNaN;
 }
 
 double Shooter::log_density(const Stretch& stretch, const Vector& noise) {
-  changes_.setZero(stretch.pin_count(), 1 + stretch.free_count());
+  changes_.resize(stretch.pin_count(), 0);
   double sum = -noise.squaredNorm() / 2 - factor_pins(stretch);
   for (std::size_t k = 0; k + 1 < stretch.steps.size(); ++k) {
     if (!ends_row(stretch.steps[k])) continue;

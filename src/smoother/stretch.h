@@ -66,7 +66,7 @@ class Shooter {
 
   const Problem problem_;
   Linearisation local_;
-  Matrix states_, tangent_, next_tangent_, middle_tangent_, pin_jacobian_, changes_;
+  Matrix states_, tangent_, next_tangent_, middle_tangent_, system_, changes_;
 };
 
 }  // namespace ipf
