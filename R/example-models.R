@@ -1,0 +1,137 @@
+#' Ready-made models
+#'
+#' The paper's two models, and the two chaotic systems on which filters are usually compared. Each
+#' is one call of [sde_model()], and printing it shows its formulas. All start at time 0, and
+#' observe states directly with Gaussian errors. As in the paper, `sigma`, `q` and `s` are
+#' **variances**.
+#'
+#' * `double_well_model()` is the paper's first example: a particle `x` in the potential
+#'   \eqn{2.5 (x^2 - 0.5)^2}, observed as `y`. It starts at 0, on the ridge between the wells.
+#' * `random_walk_model()` is its example of parameter identification: Brownian motion `x` from 0,
+#'   observed as `y`.
+#' * `lorenz63_model()` has the states `x1`, `x2` and `x3`, with the usual constants 10 and 8/3.
+#' * `lorenz96_model()` has a ring of states `x1`, `x2`, ..., with the drift
+#'   \eqn{(x_{i+1} - x_{i-2}) x_{i-1} - x_i + \mathrm{forcing}}{(x[i+1] - x[i-2]) x[i-1] - x[i] +
+#'   forcing}.
+#'
+#' In the Lorenz models each state has its own noise, and `x1` is observed as `y1`, and so on.
+#'
+#' @param ... Must be empty. The arguments after it need their full names.
+#' @param sigma,q A number, at least 0: the variance that the noise adds to a state in one unit of
+#'   time. It becomes a parameter of the model, as do `s`, `r` and `forcing`.
+#' @param s A positive number, the variance of an observation's error.
+#' @param r,forcing A number, how hard the system is driven. The defaults are chaotic.
+#' @param n_states A whole number, at least 4.
+#' @param observed A vector of distinct whole numbers, the states that are observed.
+#' @param start A numeric vector, the state at time 0: a number for each state, or one for all. For
+#'   Lorenz-63 the default lies on the attractor. For Lorenz-96 it is the unstable equilibrium, from
+#'   which the noise tips the system into chaos in about one unit of time.
+#' @param start_sd A number, at least 0: the sd of independent Gaussian uncertainty about `start`.
+#' @inheritParams sde_model
+#' @return A model, as from [sde_model()].
+#' @inherit implicitpf-package references
+#' @seealso [paper_table()] and [paper_figure()] run the paper's experiments.
+#' @examples
+#' double_well_model()
+#'
+#' # Only the first of the three states is observed.
+#' model <- lorenz63_model(observed = 1)
+#' data <- simulate(model, times = 1:50 / 10, seed = 1)
+#' plot(implicit_filter(model, data, 200, seed = 1))
+#'
+#' simulate(lorenz96_model(6), times = 1:3, seed = 1)
+#' @name implicitpf_models
+NULL
+
+#' @rdname implicitpf_models
+#' @export
+double_well_model <- function(..., sigma = 0.1, s = 0.025, start = 0, start_sd = 0, step = 0.01) {
+  check_dots()
+  sde_model(
+    dynamics = dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw,
+    observations = y ~ normal(x, sqrt(s)),
+    initial = initial_formulas("x", start, start_sd),
+    params = c(sigma = check_number(sigma, "sigma", lower = 0), s = check_error_variance(s)),
+    step = step, t0 = 0
+  )
+}
+
+#' @rdname implicitpf_models
+#' @export
+random_walk_model <- function(..., sigma = 0.01, s = 1e-4, start = 0, start_sd = 0, step = 0.01) {
+  check_dots()
+  sde_model(
+    dynamics = dx ~ sqrt(sigma) * dw,
+    observations = y ~ normal(x, sqrt(s)),
+    initial = initial_formulas("x", start, start_sd),
+    params = c(sigma = check_number(sigma, "sigma", lower = 0), s = check_error_variance(s)),
+    step = step, t0 = 0
+  )
+}
+
+#' @rdname implicitpf_models
+#' @export
+lorenz63_model <- function(..., r = 28, q = 2, s = 0.1, observed = 1:3,
+                           start = c(-5.91652, -5.52332, 24.5723), start_sd = 0, step = 0.01) {
+  check_dots()
+  sde_model(
+    dynamics = list(
+      dx1 ~ 10 * (x2 - x1) * dt + sqrt(q) * dw1,
+      dx2 ~ (x1 * (r - x3) - x2) * dt + sqrt(q) * dw2,
+      dx3 ~ (x1 * x2 - 8 / 3 * x3) * dt + sqrt(q) * dw3
+    ),
+    observations = direct_observations(observed, 3),
+    initial = initial_formulas(paste0("x", 1:3), start, start_sd),
+    params = c(
+      r = check_number(r, "r"), q = check_number(q, "q", lower = 0), s = check_error_variance(s)
+    ),
+    step = step, t0 = 0
+  )
+}
+
+#' @rdname implicitpf_models
+#' @export
+lorenz96_model <- function(n_states = 40, ..., forcing = 8, q = 0.5, s = 0.1,
+                           observed = seq(1, n_states, by = 2), start = forcing, start_sd = 0,
+                           step = 0.005) {
+  check_dots()
+  n_states <- check_count(n_states, "n_states", lower = 4)
+  check_limit("states", n_states, "states")
+  forcing <- check_number(forcing, "forcing")
+  i <- seq_len(n_states)
+  ring <- function(shift) (i + shift - 1) %% n_states + 1
+  sde_model(
+    dynamics = formulas_from(
+      "dx%d ~ ((x%d - x%d) * x%d - x%d + forcing) * dt + sqrt(q) * dw%d",
+      i, ring(1), ring(-2), ring(-1), i, i
+    ),
+    observations = direct_observations(observed, n_states),
+    initial = initial_formulas(paste0("x", i), start, start_sd),
+    params = c(forcing = forcing, q = check_number(q, "q", lower = 0), s = check_error_variance(s)),
+    step = step, t0 = 0
+  )
+}
+
+check_error_variance <- function(s) check_number(s, "s", lower = 0, open = TRUE)
+
+formulas_from <- function(template, ...) lapply(sprintf(template, ...), str2lang)
+
+direct_observations <- function(observed, n_states) {
+  valid <- is.numeric(observed) && length(observed) > 0 && all(observed %in% seq_len(n_states))
+  if (!valid || anyDuplicated(observed)) {
+    refuse_argument("observed", sprintf("distinct whole numbers from 1 to %d", n_states), observed)
+  }
+  formulas_from("y%d ~ normal(x%d, sqrt(s))", observed, observed)
+}
+
+# The numbers go in as they are, since text would round them.
+initial_formulas <- function(states, start, start_sd) {
+  if (!is.numeric(start) || !length(start) %in% c(1, length(states)) || !all(is.finite(start))) {
+    count <- if (length(states) > 1) sprintf(", or %d of them", length(states))
+    refuse_argument("start", paste0("a finite number", count), start)
+  }
+  start_sd <- check_number(start_sd, "start_sd", lower = 0)
+  Map(function(state, centre) {
+    call("~", as.name(state), if (start_sd > 0) call("normal", centre, start_sd) else centre)
+  }, states, as.double(start))
+}

@@ -1,0 +1,84 @@
+# The experiments that run a filter over many simulated data sets: tables 1 and 6. Each returns its
+# columns as a list.
+
+paper_times <- 1:100 / 100
+
+paper_filter <- function(model, data, n_particles, seed) {
+  implicit_filter(
+    model, data, n_particles,
+    map = "algorithm_a", resampling = "multinomial", ess_threshold = 1, seed = seed,
+    progress = FALSE
+  )
+}
+
+# The states `x` and observations `y` of many paths, with a column for each.
+simulate_paths <- function(model, count, seed) {
+  paths <- simulate(model, count, seed, times = paper_times, progress = FALSE)
+  lapply(paths[c("x", "y")], matrix, ncol = count)
+}
+
+path_data <- function(paths, index) new_frame(list(time = paper_times, y = paths$y[, index]))
+
+# Turns a list of named vectors, one for each row, into a list of columns.
+rows_to_columns <- function(rows) as.list(as.data.frame(do.call(rbind, rows)))
+
+standard_error <- function(values) stats::sd(values) / sqrt(length(values))
+
+variance_error <- function(values) standard_error((values - mean(values))^2)
+
+# Half the distance between the quantiles that lie one binomial sd to either side.
+quantile_error <- function(values, p) {
+  ends <- p + c(-1, 1) * sqrt(p * (1 - p) / length(values))
+  diff(stats::quantile(values, pmin(pmax(ends, 0), 1), names = FALSE)) / 2
+}
+
+discrepancy_table <- function(settings, seeds, report) {
+  model <- double_well_model()
+  counts <- settings$n_particles
+  repeats <- settings$repeats
+  paths <- simulate_paths(model, repeats, seeds())
+  last <- length(paper_times)
+  rows <- lapply(seq_along(counts), function(row) {
+    run_seeds <- seeds(repeats)
+    estimates <- vapply(seq_len(repeats), function(run) {
+      if (run %% 100 == 0) report((row - 1 + run / repeats) / length(counts))
+      paper_filter(model, path_data(paths, run), counts[row], run_seeds[run])$mean[last]
+    }, 0)
+    discrepancy <- paths$y[last, ] - estimates
+    error <- paths$x[last, ] - estimates
+    c(
+      mean = mean(discrepancy), mean_se = standard_error(discrepancy),
+      variance = stats::var(discrepancy), variance_se = variance_error(discrepancy),
+      variance_state = stats::var(error), variance_state_se = variance_error(error)
+    )
+  })
+  c(list(n_particles = counts), rows_to_columns(rows))
+}
+
+identification_table <- function(settings, seeds, report, n_iter = 13L) {
+  model <- random_walk_model()
+  truth <- model$params["sigma"]
+  paths <- simulate_paths(model, settings$repeats, seeds())
+  ratios_from <- function(start, run) {
+    trace <- identify_params(
+      model, path_data(paths, run), start * truth,
+      n_particles = settings$n_particles, gain = 1, scale = 4, n_iter = n_iter,
+      ess_threshold = settings$ess_threshold, map = "algorithm_a", resampling = "multinomial",
+      seed = seeds(), progress = FALSE
+    )
+    trace$estimate / unname(truth)
+  }
+  from_truth <- ratios_from(1, run = 1)
+  ratios <- vapply(seq_len(settings$repeats), function(run) {
+    report(run / settings$repeats)
+    ratios_from(10, run)
+  }, numeric(n_iter + 1))
+
+  columns <- list(iteration = 0:n_iter, ratio = ratios[, 1], ratio_from_truth = from_truth)
+  for (percent in c(10, 50, 90)) {
+    name <- paste0("ratio_", percent)
+    columns[[name]] <- apply(ratios, 1, stats::quantile, percent / 100, names = FALSE)
+    columns[[paste0(name, "_se")]] <- apply(ratios, 1, quantile_error, percent / 100)
+  }
+  columns
+}
