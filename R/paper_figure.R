@@ -1,7 +1,7 @@
 #' Redraw a figure of the paper
 #'
 #' 1. The potential of [double_well_model()].
-#' 2. A simulated path of that model, its observations, and its reconstruction by the paper's filter.
+#' 2. A simulated path of that model, its observations, and the paper's filter's reconstruction.
 #' 3. F for a state whose cube is observed as 1, and the U-shaped substitute that stands in for it:
 #'    F, with a chord from `chord_start` to the global minimum.
 #'
@@ -61,7 +61,7 @@ draw_figure_key <- function(labels, colours, ...) {
   graphics::legend(
     "bottomright",
     inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", cex = 0.85, lwd = 2,
-    legend = labels, col = plot_colours[colours], ...
+    legend = paste0(labels, "  "), col = plot_colours[colours], ...
   )
 }
 

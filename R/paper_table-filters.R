@@ -58,23 +58,25 @@ discrepancy_table <- function(settings, seeds, report) {
 identification_table <- function(settings, seeds, report, n_iter = 13L) {
   model <- random_walk_model()
   truth <- model$params["sigma"]
-  paths <- simulate_paths(model, settings$repeats, seeds())
-  ratios_from <- function(start, run) {
+  ratios_from <- function(start, data) {
     trace <- identify_params(
-      model, path_data(paths, run), start * truth,
+      model, data, start * truth,
       n_particles = settings$n_particles, gain = 1, scale = 4, n_iter = n_iter,
       ess_threshold = settings$ess_threshold, map = "algorithm_a", resampling = "multinomial",
       seed = seeds(), progress = FALSE
     )
     trace$estimate / unname(truth)
   }
-  from_truth <- ratios_from(1, run = 1)
+  # The single data set comes first, so that it is the same whatever the number of repeats.
+  single <- path_data(simulate_paths(model, 1, seeds()), 1)
+  columns <- list(
+    iteration = 0:n_iter, ratio = ratios_from(10, single), ratio_from_truth = ratios_from(1, single)
+  )
+  paths <- simulate_paths(model, settings$repeats, seeds())
   ratios <- vapply(seq_len(settings$repeats), function(run) {
     report(run / settings$repeats)
-    ratios_from(10, run)
+    ratios_from(10, path_data(paths, run))
   }, numeric(n_iter + 1))
-
-  columns <- list(iteration = 0:n_iter, ratio = ratios[, 1], ratio_from_truth = from_truth)
   for (percent in c(10, 50, 90)) {
     name <- paste0("ratio_", percent)
     columns[[name]] <- apply(ratios, 1, stats::quantile, percent / 100, names = FALSE)

@@ -98,7 +98,7 @@ summarise_runs <- function(draws, n_particles, name) {
 mean_table <- function(power, observed, settings, seeds, report) {
   size <- settings$n_particles
   n <- as.double(size) * settings$repeats
-  check_limit("stored", 4 * n, "numbers in the draws", "Lower {.arg n_particles} or {.arg repeats}.")
+  check_limit("stored", 4 * n, "numbers in the draws", "Use fewer particles or repeats.")
   rows <- lapply(seq_along(observed), function(row) {
     report((row - 1) / length(observed))
     b <- observed[row]

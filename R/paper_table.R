@@ -33,9 +33,9 @@
 #' @section Table 6, identifying a parameter:
 #' Each repeat simulates 100 steps of [random_walk_model()], and takes 13 steps of
 #' [identify_params()] from ten times the true `sigma`, with the paper's gains. For each
-#' `iteration`, `ratio` is the estimate over the truth for the first data set, and `ratio_10`,
-#' `ratio_50` and `ratio_90` are its 10%, 50% and 90% points over all of them. `ratio_from_truth` is
-#' for the first data set again, started at the true value.
+#' `iteration`, `ratio` is the estimate over the truth for one data set, and `ratio_from_truth` is
+#' for the same data, started at the true value. `ratio_10`, `ratio_50` and `ratio_90` are the 10%,
+#' 50% and 90% points of `ratio` over the repeats.
 #'
 #' @section The defaults:
 #' | Table | `n_particles` | `repeats` | Other |

@@ -30,7 +30,7 @@ are:
 \description{
 \enumerate{
 \item The potential of \code{\link[=double_well_model]{double_well_model()}}.
-\item A simulated path of that model, its observations, and its reconstruction by the paper's filter.
+\item A simulated path of that model, its observations, and the paper's filter's reconstruction.
 \item F for a state whose cube is observed as 1, and the U-shaped substitute that stands in for it:
 F, with a chord from \code{chord_start} to the global minimum.
 }

@@ -81,9 +81,9 @@ the printed ones. The chord is used wherever F is not U-shaped.
 
 Each repeat simulates 100 steps of \code{\link[=random_walk_model]{random_walk_model()}}, and takes 13 steps of
 \code{\link[=identify_params]{identify_params()}} from ten times the true \code{sigma}, with the paper's gains. For each
-\code{iteration}, \code{ratio} is the estimate over the truth for the first data set, and \code{ratio_10},
-\code{ratio_50} and \code{ratio_90} are its 10\%, 50\% and 90\% points over all of them. \code{ratio_from_truth} is
-for the first data set again, started at the true value.
+\code{iteration}, \code{ratio} is the estimate over the truth for one data set, and \code{ratio_from_truth} is
+for the same data, started at the true value. \code{ratio_10}, \code{ratio_50} and \code{ratio_90} are the 10\%,
+50\% and 90\% points of \code{ratio} over the repeats.
 }
 
 \section{The defaults}{

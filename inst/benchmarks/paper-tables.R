@@ -26,4 +26,5 @@ calls <- Map(function(rows, n_particles) {
     )
   }
 }, sizes$rows, sizes$n_particles)
-show_table("One call of table 1's filter", list(cbind(sizes, microseconds = 1e6 * time_in_turns(calls))))
+sizes$microseconds <- 1e6 * time_in_turns(calls)
+show_table("One call of table 1's filter", list(sizes))

@@ -5,13 +5,13 @@ drift_of <- function(model, start) {
 }
 
 test_that("the defaults are the reference cases' models", {
-  start <- read.csv(system.file("extdata/reference/lorenz96_start.csv", package = "implicitpf"))$x0
+  start <- read.csv(reference_file("lorenz96_start.csv"))$x0
   models <- list(
     double_well = double_well_model(), lorenz63 = lorenz63_model(),
     lorenz96 = lorenz96_model(start = start)
   )
   for (name in names(models)) {
-    case <- reference_case(name)
+    case <- cases[[name]]
     expect_equal(
       logLik(kalman_filter(models[[name]], case$data)), logLik(kalman_filter(case$model, case$data))
     )

@@ -109,6 +109,7 @@ test_that("table 6 starts from ten times the truth, and from the truth", {
   expect_identical(table$iteration, 0:13)
   expect_equal(c(table$ratio[1], table$ratio_50[1], table$ratio_from_truth[1]), c(10, 10, 1))
   expect_lt(table$ratio_50[14], 10)
+  expect_identical(paper_table(6, seed = 1, repeats = 2)$ratio, table$ratio)
   expect_equal(table$paper_ratio[c(2, 14)], c(0.819, 1.18))
 })
 
