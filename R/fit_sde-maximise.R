@@ -90,7 +90,7 @@ inspect_bounds <- function(search) {
 
 # The search with more particles, or NULL if it needs none or may have none. They are to make the
 # noise so low that neither it nor the bias that it gives the log-likelihood matters.
-add_particles <- function(search, wanted = 0.25) {
+add_particles <- function(search, wanted = 0.15) {
   count <- search$problem$settings$n_particles
   more <- min(count * min((search$site$noise / wanted)^2, 8), search$most_particles)
   if (more < 1.5 * count) {

@@ -38,7 +38,7 @@
 #' @param lower,upper Bounds that `start` lies strictly between: a named numeric vector for some of
 #'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
 #' @param n_particles A whole number, how many particles each run uses. `NULL` starts with 500, and
-#'   takes up to 20,000 to bring the sd of the log-likelihood to about 0.25.
+#'   takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
 #' @param level A number between 0 and 1, the confidence level of the intervals.
 #' @param max_iterations A whole number, the most Newton steps in one climb.
 #' @param params A named numeric vector or list that overrides some of the parameters that are not

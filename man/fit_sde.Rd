@@ -42,7 +42,7 @@ fit_sde(
 the parameters, one number for all, an unnamed vector in the order of \code{start}, or \code{NULL}.}
 
 \item{n_particles}{A whole number, how many particles each run uses. \code{NULL} starts with 500, and
-takes up to 20,000 to bring the sd of the log-likelihood to about 0.25.}
+takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.}
 
 \item{level}{A number between 0 and 1, the confidence level of the intervals.}
 

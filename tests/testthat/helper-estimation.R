@@ -1,0 +1,60 @@
+# Models for the estimators, and answers that share no code with the package.
+
+nile_model <- function(dynamics = dx ~ sqrt(q) * dw, observations = flow ~ normal(x, sqrt(s)),
+                       params = c(q = 1, s = 1)) {
+  sde_model(dynamics, observations, x ~ normal(1000, 500), params = params, step = 1)
+}
+
+# The log-likelihood of nile_model(), for vectors of its parameters.
+nile_log_lik <- function(q, s, flow = cases$nile$data$flow) {
+  mean <- 1000
+  variance <- 500^2
+  total <- 0
+  for (y in flow) {
+    total <- total + stats::dnorm(y, mean, sqrt(variance + s), log = TRUE)
+    mean <- mean + (y - mean) * variance / (variance + s)
+    variance <- variance * s / (variance + s) + q
+  }
+  total
+}
+
+growth_model <- sde_model(
+  dx ~ (-x / 2 + 25 * x / (1 + x^2) + 8 * cos(1.2 * t)) * dt + sd_x * dw,
+  y ~ normal(x^2 / 20, sd_y), x ~ 0,
+  params = c(sd_x = 3, sd_y = 1), step = 1, t0 = 0
+)
+
+paper_walk <- sde_model(
+  dx ~ sqrt(sigma) * dw, y ~ normal(x, sqrt(s)), x ~ 0,
+  params = c(sigma = 0.01, s = 1e-4), step = 0.01, t0 = 0
+)
+
+# The lag-one autocorrelation, about 0, of a series.
+lag_one <- function(x) {
+  sum(x[-1] * x[-length(x)]) / sqrt(sum(x[-1]^2) * sum(x[-length(x)]^2))
+}
+
+# What the data add to the Kalman filter's mean in x' = slope x + shift + noise, from x = 0.
+kalman_corrections <- function(y, step_variance, s, slope = 1, shift = 0) {
+  mean <- variance <- 0
+  corrections <- numeric()
+  for (value in y) {
+    mean <- slope * mean + shift
+    variance <- slope^2 * variance + step_variance
+    if (is.na(value)) next
+    correction <- (value - mean) * variance / (variance + s)
+    corrections <- c(corrections, correction)
+    mean <- mean + correction
+    variance <- variance * s / (variance + s)
+  }
+  corrections
+}
+
+# The value of code that must give exactly one warning, of this cause.
+expect_one_warning <- function(code, cause, parts = character()) {
+  result <- with_warnings(code)
+  causes <- vapply(result$warnings, function(warning) class(warning)[1], "")
+  testthat::expect_identical(causes, paste0("implicitpf_warning_", cause))
+  if (length(causes) == 1) expect_says(result$warnings[[1]], parts)
+  result$value
+}
