@@ -56,14 +56,12 @@ run_of <- function(fit, record = "run") {
   run
 }
 
-plain_frame <- function(x) {
+#' @export
+as.data.frame.implicitpf_filter <- function(x, ...) {
   attr(x, "run") <- attr(x, "forecast") <- NULL
   class(x) <- "data.frame"
-  x
+  as.data.frame(x, ...)
 }
-
-#' @export
-as.data.frame.implicitpf_filter <- function(x, ...) as.data.frame(plain_frame(x), ...)
 
 #' @export
 `[.implicitpf_filter` <- function(x, ...) {

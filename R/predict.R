@@ -74,13 +74,10 @@ new_forecast <- function(run, times, summaries, level) {
 }
 
 #' @export
-as.data.frame.implicitpf_forecast <- function(x, ...) as.data.frame(plain_frame(x), ...)
+as.data.frame.implicitpf_forecast <- as.data.frame.implicitpf_filter
 
 #' @export
-`[.implicitpf_forecast` <- function(x, ...) {
-  x <- plain_frame(x)
-  NextMethod()
-}
+`[.implicitpf_forecast` <- `[.implicitpf_filter`
 
 # Equally weighted draws from the particles at the last time, as a state for the core.
 starting_paths <- function(run, settings) {

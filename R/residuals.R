@@ -68,10 +68,7 @@ new_residuals <- function(scores, data, series) {
 }
 
 #' @export
-`[.implicitpf_residuals` <- function(x, ...) {
-  x <- plain_frame(x)
-  NextMethod()
-}
+`[.implicitpf_residuals` <- `[.implicitpf_filter`
 
 # Calls score(index, present) for each formula with data, where `present` numbers its series that
 # have some among all the series.

@@ -74,7 +74,10 @@ test_that("an epidemic's weekly cases are its new infections, in every filter", 
     log_liks_of(counted, data, 2000, 12, filter = filter)
   })
   expect_mc_mean(exp(log_liks[[1]] - log_liks[[2]][1]) - exp(log_liks[[2]] - log_liks[[2]][1]), 0)
-  for (filter in filters) {
+  named_maps <- lapply(c("laplace", "algorithm_a", "algorithm_b"), function(map) {
+    function(model, data) filters$implicit(model, data, map = map)
+  })
+  for (filter in c(filters, named_maps)) {
     fit <- without_collapse(filter(epidemic(reported ~ normal(C, 30)), data))
     weekly <- fit[fit$variable == "C", ]
     expect_true(all(abs(weekly$mean - data$C) < 4 * weekly$sd))

@@ -101,6 +101,22 @@ test_that("the implicit filter, its maps and the smoother are right for function
   }
 })
 
+test_that("the estimators take functions", {
+  skip_on_cran()
+  river <- function_model(
+    function(x, t, params) 0, function(x, t, params) sqrt(params[["q"]]),
+    function(x, t, params) cbind(flow = x[, 1]), function(x, t, params) sqrt(params[["s"]]),
+    cases$nile$model$initial,
+    params = cases$nile$model$params, step = 1
+  )
+  early <- window(Nile, end = 1910)
+  both <- function(run, ...) lapply(list(river, cases$nile$model), run, early, ..., seed = 1)
+  fits <- both(fit_sde, c(q = 1000), lower = 0)
+  expect_lt(abs(fits[[1]]$estimate - fits[[2]]$estimate), 0.1 * fits[[2]]$std_error)
+  traces <- both(identify_params, c(q = 1000), gain = 1, n_iter = 3)
+  expect_equal(traces[[1]]$estimate, traces[[2]]$estimate, tolerance = 1e-4)
+})
+
 test_that("a function that fails or returns the wrong thing is named", {
   for (name in function_roles) {
     given <- function(f) do.call(pendulum_with, stats::setNames(list(f), name))

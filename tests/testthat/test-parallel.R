@@ -62,3 +62,15 @@ test_that("a user's function takes the workspace variables that it reads", {
   user <- list(shift = eval(quote(function(i) i + shift_for_workers), globalenv()))
   expect_identical(on_workers(map_runs(1:2, function(i, user) user$shift(i), user)), list(11, 12))
 })
+
+test_that("a model of functions runs on workers", {
+  assign("sd_for_workers", 2, globalenv())
+  withr::defer(rm("sd_for_workers", envir = globalenv()))
+  model <- eval(quote(implicitpf::function_model(
+    function(x, t, params) -x / 2, function(x, t, params) sd_for_workers,
+    function(x, t, params) cbind(y = x[, 1]), function(x, t, params) 1, x ~ 0,
+    step = 1
+  )), globalenv())
+  run <- function() log_likelihood(model, walk_data, 200, replicates = 2, seed = 1)
+  expect_identical(on_workers(run()), run())
+})

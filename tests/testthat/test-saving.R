@@ -26,6 +26,28 @@ test_that("a model saved in format 1 has its graph rebuilt", {
   expect_identical(capture.output(model), capture.output(saved_model()))
 })
 
+# fixtures/fits-format-1.rds holds each kind of fit of that model to those data. Never remake it.
+test_that("fits saved in format 1 open, print, forecast and update", {
+  later <- data.frame(time = max(saved_data$time) + 7, rain = 1, a = 0.5, b = 0.5, y = 2)
+  exact <- kalman_filter(saved_model(), saved_data)
+  # The model is linear. Every fit has an effective sample size above 25.
+  expect_near <- function(result, exact) {
+    expect_identical(result[c("time", "variable")], exact[c("time", "variable")])
+    expect_lt(max(tail(abs(result$mean - exact$mean) / exact$sd, 2)), 4 / sqrt(25))
+  }
+  fits <- readRDS(test_path("fixtures", "fits-format-1.rds"))
+  expect_named(fits, c("implicit", "laplace", "sir", "kalman", "ensemble", "smoother"))
+  for (fit in fits) {
+    expect_identical(attr(fit, "run")$format_version, 1L)
+    expect_output(print(fit), "2020-01-08 to 2020-01-22")
+    expect_output(print(summary(fit)), "estimates at the end")
+    expect_near(predict(fit, data = later), predict(exact, data = later))
+    expect_near(update(fit, later), update(exact, later))
+    expect_false(anyNA(residuals(fit)$residual))
+    expect_equal(drawn(predict(fit, data = later))$panels, 3)
+  }
+})
+
 test_that("an object from a newer version is refused", {
   model <- walk_model()
   fit <- kalman_filter(model, walk_data)
