@@ -47,9 +47,8 @@ run_of <- function(fit, record = "run") {
   run <- attr(fit, record)
   if (!is.null(run)) check_format(run, "result")
   if (!is_intact(fit, record)) {
-    maker <- if (record == "run") "filter" else "forecast"
     fail("fit", c(
-      "This is not a {maker}'s whole result: its rows were changed, subset or combined.",
+      "This is not a whole fit or forecast: its rows were changed, subset or combined.",
       i = "Use the object as it was returned."
     ))
   }
