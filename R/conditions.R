@@ -41,11 +41,12 @@
 NULL
 
 # `message` is a cli template, filled in from `.envir`. The call shown is the user's own.
-fail <- function(cause, message, ..., .envir = parent.frame()) {
+fail <- function(cause, message, ..., .envir = parent.frame(), .call = NULL) {
+  .call <- .call %||% entry_call()
   cli::cli_abort(
     message, ...,
     class = c(paste0("implicitpf_error_", cause), "implicitpf_error"),
-    call = entry_call(), .envir = .envir
+    call = .call, .envir = .envir
   )
 }
 

@@ -77,7 +77,7 @@ call_guarded <- function(f, name, x, t, params) {
         x = verbatim(conditionMessage(error)),
         i = "It was given a matrix {.arg x} with {nrow(x)} row{?s} and the column{?s}
              {.field {colnames(x)}}, and {.arg params} as a named vector."
-      ))
+      ), .call = call(name))
     },
     warning = function(warning) {
       if (conditionMessage(warning) == gettext("NaNs produced", domain = "R")) {
@@ -115,7 +115,7 @@ reshape_result <- function(value, shape, part) {
        column{?s}, not {describe_shape(value)}.",
       i = if (is.null(part$rows)) "It needs a row for each row of {.arg x}.",
       i = "The columns are for {show_some(part$columns)}."
-    ))
+    ), .call = call(part$name))
   }
   rep_len(as.double(value), prod(shape))
 }

@@ -129,7 +129,8 @@ test_that("a function that fails or returns the wrong thing is named", {
   late <- pendulum_with(drift = function(x, t, params) if (t > 1) stop("Too late.") else -x)
   narrow <- pendulum_with(diffusion = function(x, t, params) if (t > 1) x[, 1] else 1 + 0 * x)
   for (run in data_functions) {
-    expect_refusal(run(late, swings), "function", c("drift", "t = 1.", "Too late."))
+    error <- expect_refusal(run(late, swings), "function", c("drift", "t = 1.", "Too late."))
+    expect_identical(error$call, quote(drift()))
     expect_refusal(run(narrow, swings), "function", c("diffusion", "2 columns"))
   }
   expect_refusal(pendulum_with(observe = function(x, t, params) x), "function", "name of a state")
