@@ -61,7 +61,7 @@ measure_noise <- function(hill, point, runs) {
   if (sum(heights > -Inf) < 2) 1 else stats::sd(heights[heights > -Inf])
 }
 
-depth_for <- function(noise) max(0.01, 6 * noise, 0.7 * sqrt(noise))
+depth_for <- function(noise) max(0.01, 6 * noise, sqrt(noise))
 
 in_band <- function(bend) bend >= 1 / 3 && bend <= 3
 

@@ -111,12 +111,18 @@ surface_top <- function(surface, size, depth) {
   ))
 }
 
-# Adds pairs in the cube that the axes span, denser near its faces, where they say most. Those with
-# a height of -Inf are left out and counted.
+# Offsets in random directions on three shells, which is about the best way to tell quadratic terms
+# from quartic ones. The ball grows with the dimension, as each coordinate has less of its radius.
+shell_offsets <- function(count, size, seed, stream) {
+  normals <- matrix(stats::qnorm(uniform_draws(seed, stream, count * size)), count)
+  normals / sqrt(rowSums(normals^2)) * rep_len(c(1, 0.65, 0.1, 0.65, 1), count) * size^(1 / 3)
+}
+
+# Adds pairs around the site. Those with a height of -Inf are left out and counted.
 extend_design <- function(design, hill, site, pairs, seed) {
   size <- length(site$point)
   replicates <- design$used + seq_len(pairs)
-  offsets <- matrix(cospi(uniform_draws(seed, design$used, pairs * size)), pairs)
+  offsets <- shell_offsets(pairs, size, seed, design$used)
   side <- function(sign) {
     vapply(seq_len(pairs), function(i) {
       hill$height(site$point + sign * drop(site$axes %*% offsets[i, ]), replicates[i])
@@ -133,7 +139,7 @@ extend_design <- function(design, hill, site, pairs, seed) {
 }
 
 # Errors that are small enough: of the top in standard errors, and of those relative to their size.
-is_precise <- function(top) max(top$top_error, top$spread_error) < 0.05 && !top$doubtful
+is_precise <- function(top) top$top_error < 0.04 && top$spread_error < 0.025 && !top$doubtful
 
 # Samples around a site until the top is known well, or is seen to lie elsewhere. The result has no
 # `top` if too many of the points had a height of -Inf.

@@ -100,8 +100,8 @@ silence. Trouble with the filter at the estimate gives its usual warning.
 Newton's method first climbs the likelihood with common random numbers, taking differences
 wide enough to stand clear of the noise. A polynomial is then fitted to fresh runs around the
 top, which averages the noise out of both the estimate and the curvature. Runs are added, up to a
-limit, until the Monte Carlo errors of each estimate and its standard error are below 5\% of that
-standard error. The number of runs grows at least as the square of the number of parameters.
+limit, until the Monte Carlo errors of each estimate and its standard error are a few percent of
+that standard error. The number of runs grows at least as the square of the number of parameters.
 }
 
 \section{Bounds}{
