@@ -15,8 +15,10 @@
 #' | `implicitpf_error_version` | The object was saved by a newer version of the package. |
 #' | `implicitpf_error_stopped` | A filter could not go on. The field `results` has its fit. |
 #' | `implicitpf_warning_stopped` | The same in [log_likelihood()], which gives `-Inf`. |
+#' | `implicitpf_error_map`, `implicitpf_warning_map` | See [implicitpf_maps]. |
 #' | `implicitpf_warning_collapse` | Nearly all the weight fell on a few particles. |
 #' | `implicitpf_warning_function` | Such a function looks mistaken. |
+#' | `implicitpf_warning_convergence`, `_bound`, `_flat`, `_noise` | See [fit_sde()]. |
 #' | `implicitpf_warning_parallel` | A `future::plan()` is set, but future.apply is not installed. |
 #' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |
 #'

@@ -32,10 +32,14 @@ check_storage <- function(compiled, timeline, settings, kept = 1) {
     noises <- as.double(max(compiled$noise_count, compiled$initial_noise_count))
     each <- 2 * states + noises * (4 + states + noises)
     squares <- if (is.null(compiled$graph$functions)) 8 else 200
+    if (settings$method != "auto") each <- each + 128 * noises # a block's solutions
     check_limit(
       "stored", squares * states^2 + each * (max(timeline$step_counts) + 1),
       "numbers in the implicit filter's matrices", "{.fn sir_filter} needs none."
     )
+  }
+  if (settings$method == "algorithm_a" && max(timeline$step_counts) > 1) {
+    check_limit("stored", 3 * states^3, "numbers in Algorithm A's Jacobian")
   }
 }
 

@@ -20,8 +20,10 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_error_version} \tab The object was saved by a newer version of the package. \cr
    \code{implicitpf_error_stopped} \tab A filter could not go on. The field \code{results} has its fit. \cr
    \code{implicitpf_warning_stopped} \tab The same in \code{\link[=log_likelihood]{log_likelihood()}}, which gives \code{-Inf}. \cr
+   \code{implicitpf_error_map}, \code{implicitpf_warning_map} \tab See \link{implicitpf_maps}. \cr
    \code{implicitpf_warning_collapse} \tab Nearly all the weight fell on a few particles. \cr
    \code{implicitpf_warning_function} \tab Such a function looks mistaken. \cr
+   \code{implicitpf_warning_convergence}, \verb{_bound}, \verb{_flat}, \verb{_noise} \tab See \code{\link[=fit_sde]{fit_sde()}}. \cr
    \code{implicitpf_warning_parallel} \tab A \code{future::plan()} is set, but future.apply is not installed. \cr
    \code{implicitpf_warning_failures} \tab Some particles stopped being finite, and got weight 0. \cr
 }

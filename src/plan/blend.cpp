@@ -16,12 +16,28 @@ constexpr int kMostTries = 4;
 
 using Row = std::array<double, kBlockSize>;
 
+// A guide of one step depends on where it lands, and not on where its own path began.
+bool steer_alike(const Guide& a, const Guide& b) {
+  if (a.path.length() > 1 || a.path.terminal != b.path.terminal) return false;
+  const Feedback first = a.feedback(0), second = b.feedback(0);
+  const Vector apart = a.path.states.col(1) - b.path.states.col(1);
+  return first.gain.transpose().lazyProduct(apart).squaredNorm() < 0.1 &&
+         (first.lower.diagonal() - second.lower.diagonal()).cwiseAbs().sum() <
+             0.2 * first.lower.diagonal().sum() &&
+         (first.gain - second.gain).squaredNorm() < 0.05 * first.gain.squaredNorm();
+}
+
 }  // namespace
 
 void Blend::prepare(const Cloud& cloud, const Stage& stage, const double cost) {
   mixture_ = {};
-  for (const Guide& mode : stage.near.guides) mixture_.guides.push_back(&mode);
-  for (const Guide& mode : stage.far) mixture_.guides.push_back(&mode);
+  for (const std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
+    for (const Guide& guide : *guides) {
+      const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide); };
+      if (std::none_of(mixture_.guides.begin(), mixture_.guides.end(), is_twin))
+        mixture_.guides.push_back(&guide);
+    }
+  }
   mixture_.defensive_share = kLeastDefensiveShare * stage.doubt;
   rehearse(cloud, cost);
   share_out(cloud, stage);
@@ -60,7 +76,10 @@ void Blend::weigh(const Cloud& cloud, const Factor& factor) {
 // then. Those too faint to get any are dropped, as each guide costs every particle a density.
 void Blend::share_out(const Cloud& cloud, const Stage& stage) {
   constexpr double kLeastShare = 2e-3, kNoMass = -1e300;
-  const int count = mixture_.size(), modes = static_cast<int>(stage.near.guides.size());
+  const int count = mixture_.size();
+  const auto modes = static_cast<int>(
+      std::count_if(mixture_.guides.begin(), mixture_.guides.end(),
+                    [](const Guide* guide) { return guide->path.terminal == nullptr; }));
   Eigen::ArrayXd log_mass(count), share(count);
   for (int g = 0; g < count; ++g) {
     weigh(cloud, [&](const int block, double* out, const int lanes) {

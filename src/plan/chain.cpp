@@ -102,7 +102,7 @@ void Chain::look_past_fork(const Seed seed) {
     Gaussian end = solver_.conclude(mode.path, last.start);
     const auto holds_end = [&](const Gaussian& other) { return other.is_near(end.mean, 2); };
     if (std::any_of(ends.begin(), ends.end(), holds_end)) continue;
-    branches_.push_back(find_modes(problem_, row, end, seed, solver_, pilot_));
+    branches_.push_back(find_modes(problem_, row, end, seed, solver_, pilot_, Thoroughness::brief));
     sources.push_back(&mode);
     ends.push_back(std::move(end));
   }

@@ -7,7 +7,7 @@
 namespace ipf {
 namespace {
 
-constexpr double kTolerance = 0.01;
+constexpr double kSearchTolerance = 0.01;
 // A search is called for by a bend or a gap beyond these, and a long one by a sharp bend.
 constexpr double kSlightBend = 0.3, kSharpBend = 1, kSlightGap = 4;
 // In log evidence below the best mode: what is dropped, and what counts as a find.
@@ -29,7 +29,7 @@ class Search {
     guide.path = std::move(path);
     solver_.evaluate(guide.path, start_);
     for (const int iterations : {4, 8, 30}) {
-      if (!solver_.minimise(guide, start_, kTolerance, iterations) || is_known(guide.path))
+      if (!solver_.minimise(guide, start_, kSearchTolerance, iterations) || is_known(guide.path))
         return false;
       if (guide.converged) break;
     }
@@ -80,7 +80,7 @@ bool is_linear(const Problem& problem, const int row) {
 }
 
 Modes find_modes(const Problem& problem, const int row, const Gaussian& start, const Seed seed,
-                 PathSolver& solver, Pilot& pilot) {
+                 PathSolver& solver, Pilot& pilot, const Thoroughness thoroughness) {
   Modes modes;
   Stream stream(seed, Purpose::pilot, row);
   const bool linear = is_linear(problem, row);
@@ -117,7 +117,7 @@ Modes find_modes(const Problem& problem, const int row, const Gaussian& start, c
     quiet_rounds = found ? 0 : quiet_rounds + 1;
     const int patience =
         (modes.bend > kSharpBend ? 2 : 1) * (search.is_surprising(data_count) ? 3 : 1);
-    if (quiet_rounds >= patience) break;
+    if (quiet_rounds >= patience || thoroughness == Thoroughness::brief) break;
   }
   return modes;
 }

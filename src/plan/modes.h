@@ -23,8 +23,11 @@ std::size_t insert_by_evidence(Guide guide, std::vector<Guide>& guides);
 // Whether the cost of the rows from `row` on is exactly quadratic.
 bool is_linear(const Problem& problem, int row);
 
+// A brief search stops after one round. It suits a row that will be searched again later.
+enum class Thoroughness : std::uint8_t { brief, full };
+
 // One solve from the noiseless path, and a search only if the pilot shows that there may be more.
 Modes find_modes(const Problem& problem, int row, const Gaussian& start, Seed seed,
-                 PathSolver& solver, Pilot& pilot);
+                 PathSolver& solver, Pilot& pilot, Thoroughness thoroughness = Thoroughness::full);
 
 }  // namespace ipf

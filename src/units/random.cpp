@@ -1,0 +1,3 @@
+// One translation unit: see Makevars.
+#include "random/resample.cpp"
+#include "random/stream.cpp"
