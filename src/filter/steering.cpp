@@ -27,6 +27,7 @@ Steering::Steering(const Problem& problem, Workers& workers)
       state_count_(problem.model.state_count),
       most_noises_(problem.model.most_noises),
       stepper_(problem.model, problem.timeline, workers),
+      scale_(problem),
       reference_(most_noises_),
       noise_(most_noises_),
       spare_noise_(most_noises_),
@@ -70,15 +71,24 @@ void Steering::draw_reference(Stream& stream, const int noises, const int lanes,
   for (int j = 0; j < noises; ++j) kernels().mirror(reference_[j], spare_noise_[j], lanes);
 }
 
-Feedback Steering::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
-                         const double* reference, double* next, const int lanes) {
+void Steering::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
+                     const double* reference, double* next, double* log_ratio, const int lanes) {
   const int position = position_of(guide, step);
   const Feedback feedback = guide.feedback(position);
+  const int noises = noise_count(feedback);
   land(guide, position, runner, states, lanes, false);
-  add_shift(feedback, reference, landing_.data(), noise_.data(), lanes);
-  solve_noise(feedback, noise_.data(), noise_.data(), lanes);
+  if (scale_.select(step, states, lanes)) {
+    scale_.compare(guide, position);
+    add_shift(feedback, nullptr, landing_.data(), spare_noise_.data(), lanes);
+    scale_.draw(spare_noise_.data(), reference, noise_.data(), log_ratio);
+  } else {
+    add_shift(feedback, reference, landing_.data(), noise_.data(), lanes);
+    solve_noise(feedback, noise_.data(), noise_.data(), lanes);
+    shift_row(log_ratio, log_ratio, feedback.log_det, lanes);
+    if (reference) kernels().add_products(log_ratio, -0.5, reference, reference, noises, lanes);
+  }
+  kernels().add_products(log_ratio, 0.5, noise_.data(), noise_.data(), noises, lanes);
   runner.block_again(states, noise_.data(), next, lanes);
-  return feedback;
 }
 
 void Steering::subtract(const Quadratic& cost, const double* centre, const double* states,
@@ -111,16 +121,14 @@ void Steering::rehearse(const Guide& guide, const double* states, double* out,
   std::copy_n(states, trial_.size(), trial_.data());
   fill_row(out, 0, lanes);
   const Block block{trial_.data(), out, 0, particles};
-  double log_det = 0;
+  std::array<double, kBlockSize> log_ratio{};
   const auto take_step = [&](const Step step, Runner& runner, const double* from, double* next) {
-    const Feedback feedback = steer(guide, step, runner, from, nullptr, next, lanes);
-    kernels().add_products(out, -0.5, noise_.data(), noise_.data(), noise_count(feedback), lanes);
-    log_det += feedback.log_det;
+    steer(guide, step, runner, from, nullptr, next, log_ratio.data(), lanes);
   };
   Failures ignored;
   stepper_.advance(row, block, std::cref(take_step), ignored);
   stepper_.observe(row, block, ignored);
-  shift_row(out, out, -log_det, lanes);
+  add_row(out, -1, log_ratio.data(), lanes);
   if (const Terminal* terminal = guide.path.terminal) {
     subtract(terminal->cost, terminal->centre.data(), trial_.data(), out, lanes);
   }
@@ -166,23 +174,16 @@ void Steering::move_blindly(const Move& move) {
 void Steering::move_with_one(const Move& move, const Mixture& mixture) {
   const Guide& guide = *mixture.guides.front();
   const int lanes = padded(move.block.lanes);
-  double* log_weight = move.block.log_weight;
-  double log_det = 0;
+  std::array<double, kBlockSize> log_ratio;
+  fill_row(log_ratio.data(), 0, lanes);
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const int noises = model_.noise_count(step.kind());
     draw_reference(move.stream, noises, lanes, mixture.antithetic);
-    const Feedback feedback = steer(guide, step, runner, states, reference_.data(), next, lanes);
+    steer(guide, step, runner, states, reference_.data(), next, log_ratio.data(), lanes);
     keep_noise(move, step, noises);
-    kernels().add_products(log_ratios_.data(), 0.5, reference_.data(), reference_.data(), noises,
-                           lanes);
-    kernels().add_products(log_ratios_.data(), -0.5, noise_.data(), noise_.data(), noises, lanes);
-    log_det += feedback.log_det;
   };
-  log_ratios_.reserve(1);
-  fill_row(log_ratios_.data(), 0, lanes);
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
-  const double one = 1;
-  kernels().combine(log_weight, log_weight, -log_det, &one, log_ratios_.data(), 1, 1, lanes);
+  add_row(move.block.log_weight, -1, log_ratio.data(), lanes);
 }
 
 // Labels each lane with its guide, or with the number of guides if it is defensive. The lanes'
@@ -208,50 +209,68 @@ void Steering::assign_components(const Move& move, const Mixture& mixture,
   }
 }
 
-// The weight divides by the density of the whole mixture, so each guide works out the reference
-// draw that would have led it to the noise that was taken.
-void Steering::move_with_many(const Move& move, const Mixture& mixture, const double* log_shares) {
-  const int count = mixture.size(), lanes = padded(move.block.lanes);
-  shifts_.reserve(static_cast<std::size_t>(count) * most_noises_ + 1);
-
-  log_ratios_.reserve(count + 1);
-  assign_components(move, mixture, log_shares);
-  for (int g = 0; g <= count; ++g) fill_row(log_ratios_[g], 0, lanes);
-  double* log_prior = log_ratios_[count];
-
-  const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    const int noises = model_.noise_count(step.kind());
-    const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
-    draw_reference(move.stream, noises, lanes, false);
-    for (int j = 0; j < noises; ++j) shift_row(noise_[j], reference_[j], 0, lanes);
-    for (int g = 0; g < count; ++g) {
-      const int position = position_of(*mixture.guides[g], step);
-      const Feedback feedback = mixture.guides[g]->feedback(position);
-      land(*mixture.guides[g], position, runner, states, lanes, g > 0);
-      add_shift(feedback, nullptr, landing_.data(), shift_of(g), lanes);
+// Each guide offers a noise for the reference draws, and each lane takes its own component's. Then
+// each guide adds its density of the noise that was taken, and the dynamics add theirs.
+void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& runner,
+                              const double* states, double* next, const int lanes) {
+  const int count = mixture.size(), noises = model_.noise_count(step.kind());
+  const bool scaled = scale_.select(step, states, lanes);
+  const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
+  for (int j = 0; j < noises; ++j) shift_row(noise_[j], reference_[j], 0, lanes);
+  for (int g = 0; g < count; ++g) {
+    const Guide& guide = *mixture.guides[g];
+    const int position = position_of(guide, step);
+    const Feedback feedback = guide.feedback(position);
+    land(guide, position, runner, states, lanes, g > 0);
+    add_shift(feedback, nullptr, landing_.data(), shift_of(g), lanes);
+    if (scaled) {
+      scale_.compare(guide, position);
+      scale_.draw(shift_of(g), reference_.data(), spare_noise_.data(),
+                  trial_.data());  // density unused
+    } else {
       for (int j = 0; j < noises; ++j) {
         const double one = 1;
         kernels().combine(spare_noise_[j], reference_[j], 0, &one, row(shift_of(g), j), 1, 1,
                           lanes);
       }
       solve_noise(feedback, spare_noise_.data(), spare_noise_.data(), lanes);
-      for (int j = 0; j < noises; ++j) {
-        kernels().copy_where(noise_[j], spare_noise_[j], label_.data(), g, lanes);
-      }
     }
-    runner.block_again(states, noise_.data(), next, lanes);
+    for (int j = 0; j < noises; ++j)
+      kernels().copy_where(noise_[j], spare_noise_[j], label_.data(), g, lanes);
+  }
+  runner.block_again(states, noise_.data(), next, lanes);
+  kernels().add_products(log_ratios_[count], -0.5, noise_.data(), noise_.data(), noises, lanes);
+  for (int g = 0; g < count; ++g) {
+    const int position = position_of(*mixture.guides[g], step);
+    if (scaled) {
+      scale_.compare(*mixture.guides[g], position);
+      scale_.add_density(shift_of(g), noise_.data(), log_ratios_[g]);
+      continue;
+    }
+    const Feedback feedback = mixture.guides[g]->feedback(position);
+    for (int j = 0; j < noises; ++j) {
+      kernels().combine(spare_noise_[j], row(shift_of(g), j), 0, &feedback.lower.col(j).data()[j],
+                        noise_[j], noises - j, 1, lanes);
+    }
+    kernels().add_products(log_ratios_[g], -0.5, spare_noise_.data(), spare_noise_.data(), noises,
+                           lanes);
+    shift_row(log_ratios_[g], log_ratios_[g], feedback.log_det, lanes);
+  }
+}
+
+// The weight divides by the density of the whole mixture.
+void Steering::move_with_many(const Move& move, const Mixture& mixture, const double* log_shares) {
+  const int count = mixture.size(), lanes = padded(move.block.lanes);
+  shifts_.reserve(static_cast<std::size_t>(count) * most_noises_ + 1);
+  log_ratios_.reserve(count + 1);
+  assign_components(move, mixture, log_shares);
+  for (int g = 0; g <= count; ++g) fill_row(log_ratios_[g], 0, lanes);
+  const double* log_prior = log_ratios_[count];
+  const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
+    const int noises = model_.noise_count(step.kind());
+    draw_reference(move.stream, noises, lanes, false);
+    step_with_many(mixture, step, runner, states, next, lanes);
     keep_noise(move, step, noises);
-    kernels().add_products(log_prior, -0.5, noise_.data(), noise_.data(), noises, lanes);
-    for (int g = 0; g < count; ++g) {
-      const Feedback feedback = mixture.guides[g]->feedback(position_of(*mixture.guides[g], step));
-      for (int j = 0; j < noises; ++j) {
-        kernels().combine(spare_noise_[j], row(shift_of(g), j), 0, &feedback.lower.col(j).data()[j],
-                          noise_[j], noises - j, 1, lanes);
-      }
-      kernels().add_products(log_ratios_[g], -0.5, spare_noise_.data(), spare_noise_.data(), noises,
-                             lanes);
-      shift_row(log_ratios_[g], log_ratios_[g], feedback.log_det, lanes);
-    }
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
 

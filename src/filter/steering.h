@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "filter/noise_scale.h"
 #include "filter/proposal.h"
 #include "filter/tries.h"
 #include "path/path.h"
@@ -30,9 +31,10 @@ class Steering {
   void extrapolate(const Guide& guide, int row, const double* states, double* out, int lanes);
   void rehearse(const Guide& guide, const double* states, double* out, int lanes);
 
-  // One step with the given reference draws, or with zeros if null. Returns the guide's feedback.
-  Feedback steer(const Guide& guide, Step step, Runner& runner, const double* states,
-                 const double* reference, double* next, int lanes);
+  // One step with the given reference draws, or with zeros if null. It adds the log of the draws'
+  // density over the dynamics' to `log_ratio`.
+  void steer(const Guide& guide, Step step, Runner& runner, const double* states,
+             const double* reference, double* next, double* log_ratio, int lanes);
   // out -= the quadratic at `states`, which may be the rows that steer() landed on.
   void subtract(const Quadratic& cost, const double* centre, const double* states, double* out,
                 int lanes);
@@ -54,6 +56,8 @@ class Steering {
   void try_once(const Move& move, const Mixture& mixture, const double* log_shares);
   void move_blindly(const Move& move);
   void move_with_one(const Move& move, const Mixture& mixture);
+  void step_with_many(const Mixture& mixture, Step step, Runner& runner, const double* states,
+                      double* next, int lanes);
   void move_with_many(const Move& move, const Mixture& mixture, const double* log_shares);
   void assign_components(const Move& move, const Mixture& mixture, const double* log_shares);
   void discard_undefined(const Move& move) const;
@@ -63,6 +67,7 @@ class Steering {
   int state_count_, most_noises_;
   Stepper stepper_;
   Tries tries_;
+  NoiseScale scale_;
   Rows reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_ratios_, label_;
 };
 

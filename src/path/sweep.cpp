@@ -40,6 +40,7 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
 // Integrates the step's noise out of the cost ahead, (C, b). With B the step's Jacobian in the
 // noise: L L' = I + B' C B, gain = C B L^-T, and descent = L^-1 (u + B' b).
 bool Sweep::absorb_noise(Guide& guide, const int position) {
+  constexpr double kSharpPivot = 1e4;
   FeedbackIn<double> feedback = guide.edit(position);
   const auto states = static_cast<int>(feedback.gain.rows());
   const auto noises = static_cast<int>(feedback.gain.cols());
@@ -74,8 +75,26 @@ bool Sweep::absorb_noise(Guide& guide, const int position) {
     ahead_.constant += (noise[j] * noise[j] - descent * descent) / 2;
   }
   ahead_.constant += feedback.log_det;
-  add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);
+  if (noises > 0 && lower.diagonal().maxCoeff() > kSharpPivot) {
+    relax_without_cancelling(feedback);
+  } else {
+    add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);
+  }
   return true;
+}
+
+// C - gain gain' loses every digit if the data are far more precise than a step. With
+// K = L^-T gain' it equals (I - B K)' C (I - B K) + K' K, which is slower but has no difference.
+void Sweep::relax_without_cancelling(const FeedbackIn<double>& feedback) {
+  const Eigen::Index states = feedback.gain.rows();
+  Matrix pull = feedback.gain.transpose(), kept = Matrix::Identity(states, states);
+  for (Eigen::Index i = 0; i < states; ++i)
+    solve_upper(const_view(feedback.lower), pull.col(i).data());
+  local_.in_noise().for_each(
+      [&](const int i, const int j, const double b) { kept.row(i) -= b * pull.row(j); });
+  ahead_.curvature = sandwich(ahead_.curvature, kept);
+  pull.transposeInPlace();
+  add_outer(view(ahead_.curvature), const_view(pull), 1);
 }
 
 // (C, b) <- (A' C A, A' b), with A the step's Jacobian in the state.

@@ -21,6 +21,7 @@ class Sweep {
 
  private:
   bool absorb_noise(Guide& guide, int position);
+  void relax_without_cancelling(const FeedbackIn<double>& feedback);
   void pull_back();
   bool absorb_start(Guide& guide, const Gaussian& start);
 

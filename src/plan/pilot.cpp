@@ -52,10 +52,11 @@ void Pilot::place(const Vector& centre, const Matrix& root, Stream& stream) {
 }
 
 double Pilot::advance(const int row, const Guide* guide, Stream& stream) {
+  std::array<double, kProbeLanes> unused{};
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     draw_twins(stream, problem_.model.noise_count(step.kind()));
     if (guide == nullptr) return runner.block(states, draws_.data(), next, kProbeLanes);
-    steering_.steer(*guide, step, runner, states, draws_.data(), next, kProbeLanes);
+    steering_.steer(*guide, step, runner, states, draws_.data(), next, unused.data(), kProbeLanes);
   };
   Failures failures;
   if (guide != nullptr) earlier_ = states_;

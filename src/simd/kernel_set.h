@@ -11,8 +11,8 @@ namespace ipf {
 namespace {
 
 constexpr Kernels kernel_set(const char* name) {
-  return {name,       run_code, draw_bits, draw_normals, mirror,       combine, add_products,
-          copy_where, log_sum,  cap,       all_finite,   exponentiate, moments};
+  return {name,       run_code, draw_bits, draw_normals, mirror,     combine,      add_products,
+          copy_where, log_sum,  rescale,   cap,          all_finite, exponentiate, moments};
 }
 
 }  // namespace

@@ -48,6 +48,10 @@ struct Kernels {
   // out = log(exp(base) + sum of exp(rows[j * stride])), where a NaN counts as -Inf.
   void (*log_sum)(double* out, const double* base, const double* rows, std::ptrdiff_t stride,
                   int row_count, int lanes);
+  // One noise u of NoiseScale's back substitution. The guide's view is pivot v + shift = -xi; the
+  // shift is replaced by v. With `reference` u is drawn, and without it u is read.
+  void (*rescale)(double* shift, double* noise, const double* reference, const double* ratio,
+                  double pivot, double path_noise, double* log_density, int lanes);
   // out = min(out, most), which keeps a NaN.
   void (*cap)(double* out, double most, int lanes);
   bool (*all_finite)(const double* rows, int row_count, int lanes);

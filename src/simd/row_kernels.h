@@ -70,6 +70,22 @@ IPF_TARGET void log_sum(double* out, const double* base, const double* rows,
   }
 }
 
+// Of the guide's precision pivot^2, 1 is the prior's and the rest the data's.
+IPF_TARGET void rescale(double* shift, double* noise, const double* reference, const double* ratio,
+                        const double pivot, const double path_noise, double* log_density,
+                        const int lanes) {
+  const double information = pivot * pivot - 1;
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec rho = load(ratio + i), base = path_noise * (1 - rho);
+    const Vec precision = 1 + rho * rho * information, root = vector_sqrt(precision);
+    const Vec mean = -rho * (pivot * load(shift + i) + information * base) / precision;
+    const Vec draw = reference ? load(reference + i) : root * (mean - load(noise + i));
+    if (reference) store(noise + i, mean - draw / root);
+    store(shift + i, base + rho * load(noise + i));
+    store(log_density + i, load(log_density + i) + vector_log(root) - 0.5 * draw * draw);
+  }
+}
+
 IPF_TARGET void cap(double* out, const double most, const int lanes) {
   for (int i = 0; i < lanes; i += kWidth) {
     const Vec x = load(out + i);

@@ -7,6 +7,7 @@
 #include "filter/kalman.cpp"
 #include "filter/loop.cpp"
 #include "filter/methods.cpp"
+#include "filter/noise_scale.cpp"
 #include "filter/recorder.cpp"
 #include "filter/steering.cpp"
 #include "filter/stepper.cpp"

@@ -70,3 +70,33 @@ test_that("a series too long for one plan is still exact", {
   error <- log_likelihood(model, data, 4, seed = 1)$log_lik - log_lik_of(kalman_filter(model, data))
   expect_lt(abs(error), 1e-5)
 })
+
+test_that("data far more precise than a step cost no accuracy", {
+  model <- walk_model(dx ~ -x * dt + dw, y ~ normal(x, 1e-10), step = 0.25)
+  expected <- log_lik_of(kalman_filter(model, walk_data))
+  expect_lt(abs(log_likelihood(model, walk_data, 100, seed = 1)$log_lik - expected), 1e-3)
+})
+
+test_that("particles reach precise data when the noise depends on the state", {
+  skip_on_cran()
+  model <- walk_model(dx ~ 0.3 * x * dw, y ~ normal(x, 0.01), x ~ 1, step = 0.25, t0 = 0)
+  case <- with_quadrature(
+    model, data.frame(time = 1:5, y = c(1.3, 0.9, 0.8, 1.2, 1.5)), function(x) 0,
+    function(x) 0.3 * x, function(x, y) dnorm(y, x, 0.01, log = TRUE), c(1, 0),
+    seq(0.05, 3.5, length.out = 1001)
+  )
+  expect_unbiased(log_liks_of(model, case$data, 20, 1000), case$log_lik)
+  expect_gt(log_likelihood(model, case$data, seed = 1)$min_ess, 300)
+})
+
+test_that("a noise that drives several states by varying amounts is weighted right", {
+  skip_on_cran()
+  model <- walk_model(
+    list(dx ~ -x * dt + (1 + 0.5 * sin(z)) * dw1, dz ~ 0.5 * x * dw1 + 0.4 * exp(-z^2) * dw2),
+    y ~ normal(x + z, 0.3), list(x ~ normal(1, 0.3), z ~ 0),
+    step = 0.25, t0 = 0
+  )
+  data <- data.frame(time = 1:3 / 2, y = c(1.5, 0.2, -0.4))
+  truth <- log_likelihood(model, data, 2e5, filter = "sir", replicates = 10, seed = 1)
+  expect_unbiased(log_liks_of(model, data, 50, 500), truth$log_lik, 4 * truth$se)
+})
