@@ -1,16 +1,35 @@
 #' implicitpf: implicit particle filters for stochastic differential equations
 #'
-#' Estimates the hidden state of a stochastic differential equation, and its likelihood, from
-#' noisy data.
+#' Estimates the hidden state and the parameters of a stochastic differential equation from noisy
+#' data. Start with `vignette("getting-started", package = "implicitpf")`.
 #'
-#' * [sde_model()] writes a model as formulas, and [simulate()][simulate.implicitpf_model] draws
-#'   data from it.
-#' * [implicit_filter()] estimates the state. [sir_filter()] and [kalman_filter()] are baselines.
-#' * [implicit_smoother()] estimates it from all the data, earlier and later.
-#' * [log_likelihood()] gives the likelihood alone, with its Monte Carlo error.
-#' * [diagnostics()], [particles()] and [plot()][plot.implicitpf_filter] look into a result.
-#' * [implicitpf_input] says what data may look like, and [implicitpf_conditions] what can go
-#'   wrong.
+#' @section Models:
+#' * [sde_model()] writes a model as formulas, and [function_model()] as R functions.
+#' * [double_well_model()], [random_walk_model()], [lorenz63_model()] and [lorenz96_model()] are
+#'   ready made.
+#' * [simulate()][simulate.implicitpf_model] draws data from a model.
+#'
+#' @section States:
+#' * [implicit_filter()] estimates the state from the data so far, and [implicit_smoother()] from
+#'   all of them.
+#' * [sir_filter()], [kalman_filter()] and [ensemble_kalman_filter()] are the baselines.
+#' * [plot()][plot.implicitpf_filter], [summary()][summary.implicitpf_filter], [diagnostics()] and
+#'   [particles()] look into a result.
+#' * [predict()][predict.implicitpf_filter] forecasts, [update()][update.implicitpf_filter] takes in
+#'   new rows, and [residuals()][residuals.implicitpf_filter] checks the model.
+#'
+#' @section Parameters:
+#' * [log_likelihood()] gives the likelihood, with its Monte Carlo error.
+#' * [fit_sde()] maximises it, and [sample_posterior()] draws from the posterior.
+#' * [identify_params()] is the paper's stochastic approximation.
+#'
+#' @section The method and the paper:
+#' * [implicitpf_maps] describes each implicit map.
+#' * [implicit_sample()] uses them on any density, and [radon_nikodym()] shows how well.
+#' * [paper_table()] and [paper_figure()] recompute the paper's results.
+#'
+#' @section Input and failure:
+#' [implicitpf_input] says what data may look like, and [implicitpf_conditions] what can go wrong.
 #'
 #' @section Promises:
 #' 1. Every particle filter's estimate of the likelihood (not of its logarithm) is unbiased for the

@@ -6,21 +6,55 @@
 \alias{implicitpf-package}
 \title{implicitpf: implicit particle filters for stochastic differential equations}
 \description{
-Estimates the hidden state of a stochastic differential equation, and its likelihood, from
-noisy data.
+Estimates the hidden state and the parameters of a stochastic differential equation from noisy
+data. Start with \code{vignette("getting-started", package = "implicitpf")}.
 }
-\details{
+\section{Models}{
+
 \itemize{
-\item \code{\link[=sde_model]{sde_model()}} writes a model as formulas, and \link[=simulate.implicitpf_model]{simulate()} draws
-data from it.
-\item \code{\link[=implicit_filter]{implicit_filter()}} estimates the state. \code{\link[=sir_filter]{sir_filter()}} and \code{\link[=kalman_filter]{kalman_filter()}} are baselines.
-\item \code{\link[=implicit_smoother]{implicit_smoother()}} estimates it from all the data, earlier and later.
-\item \code{\link[=log_likelihood]{log_likelihood()}} gives the likelihood alone, with its Monte Carlo error.
-\item \code{\link[posterior:diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}} and \link[=plot.implicitpf_filter]{plot()} look into a result.
-\item \link{implicitpf_input} says what data may look like, and \link{implicitpf_conditions} what can go
-wrong.
+\item \code{\link[=sde_model]{sde_model()}} writes a model as formulas, and \code{\link[=function_model]{function_model()}} as R functions.
+\item \code{\link[=double_well_model]{double_well_model()}}, \code{\link[=random_walk_model]{random_walk_model()}}, \code{\link[=lorenz63_model]{lorenz63_model()}} and \code{\link[=lorenz96_model]{lorenz96_model()}} are
+ready made.
+\item \link[=simulate.implicitpf_model]{simulate()} draws data from a model.
 }
 }
+
+\section{States}{
+
+\itemize{
+\item \code{\link[=implicit_filter]{implicit_filter()}} estimates the state from the data so far, and \code{\link[=implicit_smoother]{implicit_smoother()}} from
+all of them.
+\item \code{\link[=sir_filter]{sir_filter()}}, \code{\link[=kalman_filter]{kalman_filter()}} and \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}} are the baselines.
+\item \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[posterior:diagnostics]{diagnostics()}} and
+\code{\link[=particles]{particles()}} look into a result.
+\item \link[=predict.implicitpf_filter]{predict()} forecasts, \link[=update.implicitpf_filter]{update()} takes in
+new rows, and \link[=residuals.implicitpf_filter]{residuals()} checks the model.
+}
+}
+
+\section{Parameters}{
+
+\itemize{
+\item \code{\link[=log_likelihood]{log_likelihood()}} gives the likelihood, with its Monte Carlo error.
+\item \code{\link[=fit_sde]{fit_sde()}} maximises it, and \code{\link[=sample_posterior]{sample_posterior()}} draws from the posterior.
+\item \code{\link[=identify_params]{identify_params()}} is the paper's stochastic approximation.
+}
+}
+
+\section{The method and the paper}{
+
+\itemize{
+\item \link{implicitpf_maps} describes each implicit map.
+\item \code{\link[=implicit_sample]{implicit_sample()}} uses them on any density, and \code{\link[=radon_nikodym]{radon_nikodym()}} shows how well.
+\item \code{\link[=paper_table]{paper_table()}} and \code{\link[=paper_figure]{paper_figure()}} recompute the paper's results.
+}
+}
+
+\section{Input and failure}{
+
+\link{implicitpf_input} says what data may look like, and \link{implicitpf_conditions} what can go wrong.
+}
+
 \section{Promises}{
 
 \enumerate{
