@@ -13,11 +13,6 @@ timed <- function(code) {
   list(value = value, seconds = seconds)
 }
 
-show <- function(title, rows) {
-  cat("\n", title, "\n", sep = "")
-  print(do.call(rbind, rows), digits = 3, row.names = FALSE)
-}
-
 # Fits from each corner of the box that is a factor of 3 from `answer`, with and without bounds by
 # turns. Distances are in `errors`, or without those in the fit's own standard errors.
 fit_from_corners <- function(name, answer, errors = NULL, lower = 0) {
@@ -43,7 +38,7 @@ fit_from_corners <- function(name, answer, errors = NULL, lower = 0) {
 parts <- list()
 
 parts$fit <- function() {
-  show("fit_sde(): distance in standard errors from the maximum (lorenz63: the truth)", list(
+  show_table("fit_sde(): distance in standard errors from the maximum (lorenz63: the truth)", list(
     fit_from_corners("nile", c(q = 1463.9, s = 15105), c(1278, 3148)),
     fit_from_corners(
       "discoveries", c(rate = 0.127, mu = 0.997, sd_x = 0.22), c(0.121, 0.183, 0.092),
@@ -62,7 +57,7 @@ parts$coverage <- function(sets = 400) {
     fit <- suppressWarnings(fit_sde(model, data, model$params, lower = 0, seed = seed))
     fit$conf_low <= model$params & model$params <= fit$conf_high
   }, logical(2)))
-  show("fit_sde(): coverage of 95% intervals on the double well", list(data.frame(
+  show_table("fit_sde(): coverage of 95% intervals on the double well", list(data.frame(
     parameter = names(model$params), sets = sets, covered = rowSums(run$value, na.rm = TRUE) / sets,
     no_interval = rowSums(is.na(run$value)), seconds_each = run$seconds / sets
   )))
@@ -73,7 +68,7 @@ parts$identify <- function(sets = 5) {
   well$params[["s"]] <- 0.001
   models <- list(random_walk = paper_walk, double_well = well)
   settings <- expand.grid(factor = c(10, 0.1), model = names(models), stringsAsFactors = FALSE)
-  show("identify_params(): estimate over truth, 5,000 observations", Map(function(name, factor) {
+  show_table("identify_params(): estimate over truth, 5,000 observations", Map(function(name, factor) {
     truth <- models[[name]]$params["sigma"]
     run <- timed(vapply(seq_len(sets), function(seed) {
       data <- simulate(models[[name]], times = 1:5000 / 100, seed = seed)
@@ -88,7 +83,7 @@ parts$identify <- function(sets = 5) {
 
 parts$paper <- function(sets = 300) {
   data <- split(simulate(paper_walk, sets, times = 1:100 / 100, seed = 1), ~sim)
-  show("identify_params(): 13 steps with the paper's settings", lapply(0:1, function(threshold) {
+  show_table("identify_params(): 13 steps with the paper's settings", lapply(0:1, function(threshold) {
     run <- timed(vapply(seq_len(sets), function(seed) {
       coef(suppressWarnings(classes = "implicitpf_warning_collapse", identify_params(
         paper_walk, data[[seed]], c(sigma = 0.1),
@@ -121,7 +116,7 @@ compare_posterior <- function(name, medians, grids, log_lik, ...) {
 }
 
 parts$posterior <- function() {
-  show("sample_posterior() against quadrature", list(
+  show_table("sample_posterior() against quadrature", list(
     compare_posterior(
       "nile", c(q = 1000, s = 1e4), list(log_grid(10, 3e4, 40), log_grid(3e3, 5e4, 40)),
       nile_log_liks
