@@ -6,10 +6,7 @@ cases$growth$model <- sde_model(
   params = c(sd_x = 3, sd_y = 1), step = 1, t0 = 0
 )
 
-paper_walk <- sde_model(
-  dx ~ sqrt(sigma) * dw, y ~ normal(x, sqrt(s)), x ~ 0,
-  params = c(sigma = 0.01, s = 1e-4), step = 0.01, t0 = 0
-)
+paper_walk <- random_walk_model()
 
 # The next two take one value of the dynamics' noise, and a vector for that of the observations.
 nile_log_liks <- function(q, s) {

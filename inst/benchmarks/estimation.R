@@ -68,7 +68,7 @@ parts$identify <- function(sets = 5) {
   well$params[["s"]] <- 0.001
   models <- list(random_walk = paper_walk, double_well = well)
   settings <- expand.grid(factor = c(10, 0.1), model = names(models), stringsAsFactors = FALSE)
-  show_table("identify_params(): estimate over truth, 5,000 observations", Map(function(name, factor) {
+  show_table("identify_params(): over the truth, 5,000 rows", Map(function(name, factor) {
     truth <- models[[name]]$params["sigma"]
     run <- timed(vapply(seq_len(sets), function(seed) {
       data <- simulate(models[[name]], times = 1:5000 / 100, seed = seed)
@@ -83,7 +83,7 @@ parts$identify <- function(sets = 5) {
 
 parts$paper <- function(sets = 300) {
   data <- split(simulate(paper_walk, sets, times = 1:100 / 100, seed = 1), ~sim)
-  show_table("identify_params(): 13 steps with the paper's settings", lapply(0:1, function(threshold) {
+  show_table("identify_params(): the paper's 13 steps", lapply(0:1, function(threshold) {
     run <- timed(vapply(seq_len(sets), function(seed) {
       coef(suppressWarnings(classes = "implicitpf_warning_collapse", identify_params(
         paper_walk, data[[seed]], c(sigma = 0.1),

@@ -113,16 +113,7 @@ overheads <- function() {
 }
 
 lorenz96 <- function(size) {
-  i <- seq_len(size)
-  ring <- function(shift) (i + shift - 1) %% size + 1
-  formulas <- function(...) lapply(sprintf(...), as.formula)
-  model <- sde_model(
-    formulas(
-      "dx%d ~ ((x%d - x%d) * x%d - x%d + 8) * dt + dw%d", i, ring(1), ring(-2), ring(-1), i, i
-    ),
-    formulas("y%d ~ normal(x%d, 1)", i, i), formulas("x%d ~ normal(2, 1)", i),
-    step = 0.005, t0 = 0
-  )
+  model <- lorenz96_model(size, s = 1, start = 2, start_sd = 1)
   list(model = model, data = simulate(model, times = 1:20 / 20, seed = 1))
 }
 

@@ -22,7 +22,6 @@ bool has_strayed(const Gaussian& cloud, const Gaussian& planned) {
 ImplicitProposal::ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers)
     : derivatives_(model),
       problem_{model, derivatives_, timeline},
-      workers_(workers),
       steerings_(workers.threads(), Steering(problem_, workers)),
       chain_(problem_, workers),
       blend_(steerings_, workers) {}

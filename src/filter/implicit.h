@@ -30,7 +30,6 @@ class ImplicitProposal final : public Proposal {
 
   const Derivatives derivatives_;
   const Problem problem_;
-  Workers& workers_;
   std::vector<Steering> steerings_;
   Chain chain_;
   int planned_end_ = 0, horizon_ = 0;
