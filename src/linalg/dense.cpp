@@ -1,6 +1,5 @@
 #include "linalg/dense.h"
 
-#include <Eigen/Cholesky>
 #include <cmath>
 
 namespace ipf {

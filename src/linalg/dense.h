@@ -1,8 +1,10 @@
 // Dense linear algebra. Eigen's heavy templates are instantiated once, in dense.cpp.
 #pragma once
 
-#include <Eigen/Core>
+#include <utility>
 #include <vector>
+
+#include "linalg/eigen.h"
 
 namespace ipf {
 
