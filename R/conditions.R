@@ -105,9 +105,12 @@ show_some <- function(values, most = 5) {
 
 default_limits <- c(steps = 1e8, stored = 5e8, states = 1e4, depth = 5000)
 
+limit_options <- vapply(names(default_limits), function(kind) paste0("implicitpf.max_", kind), "")
+
 get_limit <- function(kind) {
-  option <- paste0("implicitpf.max_", kind)
-  check_number(getOption(option, default_limits[[kind]]), option, lower = 1, finite = FALSE)
+  option <- limit_options[[kind]]
+  limit <- getOption(option)
+  if (is.null(limit)) default_limits[[kind]] else check_number(limit, option, 1, finite = FALSE)
 }
 
 # `advice` is a cli template, filled in from the caller's variables.

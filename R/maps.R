@@ -119,7 +119,8 @@ algorithm_a_options <- function(given) {
 
 reads_state <- function(graph, nodes) {
   while (length(nodes) > 0 && !"state" %in% graph$op[nodes]) {
-    nodes <- setdiff(c(graph$a[nodes], graph$b[nodes], graph$c[nodes]), 0L)
+    operands <- c(graph$a[nodes], graph$b[nodes], graph$c[nodes])
+    nodes <- operands[operands > 0 & match(operands, operands) == seq_along(operands)]
   }
   length(nodes) > 0
 }
@@ -182,8 +183,9 @@ warn_of_map <- function(runs, data, settings) {
   totals <- 0
   rows <- NULL
   for (run in runs) {
-    counts <- do.call(cbind, run$columns[names(says)])
-    if (!any(counts > 0)) next
+    counts <- run$columns[names(says)]
+    if (!any(unlist(counts, use.names = FALSE) > 0)) next
+    counts <- do.call(cbind, counts)
     totals <- totals + colSums(counts)
     rows <- union(rows, which(rowSums(counts) > 0))
   }

@@ -32,18 +32,32 @@ quantile_error <- function(values, p) {
   diff(stats::quantile(values, pmin(pmax(ends, 0), 1), names = FALSE)) / 2
 }
 
+# The double well, but a step that begins at a whole time takes every particle from 0, where there
+# is no force. As the filter resamples at each step, runs laid end to end are then independent. One
+# call for a hundred of them saves the checks, which take longer than so small a filter.
+restarting <- function(well) {
+  sde_model(
+    dx ~ ifelse((t + 0.005) %% 1 < 0.01, -x / 0.01, -10 * x * (x^2 - 0.5)) * dt + sqrt(sigma) * dw,
+    well$observations, well$initial,
+    params = well$params, step = well$step, t0 = 0
+  )
+}
+
 discrepancy_table <- function(settings, seeds, report) {
   model <- double_well_model()
+  joined <- restarting(model)
   counts <- settings$n_particles
   repeats <- settings$repeats
   paths <- simulate_paths(model, repeats, seeds())
   last <- length(paper_times)
   rows <- lapply(seq_along(counts), function(row) {
-    run_seeds <- seeds(repeats)
-    estimates <- vapply(seq_len(repeats), function(run) {
-      if (run %% 100 == 0) report((row - 1 + run / repeats) / length(counts))
-      paper_filter(model, path_data(paths, run), counts[row], run_seeds[run])$mean[last]
-    }, 0)
+    batches <- split(seq_len(repeats), (seq_len(repeats) - 1) %/% 100)
+    estimates <- unlist(lapply(batches, function(runs) {
+      report((row - 1 + runs[1] / repeats) / length(counts))
+      y <- c(paths$y[, runs])
+      data <- new_frame(list(time = seq_along(y) / last, y = y))
+      paper_filter(joined, data, counts[row], seeds())$mean[last * seq_along(runs)]
+    }), use.names = FALSE)
     discrepancy <- paths$y[last, ] - estimates
     error <- paths$x[last, ] - estimates
     c(

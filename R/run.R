@@ -97,7 +97,7 @@ run_particle_filter <- function(model, data, params, settings, level, keep_parti
     diagnostics = prepend(past$diagnostics, reports$columns), particles = particles,
     state = if (done == length(data$clock)) result$state
   )
-  covered <- list(times = utils::tail(data$times, length(data$clock) - before))
+  covered <- list(times = data$times[seq_along(data$clock) > before])
   if (done < length(data$clock)) {
     fail("stopped", c(describe_stop(reports, model, covered), partial_results_note), results = fit)
   }

@@ -52,7 +52,7 @@ bssm_model <- function(case, drift, slopes, noise_variance, seen, series) {
   do.call(bssm::ssm_nlg, c(compiled$bssm_pointers(), list(
     y = y, theta = c(unused = 0), n_states = length(start), n_etas = length(start),
     known_params = c(step, sqrt(params[[noise_variance]] * step), sqrt(params[["s"]]), start),
-    known_tv_params = diag(length(start))[seen, , drop = FALSE], time_varying = rep(FALSE, 4)
+    known_tv_params = diag(length(start))[seen, , drop = FALSE]
   )))
 }
 
