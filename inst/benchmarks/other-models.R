@@ -6,7 +6,7 @@ folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
 source(file.path(folder, "harness.R"))
 
 arguments <- commandArgs(trailingOnly = TRUE)
-many <- if (length(arguments) > 0) as.numeric(arguments[1]) else 5e5
+many <- if (length(arguments) > 0) as.numeric(arguments[1]) else 1e5
 
 case <- function(times, ...) list(model = sde_model(..., t0 = 0), times = times)
 
