@@ -1,9 +1,9 @@
 #include "smoother/smoother.h"
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
 
+#include "maps/map.h"
 #include "smoother/moves.h"
 
 namespace ipf {
@@ -97,10 +97,7 @@ class Smoother {
     if (stretch.free_count() == 0) return;
     for_each_path(stretch, newest, [&](PathMover& mover, const int path, Stream& stream) {
       Vector draws(stretch.free_count());
-      for (Eigen::Index j = 0; j < draws.size(); ++j) {
-        const double radius = std::sqrt(-2 * std::log(stream.uniform()));
-        draws[j] = radius * std::cos(2 * kPi * stream.uniform());
-      }
+      fill_normal(stream, draws);
       return mover.redraw(stretch, path, draws, stream.uniform());
     });
   }

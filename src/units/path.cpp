@@ -1,5 +1,5 @@
 // One translation unit: see Makevars.
-#include "path/linearisation.cpp"
 #include "path/path.cpp"
+#include "path/linearisation.cpp"
 #include "path/solver.cpp"
 #include "path/sweep.cpp"
