@@ -89,7 +89,7 @@ neighbours and its own observation. These are small moves, so a long series need
 Both kinds of move are accepted by a Metropolis test, which keeps them exact for a nonlinear
 model. If some states have no noise, two neighbours leave no room between them, and a longer
 stretch is redrawn between fixed ends. A state that no noise ever reaches cannot be moved at all.
-The column \code{distinct} of \code{\link[posterior:diagnostics]{diagnostics()}} shows how much variety is left at each time, and there
+The column \code{distinct} of \code{\link[=diagnostics]{diagnostics()}} shows how much variety is left at each time, and there
 is a warning if it collapses. A position counts as distinct however little it was moved.
 
 The noises of every step are stored, so memory grows with the particles times the Euler steps.

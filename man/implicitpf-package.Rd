@@ -25,7 +25,7 @@ ready made.
 \item \code{\link[=implicit_filter]{implicit_filter()}} estimates the state from the data so far, and \code{\link[=implicit_smoother]{implicit_smoother()}} from
 all of them.
 \item \code{\link[=sir_filter]{sir_filter()}}, \code{\link[=kalman_filter]{kalman_filter()}} and \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}} are the baselines.
-\item \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[posterior:diagnostics]{diagnostics()}} and
+\item \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=diagnostics]{diagnostics()}} and
 \code{\link[=particles]{particles()}} look into a result.
 \item \link[=predict.implicitpf_filter]{predict()} forecasts, \link[=update.implicitpf_filter]{update()} takes in
 new rows, and \link[=residuals.implicitpf_filter]{residuals()} checks the model.

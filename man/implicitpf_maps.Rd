@@ -45,7 +45,7 @@ with linear Gaussian observations at every step, all the maps but \code{"trace"}
 proposal. If the noise is also additive, that is computed for all the particles at once. With a
 \code{lag}, one Gauss-Newton solve for the whole cloud adds a quadratic for the later data to each F.
 
-\code{\link[posterior:diagnostics]{diagnostics()}} gains four columns: \code{iterations}, the mean number in a solve by Algorithm A or B,
+\code{\link[=diagnostics]{diagnostics()}} gains four columns: \code{iterations}, the mean number in a solve by Algorithm A or B,
 and the numbers of particles that were \code{unsolved}, that were \code{violations} of the map's
 assumption, and whose F had mass \code{out_of_reach} of the draws.
 }

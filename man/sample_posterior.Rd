@@ -97,7 +97,7 @@ held). \code{posterior::as_draws_df()} takes it as it is. Subsetting it gives a 
 of an interval whose probability is its argument \code{level}. \code{rhat}, \code{ess_bulk} and \code{ess_tail}
 come from the posterior package, and are \code{NA} without it.
 \item \code{coef()} gives the posterior means, and \code{plot()} draws the chains.
-\item \code{\link[posterior:diagnostics]{diagnostics()}} gives each chain's \code{acceptance} rate, \code{n_particles}, and the sd of the
+\item \code{\link[=diagnostics]{diagnostics()}} gives each chain's \code{acceptance} rate, \code{n_particles}, and the sd of the
 log-likelihood in its warm-up, \code{log_lik_sd}.
 }
 }

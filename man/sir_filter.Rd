@@ -64,7 +64,7 @@ that threads would delay an interrupt.}
 A data frame of class \code{implicitpf_filter}, with a row for each time and state, and the
 columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. It works with
 \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=logLik]{logLik()}},
-\code{\link[posterior:diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}}, \link[=predict.implicitpf_filter]{predict()},
+\code{\link[=diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}}, \link[=predict.implicitpf_filter]{predict()},
 \link[=update.implicitpf_filter]{update()} and \link[=residuals.implicitpf_filter]{residuals()}.
 Subsetting it gives a plain data frame.
 }
