@@ -4,15 +4,15 @@ refuse_argument <- function(name, expected, value) {
   fail("argument", "{.arg {name}} must be {expected}, not {describe(value)}.")
 }
 
-describe <- function(value) {
-  plain <- is.null(value) || (is.atomic(value) && length(value) == 1 && !is.object(value))
-  if (plain) {
-    return(show_code(value))
-  }
-  sprintf("an object of class %s and length %d", class(value)[1], length(value))
+is_number <- function(value) is.numeric(value) && length(value) == 1 && !is.na(value)
+
+# Whether each element has a name, and no two the same.
+has_own_names <- function(value) {
+  labels <- names(value)
+  length(labels) > 0 && !anyNA(labels) && all(nzchar(labels)) && !anyDuplicated(labels)
 }
 
-is_number <- function(value) is.numeric(value) && length(value) == 1 && !is.na(value)
+is_named_point <- function(value) is.numeric(value) && has_own_names(value) && all(is.finite(value))
 
 check_number <- function(value, name, lower = -Inf, upper = Inf, open = FALSE, finite = TRUE) {
   valid <- is_number(value) && (!finite || is.finite(value)) &&
@@ -94,13 +94,4 @@ resolve_seed <- function(seed) {
     refuse_argument("seed", "NULL or a whole number", seed)
   }
   as.double(seed)
-}
-
-# Skips the checks of data.frame(), which take longer than a small filter.
-new_frame <- function(columns, class = NULL) {
-  attributes(columns) <- list(
-    names = names(columns), class = c(class, "data.frame"),
-    row.names = .set_row_names(length(columns[[1]]))
-  )
-  columns
 }

@@ -85,42 +85,21 @@ suggest <- function(name, valid) {
   c(i = verbatim(sprintf("The nearest valid name is `%s`.", nearest)))
 }
 
-show_code <- function(code, width = 200) {
-  text <- paste(trimws(deparse(code, width.cutoff = 500, nlines = 20)), collapse = " ")
-  if (nchar(text) > width) paste0(substr(text, 1, width), " ...") else text
-}
-
-show_params <- function(params) {
-  paste(names(params), "=", vapply(params, format, "", digits = 7), collapse = ", ")
-}
-
-show_count <- function(count) format(count, big.mark = ",", scientific = count >= 1e15)
-
-# The first few of many values.
-show_some <- function(values, most = 5) {
-  text <- vapply(seq_len(min(length(values), most)), function(i) format(values[i], digits = 10), "")
-  more <- length(values) - most
-  paste0(paste(text, collapse = ", "), if (more > 0) sprintf(" and %d more", more))
-}
-
-default_limits <- c(steps = 1e8, stored = 5e8, states = 1e4, depth = 5000)
-
-limit_options <- vapply(names(default_limits), function(kind) paste0("implicitpf.max_", kind), "")
-
-get_limit <- function(kind) {
-  option <- limit_options[[kind]]
-  limit <- getOption(option)
-  if (is.null(limit)) default_limits[[kind]] else check_number(limit, option, 1, finite = FALSE)
-}
-
-# `advice` is a cli template, filled in from the caller's variables.
-check_limit <- function(kind, size, what, advice = NULL) {
-  if (size > get_limit(kind)) {
-    if (!is.null(advice)) advice <- verbatim(cli::format_inline(advice, .envir = parent.frame()))
-    fail("limit", c(
-      "This asks for {show_count(size)} {what}, and the limit is {show_count(get_limit(kind))}.",
-      i = advice,
-      i = "To raise the limit, set {.code options(implicitpf.max_{kind} = )}."
-    ))
+# Solvers try points outside a function's domain on purpose, and R warns of each NaN there.
+muffle_nan <- function(warning) {
+  if (identical(conditionMessage(warning), gettext("NaNs produced", domain = "R"))) {
+    invokeRestart("muffleWarning")
   }
+}
+
+without_nan_warnings <- function(code) withCallingHandlers(code, warning = muffle_nan)
+
+# The `value` of `code`, and the `warnings` that it would have given.
+hold_warnings <- function(code) {
+  warnings <- list()
+  value <- withCallingHandlers(code, warning = function(warning) {
+    warnings <<- c(warnings, list(warning))
+    invokeRestart("muffleWarning")
+  })
+  list(value = value, warnings = warnings)
 }

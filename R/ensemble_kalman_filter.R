@@ -33,5 +33,5 @@ ensemble_kalman_filter <- function(model, data, n_particles = 1000, ..., params 
   check_limit("stored", width * (4 * size + 2 * width), "numbers in the ensemble's matrices")
   method <- list(name = "ensemble", options = numeric())
   settings <- particle_settings(method, size, "systematic", 0, threads, seed)
-  run_particle_filter(model, data, params, settings, level, keep_particles, progress)
+  run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
 }

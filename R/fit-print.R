@@ -43,13 +43,12 @@ logLik.implicitpf_filter <- function(object, ...) {
 #' @export
 print.implicitpf_filter <- function(x, ..., n = 10) {
   table <- as.data.frame(x)
-  if (!is_intact(x)) {
+  if (!is_intact(x, "run")) {
     print(table, ...)
     return(invisible(x))
   }
   writeLines(describe_run(run_of(x)))
-  print(utils::head(table, check_number(n, "n", lower = 0, finite = FALSE)), ...)
-  if (nrow(x) > n) cat(sprintf("... and %s more rows\n", show_count(nrow(x) - n)))
+  print_first_rows(table, n, ...)
   invisible(x)
 }
 

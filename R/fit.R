@@ -36,38 +36,6 @@ first_rows <- function(data, count) {
   )
 }
 
-# rbind() and assignment keep attributes, so the columns are compared with those of the run.
-is_intact <- function(fit, record = "run") {
-  columns <- attr(fit, record)$columns
-  !is.null(columns) && identical(unclass(fit)[names(columns)], columns)
-}
-
-# A forecast has a `record` of its own.
-run_of <- function(fit, record = "run") {
-  run <- attr(fit, record)
-  if (!is.null(run)) check_format(run, "result")
-  if (!is_intact(fit, record)) {
-    fail("fit", c(
-      "This is not a whole fit or forecast: its rows were changed, subset or combined.",
-      i = "Use the object as it was returned."
-    ))
-  }
-  run
-}
-
-#' @export
-as.data.frame.implicitpf_filter <- function(x, ...) {
-  attr(x, "run") <- attr(x, "forecast") <- NULL
-  class(x) <- "data.frame"
-  as.data.frame(x, ...)
-}
-
-#' @export
-`[.implicitpf_filter` <- function(x, ...) {
-  x <- as.data.frame(x)
-  NextMethod()
-}
-
 #' How a filter fared at each time
 #'
 #' @param fit The result of a filter, as it was returned.
@@ -137,4 +105,13 @@ particles.default <- function(fit, ...) {
     list(time = rep(times, each = size), particle = rep(seq_len(size), length(times))),
     run$particles
   ))
+}
+
+# Puts earlier values before each of `columns`. Another version may not have had them all.
+prepend <- function(earlier, columns) {
+  if (is.null(earlier)) {
+    return(columns)
+  }
+  absent <- rep(NA, length(earlier[[1]]))
+  Map(function(column, name) c(earlier[[name]] %||% absent, column), columns, names(columns))
 }

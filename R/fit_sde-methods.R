@@ -35,16 +35,6 @@ summary.implicitpf_mle <- function(object, ...) {
   )
 }
 
-describe_filter <- function(settings, counts = settings$n_particles) {
-  if (settings$method == "kalman") {
-    return("the Kalman filter")
-  }
-  sprintf(
-    "the %s filter, particles: %s", if (settings$method == "sir") "standard" else "implicit",
-    paste(vapply(unique(range(counts)), show_count, ""), collapse = " to ")
-  )
-}
-
 describe_mle <- function(record) {
   c(
     paste("Maximum likelihood with", describe_filter(record$settings)),
@@ -60,7 +50,7 @@ describe_mle <- function(record) {
 
 #' @export
 print.implicitpf_mle <- function(x, ...) {
-  if (is_whole_estimation(x)) writeLines(describe_mle(estimation_of(x)))
+  if (is_intact(x, "estimation")) writeLines(describe_mle(estimation_of(x)))
   print(as.data.frame(x), ...)
   invisible(x)
 }

@@ -114,7 +114,7 @@ surface_top <- function(surface, size, depth) {
 # Offsets in random directions on three shells, which is about the best way to tell quadratic terms
 # from quartic ones. The ball grows with the dimension, as each coordinate has less of its radius.
 shell_offsets <- function(count, size, seed, stream) {
-  normals <- matrix(stats::qnorm(uniform_draws(seed, stream, count * size)), count)
+  normals <- matrix(stats::qnorm(core_fit_uniforms(seed, stream, count * size)), count)
   normals / sqrt(rowSums(normals^2)) * rep_len(c(1, 0.65, 0.1, 0.65, 1), count) * size^(1 / 3)
 }
 

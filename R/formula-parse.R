@@ -69,14 +69,12 @@ parse_leaf <- function(leaf, scope) {
 parse_form <- function(expression, scope) {
   parts <- list(expression)
   children <- list()
-  depth <- 1L
   i <- 0L
   while (i < length(parts)) {
     i <- i + 1L
     if (!is.call(parts[[i]])) next
     arguments <- call_arguments(parts[[i]], scope)
     children[[i]] <- length(parts) + seq_along(arguments)
-    depth[children[[i]]] <- depth[i] + 1L
     parts[children[[i]]] <- arguments
   }
   forms <- vector("list", length(parts))

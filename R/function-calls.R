@@ -67,7 +67,6 @@ call_table <- function(parts, model, initial, graph) {
   list(parts = parts, param_names = as.character(names(model$params)), scales = scales)
 }
 
-# Solvers try states that are out of range, where NaN is the right answer and no cause for alarm.
 call_guarded <- function(f, name, x, t, params) {
   withCallingHandlers(
     f(x, t, params),
@@ -79,11 +78,7 @@ call_guarded <- function(f, name, x, t, params) {
              {.field {colnames(x)}}, and {.arg params} as a named vector."
       ), .call = call(name))
     },
-    warning = function(warning) {
-      if (conditionMessage(warning) == gettext("NaNs produced", domain = "R")) {
-        invokeRestart("muffleWarning")
-      }
-    }
+    warning = muffle_nan
   )
 }
 

@@ -173,10 +173,3 @@ try_jacobian <- function(part, probe) {
     ))
   }
 }
-
-print_functions <- function(model) {
-  writeLines(strwrap(c(
-    paste("R functions:", toString(names(model$functions))),
-    paste("Observations:", show_some(model$compiled$series, 20))
-  ), width = getOption("width"), exdent = 2))
-}

@@ -16,7 +16,7 @@ increment_statistic <- function(model, data, start, scale, states, segment) {
     fail("data", "The built-in statistic needs observations at 4 or more times.")
   }
   function(problem, values) {
-    parts <- prepare_run(problem, values)
+    parts <- prepare_run(problem$model, problem$data, values)
     run <- suppressWarnings(
       core_increments(parts$bound, parts$timeline, problem$settings, states, segment)
     )
@@ -45,21 +45,15 @@ user_statistic <- function(statistic, unused) {
   takes_params <- "params" %in% names(formals(args(statistic)))
   compute <- if (takes_params) statistic else function(fit, params) statistic(fit)
   function(problem, values) {
-    warnings <- list()
-    hold <- function(warning) {
-      excused <- problem$settings$ess_threshold == 0 &&
-        inherits(warning, "implicitpf_warning_collapse")
-      if (!excused) warnings <<- c(warnings, list(warning))
-      invokeRestart("muffleWarning")
-    }
-    value <- withCallingHandlers(warning = hold, {
-      fit <- run_particle_filter(
-        problem$model, problem$data, values, problem$settings,
-        level = 0.95, keep_particles = FALSE, progress = FALSE
-      )
+    held <- hold_warnings({
+      settings <- add_reporting(problem$settings, level = 0.95, keep_particles = FALSE)
+      fit <- run_particle_filter(problem$model, problem$data, values, settings, progress = FALSE)
       call_argument(compute, "statistic", show_params(values), fit, params = values)
     })
-    list(value = check_statistic(value, values), warn = function() lapply(warnings, warning))
+    list(value = check_statistic(held$value, values), warn = function() {
+      excused <- if (problem$settings$ess_threshold == 0) "implicitpf_warning_collapse"
+      for (condition in held$warnings) if (!any(class(condition) %in% excused)) warning(condition)
+    })
   }
 }
 

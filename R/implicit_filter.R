@@ -91,5 +91,5 @@ implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", 
   data <- validate_data(data, model, time, repeated)
   map <- check_map(map, map_options, model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed, lag)
-  run_particle_filter(model, data, params, settings, level, keep_particles, progress)
+  run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
 }

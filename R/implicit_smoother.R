@@ -58,18 +58,25 @@ implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "au
   map <- check_map("auto", list(), model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
   settings[c("smoother", "depth")] <- list(method, depth)
-  run_particle_filter(model, data, params, settings, level, keep_particles, progress)
+  run_smoother(model, data, params, add_reporting(settings, level, keep_particles), progress)
 }
 
-# The forward pass stopped, so the results so far are those of smoothing the rows before that.
-smooth_until_stop <- function(model, earlier, params, settings, reports, data) {
-  results <- if (length(earlier$clock) > 0) {
-    tryCatch(
-      suppressWarnings(run_particle_filter(
-        model, earlier, params, settings, settings$level, settings$keep_particles, FALSE
-      )),
-      implicitpf_error_stopped = function(error) error$results
-    )
+run_smoother <- function(model, data, params, settings, progress) {
+  parts <- prepare_fit(model, data, params, settings)
+  check_history(model$compiled, parts$timeline, settings)
+  report <- progress_reporter(progress, "Smoothing")
+  result <- core_smoother(parts$bound, parts$timeline, settings, report)
+  done <- rows_passed(result$reports)
+  if (done < length(data$clock)) {
+    # The results so far are those of smoothing the rows before the one that stopped it.
+    earlier <- if (done > 0) {
+      tryCatch(
+        suppressWarnings(run_smoother(model, first_rows(data, done), params, settings, FALSE)),
+        implicitpf_error_stopped = function(error) error$results
+      )
+    }
+    fail_with_results(describe_stop(result$reports, model, data), earlier)
   }
-  fail("stopped", c(describe_stop(reports, model, data), partial_results_note), results = results)
+  result$reports$columns$distinct <- result$distinct
+  finish_fit(result, model, parts$bound$params, data, settings)
 }

@@ -49,9 +49,7 @@ fit_kalman <- function(model, data, params, level, progress, past = NULL) {
     ),
     last_covariance = result$last_covariance
   )
-  if (done < length(data$clock)) {
-    fail("stopped", c(describe_kalman_stop(data, done), partial_results_note), results = fit)
-  }
+  if (done < length(data$clock)) fail_with_results(describe_kalman_stop(data, done), fit)
   fit
 }
 

@@ -48,11 +48,10 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   check_dots()
   model <- check_model(model)
   data <- validate_data(data, model, time, repeated)
-  check_choice(filter, "filter", c("implicit", "sir", "kalman"))
   map <- check_map(map, map_options, model)
+  method <- likelihood_method(filter, map)
   replicates <- check_count(replicates, "replicates")
   bounds <- lapply(params_rows(params), function(values) bind_model(model, values))
-  method <- if (filter == "implicit") map else sir_method
   if (filter == "kalman") seed <- seed %||% 0
   settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   report <- progress_reporter(progress, "Estimating the likelihood")
@@ -77,7 +76,7 @@ likelihood_run <- function(index, bounds, replicates, data, step, settings, repo
   bound <- bounds[[(index - 1L) %/% replicates + 1L]]
   settings$replicate <- (index - 1L) %% replicates + 1L
   timeline <- make_timeline(data, bound, step)
-  check_storage(bound$compiled, timeline, settings)
+  check_storage(bound, timeline, settings)
   core_likelihood(bound, timeline, settings, part_of(report, index, length(bounds) * replicates))
 }
 
@@ -87,15 +86,6 @@ params_rows <- function(params) {
   }
   if (nrow(params) == 0) fail("argument", "{.arg params} has no rows.")
   lapply(seq_len(nrow(params)), function(i) lapply(params, `[`, i))
-}
-
-# The reporter for one of several equal runs. It reports the start, as a short run never checks in.
-part_of <- function(report, index, count) {
-  if (is.null(report)) {
-    return(NULL)
-  }
-  report((index - 1) / count)
-  function(fraction) report((index - 1 + fraction) / count)
 }
 
 # The log of the mean likelihood, its standard error by the delta method, and the least ESS.

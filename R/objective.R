@@ -2,16 +2,14 @@
 
 check_start <- function(start) {
   if (is.list(start) && all(vapply(start, is_number, NA))) start <- unlist(lapply(start, unname))
-  labels <- names(start)
-  named <- length(labels) > 0 && !anyNA(labels) && all(nzchar(labels)) && !anyDuplicated(labels)
-  if (!is.numeric(start) || !named || !all(is.finite(start))) {
+  if (!is_named_point(start)) {
     refuse_argument("start", "a vector of finite numbers, each with its own name", start)
   }
-  for (label in intersect(labels, c("weight", "log_weight"))) {
+  for (label in intersect(names(start), c("weight", "log_weight"))) {
     fail("argument", "A variable cannot be called {.code {label}}: the result has that column.")
   }
   check_limit("stored", 8 * length(start)^2, "numbers in matrices")
-  stats::setNames(as.double(start), labels)
+  stats::setNames(as.double(start), names(start))
 }
 
 is_one_sided <- function(objective) inherits(objective, "formula") && length(objective) == 2
@@ -77,14 +75,6 @@ checked_function <- function(objective, name) {
     }
     as.double(value)
   }
-}
-
-# The search for mass looks outside F's domain on purpose, and R warns of each NaN there.
-without_nan_warnings <- function(code) {
-  nan_produced <- gettext("NaNs produced", domain = "R")
-  withCallingHandlers(code, warning = function(warning) {
-    if (identical(conditionMessage(warning), nan_produced)) invokeRestart("muffleWarning")
-  })
 }
 
 objective_at_start <- function(objective) {

@@ -54,15 +54,11 @@ paper_figure <- function(number, seed = NULL, ..., n_particles = 50, chord_start
 # Draws the first curve with its axes. `overrides` are the user's graphical arguments.
 start_figure <- function(overrides, ...) {
   curve <- list(type = "l", lwd = 2, col = plot_colours[["mean"]], ...)
-  do.call(graphics::plot, utils::modifyList(curve, overrides), quote = TRUE)
+  draw_with(graphics::plot, curve, overrides)
 }
 
 draw_figure_key <- function(labels, colours, ...) {
-  graphics::legend(
-    "bottomright",
-    inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", cex = 0.85, lwd = 2,
-    legend = paste0(labels, "  "), col = plot_colours[colours], ...
-  )
+  draw_legend(legend = paste0(labels, "  "), col = plot_colours[colours], lwd = 2, ...)
 }
 
 draw_potential <- function(overrides) {

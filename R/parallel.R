@@ -64,18 +64,11 @@ restore_stream <- function(stream) {
 run_on_worker <- function(item, run, arguments, settings) {
   previous <- options(settings)
   on.exit(options(previous))
-  warnings <- list()
-  outcome <- withCallingHandlers(
-    tryCatch(
-      list(value = do.call(run, c(list(item), arguments), quote = TRUE)),
-      error = function(error) list(error = error)
-    ),
-    warning = function(warning) {
-      warnings <<- c(warnings, list(warning))
-      invokeRestart("muffleWarning")
-    }
-  )
-  c(outcome, list(warnings = warnings))
+  held <- hold_warnings(tryCatch(
+    list(value = do.call(run, c(list(item), arguments), quote = TRUE)),
+    error = function(error) list(error = error)
+  ))
+  c(held$value, held["warnings"])
 }
 
 replay_outcome <- function(outcome) {

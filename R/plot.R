@@ -30,7 +30,7 @@ plot.implicitpf_filter <- function(x, ..., states = NULL) {
 #' @rdname plot.implicitpf_filter
 #' @export
 plot.implicitpf_forecast <- function(x, ..., states = NULL) {
-  forecast <- run_of(x, "forecast")
+  forecast <- record_of(x, "forecast")
   model <- check_model(forecast$past$model)
   states <- choose_states(states, model$compiled$states)
   measured <- measured_states(model$compiled)
@@ -42,23 +42,6 @@ plot.implicitpf_forecast <- function(x, ..., states = NULL) {
   })
   draw_panels(panels, forecast$level, ...)
   invisible(x)
-}
-
-choose_states <- function(states, valid, most = 6) choose_some(states, valid, "states", most)
-
-# `name` is both the argument and the word for what it chooses.
-choose_some <- function(chosen, valid, name, most) {
-  if (is.null(chosen)) {
-    if (length(valid) > most) {
-      cli::cli_inform(
-        "Showing {most} of {length(valid)} {name}. Choose others with {.arg {name}}.",
-        class = "implicitpf_message"
-      )
-    }
-    return(utils::head(valid, most))
-  }
-  if (length(chosen) == 0) refuse_argument(name, paste("the names of one or more", name), chosen)
-  vapply(check_names(chosen, name), check_choice, "", name, valid, USE.NAMES = FALSE)
 }
 
 # For each series, the state that it measures directly, or NA.
@@ -97,23 +80,6 @@ fit_panels <- function(run, model, states, most_series = 3) {
   }))
 }
 
-# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-plot_colours <- c(
-  mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00", other_band = "#F7D9BF"
-)
-
-# Returns the settings to restore. Setting `mfrow` resets `cex`, so that comes after it.
-set_panels <- function(shape) {
-  old <- graphics::par("mfrow", "cex", "mar", "mgp", "tcl")
-  crowded <- prod(shape) > 12
-  graphics::par(
-    mfrow = shape, tcl = -0.3,
-    mar = if (crowded) c(2, 2.5, 1.5, 0.3) else c(3, 3.5, 1.5, 1),
-    mgp = if (crowded) c(1.1, 0.2, 0) else c(2, 0.6, 0)
-  )
-  old
-}
-
 draw_panels <- function(panels, level, ...) {
   count <- length(panels)
   columns <- if (count <= 4) 1 else ceiling(sqrt(count / 2))
@@ -140,26 +106,6 @@ panel_frame <- function(panel, xlim) {
     y = if (any(is.finite(heights))) range(heights, finite = TRUE) else 0:1,
     type = "n", xlab = "time", ylab = panel$label
   )
-}
-
-# `frame` holds arguments of plot(), which those in `...` override. R's own axis for dates can have
-# as few as two ticks.
-open_time_panel <- function(frame, ...) {
-  dated <- is_dated(frame$x) && !any(c("xaxt", "axes") %in% ...names())
-  if (dated) frame$xaxt <- "n"
-  do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
-  if (dated) {
-    limits <- sort(graphics::par("usr")[1:2])
-    attributes(limits) <- attributes(frame$x)
-    ticks <- pretty(limits)
-    graphics::axis(1, at = ticks, labels = attr(ticks, "labels"))
-  }
-}
-
-# Small panels shrink their text, but points must stay visible.
-draw_points <- function(x, y) {
-  size <- if (prod(graphics::par("mfrow")) > 12) 0.6 else 0.65 / graphics::par("cex")
-  graphics::points(x, y, pch = 16, cex = size, col = plot_colours[["data"]])
 }
 
 draw_panel <- function(panel, ...) {
@@ -193,13 +139,10 @@ draw_line <- function(times, heights, colour, ...) {
   graphics::lines(times, heights, type = type, col = plot_colours[[colour]], ...)
 }
 
-# Above the panel, where it hides no data.
 draw_key <- function(level, forecast) {
   shown <- c(TRUE, TRUE, !forecast, forecast, forecast)
   band <- paste(show_share(level), "band")
-  graphics::legend(
-    "bottomright",
-    inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", cex = 0.85,
+  draw_legend(
     legend = c("data", "mean", band, "forecast", band)[shown],
     col = plot_colours[c("data", "mean", "band", "other", "other_band")][shown],
     pch = c(16, NA, 15, NA, 15)[shown], pt.cex = c(0.8, 1, 2, 1, 2)[shown],

@@ -76,12 +76,6 @@ scalar_draws <- function(x, objective, params) {
   list(name = name, values = as.double(x))
 }
 
-#' @export
-`[.implicitpf_radon_nikodym` <- function(x, ...) {
-  class(x) <- "data.frame"
-  NextMethod()
-}
-
 #' @rdname radon_nikodym
 #' @export
 plot.implicitpf_radon_nikodym <- function(x, ...) {
@@ -94,12 +88,8 @@ plot.implicitpf_radon_nikodym <- function(x, ...) {
     col = plot_colours[["band"]], border = plot_colours[["mean"]],
     xlab = "bin of equal probability under the target", ylab = "share of the draws"
   )
-  do.call(graphics::barplot, utils::modifyList(bars, list(...)), quote = TRUE)
+  draw_with(graphics::barplot, bars, list(...))
   graphics::abline(h = even, lty = 2, lwd = 1.5, col = plot_colours[["other"]])
-  graphics::legend(
-    "bottomright",
-    inset = c(0, 1), xpd = NA, bty = "n", cex = 0.85, legend = "a perfect sampler",
-    lty = 2, lwd = 1.5, col = plot_colours[["other"]]
-  )
+  draw_legend(legend = "a perfect sampler", lty = 2, lwd = 1.5, col = plot_colours[["other"]])
   invisible(x)
 }

@@ -67,9 +67,6 @@ new_residuals <- function(scores, data, series) {
   new_frame(columns, "implicitpf_residuals")
 }
 
-#' @export
-`[.implicitpf_residuals` <- `[.implicitpf_filter`
-
 # Calls score(index, present) for each formula with data, where `present` numbers its series that
 # have some among all the series.
 score_formulas <- function(compiled, y, score) {

@@ -68,7 +68,7 @@ fresh_log_density <- function(proposal, point) {
 # One Metropolis-Hastings step. The state keeps the estimate with which it was accepted: drawing it
 # again would change the chain's limit.
 metropolis_step <- function(target, state, proposal, iteration) {
-  uniforms <- uniform_draws(target$problem$settings$seed, iteration, length(state$point) + 3)
+  uniforms <- core_fit_uniforms(target$problem$settings$seed, iteration, length(state$point) + 3)
   shift <- drop(proposal$root %*% stats::qnorm(uniforms[-(1:3)]))
   fresh <- uniforms[1] < proposal$share
   point <- if (fresh) {
@@ -160,10 +160,10 @@ warm_up <- function(target, state, proposal, steps, report) {
 run_chain <- function(chain, target, peak, lengths, report, chains) {
   report <- part_of(report, chain, chains)
   check_in <- function(iteration) if (!is.null(report)) report(iteration / sum(lengths))
-  seed <- floor(2^52 * uniform_draws(target$problem$settings$seed, 0, chain)[chain])
+  seed <- floor(2^52 * core_fit_uniforms(target$problem$settings$seed, 0, chain)[chain])
   target$problem$settings$seed <- seed
   size <- length(peak$centre)
-  state <- first_state(target, peak, stats::qnorm(uniform_draws(seed, 0, size)))
+  state <- first_state(target, peak, stats::qnorm(core_fit_uniforms(seed, 0, size)))
   proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
   warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
 

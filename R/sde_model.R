@@ -128,18 +128,6 @@ check_formulas <- function(formulas, name, optional = FALSE) {
   })
 }
 
-# The layout of saved models and fits. A change to it needs a migration from each earlier one.
-format_version <- 1L
-
-check_format <- function(object, what) {
-  if (object$format_version > format_version) {
-    fail("version", c(
-      "This {what} was saved by a newer version of implicitpf.",
-      i = "Update the package to use it."
-    ))
-  }
-}
-
 # The model, with a graph that this build can run.
 check_model <- function(model) {
   check_given(missing(model), "model")
@@ -153,40 +141,4 @@ check_model <- function(model) {
     model$compiled <- compile_model(model)
   }
   model
-}
-
-#' @export
-print.implicitpf_model <- function(x, ...) {
-  model <- check_model(x)
-  writeLines(cli::pluralize(
-    "A stochastic differential equation with {length(model$dynamics)} state{?s}"
-  ))
-  if (is.null(model$functions)) {
-    for (section in c("dynamics", "definitions", "observations")) {
-      print_formulas(model[[section]], section)
-    }
-  } else {
-    print_functions(model)
-  }
-  print_formulas(model$initial, "initial")
-  facts <- c(
-    Parameters = if (length(model$params) > 0) show_params(model$params),
-    Covariates = if (length(model$covariates) > 0) toString(model$covariates),
-    "Reset after each row" = if (length(model$reset) > 0) toString(model$reset),
-    "Longest step" = paste(c(format(model$step), model$time_unit), collapse = " "),
-    Start = if (is.null(model$t0)) "the first time in the data" else format(model$t0)
-  )
-  writeLines(strwrap(paste0(names(facts), ": ", facts), width = getOption("width"), exdent = 2))
-  invisible(x)
-}
-
-print_formulas <- function(formulas, section, most = 20) {
-  if (length(formulas) == 0) {
-    return(invisible())
-  }
-  lines <- vapply(utils::head(formulas, most), show_code, "", width = 500)
-  more <- length(formulas) - most
-  if (more > 0) lines <- c(lines, sprintf("... and %d more", more))
-  heading <- paste0(toupper(substr(section, 1, 1)), substring(section, 2), ":")
-  writeLines(c(heading, paste0("  ", lines)))
 }

@@ -24,5 +24,5 @@ sir_filter <- function(model, data, n_particles = 1000, ..., params = NULL, time
   model <- check_model(model)
   data <- validate_data(data, model, time, repeated)
   settings <- particle_settings(sir_method, n_particles, resampling, ess_threshold, threads, seed)
-  run_particle_filter(model, data, params, settings, level, keep_particles, progress)
+  run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
 }

@@ -104,3 +104,13 @@ warn_of_collapse <- function(times, floor, settings) {
     times = times, class = c("implicitpf_warning_collapse", "implicitpf_warning")
   ))
 }
+
+warn_of_lost_paths <- function(reports, paths, model, data) {
+  lost <- sum(reports$columns$failures)
+  if (lost > 0) {
+    caution("failures", c(
+      "{lost} of {paths} path{?s} ({show_share(lost / paths)}) stopped being finite.",
+      describe_failure(reports$first_failure, model, data)
+    ))
+  }
+}

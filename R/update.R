@@ -43,10 +43,10 @@ continue_run <- function(run, data, threads, progress) {
     return(fit_kalman(run$model, data, NULL, settings$level, progress, past))
   }
   settings$threads <- threads
-  run_particle_filter(
-    run$model, data, NULL, settings, settings$level, settings$keep_particles, progress,
-    past = if (!is.null(run$state)) run
-  )
+  if (!is.null(settings$smoother)) {
+    return(run_smoother(run$model, data, NULL, settings, progress))
+  }
+  run_particle_filter(run$model, data, NULL, settings, progress, if (!is.null(run$state)) run)
 }
 
 describe_times <- function(times) {
@@ -76,13 +76,4 @@ join_data <- function(earlier, later, name, advice) {
     values = unname(cbind(earlier$values, later$values)),
     row_of = c(earlier$row_of, later$row_of + count)
   )
-}
-
-# Puts earlier values before each of `columns`. Another version may not have had them all.
-prepend <- function(earlier, columns) {
-  if (is.null(earlier)) {
-    return(columns)
-  }
-  absent <- rep(NA, length(earlier[[1]]))
-  Map(function(column, name) c(earlier[[name]] %||% absent, column), columns, names(columns))
 }

@@ -12,18 +12,6 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
-// core_estimation_draws
-Rcpp::NumericVector core_estimation_draws(const double seed, const int index, const int count);
-RcppExport SEXP _implicitpf_core_estimation_draws(SEXP seedSEXP, SEXP indexSEXP, SEXP countSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    Rcpp::traits::input_parameter< const int >::type index(indexSEXP);
-    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_estimation_draws(seed, index, count));
-    return rcpp_result_gen;
-END_RCPP
-}
 // core_increments
 Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, const std::vector<int>& states, const int segment);
 RcppExport SEXP _implicitpf_core_increments(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP statesSEXP, SEXP segmentSEXP) {
@@ -86,6 +74,17 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
     rcpp_result_gen = Rcpp::wrap(core_likelihood(bound, timeline, settings, progress));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_all_quadratic
+bool core_all_quadratic(const Rcpp::List& bound, const Rcpp::List& data);
+RcppExport SEXP _implicitpf_core_all_quadratic(SEXP boundSEXP, SEXP dataSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type data(dataSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_all_quadratic(bound, data));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -180,6 +179,18 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const int >::type key(keySEXP);
     Rcpp::traits::input_parameter< const int >::type count(countSEXP);
     rcpp_result_gen = Rcpp::wrap(core_uniforms(seed, key, count));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_fit_uniforms
+Rcpp::NumericVector core_fit_uniforms(const double seed, const int key, const int count);
+RcppExport SEXP _implicitpf_core_fit_uniforms(SEXP seedSEXP, SEXP keySEXP, SEXP countSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const int >::type key(keySEXP);
+    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_fit_uniforms(seed, key, count));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -292,12 +303,12 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
-    {"_implicitpf_core_estimation_draws", (DL_FUNC) &_implicitpf_core_estimation_draws, 3},
     {"_implicitpf_core_increments", (DL_FUNC) &_implicitpf_core_increments, 5},
     {"_implicitpf_core_identify", (DL_FUNC) &_implicitpf_core_identify, 3},
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 4},
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 4},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 4},
+    {"_implicitpf_core_all_quadratic", (DL_FUNC) &_implicitpf_core_all_quadratic, 2},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 4},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 5},
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
@@ -305,6 +316,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 6},
     {"_implicitpf_core_constants", (DL_FUNC) &_implicitpf_core_constants, 3},
     {"_implicitpf_core_uniforms", (DL_FUNC) &_implicitpf_core_uniforms, 3},
+    {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
     {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},
     {"_implicitpf_core_generator", (DL_FUNC) &_implicitpf_core_generator, 2},
     {"_implicitpf_core_resample", (DL_FUNC) &_implicitpf_core_resample, 3},

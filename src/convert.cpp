@@ -114,6 +114,19 @@ ipf::Timeline as_timeline(const Rcpp::List& timeline) {
           as<Integers>(timeline["first_record"])};
 }
 
+ipf::Method as_method(std::string name, const Rcpp::NumericVector& options) {
+  ipf::Method method{std::move(name), {}};
+  if (options.size() == 0) return method;
+  const auto labels = as<std::vector<std::string>>(options.names());
+  for (R_xlen_t i = 0; i < options.size(); ++i) method.options[labels[i]] = options[i];
+  return method;
+}
+
+ipf::ResamplingRule as_rule(const Rcpp::List& settings) {
+  return {ipf::resampling_named(as<std::string>(settings["resampling"])),
+          as<double>(settings["ess_threshold"])};
+}
+
 ipf::Seed as_seed(const double seed, const int replicate) {
   const auto whole = static_cast<ipf::Seed>(static_cast<std::int64_t>(seed));
   return ipf::derive_seed(whole, ipf::Purpose::replicate, replicate);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "filter/loop.h"
+#include "filter/methods.h"
 #include "model/timeline.h"
 
 // The graph of a compiled model at some parameter values, and the ids that R's nodes have in it.
@@ -21,6 +22,8 @@ struct BoundGraph {
 
 ipf::Model as_model(const Rcpp::List& bound);
 ipf::Timeline as_timeline(const Rcpp::List& timeline);
+ipf::Method as_method(std::string name, const Rcpp::NumericVector& options);
+ipf::ResamplingRule as_rule(const Rcpp::List& settings);
 // A whole number below 2^53, and the replicate, counted from 0.
 ipf::Seed as_seed(double seed, int replicate = 0);
 

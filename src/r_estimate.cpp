@@ -6,14 +6,6 @@
 using Rcpp::as;
 using Rcpp::Named;
 
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector core_estimation_draws(const double seed, const int index, const int count) {
-  ipf::Stream stream(as_seed(seed), ipf::Purpose::estimate, index);
-  Rcpp::NumericVector draws(count);
-  for (double& draw : draws) draw = stream.uniform();
-  return draws;
-}
-
 // `states` are counted from 0, and a `segment` of 0 means that there are none.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& timeline,
@@ -21,10 +13,9 @@ Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& timeline,
                            const int segment) {
   Run run(bound, timeline, settings, R_NilValue);
   ipf::IncrementRecorder recorder(run.model, run.timeline, run.workers);
-  const ipf::ResamplingRule rule{ipf::resampling_named(as<std::string>(settings["resampling"])),
-                                 as<double>(settings["ess_threshold"])};
-  const Rcpp::List reports = wrap_reports(ipf::record_increments(
-      recorder, run.state, *run.proposal, run.timeline, rule, run.lag, segment, run.workers));
+  const Rcpp::List reports =
+      wrap_reports(ipf::record_increments(recorder, run.state, *run.proposal, run.timeline,
+                                          as_rule(settings), run.lag, segment, run.workers));
   return Rcpp::List::create(Named("reports") = reports,
                             Named("autocorrelation") = recorder.autocorrelation(states));
 }

@@ -1,5 +1,6 @@
 // R's entry points to the filters and the smoother.
 #include "filter/kalman.h"
+#include "path/structure.h"
 #include "run.h"
 #include "smoother/smoother.h"
 
@@ -36,6 +37,18 @@ Rcpp::List core_likelihood(const Rcpp::List& bound, const Rcpp::List& timeline,
   Run run(bound, timeline, settings, progress);
   const int reach = run.lag == ipf::kChooseLag ? run.timeline.row_count() : run.lag;
   return wrap_reports(run.loop.look_ahead(run.state.cloud, reach));
+}
+
+// Whether each particle's F is quadratic at every row.
+// [[Rcpp::export(rng = false)]]
+bool core_all_quadratic(const Rcpp::List& bound, const Rcpp::List& data) {
+  const ipf::Model model = as_model(bound);
+  const ipf::Timeline timeline = as_timeline(data);
+  const ipf::Derivatives derivatives(model);
+  for (int row = 0; row < timeline.row_count(); ++row) {
+    if (!ipf::quadratic_in_noise({model, derivatives, timeline}, row, false)) return false;
+  }
+  return true;
 }
 
 // The states of paths that were lost stay NA.

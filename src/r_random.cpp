@@ -9,15 +9,26 @@ std::string hexadecimal(const std::uint64_t word) {
   return text;
 }
 
+Rcpp::NumericVector draw_uniforms(ipf::Stream stream, const int count) {
+  Rcpp::NumericVector uniforms(count);
+  for (double& uniform : uniforms) uniform = stream.uniform();
+  return uniforms;
+}
+
 }  // namespace
 
 // Uniforms for drawing observations, from a stream for each `key`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector core_uniforms(const double seed, const int key, const int count) {
-  ipf::Stream stream(as_seed(seed), ipf::Purpose::observe, key);
-  Rcpp::NumericVector uniforms(count);
-  for (double& uniform : uniforms) uniform = stream.uniform();
-  return uniforms;
+  return draw_uniforms({as_seed(seed), ipf::Purpose::observe, static_cast<std::uint64_t>(key)},
+                       count);
+}
+
+// The same for the estimators' own choices.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector core_fit_uniforms(const double seed, const int key, const int count) {
+  return draw_uniforms({as_seed(seed), ipf::Purpose::estimate, static_cast<std::uint64_t>(key)},
+                       count);
 }
 
 // The normals that move a block to a row, a block's worth at a time.

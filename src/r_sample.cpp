@@ -1,5 +1,7 @@
 // R's entry points to the maps.
 #include "convert.h"
+#include "maps/formula_density.h"
+#include "maps/function_density.h"
 #include "maps/particle_mover.h"
 #include "maps/sampler.h"
 
@@ -122,11 +124,7 @@ Rcpp::List core_map_path(const Rcpp::List& bound, const Rcpp::List& data,
   const ipf::SecondDerivatives second(model);
   ipf::PathObjective objective({model, derivatives, timeline}, workers);
   objective.aim(0, nullptr);
-  ipf::Method method{map_name, {}};
-  for (R_xlen_t i = 0; i < options.size(); ++i) {
-    method.options[as<std::vector<std::string>>(options.names())[i]] = options[i];
-  }
-  const auto map = ipf::make_path_map(method, objective, &second, workers);
+  const auto map = ipf::make_path_map(as_method(map_name, options), objective, &second, workers);
   return apply_map(*map, objective, references,
                    [&] { return objective.guide().path.cost - objective.guide().decrement; });
 }

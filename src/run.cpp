@@ -1,27 +1,9 @@
 #include "run.h"
 
-#include "filter/ensemble.h"
-#include "filter/methods.h"
-
 using Rcpp::as;
 using Rcpp::Named;
 
 namespace {
-
-ipf::Method as_method(const Rcpp::List& settings) {
-  ipf::Method method{as<std::string>(settings["method"]), {}};
-  const Rcpp::NumericVector options = settings["map_options"];
-  for (R_xlen_t i = 0; i < options.size(); ++i) {
-    method.options[as<std::vector<std::string>>(options.names())[i]] = options[i];
-  }
-  return method;
-}
-
-std::unique_ptr<ipf::Proposal> proposal_for(const ipf::Method& method, const ipf::Model& model,
-                                            const ipf::Timeline& timeline, ipf::Workers& workers) {
-  if (method.name == "ensemble") return ipf::make_ensemble(model, timeline, workers);
-  return ipf::make_proposal(method, model, timeline, workers);
-}
 
 // A saved cloud is plain data, in a layout that does not depend on the size of a block.
 SEXP wrap_cloud(const ipf::Cloud& cloud) {
@@ -77,11 +59,10 @@ Run::Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& sett
       timeline(as_timeline(data)),
       workers(make_workers(model.equations.graph.functions ? 1 : as<int>(settings["threads"]),
                            progress)),
-      proposal(proposal_for(as_method(settings), model, timeline, workers)),
-      loop(*proposal, timeline,
-           {ipf::resampling_named(as<std::string>(settings["resampling"])),
-            as<double>(settings["ess_threshold"])},
-           workers),
+      proposal(ipf::make_proposal(
+          as_method(as<std::string>(settings["method"]), settings["map_options"]), model, timeline,
+          workers)),
+      loop(*proposal, timeline, as_rule(settings), workers),
       lag(Rf_isNull(settings["lag"]) ? ipf::kChooseLag : as<int>(settings["lag"])),
       state(starting_state(settings, model.state_count)) {}
 

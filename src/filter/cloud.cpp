@@ -33,8 +33,14 @@ void Weights::finish() {
   for (const WeightSums& part : sums_) {
     double* weight = value[block++];
     const double scale = std::exp(part.log_scale - log_scale) / sum;
-    kernels().combine(weight, weight, 0, nullptr, nullptr, 0, scale, kBlockSize);
+    scale_row(weight, weight, scale, kBlockSize);
   }
+}
+
+void Block::discard_undefined() const {
+  if (kernels().all_finite(log_weight, 1, padded(lanes))) return;
+  std::replace_if(
+      log_weight, log_weight + padded(lanes), [](const double x) { return !(x < kInf); }, -kInf);
 }
 
 Cloud::Cloud(const int particles, const int state_total)

@@ -30,6 +30,9 @@ struct Failures {
 
 // Lanes past the last particle have weight 0, like particles that were lost.
 struct Block {
+  // Gives weight 0 for a log-weight of NaN or +Inf, as a lost particle's noise can leave.
+  void discard_undefined() const;
+
   double* states;
   double* log_weight;
   int index, lanes;

@@ -139,8 +139,7 @@ class EnsembleProposal final : public Proposal {
     const ConstMatrixView lower = const_view(total);
     Matrix gain = -product(sample.states, anomalies).transpose();
     for (int i = 0; i < gain.cols(); ++i) {
-      solve_lower(lower, gain.col(i).data());
-      solve_upper(lower, gain.col(i).data());
+      solve_both(lower, gain.col(i).data());
     }
     const Matrix shifts = product(gain.transpose(), innovations);
     if (!shifts.allFinite()) return kNaN;

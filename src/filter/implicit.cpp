@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "filter/summary.h"
+#include "filter/outline.h"
 
 namespace ipf {
 namespace {

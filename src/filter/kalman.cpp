@@ -110,8 +110,7 @@ class Kalman {
     const ConstMatrixView lower = const_view(total);
     gain.transposeInPlace();
     for (int i = 0; i < gain.cols(); ++i) {
-      solve_lower(lower, gain.col(i).data());
-      solve_upper(lower, gain.col(i).data());
+      solve_both(lower, gain.col(i).data());
       mean[i] += gain.col(i).dot(residual);
     }
     const Matrix forward = gain.transpose();

@@ -30,7 +30,8 @@ int FilterLoop::choose_target(const Cloud& cloud, const int row, const int lag) 
   return target;
 }
 
-// The summary has the last turn's notes, and the worst of all the turns otherwise.
+// The summary has the last turn's notes, with those that are counts summed over the turns, and
+// otherwise the worst of all the turns.
 bool FilterLoop::catch_up(Cloud& cloud, const int target, const int end, Turn& summary) {
   while (cloud.next_row < target) {
     Turn turn = engine_.advance(cloud, proposal_, end);

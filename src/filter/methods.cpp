@@ -1,5 +1,6 @@
 #include "filter/methods.h"
 
+#include "filter/ensemble.h"
 #include "filter/implicit.h"
 #include "maps/map_proposal.h"
 
@@ -8,6 +9,7 @@ namespace ipf {
 std::unique_ptr<Proposal> make_proposal(const Method& method, const Model& model,
                                         const Timeline& timeline, Workers& workers) {
   if (method.name == "sir") return std::make_unique<StandardProposal>(model, timeline, workers);
+  if (method.name == "ensemble") return make_ensemble(model, timeline, workers);
   if (method.name == "auto") return std::make_unique<ImplicitProposal>(model, timeline, workers);
   return std::make_unique<MapProposal>(method, model, timeline, workers);
 }

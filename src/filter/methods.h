@@ -1,4 +1,4 @@
-// Chooses a proposal by name, which also keeps Eigen's headers out of the glue.
+// Chooses a proposal by name.
 #pragma once
 
 #include <map>
@@ -10,7 +10,7 @@
 namespace ipf {
 
 struct Method {
-  std::string name;                       // "sir", or the name of a map
+  std::string name;                       // "sir", "ensemble", or the name of a map
   std::map<std::string, double> options;  // of that map
 };
 

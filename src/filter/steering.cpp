@@ -35,10 +35,6 @@ Steering::Steering(const Problem& problem, Workers& workers)
       trial_(state_count_),
       label_(1) {}
 
-int Steering::position_of(const Guide& guide, const Step step) {
-  return guide.path.offset(step.row) + step.index + (step.row == 0 ? 1 : 0);
-}
-
 // Where the step would take each particle with the guide's reference noise.
 void Steering::land(const Guide& guide, const int position, Runner& runner, const double* states,
                     const int lanes, const bool again) {
@@ -73,7 +69,7 @@ void Steering::draw_reference(Stream& stream, const int noises, const int lanes,
 
 void Steering::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
                      const double* reference, double* next, double* log_ratio, const int lanes) {
-  const int position = position_of(guide, step);
+  const int position = guide.path.position(step);
   const Feedback feedback = guide.feedback(position);
   const int noises = noise_count(feedback);
   land(guide, position, runner, states, lanes, false);
@@ -91,28 +87,13 @@ void Steering::steer(const Guide& guide, const Step step, Runner& runner, const 
   runner.block_again(states, noise_.data(), next, lanes);
 }
 
-void Steering::subtract(const Quadratic& cost, const double* centre, const double* states,
-                        double* out, const int lanes) {
-  for (int i = 0; i < state_count_; ++i) shift_row(landing_[i], row(states, i), -centre[i], lanes);
-  std::array<double, kBlockSize> factor, fall;
-  fill_row(fall.data(), 0, lanes);
-  for (int i = 0; i < state_count_; ++i) {
-    kernels().combine(factor.data(), nullptr, 2 * cost.slope[i], cost.curvature.col(i).data(),
-                      landing_.data(), state_count_, 1, lanes);
-    kernels().add_products(fall.data(), -0.5, factor.data(), landing_[i], 1, lanes);
-  }
-  kernels().cap(fall.data(), cost.greatest_fall, lanes);
-  const double one = 1;
-  kernels().combine(out, out, -cost.constant, &one, fall.data(), 1, 1, lanes);
-}
-
 void Steering::extrapolate(const Guide& guide, const int row, const double* states, double* out,
                            const int particles) {
   const int position = guide.path.offset(row), lanes = padded(particles);
-  land(guide, position, stepper_.runner_for({row, row == 0 ? -1 : 0}), states, lanes, false);
+  land(guide, position, stepper_.runner_for(timeline_.first_step(row)), states, lanes, false);
   fill_row(out, 0, lanes);
-  subtract(guide.outlook(row), guide.path.states.col(position + 1).data(), landing_.data(), out,
-           lanes);
+  guide.outlook(row).subtract_from(out, landing_.data(), guide.path.states.col(position + 1).data(),
+                                   landing_.data(), lanes);
 }
 
 void Steering::rehearse(const Guide& guide, const double* states, double* out,
@@ -130,7 +111,7 @@ void Steering::rehearse(const Guide& guide, const double* states, double* out,
   stepper_.observe(row, block, ignored);
   add_row(out, -1, log_ratio.data(), lanes);
   if (const Terminal* terminal = guide.path.terminal) {
-    subtract(terminal->cost, terminal->centre.data(), trial_.data(), out, lanes);
+    terminal->cost.subtract_from(out, trial_.data(), terminal->centre.data(), trial_.data(), lanes);
   }
 }
 
@@ -150,13 +131,13 @@ void Steering::try_once(const Move& move, const Mixture& mixture, const double* 
   } else {
     move_with_many(move, mixture, log_shares);
   }
-  discard_undefined(move);
+  move.block.discard_undefined();
   stepper_.observe(move.row, move.block, move.failures);
 }
 
 void Steering::keep_noise(const Move& move, const Step step, const int noises) const {
   if (move.noise_record == nullptr) return;
-  const std::ptrdiff_t position = step.index + (step.row == 0 ? 1 : 0);
+  const std::ptrdiff_t position = step.place();
   std::copy_n(noise_.data(), noises * kBlockSize, row(move.noise_record, position * most_noises_));
 }
 
@@ -219,7 +200,7 @@ void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& r
   for (int j = 0; j < noises; ++j) shift_row(noise_[j], reference_[j], 0, lanes);
   for (int g = 0; g < count; ++g) {
     const Guide& guide = *mixture.guides[g];
-    const int position = position_of(guide, step);
+    const int position = guide.path.position(step);
     const Feedback feedback = guide.feedback(position);
     land(guide, position, runner, states, lanes, g > 0);
     add_shift(feedback, nullptr, landing_.data(), shift_of(g), lanes);
@@ -229,9 +210,7 @@ void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& r
                   trial_.data());  // density unused
     } else {
       for (int j = 0; j < noises; ++j) {
-        const double one = 1;
-        kernels().combine(spare_noise_[j], reference_[j], 0, &one, row(shift_of(g), j), 1, 1,
-                          lanes);
+        sum_rows(spare_noise_[j], reference_[j], 1, row(shift_of(g), j), lanes);
       }
       solve_noise(feedback, spare_noise_.data(), spare_noise_.data(), lanes);
     }
@@ -241,7 +220,7 @@ void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& r
   runner.block_again(states, noise_.data(), next, lanes);
   kernels().add_products(log_ratios_[count], -0.5, noise_.data(), noise_.data(), noises, lanes);
   for (int g = 0; g < count; ++g) {
-    const int position = position_of(*mixture.guides[g], step);
+    const int position = mixture.guides[g]->path.position(step);
     if (scaled) {
       scale_.compare(*mixture.guides[g], position);
       scale_.add_density(shift_of(g), noise_.data(), log_ratios_[g]);
@@ -281,18 +260,8 @@ void Steering::move_with_many(const Move& move, const Mixture& mixture, const do
     add_row(log_ratios_[g], 1, row(log_shares, g), lanes);
   }
   kernels().log_sum(log_mixture, log_mixture, log_ratios_.data(), kBlockSize, count, lanes);
-  const double minus_one = -1;
-  kernels().combine(log_ratios_[0], log_prior, 0, &minus_one, log_mixture, 1, 1, lanes);
+  sum_rows(log_ratios_[0], log_prior, -1, log_mixture, lanes);
   add_row(move.block.log_weight, 1, log_ratios_[0], lanes);
-}
-
-// A lost particle's noise may be NaN, and so may the squares of a runaway's.
-void Steering::discard_undefined(const Move& move) const {
-  double* log_weight = move.block.log_weight;
-  const int lanes = padded(move.block.lanes);
-  if (kernels().all_finite(log_weight, 1, lanes)) return;
-  std::replace_if(
-      log_weight, log_weight + lanes, [](const double x) { return !(x < kInf); }, -kInf);
 }
 
 }  // namespace ipf

@@ -35,9 +35,6 @@ class Steering {
   // density over the dynamics' to `log_ratio`.
   void steer(const Guide& guide, Step step, Runner& runner, const double* states,
              const double* reference, double* next, double* log_ratio, int lanes);
-  // out -= the quadratic at `states`, which may be the rows that steer() landed on.
-  void subtract(const Quadratic& cost, const double* centre, const double* states, double* out,
-                int lanes);
   Stepper& stepper() { return stepper_; }
 
   // `log_shares` has each particle's share of each guide, and then of the defensive component. It
@@ -47,7 +44,6 @@ class Steering {
   const double* log_blind_ratio() const { return log_ratios_[0]; }
 
  private:
-  static int position_of(const Guide& guide, Step step);
   void land(const Guide& guide, int position, Runner& runner, const double* states, int lanes,
             bool again);
   void solve_noise(const Feedback& feedback, const double* shifted, double* noise, int lanes) const;
@@ -60,7 +56,6 @@ class Steering {
                       double* next, int lanes);
   void move_with_many(const Move& move, const Mixture& mixture, const double* log_shares);
   void assign_components(const Move& move, const Mixture& mixture, const double* log_shares);
-  void discard_undefined(const Move& move) const;
 
   const Model& model_;
   const Timeline& timeline_;

@@ -125,8 +125,7 @@ Vector Gaussian::coordinates(const Vector& x) const {
   add_outer(view(normal), const_view(scaled), 1);
   if (!cholesky(view(normal))) return Vector::Zero(rank());
   Vector z = scaled.lazyProduct(scale.cwiseProduct(x - mean));
-  solve_lower(const_view(normal), z.data());
-  solve_upper(const_view(normal), z.data());
+  solve_both(const_view(normal), z.data());
   return z;
 }
 

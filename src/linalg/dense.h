@@ -26,6 +26,11 @@ double log_determinant(ConstMatrixView lower);
 // x <- L^-1 x, and x <- L^-T x.
 void solve_lower(ConstMatrixView lower, double* x);
 void solve_upper(ConstMatrixView lower, double* x);
+// x <- (L L')^-1 x.
+inline void solve_both(const ConstMatrixView lower, double* x) {
+  solve_lower(lower, x);
+  solve_upper(lower, x);
+}
 // a <- a L^-T.
 void solve_on_right(ConstMatrixView lower, MatrixView a);
 

@@ -1,6 +1,7 @@
 // A sparse matrix whose entries a tape computes, and its products with dense ones.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -55,5 +56,9 @@ class SparseMatrix {
   const std::vector<Position>* positions_;
   std::vector<double> values_;
 };
+
+inline std::array<SparseMatrix, 2> both_kinds(const std::array<SparseTape, 2>& tapes) {
+  return {SparseMatrix(tapes[kInitialStep]), SparseMatrix(tapes[kEulerStep])};
+}
 
 }  // namespace ipf

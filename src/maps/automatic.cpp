@@ -9,7 +9,7 @@ Verdict AutomaticMap::fit(Stream& stream) {
   const Verdict tabulated = piecewise_.fit(stream);
   separable_ = true;
   if (objective_.size() == 1 || tabulated.improper) return tabulated;
-  const Modes modes = find_modes(objective_, stream);
+  const ModeSearch modes = search_for_modes(objective_, stream);
   const auto adds_up = [&](const Mode& mode) { return piecewise_.adds_up_at(mode.extent.centre); };
   separable_ = tabulated.usable && std::all_of(modes.found.begin(), modes.found.end(), adds_up);
   if (separable_) return tabulated;

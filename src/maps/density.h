@@ -3,7 +3,6 @@
 
 #include <functional>
 
-#include "linalg/sparse.h"
 #include "maps/objective.h"
 
 namespace ipf {
@@ -40,56 +39,6 @@ class Density : public Objective {
   Matrix hessian_, lower_;
   std::function<void()> poll_;
   int work_ = 0;
-};
-
-// F is a node of a graph whose states are the variables. Its derivatives are exact.
-class FormulaDensity final : public Density {
- public:
-  FormulaDensity(Graph graph, NodeId node, Vector start, std::function<void()> poll);
-  FormulaDensity(const FormulaDensity&) = delete;
-  FormulaDensity& operator=(const FormulaDensity&) = delete;
-
-  double evaluate(const Vector& x) override;
-  Tangent tangent(const Vector& x, const Vector& direction, double step) override;
-  void scan(const Vector& origin, const Vector& direction, const double* at, double* out,
-            int count) override;
-
- private:
-  struct Tapes {
-    Tapes(Graph& graph, NodeId node, int size);
-
-    Tape value, gradient_and_value;
-    SparseTape hessian;
-  };
-
-  void expand(const Vector& x, double value, Vector& gradient, Matrix& hessian) override;
-
-  const Tapes tapes_;
-  Runner value_, gradient_and_value_;
-  SparseMatrix hessian_;
-  Vector outputs_;
-  Rows points_, values_;
-};
-
-// F is a function that can only be called. Its derivatives are central differences.
-class FunctionDensity final : public Density {
- public:
-  using Function = std::function<double(const Vector&)>;
-
-  FunctionDensity(Function function, Vector start, std::function<void()> poll)
-      : Density(std::move(start), std::move(poll)), function_(std::move(function)) {}
-
-  double evaluate(const Vector& x) override { return function_(x); }
-  Tangent tangent(const Vector& x, const Vector& direction, double step) override;
-  void scan(const Vector& origin, const Vector& direction, const double* at, double* out,
-            int count) override;
-
- private:
-  void expand(const Vector& x, double value, Vector& gradient, Matrix& hessian) override;
-  void difference(const Vector& x, double centre, int axis, double& slope, double& bend);
-
-  Function function_;
-  Vector steps_, point_;
 };
 
 }  // namespace ipf

@@ -9,15 +9,6 @@
 
 namespace ipf {
 
-void fill_normal(Stream& stream, Vector& values) {
-  alignas(64) std::array<double, kBlockSize> buffer;
-  for (Eigen::Index first = 0; first < values.size(); first += kBlockSize) {
-    const auto count = static_cast<int>(std::min<Eigen::Index>(kBlockSize, values.size() - first));
-    stream.normals(buffer.data(), 1, count);
-    std::copy_n(buffer.data(), count, values.data() + first);
-  }
-}
-
 std::unique_ptr<Map> make_map(const std::string& name, Objective& objective, const Effort& effort) {
   if (name == "algorithm_b") return std::make_unique<AlgorithmB>(objective, effort);
   if (name == "laplace") return std::make_unique<LaplaceMap>(objective, effort);

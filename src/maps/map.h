@@ -6,7 +6,7 @@
 #include <string>
 
 #include "maps/objective.h"
-#include "random/stream.h"
+#include "random/normal.h"
 
 namespace ipf {
 
@@ -50,14 +50,6 @@ class Map {
   virtual int extra_references() const { return 0; }
   virtual Draw draw(const Vector& reference, Vector& position) = 0;
 };
-
-inline double log_normal_density(const Vector& xi) {
-  return -(xi.squaredNorm() + static_cast<double>(xi.size()) * kLogTwoPi) / 2;
-}
-
-inline double normal_probability(const double xi) { return std::erfc(-xi / std::sqrt(2.0)) / 2; }
-
-void fill_normal(Stream& stream, Vector& values);
 
 // Any map but Algorithm A, which needs a path. The objective must outlive it.
 std::unique_ptr<Map> make_map(const std::string& name, Objective& objective, const Effort& effort);

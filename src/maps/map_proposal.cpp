@@ -1,6 +1,6 @@
 #include "maps/map_proposal.h"
 
-#include "filter/summary.h"
+#include "filter/outline.h"
 
 namespace ipf {
 
@@ -34,9 +34,7 @@ MapProposal::Plan MapProposal::choose_plan(const Cloud& cloud) {
   const int row = cloud.next_row;
   const bool observed = problem_.timeline.observed(row);
   if (unknowns_ == 0 || !(observed || terminal_)) return Plan::steer;
-  if (!linear_in_noise(problem_, row, true) || (observed && !derivatives_.linear_observations)) {
-    return Plan::one_by_one;
-  }
+  if (!quadratic_in_noise(problem_, row, true)) return Plan::one_by_one;
   int particle = 0;
   while (particle + 1 < cloud.size && !(cloud.weights.value.data()[particle] > 0)) ++particle;
   for (int i = 0; i < cloud.state_count; ++i) one_particle_.mean[i] = cloud.at(particle, i);

@@ -6,7 +6,7 @@
 #include <array>
 #include <vector>
 
-#include "maps/modes.h"
+#include "maps/mode_search.h"
 
 namespace ipf {
 

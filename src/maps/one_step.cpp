@@ -7,8 +7,7 @@ OneStep::OneStep(const Problem& problem, Workers& workers)
       stepper_(problem.model, problem.timeline, workers),
       no_noise_(problem.model.most_noises),
       noise_(problem.model.most_noises),
-      landing_(state_count_),
-      factor_(1) {}
+      landing_(state_count_) {}
 
 // L' u = -(xi + gain' landing - offset) by back substitution, as xi is symmetric.
 void OneStep::draw_noise(const Feedback& feedback, Stream& stream, const int lanes) {
@@ -25,19 +24,6 @@ void OneStep::draw_noise(const Feedback& feedback, Stream& stream, const int lan
   }
 }
 
-void OneStep::add_evidence(const Guide& guide, double* log_weight, const int lanes) {
-  const Quadratic& cost = guide.outlook(guide.path.window.first);
-  for (int i = 0; i < state_count_; ++i) {
-    shift_row(landing_[i], landing_[i], -guide.path.states(i, 1), lanes);
-  }
-  shift_row(log_weight, log_weight, -cost.constant, lanes);
-  for (int i = 0; i < state_count_; ++i) {
-    kernels().combine(factor_.data(), nullptr, 2 * cost.slope[i], cost.curvature.col(i).data(),
-                      landing_.data(), state_count_, 1, lanes);
-    kernels().add_products(log_weight, -0.5, factor_.data(), landing_[i], 1, lanes);
-  }
-}
-
 void OneStep::move(const Move& move, const Guide& guide) {
   const int lanes = padded(move.block.lanes);
   const auto take_step = [&](Step, Runner& runner, const double* states, double* next) {
@@ -46,8 +32,9 @@ void OneStep::move(const Move& move, const Guide& guide) {
     runner.block_again(states, noise_.data(), next, lanes);
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
-  add_evidence(guide, move.block.log_weight, lanes);
-  discard_undefined(move.block);
+  guide.outlook(move.row).subtract_from(move.block.log_weight, landing_.data(),
+                                        guide.path.states.col(1).data(), landing_.data(), lanes);
+  move.block.discard_undefined();
 }
 
 }  // namespace ipf

@@ -8,15 +8,6 @@
 
 namespace ipf {
 
-// A particle that was lost on the way may have left NaN in its log-weight.
-inline void discard_undefined(const Block& block) {
-  const int lanes = padded(block.lanes);
-  if (kernels().all_finite(block.log_weight, 1, lanes)) return;
-  std::replace_if(
-      block.log_weight, block.log_weight + lanes, [](const double x) { return !(x < kInf); },
-      -kInf);
-}
-
 class OneStep {
  public:
   OneStep(const Problem& problem, Workers& workers);
@@ -26,11 +17,10 @@ class OneStep {
 
  private:
   void draw_noise(const Feedback& feedback, Stream& stream, int lanes);
-  void add_evidence(const Guide& guide, double* log_weight, int lanes);
 
   int state_count_;
   Stepper stepper_;
-  Rows no_noise_, noise_, landing_, factor_;
+  Rows no_noise_, noise_, landing_;
 };
 
 }  // namespace ipf

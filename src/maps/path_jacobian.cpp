@@ -66,10 +66,6 @@ void load_change(const SparseMatrix& derivatives, const int input, Matrix& out) 
   });
 }
 
-std::array<SparseMatrix, 2> both_kinds(const std::array<SparseTape, 2>& tapes) {
-  return {SparseMatrix(tapes[kInitialStep]), SparseMatrix(tapes[kEulerStep])};
-}
-
 }  // namespace
 
 SecondDerivatives::SecondDerivatives(const Model& model) {

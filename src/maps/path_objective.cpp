@@ -2,15 +2,6 @@
 
 namespace ipf {
 
-bool linear_in_noise(const Problem& problem, const int row, const bool shared) {
-  const Derivatives& derivatives = problem.derivatives;
-  const bool drawn = row == 0 && problem.model.noise_count(kInitialStep) > 0;
-  const int steps = problem.timeline.step_counts[row];
-  if (drawn && !derivatives.linear_initial) return false;
-  if (steps == 0 || derivatives.linear_dynamics) return true;
-  return steps == 1 && !drawn && (!shared || row == 0 || derivatives.additive_noise);
-}
-
 PathObjective::PathObjective(const Problem& problem, Workers& workers)
     : problem_(problem),
       solver_(problem, [&workers] { workers.poll(); }),
@@ -20,7 +11,7 @@ PathObjective::PathObjective(const Problem& problem, Workers& workers)
       start_(Vector::Zero(problem.model.state_count)),
       states_(problem.model.state_count),
       noise_(problem.model.most_noises),
-      scalars_(3) {}
+      scalars_(2) {}
 
 void PathObjective::aim(const int row, const Terminal* terminal) {
   row_ = row;
@@ -31,8 +22,7 @@ void PathObjective::aim(const int row, const Terminal* terminal) {
   draws_ = trial_.noise;
   size_ = 0;
   for (int position = 0; position < trial_.length(); ++position) size_ += noises_at(position);
-  quadratic_ = linear_in_noise(problem_, row, false) &&
-               (problem_.derivatives.linear_observations || !problem_.timeline.observed(row));
+  quadratic_ = quadratic_in_noise(problem_, row, false);
 }
 
 void PathObjective::unpack(const Vector& x, Matrix& noise) const {
@@ -96,18 +86,6 @@ Objective::Tangent PathObjective::tangent(const Vector& x, const Vector& directi
   return {trial_.cost, x.dot(direction) + ahead_.slope.dot(deviation_)};
 }
 
-void PathObjective::subtract_terminal(double* log_weight, const int lanes) {
-  const Terminal& terminal = *trial_.terminal;
-  const int states = problem_.model.state_count;
-  for (int i = 0; i < states; ++i) shift_row(states_[i], states_[i], -terminal.centre[i], lanes);
-  shift_row(log_weight, log_weight, -terminal.cost.constant, lanes);
-  for (int i = 0; i < states; ++i) {
-    kernels().combine(scalars_[2], nullptr, 2 * terminal.cost.slope[i],
-                      terminal.cost.curvature.col(i).data(), states_.data(), states, 1, lanes);
-    kernels().add_products(log_weight, -0.5, scalars_[2], states_[i], 1, lanes);
-  }
-}
-
 // The points of the line take the lanes of a block.
 void PathObjective::scan(const Vector& origin, const Vector& direction, const double* at,
                          double* out, const int count) {
@@ -131,7 +109,10 @@ void PathObjective::scan(const Vector& origin, const Vector& direction, const do
     Failures ignored;
     stepper_.advance(row_, block, std::cref(take_step), ignored);
     stepper_.observe(row_, block, ignored);
-    if (trial_.terminal) subtract_terminal(log_weight, lanes);
+    if (const Terminal* terminal = trial_.terminal) {
+      terminal->cost.subtract_from(log_weight, states_.data(), terminal->centre.data(),
+                                   states_.data(), lanes);
+    }
     for (int i = 0; i < points; ++i) out[first + i] = or_infinite(-log_weight[i]);
   }
 }
@@ -185,18 +166,8 @@ bool PathObjective::sweep_curvature(const Visit& visit) {
         [&](const int i, const int j, const double b) { block_.row(j) += b * gain_.row(i); });
     if (!visit()) return false;
     if (position == 0) break;
-    half_.setZero(states, states);
-    local_.in_state().add_right_product(ahead_.curvature.data(), states, half_.data());
-    half_.transposeInPlace();
-    ahead_.curvature.setZero();
-    local_.in_state().add_right_product(half_.data(), states, ahead_.curvature.data());
-    if (!problem_.derivatives.linear_dynamics) {
-      local_.add_step_curvature(path.states.col(position).data(), path.noise.col(position).data(),
-                                ahead_.slope.data(), ahead_.curvature);
-    }
-    previous_.swap(ahead_.slope);
-    ahead_.slope.setZero(states);
-    local_.in_state().add_transposed_product(previous_.data(), ahead_.slope.data());
+    local_.pull_back(path.states.col(position).data(), path.noise.col(position).data(),
+                     Curvature::newton, ahead_);
   }
   return true;
 }

@@ -5,12 +5,9 @@
 #include "filter/stepper.h"
 #include "maps/objective.h"
 #include "path/solver.h"
+#include "path/structure.h"
 
 namespace ipf {
-
-// Whether the state at `row` is a linear function of the noises that lead there. With `shared`,
-// it must also be one function for all particles, but for a shift.
-bool linear_in_noise(const Problem& problem, int row, bool shared);
 
 class PathObjective final : public Objective {
  public:
@@ -43,9 +40,7 @@ class PathObjective final : public Objective {
   // At the last minimum or linearisation.
   const Guide& guide() const { return guide_; }
   const Problem& problem() const { return problem_; }
-  Step step_at(const int position) const {
-    return {row_, problem_.timeline.first_step(row_).index + position};
-  }
+  Step step_at(const int position) const { return problem_.timeline.step_at(row_, position); }
   int noises_at(const int position) const {
     return problem_.model.noise_count(step_at(position).kind());
   }
@@ -57,7 +52,6 @@ class PathObjective final : public Objective {
   void expand_end(const Path& path, Curvature kind);
   void carry_deviation();
   void add_noise_to_deviation(const double* noise);
-  void subtract_terminal(double* log_weight, int lanes);
   template <class Visit>
   bool sweep_curvature(const Visit& visit);
 
@@ -72,7 +66,7 @@ class PathObjective final : public Objective {
   Guide guide_;
   Path trial_;
   Quadratic ahead_;
-  Matrix draws_, gain_, block_, half_;
+  Matrix draws_, gain_, block_;
   Vector deviation_, previous_;
   Rows states_, noise_, scalars_;
 };

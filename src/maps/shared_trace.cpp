@@ -1,7 +1,5 @@
 #include "maps/shared_trace.h"
 
-#include "maps/one_step.h"
-
 namespace ipf {
 
 SharedTrace::SharedTrace(const Problem& problem, Workers& workers)
@@ -47,7 +45,7 @@ void SharedTrace::move(const Move& move) {
     kernels().add_products(log_weight, 0.5, noise, noise, noises, lanes);
     for (int j = 0; j < noises; ++j, ++next) {
       double* u = row(noise, j);
-      kernels().combine(u, u, 0, nullptr, nullptr, 0, map_.spread(), lanes);
+      scale_row(u, u, map_.spread(), lanes);
       kernels().combine(u, u, minimum_[next], slopes_.col(next).data(), hands.start.data(), states,
                         1, lanes);
     }
@@ -56,7 +54,7 @@ void SharedTrace::move(const Move& move) {
   };
   hands.stepper.advance(move.row, move.block, std::cref(take_step), move.failures);
   shift_row(log_weight, log_weight, objective_.size() * std::log(map_.spread()), lanes);
-  discard_undefined(move.block);
+  move.block.discard_undefined();
   hands.stepper.observe(move.row, move.block, move.failures);
 }
 

@@ -7,7 +7,7 @@
 
 #include "model/derivative.h"
 #include "model/graph.h"
-#include "model/tape.h"
+#include "model/runner.h"
 
 namespace ipf {
 

@@ -64,7 +64,7 @@ double apply_special(const Op op, const double a, const double b) {
     case Op::log1p: return std::log1p(a);
     case Op::expm1: return std::expm1(a);
     case Op::plogis: return 1 / (1 + std::exp(-a));
-    case Op::pnorm: return std::erfc(-a / std::sqrt(2.0)) / 2;
+    case Op::pnorm: return normal_probability(a);
     case Op::sin: return std::sin(a);
     case Op::cos: return std::cos(a);
     case Op::tan: return std::tan(a);

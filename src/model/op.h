@@ -13,6 +13,8 @@ inline constexpr double kInf = std::numeric_limits<double>::infinity();
 inline constexpr double kPi = 3.14159265358979323846;
 inline constexpr double kLogTwoPi = 1.83787706640934548356;
 
+inline double normal_probability(const double x) { return std::erfc(-x / std::sqrt(2.0)) / 2; }
+
 // Ordered by the number of operands, which arity() relies on.
 // clang-format off
 enum class Op : std::uint8_t {

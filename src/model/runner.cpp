@@ -1,6 +1,7 @@
+#include "model/runner.h"
+
 #include <array>
 
-#include "model/tape.h"
 #include "model/timeline.h"
 #include "simd/kernels.h"
 

@@ -12,6 +12,8 @@ struct Step {
   int row;
   int index;  // among the Euler steps that lead to the row; -1 for the initial draw
 
+  // Its place among all the steps that lead to the row, the initial draw included.
+  int place() const { return index + (row == 0 ? 1 : 0); }
   StepKind kind() const { return index < 0 ? kInitialStep : kEulerStep; }
 };
 
@@ -40,6 +42,9 @@ struct Timeline {
   bool observed(const int row) const { return first_record[row] < first_record[row + 1]; }
   bool observed(Window window) const;
   Step first_step(const int row) const { return {row, row == 0 ? -1 : 0}; }
+  Step step_at(const int row, const int place) const {
+    return {row, first_step(row).index + place};
+  }
   // The steps that lead to a row, the initial draw included.
   int length(const int row) const { return step_counts[row] + (row == 0 ? 1 : 0); }
 

@@ -1,13 +1,6 @@
 #include "path/linearisation.h"
 
 namespace ipf {
-namespace {
-
-std::array<SparseMatrix, 2> both_kinds(const std::array<SparseTape, 2>& tapes) {
-  return {SparseMatrix(tapes[kInitialStep]), SparseMatrix(tapes[kEulerStep])};
-}
-
-}  // namespace
 
 Linearisation::Linearisation(const Problem& problem)
     : problem_(problem),
@@ -52,11 +45,22 @@ void Linearisation::propagate(Matrix& covariance) {
   in_noise().add_right_transposed(spread_.data(), states, covariance.data());
 }
 
-void Linearisation::add_step_curvature(const double* state, const double* noise,
-                                       const double* adjoint, Matrix& curvature) {
-  if (kind_ != kEulerStep) return;
-  step_curvature_.evaluate(shared(), state, noise, adjoint);
-  step_curvature_.for_each([&](const int i, const int j, const double h) { curvature(i, j) += h; });
+void Linearisation::pull_back(const double* state, const double* noise, const Curvature kind,
+                              Quadratic& cost) {
+  const int states = problem_.model.state_count;
+  work_.setZero(states, states);
+  in_state().add_right_product(cost.curvature.data(), states, work_.data());
+  flipped_ = work_.transpose();
+  cost.curvature.setZero();
+  in_state().add_right_product(flipped_.data(), states, cost.curvature.data());
+  adjoint_.swap(cost.slope);
+  cost.slope.setZero(states);
+  in_state().add_transposed_product(adjoint_.data(), cost.slope.data());
+  if (kind != Curvature::newton || kind_ != kEulerStep || problem_.derivatives.linear_dynamics)
+    return;
+  step_curvature_.evaluate(shared(), state, noise, adjoint_.data());
+  step_curvature_.for_each(
+      [&](const int i, const int j, const double h) { cost.curvature(i, j) += h; });
 }
 
 double Linearisation::log_density(const int row, const double* state) {

@@ -31,9 +31,9 @@ class Linearisation {
   const SparseMatrix& in_noise() const { return in_noise_[kind_]; }
   // covariance <- A covariance A' + B B', with the Jacobians that differentiate() found.
   void propagate(Matrix& covariance);
-  // curvature += the Hessian of adjoint . step.
-  void add_step_curvature(const double* state, const double* noise, const double* adjoint,
-                          Matrix& curvature);
+  // Carries a cost (C, b) back over the step, as (A' C A, A' b). Newton's curvature also gains the
+  // Hessian of b . step. The arguments are those that differentiate() was given.
+  void pull_back(const double* state, const double* noise, Curvature kind, Quadratic& cost);
 
   double log_density(int row, const double* state);
   // Adds the expansion of minus the row's log density about `state`.
@@ -51,8 +51,8 @@ class Linearisation {
   Runner observe_, score_;
   std::array<SparseMatrix, 2> in_state_, in_noise_;
   SparseMatrix step_curvature_, argument_jacobian_, information_, observation_hessian_;
-  Vector score_values_;
-  Matrix slopes_, weighted_slopes_, work_, spread_;
+  Vector score_values_, adjoint_;
+  Matrix slopes_, weighted_slopes_, work_, flipped_, spread_;
 };
 
 }  // namespace ipf

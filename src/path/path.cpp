@@ -1,6 +1,28 @@
 #include "path/path.h"
 
+#include <array>
+
+#include "simd/kernels.h"
+
 namespace ipf {
+
+void Quadratic::subtract_from(double* out, const double* states, const double* centre, double* work,
+                              const int lanes) const {
+  const auto count = static_cast<int>(slope.size());
+  for (int i = 0; i < count; ++i) shift_row(row(work, i), row(states, i), -centre[i], lanes);
+  alignas(64) std::array<double, kBlockSize> factor, capped;
+  double* fall = greatest_fall < kInf ? capped.data() : out;
+  if (fall != out) fill_row(fall, 0, lanes);
+  for (int i = 0; i < count; ++i) {
+    kernels().combine(factor.data(), nullptr, 2 * slope[i], curvature.col(i).data(), work, count, 1,
+                      lanes);
+    kernels().add_products(fall, -0.5, factor.data(), row(work, i), 1, lanes);
+  }
+  if (fall == out) return shift_row(out, out, -constant, lanes);
+  kernels().cap(fall, greatest_fall, lanes);
+  const double one = 1;
+  kernels().combine(out, out, -constant, &one, fall, 1, 1, lanes);
+}
 
 Quadratic Terminal::at(const double* state) const {
   const Vector deviation = ConstVectorView(state, centre.size()) - centre;

@@ -19,6 +19,14 @@ struct Problem {
 // Minus the log-likelihood of the data ahead, as constant + slope . d + d' curvature d / 2 in a
 // deviation d from the reference path.
 struct Quadratic {
+  static Quadratic zero(const int states) {
+    return {Matrix::Zero(states, states), Vector::Zero(states)};
+  }
+  // out -= its value at each lane of `states`, less `centre`. The deviations are left in `work`,
+  // which may be `states`.
+  void subtract_from(double* out, const double* states, const double* centre, double* work,
+                     int lanes) const;
+
   Matrix curvature;
   Vector slope;
   double constant = 0;
@@ -44,6 +52,7 @@ struct Path {
   int length() const { return offsets.back(); }
   // The position of the first step that leads to `row`; for window.end, the length.
   int offset(const int row) const { return offsets[row - window.first]; }
+  int position(const Step step) const { return offset(step.row) + step.place(); }
 
   Window window;
   std::vector<int> offsets;

@@ -156,7 +156,7 @@ Gaussian PathSolver::conclude(const Path& path, const Gaussian& start) {
   });
   Gaussian end(path.states.col(path.length()), std::move(covariance));
   end.pivots.clear();
-  Quadratic data{Matrix::Zero(states, states), Vector::Zero(states)};
+  Quadratic data = Quadratic::zero(states);
   local_.add_observations(row, end.mean.data(), Curvature::gauss_newton, data);
   Matrix precision = sandwich(data.curvature, end.root);
   precision.diagonal().array() += 1;

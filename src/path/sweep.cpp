@@ -5,7 +5,6 @@ namespace ipf {
 bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
   const Path& path = guide.path;
   const int states = problem_.model.state_count;
-  const bool curved = kind == Curvature::newton && !problem_.derivatives.linear_dynamics;
   guide.shape(problem_.model);
   guide.decrement = 0;
   ahead_.curvature.setZero(states, states);
@@ -24,14 +23,13 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
     for (int position = end - 1; position >= first; --position) {
       const double* state = path.states.col(position).data();
       const double* noise = path.noise.col(position).data();
-      local_.select({row, problem_.timeline.first_step(row).index + position - first});
+      local_.select(problem_.timeline.step_at(row, position - first));
       local_.differentiate(state, noise);
       if (!absorb_noise(guide, position)) return false;
       if (local_.poll_due(position)) poll_();
       if (position == first) guide.outlooks[row - path.window.first] = ahead_;
       if (position == 0 && start.rank() == 0) break;
-      pull_back();
-      if (curved) local_.add_step_curvature(state, noise, adjoint_.data(), ahead_.curvature);
+      local_.pull_back(state, noise, kind, ahead_);
     }
   }
   return absorb_start(guide, start);
@@ -95,20 +93,6 @@ void Sweep::relax_without_cancelling(const FeedbackIn<double>& feedback) {
   ahead_.curvature = sandwich(ahead_.curvature, kept);
   pull.transposeInPlace();
   add_outer(view(ahead_.curvature), const_view(pull), 1);
-}
-
-// (C, b) <- (A' C A, A' b), with A the step's Jacobian in the state.
-void Sweep::pull_back() {
-  const int states = problem_.model.state_count;
-  const SparseMatrix& transition = local_.in_state();
-  half_.setZero(states, states);
-  transition.add_right_product(ahead_.curvature.data(), states, half_.data());
-  flipped_ = half_.transpose();
-  ahead_.curvature.setZero();
-  transition.add_right_product(flipped_.data(), states, ahead_.curvature.data());
-  adjoint_.swap(ahead_.slope);
-  ahead_.slope.setZero(states);
-  transition.add_transposed_product(adjoint_.data(), ahead_.slope.data());
 }
 
 bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {

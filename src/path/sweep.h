@@ -22,15 +22,12 @@ class Sweep {
  private:
   bool absorb_noise(Guide& guide, int position);
   void relax_without_cancelling(const FeedbackIn<double>& feedback);
-  void pull_back();
   bool absorb_start(Guide& guide, const Gaussian& start);
 
   const Problem problem_;
   std::function<void()> poll_;
   Linearisation local_;
   Quadratic ahead_;
-  Matrix half_, flipped_;
-  Vector adjoint_;
 };
 
 }  // namespace ipf

@@ -73,12 +73,6 @@ std::size_t insert_by_evidence(Guide guide, std::vector<Guide>& guides) {
   return place;
 }
 
-bool is_linear(const Problem& problem, const int row) {
-  const Derivatives& structure = problem.derivatives;
-  return structure.linear_dynamics && structure.linear_observations &&
-         (row > 0 || structure.linear_initial);
-}
-
 Modes find_modes(const Problem& problem, const int row, const Gaussian& start, const Seed seed,
                  PathSolver& solver, Pilot& pilot, const Thoroughness thoroughness) {
   Modes modes;

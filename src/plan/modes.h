@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "path/solver.h"
+#include "path/structure.h"
 #include "plan/pilot.h"
 
 namespace ipf {
@@ -19,9 +20,6 @@ struct Modes {
 // The evidence of an unfinished descent is taken without the fall in cost that it still counts on.
 // Returns the guide's place.
 std::size_t insert_by_evidence(Guide guide, std::vector<Guide>& guides);
-
-// Whether the cost of the rows from `row` on is exactly quadratic.
-bool is_linear(const Problem& problem, int row);
 
 // A brief search stops after one round. It suits a row that will be searched again later.
 enum class Thoroughness : std::uint8_t { brief, full };

@@ -32,9 +32,8 @@ void Pilot::draw_twins(Stream& stream, const int rows) {
   stream.normals(fresh_.data(), rows, kTwins);
   for (int j = 0; j < rows; ++j) {
     fresh_[j][0] = 0;
-    kernels().combine(draws_[j], fresh_[j], 0, nullptr, nullptr, 0, kWide, kTwins);
-    kernels().combine(draws_[j] + kTwins, fresh_[j], 0, nullptr, nullptr, 0, kWide * kMinute,
-                      kTwins);
+    scale_row(draws_[j], fresh_[j], kWide, kTwins);
+    scale_row(draws_[j] + kTwins, fresh_[j], kWide * kMinute, kTwins);
   }
 }
 
@@ -102,10 +101,10 @@ double Pilot::gap(const Path& path) {
   const int row = path.window.first, states = problem_.model.state_count;
   if (problem_.derivatives.linear_observations || !problem_.timeline.observed(row)) return 0;
   const double* centre = path.states.col(path.length()).data();
-  Quadratic expansion{Matrix::Zero(states, states), Vector::Zero(states)};
+  Quadratic expansion = Quadratic::zero(states);
   local_.add_observations(row, centre, Curvature::newton, expansion);
   std::array<double, kTwins> predicted{};
-  steering_.subtract(expansion, centre, states_.data(), predicted.data(), kTwins);
+  expansion.subtract_from(predicted.data(), states_.data(), centre, fresh_.data(), kTwins);
   Failures ignored;
   steering_.stepper().observe(row, block(kTwins), ignored);
   double largest = 0;
@@ -119,7 +118,7 @@ double Pilot::gap(const Path& path) {
 void Pilot::draw_scattered(Stream& stream, const int rows, const int wide_lanes) {
   stream.normals(draws_.data(), rows, kBlockSize);
   for (int j = 0; j < rows; ++j) {
-    kernels().combine(draws_[j], draws_[j], 0, nullptr, nullptr, 0, kWide, wide_lanes);
+    scale_row(draws_[j], draws_[j], kWide, wide_lanes);
   }
 }
 
@@ -148,7 +147,7 @@ double Pilot::blind_variance(const int row, const Gaussian& start, Stream& strea
   const int states = problem_.model.state_count;
   Vector state(states);
   for (int i = 0; i < states; ++i) state[i] = states_[i][fittest];
-  Quadratic data{Matrix::Zero(states, states), Vector::Zero(states)};
+  Quadratic data = Quadratic::zero(states);
   local_.add_observations(row, state.data(), Curvature::gauss_newton, data);
   double shortfall = 0;
   for (int i = 0; i < states; ++i) {

@@ -69,10 +69,17 @@ inline void fill_row(double* out, const double value, const int lanes) {
 inline void shift_row(double* out, const double* from, const double by, const int lanes) {
   kernels().combine(out, from, by, nullptr, nullptr, 0, 1, lanes);
 }
-inline void add_row(double* out, const double factor, const double* other, const int lanes) {
-  kernels().combine(out, out, 0, &factor, other, 1, 1, lanes);
+inline void scale_row(double* out, const double* from, const double by, const int lanes) {
+  kernels().combine(out, from, 0, nullptr, nullptr, 0, by, lanes);
 }
-
+// out = base + factor * other.
+inline void sum_rows(double* out, const double* base, const double factor, const double* other,
+                     const int lanes) {
+  kernels().combine(out, base, 0, &factor, other, 1, 1, lanes);
+}
+inline void add_row(double* out, const double factor, const double* other, const int lanes) {
+  sum_rows(out, out, factor, other, lanes);
+}
 inline void log_add(double* out, const double* other, const int lanes) {
   kernels().log_sum(out, out, other, 0, 1, lanes);
 }

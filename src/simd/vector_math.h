@@ -63,22 +63,25 @@ IPF_INLINE Vec series(const Vec x) {
 
 IPF_INLINE Vec power_of_two(const Vec n) { return as_double(as_bits(n + (kRounder + 1023)) << 52); }
 
-// For |x| < 700.
-IPF_INLINE Vec exp_in_range(const Vec x) {
-  const Vec n = (x * 1.4426950408889634 + kRounder) - kRounder;
-  return series<exp_term, 13>((x - n * kLogTwoHigh) - n * kLogTwoLow) * power_of_two(n);
+// exp(x) = 2^n exp(r) with |r| <= log(2) / 2.
+IPF_INLINE Vec nearest_power(const Vec x) { return (x * 1.4426950408889634 + kRounder) - kRounder; }
+IPF_INLINE Vec exp_of_rest(const Vec x, const Vec n) {
+  return series<exp_term, 13>((x - n * kLogTwoHigh) - n * kLogTwoLow);
 }
 
-// exp(x) = 2^n exp(r) with |r| <= log(2) / 2. Scaling in two halves lets the result underflow
-// gradually and overflow to Inf.
+// For |x| < 700.
+IPF_INLINE Vec exp_in_range(const Vec x) {
+  const Vec n = nearest_power(x);
+  return exp_of_rest(x, n) * power_of_two(n);
+}
+
+// Scaling in two halves lets the result underflow gradually and overflow to Inf.
 IPF_INLINE Vec vector_exp(Vec x) {
   const auto vanishes = x < splat(-746);
   x = vanishes ? Vec{} : x;  // forming 0 by underflow is slow on some processors
   x = x > splat(710) ? splat(710) : x;
-  const Vec n = (x * 1.4426950408889634 + kRounder) - kRounder;
-  const Vec r = (x - n * kLogTwoHigh) - n * kLogTwoLow;
-  const Vec half = (n * 0.5 + kRounder) - kRounder;
-  return vanishes ? Vec{} : series<exp_term, 13>(r) * power_of_two(half) * power_of_two(n - half);
+  const Vec n = nearest_power(x), half = (n * 0.5 + kRounder) - kRounder;
+  return vanishes ? Vec{} : exp_of_rest(x, n) * power_of_two(half) * power_of_two(n - half);
 }
 
 // For a normal positive x = 2^n f with f in [sqrt(1/2), sqrt(2)): log f = 2 atanh((f-1) / (f+1)).

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "maps/map.h"
+#include "random/normal.h"
 #include "smoother/moves.h"
 
 namespace ipf {

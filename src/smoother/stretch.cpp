@@ -209,7 +209,7 @@ const Matrix& Shooter::pin_changes(const Stretch& stretch, const Vector& target)
 
 Quadratic Shooter::data_cost(const Stretch& stretch) {
   const int states = problem_.model.state_count;
-  Quadratic cost{Matrix::Zero(states, states), Vector::Zero(states)};
+  Quadratic cost = Quadratic::zero(states);
   local_.add_observations(stretch.steps.front().row, states_.col(stretch.free_steps).data(),
                           Curvature::gauss_newton, cost);
   return {sandwich(cost.curvature, middle_tangent_),

@@ -8,6 +8,7 @@
 #include "filter/loop.cpp"
 #include "filter/methods.cpp"
 #include "filter/noise_scale.cpp"
+#include "filter/outline.cpp"
 #include "filter/recorder.cpp"
 #include "filter/steering.cpp"
 #include "filter/stepper.cpp"

@@ -27,3 +27,14 @@ exact_states <- function(case) {
   states <- utils::read.csv(reference_file("exact_states.csv"))
   states[states$case == case, -1]
 }
+
+# `kind` is "filter" or "smooth".
+expect_exact_states <- function(method, kind) {
+  for (name in names(cases)) {
+    truth <- exact_states(name)[paste0(kind, c("_mean", "_sd"))]
+    if (nrow(truth) == 0) next
+    fit <- method(cases[[name]]$model, cases[[name]]$data, 2000, seed = 1)
+    expect_lt(relative_error(fit, truth[[1]], truth[[2]]), 0.1, label = name)
+    expect_lt(mean(abs(fit$sd / truth[[2]] - 1)), 0.1, label = name)
+  }
+}

@@ -1,12 +1,6 @@
 test_that("the filter has the exact moments on the one-state cases", {
   skip_on_cran()
-  for (name in names(cases)) {
-    truth <- exact_states(name)
-    if (nrow(truth) == 0) next
-    fit <- implicit_filter(cases[[name]]$model, cases[[name]]$data, 2000, seed = 1)
-    expect_lt(relative_error(fit, truth$filter_mean, truth$filter_sd), 0.1, label = name)
-    expect_lt(mean(abs(fit$sd / truth$filter_sd - 1)), 0.1, label = name)
-  }
+  expect_exact_states(implicit_filter, "filter")
 })
 
 test_that("no lag lets later data into an estimate", {

@@ -60,7 +60,7 @@ test_that("a noisy likelihood gets more particles, and its Monte Carlo error is 
 test_that("skewness and noise move neither the top of a hill nor its curvature", {
   # The top is at 0, with a curvature of 4 in the first coordinate and a correlation of -1/2.
   height <- function(point, replicate) {
-    noise <- qnorm(uniform_draws(replicate, as.integer(point[1] > 0), 1))
+    noise <- qnorm(core_fit_uniforms(replicate, as.integer(point[1] > 0), 1))
     4 * (point[1] - expm1(point[1])) - point[1] * point[2] - point[2]^2 / 2 + 0.02 * noise
   }
   hill <- new_hill(height, c(TRUE, TRUE))

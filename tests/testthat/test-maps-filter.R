@@ -260,3 +260,18 @@ test_that("particles that are lost in that step are counted", {
   expect_identical(particles(fit)$weight[301:600] == 0, lost)
   expect_equal(diagnostics(fit)$failures, c(0, sum(lost)))
 })
+
+test_that("Algorithm A's Jacobian counts against the limit wherever it is formed", {
+  run <- function(h) {
+    i <- 1:60
+    model <- sde_model(
+      formulas_from("dx%d ~ dw%d", i, i), formulas_from(paste("y ~ normal(", h, ", 1)")),
+      formulas_from("x%d ~ 0", i),
+      step = 1, t0 = 0
+    )
+    implicit_filter(model, data.frame(time = 1, y = 0), 2, map = "algorithm_a", seed = 1)
+  }
+  withr::local_options(implicitpf.max_stored = 1e5)
+  expect_refusal(run("exp(x1)"), "limit", "Jacobian")
+  expect_equal(nrow(run("x1")), 60)
+})

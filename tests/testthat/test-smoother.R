@@ -30,13 +30,7 @@ first_distinct <- function(fit) diagnostics(without_collapse(fit))$distinct[1]
 
 test_that("the smoother has the exact moments on the one-state cases", {
   skip_on_cran()
-  for (name in names(cases)) {
-    truth <- exact_states(name)
-    if (nrow(truth) == 0) next
-    fit <- implicit_smoother(cases[[name]]$model, cases[[name]]$data, 2000, seed = 1)
-    expect_lt(relative_error(fit, truth$smooth_mean, truth$smooth_sd), 0.1, label = name)
-    expect_lt(mean(abs(fit$sd / truth$smooth_sd - 1)), 0.1, label = name)
-  }
+  expect_exact_states(implicit_smoother, "smooth")
 })
 
 test_that("both kinds of move keep the smoothing distribution of nonlinear models", {

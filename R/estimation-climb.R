@@ -22,7 +22,7 @@ find_footing <- function(hill, site, seed) {
     return(site)
   }
   for (spread in c(3, 10, 30)) {
-    draws <- matrix(2 * uniform_draws(seed, spread, 10 * size^2) - 1, size)
+    draws <- matrix(2 * core_fit_uniforms(seed, spread, 10 * size^2) - 1, size)
     points <- site$point + spread * site$axes %*% draws
     heights <- apply(points, 2, hill$height, 1)
     if (max(heights) > -Inf) {

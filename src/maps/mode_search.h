@@ -21,12 +21,12 @@ struct Mode {
   double log_mass;  // roughly
 };
 
-struct Modes {
+struct ModeSearch {
   std::vector<Mode> found;  // the heaviest first, and none that is negligible
   bool improper = false;    // from one of them, F does not rise in some direction
   bool crowded = false;     // there were too many to keep
 };
 
-Modes find_modes(Objective& objective, Stream& stream);
+ModeSearch search_for_modes(Objective& objective, Stream& stream);
 
 }  // namespace ipf

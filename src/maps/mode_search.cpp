@@ -1,4 +1,4 @@
-#include "maps/modes.h"
+#include "maps/mode_search.h"
 
 #include <algorithm>
 
@@ -52,12 +52,12 @@ class Search {
   bool descend_from(Vector x);
   // False if F was infinite at every point tried.
   bool propose(Vector& x);
-  Modes finish();
+  ModeSearch finish();
 
  private:
   Objective& objective_;
   Stream& stream_;
-  Modes modes_;
+  ModeSearch modes_;
   double heaviest_ = -kInf, lowest_ = kInf;
 };
 
@@ -115,7 +115,7 @@ bool Search::propose(Vector& x) {
   return false;
 }
 
-Modes Search::finish() {
+ModeSearch Search::finish() {
   std::vector<Mode>& found = modes_.found;
   std::stable_sort(found.begin(), found.end(),
                    [](const Mode& a, const Mode& b) { return a.log_mass > b.log_mass; });
@@ -137,7 +137,7 @@ double Ellipsoid::distance(const Vector& x, Vector& work) const {
 
 // It stops after a run of descents that find nothing new. A descent costs at least size^2
 // evaluations, so the run is shorter for many variables.
-Modes find_modes(Objective& objective, Stream& stream) {
+ModeSearch search_for_modes(Objective& objective, Stream& stream) {
   const double size = objective.size();
   const int patience = static_cast<int>(std::clamp(1e4 / (size * size), 10.0, 300.0));
   Search search(objective, stream);

@@ -1,0 +1,73 @@
+# Bounds on the parameters that are estimated, and the scale on which they are searched.
+
+# A value for each parameter, with `open` for those that have none.
+check_bound <- function(bound, name, start, open) {
+  values <- stats::setNames(rep(open, length(start)), names(start))
+  if (is.list(bound) && all(lengths(bound) == 1)) bound <- unlist(bound)
+  if (is.null(bound)) {
+    return(values)
+  }
+  labels <- names(bound)
+  fits <- if (is.null(labels)) length(bound) %in% c(1, length(start)) else all(nzchar(labels))
+  if (!is.numeric(bound) || anyNA(bound) || !fits || anyDuplicated(labels)) {
+    refuse_argument(name, "one number, one for each of `start`, or numbers with its names", bound)
+  }
+  for (label in setdiff(labels, names(start))) {
+    fail("argument", c(
+      "{.arg {name}} names {.code {label}}, which is not in {.arg start}.",
+      suggest(label, names(start))
+    ))
+  }
+  values[labels %||% names(start)] <- bound
+  values
+}
+
+check_space <- function(start, lower, upper) {
+  lower <- check_bound(lower, "lower", start, -Inf)
+  upper <- check_bound(upper, "upper", start, Inf)
+  for (name in names(start)[!(lower < start & start < upper)]) {
+    fail("argument", c(
+      "{.arg start} must lie strictly between {.arg lower} and {.arg upper}.",
+      x = "{.code {name}} is {start[[name]]}, and its bounds are {lower[[name]]} and
+           {upper[[name]]}."
+    ))
+  }
+  new_space(lower, upper)
+}
+
+# Maps the whole line onto each parameter's range: by a log for one bound, and a logit for two. A
+# `point` is on the line, and `values` are the parameters themselves.
+new_space <- function(lower, upper) {
+  below <- is.finite(lower)
+  above <- is.finite(upper)
+  list(
+    lower = lower, upper = upper, bounded = below | above,
+    both = below & above, only_lower = below & !above, only_upper = above & !below
+  )
+}
+
+to_point <- function(space, values) {
+  from_lower <- ifelse(is.finite(space$lower), log(values - space$lower), 0)
+  from_upper <- ifelse(is.finite(space$upper), log(space$upper - values), 0)
+  unname(ifelse(space$bounded, from_lower - from_upper, values))
+}
+
+to_values <- function(space, point) {
+  values <- stats::setNames(point, names(space$lower))
+  values[space$only_lower] <- (space$lower + exp(point))[space$only_lower]
+  values[space$only_upper] <- (space$upper - exp(-point))[space$only_upper]
+  if (any(space$both)) {
+    # Measured from the nearer bound, so that rounding cannot pass it.
+    gap <- (space$upper - space$lower) * stats::plogis(-abs(point))
+    values[space$both] <- ifelse(point < 0, space$lower + gap, space$upper - gap)[space$both]
+  }
+  values
+}
+
+# The log of the derivative of each value.
+log_slopes <- function(space, point) {
+  slopes <- point * (space$only_lower - space$only_upper)
+  both <- space$both
+  slopes[both] <- log(space$upper - space$lower)[both] + stats::dlogis(point[both], log = TRUE)
+  unname(slopes)
+}

@@ -1,0 +1,58 @@
+# Refuses a request that is too large, before anything is allocated. See ?implicitpf_conditions.
+
+default_limits <- c(steps = 1e8, stored = 5e8, states = 1e4, depth = 5000)
+
+limit_options <- vapply(names(default_limits), function(kind) paste0("implicitpf.max_", kind), "")
+
+get_limit <- function(kind) {
+  option <- limit_options[[kind]]
+  limit <- getOption(option)
+  if (is.null(limit)) default_limits[[kind]] else check_number(limit, option, 1, finite = FALSE)
+}
+
+# `advice` is a cli template, filled in from the caller's variables.
+check_limit <- function(kind, size, what, advice = NULL) {
+  if (size > get_limit(kind)) {
+    if (!is.null(advice)) advice <- verbatim(cli::format_inline(advice, .envir = parent.frame()))
+    fail("limit", c(
+      "This asks for {show_count(size)} {what}, and the limit is {show_count(get_limit(kind))}.",
+      i = advice,
+      i = "To raise the limit, set {.code options(implicitpf.max_{kind} = )}."
+    ))
+  }
+}
+
+# `kept` is the number of times at which the particles are stored.
+check_storage <- function(bound, timeline, settings, kept = 1) {
+  compiled <- bound$compiled
+  states <- as.double(length(compiled$states))
+  check_limit(
+    "stored", (states + 1) * settings$n_particles * kept, "numbers in stored particles",
+    if (kept > 1) "They are stored for each of {kept} times."
+  )
+  if (!settings$method %in% c("sir", "ensemble")) {
+    noises <- as.double(max(compiled$noise_count, compiled$initial_noise_count))
+    each <- 2 * states + noises * (4 + states + noises)
+    squares <- if (is.null(compiled$graph$functions)) 8 else 200
+    if (settings$method != "auto") each <- each + 128 * noises # a block's solutions
+    check_limit(
+      "stored", squares * states^2 + each * (max(timeline$step_counts) + 1),
+      "numbers in the implicit filter's matrices", "{.fn sir_filter} needs none."
+    )
+  }
+  if (settings$method == "algorithm_a") {
+    size <- 3 * states^3
+    # Where every F is quadratic no Jacobian is formed. Finding that out takes time.
+    if (size > get_limit("stored") && !core_all_quadratic(bound, timeline)) {
+      check_limit("stored", size, "numbers in Algorithm A's Jacobian")
+    }
+  }
+}
+
+# A smoother keeps every particle's states and noises.
+check_history <- function(compiled, timeline, settings) {
+  noises <- max(compiled$noise_count, compiled$initial_noise_count)
+  steps <- sum(as.double(timeline$step_counts)) + 1
+  each <- (length(compiled$states) + 3) * length(timeline$times) + noises * steps
+  check_limit("stored", each * settings$n_particles, "numbers in stored paths")
+}

@@ -1,0 +1,78 @@
+# What the plots share.
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+plot_colours <- c(
+  mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00", other_band = "#F7D9BF"
+)
+
+choose_states <- function(states, valid, most = 6) choose_some(states, valid, "states", most)
+
+# `name` is both the argument and the word for what it chooses.
+choose_some <- function(chosen, valid, name, most) {
+  if (is.null(chosen)) {
+    if (length(valid) > most) {
+      cli::cli_inform(
+        "Showing {most} of {length(valid)} {name}. Choose others with {.arg {name}}.",
+        class = "implicitpf_message"
+      )
+    }
+    return(utils::head(valid, most))
+  }
+  if (length(chosen) == 0) refuse_argument(name, paste("the names of one or more", name), chosen)
+  vapply(check_names(chosen, name), check_choice, "", name, valid, USE.NAMES = FALSE)
+}
+
+# Returns the settings to restore. Setting `mfrow` resets `cex`, so that comes after it.
+set_panels <- function(shape) {
+  old <- graphics::par("mfrow", "cex", "mar", "mgp", "tcl")
+  crowded <- prod(shape) > 12
+  graphics::par(
+    mfrow = shape, tcl = -0.3,
+    mar = if (crowded) c(2, 2.5, 1.5, 0.3) else c(3, 3.5, 1.5, 1),
+    mgp = if (crowded) c(1.1, 0.2, 0) else c(2, 0.6, 0)
+  )
+  old
+}
+
+# `frame` holds arguments of plot(), which those in `...` override. R's own axis for dates can have
+# as few as two ticks.
+open_time_panel <- function(frame, ...) {
+  dated <- is_dated(frame$x) && !any(c("xaxt", "axes") %in% ...names())
+  if (dated) frame$xaxt <- "n"
+  draw_with(graphics::plot, frame, list(...))
+  if (dated) {
+    limits <- sort(graphics::par("usr")[1:2])
+    attributes(limits) <- attributes(frame$x)
+    ticks <- pretty(limits)
+    graphics::axis(1, at = ticks, labels = attr(ticks, "labels"))
+  }
+}
+
+# Small panels shrink their text, but points must stay visible.
+draw_points <- function(x, y) {
+  size <- if (prod(graphics::par("mfrow")) > 12) 0.6 else 0.65 / graphics::par("cex")
+  graphics::points(x, y, pch = 16, cex = size, col = plot_colours[["data"]])
+}
+
+# Calls a plotting function with the arguments in `defaults`, which those in `overrides` replace.
+draw_with <- function(draw, defaults, overrides) {
+  do.call(draw, utils::modifyList(defaults, overrides), quote = TRUE)
+}
+
+# Above the panel, where it hides no data.
+draw_legend <- function(...) {
+  graphics::legend(
+    "bottomright",
+    inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", cex = 0.85, ...
+  )
+}
+
+# Calls `draw(name)` in a panel for each parameter.
+draw_by_parameter <- function(labels, draw) {
+  if (length(labels) > 1) {
+    columns <- ceiling(length(labels) / 4)
+    old <- set_panels(c(ceiling(length(labels) / columns), columns))
+    on.exit(graphics::par(old))
+  }
+  for (name in labels) draw(name)
+}

@@ -1,0 +1,87 @@
+# Results are data frames. The rest of a fit, a forecast or an estimation is a record in an
+# attribute, which also holds the columns as they were returned.
+
+# Skips the checks of data.frame(), which take longer than a small filter.
+new_frame <- function(columns, class = NULL) {
+  attributes(columns) <- list(
+    names = names(columns), class = c(class, "data.frame"),
+    row.names = .set_row_names(length(columns[[1]]))
+  )
+  columns
+}
+
+# The layout of saved models and fits. A change to it needs a migration from each earlier one.
+format_version <- 1L
+
+check_format <- function(object, what) {
+  if (object$format_version > format_version) {
+    fail("version", c(
+      "This {what} was saved by a newer version of implicitpf.",
+      i = "Update the package to use it."
+    ))
+  }
+}
+
+new_estimation <- function(columns, class, ...) {
+  result <- new_frame(columns, c(class, "implicitpf_estimation"))
+  attr(result, "estimation") <- list(format_version = format_version, columns = columns, ...)
+  result
+}
+
+# rbind() and assignment keep attributes, so the columns are compared with those of the record.
+is_intact <- function(result, kind) {
+  columns <- attr(result, kind)$columns
+  !is.null(columns) && identical(unclass(result)[names(columns)], columns)
+}
+
+record_of <- function(result, kind) {
+  record <- attr(result, kind)
+  if (!is.null(record)) check_format(record, "result")
+  if (!is_intact(result, kind)) {
+    what <- if (kind == "estimation") "an estimator's whole result" else "a whole fit or forecast"
+    fail("fit", c(
+      paste0("This is not ", what, ": its rows were changed, subset or combined."),
+      i = "Use the object as it was returned."
+    ))
+  }
+  record
+}
+
+run_of <- function(fit) record_of(fit, "run")
+
+estimation_of <- function(result) record_of(result, "estimation")
+
+as_plain_frame <- function(x, ...) {
+  attr(x, "run") <- attr(x, "forecast") <- attr(x, "estimation") <- NULL
+  class(x) <- "data.frame"
+  as.data.frame(x, ...)
+}
+
+subset_plainly <- function(x, ...) {
+  x <- as_plain_frame(x)
+  NextMethod()
+}
+
+#' @export
+as.data.frame.implicitpf_filter <- as_plain_frame
+
+#' @export
+as.data.frame.implicitpf_forecast <- as_plain_frame
+
+#' @export
+as.data.frame.implicitpf_estimation <- as_plain_frame
+
+#' @export
+`[.implicitpf_filter` <- subset_plainly
+
+#' @export
+`[.implicitpf_forecast` <- subset_plainly
+
+#' @export
+`[.implicitpf_estimation` <- subset_plainly
+
+#' @export
+`[.implicitpf_residuals` <- subset_plainly
+
+#' @export
+`[.implicitpf_radon_nikodym` <- subset_plainly

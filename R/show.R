@@ -1,0 +1,34 @@
+# Values as text, for messages and printing.
+
+describe <- function(value) {
+  plain <- is.null(value) || (is.atomic(value) && length(value) == 1 && !is.object(value))
+  if (plain) {
+    return(show_code(value))
+  }
+  sprintf("an object of class %s and length %d", class(value)[1], length(value))
+}
+
+show_code <- function(code, width = 200) {
+  text <- paste(trimws(deparse(code, width.cutoff = 500, nlines = 20)), collapse = " ")
+  if (nchar(text) > width) paste0(substr(text, 1, width), " ...") else text
+}
+
+show_params <- function(params) {
+  paste(names(params), "=", vapply(params, format, "", digits = 7), collapse = ", ")
+}
+
+show_count <- function(count) format(count, big.mark = ",", scientific = count >= 1e15)
+
+# The first few of many values.
+show_some <- function(values, most = 5) {
+  text <- vapply(seq_len(min(length(values), most)), function(i) format(values[i], digits = 10), "")
+  more <- length(values) - most
+  paste0(paste(text, collapse = ", "), if (more > 0) sprintf(" and %d more", more))
+}
+
+show_share <- function(share) paste0(format(100 * share, digits = 3), "%")
+
+print_first_rows <- function(table, n, ...) {
+  print(utils::head(table, check_number(n, "n", lower = 0, finite = FALSE)), ...)
+  if (nrow(table) > n) cat(sprintf("... and %s more rows\n", show_count(nrow(table) - n)))
+}
