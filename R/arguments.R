@@ -36,8 +36,9 @@ check_count <- function(value, name, lower = 1) {
 }
 
 check_flag <- function(value, name) {
-  if (!isTRUE(value) && !isFALSE(value)) refuse_argument(name, "TRUE or FALSE", value)
-  isTRUE(value)
+  valid <- is.logical(value) && length(value) == 1 && !is.na(value)
+  if (!valid) refuse_argument(name, "TRUE or FALSE", value)
+  value[[1]]
 }
 
 check_string <- function(value, name) {
@@ -48,7 +49,7 @@ check_string <- function(value, name) {
 }
 
 check_choice <- function(value, name, choices) {
-  if (!check_string(value, name) %in% choices) {
+  if (!any(choices == check_string(value, name))) {
     fail("argument", c(
       "{.arg {name}} must be one of {.val {choices}}, not {.val {value}}.",
       suggest(value, choices)

@@ -18,7 +18,9 @@ check_params <- function(params) {
   if (!all(is.finite(params))) {
     fail("params", "Parameters must be finite numbers: {show_params(params[!is.finite(params)])}.")
   }
-  stats::setNames(as.double(params), labels)
+  params <- as.double(params)
+  names(params) <- labels
+  params
 }
 
 override_params <- function(model, params) {
@@ -45,9 +47,10 @@ refuse_params <- function(problem, formula, params) {
 check_ranges <- function(model, params) {
   checks <- model$compiled$checks
   values <- core_constants(model$compiled$graph, params, checks$node)
-  for (range in unique(checks$range)) {
-    i <- match(TRUE, checks$range == range & !ranges[[range]]$holds(values))
-    if (!is.na(i)) {
+  for (range in unique.default(checks$range)) {
+    wrong <- checks$range == range & !ranges[[range]]$holds(values)
+    if (any(wrong)) {
+      i <- which(wrong)[1]
       refuse_params(
         sprintf("`%s` must be %s, but it is %s.", checks$what[i], ranges[[range]]$says, values[i]),
         model[[checks$section[i]]][[checks$index[i]]], params

@@ -39,7 +39,7 @@ find_columns <- function(columns, wanted, time) {
       fail("data", "{.arg data} has more than one column called {.field {name}}.")
     }
   }
-  for (i in which(is.na(found))) {
+  for (i in seq_along(found)[is.na(found)]) {
     near <- setdiff(which(plain_name(names(columns)) == plain_name(wanted[i])), found)
     if (length(near) != 1) refuse_column(wanted[i], columns, near, wanted[i] == time)
     cli::cli_inform(
@@ -105,7 +105,7 @@ looks_numeric <- function(text) {
 
 read_numbers <- function(column, name) {
   direct <- (is.numeric(column) || is.logical(column)) && !inherits(column, "integer64")
-  if (!direct || NCOL(column) != 1) {
+  if (!direct || (!is.null(dim(column)) && NCOL(column) != 1)) {
     column <- gsub("\u2212", "-", as_text(column, name)) # a typeset minus
     row <- match(TRUE, !is.na(column) & !looks_numeric(column))
     if (!is.na(row)) refuse_text(column[row], name, row, "a number")

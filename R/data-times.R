@@ -15,7 +15,7 @@ read_times <- function(column, name, time_unit) {
   }
   if (is_dated(column)) {
     read_numbers(unclass(column), name)
-    return(unname(column))
+    return(unname(column)[seq_along(column)]) # which keeps only the attributes of its class
   }
   if (is.numeric(column)) {
     return(read_numbers(column, name))
@@ -83,6 +83,12 @@ ticks_per_unit <- function(times, time_unit) {
 rounding_error <- function(a, b) 2 * .Machine$double.eps * (abs(a) + abs(b))
 
 same_time <- function(a, b) abs(a - b) <= rounding_error(a, b)
+
+# Whether each time is known, and later than the last by more than rounding.
+is_rising <- function(clock) {
+  largest <- max(abs(clock))
+  !is.na(largest) && all(clock[-1] - clock[-length(clock)] > rounding_error(largest, largest))
+}
 
 check_t0 <- function(t0) {
   if (is.null(t0)) {

@@ -45,24 +45,38 @@ validate_data <- function(data, model, time = "time", repeated = "error",
   }
   columns <- find_columns(as_columns(data, time, used), c(time, used), time)
   times <- read_times(columns[[1]], time, model$time_unit)
-  numbers <- matrix(NA_real_, length(used), length(times))
+  numbers <- rep(NA_real_, length(used) * length(times))
+  dim(numbers) <- c(length(used), length(times))
   for (i in seq_along(used)) numbers[i, ] <- read_numbers(columns[[i + 1]], used[i])
   values <- numbers[seq_along(series), , drop = FALSE]
   if (length(series) > 0) values <- check_support(values, model)
-
+  covariates <- numbers[length(series) + seq_along(model$covariates), , drop = FALSE]
   clock <- as_clock(times, model$time_unit)
-  rows <- usable_rows(clock, numbers, time, used)
-  start <- start_clock(model, times, clock, rows[1])
-  first <- first_at_each_time(clock, rows, times, repeated)
-  row_of <- cumsum(first)
-  covariates <- numbers[length(series) + seq_along(model$covariates), rows, drop = FALSE]
+  data <- list(
+    times = times, clock = clock, start = NULL, covariates = covariates, values = values,
+    row_of = seq_along(clock)
+  )
+  # Tidy data are common, and arranging them would take as long as a small filter.
+  if (length(values) > 0 && !anyNA(numbers) && is_rising(clock)) {
+    data$start <- start_clock(model, times, clock, 1L)
+    return(data)
+  }
+  arrange_rows(data, usable_rows(clock, numbers, time, used), model, repeated)
+}
+
+# Puts `rows` in that order, joins those at one time, and drops the records without a value.
+arrange_rows <- function(data, rows, model, repeated) {
+  force(rows)
+  start <- start_clock(model, data$times, data$clock, rows[1])
+  first <- first_at_each_time(data$clock, rows, data$times, repeated)
+  covariates <- data$covariates[, rows, drop = FALSE]
   check_covariates(covariates, model$covariates, rows, first)
-  values <- values[, rows, drop = FALSE]
+  values <- data$values[, rows, drop = FALSE]
   observed <- .colSums(!is.na(values), nrow(values), ncol(values)) > 0
   list(
-    times = times[rows[first]], clock = clock[rows[first]], start = start,
+    times = data$times[rows[first]], clock = data$clock[rows[first]], start = start,
     covariates = covariates[, first, drop = FALSE],
-    values = values[, observed, drop = FALSE], row_of = row_of[observed]
+    values = values[, observed, drop = FALSE], row_of = cumsum(first)[observed]
   )
 }
 

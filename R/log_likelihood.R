@@ -90,8 +90,13 @@ params_rows <- function(params) {
 
 # The log of the mean likelihood, its standard error by the delta method, and the least ESS.
 pool_runs <- function(runs) {
-  log_liks <- vapply(runs, function(run) sum(run$columns$log_lik), 0)
-  min_ess <- min(vapply(runs, function(run) min(least_ess(run$columns)), 0))
+  log_liks <- numeric(length(runs))
+  min_ess <- Inf
+  for (i in seq_along(runs)) {
+    columns <- runs[[i]]$columns
+    log_liks[i] <- sum(columns$log_lik)
+    min_ess <- min(min_ess, columns$ess, columns$predictive_ess)
+  }
   largest <- max(log_liks)
   if (length(runs) == 1 || largest == -Inf) {
     return(c(largest, NA, min_ess))

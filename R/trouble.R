@@ -77,9 +77,8 @@ warn_of_trouble <- function(runs, model, data, settings) {
 
 # A row whose predictive weights only inherit the last row's collapse is not blamed for it.
 collapsed_rows <- function(columns, floor) {
-  rows <- which(least_ess(columns) < floor)
-  if (length(rows) == 0) {
-    return(rows)
+  if (min(Inf, columns$ess, columns$predictive_ess, columns$distinct, na.rm = TRUE) >= floor) {
+    return(NULL)
   }
   inherited <- columns$predictive_ess == c(Inf, columns$ess)[seq_along(columns$ess)]
   columns$predictive_ess[inherited] <- Inf

@@ -57,7 +57,7 @@ BoundGraph::BoundGraph(const Rcpp::List& source, const Doubles& params) {
   nodes.reserve(op.size());
   for (R_xlen_t i = 0; i < op.size(); ++i) {
     nodes.push_back(
-        {ipf::op_named(as<std::string>(op[i])), a[i] - 1, b[i] - 1, c[i] - 1, value[i]});
+        {ipf::op_named(CHAR(STRING_ELT(op, i))), a[i] - 1, b[i] - 1, c[i] - 1, value[i]});
   }
   translation_ = graph.insert(nodes, params);
   if (source.containsElementNamed("functions")) {
@@ -142,18 +142,19 @@ ipf::Workers make_workers(const int threads, SEXP progress) {
 }
 
 Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
-  Doubles log_lik, ess, predictive_ess;
-  Integers failures, lag;
-  std::vector<bool> resampled;
+  const auto rows = static_cast<R_xlen_t>(reports.size());
+  Rcpp::NumericVector log_lik(rows), ess(rows), predictive_ess(rows);
+  Rcpp::IntegerVector failures(rows), lag(rows);
+  Rcpp::LogicalVector resampled(rows);
   Rcpp::RObject first_failure;
-  for (const ipf::RowReport& report : reports) {
-    const ipf::Turn& turn = report.turn;
-    log_lik.push_back(turn.log_lik);
-    ess.push_back(report.ess);
-    lag.push_back(report.lag);
-    predictive_ess.push_back(turn.predictive_ess);
-    resampled.push_back(turn.resampled);
-    failures.push_back(turn.failures.count);
+  for (R_xlen_t row = 0; row < rows; ++row) {
+    const ipf::Turn& turn = reports[row].turn;
+    log_lik[row] = turn.log_lik;
+    ess[row] = reports[row].ess;
+    lag[row] = reports[row].lag;
+    predictive_ess[row] = turn.predictive_ess;
+    resampled[row] = turn.resampled;
+    failures[row] = turn.failures.count;
     if (turn.failures.count > 0 && first_failure.isNULL()) {
       first_failure = wrap_failures(turn.failures);
     }

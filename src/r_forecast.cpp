@@ -5,8 +5,7 @@
 namespace {
 
 void show(const Rcpp::Function& watch, const ipf::Cloud& cloud) {
-  const double* weight = cloud.weights.value.data();
-  const Rcpp::NumericVector weights(weight, weight + cloud.size);
+  const Rcpp::NumericVector weights = Rcpp::wrap(cloud.weights.values());
   watch(cloud.next_row, wrap_states(cloud), weights);
 }
 

@@ -57,11 +57,15 @@ std::vector<std::string> core_generator(const double seed, const int count) {
 // [[Rcpp::export(rng = false)]]
 std::vector<int> core_resample(const std::string& scheme, const std::vector<double>& weights,
                                const std::vector<double>& uniforms) {
+  ipf::Cloud cloud(static_cast<int>(weights.size()), 0);
+  for (int i = 0; i < cloud.size; ++i) cloud.log_weight.data()[i] = std::log(weights[i]);
+  cloud.reweigh();
+  ipf::Workers workers = make_workers(1, R_NilValue);
   std::vector<int> ancestors(weights.size());
   std::size_t used = 0;
   ipf::draw_ancestors(
-      ipf::resampling_named(scheme), weights.data(), static_cast<int>(weights.size()),
-      [&] { return uniforms[used++ % uniforms.size()]; }, ancestors);
+      ipf::resampling_named(scheme), cloud.weights,
+      [&] { return uniforms[used++ % uniforms.size()]; }, workers, ancestors);
   for (int& ancestor : ancestors) ++ancestor;
   return ancestors;
 }

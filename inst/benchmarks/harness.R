@@ -1,5 +1,17 @@
 # What the benchmarks share. They time the installed package, and compare within one run.
+# Each sets `folder` to this one first.
 
+# In a checkout, the package is first installed if it never was.
+setup <- file.path(folder, "..", "..", "tools", "setup.R")
+if (file.exists(setup)) {
+  source(setup)
+  use_writable_library()
+  if (!nzchar(system.file(package = "implicitpf"))) {
+    root <- dirname(dirname(normalizePath(setup)))
+    install_missing(package_requirements(root))
+    install_package(root)
+  }
+}
 library(implicitpf)
 
 reference_file <- function(name) {

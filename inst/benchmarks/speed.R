@@ -1,24 +1,25 @@
 # Speed and memory, against pomp, bssm and ourselves: Rscript inst/benchmarks/speed.R [pattern]
 #
-# The peers are installed into a cache of their own if they are missing; bssm takes about ten
+# The peers are installed into a cache of their own if they are missing; bssm takes about twenty
 # minutes to build. A pattern picks some of the sections named at the end.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
+pattern <- c(commandArgs(trailingOnly = TRUE), ".")[1]
+
+# This comes before any package is loaded, as a peer may bring newer versions of those we import.
+peers <- grep(pattern, c("pomp", "bssm"), value = TRUE)
+cache <- file.path(tools::R_user_dir("implicitpf-peers", "cache"), getRversion()[, 1:2])
+dir.create(cache, recursive = TRUE, showWarnings = FALSE)
+.libPaths(c(cache, .libPaths()))
+for (peer in peers[!nzchar(vapply(peers, function(name) system.file(package = name), ""))]) {
+  if ("@CRAN@" %in% getOption("repos", "@CRAN@")) chooseCRANmirror(ind = 1, local.only = TRUE)
+  install.packages(peer, lib = cache)
+}
+
 source(file.path(folder, "harness.R"))
 source(file.path(folder, "pomp-models.R"))
 source(file.path(folder, "bssm-models.R"))
-
-need_peer <- function(package) {
-  cache <- file.path(tools::R_user_dir("implicitpf-peers", "cache"), getRversion()[, 1:2])
-  dir.create(cache, recursive = TRUE, showWarnings = FALSE)
-  .libPaths(c(cache, .libPaths()))
-  if (!nzchar(system.file(package = package))) {
-    if ("@CRAN@" %in% getOption("repos", "@CRAN@")) chooseCRANmirror(ind = 1, local.only = TRUE)
-    install.packages(package, lib = cache)
-  }
-  cat("\n", package, " ", format(packageVersion(package)), "\n", sep = "")
-}
 
 quietly <- function(code) suppressWarnings(code, classes = "implicitpf_warning_collapse")
 
@@ -52,7 +53,6 @@ work_ratio <- function(measure, first, second, runs) {
 
 # pfilter() resamples at every row, so we do too.
 against_pomp <- function() {
-  need_peer("pomp")
   pfilter <- function(peer, n) function() pomp::logLik(pomp::pfilter(peer, Np = n))
   rows <- lapply(names(pomp_models), function(name) {
     # Over all of lorenz96 both filters collapse, and any two models would seem to agree.
@@ -71,7 +71,6 @@ against_pomp <- function() {
 }
 
 against_bssm <- function() {
-  need_peer("bssm")
   rows <- lapply(names(bssm_models), function(name) {
     peer <- bssm_models[[name]](cases[[name]])
     psi <- function() {
@@ -137,7 +136,7 @@ scaling <- function() {
 memory <- function() {
   peak <- function(code) {
     lines <- c(
-      sprintf("source(%s)", deparse(file.path(folder, "harness.R"))), code,
+      paste("folder <-", deparse(folder)), "source(file.path(folder, 'harness.R'))", code,
       "cat(grep('VmHWM', readLines('/proc/self/status'), value = TRUE))"
     )
     report <- system2(file.path(R.home("bin"), "Rscript"), "-", input = lines, stdout = TRUE)
@@ -158,7 +157,6 @@ sections <- list(
   pomp = against_pomp, bssm = against_bssm, hard = hard_cases, overheads = overheads,
   scaling = scaling, memory = memory
 )
-describe_setup()
+describe_setup(peers)
 set.seed(1)
-pattern <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 for (section in sections[grep(pattern, names(sections))]) section()

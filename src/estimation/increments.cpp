@@ -13,12 +13,15 @@ class WeightedMeans {
  public:
   explicit WeightedMeans(const int states) : sums_(states) {}
 
-  void add(const double* states, const double* weight, const double* log_weight, const int lanes) {
-    for (int lane = 0; lane < lanes; ++lane) {
+  // The lanes that `log_weight` shows as lost are left out.
+  void add(const Weights& weights, const int block, const double* states,
+           const double* log_weight) {
+    for (int lane = 0; lane < weights.lanes(block); ++lane) {
       if (log_weight[lane] == -kInf) continue;
-      total_ += weight[lane];
+      const double weight = weights.scale(block) * weights.relative(block)[lane];
+      total_ += weight;
       for (std::size_t state = 0; state < sums_.size(); ++state) {
-        sums_[state] += weight[lane] * row(states, static_cast<std::ptrdiff_t>(state))[lane];
+        sums_[state] += weight * row(states, static_cast<std::ptrdiff_t>(state))[lane];
       }
     }
   }
@@ -63,7 +66,7 @@ void IncrementRecorder::forecast(const Cloud& cloud) {
         runner.block(from, noise_.data(), to, block.lanes);
       };
       stepper_.advance(cloud.next_row, block, std::cref(take_step), ignored);
-      means.add(block.states, cloud.weights.value[index], block.log_weight, block.lanes);
+      means.add(cloud.weights, index, block.states, block.log_weight);
     }
   }
   for (int state = 0; state < cloud.state_count; ++state) forecast_[state] = means[state];
@@ -81,8 +84,7 @@ void IncrementRecorder::record(const Cloud& cloud) {
   if (expecting_) {
     WeightedMeans means(cloud.state_count);
     for (int index = 0; index < cloud.block_count(); ++index) {
-      means.add(cloud.rows(index), cloud.weights.value[index], cloud.log_weight[index],
-                cloud.lanes(index));
+      means.add(cloud.weights, index, cloud.rows(index), cloud.log_weight[index]);
     }
     for (int state = 0; state < cloud.state_count; ++state) {
       const double change = means[state] - forecast_[state];

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "random/stream.h"
+#include "random/weights.h"
 #include "simd/kernels.h"
 #include "simd/rows.h"
 
@@ -36,20 +37,6 @@ struct Block {
   double* states;
   double* log_weight;
   int index, lanes;
-};
-
-// Weights that sum to 1, with a row for each block.
-struct Weights {
-  // exponentiate() is called for each block, from any thread, and then finish() once.
-  void shape(int blocks);
-  void exponentiate(int block, const double* log_weight, int lanes);
-  void finish();
-
-  Rows value;
-  double log_sum = 0, ess = 0;
-
- private:
-  std::vector<WeightSums> sums_;
 };
 
 struct Cloud {

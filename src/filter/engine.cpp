@@ -8,13 +8,13 @@
 namespace ipf {
 
 void Engine::weigh_predictions(const Cloud& cloud) {
-  predictive_.shape(cloud.block_count());
+  predictive_.shape(cloud.size);
   workers_.for_each(cloud.block_count(), 5, [&](const int block, int) {
     std::array<double, kBlockSize> sum;
     const double one = 1;
     kernels().combine(sum.data(), cloud.log_weight[block], -cloud.weights.log_sum, &one,
                       prediction_[block], 1, 1, padded(cloud.lanes(block)));
-    predictive_.exponentiate(block, sum.data(), cloud.lanes(block));
+    predictive_.exponentiate(block, sum.data());
   });
   predictive_.finish();
 }
@@ -55,14 +55,14 @@ void Engine::predict(const Cloud& cloud, Proposal& proposal, const double cautio
 }
 
 // A particle drawn in proportion to w psi has the weight sum(w psi) / (n psi).
-void Engine::inherit(const Cloud& cloud, const Block& block, const bool predicted) const {
+void Engine::inherit(const Cloud& cloud, const Block& block, const double log_even) const {
   const int* from = ancestors_.data() + std::ptrdiff_t{block.index} * kBlockSize;
   cloud.gather(from, block.lanes, block.states);
-  const double even = (predicted ? predictive_.log_sum : 0) - std::log(cloud.size);
-  std::fill_n(block.log_weight, block.lanes, even);
-  for (int lane = 0; predicted && lane < block.lanes; ++lane) {
-    block.log_weight[lane] -= prediction_.data()[from[lane]];
-  }
+  fill_row(block.log_weight, log_even, padded(block.lanes));
+  std::fill(block.log_weight + block.lanes, block.log_weight + padded(block.lanes), -kInf);
+  if (!predicted_) return;
+  const double* psi = prediction_.data();
+  for (int lane = 0; lane < block.lanes; ++lane) block.log_weight[lane] -= psi[from[lane]];
 }
 
 Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* noise_record) {
@@ -80,8 +80,7 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* nois
     Stream stream(seed, Purpose::resample, row);
     ancestors_.resize(cloud.size);
     draw_ancestors(
-        rule_.scheme, deciding.value.data(), cloud.size, [&] { return stream.uniform(); },
-        ancestors_);
+        rule_.scheme, deciding, [&] { return stream.uniform(); }, workers_, ancestors_);
     if (previous_states_.count() != cloud.states.count()) {
       previous_states_ = Rows(cloud.states.count());
     }
@@ -91,12 +90,13 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* nois
   }
   shuffled_ = turn.resampled;
 
+  const double log_even = (predicted_ ? predictive_.log_sum : 0) - std::log(cloud.size);
   failures_.assign(blocks, {});
   workers_.for_each(blocks, proposal.cost(row), [&](const int index, const int thread) {
     Block block = cloud.block(index);
     if (turn.resampled) {
       block.states = previous_states_[std::ptrdiff_t{index} * cloud.state_count];
-      inherit(cloud, block, prediction.made);
+      inherit(cloud, block, log_even);
     } else {
       shift_row(block.log_weight, block.log_weight, -cloud.weights.log_sum, padded(block.lanes));
     }
@@ -107,7 +107,7 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* nois
             : (*noise_record)[static_cast<std::ptrdiff_t>(noise_record->count()) / blocks * index];
     proposal.move({row, block, ancestors_.data() + std::ptrdiff_t{index} * kBlockSize, stream,
                    failures_[index], thread, record});
-    cloud.weights.exponentiate(index, block.log_weight, block.lanes);
+    cloud.weights.exponentiate(index, block.log_weight);
   });
   if (turn.resampled) std::swap(cloud.states, previous_states_);
   cloud.weights.finish();

@@ -38,7 +38,7 @@ class Engine {
  private:
   void predict(const Cloud& cloud, Proposal& proposal, double caution);
   void weigh_predictions(const Cloud& cloud);
-  void inherit(const Cloud& cloud, const Block& block, bool predicted) const;
+  void inherit(const Cloud& cloud, const Block& block, double log_even) const;
 
   ResamplingRule rule_;
   Workers& workers_;

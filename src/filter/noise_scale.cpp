@@ -29,7 +29,7 @@ void NoiseScale::compare(const Guide& guide, const int position) {
   guide_ = &guide;
   position_ = position;
   const Feedback feedback = guide.feedback(position);
-  const auto noises = static_cast<int>(feedback.offset.size());
+  const int noises = feedback.noise_count();
   runner_.point(guide.path.states.col(position).data(), zeros_.data(), on_path_.data());
   total_.assign(noises, 0);
   for (std::size_t k = 0; k < on_path_.size(); ++k) {
@@ -51,7 +51,7 @@ void NoiseScale::compare(const Guide& guide, const int position) {
 void NoiseScale::substitute(const double* shifts, const double* reference, double* noise,
                             const bool drawing, double* log_density) {
   const Feedback feedback = guide_->feedback(position_);
-  const auto noises = static_cast<int>(feedback.offset.size());
+  const int noises = feedback.noise_count();
   for (int j = noises - 1; j >= 0; --j) {
     const double* column = feedback.lower.col(j).data();
     kernels().combine(effective_[j], row(shifts, j), 0, column + j + 1, effective_[j + 1],

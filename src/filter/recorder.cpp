@@ -19,7 +19,7 @@ void SummaryRecorder::record(const Cloud& cloud) {
 void ParticleRecorder::record(const Cloud& cloud) {
   if (cloud.next_row <= first_row_) return;
   const std::ptrdiff_t first = std::ptrdiff_t{cloud.next_row - 1 - first_row_} * cloud.size;
-  if (weight_ != nullptr) std::copy_n(cloud.weights.value.data(), cloud.size, weight_ + first);
+  if (weight_ != nullptr) cloud.weights.copy_to(weight_ + first);
   for (int state = 0; state < cloud.state_count; ++state) {
     for (int i = 0; i < cloud.size; ++i) {
       const bool hidden = weight_ == nullptr && cloud.log_weight.data()[i] == -kInf;

@@ -3,23 +3,9 @@
 #include <array>
 #include <cmath>
 
+#include "path/feedback.h"
+
 namespace ipf {
-namespace {
-
-int noise_count(const Feedback& feedback) { return static_cast<int>(feedback.offset.size()); }
-
-// out = base + gain' landing - offset, a row for each noise. Since xi is symmetric, the code below
-// takes L' u = -(xi + this shift).
-void add_shift(const Feedback& feedback, const double* base, const double* landing, double* out,
-               const int lanes) {
-  for (int j = 0; j < noise_count(feedback); ++j) {
-    kernels().combine(row(out, j), base ? row(base, j) : nullptr, -feedback.offset[j],
-                      feedback.gain.col(j).data(), landing, static_cast<int>(feedback.gain.rows()),
-                      1, lanes);
-  }
-}
-
-}  // namespace
 
 Steering::Steering(const Problem& problem, Workers& workers)
     : model_(problem.model),
@@ -48,17 +34,6 @@ void Steering::land(const Guide& guide, const int position, Runner& runner, cons
   }
 }
 
-// L' noise = -shifted, by back substitution. The two may be the same rows.
-void Steering::solve_noise(const Feedback& feedback, const double* shifted, double* noise,
-                           const int lanes) const {
-  const int noises = noise_count(feedback);
-  for (int j = noises - 1; j >= 0; --j) {
-    const double* column = feedback.lower.col(j).data();
-    kernels().combine(row(noise, j), row(shifted, j), 0, column + j + 1, row(noise, j + 1),
-                      noises - j - 1, -1 / column[j], lanes);
-  }
-}
-
 // Antithetic partners are neighbours, which after resampling tend to share an ancestor.
 void Steering::draw_reference(Stream& stream, const int noises, const int lanes,
                               const bool antithetic) {
@@ -71,7 +46,7 @@ void Steering::steer(const Guide& guide, const Step step, Runner& runner, const 
                      const double* reference, double* next, double* log_ratio, const int lanes) {
   const int position = guide.path.position(step);
   const Feedback feedback = guide.feedback(position);
-  const int noises = noise_count(feedback);
+  const int noises = feedback.noise_count();
   land(guide, position, runner, states, lanes, false);
   if (scale_.select(step, states, lanes)) {
     scale_.compare(guide, position);
@@ -79,7 +54,7 @@ void Steering::steer(const Guide& guide, const Step step, Runner& runner, const 
     scale_.draw(spare_noise_.data(), reference, noise_.data(), log_ratio);
   } else {
     add_shift(feedback, reference, landing_.data(), noise_.data(), lanes);
-    solve_noise(feedback, noise_.data(), noise_.data(), lanes);
+    solve_noise(feedback, noise_.data(), lanes);
     shift_row(log_ratio, log_ratio, feedback.log_det, lanes);
     if (reference) kernels().add_products(log_ratio, -0.5, reference, reference, noises, lanes);
   }
@@ -212,7 +187,7 @@ void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& r
       for (int j = 0; j < noises; ++j) {
         sum_rows(spare_noise_[j], reference_[j], 1, row(shift_of(g), j), lanes);
       }
-      solve_noise(feedback, spare_noise_.data(), spare_noise_.data(), lanes);
+      solve_noise(feedback, spare_noise_.data(), lanes);
     }
     for (int j = 0; j < noises; ++j)
       kernels().copy_where(noise_[j], spare_noise_[j], label_.data(), g, lanes);

@@ -46,7 +46,6 @@ class Steering {
  private:
   void land(const Guide& guide, int position, Runner& runner, const double* states, int lanes,
             bool again);
-  void solve_noise(const Feedback& feedback, const double* shifted, double* noise, int lanes) const;
   void draw_reference(Stream& stream, int noises, int lanes, bool antithetic);
   void keep_noise(const Move& move, Step step, int noises) const;
   void try_once(const Move& move, const Mixture& mixture, const double* log_shares);

@@ -11,10 +11,12 @@ namespace {
 std::array<double, 2> moments_about(const Cloud& cloud, const int state, const double centre) {
   std::array<double, 2> total{}, part{};
   for (int block = 0; block < cloud.block_count(); ++block) {
-    kernels().moments(row(cloud.rows(block), state), cloud.weights.value[block], centre,
+    kernels().moments(row(cloud.rows(block), state), cloud.weights.relative(block), centre,
                       part.data(), padded(cloud.lanes(block)));
-    total[0] += part[0];
-    total[1] += part[1];
+    const double scale = cloud.weights.scale(block);
+    if (scale == 0) continue;  // its moments may have overflowed
+    total[0] += scale * part[0];
+    total[1] += scale * part[1];
   }
   return total;
 }
@@ -29,12 +31,12 @@ class Histogram {
     const double scale = kBins / (2 * kHalfRange * sd), last = kBins - 1;
     for (int block = 0; block < cloud.block_count(); ++block) {
       const double* x = row(cloud.rows(block), state);
-      const double* weight = cloud.weights.value[block];
+      const double *weight = cloud.weights.relative(block), share = cloud.weights.scale(block);
       std::uint8_t* bin = bins_.data() + std::ptrdiff_t{block} * kBlockSize;
       for (int lane = 0, lanes = cloud.lanes(block); lane < lanes; ++lane) {
         const double place = (x[lane] - mean) * scale + kBins / 2;
         const int index = static_cast<int>(std::min(last, std::max(0.0, place)));
-        mass_[index] += weight[lane];
+        mass_[index] += share * weight[lane];
         bin[lane] = static_cast<std::uint8_t>(index);
       }
     }
@@ -64,7 +66,7 @@ class Histogram {
       const auto* found = static_cast<const std::uint8_t*>(std::memchr(from, bin, end - from));
       if (found == nullptr) break;
       const auto particle = static_cast<int>(found - first);
-      const double weight = cloud_.weights.value.data()[particle];
+      const double weight = cloud_.weights[particle];
       if (weight > 0) members.emplace_back(cloud_.at(particle, state_), weight);
       at = found + 1;
     }

@@ -1,4 +1,5 @@
-// Dense linear algebra. Eigen's heavy templates are instantiated once, in dense.cpp.
+// Dense linear algebra on Eigen's matrices. The work that is cubic in their size goes through the
+// vector kernels.
 #pragma once
 
 #include <utility>
@@ -19,7 +20,8 @@ inline MatrixView view(Matrix& a) { return {a.data(), a.rows(), a.cols()}; }
 inline ConstMatrixView const_view(const Matrix& a) { return {a.data(), a.rows(), a.cols()}; }
 inline ConstMatrixView const_view(const MatrixView& a) { return {a.data(), a.rows(), a.cols()}; }
 
-// Replaces the lower triangle of `a` with L, where L L' = a. False unless `a` is positive definite.
+// Replaces the lower triangle of `a` with L, where L L' = a, and spoils the upper. False unless `a`
+// is positive definite.
 bool cholesky(MatrixView a);
 double log_determinant(ConstMatrixView lower);
 

@@ -3,5 +3,4 @@
 #pragma once
 #pragma GCC system_header
 
-#include <Eigen/Cholesky>
 #include <Eigen/Core>

@@ -7,6 +7,7 @@
 
 #include "linalg/dense.h"
 #include "model/model.h"
+#include "simd/kernels.h"
 
 namespace ipf {
 
@@ -46,7 +47,7 @@ class SparseMatrix {
     out += to * rows;
     a += from * rows;
     if (rows > 8) {
-      VectorView(out, rows) += factor * ConstVectorView(a, rows);
+      kernels().multiply_add({out, 0, a, 0, &factor, 0, 0, rows, 1, 1, 1});
     } else {
       for (int i = 0; i < rows; ++i) out[i] += factor * a[i];
     }

@@ -36,7 +36,7 @@ MapProposal::Plan MapProposal::choose_plan(const Cloud& cloud) {
   if (unknowns_ == 0 || !(observed || terminal_)) return Plan::steer;
   if (!quadratic_in_noise(problem_, row, true)) return Plan::one_by_one;
   int particle = 0;
-  while (particle + 1 < cloud.size && !(cloud.weights.value.data()[particle] > 0)) ++particle;
+  while (particle + 1 < cloud.size && !(cloud.weights[particle] > 0)) ++particle;
   for (int i = 0; i < cloud.state_count; ++i) one_particle_.mean[i] = cloud.at(particle, i);
   if (method_.name == "trace" && unknowns_ > 1) {
     return fit_shared_trace(cloud) ? Plan::shared_trace : Plan::one_by_one;

@@ -16,9 +16,6 @@ class OneStep {
   void move(const Move& move, const Guide& guide);
 
  private:
-  void draw_noise(const Feedback& feedback, Stream& stream, int lanes);
-
-  int state_count_;
   Stepper stepper_;
   Rows no_noise_, noise_, landing_;
 };

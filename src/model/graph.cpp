@@ -130,6 +130,9 @@ NodeId Graph::sum(NodeIds terms) {
 NodeIds Graph::insert(const std::vector<Node>& nodes, const std::vector<double>& params) {
   NodeIds ids;
   ids.reserve(nodes.size());
+  nodes_.reserve(nodes_.size() + nodes.size());
+  inputs_.reserve(nodes_.capacity());
+  known_.reserve(nodes_.capacity());
   for (const Node& node : nodes) {
     const int operands = arity(node.op);
     if (operands > 0) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <string>
 #include <unordered_map>
 
 namespace ipf {
@@ -34,10 +35,10 @@ double unless_nan(const double a, const double b, const double value) {
 
 }  // namespace
 
-Op op_named(const std::string& name) {
+Op op_named(const std::string_view name) {
 #define IPF_OP(op) \
   { #op, Op::op }
-  static const std::unordered_map<std::string, Op> ops{
+  static const std::unordered_map<std::string_view, Op> ops{
       IPF_OP(constant), IPF_OP(param),  IPF_OP(state),  IPF_OP(noise),      IPF_OP(shared),
       IPF_OP(neg),      IPF_OP(abs),    IPF_OP(floor),  IPF_OP(missing),    IPF_OP(sqrt),
       IPF_OP(exp),      IPF_OP(log),    IPF_OP(log1p),  IPF_OP(expm1),      IPF_OP(plogis),
@@ -49,7 +50,7 @@ Op op_named(const std::string& name) {
       IPF_OP(both),     IPF_OP(either), IPF_OP(select), IPF_OP(call),       IPF_OP(shared_call)};
 #undef IPF_OP
   const auto found = ops.find(name);
-  if (found == ops.end()) throw std::invalid_argument("unknown operation " + name);
+  if (found == ops.end()) throw std::invalid_argument("unknown operation " + std::string(name));
   return found->second;
 }
 

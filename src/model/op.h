@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
-#include <string>
+#include <string_view>
 
 namespace ipf {
 
@@ -34,7 +34,7 @@ constexpr int arity(const Op op) {
   return op < Op::copy ? 0 : op < Op::add ? 1 : op < Op::select ? 2 : 3;
 }
 
-Op op_named(const std::string& name);
+Op op_named(std::string_view name);
 
 // The functions that are too rare to deserve inlining or a vector kernel.
 double apply_special(Op op, double a, double b);

@@ -82,6 +82,7 @@ struct FeedbackIn {
         offset(at + 1 + noises, noises),
         gain(at + 1 + 2 * noises, states, noises),
         lower(at + 1 + (2 + states) * noises, noises, noises) {}
+  int noise_count() const { return static_cast<int>(offset.size()); }
 
   Number& log_det;
   View<Vector> descent;

@@ -61,13 +61,13 @@ void Blend::rehearse(const Cloud& cloud, const double cost) {
 
 template <class Factor>
 void Blend::weigh(const Cloud& cloud, const Factor& factor) {
-  weights_.shape(block_count_);
+  weights_.shape(cloud.size);
   for (int block = 0; block < block_count_; ++block) {
     Row sum;
     const int lanes = padded(cloud.lanes(block));
     factor(block, sum.data(), lanes);
     add_row(sum.data(), 1, cloud.log_weight[block], lanes);
-    weights_.exponentiate(block, sum.data(), lanes);
+    weights_.exponentiate(block, sum.data());
   }
   weights_.finish();
 }
@@ -117,8 +117,7 @@ void Blend::tune(const Cloud& cloud, const Stage& stage) {
   Stream stream(cloud.seed, Purpose::tune, cloud.next_row);
   std::vector<int> ancestors(kBlockSize);
   draw_ancestors(
-      Resampling::systematic, weights_.value.data(), cloud.size, [&] { return stream.uniform(); },
-      ancestors);
+      Resampling::systematic, weights_, [&] { return stream.uniform(); }, workers_, ancestors);
   Rows states(cloud.state_count);
   cloud.gather(ancestors.data(), kBlockSize, states.data());
   Row log_weight{}, weight, blind;

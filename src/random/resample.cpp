@@ -47,24 +47,48 @@ std::vector<double> stratified_uniforms(const std::size_t count, const Uniform& 
   return points;
 }
 
-// Each particle marks the first slot that it may own, and a later particle overwrites the mark of
-// one with no offspring. A running maximum fills the gaps. No branch depends on the weights.
-void draw_systematic(const double* weight, const int count, const double offset,
-                     std::vector<int>& ancestors) {
-  const std::size_t draws = ancestors.size();
-  const double total = std::accumulate(weight, weight + count, 0.0);
-  const double scale = static_cast<double>(draws) / total;
-  const int last = last_positive(weight, count);
-  ancestors.assign(draws + 1, 0);
-  double cumulative = 0;
-  for (int i = 0; i <= last; ++i) {
-    const auto slot = static_cast<std::int64_t>(cumulative * scale + (1 - offset));
-    ancestors[std::min(static_cast<std::size_t>(slot), draws)] = i;
-    cumulative += weight[i];
+// A particle whose cumulative weight runs from a to b, in units of one draw, fills the slots from
+// floor(start + a) to floor(start + b). The block's slots end at `end`. Each particle writes a
+// fixed number of copies for the next to overwrite, so that hardly a branch depends on the weights.
+void share_out_block(const Weights& weights, const int block, const double start,
+                     const double scale, const std::int64_t end, int* ancestors) {
+  constexpr int kCopies = 8;
+  typedef int Four __attribute__((vector_size(16), aligned(4), may_alias));
+  const double* weight = weights.relative(block);
+  const int last = last_positive(weight, weights.lanes(block)), first = block * kBlockSize;
+  auto slot = std::min(static_cast<std::int64_t>(start), end);
+  Four copies = Four{} + first;
+  double reached = start;
+  for (int lane = 0; lane < last; ++lane, copies += 1) {
+    reached += scale * weight[lane];
+    auto next = static_cast<std::int64_t>(reached);
+    if (__builtin_expect(next - slot <= kCopies && slot + kCopies <= end, 1)) {
+      Four* out = reinterpret_cast<Four*>(ancestors + slot);
+      out[0] = out[1] = copies;
+    } else {
+      next = std::min(next, end);
+      std::fill(ancestors + slot, ancestors + next, first + lane);
+    }
+    slot = next;
   }
-  ancestors.pop_back();
-  int owner = 0;
-  for (int& ancestor : ancestors) ancestor = owner = std::max(owner, ancestor);
+  std::fill(ancestors + slot, ancestors + end, first + last);
+}
+
+// The blocks' masses say where the offspring of each begin, so they can be shared out side by side.
+void draw_systematic(const Weights& weights, const double offset, Workers& workers,
+                     std::vector<int>& ancestors) {
+  const auto draws = static_cast<double>(ancestors.size());
+  int blocks = weights.block_count();
+  while (blocks > 1 && !(weights.mass(blocks - 1) > 0)) --blocks;
+  std::vector<double> starts(blocks + 1);
+  starts[0] = 1 - offset;
+  for (int i = 0; i < blocks; ++i)
+    starts[i + 1] = std::min(starts[i] + draws * weights.mass(i), draws);
+  starts[blocks] = draws;
+  workers.for_each(blocks, 5, [&](const int i, int) {
+    share_out_block(weights, i, starts[i], draws * weights.scale(i),
+                    static_cast<std::int64_t>(starts[i + 1]), ancestors.data());
+  });
 }
 
 void draw_residual(const double* weight, const int count, const Uniform& uniform,
@@ -96,20 +120,16 @@ Resampling resampling_named(const std::string& name) {
   throw std::invalid_argument("unknown resampling scheme " + name);
 }
 
-void draw_ancestors(const Resampling scheme, const double* weight, const int count,
-                    const Uniform& uniform, std::vector<int>& ancestors) {
-  const std::size_t draws = ancestors.size();
-  switch (scheme) {
-    case Resampling::systematic:
-      return draw_systematic(weight, count, uniform(), ancestors);
-    case Resampling::multinomial:
-      return invert_cumulative(weight, count, sorted_uniforms(draws, uniform), ancestors.data());
-    case Resampling::stratified:
-      return invert_cumulative(weight, count, stratified_uniforms(draws, uniform),
-                               ancestors.data());
-    case Resampling::residual:
-      return draw_residual(weight, count, uniform, ancestors);
-  }
+void draw_ancestors(const Resampling scheme, const Weights& weights, const Uniform& uniform,
+                    Workers& workers, std::vector<int>& ancestors) {
+  if (scheme == Resampling::systematic)
+    return draw_systematic(weights, uniform(), workers, ancestors);
+  const std::vector<double> values = weights.values();
+  if (scheme == Resampling::residual)
+    return draw_residual(values.data(), weights.size(), uniform, ancestors);
+  const auto points = scheme == Resampling::multinomial ? sorted_uniforms : stratified_uniforms;
+  invert_cumulative(values.data(), weights.size(), points(ancestors.size(), uniform),
+                    ancestors.data());
 }
 
 }  // namespace ipf

@@ -42,7 +42,7 @@ class Stream {
 
  private:
   GeneratorLanes lanes_;
-  std::array<std::uint64_t, 2 * kMaxWidth> buffer_{};
+  std::array<std::uint64_t, 2 * kMaxWidth> buffer_;
   std::size_t used_ = buffer_.size();
 };
 

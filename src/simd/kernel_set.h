@@ -3,6 +3,7 @@
 #pragma once
 
 #include "simd/kernels.h"
+#include "simd/product_kernel.h"
 #include "simd/random_kernels.h"
 #include "simd/row_kernels.h"
 #include "simd/tape_kernel.h"
@@ -11,8 +12,9 @@ namespace ipf {
 namespace {
 
 constexpr Kernels kernel_set(const char* name) {
-  return {name,       run_code, draw_bits, draw_normals, mirror,     combine,      add_products,
-          copy_where, log_sum,  rescale,   cap,          all_finite, exponentiate, moments};
+  return {name,    run_code,     seed_generators, draw_bits,  draw_normals, mirror,
+          combine, multiply_add, add_products,    copy_where, log_sum,      rescale,
+          cap,     all_finite,   exponentiate,    moments};
 }
 
 }  // namespace

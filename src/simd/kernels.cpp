@@ -10,18 +10,10 @@ extern const Kernels kAvx2Kernels;
 extern const Kernels kAvx512Kernels;
 #endif
 
-namespace {
-
-const Kernels*& chosen() {
-  static const Kernels* choice = usable_kernels().front();
-  return choice;
-}
-
-}  // namespace
-
 std::vector<const Kernels*> usable_kernels() {
   std::vector<const Kernels*> usable;
 #ifdef IPF_HAS_AVX
+  __builtin_cpu_init();  // this runs while the library is being loaded
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) {
     usable.push_back(&kAvx512Kernels);
   }
@@ -33,12 +25,12 @@ std::vector<const Kernels*> usable_kernels() {
   return usable;
 }
 
-const Kernels& kernels() { return *chosen(); }
+const Kernels* chosen_kernels = usable_kernels().front();
 
 void use_kernels(const std::string& name) {
   for (const Kernels* candidate : usable_kernels()) {
     if (name == candidate->name) {
-      chosen() = candidate;
+      chosen_kernels = candidate;
       return;
     }
   }

@@ -27,10 +27,24 @@ struct WeightSums {
   double sum, sum_squares;
 };
 
+// c += scale * a b. The columns of c and a are contiguous, with at least kMaxWidth rows.
+struct Product {
+  double* c;
+  std::ptrdiff_t c_stride;  // from one column to the next
+  const double* a;
+  std::ptrdiff_t a_stride;
+  const double* b;
+  std::ptrdiff_t b_row_stride, b_column_stride;
+  int rows, columns, depth;
+  double scale;
+};
+
 // `lanes` is always a multiple of kLaneGroup.
 struct Kernels {
   const char* name;
   void (*run)(const Instruction* code, std::size_t length, double* const* banks, int lanes);
+  // Fills every word of the generators with the output of SplitMix64 from `key` on.
+  void (*seed)(GeneratorLanes& generator, std::uint64_t key);
   // Sixteen words of output, in the order that `normals` consumes them.
   void (*bits)(GeneratorLanes& generator, std::uint64_t* out);
   void (*normals)(GeneratorLanes& generator, double* rows, int row_count, int lanes);
@@ -39,6 +53,7 @@ struct Kernels {
   // out = scale * (base + offset + sum of coefficient[j] * row j). `base` may be null or `out`.
   void (*combine)(double* out, const double* base, double offset, const double* coefficients,
                   const double* rows, int row_count, double scale, int lanes);
+  void (*multiply_add)(const Product& product);
   // out += scale * sum of (row j of a) * (row j of b).
   void (*add_products)(double* out, double scale, const double* a, const double* b, int row_count,
                        int lanes);
@@ -60,7 +75,8 @@ struct Kernels {
   void (*moments)(const double* x, const double* weight, double centre, double* sums, int lanes);
 };
 
-const Kernels& kernels();
+extern const Kernels* chosen_kernels;
+inline const Kernels& kernels() { return *chosen_kernels; }
 
 // Shorthands for common uses of the kernels.
 inline void fill_row(double* out, const double value, const int lanes) {

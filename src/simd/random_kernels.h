@@ -1,6 +1,7 @@
 // xoshiro256++ (Blackman and Vigna 2021) in vector lanes, and the Box-Muller transform of it.
 #pragma once
 
+#include "random/splitmix.h"
 #include "simd/kernels.h"
 #include "simd/vector_math.h"
 
@@ -45,6 +46,19 @@ struct Generator {
 // The top 52 bits as a number in [1, 2).
 IPF_INLINE Vec one_to_two(const Bits bits) { return as_double((bits >> 12) | kOneBits); }
 
+IPF_TARGET void seed_generators(GeneratorLanes& lanes, const std::uint64_t key) {
+  Bits keys{};
+  for (int i = 0; i < kWidth; ++i) keys[i] = (i + 1) * kGolden;
+  keys += key;
+  for (int i = 0; i < 4; ++i) {
+    for (int first = 0; first < kMaxWidth; first += kWidth, keys += kWidth * kGolden) {
+      Bits word = keys;
+      scramble(word);
+      *Generator::word(lanes, i, first) = word;
+    }
+  }
+}
+
 IPF_TARGET void draw_bits(GeneratorLanes& lanes, std::uint64_t* out) {
   for (int first = 0; first < kMaxWidth; first += kWidth) {
     Generator generator = Generator::read(lanes, first);
@@ -55,7 +69,8 @@ IPF_TARGET void draw_bits(GeneratorLanes& lanes, std::uint64_t* out) {
 }
 
 // The angle is drawn in [-pi/4, pi/4), where short series suffice. Two spare bits then reflect it
-// into one of the four quarters of the circle. The radius reaches 8.57.
+// into one of the four quarters of the circle. The radius reaches 8.57. Each pass is short enough
+// for the processor to overlap its turns.
 IPF_TARGET void draw_normals(GeneratorLanes& state, double* rows, const int row_count,
                              const int lanes) {
   for (int first = 0; first < kMaxWidth; first += kWidth) {
@@ -64,8 +79,12 @@ IPF_TARGET void draw_normals(GeneratorLanes& state, double* rows, const int row_
       double* out = rows + j * kBlockSize + first;
       for (int i = 0; i < lanes; i += 2 * kMaxWidth) {
         const Vec uniform = one_to_two(generator.next()) - (1 - 0x1p-53);
-        const Bits turn = generator.next();
-        const Vec radius = vector_sqrt(-2 * log_of_normal(uniform));
+        store(out + i + kMaxWidth, as_double(generator.next()));
+        store(out + i, -2 * log_of_normal(uniform));
+      }
+      for (int i = 0; i < lanes; i += 2 * kMaxWidth) {
+        const Vec radius = vector_sqrt(load(out + i));
+        const Bits turn = as_bits(load(out + i + kMaxWidth));
         const Vec angle = (one_to_two(turn) - 1.5) * (kPi / 2);
         const Vec square = angle * angle;
         const Bits cosine = as_bits(series<cos_term, 8>(square)) ^ (turn << 63);
@@ -80,10 +99,14 @@ IPF_TARGET void draw_normals(GeneratorLanes& state, double* rows, const int row_
 }
 
 IPF_TARGET void mirror(double* out, const double* from, const int lanes) {
-  for (int i = 0; i < lanes; i += 2) {
-    const double draw = from[i / 2];
-    out[i] = draw;
-    out[i + 1] = -draw;
+  for (int i = 0; i < lanes; i += kWidth) {
+    Vec pairs{};
+    IPF_UNROLL
+    for (int k = 0; k < kWidth; ++k) pairs[k] = from[i / 2 + k / 2];
+    Bits signs{};
+    IPF_UNROLL
+    for (int k = 1; k < kWidth; k += 2) signs[k] = kSignBit;
+    store(out + i, as_double(as_bits(pairs) ^ signs));
   }
 }
 

@@ -50,23 +50,30 @@ IPF_TARGET void copy_where(double* out, const double* from, const double* label,
   }
 }
 
-// Only where every term is -Inf is the sum below 1.
+IPF_INLINE Vec share_of(const Vec term, const Vec largest) {
+  constexpr double kNegligible = -40;
+  return exp_above(greater(term - largest, splat(kNegligible)), kNegligible);
+}
+
+// Only where every term is -Inf is the sum below 1. Each pass is short enough for the processor to
+// overlap its turns.
 IPF_TARGET void log_sum(double* out, const double* base, const double* rows,
                         const std::ptrdiff_t stride, const int row_count, const int lanes) {
-  const Vec nothing = splat(-kInf);
+  alignas(64) double largest[kBlockSize], sum[kBlockSize];
   for (int i = 0; i < lanes; i += kWidth) {
-    const Vec first = load(base + i);
-    Vec largest = first > nothing ? first : nothing;
-    for (std::ptrdiff_t j = 0; j < row_count; ++j) {
-      const Vec x = load(rows + j * stride + i);
-      largest = x > largest ? x : largest;
+    Vec most = greater(load(base + i), splat(-kInf));
+    for (std::ptrdiff_t j = 0; j < row_count; ++j)
+      most = greater(load(rows + j * stride + i), most);
+    store(largest + i, most);
+    store(sum + i, share_of(load(base + i), most));
+  }
+  for (std::ptrdiff_t j = 0; j < row_count; ++j, rows += stride) {
+    for (int i = 0; i < lanes; i += kWidth) {
+      store(sum + i, load(sum + i) + share_of(load(rows + i), load(largest + i)));
     }
-    Vec sum{};
-    for (std::ptrdiff_t j = -1; j < row_count; ++j) {
-      const Vec below = (j < 0 ? first : load(rows + j * stride + i)) - largest;
-      sum += below > splat(-40) ? exp_in_range(below > splat(-40) ? below : Vec{}) : Vec{};
-    }
-    store(out + i, largest + log_of_normal(sum > splat(1) ? sum : splat(1)));
+  }
+  for (int i = 0; i < lanes; i += kWidth) {
+    store(out + i, load(largest + i) + log_of_normal(greater(load(sum + i), splat(1))));
   }
 }
 
@@ -97,31 +104,39 @@ IPF_TARGET void cap(double* out, const double most, const int lanes) {
 IPF_TARGET bool all_finite(const double* rows, const int row_count, const int lanes) {
   Bits seen{};
   for (std::ptrdiff_t j = 0; j < row_count; ++j, rows += kBlockSize) {
-    for (int i = 0; i < lanes; i += 2 * kWidth) {
+    for (int i = 0; i < lanes; i += 4 * kWidth) {
       const Vec a = load(rows + i), b = load(rows + i + kWidth);
-      seen |= as_bits(a - a) | as_bits(b - b);
+      const Vec c = load(rows + i + 2 * kWidth), d = load(rows + i + 3 * kWidth);
+      seen |= (as_bits(a - a) | as_bits(b - b)) | (as_bits(c - c) | as_bits(d - d));
     }
   }
   std::uint64_t any = 0;
+  IPF_UNROLL
   for (int i = 0; i < kWidth; ++i) any |= seen[i];
   return any == 0;
 }
 
+// A weight below exp(-700) of the largest is taken as 0. Its logarithm still holds it.
 IPF_TARGET WeightSums exponentiate(double* weight, const double* log_weight, const int lanes) {
   Vec largest = splat(-kInf);
-  for (int i = 0; i < lanes; i += kWidth) {
-    const Vec x = load(log_weight + i);
-    largest = x > largest ? x : largest;
+  for (int i = 0; i < lanes; i += 4 * kWidth) {
+    const double* x = log_weight + i;
+    largest = greater(greater(greater(load(x), load(x + kWidth)),
+                              greater(load(x + 2 * kWidth), load(x + 3 * kWidth))),
+                      largest);
   }
   double log_scale = -kInf;
+  IPF_UNROLL
   for (int i = 0; i < kWidth; ++i) log_scale = largest[i] > log_scale ? largest[i] : log_scale;
   const double shift = log_scale > -kInf ? log_scale : 0;
   Vec sum{}, sum_squares{};
-  for (int i = 0; i < lanes; i += kWidth) {
-    const Vec w = vector_exp(load(log_weight + i) - shift);
-    store(weight + i, w);
-    sum += w;
-    sum_squares += w * w;
+  for (int i = 0; i < lanes; i += 2 * kWidth) {
+    const Vec a = exp_above(load(log_weight + i) - shift, -700);
+    const Vec b = exp_above(load(log_weight + i + kWidth) - shift, -700);
+    store(weight + i, a);
+    store(weight + i + kWidth, b);
+    sum += a + b;
+    sum_squares += a * a + b * b;
   }
   return {log_scale, lane_sum(sum), lane_sum(sum_squares)};
 }

@@ -39,24 +39,31 @@ IPF_INLINE Vec compute(const Vec a, [[maybe_unused]] const Vec b, [[maybe_unused
   if constexpr (op == Op::neg_mul_add) return c - a * b;
 }
 
-// A shared value is one vector long, so its mask of 0 holds every lane at its start.
+// A shared value is one vector long, so its stride of 0 holds every lane at its start.
 struct Source {
+  IPF_INLINE Vec operator[](const std::ptrdiff_t k) const { return load(start + k * stride); }
+  IPF_INLINE double lane(const std::ptrdiff_t i) const { return start[stride == 0 ? 0 : i]; }
+
   const double* start;
-  std::ptrdiff_t mask;
+  std::ptrdiff_t stride;  // from one vector to the next
 };
 
 IPF_INLINE Source locate(double* const* banks, const Operand operand) {
-  if (operand.bank == kShared)
-    return {banks[kShared] + std::ptrdiff_t{operand.index} * kMaxWidth, 0};
-  return {banks[operand.bank] + std::ptrdiff_t{operand.index} * kBlockSize, -1};
+  const bool shared = operand.bank == kShared;
+  const std::ptrdiff_t length = shared ? kMaxWidth : kBlockSize;
+  return {banks[operand.bank] + operand.index * length, shared ? 0 : kWidth};
 }
 
 template <Op op>
-IPF_INLINE void over_lanes(double* out, const Source a, const Source b, const Source c,
-                           const int lanes) {
-  for (std::ptrdiff_t i = 0; i < lanes; i += kWidth) {
-    store(out + i, compute<op>(load(a.start + (i & a.mask)), load(b.start + (i & b.mask)),
-                               load(c.start + (i & c.mask))));
+IPF_INLINE void over_lanes(double* out, Source a, Source b, Source c, const int lanes) {
+  constexpr bool costly = op == Op::exp || op == Op::log || op == Op::plogis;
+  constexpr int kAtOnce = costly ? 1 : 4;
+  for (const double* end = out + lanes; out != end; out += kAtOnce * kWidth) {
+    IPF_UNROLL
+    for (int k = 0; k < kAtOnce; ++k) store(out + k * kWidth, compute<op>(a[k], b[k], c[k]));
+    a.start += kAtOnce * a.stride;
+    b.start += kAtOnce * b.stride;
+    c.start += kAtOnce * c.stride;
   }
 }
 
@@ -93,7 +100,7 @@ IPF_TARGET void run_code(const Instruction* code, const std::size_t length, doub
       IPF_CASE(neg_mul_add);
       default:
         for (std::ptrdiff_t i = 0; i < lanes; ++i) {
-          out[i] = apply(at->op, a.start[i & a.mask], b.start[i & b.mask], 0);
+          out[i] = apply(at->op, a.lane(i), b.lane(i), 0);
         }
     }
 #undef IPF_CASE

@@ -8,6 +8,8 @@
 #include "model/op.h"
 
 #define IPF_INLINE IPF_TARGET __attribute__((always_inline)) inline
+// For a loop with a few turns, whose number is fixed. R builds at -O2, which leaves it a loop.
+#define IPF_UNROLL _Pragma("GCC unroll 8")
 
 namespace ipf {
 namespace {
@@ -34,9 +36,12 @@ IPF_INLINE Bits as_bits(const Vec x) { return reinterpret_cast<Bits>(x); }
 IPF_INLINE Vec as_double(const Bits x) { return reinterpret_cast<Vec>(x); }
 IPF_INLINE Vec vector_sqrt(const Vec x) { return IPF_SQRT(x); }
 IPF_INLINE Vec vector_abs(const Vec x) { return as_double(as_bits(x) & ~kSignBit); }
+// It is b if either is NaN.
+IPF_INLINE Vec greater(const Vec a, const Vec b) { return a > b ? a : b; }
 
 IPF_INLINE double lane_sum(const Vec x) {
   double sum = 0;
+  IPF_UNROLL
   for (int i = 0; i < kWidth; ++i) sum += x[i];
   return sum;
 }
@@ -69,10 +74,10 @@ IPF_INLINE Vec exp_of_rest(const Vec x, const Vec n) {
   return series<exp_term, 13>((x - n * kLogTwoHigh) - n * kLogTwoLow);
 }
 
-// For |x| < 700.
-IPF_INLINE Vec exp_in_range(const Vec x) {
-  const Vec n = nearest_power(x);
-  return exp_of_rest(x, n) * power_of_two(n);
+// For x below 700. It is 0 up to `least`, which is at least -700.
+IPF_INLINE Vec exp_above(const Vec x, const double least) {
+  const Vec within = greater(splat(least), x), n = nearest_power(within);
+  return x <= splat(least) ? Vec{} : exp_of_rest(within, n) * power_of_two(n);
 }
 
 // Scaling in two halves lets the result underflow gradually and overflow to Inf.

@@ -40,9 +40,8 @@ Rows* History::noise_record(const int row) {
 
 void History::record(const Cloud& cloud, const Engine& engine, const Turn& turn) {
   if (turn.resampled && !rows.empty()) {
-    const Weights* predictive = engine.predictive();
-    rows.back().chance =
-        ConstVectorView(predictive ? predictive->value.data() : last_weights_.data(), cloud.size);
+    rows.back().chance.resize(cloud.size);
+    (engine.predictive() ? *engine.predictive() : last_weights_).copy_to(rows.back().chance.data());
   }
   Generation generation;
   generation.states = by_particle(cloud.states, cloud.state_count, cloud.size);
@@ -50,7 +49,7 @@ void History::record(const Cloud& cloud, const Engine& engine, const Turn& turn)
       by_particle(noise_, static_cast<Eigen::Index>(noise_.count()) / block_count_, cloud.size);
   generation.parents = engine.ancestors();
   generation.log_weight = ConstVectorView(cloud.log_weight.data(), cloud.size);
-  last_weights_ = ConstVectorView(cloud.weights.value.data(), cloud.size);
+  last_weights_ = cloud.weights;
   rows.push_back(std::move(generation));
 }
 

@@ -37,7 +37,7 @@ class History final : public TurnRecorder {
   const Timeline& timeline_;
   int block_count_;
   Rows noise_;
-  Vector last_weights_;
+  Weights last_weights_;
 };
 
 }  // namespace ipf

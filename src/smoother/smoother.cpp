@@ -34,10 +34,10 @@ class Smoother {
   // are made here on the paths that survive, each with its own random numbers.
   void sample_backward(const int depth) {
     const auto count = static_cast<int>(rows_.size());
+    const int typical = heaviest(last_.weights.values().data());
     std::vector<Stretch> stretches(count);
     for (int newest = 1; newest < count && depth > 0; ++newest) {
-      const Vector start =
-          rows_[std::max(newest - 2, 0)].states.col(heaviest(last_.weights.value.data()));
+      const Vector start = rows_[std::max(newest - 2, 0)].states.col(typical);
       stretches[newest - 1] = movers_[0].shooter.plan_redraw(newest - 1, start);
       const int oldest = std::max(newest - depth, 0);
       for (int row = newest - 1; row >= oldest; --row) redraw(stretches[row], newest);
@@ -61,7 +61,7 @@ class Smoother {
     workers_.for_each(last_.block_count(), cost, [&](const int block, const int thread) {
       Stream stream(seed, Purpose::backward, stretch.steps.front().row, block);
       for (int lane = 0; lane < last_.lanes(block); ++lane) {
-        if (!(last_.weights.value[block][lane] > 0)) continue;
+        if (!(last_.weights[block * kBlockSize + lane] > 0)) continue;
         moved[block] += move(movers_[thread], block * kBlockSize + lane, stream) ? 1 : 0;
         workers_.poll();
       }
@@ -108,11 +108,12 @@ class Smoother {
   std::vector<PathMover> movers_;
 };
 
-double count_distinct(const std::vector<int>& identity, const double* weight) {
+double count_distinct(const std::vector<int>& identity, const Weights& weights) {
   std::vector<double> pooled(identity.size());
   double sum_squares = 0;
+  int path = 0;
   for (const int particle : identity) {
-    const double w = *weight++;
+    const double w = weights[path++];
     if (particle == Generation::kRedrawn) {
       sum_squares += w * w;
     } else {
@@ -142,7 +143,7 @@ SmootherResult run_smoother(const Model& model, const Timeline& timeline, Filter
     }
     ++cloud.next_row;
     for (Recorder* recorder : recorders) recorder->record(cloud);
-    result.distinct.push_back(count_distinct(generation.identity, cloud.weights.value.data()));
+    result.distinct.push_back(count_distinct(generation.identity, cloud.weights));
     workers.poll();
   }
   return result;

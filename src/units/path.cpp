@@ -1,5 +1,6 @@
 // One translation unit: see Makevars.
 #include "path/path.cpp"
+#include "path/feedback.cpp"
 #include "path/linearisation.cpp"
 #include "path/solver.cpp"
 #include "path/sweep.cpp"

@@ -1,3 +1,4 @@
 // One translation unit: see Makevars.
 #include "random/resample.cpp"
 #include "random/stream.cpp"
+#include "random/weights.cpp"
