@@ -207,6 +207,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_normal_quantiles
+std::vector<double> core_normal_quantiles(const std::vector<double>& probabilities);
+RcppExport SEXP _implicitpf_core_normal_quantiles(SEXP probabilitiesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type probabilities(probabilitiesSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_normal_quantiles(probabilities));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_generator
 std::vector<std::string> core_generator(const double seed, const int count);
 RcppExport SEXP _implicitpf_core_generator(SEXP seedSEXP, SEXP countSEXP) {
@@ -318,6 +328,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_uniforms", (DL_FUNC) &_implicitpf_core_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
     {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},
+    {"_implicitpf_core_normal_quantiles", (DL_FUNC) &_implicitpf_core_normal_quantiles, 1},
     {"_implicitpf_core_generator", (DL_FUNC) &_implicitpf_core_generator, 2},
     {"_implicitpf_core_resample", (DL_FUNC) &_implicitpf_core_resample, 3},
     {"_implicitpf_core_kernels", (DL_FUNC) &_implicitpf_core_kernels, 0},

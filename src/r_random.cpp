@@ -41,6 +41,17 @@ std::vector<double> core_normals(const double seed, const int row, const int blo
   return {rows.data(), rows.data() + rows.size()};
 }
 
+// [[Rcpp::export(rng = false)]]
+std::vector<double> core_normal_quantiles(const std::vector<double>& probabilities) {
+  ipf::Rows rows(probabilities.size() / ipf::kBlockSize + 1);
+  std::fill(std::copy(probabilities.begin(), probabilities.end(), rows.data()),
+            rows.data() + rows.size(), 0.5);
+  for (std::size_t done = 0; done < rows.size(); done += ipf::kBlockSize) {
+    ipf::kernels().normal_quantiles(rows.data() + done, ipf::kBlockSize);
+  }
+  return {rows.data(), rows.data() + probabilities.size()};
+}
+
 // The state of the first such stream, word after word, and then its output.
 // [[Rcpp::export(rng = false)]]
 std::vector<std::string> core_generator(const double seed, const int count) {

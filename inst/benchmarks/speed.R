@@ -34,7 +34,7 @@ first_rows <- function(case, count) list(model = case$model, data = head(case$da
 
 # The median, over rounds in which the two take turns, of the first's time over the second's.
 time_ratio <- function(measure, first, second, clock = "cpu") {
-  seconds <- replicate(3, c(time_call(first, clock), time_call(second, clock)))
+  seconds <- replicate(7, c(time_call(first, clock), time_call(second, clock)))
   data.frame(
     measure,
     first = median(seconds[1, ]), second = median(seconds[2, ]),

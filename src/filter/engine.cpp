@@ -54,53 +54,74 @@ void Engine::predict(const Cloud& cloud, Proposal& proposal, const double cautio
   weigh_predictions(cloud);
 }
 
+void Engine::resample(const Cloud& cloud, const Weights& weights, const std::vector<int>* order) {
+  Stream stream(cloud.seed, Purpose::resample, cloud.next_row);
+  ancestors_.resize(cloud.size);
+  if (order) ordered_.rearrange(weights, *order);
+  draw_ancestors(
+      rule_.scheme, order ? ordered_ : weights, [&] { return stream.uniform(); }, workers_,
+      ancestors_);
+  if (!order) return;
+  for (int& ancestor : ancestors_) ancestor = (*order)[ancestor];
+}
+
 // A particle drawn in proportion to w psi has the weight sum(w psi) / (n psi).
-void Engine::inherit(const Cloud& cloud, const Block& block, const double log_even) const {
+void Engine::inherit(const Cloud& cloud, const Block& block, const bool resampled,
+                     const double log_even) const {
   const int* from = ancestors_.data() + std::ptrdiff_t{block.index} * kBlockSize;
+  double* log_weight = block.log_weight;
   cloud.gather(from, block.lanes, block.states);
-  fill_row(block.log_weight, log_even, padded(block.lanes));
-  std::fill(block.log_weight + block.lanes, block.log_weight + padded(block.lanes), -kInf);
-  if (!predicted_) return;
-  const double* psi = prediction_.data();
-  for (int lane = 0; lane < block.lanes; ++lane) block.log_weight[lane] -= psi[from[lane]];
+  fill_row(log_weight, resampled ? log_even : -cloud.weights.log_sum, kBlockSize);
+  std::fill(log_weight + block.lanes, log_weight + kBlockSize, -kInf);
+  if (!resampled) {
+    const double* before = cloud.log_weight.data();
+    for (int lane = 0; lane < block.lanes; ++lane) log_weight[lane] += before[from[lane]];
+  } else if (predicted_) {
+    const double* psi = prediction_.data();
+    for (int lane = 0; lane < block.lanes; ++lane) log_weight[lane] -= psi[from[lane]];
+  }
 }
 
 Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* noise_record) {
-  const Seed seed = cloud.seed;
   const int row = cloud.next_row, blocks = cloud.block_count();
-  const Prediction prediction = proposal.prepare(cloud, end);
-  predicted_ = prediction.made;
-  if (prediction.made) predict(cloud, proposal, prediction.caution);
-  const Weights& deciding = prediction.made ? predictive_ : cloud.weights;
+  const Preparation preparation = proposal.prepare(cloud, end);
+  predicted_ = preparation.predicts;
+  if (predicted_) predict(cloud, proposal, preparation.caution);
+  const Weights& deciding = predicted_ ? predictive_ : cloud.weights;
 
   Turn turn;
   turn.predictive_ess = deciding.ess;
   turn.resampled = rule_.ess_threshold >= 1 || deciding.ess < rule_.ess_threshold * cloud.size;
+  const std::vector<int>* order =
+      preparation.direction ? &ordering_.along(cloud, preparation.direction) : nullptr;
   if (turn.resampled) {
-    Stream stream(seed, Purpose::resample, row);
-    ancestors_.resize(cloud.size);
-    draw_ancestors(
-        rule_.scheme, deciding, [&] { return stream.uniform(); }, workers_, ancestors_);
-    if (previous_states_.count() != cloud.states.count()) {
-      previous_states_ = Rows(cloud.states.count());
-    }
+    resample(cloud, deciding, order);
+  } else if (order) {
+    ancestors_ = *order;
   } else if (shuffled_ || static_cast<int>(ancestors_.size()) != cloud.size) {
     ancestors_.resize(cloud.size);
     std::iota(ancestors_.begin(), ancestors_.end(), 0);
   }
-  shuffled_ = turn.resampled;
+  shuffled_ = turn.resampled || order;
+  // A block may overwrite its own log-weights, unless other blocks have yet to read them.
+  const bool carried = shuffled_ && !turn.resampled;
+  if (shuffled_ && spare_states_.count() != cloud.states.count())
+    spare_states_ = Rows(cloud.states.count());
+  if (carried && spare_log_weight_.count() != cloud.log_weight.count())
+    spare_log_weight_ = Rows(blocks);
 
   const double log_even = (predicted_ ? predictive_.log_sum : 0) - std::log(cloud.size);
   failures_.assign(blocks, {});
   workers_.for_each(blocks, proposal.cost(row), [&](const int index, const int thread) {
     Block block = cloud.block(index);
-    if (turn.resampled) {
-      block.states = previous_states_[std::ptrdiff_t{index} * cloud.state_count];
-      inherit(cloud, block, log_even);
+    if (shuffled_) {
+      block.states = spare_states_[std::ptrdiff_t{index} * cloud.state_count];
+      if (carried) block.log_weight = spare_log_weight_[index];
+      inherit(cloud, block, turn.resampled, log_even);
     } else {
       shift_row(block.log_weight, block.log_weight, -cloud.weights.log_sum, padded(block.lanes));
     }
-    Stream stream(seed, Purpose::move, row, index);
+    Stream stream(cloud.seed, Purpose::move, row, index);
     double* record =
         noise_record == nullptr
             ? nullptr
@@ -109,7 +130,8 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* nois
                    failures_[index], thread, record});
     cloud.weights.exponentiate(index, block.log_weight);
   });
-  if (turn.resampled) std::swap(cloud.states, previous_states_);
+  if (shuffled_) std::swap(cloud.states, spare_states_);
+  if (carried) std::swap(cloud.log_weight, spare_log_weight_);
   cloud.weights.finish();
   for (const Failures& failures : failures_) turn.failures.add(failures);
   turn.notes = proposal.notes();

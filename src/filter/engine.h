@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "filter/ordering.h"
 #include "filter/proposal.h"
 #include "random/resample.h"
 
@@ -38,12 +39,14 @@ class Engine {
  private:
   void predict(const Cloud& cloud, Proposal& proposal, double caution);
   void weigh_predictions(const Cloud& cloud);
-  void inherit(const Cloud& cloud, const Block& block, double log_even) const;
+  void resample(const Cloud& cloud, const Weights& weights, const std::vector<int>* order);
+  void inherit(const Cloud& cloud, const Block& block, bool resampled, double log_even) const;
 
   ResamplingRule rule_;
   Workers& workers_;
-  Rows prediction_, previous_states_;
-  Weights predictive_;
+  Rows prediction_, spare_states_, spare_log_weight_;
+  Weights predictive_, ordered_;
+  Ordering ordering_;
   std::vector<int> ancestors_;
   std::vector<Failures> failures_;
   bool shuffled_ = true, predicted_ = false;

@@ -21,7 +21,7 @@ class EnsembleProposal final : public Proposal {
         steppers_(workers.threads(), Stepper(model, timeline, workers)),
         shared_(timeline.shared_count()) {}
 
-  Prediction prepare(const Cloud& cloud, int /*end*/) override {
+  Preparation prepare(const Cloud& cloud, int /*end*/) override {
     const int row = cloud.next_row;
     forecast(cloud);
     log_lik_ = 0;

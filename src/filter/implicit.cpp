@@ -8,6 +8,8 @@ namespace ipf {
 namespace {
 
 constexpr int kShortestHorizon = 12;
+// With more, one direction says too little about which particles are alike to repay ranking them.
+constexpr int kMostStatesForLegs = 3;
 
 // Whether a cloud has left the Gaussian that a guide was planned for.
 bool has_strayed(const Gaussian& cloud, const Gaussian& planned) {
@@ -15,6 +17,20 @@ bool has_strayed(const Gaussian& cloud, const Gaussian& planned) {
   const Eigen::ArrayXd square =
       cloud.root.rowwise().squaredNorm().array() + (cloud.mean - planned.mean).array().square();
   return (square > 6 * variance + 1e-16 * planned.mean.array().square()).any();
+}
+
+// The states' product with this is their first principal component, in units of each one's sd.
+Vector main_direction(const Gaussian& cloud) {
+  if (cloud.rank() == 0) return Vector::Unit(cloud.mean.size(), 0);
+  const Eigen::ArrayXd sd = cloud.root.rowwise().norm();
+  const Vector scale = (sd > 0).select(1 / sd, 0);
+  const Matrix scaled = scale.asDiagonal() * cloud.root;
+  Vector direction = scaled.col(0), loadings;
+  for (int iteration = 0; iteration < 8 && cloud.rank() > 1; ++iteration) {
+    loadings = scaled.transpose().lazyProduct(direction);
+    direction = scaled.lazyProduct(loadings.normalized().eval());
+  }
+  return scale.cwiseProduct(direction);
 }
 
 }  // namespace
@@ -65,25 +81,47 @@ int ImplicitProposal::settled(const Cloud& cloud, const int end) {
   return row;
 }
 
-Prediction ImplicitProposal::prepare(const Cloud& cloud, const int end) {
+Preparation ImplicitProposal::prepare(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   stage_ = nullptr;
   single_.guides.clear();
   single_.tries = 1;
+  single_.spreading = {};
   if (!problem_.timeline.observed({row, end})) return {};
   plan(cloud, end);
   stage_ = &chain_[row];
-  if (stage_->near.guides.empty()) {
-    single_.tries = stage_->near.blind_tries;
-    return {};
-  }
-  if (blended()) {
-    blend_.prepare(cloud, *stage_, guided_cost(row, 1));
-  } else {
+  const bool blind = stage_->near.guides.empty();
+  if (!blind && !blended()) {
     single_.guides.push_back(&stage_->best());
-    single_.antithetic = true;
+    single_.spreading.antithetic = true;
+    return {row > 0};
   }
-  return {row > 0};
+  const Spreading spreading = spread_evenly(cloud);
+  if (blind) {
+    single_.tries = stage_->near.blind_tries;
+    single_.spreading = spreading;
+  } else {
+    blend_.prepare(cloud, *stage_, guided_cost(row, 1));
+    blend_.spread(spreading);
+  }
+  const bool ordered = (spreading.lattice || spreading.leg_direction) && stage_->start.rank() > 0;
+  return {!blind && row > 0, 0, ordered ? direction_.data() : nullptr};
+}
+
+// Mixtures and blind draws leave uneven weights, which even draws integrate far better. One guide
+// leaves so little that antithetic pairs do as well, for less.
+Spreading ImplicitProposal::spread_evenly(const Cloud& cloud) {
+  const int row = cloud.next_row, dimensions = problem_.unknowns(row);
+  direction_ = main_direction(stage_->start);
+  if (dimensions == 0) return {};
+  if (dimensions <= Lattice::kMostDimensions) {
+    Stream stream(cloud.seed, Purpose::lattice, row);
+    return {&lattice_.emplace(dimensions, stream)};
+  }
+  if (cloud.state_count > kMostStatesForLegs ||
+      problem_.model.noise_count(kEulerStep) > Lattice::kMostDimensions)
+    return {};
+  return {nullptr, direction_.data()};
 }
 
 void ImplicitProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {

@@ -3,6 +3,7 @@
 // each mode of the row, and the dynamics alone.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "plan/blend.h"
@@ -14,7 +15,7 @@ class ImplicitProposal final : public Proposal {
   ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers);
 
   int settled(const Cloud& cloud, int end) override;
-  Prediction prepare(const Cloud& cloud, int end) override;
+  Preparation prepare(const Cloud& cloud, int end) override;
   void predict(const Cloud& cloud, int block, double* out, int thread) override;
   void move(const Move& move) override;
   double cost(int row) const override;
@@ -26,6 +27,7 @@ class ImplicitProposal final : public Proposal {
     return stage_ != nullptr && stage_->doubt > 0 && !stage_->near.guides.empty();
   }
   const Mixture& mixture() const { return blended() ? blend_.mixture() : single_; }
+  Spreading spread_evenly(const Cloud& cloud);
   double guided_cost(int row, int guides) const;
 
   const Derivatives derivatives_;
@@ -36,6 +38,8 @@ class ImplicitProposal final : public Proposal {
   const Stage* stage_ = nullptr;
   Mixture single_;
   Blend blend_;
+  std::optional<Lattice> lattice_;
+  Vector direction_;
 };
 
 }  // namespace ipf

@@ -19,12 +19,16 @@ struct Move {
   int thread;
   // If set, a proposal that serves the smoother leaves each step's noises here, a row for each.
   double* noise_record = nullptr;
+  int attempt = 0;  // see Tries
 };
 
-struct Prediction {
-  bool made = false;
+// What a proposal asks of the loop before the move.
+struct Preparation {
+  bool predicts = false;
   // The share of the resampling that ignores the prediction, in case it is wrong.
   double caution = 0;
+  // If set, the particles are lined up by their states' product with this before they move.
+  const double* direction = nullptr;
 };
 
 struct Note {
@@ -41,7 +45,7 @@ class Proposal {
   // known: later data will say little more about the states there.
   virtual int settled(const Cloud& /*cloud*/, const int end) { return end; }
   // Sees the whole cloud before it moves to its next row. It may use the data before row `end`.
-  virtual Prediction prepare(const Cloud& /*cloud*/, int /*end*/) { return {}; }
+  virtual Preparation prepare(const Cloud& /*cloud*/, int /*end*/) { return {}; }
   // Each particle's approximate log-likelihood of the data ahead, if prepare() said so.
   virtual void predict(const Cloud& /*cloud*/, int /*block*/, double* /*out*/, int /*thread*/) {}
   // Moves a block, and adds log(target density / proposal density) to its log-weights.

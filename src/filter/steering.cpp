@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "path/feedback.h"
+#include "random/splitmix.h"
 
 namespace ipf {
 
@@ -13,13 +14,15 @@ Steering::Steering(const Problem& problem, Workers& workers)
       state_count_(problem.model.state_count),
       most_noises_(problem.model.most_noises),
       stepper_(problem.model, problem.timeline, workers),
+      legs_(problem.model, problem.timeline),
       scale_(problem),
       reference_(most_noises_),
       noise_(most_noises_),
       spare_noise_(most_noises_),
       landing_(state_count_),
       trial_(state_count_),
-      label_(1) {}
+      label_(1),
+      place_(1) {}
 
 // Where the step would take each particle with the guide's reference noise.
 void Steering::land(const Guide& guide, const int position, Runner& runner, const double* states,
@@ -34,12 +37,35 @@ void Steering::land(const Guide& guide, const int position, Runner& runner, cons
   }
 }
 
+void Steering::draw_uniforms(const Move& move, const Mixture& mixture, const int dimension,
+                             double* out) const {
+  const std::uint64_t particle = std::uint64_t{kBlockSize} * move.block.index;
+  mixture.spreading.lattice->fill(dimension, particle * mixture.tries + move.attempt, mixture.tries,
+                                  out, padded(move.block.lanes));
+}
+
 // Antithetic partners are neighbours, which after resampling tend to share an ancestor.
-void Steering::draw_reference(Stream& stream, const int noises, const int lanes,
-                              const bool antithetic) {
-  if (!antithetic) return stream.normals(reference_.data(), noises, lanes);
-  stream.normals(spare_noise_.data(), noises, lanes / 2);
-  for (int j = 0; j < noises; ++j) kernels().mirror(reference_[j], spare_noise_[j], lanes);
+const double* Steering::draw_reference(const Move& move, const Mixture& mixture, const Step step,
+                                       const double* states) {
+  const int lanes = padded(move.block.lanes), noises = model_.noise_count(step.kind());
+  if (mixture.spreading.lattice) {
+    for (int j = 0; j < noises; ++j, ++drawn_) {
+      if (drawn_ == 0) {
+        std::copy_n(place_.data(), lanes, reference_[j]);
+      } else {
+        draw_uniforms(move, mixture, drawn_, reference_[j]);
+      }
+      kernels().normal_quantiles(reference_[j], lanes);
+    }
+  } else if (mixture.spreading.leg_direction && step.kind() == kEulerStep) {
+    return legs_.draw(step, states, mixture.spreading.leg_direction, move.stream, move.block.lanes);
+  } else if (mixture.spreading.antithetic) {
+    move.stream.normals(spare_noise_.data(), noises, lanes / 2);
+    for (int j = 0; j < noises; ++j) kernels().mirror(reference_[j], spare_noise_[j], lanes);
+  } else {
+    move.stream.normals(reference_.data(), noises, lanes);
+  }
+  return reference_.data();
 }
 
 void Steering::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
@@ -99,8 +125,10 @@ void Steering::move(const Move& move, const Mixture& mixture, const double* log_
 }
 
 void Steering::try_once(const Move& move, const Mixture& mixture, const double* log_shares) {
+  drawn_ = 0;
+  if (mixture.spreading.lattice) draw_uniforms(move, mixture, 0, place_.data());
   if (mixture.size() == 0) {
-    move_blindly(move);
+    move_blindly(move, mixture);
   } else if (mixture.size() == 1 && mixture.defensive_share == 0) {
     move_with_one(move, mixture);
   } else {
@@ -110,18 +138,18 @@ void Steering::try_once(const Move& move, const Mixture& mixture, const double* 
   stepper_.observe(move.row, move.block, move.failures);
 }
 
-void Steering::keep_noise(const Move& move, const Step step, const int noises) const {
+void Steering::keep_noise(const Move& move, const Step step, const double* noise) const {
   if (move.noise_record == nullptr) return;
   const std::ptrdiff_t position = step.place();
-  std::copy_n(noise_.data(), noises * kBlockSize, row(move.noise_record, position * most_noises_));
+  std::copy_n(noise, model_.noise_count(step.kind()) * kBlockSize,
+              row(move.noise_record, position * most_noises_));
 }
 
-void Steering::move_blindly(const Move& move) {
+void Steering::move_blindly(const Move& move, const Mixture& mixture) {
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    const int noises = model_.noise_count(step.kind());
-    move.stream.normals(noise_.data(), noises, move.block.lanes);
-    runner.block(states, noise_.data(), next, move.block.lanes);
-    keep_noise(move, step, noises);
+    const double* noise = draw_reference(move, mixture, step, states);
+    runner.block(states, noise, next, move.block.lanes);
+    keep_noise(move, step, noise);
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
 }
@@ -133,46 +161,34 @@ void Steering::move_with_one(const Move& move, const Mixture& mixture) {
   std::array<double, kBlockSize> log_ratio;
   fill_row(log_ratio.data(), 0, lanes);
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    const int noises = model_.noise_count(step.kind());
-    draw_reference(move.stream, noises, lanes, mixture.antithetic);
-    steer(guide, step, runner, states, reference_.data(), next, log_ratio.data(), lanes);
-    keep_noise(move, step, noises);
+    const double* reference = draw_reference(move, mixture, step, states);
+    steer(guide, step, runner, states, reference, next, log_ratio.data(), lanes);
+    keep_noise(move, step, noise_.data());
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
   add_row(move.block.log_weight, -1, log_ratio.data(), lanes);
 }
 
-// Labels each lane with its guide, or with the number of guides if it is defensive. The lanes'
-// uniforms are a shifted golden-ratio sequence, so that each component gets close to its share.
+// Labels each lane with its guide, or with the number of guides if it is defensive. The uniforms
+// are evenly spread, so that each component gets close to its share. What is left of each is
+// uniform again, and serves as the lattice's first dimension.
 void Steering::assign_components(const Move& move, const Mixture& mixture,
                                  const double* log_shares) {
-  constexpr double kGoldenFraction = 0.6180339887498949;
   const int lanes = padded(move.block.lanes);
-  std::array<double, kBlockSize> point, share;
-  double uniform = move.stream.uniform();
-  for (int lane = 0; lane < lanes; ++lane) {
-    point[lane] = uniform;
-    uniform += kGoldenFraction;
-    uniform -= uniform >= 1 ? 1 : 0;
-  }
-  double* label = label_.data();
-  fill_row(label, 0, lanes);
-  for (int g = 0; g < mixture.size(); ++g) {
-    const double scale =
-        std::exp(kernels().exponentiate(share.data(), row(log_shares, g), lanes).log_scale);
-    add_row(point.data(), -scale, share.data(), lanes);
-    for (int lane = 0; lane < lanes; ++lane) label[lane] += point[lane] >= 0 ? 1 : 0;
-  }
+  if (!mixture.spreading.lattice)
+    kernels().progression(place_.data(), move.stream.bits(), kGolden, lanes);
+  kernels().pick(label_.data(), place_.data(), log_shares, mixture.size(), lanes);
 }
 
 // Each guide offers a noise for the reference draws, and each lane takes its own component's. Then
 // each guide adds its density of the noise that was taken, and the dynamics add theirs.
 void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& runner,
-                              const double* states, double* next, const int lanes) {
+                              const double* states, const double* reference, double* next,
+                              const int lanes) {
   const int count = mixture.size(), noises = model_.noise_count(step.kind());
   const bool scaled = scale_.select(step, states, lanes);
   const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
-  for (int j = 0; j < noises; ++j) shift_row(noise_[j], reference_[j], 0, lanes);
+  for (int j = 0; j < noises; ++j) shift_row(noise_[j], row(reference, j), 0, lanes);
   for (int g = 0; g < count; ++g) {
     const Guide& guide = *mixture.guides[g];
     const int position = guide.path.position(step);
@@ -181,11 +197,11 @@ void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& r
     add_shift(feedback, nullptr, landing_.data(), shift_of(g), lanes);
     if (scaled) {
       scale_.compare(guide, position);
-      scale_.draw(shift_of(g), reference_.data(), spare_noise_.data(),
+      scale_.draw(shift_of(g), reference, spare_noise_.data(),
                   trial_.data());  // density unused
     } else {
       for (int j = 0; j < noises; ++j) {
-        sum_rows(spare_noise_[j], reference_[j], 1, row(shift_of(g), j), lanes);
+        sum_rows(spare_noise_[j], row(reference, j), 1, row(shift_of(g), j), lanes);
       }
       solve_noise(feedback, spare_noise_.data(), lanes);
     }
@@ -221,10 +237,9 @@ void Steering::move_with_many(const Move& move, const Mixture& mixture, const do
   for (int g = 0; g <= count; ++g) fill_row(log_ratios_[g], 0, lanes);
   const double* log_prior = log_ratios_[count];
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    const int noises = model_.noise_count(step.kind());
-    draw_reference(move.stream, noises, lanes, false);
-    step_with_many(mixture, step, runner, states, next, lanes);
-    keep_noise(move, step, noises);
+    const double* reference = draw_reference(move, mixture, step, states);
+    step_with_many(mixture, step, runner, states, reference, next, lanes);
+    keep_noise(move, step, noise_.data());
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
 

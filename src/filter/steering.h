@@ -3,19 +3,29 @@
 
 #include <vector>
 
+#include "filter/legs.h"
 #include "filter/noise_scale.h"
 #include "filter/proposal.h"
 #include "filter/tries.h"
 #include "path/path.h"
+#include "random/lattice.h"
 
 namespace ipf {
+
+// How the particles' reference draws are spread. Each particle's own are standard normal whichever
+// is used. The first that is set decides, and with none they are independent.
+struct Spreading {
+  const Lattice* lattice = nullptr;       // with a dimension for each noise of each step
+  const double* leg_direction = nullptr;  // see Legs
+  bool antithetic = false;
+};
 
 // A mixture to draw from: one component for each guide, and a defensive one that follows the
 // dynamics alone.
 struct Mixture {
   std::vector<const Guide*> guides;
   double defensive_share = 0;
-  bool antithetic = false;
+  Spreading spreading;
   int tries = 1;
 
   int size() const { return static_cast<int>(guides.size()); }
@@ -46,13 +56,15 @@ class Steering {
  private:
   void land(const Guide& guide, int position, Runner& runner, const double* states, int lanes,
             bool again);
-  void draw_reference(Stream& stream, int noises, int lanes, bool antithetic);
-  void keep_noise(const Move& move, Step step, int noises) const;
+  void draw_uniforms(const Move& move, const Mixture& mixture, int dimension, double* out) const;
+  const double* draw_reference(const Move& move, const Mixture& mixture, Step step,
+                               const double* states);
+  void keep_noise(const Move& move, Step step, const double* noise) const;
   void try_once(const Move& move, const Mixture& mixture, const double* log_shares);
-  void move_blindly(const Move& move);
+  void move_blindly(const Move& move, const Mixture& mixture);
   void move_with_one(const Move& move, const Mixture& mixture);
   void step_with_many(const Mixture& mixture, Step step, Runner& runner, const double* states,
-                      double* next, int lanes);
+                      const double* reference, double* next, int lanes);
   void move_with_many(const Move& move, const Mixture& mixture, const double* log_shares);
   void assign_components(const Move& move, const Mixture& mixture, const double* log_shares);
 
@@ -61,8 +73,10 @@ class Steering {
   int state_count_, most_noises_;
   Stepper stepper_;
   Tries tries_;
+  Legs legs_;
   NoiseScale scale_;
-  Rows reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_ratios_, label_;
+  Rows reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_ratios_, label_, place_;
+  int drawn_ = 0;  // dimensions of the lattice, in this try
 };
 
 }  // namespace ipf

@@ -28,7 +28,8 @@ void Tries::run(const Move& move, const int tries, const int state_count,
               move.stream,
               later,
               move.thread,
-              recorded > 0 ? noise_.data() : nullptr});
+              recorded > 0 ? noise_.data() : nullptr,
+              k});
     if (move.failures.count == 0) move.failures = later;
     log_add(block.log_weight, log_weight.data(), lanes);
     for (int i = 0; i < lanes; ++i) {

@@ -70,10 +70,9 @@ void MapProposal::hire_movers() {
   }
 }
 
-Prediction MapProposal::prepare(const Cloud& cloud, const int end) {
+Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
   constexpr double kCaution = 0.1;
   const int row = cloud.next_row;
-  const Model& model = problem_.model;
   // A cloud that was drawn with this window's data in view has uneven weights by design, so it
   // needs a prediction at the window's last data too.
   const bool tilted = awaited_.first == row && awaited_.end == end;
@@ -81,8 +80,7 @@ Prediction MapProposal::prepare(const Cloud& cloud, const int end) {
   const bool looking = (data_ahead || tilted) && look_ahead(cloud, end);
   terminal_ = looking && data_ahead ? &ahead_.beyond(row) : nullptr;
   awaited_ = terminal_ ? Window{row + 1, end} : Window{};
-  unknowns_ = (row == 0 ? model.noise_count(kInitialStep) : 0) +
-              problem_.timeline.step_counts[row] * model.noise_count(kEulerStep);
+  unknowns_ = problem_.unknowns(row);
   mixture_.guides.clear();
   shared_violations_ = 0;
   plan_ = choose_plan(cloud);

@@ -15,7 +15,7 @@ class MapProposal final : public Proposal {
  public:
   MapProposal(const Method& method, const Model& model, const Timeline& timeline, Workers& workers);
 
-  Prediction prepare(const Cloud& cloud, int end) override;
+  Preparation prepare(const Cloud& cloud, int end) override;
   void predict(const Cloud& cloud, int block, double* out, int thread) override;
   void move(const Move& move) override;
   double cost(int row) const override;

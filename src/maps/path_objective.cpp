@@ -20,8 +20,7 @@ void PathObjective::aim(const int row, const Terminal* terminal) {
     path->terminal = terminal;
   }
   draws_ = trial_.noise;
-  size_ = 0;
-  for (int position = 0; position < trial_.length(); ++position) size_ += noises_at(position);
+  size_ = problem_.unknowns(row);
   quadratic_ = quadratic_in_noise(problem_, row, false);
 }
 

@@ -36,7 +36,7 @@ constexpr int arity(const Op op) {
 
 Op op_named(std::string_view name);
 
-// The functions that are too rare to deserve inlining or a vector kernel.
+// The functions that are too rare to deserve inlining.
 double apply_special(Op op, double a, double b);
 
 // Follows R: a NaN in a comparison, a condition, a minimum or a maximum gives NaN.

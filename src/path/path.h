@@ -11,6 +11,12 @@ namespace ipf {
 
 // What the parts of one run share. None of it changes during the run.
 struct Problem {
+  // The noises of all the steps that lead to a row.
+  int unknowns(const int row) const {
+    return (row == 0 ? model.noise_count(kInitialStep) : 0) +
+           timeline.step_counts[row] * model.noise_count(kEulerStep);
+  }
+
   const Model& model;
   const Derivatives& derivatives;
   const Timeline& timeline;

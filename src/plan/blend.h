@@ -23,6 +23,8 @@ class Blend {
   void move(const Move& move);
 
   const Mixture& mixture() const { return mixture_; }
+  // After prepare(), whose trial draws must not share a lattice with the particles.
+  void spread(const Spreading spreading) { mixture_.spreading = spreading; }
 
  private:
   void rehearse(const Cloud& cloud, double cost);

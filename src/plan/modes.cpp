@@ -16,6 +16,8 @@ constexpr std::size_t kMostModes = 8;
 constexpr int kMostRounds = 12, kLongGap = 10, kMostBlindTries = 8;
 // About the most that one block of pilots can measure.
 constexpr double kGreatestBlindVariance = 16;
+// Below this the data say so little that a guide could not gain much.
+constexpr double kSlightBlindVariance = 0.5;
 
 class Search {
  public:
@@ -82,12 +84,13 @@ Modes find_modes(const Problem& problem, const int row, const Gaussian& start, c
     pilot.place(start.mean, start.root, stream);
     modes.bend = pilot.advance(row, nullptr, stream);
   }
-  // Over a long gap that bends sharply, a Gaussian fits badly and is dear to find. If the dynamics
-  // reach the data often enough by themselves, a few blind tries do better.
-  if (modes.bend > kSharpBend && problem.timeline.length(row) >= kLongGap &&
-      problem.derivatives.linear_observations && problem.timeline.observed(row)) {
+  // Where the dynamics bend sharply, a Gaussian fits badly and is dear to find. Blind draws do
+  // better if the data say little, or after a long gap if a few tries reach the data often enough.
+  if (modes.bend > kSharpBend && problem.derivatives.linear_observations &&
+      problem.timeline.observed(row)) {
+    const bool long_gap = problem.timeline.length(row) >= kLongGap;
     const double variance = pilot.blind_variance(row, start, stream);
-    if (variance < kGreatestBlindVariance) {
+    if (variance < (long_gap ? kGreatestBlindVariance : kSlightBlindVariance)) {
       modes.blind_tries = tries_for(variance, kMostBlindTries);
       return modes;
     }

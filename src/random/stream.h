@@ -21,7 +21,8 @@ enum class Purpose : std::uint8_t {
   tune,
   report,
   backward,
-  estimate
+  estimate,
+  lattice
 };
 
 // A new seed for one purpose and index, unrelated to its siblings.

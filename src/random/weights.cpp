@@ -36,6 +36,20 @@ void Weights::finish() {
   for (double& scale : scales_) scale /= sum;
 }
 
+void Weights::rearrange(const Weights& from, const std::vector<int>& order) {
+  shape(from.size());
+  log_sum = from.log_sum;
+  ess = from.ess;
+  for (int block = 0; block < block_count(); ++block) {
+    const int* source = order.data() + std::ptrdiff_t{block} * kBlockSize;
+    double *out = relative_[block], sum = 0;
+    for (int lane = 0; lane < lanes(block); ++lane) sum += out[lane] = from[source[lane]];
+    std::fill(out + lanes(block), out + kBlockSize, 0.0);
+    sums_[block].sum = sum;
+    scales_[block] = 1;
+  }
+}
+
 void Weights::copy_to(double* out) const {
   for (int i = 0; i < size_; ++i) out[i] = (*this)[i];
 }

@@ -15,6 +15,9 @@ class Weights {
   void exponentiate(int block, const double* log_weight);
   void finish();
 
+  // The same weights, with order[i] in place i.
+  void rearrange(const Weights& from, const std::vector<int>& order);
+
   int size() const { return size_; }
   int block_count() const { return static_cast<int>(sums_.size()); }
   int lanes(const int block) const { return std::min(kBlockSize, size_ - block * kBlockSize); }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "simd/kernels.h"
+#include "simd/lattice_kernels.h"
 #include "simd/product_kernel.h"
 #include "simd/random_kernels.h"
 #include "simd/row_kernels.h"
@@ -12,9 +13,10 @@ namespace ipf {
 namespace {
 
 constexpr Kernels kernel_set(const char* name) {
-  return {name,    run_code,     seed_generators, draw_bits,  draw_normals, mirror,
-          combine, multiply_add, add_products,    copy_where, log_sum,      rescale,
-          cap,     all_finite,   exponentiate,    moments};
+  return {name,         run_code,     seed_generators,  draw_bits, draw_normals,
+          progression,  pick,         normal_quantiles, mirror,    combine,
+          multiply_add, add_products, copy_where,       log_sum,   rescale,
+          cap,          all_finite,   exponentiate,     moments};
 }
 
 }  // namespace

@@ -48,6 +48,12 @@ struct Kernels {
   // Sixteen words of output, in the order that `normals` consumes them.
   void (*bits)(GeneratorLanes& generator, std::uint64_t* out);
   void (*normals)(GeneratorLanes& generator, double* rows, int row_count, int lanes);
+  // out[i] = (first + i step) / 2^64, modulo 1 and strictly between 0 and 1.
+  void (*progression)(double* out, std::uint64_t first, std::uint64_t step, int lanes);
+  // Labels each lane with the one of count + 1 shares that its uniform falls in, and replaces the
+  // uniform with its place within that share.
+  void (*pick)(double* label, double* uniform, const double* log_shares, int count, int lanes);
+  void (*normal_quantiles)(double* row, int lanes);
   // out = from[0], -from[0], from[1], -from[1], ...
   void (*mirror)(double* out, const double* from, int lanes);
   // out = scale * (base + offset + sum of coefficient[j] * row j). `base` may be null or `out`.

@@ -46,6 +46,8 @@ struct Generator {
 // The top 52 bits as a number in [1, 2).
 IPF_INLINE Vec one_to_two(const Bits bits) { return as_double((bits >> 12) | kOneBits); }
 
+IPF_INLINE Vec open_unit(const Bits bits) { return one_to_two(bits) - (1 - 0x1p-53); }
+
 IPF_TARGET void seed_generators(GeneratorLanes& lanes, const std::uint64_t key) {
   Bits keys{};
   for (int i = 0; i < kWidth; ++i) keys[i] = (i + 1) * kGolden;
@@ -78,7 +80,7 @@ IPF_TARGET void draw_normals(GeneratorLanes& state, double* rows, const int row_
     for (std::ptrdiff_t j = 0; j < row_count; ++j) {
       double* out = rows + j * kBlockSize + first;
       for (int i = 0; i < lanes; i += 2 * kMaxWidth) {
-        const Vec uniform = one_to_two(generator.next()) - (1 - 0x1p-53);
+        const Vec uniform = open_unit(generator.next());
         store(out + i + kMaxWidth, as_double(generator.next()));
         store(out + i, -2 * log_of_normal(uniform));
       }

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "simd/kernels.h"
-#include "simd/vector_math.h"
+#include "simd/row_kernels.h"
+#include "simd/special_math.h"
 
 namespace ipf {
 namespace {
@@ -23,6 +24,21 @@ IPF_INLINE Vec compute(const Vec a, [[maybe_unused]] const Vec b, [[maybe_unused
   if constexpr (op == Op::exp) return vector_exp(a);
   if constexpr (op == Op::log) return vector_log(a);
   if constexpr (op == Op::plogis) return 1 / (1 + vector_exp(-a));
+  if constexpr (op == Op::floor) return usual_floor(a);
+  if constexpr (op == Op::log1p) return usual_log1p(a);
+  if constexpr (op == Op::expm1) return usual_expm1(a);
+  if constexpr (op == Op::tanh) return usual_tanh(a);
+  if constexpr (op == Op::sin) return usual_sine<0>(a);
+  if constexpr (op == Op::cos) return usual_sine<1>(a);
+  if constexpr (op == Op::atan) return usual_atan2(a, one);
+  if constexpr (op == Op::lgamma) return usual_lgamma(a);
+  if constexpr (op == Op::pow) return usual_pow(a, b);
+  if constexpr (op == Op::atan2) return usual_atan2(a, b);
+  if constexpr (op == Op::both)
+    return a == zero ? zero : (b == zero ? zero : unless_nan(a, b, one));
+  if constexpr (op == Op::either) {
+    return vector_abs(a) > zero ? one : (vector_abs(b) > zero ? one : unless_nan(a, b, zero));
+  }
   if constexpr (op == Op::add) return a + b;
   if constexpr (op == Op::sub) return a - b;
   if constexpr (op == Op::mul) return a * b;
@@ -54,56 +70,84 @@ IPF_INLINE Source locate(double* const* banks, const Operand operand) {
   return {banks[operand.bank] + operand.index * length, shared ? 0 : kWidth};
 }
 
-template <Op op>
+template <Op op, int at_once>
 IPF_INLINE void over_lanes(double* out, Source a, Source b, Source c, const int lanes) {
-  constexpr bool costly = op == Op::exp || op == Op::log || op == Op::plogis;
-  constexpr int kAtOnce = costly ? 1 : 4;
-  for (const double* end = out + lanes; out != end; out += kAtOnce * kWidth) {
+  for (const double* end = out + lanes; out != end; out += at_once * kWidth) {
     IPF_UNROLL
-    for (int k = 0; k < kAtOnce; ++k) store(out + k * kWidth, compute<op>(a[k], b[k], c[k]));
-    a.start += kAtOnce * a.stride;
-    b.start += kAtOnce * b.stride;
-    c.start += kAtOnce * c.stride;
+    for (int k = 0; k < at_once; ++k) store(out + k * kWidth, compute<op>(a[k], b[k], c[k]));
+    a.start += at_once * a.stride;
+    b.start += at_once * b.stride;
+    c.start += at_once * c.stride;
+  }
+}
+
+// The lanes that the vector form left without a number are done one by one. `out` may be an
+// operand.
+IPF_TARGET void complete(const Op op, const double* vector_form, double* out, const Source a,
+                         const Source b, const int lanes) {
+  if (all_finite(vector_form, 1, lanes)) {
+    for (int i = 0; i < lanes; i += kWidth) store(out + i, load(vector_form + i));
+    return;
+  }
+  for (int i = 0; i < lanes; ++i) {
+    out[i] = std::isfinite(vector_form[i]) ? vector_form[i] : apply(op, a.lane(i), b.lane(i), 0);
   }
 }
 
 IPF_TARGET void run_code(const Instruction* code, const std::size_t length, double* const* banks,
                          const int lanes) {
+  alignas(64) double trial[kBlockSize];
   for (const Instruction* at = code; at != code + length; ++at) {
     double* out = banks[at->result.bank] + std::ptrdiff_t{at->result.index} * kBlockSize;
     const Source a = locate(banks, at->a), b = locate(banks, at->b), c = locate(banks, at->c);
-#define IPF_CASE(name)                         \
-  case Op::name:                               \
-    over_lanes<Op::name>(out, a, b, c, lanes); \
+#define IPF_CASE(name, at_once)                         \
+  case Op::name:                                        \
+    over_lanes<Op::name, at_once>(out, a, b, c, lanes); \
+    break
+#define IPF_USUAL_CASE(name)                        \
+  case Op::name:                                    \
+    over_lanes<Op::name, 1>(trial, a, b, c, lanes); \
+    complete(Op::name, trial, out, a, b, lanes);    \
     break
     switch (at->op) {
-      IPF_CASE(copy);
-      IPF_CASE(neg);
-      IPF_CASE(abs);
-      IPF_CASE(sqrt);
-      IPF_CASE(exp);
-      IPF_CASE(log);
-      IPF_CASE(plogis);
-      IPF_CASE(add);
-      IPF_CASE(sub);
-      IPF_CASE(mul);
-      IPF_CASE(div);
-      IPF_CASE(chain);
-      IPF_CASE(min);
-      IPF_CASE(max);
-      IPF_CASE(less);
-      IPF_CASE(less_equal);
-      IPF_CASE(equal);
-      IPF_CASE(select);
-      IPF_CASE(mul_add);
-      IPF_CASE(mul_sub);
-      IPF_CASE(neg_mul_add);
+      IPF_CASE(copy, 4);
+      IPF_CASE(neg, 4);
+      IPF_CASE(add, 4);
+      IPF_CASE(sub, 4);
+      IPF_CASE(mul, 4);
+      IPF_CASE(mul_add, 4);
+      IPF_CASE(mul_sub, 4);
+      IPF_CASE(neg_mul_add, 4);
+      IPF_CASE(abs, 1);
+      IPF_CASE(sqrt, 1);
+      IPF_CASE(exp, 1);
+      IPF_CASE(log, 1);
+      IPF_CASE(plogis, 1);
+      IPF_CASE(div, 1);
+      IPF_CASE(chain, 1);
+      IPF_CASE(min, 1);
+      IPF_CASE(max, 1);
+      IPF_CASE(less, 1);
+      IPF_CASE(less_equal, 1);
+      IPF_CASE(equal, 1);
+      IPF_CASE(both, 1);
+      IPF_CASE(either, 1);
+      IPF_CASE(select, 1);
+      IPF_USUAL_CASE(floor);
+      IPF_USUAL_CASE(log1p);
+      IPF_USUAL_CASE(expm1);
+      IPF_USUAL_CASE(tanh);
+      IPF_USUAL_CASE(sin);
+      IPF_USUAL_CASE(cos);
+      IPF_USUAL_CASE(atan);
+      IPF_USUAL_CASE(lgamma);
+      IPF_USUAL_CASE(pow);
+      IPF_USUAL_CASE(atan2);
       default:
-        for (std::ptrdiff_t i = 0; i < lanes; ++i) {
-          out[i] = apply(at->op, a.lane(i), b.lane(i), 0);
-        }
+        for (int i = 0; i < lanes; ++i) out[i] = apply(at->op, a.lane(i), b.lane(i), 0);
     }
 #undef IPF_CASE
+#undef IPF_USUAL_CASE
   }
 }
 

@@ -70,8 +70,11 @@ IPF_INLINE Vec power_of_two(const Vec n) { return as_double(as_bits(n + (kRounde
 
 // exp(x) = 2^n exp(r) with |r| <= log(2) / 2.
 IPF_INLINE Vec nearest_power(const Vec x) { return (x * 1.4426950408889634 + kRounder) - kRounder; }
+IPF_INLINE Vec rest_after(const Vec x, const Vec n) {
+  return (x - n * kLogTwoHigh) - n * kLogTwoLow;
+}
 IPF_INLINE Vec exp_of_rest(const Vec x, const Vec n) {
-  return series<exp_term, 13>((x - n * kLogTwoHigh) - n * kLogTwoLow);
+  return series<exp_term, 13>(rest_after(x, n));
 }
 
 // For x below 700. It is 0 up to `least`, which is at least -700.

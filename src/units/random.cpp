@@ -1,4 +1,5 @@
 // One translation unit: see Makevars.
+#include "random/lattice.cpp"
 #include "random/resample.cpp"
 #include "random/stream.cpp"
 #include "random/weights.cpp"

@@ -55,6 +55,30 @@ test_that("the normals are independent across lanes, seeds, rows and blocks", {
   expect_mc_mean(rbind(first, first^2 - 1), 0)
 })
 
+test_that("each kernel's normal quantiles are R's", {
+  tails <- c(2^-(1:53), exp(-25) * c(0.999, 1.001), 0.075 + c(-1e-9, 1e-9), 1:999 / 2000)
+  p <- c(tails, 1 - tails)
+  for (kernels in core_kernels()) {
+    error <- with_kernels(kernels, core_normal_quantiles(p)) - qnorm(p)
+    expect_true(all(abs(error) <= 2e-15 * abs(qnorm(p))))
+  }
+})
+
+test_that("systematic resampling over many blocks inverts the cumulative weights", {
+  withr::local_seed(1)
+  for (spread in c(0.1, 1, 3, 30)) {
+    for (empty in list(NULL, 1:300, 129:256, 600:1000, seq(1, 1000, 2))) {
+      weights <- replace(exp(spread * rnorm(1000)), empty, 0)
+      u <- runif(1)
+      wanted <- findInterval((0:999 + u) / 1000, cumsum(weights) / sum(weights)) + 1L
+      expect_identical(core_resample("systematic", weights, u), wanted)
+      for (edge in c(2^-53, 1 - 2^-53)) {
+        expect_true(all(weights[core_resample("systematic", weights, edge)] > 0))
+      }
+    }
+  }
+})
+
 for (scheme in resampling_schemes) {
   test_that(paste(scheme, "resampling stays in range and never draws a weight of 0"), {
     for (weights in list(rep(0.1, 10), c(rep(0.1, 10), 0), c(0, 0.3, 0, 0.7, 0, 0), 1)) {

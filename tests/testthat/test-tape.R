@@ -50,7 +50,8 @@ test_that("every kernel follows R at the ends of the number line", {
   points <- as.matrix(expand.grid(u = c(sizes, -sizes[-1], NaN), v = c(-1, 0, 2, NaN)))
   codes <- alist(
     exp(u), log(u), sqrt(u), abs(u), u * v, 0 * u, pmin(u, v), pmax(u, v), u < v, u == v,
-    u & v, u | v, !u, ifelse(v, u, 1), u^0
+    u & v, u | v, !u, ifelse(v, u, 1), u^0, log1p(u), expm1(u), tanh(u), sin(u), cos(u), atan(u),
+    atan2(u, v), atan2(v, u)
   )
   for (kernels in core_kernels()) {
     for (code in codes) {
@@ -59,6 +60,65 @@ test_that("every kernel follows R at the ends of the number line", {
       expect_identical(is.na(got), is.na(wanted), label = deparse1(code))
       close <- got == wanted | abs(got - wanted) <= 1e-15 * abs(wanted) + 1e-323
       expect_true(all(close, na.rm = TRUE), label = deparse1(code))
+    }
+  }
+})
+
+test_that("every kernel's functions keep their digits over a wide range", {
+  withr::local_seed(1)
+  wide <- function() c(sample(c(-1, 1), 4000, TRUE) * 10^runif(4000, -8, 6), -200:200 * pi / 2)
+  points <- cbind(u = wide(), v = c(rnorm(4000, 0, 3), -200:200))
+  codes <- alist(
+    log1p(u), expm1(u), tanh(u), sin(u), cos(u), atan(u), atan2(u, v), u^v, abs(u)^0.3, u %/% 1
+  )
+  for (kernels in core_kernels()) {
+    for (code in codes) {
+      got <- c(with_kernels(kernels, evaluate_formula(code, points)))
+      wanted <- suppressWarnings(evaluate_in_r(code, points))
+      expect_identical(is.na(got), is.na(wanted), label = deparse1(code))
+      close <- got == wanted | abs(got - wanted) <= 1e-14 * abs(wanted)
+      expect_true(all(close, na.rm = TRUE), label = deparse1(code))
+    }
+  }
+})
+
+test_that("every kernel's log gamma function gives R's negative binomial", {
+  for (kernels in core_kernels()) {
+    for (size in c(1e-6, 0.3, 1, 2, 9.99, 10.01, 500)) {
+      model <- sde_model(
+        dx ~ 0, y ~ neg_binomial(mu = 3, size = x), x ~ size,
+        params = c(size = size), step = 1
+      )
+      data <- data.frame(time = 1:3, y = c(0, 4, 25))
+      got <- with_kernels(kernels, log_likelihood(model, data, 1, filter = "sir"))$log_lik
+      expect_equal(got, sum(dnbinom(data$y, size, mu = 3, log = TRUE)), tolerance = 1e-12)
+    }
+  }
+})
+
+test_that("every kernel's matrix products are right for any number of states", {
+  withr::local_seed(1)
+  for (size in c(8, 11, 13, 38)) {
+    i <- seq_len(size)
+    after <- i %% size + 1
+    model <- sde_model(
+      formulas_from("dx%d ~ (x%d - 2 * x%d) * dt + dw%d + 0.5 * dw%d", i, after, i, i, after),
+      formulas_from("y%d ~ normal(x%d + x%d, 0.3)", i, i, after), formulas_from("x%d ~ 0", i),
+      step = 0.5, t0 = 0
+    )
+    y <- matrix(rnorm(2 * size), 2, dimnames = list(NULL, paste0("y", i)))
+    # Two rows of two steps each, as one linear function of all the noises.
+    shift <- diag(size)[after, ]
+    noise <- sqrt(0.5) * (diag(size) + 0.5 * shift)
+    carried <- lapply(3:0, function(k) Reduce(`%*%`, rep(list(shift / 2), k), diag(size)) %*% noise)
+    states <- rbind(do.call(cbind, c(carried[3:4], list(0 * noise, 0 * noise))), do.call(cbind, carried))
+    root <- chol(tcrossprod((diag(2) %x% (diag(size) + shift)) %*% states) + 0.09 * diag(2 * size))
+    wanted <- sum(dnorm(backsolve(root, c(t(y)), transpose = TRUE), log = TRUE) - log(diag(root)))
+    for (kernels in core_kernels()) {
+      for (filter in c("implicit", "kalman")) {
+        got <- with_kernels(kernels, log_likelihood(model, cbind(time = 1:2, y), 40, filter = filter))
+        expect_equal(got$log_lik, wanted, tolerance = 1e-10)
+      }
     }
   }
 })
