@@ -35,7 +35,10 @@ compile_model <- function(model) {
     log_densities = observations$log_densities,
     information = observations$information,
     gaussian = if (!is.null(gaussian)) {
-      c(gaussian, list(initial_means = initial$mean, initial_sds = initial$sd))
+      c(gaussian, list(
+        initial_means = initial$mean, initial_sds = initial$sd,
+        spread_varies = any(graph$level(gaussian$spreads) == depends[["state"]])
+      ))
     },
     checks = gather(c(initial$checks, observations$checks)),
     graph = c(graph$table(), calls)

@@ -148,9 +148,9 @@ warn_of_sample <- function(result, weight, map, own) {
   faults <- c(
     violations = if (verdict$violated) violation %||% map_violations[[map]],
     unsolved = if (result$unsolved > 0) {
-      sprintf("The solve did not converge for %s of the draws", show_count(result$unsolved))
+      sprintf("%s for %s of the draws", map_faults[["unsolved"]], show_count(result$unsolved))
     },
-    out_of_reach = if (verdict$out_of_reach) "F has mass where the draws all but never go"
+    out_of_reach = if (verdict$out_of_reach) map_faults[["out_of_reach"]]
   )
   if (length(faults) == 0 && n >= 1000 && weight_tail_index(result$log_weight) > 0.7) {
     faults <- c(tail = "The largest weights are so uneven that their variance may be infinite")

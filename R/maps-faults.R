@@ -13,6 +13,11 @@ map_violations <- c(
   auto = "F has more modes than the 100 that are kept"
 )
 
+map_faults <- c(
+  unsolved = "The solve did not converge",
+  out_of_reach = "F has mass where the draws all but never go"
+)
+
 fault_bullets <- function(texts) stats::setNames(paste0(texts, "."), rep("x", length(texts)))
 
 # The bullets that name a map that would serve. `faults` says which kinds there were.
@@ -39,25 +44,21 @@ warn_of_map <- function(runs, data, settings) {
   if (map %in% c("sir", "auto")) {
     return(invisible())
   }
-  says <- c(
-    violations = unname(map_violations[map]),
-    unsolved = "The solve did not converge",
-    out_of_reach = "F has mass where the draws all but never go"
-  )
-  totals <- 0
-  rows <- NULL
+  counts <- 0
   for (run in runs) {
-    counts <- run$columns[names(says)]
-    if (!any(unlist(counts, use.names = FALSE) > 0)) next
-    counts <- do.call(cbind, counts)
-    totals <- totals + colSums(counts)
-    rows <- union(rows, which(rowSums(counts) > 0))
+    columns <- run$columns
+    if (sum(columns$violations, columns$unsolved, columns$out_of_reach) == 0) next
+    found <- do.call(cbind, columns[c("violations", "unsolved", "out_of_reach")])
+    # A run that stopped has fewer rows.
+    counts <- counts + rbind(found, matrix(0, length(data$times) - nrow(found), 3))
   }
-  if (length(rows) == 0) {
+  if (length(counts) == 1) {
     return(invisible())
   }
+  says <- c(violations = unname(map_violations[map]), map_faults)
+  totals <- colSums(counts)
   faults <- names(says)[totals > 0]
-  times <- data$times[sort(rows)]
+  times <- data$times[rowSums(counts) > 0]
   shown <- vapply(totals[faults], show_count, "")
   particles <- ifelse(totals[faults] == 1, "particle", "particles")
   fell_back <- map %in% c("substitute", "piecewise")

@@ -91,7 +91,8 @@ map_names <- c("auto", "algorithm_a", "algorithm_b", "laplace", "trace", "substi
 check_map <- function(map, options, model) {
   if (check_choice(map, "map", map_names) == "algorithm_a") {
     check_gaussian_errors(model)
-    return(list(name = map, options = algorithm_a_options(options)))
+    options <- if (length(options) == 0) algorithm_a_defaults else algorithm_a_options(options)
+    return(list(name = map, options = options))
   }
   if (length(options) > 0) refuse_argument("map_options", "empty for this map", options)
   list(name = map, options = numeric())
@@ -116,17 +117,11 @@ algorithm_a_options <- function(given) {
   )
 }
 
-reads_state <- function(graph, nodes) {
-  while (length(nodes) > 0 && !"state" %in% graph$op[nodes]) {
-    operands <- c(graph$a[nodes], graph$b[nodes], graph$c[nodes])
-    nodes <- operands[operands > 0 & match(operands, operands) == seq_along(operands)]
-  }
-  length(nodes) > 0
-}
+algorithm_a_defaults <- algorithm_a_options(list())
 
 check_gaussian_errors <- function(model) {
   gaussian <- model$compiled$gaussian
-  if (is.null(gaussian) || reads_state(model$compiled$graph, gaussian$spreads)) {
+  if (is.null(gaussian) || gaussian$spread_varies) {
     fail("map", c(
       "{.val algorithm_a} needs Gaussian observations whose sd does not depend on the state.",
       x = if (is.null(gaussian)) "This model has another family." else "Here an sd does.",

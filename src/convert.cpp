@@ -159,13 +159,23 @@ Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
       first_failure = wrap_failures(turn.failures);
     }
   }
-  Rcpp::List columns = Rcpp::List::create(
-      Named("log_lik") = log_lik, Named("ess") = ess, Named("resampled") = resampled,
-      Named("failures") = failures, Named("predictive_ess") = predictive_ess, Named("lag") = lag);
-  for (std::size_t k = 0; !reports.empty() && k < reports.front().turn.notes.size(); ++k) {
-    Doubles values;
-    for (const ipf::RowReport& report : reports) values.push_back(report.turn.notes.at(k).value);
-    columns.push_back(Rcpp::wrap(values), reports.front().turn.notes[k].name);
+  std::vector<std::pair<const char*, Rcpp::RObject>> parts{{"log_lik", SEXP{log_lik}},
+                                                           {"ess", SEXP{ess}},
+                                                           {"resampled", SEXP{resampled}},
+                                                           {"failures", SEXP{failures}},
+                                                           {"predictive_ess", SEXP{predictive_ess}},
+                                                           {"lag", SEXP{lag}}};
+  for (std::size_t k = 0; rows > 0 && k < reports.front().turn.notes.size(); ++k) {
+    Rcpp::NumericVector values(rows);
+    for (R_xlen_t row = 0; row < rows; ++row) values[row] = reports[row].turn.notes.at(k).value;
+    parts.emplace_back(reports.front().turn.notes[k].name, SEXP{values});
   }
+  Rcpp::List columns(parts.size());
+  Rcpp::CharacterVector names(parts.size());
+  for (std::size_t k = 0; k < parts.size(); ++k) {
+    names[k] = parts[k].first;
+    columns[k] = parts[k].second;
+  }
+  columns.names() = names;
   return Rcpp::List::create(Named("columns") = columns, Named("first_failure") = first_failure);
 }

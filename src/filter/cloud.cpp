@@ -5,12 +5,6 @@
 
 namespace ipf {
 
-void Block::discard_undefined() const {
-  if (kernels().all_finite(log_weight, 1, padded(lanes))) return;
-  std::replace_if(
-      log_weight, log_weight + padded(lanes), [](const double x) { return !(x < kInf); }, -kInf);
-}
-
 Cloud::Cloud(const int particles, const int state_total)
     : size(particles),
       state_count(state_total),

@@ -32,7 +32,7 @@ struct Failures {
 // Lanes past the last particle have weight 0, like particles that were lost.
 struct Block {
   // Gives weight 0 for a log-weight of NaN or +Inf, as a lost particle's noise can leave.
-  void discard_undefined() const;
+  void discard_undefined() const { kernels().discard_undefined(log_weight, padded(lanes)); }
 
   double* states;
   double* log_weight;

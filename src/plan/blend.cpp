@@ -52,9 +52,7 @@ void Blend::rehearse(const Cloud& cloud, const double cost) {
     for (int g = 0; g < mixture_.size(); ++g) {
       double* out = parts_[at(g, block)];
       steerings_[thread].rehearse(*mixture_.guides[g], cloud.rows(block), out, cloud.lanes(block));
-      if (kernels().all_finite(out, 1, lanes)) continue;
-      std::replace_if(
-          out, out + lanes, [](const double x) { return !std::isfinite(x); }, -kInf);
+      kernels().discard_undefined(out, lanes);
     }
   });
 }

@@ -75,6 +75,8 @@ struct Kernels {
                   double pivot, double path_noise, double* log_density, int lanes);
   // out = min(out, most), which keeps a NaN.
   void (*cap)(double* out, double most, int lanes);
+  // A log-weight that is NaN or +Inf becomes -Inf.
+  void (*discard_undefined)(double* log_weight, int lanes);
   bool (*all_finite)(const double* rows, int row_count, int lanes);
   WeightSums (*exponentiate)(double* weight, const double* log_weight, int lanes);
   // The sums of w (x - centre) and w (x - centre)^2 over the lanes with w > 0.

@@ -100,6 +100,13 @@ IPF_TARGET void cap(double* out, const double most, const int lanes) {
   }
 }
 
+IPF_TARGET void discard_undefined(double* log_weight, const int lanes) {
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec x = load(log_weight + i);
+    store(log_weight + i, x < splat(kInf) ? x : splat(-kInf));
+  }
+}
+
 // x - x is +0 for a finite x and NaN otherwise.
 IPF_TARGET bool all_finite(const double* rows, const int row_count, const int lanes) {
   Bits seen{};

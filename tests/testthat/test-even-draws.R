@@ -33,19 +33,19 @@ test_that("their variance falls faster than that of independent draws can", {
   expect_gt(variance(100) / variance(6400), 64 * 2.2)
 })
 
-test_that("blind draws in legs beat the standard filter's, particle for particle", {
+test_that("blind draws in legs beat the standard filter's, draw for draw", {
   skip_on_cran()
   case <- cases$double_well_rare
   data <- head(case$data, 10)
-  tries <- max(diagnostics(implicit_filter(case$model, data, seed = 1))$tries)
+  draws <- round(500 * mean(diagnostics(implicit_filter(case$model, data, seed = 1))$tries))
   ours <- log_liks_of(case$model, data, 500, 200)
-  expect_lt(var(ours), var(log_liks_of(case$model, data, 500 * tries, 200, filter = "sir")))
+  expect_lt(var(ours), var(log_liks_of(case$model, data, draws, 200, filter = "sir")))
 })
 
 test_that("where the dynamics bend sharply and the data say little, no guide is sought", {
   model <- walk_model(
     dx ~ 4 * x * (1 - x^2) * dt + dw, y ~ normal(x, 4), x ~ normal(0, 1),
-    step = 0.1, t0 = 0
+    step = 0.05, t0 = 0
   )
   data <- simulate(model, times = 1:20 / 5, seed = 1)
   report <- diagnostics(implicit_filter(model, data, 200, seed = 1))
