@@ -30,8 +30,8 @@ implicit_filter(
 \item{data}{A data frame with a column of times and one for each observation and covariate. See
 \link{implicitpf_input} for the other forms that it may take.}
 
-\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls as its
-square root.}
+\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
+least as fast as its square root.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
@@ -99,8 +99,13 @@ with additive noise this is the optimal proposal, in closed form.
 of them. A defensive share of the particles follows the dynamics alone, which bounds the
 weights if a mode was missed.
 \item Over a long, sharply nonlinear gap where blind draws reach the data often enough, each particle
-instead takes several such draws and keeps one.
+instead takes several such draws and keeps one. It also draws blindly where the dynamics bend
+sharply and the data say little.
 }
+
+In the last two cases the particles are lined up, and their draws are spread evenly along the
+line (randomised quasi-Monte Carlo). Each draw alone is still normal, so nothing is biased.
+This gains most with one state, and there \code{ess_threshold = 1} often gains more still.
 
 The search can miss a mode that is both narrow and far from where the dynamics lead. That mostly
 shows as a collapse of the effective sample size, which gives a warning. Comparing seeds, and

@@ -29,8 +29,8 @@ implicit_smoother(
 \item{data}{A data frame with a column of times and one for each observation and covariate. See
 \link{implicitpf_input} for the other forms that it may take.}
 
-\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls as its
-square root.}
+\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
+least as fast as its square root.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 

@@ -43,7 +43,8 @@ class SummaryRecorder final : public Recorder {
 };
 
 // A value for each particle, ordered by row, from `first_row` on. If `weight` is null, nothing
-// is written for lost particles.
+// is written for lost particles. Otherwise the particles are shuffled, alike at every row, because
+// a filter may keep them in order and users take the first few as typical.
 class ParticleRecorder final : public Recorder {
  public:
   ParticleRecorder(double* weight, std::vector<double*> states, const int first_row)
@@ -54,6 +55,7 @@ class ParticleRecorder final : public Recorder {
   double* weight_;
   std::vector<double*> states_;
   int first_row_;
+  std::vector<int> order_;
 };
 
 }  // namespace ipf

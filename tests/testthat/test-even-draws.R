@@ -51,3 +51,12 @@ test_that("where the dynamics bend sharply and the data say little, no guide is 
   report <- diagnostics(implicit_filter(model, data, 200, seed = 1))
   expect_gt(mean(report$modes == 0 & report$defensive == 1), 0.5)
 })
+
+test_that("the order in which the filter keeps its particles does not show", {
+  case <- short_series$outlier
+  for (method in list(implicit_filter, implicit_smoother)) {
+    cloud <- particles(method(case$model, case$data, 2000, seed = 1))
+    last <- cloud$x[cloud$time == 4]
+    expect_lt(abs(cor(last, seq_along(last), method = "spearman")), 4 / sqrt(2000))
+  }
+})
