@@ -76,7 +76,7 @@ against_bssm <- function() {
     psi <- function() {
       stats::logLik(peer, particles = 1000, method = "psi", seed = sample.int(1e9, 1))
     }
-    runs <- c(if (name == "lorenz96") 10 else 30, 30)
+    runs <- c(if (name == "lorenz96") 30 else 100, 100)
     row <- work_ratio(name, psi, ours(cases[[name]], 1000), runs)
     samples <- attr(row, "samples")
     check_agreement(samples[[2]], samples[[1]], name, slack = answers[name, "uncertainty"])

@@ -111,12 +111,14 @@ test_that("every kernel's matrix products are right for any number of states", {
     shift <- diag(size)[after, ]
     noise <- sqrt(0.5) * (diag(size) + 0.5 * shift)
     carried <- lapply(3:0, function(k) Reduce(`%*%`, rep(list(shift / 2), k), diag(size)) %*% noise)
-    states <- rbind(do.call(cbind, c(carried[3:4], list(0 * noise, 0 * noise))), do.call(cbind, carried))
+    second <- do.call(cbind, carried)
+    states <- rbind(cbind(carried[[3]], carried[[4]], 0 * noise, 0 * noise), second)
     root <- chol(tcrossprod((diag(2) %x% (diag(size) + shift)) %*% states) + 0.09 * diag(2 * size))
     wanted <- sum(dnorm(backsolve(root, c(t(y)), transpose = TRUE), log = TRUE) - log(diag(root)))
+    data <- cbind(time = 1:2, y)
     for (kernels in core_kernels()) {
       for (filter in c("implicit", "kalman")) {
-        got <- with_kernels(kernels, log_likelihood(model, cbind(time = 1:2, y), 40, filter = filter))
+        got <- with_kernels(kernels, log_likelihood(model, data, 40, filter = filter))
         expect_equal(got$log_lik, wanted, tolerance = 1e-10)
       }
     }
