@@ -70,4 +70,6 @@ user_functions <- c(
 )
 
 # The package's own expressions, such as the families' densities, have a few more.
-internal_functions <- c(user_functions, each_direct(c("floor", "missing", "lgamma", "pnorm")))
+internal_functions <- c(
+  user_functions, each_direct(c("floor", "missing", "lgamma")), list(pnorm = direct("normal_cdf"))
+)

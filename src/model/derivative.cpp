@@ -44,7 +44,7 @@ Term partial(const Op op, const Term y, const Term a, const Term b, const bool s
     case Op::log1p: return one / (one + a);
     case Op::expm1: return a.with(Op::exp);
     case Op::plogis: return y * (-a).with(Op::plogis);
-    case Op::pnorm: return (y.number(-0.5) * (a * a + y.number(kLogTwoPi))).with(Op::exp);
+    case Op::normal_cdf: return (y.number(-0.5) * (a * a + y.number(kLogTwoPi))).with(Op::exp);
     case Op::sin: return a.with(Op::cos);
     case Op::cos: return -a.with(Op::sin);
     case Op::tan: return one + y * y;

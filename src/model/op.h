@@ -15,13 +15,14 @@ inline constexpr double kLogTwoPi = 1.83787706640934548356;
 
 inline double normal_probability(const double x) { return std::erfc(-x / std::sqrt(2.0)) / 2; }
 
-// Ordered by the number of operands, which arity() relies on.
+// Ordered by the number of operands, which arity() relies on. No name may be one of R's macros,
+// such as pnorm.
 // clang-format off
 enum class Op : std::uint8_t {
   // Leaves. `shared` inputs, such as the time and the data, are the same for all particles.
   // A `call` is a value from outside the graph (see Functions); a `shared_call` reads no state.
   constant, param, state, noise, adjoint, shared, call, shared_call,
-  copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, pnorm,
+  copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, normal_cdf,
   sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
   lgamma, digamma, trigamma,
   // `chain` is a product in which 0 beats Inf and NaN: the product of the chain rule.
