@@ -1,7 +1,7 @@
 # Speed and memory, against pomp, bssm and ourselves: Rscript inst/benchmarks/speed.R [pattern]
 #
-# The peers are installed into a cache of their own if they are missing; bssm takes about twenty
-# minutes to build. A pattern picks some of the sections named at the end.
+# The peers are installed into a cache of their own if they are missing; bssm and what it needs
+# take ten to twenty minutes to build. A pattern picks some of the sections named at the end.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
@@ -34,7 +34,8 @@ first_rows <- function(case, count) list(model = case$model, data = head(case$da
 
 # The median, over rounds in which the two take turns, of the first's time over the second's.
 time_ratio <- function(measure, first, second, clock = "cpu") {
-  seconds <- replicate(7, c(time_call(first, clock), time_call(second, clock)))
+  rounds <- if (clock == "cpu") 7 else 31 # the clock feels all other work on the machine
+  seconds <- replicate(rounds, c(time_call(first, clock), time_call(second, clock)))
   data.frame(
     measure,
     first = median(seconds[1, ]), second = median(seconds[2, ]),
@@ -99,9 +100,11 @@ overheads <- function() {
   one <- sir(lorenz, 1e5, seed = 1)
   two <- sir(lorenz, 1e5, seed = 1, threads = 2)
   stopifnot(identical(one(), two()))
+  paper <- function(n) {
+    time_ratio(paste("algorithm_a, SIR;", n), ours(well, n, map = "algorithm_a"), sir(well, n))
+  }
   show_table("Seconds of the first, then of the second", list(
-    time_ratio("algorithm_a, SIR; 1,000", ours(well, 1000, map = "algorithm_a"), sir(well, 1000)),
-    time_ratio("algorithm_a, SIR; 10,000", ours(well, 1e4, map = "algorithm_a"), sir(well, 1e4)),
+    paper(100), paper(1000), paper(10000),
     time_ratio("sir_filter(), its likelihood", summaries, sir(lorenz, 10000)),
     time_ratio("one thread, two; SIR", one, two, clock = "elapsed"),
     time_ratio(
