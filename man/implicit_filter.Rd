@@ -105,7 +105,9 @@ sharply and the data say little.
 
 In the last two cases the particles are lined up, and their draws are spread evenly along the
 line (randomised quasi-Monte Carlo). Each draw alone is still normal, so nothing is biased.
-This gains most with one state, and there \code{ess_threshold = 1} often gains more still.
+This gains most with one state, and there \code{ess_threshold = 1} often gains more still. It is done
+where a gap has at most 16 noises over all its steps, and over longer gaps in models with at most
+three states and 16 noises a step.
 
 The search can miss a mode that is both narrow and far from where the dynamics lead. That mostly
 shows as a collapse of the effective sample size, which gives a warning. Comparing seeds, and
