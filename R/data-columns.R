@@ -39,7 +39,7 @@ find_columns <- function(columns, wanted, time) {
       fail("data", "{.arg data} has more than one column called {.field {name}}.")
     }
   }
-  for (i in seq_along(found)[is.na(found)]) {
+  for (i in which(is.na(found))) {
     near <- setdiff(which(plain_name(names(columns)) == plain_name(wanted[i])), found)
     if (length(near) != 1) refuse_column(wanted[i], columns, near, wanted[i] == time)
     cli::cli_inform(

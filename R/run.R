@@ -13,7 +13,8 @@ likelihood_method <- function(filter, map) {
   )
 }
 
-# The seed comes last, so that a refused call leaves R's stream alone.
+# `method` is `sir_method` or comes from check_map() or likelihood_method(). The seed comes last, so
+# that a refused call leaves R's stream alone.
 particle_settings <- function(method, n_particles, resampling, ess_threshold, threads, seed,
                               lag = NULL) {
   list(

@@ -18,7 +18,7 @@ class WeightedMeans {
            const double* log_weight) {
     for (int lane = 0; lane < weights.lanes(block); ++lane) {
       if (log_weight[lane] == -kInf) continue;
-      const double weight = weights.scale(block) * weights.relative(block)[lane];
+      const double weight = weights[block * kBlockSize + lane];
       total_ += weight;
       for (std::size_t state = 0; state < sums_.size(); ++state) {
         sums_[state] += weight * row(states, static_cast<std::ptrdiff_t>(state))[lane];

@@ -112,16 +112,14 @@ Preparation ImplicitProposal::prepare(const Cloud& cloud, const int end) {
 // leaves so little that antithetic pairs do as well, for less.
 Spreading ImplicitProposal::spread_evenly(const Cloud& cloud) {
   const int row = cloud.next_row, dimensions = problem_.unknowns(row);
+  const bool whole = dimensions <= Lattice::kMostDimensions;
+  const bool in_legs = cloud.state_count <= kMostStatesForLegs &&
+                       problem_.model.noise_count(kEulerStep) <= Lattice::kMostDimensions;
+  if (dimensions == 0 || !(whole || in_legs)) return {};
   direction_ = main_direction(stage_->start);
-  if (dimensions == 0) return {};
-  if (dimensions <= Lattice::kMostDimensions) {
-    Stream stream(cloud.seed, Purpose::lattice, row);
-    return {&lattice_.emplace(dimensions, stream)};
-  }
-  if (cloud.state_count > kMostStatesForLegs ||
-      problem_.model.noise_count(kEulerStep) > Lattice::kMostDimensions)
-    return {};
-  return {nullptr, direction_.data()};
+  if (!whole) return {nullptr, direction_.data()};
+  Stream stream(cloud.seed, Purpose::lattice, row);
+  return {&lattice_.emplace(dimensions, stream)};
 }
 
 void ImplicitProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {

@@ -11,10 +11,10 @@ namespace {
 std::array<double, 2> moments_about(const Cloud& cloud, const int state, const double centre) {
   std::array<double, 2> total{}, part{};
   for (int block = 0; block < cloud.block_count(); ++block) {
+    const double scale = cloud.weights.scale(block);
+    if (scale == 0) continue;  // its moments could overflow
     kernels().moments(row(cloud.rows(block), state), cloud.weights.relative(block), centre,
                       part.data(), padded(cloud.lanes(block)));
-    const double scale = cloud.weights.scale(block);
-    if (scale == 0) continue;  // its moments may have overflowed
     total[0] += scale * part[0];
     total[1] += scale * part[1];
   }

@@ -22,7 +22,7 @@ class Weights {
   int block_count() const { return static_cast<int>(sums_.size()); }
   int lanes(const int block) const { return std::min(kBlockSize, size_ - block * kBlockSize); }
 
-  // A weight is its block's scale times its relative weight. Lanes past the last have 0.
+  // A weight is its block's scale times its relative weight. The lanes of padding have 0.
   const double* relative(const int block) const { return relative_[block]; }
   double scale(const int block) const { return scales_[block]; }
   double operator[](const int i) const { return scales_[i / kBlockSize] * relative_.data()[i]; }

@@ -49,7 +49,7 @@ kalman_corrections <- function(y, step_variance, s, slope = 1, shift = 0) {
 
 # The value of code that must give exactly one warning, of this cause.
 expect_one_warning <- function(code, cause, parts = character()) {
-  result <- with_warnings(code)
+  result <- hold_warnings(code)
   causes <- vapply(result$warnings, function(warning) class(warning)[1], "")
   testthat::expect_identical(causes, paste0("implicitpf_warning_", cause))
   if (length(causes) == 1) expect_says(result$warnings[[1]], parts)

@@ -42,16 +42,6 @@ expect_says <- function(condition, parts) {
   invisible(condition)
 }
 
-# The `value` of the code, and its `warnings`.
-with_warnings <- function(code) {
-  warnings <- list()
-  value <- withCallingHandlers(code, warning = function(warning) {
-    warnings <<- c(warnings, list(warning))
-    invokeRestart("muffleWarning")
-  })
-  list(value = value, warnings = warnings)
-}
-
 # The core's value of an expression in the columns of `points`, or its derivatives of some order.
 evaluate_formula <- function(code, points, order = 0) {
   states <- colnames(points)

@@ -143,7 +143,7 @@ test_that("a likelihood of 0 at the start is left behind, or explained", {
 test_that("trouble at the estimate is passed on", {
   model <- walk_model(dx ~ a * dw + 0 * sqrt(x + 3) * dt, params = c(a = 1))
   data <- simulate(walk_model(), times = 1:8, seed = 2)
-  warnings <- with_warnings(fit_sde(model, data, c(a = 1), filter = "sir", seed = 1))$warnings
+  warnings <- hold_warnings(fit_sde(model, data, c(a = 1), filter = "sir", seed = 1))$warnings
   expect_equal(sum(vapply(warnings, inherits, NA, "implicitpf_warning_failures")), 1)
 })
 

@@ -157,7 +157,7 @@ test_that("a function is taken to ignore an argument only when it surely does", 
 
 test_that("NaN loses a particle, with one warning", {
   model <- pendulum_with(drift = function(x, t, params) cbind(x[, 2], -sqrt(x[, 1] - 0.6)))
-  outcome <- with_warnings(filters$sir(model, swings[1, ]))
+  outcome <- hold_warnings(filters$sir(model, swings[1, ]))
   expect_length(outcome$warnings, 1)
   expect_says(outcome$warnings[[1]], c("became NaN", "drift"))
 })

@@ -128,7 +128,7 @@ test_that("only the warnings of the last run reach the user", {
     2 - params
   }
   model <- walk_model(dx ~ a * dw, params = c(a = 1))
-  run <- with_warnings(identify_params(model, walk_data, c(a = 1), statistic = statistic, seed = 1))
+  run <- hold_warnings(identify_params(model, walk_data, c(a = 1), statistic = statistic, seed = 1))
   expect_identical(vapply(run$warnings, conditionMessage, ""), "at 2.0")
 })
 

@@ -175,7 +175,7 @@ test_that("very uneven weights and undefined values are reported", {
   )
   partial <- ~ x - 30 * log(x) + (y - x)^2
   for (objective in list(partial, as_function(partial))) {
-    run <- with_warnings(implicit_sample(objective, c(x = 1, y = 1), 2000, seed = 1))
+    run <- hold_warnings(implicit_sample(objective, c(x = 1, y = 1), 2000, seed = 1))
     draws <- run$value
     expect_length(run$warnings, 1)
     expect_says(run$warnings[[1]], sprintf("undefined at %d of the draws", sum(draws$x < 0)))

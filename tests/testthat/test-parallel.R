@@ -45,7 +45,7 @@ test_that("workers leave R's random stream alone, even where it has not started"
 
 test_that("errors and warnings come back with their classes, and limits travel", {
   run <- function(i) if (i == 3) fail("data", "Run {i}.") else caution("collapse", "Run {i}.")
-  outcome <- on_workers(with_warnings(expect_refusal(map_runs(1:4, run), "data", "Run 3.")))
+  outcome <- on_workers(hold_warnings(expect_refusal(map_runs(1:4, run), "data", "Run 3.")))
   expect_length(outcome$warnings, 2)
   expect_s3_class(expect_says(outcome$warnings[[2]], "Run 2."), "implicitpf_warning_collapse")
 

@@ -70,7 +70,7 @@ test_that("a forecast refuses times that are not later, and covariates that are 
 test_that("a forecast that breaks down warns, and is NA from there on", {
   model <- walk_model(dx ~ sqrt(6.5 - t) * dt + dw)
   for (filter in filters) {
-    outcome <- with_warnings(predict(filter(model, walk_data), 6:9))
+    outcome <- hold_warnings(predict(filter(model, walk_data), 6:9))
     expect_s3_class(outcome$warnings[[1]], "implicitpf_warning_failures")
     expect_identical(is.na(outcome$value$mean), rep(c(FALSE, TRUE), each = 4))
     expect_equal(drawn(outcome$value)$panels, 1)

@@ -35,19 +35,19 @@ test_that("simulate() refuses times that it cannot use", {
 
 test_that("simulate() warns once with the share of paths lost", {
   model <- walk_model(dx ~ sqrt(x) * dw, initial = x ~ 1, t0 = 0)
-  run <- with_warnings(simulate(model, 1000, times = 1:2, seed = 1))
+  run <- hold_warnings(simulate(model, 1000, times = 1:2, seed = 1))
   lost <- is.na(run$value$x[run$value$time == 2])
   expect_mc_mean(lost, pnorm(-1))
   expect_identical(is.na(run$value$y), is.na(run$value$x))
   expect_length(run$warnings, 1)
   expect_says(run$warnings[[1]], c(paste0(sum(lost) / 10, "%"), "dx ~ sqrt(x) * dw"))
 
-  doomed <- with_warnings(simulate(walk_model(dx ~ log(x) * dt, initial = x ~ -1), times = 1:3))
+  doomed <- hold_warnings(simulate(walk_model(dx ~ log(x) * dt, initial = x ~ -1), times = 1:3))
   expect_equal(doomed$value$x, c(-1, NA, NA))
   expect_says(doomed$warnings[[1]], "100%")
 
   model <- walk_model(observations = y ~ poisson(x))
-  counts <- with_warnings(simulate(model, 50, times = 1, seed = 1))
+  counts <- hold_warnings(simulate(model, 50, times = 1, seed = 1))
   expect_identical(is.na(counts$value$y), counts$value$x < 0)
   expect_says(counts$warnings[[1]], "y ~ poisson(x)")
 })

@@ -45,6 +45,18 @@ test_that("random formulas have R's values, and the derivatives of finite differ
   }
 })
 
+expect_kernels_follow_r <- function(codes, points, relative, absolute = 0) {
+  for (kernels in core_kernels()) {
+    for (code in codes) {
+      got <- c(with_kernels(kernels, evaluate_formula(code, points)))
+      wanted <- suppressWarnings(evaluate_in_r(code, points))
+      expect_identical(is.na(got), is.na(wanted), label = deparse1(code))
+      close <- got == wanted | abs(got - wanted) <= relative * abs(wanted) + absolute
+      expect_true(all(close, na.rm = TRUE), label = deparse1(code))
+    }
+  }
+}
+
 test_that("every kernel follows R at the ends of the number line", {
   sizes <- c(0, 5e-324, 1e-310, 1e-200, 1e-9, 0.5, 1, 2, 700, 709.7, 710, 745, 1e300, Inf)
   points <- as.matrix(expand.grid(u = c(sizes, -sizes[-1], NaN), v = c(-1, 0, 2, NaN)))
@@ -53,15 +65,7 @@ test_that("every kernel follows R at the ends of the number line", {
     u & v, u | v, !u, ifelse(v, u, 1), u^0, log1p(u), expm1(u), tanh(u), sin(u), cos(u), atan(u),
     atan2(u, v), atan2(v, u)
   )
-  for (kernels in core_kernels()) {
-    for (code in codes) {
-      got <- c(with_kernels(kernels, evaluate_formula(code, points)))
-      wanted <- suppressWarnings(evaluate_in_r(code, points))
-      expect_identical(is.na(got), is.na(wanted), label = deparse1(code))
-      close <- got == wanted | abs(got - wanted) <= 1e-15 * abs(wanted) + 1e-323
-      expect_true(all(close, na.rm = TRUE), label = deparse1(code))
-    }
-  }
+  expect_kernels_follow_r(codes, points, relative = 1e-15, absolute = 1e-323)
 })
 
 test_that("every kernel's functions keep their digits over a wide range", {
@@ -71,15 +75,7 @@ test_that("every kernel's functions keep their digits over a wide range", {
   codes <- alist(
     log1p(u), expm1(u), tanh(u), sin(u), cos(u), atan(u), atan2(u, v), u^v, abs(u)^0.3, u %/% 1
   )
-  for (kernels in core_kernels()) {
-    for (code in codes) {
-      got <- c(with_kernels(kernels, evaluate_formula(code, points)))
-      wanted <- suppressWarnings(evaluate_in_r(code, points))
-      expect_identical(is.na(got), is.na(wanted), label = deparse1(code))
-      close <- got == wanted | abs(got - wanted) <= 1e-14 * abs(wanted)
-      expect_true(all(close, na.rm = TRUE), label = deparse1(code))
-    }
-  }
+  expect_kernels_follow_r(codes, points, relative = 1e-14)
 })
 
 test_that("every kernel's log gamma function gives R's negative binomial", {

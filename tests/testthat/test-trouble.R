@@ -12,7 +12,7 @@ for (name in names(particle_filters)) {
     # A particle survives if it starts above 0.
     model <- walk_model(dx ~ sqrt(x) * dt, initial = x ~ normal(1, 1), t0 = 0)
     data <- data.frame(time = 1:2, y = NA)
-    runs <- lapply(1:20, function(seed) with_warnings(filter(model, data, 500, seed = seed)))
+    runs <- lapply(1:20, function(seed) hold_warnings(filter(model, data, 500, seed = seed)))
     expect_unbiased(vapply(runs, function(run) log_lik_of(run$value), 0), log(pnorm(1)))
     run <- runs[[1]]
     expect_gt(diagnostics(run$value)$failures[1], 0)
@@ -24,7 +24,7 @@ for (name in names(particle_filters)) {
 
   test_that(paste(name, "names an observation whose density is undefined"), {
     model <- walk_model(observations = y ~ poisson(x))
-    run <- with_warnings(filter(model, data.frame(time = 3, y = 0), seed = 1))
+    run <- hold_warnings(filter(model, data.frame(time = 3, y = 0), seed = 1))
     expect_says(run$warnings[[1]], c("y ~ poisson(x)", "time 3"))
   })
 
@@ -34,7 +34,7 @@ for (name in names(particle_filters)) {
     error <- expect_refusal(filter(model, data, seed = 1), "stopped", "time 12")
     expect_identical(error$results$mean, filter(model, data[1:2, ], seed = 1)$mean)
     expect_equal(nrow(diagnostics(error$results)), 2)
-    run <- with_warnings(log_likelihood(model, data, filter = name, seed = 1))
+    run <- hold_warnings(log_likelihood(model, data, filter = name, seed = 1))
     expect_identical(run$value$log_lik, -Inf)
     expect_s3_class(run$warnings[[1]], "implicitpf_warning_stopped")
   })
@@ -44,8 +44,8 @@ test_that("a collapse gives one warning, with the times and what to try", {
   data <- data.frame(time = 1:4, y = c(NA, 0, NA, 1))
   model <- walk_model(observations = y ~ normal(x, 0.001))
   for (run in list(
-    with_warnings(sir_filter(model, data, seed = 1)),
-    with_warnings(log_likelihood(model, data, filter = "sir", replicates = 3, seed = 1))
+    hold_warnings(sir_filter(model, data, seed = 1)),
+    hold_warnings(log_likelihood(model, data, filter = "sir", replicates = 3, seed = 1))
   )) {
     expect_length(run$warnings, 1)
     expect_s3_class(run$warnings[[1]], "implicitpf_warning_collapse")
@@ -58,5 +58,5 @@ test_that("Euler steps that blow up suggest a smaller step", {
   model <- walk_model(dx ~ -x^3 * dt + 0.1 * dw, initial = x ~ 10, t0 = 0)
   data <- data.frame(time = 20, y = 0)
   for (filter in filters) expect_refusal(filter(model, data), "stopped", "smaller `step`")
-  expect_says(with_warnings(simulate(model, times = 20))$warnings[[1]], "smaller `step`")
+  expect_says(hold_warnings(simulate(model, times = 20))$warnings[[1]], "smaller `step`")
 })
