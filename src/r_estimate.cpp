@@ -1,7 +1,7 @@
 // R's entry points to the estimators.
-#include "estimation/increments.h"
-#include "estimation/robbins_monro.h"
-#include "run.h"
+#include "methods/increments.h"
+#include "methods/robbins_monro.h"
+#include "r/run.h"
 
 using Rcpp::as;
 using Rcpp::Named;

@@ -1,8 +1,8 @@
 // R's entry points to the filters and the smoother.
-#include "filter/kalman.h"
+#include "methods/kalman.h"
+#include "methods/smoother/smoother.h"
 #include "path/structure.h"
-#include "run.h"
-#include "smoother/smoother.h"
+#include "r/run.h"
 
 using Rcpp::as;
 using Rcpp::Named;

@@ -1,6 +1,6 @@
 // R's entry points to predictions. Each calls `watch` with a row, counted from 1, and the states
 // and weights of a cloud there, so that only one cloud is held at a time.
-#include "run.h"
+#include "r/run.h"
 
 namespace {
 

@@ -1,5 +1,5 @@
 // R's entry points to the expression graph.
-#include "convert.h"
+#include "r/convert.h"
 
 namespace {
 

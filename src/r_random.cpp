@@ -1,5 +1,5 @@
 // R's entry points to the generator, the resampling schemes and the choice of kernels.
-#include "convert.h"
+#include "r/convert.h"
 
 namespace {
 

@@ -1,9 +1,9 @@
 // R's entry points to the maps.
-#include "convert.h"
-#include "maps/formula_density.h"
-#include "maps/function_density.h"
-#include "maps/particle_mover.h"
-#include "maps/sampler.h"
+#include "proposals/paper/particle_mover.h"
+#include "r/convert.h"
+#include "sampling/formula_density.h"
+#include "sampling/function_density.h"
+#include "sampling/sampler.h"
 
 using Rcpp::as;
 using Rcpp::Named;

@@ -5,9 +5,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "model/derivative.h"
-#include "model/graph.h"
-#include "model/runner.h"
+#include "expr/derivative.h"
+#include "expr/graph.h"
+#include "expr/sparse.h"
 
 namespace ipf {
 
@@ -47,16 +47,6 @@ struct Model {
   NodeId log_density;
   std::array<Tape, 2> step;
   Tape observe;
-};
-
-// A tape whose outputs are the entries of a sparse matrix.
-struct SparseTape {
-  SparseTape() = default;
-  SparseTape(const Graph& graph, const SparseNodes& entries)
-      : tape(graph, entries.nodes), positions(entries.positions) {}
-
-  Tape tape;
-  std::vector<Position> positions;
 };
 
 // Built apart from the model because the standard filter needs none of it.

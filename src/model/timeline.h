@@ -24,9 +24,6 @@ struct Window {
   int size() const { return end - first; }
 };
 
-// A tape's shared inputs, in order. The covariates follow, and then a record's values.
-enum SharedInput : std::uint8_t { kTime, kStepLength, kAfterRow, kFirstCovariate };
-
 // A row is one time. It has a record for each replicate that holds any data.
 struct Timeline {
   double start = 0;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "simd/kernels.h"
+#include "base/kernels.h"
 
 namespace ipf {
 namespace {

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "linalg/sparse.h"
+#include "expr/sparse.h"
 #include "path/path.h"
 
 namespace ipf {
@@ -13,6 +13,10 @@ namespace ipf {
 // Gauss-Newton curvature, with each family's information, is never indefinite. Newton's is exact
 // but for the terms that mix a state with a noise.
 enum class Curvature : std::uint8_t { gauss_newton, newton };
+
+inline std::array<SparseMatrix, 2> both_kinds(const std::array<SparseTape, 2>& tapes) {
+  return {SparseMatrix(tapes[kInitialStep]), SparseMatrix(tapes[kEulerStep])};
+}
 
 class Linearisation {
  public:

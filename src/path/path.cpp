@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "simd/kernels.h"
+#include "base/kernels.h"
 
 namespace ipf {
 

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "linalg/dense.h"
+#include "base/dense.h"
 #include "model/model.h"
 #include "model/timeline.h"
 

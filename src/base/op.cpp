@@ -1,0 +1,98 @@
+#include "base/op.h"
+
+#include <algorithm>
+#include <stdexcept>
+#include <string>
+#include <unordered_map>
+
+namespace ipf {
+namespace {
+
+// Both recur upwards until the asymptotic series holds to rounding error.
+constexpr double kSeriesStart = 20;
+
+double digamma(double x) {
+  if (!(x > 0)) return kNaN;
+  double shift = 0;
+  for (; x < kSeriesStart; x += 1) shift -= 1 / x;
+  const double r = 1 / (x * x);
+  return shift + std::log(x) - 0.5 / x -
+         r * (1.0 / 12 - r * (1.0 / 120 - r * (1.0 / 252 - r * (1.0 / 240 - r / 132))));
+}
+
+double trigamma(double x) {
+  if (!(x > 0)) return kNaN;
+  double shift = 0;
+  for (; x < kSeriesStart; x += 1) shift += 1 / (x * x);
+  const double r = 1 / (x * x);
+  return shift + r / 2 +
+         (1 + r * (1.0 / 6 - r * (1.0 / 30 - r * (1.0 / 42 - r * (1.0 / 30 - r * 5 / 66))))) / x;
+}
+
+double unless_nan(const double a, const double b, const double value) {
+  return std::isunordered(a, b) ? kNaN : value;
+}
+
+}  // namespace
+
+Op op_named(const std::string_view name) {
+#define IPF_OP(op) \
+  { #op, Op::op }
+  static const std::unordered_map<std::string_view, Op> ops{
+      IPF_OP(constant),   IPF_OP(param),  IPF_OP(state),  IPF_OP(noise),      IPF_OP(shared),
+      IPF_OP(neg),        IPF_OP(abs),    IPF_OP(floor),  IPF_OP(missing),    IPF_OP(sqrt),
+      IPF_OP(exp),        IPF_OP(log),    IPF_OP(log1p),  IPF_OP(expm1),      IPF_OP(plogis),
+      IPF_OP(normal_cdf), IPF_OP(sin),    IPF_OP(cos),    IPF_OP(tan),        IPF_OP(asin),
+      IPF_OP(acos),       IPF_OP(atan),   IPF_OP(sinh),   IPF_OP(cosh),       IPF_OP(tanh),
+      IPF_OP(asinh),      IPF_OP(acosh),  IPF_OP(atanh),  IPF_OP(lgamma),     IPF_OP(add),
+      IPF_OP(sub),        IPF_OP(mul),    IPF_OP(div),    IPF_OP(pow),        IPF_OP(atan2),
+      IPF_OP(min),        IPF_OP(max),    IPF_OP(less),   IPF_OP(less_equal), IPF_OP(equal),
+      IPF_OP(both),       IPF_OP(either), IPF_OP(select), IPF_OP(call),       IPF_OP(shared_call)};
+#undef IPF_OP
+  const auto found = ops.find(name);
+  if (found == ops.end()) throw std::invalid_argument("unknown operation " + std::string(name));
+  return found->second;
+}
+
+double apply_special(const Op op, const double a, const double b) {
+  // clang-format off
+  switch (op) {
+    case Op::abs: return std::fabs(a);
+    case Op::floor: return std::floor(a);
+    case Op::sqrt: return std::sqrt(a);
+    case Op::exp: return std::exp(a);
+    case Op::log: return std::log(a);
+    case Op::log1p: return std::log1p(a);
+    case Op::expm1: return std::expm1(a);
+    case Op::plogis: return 1 / (1 + std::exp(-a));
+    case Op::normal_cdf: return normal_probability(a);
+    case Op::sin: return std::sin(a);
+    case Op::cos: return std::cos(a);
+    case Op::tan: return std::tan(a);
+    case Op::asin: return std::asin(a);
+    case Op::acos: return std::acos(a);
+    case Op::atan: return std::atan(a);
+    case Op::sinh: return std::sinh(a);
+    case Op::cosh: return std::cosh(a);
+    case Op::tanh: return std::tanh(a);
+    case Op::asinh: return std::asinh(a);
+    case Op::acosh: return std::acosh(a);
+    case Op::atanh: return std::atanh(a);
+    case Op::lgamma: return std::lgamma(a);
+    case Op::digamma: return digamma(a);
+    case Op::trigamma: return trigamma(a);
+    case Op::pow: return std::pow(a, b);
+    case Op::atan2: return std::atan2(a, b);
+    case Op::min: return unless_nan(a, b, std::min(a, b));
+    case Op::max: return unless_nan(a, b, std::max(a, b));
+    case Op::less: return unless_nan(a, b, a < b);
+    case Op::less_equal: return unless_nan(a, b, a <= b);
+    case Op::equal: return unless_nan(a, b, a == b);
+    case Op::both: return a == 0 || b == 0 ? 0 : unless_nan(a, b, 1);
+    case Op::either: return std::fabs(a) > 0 || std::fabs(b) > 0 ? 1 : unless_nan(a, b, 0);
+    default: throw std::logic_error("a leaf is not an operation");
+  }
+  // clang-format on
+}
+
+}  // namespace ipf

@@ -1,0 +1,155 @@
+// Runs each instruction of a tape over all the lanes of a block.
+#pragma once
+
+#include "base/kernels.h"
+#include "base/simd/row_kernels.h"
+#include "base/simd/special_math.h"
+
+namespace ipf {
+namespace {
+
+IPF_INLINE Vec unless_nan(const Vec a, const Vec b, const Vec value) {
+  const Vec checked = a == a ? value : a;
+  return b == b ? checked : b;
+}
+
+// The vector twin of apply().
+template <Op op>
+IPF_INLINE Vec compute(const Vec a, [[maybe_unused]] const Vec b, [[maybe_unused]] const Vec c) {
+  [[maybe_unused]] const Vec zero{}, one = splat(1);
+  if constexpr (op == Op::copy) return a;
+  if constexpr (op == Op::neg) return -a;
+  if constexpr (op == Op::abs) return vector_abs(a);
+  if constexpr (op == Op::sqrt) return vector_sqrt(a);
+  if constexpr (op == Op::exp) return vector_exp(a);
+  if constexpr (op == Op::log) return vector_log(a);
+  if constexpr (op == Op::plogis) return 1 / (1 + vector_exp(-a));
+  if constexpr (op == Op::floor) return usual_floor(a);
+  if constexpr (op == Op::log1p) return usual_log1p(a);
+  if constexpr (op == Op::expm1) return usual_expm1(a);
+  if constexpr (op == Op::tanh) return usual_tanh(a);
+  if constexpr (op == Op::sin) return usual_sine<0>(a);
+  if constexpr (op == Op::cos) return usual_sine<1>(a);
+  if constexpr (op == Op::atan) return usual_atan2(a, one);
+  if constexpr (op == Op::lgamma) return usual_lgamma(a);
+  if constexpr (op == Op::pow) return usual_pow(a, b);
+  if constexpr (op == Op::atan2) return usual_atan2(a, b);
+  if constexpr (op == Op::both)
+    return a == zero ? zero : (b == zero ? zero : unless_nan(a, b, one));
+  if constexpr (op == Op::either) {
+    return vector_abs(a) > zero ? one : (vector_abs(b) > zero ? one : unless_nan(a, b, zero));
+  }
+  if constexpr (op == Op::add) return a + b;
+  if constexpr (op == Op::sub) return a - b;
+  if constexpr (op == Op::mul) return a * b;
+  if constexpr (op == Op::div) return a / b;
+  if constexpr (op == Op::chain) return a == zero ? zero : (b == zero ? zero : a * b);
+  if constexpr (op == Op::min) return unless_nan(a, b, b < a ? b : a);
+  if constexpr (op == Op::max) return unless_nan(a, b, a < b ? b : a);
+  if constexpr (op == Op::less) return unless_nan(a, b, a < b ? one : zero);
+  if constexpr (op == Op::less_equal) return unless_nan(a, b, a <= b ? one : zero);
+  if constexpr (op == Op::equal) return unless_nan(a, b, a == b ? one : zero);
+  if constexpr (op == Op::select) return unless_nan(a, a, a == zero ? c : b);
+  if constexpr (op == Op::mul_add) return a * b + c;
+  if constexpr (op == Op::mul_sub) return a * b - c;
+  if constexpr (op == Op::neg_mul_add) return c - a * b;
+}
+
+// A shared value is one vector long, so its stride of 0 holds every lane at its start.
+struct Source {
+  IPF_INLINE Vec operator[](const std::ptrdiff_t k) const { return load(start + k * stride); }
+  IPF_INLINE double lane(const std::ptrdiff_t i) const { return start[stride == 0 ? 0 : i]; }
+
+  const double* start;
+  std::ptrdiff_t stride;  // from one vector to the next
+};
+
+IPF_INLINE Source locate(double* const* banks, const Operand operand) {
+  const bool shared = operand.bank == kShared;
+  const std::ptrdiff_t length = shared ? kMaxWidth : kBlockSize;
+  return {banks[operand.bank] + operand.index * length, shared ? 0 : kWidth};
+}
+
+template <Op op, int at_once>
+IPF_INLINE void over_lanes(double* out, Source a, Source b, Source c, const int lanes) {
+  for (const double* end = out + lanes; out != end; out += at_once * kWidth) {
+    IPF_UNROLL
+    for (int k = 0; k < at_once; ++k) store(out + k * kWidth, compute<op>(a[k], b[k], c[k]));
+    a.start += at_once * a.stride;
+    b.start += at_once * b.stride;
+    c.start += at_once * c.stride;
+  }
+}
+
+// The lanes that the vector form left without a number are done one by one. `out` may be an
+// operand.
+IPF_TARGET void complete(const Op op, const double* vector_form, double* out, const Source a,
+                         const Source b, const int lanes) {
+  if (all_finite(vector_form, 1, lanes)) {
+    for (int i = 0; i < lanes; i += kWidth) store(out + i, load(vector_form + i));
+    return;
+  }
+  for (int i = 0; i < lanes; ++i) {
+    out[i] = std::isfinite(vector_form[i]) ? vector_form[i] : apply(op, a.lane(i), b.lane(i), 0);
+  }
+}
+
+IPF_TARGET void run_code(const Instruction* code, const std::size_t length, double* const* banks,
+                         const int lanes) {
+  alignas(64) double trial[kBlockSize];
+  for (const Instruction* at = code; at != code + length; ++at) {
+    double* out = banks[at->result.bank] + std::ptrdiff_t{at->result.index} * kBlockSize;
+    const Source a = locate(banks, at->a), b = locate(banks, at->b), c = locate(banks, at->c);
+#define IPF_CASE(name, at_once)                         \
+  case Op::name:                                        \
+    over_lanes<Op::name, at_once>(out, a, b, c, lanes); \
+    break
+#define IPF_USUAL_CASE(name)                        \
+  case Op::name:                                    \
+    over_lanes<Op::name, 1>(trial, a, b, c, lanes); \
+    complete(Op::name, trial, out, a, b, lanes);    \
+    break
+    switch (at->op) {
+      IPF_CASE(copy, 4);
+      IPF_CASE(neg, 4);
+      IPF_CASE(add, 4);
+      IPF_CASE(sub, 4);
+      IPF_CASE(mul, 4);
+      IPF_CASE(mul_add, 4);
+      IPF_CASE(mul_sub, 4);
+      IPF_CASE(neg_mul_add, 4);
+      IPF_CASE(abs, 1);
+      IPF_CASE(sqrt, 1);
+      IPF_CASE(exp, 1);
+      IPF_CASE(log, 1);
+      IPF_CASE(plogis, 1);
+      IPF_CASE(div, 1);
+      IPF_CASE(chain, 1);
+      IPF_CASE(min, 1);
+      IPF_CASE(max, 1);
+      IPF_CASE(less, 1);
+      IPF_CASE(less_equal, 1);
+      IPF_CASE(equal, 1);
+      IPF_CASE(both, 1);
+      IPF_CASE(either, 1);
+      IPF_CASE(select, 1);
+      IPF_USUAL_CASE(floor);
+      IPF_USUAL_CASE(log1p);
+      IPF_USUAL_CASE(expm1);
+      IPF_USUAL_CASE(tanh);
+      IPF_USUAL_CASE(sin);
+      IPF_USUAL_CASE(cos);
+      IPF_USUAL_CASE(atan);
+      IPF_USUAL_CASE(lgamma);
+      IPF_USUAL_CASE(pow);
+      IPF_USUAL_CASE(atan2);
+      default:
+        for (int i = 0; i < lanes; ++i) out[i] = apply(at->op, a.lane(i), b.lane(i), 0);
+    }
+#undef IPF_CASE
+#undef IPF_USUAL_CASE
+  }
+}
+
+}  // namespace
+}  // namespace ipf

@@ -1,0 +1,170 @@
+#include "expr/derivative.h"
+
+#include <algorithm>
+#include <limits>
+#include <stdexcept>
+
+namespace ipf {
+namespace {
+
+// A node with arithmetic, so that the rules below read as formulas.
+struct Term {
+  Graph& graph;
+  NodeId id;
+
+  Term with(const Op op, const NodeId b = Graph::kZero) const {
+    return {graph, graph.make(op, id, b)};
+  }
+  Term number(const double value) const { return {graph, graph.constant(value)}; }
+};
+
+Term operator+(const Term a, const Term b) { return a.with(Op::add, b.id); }
+Term operator-(const Term a, const Term b) { return a.with(Op::sub, b.id); }
+Term operator*(const Term a, const Term b) { return a.with(Op::chain, b.id); }
+Term operator/(const Term a, const Term b) { return a.with(Op::div, b.id); }
+Term operator-(const Term a) { return a.with(Op::neg); }
+
+// The derivative of y = op(a, b) in a, or in b if `second`.
+Term partial(const Op op, const Term y, const Term a, const Term b, const bool second) {
+  const Term zero = y.number(0), one = y.number(1);
+  // clang-format off
+  switch (op) {
+    case Op::add: return one;
+    case Op::sub: return second ? -one : one;
+    case Op::neg: return -one;
+    case Op::mul:
+    case Op::chain: return second ? a : b;
+    case Op::div: return second ? -(y / b) : one / b;
+    case Op::pow: return second ? y * a.with(Op::log) : b * a.with(Op::pow, (b - one).id);
+    case Op::atan2: return (second ? -a : b) / (a * a + b * b);
+    case Op::abs: return zero.with(Op::less, a.id) - a.with(Op::less, zero.id);
+    case Op::sqrt: return y.number(0.5) / y;
+    case Op::exp: return y;
+    case Op::log: return one / a;
+    case Op::log1p: return one / (one + a);
+    case Op::expm1: return a.with(Op::exp);
+    case Op::plogis: return y * (-a).with(Op::plogis);
+    case Op::normal_cdf: return (y.number(-0.5) * (a * a + y.number(kLogTwoPi))).with(Op::exp);
+    case Op::sin: return a.with(Op::cos);
+    case Op::cos: return -a.with(Op::sin);
+    case Op::tan: return one + y * y;
+    case Op::asin: return one / (one - a * a).with(Op::sqrt);
+    case Op::acos: return -one / (one - a * a).with(Op::sqrt);
+    case Op::atan: return one / (one + a * a);
+    case Op::sinh: return a.with(Op::cosh);
+    case Op::cosh: return a.with(Op::sinh);
+    case Op::tanh: return one - y * y;
+    case Op::asinh: return one / (a * a + one).with(Op::sqrt);
+    case Op::acosh: return one / (a * a - one).with(Op::sqrt);
+    case Op::atanh: return one / (one - a * a);
+    case Op::lgamma: return a.with(Op::digamma);
+    case Op::digamma: return a.with(Op::trigamma);
+    // At a tie the first argument is the one selected.
+    case Op::min: return second ? b.with(Op::less, a.id) : a.with(Op::less_equal, b.id);
+    case Op::max: return second ? a.with(Op::less, b.id) : b.with(Op::less_equal, a.id);
+    case Op::floor:
+    case Op::missing:
+    case Op::less:
+    case Op::less_equal:
+    case Op::equal:
+    case Op::both:
+    case Op::either: return zero;
+    default: throw std::logic_error("an operation has no rule for its derivative");
+  }
+  // clang-format on
+}
+
+struct Entry {
+  int input;
+  NodeId node;
+};
+using SparseGradient = std::vector<Entry>;
+
+// Applies `join` to the two derivatives for each input that either depends on.
+template <class Join>
+SparseGradient merge(const SparseGradient& x, const SparseGradient& y, const Join& join) {
+  constexpr int kEnd = std::numeric_limits<int>::max();
+  SparseGradient merged;
+  auto i = x.begin(), j = y.begin();
+  while (i != x.end() || j != y.end()) {
+    const int next_x = i == x.end() ? kEnd : i->input, next_y = j == y.end() ? kEnd : j->input;
+    const NodeId dx = next_x <= next_y ? (i++)->node : Graph::kZero;
+    const NodeId dy = next_y <= next_x ? (j++)->node : Graph::kZero;
+    const NodeId joined = join(dx, dy);
+    if (joined != Graph::kZero) merged.push_back({std::min(next_x, next_y), joined});
+  }
+  return merged;
+}
+
+// A function may read any state.
+SparseGradient call_gradient(Graph& graph, const Call call) {
+  SparseGradient entries;
+  if (call.order() >= graph.call_order) return entries;
+  for (int j = 0; j < graph.functions->state_count(); ++j) {
+    entries.push_back(
+        {j, graph.call({call.output, std::max(call.first, j), std::min(call.first, j)})});
+  }
+  return entries;
+}
+
+// Every product is an Op::chain, so a branch that is not selected contributes exactly 0.
+SparseGradient chain_rule(Graph& graph, const NodeId id, const std::vector<SparseGradient>& known) {
+  const Node node = graph[id];
+  if (node.op == Op::call) return call_gradient(graph, node.call());
+  if (node.op == Op::select) {
+    return merge(known[node.b], known[node.c], [&](const NodeId yes, const NodeId no) {
+      return yes == no ? yes : graph.make(Op::select, node.a, yes, no);
+    });
+  }
+  const Term y{graph, id}, a{graph, node.a}, b{graph, node.b};
+  const Term in_a = known[node.a].empty() ? y.number(0) : partial(node.op, y, a, b, false);
+  const Term in_b = known[node.b].empty() ? y.number(0) : partial(node.op, y, a, b, true);
+  return merge(known[node.a], known[node.b], [&](const NodeId da, const NodeId db) {
+    return (in_a * Term{graph, da} + in_b * Term{graph, db}).id;
+  });
+}
+
+}  // namespace
+
+SparseNodes jacobian(Graph& graph, const NodeIds& outputs, const Op kind) {
+  std::vector<SparseGradient> known(graph.size());
+  for (const NodeId id : graph.needed_by(outputs)) {
+    if (graph[id].op == kind) {
+      known[id] = {{graph[id].index(), Graph::kOne}};
+    } else if (graph.depends_on(id, kind)) {
+      known[id] = chain_rule(graph, id, known);
+    }
+  }
+  SparseNodes result;
+  for (int i = 0; i < static_cast<int>(outputs.size()); ++i) {
+    for (const Entry& entry : known[outputs[i]]) {
+      result.positions.push_back({i, entry.input});
+      result.nodes.push_back(entry.node);
+    }
+  }
+  return result;
+}
+
+NodeIds gradient(Graph& graph, const NodeId output, const int count) {
+  const SparseNodes sparse = jacobian(graph, {output}, Op::state);
+  NodeIds dense(count, Graph::kZero);
+  for (std::size_t k = 0; k < sparse.nodes.size(); ++k) {
+    dense.at(sparse.positions[k].column) = sparse.nodes[k];
+  }
+  return dense;
+}
+
+bool any_varies(const Graph& graph, const NodeIds& nodes) {
+  return std::any_of(nodes.begin(), nodes.end(), [&](const NodeId id) { return graph.varies(id); });
+}
+
+bool has_jumps(const Graph& graph, const NodeIds& nodes) {
+  const NodeIds needed = graph.needed_by(nodes);
+  return std::any_of(needed.begin(), needed.end(), [&](const NodeId id) {
+    const Op op = graph[id].op;
+    if (op == Op::select) return graph.varies(graph[id].a);
+    return graph.varies(id) && (op == Op::floor || (op >= Op::less && op <= Op::either));
+  });
+}
+
+}  // namespace ipf

@@ -1,0 +1,39 @@
+// Executes a tape, for one particle or for a block.
+#pragma once
+
+#include <vector>
+
+#include "base/rows.h"
+#include "expr/tape.h"
+
+namespace ipf {
+
+// The working memory of one tape for one thread. Outputs must not overlap inputs.
+class Runner {
+ public:
+  explicit Runner(const Tape& tape);
+
+  // Computes the terms that all particles share. It holds for the calls that follow.
+  void share(const double* inputs);
+
+  // For one particle, with a plain vector for each argument.
+  void point(const double* state, const double* noise, double* out,
+             const double* adjoint = nullptr);
+
+  // For a block, with rows for each argument.
+  void block(const double* state, const double* noise, double* out, int lanes);
+  // The same after a call of block() for these states, which leaves less to do.
+  void block_again(const double* state, const double* noise, double* out, int lanes);
+
+ private:
+  void run_block(std::size_t first, const double* state, const double* noise, double* out,
+                 int lanes);
+
+  const Tape* tape_;
+  std::vector<double> shared_, scratch_;
+  Rows wide_shared_, wide_scratch_;
+  double time_ = kNaN;  // of the calls
+  bool widened_ = false;
+};
+
+}  // namespace ipf

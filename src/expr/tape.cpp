@@ -1,0 +1,171 @@
+#include "expr/tape.h"
+
+#include <algorithm>
+
+namespace ipf {
+namespace {
+
+// Turns the nodes that some outputs need into instructions, with few scratch rows.
+class Assembler {
+ public:
+  Assembler(const Graph& graph, const NodeIds& outputs, Tape& tape)
+      : graph_(graph), outputs_(outputs), tape_(tape), notes_(graph.size()) {}
+
+  void assemble() {
+    tape_.shared_start = {0};  // where unused operands point
+    tape_.functions = graph_.functions;
+    tape_.output_count = static_cast<int>(outputs_.size());
+    const NodeIds order = graph_.needed_by(outputs_);
+    note_uses(order);
+    for (const NodeId id : order) fuse_product(id);
+    for (const NodeId id : order) keep_early_operands(id);
+    for (const NodeId id : order) {
+      if (!is_late(id)) emit(id);
+    }
+    tape_.noise_start = tape_.code.size();
+    for (const NodeId id : order) {
+      if (is_late(id)) emit(id);
+    }
+    copy_other_outputs();
+    for (std::vector<CallSlot>* calls : {&tape_.shared_calls, &tape_.calls}) {
+      std::stable_sort(calls->begin(), calls->end(), [](const CallSlot& x, const CallSlot& y) {
+        return x.call.output < y.call.output;
+      });
+    }
+  }
+
+ private:
+  struct Notes {
+    Node node{};  // after fusing
+    Operand place;
+    int uses = 0, output = -1;
+    bool absorbed = false, kept = false;
+  };
+
+  bool is_late(const NodeId id) const { return graph_.depends_on(id, Op::noise); }
+
+  void note_uses(const NodeIds& order) {
+    for (const NodeId id : order) {
+      const Node& node = notes_[id].node = graph_[id];
+      for (int i = 0; i < arity(node.op); ++i) ++notes_[node.operand(i)].uses;
+    }
+    for (int k = 0; k < tape_.output_count; ++k) {
+      notes_[outputs_[k]].output = k;
+      notes_[outputs_[k]].kept = true;
+    }
+  }
+
+  bool can_absorb(const NodeId id) const {
+    return graph_[id].op == Op::mul && graph_.varies(id) && notes_[id].uses == 1 &&
+           !notes_[id].kept;
+  }
+
+  // a * b + c and its kin become one pass over the lanes instead of two.
+  void fuse_product(const NodeId id) {
+    Node& node = notes_[id].node;
+    if (node.op != Op::add && node.op != Op::sub) return;
+    const bool second = can_absorb(node.b);
+    if (!second && !can_absorb(node.a)) return;
+    const NodeId product = second ? node.b : node.a, rest = second ? node.a : node.b;
+    const Op op = node.op == Op::add ? Op::mul_add : second ? Op::neg_mul_add : Op::mul_sub;
+    node = {op, graph_[product].a, graph_[product].b, rest};
+    notes_[product].absorbed = true;
+  }
+
+  void keep_early_operands(const NodeId id) {
+    if (!is_late(id) || notes_[id].absorbed) return;
+    const Node& node = notes_[id].node;
+    for (int i = 0; i < arity(node.op); ++i) {
+      if (!is_late(node.operand(i))) notes_[node.operand(i)].kept = true;
+    }
+  }
+
+  Operand new_shared(const double value) {
+    tape_.shared_start.push_back(value);
+    return {kShared, static_cast<int>(tape_.shared_start.size()) - 1};
+  }
+
+  Operand new_scratch() {
+    if (free_.empty()) return {kScratch, tape_.scratch_count++};
+    const int index = free_.back();
+    free_.pop_back();
+    return {kScratch, index};
+  }
+
+  Operand place_leaf(const Node& node) {
+    if (node.op == Op::constant) return new_shared(node.value);
+    if (node.op == Op::shared) {
+      const Operand slot = new_shared(kNaN);
+      tape_.shared_loads.push_back({node.index(), slot.index});
+      return slot;
+    }
+    if (node.op == Op::shared_call) {
+      const Operand slot = new_shared(kNaN);
+      tape_.shared_calls.push_back({node.call(), slot.index});
+      return slot;
+    }
+    if (node.op == Op::call) {  // filled before any code runs, so its row cannot be a used one
+      tape_.calls.push_back({node.call(), tape_.scratch_count});
+      return {kScratch, tape_.scratch_count++};
+    }
+    return {node.op == Op::state ? kState : node.op == Op::noise ? kNoise : kAdjoint, node.index()};
+  }
+
+  Operand consume(const NodeId id) {
+    Notes& notes = notes_[id];
+    if (--notes.uses == 0 && !notes.kept && notes.place.bank == kScratch) {
+      free_.push_back(notes.place.index);
+    }
+    return notes.place;
+  }
+
+  void emit(const NodeId id) {
+    Notes& notes = notes_[id];
+    const Node& node = notes.node;
+    const int operands = arity(node.op);
+    if (notes.absorbed) return;
+    if (operands == 0) {
+      notes.place = place_leaf(node);
+      notes.kept = true;
+      return;
+    }
+    Instruction instruction{node.op, {}, consume(node.a), {}, {}};
+    if (operands > 1) instruction.b = consume(node.b);
+    if (operands > 2) instruction.c = consume(node.c);
+    if (!graph_.varies(id)) {
+      instruction.result = notes.place = new_shared(kNaN);
+      tape_.shared_code.push_back(instruction);
+      return;
+    }
+    // An early output goes through scratch, since running again may write to other rows.
+    const bool direct = notes.output >= 0 && (is_late(id) || !uses_noise_);
+    instruction.result = notes.place = direct ? Operand{kOutput, notes.output} : new_scratch();
+    tape_.code.push_back(instruction);
+  }
+
+  void copy_other_outputs() {
+    for (int k = 0; k < tape_.output_count; ++k) {
+      const Operand from = notes_[outputs_[k]].place;
+      if (from.bank != kOutput || from.index != k) {
+        tape_.code.push_back({Op::copy, {kOutput, k}, from, {}, {}});
+      }
+    }
+    if (!uses_noise_) tape_.noise_start = 0;
+  }
+
+  const Graph& graph_;
+  const NodeIds& outputs_;
+  Tape& tape_;
+  std::vector<Notes> notes_;
+  std::vector<int> free_;
+  const bool uses_noise_ = std::any_of(outputs_.begin(), outputs_.end(),
+                                       [this](const NodeId id) { return is_late(id); });
+};
+
+}  // namespace
+
+Tape::Tape(const Graph& graph, const NodeIds& outputs) {
+  Assembler(graph, outputs, *this).assemble();
+}
+
+}  // namespace ipf

@@ -1,0 +1,143 @@
+#include "methods/increments.h"
+
+#include <cmath>
+#include <limits>
+
+namespace ipf {
+namespace {
+
+// Below this share of the state's size, an increment is rounding error.
+constexpr double kRounding = 1e-12;
+
+class WeightedMeans {
+ public:
+  explicit WeightedMeans(const int states) : sums_(states) {}
+
+  // The lanes that `log_weight` shows as lost are left out.
+  void add(const Weights& weights, const int block, const double* states,
+           const double* log_weight) {
+    for (int lane = 0; lane < weights.lanes(block); ++lane) {
+      if (log_weight[lane] == -kInf) continue;
+      const double weight = weights[block * kBlockSize + lane];
+      total_ += weight;
+      for (std::size_t state = 0; state < sums_.size(); ++state) {
+        sums_[state] += weight * row(states, static_cast<std::ptrdiff_t>(state))[lane];
+      }
+    }
+  }
+  double operator[](const int state) const { return sums_[state] / total_; }
+
+ private:
+  std::vector<double> sums_;
+  double total_ = 0;
+};
+
+bool has_stopped(const std::vector<RowReport>& reports) {
+  return !reports.empty() && reports.back().turn.log_lik == -kInf;
+}
+
+}  // namespace
+
+IncrementRecorder::IncrementRecorder(const Model& model, const Timeline& timeline, Workers& workers)
+    : model_(model),
+      timeline_(timeline),
+      stepper_(model, timeline, workers),
+      states_(model.state_count),
+      log_weight_(1),
+      noise_(model.most_noises),
+      forecast_(model.state_count),
+      sums_(model.state_count) {}
+
+// Each particle goes forward twice, with opposite noises. The mean is then unbiased, and exact for
+// a linear model.
+void IncrementRecorder::forecast(const Cloud& cloud) {
+  WeightedMeans means(cloud.state_count);
+  Failures ignored;
+  for (int index = 0; index < cloud.block_count(); ++index) {
+    const Block block{states_.data(), log_weight_.data(), index, cloud.lanes(index)};
+    for (const bool mirrored : {false, true}) {
+      std::copy_n(cloud.rows(index), states_.size(), block.states);
+      std::copy_n(cloud.log_weight[index], kBlockSize, block.log_weight);
+      Stream stream(cloud.seed, Purpose::estimate, cloud.next_row, index);
+      const auto take_step = [&](const Step step, Runner& runner, const double* from, double* to) {
+        const int noises = model_.noise_count(step.kind());
+        stream.normals(noise_.data(), noises, block.lanes);
+        for (int i = 0; mirrored && i < noises * kBlockSize; ++i) noise_.data()[i] *= -1;
+        runner.block(from, noise_.data(), to, block.lanes);
+      };
+      stepper_.advance(cloud.next_row, block, std::cref(take_step), ignored);
+      means.add(cloud.weights, index, block.states, block.log_weight);
+    }
+  }
+  for (int state = 0; state < cloud.state_count; ++state) forecast_[state] = means[state];
+}
+
+// From a random start the first increment is on that start's scale, and could swamp all the rest.
+void IncrementRecorder::start_from(const Cloud& cloud) {
+  const int next = cloud.next_row;
+  expecting_ = next < timeline_.row_count() && timeline_.observed(next) &&
+               (next > 0 || model_.noise_count(kInitialStep) == 0);
+  if (expecting_) forecast(cloud);
+}
+
+void IncrementRecorder::record(const Cloud& cloud) {
+  if (expecting_) {
+    WeightedMeans means(cloud.state_count);
+    for (int index = 0; index < cloud.block_count(); ++index) {
+      means.add(cloud.weights, index, cloud.rows(index), cloud.log_weight[index]);
+    }
+    for (int state = 0; state < cloud.state_count; ++state) {
+      const double change = means[state] - forecast_[state];
+      const double increment = std::fabs(change) > kRounding * std::fabs(means[state]) ? change : 0;
+      Sums& sums = sums_[state];
+      sums.products += increment * sums.last;
+      sums.later_squares += has_last_ ? increment * increment : 0;
+      sums.earlier_squares += sums.last * sums.last;
+      sums.last = increment;
+    }
+    has_last_ = true;
+  }
+  start_from(cloud);
+}
+
+double IncrementRecorder::autocorrelation(const std::vector<int>& states) const {
+  double total = 0;
+  int count = 0;
+  for (const int state : states) {
+    const Sums& sums = sums_[state];
+    const double size = std::sqrt(sums.later_squares) * std::sqrt(sums.earlier_squares);
+    if (size == 0) continue;
+    total += sums.products / size;
+    ++count;
+  }
+  return count > 0 ? total / count : std::numeric_limits<double>::quiet_NaN();
+}
+
+std::vector<RowReport> record_increments(IncrementRecorder& recorder, FilterState& state,
+                                         Proposal& proposal, const Timeline& timeline,
+                                         const ResamplingRule rule, const int lag,
+                                         const int segment, Workers& workers) {
+  if (segment == 0) {
+    recorder.start_from(state.latest());
+    return FilterLoop(proposal, timeline, rule, workers).filter(state, lag, {&recorder});
+  }
+  // The loops run to the end of `known`, which grows by a segment at a time.
+  Timeline known = timeline;
+  known.times.clear();
+  FilterLoop summing(proposal, known, {rule.scheme, 0}, workers);
+  FilterLoop keeping(proposal, known, rule, workers);
+  std::vector<RowReport> reports;
+  while (known.row_count() < timeline.row_count() && !has_stopped(reports)) {
+    const auto first = timeline.times.begin() + known.row_count();
+    const int length = std::min(segment, timeline.row_count() - known.row_count());
+    known.times.insert(known.times.end(), first, first + length);
+    FilterState copy = state;
+    recorder.start_from(copy.latest());
+    std::vector<RowReport> added = summing.filter(copy, lag, {&recorder});
+    if (!has_stopped(added)) added = keeping.filter(state, lag, {});
+    reports.insert(reports.end(), added.begin(), added.end());
+  }
+  return reports;
+}
+
+}  // namespace ipf

@@ -1,0 +1,46 @@
+// The paper's statistic: the lag-one autocorrelation of a filter's estimated increments.
+#pragma once
+
+#include <vector>
+
+#include "smc/loop.h"
+
+namespace ipf {
+
+// An increment is the filter's mean at a row with data, less what the dynamics made of the cloud at
+// the row before. At the true parameters these have mean 0 given the past, whatever the drift.
+class IncrementRecorder final : public Recorder {
+ public:
+  IncrementRecorder(const Model& model, const Timeline& timeline, Workers& workers);
+
+  // The next record is of the row that follows this cloud.
+  void start_from(const Cloud& cloud);
+  void record(const Cloud& cloud) override;
+
+  // Averaged over those of `states` that have any increments. NaN if none has.
+  double autocorrelation(const std::vector<int>& states) const;
+
+ private:
+  struct Sums {
+    double last = 0, products = 0, later_squares = 0, earlier_squares = 0;
+  };
+
+  void forecast(const Cloud& cloud);
+
+  const Model& model_;
+  const Timeline& timeline_;
+  Stepper stepper_;
+  Rows states_, log_weight_, noise_;
+  std::vector<double> forecast_;
+  std::vector<Sums> sums_;
+  bool expecting_ = false, has_last_ = false;
+};
+
+// Filters the rest of the timeline, and records each row. With a positive `segment`, the record of
+// each stretch of that many rows comes from a copy of the filter that does not resample there.
+std::vector<RowReport> record_increments(IncrementRecorder& recorder, FilterState& state,
+                                         Proposal& proposal, const Timeline& timeline,
+                                         ResamplingRule rule, int lag, int segment,
+                                         Workers& workers);
+
+}  // namespace ipf

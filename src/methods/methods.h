@@ -1,0 +1,13 @@
+// Chooses a proposal by name.
+#pragma once
+
+#include <memory>
+
+#include "smc/proposal.h"
+
+namespace ipf {
+
+std::unique_ptr<Proposal> make_proposal(const Method& method, const Model& model,
+                                        const Timeline& timeline, Workers& workers);
+
+}  // namespace ipf

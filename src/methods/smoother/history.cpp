@@ -1,0 +1,56 @@
+#include "methods/smoother/history.h"
+
+#include <utility>
+
+namespace ipf {
+namespace {
+
+Matrix by_particle(const Rows& blocks, const Eigen::Index rows, const int particles) {
+  Matrix values(rows, particles);
+  for (int k = 0; k < particles; ++k) {
+    const double* first = blocks[rows * (k / kBlockSize)] + k % kBlockSize;
+    for (Eigen::Index i = 0; i < rows; ++i) values(i, k) = first[i * kBlockSize];
+  }
+  return values;
+}
+
+void reorder_columns(Matrix& values, const std::vector<int>& order) {
+  Matrix reordered(values.rows(), values.cols());
+  for (Eigen::Index k = 0; k < values.cols(); ++k) reordered.col(k) = values.col(order[k]);
+  values.swap(reordered);
+}
+
+}  // namespace
+
+void Generation::follow_lineage(const std::vector<int>& lineage) {
+  reorder_columns(states, lineage);
+  reorder_columns(noise, lineage);
+  identity = lineage;
+  std::vector<int> reordered = lineage;
+  for (int& particle : reordered) particle = parents[particle];
+  parents = std::move(reordered);
+}
+
+Rows* History::noise_record(const int row) {
+  const std::size_t rows_wanted =
+      static_cast<std::size_t>(timeline_.length(row)) * model_.most_noises * block_count_;
+  if (noise_.count() != rows_wanted || row == 1) noise_ = Rows(rows_wanted);  // unused rows stay 0
+  return &noise_;
+}
+
+void History::record(const Cloud& cloud, const Engine& engine, const Turn& turn) {
+  if (turn.resampled && !rows.empty()) {
+    rows.back().chance.resize(cloud.size);
+    (engine.predictive() ? *engine.predictive() : last_weights_).copy_to(rows.back().chance.data());
+  }
+  Generation generation;
+  generation.states = by_particle(cloud.states, cloud.state_count, cloud.size);
+  generation.noise =
+      by_particle(noise_, static_cast<Eigen::Index>(noise_.count()) / block_count_, cloud.size);
+  generation.parents = engine.ancestors();
+  generation.log_weight = ConstVectorView(cloud.log_weight.data(), cloud.size);
+  last_weights_ = cloud.weights;
+  rows.push_back(std::move(generation));
+}
+
+}  // namespace ipf

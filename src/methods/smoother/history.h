@@ -1,0 +1,43 @@
+// All that a forward pass drew, which a smoother then turns into whole paths.
+#pragma once
+
+#include <vector>
+
+#include "base/dense.h"
+#include "smc/recorder.h"
+
+namespace ipf {
+
+// One row, with a column for each particle; after follow_lineage(), for each path.
+struct Generation {
+  static constexpr int kRedrawn = -1;
+
+  void follow_lineage(const std::vector<int>& lineage);
+
+  Matrix states;
+  Matrix noise;  // of the steps that lead here, one after another
+  std::vector<int> parents;
+  std::vector<int> identity;  // the particle that a path passes through, or kRedrawn
+  Vector log_weight;          // given the data so far, up to a constant
+  Vector chance;              // of being picked, if the next turn resampled; empty otherwise
+};
+
+class History final : public TurnRecorder {
+ public:
+  History(const Model& model, const Timeline& timeline, const int block_count)
+      : model_(model), timeline_(timeline), block_count_(block_count) {}
+
+  Rows* noise_record(int row) override;
+  void record(const Cloud& cloud, const Engine& engine, const Turn& turn) override;
+
+  std::vector<Generation> rows;
+
+ private:
+  const Model& model_;
+  const Timeline& timeline_;
+  int block_count_;
+  Rows noise_;
+  Weights last_weights_;
+};
+
+}  // namespace ipf

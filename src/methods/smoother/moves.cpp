@@ -1,0 +1,117 @@
+#include "methods/smoother/moves.h"
+
+#include <cmath>
+
+namespace ipf {
+namespace {
+
+// A move is reversible only if Newton's method would also find the way back.
+bool same_root(const Vector& a, const Vector& b) { return (a - b).squaredNorm() < 1e-8; }
+
+}  // namespace
+
+bool PathMover::rejoin(const Stretch& stretch, const int path, const int candidate,
+                       const double uniform) {
+  const int row = stretch.steps.front().row;
+  const Generation& before = rows_[row - 1];
+  int& parent = rows_[row].parents[path];
+  const double *old_start = before.states.col(parent).data(),
+               *new_start = before.states.col(candidate).data();
+  const auto log_odds = [&](const int particle) {
+    return before.log_weight[particle] - std::log(before.chance[particle]);
+  };
+
+  shooter.read(stretch, rows_, path, current_);
+  shooter.trace(stretch, old_start, current_);
+  target_ = shooter.end();
+  const double bar = shooter.log_density(stretch, current_) + log_odds(parent) + std::log(uniform);
+  proposed_ = current_;
+  if (!shooter.shoot(stretch, new_start, target_, proposed_)) return false;
+  if (!(shooter.log_density(stretch, proposed_) + log_odds(candidate) > bar)) return false;
+  if (!linear_ && stretch.steps.size() > 1) {
+    check_ = proposed_;
+    if (!shooter.shoot(stretch, old_start, target_, check_) || !same_root(check_, current_))
+      return false;
+    shooter.trace(stretch, new_start, proposed_);
+  }
+  shooter.write(stretch, proposed_, path, rows_);
+  parent = candidate;
+  return true;
+}
+
+void PathMover::set_coordinates(const Stretch& stretch, const Vector& coordinates,
+                                Vector& noise) const {
+  noise = rest_ + stretch.directions.transpose().lazyProduct(coordinates);
+}
+
+// Gauss-Newton on the free coordinates p and the pins together, for the cost
+// (|p|^2 + |pins|^2) / 2 - log p(data). It starts from 0, so the result owes nothing to the present
+// position, and it need not converge for the move to be exact.
+bool PathMover::find_mode(const Stretch& stretch, const double* start) {
+  constexpr int kMostIterations = 12;
+  const int pins = stretch.pin_count(), free = stretch.free_count();
+  const double longest_step = 3 * std::sqrt(free);
+  mode_.setZero(pins + free);
+  for (int iteration = 0; iteration < kMostIterations; ++iteration) {
+    set_coordinates(stretch, mode_, proposed_);
+    shooter.trace(stretch, start, proposed_);
+    const Matrix& changes = shooter.pin_changes(stretch, target_);
+    mode_.head(pins) += changes.col(0);
+    pin_slopes_ = changes.rightCols(free);
+    Quadratic cost = shooter.data_cost(stretch);
+    lower_ = cost.curvature + pin_slopes_.transpose().lazyProduct(pin_slopes_);
+    lower_.diagonal().array() += 1;
+    if (!cholesky(view(lower_))) return false;
+    Vector& step = cost.slope;
+    step += mode_.tail(free) + pin_slopes_.transpose().lazyProduct(mode_.head(pins));
+    solve_lower(const_view(lower_), step.data());
+    const double promise = step.squaredNorm();
+    solve_upper(const_view(lower_), step.data());
+    step *= -std::min(1.0, longest_step / step.norm());
+    mode_.tail(free) += step;
+    mode_.head(pins) += pin_slopes_.lazyProduct(step);
+    if (promise < 0.01) break;
+  }
+  return mode_.allFinite();
+}
+
+// The noises with these free coordinates that keep the stretch's end.
+bool PathMover::complete(const Stretch& stretch, const double* start, const Vector& free,
+                         Vector& noise) {
+  Vector coordinates = mode_;
+  coordinates.head(stretch.pin_count()) += pin_slopes_.lazyProduct(free - mode_.tail(free.size()));
+  coordinates.tail(free.size()) = free;
+  set_coordinates(stretch, coordinates, noise);
+  return shooter.shoot(stretch, start, target_, noise);
+}
+
+// The map is p = mode + L^-T xi, and the test compares implicit weights, -F + |xi|^2 / 2. The
+// present position's xi comes from the inverse map. Where F is quadratic the weights are equal.
+bool PathMover::redraw(const Stretch& stretch, const int path, const Vector& draws,
+                       const double uniform) {
+  const int row = stretch.steps.front().row, free = stretch.free_count();
+  const double* start = rows_[std::max(row - 1, 0)].states.col(path).data();  // unused for row 0
+  shooter.read(stretch, rows_, path, current_);
+  shooter.trace(stretch, start, current_);
+  target_ = shooter.end();
+  double bar = shooter.log_density(stretch, current_) + std::log(uniform);
+  const Vector present = stretch.directions.lazyProduct(current_);
+  rest_ = current_ - stretch.directions.transpose().lazyProduct(present);
+  if (!find_mode(stretch, start)) return false;
+  if (!complete(stretch, start, present.tail(free), check_) || !same_root(check_, current_))
+    return false;
+
+  const Vector offset = present.tail(free) - mode_.tail(free);
+  for (int j = 0; j < free; ++j) {
+    const double draw = lower_.col(j).tail(free - j).dot(offset.tail(free - j));
+    bar += draw * draw / 2;
+  }
+  Vector position = draws;
+  solve_upper(const_view(lower_), position.data());
+  if (!complete(stretch, start, position + mode_.tail(free), proposed_)) return false;
+  if (!(shooter.log_density(stretch, proposed_) + draws.squaredNorm() / 2 > bar)) return false;
+  shooter.write(stretch, proposed_, path, rows_);
+  return true;
+}
+
+}  // namespace ipf

@@ -1,0 +1,40 @@
+// Two Metropolis-Hastings moves on a whole path. Both leave the smoothing distribution unchanged.
+#pragma once
+
+#include <vector>
+
+#include "methods/smoother/stretch.h"
+
+namespace ipf {
+
+// Each thread needs its own.
+class PathMover {
+ public:
+  PathMover(const Problem& problem, std::vector<Generation>& rows)
+      : shooter(problem), rows_(rows), linear_(problem.derivatives.linear_dynamics) {}
+
+  // Backward simulation: offers a path another parent in the row before the stretch, which must
+  // still have a column for each particle. `candidate` was drawn by its chance in resampling.
+  bool rejoin(const Stretch& stretch, int path, int candidate, double uniform);
+
+  // The paper's backward sampling: draws the state at the stretch's first row again, given its
+  // neighbours and its data. `draws` is standard normal, one for each free direction.
+  bool redraw(const Stretch& stretch, int path, const Vector& draws, double uniform);
+
+  Shooter shooter;
+
+ private:
+  bool find_mode(const Stretch& stretch, const double* start);
+  bool complete(const Stretch& stretch, const double* start, const Vector& free, Vector& noise);
+  void set_coordinates(const Stretch& stretch, const Vector& coordinates, Vector& noise) const;
+
+  std::vector<Generation>& rows_;
+  const bool linear_;
+  Vector current_, proposed_, check_, target_;
+  // The noises without their part in the directions, the coordinates of the mode in those, the
+  // pins' slopes in the free ones, and a factor of the Hessian in them.
+  Vector rest_, mode_;
+  Matrix pin_slopes_, lower_;
+};
+
+}  // namespace ipf

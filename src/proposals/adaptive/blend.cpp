@@ -1,0 +1,182 @@
+#include "proposals/adaptive/blend.h"
+
+#include <array>
+#include <cmath>
+
+#include "smc/resample.h"
+
+namespace ipf {
+namespace {
+
+// At the greatest doubt: the share of the guided particles that ignore later rows, and the least
+// share of all that ignore the data.
+constexpr double kNearShare = 0.3, kLeastDefensiveShare = 0.15;
+constexpr double kDoubtWorthTuning = 0.5;
+constexpr int kMostTries = 4;
+
+using Row = std::array<double, kBlockSize>;
+
+// A guide of one step depends on where it lands, and not on where its own path began.
+bool steer_alike(const Guide& a, const Guide& b) {
+  if (a.path.length() > 1 || a.path.terminal != b.path.terminal) return false;
+  const Feedback first = a.feedback(0), second = b.feedback(0);
+  const Vector apart = a.path.states.col(1) - b.path.states.col(1);
+  return first.gain.transpose().lazyProduct(apart).squaredNorm() < 0.1 &&
+         (first.lower.diagonal() - second.lower.diagonal()).cwiseAbs().sum() <
+             0.2 * first.lower.diagonal().sum() &&
+         (first.gain - second.gain).squaredNorm() < 0.05 * first.gain.squaredNorm();
+}
+
+}  // namespace
+
+void Blend::prepare(const Cloud& cloud, const Stage& stage, const double cost) {
+  mixture_ = {};
+  for (const std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
+    for (const Guide& guide : *guides) {
+      const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide); };
+      if (std::none_of(mixture_.guides.begin(), mixture_.guides.end(), is_twin))
+        mixture_.guides.push_back(&guide);
+    }
+  }
+  mixture_.defensive_share = kLeastDefensiveShare * stage.doubt;
+  rehearse(cloud, cost);
+  share_out(cloud, stage);
+  if (stage.doubt >= kDoubtWorthTuning) tune(cloud, stage);
+}
+
+void Blend::rehearse(const Cloud& cloud, const double cost) {
+  block_count_ = cloud.block_count();
+  parts_.reserve(at(mixture_.size(), 0));
+  workers_.for_each(block_count_, cost * mixture_.size(), [&](const int block, const int thread) {
+    const int lanes = padded(cloud.lanes(block));
+    for (int g = 0; g < mixture_.size(); ++g) {
+      double* out = parts_[at(g, block)];
+      steerings_[thread].rehearse(*mixture_.guides[g], cloud.rows(block), out, cloud.lanes(block));
+      kernels().discard_undefined(out, lanes);
+    }
+  });
+}
+
+template <class Factor>
+void Blend::weigh(const Cloud& cloud, const Factor& factor) {
+  weights_.shape(cloud.size);
+  for (int block = 0; block < block_count_; ++block) {
+    Row sum;
+    const int lanes = padded(cloud.lanes(block));
+    factor(block, sum.data(), lanes);
+    add_row(sum.data(), 1, cloud.log_weight[block], lanes);
+    weights_.exponentiate(block, sum.data());
+  }
+  weights_.finish();
+}
+
+// Modes go by the square root of their mass: a faint one may yet prove right, and needs particles
+// then. Those too faint to get any are dropped, as each guide costs every particle a density.
+void Blend::share_out(const Cloud& cloud, const Stage& stage) {
+  constexpr double kLeastShare = 2e-3, kNoMass = -1e300;
+  const int count = mixture_.size();
+  const auto modes = static_cast<int>(
+      std::count_if(mixture_.guides.begin(), mixture_.guides.end(),
+                    [](const Guide* guide) { return guide->path.terminal == nullptr; }));
+  Eigen::ArrayXd log_mass(count), share(count);
+  for (int g = 0; g < count; ++g) {
+    weigh(cloud, [&](const int block, double* out, const int lanes) {
+      shift_row(out, parts_[at(g, block)], 0, lanes);
+    });
+    log_mass[g] = std::max(weights_.log_sum - cloud.weights.log_sum, kNoMass);
+  }
+  const auto divide = [&](const int first, const int size, const double power, const double total) {
+    if (size == 0) return;
+    const Eigen::ArrayXd logs = log_mass.segment(first, size);
+    const Eigen::ArrayXd parts = (power * (logs - logs.maxCoeff())).exp();
+    share.segment(first, size) = total * parts / parts.sum();
+  };
+  const double near = stage.far.empty() ? 1 : kNearShare * stage.doubt;
+  divide(0, modes, 0.5, near);
+  divide(modes, count - modes, 1, 1 - near);
+  int kept = 0;
+  for (int g = 0; g < count; ++g) {
+    if (share[g] < kLeastShare) continue;
+    for (int block = 0; block < block_count_; ++block) {
+      shift_row(parts_[at(kept, block)], parts_[at(g, block)], std::log(share[g]) - log_mass[g],
+                kBlockSize);
+    }
+    mixture_.guides[kept++] = mixture_.guides[g];
+  }
+  mixture_.guides.resize(kept);
+}
+
+// A throwaway block is drawn half blindly. If b is the dynamics' density over that mixture's, the
+// share s would give the weights the second moment mean(w^2 / (s b + (1 - s) (2 - b))).
+void Blend::tune(const Cloud& cloud, const Stage& stage) {
+  const double least = mixture_.defensive_share;
+  mixture_.defensive_share = 0.5;
+  weigh(cloud, [&](const int block, double* out, const int lanes) { predict(block, out, lanes); });
+  Stream stream(cloud.seed, Purpose::tune, cloud.next_row);
+  std::vector<int> ancestors(kBlockSize);
+  draw_ancestors(
+      Resampling::systematic, weights_, [&] { return stream.uniform(); }, workers_, ancestors);
+  Rows states(cloud.state_count);
+  cloud.gather(ancestors.data(), kBlockSize, states.data());
+  Row log_weight{}, weight, blind;
+  Failures ignored;
+  move({cloud.next_row,
+        {states.data(), log_weight.data(), 0, kBlockSize},
+        ancestors.data(),
+        stream,
+        ignored,
+        0});
+  const double* log_prediction = shares_[0][mixture_.size() + 1];
+  add_row(log_weight.data(), -1, log_prediction, kBlockSize);
+  const double sum = kernels().exponentiate(weight.data(), log_weight.data(), kBlockSize).sum;
+  for (int i = 0; i < kBlockSize; ++i) {
+    blind[i] = std::min(2.0, std::exp(steerings_[0].log_blind_ratio()[i] - log_prediction[i]));
+  }
+  double best = kInf;
+  for (const double share : {least, 0.25, 0.4, 0.55, 0.7, 0.85}) {
+    // These weights give no credit for looking ahead, so they overrate blind draws where guides do.
+    if (share > 0.25 && !stage.far.empty()) break;
+    double moment = 0;
+    for (int i = 0; i < kBlockSize; ++i) {
+      if (weight[i] > 0)
+        moment += weight[i] * weight[i] / (share * blind[i] + (1 - share) * (2 - blind[i]));
+    }
+    if (!(moment < best)) continue;
+    best = moment;
+    mixture_.defensive_share = share;
+  }
+  // Choosing among tries by their weights would undo a look-ahead.
+  if (!stage.far.empty() || !(sum > 0)) return;
+  mixture_.tries = tries_for(kBlockSize * best / (sum * sum) - 1, kMostTries);
+}
+
+void Blend::predict(const int block, double* out, const int particles) const {
+  const int lanes = padded(particles);
+  const double share = mixture_.defensive_share;
+  fill_row(out, std::log(share / (1 - share)), lanes);
+  kernels().log_sum(out, out, parts_[block], at(1, 0) * kBlockSize, mixture_.size(), lanes);
+  shift_row(out, out, std::log1p(-share), lanes);
+}
+
+// Each particle picks a component by that component's part in its ancestor's prediction.
+void Blend::move(const Move& move) {
+  const int count = mixture_.size(), lanes = padded(move.block.lanes);
+  const double guided = std::log1p(-mixture_.defensive_share);
+  Rows& shares = shares_[move.thread];
+  shares.reserve(count + 2);
+  double* total = shares[count + 1];
+  fill_row(shares[count], std::log(mixture_.defensive_share), lanes);
+
+  for (int g = 0; g < count; ++g) {
+    const double* parts = parts_[at(g, 0)];
+    double* share = shares[g];
+    for (int lane = 0; lane < move.block.lanes; ++lane)
+      share[lane] = guided + parts[move.ancestors[lane]];
+    std::fill(share + move.block.lanes, share + lanes, 0.0);
+  }
+  kernels().log_sum(total, shares[count], shares.data(), kBlockSize, count, lanes);
+  for (int g = 0; g <= count; ++g) add_row(shares[g], -1, total, lanes);
+  steerings_[move.thread].move(move, mixture_, shares.data());
+}
+
+}  // namespace ipf

@@ -1,0 +1,222 @@
+#include "proposals/adaptive/chain.h"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+namespace ipf {
+namespace {
+
+constexpr double kTolerance = 1e-3;
+constexpr int kMostPasses = 6;
+constexpr double kMostStoredNumbers = 1.5e7;
+
+// 0 up to `low`, and 1 from `high` on.
+double ramp(const double x, const double low, const double high) {
+  return x < high ? std::max(0.0, (x - low) / (high - low)) : 1;
+}
+
+double stored_numbers(const Problem& problem, const int row) {
+  const std::size_t states = problem.model.state_count, noises = problem.model.most_noises;
+  const std::size_t each_step = Feedback::size(states, noises) + states + noises;
+  return 2 * (static_cast<double>(each_step) * problem.timeline.length(row) +
+              static_cast<double>(4 * states * states) + 150);
+}
+
+}  // namespace
+
+Gaussian Stage::opening() const {
+  const Guide& guide = best();
+  Gaussian state(guide.path.states.col(0));
+  if (guide.start_lower.rows() != start.rank()) return state;
+  state.root = start.root;
+  solve_on_right(const_view(guide.start_lower), view(state.root));
+  return state;
+}
+
+Chain::Chain(const Problem& problem, Workers& workers)
+    : problem_(problem),
+      solver_(problem, [&workers] { workers.poll(); }),
+      sweep_(problem, [&workers] { workers.poll(); }),
+      pilot_(problem, workers) {}
+
+void Chain::build(const Window rows, Gaussian start, const Seed seed) {
+  first_ = rows.first;
+  scout(rows, std::move(start), seed);
+  if (forked_ && window().end < rows.end) look_past_fork(seed);
+  look_back();
+  for (int pass = 0; pass < kMostPasses && !is_joined_up(); ++pass) {
+    rescout();
+    look_back();
+  }
+  probe(seed);
+}
+
+// A later row with several ways is left out: it is solved when the particles get there.
+void Chain::scout(const Window rows, Gaussian start, const Seed seed) {
+  stages_.clear();
+  branches_.clear();
+  forked_ = false;
+  double stored = 0;
+  for (int row = rows.first; row < rows.end; ++row) {
+    stored += stored_numbers(problem_, row);
+    if (row > rows.first && stored > kMostStoredNumbers) return;
+    if (row > rows.first)
+      start = solver_.conclude(stages_.back().best().path, stages_.back().start);
+    Stage stage;
+    stage.near = find_modes(problem_, row, start, seed, solver_, pilot_);
+    stage.start = std::move(start);
+    forked_ = !stage.near.has_one_way();
+    if (row == rows.first || !forked_) {
+      stages_.push_back(std::move(stage));
+    } else {
+      branches_.push_back(std::move(stage.near));
+    }
+    if (forked_) return;
+  }
+}
+
+// Solves a stage again, starting from `path`, with the cost of the guide `next` at its end.
+bool Chain::add_far_guide(Stage& stage, Path path, const Guide& next) {
+  Guide guide;
+  guide.path = std::move(path);
+  guide.path.terminal = &next.whole;
+  solver_.evaluate(guide.path, stage.start);
+  if (!solver_.minimise(guide, stage.start, kTolerance, 20)) return false;
+  const bool converged = guide.converged;
+  insert_by_evidence(std::move(guide), stage.far);
+  return converged;
+}
+
+// One more row often settles which way is right, so the leading modes are followed that far. Modes
+// that end in the same place have the same ways on, so only the first of them is.
+void Chain::look_past_fork(const Seed seed) {
+  constexpr std::size_t kMostBranches = 4, kMostWaysOn = 3;
+  Stage& last = stages_.back();
+  const int row = window().end;
+  if (!problem_.timeline.observed(row)) return;
+  std::vector<const Guide*> sources(branches_.size(), last.near.guides.data());
+  std::vector<Gaussian> ends;
+  for (const Guide& mode : last.near.guides) {
+    if (last.near.has_one_way() || ends.size() == kMostBranches) break;
+    Gaussian end = solver_.conclude(mode.path, last.start);
+    const auto holds_end = [&](const Gaussian& other) { return other.is_near(end.mean, 2); };
+    if (std::any_of(ends.begin(), ends.end(), holds_end)) continue;
+    branches_.push_back(find_modes(problem_, row, end, seed, solver_, pilot_, Thoroughness::brief));
+    sources.push_back(&mode);
+    ends.push_back(std::move(end));
+  }
+  for (std::size_t k = 0; k < branches_.size(); ++k) {
+    const std::vector<Guide>& ways = branches_[k].guides;
+    for (std::size_t j = 0; j < std::min(ways.size(), kMostWaysOn); ++j) {
+      if (ways[j].path.z.size() > 0) add_far_guide(last, sources[k]->path, ways[j]);
+    }
+  }
+  if (!last.far.empty()) last.doubt = 1;
+}
+
+void Chain::look_back() {
+  bool informed = !stages_.back().far.empty();  // whether there are data after this row
+  for (int k = static_cast<int>(stages_.size()) - 2; k >= 0; --k) {
+    Stage& stage = stages_[k];
+    const Stage& next = stages_[k + 1];
+    informed = informed || problem_.timeline.observed(first_ + k + 1);
+    if (!informed || next.start.rank() == 0) continue;
+    Path path = stage.best().path;
+    stage.far.clear();
+    stage.doubt = add_far_guide(stage, std::move(path), next.best()) ? 0 : 0.5;
+  }
+}
+
+// Whether each best path starts about where the one before it ends. If not, the forward pass was
+// linearised too far from where the later data have put the state.
+bool Chain::is_joined_up() const {
+  constexpr double kSlack = 0.3;  // in standard deviations given all the data
+  for (std::size_t k = 1; k < stages_.size() && !is_linear(problem_, first_); ++k) {
+    const Path& before = stages_[k - 1].best().path;
+    if (!stages_[k].opening().is_near(before.states.col(before.length()), kSlack)) return false;
+  }
+  return true;
+}
+
+// The forward pass again, linearised along the best paths: an iterated Kalman smoother.
+void Chain::rescout() {
+  for (std::size_t k = 1; k < stages_.size(); ++k) {
+    Stage& stage = stages_[k];
+    stage.start = solver_.conclude(stages_[k - 1].best().path, stages_[k - 1].start);
+    const bool is_last = k + 1 == stages_.size();
+    for (std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
+      for (Guide& guide : *guides) {
+        Guide moved;
+        moved.path = guide.path;
+        moved.path.z = stage.start.coordinates(guide.path.states.col(0));
+        solver_.evaluate(moved.path, stage.start);
+        if (guides == &stage.far && !is_last) {
+          guide.path.z = moved.path.z;  // look_back() is about to solve it again
+        } else if (solver_.minimise(moved, stage.start, kTolerance, 20)) {
+          guide = std::move(moved);
+        }
+      }
+    }
+  }
+}
+
+// The probes follow the guides from end to end, so a bend that builds up over many short rows
+// shows as well as one within a row. Doubt reaches back as far as the state remembers, since the
+// earlier guides were built on this row's expansion.
+void Chain::probe(const Seed seed) {
+  constexpr double kFading = 0.7, kLeastDoubt = 0.05;
+  if (is_linear(problem_, first_) && !forked_) return;
+  if (!stages_.front().near.has_one_way()) {
+    stages_.front().doubt = 1;
+    return;
+  }
+  Stream stream(seed, Purpose::probe, first_);
+  const Gaussian opening = stages_.front().opening();
+  pilot_.place(opening.mean, opening.root, stream);
+  std::vector<double> fading;
+  double carried = 0;
+  int row = first_;
+  for (Stage& stage : stages_) {
+    const double bend = pilot_.advance(row++, &stage.best(), stream);
+    fading.push_back(std::max(kFading, pilot_.memory()));
+    const double gap = pilot_.gap(stage.best().path);
+    const bool unsettled = stage.near.guides.size() > 1 || !stage.near.guides.front().converged;
+    carried = std::max({carried * kFading, ramp(bend, 0.2, 0.8), ramp(gap, 3, 12)});
+    stage.doubt =
+        std::max({stage.doubt, carried, ramp(stage.near.bend, 0.3, 3), unsettled ? 0.3 : 0.0});
+  }
+  carried = 0;
+  for (std::size_t k = stages_.size(); k-- > 0; carried *= fading[k]) {
+    carried = std::max(carried, stages_[k].doubt);
+    stages_[k].doubt = carried < kLeastDoubt ? 0 : carried;
+  }
+}
+
+// Half the log determinant of each start's precision, relative to its prior's, given the data of
+// the first `rows` stages. Gauss-Newton curvature is used, as it depends least on chance.
+std::vector<double> Chain::log_precisions(const std::size_t rows) {
+  std::vector<double> logs(stages_.size());
+  std::array<Guide, 2> guides;
+  const Terminal* terminal = nullptr;
+  for (std::size_t k = rows; k-- > 0;) {
+    Guide& guide = guides[k % 2];
+    guide.path = stages_[k].best().path;
+    guide.path.terminal = terminal;
+    if (stages_[k].start.rank() == 0 ||
+        !sweep_.build(guide, stages_[k].start, Curvature::gauss_newton))
+      break;
+    logs[k] = log_determinant(const_view(guide.start_lower));
+    terminal = &guide.whole;
+  }
+  return logs;
+}
+
+std::vector<double> Chain::last_row_information() {
+  std::vector<double> information = log_precisions(stages_.size());
+  const std::vector<double> without = log_precisions(stages_.size() - 1);
+  for (std::size_t k = 0; k < stages_.size(); ++k) information[k] -= without[k];
+  return information;
+}
+
+}  // namespace ipf

@@ -1,0 +1,155 @@
+#include "proposals/adaptive/implicit.h"
+
+#include <cmath>
+
+#include "proposals/guided/outline.h"
+
+namespace ipf {
+namespace {
+
+constexpr int kShortestHorizon = 12;
+// With more, one direction says too little about which particles are alike to repay ranking them.
+constexpr int kMostStatesForLegs = 3;
+
+// Whether a cloud has left the Gaussian that a guide was planned for.
+bool has_strayed(const Gaussian& cloud, const Gaussian& planned) {
+  const Eigen::ArrayXd variance = planned.root.rowwise().squaredNorm();
+  const Eigen::ArrayXd square =
+      cloud.root.rowwise().squaredNorm().array() + (cloud.mean - planned.mean).array().square();
+  return (square > 6 * variance + 1e-16 * planned.mean.array().square()).any();
+}
+
+// The states' product with this is their first principal component, in units of each one's sd.
+Vector main_direction(const Gaussian& cloud) {
+  if (cloud.rank() == 0) return Vector::Unit(cloud.mean.size(), 0);
+  const Eigen::ArrayXd sd = cloud.root.rowwise().norm();
+  const Vector scale = (sd > 0).select(1 / sd, 0);
+  const Matrix scaled = scale.asDiagonal() * cloud.root;
+  Vector direction = scaled.col(0), loadings;
+  for (int iteration = 0; iteration < 8 && cloud.rank() > 1; ++iteration) {
+    loadings = scaled.transpose().lazyProduct(direction);
+    direction = scaled.lazyProduct(loadings.normalized().eval());
+  }
+  return scale.cwiseProduct(direction);
+}
+
+}  // namespace
+
+ImplicitProposal::ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers)
+    : derivatives_(model),
+      problem_{model, derivatives_, timeline},
+      steerings_(workers.threads(), Steering(problem_, workers)),
+      chain_(problem_, workers),
+      blend_(steerings_, workers) {}
+
+// Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
+// After a plan had to be abandoned the next is shorter, which keeps the total work linear.
+void ImplicitProposal::plan(const Cloud& cloud, const int end) {
+  const int row = cloud.next_row;
+  const Window covered = chain_.window();
+  if (end != planned_end_ || row < covered.first) {
+    planned_end_ = end;
+    horizon_ = end;
+  } else if (row < covered.end) {
+    const bool cut_short = covered.end < end && !chain_.forked();
+    const bool running_out = cut_short && 4 * (covered.end - row) <= covered.size();
+    const bool doubtful = row > covered.first && chain_[row].doubt > 0;
+    if (!running_out && !(doubtful && has_strayed(fit_gaussian(cloud), chain_[row].start))) return;
+    horizon_ = std::max(kShortestHorizon, 2 * (row - covered.first));
+  }
+  int last = row + std::min(horizon_, end - row);
+  while (last < end && !problem_.timeline.observed(last - 1)) ++last;
+  chain_.build({row, last}, fit_gaussian(cloud), cloud.seed);
+}
+
+// A fixed start says nothing either way, so its row goes by the next one's.
+int ImplicitProposal::settled(const Cloud& cloud, const int end) {
+  const double negligible = 0.01 * std::sqrt(cloud.state_count);
+  plan(cloud, end);
+  const Window covered = chain_.window();
+  // Guides see only one row past a fork, and none past a row that has no guides.
+  const Modes& first = chain_[covered.first].near;
+  if (first.guides.empty()) return covered.end;
+  if (!first.has_one_way()) return end - 1;
+  if (covered.end < end) return covered.end;
+  const std::vector<double> information = chain_.last_row_information();
+  int row = covered.first;
+  for (; row < end; ++row) {
+    const int judged = chain_[row].start.rank() == 0 ? row + 1 : row;
+    if (judged == end || information[judged - covered.first] > negligible) break;
+  }
+  return row;
+}
+
+Preparation ImplicitProposal::prepare(const Cloud& cloud, const int end) {
+  const int row = cloud.next_row;
+  stage_ = nullptr;
+  single_.guides.clear();
+  single_.tries = 1;
+  single_.spreading = {};
+  if (!problem_.timeline.observed({row, end})) return {};
+  plan(cloud, end);
+  stage_ = &chain_[row];
+  const bool blind = stage_->near.guides.empty();
+  if (!blind && !blended()) {
+    single_.guides.push_back(&stage_->best());
+    single_.spreading.antithetic = true;
+    return {row > 0};
+  }
+  const Spreading spreading = spread_evenly(cloud);
+  if (blind) {
+    single_.tries = stage_->near.blind_tries;
+    single_.spreading = spreading;
+  } else {
+    blend_.prepare(cloud, *stage_, guided_cost(row, 1));
+    blend_.spread(spreading);
+  }
+  const bool ordered = (spreading.lattice || spreading.leg_direction) && stage_->start.rank() > 0;
+  return {!blind && row > 0, 0, ordered ? direction_.data() : nullptr};
+}
+
+// Mixtures and blind draws leave uneven weights, which even draws integrate far better. One guide
+// leaves so little that antithetic pairs do as well, for less.
+Spreading ImplicitProposal::spread_evenly(const Cloud& cloud) {
+  const int row = cloud.next_row, dimensions = problem_.unknowns(row);
+  const bool whole = dimensions <= Lattice::kMostDimensions;
+  const bool in_legs = cloud.state_count <= kMostStatesForLegs &&
+                       problem_.model.noise_count(kEulerStep) <= Lattice::kMostDimensions;
+  if (dimensions == 0 || !(whole || in_legs)) return {};
+  direction_ = main_direction(stage_->start);
+  if (!whole) return {nullptr, direction_.data()};
+  Stream stream(cloud.seed, Purpose::lattice, row);
+  return {&lattice_.emplace(dimensions, stream)};
+}
+
+void ImplicitProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
+  if (blended()) return blend_.predict(block, out, cloud.lanes(block));
+  steerings_[thread].extrapolate(stage_->best(), cloud.next_row, cloud.rows(block), out,
+                                 cloud.lanes(block));
+}
+
+void ImplicitProposal::move(const Move& move) {
+  if (blended()) return blend_.move(move);
+  steerings_[move.thread].move(move, single_, nullptr);
+}
+
+double ImplicitProposal::guided_cost(const int row, const int guides) const {
+  const double noises = problem_.model.most_noises;
+  const double feedback = noises * (6 + (problem_.model.state_count + noises / 2) / 2);
+  return stepping_cost(problem_.model, problem_.timeline, row) +
+         guides * feedback * problem_.timeline.length(row);
+}
+
+double ImplicitProposal::cost(const int row) const {
+  return mixture().tries * guided_cost(row, mixture().size());
+}
+
+std::vector<Note> ImplicitProposal::notes() const {
+  const Mixture& used = mixture();
+  const std::size_t modes = stage_ == nullptr ? 0 : stage_->near.guides.size();
+  return {{"modes", static_cast<double>(modes)},
+          {"defensive", used.size() == 0 ? 1 : used.defensive_share},
+          {"tries", static_cast<double>(used.tries)}};
+}
+
+}  // namespace ipf

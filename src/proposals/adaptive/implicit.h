@@ -1,0 +1,45 @@
+// The default implicit proposal. Where the pilots find the model close to linear, one guide that
+// looks ahead serves the whole cloud. Elsewhere it draws from a mixture of that guide, a guide for
+// each mode of the row, and the dynamics alone.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "proposals/adaptive/blend.h"
+
+namespace ipf {
+
+class ImplicitProposal final : public Proposal {
+ public:
+  ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers);
+
+  int settled(const Cloud& cloud, int end) override;
+  Preparation prepare(const Cloud& cloud, int end) override;
+  void predict(const Cloud& cloud, int block, double* out, int thread) override;
+  void move(const Move& move) override;
+  double cost(int row) const override;
+  std::vector<Note> notes() const override;
+
+ private:
+  void plan(const Cloud& cloud, int end);
+  bool blended() const {
+    return stage_ != nullptr && stage_->doubt > 0 && !stage_->near.guides.empty();
+  }
+  const Mixture& mixture() const { return blended() ? blend_.mixture() : single_; }
+  Spreading spread_evenly(const Cloud& cloud);
+  double guided_cost(int row, int guides) const;
+
+  const Derivatives derivatives_;
+  const Problem problem_;
+  std::vector<Steering> steerings_;
+  Chain chain_;
+  int planned_end_ = 0, horizon_ = 0;
+  const Stage* stage_ = nullptr;
+  Mixture single_;
+  Blend blend_;
+  std::optional<Lattice> lattice_;
+  Vector direction_;
+};
+
+}  // namespace ipf

@@ -1,0 +1,53 @@
+// Small throwaway samples that show how far a row is from linear and Gaussian. They share no draws
+// with the particles, so whatever they decide leaves the likelihood unbiased.
+#pragma once
+
+#include <vector>
+
+#include "path/linearisation.h"
+#include "proposals/guided/steering.h"
+
+namespace ipf {
+
+// Probes come in twins that take the same draws, one at twice the usual size and one at a minute
+// size. The second, scaled up, is where the first would be if the model were linear.
+//
+// Their bend is the twins' distance apart over their spread, in the worst state. Their gap is the
+// most by which the data's log density strays from its quadratic expansion.
+class Pilot {
+ public:
+  Pilot(const Problem& problem, Workers& workers);
+
+  // Sets the probes out around a state, with a root of its covariance.
+  void place(const Vector& centre, const Matrix& root, Stream& stream);
+  // Takes them to `row`, with the guide if there is one, and measures their bend.
+  double advance(int row, const Guide* guide, Stream& stream);
+  // The greatest squared correlation of a state before and after that.
+  double memory() const;
+  // Measures their gap about the state at the end of `path`.
+  double gap(const Path& path);
+
+  // The relative variance of the weights of draws from the dynamics alone.
+  double blind_variance(int row, const Gaussian& start, Stream& stream);
+
+  // A few starting points for a search, out of a block of widely scattered paths.
+  std::vector<Path> scatter(int row, const Gaussian& start, const std::vector<Guide>& known,
+                            Stream& stream);
+
+ private:
+  void draw_twins(Stream& stream, int rows);
+  void spread(const Vector& centre, const Matrix& root, const double* draws, int lanes);
+  void draw_scattered(Stream& stream, int rows, int wide_lanes);
+  void run_scattered(int row, const Gaussian& start, Stream& stream, int wide_lanes);
+  std::vector<int> choose_lanes(const std::vector<Guide>& known) const;
+  double measure_bend();
+  Block block(int lanes);
+
+  const Problem problem_;
+  Steering steering_;
+  Linearisation local_;
+  Rows states_, earlier_, draws_, fresh_, fit_;
+  bool lost_ = false;
+};
+
+}  // namespace ipf

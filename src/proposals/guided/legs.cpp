@@ -1,0 +1,52 @@
+#include "proposals/guided/legs.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/lattice.h"
+#include "smc/ordering.h"
+
+namespace ipf {
+
+void Legs::rank(const double* states, const double* direction, const int lanes) {
+  alignas(64) std::array<double, kBlockSize> keys;
+  std::array<int, kBlockSize> bins;
+  std::array<int, kBlockSize + 1> starts;
+  kernels().combine(keys.data(), nullptr, 0, direction, states, model_.state_count, 1,
+                    padded(lanes));
+  sort_roughly(keys.data(), lanes, lanes, bins.data(), starts.data(), order_.data());
+}
+
+// The draws less their mean are independent of their sum, so the sum can be replaced.
+void Legs::start_leg(const int steps, Stream& stream, const int lanes) {
+  const int noises = model_.noise_count(kEulerStep), width = padded(lanes);
+  draws_.reserve(static_cast<std::size_t>(steps) * noises);
+  stream.normals(draws_.data(), steps * noises, lanes);
+  const Lattice lattice(noises, stream);
+  const double root = std::sqrt(steps);
+  for (int j = 0; j < noises; ++j) {
+    alignas(64) std::array<double, kBlockSize> ranked, change{};
+    lattice.fill(j, 0, 1, ranked.data(), width);
+    kernels().normal_quantiles(ranked.data(), width);
+    for (int i = 0; i < lanes; ++i) change[order_[i]] = root * ranked[i];
+    for (int k = 0; k < steps; ++k) add_row(change.data(), -1, draws_[k * noises + j], width);
+    for (int k = 0; k < steps; ++k)
+      add_row(draws_[k * noises + j], 1.0 / steps, change.data(), width);
+  }
+  steps_ = steps;
+  taken_ = 0;
+}
+
+const double* Legs::draw(const Step step, const double* states, const double* direction,
+                         Stream& stream, const int lanes) {
+  if (step.index == 0 || taken_ == steps_) {
+    constexpr int kLegs = 10, kShortest = 4, kLongest = 32;
+    const int count = timeline_.step_counts[step.row], left = count - step.index;
+    const int length = std::clamp(count / kLegs, kShortest, kLongest);
+    rank(states, direction, lanes);
+    start_leg(left < 2 * length ? left : length, stream, lanes);
+  }
+  return draws_[std::ptrdiff_t{taken_++} * model_.noise_count(kEulerStep)];
+}
+
+}  // namespace ipf

@@ -1,0 +1,13 @@
+// The Gaussian that proposals plan for.
+#pragma once
+
+#include "base/dense.h"
+#include "smc/cloud.h"
+
+namespace ipf {
+
+// Roughly where the cloud is, from some of its particles. Weights that are too uneven to give a
+// covariance are tempered, so this can be wider than the distribution that they stand for.
+Gaussian fit_gaussian(const Cloud& cloud);
+
+}  // namespace ipf

@@ -1,0 +1,31 @@
+// Gives each particle several tries at a move, and keeps one with a probability that follows its
+// weight. With the mean weight of its tries, the particle is as unbiased as any one of them.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+
+#include "smc/proposal.h"
+
+namespace ipf {
+
+// For weights with this relative variance. Effort that follows its root gives a whole run the least
+// variance for its time.
+inline int tries_for(const double variance, const int most) {
+  const double tries = 2 * std::sqrt(std::max(variance, 0.0));
+  return tries < most ? std::max(1, static_cast<int>(std::lround(tries))) : most;
+}
+
+// Each thread needs its own.
+class Tries {
+ public:
+  // `noise_rows` is the size of the move's noise record, if it has one.
+  void run(const Move& move, int tries, int state_count, std::size_t noise_rows,
+           const std::function<void(const Move&)>& try_once);
+
+ private:
+  Rows start_, states_, noise_;
+};
+
+}  // namespace ipf

@@ -1,0 +1,126 @@
+#include "proposals/paper/map_proposal.h"
+
+#include "proposals/guided/outline.h"
+
+namespace ipf {
+
+MapProposal::MapProposal(const Method& method, const Model& model, const Timeline& timeline,
+                         Workers& workers)
+    : method_(method),
+      derivatives_(model),
+      problem_{model, derivatives_, timeline},
+      workers_(workers),
+      solver_(problem_, [&workers] { workers.poll(); }),
+      sweep_(problem_),
+      steerings_(workers.threads(), Steering(problem_, workers)),
+      one_steps_(workers.threads(), OneStep(problem_, workers)),
+      one_particle_(Vector::Zero(model.state_count)) {}
+
+// One guide over the whole window stands for the data after the next row. Its curvature is
+// Gauss-Newton's, so that it can never make a particle's F unbounded below.
+bool MapProposal::look_ahead(const Cloud& cloud, const int end) {
+  constexpr double kTolerance = 1e-6;
+  const Gaussian start = fit_gaussian(cloud);
+  ahead_.path.shape(problem_, {cloud.next_row, end});
+  ahead_.path.z.setZero(start.rank());
+  solver_.evaluate(ahead_.path, start);
+  return solver_.minimise(ahead_, start, kTolerance) &&
+         sweep_.build(ahead_, start, Curvature::gauss_newton);
+}
+
+// Where every particle's F is quadratic with one Hessian, nothing needs solving for each. All the
+// maps but the trace map then coincide, and with one unknown so does that.
+MapProposal::Plan MapProposal::choose_plan(const Cloud& cloud) {
+  const int row = cloud.next_row;
+  const bool observed = problem_.timeline.observed(row);
+  if (unknowns_ == 0 || !(observed || terminal_)) return Plan::steer;
+  if (!quadratic_in_noise(problem_, row, true)) return Plan::one_by_one;
+  int particle = 0;
+  while (particle + 1 < cloud.size && !(cloud.weights[particle] > 0)) ++particle;
+  for (int i = 0; i < cloud.state_count; ++i) one_particle_.mean[i] = cloud.at(particle, i);
+  if (method_.name == "trace" && unknowns_ > 1) {
+    return fit_shared_trace(cloud) ? Plan::shared_trace : Plan::one_by_one;
+  }
+  if (!fit_closed_form(row)) return Plan::one_by_one;
+  return row > 0 && problem_.timeline.length(row) == 1 && !terminal_ ? Plan::one_step : Plan::steer;
+}
+
+bool MapProposal::fit_shared_trace(const Cloud& cloud) {
+  if (!shared_trace_) shared_trace_ = std::make_unique<SharedTrace>(problem_, workers_);
+  const Verdict verdict = shared_trace_->fit(cloud.next_row, terminal_, one_particle_.mean);
+  if (verdict.violated) shared_violations_ = cloud.size;
+  return verdict.usable;
+}
+
+// A guide about any path is exact for a quadratic.
+bool MapProposal::fit_closed_form(const int row) {
+  closed_form_.path.shape(problem_, {row, row + 1});
+  closed_form_.path.terminal = terminal_;
+  solver_.evaluate(closed_form_.path, one_particle_);
+  const bool built = closed_form_.path.cost < kInf &&
+                     sweep_.build(closed_form_, one_particle_, Curvature::gauss_newton);
+  if (built) mixture_.guides.push_back(&closed_form_);
+  return built;
+}
+
+void MapProposal::hire_movers() {
+  if (method_.name == "algorithm_a") second_ = std::make_unique<SecondDerivatives>(problem_.model);
+  for (int thread = 0; thread < workers_.threads(); ++thread) {
+    movers_.push_back(std::make_unique<ParticleMover>(method_, problem_, second_.get(), workers_));
+  }
+}
+
+Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
+  constexpr double kCaution = 0.1;
+  const int row = cloud.next_row;
+  // A cloud that was drawn with this window's data in view has uneven weights by design, so it
+  // needs a prediction at the window's last data too.
+  const bool tilted = awaited_.first == row && awaited_.end == end;
+  const bool data_ahead = end > row + 1 && problem_.timeline.observed({row + 1, end});
+  const bool looking = (data_ahead || tilted) && look_ahead(cloud, end);
+  terminal_ = looking && data_ahead ? &ahead_.beyond(row) : nullptr;
+  awaited_ = terminal_ ? Window{row + 1, end} : Window{};
+  unknowns_ = problem_.unknowns(row);
+  mixture_.guides.clear();
+  shared_violations_ = 0;
+  plan_ = choose_plan(cloud);
+  if (plan_ == Plan::one_by_one && movers_.empty()) hire_movers();
+  for (const auto& mover : movers_) mover->tally = {};
+  const bool exact = derivatives_.linear_dynamics && derivatives_.linear_observations;
+  return {looking && row > 0, exact ? 0 : kCaution};
+}
+
+void MapProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
+  steerings_[thread].extrapolate(ahead_, cloud.next_row, cloud.rows(block), out,
+                                 cloud.lanes(block));
+}
+
+void MapProposal::move(const Move& move) {
+  if (plan_ == Plan::one_by_one) return movers_[move.thread]->move(move, terminal_);
+  if (plan_ == Plan::one_step) return one_steps_[move.thread].move(move, closed_form_);
+  if (plan_ == Plan::shared_trace) return shared_trace_->move(move);
+  steerings_[move.thread].move(move, mixture_, nullptr);
+}
+
+// A solve takes some tens of sweeps, each of them cubic in the states, for every lane.
+double MapProposal::cost(const int row) const {
+  const double stepping = stepping_cost(problem_.model, problem_.timeline, row);
+  const double states = problem_.model.state_count;
+  if (plan_ != Plan::one_by_one) return stepping + unknowns_ * (6 + states);
+  const double jacobian = second_ ? states * states * states * states * 10 : 0;
+  return 300 * stepping +
+         problem_.timeline.length(row) * (30 * states * states * states + jacobian);
+}
+
+std::vector<Note> MapProposal::notes() const {
+  Tally total;
+  total.violations = shared_violations_;
+  for (const auto& mover : movers_) total.add(mover->tally);
+  const auto number = [](const std::int64_t count) { return static_cast<double>(count); };
+  return {{"iterations", total.solves > 0 ? number(total.iterations) / number(total.solves) : 0},
+          {"unsolved", number(total.unsolved), true},
+          {"violations", number(total.violations), true},
+          {"out_of_reach", number(total.out_of_reach), true}};
+}
+
+}  // namespace ipf

@@ -1,0 +1,56 @@
+// The paper's filter, with a named map.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "proposals/guided/steering.h"
+#include "proposals/paper/one_step.h"
+#include "proposals/paper/particle_mover.h"
+#include "proposals/paper/shared_trace.h"
+
+namespace ipf {
+
+class MapProposal final : public Proposal {
+ public:
+  MapProposal(const Method& method, const Model& model, const Timeline& timeline, Workers& workers);
+
+  Preparation prepare(const Cloud& cloud, int end) override;
+  void predict(const Cloud& cloud, int block, double* out, int thread) override;
+  void move(const Move& move) override;
+  double cost(int row) const override;
+  std::vector<Note> notes() const override;
+
+ private:
+  enum class Plan : std::uint8_t { steer, one_step, shared_trace, one_by_one };
+
+  bool look_ahead(const Cloud& cloud, int end);
+  Plan choose_plan(const Cloud& cloud);
+  bool fit_shared_trace(const Cloud& cloud);
+  bool fit_closed_form(int row);
+  void hire_movers();
+
+  const Method method_;
+  const Derivatives derivatives_;
+  const Problem problem_;
+  Workers& workers_;
+  PathSolver solver_;
+  Sweep sweep_;
+  std::vector<Steering> steerings_;
+  std::vector<OneStep> one_steps_;
+  // Made when first needed.
+  std::unique_ptr<SharedTrace> shared_trace_;
+  std::unique_ptr<SecondDerivatives> second_;
+  std::vector<std::unique_ptr<ParticleMover>> movers_;
+
+  // The plan for this turn.
+  Guide ahead_, closed_form_;
+  Gaussian one_particle_;
+  const Terminal* terminal_ = nullptr;
+  Window awaited_;  // the data that the terminal cost stands for
+  Mixture mixture_;
+  Plan plan_ = Plan::steer;
+  int unknowns_ = 0, shared_violations_ = 0;
+};
+
+}  // namespace ipf

@@ -1,0 +1,47 @@
+// Moves a block with a named map: one solve for each particle. Each thread needs its own.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "sampling/map.h"
+#include "sampling/path_jacobian.h"
+#include "smc/proposal.h"
+
+namespace ipf {
+
+// Counts of particles, which add up to the same whatever thread took which block.
+struct Tally {
+  void add(const Tally& other);
+
+  std::int64_t solves = 0, iterations = 0, unsolved = 0, violations = 0, out_of_reach = 0;
+};
+
+// `second` is needed by Algorithm A alone.
+std::unique_ptr<Map> make_path_map(const Method& method, PathObjective& objective,
+                                   const SecondDerivatives* second, Workers& workers);
+
+class ParticleMover {
+ public:
+  ParticleMover(const Method& method, const Problem& problem, const SecondDerivatives* second,
+                Workers& workers);
+
+  void move(const Move& move, const Terminal* terminal);
+
+  Tally tally;
+
+ private:
+  bool place(const Block& block, int lane);
+  double solve(Map& map, const Verdict& verdict);
+  void take_steps(const Move& move);
+
+  Workers& workers_;
+  PathObjective objective_;
+  // Where F is quadratic, every map but the trace map is the Gaussian at the minimum.
+  const std::unique_ptr<Map> map_, quadratic_map_;
+  Stepper stepper_;
+  Rows noise_;
+  Vector state_, reference_, position_;
+};
+
+}  // namespace ipf

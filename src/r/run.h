@@ -1,0 +1,50 @@
+// What the entry points of the particle methods share.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "r/convert.h"
+
+// A row for each particle.
+Rcpp::NumericMatrix wrap_states(const ipf::Cloud& cloud);
+
+// The parts of a run. It continues from `settings$state` if there is one.
+struct Run {
+  Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& settings, SEXP progress);
+
+  int first_row() const { return state.latest().next_row; }
+  Rcpp::List saved_state() const;
+
+  const ipf::Model model;
+  const ipf::Timeline timeline;
+  ipf::Workers workers;
+  const std::unique_ptr<ipf::Proposal> proposal;
+  ipf::FilterLoop loop;
+  const int lag;
+  ipf::FilterState state;
+};
+
+// Numeric vectors of one length, for recorders to write to.
+struct Columns {
+  Columns(int count, R_xlen_t length);
+
+  Rcpp::List list;
+  std::vector<double*> pointers;
+};
+
+// The summaries and particles of the rows that a run has yet to cover.
+class Estimates {
+ public:
+  Estimates(Run& run, const Rcpp::List& settings);
+
+  std::vector<ipf::Recorder*> recorders() { return {&summariser_, &keeper_}; }
+  Rcpp::List wrap(const std::vector<ipf::RowReport>& reports) const;
+
+ private:
+  const int first_kept_;
+  const R_xlen_t kept_;
+  Columns summaries_, weight_, particles_;
+  ipf::SummaryRecorder summariser_;
+  ipf::ParticleRecorder keeper_;
+};

@@ -1,0 +1,42 @@
+// The paper's Algorithm A: linearise the model about X, map xi through the Gaussian that results,
+// and repeat. At the fixed point F(X) - phi = |xi|^2 / 2, with phi that Gaussian's lowest F.
+#pragma once
+
+#include <map>
+
+#include "sampling/path_jacobian.h"
+#include "sampling/survey.h"
+
+namespace ipf {
+
+class AlgorithmA final : public Map {
+ public:
+  struct Options {
+    explicit Options(const std::map<std::string, double>& given);
+
+    bool aitken, perturb;
+    int most_iterations;
+  };
+
+  AlgorithmA(PathObjective& objective, const SecondDerivatives& second, Options options,
+             const Effort& effort, Workers& workers);
+
+  Verdict fit(Stream& stream) override;
+  Draw draw(const Vector& reference, Vector& position) override;
+
+ private:
+  void judge_axes(Verdict& verdict);
+  bool folds_along_ray(Stream& stream);
+  bool iterate(const Vector& reference, Vector& x, int& iterations);
+  void extrapolate(Vector& x);
+  Determinant by_perturbation(const Vector& reference, const Vector& x);
+
+  PathObjective& objective_;
+  const Options options_;
+  Workers& workers_;
+  Survey survey_;
+  PathJacobian jacobian_;
+  Vector reached_, last_, before_last_, point_, lower_, upper_;
+};
+
+}  // namespace ipf

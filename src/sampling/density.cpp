@@ -1,0 +1,90 @@
+#include "sampling/density.h"
+
+namespace ipf {
+
+void Density::count_work(const int evaluations) {
+  if ((work_ += evaluations) < 16) return;
+  work_ = 0;
+  poll_();
+}
+
+double Density::value(const Vector& x) {
+  count_work(1);
+  return or_infinite(evaluate(x));
+}
+
+bool Density::curvature_exceeds(const double bound) {
+  Matrix shifted = hessian_;
+  shifted.diagonal().array() -= bound;
+  return cholesky(view(shifted));
+}
+
+// True if the Hessian itself could be factored. Otherwise its diagonal is raised, in proportion to
+// itself so that the variables' units do not matter.
+bool Density::factor() {
+  lower_ = hessian_;
+  if (cholesky(view(lower_))) return true;
+  for (double shift = 1e-12; shift < 1e30 && hessian_.allFinite(); shift *= 4) {
+    lower_ = hessian_;
+    for (int i = 0; i < size(); ++i) {
+      lower_(i, i) += shift * (hessian_(i, i) == 0 ? 1 : std::fabs(hessian_(i, i)));
+    }
+    if (cholesky(view(lower_))) return false;
+  }
+  lower_.setIdentity(size(), size());
+  return false;
+}
+
+// Halves the step until F falls by `least_fall` for each unit of it.
+bool Density::search(Vector& x, double& current, const Vector& step, const double least_fall) {
+  Vector trial;
+  for (double reach = 1; reach > 1e-18; reach /= 2) {
+    trial = x + reach * step;
+    const double lower = value(trial);
+    if (lower < current - reach * least_fall) {
+      x = trial;
+      current = lower;
+      return true;
+    }
+  }
+  return false;
+}
+
+// Inverse iteration with the shifted factor tends to the direction of most negative curvature.
+bool Density::leave_saddle(Vector& x, double& current) {
+  Vector direction(size());
+  for (int i = 0; i < size(); ++i) direction[i] = std::sin(i + 1.0);
+  for (int iteration = 0; iteration < 20; ++iteration) {
+    solve_lower(const_view(lower_), direction.data());
+    direction.normalize();
+    stretch(direction);
+  }
+  return search(x, current, direction, 0) || search(x, current, -direction, 0);
+}
+
+// Newton's method with a line search.
+bool Density::minimise(Vector& x) {
+  constexpr int kMostIterations = 200;
+  constexpr double kTolerance = 1e-20, kAcceptable = 1e-9, kFairPart = 0.1;
+  lower_.setIdentity(size(), size());
+  double current = value(x);
+  if (current == kInf) return false;
+  for (int iteration = 0;; ++iteration) {
+    poll_();
+    expand(x, current, gradient_, hessian_);
+    const bool convex = factor();
+    if (!gradient_.allFinite() || iteration == kMostIterations) return false;
+    Vector step = -gradient_;
+    solve_lower(const_view(lower_), step.data());
+    const double decrement = step.squaredNorm() / 2;
+    stretch(step);
+    const double rounding = 1e-15 * std::fabs(current);
+    if (decrement > kTolerance + rounding && search(x, current, step, kFairPart * decrement)) {
+      continue;
+    }
+    if (convex) return decrement < kAcceptable + 100 * rounding;
+    if (!leave_saddle(x, current)) return false;
+  }
+}
+
+}  // namespace ipf

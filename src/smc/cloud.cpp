@@ -1,0 +1,39 @@
+#include "smc/cloud.h"
+
+#include <array>
+#include <cstring>
+
+namespace ipf {
+
+Cloud::Cloud(const int particles, const int state_total)
+    : size(particles),
+      state_count(state_total),
+      states(static_cast<std::size_t>(block_count()) * state_total),
+      log_weight(block_count()) {
+  std::fill(log_weight.data() + size, log_weight.data() + log_weight.size(), -kInf);
+  reweigh();
+}
+
+void Cloud::gather(const int* from, const int count, double* rows) const {
+  // Lanes go four at a time, so that each state's rows are written in runs.
+  for (int lane = 0; lane < padded(count); lane += 4) {
+    const auto source = [&](const int k) {
+      return states.data() + locate(from[std::min(lane + k, count - 1)]);
+    };
+    const double *a = source(0), *b = source(1), *c = source(2), *d = source(3);
+    double* out = rows + lane;
+    for (std::ptrdiff_t at = 0, end = std::ptrdiff_t{state_count} * kBlockSize; at < end;
+         at += kBlockSize) {
+      const std::array<double, 4> values{a[at], b[at], c[at], d[at]};
+      std::memcpy(out + at, values.data(), sizeof values);
+    }
+  }
+}
+
+void Cloud::reweigh() {
+  weights.shape(size);
+  for (int i = 0; i < block_count(); ++i) weights.exponentiate(i, log_weight[i]);
+  weights.finish();
+}
+
+}  // namespace ipf

@@ -1,0 +1,109 @@
+#include "smc/loop.h"
+
+#include <utility>
+
+namespace ipf {
+namespace {
+
+// In rows with data. A chosen lag falls by at most one a row, so that one row that happens to say
+// little does not use up the lag that the next will need.
+constexpr int kLongestChosenLag = 20, kMostRowsFixedAtOnce = 2;
+
+}  // namespace
+
+void FilterLoop::check_in(const int row) {
+  workers_.set_progress((row + 1.0) / timeline_.row_count());
+  workers_.poll();
+}
+
+// The row before which the cloud is to be fixed, once the data in `row` are known.
+int FilterLoop::choose_target(const Cloud& cloud, const int row, const int lag) {
+  if (lag != kChooseLag) return row + 1 - lag;
+  const int settled = proposal_.settled(cloud, row + 1);
+  int pending = 0, target = cloud.next_row;
+  for (int r = target; r <= row; ++r) pending += timeline_.observed(r) ? 1 : 0;
+  for (int fixed = 0; target <= row; ++target) {
+    const bool wanted = target < settled && fixed < kMostRowsFixedAtOnce;
+    if (!wanted && pending - fixed <= kLongestChosenLag) break;
+    fixed += timeline_.observed(target) ? 1 : 0;
+  }
+  return target;
+}
+
+// The summary has the last turn's notes, with those that are counts summed over the turns, and
+// otherwise the worst of all the turns.
+bool FilterLoop::catch_up(Cloud& cloud, const int target, const int end, Turn& summary) {
+  while (cloud.next_row < target) {
+    Turn turn = engine_.advance(cloud, proposal_, end);
+    summary.log_lik = turn.log_lik;
+    summary.predictive_ess = std::min(summary.predictive_ess, turn.predictive_ess);
+    summary.resampled = summary.resampled || turn.resampled;
+    if (turn.failures.count >= summary.failures.count) summary.failures = turn.failures;
+    for (std::size_t k = 0; k < summary.notes.size(); ++k) {
+      if (turn.notes[k].is_count) turn.notes[k].value += summary.notes[k].value;
+    }
+    summary.notes = std::move(turn.notes);
+    if (turn.log_lik == -kInf) return false;
+  }
+  return true;
+}
+
+// A row without data cannot revise the past, so the last report is simply carried on to it.
+RowReport FilterLoop::report_row(FilterState& state, const int row, const int lag) {
+  Cloud &cloud = state.cloud, &copy = state.report;
+  const int end = row + 1;
+  const double before = state.latest().log_likelihood;
+  const bool revising = timeline_.observed(row) || lag == 0;
+  const bool was_behind = copy.size > 0;
+  RowReport report;
+  report.turn.predictive_ess = kInf;
+  report.lag = row - cloud.next_row;
+  if (revising && !catch_up(cloud, choose_target(cloud, row, lag), end, report.turn)) return report;
+  report.lag = end - cloud.next_row;
+  if (cloud.next_row == end) {
+    if (was_behind) copy = Cloud();
+  } else {
+    if (revising || !was_behind) copy = cloud;
+    copy.seed = derive_seed(cloud.seed, Purpose::report, row);
+    if (!catch_up(copy, end, end, report.turn)) return report;
+  }
+  report.ess = state.latest().weights.ess;
+  if (was_behind || report.lag > 0) report.turn.log_lik = state.latest().log_likelihood - before;
+  if (!timeline_.observed(row) && report.turn.failures.count == 0) report.turn.log_lik = 0;
+  return report;
+}
+
+std::vector<RowReport> FilterLoop::filter(FilterState& state, const int lag,
+                                          const std::vector<Recorder*>& recorders) {
+  std::vector<RowReport> reports;
+  for (int row = state.latest().next_row; row < timeline_.row_count(); ++row) {
+    reports.push_back(report_row(state, row, lag));
+    if (reports.back().turn.log_lik == -kInf) break;
+    for (Recorder* recorder : recorders) recorder->record(state.latest());
+    check_in(row);
+  }
+  return reports;
+}
+
+// Particles that were drawn with later data in view are meant to fit those too. Their own weights
+// are uneven by design, so their predictive weights say how many of them count.
+std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, const int reach,
+                                              TurnRecorder* recorder) {
+  const int rows = timeline_.row_count();
+  std::vector<RowReport> reports;
+  reports.reserve(rows);
+  for (int row = cloud.next_row; row < rows; ++row) {
+    const int end = row + 1 + std::min(reach, rows - row - 1);
+    Turn turn =
+        engine_.advance(cloud, proposal_, end, recorder ? recorder->noise_record(row) : nullptr);
+    const double ess = end > row + 1 ? turn.predictive_ess : cloud.weights.ess;
+    if (!timeline_.observed({row, end}) && turn.failures.count == 0) turn.log_lik = 0;
+    reports.push_back({std::move(turn), ess, end - row - 1});
+    if (cloud.weights.log_sum == -kInf) break;
+    if (recorder != nullptr) recorder->record(cloud, engine_, reports.back().turn);
+    check_in(row);
+  }
+  return reports;
+}
+
+}  // namespace ipf

@@ -1,0 +1,87 @@
+// How particles get from one row to the next. The filter loop knows nothing else about a method.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "base/stream.h"
+#include "smc/cloud.h"
+#include "smc/stepper.h"
+
+namespace ipf {
+
+struct Method {
+  std::string name;                       // "sir", "ensemble", or the name of a map
+  std::map<std::string, double> options;  // of that map
+};
+
+// One block on its way to a row.
+struct Move {
+  int row;
+  Block block;
+  const int* ancestors;  // each lane's particle before resampling
+  Stream& stream;
+  Failures& failures;
+  int thread;
+  // If set, a proposal that serves the smoother leaves each step's noises here, a row for each.
+  double* noise_record = nullptr;
+  int attempt = 0;  // see Tries
+};
+
+// What a proposal asks of the loop before the move.
+struct Preparation {
+  bool predicts = false;
+  // The share of the resampling that ignores the prediction, in case it is wrong.
+  double caution = 0;
+  // If set, the particles are lined up by their states' product with this before they move.
+  const double* direction = nullptr;
+};
+
+struct Note {
+  const char* name;
+  double value;
+  bool is_count = false;  // counts add up over the turns that one report takes
+};
+
+class Proposal {
+ public:
+  virtual ~Proposal() = default;
+
+  // The row before which the cloud can be fixed for good, now that the data before row `end` are
+  // known: later data will say little more about the states there.
+  virtual int settled(const Cloud& /*cloud*/, const int end) { return end; }
+  // Sees the whole cloud before it moves to its next row. It may use the data before row `end`.
+  virtual Preparation prepare(const Cloud& /*cloud*/, int /*end*/) { return {}; }
+  // Each particle's approximate log-likelihood of the data ahead, if prepare() said so.
+  virtual void predict(const Cloud& /*cloud*/, int /*block*/, double* /*out*/, int /*thread*/) {}
+  // Moves a block, and adds log(target density / proposal density) to its log-weights.
+  virtual void move(const Move& move) = 0;
+  // About how many row operations that takes.
+  virtual double cost(int row) const = 0;
+  // What it did on the last turn, as numbers for the diagnostics.
+  virtual std::vector<Note> notes() const { return {}; }
+};
+
+// Sampling importance resampling, the paper's standard filter: the dynamics alone.
+class StandardProposal final : public Proposal {
+ public:
+  StandardProposal(const Model& model, const Timeline& timeline, Workers& workers)
+      : model_(model),
+        timeline_(timeline),
+        steppers_(workers.threads(), Stepper(model, timeline, workers)) {}
+
+  void move(const Move& move) override {
+    Stepper& stepper = steppers_[move.thread];
+    stepper.advance(move.row, move.block, move.stream, move.failures);
+    stepper.observe(move.row, move.block, move.failures);
+  }
+  double cost(const int row) const override { return stepping_cost(model_, timeline_, row); }
+
+ private:
+  const Model& model_;
+  const Timeline& timeline_;
+  std::vector<Stepper> steppers_;
+};
+
+}  // namespace ipf

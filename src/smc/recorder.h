@@ -1,0 +1,61 @@
+// Observers of a filter. They write to columns that their owner has allocated.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "smc/engine.h"
+
+namespace ipf {
+
+class Recorder {
+ public:
+  virtual ~Recorder() = default;
+  // `cloud` is the filtering distribution at row cloud.next_row - 1.
+  virtual void record(const Cloud& cloud) = 0;
+};
+
+// Sees how each turn was made, which a smoother needs.
+class TurnRecorder {
+ public:
+  virtual ~TurnRecorder() = default;
+  // Where the next turn is to leave its noises.
+  virtual Rows* noise_record(int row) = 0;
+  virtual void record(const Cloud& cloud, const Engine& engine, const Turn& turn) = 0;
+};
+
+// A value for each row and state, ordered by row.
+struct SummaryColumns {
+  double *mean, *sd, *lower, *upper;
+};
+
+class SummaryRecorder final : public Recorder {
+ public:
+  SummaryRecorder(const SummaryColumns columns, const double level, Workers& workers)
+      : columns_(columns), level_(level), workers_(workers) {}
+  void record(const Cloud& cloud) override;
+
+ private:
+  SummaryColumns columns_;
+  std::ptrdiff_t written_ = 0;
+  double level_;
+  Workers& workers_;
+};
+
+// A value for each particle, ordered by row, from `first_row` on. If `weight` is null, nothing
+// is written for lost particles. Otherwise the particles are shuffled, alike at every row, because
+// a filter may keep them in order and users take the first few as typical.
+class ParticleRecorder final : public Recorder {
+ public:
+  ParticleRecorder(double* weight, std::vector<double*> states, const int first_row)
+      : weight_(weight), states_(std::move(states)), first_row_(first_row) {}
+  void record(const Cloud& cloud) override;
+
+ private:
+  double* weight_;
+  std::vector<double*> states_;
+  int first_row_;
+  std::vector<int> order_;
+};
+
+}  // namespace ipf

@@ -1,0 +1,48 @@
+// Takes a block of particles through the steps that lead to a row, and weights it by that row's
+// data. Each thread needs its own.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <vector>
+
+#include "base/stream.h"
+#include "base/workers.h"
+#include "model/timeline.h"
+#include "smc/cloud.h"
+
+namespace ipf {
+
+class Stepper {
+ public:
+  // Chooses the noise for one step and has `runner` write the states that follow to `next`.
+  using TakeStep = std::function<void(Step, Runner& runner, const double* states, double* next)>;
+
+  Stepper(const Model& model, const Timeline& timeline, Workers& workers);
+
+  // Particles that stop being finite get weight 0, and are added to `failures`.
+  void advance(int row, const Block& block, const TakeStep& take_step, Failures& failures);
+  // The same with noise from the dynamics alone.
+  void advance(int row, const Block& block, Stream& stream, Failures& failures);
+  void observe(int row, const Block& block, Failures& failures);
+
+  Runner& runner_for(Step step);
+
+ private:
+  void retire_lost(Step step, const Block& block, const double* before, double* after,
+                   Failures& failures) const;
+  int undefined_observation(const Block& block, int lane) const;
+
+  const Model& model_;
+  const Timeline& timeline_;
+  Workers& workers_;
+  std::vector<double> shared_;
+  std::array<Runner, 2> step_;
+  Runner observe_;
+  Rows spare_, noise_, density_;
+};
+
+// About how many row operations it takes to bring a block to `row`.
+double stepping_cost(const Model& model, const Timeline& timeline, int row);
+
+}  // namespace ipf

@@ -1,3 +1,0 @@
-// One translation unit: see Makevars.
-#include "estimation/increments.cpp"
-#include "estimation/robbins_monro.cpp"

@@ -1,3 +1,0 @@
-// One translation unit: see Makevars.
-#include "linalg/dense.cpp"
-#include "linalg/lu.cpp"

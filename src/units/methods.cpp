@@ -1,0 +1,11 @@
+// One translation unit: see Makevars.
+#include "methods/methods.cpp"
+#include "methods/ensemble.cpp"
+#include "methods/gaussian_record.cpp"
+#include "methods/increments.cpp"
+#include "methods/kalman.cpp"
+#include "methods/robbins_monro.cpp"
+#include "methods/smoother/history.cpp"
+#include "methods/smoother/moves.cpp"
+#include "methods/smoother/smoother.cpp"
+#include "methods/smoother/stretch.cpp"

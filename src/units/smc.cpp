@@ -1,0 +1,10 @@
+// One translation unit: see Makevars.
+#include "smc/cloud.cpp"
+#include "smc/engine.cpp"
+#include "smc/loop.cpp"
+#include "smc/ordering.cpp"
+#include "smc/recorder.cpp"
+#include "smc/resample.cpp"
+#include "smc/stepper.cpp"
+#include "smc/summary.cpp"
+#include "smc/weights.cpp"
