@@ -20,7 +20,7 @@ check_estimated <- function(start, model, params) {
 new_problem <- function(model, data, params, start, settings) {
   model$params <- override_params(model, params)
   parts <- prepare_run(model, data, start)
-  if (settings$method != "kalman") check_storage(parts$bound, parts$timeline, settings)
+  if (settings$method != "kalman") check_storage(parts$bound, parts$schedule, settings)
   list(model = model, data = data, settings = settings)
 }
 
@@ -34,7 +34,7 @@ run_likelihood <- function(problem, values, replicate) {
   }
   parts <- prepare_run(problem$model, problem$data, values)
   problem$settings$replicate <- as.integer(replicate)
-  reports <- core_likelihood(parts$bound, parts$timeline, problem$settings, NULL)
+  reports <- core_likelihood(parts$bound, parts$schedule, problem$settings, NULL)
   list(log_lik = sum(reports$columns$log_lik), reports = reports)
 }
 
@@ -72,7 +72,7 @@ call_argument <- function(f, name, where, ...) {
   })
 }
 
-# For runs whose weights may collapse without harm, so that warn_of_trouble() passes over that.
+# For runs whose weights may collapse without harm, so that warn_of_runs() passes over that.
 excuse_collapse <- function(reports) {
   reports$columns[c("ess", "predictive_ess")] <- Inf
   reports

@@ -1,7 +1,7 @@
 # The way from a start to the maximum of the likelihood, which may lie on a bound.
 #
 # A `search` has the `problem`, the `space` that it works in, the current `values`, which of them
-# are `pinned` to a bound, a `site` over the others, and `tick()` to call after each run.
+# are `pinned` to a bound, an `optimum` over the others, and `tick()` to call after each run.
 
 log_lik_at <- function(search, values, replicate = 1) {
   search$tick()
@@ -12,23 +12,23 @@ free_space <- function(search) {
   new_space(search$space$lower[!search$pinned], search$space$upper[!search$pinned])
 }
 
-hill_of <- function(search) {
+objective_of <- function(search) {
   space <- free_space(search)
-  new_hill(function(point, replicate) {
+  new_objective(function(point, replicate) {
     log_lik_at(search, replace(search$values, !search$pinned, to_values(space, point)), replicate)
   }, space$bounded)
 }
 
-move_to <- function(search, site) {
-  search$site <- site
-  search$values[!search$pinned] <- to_values(free_space(search), site$point)
+move_to <- function(search, optimum) {
+  search$optimum <- optimum
+  search$values[!search$pinned] <- to_values(free_space(search), optimum$point)
   search
 }
 
 restart <- function(search) {
   space <- free_space(search)
-  site <- first_site(to_point(space, search$values[!search$pinned]), space$bounded)
-  search$site <- c(site, list(noise = search$site$noise, settled = TRUE))
+  optimum <- first_optimum(to_point(space, search$values[!search$pinned]), space$bounded)
+  search$optimum <- c(optimum, list(noise = search$optimum$noise, settled = TRUE))
   search
 }
 
@@ -60,11 +60,11 @@ scan_parameter <- function(search, i, direction, height, slack) {
   c(scan, list(falls = gain < -slack))
 }
 
-# A transformed scale is level near a bound, so a climb stops there whether or not that is the top.
+# A transformed scale is level near a bound, so an ascent stops there even if that is not the top.
 # This pins one parameter that belongs on its bound or moves one that does not, or gives NULL.
 inspect_bounds <- function(search) {
   height <- log_lik_at(search, search$values)
-  slack <- max(1e-3, 3 * search$site$noise)
+  slack <- max(1e-3, 3 * search$optimum$noise)
   for (i in which(search$space$bounded)) {
     scans <- lapply(c(-1, 1), function(way) scan_parameter(search, i, way, height, slack))
     falls <- vapply(scans, `[[`, NA, "falls")
@@ -92,7 +92,7 @@ inspect_bounds <- function(search) {
 # noise so low that neither it nor the bias that it gives the log-likelihood matters.
 add_particles <- function(search, wanted = 0.15) {
   count <- search$problem$settings$n_particles
-  more <- min(count * min((search$site$noise / wanted)^2, 8), search$most_particles)
+  more <- min(count * min((search$optimum$noise / wanted)^2, 8), search$most_particles)
   if (more < 1.5 * count) {
     return(NULL)
   }
@@ -104,16 +104,16 @@ add_particles <- function(search, wanted = 0.15) {
 settle <- function(search, max_iterations) {
   for (round in seq_len(2 * length(search$values) + 8)) {
     if (!all(search$pinned)) {
-      search <- move_to(search, climb(hill_of(search), search$site, max_iterations))
+      search <- move_to(search, newton_ascent(objective_of(search), search$optimum, max_iterations))
     }
-    search$site$noise <- measure_noise(hill_of(search), search$site$point, 10)
-    changed <- if (search$site$settled) inspect_bounds(search) %||% add_particles(search)
+    search$optimum$noise <- measure_noise(objective_of(search), search$optimum$point, 10)
+    changed <- if (search$optimum$settled) inspect_bounds(search) %||% add_particles(search)
     if (is.null(changed)) {
       return(search)
     }
     search <- changed
   }
-  search$site$settled <- FALSE
+  search$optimum$settled <- FALSE
   search
 }
 
@@ -125,14 +125,14 @@ restore_signs <- function(search, start) {
   for (i in which(mirrored * start > 0 & allowed & !search$space$bounded)) {
     mirror <- replace(search$values, i, mirrored[i])
     between <- replace(search$values, i, 0)
-    slack <- max(1e-6, 4 * search$site$noise)
-    # Without a dip between them, the two are just one hill that straddles zero.
+    slack <- max(1e-6, 4 * search$optimum$noise)
+    # Without a dip between them, the two are just one peak that straddles zero.
     if (min(log_lik_at(search, mirror), 2 * height - log_lik_at(search, between) - 2 * slack) >
           height - slack) {
       search$values <- mirror
-      search$site$point <- to_point(free_space(search), mirror[!search$pinned])
+      search$optimum$point <- to_point(free_space(search), mirror[!search$pinned])
       row <- sum(!search$pinned[seq_len(i)])
-      search$site$axes[row, ] <- -search$site$axes[row, ]
+      search$optimum$axes[row, ] <- -search$optimum$axes[row, ]
     }
   }
   search
@@ -145,14 +145,14 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   start <- search$values
   seed <- search$problem$settings$seed
   search <- restart(search)
-  site <- find_footing(hill_of(search), search$site, seed)
-  if (is.null(site)) refuse_hopeless_start(search$problem, start)
-  search <- move_to(search, site)
+  optimum <- find_finite_start(objective_of(search), search$optimum, seed)
+  if (is.null(optimum)) refuse_hopeless_start(search$problem, start)
+  search <- move_to(search, optimum)
   sizes <- search$values
   implied <- ends_at_zero(search, imply & search$space$lower == -Inf & sizes > 0, sizes)
   search$space <- new_space(replace(search$space$lower, implied, 0), search$space$upper)
 
-  search <- move_to(search, stride(hill_of(search), restart(search)$site$point))
+  search <- move_to(search, coordinate_search(objective_of(search), restart(search)$optimum$point))
   search <- settle(search, max_iterations)
   # Where a parameter's range ends can depend on the others.
   held <- implied & search$pinned & search$values < sizes
@@ -160,8 +160,8 @@ maximise <- function(search, max_iterations, imply = TRUE) {
     return(maximise(given, max_iterations, imply & !held))
   }
   search <- restore_signs(search, start)
-  if (all(search$pinned) || !search$site$settled) {
+  if (all(search$pinned) || !search$optimum$settled) {
     return(search)
   }
-  move_to(search, refine(hill_of(search), search$site, seed))
+  move_to(search, refine(objective_of(search), search$optimum, seed))
 }

@@ -1,4 +1,4 @@
-# Finds the top of a noisy hill, and its curvature, by regression on points around a site.
+# Finds the top of a noisy objective, and its curvature, by regression on points around an optimum.
 #
 # The points come in mirrored pairs that share their random numbers. Half the difference of a pair
 # holds the polynomial's odd terms, and its mean the even ones, so the two are fitted apart, each
@@ -77,7 +77,7 @@ surface_at <- function(surface, offset) {
 }
 
 # Splits the directions into `flat` ones and the rest, over which `inverse` inverts the curvature.
-# Along an axis the curvature would be 2 * depth if the hill were a parabola.
+# Along an axis the curvature would be 2 * depth if the objective were a parabola.
 invert_curvature <- function(local, depth) {
   shape <- eigen(local$curvature, symmetric = TRUE)
   squares <- shape$vectors^2
@@ -118,14 +118,14 @@ shell_offsets <- function(count, size, seed, stream) {
   normals / sqrt(rowSums(normals^2)) * rep_len(c(1, 0.65, 0.1, 0.65, 1), count) * size^(1 / 3)
 }
 
-# Adds pairs around the site. Those with a height of -Inf are left out and counted.
-extend_design <- function(design, hill, site, pairs, seed) {
-  size <- length(site$point)
+# Adds pairs around the optimum. Those with a height of -Inf are left out and counted.
+extend_design <- function(design, objective, optimum, pairs, seed) {
+  size <- length(optimum$point)
   replicates <- design$used + seq_len(pairs)
   offsets <- shell_offsets(pairs, size, seed, design$used)
   side <- function(sign) {
     vapply(seq_len(pairs), function(i) {
-      hill$height(site$point + sign * drop(site$axes %*% offsets[i, ]), replicates[i])
+      objective$height(optimum$point + sign * drop(optimum$axes %*% offsets[i, ]), replicates[i])
     }, 0)
   }
   plus <- side(1)
@@ -141,61 +141,61 @@ extend_design <- function(design, hill, site, pairs, seed) {
 # Errors that are small enough: of the top in standard errors, and of those relative to their size.
 is_precise <- function(top) top$top_error < 0.04 && top$spread_error < 0.025 && !top$doubtful
 
-# Samples around a site until the top is known well, or is seen to lie elsewhere. The result has no
-# `top` if too many of the points had a height of -Inf.
-sample_surface <- function(hill, site, seed, used) {
-  size <- length(site$point)
+# Samples around an optimum until the top is known well, or is seen to lie elsewhere. The result has
+# no `top` if too many of the points had a height of -Inf.
+sample_surface <- function(objective, optimum, seed, used) {
+  size <- length(optimum$point)
   terms <- surface_terms(size)
   batch <- ceiling(1.3 * max(vapply(terms, nrow, 0L))) + 16
   design <- list(used = used)
   for (round in 1:12) {
-    design <- extend_design(design, hill, site, batch, seed)
+    design <- extend_design(design, objective, optimum, batch, seed)
     if (design$lost > batch / 8) {
       return(list(used = design$used))
     }
-    top <- surface_top(fit_surface(terms, design, sparing = FALSE), size, site$depth)
+    top <- surface_top(fit_surface(terms, design, sparing = FALSE), size, optimum$depth)
     if (is_precise(top)) break
-    top <- surface_top(fit_surface(terms, design, sparing = TRUE), size, site$depth)
+    top <- surface_top(fit_surface(terms, design, sparing = TRUE), size, optimum$depth)
     elsewhere <- !top$centred && (round > 1 || top$top_error < 0.1)
     if (elsewhere || (round >= 6 && !top$doubtful)) break
   }
   list(top = top, used = design$used)
 }
 
-# The site at the top, with the inverse curvature as `covariance`, the Monte Carlo covariance of
+# The optimum at the top, with the inverse curvature as `covariance`, the Monte Carlo covariance of
 # the point as `error`, and the `flat` directions. It has none of those if the top was not found.
-refine <- function(hill, site, seed) {
-  site$depth <- min(depth_for(site$noise), 2)
-  height <- hill$height(site$point, 1)
+refine <- function(objective, optimum, seed) {
+  optimum$depth <- min(depth_for(optimum$noise), 2)
+  height <- objective$height(optimum$point, 1)
   cramped <- FALSE
-  for (j in seq_along(site$point)) {
-    fitted <- fit_axis(hill, site$point, height, site$axes[, j], site$depth)
-    site$axes[, j] <- fitted$axis
+  for (j in seq_along(optimum$point)) {
+    fitted <- fit_axis(objective, optimum$point, height, optimum$axes[, j], optimum$depth)
+    optimum$axes[, j] <- fitted$axis
     cramped <- cramped || fitted$cramped
   }
   used <- 100
   for (attempt in 1:6) {
-    sampled <- sample_surface(hill, site, seed, used)
+    sampled <- sample_surface(objective, optimum, seed, used)
     used <- sampled$used
     top <- sampled$top
     if (is.null(top)) {
-      site$axes <- site$axes / 2
-      site$depth <- site$depth / 4
+      optimum$axes <- optimum$axes / 2
+      optimum$depth <- optimum$depth / 4
       next
     }
-    point <- site$point + drop(site$axes %*% top$offset)
-    # Against a wall, what looks flat is only too short to show a bend.
-    if (hill$height(point, 1) == -Inf || (cramped && ncol(top$flat) > 0)) break
-    site$point <- point
+    point <- optimum$point + drop(optimum$axes %*% top$offset)
+    # Against a wall, what looks flat is only too short to show a curvature.
+    if (objective$height(point, 1) == -Inf || (cramped && ncol(top$flat) > 0)) break
+    optimum$point <- point
     if (top$centred) {
-      return(c(site, list(
-        covariance = site$axes %*% top$inverse %*% t(site$axes),
-        error = site$axes %*% top$error %*% t(site$axes),
-        flat = site$axes %*% top$flat / sqrt(2 * site$depth),
+      return(c(optimum, list(
+        covariance = optimum$axes %*% top$inverse %*% t(optimum$axes),
+        error = optimum$axes %*% top$error %*% t(optimum$axes),
+        flat = optimum$axes %*% top$flat / sqrt(2 * optimum$depth),
         doubtful = top$doubtful, imprecise = max(top$top_error, top$spread_error) > 0.2
       )))
     }
   }
-  site$settled <- FALSE
-  site
+  optimum$settled <- FALSE
+  optimum
 }

@@ -40,7 +40,7 @@
 #' @param n_particles A whole number, how many particles each run uses. `NULL` starts with 500, and
 #'   takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
 #' @param level A number between 0 and 1, the confidence level of the intervals.
-#' @param max_iterations A whole number, the most Newton steps in one climb.
+#' @param max_iterations A whole number, the most Newton steps in one ascent.
 #' @param params A named numeric vector or list that overrides some of the parameters that are not
 #'   estimated, or `NULL`.
 #' @return A data frame of class `implicitpf_mle`, with a row for each parameter and the columns
@@ -84,7 +84,7 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
     most_particles = if (is.null(n_particles)) most_particles(problem) else 0
   ), max_iterations)
   fit <- new_mle(search, space, level)
-  warn_of_fit(estimation_of(fit), search$site)
+  warn_of_fit(estimation_of(fit), search$optimum)
   fit
 }
 
@@ -94,7 +94,7 @@ final_likelihood <- function(problem, values, replicates = 5) {
     return(c(run_likelihood(problem, values, 1)$log_lik, 0))
   }
   runs <- lapply(10 + seq_len(replicates), function(i) run_likelihood(problem, values, i)$reports)
-  warn_of_trouble(runs, problem$model, problem$data, problem$settings)
+  warn_of_runs(runs, problem$model, problem$data, problem$settings)
   pool_runs(runs)[1:2]
 }
 
@@ -102,17 +102,17 @@ final_likelihood <- function(problem, values, replicates = 5) {
 # which is exact for the curvature at a maximum.
 new_mle <- function(search, space, level) {
   values <- search$values
-  site <- search$site
+  optimum <- search$optimum
   free <- !search$pinned
   labels <- names(values)
   covariance <- matrix(NA_real_, length(values), length(values), dimnames = list(labels, labels))
   mc_error <- rep(NA_real_, length(values))
   flat <- logical(length(values))
-  if (!is.null(site$covariance)) {
-    slopes <- exp(log_slopes(free_space(search), site$point))
-    covariance[free, free] <- site$covariance * tcrossprod(slopes)
-    mc_error[free] <- sqrt(diag(site$error)) * slopes
-    flat[free] <- rowSums(site$flat^2) > 0.1 * diag(site$covariance)
+  if (!is.null(optimum$covariance)) {
+    slopes <- exp(log_slopes(free_space(search), optimum$point))
+    covariance[free, free] <- optimum$covariance * tcrossprod(slopes)
+    mc_error[free] <- sqrt(diag(optimum$error)) * slopes
+    flat[free] <- rowSums(optimum$flat^2) > 0.1 * diag(optimum$covariance)
     covariance[flat, ] <- covariance[, flat] <- mc_error[flat] <- NA
   }
   std_error <- unname(sqrt(diag(covariance)))
@@ -127,7 +127,7 @@ new_mle <- function(search, space, level) {
     "implicitpf_mle",
     covariance = covariance, mc_error = mc_error, lower = space$lower, upper = space$upper,
     level = level, log_lik = log_lik[1], log_lik_se = log_lik[2],
-    nobs = sum(!is.na(problem$data$values)), converged = site$settled,
+    nobs = sum(!is.na(problem$data$values)), converged = optimum$settled,
     on_bound = labels[search$pinned], flat = labels[flat],
     settings = problem$settings[names(problem$settings) != "threads"]
   )
@@ -139,7 +139,7 @@ wald_limits <- function(space, values, std_error, level) {
   lapply(c(-1, 1), function(side) as.double(to_values(space, point + side * margin)))
 }
 
-warn_of_fit <- function(record, site) {
+warn_of_fit <- function(record, optimum) {
   if (!record$converged) {
     caution("convergence", c(
       "The search did not converge, so this is not a maximum and has no standard errors.",
@@ -153,15 +153,16 @@ warn_of_fit <- function(record, site) {
       i = "Standard errors do not apply there. {.fn sample_posterior} gives an interval."
     ), parameters = record$on_bound)
   }
-  if (length(record$flat) > 0 && !site$doubtful) {
+  if (length(record$flat) > 0 && !optimum$doubtful) {
     caution("flat", c(
       "The likelihood is flat along {.code {record$flat}}: other values fit the data as well.",
       i = "Leave a parameter out of {.arg start}, or start from other values."
     ), parameters = record$flat)
   }
-  if (any(site$imprecise, site$doubtful)) {
+  if (any(optimum$imprecise, optimum$doubtful)) {
     caution("noise", c(
-      "The likelihood is too noisy to place its maximum well: its sd is {signif(site$noise, 2)}.",
+      "The likelihood is too noisy to place its maximum well: its sd is
+       {signif(optimum$noise, 2)}.",
       i = "Try more than {record$settings$n_particles} particles."
     ))
   }

@@ -18,7 +18,7 @@ increment_statistic <- function(model, data, start, scale, states, segment) {
   function(problem, values) {
     parts <- prepare_run(problem$model, problem$data, values)
     run <- suppressWarnings(
-      core_increments(parts$bound, parts$timeline, problem$settings, states, segment)
+      core_increments(parts$bound, parts$schedule, problem$settings, states, segment)
     )
     if (any(run$reports$columns$log_lik == -Inf)) {
       fail("stopped", describe_stop(run$reports, model, data))
@@ -31,7 +31,7 @@ increment_statistic <- function(model, data, start, scale, states, segment) {
     }
     list(value = scale * run$autocorrelation, warn = function() {
       if (problem$settings$ess_threshold == 0) run$reports <- excuse_collapse(run$reports)
-      warn_of_trouble(list(run$reports), model, data, problem$settings)
+      warn_of_runs(list(run$reports), model, data, problem$settings)
     })
   }
 }

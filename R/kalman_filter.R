@@ -40,7 +40,7 @@ fit_kalman <- function(model, data, params, level, progress, past = NULL) {
   result[joined] <- prepend(c(past$columns, past$diagnostics), result[joined])
   done <- length(result$log_lik)
   margin <- stats::qnorm((1 + level) / 2) * result$sd
-  fit <- new_fit(
+  fit <- new_filter_result(
     model, bound$params, data, list(method = "kalman", level = level), done,
     summaries = list(result$mean, result$sd, result$mean - margin, result$mean + margin),
     diagnostics = list(
@@ -76,7 +76,7 @@ run_kalman <- function(model, bound, data, report, state = NULL, watch = NULL) {
   check_gaussian(model, "The Kalman filter")
   size <- length(bound$compiled$states) + length(bound$compiled$series)
   check_limit("stored", 6 * size^2, "numbers in the Kalman filter's matrices")
-  core_kalman(bound, make_timeline(data, bound, model$step), report, state, watch)
+  core_kalman(bound, make_schedule(data, bound, model$step), report, state, watch)
 }
 
 describe_kalman_stop <- function(data, done) {

@@ -23,7 +23,7 @@ check_limit <- function(kind, size, what, advice = NULL) {
 }
 
 # `kept` is the number of times at which the particles are stored.
-check_storage <- function(bound, timeline, settings, kept = 1) {
+check_storage <- function(bound, schedule, settings, kept = 1) {
   compiled <- bound$compiled
   states <- as.double(length(compiled$states))
   check_limit(
@@ -36,23 +36,23 @@ check_storage <- function(bound, timeline, settings, kept = 1) {
     squares <- if (is.null(compiled$graph$functions)) 8 else 200
     if (settings$method != "auto") each <- each + 128 * noises # a block's solutions
     check_limit(
-      "stored", squares * states^2 + each * (max(timeline$step_counts) + 1),
+      "stored", squares * states^2 + each * (max(schedule$step_counts) + 1),
       "numbers in the implicit filter's matrices", "{.fn sir_filter} needs none."
     )
   }
   if (settings$method == "algorithm_a") {
     size <- 3 * states^3
     # Where every F is quadratic no Jacobian is formed. Finding that out takes time.
-    if (size > get_limit("stored") && !core_all_quadratic(bound, timeline)) {
+    if (size > get_limit("stored") && !core_all_quadratic(bound, schedule)) {
       check_limit("stored", size, "numbers in Algorithm A's Jacobian")
     }
   }
 }
 
 # A smoother keeps every particle's states and noises.
-check_history <- function(compiled, timeline, settings) {
+check_history <- function(compiled, schedule, settings) {
   noises <- max(compiled$noise_count, compiled$initial_noise_count)
-  steps <- sum(as.double(timeline$step_counts)) + 1
-  each <- (length(compiled$states) + 3) * length(timeline$times) + noises * steps
+  steps <- sum(as.double(schedule$step_counts)) + 1
+  each <- (length(compiled$states) + 3) * length(schedule$times) + noises * steps
   check_limit("stored", each * settings$n_particles, "numbers in stored paths")
 }

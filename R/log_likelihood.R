@@ -66,7 +66,7 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
     bounds = bounds, replicates = replicates, data = data, step = model$step, settings = settings,
     report = report
   )
-  warn_of_trouble(runs, model, data, settings)
+  warn_of_runs(runs, model, data, settings)
   estimates <- vapply(seq_along(bounds), function(i) pool_runs(runs[row_of_run == i]), numeric(3))
   new_frame(list(log_lik = estimates[1, ], se = estimates[2, ], min_ess = estimates[3, ]))
 }
@@ -75,9 +75,9 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
 likelihood_run <- function(index, bounds, replicates, data, step, settings, report) {
   bound <- bounds[[(index - 1L) %/% replicates + 1L]]
   settings$replicate <- (index - 1L) %% replicates + 1L
-  timeline <- make_timeline(data, bound, step)
-  check_storage(bound, timeline, settings)
-  core_likelihood(bound, timeline, settings, part_of(report, index, length(bounds) * replicates))
+  schedule <- make_schedule(data, bound, step)
+  check_storage(bound, schedule, settings)
+  core_likelihood(bound, schedule, settings, part_of(report, index, length(bounds) * replicates))
 }
 
 params_rows <- function(params) {

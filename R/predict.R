@@ -33,10 +33,10 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
   run <- run_with_rows(object)
   model <- run$model
   check_given(missing(times) && is.null(data), "times")
-  schedule <- validate_schedule(if (!missing(times)) times, data, model, time)
-  schedule$values <- run$data$values[, 0, drop = FALSE]
+  wanted <- validate_times(if (!missing(times)) times, data, model, time)
+  wanted$values <- run$data$values[, 0, drop = FALSE]
   all <- join_data(
-    run$data, schedule, if (missing(times)) "data" else "times",
+    run$data, wanted, if (missing(times)) "data" else "times",
     "A forecast is for later times. For an earlier one, give the smoother a row of NA there."
   )
   level <- check_number(level %||% run$settings$level, "level", 0, 1, open = TRUE)
@@ -53,7 +53,7 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
   } else {
     forecast_paths(run, all, level, settings, report)
   }
-  new_forecast(run, schedule$times, summaries, level)
+  new_forecast(run, wanted$times, summaries, level)
 }
 
 # `summaries` has a matrix for each time reached, with a column for each variable.
@@ -89,13 +89,13 @@ starting_paths <- function(run, settings) {
 forecast_paths <- function(run, data, level, settings, report) {
   model <- run$model
   bound <- bind_model(model)
-  timeline <- make_timeline(data, bound, model$step)
-  check_storage(bound, timeline, settings)
+  schedule <- make_schedule(data, bound, model$step)
+  check_storage(bound, schedule, settings)
   settings$replicate <- -1L # apart from the streams of filters and of simulate()
   settings$state <- starting_paths(run, settings)
   angles <- angle_series(bound$compiled)
   summaries <- undefined <- list()
-  reports <- core_forecast(bound, timeline, settings, report, function(row, states, weights) {
+  reports <- core_forecast(bound, schedule, settings, report, function(row, states, weights) {
     states <- states[weights > 0, , drop = FALSE]
     draws <- draw_observations(bound, states, data, rep(row, nrow(states)), settings$seed)
     draws[angles] <- lapply(draws[angles], function(x) unwrap(x, mean_direction(x[!is.na(x)])))

@@ -47,8 +47,8 @@ residuals.implicitpf_filter <- function(object, ..., threads = 1, seed = NULL,
   if (settings$method == "kalman") {
     run_kalman(run$model, bound, data, report, watch = watch(gaussian_scorer))
   } else {
-    timeline <- make_timeline(data, bound, run$model$step)
-    core_step_ahead(bound, timeline, settings, report, watch(particle_scorer))
+    schedule <- make_schedule(data, bound, run$model$step)
+    core_step_ahead(bound, schedule, settings, report, watch(particle_scorer))
   }
   new_residuals(scores, data, bound$compiled$series)
 }

@@ -40,13 +40,13 @@ add_reporting <- function(settings, level, keep_particles) {
 # Binds the model and lays out the data for one run.
 prepare_run <- function(model, data, params) {
   bound <- bind_model(model, params)
-  list(bound = bound, timeline = make_timeline(data, bound, model$step))
+  list(bound = bound, schedule = make_schedule(data, bound, model$step))
 }
 
 prepare_fit <- function(model, data, params, settings) {
   parts <- prepare_run(model, data, params)
   kept <- if (settings$keep_particles) length(data$clock) else 1
-  check_storage(parts$bound, parts$timeline, settings, kept)
+  check_storage(parts$bound, parts$schedule, settings, kept)
   parts
 }
 
@@ -54,17 +54,17 @@ prepare_fit <- function(model, data, params, settings) {
 run_particle_filter <- function(model, data, params, settings, progress, past = NULL) {
   parts <- prepare_fit(model, data, params, settings)
   report <- progress_reporter(progress, "Filtering")
-  result <- core_filter(parts$bound, parts$timeline, c(settings, past["state"]), report)
+  result <- core_filter(parts$bound, parts$schedule, c(settings, past["state"]), report)
   if (settings$method == "ensemble") { # whose members are never weighted
     result$reports$columns$ess[] <- result$reports$columns$predictive_ess[] <- NA
   }
-  finish_fit(result, model, parts$bound$params, data, settings, past)
+  finish_filter(result, model, parts$bound$params, data, settings, past)
 }
 
 rows_passed <- function(reports) sum(reports$columns$log_lik > -Inf)
 
 # Makes the core's `result` a fit, and raises its warnings, or its error if it stopped early.
-finish_fit <- function(result, model, params, data, settings, past = NULL) {
+finish_filter <- function(result, model, params, data, settings, past = NULL) {
   reports <- result$reports
   before <- length(past$data$clock)
   done <- before + rows_passed(reports)
@@ -77,7 +77,7 @@ finish_fit <- function(result, model, params, data, settings, past = NULL) {
       lapply(particles, utils::head, done * settings$n_particles)
     }
   }
-  fit <- new_fit(
+  fit <- new_filter_result(
     model, params, data, settings[names(settings) != "threads"], done,
     summaries = prepend(past$columns, stats::setNames(result$summaries, summary_names)),
     diagnostics = prepend(past$diagnostics, reports$columns), particles = particles,
@@ -85,7 +85,7 @@ finish_fit <- function(result, model, params, data, settings, past = NULL) {
   )
   covered <- list(times = data$times[seq_along(data$clock) > before])
   if (stopped) fail_with_results(describe_stop(reports, model, covered), fit)
-  warn_of_trouble(list(reports), model, covered, settings)
+  warn_of_runs(list(reports), model, covered, settings)
   fit
 }
 

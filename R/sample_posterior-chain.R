@@ -15,13 +15,13 @@ state_at <- function(target, point, replicate) {
 }
 
 # How far one coordinate can go, on its longer side, before the height has fallen by `depth`.
-free_length <- function(hill, site, j) {
-  height <- hill$height(site$point, 1)
-  for (length in hill$reach(site$point)[j] / 2^(0:40)) {
-    ends <- vapply(site$point[j] + c(-length, length), function(value) {
-      hill$height(replace(site$point, j, value), 1)
+free_length <- function(objective, optimum, j) {
+  height <- objective$height(optimum$point, 1)
+  for (length in objective$reach(optimum$point)[j] / 2^(0:40)) {
+    ends <- vapply(optimum$point[j] + c(-length, length), function(value) {
+      objective$height(replace(optimum$point, j, value), 1)
     }, 0)
-    if (max(ends) > height - site$depth) break
+    if (max(ends) > height - optimum$depth) break
   }
   length
 }
@@ -31,14 +31,15 @@ free_length <- function(hill, site, j) {
 find_peak <- function(target, start) {
   space <- target$space
   height <- function(point, replicate) state_at(target, point, replicate)$log_density
-  hill <- new_hill(height, space$bounded)
-  site <- first_site(to_point(space, start), space$bounded)
-  site <- find_footing(hill, site, target$problem$settings$seed)
-  if (is.null(site)) refuse_hopeless_start(target$problem, start)
-  site <- climb(hill, stride(hill, site$point), 30)
-  lengths <- vapply(seq_along(start), function(j) free_length(hill, site, j), 0)
-  covariance <- (tcrossprod(site$axes) + diag(lengths^2 / 4, length(start))) / (2 * site$depth)
-  list(centre = site$point, root = t(chol(covariance)), noise = site$noise)
+  objective <- new_objective(height, space$bounded)
+  optimum <- first_optimum(to_point(space, start), space$bounded)
+  optimum <- find_finite_start(objective, optimum, target$problem$settings$seed)
+  if (is.null(optimum)) refuse_hopeless_start(target$problem, start)
+  optimum <- newton_ascent(objective, coordinate_search(objective, optimum$point), 30)
+  lengths <- vapply(seq_along(start), function(j) free_length(objective, optimum, j), 0)
+  covariance <- (tcrossprod(optimum$axes) + diag(lengths^2 / 4, length(start))) /
+    (2 * optimum$depth)
+  list(centre = optimum$point, root = t(chol(covariance)), noise = optimum$noise)
 }
 
 # A state about twice as far out as a draw from the posterior, so that R-hat can see a failure.

@@ -130,7 +130,7 @@ new_draws <- function(runs, labels, settings) {
 warn_of_chains <- function(draws, runs, problem) {
   if (problem$settings$method != "kalman") {
     reports <- lapply(runs, function(run) excuse_collapse(run$reports))
-    warn_of_trouble(reports, problem$model, problem$data, problem$settings)
+    warn_of_runs(reports, problem$model, problem$data, problem$settings)
   }
   record <- estimation_of(draws)
   stuck <- as.character(which(record$chains$acceptance < 0.02))

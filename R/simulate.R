@@ -25,28 +25,28 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   check_dots()
   model <- check_model(object)
   check_given(missing(times) && is.null(data), "times")
-  schedule <- validate_schedule(if (!missing(times)) times, data, model, time)
+  wanted <- validate_times(if (!missing(times)) times, data, model, time)
   nsim <- check_count(nsim, "nsim")
   settings <- particle_settings(sir_method, nsim, "systematic", 0, threads, seed)
   # Filters count replicates from 1, so one with the same seed never redraws the hidden path.
   settings$replicate <- 0L
   bound <- bind_model(model, params)
   compiled <- bound$compiled
-  timeline <- make_timeline(schedule, bound, model$step)
-  count <- length(schedule$clock)
+  schedule <- make_schedule(wanted, bound, model$step)
+  count <- length(wanted$clock)
   width <- 2 + length(compiled$states) + length(compiled$series)
   check_limit("stored", width * settings$n_particles * count, "simulated numbers")
-  result <- core_simulate(bound, timeline, settings, progress_reporter(progress, "Simulating"))
+  result <- core_simulate(bound, schedule, settings, progress_reporter(progress, "Simulating"))
 
   rows <- rep(seq_len(count), each = nsim)
   states <- stats::setNames(result$states, compiled$states)
   points <- do.call(cbind, result$states)
-  observations <- draw_observations(bound, points, schedule, rows, settings$seed)
-  warn_of_lost_paths(result$reports, nsim, model, schedule)
-  warn_of_undefined(observations, !is.na(states[[1]]), model, schedule$times[rows])
-  covariates <- lapply(seq_along(model$covariates), function(i) schedule$covariates[i, rows])
+  observations <- draw_observations(bound, points, wanted, rows, settings$seed)
+  warn_of_lost_paths(result$reports, nsim, model, wanted)
+  warn_of_undefined(observations, !is.na(states[[1]]), model, wanted$times[rows])
+  covariates <- lapply(seq_along(model$covariates), function(i) wanted$covariates[i, rows])
   columns <- c(
-    list(sim = rep(seq_len(nsim), count), time = schedule$times[rows]),
+    list(sim = rep(seq_len(nsim), count), time = wanted$times[rows]),
     states, observations, stats::setNames(covariates, model$covariates)
   )
   new_frame(lapply(columns, `[`, order(columns$sim)))

@@ -46,7 +46,7 @@ takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.}
 
 \item{level}{A number between 0 and 1, the confidence level of the intervals.}
 
-\item{max_iterations}{A whole number, the most Newton steps in one climb.}
+\item{max_iterations}{A whole number, the most Newton steps in one ascent.}
 
 \item{filter}{A string: \code{"implicit"}, \code{"sir"} or \code{"kalman"}.}
 

@@ -13,16 +13,16 @@ Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
 // core_increments
-Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, const std::vector<int>& states, const int segment);
-RcppExport SEXP _implicitpf_core_increments(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP statesSEXP, SEXP segmentSEXP) {
+Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& schedule, const Rcpp::List& settings, const std::vector<int>& states, const int segment);
+RcppExport SEXP _implicitpf_core_increments(SEXP boundSEXP, SEXP scheduleSEXP, SEXP settingsSEXP, SEXP statesSEXP, SEXP segmentSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type states(statesSEXP);
     Rcpp::traits::input_parameter< const int >::type segment(segmentSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_increments(bound, timeline, settings, states, segment));
+    rcpp_result_gen = Rcpp::wrap(core_increments(bound, schedule, settings, states, segment));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -39,41 +39,41 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_filter
-Rcpp::List core_filter(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress);
-RcppExport SEXP _implicitpf_core_filter(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
+Rcpp::List core_filter(const Rcpp::List& bound, const Rcpp::List& schedule, const Rcpp::List& settings, SEXP progress);
+RcppExport SEXP _implicitpf_core_filter(SEXP boundSEXP, SEXP scheduleSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_filter(bound, timeline, settings, progress));
+    rcpp_result_gen = Rcpp::wrap(core_filter(bound, schedule, settings, progress));
     return rcpp_result_gen;
 END_RCPP
 }
 // core_smoother
-Rcpp::List core_smoother(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress);
-RcppExport SEXP _implicitpf_core_smoother(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
+Rcpp::List core_smoother(const Rcpp::List& bound, const Rcpp::List& schedule, const Rcpp::List& settings, SEXP progress);
+RcppExport SEXP _implicitpf_core_smoother(SEXP boundSEXP, SEXP scheduleSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_smoother(bound, timeline, settings, progress));
+    rcpp_result_gen = Rcpp::wrap(core_smoother(bound, schedule, settings, progress));
     return rcpp_result_gen;
 END_RCPP
 }
 // core_likelihood
-Rcpp::List core_likelihood(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress);
-RcppExport SEXP _implicitpf_core_likelihood(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
+Rcpp::List core_likelihood(const Rcpp::List& bound, const Rcpp::List& schedule, const Rcpp::List& settings, SEXP progress);
+RcppExport SEXP _implicitpf_core_likelihood(SEXP boundSEXP, SEXP scheduleSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_likelihood(bound, timeline, settings, progress));
+    rcpp_result_gen = Rcpp::wrap(core_likelihood(bound, schedule, settings, progress));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -89,57 +89,57 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_simulate
-Rcpp::List core_simulate(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress);
-RcppExport SEXP _implicitpf_core_simulate(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
+Rcpp::List core_simulate(const Rcpp::List& bound, const Rcpp::List& schedule, const Rcpp::List& settings, SEXP progress);
+RcppExport SEXP _implicitpf_core_simulate(SEXP boundSEXP, SEXP scheduleSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_simulate(bound, timeline, settings, progress));
+    rcpp_result_gen = Rcpp::wrap(core_simulate(bound, schedule, settings, progress));
     return rcpp_result_gen;
 END_RCPP
 }
 // core_kalman
-Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& timeline, SEXP progress, SEXP state, SEXP watch);
-RcppExport SEXP _implicitpf_core_kalman(SEXP boundSEXP, SEXP timelineSEXP, SEXP progressSEXP, SEXP stateSEXP, SEXP watchSEXP) {
+Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& schedule, SEXP progress, SEXP state, SEXP watch);
+RcppExport SEXP _implicitpf_core_kalman(SEXP boundSEXP, SEXP scheduleSEXP, SEXP progressSEXP, SEXP stateSEXP, SEXP watchSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
     Rcpp::traits::input_parameter< SEXP >::type state(stateSEXP);
     Rcpp::traits::input_parameter< SEXP >::type watch(watchSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_kalman(bound, timeline, progress, state, watch));
+    rcpp_result_gen = Rcpp::wrap(core_kalman(bound, schedule, progress, state, watch));
     return rcpp_result_gen;
 END_RCPP
 }
 // core_forecast
-Rcpp::List core_forecast(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
-RcppExport SEXP _implicitpf_core_forecast(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
+Rcpp::List core_forecast(const Rcpp::List& bound, const Rcpp::List& schedule, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
+RcppExport SEXP _implicitpf_core_forecast(SEXP boundSEXP, SEXP scheduleSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
     Rcpp::traits::input_parameter< const Rcpp::Function& >::type watch(watchSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_forecast(bound, timeline, settings, progress, watch));
+    rcpp_result_gen = Rcpp::wrap(core_forecast(bound, schedule, settings, progress, watch));
     return rcpp_result_gen;
 END_RCPP
 }
 // core_step_ahead
-Rcpp::List core_step_ahead(const Rcpp::List& bound, const Rcpp::List& timeline, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
-RcppExport SEXP _implicitpf_core_step_ahead(SEXP boundSEXP, SEXP timelineSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
+Rcpp::List core_step_ahead(const Rcpp::List& bound, const Rcpp::List& schedule, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
+RcppExport SEXP _implicitpf_core_step_ahead(SEXP boundSEXP, SEXP scheduleSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type timeline(timelineSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
     Rcpp::traits::input_parameter< const Rcpp::Function& >::type watch(watchSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_step_ahead(bound, timeline, settings, progress, watch));
+    rcpp_result_gen = Rcpp::wrap(core_step_ahead(bound, schedule, settings, progress, watch));
     return rcpp_result_gen;
 END_RCPP
 }

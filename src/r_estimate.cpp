@@ -8,13 +8,13 @@ using Rcpp::Named;
 
 // `states` are counted from 0, and a `segment` of 0 means that there are none.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& timeline,
+Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& schedule,
                            const Rcpp::List& settings, const std::vector<int>& states,
                            const int segment) {
-  Run run(bound, timeline, settings, R_NilValue);
-  ipf::IncrementRecorder recorder(run.model, run.timeline, run.workers);
+  Run run(bound, schedule, settings, R_NilValue);
+  ipf::IncrementRecorder recorder(run.model, run.schedule, run.workers);
   const Rcpp::List reports =
-      wrap_reports(ipf::record_increments(recorder, run.state, *run.proposal, run.timeline,
+      wrap_reports(ipf::record_increments(recorder, run.state, *run.proposal, run.schedule,
                                           as_rule(settings), run.lag, segment, run.workers));
   return Rcpp::List::create(Named("reports") = reports,
                             Named("autocorrelation") = recorder.autocorrelation(states));

@@ -18,9 +18,9 @@ class Watcher final : public ipf::Recorder {
   const Rcpp::Function& watch_;
 };
 
-ipf::Timeline without_data(ipf::Timeline timeline) {
-  std::fill(timeline.first_record.begin(), timeline.first_record.end(), 0);
-  return timeline;
+ipf::Schedule without_data(ipf::Schedule schedule) {
+  std::fill(schedule.first_record.begin(), schedule.first_record.end(), 0);
+  return schedule;
 }
 
 // A filter's own particles at a row have seen its data, so a copy of those at the row before is
@@ -28,24 +28,24 @@ ipf::Timeline without_data(ipf::Timeline timeline) {
 class StepAhead final : public ipf::Recorder {
  public:
   StepAhead(Run& run, const Rcpp::Function& watch)
-      : timeline_(run.timeline),
-        blind_(without_data(run.timeline)),
+      : schedule_(run.schedule),
+        blind_(without_data(run.schedule)),
         dynamics_(run.model, blind_, run.workers),
         engine_({ipf::Resampling::systematic, 0}, run.workers),
         watch_(watch) {}
 
   void record(const ipf::Cloud& cloud) override {
     const int row = cloud.next_row;
-    if (row == timeline_.row_count() || !timeline_.observed(row)) return;
+    if (row == schedule_.row_count() || !schedule_.observed(row)) return;
     copy_ = cloud;
     copy_.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::observe, row);
     if (engine_.advance(copy_, dynamics_, row + 1).log_lik > -ipf::kInf) show(watch_, copy_);
   }
 
  private:
-  const ipf::Timeline& timeline_;
-  const ipf::Timeline blind_;
-  ipf::StandardProposal dynamics_;
+  const ipf::Schedule& schedule_;
+  const ipf::Schedule blind_;
+  ipf::BootstrapProposal dynamics_;
   ipf::Engine engine_;
   ipf::Cloud copy_;
   const Rcpp::Function& watch_;
@@ -55,18 +55,18 @@ class StepAhead final : public ipf::Recorder {
 
 // Shows the cloud at each row that the run covers.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_forecast(const Rcpp::List& bound, const Rcpp::List& timeline,
+Rcpp::List core_forecast(const Rcpp::List& bound, const Rcpp::List& schedule,
                          const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch) {
-  Run run(bound, timeline, settings, progress);
+  Run run(bound, schedule, settings, progress);
   Watcher watcher(watch);
   return wrap_reports(run.loop.filter(run.state, 0, {&watcher}));
 }
 
 // Shows the distribution at each row with data, given the rows before it.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_step_ahead(const Rcpp::List& bound, const Rcpp::List& timeline,
+Rcpp::List core_step_ahead(const Rcpp::List& bound, const Rcpp::List& schedule,
                            const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch) {
-  Run run(bound, timeline, settings, progress);
+  Run run(bound, schedule, settings, progress);
   StepAhead predictor(run, watch);
   predictor.record(run.state.latest());
   return wrap_reports(run.loop.filter(run.state, run.lag, {&predictor}));

@@ -10,7 +10,7 @@ Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const Rcpp::NumericMatrix& s
   const int points = states.nrow();
   Rcpp::NumericMatrix values(points, tape.output_count);
   ipf::Runner runner(tape);
-  ipf::Rows in(states.ncol()), out(tape.output_count);
+  ipf::LaneMatrix in(states.ncol()), out(tape.output_count);
   std::vector<double> inputs(shared.ncol());
   const auto shares_inputs = [&](const int point) {
     for (int j = 0; j < shared.ncol(); ++j) {

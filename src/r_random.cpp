@@ -36,14 +36,14 @@ Rcpp::NumericVector core_fit_uniforms(const double seed, const int key, const in
 std::vector<double> core_normals(const double seed, const int row, const int block,
                                  const int row_count) {
   ipf::Stream stream(as_seed(seed), ipf::Purpose::move, row, block);
-  ipf::Rows rows(row_count);
+  ipf::LaneMatrix rows(row_count);
   stream.normals(rows.data(), row_count, ipf::kBlockSize);
   return {rows.data(), rows.data() + rows.size()};
 }
 
 // [[Rcpp::export(rng = false)]]
 std::vector<double> core_normal_quantiles(const std::vector<double>& probabilities) {
-  ipf::Rows rows(probabilities.size() / ipf::kBlockSize + 1);
+  ipf::LaneMatrix rows(probabilities.size() / ipf::kBlockSize + 1);
   std::fill(std::copy(probabilities.begin(), probabilities.end(), rows.data()),
             rows.data() + rows.size(), 0.5);
   for (std::size_t done = 0; done < rows.size(); done += ipf::kBlockSize) {

@@ -119,10 +119,10 @@ Rcpp::List core_map_path(const Rcpp::List& bound, const Rcpp::List& data,
                          const Rcpp::NumericMatrix& references) {
   ipf::Workers workers = make_workers(1, R_NilValue);
   const ipf::Model model = as_model(bound);
-  const ipf::Timeline timeline = as_timeline(data);
+  const ipf::Schedule schedule = as_schedule(data);
   const ipf::Derivatives derivatives(model);
   const ipf::SecondDerivatives second(model);
-  ipf::PathObjective objective({model, derivatives, timeline}, workers);
+  ipf::PathObjective objective({model, derivatives, schedule}, workers);
   objective.aim(0, nullptr);
   const auto map = ipf::make_path_map(as_method(map_name, options), objective, &second, workers);
   return apply_map(*map, objective, references,

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "base/instruction.h"
-#include "base/rows.h"
+#include "base/lane_matrix.h"
 
 // MinGW does not align the stack for AVX.
 #if defined(__x86_64__) && !defined(_WIN32)

@@ -158,7 +158,7 @@ bool any_varies(const Graph& graph, const NodeIds& nodes) {
   return std::any_of(nodes.begin(), nodes.end(), [&](const NodeId id) { return graph.varies(id); });
 }
 
-bool has_jumps(const Graph& graph, const NodeIds& nodes) {
+bool is_discontinuous(const Graph& graph, const NodeIds& nodes) {
   const NodeIds needed = graph.needed_by(nodes);
   return std::any_of(needed.begin(), needed.end(), [&](const NodeId id) {
     const Op op = graph[id].op;

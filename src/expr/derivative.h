@@ -27,6 +27,6 @@ NodeIds gradient(Graph& graph, NodeId output, int count);
 bool any_varies(const Graph& graph, const NodeIds& nodes);
 
 // Whether they can jump as the state changes, which their derivatives do not show.
-bool has_jumps(const Graph& graph, const NodeIds& nodes);
+bool is_discontinuous(const Graph& graph, const NodeIds& nodes);
 
 }  // namespace ipf

@@ -5,8 +5,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "base/lane_matrix.h"
 #include "base/op.h"
-#include "base/rows.h"
 
 namespace ipf {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "base/rows.h"
+#include "base/lane_matrix.h"
 #include "expr/tape.h"
 
 namespace ipf {
@@ -31,7 +31,7 @@ class Runner {
 
   const Tape* tape_;
   std::vector<double> shared_, scratch_;
-  Rows wide_shared_, wide_scratch_;
+  LaneMatrix wide_shared_, wide_scratch_;
   double time_ = kNaN;  // of the calls
   bool widened_ = false;
 };

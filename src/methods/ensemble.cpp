@@ -11,23 +11,23 @@ namespace {
 // and move() hands that copy out.
 class EnsembleProposal final : public Proposal {
  public:
-  EnsembleProposal(const Model& model, const Timeline& timeline, Workers& workers)
+  EnsembleProposal(const Model& model, const Schedule& schedule, Workers& workers)
       : model_(model),
-        timeline_(timeline),
+        schedule_(schedule),
         workers_(workers),
         series_(static_cast<int>(model.equations.gaussian.residuals.size())),
         tape_(gaussian_tape(model)),
         runner_(tape_),
-        steppers_(workers.threads(), Stepper(model, timeline, workers)),
-        shared_(timeline.shared_count()) {}
+        steppers_(workers.threads(), Stepper(model, schedule, workers)),
+        shared_(schedule.shared_count()) {}
 
   Preparation prepare(const Cloud& cloud, int /*end*/) override {
     const int row = cloud.next_row;
     forecast(cloud);
     log_lik_ = 0;
-    for (int record = timeline_.first_record[row];
-         record < timeline_.first_record[row + 1] && log_lik_ > -kInf; ++record) {
-      timeline_.share_record(row, record, shared_.data());
+    for (int record = schedule_.first_record[row];
+         record < schedule_.first_record[row + 1] && log_lik_ > -kInf; ++record) {
+      schedule_.share_record(row, record, shared_.data());
       const double term = analyse();
       log_lik_ = std::isfinite(term) ? log_lik_ + term : -kInf;
     }
@@ -60,7 +60,7 @@ class EnsembleProposal final : public Proposal {
     failures_.assign(blocks, {});
     streams_.clear();
     for (int i = 0; i < blocks; ++i) streams_.emplace_back(cloud.seed, Purpose::move, row, i);
-    const double cost = stepping_cost(model_, timeline_, row);
+    const double cost = stepping_cost(model_, schedule_, row);
     workers_.for_each(blocks, cost, [&](const int i, const int thread) {
       steppers_[thread].advance(row, members_.block(i), streams_[i], failures_[i]);
       steppers_[thread].observe(row, members_.block(i), failures_[i]);
@@ -74,7 +74,7 @@ class EnsembleProposal final : public Proposal {
   Sample measure(const std::vector<int>& seen) {
     const auto count = static_cast<int>(seen.size()), size = static_cast<int>(alive_.size());
     Sample sample{Matrix(model_.state_count, size), Matrix(count, size), Matrix(count, size)};
-    Rows values(tape_.output_count);
+    LaneMatrix values(tape_.output_count);
     runner_.share(shared_.data());
     for (int n = 0, block = -1; n < size; ++n) {
       const int lane = alive_[n] % kBlockSize;
@@ -94,7 +94,7 @@ class EnsembleProposal final : public Proposal {
 
   Matrix draw_normals(const int count) {
     Matrix normals(count, alive_.size());
-    Rows draws(count);
+    LaneMatrix draws(count);
     for (int n = 0, block = -1; n < normals.cols(); ++n) {
       if (block != alive_[n] / kBlockSize) {
         block = alive_[n] / kBlockSize;
@@ -126,7 +126,7 @@ class EnsembleProposal final : public Proposal {
   // x += cov(x, h) (cov(h) + R)^-1 (y + e - h). Returns the record's log-likelihood, or NaN.
   double analyse() {
     if (alive_.size() < 2) return kNaN;
-    const std::vector<int> seen = series_seen(model_, timeline_, shared_.data());
+    const std::vector<int> seen = series_seen(model_, schedule_, shared_.data());
     Sample sample = measure(seen);
     const Matrix fixed = fixed_covariance(model_, seen);
     const Matrix innovations = sample.residuals + draw_errors(sample.spreads, fixed);
@@ -151,7 +151,7 @@ class EnsembleProposal final : public Proposal {
   }
 
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   Workers& workers_;
   const int series_;
   const Tape tape_;
@@ -167,9 +167,9 @@ class EnsembleProposal final : public Proposal {
 
 }  // namespace
 
-std::unique_ptr<Proposal> make_ensemble(const Model& model, const Timeline& timeline,
+std::unique_ptr<Proposal> make_ensemble(const Model& model, const Schedule& schedule,
                                         Workers& workers) {
-  return std::make_unique<EnsembleProposal>(model, timeline, workers);
+  return std::make_unique<EnsembleProposal>(model, schedule, workers);
 }
 
 }  // namespace ipf

@@ -9,7 +9,7 @@
 namespace ipf {
 
 // It must run with a lag of 0 and without resampling.
-std::unique_ptr<Proposal> make_ensemble(const Model& model, const Timeline& timeline,
+std::unique_ptr<Proposal> make_ensemble(const Model& model, const Schedule& schedule,
                                         Workers& workers);
 
 }  // namespace ipf

@@ -12,8 +12,8 @@ Tape gaussian_tape(const Model& model) {
   return {model.equations.graph, outputs};
 }
 
-std::vector<int> series_seen(const Model& model, const Timeline& timeline, const double* shared) {
-  const double* values = shared + kFirstCovariate + timeline.covariate_count;
+std::vector<int> series_seen(const Model& model, const Schedule& schedule, const double* shared) {
+  const double* values = shared + kFirstCovariate + schedule.covariate_count;
   std::vector<int> seen;
   for (int j = 0; j < static_cast<int>(model.equations.gaussian.residuals.size()); ++j) {
     if (!std::isnan(values[j])) seen.push_back(j);

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "base/dense.h"
-#include "model/timeline.h"
+#include "model/schedule.h"
 
 namespace ipf {
 
@@ -12,7 +12,7 @@ namespace ipf {
 Tape gaussian_tape(const Model& model);
 
 // The series that are present in the record whose inputs are `shared`.
-std::vector<int> series_seen(const Model& model, const Timeline& timeline, const double* shared);
+std::vector<int> series_seen(const Model& model, const Schedule& schedule, const double* shared);
 
 // The part of their errors' covariance that mvnormal() formulas give.
 Matrix fixed_covariance(const Model& model, const std::vector<int>& seen);

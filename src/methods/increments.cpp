@@ -38,10 +38,10 @@ bool has_stopped(const std::vector<RowReport>& reports) {
 
 }  // namespace
 
-IncrementRecorder::IncrementRecorder(const Model& model, const Timeline& timeline, Workers& workers)
+IncrementRecorder::IncrementRecorder(const Model& model, const Schedule& schedule, Workers& workers)
     : model_(model),
-      timeline_(timeline),
-      stepper_(model, timeline, workers),
+      schedule_(schedule),
+      stepper_(model, schedule, workers),
       states_(model.state_count),
       log_weight_(1),
       noise_(model.most_noises),
@@ -75,7 +75,7 @@ void IncrementRecorder::forecast(const Cloud& cloud) {
 // From a random start the first increment is on that start's scale, and could swamp all the rest.
 void IncrementRecorder::start_from(const Cloud& cloud) {
   const int next = cloud.next_row;
-  expecting_ = next < timeline_.row_count() && timeline_.observed(next) &&
+  expecting_ = next < schedule_.row_count() && schedule_.observed(next) &&
                (next > 0 || model_.noise_count(kInitialStep) == 0);
   if (expecting_) forecast(cloud);
 }
@@ -114,22 +114,22 @@ double IncrementRecorder::autocorrelation(const std::vector<int>& states) const 
 }
 
 std::vector<RowReport> record_increments(IncrementRecorder& recorder, FilterState& state,
-                                         Proposal& proposal, const Timeline& timeline,
+                                         Proposal& proposal, const Schedule& schedule,
                                          const ResamplingRule rule, const int lag,
                                          const int segment, Workers& workers) {
   if (segment == 0) {
     recorder.start_from(state.latest());
-    return FilterLoop(proposal, timeline, rule, workers).filter(state, lag, {&recorder});
+    return FilterLoop(proposal, schedule, rule, workers).filter(state, lag, {&recorder});
   }
   // The loops run to the end of `known`, which grows by a segment at a time.
-  Timeline known = timeline;
+  Schedule known = schedule;
   known.times.clear();
   FilterLoop summing(proposal, known, {rule.scheme, 0}, workers);
   FilterLoop keeping(proposal, known, rule, workers);
   std::vector<RowReport> reports;
-  while (known.row_count() < timeline.row_count() && !has_stopped(reports)) {
-    const auto first = timeline.times.begin() + known.row_count();
-    const int length = std::min(segment, timeline.row_count() - known.row_count());
+  while (known.row_count() < schedule.row_count() && !has_stopped(reports)) {
+    const auto first = schedule.times.begin() + known.row_count();
+    const int length = std::min(segment, schedule.row_count() - known.row_count());
     known.times.insert(known.times.end(), first, first + length);
     FilterState copy = state;
     recorder.start_from(copy.latest());

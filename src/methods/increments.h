@@ -11,7 +11,7 @@ namespace ipf {
 // the row before. At the true parameters these have mean 0 given the past, whatever the drift.
 class IncrementRecorder final : public Recorder {
  public:
-  IncrementRecorder(const Model& model, const Timeline& timeline, Workers& workers);
+  IncrementRecorder(const Model& model, const Schedule& schedule, Workers& workers);
 
   // The next record is of the row that follows this cloud.
   void start_from(const Cloud& cloud);
@@ -28,18 +28,18 @@ class IncrementRecorder final : public Recorder {
   void forecast(const Cloud& cloud);
 
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   Stepper stepper_;
-  Rows states_, log_weight_, noise_;
+  LaneMatrix states_, log_weight_, noise_;
   std::vector<double> forecast_;
   std::vector<Sums> sums_;
   bool expecting_ = false, has_last_ = false;
 };
 
-// Filters the rest of the timeline, and records each row. With a positive `segment`, the record of
+// Filters the rest of the schedule, and records each row. With a positive `segment`, the record of
 // each stretch of that many rows comes from a copy of the filter that does not resample there.
 std::vector<RowReport> record_increments(IncrementRecorder& recorder, FilterState& state,
-                                         Proposal& proposal, const Timeline& timeline,
+                                         Proposal& proposal, const Schedule& schedule,
                                          ResamplingRule rule, int lag, int segment,
                                          Workers& workers);
 

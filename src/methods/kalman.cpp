@@ -25,16 +25,16 @@ Vector evaluate(const Graph& graph, const NodeIds& nodes, const double* shared) 
 
 class Kalman {
  public:
-  Kalman(const Model& model, const Timeline& timeline)
+  Kalman(const Model& model, const Schedule& schedule)
       : model_(model),
-        timeline_(timeline),
+        schedule_(schedule),
         derivatives_(model),
-        local_({model, derivatives_, timeline}),
+        local_({model, derivatives_, schedule}),
         value_tape_(gaussian_tape(model)),
         slope_tape_(residual_slopes(model)),
         values_(value_tape_),
         slopes_(slope_tape_),
-        shared_(timeline.shared_count()),
+        shared_(schedule.shared_count()),
         no_noise_(Vector::Zero(model.most_noises)) {}
 
   void step(const Step step) {
@@ -52,12 +52,12 @@ class Kalman {
     const int states = model_.state_count;
     const auto series = static_cast<int>(model_.equations.gaussian.residuals.size());
     Vector values(value_tape_.output_count);
-    timeline_.share_record(row, record, shared_.data());
+    schedule_.share_record(row, record, shared_.data());
     values_.share(shared_.data());
     values_.point(mean.data(), nullptr, values.data());
     slopes_.evaluate(shared_.data(), mean.data());
 
-    const std::vector<int> seen = series_seen(model_, timeline_, shared_.data());
+    const std::vector<int> seen = series_seen(model_, schedule_, shared_.data());
     const auto count = static_cast<int>(seen.size());
     std::vector<int> place(series, -1);
     for (int k = 0; k < count; ++k) place[seen[k]] = k;
@@ -121,7 +121,7 @@ class Kalman {
   }
 
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   const Derivatives derivatives_;
   Linearisation local_;
   const Tape value_tape_;
@@ -134,20 +134,20 @@ class Kalman {
 
 }  // namespace
 
-KalmanResult run_kalman(const Model& model, const Timeline& timeline, Workers& workers,
+KalmanResult run_kalman(const Model& model, const Schedule& schedule, Workers& workers,
                         const KalmanState& start, const KalmanWatch& watch) {
-  Kalman kalman(model, timeline);
+  Kalman kalman(model, schedule);
   if (start.rows_done > 0) kalman.resume(start);
   KalmanResult result;
-  for (int row = start.rows_done; row < timeline.row_count(); ++row) {
-    for (Step step = timeline.first_step(row); step.index < timeline.step_counts[row];
+  for (int row = start.rows_done; row < schedule.row_count(); ++row) {
+    for (Step step = schedule.first_step(row); step.index < schedule.step_counts[row];
          ++step.index) {
       kalman.step(step);
       workers.poll();
     }
     if (watch) watch(kalman.save(row));
     double log_lik = 0;
-    for (int record = timeline.first_record[row]; record < timeline.first_record[row + 1];
+    for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1];
          ++record) {
       log_lik += kalman.update(row, record);
     }
@@ -157,9 +157,9 @@ KalmanResult run_kalman(const Model& model, const Timeline& timeline, Workers& w
       result.mean.push_back(kalman.mean[i]);
       result.sd.push_back(std::sqrt(std::max(0.0, kalman.covariance(i, i))));
     }
-    workers.set_progress((row + 1.0) / timeline.row_count());
+    workers.set_progress((row + 1.0) / schedule.row_count());
   }
-  result.last_covariance = kalman.save(timeline.row_count()).covariance;
+  result.last_covariance = kalman.save(schedule.row_count()).covariance;
   return result;
 }
 

@@ -1,17 +1,17 @@
 #include "methods/methods.h"
 
 #include "methods/ensemble.h"
-#include "proposals/adaptive/implicit.h"
+#include "proposals/adaptive/adaptive_proposal.h"
 #include "proposals/paper/map_proposal.h"
 
 namespace ipf {
 
 std::unique_ptr<Proposal> make_proposal(const Method& method, const Model& model,
-                                        const Timeline& timeline, Workers& workers) {
-  if (method.name == "sir") return std::make_unique<StandardProposal>(model, timeline, workers);
-  if (method.name == "ensemble") return make_ensemble(model, timeline, workers);
-  if (method.name == "auto") return std::make_unique<ImplicitProposal>(model, timeline, workers);
-  return std::make_unique<MapProposal>(method, model, timeline, workers);
+                                        const Schedule& schedule, Workers& workers) {
+  if (method.name == "sir") return std::make_unique<BootstrapProposal>(model, schedule, workers);
+  if (method.name == "ensemble") return make_ensemble(model, schedule, workers);
+  if (method.name == "auto") return std::make_unique<AdaptiveProposal>(model, schedule, workers);
+  return std::make_unique<MapProposal>(method, model, schedule, workers);
 }
 
 }  // namespace ipf

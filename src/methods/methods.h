@@ -8,6 +8,6 @@
 namespace ipf {
 
 std::unique_ptr<Proposal> make_proposal(const Method& method, const Model& model,
-                                        const Timeline& timeline, Workers& workers);
+                                        const Schedule& schedule, Workers& workers);
 
 }  // namespace ipf

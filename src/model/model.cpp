@@ -47,8 +47,8 @@ Derivatives::Derivatives(const Model& model) {
   }
   linear_initial = fixed_diffusion[kInitialStep];
   additive_noise = fixed_diffusion[kEulerStep];
-  linear_dynamics =
-      additive_noise && fixed_drift[kEulerStep] && !has_jumps(graph, equations.next[kEulerStep]);
+  linear_dynamics = additive_noise && fixed_drift[kEulerStep] &&
+                    !is_discontinuous(graph, equations.next[kEulerStep]);
   if (!linear_dynamics) {
     const NodeId contracted = contract_with_adjoint(graph, equations.next[kEulerStep]);
     step_curvature = SparseTape(graph, hessian(graph, contracted, model.state_count));
@@ -60,7 +60,7 @@ Derivatives::Derivatives(const Model& model) {
   information = SparseTape(graph, equations.information);
   linear_observations = !any_varies(graph, slopes.nodes) &&
                         !any_varies(graph, equations.information.nodes) &&
-                        !has_jumps(graph, {model.log_density});
+                        !is_discontinuous(graph, {model.log_density});
   if (!linear_observations) {
     observation_hessian = SparseTape(graph, hessian(graph, model.log_density, model.state_count));
   }

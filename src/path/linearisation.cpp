@@ -4,7 +4,7 @@ namespace ipf {
 
 Linearisation::Linearisation(const Problem& problem)
     : problem_(problem),
-      shared_(problem.timeline.shared_count()),
+      shared_(problem.schedule.shared_count()),
       step_{Runner(problem.model.step[kInitialStep]), Runner(problem.model.step[kEulerStep])},
       observe_(problem.model.observe),
       score_(problem.derivatives.score),
@@ -20,7 +20,7 @@ Linearisation::Linearisation(const Problem& problem)
 
 void Linearisation::select(const Step step) {
   kind_ = step.kind();
-  problem_.timeline.share_step(step, shared_.data());
+  problem_.schedule.share_step(step, shared_.data());
   step_[kind_].share(shared());
 }
 
@@ -64,11 +64,11 @@ void Linearisation::pull_back(const double* state, const double* noise, const Cu
 }
 
 double Linearisation::log_density(const int row, const double* state) {
-  const Timeline& timeline = problem_.timeline;
+  const Schedule& schedule = problem_.schedule;
   double sum = 0;
-  for (int record = timeline.first_record[row]; record < timeline.first_record[row + 1]; ++record) {
+  for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
     double term = 0;
-    timeline.share_record(row, record, shared_.data());
+    schedule.share_record(row, record, shared_.data());
     observe_.share(shared());
     observe_.point(state, nullptr, &term);
     sum += term;
@@ -78,10 +78,10 @@ double Linearisation::log_density(const int row, const double* state) {
 
 void Linearisation::add_observations(const int row, const double* state, const Curvature kind,
                                      Quadratic& cost) {
-  const Timeline& timeline = problem_.timeline;
+  const Schedule& schedule = problem_.schedule;
   cost.constant -= log_density(row, state);
-  for (int record = timeline.first_record[row]; record < timeline.first_record[row + 1]; ++record) {
-    timeline.share_record(row, record, shared_.data());
+  for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
+    schedule.share_record(row, record, shared_.data());
     score_.share(shared());
     score_.point(state, nullptr, score_values_.data());
     cost.slope -= score_values_;

@@ -24,7 +24,7 @@ void Quadratic::subtract_from(double* out, const double* states, const double* c
   kernels().combine(out, out, -constant, &one, fall, 1, 1, lanes);
 }
 
-Quadratic Terminal::at(const double* state) const {
+Quadratic CostToGo::at(const double* state) const {
   const Vector deviation = ConstVectorView(state, centre.size()) - centre;
   Quadratic moved = cost;
   for (Eigen::Index j = 0; j < centre.size(); ++j) {
@@ -38,7 +38,7 @@ void Path::shape(const Problem& problem, const Window rows) {
   window = rows;
   offsets.assign(1, 0);
   for (int row = rows.first; row < rows.end; ++row) {
-    offsets.push_back(offsets.back() + problem.timeline.length(row));
+    offsets.push_back(offsets.back() + problem.schedule.length(row));
   }
   noise.setZero(problem.model.most_noises, length());
   states.resize(problem.model.state_count, length() + 1);
@@ -50,7 +50,7 @@ void Guide::shape(const Model& model) {
   first_noises = path.window.first == 0 ? model.noise_count(kInitialStep) : later_noises;
   store.resize(start_of(path.length()));
   outlooks.resize(path.window.size());
-  terminals.resize(path.window.size() - 1);
+  costs_to_go.resize(path.window.size() - 1);
 }
 
 }  // namespace ipf

@@ -5,7 +5,7 @@
 
 #include "base/dense.h"
 #include "model/model.h"
-#include "model/timeline.h"
+#include "model/schedule.h"
 
 namespace ipf {
 
@@ -14,12 +14,12 @@ struct Problem {
   // The noises of all the steps that lead to a row.
   int unknowns(const int row) const {
     return (row == 0 ? model.noise_count(kInitialStep) : 0) +
-           timeline.step_counts[row] * model.noise_count(kEulerStep);
+           schedule.step_counts[row] * model.noise_count(kEulerStep);
   }
 
   const Model& model;
   const Derivatives& derivatives;
-  const Timeline& timeline;
+  const Schedule& schedule;
 };
 
 // Minus the log-likelihood of the data ahead, as constant + slope . d + d' curvature d / 2 in a
@@ -42,7 +42,7 @@ struct Quadratic {
 };
 
 // Such a quadratic in the state at the end of a window, to stand for whatever lies beyond.
-struct Terminal {
+struct CostToGo {
   Quadratic at(const double* state) const;  // the same function, expanded about `state`
 
   Vector centre;
@@ -51,7 +51,7 @@ struct Terminal {
 
 // The unknowns are the noises, which also serves states that have none or share one. The path
 // starts from start.at(z), and its cost is
-//   F = (|z|^2 + |u|^2) / 2 - log p(the window's data | states) + any terminal cost.
+//   F = (|z|^2 + |u|^2) / 2 - log p(the window's data | states) + any cost-to-go.
 struct Path {
   void shape(const Problem& problem, Window rows);
 
@@ -66,7 +66,7 @@ struct Path {
   Matrix noise;   // a column for each step
   Matrix states;  // the start, and then a column for each step
   double cost = kInf;
-  const Terminal* terminal = nullptr;
+  const CostToGo* cost_to_go = nullptr;
 };
 
 // Given a reference draw xi, a step from x takes the noise
@@ -109,12 +109,12 @@ struct Guide {
   // In the landing deviation d of the first step that leads to `row`.
   const Quadratic& outlook(const int row) const { return outlooks[row - path.window.first]; }
   // The cost of the window's data after `row`, which is not its last.
-  const Terminal& beyond(const int row) const { return terminals[row - path.window.first]; }
+  const CostToGo& beyond(const int row) const { return costs_to_go[row - path.window.first]; }
 
   Path path;
   std::vector<Quadratic> outlooks;
-  std::vector<Terminal> terminals;
-  Terminal whole;  // the cost of the whole window in its starting state, unless that is fixed
+  std::vector<CostToGo> costs_to_go;
+  CostToGo whole;  // the cost of the whole window in its starting state, unless that is fixed
   // The start is drawn as z = path.z + L^-T (xi - descent).
   Matrix start_lower;
   Vector start_descent;

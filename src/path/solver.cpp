@@ -13,7 +13,7 @@ PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
 
 template <class Visit>
 void PathSolver::for_each_step(const Path& path, const int row, const Visit& visit) {
-  Step step = problem_.timeline.first_step(row);
+  Step step = problem_.schedule.first_step(row);
   for (int position = path.offset(row); position < path.offset(row + 1); ++position, ++step.index) {
     local_.select(step);
     visit(position);
@@ -41,7 +41,7 @@ void PathSolver::run_forward(Path& path, const Gaussian& start, const ChooseNois
   }
   const int position = path.length();
   path.cost += (path.z.squaredNorm() + path.noise.squaredNorm()) / 2;
-  if (path.terminal) path.cost += path.terminal->at(path.states.col(position).data()).constant;
+  if (path.cost_to_go) path.cost += path.cost_to_go->at(path.states.col(position).data()).constant;
   if (!std::isfinite(path.cost + path.states.col(position).sum())) path.cost = kInf;
 }
 
@@ -75,7 +75,7 @@ bool PathSolver::descend(Guide& guide, const Gaussian& start) {
   Vector start_step = guide.start_descent;
   solve_upper(const_view(guide.start_lower), start_step.data());
   trial_.shape(problem_, guide.path.window);
-  trial_.terminal = guide.path.terminal;
+  trial_.cost_to_go = guide.path.cost_to_go;
   for (double reach = 1; reach > kShortestReach; reach /= 2) {
     trial_.z = guide.path.z - reach * start_step;
     follow(trial_, start, guide, reach);

@@ -17,7 +17,7 @@ inline bool is_linear(const Problem& problem, const int row) {
 inline bool linear_in_noise(const Problem& problem, const int row, const bool shared) {
   const Derivatives& derivatives = problem.derivatives;
   const bool drawn = row == 0 && problem.model.noise_count(kInitialStep) > 0;
-  const int steps = problem.timeline.step_counts[row];
+  const int steps = problem.schedule.step_counts[row];
   if (drawn && !derivatives.linear_initial) return false;
   if (steps == 0 || derivatives.linear_dynamics) return true;
   return steps == 1 && !drawn && (!shared || row == 0 || derivatives.additive_noise);
@@ -26,7 +26,7 @@ inline bool linear_in_noise(const Problem& problem, const int row, const bool sh
 // Whether the cost of one row is quadratic in those noises, from any fixed start.
 inline bool quadratic_in_noise(const Problem& problem, const int row, const bool shared) {
   return linear_in_noise(problem, row, shared) &&
-         (problem.derivatives.linear_observations || !problem.timeline.observed(row));
+         (problem.derivatives.linear_observations || !problem.schedule.observed(row));
 }
 
 }  // namespace ipf

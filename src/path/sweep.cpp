@@ -10,12 +10,12 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
   ahead_.curvature.setZero(states, states);
   ahead_.slope.setZero(states);
   ahead_.constant = 0;
-  if (path.terminal) ahead_ = path.terminal->at(path.states.col(path.length()).data());
+  if (path.cost_to_go) ahead_ = path.cost_to_go->at(path.states.col(path.length()).data());
   ahead_.greatest_fall = kInf;
   for (int row = path.window.end - 1; row >= path.window.first; --row) {
     const int first = path.offset(row), end = path.offset(row + 1);
     if (row + 1 < path.window.end) {
-      Terminal& beyond = guide.terminals[row - path.window.first];
+      CostToGo& beyond = guide.costs_to_go[row - path.window.first];
       beyond.centre = path.states.col(end);
       beyond.cost = ahead_;
     }
@@ -23,7 +23,7 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind) {
     for (int position = end - 1; position >= first; --position) {
       const double* state = path.states.col(position).data();
       const double* noise = path.noise.col(position).data();
-      local_.select(problem_.timeline.step_at(row, position - first));
+      local_.select(problem_.schedule.step_at(row, position - first));
       local_.differentiate(state, noise);
       if (!absorb_noise(guide, position)) return false;
       if (local_.poll_due(position)) poll_();

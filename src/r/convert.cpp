@@ -102,16 +102,16 @@ ipf::Model as_model(const Rcpp::List& bound) {
   return ipf::Model(std::move(equations));
 }
 
-ipf::Timeline as_timeline(const Rcpp::List& timeline) {
-  SEXP covariates = timeline["covariates"], records = timeline["records"];
-  return {as<double>(timeline["start"]),
-          as<Doubles>(timeline["times"]),
-          as<Integers>(timeline["step_counts"]),
+ipf::Schedule as_schedule(const Rcpp::List& schedule) {
+  SEXP covariates = schedule["covariates"], records = schedule["records"];
+  return {as<double>(schedule["start"]),
+          as<Doubles>(schedule["times"]),
+          as<Integers>(schedule["step_counts"]),
           Rf_nrows(covariates),
           Rf_nrows(records),
           as<Doubles>(covariates),
           as<Doubles>(records),
-          as<Integers>(timeline["first_record"])};
+          as<Integers>(schedule["first_record"])};
 }
 
 ipf::Method as_method(std::string name, const Rcpp::NumericVector& options) {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "methods/methods.h"
-#include "model/timeline.h"
+#include "model/schedule.h"
 #include "smc/loop.h"
 
 // The graph of a compiled model at some parameter values, and the ids that R's nodes have in it.
@@ -21,7 +21,7 @@ struct BoundGraph {
 };
 
 ipf::Model as_model(const Rcpp::List& bound);
-ipf::Timeline as_timeline(const Rcpp::List& timeline);
+ipf::Schedule as_schedule(const Rcpp::List& schedule);
 ipf::Method as_method(std::string name, const Rcpp::NumericVector& options);
 ipf::ResamplingRule as_rule(const Rcpp::List& settings);
 // A whole number below 2^53, and the replicate, counted from 0.

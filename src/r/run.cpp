@@ -56,13 +56,13 @@ Rcpp::NumericMatrix wrap_states(const ipf::Cloud& cloud) {
 
 Run::Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& settings, SEXP progress)
     : model(as_model(bound)),
-      timeline(as_timeline(data)),
+      schedule(as_schedule(data)),
       workers(make_workers(model.equations.graph.functions ? 1 : as<int>(settings["threads"]),
                            progress)),
       proposal(ipf::make_proposal(
-          as_method(as<std::string>(settings["method"]), settings["map_options"]), model, timeline,
+          as_method(as<std::string>(settings["method"]), settings["map_options"]), model, schedule,
           workers)),
-      loop(*proposal, timeline, as_rule(settings), workers),
+      loop(*proposal, schedule, as_rule(settings), workers),
       lag(Rf_isNull(settings["lag"]) ? ipf::kChooseLag : as<int>(settings["lag"])),
       state(starting_state(settings, model.state_count)) {}
 
@@ -81,9 +81,9 @@ Columns::Columns(const int count, const R_xlen_t length) : list(count) {
 
 Estimates::Estimates(Run& run, const Rcpp::List& settings)
     : first_kept_(as<bool>(settings["keep_particles"]) ? run.first_row()
-                                                       : run.timeline.row_count() - 1),
-      kept_(R_xlen_t{run.timeline.row_count() - first_kept_} * run.state.cloud.size),
-      summaries_(4, R_xlen_t{run.timeline.row_count() - run.first_row()} * run.model.state_count),
+                                                       : run.schedule.row_count() - 1),
+      kept_(R_xlen_t{run.schedule.row_count() - first_kept_} * run.state.cloud.size),
+      summaries_(4, R_xlen_t{run.schedule.row_count() - run.first_row()} * run.model.state_count),
       weight_(1, kept_),
       particles_(run.model.state_count, kept_),
       summariser_({summaries_.pointers[0], summaries_.pointers[1], summaries_.pointers[2],

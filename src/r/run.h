@@ -17,7 +17,7 @@ struct Run {
   Rcpp::List saved_state() const;
 
   const ipf::Model model;
-  const ipf::Timeline timeline;
+  const ipf::Schedule schedule;
   ipf::Workers workers;
   const std::unique_ptr<ipf::Proposal> proposal;
   ipf::FilterLoop loop;

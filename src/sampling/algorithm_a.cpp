@@ -12,16 +12,16 @@ AlgorithmA::AlgorithmA(PathObjective& objective, const SecondDerivatives& second
     : objective_(objective),
       options_(options),
       workers_(workers),
-      survey_(objective, effort),
+      check_(objective, effort),
       jacobian_(objective.problem(), second, workers) {}
 
 // The iteration is repelled from where the map folds back, so the draws never show a fold.
 Verdict AlgorithmA::fit(Stream& stream) {
-  Verdict verdict = survey_.run(stream);
+  Verdict verdict = check_.run(stream);
   if (!verdict.usable) return verdict;
-  verdict.violated = survey_.shape(stream).stray > survey_.effort().most_stray;
+  verdict.violated = check_.shape(stream).stray > check_.effort().most_stray;
   if (verdict.violated) return verdict;
-  if (survey_.separable()) {
+  if (check_.separable()) {
     judge_axes(verdict);
   } else {
     verdict.violated = folds_along_ray(stream);
@@ -33,12 +33,12 @@ Verdict AlgorithmA::fit(Stream& stream) {
 void AlgorithmA::judge_axes(Verdict& verdict) {
   constexpr int kPoints = 32;
   const int size = objective_.size();
-  const double tail = survey_.effort().most_stray / 2;
+  const double tail = check_.effort().most_stray / 2;
   lower_.resize(size);
   upper_.resize(size);
   for (int i = 0; i < size; ++i) {
-    lower_[i] = survey_.profile(i).quantile(tail).at;
-    upper_[i] = survey_.profile(i).quantile(1 - tail).at;
+    lower_[i] = check_.profile(i).quantile(tail).at;
+    upper_[i] = check_.profile(i).quantile(1 - tail).at;
   }
   last_.setConstant(size, -kInf);
   for (int k = 0; k < kPoints; ++k) {
@@ -47,9 +47,9 @@ void AlgorithmA::judge_axes(Verdict& verdict) {
     for (int i = 0; i < size; ++i) {
       verdict.violated = verdict.violated || reached_[i] <= last_[i];
       if (std::fabs(reached_[i]) < reach_in(1)) continue;
-      const double below = survey_.profile(i).probability_below(point_[i]);
+      const double below = check_.profile(i).probability_below(point_[i]);
       verdict.out_of_reach =
-          verdict.out_of_reach || std::min(below, 1 - below) > survey_.effort().most_out_of_reach;
+          verdict.out_of_reach || std::min(below, 1 - below) > check_.effort().most_out_of_reach;
     }
     last_ = reached_;
   }
@@ -62,8 +62,8 @@ bool AlgorithmA::folds_along_ray(Stream& stream) {
   objective_.stretch(point_);
   const double reach = reach_in(objective_.size()) - 1;
   for (double length = 1.5; length > 0.1; length /= 1.5) {
-    last_ = survey_.minimum() + length * point_;
-    if (objective_.value(last_) - survey_.lowest_value() > reach * reach / 2) continue;
+    last_ = check_.minimum() + length * point_;
+    if (objective_.value(last_) - check_.lowest_value() > reach * reach / 2) continue;
     return objective_.linearise(last_, reached_) && jacobian_.at(objective_).sign < 0;
   }
   return false;
@@ -124,7 +124,7 @@ Determinant AlgorithmA::by_perturbation(const Vector& reference, const Vector& x
 Draw AlgorithmA::draw(const Vector& reference, Vector& position) {
   Draw draw{log_normal_density(reference)};
   objective_.start(position);
-  if (!objective_.linearise(position, reached_)) position = survey_.minimum();
+  if (!objective_.linearise(position, reached_)) position = check_.minimum();
   draw.solved = iterate(reference, position, draw.iterations);
   const double log_stretch = objective_.log_stretch();
   Determinant determinant{0, 0};

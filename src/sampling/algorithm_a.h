@@ -5,7 +5,7 @@
 #include <map>
 
 #include "sampling/path_jacobian.h"
-#include "sampling/survey.h"
+#include "sampling/shape_check.h"
 
 namespace ipf {
 
@@ -34,7 +34,7 @@ class AlgorithmA final : public Map {
   PathObjective& objective_;
   const Options options_;
   Workers& workers_;
-  Survey survey_;
+  ShapeCheck check_;
   PathJacobian jacobian_;
   Vector reached_, last_, before_last_, point_, lower_, upper_;
 };

@@ -5,15 +5,15 @@
 namespace ipf {
 
 Verdict AlgorithmB::fit(Stream& stream) {
-  Verdict verdict = survey_.run(stream);
+  Verdict verdict = check_.run(stream);
   if (!verdict.usable) return verdict;
-  const Survey::Shape shape = survey_.shape(stream);
-  verdict.violated = shape.stray > survey_.effort().most_stray;
-  verdict.out_of_reach = shape.high > survey_.effort().most_out_of_reach;
+  const ShapeCheck::Shape shape = check_.shape(stream);
+  verdict.violated = shape.stray > check_.effort().most_stray;
+  verdict.out_of_reach = shape.high > check_.effort().most_out_of_reach;
   // These only start the iteration, and unlike the Hessian they exist at a kink.
   scales_.resize(objective_.size());
-  for (int i = 0; survey_.separable() && i < objective_.size(); ++i) {
-    const Profile& profile = survey_.profile(i);
+  for (int i = 0; check_.separable() && i < objective_.size(); ++i) {
+    const Profile& profile = check_.profile(i);
     scales_[i] = (profile.quantile(0.84).at - profile.quantile(0.16).at) / 2;
   }
   return verdict;
@@ -24,14 +24,14 @@ Verdict AlgorithmB::fit(Stream& stream) {
 AlgorithmB::Root AlgorithmB::solve(const double rise, Draw& draw) {
   constexpr int kMostIterations = 200;
   constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
-  const double floor = survey_.lowest_value();
+  const double floor = check_.lowest_value();
   const double rounding = 8 * kEpsilon * (1 + std::fabs(floor) + rise);
   if (rise < 100 * rounding) return {1, 1};
   const double tolerance = 1e-10 * std::min(1.0, rise) + rounding;
   double lower = 0, upper = kInf, length = 1, last_step = kInf;
   for (int iteration = 1; iteration <= kMostIterations; ++iteration) {
     ++draw.iterations;
-    point_ = survey_.minimum() + length * direction_;
+    point_ = check_.minimum() + length * direction_;
     const auto [value, slope] = objective_.tangent(point_, direction_, 1e-5 * length);
     const double risen = value - floor, miss = std::fabs(risen - rise);
     (risen < rise ? lower : upper) = length;
@@ -58,8 +58,8 @@ AlgorithmB::Root AlgorithmB::solve(const double rise, Draw& draw) {
 Draw AlgorithmB::draw(const Vector& reference, Vector& position) {
   const int size = objective_.size();
   Draw draw{log_normal_density(reference)};
-  position = survey_.minimum();
-  if (!survey_.separable()) {
+  position = check_.minimum();
+  if (!check_.separable()) {
     direction_ = reference;
     objective_.stretch(direction_);
     const Root root = solve(reference.squaredNorm() / 2, draw);

@@ -2,14 +2,14 @@
 // each axis in turn if F separates.
 #pragma once
 
-#include "sampling/survey.h"
+#include "sampling/shape_check.h"
 
 namespace ipf {
 
 class AlgorithmB final : public Map {
  public:
   AlgorithmB(Objective& objective, const Effort& effort)
-      : objective_(objective), survey_(objective, effort) {}
+      : objective_(objective), check_(objective, effort) {}
 
   Verdict fit(Stream& stream) override;
   Draw draw(const Vector& reference, Vector& position) override;
@@ -24,7 +24,7 @@ class AlgorithmB final : public Map {
   Root solve(double rise, Draw& draw);
 
   Objective& objective_;
-  Survey survey_;
+  ShapeCheck check_;
   Vector scales_, direction_, point_;
 };
 

@@ -31,7 +31,7 @@ class FormulaDensity final : public Density {
   Runner value_, gradient_and_value_;
   SparseMatrix hessian_;
   Vector outputs_;
-  Rows points_, values_;
+  LaneMatrix points_, values_;
 };
 
 }  // namespace ipf

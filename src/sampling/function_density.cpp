@@ -20,7 +20,7 @@ void FunctionDensity::scan(const Vector& origin, const Vector& direction, const 
 // The variables' scales are unknown, so the step is adapted until the second difference stands
 // well clear of rounding and is still small.
 void FunctionDensity::difference(const Vector& x, const double centre, const int axis,
-                                 double& slope, double& bend) {
+                                 double& slope, double& curvature) {
   const double magnitude = 1 + std::fabs(centre), least = 1e-8 * std::pow(magnitude, 0.75);
   double& step = steps_[axis];
   point_ = x;
@@ -31,7 +31,7 @@ void FunctionDensity::difference(const Vector& x, const double centre, const int
     point_[axis] = x[axis] - step;
     const double behind = value(point_), second = ahead + behind - 2 * centre;
     slope = (ahead - behind) / (2 * step);
-    bend = second / (step * step);
+    curvature = second / (step * step);
     const bool too_long = std::fabs(second) > 1e3 * least;
     const bool too_short = std::fabs(second) < least && std::fabs(ahead - behind) < magnitude / 100;
     if (attempt == 15 || !(too_long || too_short)) return;

@@ -19,7 +19,7 @@ class FunctionDensity final : public Density {
 
  private:
   void expand(const Vector& x, double value, Vector& gradient, Matrix& hessian) override;
-  void difference(const Vector& x, double centre, int axis, double& slope, double& bend);
+  void difference(const Vector& x, double centre, int axis, double& slope, double& curvature);
 
   Function function_;
   Vector steps_, point_;

@@ -3,17 +3,17 @@
 namespace ipf {
 
 Verdict LaplaceMap::fit(Stream& stream) {
-  Verdict verdict = survey_.run(stream);
-  verdict.usable = verdict.usable && survey_.smooth();
+  Verdict verdict = check_.run(stream);
+  verdict.usable = verdict.usable && check_.smooth();
   verdict.out_of_reach =
-      verdict.usable && survey_.shape(stream).far > survey_.effort().most_out_of_reach;
+      verdict.usable && check_.shape(stream).far > check_.effort().most_out_of_reach;
   return verdict;
 }
 
 Draw LaplaceMap::draw(const Vector& reference, Vector& position) {
   position = reference;
   objective_.stretch(position);
-  position += survey_.minimum();
+  position += check_.minimum();
   return {log_normal_density(reference) - objective_.log_stretch()};
 }
 
@@ -29,7 +29,7 @@ Verdict TraceMap::fit(Stream& stream) {
 }
 
 Draw TraceMap::draw(const Vector& reference, Vector& position) {
-  position = survey_.minimum() + spread_ * reference;
+  position = check_.minimum() + spread_ * reference;
   return {log_normal_density(reference) - objective_.size() * std::log(spread_)};
 }
 

@@ -1,7 +1,7 @@
 // The two maps that are linear: X = z + C xi, where z is the minimum of F.
 #pragma once
 
-#include "sampling/survey.h"
+#include "sampling/shape_check.h"
 
 namespace ipf {
 
@@ -9,14 +9,14 @@ namespace ipf {
 class LaplaceMap : public Map {
  public:
   LaplaceMap(Objective& objective, const Effort& effort)
-      : objective_(objective), survey_(objective, effort) {}
+      : objective_(objective), check_(objective, effort) {}
 
   Verdict fit(Stream& stream) override;
   Draw draw(const Vector& reference, Vector& position) override;
 
  protected:
   Objective& objective_;
-  Survey survey_;
+  ShapeCheck check_;
 };
 
 // C is the identity over the square root of Lambda = trace(Hessian) / m.

@@ -96,25 +96,25 @@ PathJacobian::PathJacobian(const Problem& problem, const SecondDerivatives& seco
       of_in_state_(both_kinds(second.of_in_state)),
       of_in_noise_(both_kinds(second.of_in_noise)),
       of_observations_(second.of_observations),
-      shared_(problem.timeline.shared_count()) {}
+      shared_(problem.schedule.shared_count()) {}
 
 void PathJacobian::begin(const Path& path) {
-  const Timeline& timeline = problem_.timeline;
+  const Schedule& schedule = problem_.schedule;
   const int row = path.window.first;
   const double* end = path.states.col(path.length()).data();
   end_.curvature.setZero(states_, states_);
   end_.slope.setZero(states_);
   sensitivity_.setZero(Index{states_} * (states_ + 1), states_);
-  if (path.terminal) {
-    end_ = path.terminal->at(end);
+  if (path.cost_to_go) {
+    end_ = path.cost_to_go->at(end);
     sensitivity_.bottomRows(states_) = end_.curvature;
   }
   local_.add_observations(row, end, Curvature::gauss_newton, end_);
   cost_.resize(states_, states_ + 1);
   cost_.leftCols(states_) = end_.curvature;
   cost_.col(states_) = end_.slope;
-  for (int record = timeline.first_record[row]; record < timeline.first_record[row + 1]; ++record) {
-    timeline.share_record(row, record, shared_.data());
+  for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
+    schedule.share_record(row, record, shared_.data());
     of_observations_.evaluate(shared_.data(), end);
     of_observations_.for_each(
         [&](const int entry, const int j, const double d) { sensitivity_(entry, j) += d; });

@@ -7,17 +7,17 @@ PathObjective::PathObjective(const Problem& problem, Workers& workers)
       solver_(problem, [&workers] { workers.poll(); }),
       sweep_(problem),
       local_(problem),
-      stepper_(problem.model, problem.timeline, workers),
+      stepper_(problem.model, problem.schedule, workers),
       start_(Vector::Zero(problem.model.state_count)),
       states_(problem.model.state_count),
       noise_(problem.model.most_noises),
       scalars_(2) {}
 
-void PathObjective::aim(const int row, const Terminal* terminal) {
+void PathObjective::aim(const int row, const CostToGo* cost_to_go) {
   row_ = row;
   for (Path* path : {&guide_.path, &trial_}) {
     path->shape(problem_, {row, row + 1});
-    path->terminal = terminal;
+    path->cost_to_go = cost_to_go;
   }
   draws_ = trial_.noise;
   size_ = problem_.unknowns(row);
@@ -54,7 +54,7 @@ void PathObjective::expand_end(const Path& path, const Curvature kind) {
   const double* end = path.states.col(path.length()).data();
   ahead_.curvature.setZero(states, states);
   ahead_.slope.setZero(states);
-  if (path.terminal) ahead_ = path.terminal->at(end);
+  if (path.cost_to_go) ahead_ = path.cost_to_go->at(end);
   local_.add_observations(row_, end, kind, ahead_);
 }
 
@@ -108,9 +108,9 @@ void PathObjective::scan(const Vector& origin, const Vector& direction, const do
     Failures ignored;
     stepper_.advance(row_, block, std::cref(take_step), ignored);
     stepper_.observe(row_, block, ignored);
-    if (const Terminal* terminal = trial_.terminal) {
-      terminal->cost.subtract_from(log_weight, states_.data(), terminal->centre.data(),
-                                   states_.data(), lanes);
+    if (const CostToGo* cost_to_go = trial_.cost_to_go) {
+      cost_to_go->cost.subtract_from(log_weight, states_.data(), cost_to_go->centre.data(),
+                                     states_.data(), lanes);
     }
     for (int i = 0; i < points; ++i) out[first + i] = or_infinite(-log_weight[i]);
   }

@@ -13,8 +13,8 @@ class PathObjective final : public Objective {
  public:
   PathObjective(const Problem& problem, Workers& workers);
 
-  // `terminal` may be null.
-  void aim(int row, const Terminal* terminal);
+  // `cost_to_go` may be null.
+  void aim(int row, const CostToGo* cost_to_go);
   void place(const Vector& state) { start_.mean = state; }
   const Vector& state() const { return start_.mean; }
 
@@ -40,7 +40,7 @@ class PathObjective final : public Objective {
   // At the last minimum or linearisation.
   const Guide& guide() const { return guide_; }
   const Problem& problem() const { return problem_; }
-  Step step_at(const int position) const { return problem_.timeline.step_at(row_, position); }
+  Step step_at(const int position) const { return problem_.schedule.step_at(row_, position); }
   int noises_at(const int position) const {
     return problem_.model.noise_count(step_at(position).kind());
   }
@@ -68,7 +68,7 @@ class PathObjective final : public Objective {
   Quadratic ahead_;
   Matrix draws_, gain_, block_;
   Vector deviation_, previous_;
-  Rows states_, noise_, scalars_;
+  LaneMatrix states_, noise_, scalars_;
 };
 
 }  // namespace ipf

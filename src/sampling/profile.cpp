@@ -118,7 +118,7 @@ void Profile::integrate() {
 }
 
 // |F''| at a node, by divided differences. It is infinite next to the edge of the domain.
-double Profile::bend(const int node) const {
+double Profile::curvature(const int node) const {
   if (node == 0 || node == cell_count()) return 0;
   if (value_[node - 1] + value_[node] + value_[node + 1] == kInf) return kInf;
   const double change = rise(node) / width(node) - rise(node - 1) / width(node - 1);
@@ -139,7 +139,8 @@ void Profile::split_coarse_cells(const Effort& effort, const bool explore) {
     const bool matters =
         most_mass > effort.negligible * total_ || (explore && (is_dip(cell) || is_dip(cell + 1)));
     if (!matters) continue;
-    if (std::max(bend(cell), bend(cell + 1)) * span * span / 8 <= effort.tolerance) continue;
+    if (std::max(curvature(cell), curvature(cell + 1)) * span * span / 8 <= effort.tolerance)
+      continue;
     piled_up_ = piled_up_ || most_mass > kSuspectShare * total_;
     const double midpoint = at_[cell] + span / 2;
     if (midpoint > at_[cell] && midpoint < at_[cell + 1]) fresh_at_.push_back(midpoint);

@@ -49,7 +49,7 @@ class Profile {
   void extend_tail(int node);
   void add_fresh_nodes(Objective& objective);
   void integrate();
-  double bend(int node) const;
+  double curvature(int node) const;
   bool is_dip(int node) const;
   void split_coarse_cells(const Effort& effort, bool explore);
   Point in_tail(int node, double mass_beyond) const;

@@ -1,13 +1,13 @@
 #include "sampling/sampler.h"
 
-#include "sampling/survey.h"
+#include "sampling/shape_check.h"
 
 namespace ipf {
 
 SampleCounts draw_sample(Map& map, Density& target, const Seed seed, const SampleColumns& out,
                          const std::function<void()>& poll) {
   const int size = target.size(), references = size + map.extra_references();
-  Rows normals(references);
+  LaneMatrix normals(references);
   Vector reference(references), position(size);
   SampleCounts counts;
   for (std::ptrdiff_t i = 0; i < out.length; ++i) {
@@ -30,7 +30,7 @@ SampleCounts draw_sample(Map& map, Density& target, const Seed seed, const Sampl
 
 double share_out_of_reach(Density& target, Density& substitute, Stream& stream) {
   constexpr int kPoints = 4000;
-  Survey wanted(target, kForManyDraws), offered(substitute, kForManyDraws);
+  ShapeCheck wanted(target, kForManyDraws), offered(substitute, kForManyDraws);
   if (!wanted.run(stream).usable || !wanted.separable() || !offered.run(stream).usable) return 0;
   const double highest = offered.lowest_value() + reach_in(1) * reach_in(1) / 2;
   int most_missed = 0;

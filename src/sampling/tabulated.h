@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "sampling/survey.h"
+#include "sampling/shape_check.h"
 
 namespace ipf {
 
@@ -12,15 +12,15 @@ namespace ipf {
 // piece instead would give weights of infinite variance, since F' vanishes at a local maximum.
 class PiecewiseMap : public Map {
  public:
-  PiecewiseMap(Objective& objective, const Effort& effort) : survey_(objective, effort) {}
+  PiecewiseMap(Objective& objective, const Effort& effort) : check_(objective, effort) {}
 
   Verdict fit(Stream& stream) override;
   Draw draw(const Vector& reference, Vector& position) override;
 
-  bool adds_up_at(const Vector& x) { return survey_.adds_up_at(x); }
+  bool adds_up_at(const Vector& x) { return check_.adds_up_at(x); }
 
  protected:
-  Survey survey_;
+  ShapeCheck check_;
 };
 
 // Solves F0(X) - min F = xi^2 / 2 on the side of the global minimum z that xi's sign gives. With

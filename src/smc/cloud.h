@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "base/kernels.h"
-#include "base/rows.h"
+#include "base/lane_matrix.h"
 #include "base/stream.h"
 #include "smc/weights.h"
 
@@ -67,8 +67,8 @@ struct Cloud {
   int next_row = 0;  // the cloud follows the data before this row
   double log_likelihood = 0;
   Seed seed = 0;  // of all that is drawn for it
-  Rows states;
-  Rows log_weight;  // less weights.log_sum, these are the logs of the weights
+  LaneMatrix states;
+  LaneMatrix log_weight;  // less weights.log_sum, these are the logs of the weights
   Weights weights;
 };
 

@@ -82,7 +82,7 @@ void Engine::inherit(const Cloud& cloud, const Block& block, const bool resample
   }
 }
 
-Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* noise_record) {
+Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix* noise_record) {
   const int row = cloud.next_row, blocks = cloud.block_count();
   const Preparation preparation = proposal.prepare(cloud, end);
   predicted_ = preparation.predicts;
@@ -106,9 +106,9 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, Rows* nois
   // A block may overwrite its own log-weights, unless other blocks have yet to read them.
   const bool carried = shuffled_ && !turn.resampled;
   if (shuffled_ && spare_states_.count() != cloud.states.count())
-    spare_states_ = Rows(cloud.states.count());
+    spare_states_ = LaneMatrix(cloud.states.count());
   if (carried && spare_log_weight_.count() != cloud.log_weight.count())
-    spare_log_weight_ = Rows(blocks);
+    spare_log_weight_ = LaneMatrix(blocks);
 
   const double log_even = (predicted_ ? predictive_.log_sum : 0) - std::log(cloud.size);
   failures_.assign(blocks, {});

@@ -28,7 +28,7 @@ class Engine {
 
   // Brings the cloud to its next row. The proposal may look at the data before row `end`.
   // `noise_record` is divided evenly among the blocks; see Move.
-  Turn advance(Cloud& cloud, Proposal& proposal, int end, Rows* noise_record = nullptr);
+  Turn advance(Cloud& cloud, Proposal& proposal, int end, LaneMatrix* noise_record = nullptr);
 
   // Where each particle was before the last turn.
   const std::vector<int>& ancestors() const { return ancestors_; }
@@ -44,7 +44,7 @@ class Engine {
 
   ResamplingRule rule_;
   Workers& workers_;
-  Rows prediction_, spare_states_, spare_log_weight_;
+  LaneMatrix prediction_, spare_states_, spare_log_weight_;
   Weights predictive_, ordered_;
   Ordering ordering_;
   std::vector<int> ancestors_;

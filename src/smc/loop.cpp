@@ -12,7 +12,7 @@ constexpr int kLongestChosenLag = 20, kMostRowsFixedAtOnce = 2;
 }  // namespace
 
 void FilterLoop::check_in(const int row) {
-  workers_.set_progress((row + 1.0) / timeline_.row_count());
+  workers_.set_progress((row + 1.0) / schedule_.row_count());
   workers_.poll();
 }
 
@@ -21,11 +21,11 @@ int FilterLoop::choose_target(const Cloud& cloud, const int row, const int lag) 
   if (lag != kChooseLag) return row + 1 - lag;
   const int settled = proposal_.settled(cloud, row + 1);
   int pending = 0, target = cloud.next_row;
-  for (int r = target; r <= row; ++r) pending += timeline_.observed(r) ? 1 : 0;
+  for (int r = target; r <= row; ++r) pending += schedule_.observed(r) ? 1 : 0;
   for (int fixed = 0; target <= row; ++target) {
     const bool wanted = target < settled && fixed < kMostRowsFixedAtOnce;
     if (!wanted && pending - fixed <= kLongestChosenLag) break;
-    fixed += timeline_.observed(target) ? 1 : 0;
+    fixed += schedule_.observed(target) ? 1 : 0;
   }
   return target;
 }
@@ -53,7 +53,7 @@ RowReport FilterLoop::report_row(FilterState& state, const int row, const int la
   Cloud &cloud = state.cloud, &copy = state.report;
   const int end = row + 1;
   const double before = state.latest().log_likelihood;
-  const bool revising = timeline_.observed(row) || lag == 0;
+  const bool revising = schedule_.observed(row) || lag == 0;
   const bool was_behind = copy.size > 0;
   RowReport report;
   report.turn.predictive_ess = kInf;
@@ -69,14 +69,14 @@ RowReport FilterLoop::report_row(FilterState& state, const int row, const int la
   }
   report.ess = state.latest().weights.ess;
   if (was_behind || report.lag > 0) report.turn.log_lik = state.latest().log_likelihood - before;
-  if (!timeline_.observed(row) && report.turn.failures.count == 0) report.turn.log_lik = 0;
+  if (!schedule_.observed(row) && report.turn.failures.count == 0) report.turn.log_lik = 0;
   return report;
 }
 
 std::vector<RowReport> FilterLoop::filter(FilterState& state, const int lag,
                                           const std::vector<Recorder*>& recorders) {
   std::vector<RowReport> reports;
-  for (int row = state.latest().next_row; row < timeline_.row_count(); ++row) {
+  for (int row = state.latest().next_row; row < schedule_.row_count(); ++row) {
     reports.push_back(report_row(state, row, lag));
     if (reports.back().turn.log_lik == -kInf) break;
     for (Recorder* recorder : recorders) recorder->record(state.latest());
@@ -89,7 +89,7 @@ std::vector<RowReport> FilterLoop::filter(FilterState& state, const int lag,
 // are uneven by design, so their predictive weights say how many of them count.
 std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, const int reach,
                                               TurnRecorder* recorder) {
-  const int rows = timeline_.row_count();
+  const int rows = schedule_.row_count();
   std::vector<RowReport> reports;
   reports.reserve(rows);
   for (int row = cloud.next_row; row < rows; ++row) {
@@ -97,7 +97,7 @@ std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, const int reach,
     Turn turn =
         engine_.advance(cloud, proposal_, end, recorder ? recorder->noise_record(row) : nullptr);
     const double ess = end > row + 1 ? turn.predictive_ess : cloud.weights.ess;
-    if (!timeline_.observed({row, end}) && turn.failures.count == 0) turn.log_lik = 0;
+    if (!schedule_.observed({row, end}) && turn.failures.count == 0) turn.log_lik = 0;
     reports.push_back({std::move(turn), ess, end - row - 1});
     if (cloud.weights.log_sum == -kInf) break;
     if (recorder != nullptr) recorder->record(cloud, engine_, reports.back().turn);

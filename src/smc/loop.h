@@ -29,9 +29,9 @@ struct FilterState {
 // that row is not recorded.
 class FilterLoop {
  public:
-  FilterLoop(Proposal& proposal, const Timeline& timeline, const ResamplingRule rule,
+  FilterLoop(Proposal& proposal, const Schedule& schedule, const ResamplingRule rule,
              Workers& workers)
-      : proposal_(proposal), timeline_(timeline), workers_(workers), engine_(rule, workers) {}
+      : proposal_(proposal), schedule_(schedule), workers_(workers), engine_(rule, workers) {}
 
   // Causal: the cloud stays `lag` rows behind the data, and each report is a throwaway copy of it
   // that covers the rest. With kChooseLag the proposal says how far behind.
@@ -48,7 +48,7 @@ class FilterLoop {
   void check_in(int row);
 
   Proposal& proposal_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   Workers& workers_;
   Engine engine_;
 };

@@ -18,7 +18,7 @@ class Ordering {
   const std::vector<int>& along(const Cloud& cloud, const double* direction);
 
  private:
-  Rows keys_;
+  LaneMatrix keys_;
   std::vector<int> bins_, starts_, order_;
 };
 

@@ -26,7 +26,7 @@ struct Move {
   int thread;
   // If set, a proposal that serves the smoother leaves each step's noises here, a row for each.
   double* noise_record = nullptr;
-  int attempt = 0;  // see Tries
+  int attempt = 0;  // see MultipleTry
 };
 
 // What a proposal asks of the loop before the move.
@@ -64,23 +64,23 @@ class Proposal {
 };
 
 // Sampling importance resampling, the paper's standard filter: the dynamics alone.
-class StandardProposal final : public Proposal {
+class BootstrapProposal final : public Proposal {
  public:
-  StandardProposal(const Model& model, const Timeline& timeline, Workers& workers)
+  BootstrapProposal(const Model& model, const Schedule& schedule, Workers& workers)
       : model_(model),
-        timeline_(timeline),
-        steppers_(workers.threads(), Stepper(model, timeline, workers)) {}
+        schedule_(schedule),
+        steppers_(workers.threads(), Stepper(model, schedule, workers)) {}
 
   void move(const Move& move) override {
     Stepper& stepper = steppers_[move.thread];
     stepper.advance(move.row, move.block, move.stream, move.failures);
     stepper.observe(move.row, move.block, move.failures);
   }
-  double cost(const int row) const override { return stepping_cost(model_, timeline_, row); }
+  double cost(const int row) const override { return stepping_cost(model_, schedule_, row); }
 
  private:
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   std::vector<Stepper> steppers_;
 };
 

@@ -20,7 +20,7 @@ class TurnRecorder {
  public:
   virtual ~TurnRecorder() = default;
   // Where the next turn is to leave its noises.
-  virtual Rows* noise_record(int row) = 0;
+  virtual LaneMatrix* noise_record(int row) = 0;
   virtual void record(const Cloud& cloud, const Engine& engine, const Turn& turn) = 0;
 };
 

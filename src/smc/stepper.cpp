@@ -21,11 +21,11 @@ bool is_usable(const double log_density) { return log_density < kInf; }
 
 }  // namespace
 
-Stepper::Stepper(const Model& model, const Timeline& timeline, Workers& workers)
+Stepper::Stepper(const Model& model, const Schedule& schedule, Workers& workers)
     : model_(model),
-      timeline_(timeline),
+      schedule_(schedule),
       workers_(workers),
-      shared_(timeline.shared_count()),
+      shared_(schedule.shared_count()),
       step_{Runner(model.step[kInitialStep]), Runner(model.step[kEulerStep])},
       observe_(model.observe),
       spare_(model.state_count),
@@ -33,7 +33,7 @@ Stepper::Stepper(const Model& model, const Timeline& timeline, Workers& workers)
       density_(1) {}
 
 Runner& Stepper::runner_for(const Step step) {
-  timeline_.share_step(step, shared_.data());
+  schedule_.share_step(step, shared_.data());
   step_[step.kind()].share(shared_.data());
   return step_[step.kind()];
 }
@@ -42,7 +42,7 @@ void Stepper::advance(const int row, const Block& block, const TakeStep& take_st
                       Failures& failures) {
   const int states = model_.state_count, poll_mask = states < 32 ? 63 : 0;
   double *current = block.states, *next = spare_.data();
-  for (Step step = timeline_.first_step(row); step.index < timeline_.step_counts[row];
+  for (Step step = schedule_.first_step(row); step.index < schedule_.step_counts[row];
        ++step.index) {
     take_step(step, runner_for(step), current, next);
     if (!kernels().all_finite(next, states, padded(block.lanes))) {
@@ -89,9 +89,9 @@ void Stepper::retire_lost(const Step step, const Block& block, const double* bef
 void Stepper::observe(const int row, const Block& block, Failures& failures) {
   const int lanes = padded(block.lanes);
   double* density = density_.data();
-  for (int record = timeline_.first_record[row]; record < timeline_.first_record[row + 1];
+  for (int record = schedule_.first_record[row]; record < schedule_.first_record[row + 1];
        ++record) {
-    timeline_.share_record(row, record, shared_.data());
+    schedule_.share_record(row, record, shared_.data());
     observe_.share(shared_.data());
     observe_.block(block.states, nullptr, density, lanes);
     if (!kernels().all_finite(density, 1, lanes)) {
@@ -121,11 +121,11 @@ int Stepper::undefined_observation(const Block& block, const int lane) const {
   return found == terms.end() ? 0 : static_cast<int>(found - terms.begin());
 }
 
-double stepping_cost(const Model& model, const Timeline& timeline, const int row) {
+double stepping_cost(const Model& model, const Schedule& schedule, const int row) {
   constexpr double kCostOfNormals = 5;
   const double each =
       static_cast<double>(model.step[kEulerStep].code.size()) + kCostOfNormals * model.most_noises;
-  return timeline.length(row) * each + static_cast<double>(model.observe.code.size()) + 10;
+  return schedule.length(row) * each + static_cast<double>(model.observe.code.size()) + 10;
 }
 
 }  // namespace ipf

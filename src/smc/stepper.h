@@ -8,7 +8,7 @@
 
 #include "base/stream.h"
 #include "base/workers.h"
-#include "model/timeline.h"
+#include "model/schedule.h"
 #include "smc/cloud.h"
 
 namespace ipf {
@@ -18,7 +18,7 @@ class Stepper {
   // Chooses the noise for one step and has `runner` write the states that follow to `next`.
   using TakeStep = std::function<void(Step, Runner& runner, const double* states, double* next)>;
 
-  Stepper(const Model& model, const Timeline& timeline, Workers& workers);
+  Stepper(const Model& model, const Schedule& schedule, Workers& workers);
 
   // Particles that stop being finite get weight 0, and are added to `failures`.
   void advance(int row, const Block& block, const TakeStep& take_step, Failures& failures);
@@ -34,15 +34,15 @@ class Stepper {
   int undefined_observation(const Block& block, int lane) const;
 
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   Workers& workers_;
   std::vector<double> shared_;
   std::array<Runner, 2> step_;
   Runner observe_;
-  Rows spare_, noise_, density_;
+  LaneMatrix spare_, noise_, density_;
 };
 
 // About how many row operations it takes to bring a block to `row`.
-double stepping_cost(const Model& model, const Timeline& timeline, int row);
+double stepping_cost(const Model& model, const Schedule& schedule, int row);
 
 }  // namespace ipf

@@ -35,7 +35,7 @@ class Weights {
 
  private:
   int size_ = 0;
-  Rows relative_;
+  LaneMatrix relative_;
   std::vector<WeightSums> sums_;
   std::vector<double> scales_;
 };

@@ -5,7 +5,7 @@
 #include "methods/increments.cpp"
 #include "methods/kalman.cpp"
 #include "methods/robbins_monro.cpp"
+#include "methods/smoother/bridge.cpp"
 #include "methods/smoother/history.cpp"
 #include "methods/smoother/moves.cpp"
 #include "methods/smoother/smoother.cpp"
-#include "methods/smoother/stretch.cpp"

@@ -1,3 +1,3 @@
 // One translation unit: see Makevars.
 #include "model/model.cpp"
-#include "model/timeline.cpp"
+#include "model/schedule.cpp"

@@ -13,5 +13,5 @@
 #include "sampling/path_objective.cpp"
 #include "sampling/profile.cpp"
 #include "sampling/sampler.cpp"
-#include "sampling/survey.cpp"
+#include "sampling/shape_check.cpp"
 #include "sampling/tabulated.cpp"

@@ -64,9 +64,9 @@ density_map <- function(objective, start, map, params = numeric()) {
 # The same for the way from a model's start to the first row of `data`.
 path_map <- function(model, data, map, ...) {
   bound <- bind_model(model)
-  timeline <- make_timeline(validate_data(data, model, "time", "replicates"), bound, model$step)
+  schedule <- make_schedule(validate_data(data, model, "time", "replicates"), bound, model$step)
   options <- check_map(map, list(...), model)$options
-  function(references) core_map_path(bound, timeline, map, options, references)
+  function(references) core_map_path(bound, schedule, map, options, references)
 }
 
 normal_matrix <- function(size, count) withr::with_seed(1, matrix(stats::rnorm(size * count), size))

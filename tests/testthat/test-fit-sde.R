@@ -57,17 +57,18 @@ test_that("a noisy likelihood gets more particles, and its Monte Carlo error is 
   expect_lt(max(abs(rowMeans(vapply(fits, `[[`, numeric(2), "std_error")) / nile_errors - 1)), 0.1)
 })
 
-test_that("skewness and noise move neither the top of a hill nor its curvature", {
+test_that("skewness and noise move neither the top of an objective nor its curvature", {
   # The top is at 0, with a curvature of 4 in the first coordinate and a correlation of -1/2.
   height <- function(point, replicate) {
     noise <- qnorm(core_fit_uniforms(replicate, as.integer(point[1] > 0), 1))
     4 * (point[1] - expm1(point[1])) - point[1] * point[2] - point[2]^2 / 2 + 0.02 * noise
   }
-  hill <- new_hill(height, c(TRUE, TRUE))
-  site <- refine(hill, climb(hill, first_site(c(2, -3), hill$bounded), 50), seed = 1)
+  objective <- new_objective(height, c(TRUE, TRUE))
+  rough <- newton_ascent(objective, first_optimum(c(2, -3), objective$bounded), 50)
+  optimum <- refine(objective, rough, seed = 1)
   covariance <- solve(matrix(c(4, 1, 1, 1), 2))
-  expect_lt(max(abs(site$point) / sqrt(diag(covariance))), 0.1)
-  expect_equal(site$covariance, covariance, tolerance = 0.15)
+  expect_lt(max(abs(optimum$point) / sqrt(diag(covariance))), 0.1)
+  expect_equal(optimum$covariance, covariance, tolerance = 0.15)
 })
 
 test_that("the model is never run outside the bounds, and an estimate on one is reported", {

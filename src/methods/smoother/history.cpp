@@ -5,7 +5,7 @@
 namespace ipf {
 namespace {
 
-Matrix by_particle(const Rows& blocks, const Eigen::Index rows, const int particles) {
+Matrix by_particle(const LaneMatrix& blocks, const Eigen::Index rows, const int particles) {
   Matrix values(rows, particles);
   for (int k = 0; k < particles; ++k) {
     const double* first = blocks[rows * (k / kBlockSize)] + k % kBlockSize;
@@ -31,10 +31,11 @@ void Generation::follow_lineage(const std::vector<int>& lineage) {
   parents = std::move(reordered);
 }
 
-Rows* History::noise_record(const int row) {
+LaneMatrix* History::noise_record(const int row) {
   const std::size_t rows_wanted =
-      static_cast<std::size_t>(timeline_.length(row)) * model_.most_noises * block_count_;
-  if (noise_.count() != rows_wanted || row == 1) noise_ = Rows(rows_wanted);  // unused rows stay 0
+      static_cast<std::size_t>(schedule_.length(row)) * model_.most_noises * block_count_;
+  if (noise_.count() != rows_wanted || row == 1)
+    noise_ = LaneMatrix(rows_wanted);  // unused rows stay 0
   return &noise_;
 }
 

@@ -24,19 +24,19 @@ struct Generation {
 
 class History final : public TurnRecorder {
  public:
-  History(const Model& model, const Timeline& timeline, const int block_count)
-      : model_(model), timeline_(timeline), block_count_(block_count) {}
+  History(const Model& model, const Schedule& schedule, const int block_count)
+      : model_(model), schedule_(schedule), block_count_(block_count) {}
 
-  Rows* noise_record(int row) override;
+  LaneMatrix* noise_record(int row) override;
   void record(const Cloud& cloud, const Engine& engine, const Turn& turn) override;
 
   std::vector<Generation> rows;
 
  private:
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   int block_count_;
-  Rows noise_;
+  LaneMatrix noise_;
   Weights last_weights_;
 };
 

@@ -10,9 +10,9 @@ bool same_root(const Vector& a, const Vector& b) { return (a - b).squaredNorm() 
 
 }  // namespace
 
-bool PathMover::rejoin(const Stretch& stretch, const int path, const int candidate,
+bool PathMover::rejoin(const Bridge& bridge, const int path, const int candidate,
                        const double uniform) {
-  const int row = stretch.steps.front().row;
+  const int row = bridge.steps.front().row;
   const Generation& before = rows_[row - 1];
   int& parent = rows_[row].parents[path];
   const double *old_start = before.states.col(parent).data(),
@@ -21,44 +21,44 @@ bool PathMover::rejoin(const Stretch& stretch, const int path, const int candida
     return before.log_weight[particle] - std::log(before.chance[particle]);
   };
 
-  shooter.read(stretch, rows_, path, current_);
-  shooter.trace(stretch, old_start, current_);
+  shooter.read(bridge, rows_, path, current_);
+  shooter.trace(bridge, old_start, current_);
   target_ = shooter.end();
-  const double bar = shooter.log_density(stretch, current_) + log_odds(parent) + std::log(uniform);
+  const double bar = shooter.log_density(bridge, current_) + log_odds(parent) + std::log(uniform);
   proposed_ = current_;
-  if (!shooter.shoot(stretch, new_start, target_, proposed_)) return false;
-  if (!(shooter.log_density(stretch, proposed_) + log_odds(candidate) > bar)) return false;
-  if (!linear_ && stretch.steps.size() > 1) {
+  if (!shooter.shoot(bridge, new_start, target_, proposed_)) return false;
+  if (!(shooter.log_density(bridge, proposed_) + log_odds(candidate) > bar)) return false;
+  if (!linear_ && bridge.steps.size() > 1) {
     check_ = proposed_;
-    if (!shooter.shoot(stretch, old_start, target_, check_) || !same_root(check_, current_))
+    if (!shooter.shoot(bridge, old_start, target_, check_) || !same_root(check_, current_))
       return false;
-    shooter.trace(stretch, new_start, proposed_);
+    shooter.trace(bridge, new_start, proposed_);
   }
-  shooter.write(stretch, proposed_, path, rows_);
+  shooter.write(bridge, proposed_, path, rows_);
   parent = candidate;
   return true;
 }
 
-void PathMover::set_coordinates(const Stretch& stretch, const Vector& coordinates,
+void PathMover::set_coordinates(const Bridge& bridge, const Vector& coordinates,
                                 Vector& noise) const {
-  noise = rest_ + stretch.directions.transpose().lazyProduct(coordinates);
+  noise = rest_ + bridge.directions.transpose().lazyProduct(coordinates);
 }
 
 // Gauss-Newton on the free coordinates p and the pins together, for the cost
 // (|p|^2 + |pins|^2) / 2 - log p(data). It starts from 0, so the result owes nothing to the present
 // position, and it need not converge for the move to be exact.
-bool PathMover::find_mode(const Stretch& stretch, const double* start) {
+bool PathMover::find_mode(const Bridge& bridge, const double* start) {
   constexpr int kMostIterations = 12;
-  const int pins = stretch.pin_count(), free = stretch.free_count();
+  const int pins = bridge.pin_count(), free = bridge.free_count();
   const double longest_step = 3 * std::sqrt(free);
   mode_.setZero(pins + free);
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
-    set_coordinates(stretch, mode_, proposed_);
-    shooter.trace(stretch, start, proposed_);
-    const Matrix& changes = shooter.pin_changes(stretch, target_);
+    set_coordinates(bridge, mode_, proposed_);
+    shooter.trace(bridge, start, proposed_);
+    const Matrix& changes = shooter.pin_changes(bridge, target_);
     mode_.head(pins) += changes.col(0);
     pin_slopes_ = changes.rightCols(free);
-    Quadratic cost = shooter.data_cost(stretch);
+    Quadratic cost = shooter.data_cost(bridge);
     lower_ = cost.curvature + pin_slopes_.transpose().lazyProduct(pin_slopes_);
     lower_.diagonal().array() += 1;
     if (!cholesky(view(lower_))) return false;
@@ -75,30 +75,30 @@ bool PathMover::find_mode(const Stretch& stretch, const double* start) {
   return mode_.allFinite();
 }
 
-// The noises with these free coordinates that keep the stretch's end.
-bool PathMover::complete(const Stretch& stretch, const double* start, const Vector& free,
+// The noises with these free coordinates that keep the bridge's end.
+bool PathMover::complete(const Bridge& bridge, const double* start, const Vector& free,
                          Vector& noise) {
   Vector coordinates = mode_;
-  coordinates.head(stretch.pin_count()) += pin_slopes_.lazyProduct(free - mode_.tail(free.size()));
+  coordinates.head(bridge.pin_count()) += pin_slopes_.lazyProduct(free - mode_.tail(free.size()));
   coordinates.tail(free.size()) = free;
-  set_coordinates(stretch, coordinates, noise);
-  return shooter.shoot(stretch, start, target_, noise);
+  set_coordinates(bridge, coordinates, noise);
+  return shooter.shoot(bridge, start, target_, noise);
 }
 
 // The map is p = mode + L^-T xi, and the test compares implicit weights, -F + |xi|^2 / 2. The
 // present position's xi comes from the inverse map. Where F is quadratic the weights are equal.
-bool PathMover::redraw(const Stretch& stretch, const int path, const Vector& draws,
+bool PathMover::redraw(const Bridge& bridge, const int path, const Vector& draws,
                        const double uniform) {
-  const int row = stretch.steps.front().row, free = stretch.free_count();
+  const int row = bridge.steps.front().row, free = bridge.free_count();
   const double* start = rows_[std::max(row - 1, 0)].states.col(path).data();  // unused for row 0
-  shooter.read(stretch, rows_, path, current_);
-  shooter.trace(stretch, start, current_);
+  shooter.read(bridge, rows_, path, current_);
+  shooter.trace(bridge, start, current_);
   target_ = shooter.end();
-  double bar = shooter.log_density(stretch, current_) + std::log(uniform);
-  const Vector present = stretch.directions.lazyProduct(current_);
-  rest_ = current_ - stretch.directions.transpose().lazyProduct(present);
-  if (!find_mode(stretch, start)) return false;
-  if (!complete(stretch, start, present.tail(free), check_) || !same_root(check_, current_))
+  double bar = shooter.log_density(bridge, current_) + std::log(uniform);
+  const Vector present = bridge.directions.lazyProduct(current_);
+  rest_ = current_ - bridge.directions.transpose().lazyProduct(present);
+  if (!find_mode(bridge, start)) return false;
+  if (!complete(bridge, start, present.tail(free), check_) || !same_root(check_, current_))
     return false;
 
   const Vector offset = present.tail(free) - mode_.tail(free);
@@ -108,9 +108,9 @@ bool PathMover::redraw(const Stretch& stretch, const int path, const Vector& dra
   }
   Vector position = draws;
   solve_upper(const_view(lower_), position.data());
-  if (!complete(stretch, start, position + mode_.tail(free), proposed_)) return false;
-  if (!(shooter.log_density(stretch, proposed_) + draws.squaredNorm() / 2 > bar)) return false;
-  shooter.write(stretch, proposed_, path, rows_);
+  if (!complete(bridge, start, position + mode_.tail(free), proposed_)) return false;
+  if (!(shooter.log_density(bridge, proposed_) + draws.squaredNorm() / 2 > bar)) return false;
+  shooter.write(bridge, proposed_, path, rows_);
   return true;
 }
 

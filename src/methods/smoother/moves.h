@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "methods/smoother/stretch.h"
+#include "methods/smoother/bridge.h"
 
 namespace ipf {
 
@@ -13,20 +13,20 @@ class PathMover {
   PathMover(const Problem& problem, std::vector<Generation>& rows)
       : shooter(problem), rows_(rows), linear_(problem.derivatives.linear_dynamics) {}
 
-  // Backward simulation: offers a path another parent in the row before the stretch, which must
+  // Backward simulation: offers a path another parent in the row before the bridge, which must
   // still have a column for each particle. `candidate` was drawn by its chance in resampling.
-  bool rejoin(const Stretch& stretch, int path, int candidate, double uniform);
+  bool rejoin(const Bridge& bridge, int path, int candidate, double uniform);
 
-  // The paper's backward sampling: draws the state at the stretch's first row again, given its
+  // The paper's backward sampling: draws the state at the bridge's first row again, given its
   // neighbours and its data. `draws` is standard normal, one for each free direction.
-  bool redraw(const Stretch& stretch, int path, const Vector& draws, double uniform);
+  bool redraw(const Bridge& bridge, int path, const Vector& draws, double uniform);
 
   Shooter shooter;
 
  private:
-  bool find_mode(const Stretch& stretch, const double* start);
-  bool complete(const Stretch& stretch, const double* start, const Vector& free, Vector& noise);
-  void set_coordinates(const Stretch& stretch, const Vector& coordinates, Vector& noise) const;
+  bool find_mode(const Bridge& bridge, const double* start);
+  bool complete(const Bridge& bridge, const double* start, const Vector& free, Vector& noise);
+  void set_coordinates(const Bridge& bridge, const Vector& coordinates, Vector& noise) const;
 
   std::vector<Generation>& rows_;
   const bool linear_;

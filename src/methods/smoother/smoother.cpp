@@ -35,13 +35,13 @@ class Smoother {
   void sample_backward(const int depth) {
     const auto count = static_cast<int>(rows_.size());
     const int typical = heaviest(last_.weights.values().data());
-    std::vector<Stretch> stretches(count);
+    std::vector<Bridge> bridges(count);
     for (int newest = 1; newest < count && depth > 0; ++newest) {
       const Vector start = rows_[std::max(newest - 2, 0)].states.col(typical);
-      stretches[newest - 1] = movers_[0].shooter.plan_redraw(newest - 1, start);
+      bridges[newest - 1] = movers_[0].shooter.plan_redraw(newest - 1, start);
       const int oldest = std::max(newest - depth, 0);
-      for (int row = newest - 1; row >= oldest; --row) redraw(stretches[row], newest);
-      if (newest >= depth) stretches[oldest] = {};
+      for (int row = newest - 1; row >= oldest; --row) redraw(bridges[row], newest);
+      if (newest >= depth) bridges[oldest] = {};
       workers_.set_progress(static_cast<double>(newest) / count);
     }
   }
@@ -53,13 +53,13 @@ class Smoother {
 
   // Calls move(mover, path, stream) for each path that has weight, and counts those that it moved.
   template <class MoveOne>
-  int for_each_path(const Stretch& stretch, const std::uint64_t round, const MoveOne& move) {
+  int for_each_path(const Bridge& bridge, const std::uint64_t round, const MoveOne& move) {
     const Seed seed = derive_seed(last_.seed, Purpose::backward, round);
     const double size = last_.state_count;
     std::vector<int> moved(last_.block_count());
-    const double cost = 500 * size * size * static_cast<double>(stretch.steps.size());
+    const double cost = 500 * size * size * static_cast<double>(bridge.steps.size());
     workers_.for_each(last_.block_count(), cost, [&](const int block, const int thread) {
-      Stream stream(seed, Purpose::backward, stretch.steps.front().row, block);
+      Stream stream(seed, Purpose::backward, bridge.steps.front().row, block);
       for (int lane = 0; lane < last_.lanes(block); ++lane) {
         if (!(last_.weights[block * kBlockSize + lane] > 0)) continue;
         moved[block] += move(movers_[thread], block * kBlockSize + lane, stream) ? 1 : 0;
@@ -75,30 +75,30 @@ class Smoother {
     const Generation& before = rows_[row - 1];
     const Vector mean = before.states.lazyProduct(before.chance);
     const Matrix scaled = (before.states.colwise() - mean) * before.chance.cwiseSqrt().asDiagonal();
-    const Stretch stretch =
+    const Bridge bridge =
         movers_[0].shooter.plan_join(row, before.states.col(heaviest(before.chance.data())),
                                      product(scaled, scaled.transpose()));
-    if (stretch.pin_count() == 0) return;
+    if (bridge.pin_count() == 0) return;
     std::vector<double> cumulative(last_.size);
     std::partial_sum(before.chance.data(), before.chance.data() + last_.size, cumulative.begin());
     const auto offer = [&](PathMover& mover, const int path, Stream& stream) {
       const auto place = std::lower_bound(cumulative.begin(), cumulative.end(),
                                           stream.uniform() * cumulative.back());
-      return mover.rejoin(stretch, path, static_cast<int>(place - cumulative.begin()),
+      return mover.rejoin(bridge, path, static_cast<int>(place - cumulative.begin()),
                           stream.uniform());
     };
     for (int round = 0, changes = 0; round < kMostRounds && changes < 2 * last_.size; ++round) {
-      changes += for_each_path(stretch, round, offer);
+      changes += for_each_path(bridge, round, offer);
       if (changes < 0.002 * last_.size * round) break;
     }
   }
 
-  void redraw(const Stretch& stretch, const int newest) {
-    if (stretch.free_count() == 0) return;
-    for_each_path(stretch, newest, [&](PathMover& mover, const int path, Stream& stream) {
-      Vector draws(stretch.free_count());
+  void redraw(const Bridge& bridge, const int newest) {
+    if (bridge.free_count() == 0) return;
+    for_each_path(bridge, newest, [&](PathMover& mover, const int path, Stream& stream) {
+      Vector draws(bridge.free_count());
       fill_normal(stream, draws);
-      return mover.redraw(stretch, path, draws, stream.uniform());
+      return mover.redraw(bridge, path, draws, stream.uniform());
     });
   }
 
@@ -125,15 +125,15 @@ double count_distinct(const std::vector<int>& identity, const Weights& weights) 
 
 }  // namespace
 
-SmootherResult run_smoother(const Model& model, const Timeline& timeline, FilterLoop& loop,
+SmootherResult run_smoother(const Model& model, const Schedule& schedule, FilterLoop& loop,
                             Cloud& cloud, const SmootherRule rule,
                             const std::vector<Recorder*>& recorders, Workers& workers) {
-  History history(model, timeline, cloud.block_count());
-  SmootherResult result{loop.look_ahead(cloud, rule.rejoin ? timeline.row_count() : 0, &history),
+  History history(model, schedule, cloud.block_count());
+  SmootherResult result{loop.look_ahead(cloud, rule.rejoin ? schedule.row_count() : 0, &history),
                         {}};
   if (cloud.weights.log_sum == -kInf) return result;
   const Derivatives derivatives(model);
-  Smoother smoother({model, derivatives, timeline}, history.rows, cloud, workers);
+  Smoother smoother({model, derivatives, schedule}, history.rows, cloud, workers);
   smoother.trace_back(rule.rejoin);
   smoother.sample_backward(rule.depth);
   cloud.next_row = 0;

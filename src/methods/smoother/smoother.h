@@ -22,7 +22,7 @@ struct SmootherResult {
 };
 
 // The recorders get the paths row by row, as clouds whose particles keep their numbers.
-SmootherResult run_smoother(const Model& model, const Timeline& timeline, FilterLoop& loop,
+SmootherResult run_smoother(const Model& model, const Schedule& schedule, FilterLoop& loop,
                             Cloud& cloud, SmootherRule rule,
                             const std::vector<Recorder*>& recorders, Workers& workers);
 

@@ -8,8 +8,9 @@ namespace ipf {
 namespace {
 
 constexpr double kSearchTolerance = 0.01;
-// A search is called for by a bend or a gap beyond these, and a long one by a sharp bend.
-constexpr double kSlightBend = 0.3, kSharpBend = 1, kSlightGap = 4;
+// A search is called for by a nonlinearity or a gap beyond these, and a long one by a sharp
+// nonlinearity.
+constexpr double kSlightNonlinearity = 0.3, kSharpNonlinearity = 1, kSlightGap = 4;
 // In log evidence below the best mode: what is dropped, and what counts as a find.
 constexpr double kNegligible = 14, kNotable = 7;
 constexpr std::size_t kMostModes = 8;
@@ -82,13 +83,14 @@ Modes find_modes(const Problem& problem, const int row, const Gaussian& start, c
   const bool linear = is_linear(problem, row);
   if (!linear) {
     pilot.place(start.mean, start.root, stream);
-    modes.bend = pilot.advance(row, nullptr, stream);
+    modes.nonlinearity = pilot.advance(row, nullptr, stream);
   }
-  // Where the dynamics bend sharply, a Gaussian fits badly and is dear to find. Blind draws do
-  // better if the data say little, or after a long gap if a few tries reach the data often enough.
-  if (modes.bend > kSharpBend && problem.derivatives.linear_observations &&
-      problem.timeline.observed(row)) {
-    const bool long_gap = problem.timeline.length(row) >= kLongGap;
+  // Where the dynamics nonlinearity sharply, a Gaussian fits badly and is dear to find. Blind draws
+  // do better if the data say little, or after a long gap if a few tries reach the data often
+  // enough.
+  if (modes.nonlinearity > kSharpNonlinearity && problem.derivatives.linear_observations &&
+      problem.schedule.observed(row)) {
+    const bool long_gap = problem.schedule.length(row) >= kLongGap;
     const double variance = pilot.blind_variance(row, start, stream);
     if (variance < (long_gap ? kGreatestBlindVariance : kSlightBlindVariance)) {
       modes.blind_tries = tries_for(variance, kMostBlindTries);
@@ -101,9 +103,9 @@ Modes find_modes(const Problem& problem, const int row, const Gaussian& start, c
   quiet.shape(problem, {row, row + 1});
   quiet.z.setZero(start.rank());
   search.descend_from(std::move(quiet));
-  if (linear || !problem.timeline.observed(row)) return modes;
+  if (linear || !problem.schedule.observed(row)) return modes;
   const int data_count = static_cast<int>(problem.model.equations.arguments.size());
-  const bool calm = modes.bend < kSlightBend && !search.is_surprising(data_count);
+  const bool calm = modes.nonlinearity < kSlightNonlinearity && !search.is_surprising(data_count);
   if (calm && pilot.gap(modes.guides.front().path) < kSlightGap) return modes;
 
   for (int round = 0, quiet_rounds = 0; round < kMostRounds; ++round) {
@@ -112,8 +114,8 @@ Modes find_modes(const Problem& problem, const int row, const Gaussian& start, c
       found = search.descend_from(std::move(path)) || found;
     }
     quiet_rounds = found ? 0 : quiet_rounds + 1;
-    const int patience =
-        (modes.bend > kSharpBend ? 2 : 1) * (search.is_surprising(data_count) ? 3 : 1);
+    const int patience = (modes.nonlinearity > kSharpNonlinearity ? 2 : 1) *
+                         (search.is_surprising(data_count) ? 3 : 1);
     if (quiet_rounds >= patience || thoroughness == Thoroughness::brief) break;
   }
   return modes;

@@ -11,7 +11,7 @@ namespace ipf {
 
 struct Modes {
   std::vector<Guide> guides;  // by falling evidence; empty if none is worth having, or was found
-  double bend = 0;            // of the dynamics without a guide
+  double nonlinearity = 0;    // of the dynamics without a guide
   int blind_tries = 1;        // for each particle, if it is to follow the dynamics alone
 
   bool has_one_way() const;

@@ -16,7 +16,7 @@ constexpr double kWide = 2, kMinute = 1e-5;
 
 Pilot::Pilot(const Problem& problem, Workers& workers)
     : problem_(problem),
-      steering_(problem, workers),
+      guided_(problem, workers),
       local_(problem),
       states_(problem.model.state_count),
       draws_(std::max(problem.model.state_count, problem.model.most_noises)),
@@ -55,17 +55,17 @@ double Pilot::advance(const int row, const Guide* guide, Stream& stream) {
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     draw_twins(stream, problem_.model.noise_count(step.kind()));
     if (guide == nullptr) return runner.block(states, draws_.data(), next, kProbeLanes);
-    steering_.steer(*guide, step, runner, states, draws_.data(), next, unused.data(), kProbeLanes);
+    guided_.steer(*guide, step, runner, states, draws_.data(), next, unused.data(), kProbeLanes);
   };
   Failures failures;
   if (guide != nullptr) earlier_ = states_;
-  steering_.stepper().advance(row, block(kProbeLanes), std::cref(take_step), failures);
+  guided_.stepper().advance(row, block(kProbeLanes), std::cref(take_step), failures);
   lost_ = failures.count > 0;
-  return measure_bend();
+  return measure_nonlinearity();
 }
 
-// A lost probe counts as a bend of 1, and starts again from the centre with its twin.
-double Pilot::measure_bend() {
+// A lost probe counts as a nonlinearity of 1, and starts again from the centre with its twin.
+double Pilot::measure_nonlinearity() {
   double worst = lost_ ? 1 : 0;
   for (int i = 0; i < problem_.model.state_count; ++i) {
     double* x = states_[i];
@@ -86,7 +86,7 @@ double Pilot::measure_bend() {
 double Pilot::memory() const {
   double greatest = 0;
   for (int i = 0; i < problem_.model.state_count; ++i) {
-    const auto deviations = [&](const Rows& rows) {
+    const auto deviations = [&](const LaneMatrix& rows) {
       return Eigen::Map<const Eigen::Array<double, kTwins, 1>>(rows[i] + kTwins) - rows[i][0];
     };
     const auto before = deviations(earlier_), after = deviations(states_);
@@ -99,14 +99,14 @@ double Pilot::memory() const {
 // A density below the expansion only wastes particles, while one above it is mass that they miss.
 double Pilot::gap(const Path& path) {
   const int row = path.window.first, states = problem_.model.state_count;
-  if (problem_.derivatives.linear_observations || !problem_.timeline.observed(row)) return 0;
+  if (problem_.derivatives.linear_observations || !problem_.schedule.observed(row)) return 0;
   const double* centre = path.states.col(path.length()).data();
   Quadratic expansion = Quadratic::zero(states);
   local_.add_observations(row, centre, Curvature::newton, expansion);
   std::array<double, kTwins> predicted{};
   expansion.subtract_from(predicted.data(), states_.data(), centre, fresh_.data(), kTwins);
   Failures ignored;
-  steering_.stepper().observe(row, block(kTwins), ignored);
+  guided_.stepper().observe(row, block(kTwins), ignored);
   double largest = 0;
   for (int k = 0; k < kTwins; ++k) {
     const double excess = fit_[0][k] - predicted[k];
@@ -133,8 +133,8 @@ void Pilot::run_scattered(const int row, const Gaussian& start, Stream& stream,
   };
   Failures ignored;
   const Block paths = block(kBlockSize);
-  steering_.stepper().advance(row, paths, std::cref(take_step), ignored);
-  steering_.stepper().observe(row, paths, ignored);
+  guided_.stepper().advance(row, paths, std::cref(take_step), ignored);
+  guided_.stepper().observe(row, paths, ignored);
 }
 
 // Weights can be even because no draw comes near the data, so the best fit must also be close to
@@ -214,8 +214,8 @@ std::vector<Path> Pilot::scatter(const int row, const Gaussian& start,
     path.z.resize(start.rank());
   }
   copy_draws(start.rank(), [](Path& path) { return path.z.data(); });
-  Step step = problem_.timeline.first_step(row);
-  for (int position = 0; position < problem_.timeline.length(row); ++position, ++step.index) {
+  Step step = problem_.schedule.first_step(row);
+  for (int position = 0; position < problem_.schedule.length(row); ++position, ++step.index) {
     copy_draws(problem_.model.noise_count(step.kind()),
                [&](Path& path) { return path.noise.col(position).data(); });
   }

@@ -5,22 +5,22 @@
 #include <vector>
 
 #include "path/linearisation.h"
-#include "proposals/guided/steering.h"
+#include "proposals/guided/guided_stepper.h"
 
 namespace ipf {
 
 // Probes come in twins that take the same draws, one at twice the usual size and one at a minute
 // size. The second, scaled up, is where the first would be if the model were linear.
 //
-// Their bend is the twins' distance apart over their spread, in the worst state. Their gap is the
-// most by which the data's log density strays from its quadratic expansion.
+// Their nonlinearity is the twins' distance apart over their spread, in the worst state. Their gap
+// is the most by which the data's log density strays from its quadratic expansion.
 class Pilot {
  public:
   Pilot(const Problem& problem, Workers& workers);
 
   // Sets the probes out around a state, with a root of its covariance.
   void place(const Vector& centre, const Matrix& root, Stream& stream);
-  // Takes them to `row`, with the guide if there is one, and measures their bend.
+  // Takes them to `row`, with the guide if there is one, and measures their nonlinearity.
   double advance(int row, const Guide* guide, Stream& stream);
   // The greatest squared correlation of a state before and after that.
   double memory() const;
@@ -40,13 +40,13 @@ class Pilot {
   void draw_scattered(Stream& stream, int rows, int wide_lanes);
   void run_scattered(int row, const Gaussian& start, Stream& stream, int wide_lanes);
   std::vector<int> choose_lanes(const std::vector<Guide>& known) const;
-  double measure_bend();
+  double measure_nonlinearity();
   Block block(int lanes);
 
   const Problem problem_;
-  Steering steering_;
+  GuidedStepper guided_;
   Linearisation local_;
-  Rows states_, earlier_, draws_, fresh_, fit_;
+  LaneMatrix states_, earlier_, draws_, fresh_, fit_;
   bool lost_ = false;
 };
 

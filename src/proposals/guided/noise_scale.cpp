@@ -8,7 +8,7 @@ NoiseScale::NoiseScale(const Problem& problem)
     : problem_(problem),
       diffusion_(problem.derivatives.in_noise[kEulerStep]),
       runner_(diffusion_.tape),
-      shared_(problem.timeline.shared_count()),
+      shared_(problem.schedule.shared_count()),
       on_path_(diffusion_.positions.size()) {}
 
 bool NoiseScale::select(const Step step, const double* states, const int lanes) {
@@ -16,8 +16,8 @@ bool NoiseScale::select(const Step step, const double* states, const int lanes) 
   const int noises = problem_.model.noise_count(kEulerStep);
   lanes_ = lanes;
   entries_.reserve(on_path_.size());
-  for (Rows* rows : {&ratios_, &effective_, &zeros_}) rows->reserve(noises);
-  problem_.timeline.share_step(step, shared_.data());
+  for (LaneMatrix* rows : {&ratios_, &effective_, &zeros_}) rows->reserve(noises);
+  problem_.schedule.share_step(step, shared_.data());
   runner_.share(shared_.data());
   runner_.block(states, zeros_.data(), entries_.data(), lanes);
   return true;

@@ -22,8 +22,8 @@ class NoiseScale {
   // Finds each noise's rho for the guide's step at `position`.
   void compare(const Guide& guide, int position);
 
-  // Given each noise's shift (see Steering), these go from reference draws to noises and back. Both
-  // add the log of the noises' density, less its constant. `reference` may be null, for zeros.
+  // Given each noise's shift (see GuidedStepper), these go from reference draws to noises and back.
+  // Both add the log of the noises' density, less its constant. `reference` may be null, for zeros.
   void draw(const double* shifts, const double* reference, double* noise, double* log_density);
   void add_density(const double* shifts, const double* noise, double* log_density);
 
@@ -35,7 +35,7 @@ class NoiseScale {
   const SparseTape& diffusion_;
   Runner runner_;
   std::vector<double> shared_, on_path_, total_;
-  Rows entries_, ratios_, effective_, zeros_;
+  LaneMatrix entries_, ratios_, effective_, zeros_;
   const Guide* guide_ = nullptr;
   int position_ = 0, lanes_ = 0;
 };

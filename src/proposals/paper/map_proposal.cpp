@@ -1,18 +1,18 @@
 #include "proposals/paper/map_proposal.h"
 
-#include "proposals/guided/outline.h"
+#include "proposals/guided/cloud_moments.h"
 
 namespace ipf {
 
-MapProposal::MapProposal(const Method& method, const Model& model, const Timeline& timeline,
+MapProposal::MapProposal(const Method& method, const Model& model, const Schedule& schedule,
                          Workers& workers)
     : method_(method),
       derivatives_(model),
-      problem_{model, derivatives_, timeline},
+      problem_{model, derivatives_, schedule},
       workers_(workers),
       solver_(problem_, [&workers] { workers.poll(); }),
       sweep_(problem_),
-      steerings_(workers.threads(), Steering(problem_, workers)),
+      steppers_(workers.threads(), GuidedStepper(problem_, workers)),
       one_steps_(workers.threads(), OneStep(problem_, workers)),
       one_particle_(Vector::Zero(model.state_count)) {}
 
@@ -32,8 +32,8 @@ bool MapProposal::look_ahead(const Cloud& cloud, const int end) {
 // maps but the trace map then coincide, and with one unknown so does that.
 MapProposal::Plan MapProposal::choose_plan(const Cloud& cloud) {
   const int row = cloud.next_row;
-  const bool observed = problem_.timeline.observed(row);
-  if (unknowns_ == 0 || !(observed || terminal_)) return Plan::steer;
+  const bool observed = problem_.schedule.observed(row);
+  if (unknowns_ == 0 || !(observed || cost_to_go_)) return Plan::steer;
   if (!quadratic_in_noise(problem_, row, true)) return Plan::one_by_one;
   int particle = 0;
   while (particle + 1 < cloud.size && !(cloud.weights[particle] > 0)) ++particle;
@@ -42,12 +42,13 @@ MapProposal::Plan MapProposal::choose_plan(const Cloud& cloud) {
     return fit_shared_trace(cloud) ? Plan::shared_trace : Plan::one_by_one;
   }
   if (!fit_closed_form(row)) return Plan::one_by_one;
-  return row > 0 && problem_.timeline.length(row) == 1 && !terminal_ ? Plan::one_step : Plan::steer;
+  return row > 0 && problem_.schedule.length(row) == 1 && !cost_to_go_ ? Plan::one_step
+                                                                       : Plan::steer;
 }
 
 bool MapProposal::fit_shared_trace(const Cloud& cloud) {
   if (!shared_trace_) shared_trace_ = std::make_unique<SharedTrace>(problem_, workers_);
-  const Verdict verdict = shared_trace_->fit(cloud.next_row, terminal_, one_particle_.mean);
+  const Verdict verdict = shared_trace_->fit(cloud.next_row, cost_to_go_, one_particle_.mean);
   if (verdict.violated) shared_violations_ = cloud.size;
   return verdict.usable;
 }
@@ -55,7 +56,7 @@ bool MapProposal::fit_shared_trace(const Cloud& cloud) {
 // A guide about any path is exact for a quadratic.
 bool MapProposal::fit_closed_form(const int row) {
   closed_form_.path.shape(problem_, {row, row + 1});
-  closed_form_.path.terminal = terminal_;
+  closed_form_.path.cost_to_go = cost_to_go_;
   solver_.evaluate(closed_form_.path, one_particle_);
   const bool built = closed_form_.path.cost < kInf &&
                      sweep_.build(closed_form_, one_particle_, Curvature::gauss_newton);
@@ -76,10 +77,10 @@ Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
   // A cloud that was drawn with this window's data in view has uneven weights by design, so it
   // needs a prediction at the window's last data too.
   const bool tilted = awaited_.first == row && awaited_.end == end;
-  const bool data_ahead = end > row + 1 && problem_.timeline.observed({row + 1, end});
+  const bool data_ahead = end > row + 1 && problem_.schedule.observed({row + 1, end});
   const bool looking = (data_ahead || tilted) && look_ahead(cloud, end);
-  terminal_ = looking && data_ahead ? &ahead_.beyond(row) : nullptr;
-  awaited_ = terminal_ ? Window{row + 1, end} : Window{};
+  cost_to_go_ = looking && data_ahead ? &ahead_.beyond(row) : nullptr;
+  awaited_ = cost_to_go_ ? Window{row + 1, end} : Window{};
   unknowns_ = problem_.unknowns(row);
   mixture_.guides.clear();
   shared_violations_ = 0;
@@ -91,25 +92,24 @@ Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
 }
 
 void MapProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
-  steerings_[thread].extrapolate(ahead_, cloud.next_row, cloud.rows(block), out,
-                                 cloud.lanes(block));
+  steppers_[thread].extrapolate(ahead_, cloud.next_row, cloud.rows(block), out, cloud.lanes(block));
 }
 
 void MapProposal::move(const Move& move) {
-  if (plan_ == Plan::one_by_one) return movers_[move.thread]->move(move, terminal_);
+  if (plan_ == Plan::one_by_one) return movers_[move.thread]->move(move, cost_to_go_);
   if (plan_ == Plan::one_step) return one_steps_[move.thread].move(move, closed_form_);
   if (plan_ == Plan::shared_trace) return shared_trace_->move(move);
-  steerings_[move.thread].move(move, mixture_, nullptr);
+  steppers_[move.thread].move(move, mixture_, nullptr);
 }
 
 // A solve takes some tens of sweeps, each of them cubic in the states, for every lane.
 double MapProposal::cost(const int row) const {
-  const double stepping = stepping_cost(problem_.model, problem_.timeline, row);
+  const double stepping = stepping_cost(problem_.model, problem_.schedule, row);
   const double states = problem_.model.state_count;
   if (plan_ != Plan::one_by_one) return stepping + unknowns_ * (6 + states);
   const double jacobian = second_ ? states * states * states * states * 10 : 0;
   return 300 * stepping +
-         problem_.timeline.length(row) * (30 * states * states * states + jacobian);
+         problem_.schedule.length(row) * (30 * states * states * states + jacobian);
 }
 
 std::vector<Note> MapProposal::notes() const {

@@ -4,7 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "proposals/guided/steering.h"
+#include "proposals/guided/guided_stepper.h"
 #include "proposals/paper/one_step.h"
 #include "proposals/paper/particle_mover.h"
 #include "proposals/paper/shared_trace.h"
@@ -13,7 +13,7 @@ namespace ipf {
 
 class MapProposal final : public Proposal {
  public:
-  MapProposal(const Method& method, const Model& model, const Timeline& timeline, Workers& workers);
+  MapProposal(const Method& method, const Model& model, const Schedule& schedule, Workers& workers);
 
   Preparation prepare(const Cloud& cloud, int end) override;
   void predict(const Cloud& cloud, int block, double* out, int thread) override;
@@ -36,7 +36,7 @@ class MapProposal final : public Proposal {
   Workers& workers_;
   PathSolver solver_;
   Sweep sweep_;
-  std::vector<Steering> steerings_;
+  std::vector<GuidedStepper> steppers_;
   std::vector<OneStep> one_steps_;
   // Made when first needed.
   std::unique_ptr<SharedTrace> shared_trace_;
@@ -46,8 +46,8 @@ class MapProposal final : public Proposal {
   // The plan for this turn.
   Guide ahead_, closed_form_;
   Gaussian one_particle_;
-  const Terminal* terminal_ = nullptr;
-  Window awaited_;  // the data that the terminal cost stands for
+  const CostToGo* cost_to_go_ = nullptr;
+  Window awaited_;  // the data that the cost-to-go stands for
   Mixture mixture_;
   Plan plan_ = Plan::steer;
   int unknowns_ = 0, shared_violations_ = 0;

@@ -12,12 +12,12 @@ class OneStep {
  public:
   OneStep(const Problem& problem, Workers& workers);
 
-  // The guide's path has no noise and no terminal cost.
+  // The guide's path has no noise and no cost-to-go.
   void move(const Move& move, const Guide& guide);
 
  private:
   Stepper stepper_;
-  Rows no_noise_, noise_, landing_;
+  LaneMatrix no_noise_, noise_, landing_;
 };
 
 }  // namespace ipf

@@ -26,7 +26,7 @@ ParticleMover::ParticleMover(const Method& method, const Problem& problem,
       map_(make_path_map(method, objective_, second, workers)),
       quadratic_map_(
           make_map(method.name == "trace" ? "trace" : "laplace", objective_, kForOneDraw)),
-      stepper_(problem.model, problem.timeline, workers),
+      stepper_(problem.model, problem.schedule, workers),
       state_(problem.model.state_count) {}
 
 // False if the objective was there already, as it is for the copies that resampling makes.
@@ -54,8 +54,8 @@ double ParticleMover::solve(Map& map, const Verdict& verdict) {
   return -or_infinite(draw.log_density - log_normal_density(position_));
 }
 
-void ParticleMover::move(const Move& move, const Terminal* terminal) {
-  objective_.aim(move.row, terminal);
+void ParticleMover::move(const Move& move, const CostToGo* cost_to_go) {
+  objective_.aim(move.row, cost_to_go);
   Map& map = objective_.quadratic() ? *quadratic_map_ : *map_;
   const int size = objective_.size();
   noise_.reserve(size);
@@ -73,7 +73,7 @@ void ParticleMover::move(const Move& move, const Terminal* terminal) {
   take_steps(move);
 }
 
-// The data's density completes the weight, so a terminal cost shapes the draw and nothing else.
+// The data's density completes the weight, so a cost-to-go shapes the draw and nothing else.
 void ParticleMover::take_steps(const Move& move) {
   const double* noise = noise_.data();
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {

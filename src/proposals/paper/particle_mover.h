@@ -26,7 +26,7 @@ class ParticleMover {
   ParticleMover(const Method& method, const Problem& problem, const SecondDerivatives* second,
                 Workers& workers);
 
-  void move(const Move& move, const Terminal* terminal);
+  void move(const Move& move, const CostToGo* cost_to_go);
 
   Tally tally;
 
@@ -40,7 +40,7 @@ class ParticleMover {
   // Where F is quadratic, every map but the trace map is the Gaussian at the minimum.
   const std::unique_ptr<Map> map_, quadratic_map_;
   Stepper stepper_;
-  Rows noise_;
+  LaneMatrix noise_;
   Vector state_, reference_, position_;
 };
 

@@ -6,12 +6,12 @@ SharedTrace::SharedTrace(const Problem& problem, Workers& workers)
     : objective_(problem, workers),
       map_(objective_, kForOneDraw),
       hands_(workers.threads(),
-             {Stepper(problem.model, problem.timeline, workers), Rows(problem.model.most_noises),
-              Rows(problem.model.state_count)}) {}
+             {Stepper(problem.model, problem.schedule, workers),
+              LaneMatrix(problem.model.most_noises), LaneMatrix(problem.model.state_count)}) {}
 
-Verdict SharedTrace::fit(const int row, const Terminal* terminal, const Vector& state) {
+Verdict SharedTrace::fit(const int row, const CostToGo* cost_to_go, const Vector& state) {
   Stream unused(0, Purpose::pilot, 0);  // a quadratic needs no probes
-  objective_.aim(row, terminal);
+  objective_.aim(row, cost_to_go);
   objective_.place(state_ = state);
   const Verdict verdict = map_.fit(unused);
   if (!verdict.usable) return verdict;

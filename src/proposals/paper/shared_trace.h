@@ -15,13 +15,13 @@ class SharedTrace {
   SharedTrace(const Problem& problem, Workers& workers);
 
   // `state` is that of any particle.
-  Verdict fit(int row, const Terminal* terminal, const Vector& state);
+  Verdict fit(int row, const CostToGo* cost_to_go, const Vector& state);
   void move(const Move& move);
 
  private:
   struct Hands {
     Stepper stepper;
-    Rows noise, start;
+    LaneMatrix noise, start;
   };
 
   PathObjective objective_;

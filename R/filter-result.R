@@ -4,7 +4,7 @@ summary_names <- c("mean", "sd", "lower", "upper")
 
 # `done` is the number of times that the filter got through, and `summaries` holds the columns
 # from `mean` to `upper`.
-new_fit <- function(model, params, data, settings, done, summaries, diagnostics, ...) {
+new_filter_result <- function(model, params, data, settings, done, summaries, diagnostics, ...) {
   states <- model$compiled$states
   times <- data$times[seq_len(done)]
   if (done < length(data$times)) {

@@ -1,4 +1,4 @@
-#include "proposals/adaptive/blend.h"
+#include "proposals/adaptive/defensive_mixture.h"
 
 #include <array>
 #include <cmath>
@@ -8,17 +8,17 @@
 namespace ipf {
 namespace {
 
-// At the greatest doubt: the share of the guided particles that ignore later rows, and the least
-// share of all that ignore the data.
+// At the highest defensive level: the share of the guided particles that ignore later rows, and the
+// least share of all that ignore the data.
 constexpr double kNearShare = 0.3, kLeastDefensiveShare = 0.15;
-constexpr double kDoubtWorthTuning = 0.5;
+constexpr double kLevelWorthTuning = 0.5;
 constexpr int kMostTries = 4;
 
 using Row = std::array<double, kBlockSize>;
 
 // A guide of one step depends on where it lands, and not on where its own path began.
 bool steer_alike(const Guide& a, const Guide& b) {
-  if (a.path.length() > 1 || a.path.terminal != b.path.terminal) return false;
+  if (a.path.length() > 1 || a.path.cost_to_go != b.path.cost_to_go) return false;
   const Feedback first = a.feedback(0), second = b.feedback(0);
   const Vector apart = a.path.states.col(1) - b.path.states.col(1);
   return first.gain.transpose().lazyProduct(apart).squaredNorm() < 0.1 &&
@@ -29,7 +29,7 @@ bool steer_alike(const Guide& a, const Guide& b) {
 
 }  // namespace
 
-void Blend::prepare(const Cloud& cloud, const Stage& stage, const double cost) {
+void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const double cost) {
   mixture_ = {};
   for (const std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
     for (const Guide& guide : *guides) {
@@ -38,27 +38,27 @@ void Blend::prepare(const Cloud& cloud, const Stage& stage, const double cost) {
         mixture_.guides.push_back(&guide);
     }
   }
-  mixture_.defensive_share = kLeastDefensiveShare * stage.doubt;
+  mixture_.defensive_share = kLeastDefensiveShare * stage.defensive_level;
   rehearse(cloud, cost);
   share_out(cloud, stage);
-  if (stage.doubt >= kDoubtWorthTuning) tune(cloud, stage);
+  if (stage.defensive_level >= kLevelWorthTuning) tune(cloud, stage);
 }
 
-void Blend::rehearse(const Cloud& cloud, const double cost) {
+void DefensiveMixture::rehearse(const Cloud& cloud, const double cost) {
   block_count_ = cloud.block_count();
   parts_.reserve(at(mixture_.size(), 0));
   workers_.for_each(block_count_, cost * mixture_.size(), [&](const int block, const int thread) {
     const int lanes = padded(cloud.lanes(block));
     for (int g = 0; g < mixture_.size(); ++g) {
       double* out = parts_[at(g, block)];
-      steerings_[thread].rehearse(*mixture_.guides[g], cloud.rows(block), out, cloud.lanes(block));
+      steppers_[thread].rehearse(*mixture_.guides[g], cloud.rows(block), out, cloud.lanes(block));
       kernels().discard_undefined(out, lanes);
     }
   });
 }
 
 template <class Factor>
-void Blend::weigh(const Cloud& cloud, const Factor& factor) {
+void DefensiveMixture::weigh(const Cloud& cloud, const Factor& factor) {
   weights_.shape(cloud.size);
   for (int block = 0; block < block_count_; ++block) {
     Row sum;
@@ -72,12 +72,12 @@ void Blend::weigh(const Cloud& cloud, const Factor& factor) {
 
 // Modes go by the square root of their mass: a faint one may yet prove right, and needs particles
 // then. Those too faint to get any are dropped, as each guide costs every particle a density.
-void Blend::share_out(const Cloud& cloud, const Stage& stage) {
+void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
   constexpr double kLeastShare = 2e-3, kNoMass = -1e300;
   const int count = mixture_.size();
   const auto modes = static_cast<int>(
       std::count_if(mixture_.guides.begin(), mixture_.guides.end(),
-                    [](const Guide* guide) { return guide->path.terminal == nullptr; }));
+                    [](const Guide* guide) { return guide->path.cost_to_go == nullptr; }));
   Eigen::ArrayXd log_mass(count), share(count);
   for (int g = 0; g < count; ++g) {
     weigh(cloud, [&](const int block, double* out, const int lanes) {
@@ -91,7 +91,7 @@ void Blend::share_out(const Cloud& cloud, const Stage& stage) {
     const Eigen::ArrayXd parts = (power * (logs - logs.maxCoeff())).exp();
     share.segment(first, size) = total * parts / parts.sum();
   };
-  const double near = stage.far.empty() ? 1 : kNearShare * stage.doubt;
+  const double near = stage.far.empty() ? 1 : kNearShare * stage.defensive_level;
   divide(0, modes, 0.5, near);
   divide(modes, count - modes, 1, 1 - near);
   int kept = 0;
@@ -108,7 +108,7 @@ void Blend::share_out(const Cloud& cloud, const Stage& stage) {
 
 // A throwaway block is drawn half blindly. If b is the dynamics' density over that mixture's, the
 // share s would give the weights the second moment mean(w^2 / (s b + (1 - s) (2 - b))).
-void Blend::tune(const Cloud& cloud, const Stage& stage) {
+void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage) {
   const double least = mixture_.defensive_share;
   mixture_.defensive_share = 0.5;
   weigh(cloud, [&](const int block, double* out, const int lanes) { predict(block, out, lanes); });
@@ -116,7 +116,7 @@ void Blend::tune(const Cloud& cloud, const Stage& stage) {
   std::vector<int> ancestors(kBlockSize);
   draw_ancestors(
       Resampling::systematic, weights_, [&] { return stream.uniform(); }, workers_, ancestors);
-  Rows states(cloud.state_count);
+  LaneMatrix states(cloud.state_count);
   cloud.gather(ancestors.data(), kBlockSize, states.data());
   Row log_weight{}, weight, blind;
   Failures ignored;
@@ -130,7 +130,7 @@ void Blend::tune(const Cloud& cloud, const Stage& stage) {
   add_row(log_weight.data(), -1, log_prediction, kBlockSize);
   const double sum = kernels().exponentiate(weight.data(), log_weight.data(), kBlockSize).sum;
   for (int i = 0; i < kBlockSize; ++i) {
-    blind[i] = std::min(2.0, std::exp(steerings_[0].log_blind_ratio()[i] - log_prediction[i]));
+    blind[i] = std::min(2.0, std::exp(steppers_[0].log_blind_ratio()[i] - log_prediction[i]));
   }
   double best = kInf;
   for (const double share : {least, 0.25, 0.4, 0.55, 0.7, 0.85}) {
@@ -150,7 +150,7 @@ void Blend::tune(const Cloud& cloud, const Stage& stage) {
   mixture_.tries = tries_for(kBlockSize * best / (sum * sum) - 1, kMostTries);
 }
 
-void Blend::predict(const int block, double* out, const int particles) const {
+void DefensiveMixture::predict(const int block, double* out, const int particles) const {
   const int lanes = padded(particles);
   const double share = mixture_.defensive_share;
   fill_row(out, std::log(share / (1 - share)), lanes);
@@ -159,10 +159,10 @@ void Blend::predict(const int block, double* out, const int particles) const {
 }
 
 // Each particle picks a component by that component's part in its ancestor's prediction.
-void Blend::move(const Move& move) {
+void DefensiveMixture::move(const Move& move) {
   const int count = mixture_.size(), lanes = padded(move.block.lanes);
   const double guided = std::log1p(-mixture_.defensive_share);
-  Rows& shares = shares_[move.thread];
+  LaneMatrix& shares = shares_[move.thread];
   shares.reserve(count + 2);
   double* total = shares[count + 1];
   fill_row(shares[count], std::log(mixture_.defensive_share), lanes);
@@ -176,7 +176,7 @@ void Blend::move(const Move& move) {
   }
   kernels().log_sum(total, shares[count], shares.data(), kBlockSize, count, lanes);
   for (int g = 0; g <= count; ++g) add_row(shares[g], -1, total, lanes);
-  steerings_[move.thread].move(move, mixture_, shares.data());
+  steppers_[move.thread].move(move, mixture_, shares.data());
 }
 
 }  // namespace ipf

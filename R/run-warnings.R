@@ -49,7 +49,7 @@ least_ess <- function(columns) {
 }
 
 # At most one warning of each kind, however many runs there were.
-warn_of_trouble <- function(runs, model, data, settings) {
+warn_of_runs <- function(runs, model, data, settings) {
   stopped <- vapply(runs, function(run) any(run$columns$log_lik == -Inf), NA)
   if (any(stopped)) {
     caution("stopped", c(

@@ -1,8 +1,8 @@
-#include "proposals/adaptive/implicit.h"
+#include "proposals/adaptive/adaptive_proposal.h"
 
 #include <cmath>
 
-#include "proposals/guided/outline.h"
+#include "proposals/guided/cloud_moments.h"
 
 namespace ipf {
 namespace {
@@ -35,63 +35,63 @@ Vector main_direction(const Gaussian& cloud) {
 
 }  // namespace
 
-ImplicitProposal::ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers)
+AdaptiveProposal::AdaptiveProposal(const Model& model, const Schedule& schedule, Workers& workers)
     : derivatives_(model),
-      problem_{model, derivatives_, timeline},
-      steerings_(workers.threads(), Steering(problem_, workers)),
-      chain_(problem_, workers),
-      blend_(steerings_, workers) {}
+      problem_{model, derivatives_, schedule},
+      steppers_(workers.threads(), GuidedStepper(problem_, workers)),
+      plan_(problem_, workers),
+      defensive_(steppers_, workers) {}
 
 // Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
 // After a plan had to be abandoned the next is shorter, which keeps the total work linear.
-void ImplicitProposal::plan(const Cloud& cloud, const int end) {
+void AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
-  const Window covered = chain_.window();
+  const Window covered = plan_.window();
   if (end != planned_end_ || row < covered.first) {
     planned_end_ = end;
     horizon_ = end;
   } else if (row < covered.end) {
-    const bool cut_short = covered.end < end && !chain_.forked();
+    const bool cut_short = covered.end < end && !plan_.forked();
     const bool running_out = cut_short && 4 * (covered.end - row) <= covered.size();
-    const bool doubtful = row > covered.first && chain_[row].doubt > 0;
-    if (!running_out && !(doubtful && has_strayed(fit_gaussian(cloud), chain_[row].start))) return;
+    const bool defensive = row > covered.first && plan_[row].defensive_level > 0;
+    if (!running_out && !(defensive && has_strayed(fit_gaussian(cloud), plan_[row].start))) return;
     horizon_ = std::max(kShortestHorizon, 2 * (row - covered.first));
   }
   int last = row + std::min(horizon_, end - row);
-  while (last < end && !problem_.timeline.observed(last - 1)) ++last;
-  chain_.build({row, last}, fit_gaussian(cloud), cloud.seed);
+  while (last < end && !problem_.schedule.observed(last - 1)) ++last;
+  plan_.build({row, last}, fit_gaussian(cloud), cloud.seed);
 }
 
 // A fixed start says nothing either way, so its row goes by the next one's.
-int ImplicitProposal::settled(const Cloud& cloud, const int end) {
+int AdaptiveProposal::settled(const Cloud& cloud, const int end) {
   const double negligible = 0.01 * std::sqrt(cloud.state_count);
   plan(cloud, end);
-  const Window covered = chain_.window();
+  const Window covered = plan_.window();
   // Guides see only one row past a fork, and none past a row that has no guides.
-  const Modes& first = chain_[covered.first].near;
+  const Modes& first = plan_[covered.first].near;
   if (first.guides.empty()) return covered.end;
   if (!first.has_one_way()) return end - 1;
   if (covered.end < end) return covered.end;
-  const std::vector<double> information = chain_.last_row_information();
+  const std::vector<double> information = plan_.last_row_information();
   int row = covered.first;
   for (; row < end; ++row) {
-    const int judged = chain_[row].start.rank() == 0 ? row + 1 : row;
+    const int judged = plan_[row].start.rank() == 0 ? row + 1 : row;
     if (judged == end || information[judged - covered.first] > negligible) break;
   }
   return row;
 }
 
-Preparation ImplicitProposal::prepare(const Cloud& cloud, const int end) {
+Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   stage_ = nullptr;
   single_.guides.clear();
   single_.tries = 1;
   single_.spreading = {};
-  if (!problem_.timeline.observed({row, end})) return {};
+  if (!problem_.schedule.observed({row, end})) return {};
   plan(cloud, end);
-  stage_ = &chain_[row];
+  stage_ = &plan_[row];
   const bool blind = stage_->near.guides.empty();
-  if (!blind && !blended()) {
+  if (!blind && !is_defensive()) {
     single_.guides.push_back(&stage_->best());
     single_.spreading.antithetic = true;
     return {row > 0};
@@ -101,8 +101,8 @@ Preparation ImplicitProposal::prepare(const Cloud& cloud, const int end) {
     single_.tries = stage_->near.blind_tries;
     single_.spreading = spreading;
   } else {
-    blend_.prepare(cloud, *stage_, guided_cost(row, 1));
-    blend_.spread(spreading);
+    defensive_.prepare(cloud, *stage_, guided_cost(row, 1));
+    defensive_.spread(spreading);
   }
   const bool ordered = (spreading.lattice || spreading.leg_direction) && stage_->start.rank() > 0;
   return {!blind && row > 0, 0, ordered ? direction_.data() : nullptr};
@@ -110,7 +110,7 @@ Preparation ImplicitProposal::prepare(const Cloud& cloud, const int end) {
 
 // Mixtures and blind draws leave uneven weights, which even draws integrate far better. One guide
 // leaves so little that antithetic pairs do as well, for less.
-Spreading ImplicitProposal::spread_evenly(const Cloud& cloud) {
+Spreading AdaptiveProposal::spread_evenly(const Cloud& cloud) {
   const int row = cloud.next_row, dimensions = problem_.unknowns(row);
   const bool whole = dimensions <= Lattice::kMostDimensions;
   const bool in_legs = cloud.state_count <= kMostStatesForLegs &&
@@ -122,29 +122,29 @@ Spreading ImplicitProposal::spread_evenly(const Cloud& cloud) {
   return {&lattice_.emplace(dimensions, stream)};
 }
 
-void ImplicitProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
-  if (blended()) return blend_.predict(block, out, cloud.lanes(block));
-  steerings_[thread].extrapolate(stage_->best(), cloud.next_row, cloud.rows(block), out,
-                                 cloud.lanes(block));
+void AdaptiveProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
+  if (is_defensive()) return defensive_.predict(block, out, cloud.lanes(block));
+  steppers_[thread].extrapolate(stage_->best(), cloud.next_row, cloud.rows(block), out,
+                                cloud.lanes(block));
 }
 
-void ImplicitProposal::move(const Move& move) {
-  if (blended()) return blend_.move(move);
-  steerings_[move.thread].move(move, single_, nullptr);
+void AdaptiveProposal::move(const Move& move) {
+  if (is_defensive()) return defensive_.move(move);
+  steppers_[move.thread].move(move, single_, nullptr);
 }
 
-double ImplicitProposal::guided_cost(const int row, const int guides) const {
+double AdaptiveProposal::guided_cost(const int row, const int guides) const {
   const double noises = problem_.model.most_noises;
   const double feedback = noises * (6 + (problem_.model.state_count + noises / 2) / 2);
-  return stepping_cost(problem_.model, problem_.timeline, row) +
-         guides * feedback * problem_.timeline.length(row);
+  return stepping_cost(problem_.model, problem_.schedule, row) +
+         guides * feedback * problem_.schedule.length(row);
 }
 
-double ImplicitProposal::cost(const int row) const {
+double AdaptiveProposal::cost(const int row) const {
   return mixture().tries * guided_cost(row, mixture().size());
 }
 
-std::vector<Note> ImplicitProposal::notes() const {
+std::vector<Note> AdaptiveProposal::notes() const {
   const Mixture& used = mixture();
   const std::size_t modes = stage_ == nullptr ? 0 : stage_->near.guides.size();
   return {{"modes", static_cast<double>(modes)},

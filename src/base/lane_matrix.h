@@ -23,15 +23,18 @@ inline const double* row(const double* rows, const std::ptrdiff_t i) {
 
 // Zeroed rows that start on a cache line. The alignment is found by hand because aligned `new` is
 // missing from some of the systems that R supports.
-class Rows {
+class LaneMatrix {
  public:
-  Rows() = default;
-  explicit Rows(const std::size_t count) : count_(count), store_(count * kBlockSize + kMaxWidth) {}
-  Rows(const Rows& other) : Rows(other.count_) { std::copy_n(other.data(), size(), data()); }
-  Rows(Rows&&) = default;
-  Rows& operator=(Rows&&) = default;
-  Rows& operator=(const Rows& other) {
-    if (count_ != other.count_) *this = Rows(other.count_);
+  LaneMatrix() = default;
+  explicit LaneMatrix(const std::size_t count)
+      : count_(count), store_(count * kBlockSize + kMaxWidth) {}
+  LaneMatrix(const LaneMatrix& other) : LaneMatrix(other.count_) {
+    std::copy_n(other.data(), size(), data());
+  }
+  LaneMatrix(LaneMatrix&&) = default;
+  LaneMatrix& operator=(LaneMatrix&&) = default;
+  LaneMatrix& operator=(const LaneMatrix& other) {
+    if (count_ != other.count_) *this = LaneMatrix(other.count_);
     if (this != &other) std::copy_n(other.data(), size(), data());
     return *this;
   }
@@ -45,7 +48,7 @@ class Rows {
 
   // Makes room for `count` rows. The contents are lost if it has to grow.
   void reserve(const std::size_t count) {
-    if (count > count_) *this = Rows(count);
+    if (count > count_) *this = LaneMatrix(count);
   }
 
  private:

@@ -1,4 +1,4 @@
-#include "proposals/guided/steering.h"
+#include "proposals/guided/guided_stepper.h"
 
 #include <array>
 #include <cmath>
@@ -8,13 +8,13 @@
 
 namespace ipf {
 
-Steering::Steering(const Problem& problem, Workers& workers)
+GuidedStepper::GuidedStepper(const Problem& problem, Workers& workers)
     : model_(problem.model),
-      timeline_(problem.timeline),
+      schedule_(problem.schedule),
       state_count_(problem.model.state_count),
       most_noises_(problem.model.most_noises),
-      stepper_(problem.model, problem.timeline, workers),
-      legs_(problem.model, problem.timeline),
+      stepper_(problem.model, problem.schedule, workers),
+      array_rqmc_(problem.model, problem.schedule),
       scale_(problem),
       reference_(most_noises_),
       noise_(most_noises_),
@@ -25,8 +25,8 @@ Steering::Steering(const Problem& problem, Workers& workers)
       place_(1) {}
 
 // Where the step would take each particle with the guide's reference noise.
-void Steering::land(const Guide& guide, const int position, Runner& runner, const double* states,
-                    const int lanes, const bool again) {
+void GuidedStepper::land(const Guide& guide, const int position, Runner& runner,
+                         const double* states, const int lanes, const bool again) {
   for (int j = 0; j < most_noises_; ++j) {
     fill_row(spare_noise_[j], guide.path.noise(j, position), lanes);
   }
@@ -37,16 +37,16 @@ void Steering::land(const Guide& guide, const int position, Runner& runner, cons
   }
 }
 
-void Steering::draw_uniforms(const Move& move, const Mixture& mixture, const int dimension,
-                             double* out) const {
+void GuidedStepper::draw_uniforms(const Move& move, const Mixture& mixture, const int dimension,
+                                  double* out) const {
   const std::uint64_t particle = std::uint64_t{kBlockSize} * move.block.index;
   mixture.spreading.lattice->fill(dimension, particle * mixture.tries + move.attempt, mixture.tries,
                                   out, padded(move.block.lanes));
 }
 
 // Antithetic partners are neighbours, which after resampling tend to share an ancestor.
-const double* Steering::draw_reference(const Move& move, const Mixture& mixture, const Step step,
-                                       const double* states) {
+const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mixture,
+                                            const Step step, const double* states) {
   const int lanes = padded(move.block.lanes), noises = model_.noise_count(step.kind());
   if (mixture.spreading.lattice) {
     for (int j = 0; j < noises; ++j, ++drawn_) {
@@ -58,7 +58,8 @@ const double* Steering::draw_reference(const Move& move, const Mixture& mixture,
       kernels().normal_quantiles(reference_[j], lanes);
     }
   } else if (mixture.spreading.leg_direction && step.kind() == kEulerStep) {
-    return legs_.draw(step, states, mixture.spreading.leg_direction, move.stream, move.block.lanes);
+    return array_rqmc_.draw(step, states, mixture.spreading.leg_direction, move.stream,
+                            move.block.lanes);
   } else if (mixture.spreading.antithetic) {
     move.stream.normals(spare_noise_.data(), noises, lanes / 2);
     for (int j = 0; j < noises; ++j) kernels().mirror(reference_[j], spare_noise_[j], lanes);
@@ -68,8 +69,9 @@ const double* Steering::draw_reference(const Move& move, const Mixture& mixture,
   return reference_.data();
 }
 
-void Steering::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
-                     const double* reference, double* next, double* log_ratio, const int lanes) {
+void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
+                          const double* reference, double* next, double* log_ratio,
+                          const int lanes) {
   const int position = guide.path.position(step);
   const Feedback feedback = guide.feedback(position);
   const int noises = feedback.noise_count();
@@ -88,17 +90,17 @@ void Steering::steer(const Guide& guide, const Step step, Runner& runner, const 
   runner.block_again(states, noise_.data(), next, lanes);
 }
 
-void Steering::extrapolate(const Guide& guide, const int row, const double* states, double* out,
-                           const int particles) {
+void GuidedStepper::extrapolate(const Guide& guide, const int row, const double* states,
+                                double* out, const int particles) {
   const int position = guide.path.offset(row), lanes = padded(particles);
-  land(guide, position, stepper_.runner_for(timeline_.first_step(row)), states, lanes, false);
+  land(guide, position, stepper_.runner_for(schedule_.first_step(row)), states, lanes, false);
   fill_row(out, 0, lanes);
   guide.outlook(row).subtract_from(out, landing_.data(), guide.path.states.col(position + 1).data(),
                                    landing_.data(), lanes);
 }
 
-void Steering::rehearse(const Guide& guide, const double* states, double* out,
-                        const int particles) {
+void GuidedStepper::rehearse(const Guide& guide, const double* states, double* out,
+                             const int particles) {
   const int row = guide.path.window.first, lanes = padded(particles);
   std::copy_n(states, trial_.size(), trial_.data());
   fill_row(out, 0, lanes);
@@ -111,20 +113,21 @@ void Steering::rehearse(const Guide& guide, const double* states, double* out,
   stepper_.advance(row, block, std::cref(take_step), ignored);
   stepper_.observe(row, block, ignored);
   add_row(out, -1, log_ratio.data(), lanes);
-  if (const Terminal* terminal = guide.path.terminal) {
-    terminal->cost.subtract_from(out, trial_.data(), terminal->centre.data(), trial_.data(), lanes);
+  if (const CostToGo* cost_to_go = guide.path.cost_to_go) {
+    cost_to_go->cost.subtract_from(out, trial_.data(), cost_to_go->centre.data(), trial_.data(),
+                                   lanes);
   }
 }
 
-void Steering::move(const Move& move, const Mixture& mixture, const double* log_shares) {
+void GuidedStepper::move(const Move& move, const Mixture& mixture, const double* log_shares) {
   if (mixture.tries == 1) return try_once(move, mixture, log_shares);
   const std::size_t noise_rows =
-      static_cast<std::size_t>(timeline_.length(move.row)) * most_noises_;
-  tries_.run(move, mixture.tries, state_count_, noise_rows,
-             [&](const Move& attempt) { try_once(attempt, mixture, log_shares); });
+      static_cast<std::size_t>(schedule_.length(move.row)) * most_noises_;
+  multiple_try_.run(move, mixture.tries, state_count_, noise_rows,
+                    [&](const Move& attempt) { try_once(attempt, mixture, log_shares); });
 }
 
-void Steering::try_once(const Move& move, const Mixture& mixture, const double* log_shares) {
+void GuidedStepper::try_once(const Move& move, const Mixture& mixture, const double* log_shares) {
   drawn_ = 0;
   if (mixture.spreading.lattice) draw_uniforms(move, mixture, 0, place_.data());
   if (mixture.size() == 0) {
@@ -138,14 +141,14 @@ void Steering::try_once(const Move& move, const Mixture& mixture, const double* 
   stepper_.observe(move.row, move.block, move.failures);
 }
 
-void Steering::keep_noise(const Move& move, const Step step, const double* noise) const {
+void GuidedStepper::keep_noise(const Move& move, const Step step, const double* noise) const {
   if (move.noise_record == nullptr) return;
   const std::ptrdiff_t position = step.place();
   std::copy_n(noise, model_.noise_count(step.kind()) * kBlockSize,
               row(move.noise_record, position * most_noises_));
 }
 
-void Steering::move_blindly(const Move& move, const Mixture& mixture) {
+void GuidedStepper::move_blindly(const Move& move, const Mixture& mixture) {
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* noise = draw_reference(move, mixture, step, states);
     runner.block(states, noise, next, move.block.lanes);
@@ -155,7 +158,7 @@ void Steering::move_blindly(const Move& move, const Mixture& mixture) {
 }
 
 // log w = -|u|^2 / 2 + |xi|^2 / 2 + log |du / dxi|, and the data's density follows.
-void Steering::move_with_one(const Move& move, const Mixture& mixture) {
+void GuidedStepper::move_with_one(const Move& move, const Mixture& mixture) {
   const Guide& guide = *mixture.guides.front();
   const int lanes = padded(move.block.lanes);
   std::array<double, kBlockSize> log_ratio;
@@ -172,8 +175,8 @@ void Steering::move_with_one(const Move& move, const Mixture& mixture) {
 // Labels each lane with its guide, or with the number of guides if it is defensive. The uniforms
 // are evenly spread, so that each component gets close to its share. What is left of each is
 // uniform again, and serves as the lattice's first dimension.
-void Steering::assign_components(const Move& move, const Mixture& mixture,
-                                 const double* log_shares) {
+void GuidedStepper::assign_components(const Move& move, const Mixture& mixture,
+                                      const double* log_shares) {
   const int lanes = padded(move.block.lanes);
   if (!mixture.spreading.lattice)
     kernels().progression(place_.data(), move.stream.bits(), kGolden, lanes);
@@ -182,9 +185,9 @@ void Steering::assign_components(const Move& move, const Mixture& mixture,
 
 // Each guide offers a noise for the reference draws, and each lane takes its own component's. Then
 // each guide adds its density of the noise that was taken, and the dynamics add theirs.
-void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& runner,
-                              const double* states, const double* reference, double* next,
-                              const int lanes) {
+void GuidedStepper::step_with_many(const Mixture& mixture, const Step step, Runner& runner,
+                                   const double* states, const double* reference, double* next,
+                                   const int lanes) {
   const int count = mixture.size(), noises = model_.noise_count(step.kind());
   const bool scaled = scale_.select(step, states, lanes);
   const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
@@ -229,7 +232,8 @@ void Steering::step_with_many(const Mixture& mixture, const Step step, Runner& r
 }
 
 // The weight divides by the density of the whole mixture.
-void Steering::move_with_many(const Move& move, const Mixture& mixture, const double* log_shares) {
+void GuidedStepper::move_with_many(const Move& move, const Mixture& mixture,
+                                   const double* log_shares) {
   const int count = mixture.size(), lanes = padded(move.block.lanes);
   shifts_.reserve(static_cast<std::size_t>(count) * most_noises_ + 1);
   log_ratios_.reserve(count + 1);

@@ -7,18 +7,18 @@
 
 #include <vector>
 
-#include "proposals/adaptive/chain.h"
-#include "proposals/guided/steering.h"
+#include "proposals/adaptive/lookahead_plan.h"
+#include "proposals/guided/guided_stepper.h"
 
 namespace ipf {
 
-class Blend {
+class DefensiveMixture {
  public:
-  Blend(std::vector<Steering>& steerings, Workers& workers)
-      : steerings_(steerings), workers_(workers), shares_(workers.threads()) {}
+  DefensiveMixture(std::vector<GuidedStepper>& steppers, Workers& workers)
+      : steppers_(steppers), workers_(workers), shares_(workers.threads()) {}
 
   // `cost` is that of moving a block with one guide.
-  void prepare(const Cloud& cloud, const Stage& stage, double cost);
+  void prepare(const Cloud& cloud, const RowPlan& stage, double cost);
   void predict(int block, double* out, int lanes) const;
   void move(const Move& move);
 
@@ -28,8 +28,8 @@ class Blend {
 
  private:
   void rehearse(const Cloud& cloud, double cost);
-  void share_out(const Cloud& cloud, const Stage& stage);
-  void tune(const Cloud& cloud, const Stage& stage);
+  void share_out(const Cloud& cloud, const RowPlan& stage);
+  void tune(const Cloud& cloud, const RowPlan& stage);
   // Fills `weights_` with the cloud's weights times what `factor` writes for each block.
   template <class Factor>
   void weigh(const Cloud& cloud, const Factor& factor);
@@ -37,15 +37,15 @@ class Blend {
     return std::ptrdiff_t{guide} * block_count_ + block;
   }
 
-  std::vector<Steering>& steerings_;
+  std::vector<GuidedStepper>& steppers_;
   Workers& workers_;
   Mixture mixture_;
   // For each guide and particle, the log of that guide's part in the prediction. Over the cloud the
   // parts average 1 together.
-  Rows parts_;
+  LaneMatrix parts_;
   int block_count_ = 0;
   Weights weights_;
-  std::vector<Rows> shares_;
+  std::vector<LaneMatrix> shares_;
 };
 
 }  // namespace ipf

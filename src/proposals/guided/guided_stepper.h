@@ -5,9 +5,9 @@
 
 #include "base/lattice.h"
 #include "path/path.h"
-#include "proposals/guided/legs.h"
+#include "proposals/guided/array_rqmc.h"
+#include "proposals/guided/multiple_try.h"
 #include "proposals/guided/noise_scale.h"
-#include "proposals/guided/tries.h"
 #include "smc/proposal.h"
 
 namespace ipf {
@@ -16,7 +16,7 @@ namespace ipf {
 // is used. The first that is set decides, and with none they are independent.
 struct Spreading {
   const Lattice* lattice = nullptr;       // with a dimension for each noise of each step
-  const double* leg_direction = nullptr;  // see Legs
+  const double* leg_direction = nullptr;  // see ArrayRqmc
   bool antithetic = false;
 };
 
@@ -31,9 +31,9 @@ struct Mixture {
   int size() const { return static_cast<int>(guides.size()); }
 };
 
-class Steering {
+class GuidedStepper {
  public:
-  Steering(const Problem& problem, Workers& workers);
+  GuidedStepper(const Problem& problem, Workers& workers);
 
   // Two approximations to the log-likelihood of a guide's data, for particles that are about to
   // move to `row`. The first is quadratic after one true step. The second, for a guide of one row,
@@ -69,13 +69,14 @@ class Steering {
   void assign_components(const Move& move, const Mixture& mixture, const double* log_shares);
 
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   int state_count_, most_noises_;
   Stepper stepper_;
-  Tries tries_;
-  Legs legs_;
+  MultipleTry multiple_try_;
+  ArrayRqmc array_rqmc_;
   NoiseScale scale_;
-  Rows reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_ratios_, label_, place_;
+  LaneMatrix reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_ratios_, label_,
+      place_;
   int drawn_ = 0;  // dimensions of the lattice, in this try
 };
 

@@ -14,7 +14,7 @@ count_steps <- function(data, step) {
   as.integer(counts)
 }
 
-make_timeline <- function(data, bound, step) {
+make_schedule <- function(data, bound, step) {
   list(
     start = data$start,
     times = data$clock,

@@ -1,23 +1,23 @@
-#include "sampling/survey.h"
+#include "sampling/shape_check.h"
 
 #include <algorithm>
 #include <cmath>
 
 namespace ipf {
 
-void Survey::descend() {
+void ShapeCheck::descend() {
   smooth_ = objective_.minimise(minimum_);
   lowest_value_ = objective_.value(minimum_);
 }
 
 // If F separates then C is diagonal, and these are the standard deviations at the minimum.
-void Survey::measure_scales() {
+void ShapeCheck::measure_scales() {
   scales_.setOnes(objective_.size());
   if (smooth_) objective_.stretch(scales_);
   scales_ = scales_.cwiseAbs();
 }
 
-Verdict Survey::run(Stream& stream) {
+Verdict ShapeCheck::run(Stream& stream) {
   objective_.start(minimum_);
   descend();
   separable_ = false;
@@ -34,7 +34,7 @@ Verdict Survey::run(Stream& stream) {
 }
 
 // An F that is written as -log(density) underflows to Inf from about 700 on.
-bool Survey::agree(const double whole, const double sum_of_parts) const {
+bool ShapeCheck::agree(const double whole, const double sum_of_parts) const {
   constexpr double kUnderflow = 700, kLastBeforeInfinity = 746;
   const double low = std::min(whole, sum_of_parts), high = std::max(whole, sum_of_parts);
   if (low > kUnderflow && low - lowest_value_ > 50 &&
@@ -45,7 +45,7 @@ bool Survey::agree(const double whole, const double sum_of_parts) const {
 }
 
 // Splits the variables in two by each bit of their index, which parts every pair at least once.
-bool Survey::adds_up_at(const Vector& x) {
+bool ShapeCheck::adds_up_at(const Vector& x) {
   const int size = objective_.size();
   const double whole = objective_.value(x);
   for (int bit = 1; bit < size; bit *= 2) {
@@ -63,7 +63,7 @@ bool Survey::adds_up_at(const Vector& x) {
 }
 
 // At distances of up to 729 standard deviations.
-bool Survey::separates_around_minimum(Stream& stream) {
+bool ShapeCheck::separates_around_minimum(Stream& stream) {
   direction_.resize(objective_.size());
   for (int probe = 0; probe < effort_.separation_probes; ++probe) {
     fill_normal(stream, direction_);
@@ -74,7 +74,7 @@ bool Survey::separates_around_minimum(Stream& stream) {
 }
 
 // Where draws from the profiles would go, and somewhat beyond.
-bool Survey::separates_over_profiles(Stream& stream) {
+bool ShapeCheck::separates_over_profiles(Stream& stream) {
   for (int probe = 0; probe < effort_.separation_probes; ++probe) {
     for (int i = 0; i < objective_.size(); ++i) {
       const double drawn = profiles_[i].quantile(stream.uniform()).at;
@@ -85,7 +85,7 @@ bool Survey::separates_over_profiles(Stream& stream) {
   return true;
 }
 
-Verdict Survey::tabulate() {
+Verdict ShapeCheck::tabulate() {
   const int size = objective_.size();
   if (static_cast<int>(profiles_.size()) < size) profiles_.resize(size);
   bool lower_found = false;
@@ -106,7 +106,7 @@ Verdict Survey::tabulate() {
 }
 
 // A golden-section search, for a minimum at a kink or at the edge of the domain.
-void Survey::close_in(const int axis) {
+void ShapeCheck::close_in(const int axis) {
   constexpr double kGoldenPart = 0.3819660112501051;
   auto [lower, upper] = profiles_[axis].lowest_bracket();
   double best = minimum_[axis] = profiles_[axis].lowest_point();
@@ -126,12 +126,12 @@ void Survey::close_in(const int axis) {
   minimum_[axis] = best;
 }
 
-Survey::Shape Survey::shape(Stream& stream) {
+ShapeCheck::Shape ShapeCheck::shape(Stream& stream) {
   if (objective_.quadratic()) return {};
   return separable_ ? shape_of_profiles() : shape_along_rays(stream);
 }
 
-Survey::Shape Survey::shape_of_profiles() {
+ShapeCheck::Shape ShapeCheck::shape_of_profiles() {
   const double reach = reach_in(1);
   measure_scales();
   Shape worst;
@@ -148,7 +148,7 @@ Survey::Shape Survey::shape_of_profiles() {
 
 // Half the radii are evenly spread within reach, and the rest grow geometrically. The second ray
 // of a line follows the first. Volumes are scaled to give a standard normal the mass 1 on a ray.
-void Survey::lay_radii() {
+void ShapeCheck::lay_radii() {
   constexpr double kFurthest = 30;
   radii_size_ = objective_.size();
   const int count = effort_.ray_points, even = count / 2;
@@ -170,7 +170,7 @@ void Survey::lay_radii() {
   for (double& log_volume : log_volumes_) log_volume -= log_normal_mass;
 }
 
-Survey::Shape Survey::shape_along_rays(Stream& stream) {
+ShapeCheck::Shape ShapeCheck::shape_along_rays(Stream& stream) {
   if (radii_size_ != objective_.size()) lay_radii();
   const int count = effort_.ray_points;
   const double reach = reach_in(radii_size_), rounding = 1e-9 * (1 + std::fabs(lowest_value_));

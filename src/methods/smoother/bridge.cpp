@@ -1,4 +1,4 @@
-#include "methods/smoother/stretch.h"
+#include "methods/smoother/bridge.h"
 
 #include <cmath>
 #include <utility>
@@ -35,14 +35,14 @@ Matrix row_basis(const Matrix& jacobian, std::vector<int>& independent) {
 }  // namespace
 
 // Adds a step, and takes it from `state` without noise, leaving its Jacobians in `local_`.
-bool Shooter::extend(Stretch& stretch, const int first_row, Vector& state) {
-  Step step = problem_.timeline.first_step(first_row);
-  if (!stretch.steps.empty()) {
-    step = stretch.steps.back();
+bool Shooter::extend(Bridge& bridge, const int first_row, Vector& state) {
+  Step step = problem_.schedule.first_step(first_row);
+  if (!bridge.steps.empty()) {
+    step = bridge.steps.back();
     step = ends_row(step) ? Step{step.row + 1, 0} : Step{step.row, step.index + 1};
   }
-  if (step.row == problem_.timeline.row_count()) return false;
-  stretch.steps.push_back(step);
+  if (step.row == problem_.schedule.row_count()) return false;
+  bridge.steps.push_back(step);
   const Vector quiet = Vector::Zero(problem_.model.most_noises), from = state;
   local_.select(step);
   local_.differentiate(from.data(), quiet.data());
@@ -52,51 +52,51 @@ bool Shooter::extend(Stretch& stretch, const int first_row, Vector& state) {
 
 // It grows until its own noise is about as wide as what the spread at its start has become. Past
 // one row that only pays if the model is linear.
-Stretch Shooter::plan_join(const int row, const Vector& start, Matrix spread) {
+Bridge Shooter::plan_join(const int row, const Vector& start, Matrix spread) {
   constexpr double kCloseEnough = 0.4;  // in log volume
-  Stretch stretch;
+  Bridge bridge;
   Vector state = start;
   Matrix own = Matrix::Zero(spread.rows(), spread.cols());
-  for (int rank = -1; stretch.steps.size() < kLongestJoin && extend(stretch, row, state);) {
+  for (int rank = -1; bridge.steps.size() < kLongestJoin && extend(bridge, row, state);) {
     local_.propagate(own);
     local_.propagate(spread);
     const Gaussian narrow = centred(own), wide = centred(spread);
     const bool complete = narrow.rank() == wide.rank() || narrow.rank() == rank;
     const bool far_enough =
         log_volume(wide) - log_volume(narrow) < kCloseEnough ||
-        (ends_row(stretch.steps.back()) && !problem_.derivatives.linear_dynamics);
+        (ends_row(bridge.steps.back()) && !problem_.derivatives.linear_dynamics);
     if (complete && far_enough) break;
     rank = narrow.rank();
   }
-  choose_directions(stretch, start);
-  return stretch;
+  choose_directions(bridge, start);
+  return bridge;
 }
 
-Stretch Shooter::plan_redraw(const int row, const Vector& start) {
-  Stretch stretch;
+Bridge Shooter::plan_redraw(const int row, const Vector& start) {
+  Bridge bridge;
   Vector state = start;
-  stretch.free_steps = problem_.timeline.length(row);
-  for (int k = 0; k < stretch.free_steps; ++k) extend(stretch, row, state);
+  bridge.free_steps = problem_.schedule.length(row);
+  for (int k = 0; k < bridge.free_steps; ++k) extend(bridge, row, state);
   Matrix own = Matrix::Zero(state.size(), state.size());
-  for (int rank = -1; extend(stretch, row, state);) {
+  for (int rank = -1; extend(bridge, row, state);) {
     local_.propagate(own);
-    if (!ends_row(stretch.steps.back())) continue;
+    if (!ends_row(bridge.steps.back())) continue;
     const int previous = std::exchange(rank, centred(own).rank());
     if (rank == state.size() || rank <= previous) break;
   }
-  choose_directions(stretch, start);
-  return stretch;
+  choose_directions(bridge, start);
+  return bridge;
 }
 
 // Of the traced state after the steps before `end`, in the noises of those from `first` on.
-Matrix Shooter::noise_jacobian(const Stretch& stretch, const int first, const int end) {
+Matrix Shooter::noise_jacobian(const Bridge& bridge, const int first, const int end) {
   const int states = problem_.model.state_count;
   const Eigen::Index noises = problem_.model.most_noises;
   const Vector quiet = Vector::Zero(noises);
-  Matrix jacobian = Matrix::Zero(states, noises * static_cast<Eigen::Index>(stretch.steps.size()));
+  Matrix jacobian = Matrix::Zero(states, noises * static_cast<Eigen::Index>(bridge.steps.size()));
   Matrix onward = Matrix::Identity(states, states), earlier;
   for (int k = end - 1; k >= first; --k) {
-    local_.select(stretch.steps[k]);
+    local_.select(bridge.steps[k]);
     local_.differentiate(states_.col(k).data(), quiet.data());
     local_.in_noise().add_right_product(onward.data(), states,
                                         jacobian.data() + k * noises * states);
@@ -107,75 +107,74 @@ Matrix Shooter::noise_jacobian(const Stretch& stretch, const int first, const in
   return jacobian;
 }
 
-void Shooter::choose_directions(Stretch& stretch, const Vector& start) {
-  const auto length = static_cast<int>(stretch.steps.size());
+void Shooter::choose_directions(Bridge& bridge, const Vector& start) {
+  const auto length = static_cast<int>(bridge.steps.size());
   const Eigen::Index size = Eigen::Index{length} * problem_.model.most_noises;
-  stretch.directions.resize(0, size);
-  trace(stretch, start.data(), Vector::Zero(size));
-  const Matrix end_jacobian = noise_jacobian(stretch, stretch.free_steps, length);
+  bridge.directions.resize(0, size);
+  trace(bridge, start.data(), Vector::Zero(size));
+  const Matrix end_jacobian = noise_jacobian(bridge, bridge.free_steps, length);
   std::vector<int> movable;
-  const Matrix pins = row_basis(end_jacobian, stretch.pinned);
-  const Matrix free = row_basis(noise_jacobian(stretch, 0, stretch.free_steps), movable);
-  stretch.directions.resize(pins.rows() + free.rows(), size);
-  stretch.directions.topRows(pins.rows()) = pins;
-  stretch.directions.bottomRows(free.rows()) = free;
-  stretch.reach = end_jacobian.rowwise().norm();
+  const Matrix pins = row_basis(end_jacobian, bridge.pinned);
+  const Matrix free = row_basis(noise_jacobian(bridge, 0, bridge.free_steps), movable);
+  bridge.directions.resize(pins.rows() + free.rows(), size);
+  bridge.directions.topRows(pins.rows()) = pins;
+  bridge.directions.bottomRows(free.rows()) = free;
+  bridge.reach = end_jacobian.rowwise().norm();
 }
 
-void Shooter::read(const Stretch& stretch, const std::vector<Generation>& rows, const int path,
+void Shooter::read(const Bridge& bridge, const std::vector<Generation>& rows, const int path,
                    Vector& noise) const {
-  noise.resize(stretch.directions.cols());
+  noise.resize(bridge.directions.cols());
   Eigen::Index done = 0;
-  for (int row = stretch.steps.front().row; done < noise.size(); ++row) {
+  for (int row = bridge.steps.front().row; done < noise.size(); ++row) {
     const Eigen::Index count = std::min(rows[row].noise.rows(), noise.size() - done);
     noise.segment(done, count) = rows[row].noise.col(path).head(count);
     done += count;
   }
 }
 
-void Shooter::write(const Stretch& stretch, const Vector& noise, const int path,
+void Shooter::write(const Bridge& bridge, const Vector& noise, const int path,
                     std::vector<Generation>& rows) const {
   Eigen::Index done = 0, steps_done = 0;
-  for (int row = stretch.steps.front().row; done < noise.size(); ++row) {
+  for (int row = bridge.steps.front().row; done < noise.size(); ++row) {
     const Eigen::Index count = std::min(rows[row].noise.rows(), noise.size() - done);
     rows[row].noise.col(path).head(count) = noise.segment(done, count);
     done += count;
-    steps_done += problem_.timeline.length(row);
+    steps_done += problem_.schedule.length(row);
     if (done == noise.size()) break;
     rows[row].states.col(path) = states_.col(steps_done);
     rows[row].identity[path] = Generation::kRedrawn;
   }
 }
 
-void Shooter::trace(const Stretch& stretch, const double* start, const Vector& noise) {
-  const int states = problem_.model.state_count,
-            count = static_cast<int>(stretch.directions.rows());
+void Shooter::trace(const Bridge& bridge, const double* start, const Vector& noise) {
+  const int states = problem_.model.state_count, count = static_cast<int>(bridge.directions.rows());
   const std::ptrdiff_t noises = problem_.model.most_noises;
-  states_.resize(states, static_cast<Eigen::Index>(stretch.steps.size()) + 1);
+  states_.resize(states, static_cast<Eigen::Index>(bridge.steps.size()) + 1);
   states_.col(0) = ConstVectorView(start, states);
   tangent_.setZero(count, states);
   std::ptrdiff_t k = 0;
-  for (const Step step : stretch.steps) {
+  for (const Step step : bridge.steps) {
     const double *state = states_.col(k).data(), *own_noise = noise.data() + k * noises;
     local_.select(step);
     local_.advance(state, own_noise, states_.col(k + 1).data());
     local_.differentiate(state, own_noise);
     next_tangent_.setZero(count, states);
     local_.in_state().add_right_transposed(tangent_.data(), count, next_tangent_.data());
-    local_.in_noise().add_right_transposed(stretch.directions.data() + k * noises * count, count,
+    local_.in_noise().add_right_transposed(bridge.directions.data() + k * noises * count, count,
                                            next_tangent_.data());
     tangent_.swap(next_tangent_);
-    if (++k == stretch.free_steps)
-      middle_tangent_ = tangent_.bottomRows(stretch.free_count()).transpose();
+    if (++k == bridge.free_steps)
+      middle_tangent_ = tangent_.bottomRows(bridge.free_count()).transpose();
   }
 }
 
 // Solves T x = changes_ in place, and returns log |det T|.
-double Shooter::factor_pins(const Stretch& stretch) {
-  const int pins = stretch.pin_count();
+double Shooter::factor_pins(const Bridge& bridge) {
+  const int pins = bridge.pin_count();
   system_.resize(pins, pins + changes_.cols());
   for (int j = 0; j < pins; ++j)
-    system_.row(j).head(pins) = tangent_.col(stretch.pinned[j]).head(pins).transpose();
+    system_.row(j).head(pins) = tangent_.col(bridge.pinned[j]).head(pins).transpose();
   system_.rightCols(changes_.cols()) = changes_;
   const Determinant determinant = eliminate(view(system_));
   changes_ = system_.rightCols(changes_.cols());
@@ -184,50 +183,50 @@ double Shooter::factor_pins(const Stretch& stretch) {
   return kNaN;
 }
 
-double Shooter::log_density(const Stretch& stretch, const Vector& noise) {
-  changes_.resize(stretch.pin_count(), 0);
-  double sum = -noise.squaredNorm() / 2 - factor_pins(stretch);
-  for (std::size_t k = 0; k + 1 < stretch.steps.size(); ++k) {
-    if (!ends_row(stretch.steps[k])) continue;
-    sum += local_.log_density(stretch.steps[k].row,
+double Shooter::log_density(const Bridge& bridge, const Vector& noise) {
+  changes_.resize(bridge.pin_count(), 0);
+  double sum = -noise.squaredNorm() / 2 - factor_pins(bridge);
+  for (std::size_t k = 0; k + 1 < bridge.steps.size(); ++k) {
+    if (!ends_row(bridge.steps[k])) continue;
+    sum += local_.log_density(bridge.steps[k].row,
                               states_.col(static_cast<Eigen::Index>(k) + 1).data());
   }
   return sum;
 }
 
-const Matrix& Shooter::pin_changes(const Stretch& stretch, const Vector& target) {
-  const int free = stretch.free_count();
-  changes_.resize(stretch.pin_count(), 1 + free);
-  for (int j = 0; j < stretch.pin_count(); ++j) {
-    const int state = stretch.pinned[j];
+const Matrix& Shooter::pin_changes(const Bridge& bridge, const Vector& target) {
+  const int free = bridge.free_count();
+  changes_.resize(bridge.pin_count(), 1 + free);
+  for (int j = 0; j < bridge.pin_count(); ++j) {
+    const int state = bridge.pinned[j];
     changes_(j, 0) = target[state] - states_(state, states_.cols() - 1);
     changes_.row(j).tail(free) = -tangent_.col(state).tail(free).transpose();
   }
-  factor_pins(stretch);
+  factor_pins(bridge);
   return changes_;
 }
 
-Quadratic Shooter::data_cost(const Stretch& stretch) {
+Quadratic Shooter::data_cost(const Bridge& bridge) {
   const int states = problem_.model.state_count;
   Quadratic cost = Quadratic::zero(states);
-  local_.add_observations(stretch.steps.front().row, states_.col(stretch.free_steps).data(),
+  local_.add_observations(bridge.steps.front().row, states_.col(bridge.free_steps).data(),
                           Curvature::gauss_newton, cost);
   return {sandwich(cost.curvature, middle_tangent_),
           middle_tangent_.transpose().lazyProduct(cost.slope), cost.constant};
 }
 
-bool Shooter::shoot(const Stretch& stretch, const double* start, const Vector& target,
+bool Shooter::shoot(const Bridge& bridge, const double* start, const Vector& target,
                     Vector& noise) {
   constexpr int kMostIterations = 10;
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
-    trace(stretch, start, noise);
+    trace(bridge, start, noise);
     const auto miss = (states_.col(states_.cols() - 1) - target).array().abs();
-    if ((miss <= 1e-7 * stretch.reach.array() + 1e-13 * target.array().abs()).all()) return true;
-    const Matrix& changes = pin_changes(stretch, target);
+    if ((miss <= 1e-7 * bridge.reach.array() + 1e-13 * target.array().abs()).all()) return true;
+    const Matrix& changes = pin_changes(bridge, target);
     const double size = changes.col(0).squaredNorm();
     if (!(size < kInf) || size < 1e-20) return false;  // the rest is beyond the pins' reach
-    for (int j = 0; j < stretch.pin_count(); ++j)
-      noise += changes(j, 0) * stretch.directions.row(j).transpose();
+    for (int j = 0; j < bridge.pin_count(); ++j)
+      noise += changes(j, 0) * bridge.directions.row(j).transpose();
   }
   return false;
 }

@@ -1,4 +1,4 @@
-#include "proposals/guided/tries.h"
+#include "proposals/guided/multiple_try.h"
 
 #include <array>
 
@@ -6,8 +6,9 @@ namespace ipf {
 
 // The tries are taken in turn, and each replaces the one kept so far with the probability of its
 // share in their total. The particles that failed in the first are the ones counted.
-void Tries::run(const Move& move, const int tries, const int state_count,
-                const std::size_t noise_rows, const std::function<void(const Move&)>& try_once) {
+void MultipleTry::run(const Move& move, const int tries, const int state_count,
+                      const std::size_t noise_rows,
+                      const std::function<void(const Move&)>& try_once) {
   const Block& block = move.block;
   const int lanes = padded(block.lanes);
   const std::size_t recorded = move.noise_record == nullptr ? 0 : noise_rows;

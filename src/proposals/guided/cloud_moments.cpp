@@ -1,4 +1,4 @@
-#include "proposals/guided/outline.h"
+#include "proposals/guided/cloud_moments.h"
 
 #include <cmath>
 

@@ -6,13 +6,13 @@
 #include <optional>
 #include <vector>
 
-#include "proposals/adaptive/blend.h"
+#include "proposals/adaptive/defensive_mixture.h"
 
 namespace ipf {
 
-class ImplicitProposal final : public Proposal {
+class AdaptiveProposal final : public Proposal {
  public:
-  ImplicitProposal(const Model& model, const Timeline& timeline, Workers& workers);
+  AdaptiveProposal(const Model& model, const Schedule& schedule, Workers& workers);
 
   int settled(const Cloud& cloud, int end) override;
   Preparation prepare(const Cloud& cloud, int end) override;
@@ -23,21 +23,21 @@ class ImplicitProposal final : public Proposal {
 
  private:
   void plan(const Cloud& cloud, int end);
-  bool blended() const {
-    return stage_ != nullptr && stage_->doubt > 0 && !stage_->near.guides.empty();
+  bool is_defensive() const {
+    return stage_ != nullptr && stage_->defensive_level > 0 && !stage_->near.guides.empty();
   }
-  const Mixture& mixture() const { return blended() ? blend_.mixture() : single_; }
+  const Mixture& mixture() const { return is_defensive() ? defensive_.mixture() : single_; }
   Spreading spread_evenly(const Cloud& cloud);
   double guided_cost(int row, int guides) const;
 
   const Derivatives derivatives_;
   const Problem problem_;
-  std::vector<Steering> steerings_;
-  Chain chain_;
+  std::vector<GuidedStepper> steppers_;
+  LookaheadPlan plan_;
   int planned_end_ = 0, horizon_ = 0;
-  const Stage* stage_ = nullptr;
+  const RowPlan* stage_ = nullptr;
   Mixture single_;
-  Blend blend_;
+  DefensiveMixture defensive_;
   std::optional<Lattice> lattice_;
   Vector direction_;
 };

@@ -18,14 +18,14 @@ inline int tries_for(const double variance, const int most) {
 }
 
 // Each thread needs its own.
-class Tries {
+class MultipleTry {
  public:
   // `noise_rows` is the size of the move's noise record, if it has one.
   void run(const Move& move, int tries, int state_count, std::size_t noise_rows,
            const std::function<void(const Move&)>& try_once);
 
  private:
-  Rows start_, states_, noise_;
+  LaneMatrix start_, states_, noise_;
 };
 
 }  // namespace ipf

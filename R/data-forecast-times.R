@@ -1,5 +1,5 @@
 # Times without observations, in the form that validate_data() gives.
-validate_schedule <- function(times, data, model, time) {
+validate_times <- function(times, data, model, time) {
   if (is.null(data) && length(model$covariates) > 0) {
     fail("data", "The covariate{?s} {.field {model$covariates}} must be given in {.arg data}.")
   }

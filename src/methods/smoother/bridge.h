@@ -1,8 +1,8 @@
-// A stretch of a path between fixed ends.
+// A bridge: a part of a path between fixed ends.
 //
 // If some states have no noise of their own, one step cannot join two given points, so the noises
 // of several are adjusted together. They move only along a few fixed orthonormal directions: the
-// pins, which are solved for so that the stretch keeps its end, and any free ones. With T for the
+// pins, which are solved for so that the bridge keeps its end, and any free ones. With T for the
 // end's Jacobian in the pins, the density of the rest given both ends is
 //   p(noises) p(data within) / |det T|.
 #pragma once
@@ -14,7 +14,7 @@
 
 namespace ipf {
 
-struct Stretch {
+struct Bridge {
   int pin_count() const { return static_cast<int>(pinned.size()); }
   int free_count() const { return static_cast<int>(directions.rows()) - pin_count(); }
 
@@ -30,39 +30,39 @@ class Shooter {
  public:
   explicit Shooter(const Problem& problem) : problem_(problem), local_(problem) {}
 
-  // A stretch from the start of `row` that can join a path to a new start about `spread` away.
-  Stretch plan_join(int row, const Vector& start, Matrix spread);
+  // A bridge from the start of `row` that can join a path to a new start about `spread` away.
+  Bridge plan_join(int row, const Vector& start, Matrix spread);
   // One that can move the state at `row`, and keep the path from the next row on if it can.
-  Stretch plan_redraw(int row, const Vector& start);
+  Bridge plan_redraw(int row, const Vector& start);
 
-  void read(const Stretch& stretch, const std::vector<Generation>& rows, int path,
+  void read(const Bridge& bridge, const std::vector<Generation>& rows, int path,
             Vector& noise) const;
   // Stores the last trace, but for its end, which has not moved.
-  void write(const Stretch& stretch, const Vector& noise, int path,
+  void write(const Bridge& bridge, const Vector& noise, int path,
              std::vector<Generation>& rows) const;
 
-  // Follows the stretch, and its derivatives in the directions.
-  void trace(const Stretch& stretch, const double* start, const Vector& noise);
+  // Follows the bridge, and its derivatives in the directions.
+  void trace(const Bridge& bridge, const double* start, const Vector& noise);
   // The rest is about the last trace.
   Vector end() const { return states_.col(states_.cols() - 1); }
-  double log_density(const Stretch& stretch, const Vector& noise);
+  double log_density(const Bridge& bridge, const Vector& noise);
   // To first order, the change in the pins that reaches `target`, in the first column, and their
   // derivatives in the free directions, in the others.
-  const Matrix& pin_changes(const Stretch& stretch, const Vector& target);
+  const Matrix& pin_changes(const Bridge& bridge, const Vector& target);
   // The cost of the data at the end of the free steps, expanded in the free directions.
-  Quadratic data_cost(const Stretch& stretch);
+  Quadratic data_cost(const Bridge& bridge);
 
   // Solves for the pins by Newton's method. False if it does not reach `target`.
-  bool shoot(const Stretch& stretch, const double* start, const Vector& target, Vector& noise);
+  bool shoot(const Bridge& bridge, const double* start, const Vector& target, Vector& noise);
 
  private:
   bool ends_row(Step step) const {
-    return step.index + 1 == problem_.timeline.step_counts[step.row];
+    return step.index + 1 == problem_.schedule.step_counts[step.row];
   }
-  bool extend(Stretch& stretch, int first_row, Vector& state);
-  Matrix noise_jacobian(const Stretch& stretch, int first, int end);
-  void choose_directions(Stretch& stretch, const Vector& start);
-  double factor_pins(const Stretch& stretch);
+  bool extend(Bridge& bridge, int first_row, Vector& state);
+  Matrix noise_jacobian(const Bridge& bridge, int first, int end);
+  void choose_directions(Bridge& bridge, const Vector& start);
+  double factor_pins(const Bridge& bridge);
 
   const Problem problem_;
   Linearisation local_;

@@ -1,4 +1,4 @@
-#include "proposals/adaptive/chain.h"
+#include "proposals/adaptive/lookahead_plan.h"
 
 #include <algorithm>
 #include <array>
@@ -19,13 +19,13 @@ double ramp(const double x, const double low, const double high) {
 double stored_numbers(const Problem& problem, const int row) {
   const std::size_t states = problem.model.state_count, noises = problem.model.most_noises;
   const std::size_t each_step = Feedback::size(states, noises) + states + noises;
-  return 2 * (static_cast<double>(each_step) * problem.timeline.length(row) +
+  return 2 * (static_cast<double>(each_step) * problem.schedule.length(row) +
               static_cast<double>(4 * states * states) + 150);
 }
 
 }  // namespace
 
-Gaussian Stage::opening() const {
+Gaussian RowPlan::opening() const {
   const Guide& guide = best();
   Gaussian state(guide.path.states.col(0));
   if (guide.start_lower.rows() != start.rank()) return state;
@@ -34,13 +34,13 @@ Gaussian Stage::opening() const {
   return state;
 }
 
-Chain::Chain(const Problem& problem, Workers& workers)
+LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers)
     : problem_(problem),
       solver_(problem, [&workers] { workers.poll(); }),
       sweep_(problem, [&workers] { workers.poll(); }),
       pilot_(problem, workers) {}
 
-void Chain::build(const Window rows, Gaussian start, const Seed seed) {
+void LookaheadPlan::build(const Window rows, Gaussian start, const Seed seed) {
   first_ = rows.first;
   scout(rows, std::move(start), seed);
   if (forked_ && window().end < rows.end) look_past_fork(seed);
@@ -53,7 +53,7 @@ void Chain::build(const Window rows, Gaussian start, const Seed seed) {
 }
 
 // A later row with several ways is left out: it is solved when the particles get there.
-void Chain::scout(const Window rows, Gaussian start, const Seed seed) {
+void LookaheadPlan::scout(const Window rows, Gaussian start, const Seed seed) {
   stages_.clear();
   branches_.clear();
   forked_ = false;
@@ -63,7 +63,7 @@ void Chain::scout(const Window rows, Gaussian start, const Seed seed) {
     if (row > rows.first && stored > kMostStoredNumbers) return;
     if (row > rows.first)
       start = solver_.conclude(stages_.back().best().path, stages_.back().start);
-    Stage stage;
+    RowPlan stage;
     stage.near = find_modes(problem_, row, start, seed, solver_, pilot_);
     stage.start = std::move(start);
     forked_ = !stage.near.has_one_way();
@@ -77,10 +77,10 @@ void Chain::scout(const Window rows, Gaussian start, const Seed seed) {
 }
 
 // Solves a stage again, starting from `path`, with the cost of the guide `next` at its end.
-bool Chain::add_far_guide(Stage& stage, Path path, const Guide& next) {
+bool LookaheadPlan::add_far_guide(RowPlan& stage, Path path, const Guide& next) {
   Guide guide;
   guide.path = std::move(path);
-  guide.path.terminal = &next.whole;
+  guide.path.cost_to_go = &next.whole;
   solver_.evaluate(guide.path, stage.start);
   if (!solver_.minimise(guide, stage.start, kTolerance, 20)) return false;
   const bool converged = guide.converged;
@@ -90,11 +90,11 @@ bool Chain::add_far_guide(Stage& stage, Path path, const Guide& next) {
 
 // One more row often settles which way is right, so the leading modes are followed that far. Modes
 // that end in the same place have the same ways on, so only the first of them is.
-void Chain::look_past_fork(const Seed seed) {
+void LookaheadPlan::look_past_fork(const Seed seed) {
   constexpr std::size_t kMostBranches = 4, kMostWaysOn = 3;
-  Stage& last = stages_.back();
+  RowPlan& last = stages_.back();
   const int row = window().end;
-  if (!problem_.timeline.observed(row)) return;
+  if (!problem_.schedule.observed(row)) return;
   std::vector<const Guide*> sources(branches_.size(), last.near.guides.data());
   std::vector<Gaussian> ends;
   for (const Guide& mode : last.near.guides) {
@@ -112,25 +112,25 @@ void Chain::look_past_fork(const Seed seed) {
       if (ways[j].path.z.size() > 0) add_far_guide(last, sources[k]->path, ways[j]);
     }
   }
-  if (!last.far.empty()) last.doubt = 1;
+  if (!last.far.empty()) last.defensive_level = 1;
 }
 
-void Chain::look_back() {
+void LookaheadPlan::look_back() {
   bool informed = !stages_.back().far.empty();  // whether there are data after this row
   for (int k = static_cast<int>(stages_.size()) - 2; k >= 0; --k) {
-    Stage& stage = stages_[k];
-    const Stage& next = stages_[k + 1];
-    informed = informed || problem_.timeline.observed(first_ + k + 1);
+    RowPlan& stage = stages_[k];
+    const RowPlan& next = stages_[k + 1];
+    informed = informed || problem_.schedule.observed(first_ + k + 1);
     if (!informed || next.start.rank() == 0) continue;
     Path path = stage.best().path;
     stage.far.clear();
-    stage.doubt = add_far_guide(stage, std::move(path), next.best()) ? 0 : 0.5;
+    stage.defensive_level = add_far_guide(stage, std::move(path), next.best()) ? 0 : 0.5;
   }
 }
 
 // Whether each best path starts about where the one before it ends. If not, the forward pass was
 // linearised too far from where the later data have put the state.
-bool Chain::is_joined_up() const {
+bool LookaheadPlan::is_joined_up() const {
   constexpr double kSlack = 0.3;  // in standard deviations given all the data
   for (std::size_t k = 1; k < stages_.size() && !is_linear(problem_, first_); ++k) {
     const Path& before = stages_[k - 1].best().path;
@@ -140,9 +140,9 @@ bool Chain::is_joined_up() const {
 }
 
 // The forward pass again, linearised along the best paths: an iterated Kalman smoother.
-void Chain::rescout() {
+void LookaheadPlan::rescout() {
   for (std::size_t k = 1; k < stages_.size(); ++k) {
-    Stage& stage = stages_[k];
+    RowPlan& stage = stages_[k];
     stage.start = solver_.conclude(stages_[k - 1].best().path, stages_[k - 1].start);
     const bool is_last = k + 1 == stages_.size();
     for (std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
@@ -161,14 +161,14 @@ void Chain::rescout() {
   }
 }
 
-// The probes follow the guides from end to end, so a bend that builds up over many short rows
-// shows as well as one within a row. Doubt reaches back as far as the state remembers, since the
-// earlier guides were built on this row's expansion.
-void Chain::probe(const Seed seed) {
-  constexpr double kFading = 0.7, kLeastDoubt = 0.05;
+// The probes follow the guides from end to end, so a nonlinearity that builds up over many short
+// rows shows as well as one within a row. The defensive level reaches back as far as the state
+// remembers, since the earlier guides were built on this row's expansion.
+void LookaheadPlan::probe(const Seed seed) {
+  constexpr double kFading = 0.7, kLeastDefensiveLevel = 0.05;
   if (is_linear(problem_, first_) && !forked_) return;
   if (!stages_.front().near.has_one_way()) {
-    stages_.front().doubt = 1;
+    stages_.front().defensive_level = 1;
     return;
   }
   Stream stream(seed, Purpose::probe, first_);
@@ -177,42 +177,43 @@ void Chain::probe(const Seed seed) {
   std::vector<double> fading;
   double carried = 0;
   int row = first_;
-  for (Stage& stage : stages_) {
-    const double bend = pilot_.advance(row++, &stage.best(), stream);
+  for (RowPlan& stage : stages_) {
+    const double nonlinearity = pilot_.advance(row++, &stage.best(), stream);
     fading.push_back(std::max(kFading, pilot_.memory()));
     const double gap = pilot_.gap(stage.best().path);
     const bool unsettled = stage.near.guides.size() > 1 || !stage.near.guides.front().converged;
-    carried = std::max({carried * kFading, ramp(bend, 0.2, 0.8), ramp(gap, 3, 12)});
-    stage.doubt =
-        std::max({stage.doubt, carried, ramp(stage.near.bend, 0.3, 3), unsettled ? 0.3 : 0.0});
+    carried = std::max({carried * kFading, ramp(nonlinearity, 0.2, 0.8), ramp(gap, 3, 12)});
+    stage.defensive_level =
+        std::max({stage.defensive_level, carried, ramp(stage.near.nonlinearity, 0.3, 3),
+                  unsettled ? 0.3 : 0.0});
   }
   carried = 0;
   for (std::size_t k = stages_.size(); k-- > 0; carried *= fading[k]) {
-    carried = std::max(carried, stages_[k].doubt);
-    stages_[k].doubt = carried < kLeastDoubt ? 0 : carried;
+    carried = std::max(carried, stages_[k].defensive_level);
+    stages_[k].defensive_level = carried < kLeastDefensiveLevel ? 0 : carried;
   }
 }
 
 // Half the log determinant of each start's precision, relative to its prior's, given the data of
 // the first `rows` stages. Gauss-Newton curvature is used, as it depends least on chance.
-std::vector<double> Chain::log_precisions(const std::size_t rows) {
+std::vector<double> LookaheadPlan::log_precisions(const std::size_t rows) {
   std::vector<double> logs(stages_.size());
   std::array<Guide, 2> guides;
-  const Terminal* terminal = nullptr;
+  const CostToGo* cost_to_go = nullptr;
   for (std::size_t k = rows; k-- > 0;) {
     Guide& guide = guides[k % 2];
     guide.path = stages_[k].best().path;
-    guide.path.terminal = terminal;
+    guide.path.cost_to_go = cost_to_go;
     if (stages_[k].start.rank() == 0 ||
         !sweep_.build(guide, stages_[k].start, Curvature::gauss_newton))
       break;
     logs[k] = log_determinant(const_view(guide.start_lower));
-    terminal = &guide.whole;
+    cost_to_go = &guide.whole;
   }
   return logs;
 }
 
-std::vector<double> Chain::last_row_information() {
+std::vector<double> LookaheadPlan::last_row_information() {
   std::vector<double> information = log_precisions(stages_.size());
   const std::vector<double> without = log_precisions(stages_.size() - 1);
   for (std::size_t k = 0; k < stages_.size(); ++k) information[k] -= without[k];

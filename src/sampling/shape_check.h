@@ -12,7 +12,7 @@ namespace ipf {
 // A standard normal in `size` dimensions is longer than this less than once in 100,000 draws.
 inline double reach_in(const int size) { return std::sqrt(size) + 3.5; }
 
-class Survey {
+class ShapeCheck {
  public:
   // Shares of the mass of exp(-F).
   struct Shape {
@@ -21,7 +21,7 @@ class Survey {
     double high = 0;   // where F - min F is out of reach of |xi|^2 / 2
   };
 
-  Survey(Objective& objective, const Effort& effort) : objective_(objective), effort_(effort) {}
+  ShapeCheck(Objective& objective, const Effort& effort) : objective_(objective), effort_(effort) {}
 
   // Minimises F, and tabulates it if it separates. The minimum is then the global one.
   Verdict run(Stream& stream);

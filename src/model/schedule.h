@@ -25,7 +25,7 @@ struct Window {
 };
 
 // A row is one time. It has a record for each replicate that holds any data.
-struct Timeline {
+struct Schedule {
   double start = 0;
   std::vector<double> times;
   std::vector<int> step_counts;

@@ -1,4 +1,4 @@
-#include "proposals/guided/legs.h"
+#include "proposals/guided/array_rqmc.h"
 
 #include <algorithm>
 #include <cmath>
@@ -8,7 +8,7 @@
 
 namespace ipf {
 
-void Legs::rank(const double* states, const double* direction, const int lanes) {
+void ArrayRqmc::rank(const double* states, const double* direction, const int lanes) {
   alignas(64) std::array<double, kBlockSize> keys;
   std::array<int, kBlockSize> bins;
   std::array<int, kBlockSize + 1> starts;
@@ -18,7 +18,7 @@ void Legs::rank(const double* states, const double* direction, const int lanes) 
 }
 
 // The draws less their mean are independent of their sum, so the sum can be replaced.
-void Legs::start_leg(const int steps, Stream& stream, const int lanes) {
+void ArrayRqmc::start_leg(const int steps, Stream& stream, const int lanes) {
   const int noises = model_.noise_count(kEulerStep), width = padded(lanes);
   draws_.reserve(static_cast<std::size_t>(steps) * noises);
   stream.normals(draws_.data(), steps * noises, lanes);
@@ -37,11 +37,11 @@ void Legs::start_leg(const int steps, Stream& stream, const int lanes) {
   taken_ = 0;
 }
 
-const double* Legs::draw(const Step step, const double* states, const double* direction,
-                         Stream& stream, const int lanes) {
+const double* ArrayRqmc::draw(const Step step, const double* states, const double* direction,
+                              Stream& stream, const int lanes) {
   if (step.index == 0 || taken_ == steps_) {
     constexpr int kLegs = 10, kShortest = 4, kLongest = 32;
-    const int count = timeline_.step_counts[step.row], left = count - step.index;
+    const int count = schedule_.step_counts[step.row], left = count - step.index;
     const int length = std::clamp(count / kLegs, kShortest, kLongest);
     rank(states, direction, lanes);
     start_leg(left < 2 * length ? left : length, stream, lanes);

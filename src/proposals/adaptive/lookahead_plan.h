@@ -11,22 +11,22 @@
 
 namespace ipf {
 
-struct Stage {
+struct RowPlan {
   Gaussian start;
   Modes near;  // from this row's data alone
-  // From later data too, by falling evidence. There is one, unless the chain forks here.
+  // From later data too, by falling evidence. There is one, unless the plan forks here.
   std::vector<Guide> far;
   // From 0, where the best guide alone is sound, to 1, where it needs every safeguard.
-  double doubt = 0;
+  double defensive_level = 0;
 
   // The starting state, given the data that the best guide has seen.
   Gaussian opening() const;
   const Guide& best() const { return far.empty() ? near.guides.front() : far.front(); }
 };
 
-class Chain {
+class LookaheadPlan {
  public:
-  Chain(const Problem& problem, Workers& workers);
+  LookaheadPlan(const Problem& problem, Workers& workers);
 
   // Covers the first row of `rows`, and as many of the rest as it can.
   void build(Window rows, Gaussian start, Seed seed);
@@ -34,7 +34,7 @@ class Chain {
   Window window() const { return {first_, first_ + static_cast<int>(stages_.size())}; }
   // Whether it stopped at a row with several ways to go, and not for want of rows or room.
   bool forked() const { return forked_; }
-  const Stage& operator[](const int row) const { return stages_[row - first_]; }
+  const RowPlan& operator[](const int row) const { return stages_[row - first_]; }
 
   // For each row, the mutual information between its starting state and the last row's data, given
   // the data in between.
@@ -43,7 +43,7 @@ class Chain {
  private:
   void scout(Window rows, Gaussian start, Seed seed);
   void look_past_fork(Seed seed);
-  bool add_far_guide(Stage& stage, Path path, const Guide& next);
+  bool add_far_guide(RowPlan& stage, Path path, const Guide& next);
   void look_back();
   bool is_joined_up() const;
   void rescout();
@@ -54,7 +54,7 @@ class Chain {
   PathSolver solver_;
   Sweep sweep_;
   Pilot pilot_;
-  std::vector<Stage> stages_;
+  std::vector<RowPlan> stages_;
   // For each mode of the last stage, the modes of the row after it.
   std::vector<Modes> branches_;
   int first_ = 0;

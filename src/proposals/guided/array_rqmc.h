@@ -7,14 +7,14 @@
 #include <array>
 
 #include "base/stream.h"
-#include "model/timeline.h"
+#include "model/schedule.h"
 
 namespace ipf {
 
 // Each thread needs its own.
-class Legs {
+class ArrayRqmc {
  public:
-  Legs(const Model& model, const Timeline& timeline) : model_(model), timeline_(timeline) {}
+  ArrayRqmc(const Model& model, const Schedule& schedule) : model_(model), schedule_(schedule) {}
 
   // A row for each noise of an Euler step, which must be called for in order. The particles are
   // ranked by their states' product with `direction`.
@@ -26,9 +26,9 @@ class Legs {
   void start_leg(int steps, Stream& stream, int lanes);
 
   const Model& model_;
-  const Timeline& timeline_;
+  const Schedule& schedule_;
   std::array<int, kBlockSize> order_{};
-  Rows draws_;
+  LaneMatrix draws_;
   int taken_ = 0, steps_ = 0;  // of this leg
 };
 

@@ -1,14 +1,14 @@
-#include "model/timeline.h"
+#include "model/schedule.h"
 
 #include <algorithm>
 
 namespace ipf {
 
-bool Timeline::observed(const Window window) const {
+bool Schedule::observed(const Window window) const {
   return first_record[window.first] < first_record[window.end];
 }
 
-void Timeline::share_step(const Step step, double* shared) const {
+void Schedule::share_step(const Step step, double* shared) const {
   const double from = step.row == 0 ? start : times[step.row - 1];
   const int count = std::max(step_counts[step.row], 1), done = std::max(step.index, 0);
   shared[kStepLength] = (times[step.row] - from) / count;
@@ -21,7 +21,7 @@ void Timeline::share_step(const Step step, double* shared) const {
   }
 }
 
-void Timeline::share_record(const int row, const int record, double* shared) const {
+void Schedule::share_record(const int row, const int record, double* shared) const {
   shared[kTime] = times[row];
   std::copy_n(covariates.data() + std::ptrdiff_t{row} * covariate_count, covariate_count,
               shared + kFirstCovariate);
