@@ -44,9 +44,9 @@ refuse_params <- function(problem, formula, params) {
   ))
 }
 
-check_ranges <- function(model, params) {
+check_ranges <- function(model, core, params) {
   checks <- model$compiled$checks
-  values <- core_constants(model$compiled$graph, params, checks$node)
+  values <- core_constants(core, params, checks$node)
   for (range in unique.default(checks$range)) {
     wrong <- checks$range == range & !ranges[[range]]$holds(values)
     if (any(wrong)) {
@@ -59,12 +59,12 @@ check_ranges <- function(model, params) {
   }
 }
 
-evaluate_covariance <- function(model, index, params) {
+evaluate_covariance <- function(model, core, index, params) {
   part <- model$compiled$observations[[index]]
   size <- length(part$series)
   refuse <- function(problem) refuse_params(problem, model$observations[[index]], params)
   variables <- part$covariance$variables
-  values <- as.list(core_constants(model$compiled$graph, params, variables))
+  values <- as.list(core_constants(core, params, variables))
   names(values) <- names(variables)
   covariance <- tryCatch(
     suppressWarnings(eval(part$covariance$code, values, baseenv())),
@@ -80,29 +80,78 @@ evaluate_covariance <- function(model, index, params) {
   covariance
 }
 
+# The core's tapes for a compiled model. They hold no parameter's value, so those of the last model
+# are kept: a fit, or a user's own loop, builds them once. A model itself stays plain data.
+core_of <- local({
+  last <- NULL
+  function(compiled) {
+    if (!identical(last$compiled, compiled, num.eq = FALSE)) {
+      last <<- list(compiled = compiled, core = core_compile(compiled))
+    }
+    last$core
+  }
+})
+
 # `covariance` is over all the series, with zeros outside the blocks of mvnormal() formulas. It is
 # empty if there are none.
 bind_model <- function(model, params = NULL) {
   params <- override_params(model, params)
-  check_ranges(model, params)
   compiled <- model$compiled
-  covariance <- numeric()
+  core <- core_of(compiled)
+  check_ranges(model, core, params)
+  covariance <- diag(0, 0)
   for (index in seq_along(compiled$observations)) {
     part <- compiled$observations[[index]]
     if (part$family != "mvnormal") next
     if (length(covariance) == 0) covariance <- diag(0, length(compiled$series))
     block <- match(part$series, compiled$series)
-    covariance[block, block] <- evaluate_covariance(model, index, params)
+    covariance[block, block] <- evaluate_covariance(model, core, index, params)
   }
-  list(compiled = compiled, params = params, covariance = covariance)
+  list(
+    compiled = compiled, core = core, functions = compiled$graph$functions, params = params,
+    covariance = covariance
+  )
+}
+
+# What the mvnormal() formulas read, with a column for each pattern of missing data.
+precision_table <- function(bound, present) {
+  table <- diag(0, 0)
+  for (part in if (!is.null(present)) bound$compiled$observations) {
+    if (part$family != "mvnormal") next
+    block <- match(part$series, bound$compiled$series)
+    check_limit("stored", length(block)^2 * ncol(present), "numbers in precision matrices")
+    covariance <- bound$covariance[block, block, drop = FALSE]
+    entries <- apply(present[block, , drop = FALSE], 2, precision_entries, covariance)
+    table <- if (length(table) == 0) entries else rbind(table, entries)
+  }
+  table
+}
+
+precision_entries <- function(present, covariance) {
+  precision <- 0 * covariance
+  if (!any(present)) {
+    return(c(precision, 0))
+  }
+  root <- chol(covariance[present, present, drop = FALSE])
+  precision[present, present] <- chol2inv(root)
+  c(precision, -sum(log(diag(root))) - sum(present) * log(2 * pi) / 2)
+}
+
+# All that the core needs for one run. The option is for benchmarks: see src/base/control.inc.
+prepare_run <- function(model, data, params = NULL, schedule = make_schedule(model, data)) {
+  bound <- bind_model(model, params)
+  c(bound, list(
+    schedule = schedule, precisions = precision_table(bound, schedule$present),
+    control = getOption("implicitpf.control")
+  ))
 }
 
 # The values of nodes that do not read the data: a column for each, and a row for each row of the
-# matrix `states`. `rows` says which row of the data each belongs to. With `order = 1` each node
-# gives its gradient instead.
-evaluate_nodes <- function(bound, nodes, states, data, rows, order = 0) {
-  shared <- cbind(data$clock[rows], 0, 0, t(data$covariates[, rows, drop = FALSE]))
-  core_evaluate(bound$compiled$graph, bound$params, nodes, states, shared, order)
+# matrix `states`. `rows` says which row of the data each belongs to. With `by = "state"` each
+# node gives its gradient instead.
+evaluate_nodes <- function(bound, nodes, states, data, rows, by = character()) {
+  covariates <- data$covariates[, rows, drop = FALSE]
+  core_evaluate(bound$compiled$graph, bound$params, nodes, states, data$clock[rows], covariates, by)
 }
 
 # The same for the arguments of the families, with a matrix for each observation formula.

@@ -1,22 +1,21 @@
-# Compiles the observation formulas. They read a record: a value for each series, and then, for each
-# mvnormal() formula, the precision matrix of the part that is present and its log constant.
+# Compiles the observation formulas. They read a datum for each series. An mvnormal() formula also
+# reads the precision matrix of the part that is present, and its log constant.
 
 compile_observations <- function(model, scope_of) {
   graph <- scope_of(NULL)$graph
   observed <- lapply(model$observations, observed_names)
-  first_value <- length(step_inputs) + length(model$covariates)
-  used <- c(values = 0, extras = sum(lengths(observed)))
+  used <- c(datum = 0, precision = 0)
   take <- function(kind, count) {
-    slots <- first_value + used[[kind]] + seq_len(count) - 1
+    slots <- used[[kind]] + seq_len(count) - 1
     used[[kind]] <<- used[[kind]] + count
-    vapply(slots, function(slot) graph$leaf("shared", slot), 0L)
+    vapply(slots, function(slot) graph$leaf(kind, slot), 0L)
   }
 
   parts <- lapply(seq_along(observed), function(index) {
     scope <- scope_of(model$observations[[index]])
-    data <- take("values", length(observed[[index]]))
+    data <- take("datum", length(observed[[index]]))
     part <- if (is_call_to(scope$formula[[3]], "mvnormal")) {
-      compile_mvnormal(scope, data, take("extras", length(data)^2 + 1))
+      compile_mvnormal(scope, data, take("precision", length(data)^2 + 1))
     } else {
       compile_scalar(scope, data, index)
     }
@@ -73,7 +72,7 @@ compile_scalar <- function(scope, datum, index) {
     covariance = NULL,
     log_density = masked(family$log_density),
     information = list(
-      arguments = arguments[varying], weights = vapply(family$information[varying], masked, 0L),
+      arguments = arguments[varying], nodes = vapply(family$information[varying], masked, 0L),
       row = seq_along(varying), column = seq_along(varying)
     ),
     gaussian = if (!is.null(family$gaussian)) {
@@ -115,7 +114,7 @@ compile_mvnormal <- function(scope, data, extras) {
       quote(constant - 0.5 * square), list(constant = extras[size^2 + 1], square = square), graph
     ),
     information = list(
-      arguments = means, weights = c(precision), row = c(row(precision)), column = c(col(precision))
+      arguments = means, nodes = c(precision), row = c(row(precision)), column = c(col(precision))
     ),
     gaussian = list(residuals = residuals, spreads = rep(zero, size), log_jacobians = zero)
   )

@@ -18,7 +18,7 @@ compile_model <- function(model) {
   lookup <- with_calls(new_lookup(graph, declared), graph, parts)
   scope_of <- function(formula) new_scope(graph, lookup, formula)
 
-  dynamics <- compile_dynamics(model, states, dynamics_scopes(model, graph, declared, parts))
+  dynamics <- compile_dynamics(model, states, scope_of)
   initial <- compile_initial(model, states, scope_of)
   observations <- compile_observations(model, scope_of)
   gaussian <- observations$gaussian
@@ -27,8 +27,8 @@ compile_model <- function(model) {
     source = model_source(model),
     states = states,
     series = named("observation"),
-    euler = dynamics$nodes,
-    noise_count = dynamics$noise_count,
+    dynamics = dynamics,
+    noise_count = max(0L, dynamics$diffusion$column),
     initial = initial$value,
     initial_noise_count = initial$noise_count,
     observations = observations$parts,
@@ -58,15 +58,12 @@ range_check <- function(node, range, what, section, index) {
   list(node = node, range = range, what = what, section = section, index = index)
 }
 
-# The equations see a state in `reset` as 0 in the first step after a row. The observations at that
-# row must not, so the equations have their own table of names.
-dynamics_scopes <- function(model, graph, declared, parts) {
-  states <- declared$name[declared$role == "state"]
+# For each state, the number of the schedule's flag that empties it, or 0.
+reset_flags <- function(model, states) {
   for (name in setdiff(model$reset, states)) {
     fail("model", c("{.code {name}} in {.arg reset} is not a state.", suggest(name, states)))
   }
-  lookup <- with_calls(new_lookup(graph, declared, model$reset), graph, parts)
-  function(formula) new_scope(graph, lookup, formula)
+  as.integer(states %in% model$reset)
 }
 
 parse_equation <- function(scope) {
@@ -83,7 +80,7 @@ parse_equation <- function(scope) {
   form
 }
 
-# x + f h + sum of g sqrt(h) u, with the noises last so that the core can redo only that part.
+# The drift of each state, and the diffusion as a sparse matrix with a column for each noise.
 compile_dynamics <- function(model, states, scope_of) {
   forms <- lapply(model$dynamics, function(formula) parse_equation(scope_of(formula)))
   bare <- which(vapply(forms, function(form) "dw" %in% names(form), NA))
@@ -94,25 +91,19 @@ compile_dynamics <- function(model, states, scope_of) {
            share one."
     ))
   }
-  scope <- scope_of(NULL)
-  graph <- scope$graph
-  noises <- setdiff(names(unlist(forms)), "dt")
-  step_length <- shared_input(graph, "step_length")
-  root_length <- graph$node("sqrt", step_length)
-  nodes <- vapply(seq_along(states), function(i) {
-    form <- forms[[i]]
-    node <- scope$lookup(states[i], NULL)
-    if ("dt" %in% names(form)) {
-      node <- graph$node("add", node, graph$node("mul", form[["dt"]], step_length))
-    }
-    for (noise in setdiff(names(form), "dt")) {
-      draw <- graph$leaf("noise", match(noise, noises) - 1)
-      spread <- graph$node("mul", form[[noise]], root_length)
-      node <- graph$node("add", node, graph$node("mul", spread, draw))
-    }
-    node
-  }, 0L)
-  list(nodes = nodes, noise_count = length(noises))
+  terms <- unlist(forms)
+  state <- rep(seq_along(forms), lengths(forms))
+  noisy <- names(terms) != "dt"
+  noises <- unique(names(terms)[noisy])
+  drift <- rep(scope_of(NULL)$graph$leaf("constant", 0), length(states))
+  drift[state[!noisy]] <- terms[!noisy]
+  list(
+    drift = drift,
+    diffusion = list(
+      nodes = unname(terms[noisy]), row = state[noisy], column = match(names(terms)[noisy], noises)
+    ),
+    reset_by = reset_flags(model, states)
+  )
 }
 
 compile_initial <- function(model, states, scope_of) {

@@ -31,7 +31,6 @@ ensemble_kalman_filter <- function(model, data, n_particles = 1000, ..., params 
   size <- check_count(n_particles, "n_particles", lower = 2)
   width <- as.double(length(model$compiled$states) + length(model$compiled$series))
   check_limit("stored", width * (4 * size + 2 * width), "numbers in the ensemble's matrices")
-  method <- list(name = "ensemble", options = numeric())
-  settings <- particle_settings(method, size, "systematic", 0, threads, seed)
+  settings <- particle_settings(plain_method("ensemble"), size, "systematic", 0, threads, seed)
   run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
 }

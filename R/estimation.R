@@ -19,22 +19,25 @@ check_estimated <- function(start, model, params) {
 # A model, its data and a filter. Faults that do not depend on the estimate are raised here.
 new_problem <- function(model, data, params, start, settings) {
   model$params <- override_params(model, params)
-  parts <- prepare_run(model, data, start)
-  if (settings$method != "kalman") check_storage(parts$bound, parts$schedule, settings)
-  list(model = model, data = data, settings = settings)
+  task <- prepare_run(model, data, start)
+  if (method_of(settings)$particles) check_storage(task, settings)
+  list(model = model, data = data, schedule = task$schedule, settings = settings)
+}
+
+task_at <- function(problem, values) {
+  prepare_run(problem$model, problem$data, values, problem$schedule)
 }
 
 # One run's `log_lik` and `reports`. Runs with the same `replicate` share their random numbers.
 run_likelihood <- function(problem, values, replicate) {
-  if (problem$settings$method == "kalman") {
-    bound <- bind_model(problem$model, values)
-    terms <- run_kalman(problem$model, bound, problem$data, NULL)$log_lik
+  task <- task_at(problem, values)
+  if (!method_of(problem$settings)$particles) {
+    terms <- run_kalman(problem$model, task, NULL)$log_lik
     whole <- length(terms) == length(problem$data$clock)
     return(list(log_lik = if (whole) sum(terms) else -Inf, done = length(terms)))
   }
-  parts <- prepare_run(problem$model, problem$data, values)
   problem$settings$replicate <- as.integer(replicate)
-  reports <- core_likelihood(parts$bound, parts$schedule, problem$settings, NULL)
+  reports <- core_likelihood(task, problem$settings, NULL)
   list(log_lik = sum(reports$columns$log_lik), reports = reports)
 }
 
@@ -79,11 +82,10 @@ excuse_collapse <- function(reports) {
 }
 
 describe_filter <- function(settings, counts = settings$n_particles) {
-  if (settings$method == "kalman") {
-    return("the Kalman filter")
+  method <- method_of(settings)
+  if (!method$particles) {
+    return(method$phrase)
   }
-  sprintf(
-    "the %s filter, particles: %s", if (settings$method == "sir") "standard" else "implicit",
-    paste(vapply(unique(range(counts)), show_count, ""), collapse = " to ")
-  )
+  shown <- vapply(unique(range(counts)), show_count, "")
+  sprintf("%s, particles: %s", method$phrase, paste(shown, collapse = " to "))
 }

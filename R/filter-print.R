@@ -36,7 +36,7 @@ logLik.implicitpf_filter <- function(object, ...) {
   run <- run_of(object)
   structure(
     sum(run$diagnostics$log_lik),
-    df = length(run$model$params), nobs = sum(!is.na(run$data$values)), class = "logLik"
+    df = length(run$model$params), nobs = run$nobs, class = "logLik"
   )
 }
 
@@ -54,13 +54,8 @@ print.implicitpf_filter <- function(x, ..., n = 10) {
 
 describe_run <- function(run) {
   settings <- run$settings
-  method <- switch(settings$method,
-    kalman = "Kalman filter",
-    ensemble = "Ensemble Kalman filter",
-    sir = "Standard particle filter (SIR)",
-    auto = paste("Implicit particle", if (is.null(settings$smoother)) "filter" else "smoother"),
-    sprintf("Implicit particle filter (map \"%s\")", settings$method)
-  )
+  method <- method_of(settings)$title
+  if (!is.null(settings$smoother)) method <- sub("filter", "smoother", method)
   count <- settings$n_particles
   size <- if (!is.null(count)) paste(", particles:", show_count(count))
   times <- run$diagnostics$time

@@ -20,7 +20,8 @@ new_filter_result <- function(model, params, data, settings, done, summaries, di
   fit <- new_frame(columns, "implicitpf_filter")
   attr(fit, "run") <- list(
     format_version = format_version, model = structure(model, class = "implicitpf_model"),
-    data = data, settings = settings, columns = columns,
+    data = store_data(data, model), nobs = sum(!is.na(data$values)), settings = settings,
+    columns = columns,
     diagnostics = c(list(time = times), diagnostics), ...
   )
   fit

@@ -72,7 +72,7 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   max_iterations <- check_count(max_iterations, "max_iterations")
   method <- likelihood_method(filter, check_map(map, map_options, model))
   tick <- run_counter(progress, "Fitting")
-  if (filter == "kalman") seed <- seed %||% 0
+  if (!method_table[[method$name]]$particles) seed <- seed %||% 0
   settings <- particle_settings(
     method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
   )
@@ -90,7 +90,7 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
 
 # The log-likelihood at the estimate and its Monte Carlo error, with the filter's warnings there.
 final_likelihood <- function(problem, values, replicates = 5) {
-  if (problem$settings$method == "kalman") {
+  if (!method_of(problem$settings)$particles) {
     return(c(run_likelihood(problem, values, 1)$log_lik, 0))
   }
   runs <- lapply(10 + seq_len(replicates), function(i) run_likelihood(problem, values, i)$reports)

@@ -108,7 +108,7 @@ function_formulas <- function(states, series) {
 # Three distinct states near the initial mean.
 probe_points <- function(model) {
   compiled <- model$compiled
-  means <- core_constants(compiled$graph, model$params, compiled$gaussian$initial_means)
+  means <- core_constants(core_of(compiled), model$params, compiled$gaussian$initial_means)
   x <- outer(1 + 0:2 / 100, means) + outer(0:2 / 1000, ifelse(means == 0, seq_along(means), 0))
   colnames(x) <- compiled$states
   list(x = x, t = as_clock(model$t0 %||% 0, model$time_unit), params = model$params)

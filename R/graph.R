@@ -4,7 +4,10 @@
 # What a node can depend on, from least to most.
 depends <- c(params = 0L, time = 1L, state = 2L)
 
-leaf_depends <- c(constant = 0L, param = 0L, shared = 1L, state = 2L, noise = 2L)
+leaf_depends <- c(
+  constant = 0L, param = 0L, time = 1L, covariate = 1L, datum = 1L, precision = 1L, state = 2L,
+  noise = 2L
+)
 
 new_graph <- function() {
   ops <- character()
@@ -25,7 +28,7 @@ new_graph <- function() {
   }
 
   list(
-    # `value` is a constant's value, or an input's index counted from 0.
+    # `value` is a constant's value, or an input's index among its kind, counted from 0.
     leaf = function(op, value) add(op, integer(3), value, leaf_depends[[op]]),
     node = function(op, ...) {
       operands <- c(...)
@@ -33,7 +36,7 @@ new_graph <- function() {
     },
     # A column of a function_model(). Its operand only shows what it depends on.
     call = function(reads_state, column) {
-      input <- if (reads_state) "state" else "shared"
+      input <- if (reads_state) "state" else "time"
       operand <- add(input, integer(3), 0, leaf_depends[[input]])
       add(if (reads_state) "call" else "shared_call", c(operand, 0L, 0L), column, level[operand])
     },

@@ -16,9 +16,9 @@ increment_statistic <- function(model, data, start, scale, states, segment) {
     fail("data", "The built-in statistic needs observations at 4 or more times.")
   }
   function(problem, values) {
-    parts <- prepare_run(problem$model, problem$data, values)
+    task <- task_at(problem, values)
     run <- suppressWarnings(
-      core_increments(parts$bound, parts$schedule, problem$settings, states, segment)
+      core_increments(task, problem$settings, states, segment)
     )
     if (any(run$reports$columns$log_lik == -Inf)) {
       fail("stopped", describe_stop(run$reports, model, data))

@@ -83,13 +83,13 @@ implicit_sample <- function(objective, start, n = 1000, ..., map = "auto", subst
 }
 
 check_sample_map <- function(map, own_substitute) {
-  if (identical(map, "algorithm_a")) {
+  if (isTRUE(map %in% methods_with("linearises"))) {
     fail("map", c(
-      "{.val algorithm_a} linearises a model's observations, so it serves the filters only.",
+      "{.val {map}} linearises a model's observations, so it serves the filters only.",
       i = 'Use {.code map = "algorithm_b"} or {.code map = "auto"}.'
     ))
   }
-  check_choice(map, "map", setdiff(map_names, "algorithm_a"))
+  check_choice(map, "map", setdiff(map_names, methods_with("linearises")))
   if (own_substitute && map != "substitute") {
     fail("argument", '{.arg substitute} needs {.code map = "substitute"}, not {.val {map}}.')
   }
@@ -118,8 +118,8 @@ refuse_density <- function(verdict, map, own) {
   subject <- if (own) "F0" else "F"
   if (verdict$improper) refuse_improper(subject)
   problem <- if (verdict$violated) {
-    map_violations[[map]]
-  } else if (map == "auto") {
+    method_table[[map]]$violation
+  } else if (!method_table[[map]]$each_particle) {
     "No mode of F was found"
   } else {
     sprintf("No minimum of %s with a positive definite Hessian was found", subject)
@@ -144,9 +144,9 @@ weight_tail_index <- function(log_weight) {
 warn_of_sample <- function(result, weight, map, own) {
   n <- length(weight)
   verdict <- result$verdict
-  violation <- if (own) paste0("F0", substring(map_violations[["algorithm_b"]], 2))
+  violation <- if (own) paste0("F0", substring(method_table$algorithm_b$violation, 2))
   faults <- c(
-    violations = if (verdict$violated) violation %||% map_violations[[map]],
+    violations = if (verdict$violated) violation %||% method_table[[map]]$violation,
     unsolved = if (result$unsolved > 0) {
       sprintf("%s for %s of the draws", map_faults[["unsolved"]], show_count(result$unsolved))
     },

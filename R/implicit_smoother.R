@@ -62,10 +62,14 @@ implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "au
 }
 
 run_smoother <- function(model, data, params, settings, progress) {
-  parts <- prepare_fit(model, data, params, settings)
-  check_history(model$compiled, parts$schedule, settings)
+  task <- prepare_fit(model, data, params, settings)
+  check_history(task, settings)
   report <- progress_reporter(progress, "Smoothing")
-  result <- core_smoother(parts$bound, parts$schedule, settings, report)
+  # Backward sampling starts from the paper's filter, which does not look ahead.
+  forward <- settings
+  forward$rejoin <- settings$smoother == "auto"
+  if (!forward$rejoin) forward$lag <- 0L
+  result <- core_smoother(task, forward, report)
   done <- rows_passed(result$reports)
   if (done < length(data$clock)) {
     # The results so far are those of smoothing the rows before the one that stopped it.
@@ -78,5 +82,5 @@ run_smoother <- function(model, data, params, settings, progress) {
     fail_with_results(describe_stop(result$reports, model, data), earlier)
   }
   result$reports$columns$distinct <- result$distinct
-  finish_filter(result, model, parts$bound$params, data, settings)
+  finish_filter(result, model, task$params, data, settings)
 }

@@ -33,31 +33,27 @@ kalman_filter <- function(model, data, ..., params = NULL, time = "time", repeat
 
 # `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
 fit_kalman <- function(model, data, params, level, progress, past = NULL) {
-  bound <- bind_model(model, params)
+  task <- prepare_run(model, data, params)
   report <- progress_reporter(progress, "Filtering")
-  result <- run_kalman(model, bound, data, report, if (!is.null(past)) kalman_state(past))
+  result <- run_kalman(model, task, report, past$state)
   joined <- c("mean", "sd", "log_lik")
   result[joined] <- prepend(c(past$columns, past$diagnostics), result[joined])
   done <- length(result$log_lik)
   margin <- stats::qnorm((1 + level) / 2) * result$sd
   fit <- new_filter_result(
-    model, bound$params, data, list(method = "kalman", level = level), done,
+    model, task$params, data, list(method = "kalman", level = level), done,
     summaries = list(result$mean, result$sd, result$mean - margin, result$mean + margin),
     diagnostics = list(
       log_lik = result$log_lik, ess = rep(NA_real_, done), resampled = logical(done),
       failures = integer(done), predictive_ess = rep(NA_real_, done), lag = integer(done)
     ),
-    last_covariance = result$last_covariance
+    state = if (done == length(data$clock)) {
+      last <- utils::tail(result$mean, length(model$dynamics))
+      list(rows_done = done, mean = last, covariance = result$last_covariance)
+    }
   )
   if (done < length(data$clock)) fail_with_results(describe_kalman_stop(data, done), fit)
   fit
-}
-
-kalman_state <- function(run) {
-  list(
-    rows_done = length(run$data$clock), covariance = run$last_covariance,
-    mean = utils::tail(run$columns$mean, length(run$model$dynamics))
-  )
 }
 
 check_gaussian <- function(model, method) {
@@ -72,11 +68,11 @@ check_gaussian <- function(model, method) {
   }
 }
 
-run_kalman <- function(model, bound, data, report, state = NULL, watch = NULL) {
+run_kalman <- function(model, task, report, state = NULL, watch = NULL) {
   check_gaussian(model, "The Kalman filter")
-  size <- length(bound$compiled$states) + length(bound$compiled$series)
+  size <- length(task$compiled$states) + length(task$compiled$series)
   check_limit("stored", 6 * size^2, "numbers in the Kalman filter's matrices")
-  core_kalman(bound, make_schedule(data, bound, model$step), report, state, watch)
+  core_kalman(task, report, state, watch)
 }
 
 describe_kalman_stop <- function(data, done) {

@@ -23,36 +23,39 @@ check_limit <- function(kind, size, what, advice = NULL) {
 }
 
 # `kept` is the number of times at which the particles are stored.
-check_storage <- function(bound, schedule, settings, kept = 1) {
-  compiled <- bound$compiled
+check_storage <- function(task, settings, kept = 1) {
+  compiled <- task$compiled
+  method <- method_of(settings)
   states <- as.double(length(compiled$states))
   check_limit(
     "stored", (states + 1) * settings$n_particles * kept, "numbers in stored particles",
     if (kept > 1) "They are stored for each of {kept} times."
   )
-  if (!settings$method %in% c("sir", "ensemble")) {
+  if (method$guided) {
     noises <- as.double(max(compiled$noise_count, compiled$initial_noise_count))
     each <- 2 * states + noises * (4 + states + noises)
     squares <- if (is.null(compiled$graph$functions)) 8 else 200
-    if (settings$method != "auto") each <- each + 128 * noises # a block's solutions
+    if (method$each_particle) each <- each + 128 * noises # a block's solutions
     check_limit(
-      "stored", squares * states^2 + each * (max(schedule$step_counts) + 1),
+      "stored", squares * states^2 + each * max(steps_by_row(task$schedule)),
       "numbers in the implicit filter's matrices", "{.fn sir_filter} needs none."
     )
   }
-  if (settings$method == "algorithm_a") {
+  if (method$linearises) {
     size <- 3 * states^3
     # Where every F is quadratic no Jacobian is formed. Finding that out takes time.
-    if (size > get_limit("stored") && !core_all_quadratic(bound, schedule)) {
+    if (size > get_limit("stored") && !core_all_quadratic(task)) {
       check_limit("stored", size, "numbers in Algorithm A's Jacobian")
     }
   }
 }
 
 # A smoother keeps every particle's states and noises.
-check_history <- function(compiled, schedule, settings) {
+check_history <- function(task, settings) {
+  compiled <- task$compiled
+  schedule <- task$schedule
   noises <- max(compiled$noise_count, compiled$initial_noise_count)
-  steps <- sum(as.double(schedule$step_counts)) + 1
+  steps <- sum(as.double(schedule$segments$count))
   each <- (length(compiled$states) + 3) * length(schedule$times) + noises * steps
   check_limit("stored", each * settings$n_particles, "numbers in stored paths")
 }

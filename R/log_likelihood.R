@@ -51,33 +51,34 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   map <- check_map(map, map_options, model)
   method <- likelihood_method(filter, map)
   replicates <- check_count(replicates, "replicates")
-  bounds <- lapply(params_rows(params), function(values) bind_model(model, values))
-  if (filter == "kalman") seed <- seed %||% 0
+  points <- lapply(params_rows(params), override_params, model = model)
+  if (length(points) > 1) for (values in points) bind_model(model, values)
+  has_particles <- method_table[[method$name]]$particles
+  if (!has_particles) seed <- seed %||% 0
   settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   report <- progress_reporter(progress, "Estimating the likelihood")
-  if (!is.null(report) && uses_workers(length(bounds) * replicates)) report <- NULL
-  if (filter == "kalman") {
-    return(kalman_likelihoods(model, bounds, data, report))
+  if (!is.null(report) && uses_workers(length(points) * replicates)) report <- NULL
+  if (!has_particles) {
+    return(kalman_likelihoods(model, points, data, report))
   }
 
-  row_of_run <- rep(seq_along(bounds), each = replicates)
+  row_of_run <- rep(seq_along(points), each = replicates)
   runs <- map_runs(
     seq_along(row_of_run), likelihood_run,
-    bounds = bounds, replicates = replicates, data = data, step = model$step, settings = settings,
-    report = report
+    model = model, points = points, replicates = replicates, schedule = make_schedule(model, data),
+    settings = settings, report = report
   )
   warn_of_runs(runs, model, data, settings)
-  estimates <- vapply(seq_along(bounds), function(i) pool_runs(runs[row_of_run == i]), numeric(3))
+  estimates <- vapply(seq_along(points), function(i) pool_runs(runs[row_of_run == i]), numeric(3))
   new_frame(list(log_lik = estimates[1, ], se = estimates[2, ], min_ess = estimates[3, ]))
 }
 
 # The runs are numbered by row of `params`, then by replicate.
-likelihood_run <- function(index, bounds, replicates, data, step, settings, report) {
-  bound <- bounds[[(index - 1L) %/% replicates + 1L]]
+likelihood_run <- function(index, model, points, replicates, schedule, settings, report) {
+  task <- prepare_run(model, NULL, points[[(index - 1L) %/% replicates + 1L]], schedule)
   settings$replicate <- (index - 1L) %% replicates + 1L
-  schedule <- make_schedule(data, bound, step)
-  check_storage(bound, schedule, settings)
-  core_likelihood(bound, schedule, settings, part_of(report, index, length(bounds) * replicates))
+  check_storage(task, settings)
+  core_likelihood(task, settings, part_of(report, index, length(points) * replicates))
 }
 
 params_rows <- function(params) {
@@ -105,14 +106,16 @@ pool_runs <- function(runs) {
   c(largest + log(mean(ratios)), stats::sd(ratios) / mean(ratios) / sqrt(length(runs)), min_ess)
 }
 
-kalman_likelihoods <- function(model, bounds, data, report) {
-  increments <- map_runs(seq_along(bounds), function(i, model) {
-    run_kalman(model, bounds[[i]], data, part_of(report, i, length(bounds)))$log_lik
+kalman_likelihoods <- function(model, points, data, report) {
+  schedule <- make_schedule(model, data)
+  increments <- map_runs(seq_along(points), function(i, model) {
+    task <- prepare_run(model, data, points[[i]], schedule)
+    run_kalman(model, task, part_of(report, i, length(points)))$log_lik
   }, model)
   stopped <- lengths(increments) < length(data$clock)
   if (any(stopped)) caution("stopped", describe_kalman_stop(data, lengths(increments)[stopped][1]))
   new_frame(list(
     log_lik = ifelse(stopped, -Inf, vapply(increments, sum, 0)),
-    se = numeric(length(bounds)), min_ess = rep(NA_real_, length(bounds))
+    se = numeric(length(points)), min_ess = rep(NA_real_, length(points))
   ))
 }

@@ -1,18 +1,5 @@
 # Says how a map's assumption failed, and which map would serve.
 
-# What it means when a map's own assumption fails.
-map_violations <- c(
-  algorithm_a = "The map is not one-to-one, so the draws miss part of the density",
-  algorithm_b = "F is not U-shaped, so the draws miss part of the density",
-  trace = paste(
-    "An eigenvalue of the Hessian is at most half their mean,",
-    "so the weights have infinite variance"
-  ),
-  substitute = "F does not separate into terms of one variable each",
-  piecewise = "F does not separate into terms of one variable each",
-  auto = "F has more modes than the 100 that are kept"
-)
-
 map_faults <- c(
   unsolved = "The solve did not converge",
   out_of_reach = "F has mass where the draws all but never go"
@@ -22,17 +9,15 @@ fault_bullets <- function(texts) stats::setNames(paste0(texts, "."), rep("x", le
 
 # The bullets that name a map that would serve. `faults` says which kinds there were.
 suggest_map <- function(map, faults) {
-  if (map == "auto") {
+  method <- method_table[[map]]
+  if (!method$each_particle) {
     return(c(i = "Try a transformation that makes the density simpler, or its tails lighter."))
   }
-  if (map %in% c("substitute", "piecewise")) {
+  if (method$separable) {
     return(c(i = 'Use {.code map = "auto"}, or {.code map = "algorithm_b"} if F is U-shaped.'))
   }
   c(
-    i = if (map == "trace" && identical(faults, "violations")) 'Use {.code map = "laplace"}.',
-    i = if (map == "algorithm_a" && identical(faults, "unsolved")) {
-      'Try {.code map_options = list(aitken = TRUE)}, or {.code map = "algorithm_b"}.'
-    },
+    i = if (length(faults) == 1) unname(method$remedies[names(method$remedies) == faults]),
     i = '{.code map = "auto"} serves any F, and {.val piecewise} and {.val substitute} serve one
          that is scalar or separates.'
   )
@@ -41,7 +26,8 @@ suggest_map <- function(map, faults) {
 # Reports what a map's notes in the diagnostics say went wrong.
 warn_of_map <- function(runs, data, settings) {
   map <- settings$method
-  if (map %in% c("sir", "auto")) {
+  method <- method_of(settings)
+  if (!method$each_particle) {
     return(invisible())
   }
   counts <- 0
@@ -55,13 +41,13 @@ warn_of_map <- function(runs, data, settings) {
   if (length(counts) == 1) {
     return(invisible())
   }
-  says <- c(violations = unname(map_violations[map]), map_faults)
+  says <- c(violations = method$violation %||% NA, map_faults)
   totals <- colSums(counts)
   faults <- names(says)[totals > 0]
   times <- data$times[rowSums(counts) > 0]
   shown <- vapply(totals[faults], show_count, "")
   particles <- ifelse(totals[faults] == 1, "particle", "particles")
-  fell_back <- map %in% c("substitute", "piecewise")
+  fell_back <- method$separable
   caution("map", c(
     "The map {.val {map}} does not suit this model at {cli::qty(length(times))}time{?s}
      {show_some(times)}.",

@@ -85,17 +85,15 @@
 #' @name implicitpf_maps
 NULL
 
-map_names <- c("auto", "algorithm_a", "algorithm_b", "laplace", "trace", "substitute", "piecewise")
-
 # The map's name, and its options as a named numeric vector.
 check_map <- function(map, options, model) {
-  if (check_choice(map, "map", map_names) == "algorithm_a") {
+  if (method_table[[check_choice(map, "map", map_names)]]$linearises) {
     check_gaussian_errors(model)
     options <- if (length(options) == 0) algorithm_a_defaults else algorithm_a_options(options)
     return(list(name = map, options = options))
   }
   if (length(options) > 0) refuse_argument("map_options", "empty for this map", options)
-  list(name = map, options = numeric())
+  plain_method(map)
 }
 
 algorithm_a_options <- function(given) {

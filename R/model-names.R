@@ -99,11 +99,6 @@ refuse_name <- function(name, formula, declared) {
   ))
 }
 
-# The shared inputs that come before the covariates, as in the core's `SharedInput`.
-step_inputs <- c("time", "step_length", "after_row")
-
-shared_input <- function(graph, name) graph$leaf("shared", match(name, step_inputs) - 1)
-
 # The definitions, each after those that it uses, so that parsing a long chain of them does not
 # recurse. Any in a circle come last.
 order_definitions <- function(declared) {
@@ -123,19 +118,12 @@ order_definitions <- function(declared) {
 }
 
 # A function that gives the form of a name.
-new_lookup <- function(graph, declared, reset = NULL) {
-  known <- list2env(list(t = shared_input(graph, "time")), parent = emptyenv())
-  inputs <- c(state = "state", parameter = "param", covariate = "shared")
+new_lookup <- function(graph, declared) {
+  known <- list2env(list(t = graph$leaf("time", 0)), parent = emptyenv())
+  inputs <- c(state = "state", parameter = "param", covariate = "covariate")
   for (role in names(inputs)) {
-    index <- if (role == "covariate") length(step_inputs) else 0
-    for (name in declared$name[declared$role == role]) {
-      known[[name]] <- graph$leaf(inputs[[role]], index)
-      index <- index + 1
-    }
-  }
-  for (name in reset) {
-    zero <- graph$leaf("constant", 0)
-    known[[name]] <- graph$node("select", shared_input(graph, "after_row"), zero, known[[name]])
+    names <- declared$name[declared$role == role]
+    for (i in seq_along(names)) known[[names[i]]] <- graph$leaf(inputs[[role]], i - 1)
   }
   unfinished <- character()
 

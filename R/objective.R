@@ -82,5 +82,7 @@ objective_at_start <- function(objective) {
     return(without_nan_warnings(objective$evaluate(objective$start)))
   }
   point <- matrix(objective$start, 1)
-  c(core_evaluate(objective$graph, objective$params, objective$node, point, matrix(0, 1, 0)))
+  c(core_evaluate(
+    objective$graph, objective$params, objective$node, point, 0, matrix(0, 0, 1), character()
+  ))
 }

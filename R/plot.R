@@ -20,10 +20,10 @@
 #' @export
 plot.implicitpf_filter <- function(x, ..., states = NULL) {
   run <- run_of(x)
-  model <- check_model(run$model)
   if (nrow(x) == 0) fail("fit", "This result has no rows to plot.")
-  states <- choose_states(states, model$compiled$states)
-  draw_panels(fit_panels(run, model, states), run$settings$level, ...)
+  run <- reopen(run)
+  states <- choose_states(states, run$model$compiled$states)
+  draw_panels(fit_panels(run, states), run$settings$level, ...)
   invisible(x)
 }
 
@@ -31,11 +31,12 @@ plot.implicitpf_filter <- function(x, ..., states = NULL) {
 #' @export
 plot.implicitpf_forecast <- function(x, ..., states = NULL) {
   forecast <- record_of(x, "forecast")
-  model <- check_model(forecast$past$model)
+  past <- reopen(forecast$past)
+  model <- past$model
   states <- choose_states(states, model$compiled$states)
   measured <- measured_states(model$compiled)
   rows_of <- function(variable) x[x$variable == variable & !is.na(x$mean), ]
-  panels <- lapply(fit_panels(forecast$past, model, states), function(panel) {
+  panels <- lapply(fit_panels(past, states), function(panel) {
     panel$ahead <- rows_of(panel$label)
     panel$data_ahead <- lapply(model$compiled$series[which(measured == panel$label)], rows_of)
     panel
@@ -55,7 +56,8 @@ measured_states <- function(compiled) {
 }
 
 # A panel has a `label`, a `line` with the columns of a fit, and `points` with a time and a value.
-fit_panels <- function(run, model, states, most_series = 3) {
+fit_panels <- function(run, states, most_series = 3) {
+  model <- run$model
   compiled <- model$compiled
   data <- run$data
   estimates <- new_frame(run$columns)

@@ -1,7 +1,7 @@
 # A Kalman filter's forecasts, from its mean and covariance.
 
 forecast_moments <- function(run, data, level, report) {
-  bound <- bind_model(run$model)
+  bound <- prepare_run(run$model, data)
   families <- series_families(bound$compiled)
   logged <- length(bound$compiled$states) + which(families == "lognormal")
   summaries <- list()
@@ -18,7 +18,7 @@ forecast_moments <- function(run, data, level, report) {
     summary[3:4, logged] <- exp(summary[3:4, logged])
     summaries[[length(summaries) + 1]] <<- summary
   }
-  result <- run_kalman(run$model, bound, data, report, kalman_state(run), watch)
+  result <- run_kalman(run$model, bound, report, run$state, watch)
   summaries <- summaries[seq_along(result$log_lik)]
   sound <- vapply(summaries, function(summary) !anyNA(summary), NA)
   done <- length(run$data$clock) + match(FALSE, c(sound, FALSE)) - 1
@@ -32,9 +32,9 @@ predict_gaussian <- function(bound, mean, covariance, data, row) {
   nodes <- unlist(lapply(compiled$observations, function(part) {
     part$arguments[seq_along(part$series)]
   }))
-  at_mean <- function(nodes, order = 0) c(evaluate_nodes(bound, nodes, t(mean), data, row, order))
+  at_mean <- function(nodes, ...) c(evaluate_nodes(bound, nodes, t(mean), data, row, ...))
   values <- matrix(at_mean(c(nodes, compiled$gaussian$spreads)), ncol = 2)
-  slopes <- matrix(at_mean(nodes, 1), length(mean))
+  slopes <- matrix(at_mean(nodes, by = "state"), length(mean))
   errors <- diag(ifelse(values[, 2] < 0, NaN, values[, 2]^2), length(nodes))
   if (length(bound$covariance) > 0) errors <- errors + bound$covariance
   list(mean = values[, 1], covariance = crossprod(slopes, covariance %*% slopes) + errors)

@@ -41,14 +41,14 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
   )
   level <- check_number(level %||% run$settings$level, "level", 0, 1, open = TRUE)
   settings <- particle_settings(
-    sir_method, check_count(n_paths, "n_paths", lower = 2), "systematic", 0, threads,
+    plain_method("sir"), check_count(n_paths, "n_paths", lower = 2), "systematic", 0, threads,
     seed %||% run$settings$seed %||% 0
   )
-  if (length(run$particles) + length(run$last_covariance) == 0) {
+  if (is.null(run$particles) && is.null(run$state)) {
     run <- run_with_rows(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE)))
   }
   report <- progress_reporter(progress, "Forecasting")
-  summaries <- if (run$settings$method == "kalman") {
+  summaries <- if (!method_of(run$settings)$particles) {
     forecast_moments(run, all, level, report)
   } else {
     forecast_paths(run, all, level, settings, report)
@@ -65,8 +65,10 @@ new_forecast <- function(run, times, summaries, level) {
     mean = values[1, ], sd = values[2, ], lower = values[3, ], upper = values[4, ]
   )
   forecast <- new_frame(columns, "implicitpf_forecast")
-  past <- run[c("model", "data", "columns")]
-  class(past$model) <- "implicitpf_model"
+  past <- list(
+    model = structure(run$model, class = "implicitpf_model"),
+    data = store_data(run$data, run$model), columns = run$columns
+  )
   attr(forecast, "forecast") <- list(
     format_version = format_version, columns = columns, level = level, past = past
   )
@@ -88,16 +90,15 @@ starting_paths <- function(run, settings) {
 
 forecast_paths <- function(run, data, level, settings, report) {
   model <- run$model
-  bound <- bind_model(model)
-  schedule <- make_schedule(data, bound, model$step)
-  check_storage(bound, schedule, settings)
+  task <- prepare_run(model, data)
+  check_storage(task, settings)
   settings$replicate <- -1L # apart from the streams of filters and of simulate()
   settings$state <- starting_paths(run, settings)
-  angles <- angle_series(bound$compiled)
+  angles <- angle_series(task$compiled)
   summaries <- undefined <- list()
-  reports <- core_forecast(bound, schedule, settings, report, function(row, states, weights) {
+  reports <- core_forecast(task, settings, report, function(row, states, weights) {
     states <- states[weights > 0, , drop = FALSE]
-    draws <- draw_observations(bound, states, data, rep(row, nrow(states)), settings$seed)
+    draws <- draw_observations(task, states, data, rep(row, nrow(states)), settings$seed)
     draws[angles] <- lapply(draws[angles], function(x) unwrap(x, mean_direction(x[!is.na(x)])))
     if (length(undefined) == 0 && anyNA(draws, recursive = TRUE)) {
       undefined <<- list(draws = draws, times = rep(data$times[row], nrow(states)))

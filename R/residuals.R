@@ -29,7 +29,7 @@ residuals.implicitpf_filter <- function(object, ..., threads = 1, seed = NULL,
   check_dots()
   run <- run_with_rows(object)
   data <- run$data
-  bound <- bind_model(run$model)
+  task <- prepare_run(run$model, data)
   settings <- run$settings
   settings$threads <- check_count(threads, "threads")
   settings$seed <- resolve_seed(seed %||% settings$seed %||% 0)
@@ -39,18 +39,17 @@ residuals.implicitpf_filter <- function(object, ..., threads = 1, seed = NULL,
   # A watcher for the core. `forecast` makes a function that scores a record.
   watch <- function(forecast) {
     function(row, ...) {
-      if (length(records[[row]]) > 0) score <- forecast(bound, data, row, ...)
+      if (length(records[[row]]) > 0) score <- forecast(task, data, row, ...)
       for (k in records[[row]]) scores[, k] <<- score(data$values[, k], uniforms[, k])
     }
   }
   report <- progress_reporter(progress, "Finding residuals")
-  if (settings$method == "kalman") {
-    run_kalman(run$model, bound, data, report, watch = watch(gaussian_scorer))
+  if (!method_of(settings)$particles) {
+    run_kalman(run$model, task, report, watch = watch(gaussian_scorer))
   } else {
-    schedule <- make_schedule(data, bound, run$model$step)
-    core_step_ahead(bound, schedule, settings, report, watch(particle_scorer))
+    core_step_ahead(task, settings, report, watch(particle_scorer))
   }
-  new_residuals(scores, data, bound$compiled$series)
+  new_residuals(scores, data, task$compiled$series)
 }
 
 new_residuals <- function(scores, data, series) {

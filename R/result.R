@@ -10,18 +10,6 @@ new_frame <- function(columns, class = NULL) {
   columns
 }
 
-# The layout of saved models and fits. A change to it needs a migration from each earlier one.
-format_version <- 1L
-
-check_format <- function(object, what) {
-  if (object$format_version > format_version) {
-    fail("version", c(
-      "This {what} was saved by a newer version of implicitpf.",
-      i = "Update the package to use it."
-    ))
-  }
-}
-
 new_estimation <- function(columns, class, ...) {
   result <- new_frame(columns, c(class, "implicitpf_estimation"))
   attr(result, "estimation") <- list(format_version = format_version, columns = columns, ...)
@@ -36,7 +24,7 @@ is_intact <- function(result, kind) {
 
 record_of <- function(result, kind) {
   record <- attr(result, kind)
-  if (!is.null(record)) check_format(record, "result")
+  if (!is.null(record)) record <- migrate(record, kind)
   if (!is_intact(result, kind)) {
     what <- if (kind == "estimation") "an estimator's whole result" else "a whole fit or forecast"
     fail("fit", c(

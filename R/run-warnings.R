@@ -93,7 +93,7 @@ warn_of_collapse <- function(times, floor, settings) {
       floor, if (length(times) > 1) "times" else "time", show_some(times)
     ),
     "The estimates there, and the likelihood, may be far off.",
-    if (settings$method == "sir") "Try the implicit filter.",
+    if (!method_of(settings)$guided) "Try the implicit filter.",
     if (identical(settings$smoother, "backward")) "Try a greater `depth`.",
     if (settings$ess_threshold < 0.1) "Try a higher `ess_threshold`.",
     "Try more particles, and check those rows for outliers and the model for a poor fit."

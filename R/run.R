@@ -2,25 +2,15 @@
 
 resampling_schemes <- c("systematic", "multinomial", "stratified", "residual")
 
-sir_method <- list(name = "sir", options = numeric())
-
-# `map` comes from check_map().
-likelihood_method <- function(filter, map) {
-  switch(check_choice(filter, "filter", c("implicit", "sir", "kalman")),
-    implicit = map,
-    sir = sir_method,
-    kalman = list(name = "kalman", options = numeric())
-  )
-}
-
-# `method` is `sir_method` or comes from check_map() or likelihood_method(). The seed comes last, so
+# `method` comes from plain_method(), check_map() or likelihood_method(). The seed comes last, so
 # that a refused call leaves R's stream alone.
 particle_settings <- function(method, n_particles, resampling, ess_threshold, threads, seed,
                               lag = NULL) {
+  facts <- method_table[[method$name]]
   list(
     method = method$name,
     map_options = method$options,
-    lag = if (!is.null(lag)) check_count(lag, "lag", lower = 0) else if (method$name != "auto") 0L,
+    lag = if (!is.null(lag)) check_count(lag, "lag", lower = 0) else if (!facts$chooses_lag) 0L,
     n_particles = check_count(n_particles, "n_particles"),
     resampling = check_choice(resampling, "resampling", resampling_schemes),
     ess_threshold = check_number(ess_threshold, "ess_threshold", 0, 1),
@@ -37,28 +27,19 @@ add_reporting <- function(settings, level, keep_particles) {
   settings
 }
 
-# Binds the model and lays out the data for one run.
-prepare_run <- function(model, data, params) {
-  bound <- bind_model(model, params)
-  list(bound = bound, schedule = make_schedule(data, bound, model$step))
-}
-
 prepare_fit <- function(model, data, params, settings) {
-  parts <- prepare_run(model, data, params)
+  task <- prepare_run(model, data, params)
   kept <- if (settings$keep_particles) length(data$clock) else 1
-  check_storage(parts$bound, parts$schedule, settings, kept)
-  parts
+  check_storage(task, settings, kept)
+  task
 }
 
 # `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
 run_particle_filter <- function(model, data, params, settings, progress, past = NULL) {
-  parts <- prepare_fit(model, data, params, settings)
+  task <- prepare_fit(model, data, params, settings)
   report <- progress_reporter(progress, "Filtering")
-  result <- core_filter(parts$bound, parts$schedule, c(settings, past["state"]), report)
-  if (settings$method == "ensemble") { # whose members are never weighted
-    result$reports$columns$ess[] <- result$reports$columns$predictive_ess[] <- NA
-  }
-  finish_filter(result, model, parts$bound$params, data, settings, past)
+  result <- core_filter(task, c(settings, past["state"]), report)
+  finish_filter(result, model, task$params, data, settings, past)
 }
 
 rows_passed <- function(reports) sum(reports$columns$log_lik > -Inf)

@@ -181,7 +181,7 @@ run_chain <- function(chain, target, peak, lengths, report, chains) {
   settings <- warm$target$problem$settings
   list(
     draws = draws, acceptance = accepted / nrow(draws), noise = warm$proposal$noise,
-    n_particles = if (settings$method == "kalman") NA_integer_ else settings$n_particles,
+    n_particles = if (!method_of(settings)$particles) NA_integer_ else settings$n_particles,
     reports = state$reports
   )
 }

@@ -72,7 +72,9 @@ sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, u
 
   target <- list(
     problem = problem, space = space, log_prior = log_prior,
-    most_particles = if (is.null(n_particles) && filter != "kalman") most_particles(problem)
+    most_particles = if (is.null(n_particles) && method_of(settings)$particles) {
+      most_particles(problem)
+    }
   )
   runs <- map_runs(
     seq_len(chains), run_chain,
@@ -128,7 +130,7 @@ new_draws <- function(runs, labels, settings) {
 
 # Weights that collapse only slow a chain down, which shows in its acceptance rate.
 warn_of_chains <- function(draws, runs, problem) {
-  if (problem$settings$method != "kalman") {
+  if (method_of(problem$settings)$particles) {
     reports <- lapply(runs, function(run) excuse_collapse(run$reports))
     warn_of_runs(reports, problem$model, problem$data, problem$settings)
   }

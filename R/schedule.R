@@ -14,46 +14,49 @@ count_steps <- function(data, step) {
   as.integer(counts)
 }
 
-make_schedule <- function(data, bound, step) {
+# The core's `StepKind`.
+step_kinds <- c(initial = 0L, time = 1L)
+
+# See src/model/schedule.h. The initial draw is the first segment, and each gap between rows is one.
+make_schedule <- function(model, data) {
+  counts <- count_steps(data, model$step)
+  rows <- which(counts > 0)
+  from <- c(data$start, data$clock)[rows]
+  gaps <- data$clock[rows] - from
+  before <- data$covariates[, c(1L, pmax.int(rows - 1L, 1L)), drop = FALSE]
+  after <- data$covariates[, c(1L, rows), drop = FALSE]
+  patterns <- missing_patterns(data$values, model$compiled)
   list(
-    start = data$start,
     times = data$clock,
-    step_counts = count_steps(data, step),
-    covariates = data$covariates,
-    records = add_precisions(data$values, bound),
-    first_record = cumsum(c(0L, tabulate(data$row_of, length(data$clock))))
+    first_segment = c(0L, 1L + cumsum(counts > 0)),
+    first_record = cumsum(c(0L, tabulate(data$row_of, length(data$clock)))),
+    segments = list(
+      kind = rep.int(step_kinds, c(1L, length(rows))), count = c(1L, counts[rows]),
+      start = c(data$start, from), step_length = c(0, gaps / counts[rows]),
+      resets = t(c(0, rows > 1)), covariates = before,
+      covariate_slopes = (after - before) / rep(c(1, gaps), each = nrow(before))
+    ),
+    records = list(
+      values = data$values, covariates = data$covariates[, data$row_of, drop = FALSE],
+      pattern = patterns$index
+    ),
+    present = patterns$present
   )
 }
 
-# Appends what the mvnormal() formulas read; see compile_observations().
-add_precisions <- function(values, bound) {
-  if (length(bound$covariance) == 0 || length(values) == 0) {
-    return(values)
-  }
-  records <- values
-  for (part in bound$compiled$observations) {
-    if (part$family != "mvnormal") next
-    block <- match(part$series, bound$compiled$series)
-    check_limit("stored", length(block)^2 * ncol(values), "numbers in precision matrices")
-    present <- !is.na(values[block, , drop = FALSE])
-    pattern <- do.call(paste0, asplit(present + 0L, 1))
-    distinct <- which(!duplicated(pattern))
-    covariance <- bound$covariance[block, block, drop = FALSE]
-    extras <- vapply(
-      distinct, function(j) precision_entries(covariance, present[, j]),
-      numeric(length(block)^2 + 1)
-    )
-    records <- rbind(records, extras[, match(pattern, pattern[distinct]), drop = FALSE])
-  }
-  records
+# The steps that lead to each row, the initial draw included.
+steps_by_row <- function(schedule) {
+  diff(cumsum(c(0, schedule$segments$count))[schedule$first_segment + 1L])
 }
 
-precision_entries <- function(covariance, present) {
-  precision <- 0 * covariance
-  if (!any(present)) {
-    return(c(precision, 0))
+# The `index` of each record's pattern of missing data, and a column for each pattern that says
+# which series are `present`. Only mvnormal() formulas need them told apart.
+missing_patterns <- function(values, compiled) {
+  if (length(values) == 0 || !"mvnormal" %in% series_families(compiled)) {
+    return(list(index = rep.int(1L, ncol(values))))
   }
-  root <- chol(covariance[present, present, drop = FALSE])
-  precision[present, present] <- chol2inv(root)
-  c(precision, -sum(log(diag(root))) - sum(present) * log(2 * pi) / 2)
+  present <- !is.na(values)
+  keys <- do.call(paste0, asplit(present + 0L, 1))
+  distinct <- !duplicated(keys)
+  list(index = match(keys, keys[distinct]), present = present[, distinct, drop = FALSE])
 }

@@ -134,8 +134,7 @@ check_model <- function(model) {
   if (!inherits(model, "implicitpf_model")) {
     refuse_argument("model", "made by `sde_model()` or `function_model()`", model)
   }
-  model <- unclass(model)
-  check_format(model, "model")
+  model <- migrate(unclass(model), "model")
   model$params <- check_params(model$params)
   if (!identical(model$compiled$source, model_source(model))) {
     model$compiled <- compile_model(model)

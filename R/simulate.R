@@ -27,21 +27,20 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   check_given(missing(times) && is.null(data), "times")
   wanted <- validate_times(if (!missing(times)) times, data, model, time)
   nsim <- check_count(nsim, "nsim")
-  settings <- particle_settings(sir_method, nsim, "systematic", 0, threads, seed)
+  settings <- particle_settings(plain_method("sir"), nsim, "systematic", 0, threads, seed)
   # Filters count replicates from 1, so one with the same seed never redraws the hidden path.
   settings$replicate <- 0L
-  bound <- bind_model(model, params)
-  compiled <- bound$compiled
-  schedule <- make_schedule(wanted, bound, model$step)
+  task <- prepare_run(model, wanted, params)
+  compiled <- task$compiled
   count <- length(wanted$clock)
   width <- 2 + length(compiled$states) + length(compiled$series)
   check_limit("stored", width * settings$n_particles * count, "simulated numbers")
-  result <- core_simulate(bound, schedule, settings, progress_reporter(progress, "Simulating"))
+  result <- core_simulate(task, settings, progress_reporter(progress, "Simulating"))
 
   rows <- rep(seq_len(count), each = nsim)
   states <- stats::setNames(result$states, compiled$states)
   points <- do.call(cbind, result$states)
-  observations <- draw_observations(bound, points, wanted, rows, settings$seed)
+  observations <- draw_observations(task, points, wanted, rows, settings$seed)
   warn_of_lost_paths(result$reports, nsim, model, wanted)
   warn_of_undefined(observations, !is.na(states[[1]]), model, wanted$times[rows])
   covariates <- lapply(seq_along(model$covariates), function(i) wanted$covariates[i, rows])

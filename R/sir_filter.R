@@ -23,6 +23,8 @@ sir_filter <- function(model, data, n_particles = 1000, ..., params = NULL, time
   check_dots()
   model <- check_model(model)
   data <- validate_data(data, model, time, repeated)
-  settings <- particle_settings(sir_method, n_particles, resampling, ess_threshold, threads, seed)
+  settings <- particle_settings(
+    plain_method("sir"), n_particles, resampling, ess_threshold, threads, seed
+  )
   run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
 }

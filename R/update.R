@@ -27,26 +27,25 @@ update.implicitpf_filter <- function(object, data, ..., time = "time", repeated 
   continue_run(run, data, check_count(threads, "threads"), progress)
 }
 
-# The run of a fit, with a model that this build can use.
+# The run of a fit, ready to go on with.
 run_with_rows <- function(fit) {
   run <- run_of(fit)
-  if (length(run$data$clock) == 0) fail("fit", "This result has no rows.")
-  run$model <- check_model(run$model)
-  run
+  if (length(run$columns$time) == 0) fail("fit", "This result has no rows.")
+  reopen(run)
 }
 
 # A smoother has no state to go on from, nor has a filter that stopped. They start again.
 continue_run <- function(run, data, threads, progress) {
   settings <- run$settings
-  if (settings$method == "kalman") {
-    past <- if (length(run$last_covariance) > 0) run
+  past <- if (!is.null(run$state)) run
+  if (!method_of(settings)$particles) {
     return(fit_kalman(run$model, data, NULL, settings$level, progress, past))
   }
   settings$threads <- threads
   if (!is.null(settings$smoother)) {
     return(run_smoother(run$model, data, NULL, settings, progress))
   }
-  run_particle_filter(run$model, data, NULL, settings, progress, if (!is.null(run$state)) run)
+  run_particle_filter(run$model, data, NULL, settings, progress, past)
 }
 
 describe_times <- function(times) {

@@ -8,14 +8,14 @@ using Rcpp::Named;
 
 // `states` are counted from 0, and a `segment` of 0 means that there are none.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_increments(const Rcpp::List& bound, const Rcpp::List& schedule,
-                           const Rcpp::List& settings, const std::vector<int>& states,
-                           const int segment) {
-  Run run(bound, schedule, settings, R_NilValue);
-  ipf::IncrementRecorder recorder(run.model, run.schedule, run.workers);
-  const Rcpp::List reports =
-      wrap_reports(ipf::record_increments(recorder, run.state, *run.proposal, run.schedule,
-                                          as_rule(settings), run.lag, segment, run.workers));
+Rcpp::List core_increments(const Rcpp::List& task, const Rcpp::List& settings,
+                           const std::vector<int>& states, const int segment) {
+  Run run(task, settings, R_NilValue);
+  ipf::IncrementRecorder recorder(run.task.problem, run.workers);
+  const ipf::MethodSettings method = as_method(settings);
+  const Rcpp::List reports = wrap_reports(
+      ipf::record_increments(recorder, run.state, run.method.proposal(), run.task.problem,
+                             method.rule, method.lag, segment, run.workers));
   return Rcpp::List::create(Named("reports") = reports,
                             Named("autocorrelation") = recorder.autocorrelation(states));
 }

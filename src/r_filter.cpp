@@ -8,66 +8,59 @@ using Rcpp::as;
 using Rcpp::Named;
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_filter(const Rcpp::List& bound, const Rcpp::List& schedule,
-                       const Rcpp::List& settings, SEXP progress) {
-  Run run(bound, schedule, settings, progress);
+Rcpp::List core_filter(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
+  Run run(task, settings, progress);
   Estimates estimates(run, settings);
-  Rcpp::List result = estimates.wrap(run.loop.filter(run.state, run.lag, estimates.recorders()));
+  Rcpp::List result = estimates.wrap(run.filter(estimates.recorders()));
   result.push_back(run.saved_state(), "state");
   return result;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_smoother(const Rcpp::List& bound, const Rcpp::List& schedule,
-                         const Rcpp::List& settings, SEXP progress) {
-  Run run(bound, schedule, settings, progress);
+Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
+  Run run(task, settings, progress);
   Estimates estimates(run, settings);
-  const ipf::SmootherRule rule{as<std::string>(settings["smoother"]) == "auto",
-                               as<int>(settings["depth"])};
-  const ipf::SmootherResult smoothed = ipf::run_smoother(
-      run.model, run.schedule, run.loop, run.state.cloud, rule, estimates.recorders(), run.workers);
+  const ipf::SmootherRule rule{as<bool>(settings["rejoin"]), as<int>(settings["depth"])};
+  const ipf::SmootherResult smoothed =
+      ipf::run_smoother(run.task.problem, run.method.loop(), run.state.cloud, rule,
+                        estimates.recorders(), run.workers);
   Rcpp::List result = estimates.wrap(smoothed.reports);
   result.push_back(Rcpp::wrap(smoothed.distinct), "distinct");
   return result;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_likelihood(const Rcpp::List& bound, const Rcpp::List& schedule,
-                           const Rcpp::List& settings, SEXP progress) {
-  Run run(bound, schedule, settings, progress);
-  const int reach = run.lag == ipf::kChooseLag ? run.schedule.row_count() : run.lag;
-  return wrap_reports(run.loop.look_ahead(run.state.cloud, reach));
+Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
+  Run run(task, settings, progress);
+  return wrap_reports(run.method.loop().look_ahead(run.state.cloud));
 }
 
 // Whether each particle's F is quadratic at every row.
 // [[Rcpp::export(rng = false)]]
-bool core_all_quadratic(const Rcpp::List& bound, const Rcpp::List& data) {
-  const ipf::Model model = as_model(bound);
-  const ipf::Schedule schedule = as_schedule(data);
-  const ipf::Derivatives derivatives(model);
-  for (int row = 0; row < schedule.row_count(); ++row) {
-    if (!ipf::quadratic_in_noise({model, derivatives, schedule}, row, false)) return false;
+bool core_all_quadratic(const Rcpp::List& task) {
+  const Task parts(task);
+  for (int row = 0; row < parts.schedule.row_count(); ++row) {
+    if (!ipf::quadratic_in_noise(parts.problem, row, false)) return false;
   }
   return true;
 }
 
 // The states of paths that were lost stay NA.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_simulate(const Rcpp::List& bound, const Rcpp::List& schedule,
-                         const Rcpp::List& settings, SEXP progress) {
-  Run run(bound, schedule, settings, progress);
-  const Columns states(run.model.state_count,
-                       R_xlen_t{run.schedule.row_count() - run.first_row()} * run.state.cloud.size);
+Rcpp::List core_simulate(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
+  Run run(task, settings, progress);
+  const Columns states(run.state_count(),
+                       R_xlen_t{run.row_count() - run.first_row()} * run.state.cloud.size);
   ipf::ParticleRecorder keeper(nullptr, states.pointers, run.first_row());
-  const Rcpp::List reports = wrap_reports(run.loop.filter(run.state, 0, {&keeper}));
+  const Rcpp::List reports = wrap_reports(run.filter({&keeper}));
   return Rcpp::List::create(Named("reports") = reports, Named("states") = states.list);
 }
 
 // It goes on from `state` if there is one. `watch` is called with each row, counted from 1, and the
 // mean and covariance that were predicted for it.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& schedule, SEXP progress,
-                       SEXP state = R_NilValue, SEXP watch = R_NilValue) {
+Rcpp::List core_kalman(const Rcpp::List& task, SEXP progress, SEXP state = R_NilValue,
+                       SEXP watch = R_NilValue) {
   ipf::Workers workers = make_workers(1, progress);
   ipf::KalmanState start;
   if (!Rf_isNull(state)) {
@@ -81,8 +74,7 @@ Rcpp::List core_kalman(const Rcpp::List& bound, const Rcpp::List& schedule, SEXP
       call(predicted.rows_done + 1, predicted.mean, predicted.covariance);
     };
   }
-  const ipf::KalmanResult result =
-      ipf::run_kalman(as_model(bound), as_schedule(schedule), workers, start, show);
+  const ipf::KalmanResult result = ipf::run_kalman(Task(task).problem, workers, start, show);
   return Rcpp::List::create(Named("mean") = result.mean, Named("sd") = result.sd,
                             Named("log_lik") = result.log_lik,
                             Named("last_covariance") = result.last_covariance);

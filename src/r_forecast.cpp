@@ -1,6 +1,7 @@
 // R's entry points to predictions. Each calls `watch` with a row, counted from 1, and the states
 // and weights of a cloud there, so that only one cloud is held at a time.
 #include "r/run.h"
+#include "smc/bootstrap.h"
 
 namespace {
 
@@ -28,9 +29,10 @@ ipf::Schedule without_data(ipf::Schedule schedule) {
 class StepAhead final : public ipf::Recorder {
  public:
   StepAhead(Run& run, const Rcpp::Function& watch)
-      : schedule_(run.schedule),
-        blind_(without_data(run.schedule)),
-        dynamics_(run.model, blind_, run.workers),
+      : schedule_(run.task.schedule),
+        blind_(without_data(schedule_)),
+        dynamics_({run.task.problem.model, run.task.parameters, blind_, run.task.control},
+                  run.workers),
         engine_({ipf::Resampling::systematic, 0}, run.workers),
         watch_(watch) {}
 
@@ -55,19 +57,19 @@ class StepAhead final : public ipf::Recorder {
 
 // Shows the cloud at each row that the run covers.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_forecast(const Rcpp::List& bound, const Rcpp::List& schedule,
-                         const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch) {
-  Run run(bound, schedule, settings, progress);
+Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress,
+                         const Rcpp::Function& watch) {
+  Run run(task, settings, progress);
   Watcher watcher(watch);
-  return wrap_reports(run.loop.filter(run.state, 0, {&watcher}));
+  return wrap_reports(run.filter({&watcher}));
 }
 
 // Shows the distribution at each row with data, given the rows before it.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_step_ahead(const Rcpp::List& bound, const Rcpp::List& schedule,
-                           const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch) {
-  Run run(bound, schedule, settings, progress);
+Rcpp::List core_step_ahead(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress,
+                           const Rcpp::Function& watch) {
+  Run run(task, settings, progress);
   StepAhead predictor(run, watch);
   predictor.record(run.state.latest());
-  return wrap_reports(run.loop.filter(run.state, run.lag, {&predictor}));
+  return wrap_reports(run.filter({&predictor}));
 }

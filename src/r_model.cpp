@@ -1,26 +1,29 @@
-// R's entry points to the expression graph.
+// R's entry points to the compiled model and the expression graph.
+#include "path/solver.h"
 #include "r/convert.h"
+
+using Rcpp::Named;
 
 namespace {
 
-// A row of `states` and of `shared` for each point, and a column of the result for each node.
-// Neighbouring points that share their inputs go through the vector kernels together.
-Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const Rcpp::NumericMatrix& states,
-                             const Rcpp::NumericMatrix& shared) {
+// A row of `states`, a time and a column of `covariates` for each point, and a column of the result
+// for each node. Neighbouring points that share their inputs go through the vector kernels
+// together.
+Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const ipf::Bindings& bindings,
+                             const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times,
+                             const ipf::Matrix& covariates) {
   const int points = states.nrow();
   Rcpp::NumericMatrix values(points, tape.output_count);
-  ipf::Runner runner(tape);
+  ipf::Runner runner(tape, bindings);
   ipf::LaneMatrix in(states.ncol()), out(tape.output_count);
-  std::vector<double> inputs(shared.ncol());
-  const auto shares_inputs = [&](const int point) {
-    for (int j = 0; j < shared.ncol(); ++j) {
-      if (!(shared(point, j) == inputs[j])) return false;
-    }
-    return true;
-  };
   for (int first = 0, lanes = 0; first < points; first += lanes) {
-    for (int j = 0; j < shared.ncol(); ++j) inputs[j] = shared(first, j);
-    runner.share(inputs.data());
+    ipf::Inputs inputs;
+    inputs.time = times[first];
+    inputs.covariates = covariates.data() + first * covariates.rows();
+    runner.share(inputs);
+    const auto shares_inputs = [&](const int point) {
+      return times[point] == inputs.time && covariates.col(point) == covariates.col(first);
+    };
     lanes = 1;
     while (lanes < ipf::kBlockSize && first + lanes < points && shares_inputs(first + lanes))
       ++lanes;
@@ -33,32 +36,73 @@ Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const Rcpp::NumericMatrix& s
 
 }  // namespace
 
-// With `order` above 0, each node is replaced that many times by its derivatives in the states.
+// The tapes of a model, behind a pointer that is good for this session only.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix core_evaluate(const Rcpp::List& graph, const std::vector<double>& params,
-                                  SEXP nodes, const Rcpp::NumericMatrix& states,
-                                  const Rcpp::NumericMatrix& shared, const int order = 0) {
-  BoundGraph bound(graph, params);
-  ipf::NodeIds outputs = bound.ids(nodes);
-  for (int k = 0; k < order; ++k) {
-    ipf::NodeIds derivatives;
-    for (const ipf::NodeId output : outputs) {
-      const ipf::NodeIds gradient = ipf::gradient(bound.graph, output, states.ncol());
-      derivatives.insert(derivatives.end(), gradient.begin(), gradient.end());
-    }
-    outputs = derivatives;
-  }
-  return evaluate(ipf::Tape(bound.graph, outputs), states, shared);
+SEXP core_compile(const Rcpp::List& compiled) {
+  return Rcpp::XPtr<CompiledModel>(new CompiledModel(compiled));
 }
 
 // The values of nodes that depend on the parameters alone.
 // [[Rcpp::export(rng = false)]]
-std::vector<double> core_constants(const Rcpp::List& graph, const std::vector<double>& params,
-                                   SEXP nodes) {
-  const BoundGraph bound(graph, params);
-  std::vector<double> values;
-  for (const ipf::NodeId id : bound.ids(nodes)) {
-    values.push_back(bound.graph.is_constant(id) ? bound.graph[id].value : ipf::kNaN);
+std::vector<double> core_constants(SEXP core, const std::vector<double>& params, SEXP nodes) {
+  const ImportedGraph& source = Rcpp::XPtr<CompiledModel>(core)->source;
+  return source.graph.evaluate(source.ids(nodes), params);
+}
+
+// For each of `by`, which is "state" or "param", each node is replaced by its derivatives in those.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix core_evaluate(const Rcpp::List& graph, const std::vector<double>& params,
+                                  SEXP nodes, const Rcpp::NumericMatrix& states,
+                                  const Rcpp::NumericVector& times, SEXP covariates,
+                                  const std::vector<std::string>& by) {
+  ImportedGraph source(graph);
+  ipf::NodeIds outputs = source.ids(nodes);
+  for (const std::string& name : by) {
+    const ipf::Op kind = ipf::op_named(name);
+    const int count = kind == ipf::Op::param ? static_cast<int>(params.size()) : states.ncol();
+    ipf::NodeIds derivatives;
+    for (const ipf::NodeId output : outputs) {
+      const ipf::NodeIds gradient = ipf::gradient(source.graph, output, kind, count);
+      derivatives.insert(derivatives.end(), gradient.begin(), gradient.end());
+    }
+    outputs = derivatives;
   }
+  SEXP functions = graph.containsElementNamed("functions") ? graph["functions"] : R_NilValue;
+  return evaluate(ipf::Tape(source.graph, outputs), as_bindings(source, functions, params), states,
+                  times, as_matrix(covariates));
+}
+
+// The default filter's settings and their usual values.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector core_control() {
+  Rcpp::NumericVector values;
+  for (const auto& [name, value] : ipf::Control().list()) values.push_back(value, name);
   return values;
+}
+
+// One sweep along the path with these noises, a column for each step, so that tests can compare it
+// with a dense solve. The noises returned are those that a step of length `reach` leads to.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_sweep(const Rcpp::List& task, SEXP noise, const bool newton, const double shift,
+                      const double reach) {
+  const Task parts(task);
+  const ipf::Curvature kind = newton ? ipf::Curvature::newton : ipf::Curvature::gauss_newton;
+  const ipf::Gaussian start(ipf::Vector::Zero(parts.problem.model.state_count));
+  ipf::PathSolver solver(parts.problem, [] {});
+  ipf::Sweep sweep(parts.problem);
+  ipf::Guide guide;
+  guide.path.shape(parts.problem, {0, parts.schedule.row_count()});
+  const ipf::Matrix given = as_matrix(noise);
+  if (given.size() != guide.path.noise.size()) Rcpp::stop("the noises have the wrong size");
+  std::copy_n(given.data(), given.size(), guide.path.noise.data());
+  solver.evaluate(guide.path, start);
+  const bool definite = sweep.build(guide, start, kind, shift);
+  ipf::Path moved = guide.path;
+  if (definite) solver.follow(moved, start, guide, reach);
+  return Rcpp::List::create(
+      Named("cost") = guide.path.cost, Named("definite") = definite,
+      Named("decrement") = guide.decrement, Named("log_evidence") = guide.log_evidence,
+      Named("trace") = sweep.trace(guide.path, kind),
+      Named("noise") =
+          std::vector<double>(moved.noise.data(), moved.noise.data() + moved.noise.size()));
 }

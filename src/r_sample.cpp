@@ -19,9 +19,10 @@ std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Worke
   const Rcpp::NumericVector start = objective["start"];
   const auto poll = [&workers] { workers.poll(); };
   if (objective.containsElementNamed("graph")) {
-    const BoundGraph bound(objective["graph"], as<std::vector<double>>(objective["params"]));
-    return std::make_unique<ipf::FormulaDensity>(bound.graph, bound.ids(objective["node"]).at(0),
-                                                 as_vector(start), poll);
+    const ImportedGraph source(as<Rcpp::List>(objective["graph"]));
+    const ipf::Bindings bindings{as<std::vector<double>>(objective["params"]), nullptr};
+    return std::make_unique<ipf::FormulaDensity>(source.graph, source.ids(objective["node"]).at(0),
+                                                 bindings, as_vector(start), poll);
   }
   const Rcpp::Function evaluate = objective["evaluate"];
   const auto call = [evaluate, start](const ipf::Vector& x) {
@@ -73,7 +74,8 @@ Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::
   ipf::Workers workers = make_workers(1, R_NilValue);
   const auto target = as_density(objective, workers);
   const auto stand_in = Rf_isNull(substitute) ? nullptr : as_density(substitute, workers);
-  const auto map = ipf::make_map(map_name, stand_in ? *stand_in : *target, ipf::kForManyDraws);
+  const auto map =
+      ipf::make_map(ipf::map_named(map_name), stand_in ? *stand_in : *target, ipf::kForManyDraws);
   ipf::Stream stream(as_seed(seed), ipf::Purpose::pilot, 0);
   ipf::Verdict verdict = map->fit(stream);
   if (!verdict.usable) return Rcpp::List::create(Named("verdict") = wrap_verdict(verdict));
@@ -108,23 +110,22 @@ Rcpp::List core_map_density(const Rcpp::List& objective, const std::string& map_
                             const Rcpp::NumericMatrix& references) {
   ipf::Workers workers = make_workers(1, R_NilValue);
   const auto density = as_density(objective, workers);
-  const auto map = ipf::make_map(map_name, *density, ipf::kForManyDraws);
+  const auto map = ipf::make_map(ipf::map_named(map_name), *density, ipf::kForManyDraws);
   return apply_map(*map, *density, references, [] { return NA_REAL; });
 }
 
 // The objective is the way to the first row, and phi is the minimum of its last quadratic model.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_map_path(const Rcpp::List& bound, const Rcpp::List& data,
-                         const std::string& map_name, const Rcpp::NumericVector& options,
+Rcpp::List core_map_path(const Rcpp::List& task, const std::string& map_name,
+                         const Rcpp::NumericVector& options,
                          const Rcpp::NumericMatrix& references) {
   ipf::Workers workers = make_workers(1, R_NilValue);
-  const ipf::Model model = as_model(bound);
-  const ipf::Schedule schedule = as_schedule(data);
-  const ipf::Derivatives derivatives(model);
-  const ipf::SecondDerivatives second(model);
-  ipf::PathObjective objective({model, derivatives, schedule}, workers);
+  const Task parts(task);
+  const ipf::SecondDerivatives second(parts.problem.model);
+  ipf::PathObjective objective(parts.problem, workers);
   objective.aim(0, nullptr);
-  const auto map = ipf::make_path_map(as_method(map_name, options), objective, &second, workers);
+  const auto map = ipf::make_path_map({ipf::map_named(map_name), as_named_numbers(options)},
+                                      objective, &second, workers);
   return apply_map(*map, objective, references,
                    [&] { return objective.guide().path.cost - objective.guide().decrement; });
 }

@@ -42,16 +42,24 @@ time_in_turns <- function(functions, rounds = 3, ...) {
   apply(do.call(cbind, times), 1, median)
 }
 
-# Stops unless two samples of log-likelihoods have the same mean, within four standard errors
-# and `slack`.
-check_agreement <- function(ours, theirs, label, slack = 0) {
+# Stops unless two samples of log-likelihoods have the same mean, within four standard errors,
+# and are sharp enough for that to mean something.
+check_agreement <- function(ours, theirs, label) {
   error <- sqrt(var(ours) / length(ours) + var(theirs) / length(theirs))
   cat(sprintf(
     "%s: mean log-likelihoods %.3f and %.3f, standard error of the difference %.3f\n",
     label, mean(ours), mean(theirs), error
   ))
-  agree <- abs(mean(ours) - mean(theirs)) <= 4 * error + slack
+  agree <- abs(mean(ours) - mean(theirs)) <= 4 * error && 4 * error < 0.5
   if (!isTRUE(agree)) stop("The two disagree on ", label)
+}
+
+# The most memory that this process has held, which only Linux reports.
+peak_megabytes <- function() {
+  if (!file.exists("/proc/self/status")) {
+    return(NA)
+  }
+  as.numeric(gsub("[^0-9]", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1024
 }
 
 describe_setup <- function(packages = character()) {

@@ -57,10 +57,10 @@ against_pomp <- function() {
   pfilter <- function(peer, n) function() pomp::logLik(pomp::pfilter(peer, Np = n))
   rows <- lapply(names(pomp_models), function(name) {
     # Over all of lorenz96 both filters collapse, and any two models would seem to agree.
-    short <- first_rows(cases[[name]], if (name == "lorenz96") 2 else 20)
+    short <- first_rows(cases[[name]], if (name == "lorenz96") 1 else 20)
     check_agreement(
-      replicate(20, sir(short, 2000, ess_threshold = 1)()),
-      replicate(20, pfilter(pomp_models[[name]](short), 2000)()), paste("The start of", name)
+      replicate(40, sir(short, 5000, ess_threshold = 1)()),
+      replicate(40, pfilter(pomp_models[[name]](short), 5000)()), paste("The start of", name)
     )
     peer <- pomp_models[[name]](cases[[name]])
     sizes <- c(10000, if (name == "double_well") 100)
@@ -80,8 +80,10 @@ against_bssm <- function() {
     runs <- c(if (name == "lorenz96") 30 else 100, 100)
     row <- work_ratio(name, psi, ours(cases[[name]], 1000), runs)
     samples <- attr(row, "samples")
-    check_agreement(samples[[2]], samples[[1]], name, slack = answers[name, "uncertainty"])
-    row
+    errors <- vapply(samples, mean, 0) - answers[name, "log_lik"]
+    allowed <- 4 * sd(samples[[2]]) / sqrt(runs[2]) + answers[name, "uncertainty"]
+    if (abs(errors[2]) > allowed) stop("Our likelihood is wrong on ", name)
+    cbind(row, first_error = errors[1], second_error = errors[2])
   })
   show_table("Variance times CPU seconds of bssm, then of our default; 1,000 particles", rows)
 }
@@ -135,17 +137,17 @@ scaling <- function() {
   show_table("CPU seconds with ten times as many, then without", c(rows, list(states)))
 }
 
-# Peak resident memory of a new process, which only Linux reports.
+# Peak resident memory of a new process.
 memory <- function() {
   peak <- function(code) {
     lines <- c(
       paste("folder <-", deparse(folder)), "source(file.path(folder, 'harness.R'))", code,
-      "cat(grep('VmHWM', readLines('/proc/self/status'), value = TRUE))"
+      "cat(peak_megabytes())"
     )
     report <- system2(file.path(R.home("bin"), "Rscript"), "-", input = lines, stdout = TRUE)
-    as.numeric(gsub("[^0-9]", "", report[length(report)])) / 1024
+    as.numeric(report[length(report)])
   }
-  if (!file.exists("/proc/self/status")) {
+  if (is.na(peak_megabytes())) {
     return(cat("\nMemory is not measured on this system.\n"))
   }
   idle <- peak("")

@@ -1,6 +1,4 @@
-// The parts of Eigen that are used. As system headers they spare users a thousand warnings about
-// Eigen's own code, and hide none about ours.
+// The parts of Eigen that are used.
 #pragma once
-#pragma GCC system_header
 
 #include <Eigen/Core>

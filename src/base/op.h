@@ -19,9 +19,12 @@ inline double normal_probability(const double x) { return std::erfc(-x / std::sq
 // such as pnorm.
 // clang-format off
 enum class Op : std::uint8_t {
-  // Leaves. `shared` inputs, such as the time and the data, are the same for all particles.
+  // Leaves. Those from `time` to `precision` are the same for all particles: see Inputs.
   // A `call` is a value from outside the graph (see Functions); a `shared_call` reads no state.
-  constant, param, state, noise, adjoint, shared, call, shared_call,
+  constant, param, state, noise, adjoint, tangent,
+  time, step_length, elapsed, reset, covariate, covariate_slope, datum, precision,
+  call, shared_call,
+
   copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, normal_cdf,
   sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
   lgamma, digamma, trigamma,

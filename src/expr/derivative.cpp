@@ -100,7 +100,7 @@ SparseGradient merge(const SparseGradient& x, const SparseGradient& y, const Joi
 SparseGradient call_gradient(Graph& graph, const Call call) {
   SparseGradient entries;
   if (call.order() >= graph.call_order) return entries;
-  for (int j = 0; j < graph.functions->state_count(); ++j) {
+  for (int j = 0; j < graph.call_states; ++j) {
     entries.push_back(
         {j, graph.call({call.output, std::max(call.first, j), std::min(call.first, j)})});
   }
@@ -110,7 +110,6 @@ SparseGradient call_gradient(Graph& graph, const Call call) {
 // Every product is an Op::chain, so a branch that is not selected contributes exactly 0.
 SparseGradient chain_rule(Graph& graph, const NodeId id, const std::vector<SparseGradient>& known) {
   const Node node = graph[id];
-  if (node.op == Op::call) return call_gradient(graph, node.call());
   if (node.op == Op::select) {
     return merge(known[node.b], known[node.c], [&](const NodeId yes, const NodeId no) {
       return yes == no ? yes : graph.make(Op::select, node.a, yes, no);
@@ -124,16 +123,18 @@ SparseGradient chain_rule(Graph& graph, const NodeId id, const std::vector<Spars
   });
 }
 
-}  // namespace
-
-SparseNodes jacobian(Graph& graph, const NodeIds& outputs, const Op kind) {
+// Forward accumulation. `seed` gives the derivatives of a leaf from those in single inputs.
+template <class Seed>
+std::optional<SparseNodes> forward(Graph& graph, const NodeIds& outputs, const Op kind,
+                                   const double most_nodes, const Seed& seed) {
   std::vector<SparseGradient> known(graph.size());
   for (const NodeId id : graph.needed_by(outputs)) {
-    if (graph[id].op == kind) {
-      known[id] = {{graph[id].index(), Graph::kOne}};
-    } else if (graph.depends_on(id, kind)) {
-      known[id] = chain_rule(graph, id, known);
-    }
+    if (!graph.depends_on(id, kind)) continue;
+    const Node node = graph[id];
+    known[id] = node.op == kind       ? seed({{node.index(), Graph::kOne}})
+                : node.op == Op::call ? seed(call_gradient(graph, node.call()))
+                                      : chain_rule(graph, id, known);
+    if (graph.size() > most_nodes) return std::nullopt;
   }
   SparseNodes result;
   for (int i = 0; i < static_cast<int>(outputs.size()); ++i) {
@@ -145,17 +146,63 @@ SparseNodes jacobian(Graph& graph, const NodeIds& outputs, const Op kind) {
   return result;
 }
 
-NodeIds gradient(Graph& graph, const NodeId output, const int count) {
-  const SparseNodes sparse = jacobian(graph, {output}, Op::state);
-  NodeIds dense(count, Graph::kZero);
+}  // namespace
+
+std::optional<SparseNodes> jacobian_within(Graph& graph, const NodeIds& outputs, const Op kind,
+                                           const double most_nodes) {
+  return forward(graph, outputs, kind, most_nodes, [](SparseGradient own) { return own; });
+}
+
+SparseNodes jacobian(Graph& graph, const NodeIds& outputs, const Op kind) {
+  return *jacobian_within(graph, outputs, kind, kInf);
+}
+
+NodeIds directional_derivatives(Graph& graph, const NodeIds& outputs, const Op kind) {
+  const SparseNodes sparse = *forward(graph, outputs, kind, kInf, [&](const SparseGradient& own) {
+    NodeIds terms;
+    for (const auto [input, slope] : own) {
+      terms.push_back(graph.make(Op::chain, slope, graph.input(Op::tangent, input)));
+    }
+    return SparseGradient{{0, graph.sum(terms)}};
+  });
+  NodeIds dense(outputs.size(), Graph::kZero);
   for (std::size_t k = 0; k < sparse.nodes.size(); ++k) {
-    dense.at(sparse.positions[k].column) = sparse.nodes[k];
+    dense[sparse.positions[k].row] = sparse.nodes[k];
   }
   return dense;
 }
 
-bool any_varies(const Graph& graph, const NodeIds& nodes) {
-  return std::any_of(nodes.begin(), nodes.end(), [&](const NodeId id) { return graph.varies(id); });
+NodeIds gradient(Graph& graph, const NodeId output, const Op kind, const int count) {
+  NodeIds adjoints(graph.size(), Graph::kZero), result(count, Graph::kZero);
+  const auto gain = [&](NodeId& total, const Term term) { total = (Term{graph, total} + term).id; };
+  const NodeIds order = graph.needed_by({output});
+  adjoints[output] = Graph::kOne;
+  for (auto id = order.rbegin(); id != order.rend(); ++id) {
+    const Node node = graph[*id];
+    const Term own{graph, adjoints[*id]}, y{graph, *id}, a{graph, node.a}, b{graph, node.b};
+    if (own.id == Graph::kZero || !graph.depends_on(*id, kind)) continue;
+    if (node.op == kind) {
+      gain(result.at(node.index()), own);
+    } else if (node.op == Op::call) {
+      for (const auto [input, slope] : call_gradient(graph, node.call())) {
+        gain(result.at(input), own * Term{graph, slope});
+      }
+    } else if (node.op == Op::select) {
+      gain(adjoints[node.b], {graph, graph.make(Op::select, node.a, own.id, Graph::kZero)});
+      gain(adjoints[node.c], {graph, graph.make(Op::select, node.a, Graph::kZero, own.id)});
+    } else {
+      for (int i = 0; i < arity(node.op); ++i) {
+        if (!graph.depends_on(node.operand(i), kind)) continue;
+        gain(adjoints[node.operand(i)], own * partial(node.op, y, a, b, i == 1));
+      }
+    }
+  }
+  return result;
+}
+
+bool any_depends(const Graph& graph, const NodeIds& nodes, const Kinds kinds) {
+  return std::any_of(nodes.begin(), nodes.end(),
+                     [&](const NodeId id) { return graph.depends_on(id, kinds); });
 }
 
 bool is_discontinuous(const Graph& graph, const NodeIds& nodes) {

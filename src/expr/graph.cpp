@@ -32,7 +32,7 @@ Graph::Graph() {
   constant(1);
 }
 
-NodeId Graph::intern(const Node& node, const unsigned inputs) {
+NodeId Graph::intern(const Node& node, const Kinds inputs) {
   const auto [place, added] = known_.try_emplace(node, size());
   if (added) {
     nodes_.push_back(node);
@@ -48,13 +48,13 @@ NodeId Graph::constant(const double value) {
 NodeId Graph::input(const Op kind, const int index) {
   if (kind == Op::call) return call({index});
   return intern({kind, kZero, kZero, kZero, static_cast<double>(index)},
-                flag(kind == Op::shared_call ? Op::shared : kind));
+                only(kind == Op::shared_call ? Op::time : kind));
 }
 
 NodeId Graph::call(const Call what) {
   return intern(
       {Op::call, what.first + 1, what.second + 1, kZero, static_cast<double>(what.output)},
-      flag(Op::state));
+      only(Op::state));
 }
 
 NodeId Graph::make(const Op op, NodeId a, NodeId b, const NodeId c) {
@@ -127,7 +127,7 @@ NodeId Graph::sum(NodeIds terms) {
   return terms.front();
 }
 
-NodeIds Graph::insert(const std::vector<Node>& nodes, const std::vector<double>& params) {
+NodeIds Graph::insert(const std::vector<Node>& nodes) {
   NodeIds ids;
   ids.reserve(nodes.size());
   nodes_.reserve(nodes_.size() + nodes.size());
@@ -140,13 +140,39 @@ NodeIds Graph::insert(const std::vector<Node>& nodes, const std::vector<double>&
                          operands > 2 ? ids.at(node.c) : kZero));
     } else if (node.op == Op::constant) {
       ids.push_back(constant(node.value));
-    } else if (node.op == Op::param) {
-      ids.push_back(constant(params.at(node.index())));
     } else {
       ids.push_back(input(node.op, node.index()));
     }
   }
   return ids;
+}
+
+NodeIds Graph::substitute(const NodeIds& roots, const std::function<NodeId(NodeId)>& replace) {
+  NodeIds image(nodes_.size(), kZero);
+  for (const NodeId id : needed_by(roots)) {
+    const Node node = nodes_[id];
+    image[id] = arity(node.op) == 0 ? replace(id)
+                                    : make(node.op, image[node.a], image[node.b], image[node.c]);
+  }
+  NodeIds result;
+  for (const NodeId root : roots) result.push_back(image[root]);
+  return result;
+}
+
+std::vector<double> Graph::evaluate(const NodeIds& roots, const std::vector<double>& params) const {
+  std::vector<double> values(nodes_.size()), result;
+  for (const NodeId id : needed_by(roots)) {
+    const Node& node = nodes_[id];
+    if (depends_on(id, ~only(Op::param))) {
+      values[id] = kNaN;
+    } else if (arity(node.op) > 0) {
+      values[id] = apply(node.op, values[node.a], values[node.b], values[node.c]);
+    } else {
+      values[id] = node.op == Op::param ? params.at(node.index()) : node.value;
+    }
+  }
+  for (const NodeId root : roots) result.push_back(values[root]);
+  return result;
 }
 
 NodeIds Graph::needed_by(const NodeIds& roots) const {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
+#include <functional>
 #include <unordered_map>
 #include <vector>
 
@@ -25,6 +25,11 @@ struct Node {
   NodeId operand(const int i) const { return i == 0 ? a : i == 1 ? b : c; }
 };
 
+// A set of kinds of leaf.
+using Kinds = unsigned;
+constexpr Kinds only(const Op kind) { return 1U << static_cast<unsigned>(kind); }
+inline constexpr Kinds kOfParticle = only(Op::state) | only(Op::noise) | only(Op::adjoint);
+
 class Graph {
  public:
   static constexpr NodeId kZero = 0, kOne = 1;
@@ -37,22 +42,28 @@ class Graph {
   NodeId make(Op op, NodeId a, NodeId b = kZero, NodeId c = kZero);
   NodeId sum(NodeIds terms);
 
-  // Copies in nodes that refer to one another by position, with each parameter replaced by its
-  // value. Returns their ids here.
-  NodeIds insert(const std::vector<Node>& nodes, const std::vector<double>& params);
+  // Copies in nodes that refer to one another by position. Returns their ids here.
+  NodeIds insert(const std::vector<Node>& nodes);
+
+  // `roots` with each leaf replaced by what `replace` gives for it.
+  NodeIds substitute(const NodeIds& roots, const std::function<NodeId(NodeId leaf)>& replace);
+
+  // The values of nodes that depend on the parameters alone, and NaN for any other.
+  std::vector<double> evaluate(const NodeIds& roots, const std::vector<double>& params) const;
 
   int size() const { return static_cast<int>(nodes_.size()); }
   const Node& operator[](const NodeId id) const { return nodes_[id]; }
   bool is_constant(const NodeId id) const { return nodes_[id].op == Op::constant; }
-  bool depends_on(const NodeId id, const Op kind) const { return (inputs_[id] & flag(kind)) != 0; }
+  bool depends_on(const NodeId id, const Kinds kinds) const { return (inputs_[id] & kinds) != 0; }
+  bool depends_on(const NodeId id, const Op kind) const { return depends_on(id, only(kind)); }
   // Whether it can differ between particles.
-  bool varies(const NodeId id) const { return (inputs_[id] & ~flag(Op::shared)) != 0; }
+  bool varies(const NodeId id) const { return depends_on(id, kOfParticle); }
 
   // The nodes that `roots` need, themselves included, in an order of evaluation.
   NodeIds needed_by(const NodeIds& roots) const;
 
-  std::shared_ptr<Functions> functions;  // null unless there are calls
-  int call_order = 2;                    // their derivatives of a higher order are taken as 0
+  int call_states = 0;  // how many states a call may read; 0 unless there are calls
+  int call_order = 2;   // their derivatives of a higher order are taken as 0
 
  private:
   struct Hash {
@@ -62,15 +73,14 @@ class Graph {
     bool operator()(const Node& x, const Node& y) const;
   };
   static constexpr NodeId kNone = -1;
-  static constexpr unsigned flag(const Op kind) { return 1U << static_cast<unsigned>(kind); }
 
-  NodeId intern(const Node& node, unsigned inputs);
+  NodeId intern(const Node& node, Kinds inputs);
   NodeId simplify(Op op, NodeId a, NodeId b, NodeId c);
   NodeId simplify_product(Op op, NodeId a, NodeId b);
   NodeId simplify_power(NodeId base, double exponent);
 
   std::vector<Node> nodes_;
-  std::vector<unsigned> inputs_;
+  std::vector<Kinds> inputs_;
   std::unordered_map<Node, NodeId, Hash, Same> known_;
 };
 

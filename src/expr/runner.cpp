@@ -29,18 +29,26 @@ void interpret(const std::vector<Instruction>& code, const Banks& banks) {
 
 }  // namespace
 
-Runner::Runner(const Tape& tape)
-    : tape_(&tape), shared_(tape.shared_start), scratch_(tape.scratch_count) {}
+Runner::Runner(const Tape& tape, const Bindings& bindings)
+    : tape_(&tape),
+      functions_(bindings.functions.get()),
+      shared_(tape.shared_start),
+      scratch_(tape.scratch_count) {
+  for (const Tape::Load& load : tape.param_loads)
+    shared_[load.slot] = bindings.params.at(load.index);
+  interpret(tape.param_code, banks_of(nullptr, nullptr, nullptr, shared_.data(), nullptr, nullptr));
+}
 
-void Runner::share(const double* inputs) {
+void Runner::share(const Inputs& inputs) {
   bool changed = false;
   for (const Tape::Load& load : tape_->shared_loads) {
-    changed = changed || !(shared_[load.slot] == inputs[load.input]);
-    shared_[load.slot] = inputs[load.input];
+    const double value = inputs(load.kind, load.index);
+    changed = changed || !(shared_[load.slot] == value);
+    shared_[load.slot] = value;
   }
-  if (tape_->functions && !(time_ == inputs[kTime])) {
-    time_ = inputs[kTime];
-    tape_->functions->point(tape_->shared_calls, time_, nullptr, shared_.data());
+  if (functions_ != nullptr && !(time_ == inputs.time)) {
+    time_ = inputs.time;
+    functions_->point(tape_->shared_calls, time_, nullptr, shared_.data());
     changed = changed || !tape_->shared_calls.empty();
   }
   if (!changed) return;
@@ -50,7 +58,7 @@ void Runner::share(const double* inputs) {
 }
 
 void Runner::point(const double* state, const double* noise, double* out, const double* adjoint) {
-  if (!tape_->calls.empty()) tape_->functions->point(tape_->calls, time_, state, scratch_.data());
+  if (!tape_->calls.empty()) functions_->point(tape_->calls, time_, state, scratch_.data());
   interpret(tape_->code, banks_of(state, noise, adjoint, shared_.data(), scratch_.data(), out));
 }
 
@@ -58,12 +66,13 @@ void Runner::block(const double* state, const double* noise, double* out, const 
   if (!widened_) {
     wide_scratch_.reserve(scratch_.size());
     wide_shared_.reserve(shared_.size() * kMaxWidth / kBlockSize + 1);
-    double* wide = wide_shared_.data();
-    for (const double value : shared_) wide = std::fill_n(wide, kMaxWidth, value);
+    for (const std::ptrdiff_t slot : tape_->broadcast) {
+      std::fill_n(wide_shared_.data() + slot * kMaxWidth, kMaxWidth, shared_[slot]);
+    }
     widened_ = true;
   }
   if (!tape_->calls.empty()) {
-    tape_->functions->block(tape_->calls, time_, state, wide_scratch_.data(), lanes);
+    functions_->block(tape_->calls, time_, state, wide_scratch_.data(), lanes);
   }
   run_block(0, state, noise, out, lanes);
 }

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "base/lane_matrix.h"
+#include "expr/inputs.h"
 #include "expr/tape.h"
 
 namespace ipf {
@@ -11,10 +12,11 @@ namespace ipf {
 // The working memory of one tape for one thread. Outputs must not overlap inputs.
 class Runner {
  public:
-  explicit Runner(const Tape& tape);
+  // Computes the terms that depend on the parameters alone.
+  Runner(const Tape& tape, const Bindings& bindings);
 
   // Computes the terms that all particles share. It holds for the calls that follow.
-  void share(const double* inputs);
+  void share(const Inputs& inputs);
 
   // For one particle, with a plain vector for each argument.
   void point(const double* state, const double* noise, double* out,
@@ -30,6 +32,7 @@ class Runner {
                  int lanes);
 
   const Tape* tape_;
+  Functions* functions_;
   std::vector<double> shared_, scratch_;
   LaneMatrix wide_shared_, wide_scratch_;
   double time_ = kNaN;  // of the calls

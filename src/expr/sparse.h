@@ -11,23 +11,34 @@
 
 namespace ipf {
 
-// A tape whose outputs are the entries of a sparse matrix.
+// A tape that computes the entries of a sparse matrix.
 struct SparseTape {
   SparseTape() = default;
-  SparseTape(const Graph& graph, const SparseNodes& entries)
-      : tape(graph, entries.nodes), positions(entries.positions) {}
+
+  // Its outputs are the entries.
+  SparseTape(const Graph& graph, const SparseNodes& entries);
+
+  // The Jacobian of `outputs` in the states. For a deep formula the entries would take a node for
+  // each pair of a node and a state. The outputs are then derivatives along one direction instead,
+  // and the lanes take the directions. Columns that share no row share a direction, their colour
+  // (Curtis, Powell and Reid 1974).
+  SparseTape(Graph& graph, const NodeIds& outputs);
+
   Tape tape;
   std::vector<Position> positions;
+  std::vector<int> colours;  // of each column; empty if the outputs are the entries
+  Kinds inputs = 0;          // which of the state and the noise the entries depend on
 };
 
 class SparseMatrix {
  public:
-  explicit SparseMatrix(const SparseTape& source)
-      : runner_(source.tape), positions_(&source.positions), values_(source.positions.size()) {}
+  SparseMatrix(const SparseTape& source, const Bindings& bindings)
+      : runner_(source.tape, bindings), source_(&source), values_(source.positions.size()) {}
 
-  void evaluate(const double* shared, const double* state, const double* noise = nullptr,
+  void evaluate(const Inputs& inputs, const double* state, const double* noise = nullptr,
                 const double* adjoint = nullptr) {
-    runner_.share(shared);
+    if (!source_->colours.empty()) return evaluate_by_colour(inputs, state, noise, adjoint);
+    runner_.share(inputs);
     runner_.point(state, noise, values_.data(), adjoint);
   }
 
@@ -35,7 +46,8 @@ class SparseMatrix {
   template <class Visit>
   void for_each(const Visit& visit) const {
     for (std::size_t k = 0; k < values_.size(); ++k) {
-      if (values_[k] != 0) visit((*positions_)[k].row, (*positions_)[k].column, values_[k]);
+      const Position at = source_->positions[k];
+      if (values_[k] != 0) visit(at.row, at.column, values_[k]);
     }
   }
 
@@ -51,6 +63,9 @@ class SparseMatrix {
   }
 
  private:
+  void evaluate_by_colour(Inputs inputs, const double* state, const double* noise,
+                          const double* adjoint);
+
   static void add_column(double* out, const std::ptrdiff_t to, const double factor, const double* a,
                          const std::ptrdiff_t from, const int rows) {
     out += to * rows;
@@ -63,8 +78,9 @@ class SparseMatrix {
   }
 
   Runner runner_;
-  const std::vector<Position>* positions_;
+  const SparseTape* source_;
   std::vector<double> values_;
+  LaneMatrix directions_, slopes_;
 };
 
 }  // namespace ipf

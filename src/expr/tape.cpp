@@ -8,12 +8,11 @@ namespace {
 // Turns the nodes that some outputs need into instructions, with few scratch rows.
 class Assembler {
  public:
-  Assembler(const Graph& graph, const NodeIds& outputs, Tape& tape)
-      : graph_(graph), outputs_(outputs), tape_(tape), notes_(graph.size()) {}
+  Assembler(const Graph& graph, const NodeIds& outputs, const Kinds by_lane, Tape& tape)
+      : graph_(graph), outputs_(outputs), by_lane_(by_lane), tape_(tape), notes_(graph.size()) {}
 
   void assemble() {
     tape_.shared_start = {0};  // where unused operands point
-    tape_.functions = graph_.functions;
     tape_.output_count = static_cast<int>(outputs_.size());
     const NodeIds order = graph_.needed_by(outputs_);
     note_uses(order);
@@ -27,6 +26,7 @@ class Assembler {
       if (is_late(id)) emit(id);
     }
     copy_other_outputs();
+    list_broadcast();
     for (std::vector<CallSlot>* calls : {&tape_.shared_calls, &tape_.calls}) {
       std::stable_sort(calls->begin(), calls->end(), [](const CallSlot& x, const CallSlot& y) {
         return x.call.output < y.call.output;
@@ -42,7 +42,8 @@ class Assembler {
     bool absorbed = false, kept = false;
   };
 
-  bool is_late(const NodeId id) const { return graph_.depends_on(id, Op::noise); }
+  bool varies(const NodeId id) const { return graph_.depends_on(id, by_lane_); }
+  bool is_late(const NodeId id) const { return graph_.depends_on(id, by_lane_ & only(Op::noise)); }
 
   void note_uses(const NodeIds& order) {
     for (const NodeId id : order) {
@@ -56,8 +57,7 @@ class Assembler {
   }
 
   bool can_absorb(const NodeId id) const {
-    return graph_[id].op == Op::mul && graph_.varies(id) && notes_[id].uses == 1 &&
-           !notes_[id].kept;
+    return graph_[id].op == Op::mul && varies(id) && notes_[id].uses == 1 && !notes_[id].kept;
   }
 
   // a * b + c and its kin become one pass over the lanes instead of two.
@@ -94,11 +94,6 @@ class Assembler {
 
   Operand place_leaf(const Node& node) {
     if (node.op == Op::constant) return new_shared(node.value);
-    if (node.op == Op::shared) {
-      const Operand slot = new_shared(kNaN);
-      tape_.shared_loads.push_back({node.index(), slot.index});
-      return slot;
-    }
     if (node.op == Op::shared_call) {
       const Operand slot = new_shared(kNaN);
       tape_.shared_calls.push_back({node.call(), slot.index});
@@ -108,7 +103,16 @@ class Assembler {
       tape_.calls.push_back({node.call(), tape_.scratch_count});
       return {kScratch, tape_.scratch_count++};
     }
-    return {node.op == Op::state ? kState : node.op == Op::noise ? kNoise : kAdjoint, node.index()};
+    if ((by_lane_ & only(node.op)) != 0) {
+      return {node.op == Op::noise     ? kNoise
+              : node.op == Op::adjoint ? kAdjoint
+                                       : kState,
+              node.index()};
+    }
+    const Operand slot = new_shared(kNaN);
+    (node.op == Op::param ? tape_.param_loads : tape_.shared_loads)
+        .push_back({node.op, node.index(), slot.index});
+    return slot;
   }
 
   Operand consume(const NodeId id) {
@@ -132,9 +136,10 @@ class Assembler {
     Instruction instruction{node.op, {}, consume(node.a), {}, {}};
     if (operands > 1) instruction.b = consume(node.b);
     if (operands > 2) instruction.c = consume(node.c);
-    if (!graph_.varies(id)) {
+    if (!varies(id)) {
       instruction.result = notes.place = new_shared(kNaN);
-      tape_.shared_code.push_back(instruction);
+      const bool each_step = graph_.depends_on(id, ~only(Op::param));
+      (each_step ? tape_.shared_code : tape_.param_code).push_back(instruction);
       return;
     }
     // An early output goes through scratch, since running again may write to other rows.
@@ -153,8 +158,20 @@ class Assembler {
     if (!uses_noise_) tape_.noise_start = 0;
   }
 
+  void list_broadcast() {
+    std::vector<bool> listed(tape_.shared_start.size());
+    for (const Instruction& instruction : tape_.code) {
+      for (const Operand operand : {instruction.a, instruction.b, instruction.c}) {
+        if (operand.bank != kShared || listed[operand.index]) continue;
+        listed[operand.index] = true;
+        tape_.broadcast.push_back(operand.index);
+      }
+    }
+  }
+
   const Graph& graph_;
   const NodeIds& outputs_;
+  const Kinds by_lane_;
   Tape& tape_;
   std::vector<Notes> notes_;
   std::vector<int> free_;
@@ -164,8 +181,8 @@ class Assembler {
 
 }  // namespace
 
-Tape::Tape(const Graph& graph, const NodeIds& outputs) {
-  Assembler(graph, outputs, *this).assemble();
+Tape::Tape(const Graph& graph, const NodeIds& outputs, const Kinds by_lane) {
+  Assembler(graph, outputs, by_lane, *this).assemble();
 }
 
 }  // namespace ipf

@@ -1,15 +1,13 @@
-// The ensemble Kalman filter with perturbed observations, as a proposal. Its members keep equal
-// weights, each of which is multiplied by the Gaussian approximation of a row's likelihood.
+// The ensemble Kalman filter with perturbed observations (Burgers, van Leeuwen and Evensen 1998).
+// Its members keep equal weights, and its likelihood is a Gaussian approximation.
 #pragma once
 
 #include <memory>
 
-#include "smc/proposal.h"
+#include "smc/filter.h"
 
 namespace ipf {
 
-// It must run with a lag of 0 and without resampling.
-std::unique_ptr<Proposal> make_ensemble(const Model& model, const Schedule& schedule,
-                                        Workers& workers);
+std::unique_ptr<Filter> make_ensemble(const Problem& problem, Workers& workers);
 
 }  // namespace ipf

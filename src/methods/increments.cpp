@@ -38,15 +38,15 @@ bool has_stopped(const std::vector<RowReport>& reports) {
 
 }  // namespace
 
-IncrementRecorder::IncrementRecorder(const Model& model, const Schedule& schedule, Workers& workers)
-    : model_(model),
-      schedule_(schedule),
-      stepper_(model, schedule, workers),
-      states_(model.state_count),
+IncrementRecorder::IncrementRecorder(const Problem& problem, Workers& workers)
+    : model_(problem.model),
+      schedule_(problem.schedule),
+      stepper_(problem, workers),
+      states_(model_.state_count),
       log_weight_(1),
-      noise_(model.most_noises),
-      forecast_(model.state_count),
-      sums_(model.state_count) {}
+      noise_(model_.most_noises),
+      forecast_(model_.state_count),
+      sums_(model_.state_count) {}
 
 // Each particle goes forward twice, with opposite noises. The mean is then unbiased, and exact for
 // a linear model.
@@ -60,7 +60,7 @@ void IncrementRecorder::forecast(const Cloud& cloud) {
       std::copy_n(cloud.log_weight[index], kBlockSize, block.log_weight);
       Stream stream(cloud.seed, Purpose::estimate, cloud.next_row, index);
       const auto take_step = [&](const Step step, Runner& runner, const double* from, double* to) {
-        const int noises = model_.noise_count(step.kind());
+        const int noises = model_.noise_count(step.kind);
         stream.normals(noise_.data(), noises, block.lanes);
         for (int i = 0; mirrored && i < noises * kBlockSize; ++i) noise_.data()[i] *= -1;
         runner.block(from, noise_.data(), to, block.lanes);
@@ -114,27 +114,23 @@ double IncrementRecorder::autocorrelation(const std::vector<int>& states) const 
 }
 
 std::vector<RowReport> record_increments(IncrementRecorder& recorder, FilterState& state,
-                                         Proposal& proposal, const Schedule& schedule,
+                                         Proposal& proposal, const Problem& problem,
                                          const ResamplingRule rule, const int lag,
                                          const int segment, Workers& workers) {
+  const int rows = problem.schedule.row_count();
+  FilterLoop keeping(proposal, problem, rule, lag, workers);
   if (segment == 0) {
     recorder.start_from(state.latest());
-    return FilterLoop(proposal, schedule, rule, workers).filter(state, lag, {&recorder});
+    return keeping.filter(state, rows, {&recorder});
   }
-  // The loops run to the end of `known`, which grows by a segment at a time.
-  Schedule known = schedule;
-  known.times.clear();
-  FilterLoop summing(proposal, known, {rule.scheme, 0}, workers);
-  FilterLoop keeping(proposal, known, rule, workers);
+  FilterLoop summing(proposal, problem, {rule.scheme, 0}, lag, workers);
   std::vector<RowReport> reports;
-  while (known.row_count() < schedule.row_count() && !has_stopped(reports)) {
-    const auto first = schedule.times.begin() + known.row_count();
-    const int length = std::min(segment, schedule.row_count() - known.row_count());
-    known.times.insert(known.times.end(), first, first + length);
+  for (int end = 0; end < rows && !has_stopped(reports);) {
+    end += std::min(segment, rows - end);
     FilterState copy = state;
     recorder.start_from(copy.latest());
-    std::vector<RowReport> added = summing.filter(copy, lag, {&recorder});
-    if (!has_stopped(added)) added = keeping.filter(state, lag, {});
+    std::vector<RowReport> added = summing.filter(copy, end, {&recorder});
+    if (!has_stopped(added)) added = keeping.filter(state, end, {});
     reports.insert(reports.end(), added.begin(), added.end());
   }
   return reports;

@@ -11,7 +11,7 @@ namespace ipf {
 // the row before. At the true parameters these have mean 0 given the past, whatever the drift.
 class IncrementRecorder final : public Recorder {
  public:
-  IncrementRecorder(const Model& model, const Schedule& schedule, Workers& workers);
+  IncrementRecorder(const Problem& problem, Workers& workers);
 
   // The next record is of the row that follows this cloud.
   void start_from(const Cloud& cloud);
@@ -39,7 +39,7 @@ class IncrementRecorder final : public Recorder {
 // Filters the rest of the schedule, and records each row. With a positive `segment`, the record of
 // each stretch of that many rows comes from a copy of the filter that does not resample there.
 std::vector<RowReport> record_increments(IncrementRecorder& recorder, FilterState& state,
-                                         Proposal& proposal, const Schedule& schedule,
+                                         Proposal& proposal, const Problem& problem,
                                          ResamplingRule rule, int lag, int segment,
                                          Workers& workers);
 

@@ -8,38 +8,19 @@
 namespace ipf {
 namespace {
 
-SparseTape residual_slopes(const Model& model) {
-  Graph graph = model.equations.graph;
-  const SparseNodes slopes = jacobian(graph, model.equations.gaussian.residuals, Op::state);
-  return {graph, slopes};
-}
-
-Vector evaluate(const Graph& graph, const NodeIds& nodes, const double* shared) {
-  const Tape tape(graph, nodes);
-  Runner runner(tape);
-  Vector values(tape.output_count);
-  runner.share(shared);
-  runner.point(nullptr, nullptr, values.data());
-  return values;
-}
-
 class Kalman {
  public:
-  Kalman(const Model& model, const Schedule& schedule)
-      : model_(model),
-        schedule_(schedule),
-        derivatives_(model),
-        local_({model, derivatives_, schedule}),
-        value_tape_(gaussian_tape(model)),
-        slope_tape_(residual_slopes(model)),
-        values_(value_tape_),
-        slopes_(slope_tape_),
-        shared_(schedule.shared_count()),
-        no_noise_(Vector::Zero(model.most_noises)) {}
+  explicit Kalman(const Problem& problem)
+      : problem_(problem),
+        model_(problem.model),
+        local_(problem),
+        values_(problem.runner(model_.gaussian)),
+        slopes_(problem.matrix(problem.derivatives().residual_jacobian)),
+        no_noise_(Vector::Zero(model_.most_noises)) {}
 
   void step(const Step step) {
     local_.select(step);
-    if (step.kind() == kInitialStep) return start();
+    if (step.kind == kInitialStep) return start();
     local_.differentiate(mean.data(), no_noise_.data());
     Vector next(model_.state_count);
     local_.advance(mean.data(), no_noise_.data(), next.data());
@@ -51,13 +32,13 @@ class Kalman {
   double update(const int row, const int record) {
     const int states = model_.state_count;
     const auto series = static_cast<int>(model_.equations.gaussian.residuals.size());
-    Vector values(value_tape_.output_count);
-    schedule_.share_record(row, record, shared_.data());
-    values_.share(shared_.data());
+    Vector values(model_.gaussian.output_count);
+    const Inputs inputs = problem_.record_inputs(row, record);
+    values_.share(inputs);
     values_.point(mean.data(), nullptr, values.data());
-    slopes_.evaluate(shared_.data(), mean.data());
+    slopes_.evaluate(inputs, mean.data());
 
-    const std::vector<int> seen = series_seen(model_, schedule_, shared_.data());
+    const std::vector<int> seen = series_seen(model_, inputs);
     const auto count = static_cast<int>(seen.size());
     std::vector<int> place(series, -1);
     for (int k = 0; k < count; ++k) place[seen[k]] = k;
@@ -87,14 +68,16 @@ class Kalman {
 
  private:
   void start() {
-    const Equations& equations = model_.equations;
-    mean = evaluate(equations.graph, equations.gaussian.initial_means, local_.shared());
-    const Vector sd = evaluate(equations.graph, equations.gaussian.initial_sds, local_.shared());
-    covariance = sd.cwiseAbs2().asDiagonal();
+    Runner moments = problem_.runner(model_.initial_moments);
+    Vector values(2 * model_.state_count);
+    moments.share(local_.inputs());
+    moments.point(nullptr, nullptr, values.data());
+    mean = values.head(model_.state_count);
+    covariance = values.tail(model_.state_count).cwiseAbs2().asDiagonal();
   }
 
   Matrix error_covariance(const std::vector<int>& seen, const Vector& spreads) const {
-    Matrix errors = fixed_covariance(model_, seen);
+    Matrix errors = fixed_covariance(problem_.parameters, seen);
     for (int k = 0; k < errors.rows(); ++k) {
       const double spread = spreads[seen[k]];
       errors(k, k) += spread < 0 ? kNaN : spread * spread;
@@ -120,29 +103,25 @@ class Kalman {
     return normal_log_density(lower, residual);
   }
 
+  const Problem problem_;
   const Model& model_;
-  const Schedule& schedule_;
-  const Derivatives derivatives_;
   Linearisation local_;
-  const Tape value_tape_;
-  const SparseTape slope_tape_;
   Runner values_;
   SparseMatrix slopes_;
-  std::vector<double> shared_;
   const Vector no_noise_;
 };
 
 }  // namespace
 
-KalmanResult run_kalman(const Model& model, const Schedule& schedule, Workers& workers,
-                        const KalmanState& start, const KalmanWatch& watch) {
-  Kalman kalman(model, schedule);
+KalmanResult run_kalman(const Problem& problem, Workers& workers, const KalmanState& start,
+                        const KalmanWatch& watch) {
+  const Schedule& schedule = problem.schedule;
+  Kalman kalman(problem);
   if (start.rows_done > 0) kalman.resume(start);
   KalmanResult result;
   for (int row = start.rows_done; row < schedule.row_count(); ++row) {
-    for (Step step = schedule.first_step(row); step.index < schedule.step_counts[row];
-         ++step.index) {
-      kalman.step(step);
+    for (int place = 0; place < schedule.length(row); ++place) {
+      kalman.step(schedule.step_at(row, place));
       workers.poll();
     }
     if (watch) watch(kalman.save(row));
@@ -153,7 +132,7 @@ KalmanResult run_kalman(const Model& model, const Schedule& schedule, Workers& w
     }
     if (!std::isfinite(log_lik + kalman.mean.sum() + kalman.covariance.trace())) return result;
     result.log_lik.push_back(log_lik);
-    for (int i = 0; i < model.state_count; ++i) {
+    for (int i = 0; i < problem.model.state_count; ++i) {
       result.mean.push_back(kalman.mean[i]);
       result.sd.push_back(std::sqrt(std::max(0.0, kalman.covariance(i, i))));
     }

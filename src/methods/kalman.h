@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "base/workers.h"
-#include "model/schedule.h"
+#include "model/problem.h"
 
 namespace ipf {
 
@@ -26,7 +26,7 @@ struct KalmanState {
 using KalmanWatch = std::function<void(const KalmanState&)>;
 
 // The result covers the rows after those of `start`.
-KalmanResult run_kalman(const Model& model, const Schedule& schedule, Workers& workers,
-                        const KalmanState& start = {}, const KalmanWatch& watch = {});
+KalmanResult run_kalman(const Problem& problem, Workers& workers, const KalmanState& start = {},
+                        const KalmanWatch& watch = {});
 
 }  // namespace ipf

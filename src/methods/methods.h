@@ -1,13 +1,35 @@
-// Chooses a proposal by name.
+// The one place where a method's name becomes the code that runs it.
 #pragma once
 
 #include <memory>
+#include <string>
 
-#include "smc/proposal.h"
+#include "proposals/paper/particle_mover.h"
+#include "smc/loop.h"
 
 namespace ipf {
 
-std::unique_ptr<Proposal> make_proposal(const Method& method, const Model& model,
-                                        const Schedule& schedule, Workers& workers);
+struct MethodSettings {
+  std::string name;  // "sir", "ensemble", "auto", or the name of a map
+  MapOptions map_options;
+  ResamplingRule rule;
+  int lag;
+};
+
+// A filter with all that it owns.
+class Method {
+ public:
+  Method(const MethodSettings& settings, const Problem& problem, Workers& workers);
+
+  Filter& filter() const { return *filter_; }
+
+  // These throw unless the method weights particles.
+  Proposal& proposal() const;
+  FilterLoop& loop() const { return dynamic_cast<FilterLoop&>(*filter_); }
+
+ private:
+  std::unique_ptr<Proposal> proposal_;
+  std::unique_ptr<Filter> filter_;
+};
 
 }  // namespace ipf

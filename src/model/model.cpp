@@ -3,13 +3,16 @@
 #include <algorithm>
 #include <utility>
 
+#include "model/scheme.h"
+
 namespace ipf {
 namespace {
 
-constexpr int kMostStatesForCurvature = 8;
+// Curvature only shapes proposals, and by differences its cost is the cube of the states.
+constexpr int kMostStatesForCallCurvature = 8;
 
-SparseNodes hessian(Graph& graph, const NodeId output, const int state_count) {
-  return jacobian(graph, gradient(graph, output, state_count), Op::state);
+SparseTape hessian(Graph& graph, const NodeId output, const int state_count) {
+  return {graph, gradient(graph, output, Op::state, state_count)};
 }
 
 NodeId contract_with_adjoint(Graph& graph, NodeIds outputs) {
@@ -20,49 +23,55 @@ NodeId contract_with_adjoint(Graph& graph, NodeIds outputs) {
   return graph.sum(std::move(outputs));
 }
 
+NodeIds joined(const std::vector<NodeIds>& lists) {
+  NodeIds all;
+  for (const NodeIds& list : lists) all.insert(all.end(), list.begin(), list.end());
+  return all;
+}
+
 }  // namespace
 
 Model::Model(Equations source)
     : equations(std::move(source)),
-      state_count(static_cast<int>(equations.next[kEulerStep].size())),
-      most_noises(std::max(noise_count(kInitialStep), noise_count(kEulerStep))),
+      state_count(static_cast<int>(equations.initial.size())),
       log_density(equations.graph.sum(equations.log_densities)),
-      step{Tape(equations.graph, equations.next[kInitialStep]),
-           Tape(equations.graph, equations.next[kEulerStep])},
-      observe(equations.graph, {log_density}) {}
+      observe(equations.graph, {log_density}) {
+  Graph& graph = equations.graph;
+  steps.emplace_back(graph, equations.initial, equations.initial_noise_count);
+  steps.emplace_back(graph, time_step(graph, equations.dynamics), equations.dynamics.noise_count);
+  for (const Transition& step : steps) most_noises = std::max(most_noises, step.noise_count);
+
+  const GaussianView& view = equations.gaussian;
+  gaussian = Tape(graph, joined({view.residuals, view.spreads, {view.log_jacobian}}));
+  initial_moments = Tape(graph, joined({view.initial_means, view.initial_sds}));
+}
+
+TransitionDerivatives::TransitionDerivatives(Graph& graph, const Transition& transition)
+    : in_state(graph, transition.next),
+      in_noise(graph, jacobian(graph, transition.next, Op::noise)),
+      linear(additive_noise() && in_state.inputs == 0 &&
+             !is_discontinuous(graph, transition.next)) {
+  if (linear) return;
+  const auto states = static_cast<int>(transition.next.size());
+  curvature = hessian(graph, contract_with_adjoint(graph, transition.next), states);
+}
 
 Derivatives::Derivatives(const Model& model) {
   const Equations& equations = model.equations;
   Graph graph = equations.graph;
-  // Curvature only shapes proposals, and by differences its cost is the cube of the states.
-  if (model.state_count > kMostStatesForCurvature) graph.call_order = 1;
-  std::array<bool, 2> fixed_drift{}, fixed_diffusion{};
-  for (const StepKind kind : {kInitialStep, kEulerStep}) {
-    const SparseNodes state = jacobian(graph, equations.next[kind], Op::state);
-    const SparseNodes noise = jacobian(graph, equations.next[kind], Op::noise);
-    in_state[kind] = SparseTape(graph, state);
-    in_noise[kind] = SparseTape(graph, noise);
-    fixed_drift[kind] = !any_varies(graph, state.nodes);
-    fixed_diffusion[kind] = !any_varies(graph, noise.nodes);
-  }
-  linear_initial = fixed_diffusion[kInitialStep];
-  additive_noise = fixed_diffusion[kEulerStep];
-  linear_dynamics = additive_noise && fixed_drift[kEulerStep] &&
-                    !is_discontinuous(graph, equations.next[kEulerStep]);
-  if (!linear_dynamics) {
-    const NodeId contracted = contract_with_adjoint(graph, equations.next[kEulerStep]);
-    step_curvature = SparseTape(graph, hessian(graph, contracted, model.state_count));
-  }
+  if (model.state_count > kMostStatesForCallCurvature) graph.call_order = 1;
+  for (const Transition& transition : model.steps) steps.emplace_back(graph, transition);
+  linear_dynamics = std::all_of(steps.begin() + kTimeStep, steps.end(),
+                                [](const TransitionDerivatives& step) { return step.linear; });
 
-  const SparseNodes slopes = jacobian(graph, equations.arguments, Op::state);
-  score = Tape(graph, gradient(graph, model.log_density, model.state_count));
-  argument_jacobian = SparseTape(graph, slopes);
+  score = Tape(graph, gradient(graph, model.log_density, Op::state, model.state_count));
+  argument_jacobian = SparseTape(graph, equations.arguments);
   information = SparseTape(graph, equations.information);
-  linear_observations = !any_varies(graph, slopes.nodes) &&
-                        !any_varies(graph, equations.information.nodes) &&
+  residual_jacobian = SparseTape(graph, equations.gaussian.residuals);
+  linear_observations = (argument_jacobian.inputs | information.inputs) == 0 &&
                         !is_discontinuous(graph, {model.log_density});
   if (!linear_observations) {
-    observation_hessian = SparseTape(graph, hessian(graph, model.log_density, model.state_count));
+    observation_hessian = hessian(graph, model.log_density, model.state_count);
   }
 }
 

@@ -1,64 +1,75 @@
-// A model at fixed parameter values, compiled to tapes.
+// A model compiled to tapes, for any values of its parameters and any data.
 #pragma once
 
-#include <array>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
-#include "expr/derivative.h"
-#include "expr/graph.h"
 #include "expr/sparse.h"
+#include "model/equations.h"
 
 namespace ipf {
 
 // The initial state is drawn as one more step, x = initial(u), so that it is guided like the rest.
-enum StepKind : std::uint8_t { kInitialStep, kEulerStep };
+enum StepKind : std::uint8_t { kInitialStep, kTimeStep };
 
-// What methods that assume Gaussian errors need. It is empty unless every family is Gaussian on
-// some scale. A residual is the datum less its mean on that scale, and their covariance is
-// diag(spreads^2) + `covariance`.
-struct GaussianView {
-  NodeIds residuals, spreads;
-  std::vector<double> covariance;      // empty if it is all zeros
-  NodeId log_jacobian = Graph::kZero;  // of the change of scale
-  NodeIds initial_means, initial_sds;
+// One kind of step: the next state as a function of the state and of standard normal noises.
+struct Transition {
+  Transition(const Graph& graph, const NodeIds& nodes, const int noises)
+      : next(nodes), noise_count(noises), tape(graph, nodes) {}
+
+  NodeIds next;
+  int noise_count;
+  Tape tape;
 };
 
-// The roles of a graph's nodes. Every noise u is standard normal.
-struct Equations {
-  Graph graph;
-  std::array<NodeIds, 2> next;  // the state after a step of each kind
-  std::array<int, 2> noise_count{};
-  NodeIds log_densities;  // one for each observation formula; 0 where its data are missing
-  // The observations' information about the state is J' W J, where J is the Jacobian of
-  // `arguments` and W is `information`.
-  NodeIds arguments;
-  SparseNodes information;
-  GaussianView gaussian;
+struct TransitionDerivatives {
+  TransitionDerivatives(Graph& graph, const Transition& transition);
+
+  bool linear_in_noise() const { return (in_noise.inputs & only(Op::noise)) == 0; }
+  bool additive_noise() const { return in_noise.inputs == 0; }
+
+  SparseTape in_state, in_noise;
+  SparseTape curvature;  // the Hessian in the state of adjoint . next
+  bool linear;           // in the state and the noise together
+};
+
+struct Model;
+
+struct Derivatives {
+  explicit Derivatives(const Model& model);
+
+  std::vector<TransitionDerivatives> steps;  // by kind
+  Tape score;                                // gradient of the log density
+  SparseTape argument_jacobian, information, observation_hessian;
+  SparseTape residual_jacobian;  // see GaussianView
+  bool linear_dynamics;          // in every kind of step but the initial one
+  bool linear_observations;  // Gaussian, with a linear mean and a spread that is free of the state
 };
 
 struct Model {
   explicit Model(Equations source);
 
-  int noise_count(const StepKind kind) const { return equations.noise_count[kind]; }
+  int noise_count(const StepKind kind) const { return steps[kind].noise_count; }
+
+  // They are built at the first call, as the standard filter needs none. That call must not be in a
+  // parallel region.
+  const Derivatives& derivatives() const {
+    if (!derivatives_) derivatives_ = std::make_unique<const Derivatives>(*this);
+    return *derivatives_;
+  }
 
   Equations equations;
-  int state_count, most_noises;
+  std::vector<Transition> steps;  // by kind
+  int state_count, most_noises = 0;
   NodeId log_density;
-  std::array<Tape, 2> step;
   Tape observe;
-};
+  // See GaussianView. The outputs are the residuals, the spreads and the log Jacobian; and the
+  // initial means, then their sds.
+  Tape gaussian, initial_moments;
 
-// Built apart from the model because the standard filter needs none of it.
-struct Derivatives {
-  explicit Derivatives(const Model& model);
-
-  std::array<SparseTape, 2> in_state, in_noise;  // Jacobians of a step
-  SparseTape step_curvature;                     // Hessian in the state of adjoint . (Euler step)
-  Tape score;                                    // gradient of the log density
-  SparseTape argument_jacobian, information, observation_hessian;
-  bool linear_initial, linear_dynamics, additive_noise;
-  bool linear_observations;  // Gaussian, with a linear mean and a spread that is free of the state
+ private:
+  mutable std::unique_ptr<const Derivatives> derivatives_;
 };
 
 }  // namespace ipf

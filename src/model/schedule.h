@@ -1,52 +1,76 @@
-// The data, and the steps that lead to each of its rows.
+// When things happen, and the data. Nothing here depends on the parameters.
+//
+// The table of steps is stored by segments, which are runs of equal steps. Four facts are separate:
+// a step ends wherever a segment does, a state is reset where a segment says so, the loop stops and
+// reports at a row, and a row observes only if it has records.
 #pragma once
 
-#include <cstdint>
+#include <algorithm>
 #include <vector>
 
+#include "base/dense.h"
 #include "model/model.h"
 
 namespace ipf {
 
-struct Step {
-  int row;
-  int index;  // among the Euler steps that lead to the row; -1 for the initial draw
+struct Segment {
+  StepKind kind;
+  int step_count;
+  double start, step_length;
+  int first_place;  // of its first step among those that lead to its row
+};
 
-  // Its place among all the steps that lead to the row, the initial draw included.
-  int place() const { return index + (row == 0 ? 1 : 0); }
-  StepKind kind() const { return index < 0 ? kInitialStep : kEulerStep; }
+struct Step {
+  int row, place;      // the row that it leads to, and its place among the steps that do
+  int segment, index;  // its segment, and its place in that
+  StepKind kind;
 };
 
 // The rows from `first` up to, but not including, `end`.
 struct Window {
   int first = 0, end = 0;
-
   int size() const { return end - first; }
 };
 
-// A row is one time. It has a record for each replicate that holds any data.
 struct Schedule {
-  double start = 0;
-  std::vector<double> times;
-  std::vector<int> step_counts;
-  int covariate_count = 0, record_width = 0;
-  std::vector<double> covariates;  // row after row
-  std::vector<double> records;     // record after record
-  std::vector<int> first_record;   // of each row, and one past the last
-
   int row_count() const { return static_cast<int>(times.size()); }
-  int shared_count() const { return kFirstCovariate + covariate_count + record_width; }
-  bool observed(const int row) const { return first_record[row] < first_record[row + 1]; }
-  bool observed(Window window) const;
-  Step first_step(const int row) const { return {row, row == 0 ? -1 : 0}; }
-  Step step_at(const int row, const int place) const {
-    return {row, first_step(row).index + place};
-  }
-  // The steps that lead to a row, the initial draw included.
-  int length(const int row) const { return step_counts[row] + (row == 0 ? 1 : 0); }
 
-  void share_step(Step step, double* shared) const;
-  void share_record(int row, int record, double* shared) const;
+  bool observed(const Window rows) const {
+    return first_record[rows.first] < first_record[rows.end];
+  }
+  bool observed(const int row) const { return observed({row, row + 1}); }
+
+  // How many steps lead to a row. There is at least one.
+  int length(const int row) const {
+    const Segment& last = segments[first_segment[row + 1] - 1];
+    return last.first_place + last.step_count;
+  }
+
+  Step step_at(const int row, const int place) const {
+    const auto is_before = [](const int at, const Segment& later) {
+      return at < later.first_place;
+    };
+    const auto found =
+        std::upper_bound(segments.begin() + first_segment[row] + 1,
+                         segments.begin() + first_segment[row + 1], place, is_before) -
+        1;
+    return {row, place, static_cast<int>(found - segments.begin()), place - found->first_place,
+            found->kind};
+  }
+
+  // For each row. The two lists of firsts go on to one past the last.
+  std::vector<double> times;
+  std::vector<int> first_segment, first_record;
+
+  // A column for each segment: the flags that reset states as it begins, the covariates there, and
+  // their slopes through it.
+  std::vector<Segment> segments;
+  Matrix resets, covariates, covariate_slopes;
+
+  // A column for each record, which is one replicate of a row's data. Its pattern is its column of
+  // Parameters::precisions.
+  Matrix values, record_covariates;
+  std::vector<int> patterns;
 };
 
 }  // namespace ipf

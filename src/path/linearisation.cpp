@@ -4,24 +4,23 @@ namespace ipf {
 
 Linearisation::Linearisation(const Problem& problem)
     : problem_(problem),
-      shared_(problem.schedule.shared_count()),
-      step_{Runner(problem.model.step[kInitialStep]), Runner(problem.model.step[kEulerStep])},
-      observe_(problem.model.observe),
-      score_(problem.derivatives.score),
-      in_state_(both_kinds(problem.derivatives.in_state)),
-      in_noise_(both_kinds(problem.derivatives.in_noise)),
-      step_curvature_(problem.derivatives.step_curvature),
-      argument_jacobian_(problem.derivatives.argument_jacobian),
-      information_(problem.derivatives.information),
-      observation_hessian_(problem.derivatives.observation_hessian),
+      step_(problem.step_runners()),
+      observe_(problem.runner(problem.model.observe)),
+      score_(problem.runner(problem.derivatives().score)),
+      in_state_(problem.step_matrices(&TransitionDerivatives::in_state)),
+      in_noise_(problem.step_matrices(&TransitionDerivatives::in_noise)),
+      step_curvature_(problem.step_matrices(&TransitionDerivatives::curvature)),
+      argument_jacobian_(problem.matrix(problem.derivatives().argument_jacobian)),
+      information_(problem.matrix(problem.derivatives().information)),
+      observation_hessian_(problem.matrix(problem.derivatives().observation_hessian)),
       score_values_(problem.model.state_count),
       slopes_(problem.model.state_count, problem.model.equations.arguments.size()),
       weighted_slopes_(slopes_.rows(), slopes_.cols()) {}
 
 void Linearisation::select(const Step step) {
-  kind_ = step.kind();
-  problem_.schedule.share_step(step, shared_.data());
-  step_[kind_].share(shared());
+  kind_ = step.kind;
+  inputs_ = problem_.step_inputs(step);
+  step_[kind_].share(inputs_);
 }
 
 void Linearisation::advance(const double* state, const double* noise, double* next) {
@@ -29,8 +28,8 @@ void Linearisation::advance(const double* state, const double* noise, double* ne
 }
 
 void Linearisation::differentiate(const double* state, const double* noise) {
-  in_state_[kind_].evaluate(shared(), state, noise);
-  in_noise_[kind_].evaluate(shared(), state, noise);
+  in_state_[kind_].evaluate(inputs_, state, noise);
+  in_noise_[kind_].evaluate(inputs_, state, noise);
 }
 
 void Linearisation::propagate(Matrix& covariance) {
@@ -56,10 +55,9 @@ void Linearisation::pull_back(const double* state, const double* noise, const Cu
   adjoint_.swap(cost.slope);
   cost.slope.setZero(states);
   in_state().add_transposed_product(adjoint_.data(), cost.slope.data());
-  if (kind != Curvature::newton || kind_ != kEulerStep || problem_.derivatives.linear_dynamics)
-    return;
-  step_curvature_.evaluate(shared(), state, noise, adjoint_.data());
-  step_curvature_.for_each(
+  if (kind != Curvature::newton || problem_.derivatives().steps[kind_].linear) return;
+  step_curvature_[kind_].evaluate(inputs_, state, noise, adjoint_.data());
+  step_curvature_[kind_].for_each(
       [&](const int i, const int j, const double h) { cost.curvature(i, j) += h; });
 }
 
@@ -68,8 +66,7 @@ double Linearisation::log_density(const int row, const double* state) {
   double sum = 0;
   for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
     double term = 0;
-    schedule.share_record(row, record, shared_.data());
-    observe_.share(shared());
+    observe_.share(problem_.record_inputs(row, record));
     observe_.point(state, nullptr, &term);
     sum += term;
   }
@@ -81,14 +78,14 @@ void Linearisation::add_observations(const int row, const double* state, const C
   const Schedule& schedule = problem_.schedule;
   cost.constant -= log_density(row, state);
   for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
-    schedule.share_record(row, record, shared_.data());
-    score_.share(shared());
+    const Inputs inputs = problem_.record_inputs(row, record);
+    score_.share(inputs);
     score_.point(state, nullptr, score_values_.data());
     cost.slope -= score_values_;
-    if (kind == Curvature::gauss_newton || problem_.derivatives.linear_observations) {
-      add_information(state, cost.curvature);
+    if (kind == Curvature::gauss_newton || problem_.derivatives().linear_observations) {
+      add_information(inputs, state, cost.curvature);
     } else {
-      observation_hessian_.evaluate(shared(), state);
+      observation_hessian_.evaluate(inputs, state);
       observation_hessian_.for_each(
           [&](const int i, const int j, const double h) { cost.curvature(i, j) -= h; });
     }
@@ -96,9 +93,9 @@ void Linearisation::add_observations(const int row, const double* state, const C
 }
 
 // J' W J. An observation that is missing, or at the edge of its support, is passed over.
-void Linearisation::add_information(const double* state, Matrix& curvature) {
-  argument_jacobian_.evaluate(shared(), state);
-  information_.evaluate(shared(), state);
+void Linearisation::add_information(const Inputs& inputs, const double* state, Matrix& curvature) {
+  argument_jacobian_.evaluate(inputs, state);
+  information_.evaluate(inputs, state);
   slopes_.setZero();
   weighted_slopes_.setZero();
   argument_jacobian_.for_each([&](const int argument, const int i, const double slope) {

@@ -1,7 +1,6 @@
 // The model and its derivatives at one point. Each thread needs its own.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <vector>
 
@@ -13,10 +12,6 @@ namespace ipf {
 // Gauss-Newton curvature, with each family's information, is never indefinite. Newton's is exact
 // but for the terms that mix a state with a noise.
 enum class Curvature : std::uint8_t { gauss_newton, newton };
-
-inline std::array<SparseMatrix, 2> both_kinds(const std::array<SparseTape, 2>& tapes) {
-  return {SparseMatrix(tapes[kInitialStep]), SparseMatrix(tapes[kEulerStep])};
-}
 
 class Linearisation {
  public:
@@ -43,18 +38,18 @@ class Linearisation {
   // Adds the expansion of minus the row's log density about `state`.
   void add_observations(int row, const double* state, Curvature kind, Quadratic& cost);
 
-  const double* shared() const { return shared_.data(); }
+  const Inputs& inputs() const { return inputs_; }
 
  private:
-  void add_information(const double* state, Matrix& curvature);
+  void add_information(const Inputs& inputs, const double* state, Matrix& curvature);
 
   const Problem problem_;
-  std::vector<double> shared_;
-  StepKind kind_ = kEulerStep;
-  std::array<Runner, 2> step_;
+  Inputs inputs_;  // of the step
+  StepKind kind_ = kTimeStep;
+  std::vector<Runner> step_;
   Runner observe_, score_;
-  std::array<SparseMatrix, 2> in_state_, in_noise_;
-  SparseMatrix step_curvature_, argument_jacobian_, information_, observation_hessian_;
+  std::vector<SparseMatrix> in_state_, in_noise_, step_curvature_;
+  SparseMatrix argument_jacobian_, information_, observation_hessian_;
   Vector score_values_, adjoint_;
   Matrix slopes_, weighted_slopes_, work_, flipped_, spread_;
 };

@@ -44,13 +44,20 @@ void Path::shape(const Problem& problem, const Window rows) {
   states.resize(problem.model.state_count, length() + 1);
 }
 
-void Guide::shape(const Model& model) {
-  state_count = model.state_count;
-  later_noises = model.noise_count(kEulerStep);
-  first_noises = path.window.first == 0 ? model.noise_count(kInitialStep) : later_noises;
-  store.resize(start_of(path.length()));
+void Guide::shape(const Problem& problem) {
+  slots.clear();
+  std::size_t size = 0;
+  const Schedule& schedule = problem.schedule;
+  for (int k = schedule.first_segment[path.window.first];
+       k < schedule.first_segment[path.window.end]; ++k) {
+    const int noises = problem.model.noise_count(schedule.segments[k].kind);
+    for (int index = 0; index < schedule.segments[k].step_count; ++index) {
+      slots.push_back({size, noises});
+      size += Feedback::size(problem.model.state_count, noises);
+    }
+  }
+  store.resize(size);
   outlooks.resize(path.window.size());
-  costs_to_go.resize(path.window.size() - 1);
 }
 
 }  // namespace ipf

@@ -4,23 +4,9 @@
 #include <vector>
 
 #include "base/dense.h"
-#include "model/model.h"
-#include "model/schedule.h"
+#include "model/problem.h"
 
 namespace ipf {
-
-// What the parts of one run share. None of it changes during the run.
-struct Problem {
-  // The noises of all the steps that lead to a row.
-  int unknowns(const int row) const {
-    return (row == 0 ? model.noise_count(kInitialStep) : 0) +
-           schedule.step_counts[row] * model.noise_count(kEulerStep);
-  }
-
-  const Model& model;
-  const Derivatives& derivatives;
-  const Schedule& schedule;
-};
 
 // Minus the log-likelihood of the data ahead, as constant + slope . d + d' curvature d / 2 in a
 // deviation d from the reference path.
@@ -58,7 +44,7 @@ struct Path {
   int length() const { return offsets.back(); }
   // The position of the first step that leads to `row`; for window.end, the length.
   int offset(const int row) const { return offsets[row - window.first]; }
-  int position(const Step step) const { return offset(step.row) + step.place(); }
+  int position(const Step step) const { return offset(step.row) + step.place; }
 
   Window window;
   std::vector<int> offsets;
@@ -98,22 +84,19 @@ struct FeedbackIn {
 using Feedback = FeedbackIn<const double>;
 
 struct Guide {
-  void shape(const Model& model);
+  void shape(const Problem& problem);
 
   Feedback feedback(const int position) const {
-    return {store.data() + start_of(position), state_count, noises_at(position)};
+    return {store.data() + slots[position].start, path.states.rows(), slots[position].noises};
   }
   FeedbackIn<double> edit(const int position) {
-    return {store.data() + start_of(position), state_count, noises_at(position)};
+    return {store.data() + slots[position].start, path.states.rows(), slots[position].noises};
   }
   // In the landing deviation d of the first step that leads to `row`.
   const Quadratic& outlook(const int row) const { return outlooks[row - path.window.first]; }
-  // The cost of the window's data after `row`, which is not its last.
-  const CostToGo& beyond(const int row) const { return costs_to_go[row - path.window.first]; }
 
   Path path;
   std::vector<Quadratic> outlooks;
-  std::vector<CostToGo> costs_to_go;
   CostToGo whole;  // the cost of the whole window in its starting state, unless that is fixed
   // The start is drawn as z = path.z + L^-T (xi - descent).
   Matrix start_lower;
@@ -123,14 +106,12 @@ struct Guide {
   bool converged = false;
 
  private:
-  int noises_at(const int position) const { return position == 0 ? first_noises : later_noises; }
-  std::size_t start_of(const std::size_t position) const {
-    if (position == 0) return 0;
-    return Feedback::size(state_count, first_noises) +
-           (position - 1) * Feedback::size(state_count, later_noises);
-  }
+  struct Slot {
+    std::size_t start;
+    int noises;
+  };
 
-  int state_count = 0, first_noises = 0, later_noises = 0;
+  std::vector<Slot> slots;  // of each step's feedback
   std::vector<double> store;
 };
 

@@ -13,9 +13,8 @@ PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
 
 template <class Visit>
 void PathSolver::for_each_step(const Path& path, const int row, const Visit& visit) {
-  Step step = problem_.schedule.first_step(row);
-  for (int position = path.offset(row); position < path.offset(row + 1); ++position, ++step.index) {
-    local_.select(step);
+  for (int position = path.offset(row); position < path.offset(row + 1); ++position) {
+    local_.select(problem_.schedule.step_at(row, position - path.offset(row)));
     visit(position);
     if (local_.poll_due(position)) poll_();
   }
@@ -71,15 +70,15 @@ void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide, c
 
 // Halves the step until the cost falls by a fair part of what the quadratic promises.
 bool PathSolver::descend(Guide& guide, const Gaussian& start) {
-  constexpr double kShortestReach = 1e-4, kFairPart = 0.1;
   Vector start_step = guide.start_descent;
   solve_upper(const_view(guide.start_lower), start_step.data());
   trial_.shape(problem_, guide.path.window);
   trial_.cost_to_go = guide.path.cost_to_go;
-  for (double reach = 1; reach > kShortestReach; reach /= 2) {
+  for (double reach = 1; reach > problem_.control.shortest_reach; reach /= 2) {
     trial_.z = guide.path.z - reach * start_step;
     follow(trial_, start, guide, reach);
-    if (guide.path.cost - trial_.cost > kFairPart * reach * (2 - reach) * guide.decrement) {
+    if (guide.path.cost - trial_.cost >
+        problem_.control.fair_fall * reach * (2 - reach) * guide.decrement) {
       std::swap(guide.path, trial_);
       return true;
     }

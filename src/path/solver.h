@@ -23,7 +23,7 @@ class PathSolver {
 
   // Moves the guide's path, whose cost must be current, until a step promises less than
   // `tolerance`. False if no guide could be built; one that has not converged is still valid.
-  bool minimise(Guide& guide, const Gaussian& start, double tolerance, int most_iterations = 50);
+  bool minimise(Guide& guide, const Gaussian& start, double tolerance, int most_iterations);
 
   // The squared length of the reference draw with which `guide` would give `path`.
   double distance(const Guide& guide, const Path& path);

@@ -17,11 +17,17 @@ class Sweep {
       : problem_(problem), poll_(std::move(poll)), local_(problem) {}
 
   // Completes `guide` from its path. False if the Hessian is not finite and positive definite.
-  bool build(Guide& guide, const Gaussian& start, Curvature kind);
+  // With a `shift`, that multiple of the identity is first taken from the Hessian in the noises.
+  bool build(Guide& guide, const Gaussian& start, Curvature kind, double shift = 0);
+
+  // The trace of that Hessian.
+  double trace(const Path& path, Curvature kind);
 
  private:
-  bool absorb_noise(Guide& guide, int position);
-  void relax_without_cancelling(const FeedbackIn<double>& feedback);
+  template <class AtStep>
+  bool run_back(const Path& path, Curvature kind, bool to_start, const AtStep& at_step);
+  bool absorb_noise(Guide& guide, int position, double prior);
+  void relax_without_cancelling(const FeedbackIn<double>& feedback, double prior);
   bool absorb_start(Guide& guide, const Gaussian& start);
 
   const Problem problem_;

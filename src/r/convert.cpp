@@ -18,6 +18,8 @@ SEXP check_interrupt(void*) {
   return R_NilValue;
 }
 
+double or_missing(const double value) { return std::isnan(value) ? NA_REAL : value; }
+
 Rcpp::List wrap_failures(const ipf::Failures& failures) {
   static const char* const causes[] = {"domain", "blow_up", "observation"};
   return Rcpp::List::create(Named("cause") = causes[static_cast<int>(failures.cause)],
@@ -47,84 +49,136 @@ std::shared_ptr<ipf::Functions> as_functions(const Rcpp::List& source, const Dou
   return std::make_shared<ipf::Functions>(std::move(functions), std::move(scales));
 }
 
+ipf::SparseNodes as_sparse(const ImportedGraph& source, const Rcpp::List& entries) {
+  ipf::SparseNodes sparse{{}, source.ids(entries["nodes"])};
+  const Rcpp::IntegerVector row = entries["row"], column = entries["column"];
+  for (R_xlen_t k = 0; k < row.size(); ++k) sparse.positions.push_back({row[k] - 1, column[k] - 1});
+  return sparse;
+}
+
+Integers from_zero(SEXP indices) {
+  Integers result = as<Integers>(indices);
+  for (int& index : result) --index;
+  return result;
+}
+
+ipf::Equations as_equations(const ImportedGraph& source, const Rcpp::List& compiled) {
+  const Rcpp::List dynamics = compiled["dynamics"], information = compiled["information"];
+  ipf::Equations equations;
+  equations.graph = source.graph;
+  equations.initial = source.ids(compiled["initial"]);
+  equations.initial_noise_count = as<int>(compiled["initial_noise_count"]);
+  equations.dynamics = {source.ids(dynamics["drift"]), as_sparse(source, dynamics["diffusion"]),
+                        as<int>(compiled["noise_count"]), from_zero(dynamics["reset_by"])};
+  equations.log_densities = source.ids(compiled["log_densities"]);
+  equations.arguments = source.ids(information["arguments"]);
+  equations.information = as_sparse(source, information);
+  if (!Rf_isNull(compiled["gaussian"])) {
+    const Rcpp::List gaussian = compiled["gaussian"];
+    equations.gaussian = {source.ids(gaussian["residuals"]), source.ids(gaussian["spreads"]),
+                          equations.graph.sum(source.ids(gaussian["log_jacobians"])),
+                          source.ids(gaussian["initial_means"]),
+                          source.ids(gaussian["initial_sds"])};
+  }
+  return equations;
+}
+
+ipf::Schedule as_schedule(const Rcpp::List& source) {
+  ipf::Schedule schedule;
+  schedule.times = as<Doubles>(source["times"]);
+  schedule.first_segment = as<Integers>(source["first_segment"]);
+  schedule.first_record = as<Integers>(source["first_record"]);
+
+  const Rcpp::List segments = source["segments"];
+  const Rcpp::IntegerVector kind = segments["kind"], count = segments["count"];
+  const Rcpp::NumericVector start = segments["start"], length = segments["step_length"];
+  for (int row = 0; row < schedule.row_count(); ++row) {
+    for (int k = schedule.first_segment[row], place = 0; k < schedule.first_segment[row + 1];
+         place += count[k++]) {
+      schedule.segments.push_back(
+          {static_cast<ipf::StepKind>(kind[k]), count[k], start[k], length[k], place});
+    }
+  }
+  schedule.resets = as_matrix(segments["resets"]);
+  schedule.covariates = as_matrix(segments["covariates"]);
+  schedule.covariate_slopes = as_matrix(segments["covariate_slopes"]);
+
+  const Rcpp::List records = source["records"];
+  schedule.values = as_matrix(records["values"]);
+  schedule.record_covariates = as_matrix(records["covariates"]);
+  schedule.patterns = from_zero(records["pattern"]);
+  return schedule;
+}
+
+ipf::Control as_control(SEXP changes) {
+  ipf::Control control;
+  if (Rf_isNull(changes)) return control;
+  for (const auto& [name, value] : as_named_numbers(changes)) control.set(name, value);
+  return control;
+}
+
 }  // namespace
 
-BoundGraph::BoundGraph(const Rcpp::List& source, const Doubles& params) {
-  const Rcpp::CharacterVector op = source["op"];
-  const Rcpp::IntegerVector a = source["a"], b = source["b"], c = source["c"];
-  const Rcpp::NumericVector value = source["value"];
+ImportedGraph::ImportedGraph(const Rcpp::List& table) {
+  const Rcpp::CharacterVector op = table["op"];
+  const Rcpp::IntegerVector a = table["a"], b = table["b"], c = table["c"];
+  const Rcpp::NumericVector value = table["value"];
   std::vector<ipf::Node> nodes;
   nodes.reserve(op.size());
   for (R_xlen_t i = 0; i < op.size(); ++i) {
     nodes.push_back(
         {ipf::op_named(CHAR(STRING_ELT(op, i))), a[i] - 1, b[i] - 1, c[i] - 1, value[i]});
   }
-  translation_ = graph.insert(nodes, params);
-  if (source.containsElementNamed("functions")) {
-    const Rcpp::List functions = source["functions"];
-    Doubles scales;
-    for (const ipf::NodeId id : ids(functions["scales"])) scales.push_back(graph[id].value);
-    graph.functions = as_functions(functions, params, std::move(scales));
+  translation_ = graph.insert(nodes);
+  if (table.containsElementNamed("functions")) {
+    const Rcpp::List functions = table["functions"];
+    graph.call_states = Rf_length(functions["scales"]);
   }
 }
 
-ipf::NodeIds BoundGraph::ids(SEXP nodes) const {
+ipf::NodeIds ImportedGraph::ids(SEXP nodes) const {
   if (Rf_isNull(nodes)) return {};
   ipf::NodeIds result = as<Integers>(nodes);
   for (ipf::NodeId& id : result) id = translation_.at(id - 1);
   return result;
 }
 
-ipf::Model as_model(const Rcpp::List& bound) {
-  const Rcpp::List compiled = bound["compiled"], information = compiled["information"];
-  BoundGraph source(compiled["graph"], as<Doubles>(bound["params"]));
-  ipf::Equations equations;
-  equations.next = {source.ids(compiled["initial"]), source.ids(compiled["euler"])};
-  equations.noise_count = {as<int>(compiled["initial_noise_count"]),
-                           as<int>(compiled["noise_count"])};
-  equations.log_densities = source.ids(compiled["log_densities"]);
-  equations.arguments = source.ids(information["arguments"]);
-  equations.information.nodes = source.ids(information["weights"]);
-  const Rcpp::IntegerVector row = information["row"], column = information["column"];
-  for (R_xlen_t k = 0; k < row.size(); ++k) {
-    equations.information.positions.push_back({row[k] - 1, column[k] - 1});
-  }
-  if (!Rf_isNull(compiled["gaussian"])) {
-    const Rcpp::List gaussian = compiled["gaussian"];
-    equations.gaussian = {source.ids(gaussian["residuals"]),
-                          source.ids(gaussian["spreads"]),
-                          as<Doubles>(bound["covariance"]),
-                          source.graph.sum(source.ids(gaussian["log_jacobians"])),
-                          source.ids(gaussian["initial_means"]),
-                          source.ids(gaussian["initial_sds"])};
-  }
-  equations.graph = std::move(source.graph);
-  return ipf::Model(std::move(equations));
+CompiledModel::CompiledModel(const Rcpp::List& compiled)
+    : source(as<Rcpp::List>(compiled["graph"])), model(as_equations(source, compiled)) {}
+
+ipf::Bindings as_bindings(const ImportedGraph& source, SEXP functions, const Doubles& params) {
+  if (Rf_isNull(functions)) return {params, nullptr};
+  const Rcpp::List table(functions);
+  return {params,
+          as_functions(table, params, source.graph.evaluate(source.ids(table["scales"]), params))};
 }
 
-ipf::Schedule as_schedule(const Rcpp::List& schedule) {
-  SEXP covariates = schedule["covariates"], records = schedule["records"];
-  return {as<double>(schedule["start"]),
-          as<Doubles>(schedule["times"]),
-          as<Integers>(schedule["step_counts"]),
-          Rf_nrows(covariates),
-          Rf_nrows(records),
-          as<Doubles>(covariates),
-          as<Doubles>(records),
-          as<Integers>(schedule["first_record"])};
+Task::Task(const Rcpp::List& task)
+    : compiled(*Rcpp::XPtr<CompiledModel>(SEXP{task["core"]})),
+      parameters{as_bindings(compiled.source, task["functions"], as<Doubles>(task["params"])),
+                 as_matrix(task["covariance"]), as_matrix(task["precisions"])},
+      schedule(as_schedule(task["schedule"])),
+      control(as_control(task["control"])) {}
+
+ipf::Matrix as_matrix(SEXP values) {
+  const Rcpp::NumericMatrix matrix(values);
+  return ipf::ConstMatrixView(matrix.begin(), matrix.nrow(), matrix.ncol());
 }
 
-ipf::Method as_method(std::string name, const Rcpp::NumericVector& options) {
-  ipf::Method method{std::move(name), {}};
-  if (options.size() == 0) return method;
+std::map<std::string, double> as_named_numbers(const Rcpp::NumericVector& options) {
+  std::map<std::string, double> named;
+  if (options.size() == 0) return named;
   const auto labels = as<std::vector<std::string>>(options.names());
-  for (R_xlen_t i = 0; i < options.size(); ++i) method.options[labels[i]] = options[i];
-  return method;
+  for (R_xlen_t i = 0; i < options.size(); ++i) named[labels[i]] = options[i];
+  return named;
 }
 
-ipf::ResamplingRule as_rule(const Rcpp::List& settings) {
-  return {ipf::resampling_named(as<std::string>(settings["resampling"])),
-          as<double>(settings["ess_threshold"])};
+ipf::MethodSettings as_method(const Rcpp::List& settings) {
+  return {as<std::string>(settings["method"]),
+          as_named_numbers(settings["map_options"]),
+          {ipf::resampling_named(as<std::string>(settings["resampling"])),
+           as<double>(settings["ess_threshold"])},
+          Rf_isNull(settings["lag"]) ? ipf::kChooseLag : as<int>(settings["lag"])};
 }
 
 ipf::Seed as_seed(const double seed, const int replicate) {
@@ -150,9 +204,9 @@ Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
   for (R_xlen_t row = 0; row < rows; ++row) {
     const ipf::Turn& turn = reports[row].turn;
     log_lik[row] = turn.log_lik;
-    ess[row] = reports[row].ess;
+    ess[row] = or_missing(reports[row].ess);
     lag[row] = reports[row].lag;
-    predictive_ess[row] = turn.predictive_ess;
+    predictive_ess[row] = or_missing(turn.predictive_ess);
     resampled[row] = turn.resampled;
     failures[row] = turn.failures.count;
     if (turn.failures.count > 0 && first_failure.isNULL()) {

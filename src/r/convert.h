@@ -2,16 +2,17 @@
 #pragma once
 
 #include <Rcpp/Lightest>
-#include <functional>
+
+#include <map>
+#include <string>
 #include <vector>
 
 #include "methods/methods.h"
-#include "model/schedule.h"
-#include "smc/loop.h"
+#include "model/problem.h"
 
-// The graph of a compiled model at some parameter values, and the ids that R's nodes have in it.
-struct BoundGraph {
-  BoundGraph(const Rcpp::List& graph, const std::vector<double>& params);
+// R's table of nodes as a graph, and the ids that its nodes have there.
+struct ImportedGraph {
+  explicit ImportedGraph(const Rcpp::List& table);
   ipf::NodeIds ids(SEXP nodes) const;
 
   ipf::Graph graph;
@@ -20,10 +21,35 @@ struct BoundGraph {
   ipf::NodeIds translation_;
 };
 
-ipf::Model as_model(const Rcpp::List& bound);
-ipf::Schedule as_schedule(const Rcpp::List& schedule);
-ipf::Method as_method(std::string name, const Rcpp::NumericVector& options);
-ipf::ResamplingRule as_rule(const Rcpp::List& settings);
+// What R holds a pointer to between runs.
+struct CompiledModel {
+  explicit CompiledModel(const Rcpp::List& compiled);
+
+  const ImportedGraph source;
+  const ipf::Model model;
+};
+
+// `functions` is NULL, or the `functions` of a table of nodes.
+ipf::Bindings as_bindings(const ImportedGraph& source, SEXP functions,
+                          const std::vector<double>& params);
+
+// The parts of a problem, from the list that prepare_run() makes. That list keeps the model alive.
+struct Task {
+  explicit Task(const Rcpp::List& task);
+  Task(const Task&) = delete;
+  Task& operator=(const Task&) = delete;
+
+  const CompiledModel& compiled;
+  const ipf::Parameters parameters;
+  const ipf::Schedule schedule;
+  const ipf::Control control;
+  const ipf::Problem problem{compiled.model, parameters, schedule, control};
+};
+
+ipf::Matrix as_matrix(SEXP values);
+std::map<std::string, double> as_named_numbers(const Rcpp::NumericVector& options);
+ipf::MethodSettings as_method(const Rcpp::List& settings);
+
 // A whole number below 2^53, and the replicate, counted from 0.
 ipf::Seed as_seed(double seed, int replicate = 0);
 

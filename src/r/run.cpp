@@ -54,17 +54,11 @@ Rcpp::NumericMatrix wrap_states(const ipf::Cloud& cloud) {
   return states;
 }
 
-Run::Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& settings, SEXP progress)
-    : model(as_model(bound)),
-      schedule(as_schedule(data)),
-      workers(make_workers(model.equations.graph.functions ? 1 : as<int>(settings["threads"]),
-                           progress)),
-      proposal(ipf::make_proposal(
-          as_method(as<std::string>(settings["method"]), settings["map_options"]), model, schedule,
-          workers)),
-      loop(*proposal, schedule, as_rule(settings), workers),
-      lag(Rf_isNull(settings["lag"]) ? ipf::kChooseLag : as<int>(settings["lag"])),
-      state(starting_state(settings, model.state_count)) {}
+Run::Run(const Rcpp::List& source, const Rcpp::List& settings, SEXP progress)
+    : task(source),
+      workers(make_workers(task.parameters.functions ? 1 : as<int>(settings["threads"]), progress)),
+      method(as_method(settings), task.problem, workers),
+      state(starting_state(settings, state_count())) {}
 
 Rcpp::List Run::saved_state() const {
   const Rcpp::RObject cloud = wrap_cloud(state.cloud), report = wrap_cloud(state.report);
@@ -80,12 +74,11 @@ Columns::Columns(const int count, const R_xlen_t length) : list(count) {
 }
 
 Estimates::Estimates(Run& run, const Rcpp::List& settings)
-    : first_kept_(as<bool>(settings["keep_particles"]) ? run.first_row()
-                                                       : run.schedule.row_count() - 1),
-      kept_(R_xlen_t{run.schedule.row_count() - first_kept_} * run.state.cloud.size),
-      summaries_(4, R_xlen_t{run.schedule.row_count() - run.first_row()} * run.model.state_count),
+    : first_kept_(as<bool>(settings["keep_particles"]) ? run.first_row() : run.row_count() - 1),
+      kept_(R_xlen_t{run.row_count() - first_kept_} * run.state.cloud.size),
+      summaries_(4, R_xlen_t{run.row_count() - run.first_row()} * run.state_count()),
       weight_(1, kept_),
-      particles_(run.model.state_count, kept_),
+      particles_(run.state_count(), kept_),
       summariser_({summaries_.pointers[0], summaries_.pointers[1], summaries_.pointers[2],
                    summaries_.pointers[3]},
                   as<double>(settings["level"]), run.workers),

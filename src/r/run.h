@@ -11,17 +11,21 @@ Rcpp::NumericMatrix wrap_states(const ipf::Cloud& cloud);
 
 // The parts of a run. It continues from `settings$state` if there is one.
 struct Run {
-  Run(const Rcpp::List& bound, const Rcpp::List& data, const Rcpp::List& settings, SEXP progress);
+  Run(const Rcpp::List& source, const Rcpp::List& settings, SEXP progress);
 
   int first_row() const { return state.latest().next_row; }
+  int row_count() const { return task.schedule.row_count(); }
+  int state_count() const { return task.problem.model.state_count; }
   Rcpp::List saved_state() const;
 
-  const ipf::Model model;
-  const ipf::Schedule schedule;
+  // Over all the rows that are left.
+  std::vector<ipf::RowReport> filter(const std::vector<ipf::Recorder*>& recorders) {
+    return method.filter().filter(state, row_count(), recorders);
+  }
+
+  const Task task;
   ipf::Workers workers;
-  const std::unique_ptr<ipf::Proposal> proposal;
-  ipf::FilterLoop loop;
-  const int lag;
+  const ipf::Method method;
   ipf::FilterState state;
 };
 

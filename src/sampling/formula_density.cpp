@@ -6,19 +6,19 @@ namespace ipf {
 
 FormulaDensity::Tapes::Tapes(Graph& graph, const NodeId node, const int size)
     : value(graph, {node}) {
-  NodeIds outputs = gradient(graph, node, size);
-  hessian = SparseTape(graph, jacobian(graph, outputs, Op::state));
+  NodeIds outputs = gradient(graph, node, Op::state, size);
+  hessian = SparseTape(graph, outputs);
   outputs.push_back(node);
   gradient_and_value = Tape(graph, outputs);
 }
 
-FormulaDensity::FormulaDensity(Graph graph, const NodeId node, Vector start,
-                               std::function<void()> poll)
+FormulaDensity::FormulaDensity(Graph graph, const NodeId node, const Bindings& bindings,
+                               Vector start, std::function<void()> poll)
     : Density(std::move(start), std::move(poll)),
       tapes_(graph, node, size()),
-      value_(tapes_.value),
-      gradient_and_value_(tapes_.gradient_and_value),
-      hessian_(tapes_.hessian),
+      value_(tapes_.value, bindings),
+      gradient_and_value_(tapes_.gradient_and_value, bindings),
+      hessian_(tapes_.hessian, bindings),
       outputs_(size() + 1),
       points_(size()),
       values_(2) {}
@@ -55,7 +55,7 @@ void FormulaDensity::expand(const Vector& x, double, Vector& gradient, Matrix& h
   gradient_and_value_.point(x.data(), nullptr, outputs_.data());
   gradient = outputs_.head(size());
   hessian.setZero(size(), size());
-  hessian_.evaluate(nullptr, x.data());
+  hessian_.evaluate({}, x.data());
   hessian_.for_each([&](const int i, const int j, const double h) { hessian(i, j) = h; });
 }
 

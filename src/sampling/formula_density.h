@@ -8,7 +8,8 @@ namespace ipf {
 
 class FormulaDensity final : public Density {
  public:
-  FormulaDensity(Graph graph, NodeId node, Vector start, std::function<void()> poll);
+  FormulaDensity(Graph graph, NodeId node, const Bindings& bindings, Vector start,
+                 std::function<void()> poll);
   FormulaDensity(const FormulaDensity&) = delete;
   FormulaDensity& operator=(const FormulaDensity&) = delete;
 

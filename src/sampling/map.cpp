@@ -1,5 +1,7 @@
 #include "sampling/map.h"
 
+#include <algorithm>
+#include <array>
 #include <stdexcept>
 
 #include "sampling/algorithm_b.h"
@@ -9,14 +11,27 @@
 
 namespace ipf {
 
-std::unique_ptr<Map> make_map(const std::string& name, Objective& objective, const Effort& effort) {
-  if (name == "algorithm_b") return std::make_unique<AlgorithmB>(objective, effort);
-  if (name == "laplace") return std::make_unique<LaplaceMap>(objective, effort);
-  if (name == "trace") return std::make_unique<TraceMap>(objective, effort);
-  if (name == "substitute") return std::make_unique<SubstituteMap>(objective, effort);
-  if (name == "piecewise") return std::make_unique<PiecewiseMap>(objective, effort);
-  if (name == "auto") return std::make_unique<AutomaticMap>(objective, effort);
-  throw std::invalid_argument("unknown map " + name);
+MapKind map_named(const std::string& name) {
+  // In the order of MapKind.
+  constexpr std::array kNames{"auto",  "algorithm_a", "algorithm_b", "laplace",
+                              "trace", "substitute",  "piecewise"};
+  const auto found = std::find(kNames.begin(), kNames.end(), name);
+  if (found == kNames.end()) throw std::invalid_argument("unknown map " + name);
+  return static_cast<MapKind>(found - kNames.begin());
+}
+
+std::unique_ptr<Map> make_map(const MapKind kind, Objective& objective, const Effort& effort) {
+  // clang-format off
+  switch (kind) {
+    case MapKind::automatic: return std::make_unique<AutomaticMap>(objective, effort);
+    case MapKind::algorithm_b: return std::make_unique<AlgorithmB>(objective, effort);
+    case MapKind::laplace: return std::make_unique<LaplaceMap>(objective, effort);
+    case MapKind::trace: return std::make_unique<TraceMap>(objective, effort);
+    case MapKind::substitute: return std::make_unique<SubstituteMap>(objective, effort);
+    case MapKind::piecewise: return std::make_unique<PiecewiseMap>(objective, effort);
+    default: throw std::invalid_argument("Algorithm A needs a path");
+  }
+  // clang-format on
 }
 
 }  // namespace ipf

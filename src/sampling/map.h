@@ -2,6 +2,7 @@
 // X. Every weight is then exp(-F(X)) over that density. Each thread needs its own map.
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <string>
 
@@ -51,7 +52,19 @@ class Map {
   virtual Draw draw(const Vector& reference, Vector& position) = 0;
 };
 
+enum class MapKind : std::uint8_t {
+  automatic,
+  algorithm_a,
+  algorithm_b,
+  laplace,
+  trace,
+  substitute,
+  piecewise
+};
+
+MapKind map_named(const std::string& name);
+
 // Any map but Algorithm A, which needs a path. The objective must outlive it.
-std::unique_ptr<Map> make_map(const std::string& name, Objective& objective, const Effort& effort);
+std::unique_ptr<Map> make_map(MapKind kind, Objective& objective, const Effort& effort);
 
 }  // namespace ipf

@@ -52,7 +52,7 @@ SparseNodes observation_cost(Graph& graph, const Model& model) {
     }
   }
   int state = 0;
-  for (const NodeId score : gradient(graph, model.log_density, model.state_count)) {
+  for (const NodeId score : gradient(graph, model.log_density, Op::state, model.state_count)) {
     cost.positions.push_back({state++, model.state_count});
     cost.nodes.push_back(graph.make(Op::neg, score));
   }
@@ -71,16 +71,16 @@ void load_change(const SparseMatrix& derivatives, const int input, Matrix& out) 
 SecondDerivatives::SecondDerivatives(const Model& model) {
   Graph graph = model.equations.graph;
   const int states = model.state_count;
-  for (const StepKind kind : {kInitialStep, kEulerStep}) {
+  for (const Transition& step : model.steps) {
     const auto second_derivatives = [&](const Op first) {
-      const SparseNodes matrix = jacobian(graph, model.equations.next[kind], first);
+      const SparseNodes matrix = jacobian(graph, step.next, first);
       SparseNodes out;
       differentiate(graph, matrix, states, Op::noise, 0, out);
-      differentiate(graph, matrix, states, Op::state, model.noise_count(kind), out);
+      differentiate(graph, matrix, states, Op::state, step.noise_count, out);
       return SparseTape(graph, out);
     };
-    of_in_state[kind] = second_derivatives(Op::state);
-    of_in_noise[kind] = second_derivatives(Op::noise);
+    of_in_state.push_back(second_derivatives(Op::state));
+    of_in_noise.push_back(second_derivatives(Op::noise));
   }
   SparseNodes out;
   differentiate(graph, observation_cost(graph, model), states, Op::state, 0, out);
@@ -93,10 +93,10 @@ PathJacobian::PathJacobian(const Problem& problem, const SecondDerivatives& seco
       workers_(workers),
       states_(problem.model.state_count),
       local_(problem),
-      of_in_state_(both_kinds(second.of_in_state)),
-      of_in_noise_(both_kinds(second.of_in_noise)),
-      of_observations_(second.of_observations),
-      shared_(problem.schedule.shared_count()) {}
+      of_observations_(problem.matrix(second.of_observations)) {
+  for (const SparseTape& tape : second.of_in_state) of_in_state_.push_back(problem.matrix(tape));
+  for (const SparseTape& tape : second.of_in_noise) of_in_noise_.push_back(problem.matrix(tape));
+}
 
 void PathJacobian::begin(const Path& path) {
   const Schedule& schedule = problem_.schedule;
@@ -114,8 +114,7 @@ void PathJacobian::begin(const Path& path) {
   cost_.leftCols(states_) = end_.curvature;
   cost_.col(states_) = end_.slope;
   for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
-    schedule.share_record(row, record, shared_.data());
-    of_observations_.evaluate(shared_.data(), end);
+    of_observations_.evaluate(problem_.record_inputs(row, record), end);
     of_observations_.for_each(
         [&](const int entry, const int j, const double d) { sensitivity_(entry, j) += d; });
   }
@@ -127,11 +126,11 @@ void PathJacobian::load_step(const PathObjective& objective, const int position)
   const Feedback feedback = objective.guide().feedback(position);
   const double *state = path.states.col(position).data(), *noise = path.noise.col(position).data();
   const int noises = objective.noises_at(position);
-  kind_ = objective.step_at(position).kind();
+  kind_ = objective.step_at(position).kind;
   local_.select(objective.step_at(position));
   local_.differentiate(state, noise);
-  of_in_state_[kind_].evaluate(local_.shared(), state, noise);
-  of_in_noise_[kind_].evaluate(local_.shared(), state, noise);
+  of_in_state_[kind_].evaluate(local_.inputs(), state, noise);
+  of_in_noise_[kind_].evaluate(local_.inputs(), state, noise);
   step_.setZero(states_, noises + states_);
   local_.in_noise().for_each([&](const int i, const int j, const double b) { step_(i, j) = b; });
   local_.in_state().for_each(

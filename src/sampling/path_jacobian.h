@@ -6,7 +6,7 @@
 // carried along. Then det(d xi / d u) is the product over the steps of det(d xi_k / d u_k).
 #pragma once
 
-#include <array>
+#include <vector>
 
 #include "base/lu.h"
 #include "sampling/path_objective.h"
@@ -18,8 +18,8 @@ namespace ipf {
 struct SecondDerivatives {
   explicit SecondDerivatives(const Model& model);
 
-  std::array<SparseTape, 2> of_in_state, of_in_noise;
-  SparseTape of_observations;  // of the matrix [C b] for one record
+  std::vector<SparseTape> of_in_state, of_in_noise;  // by kind of step
+  SparseTape of_observations;                        // of the matrix [C b] for one record
 };
 
 class PathJacobian {
@@ -40,10 +40,9 @@ class PathJacobian {
   Workers& workers_;
   const int states_;
   Linearisation local_;
-  std::array<SparseMatrix, 2> of_in_state_, of_in_noise_;
+  std::vector<SparseMatrix> of_in_state_, of_in_noise_;
   SparseMatrix of_observations_;
-  std::vector<double> shared_;
-  StepKind kind_ = kEulerStep;
+  StepKind kind_ = kTimeStep;
 
   // A cost is stored as the matrix [C b], and S and `totals_` have one in each column.
   Quadratic end_;

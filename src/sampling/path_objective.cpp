@@ -7,7 +7,7 @@ PathObjective::PathObjective(const Problem& problem, Workers& workers)
       solver_(problem, [&workers] { workers.poll(); }),
       sweep_(problem),
       local_(problem),
-      stepper_(problem.model, problem.schedule, workers),
+      stepper_(problem, workers),
       start_(Vector::Zero(problem.model.state_count)),
       states_(problem.model.state_count),
       noise_(problem.model.most_noises),
@@ -49,13 +49,13 @@ void PathObjective::differentiate(const Path& path, const int position) {
 }
 
 // The cost of the row's data and of what lies beyond, about the end of the path.
-void PathObjective::expand_end(const Path& path, const Curvature kind) {
+void PathObjective::expand_end(const Path& path) {
   const int states = problem_.model.state_count;
   const double* end = path.states.col(path.length()).data();
   ahead_.curvature.setZero(states, states);
   ahead_.slope.setZero(states);
   if (path.cost_to_go) ahead_ = path.cost_to_go->at(end);
-  local_.add_observations(row_, end, kind, ahead_);
+  local_.add_observations(row_, end, Curvature::gauss_newton, ahead_);
 }
 
 // An infinite derivative counts for nothing where the deviation is 0, as it is at the start.
@@ -81,7 +81,7 @@ Objective::Tangent PathObjective::tangent(const Vector& x, const Vector& directi
     carry_deviation();
     add_noise_to_deviation(change);
   }
-  expand_end(trial_, Curvature::gauss_newton);
+  expand_end(trial_);
   return {trial_.cost, x.dot(direction) + ahead_.slope.dot(deviation_)};
 }
 
@@ -96,7 +96,7 @@ void PathObjective::scan(const Vector& origin, const Vector& direction, const do
     for (int i = 0; i < start_.mean.size(); ++i) fill_row(states_[i], start_.mean[i], lanes);
     int next = 0;
     const auto take_step = [&](const Step step, Runner& runner, const double* from, double* to) {
-      const int noises = problem_.model.noise_count(step.kind());
+      const int noises = problem_.model.noise_count(step.kind);
       for (int j = 0; j < noises; ++j, ++next) {
         kernels().combine(noise_[j], nullptr, origin[next], direction.data() + next, distance, 1, 1,
                           lanes);
@@ -148,48 +148,11 @@ double PathObjective::log_stretch() const {
   return sum;
 }
 
-// Goes back along the path with the curvature C ahead. At each step `visit` finds C B in `gain_`
-// and I + B' C B in `block_`; it may change C, and returns false to stop.
-template <class Visit>
-bool PathObjective::sweep_curvature(const Visit& visit) {
-  const Path& path = guide_.path;
-  const int states = problem_.model.state_count;
-  expand_end(path, Curvature::newton);
-  for (int position = path.length() - 1; position >= 0; --position) {
-    const int noises = noises_at(position);
-    differentiate(path, position);
-    gain_.setZero(states, noises);
-    local_.in_noise().add_right_product(ahead_.curvature.data(), states, gain_.data());
-    block_.setIdentity(noises, noises);
-    local_.in_noise().for_each(
-        [&](const int i, const int j, const double b) { block_.row(j) += b * gain_.row(i); });
-    if (!visit()) return false;
-    if (position == 0) break;
-    local_.pull_back(path.states.col(position).data(), path.noise.col(position).data(),
-                     Curvature::newton, ahead_);
-  }
-  return true;
-}
+double PathObjective::trace() { return sweep_.trace(guide_.path, Curvature::newton); }
 
-// While no noise is integrated out, the blocks are those on the Hessian's diagonal.
-double PathObjective::trace() {
-  double sum = 0;
-  sweep_curvature([&] {
-    sum += block_.trace();
-    return true;
-  });
-  return sum;
-}
-
-// A block Cholesky factorisation of the Hessian less bound * I.
 bool PathObjective::curvature_exceeds(const double bound) {
-  return sweep_curvature([&] {
-    block_.diagonal().array() -= bound;
-    if (!cholesky(view(block_))) return false;
-    solve_on_right(const_view(block_), view(gain_));
-    add_outer(view(ahead_.curvature), const_view(gain_), -1);
-    return true;
-  });
+  shifted_.path = guide_.path;
+  return sweep_.build(shifted_, start_, Curvature::newton, bound);
 }
 
 bool PathObjective::linearise(const Vector& x, Vector& reference) {

@@ -42,18 +42,16 @@ class PathObjective final : public Objective {
   const Problem& problem() const { return problem_; }
   Step step_at(const int position) const { return problem_.schedule.step_at(row_, position); }
   int noises_at(const int position) const {
-    return problem_.model.noise_count(step_at(position).kind());
+    return problem_.model.noise_count(step_at(position).kind);
   }
 
  private:
   void unpack(const Vector& x, Matrix& noise) const;
   void pack(const Matrix& noise, Vector& x) const;
   void differentiate(const Path& path, int position);
-  void expand_end(const Path& path, Curvature kind);
+  void expand_end(const Path& path);
   void carry_deviation();
   void add_noise_to_deviation(const double* noise);
-  template <class Visit>
-  bool sweep_curvature(const Visit& visit);
 
   const Problem problem_;
   PathSolver solver_;
@@ -63,10 +61,10 @@ class PathObjective final : public Objective {
   int row_ = 0, size_ = 0;
   bool quadratic_ = false;
   Gaussian start_;
-  Guide guide_;
+  Guide guide_, shifted_;
   Path trial_;
   Quadratic ahead_;
-  Matrix draws_, gain_, block_;
+  Matrix draws_;
   Vector deviation_, previous_;
   LaneMatrix states_, noise_, scalars_;
 };

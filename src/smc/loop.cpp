@@ -3,13 +3,6 @@
 #include <utility>
 
 namespace ipf {
-namespace {
-
-// In rows with data. A chosen lag falls by at most one a row, so that one row that happens to say
-// little does not use up the lag that the next will need.
-constexpr int kLongestChosenLag = 20, kMostRowsFixedAtOnce = 2;
-
-}  // namespace
 
 void FilterLoop::check_in(const int row) {
   workers_.set_progress((row + 1.0) / schedule_.row_count());
@@ -17,14 +10,14 @@ void FilterLoop::check_in(const int row) {
 }
 
 // The row before which the cloud is to be fixed, once the data in `row` are known.
-int FilterLoop::choose_target(const Cloud& cloud, const int row, const int lag) {
-  if (lag != kChooseLag) return row + 1 - lag;
+int FilterLoop::choose_target(const Cloud& cloud, const int row) {
+  if (lag_ != kChooseLag) return row + 1 - lag_;
   const int settled = proposal_.settled(cloud, row + 1);
   int pending = 0, target = cloud.next_row;
   for (int r = target; r <= row; ++r) pending += schedule_.observed(r) ? 1 : 0;
   for (int fixed = 0; target <= row; ++target) {
-    const bool wanted = target < settled && fixed < kMostRowsFixedAtOnce;
-    if (!wanted && pending - fixed <= kLongestChosenLag) break;
+    const bool wanted = target < settled && fixed < control_.most_rows_fixed_at_once;
+    if (!wanted && pending - fixed <= control_.longest_lag) break;
     fixed += schedule_.observed(target) ? 1 : 0;
   }
   return target;
@@ -49,16 +42,16 @@ bool FilterLoop::catch_up(Cloud& cloud, const int target, const int end, Turn& s
 }
 
 // A row without data cannot revise the past, so the last report is simply carried on to it.
-RowReport FilterLoop::report_row(FilterState& state, const int row, const int lag) {
+RowReport FilterLoop::report_row(FilterState& state, const int row) {
   Cloud &cloud = state.cloud, &copy = state.report;
   const int end = row + 1;
   const double before = state.latest().log_likelihood;
-  const bool revising = schedule_.observed(row) || lag == 0;
+  const bool revising = schedule_.observed(row) || lag_ == 0;
   const bool was_behind = copy.size > 0;
   RowReport report;
   report.turn.predictive_ess = kInf;
   report.lag = row - cloud.next_row;
-  if (revising && !catch_up(cloud, choose_target(cloud, row, lag), end, report.turn)) return report;
+  if (revising && !catch_up(cloud, choose_target(cloud, row), end, report.turn)) return report;
   report.lag = end - cloud.next_row;
   if (cloud.next_row == end) {
     if (was_behind) copy = Cloud();
@@ -73,11 +66,11 @@ RowReport FilterLoop::report_row(FilterState& state, const int row, const int la
   return report;
 }
 
-std::vector<RowReport> FilterLoop::filter(FilterState& state, const int lag,
+std::vector<RowReport> FilterLoop::filter(FilterState& state, const int end,
                                           const std::vector<Recorder*>& recorders) {
   std::vector<RowReport> reports;
-  for (int row = state.latest().next_row; row < schedule_.row_count(); ++row) {
-    reports.push_back(report_row(state, row, lag));
+  for (int row = state.latest().next_row; row < end; ++row) {
+    reports.push_back(report_row(state, row));
     if (reports.back().turn.log_lik == -kInf) break;
     for (Recorder* recorder : recorders) recorder->record(state.latest());
     check_in(row);
@@ -87,9 +80,8 @@ std::vector<RowReport> FilterLoop::filter(FilterState& state, const int lag,
 
 // Particles that were drawn with later data in view are meant to fit those too. Their own weights
 // are uneven by design, so their predictive weights say how many of them count.
-std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, const int reach,
-                                              TurnRecorder* recorder) {
-  const int rows = schedule_.row_count();
+std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
+  const int rows = schedule_.row_count(), reach = lag_ == kChooseLag ? rows : lag_;
   std::vector<RowReport> reports;
   reports.reserve(rows);
   for (int row = cloud.next_row; row < rows; ++row) {

@@ -1,8 +1,6 @@
 // How particles get from one row to the next. The filter loop knows nothing else about a method.
 #pragma once
 
-#include <map>
-#include <string>
 #include <vector>
 
 #include "base/stream.h"
@@ -10,11 +8,6 @@
 #include "smc/stepper.h"
 
 namespace ipf {
-
-struct Method {
-  std::string name;                       // "sir", "ensemble", or the name of a map
-  std::map<std::string, double> options;  // of that map
-};
 
 // One block on its way to a row.
 struct Move {
@@ -61,27 +54,6 @@ class Proposal {
   virtual double cost(int row) const = 0;
   // What it did on the last turn, as numbers for the diagnostics.
   virtual std::vector<Note> notes() const { return {}; }
-};
-
-// Sampling importance resampling, the paper's standard filter: the dynamics alone.
-class BootstrapProposal final : public Proposal {
- public:
-  BootstrapProposal(const Model& model, const Schedule& schedule, Workers& workers)
-      : model_(model),
-        schedule_(schedule),
-        steppers_(workers.threads(), Stepper(model, schedule, workers)) {}
-
-  void move(const Move& move) override {
-    Stepper& stepper = steppers_[move.thread];
-    stepper.advance(move.row, move.block, move.stream, move.failures);
-    stepper.observe(move.row, move.block, move.failures);
-  }
-  double cost(const int row) const override { return stepping_cost(model_, schedule_, row); }
-
- private:
-  const Model& model_;
-  const Schedule& schedule_;
-  std::vector<Stepper> steppers_;
 };
 
 }  // namespace ipf

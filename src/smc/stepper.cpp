@@ -21,42 +21,40 @@ bool is_usable(const double log_density) { return log_density < kInf; }
 
 }  // namespace
 
-Stepper::Stepper(const Model& model, const Schedule& schedule, Workers& workers)
-    : model_(model),
-      schedule_(schedule),
+Stepper::Stepper(const Problem& problem, Workers& workers)
+    : problem_(problem),
       workers_(workers),
-      shared_(schedule.shared_count()),
-      step_{Runner(model.step[kInitialStep]), Runner(model.step[kEulerStep])},
-      observe_(model.observe),
-      spare_(model.state_count),
-      noise_(model.most_noises),
+      step_(problem.step_runners()),
+      observe_(problem.runner(problem.model.observe)),
+      spare_(problem.model.state_count),
+      noise_(problem.model.most_noises),
       density_(1) {}
 
 Runner& Stepper::runner_for(const Step step) {
-  schedule_.share_step(step, shared_.data());
-  step_[step.kind()].share(shared_.data());
-  return step_[step.kind()];
+  inputs_ = problem_.step_inputs(step);
+  step_[step.kind].share(inputs_);
+  return step_[step.kind];
 }
 
 void Stepper::advance(const int row, const Block& block, const TakeStep& take_step,
                       Failures& failures) {
-  const int states = model_.state_count, poll_mask = states < 32 ? 63 : 0;
+  const int states = problem_.model.state_count, poll_mask = states < 32 ? 63 : 0;
   double *current = block.states, *next = spare_.data();
-  for (Step step = schedule_.first_step(row); step.index < schedule_.step_counts[row];
-       ++step.index) {
+  for (int place = 0, length = problem_.schedule.length(row); place < length; ++place) {
+    const Step step = problem_.schedule.step_at(row, place);
     take_step(step, runner_for(step), current, next);
     if (!kernels().all_finite(next, states, padded(block.lanes))) {
       retire_lost(step, block, current, next, failures);
     }
     std::swap(current, next);
-    if ((step.index & poll_mask) == poll_mask) workers_.poll();
+    if ((place & poll_mask) == poll_mask) workers_.poll();
   }
   if (current != block.states) std::copy_n(current, spare_.size(), block.states);
 }
 
 void Stepper::advance(const int row, const Block& block, Stream& stream, Failures& failures) {
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    stream.normals(noise_.data(), model_.noise_count(step.kind()), block.lanes);
+    stream.normals(noise_.data(), problem_.model.noise_count(step.kind), block.lanes);
     runner.block(states, noise_.data(), next, block.lanes);
   };
   advance(row, block, std::cref(take_step), failures);
@@ -65,7 +63,7 @@ void Stepper::advance(const int row, const Block& block, Stream& stream, Failure
 // A lost particle takes the states of a sound neighbour, so that it is not found again.
 void Stepper::retire_lost(const Step step, const Block& block, const double* before, double* after,
                           Failures& failures) const {
-  const int states = model_.state_count;
+  const int states = problem_.model.state_count;
   int sound = 0;
   while (sound < block.lanes && first_beyond(after, states, sound, kInf) >= 0) ++sound;
   for (int lane = 0; lane < padded(block.lanes); ++lane) {
@@ -73,10 +71,10 @@ void Stepper::retire_lost(const Step step, const Block& block, const double* bef
     if (culprit < 0) continue;
     if (block.log_weight[lane] > -kInf) {
       const bool blew_up =
-          step.kind() == kEulerStep && (std::isinf(row(after, culprit)[lane]) ||
-                                        first_beyond(before, states, lane, kRunaway) >= 0);
+          step.kind == kTimeStep && (std::isinf(row(after, culprit)[lane]) ||
+                                     first_beyond(before, states, lane, kRunaway) >= 0);
       failures.add({1, blew_up ? Failures::Cause::blow_up : Failures::Cause::domain, culprit,
-                    step.kind() == kInitialStep, shared_[kTime]});
+                    step.kind == kInitialStep, inputs_.time});
       block.log_weight[lane] = -kInf;
     }
     for (int state = 0; state < states; ++state) {
@@ -89,21 +87,21 @@ void Stepper::retire_lost(const Step step, const Block& block, const double* bef
 void Stepper::observe(const int row, const Block& block, Failures& failures) {
   const int lanes = padded(block.lanes);
   double* density = density_.data();
-  for (int record = schedule_.first_record[row]; record < schedule_.first_record[row + 1];
-       ++record) {
-    schedule_.share_record(row, record, shared_.data());
-    observe_.share(shared_.data());
+  for (int record = problem_.schedule.first_record[row];
+       record < problem_.schedule.first_record[row + 1]; ++record) {
+    inputs_ = problem_.record_inputs(row, record);
+    observe_.share(inputs_);
     observe_.block(block.states, nullptr, density, lanes);
     if (!kernels().all_finite(density, 1, lanes)) {
       for (int lane = 0; lane < lanes; ++lane) {
         if (is_usable(density[lane])) continue;
         density[lane] = -kInf;
         if (block.log_weight[lane] == -kInf || failures.count++ > 0) continue;
-        const int runaway = first_beyond(block.states, model_.state_count, lane, kRunaway);
+        const int runaway = first_beyond(block.states, problem_.model.state_count, lane, kRunaway);
         failures = runaway >= 0 ? Failures{1, Failures::Cause::blow_up, runaway}
                                 : Failures{1, Failures::Cause::observation,
                                            undefined_observation(block, lane)};
-        failures.time = shared_[kTime];
+        failures.time = inputs_.time;
       }
     }
     add_row(block.log_weight, 1, density, lanes);
@@ -111,21 +109,22 @@ void Stepper::observe(const int row, const Block& block, Failures& failures) {
 }
 
 int Stepper::undefined_observation(const Block& block, const int lane) const {
-  const Tape tape(model_.equations.graph, model_.equations.log_densities);
-  std::vector<double> state(model_.state_count), terms(tape.output_count);
-  for (int i = 0; i < model_.state_count; ++i) state[i] = row(block.states, i)[lane];
-  Runner runner(tape);
-  runner.share(shared_.data());
+  const Tape tape(problem_.model.equations.graph, problem_.model.equations.log_densities);
+  std::vector<double> state(problem_.model.state_count), terms(tape.output_count);
+  for (int i = 0; i < problem_.model.state_count; ++i) state[i] = row(block.states, i)[lane];
+  Runner runner = problem_.runner(tape);
+  runner.share(inputs_);
   runner.point(state.data(), nullptr, terms.data());
   const auto found = std::find_if_not(terms.begin(), terms.end(), is_usable);
   return found == terms.end() ? 0 : static_cast<int>(found - terms.begin());
 }
 
-double stepping_cost(const Model& model, const Schedule& schedule, const int row) {
+double stepping_cost(const Problem& problem, const int row) {
   constexpr double kCostOfNormals = 5;
-  const double each =
-      static_cast<double>(model.step[kEulerStep].code.size()) + kCostOfNormals * model.most_noises;
-  return schedule.length(row) * each + static_cast<double>(model.observe.code.size()) + 10;
+  const Model& model = problem.model;
+  const double each = static_cast<double>(model.steps[kTimeStep].tape.code.size()) +
+                      kCostOfNormals * model.most_noises;
+  return problem.schedule.length(row) * each + static_cast<double>(model.observe.code.size()) + 10;
 }
 
 }  // namespace ipf

@@ -2,13 +2,12 @@
 // data. Each thread needs its own.
 #pragma once
 
-#include <array>
 #include <functional>
 #include <vector>
 
 #include "base/stream.h"
 #include "base/workers.h"
-#include "model/schedule.h"
+#include "model/problem.h"
 #include "smc/cloud.h"
 
 namespace ipf {
@@ -18,7 +17,7 @@ class Stepper {
   // Chooses the noise for one step and has `runner` write the states that follow to `next`.
   using TakeStep = std::function<void(Step, Runner& runner, const double* states, double* next)>;
 
-  Stepper(const Model& model, const Schedule& schedule, Workers& workers);
+  Stepper(const Problem& problem, Workers& workers);
 
   // Particles that stop being finite get weight 0, and are added to `failures`.
   void advance(int row, const Block& block, const TakeStep& take_step, Failures& failures);
@@ -33,16 +32,15 @@ class Stepper {
                    Failures& failures) const;
   int undefined_observation(const Block& block, int lane) const;
 
-  const Model& model_;
-  const Schedule& schedule_;
+  const Problem problem_;
   Workers& workers_;
-  std::vector<double> shared_;
-  std::array<Runner, 2> step_;
+  Inputs inputs_;  // of the last step or record
+  std::vector<Runner> step_;
   Runner observe_;
   LaneMatrix spare_, noise_, density_;
 };
 
 // About how many row operations it takes to bring a block to `row`.
-double stepping_cost(const Model& model, const Schedule& schedule, int row);
+double stepping_cost(const Problem& problem, int row);
 
 }  // namespace ipf

@@ -1,4 +1,5 @@
 // One translation unit: see Makevars.
+#include "base/control.cpp"
 #include "base/dense.cpp"
 #include "base/kernels.cpp"
 #include "base/lattice.cpp"

@@ -3,4 +3,5 @@
 #include "expr/functions.cpp"
 #include "expr/graph.cpp"
 #include "expr/runner.cpp"
+#include "expr/sparse.cpp"
 #include "expr/tape.cpp"

@@ -1,3 +1,4 @@
 // One translation unit: see Makevars.
 #include "model/model.cpp"
-#include "model/schedule.cpp"
+#include "model/problem.cpp"
+#include "model/scheme.cpp"

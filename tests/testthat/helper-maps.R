@@ -44,7 +44,8 @@ expect_sample_of <- function(draws, target, slack = 0, label = "the sample") {
   deviations <- t(as.matrix(draws[seq_along(target$mean)])) - target$mean
   weighted <- function(values) values * rep(ratio, each = nrow(values))
   estimates <- rbind(ratio - 1, weighted(deviations), weighted(deviations^2 - target$variance))
-  expect_mc_mean(estimates, 0, slack, label)
+  scale <- c(1, rep(c(sqrt(target$variance), target$variance), each = nrow(deviations)))
+  expect_mc_mean(estimates, 0, slack, label, scale)
 }
 
 ess_share <- function(draws) 1 / sum(draws$weight^2) / nrow(draws)
@@ -63,10 +64,9 @@ density_map <- function(objective, start, map, params = numeric()) {
 
 # The same for the way from a model's start to the first row of `data`.
 path_map <- function(model, data, map, ...) {
-  bound <- bind_model(model)
-  schedule <- make_schedule(validate_data(data, model, "time", "replicates"), bound, model$step)
+  task <- prepare_run(model, validate_data(data, model, "time", "replicates"))
   options <- check_map(map, list(...), model)$options
-  function(references) core_map_path(bound, schedule, map, options, references)
+  function(references) core_map_path(task, map, options, references)
 }
 
 normal_matrix <- function(size, count) withr::with_seed(1, matrix(stats::rnorm(size * count), size))

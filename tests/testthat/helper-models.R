@@ -42,8 +42,8 @@ expect_says <- function(condition, parts) {
   invisible(condition)
 }
 
-# The core's value of an expression in the columns of `points`, or its derivatives of some order.
-evaluate_formula <- function(code, points, order = 0) {
+# The core's value of an expression in the columns of `points`, or its derivatives.
+evaluate_formula <- function(code, points, by = character()) {
   states <- colnames(points)
   model <- sde_model(
     formulas("d%s ~ 0", states), eval(bquote(seen ~ normal(.(code), 1))),
@@ -51,8 +51,12 @@ evaluate_formula <- function(code, points, order = 0) {
     step = 1, params = c(a = 0.7)
   )
   node <- model$compiled$observations[[1]]$arguments[["mean"]]
-  shared <- matrix(c(1.5, 0, 0), nrow(points), 3, byrow = TRUE)
-  core_evaluate(model$compiled$graph, model$params, node, points, shared, order)
+  evaluate_at_time(model, node, points, 1.5, by)
+}
+
+evaluate_at_time <- function(model, nodes, points, time, by) {
+  data <- list(clock = time, covariates = matrix(0, 0, 1))
+  evaluate_nodes(bind_model(model), nodes, points, data, rep(1, nrow(points)), by)
 }
 
 with_kernels <- function(name, code) {

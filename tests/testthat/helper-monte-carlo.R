@@ -3,17 +3,22 @@
 # `draws` holds independent estimates of `expected`: a vector, or a matrix with a row for each
 # element. The chance of a false alarm is that of four standard errors, however many the rows or
 # few the draws. `slack` is for the error in `expected` itself.
-expect_mc_mean <- function(draws, expected, slack = 0, label = deparse1(substitute(draws))) {
+#
+# Wrong estimates can widen their own tolerance, so it fails too if that is over half of `scale`:
+# the size of a miss that would be gross. By default that is `expected`, or 1 if that is 0.
+expect_mc_mean <- function(draws, expected, slack = 0, label = deparse1(substitute(draws)),
+                           scale = if (all(expected == 0)) 1 else max(abs(expected))) {
   force(label)
   if (!is.matrix(draws)) draws <- matrix(draws, 1)
   expected <- rep_len(expected, nrow(draws))
   width <- -stats::qt(stats::pnorm(-4) / nrow(draws), ncol(draws) - 1)
   allowed <- width * apply(draws, 1, stats::sd) / sqrt(ncol(draws)) + slack + 1e-10
-  excess <- abs(rowMeans(draws) - expected) / allowed
+  excess <- pmax(abs(rowMeans(draws) - expected) / allowed, 2 * allowed / scale)
   worst <- which.max(replace(excess, is.na(excess), Inf))
   testthat::expect(isTRUE(excess[worst] <= 1), sprintf(
-    "%s [%d] averages %.6g, not %.6g within %.3g.",
-    label, worst, mean(draws[worst, ]), expected[worst], allowed[worst]
+    "%s [%d] averages %.6g for %.6g. The tolerance is %.3g, and means nothing above %.3g.",
+    label, worst, mean(draws[worst, ]), expected[worst], allowed[worst],
+    rep_len(scale, nrow(draws))[worst] / 2
   ))
   invisible(draws)
 }
@@ -22,6 +27,12 @@ expect_mc_mean <- function(draws, expected, slack = 0, label = deparse1(substitu
 expect_unbiased <- function(log_liks, expected, slack = 0,
                             label = deparse1(substitute(log_liks))) {
   expect_mc_mean(exp(log_liks - expected), 1, slack, paste("The likelihood ratio of", label))
+}
+
+# The same for a result of log_likelihood() with several replicates.
+expect_within_error <- function(result, expected, label = "the log-likelihood") {
+  testthat::expect_lt(max(4 * result$se), 0.5, label = paste("The tolerance of", label))
+  testthat::expect_lt(max(abs(result$log_lik - expected) / result$se), 4, label = label)
 }
 
 # The log-likelihoods of runs with the seeds 1 to `runs`.

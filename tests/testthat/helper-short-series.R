@@ -52,7 +52,7 @@ expect_moments <- function(estimate, mean, sd, seeds = 1:12, label = "moments") 
     fit <- without_collapse(estimate(seed))
     c(fit$mean, fit$sd^2 + (fit$mean - mean)^2)
   }, numeric(2 * length(mean)))
-  expect_mc_mean(draws, c(mean, sd^2), slack = 1e-4, label = label)
+  expect_mc_mean(draws, c(mean, sd^2), slack = 1e-4, label = label, scale = c(sd, sd^2))
 }
 
 relative_error <- function(fit, mean, sd) sqrt(mean(((fit$mean - mean) / sd)^2))

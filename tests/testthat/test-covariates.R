@@ -73,7 +73,8 @@ test_that("an epidemic's weekly cases are its new infections, in every filter", 
   log_liks <- lapply(names(particle_filters), function(filter) {
     log_liks_of(counted, data, 2000, 12, filter = filter)
   })
-  expect_mc_mean(exp(log_liks[[1]] - log_liks[[2]][1]) - exp(log_liks[[2]] - log_liks[[2]][1]), 0)
+  ratios <- lapply(log_liks, function(each) exp(each - mean(log_liks[[2]])))
+  expect_mc_mean(ratios[[1]] - ratios[[2]], 0)
   named_maps <- lapply(c("laplace", "algorithm_a", "algorithm_b"), function(map) {
     function(model, data) filters$implicit(model, data, map = map)
   })

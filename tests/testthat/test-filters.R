@@ -163,9 +163,9 @@ test_that("log_likelihood() runs each row of a table of parameters", {
     )$log_lik
   }, 0)
   expect_equal(run(params = grid, filter = "kalman")$log_lik, answers)
-  table <- run(params = grid, filter = "sir", replicates = 20)
+  table <- run(params = grid, filter = "sir", replicates = 40)
   expect_named(table, c("log_lik", "se", "min_ess"))
-  expect_true(all(abs(table$log_lik - answers) < 4 * table$se))
-  alone <- run(params = c(q = 4000), filter = "sir", replicates = 20)
+  expect_within_error(table, answers)
+  alone <- run(params = c(q = 4000), filter = "sir", replicates = 40)
   expect_identical(unlist(table[3, ]), unlist(alone))
 })

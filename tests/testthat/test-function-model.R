@@ -42,9 +42,8 @@ test_that("functions give what formulas give, from the same random numbers", {
 test_that("finite differences agree with exact first and second derivatives", {
   points <- cbind(c(1, 0, -30), c(0.5, 1e-9, 2))
   derivatives <- function(model, order) {
-    compiled <- model$compiled
-    nodes <- compiled$observations[[1]]$arguments
-    core_evaluate(compiled$graph, model$params, nodes, points, matrix(0, 3, 3), order)
+    nodes <- model$compiled$observations[[1]]$arguments
+    evaluate_at_time(model, nodes, points, 0, rep("state", order))
   }
   for (order in 0:2) {
     exactly <- derivatives(pendulum, order)

@@ -11,8 +11,8 @@ filter_cubic <- function(b, map, n = 200, ...) {
   implicit_filter(cubic_model, data.frame(time = 1, y = b), n, map = map, seed = 1, ...)
 }
 
-sample_cubic <- function(b, map, ...) {
-  implicit_sample(cubic, c(x = 0), 500, map = map, params = c(b = b), seed = 1, ...)
+sample_cubic <- function(b, map, n = 500, ...) {
+  implicit_sample(cubic, c(x = 0), n, map = map, params = c(b = b), seed = 1, ...)
 }
 
 test_that("Algorithm A objects at b = 0.6, though its solves converge", {
@@ -76,7 +76,7 @@ test_that("Algorithm B objects just where F stops being U-shaped", {
 
 test_that("a local minimum without mass is left for the global one", {
   for (map in c("algorithm_b", "laplace")) {
-    expect_no_warning(draws <- sample_cubic(2.5, map))
+    expect_no_warning(draws <- sample_cubic(2.5, map, 5000))
     expect_sample_of(draws, cubic_answer(2.5))
     expect_no_warning(fit <- filter_cubic(2.5, map))
     expect_lt(abs(fit$mean - 1.299746), 4 * fit$sd / sqrt(diagnostics(fit)$ess))

@@ -124,7 +124,7 @@ test_that("the likelihood is unbiased with few particles", {
   )
   for (map in named_maps) {
     pooled <- log_likelihood(model, data, 5, map = map, replicates = 1000, seed = 1)
-    expect_lt(abs(pooled$log_lik - answer$log_lik), 4 * pooled$se, label = map)
+    expect_within_error(pooled, answer$log_lik, map)
   }
 })
 
@@ -137,12 +137,12 @@ test_that("the maps give the reference likelihoods", {
   )
   for (name in names(suited)) {
     case <- cases[[name]]
-    n <- if (name %in% c("double_well", "oscillator")) 5000 else 100
+    n <- switch(name, double_well = , oscillator = 5000, growth = , lorenz63 = 600, 200)
     for (map in suited[[name]]) {
-      expect_no_warning(log_liks <- log_liks_of(case$model, case$data, n, 8, map = map))
+      expect_no_warning(log_liks <- log_liks_of(case$model, case$data, n, 24, map = map))
       # The logarithm is low by half its variance.
       centred <- log_liks + stats::var(log_liks) / 2
-      expect_mc_mean(centred, reference_answer(name)$log_lik, 0.01, paste(map, "on", name))
+      expect_mc_mean(centred, reference_answer(name)$log_lik, 0.01, paste(map, "on", name), 1)
     }
   }
 })
@@ -195,7 +195,7 @@ test_that("with a lag the likelihood is still unbiased, and more precise", {
       log_likelihood(model, data, 10, map = map, lag = lag, replicates = 200, seed = 1)
     }
     pooled <- run(3)
-    expect_lt(abs(pooled$log_lik - answer$log_lik), 4 * pooled$se, label = map)
+    expect_within_error(pooled, answer$log_lik, map)
     expect_lt(pooled$se, run(0)$se / 2, label = map)
   }
 })

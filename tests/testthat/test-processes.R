@@ -107,14 +107,13 @@ test_that("a progress bar opens and closes on request, and changes nothing", {
 test_that("a long run reports its progress, and an error in the report ends it", {
   skip_on_cran()
   model <- check_model(walk_model())
-  bound <- bind_model(model)
-  schedule <- make_schedule(validate_data(data.frame(time = 1:1e5, y = 0), model), bound, 1)
+  task <- prepare_run(model, validate_data(data.frame(time = 1:1e5, y = 0), model))
   fractions <- numeric()
   report <- function(fraction) {
     fractions <<- c(fractions, fraction)
     if (length(unique(fractions)) == 3) stop("Seen enough.")
   }
-  settings <- particle_settings(sir_method, 1e5, "systematic", 0.5, 2, 1)
-  expect_error(core_likelihood(bound, schedule, settings, report), "Seen enough")
+  settings <- particle_settings(plain_method("sir"), 1e5, "systematic", 0.5, 2, 1)
+  expect_error(core_likelihood(task, settings, report), "Seen enough")
   expect_true(!is.unsorted(fractions) && all(fractions >= 0 & fractions < 1))
 })

@@ -32,7 +32,7 @@ test_that("each lane of each kernel is xoshiro256++", {
 })
 
 test_that("the normals have the right moments, tails and distribution", {
-  z <- core_normals(1, 0, 0, 16000)
+  z <- core_normals(1, 0, 0, 32000)
   for (power in 1:6) expect_mc_mean(z^power, c(0, 1, 0, 3, 0, 15)[power])
   for (bound in 1:4) {
     expect_mc_mean(z > bound, pnorm(-bound))

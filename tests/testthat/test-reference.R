@@ -46,9 +46,11 @@ for (filter in names(particle_filters)) {
       # The table has six digits.
       known <- known_states(name)
       rounding <- 5e-6 * (abs(known$filter_mean) + known$filter_sd)
-      expect_mc_mean(sapply(fits, `[[`, "mean"), known$filter_mean, rounding)
+      means <- sapply(fits, `[[`, "mean")
+      expect_mc_mean(means, known$filter_mean, rounding, scale = known$filter_sd)
       spreads <- sapply(fits, function(fit) fit$sd^2 + (fit$mean - known$filter_mean)^2)
-      expect_mc_mean(spreads, known$filter_sd^2, 1e-5 * known$filter_sd^2)
+      variance <- known$filter_sd^2
+      expect_mc_mean(spreads, variance, 1e-5 * variance, scale = variance)
     })
   }
 
@@ -65,8 +67,13 @@ for (filter in names(particle_filters)) {
 
 test_that("the Monte Carlo expectations can fail", {
   draws <- qnorm(ppoints(100))
-  expect_success(expect_mc_mean(draws, 0.3))
-  expect_failure(expect_mc_mean(draws, 0.5))
+  expect_success(expect_mc_mean(draws, 0.3, scale = 1))
+  expect_failure(expect_mc_mean(draws, 0.5, scale = 1))
   expect_failure(expect_mc_mean(c(draws, NA), 0))
   expect_failure(expect_unbiased(draws / 10, 0.1))
+  expect_success(expect_unbiased(draws / 10, 0))
+  # A few uneven estimates have a mean that lies within four of its own standard errors of anything.
+  for (shift in c(-50, -1, 1, 50)) expect_failure(expect_unbiased(qnorm(ppoints(12)) + shift, 0))
+  expect_failure(expect_mc_mean(100 * draws + 20, 1), "means nothing above 0.5")
+  expect_failure(expect_within_error(data.frame(log_lik = 3, se = 1), 0), "tolerance")
 })

@@ -48,6 +48,55 @@ test_that("fits saved in format 1 open, print, forecast and update", {
   }
 })
 
+# See fixtures/save-every-class.R.
+for (file in list.files(test_path("fixtures"), "^classes-format-.*rds$", full.names = TRUE)) {
+  saved <- readRDS(file)
+  results <- saved$results
+
+  test_that(paste("every result in", basename(file), "is whole, and prints and plots"), {
+    for (name in names(results)) {
+      result <- results[[name]]
+      expect_output(print(result))
+      if (!is.data.frame(result)) next
+      expect_identical(as.data.frame(result), saved$tables[[name]])
+      if (!name %in% c("summary", "mle")) expect_gt(drawn(result)$panels, 0)
+    }
+    for (name in names(saved$diagnostics)) {
+      expect_identical(diagnostics(results[[name]]), saved$diagnostics[[name]])
+    }
+    expect_identical(lapply(results[names(saved$log_liks)], logLik), saved$log_liks)
+    expect_identical(particles(results$implicit), saved$particles)
+    expect_identical(coef(results$mle), c(q = saved$tables$mle$estimate))
+    expect_equal(c(confint(results$mle)), c(results$mle$conf_low, results$mle$conf_high))
+    expect_output(print(summary(results$mle)), "Observations: 50")
+    expect_identical(summary(results$draws)$mean, mean(saved$tables$draws$q))
+    expect_identical(coef(results$trace), c(q = saved$tables$trace$estimate[4]))
+  })
+
+  test_that(paste("every filter in", basename(file), "forecasts and goes on"), {
+    exact <- saved$tables$kalman_forecast
+    expect_equal(as.data.frame(predict(results$kalman, data = saved$later)), exact)
+    expect_equal(as.data.frame(update(results$kalman, saved$later)), saved$kalman_update)
+    expect_equal(as.data.frame(residuals(results$kalman)), saved$tables$residuals)
+    expect_equal(
+      as.data.frame(kalman_filter(results$formula_model, saved$data, repeated = "replicates")),
+      saved$tables$kalman
+    )
+    # The model is linear. Every fit has an effective sample size above 25.
+    at_end <- function(result, exact) tail(abs(result$mean - exact$mean) / exact$sd, 2)
+    for (fit in results[names(saved$diagnostics)]) {
+      later <- update(fit, saved$later)
+      expect_lt(max(at_end(later, saved$kalman_update)), 4 / sqrt(25))
+      expect_lt(max(at_end(predict(fit, data = saved$later), exact)), 4 / sqrt(25))
+      expect_identical(attr(later, "run")$format_version, format_version)
+      expect_false(anyNA(residuals(fit)$residual))
+    }
+    expect_equal(update(results$stopped, data.frame(time = 4, y = 1))$time, c(1, 2, 4))
+    expect_equal(update(results$function_fit, data.frame(time = 4, y = 1))$time, 1:4)
+    expect_equal(nrow(simulate(results$function_model, times = 1:2, seed = 1)), 2)
+  })
+}
+
 test_that("an object from a newer version is refused", {
   model <- walk_model()
   fit <- kalman_filter(model, walk_data)

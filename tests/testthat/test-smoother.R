@@ -61,7 +61,7 @@ test_that("they also serve a state without noise, at one step a row or several",
     }
     plain <- first_distinct(smooth(1, method = "backward", depth = 0))
     for (method in c("auto", "backward")) {
-      expect_moments(function(seed) smooth(seed, method = method), truth$mean, truth$sd)
+      expect_moments(function(seed) smooth(seed, method = method), truth$mean, truth$sd, 1:40)
       expect_gt(first_distinct(smooth(1, method = method)), 2 * plain)
     }
   }

@@ -17,8 +17,8 @@ random_expression <- function(depth, template = sample(templates, 1)[[1]]) {
   do.call(substitute, list(template, parts))
 }
 
-evaluate_in_r <- function(code, points) {
-  rep_len(as.double(eval(code, c(as.data.frame(points), a = 0.7, t = 1.5))), nrow(points))
+evaluate_in_r <- function(code, points, a = 0.7) {
+  rep_len(as.double(eval(code, c(as.data.frame(points), a = a, t = 1.5))), nrow(points))
 }
 
 differences <- function(f, points, h = 1e-6) {
@@ -39,9 +39,15 @@ test_that("random formulas have R's values, and the derivatives of finite differ
       expect_equal(c(values), evaluate_in_r(code, points), tolerance = 1e-12, label = label)
     }
     slopes <- do.call(cbind, differences(function(at) evaluate_in_r(code, at), points))
-    expect_lt(max(abs(evaluate_formula(code, points, 1) - slopes) / (1 + abs(slopes))), 1e-6, label)
-    bends <- do.call(cbind, differences(function(at) evaluate_formula(code, at, 1), points))
-    expect_lt(max(abs(evaluate_formula(code, points, 2) - bends) / (1 + abs(bends))), 1e-6, label)
+    expect_close <- function(by, wanted) {
+      misses <- abs(evaluate_formula(code, points, by) - wanted)
+      expect_lt(max(misses / (1 + abs(wanted))), 1e-6, label)
+    }
+    expect_close("state", slopes)
+    bends <- do.call(cbind, differences(function(at) evaluate_formula(code, at, "state"), points))
+    expect_close(c("state", "state"), bends)
+    at_param <- function(a) evaluate_in_r(code, points, a)
+    expect_close("param", (at_param(0.7 + 1e-6) - at_param(0.7 - 1e-6)) / 2e-6)
   }
 })
 
@@ -125,8 +131,8 @@ test_that("a branch that is not selected affects neither value nor derivative", 
   points <- cbind(u = c(-1, 4))
   for (code in alist(sqrt(pmax(u, 0)), ifelse(u > 0, sqrt(u), 0), sqrt(-pmin(-u, 0)))) {
     expect_equal(c(evaluate_formula(code, points)), c(0, 2))
-    expect_equal(c(evaluate_formula(code, points, 1)), c(0, 1 / 4))
-    expect_equal(c(evaluate_formula(code, points, 2)), c(0, -1 / 32))
+    expect_equal(c(evaluate_formula(code, points, "state")), c(0, 1 / 4))
+    expect_equal(c(evaluate_formula(code, points, c("state", "state"))), c(0, -1 / 32))
   }
 })
 

@@ -50,7 +50,7 @@ test_that("an update filters the new rows only", {
     fit <- filter(walk_model(), data.frame(time = 1:50, y = 0))
     later <- data.frame(time = 51, y = 1)
     expected <- update(fit, later)$mean
-    attr(fit, "run")$data$values[1:25] <- 1e6
+    attr(fit, "run")$data$rows$y[1:25] <- 1e6
     expect_identical(update(fit, later)$mean, expected)
   }
 })

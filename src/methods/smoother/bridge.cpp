@@ -36,12 +36,14 @@ Matrix row_basis(const Matrix& jacobian, std::vector<int>& independent) {
 
 // Adds a step, and takes it from `state` without noise, leaving its Jacobians in `local_`.
 bool Shooter::extend(Bridge& bridge, const int first_row, Vector& state) {
-  Step step = problem_.schedule.first_step(first_row);
+  int row = first_row, place = 0;
   if (!bridge.steps.empty()) {
-    step = bridge.steps.back();
-    step = ends_row(step) ? Step{step.row + 1, 0} : Step{step.row, step.index + 1};
+    const Step last = bridge.steps.back();
+    row = last.row + (ends_row(last) ? 1 : 0);
+    place = ends_row(last) ? 0 : last.place + 1;
   }
-  if (step.row == problem_.schedule.row_count()) return false;
+  if (row == problem_.schedule.row_count()) return false;
+  const Step step = problem_.schedule.step_at(row, place);
   bridge.steps.push_back(step);
   const Vector quiet = Vector::Zero(problem_.model.most_noises), from = state;
   local_.select(step);
@@ -64,7 +66,7 @@ Bridge Shooter::plan_join(const int row, const Vector& start, Matrix spread) {
     const bool complete = narrow.rank() == wide.rank() || narrow.rank() == rank;
     const bool far_enough =
         log_volume(wide) - log_volume(narrow) < kCloseEnough ||
-        (ends_row(bridge.steps.back()) && !problem_.derivatives.linear_dynamics);
+        (ends_row(bridge.steps.back()) && !problem_.derivatives().linear_dynamics);
     if (complete && far_enough) break;
     rank = narrow.rank();
   }

@@ -56,9 +56,7 @@ class Shooter {
   bool shoot(const Bridge& bridge, const double* start, const Vector& target, Vector& noise);
 
  private:
-  bool ends_row(Step step) const {
-    return step.index + 1 == problem_.schedule.step_counts[step.row];
-  }
+  bool ends_row(Step step) const { return step.place + 1 == problem_.schedule.length(step.row); }
   bool extend(Bridge& bridge, int first_row, Vector& state);
   Matrix noise_jacobian(const Bridge& bridge, int first, int end);
   void choose_directions(Bridge& bridge, const Vector& start);

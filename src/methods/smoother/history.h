@@ -24,8 +24,8 @@ struct Generation {
 
 class History final : public TurnRecorder {
  public:
-  History(const Model& model, const Schedule& schedule, const int block_count)
-      : model_(model), schedule_(schedule), block_count_(block_count) {}
+  History(const Problem& problem, const int block_count)
+      : model_(problem.model), schedule_(problem.schedule), block_count_(block_count) {}
 
   LaneMatrix* noise_record(int row) override;
   void record(const Cloud& cloud, const Engine& engine, const Turn& turn) override;

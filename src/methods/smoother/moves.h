@@ -11,7 +11,7 @@ namespace ipf {
 class PathMover {
  public:
   PathMover(const Problem& problem, std::vector<Generation>& rows)
-      : shooter(problem), rows_(rows), linear_(problem.derivatives.linear_dynamics) {}
+      : shooter(problem), rows_(rows), linear_(problem.derivatives().linear_dynamics) {}
 
   // Backward simulation: offers a path another parent in the row before the bridge, which must
   // still have a column for each particle. `candidate` was drawn by its chance in resampling.

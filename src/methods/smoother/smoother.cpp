@@ -125,15 +125,13 @@ double count_distinct(const std::vector<int>& identity, const Weights& weights) 
 
 }  // namespace
 
-SmootherResult run_smoother(const Model& model, const Schedule& schedule, FilterLoop& loop,
-                            Cloud& cloud, const SmootherRule rule,
-                            const std::vector<Recorder*>& recorders, Workers& workers) {
-  History history(model, schedule, cloud.block_count());
-  SmootherResult result{loop.look_ahead(cloud, rule.rejoin ? schedule.row_count() : 0, &history),
-                        {}};
+SmootherResult run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
+                            const SmootherRule rule, const std::vector<Recorder*>& recorders,
+                            Workers& workers) {
+  History history(problem, cloud.block_count());
+  SmootherResult result{loop.look_ahead(cloud, &history), {}};
   if (cloud.weights.log_sum == -kInf) return result;
-  const Derivatives derivatives(model);
-  Smoother smoother({model, derivatives, schedule}, history.rows, cloud, workers);
+  Smoother smoother(problem, history.rows, cloud, workers);
   smoother.trace_back(rule.rejoin);
   smoother.sample_backward(rule.depth);
   cloud.next_row = 0;

@@ -9,8 +9,7 @@
 namespace ipf {
 
 struct SmootherRule {
-  // With `rejoin` the forward pass looks ahead, and paths may change parents wherever it resampled.
-  // Otherwise it is the paper's filter.
+  // Whether paths may change parents wherever the forward pass resampled.
   bool rejoin = true;
   int depth = 0;  // how many rows the paper's backward sampling goes back after each row
 };
@@ -22,8 +21,8 @@ struct SmootherResult {
 };
 
 // The recorders get the paths row by row, as clouds whose particles keep their numbers.
-SmootherResult run_smoother(const Model& model, const Schedule& schedule, FilterLoop& loop,
-                            Cloud& cloud, SmootherRule rule,
-                            const std::vector<Recorder*>& recorders, Workers& workers);
+SmootherResult run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
+                            SmootherRule rule, const std::vector<Recorder*>& recorders,
+                            Workers& workers);
 
 }  // namespace ipf

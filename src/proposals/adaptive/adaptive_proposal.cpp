@@ -7,26 +7,24 @@
 namespace ipf {
 namespace {
 
-constexpr int kShortestHorizon = 12;
-// With more, one direction says too little about which particles are alike to repay ranking them.
-constexpr int kMostStatesForLegs = 3;
-
 // Whether a cloud has left the Gaussian that a guide was planned for.
-bool has_strayed(const Gaussian& cloud, const Gaussian& planned) {
+bool has_strayed(const Gaussian& cloud, const Gaussian& planned, const Control& control) {
   const Eigen::ArrayXd variance = planned.root.rowwise().squaredNorm();
   const Eigen::ArrayXd square =
       cloud.root.rowwise().squaredNorm().array() + (cloud.mean - planned.mean).array().square();
-  return (square > 6 * variance + 1e-16 * planned.mean.array().square()).any();
+  return (square > control.strayed_variance * variance + 1e-16 * planned.mean.array().square())
+      .any();
 }
 
 // The states' product with this is their first principal component, in units of each one's sd.
-Vector main_direction(const Gaussian& cloud) {
+Vector main_direction(const Gaussian& cloud, const Control& control) {
   if (cloud.rank() == 0) return Vector::Unit(cloud.mean.size(), 0);
   const Eigen::ArrayXd sd = cloud.root.rowwise().norm();
   const Vector scale = (sd > 0).select(1 / sd, 0);
   const Matrix scaled = scale.asDiagonal() * cloud.root;
   Vector direction = scaled.col(0), loadings;
-  for (int iteration = 0; iteration < 8 && cloud.rank() > 1; ++iteration) {
+  for (int iteration = 0; iteration < control.direction_iterations && cloud.rank() > 1;
+       ++iteration) {
     loadings = scaled.transpose().lazyProduct(direction);
     direction = scaled.lazyProduct(loadings.normalized().eval());
   }
@@ -35,12 +33,11 @@ Vector main_direction(const Gaussian& cloud) {
 
 }  // namespace
 
-AdaptiveProposal::AdaptiveProposal(const Model& model, const Schedule& schedule, Workers& workers)
-    : derivatives_(model),
-      problem_{model, derivatives_, schedule},
+AdaptiveProposal::AdaptiveProposal(const Problem& problem, Workers& workers)
+    : problem_(problem),
       steppers_(workers.threads(), GuidedStepper(problem_, workers)),
       plan_(problem_, workers),
-      defensive_(steppers_, workers) {}
+      defensive_(problem.control, steppers_, workers) {}
 
 // Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
 // After a plan had to be abandoned the next is shorter, which keeps the total work linear.
@@ -52,25 +49,28 @@ void AdaptiveProposal::plan(const Cloud& cloud, const int end) {
     horizon_ = end;
   } else if (row < covered.end) {
     const bool cut_short = covered.end < end && !plan_.forked();
-    const bool running_out = cut_short && 4 * (covered.end - row) <= covered.size();
+    const bool running_out =
+        cut_short && covered.end - row <= problem_.control.replanned_share * covered.size();
     const bool defensive = row > covered.first && plan_[row].defensive_level > 0;
-    if (!running_out && !(defensive && has_strayed(fit_gaussian(cloud), plan_[row].start))) return;
-    horizon_ = std::max(kShortestHorizon, 2 * (row - covered.first));
+    if (!running_out && !(defensive && has_strayed(fit_gaussian(cloud, problem_.control),
+                                                   plan_[row].start, problem_.control)))
+      return;
+    horizon_ = std::max(problem_.control.shortest_horizon, 2 * (row - covered.first));
   }
   int last = row + std::min(horizon_, end - row);
   while (last < end && !problem_.schedule.observed(last - 1)) ++last;
-  plan_.build({row, last}, fit_gaussian(cloud), cloud.seed);
+  plan_.build({row, last}, fit_gaussian(cloud, problem_.control), cloud.seed);
 }
 
 // A fixed start says nothing either way, so its row goes by the next one's.
 int AdaptiveProposal::settled(const Cloud& cloud, const int end) {
-  const double negligible = 0.01 * std::sqrt(cloud.state_count);
+  const double negligible = problem_.control.settled_information * std::sqrt(cloud.state_count);
   plan(cloud, end);
   const Window covered = plan_.window();
   // Guides see only one row past a fork, and none past a row that has no guides.
   const Modes& first = plan_[covered.first].near;
   if (first.guides.empty()) return covered.end;
-  if (!first.has_one_way()) return end - 1;
+  if (!first.has_one_way(problem_.control)) return end - 1;
   if (covered.end < end) return covered.end;
   const std::vector<double> information = plan_.last_row_information();
   int row = covered.first;
@@ -113,10 +113,10 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
 Spreading AdaptiveProposal::spread_evenly(const Cloud& cloud) {
   const int row = cloud.next_row, dimensions = problem_.unknowns(row);
   const bool whole = dimensions <= Lattice::kMostDimensions;
-  const bool in_legs = cloud.state_count <= kMostStatesForLegs &&
-                       problem_.model.noise_count(kEulerStep) <= Lattice::kMostDimensions;
+  const bool in_legs = cloud.state_count <= problem_.control.most_ranked_states &&
+                       problem_.model.noise_count(kTimeStep) <= Lattice::kMostDimensions;
   if (dimensions == 0 || !(whole || in_legs)) return {};
-  direction_ = main_direction(stage_->start);
+  direction_ = main_direction(stage_->start, problem_.control);
   if (!whole) return {nullptr, direction_.data()};
   Stream stream(cloud.seed, Purpose::lattice, row);
   return {&lattice_.emplace(dimensions, stream)};
@@ -136,8 +136,7 @@ void AdaptiveProposal::move(const Move& move) {
 double AdaptiveProposal::guided_cost(const int row, const int guides) const {
   const double noises = problem_.model.most_noises;
   const double feedback = noises * (6 + (problem_.model.state_count + noises / 2) / 2);
-  return stepping_cost(problem_.model, problem_.schedule, row) +
-         guides * feedback * problem_.schedule.length(row);
+  return stepping_cost(problem_, row) + guides * feedback * problem_.schedule.length(row);
 }
 
 double AdaptiveProposal::cost(const int row) const {

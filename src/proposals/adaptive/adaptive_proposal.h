@@ -12,7 +12,7 @@ namespace ipf {
 
 class AdaptiveProposal final : public Proposal {
  public:
-  AdaptiveProposal(const Model& model, const Schedule& schedule, Workers& workers);
+  AdaptiveProposal(const Problem& problem, Workers& workers);
 
   int settled(const Cloud& cloud, int end) override;
   Preparation prepare(const Cloud& cloud, int end) override;
@@ -30,7 +30,6 @@ class AdaptiveProposal final : public Proposal {
   Spreading spread_evenly(const Cloud& cloud);
   double guided_cost(int row, int guides) const;
 
-  const Derivatives derivatives_;
   const Problem problem_;
   std::vector<GuidedStepper> steppers_;
   LookaheadPlan plan_;

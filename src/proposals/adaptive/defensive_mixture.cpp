@@ -8,23 +8,17 @@
 namespace ipf {
 namespace {
 
-// At the highest defensive level: the share of the guided particles that ignore later rows, and the
-// least share of all that ignore the data.
-constexpr double kNearShare = 0.3, kLeastDefensiveShare = 0.15;
-constexpr double kLevelWorthTuning = 0.5;
-constexpr int kMostTries = 4;
-
 using Row = std::array<double, kBlockSize>;
 
 // A guide of one step depends on where it lands, and not on where its own path began.
-bool steer_alike(const Guide& a, const Guide& b) {
+bool steer_alike(const Guide& a, const Guide& b, const Control& control) {
   if (a.path.length() > 1 || a.path.cost_to_go != b.path.cost_to_go) return false;
   const Feedback first = a.feedback(0), second = b.feedback(0);
   const Vector apart = a.path.states.col(1) - b.path.states.col(1);
-  return first.gain.transpose().lazyProduct(apart).squaredNorm() < 0.1 &&
+  return first.gain.transpose().lazyProduct(apart).squaredNorm() < control.alike_landing &&
          (first.lower.diagonal() - second.lower.diagonal()).cwiseAbs().sum() <
-             0.2 * first.lower.diagonal().sum() &&
-         (first.gain - second.gain).squaredNorm() < 0.05 * first.gain.squaredNorm();
+             control.alike_pivots * first.lower.diagonal().sum() &&
+         (first.gain - second.gain).squaredNorm() < control.alike_gains * first.gain.squaredNorm();
 }
 
 }  // namespace
@@ -33,15 +27,15 @@ void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const d
   mixture_ = {};
   for (const std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
     for (const Guide& guide : *guides) {
-      const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide); };
+      const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide, control_); };
       if (std::none_of(mixture_.guides.begin(), mixture_.guides.end(), is_twin))
         mixture_.guides.push_back(&guide);
     }
   }
-  mixture_.defensive_share = kLeastDefensiveShare * stage.defensive_level;
+  mixture_.defensive_share = control_.least_defensive_share * stage.defensive_level;
   rehearse(cloud, cost);
   share_out(cloud, stage);
-  if (stage.defensive_level >= kLevelWorthTuning) tune(cloud, stage);
+  if (stage.defensive_level >= control_.tuned_level) tune(cloud, stage);
 }
 
 void DefensiveMixture::rehearse(const Cloud& cloud, const double cost) {
@@ -70,10 +64,9 @@ void DefensiveMixture::weigh(const Cloud& cloud, const Factor& factor) {
   weights_.finish();
 }
 
-// Modes go by the square root of their mass: a faint one may yet prove right, and needs particles
-// then. Those too faint to get any are dropped, as each guide costs every particle a density.
+// Guides too faint to get any particles are dropped, as each costs every particle a density.
 void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
-  constexpr double kLeastShare = 2e-3, kNoMass = -1e300;
+  constexpr double kNoMass = -1e300;
   const int count = mixture_.size();
   const auto modes = static_cast<int>(
       std::count_if(mixture_.guides.begin(), mixture_.guides.end(),
@@ -91,12 +84,12 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
     const Eigen::ArrayXd parts = (power * (logs - logs.maxCoeff())).exp();
     share.segment(first, size) = total * parts / parts.sum();
   };
-  const double near = stage.far.empty() ? 1 : kNearShare * stage.defensive_level;
-  divide(0, modes, 0.5, near);
+  const double near = stage.far.empty() ? 1 : control_.near_share * stage.defensive_level;
+  divide(0, modes, control_.mode_mass_power, near);
   divide(modes, count - modes, 1, 1 - near);
   int kept = 0;
   for (int g = 0; g < count; ++g) {
-    if (share[g] < kLeastShare) continue;
+    if (share[g] < control_.least_mode_share) continue;
     for (int block = 0; block < block_count_; ++block) {
       shift_row(parts_[at(kept, block)], parts_[at(g, block)], std::log(share[g]) - log_mass[g],
                 kBlockSize);
@@ -133,9 +126,10 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage) {
     blind[i] = std::min(2.0, std::exp(steppers_[0].log_blind_ratio()[i] - log_prediction[i]));
   }
   double best = kInf;
-  for (const double share : {least, 0.25, 0.4, 0.55, 0.7, 0.85}) {
-    // These weights give no credit for looking ahead, so they overrate blind draws where guides do.
-    if (share > 0.25 && !stage.far.empty()) break;
+  const double most = stage.far.empty() ? control_.last_tuned_share : control_.first_tuned_share;
+  for (double share = least; share <= most; share = share < control_.first_tuned_share
+                                                        ? control_.first_tuned_share
+                                                        : share + control_.tuned_share_step) {
     double moment = 0;
     for (int i = 0; i < kBlockSize; ++i) {
       if (weight[i] > 0)
@@ -147,7 +141,8 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage) {
   }
   // Choosing among tries by their weights would undo a look-ahead.
   if (!stage.far.empty() || !(sum > 0)) return;
-  mixture_.tries = tries_for(kBlockSize * best / (sum * sum) - 1, kMostTries);
+  mixture_.tries =
+      tries_for(kBlockSize * best / (sum * sum) - 1, control_.most_guided_tries, control_);
 }
 
 void DefensiveMixture::predict(const int block, double* out, const int particles) const {

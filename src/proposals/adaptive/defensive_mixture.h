@@ -14,8 +14,8 @@ namespace ipf {
 
 class DefensiveMixture {
  public:
-  DefensiveMixture(std::vector<GuidedStepper>& steppers, Workers& workers)
-      : steppers_(steppers), workers_(workers), shares_(workers.threads()) {}
+  DefensiveMixture(const Control& control, std::vector<GuidedStepper>& steppers, Workers& workers)
+      : control_(control), steppers_(steppers), workers_(workers), shares_(workers.threads()) {}
 
   // `cost` is that of moving a block with one guide.
   void prepare(const Cloud& cloud, const RowPlan& stage, double cost);
@@ -37,6 +37,7 @@ class DefensiveMixture {
     return std::ptrdiff_t{guide} * block_count_ + block;
   }
 
+  const Control& control_;
   std::vector<GuidedStepper>& steppers_;
   Workers& workers_;
   Mixture mixture_;

@@ -1,15 +1,10 @@
 #include "proposals/adaptive/lookahead_plan.h"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 namespace ipf {
 namespace {
-
-constexpr double kTolerance = 1e-3;
-constexpr int kMostPasses = 6;
-constexpr double kMostStoredNumbers = 1.5e7;
 
 // 0 up to `low`, and 1 from `high` on.
 double ramp(const double x, const double low, const double high) {
@@ -36,37 +31,41 @@ Gaussian RowPlan::opening() const {
 
 LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers)
     : problem_(problem),
+      control_(problem.control),
       solver_(problem, [&workers] { workers.poll(); }),
       sweep_(problem, [&workers] { workers.poll(); }),
       pilot_(problem, workers) {}
 
-void LookaheadPlan::build(const Window rows, Gaussian start, const Seed seed) {
+void LookaheadPlan::build(const Window rows, Gaussian start, const Seed seed,
+                          const Thoroughness thoroughness) {
   first_ = rows.first;
-  scout(rows, std::move(start), seed);
-  if (forked_ && window().end < rows.end) look_past_fork(seed);
+  scout(rows, std::move(start), seed, thoroughness);
+  const bool searched = thoroughness != Thoroughness::local;
+  if (searched && forked_ && window().end < rows.end) look_past_fork(seed);
   look_back();
-  for (int pass = 0; pass < kMostPasses && !is_joined_up(); ++pass) {
+  for (int pass = 0; pass < control_.most_passes && !is_joined_up(); ++pass) {
     rescout();
     look_back();
   }
-  probe(seed);
+  if (searched) probe(seed);
 }
 
 // A later row with several ways is left out: it is solved when the particles get there.
-void LookaheadPlan::scout(const Window rows, Gaussian start, const Seed seed) {
+void LookaheadPlan::scout(const Window rows, Gaussian start, const Seed seed,
+                          const Thoroughness thoroughness) {
   stages_.clear();
   branches_.clear();
   forked_ = false;
   double stored = 0;
   for (int row = rows.first; row < rows.end; ++row) {
     stored += stored_numbers(problem_, row);
-    if (row > rows.first && stored > kMostStoredNumbers) return;
+    if (row > rows.first && stored > control_.most_planned_numbers) return;
     if (row > rows.first)
       start = solver_.conclude(stages_.back().best().path, stages_.back().start);
     RowPlan stage;
-    stage.near = find_modes(problem_, row, start, seed, solver_, pilot_);
+    stage.near = find_modes(problem_, row, start, seed, solver_, pilot_, thoroughness);
     stage.start = std::move(start);
-    forked_ = !stage.near.has_one_way();
+    forked_ = !stage.near.has_one_way(control_);
     if (row == rows.first || !forked_) {
       stages_.push_back(std::move(stage));
     } else {
@@ -82,7 +81,8 @@ bool LookaheadPlan::add_far_guide(RowPlan& stage, Path path, const Guide& next) 
   guide.path = std::move(path);
   guide.path.cost_to_go = &next.whole;
   solver_.evaluate(guide.path, stage.start);
-  if (!solver_.minimise(guide, stage.start, kTolerance, 20)) return false;
+  if (!solver_.minimise(guide, stage.start, control_.guide_tolerance, control_.guide_iterations))
+    return false;
   const bool converged = guide.converged;
   insert_by_evidence(std::move(guide), stage.far);
   return converged;
@@ -91,16 +91,18 @@ bool LookaheadPlan::add_far_guide(RowPlan& stage, Path path, const Guide& next) 
 // One more row often settles which way is right, so the leading modes are followed that far. Modes
 // that end in the same place have the same ways on, so only the first of them is.
 void LookaheadPlan::look_past_fork(const Seed seed) {
-  constexpr std::size_t kMostBranches = 4, kMostWaysOn = 3;
   RowPlan& last = stages_.back();
   const int row = window().end;
   if (!problem_.schedule.observed(row)) return;
   std::vector<const Guide*> sources(branches_.size(), last.near.guides.data());
   std::vector<Gaussian> ends;
   for (const Guide& mode : last.near.guides) {
-    if (last.near.has_one_way() || ends.size() == kMostBranches) break;
+    if (last.near.has_one_way(control_) || static_cast<int>(ends.size()) == control_.most_branches)
+      break;
     Gaussian end = solver_.conclude(mode.path, last.start);
-    const auto holds_end = [&](const Gaussian& other) { return other.is_near(end.mean, 2); };
+    const auto holds_end = [&](const Gaussian& other) {
+      return other.is_near(end.mean, control_.same_end_sds);
+    };
     if (std::any_of(ends.begin(), ends.end(), holds_end)) continue;
     branches_.push_back(find_modes(problem_, row, end, seed, solver_, pilot_, Thoroughness::brief));
     sources.push_back(&mode);
@@ -108,7 +110,7 @@ void LookaheadPlan::look_past_fork(const Seed seed) {
   }
   for (std::size_t k = 0; k < branches_.size(); ++k) {
     const std::vector<Guide>& ways = branches_[k].guides;
-    for (std::size_t j = 0; j < std::min(ways.size(), kMostWaysOn); ++j) {
+    for (std::size_t j = 0; j < std::min<std::size_t>(ways.size(), control_.most_ways_on); ++j) {
       if (ways[j].path.z.size() > 0) add_far_guide(last, sources[k]->path, ways[j]);
     }
   }
@@ -124,17 +126,18 @@ void LookaheadPlan::look_back() {
     if (!informed || next.start.rank() == 0) continue;
     Path path = stage.best().path;
     stage.far.clear();
-    stage.defensive_level = add_far_guide(stage, std::move(path), next.best()) ? 0 : 0.5;
+    stage.defensive_level =
+        add_far_guide(stage, std::move(path), next.best()) ? 0 : control_.unconverged_level;
   }
 }
 
 // Whether each best path starts about where the one before it ends. If not, the forward pass was
 // linearised too far from where the later data have put the state.
 bool LookaheadPlan::is_joined_up() const {
-  constexpr double kSlack = 0.3;  // in standard deviations given all the data
   for (std::size_t k = 1; k < stages_.size() && !is_linear(problem_, first_); ++k) {
     const Path& before = stages_[k - 1].best().path;
-    if (!stages_[k].opening().is_near(before.states.col(before.length()), kSlack)) return false;
+    if (!stages_[k].opening().is_near(before.states.col(before.length()), control_.joined_sds))
+      return false;
   }
   return true;
 }
@@ -153,7 +156,8 @@ void LookaheadPlan::rescout() {
         solver_.evaluate(moved.path, stage.start);
         if (guides == &stage.far && !is_last) {
           guide.path.z = moved.path.z;  // look_back() is about to solve it again
-        } else if (solver_.minimise(moved, stage.start, kTolerance, 20)) {
+        } else if (solver_.minimise(moved, stage.start, control_.guide_tolerance,
+                                    control_.guide_iterations)) {
           guide = std::move(moved);
         }
       }
@@ -165,9 +169,8 @@ void LookaheadPlan::rescout() {
 // rows shows as well as one within a row. The defensive level reaches back as far as the state
 // remembers, since the earlier guides were built on this row's expansion.
 void LookaheadPlan::probe(const Seed seed) {
-  constexpr double kFading = 0.7, kLeastDefensiveLevel = 0.05;
   if (is_linear(problem_, first_) && !forked_) return;
-  if (!stages_.front().near.has_one_way()) {
+  if (!stages_.front().near.has_one_way(control_)) {
     stages_.front().defensive_level = 1;
     return;
   }
@@ -179,44 +182,53 @@ void LookaheadPlan::probe(const Seed seed) {
   int row = first_;
   for (RowPlan& stage : stages_) {
     const double nonlinearity = pilot_.advance(row++, &stage.best(), stream);
-    fading.push_back(std::max(kFading, pilot_.memory()));
+    fading.push_back(std::max(control_.level_fading, pilot_.memory()));
     const double gap = pilot_.gap(stage.best().path);
     const bool unsettled = stage.near.guides.size() > 1 || !stage.near.guides.front().converged;
-    carried = std::max({carried * kFading, ramp(nonlinearity, 0.2, 0.8), ramp(gap, 3, 12)});
-    stage.defensive_level =
-        std::max({stage.defensive_level, carried, ramp(stage.near.nonlinearity, 0.3, 3),
-                  unsettled ? 0.3 : 0.0});
+    carried = std::max(
+        {carried * control_.level_fading,
+         ramp(nonlinearity, control_.guided_nonlinearity_from, control_.guided_nonlinearity_to),
+         ramp(gap, control_.gap_from, control_.gap_to)});
+    stage.defensive_level = std::max({stage.defensive_level, carried,
+                                      ramp(stage.near.nonlinearity, control_.slight_nonlinearity,
+                                           control_.blind_nonlinearity_to),
+                                      unsettled ? control_.unsettled_level : 0.0});
   }
   carried = 0;
   for (std::size_t k = stages_.size(); k-- > 0; carried *= fading[k]) {
     carried = std::max(carried, stages_[k].defensive_level);
-    stages_[k].defensive_level = carried < kLeastDefensiveLevel ? 0 : carried;
+    stages_[k].defensive_level = carried < control_.least_level ? 0 : carried;
   }
 }
 
-// Half the log determinant of each start's precision, relative to its prior's, given the data of
-// the first `rows` stages. Gauss-Newton curvature is used, as it depends least on chance.
-std::vector<double> LookaheadPlan::log_precisions(const std::size_t rows) {
-  std::vector<double> logs(stages_.size());
-  std::array<Guide, 2> guides;
+// A guide's cost-to-go is in the next one, so the vector must not be copied.
+std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows) {
+  std::vector<Guide> guides(rows);
   const CostToGo* cost_to_go = nullptr;
   for (std::size_t k = rows; k-- > 0;) {
-    Guide& guide = guides[k % 2];
+    if (stages_[k].near.guides.empty()) continue;
+    Guide& guide = guides[k];
     guide.path = stages_[k].best().path;
     guide.path.cost_to_go = cost_to_go;
-    if (stages_[k].start.rank() == 0 ||
-        !sweep_.build(guide, stages_[k].start, Curvature::gauss_newton))
-      break;
-    logs[k] = log_determinant(const_view(guide.start_lower));
-    cost_to_go = &guide.whole;
+    guide.converged = sweep_.build(guide, stages_[k].start, Curvature::gauss_newton);
+    guide.whole.cost.greatest_fall = kInf;
+    cost_to_go = guide.converged && stages_[k].start.rank() > 0 ? &guide.whole : nullptr;
   }
-  return logs;
+  return guides;
 }
 
+// Half the log determinant of a start's precision, relative to its prior's, with the last row's
+// data and without. Gauss-Newton curvature depends least on chance.
 std::vector<double> LookaheadPlan::last_row_information() {
-  std::vector<double> information = log_precisions(stages_.size());
-  const std::vector<double> without = log_precisions(stages_.size() - 1);
-  for (std::size_t k = 0; k < stages_.size(); ++k) information[k] -= without[k];
+  std::vector<double> information(stages_.size());
+  for (const std::size_t rows : {stages_.size(), stages_.size() - 1}) {
+    const std::vector<Guide> guides = convex_guides(rows);
+    const double sign = rows == stages_.size() ? 1 : -1;
+    for (std::size_t k = 0; k < rows; ++k) {
+      if (guides[k].converged)
+        information[k] += sign * log_determinant(const_view(guides[k].start_lower));
+    }
+  }
   return information;
 }
 

@@ -29,28 +29,33 @@ class LookaheadPlan {
   LookaheadPlan(const Problem& problem, Workers& workers);
 
   // Covers the first row of `rows`, and as many of the rest as it can.
-  void build(Window rows, Gaussian start, Seed seed);
+  void build(Window rows, Gaussian start, Seed seed,
+             Thoroughness thoroughness = Thoroughness::full);
 
   Window window() const { return {first_, first_ + static_cast<int>(stages_.size())}; }
   // Whether it stopped at a row with several ways to go, and not for want of rows or room.
   bool forked() const { return forked_; }
   const RowPlan& operator[](const int row) const { return stages_[row - first_]; }
 
+  // For the first `rows` rows and their data alone: guides along the best paths, with Gauss-Newton
+  // curvature. One that could not be built is not `converged`.
+  std::vector<Guide> convex_guides(std::size_t rows);
+
   // For each row, the mutual information between its starting state and the last row's data, given
   // the data in between.
   std::vector<double> last_row_information();
 
  private:
-  void scout(Window rows, Gaussian start, Seed seed);
+  void scout(Window rows, Gaussian start, Seed seed, Thoroughness thoroughness);
   void look_past_fork(Seed seed);
   bool add_far_guide(RowPlan& stage, Path path, const Guide& next);
   void look_back();
   bool is_joined_up() const;
   void rescout();
   void probe(Seed seed);
-  std::vector<double> log_precisions(std::size_t rows);
 
   const Problem problem_;
+  const Control& control_;
   PathSolver solver_;
   Sweep sweep_;
   Pilot pilot_;

@@ -14,15 +14,16 @@ struct Modes {
   double nonlinearity = 0;    // of the dynamics without a guide
   int blind_tries = 1;        // for each particle, if it is to follow the dynamics alone
 
-  bool has_one_way() const;
+  bool has_one_way(const Control& control) const;
 };
 
 // The evidence of an unfinished descent is taken without the fall in cost that it still counts on.
 // Returns the guide's place.
 std::size_t insert_by_evidence(Guide guide, std::vector<Guide>& guides);
 
-// A brief search stops after one round. It suits a row that will be searched again later.
-enum class Thoroughness : std::uint8_t { brief, full };
+// A local one only descends from the noiseless path. A brief search stops after one round. It suits
+// a row that will be searched again later.
+enum class Thoroughness : std::uint8_t { local, brief, full };
 
 // One solve from the noiseless path, and a search only if the pilot shows that there may be more.
 Modes find_modes(const Problem& problem, int row, const Gaussian& start, Seed seed,

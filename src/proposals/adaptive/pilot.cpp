@@ -10,7 +10,6 @@ namespace {
 
 // The wide twins are in the first half of the lanes. Lane 0 takes no draws and marks the centre.
 constexpr int kTwins = 32, kProbeLanes = 2 * kTwins;
-constexpr double kWide = 2, kMinute = 1e-5;
 
 }  // namespace
 
@@ -32,8 +31,9 @@ void Pilot::draw_twins(Stream& stream, const int rows) {
   stream.normals(fresh_.data(), rows, kTwins);
   for (int j = 0; j < rows; ++j) {
     fresh_[j][0] = 0;
-    scale_row(draws_[j], fresh_[j], kWide, kTwins);
-    scale_row(draws_[j] + kTwins, fresh_[j], kWide * kMinute, kTwins);
+    scale_row(draws_[j], fresh_[j], problem_.control.wide_probe, kTwins);
+    scale_row(draws_[j] + kTwins, fresh_[j],
+              problem_.control.wide_probe * problem_.control.minute_probe, kTwins);
   }
 }
 
@@ -53,7 +53,7 @@ void Pilot::place(const Vector& centre, const Matrix& root, Stream& stream) {
 double Pilot::advance(const int row, const Guide* guide, Stream& stream) {
   std::array<double, kProbeLanes> unused{};
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    draw_twins(stream, problem_.model.noise_count(step.kind()));
+    draw_twins(stream, problem_.model.noise_count(step.kind));
     if (guide == nullptr) return runner.block(states, draws_.data(), next, kProbeLanes);
     guided_.steer(*guide, step, runner, states, draws_.data(), next, unused.data(), kProbeLanes);
   };
@@ -73,7 +73,8 @@ double Pilot::measure_nonlinearity() {
     for (int k = 1; k < kTwins; ++k) {
       if (lost_ && (fit_[0][k] == -kInf || fit_[0][k + kTwins] == -kInf))
         x[k] = x[k + kTwins] = x[0];
-      const double linear = (x[k + kTwins] - x[0]) / kMinute, miss = x[k] - x[0] - linear;
+      const double linear = (x[k + kTwins] - x[0]) / problem_.control.minute_probe,
+                   miss = x[k] - x[0] - linear;
       apart += miss * miss;
       spread += linear * linear;
     }
@@ -96,10 +97,9 @@ double Pilot::memory() const {
   return std::min(greatest, 1.0);
 }
 
-// A density below the expansion only wastes particles, while one above it is mass that they miss.
 double Pilot::gap(const Path& path) {
   const int row = path.window.first, states = problem_.model.state_count;
-  if (problem_.derivatives.linear_observations || !problem_.schedule.observed(row)) return 0;
+  if (problem_.derivatives().linear_observations || !problem_.schedule.observed(row)) return 0;
   const double* centre = path.states.col(path.length()).data();
   Quadratic expansion = Quadratic::zero(states);
   local_.add_observations(row, centre, Curvature::newton, expansion);
@@ -110,7 +110,8 @@ double Pilot::gap(const Path& path) {
   double largest = 0;
   for (int k = 0; k < kTwins; ++k) {
     const double excess = fit_[0][k] - predicted[k];
-    if (excess > -kInf) largest = std::max({largest, excess, -excess / 10});
+    if (excess > -kInf)
+      largest = std::max({largest, excess, -excess / problem_.control.gap_discount});
   }
   return largest;
 }
@@ -118,7 +119,7 @@ double Pilot::gap(const Path& path) {
 void Pilot::draw_scattered(Stream& stream, const int rows, const int wide_lanes) {
   stream.normals(draws_.data(), rows, kBlockSize);
   for (int j = 0; j < rows; ++j) {
-    scale_row(draws_[j], draws_[j], kWide, wide_lanes);
+    scale_row(draws_[j], draws_[j], problem_.control.wide_probe, wide_lanes);
   }
 }
 
@@ -128,7 +129,7 @@ void Pilot::run_scattered(const int row, const Gaussian& start, Stream& stream,
   draw_scattered(stream, start.rank(), wide_lanes);
   spread(start.mean, start.root, draws_.data(), kBlockSize);
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    draw_scattered(stream, problem_.model.noise_count(step.kind()), wide_lanes);
+    draw_scattered(stream, problem_.model.noise_count(step.kind), wide_lanes);
     runner.block(states, draws_.data(), next, kBlockSize);
   };
   Failures ignored;
@@ -154,11 +155,11 @@ double Pilot::blind_variance(const int row, const Gaussian& start, Stream& strea
     if (data.curvature(i, i) > 0)
       shortfall += data.slope[i] * data.slope[i] / data.curvature(i, i) / 2;
   }
-  if (!(sums.sum > 0 && shortfall < 1)) return kInf;
+  if (!(sums.sum > 0 && shortfall < problem_.control.blind_shortfall)) return kInf;
   return kBlockSize * sums.sum_squares / (sums.sum * sums.sum) - 1;
 }
 
-// The path that fits the data best; of the better quarter, the two that end farthest from it and
+// The path that fits the data best; of the better ones, those that end farthest from it and
 // from the known modes; and one regardless of its fit.
 std::vector<int> Pilot::choose_lanes(const std::vector<Guide>& known) const {
   const double* fit = fit_.data();
@@ -166,9 +167,10 @@ std::vector<int> Pilot::choose_lanes(const std::vector<Guide>& known) const {
   for (int lane = 0; lane < kBlockSize; ++lane) {
     if (fit[lane] > -kInf) sound.push_back(lane);
   }
-  if (sound.size() < 12) return sound;
+  const auto count =
+      static_cast<Eigen::Index>(problem_.control.fitting_share * static_cast<double>(sound.size()));
+  if (count < problem_.control.starts_per_round) return sound;
   const int regardless = sound.front();
-  const auto count = static_cast<Eigen::Index>(sound.size() / 4);
   const auto better = [&](const int a, const int b) { return fit[a] > fit[b]; };
   std::nth_element(sound.begin(), sound.begin() + count, sound.end(), better);
   std::iter_swap(sound.begin(), std::min_element(sound.begin(), sound.begin() + count, better));
@@ -186,7 +188,8 @@ std::vector<int> Pilot::choose_lanes(const std::vector<Guide>& known) const {
   };
   for (const Guide& mode : known) avoid(mode.path.states.col(mode.path.length()).data());
   std::vector<int> chosen;
-  for (Eigen::Index next = 0; chosen.size() < 3; distance.maxCoeff(&next)) {
+  for (Eigen::Index next = 0; static_cast<int>(chosen.size()) < problem_.control.starts_per_round;
+       distance.maxCoeff(&next)) {
     chosen.push_back(sound[next]);
     avoid(ends.col(next).data());
   }
@@ -214,9 +217,8 @@ std::vector<Path> Pilot::scatter(const int row, const Gaussian& start,
     path.z.resize(start.rank());
   }
   copy_draws(start.rank(), [](Path& path) { return path.z.data(); });
-  Step step = problem_.schedule.first_step(row);
-  for (int position = 0; position < problem_.schedule.length(row); ++position, ++step.index) {
-    copy_draws(problem_.model.noise_count(step.kind()),
+  for (int position = 0; position < problem_.schedule.length(row); ++position) {
+    copy_draws(problem_.model.noise_count(problem_.schedule.step_at(row, position).kind),
                [&](Path& path) { return path.noise.col(position).data(); });
   }
   return chosen;

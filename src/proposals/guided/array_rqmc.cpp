@@ -12,14 +12,14 @@ void ArrayRqmc::rank(const double* states, const double* direction, const int la
   alignas(64) std::array<double, kBlockSize> keys;
   std::array<int, kBlockSize> bins;
   std::array<int, kBlockSize + 1> starts;
-  kernels().combine(keys.data(), nullptr, 0, direction, states, model_.state_count, 1,
+  kernels().combine(keys.data(), nullptr, 0, direction, states, problem_.model.state_count, 1,
                     padded(lanes));
   sort_roughly(keys.data(), lanes, lanes, bins.data(), starts.data(), order_.data());
 }
 
 // The draws less their mean are independent of their sum, so the sum can be replaced.
-void ArrayRqmc::start_leg(const int steps, Stream& stream, const int lanes) {
-  const int noises = model_.noise_count(kEulerStep), width = padded(lanes);
+void ArrayRqmc::start_leg(const int steps, const int noises, Stream& stream, const int lanes) {
+  const int width = padded(lanes);
   draws_.reserve(static_cast<std::size_t>(steps) * noises);
   stream.normals(draws_.data(), steps * noises, lanes);
   const Lattice lattice(noises, stream);
@@ -39,14 +39,17 @@ void ArrayRqmc::start_leg(const int steps, Stream& stream, const int lanes) {
 
 const double* ArrayRqmc::draw(const Step step, const double* states, const double* direction,
                               Stream& stream, const int lanes) {
+  const int noises = problem_.model.noise_count(step.kind);
   if (step.index == 0 || taken_ == steps_) {
-    constexpr int kLegs = 10, kShortest = 4, kLongest = 32;
-    const int count = schedule_.step_counts[step.row], left = count - step.index;
-    const int length = std::clamp(count / kLegs, kShortest, kLongest);
+    const Control& control = problem_.control;
+    const int count = problem_.schedule.segments[step.segment].step_count,
+              left = count - step.index;
+    const int length =
+        std::max(control.shortest_leg, std::min(count / control.legs, control.longest_leg));
     rank(states, direction, lanes);
-    start_leg(left < 2 * length ? left : length, stream, lanes);
+    start_leg(left < 2 * length ? left : length, noises, stream, lanes);
   }
-  return draws_[std::ptrdiff_t{taken_++} * model_.noise_count(kEulerStep)];
+  return draws_[std::ptrdiff_t{taken_++} * noises];
 }
 
 }  // namespace ipf

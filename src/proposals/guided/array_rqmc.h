@@ -7,26 +7,25 @@
 #include <array>
 
 #include "base/stream.h"
-#include "model/schedule.h"
+#include "model/problem.h"
 
 namespace ipf {
 
 // Each thread needs its own.
 class ArrayRqmc {
  public:
-  ArrayRqmc(const Model& model, const Schedule& schedule) : model_(model), schedule_(schedule) {}
+  explicit ArrayRqmc(const Problem& problem) : problem_(problem) {}
 
-  // A row for each noise of an Euler step, which must be called for in order. The particles are
+  // A row for each noise of a step in time, which must be called for in order. The particles are
   // ranked by their states' product with `direction`.
   const double* draw(Step step, const double* states, const double* direction, Stream& stream,
                      int lanes);
 
  private:
   void rank(const double* states, const double* direction, int lanes);
-  void start_leg(int steps, Stream& stream, int lanes);
+  void start_leg(int steps, int noises, Stream& stream, int lanes);
 
-  const Model& model_;
-  const Schedule& schedule_;
+  const Problem problem_;
   std::array<int, kBlockSize> order_{};
   LaneMatrix draws_;
   int taken_ = 0, steps_ = 0;  // of this leg

@@ -13,8 +13,8 @@ GuidedStepper::GuidedStepper(const Problem& problem, Workers& workers)
       schedule_(problem.schedule),
       state_count_(problem.model.state_count),
       most_noises_(problem.model.most_noises),
-      stepper_(problem.model, problem.schedule, workers),
-      array_rqmc_(problem.model, problem.schedule),
+      stepper_(problem, workers),
+      array_rqmc_(problem),
       scale_(problem),
       reference_(most_noises_),
       noise_(most_noises_),
@@ -47,7 +47,7 @@ void GuidedStepper::draw_uniforms(const Move& move, const Mixture& mixture, cons
 // Antithetic partners are neighbours, which after resampling tend to share an ancestor.
 const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mixture,
                                             const Step step, const double* states) {
-  const int lanes = padded(move.block.lanes), noises = model_.noise_count(step.kind());
+  const int lanes = padded(move.block.lanes), noises = model_.noise_count(step.kind);
   if (mixture.spreading.lattice) {
     for (int j = 0; j < noises; ++j, ++drawn_) {
       if (drawn_ == 0) {
@@ -57,7 +57,7 @@ const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mix
       }
       kernels().normal_quantiles(reference_[j], lanes);
     }
-  } else if (mixture.spreading.leg_direction && step.kind() == kEulerStep) {
+  } else if (mixture.spreading.leg_direction && step.kind != kInitialStep) {
     return array_rqmc_.draw(step, states, mixture.spreading.leg_direction, move.stream,
                             move.block.lanes);
   } else if (mixture.spreading.antithetic) {
@@ -93,7 +93,7 @@ void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, c
 void GuidedStepper::extrapolate(const Guide& guide, const int row, const double* states,
                                 double* out, const int particles) {
   const int position = guide.path.offset(row), lanes = padded(particles);
-  land(guide, position, stepper_.runner_for(schedule_.first_step(row)), states, lanes, false);
+  land(guide, position, stepper_.runner_for(schedule_.step_at(row, 0)), states, lanes, false);
   fill_row(out, 0, lanes);
   guide.outlook(row).subtract_from(out, landing_.data(), guide.path.states.col(position + 1).data(),
                                    landing_.data(), lanes);
@@ -143,8 +143,8 @@ void GuidedStepper::try_once(const Move& move, const Mixture& mixture, const dou
 
 void GuidedStepper::keep_noise(const Move& move, const Step step, const double* noise) const {
   if (move.noise_record == nullptr) return;
-  const std::ptrdiff_t position = step.place();
-  std::copy_n(noise, model_.noise_count(step.kind()) * kBlockSize,
+  const std::ptrdiff_t position = step.place;
+  std::copy_n(noise, model_.noise_count(step.kind) * kBlockSize,
               row(move.noise_record, position * most_noises_));
 }
 
@@ -188,7 +188,7 @@ void GuidedStepper::assign_components(const Move& move, const Mixture& mixture,
 void GuidedStepper::step_with_many(const Mixture& mixture, const Step step, Runner& runner,
                                    const double* states, const double* reference, double* next,
                                    const int lanes) {
-  const int count = mixture.size(), noises = model_.noise_count(step.kind());
+  const int count = mixture.size(), noises = model_.noise_count(step.kind);
   const bool scaled = scale_.select(step, states, lanes);
   const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
   for (int j = 0; j < noises; ++j) shift_row(noise_[j], row(reference, j), 0, lanes);

@@ -10,10 +10,9 @@
 
 namespace ipf {
 
-// For weights with this relative variance. Effort that follows its root gives a whole run the least
-// variance for its time.
-inline int tries_for(const double variance, const int most) {
-  const double tries = 2 * std::sqrt(std::max(variance, 0.0));
+// For weights with this relative variance.
+inline int tries_for(const double variance, const int most, const Control& control) {
+  const double tries = control.tries_per_sd * std::sqrt(std::max(variance, 0.0));
   return tries < most ? std::max(1, static_cast<int>(std::lround(tries))) : most;
 }
 

@@ -4,22 +4,23 @@
 
 namespace ipf {
 
-NoiseScale::NoiseScale(const Problem& problem)
-    : problem_(problem),
-      diffusion_(problem.derivatives.in_noise[kEulerStep]),
-      runner_(diffusion_.tape),
-      shared_(problem.schedule.shared_count()),
-      on_path_(diffusion_.positions.size()) {}
+NoiseScale::NoiseScale(const Problem& problem) : problem_(problem) {
+  for (const TransitionDerivatives& step : problem.derivatives().steps) {
+    runners_.push_back(problem.runner(step.in_noise.tape));
+  }
+}
 
 bool NoiseScale::select(const Step step, const double* states, const int lanes) {
-  if (problem_.derivatives.additive_noise || step.kind() != kEulerStep) return false;
-  const int noises = problem_.model.noise_count(kEulerStep);
+  const TransitionDerivatives& derivatives = problem_.derivatives().steps[step.kind];
+  if (derivatives.additive_noise() || !derivatives.linear_in_noise()) return false;
+  kind_ = step.kind;
   lanes_ = lanes;
+  on_path_.resize(derivatives.in_noise.positions.size());
   entries_.reserve(on_path_.size());
-  for (LaneMatrix* rows : {&ratios_, &effective_, &zeros_}) rows->reserve(noises);
-  problem_.schedule.share_step(step, shared_.data());
-  runner_.share(shared_.data());
-  runner_.block(states, zeros_.data(), entries_.data(), lanes);
+  for (LaneMatrix* rows : {&ratios_, &effective_, &zeros_})
+    rows->reserve(problem_.model.most_noises);
+  runners_[kind_].share(problem_.step_inputs(step));
+  runners_[kind_].block(states, zeros_.data(), entries_.data(), lanes);
   return true;
 }
 
@@ -30,10 +31,11 @@ void NoiseScale::compare(const Guide& guide, const int position) {
   position_ = position;
   const Feedback feedback = guide.feedback(position);
   const int noises = feedback.noise_count();
-  runner_.point(guide.path.states.col(position).data(), zeros_.data(), on_path_.data());
+  const std::vector<Position>& positions = problem_.derivatives().steps[kind_].in_noise.positions;
+  runners_[kind_].point(guide.path.states.col(position).data(), zeros_.data(), on_path_.data());
   total_.assign(noises, 0);
   for (std::size_t k = 0; k < on_path_.size(); ++k) {
-    const auto [i, j] = diffusion_.positions[k];
+    const auto [i, j] = positions[k];
     total_[j] += feedback.gain(i, j) * on_path_[k];
   }
   for (int j = 0; j < noises; ++j) {
@@ -41,7 +43,7 @@ void NoiseScale::compare(const Guide& guide, const int position) {
     fill_row(ratios_[j], total_[j] == 0 ? 1 : 0, lanes_);
   }
   std::ptrdiff_t entry = 0;
-  for (const auto [i, j] : diffusion_.positions) {
+  for (const auto [i, j] : positions) {
     if (total_[j] > 0)
       add_row(ratios_[j], feedback.gain(i, j) / total_[j], entries_[entry], lanes_);
     ++entry;

@@ -32,9 +32,9 @@ class NoiseScale {
                   double* log_density);
 
   const Problem problem_;
-  const SparseTape& diffusion_;
-  Runner runner_;
-  std::vector<double> shared_, on_path_, total_;
+  std::vector<Runner> runners_;  // of the Jacobian in the noise, by kind of step
+  StepKind kind_ = kTimeStep;
+  std::vector<double> on_path_, total_;
   LaneMatrix entries_, ratios_, effective_, zeros_;
   const Guide* guide_ = nullptr;
   int position_ = 0, lanes_ = 0;

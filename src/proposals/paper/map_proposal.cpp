@@ -4,28 +4,24 @@
 
 namespace ipf {
 
-MapProposal::MapProposal(const Method& method, const Model& model, const Schedule& schedule,
-                         Workers& workers)
-    : method_(method),
-      derivatives_(model),
-      problem_{model, derivatives_, schedule},
+MapProposal::MapProposal(const MapChoice& map, const Problem& problem, Workers& workers)
+    : map_(map),
+      problem_(problem),
       workers_(workers),
       solver_(problem_, [&workers] { workers.poll(); }),
       sweep_(problem_),
       steppers_(workers.threads(), GuidedStepper(problem_, workers)),
       one_steps_(workers.threads(), OneStep(problem_, workers)),
-      one_particle_(Vector::Zero(model.state_count)) {}
+      one_particle_(Vector::Zero(problem.model.state_count)) {}
 
-// One guide over the whole window stands for the data after the next row. Its curvature is
-// Gauss-Newton's, so that it can never make a particle's F unbounded below.
+// The default's plan stands for the data after the next row. Its curvature is Gauss-Newton's, so
+// that it can never make a particle's F unbounded below.
 bool MapProposal::look_ahead(const Cloud& cloud, const int end) {
-  constexpr double kTolerance = 1e-6;
-  const Gaussian start = fit_gaussian(cloud);
-  ahead_.path.shape(problem_, {cloud.next_row, end});
-  ahead_.path.z.setZero(start.rank());
-  solver_.evaluate(ahead_.path, start);
-  return solver_.minimise(ahead_, start, kTolerance) &&
-         sweep_.build(ahead_, start, Curvature::gauss_newton);
+  if (!lookahead_) lookahead_.emplace(problem_, workers_);
+  lookahead_->build({cloud.next_row, end}, fit_gaussian(cloud, problem_.control), cloud.seed,
+                    Thoroughness::local);
+  ahead_ = lookahead_->convex_guides(lookahead_->window().size());
+  return ahead_.front().converged;
 }
 
 // Where every particle's F is quadratic with one Hessian, nothing needs solving for each. All the
@@ -38,7 +34,7 @@ MapProposal::Plan MapProposal::choose_plan(const Cloud& cloud) {
   int particle = 0;
   while (particle + 1 < cloud.size && !(cloud.weights[particle] > 0)) ++particle;
   for (int i = 0; i < cloud.state_count; ++i) one_particle_.mean[i] = cloud.at(particle, i);
-  if (method_.name == "trace" && unknowns_ > 1) {
+  if (map_.kind == MapKind::trace && unknowns_ > 1) {
     return fit_shared_trace(cloud) ? Plan::shared_trace : Plan::one_by_one;
   }
   if (!fit_closed_form(row)) return Plan::one_by_one;
@@ -65,9 +61,10 @@ bool MapProposal::fit_closed_form(const int row) {
 }
 
 void MapProposal::hire_movers() {
-  if (method_.name == "algorithm_a") second_ = std::make_unique<SecondDerivatives>(problem_.model);
+  if (map_.kind == MapKind::algorithm_a)
+    second_ = std::make_unique<SecondDerivatives>(problem_.model);
   for (int thread = 0; thread < workers_.threads(); ++thread) {
-    movers_.push_back(std::make_unique<ParticleMover>(method_, problem_, second_.get(), workers_));
+    movers_.push_back(std::make_unique<ParticleMover>(map_, problem_, second_.get(), workers_));
   }
 }
 
@@ -79,7 +76,7 @@ Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
   const bool tilted = awaited_.first == row && awaited_.end == end;
   const bool data_ahead = end > row + 1 && problem_.schedule.observed({row + 1, end});
   const bool looking = (data_ahead || tilted) && look_ahead(cloud, end);
-  cost_to_go_ = looking && data_ahead ? &ahead_.beyond(row) : nullptr;
+  cost_to_go_ = looking && data_ahead ? ahead_.front().path.cost_to_go : nullptr;
   awaited_ = cost_to_go_ ? Window{row + 1, end} : Window{};
   unknowns_ = problem_.unknowns(row);
   mixture_.guides.clear();
@@ -87,12 +84,14 @@ Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
   plan_ = choose_plan(cloud);
   if (plan_ == Plan::one_by_one && movers_.empty()) hire_movers();
   for (const auto& mover : movers_) mover->tally = {};
-  const bool exact = derivatives_.linear_dynamics && derivatives_.linear_observations;
+  const bool exact =
+      problem_.derivatives().linear_dynamics && problem_.derivatives().linear_observations;
   return {looking && row > 0, exact ? 0 : kCaution};
 }
 
 void MapProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
-  steppers_[thread].extrapolate(ahead_, cloud.next_row, cloud.rows(block), out, cloud.lanes(block));
+  steppers_[thread].extrapolate(ahead_.front(), cloud.next_row, cloud.rows(block), out,
+                                cloud.lanes(block));
 }
 
 void MapProposal::move(const Move& move) {
@@ -104,7 +103,7 @@ void MapProposal::move(const Move& move) {
 
 // A solve takes some tens of sweeps, each of them cubic in the states, for every lane.
 double MapProposal::cost(const int row) const {
-  const double stepping = stepping_cost(problem_.model, problem_.schedule, row);
+  const double stepping = stepping_cost(problem_, row);
   const double states = problem_.model.state_count;
   if (plan_ != Plan::one_by_one) return stepping + unknowns_ * (6 + states);
   const double jacobian = second_ ? states * states * states * states * 10 : 0;

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
+#include "proposals/adaptive/lookahead_plan.h"
 #include "proposals/guided/guided_stepper.h"
 #include "proposals/paper/one_step.h"
 #include "proposals/paper/particle_mover.h"
@@ -13,7 +15,7 @@ namespace ipf {
 
 class MapProposal final : public Proposal {
  public:
-  MapProposal(const Method& method, const Model& model, const Schedule& schedule, Workers& workers);
+  MapProposal(const MapChoice& map, const Problem& problem, Workers& workers);
 
   Preparation prepare(const Cloud& cloud, int end) override;
   void predict(const Cloud& cloud, int block, double* out, int thread) override;
@@ -30,12 +32,12 @@ class MapProposal final : public Proposal {
   bool fit_closed_form(int row);
   void hire_movers();
 
-  const Method method_;
-  const Derivatives derivatives_;
+  const MapChoice map_;
   const Problem problem_;
   Workers& workers_;
   PathSolver solver_;
   Sweep sweep_;
+  std::optional<LookaheadPlan> lookahead_;
   std::vector<GuidedStepper> steppers_;
   std::vector<OneStep> one_steps_;
   // Made when first needed.
@@ -44,7 +46,8 @@ class MapProposal final : public Proposal {
   std::vector<std::unique_ptr<ParticleMover>> movers_;
 
   // The plan for this turn.
-  Guide ahead_, closed_form_;
+  std::vector<Guide> ahead_;  // for the next row and each after it
+  Guide closed_form_;
   Gaussian one_particle_;
   const CostToGo* cost_to_go_ = nullptr;
   Window awaited_;  // the data that the cost-to-go stands for

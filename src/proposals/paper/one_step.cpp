@@ -5,7 +5,7 @@
 namespace ipf {
 
 OneStep::OneStep(const Problem& problem, Workers& workers)
-    : stepper_(problem.model, problem.schedule, workers),
+    : stepper_(problem, workers),
       no_noise_(problem.model.most_noises),
       noise_(problem.model.most_noises),
       landing_(problem.model.state_count) {}

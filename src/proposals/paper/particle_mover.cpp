@@ -12,21 +12,21 @@ void Tally::add(const Tally& other) {
   out_of_reach += other.out_of_reach;
 }
 
-std::unique_ptr<Map> make_path_map(const Method& method, PathObjective& objective,
+std::unique_ptr<Map> make_path_map(const MapChoice& map, PathObjective& objective,
                                    const SecondDerivatives* second, Workers& workers) {
-  if (method.name != "algorithm_a") return make_map(method.name, objective, kForOneDraw);
-  return std::make_unique<AlgorithmA>(objective, *second, AlgorithmA::Options(method.options),
+  if (map.kind != MapKind::algorithm_a) return make_map(map.kind, objective, kForOneDraw);
+  return std::make_unique<AlgorithmA>(objective, *second, AlgorithmA::Options(map.options),
                                       kForOneDraw, workers);
 }
 
-ParticleMover::ParticleMover(const Method& method, const Problem& problem,
+ParticleMover::ParticleMover(const MapChoice& map, const Problem& problem,
                              const SecondDerivatives* second, Workers& workers)
     : workers_(workers),
       objective_(problem, workers),
-      map_(make_path_map(method, objective_, second, workers)),
-      quadratic_map_(
-          make_map(method.name == "trace" ? "trace" : "laplace", objective_, kForOneDraw)),
-      stepper_(problem.model, problem.schedule, workers),
+      map_(make_path_map(map, objective_, second, workers)),
+      quadratic_map_(make_map(map.kind == MapKind::trace ? MapKind::trace : MapKind::laplace,
+                              objective_, kForOneDraw)),
+      stepper_(problem, workers),
       state_(problem.model.state_count) {}
 
 // False if the objective was there already, as it is for the copies that resampling makes.
@@ -78,7 +78,7 @@ void ParticleMover::take_steps(const Move& move) {
   const double* noise = noise_.data();
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     runner.block(states, noise, next, move.block.lanes);
-    noise = row(noise, objective_.problem().model.noise_count(step.kind()));
+    noise = row(noise, objective_.problem().model.noise_count(step.kind));
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
   stepper_.observe(move.row, move.block, move.failures);

@@ -2,13 +2,22 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
+#include <string>
 
 #include "sampling/map.h"
 #include "sampling/path_jacobian.h"
 #include "smc/proposal.h"
 
 namespace ipf {
+
+using MapOptions = std::map<std::string, double>;
+
+struct MapChoice {
+  MapKind kind;
+  MapOptions options;
+};
 
 // Counts of particles, which add up to the same whatever thread took which block.
 struct Tally {
@@ -18,12 +27,12 @@ struct Tally {
 };
 
 // `second` is needed by Algorithm A alone.
-std::unique_ptr<Map> make_path_map(const Method& method, PathObjective& objective,
+std::unique_ptr<Map> make_path_map(const MapChoice& map, PathObjective& objective,
                                    const SecondDerivatives* second, Workers& workers);
 
 class ParticleMover {
  public:
-  ParticleMover(const Method& method, const Problem& problem, const SecondDerivatives* second,
+  ParticleMover(const MapChoice& map, const Problem& problem, const SecondDerivatives* second,
                 Workers& workers);
 
   void move(const Move& move, const CostToGo* cost_to_go);

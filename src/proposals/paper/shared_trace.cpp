@@ -5,9 +5,8 @@ namespace ipf {
 SharedTrace::SharedTrace(const Problem& problem, Workers& workers)
     : objective_(problem, workers),
       map_(objective_, kForOneDraw),
-      hands_(workers.threads(),
-             {Stepper(problem.model, problem.schedule, workers),
-              LaneMatrix(problem.model.most_noises), LaneMatrix(problem.model.state_count)}) {}
+      hands_(workers.threads(), {Stepper(problem, workers), LaneMatrix(problem.model.most_noises),
+                                 LaneMatrix(problem.model.state_count)}) {}
 
 Verdict SharedTrace::fit(const int row, const CostToGo* cost_to_go, const Vector& state) {
   Stream unused(0, Purpose::pilot, 0);  // a quadratic needs no probes
@@ -40,7 +39,7 @@ void SharedTrace::move(const Move& move) {
   }
   int next = 0;
   const auto take_step = [&](const Step step, Runner& runner, const double* from, double* to) {
-    const int noises = objective_.problem().model.noise_count(step.kind());
+    const int noises = objective_.problem().model.noise_count(step.kind);
     move.stream.normals(noise, noises, lanes);
     kernels().add_products(log_weight, 0.5, noise, noise, noises, lanes);
     for (int j = 0; j < noises; ++j, ++next) {

@@ -1,0 +1,84 @@
+# What the rest of the package needs to know about each filtering method. A run's `settings$method`
+# is a name in this table, and the core knows the same names.
+#
+#   title, phrase  what it is called in a heading, and within a sentence
+#   particles      whether it keeps particles; if not, the Kalman filter's functions run it
+#   guided         whether it builds guides, which take matrices
+#   chooses_lag    whether it can choose its own lag
+#   map            whether it is a value of `map`
+#   each_particle  whether it solves for each particle, and counts the faults of its assumption
+#   violation      what it means when that assumption fails
+#   separable      whether it needs an F that separates, and otherwise follows the dynamics alone
+#   linearises     whether it linearises a model, so that it serves only the filters
+#   remedies       advice for when a fault of one kind is the only one
+
+new_method <- function(title, phrase, ...) {
+  defaults <- list(
+    title = title, phrase = phrase, particles = TRUE, guided = FALSE, chooses_lag = FALSE,
+    map = FALSE, each_particle = FALSE, separable = FALSE, linearises = FALSE
+  )
+  utils::modifyList(defaults, list(...))
+}
+
+named_map <- function(name, ...) {
+  new_method(
+    sprintf("Implicit particle filter (map \"%s\")", name), "the implicit filter",
+    guided = TRUE, map = TRUE, each_particle = TRUE, ...
+  )
+}
+
+separable_map <- function(name) {
+  named_map(
+    name,
+    separable = TRUE, violation = "F does not separate into terms of one variable each"
+  )
+}
+
+method_table <- list(
+  auto = new_method(
+    "Implicit particle filter", "the implicit filter",
+    guided = TRUE, chooses_lag = TRUE, map = TRUE,
+    violation = "F has more modes than the 100 that are kept"
+  ),
+  algorithm_a = named_map(
+    "algorithm_a",
+    linearises = TRUE,
+    violation = "The map is not one-to-one, so the draws miss part of the density",
+    remedies = c(
+      unsolved = 'Try {.code map_options = list(aitken = TRUE)}, or {.code map = "algorithm_b"}.'
+    )
+  ),
+  algorithm_b = named_map(
+    "algorithm_b",
+    violation = "F is not U-shaped, so the draws miss part of the density"
+  ),
+  laplace = named_map("laplace"),
+  trace = named_map(
+    "trace",
+    violation = paste(
+      "An eigenvalue of the Hessian is at most half their mean,",
+      "so the weights have infinite variance"
+    ),
+    remedies = c(violations = 'Use {.code map = "laplace"}.')
+  ),
+  substitute = separable_map("substitute"),
+  piecewise = separable_map("piecewise"),
+  sir = new_method("Standard particle filter (SIR)", "the standard filter"),
+  ensemble = new_method("Ensemble Kalman filter", "the ensemble Kalman filter"),
+  kalman = new_method("Kalman filter", "the Kalman filter", particles = FALSE)
+)
+
+methods_with <- function(fact) names(Filter(function(method) method[[fact]], method_table))
+
+map_names <- methods_with("map")
+
+method_of <- function(settings) method_table[[settings$method]]
+
+# A method that has no options, in the form that check_map() gives.
+plain_method <- function(name) list(name = name, options = numeric())
+
+# `map` comes from check_map().
+likelihood_method <- function(filter, map) {
+  check_choice(filter, "filter", c("implicit", "sir", "kalman"))
+  if (filter == "implicit") map else plain_method(filter)
+}

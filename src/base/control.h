@@ -1,0 +1,20 @@
+// The default filter's settings, which control.inc lists with their reasons.
+#pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace ipf {
+
+struct Control {
+  // Throws unless there is a setting of that name.
+  void set(const std::string& name, double value);
+  std::vector<std::pair<std::string, double>> list() const;
+
+#define IPF_SETTING(type, name, value) type name = value;
+#include "base/control.inc"
+#undef IPF_SETTING
+};
+
+}  // namespace ipf

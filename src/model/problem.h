@@ -1,0 +1,43 @@
+// What the parts of one run share: a model, its parameters and a schedule. None of it changes
+// during the run, and each can be replaced between runs while the others are kept.
+#pragma once
+
+#include <vector>
+
+#include "base/control.h"
+#include "model/model.h"
+#include "model/schedule.h"
+
+namespace ipf {
+
+// The values, and what follows from them outside the graph.
+struct Parameters : Bindings {
+  // Of the errors of the mvnormal() formulas, over all the series. Empty if there are none.
+  Matrix covariance;
+  // What those formulas read, with a column for each pattern of missing data.
+  Matrix precisions;
+};
+
+struct Problem {
+  const Derivatives& derivatives() const { return model.derivatives(); }
+
+  Runner runner(const Tape& tape) const { return {tape, parameters}; }
+  SparseMatrix matrix(const SparseTape& tape) const { return {tape, parameters}; }
+
+  // A runner for each kind of step, and a matrix for one of the derivatives of each.
+  std::vector<Runner> step_runners() const;
+  std::vector<SparseMatrix> step_matrices(SparseTape TransitionDerivatives::*which) const;
+
+  Inputs step_inputs(Step step) const;
+  Inputs record_inputs(int row, int record) const;
+
+  // The noises of all the steps that lead to a row.
+  int unknowns(int row) const;
+
+  const Model& model;
+  const Parameters& parameters;
+  const Schedule& schedule;
+  const Control& control;
+};
+
+}  // namespace ipf
