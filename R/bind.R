@@ -1,5 +1,7 @@
 # Binds a compiled model to parameter values, and checks that they are valid for it.
 
+empty_matrix <- matrix(0, 0, 0)
+
 check_params <- function(params) {
   if (is.list(params) && all(lengths(params) == 1) && !any(vapply(params, is.object, NA))) {
     params <- unlist(lapply(params, unname))
@@ -99,10 +101,9 @@ bind_model <- function(model, params = NULL) {
   compiled <- model$compiled
   core <- core_of(compiled)
   check_ranges(model, core, params)
-  covariance <- diag(0, 0)
-  for (index in seq_along(compiled$observations)) {
+  covariance <- empty_matrix
+  for (index in compiled$correlated) {
     part <- compiled$observations[[index]]
-    if (part$family != "mvnormal") next
     if (length(covariance) == 0) covariance <- diag(0, length(compiled$series))
     block <- match(part$series, compiled$series)
     covariance[block, block] <- evaluate_covariance(model, core, index, params)
@@ -115,9 +116,8 @@ bind_model <- function(model, params = NULL) {
 
 # What the mvnormal() formulas read, with a column for each pattern of missing data.
 precision_table <- function(bound, present) {
-  table <- diag(0, 0)
-  for (part in if (!is.null(present)) bound$compiled$observations) {
-    if (part$family != "mvnormal") next
+  table <- empty_matrix
+  for (part in if (!is.null(present)) bound$compiled$observations[bound$compiled$correlated]) {
     block <- match(part$series, bound$compiled$series)
     check_limit("stored", length(block)^2 * ncol(present), "numbers in precision matrices")
     covariance <- bound$covariance[block, block, drop = FALSE]

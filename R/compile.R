@@ -32,6 +32,7 @@ compile_model <- function(model) {
     initial = initial$value,
     initial_noise_count = initial$noise_count,
     observations = observations$parts,
+    correlated = which(vapply(observations$parts, `[[`, "", "family") == "mvnormal"),
     log_densities = observations$log_densities,
     information = observations$information,
     gaussian = if (!is.null(gaussian)) {

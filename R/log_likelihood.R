@@ -51,7 +51,7 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   map <- check_map(map, map_options, model)
   method <- likelihood_method(filter, map)
   replicates <- check_count(replicates, "replicates")
-  points <- lapply(params_rows(params), override_params, model = model)
+  points <- params_rows(params)
   if (length(points) > 1) for (values in points) bind_model(model, values)
   has_particles <- method_table[[method$name]]$particles
   if (!has_particles) seed <- seed %||% 0

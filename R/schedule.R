@@ -20,10 +20,10 @@ step_kinds <- c(initial = 0L, time = 1L)
 # See src/model/schedule.h. The initial draw is the first segment, and each gap between rows is one.
 make_schedule <- function(model, data) {
   counts <- count_steps(data, model$step)
-  rows <- which(counts > 0)
+  rows <- seq_along(counts)[counts > 0]
   from <- c(data$start, data$clock)[rows]
   gaps <- data$clock[rows] - from
-  before <- data$covariates[, c(1L, pmax.int(rows - 1L, 1L)), drop = FALSE]
+  before <- data$covariates[, c(1L, rows - (rows > 1L)), drop = FALSE]
   after <- data$covariates[, c(1L, rows), drop = FALSE]
   patterns <- missing_patterns(data$values, model$compiled)
   list(
@@ -33,7 +33,7 @@ make_schedule <- function(model, data) {
     segments = list(
       kind = rep.int(step_kinds, c(1L, length(rows))), count = c(1L, counts[rows]),
       start = c(data$start, from), step_length = c(0, gaps / counts[rows]),
-      resets = t(c(0, rows > 1)), covariates = before,
+      resets = rbind(c(0, rows > 1)), covariates = before,
       covariate_slopes = (after - before) / rep(c(1, gaps), each = nrow(before))
     ),
     records = list(
@@ -52,7 +52,7 @@ steps_by_row <- function(schedule) {
 # The `index` of each record's pattern of missing data, and a column for each pattern that says
 # which series are `present`. Only mvnormal() formulas need them told apart.
 missing_patterns <- function(values, compiled) {
-  if (length(values) == 0 || !"mvnormal" %in% series_families(compiled)) {
+  if (length(values) == 0 || length(compiled$correlated) == 0) {
     return(list(index = rep.int(1L, ncol(values))))
   }
   present <- !is.na(values)
