@@ -26,6 +26,8 @@ compile_observations <- function(model, scope_of) {
   list(
     parts = lapply(parts, `[`, c("family", "series", "arguments", "centres", "covariance")),
     log_densities = unlist(field("log_density")),
+    deviances = unlist(field("deviance")),
+    data_counts = unlist(field("data_count")),
     information = join_information(field("information")),
     gaussian = if (all_gaussian) gather(field("gaussian")),
     checks = do.call(c, field("checks"))
@@ -71,6 +73,8 @@ compile_scalar <- function(scope, datum, index) {
     centres = build(family$centre),
     covariance = NULL,
     log_density = masked(family$log_density),
+    deviance = masked(family$deviance),
+    data_count = masked(1),
     information = list(
       arguments = arguments[varying], nodes = vapply(family$information[varying], masked, 0L),
       row = seq_along(varying), column = seq_along(varying)
@@ -113,6 +117,8 @@ compile_mvnormal <- function(scope, data, extras) {
     log_density = parse_template(
       quote(constant - 0.5 * square), list(constant = extras[size^2 + 1], square = square), graph
     ),
+    deviance = square,
+    data_count = vapply(data, unless_missing, 0L, node = graph$leaf("constant", 1), graph = graph),
     information = list(
       arguments = means, nodes = c(precision), row = c(row(precision)), column = c(col(precision))
     ),

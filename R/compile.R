@@ -34,6 +34,8 @@ compile_model <- function(model) {
     observations = observations$parts,
     correlated = which(vapply(observations$parts, `[[`, "", "family") == "mvnormal"),
     log_densities = observations$log_densities,
+    deviances = observations$deviances,
+    data_counts = observations$data_counts,
     information = observations$information,
     gaussian = if (!is.null(gaussian)) {
       c(gaussian, list(

@@ -4,6 +4,7 @@
 #   support      the range of the datum
 #   log_density  NaN where an argument is out of range; the core differentiates it
 #   information  for each argument, a curvature of -log_density that is never negative
+#   deviance     how badly the datum fits, on the scale of a squared normal score
 #   centre       a typical value of the datum
 #   gaussian     for a family that is normal on some scale: its residual, spread and log Jacobian
 #   draw         an R function of a uniform and the arguments
@@ -82,6 +83,7 @@ observation_families <- list(
     support = "real",
     log_density = normal_log_density(quote((y - mean)), quote(sd)),
     information = alist(mean = 1 / sd^2, sd = 2 / sd^2),
+    deviance = quote(((y - mean) / sd)^2),
     centre = quote(mean),
     gaussian = alist(residual = y - mean, spread = sd, log_jacobian = 0),
     draw = function(u, mean, sd) stats::qnorm(u, mean, sd),
@@ -92,6 +94,7 @@ observation_families <- list(
     support = "positive",
     log_density = bquote(.(normal_log_density(quote((log(y) - meanlog)), quote(sdlog))) - log(y)),
     information = alist(meanlog = 1 / sdlog^2, sdlog = 2 / sdlog^2),
+    deviance = quote(((log(y) - meanlog) / sdlog)^2),
     centre = quote(exp(meanlog)),
     gaussian = alist(residual = log(y) - meanlog, spread = sdlog, log_jacobian = -log(y)),
     draw = function(u, meanlog, sdlog) stats::qlnorm(u, meanlog, sdlog),
@@ -110,6 +113,7 @@ observation_families <- list(
       location = (df + 1) / (df * scale^2 + (y - location)^2),
       scale = 2 * df / ((df + 3) * scale^2)
     ),
+    deviance = quote(df * log1p(((y - location) / scale)^2 / df)),
     centre = quote(location),
     draw = function(u, df, location, scale) location + scale * stats::qt(u, df),
     score = function(datum, df, location, scale) {
@@ -122,6 +126,7 @@ observation_families <- list(
     support = "real",
     log_density = wrapped_log_density(wrapped_residual),
     information = alist(mean = ifelse(sd <= 2, 1 / sd^2, exp(-sd^2) * 2), sd = 2 / sd^2),
+    deviance = bquote((.(wrapped_residual) / sd)^2),
     centre = quote((mean + pi) %% (2 * pi) - pi),
     gaussian = list(residual = wrapped_residual, spread = quote(sd), log_jacobian = 0),
     draw = function(u, mean, sd) (stats::qnorm(u, mean, sd) + pi) %% (2 * pi) - pi,
@@ -134,6 +139,7 @@ observation_families <- list(
       y == 0, ifelse(lambda >= 0, -lambda, undefined), y * log(lambda) - lambda - lgamma(y + 1)
     )),
     information = alist(lambda = 1 / lambda),
+    deviance = bquote(2 * (.(count_times_log(quote(y), quote(log(y / lambda)))) - y + lambda)),
     centre = quote(lambda),
     draw = function(u, lambda) stats::qpois(u, lambda),
     score = function(datum, lambda) count_score(datum, stats::ppois, lambda)
@@ -143,6 +149,10 @@ observation_families <- list(
     support = "count",
     log_density = binomial_log_density,
     information = alist(size = prob / (size * (1 - prob)), prob = size / (prob * (1 - prob))),
+    deviance = bquote(2 * (
+      .(count_times_log(quote(y), quote(log(y / (size * prob))))) +
+        ifelse(y >= size, 0, (size - y) * log((size - y) / (size * (1 - prob))))
+    )),
     centre = quote(size * prob),
     draw = draw_binomial,
     score = function(datum, size, prob) count_score(datum, binomial_cdf, size, prob)
@@ -158,6 +168,9 @@ observation_families <- list(
       undefined
     )),
     information = alist(mu = size / (mu * (mu + size)), size = (mu / (size * (mu + size)))^2 / 2),
+    deviance = bquote(2 * (
+      .(count_times_log(quote(y), quote(log(y / mu)))) - (y + size) * log1p((y - mu) / (mu + size))
+    )),
     centre = quote(mu),
     draw = function(u, mu, size) stats::qnbinom(u, size = size, mu = mu),
     score = function(datum, mu, size) count_score(datum, stats::pnbinom, size = size, mu = mu)

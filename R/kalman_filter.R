@@ -47,10 +47,7 @@ fit_kalman <- function(model, data, params, level, progress, past = NULL) {
       log_lik = result$log_lik, ess = rep(NA_real_, done), resampled = logical(done),
       failures = integer(done), predictive_ess = rep(NA_real_, done), lag = integer(done)
     ),
-    state = if (done == length(data$clock)) {
-      last <- utils::tail(result$mean, length(model$dynamics))
-      list(rows_done = done, mean = last, covariance = result$last_covariance)
-    }
+    state = if (done == length(data$clock)) result$state
   )
   if (done < length(data$clock)) fail_with_results(describe_kalman_stop(data, done), fit)
   fit

@@ -5,12 +5,11 @@ forecast_moments <- function(run, data, level, report) {
   families <- series_families(bound$compiled)
   logged <- length(bound$compiled$states) + which(families == "lognormal")
   summaries <- list()
-  watch <- function(row, mean, covariance) {
-    covariance <- matrix(covariance, length(mean))
-    seen <- predict_gaussian(bound, mean, covariance, data, row)
+  watch <- function(row, mean, root) {
+    seen <- predict_gaussian(bound, mean, root, data, row)
     location <- ifelse(families == "wrapped_normal", unwrap(seen$mean, 0), seen$mean)
     mean <- c(mean, location)
-    sd <- sqrt(pmax(c(diag(covariance), diag(seen$covariance)), 0))
+    sd <- sqrt(pmax(c(rowSums(root^2), diag(seen$covariance)), 0))
     margin <- stats::qnorm((1 + level) / 2) * sd
     summary <- rbind(mean, sd, mean - margin, mean + margin)
     scale <- exp(mean[logged] + sd[logged]^2 / 2)
@@ -27,7 +26,8 @@ forecast_moments <- function(run, data, level, report) {
 }
 
 # The mean and covariance of all the series on their Gaussian scales, linearised about `mean`.
-predict_gaussian <- function(bound, mean, covariance, data, row) {
+# `root` is a root of the state's covariance.
+predict_gaussian <- function(bound, mean, root, data, row) {
   compiled <- bound$compiled
   nodes <- unlist(lapply(compiled$observations, function(part) {
     part$arguments[seq_along(part$series)]
@@ -37,5 +37,5 @@ predict_gaussian <- function(bound, mean, covariance, data, row) {
   slopes <- matrix(at_mean(nodes, by = "state"), length(mean))
   errors <- diag(ifelse(values[, 2] < 0, NaN, values[, 2]^2), length(nodes))
   if (length(bound$covariance) > 0) errors <- errors + bound$covariance
-  list(mean = values[, 1], covariance = crossprod(slopes, covariance %*% slopes) + errors)
+  list(mean = values[, 1], covariance = crossprod(crossprod(root, slopes)) + errors)
 }

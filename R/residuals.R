@@ -85,8 +85,8 @@ whiten <- function(errors, covariance) {
   if (is.null(root)) errors * NA else t(backsolve(root, t(errors), transpose = TRUE))
 }
 
-gaussian_scorer <- function(bound, data, row, mean, covariance) {
-  seen <- predict_gaussian(bound, mean, matrix(covariance, length(mean)), data, row)
+gaussian_scorer <- function(bound, data, row, mean, root) {
+  seen <- predict_gaussian(bound, mean, root, data, row)
   function(y, uniforms) {
     score_formulas(bound$compiled, y, function(index, present) {
       family <- observation_families[[bound$compiled$observations[[index]]$family]]

@@ -32,10 +32,14 @@ reopen <- function(record) {
 run_from_format_1 <- function(run) {
   run$nobs <- sum(!is.na(run$data$values))
   if (length(run$last_covariance) > 0) {
+    size <- length(run$model$dynamics)
+    covariance <- matrix(run$last_covariance, size)
+    sd <- sqrt(pmax(diag(covariance), .Machine$double.xmin))
+    axes <- eigen(covariance / sd / rep(sd, each = size), symmetric = TRUE)
     run$state <- list(
       rows_done = length(run$data$clock),
-      mean = utils::tail(run$columns$mean, length(run$model$dynamics)),
-      covariance = run$last_covariance
+      mean = utils::tail(run$columns$mean, size),
+      root = sd * axes$vectors * rep(sqrt(pmax(axes$values, 0)), each = size)
     )
   }
   run$last_covariance <- NULL

@@ -57,25 +57,31 @@ Rcpp::List core_simulate(const Rcpp::List& task, const Rcpp::List& settings, SEX
 }
 
 // It goes on from `state` if there is one. `watch` is called with each row, counted from 1, and the
-// mean and covariance that were predicted for it.
+// mean and a root of the covariance that were predicted for it.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_kalman(const Rcpp::List& task, SEXP progress, SEXP state = R_NilValue,
                        SEXP watch = R_NilValue) {
+  const Task parts(task);
   ipf::Workers workers = make_workers(1, progress);
   ipf::KalmanState start;
   if (!Rf_isNull(state)) {
     const Rcpp::List saved(state);
-    start = {as<int>(saved["rows_done"]), as<std::vector<double>>(saved["mean"]),
-             as<std::vector<double>>(saved["covariance"])};
+    start = {as<int>(saved["rows_done"]), ipf::Gaussian(as_vector(saved["mean"]))};
+    start.belief.root = as_matrix(saved["root"]);
   }
   ipf::KalmanWatch show;
   if (!Rf_isNull(watch)) {
     show = [call = Rcpp::Function(watch)](const ipf::KalmanState& predicted) {
-      call(predicted.rows_done + 1, predicted.mean, predicted.covariance);
+      call(predicted.rows_done + 1, wrap_vector(predicted.belief.mean),
+           wrap_matrix(predicted.belief.root));
     };
   }
-  const ipf::KalmanResult result = ipf::run_kalman(Task(task).problem, workers, start, show);
-  return Rcpp::List::create(Named("mean") = result.mean, Named("sd") = result.sd,
-                            Named("log_lik") = result.log_lik,
-                            Named("last_covariance") = result.last_covariance);
+  const ipf::KalmanResult result = ipf::run_kalman(parts.problem, workers, start, show);
+  const ipf::KalmanState& last = result.last;
+  return Rcpp::List::create(
+      Named("mean") = result.mean, Named("sd") = result.sd, Named("log_lik") = result.log_lik,
+      Named("surprise") = result.surprise, Named("exact") = ipf::is_linear(parts.problem, 0),
+      Named("state") = Rcpp::List::create(Named("rows_done") = last.rows_done,
+                                          Named("mean") = wrap_vector(last.belief.mean),
+                                          Named("root") = wrap_matrix(last.belief.root)));
 }

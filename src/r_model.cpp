@@ -103,6 +103,5 @@ Rcpp::List core_sweep(const Rcpp::List& task, SEXP noise, const bool newton, con
       Named("cost") = guide.path.cost, Named("definite") = definite,
       Named("decrement") = guide.decrement, Named("log_evidence") = guide.log_evidence,
       Named("trace") = sweep.trace(guide.path, kind),
-      Named("noise") =
-          std::vector<double>(moved.noise.data(), moved.noise.data() + moved.noise.size()));
+      Named("noise") = wrap_vector(ipf::VectorView(moved.noise.data(), moved.noise.size())));
 }

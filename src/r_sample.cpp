@@ -10,10 +10,6 @@ using Rcpp::Named;
 
 namespace {
 
-ipf::Vector as_vector(const Rcpp::NumericVector& values) {
-  return ipf::ConstVectorView(values.begin(), values.size());
-}
-
 // `objective` has either a `graph`, or an `evaluate` function that is known to give one double.
 std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Workers& workers) {
   const Rcpp::NumericVector start = objective["start"];

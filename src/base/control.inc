@@ -16,8 +16,9 @@ IPF_SETTING(int, guide_iterations, 20)
 IPF_SETTING(double, fair_fall, 0.1)
 IPF_SETTING(double, shortest_reach, 1e-4)
 
-// Past this pivot the sweep's difference of curvatures would lose half of its digits.
-IPF_SETTING(double, sharp_pivot, 1e4)
+// Past this ratio of the data's precision to a noise's, the sweep's difference of curvatures would
+// lose half of its digits, and it works with their roots instead.
+IPF_SETTING(double, sharp_curvature, 1e8)
 
 // A quadratic cost-to-go is believed to fall by no more than the first, plus its slope times the
 // sds within which particles lie. Otherwise a stray particle could look best of all.

@@ -121,47 +121,4 @@ Matrix sandwich(const Matrix& inner, const Matrix& outer) {
   return product(outer.transpose(), product(inner, outer));
 }
 
-// Cholesky with pivots, chosen by the share of each variance that is still unexplained, so that
-// the rank does not depend on the states' units. Eigen's LDLT pivots on size and gives no rank.
-Gaussian::Gaussian(Vector centre, Matrix covariance)
-    : mean(std::move(centre)), root(mean.size(), mean.size()) {
-  constexpr double kNegligibleShare = 1e-11;
-  const Vector variance = covariance.diagonal();
-  for (Index column = 0; column < mean.size(); ++column) {
-    Index pivot = -1;
-    double largest = kNegligibleShare;
-    for (Index i = 0; i < mean.size(); ++i) {
-      if (variance[i] > 0 && covariance(i, i) > largest * variance[i]) {
-        largest = covariance(i, i) / variance[i];
-        pivot = i;
-      }
-    }
-    if (pivot < 0) break;
-    root.col(column) = covariance.col(pivot) / std::sqrt(covariance(pivot, pivot));
-    for (Index j = 0; j < mean.size(); ++j) covariance.col(j) -= root.col(column) * root(j, column);
-    pivots.push_back(static_cast<int>(pivot));
-  }
-  root.conservativeResize(Eigen::NoChange, static_cast<Index>(pivots.size()));
-}
-
-// Least squares in units of each state's spread, with a slight ridge.
-Vector Gaussian::coordinates(const Vector& x) const {
-  const Eigen::ArrayXd spread = root.rowwise().norm();
-  const Vector scale = (spread > 0).select(1 / spread, 0);
-  const Matrix scaled = (scale.asDiagonal() * root).transpose();
-  Matrix normal = 1e-8 * Matrix::Identity(rank(), rank());
-  add_outer(view(normal), const_view(scaled), 1);
-  if (!cholesky(view(normal))) return Vector::Zero(rank());
-  Vector z = scaled.lazyProduct(scale.cwiseProduct(x - mean));
-  solve_both(const_view(normal), z.data());
-  return z;
-}
-
-bool Gaussian::is_near(const Vector& x, const double sds) const {
-  const auto rounding = 1e-20 * mean.array().square();
-  return ((x - mean).array().square() <=
-          sds * sds * root.rowwise().squaredNorm().array() + rounding)
-      .all();
-}
-
 }  // namespace ipf

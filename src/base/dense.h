@@ -42,21 +42,4 @@ Matrix product(const Matrix& a, const Matrix& b);
 // outer' inner outer.
 Matrix sandwich(const Matrix& inner, const Matrix& outer);
 
-// x = mean + root z, with z standard normal. `root` has as many columns as the covariance has rank.
-struct Gaussian {
-  Gaussian() = default;
-  explicit Gaussian(Vector point) : mean(std::move(point)), root(mean.size(), 0) {}
-  Gaussian(Vector centre, Matrix covariance);
-
-  int rank() const { return static_cast<int>(root.cols()); }
-  // The z that gives x, or that comes close if none does.
-  Vector coordinates(const Vector& x) const;
-  // Whether each component of x lies within so many standard deviations of the mean.
-  bool is_near(const Vector& x, double sds) const;
-
-  Vector mean;
-  Matrix root;
-  std::vector<int> pivots;  // of a root made from a covariance: those rows form a lower triangle
-};
-
 }  // namespace ipf

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "base/dense.h"
+#include "base/gaussian.h"
 #include "model/problem.h"
 
 namespace ipf {

@@ -31,7 +31,8 @@ struct Equations {
   NodeIds initial;  // the state, from noises of its own
   int initial_noise_count = 0;
   Dynamics dynamics;
-  NodeIds log_densities;  // one for each observation formula; 0 where its data are missing
+  NodeIds log_densities;           // one for each observation formula; 0 where its data are missing
+  NodeIds deviances, data_counts;  // likewise; see Misfit
 
   // The observations' information about the state is J' W J, where J is the Jacobian of
   // `arguments` and W is `information`.

@@ -41,6 +41,7 @@ Model::Model(Equations source)
   steps.emplace_back(graph, time_step(graph, equations.dynamics), equations.dynamics.noise_count);
   for (const Transition& step : steps) most_noises = std::max(most_noises, step.noise_count);
 
+  misfit = Tape(graph, {graph.sum(equations.deviances), graph.sum(equations.data_counts)});
   const GaussianView& view = equations.gaussian;
   gaussian = Tape(graph, joined({view.residuals, view.spreads, {view.log_jacobian}}));
   initial_moments = Tape(graph, joined({view.initial_means, view.initial_sds}));

@@ -64,6 +64,7 @@ struct Model {
   int state_count, most_noises = 0;
   NodeId log_density;
   Tape observe;
+  Tape misfit;  // the deviance, and the number of data
   // See GaussianView. The outputs are the residuals, the spreads and the log Jacobian; and the
   // initial means, then their sds.
   Tape gaussian, initial_moments;

@@ -52,6 +52,12 @@ void Linearisation::pull_back(const double* state, const double* noise, const Cu
   flipped_ = work_.transpose();
   cost.curvature.setZero();
   in_state().add_right_product(flipped_.data(), states, cost.curvature.data());
+  if (kind == Curvature::rooted) {
+    flipped_ = cost.root.transpose();
+    work_.setZero(flipped_.rows(), states);
+    in_state().add_right_product(flipped_.data(), static_cast<int>(flipped_.rows()), work_.data());
+    cost.root = work_.transpose();
+  }
   adjoint_.swap(cost.slope);
   cost.slope.setZero(states);
   in_state().add_transposed_product(adjoint_.data(), cost.slope.data());
@@ -82,8 +88,10 @@ void Linearisation::add_observations(const int row, const double* state, const C
     score_.share(inputs);
     score_.point(state, nullptr, score_values_.data());
     cost.slope -= score_values_;
-    if (kind == Curvature::gauss_newton || problem_.derivatives().linear_observations) {
-      add_information(inputs, state, cost.curvature);
+    if (kind != Curvature::newton || problem_.derivatives().linear_observations) {
+      load_information(inputs, state);
+      add_information(cost.curvature);
+      if (kind == Curvature::rooted) cost.root = beside(cost.root, information_root());
     } else {
       observation_hessian_.evaluate(inputs, state);
       observation_hessian_.for_each(
@@ -92,21 +100,39 @@ void Linearisation::add_observations(const int row, const double* state, const C
   }
 }
 
-// J' W J. An observation that is missing, or at the edge of its support, is passed over.
-void Linearisation::add_information(const Inputs& inputs, const double* state, Matrix& curvature) {
+// An observation that is missing, or at the edge of its support, is passed over.
+void Linearisation::load_information(const Inputs& inputs, const double* state) {
   argument_jacobian_.evaluate(inputs, state);
   information_.evaluate(inputs, state);
   slopes_.setZero();
-  weighted_slopes_.setZero();
   argument_jacobian_.for_each([&](const int argument, const int i, const double slope) {
     if (std::isfinite(slope)) slopes_(i, argument) = slope;
   });
+}
+
+// J' W J.
+void Linearisation::add_information(Matrix& curvature) {
+  weighted_slopes_.setZero();
   information_.for_each([&](const int a, const int b, const double weight) {
     if (std::isfinite(weight)) weighted_slopes_.col(b) += weight * slopes_.col(a);
   });
   argument_jacobian_.for_each([&](const int argument, const int i, double) {
     curvature.col(i) += weighted_slopes_.col(argument) * slopes_(i, argument);
   });
+}
+
+// J' W^(1/2). W is diagonal unless errors are correlated.
+Matrix Linearisation::information_root() {
+  Vector diagonal = Vector::Zero(slopes_.cols());
+  Matrix weights;
+  information_.for_each([&](const int a, const int b, const double weight) {
+    if (!std::isfinite(weight)) return;
+    if (a != b && weights.size() == 0) weights.setZero(diagonal.size(), diagonal.size());
+    (a == b ? diagonal[a] : weights(a, b)) = weight;
+  });
+  if (weights.size() == 0) return slopes_ * diagonal.cwiseMax(0).cwiseSqrt().asDiagonal();
+  weights.diagonal() = diagonal;
+  return product(slopes_, Gaussian(diagonal, weights).root);
 }
 
 }  // namespace ipf

@@ -11,7 +11,8 @@ namespace ipf {
 
 // Gauss-Newton curvature, with each family's information, is never indefinite. Newton's is exact
 // but for the terms that mix a state with a noise.
-enum class Curvature : std::uint8_t { gauss_newton, newton };
+// A rooted curvature is Gauss-Newton's, with a root that keeps its digits beside very precise data.
+enum class Curvature : std::uint8_t { gauss_newton, newton, rooted };
 
 class Linearisation {
  public:
@@ -26,6 +27,8 @@ class Linearisation {
   void select(Step step);
   void advance(const double* state, const double* noise, double* next);
   void differentiate(const double* state, const double* noise);
+  StepKind kind() const { return kind_; }
+  int noise_count() const { return problem_.model.noise_count(kind_); }
   const SparseMatrix& in_state() const { return in_state_[kind_]; }
   const SparseMatrix& in_noise() const { return in_noise_[kind_]; }
   // covariance <- A covariance A' + B B', with the Jacobians that differentiate() found.
@@ -41,7 +44,9 @@ class Linearisation {
   const Inputs& inputs() const { return inputs_; }
 
  private:
-  void add_information(const Inputs& inputs, const double* state, Matrix& curvature);
+  void load_information(const Inputs& inputs, const double* state);
+  void add_information(Matrix& curvature);
+  Matrix information_root();
 
   const Problem problem_;
   Inputs inputs_;  // of the step

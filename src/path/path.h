@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "base/dense.h"
+#include "base/gaussian.h"
 #include "model/problem.h"
 
 namespace ipf {
@@ -25,6 +25,7 @@ struct Quadratic {
   // The most that it is believed to fall below `constant`. Far from the path, an indefinite or
   // linear direction would otherwise make a stray particle look best of all.
   double greatest_fall = kInf;
+  Matrix root{};  // of the curvature, if that is rooted; otherwise it has no rows
 };
 
 // Such a quadratic in the state at the end of a window, to stand for whatever lies beyond.

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "path/spread.h"
+
 namespace ipf {
 
 PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
@@ -9,6 +11,7 @@ PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
       poll_(std::move(poll)),
       local_(problem),
       sweep_(problem, poll_),
+      misfit_(problem),
       deviation_(problem.model.state_count) {}
 
 template <class Visit>
@@ -135,17 +138,15 @@ double PathSolver::distance(const Guide& guide, const Path& path) {
   return sum;
 }
 
-// The extended Kalman filter, linearised along the path. With R a root of the predicted covariance
-// and J the data's information, the new root is R L^-T, where L L' = I + R' J R.
+// The extended Kalman filter, linearised along the path.
 Gaussian PathSolver::conclude(const Path& path, const Gaussian& start) {
   const int states = problem_.model.state_count, row = path.window.first;
-  Matrix covariance = Matrix::Zero(states, states);
-  add_outer(view(covariance), const_view(start.root), 1);
+  Spread spread(start.root);
   Vector offset = start.mean - path.states.col(0);  // of the mean from the path
   for_each_step(path, row, [&](const int position) {
     const double* noise = path.noise.col(position).data();
     local_.differentiate(path.states.col(position).data(), noise);
-    local_.propagate(covariance);
+    spread.step(local_);
     deviation_.setZero();
     local_.in_state().for_each(
         [&](const int i, const int j, const double a) { deviation_[i] += a * offset[j]; });
@@ -153,18 +154,28 @@ Gaussian PathSolver::conclude(const Path& path, const Gaussian& start) {
         [&](const int i, const int j, const double b) { deviation_[i] -= b * noise[j]; });
     offset.swap(deviation_);
   });
-  Gaussian end(path.states.col(path.length()), std::move(covariance));
-  end.pivots.clear();
+  Gaussian end(path.states.col(path.length()));
+  end.root = spread.root();
+  if (!end.root.allFinite()) return Gaussian(end.mean);
+
+  // The data's quadratic is that of a datum at the path on each column of its root, plus a slope.
   Quadratic data = Quadratic::zero(states);
-  local_.add_observations(row, end.mean.data(), Curvature::gauss_newton, data);
-  Matrix precision = sandwich(data.curvature, end.root);
-  precision.diagonal().array() += 1;
-  if (!cholesky(view(precision))) return end;
-  solve_on_right(const_view(precision), view(end.root));
-  for (int j = 0; j < states; ++j) data.slope += data.curvature.col(j) * offset[j];
+  data.root.resize(states, 0);
+  local_.add_observations(row, end.mean.data(), Curvature::rooted, data);
+  for (Eigen::Index k = 0; k < data.root.cols(); ++k) {
+    const double sd = end.narrow(data.root.col(k).data(), 1, deviation_);
+    offset -= deviation_ * (data.root.col(k).dot(offset) / sd);
+  }
   for (int j = 0; j < end.rank(); ++j) offset -= end.root.col(j) * end.root.col(j).dot(data.slope);
   if (offset.allFinite()) end.mean += offset;
   return end;
+}
+
+double PathSolver::surprise(const Path& path) {
+  const double* end = path.states.col(path.length()).data();
+  Misfit misfit = misfit_.at(path.window.first, end);
+  misfit.deviance += path.z.squaredNorm() + path.noise.squaredNorm();
+  return misfit.surprise();
 }
 
 }  // namespace ipf

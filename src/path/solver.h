@@ -4,6 +4,7 @@
 
 #include <functional>
 
+#include "model/misfit.h"
 #include "path/sweep.h"
 
 namespace ipf {
@@ -30,6 +31,9 @@ class PathSolver {
   // The Gaussian approximation to the state at the end of a path of one row, given that row's data.
   Gaussian conclude(const Path& path, const Gaussian& start);
 
+  // Of the noises and the misfit together, for a minimum of one row.
+  double surprise(const Path& path);
+
  private:
   template <class Visit>
   void for_each_step(const Path& path, int row, const Visit& visit);
@@ -42,6 +46,7 @@ class PathSolver {
   std::function<void()> poll_;
   Linearisation local_;
   Sweep sweep_;
+  MisfitGauge misfit_;
   Path trial_;
   Vector deviation_;
 };

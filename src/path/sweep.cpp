@@ -13,6 +13,11 @@ bool Sweep::run_back(const Path& path, const Curvature kind, const bool to_start
   ahead_.constant = 0;
   if (path.cost_to_go) ahead_ = path.cost_to_go->at(path.states.col(path.length()).data());
   ahead_.greatest_fall = kInf;
+  if (kind != Curvature::rooted) {
+    ahead_.root.resize(0, 0);
+  } else if (!path.cost_to_go || !is_rooted()) {
+    ahead_.root = Gaussian(ahead_.slope, ahead_.curvature).root;
+  }
   for (int row = path.window.end - 1; row >= path.window.first; --row) {
     const int first = path.offset(row), end = path.offset(row + 1);
     local_.add_observations(row, path.states.col(end).data(), kind, ahead_);
@@ -33,12 +38,14 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind, con
   const Path& path = guide.path;
   guide.shape(problem_);
   guide.decrement = 0;
+  is_sharp_ = false;
   const auto at_step = [&](const int row, const int position) {
     if (!absorb_noise(guide, position, 1 - shift)) return false;
     if (position == path.offset(row)) guide.outlooks[row - path.window.first] = ahead_;
     return true;
   };
-  return run_back(path, kind, start.rank() > 0, at_step) && absorb_start(guide, start);
+  const bool built = run_back(path, kind, start.rank() > 0, at_step) && absorb_start(guide, start);
+  return is_sharp_ ? build(guide, start, Curvature::rooted, shift) : built;
 }
 
 // While no noise is integrated out, I + B' C B are the blocks on the Hessian's diagonal.
@@ -56,15 +63,43 @@ double Sweep::trace(const Path& path, const Curvature kind) {
   return sum;
 }
 
-// Integrates the step's noise out of the cost ahead, (C, b). With B the step's Jacobian in the
-// noise: L L' = I + B' C B, gain = C B L^-T, and descent = L^-1 (u + B' b).
-bool Sweep::absorb_noise(Guide& guide, const int position, const double prior) {
-  FeedbackIn<double> feedback = guide.edit(position);
-  const auto states = static_cast<int>(feedback.gain.rows());
-  const auto noises = static_cast<int>(feedback.gain.cols());
-  const ConstVectorView noise(guide.path.noise.col(position).data(), noises);
-  const SparseMatrix& spread = local_.in_noise();
+// Factors prior I + B' C B, which `lower` holds, unless the prior's part would drown in rounding.
+bool Sweep::factor(MatrixView lower) {
+  is_sharp_ = (lower.diagonal().array() > problem_.control.sharp_curvature).any();
+  return !is_sharp_ && cholesky(lower);
+}
 
+// With C = R R', rotations make [prior I, B' R; 0, R] triangular, which gives [L, 0; gain, the root
+// of what is left of C] with no difference of large numbers. `loadings` is R' B.
+bool Sweep::rotate(const Matrix& loadings, const double prior, MatrixView lower, MatrixView gain) {
+  const Eigen::Index noises = lower.rows(), states = ahead_.root.rows();
+  if (!(prior > 0)) return false;
+  Matrix whole = Matrix::Zero(noises + states, noises + states);
+  whole.diagonal().head(noises).setConstant(std::sqrt(prior));
+  Vector column(whole.rows());
+  for (Eigen::Index k = 0; k < ahead_.root.cols(); ++k) {
+    column << loadings.row(k).transpose(), ahead_.root.col(k);
+    absorb_column(view(whole), column.data());
+  }
+  lower = whole.topLeftCorner(noises, noises);
+  gain = whole.bottomLeftCorner(states, noises);
+  ahead_.root = whole.bottomRightCorner(states, states);
+  ahead_.curvature.setZero();
+  add_outer(view(ahead_.curvature), const_view(ahead_.root), 1);
+  return whole.allFinite();
+}
+
+// Takes the step's noise out of the curvature C. With B the step's Jacobian in the noise, L L' is
+// prior I + B' C B, the gain is C B L^-T, and C - gain gain' is left.
+bool Sweep::eliminate(FeedbackIn<double>& feedback, const double prior) {
+  const int states = problem_.model.state_count, noises = feedback.noise_count();
+  const SparseMatrix& spread = local_.in_noise();
+  if (is_rooted()) {
+    const Matrix flipped = ahead_.root.transpose();
+    Matrix loadings = Matrix::Zero(flipped.rows(), noises);
+    spread.add_right_product(flipped.data(), static_cast<int>(flipped.rows()), loadings.data());
+    return rotate(loadings, prior, feedback.lower, feedback.gain);
+  }
   feedback.gain.setZero();
   spread.add_right_product(ahead_.curvature.data(), states, feedback.gain.data());
   feedback.lower.setZero();
@@ -72,10 +107,21 @@ bool Sweep::absorb_noise(Guide& guide, const int position, const double prior) {
   spread.for_each([&](const int i, const int j, const double b) {
     for (int k = j; k < noises; ++k) feedback.lower(k, j) += b * feedback.gain(i, k);
   });
-  if (!cholesky(feedback.lower)) return false;
+  if (!factor(feedback.lower)) return false;
+  solve_on_right(const_view(feedback.lower), feedback.gain);
+  add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);
+  return true;
+}
+
+// Integrates the step's noise out of the cost ahead, whose slope is b: descent = L^-1 (u + B' b).
+bool Sweep::absorb_noise(Guide& guide, const int position, const double prior) {
+  FeedbackIn<double> feedback = guide.edit(position);
+  const int states = problem_.model.state_count, noises = feedback.noise_count();
+  const ConstVectorView noise(guide.path.noise.col(position).data(), noises);
+  const SparseMatrix& spread = local_.in_noise();
+  if (!eliminate(feedback, prior)) return false;
   const ConstMatrixView lower = const_view(feedback.lower);
   feedback.log_det = log_determinant(lower);
-  solve_on_right(lower, feedback.gain);
   feedback.descent = noise;
   spread.add_transposed_product(ahead_.slope.data(), feedback.descent.data());
   solve_lower(lower, feedback.descent.data());
@@ -94,26 +140,7 @@ bool Sweep::absorb_noise(Guide& guide, const int position, const double prior) {
     ahead_.constant += (noise[j] * noise[j] - descent * descent) / 2;
   }
   ahead_.constant += feedback.log_det;
-  if (noises > 0 && lower.diagonal().maxCoeff() > problem_.control.sharp_pivot) {
-    relax_without_cancelling(feedback, prior);
-  } else {
-    add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);
-  }
   return true;
-}
-
-// C - gain gain' loses every digit if the data are far more precise than a step. With
-// K = L^-T gain' it equals (I - B K)' C (I - B K) + K' K, which is slower but has no difference.
-void Sweep::relax_without_cancelling(const FeedbackIn<double>& feedback, const double prior) {
-  const Eigen::Index states = feedback.gain.rows();
-  Matrix pull = feedback.gain.transpose(), kept = Matrix::Identity(states, states);
-  for (Eigen::Index i = 0; i < states; ++i)
-    solve_upper(const_view(feedback.lower), pull.col(i).data());
-  local_.in_noise().for_each(
-      [&](const int i, const int j, const double b) { kept.row(i) -= b * pull.row(j); });
-  ahead_.curvature = sandwich(ahead_.curvature, kept);
-  pull.transposeInPlace();
-  add_outer(view(ahead_.curvature), const_view(pull), prior);
 }
 
 bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {
@@ -126,11 +153,17 @@ bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {
     // At a minimum the slope is -z in the start's own coordinates.
     guide.whole.cost.greatest_fall = guide.outlooks[0].greatest_fall =
         problem_.control.least_believed_fall + problem_.control.cloud_radius * z.norm();
-    guide.start_lower += sandwich(ahead_.curvature, start.root);
     for (int j = 0; j < start.rank(); ++j) {
       guide.start_descent[j] += start.root.col(j).dot(ahead_.slope);
     }
-    if (!cholesky(view(guide.start_lower))) return false;
+    if (is_rooted()) {
+      Matrix gain(start.root.rows(), start.rank());
+      const Matrix loadings = product(ahead_.root.transpose(), start.root);
+      if (!rotate(loadings, 1, view(guide.start_lower), view(gain))) return false;
+    } else {
+      guide.start_lower += sandwich(ahead_.curvature, start.root);
+      if (!factor(view(guide.start_lower))) return false;
+    }
     const ConstMatrixView lower = const_view(guide.start_lower);
     solve_lower(lower, guide.start_descent.data());
     const double fall = guide.start_descent.squaredNorm() / 2;

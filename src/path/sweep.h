@@ -17,6 +17,7 @@ class Sweep {
       : problem_(problem), poll_(std::move(poll)), local_(problem) {}
 
   // Completes `guide` from its path. False if the Hessian is not finite and positive definite.
+  // Where the data are far more precise than the noise, the curvature is rooted whatever is asked.
   // With a `shift`, that multiple of the identity is first taken from the Hessian in the noises.
   bool build(Guide& guide, const Gaussian& start, Curvature kind, double shift = 0);
 
@@ -27,13 +28,17 @@ class Sweep {
   template <class AtStep>
   bool run_back(const Path& path, Curvature kind, bool to_start, const AtStep& at_step);
   bool absorb_noise(Guide& guide, int position, double prior);
-  void relax_without_cancelling(const FeedbackIn<double>& feedback, double prior);
+  bool eliminate(FeedbackIn<double>& feedback, double prior);
+  bool factor(MatrixView lower);
+  bool rotate(const Matrix& loadings, double prior, MatrixView lower, MatrixView gain);
+  bool is_rooted() const { return ahead_.root.rows() > 0; }
   bool absorb_start(Guide& guide, const Gaussian& start);
 
   const Problem problem_;
   std::function<void()> poll_;
   Linearisation local_;
   Quadratic ahead_;
+  bool is_sharp_ = false;
 };
 
 }  // namespace ipf

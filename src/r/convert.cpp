@@ -71,6 +71,8 @@ ipf::Equations as_equations(const ImportedGraph& source, const Rcpp::List& compi
   equations.dynamics = {source.ids(dynamics["drift"]), as_sparse(source, dynamics["diffusion"]),
                         as<int>(compiled["noise_count"]), from_zero(dynamics["reset_by"])};
   equations.log_densities = source.ids(compiled["log_densities"]);
+  equations.deviances = source.ids(compiled["deviances"]);
+  equations.data_counts = source.ids(compiled["data_counts"]);
   equations.arguments = source.ids(information["arguments"]);
   equations.information = as_sparse(source, information);
   if (!Rf_isNull(compiled["gaussian"])) {
@@ -159,6 +161,18 @@ Task::Task(const Rcpp::List& task)
                  as_matrix(task["covariance"]), as_matrix(task["precisions"])},
       schedule(as_schedule(task["schedule"])),
       control(as_control(task["control"])) {}
+
+ipf::Vector as_vector(const Rcpp::NumericVector& values) {
+  return ipf::ConstVectorView(values.begin(), values.size());
+}
+
+Rcpp::NumericVector wrap_vector(const ipf::Vector& values) {
+  return {values.data(), values.data() + values.size()};
+}
+
+Rcpp::NumericMatrix wrap_matrix(const ipf::Matrix& values) {
+  return {static_cast<int>(values.rows()), static_cast<int>(values.cols()), values.data()};
+}
 
 ipf::Matrix as_matrix(SEXP values) {
   const Rcpp::NumericMatrix matrix(values);

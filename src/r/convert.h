@@ -46,7 +46,11 @@ struct Task {
   const ipf::Problem problem{compiled.model, parameters, schedule, control};
 };
 
+ipf::Vector as_vector(const Rcpp::NumericVector& values);
 ipf::Matrix as_matrix(SEXP values);
+Rcpp::NumericVector wrap_vector(const ipf::Vector& values);
+Rcpp::NumericMatrix wrap_matrix(const ipf::Matrix& values);
+
 std::map<std::string, double> as_named_numbers(const Rcpp::NumericVector& options);
 ipf::MethodSettings as_method(const Rcpp::List& settings);
 

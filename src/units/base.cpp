@@ -1,6 +1,7 @@
 // One translation unit: see Makevars.
 #include "base/control.cpp"
 #include "base/dense.cpp"
+#include "base/gaussian.cpp"
 #include "base/kernels.cpp"
 #include "base/lattice.cpp"
 #include "base/lu.cpp"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/control.h"
-#include "base/dense.h"
+#include "base/gaussian.h"
 #include "smc/cloud.h"
 
 namespace ipf {
