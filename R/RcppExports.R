@@ -21,6 +21,10 @@ core_likelihood <- function(task, settings, progress) {
     .Call(`_implicitpf_core_likelihood`, task, settings, progress)
 }
 
+core_is_linear <- function(core) {
+    .Call(`_implicitpf_core_is_linear`, core)
+}
+
 core_all_quadratic <- function(task) {
     .Call(`_implicitpf_core_all_quadratic`, task)
 }

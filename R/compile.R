@@ -98,13 +98,15 @@ compile_dynamics <- function(model, states, scope_of) {
   state <- rep(seq_along(forms), lengths(forms))
   noisy <- names(terms) != "dt"
   noises <- unique(names(terms)[noisy])
-  drift <- rep(scope_of(NULL)$graph$leaf("constant", 0), length(states))
+  graph <- scope_of(NULL)$graph
+  drift <- rep(graph$leaf("constant", 0), length(states))
   drift[state[!noisy]] <- terms[!noisy]
   list(
     drift = drift,
     diffusion = list(
       nodes = unname(terms[noisy]), row = state[noisy], column = match(names(terms)[noisy], noises)
     ),
+    noise_varies = any(graph$level(terms[noisy]) == depends[["state"]]),
     reset_by = reset_flags(model, states)
   )
 }

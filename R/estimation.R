@@ -78,6 +78,8 @@ call_argument <- function(f, name, where, ...) {
 # For runs whose weights may collapse without harm, so that warn_of_runs() passes over that.
 excuse_collapse <- function(reports) {
   reports$columns[c("ess", "predictive_ess")] <- Inf
+  reports$columns$surprise <- NULL
+  reports$variance <- NA
   reports
 }
 

@@ -91,10 +91,11 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
 # The log-likelihood at the estimate and its Monte Carlo error, with the filter's warnings there.
 final_likelihood <- function(problem, values, replicates = 5) {
   if (!method_of(problem$settings)$particles) {
-    return(c(run_likelihood(problem, values, 1)$log_lik, 0))
+    result <- kalman_likelihoods(problem$model, list(values), problem$data, problem$settings, NULL)
+    return(c(result$log_lik, 0))
   }
   runs <- lapply(10 + seq_len(replicates), function(i) run_likelihood(problem, values, i)$reports)
-  warn_of_runs(runs, problem$model, problem$data, problem$settings)
+  warn_of_runs(runs, problem$model, problem$data, problem$settings, replicates)
   pool_runs(runs)[1:2]
 }
 

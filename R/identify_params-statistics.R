@@ -51,7 +51,7 @@ user_statistic <- function(statistic, unused) {
       call_argument(compute, "statistic", show_params(values), fit, params = values)
     })
     list(value = check_statistic(held$value, values), warn = function() {
-      excused <- if (problem$settings$ess_threshold == 0) "implicitpf_warning_collapse"
+      excused <- if (problem$settings$ess_threshold == 0) trust_classes
       for (condition in held$warnings) if (!any(class(condition) %in% excused)) warning(condition)
     })
   }

@@ -36,8 +36,10 @@ fit_kalman <- function(model, data, params, level, progress, past = NULL) {
   task <- prepare_run(model, data, params)
   report <- progress_reporter(progress, "Filtering")
   result <- run_kalman(model, task, report, past$state)
-  joined <- c("mean", "sd", "log_lik")
-  result[joined] <- prepend(c(past$columns, past$diagnostics), result[joined])
+  joined <- c("mean", "sd", "log_lik", "surprise")
+  result[joined] <- c(
+    prepend(past$columns, result[joined[1:2]]), prepend(past$diagnostics, result[joined[3:4]])
+  )
   done <- length(result$log_lik)
   margin <- stats::qnorm((1 + level) / 2) * result$sd
   fit <- new_filter_result(
@@ -45,11 +47,13 @@ fit_kalman <- function(model, data, params, level, progress, past = NULL) {
     summaries = list(result$mean, result$sd, result$mean - margin, result$mean + margin),
     diagnostics = list(
       log_lik = result$log_lik, ess = rep(NA_real_, done), resampled = logical(done),
-      failures = integer(done), predictive_ess = rep(NA_real_, done), lag = integer(done)
+      failures = integer(done), predictive_ess = rep(NA_real_, done), lag = integer(done),
+      ancestors = rep(NA_real_, done), surprise = result$surprise
     ),
     state = if (done == length(data$clock)) result$state
   )
   if (done < length(data$clock)) fail_with_results(describe_kalman_stop(data, done), fit)
+  warn_of_fit_trust(fit, data, length(past$data$clock))
   fit
 }
 

@@ -59,7 +59,7 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   report <- progress_reporter(progress, "Estimating the likelihood")
   if (!is.null(report) && uses_workers(length(points) * replicates)) report <- NULL
   if (!has_particles) {
-    return(kalman_likelihoods(model, points, data, report))
+    return(kalman_likelihoods(model, points, data, settings, report))
   }
 
   row_of_run <- rep(seq_along(points), each = replicates)
@@ -68,7 +68,8 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
     model = model, points = points, replicates = replicates, schedule = make_schedule(model, data),
     settings = settings, report = report
   )
-  warn_of_runs(runs, model, data, settings)
+  if (length(points) == 1) model$params <- override_params(model, points[[1]])
+  warn_of_runs(runs, model, data, settings, replicates)
   estimates <- vapply(seq_along(points), function(i) pool_runs(runs[row_of_run == i]), numeric(3))
   new_frame(list(log_lik = estimates[1, ], se = estimates[2, ], min_ess = estimates[3, ]))
 }
@@ -100,20 +101,23 @@ pool_runs <- function(runs) {
   }
   largest <- max(log_liks)
   if (length(runs) == 1 || largest == -Inf) {
-    return(c(largest, NA, min_ess))
+    return(c(largest, sqrt(runs[[1]]$variance), min_ess))
   }
   ratios <- exp(log_liks - largest)
   c(largest + log(mean(ratios)), stats::sd(ratios) / mean(ratios) / sqrt(length(runs)), min_ess)
 }
 
-kalman_likelihoods <- function(model, points, data, report) {
+kalman_likelihoods <- function(model, points, data, settings, report) {
   schedule <- make_schedule(model, data)
-  increments <- map_runs(seq_along(points), function(i, model) {
+  runs <- map_runs(seq_along(points), function(i, model) {
     task <- prepare_run(model, data, points[[i]], schedule)
-    run_kalman(model, task, part_of(report, i, length(points)))$log_lik
+    list(columns = run_kalman(model, task, part_of(report, i, length(points))))
   }, model)
+  increments <- lapply(runs, function(run) run$columns$log_lik)
   stopped <- lengths(increments) < length(data$clock)
   if (any(stopped)) caution("stopped", describe_kalman_stop(data, lengths(increments)[stopped][1]))
+  warn_of_unlearnt(model)
+  warn_of_trust(runs[!stopped], model, data, settings)
   new_frame(list(
     log_lik = ifelse(stopped, -Inf, vapply(increments, sum, 0)),
     se = numeric(length(points)), min_ess = rep(NA_real_, length(points))

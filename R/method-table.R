@@ -1,20 +1,23 @@
 # What the rest of the package needs to know about each filtering method. A run's `settings$method`
 # is a name in this table, and the core knows the same names.
 #
-#   title, phrase  what it is called in a heading, and within a sentence
-#   particles      whether it keeps particles; if not, the Kalman filter's functions run it
-#   guided         whether it builds guides, which take matrices
-#   chooses_lag    whether it can choose its own lag
-#   map            whether it is a value of `map`
-#   each_particle  whether it solves for each particle, and counts the faults of its assumption
-#   violation      what it means when that assumption fails
-#   separable      whether it needs an F that separates, and otherwise follows the dynamics alone
-#   linearises     whether it linearises a model, so that it serves only the filters
-#   remedies       advice for when a fault of one kind is the only one
+#   title, phrase    what it is called in a heading, and within a sentence
+#   particles        whether it keeps particles; if not, the Kalman filter's functions run it
+#   weighted         whether it weights them
+#   exact_if_linear  whether it is exact, or its proposal is, for a linear Gaussian model
+#   guided           whether it builds guides, which take matrices
+#   chooses_lag      whether it can choose its own lag
+#   map              whether it is a value of `map`
+#   each_particle    whether it solves for each particle, and counts the faults of its assumption
+#   violation        what it means when that assumption fails
+#   separable        whether it needs an F that separates, and otherwise follows the dynamics alone
+#   linearises       whether it linearises a model, so that it serves only the filters
+#   remedies         advice for when a fault of one kind is the only one
 
 new_method <- function(title, phrase, ...) {
   defaults <- list(
-    title = title, phrase = phrase, particles = TRUE, guided = FALSE, chooses_lag = FALSE,
+    title = title, phrase = phrase, particles = TRUE, weighted = TRUE, guided = FALSE,
+    exact_if_linear = FALSE, chooses_lag = FALSE,
     map = FALSE, each_particle = FALSE, separable = FALSE, linearises = FALSE
   )
   utils::modifyList(defaults, list(...))
@@ -37,7 +40,7 @@ separable_map <- function(name) {
 method_table <- list(
   auto = new_method(
     "Implicit particle filter", "the implicit filter",
-    guided = TRUE, chooses_lag = TRUE, map = TRUE,
+    guided = TRUE, exact_if_linear = TRUE, chooses_lag = TRUE, map = TRUE,
     violation = "F has more modes than the 100 that are kept"
   ),
   algorithm_a = named_map(
@@ -64,8 +67,11 @@ method_table <- list(
   substitute = separable_map("substitute"),
   piecewise = separable_map("piecewise"),
   sir = new_method("Standard particle filter (SIR)", "the standard filter"),
-  ensemble = new_method("Ensemble Kalman filter", "the ensemble Kalman filter"),
-  kalman = new_method("Kalman filter", "the Kalman filter", particles = FALSE)
+  ensemble = new_method("Ensemble Kalman filter", "the ensemble Kalman filter", weighted = FALSE),
+  kalman = new_method(
+    "Kalman filter", "the Kalman filter",
+    particles = FALSE, weighted = FALSE, exact_if_linear = TRUE
+  )
 )
 
 methods_with <- function(fact) names(Filter(function(method) method[[fact]], method_table))

@@ -47,8 +47,8 @@
 #' | 5 | 1,000 | 100 | `chord_start = -0.3` |
 #' | 6 | 50 | 300 | `ess_threshold = 0` |
 #'
-#' An argument that a table does not use is an error. There is no warning of a collapse, since some
-#' of the experiments are meant to show one.
+#' An argument that a table does not use is an error. There is no warning of a collapse or a lost
+#' track, since some of the experiments are meant to show one.
 #'
 #' @param number A whole number from 1 to 6.
 #' @param n_particles A whole number, or for table 1 a vector of them. `NULL` is the paper's.
@@ -85,7 +85,7 @@ paper_table <- function(number, seed = NULL, ..., n_particles = NULL, repeats = 
   report <- progress_reporter(progress, paste("Table", number)) %||% function(fraction) NULL
   seeds <- seed_source(seed)
   table <- suppressWarnings(
-    classes = "implicitpf_warning_collapse",
+    classes = trust_classes,
     switch(number,
       discrepancy_table(settings, seeds, report),
       histogram_table(power = 1, b = 2, settings, seeds),

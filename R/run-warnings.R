@@ -43,13 +43,8 @@ describe_stop <- function(reports, model, data) {
   )
 }
 
-# The smallest of each row's effective sample sizes.
-least_ess <- function(columns) {
-  pmin.int(columns$ess, columns$predictive_ess, columns$distinct %||% Inf)
-}
-
 # At most one warning of each kind, however many runs there were.
-warn_of_runs <- function(runs, model, data, settings) {
+warn_of_faults <- function(runs, model, data, settings) {
   stopped <- vapply(runs, function(run) any(run$columns$log_lik == -Inf), NA)
   if (any(stopped)) {
     caution("stopped", c(
@@ -58,12 +53,10 @@ warn_of_runs <- function(runs, model, data, settings) {
     ))
   }
   lost <- 0
-  collapsed <- first_failure <- NULL
-  floor <- min(10, settings$n_particles / 10)
+  first_failure <- NULL
   for (run in runs[!stopped]) {
     lost <- lost + sum(run$columns$failures)
     first_failure <- first_failure %||% run$first_failure
-    collapsed <- c(collapsed, collapsed_rows(run$columns, floor))
   }
   if (lost > 0) {
     caution("failures", c(
@@ -72,36 +65,13 @@ warn_of_runs <- function(runs, model, data, settings) {
     ))
   }
   warn_of_map(runs, data, settings)
-  if (length(collapsed) > 0) warn_of_collapse(data$times[sort(unique(collapsed))], floor, settings)
 }
 
-# A row whose predictive weights only inherit the last row's collapse is not blamed for it.
-collapsed_rows <- function(columns, floor) {
-  if (min(Inf, columns$ess, columns$predictive_ess, columns$distinct, na.rm = TRUE) >= floor) {
-    return(NULL)
-  }
-  inherited <- columns$predictive_ess == c(Inf, columns$ess)[seq_along(columns$ess)]
-  columns$predictive_ess[inherited] <- Inf
-  which(least_ess(columns) < floor)
-}
-
-# This one is common inside users' loops, and cli takes longer to format it than a filter to run.
-warn_of_collapse <- function(times, floor, settings) {
-  lines <- c(
-    sprintf(
-      "The effective sample size fell below %s at %s %s.",
-      floor, if (length(times) > 1) "times" else "time", show_some(times)
-    ),
-    "The estimates there, and the likelihood, may be far off.",
-    if (!method_of(settings)$guided) "Try the implicit filter.",
-    if (identical(settings$smoother, "backward")) "Try a greater `depth`.",
-    if (settings$ess_threshold < 0.1) "Try a higher `ess_threshold`.",
-    "Try more particles, and check those rows for outliers and the model for a poor fit."
-  )
-  warning(warningCondition(
-    paste(lines, collapse = "\n"),
-    times = times, class = c("implicitpf_warning_collapse", "implicitpf_warning")
-  ))
+# For runs of the likelihood, of which `replicates` at a time are averaged.
+warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
+  warn_of_faults(runs, model, data, settings)
+  finished <- vapply(runs, function(run) all(run$columns$log_lik > -Inf), NA)
+  warn_of_trust(runs[finished], model, data, settings, replicates)
 }
 
 warn_of_lost_paths <- function(reports, paths, model, data) {

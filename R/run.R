@@ -66,8 +66,16 @@ finish_filter <- function(result, model, params, data, settings, past = NULL) {
   )
   covered <- list(times = data$times[seq_along(data$clock) > before])
   if (stopped) fail_with_results(describe_stop(reports, model, covered), fit)
-  warn_of_runs(list(reports), model, covered, settings)
+  warn_of_faults(list(reports), model, covered, settings)
+  warn_of_fit_trust(fit, data, before)
   fit
+}
+
+# A run of improbable data may have begun in the `known` rows, before an update.
+warn_of_fit_trust <- function(fit, data, known) {
+  run <- attr(fit, "run")
+  if (!method_of(run$settings)$weighted) warn_of_unlearnt(run$model)
+  warn_of_trust(list(list(columns = run$diagnostics)), run$model, data, run$settings, known = known)
 }
 
 fail_with_results <- function(message, results) {

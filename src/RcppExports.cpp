@@ -72,6 +72,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_is_linear
+bool core_is_linear(SEXP core);
+RcppExport SEXP _implicitpf_core_is_linear(SEXP coreSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_is_linear(core));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_all_quadratic
 bool core_all_quadratic(const Rcpp::List& task);
 RcppExport SEXP _implicitpf_core_all_quadratic(SEXP taskSEXP) {
@@ -341,6 +351,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 3},
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 3},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 3},
+    {"_implicitpf_core_is_linear", (DL_FUNC) &_implicitpf_core_is_linear, 1},
     {"_implicitpf_core_all_quadratic", (DL_FUNC) &_implicitpf_core_all_quadratic, 1},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 3},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},

@@ -1,4 +1,6 @@
 // R's entry points to the filters and the smoother.
+#include <numeric>
+
 #include "methods/kalman.h"
 #include "methods/smoother/smoother.h"
 #include "path/structure.h"
@@ -11,7 +13,11 @@ using Rcpp::Named;
 Rcpp::List core_filter(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
   Run run(task, settings, progress);
   Estimates estimates(run, settings);
-  Rcpp::List result = estimates.wrap(run.filter(estimates.recorders()));
+  if (run.first_row() == 0) {
+    run.state.cloud.origins.resize(run.state.cloud.size);
+    std::iota(run.state.cloud.origins.begin(), run.state.cloud.origins.end(), 0);
+  }
+  Rcpp::List result = estimates.wrap(wrap_reports(run.filter(estimates.recorders())));
   result.push_back(run.saved_state(), "state");
   return result;
 }
@@ -24,7 +30,8 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
   const ipf::SmootherResult smoothed =
       ipf::run_smoother(run.task.problem, run.method.loop(), run.state.cloud, rule,
                         estimates.recorders(), run.workers);
-  Rcpp::List result = estimates.wrap(smoothed.reports);
+  Rcpp::List result =
+      estimates.wrap(wrap_reports(smoothed.forward.reports, smoothed.forward.variance));
   result.push_back(Rcpp::wrap(smoothed.distinct), "distinct");
   return result;
 }
@@ -32,7 +39,16 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
   Run run(task, settings, progress);
-  return wrap_reports(run.method.loop().look_ahead(run.state.cloud));
+  const ipf::Likelihood likelihood = run.method.loop().look_ahead(run.state.cloud);
+  return wrap_reports(likelihood.reports, likelihood.variance);
+}
+
+// Whether the model is linear and Gaussian, so that the Kalman filter and the guides are exact.
+// [[Rcpp::export(rng = false)]]
+bool core_is_linear(SEXP core) {
+  const ipf::Derivatives& structure = Rcpp::XPtr<CompiledModel>(core)->model.derivatives();
+  return structure.linear_dynamics && structure.linear_observations &&
+         structure.steps[ipf::kInitialStep].linear;
 }
 
 // Whether each particle's F is quadratic at every row.
@@ -80,7 +96,7 @@ Rcpp::List core_kalman(const Rcpp::List& task, SEXP progress, SEXP state = R_Nil
   const ipf::KalmanState& last = result.last;
   return Rcpp::List::create(
       Named("mean") = result.mean, Named("sd") = result.sd, Named("log_lik") = result.log_lik,
-      Named("surprise") = result.surprise, Named("exact") = ipf::is_linear(parts.problem, 0),
+      Named("surprise") = result.surprise,
       Named("state") = Rcpp::List::create(Named("rows_done") = last.rows_done,
                                           Named("mean") = wrap_vector(last.belief.mean),
                                           Named("root") = wrap_matrix(last.belief.root)));

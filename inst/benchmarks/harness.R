@@ -77,3 +77,18 @@ show_table <- function(title, rows) {
   cat("\n", title, "\n", sep = "")
   print(do.call(rbind, rows), digits = 3, row.names = FALSE)
 }
+
+battery_names <- c("battery")
+
+# The `battery` of functions that each make a case, its `answers` and its exact `states`.
+read_batteries <- function(names = battery_names) {
+  made <- new.env()
+  for (name in battery_names) sys.source(reference_file(paste0(name, ".R")), made)
+  read <- function(suffix) {
+    do.call(rbind, lapply(paste0(names, suffix), function(file) read.csv(reference_file(file))))
+  }
+  list(
+    battery = do.call(c, unname(mget(names, made))),
+    answers = read("_answers.csv"), states = read("_states.csv")
+  )
+}

@@ -1,5 +1,5 @@
 // Every setting of the default filter, as IPF_SETTING(type, name, value). None of them can bias a
-// likelihood: they trade its variance against time.
+// likelihood: they trade its variance against time. inst/benchmarks/settings.R varies each one.
 
 // ---- Minimising a path's cost ----
 
@@ -9,12 +9,12 @@ IPF_SETTING(double, search_tolerance, 0.01)
 IPF_SETTING(double, guide_tolerance, 1e-3)
 
 // Newton's method takes fewer, unless the minimum lies at a kink.
-IPF_SETTING(int, guide_iterations, 20)
+IPF_SETTING(int, guide_iterations, 8)
 
 // A line search halves its step, down to the shortest, until the cost falls by this part of what
 // the quadratic promised (Armijo's rule).
 IPF_SETTING(double, fair_fall, 0.1)
-IPF_SETTING(double, shortest_reach, 1e-4)
+IPF_SETTING(double, shortest_reach, 0.02)
 
 // Past this ratio of the data's precision to a noise's, the sweep's difference of curvatures would
 // lose half of its digits, and it works with their roots instead.
@@ -29,20 +29,13 @@ IPF_SETTING(double, cloud_radius, 6)
 
 // The particles that it is fitted to: enough for a variance to about 10%, and for a full rank.
 IPF_SETTING(int, fitted_particles, 256)
-IPF_SETTING(int, fitted_particles_per_state, 8)
 
 // Their weights are tempered until the effective number is enough for a covariance.
-IPF_SETTING(double, fitted_ess, 10)
-IPF_SETTING(double, fitted_ess_per_state, 4)
 
 // A particle beyond the first, in sds, may mark another mode unless it has next to no weight. It
 // gets the weight that brings it within three.
-IPF_SETTING(double, outlier_sds, 5)
-IPF_SETTING(double, outlier_least_weight, 1e-9)
-IPF_SETTING(double, outlier_weight, 1.0 / 9)
 
 // The plan is made again if the cloud's mean square about it is this many times what it expected.
-IPF_SETTING(double, strayed_variance, 6)
 
 // ---- Pilots ----
 
@@ -55,7 +48,6 @@ IPF_SETTING(double, minute_probe, 1e-5)
 IPF_SETTING(double, gap_discount, 10)
 
 // Blind draws reach the data only if the best is within this of the best log density possible.
-IPF_SETTING(double, blind_shortfall, 1)
 
 // A round of the search starts from a few of the best-fitting share of its paths.
 IPF_SETTING(int, starts_per_round, 3)
@@ -73,8 +65,6 @@ IPF_SETTING(double, slight_gap, 4)
 
 // A mode that needs a squared noise above the first, plus the second for each datum, is well past
 // the mean of a chi-square. A better one may exist.
-IPF_SETTING(double, surprise, 9)
-IPF_SETTING(double, surprise_per_datum, 2)
 
 // In log evidence below the best mode: what no particle would reach, and what one in a thousand
 // would.
@@ -90,7 +80,7 @@ IPF_SETTING(double, same_mode, 1)
 // A descent is compared with the known modes after each of these runs of iterations.
 IPF_SETTING(int, first_descent, 4)
 IPF_SETTING(int, second_descent, 8)
-IPF_SETTING(int, last_descent, 30)
+IPF_SETTING(int, last_descent, 1)
 
 // The rounds of a search, and the factors on the one fruitless round after which it stops.
 IPF_SETTING(int, most_rounds, 12)
@@ -102,14 +92,11 @@ IPF_SETTING(int, patience_if_surprised, 3)
 // From this many steps on a guide is dear, so blind draws serve up to about the greatest variance
 // that a block of pilots can measure. Otherwise they serve only where a guide could gain little.
 IPF_SETTING(int, long_gap, 10)
-IPF_SETTING(double, long_gap_blind_variance, 16)
 IPF_SETTING(double, short_gap_blind_variance, 0.5)
 
 // Tries are this factor times the weights' relative sd, which gives a run the least variance for its
 // time, up to a limit for blind draws and one for the dearer guided ones.
-IPF_SETTING(double, tries_per_sd, 2)
-IPF_SETTING(int, most_blind_tries, 8)
-IPF_SETTING(int, most_guided_tries, 4)
+IPF_SETTING(double, tries_per_sd, 2.5)
 
 // With more, one direction says too little about which particles are alike to repay ranking them.
 IPF_SETTING(int, most_ranked_states, 3)
@@ -139,9 +126,6 @@ IPF_SETTING(double, joined_sds, 0.3)
 
 // At a fork, how many modes are followed a row further, into how many ways on, and the sds within
 // which two of them end alike.
-IPF_SETTING(int, most_branches, 4)
-IPF_SETTING(int, most_ways_on, 3)
-IPF_SETTING(double, same_end_sds, 2)
 
 // ---- The defensive level ----
 
@@ -154,7 +138,6 @@ IPF_SETTING(double, gap_to, 12)
 
 // Its least values where a row has a second mode or no converged one, and where looking ahead failed.
 IPF_SETTING(double, unsettled_level, 0.3)
-IPF_SETTING(double, unconverged_level, 0.5)
 
 // It fades by this factor a row, and is 0 below the second, where a mixture would not repay its cost.
 IPF_SETTING(double, level_fading, 0.7)
@@ -181,17 +164,30 @@ IPF_SETTING(double, alike_gains, 0.05)
 // From this level on, a pilot tries defensive shares at even steps. It gives no credit for looking
 // ahead, so where guides do that it stops at the first.
 IPF_SETTING(double, tuned_level, 0.5)
-IPF_SETTING(double, first_tuned_share, 0.25)
 IPF_SETTING(double, tuned_share_step, 0.15)
-IPF_SETTING(double, last_tuned_share, 0.9)
 
 // ---- The filter's lag ----
 
 // A state is fixed once the newest row says less about it than this times the root of the states.
-IPF_SETTING(double, settled_information, 0.01)
+IPF_SETTING(double, settled_information, 0.02)
 
 // In rows with data. The cost of a report is in proportion.
-IPF_SETTING(int, longest_lag, 20)
+IPF_SETTING(int, longest_lag, 40)
 
 // So the lag falls by at most one a row, and a row that happens to say little does not use it up.
 IPF_SETTING(int, most_rows_fixed_at_once, 2)
+IPF_SETTING(int, points_per_state, 4)
+IPF_SETTING(double, cluster_gain, 20)
+IPF_SETTING(double, strayed_sds, 4)
+IPF_SETTING(double, strayed_share, 0.5)
+IPF_SETTING(double, search_surprise, 8)
+IPF_SETTING(double, leap_surprise, 6)
+IPF_SETTING(double, merged_sds, 1)
+IPF_SETTING(int, most_components, 4)
+IPF_SETTING(int, most_routes, 3)
+IPF_SETTING(double, route_mass_power, 0.5)
+IPF_SETTING(int, anchor_gap, 12)
+IPF_SETTING(double, untried_variance, 1.5)
+IPF_SETTING(int, most_tries, 32)
+IPF_SETTING(double, blind_variance, 16)
+IPF_SETTING(double, blind_advantage, 100)

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 namespace ipf {
@@ -31,8 +32,12 @@ class LaneMatrix {
   LaneMatrix(const LaneMatrix& other) : LaneMatrix(other.count_) {
     std::copy_n(other.data(), size(), data());
   }
-  LaneMatrix(LaneMatrix&&) = default;
-  LaneMatrix& operator=(LaneMatrix&&) = default;
+  LaneMatrix(LaneMatrix&& other) noexcept { *this = std::move(other); }
+  LaneMatrix& operator=(LaneMatrix&& other) noexcept {
+    std::swap(count_, other.count_);
+    store_.swap(other.store_);
+    return *this;
+  }
   LaneMatrix& operator=(const LaneMatrix& other) {
     if (count_ != other.count_) *this = LaneMatrix(other.count_);
     if (this != &other) std::copy_n(other.data(), size(), data());

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "methods/gaussian_record.h"
+#include "model/misfit.h"
 
 namespace ipf {
 namespace {
@@ -24,12 +25,13 @@ class EnsembleFilter final : public Filter {
     std::vector<RowReport> reports;
     for (int row = members.next_row; row < end; ++row) {
       Turn turn = forecast(members);
+      Misfit misfit;
       for (int record = schedule.first_record[row];
            record < schedule.first_record[row + 1] && std::isfinite(turn.log_lik); ++record) {
-        turn.log_lik += analyse(members, problem_.record_inputs(row, record));
+        turn.log_lik += analyse(members, problem_.record_inputs(row, record), misfit);
       }
       if (!std::isfinite(turn.log_lik)) turn.log_lik = -kInf;
-      reports.push_back({turn, kNaN});
+      reports.push_back({turn, kNaN, 0, kNaN, misfit.surprise()});
       if (turn.log_lik == -kInf) break;
       members.log_likelihood += turn.log_lik;
       for (Recorder* recorder : recorders) recorder->record(members);
@@ -126,14 +128,14 @@ class EnsembleFilter final : public Filter {
   }
 
   // x += cov(x, h) (cov(h) + R)^-1 (y + e - h). Returns the record's log-likelihood, or NaN.
-  double analyse(Cloud& members, const Inputs& inputs) {
+  double analyse(Cloud& members, const Inputs& inputs, Misfit& misfit) {
     if (alive_.size() < 2) return kNaN;
     const std::vector<int> seen = series_seen(model_, inputs);
     Sample sample = measure(members, inputs, seen);
     const Matrix fixed = fixed_covariance(problem_.parameters, seen);
     const Matrix innovations = sample.residuals + draw_errors(members, sample.spreads, fixed);
     centre(sample.states);
-    const Vector residual = centre(sample.residuals);
+    Vector residual = centre(sample.residuals);
     const Matrix anomalies = sample.residuals.transpose() / static_cast<double>(alive_.size() - 1);
     Matrix total = product(sample.residuals, anomalies) + fixed;
     total.diagonal() += sample.spreads.cwiseAbs2().rowwise().mean();
@@ -149,7 +151,11 @@ class EnsembleFilter final : public Filter {
       for (int i = 0; i < model_.state_count; ++i) members.at(alive_[n], i) += shifts(i, n);
     }
     workers_.poll();
-    return sample.log_jacobian + normal_log_density(lower, residual);
+    solve_lower(lower, residual.data());
+    const auto count = static_cast<double>(residual.size());
+    misfit = {misfit.deviance + residual.squaredNorm(), misfit.count + count};
+    return sample.log_jacobian - log_determinant(lower) -
+           (residual.squaredNorm() + count * kLogTwoPi) / 2;
   }
 
   const Problem problem_;

@@ -21,10 +21,4 @@ Matrix fixed_covariance(const Parameters& parameters, const std::vector<int>& se
   return errors;
 }
 
-double normal_log_density(const ConstMatrixView lower, Vector residual) {
-  solve_lower(lower, residual.data());
-  return -log_determinant(lower) -
-         (residual.squaredNorm() + static_cast<double>(residual.size()) * kLogTwoPi) / 2;
-}
-
 }  // namespace ipf

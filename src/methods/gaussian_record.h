@@ -14,7 +14,4 @@ std::vector<int> series_seen(const Model& model, const Inputs& inputs);
 // The part of their errors' covariance that mvnormal() formulas give.
 Matrix fixed_covariance(const Parameters& parameters, const std::vector<int>& seen);
 
-// The log density of a residual whose covariance has the Cholesky factor `lower`.
-double normal_log_density(ConstMatrixView lower, Vector residual);
-
 }  // namespace ipf

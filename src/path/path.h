@@ -1,6 +1,7 @@
 // A path of the model over a window of rows, and the Gaussian guide that is built around one.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "base/gaussian.h"
@@ -54,6 +55,9 @@ struct Path {
   Matrix states;  // the start, and then a column for each step
   double cost = kInf;
   const CostToGo* cost_to_go = nullptr;
+  // A stand-in for a jump or a kink at which the descent has stalled. It shapes the guide, but is
+  // no part of the cost.
+  std::optional<CostToGo> wall;
 };
 
 // Given a reference draw xi, a step from x takes the noise

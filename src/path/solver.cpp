@@ -6,6 +6,18 @@
 
 namespace ipf {
 
+namespace {
+
+// Component j of L' (a - b).
+template <class Lower>
+double whiten(const Lower& lower, const double* a, const double* b, const Eigen::Index j) {
+  double sum = 0;
+  for (Eigen::Index k = j; k < lower.rows(); ++k) sum += lower(k, j) * (a[k] - b[k]);
+  return sum;
+}
+
+}  // namespace
+
 PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
     : problem_(problem),
       poll_(std::move(poll)),
@@ -92,6 +104,7 @@ bool PathSolver::descend(Guide& guide, const Gaussian& start) {
 bool PathSolver::minimise(Guide& guide, const Gaussian& start, const double tolerance,
                           const int most_iterations) {
   guide.converged = false;
+  guide.path.wall.reset();
   if (guide.path.cost == kInf) return false;
   // Newton's curvature is often indefinite far from a minimum, so it waits for a first step.
   for (int iteration = 0;; ++iteration) {
@@ -109,20 +122,18 @@ bool PathSolver::minimise(Guide& guide, const Gaussian& start, const double tole
 }
 
 double PathSolver::distance(const Guide& guide, const Path& path) {
-  const Path& reference = guide.path;
-  // Component j of L' (a - b).
-  const auto whiten = [](const auto& lower, const double* a, const double* b,
-                         const Eigen::Index j) {
-    double sum = 0;
-    for (Eigen::Index k = j; k < lower.rows(); ++k) sum += lower(k, j) * (a[k] - b[k]);
-    return sum;
-  };
-  double sum = 0;
+  double sum = distance_of_noises(guide, path);
   for (Eigen::Index j = 0; j < path.z.size(); ++j) {
     const double draw =
-        whiten(guide.start_lower, path.z.data(), reference.z.data(), j) + guide.start_descent[j];
+        whiten(guide.start_lower, path.z.data(), guide.path.z.data(), j) + guide.start_descent[j];
     sum += draw * draw;
   }
+  return sum;
+}
+
+double PathSolver::distance_of_noises(const Guide& guide, const Path& path) {
+  const Path& reference = guide.path;
+  double sum = 0;
   for (int row = path.window.first; row < path.window.end; ++row) {
     for_each_step(path, row, [&](const int position) {
       const Feedback feedback = guide.feedback(position);
@@ -136,6 +147,27 @@ double PathSolver::distance(const Guide& guide, const Path& path) {
     });
   }
   return sum;
+}
+
+// The path presses on the wall with the force f that would otherwise move its end, by P f, to the
+// Gaussian's mean. Past the wall the density then falls as exp(-f . d), whose mean and sd are both
+// 1 / f. The stand-in is the Gaussian with those moments.
+bool PathSolver::lean_on_wall(Guide& guide, const Gaussian& start) {
+  Path& path = guide.path;
+  Gaussian end = conclude(path, start);
+  const Vector here = path.states.col(path.length());
+  Vector pull = end.mean - here, slope = Vector::Zero(here.size());
+  if (path.cost_to_go) slope = path.cost_to_go->at(here.data()).slope;
+  Matrix metric = sandwich(Matrix::Identity(here.size(), here.size()), end.root);
+  if (end.rank() == 0 || !cholesky(view(metric))) return false;
+  Vector weights = end.root.transpose().lazyProduct(pull);
+  solve_both(const_view(metric), weights.data());
+  weights -= end.root.transpose().lazyProduct(slope);
+  if (!(weights.norm() > 1)) return false;
+  solve_both(const_view(metric), weights.data());
+  const Vector force = end.root.lazyProduct(weights);
+  path.wall = {here, {force.lazyProduct(force.transpose()), 2 * force, 1}};
+  return sweep_.build(guide, start, Curvature::gauss_newton);
 }
 
 // The extended Kalman filter, linearised along the path.
@@ -160,7 +192,8 @@ Gaussian PathSolver::conclude(const Path& path, const Gaussian& start) {
 
   // The data's quadratic is that of a datum at the path on each column of its root, plus a slope.
   Quadratic data = Quadratic::zero(states);
-  data.root.resize(states, 0);
+  if (path.wall) data = path.wall->at(end.mean.data());
+  data.root = Gaussian(data.slope, data.curvature).root;
   local_.add_observations(row, end.mean.data(), Curvature::rooted, data);
   for (Eigen::Index k = 0; k < data.root.cols(); ++k) {
     const double sd = end.narrow(data.root.col(k).data(), 1, deviation_);

@@ -26,8 +26,13 @@ class PathSolver {
   // `tolerance`. False if no guide could be built; one that has not converged is still valid.
   bool minimise(Guide& guide, const Gaussian& start, double tolerance, int most_iterations);
 
+  // For a guide of one row whose descent has stalled. False if it was left as it was, or is spoilt.
+  bool lean_on_wall(Guide& guide, const Gaussian& start);
+
   // The squared length of the reference draw with which `guide` would give `path`.
   double distance(const Guide& guide, const Path& path);
+  // The same without the start, which may then be another.
+  double distance_of_noises(const Guide& guide, const Path& path);
   // The Gaussian approximation to the state at the end of a path of one row, given that row's data.
   Gaussian conclude(const Path& path, const Gaussian& start);
 

@@ -13,6 +13,13 @@ bool Sweep::run_back(const Path& path, const Curvature kind, const bool to_start
   ahead_.constant = 0;
   if (path.cost_to_go) ahead_ = path.cost_to_go->at(path.states.col(path.length()).data());
   ahead_.greatest_fall = kInf;
+  if (path.wall) {
+    const Quadratic wall = path.wall->at(path.states.col(path.length()).data());
+    ahead_.curvature += wall.curvature;
+    ahead_.slope += wall.slope;
+    ahead_.constant += wall.constant;
+    ahead_.root.resize(0, 0);
+  }
   if (kind != Curvature::rooted) {
     ahead_.root.resize(0, 0);
   } else if (!path.cost_to_go || !is_rooted()) {

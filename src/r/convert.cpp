@@ -209,9 +209,9 @@ ipf::Workers make_workers(const int threads, SEXP progress) {
           }};
 }
 
-Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
+Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports, const double variance) {
   const auto rows = static_cast<R_xlen_t>(reports.size());
-  Rcpp::NumericVector log_lik(rows), ess(rows), predictive_ess(rows);
+  Rcpp::NumericVector log_lik(rows), ess(rows), predictive_ess(rows), origins(rows), surprise(rows);
   Rcpp::IntegerVector failures(rows), lag(rows);
   Rcpp::LogicalVector resampled(rows);
   Rcpp::RObject first_failure;
@@ -219,6 +219,8 @@ Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
     const ipf::Turn& turn = reports[row].turn;
     log_lik[row] = turn.log_lik;
     ess[row] = or_missing(reports[row].ess);
+    origins[row] = or_missing(reports[row].origins);
+    surprise[row] = reports[row].surprise;
     lag[row] = reports[row].lag;
     predictive_ess[row] = or_missing(turn.predictive_ess);
     resampled[row] = turn.resampled;
@@ -232,7 +234,9 @@ Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
                                                            {"resampled", SEXP{resampled}},
                                                            {"failures", SEXP{failures}},
                                                            {"predictive_ess", SEXP{predictive_ess}},
-                                                           {"lag", SEXP{lag}}};
+                                                           {"lag", SEXP{lag}},
+                                                           {"ancestors", SEXP{origins}},
+                                                           {"surprise", SEXP{surprise}}};
   for (std::size_t k = 0; rows > 0 && k < reports.front().turn.notes.size(); ++k) {
     Rcpp::NumericVector values(rows);
     for (R_xlen_t row = 0; row < rows; ++row) values[row] = reports[row].turn.notes.at(k).value;
@@ -245,5 +249,6 @@ Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports) {
     columns[k] = parts[k].second;
   }
   columns.names() = names;
-  return Rcpp::List::create(Named("columns") = columns, Named("first_failure") = first_failure);
+  return Rcpp::List::create(Named("columns") = columns, Named("first_failure") = first_failure,
+                            Named("variance") = or_missing(variance));
 }

@@ -60,4 +60,5 @@ ipf::Seed as_seed(double seed, int replicate = 0);
 // Checks for interrupts, and passes the fraction done to `progress` unless that is NULL.
 ipf::Workers make_workers(int threads, SEXP progress);
 
-Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports);
+// `variance` is that of the log-likelihood, if it was estimated.
+Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports, double variance = ipf::kNaN);

@@ -13,7 +13,8 @@ SEXP wrap_cloud(const ipf::Cloud& cloud) {
   return Rcpp::List::create(
       Named("states") = states,
       Named("log_weight") = Rcpp::NumericVector(log_weight, log_weight + cloud.size),
-      Named("rows_done") = cloud.next_row, Named("log_lik") = cloud.log_likelihood);
+      Named("origins") = cloud.origins, Named("rows_done") = cloud.next_row,
+      Named("log_lik") = cloud.log_likelihood);
 }
 
 ipf::Cloud as_cloud(SEXP saved) {
@@ -26,6 +27,7 @@ ipf::Cloud as_cloud(SEXP saved) {
     for (int j = 0; j < cloud.state_count; ++j) cloud.at(i, j) = states(i, j);
     cloud.log_weight.data()[i] = log_weight.at(i);
   }
+  if (parts.containsElementNamed("origins")) cloud.origins = as<std::vector<int>>(parts["origins"]);
   cloud.next_row = as<int>(parts["rows_done"]);
   cloud.log_likelihood = as<double>(parts["log_lik"]);
   cloud.reweigh();
@@ -36,11 +38,15 @@ ipf::FilterState starting_state(const Rcpp::List& settings, const int state_coun
   ipf::FilterState state;
   if (settings.containsElementNamed("state")) {
     const Rcpp::List saved = settings["state"];
-    state = {as_cloud(saved["cloud"]), as_cloud(saved["report"])};
+    const auto part = [&](const char* name) {
+      return saved.containsElementNamed(name) ? as_cloud(saved[name]) : ipf::Cloud();
+    };
+    state = {part("cloud"), part("report"), part("anchor"), part("next_anchor")};
   } else {
     state.cloud = ipf::Cloud(as<int>(settings["n_particles"]), state_count);
   }
-  state.cloud.seed = as_seed(as<double>(settings["seed"]), as<int>(settings["replicate"]) - 1);
+  state.cloud.seed = state.anchor.seed = state.next_anchor.seed =
+      as_seed(as<double>(settings["seed"]), as<int>(settings["replicate"]) - 1);
   return state;
 }
 
@@ -62,7 +68,10 @@ Run::Run(const Rcpp::List& source, const Rcpp::List& settings, SEXP progress)
 
 Rcpp::List Run::saved_state() const {
   const Rcpp::RObject cloud = wrap_cloud(state.cloud), report = wrap_cloud(state.report);
-  return Rcpp::List::create(Named("cloud") = cloud, Named("report") = report);
+  const Rcpp::RObject anchor = wrap_cloud(state.anchor),
+                      next_anchor = wrap_cloud(state.next_anchor);
+  return Rcpp::List::create(Named("cloud") = cloud, Named("report") = report,
+                            Named("anchor") = anchor, Named("next_anchor") = next_anchor);
 }
 
 Columns::Columns(const int count, const R_xlen_t length) : list(count) {
@@ -84,8 +93,8 @@ Estimates::Estimates(Run& run, const Rcpp::List& settings)
                   as<double>(settings["level"]), run.workers),
       keeper_(weight_.pointers[0], particles_.pointers, first_kept_) {}
 
-Rcpp::List Estimates::wrap(const std::vector<ipf::RowReport>& reports) const {
-  return Rcpp::List::create(Named("reports") = wrap_reports(reports),
-                            Named("summaries") = summaries_.list, Named("weight") = weight_.list[0],
+Rcpp::List Estimates::wrap(const Rcpp::List& reports) const {
+  return Rcpp::List::create(Named("reports") = reports, Named("summaries") = summaries_.list,
+                            Named("weight") = weight_.list[0],
                             Named("particles") = particles_.list);
 }

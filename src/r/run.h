@@ -43,7 +43,7 @@ class Estimates {
   Estimates(Run& run, const Rcpp::List& settings);
 
   std::vector<ipf::Recorder*> recorders() { return {&summariser_, &keeper_}; }
-  Rcpp::List wrap(const std::vector<ipf::RowReport>& reports) const;
+  Rcpp::List wrap(const Rcpp::List& reports) const;
 
  private:
   const int first_kept_;

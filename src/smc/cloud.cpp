@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstring>
+#include <numeric>
 
 namespace ipf {
 
@@ -34,6 +35,26 @@ void Cloud::reweigh() {
   weights.shape(size);
   for (int i = 0; i < block_count(); ++i) weights.exponentiate(i, log_weight[i]);
   weights.finish();
+}
+
+double Cloud::count_origins() const {
+  if (origins.empty()) return kNaN;
+  std::vector<double> pooled(size);
+  for (int i = 0; i < size; ++i) pooled[origins[i]] += weights[i];
+  return 1 / std::inner_product(pooled.begin(), pooled.end(), pooled.begin(), 0.0);
+}
+
+std::vector<double> Cloud::pick(const Weights& by, double uniform) const {
+  int block = 0, lane = 0;
+  while (block + 1 < block_count() && uniform > by.mass(block)) uniform -= by.mass(block++);
+  uniform /= by.scale(block);
+  for (const double* weight = by.relative(block); lane + 1 < lanes(block) && uniform > weight[lane];
+       ++lane) {
+    uniform -= weight[lane];
+  }
+  std::vector<double> state(state_count);
+  for (int i = 0; i < state_count; ++i) state[i] = at(block * kBlockSize + lane, i);
+  return state;
 }
 
 }  // namespace ipf

@@ -63,6 +63,12 @@ struct Cloud {
   // Brings `weights` up to date with `log_weight`.
   void reweigh();
 
+  // The effective number of different origins, or NaN.
+  double count_origins() const;
+
+  // The state of the particle that `uniform` picks by these weights.
+  std::vector<double> pick(const Weights& by, double uniform) const;
+
   int size = 0, state_count = 0;
   int next_row = 0;  // the cloud follows the data before this row
   double log_likelihood = 0;
@@ -70,6 +76,8 @@ struct Cloud {
   LaneMatrix states;
   LaneMatrix log_weight;  // less weights.log_sum, these are the logs of the weights
   Weights weights;
+  // The particle of the first row that each descends from. Empty if that is not followed.
+  std::vector<int> origins;
 };
 
 }  // namespace ipf

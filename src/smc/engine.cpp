@@ -82,7 +82,8 @@ void Engine::inherit(const Cloud& cloud, const Block& block, const bool resample
   }
 }
 
-Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix* noise_record) {
+Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix* noise_record,
+                     TurnWatcher* watcher) {
   const int row = cloud.next_row, blocks = cloud.block_count();
   const Preparation preparation = proposal.prepare(cloud, end);
   predicted_ = preparation.predicts;
@@ -91,7 +92,11 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
 
   Turn turn;
   turn.predictive_ess = deciding.ess;
-  turn.resampled = rule_.ess_threshold >= 1 || deciding.ess < rule_.ess_threshold * cloud.size;
+  // Resampling particles that are lined up adds next to no noise, and keeps their draws even.
+  const bool free =
+      preparation.direction && rule_.ess_threshold > 0 && rule_.scheme == Resampling::systematic;
+  turn.resampled =
+      free || rule_.ess_threshold >= 1 || deciding.ess < rule_.ess_threshold * cloud.size;
   const std::vector<int>* order =
       preparation.direction ? &ordering_.along(cloud, preparation.direction) : nullptr;
   if (turn.resampled) {
@@ -103,6 +108,14 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
     std::iota(ancestors_.begin(), ancestors_.end(), 0);
   }
   shuffled_ = turn.resampled || order;
+  if (watcher)
+    watcher->before_move(cloud, deciding, turn.resampled, order != nullptr,
+                         shuffled_ ? &ancestors_ : nullptr);
+  if (shuffled_ && row > 0 && !cloud.origins.empty()) {
+    spare_origins_.resize(cloud.size);
+    for (int i = 0; i < cloud.size; ++i) spare_origins_[i] = cloud.origins[ancestors_[i]];
+    cloud.origins.swap(spare_origins_);
+  }
   // A block may overwrite its own log-weights, unless other blocks have yet to read them.
   const bool carried = shuffled_ && !turn.resampled;
   if (shuffled_ && spare_states_.count() != cloud.states.count())

@@ -22,13 +22,25 @@ struct Turn {
   std::vector<Note> notes;
 };
 
+// Sees how a turn changes the cloud before the particles move.
+class TurnWatcher {
+ public:
+  virtual ~TurnWatcher() = default;
+
+  // `weights` are those that decided on resampling. `ancestors` is null if no particle changes
+  // place.
+  virtual void before_move(const Cloud& cloud, const Weights& weights, bool resampled,
+                           bool lined_up, const std::vector<int>* ancestors) = 0;
+};
+
 class Engine {
  public:
   Engine(const ResamplingRule rule, Workers& workers) : rule_(rule), workers_(workers) {}
 
   // Brings the cloud to its next row. The proposal may look at the data before row `end`.
   // `noise_record` is divided evenly among the blocks; see Move.
-  Turn advance(Cloud& cloud, Proposal& proposal, int end, LaneMatrix* noise_record = nullptr);
+  Turn advance(Cloud& cloud, Proposal& proposal, int end, LaneMatrix* noise_record = nullptr,
+               TurnWatcher* watcher = nullptr);
 
   // Where each particle was before the last turn.
   const std::vector<int>& ancestors() const { return ancestors_; }
@@ -47,7 +59,7 @@ class Engine {
   LaneMatrix prediction_, spare_states_, spare_log_weight_;
   Weights predictive_, ordered_;
   Ordering ordering_;
-  std::vector<int> ancestors_;
+  std::vector<int> ancestors_, spare_origins_;
   std::vector<Failures> failures_;
   bool shuffled_ = true, predicted_ = false;
 };

@@ -13,6 +13,8 @@ struct RowReport {
   Turn turn;
   double ess = 0;
   int lag = 0;
+  double origins = kNaN;  // see Cloud::count_origins()
+  double surprise = 0;    // see Misfit
 };
 
 // All that a filter needs to go on with more rows.
@@ -22,6 +24,9 @@ struct FilterState {
 
   Cloud cloud;
   Cloud report;  // a copy of the cloud taken up to that row, or empty if the cloud is there itself
+  // Two earlier forms of the cloud, or empty. It can go back to the first, which the second
+  // replaces.
+  Cloud anchor{}, next_anchor{};
 };
 
 class Filter {

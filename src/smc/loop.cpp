@@ -1,8 +1,48 @@
 #include "smc/loop.h"
 
+#include <cmath>
 #include <utility>
 
+#include "smc/genealogy.h"
+
 namespace ipf {
+
+namespace {
+
+// Of the cloud's last row, given one particle that is drawn by these weights.
+double surprise_of(const Cloud& cloud, const Weights& weights, MisfitGauge& misfit) {
+  const double turns = cloud.next_row * 0.6180339887498949;  // evenly spread over the rows
+  return misfit.at(cloud.next_row - 1, cloud.pick(weights, turns - std::floor(turns)).data())
+      .surprise();
+}
+
+// Particles that were drawn with later data in view are judged by the weights that look ahead too,
+// which only the next turn has.
+class Audit final : public TurnWatcher {
+ public:
+  Audit(const int particles, MisfitGauge& misfit, std::vector<RowReport>& reports)
+      : genealogy_(particles), misfit_(misfit), reports_(reports) {}
+
+  void before_move(const Cloud& cloud, const Weights& weights, const bool resampled,
+                   const bool lined_up, const std::vector<int>* ancestors) override {
+    if (!reports_.empty()) reports_.back().surprise = surprise_of(cloud, weights, misfit_);
+    if (resampled) genealogy_.weigh(weights);
+    if (ancestors != nullptr) genealogy_.follow(*ancestors, resampled, lined_up);
+  }
+
+  double finish(const Cloud& cloud) {
+    if (cloud.weights.log_sum == -kInf) return kNaN;
+    before_move(cloud, cloud.weights, true, false, nullptr);
+    return genealogy_.variance();
+  }
+
+ private:
+  Genealogy genealogy_;
+  MisfitGauge& misfit_;
+  std::vector<RowReport>& reports_;
+};
+
+}  // namespace
 
 void FilterLoop::check_in(const int row) {
   workers_.set_progress((row + 1.0) / schedule_.row_count());
@@ -10,9 +50,7 @@ void FilterLoop::check_in(const int row) {
 }
 
 // The row before which the cloud is to be fixed, once the data in `row` are known.
-int FilterLoop::choose_target(const Cloud& cloud, const int row) {
-  if (lag_ != kChooseLag) return row + 1 - lag_;
-  const int settled = proposal_.settled(cloud, row + 1);
+int FilterLoop::choose_target(const Cloud& cloud, const int row, const int settled) const {
   int pending = 0, target = cloud.next_row;
   for (int r = target; r <= row; ++r) pending += schedule_.observed(r) ? 1 : 0;
   for (int fixed = 0; target <= row; ++target) {
@@ -41,6 +79,25 @@ bool FilterLoop::catch_up(Cloud& cloud, const int target, const int end, Turn& s
   return true;
 }
 
+// No lag can be chosen for a shock that is yet to come, so when one does the cloud goes back to its
+// anchor. Anchors move on at fixed rows: that too must owe nothing to what may be thrown away.
+bool FilterLoop::fix_cloud(FilterState& state, const int row, Turn& summary) {
+  Cloud& cloud = state.cloud;
+  if (lag_ != kChooseLag) return catch_up(cloud, row + 1 - lag_, row + 1, summary);
+  if (state.anchor.size == 0) state.anchor = state.next_anchor = cloud;
+  const bool goes_back = proposal_.is_surprised(state.anchor, row);
+  if (goes_back) cloud = state.anchor;
+  const int settled = goes_back ? cloud.next_row : proposal_.settled(cloud, row + 1);
+  if (!catch_up(cloud, choose_target(cloud, row, settled), row + 1, summary)) return false;
+  if (goes_back) {
+    state.anchor = state.next_anchor = cloud;
+  } else if (schedule_.first_record[row] / control_.anchor_gap !=
+             schedule_.first_record[row + 1] / control_.anchor_gap) {
+    state.anchor = std::exchange(state.next_anchor, cloud);
+  }
+  return true;
+}
+
 // A row without data cannot revise the past, so the last report is simply carried on to it.
 RowReport FilterLoop::report_row(FilterState& state, const int row) {
   Cloud &cloud = state.cloud, &copy = state.report;
@@ -51,7 +108,7 @@ RowReport FilterLoop::report_row(FilterState& state, const int row) {
   RowReport report;
   report.turn.predictive_ess = kInf;
   report.lag = row - cloud.next_row;
-  if (revising && !catch_up(cloud, choose_target(cloud, row), end, report.turn)) return report;
+  if (revising && !fix_cloud(state, row, report.turn)) return report;
   report.lag = end - cloud.next_row;
   if (cloud.next_row == end) {
     if (was_behind) copy = Cloud();
@@ -61,6 +118,8 @@ RowReport FilterLoop::report_row(FilterState& state, const int row) {
     if (!catch_up(copy, end, end, report.turn)) return report;
   }
   report.ess = state.latest().weights.ess;
+  report.origins = state.latest().count_origins();
+  report.surprise = surprise_of(state.latest(), state.latest().weights, misfit_);
   if (was_behind || report.lag > 0) report.turn.log_lik = state.latest().log_likelihood - before;
   if (!schedule_.observed(row) && report.turn.failures.count == 0) report.turn.log_lik = 0;
   return report;
@@ -80,14 +139,15 @@ std::vector<RowReport> FilterLoop::filter(FilterState& state, const int end,
 
 // Particles that were drawn with later data in view are meant to fit those too. Their own weights
 // are uneven by design, so their predictive weights say how many of them count.
-std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
+Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
   const int rows = schedule_.row_count(), reach = lag_ == kChooseLag ? rows : lag_;
   std::vector<RowReport> reports;
   reports.reserve(rows);
+  Audit audit(cloud.size, misfit_, reports);
   for (int row = cloud.next_row; row < rows; ++row) {
     const int end = row + 1 + std::min(reach, rows - row - 1);
-    Turn turn =
-        engine_.advance(cloud, proposal_, end, recorder ? recorder->noise_record(row) : nullptr);
+    Turn turn = engine_.advance(cloud, proposal_, end,
+                                recorder ? recorder->noise_record(row) : nullptr, &audit);
     const double ess = end > row + 1 ? turn.predictive_ess : cloud.weights.ess;
     if (!schedule_.observed({row, end}) && turn.failures.count == 0) turn.log_lik = 0;
     reports.push_back({std::move(turn), ess, end - row - 1});
@@ -95,7 +155,8 @@ std::vector<RowReport> FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* record
     if (recorder != nullptr) recorder->record(cloud, engine_, reports.back().turn);
     check_in(row);
   }
-  return reports;
+  const double variance = audit.finish(cloud);
+  return {std::move(reports), variance};
 }
 
 }  // namespace ipf

@@ -3,9 +3,15 @@
 
 #include <vector>
 
+#include "model/misfit.h"
 #include "smc/filter.h"
 
 namespace ipf {
+
+struct Likelihood {
+  std::vector<RowReport> reports;
+  double variance;  // of its logarithm
+};
 
 class FilterLoop final : public Filter {
  public:
@@ -16,7 +22,8 @@ class FilterLoop final : public Filter {
         control_(problem.control),
         lag_(lag),
         workers_(workers),
-        engine_(rule, workers) {}
+        engine_(rule, workers),
+        misfit_(problem) {}
 
   // Causal: the cloud stays `lag` rows behind the data, and each report is a throwaway copy of it
   // that covers the rest. With kChooseLag the proposal says how far behind.
@@ -25,10 +32,11 @@ class FilterLoop final : public Filter {
 
   // For the likelihood and the smoother: the proposal sees `lag` rows past the cloud's next one, or
   // with kChooseLag all of them. It stops early as filter() does.
-  std::vector<RowReport> look_ahead(Cloud& cloud, TurnRecorder* recorder = nullptr);
+  Likelihood look_ahead(Cloud& cloud, TurnRecorder* recorder = nullptr);
 
  private:
-  int choose_target(const Cloud& cloud, int row);
+  int choose_target(const Cloud& cloud, int row, int settled) const;
+  bool fix_cloud(FilterState& state, int row, Turn& summary);
   RowReport report_row(FilterState& state, int row);
   bool catch_up(Cloud& cloud, int target, int end, Turn& summary);
   void check_in(int row);
@@ -39,6 +47,7 @@ class FilterLoop final : public Filter {
   const int lag_;
   Workers& workers_;
   Engine engine_;
+  MisfitGauge misfit_;
 };
 
 }  // namespace ipf

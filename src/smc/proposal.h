@@ -44,6 +44,10 @@ class Proposal {
   // The row before which the cloud can be fixed for good, now that the data before row `end` are
   // known: later data will say little more about the states there.
   virtual int settled(const Cloud& /*cloud*/, const int end) { return end; }
+  // Whether the data up to `row` are so surprising that states which were fixed since `anchor` may
+  // be wrong. It must judge by that cloud alone, as the later ones are then thrown away.
+  virtual bool is_surprised(const Cloud& /*anchor*/, int /*row*/) { return false; }
+
   // Sees the whole cloud before it moves to its next row. It may use the data before row `end`.
   virtual Preparation prepare(const Cloud& /*cloud*/, int /*end*/) { return {}; }
   // Each particle's approximate log-likelihood of the data ahead, if prepare() said so.

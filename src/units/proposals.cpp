@@ -1,11 +1,12 @@
 // One translation unit: see Makevars.
 #include "proposals/adaptive/adaptive_proposal.cpp"
+#include "proposals/adaptive/beam.cpp"
+#include "proposals/adaptive/clusters.cpp"
 #include "proposals/adaptive/defensive_mixture.cpp"
 #include "proposals/adaptive/lookahead_plan.cpp"
 #include "proposals/adaptive/modes.cpp"
 #include "proposals/adaptive/pilot.cpp"
 #include "proposals/guided/array_rqmc.cpp"
-#include "proposals/guided/cloud_moments.cpp"
 #include "proposals/guided/guided_stepper.cpp"
 #include "proposals/guided/multiple_try.cpp"
 #include "proposals/guided/noise_scale.cpp"

@@ -38,8 +38,8 @@ expect_within_error <- function(result, expected, label = "the log-likelihood") 
 # The log-likelihoods of runs with the seeds 1 to `runs`.
 log_liks_of <- function(model, data, n_particles, runs, ...) {
   vapply(seq_len(runs), function(seed) {
-    without_collapse(log_likelihood(model, data, n_particles, ..., seed = seed))$log_lik
+    without_alarm(log_likelihood(model, data, n_particles, ..., seed = seed))$log_lik
   }, 0)
 }
 
-without_collapse <- function(code) suppressWarnings(code, classes = "implicitpf_warning_collapse")
+without_alarm <- function(code) suppressWarnings(code, classes = trust_classes)

@@ -49,7 +49,7 @@ short_series <- list(
 # The mean and second moment at each time, over seeds, against the exact ones.
 expect_moments <- function(estimate, mean, sd, seeds = 1:12, label = "moments") {
   draws <- vapply(seeds, function(seed) {
-    fit <- without_collapse(estimate(seed))
+    fit <- without_alarm(estimate(seed))
     c(fit$mean, fit$sd^2 + (fit$mean - mean)^2)
   }, numeric(2 * length(mean)))
   expect_mc_mean(draws, c(mean, sd^2), slack = 1e-4, label = label, scale = c(sd, sd^2))

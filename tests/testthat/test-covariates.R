@@ -79,7 +79,7 @@ test_that("an epidemic's weekly cases are its new infections, in every filter", 
     function(model, data) filters$implicit(model, data, map = map)
   })
   for (filter in c(filters, named_maps)) {
-    fit <- without_collapse(filter(epidemic(reported ~ normal(C, 30)), data))
+    fit <- without_alarm(filter(epidemic(reported ~ normal(C, 30)), data))
     weekly <- fit[fit$variable == "C", ]
     expect_true(all(abs(weekly$mean - data$C) < 4 * weekly$sd))
   }

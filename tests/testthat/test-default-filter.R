@@ -21,7 +21,7 @@ test_that("changing or dropping later rows leaves earlier results identical", {
     changed[8:12, 2] <- rev(changed[8:12, 2]) + 0.1
     for (lag in list(NULL, 3)) {
       early <- lapply(list(data, changed, data[1:7, ]), function(rows) {
-        fit <- without_collapse(implicit_filter(model, rows, 200, lag = lag, seed = 1))
+        fit <- without_alarm(implicit_filter(model, rows, 200, lag = lag, seed = 1))
         list(as.list(fit[fit$time <= data$time[7], ]), as.list(diagnostics(fit)[1:7, ]))
       })
       expect_identical(early[[2]], early[[1]])

@@ -29,7 +29,7 @@ log_densities <- function(formula, x, y, filter = sir_filter, as_state = TRUE) {
   } else {
     sde_model(dz ~ 0, formula, z ~ 0, params = c(x = x), step = 1)
   }
-  diagnostics(filter(model, data.frame(time = seq_along(y), y = y)))$log_lik
+  diagnostics(without_alarm(filter(model, data.frame(time = seq_along(y), y = y))))$log_lik
 }
 
 for (case in family_cases) {

@@ -13,7 +13,7 @@ for (size in c(1, 100)) {
     expect_equal(log_lik_of(fit), sum(dnorm(y, 0.5, sqrt(1.25), log = TRUE)))
     expect_lt(max(abs(fit$mean - (0.5 + 0.8 * (y - 0.5)))), 5 * sqrt(0.2 / 500))
     if (size == 100) {
-      expect_lt(diagnostics(without_collapse(sir_filter(model, data, 500, seed = 1)))$ess, 3)
+      expect_lt(diagnostics(without_alarm(sir_filter(model, data, 500, seed = 1)))$ess, 3)
     }
   })
 }

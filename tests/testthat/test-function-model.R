@@ -32,7 +32,7 @@ test_that("functions give what formulas give, from the same random numbers", {
     simulate(well$model, 3, times = 1:2, seed = 1)
   )
   for (filter in filters[c("sir", "kalman", "ensemble")]) {
-    fits <- lapply(list(well_functions, well$model), function(m) without_collapse(filter(m, data)))
+    fits <- lapply(list(well_functions, well$model), function(m) without_alarm(filter(m, data)))
     for (verb in list(identity, residuals, function(fit) predict(fit, 50, n_paths = 10))) {
       expect_equal(c(verb(fits[[1]])), c(verb(fits[[2]])), tolerance = 1e-6)
     }

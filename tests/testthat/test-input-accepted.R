@@ -52,7 +52,7 @@ for (name in names(data_functions)) {
     expect_clean(transform(walk_data, y = sub("-", "\u2212", y)))
     text <- data.frame(time = 1:4, y = factor(c(" 1.5", "", "NA", "10")), z = NA)
     numbers <- data.frame(time = 1:4, y = c(1.5, NA, NA, 10), z = NA_real_)
-    expect_identical(without_collapse(run(pair, text)), without_collapse(run(pair, numbers)))
+    expect_identical(without_alarm(run(pair, text)), without_alarm(run(pair, numbers)))
   })
 
   test_that(paste(name, "takes dates, and keeps their class"), {

@@ -1,7 +1,7 @@
 # A map whose assumption fails says so, and names a map that would serve.
 
 expect_objection <- function(code, says, names = "auto") {
-  warning <- testthat::expect_warning(without_collapse(code), class = "implicitpf_warning_map")
+  warning <- testthat::expect_warning(without_alarm(code), class = "implicitpf_warning_map")
   text <- gsub("\\s+", " ", conditionMessage(warning))
   testthat::expect_match(text, says)
   testthat::expect_match(text, sprintf('map = "%s"', names))
@@ -163,7 +163,7 @@ test_that("a density without an integral, or without a smooth minimum, is refuse
 
 test_that("very uneven weights and undefined values are reported", {
   expect_warning(
-    without_collapse(implicit_sample(~ 1.05 * log1p(x^2 + y^2), c(x = 1, y = 1), seed = 1)),
+    without_alarm(implicit_sample(~ 1.05 * log1p(x^2 + y^2), c(x = 1, y = 1), seed = 1)),
     "never go",
     class = "implicitpf_warning_map"
   )

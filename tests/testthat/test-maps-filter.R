@@ -205,7 +205,7 @@ test_that("with a lag over all the data, a linear model's likelihood is exact", 
   data <- case$data[1:8, ]
   expected <- log_likelihood(case$model, data, filter = "kalman")$log_lik
   for (map in setdiff(named_maps, "trace")) {
-    run <- function(f) without_collapse(f(case$model, data, 20, map = map, lag = 8, seed = 2))
+    run <- function(f) without_alarm(f(case$model, data, 20, map = map, lag = 8, seed = 2))
     expect_equal(run(log_likelihood)$log_lik, expected)
     expect_equal(logLik(run(implicit_filter))[1], expected)
   }
@@ -217,7 +217,7 @@ test_that("Algorithm A's Jacobian allows for the data ahead", {
     log_likelihood(
       case$model, case$data[1:3, ], 5,
       map = "algorithm_a", map_options = list(jacobian = jacobian), lag = 2, seed = 1
-    )
+    )$log_lik
   }
   expect_equal(run("implicit"), run("perturb"), tolerance = 1e-6)
 })

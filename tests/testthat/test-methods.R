@@ -1,6 +1,6 @@
 for (name in names(filters)) {
   case <- cases$oscillator
-  fit <- without_collapse(filters[[name]](case$model, case$data))
+  fit <- without_alarm(filters[[name]](case$model, case$data))
 
   test_that(paste("a fit from", name, "is a data frame ordered by time and state"), {
     expect_named(fit, c("time", "variable", "mean", "sd", "lower", "upper"))
@@ -56,7 +56,7 @@ test_that("data are drawn with the state that they measure, or else apart", {
     observations = list(y ~ normal(x, 1), n ~ poisson(exp(x)), z ~ lognormal(log(x), 1)),
     initial = x ~ 9, dynamics = dx ~ 0.1 * dw
   )
-  fit <- without_collapse(sir_filter(model, cbind(walk_data, n = 8000, z = 4:1), seed = 1))
+  fit <- without_alarm(sir_filter(model, cbind(walk_data, n = 8000, z = 4:1), seed = 1))
   panels <- fit_panels(reopen(run_of(fit)), "x")
   expect_identical(vapply(panels, `[[`, "", "label"), c("x", "n"))
   expect_setequal(panels[[1]]$points$value, c(walk_data$y, 4:1))

@@ -58,7 +58,7 @@ test_that("the standard column is what sir_filter() gives", {
   table <- paper_table(3, seed = 1)
   model <- random_walk_model(sigma = 0.1, s = 0.1, step = 1)
   means <- vapply(1:200, function(seed) {
-    without_collapse(sir_filter(model, data.frame(time = 1, y = 1), 30, seed = seed))$mean
+    without_alarm(sir_filter(model, data.frame(time = 1, y = 1), 30, seed = seed))$mean
   }, 0)
   expect_mc_mean(means, table$standard[3], slack = 4 * table$standard_se[3])
 })

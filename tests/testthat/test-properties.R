@@ -101,7 +101,7 @@ test_that("fits are well formed at every size of cloud", {
   for (seed in seq_along(sizes)) {
     case <- withr::with_seed(100 + seed, random_nonlinear_case())
     for (filter in particle_filters) {
-      fit <- without_collapse(filter(
+      fit <- without_alarm(filter(
         case$model, case$data, sizes[seed],
         resampling = resampling_schemes[seed %% 4 + 1], threads = 2, seed = seed
       ))

@@ -39,7 +39,7 @@ for (filter in names(particle_filters)) {
       skip_on_cran()
       case <- cases[[name]]
       fits <- lapply(1:20, function(seed) {
-        without_collapse(particle_filters[[filter]](case$model, case$data, 2000, seed = seed))
+        without_alarm(particle_filters[[filter]](case$model, case$data, 2000, seed = seed))
       })
       answer <- reference_answer(name)
       expect_unbiased(vapply(fits, log_lik_of, 0), answer$log_lik, answer$uncertainty)

@@ -59,7 +59,7 @@ test_that("residuals are standard normal and independent in every family", {
     g ~ neg_binomial(mu = 3 * exp(x), size = 2)
   ))
   data <- simulate(model, times = 1:600, seed = 1)
-  errors <- residuals(without_collapse(sir_filter(model, data, 400, seed = 1)))
+  errors <- residuals(without_alarm(sir_filter(model, data, 400, seed = 1)))
   for (z in split(errors$residual, errors$variable)) {
     expect_mc_mean(rbind(z, z^2, z < -1, z * c(0, z[-600])), c(0, 1, pnorm(-1), 0))
   }

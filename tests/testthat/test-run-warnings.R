@@ -5,7 +5,7 @@ for (name in names(particle_filters)) {
     data <- data.frame(time = 1, y = 50)
     fixed <- filter(walk_model(initial = x ~ 0), data, seed = 1)
     expect_equal(log_lik_of(fixed), dnorm(50, log = TRUE))
-    expect_true(is.finite(logLik(without_collapse(filter(walk_model(), data, seed = 1)))))
+    expect_true(is.finite(logLik(without_alarm(filter(walk_model(), data, seed = 1)))))
   })
 
   test_that(paste(name, "counts the particles that leave a domain, and warns once"), {

@@ -26,7 +26,7 @@ oscillator_smoother <- function(data, step) {
   )
 }
 
-first_distinct <- function(fit) diagnostics(without_collapse(fit))$distinct[1]
+first_distinct <- function(fit) diagnostics(without_alarm(fit))$distinct[1]
 
 test_that("the smoother has the exact moments on the one-state cases", {
   skip_on_cran()
@@ -85,7 +85,7 @@ test_that("a path still obeys an equation without noise after the moves", {
 test_that("backward sampling leaves more distinct early positions", {
   case <- cases$ar_exp
   counts <- vapply(c(0, 2), function(depth) {
-    fit <- without_collapse(implicit_smoother(
+    fit <- without_alarm(implicit_smoother(
       case$model, case$data, 200,
       method = "backward", depth = depth, resampling = "multinomial", ess_threshold = 1, seed = 1
     ))

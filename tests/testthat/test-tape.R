@@ -139,7 +139,7 @@ test_that("a branch that is not selected affects neither value nor derivative", 
 test_that("the vector and portable kernels give the same fits", {
   case <- cases$oscillator
   for (filter in filters[names(particle_filters)]) {
-    run <- function() as.data.frame(without_collapse(filter(case$model, case$data[1:8, ])))
+    run <- function() as.data.frame(without_alarm(filter(case$model, case$data[1:8, ])))
     portable <- with_kernels("portable", run())
     for (kernels in core_kernels()) expect_equal(with_kernels(kernels, run()), portable)
   }

@@ -9,6 +9,21 @@
 namespace ipf {
 namespace {
 
+double count_distinct(const std::vector<int>& identity, const Weights& weights) {
+  std::vector<double> pooled(identity.size());
+  double sum_squares = 0;
+  int path = 0;
+  for (const int particle : identity) {
+    const double w = weights[path++];
+    if (particle == Generation::kRedrawn) {
+      sum_squares += w * w;
+    } else {
+      pooled[particle] += w;
+    }
+  }
+  return 1 / std::inner_product(pooled.begin(), pooled.end(), pooled.begin(), sum_squares);
+}
+
 class Smoother {
  public:
   Smoother(const Problem& problem, std::vector<Generation>& rows, const Cloud& last,
@@ -69,9 +84,13 @@ class Smoother {
     return std::accumulate(moved.begin(), moved.end(), 0);
   }
 
-  // Rounds go on until there have been about two changes for each path, or too few are accepted.
+  // It begins once the paths have lost most of their variety. Rounds go on until there have been
+  // about two changes for each path, or too few are accepted.
   void change_parents(const int row) {
     constexpr int kMostRounds = 30;
+    constexpr double kEnoughVariety = 0.25;
+    if (count_distinct(rows_[row].parents, last_.weights) > kEnoughVariety * last_.weights.ess)
+      return;
     const Generation& before = rows_[row - 1];
     const Vector mean = before.states.lazyProduct(before.chance);
     const Matrix scaled = (before.states.colwise() - mean) * before.chance.cwiseSqrt().asDiagonal();
@@ -107,21 +126,6 @@ class Smoother {
   Workers& workers_;
   std::vector<PathMover> movers_;
 };
-
-double count_distinct(const std::vector<int>& identity, const Weights& weights) {
-  std::vector<double> pooled(identity.size());
-  double sum_squares = 0;
-  int path = 0;
-  for (const int particle : identity) {
-    const double w = weights[path++];
-    if (particle == Generation::kRedrawn) {
-      sum_squares += w * w;
-    } else {
-      pooled[particle] += w;
-    }
-  }
-  return 1 / std::inner_product(pooled.begin(), pooled.end(), pooled.begin(), sum_squares);
-}
 
 }  // namespace
 

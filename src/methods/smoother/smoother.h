@@ -15,7 +15,7 @@ struct SmootherRule {
 };
 
 struct SmootherResult {
-  std::vector<RowReport> reports;
+  Likelihood forward;
   // For each row, the effective number of different positions. Empty if the forward pass stopped.
   std::vector<double> distinct;
 };

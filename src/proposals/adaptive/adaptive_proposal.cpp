@@ -2,18 +2,16 @@
 
 #include <cmath>
 
-#include "proposals/guided/cloud_moments.h"
-
 namespace ipf {
 namespace {
 
-// Whether a cloud has left the Gaussian that a guide was planned for.
-bool has_strayed(const Gaussian& cloud, const Gaussian& planned, const Control& control) {
-  const Eigen::ArrayXd variance = planned.root.rowwise().squaredNorm();
-  const Eigen::ArrayXd square =
-      cloud.root.rowwise().squaredNorm().array() + (cloud.mean - planned.mean).array().square();
-  return (square > control.strayed_variance * variance + 1e-16 * planned.mean.array().square())
-      .any();
+// Whether a cloud has left the places that a row was planned for. Particles that were drawn with
+// later data in view are where the routes open, and not where the filter would have them.
+bool has_strayed(const Cloud& cloud, const RowPlan& plan, const Control& control) {
+  std::vector<Gaussian> regions;
+  for (const Component& start : plan.starts) regions.push_back(start.state);
+  for (const int route : plan.kept) regions.push_back(plan.routes[route].opening());
+  return share_outside(cloud, regions, control.strayed_sds, control) > control.strayed_share;
 }
 
 // The states' product with this is their first principal component, in units of each one's sd.
@@ -43,23 +41,36 @@ AdaptiveProposal::AdaptiveProposal(const Problem& problem, Workers& workers)
 // After a plan had to be abandoned the next is shorter, which keeps the total work linear.
 void AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
+  const Control& control = problem_.control;
   const Window covered = plan_.window();
   if (end != planned_end_ || row < covered.first) {
     planned_end_ = end;
     horizon_ = end;
   } else if (row < covered.end) {
-    const bool cut_short = covered.end < end && !plan_.forked();
+    const bool is_cut_short = covered.end < end && (plan_.is_full() || covered.size() >= horizon_);
     const bool running_out =
-        cut_short && covered.end - row <= problem_.control.replanned_share * covered.size();
+        is_cut_short && covered.end - row <= control.replanned_share * covered.size();
     const bool defensive = row > covered.first && plan_[row].defensive_level > 0;
-    if (!running_out && !(defensive && has_strayed(fit_gaussian(cloud, problem_.control),
-                                                   plan_[row].start, problem_.control)))
-      return;
-    horizon_ = std::max(problem_.control.shortest_horizon, 2 * (row - covered.first));
+    if (!running_out && !(defensive && has_strayed(cloud, plan_[row], control))) return;
+    horizon_ = std::max(control.shortest_horizon, 2 * (row - covered.first));
   }
   int last = row + std::min(horizon_, end - row);
   while (last < end && !problem_.schedule.observed(last - 1)) ++last;
-  plan_.build({row, last}, fit_gaussian(cloud, problem_.control), cloud.seed);
+  plan_.build(cloud, last);
+}
+
+// The beam needs no later row, so it is kept for as long as the anchor is the same.
+bool AdaptiveProposal::is_surprised(const Cloud& anchor, const int row) {
+  const std::pair<int, double> key{anchor.next_row, anchor.log_likelihood};
+  if (key != scouted_from_ || row < scouted_to_) {
+    scouted_from_ = key;
+    scouted_to_ = anchor.next_row;
+    scouted_ = plan_.first_components(anchor);
+  }
+  for (; scouted_to_ <= row && !scouted_.empty(); ++scouted_to_) {
+    scouted_ = plan_.next_components(std::move(scouted_), scouted_to_, anchor.seed);
+  }
+  return !scouted_.empty() && scouted_.front().surprise > problem_.control.leap_surprise;
 }
 
 // A fixed start says nothing either way, so its row goes by the next one's.
@@ -67,15 +78,11 @@ int AdaptiveProposal::settled(const Cloud& cloud, const int end) {
   const double negligible = problem_.control.settled_information * std::sqrt(cloud.state_count);
   plan(cloud, end);
   const Window covered = plan_.window();
-  // Guides see only one row past a fork, and none past a row that has no guides.
-  const Modes& first = plan_[covered.first].near;
-  if (first.guides.empty()) return covered.end;
-  if (!first.has_one_way(problem_.control)) return end - 1;
-  if (covered.end < end) return covered.end;
+  if (plan_[covered.first].is_blind() || covered.end < end) return covered.end;
   const std::vector<double> information = plan_.last_row_information();
   int row = covered.first;
   for (; row < end; ++row) {
-    const int judged = plan_[row].start.rank() == 0 ? row + 1 : row;
+    const int judged = plan_[row].best().start.rank() == 0 ? row + 1 : row;
     if (judged == end || information[judged - covered.first] > negligible) break;
   }
   return row;
@@ -90,22 +97,39 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   if (!problem_.schedule.observed({row, end})) return {};
   plan(cloud, end);
   stage_ = &plan_[row];
-  const bool blind = stage_->near.guides.empty();
+#if 1  // DEBUG
+  if (getenv("IPFD")) {
+    auto& p = *stage_;
+    printf("r%d w[%d,%d) lv%.2f nl%.1f bt%d | S", row + 1, plan_.window().first + 1,
+           plan_.window().end + 1, p.defensive_level, p.nonlinearity, p.blind_tries);
+    for (auto& s : p.starts)
+      printf(" %.3g~%.2g(%.1f s%.0f)", s.state.mean[0], std::sqrt(s.state.variances()[0]),
+             s.log_mass - p.starts[0].log_mass, s.surprise);
+    printf(" | W%d | R", (int)p.ways.size());
+    for (auto& r : p.routes)
+      printf(" %.3g>%.3g(%.1f%s%s)", r.guide.path.states(0, 0),
+             r.guide.path.states(0, r.guide.path.length()), r.log_mass, r.has_leap ? "L" : "",
+             r.guide.converged ? "" : "!");
+    printf("\n");
+  }
+#endif  // DEBUG
+  const bool blind = stage_->is_blind();
   if (!blind && !is_defensive()) {
-    single_.guides.push_back(&stage_->best());
+    single_.guides.push_back(&stage_->best().guide);
     single_.spreading.antithetic = true;
     return {row > 0};
   }
   const Spreading spreading = spread_evenly(cloud);
   if (blind) {
-    single_.tries = stage_->near.blind_tries;
+    single_.tries = stage_->blind_tries;
     single_.spreading = spreading;
   } else {
-    defensive_.prepare(cloud, *stage_, guided_cost(row, 1));
+    defensive_.prepare(cloud, *stage_, guided_cost(row, 1),
+                       problem_.schedule.length(row) >= problem_.control.long_gap);
     defensive_.spread(spreading);
   }
-  const bool ordered = (spreading.lattice || spreading.leg_direction) && stage_->start.rank() > 0;
-  return {!blind && row > 0, 0, ordered ? direction_.data() : nullptr};
+  const bool ordered = (spreading.lattice || spreading.leg_direction) && row > 0;
+  return {mixture().size() > 0 && row > 0, 0, ordered ? direction_.data() : nullptr};
 }
 
 // Mixtures and blind draws leave uneven weights, which even draws integrate far better. One guide
@@ -116,7 +140,7 @@ Spreading AdaptiveProposal::spread_evenly(const Cloud& cloud) {
   const bool in_legs = cloud.state_count <= problem_.control.most_ranked_states &&
                        problem_.model.noise_count(kTimeStep) <= Lattice::kMostDimensions;
   if (dimensions == 0 || !(whole || in_legs)) return {};
-  direction_ = main_direction(stage_->start, problem_.control);
+  direction_ = main_direction(pool(stage_->starts), problem_.control);
   if (!whole) return {nullptr, direction_.data()};
   Stream stream(cloud.seed, Purpose::lattice, row);
   return {&lattice_.emplace(dimensions, stream)};
@@ -124,7 +148,7 @@ Spreading AdaptiveProposal::spread_evenly(const Cloud& cloud) {
 
 void AdaptiveProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
   if (is_defensive()) return defensive_.predict(block, out, cloud.lanes(block));
-  steppers_[thread].extrapolate(stage_->best(), cloud.next_row, cloud.rows(block), out,
+  steppers_[thread].extrapolate(stage_->best().guide, cloud.next_row, cloud.rows(block), out,
                                 cloud.lanes(block));
 }
 
@@ -145,7 +169,7 @@ double AdaptiveProposal::cost(const int row) const {
 
 std::vector<Note> AdaptiveProposal::notes() const {
   const Mixture& used = mixture();
-  const std::size_t modes = stage_ == nullptr ? 0 : stage_->near.guides.size();
+  const std::size_t modes = stage_ == nullptr ? 0 : stage_->ways.size();
   return {{"modes", static_cast<double>(modes)},
           {"defensive", used.size() == 0 ? 1 : used.defensive_share},
           {"tries", static_cast<double>(used.tries)}};

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "proposals/adaptive/defensive_mixture.h"
@@ -14,6 +15,7 @@ class AdaptiveProposal final : public Proposal {
  public:
   AdaptiveProposal(const Problem& problem, Workers& workers);
 
+  bool is_surprised(const Cloud& anchor, int row) override;
   int settled(const Cloud& cloud, int end) override;
   Preparation prepare(const Cloud& cloud, int end) override;
   void predict(const Cloud& cloud, int block, double* out, int thread) override;
@@ -24,7 +26,7 @@ class AdaptiveProposal final : public Proposal {
  private:
   void plan(const Cloud& cloud, int end);
   bool is_defensive() const {
-    return stage_ != nullptr && stage_->defensive_level > 0 && !stage_->near.guides.empty();
+    return stage_ != nullptr && stage_->defensive_level > 0 && !stage_->is_blind();
   }
   const Mixture& mixture() const { return is_defensive() ? defensive_.mixture() : single_; }
   Spreading spread_evenly(const Cloud& cloud);
@@ -34,6 +36,9 @@ class AdaptiveProposal final : public Proposal {
   std::vector<GuidedStepper> steppers_;
   LookaheadPlan plan_;
   int planned_end_ = 0, horizon_ = 0;
+  std::pair<int, double> scouted_from_{-1, 0};
+  int scouted_to_ = 0;
+  std::vector<Component> scouted_;
   const RowPlan* stage_ = nullptr;
   Mixture single_;
   DefensiveMixture defensive_;

@@ -23,22 +23,29 @@ bool steer_alike(const Guide& a, const Guide& b, const Control& control) {
 
 }  // namespace
 
-void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const double cost) {
+void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const double cost,
+                               const bool long_gap) {
   mixture_ = {};
-  for (const std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
-    for (const Guide& guide : *guides) {
-      const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide, control_); };
-      if (std::none_of(mixture_.guides.begin(), mixture_.guides.end(), is_twin))
-        mixture_.guides.push_back(&guide);
-    }
+  std::vector<double> log_gains;
+  const auto add = [&](const Guide& guide, const double log_gain) {
+    const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide, control_); };
+    if (std::any_of(mixture_.guides.begin(), mixture_.guides.end(), is_twin)) return;
+    mixture_.guides.push_back(&guide);
+    log_gains.push_back(log_gain);
+  };
+  for (const Way& way : stage.ways) {
+    const bool faint = way.log_mass < stage.ways.front().log_mass - control_.negligible_mode;
+    if (stage.looks_ahead() && !faint && mixture_.size() < control_.most_modes) add(way.guide, 0);
   }
+  for (const int route : stage.kept) add(stage.routes[route].guide, stage.routes[route].log_gain);
   mixture_.defensive_share = control_.least_defensive_share * stage.defensive_level;
-  rehearse(cloud, cost);
+  rehearse(cloud, log_gains, cost);
   share_out(cloud, stage);
-  if (stage.defensive_level >= control_.tuned_level) tune(cloud, stage);
+  if (stage.defensive_level >= control_.tuned_level || long_gap) tune(cloud, stage, long_gap);
 }
 
-void DefensiveMixture::rehearse(const Cloud& cloud, const double cost) {
+void DefensiveMixture::rehearse(const Cloud& cloud, const std::vector<double>& log_gains,
+                                const double cost) {
   block_count_ = cloud.block_count();
   parts_.reserve(at(mixture_.size(), 0));
   workers_.for_each(block_count_, cost * mixture_.size(), [&](const int block, const int thread) {
@@ -46,6 +53,7 @@ void DefensiveMixture::rehearse(const Cloud& cloud, const double cost) {
     for (int g = 0; g < mixture_.size(); ++g) {
       double* out = parts_[at(g, block)];
       steppers_[thread].rehearse(*mixture_.guides[g], cloud.rows(block), out, cloud.lanes(block));
+      shift_row(out, out, log_gains[g], lanes);
       kernels().discard_undefined(out, lanes);
     }
   });
@@ -84,9 +92,9 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
     const Eigen::ArrayXd parts = (power * (logs - logs.maxCoeff())).exp();
     share.segment(first, size) = total * parts / parts.sum();
   };
-  const double near = stage.far.empty() ? 1 : control_.near_share * stage.defensive_level;
+  const double near = !stage.looks_ahead() ? 1 : control_.near_share * stage.defensive_level;
   divide(0, modes, control_.mode_mass_power, near);
-  divide(modes, count - modes, 1, 1 - near);
+  divide(modes, count - modes, control_.route_mass_power, 1 - near);
   int kept = 0;
   for (int g = 0; g < count; ++g) {
     if (share[g] < control_.least_mode_share) continue;
@@ -101,7 +109,7 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
 
 // A throwaway block is drawn half blindly. If b is the dynamics' density over that mixture's, the
 // share s would give the weights the second moment mean(w^2 / (s b + (1 - s) (2 - b))).
-void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage) {
+void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool long_gap) {
   const double least = mixture_.defensive_share;
   mixture_.defensive_share = 0.5;
   weigh(cloud, [&](const int block, double* out, const int lanes) { predict(block, out, lanes); });
@@ -121,28 +129,75 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage) {
         0});
   const double* log_prediction = shares_[0][mixture_.size() + 1];
   add_row(log_weight.data(), -1, log_prediction, kBlockSize);
+  if (stage.looks_ahead()) credit_outlook(stage, least, states, log_weight.data());
   const double sum = kernels().exponentiate(weight.data(), log_weight.data(), kBlockSize).sum;
   for (int i = 0; i < kBlockSize; ++i) {
     blind[i] = std::min(2.0, std::exp(steppers_[0].log_blind_ratio()[i] - log_prediction[i]));
   }
-  double best = kInf;
-  const double most = stage.far.empty() ? control_.last_tuned_share : control_.first_tuned_share;
-  for (double share = least; share <= most; share = share < control_.first_tuned_share
-                                                        ? control_.first_tuned_share
-                                                        : share + control_.tuned_share_step) {
+  if (!(sum > 0)) return;
+  const auto moment_at = [&](const double share) {
     double moment = 0;
     for (int i = 0; i < kBlockSize; ++i) {
       if (weight[i] > 0)
         moment += weight[i] * weight[i] / (share * blind[i] + (1 - share) * (2 - blind[i]));
     }
+    return kBlockSize * moment / (sum * sum);
+  };
+  double best = kInf;
+  for (double share = least; share < 1 - least / 2; share += control_.tuned_share_step) {
+    const double moment = moment_at(share);
     if (!(moment < best)) continue;
     best = moment;
     mixture_.defensive_share = share;
   }
-  // Choosing among tries by their weights would undo a look-ahead.
-  if (!stage.far.empty() || !(sum > 0)) return;
-  mixture_.tries =
-      tries_for(kBlockSize * best / (sum * sum) - 1, control_.most_guided_tries, control_);
+  if (long_gap && moment_at(1) < control_.blind_advantage * (best - 1)) {
+    best = moment_at(1);
+    mixture_.guides.clear();
+  }
+  mixture_.tries = tries_for(best - 1, control_);
+}
+
+// A draw is worth its weight times the likelihood of the later data. The routes approximate that,
+// and are believed as far as the next row's prediction will believe them.
+void DefensiveMixture::credit_outlook(const RowPlan& stage, const double floor,
+                                      const LaneMatrix& states, double* log_weight) {
+  const auto outlook = [&stage](const double* at, double* out, double* work, const int lanes) {
+    Row one;
+    fill_row(out, -kInf, lanes);
+    for (const int kept : stage.kept) {
+      const Route& route = stage.routes[kept];
+      const CostToGo& ahead = *route.guide.path.cost_to_go;
+      fill_row(one.data(), route.log_gain, lanes);
+      ahead.cost.subtract_from(one.data(), at, ahead.centre.data(), work, lanes);
+      const Path& path = route.guide.path;
+      const double on_route =
+          route.log_gain - ahead.at(path.states.col(path.length()).data()).constant;
+      kernels().cap(one.data(), on_route + 1, lanes);
+      log_add(out, one.data(), lanes);
+    }
+  };
+  Row values, product, unused;
+  LaneMatrix work(states.count());
+  outlook(states.data(), values.data(), work.data(), kBlockSize);
+  sum_rows(product.data(), log_weight, 1, values.data(), kBlockSize);
+  kernels().discard_undefined(product.data(), kBlockSize);
+  const auto log_total = [&](const double* logs) {
+    const WeightSums sums = kernels().exponentiate(unused.data(), logs, kBlockSize);
+    return sums.log_scale + std::log(sums.sum);
+  };
+  const double log_mean = log_total(product.data()) - log_total(log_weight);
+  if (!std::isfinite(log_mean)) return;
+  mixture_.tilt = [outlook, log_mean, floor](const double* at, double* out, double* spare,
+                                             const int lanes) {
+    Row least;
+    outlook(at, out, spare, lanes);
+    shift_row(out, out, -log_mean, lanes);
+    kernels().discard_undefined(out, lanes);
+    fill_row(least.data(), std::log(floor), lanes);
+    log_add(out, least.data(), lanes);
+  };
+  mixture_.tilt(states.data(), values.data(), work.data(), kBlockSize);
+  add_row(log_weight, 1, values.data(), kBlockSize);
 }
 
 void DefensiveMixture::predict(const int block, double* out, const int particles) const {
@@ -156,6 +211,7 @@ void DefensiveMixture::predict(const int block, double* out, const int particles
 // Each particle picks a component by that component's part in its ancestor's prediction.
 void DefensiveMixture::move(const Move& move) {
   const int count = mixture_.size(), lanes = padded(move.block.lanes);
+  if (count == 0) return steppers_[move.thread].move(move, mixture_, nullptr);
   const double guided = std::log1p(-mixture_.defensive_share);
   LaneMatrix& shares = shares_[move.thread];
   shares.reserve(count + 2);

@@ -18,7 +18,7 @@ class DefensiveMixture {
       : control_(control), steppers_(steppers), workers_(workers), shares_(workers.threads()) {}
 
   // `cost` is that of moving a block with one guide.
-  void prepare(const Cloud& cloud, const RowPlan& stage, double cost);
+  void prepare(const Cloud& cloud, const RowPlan& stage, double cost, bool long_gap);
   void predict(int block, double* out, int lanes) const;
   void move(const Move& move);
 
@@ -27,9 +27,11 @@ class DefensiveMixture {
   void spread(const Spreading spreading) { mixture_.spreading = spreading; }
 
  private:
-  void rehearse(const Cloud& cloud, double cost);
+  void rehearse(const Cloud& cloud, const std::vector<double>& log_gains, double cost);
   void share_out(const Cloud& cloud, const RowPlan& stage);
-  void tune(const Cloud& cloud, const RowPlan& stage);
+  void tune(const Cloud& cloud, const RowPlan& stage, bool long_gap);
+  void credit_outlook(const RowPlan& stage, double floor, const LaneMatrix& states,
+                      double* log_weight);
   // Fills `weights_` with the cloud's weights times what `factor` writes for each block.
   template <class Factor>
   void weigh(const Cloud& cloud, const Factor& factor);

@@ -1,6 +1,7 @@
 #include "proposals/adaptive/lookahead_plan.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace ipf {
@@ -11,6 +12,10 @@ double ramp(const double x, const double low, const double high) {
   return x < high ? std::max(0.0, (x - low) / (high - low)) : 1;
 }
 
+double log_sum(const double a, const double b) {
+  return a == -kInf ? b : std::max(a, b) + std::log1p(std::exp(-std::fabs(a - b)));
+}
+
 double stored_numbers(const Problem& problem, const int row) {
   const std::size_t states = problem.model.state_count, noises = problem.model.most_noises;
   const std::size_t each_step = Feedback::size(states, noises) + states + noises;
@@ -18,10 +23,17 @@ double stored_numbers(const Problem& problem, const int row) {
               static_cast<double>(4 * states * states) + 150);
 }
 
+// The log-likelihood of the later data by way of `next`, from the end of a route.
+double onward_value(const Route& route, const Route& next) {
+  const Path& path = route.guide.path;
+  const CostToGo& whole = next.guide.whole;
+  return std::min(-whole.at(path.states.col(path.length()).data()).constant,
+                  whole.cost.greatest_fall - whole.cost.constant);
+}
+
 }  // namespace
 
-Gaussian RowPlan::opening() const {
-  const Guide& guide = best();
+Gaussian Route::opening() const {
   Gaussian state(guide.path.states.col(0));
   if (guide.start_lower.rows() != start.rank()) return state;
   state.root = start.root;
@@ -34,133 +46,235 @@ LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers)
       control_(problem.control),
       solver_(problem, [&workers] { workers.poll(); }),
       sweep_(problem, [&workers] { workers.poll(); }),
-      pilot_(problem, workers) {}
+      pilot_(problem, workers),
+      beam_(problem, solver_, pilot_) {}
 
-void LookaheadPlan::build(const Window rows, Gaussian start, const Seed seed,
-                          const Thoroughness thoroughness) {
-  first_ = rows.first;
-  scout(rows, std::move(start), seed, thoroughness);
-  const bool searched = thoroughness != Thoroughness::local;
-  if (searched && forked_ && window().end < rows.end) look_past_fork(seed);
-  look_back();
-  for (int pass = 0; pass < control_.most_passes && !is_joined_up(); ++pass) {
-    rescout();
-    look_back();
+void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thoroughness) {
+  first_ = cloud.next_row;
+  const bool linear = is_linear(problem_, first_);
+  if (linear) thoroughness = Thoroughness::local;
+  run_beam(cloud, end, thoroughness);
+  if (rows_.front().is_blind()) return;
+  for (std::size_t k = rows_.size(); k-- > 0;) find_routes(k);
+  weigh_routes();
+  for (int pass = 0; pass < control_.most_passes && !linear && !is_joined_up(); ++pass) {
+    relinearise();
+    weigh_routes();
   }
-  if (searched) probe(seed);
+  for (RowPlan& plan : rows_) keep_distinct(plan);
+  if (thoroughness != Thoroughness::local) probe(cloud.seed);
 }
 
-// A later row with several ways is left out: it is solved when the particles get there.
-void LookaheadPlan::scout(const Window rows, Gaussian start, const Seed seed,
-                          const Thoroughness thoroughness) {
-  stages_.clear();
-  branches_.clear();
-  forked_ = false;
+std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud) const {
+  return find_clusters(cloud, is_linear(problem_, cloud.next_row) ? 1 : control_.most_components,
+                       control_);
+}
+
+std::vector<Component> LookaheadPlan::next_components(std::vector<Component> starts, const int row,
+                                                      const Seed seed) {
+  const Thoroughness thoroughness =
+      is_linear(problem_, row) ? Thoroughness::local : Thoroughness::full;
+  BeamRow here;
+  here.starts = std::move(starts);
+  beam_.find_ways(here, row, nullptr, seed, thoroughness);
+  return here.ways.empty() ? std::vector<Component>()
+                           : beam_.advance(here, row, seed, thoroughness);
+}
+
+void LookaheadPlan::run_beam(const Cloud& cloud, const int end, const Thoroughness thoroughness) {
+  const int most = thoroughness == Thoroughness::local ? 1 : control_.most_components;
+  rows_.clear();
+  is_full_ = false;
   double stored = 0;
-  for (int row = rows.first; row < rows.end; ++row) {
-    stored += stored_numbers(problem_, row);
-    if (row > rows.first && stored > control_.most_planned_numbers) return;
-    if (row > rows.first)
-      start = solver_.conclude(stages_.back().best().path, stages_.back().start);
-    RowPlan stage;
-    stage.near = find_modes(problem_, row, start, seed, solver_, pilot_, thoroughness);
-    stage.start = std::move(start);
-    forked_ = !stage.near.has_one_way(control_);
-    if (row == rows.first || !forked_) {
-      stages_.push_back(std::move(stage));
-    } else {
-      branches_.push_back(std::move(stage.near));
-    }
-    if (forked_) return;
+  for (int row = first_; row < end; ++row) {
+    is_full_ =
+        row > first_ && stored + stored_numbers(problem_, row) > control_.most_planned_numbers;
+    if (is_full_) return;
+    RowPlan plan;
+    plan.starts = row == first_ ? find_clusters(cloud, most, control_)
+                                : beam_.advance(rows_.back(), row - 1, cloud.seed, thoroughness);
+    beam_.find_ways(plan, row, row == first_ ? &cloud : nullptr, cloud.seed, thoroughness);
+    stored += stored_numbers(problem_, row) * static_cast<double>(plan.ways.size());
+    const bool blind = plan.is_blind();
+    if (!blind || row == first_) rows_.push_back(std::move(plan));
+    if (blind) return;
   }
 }
 
-// Solves a stage again, starting from `path`, with the cost of the guide `next` at its end.
-bool LookaheadPlan::add_far_guide(RowPlan& stage, Path path, const Guide& next) {
-  Guide guide;
-  guide.path = std::move(path);
-  guide.path.cost_to_go = &next.whole;
-  solver_.evaluate(guide.path, stage.start);
-  if (!solver_.minimise(guide, stage.start, control_.guide_tolerance, control_.guide_iterations))
+// From the route's own path, with the cost of its way on at the end.
+bool LookaheadPlan::solve(Route& route, const RowPlan* next) {
+  Guide& guide = route.guide;
+  guide.path.cost_to_go =
+      route.onward.empty() ? nullptr : &next->routes[route.onward[0]].guide.whole;
+  solver_.evaluate(guide.path, route.start);
+  if (!solver_.minimise(guide, route.start, control_.guide_tolerance, control_.guide_iterations))
     return false;
-  const bool converged = guide.converged;
-  insert_by_evidence(std::move(guide), stage.far);
-  return converged;
+  if (!guide.converged) solver_.lean_on_wall(guide, route.start);
+  if (!guide.converged && !guide.path.wall) guide.log_evidence -= guide.decrement;
+  return true;
 }
 
-// One more row often settles which way is right, so the leading modes are followed that far. Modes
-// that end in the same place have the same ways on, so only the first of them is.
-void LookaheadPlan::look_past_fork(const Seed seed) {
-  RowPlan& last = stages_.back();
-  const int row = window().end;
-  if (!problem_.schedule.observed(row)) return;
-  std::vector<const Guide*> sources(branches_.size(), last.near.guides.data());
-  std::vector<Gaussian> ends;
-  for (const Guide& mode : last.near.guides) {
-    if (last.near.has_one_way(control_) || static_cast<int>(ends.size()) == control_.most_branches)
-      break;
-    Gaussian end = solver_.conclude(mode.path, last.start);
-    const auto holds_end = [&](const Gaussian& other) {
-      return other.is_near(end.mean, control_.same_end_sds);
-    };
-    if (std::any_of(ends.begin(), ends.end(), holds_end)) continue;
-    branches_.push_back(find_modes(problem_, row, end, seed, solver_, pilot_, Thoroughness::brief));
-    sources.push_back(&mode);
-    ends.push_back(std::move(end));
-  }
-  for (std::size_t k = 0; k < branches_.size(); ++k) {
-    const std::vector<Guide>& ways = branches_[k].guides;
-    for (std::size_t j = 0; j < std::min<std::size_t>(ways.size(), control_.most_ways_on); ++j) {
-      if (ways[j].path.z.size() > 0) add_far_guide(last, sources[k]->path, ways[j]);
+void LookaheadPlan::add_gain(Route& route, const RowPlan& next) const {
+  if (route.onward.size() < 2) return;
+  double total = -kInf;
+  for (const int on : route.onward) total = log_sum(total, onward_value(route, next.routes[on]));
+  route.log_gain = total - onward_value(route, next.routes[route.onward[0]]);
+  route.guide.log_evidence += route.log_gain;
+  route.guide.whole.cost.constant -= route.log_gain;
+}
+
+bool LookaheadPlan::coincide(const Route& a, const Route& b) {
+  return solver_.distance_of_noises(a.guide, b.guide.path) < control_.same_mode &&
+         a.opening().is_near(b.guide.path.states.col(0), control_.same_mode);
+}
+
+// The routes come by falling evidence. Those of one component that coincide are one route with
+// several ways on. A leap that coincides with another route has found nothing new.
+void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
+  int siblings = 0;
+  double best = -kInf;
+  for (Route& other : routes) {
+    if (other.from != route.from) continue;
+    if (coincide(other, route)) {
+      const int on = route.onward.front();
+      if (std::find(other.onward.begin(), other.onward.end(), on) != other.onward.end()) return;
+      other.onward.push_back(on);
+      other.has_leap = other.has_leap && route.has_leap;
+      return;
     }
+    ++siblings;
+    best = std::max(best, other.guide.log_evidence);
   }
-  if (!last.far.empty()) last.defensive_level = 1;
-}
-
-void LookaheadPlan::look_back() {
-  bool informed = !stages_.back().far.empty();  // whether there are data after this row
-  for (int k = static_cast<int>(stages_.size()) - 2; k >= 0; --k) {
-    RowPlan& stage = stages_[k];
-    const RowPlan& next = stages_[k + 1];
-    informed = informed || problem_.schedule.observed(first_ + k + 1);
-    if (!informed || next.start.rank() == 0) continue;
-    Path path = stage.best().path;
-    stage.far.clear();
-    stage.defensive_level =
-        add_far_guide(stage, std::move(path), next.best()) ? 0 : control_.unconverged_level;
+  if (siblings >= control_.most_routes) return;
+  if (route.has_leap || route.guide.log_evidence > best - control_.negligible_mode) {
+    routes.push_back(std::move(route));
   }
 }
 
-// Whether each best path starts about where the one before it ends. If not, the forward pass was
+// Where there are no later data, or none that the state can bear on, the routes are the ways.
+void LookaheadPlan::find_routes(const std::size_t k) {
+  RowPlan& plan = rows_[k];
+  const Window later{first_ + static_cast<int>(k) + 1, window().end};
+  if (later.size() > 0 && problem_.schedule.observed(later)) {
+    const RowPlan& next = rows_[k + 1];
+    std::vector<Route> found;
+    for (const Link& link : plan.links) {
+      const Way& way = plan.ways[link.way];
+      for (int on = 0; on < static_cast<int>(next.routes.size()); ++on) {
+        const Route& after = next.routes[on];
+        if (after.from != link.to || after.start.rank() == 0) continue;
+        Route route{{}, plan.starts[way.from].state, way.from, {on}};
+        route.guide.path = way.guide.path;
+        route.has_leap = link.is_leap || after.has_leap;
+        if (solve(route, &next)) found.push_back(std::move(route));
+      }
+    }
+    std::stable_sort(found.begin(), found.end(), [](const Route& a, const Route& b) {
+      return a.guide.log_evidence > b.guide.log_evidence;
+    });
+    for (Route& route : found) add_route(std::move(route), plan.routes);
+    for (Route& route : plan.routes) add_gain(route, next);
+  }
+  if (!plan.routes.empty()) return;
+  for (const Way& way : plan.ways)
+    plan.routes.push_back({way.guide, plan.starts[way.from].state, way.from, {}});
+}
+
+// The clusters' masses flow down the routes, so the beam's own guesses play no part.
+void LookaheadPlan::weigh_routes() {
+  for (std::size_t k = 0; k < rows_.size(); ++k) {
+    RowPlan& plan = rows_[k];
+    const bool is_led_to = k > 0 && rows_[k - 1].routes.front().onward.size() > 0;
+    std::vector<double> most(plan.routes.size(), -kInf);
+    for (Route& route : plan.routes) {
+      route.log_mass =
+          is_led_to ? -kInf : plan.starts[route.from].log_mass + route.guide.log_evidence;
+      route.previous = -1;
+    }
+    for (int j = 0; is_led_to && j < static_cast<int>(rows_[k - 1].routes.size()); ++j) {
+      const Route& before = rows_[k - 1].routes[j];
+      const double total = onward_value(before, plan.routes[before.onward[0]]) + before.log_gain;
+      for (const int on : before.onward) {
+        Route& route = plan.routes[on];
+        const double flow =
+            before.log_mass + (before.onward.size() == 1 ? 0 : onward_value(before, route) - total);
+        if (!(flow > -kInf)) continue;
+        route.log_mass = log_sum(route.log_mass, flow);
+        if (flow > most[on]) route.previous = j;
+        most[on] = std::max(most[on], flow);
+      }
+    }
+    double largest = -kInf;
+    for (const Route& route : plan.routes) largest = std::max(largest, route.log_mass);
+    for (Route& route : plan.routes)
+      route.log_mass = largest > -kInf ? route.log_mass - largest : 0;
+  }
+}
+
+bool LookaheadPlan::matters(const Route& route) const {
+  return route.log_mass > -control_.notable_mode || (route.has_leap && route.log_mass > -kInf);
+}
+
+// Whether each route starts about where the one before it ends. If not, the forward pass was
 // linearised too far from where the later data have put the state.
 bool LookaheadPlan::is_joined_up() const {
-  for (std::size_t k = 1; k < stages_.size() && !is_linear(problem_, first_); ++k) {
-    const Path& before = stages_[k - 1].best().path;
-    if (!stages_[k].opening().is_near(before.states.col(before.length()), control_.joined_sds))
-      return false;
+  for (std::size_t k = 1; k < rows_.size(); ++k) {
+    for (int j = 0; j < static_cast<int>(rows_[k].routes.size()); ++j) {
+      const Route& route = rows_[k].routes[j];
+      if (route.previous < 0 || !matters(route)) continue;
+      const Route& before = rows_[k - 1].routes[route.previous];
+      const Path& path = before.guide.path;
+      if (before.onward[0] == j &&
+          !route.opening().is_near(path.states.col(path.length()), control_.joined_sds)) {
+        return false;
+      }
+    }
   }
   return true;
 }
 
-// The forward pass again, linearised along the best paths: an iterated Kalman smoother.
-void LookaheadPlan::rescout() {
-  for (std::size_t k = 1; k < stages_.size(); ++k) {
-    RowPlan& stage = stages_[k];
-    stage.start = solver_.conclude(stages_[k - 1].best().path, stages_[k - 1].start);
-    const bool is_last = k + 1 == stages_.size();
-    for (std::vector<Guide>* guides : {&stage.near.guides, &stage.far}) {
-      for (Guide& guide : *guides) {
-        Guide moved;
-        moved.path = guide.path;
-        moved.path.z = stage.start.coordinates(guide.path.states.col(0));
-        solver_.evaluate(moved.path, stage.start);
-        if (guides == &stage.far && !is_last) {
-          guide.path.z = moved.path.z;  // look_back() is about to solve it again
-        } else if (solver_.minimise(moved, stage.start, control_.guide_tolerance,
-                                    control_.guide_iterations)) {
-          guide = std::move(moved);
-        }
-      }
+// A route that cannot be solved again stays as it was.
+void LookaheadPlan::relinearise() {
+  std::vector<std::vector<Route>> moved(rows_.size());
+  for (std::size_t k = 0; k < rows_.size(); ++k) {
+    for (const Route& route : rows_[k].routes) {
+      Route& copy = moved[k].emplace_back(
+          Route{{}, route.start, route.from, route.onward, 0, route.has_leap});
+      copy.guide.path = route.guide.path;
+      if (route.previous < 0) continue;
+      const Route& before = moved[k - 1][route.previous];
+      copy.start = solver_.conclude(before.guide.path, before.start);
+      copy.guide.path.z = copy.start.coordinates(route.guide.path.states.col(0));
+    }
+  }
+  for (std::size_t k = rows_.size(); k-- > 0;) {
+    const RowPlan* next = k + 1 < rows_.size() ? &rows_[k + 1] : nullptr;
+    for (std::size_t j = 0; j < moved[k].size(); ++j) {
+      Route& route = moved[k][j];
+      if (rows_[k].routes[j].log_mass == -kInf ||
+          route.start.rank() < std::min(1, rows_[k].routes[j].start.rank()) || !solve(route, next))
+        continue;
+      if (next != nullptr) add_gain(route, *next);
+      rows_[k].routes[j] = std::move(route);
+    }
+  }
+}
+
+void LookaheadPlan::keep_distinct(RowPlan& plan) {
+  std::vector<int> order;
+  for (int j = 0; j < static_cast<int>(plan.routes.size()); ++j) {
+    if (plan.routes[j].log_mass > -control_.negligible_mode) order.push_back(j);
+  }
+  std::stable_sort(order.begin(), order.end(), [&](const int a, const int b) {
+    return plan.routes[a].log_mass > plan.routes[b].log_mass;
+  });
+  for (const int j : order) {
+    const auto is_twin = [&](const int other) {
+      return coincide(plan.routes[other], plan.routes[j]);
+    };
+    if (static_cast<int>(plan.kept.size()) < control_.most_modes &&
+        std::none_of(plan.kept.begin(), plan.kept.end(), is_twin)) {
+      plan.kept.push_back(j);
     }
   }
 }
@@ -169,65 +283,75 @@ void LookaheadPlan::rescout() {
 // rows shows as well as one within a row. The defensive level reaches back as far as the state
 // remembers, since the earlier guides were built on this row's expansion.
 void LookaheadPlan::probe(const Seed seed) {
-  if (is_linear(problem_, first_) && !forked_) return;
-  if (!stages_.front().near.has_one_way(control_)) {
-    stages_.front().defensive_level = 1;
-    return;
-  }
   Stream stream(seed, Purpose::probe, first_);
-  const Gaussian opening = stages_.front().opening();
-  pilot_.place(opening.mean, opening.root, stream);
-  std::vector<double> fading;
+  std::vector<double> fading(rows_.size(), control_.level_fading);
   double carried = 0;
-  int row = first_;
-  for (RowPlan& stage : stages_) {
-    const double nonlinearity = pilot_.advance(row++, &stage.best(), stream);
-    fading.push_back(std::max(control_.level_fading, pilot_.memory()));
-    const double gap = pilot_.gap(stage.best().path);
-    const bool unsettled = stage.near.guides.size() > 1 || !stage.near.guides.front().converged;
+  bool placed = false;
+  for (std::size_t k = 0; k < rows_.size(); ++k) {
+    RowPlan& plan = rows_[k];
+    const Route& best = plan.best();
+    const bool forks =
+        plan.kept.size() > 1 && plan.routes[plan.kept[1]].log_mass > -control_.notable_mode;
+    if (forks || plan.starts.size() > 1 || best.has_leap) {
+      plan.defensive_level = 1;
+      placed = false;
+      continue;
+    }
+    if (!std::exchange(placed, true)) {
+      const Gaussian opening = best.opening();
+      pilot_.place(opening.mean, opening.root, stream);
+    }
+    const double nonlinearity = pilot_.advance(first_ + static_cast<int>(k), &best.guide, stream);
+    fading[k] = std::max(fading[k], pilot_.memory());
     carried = std::max(
         {carried * control_.level_fading,
          ramp(nonlinearity, control_.guided_nonlinearity_from, control_.guided_nonlinearity_to),
-         ramp(gap, control_.gap_from, control_.gap_to)});
-    stage.defensive_level = std::max({stage.defensive_level, carried,
-                                      ramp(stage.near.nonlinearity, control_.slight_nonlinearity,
-                                           control_.blind_nonlinearity_to),
-                                      unsettled ? control_.unsettled_level : 0.0});
+         ramp(pilot_.gap(best.guide.path), control_.gap_from, control_.gap_to)});
+    const bool unsettled = plan.ways.size() > 1 || !best.guide.converged;
+    plan.defensive_level = std::max(
+        {carried,
+         ramp(plan.nonlinearity, control_.slight_nonlinearity, control_.blind_nonlinearity_to),
+         unsettled ? control_.unsettled_level : 0.0});
   }
   carried = 0;
-  for (std::size_t k = stages_.size(); k-- > 0; carried *= fading[k]) {
-    carried = std::max(carried, stages_[k].defensive_level);
-    stages_[k].defensive_level = carried < control_.least_level ? 0 : carried;
+  for (std::size_t k = rows_.size(); k-- > 0; carried *= fading[k]) {
+    carried = std::max(carried, rows_[k].defensive_level);
+    rows_[k].defensive_level = carried < control_.least_level ? 0 : carried;
   }
 }
 
 // A guide's cost-to-go is in the next one, so the vector must not be copied.
 std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows) {
   std::vector<Guide> guides(rows);
+  if (rows_.front().is_blind()) return guides;
+  std::vector<const Route*> path(rows_.size());
+  for (std::size_t k = rows_.size(); k-- > 0;) {
+    const int previous = k + 1 < rows_.size() ? path[k + 1]->previous : -1;
+    path[k] = previous < 0 ? &rows_[k].best() : &rows_[k].routes[previous];
+  }
   const CostToGo* cost_to_go = nullptr;
   for (std::size_t k = rows; k-- > 0;) {
-    if (stages_[k].near.guides.empty()) continue;
     Guide& guide = guides[k];
-    guide.path = stages_[k].best().path;
+    guide.path = path[k]->guide.path;
     guide.path.cost_to_go = cost_to_go;
-    guide.converged = sweep_.build(guide, stages_[k].start, Curvature::gauss_newton);
+    guide.converged = sweep_.build(guide, path[k]->start, Curvature::gauss_newton);
     guide.whole.cost.greatest_fall = kInf;
-    cost_to_go = guide.converged && stages_[k].start.rank() > 0 ? &guide.whole : nullptr;
+    cost_to_go = guide.converged && path[k]->start.rank() > 0 ? &guide.whole : nullptr;
   }
   return guides;
 }
 
-// Half the log determinant of a start's precision, relative to its prior's, with the last row's
-// data and without. Gauss-Newton curvature depends least on chance.
+// The log determinant of a start's factor gives the first part, and its descent the second.
+// Gauss-Newton curvature depends least on chance.
 std::vector<double> LookaheadPlan::last_row_information() {
-  std::vector<double> information(stages_.size());
-  for (const std::size_t rows : {stages_.size(), stages_.size() - 1}) {
-    const std::vector<Guide> guides = convex_guides(rows);
-    const double sign = rows == stages_.size() ? 1 : -1;
-    for (std::size_t k = 0; k < rows; ++k) {
-      if (guides[k].converged)
-        information[k] += sign * log_determinant(const_view(guides[k].start_lower));
-    }
+  const std::vector<Guide> with = convex_guides(rows_.size()),
+                           without = convex_guides(rows_.size() - 1);
+  std::vector<double> information(rows_.size());
+  for (std::size_t k = 0; k < rows_.size(); ++k) {
+    if (with[k].converged) information[k] = log_determinant(const_view(with[k].start_lower));
+    if (k == without.size() || !with[k].converged || !without[k].converged) continue;
+    information[k] += (without[k].start_descent - with[k].start_descent).squaredNorm() / 2 -
+                      log_determinant(const_view(without[k].start_lower));
   }
   return information;
 }

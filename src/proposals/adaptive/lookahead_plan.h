@@ -1,57 +1,85 @@
 // Guides for a run of rows, each of which knows about the data in those after it.
 //
-// A forward pass solves each row from the Gaussian that the last one left, for as long as there is
-// one way to go. A backward pass solves each again with the next row's cost at its end. Every solve
-// spans one row, so the work is linear in the rows and chaos cannot spoil a line search.
+// The beam goes forward. A backward pass then solves each of its links again, with the cost of each
+// route of the next row at its end. Both are repeated along the routes until they join up, as in an
+// iterated Kalman smoother. Every solve spans one row, so the work is linear in the rows and chaos
+// cannot spoil a line search.
 #pragma once
 
 #include <vector>
 
-#include "proposals/adaptive/modes.h"
+#include "proposals/adaptive/beam.h"
 
 namespace ipf {
 
-struct RowPlan {
+// A mode of one row given the later data too.
+struct Route {
+  // The starting state, given all the data that the guide has seen.
+  Gaussian opening() const;
+
+  Guide guide;
   Gaussian start;
-  Modes near;  // from this row's data alone
-  // From later data too, by falling evidence. There is one, unless the plan forks here.
-  std::vector<Guide> far;
+  int from = 0;  // its component of the beam
+  // The routes of the next row that it leads into. The first gives its cost-to-go, and the rest
+  // add `log_gain` to its evidence.
+  std::vector<int> onward;
+  double log_gain = 0;
+  bool has_leap =
+      false;  // here or later, so that its mass is not to be trusted until it has joined up
+
+  double log_mass = 0;  // given all the data
+  int previous = -1;    // the route of the row before that brings it most
+};
+
+struct RowPlan : BeamRow {
+  bool is_blind() const { return ways.empty(); }
+  const Route& best() const { return routes[kept.front()]; }
+  bool looks_ahead() const { return best().guide.path.cost_to_go != nullptr; }
+
+  std::vector<Route> routes;
+  std::vector<int> kept;  // the routes that are distinct and not negligible, by falling mass
+
   // From 0, where the best guide alone is sound, to 1, where it needs every safeguard.
   double defensive_level = 0;
-
-  // The starting state, given the data that the best guide has seen.
-  Gaussian opening() const;
-  const Guide& best() const { return far.empty() ? near.guides.front() : far.front(); }
 };
 
 class LookaheadPlan {
  public:
   LookaheadPlan(const Problem& problem, Workers& workers);
 
-  // Covers the first row of `rows`, and as many of the rest as it can.
-  void build(Window rows, Gaussian start, Seed seed,
-             Thoroughness thoroughness = Thoroughness::full);
+  // Covers the cloud's next row, and as many of those before `end` as it can. It stops before a row
+  // that has no guides.
+  void build(const Cloud& cloud, int end, Thoroughness thoroughness = Thoroughness::full);
 
-  Window window() const { return {first_, first_ + static_cast<int>(stages_.size())}; }
-  // Whether it stopped at a row with several ways to go, and not for want of rows or room.
-  bool forked() const { return forked_; }
-  const RowPlan& operator[](const int row) const { return stages_[row - first_]; }
+  // The beam alone. There are no components after a row that has no guides.
+  std::vector<Component> first_components(const Cloud& cloud) const;
+  std::vector<Component> next_components(std::vector<Component> starts, int row, Seed seed);
 
-  // For the first `rows` rows and their data alone: guides along the best paths, with Gauss-Newton
+  Window window() const { return {first_, first_ + static_cast<int>(rows_.size())}; }
+  // Whether it stopped for want of room.
+  bool is_full() const { return is_full_; }
+  const RowPlan& operator[](const int row) const { return rows_[row - first_]; }
+
+  // For the first `rows` rows and their data alone: guides along the best path, with Gauss-Newton
   // curvature. One that could not be built is not `converged`.
   std::vector<Guide> convex_guides(std::size_t rows);
 
-  // For each row, the mutual information between its starting state and the last row's data, given
-  // the data in between.
+  // For each row, how much the last row's data change what is known of its starting state: a
+  // Kullback-Leibler divergence, with a part for the covariance and one for the mean.
   std::vector<double> last_row_information();
 
  private:
-  void scout(Window rows, Gaussian start, Seed seed, Thoroughness thoroughness);
-  void look_past_fork(Seed seed);
-  bool add_far_guide(RowPlan& stage, Path path, const Guide& next);
-  void look_back();
+  void run_beam(const Cloud& cloud, int end, Thoroughness thoroughness);
+  void find_routes(std::size_t k);
+  void add_route(Route route, std::vector<Route>& routes);
+  bool solve(Route& route, const RowPlan* next);
+  void add_gain(Route& route, const RowPlan& next) const;
+  void weigh_routes();
+  bool matters(const Route& route) const;
   bool is_joined_up() const;
-  void rescout();
+  void relinearise();
+  bool coincide(const Route& a, const Route& b);
+  void keep_distinct(RowPlan& plan);
   void probe(Seed seed);
 
   const Problem problem_;
@@ -59,11 +87,10 @@ class LookaheadPlan {
   PathSolver solver_;
   Sweep sweep_;
   Pilot pilot_;
-  std::vector<RowPlan> stages_;
-  // For each mode of the last stage, the modes of the row after it.
-  std::vector<Modes> branches_;
+  Beam beam_;
+  std::vector<RowPlan> rows_;
   int first_ = 0;
-  bool forked_ = false;
+  bool is_full_ = false;
 };
 
 }  // namespace ipf

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "smc/resample.h"
+
 namespace ipf {
 namespace {
 
@@ -15,6 +17,7 @@ constexpr int kTwins = 32, kProbeLanes = 2 * kTwins;
 
 Pilot::Pilot(const Problem& problem, Workers& workers)
     : problem_(problem),
+      workers_(workers),
       guided_(problem, workers),
       local_(problem),
       states_(problem.model.state_count),
@@ -116,20 +119,22 @@ double Pilot::gap(const Path& path) {
   return largest;
 }
 
-void Pilot::draw_scattered(Stream& stream, const int rows, const int wide_lanes) {
+void Pilot::draw_scattered(Stream& stream, const int rows, const double width) {
   stream.normals(draws_.data(), rows, kBlockSize);
   for (int j = 0; j < rows; ++j) {
-    scale_row(draws_[j], draws_[j], problem_.control.wide_probe, wide_lanes);
+    scale_row(draws_[j], draws_[j], width, kBlockSize / 2);
   }
 }
 
-// Leaves each path's log density of the row's data in `fit_`.
-void Pilot::run_scattered(const int row, const Gaussian& start, Stream& stream,
-                          const int wide_lanes) {
-  draw_scattered(stream, start.rank(), wide_lanes);
+void Pilot::scatter_start(const Gaussian& start, Stream& stream, const double width) {
+  draw_scattered(stream, start.rank(), width);
   spread(start.mean, start.root, draws_.data(), kBlockSize);
+}
+
+// Leaves each path's log density of the row's data in `fit_`.
+void Pilot::run_scattered(const int row, Stream& stream, const double width) {
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    draw_scattered(stream, problem_.model.noise_count(step.kind), wide_lanes);
+    draw_scattered(stream, problem_.model.noise_count(step.kind), width);
     runner.block(states, draws_.data(), next, kBlockSize);
   };
   Failures ignored;
@@ -138,10 +143,20 @@ void Pilot::run_scattered(const int row, const Gaussian& start, Stream& stream,
   guided_.stepper().observe(row, paths, ignored);
 }
 
-// Weights can be even because no draw comes near the data, so the best fit must also be close to
-// the best possible, that of a state that the data would choose by themselves.
-double Pilot::blind_variance(const int row, const Gaussian& start, Stream& stream) {
-  run_scattered(row, start, stream, 0);
+// Weights can be even because no draw comes near the data, so the best must also come within a nat
+// of a state that the data would choose by themselves.
+double Pilot::blind_variance(const int row, const Gaussian& start, const Cloud* cloud,
+                             Stream& stream) {
+  if (cloud == nullptr) {
+    scatter_start(start, stream, 1);
+  } else {
+    std::vector<int> ancestors(kBlockSize);
+    draw_ancestors(
+        Resampling::systematic, cloud->weights, [&] { return stream.uniform(); }, workers_,
+        ancestors);
+    cloud->gather(ancestors.data(), kBlockSize, states_.data());
+  }
+  run_scattered(row, stream, 1);
   std::array<double, kBlockSize> weight;
   const WeightSums sums = kernels().exponentiate(weight.data(), fit_.data(), kBlockSize);
   const auto fittest = std::max_element(weight.begin(), weight.end()) - weight.begin();
@@ -150,12 +165,10 @@ double Pilot::blind_variance(const int row, const Gaussian& start, Stream& strea
   for (int i = 0; i < states; ++i) state[i] = states_[i][fittest];
   Quadratic data = Quadratic::zero(states);
   local_.add_observations(row, state.data(), Curvature::gauss_newton, data);
-  double shortfall = 0;
-  for (int i = 0; i < states; ++i) {
-    if (data.curvature(i, i) > 0)
-      shortfall += data.slope[i] * data.slope[i] / data.curvature(i, i) / 2;
-  }
-  if (!(sums.sum > 0 && shortfall < problem_.control.blind_shortfall)) return kInf;
+  const Eigen::ArrayXd precision = data.curvature.diagonal();
+  const double shortfall =
+      (precision > 0).select(data.slope.array().square() / precision, 0).sum() / 2;
+  if (!(sums.sum > 0 && shortfall < 1)) return kInf;
   return kBlockSize * sums.sum_squares / (sums.sum * sums.sum) - 1;
 }
 
@@ -197,17 +210,17 @@ std::vector<int> Pilot::choose_lanes(const std::vector<Guide>& known) const {
   return chosen;
 }
 
-// Half of the lanes have doubled noise. Only the chosen lanes' draws are wanted, so the stream is
+// Half of the lanes have wider noise. Only the chosen lanes' draws are wanted, so the stream is
 // played twice instead of stored.
-std::vector<Path> Pilot::scatter(const int row, const Gaussian& start,
+std::vector<Path> Pilot::scatter(const int row, const Gaussian& start, const double width,
                                  const std::vector<Guide>& known, Stream& stream) {
-  constexpr int kWideLanes = kBlockSize / 2;
   Stream replay = stream;
-  run_scattered(row, start, stream, kWideLanes);
+  scatter_start(start, stream, width);
+  run_scattered(row, stream, width);
   const std::vector<int> lanes = choose_lanes(known);
   std::vector<Path> chosen(lanes.size());
   const auto copy_draws = [&](const int rows, const auto& destination) {
-    draw_scattered(replay, rows, kWideLanes);
+    draw_scattered(replay, rows, width);
     for (std::size_t k = 0; k < chosen.size(); ++k) {
       for (int j = 0; j < rows; ++j) destination(chosen[k])[j] = draws_[j][lanes[k]];
     }

@@ -27,23 +27,26 @@ class Pilot {
   // Measures their gap about the state at the end of `path`.
   double gap(const Path& path);
 
-  // The relative variance of the weights of draws from the dynamics alone.
-  double blind_variance(int row, const Gaussian& start, Stream& stream);
+  // The relative variance of the weights of draws from the dynamics alone. They start from the
+  // cloud if there is one.
+  double blind_variance(int row, const Gaussian& start, const Cloud* cloud, Stream& stream);
 
   // A few starting points for a search, out of a block of widely scattered paths.
-  std::vector<Path> scatter(int row, const Gaussian& start, const std::vector<Guide>& known,
-                            Stream& stream);
+  std::vector<Path> scatter(int row, const Gaussian& start, double width,
+                            const std::vector<Guide>& known, Stream& stream);
 
  private:
   void draw_twins(Stream& stream, int rows);
   void spread(const Vector& centre, const Matrix& root, const double* draws, int lanes);
-  void draw_scattered(Stream& stream, int rows, int wide_lanes);
-  void run_scattered(int row, const Gaussian& start, Stream& stream, int wide_lanes);
+  void draw_scattered(Stream& stream, int rows, double width);
+  void scatter_start(const Gaussian& start, Stream& stream, double width);
+  void run_scattered(int row, Stream& stream, double width);
   std::vector<int> choose_lanes(const std::vector<Guide>& known) const;
   double measure_nonlinearity();
   Block block(int lanes);
 
   const Problem problem_;
+  Workers& workers_;
   GuidedStepper guided_;
   Linearisation local_;
   LaneMatrix states_, earlier_, draws_, fresh_, fit_;

@@ -123,8 +123,17 @@ void GuidedStepper::move(const Move& move, const Mixture& mixture, const double*
   if (mixture.tries == 1) return try_once(move, mixture, log_shares);
   const std::size_t noise_rows =
       static_cast<std::size_t>(schedule_.length(move.row)) * most_noises_;
-  multiple_try_.run(move, mixture.tries, state_count_, noise_rows,
-                    [&](const Move& attempt) { try_once(attempt, mixture, log_shares); });
+  const auto tilt = [&](const Block& block, const double sign) {
+    if (!mixture.tilt) return;
+    alignas(64) std::array<double, kBlockSize> values;
+    mixture.tilt(block.states, values.data(), trial_.data(), padded(block.lanes));
+    add_row(block.log_weight, sign, values.data(), padded(block.lanes));
+  };
+  multiple_try_.run(move, mixture.tries, state_count_, noise_rows, [&](const Move& attempt) {
+    try_once(attempt, mixture, log_shares);
+    tilt(attempt.block, 1);
+  });
+  tilt(move.block, -1);
 }
 
 void GuidedStepper::try_once(const Move& move, const Mixture& mixture, const double* log_shares) {

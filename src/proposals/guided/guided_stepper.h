@@ -1,6 +1,7 @@
 // Draws a block's noises from guides, and keeps the exact weight. Each thread needs its own.
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "base/lattice.h"
@@ -27,6 +28,8 @@ struct Mixture {
   double defensive_share = 0;
   Spreading spreading;
   int tries = 1;
+  // If set, it writes the log of a positive function of the states by which tries are also judged.
+  std::function<void(const double* states, double* out, double* work, int lanes)> tilt;
 
   int size() const { return static_cast<int>(guides.size()); }
 };

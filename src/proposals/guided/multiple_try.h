@@ -11,9 +11,11 @@
 namespace ipf {
 
 // For weights with this relative variance.
-inline int tries_for(const double variance, const int most, const Control& control) {
-  const double tries = control.tries_per_sd * std::sqrt(std::max(variance, 0.0));
-  return tries < most ? std::max(1, static_cast<int>(std::lround(tries))) : most;
+inline int tries_for(const double variance, const Control& control) {
+  const double tries =
+      control.tries_per_sd * std::sqrt(std::max(variance - control.untried_variance, 0.0));
+  return tries < control.most_tries ? std::max(1, static_cast<int>(std::lround(tries)))
+                                    : control.most_tries;
 }
 
 // Each thread needs its own.

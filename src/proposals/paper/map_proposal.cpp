@@ -1,7 +1,5 @@
 #include "proposals/paper/map_proposal.h"
 
-#include "proposals/guided/cloud_moments.h"
-
 namespace ipf {
 
 MapProposal::MapProposal(const MapChoice& map, const Problem& problem, Workers& workers)
@@ -18,8 +16,7 @@ MapProposal::MapProposal(const MapChoice& map, const Problem& problem, Workers& 
 // that it can never make a particle's F unbounded below.
 bool MapProposal::look_ahead(const Cloud& cloud, const int end) {
   if (!lookahead_) lookahead_.emplace(problem_, workers_);
-  lookahead_->build({cloud.next_row, end}, fit_gaussian(cloud, problem_.control), cloud.seed,
-                    Thoroughness::local);
+  lookahead_->build(cloud, end, Thoroughness::local);
   ahead_ = lookahead_->convex_guides(lookahead_->window().size());
   return ahead_.front().converged;
 }

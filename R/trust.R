@@ -1,0 +1,151 @@
+# Whether a run's estimate can be trusted. vignette("default-filter") says what each test measures.
+
+trust_classes <- c("implicitpf_warning_collapse", "implicitpf_warning_track")
+
+trust_limits <- c(
+  # The relative standard error of the likelihood, were its logarithm normal. One run then has an sd
+  # of 0.83, and is off by over 1 about one time in three.
+  likelihood_error = 1,
+  # Effective numbers of particles. With the first, a mean is off by half an sd or so. With the
+  # second, the estimate of the variance stops growing, so no replicates can make up for it.
+  states = 4, saturated = 2,
+  # Effective ancestors, which are all the values that a state without noise has left.
+  ancestors = 10,
+  # The most that a row adds to a run of improbable data, so that one outlier is no run; and the sum
+  # that a model which is right passes in about one series of a hundred rows in a thousand.
+  surprise_a_row = 8, surprise = 18
+)
+
+# The smallest of each row's effective sample sizes.
+least_ess <- function(columns) {
+  pmin.int(columns$ess, columns$predictive_ess, columns$distinct %||% Inf)
+}
+
+# Later rows can even out one bottleneck in the ancestors, so the predictive weights need only pass
+# `least`. A row whose predictive weights only inherit the last row's collapse is not blamed for it.
+rows_below <- function(columns, floor, least) {
+  predictive <- columns$predictive_ess
+  inherited <- predictive == c(Inf, columns$ess)[seq_along(predictive)]
+  which(pmin.int(columns$ess, columns$distinct %||% Inf) < floor | (predictive < least & !inherited))
+}
+
+# The rows that keep a cumulative sum of surprise (Page 1954) rising past its limit.
+improbable_rows <- function(surprise) {
+  surprise[is.na(surprise)] <- 0 # in a fit that an earlier version began
+  total <- cumsum(pmin.int(surprise, trust_limits[["surprise_a_row"]]))
+  running <- total - pmin.int(cummin(total), 0)
+  limit <- trust_limits[["surprise"]] + 2 * log(max(length(surprise) / 100, 1))
+  if (!any(running > limit)) {
+    return(NULL)
+  }
+  stretch <- cumsum(running == 0)
+  which(stretch %in% stretch[running > limit] & surprise > 0)
+}
+
+# Each finding has the `class` of its warning, its `rows`, and its `says`, with %s for their times.
+finding <- function(class, rows, says) {
+  if (length(rows) > 0) list(list(class = class, rows = rows, says = says))
+}
+
+find_collapse <- function(runs, settings, replicates) {
+  estimates_states <- !is.null(settings$level)
+  least <- min(trust_limits[["saturated"]], settings$n_particles / 10)
+  floor <- if (estimates_states) min(trust_limits[["states"]], settings$n_particles / 10) else least
+  rows <- variance <- NULL
+  for (run in runs) {
+    rows <- c(rows, rows_below(run$columns, floor, least))
+    variance <- c(variance, run$variance)
+  }
+  if (length(rows) > 0) {
+    return(finding("collapse", rows, paste("The effective sample size fell below", floor, "at %s.")))
+  }
+  variance <- sum(variance) / length(variance)
+  too_noisy <- expm1(variance) / replicates > trust_limits[["likelihood_error"]]^2
+  if (isTRUE(too_noisy) && is.null(settings$smoother) && least == trust_limits[["saturated"]]) {
+    ess <- least_ess(runs[[1]]$columns)
+    finding("collapse", utils::head(order(ess), 3), paste(
+      "The log-likelihood of a run has an sd of about", signif(sqrt(variance), 2),
+      "or more. The effective sample size is least at %s."
+    ))
+  }
+}
+
+find_clones <- function(columns, model, settings) {
+  floor <- min(trust_limits[["ancestors"]], settings$n_particles / 10)
+  rows <- which(columns$ancestors < floor)
+  frozen <- if (length(rows) > 0) frozen_states(model)
+  finding("collapse", if (length(frozen) > 0) rows, sprintf(
+    "No noise reaches %s, and the particles have under %s distinct ancestors at %%s.",
+    gsub("%", "%%", show_some(paste0("`", frozen, "`")), fixed = TRUE), floor
+  ))
+}
+
+# A method that is exact has not lost the track, however poor the model.
+find_misfit <- function(runs, model, settings) {
+  rows <- unlist(lapply(runs, function(run) improbable_rows(run$columns$surprise)))
+  exact <- length(rows) > 0 && method_of(settings)$exact_if_linear &&
+    core_is_linear(core_of(model$compiled))
+  finding(
+    "track", if (!exact) rows,
+    "The data stay improbable under the estimate at %s, so the filter may have lost the track."
+  )
+}
+
+trust_advice <- function(classes, model, settings) {
+  method <- method_of(settings)
+  frozen <- length(frozen_states(model)) > 0
+  collapse <- "collapse" %in% classes
+  c(
+    if (!method$guided && !frozen) "Try the implicit filter.",
+    if (frozen) "Give the states without noise a little, or make a constant one a parameter.",
+    if (collapse && identical(settings$smoother, "backward")) "Try a greater `depth`.",
+    if (collapse && settings$ess_threshold < 0.1) "Try a higher `ess_threshold`.",
+    if (collapse) "Try more particles, and check those rows for outliers and the model for a poor fit.",
+    if (!collapse) "Check those rows for a shift, and whether the model has too little noise."
+  )
+}
+
+# One warning for all the runs, about the rows after the first `known`. It is common inside users'
+# loops, and cli takes longer to format it than a filter to run.
+warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = 0) {
+  if (length(runs) == 0) {
+    return(invisible())
+  }
+  weighted <- method_of(settings)$weighted
+  findings <- c(
+    if (weighted) find_collapse(runs, settings, replicates),
+    if (weighted && length(runs) == 1) find_clones(runs[[1]]$columns, model, settings),
+    find_misfit(runs, model, settings)
+  )
+  findings <- Filter(function(found) max(found$rows) > known, findings)
+  if (length(findings) == 0) {
+    return(invisible())
+  }
+  times_of <- function(rows) data$times[sort(unique(rows[rows > known]))]
+  classes <- unique(vapply(findings, `[[`, "", "class"))
+  lines <- vapply(findings, function(found) {
+    times <- times_of(found$rows)
+    sprintf(found$says, paste(if (length(times) > 1) "times" else "time", show_some(times)))
+  }, "")
+  lines <- c(
+    lines, "The estimates there, and the likelihood, may be far off.",
+    trust_advice(classes, model, settings)
+  )
+  warning(warningCondition(
+    paste(lines, collapse = "\n"),
+    times = times_of(unlist(lapply(findings, `[[`, "rows"))),
+    class = c(paste0("implicitpf_warning_", classes), "implicitpf_warning")
+  ))
+}
+
+# A Gaussian filter learns about a state only through its covariance with the data's means.
+warn_of_unlearnt <- function(model) {
+  states <- unlearnt_states(model)
+  if (length(states) > 0) {
+    caution("track", c(
+      "A Kalman filter cannot learn {.code {states}}, which reach{?es/} the data only through an sd.",
+      "!" = "The estimates and the likelihood may be far off.",
+      i = "Use the implicit filter."
+    ))
+  }
+}

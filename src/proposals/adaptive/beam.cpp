@@ -1,0 +1,156 @@
+#include "proposals/adaptive/beam.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace ipf {
+namespace {
+
+// The first of those that are least surprised.
+template <class Item, class SurpriseOf>
+int tracker_among(const std::vector<Item>& items, const SurpriseOf& surprise_of) {
+  const auto is_calmer = [&](const Item& a, const Item& b) {
+    return surprise_of(a) < surprise_of(b);
+  };
+  return static_cast<int>(std::min_element(items.begin(), items.end(), is_calmer) - items.begin());
+}
+
+bool overlap(const Gaussian& a, const Gaussian& b, const double sds) {
+  const auto rounding = 1e-20 * a.mean.array().square();
+  return ((a.mean - b.mean).array().square() <=
+          sds * sds * (a.variances() + b.variances()) + rounding)
+      .all();
+}
+
+}  // namespace
+
+double Beam::nonlinearity(const int row, const Gaussian& start, Stream& stream) {
+  pilot_.place(start.mean, start.root, stream);
+  return pilot_.advance(row, nullptr, stream);
+}
+
+// Where the dynamics are sharply nonlinear, Gaussians fit badly and are dear to find. Blind draws
+// do better if the data say little, or after a long gap if a few tries reach the data often enough.
+bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream& stream) {
+  const Gaussian whole = pool(here.starts);
+  here.nonlinearity = nonlinearity(row, whole, stream);
+  if (!(here.nonlinearity > control_.sharp_nonlinearity) ||
+      !problem_.derivatives().linear_observations || !problem_.schedule.observed(row)) {
+    return false;
+  }
+  const double variance = pilot_.blind_variance(row, whole, cloud, stream);
+  const bool long_gap = problem_.schedule.length(row) >= control_.long_gap;
+  if (!(variance < (long_gap ? control_.blind_variance : control_.short_gap_blind_variance)))
+    return false;
+  here.blind_tries = tries_for(variance, control_);
+  return true;
+}
+
+void Beam::find_ways(BeamRow& here, const int row, const Cloud* cloud, const Seed seed,
+                     const Thoroughness thoroughness) {
+  Stream stream(seed, Purpose::pilot, row);
+  if (thoroughness != Thoroughness::local && goes_blindly(here, row, cloud, stream)) return;
+  for (int from = 0; from < static_cast<int>(here.starts.size()); ++from) {
+    const Component& start = here.starts[from];
+    const double own =
+        here.starts.size() == 1 ? here.nonlinearity : nonlinearity(row, start.state, stream);
+    const Thoroughness effort =
+        from == 0 ? thoroughness : std::min(thoroughness, Thoroughness::brief);
+    for (Guide& guide :
+         find_modes(problem_, row, start.state, own, effort, solver_, pilot_, stream)) {
+      const double log_mass = start.log_mass + guide.log_evidence;
+      here.ways.push_back({std::move(guide), from, log_mass});
+    }
+  }
+  std::stable_sort(here.ways.begin(), here.ways.end(),
+                   [](const Way& a, const Way& b) { return a.log_mass > b.log_mass; });
+}
+
+// Its mass is what the real start would give it, which is too little if the change was gradual.
+void Beam::leap(const BeamRow& here, const int tracker, const int row, const Seed seed,
+                std::vector<Arrival>& arrivals) {
+  const Component& start = here.starts[tracker];
+  Gaussian wide = start.state;
+  const double width = 1 + start.surprise / 2;
+  wide.root *= width;
+  Stream stream(seed, Purpose::pilot, row, 1);
+  const std::vector<Guide> modes =
+      find_modes(problem_, row, wide, kInf, Thoroughness::brief, solver_, pilot_, stream);
+  if (modes.empty()) return;
+  const Guide& best = modes.front();
+  const double extra_cost =
+      (width * width - 1) * best.path.z.squaredNorm() / 2 + control_.notable_mode;
+  arrivals.push_back(
+      {{solver_.conclude(best.path, wide), start.log_mass + best.log_evidence - extra_cost,
+        std::max(0.0, solver_.surprise(best.path))},
+       {}});
+}
+
+std::vector<Beam::Arrival> Beam::merge(std::vector<Arrival> arrivals) const {
+  const auto is_heavier = [](const Arrival& a, const Arrival& b) {
+    return a.component.log_mass > b.component.log_mass;
+  };
+  std::stable_sort(arrivals.begin(), arrivals.end(), is_heavier);
+  std::vector<Arrival> merged;
+  for (Arrival& arrival : arrivals) {
+    const Component& light = arrival.component;
+    const auto host = std::find_if(merged.begin(), merged.end(), [&](const Arrival& other) {
+      return overlap(other.component.state, light.state, control_.merged_sds);
+    });
+    if (host == merged.end()) {
+      merged.push_back(std::move(arrival));
+      continue;
+    }
+    Component& heavy = host->component;
+    const double odds = std::exp(light.log_mass - heavy.log_mass);
+    heavy.state.merge(light.state, odds / (1 + odds));
+    heavy.log_mass += std::log1p(odds);
+    host->ways.insert(host->ways.end(), arrival.ways.begin(), arrival.ways.end());
+  }
+  std::stable_sort(merged.begin(), merged.end(), is_heavier);
+  return merged;
+}
+
+std::vector<Component> Beam::advance(BeamRow& here, const int row, const Seed seed,
+                                     const Thoroughness thoroughness) {
+  const bool searches = thoroughness != Thoroughness::local;
+  std::vector<Arrival> arrivals;
+  const int tracker = tracker_among(here.starts, [](const Component& one) { return one.surprise; });
+  double least_added = kInf;
+  for (const Way& way : here.ways) {
+    const Component& start = here.starts[way.from];
+    const double added = std::min(solver_.surprise(way.guide.path), 2 * control_.leap_surprise);
+    if (way.from == tracker) least_added = std::min(least_added, added);
+    const double surprise = std::max(0.0, start.surprise + added);
+    arrivals.push_back({{solver_.conclude(way.guide.path, start.state), way.log_mass, surprise},
+                        {static_cast<int>(arrivals.size())}});
+  }
+  if (searches && here.starts[tracker].surprise > control_.leap_surprise && least_added > 0) {
+    leap(here, tracker, row, seed, arrivals);
+  }
+  arrivals = merge(std::move(arrivals));
+
+  const int heir =
+      tracker_among(arrivals, [](const Arrival& one) { return one.component.surprise; });
+  const auto is_tracked = [&](const int way) { return here.ways[way].from == tracker; };
+  const double least = arrivals.front().component.log_mass - control_.negligible_mode;
+  std::vector<Component> next;
+  for (int k = 0; k < static_cast<int>(arrivals.size()); ++k) {
+    Arrival& arrival = arrivals[k];
+    if (k != heir && (k >= control_.most_components || arrival.component.log_mass < least))
+      continue;
+    const auto to = static_cast<int>(next.size());
+    for (const int way : arrival.ways) here.links.push_back({way, to, false});
+    if (k == heir && std::none_of(arrival.ways.begin(), arrival.ways.end(), is_tracked)) {
+      int way = 0;
+      while (way < static_cast<int>(here.ways.size()) && !is_tracked(way)) ++way;
+      if (way < static_cast<int>(here.ways.size()) && (k > 0 || arrival.ways.empty()))
+        here.links.push_back({way, to, true});
+    }
+    next.push_back(std::move(arrival.component));
+  }
+  return next;
+}
+
+}  // namespace ipf
