@@ -16,13 +16,14 @@
 #' | `implicitpf_error_stopped` | A filter could not go on. The field `results` has its fit. |
 #' | `implicitpf_warning_stopped` | The same in [log_likelihood()], which gives `-Inf`. |
 #' | `implicitpf_error_map`, `implicitpf_warning_map` | See [implicitpf_maps]. |
-#' | `implicitpf_warning_collapse` | Nearly all the weight fell on a few particles. |
+#' | `implicitpf_warning_collapse` | Too few particles carry the weight for the estimate to hold. |
+#' | `implicitpf_warning_track` | The data stay improbable under the estimate. |
 #' | `implicitpf_warning_function` | Such a function looks mistaken. |
 #' | `implicitpf_warning_convergence`, `_bound`, `_flat`, `_noise` | See [fit_sde()]. |
 #' | `implicitpf_warning_parallel` | A `future::plan()` is set, but future.apply is not installed. |
 #' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |
 #'
-#' A collapse is an effective sample size below both 10 and a tenth of the particles.
+#' `vignette("default-filter")` says how a collapse and a lost track are measured.
 #'
 #' @section Limits:
 #' A request past a limit is refused before anything is allocated. Raise one with [options()].

@@ -51,9 +51,13 @@ first_rows <- function(data, count) {
 #'     first weights each particle by how well it predicts the data, so this can be small even
 #'     where `ess` is not;
 #'   * `lag`, how many rows were drawn again with this one. For a smoother, how many later rows
-#'     its forward pass could see.
+#'     its forward pass could see;
+#'   * `ancestors`, the effective number of the first row's particles that have descendants here. It
+#'     falls in any long run, which matters only for a state that gets no noise;
+#'   * `surprise`, how badly the data fit the estimate. It is mostly below 0, and a run of values
+#'     well above gives a warning: see `vignette("default-filter")`.
 #'
-#'   For the Kalman filters the two sample sizes are `NA`. The named maps add columns of their own
+#'   For the Kalman filters the sample sizes are `NA`. The named maps add columns of their own
 #'   (see [implicitpf_maps]). `map = "auto"` adds what it did on the way to that time:
 #'   * `modes`, how many distinct ways to reach the data it found, or 0 if it used none;
 #'   * `defensive`, the share of the particles that followed the dynamics alone. It is 0 where one

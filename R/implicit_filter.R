@@ -10,26 +10,13 @@
 #'
 #' @section What the default does:
 #' Small pilot samples test how close to linear the model is around each row, and [diagnostics()]
-#' shows what came of that.
+#' shows what came of that. Where it is close, one minimisation guides the whole cloud. Elsewhere
+#' the filter searches for several modes and draws from a mixture of them, in which some particles
+#' follow the dynamics alone. `vignette("default-filter")` states the method in full.
 #'
-#' * Where it is close, one minimisation guides the whole cloud. For linear Gaussian observations
-#'   with additive noise this is the optimal proposal, in closed form.
-#' * Elsewhere the filter searches for several modes, from scattered paths, and draws from a mixture
-#'   of them. A defensive share of the particles follows the dynamics alone, which bounds the
-#'   weights if a mode was missed.
-#' * Over a long, sharply nonlinear gap where blind draws reach the data often enough, each particle
-#'   instead takes several such draws and keeps one. It also draws blindly where the dynamics bend
-#'   sharply and the data say little.
-#'
-#' In the last two cases the particles are lined up, and their draws are spread evenly along the
-#' line (randomised quasi-Monte Carlo). Each draw alone is still normal, so nothing is biased.
-#' This gains most with one state, and there `ess_threshold = 1` often gains more still. It is done
-#' where a gap has at most 16 noises over all its steps, and over longer gaps in models with at most
-#' three states and 16 noises a step.
-#'
-#' The search can miss a mode that is both narrow and far from where the dynamics lead. That mostly
-#' shows as a collapse of the effective sample size, which gives a warning. Comparing seeds, and
-#' particle counts, is the check that remains.
+#' There is a warning if the weights collapse, or if the data stay improbable under the estimate.
+#' The search can still miss a mode that is both narrow and far from where the dynamics lead.
+#' Comparing seeds, and particle counts, is the check that remains.
 #'
 #' @section Lag:
 #' New data also say where the state must have been. With `lag = L`, each estimate draws the last
@@ -37,8 +24,8 @@
 #' sampling in a joint form, and it is what keeps the filter from collapsing when the states are
 #' many. It costs `L + 1` times as much, and no estimate ever sees later data.
 #'
-#' By default the lag grows or shrinks by one a row, up to 20 rows with data, until the newest row
-#' says next to nothing about the state at the far end.
+#' By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
+#' says next to nothing about the state at the far end. After a shock it grows at once.
 #'
 #' @param model A model from [sde_model()] or [function_model()].
 #' @param data A data frame with a column of times and one for each observation and covariate. See
@@ -59,7 +46,8 @@
 #' @param resampling A string: `"systematic"`, `"multinomial"` (as in the paper), `"stratified"` or
 #'   `"residual"`.
 #' @param ess_threshold A number from 0 to 1. The particles are resampled when their effective
-#'   sample size is below this share of them: never at 0, and always at 1.
+#'   sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
+#'   resamples wherever it has lined the particles up, as that adds next to no noise.
 #' @param keep_particles `TRUE` to store the particles at every time for [particles()], or `FALSE`
 #'   for the last time only.
 #' @param threads A whole number, the most threads to use. It never changes the result. One thread

@@ -7,8 +7,8 @@
 #' two ways round that.
 #'
 #' * `"auto"` draws each step with all the later data in view, as [log_likelihood()] does, so it
-#'   seldom has to resample. Wherever it did, it goes back and lets each path change to another
-#'   parent, bending the next few steps to join the two.
+#'   seldom has to resample. Wherever that has cost most of their variety, it lets each path
+#'   change to another parent, bending the next few steps to join the two.
 #' * `"backward"` is section 4 of the paper. It runs the filter with `lag = 0`. After each row, each
 #'   of the `depth` positions before it is drawn again by implicit sampling, given its two
 #'   neighbours and its own observation. These are small moves, so a long series needs a large

@@ -2,7 +2,8 @@
 #'
 #' Exact for a linear model with Gaussian errors, and otherwise an approximation that linearises
 #' each Euler step and each observation about the current mean. Unlike a particle filter's, its
-#' error on a nonlinear model does not shrink with effort, and nothing measures it.
+#' error on a nonlinear model does not shrink with effort. It warns only if the data stay improbable
+#' under its estimate, or if a state reaches the data through an sd alone.
 #'
 #' The observations must be `normal()`, `mvnormal()`, `lognormal()` (filtered on the log scale) or
 #' `wrapped_normal()` (with the residual wrapped). An initial distribution enters through its mean

@@ -18,15 +18,14 @@
 #' @param filter A string: `"implicit"`, `"sir"` or `"kalman"`.
 #' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
 #'   many as help for `map = "auto"`, and 0 for a named map.
-#' @param replicates A whole number, how many independent runs to average. Two or more give a
-#'   standard error.
+#' @param replicates A whole number, how many independent runs to average.
 #' @param params A named numeric vector or list that overrides some of the model's parameters, or
 #'   `NULL`. Or a data frame with a column for each such parameter: its rows are run in turn, with
 #'   the same random numbers.
 #' @return A data frame with one row, or one for each row of `params`:
 #'   * `log_lik`, the log of the mean likelihood over the replicates;
-#'   * `se`, its Monte Carlo standard error, which is `NA` for one replicate and 0 for the Kalman
-#'     filter;
+#'   * `se`, its Monte Carlo standard error. For one replicate it is a rough estimate from the
+#'     particles' ancestry, and for the Kalman filter it is 0;
 #'   * `min_ess`, the smallest effective sample size at any time in any replicate.
 #' @examples
 #' model <- sde_model(

@@ -23,10 +23,14 @@ A data frame with a row for each time:
 first weights each particle by how well it predicts the data, so this can be small even
 where \code{ess} is not;
 \item \code{lag}, how many rows were drawn again with this one. For a smoother, how many later rows
-its forward pass could see.
+its forward pass could see;
+\item \code{ancestors}, the effective number of the first row's particles that have descendants here. It
+falls in any long run, which matters only for a state that gets no noise;
+\item \code{surprise}, how badly the data fit the estimate. It is mostly below 0, and a run of values
+well above gives a warning: see \code{vignette("default-filter")}.
 }
 
-For the Kalman filters the two sample sizes are \code{NA}. The named maps add columns of their own
+For the Kalman filters the sample sizes are \code{NA}. The named maps add columns of their own
 (see \link{implicitpf_maps}). \code{map = "auto"} adds what it did on the way to that time:
 \itemize{
 \item \code{modes}, how many distinct ways to reach the data it found, or 0 if it used none;

@@ -69,7 +69,8 @@ that measure the same state independently.}
 \code{"residual"}.}
 
 \item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1.}
+sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
+resamples wherever it has lined the particles up, as that adds next to no noise.}
 
 \item{threads}{A whole number, the most threads to use. It never changes the result. One thread
 is used without OpenMP, in a forked process, and where one gap between rows is so much work

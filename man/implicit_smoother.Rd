@@ -53,7 +53,8 @@ that measure the same state independently.}
 \code{"residual"}.}
 
 \item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1.}
+sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
+resamples wherever it has lined the particles up, as that adds next to no noise.}
 
 \item{keep_particles}{\code{TRUE} to store the paths for \code{\link[=particles]{particles()}}, or \code{FALSE} for their ends.}
 
@@ -78,8 +79,8 @@ A filter's own paths all descend from a few early particles, because of resampli
 two ways round that.
 \itemize{
 \item \code{"auto"} draws each step with all the later data in view, as \code{\link[=log_likelihood]{log_likelihood()}} does, so it
-seldom has to resample. Wherever it did, it goes back and lets each path change to another
-parent, bending the next few steps to join the two.
+seldom has to resample. Wherever that has cost most of their variety, it lets each path
+change to another parent, bending the next few steps to join the two.
 \item \code{"backward"} is section 4 of the paper. It runs the filter with \code{lag = 0}. After each row, each
 of the \code{depth} positions before it is drawn again by implicit sampling, given its two
 neighbours and its own observation. These are small moves, so a long series needs a large

@@ -21,7 +21,8 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_error_stopped} \tab A filter could not go on. The field \code{results} has its fit. \cr
    \code{implicitpf_warning_stopped} \tab The same in \code{\link[=log_likelihood]{log_likelihood()}}, which gives \code{-Inf}. \cr
    \code{implicitpf_error_map}, \code{implicitpf_warning_map} \tab See \link{implicitpf_maps}. \cr
-   \code{implicitpf_warning_collapse} \tab Nearly all the weight fell on a few particles. \cr
+   \code{implicitpf_warning_collapse} \tab Too few particles carry the weight for the estimate to hold. \cr
+   \code{implicitpf_warning_track} \tab The data stay improbable under the estimate. \cr
    \code{implicitpf_warning_function} \tab Such a function looks mistaken. \cr
    \code{implicitpf_warning_convergence}, \verb{_bound}, \verb{_flat}, \verb{_noise} \tab See \code{\link[=fit_sde]{fit_sde()}}. \cr
    \code{implicitpf_warning_parallel} \tab A \code{future::plan()} is set, but future.apply is not installed. \cr
@@ -29,7 +30,7 @@ gives the cause, so that a script can handle one kind and let the rest through.
 }
 
 
-A collapse is an effective sample size below both 10 and a tenth of the particles.
+\code{vignette("default-filter")} says how a collapse and a lost track are measured.
 }
 \section{Limits}{
 

@@ -37,8 +37,7 @@ least as fast as its square root.}
 
 \item{filter}{A string: \code{"implicit"}, \code{"sir"} or \code{"kalman"}.}
 
-\item{replicates}{A whole number, how many independent runs to average. Two or more give a
-standard error.}
+\item{replicates}{A whole number, how many independent runs to average.}
 
 \item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
 
@@ -60,7 +59,8 @@ that measure the same state independently.}
 \code{"residual"}.}
 
 \item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1.}
+sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
+resamples wherever it has lined the particles up, as that adds next to no noise.}
 
 \item{threads}{A whole number, the most threads to use. It never changes the result. One thread
 is used without OpenMP, in a forked process, and where one gap between rows is so much work
@@ -75,8 +75,8 @@ that threads would delay an interrupt.}
 A data frame with one row, or one for each row of \code{params}:
 \itemize{
 \item \code{log_lik}, the log of the mean likelihood over the replicates;
-\item \code{se}, its Monte Carlo standard error, which is \code{NA} for one replicate and 0 for the Kalman
-filter;
+\item \code{se}, its Monte Carlo standard error. For one replicate it is a rough estimate from the
+particles' ancestry, and for the Kalman filter it is 0;
 \item \code{min_ess}, the smallest effective sample size at any time in any replicate.
 }
 }

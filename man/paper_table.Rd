@@ -98,8 +98,8 @@ for the same data, started at the true value. \code{ratio_10}, \code{ratio_50} a
 }
 
 
-An argument that a table does not use is an error. There is no warning of a collapse, since some
-of the experiments are meant to show one.
+An argument that a table does not use is an error. There is no warning of a collapse or a lost
+track, since some of the experiments are meant to show one.
 }
 
 \examples{
