@@ -32,7 +32,8 @@ frozen_states <- function(model) {
   noisy <- dynamics$diffusion$row[is.na(sizes) | sizes != 0]
   is_frozen <- function(state) {
     sources <- upstream(compiled$graph, state, function(states) dynamics$drift[states])
-    !any(sources %in% noisy) && length(inputs_of(compiled$graph, compiled$initial[state], "noise")) > 0
+    !any(sources %in% noisy) &&
+      length(inputs_of(compiled$graph, compiled$initial[state], "noise")) > 0
   }
   # A few make the point, and a model can have thousands.
   quiet <- utils::head(setdiff(seq_along(compiled$states), noisy), 20)

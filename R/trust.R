@@ -26,7 +26,8 @@ least_ess <- function(columns) {
 rows_below <- function(columns, floor, least) {
   predictive <- columns$predictive_ess
   inherited <- predictive == c(Inf, columns$ess)[seq_along(predictive)]
-  which(pmin.int(columns$ess, columns$distinct %||% Inf) < floor | (predictive < least & !inherited))
+  own <- pmin.int(columns$ess, columns$distinct %||% Inf)
+  which(own < floor | (predictive < least & !inherited))
 }
 
 # The rows that keep a cumulative sum of surprise (Page 1954) rising past its limit.
@@ -57,7 +58,8 @@ find_collapse <- function(runs, settings, replicates) {
     variance <- c(variance, run$variance)
   }
   if (length(rows) > 0) {
-    return(finding("collapse", rows, paste("The effective sample size fell below", floor, "at %s.")))
+    says <- paste("The effective sample size fell below", floor, "at %s.")
+    return(finding("collapse", rows, says))
   }
   variance <- sum(variance) / length(variance)
   too_noisy <- expm1(variance) / replicates > trust_limits[["likelihood_error"]]^2
@@ -100,7 +102,9 @@ trust_advice <- function(classes, model, settings) {
     if (frozen) "Give the states without noise a little, or make a constant one a parameter.",
     if (collapse && identical(settings$smoother, "backward")) "Try a greater `depth`.",
     if (collapse && settings$ess_threshold < 0.1) "Try a higher `ess_threshold`.",
-    if (collapse) "Try more particles, and check those rows for outliers and the model for a poor fit.",
+    if (collapse) {
+      "Try more particles, and check those rows for outliers and the model for a poor fit."
+    },
     if (!collapse) "Check those rows for a shift, and whether the model has too little noise."
   )
 }
@@ -143,7 +147,10 @@ warn_of_unlearnt <- function(model) {
   states <- unlearnt_states(model)
   if (length(states) > 0) {
     caution("track", c(
-      "A Kalman filter cannot learn {.code {states}}, which reach{?es/} the data only through an sd.",
+      paste(
+        "A Kalman filter cannot learn {.code {states}},",
+        "which reach{?es/} the data only through an sd."
+      ),
       "!" = "The estimates and the likelihood may be far off.",
       i = "Use the implicit filter."
     ))

@@ -59,7 +59,10 @@ test_that("every filter says when it has lost the track", {
   expect_s3_class(lost, "implicitpf_warning_collapse")
   expect_says(lost, "distinct ancestors")
   expect_warning(kalman_filter(model, data), class = "implicitpf_warning_track")
-  expect_warning(ensemble_kalman_filter(model, data, 3, seed = 1), class = "implicitpf_warning_track")
+  expect_warning(
+    ensemble_kalman_filter(model, data, 3, seed = 1),
+    class = "implicitpf_warning_track"
+  )
 })
 
 test_that("a likelihood without model noise is right or warns", {
