@@ -97,22 +97,6 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   if (!problem_.schedule.observed({row, end})) return {};
   plan(cloud, end);
   stage_ = &plan_[row];
-#if 1  // DEBUG
-  if (getenv("IPFD")) {
-    auto& p = *stage_;
-    printf("r%d w[%d,%d) lv%.2f nl%.1f bt%d | S", row + 1, plan_.window().first + 1,
-           plan_.window().end + 1, p.defensive_level, p.nonlinearity, p.blind_tries);
-    for (auto& s : p.starts)
-      printf(" %.3g~%.2g(%.1f s%.0f)", s.state.mean[0], std::sqrt(s.state.variances()[0]),
-             s.log_mass - p.starts[0].log_mass, s.surprise);
-    printf(" | W%d | R", (int)p.ways.size());
-    for (auto& r : p.routes)
-      printf(" %.3g>%.3g(%.1f%s%s)", r.guide.path.states(0, 0),
-             r.guide.path.states(0, r.guide.path.length()), r.log_mass, r.has_leap ? "L" : "",
-             r.guide.converged ? "" : "!");
-    printf("\n");
-  }
-#endif  // DEBUG
   const bool blind = stage_->is_blind();
   if (!blind && !is_defensive()) {
     single_.guides.push_back(&stage_->best().guide);
