@@ -78,7 +78,7 @@ show_table <- function(title, rows) {
   print(do.call(rbind, rows), digits = 3, row.names = FALSE)
 }
 
-battery_names <- c("battery")
+battery_names <- c("battery", "breakers")
 
 # The `battery` of functions that each make a case, its `answers` and its exact `states`.
 read_batteries <- function(names = battery_names) {
