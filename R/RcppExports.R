@@ -21,10 +21,6 @@ core_likelihood <- function(task, settings, progress) {
     .Call(`_implicitpf_core_likelihood`, task, settings, progress)
 }
 
-core_is_linear <- function(core) {
-    .Call(`_implicitpf_core_is_linear`, core)
-}
-
 core_all_quadratic <- function(task) {
     .Call(`_implicitpf_core_all_quadratic`, task)
 }
@@ -33,28 +29,36 @@ core_simulate <- function(task, settings, progress) {
     .Call(`_implicitpf_core_simulate`, task, settings, progress)
 }
 
-core_kalman <- function(task, progress, state = NULL, watch = NULL) {
-    .Call(`_implicitpf_core_kalman`, task, progress, state, watch)
+core_kalman <- function(task, settings, progress, watch = NULL) {
+    .Call(`_implicitpf_core_kalman`, task, settings, progress, watch)
 }
 
-core_forecast <- function(task, settings, progress, watch) {
-    .Call(`_implicitpf_core_forecast`, task, settings, progress, watch)
-}
-
-core_step_ahead <- function(task, settings, progress, watch) {
-    .Call(`_implicitpf_core_step_ahead`, task, settings, progress, watch)
+core_forecast <- function(task, settings, progress, watch, step_ahead = FALSE) {
+    .Call(`_implicitpf_core_forecast`, task, settings, progress, watch, step_ahead)
 }
 
 core_compile <- function(compiled) {
     .Call(`_implicitpf_core_compile`, compiled)
 }
 
+core_facts <- function(core) {
+    .Call(`_implicitpf_core_facts`, core)
+}
+
+core_is_linear <- function(core) {
+    .Call(`_implicitpf_core_is_linear`, core)
+}
+
+core_valid_patterns <- function(task) {
+    .Call(`_implicitpf_core_valid_patterns`, task)
+}
+
 core_constants <- function(core, params, nodes) {
     .Call(`_implicitpf_core_constants`, core, params, nodes)
 }
 
-core_evaluate <- function(graph, params, nodes, states, times, covariates, by) {
-    .Call(`_implicitpf_core_evaluate`, graph, params, nodes, states, times, covariates, by)
+core_evaluate <- function(bound, nodes, states, times, covariates, by) {
+    .Call(`_implicitpf_core_evaluate`, bound, nodes, states, times, covariates, by)
 }
 
 core_control <- function() {
@@ -67,6 +71,10 @@ core_sweep <- function(task, noise, newton, shift, reach) {
 
 core_uniforms <- function(seed, key, count) {
     .Call(`_implicitpf_core_uniforms`, seed, key, count)
+}
+
+core_named_uniforms <- function(seed, names, counts) {
+    .Call(`_implicitpf_core_named_uniforms`, seed, names, counts)
 }
 
 core_fit_uniforms <- function(seed, key, count) {

@@ -58,11 +58,11 @@ check_choice <- function(value, name, choices) {
   value
 }
 
-check_names <- function(value, name) {
+check_names <- function(value, name, keep_names = FALSE) {
   if (!is.null(value) && (!is.character(value) || anyNA(value) || !all(nzchar(value)))) {
     refuse_argument(name, "a character vector of names", value)
   }
-  as.character(value)
+  stats::setNames(as.character(value), if (keep_names) names(value))
 }
 
 # Refuses anything in the caller's `...`.

@@ -1,8 +1,6 @@
 # Binds a compiled model to parameter values, and checks that they are valid for it.
 
-empty_matrix <- matrix(0, 0, 0)
-
-check_params <- function(params) {
+check_params <- function(params, finite = TRUE) {
   if (is.list(params) && all(lengths(params) == 1) && !any(vapply(params, is.object, NA))) {
     params <- unlist(lapply(params, unname))
   }
@@ -17,9 +15,8 @@ check_params <- function(params) {
   if (anyDuplicated(labels)) {
     fail("params", "The name {.code {labels[anyDuplicated(labels)]}} is twice in {.arg params}.")
   }
-  if (!all(is.finite(params))) {
-    fail("params", "Parameters must be finite numbers: {show_params(params[!is.finite(params)])}.")
-  }
+  wrong <- if (finite) !is.finite(params) else is.na(params)
+  if (any(wrong)) fail("params", "Parameters must be finite numbers: {show_params(params[wrong])}.")
   params <- as.double(params)
   names(params) <- labels
   params
@@ -30,7 +27,7 @@ override_params <- function(model, params) {
   if (is.null(params)) {
     return(values)
   }
-  params <- check_params(params)
+  params <- check_params(params, finite = FALSE)
   for (name in setdiff(names(params), names(values))) {
     fail("params", c("The model has no parameter {.code {name}}.", suggest(name, names(values))))
   }
@@ -46,118 +43,123 @@ refuse_params <- function(problem, formula, params) {
   ))
 }
 
-check_ranges <- function(model, core, params) {
-  checks <- model$compiled$checks
-  values <- core_constants(core, params, checks$node)
+# The values of nodes that depend on the parameters alone, and NaN for others.
+constants_of <- function(bound, nodes) core_constants(bound$core, bound$inputs, nodes)
+
+# A parameter may be infinite only where it stands for a limit, such as `df`.
+check_ranges <- function(bound) {
+  compiled <- bound$compiled
+  checks <- compiled$checks
+  if (!all(is.finite(bound$params))) {
+    limits <- checks$node[checks$range == "unbounded"]
+    limits <- c(limits, unlist(lapply(compiled$observations, `[[`, "limits")))
+    allowed <- seq_along(bound$params) %in% inputs_of(compiled$graph, limits, "param")
+    check_params(bound$params[!allowed])
+  }
+  values <- constants_of(bound, checks$node)
   for (range in unique.default(checks$range)) {
     wrong <- checks$range == range & !ranges[[range]]$holds(values)
     if (any(wrong)) {
       i <- which(wrong)[1]
       refuse_params(
         sprintf("`%s` must be %s, but it is %s.", checks$what[i], ranges[[range]]$says, values[i]),
-        model[[checks$section[i]]][[checks$index[i]]], params
+        compiled$checked[[checks$formula[i]]], bound$params
       )
     }
   }
 }
 
-evaluate_covariance <- function(model, core, index, params) {
-  part <- model$compiled$observations[[index]]
-  size <- length(part$series)
-  refuse <- function(problem) refuse_params(problem, model$observations[[index]], params)
-  variables <- part$covariance$variables
-  values <- as.list(core_constants(core, params, variables))
-  names(values) <- names(variables)
-  covariance <- tryCatch(
-    suppressWarnings(eval(part$covariance$code, values, baseenv())),
+derive_inputs <- function(part, bound, model) {
+  refuse <- function(problem) refuse_params(problem, part$formula, bound$params)
+  variables <- stats::setNames(as.list(constants_of(bound, part$variables)), names(part$variables))
+  value <- tryCatch(
+    evaluate_code(part$code, model, variables),
     error = function(error) refuse(paste("`cov` cannot be evaluated:", conditionMessage(error)))
   )
-  if (!is.numeric(covariance) || NROW(covariance) != size || length(covariance) != size^2) {
-    refuse(sprintf("`cov` must be a numeric matrix with %d rows and columns.", size))
+  if (!is.numeric(value) || NROW(value) != part$size || length(value) != part$size^2) {
+    refuse(sprintf("`cov` must be a numeric matrix with %d rows and columns.", part$size))
   }
-  covariance <- matrix(as.double(covariance), size)
-  valid <- all(is.finite(covariance)) && isSymmetric(covariance) &&
-    tryCatch(is.matrix(chol(covariance)), error = function(error) FALSE)
-  if (!valid) refuse("The covariance `cov` must be symmetric and positive definite.")
-  covariance
+  as.double(value)
+}
+
+not_definite <- "The covariance `cov` must be symmetric and positive definite"
+
+# A start or a random effect may have directions without variance, and an error may not.
+check_covariance <- function(check, bound) {
+  cov <- matrix(constants_of(bound, check$nodes), nrow(check$nodes))
+  if (!check$definite) diag(cov) <- diag(cov) * (1 + 1e-12) + 1e-300
+  symmetric <- isTRUE(all(abs(cov - t(cov)) <= 1e-10 * max(abs(cov))))
+  if (!symmetric || anyNA(root_or_missing(cov))) {
+    refuse_params(paste0(not_definite, "."), check$formula, bound$params)
+  }
 }
 
 # The core's tapes for a compiled model. They hold no parameter's value, so those of the last model
-# are kept: a fit, or a user's own loop, builds them once. A model itself stays plain data.
+# are kept. They stand apart from it, as a pointer cannot be sent to another process.
 core_of <- local({
   last <- NULL
   function(compiled) {
     if (!identical(last$compiled, compiled, num.eq = FALSE)) {
-      last <<- list(compiled = compiled, core = core_compile(compiled))
+      last <<- list(compiled = compiled, core = call_core(core_compile(compiled)))
     }
     last$core
   }
 })
 
-# `covariance` is over all the series, with zeros outside the blocks of mvnormal() formulas. It is
-# empty if there are none.
+# The core's `inputs` are the parameters, and then what R derives from them.
 bind_model <- function(model, params = NULL) {
   params <- override_params(model, params)
   compiled <- model$compiled
-  core <- core_of(compiled)
-  check_ranges(model, core, params)
-  covariance <- empty_matrix
-  for (index in compiled$correlated) {
-    part <- compiled$observations[[index]]
-    if (length(covariance) == 0) covariance <- diag(0, length(compiled$series))
-    block <- match(part$series, compiled$series)
-    covariance[block, block] <- evaluate_covariance(model, core, index, params)
-  }
-  list(
-    compiled = compiled, core = core, functions = compiled$graph$functions, params = params,
-    covariance = covariance
+  bound <- list(
+    compiled = compiled, core = core_of(compiled), params = params, inputs = params, functions = NULL
   )
-}
-
-# What the mvnormal() formulas read, with a column for each pattern of missing data.
-precision_table <- function(bound, present) {
-  table <- empty_matrix
-  for (part in if (!is.null(present)) bound$compiled$observations[bound$compiled$correlated]) {
-    block <- match(part$series, bound$compiled$series)
-    check_limit("stored", length(block)^2 * ncol(present), "numbers in precision matrices")
-    covariance <- bound$covariance[block, block, drop = FALSE]
-    entries <- apply(present[block, , drop = FALSE], 2, precision_entries, covariance)
-    table <- if (length(table) == 0) entries else rbind(table, entries)
-  }
-  table
-}
-
-precision_entries <- function(present, covariance) {
-  precision <- 0 * covariance
-  if (!any(present)) {
-    return(c(precision, 0))
-  }
-  root <- chol(covariance[present, present, drop = FALSE])
-  precision[present, present] <- chol2inv(root)
-  c(precision, -sum(log(diag(root))) - sum(present) * log(2 * pi) / 2)
+  for (part in compiled$derived) bound$inputs <- c(bound$inputs, derive_inputs(part, bound, model))
+  check_ranges(bound)
+  for (check in compiled$covariances) check_covariance(check, bound)
+  if (!is.null(compiled$functions)) bound$functions <- bind_functions(bound, model)
+  bound
 }
 
 # All that the core needs for one run. The option is for benchmarks: see src/base/control.inc.
-prepare_run <- function(model, data, params = NULL, schedule = make_schedule(model, data)) {
-  bound <- bind_model(model, params)
-  c(bound, list(
-    schedule = schedule, precisions = precision_table(bound, schedule$present),
-    control = getOption("implicitpf.control")
+prepare_run <- function(model, data, params = NULL, settings = NULL) {
+  compiled <- model$compiled
+  task <- c(bind_model(model, params), list(
+    schedule = data$schedule, subjects = seq_along(data$start), keys = data$keys,
+    lands = is.null(settings) || method_of(settings)$weighted,
+    variables = if (!is.null(settings$variables)) compiled$reportable[settings$variables],
+    state_count = length(compiled$states), control = getOption("implicitpf.control")
   ))
+  if (!is.null(settings)) check_method(settings, model)
+  if (any(compiled$needs$covariances)) {
+    for (record in data$schedule$examples[!core_valid_patterns(task)]) {
+      place <- show_rows(data, data$row_of[record])
+      formula <- Find(function(part) !is.null(part$cov), compiled$observations)$formula
+      refuse_params(sprintf("%s, and is not at %s.", not_definite, place), formula, task$params)
+    }
+  }
+  task
+}
+
+only_subjects <- function(task, chosen) {
+  task$subjects <- task$subjects[chosen]
+  if (length(task$keys) > 0) task$keys <- task$keys[chosen]
+  task
+}
+
+# The times and covariates of some rows, for evaluate_nodes().
+row_occasions <- function(data, rows) {
+  list(clock = data$clock[rows], covariates = data$schedule$covariates[, rows, drop = FALSE])
 }
 
 # The values of nodes that do not read the data: a column for each, and a row for each row of the
-# matrix `states`. `rows` says which row of the data each belongs to. With `by = "state"` each
-# node gives its gradient instead.
-evaluate_nodes <- function(bound, nodes, states, data, rows, by = character()) {
-  covariates <- data$covariates[, rows, drop = FALSE]
-  core_evaluate(bound$compiled$graph, bound$params, nodes, states, data$clock[rows], covariates, by)
+# matrix `states` and occasion in `when`. With `by = "state"` each gives its gradient instead.
+evaluate_nodes <- function(bound, nodes, states, when, by = character()) {
+  call_core(core_evaluate(bound, nodes, states, when$clock, when$covariates, by))
 }
 
-# The same for the arguments of the families, with a matrix for each observation formula.
-evaluate_arguments <- function(bound, states, data, rows) {
-  nodes <- lapply(bound$compiled$observations, `[[`, "arguments")
-  values <- evaluate_nodes(bound, unlist(nodes), states, data, rows)
-  owner <- rep(seq_along(nodes), lengths(nodes))
-  lapply(seq_along(nodes), function(index) values[, owner == index, drop = FALSE])
+# The same for a matrix of nodes, with a matrix of values for each of its columns.
+evaluate_columns <- function(bound, nodes, states, when) {
+  values <- evaluate_nodes(bound, c(nodes), states, when)
+  columns <- lapply(seq_len(ncol(nodes)), function(j) values[, col(nodes) == j, drop = FALSE])
+  stats::setNames(columns, colnames(nodes))
 }

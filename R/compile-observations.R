@@ -1,136 +1,200 @@
-# Compiles the observation formulas. They read a datum for each series. An mvnormal() formula also
-# reads the precision matrix of the part that is present, and its log constant.
+# Compiles the observation formulas. See src/model/equations.h for what `seen` holds.
+#
+# Each of `observations` has a `family`, the `place` of its series among all, and a matrix of
+# `arguments` with a row for each. The `limits` of a censored one are in that form too.
 
-compile_observations <- function(model, scope_of) {
-  graph <- scope_of(NULL)$graph
-  observed <- lapply(model$observations, observed_names)
-  used <- c(datum = 0, precision = 0)
+compile_observations <- function(context) {
+  graph <- context$graph
+  section <- context$sections$observations
+  used <- c(whitening = 0, state = length(context$state_nodes))
   take <- function(kind, count) {
-    slots <- used[[kind]] + seq_len(count) - 1
     used[[kind]] <<- used[[kind]] + count
-    vapply(slots, function(slot) graph$leaf(kind, slot), 0L)
+    graph$leaf(kind, used[[kind]] - rev(seq_len(count)))
   }
-
-  parts <- lapply(seq_along(observed), function(index) {
-    scope <- scope_of(model$observations[[index]])
-    data <- take("datum", length(observed[[index]]))
-    part <- if (is_call_to(scope$formula[[3]], "mvnormal")) {
-      compile_mvnormal(scope, data, take("precision", length(data)^2 + 1))
-    } else {
-      compile_scalar(scope, data, index)
-    }
-    c(part, list(series = observed[[index]]))
+  parts <- context$each_formula(section, function(scope, places) {
+    y <- graph$leaf("datum", places - 1)
+    right <- scope$formula[[3]]
+    if (!is_call_to(right, "mvnormal")) check_one_left(scope, places)
+    part <- switch(if (is.call(right)) show_code(right[[1]]) else "",
+      mvnormal = compile_mvnormal(scope, y, take, context),
+      exact = compile_exact(scope, y, take, places),
+      log_density = compile_own_density(scope, stats::setNames(y, section$name[places])),
+      censored = compile_censored(scope, y, context),
+      compile_scalar(right, scope, y, context)
+    )
+    part$seen$formula <- rep(section$owner[places[1]], length(part$seen$log_density))
+    c(part, list(place = places, formula = scope$formula, families = rep(part[["family"]], length(y))))
   })
-  field <- function(name) lapply(parts, `[[`, name)
-  all_gaussian <- !any(vapply(field("gaussian"), is.null, NA))
-  list(
-    parts = lapply(parts, `[`, c("family", "series", "arguments", "centres", "covariance")),
-    log_densities = unlist(field("log_density")),
-    deviances = unlist(field("deviance")),
-    data_counts = unlist(field("data_count")),
-    information = join_information(field("information")),
-    gaussian = if (all_gaussian) gather(field("gaussian")),
-    checks = do.call(c, field("checks"))
-  )
-}
-
-# Each formula numbers its own arguments from 1.
-join_information <- function(parts) {
-  before <- cumsum(c(0L, lengths(lapply(parts, `[[`, "arguments"))))
-  gather(Map(function(part, shift) {
-    part[c("row", "column")] <- lapply(part[c("row", "column")], `+`, shift)
-    part
-  }, parts, before[seq_along(parts)]))
-}
-
-unless_missing <- function(node, datum, graph) {
-  graph$node("select", graph$node("missing", datum), graph$leaf("constant", 0), node)
-}
-
-compile_scalar <- function(scope, datum, index) {
-  graph <- scope$graph
-  right <- scope$formula[[3]]
-  family <- find_family(right, observation_families, scope$formula, also = "mvnormal")
-  labels <- names(family$arguments)
-  if (length(datum) > 1) {
-    refuse_formula(scope$formula, "Only {.fn mvnormal} takes several columns on the left.")
+  places <- unlist(lapply(parts, `[[`, "place"))
+  by_series <- function(field, from = parts) unlist(lapply(from, `[[`, field))[order(places)]
+  seen <- gather(lapply(parts, `[[`, "seen"))
+  seen[setdiff(c("own_density", "exact_value", "exact_series"), names(seen))] <- list(NULL)
+  views <- lapply(parts, `[[`, "gaussian")
+  is_gaussian <- all(lengths(views) > 0)
+  if (is_gaussian) {
+    seen[c("residual", "spread")] <- lapply(c("residual", "spread"), by_series, views)
+    seen$log_jacobian <- gather(views)$log_jacobian
   }
-  code <- match_arguments(right, labels, scope$formula)
-  if (isTRUE(family$needs_names) && !identical(names(code), labels)) {
-    refuse_formula(scope$formula, c(
-      "{.fn {right[[1]]}} needs the names of its arguments, {.arg {labels}}.",
-      i = "R's own functions take them in another order."
-    ))
-  }
-  arguments <- stats::setNames(vapply(code, parse_plain, 0L, scope), labels)
-  build <- function(template) parse_template(template, c(as.list(arguments), y = datum), graph)
-  masked <- function(template) unless_missing(build(template), datum, graph)
-  varying <- labels[graph$level(arguments) == depends[["state"]]]
-  fixed <- labels[graph$level(arguments) == depends[["params"]]]
+  expected <- stats::setNames(by_series("expected"), section$name)
   list(
-    family = as.character(right[[1]]),
-    arguments = arguments,
-    centres = build(family$centre),
-    covariance = NULL,
-    log_density = masked(family$log_density),
-    deviance = masked(family$deviance),
-    data_count = masked(1),
-    information = list(
-      arguments = arguments[varying], nodes = vapply(family$information[varying], masked, 0L),
-      row = seq_along(varying), column = seq_along(varying)
-    ),
-    gaussian = if (!is.null(family$gaussian)) {
-      list(
-        residuals = build(family$gaussian$residual), spreads = build(family$gaussian$spread),
-        log_jacobians = masked(family$gaussian$log_jacobian)
-      )
-    },
-    checks = lapply(fixed, function(label) {
-      range_check(arguments[[label]], family$arguments[[label]], label, "observations", index)
+    observations = lapply(parts, function(part) part[!names(part) %in% c("seen", "gaussian")]),
+    seen = seen, is_gaussian = is_gaussian, state_count = used[["state"]],
+    spread_varies = is_gaussian && any(graph$reads(seen$spread, moving_kinds)),
+    families = by_series("families"),
+    centres = by_series("centre"), expected = expected[!is.na(expected)],
+    correlated = lapply(Filter(function(part) !is.null(part$cov), parts), function(part) {
+      list(place = part$place, covariance = c(part$cov))
     })
   )
 }
 
-compile_mvnormal <- function(scope, data, extras) {
-  graph <- scope$graph
-  size <- length(data)
-  code <- match_arguments(scope$formula[[3]], c("mean", "cov"), scope$formula)
-  means <- vapply(elements(code[[1]]), parse_plain, 0L, scope, USE.NAMES = FALSE)
-  if (length(means) != size) {
-    refuse_formula(scope$formula, "{.fn mvnormal} has {length(means)} mean{?s} for {size}
-                                   column{?s}.")
-  }
-  residuals <- mapply(function(y, mean) graph$node("sub", y, mean), data, means)
-  present <- mapply(unless_missing, residuals, data, MoreArgs = list(graph = graph))
-  precision <- matrix(extras[seq_len(size^2)], size)
-  dot <- function(a, b) {
-    products <- mapply(function(x, y) graph$node("mul", x, y), a, b)
-    Reduce(function(x, y) graph$node("add", x, y), products)
-  }
-  square <- dot(present, apply(precision, 2, dot, present))
-  zero <- graph$leaf("constant", 0)
+unless_missing <- function(nodes, y, graph) {
+  graph$node("select", graph$node("missing", y), zero_node, nodes)
+}
+
+# The part of `seen` for series that are independent. `informed` and `information` are lists.
+independent_series <- function(graph, y, log_density, deviance, informed = NULL, information = NULL) {
+  informed <- as.integer(unlist(informed))
+  varies <- graph$reads(informed, moving_kinds)
   list(
-    family = "mvnormal",
-    arguments = means,
-    centres = means,
-    covariance = compile_covariance(code[[2]], scope),
-    log_density = parse_template(
-      quote(constant - 0.5 * square), list(constant = extras[size^2 + 1], square = square), graph
-    ),
-    deviance = square,
-    data_count = vapply(data, unless_missing, 0L, node = graph$leaf("constant", 1), graph = graph),
-    information = list(
-      arguments = means, nodes = c(precision), row = c(row(precision)), column = c(col(precision))
-    ),
-    gaussian = list(residuals = residuals, spreads = rep(zero, size), log_jacobians = zero)
+    log_density = unless_missing(log_density, y, graph), deviance = unless_missing(deviance, y, graph),
+    data_count = unless_missing(one_node, y, graph), informed = informed[varies],
+    information = unless_missing(unlist(information), y, graph)[varies]
   )
 }
 
-# The covariance stays R code. Its variables are nodes that depend on the parameters alone.
-compile_covariance <- function(code, scope) {
-  variables <- vapply(all.vars(code), function(name) parse_plain(as.name(name), scope), 0L)
-  if (any(scope$graph$level(variables) > depends[["params"]])) {
-    refuse_formula(scope$formula, "{.arg cov} can depend on the parameters only.")
+other_families <- c("mvnormal", "exact", "censored", "log_density")
+
+# `alter(nodes, build)` may change the `log_density`, `deviance` and `information`.
+compile_scalar <- function(code, scope, y, context, alter = function(nodes, build) nodes) {
+  graph <- scope$graph
+  family <- find_family(code, observation_families, scope$formula, also = other_families)
+  labels <- names(family$arguments)
+  given <- match_arguments(code, labels, scope$formula)
+  if (isTRUE(family$needs_names) && !identical(names(given), labels)) {
+    refuse_formula(scope$formula, c(
+      "{.fn {code[[1]]}} needs the names of its arguments, {.arg {labels}}.",
+      i = "R's own functions take them in another order."
+    ))
   }
-  list(code = code, variables = variables)
+  arguments <- stats::setNames(lapply(given, parse_plain, scope), labels)
+  bindings <- c(arguments, list(y = y))
+  for (label in labels) {
+    context$check(arguments[[label]], family$arguments[[label]], label, scope$formula)
+    if (family$arguments[[label]] != "unbounded") next
+    bindings[[label]] <- graph$node("min", arguments[[label]], graph$leaf("constant", 1e100))
+  }
+  build <- function(template, ...) parse_template(template, c(bindings, list(...)), graph)
+  informed <- lapply(family$informed %||% lapply(labels, as.name), build)
+  varies <- vapply(informed, function(nodes) any(graph$reads(nodes, moving_kinds)), NA)
+  nodes <- alter(list(
+    log_density = build(family$log_density), deviance = build(family$deviance),
+    information = lapply(family$information[varies], build)
+  ), build)
+  list(
+    family = as.character(code[[1]]), arguments = do.call(cbind, arguments),
+    centre = build(family$centre), expected = build(family$expected %||% family$centre),
+    seen = independent_series(
+      graph, y, nodes$log_density, nodes$deviance, informed[varies], nodes$information
+    ),
+    gaussian = lapply(family$gaussian, function(part) unless_missing(build(part), y, graph))
+  )
+}
+
+# A datum past a limit has the probability P of that tail. It says little where P is near 1, and as
+# much as a datum at the limit where P is near 0.
+compile_censored <- function(scope, y, context) {
+  graph <- scope$graph
+  call <- scope$formula[[3]]
+  sides <- setdiff(c("lower", "upper"), if (length(call) < 4) setdiff(c("lower", "upper"), names(call)))
+  if (length(sides) == 0) {
+    refuse_formula(scope$formula, "{.fn censored} needs {.code lower = }, {.code upper = } or both.")
+  }
+  code <- match_arguments(call, c("distribution", sides), scope$formula)
+  family <- find_family(
+    code[[1]], Filter(function(family) !is.null(family$tails), observation_families), scope$formula
+  )
+  limits <- stats::setNames(lapply(code[-1], parse_plain, scope), sides)
+  if (any(graph$reads(unlist(limits), moving_kinds))) {
+    refuse_formula(scope$formula, "A limit cannot depend on a state or a random effect.")
+  }
+  if (length(sides) == 2) {
+    gap <- graph$node("sub", limits$upper, limits$lower)
+    context$check(gap, "unbounded", "upper - lower", scope$formula)
+  }
+  clamped <- y
+  for (side in sides) clamped <- graph$node(c(lower = "max", upper = "min")[[side]], clamped, limits[[side]])
+  part <- compile_scalar(code[[1]], scope, clamped, context, function(nodes, build) {
+    for (side in sides) {
+      past <- graph$node("equal", clamped, limits[[side]])
+      # A tail is slow to compute, except at NaN.
+      tail <- build(family$tails[[side]], q = build(quote(ifelse(past, y, undefined)), past = past))
+      choose <- function(old, new) {
+        build(bquote(ifelse(past, .(new), old)), past = past, tail = tail, old = old)
+      }
+      nodes <- list(
+        log_density = choose(nodes$log_density, quote(tail)),
+        deviance = choose(nodes$deviance, quote(-2 * tail)),
+        information = lapply(nodes$information, choose, quote(-expm1(tail) * old))
+      )
+    }
+    nodes
+  })
+  part$gaussian <- NULL
+  c(part, list(limits = do.call(cbind, limits)))
+}
+
+# See src/model/landing.h.
+compile_exact <- function(scope, y, take, places) {
+  graph <- scope$graph
+  value <- parse_plain(match_arguments(scope$formula[[3]], "value", scope$formula)[[1]], scope)
+  hidden <- matrix(take("state", 2 * length(y)), 2)
+  build <- function(template) {
+    parse_template(template, list(z = hidden[1, ], log_slope = hidden[2, ], y = y, h = value), graph)
+  }
+  seen <- independent_series(
+    graph, y, build(quote(-0.5 * z^2 - log_slope - 0.5 * log(2 * pi))), build(quote(z^2)),
+    hidden[1, ], one_node
+  )
+  list(
+    family = "exact", arguments = cbind(value), centre = value, expected = value,
+    seen = c(seen, list(exact_value = value, exact_series = places)),
+    gaussian = lapply(alist(residual = y - h, spread = 0, log_jacobian = 0), build)
+  )
+}
+
+compile_own_density <- function(scope, y) {
+  code <- match_arguments(scope$formula[[3]], "expression", scope$formula)[[1]]
+  seen <- independent_series(scope$graph, y, parse_plain(code, c(scope, list(own = y))), zero_node)
+  unknown <- rep(NA_integer_, length(y))
+  list(
+    family = "log_density", arguments = matrix(0L, length(y), 0), centre = unknown,
+    expected = unknown, density = seen$log_density, seen = c(seen, list(own_density = seen$log_density))
+  )
+}
+
+# The core supplies a triangle that makes the errors which are present independent.
+compile_mvnormal <- function(scope, y, take, context) {
+  graph <- scope$graph
+  size <- length(y)
+  check_no_index(scope)
+  parts <- parse_mvnormal(scope, size, context)
+  if (any(graph$reads(parts$cov, c(moving_kinds, "time")))) {
+    refuse_formula(scope$formula, "{.arg cov} can depend on covariates and parameters only.")
+  }
+  context$check_covariance(parts$cov, TRUE, scope$formula)
+  errors <- unless_missing(graph$node("sub", y, parts$mean), y, graph)
+  products <- graph$node("mul", take("whitening", size * (size + 1) / 2), errors[sequence(1:size)])
+  z <- sum_by(graph, products, rep(1:size, 1:size), size)
+  log_jacobian <- take("whitening", 1)
+  build <- function(template) parse_template(template, list(z = z), graph)
+  seen <- independent_series(
+    graph, y, build(quote(-0.5 * z^2 - 0.5 * log(2 * pi))), build(quote(z^2)), z, one_node
+  )
+  seen$log_density <- sum_by(graph, c(seen$log_density, log_jacobian), rep(1L, size + 1), 1)
+  list(
+    family = "mvnormal", arguments = cbind(parts$mean), centre = parts$mean, expected = parts$mean,
+    cov = parts$cov, seen = seen,
+    gaussian = list(residual = z, spread = rep(one_node, size), log_jacobian = log_jacobian)
+  )
 }

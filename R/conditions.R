@@ -10,7 +10,7 @@
 #' | `implicitpf_error_function` | A function of a [function_model()] failed, or gave a bad value. |
 #' | `implicitpf_error_params` | The parameter values do not give a valid model. |
 #' | `implicitpf_error_data` | See [implicitpf_input]. |
-#' | `implicitpf_error_limit` | The request is past a limit. |
+#' | `implicitpf_error_limit` | The request is past a limit, or past the memory. |
 #' | `implicitpf_error_fit` | The object is not an intact result, or lacks what was asked for. |
 #' | `implicitpf_error_version` | The object was saved by a newer version of the package. |
 #' | `implicitpf_error_stopped` | A filter could not go on. The field `results` has its fit. |
@@ -18,6 +18,8 @@
 #' | `implicitpf_error_map`, `implicitpf_warning_map` | See [implicitpf_maps]. |
 #' | `implicitpf_warning_collapse` | Too few particles carry the weight for the estimate to hold. |
 #' | `implicitpf_warning_track` | The data stay improbable under the estimate. |
+#' | `implicitpf_warning_step` | The steps are unstable, or long enough to bias a fit. |
+#' | `implicitpf_warning_data` | The data can be read, but look mistaken. See [implicitpf_input]. |
 #' | `implicitpf_warning_function` | Such a function looks mistaken. |
 #' | `implicitpf_warning_convergence`, `_bound`, `_flat`, `_noise` | See [fit_sde()]. |
 #' | `implicitpf_warning_parallel` | A `future::plan()` is set, but future.apply is not installed. |
@@ -30,9 +32,9 @@
 #'
 #' | Option | Default | Bounds |
 #' |---|---|---|
-#' | `implicitpf.max_steps` | 1e8 | The Euler steps in one run. |
+#' | `implicitpf.max_steps` | 1e8 | The steps in one run. |
 #' | `implicitpf.max_stored` | 5e8 | The numbers in the particles, or in a method's matrices. |
-#' | `implicitpf.max_states` | 10000 | The states of a model. |
+#' | `implicitpf.max_states` | 10000 | The states of a model, or the values of an index. |
 #' | `implicitpf.max_depth` | 5000 | The nesting of a formula, where a sum of n terms counts n. |
 #'
 #' @examples

@@ -1,24 +1,43 @@
 # Finds the columns that a model needs, and reads them as numbers.
 
-as_columns <- function(data, time, used) {
+is_single_series <- function(data) (stats::is.ts(data) || inherits(data, "zoo")) && NCOL(data) == 1
+
+# A list of columns, which says whether it is a `single` series that may serve under any name.
+as_columns <- function(data, time, name, single = FALSE) {
   if (is.data.frame(data)) {
-    return(unclass(data))
+    return(structure(unclass(data), single = single))
   }
-  single <- stats::is.ts(data) && NCOL(data) == 1 && !isTRUE(colnames(data) %in% used)
-  if (single && length(used) > 1) {
-    fail("data", "A single {.cls ts} cannot hold all that the model needs: {.field {used}}.")
-  }
-  if (single) {
-    columns <- stats::setNames(rep(list(as.vector(data)), length(used)), used)
-  } else if (is.matrix(data) && !is.null(colnames(data))) {
-    columns <- lapply(seq_len(ncol(data)), function(j) as.vector(data[, j]))
-    names(columns) <- colnames(data)
-  } else {
-    fail("data", "{.arg data} must be a data frame, a matrix with column names or a {.cls ts},
+  single <- is_single_series(data)
+  if (!single && !(is.matrix(data) && !is.null(colnames(data)))) {
+    fail("data", "{.arg {name}} must be a data frame, a matrix with column names or a time series,
                   not {describe(data)}.")
   }
-  if (stats::is.ts(data) && !plain_name(time) %in% plain_name(names(columns))) {
-    columns[[time]] <- as.vector(stats::time(data))
+  index <- if (inherits(data, "zoo")) zoo::index(data) else if (stats::is.ts(data)) c(stats::time(data))
+  values <- if (inherits(data, "zoo")) zoo::coredata(data) else data
+  columns <- lapply(seq_len(NCOL(values)), function(j) {
+    if (is.matrix(values)) as.vector(values[, j]) else as.vector(values)
+  })
+  names(columns) <- colnames(data) %||% "value"
+  if (!is.null(index) && !plain_name(time) %in% plain_name(names(columns))) columns[[time]] <- index
+  structure(columns, single = single)
+}
+
+# Gives a single series the name that the model `needs`, and the columns of a matrix `y` the names
+# of the elements y1, y2, ...
+spread_columns <- function(columns, model, needs) {
+  if (attr(columns, "single") && length(needs) > 0 && !names(columns)[1] %in% needs) {
+    if (length(needs) > 1) {
+      fail("data", "A single {.cls ts} cannot hold all that the model needs: {.field {needs}}.")
+    }
+    names(columns)[1] <- needs
+  }
+  bases <- if (length(model$index) > 0) model$compiled$bases[setdiff(needs, names(columns))]
+  for (base in intersect(bases, names(columns))) {
+    values <- columns[[base]]
+    if (length(dim(values)) != 2) next
+    labels <- names(bases)[bases == base]
+    if (ncol(values) != length(labels)) labels <- paste0(base, seq_len(ncol(values)))
+    columns[labels] <- lapply(seq_along(labels), function(j) values[, j])
   }
   columns
 }
@@ -32,26 +51,28 @@ plain_name <- function(names) {
 
 trim <- function(text) trimws(text, whitespace = "[\\h\\v]")
 
-find_columns <- function(columns, wanted, time) {
+# The first that is `wanted` is the time. `table` is the argument that the columns came from.
+find_columns <- function(columns, wanted, optional, table) {
   found <- match(wanted, names(columns))
   if (anyDuplicated(names(columns))) {
     for (name in intersect(wanted, names(columns)[duplicated(names(columns))])) {
-      fail("data", "{.arg data} has more than one column called {.field {name}}.")
+      fail("data", "{.arg {table}} has more than one column called {.field {name}}.")
     }
   }
   for (i in which(is.na(found))) {
     near <- setdiff(which(plain_name(names(columns)) == plain_name(wanted[i])), found)
-    if (length(near) != 1) refuse_column(wanted[i], columns, near, wanted[i] == time)
+    if (length(near) == 0 && wanted[i] %in% optional) next
+    if (length(near) != 1) refuse_column(wanted[i], columns, near, i == 1, table)
     cli::cli_inform(
       "Using the column {.val {names(columns)[near]}} for {.field {wanted[i]}}.",
       class = "implicitpf_message"
     )
     found[i] <- near
   }
-  columns[found]
+  stats::setNames(columns[found], wanted)[!is.na(found)]
 }
 
-refuse_column <- function(name, columns, near, is_time) {
+refuse_column <- function(name, columns, near, is_time, table) {
   labels <- names(columns)
   if (length(near) > 1) {
     fail("data", c(
@@ -73,7 +94,7 @@ refuse_column <- function(name, columns, near, is_time) {
     c(i = if (is_time) "Name the column of times with the argument {.arg time}.")
   }
   fail("data", c(
-    "{.arg data} has no column {.field {name}}.",
+    "{.arg {table}} has no column {.field {name}}.",
     i = if (length(labels) > 0) "Its columns are {.val {labels}}.",
     advice
   ))
@@ -96,21 +117,41 @@ as_text <- function(column, name) {
     fail("data", "The column {.field {name}} must hold one value in each row.")
   }
   text <- trim(iconv(enc2utf8(as.character(column)), "UTF-8", "UTF-8", sub = "?"))
-  replace(text, text %in% c("", "NA"), NA)
+  replace(text, text %in% c("", "NA") | is.na(column), NA)
 }
 
 looks_numeric <- function(text) {
   grepl("^[-+]?(([0-9]+\\.?[0-9]*|\\.[0-9]+)([eE][-+]?[0-9]+)?|Inf)$", text)
 }
 
+# A class whose values do not print as the numbers that they hold may have a unit of its own.
+check_class <- function(column, name) {
+  known <- c("AsIs", "ts", "labelled", "haven_labelled", "units", "difftime", "factor", "integer64")
+  if (inherits(column, known) || is.character(column) || !is.atomic(column)) {
+    return(invisible())
+  }
+  first <- utils::head(column[!is.na(column)])
+  shown <- suppressWarnings(as.double(chartr(getOption("OutDec"), ".", format(first))))
+  has_unit <- isS4(column) || any(c("unit", "units") %in% names(attributes(column)))
+  if (has_unit || !isTRUE(all.equal(shown, as.double(first), tolerance = 0.01))) {
+    fail("data", c(
+      "The column {.field {name}} has the class {.cls {class(column)[1]}}, whose unit is not known.",
+      i = "Convert it to plain numbers, in the unit of the model."
+    ))
+  }
+}
+
+# The result shares no memory with the column, which data.table may change in place.
 read_numbers <- function(column, name) {
+  if (is.object(column)) check_class(column, name)
   direct <- (is.numeric(column) || is.logical(column)) && !inherits(column, "integer64")
   if (!direct || (!is.null(dim(column)) && NCOL(column) != 1)) {
     column <- gsub("\u2212", "-", as_text(column, name)) # a typeset minus
     row <- match(TRUE, !is.na(column) & !looks_numeric(column))
     if (!is.na(row)) refuse_text(column[row], name, row, "a number")
   }
-  numbers <- as.double(column)
+  numbers <- as.double(column) + 0
+  if (is.object(column) || anyNA(numbers)) numbers[is.na(column)] <- NA
   if (any(is.infinite(numbers))) {
     fail("data", c(
       "{.field {name}} is infinite in row {which(is.infinite(numbers))[1]}.",
@@ -129,7 +170,8 @@ refuse_text <- function(text, name, row, expected) {
   } else if (expected == "a number") {
     "Write NA for a value that is missing, or list its spelling in {.code read.csv(na.strings = )}."
   } else {
-    "Write dates as in 2020-04-03, or convert them with {.code as.Date(format = )}."
+    converter <- if (grepl(":", text)) "as.POSIXct(format = , tz = )" else "as.Date(format = )"
+    "Write times as in 2020-04-03 or 2020-04-03 12:30, or convert them with {.code {converter}}."
   }
   fail("data", c(
     "{.field {name}} is {.val {text}} in row {row}, which is not {expected}.",

@@ -6,46 +6,80 @@ unit_seconds <- c(
 
 is_dated <- function(times) inherits(times, c("Date", "POSIXct"))
 
+describe_times <- function(times) {
+  if (inherits(times, "Date")) "dates" else if (is_dated(times)) "date-times" else "numbers"
+}
+
+# A duration in seconds, or NULL for any other column.
+as_seconds <- function(column, name) {
+  if (inherits(column, "units")) {
+    seconds <- tryCatch(units::set_units(column, "s", mode = "standard"), error = function(error) {
+      fail("data", "The unit of {.field {name}} is not one of time.", parent = error)
+    })
+    return(as.double(seconds))
+  }
+  if (inherits(column, "difftime")) as.double(column, units = "secs") else if (inherits(column, "ITime")) as.double(column)
+}
+
 # Numbers, Date or POSIXct.
 read_times <- function(column, name, time_unit) {
-  if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
-  if (inherits(column, "difftime")) {
-    need_time_unit(time_unit, "durations")
-    column <- as.double(column, units = "secs") / unit_seconds[[time_unit]]
+  if (is.object(column)) {
+    if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
+    if (inherits(column, c("yearmon", "yearqtr"))) column <- unclass(column)
+    seconds <- as_seconds(column, name)
+    if (!is.null(seconds)) column <- seconds / seconds_in(time_unit, "durations")
   }
   if (is_dated(column)) {
     read_numbers(unclass(column), name)
-    return(unname(column)[seq_along(column)]) # which keeps only the attributes of its class
+    return(plain_dates(column))
   }
   if (is.numeric(column)) {
-    return(read_numbers(column, name))
+    times <- read_numbers(column, name)
+    if (isTRUE(times[1] > 1.8e7)) warn_of_packed_dates(times, name)
+    return(times)
   }
+  if (is.object(column)) check_class(column, name)
   text <- as_text(column, name)
   first <- text[!is.na(text)][1]
-  if (is.na(first) || looks_numeric(first)) read_numbers(text, name) else read_iso_times(text, name)
+  if (is.na(first) || looks_numeric(first)) read_times(read_numbers(text, name), name) else read_iso_times(text, name)
 }
 
+plain_dates <- function(dates) {
+  ticks <- unname(unclass(dates))[seq_along(dates)]
+  structure(ticks, class = class(dates), tzone = if (inherits(dates, "POSIXct")) attr(dates, "tzone"))
+}
+
+warn_of_packed_dates <- function(times, name) {
+  text <- sprintf("%.15g", unique(times[!is.na(times)]))
+  packed <- grepl("^(18|19|20|21)[0-9]{6}$", text) & !is.na(as.Date(text, "%Y%m%d"))
+  if (length(text) > 1 && all(packed)) {
+    caution("data", c(
+      "The values of {.field {name}} look like dates, such as {text[1]}, but are used as numbers.",
+      i = 'Convert them with {.code as.Date(as.character({name}), "%Y%m%d")}.'
+    ))
+  }
+}
+
+# The pattern admits only what is unambiguous, as strptime() would pass over what it cannot read.
 read_iso_times <- function(text, name) {
   pattern <- paste0(
-    "^([0-9]{4}-[0-9]{2}-[0-9]{2})",
-    "(?:[T ]([01][0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9](?:\\.[0-9]+)?))?",
-    " ?(?:Z|UTC|([-+])([0-9]{2}):?([0-9]{2})?)?)?$"
+    "^([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})",
+    "(?:[T ]([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9](?:\\.[0-9]+)?))?",
+    " ?(?:Z|UTC|([-+](?:0[0-9]|1[0-4])):?([0-5][0-9])?)?)?$"
   )
-  iso <- ifelse(grepl(pattern, text, perl = TRUE), text, NA)
-  part <- function(i) sub(pattern, paste0("\\", i), iso, perl = TRUE)
-  number <- function(i) as.double(paste0("0", replace(part(i), is.na(iso), "")))
-  dates <- as.Date(part(1), format = "%Y-%m-%d")
-  row <- match(TRUE, !is.na(text) & is.na(dates))
+  parts <- utils::strcapture(pattern, text, as.data.frame(matrix("", 0, 8)), perl = TRUE)
+  part <- function(i, absent) ifelse(parts[[i]] %in% "", absent, parts[[i]])
+  full <- paste(
+    parts[[1]], parts[[2]], parts[[3]], part(4, "0"), part(5, "0"), part(6, "0"),
+    paste0(part(7, "+00"), part(8, "00"))
+  )
+  times <- as.POSIXct(full, "UTC", format = "%Y %m %d %H %M %OS %z")
+  row <- match(TRUE, !is.na(text) & is.na(times))
   if (!is.na(row)) refuse_text(text[row], name, row, "a number or an ISO 8601 date")
-  if (all(part(2) == "", na.rm = TRUE)) {
-    return(dates)
-  }
-  offset <- ifelse(part(5) == "-", -1, 1) * (3600 * number(6) + 60 * number(7))
-  seconds <- 86400 * unclass(dates) + 3600 * number(2) + 60 * number(3) + number(4)
-  .POSIXct(seconds - offset, tz = "UTC")
+  if (all(parts[[4]] == "", na.rm = TRUE)) as.Date(times, tz = "UTC") else times
 }
 
-need_time_unit <- function(time_unit, kind) {
+seconds_in <- function(time_unit, kind) {
   if (is.null(time_unit)) {
     fail("data", c(
       "The times are {kind}, so the model needs a {.arg time_unit}.",
@@ -53,6 +87,7 @@ need_time_unit <- function(time_unit, kind) {
            {.code time_unit = \"hour\"}."
     ))
   }
+  unit_seconds[[time_unit]]
 }
 
 # Model time: the number itself, or the units since 1970-01-01 UTC.
@@ -76,8 +111,7 @@ ticks_per_unit <- function(times, time_unit) {
   if (inherits(times, "Date")) {
     return(unit_seconds[[time_unit %||% "day"]] / 86400)
   }
-  need_time_unit(time_unit, "date-times")
-  unit_seconds[[time_unit]]
+  seconds_in(time_unit, "date-times")
 }
 
 rounding_error <- function(a, b) 2 * .Machine$double.eps * (abs(a) + abs(b))
@@ -102,27 +136,23 @@ check_t0 <- function(t0) {
   time
 }
 
-# When the initial distribution holds. `first` is the row with the earliest time.
-start_clock <- function(model, times, clock, first) {
-  if (is.null(model$t0)) {
-    return(clock[first])
-  }
-  if (is_dated(model$t0) != is_dated(times)) {
+check_t0_kind <- function(t0, times) {
+  if (is_dated(t0) != is_dated(times)) {
     fail("data", c(
-      "The model's {.arg t0} is {format(model$t0)}, but the first time is {format(times[first])}.",
+      "The model's {.arg t0} is {format(t0)}, but the first time is {format(min(times))}.",
       i = "Make both numbers or both dates, or leave {.arg t0} out to start at the first time."
     ))
   }
-  start <- as_clock(model$t0, model$time_unit)
-  if (same_time(start, clock[first])) {
-    return(clock[first])
+}
+
+check_same_kind <- function(times, others, name) {
+  if (length(times) > 0 && is_dated(times) != is_dated(others)) {
+    fail("data", "The times in {.arg {name}} are {describe_times(times)}, but the others are
+                  {describe_times(others)}.")
   }
-  if (clock[first] < start) {
-    fail("data", c(
-      "The time in row {first}, {show_some(times[first])}, is before {.arg t0},
-       {format(model$t0)}.",
-      i = "Start the model earlier, or remove the row."
-    ))
-  }
-  start
+}
+
+# A date-time shows its hour and zone, also at midnight.
+show_time <- function(time) {
+  if (inherits(time, "POSIXct")) format(time, "%Y-%m-%d %H:%M:%S", usetz = TRUE) else show_some(time)
 }

@@ -9,7 +9,7 @@
 #' choose between modes. Its likelihood is a Gaussian approximation. It is here as a baseline for
 #' [implicit_filter()].
 #'
-#' The observations must be of a family that [kalman_filter()] takes.
+#' The observations must be of a family that [kalman_filter()] takes, other than `exact()`.
 #'
 #' @inheritParams implicit_filter
 #' @param n_particles A whole number, at least 2: the size of the ensemble.
@@ -21,16 +21,17 @@
 #' summary(kalman_filter(model, Nile))
 #' @export
 ensemble_kalman_filter <- function(model, data, n_particles = 1000, ..., params = NULL,
-                                   time = "time", repeated = "error", level = 0.95,
-                                   keep_particles = FALSE, threads = 1, seed = NULL,
-                                   progress = interactive()) {
+                                   time = "time", id = NULL, repeated = "error", times = NULL,
+                                   variables = NULL, level = 0.95, keep_particles = FALSE,
+                                   threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
-  check_gaussian(model, "The ensemble Kalman filter")
+  inputs <- open_inputs(model, data, time, id, repeated, times)
+  model <- inputs$model
+  data <- inputs$data
   size <- check_count(n_particles, "n_particles", lower = 2)
-  width <- as.double(length(model$compiled$states) + length(model$compiled$series))
+  width <- as.double(model$compiled$state_count + length(model$compiled$series))
   check_limit("stored", width * (4 * size + 2 * width), "numbers in the ensemble's matrices")
   settings <- particle_settings(plain_method("ensemble"), size, "systematic", 0, threads, seed)
-  run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
+  settings <- add_reporting(settings, level, keep_particles, variables, model)
+  run_filter(model, data, params, settings, progress)
 }

@@ -19,25 +19,25 @@ check_estimated <- function(start, model, params) {
 # A model, its data and a filter. Faults that do not depend on the estimate are raised here.
 new_problem <- function(model, data, params, start, settings) {
   model$params <- override_params(model, params)
-  task <- prepare_run(model, data, start)
-  if (method_of(settings)$particles) check_storage(task, settings)
-  list(model = model, data = data, schedule = task$schedule, settings = settings)
+  check_storage(prepare_run(model, data, start, settings), settings)
+  list(model = model, data = data, settings = settings)
 }
 
 task_at <- function(problem, values) {
-  prepare_run(problem$model, problem$data, values, problem$schedule)
+  prepare_run(problem$model, problem$data, values, problem$settings)
+}
+
+# What an estimator's record keeps of its problem, with `values` for the estimates.
+problem_record <- function(problem, values) {
+  problem$model$params[names(values)] <- values
+  list(model = store_model(problem$model), data = problem$data$design)
 }
 
 # One run's `log_lik` and `reports`. Runs with the same `replicate` share their random numbers.
 run_likelihood <- function(problem, values, replicate) {
-  task <- task_at(problem, values)
-  if (!method_of(problem$settings)$particles) {
-    terms <- run_kalman(problem$model, task, NULL)$log_lik
-    whole <- length(terms) == length(problem$data$clock)
-    return(list(log_lik = if (whole) sum(terms) else -Inf, done = length(terms)))
-  }
-  problem$settings$replicate <- as.integer(replicate)
-  reports <- core_likelihood(task, problem$settings, NULL)
+  settings <- problem$settings
+  settings$replicate <- as.integer(replicate)
+  reports <- call_core(likelihood_entry(settings)(task_at(problem, values), settings, NULL))$reports
   list(log_lik = sum(reports$columns$log_lik), reports = reports)
 }
 
@@ -54,17 +54,13 @@ refuse_hopeless_start <- function(problem, start) {
   run <- run_likelihood(problem, start, 1)
   fail("stopped", c(
     "The likelihood is 0 at {.arg start} ({show_params(start)}), and all around it.",
-    if (is.null(run$reports)) {
-      describe_kalman_stop(problem$data, run$done)
-    } else {
-      describe_stop(run$reports, problem$model, problem$data)
-    }
+    describe_stop(run$reports, problem$model, problem$data, problem$settings)
   ))
 }
 
 # The most particles that an estimator chooses by itself.
 most_particles <- function(problem, most = 20000) {
-  room <- get_limit("stored") / (length(problem$model$compiled$states) + 1)
+  room <- get_limit("stored") / (problem$model$compiled$state_count + 1)
   as.integer(min(most, room))
 }
 

@@ -98,40 +98,47 @@ lorenz96_model <- function(n_states = 40, ..., forcing = 8, q = 0.5, s = 0.1,
   n_states <- check_count(n_states, "n_states", lower = 4)
   check_limit("states", n_states, "states")
   forcing <- check_number(forcing, "forcing")
-  i <- seq_len(n_states)
-  ring <- function(shift) (i + shift - 1) %% n_states + 1
+  check_observed(observed, n_states)
+  start_sd <- check_start_values(start, start_sd, n_states)
   sde_model(
-    dynamics = formulas_from(
-      "dx%d ~ ((x%d - x%d) * x%d - x%d + forcing) * dt + sqrt(q) * dw%d",
-      i, ring(1), ring(-2), ring(-1), i, i
-    ),
-    observations = direct_observations(observed, n_states),
-    initial = initial_formulas(paste0("x", i), start, start_sd),
+    dynamics = dx[i] ~ ((x[i + 1] - x[i - 2]) * x[i - 1] - x[i] + forcing) * dt + sqrt(q) * dw[i],
+    observations = y[j] ~ normal(x[j], sqrt(s)),
+    initial = initial_formula(quote(x[i]), quote(start[i]), start_sd),
     params = c(forcing = forcing, q = check_number(q, "q", lower = 0), s = check_error_variance(s)),
-    step = step, t0 = 0
+    index = list(i = seq_len(n_states), j = observed), periodic = "i",
+    constants = list(start = rep_len(start, n_states)), step = step, t0 = 0
   )
 }
 
 check_error_variance <- function(s) check_number(s, "s", lower = 0, open = TRUE)
 
-formulas_from <- function(template, ...) lapply(sprintf(template, ...), str2lang)
-
-direct_observations <- function(observed, n_states) {
+check_observed <- function(observed, n_states) {
   valid <- is.numeric(observed) && length(observed) > 0 && all(observed %in% seq_len(n_states))
   if (!valid || anyDuplicated(observed)) {
     refuse_argument("observed", sprintf("distinct whole numbers from 1 to %d", n_states), observed)
   }
-  formulas_from("y%d ~ normal(x%d, sqrt(s))", observed, observed)
+}
+
+direct_observations <- function(observed, n_states) {
+  check_observed(observed, n_states)
+  lapply(sprintf("y%d ~ normal(x%d, sqrt(s))", observed, observed), str2lang)
+}
+
+# Returns the sd.
+check_start_values <- function(start, start_sd, n_states) {
+  if (!is.numeric(start) || !length(start) %in% c(1, n_states) || !all(is.finite(start))) {
+    count <- if (n_states > 1) sprintf(", or %d of them", n_states)
+    refuse_argument("start", paste0("a finite number", count), start)
+  }
+  check_number(start_sd, "start_sd", lower = 0)
 }
 
 # The numbers go in as they are, since text would round them.
+initial_formula <- function(state, centre, sd) {
+  call("~", state, if (sd > 0) call("normal", centre, sd) else centre)
+}
+
 initial_formulas <- function(states, start, start_sd) {
-  if (!is.numeric(start) || !length(start) %in% c(1, length(states)) || !all(is.finite(start))) {
-    count <- if (length(states) > 1) sprintf(", or %d of them", length(states))
-    refuse_argument("start", paste0("a finite number", count), start)
-  }
-  start_sd <- check_number(start_sd, "start_sd", lower = 0)
-  Map(function(state, centre) {
-    call("~", as.name(state), if (start_sd > 0) call("normal", centre, start_sd) else centre)
-  }, states, as.double(start))
+  start_sd <- check_start_values(start, start_sd, length(states))
+  Map(initial_formula, lapply(states, as.name), as.double(start), start_sd)
 }

@@ -3,16 +3,21 @@
 #   arguments    the range that each argument must lie in, by name
 #   support      the range of the datum
 #   log_density  NaN where an argument is out of range; the core differentiates it
-#   information  for each argument, a curvature of -log_density that is never negative
+#   informed     functions of the arguments about which the datum says nearly independent things,
+#                if the arguments themselves are not such
+#   information  for each of those, a curvature of -log_density that is never negative
 #   deviance     how badly the datum fits, on the scale of a squared normal score
-#   centre       a typical value of the datum
+#   centre       a typical value of the datum, and its `expected` value unless that is given
+#   tails        for censored(): the log probabilities below and above q
 #   gaussian     for a family that is normal on some scale: its residual, spread and log Jacobian
-#   draw         an R function of a uniform and the arguments
+#   draw         an R function of a uniform, or of as many as `uniforms` says, and the arguments
 #   score        the datum's normal score; it gets `y`, a uniform `u` and the particles' `weights`
 
 ranges <- list(
   real = list(says = "a finite number", holds = function(x) is.finite(x)),
   positive = list(says = "above 0", holds = function(x) is.finite(x) & x > 0),
+  unbounded = list(says = "above 0", holds = function(x) !is.na(x) & x > 0),
+  share = list(says = "above 0 and below 1", holds = function(x) !is.na(x) & x > 0 & x < 1),
   non_negative = list(says = "0 or above", holds = function(x) is.finite(x) & x >= 0),
   probability = list(says = "between 0 and 1", holds = function(x) !is.na(x) & x >= 0 & x <= 1),
   count = list(
@@ -20,62 +25,6 @@ ranges <- list(
     holds = function(x) is.finite(x) & x >= 0 & abs(x - round(x)) <= 1e-9 * pmax(1, abs(x))
   )
 )
-
-normal_log_density <- function(residual, sd) {
-  bquote(-0.5 * (.(residual) * (1 / .(sd)))^2 - (log(.(sd)) + 0.5 * log(2 * pi)))
-}
-
-# y log(x), which is 0 for y = 0 even where x is.
-count_times_log <- function(y, log_x) bquote(ifelse(.(y) == 0, 0, .(y) * .(log_x)))
-
-# lgamma(a + b) - lgamma(a). For a large a the two cancel, so Stirling's series takes over.
-log_gamma_ratio <- function(a, b) {
-  do.call(substitute, list(quote(ifelse(
-    a < 1e4,
-    lgamma(a + b) - lgamma(a),
-    (a + b - 0.5) * log1p(b / a) + b * (log(a) - 1 - 1 / (12 * a * (a + b)))
-  )), list(a = a, b = b)))
-}
-
-# A narrow wrapped normal sums its nearest turns, and a wide one its Fourier series. Either is cut
-# where the next term is below 1e-13.
-wrapped_log_density <- function(residual) {
-  add_up <- function(terms) Reduce(function(a, b) call("+", a, b), terms)
-  turns <- lapply(2 * pi * c(-2, -1, 1, 2), function(turn) {
-    bquote(exp((.(residual) + .(turn / 2)) * (.(-turn) / sd^2)))
-  })
-  waves <- lapply(1:3, function(k) bquote(2 * exp(.(-k^2 / 2) * sd^2) * cos(.(k) * (y - mean))))
-  bquote(ifelse(
-    sd <= 2,
-    .(normal_log_density(residual, quote(sd))) + log(1 + .(add_up(turns))),
-    log((1 + .(add_up(waves))) / (2 * pi))
-  ))
-}
-
-wrapped_residual <- quote((y - mean + pi) %% (2 * pi) - pi)
-
-# A size between the whole numbers k and k + 1, as a state has, is k + 1 with probability size - k.
-binomial_log_density <- local({
-  k <- quote(floor(size))
-  part <- quote((size - floor(size)))
-  successes <- count_times_log(quote(y), quote(log(prob)))
-  within <- bquote(
-    lgamma(.(k) + 2) - lgamma(y + 1) - lgamma(.(k) + 2 - y) +
-      .(count_times_log(bquote((.(k) - y)), quote(log1p(-prob)))) +
-      log(.(part) * (1 - prob) + (1 - .(part)) * (.(k) + 1 - y) / (.(k) + 1))
-  )
-  bquote(ifelse(
-    size >= 0 & prob >= 0 & prob <= 1,
-    .(successes) + ifelse(y <= .(k), .(within), ifelse(y == .(k) + 1, log(.(part)), -Inf)),
-    undefined
-  ))
-})
-
-draw_binomial <- function(u, size, prob) {
-  part <- size - floor(size)
-  up <- u < part
-  stats::qbinom(ifelse(up, u / part, (u - part) / (1 - part)), floor(size) + up, prob)
-}
 
 observation_families <- list(
   normal = list(
@@ -85,6 +34,7 @@ observation_families <- list(
     information = alist(mean = 1 / sd^2, sd = 2 / sd^2),
     deviance = quote(((y - mean) / sd)^2),
     centre = quote(mean),
+    tails = alist(lower = log_normal_cdf((q - mean) / sd), upper = log_normal_cdf((mean - q) / sd)),
     gaussian = alist(residual = y - mean, spread = sd, log_jacobian = 0),
     draw = function(u, mean, sd) stats::qnorm(u, mean, sd),
     score = function(datum, mean, sd) (datum$y - mean) / sd
@@ -96,12 +46,17 @@ observation_families <- list(
     information = alist(meanlog = 1 / sdlog^2, sdlog = 2 / sdlog^2),
     deviance = quote(((log(y) - meanlog) / sdlog)^2),
     centre = quote(exp(meanlog)),
+    expected = quote(exp(meanlog + sdlog^2 / 2)),
+    tails = alist(
+      lower = log_normal_cdf((log(q) - meanlog) / sdlog),
+      upper = log_normal_cdf((meanlog - log(q)) / sdlog)
+    ),
     gaussian = alist(residual = log(y) - meanlog, spread = sdlog, log_jacobian = -log(y)),
     draw = function(u, meanlog, sdlog) stats::qlnorm(u, meanlog, sdlog),
     score = function(datum, meanlog, sdlog) (log(datum$y) - meanlog) / sdlog
   ),
   student_t = list(
-    arguments = c(df = "positive", location = "real", scale = "positive"),
+    arguments = c(df = "unbounded", location = "real", scale = "positive"),
     support = "real",
     log_density = bquote(
       .(log_gamma_ratio(quote(df / 2), 0.5)) - log(df * pi) / 2 - log(scale) -
@@ -115,31 +70,77 @@ observation_families <- list(
     ),
     deviance = quote(df * log1p(((y - location) / scale)^2 / df)),
     centre = quote(location),
+    tails = list(
+      lower = student_log_cdf(quote(((q - location) / scale))),
+      upper = student_log_cdf(quote(((location - q) / scale)))
+    ),
     draw = function(u, df, location, scale) location + scale * stats::qt(u, df),
     score = function(datum, df, location, scale) {
-      standard <- (datum$y - location) / scale
-      score_from_tails(function(lower) stats::pt(standard, df, lower.tail = lower, log.p = TRUE))
+      continuous_score(list(y = (datum$y - location) / scale), stats::pt, df)
     }
   ),
   wrapped_normal = list(
     arguments = c(mean = "real", sd = "positive"),
     support = "real",
-    log_density = wrapped_log_density(wrapped_residual),
+    log_density = wrapped_log_density(wrap_angle(quote((y - mean)))),
     information = alist(mean = ifelse(sd <= 2, 1 / sd^2, exp(-sd^2) * 2), sd = 2 / sd^2),
-    deviance = bquote((.(wrapped_residual) / sd)^2),
-    centre = quote((mean + pi) %% (2 * pi) - pi),
-    gaussian = list(residual = wrapped_residual, spread = quote(sd), log_jacobian = 0),
+    deviance = bquote((.(wrap_angle(quote((y - mean)))) / sd)^2),
+    centre = wrap_angle(quote(mean)),
+    gaussian = list(residual = wrap_angle(quote((y - mean))), spread = quote(sd), log_jacobian = 0),
     draw = function(u, mean, sd) (stats::qnorm(u, mean, sd) + pi) %% (2 * pi) - pi,
     score = function(datum, mean, sd) wrapped_score(datum, mean, sd)
+  ),
+  gamma = list(
+    arguments = c(shape = "positive", rate = "positive"),
+    support = "positive",
+    log_density = bquote(ifelse(
+      shape > 0,
+      .(poisson_kernel(quote(shape), quote((rate * y)))) - .(stirling_rest(quote(shape))) +
+        log(shape) - log(y),
+      undefined
+    )),
+    informed = alist(log(shape) - log(rate), shape),
+    information = alist(shape, trigamma(shape) - 1 / shape),
+    deviance = bquote(-2 * .(poisson_kernel(quote(shape), quote((rate * y))))),
+    centre = quote(shape / rate),
+    tails = alist(lower = log_gamma_below(shape, rate * q), upper = log_gamma_above(shape, rate * q)),
+    draw = function(u, shape, rate) pmax(stats::qgamma(u, shape, rate), .Machine$double.xmin),
+    score = function(datum, shape, rate) continuous_score(datum, stats::pgamma, shape, rate)
+  ),
+  beta = list(
+    arguments = c(shape1 = "positive", shape2 = "positive"),
+    support = "share",
+    log_density = quote(ifelse(
+      shape1 > 0 & shape2 > 0,
+      (shape1 - 1) * log(y) + (shape2 - 1) * log1p(-y) +
+        lgamma(shape1 + shape2) - lgamma(shape1) - lgamma(shape2),
+      undefined
+    )),
+    informed = alist(log(shape1) - log(shape2), log(shape1 + shape2)),
+    information = alist(
+      (shape1 * shape2 / (shape1 + shape2))^2 * (trigamma(shape1) + trigamma(shape2)), 0.5
+    ),
+    deviance = quote(
+      2 * (shape1 * log(shape1 / y) + shape2 * log(shape2 / (1 - y)) -
+        (shape1 + shape2) * log(shape1 + shape2)) / (1 + 0.5 / pmin(shape1, shape2))
+    ),
+    centre = quote(shape1 / (shape1 + shape2)),
+    tails = alist(
+      lower = log_beta_below(shape1, shape2, q), upper = log_beta_below(shape2, shape1, 1 - q)
+    ),
+    draw = function(u, shape1, shape2) {
+      pmin(pmax(stats::qbeta(u, shape1, shape2), .Machine$double.xmin), 1 - .Machine$double.neg.eps)
+    },
+    score = function(datum, shape1, shape2) continuous_score(datum, stats::pbeta, shape1, shape2)
   ),
   poisson = list(
     arguments = c(lambda = "non_negative"),
     support = "count",
-    log_density = quote(ifelse(
-      y == 0, ifelse(lambda >= 0, -lambda, undefined), y * log(lambda) - lambda - lgamma(y + 1)
+    log_density = bquote(ifelse(
+      lambda >= 0, .(poisson_kernel(quote(y), quote(lambda))) - .(stirling_rest(quote(y))), undefined
     )),
     information = alist(lambda = 1 / lambda),
-    deviance = bquote(2 * (.(count_times_log(quote(y), quote(log(y / lambda)))) - y + lambda)),
+    deviance = bquote(-2 * .(poisson_kernel(quote(y), quote(lambda)))),
     centre = quote(lambda),
     draw = function(u, lambda) stats::qpois(u, lambda),
     score = function(datum, lambda) count_score(datum, stats::ppois, lambda)
@@ -149,49 +150,28 @@ observation_families <- list(
     support = "count",
     log_density = binomial_log_density,
     information = alist(size = prob / (size * (1 - prob)), prob = size / (prob * (1 - prob))),
-    deviance = bquote(2 * (
-      .(count_times_log(quote(y), quote(log(y / (size * prob))))) +
-        ifelse(y >= size, 0, (size - y) * log((size - y) / (size * (1 - prob))))
-    )),
+    deviance = bquote(-2 * .(binomial_kernel(quote(size)))),
     centre = quote(size * prob),
-    draw = draw_binomial,
+    uniforms = 2,
+    draw = function(u, v, size, prob) draw_binomial(u, floor(size + v), prob),
     score = function(datum, size, prob) count_score(datum, binomial_cdf, size, prob)
   ),
   neg_binomial = list(
-    arguments = c(mu = "non_negative", size = "positive"),
+    arguments = c(mu = "non_negative", size = "unbounded"),
     needs_names = TRUE,
     support = "count",
     log_density = bquote(ifelse(
       mu >= 0 & size > 0,
-      .(log_gamma_ratio(quote(size), quote(y))) - lgamma(y + 1) - size * log1p(mu / size) +
-        .(count_times_log(quote(y), quote((log(mu) - log(mu + size))))),
+      .(neg_binomial_kernel) + (.(log_choose_rest(quote(size), quote(y))) - log1p(y / size)),
       undefined
     )),
     information = alist(mu = size / (mu * (mu + size)), size = (mu / (size * (mu + size)))^2 / 2),
-    deviance = bquote(2 * (
-      .(count_times_log(quote(y), quote(log(y / mu)))) - (y + size) * log1p((y - mu) / (mu + size))
-    )),
+    deviance = bquote(-2 * .(neg_binomial_kernel)),
     centre = quote(mu),
-    draw = function(u, mu, size) stats::qnbinom(u, size = size, mu = mu),
+    uniforms = 2,
+    draw = function(u, v, mu, size) {
+      stats::qpois(u, mu * stats::qgamma(v, pmin(size, 1e30), pmin(size, 1e30)))
+    },
     score = function(datum, mu, size) count_score(datum, stats::pnbinom, size = size, mu = mu)
-  )
-)
-
-# `value` maps a standard normal u to the distribution. A `spread` must not be negative.
-initial_families <- list(
-  normal = list(
-    arguments = c("mean", "sd"), spread = quote(sd),
-    value = quote(mean + sd * u), mean = quote(mean), sd = quote(sd)
-  ),
-  lognormal = list(
-    arguments = c("meanlog", "sdlog"), spread = quote(sdlog),
-    value = quote(exp(meanlog + sdlog * u)),
-    mean = quote(exp(meanlog + sdlog^2 / 2)),
-    sd = quote(exp(meanlog + sdlog^2 / 2) * sqrt(expm1(sdlog^2)))
-  ),
-  uniform = list(
-    arguments = c("min", "max"), spread = quote(max - min),
-    value = quote(min + (max - min) * pnorm(u)),
-    mean = quote((min + max) / 2), sd = quote((max - min) / sqrt(12))
   )
 )

@@ -1,51 +1,89 @@
 # Draws observations given the states, for simulate() and predict().
 
-# A column for each series, NA where the states are or where an argument is out of range. Drawing
-# by inversion keeps this off R's random stream.
-draw_observations <- function(bound, states, data, rows, seed) {
+# A matrix with a column for each series, NA where the states are or where an argument is out of
+# range. Drawing by inversion keeps this off R's random stream. The rows of `states` come in runs of
+# `counts`, each of which draws from a stream of its own name.
+draw_observations <- function(bound, states, when, seed, streams, counts = nrow(states)) {
   compiled <- bound$compiled
-  values <- evaluate_arguments(bound, states, data, rows)
-  columns <- lapply(seq_along(values), function(index) {
+  draws <- matrix(NA_real_, nrow(states), length(compiled$series))
+  for (index in seq_along(compiled$observations)) {
     part <- compiled$observations[[index]]
-    arguments <- values[[index]]
-    size <- length(part$series)
-    uniforms <- core_uniforms(seed, index, length(rows) * size)
-    if (part$family == "mvnormal") {
-      block <- match(part$series, compiled$series)
-      normals <- matrix(stats::qnorm(uniforms), ncol = size, byrow = TRUE)
-      draws <- arguments + normals %*% chol(bound$covariance[block, block])
-    } else {
-      draws <- as.matrix(draw_scalar(observation_families[[part$family]], uniforms, arguments))
+    size <- length(part$place)
+    uniforms <- function(k) {
+      drawn <- core_named_uniforms(seed, paste(streams, index, k), counts * size)
+      matrix(drawn, ncol = size, byrow = TRUE)
     }
-    draws[!is.finite(draws) | is.na(states[, 1])] <- NA
-    lapply(seq_len(size), function(j) draws[, j])
-  })
-  stats::setNames(do.call(c, columns), compiled$series)
-}
-
-# Whether each row of arguments is one that the family takes. mvnormal() has no `family`.
-in_range <- function(family, arguments) {
-  allowed <- sub("count", "non_negative", family$arguments %||% rep("real", ncol(arguments)))
-  Reduce(`&`, lapply(seq_along(allowed), function(j) ranges[[allowed[j]]]$holds(arguments[, j])))
-}
-
-draw_scalar <- function(family, uniforms, arguments) {
-  columns <- lapply(seq_len(ncol(arguments)), function(j) arguments[, j])
-  valid <- in_range(family, arguments)
-  draws <- rep(NA_real_, length(uniforms))
-  draws[valid] <- do.call(family$draw, lapply(c(list(uniforms), columns), `[`, valid))
+    values <- function(nodes) evaluate_columns(bound, nodes, states, when)
+    arguments <- values(part$arguments)
+    drawn <- switch(part$family,
+      log_density = NA,
+      exact = arguments[[1]],
+      mvnormal = arguments[[1]] + correlated_errors(bound, part, stats::qnorm(uniforms(1)), when),
+      draw_scalar(observation_families[[part$family]], uniforms, arguments)
+    )
+    limits <- if (!is.null(part$limits)) values(part$limits)
+    draws[, part$place] <- pmin(pmax(drawn, limits$lower %||% -Inf), limits$upper %||% Inf)
+  }
+  draws[!is.finite(draws) | is.na(states[, 1])] <- NA
   draws
 }
 
-warn_of_undefined <- function(observations, alive, model, times) {
-  for (index in seq_along(model$observations)) {
-    series <- model$compiled$observations[[index]]$series
-    undefined <- alive & !stats::complete.cases(observations[series])
-    if (any(undefined)) {
+check_drawable <- function(model, verb) {
+  for (part in model$compiled$observations) {
+    if (part$family != "log_density") next
+    refuse_formula(part$formula, c(
+      "{.fn {verb}} cannot serve a {.fn log_density}, as it knows only the density.",
+      i = "Use one of the families."
+    ))
+  }
+}
+
+# The covariance of an mvnormal() at one of the occasions in `when`.
+covariance_at <- function(bound, part, when, point = 1) {
+  at <- list(clock = when$clock[point], covariates = when$covariates[, point, drop = FALSE])
+  matrix(evaluate_nodes(bound, part$cov, matrix(0, 1, 0), at), nrow(part$cov))
+}
+
+root_or_missing <- function(covariance) {
+  tryCatch(chol(covariance), error = function(error) covariance * NA)
+}
+
+correlated_errors <- function(bound, part, normals, when) {
+  read <- when$covariates[bound$compiled$needs$covariances, , drop = FALSE]
+  for (points in split(seq_len(nrow(normals)), column_groups(read))) {
+    root <- root_or_missing(covariance_at(bound, part, when, points[1]))
+    normals[points, ] <- normals[points, , drop = FALSE] %*% root
+  }
+  normals
+}
+
+# Whether each set of arguments is one that the family takes. mvnormal() has no `family`.
+in_range <- function(family, arguments) {
+  allowed <- sub("count", "non_negative", family$arguments %||% rep("real", length(arguments)))
+  Reduce(`&`, Map(function(range, values) ranges[[range]]$holds(values), allowed, arguments))
+}
+
+draw_scalar <- function(family, uniforms, arguments) {
+  valid <- in_range(family, arguments)
+  given <- c(lapply(seq_len(family$uniforms %||% 1), uniforms), unname(arguments))
+  replace(rep(NA_real_, length(valid)), valid, do.call(family$draw, lapply(given, `[`, valid)))
+}
+
+# It counts the rarer outcome, as qbinom() is wrong for a `prob` near 1 before R 4.4.1.
+draw_binomial <- function(u, size, prob) {
+  rarer <- stats::qbinom(u, size, pmin(prob, 1 - prob))
+  ifelse(prob > 0.5, size - rarer, rarer)
+}
+
+# `undefined` has a column for each series, and `rows` says which row of the data each line is.
+warn_of_undefined <- function(undefined, model, data, rows) {
+  for (part in model$compiled$observations) {
+    lines <- rowSums(undefined[, part$place, drop = FALSE]) > 0
+    if (any(lines)) {
       return(caution("failures", c(
-        "{show_share(mean(undefined))} of the draws of {.field {series}} are NA, the first at time
-         {show_some(times[undefined][1])}.",
-        x = "An argument was out of range in {.code {show_code(model$observations[[index]])}}."
+        "{show_share(mean(lines))} of the draws of {.field {model$compiled$series[part$place]}} are
+         NA, the first at {show_rows(data, rows[lines][1])}.",
+        x = "An argument was out of range in {.code {show_code(part$formula)}}."
       )))
     }
   }

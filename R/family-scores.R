@@ -15,12 +15,29 @@ log_blend <- function(a, b, share) {
   ifelse(a == -Inf & b == -Inf, -Inf, pmax(a, b) + log1p(exp(-abs(a - b))))
 }
 
-# `cdf` is like ppois(), and takes `...` too.
+# `cdf` is like pgamma() or ppois(), and takes `...` too.
+continuous_score <- function(datum, cdf, ...) {
+  score_from_tails(function(lower) cdf(datum$y, ..., lower.tail = lower, log.p = TRUE))
+}
+
+# R warns where the logarithm of a far tail underflows. pool_scores() bounds the infinite score.
 count_score <- function(datum, cdf, ...) {
   score_from_tails(function(lower) {
-    at <- function(count) cdf(count, ..., lower.tail = lower, log.p = TRUE)
+    at <- function(count) suppressWarnings(cdf(count, ..., lower.tail = lower, log.p = TRUE))
     log_blend(at(datum$y - 1), at(datum$y), datum$u)
   })
+}
+
+# `score_at(y)` is the score without censoring. A datum at a limit takes the share `u` of its tail.
+censored_score <- function(y, u, limits, score_at) {
+  lower <- max(-Inf, limits$lower)
+  upper <- min(Inf, limits$upper)
+  side <- (y <= lower) - (y >= upper)
+  score <- score_at(min(max(y, lower), upper))
+  if (side == 0) {
+    return(score)
+  }
+  side * stats::qnorm(log(u) + stats::pnorm(side * score, log.p = TRUE), log.p = TRUE)
 }
 
 # See binomial_log_density for a size that is not whole.

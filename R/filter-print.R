@@ -15,7 +15,7 @@
 #' @export
 summary.implicitpf_filter <- function(object, ...) {
   run <- run_of(object)
-  last <- lapply(run$columns, utils::tail, length(run$model$dynamics))
+  last <- last_rows(run)
   structure(
     new_frame(last, "implicitpf_summary"),
     heading = c(describe_run(run), describe_health(run$diagnostics), "The estimates at the end:")
@@ -60,11 +60,12 @@ describe_run <- function(run) {
   size <- if (!is.null(count)) paste(", particles:", show_count(count))
   times <- run$diagnostics$time
   span <- if (length(times) > 0) {
-    sprintf(", from %s to %s", show_some(times[1]), show_some(times[length(times)]))
+    sprintf(", from %s to %s", show_some(min(times)), show_some(max(times)))
   }
   unit <- run$model$time_unit %||% if (inherits(times, "Date")) "day"
   c(
     paste0(method, size),
+    if (!is.null(run$data$names$id)) paste("Subjects:", show_count(length(unique(run$diagnostics[[1]])))),
     paste0("Times: ", show_count(length(times)), span, sprintf("; the unit is one %s", unit)),
     sprintf(
       "Log-likelihood: %.3f; the bands hold %s",

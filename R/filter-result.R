@@ -2,39 +2,86 @@
 
 summary_names <- c("mean", "sd", "lower", "upper")
 
-# `done` is the number of times that the filter got through, and `summaries` holds the columns
-# from `mean` to `upper`.
-new_filter_result <- function(model, params, data, settings, done, summaries, diagnostics, ...) {
-  states <- model$compiled$states
-  times <- data$times[seq_len(done)]
-  if (done < length(data$times)) {
-    summaries <- lapply(summaries, utils::head, done * length(states))
-    diagnostics <- lapply(diagnostics, utils::head, done)
-    data <- first_rows(data, done)
+# The diagnostics of rows that are not shown go into the row that shows them.
+fold_reports <- function(reports, data) {
+  owner <- data$shown_at[reports$row]
+  shown <- owner == reports$row
+  columns <- reports$columns
+  for (name in if (!all(shown)) intersect(c("log_lik", "failures", "ess", "predictive_ess"), names(columns))) {
+    columns[[name]] <- stats::ave(columns[[name]], owner, FUN = if (grepl("ess", name)) min else sum)
   }
-  columns <- c(
-    list(time = rep(times, each = length(states)), variable = rep(states, done)),
-    stats::setNames(summaries, summary_names)
+  kept <- shown & columns$log_lik > -Inf
+  list(columns = if (all(kept)) columns else take_lines(columns, kept), row = reports$row[kept])
+}
+
+# The places of some blocks of `size` in a column.
+block_places <- function(blocks, size) rep((blocks - 1) * size, each = size) + seq_len(size)
+
+# Puts earlier values before each of `columns`. Another version may not have had them all.
+prepend <- function(earlier, columns) {
+  absent <- rep(NA, length(earlier[[1]]))
+  Map(function(column, name) c(earlier[[name]] %||% absent, column), columns, names(columns))
+}
+
+# The `summaries`, `diagnostics` and `particles` of the `rows` that were got through, from the core's
+# result and from the `past` run, whose rows are `known`.
+join_run <- function(result, model, data, settings, past, known) {
+  reports <- fold_reports(result$reports, data)
+  rows <- c(intersect(shown_rows(data), which(known)), reports$row)
+  join <- function(earlier, columns, size, new = match(reports$row, which(!known))) {
+    if (length(new) * size < length(columns[[1]])) columns <- take_lines(columns, block_places(new, size))
+    if (is.null(past)) columns else take_lines(prepend(earlier, columns), block_places(order(rows), size))
+  }
+  count <- length(settings$variables %||% model$compiled$states)
+  stopped <- has_stopped(result$reports)
+  list(
+    rows = sort.int(rows), stopped = stopped, state = if (!stopped) result$state,
+    summaries = join(past$columns, stats::setNames(result$summaries, summary_names), count),
+    diagnostics = join(past$diagnostics, reports$columns, 1, seq_along(reports$row)),
+    particles = if (!is.null(result$weight)) {
+      particles <- stats::setNames(c(list(result$weight), result$particles), c("weight", carried_names(model$compiled)))
+      if (settings$keep_particles) {
+        join(past$particles, particles, settings$n_particles)
+      } else if (!stopped) {
+        keep_idle(particles, past, data, known, settings$n_particles)
+      }
+    }
   )
-  model$params <- params
+}
+
+# A subject without new rows keeps its last particles.
+keep_idle <- function(particles, past, data, known, size) {
+  idle <- which(known[last_of_each(data$subject)])
+  if (length(idle) == 0) {
+    return(particles)
+  }
+  earlier <- take_lines(past$particles, block_places(match_subjects(data, past$data)[idle], size))
+  Map(replace, particles, list(block_places(idle, size)), earlier)
+}
+
+# `whole` comes from join_run().
+new_filter_result <- function(whole, model, data, settings) {
+  variables <- settings$variables %||% model$compiled$states
+  rows <- whole$rows
+  columns <- c(
+    label_rows(data, rep(rows, each = length(variables))),
+    list(variable = rep(variables, length(rows))), whole$summaries
+  )
+  values <- if (whole$stopped) data$values[, data$shown_at[data$row_of] %in% rows] else data$values
   fit <- new_frame(columns, "implicitpf_filter")
   attr(fit, "run") <- list(
-    format_version = format_version, model = structure(model, class = "implicitpf_model"),
-    data = store_data(data, model), nobs = sum(!is.na(data$values)), settings = settings,
-    columns = columns,
-    diagnostics = c(list(time = times), diagnostics), ...
+    format_version = format_version, model = store_model(model),
+    data = if (whole$stopped) design_until(data, rows) else data$design, nobs = sum(!is.na(values)),
+    settings = settings, columns = columns, diagnostics = c(label_rows(data, rows), whole$diagnostics),
+    particles = whole$particles, state = whole$state
   )
   fit
 }
 
-first_rows <- function(data, count) {
-  rows <- seq_len(count)
-  records <- data$row_of <= count
-  list(
-    times = data$times[rows], clock = data$clock[rows], start = data$start,
-    covariates = data$covariates[, rows, drop = FALSE],
-    values = data$values[, records, drop = FALSE], row_of = data$row_of[records]
-  )
+design_until <- function(data, rows) {
+  design <- data$design
+  design$rows <- take_lines(design$rows, data$shown_at[data$line_rows] %in% rows)
+  design
 }
 
 #' How a filter fared at each time
@@ -42,8 +89,8 @@ first_rows <- function(data, count) {
 #' @param fit The result of a filter, as it was returned.
 #' @param ... Must be empty.
 #' @return A data frame with a row for each time:
-#'   * `time`;
-#'   * `log_lik`, what that time's data add to the log-likelihood;
+#'   * any id, and `time`;
+#'   * `log_lik`, what that time's data add to the log-likelihood, so a subject's rows sum to its part;
 #'   * `ess`, the effective sample size of the weights there;
 #'   * `resampled`, whether the particles were resampled on the way there;
 #'   * `failures`, how many particles stopped being finite on the way, and got weight 0;
@@ -81,11 +128,13 @@ diagnostics.default <- function(fit, ...) {
 #' The weighted particles of a filter
 #'
 #' @inheritParams diagnostics
-#' @return A data frame with the columns `time`, `particle`, `weight` and each state. It covers the
-#'   last time, or every time if the filter ran with `keep_particles = TRUE`. The weights at a time
-#'   sum to 1. In a filter a particle's number does not follow it from one time to the next;
-#'   in a smoother each number is one path, with one weight. The states of a particle with weight 0
-#'   mean nothing.
+#' @return A data frame with the columns `time`, `particle`, `weight`, each state and each random
+#'   effect, after any id. It covers the last time, or every time if the filter ran with
+#'   `keep_particles = TRUE`. The weights at a time sum to 1. In a filter a particle's number does
+#'   not follow it from one time to the next; in a smoother each number is one path, with one weight.
+#'   The states of a particle with weight 0 mean nothing.
+#'
+#'   For a forecast it gives the paths behind it, with equal weights and a column for each variable.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 #' cloud <- particles(implicit_filter(model, Nile, seed = 1))
@@ -97,7 +146,7 @@ particles <- function(fit, ...) UseMethod("particles")
 particles.default <- function(fit, ...) {
   check_dots()
   run <- run_of(fit)
-  if (is.null(run$particles)) {
+  if (length(run$particles$weight) == 0) {
     fail("fit", c(
       "This result has no particles.",
       i = "The Kalman filter has none, and a filter that stopped early has them only with
@@ -105,18 +154,20 @@ particles.default <- function(fit, ...) {
     ))
   }
   size <- run$settings$n_particles
-  times <- utils::tail(run$diagnostics$time, length(run$particles$weight) / size)
-  new_frame(c(
-    list(time = rep(times, each = size), particle = rep(seq_len(size), length(times))),
-    run$particles
-  ))
+  run <- reopen(run)
+  data <- run$data
+  rows <- if (run$settings$keep_particles) shown_rows(data) else last_of_each(data$subject)
+  columns <- run$particles
+  effects <- run$model$compiled$effect_values
+  if (length(effects) > 0) {
+    values <- evaluate_nodes(
+      bind_model(run$model), effects, do.call(cbind, columns[-1]), row_occasions(data, rep(rows, each = size))
+    )
+    columns[names(effects)] <- matrix_columns(values)
+  }
+  new_frame(c(label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))), columns))
 }
 
-# Puts earlier values before each of `columns`. Another version may not have had them all.
-prepend <- function(earlier, columns) {
-  if (is.null(earlier)) {
-    return(columns)
-  }
-  absent <- rep(NA, length(earlier[[1]]))
-  Map(function(column, name) c(earlier[[name]] %||% absent, column), columns, names(columns))
+matrix_columns <- function(values, names = NULL) {
+  stats::setNames(lapply(seq_len(ncol(values)), function(j) values[, j]), names)
 }

@@ -5,9 +5,11 @@
 #' @param parm A vector with the names or positions of parameters. All are used if it is missing.
 #' @param level A number between 0 and 1, the confidence level. `NULL` takes that of the fit.
 #' @return
-#'   * `summary()` gives the fit's data frame with one more column, `mc_error`: the Monte Carlo
-#'     standard error of each estimate. It prints with the log-likelihood and any trouble.
-#'   * `coef()` gives a named vector, which serves as `params` in any other function.
+#'   * `summary()` gives the fit's data frame with two more columns. `mc_error` is the Monte Carlo
+#'     standard error of each estimate, and `step_bias` is how many standard errors it would move at
+#'     half the step. It prints with the log-likelihood and any trouble.
+#'   * `coef()` gives the estimates, without the fixed values. To go on with both, pass the fit
+#'     itself, as in `implicit_filter(fit)`.
 #'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
 #'   * `confint()` gives a matrix of intervals, formed on the scale that the bounds set.
 #'   * `logLik()` gives the log-likelihood from fresh runs at the estimate. Its degrees of freedom
@@ -30,7 +32,7 @@ summary.implicitpf_mle <- function(object, ...) {
     show_count(record$nobs), stats::AIC(object), stats::BIC(object)
   )
   structure(
-    new_frame(c(record$columns, list(mc_error = record$mc_error)), "implicitpf_summary"),
+    new_frame(c(record$columns, list(mc_error = record$mc_error, step_bias = record$step_bias %||% (record$mc_error + NA))), "implicitpf_summary"),
     heading = append(describe_mle(record), criteria, 2)
   )
 }
@@ -42,6 +44,9 @@ describe_mle <- function(record) {
       "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
       record$log_lik, record$log_lik_se, show_share(record$level)
     ),
+    if (isTRUE(record$may_be_discrete) && any(abs(as.double(record$step_bias)) > 1, na.rm = TRUE)) {
+      "The estimates depend on the step of 1, which is taken to be part of the model."
+    },
     if (!record$converged) "The search did not converge.",
     if (length(record$on_bound) > 0) paste("On a bound:", toString(record$on_bound)),
     if (length(record$flat) > 0) paste("Not determined by the data:", toString(record$flat))

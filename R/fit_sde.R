@@ -27,7 +27,11 @@
 #' | `implicitpf_warning_convergence` | No maximum was found. There are no standard errors. |
 #' | `implicitpf_warning_flat` | The data do not determine some parameters, or only a combination. |
 #' | `implicitpf_warning_bound` | The likelihood is highest on a bound. |
+#' | `implicitpf_warning_step` | At half the step an estimate would move by over a standard error. |
 #' | `implicitpf_warning_noise` | The Monte Carlo error is over a fifth of a standard error. |
+#'
+#' A model with `step = 1` and no `scheme` may be meant as discrete, so its step gets a line in
+#' `print()` and no warning.
 #'
 #' A parameter that is undetermined or on a bound has `NA` for its standard error and interval.
 #' Those of the others treat a parameter on a bound as known. Its estimate is just inside the
@@ -56,16 +60,17 @@
 #' )
 #' fit <- fit_sde(model, Nile, start = c(q = 5000, s = 5000), lower = 0, seed = 1)
 #' summary(fit)
-#' plot(implicit_filter(model, Nile, params = coef(fit), seed = 1))
+#' plot(implicit_filter(fit, seed = 1))
 #' @export
 fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_particles = NULL,
                     level = 0.95, max_iterations = 100, filter = "implicit", map = "auto",
-                    lag = NULL, map_options = list(), params = NULL, time = "time",
+                    lag = NULL, map_options = list(), params = NULL, time = "time", id = NULL,
                     repeated = "error", resampling = "systematic", ess_threshold = 0.5,
                     threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
+  inputs <- open_inputs(model, data, time, id, repeated)
+  model <- inputs$model
+  data <- inputs$data
   start <- check_estimated(start, model, params)
   space <- check_space(start, lower, upper)
   level <- check_number(level, "level", 0, 1, open = TRUE)
@@ -90,13 +95,13 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
 
 # The log-likelihood at the estimate and its Monte Carlo error, with the filter's warnings there.
 final_likelihood <- function(problem, values, replicates = 5) {
-  if (!method_of(problem$settings)$particles) {
-    result <- kalman_likelihoods(problem$model, list(values), problem$data, problem$settings, NULL)
-    return(c(result$log_lik, 0))
-  }
+  is_random <- method_of(problem$settings)$particles
+  if (!is_random) replicates <- 1
   runs <- lapply(10 + seq_len(replicates), function(i) run_likelihood(problem, values, i)$reports)
+  problem$model$params[names(values)] <- values
   warn_of_runs(runs, problem$model, problem$data, problem$settings, replicates)
-  pool_runs(runs)[1:2]
+  pooled <- pool_runs(runs, problem$data)
+  c(pooled[1], if (is_random) pooled[2] else 0)
 }
 
 # Covariances pass from the scale of the search to that of the parameters by the delta method,
@@ -130,7 +135,9 @@ new_mle <- function(search, space, level) {
     level = level, log_lik = log_lik[1], log_lik_se = log_lik[2],
     nobs = sum(!is.na(problem$data$values)), converged = optimum$settled,
     on_bound = labels[search$pinned], flat = labels[flat],
-    settings = problem$settings[names(problem$settings) != "threads"]
+    step_bias = step_bias(problem, space, values, covariance), may_be_discrete = may_be_discrete(problem$model),
+    settings = problem$settings[names(problem$settings) != "threads"],
+    problem = problem_record(problem, values)
   )
 }
 
@@ -159,6 +166,15 @@ warn_of_fit <- function(record, optimum) {
       "The likelihood is flat along {.code {record$flat}}: other values fit the data as well.",
       i = "Leave a parameter out of {.arg start}, or start from other values."
     ), parameters = record$flat)
+  }
+  biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]
+  if (length(biased) > 0 && !record$may_be_discrete) {
+    caution("step", c(
+      "At half the step, {.code {biased}} would move by up to
+       {signif(max(abs(record$step_bias), na.rm = TRUE), 2)} standard errors.",
+      i = 'Use a smaller {.arg step}, or {.code scheme = "exponential"} or {.val rk4}.',
+      i = 'If the step is the model, say so with {.code scheme = "discrete"}.'
+    ), parameters = biased)
   }
   if (any(optimum$imprecise, optimum$doubtful)) {
     caution("noise", c(

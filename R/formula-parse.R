@@ -1,11 +1,13 @@
-# Turns R expressions into nodes of the graph.
-#
-# The result is a "form". Without `dt` or a noise it is one unnamed node. Otherwise it is a vector
-# of coefficients named after their differentials, with ".plain" for any term that has none.
+# Turns R expressions into forms: see formula-terms.R.
 
-# `lookup` gives the form of a name, and `formula` is what errors show.
-new_scope <- function(graph, lookup, formula, functions = user_functions) {
-  list(graph = graph, lookup = lookup, formula = formula, functions = functions)
+# `lookup(names, scope)` gives the form of some names, and `formula` is what errors show. The
+# formula stands for `size` copies, and `frame` has the value of each index in each.
+new_scope <- function(graph, lookup, formula, functions = user_functions, model = NULL,
+                      frame = list(), size = 1L) {
+  list(
+    graph = graph, lookup = lookup, formula = formula, functions = functions, model = model,
+    frame = frame, size = size
+  )
 }
 
 refuse_formula <- function(formula, message, .envir = parent.frame()) {
@@ -54,9 +56,19 @@ call_arguments <- function(call, scope) {
   match_arguments(call, spec$arguments, scope$formula, spec$needed)
 }
 
+is_leaf <- function(code, scope) {
+  !is.call(code) ||
+    (!is.null(scope$model) && (is_call_to(code, "[") || is_call_to(code, "sum")))
+}
+
 parse_leaf <- function(leaf, scope) {
   if (is.name(leaf)) {
-    return(scope$lookup(as.character(leaf), scope$formula))
+    name <- as.character(leaf)
+    index <- scope$frame[[name]]
+    return(if (is.null(index)) scope$lookup(name, scope) else scope$graph$leaf("constant", index))
+  }
+  if (is.call(leaf)) {
+    return(if (is_call_to(leaf, "[")) parse_element(leaf, scope) else parse_sum(leaf, scope))
   }
   if (!(is.numeric(leaf) || is.logical(leaf)) || length(leaf) != 1 || is.na(leaf)) {
     refuse_formula(scope$formula, "{.code {show_code(leaf)}} is not a number.")
@@ -72,15 +84,14 @@ parse_form <- function(expression, scope) {
   i <- 0L
   while (i < length(parts)) {
     i <- i + 1L
-    if (!is.call(parts[[i]])) next
-    arguments <- call_arguments(parts[[i]], scope)
+    arguments <- if (!is_leaf(parts[[i]], scope)) call_arguments(parts[[i]], scope)
     children[[i]] <- length(parts) + seq_along(arguments)
-    parts[children[[i]]] <- arguments
+    if (length(arguments) > 0) parts[children[[i]]] <- arguments
   }
   forms <- vector("list", length(parts))
   for (i in rev(seq_along(parts))) {
     part <- parts[[i]]
-    forms[[i]] <- if (is.call(part)) {
+    forms[[i]] <- if (length(children[[i]]) > 0) {
       apply_function(as.character(part[[1]]), forms[children[[i]]], scope)
     } else {
       parse_leaf(part, scope)
@@ -89,61 +100,22 @@ parse_form <- function(expression, scope) {
   forms[[1]]
 }
 
+# A node for each copy of the formula.
 parse_plain <- function(expression, scope) {
   form <- parse_form(expression, scope)
   if (!is_plain(form)) {
     refuse_formula(scope$formula, "Only {.arg dynamics} can use {.code dt} and noises.")
   }
-  form
+  rep_len(form, scope$size)
 }
 
 # One of the package's own expressions, in the nodes of the named list `bindings`.
 parse_template <- function(template, bindings, graph) {
-  lookup <- function(name, formula) {
+  lookup <- function(name, scope) {
     bindings[[name]] %||% graph$leaf("constant", c(pi = pi, undefined = NaN)[[name]])
   }
-  parse_form(template, new_scope(graph, lookup, template, internal_functions))
-}
-
-is_plain <- function(form) is.null(names(form))
-
-apply_function <- function(name, forms, scope) {
-  build <- function(nodes) scope$functions[[name]]$build(scope$graph, unname(nodes))
-  nodes <- unlist(forms)
-  if (is_plain(nodes)) {
-    return(build(nodes))
-  }
-  plain <- vapply(forms, is_plain, NA)
-  linear_in <- switch(name,
-    "(" = , "+" = , "-" = seq_along(forms),
-    "*" = if (any(plain)) which(!plain),
-    "/" = if (plain[2]) 1,
-    ifelse = if (plain[1]) 2:3
-  )
-  if (is.null(linear_in)) {
-    refuse_formula(scope$formula, c(
-      "The equation is not linear in {.code dt} and the noises.",
-      i = "Write it as {.code drift * dt + diffusion * dw}; {.code dw} already has variance dt."
-    ))
-  }
-  apply_by_term(name, forms, linear_in, build, scope$graph)
-}
-
-# Applies a function that is linear in some of its arguments to each differential's coefficients.
-apply_by_term <- function(name, forms, linear_in, build, graph) {
-  forms[linear_in] <- lapply(forms[linear_in], function(form) {
-    if (!is_plain(form)) form else if (graph$is_zero(form)) integer() else c(.plain = form)
-  })
-  if (name == "+" && !anyDuplicated(names(unlist(forms)))) {
-    return(unlist(forms))
-  }
-  terms <- unique(names(unlist(forms[linear_in])))
-  vapply(terms, function(term) {
-    forms[linear_in] <- lapply(forms[linear_in], function(form) {
-      if (term %in% names(form)) form[[term]] else graph$leaf("constant", 0)
-    })
-    build(unlist(forms))
-  }, 0L)
+  size <- max(lengths(bindings))
+  parse_plain(template, new_scope(graph, lookup, template, internal_functions, size = size))
 }
 
 # Counted level by level, and before anything recursive can meet the formula.

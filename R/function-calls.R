@@ -28,43 +28,67 @@ count_calls <- function(code, functions, name) {
 
 # What the core needs to know of each function, in the order in which it numbers their columns.
 describe_functions <- function(model, states, series) {
+  if (identical(model$scheme, "exponential") || length(model$random) > 0) {
+    fail("model", 'Only {.fn sde_model} takes {.code scheme = "exponential"} and {.arg random}.')
+  }
+  covariates <- covariate_names(model)
   describe_one <- function(name, columns) {
     f <- model$functions[[name]]
     list(
       name = name, f = f, states = states, columns = columns, width = length(columns),
-      reads_state = reads_argument(f, 1), reads_time = reads_argument(f, 2)
+      covariates = covariates, staged = name == "drift" && identical(model$scheme, "rk4"),
+      reads_state = reads_argument(f, 1),
+      reads_time = reads_argument(f, 2) || length(covariates) > 0 || identical(model$scheme, "rk4")
     )
   }
   Map(function(role, columns) {
     part <- describe_one(role, columns)
     derivative <- paste0(role, "_jacobian")
-    jacobian <- if (!is.null(model$functions[[derivative]])) {
+    jacobian <- if (!is.null(model$functions[[derivative]]) && !part$staged) {
       c(describe_one(derivative, states), list(rows = length(columns)))
     }
     c(part, list(jacobian = jacobian))
   }, function_roles, list(states, states, series, series))
 }
 
-# Adds a node for each column of each function to the names that formulas can use.
-with_calls <- function(lookup, graph, parts) {
-  if (is.null(parts)) {
-    return(lookup)
-  }
-  known <- new.env(parent = emptyenv())
+# A node for each column of each function, under the name by which formulas read it.
+call_forms <- function(graph, parts) {
+  forms <- list()
   for (part in parts) {
-    for (column in part$columns) {
-      node <- graph$call(part$reads_state, length(known))
-      known[[as.character(column_symbol(part$name, column))]] <- node
-    }
+    names <- vapply(part$columns, function(name) as.character(column_symbol(part$name, name)), "")
+    forms[names] <- graph$call(part$reads_state, length(forms) + seq_along(names) - 1)
   }
-  function(name, formula) known[[name]] %||% lookup(name, formula)
+  forms
 }
 
-# `scales` are the sizes of the initial states, which set the least step of a finite difference.
-call_table <- function(parts, model, initial, graph) {
-  size <- function(mean, sd) graph$node("add", graph$node("abs", mean), sd)
-  scales <- mapply(size, initial$mean, initial$sd)
-  list(parts = parts, param_names = as.character(names(model$params)), scales = scales)
+# The `scales` of finite differences are how far one step's noise moves each state, or without any
+# its initial sd.
+bind_functions <- function(bound, model) {
+  parts <- bound$compiled$functions
+  probe <- probe_points(bound, model)
+  noise <- call_model_function(parts$diffusion, probe$x[1, ], probe$t, probe$params)
+  scales <- abs(c(noise)) * sqrt(model$step)
+  quiet <- !is.finite(scales) | scales == 0
+  scales[quiet] <- constants_of(bound, bound$compiled$initial_sds[quiet])
+  list(parts = parts, scales = replace(scales, !is.finite(scales), 0))
+}
+
+# The core's way in: see `Occasion` in src/expr/functions.h. Under "rk4" the drift that it gets is
+# the mean slope of the stages.
+call_for_core <- function(part, points, when, params) {
+  at <- function(points, stage) {
+    if (length(part$covariates) > 0) {
+      params[part$covariates] <- when[2 + stage * (length(when) - 2) / 3 + seq_along(part$covariates)]
+    }
+    c(call_model_function(part, points, when[1] + stage * when[2] / 2, params))
+  }
+  first <- at(points, 0)
+  if (!part$staged || when[2] == 0) {
+    return(first)
+  }
+  second <- at(points + when[2] / 2 * first, 1)
+  third <- at(points + when[2] / 2 * second, 1)
+  (first + 2 * (second + third) + at(points + when[2] * third, 2)) / 6
 }
 
 call_guarded <- function(f, name, x, t, params) {
@@ -82,8 +106,7 @@ call_guarded <- function(f, name, x, t, params) {
   )
 }
 
-# The core's way in. `points` holds the matrix of states, which is one row of NaN for a function
-# that does not read them.
+# `points` holds the matrix of states, which is one row of NaN for a function that does not read them.
 call_model_function <- function(part, points, t, params) {
   count <- length(points) %/% length(part$states)
   attributes(points) <- list(

@@ -6,8 +6,9 @@
 #'
 #' @section The functions:
 #' Each is a `function(x, t, params)`. `x` is a matrix with a row for each particle and a named
-#' column for each state, `t` is one number, and `params` is a named numeric vector. Each returns a
-#' matrix with a row for each row of `x`, or a vector where there is one column.
+#' column for each state, `t` is one number, and `params` is a named numeric vector, which has the
+#' covariates too. Each returns a matrix with a row for each row of `x`, or a vector where there is
+#' one column. Events are formulas, as in [sde_model()].
 #'
 #' * **Columns count by position**: those of `drift` and `diffusion` are in the order of `initial`,
 #'   and those of `observation_sd` in the order of `observe`.
@@ -19,8 +20,8 @@
 #'   run.
 #'
 #' They are first tried when the model is made, near the initial mean and at `t0`, or at 0 if there
-#' is none. [saveRDS()] stores them with their environments, but not the variables that they read
-#' from the workspace.
+#' is none, with every covariate 1. [saveRDS()] stores them with their environments, but not the
+#' variables that they read from the workspace.
 #'
 #' @section Speed:
 #' Formulas are much faster, since these functions run in R and on one thread. The implicit filter
@@ -35,6 +36,7 @@
 #' @param initial A list of formulas as in [sde_model()]. It names the states and gives their order.
 #' @param drift_jacobian,observe_jacobian A function, or `NULL`. It gets an `x` with one row, and
 #'   returns the derivatives of `drift` or `observe`: a matrix with a column for each state.
+#' @param scheme A string: `"euler"`, `"discrete"` or `"rk4"`, which does not use `drift_jacobian`.
 #' @inheritParams sde_model
 #' @return An object of class `implicitpf_model`.
 #' @examples
@@ -52,34 +54,40 @@
 #' @export
 function_model <- function(drift, diffusion, observe, observation_sd, initial, ..., step,
                            params = NULL, t0 = NULL, time_unit = NULL, drift_jacobian = NULL,
-                           observe_jacobian = NULL) {
+                           observe_jacobian = NULL, covariates = NULL, events = NULL, reset = NULL,
+                           scheme = "euler") {
   check_dots()
   for (name in c(function_roles, "initial", "step")) {
     check_given(eval(call("missing", as.name(name))), name)
   }
   optional <- list(drift_jacobian = drift_jacobian, observe_jacobian = observe_jacobian)
-  functions <- c(mget(function_roles), Filter(Negate(is.null), optional))
-  for (name in names(functions)) check_model_function(functions[[name]], name)
+  functions <- check_functions(c(mget(function_roles), Filter(Negate(is.null), optional)))
   initial <- check_formulas(initial, "initial")
-  states <- unique(vapply(initial, left_name, "", "x ~ normal(0, 1)"))
+  states <- unique(expand_section(initial, NULL, "x ~ normal(0, 1)", several = TRUE)$name)
 
   # Formulas with the same states check everything else, and give a point to try the functions at.
-  unused <- utils::tail(make.unique(c(states, names(params), "y")), 1)
-  model <- unclass(sde_model(
-    lapply(states, function(state) call("~", as.name(paste0("d", state)), 0)),
-    call("~", as.name(unused), quote(normal(0, 1))), initial,
-    step = step, params = params, t0 = t0, time_unit = time_unit
-  ))
-  probe <- probe_points(model)
-  series <- find_series(functions$observe, probe)
-  model[c("dynamics", "observations")] <- function_formulas(states, series)
-  model$functions <- functions
-  model$compiled <- compile_model(model)
-  for (part in model$compiled$graph$functions$parts) try_function(part, probe)
-  structure(model, class = "implicitpf_model")
+  fields <- mget(c("initial", "step", "params", "t0", "time_unit", "covariates", "events"))
+  taken <- c(states, names(params), names(events), names(covariates), covariates)
+  fields$dynamics <- lapply(states, function(state) call("~", as.name(paste0("d", state)), 0))
+  unused <- utils::tail(make.unique(c(as.character(taken), "y")), 1)
+  fields$observations <- call("~", as.name(unused), quote(normal(0, 1)))
+  plain <- check_model(new_model(fields))
+  probe <- probe_points(bind_model(plain), plain)
+  fields[c("dynamics", "observations")] <- function_formulas(states, find_series(observe, probe))
+  if (missing(scheme)) scheme <- NULL
+  fields <- c(fields, list(reset = reset, scheme = scheme, functions = functions))
+  new_model(fields, function(compiled) lapply(compiled$functions, try_function, probe))
 }
 
 function_roles <- c("drift", "diffusion", "observe", "observation_sd")
+
+check_functions <- function(functions) {
+  if (!is.null(functions) && !is.list(functions)) refuse_argument("functions", "a list", functions)
+  for (name in if (!is.null(functions)) union(function_roles, names(functions))) {
+    check_model_function(functions[[name]], name)
+  }
+  functions
+}
 
 check_model_function <- function(value, name) {
   arguments <- if (is.function(value)) names(formals(args(value)))
@@ -105,13 +113,15 @@ function_formulas <- function(states, series) {
   list(dynamics, observations)
 }
 
-# Three distinct states near the initial mean.
-probe_points <- function(model) {
+# Three distinct states near the initial mean, with every covariate 1.
+probe_points <- function(bound, model) {
   compiled <- model$compiled
-  means <- core_constants(core_of(compiled), model$params, compiled$gaussian$initial_means)
+  ones <- stats::setNames(rep(1, length(compiled$covariates)), compiled$covariates)
+  when <- list(clock = as_clock(model$t0 %||% 0, model$time_unit), covariates = as.matrix(ones))
+  means <- c(evaluate_nodes(bound, compiled$matched_initial, matrix(0, 1, 0), when))
   x <- outer(1 + 0:2 / 100, means) + outer(0:2 / 1000, ifelse(means == 0, seq_along(means), 0))
   colnames(x) <- compiled$states
-  list(x = x, t = as_clock(model$t0 %||% 0, model$time_unit), params = model$params)
+  list(x = x, t = when$clock, params = c(bound$params, ones))
 }
 
 find_series <- function(observe, probe) {

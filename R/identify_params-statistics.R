@@ -18,10 +18,10 @@ increment_statistic <- function(model, data, start, scale, states, segment) {
   function(problem, values) {
     task <- task_at(problem, values)
     run <- suppressWarnings(
-      core_increments(task, problem$settings, states, segment)
+      call_core(core_increments(task, problem$settings, states, segment))
     )
-    if (any(run$reports$columns$log_lik == -Inf)) {
-      fail("stopped", describe_stop(run$reports, model, data))
+    if (has_stopped(run$reports)) {
+      fail("stopped", describe_stop(run$reports, model, data, problem$settings))
     }
     if (!is.finite(run$autocorrelation)) {
       fail("stopped", c(
@@ -47,7 +47,7 @@ user_statistic <- function(statistic, unused) {
   function(problem, values) {
     held <- hold_warnings({
       settings <- add_reporting(problem$settings, level = 0.95, keep_particles = FALSE)
-      fit <- run_particle_filter(problem$model, problem$data, values, settings, progress = FALSE)
+      fit <- run_filter(problem$model, problem$data, values, settings, progress = FALSE)
       call_argument(compute, "statistic", show_params(values), fit, params = values)
     })
     list(value = check_statistic(held$value, values), warn = function() {

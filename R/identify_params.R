@@ -81,15 +81,17 @@
 #' }
 #' coef(identify_params(model, data, c(sigma = 0.1), statistic = excess, lower = 0, seed = 1))
 #' @export
-identify_params <- function(model, data, start, ..., statistic = NULL, lower = NULL, upper = NULL,
-                            n_particles = 500, gain = NULL, scale = 4, n_iter = NULL,
-                            tolerance = 0.02, states = NULL, segment = NULL, ess_threshold = 1,
-                            map = "auto", lag = 0, map_options = list(), params = NULL,
-                            time = "time", repeated = "error", resampling = "systematic",
-                            threads = 1, seed = NULL, progress = interactive()) {
+identify_params <- function(model, data, start, ..., statistic = NULL, lower = NULL,
+                            upper = NULL, n_particles = 500, gain = NULL, scale = 4,
+                            n_iter = NULL, tolerance = 0.02, states = NULL, segment = NULL,
+                            ess_threshold = 1, map = "auto", lag = 0, map_options = list(),
+                            params = NULL, time = "time", id = NULL, repeated = "error",
+                            resampling = "systematic", threads = 1, seed = NULL,
+                            progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
+  inputs <- open_inputs(model, data, time, id, repeated)
+  model <- inputs$model
+  data <- inputs$data
   start <- check_estimated(start, model, params)
   measure <- if (is.null(statistic)) {
     increment_statistic(model, data, start, scale, states, segment)

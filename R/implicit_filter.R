@@ -4,7 +4,7 @@
 #' probable way to reach the next observation, and draws its particles around that, so that few are
 #' wasted even when the data are precise or the states are many.
 #'
-#' All the Euler steps between two observations are drawn jointly, at a cost that is linear in
+#' All the steps between two observations are drawn jointly, at a cost that is linear in
 #' their number. Each step uses the particle's true drift, tilted towards the data ahead, and each
 #' weight is the exact ratio of the target density to the proposal's.
 #'
@@ -27,9 +27,10 @@
 #' By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
 #' says next to nothing about the state at the far end. After a shock it grows at once.
 #'
-#' @param model A model from [sde_model()] or [function_model()].
-#' @param data A data frame with a column of times and one for each observation and covariate. See
-#'   [implicitpf_input] for the other forms that it may take.
+#' @param model A model from [sde_model()] or [function_model()]. Or a result of [fit_sde()], which
+#'   brings its model, its estimates and fixed values, and its data unless you give others.
+#' @param data A data frame with a column of times and one for each observation and covariate, or
+#'   the result of [sde_data()]. See [implicitpf_input] for the other forms that it may take.
 #' @param n_particles A whole number, how many particles to use. The Monte Carlo error falls at
 #'   least as fast as its square root.
 #' @param ... Must be empty. The arguments after it need their full names.
@@ -40,8 +41,14 @@
 #' @param params A named numeric vector or list that overrides some of the model's parameters, or
 #'   `NULL`.
 #' @param time A string, the name of the column of times.
+#' @param id A string, the name of the column of subjects, or `NULL`. See [sde_data()].
 #' @param repeated A string, what rows with the same time are: an `"error"`, or `"replicates"`
 #'   that measure the same state independently.
+#' @param times A vector of further times to report at, or `NULL`. They reset nothing, but each ends
+#'   a step, so times off the grid of steps change the discretisation.
+#' @param variables A character vector of what to report, or `NULL` for the states. It may name
+#'   states, definitions, random effects, and observations, for which it gives the expected value
+#'   before any censoring. The name of an indexed variable stands for all its elements.
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
 #' @param resampling A string: `"systematic"`, `"multinomial"` (as in the paper), `"stratified"` or
 #'   `"residual"`.
@@ -50,14 +57,14 @@
 #'   resamples wherever it has lined the particles up, as that adds next to no noise.
 #' @param keep_particles `TRUE` to store the particles at every time for [particles()], or `FALSE`
 #'   for the last time only.
-#' @param threads A whole number, the most threads to use. It never changes the result. One thread
-#'   is used without OpenMP, in a forked process, and where one gap between rows is so much work
-#'   that threads would delay an interrupt.
+#' @param threads A whole number, the most threads to use. They divide the subjects, or the
+#'   particles of a single path, and never change the result. The workers of a `future::plan()`
+#'   divide the subjects too.
 #' @param seed A whole number that fixes the result and leaves R's random stream untouched, or
 #'   `NULL` to draw one from that stream.
 #' @param progress `TRUE` or `FALSE`, whether a long run shows a progress bar.
 #' @return A data frame of class `implicitpf_filter`, with a row for each time and state, and the
-#'   columns `time`, `variable`, `mean`, `sd`, `lower` and `upper`. It works with
+#'   columns `time`, `variable`, `mean`, `sd`, `lower` and `upper`, after any id. It works with
 #'   [plot()][plot.implicitpf_filter], [summary()][summary.implicitpf_filter], [logLik()],
 #'   [diagnostics()], [particles()], [predict()][predict.implicitpf_filter],
 #'   [update()][update.implicitpf_filter] and [residuals()][residuals.implicitpf_filter].
@@ -77,14 +84,17 @@
 #' plot(fit)
 #' @export
 implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", lag = NULL,
-                            map_options = list(), params = NULL, time = "time",
-                            repeated = "error", level = 0.95,
-                            resampling = "systematic", ess_threshold = 0.5, keep_particles = FALSE,
-                            threads = 1, seed = NULL, progress = interactive()) {
+                            map_options = list(), params = NULL, time = "time", id = NULL,
+                            repeated = "error", times = NULL, variables = NULL, level = 0.95,
+                            resampling = "systematic", ess_threshold = 0.5,
+                            keep_particles = FALSE, threads = 1, seed = NULL,
+                            progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
+  inputs <- open_inputs(model, data, time, id, repeated, times)
+  model <- inputs$model
+  data <- inputs$data
   map <- check_map(map, map_options, model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed, lag)
-  run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
+  settings <- add_reporting(settings, level, keep_particles, variables, model)
+  run_filter(model, data, params, settings, progress)
 }

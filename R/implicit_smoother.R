@@ -20,7 +20,7 @@
 #' The column `distinct` of [diagnostics()] shows how much variety is left at each time, and there
 #' is a warning if it collapses. A position counts as distinct however little it was moved.
 #'
-#' The noises of every step are stored, so memory grows with the particles times the Euler steps.
+#' The noises of every step are stored, so memory grows with the particles times the steps.
 #'
 #' @inheritParams implicit_filter
 #' @param method A string: `"auto"` or `"backward"`.
@@ -46,19 +46,23 @@
 #' after <- paths[paths$time == 1902, ]
 #' sum(before$weight[before$level - after$level > 200])
 #' @export
-implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "auto", depth = NULL,
-                              params = NULL, time = "time", repeated = "error", level = 0.95,
-                              resampling = "systematic", ess_threshold = 0.5, keep_particles = TRUE,
-                              threads = 1, seed = NULL, progress = interactive()) {
+implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "auto",
+                              depth = NULL, params = NULL, time = "time", id = NULL,
+                              repeated = "error", times = NULL, variables = NULL, level = 0.95,
+                              resampling = "systematic", ess_threshold = 0.5,
+                              keep_particles = TRUE, threads = 1, seed = NULL,
+                              progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
+  inputs <- open_inputs(model, data, time, id, repeated, times)
+  model <- inputs$model
+  data <- inputs$data
   method <- check_choice(method, "method", c("auto", "backward"))
   depth <- check_count(depth %||% if (method == "backward") 5 else 0, "depth", lower = 0)
   map <- check_map("auto", list(), model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
   settings[c("smoother", "depth")] <- list(method, depth)
-  run_smoother(model, data, params, add_reporting(settings, level, keep_particles), progress)
+  settings <- add_reporting(settings, level, keep_particles, variables, model)
+  run_smoother(model, data, params, settings, progress)
 }
 
 run_smoother <- function(model, data, params, settings, progress) {
@@ -69,18 +73,18 @@ run_smoother <- function(model, data, params, settings, progress) {
   forward <- settings
   forward$rejoin <- settings$smoother == "auto"
   if (!forward$rejoin) forward$lag <- 0L
-  result <- core_smoother(task, forward, report)
-  done <- rows_passed(result$reports)
-  if (done < length(data$clock)) {
+  result <- run_subjects(core_smoother, task, forward, report)
+  if (has_stopped(result$reports)) {
     # The results so far are those of smoothing the rows before the one that stopped it.
-    earlier <- if (done > 0) {
+    done <- fold_reports(result$reports, data)$row
+    earlier <- if (length(done) > 0) {
+      before <- arrange_design(design_until(data, done), model)
       tryCatch(
-        suppressWarnings(run_smoother(model, first_rows(data, done), params, settings, FALSE)),
+        suppressWarnings(run_smoother(model, before, params, settings, FALSE)),
         implicitpf_error_stopped = function(error) error$results
       )
     }
-    fail_with_results(describe_stop(result$reports, model, data), earlier)
+    fail_with_results(describe_stop(result$reports, model, data, settings), earlier)
   }
-  result$reports$columns$distinct <- result$distinct
   finish_filter(result, model, task$params, data, settings)
 }

@@ -26,15 +26,19 @@ check_limit <- function(kind, size, what, advice = NULL) {
 check_storage <- function(task, settings, kept = 1) {
   compiled <- task$compiled
   method <- method_of(settings)
-  states <- as.double(length(compiled$states))
+  states <- as.double(compiled$state_count)
+  if (!method$particles) {
+    size <- states * (6 * states + length(compiled$series))
+    return(check_limit("stored", size, "numbers in the Kalman filter's matrices"))
+  }
   check_limit(
     "stored", (states + 1) * settings$n_particles * kept, "numbers in stored particles",
     if (kept > 1) "They are stored for each of {kept} times."
   )
   if (method$guided) {
-    noises <- as.double(max(compiled$noise_count, compiled$initial_noise_count))
+    noises <- as.double(core_facts(task$core)$most_noises)
     each <- 2 * states + noises * (4 + states + noises)
-    squares <- if (is.null(compiled$graph$functions)) 8 else 200
+    squares <- if (is.null(compiled$functions)) 8 else 200
     if (method$each_particle) each <- each + 128 * noises # a block's solutions
     check_limit(
       "stored", squares * states^2 + each * max(steps_by_row(task$schedule)),
@@ -54,8 +58,8 @@ check_storage <- function(task, settings, kept = 1) {
 check_history <- function(task, settings) {
   compiled <- task$compiled
   schedule <- task$schedule
-  noises <- max(compiled$noise_count, compiled$initial_noise_count)
+  noises <- core_facts(task$core)$most_noises
   steps <- sum(as.double(schedule$segments$count))
-  each <- (length(compiled$states) + 3) * length(schedule$times) + noises * steps
+  each <- (compiled$state_count + 3) * length(schedule$times) + noises * steps
   check_limit("stored", each * settings$n_particles, "numbers in stored paths")
 }

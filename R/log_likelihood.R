@@ -1,7 +1,7 @@
 #' Estimate the log-likelihood of a model
 #'
 #' Runs a filter for its likelihood alone, which is faster than estimating the states too. The
-#' likelihood is that of the Euler-discretised model, with all its constants. A particle filter's
+#' likelihood is that of the discretised model, with all its constants. A particle filter's
 #' estimate of it is unbiased, so the logarithm is low by about half its variance.
 #'
 #' As nothing is reported along the way, the implicit filter may here draw each step with all the
@@ -11,8 +11,11 @@
 #' If every particle gets weight 0 the result is `-Inf`, with a warning, so that an optimiser can
 #' go on.
 #'
-#' Replicates and rows of `params` run on the workers of a `future::plan()`, if you have set one and
-#' the package future.apply is installed. The result is the same, but there is no progress bar.
+#' Replicates, rows of `params` and subjects run on the workers of a `future::plan()`, if you have
+#' set one and the package future.apply is installed. The result is the same, but there is no
+#' progress bar. A worker gets the package's options, and the workspace variables that the functions
+#' of a [function_model()] name. It cannot see what they reach by `get()` or through another object,
+#' nor connections, pointers or code that was compiled in this session.
 #'
 #' @inheritParams implicit_filter
 #' @param filter A string: `"implicit"`, `"sir"` or `"kalman"`.
@@ -23,7 +26,7 @@
 #'   `NULL`. Or a data frame with a column for each such parameter: its rows are run in turn, with
 #'   the same random numbers.
 #' @return A data frame with one row, or one for each row of `params`:
-#'   * `log_lik`, the log of the mean likelihood over the replicates;
+#'   * `log_lik`, the log of the mean likelihood over the replicates, summed over any subjects;
 #'   * `se`, its Monte Carlo standard error. For one replicate it is a rough estimate from the
 #'     particles' ancestry, and for the Kalman filter it is 0;
 #'   * `min_ess`, the smallest effective sample size at any time in any replicate.
@@ -41,12 +44,13 @@
 #' @export
 log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "implicit",
                            replicates = 1, map = "auto", lag = NULL, map_options = list(),
-                           params = NULL, time = "time",
-                           repeated = "error", resampling = "systematic", ess_threshold = 0.5,
-                           threads = 1, seed = NULL, progress = interactive()) {
+                           params = NULL, time = "time", id = NULL, repeated = "error",
+                           resampling = "systematic", ess_threshold = 0.5, threads = 1,
+                           seed = NULL, progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
+  inputs <- open_inputs(model, data, time, id, repeated)
+  model <- inputs$model
+  data <- inputs$data
   map <- check_map(map, map_options, model)
   method <- likelihood_method(filter, map)
   replicates <- check_count(replicates, "replicates")
@@ -55,31 +59,37 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   has_particles <- method_table[[method$name]]$particles
   if (!has_particles) seed <- seed %||% 0
   settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
+  if (!has_particles) replicates <- 1L
+  count <- as.double(length(points)) * replicates
+  check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
   report <- progress_reporter(progress, "Estimating the likelihood")
-  if (!is.null(report) && uses_workers(length(points) * replicates)) report <- NULL
-  if (!has_particles) {
-    return(kalman_likelihoods(model, points, data, settings, report))
-  }
-
-  row_of_run <- rep(seq_along(points), each = replicates)
+  if (!is.null(report) && uses_workers(count)) report <- NULL
   runs <- map_runs(
-    seq_along(row_of_run), likelihood_run,
-    model = model, points = points, replicates = replicates, schedule = make_schedule(model, data),
-    settings = settings, report = report
+    seq_len(count), likelihood_run,
+    model = model, points = points, replicates = replicates, data = data, settings = settings,
+    report = report
   )
   if (length(points) == 1) model$params <- override_params(model, points[[1]])
   warn_of_runs(runs, model, data, settings, replicates)
-  estimates <- vapply(seq_along(points), function(i) pool_runs(runs[row_of_run == i]), numeric(3))
-  new_frame(list(log_lik = estimates[1, ], se = estimates[2, ], min_ess = estimates[3, ]))
+  estimates <- vapply(seq_along(points), function(i) {
+    pool_runs(runs[block_places(i, replicates)], data)
+  }, numeric(3))
+  new_frame(list(
+    log_lik = estimates[1, ], se = if (has_particles) estimates[2, ] else numeric(length(points)),
+    min_ess = estimates[3, ]
+  ))
 }
 
 # The runs are numbered by row of `params`, then by replicate.
-likelihood_run <- function(index, model, points, replicates, schedule, settings, report) {
-  task <- prepare_run(model, NULL, points[[(index - 1L) %/% replicates + 1L]], schedule)
+likelihood_run <- function(index, model, points, replicates, data, settings, report) {
+  task <- prepare_run(model, data, points[[(index - 1L) %/% replicates + 1L]], settings)
   settings$replicate <- (index - 1L) %% replicates + 1L
   check_storage(task, settings)
-  core_likelihood(task, settings, part_of(report, index, length(points) * replicates))
+  report <- part_of(report, index, length(points) * replicates)
+  run_subjects(likelihood_entry(settings), task, settings, report)$reports
 }
+
+likelihood_entry <- function(settings) if (method_of(settings)$particles) core_likelihood else core_kalman
 
 params_rows <- function(params) {
   if (!is.data.frame(params)) {
@@ -89,36 +99,23 @@ params_rows <- function(params) {
   lapply(seq_len(nrow(params)), function(i) lapply(params, `[`, i))
 }
 
-# The log of the mean likelihood, its standard error by the delta method, and the least ESS.
-pool_runs <- function(runs) {
-  log_liks <- numeric(length(runs))
+# The log of the mean likelihood, its standard error by the delta method, and the least ESS. Each
+# subject's likelihood is averaged apart, which is as unbiased and far more precise.
+pool_runs <- function(runs, data) {
   min_ess <- Inf
-  for (i in seq_along(runs)) {
-    columns <- runs[[i]]$columns
-    log_liks[i] <- sum(columns$log_lik)
-    min_ess <- min(min_ess, columns$ess, columns$predictive_ess)
+  for (run in runs) min_ess <- min(min_ess, run$columns$ess, run$columns$predictive_ess)
+  if (length(runs) == 1) {
+    return(c(sum(runs[[1]]$columns$log_lik), sqrt(sum(runs[[1]]$variance)), min_ess))
   }
-  largest <- max(log_liks)
-  if (length(runs) == 1 || largest == -Inf) {
-    return(c(largest, sqrt(runs[[1]]$variance), min_ess))
+  log_liks <- do.call(cbind, lapply(runs, function(run) {
+    rowsum(run$columns$log_lik, data$subject[run$row])
+  }))
+  largest <- apply(log_liks, 1, max)
+  if (any(largest == -Inf)) {
+    return(c(-Inf, NA, min_ess))
   }
   ratios <- exp(log_liks - largest)
-  c(largest + log(mean(ratios)), stats::sd(ratios) / mean(ratios) / sqrt(length(runs)), min_ess)
-}
-
-kalman_likelihoods <- function(model, points, data, settings, report) {
-  schedule <- make_schedule(model, data)
-  runs <- map_runs(seq_along(points), function(i, model) {
-    task <- prepare_run(model, data, points[[i]], schedule)
-    list(columns = run_kalman(model, task, part_of(report, i, length(points))))
-  }, model)
-  increments <- lapply(runs, function(run) run$columns$log_lik)
-  stopped <- lengths(increments) < length(data$clock)
-  if (any(stopped)) caution("stopped", describe_kalman_stop(data, lengths(increments)[stopped][1]))
-  warn_of_unlearnt(model)
-  warn_of_trust(runs[!stopped], model, data, settings)
-  new_frame(list(
-    log_lik = ifelse(stopped, -Inf, vapply(increments, sum, 0)),
-    se = numeric(length(points)), min_ess = rep(NA_real_, length(points))
-  ))
+  means <- rowMeans(ratios)
+  variance <- sum((ratios / means - 1)^2) / (length(runs) - 1) / length(runs)
+  c(sum(largest + log(means)), sqrt(variance), min_ess)
 }

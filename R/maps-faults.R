@@ -30,30 +30,26 @@ warn_of_map <- function(runs, data, settings) {
   if (!method$each_particle) {
     return(invisible())
   }
-  counts <- 0
+  counts <- matrix(0, length(data$times), 3)
   for (run in runs) {
-    columns <- run$columns
-    if (sum(columns$violations, columns$unsolved, columns$out_of_reach) == 0) next
-    found <- do.call(cbind, columns[c("violations", "unsolved", "out_of_reach")])
-    # A run that stopped has fewer rows.
-    counts <- counts + rbind(found, matrix(0, length(data$times) - nrow(found), 3))
+    found <- do.call(cbind, run$columns[c("violations", "unsolved", "out_of_reach")])
+    counts[run$row, ] <- counts[run$row, ] + found
   }
-  if (length(counts) == 1) {
+  if (sum(counts) == 0) {
     return(invisible())
   }
   says <- c(violations = method$violation %||% NA, map_faults)
-  totals <- colSums(counts)
+  totals <- stats::setNames(colSums(counts), names(says))
   faults <- names(says)[totals > 0]
-  times <- data$times[rowSums(counts) > 0]
+  rows <- which(rowSums(counts) > 0)
   shown <- vapply(totals[faults], show_count, "")
   particles <- ifelse(totals[faults] == 1, "particle", "particles")
   fell_back <- method$separable
   caution("map", c(
-    "The map {.val {map}} does not suit this model at {cli::qty(length(times))}time{?s}
-     {show_some(times)}.",
+    "The map {.val {map}} does not suit this model at {show_rows(data, rows)}.",
     fault_bullets(sprintf("%s (%s %s)", says[faults], shown, particles)),
     "!" = if (fell_back) "Those particles followed the dynamics alone, as in {.fn sir_filter}.",
     "!" = if (!fell_back) "The estimates and the likelihood may be biased.",
     suggest_map(map, faults)
-  ), times = times)
+  ), times = data$times[rows])
 }

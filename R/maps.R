@@ -118,11 +118,11 @@ algorithm_a_options <- function(given) {
 algorithm_a_defaults <- algorithm_a_options(list())
 
 check_gaussian_errors <- function(model) {
-  gaussian <- model$compiled$gaussian
-  if (is.null(gaussian) || gaussian$spread_varies) {
+  compiled <- model$compiled
+  if (!compiled$is_gaussian || compiled$spread_varies) {
     fail("map", c(
       "{.val algorithm_a} needs Gaussian observations whose sd does not depend on the state.",
-      x = if (is.null(gaussian)) "This model has another family." else "Here an sd does.",
+      x = if (compiled$is_gaussian) "Here an sd does." else "This model has another family.",
       i = 'Use {.code map = "algorithm_b"} or {.code map = "auto"}.'
     ))
   }

@@ -80,6 +80,28 @@ map_names <- methods_with("map")
 
 method_of <- function(settings) method_table[[settings$method]]
 
+# Refuses what a method cannot serve, by name.
+check_method <- function(settings, model) {
+  method <- method_of(settings)
+  for (part in model$compiled$observations) {
+    family <- if (is.null(part$limits)) part$family else "censored"
+    is_gaussian <- family %in% c("mvnormal", if (!method$particles) "exact") ||
+      !is.null(observation_families[[family]]$gaussian)
+    if (!method$weighted && !is_gaussian) {
+      refuse_formula(part$formula, c(
+        "{sub('^t', 'T', method$phrase)} needs Gaussian observations, not {.fn {family}}.",
+        i = "{.fn implicit_filter} takes every family."
+      ))
+    }
+    if (method$each_particle && family %in% c("exact", "log_density")) {
+      fail("map", c(
+        "The map {.val {settings$method}} cannot serve an observation of {.fn {family}}.",
+        i = 'Use {.code map = "auto"}.'
+      ))
+    }
+  }
+}
+
 # A method that has no options, in the form that check_map() gives.
 plain_method <- function(name) list(name = name, options = numeric())
 

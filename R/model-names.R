@@ -1,58 +1,36 @@
-# The one namespace that a model's states, parameters, covariates, definitions and observations
-# share.
+# The one namespace that all of a model's names share.
 
 is_noise <- function(name) grepl("^dw([0-9]+|_.+)?$", name)
 
-left_name <- function(formula, example) {
-  if (!is.name(formula[[2]])) {
-    refuse_formula(formula, "The left side must be one name, as in {.code {example}}.")
-  }
-  as.character(formula[[2]])
+# An entry such as `heater = "constant"` has its column for a name.
+covariate_names <- function(model) {
+  labels <- rlang::names2(model$covariates)
+  as.character(ifelse(nzchar(labels), labels, model$covariates))
 }
 
-state_name <- function(formula) {
-  name <- left_name(formula, "dx ~ -x * dt + dw")
-  if (!startsWith(name, "d") || nchar(name) < 2) {
-    refuse_formula(formula, "The left side must be a differential, such as {.code d{name}}.")
+# A table of the declared names, with the role and base of each, and the code that declares it.
+declare_names <- function(model, sections) {
+  listed <- function(names, argument) {
+    list(name = names, base = names, formulas = list(as.name(argument)), owner = rep(1, length(names)))
   }
-  substring(name, 2)
-}
-
-is_call_to <- function(code, name) is.call(code) && identical(code[[1]], as.name(name))
-
-# The elements of c(...), or the one thing that stands in its place.
-elements <- function(code) if (is_call_to(code, "c")) as.list(code)[-1] else list(code)
-
-observed_names <- function(formula) {
-  left <- elements(formula[[2]])
-  if (length(left) == 0 || !all(vapply(left, is.name, NA))) {
-    refuse_formula(formula, "The left side must name a data column, or several in {.fn c}.")
-  }
-  vapply(left, as.character, "", USE.NAMES = FALSE)
-}
-
-# A table of the declared names, with the role of each and the code that declares it.
-declare_names <- function(model) {
-  observed <- lapply(model$observations, observed_names)
   by_role <- list(
-    state = vapply(model$dynamics, state_name, ""),
-    parameter = names(model$params),
-    covariate = model$covariates,
-    definition = vapply(model$definitions, left_name, "", "force ~ beta * I"),
-    observation = unlist(observed)
+    state = sections$dynamics, parameter = listed(names(model$params), "params"),
+    covariate = listed(covariate_names(model), "covariates"), definition = sections$definitions,
+    observation = sections$observations, "random effect" = sections$random,
+    event = listed(names(model$events), "events"), index = listed(names(model$index), "index"),
+    constant = listed(names(model$constants), "constants")
   )
+  names <- lapply(by_role, `[[`, "name")
   declared <- list(
-    name = unlist(by_role, use.names = FALSE),
-    role = rep(names(by_role), lengths(by_role)),
-    source = c(
-      model$dynamics,
-      rep(list(quote(params)), length(model$params)),
-      rep(list(quote(covariates)), length(model$covariates)),
-      model$definitions,
-      rep(model$observations, lengths(observed))
-    )
+    name = unlist(names, use.names = FALSE), role = rep(names(by_role), lengths(names)),
+    base = unlist(lapply(by_role, `[[`, "base"), use.names = FALSE),
+    source = do.call(c, lapply(unname(by_role), function(part) part$formulas[part$owner]))
   )
-  check_declared(declared, by_role$state)
+  check_declared(declared, names$state)
+  for (i in which(declared$base != declared$name & declared$base %in% names$constant)) {
+    refuse_formula(declared$source[[i]], "The name {.code {declared$base[i]}} is used twice, as
+                                          {declared$role[i]} and constant.")
+  }
   declared
 }
 
@@ -85,28 +63,37 @@ check_declared <- function(declared, states) {
   }
 }
 
-refuse_name <- function(name, formula, declared) {
-  if (name %in% declared$name[declared$role == "observation"]) {
-    refuse_formula(formula, c(
+refuse_name <- function(name, scope, declared) {
+  role <- declared$role[match(name, declared$name)]
+  if (is.na(role) && !is.null(scope$element) && show_code(scope$element[[2]]) %in% declared$base) {
+    refuse_element(name, scope)
+  }
+  if (is.na(role) && name %in% declared$base) role <- "constant"
+  usable <- declared$base[!declared$role %in% c("observation", "event")]
+  refuse_formula(scope$formula, switch(role,
+    observation = c(
       "A right side cannot use the observation {.code {name}}.",
       i = "To drive the model with data, name a column in {.arg covariates}."
-    ))
-  }
-  refuse_formula(formula, c(
-    "{.code {name}} is not a state, parameter, covariate or definition.",
-    suggest(name, c(declared$name[declared$role != "observation"], "dt", "dw", "t", "pi")),
-    i = "Nothing is read from the workspace: give constants in {.arg params}."
+    ),
+    event = "Only the formulas of the event {.code {name}} can use its amount.",
+    index = "The index {.code {name}} must stand on the left too, or be summed over.",
+    constant = "{.code {name}} has several elements, so it needs a subscript.",
+    c(
+      "{.code {name}} is not a state, parameter, covariate or definition.",
+      suggest(name, c(unique(usable), "dt", "dw", "t", "pi")),
+      i = "Nothing is read from the workspace: give constants in {.arg params}."
+    )
   ))
 }
 
-# The definitions, each after those that it uses, so that parsing a long chain of them does not
-# recurse. Any in a circle come last.
-order_definitions <- function(declared) {
-  waiting <- declared$name[declared$role == "definition"]
-  uses <- lapply(declared$source[declared$role == "definition"], function(f) all.vars(f[[3]]))
+# The formulas of a section, each after those that it uses, so that parsing a long chain of them
+# does not recurse. Any in a circle come last.
+order_formulas <- function(section) {
+  waiting <- seq_along(section$formulas)
+  uses <- lapply(section$formulas, function(formula) all.vars(formula[[3]]))
   user <- rep(waiting, lengths(uses))
-  used <- unlist(uses)
-  ordered <- character()
+  used <- rep(section$owner, 2)[match(unlist(uses), c(section$name, section$base))]
+  ordered <- integer()
   repeat {
     ready <- setdiff(waiting, user[used %in% waiting])
     if (length(ready) == 0) {
@@ -117,40 +104,36 @@ order_definitions <- function(declared) {
   }
 }
 
-# A function that gives the form of a name.
-new_lookup <- function(graph, declared) {
-  known <- list2env(list(t = graph$leaf("time", 0)), parent = emptyenv())
+# The forms of the names that need no formula.
+input_forms <- function(model, graph, declared) {
+  forms <- list(t = graph$leaf("time", 0))
   inputs <- c(state = "state", parameter = "param", covariate = "covariate")
   for (role in names(inputs)) {
     names <- declared$name[declared$role == role]
-    for (i in seq_along(names)) known[[names[i]]] <- graph$leaf(inputs[[role]], i - 1)
+    forms[names] <- graph$leaf(inputs[[role]], seq_along(names) - 1)
   }
-  unfinished <- character()
+  single <- Filter(function(constant) length(constant) == 1, model$constants)
+  forms[names(single)] <- graph$leaf("constant", as.double(single))
+  if (!"pi" %in% declared$name) forms$pi <- graph$leaf("constant", pi)
+  forms
+}
 
-  define <- function(name, formula) {
-    definition <- declared$source[declared$role == "definition" & declared$name == name]
-    if (length(definition) == 0) {
-      if (name != "pi" || name %in% declared$name) refuse_name(name, formula, declared)
-      return(graph$leaf("constant", pi))
+# A function that gives the form of some names. `define(name)` gives a named list of the forms of
+# that name and of the others in its formula, or NULL. A scope's `own` nodes come first.
+new_lookup <- function(forms, declared, define) {
+  known <- list2env(forms, parent = emptyenv())
+  find <- function(name, scope) {
+    if (name == "dt" || is_noise(name)) {
+      return(new_terms(1L, name, one_node))
     }
-    if (name %in% unfinished) {
-      refuse_formula(formula, "The definition of {.code {name}} depends on itself.")
-    }
-    unfinished <<- c(unfinished, name)
-    parse_form(definition[[1]][[3]], new_scope(graph, lookup, definition[[1]]))
+    if (is.null(known[[name]])) list2env(define(name, scope) %||% list(), known)
+    known[[name]] %||% refuse_name(name, scope, declared)
   }
-
-  lookup <- function(name, formula) {
-    if (is.null(known[[name]])) {
-      differential <- name == "dt" || is_noise(name)
-      known[[name]] <- if (differential) {
-        stats::setNames(graph$leaf("constant", 1), name)
-      } else {
-        define(name, formula)
-      }
-    }
-    known[[name]]
+  function(names, scope) {
+    forms <- mget(names, known, ifnotfound = list(NULL))
+    own <- names %in% names(scope$own)
+    forms[own] <- scope$own[names[own]]
+    for (i in which(lengths(forms) == 0)) forms[[i]] <- find(names[i], scope)
+    join_copies(forms, scope$graph, scope$size)
   }
-  for (name in order_definitions(declared)) lookup(name, NULL)
-  lookup
 }

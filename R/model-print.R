@@ -4,7 +4,7 @@
 print.implicitpf_model <- function(x, ...) {
   model <- check_model(x)
   writeLines(cli::pluralize(
-    "A stochastic differential equation with {length(model$dynamics)} state{?s}"
+    "A stochastic differential equation with {length(model$compiled$states)} state{?s}"
   ))
   if (is.null(model$functions)) {
     for (section in c("dynamics", "definitions", "observations")) {
@@ -14,15 +14,29 @@ print.implicitpf_model <- function(x, ...) {
     print_functions(model)
   }
   print_formulas(model$initial, "initial")
+  print_formulas(model$random, "random effects")
+  for (name in names(model$events)) print_formulas(model$events[[name]], paste("event", name))
+  compiled <- model$compiled
+  by_series <- nzchar(rlang::names2(model$reset)) & model$reset %in% c(compiled$series, compiled$bases[compiled$series])
   facts <- c(
+    Indices = if (length(model$index) > 0) toString(mapply(show_index, names(model$index), model$index, MoreArgs = model["periodic"])),
+    Constants = if (length(model$constants) > 0) toString(names(model$constants)),
     Parameters = if (length(model$params) > 0) show_params(model$params),
-    Covariates = if (length(model$covariates) > 0) toString(model$covariates),
-    "Reset after each row" = if (length(model$reset) > 0) toString(model$reset),
+    Covariates = if (length(model$covariates) > 0) {
+      toString(paste0(compiled$covariates, ifelse(compiled$held, " (constant)", "")))
+    },
+    "Reset after each row" = if (!all(by_series)) toString(model$reset[!by_series]),
+    Reset = if (any(by_series)) toString(paste(names(model$reset), "after", model$reset)[by_series]),
+    Scheme = model$scheme,
     "Longest step" = paste(c(format(model$step), model$time_unit), collapse = " "),
     Start = if (is.null(model$t0)) "the first time in the data" else format(model$t0)
   )
   writeLines(strwrap(paste0(names(facts), ": ", facts), width = getOption("width"), exdent = 2))
   invisible(x)
+}
+
+show_index <- function(name, values, periodic) {
+  paste0(name, " from ", min(values), " to ", max(values), if (name %in% periodic) " (periodic)")
 }
 
 print_formulas <- function(formulas, section, most = 20) {

@@ -1,17 +1,33 @@
-# Which states bear on which, as the table of nodes shows.
+# What bears on what in a model, as the table of nodes shows.
 
 # The numbers of the inputs of one kind that any of `nodes` depends on.
 inputs_of <- function(graph, nodes, kind = "state") {
-  seen <- logical(length(graph$op))
-  while (length(nodes) > 0) {
-    seen[nodes] <- TRUE
-    nodes <- unique(c(graph$a[nodes], graph$b[nodes], graph$c[nodes]))
-    nodes <- nodes[nodes > 0][!seen[nodes]]
-  }
+  seen <- reached_from(graph, nodes)
   if (kind == "state" && any(graph$op[seen] == "call")) {
-    return(seq_along(graph$functions$scales)) # a function may read any state
+    return(seq_len(graph$functions$state_count)) # a function may read any state
   }
   unique(graph$value[seen & graph$op == kind]) + 1
+}
+
+# Which covariates each part of the model reads, as logical vectors, or a column for each series or
+# event. Those that random effects read are `fixed` for a subject. R functions may read any.
+covariate_needs <- function(compiled) {
+  count <- length(compiled$covariates)
+  reads <- function(nodes) {
+    if (count == 0) logical() else seq_len(count) %in% inputs_of(compiled$graph, nodes, "covariate")
+  }
+  series <- matrix(FALSE, count, length(compiled$series))
+  for (part in if (count > 0) compiled$observations) {
+    nodes <- cbind(part$arguments, part$limits, part$cov, part$density)
+    if (any(reads(nodes))) series[, part$place] <- apply(nodes, 1, reads)
+  }
+  dynamics <- compiled$dynamics
+  list(
+    dynamics = reads(c(dynamics$drift, dynamics$diffusion$nodes)) | !is.null(compiled$functions),
+    fixed = reads(compiled$effect_values), initial = reads(compiled$initial), series = series,
+    events = matrix(vapply(compiled$event_values, reads, logical(count)), count),
+    covariances = reads(unlist(lapply(compiled$correlated, `[[`, "covariance")))
+  )
 }
 
 # `states`, and those that bear on them through `nodes_of(states)`, however indirectly.
@@ -24,20 +40,23 @@ upstream <- function(graph, states, nodes_of) {
   states
 }
 
-# The states that are uncertain at the start, and that no noise reaches at these parameters.
+carried_names <- function(compiled) c(compiled$states, compiled$effects)
+
+# The states and effects that are uncertain at the start, and that no noise reaches at these
+# parameters.
 frozen_states <- function(model) {
   compiled <- model$compiled
   dynamics <- compiled$dynamics
-  sizes <- core_constants(core_of(compiled), model$params, dynamics$diffusion$nodes)
+  sizes <- constants_of(bind_model(model), dynamics$diffusion$nodes)
   noisy <- dynamics$diffusion$row[is.na(sizes) | sizes != 0]
   is_frozen <- function(state) {
     sources <- upstream(compiled$graph, state, function(states) dynamics$drift[states])
-    !any(sources %in% noisy) &&
-      length(inputs_of(compiled$graph, compiled$initial[state], "noise")) > 0
+    drawn <- inputs_of(compiled$graph, compiled$initial[state], "noise")
+    !any(sources %in% noisy) && length(drawn) > 0
   }
   # A few make the point, and a model can have thousands.
-  quiet <- utils::head(setdiff(seq_along(compiled$states), noisy), 20)
-  compiled$states[Filter(is_frozen, quiet)]
+  quiet <- utils::head(setdiff(seq_along(compiled$initial), noisy), 20)
+  carried_names(compiled)[Filter(is_frozen, quiet)]
 }
 
 # The uncertain states that set an sd of the data or of a noise, and bear on no mean.
@@ -45,16 +64,26 @@ unlearnt_states <- function(model) {
   compiled <- model$compiled
   graph <- compiled$graph
   dynamics <- compiled$dynamics
-  if (!compiled$gaussian$spread_varies && !dynamics$noise_varies) {
+  if (!compiled$spread_varies && !dynamics$noise_varies) {
     return(NULL)
   }
-  drift_of <- function(states) dynamics$drift[states]
-  learnt <- upstream(graph, inputs_of(graph, compiled$gaussian$residuals), drift_of)
-  sds <- c(compiled$gaussian$spreads, dynamics$diffusion$nodes[dynamics$diffusion$row %in% learnt])
+  drift_of <- function(states) c(dynamics$drift[states], compiled$after_events[states])
+  learnt <- upstream(graph, inputs_of(graph, compiled$seen$residual), drift_of)
+  sds <- c(compiled$seen$spread, dynamics$diffusion$nodes[dynamics$diffusion$row %in% learnt])
   is_uncertain <- function(state) {
     sources <- upstream(graph, state, drift_of)
     any(sources %in% dynamics$diffusion$row) ||
       length(inputs_of(graph, compiled$initial[sources], "noise")) > 0
   }
-  compiled$states[Filter(is_uncertain, sort(setdiff(inputs_of(graph, sds), learnt)))]
+  carried_names(compiled)[Filter(is_uncertain, sort(setdiff(inputs_of(graph, sds), learnt)))]
+}
+
+# The series that read a sum which starts empty.
+summed_series <- function(compiled) {
+  graph <- compiled$graph
+  starts <- compiled$initial[compiled$reset_states]
+  empty <- compiled$reset_states[graph$op[starts] == "constant" & graph$value[starts] == 0]
+  unlist(lapply(compiled$observations, function(part) {
+    if (any(inputs_of(graph, c(part$arguments, part$density)) %in% empty)) part$place
+  }))
 }

@@ -31,7 +31,7 @@ compile_objective <- function(objective, start, params, name = "objective") {
     fail("argument", "{.code {label}} is both a variable and one of {.arg params}.")
   }
   graph <- new_graph()
-  lookup <- function(label, formula) {
+  lookup <- function(label, scope) {
     if (label %in% names(start)) {
       return(graph$leaf("state", match(label, names(start)) - 1))
     }
@@ -39,7 +39,7 @@ compile_objective <- function(objective, start, params, name = "objective") {
       return(graph$leaf("param", match(label, names(params)) - 1))
     }
     if (label != "pi") {
-      refuse_formula(formula, c(
+      refuse_formula(scope$formula, c(
         "{.code {label}} is not a variable or a parameter.",
         suggest(label, c(names(start), names(params))),
         i = "Nothing is read from the workspace: give constants in {.arg params}."
@@ -52,7 +52,7 @@ compile_objective <- function(objective, start, params, name = "objective") {
   for (label in setdiff(names(start), names(start)[table$value[table$op == "state"] + 1])) {
     refuse_formula(objective, "F does not use the variable {.code {label}}.")
   }
-  list(start = start, graph = table, params = params, node = node)
+  list(start = start, graph = table, inputs = params, functions = NULL, node = node)
 }
 
 check_objective_params <- function(params, objectives) {
@@ -82,7 +82,5 @@ objective_at_start <- function(objective) {
     return(without_nan_warnings(objective$evaluate(objective$start)))
   }
   point <- matrix(objective$start, 1)
-  c(core_evaluate(
-    objective$graph, objective$params, objective$node, point, 0, matrix(0, 0, 1), character()
-  ))
+  c(evaluate_nodes(objective, objective$node, point, list(clock = 0, covariates = matrix(0, 0, 1))))
 }

@@ -28,7 +28,7 @@ plot.implicitpf_residuals <- function(x, ..., variables = NULL) {
     rows <- known[known$variable == variable, ]
     draw_over_time(rows$time, rows$residual, variable, ...)
     draw_quantiles(rows$residual)
-    draw_autocorrelation(rows$residual)
+    draw_autocorrelation(rows$residual, if (names(x)[1] != "time") id_keys(rows[[1]]))
   }
   invisible(x)
 }
@@ -62,8 +62,15 @@ draw_quantiles <- function(residuals) {
   }
 }
 
-draw_autocorrelation <- function(residuals) {
-  correlations <- c(stats::acf(residuals, plot = FALSE)$acf)[-1]
+# Only pairs from one subject count.
+draw_autocorrelation <- function(residuals, subjects) {
+  centred <- residuals - mean(residuals)
+  subjects <- subjects %||% rep(1, length(centred))
+  lags <- seq_len(min(10 * log10(length(centred)), max(table(subjects)) - 1))
+  correlations <- vapply(lags, function(lag) {
+    later <- which(rank_in_subject(subjects) > lag)
+    sum(centred[later] * centred[later - lag]) / sum(centred^2)
+  }, 0)
   limit <- stats::qnorm(0.975) / sqrt(length(residuals))
   graphics::plot(
     seq_along(correlations), correlations,

@@ -10,7 +10,10 @@
 #' @param x The result of a filter, or of [predict()][predict.implicitpf_filter] for one, as it was
 #'   returned.
 #' @param ... Graphical arguments for [plot.default()], such as `xlim`, applied to each panel.
-#' @param states A character vector of the states to show. `NULL` shows the first six.
+#' @param states A character vector of the states, or other variables in `x`, to show. `NULL` shows
+#'   the first six, or with subjects the first observed series.
+#' @param subjects A vector of the ids to show, each in a panel of its own. `NULL` shows the first
+#'   twelve.
 #' @return `x`, invisibly.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
@@ -18,68 +21,33 @@
 #' plot(fit)
 #' plot(predict(fit, 1971:1980), xlim = c(1940, 1980))
 #' @export
-plot.implicitpf_filter <- function(x, ..., states = NULL) {
+plot.implicitpf_filter <- function(x, ..., states = NULL, subjects = NULL) {
   run <- run_of(x)
   if (nrow(x) == 0) fail("fit", "This result has no rows to plot.")
   run <- reopen(run)
-  states <- choose_states(states, run$model$compiled$states)
-  draw_panels(fit_panels(run, states), run$settings$level, ...)
+  draw_panels(result_panels(run, run$data$keys, states, subjects), run$settings$level, ...)
   invisible(x)
 }
 
 #' @rdname plot.implicitpf_filter
 #' @export
-plot.implicitpf_forecast <- function(x, ..., states = NULL) {
+plot.implicitpf_forecast <- function(x, ..., states = NULL, subjects = NULL) {
   forecast <- record_of(x, "forecast")
   past <- reopen(forecast$past)
-  model <- past$model
-  states <- choose_states(states, model$compiled$states)
-  measured <- measured_states(model$compiled)
-  rows_of <- function(variable) x[x$variable == variable & !is.na(x$mean), ]
-  panels <- lapply(fit_panels(past, states), function(panel) {
-    panel$ahead <- rows_of(panel$label)
-    panel$data_ahead <- lapply(model$compiled$series[which(measured == panel$label)], rows_of)
+  compiled <- past$model$compiled
+  keys <- if (!is.null(past$data$ids)) id_keys(x[[1]])
+  rows_of <- function(variable, key) {
+    own <- if (is.null(key)) TRUE else keys == key
+    x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
+  }
+  panels <- lapply(result_panels(past, unique(keys), states, subjects), function(panel) {
+    panel$ahead <- rows_of(panel$label, panel$subject)
+    direct <- compiled$series[which(measured_states(compiled) == panel$label)]
+    panel$data_ahead <- lapply(direct, rows_of, panel$subject)
     panel
   })
   draw_panels(panels, forecast$level, ...)
   invisible(x)
-}
-
-# For each series, the state that it measures directly, or NA.
-measured_states <- function(compiled) {
-  centres <- unlist(lapply(compiled$observations, `[[`, "centres"))
-  graph <- compiled$graph
-  # The centre of lognormal(log(x), s) is exp(log(x)).
-  undone <- graph$op[centres] == "exp" & graph$op[pmax(graph$a[centres], 1)] == "log"
-  centres[undone] <- graph$a[graph$a[centres[undone]]]
-  compiled$states[ifelse(graph$op[centres] == "state", graph$value[centres] + 1, NA_real_)]
-}
-
-# A panel has a `label`, a `line` with the columns of a fit, and `points` with a time and a value.
-fit_panels <- function(run, states, most_series = 3) {
-  model <- run$model
-  compiled <- model$compiled
-  data <- run$data
-  estimates <- new_frame(run$columns)
-  measured <- measured_states(compiled)
-  points_of <- function(series) {
-    values <- data$values[series, , drop = FALSE]
-    list(time = data$times[data$row_of[col(values)]], value = c(values))
-  }
-  panels <- lapply(states, function(state) {
-    line <- estimates[estimates$variable == state, ]
-    list(label = state, line = line, points = points_of(which(measured == state)))
-  })
-  indirect <- utils::head(which(is.na(measured)), most_series)
-  centres <- evaluate_nodes(
-    bind_model(model), unlist(lapply(compiled$observations, `[[`, "centres"))[indirect],
-    matrix(estimates$mean, ncol = length(compiled$states), byrow = TRUE),
-    data, seq_along(data$clock)
-  )
-  c(panels, lapply(seq_along(indirect), function(i) {
-    line <- list(time = data$times, mean = centres[, i])
-    list(label = compiled$series[indirect[i]], line = line, points = points_of(indirect[i]))
-  }))
 }
 
 draw_panels <- function(panels, level, ...) {
@@ -114,8 +82,9 @@ draw_panel <- function(panel, ...) {
   open_time_panel(panel_frame(panel, list(...)[["xlim"]]), ...)
   ahead <- panel$ahead
   if (!is.null(ahead) && !is.null(panel$line$lower)) {
-    ahead <- rbind(utils::tail(panel$line, 1), ahead)
+    ahead <- rbind(utils::tail(panel$line[names(ahead)], 1), ahead)
   }
+  graphics::mtext(panel$title %||% "", line = -1.3, adj = 0.98, cex = 0.8 * graphics::par("cex"))
   draw_band(panel$line, "band")
   draw_band(ahead, "other_band")
   draw_points(panel$points$time, panel$points$value)

@@ -5,120 +5,144 @@
 #' known.
 #'
 #' Paths are drawn from the weighted particles. A Kalman filter's forecast is computed from its mean
-#' and covariance instead. Each of `times` counts as a row, so a state in the model's `reset`
-#' accumulates from one to the next. An angle is summarised on the turn about its mean direction.
+#' and covariance instead. States are reset as in [simulate()][simulate.implicitpf_model]. An angle
+#' is summarised on the turn about its mean direction.
+#'
+#' A subject that the fit does not know starts afresh, with new random effects.
 #'
 #' @inheritParams update.implicitpf_filter
 #' @param times A vector of distinct times of the same kind as the fit's, all after its last. It may
 #'   be left out if `data` is given.
-#' @param data A data frame with the model's covariates at each of the times, or `NULL`.
+#' @param data A data frame, a result of [sde_data()], or `NULL`: the subjects to forecast, and their
+#'   covariates and events. Without ids it serves all the fit's subjects. The fit's own tables, and
+#'   covariates that never change within a subject, need not be given again.
+#' @param variables A character vector of what to report, as in [implicit_filter()]. `NULL` is what
+#'   the fit reports, and the observations.
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
 #'   `NULL` is the fit's own.
 #' @param n_paths A whole number, how many paths to draw.
 #' @param seed A whole number, or `NULL` for the fit's own. R's random stream is never used.
 #' @return A data frame of class `implicitpf_forecast`, with a row for each time and each state and
 #'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower` and `upper`. Its
-#'   [plot()][plot.implicitpf_filter] continues the fit's. Subsetting it gives a plain data frame.
+#'   [plot()][plot.implicitpf_filter] continues the fit's. [particles()] gives its whole
+#'   paths. Subsetting it gives a plain data frame.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 #' forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)
 #' head(forecast)
 #' plot(forecast)
+#'
+#' # In which year will the flow be highest?
+#' paths <- particles(forecast)
+#' table(tapply(paths$flow, paths$particle, which.max) + 1970)
 #' @importFrom stats predict
 #' @export
-predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "time", level = NULL,
-                                      n_paths = 10000, threads = 1, seed = NULL,
-                                      progress = interactive()) {
+predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "time", id = NULL,
+                                      variables = NULL, level = NULL, n_paths = 10000, threads = 1,
+                                      seed = NULL, progress = interactive()) {
   check_dots()
-  run <- run_with_rows(object)
-  model <- run$model
+  run <- reopen(run_of(object))
   check_given(missing(times) && is.null(data), "times")
-  wanted <- validate_times(if (!missing(times)) times, data, model, time)
-  wanted$values <- run$data$values[, 0, drop = FALSE]
-  all <- join_data(
-    run$data, wanted, if (missing(times)) "data" else "times",
-    "A forecast is for later times. For an earlier one, give the smoother a row of NA there."
-  )
-  level <- check_number(level %||% run$settings$level, "level", 0, 1, open = TRUE)
+  design <- forecast_design(run, if (!missing(times)) times, data, time, id)
+  settings <- forecast_settings(run, variables, level, n_paths, threads, seed)
+  if (is.null(run$particles) && is.null(run$state)) {
+    run <- reopen(run_of(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE))))
+  }
+  data <- arrange_design(design, run$model)
+  starts <- list(forecast_start(run, data))
+  report <- progress_reporter(progress, "Forecasting")
+  forecaster <- if (method_of(run$settings)$particles) forecast_summaries else forecast_moments
+  summaries <- forecaster(run$model, data, starts, settings, report)
+  new_forecast(run, data, starts, summaries, settings)
+}
+
+forecast_settings <- function(run, variables, level, n_paths, threads, seed) {
+  compiled <- run$model$compiled
   settings <- particle_settings(
     plain_method("sir"), check_count(n_paths, "n_paths", lower = 2), "systematic", 0, threads,
     seed %||% run$settings$seed %||% 0
   )
-  if (is.null(run$particles) && is.null(run$state)) {
-    run <- run_with_rows(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE)))
-  }
-  report <- progress_reporter(progress, "Forecasting")
-  summaries <- if (!method_of(run$settings)$particles) {
-    forecast_moments(run, all, level, report)
-  } else {
-    forecast_paths(run, all, level, settings, report)
-  }
-  new_forecast(run, wanted$times, summaries, level)
+  settings$replicate <- -1L # apart from the streams of filters and of simulate()
+  variables <- variables %||% c(
+    run$settings$variables %||% compiled$states, compiled$series[compiled$families != "log_density"]
+  )
+  add_reporting(settings, level %||% run$settings$level, FALSE, variables, run$model)
 }
 
-# `summaries` has a matrix for each time reached, with a column for each variable.
-new_forecast <- function(run, times, summaries, level) {
-  variables <- c(run$model$compiled$states, run$model$compiled$series)
-  values <- matrix(as.double(unlist(summaries))[seq_len(4 * length(variables) * length(times))], 4)
-  columns <- list(
-    time = rep(times, each = length(variables)), variable = rep(variables, length(times)),
-    mean = values[1, ], sd = values[2, ], lower = values[3, ], upper = values[4, ]
+# The fit's design and the plan's, for the subjects of the plan.
+forecast_design <- function(run, times, data, time, id) {
+  model <- run$model
+  compiled <- model$compiled
+  earlier <- run$data
+  source <- if (!is.null(data)) later_source(data, time, id, "error", earlier, needs_id = FALSE)
+  optional <- c(compiled$events, names(earlier$design$covariates), lasting_covariates(earlier, compiled))
+  plan <- read_plan(times, source, model, optional, earlier$ids)
+  if (!is.null(plan$events) && length(value_columns(plan$events)) == 0) {
+    fail("data", "{.arg events} has no column for any event of the model.")
+  }
+  check_later(
+    plan$rows, earlier, model, if (is.null(times)) "data" else "times",
+    "A forecast is for later times. For an earlier one, give the smoother its {.arg times}."
+  )
+  plan$rows <- drop_past(plan$rows, earlier, model)
+  design <- join_designs(earlier$design, plan, model, "data")
+  if (is.null(earlier$ids)) design else keep_subjects(design, unique(id_keys(plan$rows$.id)))
+}
+
+# Those that only the start reads, and those of subjects, which never change.
+lasting_covariates <- function(data, compiled) {
+  needs <- compiled$needs
+  values <- data$schedule$covariates
+  changes <- values != values[, match(data$subject, data$subject), drop = FALSE]
+  steady <- !is.null(data$ids) & rowSums(changes) %in% 0
+  unread <- !needs$dynamics & rowSums(cbind(needs$series, needs$events)) == 0
+  compiled$covariates[needs$fixed | steady | unread]
+}
+
+# A plan may repeat the past. Of its lines at the fit's last time, only new events count.
+drop_past <- function(table, earlier, model) {
+  acts <- function(table) any_in_columns(event_amounts(table, model$compiled) != 0)
+  past <- earlier$design$rows
+  acted <- subject_of(past, earlier$keys)[acts(past) & against_end(past, earlier, model) == 0]
+  side <- against_end(table, earlier, model)
+  take_lines(table, side > 0 | (side == 0 & acts(table) & !subject_of(table, earlier$keys) %in% acted))
+}
+
+# Where the paths begin: the fit's `params`, how many rows of each subject are `known`, and for those
+# with any the `last` particles or the Kalman filter's state.
+forecast_start <- function(run, data) {
+  size <- run$settings$n_particles
+  subjects <- match_subjects(data, run$data)
+  blocks <- if (isTRUE(run$settings$keep_particles)) last_of_each(run$data$subject[shown_rows(run$data)])
+  last <- lapply(subjects, function(subject) {
+    if (is.na(subject) || is.null(size)) {
+      return(run$state[subject][[1]])
+    }
+    take_lines(run$particles, block_places(blocks[subject] %||% subject, size))
+  })
+  list(params = run$model$params, known = known_counts(data, run$data), last = last)
+}
+
+forecast_rows <- function(data, start) {
+  rows <- shown_rows(data)
+  rows[rank_in_subject(data$subject)[rows] > start$known[data$subject[rows]]]
+}
+
+# `summaries` has a matrix for each row reached, with a column for each variable. The record keeps
+# what particles() needs to draw the paths again.
+new_forecast <- function(run, data, starts, summaries, settings) {
+  variables <- settings$variables
+  rows <- forecast_rows(data, starts[[1]])
+  values <- lapply(summaries[rows], function(summary) summary %||% rep(NA_real_, 4 * length(variables)))
+  columns <- c(
+    label_rows(data, rep(rows, each = length(variables))), list(variable = rep(variables, length(rows))),
+    matrix_columns(matrix(as.double(unlist(values)), ncol = 4, byrow = TRUE), summary_names)
   )
   forecast <- new_frame(columns, "implicitpf_forecast")
-  past <- list(
-    model = structure(run$model, class = "implicitpf_model"),
-    data = store_data(run$data, run$model), columns = run$columns
-  )
+  past <- list(model = store_model(run$model), data = run$data$design, settings = run$settings, columns = run$columns)
   attr(forecast, "forecast") <- list(
-    format_version = format_version, columns = columns, level = level, past = past
+    format_version = format_version, columns = columns, level = settings$level, past = past,
+    paths = list(data = data$design, starts = starts, settings = settings[names(settings) != "threads"])
   )
   forecast
 }
-
-# Equally weighted draws from the particles at the last time, as a state for the core.
-starting_paths <- function(run, settings) {
-  last <- lapply(run$particles, utils::tail, run$settings$n_particles)
-  size <- settings$n_particles
-  cumulative <- cumsum(last$weight)
-  marks <- (seq_len(size) - core_uniforms(settings$seed, -1L, 1L)) / size * max(cumulative)
-  chosen <- findInterval(marks, cumulative, left.open = TRUE) + 1L
-  list(cloud = list(
-    states = do.call(cbind, last[-1])[chosen, , drop = FALSE], log_weight = numeric(size),
-    rows_done = length(run$data$clock), log_lik = 0
-  ), report = NULL)
-}
-
-forecast_paths <- function(run, data, level, settings, report) {
-  model <- run$model
-  task <- prepare_run(model, data)
-  check_storage(task, settings)
-  settings$replicate <- -1L # apart from the streams of filters and of simulate()
-  settings$state <- starting_paths(run, settings)
-  angles <- angle_series(task$compiled)
-  summaries <- undefined <- list()
-  reports <- core_forecast(task, settings, report, function(row, states, weights) {
-    states <- states[weights > 0, , drop = FALSE]
-    draws <- draw_observations(task, states, data, rep(row, nrow(states)), settings$seed)
-    draws[angles] <- lapply(draws[angles], function(x) unwrap(x, mean_direction(x[!is.na(x)])))
-    if (length(undefined) == 0 && anyNA(draws, recursive = TRUE)) {
-      undefined <<- list(draws = draws, times = rep(data$times[row], nrow(states)))
-    }
-    columns <- c(lapply(seq_len(ncol(states)), function(j) states[, j]), draws)
-    summaries[[length(summaries) + 1]] <<- vapply(columns, summarise_draws, numeric(4), level)
-  })
-  warn_of_lost_paths(reports, settings$n_particles, model, data)
-  if (length(undefined) > 0) warn_of_undefined(undefined$draws, TRUE, model, undefined$times)
-  summaries
-}
-
-summarise_draws <- function(draws, level) {
-  draws <- draws[!is.na(draws)]
-  ends <- stats::quantile(draws, (1 + c(-level, level)) / 2, names = FALSE, type = 1)
-  c(mean(draws), stats::sd(draws), ends)
-}
-
-series_families <- function(compiled) {
-  unlist(lapply(compiled$observations, function(part) rep(part$family, length(part$series))))
-}
-
-angle_series <- function(compiled) which(series_families(compiled) == "wrapped_normal")

@@ -10,15 +10,16 @@ new_frame <- function(columns, class = NULL) {
   columns
 }
 
-new_estimation <- function(columns, class, ...) {
+new_estimation <- function(columns, class, ..., problem = NULL) {
   result <- new_frame(columns, c(class, "implicitpf_estimation"))
-  attr(result, "estimation") <- list(format_version = format_version, columns = columns, ...)
+  record <- list(format_version = format_version, columns = columns, ...)
+  attr(result, "estimation") <- c(record, problem)
   result
 }
 
 # rbind() and assignment keep attributes, so the columns are compared with those of the record.
 is_intact <- function(result, kind) {
-  columns <- attr(result, kind)$columns
+  columns <- if (is.list(attr(result, kind))) attr(result, kind)$columns
   !is.null(columns) && identical(unclass(result)[names(columns)], columns)
 }
 
@@ -38,6 +39,19 @@ record_of <- function(result, kind) {
 run_of <- function(fit) record_of(fit, "run")
 
 estimation_of <- function(result) record_of(result, "estimation")
+
+# The `model` in an estimator's record has the estimates and the fixed values for its parameters.
+record_with_model <- function(result) {
+  record <- estimation_of(result)
+  if (is.null(record$model)) {
+    fail("fit", c(
+      "This result does not hold its model and data, as those of version 0.1.0 do not.",
+      i = "Fit it again, or pass the model and the data, with all the parameters in {.arg params}."
+    ))
+  }
+  for (table in record$data[names(record$data) != "names"]) check_stored_table(table)
+  record
+}
 
 as_plain_frame <- function(x, ...) {
   attr(x, "run") <- attr(x, "forecast") <- attr(x, "estimation") <- NULL

@@ -2,20 +2,32 @@
 
 # Bullets about the first particle that was lost.
 describe_failure <- function(failure, model, data) {
-  time <- show_some(from_clock(failure$time, data$times, model$time_unit))
+  compiled <- model$compiled
+  time <- paste0(
+    show_some(from_clock(failure$time, data$times, model$time_unit)),
+    of_subject(data, data$subject[failure$row])
+  )
   if (failure$cause == "observation") {
-    formula <- model$observations[[failure$formula]]
+    formula <- model$observations[[compiled$seen$formula[failure$formula]]]
     return(verbatim(c(
       x = sprintf("The density in `%s` was undefined at time %s.", show_code(formula), time),
       i = "Keep the family's arguments in range, with `exp()` or `pmax()` for instance."
     )))
   }
-  state <- model$compiled$states[failure$formula]
-  formula <- if (failure$initial) {
-    Find(function(formula) identical(formula[[2]], as.name(state)), model$initial)
-  } else {
-    model$dynamics[[failure$formula]]
+  landed <- (failure$formula - length(compiled$initial) + 1) %/% 2
+  if (landed > 0) {
+    formula <- model$observations[[compiled$owners$observations[compiled$seen$exact_series[landed]]]]
+    return(verbatim(c(
+      x = sprintf("No single noise landed on `%s` at time %s.", show_code(formula), time),
+      i = "The value must rise or fall steadily with the last step's noise. Try a smaller `step`."
+    )))
   }
+  state <- carried_names(compiled)[failure$formula]
+  formula <- switch(names(step_kinds)[failure$step_kind + 1],
+    initial = model$initial[[compiled$initial_owners[failure$formula]]],
+    event = quote(events),
+    model$dynamics[[compiled$owners$dynamics[failure$formula]]]
+  )
   blew_up <- failure$cause == "blow_up"
   verbatim(c(
     x = sprintf(
@@ -23,35 +35,68 @@ describe_failure <- function(failure, model, data) {
       state, if (blew_up) "blew up" else "became NaN", time, show_code(formula)
     ),
     i = if (blew_up) {
-      sprintf("The Euler steps may be unstable: try a smaller `step` than %s.", model$step)
+      sprintf("The steps may be unstable: try a smaller `step` than %s, or another `scheme`.", model$step)
     } else {
       "Keep each function inside its domain, as `sqrt(pmax(x, 0))` does, or try a smaller `step`."
     }
   ))
 }
 
-describe_stop <- function(reports, model, data) {
-  row <- length(reports$columns$log_lik)
-  failed <- !is.null(reports$first_failure)
+describe_stop <- function(reports, model, data, settings) {
+  stops <- which(reports$columns$log_lik == -Inf)
+  place <- show_rows(data, reports$row[stops])
+  if (!method_of(settings)$particles) {
+    return(describe_kalman_stop(place))
+  }
   c(
-    verbatim(sprintf("Every particle has weight 0 at time %s.", show_some(data$times[row]))),
-    if (failed) describe_failure(reports$first_failure, model, data),
-    i = if (reports$columns$failures[row] == 0) {
-      "The data there have density 0 for them all. Check that row and the parameters; if the Euler
-       steps have blown up, try a smaller {.arg step}."
+    verbatim(sprintf("Every particle has weight 0 at %s.", place)),
+    if (!is.null(reports$first_failure)) describe_failure(reports$first_failure, model, data),
+    i = if (reports$columns$failures[stops[1]] == 0) {
+      "The data there have density 0 for them all. Check that row and the parameters; if the steps
+       have blown up, try a smaller {.arg step} or another {.arg scheme}."
+    },
+    i = if (length(model$compiled$seen$exact_series) > 0) {
+      "An {.fn exact} value must match a start that is fixed, and noise must reach any other."
     }
   )
 }
 
+describe_kalman_stop <- function(place) {
+  c(
+    verbatim(sprintf("The Kalman filter broke down at %s.", place)),
+    i = "Its mean left a formula's domain, an sd was not positive, or the steps blew up.",
+    i = "Try a smaller {.arg step}, another {.arg scheme}, or {.fn implicit_filter}."
+  )
+}
+
+# A step of 1 with no scheme may be meant as a map in discrete time.
+may_be_discrete <- function(model) is.null(model$scheme) && model$step == 1
+
+warn_of_instability <- function(rows, model, data) {
+  if (length(rows) == 0 || identical(model$scheme, "discrete")) {
+    return(invisible())
+  }
+  if (may_be_discrete(model) && !core_is_linear(core_of(model$compiled))) {
+    return(invisible())
+  }
+  caution("step", c(
+    "The steps are unstable at {show_rows(data, rows)}: they make deviations grow that the
+     equations would not.",
+    i = 'Try a smaller {.arg step} than {model$step}, or {.code scheme = "exponential"}.',
+    i = 'If the step is the model, say so with {.code scheme = "discrete"}.'
+  ))
+}
+
 # At most one warning of each kind, however many runs there were.
 warn_of_faults <- function(runs, model, data, settings) {
-  stopped <- vapply(runs, function(run) any(run$columns$log_lik == -Inf), NA)
+  stopped <- vapply(runs, has_stopped, NA)
   if (any(stopped)) {
     caution("stopped", c(
-      describe_stop(runs[stopped][[1]], model, data),
+      describe_stop(runs[stopped][[1]], model, data, settings),
       i = "The likelihood is estimated as 0 in {sum(stopped)} of {length(runs)} run{?s}."
     ))
   }
+  warn_of_instability(unlist(lapply(runs[!stopped], `[[`, "unstable")), model, data)
   lost <- 0
   first_failure <- NULL
   for (run in runs[!stopped]) {
@@ -70,12 +115,14 @@ warn_of_faults <- function(runs, model, data, settings) {
 # For runs of the likelihood, of which `replicates` at a time are averaged.
 warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
   warn_of_faults(runs, model, data, settings)
-  finished <- vapply(runs, function(run) all(run$columns$log_lik > -Inf), NA)
-  warn_of_trust(runs[finished], model, data, settings, replicates)
+  if (!method_of(settings)$weighted) warn_of_unlearnt(model)
+  warn_of_trust(Filter(Negate(has_stopped), runs), model, data, settings, replicates)
 }
 
 warn_of_lost_paths <- function(reports, paths, model, data) {
   lost <- sum(reports$columns$failures)
+  paths <- paths * length(data$start)
+  if (lost == 0) warn_of_instability(reports$unstable, model, data)
   if (lost > 0) {
     caution("failures", c(
       "{lost} of {paths} path{?s} ({show_share(lost / paths)}) stopped being finite.",

@@ -21,61 +21,136 @@ particle_settings <- function(method, n_particles, resampling, ess_threshold, th
 }
 
 # What a run that reports the states needs besides.
-add_reporting <- function(settings, level, keep_particles) {
+add_reporting <- function(settings, level, keep_particles, variables = NULL, model = NULL) {
   settings$level <- check_number(level, "level", 0, 1, open = TRUE)
   settings$keep_particles <- check_flag(keep_particles, "keep_particles")
+  settings$variables <- if (!is.null(variables)) choose_variables(variables, model$compiled)
   settings
 }
 
+# The name of an indexed variable stands for all its elements.
+choose_variables <- function(variables, compiled) {
+  valid <- names(compiled$reportable)
+  bases <- compiled$bases[valid]
+  if (length(variables) == 0) refuse_argument("variables", "one or more names", variables)
+  for (name in setdiff(check_names(variables, "variables"), c(valid, bases))) {
+    fail("argument", c(
+      "{.code {name}} in {.arg variables} is not a state, a definition, a random effect, or an
+       observation with an expected value.",
+      suggest(name, unique(bases))
+    ))
+  }
+  unique(unlist(lapply(variables, function(name) valid[valid == name | bases == name])))
+}
+
+# The model and the data of a public function. A fit brings its own, and its parameters.
+open_inputs <- function(model, data, time, id, repeated, times = NULL) {
+  check_given(missing(model), "model")
+  if (!inherits(model, "implicitpf_estimation")) {
+    model <- check_model(model)
+    return(list(model = model, data = validate_data(data, model, time, repeated, id, times)))
+  }
+  record <- record_with_model(model)
+  model <- check_model(record$model)
+  list(model = model, data = if (missing(data)) {
+    arrange_design(with_extra_times(record$data, times, model), model)
+  } else {
+    earlier <- list(design = record$data)
+    source <- later_source(data, time, id, repeated, earlier, needs_id = FALSE, new_ids = TRUE)
+    validate_data(data, model, source$time, repeated, source$id, times)
+  })
+}
+
+# Turns what the core throws into the package's own errors.
+call_core <- function(code) {
+  withCallingHandlers(code,
+    "std::bad_alloc" = function(error) refuse_memory(),
+    "std::domain_error" = function(error) refuse_damaged(),
+    "std::length_error" = function(error) {
+      if (conditionMessage(error) != "exponential") refuse_memory()
+      fail("limit", c(
+        'Too many states are coupled in linear terms for {.code scheme = "exponential"}.',
+        i = 'It takes 512, or 12 if those terms have a random effect. Use {.val rk4}.'
+      ))
+    }
+  )
+}
+
+refuse_memory <- function() {
+  fail("limit", c(
+    "There is not enough memory for this run.",
+    i = "Use fewer particles, or do not keep them at every time."
+  ))
+}
+
+# Calls an entry point of the core. The workers of a future::plan() divide the subjects.
+run_subjects <- function(entry, task, settings, report) {
+  count <- length(task$subjects)
+  if (!uses_workers(count)) {
+    return(call_core(entry(task, settings, report)))
+  }
+  shares <- split(seq_len(count), ceiling(seq_len(count) / count * min(count, future::nbrOfWorkers())))
+  join_results(map_runs(unname(shares), run_share, entry = entry, task = task, settings = settings))
+}
+
+run_share <- function(share, entry, task, settings) {
+  task$core <- core_of(task$compiled)
+  settings$state <- settings$state[share]
+  call_core(entry(only_subjects(task, share), settings, NULL))
+}
+
+join_results <- function(parts, name = "") {
+  parts <- Filter(Negate(is.null), parts)
+  if (name == "first_failure") {
+    return(if (length(parts) > 0) parts[[1]])
+  }
+  if (name == "state" || !is.list(parts[[1]])) {
+    return(do.call(c, parts))
+  }
+  labels <- rlang::names2(parts[[1]])
+  joined <- lapply(seq_along(labels), function(k) join_results(lapply(parts, `[[`, k), labels[k]))
+  stats::setNames(joined, names(parts[[1]]))
+}
+
 prepare_fit <- function(model, data, params, settings) {
-  task <- prepare_run(model, data, params)
-  kept <- if (settings$keep_particles) length(data$clock) else 1
-  check_storage(task, settings, kept)
+  task <- prepare_run(model, data, params, settings)
+  check_storage(task, settings, if (isTRUE(settings$keep_particles)) length(data$clock) else length(data$start))
   task
 }
 
 # `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
-run_particle_filter <- function(model, data, params, settings, progress, past = NULL) {
+run_filter <- function(model, data, params, settings, progress, past = NULL) {
   task <- prepare_fit(model, data, params, settings)
   report <- progress_reporter(progress, "Filtering")
-  result <- core_filter(task, c(settings, past["state"]), report)
+  has_particles <- method_of(settings)$particles
+  result <- run_subjects(
+    if (has_particles) core_filter else core_kalman, task,
+    c(settings, list(state = past$state[match_subjects(data, past$data)])), report
+  )
+  if (!has_particles) {
+    margin <- stats::qnorm((1 + settings$level) / 2) * result$summaries[[2]]
+    result$summaries[3:4] <- list(result$summaries[[1]] - margin, result$summaries[[1]] + margin)
+  }
   finish_filter(result, model, task$params, data, settings, past)
 }
 
-rows_passed <- function(reports) sum(reports$columns$log_lik > -Inf)
+match_subjects <- function(data, earlier) if (is.null(data$ids)) 1L else match(data$keys, earlier$keys)
+
+has_stopped <- function(reports) any(reports$columns$log_lik == -Inf)
 
 # Makes the core's `result` a fit, and raises its warnings, or its error if it stopped early.
 finish_filter <- function(result, model, params, data, settings, past = NULL) {
-  reports <- result$reports
-  before <- length(past$data$clock)
-  done <- before + rows_passed(reports)
-  stopped <- done < length(data$clock)
-  states <- stats::setNames(result$particles, model$compiled$states)
-  particles <- c(list(weight = result$weight), states)
-  if (settings$keep_particles) particles <- prepend(past$particles, particles)
-  if (stopped) {
-    particles <- if (settings$keep_particles) {
-      lapply(particles, utils::head, done * settings$n_particles)
-    }
+  model$params <- params
+  known <- if (!is.null(past)) is_known_row(data, past$data) else logical(length(data$clock))
+  whole <- join_run(result, model, data, settings, past, known)
+  fit <- new_filter_result(whole, model, data, settings[names(settings) != "threads"])
+  if (has_stopped(result$reports)) {
+    fail_with_results(describe_stop(result$reports, model, data, settings), fit)
   }
-  fit <- new_filter_result(
-    model, params, data, settings[names(settings) != "threads"], done,
-    summaries = prepend(past$columns, stats::setNames(result$summaries, summary_names)),
-    diagnostics = prepend(past$diagnostics, reports$columns), particles = particles,
-    state = if (!stopped) result$state
-  )
-  covered <- list(times = data$times[seq_along(data$clock) > before])
-  if (stopped) fail_with_results(describe_stop(reports, model, covered), fit)
-  warn_of_faults(list(reports), model, covered, settings)
-  warn_of_fit_trust(fit, data, before)
+  warn_of_faults(list(result$reports), model, data, settings)
+  if (!method_of(settings)$weighted) warn_of_unlearnt(model)
+  warn_of_trust(list(list(columns = whole$diagnostics, row = whole$rows)), model, data, settings, known = known)
   fit
-}
-
-# A run of improbable data may have begun in the `known` rows, before an update.
-warn_of_fit_trust <- function(fit, data, known) {
-  run <- attr(fit, "run")
-  if (!method_of(run$settings)$weighted) warn_of_unlearnt(run$model)
-  warn_of_trust(list(list(columns = run$diagnostics)), run$model, data, run$settings, known = known)
 }
 
 fail_with_results <- function(message, results) {

@@ -51,12 +51,13 @@
 sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, upper = NULL,
                              n_iter = 1000, chains = 4, warmup = 500, n_particles = NULL,
                              filter = "implicit", map = "auto", lag = NULL, map_options = list(),
-                             params = NULL, time = "time", repeated = "error",
+                             params = NULL, time = "time", id = NULL, repeated = "error",
                              resampling = "systematic", ess_threshold = 0.5, threads = 1,
                              seed = NULL, progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
+  inputs <- open_inputs(model, data, time, id, repeated)
+  model <- inputs$model
+  data <- inputs$data
   start <- check_estimated(start, model, params)
   space <- check_space(start, lower, upper)
   check_prior(log_prior, start)
@@ -81,7 +82,7 @@ sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, u
     target = target, peak = find_peak(target, start), lengths = lengths, report = report,
     chains = chains
   )
-  draws <- new_draws(runs, names(start), settings)
+  draws <- new_draws(runs, names(start), problem)
   warn_of_chains(draws, runs, problem)
   draws
 }
@@ -109,7 +110,8 @@ prior_at <- function(log_prior, values) {
   value[[1]]
 }
 
-new_draws <- function(runs, labels, settings) {
+new_draws <- function(runs, labels, problem) {
+  settings <- problem$settings
   kept <- do.call(rbind, lapply(runs, `[[`, "draws"))
   count <- nrow(kept) / length(runs)
   columns <- c(
@@ -124,7 +126,8 @@ new_draws <- function(runs, labels, settings) {
     chains = list(
       .chain = seq_along(runs), acceptance = each("acceptance"), n_particles = each("n_particles"),
       log_lik_sd = each("noise")
-    )
+    ),
+    problem = problem_record(problem, vapply(columns[labels], stats::median, 0))
   )
 }
 

@@ -1,62 +1,178 @@
-# Lays validated data out for the core.
+# The table of steps and the records, as src/model/schedule.h describes them. `plan` comes from
+# arrange_design().
 
-count_steps <- function(data, step) {
-  to <- data$clock
-  from <- c(data$start, to[-length(to)])
-  counts <- ceiling((to - from - rounding_error(from, to)) / step - 1e-9)
-  counts[counts < 1] <- 1
-  if (to[1] == from[1]) counts[1] <- 0
+# The core's `StepKind`.
+step_kinds <- c(initial = 0L, time = 1L, event = 2L, landing = 3L)
+
+make_schedule <- function(plan, data, model) {
+  compiled <- model$compiled
+  covariates <- lay_covariates(plan, data, model)
+  segments <- order_segments(plan, time_segments(plan, covariates, data, model), data)
+  if (length(compiled$seen$exact_series) > 0) segments <- add_landings(segments, data, compiled)
+  lengths <- NULL
+  if (identical(model$scheme, "exponential")) {
+    rounded <- signif(replace(segments$step_length, segments$step_length == 0, model$step), 13)
+    lengths <- unique(rounded)
+    segments$length_index <- match(rounded, lengths)
+  }
+  count <- length(data$clock)
+  firsts <- function(owners, count) cumsum(c(0L, tabulate(owners, count)))
+  own <- covariates$own[, plan$records, drop = FALSE]
+  c(
+    list(
+      times = data$clock, first_row = firsts(data$subject, length(data$start)),
+      first_segment = firsts(segments$row, count), first_record = firsts(data$row_of, count),
+      segments = segments, knots = knot_table(plan, covariates), lengths = as.double(lengths),
+      records = if (nrow(own) > 0) rbind(data$values, own) else data$values,
+      covariates = covariates$level[, plan$rows$moment, drop = FALSE],
+      line_covariates = covariates$own
+    ),
+    record_patterns(data$values, own, compiled)
+  )
+}
+
+# Whether a step ends at each moment.
+find_boundaries <- function(plan, covariates, model) {
+  compiled <- model$compiled
+  ends <- logical(length(plan$moments$clock))
+  ends[c(plan$start, plan$rows$moment, plan$actions$moment)] <- TRUE
+  for (k in which(compiled$needs$dynamics & !compiled$needs$fixed)) {
+    if (compiled$held[k]) {
+      ends[which(diff(covariates$level[k, ]) != 0) + 1L] <- TRUE
+    } else if (identical(model$scheme, "exponential")) {
+      ends[covariate_knots(plan, compiled$covariates[k])$moment] <- TRUE
+    }
+  }
+  ends
+}
+
+time_segments <- function(plan, covariates, data, model) {
+  ends <- which(find_boundaries(plan, covariates, model))
+  inside <- which(is_within(plan, ends))
+  from <- ends[inside]
+  to <- ends[inside + 1L]
+  clock <- plan$moments$clock
+  gaps <- clock[to] - clock[from]
+  counts <- ceiling((gaps - rounding_error(clock[from], clock[to])) / model$step - 1e-9)
+  discrete <- identical(model$scheme, "discrete")
+  if (discrete) counts <- round(gaps / model$step)
+  counts <- plan$cuts * pmax.int(counts, 1)
   check_limit(
-    "steps", sum(counts), "Euler steps",
+    "steps", sum(counts), if (schemes[[model$scheme %||% "euler"]] == 0) "Euler steps" else "steps",
     "Check that {.arg step}, {.arg t0} and the times are in the same unit."
   )
   if (sum(counts) > 2e9) fail("limit", "A run cannot take more than {show_count(2e9)} steps.")
-  as.integer(counts)
+  for (k in which(discrete & abs(gaps / model$step - counts) > 0.01)) {
+    times <- from_clock(clock[c(from[k], to[k])], data$times, model$time_unit)
+    fail("data", c(
+      "The time {show_time(times[2])}{of_subject(data, plan$moments$subject[to[k]])} is
+       {signif(gaps[k] / model$step, 4)} steps after {show_time(times[1])}.",
+      i = 'With {.code scheme = "discrete"}, rows, events and changes of a constant covariate must
+           be a whole number of steps apart.'
+    ))
+  }
+  list(
+    from = from, to = to, count = as.integer(counts),
+    step_length = if (discrete) rep(model$step, length(gaps)) else gaps / counts
+  )
 }
 
-# The core's `StepKind`.
-step_kinds <- c(initial = 0L, time = 1L)
-
-# See src/model/schedule.h. The initial draw is the first segment, and each gap between rows is one.
-make_schedule <- function(model, data) {
-  counts <- count_steps(data, model$step)
-  rows <- seq_along(counts)[counts > 0]
-  from <- c(data$start, data$clock)[rows]
-  gaps <- data$clock[rows] - from
-  before <- data$covariates[, c(1L, rows - (rows > 1L)), drop = FALSE]
-  after <- data$covariates[, c(1L, rows), drop = FALSE]
-  patterns <- missing_patterns(data$values, model$compiled)
-  list(
-    times = data$clock,
-    first_segment = c(0L, 1L + cumsum(counts > 0)),
-    first_record = cumsum(c(0L, tabulate(data$row_of, length(data$clock)))),
-    segments = list(
-      kind = rep.int(step_kinds, c(1L, length(rows))), count = c(1L, counts[rows]),
-      start = c(data$start, from), step_length = c(0, gaps / counts[rows]),
-      resets = rbind(c(0, rows > 1)), covariates = before,
-      covariate_slopes = (after - before) / rep(c(1, gaps), each = nrow(before))
-    ),
-    records = list(
-      values = data$values, covariates = data$covariates[, data$row_of, drop = FALSE],
-      pattern = patterns$index
-    ),
-    present = patterns$present
+# Sorts the initial draws, the steps in time and the actions among the rows, and gives each the
+# `row` that it leads to. Actions before a subject's start or after its last row are left out.
+order_segments <- function(plan, steps, data) {
+  rows <- plan$rows
+  actions <- plan$actions
+  sizes <- lengths(list(plan$start, steps$to, actions$moment, rows$moment))
+  each <- function(...) rep.int(c(...), sizes)
+  moment <- c(plan$start, steps$to, actions$moment, rows$moment)
+  stage <- c(rep.int(-1L, sum(sizes[1:2])), actions$stage, rows$stage)
+  sorted <- order(moment, stage, c(integer(sum(sizes[1:2])), actions$phase, integer(sizes[4])))
+  kind <- each(step_kinds[1:3], NA)[sorted]
+  row <- cumsum(is.na(kind)) + 1L
+  subject <- plan$moments$subject[moment[sorted]]
+  kept <- which(!is.na(kind) & data$subject[row] == subject & moment[sorted] >= plan$start[subject])
+  own_knots <- length(plan$moments$clock) + seq_len(sizes[3])
+  around <- function(value, steps) c(rep.int(value, sizes[1]), steps, rep.int(value, sizes[3]))
+  c(
+    take_lines(list(
+      count = around(1L, steps$count), step_length = around(0, steps$step_length),
+      start = plan$moments$clock[c(plan$start, steps$from, actions$moment)],
+      first_knot = c(plan$start, steps$from, own_knots),
+      last_knot = c(plan$start, steps$to - 1L, own_knots)
+    ), sorted[kept]),
+    list(
+      kind = unname(kind[kept]), row = row[kept], record = integer(length(kept)),
+      length_index = rep.int(1L, length(kept))
+    )
   )
+}
+
+# The last step before an exact observation becomes a segment of its own.
+add_landings <- function(segments, data, compiled) {
+  records <- which(any_in_columns(!is.na(data$values[compiled$seen$exact_series, , drop = FALSE])))
+  rows <- data$row_of[records]
+  last <- findInterval(rows, segments$row)
+  for (row in rows[duplicated(rows) | segments$kind[last] == step_kinds[["event"]]]) {
+    fail("data", c(
+      "No step in time comes just before the {.fn exact} observation at {show_rows(data, row)}.",
+      i = "Put all the exact values of one time in one row, before any event at that time."
+    ))
+  }
+  split <- last[segments$count[last] > 1]
+  copies <- sort(c(seq_along(segments$row), split))
+  segments <- take_lines(segments, copies)
+  tails <- which(duplicated(copies))
+  before <- segments$count[tails - 1L] <- segments$count[tails] - 1L
+  segments$start[tails] <- segments$start[tails] + before * segments$step_length[tails]
+  segments$count[tails] <- 1L
+  last <- findInterval(rows, segments$row)
+  segments$record[last] <- records
+  segments$kind[last[segments$kind[last] == step_kinds[["time"]]]] <- step_kinds[["landing"]]
+  segments
+}
+
+# A knot for each moment, and then for each action.
+knot_table <- function(plan, covariates) {
+  actions <- plan$actions
+  if (is.null(actions)) {
+    times <- if (nrow(covariates$level) > 0) plan$moments$clock else numeric()
+    return(list(times = times, values = covariates$level, slopes = covariates$slope))
+  }
+  during <- covariates$level[, actions$moment, drop = FALSE]
+  on_line <- !is.na(actions$line)
+  during[, on_line] <- covariates$own[, actions$line[on_line]]
+  no_flags <- matrix(0, nrow(actions$flags), length(plan$moments$clock))
+  list(
+    times = c(plan$moments$clock, plan$moments$clock[actions$moment]),
+    values = cbind(rbind(covariates$level, no_flags), rbind(during, actions$flags)),
+    slopes = cbind(rbind(covariates$slope, no_flags), matrix(0, nrow(during) + nrow(no_flags), ncol(during)))
+  )
+}
+
+# For each column of a matrix, the number of the first that equals it.
+column_groups <- function(values) {
+  group <- rep.int(1L, ncol(values))
+  for (i in seq_len(nrow(values))) {
+    key <- group + as.double(ncol(values)) * match(values[i, ], values[i, ])
+    group <- match(key, key)
+  }
+  group
+}
+
+# Records with the same missing data and covariates have the same mvnormal() errors.
+record_patterns <- function(values, covariates, compiled) {
+  places <- unlist(lapply(compiled$correlated, `[[`, "place"))
+  if (is.null(places)) {
+    return(list(patterns = NULL, examples = NULL))
+  }
+  read <- covariates[compiled$needs$covariances, , drop = FALSE]
+  group <- column_groups(rbind(is.na(values[places, , drop = FALSE]), read))
+  examples <- unique(group)
+  check_limit("stored", length(places)^2 / 2 * length(examples), "numbers in the errors' matrices")
+  list(patterns = match(group, examples), examples = examples)
 }
 
 # The steps that lead to each row, the initial draw included.
 steps_by_row <- function(schedule) {
   diff(cumsum(c(0, schedule$segments$count))[schedule$first_segment + 1L])
-}
-
-# The `index` of each record's pattern of missing data, and a column for each pattern that says
-# which series are `present`. Only mvnormal() formulas need them told apart.
-missing_patterns <- function(values, compiled) {
-  if (length(values) == 0 || length(compiled$correlated) == 0) {
-    return(list(index = rep.int(1L, ncol(values))))
-  }
-  present <- !is.na(values)
-  keys <- do.call(paste0, asplit(present + 0L, 1))
-  distinct <- !duplicated(keys)
-  list(index = match(keys, keys[distinct]), present = present[, distinct, drop = FALSE])
 }

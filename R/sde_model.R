@@ -1,16 +1,31 @@
 #' Write a stochastic differential equation and its observations as formulas
 #'
 #' Nothing is compiled and no derivative is written by hand: the package derives what it needs
-#' from the formulas. The model is the Euler discretisation of the equations.
+#' from the formulas. The model is the equations as their `scheme` discretises them.
 #'
 #' @section Dynamics:
 #' There is one Ito equation for each state, `d<state> ~ ...`. It is linear in `dt` and in the
 #' Brownian increments, which are called `dw`, `dw1`, `dw2`, `dw_name` and so on. One name is one
 #' noise, so equations may share a noise, have several, or have none. A bare `dw` may stand in one
-#' equation only. Coefficients may depend on states, parameters, covariates and the time `t`, and
-#' are taken at the start of each step.
+#' equation only. Coefficients may depend on states, parameters, covariates and the time `t`.
 #'
-#' With `step = 1`, `dx ~ (g(x) - x) * dt + a * dw` is the discrete-time model `x' = g(x) + a e`.
+#' | `scheme` | One step |
+#' |---|---|
+#' | `"euler"` | The drift and the noise's coefficients are taken at the start of the step. |
+#' | `"discrete"` | The same, but the step is the model, so nothing checks its size. |
+#' | `"rk4"` | The classical Runge-Kutta step of the drift, plus Euler's noise. |
+#' | `"exponential"` | The drift's linear terms are integrated exactly, with the noise. |
+#'
+#' With `"discrete"` and `step = 1`, `dx ~ (g(x) - x) * dt + a * dw` is the model `x' = g(x) + a e`.
+#' Each gap must then be a whole number of steps, to within 1% of a step.
+#'
+#' For `"exponential"` a term is linear if it is one state times parameters, constants and random
+#' effects. The other terms keep their states and their `t` from the start of the step, as do the
+#' noise's coefficients. So it is exact for a linear model at any step, and stable on a stiff one.
+#' Its linear terms can couple up to 512 states, or 12 if they have a random effect.
+#'
+#' There is a warning where steps make a stable model unstable, and [fit_sde()] measures how much
+#' the step matters to its estimates.
 #'
 #' @section Observations:
 #' Each formula is `<column> ~ family(...)`. The families are notation, not R functions. Their
@@ -25,42 +40,96 @@
 #' | `poisson(lambda)` | |
 #' | `binomial(size, prob)` | A `size` that varies is rounded at random, keeping its mean. |
 #' | `neg_binomial(mu = , size = )` | Both names are required. |
-#' | `c(y1, y2) ~ mvnormal(c(h1, h2), cov)` | `cov` is base R code in the parameters. |
+#' | `gamma(shape, rate)`, `beta(shape1, shape2)` | |
+#' | `c(y1, y2) ~ mvnormal(c(h1, h2), cov)` | `cov` is R code in parameters and covariates. |
+#' | `censored(family(...), lower = , upper = )` | A datum at or past a limit is there or beyond. |
+#' | `exact(value)` | No error. The likelihood is the density of `value` at the datum. |
+#' | `log_density(expression)` | Your own. It may use its column, and cannot be simulated. |
+#'
+#' `censored()` takes any continuous family but the wrapped one, and its limits may be covariates.
+#' With covariates in it, `cov` can use `c()`, `matrix()`, `diag()`, `rbind()`, `cbind()`, `t()`,
+#' `rep()`, `%*%` and the functions below. `df` and the negative binomial's `size` may be `Inf`.
+#'
+#' For `exact()`, the last step before the row is solved for the noise that lands on the datum, so
+#' some noise of one step must reach the value. At `t0` it scores the initial density, and a fixed
+#' start must match it.
+#'
+#' @section Covariates and events:
+#' A covariate is a column of the data, or of a table of its own in [sde_data()]. A `"linear"` one
+#' is interpolated between its times. A `"constant"` one holds each value until the next, and a
+#' change ends a step. One in the data keeps its first value before the first row. One that only
+#' observations use is needed only where they are present, and may differ between replicates.
+#'
+#' An event such as `list(dose = gut ~ gut + f * dose)` happens wherever the column `dose` is
+#' neither `NA` nor 0. It ends a step. At one time:
+#'
+#' * An observation comes before an event in its own row or in another table. The rows of one table
+#'   act in their order, so an observation, a dose and another observation are legal.
+#' * The formulas of one event act together, and different events in the order of `events`.
+#' * A row with an event and no observation is not a repeated time, and resets nothing.
+#' * The state that is reported is the one that the last observation saw, or without any, the state
+#'   before the events.
+#'
+#' **Do not write a switch or a pulse with `ifelse(t > ...)`.** Steps look at `t` only where they
+#' begin, so they shift a switch, and miss or stretch a short pulse. Write a lockdown or an infusion
+#' as a `"constant"` covariate, and an injection as an event: see the examples.
+#'
+#' @section Indices:
+#' With `index = list(i = 1:100)`, a formula with `dx[i]`, `y[i]` or `x[i]` on the left stands for
+#' one for each value. The states and columns are called `x1`, `x2` and so on, or `x3_4` with two
+#' indices, of which the first runs fastest. A matrix column `y` in the data serves too.
+#'
+#' * On the right an index is also a number. A subscript may be any whole number in indices and
+#'   constants. One out of range is an error, unless it uses a `periodic` index, and then it wraps.
+#' * A formula with a number for its index, as in `dx[1] ~`, overrides the general one.
+#' * `sum(K[i, j] * x[j], j)` sums over `j`, and skips the zeros of a constant. It may hold noises.
 #'
 #' @section Expressions:
 #' Formulas may use arithmetic, comparisons, `&`, `|`, `!`, `pi`, [ifelse()], [pmin()], [pmax()],
-#' [abs()], [sqrt()], [exp()], [log()], [log1p()], [expm1()], [plogis()], [atan2()], and the
-#' trigonometric and hyperbolic functions with their inverses. Declared names win over R's, so a
-#' parameter may be called `gamma`. Any other name is an error: nothing is read from the workspace.
+#' [abs()], [sqrt()], [exp()], [log()], [log1p()], [expm1()], [plogis()], [atan2()], [floor()],
+#' [log10()], [lgamma()], [pnorm()], and the trigonometric and hyperbolic functions with their
+#' inverses. Declared names win over R's, so a parameter may be called `gamma`. Any other name is an
+#' error: nothing is read from the workspace.
 #'
 #' A branch that `ifelse()`, `pmin()` or `pmax()` does not select affects neither the value nor its
 #' derivatives, so `sqrt(pmax(v, 0))` guards a square-root diffusion. The package never clamps a
 #' state itself.
 #'
-#' States, parameters, covariates, definitions and observations share one namespace. These names
+#' All of a model's names share one namespace. These
 #' are reserved: `t`, `dt`, the noises, `d<state>`, states such as `w` whose differential would be
 #' a noise, `time`, `sim`, `particle`, `weight`, `log_weight`, `log_lik`, and any that begins with
 #' a dot.
 #'
 #' @param dynamics,observations A list of formulas, or one formula. See below.
-#' @param initial A list of formulas, one for each state. The right side is a number, an expression
-#'   of the parameters, `normal(mean, sd)`, `lognormal(meanlog, sdlog)` or `uniform(min, max)`.
+#' @param initial A list of formulas, one for each state. The right side is an expression,
+#'   `normal(mean, sd)`, `lognormal(meanlog, sdlog)` or `uniform(min, max)`; or
+#'   `c(x, v) ~ mvnormal(mean, cov)` gives several states. They may use parameters, covariates,
+#'   random effects and other states, as in `S ~ N - I`.
 #' @param ... Must be empty. The arguments after it need their full names.
-#' @param step A positive number, the longest Euler step. The gap between two rows of the data is
+#' @param step A positive number, the longest step. The gap between two rows of the data is
 #'   cut into the fewest equal steps no longer than this.
 #' @param params A named numeric vector or list, or `NULL`: the parameters' values.
 #' @param t0 A number, `Date` or `POSIXct`, like the data's times: when `initial` holds. `NULL` is
 #'   the first time in the data.
-#' @param covariates A character vector, or `NULL`: columns of the data that the formulas use. They
-#'   must be known in every row, and are interpolated linearly between rows. Before the first row
-#'   they keep its value.
+#' @param covariates A character vector such as `c("wind", heater = "constant")`, or `NULL`: the
+#'   columns of the data that the formulas use. A name that stands alone is `"linear"`.
 #' @param definitions A list of formulas such as `force ~ beta * I / N`, or `NULL`: subexpressions
 #'   that the other formulas can use by name.
 #' @param reset A character vector, or `NULL`: states that are set to 0 after every row, for counts
-#'   that accumulate between rows.
+#'   that accumulate between rows. An entry such as `c(C = "cases")` empties `C` only after rows in
+#'   which `cases` is observed. Set `t0` to where the first sum begins.
 #' @param time_unit `NULL`, or one of `"second"`, `"minute"`, `"hour"`, `"day"`, `"week"` and
 #'   `"year"` (365.25 days): the unit of `t` and `step`. With dates, `t` counts from 1970-01-01
 #'   UTC. `Date`s are in days by default, and date-times need a unit.
+#' @param scheme A string: `"euler"`, `"discrete"`, `"rk4"` or `"exponential"`.
+#' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose`, or a list
+#'   of them, under the name of the column that holds its amount.
+#' @param random A list of formulas such as `k ~ lognormal(log_k, sd_k)`, or `NULL`: effects that are
+#'   drawn once for each subject, and that any formula can use. They take the distributions of
+#'   `initial`, whose arguments may use a subject's covariates. See [sde_data()] and [ranef()].
+#' @param index A named list of vectors of whole numbers, or `NULL`.
+#' @param periodic A character vector, or `NULL`: the indices that wrap around.
+#' @param constants A named list of numeric vectors, matrices and sparse matrices, or `NULL`.
 #' @return An object of class `implicitpf_model`. It is plain R data, and [saveRDS()] keeps it.
 #' @seealso [implicit_filter()], [simulate()][simulate.implicitpf_model], [function_model()]
 #' @examples
@@ -72,72 +141,73 @@
 #' )
 #' double_well
 #'
-#' # Formulas can be made by code.
-#' formulas <- function(...) lapply(sprintf(...), as.formula)
-#' i <- 1:5
+#' # An infusion of 100 in 30 seconds is a constant covariate, and an injection is an event.
+#' dosed <- sde_model(
+#'   dA ~ rate * dt, y ~ normal(A, 1), A ~ 0,
+#'   covariates = c(rate = "constant"), events = list(dose = A ~ A + dose), step = 0.1, t0 = 0
+#' )
+#' plan <- data.frame(time = c(12, 12 + 1 / 120, 18), rate = c(12000, 0, 0), dose = c(0, 0, 50))
+#' simulate(dosed, times = c(15, 24), data = rbind(c(0, 0, 0), plan), seed = 1)
+#'
+#' # A ring of counts.
 #' sde_model(
-#'   dynamics = formulas("dx%d ~ (x%d - x%d) * dt + dw%d", i, i %% 5 + 1, i, i),
-#'   observations = formulas("y%d ~ poisson(exp(x%d))", i, i),
-#'   initial = formulas("x%d ~ normal(0, 1)", i),
-#'   step = 0.1
+#'   dx[i] ~ (x[i + 1] - x[i]) * dt + dw[i], y[i] ~ poisson(exp(x[i])), x[i] ~ normal(0, 1),
+#'   index = list(i = 1:50), periodic = "i", step = 0.1
 #' )
 #' @export
 sde_model <- function(dynamics, observations, initial, ..., step, params = NULL, t0 = NULL,
-                      covariates = NULL, definitions = NULL, reset = NULL, time_unit = NULL) {
+                      covariates = NULL, definitions = NULL, reset = NULL, time_unit = NULL,
+                      scheme = "euler", events = NULL, random = NULL, index = NULL,
+                      periodic = NULL, constants = NULL) {
   check_dots()
   check_given(missing(dynamics), "dynamics")
   check_given(missing(observations), "observations")
   check_given(missing(initial), "initial")
   check_given(missing(step), "step")
-  if (is.list(dynamics)) check_limit("states", length(dynamics), "states")
-  model <- list(
-    format_version = format_version,
-    dynamics = check_formulas(dynamics, "dynamics"),
-    observations = check_formulas(observations, "observations"),
-    initial = check_formulas(initial, "initial", optional = TRUE),
-    definitions = check_formulas(definitions, "definitions", optional = TRUE),
-    params = check_params(params),
-    step = check_number(step, "step", lower = 0, open = TRUE),
-    t0 = check_t0(t0),
-    covariates = check_names(covariates, "covariates"),
-    reset = unique(check_names(reset, "reset")),
-    time_unit = if (!is.null(time_unit)) check_choice(time_unit, "time_unit", names(unit_seconds))
-  )
-  model$compiled <- compile_model(model)
+  if (missing(scheme)) scheme <- NULL
+  new_model(mget(model_fields))
+}
+
+model_fields <- setdiff(names(formals(sde_model)), "...")
+
+new_model <- function(fields, inspect = identity) {
+  model <- open_model(c(list(format_version = format_version), check_fields(fields)))
+  inspect(model$compiled)
   bind_model(model)
-  structure(model, class = "implicitpf_model")
+  store_model(model)
 }
 
-# Formulas lose their environments, which saveRDS() would otherwise store with the model.
-check_formulas <- function(formulas, name, optional = FALSE) {
-  if (is_call_to(formulas, "~")) formulas <- list(formulas)
-  if (optional && length(formulas) == 0) {
-    return(list())
+#' Change a model
+#'
+#' @param object A model from [sde_model()] or [function_model()].
+#' @param ... Arguments of the function that made it, by name. Each replaces the model's own, and
+#'   `NULL` removes it. `params` is an exception: those that it does not name keep their values.
+#' @return The new model.
+#' @examples
+#' model <- double_well_model()
+#' update(model, step = 0.005, scheme = "rk4", params = c(sigma = 0.2))
+#' update(model, observations = y ~ student_t(4, x, sqrt(s)))
+#' @export
+update.implicitpf_model <- function(object, ...) {
+  check_model_class(object)
+  changes <- list(...)
+  model <- migrate(unclass(object), "model")
+  maker <- if (is.null(model$functions)) sde_model else function_model
+  valid <- setdiff(names(formals(maker)), "...")
+  if (length(changes) > 0 && !has_own_names(changes)) {
+    fail("argument", "Each change to a model needs a name of its own.")
   }
-  if (!is.list(formulas) || length(formulas) == 0) {
-    refuse_argument(name, "a list of formulas", formulas)
+  for (name in setdiff(names(changes), valid)) {
+    fail("argument", c("There is no argument {.arg {name}}.", suggest(name, valid)))
   }
-  lapply(seq_along(formulas), function(i) {
-    formula <- formulas[[i]]
-    if (!is_call_to(formula, "~") || length(unclass(formula)) != 3) {
-      fail("model", "Element {i} of {.arg {name}} must be a formula with two sides, not
-                     {.code {show_code(formula)}}.")
-    }
-    check_limit("depth", formula_depth(formula), sprintf("levels in formula %d of `%s`", i, name))
-    rlang::new_formula(formula[[2]], formula[[3]], baseenv())
-  })
-}
-
-# The model, with a graph that this build can run.
-check_model <- function(model) {
-  check_given(missing(model), "model")
-  if (!inherits(model, "implicitpf_model")) {
-    refuse_argument("model", "made by `sde_model()` or `function_model()`", model)
+  fields <- c(model, model$functions)
+  fields[names(changes)] <- changes
+  if (length(changes$params) > 0 || !"params" %in% names(changes)) {
+    # A parameter that has become something else, such as a random effect, is dropped.
+    lefts <- lapply(c(fields$random, fields$definitions), function(f) all.vars(f[2]))
+    params <- model$params[!names(model$params) %in% c(unlist(lefts), covariate_names(fields))]
+    given <- check_params(changes$params, finite = FALSE)
+    fields$params <- replace(params, names(given), given)
   }
-  model <- migrate(unclass(model), "model")
-  model$params <- check_params(model$params)
-  if (!identical(model$compiled$source, model_source(model))) {
-    model$compiled <- compile_model(model)
-  }
-  model
+  do.call(maker, Filter(Negate(is.null), fields[intersect(valid, names(fields))]), quote = TRUE)
 }

@@ -17,7 +17,9 @@ show_params <- function(params) {
   paste(names(params), "=", vapply(params, format, "", digits = 7), collapse = ", ")
 }
 
-show_count <- function(count) format(count, big.mark = ",", scientific = count >= 1e15)
+show_count <- function(count) {
+  format(count, big.mark = ",", decimal.mark = ".", scientific = count >= 1e15)
+}
 
 # The first few of many values.
 show_some <- function(values, most = 5) {

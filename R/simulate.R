@@ -4,12 +4,16 @@
 #' @param nsim A whole number, how many independent paths to draw.
 #' @param times A vector of distinct numbers, `Date`s or `POSIXct`s, at which to report. It may be
 #'   left out if `data` is given.
-#' @param data A data frame with the model's covariates at each of the times, or `NULL`. Its rows
-#'   at other times are not used.
+#' @param data A data frame, a result of [sde_data()], or `NULL`: the design, with any subjects,
+#'   covariates and events. With `times`, its rows are not reported, but they still drive the model.
+#'   Each subject is drawn anew. A state in `reset = c(C = "cases")` is emptied where the column
+#'   `cases` is not `NA`, or without that column at each time.
 #' @inheritParams implicit_filter
 #' @return A data frame with a row for each path and time, and the columns `sim`, `time`, each
-#'   state, each observation and each covariate. One path is ready to be filtered. A path that
-#'   stops being finite is `NA` from there on, with a warning.
+#'   state, random effect, observation and covariate, after any id. Without `times` it has the events
+#'   in `data` too, and an observation stays `NA` where it is so beside an event, or in a column that
+#'   `reset` names. One path is ready to be filtered. A path that stops being finite is `NA` from
+#'   there on, with a warning. The attribute `"seed"` has the seed.
 #' @examples
 #' model <- sde_model(
 #'   dynamics = list(dx ~ v * dt, dv ~ (-x - 0.3 * v) * dt + 0.7 * dw),
@@ -20,33 +24,60 @@
 #' @importFrom stats simulate
 #' @export
 simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times, data = NULL,
-                                      params = NULL, time = "time", threads = 1,
+                                      params = NULL, time = "time", id = NULL, threads = 1,
                                       progress = interactive()) {
   check_dots()
   model <- check_model(object)
   check_given(missing(times) && is.null(data), "times")
-  wanted <- validate_times(if (!missing(times)) times, data, model, time)
+  source <- if (!is.null(data)) as_source(data, time, id, "error")
+  design <- read_plan(if (!missing(times)) times, source, model)
+  replicates <- identical(source$repeated, "replicates")
+  simulate_design(model, design, nsim, seed, params, replicates, threads, progress)
+}
+
+# With `replicates`, each line at a repeated time is drawn.
+simulate_design <- function(model, design, nsim, seed, params, replicates, threads, progress) {
+  check_drawable(model, "simulate")
+  compiled <- model$compiled
+  data <- arrange_design(design, model)
   nsim <- check_count(nsim, "nsim")
   settings <- particle_settings(plain_method("sir"), nsim, "systematic", 0, threads, seed)
   # Filters count replicates from 1, so one with the same seed never redraws the hidden path.
   settings$replicate <- 0L
-  task <- prepare_run(model, wanted, params)
-  compiled <- task$compiled
-  count <- length(wanted$clock)
-  width <- 2 + length(compiled$states) + length(compiled$series)
-  check_limit("stored", width * settings$n_particles * count, "simulated numbers")
-  result <- core_simulate(task, settings, progress_reporter(progress, "Simulating"))
+  task <- prepare_run(model, data, params)
+  width <- 2 + compiled$state_count + length(compiled$series)
+  check_limit("stored", width * nsim * length(data$line_rows), "simulated numbers")
+  result <- run_subjects(core_simulate, task, settings, progress_reporter(progress, "Simulating"))
 
-  rows <- rep(seq_len(count), each = nsim)
-  states <- stats::setNames(result$states, compiled$states)
-  points <- do.call(cbind, result$states)
-  observations <- draw_observations(task, points, wanted, rows, settings$seed)
-  warn_of_lost_paths(result$reports, nsim, model, wanted)
-  warn_of_undefined(observations, !is.na(states[[1]]), model, wanted$times[rows])
-  covariates <- lapply(seq_along(model$covariates), function(i) wanted$covariates[i, rows])
+  table <- data$design$rows
+  acts <- any_in_columns(event_amounts(table, compiled) != 0)
+  repeats <- duplicated(ifelse(acts, -seq_along(acts), data$line_rows))
+  lines <- rep(which(!is.na(data$line_rows) & (replicates | !repeats)), each = nsim)
+  rows <- data$line_rows[lines]
+  sim <- rep_len(seq_len(nsim), length(lines))
+  states <- do.call(cbind, result$states)[(rows - 1) * nsim + sim, , drop = FALSE]
+  when <- list(clock = data$clock[rows], covariates = data$schedule$line_covariates[, lines, drop = FALSE])
+  streams <- if (is.null(data$ids)) "" else data$keys
+  draws <- draw_observations(task, states, when, settings$seed, streams, tabulate(data$subject[rows]))
+  skipped <- skipped_draws(table, acts, data, compiled)[lines, , drop = FALSE]
+  warn_of_lost_paths(result$reports, nsim, model, data)
+  warn_of_undefined(is.na(draws) & !skipped & !is.na(states[, 1]), model, data, rows)
+  labels <- label_rows(data, rows)
   columns <- c(
-    list(sim = rep(seq_len(nsim), count), time = wanted$times[rows]),
-    states, observations, stats::setNames(covariates, model$covariates)
+    append(labels, list(sim = sim), length(labels) - 1),
+    matrix_columns(states[, seq_along(compiled$states), drop = FALSE], compiled$states),
+    matrix_columns(evaluate_nodes(task, compiled$effect_values, states, when), compiled$effects),
+    matrix_columns(replace(draws, skipped, NA), compiled$series),
+    matrix_columns(t(when$covariates), compiled$covariates),
+    if (line_roles[["planned"]] %in% table$.role) take_lines(table[intersect(compiled$events, names(table))], lines)
   )
-  new_frame(lapply(columns, `[`, order(columns$sim)))
+  structure(new_frame(take_lines(columns, order(sim))), seed = settings$seed)
+}
+
+# For each line and series, whether the plan has no observation there: where it is NA beside an event
+# or in a series that resets a state, or where a covariate of its formula is.
+skipped_draws <- function(table, acts, data, compiled) {
+  counts <- outer(acts, seq_along(compiled$series) %in% compiled$triggers, `|`)
+  absent <- t(is.na(as_numbers(table, compiled$series))) & table$.role == line_roles[["planned"]]
+  (counts & absent) | crossprod(is.na(data$schedule$line_covariates), compiled$needs$series) > 0
 }

@@ -17,14 +17,17 @@
 #' summary(sir_filter(model, Nile, seed = 1))
 #' @export
 sir_filter <- function(model, data, n_particles = 1000, ..., params = NULL, time = "time",
-                       repeated = "error", level = 0.95, resampling = "systematic",
-                       ess_threshold = 0.5, keep_particles = FALSE, threads = 1, seed = NULL,
+                       id = NULL, repeated = "error", times = NULL, variables = NULL,
+                       level = 0.95, resampling = "systematic", ess_threshold = 0.5,
+                       keep_particles = FALSE, threads = 1, seed = NULL,
                        progress = interactive()) {
   check_dots()
-  model <- check_model(model)
-  data <- validate_data(data, model, time, repeated)
+  inputs <- open_inputs(model, data, time, id, repeated, times)
+  model <- inputs$model
+  data <- inputs$data
   settings <- particle_settings(
     plain_method("sir"), n_particles, resampling, ess_threshold, threads, seed
   )
-  run_particle_filter(model, data, params, add_reporting(settings, level, keep_particles), progress)
+  settings <- add_reporting(settings, level, keep_particles, variables, model)
+  run_filter(model, data, params, settings, progress)
 }

@@ -1,31 +1,84 @@
 # How models and results are stored, and how those of earlier formats are brought up to date.
 #
-# A model is its arguments. `compiled` is only a cache, which another build makes again.
+# A model is its arguments.
 #
 # A filter's record has its `model`, `data`, `nobs`, `settings`, `columns` and `diagnostics`, any
-# `particles`, and the `state` that update() goes on from. The data are tables as a user could give
-# them, so the way that the validator and the core lay them out can change. Each part is a named
-# list, which a later format can add to.
+# `particles`, and for each subject the `state` that update() goes on from. The data are a design,
+# whose tables are as a user could give them (see read_design()), so the way that they are laid out
+# for the core can change. Each part is a named list, which a later format can add to.
 
 format_version <- 2L
 
-# `rows` has a line for each record, and one for each time without any.
-store_data <- function(data, model) {
+refuse_damaged <- function(parent = NULL) {
+  fail("fit", c(
+    "This result is damaged: its parts have been changed since it was made.",
+    i = "Use the object as it was returned."
+  ), parent = parent)
+}
+
+# A record with a model that this build can run, and its data laid out. R code may have changed any
+# part of it, so each is checked as a user's input would be.
+reopen <- function(record) {
+  record$model <- check_model(record$model)
+  design <- if (is.list(record$data)) record$data
+  for (kind in union("rows", intersect(names(table_arguments), names(design)))) {
+    check_stored_table(design[[kind]])
+  }
+  if (length(design$rows$time) == 0) fail("fit", "This result has no rows.")
+  record$data <- arrange_design(design, record$model)
+  if (!is.null(record$diagnostics)) check_stored_run(record)
+  record
+}
+
+check_stored_table <- function(table) {
+  is_numbers <- function(column) is.numeric(column) && !is.object(column) && !any(is.infinite(column))
+  sound <- is.list(table) && all(lengths(table) == length(table$time)) &&
+    (is.numeric(table$time) || is_dated(table$time)) && all(is.finite(table$time)) &&
+    is.atomic(table$.id %||% 1) && !anyNA(table$.id) &&
+    all(table$.role %in% line_roles) && all(vapply(table[value_columns(table)], is_numbers, NA))
+  if (!sound) refuse_damaged()
+}
+
+check_stored_run <- function(run) {
+  settings <- run$settings
+  rows <- length(shown_rows(run$data))
+  sound <- tryCatch(error = refuse_damaged, {
+    method <- method_table[[check_choice(settings$method, "method", names(method_table))]]
+    add_reporting(list(), settings$level, !method$particles || settings$keep_particles, settings$variables, run$model)
+    if (method$particles) {
+      check_flag(settings$keep_particles, "keep_particles")
+      particle_settings(
+        plain_method(settings$method), settings$n_particles, settings$resampling,
+        settings$ess_threshold, 1, settings$seed %||% NA, settings$lag
+      )
+      check_count(settings$replicate, "replicate")
+      check_count(settings$depth %||% 0, "depth", lower = 0)
+      stopifnot(is.numeric(settings$map_options), !anyNA(settings$map_options))
+    }
+    kept <- settings$n_particles * if (isTRUE(settings$keep_particles)) rows else length(run$data$start)
+    all(
+      lengths(run$diagnostics) == rows, lengths(run$particles) == kept,
+      lengths(run$columns) == rows * length(settings$variables %||% run$model$compiled$states),
+      vapply(run$particles, is.double, NA), run$particles$weight >= 0,
+      is.null(run$particles) || identical(names(run$particles), c("weight", carried_names(run$model$compiled))),
+      is.null(run$state) || identical(vapply(run$state, rows_done, 0), tabulate(run$data$subject) + 0)
+    )
+  })
+  if (!isTRUE(sound)) refuse_damaged()
+}
+
+rows_done <- function(state) as.double(max(state$rows_done, state$cloud$rows_done, state$report$rows_done))
+
+# Format 1 had a line for each time, and apart from those the records.
+design_from_format_1 <- function(data, model) {
   bare <- which(tabulate(data$row_of, length(data$clock)) == 0)
   row <- c(data$row_of, bare)
   record <- c(seq_along(data$row_of), rep(NA, length(bare)))[order(row)]
   row <- sort.int(row)
-  lines_of <- function(table, columns) lapply(seq_len(nrow(table)), function(i) table[i, columns])
+  lines_of <- function(table, columns) matrix_columns(t(table[, columns, drop = FALSE]))
   rows <- c(list(data$times[row]), lines_of(data$values, record), lines_of(data$covariates, row))
-  names(rows) <- c("time", unlist(lapply(model$observations, observed_names)), model$covariates)
-  list(rows = rows)
-}
-
-# A record with a model that this build can run, and its data as the validator gives them.
-reopen <- function(record) {
-  record$model <- check_model(record$model)
-  record$data <- validate_data(new_frame(record$data$rows), record$model, "time", "replicates")
-  record
+  names(rows) <- c("time", expand_section(model$observations, NULL, "", TRUE)$name, model$covariates)
+  list(names = list(time = "time", id = NULL), rows = rows)
 }
 
 # Format 1 held the validator's own layout, and a Kalman filter's covariance apart from any state.
@@ -43,12 +96,13 @@ run_from_format_1 <- function(run) {
     )
   }
   run$last_covariance <- NULL
-  run$data <- store_data(run$data, run$model)
+  if (!is.null(run$state)) run$state <- list(run$state)
+  run$data <- design_from_format_1(run$data, run$model)
   run
 }
 
 forecast_from_format_1 <- function(forecast) {
-  forecast$past$data <- store_data(forecast$past$data, forecast$past$model)
+  forecast$past$data <- design_from_format_1(forecast$past$data, forecast$past$model)
   forecast
 }
 
@@ -59,7 +113,12 @@ migrations <- list(
 
 # `kind` is "model", or the attribute in which a result keeps its record.
 migrate <- function(record, kind) {
-  if (record$format_version > format_version) {
+  version <- if (is.list(record)) record[["format_version"]]
+  if (!is_number(version) || version < 1 || version != round(version)) {
+    if (kind == "model") refuse_argument("format_version", "left as it was", version)
+    refuse_damaged()
+  }
+  if (version > format_version) {
     fail("version", c(
       "This {if (kind == 'model') 'model' else 'result'} was saved by a newer version of
        implicitpf.",

@@ -31,11 +31,11 @@ rows_below <- function(columns, floor, least) {
 }
 
 # The rows that keep a cumulative sum of surprise (Page 1954) rising past its limit.
-improbable_rows <- function(surprise) {
+improbable_rows <- function(surprise, count = length(surprise)) {
   surprise[is.na(surprise)] <- 0 # in a fit that an earlier version began
   total <- cumsum(pmin.int(surprise, trust_limits[["surprise_a_row"]]))
   running <- total - pmin.int(cummin(total), 0)
-  limit <- trust_limits[["surprise"]] + 2 * log(max(length(surprise) / 100, 1))
+  limit <- trust_limits[["surprise"]] + 2 * log(max(count / 100, 1))
   if (!any(running > limit)) {
     return(NULL)
   }
@@ -54,8 +54,8 @@ find_collapse <- function(runs, settings, replicates) {
   floor <- if (estimates_states) min(trust_limits[["states"]], settings$n_particles / 10) else least
   rows <- variance <- NULL
   for (run in runs) {
-    rows <- c(rows, rows_below(run$columns, floor, least))
-    variance <- c(variance, run$variance)
+    rows <- c(rows, run$row[rows_below(run$columns, floor, least)])
+    if (!is.null(run$variance)) variance <- c(variance, sum(run$variance))
   }
   if (length(rows) > 0) {
     says <- paste("The effective sample size fell below", floor, "at %s.")
@@ -65,16 +65,16 @@ find_collapse <- function(runs, settings, replicates) {
   too_noisy <- expm1(variance) / replicates > trust_limits[["likelihood_error"]]^2
   if (isTRUE(too_noisy) && is.null(settings$smoother) && least == trust_limits[["saturated"]]) {
     ess <- least_ess(runs[[1]]$columns)
-    finding("collapse", utils::head(order(ess), 3), paste(
+    finding("collapse", runs[[1]]$row[utils::head(order(ess), 3)], paste(
       "The log-likelihood of a run has an sd of about", signif(sqrt(variance), 2),
       "or more. The effective sample size is least at %s."
     ))
   }
 }
 
-find_clones <- function(columns, model, settings) {
+find_clones <- function(run, model, settings) {
   floor <- min(trust_limits[["ancestors"]], settings$n_particles / 10)
-  rows <- which(columns$ancestors < floor)
+  rows <- run$row[which(run$columns$ancestors < floor)]
   frozen <- if (length(rows) > 0) frozen_states(model)
   finding("collapse", if (length(frozen) > 0) rows, sprintf(
     "No noise reaches %s, and the particles have under %s distinct ancestors at %%s.",
@@ -83,8 +83,16 @@ find_clones <- function(columns, model, settings) {
 }
 
 # A method that is exact has not lost the track, however poor the model.
-find_misfit <- function(runs, model, settings) {
-  rows <- unlist(lapply(runs, function(run) improbable_rows(run$columns$surprise)))
+find_misfit <- function(runs, model, data, settings) {
+  rows <- unlist(lapply(runs, function(run) {
+    surprise <- run$columns$surprise
+    if (is.null(improbable_rows(surprise))) {
+      return(NULL)
+    }
+    lapply(split(seq_along(surprise), data$subject[run$row]), function(own) {
+      run$row[own[improbable_rows(surprise[own], length(surprise))]]
+    })
+  }), use.names = FALSE)
   exact <- length(rows) > 0 && method_of(settings)$exact_if_linear &&
     core_is_linear(core_of(model$compiled))
   finding(
@@ -95,7 +103,7 @@ find_misfit <- function(runs, model, settings) {
 
 trust_advice <- function(classes, model, settings) {
   method <- method_of(settings)
-  frozen <- length(frozen_states(model)) > 0
+  frozen <- any(frozen_states(model) %in% model$compiled$states)
   collapse <- "collapse" %in% classes
   c(
     if (!method$guided && !frozen) "Try the implicit filter.",
@@ -109,27 +117,27 @@ trust_advice <- function(classes, model, settings) {
   )
 }
 
-# One warning for all the runs, about the rows after the first `known`. It is common inside users'
+# One warning for all the runs, about the rows that are not `known`. It is common inside users'
 # loops, and cli takes longer to format it than a filter to run.
-warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = 0) {
+warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = FALSE) {
   if (length(runs) == 0) {
     return(invisible())
   }
   weighted <- method_of(settings)$weighted
   findings <- c(
     if (weighted) find_collapse(runs, settings, replicates),
-    if (weighted && length(runs) == 1) find_clones(runs[[1]]$columns, model, settings),
-    find_misfit(runs, model, settings)
+    if (weighted && length(runs) == 1) find_clones(runs[[1]], model, settings),
+    find_misfit(runs, model, data, settings)
   )
-  findings <- Filter(function(found) max(found$rows) > known, findings)
+  new_rows <- function(rows) sort(setdiff(rows, which(known)))
+  findings <- Filter(function(found) length(new_rows(found$rows)) > 0, findings)
   if (length(findings) == 0) {
     return(invisible())
   }
-  times_of <- function(rows) data$times[sort(unique(rows[rows > known]))]
+  rows <- new_rows(unlist(lapply(findings, `[[`, "rows")))
   classes <- unique(vapply(findings, `[[`, "", "class"))
   lines <- vapply(findings, function(found) {
-    times <- times_of(found$rows)
-    sprintf(found$says, paste(if (length(times) > 1) "times" else "time", show_some(times)))
+    sprintf(found$says, show_rows(data, new_rows(found$rows)))
   }, "")
   lines <- c(
     lines, "The estimates there, and the likelihood, may be far off.",
@@ -137,7 +145,7 @@ warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = 0
   )
   warning(warningCondition(
     paste(lines, collapse = "\n"),
-    times = times_of(unlist(lapply(findings, `[[`, "rows"))),
+    times = data$times[rows], subjects = data$ids[unique(data$subject[rows])],
     class = c(paste0("implicitpf_warning_", classes), "implicitpf_warning")
   ))
 }

@@ -7,8 +7,9 @@
 #' New data revise all of a smoother's estimates, so it is run again over all the rows.
 #'
 #' @param object The result of a filter or a smoother, as it was returned.
-#' @param data A data frame of new rows, all later than the last time in `object`. See
-#'   [implicitpf_input] for the other forms that it may take.
+#' @param data A data frame of new rows, or a result of [sde_data()]. They are for new subjects, or
+#'   later than their subject's last time. The fit remembers the names of its time and id, and its
+#'   tables of covariates and events. A new table replaces the old from its own first time on.
 #' @inheritParams implicit_filter
 #' @return The fit, over the old rows and the new.
 #' @examples
@@ -18,61 +19,37 @@
 #' identical(fit, implicit_filter(model, Nile, seed = 1))
 #' @importFrom stats update
 #' @export
-update.implicitpf_filter <- function(object, data, ..., time = "time", repeated = "error",
-                                     threads = 1, progress = interactive()) {
+update.implicitpf_filter <- function(object, data, ..., time = "time", id = NULL,
+                                     repeated = "error", times = NULL, threads = 1,
+                                     progress = interactive()) {
   check_dots()
-  run <- run_with_rows(object)
-  later <- validate_data(data, run$model, time, repeated)
-  data <- join_data(run$data, later, "data", "Pass only the rows that are new.")
+  run <- reopen(run_of(object))
+  model <- run$model
+  earlier <- run$data
+  source <- later_source(data, time, id, repeated, earlier)
+  in_tables <- c(names(earlier$design$covariates), names(earlier$design$events))
+  later <- with_extra_times(read_design(source, model, in_tables), times, model)
+  check_later(later$rows, earlier, model, "data", "Pass only the rows that are new.")
+  design <- join_designs(earlier$design, later, model, "data")
+  data <- arrange_design(design, model, source$repeated)
+  if (length(design) > 2) check_past_unchanged(data, earlier, model)
   continue_run(run, data, check_count(threads, "threads"), progress)
-}
-
-# The run of a fit, ready to go on with.
-run_with_rows <- function(fit) {
-  run <- run_of(fit)
-  if (length(run$columns$time) == 0) fail("fit", "This result has no rows.")
-  reopen(run)
 }
 
 # A smoother has no state to go on from, nor has a filter that stopped. They start again.
 continue_run <- function(run, data, threads, progress) {
-  settings <- run$settings
-  past <- if (!is.null(run$state)) run
-  if (!method_of(settings)$particles) {
-    return(fit_kalman(run$model, data, NULL, settings$level, progress, past))
-  }
-  settings$threads <- threads
+  settings <- c(run$settings, list(threads = threads))
   if (!is.null(settings$smoother)) {
     return(run_smoother(run$model, data, NULL, settings, progress))
   }
-  run_particle_filter(run$model, data, NULL, settings, progress, past)
+  run_filter(run$model, data, NULL, settings, progress, if (!is.null(run$state)) run)
 }
 
-describe_times <- function(times) {
-  if (inherits(times, "Date")) "dates" else if (is_dated(times)) "date-times" else "numbers"
-}
-
-# Both come from validate_data(). `name` is the argument that gave the later times.
-join_data <- function(earlier, later, name, advice) {
-  kinds <- c(describe_times(earlier$times), describe_times(later$times))
-  if (kinds[1] != kinds[2]) {
-    fail("data", "The fit's times are {kinds[1]}, but those in {.arg {name}} are {kinds[2]}.")
-  }
-  count <- length(earlier$clock)
-  end <- earlier$clock[count]
-  if (later$clock[1] < end || same_time(later$clock[1], end)) {
-    fail("data", c(
-      "{.arg {name}} has the time {show_some(later$times[1])}, which is not after the fit's last
-       time, {show_some(earlier$times[count])}.",
-      i = advice
-    ))
-  }
-  times <- c(unclass(earlier$times), unclass(later$times))
-  attributes(times) <- attributes(earlier$times)
-  list(
-    times = times, clock = c(earlier$clock, later$clock), start = earlier$start,
-    covariates = unname(cbind(earlier$covariates, later$covariates)),
-    values = unname(cbind(earlier$values, later$values)),
-    row_of = c(earlier$row_of, later$row_of + count)
-  )
+# The same run, for other `variables` and perhaps only the subjects with some `keys`. Its warnings
+# have been given.
+run_again <- function(run, variables, keys = NULL) {
+  run$settings[c("variables", "keep_particles")] <- list(variables, FALSE)
+  run$state <- NULL
+  data <- if (is.null(keys)) run$data else arrange_design(keep_subjects(run$data$design, keys), run$model)
+  suppressWarnings(continue_run(run, data, 1L, FALSE))
 }

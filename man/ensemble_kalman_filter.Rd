@@ -11,7 +11,10 @@ ensemble_kalman_filter(
   ...,
   params = NULL,
   time = "time",
+  id = NULL,
   repeated = "error",
+  times = NULL,
+  variables = NULL,
   level = 0.95,
   keep_particles = FALSE,
   threads = 1,
@@ -20,10 +23,11 @@ ensemble_kalman_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
+brings its model, its estimates and fixed values, and its data unless you give others.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame with a column of times and one for each observation and covariate, or
+the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{n_particles}{A whole number, at least 2: the size of the ensemble.}
 
@@ -34,17 +38,26 @@ ensemble_kalman_filter(
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
+
+\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
+a step, so times off the grid of steps change the discretisation.}
+
+\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
+states, definitions, random effects, and observations, for which it gives the expected value
+before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
 \item{keep_particles}{\code{TRUE} to store the particles at every time for \code{\link[=particles]{particles()}}, or \code{FALSE}
 for the last time only.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}
@@ -65,7 +78,7 @@ Otherwise it does not approach the right answer: its members are never weighted,
 choose between modes. Its likelihood is a Gaussian approximation. It is here as a baseline for
 \code{\link[=implicit_filter]{implicit_filter()}}.
 
-The observations must be of a family that \code{\link[=kalman_filter]{kalman_filter()}} takes.
+The observations must be of a family that \code{\link[=kalman_filter]{kalman_filter()}} takes, other than \code{exact()}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)

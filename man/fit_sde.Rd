@@ -20,6 +20,7 @@ fit_sde(
   map_options = list(),
   params = NULL,
   time = "time",
+  id = NULL,
   repeated = "error",
   resampling = "systematic",
   ess_threshold = 0.5,
@@ -29,10 +30,11 @@ fit_sde(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
+brings its model, its estimates and fixed values, and its data unless you give others.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame with a column of times and one for each observation and covariate, or
+the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{start}{A named numeric vector or list: the parameters to estimate, and a guess at each.}
 
@@ -62,6 +64,8 @@ estimated, or \code{NULL}.}
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
 
@@ -72,9 +76,9 @@ that measure the same state independently.}
 sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
 resamples wherever it has lined the particles up, as that adds next to no noise.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}
@@ -119,9 +123,13 @@ to their stated level.
    \code{implicitpf_warning_convergence} \tab No maximum was found. There are no standard errors. \cr
    \code{implicitpf_warning_flat} \tab The data do not determine some parameters, or only a combination. \cr
    \code{implicitpf_warning_bound} \tab The likelihood is highest on a bound. \cr
+   \code{implicitpf_warning_step} \tab At half the step an estimate would move by over a standard error. \cr
    \code{implicitpf_warning_noise} \tab The Monte Carlo error is over a fifth of a standard error. \cr
 }
 
+
+A model with \code{step = 1} and no \code{scheme} may be meant as discrete, so its step gets a line in
+\code{print()} and no warning.
 
 A parameter that is undetermined or on a bound has \code{NA} for its standard error and interval.
 Those of the others treat a parameter on a bound as known. Its estimate is just inside the
@@ -137,7 +145,7 @@ model <- sde_model(
 )
 fit <- fit_sde(model, Nile, start = c(q = 5000, s = 5000), lower = 0, seed = 1)
 summary(fit)
-plot(implicit_filter(model, Nile, params = coef(fit), seed = 1))
+plot(implicit_filter(fit, seed = 1))
 }
 \seealso{
 Other estimators:

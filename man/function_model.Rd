@@ -16,7 +16,11 @@ function_model(
   t0 = NULL,
   time_unit = NULL,
   drift_jacobian = NULL,
-  observe_jacobian = NULL
+  observe_jacobian = NULL,
+  covariates = NULL,
+  events = NULL,
+  reset = NULL,
+  scheme = "euler"
 )
 }
 \arguments{
@@ -33,7 +37,7 @@ after the data's.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{step}{A positive number, the longest Euler step. The gap between two rows of the data is
+\item{step}{A positive number, the longest step. The gap between two rows of the data is
 cut into the fewest equal steps no longer than this.}
 
 \item{params}{A named numeric vector or list, or \code{NULL}: the parameters' values.}
@@ -47,6 +51,18 @@ UTC. \code{Date}s are in days by default, and date-times need a unit.}
 
 \item{drift_jacobian, observe_jacobian}{A function, or \code{NULL}. It gets an \code{x} with one row, and
 returns the derivatives of \code{drift} or \code{observe}: a matrix with a column for each state.}
+
+\item{covariates}{A character vector such as \code{c("wind", heater = "constant")}, or \code{NULL}: the
+columns of the data that the formulas use. A name that stands alone is \code{"linear"}.}
+
+\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a list
+of them, under the name of the column that holds its amount.}
+
+\item{reset}{A character vector, or \code{NULL}: states that are set to 0 after every row, for counts
+that accumulate between rows. An entry such as \code{c(C = "cases")} empties \code{C} only after rows in
+which \code{cases} is observed. Set \code{t0} to where the first sum begins.}
+
+\item{scheme}{A string: \code{"euler"}, \code{"discrete"} or \code{"rk4"}, which does not use \code{drift_jacobian}.}
 }
 \value{
 An object of class \code{implicitpf_model}.
@@ -59,8 +75,9 @@ state, and each observation is normal. It works wherever a model of formulas doe
 \section{The functions}{
 
 Each is a \verb{function(x, t, params)}. \code{x} is a matrix with a row for each particle and a named
-column for each state, \code{t} is one number, and \code{params} is a named numeric vector. Each returns a
-matrix with a row for each row of \code{x}, or a vector where there is one column.
+column for each state, \code{t} is one number, and \code{params} is a named numeric vector, which has the
+covariates too. Each returns a matrix with a row for each row of \code{x}, or a vector where there is
+one column. Events are formulas, as in \code{\link[=sde_model]{sde_model()}}.
 \itemize{
 \item \strong{Columns count by position}: those of \code{drift} and \code{diffusion} are in the order of \code{initial},
 and those of \code{observation_sd} in the order of \code{observe}.
@@ -73,8 +90,8 @@ run.
 }
 
 They are first tried when the model is made, near the initial mean and at \code{t0}, or at 0 if there
-is none. \code{\link[=saveRDS]{saveRDS()}} stores them with their environments, but not the variables that they read
-from the workspace.
+is none, with every covariate 1. \code{\link[=saveRDS]{saveRDS()}} stores them with their environments, but not the
+variables that they read from the workspace.
 }
 
 \section{Speed}{

@@ -14,7 +14,10 @@ implicit_filter(
   map_options = list(),
   params = NULL,
   time = "time",
+  id = NULL,
   repeated = "error",
+  times = NULL,
+  variables = NULL,
   level = 0.95,
   resampling = "systematic",
   ess_threshold = 0.5,
@@ -25,10 +28,11 @@ implicit_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
+brings its model, its estimates and fixed values, and its data unless you give others.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame with a column of times and one for each observation and covariate, or
+the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
 least as fast as its square root.}
@@ -47,8 +51,17 @@ chooses it for \code{map = "auto"}, and is 0 for a named map.}
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
+
+\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
+a step, so times off the grid of steps change the discretisation.}
+
+\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
+states, definitions, random effects, and observations, for which it gives the expected value
+before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
@@ -62,9 +75,9 @@ resamples wherever it has lined the particles up, as that adds next to no noise.
 \item{keep_particles}{\code{TRUE} to store the particles at every time for \code{\link[=particles]{particles()}}, or \code{FALSE}
 for the last time only.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}
@@ -73,7 +86,7 @@ that threads would delay an interrupt.}
 }
 \value{
 A data frame of class \code{implicitpf_filter}, with a row for each time and state, and the
-columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. It works with
+columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}, after any id. It works with
 \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=logLik]{logLik()}},
 \code{\link[=diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}}, \link[=predict.implicitpf_filter]{predict()},
 \link[=update.implicitpf_filter]{update()} and \link[=residuals.implicitpf_filter]{residuals()}.
@@ -85,7 +98,7 @@ probable way to reach the next observation, and draws its particles around that,
 wasted even when the data are precise or the states are many.
 }
 \details{
-All the Euler steps between two observations are drawn jointly, at a cost that is linear in
+All the steps between two observations are drawn jointly, at a cost that is linear in
 their number. Each step uses the particle's true drift, tilted towards the data ahead, and each
 weight is the exact ratio of the target density to the proposal's.
 }

@@ -13,7 +13,10 @@ implicit_smoother(
   depth = NULL,
   params = NULL,
   time = "time",
+  id = NULL,
   repeated = "error",
+  times = NULL,
+  variables = NULL,
   level = 0.95,
   resampling = "systematic",
   ess_threshold = 0.5,
@@ -24,10 +27,11 @@ implicit_smoother(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
+brings its model, its estimates and fixed values, and its data unless you give others.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame with a column of times and one for each observation and covariate, or
+the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
 least as fast as its square root.}
@@ -44,8 +48,17 @@ is 5 for \code{"backward"} and 0 for \code{"auto"}.}
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
+
+\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
+a step, so times off the grid of steps change the discretisation.}
+
+\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
+states, definitions, random effects, and observations, for which it gives the expected value
+before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
@@ -58,9 +71,9 @@ resamples wherever it has lined the particles up, as that adds next to no noise.
 
 \item{keep_particles}{\code{TRUE} to store the paths for \code{\link[=particles]{particles()}}, or \code{FALSE} for their ends.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}
@@ -93,7 +106,7 @@ stretch is redrawn between fixed ends. A state that no noise ever reaches cannot
 The column \code{distinct} of \code{\link[=diagnostics]{diagnostics()}} shows how much variety is left at each time, and there
 is a warning if it collapses. A position counts as distinct however little it was moved.
 
-The noises of every step are stored, so memory grows with the particles times the Euler steps.
+The noises of every step are stored, so memory grows with the particles times the steps.
 }
 \examples{
 model <- sde_model(

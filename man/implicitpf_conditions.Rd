@@ -15,7 +15,7 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_error_function} \tab A function of a \code{\link[=function_model]{function_model()}} failed, or gave a bad value. \cr
    \code{implicitpf_error_params} \tab The parameter values do not give a valid model. \cr
    \code{implicitpf_error_data} \tab See \link{implicitpf_input}. \cr
-   \code{implicitpf_error_limit} \tab The request is past a limit. \cr
+   \code{implicitpf_error_limit} \tab The request is past a limit, or past the memory. \cr
    \code{implicitpf_error_fit} \tab The object is not an intact result, or lacks what was asked for. \cr
    \code{implicitpf_error_version} \tab The object was saved by a newer version of the package. \cr
    \code{implicitpf_error_stopped} \tab A filter could not go on. The field \code{results} has its fit. \cr
@@ -23,6 +23,8 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_error_map}, \code{implicitpf_warning_map} \tab See \link{implicitpf_maps}. \cr
    \code{implicitpf_warning_collapse} \tab Too few particles carry the weight for the estimate to hold. \cr
    \code{implicitpf_warning_track} \tab The data stay improbable under the estimate. \cr
+   \code{implicitpf_warning_step} \tab The steps are unstable, or long enough to bias a fit. \cr
+   \code{implicitpf_warning_data} \tab The data can be read, but look mistaken. See \link{implicitpf_input}. \cr
    \code{implicitpf_warning_function} \tab Such a function looks mistaken. \cr
    \code{implicitpf_warning_convergence}, \verb{_bound}, \verb{_flat}, \verb{_noise} \tab See \code{\link[=fit_sde]{fit_sde()}}. \cr
    \code{implicitpf_warning_parallel} \tab A \code{future::plan()} is set, but future.apply is not installed. \cr
@@ -36,9 +38,9 @@ gives the cause, so that a script can handle one kind and let the rest through.
 
 A request past a limit is refused before anything is allocated. Raise one with \code{\link[=options]{options()}}.\tabular{lll}{
    Option \tab Default \tab Bounds \cr
-   \code{implicitpf.max_steps} \tab 1e8 \tab The Euler steps in one run. \cr
+   \code{implicitpf.max_steps} \tab 1e8 \tab The steps in one run. \cr
    \code{implicitpf.max_stored} \tab 5e8 \tab The numbers in the particles, or in a method's matrices. \cr
-   \code{implicitpf.max_states} \tab 10000 \tab The states of a model. \cr
+   \code{implicitpf.max_states} \tab 10000 \tab The states of a model, or the values of an index. \cr
    \code{implicitpf.max_depth} \tab 5000 \tab The nesting of a formula, where a sum of n terms counts n. \cr
 }
 }

@@ -5,20 +5,24 @@
 \title{What data may look like}
 \description{
 Every function that takes \code{data} reads it in the same way. It needs a column of times, and a
-column for each observation and covariate in the model. Other columns are ignored.
+column for each observation, covariate and event in the model. Other columns are ignored.
+\code{\link[=sde_data]{sde_data()}} adds subjects, and tables with times of their own.
 }
 \section{Accepted}{
 
 \itemize{
-\item A data frame, tibble or data.table; a matrix with column names; a \code{ts} or \code{mts}, whose own
-times are used. A single \code{ts} serves a model with one observation.
+\item A data frame, tibble or data.table; a matrix with column names; a \code{ts}, \code{mts}, \code{zoo} or \code{xts},
+whose own times are used. A single series serves a model with one observation.
 \item Rows in any order. Rows that are empty in every column used are dropped.
 \item A column name that differs only in letter case, outer spaces or a byte-order mark, if there is
 one such and no exact match. A message says so.
-\item Numbers stored as text or as a factor, which are read by their printed value. \code{""} and \code{"NA"}
-are missing. \code{TRUE} and \code{FALSE} are 1 and 0.
-\item Times as numbers, \code{Date}, \code{POSIXct}, or ISO 8601 text such as \code{"2020-04-03"} and
+\item Numbers stored as text or as a factor, which are read by their printed value. \code{""}, \code{"NA"} and
+whatever \code{is.na()} says, such as an SPSS missing code, are missing. \code{TRUE} and \code{FALSE} are 1
+and 0.
+\item Times as numbers, \code{Date}, \code{POSIXct}, or year-first text such as \code{"2020/04/03"} and
 \code{"2020-04-03T12:30:00+02:00"}. Text without an offset is in UTC. Results keep the class.
+\item Times as \code{difftime}, \code{ITime} or \code{units}, which become numbers in the model's \code{time_unit}, and as
+\code{yearmon} or \code{yearqtr}, which become years.
 \item Missing observations. The state is still reported at those times, and the part of an
 \code{mvnormal()} that is present is used.
 \item Repeated times, with \code{repeated = "replicates"}. Their densities multiply. Times that differ
@@ -31,10 +35,22 @@ only by rounding, such as \code{0.3} and \code{0.1 + 0.2}, are the same time.
 The error has the class \code{implicitpf_error_data}, and names the column and the row.
 \itemize{
 \item Decimal commas, semicolons between columns, and text such as \code{"n/a"} or \code{"<0.1"}.
-\item Dates such as \code{"03/04/2020"}, which can be read in two ways.
-\item A missing or duplicated column, no rows, a value without a time, an infinite value, a missing
-covariate, or a time before the model's \code{t0}.
+\item Dates such as \code{"03/04/2020"}, which can be read in two ways, and a column of any other class
+that may have a unit of its own.
+\item A missing or duplicated column, no rows, a value without a time or an id, an infinite value, or
+a row or event before the model's \code{t0}.
+\item A covariate that is missing where it is needed, or whose table does not cover the data.
 \item A value that its family cannot produce, such as a count of 2.5.
+}
+}
+
+\section{Accepted with a warning}{
+
+Its class is \code{implicitpf_warning_data}.
+\itemize{
+\item Times that all look like \code{20200131}.
+\item A grouped data frame without \code{id}, if its groups overlap in time.
+\item A first observation of a sum in \code{reset}, at the very time when that sum starts.
 }
 }
 

@@ -63,7 +63,7 @@ which the noise tips the system into chaos in about one unit of time.}
 
 \item{start_sd}{A number, at least 0: the sd of independent Gaussian uncertainty about \code{start}.}
 
-\item{step}{A positive number, the longest Euler step. The gap between two rows of the data is
+\item{step}{A positive number, the longest step. The gap between two rows of the data is
 cut into the fewest equal steps no longer than this.}
 
 \item{r, forcing}{A number, how hard the system is driven. The defaults are chaotic.}

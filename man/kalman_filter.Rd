@@ -10,16 +10,20 @@ kalman_filter(
   ...,
   params = NULL,
   time = "time",
+  id = NULL,
   repeated = "error",
+  times = NULL,
+  variables = NULL,
   level = 0.95,
   progress = interactive()
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
+brings its model, its estimates and fixed values, and its data unless you give others.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame with a column of times and one for each observation and covariate, or
+the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
@@ -28,8 +32,17 @@ kalman_filter(
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
+
+\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
+a step, so times off the grid of steps change the discretisation.}
+
+\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
+states, definitions, random effects, and observations, for which it gives the expected value
+before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
@@ -40,14 +53,14 @@ A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}, wit
 }
 \description{
 Exact for a linear model with Gaussian errors, and otherwise an approximation that linearises
-each Euler step and each observation about the current mean. Unlike a particle filter's, its
+each step and each observation about the current mean. Unlike a particle filter's, its
 error on a nonlinear model does not shrink with effort. It warns only if the data stay improbable
 under its estimate, or if a state reaches the data through an sd alone.
 }
 \details{
 The observations must be \code{normal()}, \code{mvnormal()}, \code{lognormal()} (filtered on the log scale) or
-\code{wrapped_normal()} (with the residual wrapped). An initial distribution enters through its mean
-and variance.
+\code{wrapped_normal()} (with the residual wrapped), or \code{exact()}. An initial distribution enters
+through its mean and variance, and a random effect through the normal behind it.
 }
 \examples{
 model <- sde_model(

@@ -16,6 +16,7 @@ log_likelihood(
   map_options = list(),
   params = NULL,
   time = "time",
+  id = NULL,
   repeated = "error",
   resampling = "systematic",
   ess_threshold = 0.5,
@@ -25,10 +26,11 @@ log_likelihood(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
+brings its model, its estimates and fixed values, and its data unless you give others.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame with a column of times and one for each observation and covariate, or
+the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
 least as fast as its square root.}
@@ -52,6 +54,8 @@ the same random numbers.}
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
 
@@ -62,9 +66,9 @@ that measure the same state independently.}
 sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
 resamples wherever it has lined the particles up, as that adds next to no noise.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}
@@ -74,7 +78,7 @@ that threads would delay an interrupt.}
 \value{
 A data frame with one row, or one for each row of \code{params}:
 \itemize{
-\item \code{log_lik}, the log of the mean likelihood over the replicates;
+\item \code{log_lik}, the log of the mean likelihood over the replicates, summed over any subjects;
 \item \code{se}, its Monte Carlo standard error. For one replicate it is a rough estimate from the
 particles' ancestry, and for the Kalman filter it is 0;
 \item \code{min_ess}, the smallest effective sample size at any time in any replicate.
@@ -82,7 +86,7 @@ particles' ancestry, and for the Kalman filter it is 0;
 }
 \description{
 Runs a filter for its likelihood alone, which is faster than estimating the states too. The
-likelihood is that of the Euler-discretised model, with all its constants. A particle filter's
+likelihood is that of the discretised model, with all its constants. A particle filter's
 estimate of it is unbiased, so the logarithm is low by about half its variance.
 }
 \details{
@@ -93,8 +97,11 @@ linear Gaussian model.
 If every particle gets weight 0 the result is \code{-Inf}, with a warning, so that an optimiser can
 go on.
 
-Replicates and rows of \code{params} run on the workers of a \code{future::plan()}, if you have set one and
-the package future.apply is installed. The result is the same, but there is no progress bar.
+Replicates, rows of \code{params} and subjects run on the workers of a \code{future::plan()}, if you have
+set one and the package future.apply is installed. The result is the same, but there is no
+progress bar. A worker gets the package's options, and the workspace variables that the functions
+of a \code{\link[=function_model]{function_model()}} name. It cannot see what they reach by \code{get()} or through another object,
+nor connections, pointers or code that was compiled in this session.
 }
 \examples{
 model <- sde_model(

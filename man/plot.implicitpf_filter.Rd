@@ -5,9 +5,9 @@
 \alias{plot.implicitpf_forecast}
 \title{Plot a filter's estimates with the data, or its forecast}
 \usage{
-\method{plot}{implicitpf_filter}(x, ..., states = NULL)
+\method{plot}{implicitpf_filter}(x, ..., states = NULL, subjects = NULL)
 
-\method{plot}{implicitpf_forecast}(x, ..., states = NULL)
+\method{plot}{implicitpf_forecast}(x, ..., states = NULL, subjects = NULL)
 }
 \arguments{
 \item{x}{The result of a filter, or of \link[=predict.implicitpf_filter]{predict()} for one, as it was
@@ -15,7 +15,11 @@ returned.}
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{xlim}, applied to each panel.}
 
-\item{states}{A character vector of the states to show. \code{NULL} shows the first six.}
+\item{states}{A character vector of the states, or other variables in \code{x}, to show. \code{NULL} shows
+the first six, or with subjects the first observed series.}
+
+\item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
+twelve.}
 }
 \value{
 \code{x}, invisibly.

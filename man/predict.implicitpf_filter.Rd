@@ -10,6 +10,8 @@
   ...,
   data = NULL,
   time = "time",
+  id = NULL,
+  variables = NULL,
   level = NULL,
   n_paths = 10000,
   threads = 1,
@@ -25,18 +27,25 @@ be left out if \code{data} is given.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{data}{A data frame with the model's covariates at each of the times, or \code{NULL}.}
+\item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the subjects to forecast, and their
+covariates and events. Without ids it serves all the fit's subjects. The fit's own tables, and
+covariates that never change within a subject, need not be given again.}
 
 \item{time}{A string, the name of the column of times.}
+
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
+\item{variables}{A character vector of what to report, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is what
+the fit reports, and the observations.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.
 \code{NULL} is the fit's own.}
 
 \item{n_paths}{A whole number, how many paths to draw.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
 
@@ -45,7 +54,8 @@ that threads would delay an interrupt.}
 \value{
 A data frame of class \code{implicitpf_forecast}, with a row for each time and each state and
 observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. Its
-\link[=plot.implicitpf_filter]{plot()} continues the fit's. Subsetting it gives a plain data frame.
+\link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole
+paths. Subsetting it gives a plain data frame.
 }
 \description{
 Carries the estimate at a fit's last time forward by the dynamics. The bands for observations
@@ -54,12 +64,18 @@ known.
 }
 \details{
 Paths are drawn from the weighted particles. A Kalman filter's forecast is computed from its mean
-and covariance instead. Each of \code{times} counts as a row, so a state in the model's \code{reset}
-accumulates from one to the next. An angle is summarised on the turn about its mean direction.
+and covariance instead. States are reset as in \link[=simulate.implicitpf_model]{simulate()}. An angle
+is summarised on the turn about its mean direction.
+
+A subject that the fit does not know starts afresh, with new random effects.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)
 head(forecast)
 plot(forecast)
+
+# In which year will the flow be highest?
+paths <- particles(forecast)
+table(tapply(paths$flow, paths$particle, which.max) + 1970)
 }

@@ -11,9 +11,9 @@
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
 
@@ -21,14 +21,14 @@ that threads would delay an interrupt.}
 }
 \value{
 A data frame of class \code{implicitpf_residuals}, with a row for each observation that is not
-missing, and the columns \code{time}, \code{variable} and \code{residual}. It has a
+missing, and the columns \code{time}, \code{variable} and \code{residual}, after any id. It has a
 \link[=plot.implicitpf_residuals]{plot()}. Subsetting it gives a plain data frame.
 }
 \description{
 Each observation is compared with its forecast from the data at earlier times. The residual is
 the standard normal quantile of the probability of a smaller value. If the model is right,
-residuals are standard normal and independent over time, whatever the family. For counts, the
-probability of an equal value is split at random, which keeps that true.
+residuals are standard normal and independent over time, whatever the family. For counts and
+censored data, the probability of an equal value is split at random, which keeps that true.
 }
 \details{
 Within an \code{mvnormal()} formula each column is also given those before it, so that they are

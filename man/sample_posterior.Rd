@@ -22,6 +22,7 @@ sample_posterior(
   map_options = list(),
   params = NULL,
   time = "time",
+  id = NULL,
   repeated = "error",
   resampling = "systematic",
   ess_threshold = 0.5,
@@ -31,10 +32,11 @@ sample_posterior(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
+brings its model, its estimates and fixed values, and its data unless you give others.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame with a column of times and one for each observation and covariate, or
+the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{start}{A named numeric vector or list: the parameters to draw, and a guess at each.}
 
@@ -70,6 +72,8 @@ estimated, or \code{NULL}.}
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
 
@@ -80,9 +84,9 @@ that measure the same state independently.}
 sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
 resamples wherever it has lined the particles up, as that adds next to no noise.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}

@@ -15,18 +15,26 @@ sde_model(
   covariates = NULL,
   definitions = NULL,
   reset = NULL,
-  time_unit = NULL
+  time_unit = NULL,
+  scheme = "euler",
+  events = NULL,
+  random = NULL,
+  index = NULL,
+  periodic = NULL,
+  constants = NULL
 )
 }
 \arguments{
 \item{dynamics, observations}{A list of formulas, or one formula. See below.}
 
-\item{initial}{A list of formulas, one for each state. The right side is a number, an expression
-of the parameters, \code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} or \code{uniform(min, max)}.}
+\item{initial}{A list of formulas, one for each state. The right side is an expression,
+\code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} or \code{uniform(min, max)}; or
+\code{c(x, v) ~ mvnormal(mean, cov)} gives several states. They may use parameters, covariates,
+random effects and other states, as in \code{S ~ N - I}.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{step}{A positive number, the longest Euler step. The gap between two rows of the data is
+\item{step}{A positive number, the longest step. The gap between two rows of the data is
 cut into the fewest equal steps no longer than this.}
 
 \item{params}{A named numeric vector or list, or \code{NULL}: the parameters' values.}
@@ -34,36 +42,66 @@ cut into the fewest equal steps no longer than this.}
 \item{t0}{A number, \code{Date} or \code{POSIXct}, like the data's times: when \code{initial} holds. \code{NULL} is
 the first time in the data.}
 
-\item{covariates}{A character vector, or \code{NULL}: columns of the data that the formulas use. They
-must be known in every row, and are interpolated linearly between rows. Before the first row
-they keep its value.}
+\item{covariates}{A character vector such as \code{c("wind", heater = "constant")}, or \code{NULL}: the
+columns of the data that the formulas use. A name that stands alone is \code{"linear"}.}
 
 \item{definitions}{A list of formulas such as \code{force ~ beta * I / N}, or \code{NULL}: subexpressions
 that the other formulas can use by name.}
 
 \item{reset}{A character vector, or \code{NULL}: states that are set to 0 after every row, for counts
-that accumulate between rows.}
+that accumulate between rows. An entry such as \code{c(C = "cases")} empties \code{C} only after rows in
+which \code{cases} is observed. Set \code{t0} to where the first sum begins.}
 
 \item{time_unit}{\code{NULL}, or one of \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"}, \code{"week"} and
 \code{"year"} (365.25 days): the unit of \code{t} and \code{step}. With dates, \code{t} counts from 1970-01-01
 UTC. \code{Date}s are in days by default, and date-times need a unit.}
+
+\item{scheme}{A string: \code{"euler"}, \code{"discrete"}, \code{"rk4"} or \code{"exponential"}.}
+
+\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a list
+of them, under the name of the column that holds its amount.}
+
+\item{random}{A list of formulas such as \code{k ~ lognormal(log_k, sd_k)}, or \code{NULL}: effects that are
+drawn once for each subject, and that any formula can use. They take the distributions of
+\code{initial}, whose arguments may use a subject's covariates. See \code{\link[=sde_data]{sde_data()}} and \code{\link[=ranef]{ranef()}}.}
+
+\item{index}{A named list of vectors of whole numbers, or \code{NULL}.}
+
+\item{periodic}{A character vector, or \code{NULL}: the indices that wrap around.}
+
+\item{constants}{A named list of numeric vectors, matrices and sparse matrices, or \code{NULL}.}
 }
 \value{
 An object of class \code{implicitpf_model}. It is plain R data, and \code{\link[=saveRDS]{saveRDS()}} keeps it.
 }
 \description{
 Nothing is compiled and no derivative is written by hand: the package derives what it needs
-from the formulas. The model is the Euler discretisation of the equations.
+from the formulas. The model is the equations as their \code{scheme} discretises them.
 }
 \section{Dynamics}{
 
 There is one Ito equation for each state, \verb{d<state> ~ ...}. It is linear in \code{dt} and in the
 Brownian increments, which are called \code{dw}, \code{dw1}, \code{dw2}, \code{dw_name} and so on. One name is one
 noise, so equations may share a noise, have several, or have none. A bare \code{dw} may stand in one
-equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}, and
-are taken at the start of each step.
+equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}.\tabular{ll}{
+   \code{scheme} \tab One step \cr
+   \code{"euler"} \tab The drift and the noise's coefficients are taken at the start of the step. \cr
+   \code{"discrete"} \tab The same, but the step is the model, so nothing checks its size. \cr
+   \code{"rk4"} \tab The classical Runge-Kutta step of the drift, plus Euler's noise. \cr
+   \code{"exponential"} \tab The drift's linear terms are integrated exactly, with the noise. \cr
+}
 
-With \code{step = 1}, \code{dx ~ (g(x) - x) * dt + a * dw} is the discrete-time model \verb{x' = g(x) + a e}.
+
+With \code{"discrete"} and \code{step = 1}, \code{dx ~ (g(x) - x) * dt + a * dw} is the model \verb{x' = g(x) + a e}.
+Each gap must then be a whole number of steps, to within 1\% of a step.
+
+For \code{"exponential"} a term is linear if it is one state times parameters, constants and random
+effects. The other terms keep their states and their \code{t} from the start of the step, as do the
+noise's coefficients. So it is exact for a linear model at any step, and stable on a stiff one.
+Its linear terms can couple up to 512 states, or 12 if they have a random effect.
+
+There is a warning where steps make a stable model unstable, and \code{\link[=fit_sde]{fit_sde()}} measures how much
+the step matters to its estimates.
 }
 
 \section{Observations}{
@@ -78,22 +116,72 @@ arguments match by position or by exact name.\tabular{ll}{
    \code{poisson(lambda)} \tab  \cr
    \code{binomial(size, prob)} \tab A \code{size} that varies is rounded at random, keeping its mean. \cr
    \code{neg_binomial(mu = , size = )} \tab Both names are required. \cr
-   \code{c(y1, y2) ~ mvnormal(c(h1, h2), cov)} \tab \code{cov} is base R code in the parameters. \cr
+   \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab  \cr
+   \code{c(y1, y2) ~ mvnormal(c(h1, h2), cov)} \tab \code{cov} is R code in parameters and covariates. \cr
+   \code{censored(family(...), lower = , upper = )} \tab A datum at or past a limit is there or beyond. \cr
+   \code{exact(value)} \tab No error. The likelihood is the density of \code{value} at the datum. \cr
+   \code{log_density(expression)} \tab Your own. It may use its column, and cannot be simulated. \cr
+}
+
+
+\code{censored()} takes any continuous family but the wrapped one, and its limits may be covariates.
+With covariates in it, \code{cov} can use \code{c()}, \code{matrix()}, \code{diag()}, \code{rbind()}, \code{cbind()}, \code{t()},
+\code{rep()}, \code{\%*\%} and the functions below. \code{df} and the negative binomial's \code{size} may be \code{Inf}.
+
+For \code{exact()}, the last step before the row is solved for the noise that lands on the datum, so
+some noise of one step must reach the value. At \code{t0} it scores the initial density, and a fixed
+start must match it.
+}
+
+\section{Covariates and events}{
+
+A covariate is a column of the data, or of a table of its own in \code{\link[=sde_data]{sde_data()}}. A \code{"linear"} one
+is interpolated between its times. A \code{"constant"} one holds each value until the next, and a
+change ends a step. One in the data keeps its first value before the first row. One that only
+observations use is needed only where they are present, and may differ between replicates.
+
+An event such as \code{list(dose = gut ~ gut + f * dose)} happens wherever the column \code{dose} is
+neither \code{NA} nor 0. It ends a step. At one time:
+\itemize{
+\item An observation comes before an event in its own row or in another table. The rows of one table
+act in their order, so an observation, a dose and another observation are legal.
+\item The formulas of one event act together, and different events in the order of \code{events}.
+\item A row with an event and no observation is not a repeated time, and resets nothing.
+\item The state that is reported is the one that the last observation saw, or without any, the state
+before the events.
+}
+
+\strong{Do not write a switch or a pulse with \code{ifelse(t > ...)}.} Steps look at \code{t} only where they
+begin, so they shift a switch, and miss or stretch a short pulse. Write a lockdown or an infusion
+as a \code{"constant"} covariate, and an injection as an event: see the examples.
+}
+
+\section{Indices}{
+
+With \code{index = list(i = 1:100)}, a formula with \code{dx[i]}, \code{y[i]} or \code{x[i]} on the left stands for
+one for each value. The states and columns are called \code{x1}, \code{x2} and so on, or \code{x3_4} with two
+indices, of which the first runs fastest. A matrix column \code{y} in the data serves too.
+\itemize{
+\item On the right an index is also a number. A subscript may be any whole number in indices and
+constants. One out of range is an error, unless it uses a \code{periodic} index, and then it wraps.
+\item A formula with a number for its index, as in \verb{dx[1] ~}, overrides the general one.
+\item \code{sum(K[i, j] * x[j], j)} sums over \code{j}, and skips the zeros of a constant. It may hold noises.
 }
 }
 
 \section{Expressions}{
 
 Formulas may use arithmetic, comparisons, \code{&}, \code{|}, \code{!}, \code{pi}, \code{\link[=ifelse]{ifelse()}}, \code{\link[=pmin]{pmin()}}, \code{\link[=pmax]{pmax()}},
-\code{\link[=abs]{abs()}}, \code{\link[=sqrt]{sqrt()}}, \code{\link[=exp]{exp()}}, \code{\link[=log]{log()}}, \code{\link[=log1p]{log1p()}}, \code{\link[=expm1]{expm1()}}, \code{\link[=plogis]{plogis()}}, \code{\link[=atan2]{atan2()}}, and the
-trigonometric and hyperbolic functions with their inverses. Declared names win over R's, so a
-parameter may be called \code{gamma}. Any other name is an error: nothing is read from the workspace.
+\code{\link[=abs]{abs()}}, \code{\link[=sqrt]{sqrt()}}, \code{\link[=exp]{exp()}}, \code{\link[=log]{log()}}, \code{\link[=log1p]{log1p()}}, \code{\link[=expm1]{expm1()}}, \code{\link[=plogis]{plogis()}}, \code{\link[=atan2]{atan2()}}, \code{\link[=floor]{floor()}},
+\code{\link[=log10]{log10()}}, \code{\link[=lgamma]{lgamma()}}, \code{\link[=pnorm]{pnorm()}}, and the trigonometric and hyperbolic functions with their
+inverses. Declared names win over R's, so a parameter may be called \code{gamma}. Any other name is an
+error: nothing is read from the workspace.
 
 A branch that \code{ifelse()}, \code{pmin()} or \code{pmax()} does not select affects neither the value nor its
 derivatives, so \code{sqrt(pmax(v, 0))} guards a square-root diffusion. The package never clamps a
 state itself.
 
-States, parameters, covariates, definitions and observations share one namespace. These names
+All of a model's names share one namespace. These
 are reserved: \code{t}, \code{dt}, the noises, \verb{d<state>}, states such as \code{w} whose differential would be
 a noise, \code{time}, \code{sim}, \code{particle}, \code{weight}, \code{log_weight}, \code{log_lik}, and any that begins with
 a dot.
@@ -108,14 +196,18 @@ double_well <- sde_model(
 )
 double_well
 
-# Formulas can be made by code.
-formulas <- function(...) lapply(sprintf(...), as.formula)
-i <- 1:5
+# An infusion of 100 in 30 seconds is a constant covariate, and an injection is an event.
+dosed <- sde_model(
+  dA ~ rate * dt, y ~ normal(A, 1), A ~ 0,
+  covariates = c(rate = "constant"), events = list(dose = A ~ A + dose), step = 0.1, t0 = 0
+)
+plan <- data.frame(time = c(12, 12 + 1 / 120, 18), rate = c(12000, 0, 0), dose = c(0, 0, 50))
+simulate(dosed, times = c(15, 24), data = rbind(c(0, 0, 0), plan), seed = 1)
+
+# A ring of counts.
 sde_model(
-  dynamics = formulas("dx\%d ~ (x\%d - x\%d) * dt + dw\%d", i, i \%\% 5 + 1, i, i),
-  observations = formulas("y\%d ~ poisson(exp(x\%d))", i, i),
-  initial = formulas("x\%d ~ normal(0, 1)", i),
-  step = 0.1
+  dx[i] ~ (x[i + 1] - x[i]) * dt + dw[i], y[i] ~ poisson(exp(x[i])), x[i] ~ normal(0, 1),
+  index = list(i = 1:50), periodic = "i", step = 0.1
 )
 }
 \seealso{

@@ -13,6 +13,7 @@
   data = NULL,
   params = NULL,
   time = "time",
+  id = NULL,
   threads = 1,
   progress = interactive()
 )
@@ -30,24 +31,30 @@
 \item{times}{A vector of distinct numbers, \code{Date}s or \code{POSIXct}s, at which to report. It may be
 left out if \code{data} is given.}
 
-\item{data}{A data frame with the model's covariates at each of the times, or \code{NULL}. Its rows
-at other times are not used.}
+\item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the design, with any subjects,
+covariates and events. With \code{times}, its rows are not reported, but they still drive the model.
+Each subject is drawn anew. A state in \code{reset = c(C = "cases")} is emptied where the column
+\code{cases} is not \code{NA}, or without that column at each time.}
 
 \item{params}{A named numeric vector or list that overrides some of the model's parameters, or
 \code{NULL}.}
 
 \item{time}{A string, the name of the column of times.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
 }
 \value{
 A data frame with a row for each path and time, and the columns \code{sim}, \code{time}, each
-state, each observation and each covariate. One path is ready to be filtered. A path that
-stops being finite is \code{NA} from there on, with a warning.
+state, random effect, observation and covariate, after any id. Without \code{times} it has the events
+in \code{data} too, and an observation stays \code{NA} where it is so beside an event, or in a column that
+\code{reset} names. One path is ready to be filtered. A path that stops being finite is \code{NA} from
+there on, with a warning. The attribute \code{"seed"} has the seed.
 }
 \description{
 Simulate states and observations from a model

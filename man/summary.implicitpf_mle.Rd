@@ -32,9 +32,11 @@
 }
 \value{
 \itemize{
-\item \code{summary()} gives the fit's data frame with one more column, \code{mc_error}: the Monte Carlo
-standard error of each estimate. It prints with the log-likelihood and any trouble.
-\item \code{coef()} gives a named vector, which serves as \code{params} in any other function.
+\item \code{summary()} gives the fit's data frame with two more columns. \code{mc_error} is the Monte Carlo
+standard error of each estimate, and \code{step_bias} is how many standard errors it would move at
+half the step. It prints with the log-likelihood and any trouble.
+\item \code{coef()} gives the estimates, without the fixed values. To go on with both, pass the fit
+itself, as in \code{implicit_filter(fit)}.
 \item \code{vcov()} gives the inverse of the observed information, for the parameters themselves.
 \item \code{confint()} gives a matrix of intervals, formed on the scale that the bounds set.
 \item \code{logLik()} gives the log-likelihood from fresh runs at the estimate. Its degrees of freedom

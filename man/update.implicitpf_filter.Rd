@@ -9,7 +9,9 @@
   data,
   ...,
   time = "time",
+  id = NULL,
   repeated = "error",
+  times = NULL,
   threads = 1,
   progress = interactive()
 )
@@ -17,19 +19,25 @@
 \arguments{
 \item{object}{The result of a filter or a smoother, as it was returned.}
 
-\item{data}{A data frame of new rows, all later than the last time in \code{object}. See
-\link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame of new rows, or a result of \code{\link[=sde_data]{sde_data()}}. They are for new subjects, or
+later than their subject's last time. The fit remembers the names of its time and id, and its
+tables of covariates and events. A new table replaces the old from its own first time on.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
 \item{time}{A string, the name of the column of times.}
 
+\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+
 \item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
 that measure the same state independently.}
 
-\item{threads}{A whole number, the most threads to use. It never changes the result. One thread
-is used without OpenMP, in a forked process, and where one gap between rows is so much work
-that threads would delay an interrupt.}
+\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
+a step, so times off the grid of steps change the discretisation.}
+
+\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
+particles of a single path, and never change the result. The workers of a \code{future::plan()}
+divide the subjects too.}
 
 \item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
 }

@@ -72,16 +72,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// core_is_linear
-bool core_is_linear(SEXP core);
-RcppExport SEXP _implicitpf_core_is_linear(SEXP coreSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_is_linear(core));
-    return rcpp_result_gen;
-END_RCPP
-}
 // core_all_quadratic
 bool core_all_quadratic(const Rcpp::List& task);
 RcppExport SEXP _implicitpf_core_all_quadratic(SEXP taskSEXP) {
@@ -105,41 +95,29 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_kalman
-Rcpp::List core_kalman(const Rcpp::List& task, SEXP progress, SEXP state, SEXP watch);
-RcppExport SEXP _implicitpf_core_kalman(SEXP taskSEXP, SEXP progressSEXP, SEXP stateSEXP, SEXP watchSEXP) {
+Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress, SEXP watch);
+RcppExport SEXP _implicitpf_core_kalman(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type state(stateSEXP);
     Rcpp::traits::input_parameter< SEXP >::type watch(watchSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_kalman(task, progress, state, watch));
+    rcpp_result_gen = Rcpp::wrap(core_kalman(task, settings, progress, watch));
     return rcpp_result_gen;
 END_RCPP
 }
 // core_forecast
-Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
-RcppExport SEXP _implicitpf_core_forecast(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
+Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch, const bool step_ahead);
+RcppExport SEXP _implicitpf_core_forecast(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP, SEXP step_aheadSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
     Rcpp::traits::input_parameter< const Rcpp::Function& >::type watch(watchSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_forecast(task, settings, progress, watch));
-    return rcpp_result_gen;
-END_RCPP
-}
-// core_step_ahead
-Rcpp::List core_step_ahead(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch);
-RcppExport SEXP _implicitpf_core_step_ahead(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::Function& >::type watch(watchSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_step_ahead(task, settings, progress, watch));
+    Rcpp::traits::input_parameter< const bool >::type step_ahead(step_aheadSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_forecast(task, settings, progress, watch, step_ahead));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -150,6 +128,36 @@ BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type compiled(compiledSEXP);
     rcpp_result_gen = Rcpp::wrap(core_compile(compiled));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_facts
+Rcpp::List core_facts(SEXP core);
+RcppExport SEXP _implicitpf_core_facts(SEXP coreSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_facts(core));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_is_linear
+bool core_is_linear(SEXP core);
+RcppExport SEXP _implicitpf_core_is_linear(SEXP coreSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_is_linear(core));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_valid_patterns
+std::vector<bool> core_valid_patterns(const Rcpp::List& task);
+RcppExport SEXP _implicitpf_core_valid_patterns(SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_valid_patterns(task));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -166,18 +174,17 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_evaluate
-Rcpp::NumericMatrix core_evaluate(const Rcpp::List& graph, const std::vector<double>& params, SEXP nodes, const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times, SEXP covariates, const std::vector<std::string>& by);
-RcppExport SEXP _implicitpf_core_evaluate(SEXP graphSEXP, SEXP paramsSEXP, SEXP nodesSEXP, SEXP statesSEXP, SEXP timesSEXP, SEXP covariatesSEXP, SEXP bySEXP) {
+Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes, const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times, SEXP covariates, const std::vector<std::string>& by);
+RcppExport SEXP _implicitpf_core_evaluate(SEXP boundSEXP, SEXP nodesSEXP, SEXP statesSEXP, SEXP timesSEXP, SEXP covariatesSEXP, SEXP bySEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type graph(graphSEXP);
-    Rcpp::traits::input_parameter< const std::vector<double>& >::type params(paramsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
     Rcpp::traits::input_parameter< SEXP >::type nodes(nodesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type states(statesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type times(timesSEXP);
     Rcpp::traits::input_parameter< SEXP >::type covariates(covariatesSEXP);
     Rcpp::traits::input_parameter< const std::vector<std::string>& >::type by(bySEXP);
-    rcpp_result_gen = Rcpp::wrap(core_evaluate(graph, params, nodes, states, times, covariates, by));
+    rcpp_result_gen = Rcpp::wrap(core_evaluate(bound, nodes, states, times, covariates, by));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -213,6 +220,18 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const int >::type key(keySEXP);
     Rcpp::traits::input_parameter< const int >::type count(countSEXP);
     rcpp_result_gen = Rcpp::wrap(core_uniforms(seed, key, count));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_named_uniforms
+Rcpp::NumericVector core_named_uniforms(const double seed, const std::vector<std::string>& names, const std::vector<double>& counts);
+RcppExport SEXP _implicitpf_core_named_uniforms(SEXP seedSEXP, SEXP namesSEXP, SEXP countsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const std::vector<std::string>& >::type names(namesSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type counts(countsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_named_uniforms(seed, names, counts));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -351,18 +370,20 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 3},
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 3},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 3},
-    {"_implicitpf_core_is_linear", (DL_FUNC) &_implicitpf_core_is_linear, 1},
     {"_implicitpf_core_all_quadratic", (DL_FUNC) &_implicitpf_core_all_quadratic, 1},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 3},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
-    {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 4},
-    {"_implicitpf_core_step_ahead", (DL_FUNC) &_implicitpf_core_step_ahead, 4},
+    {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
+    {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},
+    {"_implicitpf_core_is_linear", (DL_FUNC) &_implicitpf_core_is_linear, 1},
+    {"_implicitpf_core_valid_patterns", (DL_FUNC) &_implicitpf_core_valid_patterns, 1},
     {"_implicitpf_core_constants", (DL_FUNC) &_implicitpf_core_constants, 3},
-    {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 7},
+    {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 6},
     {"_implicitpf_core_control", (DL_FUNC) &_implicitpf_core_control, 0},
     {"_implicitpf_core_sweep", (DL_FUNC) &_implicitpf_core_sweep, 5},
     {"_implicitpf_core_uniforms", (DL_FUNC) &_implicitpf_core_uniforms, 3},
+    {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
     {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},
     {"_implicitpf_core_normal_quantiles", (DL_FUNC) &_implicitpf_core_normal_quantiles, 1},

@@ -10,14 +10,20 @@ using Rcpp::Named;
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_increments(const Rcpp::List& task, const Rcpp::List& settings,
                            const std::vector<int>& states, const int segment) {
-  Run run(task, settings, R_NilValue);
-  ipf::IncrementRecorder recorder(run.task.problem, run.workers);
-  const ipf::MethodSettings method = as_method(settings);
-  const Rcpp::List reports = wrap_reports(
-      ipf::record_increments(recorder, run.state, run.method.proposal(), run.task.problem,
-                             method.rule, method.lag, segment, run.workers));
-  return Rcpp::List::create(Named("reports") = reports,
-                            Named("autocorrelation") = recorder.autocorrelation(states));
+  CloudRun run(task, settings, R_NilValue);
+  std::vector<std::vector<ipf::IncrementRecorder::Sums>> sums(run.task.subject_count());
+  run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
+    ipf::FilterState state = run.take_state(subject);
+    ipf::IncrementRecorder recorder(problem, workers);
+    const ipf::Method method(run.method, problem, workers);
+    Outcome outcome{0, ipf::record_increments(recorder, state, method.proposal(), problem,
+                                              run.method.rule, run.method.lag, segment, workers)};
+    sums[subject] = recorder.sums();
+    return outcome;
+  });
+  return run.wrap([&] {
+    return Rcpp::List::create(Named("autocorrelation") = ipf::autocorrelation(sums, states));
+  });
 }
 
 // `statistic` binds the model at a point, which only R can do, and runs the filter there. Without

@@ -1,7 +1,6 @@
 // R's entry points to the filters and the smoother.
 #include <numeric>
 
-#include "methods/kalman.h"
 #include "methods/smoother/smoother.h"
 #include "path/structure.h"
 #include "r/run.h"
@@ -9,54 +8,76 @@
 using Rcpp::as;
 using Rcpp::Named;
 
+namespace {
+
+template <class State>
+Rcpp::List wrap_each(const std::vector<State>& states) {
+  Rcpp::List list(states.size());
+  for (std::size_t k = 0; k < states.size(); ++k) list[k] = wrap_state(states[k]);
+  return list;
+}
+
+}  // namespace
+
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_filter(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
-  Run run(task, settings, progress);
-  Estimates estimates(run, settings);
-  if (run.first_row() == 0) {
-    run.state.cloud.origins.resize(run.state.cloud.size);
-    std::iota(run.state.cloud.origins.begin(), run.state.cloud.origins.end(), 0);
-  }
-  Rcpp::List result = estimates.wrap(wrap_reports(run.filter(estimates.recorders())));
-  result.push_back(run.saved_state(), "state");
-  return result;
+  CloudRun run(task, settings, progress);
+  const Estimates estimates(run, task, settings);
+  std::vector<ipf::FilterState> states(run.task.subject_count());
+  run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
+    ipf::FilterState& state = states[subject] = run.take_state(subject);
+    if (run.first_row(subject) == 0) {
+      state.cloud.origins.resize(state.cloud.size);
+      std::iota(state.cloud.origins.begin(), state.cloud.origins.end(), 0);
+    }
+    const ipf::Method method(run.method, problem, workers);
+    return Outcome{run.first_row(subject),
+                   method.filter().filter(state, problem.schedule.row_count(),
+                                          estimates.recorders(subject, workers).all())};
+  });
+  return run.wrap([&] {
+    Rcpp::List result = estimates.wrap();
+    result.push_back(wrap_each(states), "state");
+    return result;
+  });
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
-  Run run(task, settings, progress);
-  Estimates estimates(run, settings);
+  CloudRun run(task, settings, progress);
+  const Estimates estimates(run, task, settings);
   const ipf::SmootherRule rule{as<bool>(settings["rejoin"]), as<int>(settings["depth"])};
-  const ipf::SmootherResult smoothed =
-      ipf::run_smoother(run.task.problem, run.method.loop(), run.state.cloud, rule,
-                        estimates.recorders(), run.workers);
-  Rcpp::List result =
-      estimates.wrap(wrap_reports(smoothed.forward.reports, smoothed.forward.variance));
-  result.push_back(Rcpp::wrap(smoothed.distinct), "distinct");
-  return result;
+  run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
+    ipf::FilterState state = run.take_state(subject);
+    const ipf::Method method(run.method, problem, workers);
+    ipf::Likelihood forward =
+        ipf::run_smoother(problem, method.loop(), state.cloud, rule,
+                          estimates.recorders(subject, workers).all(), workers);
+    return Outcome{0, std::move(forward.reports), forward.variance};
+  });
+  return run.wrap([&] { return estimates.wrap(); });
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
-  Run run(task, settings, progress);
-  const ipf::Likelihood likelihood = run.method.loop().look_ahead(run.state.cloud);
-  return wrap_reports(likelihood.reports, likelihood.variance);
-}
-
-// Whether the model is linear and Gaussian, so that the Kalman filter and the guides are exact.
-// [[Rcpp::export(rng = false)]]
-bool core_is_linear(SEXP core) {
-  const ipf::Derivatives& structure = Rcpp::XPtr<CompiledModel>(core)->model.derivatives();
-  return structure.linear_dynamics && structure.linear_observations &&
-         structure.steps[ipf::kInitialStep].linear;
+  CloudRun run(task, settings, progress);
+  run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
+    ipf::FilterState state = run.take_state(subject);
+    ipf::Likelihood likelihood =
+        ipf::Method(run.method, problem, workers).loop().look_ahead(state.cloud);
+    return Outcome{0, std::move(likelihood.reports), likelihood.variance};
+  });
+  return run.wrap();
 }
 
 // Whether each particle's F is quadratic at every row.
 // [[Rcpp::export(rng = false)]]
 bool core_all_quadratic(const Rcpp::List& task) {
   const Task parts(task);
-  for (int row = 0; row < parts.schedule.row_count(); ++row) {
-    if (!ipf::quadratic_in_noise(parts.problem, row, false)) return false;
+  for (int subject = 0; subject < parts.subject_count(); ++subject) {
+    for (int row = 0; row < parts.schedules[subject].row_count(); ++row) {
+      if (!ipf::quadratic_in_noise(parts.problem(subject), row, false)) return false;
+    }
   }
   return true;
 }
@@ -64,40 +85,61 @@ bool core_all_quadratic(const Rcpp::List& task) {
 // The states of paths that were lost stay NA.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_simulate(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
-  Run run(task, settings, progress);
-  const Columns states(run.state_count(),
-                       R_xlen_t{run.row_count() - run.first_row()} * run.state.cloud.size);
-  ipf::ParticleRecorder keeper(nullptr, states.pointers, run.first_row());
-  const Rcpp::List reports = wrap_reports(run.filter({&keeper}));
-  return Rcpp::List::create(Named("reports") = reports, Named("states") = states.list);
+  CloudRun run(task, settings, progress);
+  const Columns states(run.task.model.carried_count, run.rows_ahead.back() * run.particles);
+  run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
+    ipf::FilterState state = run.take_state(subject);
+    ipf::ParticleRecorder keeper(nullptr, states.from(run.rows_ahead[subject] * run.particles), 0);
+    const ipf::Method method(run.method, problem, workers);
+    return Outcome{0, method.filter().filter(state, problem.schedule.row_count(), {&keeper})};
+  });
+  return run.wrap([&] { return Rcpp::List::create(Named("states") = states.list); });
 }
 
-// It goes on from `state` if there is one. `watch` is called with each row, counted from 1, and the
-// mean and a root of the covariance that were predicted for it.
+// It estimates the states only if `settings` has a `level`. `watch` is called with each row,
+// counted from 1, and the mean and a root of the covariance that were predicted for it.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_kalman(const Rcpp::List& task, SEXP progress, SEXP state = R_NilValue,
+Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress,
                        SEXP watch = R_NilValue) {
-  const Task parts(task);
-  ipf::Workers workers = make_workers(1, progress);
-  ipf::KalmanState start;
-  if (!Rf_isNull(state)) {
-    const Rcpp::List saved(state);
-    start = {as<int>(saved["rows_done"]), ipf::Gaussian(as_vector(saved["mean"]))};
-    start.belief.root = as_matrix(saved["root"]);
+  Run run(task, settings, progress, !Rf_isNull(watch));
+  run.task.model.derivatives();
+  std::vector<ipf::KalmanState> states(run.task.subject_count());
+  std::vector<R_xlen_t> ahead{0};
+  for (int subject = 0; subject < run.task.subject_count(); ++subject) {
+    SEXP saved = run.saved(subject);
+    if (!Rf_isNull(saved)) states[subject] = as_kalman_state(saved, run.task.problem(subject));
+    ahead.push_back(ahead.back() + run.task.schedules[subject].row_count() -
+                    states[subject].rows_done);
   }
-  ipf::KalmanWatch show;
-  if (!Rf_isNull(watch)) {
-    show = [call = Rcpp::Function(watch)](const ipf::KalmanState& predicted) {
-      call(predicted.rows_done + 1, wrap_vector(predicted.belief.mean),
-           wrap_matrix(predicted.belief.root));
-    };
+  const bool estimates = settings.containsElementNamed("level");
+  const Reported reported(run.task, task);
+  std::optional<ipf::SparseTape> slopes;
+  if (reported.tape) {
+    ipf::Graph graph = run.task.compiled.source.graph;
+    slopes.emplace(graph, reported.nodes);
   }
-  const ipf::KalmanResult result = ipf::run_kalman(parts.problem, workers, start, show);
-  const ipf::KalmanState& last = result.last;
-  return Rcpp::List::create(
-      Named("mean") = result.mean, Named("sd") = result.sd, Named("log_lik") = result.log_lik,
-      Named("surprise") = result.surprise,
-      Named("state") = Rcpp::List::create(Named("rows_done") = last.rows_done,
-                                          Named("mean") = wrap_vector(last.belief.mean),
-                                          Named("root") = wrap_matrix(last.belief.root)));
+  const Columns summaries(2, estimates ? ahead.back() * reported.count : 0);
+  run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
+    ipf::KalmanWatch show;
+    if (!Rf_isNull(watch)) {
+      show.predicted = [&](const int row, const ipf::Gaussian& belief) {
+        guarded([&] {
+          return Rcpp::Function(watch)(problem.schedule.rows_before + row + 1,
+                                       wrap_vector(belief.mean), wrap_matrix(belief.root));
+        });
+      };
+    }
+    if (estimates) {
+      const std::vector<double*> out = summaries.from(ahead[subject] * reported.count);
+      show.filtered = ipf::GaussianSummary(problem, reported.variables(),
+                                           slopes ? &*slopes : nullptr, out[0], out[1]);
+    }
+    const int first_row = states[subject].rows_done;
+    return Outcome{first_row, ipf::run_kalman(problem, workers, states[subject], show)};
+  });
+  return run.wrap([&] {
+    return !estimates ? Rcpp::List()
+                      : Rcpp::List::create(Named("summaries") = summaries.list,
+                                           Named("state") = wrap_each(states));
+  });
 }

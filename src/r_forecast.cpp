@@ -5,43 +5,44 @@
 
 namespace {
 
-void show(const Rcpp::Function& watch, const ipf::Cloud& cloud) {
-  const Rcpp::NumericVector weights = Rcpp::wrap(cloud.weights.values());
-  watch(cloud.next_row, wrap_states(cloud), weights);
-}
-
-class Watcher final : public ipf::Recorder {
+class Watcher : public ipf::Recorder {
  public:
-  explicit Watcher(const Rcpp::Function& watch) : watch_(watch) {}
-  void record(const ipf::Cloud& cloud) override { show(watch_, cloud); }
+  Watcher(const ipf::Problem& problem, const Rcpp::Function& watch)
+      : rows_before_(problem.schedule.rows_before), watch_(watch) {}
+
+  void record(const ipf::Cloud& cloud) override {
+    const std::vector<double> weights = cloud.weights.values();
+    guarded([&] { return watch_(rows_before_ + cloud.next_row, wrap_states(cloud), weights); });
+  }
 
  private:
+  const int rows_before_;
   const Rcpp::Function& watch_;
 };
 
-ipf::Schedule without_data(ipf::Schedule schedule) {
+// Its steps still land on exact data, but nothing is weighted by them.
+ipf::Schedule without_records(ipf::Schedule schedule) {
   std::fill(schedule.first_record.begin(), schedule.first_record.end(), 0);
   return schedule;
 }
 
 // A filter's own particles at a row have seen its data, so a copy of those at the row before is
 // taken there by the dynamics alone.
-class StepAhead final : public ipf::Recorder {
+class StepAhead final : public Watcher {
  public:
-  StepAhead(Run& run, const Rcpp::Function& watch)
-      : schedule_(run.task.schedule),
-        blind_(without_data(schedule_)),
-        dynamics_({run.task.problem.model, run.task.parameters, blind_, run.task.control},
-                  run.workers),
-        engine_({ipf::Resampling::systematic, 0}, run.workers),
-        watch_(watch) {}
+  StepAhead(const ipf::Problem& problem, ipf::Workers& workers, const Rcpp::Function& watch)
+      : Watcher(problem, watch),
+        schedule_(problem.schedule),
+        blind_(without_records(schedule_)),
+        dynamics_({problem.model, problem.parameters, blind_, problem.control}, workers),
+        engine_({ipf::Resampling::systematic, 0}, workers) {}
 
   void record(const ipf::Cloud& cloud) override {
     const int row = cloud.next_row;
     if (row == schedule_.row_count() || !schedule_.observed(row)) return;
     copy_ = cloud;
     copy_.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::observe, row);
-    if (engine_.advance(copy_, dynamics_, row + 1).log_lik > -ipf::kInf) show(watch_, copy_);
+    if (engine_.advance(copy_, dynamics_, row + 1).log_lik > -ipf::kInf) Watcher::record(copy_);
   }
 
  private:
@@ -50,26 +51,25 @@ class StepAhead final : public ipf::Recorder {
   ipf::BootstrapProposal dynamics_;
   ipf::Engine engine_;
   ipf::Cloud copy_;
-  const Rcpp::Function& watch_;
 };
 
 }  // namespace
 
-// Shows the cloud at each row that the run covers.
+// Shows the cloud at each row that the run covers. With `step_ahead` it shows instead the
+// distribution at each row with data, given the rows before it.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress,
-                         const Rcpp::Function& watch) {
-  Run run(task, settings, progress);
-  Watcher watcher(watch);
-  return wrap_reports(run.filter({&watcher}));
-}
-
-// Shows the distribution at each row with data, given the rows before it.
-// [[Rcpp::export(rng = false)]]
-Rcpp::List core_step_ahead(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress,
-                           const Rcpp::Function& watch) {
-  Run run(task, settings, progress);
-  StepAhead predictor(run, watch);
-  predictor.record(run.state.latest());
-  return wrap_reports(run.filter({&predictor}));
+                         const Rcpp::Function& watch, const bool step_ahead = false) {
+  CloudRun run(task, settings, progress, true);
+  run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
+    ipf::FilterState state = run.take_state(subject);
+    const std::unique_ptr<Watcher> watcher =
+        step_ahead ? std::make_unique<StepAhead>(problem, workers, watch)
+                   : std::make_unique<Watcher>(problem, watch);
+    if (step_ahead) watcher->record(state.latest());
+    const ipf::Method method(run.method, problem, workers);
+    return Outcome{run.first_row(subject),
+                   method.filter().filter(state, problem.schedule.row_count(), {watcher.get()})};
+  });
+  return run.wrap();
 }

@@ -1,6 +1,6 @@
 // R's entry points to the compiled model and the expression graph.
 #include "path/solver.h"
-#include "r/convert.h"
+#include "r/task.h"
 
 using Rcpp::Named;
 
@@ -11,27 +11,31 @@ namespace {
 // together.
 Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const ipf::Bindings& bindings,
                              const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times,
-                             const ipf::Matrix& covariates) {
+                             const ipf::Matrix& covariates, const int noises) {
   const int points = states.nrow();
-  Rcpp::NumericMatrix values(points, tape.output_count);
+  ipf::Matrix values(points, tape.output_count);
+  const auto is_same = [](const double a, const double b) { return a == b || (a != a && b != b); };
   ipf::Runner runner(tape, bindings);
-  ipf::LaneMatrix in(states.ncol()), out(tape.output_count);
+  ipf::LaneMatrix in(states.ncol()), out(tape.output_count), no_noise(noises);
   for (int first = 0, lanes = 0; first < points; first += lanes) {
     ipf::Inputs inputs;
     inputs.time = times[first];
-    inputs.covariates = covariates.data() + first * covariates.rows();
+    inputs.covariates.values = covariates.data() + first * covariates.rows();
+    inputs.covariates.count = static_cast<int>(covariates.rows());
     runner.share(inputs);
     const auto shares_inputs = [&](const int point) {
-      return times[point] == inputs.time && covariates.col(point) == covariates.col(first);
+      return times[point] == inputs.time &&
+             std::equal(inputs.covariates.values, inputs.covariates.values + covariates.rows(),
+                        covariates.col(point).data(), is_same);
     };
     lanes = 1;
     while (lanes < ipf::kBlockSize && first + lanes < points && shares_inputs(first + lanes))
       ++lanes;
     for (int j = 0; j < states.ncol(); ++j) std::copy_n(&states(first, j), lanes, in[j]);
-    runner.block(in.data(), nullptr, out.data(), lanes);
+    runner.block(in.data(), no_noise.data(), out.data(), lanes);
     for (int j = 0; j < tape.output_count; ++j) std::copy_n(out[j], lanes, &values(first, j));
   }
-  return values;
+  return wrap_matrix(values);
 }
 
 }  // namespace
@@ -42,34 +46,70 @@ SEXP core_compile(const Rcpp::List& compiled) {
   return Rcpp::XPtr<CompiledModel>(new CompiledModel(compiled));
 }
 
+// What R needs to know of the steps: the most noises of any, and the exact series that a step in
+// time cannot land on, counted from 1.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_facts(SEXP core) {
+  const ipf::Model& model = as_compiled(core).model;
+  std::vector<int> unreached = model.unreached;
+  for (int& series : unreached) ++series;
+  return Rcpp::List::create(Named("most_noises") = model.most_noises,
+                            Named("unreached") = unreached);
+}
+
+// Whether the model is linear and Gaussian, so that the Kalman filter and the guides are exact.
+// [[Rcpp::export(rng = false)]]
+bool core_is_linear(SEXP core) {
+  const ipf::Derivatives& structure = as_compiled(core).model.derivatives();
+  return structure.linear_dynamics && structure.linear_observations &&
+         structure.steps[ipf::kInitialStep].linear;
+}
+
+// For each pattern of records, whether its correlated errors have a valid covariance.
+// [[Rcpp::export(rng = false)]]
+std::vector<bool> core_valid_patterns(const Rcpp::List& task) {
+  const Task parts(task);
+  std::vector<bool> valid;
+  for (const auto column : parts.parameters.whitenings.colwise())
+    valid.push_back(column.allFinite());
+  return valid;
+}
+
 // The values of nodes that depend on the parameters alone.
 // [[Rcpp::export(rng = false)]]
 std::vector<double> core_constants(SEXP core, const std::vector<double>& params, SEXP nodes) {
-  const ImportedGraph& source = Rcpp::XPtr<CompiledModel>(core)->source;
+  const ImportedGraph& source = as_compiled(core).source;
   return source.graph.evaluate(source.ids(nodes), params);
 }
 
-// For each of `by`, which is "state" or "param", each node is replaced by its derivatives in those.
+// `bound` is from bind_model(), or has a `graph` in place of its `core`. Every noise is 0. For each
+// of `by`, which is "state" or "param", each node is replaced by its derivatives in those.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix core_evaluate(const Rcpp::List& graph, const std::vector<double>& params,
-                                  SEXP nodes, const Rcpp::NumericMatrix& states,
+Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes,
+                                  const Rcpp::NumericMatrix& states,
                                   const Rcpp::NumericVector& times, SEXP covariates,
                                   const std::vector<std::string>& by) {
-  ImportedGraph source(graph);
+  const bool is_compiled = bound.containsElementNamed("core");
+  std::optional<ImportedGraph> copy;
+  if (!is_compiled) copy.emplace(Rcpp::as<Rcpp::List>(bound["graph"]));
+  if (is_compiled && !by.empty()) copy.emplace(as_compiled(SEXP{bound["core"]}).source);
+  const ImportedGraph& source = copy ? *copy : as_compiled(SEXP{bound["core"]}).source;
+  const ipf::Bindings bindings = as_bindings(bound);
   ipf::NodeIds outputs = source.ids(nodes);
   for (const std::string& name : by) {
     const ipf::Op kind = ipf::op_named(name);
-    const int count = kind == ipf::Op::param ? static_cast<int>(params.size()) : states.ncol();
+    const int count =
+        kind == ipf::Op::param ? static_cast<int>(bindings.params.size()) : states.ncol();
     ipf::NodeIds derivatives;
     for (const ipf::NodeId output : outputs) {
-      const ipf::NodeIds gradient = ipf::gradient(source.graph, output, kind, count);
+      const ipf::NodeIds gradient = ipf::gradient(copy->graph, output, kind, count);
       derivatives.insert(derivatives.end(), gradient.begin(), gradient.end());
     }
     outputs = derivatives;
   }
-  SEXP functions = graph.containsElementNamed("functions") ? graph["functions"] : R_NilValue;
-  return evaluate(ipf::Tape(source.graph, outputs), as_bindings(source, functions, params), states,
-                  times, as_matrix(covariates));
+  const bool draws = ipf::any_depends(source.graph, outputs, ipf::only(ipf::Op::noise));
+  return evaluate(ipf::Tape(source.graph, outputs), bindings, states, times, as_matrix(covariates),
+                  draws ? as_compiled(SEXP{bound["core"]}).model.most_noises : 0);
 }
 
 // The default filter's settings and their usual values.
@@ -87,11 +127,11 @@ Rcpp::List core_sweep(const Rcpp::List& task, SEXP noise, const bool newton, con
                       const double reach) {
   const Task parts(task);
   const ipf::Curvature kind = newton ? ipf::Curvature::newton : ipf::Curvature::gauss_newton;
-  const ipf::Gaussian start(ipf::Vector::Zero(parts.problem.model.state_count));
-  ipf::PathSolver solver(parts.problem, [] {});
-  ipf::Sweep sweep(parts.problem);
+  const ipf::Gaussian start(ipf::Vector::Zero(parts.problem().model.state_count));
+  ipf::PathSolver solver(parts.problem(), [] {});
+  ipf::Sweep sweep(parts.problem());
   ipf::Guide guide;
-  guide.path.shape(parts.problem, {0, parts.schedule.row_count()});
+  guide.path.shape(parts.problem(), {0, parts.schedules[0].row_count()});
   const ipf::Matrix given = as_matrix(noise);
   if (given.size() != guide.path.noise.size()) Rcpp::stop("the noises have the wrong size");
   std::copy_n(given.data(), given.size(), guide.path.noise.data());

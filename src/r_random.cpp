@@ -1,4 +1,6 @@
 // R's entry points to the generator, the resampling schemes and the choice of kernels.
+#include <numeric>
+
 #include "r/convert.h"
 
 namespace {
@@ -22,6 +24,21 @@ Rcpp::NumericVector draw_uniforms(ipf::Stream stream, const int count) {
 Rcpp::NumericVector core_uniforms(const double seed, const int key, const int count) {
   return draw_uniforms({as_seed(seed), ipf::Purpose::observe, static_cast<std::uint64_t>(key)},
                        count);
+}
+
+// The same from a stream for each name, which gives that many.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector core_named_uniforms(const double seed, const std::vector<std::string>& names,
+                                        const std::vector<double>& counts) {
+  Rcpp::NumericVector uniforms =
+      new_numbers(static_cast<R_xlen_t>(std::accumulate(counts.begin(), counts.end(), 0.0)));
+  double* out = uniforms.begin();
+  for (std::size_t k = 0; k < names.size(); ++k) {
+    ipf::Stream stream(as_seed(seed), ipf::Purpose::observe, hash_of(names[k]));
+    out =
+        std::generate_n(out, static_cast<R_xlen_t>(counts.at(k)), [&] { return stream.uniform(); });
+  }
+  return uniforms;
 }
 
 // The same for the estimators' own choices.

@@ -1,6 +1,6 @@
 // R's entry points to the maps.
 #include "proposals/paper/particle_mover.h"
-#include "r/convert.h"
+#include "r/task.h"
 #include "sampling/formula_density.h"
 #include "sampling/function_density.h"
 #include "sampling/sampler.h"
@@ -16,7 +16,7 @@ std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Worke
   const auto poll = [&workers] { workers.poll(); };
   if (objective.containsElementNamed("graph")) {
     const ImportedGraph source(as<Rcpp::List>(objective["graph"]));
-    const ipf::Bindings bindings{as<std::vector<double>>(objective["params"]), nullptr};
+    const ipf::Bindings bindings{as<std::vector<double>>(objective["inputs"]), nullptr};
     return std::make_unique<ipf::FormulaDensity>(source.graph, source.ids(objective["node"]).at(0),
                                                  bindings, as_vector(start), poll);
   }
@@ -117,8 +117,8 @@ Rcpp::List core_map_path(const Rcpp::List& task, const std::string& map_name,
                          const Rcpp::NumericMatrix& references) {
   ipf::Workers workers = make_workers(1, R_NilValue);
   const Task parts(task);
-  const ipf::SecondDerivatives second(parts.problem.model);
-  ipf::PathObjective objective(parts.problem, workers);
+  const ipf::SecondDerivatives second(parts.problem().model);
+  ipf::PathObjective objective(parts.problem(), workers);
   objective.aim(0, nullptr);
   const auto map = ipf::make_path_map({ipf::map_named(map_name), as_named_numbers(options)},
                                       objective, &second, workers);

@@ -5,28 +5,15 @@
 #include <string>
 #include <unordered_map>
 
+#include "base/special.h"
+
 namespace ipf {
 namespace {
 
-// Both recur upwards until the asymptotic series holds to rounding error.
-constexpr double kSeriesStart = 20;
-
-double digamma(double x) {
-  if (!(x > 0)) return kNaN;
-  double shift = 0;
-  for (; x < kSeriesStart; x += 1) shift -= 1 / x;
-  const double r = 1 / (x * x);
-  return shift + std::log(x) - 0.5 / x -
-         r * (1.0 / 12 - r * (1.0 / 120 - r * (1.0 / 252 - r * (1.0 / 240 - r / 132))));
-}
-
-double trigamma(double x) {
-  if (!(x > 0)) return kNaN;
-  double shift = 0;
-  for (; x < kSeriesStart; x += 1) shift += 1 / (x * x);
-  const double r = 1 / (x * x);
-  return shift + r / 2 +
-         (1 + r * (1.0 / 6 - r * (1.0 / 30 - r * (1.0 / 42 - r * (1.0 / 30 - r * 5 / 66))))) / x;
+// As in R, it has the sign of the divisor.
+double modulo(const double a, const double b) {
+  const double rest = std::fmod(a, b);
+  return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;
 }
 
 double unless_nan(const double a, const double b, const double value) {
@@ -38,24 +25,67 @@ double unless_nan(const double a, const double b, const double value) {
 Op op_named(const std::string_view name) {
 #define IPF_OP(op) \
   { #op, Op::op }
-  static const std::unordered_map<std::string_view, Op> ops{
-      IPF_OP(constant),  IPF_OP(param),      IPF_OP(state),      IPF_OP(noise),      IPF_OP(time),
-      IPF_OP(covariate), IPF_OP(datum),      IPF_OP(precision),  IPF_OP(neg),        IPF_OP(abs),
-      IPF_OP(floor),     IPF_OP(missing),    IPF_OP(sqrt),       IPF_OP(exp),        IPF_OP(log),
-      IPF_OP(log1p),     IPF_OP(expm1),      IPF_OP(plogis),     IPF_OP(normal_cdf), IPF_OP(sin),
-      IPF_OP(cos),       IPF_OP(tan),        IPF_OP(asin),       IPF_OP(acos),       IPF_OP(atan),
-      IPF_OP(sinh),      IPF_OP(cosh),       IPF_OP(tanh),       IPF_OP(asinh),      IPF_OP(acosh),
-      IPF_OP(atanh),     IPF_OP(lgamma),     IPF_OP(add),        IPF_OP(sub),        IPF_OP(mul),
-      IPF_OP(div),       IPF_OP(pow),        IPF_OP(atan2),      IPF_OP(min),        IPF_OP(max),
-      IPF_OP(less),      IPF_OP(less_equal), IPF_OP(equal),      IPF_OP(both),       IPF_OP(either),
-      IPF_OP(select),    IPF_OP(call),       IPF_OP(shared_call)};
+  static const std::unordered_map<std::string_view, Op> ops{IPF_OP(constant),
+                                                            IPF_OP(param),
+                                                            IPF_OP(state),
+                                                            IPF_OP(noise),
+                                                            IPF_OP(time),
+                                                            IPF_OP(covariate),
+                                                            IPF_OP(datum),
+                                                            IPF_OP(whitening),
+                                                            IPF_OP(neg),
+                                                            IPF_OP(abs),
+                                                            IPF_OP(floor),
+                                                            IPF_OP(missing),
+                                                            IPF_OP(sqrt),
+                                                            IPF_OP(exp),
+                                                            IPF_OP(log),
+                                                            IPF_OP(log1p),
+                                                            IPF_OP(expm1),
+                                                            IPF_OP(plogis),
+                                                            IPF_OP(normal_cdf),
+                                                            IPF_OP(sin),
+                                                            IPF_OP(cos),
+                                                            IPF_OP(tan),
+                                                            IPF_OP(asin),
+                                                            IPF_OP(acos),
+                                                            IPF_OP(atan),
+                                                            IPF_OP(sinh),
+                                                            IPF_OP(cosh),
+                                                            IPF_OP(tanh),
+                                                            IPF_OP(asinh),
+                                                            IPF_OP(acosh),
+                                                            IPF_OP(atanh),
+                                                            IPF_OP(lgamma),
+                                                            IPF_OP(add),
+                                                            IPF_OP(sub),
+                                                            IPF_OP(mul),
+                                                            IPF_OP(div),
+                                                            IPF_OP(pow),
+                                                            IPF_OP(atan2),
+                                                            IPF_OP(min),
+                                                            IPF_OP(max),
+                                                            IPF_OP(less),
+                                                            IPF_OP(less_equal),
+                                                            IPF_OP(equal),
+                                                            IPF_OP(both),
+                                                            IPF_OP(either),
+                                                            IPF_OP(select),
+                                                            IPF_OP(call),
+                                                            IPF_OP(shared_call),
+                                                            IPF_OP(log_normal_cdf),
+                                                            IPF_OP(modulo),
+                                                            IPF_OP(quotient),
+                                                            IPF_OP(log_gamma_below),
+                                                            IPF_OP(log_gamma_above),
+                                                            IPF_OP(log_beta_below)};
 #undef IPF_OP
   const auto found = ops.find(name);
   if (found == ops.end()) throw std::invalid_argument("unknown operation " + std::string(name));
   return found->second;
 }
 
-double apply_special(const Op op, const double a, const double b) {
+double apply_special(const Op op, const double a, const double b, const double c) {
   // clang-format off
   switch (op) {
     case Op::abs: return std::fabs(a);
@@ -79,9 +109,16 @@ double apply_special(const Op op, const double a, const double b) {
     case Op::asinh: return std::asinh(a);
     case Op::acosh: return std::acosh(a);
     case Op::atanh: return std::atanh(a);
-    case Op::lgamma: return std::lgamma(a);
+    case Op::lgamma: return log_gamma(a);
     case Op::digamma: return digamma(a);
     case Op::trigamma: return trigamma(a);
+    case Op::tetragamma: return tetragamma(a);
+    case Op::log_normal_cdf: return log_normal_below(a);
+    case Op::log_gamma_below: return log_gamma_tail(a, b, true);
+    case Op::log_gamma_above: return log_gamma_tail(a, b, false);
+    case Op::log_beta_below: return log_beta_below(a, b, c);
+    case Op::modulo: return modulo(a, b);
+    case Op::quotient: return b == 0 ? a / b : std::round((a - modulo(a, b)) / b);
     case Op::pow: return std::pow(a, b);
     case Op::atan2: return std::atan2(a, b);
     case Op::min: return unless_nan(a, b, std::min(a, b));

@@ -19,18 +19,18 @@ inline double normal_probability(const double x) { return std::erfc(-x / std::sq
 // such as pnorm.
 // clang-format off
 enum class Op : std::uint8_t {
-  // Leaves. Those from `time` to `precision` are the same for all particles: see Inputs.
+  // Leaves. Those from `time` to `whitening` are the same for all particles: see Inputs.
   // A `call` is a value from outside the graph (see Functions); a `shared_call` reads no state.
   constant, param, state, noise, adjoint, tangent,
-  time, step_length, elapsed, reset, covariate, covariate_slope, datum, precision,
+  time, step_length, propagator, covariate, covariate_midway, covariate_after, datum, whitening,
   call, shared_call,
-
-  copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, normal_cdf,
+  copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, normal_cdf, log_normal_cdf,
   sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
-  lgamma, digamma, trigamma,
+  lgamma, digamma, trigamma, tetragamma,
   // `chain` is a product in which 0 beats Inf and NaN: the product of the chain rule.
-  add, sub, mul, div, chain, pow, atan2, min, max, less, less_equal, equal, both, either,
-  select, mul_add, mul_sub, neg_mul_add
+  add, sub, mul, div, chain, pow, atan2, min, max, modulo, quotient,
+  log_gamma_below, log_gamma_above, less, less_equal, equal, both, either,
+  select, log_beta_below, mul_add, mul_sub, neg_mul_add
 };
 // clang-format on
 
@@ -41,7 +41,7 @@ constexpr int arity(const Op op) {
 Op op_named(std::string_view name);
 
 // The functions that are too rare to deserve inlining.
-double apply_special(Op op, double a, double b);
+double apply_special(Op op, double a, double b, double c);
 
 // Follows R: a NaN in a comparison, a condition, a minimum or a maximum gives NaN.
 inline double apply(const Op op, const double a, const double b, const double c) {
@@ -71,7 +71,7 @@ inline double apply(const Op op, const double a, const double b, const double c)
     case Op::neg_mul_add:
       return c - a * b;
     default:
-      return apply_special(op, a, b);
+      return apply_special(op, a, b, c);
   }
 }
 

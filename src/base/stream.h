@@ -22,7 +22,8 @@ enum class Purpose : std::uint8_t {
   report,
   backward,
   estimate,
-  lattice
+  lattice,
+  subject
 };
 
 // A new seed for one purpose and index, unrelated to its siblings.

@@ -1,68 +1,137 @@
 #include "base/workers.h"
 
 #include <algorithm>
-#include <atomic>
+#include <condition_variable>
 #include <exception>
+#include <mutex>
+#include <system_error>
+#include <thread>
 #include <utility>
-
-#ifdef _OPENMP
-#include <omp.h>
-#ifndef _WIN32
-#include <unistd.h>
-#endif
-#endif
+#include <vector>
 
 namespace ipf {
 namespace {
 
 constexpr std::chrono::milliseconds kCheckInGap{100};
+
 // In row operations, which take 10 to 50 ns each.
-constexpr double kLeastParallelWork = 500, kLongestParallelTask = 2e7;
+constexpr double kLeastParallelWork = 500;
 
-#if defined(_OPENMP) && !defined(_WIN32)
-const pid_t kLoadingProcess = getpid();
-#endif
+// A filter has work for its threads every few microseconds, which is too often to sleep between.
+constexpr std::chrono::milliseconds kSpinning{2};
 
-int usable_threads([[maybe_unused]] const int wanted) {
-#ifdef _OPENMP
-#ifndef _WIN32
-  if (getpid() != kLoadingProcess) return 1;  // libgomp hangs in a forked child
-#endif
-  return std::max(1, std::min({wanted, omp_get_num_procs(), omp_get_thread_limit()}));
-#else
-  return 1;
-#endif
-}
-
-int thread_number() {
-#ifdef _OPENMP
-  return omp_get_thread_num();
-#else
-  return 0;
-#endif
-}
+struct Stopped {};
 
 }  // namespace
 
+class Workers::Team {
+ public:
+  explicit Team(const int helpers) {
+    try {
+      for (int thread = 1; thread <= helpers; ++thread) {
+        threads_.emplace_back([this, thread] { serve(thread); });
+      }
+    } catch (const std::system_error&) {  // the system allows no more, so fewer do the work
+    }
+  }
+
+  ~Team() {
+    change([this] { closing_ = true; });
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+  bool is_owner() const { return std::this_thread::get_id() == owner_; }
+  bool has_failed() const { return failed_; }
+
+  // Slight tasks are claimed `batch` at a time, so that threads seldom meet at the counter.
+  void run(const int count, const int batch, const Task& task, Workers& workers) {
+    task_ = &task;
+    count_ = count;
+    batch_ = batch;
+    next_ = 0;
+    busy_ = static_cast<int>(threads_.size());
+    change([this] { ++round_; });
+    take_tasks(0, [&workers] { workers.poll(); });
+    while (!wait([this] { return busy_ == 0; })) attempt([&workers] { workers.poll(); });
+    if (failed_.exchange(false)) std::rethrow_exception(std::exchange(error_, nullptr));
+  }
+
+ private:
+  template <class Change>
+  void change(const Change& make) {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    make();
+    changed_.notify_all();
+  }
+
+  // False if it is not ready by the time of a check-in.
+  template <class Ready>
+  bool wait(const Ready& is_ready) {
+    for (const auto end = Clock::now() + kSpinning; Clock::now() < end; std::this_thread::yield()) {
+      if (is_ready()) return true;
+    }
+    std::unique_lock<std::mutex> lock(mutex_);
+    return changed_.wait_for(lock, kCheckInGap, is_ready);
+  }
+
+  template <class Work>
+  void attempt(const Work& work) {
+    try {
+      if (!failed_) work();
+    } catch (...) {
+      if (!failed_.exchange(true)) error_ = std::current_exception();
+    }
+  }
+
+  void take_tasks(const int thread, const std::function<void()>& between) {
+    for (int start; !failed_ && (start = next_.fetch_add(batch_)) < count_;) {
+      attempt([&] {
+        for (int i = start; i < std::min(start + batch_, count_); ++i) (*task_)(i, thread);
+        between();
+      });
+    }
+  }
+
+  void serve(const int thread) {
+    for (unsigned done = 0;; ++done) {
+      while (!wait([&] { return round_ != done || closing_; })) continue;
+      if (closing_) return;
+      take_tasks(thread, [] {});
+      change([this] { --busy_; });
+    }
+  }
+
+  const std::thread::id owner_ = std::this_thread::get_id();
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::atomic<unsigned> round_{0};
+  std::atomic<int> next_{0}, busy_{0};
+  std::atomic<bool> failed_{false}, closing_{false};
+  const Task* task_ = nullptr;
+  int count_ = 0, batch_ = 1;
+  std::exception_ptr error_;
+  std::vector<std::thread> threads_;
+};
+
 Workers::Workers(const int threads, std::function<void(double)> check_in)
-    : threads_(threads > 1 ? usable_threads(threads) : 1),
+    : threads_(threads > 1 ? std::clamp<int>(std::thread::hardware_concurrency(), 1, threads) : 1),
       check_in_(std::move(check_in)),
       next_check_in_(Clock::now() + kCheckInGap) {}
 
+Workers::~Workers() = default;
+
 void Workers::poll() {
-  if (in_region_ || Clock::now() < next_check_in_) return;
+  if (team_ && team_->has_failed()) throw Stopped();
+  if ((team_ && !team_->is_owner()) || Clock::now() < next_check_in_) return;
   check_in_(progress_);
   next_check_in_ = Clock::now() + kCheckInGap;
 }
 
 void Workers::for_each(const int count, const double cost, const Task& task) {
-  if (threads_ > 1 && count > 1 && count * cost > kLeastParallelWork &&
-      cost < kLongestParallelTask) {
-    // Slight tasks are claimed several at a time, so that threads seldom meet at the counter.
+  if (threads_ > 1 && count > 1 && count * cost > kLeastParallelWork) {
     const double most = std::min(kLeastParallelWork * 10 / cost, count / (8.0 * threads_));
-    const int batch = std::max(1, static_cast<int>(most));
-    for (int next = 0; next < count; poll()) next = run_region(next, count, batch, task);
-    return;
+    if (!team_) team_ = std::make_unique<Team>(threads_ - 1);
+    return team_->run(count, std::max(1, static_cast<int>(most)), task, *this);
   }
   constexpr double kWorkBetweenPolls = 1000;
   double work = 0;
@@ -73,29 +142,6 @@ void Workers::for_each(const int count, const double cost, const Task& task) {
       work = 0;
     }
   }
-}
-
-int Workers::run_region(const int first, const int count, const int batch, const Task& task) {
-  std::atomic<int> next{first};
-  std::atomic<bool> failed{false};
-  std::exception_ptr error;
-  in_region_ = true;
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads_)
-#endif
-  {
-    try {
-      do {
-        const int start = next.fetch_add(batch), end = std::min(start + batch, count);
-        for (int index = start; index < end; ++index) task(index, thread_number());
-      } while (next < count && !failed && Clock::now() < next_check_in_);
-    } catch (...) {
-      if (!failed.exchange(true)) error = std::current_exception();
-    }
-  }
-  in_region_ = false;
-  if (error) std::rethrow_exception(error);
-  return next;
 }
 
 }  // namespace ipf

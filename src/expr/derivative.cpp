@@ -4,47 +4,69 @@
 #include <limits>
 #include <stdexcept>
 
+#include "expr/term.h"
+
 namespace ipf {
 namespace {
 
-// A node with arithmetic, so that the rules below read as formulas.
-struct Term {
-  Graph& graph;
-  NodeId id;
+Term chain(const Term a, const Term b) { return a.with(Op::chain, b); }
 
-  Term with(const Op op, const NodeId b = Graph::kZero) const {
-    return {graph, graph.make(op, id, b)};
-  }
-  Term number(const double value) const { return {graph, graph.constant(value)}; }
-};
+// A tail probability has no closed derivative in a shape, so that is a difference of fourth order.
+Term by_difference(Graph& graph, const Node& node, const int which) {
+  constexpr double kShare = 2e-3;  // of the shape, or of its root if that is less
+  const Term shape{&graph, node.operand(which)};
+  const Term step = kShare * shape.with(Op::min, shape.with(Op::sqrt));
+  const auto at = [&](const double steps) {
+    const NodeId moved = (shape + steps * step).id;
+    return Term{&graph, graph.make(node.op, which == 0 ? moved : node.a,
+                                   which == 1 ? moved : node.b, node.c)};
+  };
+  return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step);
+}
 
-Term operator+(const Term a, const Term b) { return a.with(Op::add, b.id); }
-Term operator-(const Term a, const Term b) { return a.with(Op::sub, b.id); }
-Term operator*(const Term a, const Term b) { return a.with(Op::chain, b.id); }
-Term operator/(const Term a, const Term b) { return a.with(Op::div, b.id); }
-Term operator-(const Term a) { return a.with(Op::neg); }
+// A density over a tail probability, from their logarithms. It is 0 outside the support.
+Term hazard(const Term inside, const Term log_density, const Term log_tail) {
+  return choose(inside, (log_density - log_tail).with(Op::exp), log_tail.number(0));
+}
 
-// The derivative of y = op(a, b) in a, or in b if `second`.
-Term partial(const Op op, const Term y, const Term a, const Term b, const bool second) {
+// The derivative of the node y = op(a, b, c) in the operand numbered `which`.
+Term partial(Graph& graph, const NodeId id, const int which) {
+  const Node node = graph[id];
+  const Term y{&graph, id}, a{&graph, node.a}, b{&graph, node.b}, c{&graph, node.c};
   const Term zero = y.number(0), one = y.number(1);
+  const bool second = which == 1;
+  const auto log_normal = [&] { return -0.5 * (a * a + y.number(kLogTwoPi)); };
+  const auto gamma_hazard = [&] {
+    return hazard(zero.with(Op::less, b), (a - one) * b.with(Op::log) - b - a.with(Op::lgamma), y);
+  };
+  const auto beta_hazard = [&] {
+    const Term log_beta = a.with(Op::lgamma) + b.with(Op::lgamma) - (a + b).with(Op::lgamma);
+    return hazard(zero.with(Op::less, c * (one - c)),
+                  (a - one) * c.with(Op::log) + (b - one) * (-c).with(Op::log1p) - log_beta, y);
+  };
   // clang-format off
-  switch (op) {
+  switch (node.op) {
     case Op::add: return one;
     case Op::sub: return second ? -one : one;
     case Op::neg: return -one;
     case Op::mul:
     case Op::chain: return second ? a : b;
     case Op::div: return second ? -(y / b) : one / b;
-    case Op::pow: return second ? y * a.with(Op::log) : b * a.with(Op::pow, (b - one).id);
+    case Op::pow: return second ? chain(y, a.with(Op::log)) : chain(b, a.with(Op::pow, b - one));
+    case Op::modulo: return second ? -a.with(Op::quotient, b) : one;
     case Op::atan2: return (second ? -a : b) / (a * a + b * b);
-    case Op::abs: return zero.with(Op::less, a.id) - a.with(Op::less, zero.id);
+    case Op::abs: return zero.with(Op::less, a) - a.with(Op::less, zero);
     case Op::sqrt: return y.number(0.5) / y;
     case Op::exp: return y;
     case Op::log: return one / a;
     case Op::log1p: return one / (one + a);
     case Op::expm1: return a.with(Op::exp);
     case Op::plogis: return y * (-a).with(Op::plogis);
-    case Op::normal_cdf: return (y.number(-0.5) * (a * a + y.number(kLogTwoPi))).with(Op::exp);
+    case Op::normal_cdf: return log_normal().with(Op::exp);
+    case Op::log_normal_cdf: return (log_normal() - y).with(Op::exp);
+    case Op::log_gamma_below: return second ? gamma_hazard() : by_difference(graph, node, which);
+    case Op::log_gamma_above: return second ? -gamma_hazard() : by_difference(graph, node, which);
+    case Op::log_beta_below: return which == 2 ? beta_hazard() : by_difference(graph, node, which);
     case Op::sin: return a.with(Op::cos);
     case Op::cos: return -a.with(Op::sin);
     case Op::tan: return one + y * y;
@@ -59,10 +81,12 @@ Term partial(const Op op, const Term y, const Term a, const Term b, const bool s
     case Op::atanh: return one / (one - a * a);
     case Op::lgamma: return a.with(Op::digamma);
     case Op::digamma: return a.with(Op::trigamma);
+    case Op::trigamma: return a.with(Op::tetragamma);
     // At a tie the first argument is the one selected.
-    case Op::min: return second ? b.with(Op::less, a.id) : a.with(Op::less_equal, b.id);
-    case Op::max: return second ? a.with(Op::less, b.id) : b.with(Op::less_equal, a.id);
+    case Op::min: return second ? b.with(Op::less, a) : a.with(Op::less_equal, b);
+    case Op::max: return second ? a.with(Op::less, b) : b.with(Op::less_equal, a);
     case Op::floor:
+    case Op::quotient:
     case Op::missing:
     case Op::less:
     case Op::less_equal:
@@ -115,12 +139,15 @@ SparseGradient chain_rule(Graph& graph, const NodeId id, const std::vector<Spars
       return yes == no ? yes : graph.make(Op::select, node.a, yes, no);
     });
   }
-  const Term y{graph, id}, a{graph, node.a}, b{graph, node.b};
-  const Term in_a = known[node.a].empty() ? y.number(0) : partial(node.op, y, a, b, false);
-  const Term in_b = known[node.b].empty() ? y.number(0) : partial(node.op, y, a, b, true);
-  return merge(known[node.a], known[node.b], [&](const NodeId da, const NodeId db) {
-    return (in_a * Term{graph, da} + in_b * Term{graph, db}).id;
-  });
+  SparseGradient sum;
+  for (int i = 0; i < arity(node.op); ++i) {
+    if (known[node.operand(i)].empty()) continue;
+    const Term slope = partial(graph, id, i);
+    sum = merge(sum, known[node.operand(i)], [&](const NodeId so_far, const NodeId own) {
+      return (Term{&graph, so_far} + chain(slope, {&graph, own})).id;
+    });
+  }
+  return sum;
 }
 
 // Forward accumulation. `seed` gives the derivatives of a leaf from those in single inputs.
@@ -174,26 +201,28 @@ NodeIds directional_derivatives(Graph& graph, const NodeIds& outputs, const Op k
 
 NodeIds gradient(Graph& graph, const NodeId output, const Op kind, const int count) {
   NodeIds adjoints(graph.size(), Graph::kZero), result(count, Graph::kZero);
-  const auto gain = [&](NodeId& total, const Term term) { total = (Term{graph, total} + term).id; };
+  const auto gain = [&](NodeId& total, const Term term) {
+    total = (Term{&graph, total} + term).id;
+  };
   const NodeIds order = graph.needed_by({output});
   adjoints[output] = Graph::kOne;
   for (auto id = order.rbegin(); id != order.rend(); ++id) {
     const Node node = graph[*id];
-    const Term own{graph, adjoints[*id]}, y{graph, *id}, a{graph, node.a}, b{graph, node.b};
+    const Term own{&graph, adjoints[*id]};
     if (own.id == Graph::kZero || !graph.depends_on(*id, kind)) continue;
     if (node.op == kind) {
       gain(result.at(node.index()), own);
     } else if (node.op == Op::call) {
       for (const auto [input, slope] : call_gradient(graph, node.call())) {
-        gain(result.at(input), own * Term{graph, slope});
+        gain(result.at(input), chain(own, {&graph, slope}));
       }
     } else if (node.op == Op::select) {
-      gain(adjoints[node.b], {graph, graph.make(Op::select, node.a, own.id, Graph::kZero)});
-      gain(adjoints[node.c], {graph, graph.make(Op::select, node.a, Graph::kZero, own.id)});
+      gain(adjoints[node.b], {&graph, graph.make(Op::select, node.a, own.id, Graph::kZero)});
+      gain(adjoints[node.c], {&graph, graph.make(Op::select, node.a, Graph::kZero, own.id)});
     } else {
       for (int i = 0; i < arity(node.op); ++i) {
         if (!graph.depends_on(node.operand(i), kind)) continue;
-        gain(adjoints[node.operand(i)], own * partial(node.op, y, a, b, i == 1));
+        gain(adjoints[node.operand(i)], chain(own, partial(graph, *id, i)));
       }
     }
   }
@@ -210,7 +239,8 @@ bool is_discontinuous(const Graph& graph, const NodeIds& nodes) {
   return std::any_of(needed.begin(), needed.end(), [&](const NodeId id) {
     const Op op = graph[id].op;
     if (op == Op::select) return graph.varies(graph[id].a);
-    return graph.varies(id) && (op == Op::floor || (op >= Op::less && op <= Op::either));
+    return graph.varies(id) && (op == Op::floor || op == Op::modulo || op == Op::quotient ||
+                                (op >= Op::less && op <= Op::either));
   });
 }
 

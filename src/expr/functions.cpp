@@ -11,8 +11,6 @@
 namespace ipf {
 namespace {
 
-// The cube and fourth roots of the machine's precision, which balance truncation and rounding.
-constexpr double kSlopeStep = 6e-6, kCurvatureStep = 1.2e-4;
 constexpr std::size_t kMostStored = 4000000, kOverhead = 32;  // in doubles
 
 // Copies of one state, to be moved a little and evaluated in one call.
@@ -43,8 +41,6 @@ bool all_finite(const double* state, const int count, const std::ptrdiff_t strid
 
 Functions::Functions(std::vector<Function> functions, Doubles scales)
     : functions_(std::move(functions)), scales_(std::move(scales)) {
-  // A diffuse start says nothing about the scale on which a function bends.
-  for (double& scale : scales_) scale = scale > 0 ? std::min(scale, 1.0) : 1;
   for (int f = 0; f < static_cast<int>(functions_.size()); ++f) {
     for (int k = 0; k < functions_[f].width; ++k) {
       owner_.push_back(f);
@@ -53,31 +49,36 @@ Functions::Functions(std::vector<Function> functions, Doubles scales)
   }
 }
 
-Functions::Doubles Functions::evaluate(const int function, const double time,
+Functions::Doubles Functions::evaluate(const int function, const Occasion& when,
                                        const Doubles& points) const {
   if (std::this_thread::get_id() != thread_) throw std::logic_error("R was called from a thread");
-  return functions_[function].values(time, points);
+  return functions_[function].values(when, points);
 }
 
-// The sum is rounded first, so that the increment is exactly the one taken.
-double Functions::increment(const double* state, const int j, const double relative) const {
-  return (state[j] + relative * std::max(std::fabs(state[j]), scales_[j])) - state[j];
+// For a derivative of this order, it balances the error of truncation, on the state's own scale,
+// against that of rounding the state. The sum is rounded first, so that the increment is exactly
+// the one taken.
+double Functions::increment(const double* state, const int j, const int order) const {
+  const double size = std::fabs(state[j]);
+  const double scale = scales_[j] > 0 ? std::max(scales_[j], 1e-9 * size) : size > 0 ? size : 1;
+  const double rounding = 2.2e-16 * std::max(size / scale, 1.0);
+  return (state[j] + scale * std::pow(rounding, 1.0 / (order + 2))) - state[j];
 }
 
 // The slopes come with the value, as they are nearly always wanted and add no call.
-void Functions::find_slopes(const int function, const double time, const double* state,
+void Functions::find_slopes(const int function, const Occasion& when, const double* state,
                             Expansion& out) const {
   const int states = state_count();
   Stencil stencil(state, states, 1 + 2 * states);
   for (int j = 0; j < states; ++j) {
-    stencil.at(1 + 2 * j, j) -= increment(state, j, kSlopeStep);
-    stencil.at(2 + 2 * j, j) += increment(state, j, kSlopeStep);
+    stencil.at(1 + 2 * j, j) -= increment(state, j, 1);
+    stencil.at(2 + 2 * j, j) += increment(state, j, 1);
   }
-  const Doubles values = evaluate(function, time, stencil.values);
+  const Doubles values = evaluate(function, when, stencil.values);
   const int width = functions_[function].width;
   for (int k = 0; k < width; ++k) out.values.push_back(values[k * stencil.size]);
   for (int j = 0; j < states; ++j) {
-    const double h = increment(state, j, kSlopeStep);
+    const double h = increment(state, j, 1);
     for (int k = 0; k < width; ++k) {
       const double* f = &values[k * stencil.size];
       out.slopes.push_back(difference(f[1 + 2 * j], f[0], f[2 + 2 * j], h));
@@ -86,14 +87,14 @@ void Functions::find_slopes(const int function, const double time, const double*
 }
 
 // For the pairs j <= i, in that order. One that reaches outside the domain is taken as 0.
-void Functions::find_curvatures(const int function, const double time, const double* state,
+void Functions::find_curvatures(const int function, const Occasion& when, const double* state,
                                 Expansion& out) const {
   const int states = state_count();
   Stencil stencil(state, states, std::size_t{2} * states * (states + 1));
   Doubles areas;
   for (int i = 0; i < states; ++i) {
     for (int j = 0; j <= i; ++j) {
-      const double h = increment(state, i, kCurvatureStep), l = increment(state, j, kCurvatureStep);
+      const double h = increment(state, i, 2), l = increment(state, j, 2);
       for (int corner = 0; corner < 4; ++corner) {
         stencil.at(4 * areas.size() + corner, i) += corner < 2 ? h : -h;
         stencil.at(4 * areas.size() + corner, j) += corner % 2 == 0 ? l : -l;
@@ -101,7 +102,7 @@ void Functions::find_curvatures(const int function, const double time, const dou
       areas.push_back(4 * h * l);
     }
   }
-  const Doubles values = evaluate(function, time, stencil.values);
+  const Doubles values = evaluate(function, when, stencil.values);
   for (std::size_t pair = 0; pair < areas.size(); ++pair) {
     for (int k = 0; k < functions_[function].width; ++k) {
       const double* f = &values[k * stencil.size + 4 * pair];
@@ -111,29 +112,31 @@ void Functions::find_curvatures(const int function, const double time, const dou
   }
 }
 
-Functions::Expansion& Functions::expansion(const int function, const double time,
+Functions::Expansion& Functions::expansion(const int function, const Occasion& when,
                                            const double* state) {
   if (stored_ > kMostStored) {
     known_.clear();
     stored_ = 0;
   }
-  key_ = {static_cast<double>(function), functions_[function].reads_time ? time : 0};
+  key_ = when;
+  if (!functions_[function].reads_time) key_[0] = 0;
+  key_.push_back(function);
   if (state != nullptr) key_.insert(key_.end(), state, state + state_count());
   Expansion& found = known_[key_];
   if (!found.values.empty()) return found;
   if (state == nullptr) {
-    found.values = evaluate(function, time, Doubles(state_count(), kNaN));
+    found.values = evaluate(function, when, Doubles(state_count(), kNaN));
   } else if (functions_[function].jacobian) {
-    found.values = evaluate(function, time, {state, state + state_count()});
+    found.values = evaluate(function, when, {state, state + state_count()});
   } else {
-    find_slopes(function, time, state, found);
+    find_slopes(function, when, state, found);
   }
   stored_ += kOverhead + key_.size() + found.values.size() + found.slopes.size();
   return found;
 }
 
 // A state that is not finite never reaches a function.
-void Functions::point(const std::vector<CallSlot>& calls, const double time, const double* state,
+void Functions::point(const std::vector<CallSlot>& calls, const Occasion& when, const double* state,
                       double* bank) {
   if (state != nullptr && !all_finite(state, state_count(), 1)) {
     for (const CallSlot& wanted : calls) bank[wanted.slot] = kNaN;
@@ -144,20 +147,20 @@ void Functions::point(const std::vector<CallSlot>& calls, const double time, con
   for (const auto& [call, slot] : calls) {
     if (local == nullptr || owner_[call.output] != function) {
       function = owner_[call.output];
-      local = &expansion(function, time, state);
+      local = &expansion(function, when, state);
     }
     const std::size_t width = local->values.size(), k = place_[call.output];
     if (call.order() == 0) {
       bank[slot] = local->values[k];
     } else if (call.order() == 1) {
       if (local->slopes.empty()) {
-        local->slopes = functions_[function].jacobian(time, {state, state + state_count()});
+        local->slopes = functions_[function].jacobian(when, {state, state + state_count()});
         stored_ += local->slopes.size();
       }
       bank[slot] = local->slopes[call.first * width + k];
     } else {
       if (local->curvatures.empty()) {
-        find_curvatures(function, time, state, *local);
+        find_curvatures(function, when, state, *local);
         stored_ += local->curvatures.size();
       }
       bank[slot] = local->curvatures[(call.first * (call.first + 1) / 2 + call.second) * width + k];
@@ -165,8 +168,8 @@ void Functions::point(const std::vector<CallSlot>& calls, const double time, con
   }
 }
 
-void Functions::block(const std::vector<CallSlot>& calls, const double time, const double* states,
-                      double* bank, const int lanes) {
+void Functions::block(const std::vector<CallSlot>& calls, const Occasion& when,
+                      const double* states, double* bank, const int lanes) {
   std::vector<int> sound;
   for (int lane = 0; lane < lanes; ++lane) {
     if (all_finite(states + lane, state_count(), kBlockSize)) sound.push_back(lane);
@@ -182,7 +185,7 @@ void Functions::block(const std::vector<CallSlot>& calls, const double time, con
     for (const int lane : sound) {
       points.clear();
       for (int j = 0; j < state_count(); ++j) points.push_back(row(states, j)[lane]);
-      point(calls, time, points.data(), values.data());
+      point(calls, when, points.data(), values.data());
       for (const CallSlot& wanted : calls) row(bank, wanted.slot)[lane] = values[wanted.slot];
     }
   } else if (!sound.empty()) {
@@ -193,7 +196,7 @@ void Functions::block(const std::vector<CallSlot>& calls, const double time, con
     for (const auto& [call, slot] : calls) {
       if (owner_[call.output] != function) {
         function = owner_[call.output];
-        values = evaluate(function, time, points);
+        values = evaluate(function, when, points);
       }
       const double* column = &values[place_[call.output] * sound.size()];
       for (const int lane : sound) row(bank, slot)[lane] = *column++;

@@ -22,10 +22,14 @@ struct CallSlot {
   int slot;
 };
 
+// What a function reads besides the state: the time, the step's length, and the covariates at the
+// step's start, middle and end.
+using Occasion = std::vector<double>;
+
 struct Function {
   // Both matrices are stored by column, and have a row for each point.
   using Evaluate =
-      std::function<std::vector<double>(double time, const std::vector<double>& points)>;
+      std::function<std::vector<double>(const Occasion& when, const std::vector<double>& points)>;
 
   Evaluate values;
   Evaluate jacobian;  // at one point, with a row for each output. It may be empty.
@@ -35,16 +39,17 @@ struct Function {
 
 class Functions {
  public:
-  // `scales` has a typical size of each state, or 0 if none is known.
+  // `scales` has the distance over which each state is uncertain, or 0 if none is known.
   Functions(std::vector<Function> functions, std::vector<double> scales);
 
   int state_count() const { return static_cast<int>(scales_.size()); }
 
   // Each writes `calls`, which are ordered by output, to their slots in `bank`. A null `state` is
   // for functions that read none.
-  void point(const std::vector<CallSlot>& calls, double time, const double* state, double* bank);
-  void block(const std::vector<CallSlot>& calls, double time, const double* states, double* bank,
-             int lanes);
+  void point(const std::vector<CallSlot>& calls, const Occasion& when, const double* state,
+             double* bank);
+  void block(const std::vector<CallSlot>& calls, const Occasion& when, const double* states,
+             double* bank, int lanes);
 
  private:
   using Doubles = std::vector<double>;
@@ -53,11 +58,12 @@ class Functions {
     Doubles values, slopes, curvatures;
   };
 
-  Doubles evaluate(int function, double time, const Doubles& points) const;
-  Expansion& expansion(int function, double time, const double* state);
-  void find_slopes(int function, double time, const double* state, Expansion& out) const;
-  void find_curvatures(int function, double time, const double* state, Expansion& out) const;
-  double increment(const double* state, int j, double relative) const;
+  Doubles evaluate(int function, const Occasion& when, const Doubles& points) const;
+  Expansion& expansion(int function, const Occasion& when, const double* state);
+  void find_slopes(int function, const Occasion& when, const double* state, Expansion& out) const;
+  void find_curvatures(int function, const Occasion& when, const double* state,
+                       Expansion& out) const;
+  double increment(const double* state, int j, int order) const;
 
   std::vector<Function> functions_;
   Doubles scales_;

@@ -2,6 +2,7 @@
 // so nothing else needs to know where any of them is stored.
 #pragma once
 
+#include <cstddef>
 #include <memory>
 #include <vector>
 
@@ -16,6 +17,21 @@ struct Bindings {
   std::shared_ptr<Functions> functions;  // null unless the graph has calls
 };
 
+// A run of knots, each with a column of values and of the slopes from there on.
+struct Covariates {
+  double at(const int index, const double time) const {
+    if (slopes == nullptr) return values[index];
+    int knot = 0;
+    while (knot < later_knots && times[knot + 1] <= time) ++knot;
+    const std::ptrdiff_t place = std::ptrdiff_t{knot} * count + index;
+    return values[place] + slopes[place] * (time - times[knot]);
+  }
+
+  const double* values = nullptr;
+  const double *slopes = nullptr, *times = nullptr;  // null if the values hold for any time
+  int count = 0, later_knots = 0;
+};
+
 // What is the same in every lane, but changes with the step or the record. A tape reads only the
 // kinds that its nodes depend on, so the rest may be left out.
 struct Inputs {
@@ -24,12 +40,12 @@ struct Inputs {
     switch (kind) {
       case Op::time: return time;
       case Op::step_length: return step_length;
-      case Op::elapsed: return elapsed;
-      case Op::reset: return resets == nullptr ? 0 : resets[index];
-      case Op::covariate: return covariates[index];
-      case Op::covariate_slope: return covariate_slopes[index];
-      case Op::datum: return data[index];
-      case Op::precision: return precisions[index];
+      case Op::propagator: return propagators[index];
+      case Op::covariate: return covariates.at(index, time);
+      case Op::covariate_midway: return covariates.at(index, time + step_length / 2);
+      case Op::covariate_after: return covariates.at(index, time + step_length);
+      case Op::datum: return data == nullptr ? kNaN : data[index];
+      case Op::whitening: return whitening[index];
       case Op::state: return state[index];
       case Op::noise: return noise[index];
       case Op::adjoint: return adjoint[index];
@@ -39,9 +55,9 @@ struct Inputs {
   }
 
   double time = 0, step_length = 0;
-  double elapsed = 0;  // since the time at which `covariates` hold
-  const double *resets = nullptr, *covariates = nullptr, *covariate_slopes = nullptr;
-  const double *data = nullptr, *precisions = nullptr;
+  Covariates covariates;
+  const double* data = nullptr;                               // null if all are missing
+  const double *propagators = nullptr, *whitening = nullptr;  // see Parameters
   // For a tape whose lanes are directions, and which so has one particle.
   const double *state = nullptr, *noise = nullptr, *adjoint = nullptr;
 };

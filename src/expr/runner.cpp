@@ -1,6 +1,7 @@
 #include "expr/runner.h"
 
 #include <array>
+#include <utility>
 
 #include "base/kernels.h"
 
@@ -27,6 +28,18 @@ void interpret(const std::vector<Instruction>& code, const Banks& banks) {
   }
 }
 
+// A covariate that is NA where it is not needed must still equal itself.
+Occasion occasion_of(const Inputs& inputs) {
+  Occasion occasion{inputs.time, inputs.step_length};
+  for (const Op stage : {Op::covariate, Op::covariate_midway, Op::covariate_after}) {
+    for (int i = 0; i < inputs.covariates.count; ++i) {
+      const double value = inputs(stage, i);
+      occasion.push_back(std::isnan(value) ? kInf : value);
+    }
+  }
+  return occasion;
+}
+
 }  // namespace
 
 Runner::Runner(const Tape& tape, const Bindings& bindings)
@@ -34,31 +47,56 @@ Runner::Runner(const Tape& tape, const Bindings& bindings)
       functions_(bindings.functions.get()),
       shared_(tape.shared_start),
       scratch_(tape.scratch_count) {
-  for (const Tape::Load& load : tape.param_loads)
+  for (const Tape::Load& load : tape.each_run.loads) {
     shared_[load.slot] = bindings.params.at(load.index);
-  interpret(tape.param_code, banks_of(nullptr, nullptr, nullptr, shared_.data(), nullptr, nullptr));
+  }
+  complete(tape.each_run);
 }
 
-void Runner::share(const Inputs& inputs) {
+bool Runner::load(const Tape::Stage& stage, const Inputs& inputs) {
   bool changed = false;
-  for (const Tape::Load& load : tape_->shared_loads) {
+  for (const Tape::Load& load : stage.loads) {
     const double value = inputs(load.kind, load.index);
     changed = changed || !(shared_[load.slot] == value);
     shared_[load.slot] = value;
   }
-  if (functions_ != nullptr && !(time_ == inputs.time)) {
-    time_ = inputs.time;
-    functions_->point(tape_->shared_calls, time_, nullptr, shared_.data());
-    changed = changed || !tape_->shared_calls.empty();
+  return changed;
+}
+
+void Runner::complete(const Tape::Stage& stage) {
+  interpret(stage.code, banks_of(nullptr, nullptr, nullptr, shared_.data(), nullptr, nullptr));
+}
+
+void Runner::share(const Inputs& inputs) {
+  bool changed = load(tape_->each_step, inputs);
+  if (!tape_->each_length.loads.empty() && !(step_length_ == inputs.step_length)) {
+    step_length_ = inputs.step_length;
+    load(tape_->each_length, inputs);
+    complete(tape_->each_length);
+    changed = true;
+    lasting_widened_ = false;
+  }
+  if (functions_ != nullptr && tape_->calls.size() + tape_->shared_calls.size() > 0) {
+    Occasion now = occasion_of(inputs);
+    if (now != occasion_) {
+      occasion_ = std::move(now);
+      functions_->point(tape_->shared_calls, occasion_, nullptr, shared_.data());
+      changed = true;
+    }
   }
   if (!changed) return;
-  interpret(tape_->shared_code,
-            banks_of(nullptr, nullptr, nullptr, shared_.data(), nullptr, nullptr));
+  complete(tape_->each_step);
   widened_ = false;
 }
 
+void Runner::widen(const std::vector<int>& slots) {
+  for (const std::ptrdiff_t slot : slots) {
+    std::fill_n(wide_shared_.data() + slot * kMaxWidth, kMaxWidth, shared_[slot]);
+  }
+}
+
 void Runner::point(const double* state, const double* noise, double* out, const double* adjoint) {
-  if (!tape_->calls.empty()) functions_->point(tape_->calls, time_, state, scratch_.data());
+  if (!tape_->calls.empty()) functions_->point(tape_->calls, occasion_, state, scratch_.data());
   interpret(tape_->code, banks_of(state, noise, adjoint, shared_.data(), scratch_.data(), out));
 }
 
@@ -66,13 +104,12 @@ void Runner::block(const double* state, const double* noise, double* out, const 
   if (!widened_) {
     wide_scratch_.reserve(scratch_.size());
     wide_shared_.reserve(shared_.size() * kMaxWidth / kBlockSize + 1);
-    for (const std::ptrdiff_t slot : tape_->broadcast) {
-      std::fill_n(wide_shared_.data() + slot * kMaxWidth, kMaxWidth, shared_[slot]);
-    }
+    if (!std::exchange(lasting_widened_, true)) widen(tape_->lasting_broadcast);
+    widen(tape_->broadcast);
     widened_ = true;
   }
   if (!tape_->calls.empty()) {
-    functions_->block(tape_->calls, time_, state, wide_scratch_.data(), lanes);
+    functions_->block(tape_->calls, occasion_, state, wide_scratch_.data(), lanes);
   }
   run_block(0, state, noise, out, lanes);
 }

@@ -28,6 +28,9 @@ class Runner {
   void block_again(const double* state, const double* noise, double* out, int lanes);
 
  private:
+  bool load(const Tape::Stage& stage, const Inputs& inputs);  // whether any changed
+  void complete(const Tape::Stage& stage);
+  void widen(const std::vector<int>& slots);
   void run_block(std::size_t first, const double* state, const double* noise, double* out,
                  int lanes);
 
@@ -35,8 +38,9 @@ class Runner {
   Functions* functions_;
   std::vector<double> shared_, scratch_;
   LaneMatrix wide_shared_, wide_scratch_;
-  double time_ = kNaN;  // of the calls
-  bool widened_ = false;
+  Occasion occasion_;  // of the calls
+  double step_length_ = kNaN;
+  bool widened_ = false, lasting_widened_ = false;
 };
 
 }  // namespace ipf

@@ -45,6 +45,12 @@ class Assembler {
   bool varies(const NodeId id) const { return graph_.depends_on(id, by_lane_); }
   bool is_late(const NodeId id) const { return graph_.depends_on(id, by_lane_ & only(Op::noise)); }
 
+  Tape::Stage& stage_of(const NodeId id) const {
+    constexpr Kinds kLasting = only(Op::param) | only(Op::step_length) | only(Op::propagator);
+    if (graph_.depends_on(id, ~kLasting)) return tape_.each_step;
+    return graph_.depends_on(id, ~only(Op::param)) ? tape_.each_length : tape_.each_run;
+  }
+
   void note_uses(const NodeIds& order) {
     for (const NodeId id : order) {
       const Node& node = notes_[id].node = graph_[id];
@@ -92,7 +98,8 @@ class Assembler {
     return {kScratch, index};
   }
 
-  Operand place_leaf(const Node& node) {
+  Operand place_leaf(const NodeId id) {
+    const Node& node = graph_[id];
     if (node.op == Op::constant) return new_shared(node.value);
     if (node.op == Op::shared_call) {
       const Operand slot = new_shared(kNaN);
@@ -110,8 +117,7 @@ class Assembler {
               node.index()};
     }
     const Operand slot = new_shared(kNaN);
-    (node.op == Op::param ? tape_.param_loads : tape_.shared_loads)
-        .push_back({node.op, node.index(), slot.index});
+    stage_of(id).loads.push_back({node.op, node.index(), slot.index});
     return slot;
   }
 
@@ -129,7 +135,7 @@ class Assembler {
     const int operands = arity(node.op);
     if (notes.absorbed) return;
     if (operands == 0) {
-      notes.place = place_leaf(node);
+      notes.place = place_leaf(id);
       notes.kept = true;
       return;
     }
@@ -138,8 +144,7 @@ class Assembler {
     if (operands > 2) instruction.c = consume(node.c);
     if (!varies(id)) {
       instruction.result = notes.place = new_shared(kNaN);
-      const bool each_step = graph_.depends_on(id, ~only(Op::param));
-      (each_step ? tape_.shared_code : tape_.param_code).push_back(instruction);
+      stage_of(id).code.push_back(instruction);
       return;
     }
     // An early output goes through scratch, since running again may write to other rows.
@@ -159,12 +164,16 @@ class Assembler {
   }
 
   void list_broadcast() {
-    std::vector<bool> listed(tape_.shared_start.size());
+    std::vector<bool> listed(tape_.shared_start.size()), changes(listed);
+    for (const Tape::Load& load : tape_.each_step.loads) changes[load.slot] = true;
+    for (const Instruction& step : tape_.each_step.code) changes[step.result.index] = true;
+    for (const CallSlot& call : tape_.shared_calls) changes[call.slot] = true;
     for (const Instruction& instruction : tape_.code) {
       for (const Operand operand : {instruction.a, instruction.b, instruction.c}) {
         if (operand.bank != kShared || listed[operand.index]) continue;
         listed[operand.index] = true;
-        tape_.broadcast.push_back(operand.index);
+        (changes[operand.index] ? tape_.broadcast : tape_.lasting_broadcast)
+            .push_back(operand.index);
       }
     }
   }

@@ -1,6 +1,6 @@
 // A tape is the list of instructions that computes some nodes of a graph. It holds no value of a
 // parameter, so one serves them all. Each term is computed as seldom as it can be: once a run, once
-// a step, or for each lane.
+// for each length of step, once a step, or for each lane.
 #pragma once
 
 #include <vector>
@@ -21,12 +21,17 @@ struct Tape {
     int index, slot;
   };
 
-  // The shared bank starts with its constants. Then, once a run and once a step, inputs are copied
-  // into it and code completes it.
+  // Inputs are copied into the shared bank, and code completes it.
+  struct Stage {
+    std::vector<Load> loads;
+    std::vector<Instruction> code;
+  };
+
+  // The bank starts with its constants.
   std::vector<double> shared_start;
-  std::vector<Load> param_loads, shared_loads;
-  std::vector<Instruction> param_code, shared_code;
-  std::vector<int> broadcast;  // the slots that `code` reads
+  Stage each_run, each_length, each_step;
+  // The slots that `code` reads: those that change with each step, and the rest.
+  std::vector<int> broadcast, lasting_broadcast;
 
   // The code from `noise_start` on can be run again with other noise for the same states.
   std::vector<Instruction> code;

@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "methods/gaussian_record.h"
 #include "model/misfit.h"
 
 namespace ipf {
@@ -33,6 +32,8 @@ class EnsembleFilter final : public Filter {
       if (!std::isfinite(turn.log_lik)) turn.log_lik = -kInf;
       reports.push_back({turn, kNaN, 0, kNaN, misfit.surprise()});
       if (turn.log_lik == -kInf) break;
+      reports.back().stability =
+          check_stability(problem_, row, members.pick(members.weights, 0.5).data());
       members.log_likelihood += turn.log_lik;
       for (Recorder* recorder : recorders) recorder->record(members);
       workers_.set_progress((row + 1.0) / schedule.row_count());
@@ -110,12 +111,8 @@ class EnsembleFilter final : public Filter {
   }
 
   // Errors with each member's own covariance, centred so that they leave the mean alone.
-  Matrix draw_errors(const Cloud& members, const Matrix& spreads, const Matrix& fixed) {
+  Matrix draw_errors(const Cloud& members, const Matrix& spreads) {
     Matrix errors = spreads.cwiseProduct(draw_normals(members, static_cast<int>(spreads.rows())));
-    if (!fixed.isZero(0)) {
-      const Gaussian correlated(Vector::Zero(fixed.rows()), fixed);
-      errors += product(correlated.root, draw_normals(members, correlated.rank()));
-    }
     centre(errors);
     return errors;
   }
@@ -130,14 +127,16 @@ class EnsembleFilter final : public Filter {
   // x += cov(x, h) (cov(h) + R)^-1 (y + e - h). Returns the record's log-likelihood, or NaN.
   double analyse(Cloud& members, const Inputs& inputs, Misfit& misfit) {
     if (alive_.size() < 2) return kNaN;
-    const std::vector<int> seen = series_seen(model_, inputs);
+    std::vector<int> seen;
+    for (int j = 0; j < series_; ++j) {
+      if (!std::isnan(inputs.data[j])) seen.push_back(j);
+    }
     Sample sample = measure(members, inputs, seen);
-    const Matrix fixed = fixed_covariance(problem_.parameters, seen);
-    const Matrix innovations = sample.residuals + draw_errors(members, sample.spreads, fixed);
+    const Matrix innovations = sample.residuals + draw_errors(members, sample.spreads);
     centre(sample.states);
     Vector residual = centre(sample.residuals);
     const Matrix anomalies = sample.residuals.transpose() / static_cast<double>(alive_.size() - 1);
-    Matrix total = product(sample.residuals, anomalies) + fixed;
+    Matrix total = product(sample.residuals, anomalies);
     total.diagonal() += sample.spreads.cwiseAbs2().rowwise().mean();
     if (!total.allFinite() || !cholesky(view(total))) return kNaN;
     const ConstMatrixView lower = const_view(total);

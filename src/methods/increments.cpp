@@ -41,7 +41,8 @@ bool has_stopped(const std::vector<RowReport>& reports) {
 IncrementRecorder::IncrementRecorder(const Problem& problem, Workers& workers)
     : model_(problem.model),
       schedule_(problem.schedule),
-      stepper_(problem, workers),
+      blind_(schedule_.without_landings()),
+      stepper_({model_, problem.parameters, blind_, problem.control}, workers),
       states_(model_.state_count),
       log_weight_(1),
       noise_(model_.most_noises),
@@ -100,11 +101,17 @@ void IncrementRecorder::record(const Cloud& cloud) {
   start_from(cloud);
 }
 
-double IncrementRecorder::autocorrelation(const std::vector<int>& states) const {
+double autocorrelation(const std::vector<std::vector<IncrementRecorder::Sums>>& subjects,
+                       const std::vector<int>& states) {
   double total = 0;
   int count = 0;
   for (const int state : states) {
-    const Sums& sums = sums_[state];
+    IncrementRecorder::Sums sums;
+    for (const auto& subject : subjects) {
+      sums.products += subject.at(state).products;
+      sums.later_squares += subject[state].later_squares;
+      sums.earlier_squares += subject[state].earlier_squares;
+    }
     const double size = std::sqrt(sums.later_squares) * std::sqrt(sums.earlier_squares);
     if (size == 0) continue;
     total += sums.products / size;

@@ -17,24 +17,29 @@ class IncrementRecorder final : public Recorder {
   void start_from(const Cloud& cloud);
   void record(const Cloud& cloud) override;
 
-  // Averaged over those of `states` that have any increments. NaN if none has.
-  double autocorrelation(const std::vector<int>& states) const;
-
- private:
+  // For each state, over the pairs of neighbouring increments.
   struct Sums {
     double last = 0, products = 0, later_squares = 0, earlier_squares = 0;
   };
+  const std::vector<Sums>& sums() const { return sums_; }
 
+ private:
   void forecast(const Cloud& cloud);
 
   const Model& model_;
   const Schedule& schedule_;
+  const Schedule blind_;
   Stepper stepper_;
   LaneMatrix states_, log_weight_, noise_;
   std::vector<double> forecast_;
   std::vector<Sums> sums_;
   bool expecting_ = false, has_last_ = false;
 };
+
+// Pooled over the subjects, and averaged over those of `states` that have any increments. NaN if
+// none has.
+double autocorrelation(const std::vector<std::vector<IncrementRecorder::Sums>>& subjects,
+                       const std::vector<int>& states);
 
 // Filters the rest of the schedule, and records each row. With a positive `segment`, the record of
 // each stretch of that many rows comes from a copy of the filter that does not resample there.

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/gaussian_record.h"
 #include "model/misfit.h"
 #include "path/spread.h"
 
@@ -47,17 +46,17 @@ class Kalman {
     values_.point(belief_.mean.data(), nullptr, values.data());
     slopes_.evaluate(inputs, belief_.mean.data());
 
-    // A column for each series, with its slopes and then its residual.
-    Matrix data = Matrix::Zero(states + 1, series);
-    slopes_.for_each([&](const int j, const int i, const double slope) { data(i, j) = -slope; });
-    data.row(states) = values.head(series).transpose();
-    Vector sds = values.segment(series, series), shift = Vector::Zero(states);
-    const std::vector<int> seen = series_seen(model_, inputs);
-    double log_lik = values[values.size() - 1] - decorrelate(seen, data, sds);
-    for (const int j : seen) {
-      if (sds[j] < 0) return kNaN;
-      const double sd = belief_.narrow(data.col(j).data(), sds[j], next_);
-      const double score = (data(states, j) - data.col(j).head(states).dot(shift)) / sd;
+    Matrix slopes = Matrix::Zero(states, series);
+    slopes_.for_each([&](const int j, const int i, const double slope) { slopes(i, j) = -slope; });
+    Vector shift = Vector::Zero(states);
+    double log_lik = values[values.size() - 1];
+    for (int j = 0; j < series; ++j) {
+      if (std::isnan(inputs.data[j])) continue;
+      const double own_sd = values[series + j], miss = values[j] - slopes.col(j).dot(shift);
+      if (own_sd < 0) return kNaN;
+      const double sd = belief_.narrow(slopes.col(j).data(), own_sd, next_);
+      if (sd == 0 && std::fabs(miss) <= 1e-8 * std::fabs(inputs.data[j])) continue;  // as known
+      const double score = miss / sd;
       shift += score * next_;
       log_lik -= std::log(sd) + (score * score + kLogTwoPi) / 2;
       misfit = {misfit.deviance + score * score, misfit.count + 1};
@@ -69,29 +68,16 @@ class Kalman {
 
  private:
   void start() {
-    Runner moments = problem_.runner(model_.initial_moments);
-    Vector values(2 * model_.state_count);
-    moments.share(problem_.step_inputs(problem_.schedule.step_at(0, 0)));
-    moments.point(nullptr, nullptr, values.data());
-    belief_ = Gaussian(values.head(model_.state_count));
-    belief_.root = values.tail(model_.state_count).asDiagonal();
-  }
-
-  // Makes the errors of the mvnormal() formulas independent, with sd 1. Returns the log of the
-  // change in volume, or NaN.
-  double decorrelate(std::vector<int> seen, Matrix& data, Vector& sds) const {
-    const Matrix& covariance = problem_.parameters.covariance;
-    if (covariance.size() == 0) return 0;
-    const auto is_alone = [&](const int j) { return covariance(j, j) == 0; };
-    seen.erase(std::remove_if(seen.begin(), seen.end(), is_alone), seen.end());
-    Matrix lower = fixed_covariance(problem_.parameters, seen);
-    if (!cholesky(view(lower))) return kNaN;
-    for (int k = 0; k < lower.rows(); ++k) {
-      for (int l = 0; l < k; ++l) data.col(seen[k]) -= lower(k, l) * data.col(seen[l]);
-      data.col(seen[k]) /= lower(k, k);
-      sds[seen[k]] = 1;
-    }
-    return log_determinant(const_view(lower));
+    const Derivatives& derivatives = problem_.derivatives();
+    const Inputs inputs = problem_.step_inputs(problem_.schedule.step_at(0, 0));
+    Runner mean = problem_.runner(derivatives.matched_start);
+    SparseMatrix root = problem_.matrix(derivatives.matched_root);
+    belief_ = Gaussian(Vector::Zero(model_.state_count));
+    mean.share(inputs);
+    mean.point(nullptr, no_noise_.data(), belief_.mean.data());
+    root.evaluate(inputs, nullptr, no_noise_.data());
+    belief_.root.setZero(model_.state_count, model_.noise_count(kInitialStep));
+    root.for_each([&](const int i, const int j, const double b) { belief_.root(i, j) = b; });
   }
 
   const Problem problem_;
@@ -107,32 +93,57 @@ class Kalman {
 
 }  // namespace
 
-KalmanResult run_kalman(const Problem& problem, Workers& workers, KalmanState start,
-                        const KalmanWatch& watch) {
+std::vector<RowReport> run_kalman(const Problem& problem, Workers& workers, KalmanState& state,
+                                  const KalmanWatch& watch) {
   const Schedule& schedule = problem.schedule;
-  KalmanResult result;
-  KalmanState& state = result.last = std::move(start);
+  std::vector<RowReport> reports;
   Kalman kalman(problem, workers, state.belief);
   for (int& row = state.rows_done; row < schedule.row_count(); ++row) {
     kalman.predict(row);
-    if (watch) watch(state);
-    double log_lik = 0;
+    if (watch.predicted) watch.predicted(row, state.belief);
+    RowReport& report = reports.emplace_back(RowReport{{0, kNaN, false, {}, {}}, kNaN});
+    double& log_lik = report.turn.log_lik;
     Misfit misfit;
     for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1];
          ++record) {
       log_lik += kalman.update(problem.record_inputs(row, record), misfit);
     }
-    const Eigen::ArrayXd variances = state.belief.variances();
-    if (!std::isfinite(log_lik + state.belief.mean.sum() + variances.sum())) break;
-    result.log_lik.push_back(log_lik);
-    result.surprise.push_back(misfit.surprise());
-    for (int i = 0; i < problem.model.state_count; ++i) {
-      result.mean.push_back(state.belief.mean[i]);
-      result.sd.push_back(std::sqrt(variances[i]));
+    if (!std::isfinite(log_lik + state.belief.mean.sum() + state.belief.root.squaredNorm())) {
+      log_lik = -kInf;
+      break;
     }
+    report.surprise = misfit.surprise();
+    report.stability = check_stability(problem, row, state.belief.mean.data());
+    if (watch.filtered) watch.filtered(row, state.belief);
     workers.set_progress((row + 1.0) / schedule.row_count());
   }
-  return result;
+  return reports;
+}
+
+GaussianSummary::GaussianSummary(const Problem& problem, const Variables variables,
+                                 const SparseTape* slopes, double* mean, double* sd)
+    : problem_(problem), count_(variables.count), mean_(mean), sd_(sd) {
+  if (variables.tape == nullptr) return;
+  values_.emplace(problem.runner(*variables.tape));
+  slopes_.emplace(problem.matrix(*slopes));
+}
+
+void GaussianSummary::operator()(const int row, const Gaussian& belief) {
+  VectorView mean(std::exchange(mean_, mean_ + count_), count_);
+  VectorView sd(std::exchange(sd_, sd_ + count_), count_);
+  if (!values_) {
+    mean = belief.mean.head(count_);
+    sd = belief.root.topRows(count_).rowwise().norm();
+    return;
+  }
+  const Inputs inputs = problem_.row_inputs(row);
+  values_->share(inputs);
+  values_->point(belief.mean.data(), nullptr, mean.data());
+  slopes_->evaluate(inputs, belief.mean.data());
+  const Matrix flipped = belief.root.transpose();
+  Matrix loadings = Matrix::Zero(belief.rank(), count_);
+  slopes_->add_right_transposed(flipped.data(), belief.rank(), loadings.data());
+  sd = loadings.colwise().norm();
 }
 
 }  // namespace ipf

@@ -6,8 +6,7 @@
 #include <vector>
 
 #include "base/gaussian.h"
-#include "base/workers.h"
-#include "model/problem.h"
+#include "smc/filter.h"
 
 namespace ipf {
 
@@ -17,18 +16,31 @@ struct KalmanState {
   Gaussian belief;
 };
 
-// It stops before a row at which the mean or the covariance is no longer usable.
-struct KalmanResult {
-  std::vector<double> mean, sd;  // for each row and state, ordered by row
-  std::vector<double> log_lik, surprise;
-  KalmanState last;
+// Each may be empty. They see a row's distribution before its data are used, and after.
+struct KalmanWatch {
+  std::function<void(int row, const Gaussian&)> predicted, filtered;
 };
 
-// Sees the prediction at each row, before that row's data are used.
-using KalmanWatch = std::function<void(const KalmanState&)>;
+// Goes on from `state`. If the mean or the covariance is no longer usable it stops, and the last
+// report has a log-likelihood of -Inf.
+std::vector<RowReport> run_kalman(const Problem& problem, Workers& workers, KalmanState& state,
+                                  const KalmanWatch& watch = {});
 
-// The result covers the rows after those of `start`.
-KalmanResult run_kalman(const Problem& problem, Workers& workers, KalmanState start = {},
-                        const KalmanWatch& watch = {});
+// Writes the means and sds of variables, linearised about the mean.
+class GaussianSummary {
+ public:
+  // `slopes` is the Jacobian of the variables' tape, if they have one.
+  GaussianSummary(const Problem& problem, Variables variables, const SparseTape* slopes,
+                  double* mean, double* sd);
+
+  void operator()(int row, const Gaussian& belief);
+
+ private:
+  const Problem problem_;
+  const int count_;
+  std::optional<Runner> values_;
+  std::optional<SparseMatrix> slopes_;
+  double *mean_, *sd_;
+};
 
 }  // namespace ipf

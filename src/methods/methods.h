@@ -16,6 +16,11 @@ struct MethodSettings {
   int lag;
 };
 
+// They must then be built before any thread starts.
+inline bool needs_derivatives(const MethodSettings& settings) {
+  return settings.name != "sir" && settings.name != "ensemble";
+}
+
 // A filter with all that it owns.
 class Method {
  public:

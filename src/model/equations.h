@@ -1,28 +1,42 @@
 // A model as nodes of a graph, before any scheme has made steps of it.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "expr/derivative.h"
-#include "expr/graph.h"
 
 namespace ipf {
 
-// dx = drift dt + diffusion dw.
+enum class Scheme : std::uint8_t { euler, rk4, exponential };
+
+// dx = drift dt + diffusion dw. The last states are the random effects, as standard normals.
 struct Dynamics {
   NodeIds drift;
   SparseNodes diffusion;  // a row for each state, and a column for each noise
+  NodeIds effects;        // their values
   int noise_count = 0;
-  std::vector<int> reset_by;  // for each state, the flag of the schedule that empties it, or -1
+  Scheme scheme = Scheme::euler;
 };
 
-// What methods that assume Gaussian errors need. It is empty unless every family is Gaussian on
-// some scale. A residual is the datum less its mean on that scale, and their covariance is
-// diag(spreads^2) + Parameters::covariance.
+// What methods that assume Gaussian errors need. It has no residuals unless every family is
+// Gaussian on some scale. They are the data less their means on that scale, made independent.
 struct GaussianView {
   NodeIds residuals, spreads;
   NodeId log_jacobian = Graph::kZero;  // of the change of scale
-  NodeIds initial_means, initial_sds;
+  NodeIds initial;                     // with a normal of the same moments for each distribution
+};
+
+// An mvnormal() formula: see Parameters::whitenings.
+struct CorrelatedErrors {
+  int first_series, size;
+  NodeIds covariance;  // by column
+};
+
+// A series that is observed without error: see land().
+struct ExactSeries {
+  int series;
+  NodeId value;
 };
 
 // The roles of a graph's nodes. Every noise u is standard normal.
@@ -31,13 +45,17 @@ struct Equations {
   NodeIds initial;  // the state, from noises of its own
   int initial_noise_count = 0;
   Dynamics dynamics;
-  NodeIds log_densities;           // one for each observation formula; 0 where its data are missing
-  NodeIds deviances, data_counts;  // likewise; see Misfit
+  // The state after any resets and events. Their flags and amounts follow the covariates.
+  NodeIds after_events;
 
+  int series_count = 0;
+  NodeIds log_densities;           // of each series or mvnormal(); 0 where its data are missing
+  NodeIds deviances, data_counts;  // likewise; see Misfit
   // The observations' information about the state is J' W J, where J is the Jacobian of
-  // `arguments` and W is `information`.
-  NodeIds arguments;
-  SparseNodes information;
+  // `arguments` and W is diagonal, plus what the derivatives of `own_densities` show.
+  NodeIds arguments, information, own_densities;
+  std::vector<CorrelatedErrors> correlated;
+  std::vector<ExactSeries> exact;
   GaussianView gaussian;
 };
 

@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "model/scheme.h"
+#include "expr/term.h"
+#include "model/landing.h"
 
 namespace ipf {
 namespace {
@@ -29,22 +30,75 @@ NodeIds joined(const std::vector<NodeIds>& lists) {
   return all;
 }
 
+// A density of the user's own has no known information. Its curvature serves where that is positive
+// in each state, and elsewhere the square of its slope. The arguments are the states themselves.
+void add_own_information(Graph& graph, const NodeId density, NodeIds& arguments,
+                         SparseNodes& information) {
+  const SparseNodes slopes = jacobian(graph, {density}, Op::state);
+  const SparseNodes bends = jacobian(graph, slopes.nodes, Op::state);
+  const auto count = static_cast<int>(slopes.nodes.size()),
+             first = static_cast<int>(arguments.size());
+  const auto curvature = [&](const int a, const int b) {
+    for (std::size_t k = 0; k < bends.nodes.size(); ++k) {
+      const auto [i, j] = bends.positions[k];
+      if (i == a && j == slopes.positions[b].column) return -Term{&graph, bends.nodes[k]};
+    }
+    return Term{&graph};
+  };
+  Term is_concave{&graph, Graph::kOne};
+  for (int a = 0; a < count; ++a) {
+    arguments.push_back(graph.input(Op::state, slopes.positions[a].column));
+    is_concave = is_concave.with(Op::both, Term{&graph}.with(Op::less, curvature(a, a)));
+  }
+  const bool is_quadratic =
+      !any_depends(graph, bends.nodes) && !is_discontinuous(graph, slopes.nodes);
+  for (int a = 0; a < count; ++a) {
+    for (int b = 0; b < count; ++b) {
+      const Term square = Term{&graph, slopes.nodes[a]} * Term{&graph, slopes.nodes[b]};
+      information.positions.push_back({first + a, first + b});
+      information.nodes.push_back(
+          (is_quadratic ? curvature(a, b) : choose(is_concave, curvature(a, b), square)).id);
+    }
+  }
+}
+
 }  // namespace
 
 Model::Model(Equations source)
     : equations(std::move(source)),
-      state_count(static_cast<int>(equations.initial.size())),
+      carried_count(static_cast<int>(equations.initial.size())),
+      state_count(carried_count + 2 * static_cast<int>(equations.exact.size())),
       log_density(equations.graph.sum(equations.log_densities)),
       observe(equations.graph, {log_density}) {
   Graph& graph = equations.graph;
-  steps.emplace_back(graph, equations.initial, equations.initial_noise_count);
-  steps.emplace_back(graph, time_step(graph, equations.dynamics), equations.dynamics.noise_count);
-  for (const Transition& step : steps) most_noises = std::max(most_noises, step.noise_count);
-
+  const auto add_step = [&](NodeIds next, const int noises) {
+    next.resize(state_count, Graph::kZero);
+    steps.emplace_back(graph, next, noises);
+    most_noises = std::max(most_noises, noises);
+  };
+  const bool lands = !equations.exact.empty();
+  const TimeStep step = time_step(graph, equations.dynamics);
+  blocks = step.blocks;
+  add_step(lands ? land(graph, equations, equations.initial).next : equations.initial,
+           equations.initial_noise_count);
+  add_step(step.next, step.noise_count);
+  if (lands || !equations.after_events.empty()) add_step(equations.after_events, 0);
+  if (lands) {
+    const Landing landing = land(graph, equations, step.next);
+    add_step(landing.next, step.noise_count);
+    unreached = landing.unreached;
+  }
+  for (int i = 0; i < carried_count; ++i) {
+    has_unknown_constant = has_unknown_constant || (step.next[i] == graph.input(Op::state, i) &&
+                                                    graph.varies(equations.initial[i]));
+  }
   misfit = Tape(graph, {graph.sum(equations.deviances), graph.sum(equations.data_counts)});
+  drift = Tape(graph, equations.dynamics.drift);
+  std::vector<NodeIds> entries;
+  for (const CorrelatedErrors& errors : equations.correlated) entries.push_back(errors.covariance);
+  covariances = Tape(graph, joined(entries));
   const GaussianView& view = equations.gaussian;
   gaussian = Tape(graph, joined({view.residuals, view.spreads, {view.log_jacobian}}));
-  initial_moments = Tape(graph, joined({view.initial_means, view.initial_sds}));
 }
 
 TransitionDerivatives::TransitionDerivatives(Graph& graph, const Transition& transition)
@@ -66,9 +120,17 @@ Derivatives::Derivatives(const Model& model) {
                                 [](const TransitionDerivatives& step) { return step.linear; });
 
   score = Tape(graph, gradient(graph, model.log_density, Op::state, model.state_count));
-  argument_jacobian = SparseTape(graph, equations.arguments);
-  information = SparseTape(graph, equations.information);
+  NodeIds arguments = equations.arguments;
+  SparseNodes weights{{}, equations.information};
+  for (int a = 0; a < static_cast<int>(arguments.size()); ++a) weights.positions.push_back({a, a});
+  for (const NodeId own : equations.own_densities)
+    add_own_information(graph, own, arguments, weights);
+  argument_count = static_cast<int>(arguments.size());
+  argument_jacobian = SparseTape(graph, arguments);
+  information = SparseTape(graph, weights);
   residual_jacobian = SparseTape(graph, equations.gaussian.residuals);
+  matched_start = Tape(graph, equations.gaussian.initial);
+  matched_root = SparseTape(graph, jacobian(graph, equations.gaussian.initial, Op::noise));
   linear_observations = (argument_jacobian.inputs | information.inputs) == 0 &&
                         !is_discontinuous(graph, {model.log_density});
   if (!linear_observations) {

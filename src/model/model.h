@@ -6,12 +6,14 @@
 #include <vector>
 
 #include "expr/sparse.h"
-#include "model/equations.h"
+#include "model/scheme.h"
 
 namespace ipf {
 
 // The initial state is drawn as one more step, x = initial(u), so that it is guided like the rest.
-enum StepKind : std::uint8_t { kInitialStep, kTimeStep };
+// Resets and events are a step that takes no time. A landing is a step in time that ends on data
+// without error.
+enum StepKind : std::uint8_t { kInitialStep, kTimeStep, kEventStep, kLandingStep };
 
 // One kind of step: the next state as a function of the state and of standard normal noises.
 struct Transition {
@@ -42,8 +44,12 @@ struct Derivatives {
   std::vector<TransitionDerivatives> steps;  // by kind
   Tape score;                                // gradient of the log density
   SparseTape argument_jacobian, information, observation_hessian;
-  SparseTape residual_jacobian;  // see GaussianView
-  bool linear_dynamics;          // in every kind of step but the initial one
+  // See GaussianView. The last two are its initial state, and the Jacobian of that in the noise.
+  SparseTape residual_jacobian;
+  Tape matched_start;
+  SparseTape matched_root;
+  int argument_count;
+  bool linear_dynamics;      // in every kind of step but the initial one
   bool linear_observations;  // Gaussian, with a linear mean and a spread that is free of the state
 };
 
@@ -61,13 +67,18 @@ struct Model {
 
   Equations equations;
   std::vector<Transition> steps;  // by kind
-  int state_count, most_noises = 0;
+  // The states that a step reads come first. The rest are what a landing leaves: see land().
+  int carried_count, state_count, most_noises = 0;
+  std::vector<int> unreached;         // see Landing
+  std::vector<LinearBlock> blocks;    // see TimeStep
+  bool has_unknown_constant = false;  // a state that is drawn at the start and never moves
   NodeId log_density;
   Tape observe;
   Tape misfit;  // the deviance, and the number of data
-  // See GaussianView. The outputs are the residuals, the spreads and the log Jacobian; and the
-  // initial means, then their sds.
-  Tape gaussian, initial_moments;
+  Tape drift;
+  Tape covariances;  // of all the CorrelatedErrors
+  // See GaussianView. The outputs are the residuals, the spreads and the log Jacobian.
+  Tape gaussian;
 
  private:
   mutable std::unique_ptr<const Derivatives> derivatives_;

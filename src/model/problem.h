@@ -12,10 +12,13 @@ namespace ipf {
 
 // The values, and what follows from them outside the graph.
 struct Parameters : Bindings {
-  // Of the errors of the mvnormal() formulas, over all the series. Empty if there are none.
-  Matrix covariance;
-  // What those formulas read, with a column for each pattern of missing data.
-  Matrix precisions;
+  Parameters(Bindings values, const Model& model, const Tables& tables);
+
+  // A column for each pattern of records. Each CorrelatedErrors has the rows of a lower triangle
+  // that makes the errors which are present independent, and then the log of its determinant. They
+  // are NaN unless the covariance is symmetric and positive definite.
+  Matrix whitenings;
+  Matrix propagators;  // see propagator_table()
 };
 
 struct Problem {
@@ -30,6 +33,7 @@ struct Problem {
 
   Inputs step_inputs(Step step) const;
   Inputs record_inputs(int row, int record) const;
+  Inputs row_inputs(int row) const;  // which have no data
 
   // The noises of all the steps that lead to a row.
   int unknowns(int row) const;

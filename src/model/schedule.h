@@ -1,8 +1,8 @@
 // When things happen, and the data. Nothing here depends on the parameters.
 //
 // The table of steps is stored by segments, which are runs of equal steps. Four facts are separate:
-// a step ends wherever a segment does, a state is reset where a segment says so, the loop stops and
-// reports at a row, and a row observes only if it has records.
+// a step ends wherever a segment does, resets and events are segments of their own, the loop stops
+// and reports at a row, and a row observes only if it has records.
 #pragma once
 
 #include <algorithm>
@@ -17,7 +17,10 @@ struct Segment {
   StepKind kind;
   int step_count;
   double start, step_length;
-  int first_place;  // of its first step among those that lead to its row
+  int first_knot, last_knot;  // between which its covariates are read
+  int record;                 // that it lands on, or -1
+  int length_index;           // among Tables::lengths
+  int first_place = 0;        // of its first step among those that lead to its row
 };
 
 struct Step {
@@ -32,6 +35,23 @@ struct Window {
   int size() const { return end - first; }
 };
 
+// What the schedules of all the subjects point into.
+struct Tables {
+  // A column for each knot. An event has one to itself, where flags and amounts follow the
+  // covariates.
+  std::vector<double> knot_times;
+  Matrix knot_values, knot_slopes;
+
+  // A column for each record, which is one replicate of a row's data, followed by its covariates.
+  Matrix records;
+  // Records of one pattern have the same correlated errors, and each pattern has an example.
+  std::vector<int> patterns, examples;
+
+  Matrix row_covariates;
+  std::vector<double> lengths;  // the distinct lengths of step, if the scheme needs them
+};
+
+// Of one subject.
 struct Schedule {
   int row_count() const { return static_cast<int>(times.size()); }
 
@@ -58,19 +78,24 @@ struct Schedule {
             found->kind};
   }
 
+  // For the dynamics alone, and for methods that meet exact data in their own way.
+  Schedule without_landings() const {
+    Schedule plain = *this;
+    for (Segment& segment : plain.segments) {
+      segment.record = -1;
+      if (segment.kind == kLandingStep) segment.kind = kTimeStep;
+    }
+    return plain;
+  }
+
   // For each row. The two lists of firsts go on to one past the last.
   std::vector<double> times;
   std::vector<int> first_segment, first_record;
 
-  // A column for each segment: the flags that reset states as it begins, the covariates there, and
-  // their slopes through it.
   std::vector<Segment> segments;
-  Matrix resets, covariates, covariate_slopes;
 
-  // A column for each record, which is one replicate of a row's data. Its pattern is its column of
-  // Parameters::precisions.
-  Matrix values, record_covariates;
-  std::vector<int> patterns;
+  const Tables* tables = nullptr;
+  int rows_before = 0;  // those of the earlier subjects
 };
 
 }  // namespace ipf

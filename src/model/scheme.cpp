@@ -1,44 +1,56 @@
 #include "model/scheme.h"
 
+#include "expr/term.h"
+
 namespace ipf {
 namespace {
 
-// x + f h + sum of g sqrt(h) u, with the noises last so that a tape can redo only that part.
-NodeIds euler_step(Graph& graph, const Dynamics& dynamics) {
-  const NodeId length = graph.input(Op::step_length, 0), root = graph.make(Op::sqrt, length);
+// x + length * slopes
+NodeIds moved(Graph& graph, const NodeIds& slopes, const Term length) {
   NodeIds next;
-  for (const NodeId drift : dynamics.drift) {
-    const NodeId state = graph.input(Op::state, static_cast<int>(next.size()));
-    next.push_back(drift == Graph::kZero
-                       ? state
-                       : graph.make(Op::add, state, graph.make(Op::mul, drift, length)));
-  }
-  for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
-    const auto [state, noise] = dynamics.diffusion.positions[k];
-    const NodeId spread = graph.make(Op::mul, dynamics.diffusion.nodes[k], root);
-    const NodeId term = graph.make(Op::mul, spread, graph.input(Op::noise, noise));
-    next.at(state) = graph.make(Op::add, next.at(state), term);
+  for (const NodeId slope : slopes) {
+    const Term state = leaf(graph, Op::state, static_cast<int>(next.size()));
+    next.push_back((state + Term{&graph, slope} * length).id);
   }
   return next;
 }
 
-// What a leaf of the formulas is at the start of a step.
-NodeId at_step_start(Graph& graph, const Dynamics& dynamics, const NodeId leaf) {
-  const Node node = graph[leaf];
-  if (node.op == Op::state && dynamics.reset_by.at(node.index()) >= 0) {
-    const NodeId flag = graph.input(Op::reset, dynamics.reset_by[node.index()]);
-    return graph.make(Op::select, flag, Graph::kZero, leaf);
+NodeIds rk4_slopes(Graph& graph, const NodeIds& drift) {
+  const Term length = leaf(graph, Op::step_length);
+  const auto stage = [&](const NodeIds& slopes, const Term ahead, const Op covariate) {
+    const NodeIds states = moved(graph, slopes, ahead);
+    return graph.substitute(drift, [&](const NodeId id) {
+      const Node node = graph[id];
+      if (node.op == Op::state) return states[node.index()];
+      if (node.op == Op::covariate) return graph.input(covariate, node.index());
+      return node.op == Op::time ? (Term{&graph, id} + ahead).id : id;
+    });
+  };
+  const NodeIds second = stage(drift, 0.5 * length, Op::covariate_midway);
+  const NodeIds third = stage(second, 0.5 * length, Op::covariate_midway);
+  NodeIds slopes = stage(third, length, Op::covariate_after);
+  for (std::size_t i = 0; i < slopes.size(); ++i) {
+    const auto of = [&](const NodeIds& nodes) { return Term{&graph, nodes[i]}; };
+    slopes[i] = (1.0 / 6 * (of(drift) + of(slopes) + 2 * (of(second) + of(third)))).id;
   }
-  if (node.op != Op::covariate) return leaf;
-  const NodeId slope = graph.input(Op::covariate_slope, node.index());
-  return graph.make(Op::add, leaf, graph.make(Op::mul, slope, graph.input(Op::elapsed, 0)));
+  return slopes;
 }
 
 }  // namespace
 
-NodeIds time_step(Graph& graph, const Dynamics& dynamics) {
-  return graph.substitute(euler_step(graph, dynamics),
-                          [&](const NodeId leaf) { return at_step_start(graph, dynamics, leaf); });
+// The noises come last, so that a tape can redo only that part.
+TimeStep time_step(Graph& graph, const Dynamics& dynamics) {
+  if (dynamics.scheme == Scheme::exponential) return exponential_step(graph, dynamics);
+  const Term length = leaf(graph, Op::step_length);
+  // A drift from outside the graph takes its own stages.
+  const bool staged = dynamics.scheme == Scheme::rk4 && graph.call_states == 0;
+  NodeIds next = moved(graph, staged ? rk4_slopes(graph, dynamics.drift) : dynamics.drift, length);
+  for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
+    const auto [state, noise] = dynamics.diffusion.positions[k];
+    const Term spread = Term{&graph, dynamics.diffusion.nodes[k]} * length.with(Op::sqrt);
+    next.at(state) = (Term{&graph, next.at(state)} + spread * leaf(graph, Op::noise, noise)).id;
+  }
+  return {next, dynamics.noise_count};
 }
 
 }  // namespace ipf

@@ -2,10 +2,16 @@
 #pragma once
 
 #include "model/equations.h"
+#include "model/exponential.h"
 
 namespace ipf {
 
-// The state after the step, which begins by emptying the states that are to be reset.
-NodeIds time_step(Graph& graph, const Dynamics& dynamics);
+struct TimeStep {
+  NodeIds next;
+  int noise_count = 0;
+  std::vector<LinearBlock> blocks{};  // those whose matrices are inputs
+};
+
+TimeStep time_step(Graph& graph, const Dynamics& dynamics);
 
 }  // namespace ipf

@@ -14,7 +14,7 @@ Linearisation::Linearisation(const Problem& problem)
       information_(problem.matrix(problem.derivatives().information)),
       observation_hessian_(problem.matrix(problem.derivatives().observation_hessian)),
       score_values_(problem.model.state_count),
-      slopes_(problem.model.state_count, problem.model.equations.arguments.size()),
+      slopes_(problem.model.state_count, problem.derivatives().argument_count),
       weighted_slopes_(slopes_.rows(), slopes_.cols()) {}
 
 void Linearisation::select(const Step step) {
@@ -121,7 +121,7 @@ void Linearisation::add_information(Matrix& curvature) {
   });
 }
 
-// J' W^(1/2). W is diagonal unless errors are correlated.
+// J' W^(1/2). W is diagonal but for a density of the user's own.
 Matrix Linearisation::information_root() {
   Vector diagonal = Vector::Zero(slopes_.cols());
   Matrix weights;

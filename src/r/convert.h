@@ -9,42 +9,7 @@
 
 #include "methods/methods.h"
 #include "model/problem.h"
-
-// R's table of nodes as a graph, and the ids that its nodes have there.
-struct ImportedGraph {
-  explicit ImportedGraph(const Rcpp::List& table);
-  ipf::NodeIds ids(SEXP nodes) const;
-
-  ipf::Graph graph;
-
- private:
-  ipf::NodeIds translation_;
-};
-
-// What R holds a pointer to between runs.
-struct CompiledModel {
-  explicit CompiledModel(const Rcpp::List& compiled);
-
-  const ImportedGraph source;
-  const ipf::Model model;
-};
-
-// `functions` is NULL, or the `functions` of a table of nodes.
-ipf::Bindings as_bindings(const ImportedGraph& source, SEXP functions,
-                          const std::vector<double>& params);
-
-// The parts of a problem, from the list that prepare_run() makes. That list keeps the model alive.
-struct Task {
-  explicit Task(const Rcpp::List& task);
-  Task(const Task&) = delete;
-  Task& operator=(const Task&) = delete;
-
-  const CompiledModel& compiled;
-  const ipf::Parameters parameters;
-  const ipf::Schedule schedule;
-  const ipf::Control control;
-  const ipf::Problem problem{compiled.model, parameters, schedule, control};
-};
+#include "r/memory.h"
 
 ipf::Vector as_vector(const Rcpp::NumericVector& values);
 ipf::Matrix as_matrix(SEXP values);
@@ -57,8 +22,17 @@ ipf::MethodSettings as_method(const Rcpp::List& settings);
 // A whole number below 2^53, and the replicate, counted from 0.
 ipf::Seed as_seed(double seed, int replicate = 0);
 
+// The FNV-1a hash of a subject's name, so that its draws owe nothing to the other subjects.
+std::uint64_t hash_of(const std::string& key);
+
 // Checks for interrupts, and passes the fraction done to `progress` unless that is NULL.
 ipf::Workers make_workers(int threads, SEXP progress);
 
-// `variance` is that of the log-likelihood, if it was estimated.
-Rcpp::List wrap_reports(const std::vector<ipf::RowReport>& reports, double variance = ipf::kNaN);
+// What a run over one subject gave.
+struct Outcome {
+  int first_row = 0;  // among all the subjects' rows
+  std::vector<ipf::RowReport> reports;
+  double variance = ipf::kNaN;  // of the log-likelihood, if it was estimated
+};
+
+Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes);

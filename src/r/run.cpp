@@ -1,100 +1,118 @@
 #include "r/run.h"
 
+#include <atomic>
+
 using Rcpp::as;
 using Rcpp::Named;
 
-namespace {
-
-// A saved cloud is plain data, in a layout that does not depend on the size of a block.
-SEXP wrap_cloud(const ipf::Cloud& cloud) {
-  if (cloud.size == 0) return R_NilValue;
-  const Rcpp::NumericMatrix states = wrap_states(cloud);
-  const double* log_weight = cloud.log_weight.data();
-  return Rcpp::List::create(
-      Named("states") = states,
-      Named("log_weight") = Rcpp::NumericVector(log_weight, log_weight + cloud.size),
-      Named("origins") = cloud.origins, Named("rows_done") = cloud.next_row,
-      Named("log_lik") = cloud.log_likelihood);
-}
-
-ipf::Cloud as_cloud(SEXP saved) {
-  if (Rf_isNull(saved)) return {};
-  const Rcpp::List parts(saved);
-  const Rcpp::NumericMatrix states = parts["states"];
-  const Rcpp::NumericVector log_weight = parts["log_weight"];
-  ipf::Cloud cloud(states.nrow(), states.ncol());
-  for (int i = 0; i < cloud.size; ++i) {
-    for (int j = 0; j < cloud.state_count; ++j) cloud.at(i, j) = states(i, j);
-    cloud.log_weight.data()[i] = log_weight.at(i);
-  }
-  if (parts.containsElementNamed("origins")) cloud.origins = as<std::vector<int>>(parts["origins"]);
-  cloud.next_row = as<int>(parts["rows_done"]);
-  cloud.log_likelihood = as<double>(parts["log_lik"]);
-  cloud.reweigh();
-  return cloud;
-}
-
-ipf::FilterState starting_state(const Rcpp::List& settings, const int state_count) {
-  ipf::FilterState state;
-  if (settings.containsElementNamed("state")) {
-    const Rcpp::List saved = settings["state"];
-    const auto part = [&](const char* name) {
-      return saved.containsElementNamed(name) ? as_cloud(saved[name]) : ipf::Cloud();
-    };
-    state = {part("cloud"), part("report"), part("anchor"), part("next_anchor")};
-  } else {
-    state.cloud = ipf::Cloud(as<int>(settings["n_particles"]), state_count);
-  }
-  state.cloud.seed = state.anchor.seed = state.next_anchor.seed =
-      as_seed(as<double>(settings["seed"]), as<int>(settings["replicate"]) - 1);
-  return state;
-}
-
-}  // namespace
-
-Rcpp::NumericMatrix wrap_states(const ipf::Cloud& cloud) {
-  Rcpp::NumericMatrix states(cloud.size, cloud.state_count);
-  for (int j = 0; j < cloud.state_count; ++j) {
-    for (int i = 0; i < cloud.size; ++i) states(i, j) = cloud.at(i, j);
-  }
-  return states;
-}
-
-Run::Run(const Rcpp::List& source, const Rcpp::List& settings, SEXP progress)
+Run::Run(const Rcpp::List& source, const Rcpp::List& settings, SEXP progress, const bool calls_r)
     : task(source),
-      workers(make_workers(task.parameters.functions ? 1 : as<int>(settings["threads"]), progress)),
-      method(as_method(settings), task.problem, workers),
-      state(starting_state(settings, state_count())) {}
+      settings_(settings),
+      calls_r_(calls_r),
+      workers_(
+          make_workers(task.parameters.functions ? 1 : as<int>(settings["threads"]), progress)) {}
 
-Rcpp::List Run::saved_state() const {
-  const Rcpp::RObject cloud = wrap_cloud(state.cloud), report = wrap_cloud(state.report);
-  const Rcpp::RObject anchor = wrap_cloud(state.anchor),
-                      next_anchor = wrap_cloud(state.next_anchor);
-  return Rcpp::List::create(Named("cloud") = cloud, Named("report") = report,
-                            Named("anchor") = anchor, Named("next_anchor") = next_anchor);
+void Run::for_each_subject(const Body& body) {
+  const int count = task.subject_count();
+  outcomes_.resize(count);
+  const auto run_one = [&](const int subject, ipf::Workers& workers) {
+    Outcome& outcome = outcomes_[subject] = body(subject, task.problem(subject), workers);
+    outcome.first_row += task.schedules[subject].rows_before;
+  };
+  if (count == 1) return run_one(0, workers_);
+  std::atomic<int> done{0};
+  const auto take = [&](const int subject, int) {
+    ipf::Workers alone(1, [this](double) { workers_.poll(); });
+    run_one(subject, alone);
+    workers_.set_progress(static_cast<double>(++done) / count);
+  };
+  if (!calls_r_) return workers_.for_each(count, ipf::kInf, take);
+  for (int subject = 0; subject < count; ++subject, workers_.poll()) take(subject, 0);
+}
+
+Rcpp::List Run::wrap(const std::function<Rcpp::List()>& others) const {
+  return guarded([&]() -> SEXP {
+    Rcpp::List result = others();
+    result.push_back(wrap_reports(outcomes_), "reports");
+    return result;
+  });
+}
+
+SEXP Run::saved(const int subject) const {
+  if (!settings_.containsElementNamed("state") || Rf_isNull(settings_["state"])) return R_NilValue;
+  SEXP all = settings_["state"];
+  const bool fits = TYPEOF(all) == VECSXP && Rf_length(all) == task.subject_count();
+  if (!fits || !Rf_isNewList(VECTOR_ELT(all, subject))) throw std::domain_error("state");
+  return VECTOR_ELT(all, subject);
+}
+
+CloudRun::CloudRun(const Rcpp::List& source, const Rcpp::List& settings, SEXP progress,
+                   const bool calls_r)
+    : Run(source, settings, progress, calls_r),
+      method(as_method(settings)),
+      particles(as<int>(settings["n_particles"])),
+      seed_(as_seed(as<double>(settings["seed"]), as<int>(settings["replicate"]) - 1)),
+      states_(task.subject_count()) {
+  if (ipf::needs_derivatives(method)) task.model.derivatives();
+  for (int subject = 0; subject < task.subject_count(); ++subject) {
+    if (!Rf_isNull(saved(subject))) {
+      states_[subject] = as_filter_state(saved(subject), task.problem(subject), particles);
+    }
+    first_rows_.push_back(states_[subject].latest().next_row);
+    rows_ahead.push_back(rows_ahead.back() + task.schedules[subject].row_count() -
+                         first_rows_.back());
+  }
+}
+
+ipf::FilterState CloudRun::take_state(const int subject) {
+  ipf::FilterState state = std::move(states_[subject]);
+  if (state.cloud.size == 0) state.cloud = ipf::Cloud(particles, task.model.state_count);
+  state.cloud.seed = state.anchor.seed = state.next_anchor.seed =
+      task.keys.empty()
+          ? seed_
+          : ipf::derive_seed(seed_, ipf::Purpose::subject, hash_of(task.keys[subject]));
+  return state;
 }
 
 Columns::Columns(const int count, const R_xlen_t length) : list(count) {
   for (int i = 0; i < count; ++i) {
-    Rcpp::NumericVector column(length, NA_REAL);
+    Rcpp::NumericVector column = new_numbers(length);
     list[i] = column;
-    pointers.push_back(column.begin());
+    pointers_.push_back(column.begin());
   }
 }
 
-Estimates::Estimates(Run& run, const Rcpp::List& settings)
-    : first_kept_(as<bool>(settings["keep_particles"]) ? run.first_row() : run.row_count() - 1),
-      kept_(R_xlen_t{run.row_count() - first_kept_} * run.state.cloud.size),
-      summaries_(4, R_xlen_t{run.row_count() - run.first_row()} * run.state_count()),
-      weight_(1, kept_),
-      particles_(run.state_count(), kept_),
-      summariser_({summaries_.pointers[0], summaries_.pointers[1], summaries_.pointers[2],
-                   summaries_.pointers[3]},
-                  as<double>(settings["level"]), run.workers),
-      keeper_(weight_.pointers[0], particles_.pointers, first_kept_) {}
+std::vector<double*> Columns::from(const R_xlen_t offset) const {
+  std::vector<double*> moved = pointers_;
+  for (double*& pointer : moved) pointer += offset;
+  return moved;
+}
 
-Rcpp::List Estimates::wrap(const Rcpp::List& reports) const {
-  return Rcpp::List::create(Named("reports") = reports, Named("summaries") = summaries_.list,
-                            Named("weight") = weight_.list[0],
+Reported::Reported(const Task& task, const Rcpp::List& source)
+    : nodes(task.compiled.source.ids(source["variables"])),
+      count(nodes.empty() ? as<int>(source["state_count"]) : static_cast<int>(nodes.size())) {
+  if (!nodes.empty()) tape.emplace(task.compiled.source.graph, nodes);
+}
+
+Estimates::Estimates(const CloudRun& run, const Rcpp::List& source, const Rcpp::List& settings)
+    : run_(run),
+      reported_(run.task, source),
+      level_(as<double>(settings["level"])),
+      keeps_all_(as<bool>(settings["keep_particles"])),
+      summaries_(4, run.rows_ahead.back() * reported_.count),
+      weight_(1, (keeps_all_ ? run.rows_ahead.back() : run.task.subject_count()) * run.particles),
+      particles_(run.task.model.carried_count, Rf_xlength(weight_.list[0])) {}
+
+Estimates::Recorders Estimates::recorders(const int subject, ipf::Workers& workers) const {
+  const ipf::Problem problem = run_.task.problem(subject);
+  const std::vector<double*> out = summaries_.from(run_.rows_ahead[subject] * reported_.count);
+  const R_xlen_t first = (keeps_all_ ? run_.rows_ahead[subject] : subject) * run_.particles;
+  return {{problem, reported_.variables(), {out[0], out[1], out[2], out[3]}, level_, workers},
+          {weight_.from(first)[0], particles_.from(first),
+           keeps_all_ ? run_.first_row(subject) : problem.schedule.row_count() - 1}};
+}
+
+Rcpp::List Estimates::wrap() const {
+  return Rcpp::List::create(Named("summaries") = summaries_.list, Named("weight") = weight_.list[0],
                             Named("particles") = particles_.list);
 }

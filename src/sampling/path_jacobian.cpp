@@ -42,12 +42,12 @@ SparseNodes observation_cost(Graph& graph, const Model& model) {
     of_argument[slopes.positions[k].row].push_back(k);
   }
   SparseNodes cost;
-  for (std::size_t w = 0; w < equations.information.nodes.size(); ++w) {
-    for (const std::size_t p : of_argument[equations.information.positions[w].row]) {
-      for (const std::size_t q : of_argument[equations.information.positions[w].column]) {
+  for (std::size_t w = 0; w < equations.information.size(); ++w) {
+    for (const std::size_t p : of_argument[w]) {
+      for (const std::size_t q : of_argument[w]) {
         const NodeId pair = graph.make(Op::chain, slopes.nodes[p], slopes.nodes[q]);
         cost.positions.push_back({slopes.positions[p].column, slopes.positions[q].column});
-        cost.nodes.push_back(graph.make(Op::chain, equations.information.nodes[w], pair));
+        cost.nodes.push_back(graph.make(Op::chain, equations.information[w], pair));
       }
     }
   }

@@ -4,6 +4,8 @@
 #include <cstring>
 #include <numeric>
 
+#include <numeric>
+
 namespace ipf {
 
 Cloud::Cloud(const int particles, const int state_total)
@@ -29,6 +31,14 @@ void Cloud::gather(const int* from, const int count, double* rows) const {
       std::memcpy(out + at, values.data(), sizeof values);
     }
   }
+}
+
+Cloud Cloud::renewed() const {
+  Cloud fresh(size, state_count);
+  fresh.seed = seed;
+  fresh.origins.resize(origins.size());
+  std::iota(fresh.origins.begin(), fresh.origins.end(), 0);
+  return fresh;
 }
 
 void Cloud::reweigh() {

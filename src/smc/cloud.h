@@ -25,7 +25,7 @@ struct Failures {
   int count = 0;
   Cause cause = Cause::domain;
   int formula = 0;  // the state, or the observation formula
-  bool initial = false;
+  int step_kind = 0;
   double time = 0;
 };
 
@@ -62,6 +62,9 @@ struct Cloud {
   void gather(const int* from, int count, double* rows) const;
   // Brings `weights` up to date with `log_weight`.
   void reweigh();
+
+  // The same before the initial draw.
+  Cloud renewed() const;
 
   // The effective number of different origins, or NaN.
   double count_origins() const;

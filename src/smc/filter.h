@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "model/stability.h"
 #include "smc/recorder.h"
 
 namespace ipf {
@@ -15,6 +16,7 @@ struct RowReport {
   int lag = 0;
   double origins = kNaN;  // see Cloud::count_origins()
   double surprise = 0;    // see Misfit
+  Stability stability = Stability::unchecked;
 };
 
 // All that a filter needs to go on with more rows.

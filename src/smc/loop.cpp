@@ -9,23 +9,26 @@ namespace ipf {
 
 namespace {
 
-// Of the cloud's last row, given one particle that is drawn by these weights.
-double surprise_of(const Cloud& cloud, const Weights& weights, MisfitGauge& misfit) {
+// Judges the cloud's last row by one particle, which is drawn by these weights.
+void inspect(const Problem& problem, const Cloud& cloud, const Weights& weights,
+             MisfitGauge& misfit, RowReport& report) {
   const double turns = cloud.next_row * 0.6180339887498949;  // evenly spread over the rows
-  return misfit.at(cloud.next_row - 1, cloud.pick(weights, turns - std::floor(turns)).data())
-      .surprise();
+  const std::vector<double> state = cloud.pick(weights, turns - std::floor(turns));
+  report.surprise = misfit.at(cloud.next_row - 1, state.data()).surprise();
+  report.stability = check_stability(problem, cloud.next_row - 1, state.data());
 }
 
 // Particles that were drawn with later data in view are judged by the weights that look ahead too,
 // which only the next turn has.
 class Audit final : public TurnWatcher {
  public:
-  Audit(const int particles, MisfitGauge& misfit, std::vector<RowReport>& reports)
-      : genealogy_(particles), misfit_(misfit), reports_(reports) {}
+  Audit(const Problem& problem, const int particles, MisfitGauge& misfit,
+        std::vector<RowReport>& reports)
+      : problem_(problem), genealogy_(particles), misfit_(misfit), reports_(reports) {}
 
   void before_move(const Cloud& cloud, const Weights& weights, const bool resampled,
                    const bool lined_up, const std::vector<int>* ancestors) override {
-    if (!reports_.empty()) reports_.back().surprise = surprise_of(cloud, weights, misfit_);
+    if (!reports_.empty()) inspect(problem_, cloud, weights, misfit_, reports_.back());
     if (resampled) genealogy_.weigh(weights);
     if (ancestors != nullptr) genealogy_.follow(*ancestors, resampled, lined_up);
   }
@@ -37,6 +40,7 @@ class Audit final : public TurnWatcher {
   }
 
  private:
+  const Problem& problem_;
   Genealogy genealogy_;
   MisfitGauge& misfit_;
   std::vector<RowReport>& reports_;
@@ -81,18 +85,25 @@ bool FilterLoop::catch_up(Cloud& cloud, const int target, const int end, Turn& s
 
 // No lag can be chosen for a shock that is yet to come, so when one does the cloud goes back to its
 // anchor. Anchors move on at fixed rows: that too must owe nothing to what may be thrown away.
+// Resampling wears down the values of a constant, so as the data grow it is drawn again.
 bool FilterLoop::fix_cloud(FilterState& state, const int row, Turn& summary) {
   Cloud& cloud = state.cloud;
   if (lag_ != kChooseLag) return catch_up(cloud, row + 1 - lag_, row + 1, summary);
   if (state.anchor.size == 0) state.anchor = state.next_anchor = cloud;
-  const bool goes_back = proposal_.is_surprised(state.anchor, row);
+  const int records_before = schedule_.first_record[row] - schedule_.first_record[0],
+            records = schedule_.first_record[row + 1] - schedule_.first_record[0];
+  const bool starts_again = problem_.model.has_unknown_constant &&
+                            std::floor(std::log(records) / std::log(control_.restart_growth)) >
+                                std::log(records_before) / std::log(control_.restart_growth);
+  if (starts_again) state.anchor = state.anchor.renewed();
+  const bool goes_back = starts_again || proposal_.is_surprised(state.anchor, row);
   if (goes_back) cloud = state.anchor;
-  const int settled = goes_back ? cloud.next_row : proposal_.settled(cloud, row + 1);
+  const int settled =
+      goes_back && !starts_again ? cloud.next_row : proposal_.settled(cloud, row + 1);
   if (!catch_up(cloud, choose_target(cloud, row, settled), row + 1, summary)) return false;
   if (goes_back) {
     state.anchor = state.next_anchor = cloud;
-  } else if (schedule_.first_record[row] / control_.anchor_gap !=
-             schedule_.first_record[row + 1] / control_.anchor_gap) {
+  } else if (records_before / control_.anchor_gap != records / control_.anchor_gap) {
     state.anchor = std::exchange(state.next_anchor, cloud);
   }
   return true;
@@ -119,7 +130,7 @@ RowReport FilterLoop::report_row(FilterState& state, const int row) {
   }
   report.ess = state.latest().weights.ess;
   report.origins = state.latest().count_origins();
-  report.surprise = surprise_of(state.latest(), state.latest().weights, misfit_);
+  inspect(problem_, state.latest(), state.latest().weights, misfit_, report);
   if (was_behind || report.lag > 0) report.turn.log_lik = state.latest().log_likelihood - before;
   if (!schedule_.observed(row) && report.turn.failures.count == 0) report.turn.log_lik = 0;
   return report;
@@ -143,7 +154,7 @@ Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
   const int rows = schedule_.row_count(), reach = lag_ == kChooseLag ? rows : lag_;
   std::vector<RowReport> reports;
   reports.reserve(rows);
-  Audit audit(cloud.size, misfit_, reports);
+  Audit audit(problem_, cloud.size, misfit_, reports);
   for (int row = cloud.next_row; row < rows; ++row) {
     const int end = row + 1 + std::min(reach, rows - row - 1);
     Turn turn = engine_.advance(cloud, proposal_, end,

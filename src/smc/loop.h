@@ -18,6 +18,7 @@ class FilterLoop final : public Filter {
   FilterLoop(Proposal& proposal, const Problem& problem, const ResamplingRule rule, const int lag,
              Workers& workers)
       : proposal_(proposal),
+        problem_(problem),
         schedule_(problem.schedule),
         control_(problem.control),
         lag_(lag),
@@ -42,6 +43,7 @@ class FilterLoop final : public Filter {
   void check_in(int row);
 
   Proposal& proposal_;
+  const Problem problem_;
   const Schedule& schedule_;
   const Control& control_;
   const int lag_;

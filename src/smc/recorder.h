@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "smc/engine.h"
@@ -24,18 +25,31 @@ class TurnRecorder {
   virtual void record(const Cloud& cloud, const Engine& engine, const Turn& turn) = 0;
 };
 
-// A value for each row and state, ordered by row.
+// A value for each row and variable, ordered by row.
 struct SummaryColumns {
   double *mean, *sd, *lower, *upper;
 };
 
+// The variables are the outputs of `tape`, or without one the first `count` states.
+struct Variables {
+  const Tape* tape;
+  int count;
+};
+
 class SummaryRecorder final : public Recorder {
  public:
-  SummaryRecorder(const SummaryColumns columns, const double level, Workers& workers)
-      : columns_(columns), level_(level), workers_(workers) {}
+  SummaryRecorder(const Problem& problem, Variables variables, SummaryColumns columns, double level,
+                  Workers& workers);
+
   void record(const Cloud& cloud) override;
 
  private:
+  const Cloud& evaluate(const Cloud& cloud);
+
+  const Problem problem_;
+  const int count_;
+  std::optional<Runner> runner_;
+  Cloud values_;
   SummaryColumns columns_;
   std::ptrdiff_t written_ = 0;
   double level_;

@@ -71,10 +71,10 @@ void Stepper::retire_lost(const Step step, const Block& block, const double* bef
     if (culprit < 0) continue;
     if (block.log_weight[lane] > -kInf) {
       const bool blew_up =
-          step.kind == kTimeStep && (std::isinf(row(after, culprit)[lane]) ||
-                                     first_beyond(before, states, lane, kRunaway) >= 0);
+          step.kind != kInitialStep && (std::isinf(row(after, culprit)[lane]) ||
+                                        first_beyond(before, states, lane, kRunaway) >= 0);
       failures.add({1, blew_up ? Failures::Cause::blow_up : Failures::Cause::domain, culprit,
-                    step.kind == kInitialStep, inputs_.time});
+                    step.kind, inputs_.time});
       block.log_weight[lane] = -kInf;
     }
     for (int state = 0; state < states; ++state) {

@@ -1,7 +1,6 @@
 // One translation unit: see Makevars.
 #include "methods/methods.cpp"
 #include "methods/ensemble.cpp"
-#include "methods/gaussian_record.cpp"
 #include "methods/increments.cpp"
 #include "methods/kalman.cpp"
 #include "methods/robbins_monro.cpp"

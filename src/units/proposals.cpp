@@ -3,6 +3,7 @@
 #include "proposals/adaptive/beam.cpp"
 #include "proposals/adaptive/clusters.cpp"
 #include "proposals/adaptive/defensive_mixture.cpp"
+#include "proposals/adaptive/foresight.cpp"
 #include "proposals/adaptive/lookahead_plan.cpp"
 #include "proposals/adaptive/modes.cpp"
 #include "proposals/adaptive/pilot.cpp"

@@ -1,6 +1,9 @@
 // One translation unit: see Makevars.
 #include "r/convert.cpp"
+#include "r/memory.cpp"
 #include "r/run.cpp"
+#include "r/saved_state.cpp"
+#include "r/task.cpp"
 #include "r_estimate.cpp"
 #include "r_filter.cpp"
 #include "r_forecast.cpp"

@@ -64,8 +64,8 @@ density_map <- function(objective, start, map, params = numeric()) {
 
 # The same for the way from a model's start to the first row of `data`.
 path_map <- function(model, data, map, ...) {
-  task <- prepare_run(model, validate_data(data, model, "time", "replicates"))
-  options <- check_map(map, list(...), model)$options
+  task <- task_of(model, data)
+  options <- check_map(map, list(...), check_model(model))$options
   function(references) core_map_path(task, map, options, references)
 }
 

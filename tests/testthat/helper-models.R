@@ -50,13 +50,18 @@ evaluate_formula <- function(code, points, by = character()) {
     formulas("%s ~ 0", states),
     step = 1, params = c(a = 0.7)
   )
-  node <- model$compiled$observations[[1]]$arguments[["mean"]]
+  node <- check_model(model)$compiled$observations[[1]]$arguments[, "mean"]
   evaluate_at_time(model, node, points, 1.5, by)
 }
 
 evaluate_at_time <- function(model, nodes, points, time, by) {
-  data <- list(clock = time, covariates = matrix(0, 0, 1))
-  evaluate_nodes(bind_model(model), nodes, points, data, rep(1, nrow(points)), by)
+  when <- list(clock = rep(time, nrow(points)), covariates = matrix(0, 0, nrow(points)))
+  evaluate_nodes(bind_model(check_model(model)), nodes, points, when, by)
+}
+
+task_of <- function(model, data) {
+  model <- check_model(model)
+  prepare_run(model, validate_data(data, model, repeated = "replicates"))
 }
 
 with_kernels <- function(name, code) {

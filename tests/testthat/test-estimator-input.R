@@ -18,7 +18,9 @@ noisy_walk <- function(...) {
 
 for (name in names(estimators)) {
   run <- function(data = walk_data, ..., model = noisy_walk(), start = c(a = 1), seed = 1) {
-    estimators[[name]](model, data, start, ..., seed = seed)
+    result <- estimators[[name]](model, data, start, ..., seed = seed)
+    attr(result, "estimation")$data <- NULL # which keeps the times' name and class
+    result
   }
   clean <- run()
 

@@ -76,7 +76,7 @@ test_that("the model is never run outside the bounds, and an estimate on one is 
   search <- list(
     problem = new_problem(
       check_model(nile_model()), validate_data(Nile, check_model(nile_model()), "time", "error"),
-      c(s = 15000), c(q = 200), list(method = "kalman", seed = 1, n_particles = 1)
+      c(s = 15000), c(q = 200), list(method = "kalman", seed = 1, n_particles = 1, threads = 1)
     ),
     space = new_space(c(q = 100), c(q = 500)), values = c(q = 200), pinned = FALSE,
     most_particles = 0, tick = function() seen <<- c(seen, parent.frame()$values)

@@ -42,7 +42,7 @@ test_that("functions give what formulas give, from the same random numbers", {
 test_that("finite differences agree with exact first and second derivatives", {
   points <- cbind(c(1, 0, -30), c(0.5, 1e-9, 2))
   derivatives <- function(model, order) {
-    nodes <- model$compiled$observations[[1]]$arguments
+    nodes <- c(check_model(model)$compiled$observations[[1]]$arguments)
     evaluate_at_time(model, nodes, points, 0, rep("state", order))
   }
   for (order in 0:2) {
@@ -167,6 +167,5 @@ test_that("a model of functions prints, plots, and has its graph rebuilt", {
   fit <- kalman_filter(model, swings)
   expect_gte(drawn(predict(fit, 3:4))$panels, 3)
   saved <- unserialize(serialize(model, NULL))
-  saved$compiled <- NULL
   expect_identical(kalman_filter(saved, swings)$mean, fit$mean)
 })

@@ -15,20 +15,6 @@ test_that("other parameters, data and steps are run on the same tapes", {
   }
 })
 
-test_that("a step can end, and a state be reset, where nothing is observed or reported", {
-  model <- walk_model(
-    list(dx ~ -x * dt + dw, dtotal ~ x * dt), y ~ normal(total, 0.5), list(x ~ 2, total ~ 1),
-    step = 0.25, t0 = 0, reset = "total"
-  )
-  data <- data.frame(time = c(0.6, 1.5), y = c(NA, 0.7))
-  task <- prepare_run(model, validate_data(data, model))
-  task$schedule[c("times", "first_segment", "first_record")] <- list(1.5, c(0L, 3L), 0:1)
-  expected <- kalman_filter(model, data)
-  expect_equal(core_kalman(task, NULL)$mean, expected$mean[3:4])
-  settings <- particle_settings(plain_method("auto"), 10, "systematic", 0.5, 1, 1)
-  expect_equal(core_likelihood(task, settings, NULL)$columns$log_lik, log_lik_of(expected))
-})
-
 test_that("the derivatives of deep formulas are those of the map itself", {
   skip_on_cran()
   deep <- source_reference("deep.R")$deep_lorenz96
@@ -56,7 +42,7 @@ test_that("so are their second derivatives", {
     x <- case$advance(case$start + 0.5 * u[1:12]) + 0.2 * u[13:24]
     sum(u^2) / 2 - sum(dnorm(y, x, 0.5, log = TRUE))
   }
-  task <- prepare_run(model, validate_data(data, model))
+  task <- task_of(model, data)
   u <- numeric(24)
   for (iteration in 1:20) u <- core_sweep(task, matrix(u), FALSE, 0, 1)$noise
   log_det <- c(determinant(optimHess(u, cost))$modulus)

@@ -28,7 +28,7 @@ slopes_of <- function(f, u, h = 1e-4) {
 }
 
 sweep_at <- function(u, newton = FALSE, shift = 0, reach = 1) {
-  task <- prepare_run(sweep_model, validate_data(sweep_data, sweep_model))
+  task <- task_of(sweep_model, sweep_data)
   core_sweep(task, matrix(u), newton, shift, reach)
 }
 

@@ -144,7 +144,7 @@ IPF_TARGET void run_code(const Instruction* code, const std::size_t length, doub
       IPF_USUAL_CASE(pow);
       IPF_USUAL_CASE(atan2);
       default:
-        for (int i = 0; i < lanes; ++i) out[i] = apply(at->op, a.lane(i), b.lane(i), 0);
+        for (int i = 0; i < lanes; ++i) out[i] = apply(at->op, a.lane(i), b.lane(i), c.lane(i));
     }
 #undef IPF_CASE
 #undef IPF_USUAL_CASE

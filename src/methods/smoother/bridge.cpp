@@ -34,6 +34,11 @@ Matrix row_basis(const Matrix& jacobian, std::vector<int>& independent) {
 
 }  // namespace
 
+Gaussian Shooter::carried(const Matrix& covariance) const {
+  return centred(
+      covariance.topLeftCorner(problem_.model.carried_count, problem_.model.carried_count));
+}
+
 // Adds a step, and takes it from `state` without noise, leaving its Jacobians in `local_`.
 bool Shooter::extend(Bridge& bridge, const int first_row, Vector& state) {
   int row = first_row, place = 0;
@@ -62,7 +67,7 @@ Bridge Shooter::plan_join(const int row, const Vector& start, Matrix spread) {
   for (int rank = -1; bridge.steps.size() < kLongestJoin && extend(bridge, row, state);) {
     local_.propagate(own);
     local_.propagate(spread);
-    const Gaussian narrow = centred(own), wide = centred(spread);
+    const Gaussian narrow = carried(own), wide = carried(spread);
     const bool complete = narrow.rank() == wide.rank() || narrow.rank() == rank;
     const bool far_enough =
         log_volume(wide) - log_volume(narrow) < kCloseEnough ||
@@ -83,8 +88,8 @@ Bridge Shooter::plan_redraw(const int row, const Vector& start) {
   for (int rank = -1; extend(bridge, row, state);) {
     local_.propagate(own);
     if (!ends_row(bridge.steps.back())) continue;
-    const int previous = std::exchange(rank, centred(own).rank());
-    if (rank == state.size() || rank <= previous) break;
+    const int previous = std::exchange(rank, carried(own).rank());
+    if (rank == problem_.model.carried_count || rank <= previous) break;
   }
   choose_directions(bridge, start);
   return bridge;
@@ -106,7 +111,7 @@ Matrix Shooter::noise_jacobian(const Bridge& bridge, const int first, const int 
     local_.in_state().add_right_product(onward.data(), states, earlier.data());
     onward.swap(earlier);
   }
-  return jacobian;
+  return jacobian.topRows(problem_.model.carried_count);
 }
 
 void Shooter::choose_directions(Bridge& bridge, const Vector& start) {
@@ -188,7 +193,10 @@ double Shooter::factor_pins(const Bridge& bridge) {
 double Shooter::log_density(const Bridge& bridge, const Vector& noise) {
   changes_.resize(bridge.pin_count(), 0);
   double sum = -noise.squaredNorm() / 2 - factor_pins(bridge);
-  for (std::size_t k = 0; k + 1 < bridge.steps.size(); ++k) {
+  // The data at the end are the same for any bridge, unless it lands on them.
+  const std::size_t count =
+      bridge.steps.size() - (bridge.steps.back().kind == kLandingStep ? 0 : 1);
+  for (std::size_t k = 0; k < count; ++k) {
     if (!ends_row(bridge.steps[k])) continue;
     sum += local_.log_density(bridge.steps[k].row,
                               states_.col(static_cast<Eigen::Index>(k) + 1).data());
@@ -222,8 +230,9 @@ bool Shooter::shoot(const Bridge& bridge, const double* start, const Vector& tar
   constexpr int kMostIterations = 10;
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
     trace(bridge, start, noise);
-    const auto miss = (states_.col(states_.cols() - 1) - target).array().abs();
-    if ((miss <= 1e-7 * bridge.reach.array() + 1e-13 * target.array().abs()).all()) return true;
+    const auto end = target.head(problem_.model.carried_count).array();
+    const auto miss = (states_.col(states_.cols() - 1).head(end.size()).array() - end).abs();
+    if ((miss <= 1e-7 * bridge.reach.array() + 1e-13 * end.abs()).all()) return true;
     const Matrix& changes = pin_changes(bridge, target);
     const double size = changes.col(0).squaredNorm();
     if (!(size < kInf) || size < 1e-20) return false;  // the rest is beyond the pins' reach

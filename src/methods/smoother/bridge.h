@@ -57,6 +57,7 @@ class Shooter {
 
  private:
   bool ends_row(Step step) const { return step.place + 1 == problem_.schedule.length(step.row); }
+  Gaussian carried(const Matrix& covariance) const;
   bool extend(Bridge& bridge, int first_row, Vector& state);
   Matrix noise_jacobian(const Bridge& bridge, int first, int end);
   void choose_directions(Bridge& bridge, const Vector& start);

@@ -34,8 +34,7 @@ void Generation::follow_lineage(const std::vector<int>& lineage) {
 LaneMatrix* History::noise_record(const int row) {
   const std::size_t rows_wanted =
       static_cast<std::size_t>(schedule_.length(row)) * model_.most_noises * block_count_;
-  if (noise_.count() != rows_wanted || row == 1)
-    noise_ = LaneMatrix(rows_wanted);  // unused rows stay 0
+  noise_ = LaneMatrix(rows_wanted);  // unused rows stay 0
   return &noise_;
 }
 

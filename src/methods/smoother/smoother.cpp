@@ -129,14 +129,15 @@ class Smoother {
 
 }  // namespace
 
-SmootherResult run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
-                            const SmootherRule rule, const std::vector<Recorder*>& recorders,
-                            Workers& workers) {
+Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
+                        const SmootherRule rule, const std::vector<Recorder*>& recorders,
+                        Workers& workers) {
   History history(problem, cloud.block_count());
-  SmootherResult result{loop.look_ahead(cloud, &history), {}};
+  Likelihood result = loop.look_ahead(cloud, &history);
+  for (RowReport& report : result.reports) report.turn.notes.push_back({"distinct", kInf});
   if (cloud.weights.log_sum == -kInf) return result;
   Smoother smoother(problem, history.rows, cloud, workers);
-  smoother.trace_back(rule.rejoin);
+  smoother.trace_back(rule.rejoin && !problem.model.has_unknown_constant);  // no bridge moves one
   smoother.sample_backward(rule.depth);
   cloud.next_row = 0;
   for (const Generation& generation : history.rows) {
@@ -145,7 +146,8 @@ SmootherResult run_smoother(const Problem& problem, FilterLoop& loop, Cloud& clo
     }
     ++cloud.next_row;
     for (Recorder* recorder : recorders) recorder->record(cloud);
-    result.distinct.push_back(count_distinct(generation.identity, cloud.weights));
+    result.reports[cloud.next_row - 1].turn.notes.back().value =
+        count_distinct(generation.identity, cloud.weights);
     workers.poll();
   }
   return result;

@@ -14,15 +14,9 @@ struct SmootherRule {
   int depth = 0;  // how many rows the paper's backward sampling goes back after each row
 };
 
-struct SmootherResult {
-  Likelihood forward;
-  // For each row, the effective number of different positions. Empty if the forward pass stopped.
-  std::vector<double> distinct;
-};
-
-// The recorders get the paths row by row, as clouds whose particles keep their numbers.
-SmootherResult run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
-                            SmootherRule rule, const std::vector<Recorder*>& recorders,
-                            Workers& workers);
+// The recorders get the paths row by row, as clouds whose particles keep their numbers. The result
+// is the forward pass's, with one more note: each row's effective number of different positions.
+Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, SmootherRule rule,
+                        const std::vector<Recorder*>& recorders, Workers& workers);
 
 }  // namespace ipf

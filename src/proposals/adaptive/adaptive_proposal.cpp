@@ -35,7 +35,8 @@ AdaptiveProposal::AdaptiveProposal(const Problem& problem, Workers& workers)
     : problem_(problem),
       steppers_(workers.threads(), GuidedStepper(problem_, workers)),
       plan_(problem_, workers),
-      defensive_(problem.control, steppers_, workers) {}
+      defensive_(problem.control, steppers_, workers),
+      foresight_(problem_, steppers_, workers) {}
 
 // Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
 // After a plan had to be abandoned the next is shorter, which keeps the total work linear.
@@ -94,7 +95,10 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   single_.guides.clear();
   single_.tries = 1;
   single_.spreading = {};
-  if (!problem_.schedule.observed({row, end})) return {};
+  const bool has_data = problem_.schedule.observed({row, end});
+  foresees_ = has_data && foresight_.applies(row);
+  if (foresees_) foresight_.prepare(cloud, end);
+  if (foresees_ || !has_data) return {foresees_};
   plan(cloud, end);
   stage_ = &plan_[row];
   const bool blind = stage_->is_blind();
@@ -121,7 +125,7 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
 Spreading AdaptiveProposal::spread_evenly(const Cloud& cloud) {
   const int row = cloud.next_row, dimensions = problem_.unknowns(row);
   const bool whole = dimensions <= Lattice::kMostDimensions;
-  const bool in_legs = cloud.state_count <= problem_.control.most_ranked_states &&
+  const bool in_legs = problem_.model.carried_count <= problem_.control.most_ranked_states &&
                        problem_.model.noise_count(kTimeStep) <= Lattice::kMostDimensions;
   if (dimensions == 0 || !(whole || in_legs)) return {};
   direction_ = main_direction(pool(stage_->starts), problem_.control);
@@ -131,12 +135,14 @@ Spreading AdaptiveProposal::spread_evenly(const Cloud& cloud) {
 }
 
 void AdaptiveProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
+  if (foresees_) return foresight_.predict(block, out, cloud.lanes(block));
   if (is_defensive()) return defensive_.predict(block, out, cloud.lanes(block));
   steppers_[thread].extrapolate(stage_->best().guide, cloud.next_row, cloud.rows(block), out,
                                 cloud.lanes(block));
 }
 
 void AdaptiveProposal::move(const Move& move) {
+  if (foresees_) return foresight_.move(move);
   if (is_defensive()) return defensive_.move(move);
   steppers_[move.thread].move(move, single_, nullptr);
 }

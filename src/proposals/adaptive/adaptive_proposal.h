@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "proposals/adaptive/defensive_mixture.h"
+#include "proposals/adaptive/foresight.h"
 
 namespace ipf {
 
@@ -42,6 +43,8 @@ class AdaptiveProposal final : public Proposal {
   const RowPlan* stage_ = nullptr;
   Mixture single_;
   DefensiveMixture defensive_;
+  Foresight foresight_;
+  bool foresees_ = false;
   std::optional<Lattice> lattice_;
   Vector direction_;
 };

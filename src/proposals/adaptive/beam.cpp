@@ -35,8 +35,11 @@ double Beam::nonlinearity(const int row, const Gaussian& start, Stream& stream) 
 bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream& stream) {
   const Gaussian whole = pool(here.starts);
   here.nonlinearity = nonlinearity(row, whole, stream);
-  if (!(here.nonlinearity > control_.sharp_nonlinearity) ||
-      !problem_.derivatives().linear_observations || !problem_.schedule.observed(row)) {
+  // That ends the look-ahead, which alone can draw a constant well. And with exact data it may be
+  // the landing that is nonlinear, which is part of the observation.
+  if (!(here.nonlinearity > control_.sharp_nonlinearity) || problem_.model.has_unknown_constant ||
+      !problem_.model.equations.exact.empty() || !problem_.derivatives().linear_observations ||
+      !problem_.schedule.observed(row)) {
     return false;
   }
   const double variance = pilot_.blind_variance(row, whole, cloud, stream);

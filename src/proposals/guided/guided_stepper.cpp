@@ -57,7 +57,7 @@ const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mix
       }
       kernels().normal_quantiles(reference_[j], lanes);
     }
-  } else if (mixture.spreading.leg_direction && step.kind != kInitialStep) {
+  } else if (mixture.spreading.leg_direction && step.kind == kTimeStep && noises > 0) {
     return array_rqmc_.draw(step, states, mixture.spreading.leg_direction, move.stream,
                             move.block.lanes);
   } else if (mixture.spreading.antithetic) {

@@ -1,0 +1,103 @@
+# What the parts of the compiler share: the graph, the names, and the conditions on parameters.
+
+new_context <- function(model) {
+  index <- model$index
+  sections <- list(
+    dynamics = expand_dynamics(model$dynamics, index),
+    observations = expand_section(model$observations, index, "y ~ normal(x, 1)", several = TRUE),
+    initial = expand_section(model$initial, index, "x ~ normal(0, 1)", several = TRUE),
+    definitions = expand_section(model$definitions, index, "force ~ beta * I"),
+    random = expand_section(model$random, index, "k ~ lognormal(0, 1)", several = TRUE)
+  )
+  states <- sections$dynamics$name
+  check_limit("states", length(states), "states")
+  graph <- new_graph()
+  declared <- declare_names(model, sections)
+  forms <- input_forms(model, graph, declared)
+  functions <- if (!is.null(model$functions)) {
+    describe_functions(model, states, sections$observations$name)
+  }
+  effects <- graph$leaf("state", length(states) + seq_along(sections$random$name) - 1, "effect")
+  context <- list2env(c(
+    list(
+      model = model, graph = graph, sections = sections, declared = declared, functions = functions,
+      state_nodes = c(unlist(forms[states], use.names = FALSE), effects)
+    ),
+    new_conditions(graph, length(model$params))
+  ))
+  lookup <- new_lookup(c(forms, call_forms(graph, functions)), declared, new_definer(context))
+  # Calls f(scope, places) for each formula of a section that is not wholly overridden.
+  context$each_formula <- function(section, f, chosen = seq_along(section$formulas)) {
+    lapply(chosen[lengths(section$places[chosen]) > 0], function(k) {
+      frame <- section$frames[[k]]
+      size <- max(1L, lengths(frame))
+      f(new_scope(graph, lookup, section$formulas[[k]], user_functions, model, frame, size), section$places[[k]])
+    })
+  }
+  context
+}
+
+# Definitions and random effects are made when they are first needed: see new_lookup().
+new_definer <- function(context) {
+  begun <- character()
+  function(name, scope) {
+    kind <- if (name %in% context$sections$random$name) "random" else "definitions"
+    section <- context$sections[[kind]]
+    owner <- section$owner[match(name, section$name)]
+    if (is.na(owner)) {
+      return(NULL)
+    }
+    if (paste(kind, owner) %in% begun) {
+      refuse_formula(scope$formula, "The definition of {.code {name}} depends on itself.")
+    }
+    begun <<- c(begun, paste(kind, owner))
+    context$each_formula(section, chosen = owner, function(scope, places) {
+      form <- if (kind == "random") {
+        compile_effect(scope, places, context)
+      } else {
+        parse_form(scope$formula[[3]], scope)
+      }
+      stats::setNames(split_copies(form, length(places)), section$name[places])
+    })[[1]]
+  }
+}
+
+# The nodes of the random effects, and of the definitions that have no differential.
+define_all <- function(context) {
+  lapply(c(effects = "random", definitions = "definitions"), function(kind) {
+    section <- context$sections[[kind]]
+    nodes <- stats::setNames(rep(NA_integer_, length(section$name)), section$name)
+    context$each_formula(section, chosen = order_formulas(section), function(scope, places) {
+      form <- scope$lookup(section$name[places], scope)
+      if (is_plain(form)) nodes[places] <<- form
+    })
+    nodes[!is.na(nodes)]
+  })
+}
+
+# Collects what bind_model() must do with each run's parameters.
+new_conditions <- function(graph, param_count) {
+  checks <- formulas <- covariances <- derived <- list()
+  list(
+    # Only nodes that depend on the parameters alone can be checked.
+    check = function(nodes, range, what, formula) {
+      nodes <- unique(nodes[!graph$reads(nodes)])
+      formulas[[length(formulas) + 1]] <<- formula
+      check <- list(node = nodes, range = range, what = what, formula = length(formulas))
+      checks[[length(formulas)]] <<- lapply(check, rep_len, length(nodes))
+    },
+    check_covariance = function(nodes, definite, formula) {
+      check <- list(nodes = nodes, definite = definite, formula = formula)
+      if (!any(graph$reads(nodes))) covariances[[length(covariances) + 1]] <<- check
+    },
+    derive = function(code, variables, size, formula) {
+      part <- list(code = code, variables = variables, size = size, formula = formula)
+      derived[[length(derived) + 1]] <<- part
+      param_count <<- param_count + size^2
+      graph$leaf("param", param_count - rev(seq_len(size^2)))
+    },
+    conditions = function() {
+      list(checks = gather(checks), checked = formulas, covariances = covariances, derived = derived)
+    }
+  )
+}

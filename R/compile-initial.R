@@ -1,0 +1,121 @@
+# Compiles the initial state and the random effects, as functions of standard normals.
+
+# `value` maps a standard normal u to the distribution. A `spread` must not be negative.
+initial_families <- list(
+  normal = list(
+    arguments = c("mean", "sd"), spread = quote(sd),
+    value = quote(mean + sd * u), mean = quote(mean), sd = quote(sd)
+  ),
+  lognormal = list(
+    arguments = c("meanlog", "sdlog"), spread = quote(sdlog),
+    value = quote(exp(meanlog + sdlog * u)),
+    mean = quote(exp(meanlog + sdlog^2 / 2)),
+    sd = quote(exp(meanlog + sdlog^2 / 2) * sqrt(expm1(sdlog^2)))
+  ),
+  uniform = list(
+    arguments = c("min", "max"), spread = quote(max - min),
+    value = quote(min + (max - min) * pnorm(u)),
+    mean = quote((min + max) / 2), sd = quote((max - min) / sqrt(12))
+  )
+)
+
+check_one_left <- function(scope, places) {
+  if (length(places) > scope$size) {
+    refuse_formula(scope$formula, "Only {.fn mvnormal} takes several columns on the left.")
+  }
+}
+
+check_no_index <- function(scope) {
+  if (length(scope$frame) > 0) refuse_formula(scope$formula, "{.fn mvnormal} cannot be indexed.")
+}
+
+# The `value` of a distribution at the normals `u`, that of a normal with `matched` moments, and
+# its `sd`.
+compile_distribution <- function(scope, u, context) {
+  graph <- scope$graph
+  right <- scope$formula[[3]]
+  if (is_call_to(right, "mvnormal")) {
+    check_no_index(scope)
+    parts <- parse_mvnormal(scope, length(u), context)
+    context$check_covariance(parts$cov, FALSE, scope$formula)
+    context$check(parts$mean, "real", "mean", scope$formula)
+    value <- correlate(graph, parts$mean, parts$cov, u)
+    return(list(value = value, matched = value, sd = graph$node("sqrt", diag(parts$cov))))
+  }
+  check_one_left(scope, u)
+  family <- find_family(right, initial_families, scope$formula, also = "mvnormal")
+  bindings <- lapply(match_arguments(right, family$arguments, scope$formula), parse_plain, scope)
+  names(bindings) <- family$arguments
+  build <- function(template) parse_template(template, c(bindings, list(u = u)), graph)
+  spread <- build(family$spread)
+  context$check(spread, "non_negative", show_code(family$spread), scope$formula)
+  context$check(bindings[[1]], "real", family$arguments[1], scope$formula)
+  list(
+    value = build(family$value), matched = build(bquote(.(family$mean) + .(family$sd) * u)),
+    sd = build(family$sd)
+  )
+}
+
+compile_effect <- function(scope, places, context) {
+  u <- context$state_nodes[length(context$sections$dynamics$name) + places]
+  value <- compile_distribution(scope, u, context)$value
+  if (any(scope$graph$reads(value, c("state", "time")))) {
+    refuse_formula(scope$formula, "A random effect cannot depend on a state or on {.code t}.")
+  }
+  value
+}
+
+compile_initial <- function(context) {
+  graph <- context$graph
+  section <- context$sections$initial
+  dynamics <- context$sections$dynamics
+  states <- dynamics$name
+  target <- match_states(section, states, "initial values")
+  for (i in setdiff(seq_along(states), target)) {
+    refuse_formula(dynamics$formulas[[dynamics$owner[i]]], c(
+      "The state {.code {states[i]}} has no initial value.",
+      i = "Add a formula such as {.code {states[i]} ~ 0} to {.arg initial}."
+    ))
+  }
+  noise_count <- 0L
+  take_noises <- function(count) {
+    noise_count <<- noise_count + count
+    graph$leaf("noise", noise_count - rev(seq_len(count)))
+  }
+  parts <- gather(context$each_formula(section, function(scope, places) {
+    right <- scope$formula[[3]]
+    if (!is_leaf(right, scope) && !show_code(right[[1]]) %in% names(user_functions)) {
+      u <- take_noises(length(places))
+      return(c(compile_distribution(scope, u, context), list(state = target[places])))
+    }
+    check_one_left(scope, places)
+    value <- parse_plain(right, scope)
+    context$check(value, "real", "initial value", scope$formula)
+    list(value = value, matched = value, sd = rep(zero_node, scope$size), state = target[places])
+  }))
+  parts <- lapply(parts, `[`, order(parts$state))
+  effects <- take_noises(length(context$sections$random$name))
+  owner <- section$owner[order(target)]
+  for (formula in section$formulas[owner[graph$reads(parts$value, "time")]]) {
+    refuse_formula(formula, "An initial value cannot use {.code t}. It can depend on covariates,
+                             random effects, other states and parameters only.")
+  }
+  resolve <- function(nodes) resolve_initial(graph, c(nodes, effects), section$formulas[owner])
+  list(
+    initial = resolve(parts$value), matched_initial = resolve(parts$matched),
+    initial_sds = parts$sd, initial_noise_count = noise_count, initial_owners = owner
+  )
+}
+
+# Puts the initial values in place of the states that they use. Each round doubles the length of
+# the chains that are resolved, so what is left at the end is a circle.
+resolve_initial <- function(graph, nodes, formulas) {
+  for (round in seq_len(ceiling(log2(length(nodes))) + 2)) {
+    waiting <- graph$reads(nodes, moving_kinds)
+    if (!any(waiting)) {
+      return(nodes)
+    }
+    nodes <- substitute_states(graph, nodes, nodes)
+  }
+  refuse_formula(formulas[[which(waiting)[1]]], "The initial value depends on itself.")
+}

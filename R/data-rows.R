@@ -1,0 +1,205 @@
+# Puts a design's lines in order, and finds the rows at which the core stops.
+#
+# A *moment* is a distinct time of one subject. Within it, each line with an event begins a new
+# *stage*. A row is a stage with observations, or else the first stage of a moment that has none.
+# Only a moment's last row is shown in results.
+
+# `data` lines are the user's, and `extra` ones only report. The others are for simulate() and
+# predict(), where a series holds just a pattern: `planned` lines are the user's, and with `times`
+# those are `quiet` and the times are `wanted`.
+line_roles <- c(data = 0L, planned = 1L, wanted = 2L, extra = 3L, quiet = 4L)
+
+# The result has, for each row, its `times` in the user's class, its `clock` in the model's unit,
+# its `subject`, and the row that shows it (`shown_at`). `values` has a column for each record, that
+# is each line with data, and `row_of` says which row each belongs to. `design` is the one to store.
+# Each step is cut into `cuts`.
+arrange_design <- function(design, model, repeated = "replicates", cuts = 1L) {
+  data <- find_subjects(design$rows$.id)
+  tables <- place_tables(design, data, model)
+  moments <- tables$moments
+  lines <- stage_lines(tables$rows, model$compiled)
+  if (repeated == "error") check_repeats(lines, data)
+  start <- find_start(lines, tables, data, model)
+  rows <- find_rows(lines)
+  records <- which(lines$seen & lines$role == line_roles[["data"]])
+  kept <- !names(lines$table) %in% c(".row", if (all(lines$role == 0L)) ".role")
+  design$rows <- lines$table[kept]
+  for (kind in intersect(c("covariates", "events"), names(design))) design[[kind]]$.row <- NULL
+  data <- c(data, list(
+    times = lines$table$time[rows$line], clock = moments$clock[rows$moment],
+    subject = moments$subject[rows$moment], shown_at = rows$shown_at, start = moments$clock[start],
+    values = lines$values[, records, drop = FALSE], row_of = rows$of_line[records],
+    line_rows = rows$of_line, design = design
+  ))
+  plan <- list(
+    moments = moments, lines = lines, knots = tables$covariates, rows = rows, records = records,
+    cuts = cuts, start = start, end = rows$moment[last_of_each(data$subject)]
+  )
+  plan$actions <- find_actions(plan, tables$events, model$compiled)
+  data$schedule <- make_schedule(plan, data, model)
+  data
+}
+
+# Each table with a `moment` for each line, in order, and the `subject` and `clock` of the `moments`.
+place_tables <- function(design, subjects, model) {
+  tables <- design[intersect(names(table_arguments), names(design))]
+  for (kind in names(tables)[-1]) {
+    check_same_kind(tables[[kind]]$time, design$rows$time, table_arguments[[kind]])
+    tables[[kind]] <- lines_for(tables[[kind]], subjects, kind)
+  }
+  subject <- lapply(tables, subject_of, subjects$keys)
+  clock <- lapply(tables, function(table) as_clock(table$time, model$time_unit))
+  if (!is.null(model$t0)) {
+    check_t0_kind(model$t0, design$rows$time)
+    subject$t0 <- seq_len(max(1, length(subjects$keys)))
+    clock$t0 <- rep(as_clock(model$t0, model$time_unit), length(subject$t0))
+  }
+  moments <- find_moments(unlist(subject, use.names = FALSE), unlist(clock, use.names = FALSE))
+  index <- split(moments$index, factor(rep(names(clock), lengths(clock)), names(clock)))
+  tables <- Map(function(table, moment) {
+    lines <- order(moment)
+    list(table = take_lines(table, lines), moment = moment[lines])
+  }, tables, index[names(tables)])
+  c(tables, list(moments = moments, t0 = index$t0))
+}
+
+lines_for <- function(table, subjects, kind) {
+  if (is.null(subjects$ids)) {
+    return(table)
+  }
+  table <- for_each_subject(table, subjects$ids)
+  subject <- subject_of(table, subjects$keys)
+  for (key in subjects$keys[tabulate(subject, length(subjects$keys)) == 0]) {
+    fail("data", c(
+      "Subject {key} has no row in {.arg {kind}}.",
+      i = if (kind == "events") "For a subject without events, give a row with an amount of 0.",
+      i = "A table without the id column serves every subject."
+    ))
+  }
+  take_lines(table, !is.na(subject))
+}
+
+# Times that differ by rounding are one moment, whose clock is that of the first given.
+find_moments <- function(subject, clock) {
+  sorted <- order(subject, clock)
+  later <- sorted[-1]
+  earlier <- sorted[-length(sorted)]
+  new <- subject[later] != subject[earlier] | !same_time(clock[later], clock[earlier])
+  index <- integer(length(sorted))
+  index[sorted] <- cumsum(c(TRUE, new))
+  first <- match(seq_len(sum(new) + 1L), index)
+  list(index = index, subject = subject[first], clock = clock[first])
+}
+
+# A row for each of `names`, which is NaN where the table has no such column.
+as_numbers <- function(table, names) {
+  numbers <- matrix(NaN, length(names), length(table$time))
+  for (i in which(names %in% names(table))) numbers[i, ] <- table[[names[i]]]
+  numbers
+}
+
+any_in_columns <- function(flags) .colSums(flags, nrow(flags), ncol(flags)) > 0
+
+# The amounts of the events on each line, with 0 for none.
+event_amounts <- function(table, compiled) {
+  amounts <- as_numbers(table, compiled$events)
+  replace(amounts, is.na(amounts), 0)
+}
+
+stage_lines <- function(lines, compiled) {
+  lines$role <- lines$table$.role %||% integer(length(lines$moment))
+  lines$values <- as_numbers(lines$table, compiled$series)
+  lines$amounts <- event_amounts(lines$table, compiled)
+  lines$acts <- any_in_columns(lines$amounts != 0)
+  lines$seen <- any_in_columns(!is.na(lines$values)) & lines$role <= line_roles[["planned"]]
+  before <- cumsum(lines$acts) - lines$acts
+  lines$stage <- before - before[match(lines$moment, lines$moment)]
+  lines$stage[lines$role == line_roles[["wanted"]]] <- 0L
+  lines$place <- lines$moment + lines$stage / (max(lines$stage) + 1)
+  lines$is_row <- lines$role <= line_roles[["wanted"]] & (lines$seen | !lines$acts)
+  lines
+}
+
+check_repeats <- function(lines, data) {
+  candidates <- which(lines$is_row & lines$role == line_roles[["data"]] & !is.na(lines$table$.row))
+  twice <- candidates[anyDuplicated(lines$place[candidates])]
+  if (length(twice) == 0) {
+    return(invisible())
+  }
+  twins <- sort(lines$table$.row[candidates[lines$place[candidates] == lines$place[twice]]])
+  subject <- of_subject(data, subject_of(take_lines(lines$table, twice), data$keys))
+  fail("data", c(
+    "Rows {show_some(twins)}{subject} have the same time, {show_some(lines$table$time[twice])}.",
+    i = if (is.null(data$ids)) {
+      "If they are from several subjects or simulations, name that column with {.code id = }."
+    },
+    i = "If they measure one path several times, set {.code repeated = \"replicates\"}."
+  ))
+}
+
+# The moment at which each subject's initial distribution holds.
+find_start <- function(lines, tables, data, model) {
+  subject <- tables$moments$subject
+  counts <- lines$role != line_roles[["quiet"]] | lines$acts
+  firsts <- lines$moment[counts & lines$role != line_roles[["extra"]]]
+  start <- tables$t0 %||% firsts[!duplicated(subject[firsts])]
+  refuse_early <- function(part, counts, name) {
+    for (line in which(counts & part$moment < start[subject[part$moment]])) {
+      whose <- subject[part$moment[line]]
+      t0 <- from_clock(tables$moments$clock[start[whose]], lines$table$time, model$time_unit)
+      if (isTRUE(part$role[line] %in% line_roles[c("wanted", "extra")])) name <- "times"
+      fail("data", c(
+        "The time in row {part$table$.row[line]} of {.arg {name}},
+         {show_time(part$table$time[line])}, is before {.arg t0}{of_subject(data, whose)},
+         {show_time(t0)}.",
+        i = "Start the model earlier with {.arg t0}, or remove the row."
+      ))
+    }
+  }
+  refuse_early(lines, counts, "data")
+  if (!is.null(tables$events)) {
+    acts <- any_in_columns(event_amounts(tables$events$table, model$compiled) != 0)
+    refuse_early(tables$events, acts, "events")
+  }
+  start
+}
+
+# Each row's `moment`, `stage` and a `line` of it, and the row `of_line`, which is NA if it is quiet.
+find_rows <- function(lines) {
+  reports <- lines$role != line_roles[["quiet"]]
+  leads <- lines$seen | (reports & !lines$moment %in% lines$moment[lines$seen])
+  place <- ifelse(lines$seen, lines$place, lines$moment)
+  line <- which(leads)[!duplicated(place[leads])]
+  moment <- lines$moment[line]
+  of_line <- findInterval(lines$moment, moment)
+  of_line[lines$seen] <- match(place[lines$seen], place[line])
+  list(
+    line = line, moment = moment, stage = lines$stage[line] * lines$seen[line],
+    of_line = replace(of_line, !reports, NA), shown_at = findInterval(moment, moment)
+  )
+}
+
+# The resets and events, each with its `moment` and `stage`, its `phase` there, the `line` of the
+# rows that it is on if any, and a column of `flags`: see compile_events().
+find_actions <- function(plan, events, compiled) {
+  if (is.null(compiled$after_events)) {
+    return(NULL)
+  }
+  lines <- plan$lines
+  resets <- rbind(lines$is_row, !is.na(lines$values))[compiled$triggers + 1L, , drop = FALSE]
+  resetting <- which(any_in_columns(resets))
+  amounts <- cbind(lines$amounts, if (!is.null(events)) event_amounts(events$table, compiled))
+  acts <- which(amounts != 0, arr.ind = TRUE)
+  line <- c(resetting, acts[, 2])
+  flags <- matrix(0, nrow(amounts) + nrow(resets), length(line))
+  flags[nrow(amounts) + seq_len(nrow(resets)), seq_along(resetting)] <- resets[, resetting]
+  flags[cbind(acts[, 1], length(resetting) + seq_len(nrow(acts)))] <- amounts[acts]
+  list(
+    moment = c(lines$moment, events$moment)[line],
+    stage = c(lines$stage, length(lines$stage) + seq_along(events$moment))[line],
+    phase = c(rep(0L, length(resetting)), acts[, 1]) + 1L,
+    line = replace(line, line > length(lines$stage), NA), flags = flags
+  )
+}
+
+shown_rows <- function(data) which(data$shown_at == seq_along(data$shown_at))

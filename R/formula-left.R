@@ -1,0 +1,84 @@
+# What the left sides of a list of formulas name, once their indices are expanded.
+
+is_call_to <- function(code, name) is.call(code) && identical(code[[1]], as.name(name))
+
+# The elements of c(...), or the one thing that stands in its place.
+elements <- function(code) if (is_call_to(code, "c")) as.list(code)[-1] else list(code)
+
+left_name <- function(formula, example) {
+  if (!is.name(formula[[2]])) {
+    refuse_formula(formula, "The left side must be one name, as in {.code {example}}.")
+  }
+  as.character(formula[[2]])
+}
+
+# `literals` counts the subscripts that are numbers, and `rank` orders the elements of one base.
+expand_left <- function(formula, index, example, several) {
+  left <- formula[[2]]
+  if (!is_call_to(left, "[") || !is.name(left[[2]])) {
+    listed <- several && length(elements(left)) > 0 && all(vapply(elements(left), is.name, NA))
+    name <- if (listed) vapply(unname(elements(left)), as.character, "") else left_name(formula, example)
+    none <- numeric(length(name))
+    return(list(name = name, base = name, literals = none + NA, rank = none, frame = list()))
+  }
+  subscripts <- as.list(left)[-(1:2)]
+  labels <- vapply(subscripts, show_code, "")
+  literal <- grepl("^[0-9]{1,9}L?$", labels)
+  if (length(labels) > 2 || !all(literal | labels %in% names(index)) || anyDuplicated(labels[!literal])) {
+    refuse_formula(formula, "The left side takes one or two subscripts, each a whole number or a
+                             different name from {.arg index}.")
+  }
+  subscripts[!literal] <- index[labels[!literal]]
+  check_limit("states", prod(lengths(subscripts)), sprintf("elements of `%s`", show_code(left)))
+  grid <- as.list(expand.grid(stats::setNames(subscripts, labels), KEEP.OUT.ATTRS = FALSE))
+  if (min(unlist(grid)) < 0) refuse_formula(formula, "An index on the left cannot be negative.")
+  base <- as.character(left[[2]])
+  count <- length(grid[[1]])
+  list(
+    name = element_names(base, grid), base = rep(base, count), literals = rep(sum(literal), count),
+    rank = grid[[1]] + 2^26 * grid[[length(grid)]], frame = grid[!literal]
+  )
+}
+
+# Gives each `name` in order, its `base` and the formula that is its `owner`. Each formula has the
+# `places` of its names, and a `frame` for new_scope(). One with more literal subscripts wins.
+expand_section <- function(formulas, index, example, several = FALSE) {
+  lefts <- lapply(formulas, expand_left, index, example, several)
+  all <- gather(lapply(lefts, `[`, c("name", "base", "literals", "rank")))
+  owner <- rep(seq_along(lefts), lengths(lapply(lefts, `[[`, "name")))
+  kept <- seq_along(owner)
+  if (!all(is.na(all$literals))) {
+    best <- order(-all$literals)
+    beaten <- all$literals < all$literals[best][match(all$name, all$name[best])]
+    kept <- setdiff(order(match(all$base, all$base), all$rank), which(beaten))
+  }
+  places <- split(match(seq_along(owner), kept), factor(owner, seq_along(lefts)))
+  list(
+    formulas = formulas, name = as.character(all$name[kept]), base = as.character(all$base[kept]),
+    owner = owner[kept], places = lapply(unname(places), function(place) place[!is.na(place)]),
+    frames = Map(function(left, place) lapply(left$frame, `[`, !is.na(place)), lefts, places)
+  )
+}
+
+expand_dynamics <- function(formulas, index) {
+  section <- expand_section(formulas, index, "dx ~ -x * dt + dw")
+  for (i in which(!startsWith(section$base, "d") | nchar(section$base) < 2)) {
+    refuse_formula(formulas[[section$owner[i]]], "The left side must be a differential, such as
+                                                  {.code d{section$base[i]}}.")
+  }
+  section[c("name", "base")] <- lapply(section[c("name", "base")], substring, 2)
+  section
+}
+
+# Which of `states` each name of a section is. `what` says what a state must not get twice.
+match_states <- function(section, states, what) {
+  given <- section$name
+  for (i in which(!given %in% states | duplicated(given))) {
+    refuse_formula(section$formulas[[section$owner[i]]], if (given[i] %in% states) {
+      "The state {.code {given[i]}} has two {what}."
+    } else {
+      c("{.code {given[i]}} is not a state.", suggest(given[i], states))
+    })
+  }
+  match(given, states)
+}

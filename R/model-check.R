@@ -1,0 +1,167 @@
+# Checks a model's fields, whether they come from sde_model() or from a model that may have been
+# edited since, and compiles it.
+
+check_fields <- function(fields) {
+  if (is.list(fields$dynamics)) check_limit("states", length(fields$dynamics), "states")
+  choice <- function(name, choices) {
+    if (!is.null(fields[[name]])) check_choice(fields[[name]], name, choices)
+  }
+  index <- check_index(fields[["index"]])
+  list(
+    dynamics = check_formulas(fields[["dynamics"]], "dynamics"),
+    observations = check_formulas(fields[["observations"]], "observations"),
+    initial = check_formulas(fields[["initial"]], "initial", optional = TRUE),
+    definitions = check_formulas(fields[["definitions"]], "definitions", optional = TRUE),
+    params = check_params(fields[["params"]], finite = FALSE),
+    step = check_number(fields[["step"]], "step", lower = 0, open = TRUE),
+    t0 = check_t0(fields[["t0"]]),
+    covariates = check_covariates(fields[["covariates"]]),
+    reset = check_names(fields[["reset"]], "reset", keep_names = TRUE),
+    time_unit = choice("time_unit", names(unit_seconds)),
+    scheme = choice("scheme", names(schemes)),
+    events = check_events(fields[["events"]]),
+    random = check_formulas(fields[["random"]], "random", optional = TRUE),
+    index = index,
+    periodic = check_periodic(fields[["periodic"]], index),
+    constants = check_constants(fields[["constants"]]),
+    functions = check_functions(fields[["functions"]])
+  )
+}
+
+# Formulas lose their environments, which saveRDS() would otherwise store with the model.
+check_formulas <- function(formulas, name, optional = FALSE) {
+  if (is_call_to(formulas, "~")) formulas <- list(formulas)
+  if (optional && length(formulas) == 0) {
+    return(list())
+  }
+  if (!is.list(formulas) || length(formulas) == 0) {
+    refuse_argument(name, "a list of formulas", formulas)
+  }
+  lapply(seq_along(formulas), function(i) {
+    formula <- formulas[[i]]
+    if (!is_call_to(formula, "~") || length(unclass(formula)) != 3) {
+      fail("model", "Element {i} of {.arg {name}} must be a formula with two sides, not
+                     {.code {show_code(formula)}}.")
+    }
+    check_limit("depth", formula_depth(formula), sprintf("levels in formula %d of `%s`", i, name))
+    rlang::new_formula(formula[[2]], formula[[3]], baseenv())
+  })
+}
+
+check_covariates <- function(covariates) {
+  covariates <- check_names(covariates, "covariates", keep_names = TRUE)
+  counts <- covariates %in% c("constant", "linear") & nzchar(rlang::names2(covariates))
+  if (any(counts)) names(covariates)[!counts] <- "" else names(covariates) <- NULL
+  covariates
+}
+
+check_named_list <- function(value, name, expected) {
+  if (length(value) > 0 && (!is.list(value) || !all(nzchar(rlang::names2(value))))) {
+    refuse_argument(name, expected, value)
+  }
+  as.list(value)
+}
+
+# A list of formulas for each event.
+check_events <- function(events) {
+  events <- check_named_list(events, "events", "a named list, as in `list(dose = x ~ x + dose)`")
+  lapply(stats::setNames(nm = unique(names(events))), function(name) {
+    do.call(c, lapply(unname(events[names(events) == name]), check_formulas, "events"))
+  })
+}
+
+check_index <- function(index) {
+  index <- check_named_list(index, "index", "a named list, as in `list(i = 1:10)`")
+  lapply(index, function(values) {
+    if (is.numeric(values)) check_limit("states", length(values), "values of an index")
+    whole <- is.numeric(values) && isTRUE(all(values == round(values) & abs(values) < 2^26))
+    if (!whole || length(values) == 0 || anyDuplicated(values)) {
+      refuse_argument("index", "a list of vectors of distinct whole numbers", values)
+    }
+    as.integer(values)
+  })
+}
+
+check_periodic <- function(periodic, index) {
+  periodic <- check_names(periodic, "periodic")
+  for (name in periodic) {
+    check_choice(name, "periodic", as.character(names(index)))
+    if (diff(range(index[[name]])) >= length(index[[name]])) {
+      fail("argument", "The index {.code {name}} has gaps, so it cannot be {.arg periodic}.")
+    }
+  }
+  periodic
+}
+
+# A sparse matrix becomes plain data: its `dim`, and the `place` and `value` of each nonzero.
+check_constants <- function(constants) {
+  expected <- "a named list of finite numeric vectors, matrices and sparse matrices"
+  lapply(check_named_list(constants, "constants", expected), function(value) {
+    if (inherits(value, "Matrix")) {
+      cells <- Matrix::which(value != 0 | is.na(value), arr.ind = TRUE)
+      place <- cells[, 1] + nrow(value) * (cells[, 2] - 1)
+      value <- list(dim = dim(value), place = unname(place), value = as.double(value[cells]))
+    }
+    sparse <- is.list(value) && identical(names(value), c("dim", "place", "value"))
+    numbers <- if (sparse) unlist(value, use.names = FALSE) else value
+    valid <- (is.numeric(numbers) || is.logical(numbers)) && length(dim(numbers)) <= 2
+    if (!valid || length(numbers) == 0 || !all(is.finite(numbers))) {
+      refuse_argument("constants", expected, value)
+    }
+    if (sparse) value else structure(as.double(value), dim = if (is.matrix(value)) dim(value))
+  })
+}
+
+check_model_class <- function(model) {
+  if (!inherits(model, "implicitpf_model") || !is.list(model)) {
+    refuse_argument("model", "made by `sde_model()` or `function_model()`", model)
+  }
+}
+
+# The model as a list, with what it is `compiled` to.
+check_model <- function(model) {
+  check_given(missing(model), "model")
+  check_model_class(model)
+  open_model(migrate(unclass(model), "model"))
+}
+
+store_model <- function(model) {
+  model$compiled <- NULL
+  class(model) <- "implicitpf_model"
+  model
+}
+
+# The last few models are kept, so that a fit or a user's own loop checks and compiles each once.
+open_model <- local({
+  recent <- list()
+  function(model) {
+    params <- check_params(model[["params"]], finite = FALSE)
+    model$compiled <- NULL
+    model$params <- names(params)
+    for (known in recent) {
+      if (!identical(known$source, model, num.eq = FALSE)) next
+      known$model$params <- params
+      return(known$model)
+    }
+    source <- model
+    model$params <- params
+    model <- c(list(format_version = format_version), check_fields(model))
+    model$compiled <- compile_model(model)
+    check_reached(model)
+    recent <<- c(list(list(source = source, model = model)), utils::head(recent, 3))
+    model
+  }
+})
+
+check_reached <- function(model) {
+  compiled <- model$compiled
+  for (series in core_facts(core_of(compiled))$unreached) {
+    refuse_formula(model$observations[[compiled$owners$observations[series]]], c(
+      "No noise of one step reaches {.code {compiled$series[series]}}, so it has no density.",
+      i = "Give it a small error with {.fn normal}, or give its state a noise.",
+      i = if (!identical(model$scheme, "exponential")) {
+        'With {.code scheme = "exponential"}, noise also passes through the linear terms.'
+      }
+    ))
+  }
+}

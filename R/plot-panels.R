@@ -1,0 +1,73 @@
+# What the panels of a filter's plot show. A panel has a `label`, a `line` with the columns of a fit,
+# and `points` with a time and a value. A subject's has its key as `subject`, and a `title`.
+
+# For each series, the state that it measures directly, or NA.
+measured_states <- function(compiled) {
+  centres <- compiled$centres
+  graph <- compiled$graph
+  # The centre of lognormal(log(x), s) is exp(log(x)).
+  undone <- which(graph$op[centres] == "exp" & graph$op[graph$a[centres]] == "log")
+  centres[undone] <- graph$a[graph$a[centres[undone]]]
+  compiled$states[ifelse(graph$op[centres] == "state", graph$value[centres] + 1, NA_real_)]
+}
+
+result_panels <- function(run, keys, states, subjects) {
+  if (length(keys) > 0) {
+    return(subject_panels(run, choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", 12), states))
+  }
+  if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
+  reported <- unique(run$columns$variable)
+  panels <- lapply(choose_states(states, reported), variable_panel, new_frame(run$columns), run)
+  if (identical(reported, names(run$model$compiled$reportable)[seq_along(run$model$compiled$initial)])) {
+    panels <- c(panels, indirect_panels(run))
+  }
+  panels
+}
+
+variable_panel <- function(variable, estimates, run, subject = 1L) {
+  compiled <- run$model$compiled
+  series <- which(measured_states(compiled) == variable | compiled$series == variable)
+  line <- estimates[estimates$variable == variable, c("time", summary_names)]
+  list(label = variable, line = line, points = points_of(run$data, series, subject))
+}
+
+points_of <- function(data, series, subject = 1L) {
+  records <- which(data$subject[data$row_of] == subject)
+  values <- data$values[series, records, drop = FALSE]
+  list(time = data$times[data$row_of[records[col(values)]]], value = c(values))
+}
+
+# The first few series that measure no state directly, at the states' means.
+indirect_panels <- function(run, most = 3) {
+  compiled <- run$model$compiled
+  indirect <- utils::head(which(is.na(measured_states(compiled)) & !is.na(compiled$centres)), most)
+  rows <- shown_rows(run$data)
+  centres <- evaluate_nodes(
+    bind_model(run$model), compiled$centres[indirect],
+    matrix(run$columns$mean, length(rows), byrow = TRUE), row_occasions(run$data, rows)
+  )
+  lapply(seq_along(indirect), function(i) {
+    line <- list(time = run$data$times[rows], mean = centres[, i])
+    list(label = compiled$series[indirect[i]], line = line, points = points_of(run$data, indirect[i]))
+  })
+}
+
+# A series that the result does not hold is estimated again, for those subjects alone.
+subject_panels <- function(run, keys, states) {
+  compiled <- run$model$compiled
+  reported <- unique(run$columns$variable)
+  first <- c(measured_states(compiled)[1], compiled$series[1], reported[1])
+  variables <- if (is.null(states)) intersect(first, names(compiled$reportable))[1] else choose_states(states, reported)
+  estimates <- new_frame(run$columns)
+  known <- intersect(keys, run$data$keys)
+  if (!all(variables %in% reported) && length(known) > 0) {
+    estimates <- as.data.frame(run_again(run, variables, known))
+  }
+  owners <- id_keys(estimates[[1]])
+  unlist(recursive = FALSE, lapply(keys, function(key) {
+    lapply(variables, function(variable) {
+      panel <- variable_panel(variable, estimates[owners == key, ], run, match(key, run$data$keys, 0L))
+      c(panel, list(subject = key, title = paste(run$data$design$names$id, key)))
+    })
+  }))
+}

@@ -1,0 +1,117 @@
+# Forecasts by paths. Each of `starts` is from forecast_start(), and gives an equal share of them.
+
+# Equally weighted draws from a subject's last estimate, as a state for the core.
+starting_cloud <- function(last, known, key, compiled, settings) {
+  if (known == 0) {
+    return(NULL)
+  }
+  size <- settings$n_particles
+  uniforms <- function(count) core_named_uniforms(settings$seed, paste("start", settings$replicate, key), count)
+  states <- if (is.null(last$weight)) {
+    t(last$mean + last$root %*% matrix(stats::qnorm(uniforms(size * ncol(last$root))), ncol = size))
+  } else {
+    cumulative <- cumsum(last$weight)
+    marks <- (seq_len(size) - uniforms(1)) / size * max(cumulative)
+    do.call(cbind, last[-1])[findInterval(marks, cumulative, left.open = TRUE) + 1L, , drop = FALSE]
+  }
+  states <- cbind(states, matrix(0, size, compiled$state_count - ncol(states)))
+  list(cloud = list(states = states, log_weight = numeric(size), rows_done = known, log_lik = 0))
+}
+
+# Calls watch(row, values) for each row that is forecast. `values` has a column for each variable and
+# a row for each path of one start, which is NA if that was lost.
+draw_paths <- function(model, data, start, settings, report, watch) {
+  compiled <- model$compiled
+  task <- prepare_run(model, data, start$params)
+  check_storage(task, settings, length(data$start))
+  keys <- if (is.null(data$ids)) "" else data$keys
+  settings$state <- Map(starting_cloud, start$last, start$known, keys, MoreArgs = list(compiled, settings))
+  series <- match(settings$variables, compiled$series)
+  ranks <- rank_in_subject(data$subject)
+  undefined <- NULL
+  result <- call_core(core_forecast(task, settings, report, function(row, states, weights) {
+    if (data$shown_at[row] != row) {
+      return(NULL)
+    }
+    states[weights == 0, ] <- NA
+    when <- row_occasions(data, rep(row, nrow(states)))
+    values <- matrix(NA_real_, nrow(states), length(series))
+    values[, is.na(series)] <- evaluate_nodes(task, compiled$reportable[settings$variables[is.na(series)]], states, when)
+    if (!all(is.na(series))) {
+      stream <- paste(settings$replicate, keys[data$subject[row]], ranks[row])
+      draws <- draw_observations(task, states, when, settings$seed, stream)
+      values[, !is.na(series)] <- draws[, series[!is.na(series)]]
+      lacking <- is.na(draws) & weights > 0 & col(draws) %in% series
+      if (is.null(undefined) && any(lacking)) undefined <<- list(lacking, row)
+    }
+    values[weights == 0, ] <- NA
+    watch(row, values)
+    NULL
+  }))
+  warn_of_lost_paths(result$reports, settings$n_particles, model, data)
+  if (!is.null(undefined)) {
+    warn_of_undefined(undefined[[1]], model, data, rep(undefined[[2]], settings$n_particles))
+  }
+}
+
+# A list with `keep(values)` for each row, over the paths of all the starts. With one start, only one
+# row's paths are held at a time. Each kind of warning is given once.
+collect_paths <- function(model, data, starts, settings, report, keep = identity) {
+  kept <- vector("list", length(data$clock))
+  if (length(starts) == 1) {
+    draw_paths(model, data, starts[[1]], settings, report, function(row, values) kept[[row]] <<- keep(values))
+    return(kept)
+  }
+  check_limit(
+    "stored", as.double(settings$n_particles) * length(settings$variables) * length(forecast_rows(data, starts[[1]])),
+    "numbers in the paths"
+  )
+  settings$n_particles <- as.integer(ceiling(settings$n_particles / length(starts)))
+  held <- hold_warnings(for (k in seq_along(starts)) {
+    settings$replicate <- -k
+    draw_paths(model, data, starts[[k]], settings, part_of(report, k, length(starts)), function(row, values) {
+      kept[[row]] <<- c(kept[[row]], list(values))
+    })
+  })
+  for (condition in held$warnings[!duplicated(lapply(held$warnings, class))]) warning(condition)
+  lapply(kept, function(parts) if (!is.null(parts)) keep(do.call(rbind, parts)))
+}
+
+forecast_summaries <- function(model, data, starts, settings, report) {
+  compiled <- model$compiled
+  angles <- which(settings$variables %in% compiled$series[compiled$families == "wrapped_normal"])
+  collect_paths(model, data, starts, settings, report, function(values) {
+    for (j in angles) values[, j] <- unwrap(values[, j], mean_direction(stats::na.omit(values[, j])))
+    apply(values, 2, summarise_draws, settings$level)
+  })
+}
+
+summarise_draws <- function(draws, level) {
+  draws <- draws[!is.na(draws)]
+  ends <- stats::quantile(draws, (1 + c(-level, level)) / 2, names = FALSE, type = 1)
+  c(mean(draws), stats::sd(draws), ends)
+}
+
+#' @export
+particles.implicitpf_forecast <- function(fit, ...) {
+  check_dots()
+  forecast <- record_of(fit, "forecast")
+  if (is.null(forecast$paths)) {
+    fail("fit", "This forecast does not hold its paths, as those of version 0.1.0 do not.")
+  }
+  paths <- reopen(c(forecast$paths, forecast$past["model"]))
+  data <- paths$data
+  given <- paths$settings
+  settings <- forecast_settings(paths, given$variables, given$level, given$n_particles, 1, given$seed)
+  rows <- forecast_rows(data, paths$starts[[1]])
+  count <- length(settings$variables)
+  check_limit("stored", (count + 3) * settings$n_particles * length(rows), "numbers in the paths")
+  values <- suppressWarnings(collect_paths(paths$model, data, paths$starts, settings, NULL))[rows]
+  size <- max(vapply(values, NROW, 0))
+  values <- lapply(values, function(reached) reached %||% matrix(NA_real_, size, count))
+  new_frame(c(
+    label_rows(data, rep(rows, each = size)),
+    list(particle = rep(seq_len(size), length(rows)), weight = rep(1 / size, size * length(rows))),
+    matrix_columns(do.call(rbind, values), settings$variables)
+  ))
+}

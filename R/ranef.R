@@ -1,0 +1,62 @@
+#' Each subject's random effects
+#'
+#' Gives the distribution of each random effect, given all of its subject's data. It works with or
+#' without nlme attached.
+#'
+#' @param object The result of [fit_sde()], of a filter or of a smoother, for a model with `random`.
+#' @param ... For a result of [fit_sde()], arguments of [implicit_smoother()] such as `n_particles`,
+#'   `level` and `seed`. Otherwise it must be empty.
+#' @return A data frame with the id column, and `variable`, `mean`, `sd`, `lower` and `upper`.
+#' @examples
+#' model <- sde_model(
+#'   dx ~ growth * dt + dw, height ~ normal(x, 1), x ~ normal(0, 3),
+#'   random = growth ~ normal(2.5, 0.5), step = 1, t0 = 0
+#' )
+#' head(ranef(implicit_smoother(model, Loblolly, time = "age", id = "Seed", seed = 1)))
+#' @export
+ranef <- function(object, ...) UseMethod("ranef")
+
+# Other packages' methods are registered on nlme's generic, which this one may mask.
+#' @export
+ranef.default <- function(object, ...) {
+  if (!isNamespaceLoaded("nlme") || is.data.frame(object)) {
+    refuse_argument("object", "a fit, or the result of a filter or a smoother", object)
+  }
+  do.call(nlme::ranef, list(object, ...), quote = TRUE, envir = baseenv())
+}
+
+#' @export
+#' @rawNamespace S3method(nlme::ranef, implicitpf_filter)
+ranef.implicitpf_filter <- function(object, ...) {
+  check_dots()
+  run <- reopen(run_of(object))
+  last_estimates(run_again(run, effects_of(run$model)))
+}
+
+#' @export
+#' @rawNamespace S3method(nlme::ranef, implicitpf_estimation)
+ranef.implicitpf_estimation <- function(object, ...) {
+  record <- record_with_model(object)
+  options <- list(
+    variables = effects_of(check_model(record$model)), keep_particles = FALSE,
+    seed = record$settings$seed, progress = FALSE
+  )
+  last_estimates(do.call(implicit_smoother, c(list(object), utils::modifyList(options, list(...)))))
+}
+
+effects_of <- function(model) {
+  if (length(model$compiled$effects) == 0) fail("fit", "The model has no {.arg random} effects.")
+  model$compiled$effects
+}
+
+# The rows of each subject's last time.
+last_rows <- function(run) {
+  ids <- run$diagnostics[[run$data$names$id %||% ".id"]]
+  ends <- if (is.null(ids)) length(run$diagnostics$time) else last_of_each(id_keys(ids))
+  take_lines(run$columns, block_places(ends, length(run$columns$time) / max(ends, 1)))
+}
+
+last_estimates <- function(fit) {
+  columns <- last_rows(run_of(fit))
+  new_frame(columns[names(columns) != "time"])
+}

@@ -1,0 +1,28 @@
+// The exponential scheme: the drift's linear part is integrated exactly, with the noise.
+//
+// States fall into blocks that neither L nor a noise joins. The matrices of a small block are
+// nodes, so they may use random effects and can be differentiated. Those of a large one are inputs,
+// which are computed for each length of step.
+#pragma once
+
+#include <vector>
+
+#include "base/dense.h"
+#include "model/equations.h"
+
+namespace ipf {
+
+// Square matrices, by column: L, and G G'.
+struct LinearBlock {
+  int size;
+  NodeIds linear, spread;
+};
+
+struct TimeStep;
+TimeStep exponential_step(Graph& graph, const Dynamics& dynamics);
+
+// The `propagator` inputs, with a column for each length.
+Matrix propagator_table(const Graph& graph, const std::vector<LinearBlock>& blocks,
+                        const std::vector<double>& params, const std::vector<double>& lengths);
+
+}  // namespace ipf
