@@ -111,7 +111,8 @@ bind_model <- function(model, params = NULL) {
   params <- override_params(model, params)
   compiled <- model$compiled
   bound <- list(
-    compiled = compiled, core = core_of(compiled), params = params, inputs = params, functions = NULL
+    compiled = compiled, core = core_of(compiled), params = params, inputs = params,
+    functions = NULL
   )
   for (part in compiled$derived) bound$inputs <- c(bound$inputs, derive_inputs(part, bound, model))
   check_ranges(bound)

@@ -31,7 +31,10 @@ new_context <- function(model) {
     lapply(chosen[lengths(section$places[chosen]) > 0], function(k) {
       frame <- section$frames[[k]]
       size <- max(1L, lengths(frame))
-      f(new_scope(graph, lookup, section$formulas[[k]], user_functions, model, frame, size), section$places[[k]])
+      f(
+        new_scope(graph, lookup, section$formulas[[k]], user_functions, model, frame, size),
+        section$places[[k]]
+      )
     })
   }
   context
@@ -97,7 +100,9 @@ new_conditions <- function(graph, param_count) {
       graph$leaf("param", param_count - rev(seq_len(size^2)))
     },
     conditions = function() {
-      list(checks = gather(checks), checked = formulas, covariances = covariances, derived = derived)
+      list(
+        checks = gather(checks), checked = formulas, covariances = covariances, derived = derived
+      )
     }
   )
 }

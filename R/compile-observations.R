@@ -23,7 +23,10 @@ compile_observations <- function(context) {
       compile_scalar(right, scope, y, context)
     )
     part$seen$formula <- rep(section$owner[places[1]], length(part$seen$log_density))
-    c(part, list(place = places, formula = scope$formula, families = rep(part[["family"]], length(y))))
+    c(
+      part,
+      list(place = places, formula = scope$formula, families = rep(part[["family"]], length(y)))
+    )
   })
   places <- unlist(lapply(parts, `[[`, "place"))
   by_series <- function(field, from = parts) unlist(lapply(from, `[[`, field))[order(places)]
@@ -53,11 +56,13 @@ unless_missing <- function(nodes, y, graph) {
 }
 
 # The part of `seen` for series that are independent. `informed` and `information` are lists.
-independent_series <- function(graph, y, log_density, deviance, informed = NULL, information = NULL) {
+independent_series <- function(graph, y, log_density, deviance, informed = NULL,
+                               information = NULL) {
   informed <- as.integer(unlist(informed))
   varies <- graph$reads(informed, moving_kinds)
   list(
-    log_density = unless_missing(log_density, y, graph), deviance = unless_missing(deviance, y, graph),
+    log_density = unless_missing(log_density, y, graph),
+    deviance = unless_missing(deviance, y, graph),
     data_count = unless_missing(one_node, y, graph), informed = informed[varies],
     information = unless_missing(unlist(information), y, graph)[varies]
   )
@@ -106,9 +111,12 @@ compile_scalar <- function(code, scope, y, context, alter = function(nodes, buil
 compile_censored <- function(scope, y, context) {
   graph <- scope$graph
   call <- scope$formula[[3]]
-  sides <- setdiff(c("lower", "upper"), if (length(call) < 4) setdiff(c("lower", "upper"), names(call)))
+  sides <- c("lower", "upper")
+  if (length(call) < 4) sides <- intersect(sides, names(call))
   if (length(sides) == 0) {
-    refuse_formula(scope$formula, "{.fn censored} needs {.code lower = }, {.code upper = } or both.")
+    refuse_formula(
+      scope$formula, "{.fn censored} needs {.code lower = }, {.code upper = } or both."
+    )
   }
   code <- match_arguments(call, c("distribution", sides), scope$formula)
   family <- find_family(
@@ -123,7 +131,9 @@ compile_censored <- function(scope, y, context) {
     context$check(gap, "unbounded", "upper - lower", scope$formula)
   }
   clamped <- y
-  for (side in sides) clamped <- graph$node(c(lower = "max", upper = "min")[[side]], clamped, limits[[side]])
+  for (side in sides) {
+    clamped <- graph$node(c(lower = "max", upper = "min")[[side]], clamped, limits[[side]])
+  }
   part <- compile_scalar(code[[1]], scope, clamped, context, function(nodes, build) {
     for (side in sides) {
       past <- graph$node("equal", clamped, limits[[side]])
@@ -150,7 +160,9 @@ compile_exact <- function(scope, y, take, places) {
   value <- parse_plain(match_arguments(scope$formula[[3]], "value", scope$formula)[[1]], scope)
   hidden <- matrix(take("state", 2 * length(y)), 2)
   build <- function(template) {
-    parse_template(template, list(z = hidden[1, ], log_slope = hidden[2, ], y = y, h = value), graph)
+    parse_template(
+      template, list(z = hidden[1, ], log_slope = hidden[2, ], y = y, h = value), graph
+    )
   }
   seen <- independent_series(
     graph, y, build(quote(-0.5 * z^2 - log_slope - 0.5 * log(2 * pi))), build(quote(z^2)),
@@ -169,7 +181,8 @@ compile_own_density <- function(scope, y) {
   unknown <- rep(NA_integer_, length(y))
   list(
     family = "log_density", arguments = matrix(0L, length(y), 0), centre = unknown,
-    expected = unknown, density = seen$log_density, seen = c(seen, list(own_density = seen$log_density))
+    expected = unknown, density = seen$log_density,
+    seen = c(seen, list(own_density = seen$log_density))
   )
 }
 

@@ -12,7 +12,11 @@ as_columns <- function(data, time, name, single = FALSE) {
     fail("data", "{.arg {name}} must be a data frame, a matrix with column names or a time series,
                   not {describe(data)}.")
   }
-  index <- if (inherits(data, "zoo")) zoo::index(data) else if (stats::is.ts(data)) c(stats::time(data))
+  index <- if (inherits(data, "zoo")) {
+    zoo::index(data)
+  } else if (stats::is.ts(data)) {
+    c(stats::time(data))
+  }
   values <- if (inherits(data, "zoo")) zoo::coredata(data) else data
   columns <- lapply(seq_len(NCOL(values)), function(j) {
     if (is.matrix(values)) as.vector(values[, j]) else as.vector(values)
@@ -135,7 +139,7 @@ check_class <- function(column, name) {
   has_unit <- isS4(column) || any(c("unit", "units") %in% names(attributes(column)))
   if (has_unit || !isTRUE(all.equal(shown, as.double(first), tolerance = 0.01))) {
     fail("data", c(
-      "The column {.field {name}} has the class {.cls {class(column)[1]}}, whose unit is not known.",
+      "The column {.field {name}} has the class {.cls {class(column)[1]}}, whose unit is unknown.",
       i = "Convert it to plain numbers, in the unit of the model."
     ))
   }

@@ -35,7 +35,8 @@ covariate_knots <- function(plan, name) {
     given <- which(!is.nan(value))
     list(
       moment = part$moment[given], value = as.double(value[given]),
-      row = (part$table$.row %||% rep(NA, length(value)))[given], in_table = rep(is_table, length(given))
+      row = (part$table$.row %||% rep(NA, length(value)))[given],
+      in_table = rep(is_table, length(given))
     )
   }, list(plan$lines, plan$knots %||% list(moment = integer())), c(FALSE, TRUE)))
   knots$subject <- plan$moments$subject[knots$moment]
@@ -49,7 +50,9 @@ show_knot <- function(knots, k) {
 
 check_one_value <- function(knots, name) {
   for (k in which(knots$value != knots$value[match(knots$moment, knots$moment)])) {
-    fail("data", "The covariate {.field {name}} has two values at the time of {show_knot(knots, k)}.")
+    fail(
+      "data", "The covariate {.field {name}} has two values at the time of {show_knot(knots, k)}."
+    )
   }
 }
 
@@ -132,9 +135,14 @@ refuse_covariate <- function(name, knots, moment, plan, data, model) {
            {.fn sde_data}, without the missing rows."
     ))
   }
-  if (!is.na(near$before)) moment <- min(plan$rows$moment[plan$rows$moment > knots$moment[near$before]])
+  if (!is.na(near$before)) {
+    moment <- min(plan$rows$moment[plan$rows$moment > knots$moment[near$before]])
+  }
   asked <- plan$lines$moment == moment & plan$lines$role %in% line_roles[c("wanted", "extra")]
-  place <- paste(c(time_at(moment), sprintf("which is row %d of `times`", plan$lines$table$.row[asked])), collapse = ", ")
+  place <- paste(
+    c(time_at(moment), sprintf("which is row %d of `times`", plan$lines$table$.row[asked])),
+    collapse = ", "
+  )
   fail("data", c(
     "The covariate {.field {name}}{whose} is not given for time {place}.",
     i = if (!is.na(near$before)) {

@@ -5,7 +5,9 @@ later_source <- function(data, time, id, repeated, earlier, needs_id = TRUE, new
   source <- as_source(data, time, id, repeated)
   names <- earlier$design$names
   has <- function(name) plain_name(name) %in% plain_name(as.character(colnames(data)))
-  if (source$time == "time" && !has("time") && has(names$time %||% "time")) source$time <- names$time
+  if (source$time == "time" && !has("time") && has(names$time %||% "time")) {
+    source$time <- names$time
+  }
   if (is.null(source$id) && !is.null(names$id) && (needs_id || has(names$id))) source$id <- names$id
   if (is.null(names$id) && !is.null(source$id) && !new_ids) {
     fail("data", "The fit has no subjects, so {.arg data} cannot have an {.arg id}.")
@@ -90,7 +92,9 @@ check_later <- function(table, earlier, model, name, advice) {
   }
   lines <- stage_lines(list(table = table, moment = seq_along(table$time)), model$compiled)
   side <- against_end(table, earlier, model)
-  early <- which((side < 0 | (side == 0 & !(lines$acts & !lines$seen))) & lines$role != line_roles[["quiet"]])
+  early <- which(
+    (side < 0 | (side == 0 & !(lines$acts & !lines$seen))) & lines$role != line_roles[["quiet"]]
+  )
   for (line in early[order(table$time[early])]) {
     subject <- subject_of(table, earlier$keys)[line]
     fail("data", c(
@@ -122,7 +126,10 @@ check_past_unchanged <- function(data, earlier, model) {
     segments <- data$schedule$segments
     knots <- data$schedule$knots
     used <- sequence(segments$last_knot - segments$first_knot + 1L, segments$first_knot)
-    list(segments$count, data$schedule$records, knots$times[used], knots$values[, used], knots$slopes[, used])
+    list(
+      segments$count, data$schedule$records, knots$times[used], knots$values[, used],
+      knots$slopes[, used]
+    )
   }
   design <- replace(data$design, "rows", earlier$design["rows"])
   if (!isTRUE(all.equal(past(design), past(earlier$design), tolerance = 1e-12))) {

@@ -40,7 +40,8 @@ arrange_design <- function(design, model, repeated = "replicates", cuts = 1L) {
   data
 }
 
-# Each table with a `moment` for each line, in order, and the `subject` and `clock` of the `moments`.
+# Each table with a `moment` for each line, in order, and the `subject` and `clock` of the
+# `moments`.
 place_tables <- function(design, subjects, model) {
   tables <- design[intersect(names(table_arguments), names(design))]
   for (kind in names(tables)[-1]) {
@@ -164,7 +165,8 @@ find_start <- function(lines, tables, data, model) {
   start
 }
 
-# Each row's `moment`, `stage` and a `line` of it, and the row `of_line`, which is NA if it is quiet.
+# Each row's `moment`, `stage` and a `line` of it, and the row `of_line`, which is NA if it is
+# quiet.
 find_rows <- function(lines) {
   reports <- lines$role != line_roles[["quiet"]]
   leads <- lines$seen | (reports & !lines$moment %in% lines$moment[lines$seen])

@@ -45,7 +45,9 @@ join_ids <- function(earlier, later) {
   }
   keys <- c(id_keys(earlier), id_keys(later))
   if (is.factor(earlier)) {
-    return(factor(keys, unique(c(levels(earlier), levels(later), keys)), ordered = is.ordered(earlier)))
+    return(
+      factor(keys, unique(c(levels(earlier), levels(later), keys)), ordered = is.ordered(earlier))
+    )
   }
   if (is.numeric(earlier) && all(looks_numeric(keys))) as.double(keys) else keys
 }

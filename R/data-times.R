@@ -18,7 +18,11 @@ as_seconds <- function(column, name) {
     })
     return(as.double(seconds))
   }
-  if (inherits(column, "difftime")) as.double(column, units = "secs") else if (inherits(column, "ITime")) as.double(column)
+  if (inherits(column, "difftime")) {
+    as.double(column, units = "secs")
+  } else if (inherits(column, "ITime")) {
+    as.double(column)
+  }
 }
 
 # Numbers, Date or POSIXct.
@@ -41,12 +45,18 @@ read_times <- function(column, name, time_unit) {
   if (is.object(column)) check_class(column, name)
   text <- as_text(column, name)
   first <- text[!is.na(text)][1]
-  if (is.na(first) || looks_numeric(first)) read_times(read_numbers(text, name), name) else read_iso_times(text, name)
+  if (is.na(first) || looks_numeric(first)) {
+    read_times(read_numbers(text, name), name)
+  } else {
+    read_iso_times(text, name)
+  }
 }
 
 plain_dates <- function(dates) {
   ticks <- unname(unclass(dates))[seq_along(dates)]
-  structure(ticks, class = class(dates), tzone = if (inherits(dates, "POSIXct")) attr(dates, "tzone"))
+  structure(
+    ticks, class = class(dates), tzone = if (inherits(dates, "POSIXct")) attr(dates, "tzone")
+  )
 }
 
 warn_of_packed_dates <- function(times, name) {
@@ -154,5 +164,9 @@ check_same_kind <- function(times, others, name) {
 
 # A date-time shows its hour and zone, also at midnight.
 show_time <- function(time) {
-  if (inherits(time, "POSIXct")) format(time, "%Y-%m-%d %H:%M:%S", usetz = TRUE) else show_some(time)
+  if (inherits(time, "POSIXct")) {
+    format(time, "%Y-%m-%d %H:%M:%S", usetz = TRUE)
+  } else {
+    show_some(time)
+  }
 }

@@ -15,8 +15,8 @@
 #'   and 0.
 #' * Times as numbers, `Date`, `POSIXct`, or year-first text such as `"2020/04/03"` and
 #'   `"2020-04-03T12:30:00+02:00"`. Text without an offset is in UTC. Results keep the class.
-#' * Times as `difftime`, `ITime` or `units`, which become numbers in the model's `time_unit`, and as
-#'   `yearmon` or `yearqtr`, which become years.
+#' * Times as `difftime`, `ITime` or `units`, which become numbers in the model's `time_unit`, and
+#'   as `yearmon` or `yearqtr`, which become years.
 #' * Missing observations. The state is still reported at those times, and the part of an
 #'   `mvnormal()` that is present is used.
 #' * Repeated times, with `repeated = "replicates"`. Their densities multiply. Times that differ

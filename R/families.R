@@ -103,7 +103,9 @@ observation_families <- list(
     information = alist(shape, trigamma(shape) - 1 / shape),
     deviance = bquote(-2 * .(poisson_kernel(quote(shape), quote((rate * y))))),
     centre = quote(shape / rate),
-    tails = alist(lower = log_gamma_below(shape, rate * q), upper = log_gamma_above(shape, rate * q)),
+    tails = alist(
+      lower = log_gamma_below(shape, rate * q), upper = log_gamma_above(shape, rate * q)
+    ),
     draw = function(u, shape, rate) pmax(stats::qgamma(u, shape, rate), .Machine$double.xmin),
     score = function(datum, shape, rate) continuous_score(datum, stats::pgamma, shape, rate)
   ),
@@ -137,7 +139,8 @@ observation_families <- list(
     arguments = c(lambda = "non_negative"),
     support = "count",
     log_density = bquote(ifelse(
-      lambda >= 0, .(poisson_kernel(quote(y), quote(lambda))) - .(stirling_rest(quote(y))), undefined
+      lambda >= 0, .(poisson_kernel(quote(y), quote(lambda))) - .(stirling_rest(quote(y))),
+      undefined
     )),
     information = alist(lambda = 1 / lambda),
     deviance = bquote(-2 * .(poisson_kernel(quote(y), quote(lambda)))),

@@ -65,7 +65,9 @@ describe_run <- function(run) {
   unit <- run$model$time_unit %||% if (inherits(times, "Date")) "day"
   c(
     paste0(method, size),
-    if (!is.null(run$data$names$id)) paste("Subjects:", show_count(length(unique(run$diagnostics[[1]])))),
+    if (!is.null(run$data$names$id)) {
+      paste("Subjects:", show_count(length(unique(run$diagnostics[[1]]))))
+    },
     paste0("Times: ", show_count(length(times)), span, sprintf("; the unit is one %s", unit)),
     sprintf(
       "Log-likelihood: %.3f; the bands hold %s",

@@ -7,8 +7,9 @@ fold_reports <- function(reports, data) {
   owner <- data$shown_at[reports$row]
   shown <- owner == reports$row
   columns <- reports$columns
-  for (name in if (!all(shown)) intersect(c("log_lik", "failures", "ess", "predictive_ess"), names(columns))) {
-    columns[[name]] <- stats::ave(columns[[name]], owner, FUN = if (grepl("ess", name)) min else sum)
+  folds <- list(log_lik = sum, failures = sum, ess = min, predictive_ess = min)
+  for (name in if (!all(shown)) names(folds)) {
+    columns[[name]] <- stats::ave(columns[[name]], owner, FUN = folds[[name]])
   }
   kept <- shown & columns$log_lik > -Inf
   list(columns = if (all(kept)) columns else take_lines(columns, kept), row = reports$row[kept])
@@ -23,14 +24,20 @@ prepend <- function(earlier, columns) {
   Map(function(column, name) c(earlier[[name]] %||% absent, column), columns, names(columns))
 }
 
-# The `summaries`, `diagnostics` and `particles` of the `rows` that were got through, from the core's
-# result and from the `past` run, whose rows are `known`.
+# The `summaries`, `diagnostics` and `particles` of the `rows` that were got through, from the
+# core's result and from the `past` run, whose rows are `known`.
 join_run <- function(result, model, data, settings, past, known) {
   reports <- fold_reports(result$reports, data)
   rows <- c(intersect(shown_rows(data), which(known)), reports$row)
   join <- function(earlier, columns, size, new = match(reports$row, which(!known))) {
-    if (length(new) * size < length(columns[[1]])) columns <- take_lines(columns, block_places(new, size))
-    if (is.null(past)) columns else take_lines(prepend(earlier, columns), block_places(order(rows), size))
+    if (length(new) * size < length(columns[[1]])) {
+      columns <- take_lines(columns, block_places(new, size))
+    }
+    if (is.null(past)) {
+      columns
+    } else {
+      take_lines(prepend(earlier, columns), block_places(order(rows), size))
+    }
   }
   count <- length(settings$variables %||% model$compiled$states)
   stopped <- has_stopped(result$reports)
@@ -39,7 +46,9 @@ join_run <- function(result, model, data, settings, past, known) {
     summaries = join(past$columns, stats::setNames(result$summaries, summary_names), count),
     diagnostics = join(past$diagnostics, reports$columns, 1, seq_along(reports$row)),
     particles = if (!is.null(result$weight)) {
-      particles <- stats::setNames(c(list(result$weight), result$particles), c("weight", carried_names(model$compiled)))
+      particles <- stats::setNames(
+        c(list(result$weight), result$particles), c("weight", carried_names(model$compiled))
+      )
       if (settings$keep_particles) {
         join(past$particles, particles, settings$n_particles)
       } else if (!stopped) {
@@ -72,7 +81,8 @@ new_filter_result <- function(whole, model, data, settings) {
   attr(fit, "run") <- list(
     format_version = format_version, model = store_model(model),
     data = if (whole$stopped) design_until(data, rows) else data$design, nobs = sum(!is.na(values)),
-    settings = settings, columns = columns, diagnostics = c(label_rows(data, rows), whole$diagnostics),
+    settings = settings, columns = columns,
+    diagnostics = c(label_rows(data, rows), whole$diagnostics),
     particles = whole$particles, state = whole$state
   )
   fit
@@ -90,7 +100,8 @@ design_until <- function(data, rows) {
 #' @param ... Must be empty.
 #' @return A data frame with a row for each time:
 #'   * any id, and `time`;
-#'   * `log_lik`, what that time's data add to the log-likelihood, so a subject's rows sum to its part;
+#'   * `log_lik`, what that time's data add to the log-likelihood, so a subject's rows sum to its
+#'     part;
 #'   * `ess`, the effective sample size of the weights there;
 #'   * `resampled`, whether the particles were resampled on the way there;
 #'   * `failures`, how many particles stopped being finite on the way, and got weight 0;
@@ -131,8 +142,8 @@ diagnostics.default <- function(fit, ...) {
 #' @return A data frame with the columns `time`, `particle`, `weight`, each state and each random
 #'   effect, after any id. It covers the last time, or every time if the filter ran with
 #'   `keep_particles = TRUE`. The weights at a time sum to 1. In a filter a particle's number does
-#'   not follow it from one time to the next; in a smoother each number is one path, with one weight.
-#'   The states of a particle with weight 0 mean nothing.
+#'   not follow it from one time to the next; in a smoother each number is one path, with one
+#'   weight. The states of a particle with weight 0 mean nothing.
 #'
 #'   For a forecast it gives the paths behind it, with equal weights and a column for each variable.
 #' @examples
@@ -161,11 +172,15 @@ particles.default <- function(fit, ...) {
   effects <- run$model$compiled$effect_values
   if (length(effects) > 0) {
     values <- evaluate_nodes(
-      bind_model(run$model), effects, do.call(cbind, columns[-1]), row_occasions(data, rep(rows, each = size))
+      bind_model(run$model), effects, do.call(cbind, columns[-1]),
+      row_occasions(data, rep(rows, each = size))
     )
     columns[names(effects)] <- matrix_columns(values)
   }
-  new_frame(c(label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))), columns))
+  new_frame(c(
+    label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))),
+    columns
+  ))
 }
 
 matrix_columns <- function(values, names = NULL) {

@@ -82,7 +82,7 @@ constant_factors <- function(code, scope) {
   if (name == "[") {
     return(if (show_code(code[[2]]) %in% names(scope$model$constants)) list(code))
   }
-  through <- if (name == "/") 2 else if (name == "*" || (name %in% c("(", "-") && length(code) == 2)) -1
+  through <- switch(name, "*" = 2:3, "/" = 2, "(" = , "-" = if (length(code) == 2) 2)
   do.call(c, lapply(as.list(code)[through], constant_factors, scope))
 }
 

@@ -17,14 +17,19 @@ expand_left <- function(formula, index, example, several) {
   left <- formula[[2]]
   if (!is_call_to(left, "[") || !is.name(left[[2]])) {
     listed <- several && length(elements(left)) > 0 && all(vapply(elements(left), is.name, NA))
-    name <- if (listed) vapply(unname(elements(left)), as.character, "") else left_name(formula, example)
+    name <- if (listed) {
+      vapply(unname(elements(left)), as.character, "")
+    } else {
+      left_name(formula, example)
+    }
     none <- numeric(length(name))
     return(list(name = name, base = name, literals = none + NA, rank = none, frame = list()))
   }
   subscripts <- as.list(left)[-(1:2)]
   labels <- vapply(subscripts, show_code, "")
   literal <- grepl("^[0-9]{1,9}L?$", labels)
-  if (length(labels) > 2 || !all(literal | labels %in% names(index)) || anyDuplicated(labels[!literal])) {
+  known <- all(literal | labels %in% names(index)) && !anyDuplicated(labels[!literal])
+  if (length(labels) > 2 || !known) {
     refuse_formula(formula, "The left side takes one or two subscripts, each a whole number or a
                              different name from {.arg index}.")
   }

@@ -10,7 +10,9 @@ dense_constant <- function(constant) {
 # Base R code in the model's constants and in `variables`.
 evaluate_code <- function(code, model, variables = list()) {
   used <- intersect(all.vars(code), names(model$constants))
-  suppressWarnings(eval(code, c(variables, lapply(model$constants[used], dense_constant)), baseenv()))
+  suppressWarnings(
+    eval(code, c(variables, lapply(model$constants[used], dense_constant)), baseenv())
+  )
 }
 
 model_variables <- function(code, model) setdiff(all.vars(code), names(model$constants))
@@ -49,7 +51,9 @@ parse_array <- function(code, scope) {
   given <- if (name %in% matrix_functions) as.list(code)[-1] else call_arguments(code, scope)
   parts <- unname(lapply(given, parse_array, scope))
   if (name %in% matrix_functions) {
-    return(if (name == "%*%") multiply_nodes(graph, parts[[1]], parts[[2]]) else do.call(name, parts))
+    return(
+      if (name == "%*%") multiply_nodes(graph, parts[[1]], parts[[2]]) else do.call(name, parts)
+    )
   }
   shape <- dim(Reduce(`+`, parts))
   structure(user_functions[[name]]$build(graph, lapply(parts, c)), dim = shape)

@@ -77,9 +77,8 @@ bind_functions <- function(bound, model) {
 # the mean slope of the stages.
 call_for_core <- function(part, points, when, params) {
   at <- function(points, stage) {
-    if (length(part$covariates) > 0) {
-      params[part$covariates] <- when[2 + stage * (length(when) - 2) / 3 + seq_along(part$covariates)]
-    }
+    before <- 2 + stage * (length(when) - 2) / 3
+    params[part$covariates] <- when[before + seq_along(part$covariates)]
     c(call_model_function(part, points, when[1] + stage * when[2] / 2, params))
   }
   first <- at(points, 0)
@@ -106,7 +105,8 @@ call_guarded <- function(f, name, x, t, params) {
   )
 }
 
-# `points` holds the matrix of states, which is one row of NaN for a function that does not read them.
+# `points` holds the matrix of states, which is one row of NaN for a function that does not read
+# them.
 call_model_function <- function(part, points, t, params) {
   count <- length(points) %/% length(part$states)
   attributes(points) <- list(

@@ -11,7 +11,9 @@ covariate_names <- function(model) {
 # A table of the declared names, with the role and base of each, and the code that declares it.
 declare_names <- function(model, sections) {
   listed <- function(names, argument) {
-    list(name = names, base = names, formulas = list(as.name(argument)), owner = rep(1, length(names)))
+    list(
+      name = names, base = names, formulas = list(as.name(argument)), owner = rep(1, length(names))
+    )
   }
   by_role <- list(
     state = sections$dynamics, parameter = listed(names(model$params), "params"),

@@ -17,16 +17,21 @@ print.implicitpf_model <- function(x, ...) {
   print_formulas(model$random, "random effects")
   for (name in names(model$events)) print_formulas(model$events[[name]], paste("event", name))
   compiled <- model$compiled
-  by_series <- nzchar(rlang::names2(model$reset)) & model$reset %in% c(compiled$series, compiled$bases[compiled$series])
+  by_series <- nzchar(rlang::names2(model$reset)) &
+    model$reset %in% c(compiled$series, compiled$bases[compiled$series])
   facts <- c(
-    Indices = if (length(model$index) > 0) toString(mapply(show_index, names(model$index), model$index, MoreArgs = model["periodic"])),
+    Indices = if (length(model$index) > 0) {
+      toString(mapply(show_index, names(model$index), model$index, MoreArgs = model["periodic"]))
+    },
     Constants = if (length(model$constants) > 0) toString(names(model$constants)),
     Parameters = if (length(model$params) > 0) show_params(model$params),
     Covariates = if (length(model$covariates) > 0) {
       toString(paste0(compiled$covariates, ifelse(compiled$held, " (constant)", "")))
     },
     "Reset after each row" = if (!all(by_series)) toString(model$reset[!by_series]),
-    Reset = if (any(by_series)) toString(paste(names(model$reset), "after", model$reset)[by_series]),
+    Reset = if (any(by_series)) {
+      toString(paste(names(model$reset), "after", model$reset)[by_series])
+    },
     Scheme = model$scheme,
     "Longest step" = paste(c(format(model$step), model$time_unit), collapse = " "),
     Start = if (is.null(model$t0)) "the first time in the data" else format(model$t0)

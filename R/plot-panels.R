@@ -1,5 +1,5 @@
-# What the panels of a filter's plot show. A panel has a `label`, a `line` with the columns of a fit,
-# and `points` with a time and a value. A subject's has its key as `subject`, and a `title`.
+# What the panels of a filter's plot show. A panel has a `label`, a `line` with the columns of a
+# fit, and `points` with a time and a value. A subject's has its key as `subject`, and a `title`.
 
 # For each series, the state that it measures directly, or NA.
 measured_states <- function(compiled) {
@@ -13,7 +13,9 @@ measured_states <- function(compiled) {
 
 result_panels <- function(run, keys, states, subjects) {
   if (length(keys) > 0) {
-    return(subject_panels(run, choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", 12), states))
+    return(subject_panels(
+      run, choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", 12), states
+    ))
   }
   if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
   reported <- unique(run$columns$variable)
@@ -48,7 +50,9 @@ indirect_panels <- function(run, most = 3) {
   )
   lapply(seq_along(indirect), function(i) {
     line <- list(time = run$data$times[rows], mean = centres[, i])
-    list(label = compiled$series[indirect[i]], line = line, points = points_of(run$data, indirect[i]))
+    list(
+      label = compiled$series[indirect[i]], line = line, points = points_of(run$data, indirect[i])
+    )
   })
 }
 
@@ -57,7 +61,11 @@ subject_panels <- function(run, keys, states) {
   compiled <- run$model$compiled
   reported <- unique(run$columns$variable)
   first <- c(measured_states(compiled)[1], compiled$series[1], reported[1])
-  variables <- if (is.null(states)) intersect(first, names(compiled$reportable))[1] else choose_states(states, reported)
+  variables <- if (is.null(states)) {
+    intersect(first, names(compiled$reportable))[1]
+  } else {
+    choose_states(states, reported)
+  }
   estimates <- new_frame(run$columns)
   known <- intersect(keys, run$data$keys)
   if (!all(variables %in% reported) && length(known) > 0) {
@@ -66,7 +74,9 @@ subject_panels <- function(run, keys, states) {
   owners <- id_keys(estimates[[1]])
   unlist(recursive = FALSE, lapply(keys, function(key) {
     lapply(variables, function(variable) {
-      panel <- variable_panel(variable, estimates[owners == key, ], run, match(key, run$data$keys, 0L))
+      panel <- variable_panel(
+        variable, estimates[owners == key, ], run, match(key, run$data$keys, 0L)
+      )
       c(panel, list(subject = key, title = paste(run$data$design$names$id, key)))
     })
   }))

@@ -6,7 +6,9 @@ forecast_moments <- function(model, data, starts, settings, report) {
   task <- prepare_run(model, data, NULL, kalman)
   series <- match(settings$variables, compiled$series)
   drawn <- which(!is.na(series))
-  nodes <- replace(compiled$reportable[settings$variables], drawn, locations(compiled)[series[drawn]])
+  nodes <- replace(
+    compiled$reportable[settings$variables], drawn, locations(compiled)[series[drawn]]
+  )
   families <- compiled$families[series]
   logged <- which(families == "lognormal")
   summaries <- vector("list", length(data$clock))
@@ -35,7 +37,9 @@ forecast_moments <- function(model, data, starts, settings, report) {
 
 # The nodes of the series' means on their Gaussian scales.
 locations <- function(compiled) {
-  parts <- gather(lapply(compiled$observations, function(part) list(place = part$place, node = part$arguments[, 1])))
+  parts <- gather(lapply(
+    compiled$observations, function(part) list(place = part$place, node = part$arguments[, 1])
+  ))
   parts$node[order(parts$place)]
 }
 

@@ -6,7 +6,9 @@ starting_cloud <- function(last, known, key, compiled, settings) {
     return(NULL)
   }
   size <- settings$n_particles
-  uniforms <- function(count) core_named_uniforms(settings$seed, paste("start", settings$replicate, key), count)
+  uniforms <- function(count) {
+    core_named_uniforms(settings$seed, paste("start", settings$replicate, key), count)
+  }
   states <- if (is.null(last$weight)) {
     t(last$mean + last$root %*% matrix(stats::qnorm(uniforms(size * ncol(last$root))), ncol = size))
   } else {
@@ -18,14 +20,16 @@ starting_cloud <- function(last, known, key, compiled, settings) {
   list(cloud = list(states = states, log_weight = numeric(size), rows_done = known, log_lik = 0))
 }
 
-# Calls watch(row, values) for each row that is forecast. `values` has a column for each variable and
-# a row for each path of one start, which is NA if that was lost.
+# Calls watch(row, values) for each row that is forecast. `values` has a column for each variable
+# and a row for each path of one start, which is NA if that was lost.
 draw_paths <- function(model, data, start, settings, report, watch) {
   compiled <- model$compiled
   task <- prepare_run(model, data, start$params)
   check_storage(task, settings, length(data$start))
   keys <- if (is.null(data$ids)) "" else data$keys
-  settings$state <- Map(starting_cloud, start$last, start$known, keys, MoreArgs = list(compiled, settings))
+  settings$state <- Map(
+    starting_cloud, start$last, start$known, keys, MoreArgs = list(compiled, settings)
+  )
   series <- match(settings$variables, compiled$series)
   ranks <- rank_in_subject(data$subject)
   undefined <- NULL
@@ -36,7 +40,9 @@ draw_paths <- function(model, data, start, settings, report, watch) {
     states[weights == 0, ] <- NA
     when <- row_occasions(data, rep(row, nrow(states)))
     values <- matrix(NA_real_, nrow(states), length(series))
-    values[, is.na(series)] <- evaluate_nodes(task, compiled$reportable[settings$variables[is.na(series)]], states, when)
+    values[, is.na(series)] <- evaluate_nodes(
+      task, compiled$reportable[settings$variables[is.na(series)]], states, when
+    )
     if (!all(is.na(series))) {
       stream <- paste(settings$replicate, keys[data$subject[row]], ranks[row])
       draws <- draw_observations(task, states, when, settings$seed, stream)
@@ -54,24 +60,27 @@ draw_paths <- function(model, data, start, settings, report, watch) {
   }
 }
 
-# A list with `keep(values)` for each row, over the paths of all the starts. With one start, only one
-# row's paths are held at a time. Each kind of warning is given once.
+# A list with `keep(values)` for each row, over the paths of all the starts. With one start, only
+# one row's paths are held at a time. Each kind of warning is given once.
 collect_paths <- function(model, data, starts, settings, report, keep = identity) {
   kept <- vector("list", length(data$clock))
   if (length(starts) == 1) {
-    draw_paths(model, data, starts[[1]], settings, report, function(row, values) kept[[row]] <<- keep(values))
+    store <- function(row, values) kept[[row]] <<- keep(values)
+    draw_paths(model, data, starts[[1]], settings, report, store)
     return(kept)
   }
   check_limit(
-    "stored", as.double(settings$n_particles) * length(settings$variables) * length(forecast_rows(data, starts[[1]])),
+    "stored",
+    as.double(settings$n_particles) * length(settings$variables) * length(
+      forecast_rows(data, starts[[1]])
+    ),
     "numbers in the paths"
   )
   settings$n_particles <- as.integer(ceiling(settings$n_particles / length(starts)))
   held <- hold_warnings(for (k in seq_along(starts)) {
     settings$replicate <- -k
-    draw_paths(model, data, starts[[k]], settings, part_of(report, k, length(starts)), function(row, values) {
-      kept[[row]] <<- c(kept[[row]], list(values))
-    })
+    add <- function(row, values) kept[[row]] <<- c(kept[[row]], list(values))
+    draw_paths(model, data, starts[[k]], settings, part_of(report, k, length(starts)), add)
   })
   for (condition in held$warnings[!duplicated(lapply(held$warnings, class))]) warning(condition)
   lapply(kept, function(parts) if (!is.null(parts)) keep(do.call(rbind, parts)))
@@ -81,7 +90,9 @@ forecast_summaries <- function(model, data, starts, settings, report) {
   compiled <- model$compiled
   angles <- which(settings$variables %in% compiled$series[compiled$families == "wrapped_normal"])
   collect_paths(model, data, starts, settings, report, function(values) {
-    for (j in angles) values[, j] <- unwrap(values[, j], mean_direction(stats::na.omit(values[, j])))
+    for (j in angles) {
+      values[, j] <- unwrap(values[, j], mean_direction(stats::na.omit(values[, j])))
+    }
     apply(values, 2, summarise_draws, settings$level)
   })
 }
@@ -102,7 +113,9 @@ particles.implicitpf_forecast <- function(fit, ...) {
   paths <- reopen(c(forecast$paths, forecast$past["model"]))
   data <- paths$data
   given <- paths$settings
-  settings <- forecast_settings(paths, given$variables, given$level, given$n_particles, 1, given$seed)
+  settings <- forecast_settings(
+    paths, given$variables, given$level, given$n_particles, 1, given$seed
+  )
   rows <- forecast_rows(data, paths$starts[[1]])
   count <- length(settings$variables)
   check_limit("stored", (count + 3) * settings$n_particles * length(rows), "numbers in the paths")

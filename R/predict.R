@@ -13,9 +13,9 @@
 #' @inheritParams update.implicitpf_filter
 #' @param times A vector of distinct times of the same kind as the fit's, all after its last. It may
 #'   be left out if `data` is given.
-#' @param data A data frame, a result of [sde_data()], or `NULL`: the subjects to forecast, and their
-#'   covariates and events. Without ids it serves all the fit's subjects. The fit's own tables, and
-#'   covariates that never change within a subject, need not be given again.
+#' @param data A data frame, a result of [sde_data()], or `NULL`: the subjects to forecast, and
+#'   their covariates and events. Without ids it serves all the fit's subjects. The fit's own
+#'   tables, and covariates that never change within a subject, need not be given again.
 #' @param variables A character vector of what to report, as in [implicit_filter()]. `NULL` is what
 #'   the fit reports, and the observations.
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
@@ -75,7 +75,9 @@ forecast_design <- function(run, times, data, time, id) {
   compiled <- model$compiled
   earlier <- run$data
   source <- if (!is.null(data)) later_source(data, time, id, "error", earlier, needs_id = FALSE)
-  optional <- c(compiled$events, names(earlier$design$covariates), lasting_covariates(earlier, compiled))
+  optional <- c(
+    compiled$events, names(earlier$design$covariates), lasting_covariates(earlier, compiled)
+  )
   plan <- read_plan(times, source, model, optional, earlier$ids)
   if (!is.null(plan$events) && length(value_columns(plan$events)) == 0) {
     fail("data", "{.arg events} has no column for any event of the model.")
@@ -105,15 +107,19 @@ drop_past <- function(table, earlier, model) {
   past <- earlier$design$rows
   acted <- subject_of(past, earlier$keys)[acts(past) & against_end(past, earlier, model) == 0]
   side <- against_end(table, earlier, model)
-  take_lines(table, side > 0 | (side == 0 & acts(table) & !subject_of(table, earlier$keys) %in% acted))
+  take_lines(
+    table, side > 0 | (side == 0 & acts(table) & !subject_of(table, earlier$keys) %in% acted)
+  )
 }
 
-# Where the paths begin: the fit's `params`, how many rows of each subject are `known`, and for those
-# with any the `last` particles or the Kalman filter's state.
+# Where the paths begin: the fit's `params`, how many rows of each subject are `known`, and for
+# those with any the `last` particles or the Kalman filter's state.
 forecast_start <- function(run, data) {
   size <- run$settings$n_particles
   subjects <- match_subjects(data, run$data)
-  blocks <- if (isTRUE(run$settings$keep_particles)) last_of_each(run$data$subject[shown_rows(run$data)])
+  blocks <- if (isTRUE(run$settings$keep_particles)) {
+    last_of_each(run$data$subject[shown_rows(run$data)])
+  }
   last <- lapply(subjects, function(subject) {
     if (is.na(subject) || is.null(size)) {
       return(run$state[subject][[1]])
@@ -133,16 +139,24 @@ forecast_rows <- function(data, start) {
 new_forecast <- function(run, data, starts, summaries, settings) {
   variables <- settings$variables
   rows <- forecast_rows(data, starts[[1]])
-  values <- lapply(summaries[rows], function(summary) summary %||% rep(NA_real_, 4 * length(variables)))
+  values <- lapply(
+    summaries[rows], function(summary) summary %||% rep(NA_real_, 4 * length(variables))
+  )
   columns <- c(
-    label_rows(data, rep(rows, each = length(variables))), list(variable = rep(variables, length(rows))),
+    label_rows(data, rep(rows, each = length(variables))),
+    list(variable = rep(variables, length(rows))),
     matrix_columns(matrix(as.double(unlist(values)), ncol = 4, byrow = TRUE), summary_names)
   )
   forecast <- new_frame(columns, "implicitpf_forecast")
-  past <- list(model = store_model(run$model), data = run$data$design, settings = run$settings, columns = run$columns)
+  past <- list(
+    model = store_model(run$model), data = run$data$design, settings = run$settings,
+    columns = run$columns
+  )
   attr(forecast, "forecast") <- list(
     format_version = format_version, columns = columns, level = settings$level, past = past,
-    paths = list(data = data$design, starts = starts, settings = settings[names(settings) != "threads"])
+    paths = list(
+      data = data$design, starts = starts, settings = settings[names(settings) != "threads"]
+    )
   )
   forecast
 }

@@ -16,7 +16,8 @@ gaussian_scores <- function(bound, record, mean, root) {
     present <- part$place[has]
     errors <- eval(
       observation_families[[part$family]]$gaussian$residual %||% quote(y - mean),
-      list(y = record$y[present], mean = seen$mean[present], meanlog = seen$mean[present]), baseenv()
+      list(y = record$y[present], mean = seen$mean[present], meanlog = seen$mean[present]),
+      baseenv()
     )
     scores[present] <- if (is.null(part$cov) || !any(has)) {
       ifelse(sds[present] == 0, foregone, errors / sds[present])
@@ -38,7 +39,8 @@ particle_scores <- function(bound, record, states, weights) {
   exact <- compiled$seen$exact_series
   for (k in which(!is.na(record$y[exact]))) {
     hidden <- states[, length(compiled$initial) + 2 * k - 1:0, drop = FALSE]
-    scores[exact[k]] <- if (all(hidden[, 1] == 0 & hidden[, 2] == -log(2 * pi) / 2)) foregone else pool_scores(hidden[, 1], shares())
+    is_fixed <- all(hidden[, 1] == 0 & hidden[, 2] == -log(2 * pi) / 2)
+    scores[exact[k]] <- if (is_fixed) foregone else pool_scores(hidden[, 1], shares())
     log_weights <- log_weights - hidden[, 1]^2 / 2 - hidden[, 2]
   }
   each <- rep(1, nrow(states))
@@ -46,22 +48,35 @@ particle_scores <- function(bound, record, states, weights) {
   for (part in compiled$observations) {
     has <- !is.na(record$y[part$place])
     if (part$family == "exact" || !any(has)) next
+    scorer <- if (is.null(part$cov)) independent_scores else correlated_scores
     arguments <- evaluate_columns(bound, part$arguments[has, , drop = FALSE], states, when)
-    scores[part$place[has]] <- if (is.null(part$cov)) {
-      limits <- if (!is.null(part$limits)) evaluate_columns(bound, part$limits[has, , drop = FALSE], matrix(0, 1, 0), record)
-      vapply(seq_len(sum(has)), function(j) {
-        series <- part$place[has][j]
-        column <- function(values) values[, j]
-        scalar_score(part$family, record$y[series], record$u[series], lapply(arguments, column), lapply(limits, column), shares())
-      }, 0)
-    } else {
-      errors <- rep(record$y[part$place[has]], each = nrow(states)) - arguments[[1]]
-      valid <- is.finite(rowSums(errors))
-      covariance <- covariance_at(bound, part, record)[has, has, drop = FALSE]
-      if (any(valid)) sequential_scores(errors[valid, , drop = FALSE], prop.table(shares()[valid]), covariance) else NA
-    }
+    scores[part$place[has]] <- scorer(bound, part, has, record, arguments, shares())
   }
   scores
+}
+
+# Both score the series of a formula that a record `has`.
+independent_scores <- function(bound, part, has, record, arguments, weights) {
+  limits <- if (!is.null(part$limits)) {
+    evaluate_columns(bound, part$limits[has, , drop = FALSE], matrix(0, 1, 0), record)
+  }
+  vapply(seq_len(sum(has)), function(j) {
+    series <- part$place[has][j]
+    column <- function(values) lapply(values, function(value) value[, j])
+    scalar_score(
+      part$family, record$y[series], record$u[series], column(arguments), column(limits), weights
+    )
+  }, 0)
+}
+
+correlated_scores <- function(bound, part, has, record, arguments, weights) {
+  errors <- rep(record$y[part$place[has]], each = length(weights)) - arguments[[1]]
+  valid <- is.finite(rowSums(errors))
+  if (!any(valid)) {
+    return(NA)
+  }
+  covariance <- covariance_at(bound, part, record)[has, has, drop = FALSE]
+  sequential_scores(errors[valid, , drop = FALSE], prop.table(weights[valid]), covariance)
 }
 
 # Particles for which a family is undefined are left out, as the filter leaves them out.
@@ -73,7 +88,10 @@ scalar_score <- function(name, y, u, arguments, limits, weights) {
   }
   weights <- prop.table(weights[valid])
   score_at <- function(y) {
-    do.call(family$score, c(list(list(y = y, u = u, weights = weights)), take_lines(unname(arguments), valid)))
+    do.call(
+      family$score,
+      c(list(list(y = y, u = u, weights = weights)), take_lines(unname(arguments), valid))
+    )
   }
   pool_scores(censored_score(y, u, limits, score_at), weights)
 }

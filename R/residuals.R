@@ -44,12 +44,24 @@ residuals.implicitpf_filter <- function(object, ..., threads = 1, seed = NULL,
   watch <- function(row, ...) {
     for (k in records[[row]]) {
       covariates <- data$schedule$records[-seq_len(nrow(scores)), k, drop = FALSE]
-      record <- list(y = data$values[, k], u = uniforms[, k], clock = data$clock[row], covariates = covariates)
-      scores[, k] <<- if (has_particles) particle_scores(task, record, ...) else gaussian_scores(task, record, ...)
+      record <- list(
+        y = data$values[, k], u = uniforms[, k], clock = data$clock[row], covariates = covariates
+      )
+      scores[, k] <<- if (has_particles) {
+        particle_scores(task, record, ...)
+      } else {
+        gaussian_scores(task, record, ...)
+      }
     }
   }
   report <- progress_reporter(progress, "Finding residuals")
-  call_core(if (has_particles) core_forecast(task, settings, report, watch, TRUE) else core_kalman(task, settings, report, watch))
+  call_core(
+    if (has_particles) {
+      core_forecast(task, settings, report, watch, TRUE)
+    } else {
+      core_kalman(task, settings, report, watch)
+    }
+  )
   new_residuals(scores, data, task$compiled$series)
 }
 
@@ -59,7 +71,10 @@ foregone <- Inf
 new_residuals <- function(scores, data, series) {
   present <- which(!is.na(data$values) & !scores %in% foregone)
   rows <- data$row_of[col(scores)[present]]
-  columns <- c(label_rows(data, rows), list(variable = series[row(scores)[present]], residual = scores[present]))
+  columns <- c(
+    label_rows(data, rows),
+    list(variable = series[row(scores)[present]], residual = scores[present])
+  )
   if (anyNA(columns$residual)) {
     caution("failures", "No forecast could be made for
                          {show_rows(data, rows[is.na(columns$residual)])}, so the residuals there

@@ -35,7 +35,9 @@ describe_failure <- function(failure, model, data) {
       state, if (blew_up) "blew up" else "became NaN", time, show_code(formula)
     ),
     i = if (blew_up) {
-      sprintf("The steps may be unstable: try a smaller `step` than %s, or another `scheme`.", model$step)
+      sprintf(
+        "The steps may be unstable: try a smaller `step` than %s, or another `scheme`.", model$step
+      )
     } else {
       "Keep each function inside its domain, as `sqrt(pmax(x, 0))` does, or try a smaller `step`."
     }

@@ -89,7 +89,9 @@ run_subjects <- function(entry, task, settings, report) {
   if (!uses_workers(count)) {
     return(call_core(entry(task, settings, report)))
   }
-  shares <- split(seq_len(count), ceiling(seq_len(count) / count * min(count, future::nbrOfWorkers())))
+  shares <- split(
+    seq_len(count), ceiling(seq_len(count) / count * min(count, future::nbrOfWorkers()))
+  )
   join_results(map_runs(unname(shares), run_share, entry = entry, task = task, settings = settings))
 }
 
@@ -114,7 +116,9 @@ join_results <- function(parts, name = "") {
 
 prepare_fit <- function(model, data, params, settings) {
   task <- prepare_run(model, data, params, settings)
-  check_storage(task, settings, if (isTRUE(settings$keep_particles)) length(data$clock) else length(data$start))
+  check_storage(
+    task, settings, if (isTRUE(settings$keep_particles)) length(data$clock) else length(data$start)
+  )
   task
 }
 
@@ -134,7 +138,9 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
   finish_filter(result, model, task$params, data, settings, past)
 }
 
-match_subjects <- function(data, earlier) if (is.null(data$ids)) 1L else match(data$keys, earlier$keys)
+match_subjects <- function(data, earlier) {
+  if (is.null(data$ids)) 1L else match(data$keys, earlier$keys)
+}
 
 has_stopped <- function(reports) any(reports$columns$log_lik == -Inf)
 
@@ -149,7 +155,9 @@ finish_filter <- function(result, model, params, data, settings, past = NULL) {
   }
   warn_of_faults(list(result$reports), model, data, settings)
   if (!method_of(settings)$weighted) warn_of_unlearnt(model)
-  warn_of_trust(list(list(columns = whole$diagnostics, row = whole$rows)), model, data, settings, known = known)
+  warn_of_trust(
+    list(list(columns = whole$diagnostics, row = whole$rows)), model, data, settings, known = known
+  )
   fit
 }
 

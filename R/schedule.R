@@ -145,7 +145,9 @@ knot_table <- function(plan, covariates) {
   list(
     times = c(plan$moments$clock, plan$moments$clock[actions$moment]),
     values = cbind(rbind(covariates$level, no_flags), rbind(during, actions$flags)),
-    slopes = cbind(rbind(covariates$slope, no_flags), matrix(0, nrow(during) + nrow(no_flags), ncol(during)))
+    slopes = cbind(
+      rbind(covariates$slope, no_flags), matrix(0, nrow(during) + nrow(no_flags), ncol(during))
+    )
   )
 }
 

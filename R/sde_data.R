@@ -40,7 +40,9 @@ sde_data <- function(data, ..., time = "time", id = NULL, covariates = NULL, eve
                      repeated = "error") {
   check_dots()
   source <- as_source(data, time, id, repeated)
-  source[c("covariates", "events")] <- list(covariates %||% source$covariates, events %||% source$events)
+  source[c("covariates", "events")] <- list(
+    covariates %||% source$covariates, events %||% source$events
+  )
   source$single <- source$single || is_single_series(data)
   for (kind in names(table_arguments)) {
     if (is.null(source[[kind]])) next
@@ -53,9 +55,13 @@ sde_data <- function(data, ..., time = "time", id = NULL, covariates = NULL, eve
   table <- as.data.frame(source$rows)
   if (is.null(source$id) && inherits(data, "grouped_df")) {
     times <- find_columns(as.list(table), source$time, NULL, "data")[[1]]
-    warn_of_groups(data, list(time = xtfrm(times), .row = replace(seq_along(times), is.na(times), NA)))
+    warn_of_groups(
+      data, list(time = xtfrm(times), .row = replace(seq_along(times), is.na(times), NA))
+    )
   }
-  structure(table, class = c("implicitpf_data", "data.frame"), source = source[names(source) != "rows"])
+  structure(
+    table, class = c("implicitpf_data", "data.frame"), source = source[names(source) != "rows"]
+  )
 }
 
 # The arguments of sde_data(), with `data` as `rows`. Those of the call win over those of an

@@ -122,10 +122,10 @@
 #'   `"year"` (365.25 days): the unit of `t` and `step`. With dates, `t` counts from 1970-01-01
 #'   UTC. `Date`s are in days by default, and date-times need a unit.
 #' @param scheme A string: `"euler"`, `"discrete"`, `"rk4"` or `"exponential"`.
-#' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose`, or a list
-#'   of them, under the name of the column that holds its amount.
-#' @param random A list of formulas such as `k ~ lognormal(log_k, sd_k)`, or `NULL`: effects that are
-#'   drawn once for each subject, and that any formula can use. They take the distributions of
+#' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose`, or a
+#'   list of them, under the name of the column that holds its amount.
+#' @param random A list of formulas such as `k ~ lognormal(log_k, sd_k)`, or `NULL`: effects that
+#'   are drawn once for each subject, and that any formula can use. They take the distributions of
 #'   `initial`, whose arguments may use a subject's covariates. See [sde_data()] and [ranef()].
 #' @param index A named list of vectors of whole numbers, or `NULL`.
 #' @param periodic A character vector, or `NULL`: the indices that wrap around.

@@ -10,10 +10,10 @@
 #'   `cases` is not `NA`, or without that column at each time.
 #' @inheritParams implicit_filter
 #' @return A data frame with a row for each path and time, and the columns `sim`, `time`, each
-#'   state, random effect, observation and covariate, after any id. Without `times` it has the events
-#'   in `data` too, and an observation stays `NA` where it is so beside an event, or in a column that
-#'   `reset` names. One path is ready to be filtered. A path that stops being finite is `NA` from
-#'   there on, with a warning. The attribute `"seed"` has the seed.
+#'   state, random effect, observation and covariate, after any id. Without `times` it has the
+#'   events in `data` too, and an observation stays `NA` where it is so beside an event, or in a
+#'   column that `reset` names. One path is ready to be filtered. A path that stops being finite is
+#'   `NA` from there on, with a warning. The attribute `"seed"` has the seed.
 #' @examples
 #' model <- sde_model(
 #'   dynamics = list(dx ~ v * dt, dv ~ (-x - 0.3 * v) * dt + 0.7 * dw),
@@ -56,9 +56,13 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   rows <- data$line_rows[lines]
   sim <- rep_len(seq_len(nsim), length(lines))
   states <- do.call(cbind, result$states)[(rows - 1) * nsim + sim, , drop = FALSE]
-  when <- list(clock = data$clock[rows], covariates = data$schedule$line_covariates[, lines, drop = FALSE])
+  when <- list(
+    clock = data$clock[rows], covariates = data$schedule$line_covariates[, lines, drop = FALSE]
+  )
   streams <- if (is.null(data$ids)) "" else data$keys
-  draws <- draw_observations(task, states, when, settings$seed, streams, tabulate(data$subject[rows]))
+  draws <- draw_observations(
+    task, states, when, settings$seed, streams, tabulate(data$subject[rows])
+  )
   skipped <- skipped_draws(table, acts, data, compiled)[lines, , drop = FALSE]
   warn_of_lost_paths(result$reports, nsim, model, data)
   warn_of_undefined(is.na(draws) & !skipped & !is.na(states[, 1]), model, data, rows)
@@ -69,13 +73,15 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
     matrix_columns(evaluate_nodes(task, compiled$effect_values, states, when), compiled$effects),
     matrix_columns(replace(draws, skipped, NA), compiled$series),
     matrix_columns(t(when$covariates), compiled$covariates),
-    if (line_roles[["planned"]] %in% table$.role) take_lines(table[intersect(compiled$events, names(table))], lines)
+    if (line_roles[["planned"]] %in% table$.role) {
+      take_lines(table[intersect(compiled$events, names(table))], lines)
+    }
   )
   structure(new_frame(take_lines(columns, order(sim))), seed = settings$seed)
 }
 
-# For each line and series, whether the plan has no observation there: where it is NA beside an event
-# or in a series that resets a state, or where a covariate of its formula is.
+# For each line and series, whether the plan has no observation there: where it is NA beside an
+# event or in a series that resets a state, or where a covariate of its formula is.
 skipped_draws <- function(table, acts, data, compiled) {
   counts <- outer(acts, seq_along(compiled$series) %in% compiled$triggers, `|`)
   absent <- t(is.na(as_numbers(table, compiled$series))) & table$.role == line_roles[["planned"]]

@@ -31,7 +31,9 @@ reopen <- function(record) {
 }
 
 check_stored_table <- function(table) {
-  is_numbers <- function(column) is.numeric(column) && !is.object(column) && !any(is.infinite(column))
+  is_numbers <- function(column) {
+    is.numeric(column) && !is.object(column) && !any(is.infinite(column))
+  }
   sound <- is.list(table) && all(lengths(table) == length(table$time)) &&
     (is.numeric(table$time) || is_dated(table$time)) && all(is.finite(table$time)) &&
     is.atomic(table$.id %||% 1) && !anyNA(table$.id) &&
@@ -44,7 +46,10 @@ check_stored_run <- function(run) {
   rows <- length(shown_rows(run$data))
   sound <- tryCatch(error = refuse_damaged, {
     method <- method_table[[check_choice(settings$method, "method", names(method_table))]]
-    add_reporting(list(), settings$level, !method$particles || settings$keep_particles, settings$variables, run$model)
+    add_reporting(
+      list(), settings$level, !method$particles || settings$keep_particles, settings$variables,
+      run$model
+    )
     if (method$particles) {
       check_flag(settings$keep_particles, "keep_particles")
       particle_settings(
@@ -55,19 +60,25 @@ check_stored_run <- function(run) {
       check_count(settings$depth %||% 0, "depth", lower = 0)
       stopifnot(is.numeric(settings$map_options), !anyNA(settings$map_options))
     }
-    kept <- settings$n_particles * if (isTRUE(settings$keep_particles)) rows else length(run$data$start)
+    kept <- settings$n_particles * if (
+      isTRUE(settings$keep_particles)
+    ) rows else length(run$data$start)
     all(
       lengths(run$diagnostics) == rows, lengths(run$particles) == kept,
       lengths(run$columns) == rows * length(settings$variables %||% run$model$compiled$states),
       vapply(run$particles, is.double, NA), run$particles$weight >= 0,
-      is.null(run$particles) || identical(names(run$particles), c("weight", carried_names(run$model$compiled))),
-      is.null(run$state) || identical(vapply(run$state, rows_done, 0), tabulate(run$data$subject) + 0)
+      is.null(run$particles) ||
+        identical(names(run$particles), c("weight", carried_names(run$model$compiled))),
+      is.null(run$state) ||
+        identical(vapply(run$state, rows_done, 0), tabulate(run$data$subject) + 0)
     )
   })
   if (!isTRUE(sound)) refuse_damaged()
 }
 
-rows_done <- function(state) as.double(max(state$rows_done, state$cloud$rows_done, state$report$rows_done))
+rows_done <- function(state) {
+  as.double(max(state$rows_done, state$cloud$rows_done, state$report$rows_done))
+}
 
 # Format 1 had a line for each time, and apart from those the records.
 design_from_format_1 <- function(data, model) {
@@ -77,7 +88,9 @@ design_from_format_1 <- function(data, model) {
   row <- sort.int(row)
   lines_of <- function(table, columns) matrix_columns(t(table[, columns, drop = FALSE]))
   rows <- c(list(data$times[row]), lines_of(data$values, record), lines_of(data$covariates, row))
-  names(rows) <- c("time", expand_section(model$observations, NULL, "", TRUE)$name, model$covariates)
+  names(rows) <- c(
+    "time", expand_section(model$observations, NULL, "", TRUE)$name, model$covariates
+  )
   list(names = list(time = "time", id = NULL), rows = rows)
 }
 

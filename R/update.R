@@ -50,6 +50,10 @@ continue_run <- function(run, data, threads, progress) {
 run_again <- function(run, variables, keys = NULL) {
   run$settings[c("variables", "keep_particles")] <- list(variables, FALSE)
   run$state <- NULL
-  data <- if (is.null(keys)) run$data else arrange_design(keep_subjects(run$data$design, keys), run$model)
+  data <- if (is.null(keys)) {
+    run$data
+  } else {
+    arrange_design(keep_subjects(run$data$design, keys), run$model)
+  }
   suppressWarnings(continue_run(run, data, 1L, FALSE))
 }

@@ -15,7 +15,8 @@ diagnostics(fit, ...)
 A data frame with a row for each time:
 \itemize{
 \item any id, and \code{time};
-\item \code{log_lik}, what that time's data add to the log-likelihood, so a subject's rows sum to its part;
+\item \code{log_lik}, what that time's data add to the log-likelihood, so a subject's rows sum to its
+part;
 \item \code{ess}, the effective sample size of the weights there;
 \item \code{resampled}, whether the particles were resampled on the way there;
 \item \code{failures}, how many particles stopped being finite on the way, and got weight 0;

@@ -55,8 +55,8 @@ returns the derivatives of \code{drift} or \code{observe}: a matrix with a colum
 \item{covariates}{A character vector such as \code{c("wind", heater = "constant")}, or \code{NULL}: the
 columns of the data that the formulas use. A name that stands alone is \code{"linear"}.}
 
-\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a list
-of them, under the name of the column that holds its amount.}
+\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a
+list of them, under the name of the column that holds its amount.}
 
 \item{reset}{A character vector, or \code{NULL}: states that are set to 0 after every row, for counts
 that accumulate between rows. An entry such as \code{c(C = "cases")} empties \code{C} only after rows in

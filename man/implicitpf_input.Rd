@@ -21,8 +21,8 @@ whatever \code{is.na()} says, such as an SPSS missing code, are missing. \code{T
 and 0.
 \item Times as numbers, \code{Date}, \code{POSIXct}, or year-first text such as \code{"2020/04/03"} and
 \code{"2020-04-03T12:30:00+02:00"}. Text without an offset is in UTC. Results keep the class.
-\item Times as \code{difftime}, \code{ITime} or \code{units}, which become numbers in the model's \code{time_unit}, and as
-\code{yearmon} or \code{yearqtr}, which become years.
+\item Times as \code{difftime}, \code{ITime} or \code{units}, which become numbers in the model's \code{time_unit}, and
+as \code{yearmon} or \code{yearqtr}, which become years.
 \item Missing observations. The state is still reported at those times, and the part of an
 \code{mvnormal()} that is present is used.
 \item Repeated times, with \code{repeated = "replicates"}. Their densities multiply. Times that differ

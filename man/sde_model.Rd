@@ -58,11 +58,11 @@ UTC. \code{Date}s are in days by default, and date-times need a unit.}
 
 \item{scheme}{A string: \code{"euler"}, \code{"discrete"}, \code{"rk4"} or \code{"exponential"}.}
 
-\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a list
-of them, under the name of the column that holds its amount.}
+\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a
+list of them, under the name of the column that holds its amount.}
 
-\item{random}{A list of formulas such as \code{k ~ lognormal(log_k, sd_k)}, or \code{NULL}: effects that are
-drawn once for each subject, and that any formula can use. They take the distributions of
+\item{random}{A list of formulas such as \code{k ~ lognormal(log_k, sd_k)}, or \code{NULL}: effects that
+are drawn once for each subject, and that any formula can use. They take the distributions of
 \code{initial}, whose arguments may use a subject's covariates. See \code{\link[=sde_data]{sde_data()}} and \code{\link[=ranef]{ranef()}}.}
 
 \item{index}{A named list of vectors of whole numbers, or \code{NULL}.}
