@@ -20,9 +20,7 @@ result_panels <- function(run, keys, states, subjects) {
   if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
   reported <- unique(run$columns$variable)
   panels <- lapply(choose_states(states, reported), variable_panel, new_frame(run$columns), run)
-  if (identical(reported, names(run$model$compiled$reportable)[seq_along(run$model$compiled$initial)])) {
-    panels <- c(panels, indirect_panels(run))
-  }
+  if (identical(reported, carried_names(run$model$compiled))) panels <- c(panels, indirect_panels(run))
   panels
 }
 

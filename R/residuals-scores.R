@@ -39,7 +39,7 @@ particle_scores <- function(bound, record, states, weights) {
   exact <- compiled$seen$exact_series
   for (k in which(!is.na(record$y[exact]))) {
     hidden <- states[, length(compiled$initial) + 2 * k - 1:0, drop = FALSE]
-    is_fixed <- all(hidden[, 1] == 0 & hidden[, 2] == -log(2 * pi) / 2)
+    is_fixed <- all(hidden[, 1] == 0 & abs(hidden[, 2] + log(2 * pi) / 2) < 1e-12)
     scores[exact[k]] <- if (is_fixed) foregone else pool_scores(hidden[, 1], shares())
     log_weights <- log_weights - hidden[, 1]^2 / 2 - hidden[, 2]
   }

@@ -16,7 +16,8 @@ describe_failure <- function(failure, model, data) {
   }
   landed <- (failure$formula - length(compiled$initial) + 1) %/% 2
   if (landed > 0) {
-    formula <- model$observations[[compiled$owners$observations[compiled$seen$exact_series[landed]]]]
+    series <- compiled$seen$exact_series[landed]
+    formula <- model$observations[[compiled$owners$observations[series]]]
     return(verbatim(c(
       x = sprintf("No single noise landed on `%s` at time %s.", show_code(formula), time),
       i = "The value must rise or fall steadily with the last step's noise. Try a smaller `step`."

@@ -204,7 +204,7 @@ update.implicitpf_model <- function(object, ...) {
   fields[names(changes)] <- changes
   if (length(changes$params) > 0 || !"params" %in% names(changes)) {
     # A parameter that has become something else, such as a random effect, is dropped.
-    lefts <- lapply(c(fields$random, fields$definitions), function(f) all.vars(f[2]))
+    lefts <- lapply(c(fields$random, fields$definitions), function(f) all.vars(as.list(f)[2][[1]]))
     params <- model$params[!names(model$params) %in% c(unlist(lefts), covariate_names(fields))]
     given <- check_params(changes$params, finite = FALSE)
     fields$params <- replace(params, names(given), given)

@@ -57,6 +57,7 @@ Op op_named(const std::string_view name) {
                                                             IPF_OP(acosh),
                                                             IPF_OP(atanh),
                                                             IPF_OP(lgamma),
+                                                            IPF_OP(trigamma),
                                                             IPF_OP(add),
                                                             IPF_OP(sub),
                                                             IPF_OP(mul),

@@ -114,7 +114,7 @@ test_that("a sum runs until its own series is seen, whatever other rows and time
 test_that("extra times are reported as rows without data are", {
   model <- walk_model(dx ~ -x * dt + dw, step = 0.5)
   padded <- rbind(walk_data, data.frame(time = c(2.5, 7), y = NA))
-  for (run in c(filters, function(...) implicit_smoother(..., seed = 1))) {
+  for (run in filters) {
     expect_identical(
       as.data.frame(run(model, walk_data, times = c(7, 2, 2.5))), as.data.frame(run(model, padded))
     )

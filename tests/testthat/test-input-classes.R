@@ -39,7 +39,8 @@ test_that("what is.na() calls missing is missing", {
 
 test_that("the index of a zoo or xts is the time", {
   skip_if_not_installed("xts")
-  for (data in list(xts::xts(cbind(y = values), days), zoo::zoo(values, days), sde_data(zoo::zoo(values, days)))) {
+  single <- zoo::zoo(values, days)
+  for (data in list(xts::xts(cbind(y = values), days), single, sde_data(single))) {
     fit <- kalman_filter(daily, data)
     expect_equal(log_lik_of(fit), clean)
     expect_identical(fit$time, days)

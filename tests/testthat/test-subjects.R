@@ -28,7 +28,6 @@ exact_subject <- function(rows) {
   )
 }
 exact <- gather(lapply(split(study, study$who), exact_subject))
-runs <- c(filters, smoother = function(...) implicit_smoother(..., seed = 1))
 
 test_that("the subjects' log-likelihoods add, with correlated effects", {
   expect_equal(log_likelihood(growth, panel, 10)$log_lik, sum(exact$log_lik))
@@ -43,7 +42,7 @@ test_that("ranef() is the posterior of the effects, with or without nlme", {
   effects <- ranef(kalman_filter(growth, panel))
   expect_named(effects, c("who", "variable", "mean", "sd", "lower", "upper"))
   expect_equal(effects[c("mean", "sd")], data.frame(exact[c("mean", "sd")]))
-  for (run in runs[c("implicit", "smoother")]) {
+  for (run in filters[c("implicit", "smoother")]) {
     fit <- run(growth, panel)
     expect_lt(max(abs(ranef(fit)$mean - exact$mean) / exact$sd), 0.25)
     last <- subset(particles(fit), who == "a" & time == 7)
@@ -63,7 +62,7 @@ test_that("a subject's result owes nothing to the others, their order, the ids' 
     transform(numbered, who = factor(sprintf("%d", who), sprintf("%d", 5:1 * 1e5))),
     numbered[numbered$who == 2e5, ], rbind(numbered, list(7, 3, 1, NA))
   )
-  for (run in runs) {
+  for (run in filters) {
     own <- function(data, ...) {
       fit <- run(growth, data, time = "day", id = "who", ...)
       expect_identical(class(fit$who), class(data$who))
@@ -74,16 +73,16 @@ test_that("a subject's result owes nothing to the others, their order, the ids' 
     }
     for (data in forms) expect_identical(own(data), own(numbered))
   }
-  expect_identical(runs$implicit(growth, panel, threads = 2), runs$implicit(growth, panel))
+  expect_identical(filters$implicit(growth, panel, threads = 2), filters$implicit(growth, panel))
   twins <- sde_data(data.frame(who = 1:2, time = 1, treated = 0, y = 0), id = "who")
-  expect_true(diff(diagnostics(runs$sir(growth, twins))$log_lik) != 0)
+  expect_true(diff(diagnostics(filters$sir(growth, twins))$log_lik) != 0)
 })
 
 test_that("the workers of a plan divide the subjects, with the same results", {
   skip_on_cran()
   results <- function() {
     list(
-      lapply(runs, function(run) run(growth, panel)), simulate(growth, 2, data = panel, seed = 1),
+      lapply(filters, function(run) run(growth, panel)), simulate(growth, 2, data = panel, seed = 1),
       log_likelihood(growth, panel, seed = 1)
     )
   }
@@ -94,9 +93,10 @@ test_that("the workers of a plan divide the subjects, with the same results", {
 })
 
 test_that("update() takes new rows and new subjects", {
-  for (run in runs) {
-    for (keep in if (identical(run, runs$kalman)) list(NULL) else list(list(keep_particles = TRUE), list(keep_particles = FALSE))) {
-      fit <- function(data) do.call(run, c(list(growth, data), keep))
+  for (run in filters) {
+    for (keep in c(TRUE, FALSE)) {
+      options <- if (!identical(run, filters$kalman)) list(keep_particles = keep)
+      fit <- function(data) do.call(run, c(list(growth, data), options))
       expect_identical(update(fit(panel[c(4, 5, 8), ]), study[c(1:3, 6:7), ]), fit(panel))
     }
   }
@@ -105,7 +105,7 @@ test_that("update() takes new rows and new subjects", {
 
 test_that("forecasts serve known subjects and new ones", {
   plan <- data.frame(who = c("new", "a"), day = 9, treated = 1)
-  fits <- lapply(runs[c("kalman", "implicit")], function(run) run(growth, panel))
+  fits <- lapply(filters[c("kalman", "implicit")], function(run) run(growth, panel))
   forecasts <- lapply(fits, predict, data = plan, variables = c("rate", "y"))
   expect_equal(forecasts$kalman$who, c("a", "a", "new", "new"))
   expect_equal(forecasts$kalman$mean[-2], c(exact$mean[2], 1, 11))
@@ -149,9 +149,8 @@ test_that("an effect on the noise's size, and one on counts, agree with quadratu
     dx ~ k * dt, y ~ poisson(exp(x)), x ~ 1, random = k ~ normal(0.1, 0.1), step = 1, t0 = 0
   )
   data <- simulate(counted, data = design, id = "id", seed = 1)
-  expect_unbiased(log_liks_of(counted, data, 1000, 12, id = "id"), over_effect(data, function(z, y) {
-    prod(dpois(y, exp(1 + (0.1 + 0.1 * z) * 1:12)))
-  }))
+  wanted <- over_effect(data, function(z, y) prod(dpois(y, exp(1 + (0.1 + 0.1 * z) * 1:12))))
+  expect_unbiased(log_liks_of(counted, data, 1000, 12, id = "id"), wanted)
 })
 
 test_that("the effects of a subject with 500 rows do not wear down", {

@@ -5,7 +5,7 @@ decay <- sde_model(
 decay_data <- transform(walk_data, y = exp(y + time))
 
 test_that("definitions and expected values are reported as the states are", {
-  for (run in c(filters, function(...) implicit_smoother(..., seed = 1))) {
+  for (run in filters) {
     states <- without_alarm(run(decay, decay_data))
     chosen <- without_alarm(run(decay, decay_data, variables = "double"))
     expect_equal(chosen$mean, 2 * states$mean + states$time)
