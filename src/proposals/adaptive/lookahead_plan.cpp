@@ -57,9 +57,18 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
   if (rows_.front().is_blind()) return;
   for (std::size_t k = rows_.size(); k-- > 0;) find_routes(k);
   weigh_routes();
-  for (int pass = 0; pass < control_.most_passes && !linear && !is_joined_up(); ++pass) {
-    relinearise();
-    weigh_routes();
+  const auto join_up = [&](const std::vector<Vector>& tilts, const int least_passes) {
+    for (int pass = 0; pass < control_.most_passes && (pass < least_passes || !is_joined_up());
+         ++pass) {
+      relinearise(tilts);
+      weigh_routes();
+    }
+  };
+  if (!linear) join_up(std::vector<Vector>(rows_.size()), 0);
+  const bool draws_constants = first_ == 0 && problem_.model.has_unknown_constant;
+  if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) {
+    for (RowPlan& plan : rows_) keep_distinct(plan);
+    join_up(volume_slopes(), 2);
   }
   for (RowPlan& plan : rows_) keep_distinct(plan);
   if (thoroughness != Thoroughness::local) probe(cloud.seed);
@@ -102,7 +111,7 @@ void LookaheadPlan::run_beam(const Cloud& cloud, const int end, const Thoroughne
 }
 
 // From the route's own path, with the cost of its way on at the end.
-bool LookaheadPlan::solve(Route& route, const RowPlan* next) {
+bool LookaheadPlan::solve(Route& route, const RowPlan* next, const Vector& tilt) {
   Guide& guide = route.guide;
   guide.path.cost_to_go =
       route.onward.empty() ? nullptr : &next->routes[route.onward[0]].guide.whole;
@@ -111,6 +120,7 @@ bool LookaheadPlan::solve(Route& route, const RowPlan* next) {
     return false;
   if (!guide.converged) solver_.lean_on_wall(guide, route.start);
   if (!guide.converged && !guide.path.wall) guide.log_evidence -= guide.decrement;
+  if (tilt.size() > 0 && route.start.rank() > 0) guide.whole.cost.slope += tilt;
   return true;
 }
 
@@ -234,7 +244,7 @@ bool LookaheadPlan::is_joined_up() const {
 }
 
 // A route that cannot be solved again stays as it was.
-void LookaheadPlan::relinearise() {
+void LookaheadPlan::relinearise(const std::vector<Vector>& tilts) {
   std::vector<std::vector<Route>> moved(rows_.size());
   for (std::size_t k = 0; k < rows_.size(); ++k) {
     for (const Route& route : rows_[k].routes) {
@@ -244,6 +254,10 @@ void LookaheadPlan::relinearise() {
       if (route.previous < 0) continue;
       const Route& before = moved[k - 1][route.previous];
       copy.start = solver_.conclude(before.guide.path, before.start);
+      if (tilts[k - 1].size() > 0) {
+        const Vector loadings = copy.start.root.transpose().lazyProduct(tilts[k - 1]);
+        copy.start.mean -= copy.start.root.lazyProduct(loadings);
+      }
       copy.guide.path.z = copy.start.coordinates(route.guide.path.states.col(0));
     }
   }
@@ -252,7 +266,8 @@ void LookaheadPlan::relinearise() {
     for (std::size_t j = 0; j < moved[k].size(); ++j) {
       Route& route = moved[k][j];
       if (rows_[k].routes[j].log_mass == -kInf ||
-          route.start.rank() < std::min(1, rows_[k].routes[j].start.rank()) || !solve(route, next))
+          route.start.rank() < std::min(1, rows_[k].routes[j].start.rank()) ||
+          !solve(route, next, tilts[k]))
         continue;
       if (next != nullptr) add_gain(route, *next);
       rows_[k].routes[j] = std::move(route);
@@ -261,6 +276,7 @@ void LookaheadPlan::relinearise() {
 }
 
 void LookaheadPlan::keep_distinct(RowPlan& plan) {
+  plan.kept.clear();
   std::vector<int> order;
   for (int j = 0; j < static_cast<int>(plan.routes.size()); ++j) {
     if (plan.routes[j].log_mass > -control_.negligible_mode) order.push_back(j);
@@ -321,7 +337,7 @@ void LookaheadPlan::probe(const Seed seed) {
 }
 
 // A guide's cost-to-go is in the next one, so the vector must not be copied.
-std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows) {
+std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows, const Vector& nudge) {
   std::vector<Guide> guides(rows);
   if (rows_.front().is_blind()) return guides;
   std::vector<const Route*> path(rows_.size());
@@ -334,11 +350,42 @@ std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows) {
     Guide& guide = guides[k];
     guide.path = path[k]->guide.path;
     guide.path.cost_to_go = cost_to_go;
+    if (nudge.size() > 0) guide.path.states.colwise() += nudge;
     guide.converged = sweep_.build(guide, path[k]->start, Curvature::gauss_newton);
     guide.whole.cost.greatest_fall = kInf;
     cost_to_go = guide.converged && path[k]->start.rank() > 0 ? &guide.whole : nullptr;
   }
   return guides;
+}
+
+// A constant's posterior is not centred on the best path's value. How much room the noises have
+// around that path, the log determinant of their factors, changes with the constant, and over many
+// rows that adds up to several sds. This is each row's slope of it, by differences.
+std::vector<Vector> LookaheadPlan::volume_slopes() {
+  const Model& model = problem_.model;
+  const auto volumes = [&](const Vector& nudge) {
+    Vector logs = Vector::Zero(static_cast<Eigen::Index>(rows_.size()));
+    double* log = logs.data();
+    for (const Guide& guide : convex_guides(rows_.size(), nudge)) {
+      for (int step = log == logs.data() ? 1 : 0; step < guide.path.length(); ++step) {
+        *log += guide.converged ? guide.feedback(step).lower.diagonal().array().log().sum() : kNaN;
+      }
+      ++log;
+    }
+    return logs;
+  };
+  const Route& last = rows_.back().best();
+  const Vector nudges = 1e-3 * solver_.conclude(last.guide.path, last.start).root.rowwise().norm();
+  const Vector base = volumes({});
+  std::vector<Vector> slopes(rows_.size(), Vector::Zero(model.state_count));
+  for (int i = 0; i < model.carried_count; ++i) {
+    const Node next = model.equations.graph[model.steps[kTimeStep].next[i]];
+    if (next.op != Op::state || next.index() != i || !(nudges[i] > 0)) continue;
+    const Vector slope =
+        (volumes(nudges[i] * Vector::Unit(model.state_count, i)) - base) / nudges[i];
+    for (std::size_t k = 0; k < rows_.size() && slope.allFinite(); ++k) slopes[k][i] = slope(k);
+  }
+  return slopes;
 }
 
 // The log determinant of a start's factor gives the first part, and its descent the second.

@@ -61,8 +61,8 @@ class LookaheadPlan {
   const RowPlan& operator[](const int row) const { return rows_[row - first_]; }
 
   // For the first `rows` rows and their data alone: guides along the best path, with Gauss-Newton
-  // curvature. One that could not be built is not `converged`.
-  std::vector<Guide> convex_guides(std::size_t rows);
+  // curvature. One that could not be built is not `converged`. Any `nudge` is added to every state.
+  std::vector<Guide> convex_guides(std::size_t rows, const Vector& nudge = {});
 
   // For each row, how much the last row's data change what is known of its starting state: a
   // Kullback-Leibler divergence, with a part for the covariance and one for the mean.
@@ -72,12 +72,13 @@ class LookaheadPlan {
   void run_beam(const Cloud& cloud, int end, Thoroughness thoroughness);
   void find_routes(std::size_t k);
   void add_route(Route route, std::vector<Route>& routes);
-  bool solve(Route& route, const RowPlan* next);
+  bool solve(Route& route, const RowPlan* next, const Vector& tilt = {});
   void add_gain(Route& route, const RowPlan& next) const;
   void weigh_routes();
   bool matters(const Route& route) const;
   bool is_joined_up() const;
-  void relinearise();
+  void relinearise(const std::vector<Vector>& tilts);
+  std::vector<Vector> volume_slopes();
   bool coincide(const Route& a, const Route& b);
   void keep_distinct(RowPlan& plan);
   void probe(Seed seed);
