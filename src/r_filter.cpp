@@ -10,6 +10,11 @@ using Rcpp::Named;
 
 namespace {
 
+void follow_origins(ipf::Cloud& cloud) {
+  cloud.origins.resize(cloud.size);
+  std::iota(cloud.origins.begin(), cloud.origins.end(), 0);
+}
+
 template <class State>
 Rcpp::List wrap_each(const std::vector<State>& states) {
   Rcpp::List list(states.size());
@@ -26,10 +31,7 @@ Rcpp::List core_filter(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
   std::vector<ipf::FilterState> states(run.task.subject_count());
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::FilterState& state = states[subject] = run.take_state(subject);
-    if (run.first_row(subject) == 0) {
-      state.cloud.origins.resize(state.cloud.size);
-      std::iota(state.cloud.origins.begin(), state.cloud.origins.end(), 0);
-    }
+    if (run.first_row(subject) == 0) follow_origins(state.cloud);
     const ipf::Method method(run.method, problem, workers);
     return Outcome{run.first_row(subject),
                    method.filter().filter(state, problem.schedule.row_count(),
@@ -49,6 +51,7 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
   const ipf::SmootherRule rule{as<bool>(settings["rejoin"]), as<int>(settings["depth"])};
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::FilterState state = run.take_state(subject);
+    follow_origins(state.cloud);
     const ipf::Method method(run.method, problem, workers);
     ipf::Likelihood forward =
         ipf::run_smoother(problem, method.loop(), state.cloud, rule,

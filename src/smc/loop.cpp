@@ -166,6 +166,7 @@ Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
     if (recorder != nullptr) recorder->record(cloud, engine_, reports.back().turn);
     check_in(row);
   }
+  if (!cloud.origins.empty()) reports.back().origins = cloud.count_origins();
   const double variance = audit.finish(cloud);
   return {std::move(reports), variance};
 }
