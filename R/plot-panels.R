@@ -11,17 +11,35 @@ measured_states <- function(compiled) {
   compiled$states[ifelse(graph$op[centres] == "state", graph$value[centres] + 1, NA_real_)]
 }
 
-result_panels <- function(run, keys, states, subjects) {
+# `keys` are the subjects to choose from, and `offered` the variables.
+result_panels <- function(run, keys, states, subjects, offered = unique(run$columns$variable)) {
+  compiled <- run$model$compiled
+  reported <- unique(run$columns$variable)
   if (length(keys) > 0) {
-    return(subject_panels(
-      run, choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", 12), states
-    ))
+    keys <- choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", 12)
+    seen <- intersect(
+      c(measured_states(compiled)[1], compiled$series[1]), names(compiled$reportable)
+    )
+    usual <- c(if (all(compiled$states %in% offered)) seen, offered)[1]
+    return(
+      subject_panels(run, keys, if (is.null(states)) usual else choose_states(states, offered))
+    )
   }
   if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
-  reported <- unique(run$columns$variable)
-  panels <- lapply(choose_states(states, reported), variable_panel, new_frame(run$columns), run)
-  if (identical(reported, carried_names(run$model$compiled))) panels <- c(panels, indirect_panels(run))
-  panels
+  if (all(reported %in% offered) && is.null(states)) offered <- reported
+  variables <- choose_states(states, offered)
+  panels <- lapply(variables, variable_panel, estimates_of(run, variables), run)
+  adds_series <- identical(reported, carried_names(compiled)) && all(variables %in% reported)
+  c(panels, if (adds_series) indirect_panels(run))
+}
+
+# What the result does not hold is estimated again, for the subjects with these `keys` alone.
+estimates_of <- function(run, variables, keys = NULL) {
+  held <- all(variables %in% run$columns$variable) || is.null(run$settings)
+  if (held || identical(keys, character())) {
+    return(new_frame(run$columns))
+  }
+  as.data.frame(run_again(run, variables, keys))
 }
 
 variable_panel <- function(variable, estimates, run, subject = 1L) {
@@ -54,21 +72,8 @@ indirect_panels <- function(run, most = 3) {
   })
 }
 
-# A series that the result does not hold is estimated again, for those subjects alone.
-subject_panels <- function(run, keys, states) {
-  compiled <- run$model$compiled
-  reported <- unique(run$columns$variable)
-  first <- c(measured_states(compiled)[1], compiled$series[1], reported[1])
-  variables <- if (is.null(states)) {
-    intersect(first, names(compiled$reportable))[1]
-  } else {
-    choose_states(states, reported)
-  }
-  estimates <- new_frame(run$columns)
-  known <- intersect(keys, run$data$keys)
-  if (!all(variables %in% reported) && length(known) > 0) {
-    estimates <- as.data.frame(run_again(run, variables, known))
-  }
+subject_panels <- function(run, keys, variables) {
+  estimates <- estimates_of(run, variables, intersect(keys, run$data$keys))
   owners <- id_keys(estimates[[1]])
   unlist(recursive = FALSE, lapply(keys, function(key) {
     lapply(variables, function(variable) {

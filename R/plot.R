@@ -36,11 +36,13 @@ plot.implicitpf_forecast <- function(x, ..., states = NULL, subjects = NULL) {
   past <- reopen(forecast$past)
   compiled <- past$model$compiled
   keys <- if (!is.null(past$data$ids)) id_keys(x[[1]])
+  offered <- unique(x$variable)
   rows_of <- function(variable, key) {
     own <- if (is.null(key)) TRUE else keys == key
     x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
   }
-  panels <- lapply(result_panels(past, unique(keys), states, subjects), function(panel) {
+  panels <- result_panels(past, unique(keys), states, subjects, offered)
+  panels <- lapply(panels, function(panel) {
     panel$ahead <- rows_of(panel$label, panel$subject)
     direct <- compiled$series[which(measured_states(compiled) == panel$label)]
     panel$data_ahead <- lapply(direct, rows_of, panel$subject)

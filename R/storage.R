@@ -26,6 +26,7 @@ reopen <- function(record) {
   }
   if (length(design$rows$time) == 0) fail("fit", "This result has no rows.")
   record$data <- arrange_design(design, record$model)
+  if (!is.null(record$settings)) check_stored_settings(record$settings, record$model)
   if (!is.null(record$diagnostics)) check_stored_run(record)
   record
 }
@@ -41,38 +42,38 @@ check_stored_table <- function(table) {
   if (!sound) refuse_damaged()
 }
 
-check_stored_run <- function(run) {
-  settings <- run$settings
-  rows <- length(shown_rows(run$data))
-  sound <- tryCatch(error = refuse_damaged, {
+check_stored_settings <- function(settings, model) {
+  tryCatch(error = refuse_damaged, {
     method <- method_table[[check_choice(settings$method, "method", names(method_table))]]
-    add_reporting(
-      list(), settings$level, !method$particles || settings$keep_particles, settings$variables,
-      run$model
-    )
+    add_reporting(list(), settings$level, FALSE, settings$variables, model)
+    stopifnot(all(settings$variables %in% names(model$compiled$reportable)))
     if (method$particles) {
-      check_flag(settings$keep_particles, "keep_particles")
       particle_settings(
         plain_method(settings$method), settings$n_particles, settings$resampling,
         settings$ess_threshold, 1, settings$seed %||% NA, settings$lag
       )
-      check_count(settings$replicate, "replicate")
-      check_count(settings$depth %||% 0, "depth", lower = 0)
-      stopifnot(is.numeric(settings$map_options), !anyNA(settings$map_options))
+      check_flag(settings$keep_particles, "keep_particles")
+      check_number(settings$replicate, "replicate", -1, 2e9)
+      if (!is.null(settings$smoother)) check_count(settings$depth, "depth", lower = 0)
+      stopifnot(is.numeric(settings$map_options), all(settings$map_options >= 0))
+      stopifnot(length(names(settings$map_options)) == length(settings$map_options))
     }
-    kept <- settings$n_particles * if (
-      isTRUE(settings$keep_particles)
-    ) rows else length(run$data$start)
-    all(
-      lengths(run$diagnostics) == rows, lengths(run$particles) == kept,
-      lengths(run$columns) == rows * length(settings$variables %||% run$model$compiled$states),
-      vapply(run$particles, is.double, NA), run$particles$weight >= 0,
-      is.null(run$particles) ||
-        identical(names(run$particles), c("weight", carried_names(run$model$compiled))),
-      is.null(run$state) ||
-        identical(vapply(run$state, rows_done, 0), tabulate(run$data$subject) + 0)
-    )
   })
+}
+
+check_stored_run <- function(run) {
+  settings <- run$settings
+  compiled <- run$model$compiled
+  rows <- length(shown_rows(run$data))
+  kept <- if (isTRUE(settings$keep_particles)) rows else length(run$data$start)
+  sound <- tryCatch(error = refuse_damaged, all(
+    !is.null(settings), lengths(run$diagnostics) == rows,
+    lengths(run$columns) == rows * length(settings$variables %||% compiled$states),
+    lengths(run$particles) == kept * settings$n_particles,
+    vapply(run$particles, is.double, NA), run$particles$weight >= 0,
+    is.null(run$particles) || identical(names(run$particles), c("weight", carried_names(compiled))),
+    is.null(run$state) || identical(vapply(run$state, rows_done, 0), tabulate(run$data$subject) + 0)
+  ))
   if (!isTRUE(sound)) refuse_damaged()
 }
 

@@ -29,12 +29,15 @@ requirements <- function(root, fields) {
 
 package_requirements <- function(root) requirements(root, c("Imports", "LinkingTo"))
 
-# Those, and the suggested packages that the tests name.
+# Packages that the tests only work beside, and skip without. They are slow to build from source.
+companions <- function(root) names(requirements(root, "Config/Needs/companions"))
+
+# Those that the package needs, and the other suggested ones that the tests name.
 test_requirements <- function(root) {
   files <- list.files(file.path(root, "tests"), "\\.R$", recursive = TRUE, full.names = TRUE)
   words <- unlist(strsplit(unlist(lapply(files, readLines)), "[^[:alnum:].]+"))
   suggested <- requirements(root, "Suggests")
-  c(package_requirements(root), suggested[names(suggested) %in% words])
+  c(package_requirements(root), suggested[names(suggested) %in% setdiff(words, companions(root))])
 }
 
 lacking <- function(wanted) {

@@ -2,6 +2,7 @@
 #include "proposals/adaptive/adaptive_proposal.cpp"
 #include "proposals/adaptive/beam.cpp"
 #include "proposals/adaptive/clusters.cpp"
+#include "proposals/adaptive/constants.cpp"
 #include "proposals/adaptive/defensive_mixture.cpp"
 #include "proposals/adaptive/foresight.cpp"
 #include "proposals/adaptive/lookahead_plan.cpp"

@@ -87,7 +87,11 @@ test_that("a model of functions takes covariates, events, resets and rk4 as form
   data <- data.frame(
     time = 1:4, y = c(2, NA, 7, 4), wind = c(1, 2, 0, 1), pump = c(0, 1, 0, 0), dose = c(1, 0, 0, 2)
   )
-  expect_equal(kalman_filter(called, data)$mean, kalman_filter(written, data)$mean, tolerance = 1e-6)
-  expect_unbiased(log_liks_of(called, data, 200, 8), log_likelihood(written, data, 1e4, seed = 1)$log_lik)
+  expect_equal(
+    kalman_filter(called, data)$mean, kalman_filter(written, data)$mean, tolerance = 1e-6
+  )
+  expect_unbiased(
+    log_liks_of(called, data, 200, 8), log_likelihood(written, data, 1e4, seed = 1)$log_lik
+  )
   expect_refusal(update(called, scheme = "exponential"), "model", "sde_model")
 })

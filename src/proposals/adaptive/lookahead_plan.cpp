@@ -57,19 +57,9 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
   if (rows_.front().is_blind()) return;
   for (std::size_t k = rows_.size(); k-- > 0;) find_routes(k);
   weigh_routes();
-  const auto join_up = [&](const std::vector<Vector>& tilts, const int least_passes) {
-    for (int pass = 0; pass < control_.most_passes && (pass < least_passes || !is_joined_up());
-         ++pass) {
-      relinearise(tilts);
-      weigh_routes();
-    }
-  };
   if (!linear) join_up(std::vector<Vector>(rows_.size()), 0);
   const bool draws_constants = first_ == 0 && problem_.model.has_unknown_constant;
-  if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) {
-    for (RowPlan& plan : rows_) keep_distinct(plan);
-    join_up(volume_slopes(), 2);
-  }
+  if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) centre_constants();
   for (RowPlan& plan : rows_) keep_distinct(plan);
   if (thoroughness != Thoroughness::local) probe(cloud.seed);
 }
@@ -243,6 +233,14 @@ bool LookaheadPlan::is_joined_up() const {
   return true;
 }
 
+void LookaheadPlan::join_up(const std::vector<Vector>& tilts, const int least_passes) {
+  for (int pass = 0; pass < control_.most_passes && (pass < least_passes || !is_joined_up());
+       ++pass) {
+    relinearise(tilts);
+    weigh_routes();
+  }
+}
+
 // A route that cannot be solved again stays as it was.
 void LookaheadPlan::relinearise(const std::vector<Vector>& tilts) {
   std::vector<std::vector<Route>> moved(rows_.size());
@@ -356,36 +354,6 @@ std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows, const Ve
     cost_to_go = guide.converged && path[k]->start.rank() > 0 ? &guide.whole : nullptr;
   }
   return guides;
-}
-
-// A constant's posterior is not centred on the best path's value. How much room the noises have
-// around that path, the log determinant of their factors, changes with the constant, and over many
-// rows that adds up to several sds. This is each row's slope of it, by differences.
-std::vector<Vector> LookaheadPlan::volume_slopes() {
-  const Model& model = problem_.model;
-  const auto volumes = [&](const Vector& nudge) {
-    Vector logs = Vector::Zero(static_cast<Eigen::Index>(rows_.size()));
-    double* log = logs.data();
-    for (const Guide& guide : convex_guides(rows_.size(), nudge)) {
-      for (int step = log == logs.data() ? 1 : 0; step < guide.path.length(); ++step) {
-        *log += guide.converged ? guide.feedback(step).lower.diagonal().array().log().sum() : kNaN;
-      }
-      ++log;
-    }
-    return logs;
-  };
-  const Route& last = rows_.back().best();
-  const Vector nudges = 1e-3 * solver_.conclude(last.guide.path, last.start).root.rowwise().norm();
-  const Vector base = volumes({});
-  std::vector<Vector> slopes(rows_.size(), Vector::Zero(model.state_count));
-  for (int i = 0; i < model.carried_count; ++i) {
-    const Node next = model.equations.graph[model.steps[kTimeStep].next[i]];
-    if (next.op != Op::state || next.index() != i || !(nudges[i] > 0)) continue;
-    const Vector slope =
-        (volumes(nudges[i] * Vector::Unit(model.state_count, i)) - base) / nudges[i];
-    for (std::size_t k = 0; k < rows_.size() && slope.allFinite(); ++k) slopes[k][i] = slope(k);
-  }
-  return slopes;
 }
 
 // The log determinant of a start's factor gives the first part, and its descent the second.

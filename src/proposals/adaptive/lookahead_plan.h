@@ -78,7 +78,9 @@ class LookaheadPlan {
   bool matters(const Route& route) const;
   bool is_joined_up() const;
   void relinearise(const std::vector<Vector>& tilts);
-  std::vector<Vector> volume_slopes();
+  void join_up(const std::vector<Vector>& tilts, int least_passes);
+  std::vector<Vector> volume_slopes(const Vector& nudges);
+  void centre_constants();
   bool coincide(const Route& a, const Route& b);
   void keep_distinct(RowPlan& plan);
   void probe(Seed seed);

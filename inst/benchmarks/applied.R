@@ -1,0 +1,110 @@
+# Real analyses: the default's error on each, its worth against SIR on cholera, and many subjects.
+# Rscript inst/benchmarks/applied.R [pattern of the parts: errors, cholera, fits, scaling, coverage]
+
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
+source(file.path(folder, "harness.R"))
+source(reference_file("applied.R"))
+
+wanted <- function(part) grepl(c(commandArgs(trailingOnly = TRUE), ".")[1], part)
+cpu_seconds <- function(code) sum(system.time(code)[c("user.self", "sys.self")])
+positive <- function(start) 0 * start[grepl("^(sd_.*|s|a|k|level)$", names(start))]
+
+repeat_runs <- function(case, seeds, ...) {
+  model <- case$model()
+  data <- case$data()
+  seconds <- cpu_seconds(log_liks <- vapply(seeds, function(seed) {
+    suppressWarnings(log_likelihood(model, data, ..., seed = seed))$log_lik
+  }, 0))
+  data.frame(mean = mean(log_liks), sd = sd(log_liks), seconds = seconds / length(seeds))
+}
+
+describe_setup()
+
+if (wanted("errors")) {
+  names <- c("infusion", "short_rate", "leverage", "theoph", "phenobarb", "diaries")
+  show_table("The default log-likelihood over 40 seeds", lapply(names, function(name) {
+    case <- applied[[name]]()
+    runs <- repeat_runs(case, 1:40)
+    data.frame(name, error = runs$mean - case$exact(), runs[-1])
+  }))
+}
+
+if (wanted("cholera") && requireNamespace("pomp", quietly = TRUE)) {
+  show_table("Cholera with 1,000 particles", lapply(c("implicit", "sir"), function(filter) {
+    runs <- repeat_runs(applied$cholera(), 1:30, filter = filter)
+    data.frame(filter, error = runs$mean + 3748, runs[-1], cost = runs$sd^2 * runs$seconds)
+  }))
+}
+
+if (wanted("fits")) {
+  maxima <- list(
+    theoph = rbind(
+      c(-2.459, 0.481, -3.227, 0.659, 0.1675, 0.708), c(0.051, 0.199, 0.060, 0.153, 0.036, 0.048)
+    ),
+    phenobarb = rbind(c(-5.174, 0.366, 0.466, 0.448, 2.792), c(0.088, 0.061, 0.078, 0.045, 0.253)),
+    diaries = rbind(
+      c(-0.803, 0.319, 4.971, -0.978, 0.799, 0.688, 0.233),
+      c(0.103, 0.122, 0.213, 0.298, 0.122, 0.044, 0.037)
+    )
+  )
+  peers <- list(
+    theoph = function() {
+      nlme::nlme(
+        conc ~ SSfol(Dose, Time, lKe, lKa, lCl), datasets::Theoph, lKe + lKa + lCl ~ 1,
+        nlme::pdDiag(lKa + lCl ~ 1), start = c(-2.4, 0.5, -3.2)
+      )
+    },
+    phenobarb = function() {
+      nlme::nlme(
+        conc ~ phenoModel(Subject, time, dose, lCl, lV), nlme::Phenobarb, lCl + lV ~ 1,
+        nlme::pdDiag(lCl + lV ~ 1), start = c(-5, 0), na.action = NULL, naPattern = ~ !is.na(conc)
+      )
+    }
+  )
+  phenoModel <- nlme::phenoModel # nolint: object_name_linter. nlme looks for it by this name.
+  show_table("Fits from starts that are wrong by a factor of 2", lapply(names(maxima), function(name) {
+    case <- applied[[name]]()
+    factors <- rep_len(c(2, 0.5), length(case$params))
+    start <- ifelse(
+      startsWith(names(case$params), "l"), case$params + log(factors), case$params * factors
+    )
+    names(start) <- names(case$params)
+    seconds <- cpu_seconds(
+      fit <- fit_sde(case$model(), case$data(), start, lower = positive(start), seed = 1)
+    )
+    best <- maxima[[name]]
+    data.frame(
+      name, distance = max(abs(fit$estimate - best[1, ]) / best[2, ]),
+      se_error = max(abs(fit$std_error / best[2, ] - 1)), seconds,
+      nlme_seconds = if (is.null(peers[[name]])) NA else cpu_seconds(peers[[name]]())
+    )
+  }))
+  case <- applied$short_rate()
+  show_table("The short rate, whose SDE has k = 1.336 and a = 0.5478", lapply(c(8, 24, 96), function(steps) {
+    fit <- suppressWarnings(
+      fit_sde(case$model(1 / steps), case$data(), case$params, lower = 0, seed = 1)
+    )
+    data.frame(steps, t(coef(fit)))
+  }))
+}
+
+if (wanted("scaling")) {
+  show_table("The diaries of many subjects", lapply(c(100, 1000, 10000), function(subjects) {
+    runs <- repeat_runs(applied$diaries(subjects = subjects), if (subjects == 100) 1:5 else 1)
+    data.frame(subjects, seconds = runs$seconds, peak_megabytes = peak_megabytes())
+  }))
+}
+
+if (wanted("coverage")) {
+  covered <- parallel::mclapply(1:200, mc.cores = getOption("mc.cores", 1), function(seed) {
+    case <- applied$diaries(seed)
+    fit <- suppressWarnings(
+      fit_sde(case$model(), case$data(), case$params, lower = positive(case$params), seed = seed)
+    )
+    with(fit[fit$parameter == "effect", ], isTRUE(conf_low < -1 && -1 < conf_high))
+  })
+  cat(
+    "\nThe 95% interval of `effect` covers the truth in", sum(unlist(covered)), "of 200 studies\n"
+  )
+}
