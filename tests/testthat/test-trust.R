@@ -24,6 +24,16 @@ for (name in c(
   })
 }
 
+# The ring needs about ten Gaussians, and the data pick one part of it only after forty rows.
+test_that("the beam keeps every part of a ring until the data choose", {
+  skip_on_cran()
+  made <- source_reference("battery.R")
+  sys.source(reference_file("breakers.R"), made)
+  case <- made$breakers$range_only()
+  answers <- read.csv(reference_file("breakers_answers.csv"), row.names = "case")
+  expect_unbiased(log_liks_of(case$model, case$data, 1000, 30), answers["range_only", "log_lik"])
+})
+
 test_that("models that made their data raise no alarm", {
   skip_on_cran()
   for (name in c("logistic", "ricker", "volatility", "rotor", "threshold_ar", "vague_log_counts")) {

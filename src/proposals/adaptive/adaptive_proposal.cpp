@@ -11,7 +11,7 @@ bool has_strayed(const Cloud& cloud, const RowPlan& plan, const Control& control
   std::vector<Gaussian> regions;
   for (const Component& start : plan.starts) regions.push_back(start.state);
   for (const int route : plan.kept) regions.push_back(plan.routes[route].opening());
-  return share_outside(cloud, regions, control.strayed_sds, control) > control.strayed_share;
+  return share_outside(cloud, regions, control.cloud_radius, control) > control.strayed_share;
 }
 
 // The states' product with this is their first principal component, in units of each one's sd.
@@ -70,7 +70,7 @@ bool AdaptiveProposal::is_surprised(const Cloud& anchor, const int row) {
   for (; scouted_to_ <= row && !scouted_.empty(); ++scouted_to_) {
     scouted_ = plan_.next_components(std::move(scouted_), scouted_to_, anchor.seed);
   }
-  return !scouted_.empty() && scouted_.front().surprise > problem_.control.leap_surprise;
+  return !scouted_.empty() && scouted_.front().surprise > problem_.control.notable_surprise;
 }
 
 // A fixed start says nothing either way, so its row goes by the next one's.

@@ -16,10 +16,10 @@ int tracker_among(const std::vector<Item>& items, const SurpriseOf& surprise_of)
   return static_cast<int>(std::min_element(items.begin(), items.end(), is_calmer) - items.begin());
 }
 
-bool overlap(const Gaussian& a, const Gaussian& b, const double sds) {
+bool overlap(const Gaussian& a, const Gaussian& b, const double squared_sds) {
   const auto rounding = 1e-20 * a.mean.array().square();
   return ((a.mean - b.mean).array().square() <=
-          sds * sds * (a.variances() + b.variances()) + rounding)
+          squared_sds * (a.variances() + b.variances()) + rounding)
       .all();
 }
 
@@ -96,7 +96,7 @@ std::vector<Beam::Arrival> Beam::merge(std::vector<Arrival> arrivals) const {
   for (Arrival& arrival : arrivals) {
     const Component& light = arrival.component;
     const auto host = std::find_if(merged.begin(), merged.end(), [&](const Arrival& other) {
-      return overlap(other.component.state, light.state, control_.merged_sds);
+      return overlap(other.component.state, light.state, control_.same_mode);
     });
     if (host == merged.end()) {
       merged.push_back(std::move(arrival));
@@ -120,13 +120,13 @@ std::vector<Component> Beam::advance(BeamRow& here, const int row, const Seed se
   double least_added = kInf;
   for (const Way& way : here.ways) {
     const Component& start = here.starts[way.from];
-    const double added = std::min(solver_.surprise(way.guide.path), 2 * control_.leap_surprise);
+    const double added = std::min(solver_.surprise(way.guide.path), 2 * control_.notable_surprise);
     if (way.from == tracker) least_added = std::min(least_added, added);
     const double surprise = std::max(0.0, start.surprise + added);
     arrivals.push_back({{solver_.conclude(way.guide.path, start.state), way.log_mass, surprise},
                         {static_cast<int>(arrivals.size())}});
   }
-  if (searches && here.starts[tracker].surprise > control_.leap_surprise && least_added > 0) {
+  if (searches && here.starts[tracker].surprise > control_.notable_surprise && least_added > 0) {
     leap(here, tracker, row, seed, arrivals);
   }
   arrivals = merge(std::move(arrivals));
@@ -138,8 +138,7 @@ std::vector<Component> Beam::advance(BeamRow& here, const int row, const Seed se
   std::vector<Component> next;
   for (int k = 0; k < static_cast<int>(arrivals.size()); ++k) {
     Arrival& arrival = arrivals[k];
-    if (k != heir && (k >= control_.most_components || arrival.component.log_mass < least))
-      continue;
+    if (k != heir && (k >= control_.most_modes || arrival.component.log_mass < least)) continue;
     const auto to = static_cast<int>(next.size());
     for (const int way : arrival.ways) here.links.push_back({way, to, false});
     if (k == heir && std::none_of(arrival.ways.begin(), arrival.ways.end(), is_tracked)) {

@@ -15,10 +15,10 @@ bool steer_alike(const Guide& a, const Guide& b, const Control& control) {
   if (a.path.length() > 1 || a.path.cost_to_go != b.path.cost_to_go) return false;
   const Feedback first = a.feedback(0), second = b.feedback(0);
   const Vector apart = a.path.states.col(1) - b.path.states.col(1);
-  return first.gain.transpose().lazyProduct(apart).squaredNorm() < control.alike_landing &&
+  return first.gain.transpose().lazyProduct(apart).squaredNorm() < control.alike_guides &&
          (first.lower.diagonal() - second.lower.diagonal()).cwiseAbs().sum() <
-             control.alike_pivots * first.lower.diagonal().sum() &&
-         (first.gain - second.gain).squaredNorm() < control.alike_gains * first.gain.squaredNorm();
+             control.alike_guides * first.lower.diagonal().sum() &&
+         (first.gain - second.gain).squaredNorm() < control.alike_guides * first.gain.squaredNorm();
 }
 
 }  // namespace
@@ -86,18 +86,18 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
     });
     log_mass[g] = std::max(weights_.log_sum - cloud.weights.log_sum, kNoMass);
   }
-  const auto divide = [&](const int first, const int size, const double power, const double total) {
+  const auto divide = [&](const int first, const int size, const double total) {
     if (size == 0) return;
     const Eigen::ArrayXd logs = log_mass.segment(first, size);
-    const Eigen::ArrayXd parts = (power * (logs - logs.maxCoeff())).exp();
+    const Eigen::ArrayXd parts = (control_.mode_mass_power * (logs - logs.maxCoeff())).exp();
     share.segment(first, size) = total * parts / parts.sum();
   };
   const double near = !stage.looks_ahead() ? 1 : control_.near_share * stage.defensive_level;
-  divide(0, modes, control_.mode_mass_power, near);
-  divide(modes, count - modes, control_.route_mass_power, 1 - near);
+  divide(0, modes, near);
+  divide(modes, count - modes, 1 - near);
   int kept = 0;
   for (int g = 0; g < count; ++g) {
-    if (share[g] < control_.least_mode_share) continue;
+    if (std::log(share[g]) < -control_.notable_mode) continue;
     for (int block = 0; block < block_count_; ++block) {
       shift_row(parts_[at(kept, block)], parts_[at(g, block)], std::log(share[g]) - log_mass[g],
                 kBlockSize);
@@ -144,7 +144,7 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
     return kBlockSize * moment / (sum * sum);
   };
   double best = kInf;
-  for (double share = least; share < 1 - least / 2; share += control_.tuned_share_step) {
+  for (double share = least; share < 1 - least / 2; share += control_.least_defensive_share) {
     const double moment = moment_at(share);
     if (!(moment < best)) continue;
     best = moment;

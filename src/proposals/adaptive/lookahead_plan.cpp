@@ -66,7 +66,7 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
 }
 
 std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud) const {
-  return find_clusters(cloud, is_linear(problem_, cloud.next_row) ? 1 : control_.most_components,
+  return find_clusters(cloud, is_linear(problem_, cloud.next_row) ? 1 : control_.most_modes,
                        control_);
 }
 
@@ -82,7 +82,7 @@ std::vector<Component> LookaheadPlan::next_components(std::vector<Component> sta
 }
 
 void LookaheadPlan::run_beam(const Cloud& cloud, const int end, const Thoroughness thoroughness) {
-  const int most = thoroughness == Thoroughness::local ? 1 : control_.most_components;
+  const int most = thoroughness == Thoroughness::local ? 1 : control_.most_modes;
   rows_.clear();
   is_full_ = false;
   double stored = 0;
@@ -285,6 +285,9 @@ void LookaheadPlan::keep_distinct(RowPlan& plan) {
 void LookaheadPlan::probe(const Seed seed) {
   Stream stream(seed, Purpose::probe, first_);
   std::vector<double> fading(rows_.size(), control_.level_fading);
+  const auto level_for = [&](const double nonlinearity) {
+    return ramp(nonlinearity, control_.slight_nonlinearity, control_.sharp_nonlinearity);
+  };
   double carried = 0;
   bool placed = false;
   for (std::size_t k = 0; k < rows_.size(); ++k) {
@@ -303,15 +306,12 @@ void LookaheadPlan::probe(const Seed seed) {
     }
     const double nonlinearity = pilot_.advance(first_ + static_cast<int>(k), &best.guide, stream);
     fading[k] = std::max(fading[k], pilot_.memory());
-    carried = std::max(
-        {carried * control_.level_fading,
-         ramp(nonlinearity, control_.guided_nonlinearity_from, control_.guided_nonlinearity_to),
-         ramp(pilot_.gap(best.guide.path), control_.gap_from, control_.gap_to)});
+    carried =
+        std::max({carried * control_.level_fading, level_for(nonlinearity),
+                  ramp(pilot_.gap(best.guide.path), control_.slight_gap, control_.sharp_gap)});
     const bool unsettled = plan.ways.size() > 1 || !best.guide.converged;
     plan.defensive_level = std::max(
-        {carried,
-         ramp(plan.nonlinearity, control_.slight_nonlinearity, control_.blind_nonlinearity_to),
-         unsettled ? control_.unsettled_level : 0.0});
+        {carried, level_for(plan.nonlinearity), unsettled ? control_.unsettled_level : 0.0});
   }
   carried = 0;
   for (std::size_t k = rows_.size(); k-- > 0; carried *= fading[k]) {

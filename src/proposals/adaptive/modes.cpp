@@ -29,8 +29,7 @@ class Search {
     Guide guide;
     guide.path = std::move(path);
     solver_.evaluate(guide.path, start_);
-    for (const int iterations :
-         {control_.first_descent, control_.second_descent, control_.last_descent}) {
+    for (const int iterations : {control_.first_descent, control_.guide_iterations}) {
       if (!solver_.minimise(guide, start_, control_.search_tolerance, iterations) ||
           is_known(guide.path))
         return false;
@@ -49,7 +48,7 @@ class Search {
   double surprise() const { return found_.empty() ? kInf : solver_.surprise(found_.front().path); }
 
   bool is_settled() const {
-    return surprise() < control_.search_surprise && found_.front().converged;
+    return surprise() < control_.notable_surprise && found_.front().converged;
   }
 
  private:
@@ -91,9 +90,8 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
       found = search.descend_from(std::move(path)) || found;
     }
     quiet_rounds = found ? 0 : quiet_rounds + 1;
-    const int patience =
-        (nonlinearity > control.sharp_nonlinearity ? control.patience_if_sharp : 1) *
-        (search.is_settled() ? 1 : control.patience_if_surprised);
+    const int patience = (nonlinearity > control.sharp_nonlinearity ? control.patience : 1) *
+                         (search.is_settled() ? 1 : control.patience);
     if (quiet_rounds >= patience || thoroughness == Thoroughness::brief) break;
   }
   return modes;
