@@ -63,7 +63,7 @@ if (wanted("fits")) {
     }
   )
   phenoModel <- nlme::phenoModel # nolint: object_name_linter. nlme looks for it by this name.
-  show_table("Fits from starts that are wrong by a factor of 2", lapply(names(maxima), function(name) {
+  show_table("Fits from starts wrong by a factor of 2", lapply(names(maxima), function(name) {
     case <- applied[[name]]()
     factors <- rep_len(c(2, 0.5), length(case$params))
     start <- ifelse(
@@ -81,7 +81,8 @@ if (wanted("fits")) {
     )
   }))
   case <- applied$short_rate()
-  show_table("The short rate, whose SDE has k = 1.336 and a = 0.5478", lapply(c(8, 24, 96), function(steps) {
+  title <- "The short rate, whose SDE has k = 1.336 and a = 0.5478"
+  show_table(title, lapply(c(8, 24, 96), function(steps) {
     fit <- suppressWarnings(
       fit_sde(case$model(1 / steps), case$data(), case$params, lower = 0, seed = 1)
     )
