@@ -150,7 +150,8 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
     best = moment;
     mixture_.defensive_share = share;
   }
-  if (long_gap && moment_at(1) < control_.blind_advantage * (best - 1)) {
+  const bool is_ranked = cloud.state_count <= control_.most_ranked_states;
+  if (long_gap && is_ranked && moment_at(1) < control_.blind_advantage * (best - 1)) {
     best = moment_at(1);
     mixture_.guides.clear();
   }
