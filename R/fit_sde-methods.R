@@ -1,8 +1,11 @@
 #' Use a maximum-likelihood fit
 #'
 #' @param object The result of [fit_sde()], as it was returned.
-#' @param ... Not used.
-#' @param parm A vector with the names or positions of parameters. All are used if it is missing.
+#' @param ... For `method = "profile"`, arguments of [profile()][profile.implicitpf_mle]. Otherwise
+#'   not used.
+#' @param parm A vector with the names or positions of parameters. `NULL` is all.
+#' @param method A string: `"wald"` for intervals from the standard errors, or `"profile"` for those
+#'   of [profile()][profile.implicitpf_mle].
 #' @param level A number between 0 and 1, the confidence level. `NULL` takes that of the fit.
 #' @return
 #'   * `summary()` gives the fit's data frame with two more columns. `mc_error` is the Monte Carlo
@@ -11,10 +14,11 @@
 #'   * `coef()` gives the estimates, without the fixed values. To go on with both, pass the fit
 #'     itself, as in `implicit_filter(fit)`.
 #'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
-#'   * `confint()` gives a matrix of intervals, formed on the scale that the bounds set.
+#'   * `confint()` gives a matrix of intervals. Wald's are formed on the scale that the bounds set.
 #'   * `logLik()` gives the log-likelihood from fresh runs at the estimate. Its degrees of freedom
 #'     count the estimated parameters, so [AIC()] and [BIC()] work.
 #'   * `nobs()` gives the number of observed values.
+#' @family uses of a fit
 #' @examples
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
@@ -44,6 +48,7 @@ describe_mle <- function(record) {
       "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
       record$log_lik, record$log_lik_se, show_share(record$level)
     ),
+    describe_fixed(record),
     if (isTRUE(record$may_be_discrete) && any(abs(as.double(record$step_bias)) > 1, na.rm = TRUE)) {
       "The estimates depend on the step of 1, which is taken to be part of the model."
     },
@@ -76,21 +81,24 @@ vcov.implicitpf_mle <- function(object, ...) estimation_of(object)$covariance
 #' @rdname summary.implicitpf_mle
 #' @importFrom stats confint
 #' @export
-confint.implicitpf_mle <- function(object, parm, level = NULL, ...) {
-  check_dots()
+confint.implicitpf_mle <- function(object, parm = NULL, level = NULL, ..., method = "wald") {
   record <- estimation_of(object)
   level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
   values <- coef(object)
+  parm <- choose_parameters(parm, names(values), "parm")
+  if (check_choice(method, "method", c("wald", "profile")) == "profile") {
+    return(confint(profile(object, parm, ..., level = level), parm))
+  }
+  check_dots()
   space <- new_space(record$lower, record$upper)
   limits <- do.call(cbind, wald_limits(space, values, record$columns$std_error, level))
+  label_limits(limits, names(values), level)[parm, , drop = FALSE]
+}
+
+label_limits <- function(limits, labels, level) {
   shares <- format(50 * (1 + c(-level, level)), digits = 3, trim = TRUE, scientific = FALSE)
-  dimnames(limits) <- list(names(values), paste(shares, "%"))
-  if (missing(parm)) {
-    return(limits)
-  }
-  if (is.numeric(parm) && all(parm %in% seq_along(values))) parm <- names(values)[parm]
-  if (!is.character(parm)) refuse_argument("parm", "names or positions of parameters", parm)
-  limits[vapply(parm, check_choice, "", "parm", names(values)), , drop = FALSE]
+  dimnames(limits) <- list(labels, paste(shares, "%"))
+  limits
 }
 
 #' @rdname summary.implicitpf_mle

@@ -18,7 +18,8 @@ describe_draws <- function(record) {
     sprintf(
       "Chains: %d, each of %s draws; accepted: %.0f%%", length(chains$.chain),
       show_count(max(record$columns$.iteration)), 100 * mean(chains$acceptance)
-    )
+    ),
+    describe_fixed(record)
   )
 }
 
@@ -53,6 +54,25 @@ coef.implicitpf_draws <- function(object, ...) {
   record <- estimation_of(object)
   vapply(record$columns[record$parameters], mean, 0)
 }
+
+#' @export
+vcov.implicitpf_draws <- function(object, ...) {
+  record <- estimation_of(object)
+  stats::cov(do.call(cbind, record$columns[record$parameters]))
+}
+
+#' @export
+confint.implicitpf_draws <- function(object, parm = NULL, level = 0.95, ...) {
+  check_dots()
+  record <- estimation_of(object)
+  parm <- choose_parameters(parm, record$parameters, "parm")
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  limits <- vapply(record$columns[parm], stats::quantile, numeric(2), (1 + c(-level, level)) / 2)
+  label_limits(t(limits), parm, level)
+}
+
+#' @export
+nobs.implicitpf_draws <- function(object, ...) sum(!is.na(open_fit(object)$data$values))
 
 #' @export
 diagnostics.implicitpf_draws <- function(fit, ...) { # nolint: object_name_linter. An S3 method.

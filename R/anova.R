@@ -1,0 +1,73 @@
+#' Compare nested fits by their likelihood ratio
+#'
+#' Tests each fit against the one with the next fewer estimated parameters. The smaller model must
+#' be a special case of the larger, which cannot be checked here. If it holds a parameter on a
+#' bound, as when a noise is 0, the p-value is too large: for one such parameter, by a factor of 2.
+#'
+#' There is a warning if the larger model fits clearly worse, which means that the two are not
+#' nested or that its search missed the maximum.
+#'
+#' @param object,... Two or more results of [fit_sde()] for the same data, in any order.
+#' @return A data frame with a row for each fit, from the smallest, and the columns
+#'   * `model`, `n_params` and `log_lik`;
+#'   * `statistic`, twice the gain in the log-likelihood over the row above;
+#'   * `mc_error`, its Monte Carlo standard error. More particles in the fits make it smaller;
+#'   * `df` and `p_value`, for the chi-squared distribution.
+#' @family uses of a fit
+#' @examples
+#' model <- sde_model(
+#'   dx ~ trend * dt + sd_x * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),
+#'   params = c(trend = 0, sd_x = 50), step = 1
+#' )
+#' level <- fit_sde(model, Nile, c(sd_x = 50), lower = 0, filter = "kalman")
+#' sloped <- fit_sde(model, Nile, c(sd_x = 50, trend = 0), lower = c(sd_x = 0), filter = "kalman")
+#' anova(level, sloped)
+#' @importFrom stats anova
+#' @export
+anova.implicitpf_mle <- function(object, ...) {
+  fits <- list(object, ...)
+  if (length(fits) < 2 || !all(vapply(fits, inherits, NA, "implicitpf_mle"))) {
+    fail("argument", "{.fn anova} takes two or more results of {.fn fit_sde}, and nothing else.")
+  }
+  code <- as.list(substitute(list(object, ...)))[-1]
+  labels <- ifelse(vapply(code, is.name, NA), vapply(code, show_code, ""), seq_along(fits))
+  sizes <- vapply(unname(fits), nrow, 0L)
+  records <- lapply(unname(fits), estimation_of)[order(sizes)]
+  labels <- as.character(labels)[order(sizes)]
+  sizes <- sort(sizes)
+  check_comparable(records, sizes)
+  log_lik <- vapply(records, `[[`, 0, "log_lik")
+  variance <- vapply(records, `[[`, 0, "log_lik_se")^2
+  statistic <- c(NA, 2 * diff(log_lik))
+  mc_error <- c(NA, 2 * sqrt(variance[-1] + variance[-length(fits)]))
+  for (i in which(statistic < -0.01 - 4 * mc_error)) {
+    caution("convergence", c(
+      "Fit {.code {labels[i]}} has more parameters than {.code {labels[i - 1]}}, but fits worse.",
+      i = "Either they are not nested, or its search missed the maximum."
+    ))
+  }
+  df <- c(NA, diff(sizes))
+  columns <- list(
+    model = labels, n_params = sizes, log_lik = log_lik, statistic = statistic, mc_error = mc_error,
+    df = df, p_value = stats::pchisq(statistic, df, lower.tail = FALSE)
+  )
+  structure(new_frame(columns, "implicitpf_summary"), heading = "Likelihood-ratio tests")
+}
+
+check_comparable <- function(records, sizes) {
+  observed <- lapply(Filter(function(record) !is.null(record$model), records), function(record) {
+    sort(reopen(record)$data$values)
+  })
+  if (length(unique(vapply(records, `[[`, 0, "nobs"))) > 1 || length(unique(observed)) > 1) {
+    fail("fit", "The fits are to different observations, so their likelihoods cannot be compared.")
+  }
+  if (anyDuplicated(sizes)) {
+    fail("fit", c(
+      "Two of the fits estimate equally many parameters, so neither is nested in the other.",
+      i = "Compare them with {.fn AIC}."
+    ))
+  }
+  if (!all(vapply(records, `[[`, NA, "converged"))) {
+    fail("fit", "The search of one of the fits did not converge, so it is not a maximum.")
+  }
+}

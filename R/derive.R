@@ -1,0 +1,99 @@
+#' Estimate functions of the parameters
+#'
+#' For a fit, the standard error is from the delta method. The interval is the range of the function
+#' along the line on which it changes fastest, on the scale that the bounds set. So a half-life
+#' `log(2) / k` gets the ends of the interval of `k`, transformed, and a ratio of positive
+#' parameters stays positive. Both are `NA` for a function of a parameter that has no standard
+#' error.
+#'
+#' For draws, they are the sd and the central interval of the function's values, and the estimate is
+#' their mean.
+#'
+#' @param .fit The result of [fit_sde()] or [sample_posterior()], as it was returned.
+#' @param ... Named expressions, each giving one number. They may use the parameters, estimated or
+#'   fixed, the expressions before them, and the caller's variables.
+#' @param level A number between 0 and 1, the level of the intervals. `NULL` is that of the fit, or
+#'   0.95 for draws.
+#' @return A data frame with a row for each expression and the columns `parameter`, `estimate`,
+#'   `std_error`, `conf_low` and `conf_high`.
+#' @family uses of a fit
+#' @examples
+#' model <- sde_model(
+#'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
+#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#' )
+#' fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0, filter = "kalman")
+#' derive(fit, variance = sd_x^2, signal_to_noise = variance / sd_y^2)
+#' @export
+derive <- function(.fit, ..., level = NULL) {
+  check_given(missing(.fit), ".fit")
+  if (!inherits(.fit, c("implicitpf_mle", "implicitpf_draws"))) {
+    refuse_argument(".fit", "the result of `fit_sde()` or `sample_posterior()`", .fit)
+  }
+  record <- estimation_of(.fit)
+  level <- check_number(level %||% record$level %||% 0.95, "level", 0, 1, open = TRUE)
+  expressions <- rlang::enquos(...)
+  if (!has_own_names(expressions)) {
+    fail("argument", "Give one or more expressions, each with a name of its own, as in
+                      {.code half_life = log(2) / k}.")
+  }
+  evaluate <- function(values) derived_values(expressions, c(values, fixed_values(record)))
+  summarise <- if (is.null(record$chains)) derive_from_estimates else derive_from_draws
+  table <- summarise(record, evaluate, level)
+  new_frame(c(
+    list(parameter = names(expressions)),
+    matrix_columns(unname(table), c("estimate", "std_error", "conf_low", "conf_high"))
+  ))
+}
+
+derived_values <- function(expressions, params) {
+  known <- as.list(params)
+  for (name in names(expressions)) {
+    value <- call_argument(rlang::eval_tidy, name, show_params(params), expressions[[name]], known)
+    if (!(is.numeric(value) || is.logical(value)) || length(value) != 1) {
+      fail("argument", "{.code {name}} must give one number, not {describe(value)}.")
+    }
+    known[[name]] <- as.double(value)
+  }
+  unlist(known[names(expressions)])
+}
+
+check_derived <- function(values, where) {
+  for (name in rownames(values)[rowSums(!is.finite(values)) > 0]) {
+    fail("argument", "{.code {name}} is not a finite number at {where}.")
+  }
+  values
+}
+
+derive_from_draws <- function(record, evaluate, level) {
+  draws <- do.call(cbind, record$columns[record$parameters])
+  values <- do.call(cbind, lapply(seq_len(nrow(draws)), function(row) evaluate(draws[row, ])))
+  t(apply(check_derived(values, "some of the draws"), 1, function(value) {
+    c(mean(value), stats::sd(value), stats::quantile(value, (1 + c(-level, level)) / 2))
+  }))
+}
+
+derive_from_estimates <- function(record, evaluate, level, nudge = 1e-4) {
+  normal <- normal_approximation(record)
+  estimates <- check_derived(as.matrix(evaluate(normal$values)), "the estimates")[, 1]
+  # A row for each expression, and a column for each of the `shifts` of the point.
+  after <- function(shifts) {
+    values <- without_nan_warnings(apply(shifts, 2, function(shift) {
+      evaluate(to_values(normal$space, normal$point + shift))
+    }))
+    matrix(values, length(estimates))
+  }
+  root <- covariance_root(normal$covariance)
+  slopes <- (after(nudge * root) - after(-nudge * root)) / (2 * nudge)
+  std_errors <- sqrt(rowSums(slopes^2))
+  moved <- after(diag(as.double(normal$unknown), ncol(root))) != after(0 * root)
+  std_errors[!rowSums(moved) %in% 0 | !is.finite(std_errors)] <- NA
+  distances <- stats::qnorm((1 + level) / 2) * seq(-1, 1, by = 0.05)
+  limits <- vapply(seq_along(estimates), function(i) {
+    if (!isTRUE(std_errors[i] > 0)) {
+      return(rep(estimates[[i]] + std_errors[i], 2))
+    }
+    range(after(drop(root %*% slopes[i, ]) %o% distances / std_errors[i])[i, ])
+  }, numeric(2))
+  cbind(estimates, std_errors, t(replace(limits, is.nan(limits), NA)))
+}

@@ -1,0 +1,65 @@
+#' Pass posterior draws to other packages
+#'
+#' The result of [sample_posterior()] keeps its chains apart in each of these.
+#'
+#' | Package | Use |
+#' |---|---|
+#' | posterior | `as_draws_df()` and the other formats, or `summarise_draws()` directly |
+#' | bayesplot | `mcmc_trace()` and the other `mcmc_` functions directly |
+#' | coda | `as.mcmc.list()`, or `as.mcmc()` for one chain |
+#'
+#' @param x The result of [sample_posterior()], as it was returned.
+#' @param ... Not used.
+#' @return `as.array()` gives an array of iterations by chains by parameters. The methods for coda
+#'   give its objects. Only the formats of posterior include `log_lik`.
+#' @examplesIf requireNamespace("coda", quietly = TRUE)
+#' model <- sde_model(
+#'   dx ~ sd_x * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),
+#'   params = c(sd_x = 50), step = 1
+#' )
+#' draws <- sample_posterior(
+#'   model, Nile, start = c(sd_x = 50), log_prior = function(params) -params[[1]] / 100,
+#'   lower = 0, n_iter = 300, chains = 2, filter = "kalman", seed = 1
+#' )
+#' dim(as.array(draws))
+#' coda::gelman.diag(coda::as.mcmc.list(draws))
+#' @export
+as.array.implicitpf_draws <- function(x, ...) {
+  record <- estimation_of(x)
+  chains <- record$chains$.chain
+  array(
+    unlist(record$columns[record$parameters], use.names = FALSE),
+    c(nrow(x) / length(chains), length(chains), length(record$parameters)),
+    list(iteration = NULL, chain = chains, parameter = record$parameters)
+  )
+}
+
+# bayesplot has no generic for its input. It passes a data frame to as.matrix(), and takes a matrix
+# for one chain and an array for several. So it alone is given the array.
+#' @export
+as.matrix.implicitpf_draws <- function(x, ...) {
+  if (environmentName(topenv(parent.frame())) == "bayesplot") as.array(x) else NextMethod()
+}
+
+# nolint start: object_name_linter. The generics are coda's.
+
+#' @rdname as.array.implicitpf_draws
+#' @exportS3Method coda::as.mcmc.list
+as.mcmc.list.implicitpf_draws <- function(x, ...) {
+  draws <- as.array(x)
+  coda::mcmc.list(lapply(seq_len(ncol(draws)), function(chain) {
+    coda::mcmc(matrix(draws[, chain, ], nrow(draws), dimnames = list(NULL, dimnames(draws)[[3]])))
+  }))
+}
+
+#' @rdname as.array.implicitpf_draws
+#' @exportS3Method coda::as.mcmc
+as.mcmc.implicitpf_draws <- function(x, ...) {
+  chains <- as.mcmc.list.implicitpf_draws(x)
+  if (length(chains) > 1) {
+    fail("fit", "These draws have {length(chains)} chains, so use {.fn coda::as.mcmc.list}.")
+  }
+  chains[[1]]
+}
+
+# nolint end

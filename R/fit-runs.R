@@ -1,0 +1,53 @@
+# Runs with the model, the data and the settings that a fit or draws hold.
+
+# The record, with a model that this build can run and its data laid out.
+open_fit <- function(fit) reopen(record_with_model(fit))
+
+estimated_names <- function(record) record$parameters %||% record$columns$parameter
+
+# There are none in a record that has no model.
+fixed_values <- function(record) {
+  params <- record$model$params
+  params[setdiff(names(params), estimated_names(record))]
+}
+
+describe_fixed <- function(record) {
+  fixed <- fixed_values(record)
+  if (length(fixed) > 0) {
+    strwrap(paste("Fixed:", show_params(fixed)), getOption("width"), exdent = 2)
+  }
+}
+
+# The estimator's own filter, if it was the Kalman or the standard one, and otherwise the default.
+filter_fit <- function(fit, n_particles, threads, seed, progress, ...) {
+  settings <- record_with_model(fit)$settings
+  method <- method_of(settings)
+  if (!method$weighted) {
+    return(kalman_filter(fit, ..., progress = progress))
+  }
+  filter <- if (method$particles && !method$guided) sir_filter else implicit_filter
+  filter(
+    fit, ...,
+    n_particles = n_particles, threads = threads, seed = seed %||% settings$seed,
+    progress = progress
+  )
+}
+
+smooth_fit <- function(fit, variables, n_particles, level, threads, seed, progress, ...) {
+  implicit_smoother(
+    fit, ...,
+    n_particles = n_particles, variables = variables, level = level, keep_particles = FALSE,
+    threads = threads, seed = seed %||% record_with_model(fit)$settings$seed, progress = progress
+  )
+}
+
+# Gives each kind of warning once, if it is in more than a `share` of the `runs`, each of which is
+# from hold_warnings().
+pass_on_warnings <- function(runs, share = 0) {
+  kind <- function(warnings) vapply(warnings, function(warning) class(warning)[1], "")
+  warnings <- do.call(c, lapply(runs, function(run) run$warnings[!duplicated(kind(run$warnings))]))
+  kinds <- kind(warnings)
+  for (first in which(!duplicated(kinds))) {
+    if (sum(kinds == kinds[first]) > share * length(runs)) warning(warnings[[first]])
+  }
+}

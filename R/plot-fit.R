@@ -1,0 +1,132 @@
+#' Plot a maximum-likelihood fit
+#'
+#' Draws the data with the fitted states, which [implicit_smoother()] finds from all the data at the
+#' estimates. The bands do not include the uncertainty of the parameters.
+#'
+#' @inheritParams plot.implicitpf_filter
+#' @inheritParams predict.implicitpf_mle
+#' @param x The result of [fit_sde()], as it was returned.
+#' @param which A character vector of what to draw:
+#'   * `"states"`, the data and the states over time, with a panel for each state or subject;
+#'   * `"fitted"`, the first three observations against their [fitted()][fitted.implicitpf_mle]
+#'     values;
+#'   * `"effects"`, each subject's [random effects][ranef()] in order, on the page of `"fitted"`;
+#'   * `"estimates"`, the estimates and their intervals.
+#'
+#'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was
+#'   saved without its data, it is `"estimates"`.
+#' @param states A character vector of the variables to show, as `variables` in [implicit_filter()].
+#'   `NULL` shows up to six observations and states, or with subjects the first observation.
+#' @param ... Graphical arguments for [plot.default()], applied to the panels of `"states"` and
+#'   `"estimates"`.
+#' @return `x`, invisibly.
+#' @family uses of a fit
+#' @examples
+#' model <- sde_model(
+#'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
+#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#' )
+#' fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0, filter = "kalman")
+#' plot(fit)
+#' plot(fit, which = "estimates")
+#' @export
+plot.implicitpf_mle <- function(x, ..., which = NULL, states = NULL, subjects = NULL, level = 0.95,
+                                n_particles = 1000, seed = NULL) {
+  record <- estimation_of(x)
+  which <- which %||% if (is.null(c(record$model, states, subjects))) "estimates"
+  if (is.null(which)) {
+    record <- open_fit(x)
+    has_effects <- length(record$model$compiled$effects) > 0
+    which <- c("states", if (!is.null(record$data$ids)) c("fitted", if (has_effects) "effects"))
+  }
+  which <- choose_some(which, c("states", "fitted", "effects", "estimates"), "which")
+  pages <- c("states" %in% which, any(c("fitted", "effects") %in% which), "estimates" %in% which)
+  if (sum(pages) > 1 && grDevices::dev.interactive(orNone = TRUE)) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    on.exit(grDevices::devAskNewPage(asked))
+  }
+  if (any(pages[1:2])) view <- view_of_fit(x, which, states, subjects, n_particles, level, seed)
+  if (pages[1]) draw_panels(view$panels, level, ...)
+  if (pages[2]) draw_checks(view)
+  if (pages[3]) draw_estimates(record, ...)
+  invisible(x)
+}
+
+# One `run` of the smoother for all that is drawn: the `panels` of states, and the names of the
+# `series` and the `effects` that are checked.
+view_of_fit <- function(fit, which, states, subjects, n_particles, level, seed) {
+  record <- open_fit(fit)
+  compiled <- record$model$compiled
+  keys <- record$data$keys
+  states <- if (is.null(states)) shown_variables(record) else choose_variables(states, compiled)
+  series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
+  effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
+  variables <- unique(c(states, series, effects))
+  run <- reopen(run_of(smooth_fit(fit, variables, n_particles, level, 1, seed, FALSE)))
+  panels <- if ("states" %in% which) result_panels(run, keys, states, subjects)
+  list(run = run, panels = panels, series = series, effects = effects)
+}
+
+# The data of a series that measures a state directly are drawn in that state's panel.
+shown_variables <- function(record) {
+  compiled <- record$model$compiled
+  measured <- measured_states(compiled)
+  observed <- intersect(ifelse(is.na(measured), compiled$series, measured), names(compiled$reportable))
+  if (!is.null(record$data$ids)) {
+    return(c(observed, compiled$states)[1])
+  }
+  choose_states(NULL, unique(c(utils::head(observed, 3), compiled$states)))
+}
+
+draw_checks <- function(view) {
+  count <- length(c(view$series, view$effects))
+  if (count > 1) {
+    old <- set_panels(rev(grDevices::n2mfrow(count)))
+    on.exit(graphics::par(old))
+  }
+  run <- view$run
+  for (name in view$series) {
+    fitted <- run$columns$mean[fitted_rows(run, name)]
+    observed <- run$data$design$rows[[name]]
+    limits <- range(fitted[!is.na(observed)], observed, if (all(is.na(observed))) 0, finite = TRUE)
+    graphics::plot(
+      limits, limits,
+      type = "n", xlab = paste("fitted", name), ylab = paste("observed", name)
+    )
+    graphics::abline(0, 1, col = plot_colours[["mean"]])
+    draw_points(fitted, observed)
+  }
+  last <- new_frame(last_rows(run))
+  for (name in view$effects) draw_effect(last[last$variable == name, ], name, run$data)
+}
+
+draw_effect <- function(effect, name, data, most_labels = 20) {
+  sorted <- order(effect$mean)
+  effect <- effect[sorted, ]
+  places <- seq_along(sorted)
+  graphics::plot(
+    range(effect$lower, effect$upper), c(0.5, length(places) + 0.5),
+    type = "n", yaxt = "n", xlab = name, ylab = data$design$names$id %||% ""
+  )
+  if (length(data$keys) %in% seq_len(most_labels)) {
+    graphics::axis(2, places, data$keys[sorted], las = 1, cex.axis = 0.8)
+  }
+  graphics::segments(effect$lower, places, effect$upper, col = plot_colours[["mean"]], lwd = 1.5)
+  draw_points(effect$mean, places)
+}
+
+# Parameters have units of their own, so each has its own axis.
+draw_estimates <- function(record, ...) {
+  table <- new_frame(record$columns)
+  draw_by_parameter(table$parameter, function(name) {
+    row <- table[table$parameter == name, ]
+    interval <- if (is.na(row$std_error)) "no" else show_share(record$level)
+    frame <- list(
+      x = range(row$estimate, row$conf_low, row$conf_high, finite = TRUE), y = c(0, 0), type = "n",
+      yaxt = "n", xlab = sprintf("%s, with %s interval", name, interval), ylab = ""
+    )
+    draw_with(graphics::plot, frame, list(...))
+    graphics::segments(row$conf_low, 0, row$conf_high, col = plot_colours[["mean"]], lwd = 3)
+    graphics::points(row$estimate, 0, pch = 16, cex = 1.4, col = plot_colours[["data"]])
+  })
+}

@@ -1,0 +1,99 @@
+#' Profile the likelihood of a fit
+#'
+#' Holds one parameter at a series of values on each side of its estimate, and maximises the
+#' likelihood over the others. The values at which it has fallen by less than `qchisq(level, 1) / 2`
+#' are a confidence interval. It follows the likelihood's own shape, so it is better than the fit's
+#' where that is skewed, and it exists for an estimate on a bound.
+#'
+#' Each search starts from the optima at the neighbouring values, and takes differences wide enough
+#' to stand clear of the Monte Carlo noise. Its height then comes from fresh runs, up to 20, which
+#' bring its error to about 0.05. The parameters are profiled on the workers of a `future::plan()`,
+#' if one is set, with the same result.
+#'
+#' An interval that reaches a bound ends there. An end that the profile does not reach is `NA`, with
+#' a warning of class `implicitpf_warning_flat`. There are also warnings if the profile rises above
+#' the fit (`_convergence`), or stays noisy (`_noise`).
+#'
+#' @inheritParams predict.implicitpf_mle
+#' @param fitted The result of [fit_sde()], as it was returned.
+#' @param which,parm A vector with the names or positions of estimated parameters. `NULL` is all.
+#' @param level A number between 0 and 1, the confidence level. The profile goes a little further.
+#'   `NULL` is that of the fit or of the profile.
+#' @param n_particles A whole number, how many particles each run uses. `NULL` is the fit's own.
+#' @param object,x The result of `profile()`, as it was returned.
+#' @param ... For `plot()`, graphical arguments for [plot.default()]. Otherwise it must be empty.
+#' @return A data frame of class `implicitpf_profile`, with the columns `parameter`, `value` and
+#'   `log_lik`. Subsetting it gives a plain data frame. `confint()` gives a matrix of its intervals,
+#'   and `plot()` draws them with the curves.
+#' @family uses of a fit
+#' @examples
+#' model <- sde_model(
+#'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
+#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#' )
+#' fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0, filter = "kalman")
+#' curves <- profile(fit)
+#' confint(curves)
+#' plot(curves)
+#' @importFrom stats profile
+#' @export
+profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_particles = NULL,
+                                   threads = 1, seed = NULL, progress = interactive()) {
+  check_dots()
+  record <- open_fit(fitted)
+  which <- unique(choose_parameters(which, record$columns$parameter, "which"))
+  level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
+  settings <- record$settings
+  settings$n_particles <- check_count(n_particles %||% settings$n_particles, "n_particles")
+  settings$threads <- check_count(threads, "threads")
+  settings$seed <- resolve_seed(seed %||% settings$seed)
+  shown <- check_flag(progress, "progress") && !uses_workers(length(which))
+  tick <- run_counter(shown, "Profiling")
+  ridge <- new_ridge(record, settings, if (shown) tick)
+  curves <- map_runs(which, trace_profile, ridge = ridge, reach = stats::qnorm((1 + level) / 2))
+  each <- function(name) unlist(lapply(curves, `[[`, name))
+  sizes <- lengths(lapply(curves, `[[`, "value"))
+  result <- new_estimation(
+    list(parameter = rep(which, sizes), value = each("value"), log_lik = each("log_lik")),
+    "implicitpf_profile",
+    mc_error = each("se"), top = profile_top(ridge$top, each("log_lik"), each("se")), level = level,
+    lower = ridge$space$lower, upper = ridge$space$upper,
+    at_bound = stats::setNames(lapply(curves, `[[`, "at_bound"), which)
+  )
+  warn_of_profile(estimation_of(result), ridge$top)
+  result
+}
+
+# `chosen` has names or positions among `labels`, or is NULL for all.
+choose_parameters <- function(chosen, labels, name) {
+  chosen <- chosen %||% labels
+  if (is.numeric(chosen) && all(chosen %in% seq_along(labels))) chosen <- labels[chosen]
+  if (!is.character(chosen) || length(chosen) == 0) {
+    refuse_argument(name, "names or positions of parameters", chosen)
+  }
+  vapply(chosen, check_choice, "", name, labels, USE.NAMES = FALSE)
+}
+
+# The height at the estimate, unless another is higher by more than noise or rounding could be.
+profile_top <- function(top, log_lik, se) {
+  max(top[["log_lik"]], log_lik[log_lik > top[["log_lik"]] + 0.05 + 4 * sqrt(se^2 + top[["se"]]^2)])
+}
+
+warn_of_profile <- function(record, at_estimate) {
+  if (record$top > at_estimate[["log_lik"]]) {
+    best <- take_lines(record$columns, which.max(record$columns$log_lik))
+    caution("convergence", c(
+      "The fit is not the maximum: the log-likelihood is
+       {signif(record$top - at_estimate[['log_lik']], 2)} higher at
+       {.code {best$parameter} = {signif(best$value, 4)}}.",
+      i = "Fit again from there."
+    ))
+  }
+  # An error of 0.25 in the heights moves the end of a 95% interval by a fifth of a standard error.
+  if (stats::median(record$mc_error) > 0.25) {
+    caution("noise", c(
+      "The profile is rough: its Monte Carlo error is {signif(stats::median(record$mc_error), 2)}.",
+      i = "Try a higher {.arg n_particles}."
+    ))
+  }
+}

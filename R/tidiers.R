@@ -1,0 +1,163 @@
+#' Tidy tables for broom
+#'
+#' Methods for `tidy()`, `glance()` and `augment()`, which come with the packages broom and
+#' generics. They give tibbles if the package tibble is installed.
+#'
+#' @param x The result of [fit_sde()], [sample_posterior()], a filter or a smoother, as it was
+#'   returned.
+#' @param conf.int `TRUE` or `FALSE`: whether to add intervals.
+#' @param conf.level A number between 0 and 1, their level.
+#' @param conf.method A string, as `method` in [confint()][summary.implicitpf_mle].
+#' @param newdata Other data for the fit's model, in any form that a filter takes, or `NULL` for the
+#'   fit's own.
+#' @inheritParams predict.implicitpf_mle
+#' @param ... Ignored by `tidy()` and `glance()`, as broom asks. For `augment()` it must be empty.
+#' @return
+#'   * `tidy()` has a row for each estimated parameter, with `term`, `estimate`, `std.error` and any
+#'     `conf.low` and `conf.high`. For draws these are the posterior's mean, sd and central
+#'     interval. For a filter it has the filter's rows, with the variable as `term`.
+#'   * `glance()` has one row. For a fit it has `logLik`, its Monte Carlo error `mc.error`, `AIC`,
+#'     `BIC`, `df`, `nobs` and `converged`. For draws it has `chains`, `draws`, `acceptance`,
+#'     `max.rhat`, `min.ess` and `nobs`. For a filter it has `logLik`, `min.ess` and `nobs`.
+#'   * `augment()` has the columns of the data that the model reads, in order of subject and time.
+#'     It adds `.fitted` from [fitted()][fitted.implicitpf_mle], the datum minus that as `.resid`,
+#'     and the standard normal [one-step-ahead residual][residuals.implicitpf_filter] as
+#'     `.std.resid`. With several observations, each name ends in theirs, as in `.fitted_y`. Where
+#'     rows at one time differ by an event or a covariate, `.fitted` is `NA` in all but one.
+#' @family uses of a fit
+#' @examplesIf requireNamespace("broom", quietly = TRUE)
+#' model <- sde_model(
+#'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
+#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#' )
+#' fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0, filter = "kalman")
+#' broom::tidy(fit, conf.int = TRUE)
+#' broom::glance(fit)
+#' broom::augment(fit)
+#' @name implicitpf_tidiers
+NULL
+
+# nolint start: object_name_linter. The generics and their arguments are broom's.
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::tidy
+tidy.implicitpf_mle <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
+  check_choice(conf.method, "conf.method", c("wald", "profile"))
+  tidy_parameters(x, conf.int, conf.level, method = conf.method)
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::tidy
+tidy.implicitpf_draws <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+  tidy_parameters(x, conf.int, conf.level)
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::tidy
+tidy.implicitpf_filter <- function(x, ...) {
+  columns <- run_of(x)$columns
+  renamed <- match(c("variable", summary_names), names(columns))
+  names(columns)[renamed] <- c("term", "estimate", "std.error", "conf.low", "conf.high")
+  as_tidy(columns)
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::glance
+glance.implicitpf_mle <- function(x, ...) {
+  record <- estimation_of(x)
+  as_tidy(list(
+    logLik = record$log_lik, mc.error = record$log_lik_se, AIC = stats::AIC(x), BIC = stats::BIC(x),
+    df = nrow(x), nobs = record$nobs, converged = record$converged
+  ))
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::glance
+glance.implicitpf_draws <- function(x, ...) {
+  record <- estimation_of(x)
+  as_tidy(list(
+    chains = length(record$chains$.chain), draws = nrow(x),
+    acceptance = mean(record$chains$acceptance), max.rhat = max(mixing(record, "rhat")),
+    min.ess = min(mixing(record, "ess_bulk")),
+    nobs = if (is.null(record$model)) NA_integer_ else nobs(x)
+  ))
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::glance
+glance.implicitpf_filter <- function(x, ...) {
+  ess <- least_ess(run_of(x)$diagnostics)
+  as_tidy(list(logLik = c(logLik(x)), min.ess = as.double(min(ess)), nobs = nobs(x)))
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::augment
+augment.implicitpf_mle <- function(x, ..., newdata = NULL, n_particles = 1000, seed = NULL) {
+  check_dots()
+  series <- fitted_series(open_fit(x)$model)
+  both <- function(...) {
+    augment_run(
+      smooth_fit(x, series, n_particles, 0.95, 1, seed, FALSE, ...),
+      filter_fit(x, n_particles, 1, seed, FALSE, ...)
+    )
+  }
+  if (is.null(newdata)) both() else both(data = newdata)
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::augment
+augment.implicitpf_draws <- augment.implicitpf_mle
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::augment
+augment.implicitpf_filter <- function(x, ...) {
+  check_dots()
+  run <- reopen(run_of(x))
+  augment_run(run_again(run, fitted_series(run$model)), x)
+}
+
+# nolint end
+
+as_tidy <- function(columns) {
+  table <- new_frame(lapply(columns, unname))
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
+}
+
+tidy_parameters <- function(x, with_limits, level, ...) {
+  columns <- list(term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))))
+  if (check_flag(with_limits, "conf.int")) {
+    limits <- confint(x, level = check_number(level, "conf.level", 0, 1, open = TRUE), ...)
+    columns[c("conf.low", "conf.high")] <- matrix_columns(limits)
+  }
+  as_tidy(columns)
+}
+
+# `estimates` is a result whose variables are series, and `filter` one for the same data.
+augment_run <- function(estimates, filter) {
+  run <- reopen(run_of(estimates))
+  data <- run$data
+  series <- run$model$compiled$series
+  rows <- data$design$rows
+  is_data <- (rows$.role %||% integer(length(rows$time))) == line_roles[["data"]]
+  scores <- line_scores(filter, run, is_data)
+  columns <- rows[c(intersect(".id", names(rows)), "time", value_columns(rows))]
+  names(columns)[names(columns) == ".id"] <- data$design$names$id
+  for (name in run$settings$variables) {
+    fitted <- run$columns$mean[fitted_rows(run, name)]
+    labels <- paste0(c(".fitted", ".resid", ".std.resid"), if (length(series) > 1) paste0("_", name))
+    columns[labels] <- list(fitted, rows[[name]] - fitted, scores[match(name, series), ])
+  }
+  as_tidy(take_lines(columns, is_data))
+}
+
+# The one-step-ahead residuals, with a row for each series and a column for each line of the data.
+line_scores <- function(filter, run, is_data) {
+  compiled <- run$model$compiled
+  values <- as_numbers(run$data$design$rows, compiled$series)
+  scores <- array(NA_real_, dim(values))
+  if (!"log_density" %in% compiled$families) {
+    found <- record_scores(reopen(run_of(filter)), 1, NULL, FALSE)
+    scores[, is_data & any_in_columns(!is.na(values))] <- replace(found, found %in% foregone, NA)
+  }
+  replace(scores, is.na(values), NA)
+}
