@@ -23,6 +23,16 @@
 #' * [fit_sde()] maximises it, and [sample_posterior()] draws from the posterior.
 #' * [identify_params()] is the paper's stochastic approximation.
 #'
+#' @section From a fit or from draws:
+#' * The filters, the smoother and [log_likelihood()] take one in place of a model and its data.
+#' * [plot()][plot.implicitpf_mle], [fitted() and residuals()][fitted.implicitpf_mle] and
+#'   [simulate()][simulate.implicitpf_mle] check it.
+#' * [profile()][profile.implicitpf_mle], [derive()] and [anova()][anova.implicitpf_mle] give
+#'   intervals and tests.
+#' * [predict()][predict.implicitpf_mle] forecasts with the uncertainty of the parameters.
+#' * It goes into [broom][implicitpf_tidiers], [ggplot2][implicitpf_autoplot], and
+#'   [posterior, bayesplot and coda][as.array.implicitpf_draws].
+#'
 #' @section The method and the paper:
 #' * [implicitpf_maps] describes each implicit map.
 #' * [implicit_sample()] uses them on any density, and [radon_nikodym()] shows how well.

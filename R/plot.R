@@ -32,6 +32,11 @@ plot.implicitpf_filter <- function(x, ..., states = NULL, subjects = NULL) {
 #' @rdname plot.implicitpf_filter
 #' @export
 plot.implicitpf_forecast <- function(x, ..., states = NULL, subjects = NULL) {
+  draw_panels(forecast_panels(x, states, subjects), record_of(x, "forecast")$level, ...)
+  invisible(x)
+}
+
+forecast_panels <- function(x, states, subjects) {
   forecast <- record_of(x, "forecast")
   past <- reopen(forecast$past)
   compiled <- past$model$compiled
@@ -42,14 +47,12 @@ plot.implicitpf_forecast <- function(x, ..., states = NULL, subjects = NULL) {
     x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
   }
   panels <- result_panels(past, unique(keys), states, subjects, offered)
-  panels <- lapply(panels, function(panel) {
+  lapply(panels, function(panel) {
     panel$ahead <- rows_of(panel$label, panel$subject)
     direct <- compiled$series[which(measured_states(compiled) == panel$label)]
     panel$data_ahead <- lapply(direct, rows_of, panel$subject)
     panel
   })
-  draw_panels(panels, forecast$level, ...)
-  invisible(x)
 }
 
 draw_panels <- function(panels, level, ...) {

@@ -29,6 +29,11 @@ residuals.implicitpf_filter <- function(object, ..., threads = 1, seed = NULL,
   check_dots()
   run <- reopen(run_of(object))
   check_drawable(run$model, "residuals")
+  new_residuals(record_scores(run, threads, seed, progress), run$data, run$model$compiled$series)
+}
+
+# A residual for each of the data's `values`.
+record_scores <- function(run, threads, seed, progress) {
   data <- run$data
   settings <- run$settings
   settings[c("level", "variables")] <- NULL
@@ -62,7 +67,7 @@ residuals.implicitpf_filter <- function(object, ..., threads = 1, seed = NULL,
       core_kalman(task, settings, report, watch)
     }
   )
-  new_residuals(scores, data, task$compiled$series)
+  scores
 }
 
 # The score of an exact value that was known beforehand, which has no residual.

@@ -86,4 +86,7 @@ as.data.frame.implicitpf_estimation <- as_plain_frame
 `[.implicitpf_residuals` <- subset_plainly
 
 #' @export
+`[.implicitpf_summary` <- subset_plainly
+
+#' @export
 `[.implicitpf_radon_nikodym` <- subset_plainly

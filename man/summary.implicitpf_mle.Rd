@@ -15,7 +15,7 @@
 
 \method{vcov}{implicitpf_mle}(object, ...)
 
-\method{confint}{implicitpf_mle}(object, parm, level = NULL, ...)
+\method{confint}{implicitpf_mle}(object, parm = NULL, level = NULL, ..., method = "wald")
 
 \method{logLik}{implicitpf_mle}(object, ...)
 
@@ -24,11 +24,15 @@
 \arguments{
 \item{object}{The result of \code{\link[=fit_sde]{fit_sde()}}, as it was returned.}
 
-\item{...}{Not used.}
+\item{...}{For \code{method = "profile"}, arguments of \link[=profile.implicitpf_mle]{profile()}. Otherwise
+not used.}
 
-\item{parm}{A vector with the names or positions of parameters. All are used if it is missing.}
+\item{parm}{A vector with the names or positions of parameters. \code{NULL} is all.}
 
 \item{level}{A number between 0 and 1, the confidence level. \code{NULL} takes that of the fit.}
+
+\item{method}{A string: \code{"wald"} for intervals from the standard errors, or \code{"profile"} for those
+of \link[=profile.implicitpf_mle]{profile()}.}
 }
 \value{
 \itemize{
@@ -38,7 +42,7 @@ half the step. It prints with the log-likelihood and any trouble.
 \item \code{coef()} gives the estimates, without the fixed values. To go on with both, pass the fit
 itself, as in \code{implicit_filter(fit)}.
 \item \code{vcov()} gives the inverse of the observed information, for the parameters themselves.
-\item \code{confint()} gives a matrix of intervals, formed on the scale that the bounds set.
+\item \code{confint()} gives a matrix of intervals. Wald's are formed on the scale that the bounds set.
 \item \code{logLik()} gives the log-likelihood from fresh runs at the estimate. Its degrees of freedom
 count the estimated parameters, so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work.
 \item \code{nobs()} gives the number of observed values.
@@ -57,3 +61,15 @@ confint(fit, "sd_x", level = 0.9)
 cov2cor(vcov(fit))
 AIC(fit)
 }
+\seealso{
+Other uses of a fit:
+\code{\link[=anova.implicitpf_mle]{anova.implicitpf_mle()}},
+\code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
+\code{\link[=derive]{derive()}},
+\code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link{implicitpf_tidiers}},
+\code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
+\code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},
+\code{\link[=simulate.implicitpf_mle]{simulate.implicitpf_mle()}}
+}
+\concept{uses of a fit}
