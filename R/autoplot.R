@@ -62,7 +62,7 @@ autoplot.implicitpf_draws <- function(object, ...) {
   draws$iteration <- as.integer(draws$iteration)
   ggplot_by(draws, "iteration", "value", "parameter") +
     ggplot2::geom_line(ggplot2::aes(colour = .data$chain)) +
-    ggplot2::scale_colour_viridis_d(end = 0.85)
+    ggplot2::scale_colour_viridis_d(end = 0.7)
 }
 
 #' @rdname implicitpf_autoplot

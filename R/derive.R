@@ -9,6 +9,9 @@
 #' For draws, they are the sd and the central interval of the function's values, and the estimate is
 #' their mean.
 #'
+#' ggplot2 has a `derive()` too. If it is attached after this package, write `implicitpf::derive()`.
+#' If it is attached before, a call without arguments goes to it.
+#'
 #' @param .fit The result of [fit_sde()] or [sample_posterior()], as it was returned.
 #' @param ... Named expressions, each giving one number. They may use the parameters, estimated or
 #'   fixed, the expressions before them, and the caller's variables.
@@ -26,6 +29,9 @@
 #' derive(fit, variance = sd_x^2, signal_to_noise = variance / sd_y^2)
 #' @export
 derive <- function(.fit, ..., level = NULL) {
+  if (nargs() == 0 && isNamespaceLoaded("ggplot2")) {
+    return(ggplot2::derive())
+  }
   check_given(missing(.fit), ".fit")
   if (!inherits(.fit, c("implicitpf_mle", "implicitpf_draws"))) {
     refuse_argument(".fit", "the result of `fit_sde()` or `sample_posterior()`", .fit)

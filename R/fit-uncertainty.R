@@ -33,9 +33,12 @@ uniform_design <- function(size, count, seed, stream, even) {
 # A list of `count` named vectors.
 propose_parameters <- function(record, count, seed, stream, even) {
   if (!is.null(record$chains)) {
-    draws <- record$columns[record$parameters]
-    rows <- ceiling(uniform_design(1, count, seed, stream, even) * length(draws[[1]]))
-    return(lapply(rows, function(row) vapply(draws, `[[`, 0, row)))
+    draws <- do.call(cbind, record$columns[record$parameters])
+    # In order along their longest axis, so that even picks span it.
+    ranks <- scale(matrix(apply(draws, 2, rank), nrow(draws)), scale = FALSE)
+    sorted <- order(svd(ranks, 1, 0)$u)
+    rows <- sorted[ceiling(uniform_design(1, count, seed, stream, even) * nrow(draws))]
+    return(lapply(rows, function(row) draws[row, ]))
   }
   normal <- normal_approximation(record)
   normals <- stats::qnorm(uniform_design(length(normal$point), count, seed, stream, even))
@@ -46,11 +49,14 @@ propose_parameters <- function(record, count, seed, stream, even) {
 # `record` is from open_fit(). Values that make the model invalid are drawn again.
 draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20) {
   if (isFALSE(record$converged) || length(record$flat) > 0) refuse_uncertainty(record)
+  # A term in the parameters alone, such as sqrt(q), must stay a number.
+  are_numbers <- function(values) {
+    task <- suppressWarnings(prepare_run(record$model, record$data, values))
+    !is.na(constants_of(task, seq_along(task$compiled$graph$op)))
+  }
+  needed <- are_numbers(NULL)
   is_valid <- function(values) {
-    tryCatch(
-      is.list(suppressWarnings(prepare_run(record$model, record$data, values))),
-      implicitpf_error_params = function(error) FALSE
-    )
+    tryCatch(all(are_numbers(values)[needed]), implicitpf_error_params = function(error) FALSE)
   }
   sets <- list()
   for (round in seq_len(most_rounds)) {

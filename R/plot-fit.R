@@ -52,8 +52,8 @@ plot.implicitpf_mle <- function(x, ..., which = NULL, states = NULL, subjects = 
   invisible(x)
 }
 
-# One `run` of the smoother for all that is drawn: the `panels` of states, and the names of the
-# `series` and the `effects` that are checked.
+# One `run` of the smoother for all that is drawn: the `panels` of states, the names of the `series`
+# and the `effects` that are checked, and each subject's `last` estimates.
 view_of_fit <- function(fit, which, states, subjects, n_particles, level, seed) {
   record <- open_fit(fit)
   compiled <- record$model$compiled
@@ -62,16 +62,19 @@ view_of_fit <- function(fit, which, states, subjects, n_particles, level, seed) 
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
   variables <- unique(c(states, series, effects))
-  run <- reopen(run_of(smooth_fit(fit, variables, n_particles, level, 1, seed, FALSE)))
+  smoothed <- smooth_fit(fit, variables, n_particles, level, 1, seed, FALSE)
+  run <- reopen(run_of(smoothed))
   panels <- if ("states" %in% which) result_panels(run, keys, states, subjects)
-  list(run = run, panels = panels, series = series, effects = effects)
+  last <- last_estimates(smoothed)
+  list(run = run, panels = panels, series = series, effects = effects, last = last)
 }
 
 # The data of a series that measures a state directly are drawn in that state's panel.
 shown_variables <- function(record) {
   compiled <- record$model$compiled
   measured <- measured_states(compiled)
-  observed <- intersect(ifelse(is.na(measured), compiled$series, measured), names(compiled$reportable))
+  observed <- ifelse(is.na(measured), compiled$series, measured)
+  observed <- intersect(observed, names(compiled$reportable))
   if (!is.null(record$data$ids)) {
     return(c(observed, compiled$states)[1])
   }
@@ -81,7 +84,8 @@ shown_variables <- function(record) {
 draw_checks <- function(view) {
   count <- length(c(view$series, view$effects))
   if (count > 1) {
-    old <- set_panels(rev(grDevices::n2mfrow(count)))
+    columns <- ceiling(sqrt(count))
+    old <- set_panels(c(ceiling(count / columns), columns))
     on.exit(graphics::par(old))
   }
   run <- view$run
@@ -96,7 +100,7 @@ draw_checks <- function(view) {
     graphics::abline(0, 1, col = plot_colours[["mean"]])
     draw_points(fitted, observed)
   }
-  last <- new_frame(last_rows(run))
+  last <- view$last
   for (name in view$effects) draw_effect(last[last$variable == name, ], name, run$data)
 }
 

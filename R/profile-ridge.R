@@ -1,11 +1,12 @@
-# Follows the ridge of the likelihood along one parameter.
+# Maximises the likelihood with one parameter held.
 #
 # A `ridge` has the `problem`, the `space`, the `point` of the estimates and their `covariance`
 # there, the `noise` of one run, how many `replicates` give a height, and the height at the `top`.
+# It has the `fit` too if fit_sde() is the faster way to solve a value.
 # A `node` is one solved value: its whole `point`, the `axes` of the other parameters' ascent, and
 # its `log_lik` and `se`.
 
-new_ridge <- function(record, settings, tick, wanted_error = 0.05, most_replicates = 20) {
+new_ridge <- function(fit, record, settings, tick) {
   values <- record$model$params[record$columns$parameter]
   problem <- new_problem(record$model, record$data, NULL, values, settings)
   # As in the fit, a parameter that cannot be negative is followed on the log scale.
@@ -14,16 +15,27 @@ new_ridge <- function(record, settings, tick, wanted_error = 0.05, most_replicat
     if (try_likelihood(problem, below, 1)$log_lik == -Inf) record$lower[i] <- 0
   }
   ridge <- c(normal_approximation(record), list(problem = problem, tick = tick))
-  ridge$noise <- if (method_of(settings)$particles) {
-    measure_noise(list(height = height_of(ridge)), ridge$point, 8)
-  } else {
-    0
+  if (length(values) > 1 && has_fast_route(record)) {
+    top <- c(log_lik = record$log_lik, se = record$log_lik_se)
+    return(c(ridge, list(fit = fit, noise = 0, top = top)))
   }
-  ridge$replicates <- min(max(ceiling((ridge$noise / wanted_error)^2), 1), most_replicates)
+  ridge <- with_noise(ridge)
   ridge$top <- fresh_height(ridge, ridge$point, 2 * ridge$replicates)
   if (ridge$top[["log_lik"]] == -Inf) {
     fail("stopped", "The likelihood is 0 at the estimates. Try a higher {.arg n_particles}.")
   }
+  ridge
+}
+
+has_fast_route <- function(record) {
+  (record$route %||% "filter") != "filter" && method_of(record$settings)$weighted
+}
+
+with_noise <- function(ridge, wanted_error = 0.05, most_replicates = 20) {
+  is_random <- method_of(ridge$problem$settings)$particles
+  objective <- list(height = height_of(ridge))
+  ridge$noise <- if (is_random) measure_noise(objective, ridge$point, 8) else 0
+  ridge$replicates <- min(max(ceiling((ridge$noise / wanted_error)^2), 1), most_replicates)
   ridge
 }
 
@@ -93,78 +105,24 @@ solve_node <- function(ridge, i, guesses, axes, most_steps = 30) {
   c(list(point = point, axes = axes), fresh_height(ridge, point))
 }
 
-# The node at the estimate. Its `slope` is how the ridge leaves it, by the normal approximation.
-top_node <- function(ridge, i) {
-  covariance <- ridge$covariance
-  slope <- if (ridge$unknown[i]) replace(0 * ridge$point, i, 1) else covariance[, i] / covariance[i, i]
-  axes <- first_optimum(ridge$point[-i], ridge$space$bounded[-i])$axes
-  if (length(slope) > 1 && !any(ridge$unknown)) {
-    given <- (covariance - covariance[i, i] * tcrossprod(slope))[-i, -i, drop = FALSE]
-    axes <- covariance_root(given) * sqrt(2 * depth_for(ridge$noise))
-  }
-  c(list(point = ridge$point, axes = axes, slope = slope), ridge$top)
-}
-
-# The root of the deviance, which is the distance in standard errors where the likelihood is normal.
-root_deviance <- function(log_lik, top) sqrt(2 * pmax(top - log_lik, 0))
-
-# The `nodes` on one `side` of the estimate, about `spacing` apart in the root of the deviance, until
-# that is past `reach`. They end `at_bound` if the profile levels off there first.
-trace_side <- function(ridge, i, side, reach, spacing = 0.6, most_nodes = 30) {
-  nodes <- list(top_node(ridge, i))
-  bounded <- ridge$space$bounded[i]
-  nears_bound <- is.finite(if (side < 0) ridge$space$lower[i] else ridge$space$upper[i])
-  step <- spacing * sqrt(ridge$covariance[i, i])
-  if (step == 0) step <- if (bounded) 1 else 0.1 * max(abs(ridge$point[i]), 1e-3)
-  at_bound <- FALSE
-  while (length(nodes) < most_nodes && !at_bound) {
-    places <- vapply(nodes, function(node) side * (node$point[i] - ridge$point[i]), 0)
-    depths <- root_deviance(vapply(nodes, `[[`, 0, "log_lik"), ridge$top[["log_lik"]])
-    last <- length(nodes)
-    inner <- match(TRUE, diff(depths) > 1.7 * spacing & depths[-last] < reach, last)
-    if (inner < last) {
-      place <- mean(places[inner + 0:1])
-    } else if (depths[last] < reach + spacing / 2) {
-      if (last > 1) {
-        step <- diff(places)[last - 1] * spacing / max(diff(depths)[last - 1], spacing / 2)
-      }
-      place <- places[last] + if (bounded) min(step, 4) else step
-    } else {
-      break
-    }
-    node <- node_at(ridge, i, ridge$point[i] + side * place, nodes, inner)
-    nodes <- append(nodes, list(node), inner)
-    # Ten units of the log scale are over four orders of magnitude nearer to the bound.
-    past <- if (ridge$space$both[i]) min(place, side * node$point[i]) else place
-    at_bound <- nears_bound && inner == last && past > 10 &&
-      abs(node$log_lik - nodes[[last]]$log_lik) < 0.01 + 4 * node$se
-  }
-  list(nodes = nodes[-1], at_bound = at_bound)
-}
-
-# Solves at `target`, which lies just beyond node `inner`. The guesses are that node's optimum, and
-# the line through it and a neighbour.
-node_at <- function(ridge, i, target, nodes, inner) {
-  from <- nodes[[inner]]
-  slope <- from$slope
-  if (length(nodes) > 1) {
-    chord <- nodes[[if (inner < length(nodes)) inner + 1 else inner - 1]]$point - from$point
-    slope <- chord / chord[i]
-  }
-  guesses <- list(from$point + slope * (target - from$point[i]), from$point)
-  solve_node(ridge, i, lapply(guesses, replace, i, target), from$axes)
-}
-
-trace_profile <- function(name, ridge, reach) {
-  i <- match(name, names(ridge$values))
-  sides <- lapply(c(-1, 1), function(side) trace_side(ridge, i, side, reach))
-  nodes <- c(rev(sides[[1]]$nodes), list(top_node(ridge, i)), sides[[2]]$nodes)
-  value <- vapply(nodes, function(node) to_values(ridge$space, node$point)[[i]], 0)
-  log_lik <- vapply(nodes, `[[`, 0, "log_lik")
-  inside <- ridge$space$lower[i] < value & value < ridge$space$upper[i]
-  curve <- list(value = value, log_lik = log_lik, se = vapply(nodes, `[[`, 0, "se"))
-  c(
-    take_lines(curve, log_lik > -Inf & inside & !duplicated(value)),
-    list(at_bound = vapply(sides, `[[`, NA, "at_bound"))
+# The same by fit_sde(), or NULL if that finds no maximum.
+refit_node <- function(ridge, i, guess, axes) {
+  if (!is.null(ridge$tick)) ridge$tick()
+  settings <- ridge$problem$settings
+  values <- to_values(ridge$space, guess)
+  arguments <- c(settings[c("resampling", "ess_threshold", "threads", "seed")], list(
+    ridge$fit,
+    start = values[-i], params = values[i], n_particles = settings$n_particles, lag = settings$lag,
+    lower = ridge$space$lower[-i], upper = ridge$space$upper[-i],
+    filter = if (method_of(settings)$particles) "implicit" else "laplace", progress = FALSE
+  ))
+  fit <- tryCatch(
+    suppressWarnings(do.call(fit_sde, arguments), classes = "implicitpf_warning"),
+    implicitpf_error = function(error) NULL
   )
+  record <- if (!is.null(fit)) estimation_of(fit)
+  if (isTRUE(record$converged)) {
+    point <- replace(to_point(ridge$space, replace(values, -i, coef(fit))), i, guess[i])
+    list(point = point, axes = axes, log_lik = record$log_lik, se = record$log_lik_se)
+  }
 }

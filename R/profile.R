@@ -7,8 +7,11 @@
 #'
 #' Each search starts from the optima at the neighbouring values, and takes differences wide enough
 #' to stand clear of the Monte Carlo noise. Its height then comes from fresh runs, up to 20, which
-#' bring its error to about 0.05. The parameters are profiled on the workers of a `future::plan()`,
-#' if one is set, with the same result.
+#' bring its error to about 0.05. Where [fit_sde()] had a faster route than the filter, each search
+#' takes that instead. The parameters are profiled on the workers of a `future::plan()`, if one is
+#' set, with the same result.
+#'
+#' The searches are local, so they can miss a second ridge.
 #'
 #' An interval that reaches a bound ends there. An end that the profile does not reach is `NA`, with
 #' a warning of class `implicitpf_warning_flat`. There are also warnings if the profile rises above
@@ -49,7 +52,7 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
   settings$seed <- resolve_seed(seed %||% settings$seed)
   shown <- check_flag(progress, "progress") && !uses_workers(length(which))
   tick <- run_counter(shown, "Profiling")
-  ridge <- new_ridge(record, settings, if (shown) tick)
+  ridge <- new_ridge(fitted, record, settings, if (shown) tick)
   curves <- map_runs(which, trace_profile, ridge = ridge, reach = stats::qnorm((1 + level) / 2))
   each <- function(name) unlist(lapply(curves, `[[`, name))
   sizes <- lengths(lapply(curves, `[[`, "value"))
@@ -76,7 +79,8 @@ choose_parameters <- function(chosen, labels, name) {
 
 # The height at the estimate, unless another is higher by more than noise or rounding could be.
 profile_top <- function(top, log_lik, se) {
-  max(top[["log_lik"]], log_lik[log_lik > top[["log_lik"]] + 0.05 + 4 * sqrt(se^2 + top[["se"]]^2)])
+  slack <- 0.05 + 4 * sqrt(se^2 + top[["se"]]^2)
+  max(top[["log_lik"]], log_lik[log_lik > top[["log_lik"]] + slack])
 }
 
 warn_of_profile <- function(record, at_estimate) {

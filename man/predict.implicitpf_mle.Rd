@@ -51,9 +51,9 @@ be left out if \code{data} is given.}
 
 \item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for the uncertainty of the parameters.}
 
-\item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the subjects to forecast, and their
-covariates and events. Without ids it serves all the fit's subjects. The fit's own tables, and
-covariates that never change within a subject, need not be given again.}
+\item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the subjects to forecast, and
+their covariates and events. Without ids it serves all the fit's subjects. The fit's own
+tables, and covariates that never change within a subject, need not be given again.}
 
 \item{time}{A string, the name of the column of times.}
 

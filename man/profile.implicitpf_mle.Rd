@@ -57,8 +57,11 @@ where that is skewed, and it exists for an estimate on a bound.
 \details{
 Each search starts from the optima at the neighbouring values, and takes differences wide enough
 to stand clear of the Monte Carlo noise. Its height then comes from fresh runs, up to 20, which
-bring its error to about 0.05. The parameters are profiled on the workers of a \code{future::plan()},
-if one is set, with the same result.
+bring its error to about 0.05. Where \code{\link[=fit_sde]{fit_sde()}} had a faster route than the filter, each search
+takes that instead. The parameters are profiled on the workers of a \code{future::plan()}, if one is
+set, with the same result.
+
+The searches are local, so they can miss a second ridge.
 
 An interval that reaches a bound ends there. An end that the profile does not reach is \code{NA}, with
 a warning of class \code{implicitpf_warning_flat}. There are also warnings if the profile rises above
