@@ -22,7 +22,9 @@ covariance_root <- function(covariance) {
 # A column for each draw. With `even`, each row has one in each of `count` equal parts of (0, 1):
 # a Latin hypercube.
 uniform_design <- function(size, count, seed, stream, even) {
-  uniforms <- function(use) matrix(core_named_uniforms(seed, paste(use, stream), size * count), size)
+  uniforms <- function(use) {
+    matrix(core_named_uniforms(seed, paste(use, stream), size * count), size)
+  }
   if (!even) {
     return(uniforms("parameters"))
   }

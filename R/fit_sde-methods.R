@@ -35,8 +35,10 @@ summary.implicitpf_mle <- function(object, ...) {
     "Observations: %s; AIC: %.2f; BIC: %.2f",
     show_count(record$nobs), stats::AIC(object), stats::BIC(object)
   )
+  step_bias <- record$step_bias %||% (record$mc_error + NA)
+  columns <- c(record$columns, list(mc_error = record$mc_error, step_bias = step_bias))
   structure(
-    new_frame(c(record$columns, list(mc_error = record$mc_error, step_bias = record$step_bias %||% (record$mc_error + NA))), "implicitpf_summary"),
+    new_frame(columns, "implicitpf_summary"),
     heading = append(describe_mle(record), criteria, 2)
   )
 }

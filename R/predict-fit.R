@@ -66,7 +66,9 @@ drawn_starts <- function(run, data, sets, settings, progress) {
     return(lapply(sets, function(set) replace(start, "params", list(set))))
   }
   earlier <- run$data
-  if (!is.null(data$ids)) earlier <- arrange_design(keep_subjects(earlier$design, data$keys), run$model)
+  if (!is.null(data$ids)) {
+    earlier <- arrange_design(keep_subjects(earlier$design, data$keys), run$model)
+  }
   shown <- check_flag(progress, "progress") && !uses_workers(length(sets))
   tick <- run_counter(shown, "Filtering")
   runs <- map_runs(

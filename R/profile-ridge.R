@@ -46,10 +46,10 @@ run_on_ridge <- function(ridge, point, replicate) {
 
 # The log-likelihood as a function that makes no run twice.
 height_of <- function(ridge) {
-  known <- new.env()
+  known <- list()
   function(point, replicate) {
     key <- paste(sprintf("%a", c(point, replicate)), collapse = " ")
-    if (is.null(known[[key]])) known[[key]] <- run_on_ridge(ridge, point, replicate)$log_lik
+    if (is.null(known[[key]])) known[[key]] <<- run_on_ridge(ridge, point, replicate)$log_lik
     known[[key]]
   }
 }

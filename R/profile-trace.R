@@ -15,8 +15,8 @@ top_node <- function(ridge, i) {
 # The root of the deviance, which is the distance in standard errors where the likelihood is normal.
 root_deviance <- function(log_lik, top) sqrt(2 * pmax(top - log_lik, 0))
 
-# The `nodes` on one `side` of the estimate, about `spacing` apart in the root of the deviance, until
-# that is past `reach`. They end `at_bound` if the profile levels off there first.
+# The `nodes` on one `side` of the estimate, about `spacing` apart in the root of the deviance,
+# until that is past `reach`. They end `at_bound` if the profile levels off there first.
 trace_side <- function(ridge, i, side, reach, spacing = 0.6, most_nodes = 30) {
   nodes <- list(top_node(ridge, i))
   bounded <- ridge$space$bounded[i]

@@ -86,11 +86,11 @@ profile_top <- function(top, log_lik, se) {
 warn_of_profile <- function(record, at_estimate) {
   if (record$top > at_estimate[["log_lik"]]) {
     best <- take_lines(record$columns, which.max(record$columns$log_lik))
+    place <- verbatim(show_params(stats::setNames(signif(best$value, 4), best$parameter)))
     caution("convergence", c(
-      "The fit is not the maximum: the log-likelihood is
-       {signif(record$top - at_estimate[['log_lik']], 2)} higher at
-       {.code {best$parameter} = {signif(best$value, 4)}}.",
-      i = "Fit again from there."
+      "The fit is not the maximum: the profile is
+       {signif(record$top - at_estimate[['log_lik']], 2)} higher elsewhere.",
+      i = paste0("Fit again from ", place, ".")
     ))
   }
   # An error of 0.25 in the heights moves the end of a 95% interval by a fifth of a standard error.

@@ -89,7 +89,9 @@ simulate_each <- function(model, design, sets, seed, replicates, threads, progre
   report <- progress_reporter(progress, "Simulating")
   runs <- lapply(seq_along(sets), function(k) {
     part_of(report, k, length(sets))
-    hold_warnings(simulate_design(model, design, 1, seeds[k], sets[[k]], replicates, threads, FALSE))
+    hold_warnings(
+      simulate_design(model, design, 1, seeds[k], sets[[k]], replicates, threads, FALSE)
+    )
   })
   pass_on_warnings(runs)
   first <- runs[[1]]$value

@@ -144,7 +144,8 @@ augment_run <- function(estimates, filter) {
   names(columns)[names(columns) == ".id"] <- data$design$names$id
   for (name in run$settings$variables) {
     fitted <- run$columns$mean[fitted_rows(run, name)]
-    labels <- paste0(c(".fitted", ".resid", ".std.resid"), if (length(series) > 1) paste0("_", name))
+    suffix <- if (length(series) > 1) paste0("_", name)
+    labels <- paste0(c(".fitted", ".resid", ".std.resid"), suffix)
     columns[labels] <- list(fitted, rows[[name]] - fitted, scores[match(name, series), ])
   }
   as_tidy(take_lines(columns, is_data))

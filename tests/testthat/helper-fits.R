@@ -19,7 +19,9 @@ delayedAssign("draws", assign.env = made, sample_posterior(
 delayedAssign("nile", assign.env = made, fit_sde(
   nile_model(), cases$nile$data, c(q = 1500, s = 15000), lower = 0, filter = "kalman"
 ))
-delayedAssign("old", readRDS(test_path("fixtures", "classes-format-1.rds"))$results, assign.env = made)
+delayedAssign("old", assign.env = made, {
+  readRDS(test_path("fixtures", "classes-format-1.rds"))$results
+})
 
 # Each subject has a level of its own, with sd 2, and four values around it with sd 1.
 level_data <- data.frame(

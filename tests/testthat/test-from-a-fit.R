@@ -22,7 +22,8 @@ test_that("a forecast adds the variance that comes from the parameters", {
   }
   expect_mc_mean(moments(made$trend), c(36, sqrt(180)), scale = 4)
   trend <- made$draws$trend
-  expect_mc_mean(moments(made$draws), c(16 + 20 * mean(trend), sqrt(80 + 400 * var(trend))), scale = 4)
+  expected <- c(16 + 20 * mean(trend), sqrt(80 + 400 * var(trend)))
+  expect_mc_mean(moments(made$draws), expected, scale = 4)
 })
 
 test_that("each value of the parameters filters the data again, for known and new subjects", {
@@ -63,7 +64,8 @@ test_that("simulations draw the parameters on the scale of the bounds", {
   expect_identical(attr(known, "seed"), 1)
   expect_true(all(attr(simulate(made$draws, 5, seed = 1), "params")$trend %in% made$draws$trend))
 
-  logs <- log(do.call(cbind, draw_parameters(open_fit(made$nile), 2000, seed = 1)) / coef(made$nile))
+  sets <- draw_parameters(open_fit(made$nile), 2000, seed = 1)
+  logs <- log(do.call(cbind, sets) / coef(made$nile))
   covariance <- vcov(made$nile) / tcrossprod(coef(made$nile))
   expect_mc_mean(logs, 0)
   expect_mc_mean(logs[c(1, 1, 2), ] * logs[c(1, 2, 2), ] / covariance[-2], 1)
@@ -92,7 +94,8 @@ test_that("a simulation has the fit's subjects, events, replicates and gaps, and
     dose = c(NA, NA, 5, NA, NA, 2, NA), y = c(0.01, 8.99, 0.01, 4.99, NA, NA, 2.01)
   )
   refit <- function(data) {
-    fit_sde(model, data, c(s = 1), lower = 0, id = "who", repeated = "replicates", filter = "kalman")
+    data <- sde_data(data, id = "who", repeated = "replicates")
+    fit_sde(model, data, c(s = 1), lower = 0, filter = "kalman")
   }
   fit <- refit(data)
   for (uncertainty in c(TRUE, FALSE)) {

@@ -76,9 +76,8 @@ test_that("broom's verbs follow its conventions", {
   expect_equal(table$.std.resid, (diff(c(0, data$y)) - 1) / 2, tolerance = 1e-4)
   expect_identical(broom::augment(made$levels)$person, level_data$person)
   errors <- residuals(made$old$kalman)
-  expect_identical(
-    c(na.omit(broom::augment(made$old$kalman)$.std.resid_b)), errors$residual[errors$variable == "b"]
-  )
+  scores <- broom::augment(made$old$kalman)$.std.resid_b
+  expect_identical(scores[!is.na(scores)], errors$residual[errors$variable == "b"])
 })
 
 test_that("autoplot() gives a plot that ggplot2 can draw", {
