@@ -56,7 +56,7 @@ anova.implicitpf_mle <- function(object, ...) {
 
 check_comparable <- function(records, sizes) {
   observed <- lapply(Filter(function(record) !is.null(record$model), records), function(record) {
-    sort(reopen(record)$data$values)
+    sort(reopen(record[c("model", "data")])$data$values)
   })
   if (length(unique(vapply(records, `[[`, 0, "nobs"))) > 1 || length(unique(observed)) > 1) {
     fail("fit", "The fits are to different observations, so their likelihoods cannot be compared.")

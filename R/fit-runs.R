@@ -1,7 +1,14 @@
 # Runs with the model, the data and the settings that a fit or draws hold.
 
 # The record, with a model that this build can run and its data laid out.
-open_fit <- function(fit) reopen(record_with_model(fit))
+open_fit <- function(fit) {
+  record <- record_with_model(fit)
+  record[c("model", "data")] <- reopen(record[c("model", "data")])
+  # An estimator reports no states, and each chain of draws has its own number of particles.
+  unused <- list(level = 0.5, keep_particles = FALSE, n_particles = 1L)
+  check_stored_settings(c(record$settings, unused), record$model)
+  record
+}
 
 estimated_names <- function(record) record$parameters %||% record$columns$parameter
 
