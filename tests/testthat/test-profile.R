@@ -70,6 +70,7 @@ test_that("a noisy likelihood gives the exact profile within its Monte Carlo err
   data <- cases$nile$data[1:40, ]
   fit <- fit_sde(nile_model(), data, c(q = 1500, s = 15000), lower = 0, filter = "kalman")
   attr(fit, "estimation")$settings[c("method", "n_particles")] <- list("sir", 2000L)
+  attr(fit, "estimation")$route <- "filter"
   misses <- vapply(1:5, function(seed) {
     curve <- profile(fit, "s", seed = seed)
     mean(curve$log_lik - exact_profile(curve$value, "s", data$flow))
