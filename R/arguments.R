@@ -62,7 +62,7 @@ check_names <- function(value, name, keep_names = FALSE) {
   if (!is.null(value) && (!is.character(value) || anyNA(value) || !all(nzchar(value)))) {
     refuse_argument(name, "a character vector of names", value)
   }
-  stats::setNames(as.character(value), if (keep_names) names(value))
+  `names<-`(as.character(value), if (keep_names) names(value))
 }
 
 # Refuses anything in the caller's `...`.

@@ -5,7 +5,7 @@ is_single_series <- function(data) (stats::is.ts(data) || inherits(data, "zoo"))
 # A list of columns, which says whether it is a `single` series that may serve under any name.
 as_columns <- function(data, time, name, single = FALSE) {
   if (is.data.frame(data)) {
-    return(structure(unclass(data), single = single))
+    return(`attr<-`(unclass(data), "single", single))
   }
   single <- is_single_series(data)
   if (!single && !(is.matrix(data) && !is.null(colnames(data)))) {
@@ -36,7 +36,7 @@ spread_columns <- function(columns, model, needs) {
     names(columns)[1] <- needs
   }
   bases <- if (length(model$index) > 0) model$compiled$bases[setdiff(needs, names(columns))]
-  for (base in intersect(bases, names(columns))) {
+  for (base in names(columns)[names(columns) %in% bases]) {
     values <- columns[[base]]
     if (length(dim(values)) != 2) next
     labels <- names(bases)[bases == base]

@@ -66,7 +66,7 @@ validate_data <- function(data, model, time = "time", repeated = "error", id = N
 read_design <- function(source, model, optional = NULL, plan = FALSE) {
   compiled <- model$compiled
   used <- c(compiled$series, compiled$covariates, compiled$events)
-  for (name in intersect(c(source$time, source$id), used)) {
+  for (name in used[used %in% c(source$time, source$id)]) {
     fail("argument", "{.code {name}} cannot be both the {if (name == source$time) 'time' else 'id'}
                       and a variable of the model.")
   }
@@ -76,7 +76,7 @@ read_design <- function(source, model, optional = NULL, plan = FALSE) {
     if (is.null(source[[kind]])) next
     design[[kind]] <- read_table(source, kind, model, compiled[[kind]], compiled[[kind]])
   }
-  wanted <- setdiff(used, c(names(design$covariates), if (plan) compiled$series))
+  wanted <- used[!used %in% c(names(design$covariates), if (plan) compiled$series)]
   patterns <- if (plan && length(compiled$after_events) > 0) compiled$series
   optional <- c(optional, names(design$events), patterns)
   design$rows <- read_table(source, "rows", model, c(wanted, patterns), optional, patterns)
@@ -89,7 +89,7 @@ table_arguments <- c(rows = "data", covariates = "covariates", events = "events"
 read_table <- function(source, kind, model, wanted, optional, patterns = NULL) {
   name <- table_arguments[[kind]]
   columns <- as_columns(source[[kind]], source$time, name, source$single && kind == "rows")
-  columns <- spread_columns(columns, model, setdiff(wanted, optional))
+  columns <- spread_columns(columns, model, wanted[!wanted %in% optional])
   id <- source$id
   columns <- find_columns(
     columns, c(source$time, id, wanted), c(optional, if (kind != "rows") id), name

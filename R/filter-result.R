@@ -28,7 +28,7 @@ prepend <- function(earlier, columns) {
 # core's result and from the `past` run, whose rows are `known`.
 join_run <- function(result, model, data, settings, past, known) {
   reports <- fold_reports(result$reports, data)
-  rows <- c(intersect(shown_rows(data), which(known)), reports$row)
+  rows <- c(which(known & data$shown_at == seq_along(known)), reports$row)
   join <- function(earlier, columns, size, new = match(reports$row, which(!known))) {
     if (length(new) * size < length(columns[[1]])) {
       columns <- take_lines(columns, block_places(new, size))
@@ -42,7 +42,7 @@ join_run <- function(result, model, data, settings, past, known) {
   count <- length(settings$variables %||% model$compiled$states)
   stopped <- has_stopped(result$reports)
   list(
-    rows = sort.int(rows), stopped = stopped, state = if (!stopped) result$state,
+    rows = if (is.null(past)) rows else sort.int(rows), stopped = stopped, state = if (!stopped) result$state,
     summaries = join(past$columns, stats::setNames(result$summaries, summary_names), count),
     diagnostics = join(past$diagnostics, reports$columns, 1, seq_along(reports$row)),
     particles = if (!is.null(result$weight)) {

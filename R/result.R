@@ -45,7 +45,7 @@ record_with_model <- function(result) {
   record <- estimation_of(result)
   if (is.null(record$model)) {
     fail("fit", c(
-      "This result does not hold its model and data, as those of version 0.1.0 do not.",
+      "This result does not hold its model and data. Only fits and draws do, since version 0.2.0.",
       i = "Fit it again, or pass the model and the data, with all the parameters in {.arg params}."
     ))
   }

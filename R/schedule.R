@@ -46,6 +46,22 @@ find_boundaries <- function(plan, covariates, model) {
   ends
 }
 
+count_steps <- function(from, to, model, cuts) {
+  scheme <- model$scheme %||% "euler"
+  counts <- if (scheme == "discrete") {
+    round((to - from) / model$step)
+  } else {
+    ceiling((to - from - rounding_error(from, to)) / model$step - 1e-9)
+  }
+  counts <- cuts * pmax.int(counts, 1)
+  check_limit(
+    "steps", sum(counts), if (schemes[[scheme]] == 0) "Euler steps" else "steps",
+    "Check that {.arg step}, {.arg t0} and the times are in the same unit."
+  )
+  if (sum(counts) > 2e9) fail("limit", "A run cannot take more than {show_count(2e9)} steps.")
+  as.integer(counts)
+}
+
 time_segments <- function(plan, covariates, data, model) {
   ends <- which(find_boundaries(plan, covariates, model))
   inside <- which(is_within(plan, ends))
@@ -53,15 +69,8 @@ time_segments <- function(plan, covariates, data, model) {
   to <- ends[inside + 1L]
   clock <- plan$moments$clock
   gaps <- clock[to] - clock[from]
-  counts <- ceiling((gaps - rounding_error(clock[from], clock[to])) / model$step - 1e-9)
+  counts <- count_steps(clock[from], clock[to], model, plan$cuts)
   discrete <- identical(model$scheme, "discrete")
-  if (discrete) counts <- round(gaps / model$step)
-  counts <- plan$cuts * pmax.int(counts, 1)
-  check_limit(
-    "steps", sum(counts), if (schemes[[model$scheme %||% "euler"]] == 0) "Euler steps" else "steps",
-    "Check that {.arg step}, {.arg t0} and the times are in the same unit."
-  )
-  if (sum(counts) > 2e9) fail("limit", "A run cannot take more than {show_count(2e9)} steps.")
   for (k in which(discrete & abs(gaps / model$step - counts) > 0.01)) {
     times <- from_clock(clock[c(from[k], to[k])], data$times, model$time_unit)
     fail("data", c(
@@ -72,7 +81,7 @@ time_segments <- function(plan, covariates, data, model) {
     ))
   }
   list(
-    from = from, to = to, count = as.integer(counts),
+    from = from, to = to, count = counts,
     step_length = if (discrete) rep(model$step, length(gaps)) else gaps / counts
   )
 }

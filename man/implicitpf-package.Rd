@@ -47,7 +47,7 @@ new rows, and \link[=residuals.implicitpf_filter]{residuals()} checks the model.
 \item The filters, the smoother and \code{\link[=log_likelihood]{log_likelihood()}} take one in place of a model and its data.
 \item \link[=plot.implicitpf_mle]{plot()}, \link[=fitted.implicitpf_mle]{fitted() and residuals()} and
 \link[=simulate.implicitpf_mle]{simulate()} check it.
-\item \link[=profile.implicitpf_mle]{profile()}, \code{\link[=derive]{derive()}} and \link[=anova.implicitpf_mle]{anova()} give
+\item \link[=profile.implicitpf_mle]{profile()}, \code{\link[ggplot2:derive]{derive()}} and \link[=anova.implicitpf_mle]{anova()} give
 intervals and tests.
 \item \link[=predict.implicitpf_mle]{predict()} forecasts with the uncertainty of the parameters.
 \item It goes into \link[=implicitpf_tidiers]{broom}, \link[=implicitpf_autoplot]{ggplot2}, and
