@@ -25,6 +25,10 @@ core_all_quadratic <- function(task) {
     .Call(`_implicitpf_core_all_quadratic`, task)
 }
 
+core_is_sparse <- function(task) {
+    .Call(`_implicitpf_core_is_sparse`, task)
+}
+
 core_simulate <- function(task, settings, progress) {
     .Call(`_implicitpf_core_simulate`, task, settings, progress)
 }

@@ -1,26 +1,56 @@
 #' Estimate the hidden state with the ensemble Kalman filter
 #'
 #' The members of an ensemble follow the dynamics, and at each row are shifted towards the data by
-#' a gain that comes from their own covariance. Each sees the data with an error of its own added.
-#' There is no inflation or localisation, so the ensemble should be well above the states in number.
+#' a gain that comes from their own covariance.
 #'
 #' On a linear model with Gaussian errors it approaches [kalman_filter()] as the ensemble grows.
 #' Otherwise it does not approach the right answer: its members are never weighted, so it cannot
-#' choose between modes. Its likelihood is a Gaussian approximation. It is here as a baseline for
-#' [implicit_filter()].
+#' choose between modes. Its likelihood is a Gaussian approximation.
 #'
 #' The observations must be of a family that [kalman_filter()] takes, other than `exact()`.
 #'
+#' @section Small ensembles:
+#' Without `localise`, the members should outnumber the states. With it, each place on the grid is
+#' updated by the data near it, so ten or twenty members can follow thousands of states, in a time
+#' that is linear in their number. This is the local ensemble transform Kalman filter.
+#'
+#' A state's place is its subscripts, and distances wrap around a `periodic` index. An observation
+#' lies wherever the states in its formula do. Its precision is multiplied by Gaspari and Cohn's
+#' taper, which falls from 1 to 0 over twice `localise`. A state with no subscript is updated by all
+#' the data.
+#'
+#' A small ensemble understates its spread, and `inflation` makes up for that. Both need tuning:
+#' see `vignette("twin-experiments")`.
+#'
 #' @inheritParams implicit_filter
 #' @param n_particles A whole number, at least 2: the size of the ensemble.
+#' @param method A string. With `"perturbed"` each member sees the data with an error of its own
+#'   added. With `"sqrt"` the members are transformed to have just the Kalman filter's mean and
+#'   covariance, and the bands are those of that normal distribution, as few members have no tails.
+#' @param inflation A number, at least 1, that multiplies the members' distances from their mean
+#'   after each row with data.
+#' @param localise A positive number, the taper's half-width in grid points, or `NULL` for none. It
+#'   needs `method = "sqrt"` and a model with an `index`.
 #' @return A data frame like that of [implicit_filter()]. Its [particles()] have equal weights.
+#' @references Hunt, Kostelich and Szunyogh (2007), *Physica D* 230. Gaspari and Cohn (1999),
+#'   *Quarterly Journal of the Royal Meteorological Society* 125.
 #' @family filters
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 #' summary(ensemble_kalman_filter(model, Nile, seed = 1))
 #' summary(kalman_filter(model, Nile))
+#'
+#' ring <- sde_model(
+#'   dx[i] ~ ((x[i + 1] - x[i - 2]) * x[i - 1] - x[i] + 8) * dt,
+#'   y[i] ~ normal(x[i], 1), x[i] ~ normal(2, 1),
+#'   index = list(i = 1:100), periodic = "i", scheme = "rk4", step = 0.05
+#' )
+#' data <- simulate(ring, times = 0:100 / 20, seed = 1)
+#' plot(ensemble_kalman_filter(ring, data, 10, localise = 4, inflation = 1.04, seed = 1))
 #' @export
-ensemble_kalman_filter <- function(model, data, n_particles = 1000, ..., params = NULL,
+ensemble_kalman_filter <- function(model, data, n_particles = 1000, ...,
+                                   method = if (is.null(localise)) "perturbed" else "sqrt",
+                                   inflation = 1, localise = NULL, params = NULL,
                                    time = "time", id = NULL, repeated = "error", times = NULL,
                                    variables = NULL, level = 0.95, keep_particles = FALSE,
                                    threads = 1, seed = NULL, progress = interactive()) {
@@ -29,9 +59,40 @@ ensemble_kalman_filter <- function(model, data, n_particles = 1000, ..., params 
   model <- inputs$model
   data <- inputs$data
   size <- check_count(n_particles, "n_particles", lower = 2)
-  width <- as.double(model$compiled$state_count + length(model$compiled$series))
-  check_limit("stored", width * (4 * size + 2 * width), "numbers in the ensemble's matrices")
+  rule <- ensemble_rule(method, inflation, localise, model)
+  check_ensemble_storage(model$compiled, size, rule)
   settings <- particle_settings(plain_method("ensemble"), size, "systematic", 0, threads, seed)
+  settings$ensemble <- rule
   settings <- add_reporting(settings, level, keep_particles, variables, model)
   run_filter(model, data, params, settings, progress)
+}
+
+# The core's `EnsembleRule`.
+ensemble_rule <- function(method, inflation, localise, model) {
+  method <- check_choice(method, "method", c("perturbed", "sqrt"))
+  if (!is.null(localise)) {
+    localise <- check_number(localise, "localise", lower = 0, open = TRUE)
+    if (method != "sqrt") fail("argument", '{.arg localise} needs {.code method = "sqrt"}.')
+  }
+  list(
+    method = method, inflation = check_number(inflation, "inflation", lower = 1),
+    localise = localise, grid = if (!is.null(localise)) state_grid(model)
+  )
+}
+
+# The core trusts a result's rule when it is continued.
+check_stored_rule <- function(rule, model) {
+  if (!is.null(rule)) {
+    stopifnot(identical(rule, ensemble_rule(rule$method, rule$inflation, rule$localise, model)))
+  }
+}
+
+is_square_root <- function(settings) identical(settings$ensemble$method, "sqrt")
+
+# NULL for perturbed members, whose title is the method's own.
+ensemble_title <- function(settings) {
+  if (is_square_root(settings)) {
+    kind <- if (is.null(settings$ensemble$grid)) "Ensemble" else "Local ensemble"
+    paste(kind, "transform Kalman filter")
+  }
 }

@@ -54,7 +54,7 @@ print.implicitpf_filter <- function(x, ..., n = 10) {
 
 describe_run <- function(run) {
   settings <- run$settings
-  method <- method_of(settings)$title
+  method <- ensemble_title(settings) %||% method_of(settings)$title
   if (!is.null(settings$smoother)) method <- sub("filter", "smoother", method)
   count <- settings$n_particles
   size <- if (!is.null(count)) paste(", particles:", show_count(count))
@@ -72,7 +72,13 @@ describe_run <- function(run) {
     sprintf(
       "Log-likelihood: %.3f; the bands hold %s",
       sum(run$diagnostics$log_lik), show_share(settings$level)
-    )
+    ),
+    if (any(run$diagnostics$approximate %in% 1)) {
+      sprintf(
+        "Approximate from time %s: with so little noise, the particles had to be renewed",
+        show_some(min(times[run$diagnostics$approximate %in% 1]))
+      )
+    }
   )
 }
 

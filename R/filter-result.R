@@ -120,7 +120,10 @@ design_until <- function(data, rows) {
 #'   * `modes`, how many distinct ways to reach the data it found, or 0 if it used none;
 #'   * `defensive`, the share of the particles that followed the dynamics alone. It is 0 where one
 #'     Gaussian guide was found to serve;
-#'   * `tries`, how many draws each particle chose from.
+#'   * `tries`, how many draws each particle chose from;
+#'   * `neighbours`, with many states, the most others that a state's guide kept;
+#'   * `approximate`, in a filter that chooses its lag: 1 where too little noise made it renew its
+#'     particles (see [implicit_filter()]), and 0 where it is exact.
 #'
 #'   A smoother adds `distinct`, the effective number of different positions among its paths. Its
 #'   other columns describe its forward pass, and only the sum of its `log_lik` is meaningful.

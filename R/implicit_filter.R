@@ -27,6 +27,23 @@
 #' By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
 #' says next to nothing about the state at the far end. After a shock it grows at once.
 #'
+#' @section Many states:
+#' From 100 states on, or 256 in a linear model, the default finds each state's neighbours from the
+#' formulas. If they are few, its guides keep only those, and time and memory are linear in the
+#' states. The weights are still exact. It then follows one mode, and searches for no other.
+#'
+#' That needs noise in the dynamics, no `exact()` data, and no state that shares a step, a noise or
+#' an observation with over a third of the states, or over 52. Otherwise the guides are dense, and
+#' their cost is cubic in the states, which suits some hundreds.
+#'
+#' @section Little or no noise:
+#' Without noise, the copies that resampling makes never part. Once that has worn the particles out,
+#' the default changes to a filter that draws them again from a smooth density. **This is an
+#' approximation**, and so is the result's likelihood. `print()` says from when, as does the column
+#' `approximate` of [diagnostics()]. It needs no tuning, but does need more particles than states,
+#' and its particles can cross a bound that the dynamics keep. Give a `lag` to rule it out.
+#' [log_likelihood()], the smoother and the estimators never use it.
+#'
 #' @param model A model from [sde_model()] or [function_model()]. Or a result of [fit_sde()], which
 #'   brings its model, its estimates and fixed values, and its data unless you give others.
 #' @param data A data frame with a column of times and one for each observation and covariate, or
@@ -95,6 +112,7 @@ implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", 
   data <- inputs$data
   map <- check_map(map, map_options, model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed, lag)
+  settings$may_track <- is.null(settings$lag)
   settings <- add_reporting(settings, level, keep_particles, variables, model)
   run_filter(model, data, params, settings, progress)
 }

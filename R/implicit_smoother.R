@@ -20,7 +20,9 @@
 #' The column `distinct` of [diagnostics()] shows how much variety is left at each time, and there
 #' is a warning if it collapses. A position counts as distinct however little it was moved.
 #'
-#' The noises of every step are stored, so memory grows with the particles times the steps.
+#' The noises of every step are stored, so memory grows with the particles times the steps. With
+#' the sparse guides of many states (see [implicit_filter()]), `"auto"` makes no moves and stores no
+#' noises. Its paths are still exact, but their variety is only what resampling has left.
 #'
 #' @inheritParams implicit_filter
 #' @param method A string: `"auto"` or `"backward"`.

@@ -40,10 +40,14 @@ check_storage <- function(task, settings, kept = 1) {
     each <- 2 * states + noises * (4 + states + noises)
     squares <- if (is.null(compiled$functions)) 8 else 200
     if (method$each_particle) each <- each + 128 * noises # a block's solutions
-    check_limit(
-      "stored", squares * states^2 + each * max(steps_by_row(task$schedule)),
-      "numbers in the implicit filter's matrices", "{.fn sir_filter} needs none."
-    )
+    size <- squares * states^2 + each * max(steps_by_row(task$schedule))
+    if (size > get_limit("stored") && !only_sparse(task, settings)) {
+      check_limit(
+        "stored", size, "numbers in the implicit filter's matrices",
+        "The default needs far fewer where each state has noise and few neighbours, and
+         {.fn sir_filter} needs none."
+      )
+    }
   }
   if (method$linearises) {
     size <- 3 * states^3
@@ -54,11 +58,28 @@ check_storage <- function(task, settings, kept = 1) {
   }
 }
 
-# A smoother keeps every particle's states and noises.
+# Whether a run forms no matrix of all the states. Backward sampling does, whatever the guides.
+only_sparse <- function(task, settings) {
+  method_of(settings)$chooses_lag && !isTRUE(settings$depth > 0) && core_is_sparse(task)
+}
+
+check_ensemble_storage <- function(compiled, members, rule) {
+  series <- as.double(length(compiled$series))
+  width <- compiled$state_count + series
+  squares <- if (rule$method == "sqrt") 4 * min(series, members)^2 else 2 * width^2
+  reached <- if (!is.null(rule$grid)) prod(pmin(4 * rule$localise + 1, rule$grid$extents)) else 0
+  check_limit(
+    "stored", 4 * width * members + squares + 2 * series * reached,
+    "numbers in the ensemble's matrices",
+    if (is.null(rule$grid)) "With {.arg localise}, a few members serve many states."
+  )
+}
+
+# A smoother keeps every particle's states, and its noises if it is to be moved.
 check_history <- function(task, settings) {
   compiled <- task$compiled
   schedule <- task$schedule
-  noises <- core_facts(task$core)$most_noises
+  noises <- if (only_sparse(task, settings)) 0 else core_facts(task$core)$most_noises
   steps <- sum(as.double(schedule$segments$count))
   each <- (compiled$state_count + 3) * length(schedule$times) + noises * steps
   check_limit("stored", each * settings$n_particles, "numbers in stored paths")

@@ -131,7 +131,11 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
     if (has_particles) core_filter else core_kalman, task,
     c(settings, list(state = past$state[match_subjects(data, past$data)])), report
   )
-  if (!has_particles) {
+  if (is_square_root(settings)) {
+    # The transform takes the members' variance with a divisor of one less than their number.
+    result$summaries[[2]] <- result$summaries[[2]] / sqrt(1 - 1 / settings$n_particles)
+  }
+  if (!has_particles || is_square_root(settings)) {
     margin <- stats::qnorm((1 + settings$level) / 2) * result$summaries[[2]]
     result$summaries[3:4] <- list(result$summaries[[1]] - margin, result$summaries[[1]] + margin)
   }

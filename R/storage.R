@@ -57,6 +57,7 @@ check_stored_settings <- function(settings, model) {
       if (!is.null(settings$smoother)) check_count(settings$depth, "depth", lower = 0)
       stopifnot(is.numeric(settings$map_options), all(settings$map_options >= 0))
       stopifnot(length(names(settings$map_options)) == length(settings$map_options))
+      check_stored_rule(settings$ensemble, model)
     }
   })
 }

@@ -37,7 +37,10 @@ For the Kalman filters the sample sizes are \code{NA}. The named maps add column
 \item \code{modes}, how many distinct ways to reach the data it found, or 0 if it used none;
 \item \code{defensive}, the share of the particles that followed the dynamics alone. It is 0 where one
 Gaussian guide was found to serve;
-\item \code{tries}, how many draws each particle chose from.
+\item \code{tries}, how many draws each particle chose from;
+\item \code{neighbours}, with many states, the most others that a state's guide kept;
+\item \code{approximate}, in a filter that chooses its lag: 1 where too little noise made it renew its
+particles (see \code{\link[=implicit_filter]{implicit_filter()}}), and 0 where it is exact.
 }
 
 A smoother adds \code{distinct}, the effective number of different positions among its paths. Its

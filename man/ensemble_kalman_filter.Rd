@@ -9,6 +9,9 @@ ensemble_kalman_filter(
   data,
   n_particles = 1000,
   ...,
+  method = if (is.null(localise)) "perturbed" else "sqrt",
+  inflation = 1,
+  localise = NULL,
   params = NULL,
   time = "time",
   id = NULL,
@@ -32,6 +35,16 @@ the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} f
 \item{n_particles}{A whole number, at least 2: the size of the ensemble.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
+
+\item{method}{A string. With \code{"perturbed"} each member sees the data with an error of its own
+added. With \code{"sqrt"} the members are transformed to have just the Kalman filter's mean and
+covariance, and the bands are those of that normal distribution, as few members have no tails.}
+
+\item{inflation}{A number, at least 1, that multiplies the members' distances from their mean
+after each row with data.}
+
+\item{localise}{A positive number, the taper's half-width in grid points, or \code{NULL} for none. It
+needs \code{method = "sqrt"} and a model with an \code{index}.}
 
 \item{params}{A named numeric vector or list that overrides some of the model's parameters, or
 \code{NULL}.}
@@ -69,21 +82,46 @@ A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}. Its
 }
 \description{
 The members of an ensemble follow the dynamics, and at each row are shifted towards the data by
-a gain that comes from their own covariance. Each sees the data with an error of its own added.
-There is no inflation or localisation, so the ensemble should be well above the states in number.
+a gain that comes from their own covariance.
 }
 \details{
 On a linear model with Gaussian errors it approaches \code{\link[=kalman_filter]{kalman_filter()}} as the ensemble grows.
 Otherwise it does not approach the right answer: its members are never weighted, so it cannot
-choose between modes. Its likelihood is a Gaussian approximation. It is here as a baseline for
-\code{\link[=implicit_filter]{implicit_filter()}}.
+choose between modes. Its likelihood is a Gaussian approximation.
 
 The observations must be of a family that \code{\link[=kalman_filter]{kalman_filter()}} takes, other than \code{exact()}.
 }
+\section{Small ensembles}{
+
+Without \code{localise}, the members should outnumber the states. With it, each place on the grid is
+updated by the data near it, so ten or twenty members can follow thousands of states, in a time
+that is linear in their number. This is the local ensemble transform Kalman filter.
+
+A state's place is its subscripts, and distances wrap around a \code{periodic} index. An observation
+lies wherever the states in its formula do. Its precision is multiplied by Gaspari and Cohn's
+taper, which falls from 1 to 0 over twice \code{localise}. A state with no subscript is updated by all
+the data.
+
+A small ensemble understates its spread, and \code{inflation} makes up for that. Both need tuning:
+see \code{vignette("twin-experiments")}.
+}
+
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 summary(ensemble_kalman_filter(model, Nile, seed = 1))
 summary(kalman_filter(model, Nile))
+
+ring <- sde_model(
+  dx[i] ~ ((x[i + 1] - x[i - 2]) * x[i - 1] - x[i] + 8) * dt,
+  y[i] ~ normal(x[i], 1), x[i] ~ normal(2, 1),
+  index = list(i = 1:100), periodic = "i", scheme = "rk4", step = 0.05
+)
+data <- simulate(ring, times = 0:100 / 20, seed = 1)
+plot(ensemble_kalman_filter(ring, data, 10, localise = 4, inflation = 1.04, seed = 1))
+}
+\references{
+Hunt, Kostelich and Szunyogh (2007), \emph{Physica D} 230. Gaspari and Cohn (1999),
+\emph{Quarterly Journal of the Royal Meteorological Society} 125.
 }
 \seealso{
 Other filters:

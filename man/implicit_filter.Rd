@@ -125,6 +125,27 @@ By default the lag grows or shrinks by one a row, up to 40 rows with data, until
 says next to nothing about the state at the far end. After a shock it grows at once.
 }
 
+\section{Many states}{
+
+From 100 states on, or 256 in a linear model, the default finds each state's neighbours from the
+formulas. If they are few, its guides keep only those, and time and memory are linear in the
+states. The weights are still exact. It then follows one mode, and searches for no other.
+
+That needs noise in the dynamics, no \code{exact()} data, and no state that shares a step, a noise or
+an observation with over a third of the states, or over 52. Otherwise the guides are dense, and
+their cost is cubic in the states, which suits some hundreds.
+}
+
+\section{Little or no noise}{
+
+Without noise, the copies that resampling makes never part. Once that has worn the particles out,
+the default changes to a filter that draws them again from a smooth density. \strong{This is an
+approximation}, and so is the result's likelihood. \code{print()} says from when, as does the column
+\code{approximate} of \code{\link[=diagnostics]{diagnostics()}}. It needs no tuning, but does need more particles than states,
+and its particles can cross a bound that the dynamics keep. Give a \code{lag} to rule it out.
+\code{\link[=log_likelihood]{log_likelihood()}}, the smoother and the estimators never use it.
+}
+
 \examples{
 model <- sde_model(
   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),

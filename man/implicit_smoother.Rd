@@ -106,7 +106,9 @@ stretch is redrawn between fixed ends. A state that no noise ever reaches cannot
 The column \code{distinct} of \code{\link[=diagnostics]{diagnostics()}} shows how much variety is left at each time, and there
 is a warning if it collapses. A position counts as distinct however little it was moved.
 
-The noises of every step are stored, so memory grows with the particles times the steps.
+The noises of every step are stored, so memory grows with the particles times the steps. With
+the sparse guides of many states (see \code{\link[=implicit_filter]{implicit_filter()}}), \code{"auto"} makes no moves and stores no
+noises. Its paths are still exact, but their variety is only what resampling has left.
 }
 \examples{
 model <- sde_model(

@@ -82,6 +82,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_is_sparse
+bool core_is_sparse(const Rcpp::List& task);
+RcppExport SEXP _implicitpf_core_is_sparse(SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_is_sparse(task));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_simulate
 Rcpp::List core_simulate(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress);
 RcppExport SEXP _implicitpf_core_simulate(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
@@ -371,6 +381,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 3},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 3},
     {"_implicitpf_core_all_quadratic", (DL_FUNC) &_implicitpf_core_all_quadratic, 1},
+    {"_implicitpf_core_is_sparse", (DL_FUNC) &_implicitpf_core_is_sparse, 1},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 3},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},

@@ -3,6 +3,7 @@
 
 #include "methods/smoother/smoother.h"
 #include "path/structure.h"
+#include "proposals/sparse/neighbourhood.h"
 #include "r/run.h"
 
 using Rcpp::as;
@@ -83,6 +84,13 @@ bool core_all_quadratic(const Rcpp::List& task) {
     }
   }
   return true;
+}
+
+// Whether the default's guides are sparse for this model.
+// [[Rcpp::export(rng = false)]]
+bool core_is_sparse(const Rcpp::List& task) {
+  const Task parts(task);
+  return ipf::sparse_links(parts.model, parts.control).has_value();
 }
 
 // The states of paths that were lost stay NA.

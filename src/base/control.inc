@@ -24,6 +24,40 @@ IPF_SETTING(double, sharp_curvature, 1e8)
 // radius. Otherwise a stray particle could look best of all.
 IPF_SETTING(double, least_believed_fall, 10)
 
+// ---- Sparse guides ----
+
+// They serve from this many states on. A dense guide is exact for a linear model, so it is kept
+// for as long as it is affordable.
+IPF_SETTING(int, many_states, 100)
+IPF_SETTING(int, many_linear_states, 256)
+
+// A sweep's cost is the square of the neighbours that each state keeps.
+IPF_SETTING(int, most_neighbours, 160)
+
+// The rows with data on which a pilot compares neighbourhoods. They stop growing once a row's log
+// weight has a variance below the second, or once that changes by less than the third share.
+IPF_SETTING(int, trial_rows, 16)
+IPF_SETTING(double, slight_variance, 0.01)
+IPF_SETTING(double, slight_gain, 0.15)
+
+// The rows with data that are solved together while a path is first laid out.
+IPF_SETTING(int, receding_rows, 3)
+
+// A row is fixed once the newest data add less than this to the variance of its log weights.
+IPF_SETTING(double, settled_variance, 0.15)
+
+// A plan stops at about 1 GB, and the next takes over halfway through it.
+IPF_SETTING(double, most_sparse_numbers, 1.25e8)
+
+// ---- Tracking with little noise ----
+
+// The most of any state's variance that a row's noise may supply, if a collapse is to be put down
+// to a lack of noise. Ancestors die out in any long series, so for them it is the square of this.
+IPF_SETTING(double, little_noise, 0.01)
+
+// Weights may leave no fewer effective particles than this for each state, for a sound covariance.
+IPF_SETTING(double, effective_per_state, 10)
+
 // ---- The Gaussians that stand for the cloud ----
 
 // The sds within which nearly all the particles of a Gaussian lie.

@@ -42,6 +42,9 @@ class SparseMatrix {
     runner_.point(state, noise, values_.data(), adjoint);
   }
 
+  // In the order of the tape's positions.
+  const std::vector<double>& values() const { return values_; }
+
   // Calls visit(row, column, value) for each entry that is not zero.
   template <class Visit>
   void for_each(const Visit& visit) const {

@@ -1,28 +1,40 @@
 #include "methods/methods.h"
 
 #include <stdexcept>
+#include <utility>
 
-#include "methods/ensemble.h"
+#include "methods/tracking/handover.h"
 #include "proposals/adaptive/adaptive_proposal.h"
 #include "proposals/paper/map_proposal.h"
+#include "proposals/sparse/sparse_proposal.h"
 #include "smc/bootstrap.h"
 
 namespace ipf {
+namespace {
+
+std::unique_ptr<Proposal> default_proposal(const Problem& problem, Workers& workers) {
+  std::optional<Pattern> links = sparse_links(problem.model, problem.control);
+  if (!links) return std::make_unique<AdaptiveProposal>(problem, workers);
+  return std::make_unique<SparseProposal>(problem, std::move(*links), workers);
+}
+
+}  // namespace
 
 Method::Method(const MethodSettings& settings, const Problem& problem, Workers& workers) {
   if (settings.name == "ensemble") {
-    filter_ = make_ensemble(problem, workers);
+    filter_ = make_ensemble(settings.ensemble, problem, workers);
     return;
   }
   if (settings.name == "sir") {
     proposal_ = std::make_unique<BootstrapProposal>(problem, workers);
   } else if (settings.name == "auto") {
-    proposal_ = std::make_unique<AdaptiveProposal>(problem, workers);
+    proposal_ = default_proposal(problem, workers);
   } else {
     const MapChoice map{map_named(settings.name), settings.map_options};
     proposal_ = std::make_unique<MapProposal>(map, problem, workers);
   }
   filter_ = std::make_unique<FilterLoop>(*proposal_, problem, settings.rule, settings.lag, workers);
+  if (settings.may_track) filter_ = with_tracking(std::move(filter_), *proposal_, problem, workers);
 }
 
 Proposal& Method::proposal() const {

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "methods/ensemble/ensemble.h"
 #include "proposals/paper/particle_mover.h"
 #include "smc/loop.h"
 
@@ -14,6 +15,8 @@ struct MethodSettings {
   MapOptions map_options;
   ResamplingRule rule;
   int lag;
+  EnsembleRule ensemble{};
+  bool may_track = false;  // see with_tracking()
 };
 
 // They must then be built before any thread starts.

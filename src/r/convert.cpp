@@ -17,6 +17,23 @@ Rcpp::List wrap_failures(const ipf::Failures& failures, const int row) {
                             Named("row") = row + 1);
 }
 
+ipf::EnsembleRule as_ensemble_rule(const Rcpp::List& source) {
+  ipf::EnsembleRule rule{
+      as<std::string>(source["method"]) == "sqrt", as<double>(source["inflation"]), {}};
+  if (Rf_isNull(source["grid"])) return rule;
+  const Rcpp::List grid = source["grid"];
+  const Rcpp::IntegerMatrix points = grid["points"];
+  const Rcpp::IntegerVector extents = grid["extents"];
+  const Rcpp::LogicalVector periodic = grid["periodic"];
+  rule.grid = {as<double>(source["localise"]),
+               {},
+               {extents.at(0), extents.at(1)},
+               {periodic.at(0) == TRUE, periodic.at(1) == TRUE}};
+  for (int i = 0; i < points.nrow(); ++i)
+    rule.grid.points.push_back({points.at(i, 0), points.at(i, 1)});
+  return rule;
+}
+
 }  // namespace
 
 ipf::Vector as_vector(const Rcpp::NumericVector& values) {
@@ -52,7 +69,10 @@ ipf::MethodSettings as_method(const Rcpp::List& settings) {
           as_named_numbers(settings["map_options"]),
           {ipf::resampling_named(as<std::string>(settings["resampling"])),
            as<double>(settings["ess_threshold"])},
-          Rf_isNull(settings["lag"]) ? ipf::kChooseLag : as<int>(settings["lag"])};
+          Rf_isNull(settings["lag"]) ? ipf::kChooseLag : as<int>(settings["lag"]),
+          settings.containsElementNamed("ensemble") ? as_ensemble_rule(settings["ensemble"])
+                                                    : ipf::EnsembleRule(),
+          settings.containsElementNamed("may_track") && as<bool>(settings["may_track"])};
 }
 
 ipf::Seed as_seed(const double seed, const int replicate) {

@@ -85,7 +85,8 @@ Rcpp::List wrap_state(const ipf::FilterState& state) {
                       next_anchor = wrap_cloud(state.next_anchor);
   return Rcpp::List::create(Named("cloud") = cloud, Named("report") = report,
                             Named("anchor") = anchor, Named("next_anchor") = next_anchor,
-                            Named("anchored") = state.anchor.size > 0);
+                            Named("anchored") = state.anchor.size > 0,
+                            Named("tracking") = state.is_tracking);
 }
 
 Rcpp::List wrap_state(const ipf::KalmanState& state) {
@@ -100,6 +101,7 @@ ipf::FilterState as_filter_state(const Rcpp::List& saved, const ipf::Problem& pr
     return saved.containsElementNamed(name) && !Rf_isNull(saved[name]);
   };
   ipf::FilterState state;
+  state.is_tracking = has("tracking") && Rf_asLogical(saved["tracking"]) == TRUE;
   if (has("report")) state.report = as_cloud(saved["report"], problem, particles);
   state.cloud =
       has("cloud") ? as_cloud(saved["cloud"], problem, particles) : state.report.renewed();

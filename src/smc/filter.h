@@ -29,6 +29,7 @@ struct FilterState {
   // Two earlier forms of the cloud, or empty. It can go back to the first, which the second
   // replaces.
   Cloud anchor{}, next_anchor{};
+  bool is_tracking = false;  // see with_tracking()
 };
 
 class Filter {

@@ -6,7 +6,6 @@
 #include <utility>
 
 namespace ipf {
-namespace {
 
 std::array<double, 2> moments_about(const Cloud& cloud, const int state, const double centre) {
   std::array<double, 2> total{}, part{};
@@ -20,6 +19,8 @@ std::array<double, 2> moments_about(const Cloud& cloud, const int state, const d
   }
   return total;
 }
+
+namespace {
 
 // Finds quantiles without sorting the cloud: a histogram shows the bin that holds each, and only
 // that bin is sorted.

@@ -1,6 +1,9 @@
 // One translation unit: see Makevars.
 #include "methods/methods.cpp"
-#include "methods/ensemble.cpp"
+#include "methods/ensemble/ensemble.cpp"
+#include "methods/ensemble/localisation.cpp"
+#include "methods/ensemble/members.cpp"
+#include "methods/ensemble/transform.cpp"
 #include "methods/increments.cpp"
 #include "methods/kalman.cpp"
 #include "methods/robbins_monro.cpp"
@@ -8,3 +11,6 @@
 #include "methods/smoother/history.cpp"
 #include "methods/smoother/moves.cpp"
 #include "methods/smoother/smoother.cpp"
+#include "methods/tracking/handover.cpp"
+#include "methods/tracking/renewal.cpp"
+#include "methods/tracking/tracker.cpp"

@@ -13,6 +13,9 @@ source_reference <- function(name) {
 # Each has a `model` and its `data`.
 cases <- source_reference("cases.R")$cases
 
+# Models with many states or no noise, and score_states() for a fit to one.
+fields <- source_reference("fields.R")
+
 # grid_filter() and linear_filter(), which share no code with the package.
 exact <- source_reference("exact.R")
 

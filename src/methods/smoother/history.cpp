@@ -32,6 +32,7 @@ void Generation::follow_lineage(const std::vector<int>& lineage) {
 }
 
 LaneMatrix* History::noise_record(const int row) {
+  if (!keeps_noise_) return nullptr;
   const std::size_t rows_wanted =
       static_cast<std::size_t>(schedule_.length(row)) * model_.most_noises * block_count_;
   noise_ = LaneMatrix(rows_wanted);  // unused rows stay 0

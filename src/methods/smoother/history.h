@@ -24,8 +24,12 @@ struct Generation {
 
 class History final : public TurnRecorder {
  public:
-  History(const Problem& problem, const int block_count)
-      : model_(problem.model), schedule_(problem.schedule), block_count_(block_count) {}
+  // Only paths that are to be moved need their noises.
+  History(const Problem& problem, const int block_count, const bool keeps_noise)
+      : model_(problem.model),
+        schedule_(problem.schedule),
+        block_count_(block_count),
+        keeps_noise_(keeps_noise) {}
 
   LaneMatrix* noise_record(int row) override;
   void record(const Cloud& cloud, const Engine& engine, const Turn& turn) override;
@@ -36,6 +40,7 @@ class History final : public TurnRecorder {
   const Model& model_;
   const Schedule& schedule_;
   int block_count_;
+  bool keeps_noise_;
   LaneMatrix noise_;
   Weights last_weights_;
 };

@@ -5,6 +5,7 @@
 
 #include "base/normal.h"
 #include "methods/smoother/moves.h"
+#include "proposals/sparse/neighbourhood.h"
 
 namespace ipf {
 namespace {
@@ -27,11 +28,10 @@ double count_distinct(const std::vector<int>& identity, const Weights& weights) 
 class Smoother {
  public:
   Smoother(const Problem& problem, std::vector<Generation>& rows, const Cloud& last,
-           Workers& workers)
-      : rows_(rows),
-        last_(last),
-        workers_(workers),
-        movers_(workers.threads(), PathMover(problem, rows)) {}
+           const bool moves, Workers& workers)
+      : rows_(rows), last_(last), workers_(workers) {
+    for (int k = 0; moves && k < workers.threads(); ++k) movers_.emplace_back(problem, rows);
+  }
 
   // Turns the particles into paths, from the last row back.
   void trace_back(const bool rejoin) {
@@ -132,12 +132,16 @@ class Smoother {
 Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
                         const SmootherRule rule, const std::vector<Recorder*>& recorders,
                         Workers& workers) {
-  History history(problem, cloud.block_count());
+  // No bridge moves a constant, and a bridge's cost is cubic in the states.
+  const bool rejoins = rule.rejoin && !problem.model.has_unknown_constant &&
+                       !sparse_links(problem.model, problem.control);
+  const bool moves = rejoins || rule.depth > 0;
+  History history(problem, cloud.block_count(), moves);
   Likelihood result = loop.look_ahead(cloud, &history);
   for (RowReport& report : result.reports) report.turn.notes.push_back({"distinct", kInf});
   if (cloud.weights.log_sum == -kInf) return result;
-  Smoother smoother(problem, history.rows, cloud, workers);
-  smoother.trace_back(rule.rejoin && !problem.model.has_unknown_constant);  // no bridge moves one
+  Smoother smoother(problem, history.rows, cloud, moves, workers);
+  smoother.trace_back(rejoins);
   smoother.sample_backward(rule.depth);
   cloud.next_row = 0;
   for (const Generation& generation : history.rows) {

@@ -1,0 +1,129 @@
+#include "methods/ensemble/ensemble.h"
+
+#include <cmath>
+#include <optional>
+
+#include "model/misfit.h"
+
+namespace ipf {
+namespace {
+
+class EnsembleFilter final : public Filter {
+ public:
+  EnsembleFilter(const EnsembleRule& rule, const Problem& problem, Workers& workers)
+      : rule_(rule), problem_(problem), workers_(workers), members_(problem, workers) {
+    if (!rule.grid.points.empty()) localisation_.emplace(problem.model, rule.grid);
+  }
+
+  std::vector<RowReport> filter(FilterState& state, const int end,
+                                const std::vector<Recorder*>& recorders) override {
+    const Schedule& schedule = problem_.schedule;
+    Cloud& cloud = state.cloud;
+    std::vector<RowReport> reports;
+    for (int row = cloud.next_row; row < end; ++row) {
+      Turn turn = forecast(cloud);
+      Misfit misfit;
+      const int records_end = schedule.first_record[row + 1];
+      for (int record = schedule.first_record[row];
+           record < records_end && std::isfinite(turn.log_lik); ++record) {
+        turn.log_lik += analyse(cloud, problem_.record_inputs(row, record),
+                                record + 1 == records_end ? rule_.inflation : 1, misfit);
+      }
+      if (!std::isfinite(turn.log_lik)) turn.log_lik = -kInf;
+      reports.push_back({turn, kNaN, 0, kNaN, misfit.surprise()});
+      if (turn.log_lik == -kInf) break;
+      reports.back().stability =
+          check_stability(problem_, row, cloud.pick(cloud.weights, 0.5).data());
+      cloud.log_likelihood += turn.log_lik;
+      for (Recorder* recorder : recorders) recorder->record(cloud);
+      workers_.set_progress((row + 1.0) / schedule.row_count());
+      workers_.poll();
+    }
+    return reports;
+  }
+
+ private:
+  // Takes the members to their next row. They are weighted only to find those for which the
+  // observations are undefined, and the turn's likelihood is the share that are left.
+  Turn forecast(Cloud& cloud) {
+    const double before = cloud.weights.log_sum;
+    Turn turn;
+    members_.advance(cloud, turn.failures);
+    members_.observe(cloud, turn.failures);
+    members_.count(cloud);
+    for (const int i : members_.alive()) cloud.log_weight.data()[i] = 0;
+    cloud.reweigh();
+    turn.log_lik = cloud.weights.log_sum - before;
+    turn.predictive_ess = kNaN;
+    return turn;
+  }
+
+  // Each of these three returns the record's log-likelihood, or NaN.
+  double analyse(Cloud& cloud, const Inputs& record, const double inflation, Misfit& misfit) {
+    if (members_.size() < 2) return kNaN;
+    Sample sample = members_.measure(cloud, record);
+    Matrix states = members_.states(cloud);
+    misfit.count += static_cast<double>(sample.series.size());
+    const double log_lik = rule_.square_root ? transform(sample, states, misfit)
+                                             : perturb(cloud, sample, states, misfit);
+    if (inflation != 1) inflate(states, inflation);
+    if (std::isnan(log_lik) || !states.allFinite()) return kNaN;
+    members_.store(states, cloud);
+    workers_.poll();
+    return log_lik;
+  }
+
+  double transform(const Sample& sample, Matrix& states, Misfit& misfit) const {
+    const Innovations data(sample);
+    if (!data.is_finite()) return kNaN;
+    Forecast forecast;
+    if (localisation_) {
+      forecast = localisation_->analyse(data, sample.series, states, workers_);
+    } else {
+      const Transform whole(data.anomalies, data.departures);
+      whole.apply(states);
+      forecast = whole.forecast();
+    }
+    misfit.deviance += forecast.deviance;
+    return data.log_constant - (forecast.deviance + forecast.log_determinant) / 2;
+  }
+
+  // x += cov(x, h) (cov(h) + R)^-1 (y + e - h). The errors e have each member's own covariance, and
+  // are centred so that they leave the mean alone.
+  double perturb(const Cloud& cloud, Sample& sample, Matrix& states, Misfit& misfit) {
+    const auto count = static_cast<int>(sample.series.size());
+    Matrix errors = sample.spreads.cwiseProduct(members_.draw_normals(cloud, count));
+    centre_rows(errors);
+    const Matrix innovations = sample.residuals + errors;
+    Matrix centred = states;
+    centre_rows(centred);
+    Vector residual = centre_rows(sample.residuals);
+    const Matrix anomalies = sample.residuals.transpose() / (members_.size() - 1.0);
+    Matrix total = product(sample.residuals, anomalies);
+    total.diagonal() += sample.spreads.cwiseAbs2().rowwise().mean();
+    if (!total.allFinite() || !cholesky(view(total))) return kNaN;
+    const ConstMatrixView lower = const_view(total);
+    Matrix gain = -product(centred, anomalies).transpose();
+    for (int i = 0; i < gain.cols(); ++i) solve_both(lower, gain.col(i).data());
+    states += product(gain.transpose(), innovations);
+    solve_lower(lower, residual.data());
+    misfit.deviance += residual.squaredNorm();
+    return sample.log_jacobian - log_determinant(lower) -
+           (residual.squaredNorm() + count * kLogTwoPi) / 2;
+  }
+
+  const EnsembleRule rule_;
+  const Problem problem_;
+  Workers& workers_;
+  Members members_;
+  std::optional<Localisation> localisation_;
+};
+
+}  // namespace
+
+std::unique_ptr<Filter> make_ensemble(const EnsembleRule& rule, const Problem& problem,
+                                      Workers& workers) {
+  return std::make_unique<EnsembleFilter>(rule, problem, workers);
+}
+
+}  // namespace ipf

@@ -1,0 +1,16 @@
+// Draws a cloud again from a smooth density that is fitted to it, so that clones part.
+#pragma once
+
+#include "smc/cloud.h"
+
+#include "base/workers.h"
+
+namespace ipf {
+
+// The density has a Gaussian kernel on each particle (Musso, Oudjane and Le Gland 2001), with
+// Silverman's bandwidth, and shrunk towards the mean (Liu and West 2001). The new particles have
+// equal weights, and exactly the mean and the covariance of the old, so any linear relation between
+// the states still holds.
+void renew(Cloud& cloud, Stream& stream, Workers& workers);
+
+}  // namespace ipf

@@ -1,0 +1,120 @@
+#include "methods/tracking/tracker.h"
+
+#include <cmath>
+
+#include "methods/ensemble/transform.h"
+#include "methods/tracking/renewal.h"
+
+namespace ipf {
+namespace {
+
+VectorView log_weights(Cloud& cloud) { return {cloud.log_weight.data(), cloud.size}; }
+
+// Multiplies the weights by the greatest power of the densities, up to `most`, that leaves this
+// effective sample size. Returns that power.
+double temper(Cloud& cloud, const Vector& log_density, const double most, const double floor) {
+  constexpr int kHalvings = 30, kBisections = 6;
+  const Vector before = log_weights(cloud);
+  const auto leaves_enough = [&](const double power) {
+    log_weights(cloud) = before + power * log_density;
+    cloud.reweigh();
+    return cloud.weights.ess >= floor;
+  };
+  if (leaves_enough(most)) return most;
+  double power = most / 2;
+  for (int k = 0; k < kHalvings && !leaves_enough(power); ++k) power /= 2;
+  double step = power;
+  for (int k = 0; k < kBisections; ++k) {
+    step /= 2;
+    if (leaves_enough(power + step)) power += step;
+  }
+  leaves_enough(power);
+  return power;
+}
+
+}  // namespace
+
+RowReport Tracker::advance(Cloud& cloud) {
+  const int row = cloud.next_row;
+  Stream stream(cloud.seed, Purpose::resample, row);
+  RowReport report;
+  Turn& turn = report.turn;
+  turn.predictive_ess = cloud.weights.ess;
+  turn.resampled = cloud.weights.ess < cloud.size / 2.0;
+  if (turn.resampled) renew(cloud, stream, workers_);
+  const double before = cloud.weights.log_sum;
+  members_.advance(cloud, turn.failures);
+  cloud.reweigh();
+  turn.log_lik = cloud.weights.log_sum - before;
+  if (problem_.schedule.observed(row) && turn.log_lik > -kInf) {
+    turn.log_lik += assimilate(cloud, stream, turn);
+  }
+  if (!std::isfinite(turn.log_lik)) {
+    turn.log_lik = -kInf;
+    return report;
+  }
+  cloud.log_likelihood += turn.log_lik;
+  report.ess = cloud.weights.ess;
+  const std::vector<double> state = cloud.pick(cloud.weights, stream.uniform());
+  report.surprise = misfit_.at(row, state.data()).surprise();
+  report.stability = check_stability(problem_, row, state.data());
+  return report;
+}
+
+// Of the row's data for each particle. One for which they are impossible loses its weight.
+Vector Tracker::log_densities(Cloud& cloud, Failures& failures) {
+  const Eigen::ArrayXd before = log_weights(cloud);
+  members_.observe(cloud, failures);
+  const Eigen::ArrayXd after = log_weights(cloud);
+  log_weights(cloud) = (after > -kInf).select(before, -kInf);
+  return (after > -kInf).select(after - before, 0);
+}
+
+// Returns the row's log-likelihood.
+double Tracker::assimilate(Cloud& cloud, Stream& stream, Turn& turn) {
+  constexpr int kMostStages = 100;
+  const Control& control = problem_.control;
+  const bool is_gaussian = !problem_.model.equations.gaussian.residuals.empty();
+  const double wanted = std::max(worn_size(cloud), control.effective_per_state * cloud.state_count);
+  const double floor = std::min(wanted, cloud.size / 2.0);
+  double log_lik = 0, left = 1;
+  for (int stage = 1;; ++stage) {
+    const double before = cloud.weights.log_sum;
+    const Vector log_density = log_densities(cloud, turn.failures);
+    cloud.reweigh();
+    if (cloud.weights.log_sum == -kInf) return -kInf;
+    const bool transforms = is_gaussian && stage > 1;
+    if (!transforms && (!is_gaussian || wanted == floor)) {
+      left -= temper(cloud, log_density, left, stage < kMostStages ? floor : 0);
+    }
+    log_lik += cloud.weights.log_sum - before;
+    if (transforms) return log_lik + transform(cloud, left, std::min<double>(wanted, cloud.size));
+    if (left == 0) return log_lik;
+    renew(cloud, stream, workers_);
+    turn.resampled = true;
+  }
+}
+
+// Takes in this power of the likelihood, and returns its log mean. The covariance is known only as
+// well as `evidence` draws would show it. So, as for Student's t, it widens with the distance that
+// the data move the mean (compare Bocquet 2011), but one outlier can at most double the spread.
+double Tracker::transform(Cloud& cloud, const double power, const double evidence) {
+  const Schedule& schedule = problem_.schedule;
+  const int row = cloud.next_row - 1;
+  double log_lik = 0;
+  members_.count(cloud);
+  for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
+    const Innovations data(members_.measure(cloud, problem_.record_inputs(row, record)));
+    if (!data.is_finite()) return kNaN;
+    const Transform step(std::sqrt(power) * data.anomalies, std::sqrt(power) * data.departures);
+    Matrix states = members_.states(cloud);
+    step.apply(states);
+    inflate(states, std::min(2.0, std::sqrt(1 + step.squared_shift() / evidence)));
+    members_.store(states, cloud);
+    log_lik += power * data.log_constant -
+               (step.forecast().deviance + step.forecast().log_determinant) / 2;
+  }
+  return log_lik;
+}
+
+}  // namespace ipf

@@ -1,0 +1,33 @@
+// Which states are neighbours, by the model's own formulas, and the patterns that follow from that.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "model/problem.h"
+#include "proposals/sparse/pattern.h"
+
+namespace ipf {
+
+// Each state is linked to itself, and to those that it shares a step's formula, a noise or an
+// observation with. There is nothing unless the model is one for sparse guides.
+std::optional<Pattern> sparse_links(const Model& model, const Control& control);
+
+// For one kind of step, whose Jacobians are A in the state and B in the noise. See SparseSweep.
+struct StepPatterns {
+  StepPatterns(const TransitionDerivatives& step, int noises, const Pattern& near);
+
+  Rearranged in_state_flipped, in_noise, in_noise_flipped;  // A', B and B'
+  Pattern gain, lower;                                      // G, and L without its diagonal
+  Rearranged gain_flipped, upper;                           // their transposes
+};
+
+struct Neighbourhood {
+  Neighbourhood(const Model& model, Pattern pairs);
+
+  Pattern near;                     // the pairs of states whose curvature is kept
+  std::vector<int> opposite;        // the place of each one's transpose
+  std::vector<StepPatterns> steps;  // by kind
+};
+
+}  // namespace ipf
