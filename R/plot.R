@@ -4,6 +4,11 @@
 #' drawn in its panel. The first three other series get their own, with a line for their typical
 #' value at the states' means.
 #'
+#' An indexed variable is drawn as a map of its means against time and its index, above a slice at
+#' one time with its band and data. With two indices, the map shows that one time, and the slice
+#' runs through its middle. This is the default if it has over six elements; otherwise give its
+#' name, such as `"x"`, as `states`. The arguments in `...` then apply to the map.
+#'
 #' A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
 #' its new data should fall.
 #'
@@ -14,6 +19,8 @@
 #'   the first six, or with subjects the first observed series.
 #' @param subjects A vector of the ids to show, each in a panel of its own. `NULL` shows the first
 #'   twelve.
+#' @param at A time, of the same kind as the data's, for an indexed variable's slice. The nearest
+#'   one in `x` is shown, and for `NULL` the last.
 #' @return `x`, invisibly.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
@@ -21,10 +28,16 @@
 #' plot(fit)
 #' plot(predict(fit, 1971:1980), xlim = c(1940, 1980))
 #' @export
-plot.implicitpf_filter <- function(x, ..., states = NULL, subjects = NULL) {
+plot.implicitpf_filter <- function(x, ..., states = NULL, subjects = NULL, at = NULL) {
   run <- run_of(x)
   if (nrow(x) == 0) fail("fit", "This result has no rows to plot.")
   run <- reopen(run)
+  elements <- field_elements(run, states)
+  if (!is.null(elements)) {
+    draw_field(run, elements, subjects, at, ...)
+    return(invisible(x))
+  }
+  if (!is.null(at)) fail("argument", "{.arg at} is only for the plot of an indexed variable.")
   draw_panels(result_panels(run, run$data$keys, states, subjects), run$settings$level, ...)
   invisible(x)
 }

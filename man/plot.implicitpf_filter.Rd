@@ -5,7 +5,7 @@
 \alias{plot.implicitpf_forecast}
 \title{Plot a filter's estimates with the data, or its forecast}
 \usage{
-\method{plot}{implicitpf_filter}(x, ..., states = NULL, subjects = NULL)
+\method{plot}{implicitpf_filter}(x, ..., states = NULL, subjects = NULL, at = NULL)
 
 \method{plot}{implicitpf_forecast}(x, ..., states = NULL, subjects = NULL)
 }
@@ -20,6 +20,9 @@ the first six, or with subjects the first observed series.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}
+
+\item{at}{A time, of the same kind as the data's, for an indexed variable's slice. The nearest
+one in \code{x} is shown, and for \code{NULL} the last.}
 }
 \value{
 \code{x}, invisibly.
@@ -30,6 +33,11 @@ drawn in its panel. The first three other series get their own, with a line for 
 value at the states' means.
 }
 \details{
+An indexed variable is drawn as a map of its means against time and its index, above a slice at
+one time with its band and data. With two indices, the map shows that one time, and the slice
+runs through its middle. This is the default if it has over six elements; otherwise give its
+name, such as \code{"x"}, as \code{states}. The arguments in \code{...} then apply to the map.
+
 A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
 its new data should fall.
 }
