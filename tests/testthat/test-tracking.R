@@ -74,6 +74,15 @@ test_that("counts are taken in by stages, close to their exact posterior", {
   expect_lt(abs(fit$sd[20] / sqrt(c(exact$cov)) - 1), 0.15)
 })
 
+test_that("it finds a lost track again", {
+  local_short_lag()
+  model <- walk_model(dx ~ -x / 1000 * dt, initial = x ~ normal(0, 100))
+  data <- data.frame(time = 1:60, y = rep(c(0, 8), c(50, 10)))
+  fit <- without_alarm(implicit_filter(model, data, seed = 1))
+  # The exact posterior stays at 1.3, which a new datum would miss by over 4 sds.
+  expect_gt(fit$mean[60], 4)
+})
+
 test_that("it is causal, and the same in pieces and on any threads", {
   local_short_lag()
   run <- function(rows, ...) {

@@ -8,6 +8,9 @@
 namespace ipf {
 namespace {
 
+// What one outlier may do to the spread.
+constexpr double kMostInflation = 2;
+
 VectorView log_weights(Cloud& cloud) { return {cloud.log_weight.data(), cloud.size}; }
 
 // Multiplies the weights by the greatest power of the densities, up to `most`, that leaves this
@@ -58,7 +61,21 @@ RowReport Tracker::advance(Cloud& cloud) {
   const std::vector<double> state = cloud.pick(cloud.weights, stream.uniform());
   report.surprise = misfit_.at(row, state.data()).surprise();
   report.stability = check_stability(problem_, row, state.data());
+  if (report.surprise > problem_.control.notable_surprise) {
+    widen(cloud, stream);
+    turn.resampled = true;
+  }
   return report;
+}
+
+// No noise would bring back a cloud that has lost the track, and its weights stay even. So it
+// spreads after each row that is very improbable, until the data can move it again.
+void Tracker::widen(Cloud& cloud, Stream& stream) {
+  renew(cloud, stream, workers_);
+  members_.count(cloud);
+  Matrix states = members_.states(cloud);
+  inflate(states, kMostInflation);
+  members_.store(states, cloud);
 }
 
 // Of the row's data for each particle. One for which they are impossible loses its weight.
@@ -97,7 +114,7 @@ double Tracker::assimilate(Cloud& cloud, Stream& stream, Turn& turn) {
 
 // Takes in this power of the likelihood, and returns its log mean. The covariance is known only as
 // well as `evidence` draws would show it. So, as for Student's t, it widens with the distance that
-// the data move the mean (compare Bocquet 2011), but one outlier can at most double the spread.
+// the data move the mean (compare Bocquet 2011).
 double Tracker::transform(Cloud& cloud, const double power, const double evidence) {
   const Schedule& schedule = problem_.schedule;
   const int row = cloud.next_row - 1;
@@ -109,7 +126,7 @@ double Tracker::transform(Cloud& cloud, const double power, const double evidenc
     const Transform step(std::sqrt(power) * data.anomalies, std::sqrt(power) * data.departures);
     Matrix states = members_.states(cloud);
     step.apply(states);
-    inflate(states, std::min(2.0, std::sqrt(1 + step.squared_shift() / evidence)));
+    inflate(states, std::min(kMostInflation, std::sqrt(1 + step.squared_shift() / evidence)));
     members_.store(states, cloud);
     log_lik += power * data.log_constant -
                (step.forecast().deviance + step.forecast().log_determinant) / 2;

@@ -30,6 +30,7 @@ class Tracker {
   double assimilate(Cloud& cloud, Stream& stream, Turn& turn);
   Vector log_densities(Cloud& cloud, Failures& failures);
   double transform(Cloud& cloud, double power, double evidence);
+  void widen(Cloud& cloud, Stream& stream);
 
   const Problem problem_;
   Workers& workers_;
