@@ -37,6 +37,22 @@ core_forecast <- function(task, settings, progress, watch, step_ahead = FALSE) {
     .Call(`_implicitpf_core_forecast`, task, settings, progress, watch, step_ahead)
 }
 
+core_laplace <- function(task, threads) {
+    .Call(`_implicitpf_core_laplace`, task, threads)
+}
+
+core_laplace_restart <- function(core, set, compares) {
+    .Call(`_implicitpf_core_laplace_restart`, core, set, compares)
+}
+
+core_laplace_at <- function(core, sets, tolerance, keeps_best, pairs, seed) {
+    .Call(`_implicitpf_core_laplace_at`, core, sets, tolerance, keeps_best, pairs, seed)
+}
+
+core_constants_at <- function(core, inputs, nodes) {
+    .Call(`_implicitpf_core_constants_at`, core, inputs, nodes)
+}
+
 core_compile <- function(compiled) {
     .Call(`_implicitpf_core_compile`, compiled)
 }

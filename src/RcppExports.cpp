@@ -121,6 +121,56 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_laplace
+Rcpp::List core_laplace(const Rcpp::List& task, const int threads);
+RcppExport SEXP _implicitpf_core_laplace(SEXP taskSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< const int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_laplace(task, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_laplace_restart
+Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set, const bool compares);
+RcppExport SEXP _implicitpf_core_laplace_restart(SEXP coreSEXP, SEXP setSEXP, SEXP comparesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type set(setSEXP);
+    Rcpp::traits::input_parameter< const bool >::type compares(comparesSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_laplace_restart(core, set, compares));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_laplace_at
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const double tolerance, const bool keeps_best, const int pairs, const double seed);
+RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP toleranceSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sets(setsSEXP);
+    Rcpp::traits::input_parameter< const double >::type tolerance(toleranceSEXP);
+    Rcpp::traits::input_parameter< const bool >::type keeps_best(keeps_bestSEXP);
+    Rcpp::traits::input_parameter< const int >::type pairs(pairsSEXP);
+    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, tolerance, keeps_best, pairs, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_constants_at
+Rcpp::NumericMatrix core_constants_at(SEXP core, const Rcpp::NumericMatrix& inputs, SEXP nodes);
+RcppExport SEXP _implicitpf_core_constants_at(SEXP coreSEXP, SEXP inputsSEXP, SEXP nodesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type inputs(inputsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type nodes(nodesSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_constants_at(core, inputs, nodes));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_compile
 SEXP core_compile(const Rcpp::List& compiled);
 RcppExport SEXP _implicitpf_core_compile(SEXP compiledSEXP) {
@@ -374,6 +424,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 3},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
+    {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
+    {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 3},
+    {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 6},
+    {"_implicitpf_core_constants_at", (DL_FUNC) &_implicitpf_core_constants_at, 3},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
     {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},
     {"_implicitpf_core_is_linear", (DL_FUNC) &_implicitpf_core_is_linear, 1},

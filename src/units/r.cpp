@@ -7,6 +7,7 @@
 #include "r_estimate.cpp"
 #include "r_filter.cpp"
 #include "r_forecast.cpp"
+#include "r_laplace.cpp"
 #include "r_model.cpp"
 #include "r_random.cpp"
 #include "r_sample.cpp"

@@ -1,0 +1,237 @@
+#include "methods/laplace/lane_solver.h"
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#include "path/structure.h"
+
+namespace ipf {
+namespace {
+
+constexpr int kMostNewtonSteps = 40, kStepsBetweenPolls = 1024;
+
+// A quadratic cost is exact from any path, but one this far from its minimum would lose digits.
+constexpr double kFarDecrement = 1e4;
+
+// A fall in cost that is below this share of it may be rounding.
+constexpr double kRoundedShare = 1e-11;
+
+using Flags = Eigen::Array<bool, Eigen::Dynamic, 1>;
+
+void copy_lanes(double* to, const double* from, const int lanes) {
+  for (int i = 0; i < lanes; i += kLaneGroup) {
+    std::memcpy(to + i, from + i, kLaneGroup * sizeof(double));
+  }
+}
+
+LaneStore one_lane(const LaneStore& store, const std::size_t rows, const int lane) {
+  LaneStore single{std::vector<double>(rows), 1};
+  for (std::size_t i = 0; i < rows; ++i) single.values[i] = store.values[i * store.width + lane];
+  return single;
+}
+
+}  // namespace
+
+LaneSolver::LaneSolver(const NewtonTapes& tapes)
+    : tapes_(tapes),
+      at_(tapes.layout),
+      observe_(tapes.observe),
+      expand_(tapes.expand),
+      expand_either_(tapes.expand_either),
+      banks_{{LaneMatrix(at_.end), LaneMatrix(at_.end)}},
+      density_(1) {
+  for (const StepTapes& step : tapes.steps) {
+    steps_.push_back({LaneRunner(step.back), LaneRunner(step.forward), LaneRunner(step.draw)});
+  }
+}
+
+void LaneSolver::select(const Problem& problem, LaneParameters sets, std::function<void()> poll) {
+  const Schedule& schedule = problem.schedule;
+  if (!problem_ || &problem_->schedule != &schedule) {
+    moves_.clear();
+    feedback_rows_ = unknowns_ = 0;
+    for (int row = 0; row < schedule.row_count(); ++row) {
+      for (int place = 0, length = schedule.length(row); place < length; ++place) {
+        const Step step = schedule.step_at(row, place);
+        moves_.push_back({problem.step_inputs(step), step.kind,
+                          std::max(schedule.segments[step.segment].length_index, 0), row,
+                          place + 1 == length, feedback_rows_});
+        feedback_rows_ += tapes_.steps[step.kind].feedback_size;
+      }
+      unknowns_ += problem.unknowns(row);
+    }
+  }
+  problem_.emplace(problem);
+  poll_ = std::move(poll);
+  sets_ = std::move(sets);
+  sets_.resize(padded(lanes()), sets_.front());
+  for (Runners& step : steps_) {
+    for (LaneRunner* runner : {&step.back, &step.forward, &step.draw}) runner->forget_parameters();
+  }
+  for (LaneRunner* runner : {&observe_, &expand_, &expand_either_}) runner->forget_parameters();
+  for (LaneStore* store : {&guide_.path, &trial_}) {
+    store->shape(path_row(moves_.size()) + at_.states, lanes());
+  }
+  guide_.feedback.shape(feedback_rows_, lanes());
+}
+
+// Only the rows that the tape reads.
+void LaneSolver::load(const LaneTape& tape, const int first, const int count, const LaneStore& from,
+                      const std::size_t row) {
+  for (const int i : tape.rows_read) {
+    if (i < first || i >= first + count) continue;
+    const double* source = from.values.data() + (row + i - first) * from.width;
+    from.width == 1 ? fill_row(banks_[i], *source, lanes())
+                    : copy_lanes(banks_[i], source, lanes());
+  }
+}
+
+void LaneSolver::save(const int first, const int count, LaneStore& to, const std::size_t row) {
+  for (int i = 0; i < count; ++i) {
+    copy_lanes(to.values.data() + (row + i) * to.width, banks_[first + i], lanes());
+  }
+}
+
+template <class Visit>
+void LaneSolver::for_each_record(const Move& move, const Visit& visit) {
+  if (!move.ends_row) return;
+  const Schedule& schedule = problem_->schedule;
+  const std::vector<int>& patterns = schedule.tables->patterns;
+  for (int k = schedule.first_record[move.row]; k < schedule.first_record[move.row + 1]; ++k) {
+    visit(problem_->record_inputs(move.row, k), patterns.empty() ? 0 : patterns[k]);
+  }
+}
+
+// The cost of the path that `guide` steers, which is left in `trial_` unless it is drawn.
+LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* draws,
+                                          const double sign) {
+  for (int i = 0; i <= at_.cost; ++i) fill_row(banks_[i], 0, lanes());
+  save(at_.state, at_.states, trial_, 0);
+  for (std::size_t position = 0; position < moves_.size(); ++position) {
+    const Move& move = moves_[position];
+    const StepTapes& step = tapes_.steps[move.kind];
+    const LaneTape& tape = draws ? step.draw : step.forward;
+    load(tape, at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
+    load(tape, at_.feedback, step.feedback_size, guide.feedback, move.first_feedback);
+    for (int j = 0; draws && j < problem_->model.noise_count(move.kind); ++j) {
+      fill_row(banks_[at_.draw + j], sign * *draws++, lanes());
+    }
+    LaneRunner& runner = draws ? steps_[move.kind].draw : steps_[move.kind].forward;
+    runner.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
+    banks_.swap();
+    if (!draws) save(0, at_.cost, trial_, path_row(position) + at_.states);
+    for_each_record(move, [&](const Inputs& inputs, const int pattern) {
+      observe_.run(inputs, pattern, sets_, banks_, density_.data());
+      add_row(banks_[at_.cost], -1, density_.data(), lanes());
+    });
+    if (position % kStepsBetweenPolls == 0) poll_();
+  }
+  Lanes cost = ConstVectorView(banks_[at_.cost], lanes()), sum = cost;
+  for (int i = 0; i < at_.states; ++i)
+    sum += ConstVectorView(banks_[at_.state + i], lanes()).array();
+  return sum.isFinite().select(cost, kInf);
+}
+
+void LaneSolver::run_back(const Lanes& is_newton) {
+  const bool all_newton = (is_newton == 1).all();
+  const LaneTape& expansion = all_newton ? tapes_.expand : tapes_.expand_either;
+  banks_.set_both(at_.is_newton, is_newton.data(), lanes());
+  for (int i = 0; i < at_.new_feedback; ++i) fill_row(banks_[i], 0, lanes());
+  for (std::size_t position = moves_.size(); position-- > 0;) {
+    const Move& move = moves_[position];
+    for_each_record(move, [&](const Inputs& inputs, const int pattern) {
+      load(expansion, at_.reference, at_.states, guide_.path, path_row(position + 1));
+      (all_newton ? expand_ : expand_either_).run(inputs, pattern, sets_, banks_, banks_.next());
+      banks_.swap();
+    });
+    const StepTapes& step = tapes_.steps[move.kind];
+    load(step.back, at_.reference, at_.states + at_.noises, guide_.path, path_row(position));
+    steps_[move.kind].back.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
+    banks_.swap();
+    save(at_.new_feedback, step.feedback_size, guide_.feedback, move.first_feedback);
+    if (position % kStepsBetweenPolls == 0) poll_();
+  }
+  decrement_ = ConstVectorView(banks_[at_.decrement], lanes()) / 2;
+  log_det_ = ConstVectorView(banks_[at_.log_det], lanes());
+  steepest_ = ConstVectorView(banks_[at_.steepest], lanes());
+}
+
+// With Newton's curvature in the lanes where that is definite.
+void LaneSolver::sweep() {
+  run_back(Lanes::Ones(lanes()));
+  const Flags sound = (decrement_ + log_det_).isFinite() || cost_ == kInf;
+  if (!sound.all()) run_back(sound.cast<double>());
+}
+
+// Each lane shortens its step until the cost falls by a fair part of what was promised.
+void LaneSolver::descend(Flags& stalled) {
+  const Control& control = problem_->control;
+  Lanes reach = (!stalled).cast<double>();
+  for (;;) {
+    banks_.set_both(at_.reach, reach.data(), lanes());
+    const Lanes cost = run_forward(guide_, nullptr, 0);
+    const Lanes wanted = control.fair_fall * reach * (2 - reach) * decrement_;
+    const Flags fair = stalled || cost_ - cost > wanted - kRoundedShare * (1 + cost_.abs());
+    if (fair.all()) {
+      cost_ = cost;
+      return std::swap(guide_.path, trial_);
+    }
+    reach = fair.select(reach, reach / 4);
+    stalled = stalled || reach < control.shortest_reach / 8;
+    reach = stalled.select(0, reach);
+  }
+}
+
+LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, double tolerance) {
+  if (is_linear(*problem_, 0)) tolerance = std::max(tolerance, kFarDecrement);
+  banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data(), lanes());
+  cost_ = run_forward(start, nullptr, 0);
+  std::swap(guide_.path, trial_);
+  const Flags lost = cost_ == kInf;
+  Flags stalled = lost;
+  for (int iteration = 0; !lost.all(); ++iteration) {
+    sweep();
+    stalled = stalled || !(decrement_ + log_det_).isFinite();
+    if (iteration == kMostNewtonSteps || (stalled || decrement_ < tolerance).all()) break;
+    descend(stalled);
+  }
+  if (lost.all()) return -cost_;
+  // A promised fall is believed only near a minimum.
+  const Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_ - log_det_;
+  const Flags sound = value.isFinite() && steepest_.square() < problem_->control.sharp_curvature;
+  return lost.select(-kInf, sound.select(value, kNaN));
+}
+
+LaneGuide LaneSolver::guide_of(const int lane) const {
+  return {one_lane(guide_.path, path_row(moves_.size()) + at_.states, lane),
+          one_lane(guide_.feedback, feedback_rows_, lane)};
+}
+
+LaneGuide LaneSolver::guide_along(const Path& path) {
+  LaneGuide plain{{std::vector<double>(path_row(moves_.size()) + at_.states), 1},
+                  {std::vector<double>(feedback_rows_), 1}};
+  if (path.offsets.empty()) return plain;
+  for (int position = 0; position < path.length(); ++position) {
+    double* step = plain.path.values.data() + path_row(position) + at_.states;
+    std::copy_n(path.noise.col(position).data(), at_.noises, step);
+    std::copy_n(path.states.col(position + 1).data(), at_.states, step + at_.noises);
+  }
+  for (std::size_t i = 0; i < plain.path.values.size(); ++i) {
+    std::fill_n(guide_.path.values.data() + i * lanes(), lanes(), plain.path.values[i]);
+  }
+  cost_.setZero(lanes());
+  sweep();
+  return std::isfinite(decrement_[0] + log_det_[0]) ? guide_of(0) : plain;
+}
+
+std::array<LaneSolver::Lanes, 2> LaneSolver::draw_pair(Stream& stream) {
+  const int rows = unknowns_ / kBlockSize + 1;
+  normals_.reserve(rows);
+  stream.normals(normals_.data(), rows, kBlockSize);
+  const Lanes shared = ConstVectorView(normals_.data(), unknowns_).squaredNorm() / 2 - log_det_;
+  return {shared - run_forward(guide_, normals_.data(), 1),
+          shared - run_forward(guide_, normals_.data(), -1)};
+}
+
+}  // namespace ipf

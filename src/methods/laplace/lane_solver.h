@@ -1,0 +1,95 @@
+// Laplace's approximation for one subject and a block of parameter sets, and its correction by
+// importance sampling. Every lane starts from one path and takes the same draws, so the results
+// are smooth in the parameters and their differences are derivatives.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "base/stream.h"
+#include "methods/laplace/newton_tapes.h"
+#include "path/path.h"
+
+namespace ipf {
+
+// Rows of `width` lanes. One lane stands for them all.
+struct LaneStore {
+  void shape(const std::size_t rows, const int lanes) {
+    width = lanes;
+    if (values.size() < rows * lanes) values.resize(rows * lanes);
+  }
+
+  std::vector<double> values;
+  int width = 1;
+};
+
+// A path, as the start and then each step's noises and landing, and the feedback around it.
+struct LaneGuide {
+  LaneStore path, feedback;
+};
+
+// Each thread needs its own.
+class LaneSolver {
+ public:
+  using Lanes = Eigen::ArrayXd;
+
+  explicit LaneSolver(const NewtonTapes& tapes);
+
+  // What the next calls are about. `poll` is called now and then, and may throw.
+  void select(const Problem& problem, LaneParameters sets, std::function<void()> poll);
+
+  // The guide along a path for the first set, or without feedback if it has none. A path of no
+  // length stands for the one without noise.
+  LaneGuide guide_along(const Path& path);
+
+  // The log-likelihoods, from minimising until a step promises less than `tolerance`. They are -Inf
+  // where `start` leads to no finite cost, and NaN where this solver would lose their digits.
+  Lanes solve(const LaneGuide& start, double tolerance);
+
+  // These follow solve(). The second gives the log weights of a mirrored pair of draws.
+  LaneGuide guide_of(int lane) const;
+  std::array<Lanes, 2> draw_pair(Stream& stream);
+
+ private:
+  struct Runners {
+    LaneRunner back, forward, draw;
+  };
+
+  struct Move {
+    Inputs inputs;
+    StepKind kind;
+    int length_index, row;
+    bool ends_row;
+    std::size_t first_feedback;
+  };
+
+  int lanes() const { return static_cast<int>(sets_.size()); }
+  std::size_t path_row(std::size_t position) const { return position * (at_.states + at_.noises); }
+  void load(const LaneTape& tape, int first, int count, const LaneStore& from, std::size_t row);
+  void save(int first, int count, LaneStore& to, std::size_t row);
+  template <class Visit>
+  void for_each_record(const Move& move, const Visit& visit);
+  Lanes run_forward(const LaneGuide& guide, const double* draws, double sign);
+  void run_back(const Lanes& is_newton);
+  void sweep();
+  void descend(Eigen::Array<bool, Eigen::Dynamic, 1>& stalled);
+
+  const NewtonTapes& tapes_;
+  const LaneLayout& at_;
+  std::vector<Runners> steps_;
+  LaneRunner observe_, expand_, expand_either_;
+  LaneBanks banks_;
+  LaneMatrix density_, normals_;
+
+  std::optional<Problem> problem_;
+  LaneParameters sets_;
+  std::function<void()> poll_;
+  std::vector<Move> moves_;
+  std::size_t feedback_rows_ = 0;
+  int unknowns_ = 0;
+  LaneGuide guide_;
+  LaneStore trial_;
+  Lanes cost_, decrement_, log_det_, steepest_;
+};
+
+}  // namespace ipf

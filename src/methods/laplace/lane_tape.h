@@ -1,0 +1,64 @@
+// A tape whose lanes are sets of parameters, so that one pass over the data serves them all.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <vector>
+
+#include "model/problem.h"
+
+namespace ipf {
+
+// The parameters of each lane. Those past the last repeat the first.
+using LaneParameters = std::vector<const Parameters*>;
+
+// Two banks of rows with one layout. A tape reads one and writes to the start of the other.
+struct LaneBanks {
+  double* operator[](const int i) { return banks[current][i]; }
+  double* next() { return banks[1 - current].data(); }
+  void swap() { current = 1 - current; }
+  void set_both(const int i, const double* values, const int lanes) {
+    for (LaneMatrix& bank : banks) std::copy_n(values, lanes, bank[i]);
+  }
+
+  std::array<LaneMatrix, 2> banks;
+  int current = 0;
+};
+
+struct LaneTape {
+  LaneTape() = default;
+
+  // `row_of` places each state, noise, adjoint and tangent. The terms that change only with the
+  // parameters take the rows from `free_row` on, which moves past them.
+  LaneTape(const Graph& graph, const NodeIds& outputs,
+           const std::function<int(const Node&)>& row_of, int& free_row);
+
+  Tape tape;
+  std::vector<int> rows_read;  // of those that `row_of` gave, in order
+  Tape prelude;                // computes those terms from `leaves`
+  std::vector<Node> leaves;
+  int first_term = 0;
+};
+
+// Each thread needs its own.
+class LaneRunner {
+ public:
+  explicit LaneRunner(const LaneTape& source);
+
+  void forget_parameters() { column_ = -1; }
+
+  // `column` is that of the propagators or the whitenings.
+  void run(const Inputs& inputs, int column, const LaneParameters& sets, LaneBanks& banks,
+           double* out);
+
+ private:
+  void run_prelude(const Inputs& inputs, const LaneParameters& sets, LaneBanks& banks);
+
+  const LaneTape* source_;
+  Runner runner_, prelude_;
+  LaneMatrix leaves_, terms_;
+  int column_ = -1;
+  double step_length_ = kNaN;
+};
+
+}  // namespace ipf

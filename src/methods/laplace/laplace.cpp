@@ -1,0 +1,180 @@
+#include "methods/laplace/laplace.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "methods/laplace/whole_path.h"
+#include "path/structure.h"
+
+namespace ipf {
+namespace {
+
+// More lanes would save little dispatch, and their paths would leave the cache sooner.
+constexpr int kSetsAtOnce = 64;
+
+// Rows of storage for one subject in lanes, which is about 500 MB.
+constexpr double kMostLaneRows = 1e6;
+
+// A path's error enters the log determinant in the first order, so this leaves about six digits.
+constexpr double kFullPrecision = 1e-12;
+
+double lane_rows(const Problem& problem, const NewtonTapes& tapes) {
+  double rows = 0;
+  for (const Segment& segment : problem.schedule.segments) {
+    rows +=
+        segment.step_count * (2.0 * tapes.layout.cost + tapes.steps[segment.kind].feedback_size);
+  }
+  return rows;
+}
+
+// The weights are relative to the approximation, which the first column holds.
+void correct_by_draws(LaneSolver& solver, const int pairs, const Seed seed, LaplaceResult& result) {
+  constexpr int kBatches = LaplaceResult::kBatches;
+  const Eigen::Index sets = result.log_liks.rows();
+  const Eigen::ArrayXd base = result.log_liks.col(0);
+  Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(sets, kBatches);
+  double squares = 0;
+  for (int pair = 0; pair < pairs * kBatches; ++pair) {
+    Stream stream(seed, Purpose::estimate, pair);
+    for (const Eigen::ArrayXd& log_weights : solver.draw_pair(stream)) {
+      Eigen::ArrayXd weights = (log_weights.head(sets) - base).exp();
+      weights = weights.isNaN().select(0, weights);
+      sums.col(pair % kBatches) += weights;
+      squares += weights[0] * weights[0];
+    }
+  }
+  const Eigen::ArrayXd total = sums.rowwise().sum();
+  result.log_liks.col(0) = base + (total / (2 * pairs * kBatches)).log();
+  for (int k = 0; k < kBatches; ++k) {
+    result.log_liks.col(1 + k) =
+        base + ((total - sums.col(k)) / (2 * pairs * (kBatches - 1))).log();
+  }
+  result.least_ess = squares > 0 ? total[0] * total[0] / squares : 0;
+}
+
+}  // namespace
+
+Laplace::Laplace(std::vector<Problem> subjects)
+    : subjects_(std::move(subjects)),
+      is_exact_(is_linear(subjects_.front(), 0)),
+      starts_(subjects_.size()) {
+  if (!NewtonTapes::suit(subjects_.front().model)) return;
+  tapes_.emplace(subjects_.front().model);
+  const auto fits = [&](const Problem& one) { return lane_rows(one, *tapes_) < kMostLaneRows; };
+  if (!std::all_of(subjects_.begin(), subjects_.end(), fits)) tapes_.reset();
+}
+
+template <class Body>
+void Laplace::for_each(const int count, Workers& workers, const Body& body) {
+  solvers_.resize(std::max<std::size_t>(solvers_.size(), workers.threads()));
+  const auto task = [&](const int index, const int thread) {
+    Workers alone(1, [&](double) { workers.poll(); });
+    body(index, thread, alone);
+    workers.poll();
+  };
+  if (workers.threads() > 1) return workers.for_each(count, kInf, task);
+  for (int index = 0; index < count; ++index) body(index, 0, workers);
+}
+
+LaneSolver& Laplace::lane_solver(const int thread, const int subject, LaneParameters sets,
+                                 Workers& workers) {
+  std::unique_ptr<LaneSolver>& solver = solvers_[thread];
+  if (!solver) solver = std::make_unique<LaneSolver>(*tapes_);
+  solver->select(subjects_[subject], std::move(sets), [&workers] { workers.poll(); });
+  return *solver;
+}
+
+// A set that the lanes cannot serve is solved alone.
+Laplace::Part Laplace::solve(const int subject, const Start& start, const LaneParameters& sets,
+                             const LaplaceRequest& request, const int thread, Workers& workers) {
+  const auto count = static_cast<int>(sets.size());
+  Part part;
+  Matrix& log_liks = part.result.log_liks;
+  log_liks.setConstant(count, request.pairs > 0 ? 1 + LaplaceResult::kBatches : 1, kNaN);
+  if (start.lanes) {
+    LaneSolver& solver = lane_solver(thread, subject, sets, workers);
+    log_liks.col(0) = solver.solve(*start.lanes, request.tolerance).head(count);
+    int best = -1;
+    for (int k = 0; k < count; ++k) {
+      if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
+    }
+    if (request.keeps_best && best >= 0) part.start.lanes = solver.guide_of(best);
+    if (request.pairs > 0 && best >= 0) {
+      correct_by_draws(solver, request.pairs, request.seeds[subject], part.result);
+    }
+  }
+  for (int k = 0; k < count && request.pairs == 0; ++k) {
+    if (!std::isnan(log_liks(k, 0))) continue;
+    const Problem own = problem(subject, *sets[k]);
+    Guide guide = start.single ? follow_whole_path(own, *start.single, request.tolerance, workers)
+                               : find_whole_path(own, request.tolerance, workers);
+    log_liks(k, 0) = guide.log_evidence;
+    if (!(guide.log_evidence > part.best)) continue;
+    part.best = guide.log_evidence;
+    if (request.keeps_best) part.start.single = std::move(guide);
+  }
+  log_liks = log_liks.array().isFinite().select(log_liks, -kInf);
+  return part;
+}
+
+Vector Laplace::restart(const Parameters& set, const bool compares, Workers& workers) {
+  Vector log_liks(subjects_.size());
+  const auto search = [&](const int subject, const int thread, Workers& alone) {
+    const auto settle = [&](Start& start) {
+      Part part = solve(subject, start, {&set}, {kFullPrecision, true}, thread, alone);
+      if (part.start.lanes) start.lanes = std::move(part.start.lanes);
+      if (part.start.single) start.single = std::move(part.start.single);
+      return part.best;
+    };
+    Start fresh, &kept = starts_[subject];
+    const bool has_kept = compares && (kept.lanes || kept.single);
+    const double before = has_kept ? settle(kept) : -kInf;
+    double found = -kInf;
+    if (is_exact_ && tapes_) {
+      fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along({});
+      found = settle(fresh);
+    }
+    if (found == -kInf) {
+      const Problem own = problem(subject, set);
+      Guide guide = find_whole_path(own, own.control.guide_tolerance, alone);
+      if (guide.log_evidence > -kInf) {
+        if (tapes_)
+          fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(guide.path);
+        fresh.single = std::move(guide);
+        found = settle(fresh);
+      }
+    }
+    if (found > before) kept = std::move(fresh);
+    log_liks[subject] = std::max(found, before);
+  };
+  for_each(static_cast<int>(subjects_.size()), workers, search);
+  return log_liks;
+}
+
+LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
+                                Workers& workers) {
+  const auto count = static_cast<int>(sets.size()), subjects = static_cast<int>(subjects_.size());
+  const int width = tapes_ ? kSetsAtOnce : 1, blocks = (count + width - 1) / width;
+  std::vector<Part> parts(static_cast<std::size_t>(subjects) * blocks);
+  for_each(subjects * blocks, workers, [&](const int index, const int thread, Workers& alone) {
+    const int subject = index / blocks, first = index % blocks * width;
+    LaneParameters block;
+    for (int k = first; k < std::min(count, first + width); ++k) block.push_back(&sets[k]);
+    parts[index] = solve(subject, starts_[subject], block, request, thread, alone);
+  });
+  LaplaceResult total{Matrix::Zero(count, request.pairs > 0 ? 1 + LaplaceResult::kBatches : 1)};
+  std::vector<double> best(subjects, -kInf);
+  for (int index = 0; index < subjects * blocks; ++index) {
+    const int subject = index / blocks, first = index % blocks * width;
+    Part& part = parts[index];
+    total.log_liks.middleRows(first, part.result.log_liks.rows()) += part.result.log_liks;
+    if (first == 0) total.least_ess = std::min(total.least_ess, part.result.least_ess);
+    if (!(part.best > best[subject])) continue;
+    best[subject] = part.best;
+    if (part.start.lanes) starts_[subject].lanes = std::move(part.start.lanes);
+    if (part.start.single) starts_[subject].single = std::move(part.start.single);
+  }
+  return total;
+}
+
+}  // namespace ipf

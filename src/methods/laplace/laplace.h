@@ -1,0 +1,76 @@
+// Laplace's approximation to the likelihood, for many sets of parameters at once.
+//
+// Each subject keeps a path from which the next solves start, so an estimator that moves by small
+// steps needs few Newton iterations, and stays with one mode.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "base/workers.h"
+#include "methods/laplace/lane_solver.h"
+
+namespace ipf {
+
+struct LaplaceRequest {
+  double tolerance;  // the fall in a path's cost that is not worth another step
+  bool keeps_best;   // whether each subject's best path becomes its start
+  // Mirrored pairs of whole paths in each batch, whose weights correct the approximation (Durbin
+  // and Koopman 1997). Each subject has a seed.
+  int pairs = 0;
+  std::vector<Seed> seeds{};
+};
+
+struct LaplaceResult {
+  static constexpr int kBatches = 8;
+
+  // A row for each set. With draws, each further column leaves out one batch, for a jackknife.
+  Matrix log_liks;
+  double least_ess = kInf;  // of any subject's draws for the first set
+};
+
+class Laplace {
+ public:
+  explicit Laplace(std::vector<Problem> subjects);
+
+  bool is_exact() const { return is_exact_; }
+  // Only then can it draw.
+  bool uses_lanes() const { return tapes_.has_value(); }
+
+  // Searches afresh for each subject's path, and gives each subject's log-likelihood. With
+  // `compares`, the path that is kept stays if it leads to a higher one.
+  Vector restart(const Parameters& set, bool compares, Workers& workers);
+
+  LaplaceResult evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
+                         Workers& workers);
+
+ private:
+  struct Start {
+    std::optional<Guide> single;
+    std::optional<LaneGuide> lanes;
+  };
+
+  struct Part {
+    LaplaceResult result;
+    double best = -kInf;
+    Start start;  // of the best set
+  };
+
+  Problem problem(const int subject, const Parameters& set) const {
+    return {subjects_[subject].model, set, subjects_[subject].schedule, subjects_[subject].control};
+  }
+  LaneSolver& lane_solver(int thread, int subject, LaneParameters sets, Workers& workers);
+  Part solve(int subject, const Start& start, const LaneParameters& sets,
+             const LaplaceRequest& request, int thread, Workers& workers);
+  template <class Body>
+  void for_each(int count, Workers& workers, const Body& body);
+
+  const std::vector<Problem> subjects_;
+  bool is_exact_;
+  std::optional<NewtonTapes> tapes_;
+  std::vector<Start> starts_;
+  std::vector<std::unique_ptr<LaneSolver>> solvers_;  // by thread
+};
+
+}  // namespace ipf

@@ -1,0 +1,116 @@
+#include "methods/laplace/whole_path.h"
+
+#include <algorithm>
+
+#include "path/solver.h"
+#include "path/structure.h"
+#include "proposals/adaptive/lookahead_plan.h"
+
+namespace ipf {
+namespace {
+
+constexpr int kMostWholeIterations = 50;
+
+// Each stage lengthens the window by this share, so that the new rows are forecast well enough.
+constexpr double kStageGrowth = 0.25;
+
+class WholePath {
+ public:
+  WholePath(const Problem& problem, Workers& workers)
+      : problem_(problem),
+        workers_(workers),
+        solver_(problem, [&workers] { workers.poll(); }),
+        start_(Vector::Zero(problem.model.state_count)) {}
+
+  // Over the rows before `end`, from `earlier` as far as that goes and with no noise after it.
+  Guide extend(const Guide* earlier, const int end, const double tolerance) {
+    Guide guide;
+    guide.path.shape(problem_, {0, end});
+    if (earlier == nullptr) {
+      solver_.evaluate(guide.path, start_);
+    } else {
+      solver_.follow(guide.path, start_, *earlier, 0);
+    }
+    return minimised(std::move(guide), tolerance);
+  }
+
+  // Along the best route of the default filter's plan, which has searched each row for its modes.
+  Guide by_plan(const double tolerance) {
+    const int rows = problem_.schedule.row_count();
+    LookaheadPlan plan(problem_, workers_);
+    plan.build(Cloud(kBlockSize, problem_.model.state_count), rows);
+    const std::vector<Guide> guides = plan.convex_guides(plan.window().size());
+    Guide guide;
+    Path &whole = guide.path, part;
+    whole.shape(problem_, {0, rows});
+    whole.states.col(0) = start_.mean;
+    whole.cost = 0;
+    for (int row = 0; row < rows && whole.cost < kInf; ++row) {
+      const Gaussian from(whole.states.col(whole.offset(row)));
+      part.shape(problem_, {row, row + 1});
+      if (row < plan.window().end && guides[row].converged) {
+        solver_.follow(part, from, guides[row], 0);
+      } else {
+        solver_.evaluate(part, from);
+      }
+      whole.noise.middleCols(whole.offset(row), part.length()) = part.noise;
+      whole.states.middleCols(whole.offset(row), part.length() + 1) = part.states;
+      whole.cost += part.cost;
+    }
+    return minimised(std::move(guide), tolerance);
+  }
+
+  // Without noise nothing can steer a path back, so the window lengthens by stages (Atkins,
+  // Morzfeld and Chorin 2013).
+  Guide by_stages(const double tolerance) {
+    const int rows = problem_.schedule.row_count();
+    Guide guide;
+    for (int end = 0; end < rows;) {
+      const bool follows = end > 0 && guide.log_evidence > -kInf;
+      end = std::min(rows, end + std::max(1, static_cast<int>(kStageGrowth * end)));
+      guide = extend(follows ? &guide : nullptr, end,
+                     end == rows ? tolerance : problem_.control.search_tolerance);
+    }
+    return guide;
+  }
+
+ private:
+  // A promised fall is believed only near a minimum.
+  Guide minimised(Guide guide, const double tolerance) {
+    if (!solver_.minimise(guide, start_, tolerance, kMostWholeIterations)) {
+      guide.log_evidence = -kInf;
+    } else if (!guide.converged) {
+      guide.log_evidence -= guide.decrement;
+    }
+    return guide;
+  }
+
+  const Problem problem_;
+  Workers& workers_;
+  PathSolver solver_;
+  const Gaussian start_;
+};
+
+}  // namespace
+
+Guide find_whole_path(const Problem& problem, const double tolerance, Workers& workers) {
+  WholePath search(problem, workers);
+  if (is_linear(problem, 0)) {
+    Guide guide = search.extend(nullptr, problem.schedule.row_count(), tolerance);
+    if (guide.log_evidence > -kInf) return guide;
+  }
+  if (problem.model.noise_count(kTimeStep) == 0) return search.by_stages(tolerance);
+  Guide planned = search.by_plan(tolerance);
+  if (planned.log_evidence > -kInf && planned.decrement < problem.control.search_tolerance) {
+    return planned;
+  }
+  Guide staged = search.by_stages(tolerance);
+  return staged.log_evidence > planned.log_evidence ? staged : planned;
+}
+
+Guide follow_whole_path(const Problem& problem, const Guide& earlier, const double tolerance,
+                        Workers& workers) {
+  return WholePath(problem, workers).extend(&earlier, problem.schedule.row_count(), tolerance);
+}
+
+}  // namespace ipf
