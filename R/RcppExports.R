@@ -41,12 +41,12 @@ core_laplace <- function(task, threads) {
     .Call(`_implicitpf_core_laplace`, task, threads)
 }
 
-core_laplace_restart <- function(core, set, compares) {
-    .Call(`_implicitpf_core_laplace_restart`, core, set, compares)
+core_laplace_restart <- function(core, set) {
+    .Call(`_implicitpf_core_laplace_restart`, core, set)
 }
 
-core_laplace_at <- function(core, sets, tolerance, keeps_best, pairs, seed) {
-    .Call(`_implicitpf_core_laplace_at`, core, sets, tolerance, keeps_best, pairs, seed)
+core_laplace_at <- function(core, sets, rough, keeps_best, pairs, seed) {
+    .Call(`_implicitpf_core_laplace_at`, core, sets, rough, keeps_best, pairs, seed)
 }
 
 core_constants_at <- function(core, inputs, nodes) {

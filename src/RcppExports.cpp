@@ -133,29 +133,28 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_laplace_restart
-Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set, const bool compares);
-RcppExport SEXP _implicitpf_core_laplace_restart(SEXP coreSEXP, SEXP setSEXP, SEXP comparesSEXP) {
+Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set);
+RcppExport SEXP _implicitpf_core_laplace_restart(SEXP coreSEXP, SEXP setSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
     Rcpp::traits::input_parameter< SEXP >::type set(setSEXP);
-    Rcpp::traits::input_parameter< const bool >::type compares(comparesSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_laplace_restart(core, set, compares));
+    rcpp_result_gen = Rcpp::wrap(core_laplace_restart(core, set));
     return rcpp_result_gen;
 END_RCPP
 }
 // core_laplace_at
-Rcpp::List core_laplace_at(SEXP core, SEXP sets, const double tolerance, const bool keeps_best, const int pairs, const double seed);
-RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP toleranceSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool keeps_best, const int pairs, const double seed);
+RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP roughSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
     Rcpp::traits::input_parameter< SEXP >::type sets(setsSEXP);
-    Rcpp::traits::input_parameter< const double >::type tolerance(toleranceSEXP);
+    Rcpp::traits::input_parameter< const bool >::type rough(roughSEXP);
     Rcpp::traits::input_parameter< const bool >::type keeps_best(keeps_bestSEXP);
     Rcpp::traits::input_parameter< const int >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, tolerance, keeps_best, pairs, seed));
+    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, rough, keeps_best, pairs, seed));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -425,7 +424,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
-    {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 3},
+    {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 2},
     {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 6},
     {"_implicitpf_core_constants_at", (DL_FUNC) &_implicitpf_core_constants_at, 3},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},

@@ -51,17 +51,17 @@ Rcpp::List core_laplace(const Rcpp::List& task, const int threads) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set, const bool compares) {
+Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set) {
   LaplaceTask& held = *Rcpp::XPtr<LaplaceTask>(core);
   ipf::Workers workers = make_workers(held.threads, R_NilValue);
-  return wrap_vector(held.laplace.restart(held.as_sets(set).at(0), compares, workers));
+  return wrap_vector(held.laplace.restart(held.as_sets(set).at(0), workers));
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_laplace_at(SEXP core, SEXP sets, const double tolerance, const bool keeps_best,
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool keeps_best,
                            const int pairs, const double seed) {
   LaplaceTask& held = *Rcpp::XPtr<LaplaceTask>(core);
-  ipf::LaplaceRequest request{tolerance, keeps_best, pairs};
+  ipf::LaplaceRequest request{rough ? ipf::kRoughEffort : ipf::kFullEffort, keeps_best, pairs};
   for (const std::string& key : held.task.keys) {
     request.seeds.push_back(ipf::derive_seed(as_seed(seed), ipf::Purpose::subject, hash_of(key)));
   }

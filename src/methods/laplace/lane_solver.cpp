@@ -9,7 +9,7 @@
 namespace ipf {
 namespace {
 
-constexpr int kMostNewtonSteps = 40, kStepsBetweenPolls = 1024;
+constexpr int kStepsBetweenPolls = 1024;
 
 // A quadratic cost is exact from any path, but one this far from its minimum would lose digits.
 constexpr double kFarDecrement = 1e4;
@@ -183,8 +183,8 @@ void LaneSolver::descend(Flags& stalled) {
   }
 }
 
-LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, double tolerance) {
-  if (is_linear(*problem_, 0)) tolerance = std::max(tolerance, kFarDecrement);
+LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const Effort effort) {
+  const double tolerance = is_linear(*problem_, 0) ? kFarDecrement : effort.tolerance;
   banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data(), lanes());
   cost_ = run_forward(start, nullptr, 0);
   std::swap(guide_.path, trial_);
@@ -193,7 +193,7 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, double tolerance) {
   for (int iteration = 0; !lost.all(); ++iteration) {
     sweep();
     stalled = stalled || !(decrement_ + log_det_).isFinite();
-    if (iteration == kMostNewtonSteps || (stalled || decrement_ < tolerance).all()) break;
+    if (iteration == effort.most_steps || (stalled || decrement_ < tolerance).all()) break;
     descend(stalled);
   }
   if (lost.all()) return -cost_;

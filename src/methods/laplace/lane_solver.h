@@ -8,7 +8,7 @@
 
 #include "base/stream.h"
 #include "methods/laplace/newton_tapes.h"
-#include "path/path.h"
+#include "methods/laplace/whole_path.h"
 
 namespace ipf {
 
@@ -42,9 +42,9 @@ class LaneSolver {
   // length stands for the one without noise.
   LaneGuide guide_along(const Path& path);
 
-  // The log-likelihoods, from minimising until a step promises less than `tolerance`. They are -Inf
-  // where `start` leads to no finite cost, and NaN where this solver would lose their digits.
-  Lanes solve(const LaneGuide& start, double tolerance);
+  // The log-likelihoods. They are -Inf where `start` leads to no finite cost, and NaN where this
+  // solver would lose their digits.
+  Lanes solve(const LaneGuide& start, Effort effort);
 
   // These follow solve(). The second gives the log weights of a mirrored pair of draws.
   LaneGuide guide_of(int lane) const;

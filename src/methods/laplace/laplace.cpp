@@ -15,8 +15,9 @@ constexpr int kSetsAtOnce = 64;
 // Rows of storage for one subject in lanes, which is about 500 MB.
 constexpr double kMostLaneRows = 1e6;
 
-// A path's error enters the log determinant in the first order, so this leaves about six digits.
-constexpr double kFullPrecision = 1e-12;
+int column_count(const LaplaceRequest& request) {
+  return request.pairs > 0 ? 2 + LaplaceResult::kBatches : 1;
+}
 
 double lane_rows(const Problem& problem, const NewtonTapes& tapes) {
   double rows = 0;
@@ -44,9 +45,9 @@ void correct_by_draws(LaneSolver& solver, const int pairs, const Seed seed, Lapl
     }
   }
   const Eigen::ArrayXd total = sums.rowwise().sum();
-  result.log_liks.col(0) = base + (total / (2 * pairs * kBatches)).log();
+  result.log_liks.col(1) = base + (total / (2 * pairs * kBatches)).log();
   for (int k = 0; k < kBatches; ++k) {
-    result.log_liks.col(1 + k) =
+    result.log_liks.col(2 + k) =
         base + ((total - sums.col(k)) / (2 * pairs * (kBatches - 1))).log();
   }
   result.least_ess = squares > 0 ? total[0] * total[0] / squares : 0;
@@ -90,10 +91,10 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   const auto count = static_cast<int>(sets.size());
   Part part;
   Matrix& log_liks = part.result.log_liks;
-  log_liks.setConstant(count, request.pairs > 0 ? 1 + LaplaceResult::kBatches : 1, kNaN);
+  log_liks.setConstant(count, column_count(request), kNaN);
   if (start.lanes) {
     LaneSolver& solver = lane_solver(thread, subject, sets, workers);
-    log_liks.col(0) = solver.solve(*start.lanes, request.tolerance).head(count);
+    log_liks.col(0) = solver.solve(*start.lanes, request.effort).head(count);
     int best = -1;
     for (int k = 0; k < count; ++k) {
       if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
@@ -106,8 +107,8 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   for (int k = 0; k < count && request.pairs == 0; ++k) {
     if (!std::isnan(log_liks(k, 0))) continue;
     const Problem own = problem(subject, *sets[k]);
-    Guide guide = start.single ? follow_whole_path(own, *start.single, request.tolerance, workers)
-                               : find_whole_path(own, request.tolerance, workers);
+    Guide guide = start.single ? follow_whole_path(own, *start.single, request.effort, workers)
+                               : find_whole_path(own, request.effort, workers);
     log_liks(k, 0) = guide.log_evidence;
     if (!(guide.log_evidence > part.best)) continue;
     part.best = guide.log_evidence;
@@ -117,18 +118,17 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   return part;
 }
 
-Vector Laplace::restart(const Parameters& set, const bool compares, Workers& workers) {
+Vector Laplace::restart(const Parameters& set, Workers& workers) {
   Vector log_liks(subjects_.size());
   const auto search = [&](const int subject, const int thread, Workers& alone) {
     const auto settle = [&](Start& start) {
-      Part part = solve(subject, start, {&set}, {kFullPrecision, true}, thread, alone);
+      Part part = solve(subject, start, {&set}, {kFullEffort, true}, thread, alone);
       if (part.start.lanes) start.lanes = std::move(part.start.lanes);
       if (part.start.single) start.single = std::move(part.start.single);
       return part.best;
     };
     Start fresh, &kept = starts_[subject];
-    const bool has_kept = compares && (kept.lanes || kept.single);
-    const double before = has_kept ? settle(kept) : -kInf;
+    const double before = kept.lanes || kept.single ? settle(kept) : -kInf;
     double found = -kInf;
     if (is_exact_ && tapes_) {
       fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along({});
@@ -136,7 +136,8 @@ Vector Laplace::restart(const Parameters& set, const bool compares, Workers& wor
     }
     if (found == -kInf) {
       const Problem own = problem(subject, set);
-      Guide guide = find_whole_path(own, own.control.guide_tolerance, alone);
+      Guide guide =
+          find_whole_path(own, {own.control.guide_tolerance, kFullEffort.most_steps}, alone);
       if (guide.log_evidence > -kInf) {
         if (tapes_)
           fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(guide.path);
@@ -162,7 +163,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
     for (int k = first; k < std::min(count, first + width); ++k) block.push_back(&sets[k]);
     parts[index] = solve(subject, starts_[subject], block, request, thread, alone);
   });
-  LaplaceResult total{Matrix::Zero(count, request.pairs > 0 ? 1 + LaplaceResult::kBatches : 1)};
+  LaplaceResult total{Matrix::Zero(count, column_count(request))};
   std::vector<double> best(subjects, -kInf);
   for (int index = 0; index < subjects * blocks; ++index) {
     const int subject = index / blocks, first = index % blocks * width;

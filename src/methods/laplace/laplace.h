@@ -14,8 +14,8 @@
 namespace ipf {
 
 struct LaplaceRequest {
-  double tolerance;  // the fall in a path's cost that is not worth another step
-  bool keeps_best;   // whether each subject's best path becomes its start
+  Effort effort;
+  bool keeps_best;  // whether each subject's best path becomes its start
   // Mirrored pairs of whole paths in each batch, whose weights correct the approximation (Durbin
   // and Koopman 1997). Each subject has a seed.
   int pairs = 0;
@@ -25,7 +25,8 @@ struct LaplaceRequest {
 struct LaplaceResult {
   static constexpr int kBatches = 8;
 
-  // A row for each set. With draws, each further column leaves out one batch, for a jackknife.
+  // A row for each set. With draws, the second column is their estimate, and each further one
+  // leaves out a batch, for a jackknife.
   Matrix log_liks;
   double least_ess = kInf;  // of any subject's draws for the first set
 };
@@ -38,9 +39,9 @@ class Laplace {
   // Only then can it draw.
   bool uses_lanes() const { return tapes_.has_value(); }
 
-  // Searches afresh for each subject's path, and gives each subject's log-likelihood. With
-  // `compares`, the path that is kept stays if it leads to a higher one.
-  Vector restart(const Parameters& set, bool compares, Workers& workers);
+  // Searches afresh for each subject's path, and gives each subject's log-likelihood. The path
+  // that is kept stays if it leads to a higher one.
+  Vector restart(const Parameters& set, Workers& workers);
 
   LaplaceResult evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
                          Workers& workers);

@@ -1,0 +1,121 @@
+# From the peak of Laplace's approximation to that of the likelihood.
+#
+# Whole paths drawn from the approximation estimate the difference between the two. It is small,
+# and smooth because all the parameter values share their draws, so a quadratic stands for it.
+
+correction_limits <- c(
+  # The Monte Carlo error of an estimate in standard errors, and the relative one of those: what is
+  # aimed for, and what is accepted when the draws run out.
+  error = 0.015, accepted_error = 0.05,
+  # The effective share of the draws, below which their weights may hide a heavy tail.
+  effective_share = 0.1,
+  # Draws in a batch, as mirrored pairs, and steps of all draws together.
+  pairs = 512, steps = 4e7,
+  # The differences span this many standard errors, and the quadratic is believed as far.
+  width = 0.5
+)
+
+# The difference's `slope` and `curvature` along the columns of the optimum's root, its `height`
+# with a standard error, and the jackknife's covariance of the slope as `error`.
+measure_difference <- function(search, pairs, corners) {
+  optimum <- search$optimum
+  size <- length(optimum$point)
+  width <- correction_limits[["width"]]
+  search$tick()
+  points <- optimum$point + width * optimum$root %*% stencil_offsets(size, corners)
+  drawn <- draw_laplace(search$laplace, values_at(search, points), pairs)
+  differences <- drawn$log_liks[, -1] - drawn$log_liks[, 1]
+  batches <- ncol(differences) - 1
+  share <- drawn$ess / (2 * pairs * batches)
+  if (!all(is.finite(differences)) || share < correction_limits[["effective_share"]]) {
+    return(NULL)
+  }
+  fits <- apply(differences, 2, stencil_derivatives, size)
+  spread <- function(part) {
+    left_out <- matrix(vapply(fits[-1], part, numeric(size)), size)
+    tcrossprod(left_out - rowMeans(left_out)) * (batches - 1) / batches
+  }
+  error <- spread(function(fit) fit$slope / width)
+  bend_error <- spread(function(fit) diag(fit$curvature) / width^2 / 2)
+  list(
+    height = differences[1, 1], height_se = stats::sd(differences[1, -1]) * sqrt(batches - 2),
+    slope = fits[[1]]$slope / width, curvature = fits[[1]]$curvature / width^2, error = error,
+    worst_error = sqrt(max(diag(error), diag(bend_error) / 2)), pairs = pairs, corners = corners
+  )
+}
+
+# With as many draws as it needs, or NULL if that is too many. The mixed terms of the curvature are
+# left out where they are dear and the others are slight.
+resolve_difference <- function(search, pairs, corners) {
+  size <- length(search$optimum$point)
+  steps <- sum(steps_by_row(search$problem$data$schedule))
+  repeat {
+    difference <- measure_difference(search, pairs, corners)
+    if (is.null(difference)) {
+      return(NULL)
+    }
+    needs_corners <- !corners && max(abs(difference$curvature)) > 0.1
+    corners <- corners || needs_corners
+    groups <- ceiling(ncol(stencil_offsets(size, corners)) / lane_group)
+    most <- min(correction_limits[["pairs"]], correction_limits[["steps"]] / (16 * steps * groups))
+    wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
+    more <- floor(min(1.5 * wanted, 16 * pairs, most))
+    if (wanted > pairs && more >= 2 * pairs) {
+      pairs <- more
+    } else if (!needs_corners) {
+      return(if (difference$worst_error < correction_limits[["accepted_error"]]) difference)
+    }
+  }
+}
+
+add_difference <- function(objective, difference, optimum) {
+  plain <- objective$heights
+  objective$heights <- function(points, rough) {
+    offsets <- solve(optimum$root, points - optimum$point, tol = 0)
+    plain(points, rough) + difference$height +
+      colSums(offsets * (difference$slope - difference$curvature %*% offsets / 2))
+  }
+  objective
+}
+
+# The search at the corrected peak, with its `log_lik`, or NULL if the draws cannot place it.
+correct_peak <- function(search, max_iterations) {
+  size <- length(search$optimum$point)
+  difference <- list(pairs = 4, corners = corners_are_cheap(size, 1))
+  for (round in 1:6) {
+    before <- search$optimum
+    difference <- resolve_difference(search, difference$pairs, difference$corners)
+    if (is.null(difference)) break
+    objective <- add_difference(objective_of(search), difference, before)
+    first <- replace(before, "point", list(before$point + drop(before$root %*% difference$slope)))
+    optimum <- smooth_ascent(objective, first, max_iterations, negligible = 2e-4)
+    if (is.null(optimum$covariance)) break
+    gain <- optimum$covariance %*% t(solve(before$root, tol = 0))
+    optimum$error <- gain %*% difference$error %*% t(gain)
+    search <- move_to(search, optimum)
+    moved <- solve(before$root, optimum$point - before$point, tol = 0)
+    if (sqrt(sum(moved^2)) < correction_limits[["width"]]) {
+      search$log_lik <- c(optimum$height, difference$height_se)
+      return(search)
+    }
+  }
+  NULL
+}
+
+# The draws come from around one path, so only the filter can show that another mode has weight.
+# Gives the search with the filter's `runs` at the peak, or NULL if they disagree.
+confirm_peak <- function(search) {
+  problem <- search$problem
+  search$laplace <- NULL
+  for (count in c(1, 5)) {
+    search$runs <- runs_at(problem, search$values, count)
+    pooled <- pool_runs(search$runs, problem$data)[1:2]
+    slack <- 0.02 + 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2)
+    if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < 0.1)) {
+      search$optimum$noise <- pooled[2] * sqrt(count)
+      search$most_particles <- 0
+      return(if (!any(search$pinned) || is.null(inspect_bounds(search))) search)
+    }
+  }
+  NULL
+}

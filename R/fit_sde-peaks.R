@@ -1,0 +1,117 @@
+# The route that each search takes, and the best of several.
+
+# The `route` of the result is "exact", "laplace", "corrected" or "filter". Unless it is `thorough`
+# it stops at Laplace's approximation where there is one.
+search_from <- function(values, search, max_iterations, thorough = TRUE) {
+  search$values <- values
+  laplace <- laplace_for(search$problem, values)
+  is_final <- isTRUE(laplace$exact) || method_of(search$problem$settings)$approximate
+  if (!is.null(laplace) && (is_final || restart_laplace(laplace, values) > -Inf)) {
+    smooth <- c(search, list(laplace = laplace, is_final = is_final))
+    smooth <- maximise(smooth, max_iterations)
+    smooth$route <- if (laplace$exact) "exact" else "laplace"
+    if (is_final || !thorough) {
+      smooth$log_lik <- c(log_lik_at(smooth, smooth$values), 0)
+      return(smooth)
+    }
+    can_correct <- laplace$in_lanes && !is.null(smooth$optimum$root)
+    corrected <- if (can_correct) correct_peak(smooth, max_iterations)
+    corrected <- if (!is.null(corrected)) confirm_peak(corrected)
+    if (!is.null(corrected)) {
+      return(utils::modifyList(corrected, list(route = "corrected", laplace = laplace)))
+    }
+    if (log_lik_at(search, smooth$values) > log_lik_at(search, values)) {
+      search$values <- inside_bounds(smooth, values)
+    }
+  }
+  search <- maximise(search, max_iterations)
+  search$runs <- runs_at(search$problem, search$values, 5)
+  pooled <- pool_runs(search$runs, search$problem$data)
+  is_random <- method_of(search$problem$settings)$particles
+  c(search, list(route = "filter", log_lik = c(pooled[1], if (is_random) pooled[2] else 0)))
+}
+
+# A scale is level near its bound, so a new search takes those parameters from the `start` again.
+inside_bounds <- function(search, start) ifelse(search$pinned, start, search$values)
+
+# A Latin hypercube around `start`. A parameter changes by a factor of up to about 5 on the scale
+# of its bounds or of its size, and one that is 0 by about 1.
+scatter_starts <- function(space, start, count, seed) {
+  point <- to_point(space, start)
+  normals <- t(vapply(seq_along(start), function(j) {
+    stats::qnorm((rank(core_fit_uniforms(seed, 50 + j, count)) - 0.5) / count)
+  }, numeric(count)))
+  dim(normals) <- c(length(start), count)
+  points <- point + normals
+  scaled <- !space$bounded & point != 0
+  points[scaled, ] <- (point * exp(normals))[scaled, ]
+  lapply(seq_len(count), function(k) to_values(space, points[, k]))
+}
+
+# NULL for a start at which the model is invalid or hopeless.
+try_search <- function(values, search, max_iterations, thorough) {
+  found <- tryCatch(
+    search_from(values, search, max_iterations, thorough),
+    implicitpf_error_params = function(error) NULL, implicitpf_error_stopped = function(error) NULL
+  )
+  found[!names(found) %in% c("laplace", "tick")]
+}
+
+is_same_peak <- function(a, b) {
+  errors <- sqrt(diag(value_covariance(a)$covariance))
+  slack <- 0.05 + 4 * sqrt(a$log_lik[2]^2 + b$log_lik[2]^2)
+  isTRUE(abs(a$log_lik[1] - b$log_lik[1]) < slack) &&
+    all(abs(a$values - b$values) < errors / 2, na.rm = TRUE)
+}
+
+# By falling likelihood, each with the number of `starts` that led to it.
+distinct_peaks <- function(searches) {
+  searches <- searches[lengths(searches) > 0]
+  peaks <- list()
+  for (search in searches[order(-vapply(searches, function(one) one$log_lik[1], 0))]) {
+    known <- Position(function(peak) is_same_peak(peak, search), peaks)
+    if (is.na(known)) {
+      peaks <- c(peaks, list(search))
+    } else {
+      peaks[[known]]$starts <- peaks[[known]]$starts + search$starts
+    }
+  }
+  peaks
+}
+
+# Many starts share a few peaks of the approximation, so only those are taken further.
+find_peaks <- function(search, n_starts, max_iterations) {
+  start <- search$values
+  search$starts <- 1L
+  if (n_starts == 1) {
+    return(list(search_from(start, search, max_iterations)))
+  }
+  others <- scatter_starts(search$space, start, n_starts - 1, search$problem$settings$seed)
+  peaks <- distinct_peaks(map_runs(
+    c(list(start), others), try_search,
+    search = search, max_iterations = max_iterations, thorough = FALSE
+  ))
+  if (length(peaks) == 0) refuse_hopeless_start(search$problem, start)
+  is_rough <- vapply(peaks, function(peak) isFALSE(peak$is_final), NA)
+  finished <- map_runs(peaks[is_rough], finish_peak, search = search, max_iterations = max_iterations)
+  peaks <- distinct_peaks(c(peaks[!is_rough], finished))
+  if (length(peaks) == 0) list(search_from(start, search, max_iterations)) else peaks
+}
+
+finish_peak <- function(peak, search, max_iterations) {
+  search$starts <- peak$starts
+  try_search(inside_bounds(peak, search$values), search, max_iterations, TRUE)
+}
+
+peak_table <- function(peaks) {
+  each <- function(f, type) vapply(peaks, f, type)
+  labels <- names(peaks[[1]]$values)
+  c(
+    list(
+      .peak = seq_along(peaks), .starts = each(function(peak) peak$starts, 0L),
+      .converged = each(function(peak) peak$optimum$settled, NA)
+    ),
+    lapply(stats::setNames(nm = labels), function(name) each(function(p) p$values[[name]], 0)),
+    list(log_lik = each(function(peak) peak$log_lik[1], 0))
+  )
+}
