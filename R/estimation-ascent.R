@@ -5,9 +5,22 @@
 # sensible difference in each coordinate. An `optimum`, the best so far, has a `point`, the `noise`
 # (an sd) there, and `axes`: columns along which the height falls by about `depth` either way.
 
-new_objective <- function(height, bounded) {
-  reach <- function(point) ifelse(bounded, 1, 10 * pmax(abs(point), 1))
+new_objective <- function(height, bounded, units = 1) {
+  reach <- function(point) ifelse(bounded, 1, 10 * pmax(abs(point), units))
   list(height = height, reach = reach, bounded = bounded)
+}
+
+# The objective with a reach that suits coordinates whose own unit is far above 1. That unit is the
+# first power of 10 that changes the height by 1, if any does.
+with_units <- function(objective, point) {
+  height <- objective$height(point, 1)
+  unit_of <- function(j) {
+    changes <- function(unit) {
+      !isTRUE(abs(objective$height(replace(point, j, point[j] + unit), 1) - height) < 1)
+    }
+    if (objective$bounded[j] || changes(1) || !changes(1e30)) 1 else Find(changes, 10^(1:30))
+  }
+  new_objective(objective$height, objective$bounded, vapply(seq_along(point), unit_of, 0))
 }
 
 first_optimum <- function(point, bounded) {
@@ -142,6 +155,7 @@ search_line <- function(objective, point, height, step) {
 # The optimum where no step gains more than the noise could. It is `settled` unless the iterations
 # ran out first. A `negligible` gain is no reason to wander along a ridge.
 newton_ascent <- function(objective, optimum, max_iterations, negligible = 1e-4) {
+  objective <- with_units(objective, optimum$point)
   height <- objective$height(optimum$point, 1)
   calm <- 0
   for (iteration in seq_len(max_iterations)) {

@@ -52,8 +52,10 @@ to_point <- function(space, values) {
   unname(ifelse(space$bounded, from_lower - from_upper, values))
 }
 
+# A matrix has a column for each point.
 to_values <- function(space, point) {
-  values <- stats::setNames(point, names(space$lower))
+  values <- point
+  if (is.matrix(point)) rownames(values) <- names(space$lower) else names(values) <- names(space$lower)
   values[space$only_lower] <- (space$lower + exp(point))[space$only_lower]
   values[space$only_upper] <- (space$upper - exp(-point))[space$only_upper]
   if (any(space$both)) {

@@ -4,7 +4,7 @@
 # little more than one. It remembers a path to start from, and cannot be sent to another process.
 
 new_laplace <- function(problem, values) {
-  problem$settings$method <- "laplace"
+  problem$settings$method <- "laplace_path"
   task <- task_at(problem, values)
   c(call_core(core_laplace(task, problem$settings$threads)), list(problem = problem, task = task))
 }

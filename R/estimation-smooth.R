@@ -171,6 +171,9 @@ describe_peak <- function(objective, local, step) {
     return(optimum)
   }
   root <- local$widths * shape$scales * t(t(shape$vectors) / sqrt(shape$values))
+  if (any(rowSums(root^2)[objective$bounded] > 100)) {
+    return(optimum)
+  }
   utils::modifyList(optimum, list(
     point = local$point + step, height = local$height, widths = local$next_widths, root = root,
     axes = root * sqrt(2 * depth_for(0)), covariance = tcrossprod(root),

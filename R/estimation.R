@@ -41,7 +41,13 @@ run_likelihood <- function(problem, values, replicate) {
   list(log_lik = sum(reports$columns$log_lik), reports = reports)
 }
 
-# The same at a trial point, where invalid parameters mean a likelihood of 0.
+# The reports of fresh runs, which the search has not seen.
+runs_at <- function(problem, values, count) {
+  if (!method_of(problem$settings)$particles) count <- 1
+  lapply(10 + seq_len(count), function(i) run_likelihood(problem, values, i)$reports)
+}
+
+# One run at a trial point, where invalid parameters mean a likelihood of 0.
 try_likelihood <- function(problem, values, replicate) {
   run <- tryCatch(
     suppressWarnings(run_likelihood(problem, values, replicate)),

@@ -1,11 +1,23 @@
 # The way from a start to the maximum of the likelihood, which may lie on a bound.
 #
 # A `search` has the `problem`, the `space` that it works in, the current `values`, which of them
-# are `pinned` to a bound, an `optimum` over the others, and `tick()` to call after each run.
+# are `pinned` to a bound, an `optimum` over the others, and `tick()` to call after each run. One
+# that has a `laplace` climbs that approximation, which `is_final` unless the filter is to follow.
 
 log_lik_at <- function(search, values, replicate = 1) {
   search$tick()
+  if (!is.null(search$laplace)) {
+    return(laplace_at(search$laplace, values))
+  }
   try_likelihood(search$problem, values, replicate)$log_lik
+}
+
+# A column of all the values for each column of `points`.
+values_at <- function(search, points) {
+  values <- matrix(search$values, length(search$values), ncol(points))
+  values[!search$pinned, ] <- to_values(free_space(search), points)
+  rownames(values) <- names(search$values)
+  values
 }
 
 free_space <- function(search) {
@@ -14,9 +26,14 @@ free_space <- function(search) {
 
 objective_of <- function(search) {
   space <- free_space(search)
-  new_objective(function(point, replicate) {
+  objective <- new_objective(function(point, replicate) {
     log_lik_at(search, replace(search$values, !search$pinned, to_values(space, point)), replicate)
   }, space$bounded)
+  objective$heights <- function(points, rough) {
+    search$tick()
+    laplace_at(search$laplace, values_at(search, points), rough, keep = TRUE)
+  }
+  objective
 }
 
 move_to <- function(search, optimum) {
@@ -34,9 +51,13 @@ restart <- function(search) {
 
 # Which of the `candidates` have a likelihood of 0 just below zero, as a variance does.
 ends_at_zero <- function(search, candidates, sizes) {
-  vapply(seq_along(sizes), function(i) {
-    candidates[i] && log_lik_at(search, replace(search$values, i, -1e-3 * sizes[i])) == -Inf
-  }, NA)
+  below <- function(i) replace(search$values, i, -1e-3 * sizes[i])
+  log_liks <- if (is.null(search$laplace) || sum(candidates) < 2) {
+    vapply(which(candidates), function(i) log_lik_at(search, below(i)), 0)
+  } else {
+    laplace_at(search$laplace, vapply(which(candidates), below, search$values), rough = TRUE)
+  }
+  replace(candidates, candidates, log_liks == -Inf)
 }
 
 # Follows one parameter from its value in steps of growing length, until the likelihood has clearly
@@ -63,9 +84,14 @@ scan_parameter <- function(search, i, direction, height, slack) {
 # A transformed scale is level near a bound, so an ascent stops there even if that is not the top.
 # This pins one parameter that belongs on its bound or moves one that does not, or gives NULL.
 inspect_bounds <- function(search) {
-  height <- log_lik_at(search, search$values)
+  doubtful <- search$space$bounded
+  if (!is.null(search$optimum$root)) {
+    free <- !search$pinned
+    doubtful[free] <- doubtful[free] & diag(search$optimum$covariance) > 0.25
+  }
+  height <- if (any(doubtful)) log_lik_at(search, search$values)
   slack <- max(1e-3, 3 * search$optimum$noise)
-  for (i in which(search$space$bounded)) {
+  for (i in which(doubtful)) {
     scans <- lapply(c(-1, 1), function(way) scan_parameter(search, i, way, height, slack))
     falls <- vapply(scans, `[[`, NA, "falls")
     gains <- unlist(lapply(scans, `[[`, "gain"))
@@ -100,14 +126,43 @@ add_particles <- function(search, wanted = 0.15) {
   if (log_lik_at(search, search$values) > -Inf) search
 }
 
+# Newton's method for noise also bears the kinks and walls at which the smooth ascent stalls.
+climb <- function(search, max_iterations) {
+  objective <- objective_of(search)
+  if (is.null(search$laplace)) {
+    optimum <- newton_ascent(objective, search$optimum, max_iterations)
+    return(replace(optimum, "noise", measure_noise(objective, optimum$point, 10)))
+  }
+  optimum <- smooth_ascent(objective, search$optimum, max_iterations)
+  if (!isTRUE(optimum$stalled)) {
+    return(optimum)
+  }
+  if (!search$is_final) {
+    return(replace(optimum, "settled", FALSE))
+  }
+  newton_ascent(objective, optimum, max_iterations)
+}
+
+# The search after it has taken up a likelier path than the one that it followed, or NULL.
+change_path <- function(search) {
+  if (is.null(search$laplace) || search$laplace$exact) {
+    return(NULL)
+  }
+  height <- search$optimum$height %||% log_lik_at(search, search$values)
+  if (restart_laplace(search$laplace, search$values) > height + 0.01) restart(search)
+}
+
 # Climbs until neither the bounds nor the noise call for a change.
 settle <- function(search, max_iterations) {
   for (round in seq_len(2 * length(search$values) + 8)) {
-    if (!all(search$pinned)) {
-      search <- move_to(search, newton_ascent(objective_of(search), search$optimum, max_iterations))
+    if (all(search$pinned)) {
+      search$optimum$noise <- measure_noise(objective_of(search), numeric(), 10)
+    } else {
+      search <- move_to(search, climb(search, max_iterations))
     }
-    search$optimum$noise <- measure_noise(objective_of(search), search$optimum$point, 10)
-    changed <- if (search$optimum$settled) inspect_bounds(search) %||% add_particles(search)
+    changed <- if (search$optimum$settled) {
+      change_path(search) %||% inspect_bounds(search) %||% add_particles(search)
+    }
     if (is.null(changed)) {
       return(search)
     }
@@ -119,10 +174,10 @@ settle <- function(search, max_iterations) {
 
 # A parameter that multiplies a noise fits as well with either sign, so it keeps that of its start.
 restore_signs <- function(search, start) {
-  height <- log_lik_at(search, search$values)
   mirrored <- -search$values
   allowed <- search$space$lower < mirrored & mirrored < search$space$upper
   for (i in which(mirrored * start > 0 & allowed & !search$space$bounded)) {
+    height <- log_lik_at(search, search$values)
     mirror <- replace(search$values, i, mirrored[i])
     between <- replace(search$values, i, 0)
     slack <- max(1e-6, 4 * search$optimum$noise)
@@ -133,6 +188,9 @@ restore_signs <- function(search, start) {
       search$optimum$point <- to_point(free_space(search), mirror[!search$pinned])
       row <- sum(!search$pinned[seq_len(i)])
       search$optimum$axes[row, ] <- -search$optimum$axes[row, ]
+      if (is.null(search$optimum$root)) next
+      search$optimum$root[row, ] <- -search$optimum$root[row, ]
+      search$optimum$covariance <- tcrossprod(search$optimum$root)
     }
   }
   search
@@ -147,12 +205,17 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   search <- restart(search)
   optimum <- find_finite_start(objective_of(search), search$optimum, seed)
   if (is.null(optimum)) refuse_hopeless_start(search$problem, start)
+  has_moved <- !identical(optimum$point, search$optimum$point)
   search <- move_to(search, optimum)
+  if (has_moved && !is.null(search$laplace)) restart_laplace(search$laplace, search$values)
   sizes <- search$values
   implied <- ends_at_zero(search, imply & search$space$lower == -Inf & sizes > 0, sizes)
   search$space <- new_space(replace(search$space$lower, implied, 0), search$space$upper)
 
-  search <- move_to(search, coordinate_search(objective_of(search), restart(search)$optimum$point))
+  search <- restart(search)
+  if (is.null(search$laplace)) {
+    search <- move_to(search, coordinate_search(objective_of(search), search$optimum$point))
+  }
   search <- settle(search, max_iterations)
   # Where a parameter's range ends can depend on the others.
   held <- implied & search$pinned & search$values < sizes
@@ -160,8 +223,12 @@ maximise <- function(search, max_iterations, imply = TRUE) {
     return(maximise(given, max_iterations, imply & !held))
   }
   search <- restore_signs(search, start)
-  if (all(search$pinned) || !search$optimum$settled) {
+  is_unmeasured <- is.null(search$optimum$root) && !all(search$pinned)
+  if (!is_unmeasured || !search$optimum$settled || isFALSE(search$is_final)) {
     return(search)
   }
-  move_to(search, refine(objective_of(search), search$optimum, seed))
+  objective <- objective_of(search)
+  optimum <- search$optimum
+  if (is.null(optimum$depth)) optimum <- newton_ascent(objective, optimum, max_iterations)
+  move_to(search, refine(objective, optimum, seed))
 }

@@ -6,7 +6,7 @@ search_from <- function(values, search, max_iterations, thorough = TRUE) {
   search$values <- values
   laplace <- laplace_for(search$problem, values)
   is_final <- isTRUE(laplace$exact) || method_of(search$problem$settings)$approximate
-  if (!is.null(laplace) && (is_final || restart_laplace(laplace, values) > -Inf)) {
+  if (!is.null(laplace) && (restart_laplace(laplace, values) > -Inf || is_final)) {
     smooth <- c(search, list(laplace = laplace, is_final = is_final))
     smooth <- maximise(smooth, max_iterations)
     smooth$route <- if (laplace$exact) "exact" else "laplace"
@@ -18,7 +18,7 @@ search_from <- function(values, search, max_iterations, thorough = TRUE) {
     corrected <- if (can_correct) correct_peak(smooth, max_iterations)
     corrected <- if (!is.null(corrected)) confirm_peak(corrected)
     if (!is.null(corrected)) {
-      return(utils::modifyList(corrected, list(route = "corrected", laplace = laplace)))
+      return(replace(corrected, "route", "corrected"))
     }
     if (log_lik_at(search, smooth$values) > log_lik_at(search, values)) {
       search$values <- inside_bounds(smooth, values)

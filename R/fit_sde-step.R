@@ -8,7 +8,7 @@ halve_steps <- function(problem) {
 
 # In standard errors, by one Newton step on the change in the log-likelihood. Its slope is taken
 # along the principal axes of the estimates, half an sd to each side. It is NA where it does not apply.
-step_bias <- function(problem, space, values, covariance) {
+step_bias <- function(problem, space, values, covariance, by_laplace) {
   bias <- rep(NA_real_, length(values))
   free <- !is.na(diag(covariance))
   if (!any(free) || identical(problem$model$scheme, "discrete")) {
@@ -21,11 +21,19 @@ step_bias <- function(problem, space, values, covariance) {
   if (is.null(finer) || anyNA(root)) {
     return(bias)
   }
-  change <- function(shift) {
-    at <- to_values(space, replace(point, free, point[free] + shift))
-    try_likelihood(finer, at, 1)$log_lik - try_likelihood(problem, at, 1)$log_lik
+  points <- matrix(point, length(point), 2 * sum(free))
+  points[free, ] <- points[free, ] + cbind(t(root), -t(root)) / 2
+  at <- to_values(space, points)
+  log_liks <- function(problem) {
+    if (!by_laplace) {
+      return(apply(at, 2, function(set) try_likelihood(problem, set, 1)$log_lik))
+    }
+    laplace <- new_laplace(problem, values)
+    restart_laplace(laplace, values)
+    laplace_at(laplace, at)
   }
-  gains <- apply(root, 1, function(axis) change(axis / 2) - change(-axis / 2))
+  changes <- matrix(log_liks(finer) - log_liks(problem), ncol = 2)
+  gains <- changes[, 1] - changes[, 2]
   bias[free] <- sign(to_values(space, point + 1e-3) - values)[free] * c(gains %*% root) / sqrt(colSums(root^2))
   replace(bias, !is.finite(bias), NA)
 }

@@ -165,6 +165,7 @@ sample_surface <- function(objective, optimum, seed, used) {
 # The optimum at the top, with the inverse curvature as `covariance`, the Monte Carlo covariance of
 # the point as `error`, and the `flat` directions. It has none of those if the top was not found.
 refine <- function(objective, optimum, seed) {
+  objective <- with_units(objective, optimum$point)
   optimum$depth <- min(depth_for(optimum$noise), 2)
   height <- objective$height(optimum$point, 1)
   cramped <- FALSE

@@ -63,9 +63,9 @@
 #' plot(implicit_filter(fit, seed = 1))
 #' @export
 fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_particles = NULL,
-                    level = 0.95, max_iterations = 100, filter = "implicit", map = "auto",
-                    lag = NULL, map_options = list(), params = NULL, time = "time", id = NULL,
-                    repeated = "error", resampling = "systematic", ess_threshold = 0.5,
+                    n_starts = 1, level = 0.95, max_iterations = 100, filter = "implicit",
+                    map = "auto", lag = NULL, map_options = list(), params = NULL, time = "time",
+                    id = NULL, repeated = "error", resampling = "systematic", ess_threshold = 0.5,
                     threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
@@ -73,10 +73,11 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   data <- inputs$data
   start <- check_estimated(start, model, params)
   space <- check_space(start, lower, upper)
+  n_starts <- check_count(n_starts, "n_starts")
   level <- check_number(level, "level", 0, 1, open = TRUE)
   max_iterations <- check_count(max_iterations, "max_iterations")
   method <- likelihood_method(filter, check_map(map, map_options, model))
-  tick <- run_counter(progress, "Fitting")
+  tick <- run_counter(check_flag(progress, "progress") && !uses_workers(n_starts), "Fitting")
   if (!method_table[[method$name]]$particles) seed <- seed %||% 0
   settings <- particle_settings(
     method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
@@ -84,29 +85,30 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   problem <- new_problem(model, data, params, start, settings)
   if (all(is.na(data$values))) fail("data", "Every observation is missing.")
 
-  search <- maximise(list(
+  peaks <- find_peaks(list(
     problem = problem, space = space, values = start, pinned = logical(length(start)), tick = tick,
     most_particles = if (is.null(n_particles)) most_particles(problem) else 0
-  ), max_iterations)
-  fit <- new_mle(search, space, level)
-  warn_of_fit(estimation_of(fit), search$optimum)
+  ), n_starts, max_iterations)
+  warn_of_peak(peaks[[1]])
+  fit <- new_mle(peaks, space, level)
+  warn_of_fit(estimation_of(fit), peaks[[1]]$optimum)
   fit
 }
 
-# The log-likelihood at the estimate and its Monte Carlo error, with the filter's warnings there.
-final_likelihood <- function(problem, values, replicates = 5) {
-  is_random <- method_of(problem$settings)$particles
-  if (!is_random) replicates <- 1
-  runs <- lapply(10 + seq_len(replicates), function(i) run_likelihood(problem, values, i)$reports)
-  problem$model$params[names(values)] <- values
-  warn_of_runs(runs, problem$model, problem$data, problem$settings, replicates)
-  pooled <- pool_runs(runs, problem$data)
-  c(pooled[1], if (is_random) pooled[2] else 0)
+# The filter's warnings at the estimate. Where no particles were needed, the Kalman filter's serve.
+warn_of_peak <- function(search) {
+  problem <- search$problem
+  if (search$route == "exact") {
+    problem$settings$method <- if (problem$model$compiled$is_gaussian) "kalman" else "laplace_path"
+  }
+  runs <- search$runs %||% runs_at(problem, search$values, 1)
+  problem$model$params[names(search$values)] <- search$values
+  warn_of_runs(runs, problem$model, problem$data, problem$settings, length(runs))
 }
 
 # Covariances pass from the scale of the search to that of the parameters by the delta method,
 # which is exact for the curvature at a maximum.
-new_mle <- function(search, space, level) {
+value_covariance <- function(search) {
   values <- search$values
   optimum <- search$optimum
   free <- !search$pinned
@@ -121,21 +123,30 @@ new_mle <- function(search, space, level) {
     flat[free] <- rowSums(optimum$flat^2) > 0.1 * diag(optimum$covariance)
     covariance[flat, ] <- covariance[, flat] <- mc_error[flat] <- NA
   }
-  std_error <- unname(sqrt(diag(covariance)))
+  list(covariance = covariance, mc_error = mc_error, flat = flat)
+}
+
+new_mle <- function(peaks, space, level) {
+  search <- peaks[[1]]
+  values <- search$values
+  labels <- names(values)
+  spread <- value_covariance(search)
+  std_error <- unname(sqrt(diag(spread$covariance)))
   limits <- wald_limits(space, values, std_error, level)
   problem <- search$problem
-  log_lik <- final_likelihood(problem, values)
   new_estimation(
     list(
       parameter = labels, estimate = unname(values), std_error = std_error,
       conf_low = limits[[1]], conf_high = limits[[2]]
     ),
     "implicitpf_mle",
-    covariance = covariance, mc_error = mc_error, lower = space$lower, upper = space$upper,
-    level = level, log_lik = log_lik[1], log_lik_se = log_lik[2],
-    nobs = sum(!is.na(problem$data$values)), converged = optimum$settled,
-    on_bound = labels[search$pinned], flat = labels[flat],
-    step_bias = step_bias(problem, space, values, covariance), may_be_discrete = may_be_discrete(problem$model),
+    covariance = spread$covariance, mc_error = spread$mc_error, lower = space$lower,
+    upper = space$upper, level = level, log_lik = search$log_lik[1], log_lik_se = search$log_lik[2],
+    nobs = sum(!is.na(problem$data$values)), converged = search$optimum$settled,
+    on_bound = labels[search$pinned], flat = labels[spread$flat],
+    route = search$route, peaks = peak_table(peaks),
+    step_bias = step_bias(problem, space, values, spread$covariance, search$route != "filter"),
+    may_be_discrete = may_be_discrete(problem$model),
     settings = problem$settings[names(problem$settings) != "threads"],
     problem = problem_record(problem, values)
   )

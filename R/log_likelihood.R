@@ -89,7 +89,10 @@ likelihood_run <- function(index, model, points, replicates, data, settings, rep
   run_subjects(likelihood_entry(settings), task, settings, report)$reports
 }
 
-likelihood_entry <- function(settings) if (method_of(settings)$particles) core_likelihood else core_kalman
+likelihood_entry <- function(settings) {
+  method <- method_of(settings)
+  if (method$particles) core_likelihood else if (method$approximate) run_laplace else core_kalman
+}
 
 params_rows <- function(params) {
   if (!is.data.frame(params)) {

@@ -2,9 +2,10 @@
 # is a name in this table, and the core knows the same names.
 #
 #   title, phrase    what it is called in a heading, and within a sentence
-#   particles        whether it keeps particles; if not, the Kalman filter's functions run it
-#   weighted         whether it weights them
+#   particles        whether it keeps particles
+#   weighted         whether it takes any density of the data, and not only a Gaussian one
 #   exact_if_linear  whether it is exact, or its proposal is, for a linear Gaussian model
+#   approximate      whether its likelihood is Laplace's approximation to that of the whole path
 #   guided           whether it builds guides, which take matrices
 #   chooses_lag      whether it can choose its own lag
 #   map              whether it is a value of `map`
@@ -17,7 +18,7 @@
 new_method <- function(title, phrase, ...) {
   defaults <- list(
     title = title, phrase = phrase, particles = TRUE, weighted = TRUE, guided = FALSE,
-    exact_if_linear = FALSE, chooses_lag = FALSE,
+    exact_if_linear = FALSE, approximate = FALSE, chooses_lag = FALSE,
     map = FALSE, each_particle = FALSE, separable = FALSE, linearises = FALSE
   )
   utils::modifyList(defaults, list(...))
@@ -71,6 +72,10 @@ method_table <- list(
   kalman = new_method(
     "Kalman filter", "the Kalman filter",
     particles = FALSE, weighted = FALSE, exact_if_linear = TRUE
+  ),
+  laplace_path = new_method(
+    "Laplace's approximation", "Laplace's approximation",
+    particles = FALSE, exact_if_linear = TRUE, approximate = TRUE
   )
 )
 
@@ -107,6 +112,6 @@ plain_method <- function(name) list(name = name, options = numeric())
 
 # `map` comes from check_map().
 likelihood_method <- function(filter, map) {
-  check_choice(filter, "filter", c("implicit", "sir", "kalman"))
-  if (filter == "implicit") map else plain_method(filter)
+  check_choice(filter, "filter", c("implicit", "sir", "kalman", "laplace"))
+  switch(filter, implicit = map, laplace = plain_method("laplace_path"), plain_method(filter))
 }

@@ -48,6 +48,9 @@ describe_failure <- function(failure, model, data) {
 describe_stop <- function(reports, model, data, settings) {
   stops <- which(reports$columns$log_lik == -Inf)
   place <- show_rows(data, reports$row[stops])
+  if (method_of(settings)$approximate) {
+    return(verbatim(sprintf("No path from %s on gives the data a density above 0.", place)))
+  }
   if (!method_of(settings)$particles) {
     return(describe_kalman_stop(place))
   }

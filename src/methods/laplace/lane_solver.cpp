@@ -183,8 +183,8 @@ void LaneSolver::descend(Flags& stalled) {
   }
 }
 
-LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const Effort effort) {
-  const double tolerance = is_linear(*problem_, 0) ? kFarDecrement : effort.tolerance;
+LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit limit) {
+  const double tolerance = is_linear(*problem_, 0) ? kFarDecrement : limit.tolerance;
   banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data(), lanes());
   cost_ = run_forward(start, nullptr, 0);
   std::swap(guide_.path, trial_);
@@ -193,7 +193,7 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const Effort effort)
   for (int iteration = 0; !lost.all(); ++iteration) {
     sweep();
     stalled = stalled || !(decrement_ + log_det_).isFinite();
-    if (iteration == effort.most_steps || (stalled || decrement_ < tolerance).all()) break;
+    if (iteration == limit.most_steps || (stalled || decrement_ < tolerance).all()) break;
     descend(stalled);
   }
   if (lost.all()) return -cost_;

@@ -44,7 +44,7 @@ class LaneSolver {
 
   // The log-likelihoods. They are -Inf where `start` leads to no finite cost, and NaN where this
   // solver would lose their digits.
-  Lanes solve(const LaneGuide& start, Effort effort);
+  Lanes solve(const LaneGuide& start, SolveLimit limit);
 
   // These follow solve(). The second gives the log weights of a mirrored pair of draws.
   LaneGuide guide_of(int lane) const;

@@ -94,7 +94,7 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   log_liks.setConstant(count, column_count(request), kNaN);
   if (start.lanes) {
     LaneSolver& solver = lane_solver(thread, subject, sets, workers);
-    log_liks.col(0) = solver.solve(*start.lanes, request.effort).head(count);
+    log_liks.col(0) = solver.solve(*start.lanes, request.limit).head(count);
     int best = -1;
     for (int k = 0; k < count; ++k) {
       if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
@@ -107,8 +107,8 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   for (int k = 0; k < count && request.pairs == 0; ++k) {
     if (!std::isnan(log_liks(k, 0))) continue;
     const Problem own = problem(subject, *sets[k]);
-    Guide guide = start.single ? follow_whole_path(own, *start.single, request.effort, workers)
-                               : find_whole_path(own, request.effort, workers);
+    Guide guide = start.single ? follow_whole_path(own, *start.single, request.limit, workers)
+                               : find_whole_path(own, request.limit, workers);
     log_liks(k, 0) = guide.log_evidence;
     if (!(guide.log_evidence > part.best)) continue;
     part.best = guide.log_evidence;
@@ -122,7 +122,7 @@ Vector Laplace::restart(const Parameters& set, Workers& workers) {
   Vector log_liks(subjects_.size());
   const auto search = [&](const int subject, const int thread, Workers& alone) {
     const auto settle = [&](Start& start) {
-      Part part = solve(subject, start, {&set}, {kFullEffort, true}, thread, alone);
+      Part part = solve(subject, start, {&set}, {kFullSolve, true}, thread, alone);
       if (part.start.lanes) start.lanes = std::move(part.start.lanes);
       if (part.start.single) start.single = std::move(part.start.single);
       return part.best;
@@ -137,7 +137,7 @@ Vector Laplace::restart(const Parameters& set, Workers& workers) {
     if (found == -kInf) {
       const Problem own = problem(subject, set);
       Guide guide =
-          find_whole_path(own, {own.control.guide_tolerance, kFullEffort.most_steps}, alone);
+          find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, alone);
       if (guide.log_evidence > -kInf) {
         if (tapes_)
           fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(guide.path);

@@ -14,7 +14,7 @@
 namespace ipf {
 
 struct LaplaceRequest {
-  Effort effort;
+  SolveLimit limit;
   bool keeps_best;  // whether each subject's best path becomes its start
   // Mirrored pairs of whole paths in each batch, whose weights correct the approximation (Durbin
   // and Koopman 1997). Each subject has a seed.

@@ -21,7 +21,7 @@ class WholePath {
         start_(Vector::Zero(problem.model.state_count)) {}
 
   // Over the rows before `end`, from `earlier` as far as that goes and with no noise after it.
-  Guide extend(const Guide* earlier, const int end, const Effort effort) {
+  Guide extend(const Guide* earlier, const int end, const SolveLimit limit) {
     Guide guide;
     guide.path.shape(problem_, {0, end});
     if (earlier == nullptr) {
@@ -29,11 +29,11 @@ class WholePath {
     } else {
       solver_.follow(guide.path, start_, *earlier, 0);
     }
-    return minimised(std::move(guide), effort);
+    return minimised(std::move(guide), limit);
   }
 
   // Along the best route of the default filter's plan, which has searched each row for its modes.
-  Guide by_plan(const Effort effort) {
+  Guide by_plan(const SolveLimit limit) {
     const int rows = problem_.schedule.row_count();
     LookaheadPlan plan(problem_, workers_);
     plan.build(Cloud(kBlockSize, problem_.model.state_count), rows);
@@ -55,27 +55,27 @@ class WholePath {
       whole.states.middleCols(whole.offset(row), part.length() + 1) = part.states;
       whole.cost += part.cost;
     }
-    return minimised(std::move(guide), effort);
+    return minimised(std::move(guide), limit);
   }
 
   // Without noise nothing can steer a path back, so the window lengthens by stages (Atkins,
   // Morzfeld and Chorin 2013).
-  Guide by_stages(const Effort effort) {
+  Guide by_stages(const SolveLimit limit) {
     const int rows = problem_.schedule.row_count();
     Guide guide;
     for (int end = 0; end < rows;) {
       const bool follows = end > 0 && guide.log_evidence > -kInf;
       end = std::min(rows, end + std::max(1, static_cast<int>(kStageGrowth * end)));
-      const Effort searching{problem_.control.search_tolerance, effort.most_steps};
-      guide = extend(follows ? &guide : nullptr, end, end == rows ? effort : searching);
+      const SolveLimit searching{problem_.control.search_tolerance, limit.most_steps};
+      guide = extend(follows ? &guide : nullptr, end, end == rows ? limit : searching);
     }
     return guide;
   }
 
  private:
   // A promised fall is believed only near a minimum.
-  Guide minimised(Guide guide, const Effort effort) {
-    if (!solver_.minimise(guide, start_, effort.tolerance, effort.most_steps)) {
+  Guide minimised(Guide guide, const SolveLimit limit) {
+    if (!solver_.minimise(guide, start_, limit.tolerance, limit.most_steps)) {
       guide.log_evidence = -kInf;
     } else if (!guide.converged) {
       guide.log_evidence -= guide.decrement;
@@ -91,24 +91,24 @@ class WholePath {
 
 }  // namespace
 
-Guide find_whole_path(const Problem& problem, const Effort effort, Workers& workers) {
+Guide find_whole_path(const Problem& problem, const SolveLimit limit, Workers& workers) {
   WholePath search(problem, workers);
   if (is_linear(problem, 0)) {
-    Guide guide = search.extend(nullptr, problem.schedule.row_count(), effort);
+    Guide guide = search.extend(nullptr, problem.schedule.row_count(), limit);
     if (guide.log_evidence > -kInf) return guide;
   }
-  if (problem.model.noise_count(kTimeStep) == 0) return search.by_stages(effort);
-  Guide planned = search.by_plan(effort);
+  if (problem.model.noise_count(kTimeStep) == 0) return search.by_stages(limit);
+  Guide planned = search.by_plan(limit);
   if (planned.log_evidence > -kInf && planned.decrement < problem.control.search_tolerance) {
     return planned;
   }
-  Guide staged = search.by_stages(effort);
+  Guide staged = search.by_stages(limit);
   return staged.log_evidence > planned.log_evidence ? staged : planned;
 }
 
-Guide follow_whole_path(const Problem& problem, const Guide& earlier, const Effort effort,
+Guide follow_whole_path(const Problem& problem, const Guide& earlier, const SolveLimit limit,
                         Workers& workers) {
-  return WholePath(problem, workers).extend(&earlier, problem.schedule.row_count(), effort);
+  return WholePath(problem, workers).extend(&earlier, problem.schedule.row_count(), limit);
 }
 
 }  // namespace ipf

@@ -7,21 +7,21 @@
 namespace ipf {
 
 // Newton's method stops when a step promises less than `tolerance`.
-struct Effort {
+struct SolveLimit {
   double tolerance;
   int most_steps;
 };
 
 // A path's error enters the log determinant in the first order, so the first leaves about six
 // digits. The second is enough to rank parameters that are far apart.
-inline constexpr Effort kFullEffort{1e-12, 50}, kRoughEffort{1e-4, 6};
+inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6};
 
 // Searches afresh. The guide's `log_evidence` is Laplace's approximation, or -Inf if no path of
 // finite cost was found.
-Guide find_whole_path(const Problem& problem, Effort effort, Workers& workers);
+Guide find_whole_path(const Problem& problem, SolveLimit limit, Workers& workers);
 
 // The same, from the guide that other parameters had.
-Guide follow_whole_path(const Problem& problem, const Guide& earlier, Effort effort,
+Guide follow_whole_path(const Problem& problem, const Guide& earlier, SolveLimit limit,
                         Workers& workers);
 
 }  // namespace ipf
