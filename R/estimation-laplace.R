@@ -2,6 +2,7 @@
 #
 # A `laplace` says whether it is `exact`, and whether it runs `in_lanes`, where many values cost
 # little more than one. It remembers a path to start from, and cannot be sent to another process.
+# If it is marked `convex` it takes the Gauss-Newton determinant, which has no spikes.
 
 new_laplace <- function(problem, values) {
   problem$settings$method <- "laplace_path"
@@ -62,7 +63,7 @@ draw_laplace <- function(laplace, values, pairs, rough = FALSE, keep = FALSE) {
   bound <- bind_sets(laplace, as.matrix(values))
   seed <- laplace$problem$settings$seed
   result <- without_nan_warnings(call_core(
-    core_laplace_at(laplace$core, bound$sets, rough, keep, pairs, seed)
+    core_laplace_at(laplace$core, bound$sets, rough, isTRUE(laplace$convex), keep, pairs, seed)
   ))
   log_liks <- matrix(-Inf, length(bound$valid), ncol(result$log_liks))
   log_liks[bound$valid, ] <- result$log_liks

@@ -128,7 +128,7 @@ smooth_ascent <- function(objective, optimum, max_iterations, negligible = 2e-5)
     newton <- damped_steps(local, 1e-6)
     is_done <- newton$gain < negligible
     if (is_done && local$is_measured) {
-      return(describe_peak(objective, local, drop(newton$steps)))
+      return(describe_peak(objective, local, newton))
     }
     if (iteration == max_iterations) {
       return(c(first_optimum(local$point, objective$bounded), list(settled = FALSE, noise = 0)))
@@ -158,8 +158,8 @@ step_uphill <- function(objective, local, newton, measures) {
 }
 
 # Where coordinates are strongly correlated, the opposite corners cancel the error of the first.
-describe_peak <- function(objective, local, step) {
-  size <- length(step)
+describe_peak <- function(objective, local, newton) {
+  size <- length(local$point)
   optimum <- c(first_optimum(local$point, objective$bounded), list(settled = TRUE, noise = 0))
   if (min(correlation_shape(local)$values) < 0.05) {
     heights <- objective$heights(local$point - local$widths * stencil_offsets(size, TRUE), FALSE)
@@ -175,8 +175,8 @@ describe_peak <- function(objective, local, step) {
     return(optimum)
   }
   utils::modifyList(optimum, list(
-    point = local$point + step, height = local$height, widths = local$next_widths, root = root,
-    axes = root * sqrt(2 * depth_for(0)), covariance = tcrossprod(root),
+    point = local$point + drop(newton$steps), height = local$height + newton$gain, root = root,
+    widths = local$next_widths, axes = root * sqrt(2 * depth_for(0)), covariance = tcrossprod(root),
     error = matrix(0, size, size), flat = matrix(0, size, 0), doubtful = FALSE
   ))
 }

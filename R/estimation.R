@@ -42,9 +42,9 @@ run_likelihood <- function(problem, values, replicate) {
 }
 
 # The reports of fresh runs, which the search has not seen.
-runs_at <- function(problem, values, count) {
-  if (!method_of(problem$settings)$particles) count <- 1
-  lapply(10 + seq_len(count), function(i) run_likelihood(problem, values, i)$reports)
+runs_at <- function(problem, values, replicates) {
+  if (!method_of(problem$settings)$particles) replicates <- 1
+  lapply(10 + replicates, function(i) run_likelihood(problem, values, i)$reports)
 }
 
 # One run at a trial point, where invalid parameters mean a likelihood of 0.

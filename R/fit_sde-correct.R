@@ -6,11 +6,11 @@
 correction_limits <- c(
   # The Monte Carlo error of an estimate in standard errors, and the relative one of those: what is
   # aimed for, and what is accepted when the draws run out.
-  error = 0.015, accepted_error = 0.05,
+  error = 0.025, accepted_error = 0.06,
   # The effective share of the draws, below which their weights may hide a heavy tail.
   effective_share = 0.1,
   # Draws in a batch, as mirrored pairs, and steps of all draws together.
-  pairs = 512, steps = 4e7,
+  pairs = 512, steps = 1e7,
   # The differences span this many standard errors, and the quadratic is believed as far.
   width = 0.5
 )
@@ -44,7 +44,8 @@ measure_difference <- function(search, pairs, corners) {
   )
 }
 
-# With as many draws as it needs, or NULL if that is too many. The mixed terms of the curvature are
+# With as many draws as it needs, or NULL if that is too many. Few serve while the peak is far.
+# The mixed terms of the curvature are
 # left out where they are dear and the others are slight.
 resolve_difference <- function(search, pairs, corners) {
   size <- length(search$optimum$point)
@@ -54,12 +55,15 @@ resolve_difference <- function(search, pairs, corners) {
     if (is.null(difference)) {
       return(NULL)
     }
+    if (sqrt(sum(difference$slope^2)) > correction_limits[["width"]] + 3 * difference$worst_error) {
+      return(difference)
+    }
     needs_corners <- !corners && max(abs(difference$curvature)) > 0.1
     corners <- corners || needs_corners
     groups <- ceiling(ncol(stencil_offsets(size, corners)) / lane_group)
     most <- min(correction_limits[["pairs"]], correction_limits[["steps"]] / (16 * steps * groups))
     wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
-    more <- floor(min(1.5 * wanted, 16 * pairs, most))
+    more <- 4 * floor(min(max(1.5 * wanted, 2 * pairs), 8 * pairs, most) / 4)
     if (wanted > pairs && more >= 2 * pairs) {
       pairs <- more
     } else if (!needs_corners) {
@@ -107,11 +111,12 @@ correct_peak <- function(search, max_iterations) {
 confirm_peak <- function(search) {
   problem <- search$problem
   search$laplace <- NULL
-  for (count in c(1, 5)) {
-    search$runs <- runs_at(problem, search$values, count)
+  for (replicates in list(1, 2:5)) {
+    search$runs <- c(search$runs, runs_at(problem, search$values, replicates))
+    count <- length(search$runs)
     pooled <- pool_runs(search$runs, problem$data)[1:2]
     slack <- 0.02 + 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2)
-    if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < 0.1)) {
+    if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < 0.25)) {
       search$optimum$noise <- pooled[2] * sqrt(count)
       search$most_particles <- 0
       return(if (!any(search$pinned) || is.null(inspect_bounds(search))) search)

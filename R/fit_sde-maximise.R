@@ -133,7 +133,12 @@ climb <- function(search, max_iterations) {
     optimum <- newton_ascent(objective, search$optimum, max_iterations)
     return(replace(optimum, "noise", measure_noise(objective, optimum$point, 10)))
   }
-  optimum <- smooth_ascent(objective, search$optimum, max_iterations)
+  optimum <- search$optimum
+  if (!search$laplace$exact) {
+    search$laplace$convex <- TRUE
+    optimum <- smooth_ascent(objective_of(search), optimum, max_iterations, negligible = 2)
+  }
+  optimum <- smooth_ascent(objective, optimum, max_iterations)
   if (!isTRUE(optimum$stalled)) {
     return(optimum)
   }
@@ -203,11 +208,11 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   start <- search$values
   seed <- search$problem$settings$seed
   search <- restart(search)
-  optimum <- find_finite_start(objective_of(search), search$optimum, seed)
+  optimum <- search$optimum
+  if (!isTRUE(search$is_finite)) optimum <- find_finite_start(objective_of(search), optimum, seed)
   if (is.null(optimum)) refuse_hopeless_start(search$problem, start)
-  has_moved <- !identical(optimum$point, search$optimum$point)
   search <- move_to(search, optimum)
-  if (has_moved && !is.null(search$laplace)) restart_laplace(search$laplace, search$values)
+  if (isFALSE(search$is_finite)) restart_laplace(search$laplace, search$values)
   sizes <- search$values
   implied <- ends_at_zero(search, imply & search$space$lower == -Inf & sizes > 0, sizes)
   search$space <- new_space(replace(search$space$lower, implied, 0), search$space$upper)

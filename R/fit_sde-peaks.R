@@ -6,33 +6,36 @@ search_from <- function(values, search, max_iterations, thorough = TRUE) {
   search$values <- values
   laplace <- laplace_for(search$problem, values)
   is_final <- isTRUE(laplace$exact) || method_of(search$problem$settings)$approximate
-  if (!is.null(laplace) && (restart_laplace(laplace, values) > -Inf || is_final)) {
-    smooth <- c(search, list(laplace = laplace, is_final = is_final))
+  is_finite <- !is.null(laplace) && restart_laplace(laplace, values) > -Inf
+  if (is_finite || is_final) {
+    smooth <- c(search, list(laplace = laplace, is_final = is_final, is_finite = is_finite))
     smooth <- maximise(smooth, max_iterations)
     smooth$route <- if (laplace$exact) "exact" else "laplace"
     if (is_final || !thorough) {
-      smooth$log_lik <- c(log_lik_at(smooth, smooth$values), 0)
+      smooth$log_lik <- c(smooth$optimum$height %||% log_lik_at(smooth, smooth$values), 0)
       return(smooth)
     }
     can_correct <- laplace$in_lanes && !is.null(smooth$optimum$root)
     corrected <- if (can_correct) correct_peak(smooth, max_iterations)
     corrected <- if (!is.null(corrected)) confirm_peak(corrected)
     if (!is.null(corrected)) {
-      return(replace(corrected, "route", "corrected"))
+      return(utils::modifyList(corrected, list(route = "corrected", laplace = laplace)))
     }
     if (log_lik_at(search, smooth$values) > log_lik_at(search, values)) {
       search$values <- inside_bounds(smooth, values)
     }
   }
   search <- maximise(search, max_iterations)
-  search$runs <- runs_at(search$problem, search$values, 5)
+  search$runs <- runs_at(search$problem, search$values, 1:5)
   pooled <- pool_runs(search$runs, search$problem$data)
   is_random <- method_of(search$problem$settings)$particles
   c(search, list(route = "filter", log_lik = c(pooled[1], if (is_random) pooled[2] else 0)))
 }
 
 # A scale is level near its bound, so a new search takes those parameters from the `start` again.
-inside_bounds <- function(search, start) ifelse(search$pinned, start, search$values)
+inside_bounds <- function(search, start) {
+  replace(search$values, search$pinned, start[search$pinned])
+}
 
 # A Latin hypercube around `start`. A parameter changes by a factor of up to about 5 on the scale
 # of its bounds or of its size, and one that is 0 by about 1.

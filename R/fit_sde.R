@@ -145,7 +145,7 @@ new_mle <- function(peaks, space, level) {
     nobs = sum(!is.na(problem$data$values)), converged = search$optimum$settled,
     on_bound = labels[search$pinned], flat = labels[spread$flat],
     route = search$route, peaks = peak_table(peaks),
-    step_bias = step_bias(problem, space, values, spread$covariance, search$route != "filter"),
+    step_bias = step_bias(search, space, spread$covariance),
     may_be_discrete = may_be_discrete(problem$model),
     settings = problem$settings[names(problem$settings) != "threads"],
     problem = problem_record(problem, values)

@@ -144,17 +144,18 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_laplace_at
-Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool keeps_best, const int pairs, const double seed);
-RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP roughSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool convex, const bool keeps_best, const int pairs, const double seed);
+RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP roughSEXP, SEXP convexSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
     Rcpp::traits::input_parameter< SEXP >::type sets(setsSEXP);
     Rcpp::traits::input_parameter< const bool >::type rough(roughSEXP);
+    Rcpp::traits::input_parameter< const bool >::type convex(convexSEXP);
     Rcpp::traits::input_parameter< const bool >::type keeps_best(keeps_bestSEXP);
     Rcpp::traits::input_parameter< const int >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, rough, keeps_best, pairs, seed));
+    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, rough, convex, keeps_best, pairs, seed));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -425,7 +426,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
     {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 2},
-    {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 6},
+    {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 7},
     {"_implicitpf_core_constants_at", (DL_FUNC) &_implicitpf_core_constants_at, 3},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
     {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},

@@ -58,10 +58,11 @@ Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool keeps_best,
-                           const int pairs, const double seed) {
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool convex,
+                           const bool keeps_best, const int pairs, const double seed) {
   LaplaceTask& held = *Rcpp::XPtr<LaplaceTask>(core);
   ipf::LaplaceRequest request{rough ? ipf::kRoughSolve : ipf::kFullSolve, keeps_best, pairs};
+  request.limit.is_convex = convex;
   for (const std::string& key : held.task.keys) {
     request.seeds.push_back(ipf::derive_seed(as_seed(seed), ipf::Purpose::subject, hash_of(key)));
   }

@@ -7,6 +7,7 @@
 #include "methods/laplace/lane_tape.cpp"
 #include "methods/laplace/laplace.cpp"
 #include "methods/laplace/newton_tapes.cpp"
+#include "methods/laplace/path_draws.cpp"
 #include "methods/laplace/whole_path.cpp"
 #include "methods/robbins_monro.cpp"
 #include "methods/smoother/bridge.cpp"

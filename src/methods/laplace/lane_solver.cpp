@@ -11,8 +11,8 @@ namespace {
 
 constexpr int kStepsBetweenPolls = 1024;
 
-// A quadratic cost is exact from any path, but one this far from its minimum would lose digits.
-constexpr double kFarDecrement = 1e4;
+// A quadratic cost is exact from any path, but for this share of the fall, which is rounding.
+constexpr double kLostShare = 1e-17;
 
 // A fall in cost that is below this share of it may be rounding.
 constexpr double kRoundedShare = 1e-11;
@@ -50,7 +50,7 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   const Schedule& schedule = problem.schedule;
   if (!problem_ || &problem_->schedule != &schedule) {
     moves_.clear();
-    feedback_rows_ = unknowns_ = 0;
+    feedback_rows_ = 0;
     for (int row = 0; row < schedule.row_count(); ++row) {
       for (int place = 0, length = schedule.length(row); place < length; ++place) {
         const Step step = schedule.step_at(row, place);
@@ -59,7 +59,6 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
                           place + 1 == length, feedback_rows_});
         feedback_rows_ += tapes_.steps[step.kind].feedback_size;
       }
-      unknowns_ += problem.unknowns(row);
     }
   }
   problem_.emplace(problem);
@@ -184,7 +183,7 @@ void LaneSolver::descend(Flags& stalled) {
 }
 
 LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit limit) {
-  const double tolerance = is_linear(*problem_, 0) ? kFarDecrement : limit.tolerance;
+  const double tolerance = limit.tolerance / (is_linear(*problem_, 0) ? kLostShare : 1);
   banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data(), lanes());
   cost_ = run_forward(start, nullptr, 0);
   std::swap(guide_.path, trial_);
@@ -198,7 +197,9 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   }
   if (lost.all()) return -cost_;
   // A promised fall is believed only near a minimum.
-  const Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_ - log_det_;
+  Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_;
+  if (limit.is_convex) run_back(Lanes::Zero(lanes()));
+  value -= log_det_;
   const Flags sound = value.isFinite() && steepest_.square() < problem_->control.sharp_curvature;
   return lost.select(-kInf, sound.select(value, kNaN));
 }
@@ -208,10 +209,13 @@ LaneGuide LaneSolver::guide_of(const int lane) const {
           one_lane(guide_.feedback, feedback_rows_, lane)};
 }
 
+LaneGuide LaneSolver::quiet_guide() const {
+  return {{std::vector<double>(path_row(moves_.size()) + at_.states), 1},
+          {std::vector<double>(feedback_rows_), 1}};
+}
+
 LaneGuide LaneSolver::guide_along(const Path& path) {
-  LaneGuide plain{{std::vector<double>(path_row(moves_.size()) + at_.states), 1},
-                  {std::vector<double>(feedback_rows_), 1}};
-  if (path.offsets.empty()) return plain;
+  LaneGuide plain = quiet_guide();
   for (int position = 0; position < path.length(); ++position) {
     double* step = plain.path.values.data() + path_row(position) + at_.states;
     std::copy_n(path.noise.col(position).data(), at_.noises, step);
@@ -225,13 +229,8 @@ LaneGuide LaneSolver::guide_along(const Path& path) {
   return std::isfinite(decrement_[0] + log_det_[0]) ? guide_of(0) : plain;
 }
 
-std::array<LaneSolver::Lanes, 2> LaneSolver::draw_pair(Stream& stream) {
-  const int rows = unknowns_ / kBlockSize + 1;
-  normals_.reserve(rows);
-  stream.normals(normals_.data(), rows, kBlockSize);
-  const Lanes shared = ConstVectorView(normals_.data(), unknowns_).squaredNorm() / 2 - log_det_;
-  return {shared - run_forward(guide_, normals_.data(), 1),
-          shared - run_forward(guide_, normals_.data(), -1)};
+LaneSolver::Lanes LaneSolver::log_weights(const ConstVectorView normals, const double sign) {
+  return normals.squaredNorm() / 2 - log_det_ - run_forward(guide_, normals.data(), sign);
 }
 
 }  // namespace ipf

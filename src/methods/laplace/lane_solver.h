@@ -38,17 +38,18 @@ class LaneSolver {
   // What the next calls are about. `poll` is called now and then, and may throw.
   void select(const Problem& problem, LaneParameters sets, std::function<void()> poll);
 
-  // The guide along a path for the first set, or without feedback if it has none. A path of no
-  // length stands for the one without noise.
+  // No noise and no feedback.
+  LaneGuide quiet_guide() const;
+  // Along a path, for the first set, or without feedback if it has none.
   LaneGuide guide_along(const Path& path);
 
   // The log-likelihoods. They are -Inf where `start` leads to no finite cost, and NaN where this
   // solver would lose their digits.
   Lanes solve(const LaneGuide& start, SolveLimit limit);
 
-  // These follow solve(). The second gives the log weights of a mirrored pair of draws.
+  // These follow solve(). The second is of the path that a reference draw gives, with this sign.
   LaneGuide guide_of(int lane) const;
-  std::array<Lanes, 2> draw_pair(Stream& stream);
+  Lanes log_weights(ConstVectorView normals, double sign);
 
  private:
   struct Runners {
@@ -79,14 +80,13 @@ class LaneSolver {
   std::vector<Runners> steps_;
   LaneRunner observe_, expand_, expand_either_;
   LaneBanks banks_;
-  LaneMatrix density_, normals_;
+  LaneMatrix density_;
 
   std::optional<Problem> problem_;
   LaneParameters sets_;
   std::function<void()> poll_;
   std::vector<Move> moves_;
   std::size_t feedback_rows_ = 0;
-  int unknowns_ = 0;
   LaneGuide guide_;
   LaneStore trial_;
   Lanes cost_, decrement_, log_det_, steepest_;

@@ -15,9 +15,7 @@ constexpr int kSetsAtOnce = 64;
 // Rows of storage for one subject in lanes, which is about 500 MB.
 constexpr double kMostLaneRows = 1e6;
 
-int column_count(const LaplaceRequest& request) {
-  return request.pairs > 0 ? 2 + LaplaceResult::kBatches : 1;
-}
+int column_count(const LaplaceRequest& request) { return request.pairs > 0 ? 2 + kDrawBatches : 1; }
 
 double lane_rows(const Problem& problem, const NewtonTapes& tapes) {
   double rows = 0;
@@ -26,31 +24,6 @@ double lane_rows(const Problem& problem, const NewtonTapes& tapes) {
         segment.step_count * (2.0 * tapes.layout.cost + tapes.steps[segment.kind].feedback_size);
   }
   return rows;
-}
-
-// The weights are relative to the approximation, which the first column holds.
-void correct_by_draws(LaneSolver& solver, const int pairs, const Seed seed, LaplaceResult& result) {
-  constexpr int kBatches = LaplaceResult::kBatches;
-  const Eigen::Index sets = result.log_liks.rows();
-  const Eigen::ArrayXd base = result.log_liks.col(0);
-  Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(sets, kBatches);
-  double squares = 0;
-  for (int pair = 0; pair < pairs * kBatches; ++pair) {
-    Stream stream(seed, Purpose::estimate, pair);
-    for (const Eigen::ArrayXd& log_weights : solver.draw_pair(stream)) {
-      Eigen::ArrayXd weights = (log_weights.head(sets) - base).exp();
-      weights = weights.isNaN().select(0, weights);
-      sums.col(pair % kBatches) += weights;
-      squares += weights[0] * weights[0];
-    }
-  }
-  const Eigen::ArrayXd total = sums.rowwise().sum();
-  result.log_liks.col(1) = base + (total / (2 * pairs * kBatches)).log();
-  for (int k = 0; k < kBatches; ++k) {
-    result.log_liks.col(2 + k) =
-        base + ((total - sums.col(k)) / (2 * pairs * (kBatches - 1))).log();
-  }
-  result.least_ess = squares > 0 ? total[0] * total[0] / squares : 0;
 }
 
 }  // namespace
@@ -92,16 +65,20 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   Part part;
   Matrix& log_liks = part.result.log_liks;
   log_liks.setConstant(count, column_count(request), kNaN);
-  if (start.lanes) {
+  if (start.lanes || (is_exact_ && tapes_)) {
     LaneSolver& solver = lane_solver(thread, subject, sets, workers);
-    log_liks.col(0) = solver.solve(*start.lanes, request.limit).head(count);
+    const LaneGuide quiet = start.lanes ? LaneGuide() : solver.quiet_guide();
+    log_liks.col(0) = solver.solve(start.lanes ? *start.lanes : quiet, request.limit).head(count);
     int best = -1;
     for (int k = 0; k < count; ++k) {
       if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
     }
     if (request.keeps_best && best >= 0) part.start.lanes = solver.guide_of(best);
     if (request.pairs > 0 && best >= 0) {
-      correct_by_draws(solver, request.pairs, request.seeds[subject], part.result);
+      const PathDraws draws = draw_paths(solver, subjects_[subject], log_liks.col(0), request.pairs,
+                                         request.seeds[subject]);
+      log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
+      part.result.least_ess = draws.ess;
     }
   }
   for (int k = 0; k < count && request.pairs == 0; ++k) {
@@ -128,13 +105,9 @@ Vector Laplace::restart(const Parameters& set, Workers& workers) {
       return part.best;
     };
     Start fresh, &kept = starts_[subject];
-    const double before = kept.lanes || kept.single ? settle(kept) : -kInf;
+    const double before = kept.lanes || kept.single || is_exact_ ? settle(kept) : -kInf;
     double found = -kInf;
-    if (is_exact_ && tapes_) {
-      fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along({});
-      found = settle(fresh);
-    }
-    if (found == -kInf) {
+    if (!is_exact_ || before == -kInf) {
       const Problem own = problem(subject, set);
       Guide guide =
           find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, alone);

@@ -9,24 +9,20 @@
 #include <vector>
 
 #include "base/workers.h"
-#include "methods/laplace/lane_solver.h"
+#include "methods/laplace/path_draws.h"
 
 namespace ipf {
 
 struct LaplaceRequest {
   SolveLimit limit;
   bool keeps_best;  // whether each subject's best path becomes its start
-  // Mirrored pairs of whole paths in each batch, whose weights correct the approximation (Durbin
-  // and Koopman 1997). Each subject has a seed.
+  // For draw_paths(), with a seed for each subject.
   int pairs = 0;
   std::vector<Seed> seeds{};
 };
 
 struct LaplaceResult {
-  static constexpr int kBatches = 8;
-
-  // A row for each set. With draws, the second column is their estimate, and each further one
-  // leaves out a batch, for a jackknife.
+  // A row for each set. With draws, the columns of PathDraws follow the first.
   Matrix log_liks;
   double least_ess = kInf;  // of any subject's draws for the first set
 };

@@ -10,6 +10,9 @@ namespace ipf {
 struct SolveLimit {
   double tolerance;
   int most_steps;
+  // Whether the determinant is of Gauss-Newton's curvature. Newton's falls to 0 where a mode is
+  // about to vanish, which makes a spike in the likelihood.
+  bool is_convex = false;
 };
 
 // A path's error enters the log determinant in the first order, so the first leaves about six

@@ -1,0 +1,96 @@
+#include "methods/laplace/path_draws.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace ipf {
+namespace {
+
+// One pair in so many draws the random effects this much wider, since their posterior often has a
+// heavier tail than its Gaussian (Hesterberg 1995).
+constexpr int kWidePeriod = 4;
+constexpr double kWidening = 2;
+
+// The reference draws of one batch. Those of the initial step, where the random effects are, follow
+// a randomly shifted Kronecker sequence, and the rest are independent.
+class ReferenceDraws {
+ public:
+  ReferenceDraws(const Problem& problem, const Seed seed, const int batch)
+      : stream_(seed, Purpose::estimate, batch),
+        initial_count_(std::min(problem.model.noise_count(kInitialStep), kBlockSize)),
+        widens_(problem.model.has_unknown_constant) {
+    for (int row = 0; row < problem.schedule.row_count(); ++row) count_ += problem.unknowns(row);
+    normals_.reserve(count_ / kBlockSize + 1);
+    double ratio = 2;  // tends to the root of x^(d + 1) = x + 1, which is golden for d = 1
+    for (int k = 0; k < 30; ++k) ratio = std::pow(1 + ratio, 1.0 / (initial_count_ + 1));
+    for (int j = 0; j < initial_count_; ++j) {
+      strides_.push_back(std::pow(ratio, -(j + 1)));
+      for (std::vector<double>& shifts : shifts_) shifts.push_back(stream_.uniform());
+    }
+  }
+
+  // Draws the next, and gives the standard normal density there over that of its mixture.
+  double advance() {
+    const bool is_wide = widens_ && drawn_ % kWidePeriod == kWidePeriod - 1;
+    const int place = !widens_ ? drawn_ : is_wide ? wide_count_++ : drawn_ - wide_count_;
+    ++drawn_;
+    stream_.normals(normals_.data(), static_cast<int>(normals_.count()), kBlockSize);
+    fill_row(initial_.data(), 0.5, kBlockSize);
+    for (int j = 0; j < initial_count_; ++j) {
+      const double uniform = std::fmod(shifts_[is_wide][j] + place * strides_[j], 1);
+      initial_[0][j] = std::max(uniform, 1e-16);
+    }
+    kernels().normal_quantiles(initial_.data(), padded(initial_count_));
+    VectorView initial(normals_.data(), initial_count_);
+    initial = ConstVectorView(initial_.data(), initial_count_) * (is_wide ? kWidening : 1);
+    if (!widens_) return 1;
+    const double log_wide = initial.squaredNorm() * (1 - 1 / (kWidening * kWidening)) / 2 -
+                            initial_count_ * std::log(kWidening);
+    return kWidePeriod / (kWidePeriod - 1 + std::exp(log_wide));
+  }
+
+  ConstVectorView normals() const { return {normals_.data(), count_}; }
+
+ private:
+  Stream stream_;
+  const int initial_count_;
+  const bool widens_;
+  int count_ = 0, drawn_ = 0, wide_count_ = 0;
+  LaneMatrix normals_, initial_{1};
+  std::vector<double> strides_;
+  std::array<std::vector<double>, 2> shifts_;  // of the plain draws, and of the wide
+};
+
+}  // namespace
+
+// Dividing by the mixture's own weights makes the estimate exact wherever the approximation is.
+PathDraws draw_paths(LaneSolver& solver, const Problem& problem, const Vector& laplace,
+                     const int pairs, const Seed seed) {
+  const Eigen::Index sets = laplace.size();
+  Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(sets, kDrawBatches);
+  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(kDrawBatches);
+  double squares = 0;
+  for (int batch = 0; batch < kDrawBatches; ++batch) {
+    ReferenceDraws draws(problem, seed, batch);
+    for (int pair = 0; pair < pairs; ++pair) {
+      const double share = draws.advance();
+      for (const double sign : {1, -1}) {
+        const Eigen::ArrayXd log_weights = solver.log_weights(draws.normals(), sign).head(sets);
+        const Eigen::ArrayXd weights = share * (log_weights - laplace.array()).exp();
+        sums.col(batch) += weights.isNaN().select(0, weights);
+        counts[batch] += share;
+        squares += weights[0] * weights[0];
+      }
+    }
+  }
+  const Eigen::ArrayXd total = sums.rowwise().sum();
+  PathDraws result{Matrix(sets, 1 + kDrawBatches), squares > 0 ? total[0] * total[0] / squares : 0};
+  result.log_liks.col(0) = laplace.array() + (total / counts.sum()).log();
+  for (int k = 0; k < kDrawBatches; ++k) {
+    result.log_liks.col(1 + k) =
+        laplace.array() + ((total - sums.col(k)) / (counts.sum() - counts[k])).log();
+  }
+  return result;
+}
+
+}  // namespace ipf
