@@ -10,9 +10,11 @@ correction_limits <- c(
   # The effective share of the draws, below which their weights may hide a heavy tail.
   effective_share = 0.1,
   # Draws in a batch, as mirrored pairs, and steps of all draws together.
-  pairs = 512, steps = 1e7,
-  # The differences span this many standard errors, and the quadratic is believed as far.
-  width = 0.5
+  pairs = 512, steps = 5e6,
+  # In standard errors: what the differences span, and how far their quadratic is believed.
+  width = 0.25, move = 0.15,
+  # A change in the curvature that is too slight for its mixed terms to matter.
+  curvature = 0.1
 )
 
 # The difference's `slope` and `curvature` along the columns of the optimum's root, its `height`
@@ -40,68 +42,56 @@ measure_difference <- function(search, pairs, corners) {
   list(
     height = differences[1, 1], height_se = stats::sd(differences[1, -1]) * sqrt(batches - 2),
     slope = fits[[1]]$slope / width, curvature = fits[[1]]$curvature / width^2, error = error,
-    worst_error = sqrt(max(diag(error), diag(bend_error) / 2)), pairs = pairs, corners = corners
+    worst_error = sqrt(max(diag(error), diag(bend_error) / 2))
   )
 }
 
-# With as many draws as it needs, or NULL if that is too many. Few serve while the peak is far.
-# The mixed terms of the curvature are
-# left out where they are dear and the others are slight.
-resolve_difference <- function(search, pairs, corners) {
-  size <- length(search$optimum$point)
-  steps <- sum(steps_by_row(search$problem$data$schedule))
-  repeat {
-    difference <- measure_difference(search, pairs, corners)
-    if (is.null(difference)) {
-      return(NULL)
-    }
-    if (sqrt(sum(difference$slope^2)) > correction_limits[["width"]] + 3 * difference$worst_error) {
-      return(difference)
-    }
-    needs_corners <- !corners && max(abs(difference$curvature)) > 0.1
-    corners <- corners || needs_corners
-    groups <- ceiling(ncol(stencil_offsets(size, corners)) / lane_group)
-    most <- min(correction_limits[["pairs"]], correction_limits[["steps"]] / (16 * steps * groups))
-    wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
-    more <- 4 * floor(min(max(1.5 * wanted, 2 * pairs), 8 * pairs, most) / 4)
-    if (wanted > pairs && more >= 2 * pairs) {
-      pairs <- more
-    } else if (!needs_corners) {
-      return(if (difference$worst_error < correction_limits[["accepted_error"]]) difference)
-    }
-  }
+# The pairs that would bring the error down to its aim, within their limits.
+pairs_for <- function(search, difference, pairs, corners) {
+  groups <- ceiling(ncol(stencil_offsets(length(difference$slope), corners)) / lane_group)
+  steps <- 16 * groups * sum(steps_by_row(search$problem$data$schedule))
+  most <- min(8 * pairs, correction_limits[["pairs"]], correction_limits[["steps"]] / steps)
+  wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
+  if (wanted < pairs || most < 2 * pairs) pairs else 4 * min(max(1.5 * wanted, 2 * pairs), most) %/% 4
 }
 
-add_difference <- function(objective, difference, optimum) {
+climb_corrected <- function(search, difference, max_iterations) {
+  before <- search$optimum
+  inverse <- solve(before$root, tol = 0)
+  objective <- objective_of(search)
   plain <- objective$heights
   objective$heights <- function(points, rough) {
-    offsets <- solve(optimum$root, points - optimum$point, tol = 0)
+    offsets <- inverse %*% (points - before$point)
     plain(points, rough) + difference$height +
       colSums(offsets * (difference$slope - difference$curvature %*% offsets / 2))
   }
-  objective
+  optimum <- smooth_ascent(objective, before, max_iterations, negligible = 1e-3)
+  if (!is.null(optimum$root)) {
+    gain <- optimum$covariance %*% t(inverse)
+    optimum$error <- gain %*% difference$error %*% t(gain)
+  }
+  optimum
 }
 
-# The search at the corrected peak, with its `log_lik`, or NULL if the draws cannot place it.
+# The search at the corrected peak, with its `log_lik`, or NULL if the draws cannot place it. Few
+# draws serve until it has stopped moving.
 correct_peak <- function(search, max_iterations) {
-  size <- length(search$optimum$point)
-  difference <- list(pairs = 4, corners = corners_are_cheap(size, 1))
-  for (round in 1:6) {
+  pairs <- 4
+  corners <- corners_are_cheap(length(search$optimum$point), 1)
+  for (round in 1:12) {
     before <- search$optimum
-    difference <- resolve_difference(search, difference$pairs, difference$corners)
-    if (is.null(difference)) break
-    objective <- add_difference(objective_of(search), difference, before)
-    first <- replace(before, "point", list(before$point + drop(before$root %*% difference$slope)))
-    optimum <- smooth_ascent(objective, first, max_iterations, negligible = 2e-4)
-    if (is.null(optimum$covariance)) break
-    gain <- optimum$covariance %*% t(solve(before$root, tol = 0))
-    optimum$error <- gain %*% difference$error %*% t(gain)
+    difference <- measure_difference(search, pairs, corners)
+    optimum <- if (!is.null(difference)) climb_corrected(search, difference, max_iterations)
+    if (is.null(optimum$root)) break
     search <- move_to(search, optimum)
     moved <- solve(before$root, optimum$point - before$point, tol = 0)
-    if (sqrt(sum(moved^2)) < correction_limits[["width"]]) {
-      search$log_lik <- c(optimum$height, difference$height_se)
-      return(search)
-    }
+    if (sqrt(sum(moved^2)) > max(correction_limits[["move"]], 2 * difference$worst_error)) next
+    used <- c(pairs, corners)
+    corners <- corners || max(abs(difference$curvature)) > correction_limits[["curvature"]]
+    pairs <- pairs_for(search, difference, pairs, corners)
+    if (any(c(pairs, corners) > used)) next
+    search$log_lik <- c(optimum$height, difference$height_se)
+    return(if (difference$worst_error < correction_limits[["accepted_error"]]) search)
   }
   NULL
 }

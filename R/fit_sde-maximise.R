@@ -134,7 +134,7 @@ climb <- function(search, max_iterations) {
     return(replace(optimum, "noise", measure_noise(objective, optimum$point, 10)))
   }
   optimum <- search$optimum
-  if (!search$laplace$exact) {
+  if (!search$laplace$exact && !isTRUE(search$laplace$convex)) {
     search$laplace$convex <- TRUE
     optimum <- smooth_ascent(objective_of(search), optimum, max_iterations, negligible = 2)
   }
@@ -154,7 +154,9 @@ change_path <- function(search) {
     return(NULL)
   }
   height <- search$optimum$height %||% log_lik_at(search, search$values)
-  if (restart_laplace(search$laplace, search$values) > height + 0.01) restart(search)
+  found <- restart_laplace(search$laplace, search$values)
+  if (isTRUE(search$laplace$convex)) found <- log_lik_at(search, search$values)
+  if (found > height + 0.01) restart(search)
 }
 
 # Climbs until neither the bounds nor the noise call for a change.

@@ -5,26 +5,34 @@
 search_from <- function(values, search, max_iterations, thorough = TRUE) {
   search$values <- values
   laplace <- laplace_for(search$problem, values)
-  is_final <- isTRUE(laplace$exact) || method_of(search$problem$settings)$approximate
-  is_finite <- !is.null(laplace) && restart_laplace(laplace, values) > -Inf
-  if (is_finite || is_final) {
-    smooth <- c(search, list(laplace = laplace, is_final = is_final, is_finite = is_finite))
-    smooth <- maximise(smooth, max_iterations)
-    smooth$route <- if (laplace$exact) "exact" else "laplace"
+  if (is.null(laplace)) {
+    return(search_by_filter(search, max_iterations))
+  }
+  is_final <- laplace$exact || method_of(search$problem$settings)$approximate
+  for (convex in c(FALSE, TRUE)) {
+    laplace$convex <- convex
+    is_finite <- restart_laplace(laplace, values) > -Inf
+    if (!is_finite && !is_final) break
+    facts <- list(laplace = laplace, is_final = is_final, is_finite = is_finite)
+    smooth <- maximise(c(search, facts), max_iterations)
     if (is_final || !thorough) {
-      smooth$log_lik <- c(smooth$optimum$height %||% log_lik_at(smooth, smooth$values), 0)
-      return(smooth)
+      height <- smooth$optimum$height %||% log_lik_at(smooth, smooth$values)
+      return(c(smooth, list(route = if (laplace$exact) "exact" else "laplace", log_lik = c(height, 0))))
     }
     can_correct <- laplace$in_lanes && !is.null(smooth$optimum$root)
     corrected <- if (can_correct) correct_peak(smooth, max_iterations)
     corrected <- if (!is.null(corrected)) confirm_peak(corrected)
     if (!is.null(corrected)) {
-      return(utils::modifyList(corrected, list(route = "corrected", laplace = laplace)))
+      return(c(corrected, list(route = "corrected", laplace = laplace)))
     }
-    if (log_lik_at(search, smooth$values) > log_lik_at(search, values)) {
-      search$values <- inside_bounds(smooth, values)
-    }
+    nearer <- inside_bounds(smooth, values)
+    if (log_lik_at(search, nearer) > log_lik_at(search, search$values)) search$values <- nearer
+    if (!laplace$in_lanes) break
   }
+  search_by_filter(search, max_iterations)
+}
+
+search_by_filter <- function(search, max_iterations) {
   search <- maximise(search, max_iterations)
   search$runs <- runs_at(search$problem, search$values, 1:5)
   pooled <- pool_runs(search$runs, search$problem$data)

@@ -34,6 +34,7 @@ step_bias <- function(search, space, covariance) {
       laplace <- new_laplace(problem, values)
       if (!laplace$exact) restart_laplace(laplace, values)
     }
+    laplace$convex <- !laplace$exact
     laplace_at(laplace, at)
   }
   changes <- matrix(log_liks(finer) - log_liks(problem, search$laplace), ncol = 2)
