@@ -90,6 +90,9 @@ describe_filter <- function(settings, counts = settings$n_particles) {
   if (!method$particles) {
     return(method$phrase)
   }
+  if (anyNA(counts)) {
+    return("the exact likelihood, which needs no particles")
+  }
   shown <- vapply(unique(range(counts)), show_count, "")
   sprintf("%s, particles: %s", method$phrase, paste(shown, collapse = " to "))
 }

@@ -38,6 +38,7 @@ summary.implicitpf_mle <- function(object, ...) {
 }
 
 describe_mle <- function(record) {
+  if (identical(record$route, "exact")) record$settings$n_particles <- NA
   c(
     paste("Maximum likelihood with", describe_filter(record$settings)),
     sprintf(

@@ -126,3 +126,14 @@ peak_table <- function(peaks) {
     list(log_lik = each(function(peak) peak$log_lik[1], 0))
   )
 }
+
+#' @export
+diagnostics.implicitpf_mle <- function(fit, ...) { # nolint: object_name_linter. An S3 method.
+  check_dots()
+  record <- estimation_of(fit)
+  only <- list(
+    values = coef(fit), starts = 1L, optimum = list(settled = record$converged),
+    log_lik = record$log_lik
+  )
+  new_frame(record$peaks %||% peak_table(list(only)))
+}

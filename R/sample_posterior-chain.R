@@ -1,17 +1,30 @@
 # One chain of sample_posterior().
 #
-# A `target` has the `problem`, its `space`, the `log_prior`, and `most_particles` unless their
+# A `target` has the `problem`, its `space`, the `prior`, and `most_particles` unless their
 # number is fixed. A `state` has a `point`, its `values`, `log_lik` and `log_density`. A `proposal`
 # has the `centre` and a `root` of the covariance of the posterior, the `scale` of the random walk,
-# and the `share` of the steps that are fresh draws instead.
+# and the `share` of the steps that are fresh draws instead. It may have a `screen` for those.
+
+# On the scale of the points, which are columns.
+log_priors <- function(target, points, values) {
+  inside <- colSums(target$space$lower < values & values < target$space$upper) %in% nrow(values)
+  priors <- colSums(matrix(log_slopes(target$space, points), nrow(points)))
+  priors[inside] <- priors[inside] + prior_at(target$prior, values[, inside, drop = FALSE])
+  replace(priors, !inside, -Inf)
+}
+
+log_lik_of <- function(target, values, replicate) {
+  if (isTRUE(target$is_final)) {
+    return(list(log_lik = laplace_at(target$laplace, values)))
+  }
+  try_likelihood(target$problem, values, replicate)
+}
 
 state_at <- function(target, point, replicate) {
   values <- to_values(target$space, point)
-  inside <- isTRUE(all(target$space$lower < values & values < target$space$upper))
-  prior <- if (inside) prior_at(target$log_prior, values) else -Inf
-  run <- if (prior > -Inf) try_likelihood(target$problem, values, replicate) else list(log_lik = 0)
-  density <- if (inside) prior + run$log_lik + sum(log_slopes(target$space, point)) else -Inf
-  c(run, list(point = point, values = values, log_density = density))
+  prior <- log_priors(target, as.matrix(point), as.matrix(values))
+  run <- if (prior > -Inf) log_lik_of(target, values, replicate) else list(log_lik = 0)
+  c(run, list(point = point, values = values, log_density = prior + run$log_lik))
 }
 
 # How far one coordinate can go, on its longer side, before the height has fallen by `depth`.
@@ -29,6 +42,10 @@ free_length <- function(objective, optimum, j) {
 # The peak and the curvature there. At the edge of the prior's support the curvature says nothing,
 # so a little of each coordinate's own spread is added.
 find_peak <- function(target, start) {
+  screen <- new_screen(add_surrogate(target, start), start)
+  if (!is.null(screen)) {
+    return(c(screen$mixture[[1]][c("centre", "root")], list(noise = 0, screen = screen)))
+  }
   space <- target$space
   height <- function(point, replicate) state_at(target, point, replicate)$log_density
   objective <- new_objective(height, space$bounded)
@@ -36,6 +53,7 @@ find_peak <- function(target, start) {
   optimum <- find_finite_start(objective, optimum, target$problem$settings$seed)
   if (is.null(optimum)) refuse_hopeless_start(target$problem, start)
   optimum <- newton_ascent(objective, coordinate_search(objective, optimum$point), 30)
+  objective <- with_units(objective, optimum$point)
   lengths <- vapply(seq_along(start), function(j) free_length(objective, optimum, j), 0)
   covariance <- (tcrossprod(optimum$axes) + diag(lengths^2 / 4, length(start))) /
     (2 * optimum$depth)
@@ -57,32 +75,24 @@ first_state <- function(target, peak, normals) {
   ))
 }
 
-# Fresh draws come from a t distribution a little wider than the posterior, to cover its tails.
-fresh_df <- 5
-fresh_width <- 1.1
-
-fresh_log_density <- function(proposal, point) {
-  square <- sum(forwardsolve(proposal$root, point - proposal$centre)^2) / fresh_width^2
-  -(fresh_df + length(point)) / 2 * log1p(square / fresh_df)
-}
-
 # One Metropolis-Hastings step. The state keeps the estimate with which it was accepted: drawing it
 # again would change the chain's limit.
 metropolis_step <- function(target, state, proposal, iteration) {
   uniforms <- core_fit_uniforms(target$problem$settings$seed, iteration, length(state$point) + 3)
-  shift <- drop(proposal$root %*% stats::qnorm(uniforms[-(1:3)]))
   fresh <- uniforms[1] < proposal$share
+  if (fresh && !is.null(proposal$screened)) {
+    return(screened_step(target, state, proposal, iteration, uniforms))
+  }
+  # A little wider than the posterior, to cover its tails.
+  mixture <- list(list(share = 1, centre = proposal$centre, root = 1.1 * proposal$root))
   point <- if (fresh) {
-    proposal$centre + fresh_width * shift / sqrt(stats::qchisq(uniforms[2], fresh_df) / fresh_df)
+    drop(draw_mixture(mixture, as.matrix(uniforms[-3])))
   } else {
-    state$point + proposal$scale * shift
+    state$point + proposal$scale * drop(proposal$root %*% stats::qnorm(uniforms[-(1:3)]))
   }
   candidate <- state_at(target, point, 1000 + iteration)
   log_ratio <- candidate$log_density - state$log_density
-  if (fresh) {
-    log_ratio <- log_ratio + fresh_log_density(proposal, state$point) -
-      fresh_log_density(proposal, point)
-  }
+  if (fresh) log_ratio <- log_ratio - diff(mixture_log_density(mixture, cbind(state$point, point)))
   chance <- min(1, exp(log_ratio))
   accepted <- uniforms[3] < chance
   if (accepted) state <- candidate
@@ -112,7 +122,7 @@ noise_along <- function(target, points, round, pairs = 8) {
   gaps <- vapply(seq_len(pairs), function(i) {
     values <- to_values(target$space, points[rows[i], ])
     replicates <- 100 * round + 2 * i + 0:1
-    diff(vapply(replicates, function(r) try_likelihood(target$problem, values, r)$log_lik, 0))
+    diff(vapply(replicates, function(r) log_lik_of(target, values, r)$log_lik, 0))
   }, 0)
   sqrt(mean(ifelse(is.finite(gaps), gaps^2 / 2, 4)))
 }
@@ -163,9 +173,11 @@ run_chain <- function(chain, target, peak, lengths, report, chains) {
   check_in <- function(iteration) if (!is.null(report)) report(iteration / sum(lengths))
   seed <- floor(2^52 * core_fit_uniforms(target$problem$settings$seed, 0, chain)[chain])
   target$problem$settings$seed <- seed
+  if (!is.null(peak$screen)) target <- add_surrogate(target, peak$screen$values)
   size <- length(peak$centre)
   state <- first_state(target, peak, stats::qnorm(core_fit_uniforms(seed, 0, size)))
   proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
+  if (!is.null(target$laplace)) proposal$screened <- screened_proposals(target, peak$screen)
   warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
 
   state <- warm$state
@@ -179,9 +191,10 @@ run_chain <- function(chain, target, peak, lengths, report, chains) {
     check_in(lengths[["warmup"]] + i)
   }
   settings <- warm$target$problem$settings
+  has_particles <- method_of(settings)$particles && !isTRUE(target$is_final)
   list(
     draws = draws, acceptance = accepted / nrow(draws), noise = warm$proposal$noise,
-    n_particles = if (!method_of(settings)$particles) NA_integer_ else settings$n_particles,
+    n_particles = if (has_particles) settings$n_particles else NA_integer_,
     reports = state$reports
   )
 }

@@ -48,19 +48,20 @@
 #' summary(draws)
 #' plot(draws)
 #' @export
-sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, upper = NULL,
-                             n_iter = 1000, chains = 4, warmup = 500, n_particles = NULL,
-                             filter = "implicit", map = "auto", lag = NULL, map_options = list(),
-                             params = NULL, time = "time", id = NULL, repeated = "error",
-                             resampling = "systematic", ess_threshold = 0.5, threads = 1,
-                             seed = NULL, progress = interactive()) {
+sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = NULL, lower = NULL,
+                             upper = NULL, n_iter = 1000, chains = 4, warmup = 500,
+                             n_particles = NULL, filter = "implicit", map = "auto", lag = NULL,
+                             map_options = list(), params = NULL, time = "time", id = NULL,
+                             repeated = "error", resampling = "systematic", ess_threshold = 0.5,
+                             threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)
   space <- check_space(start, lower, upper)
-  check_prior(log_prior, start)
+  prior <- check_prior(prior, log_prior, start)
+  space <- prior_space(prior, space, start)
   lengths <- c(warmup = check_count(warmup, "warmup", 0), kept = check_count(n_iter, "n_iter"))
   chains <- check_count(chains, "chains")
   check_limit("stored", sum(as.double(lengths)) * chains * (length(start) + 3), "numbers in draws")
@@ -72,7 +73,7 @@ sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, u
   problem <- new_problem(model, data, params, start, settings)
 
   target <- list(
-    problem = problem, space = space, log_prior = log_prior,
+    problem = problem, space = space, prior = prior,
     most_particles = if (is.null(n_particles) && method_of(settings)$particles) {
       most_particles(problem)
     }
@@ -85,29 +86,6 @@ sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, u
   draws <- new_draws(runs, names(start), problem)
   warn_of_chains(draws, runs, problem)
   draws
-}
-
-check_prior <- function(log_prior, start) {
-  check_given(missing(log_prior), "log_prior")
-  if (!is.function(log_prior)) refuse_argument("log_prior", "a function", log_prior)
-  if (prior_at(log_prior, start) == -Inf) {
-    fail("argument", "{.arg log_prior} is -Inf at {.arg start} ({show_params(start)}).")
-  }
-}
-
-prior_at <- function(log_prior, values) {
-  value <- call_argument(log_prior, "log_prior", show_params(values), values)
-  if (!is_number(value) || value == Inf) {
-    fail("argument", c(
-      "{.arg log_prior} must return one number, which may be -Inf.",
-      x = "At {show_params(values)} it returned {describe(unname(value))}.",
-      i = if (is.numeric(value) && length(value) > 1) "Add the terms up with {.fn sum}.",
-      i = if (is.numeric(value) && anyNA(value)) {
-        "Check the names that it reads, and give {.arg lower} or {.arg upper} for its domain."
-      }
-    ))
-  }
-  value[[1]]
 }
 
 new_draws <- function(runs, labels, problem) {
@@ -133,7 +111,7 @@ new_draws <- function(runs, labels, problem) {
 
 # Weights that collapse only slow a chain down, which shows in its acceptance rate.
 warn_of_chains <- function(draws, runs, problem) {
-  if (method_of(problem$settings)$particles) {
+  if (!is.na(runs[[1]]$n_particles)) {
     reports <- lapply(runs, function(run) excuse_collapse(run$reports))
     warn_of_runs(reports, problem$model, problem$data, problem$settings)
   }

@@ -12,6 +12,7 @@ fit_sde(
   lower = NULL,
   upper = NULL,
   n_particles = NULL,
+  n_starts = 1,
   level = 0.95,
   max_iterations = 100,
   filter = "implicit",

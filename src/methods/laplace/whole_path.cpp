@@ -35,7 +35,9 @@ class WholePath {
   // Along the best route of the default filter's plan, which has searched each row for its modes.
   Guide by_plan(const SolveLimit limit) {
     const int rows = problem_.schedule.row_count();
-    LookaheadPlan plan(problem_, workers_);
+    Control guided = problem_.control;  // a row that is left to blind draws has no path
+    guided.blind_variance = guided.short_gap_blind_variance = -1;
+    LookaheadPlan plan({problem_.model, problem_.parameters, problem_.schedule, guided}, workers_);
     plan.build(Cloud(kBlockSize, problem_.model.state_count), rows);
     const std::vector<Guide> guides = plan.convex_guides(plan.window().size());
     Guide guide;

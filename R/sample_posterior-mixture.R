@@ -1,0 +1,60 @@
+# Mixtures of t distributions, from which a chain takes its fresh draws.
+#
+# Each component has a `share`, a `centre` and a lower triangular `root` of its scale matrix.
+
+# Few degrees of freedom, to cover the posterior's tails.
+fresh_df <- 5
+
+new_component <- function(share, centre, covariance) {
+  list(share = share, centre = centre, root = t(chol(covariance)))
+}
+
+# The uniforms have a column for each draw, and two rows more than it has coordinates.
+draw_mixture <- function(mixture, uniforms) {
+  edges <- cumsum(vapply(mixture, `[[`, 0, "share"))
+  chosen <- findInterval(uniforms[1, ] * edges[length(edges)], edges) + 1
+  points <- stats::qnorm(uniforms[-(1:2), , drop = FALSE])
+  points <- points * rep(sqrt(fresh_df / stats::qchisq(uniforms[2, ], fresh_df)), each = nrow(points))
+  for (k in unique(chosen)) {
+    own <- chosen == k
+    points[, own] <- mixture[[k]]$centre + mixture[[k]]$root %*% points[, own, drop = FALSE]
+  }
+  points
+}
+
+# A row for each point and a column for each component, up to a constant.
+component_log_densities <- function(mixture, points) {
+  matrix(vapply(mixture, function(part) {
+    squares <- colSums(forwardsolve(part$root, points - part$centre)^2)
+    log(part$share) - sum(log(diag(part$root))) -
+      (fresh_df + nrow(points)) / 2 * log1p(squares / fresh_df)
+  }, numeric(ncol(points))), ncol(points))
+}
+
+log_row_sums <- function(terms) {
+  largest <- terms[cbind(seq_len(nrow(terms)), max.col(terms, "first"))]
+  ifelse(largest > -Inf, largest + log(rowSums(exp(terms - largest))), -Inf)
+}
+
+mixture_log_density <- function(mixture, points) {
+  log_row_sums(component_log_densities(mixture, points))
+}
+
+# Moves each component towards the weighted points that it accounts for, as far as their effective
+# number warrants (Cappe, Douc, Guillin, Marin and Robert 2008).
+refit_mixture <- function(mixture, points, weights) {
+  terms <- component_log_densities(mixture, points)
+  owned <- exp(terms - log_row_sums(terms)) * weights / sum(weights)
+  lapply(seq_along(mixture), function(k) {
+    part <- mixture[[k]]
+    share <- sum(owned[, k])
+    if (!(share > 1e-100)) {
+      return(part)
+    }
+    own <- owned[, k] / share
+    trust <- 1 / (1 + (10 + 2 * nrow(points)) * sum(own^2))
+    centre <- trust * drop(points %*% own) + (1 - trust) * part$centre
+    spread <- (points - centre) %*% (own * t(points - centre))
+    new_component(max(share, 0.02), centre, trust * spread + (1 - trust) * tcrossprod(part$root))
+  })
+}

@@ -1,0 +1,131 @@
+# Proposals that Laplace's approximation has screened, so that the filter runs only where it is
+# likely to accept (delayed acceptance; Christen and Fox 2005).
+#
+# The posterior under that approximation is the `surrogate`. A `screen` has a `mixture` that is
+# fitted to it, the number of `tries` from which one proposal is picked, and the `values` at its peak.
+
+# The target with a `laplace` of this process, if that can take many values at once. Its start is
+# fixed from here on, so the surrogate is one function.
+add_surrogate <- function(target, values) {
+  laplace <- laplace_for(target$problem, values)
+  if (isTRUE(laplace$in_lanes) && restart_laplace(laplace, values) > -Inf) {
+    target$is_final <- laplace$exact || method_of(target$problem$settings)$approximate
+    laplace$convex <- !target$is_final
+    target$laplace <- laplace
+  }
+  target
+}
+
+# The `values`, `log_lik` and `log_density` for each column of `points`.
+surrogate_at <- function(target, points, rough = FALSE, keep = FALSE) {
+  values <- to_values(target$space, points)
+  log_lik <- log_density <- log_priors(target, points, values)
+  possible <- log_density > -Inf
+  log_lik[possible] <- laplace_at(target$laplace, values[, possible, drop = FALSE], rough, keep)
+  list(values = values, log_lik = log_lik, log_density = log_density + log_lik)
+}
+
+# A component for each clear peak that a few searches find, the highest first.
+surrogate_peaks <- function(target, start, n_starts = 8) {
+  space <- target$space
+  objective <- list(bounded = space$bounded, heights = function(points, rough) {
+    surrogate_at(target, points, rough, keep = TRUE)$log_density
+  })
+  others <- scatter_starts(space, start, n_starts - 1, target$problem$settings$seed)
+  optima <- lapply(c(list(start), others), function(values) {
+    restart_laplace(target$laplace, values)
+    smooth_ascent(objective, list(point = to_point(space, values)), 50, negligible = 1e-3)
+  })
+  optima <- Filter(function(optimum) !is.null(optimum$root), optima)
+  heights <- vapply(optima, `[[`, 0, "height")
+  mixture <- list()
+  for (optimum in optima[order(-heights)]) {
+    is_near <- function(part) sum(forwardsolve(part$root, optimum$point - part$centre)^2) < 1
+    if (optimum$height < max(heights) - 10 || any(vapply(mixture, is_near, NA))) next
+    mixture <- c(mixture, list(new_component(1, optimum$point, optimum$covariance)))
+  }
+  mixture
+}
+
+# `count` draws from a mixture, with what surrogate_at() gives and their `log_weight`. The keys of
+# these streams are negative, as those of the chain's steps are not.
+draw_candidates <- function(target, mixture, count, key) {
+  rows <- length(mixture[[1]]$centre) + 2
+  uniforms <- matrix(core_fit_uniforms(target$problem$settings$seed, -key, rows * count), rows)
+  points <- draw_mixture(mixture, uniforms)
+  drawn <- surrogate_at(target, points)
+  c(drawn, list(points = points, log_weight = drawn$log_density - mixture_log_density(mixture, points)))
+}
+
+# NULL if the surrogate has no clear peak, or no mixture comes near it.
+new_screen <- function(target, start) {
+  mixture <- if (!is.null(target$laplace)) surrogate_peaks(target, start)
+  if (length(mixture) == 0) {
+    return(NULL)
+  }
+  values <- to_values(target$space, mixture[[1]]$centre)
+  restart_laplace(target$laplace, values)
+  count <- 500 + 150 * length(start)
+  for (round in 1:4) {
+    drawn <- draw_candidates(target, mixture, count, round)
+    weights <- exp(drawn$log_weight - max(drawn$log_weight))
+    if (anyNA(weights)) {
+      return(NULL)
+    }
+    mixture <- refit_mixture(mixture, drawn$points, weights)
+  }
+  # Enough tries to hold about four effective draws.
+  tries <- min(ceiling(4 * count * sum(weights^2) / sum(weights)^2), lane_group)
+  list(mixture = mixture, tries = tries, values = values)
+}
+
+# A function of the iteration that gives one of its tries, picked by weight, with the `log_rest` of
+# the others' weights. They owe nothing to the chain, so many iterations are drawn together.
+screened_proposals <- function(target, screen, block_size = 128) {
+  block <- -1
+  drawn <- NULL
+  function(iteration, uniform) {
+    if (iteration %/% block_size != block) {
+      block <<- iteration %/% block_size
+      drawn <<- draw_candidates(target, screen$mixture, block_size * screen$tries, 10 + block)
+    }
+    own <- iteration %% block_size * screen$tries + seq_len(screen$tries)
+    largest <- max(drawn$log_weight[own])
+    if (largest == -Inf) {
+      return(NULL)
+    }
+    weights <- exp(drawn$log_weight[own] - largest)
+    pick <- findInterval(uniform * sum(weights), cumsum(weights)) + 1
+    k <- own[pick]
+    list(
+      point = drawn$points[, k], values = drawn$values[, k], log_lik = drawn$log_lik[k],
+      log_density = drawn$log_density[k], log_weight = drawn$log_weight[k],
+      log_rest = largest + log(sum(weights[-pick]))
+    )
+  }
+}
+
+# The pick replaces the state by the multiple-try rule (Liu, Liang and Wong 2000), which leaves the
+# surrogate unchanged. The filter then accepts it by the ratio of the two posteriors.
+screened_step <- function(target, state, proposal, iteration, uniforms) {
+  if (is.null(state$log_weight)) {
+    point <- as.matrix(state$point)
+    state$surrogate <- if (target$is_final) state$log_density else surrogate_at(target, point)$log_density
+    state$log_weight <- state$surrogate - mixture_log_density(proposal$screen$mixture, point)
+  }
+  refused <- list(state = state, accepted = FALSE, chance = 0, fresh = TRUE)
+  pick <- proposal$screened(iteration, uniforms[2])
+  if (is.null(pick) || state$surrogate == -Inf) {
+    return(refused)
+  }
+  logs <- c(pick$log_rest, pick$log_weight, state$log_weight)
+  weights <- exp(logs - max(logs))
+  if (uniforms[4] * (weights[1] + weights[3]) >= weights[1] + weights[2]) {
+    return(refused)
+  }
+  candidate <- if (target$is_final) pick else state_at(target, pick$point, 1000 + iteration)
+  candidate[c("surrogate", "log_weight")] <- pick[c("log_density", "log_weight")]
+  gain <- candidate$log_density - candidate$surrogate - (state$log_density - state$surrogate)
+  accepted <- uniforms[3] < exp(gain)
+  list(state = if (accepted) candidate else state, accepted = accepted, chance = min(1, exp(gain)), fresh = TRUE)
+}
