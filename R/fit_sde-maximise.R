@@ -126,6 +126,17 @@ add_particles <- function(search, wanted = 0.15) {
   if (log_lik_at(search, search$values) > -Inf) search
 }
 
+# Once the noise is low the optimum is near enough for refine(), so only the noise is measured again.
+raise_particles <- function(search) {
+  while (search$optimum$noise < 1) {
+    raised <- add_particles(search)
+    if (is.null(raised)) break
+    search <- raised
+    search$optimum$noise <- measure_noise(objective_of(search), search$optimum$point, 10)
+  }
+  search
+}
+
 # Newton's method for noise also bears the kinks and walls at which the smooth ascent stalls.
 climb <- function(search, max_iterations) {
   objective <- objective_of(search)
@@ -167,9 +178,11 @@ settle <- function(search, max_iterations) {
     } else {
       search <- move_to(search, climb(search, max_iterations))
     }
-    changed <- if (search$optimum$settled) {
-      change_path(search) %||% inspect_bounds(search) %||% add_particles(search)
+    if (!search$optimum$settled) {
+      return(search)
     }
+    search <- raise_particles(search)
+    changed <- change_path(search) %||% inspect_bounds(search) %||% add_particles(search)
     if (is.null(changed)) {
       return(search)
     }

@@ -139,7 +139,10 @@ extend_design <- function(design, objective, optimum, pairs, seed) {
 }
 
 # Errors that are small enough: of the top in standard errors, and of those relative to their size.
-is_precise <- function(top) top$top_error < 0.04 && top$spread_error < 0.025 && !top$doubtful
+# Each round gains less than the last, so the demand eases.
+is_precise <- function(top, round) {
+  top$top_error < 0.03 + 0.01 * round && top$spread_error < 0.01 + 0.015 * round && !top$doubtful
+}
 
 # Samples around an optimum until the top is known well, or is seen to lie elsewhere. The result has
 # no `top` if too many of the points had a height of -Inf.
@@ -154,7 +157,7 @@ sample_surface <- function(objective, optimum, seed, used) {
       return(list(used = design$used))
     }
     top <- surface_top(fit_surface(terms, design, sparing = FALSE), size, optimum$depth)
-    if (is_precise(top)) break
+    if (is_precise(top, round)) break
     top <- surface_top(fit_surface(terms, design, sparing = TRUE), size, optimum$depth)
     elsewhere <- !top$centred && (round > 1 || top$top_error < 0.1)
     if (elsewhere || (round >= 6 && !top$doubtful)) break

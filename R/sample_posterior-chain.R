@@ -155,6 +155,7 @@ warm_up <- function(target, state, proposal, steps, report) {
     if (is.na(round)) next
     recent <- points[ceiling(iteration / 4):iteration, , drop = FALSE]
     proposal <- adapt_shape(proposal, recent)
+    if (isTRUE(target$is_final)) next
     proposal$noise <- noise_along(target, recent, round)
     count <- particles_for(target, proposal$noise)
     if (iteration == steps || count == target$problem$settings$n_particles) next
@@ -164,7 +165,7 @@ warm_up <- function(target, state, proposal, steps, report) {
     if (renewed$log_density > -Inf) state <- renewed
   }
   fresh_rate <- mean(utils::tail(fresh_chances, steps %/% 2), na.rm = TRUE)
-  if (!is.nan(fresh_rate)) proposal$share <- min(max(2 * fresh_rate, 0.1), 0.8)
+  if (!is.nan(fresh_rate)) proposal$share <- min(max(2 * fresh_rate, 0.1), max(proposal$share, 0.8))
   list(target = target, state = state, proposal = proposal)
 }
 
@@ -176,7 +177,7 @@ run_chain <- function(chain, target, peak, lengths, report, chains) {
   if (!is.null(peak$screen)) target <- add_surrogate(target, peak$screen$values)
   size <- length(peak$centre)
   state <- first_state(target, peak, stats::qnorm(core_fit_uniforms(seed, 0, size)))
-  proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
+  proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = if (is.null(target$laplace)) 0.5 else 0.9))
   if (!is.null(target$laplace)) proposal$screened <- screened_proposals(target, peak$screen)
   warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
 

@@ -125,9 +125,10 @@ call_log_prior <- function(log_prior, values) {
       results[k] <<- list(log_prior(set))
     }
   }, "log_prior", show_params(set))
-  for (k in seq_along(results)) {
+  is_sound <- lengths(results) == 1 & vapply(results, is.numeric, NA)
+  is_sound[is_sound] <- (unlist(results[is_sound], use.names = FALSE) < Inf) %in% TRUE
+  for (k in which(!is_sound)) {
     value <- results[[k]]
-    if (is_number(value) && value < Inf) next
     set[] <- values[, k]
     fail("argument", c(
       "{.arg log_prior} must return one number, which may be -Inf.",
