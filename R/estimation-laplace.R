@@ -60,6 +60,9 @@ laplace_at <- function(laplace, values, rough = FALSE, keep = FALSE) {
 # The same as the first column of `log_liks`. With `pairs` of paths in each batch, the second is the
 # importance sampling estimate, and the rest leave out one batch each.
 draw_laplace <- function(laplace, values, pairs, rough = FALSE, keep = FALSE) {
+  if (length(values) == 0) {
+    return(list(log_liks = matrix(0, 0, 1)))
+  }
   bound <- bind_sets(laplace, as.matrix(values))
   seed <- laplace$problem$settings$seed
   result <- without_nan_warnings(call_core(

@@ -26,13 +26,21 @@ term_values <- function(powers, offsets, by = integer()) {
   values
 }
 
+# A filter's estimate can have a heavy upper tail, so large residuals get Huber's lower weights.
 regress <- function(powers, offsets, response) {
-  parts <- qr(term_values(powers, offsets), LAPACK = TRUE)
+  terms <- term_values(powers, offsets)
   spare <- length(response) - nrow(powers)
-  variance <- sum(utils::tail(qr.qty(parts, response), spare)^2) / spare
+  roots <- 1
+  for (round in 1:4) {
+    parts <- qr(roots * terms, LAPACK = TRUE)
+    coefficients <- qr.coef(parts, roots * response)
+    sizes <- abs(response - drop(terms %*% coefficients))
+    variance <- sum((roots * sizes)^2) / spare
+    roots <- sqrt(pmin(1, 3 * stats::median(sizes) / sizes, na.rm = TRUE))
+  }
   back <- order(parts$pivot)
   list(
-    powers = powers, coefficients = qr.coef(parts, response), variance = variance, spare = spare,
+    powers = powers, coefficients = coefficients, variance = variance, spare = spare,
     covariance = variance * chol2inv(qr.R(parts))[back, back, drop = FALSE]
   )
 }
