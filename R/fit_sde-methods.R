@@ -12,9 +12,11 @@
 #'     itself, as in `implicit_filter(fit)`.
 #'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
 #'   * `confint()` gives a matrix of intervals, formed on the scale that the bounds set.
-#'   * `logLik()` gives the log-likelihood from fresh runs at the estimate. Its degrees of freedom
-#'     count the estimated parameters, so [AIC()] and [BIC()] work.
+#'   * `logLik()` gives the log-likelihood at the estimate. Its degrees of freedom count the
+#'     estimated parameters, so [AIC()] and [BIC()] work.
 #'   * `nobs()` gives the number of observed values.
+#'   * [diagnostics()] gives a row for each peak that was found, the highest first: `.peak`, how many
+#'     `.starts` led to it, whether it `.converged`, the parameters and `log_lik`.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),

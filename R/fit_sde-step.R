@@ -6,39 +6,64 @@ halve_steps <- function(problem) {
   problem
 }
 
+# At the columns of `values`, by the route that the search took.
+log_liks_like <- function(search, problem, values, laplace = NULL) {
+  if (search$route == "filter") {
+    return(apply(values, 2, function(set) try_likelihood(problem, set, 1)$log_lik))
+  }
+  if (is.null(laplace)) {
+    laplace <- new_laplace(problem, search$values)
+    if (!laplace$exact) restart_laplace(laplace, search$values)
+  }
+  laplace$convex <- !laplace$exact
+  laplace_at(laplace, values)
+}
+
 # In standard errors, by one Newton step on the change in the log-likelihood. Its slope is taken
-# along the principal axes of the estimates, half an sd to each side. It is NA where it does not apply.
+# along the principal axes of the estimates. It is NA where it does not apply.
 step_bias <- function(search, space, covariance) {
   problem <- search$problem
-  values <- search$values
-  bias <- rep(NA_real_, length(values))
+  bias <- rep(NA_real_, length(search$values))
   free <- !is.na(diag(covariance))
   if (!any(free) || identical(problem$model$scheme, "discrete")) {
     return(bias)
   }
   finer <- tryCatch(halve_steps(problem), implicitpf_error_limit = function(error) NULL)
-  point <- to_point(space, values)
+  point <- to_point(space, search$values)
   slopes <- exp(log_slopes(space, point))[free]
   root <- root_or_missing(covariance[free, free, drop = FALSE] / tcrossprod(slopes))
   if (is.null(finer) || anyNA(root)) {
     return(bias)
   }
+  # At an exact peak the slope is 0, so the finer one is the change. Noise needs wide differences.
+  is_level <- search$route == "exact" && !is.null(search$optimum$root)
+  width <- if (is_level) 0.02 else 0.5
   points <- matrix(point, length(point), 2 * sum(free))
-  points[free, ] <- points[free, ] + cbind(t(root), -t(root)) / 2
-  at <- to_values(space, points)
-  log_liks <- function(problem, laplace = NULL) {
-    if (search$route == "filter") {
-      return(apply(at, 2, function(set) try_likelihood(problem, set, 1)$log_lik))
-    }
-    if (is.null(laplace)) {
-      laplace <- new_laplace(problem, values)
-      if (!laplace$exact) restart_laplace(laplace, values)
-    }
-    laplace$convex <- !laplace$exact
-    laplace_at(laplace, at)
-  }
-  changes <- matrix(log_liks(finer) - log_liks(problem, search$laplace), ncol = 2)
-  gains <- changes[, 1] - changes[, 2]
-  bias[free] <- sign(to_values(space, point + 1e-3) - values)[free] * c(gains %*% root) / sqrt(colSums(root^2))
+  points[free, ] <- points[free, ] + width * cbind(t(root), -t(root))
+  values <- to_values(space, points)
+  changes <- log_liks_like(search, finer, values)
+  if (!is_level) changes <- changes - log_liks_like(search, problem, values, search$laplace)
+  gains <- matrix(changes, ncol = 2) %*% c(1, -1) / (2 * width)
+  bias[free] <- crossprod(root, gains) / sqrt(colSums(root^2))
   replace(bias, !is.finite(bias), NA)
+}
+
+# cli would take longer to format this than many a fit takes to run.
+warn_of_step <- function(record) {
+  biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]
+  if (length(biased) == 0 || record$may_be_discrete) {
+    return(invisible())
+  }
+  lines <- c(
+    sprintf(
+      "At half the step, %s would move by up to %.1f standard errors.",
+      show_some(paste0("`", biased, "`")), max(abs(record$step_bias), na.rm = TRUE)
+    ),
+    'Use a smaller `step`, or `scheme = "exponential"` or "rk4".',
+    'If the step is the model, say so with `scheme = "discrete"`.'
+  )
+  warning(warningCondition(
+    paste(lines, collapse = "\n"),
+    parameters = biased, class = c("implicitpf_warning_step", "implicitpf_warning")
+  ))
 }

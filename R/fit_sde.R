@@ -4,16 +4,29 @@
 #' standard errors and confidence intervals. It needs no tuning: it measures the Monte Carlo noise,
 #' and suits its steps and the number of particles to it.
 #'
-#' The search is local. If the likelihood may have several peaks, try several starts and compare
-#' their [logLik()]. Trial values that are invalid, or have a likelihood of 0, are passed over in
-#' silence. Trouble with the filter at the estimate gives its usual warning.
+#' A search is local. If the likelihood may have several peaks, raise `n_starts`. Trial values that
+#' are invalid, or have a likelihood of 0, are passed over in silence. Trouble with the filter at
+#' the estimate gives its usual warning.
 #'
 #' @section Method:
-#' Newton's method first climbs the likelihood with common random numbers, taking differences
-#' wide enough to stand clear of the noise. A polynomial is then fitted to fresh runs around the
-#' top, which averages the noise out of both the estimate and the curvature. Runs are added, up to a
-#' limit, until the Monte Carlo errors of each estimate and its standard error are a few percent of
-#' that standard error. The number of runs grows at least as the square of the number of parameters.
+#' The default takes the first of these routes that serves.
+#'
+#' 1. Newton's method climbs Laplace's approximation (see [log_likelihood()]). Many parameter values
+#'    share each pass over the data, which gives the gradient and the curvature. For a linear
+#'    Gaussian model this is exact, and no particles are drawn.
+#' 2. Whole paths are drawn around the most probable one, and their weights correct the peak and its
+#'    curvature. The result stands if the weights are even enough, and the implicit filter finds the
+#'    same likelihood there.
+#' 3. Otherwise the filter's own likelihood is climbed, with differences wide enough to stand clear
+#'    of its noise, and a polynomial is fitted to fresh runs around the top. The number of runs
+#'    grows at least as the square of the number of parameters.
+#'
+#' Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its
+#' standard error are a few percent of that standard error.
+#'
+#' The second route takes models of up to 16 states and noises, random effects included. A
+#' [function_model()], a named `map`, `filter = "sir"` and the extended Kalman filter take only the
+#' third. `filter = "laplace"` stops after the first, so its estimates are approximate.
 #'
 #' @section Bounds:
 #' A parameter with one bound is estimated through the log of its distance from it, and one with two
@@ -41,8 +54,11 @@
 #' @param start A named numeric vector or list: the parameters to estimate, and a guess at each.
 #' @param lower,upper Bounds that `start` lies strictly between: a named numeric vector for some of
 #'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
-#' @param n_particles A whole number, how many particles each run uses. `NULL` starts with 500, and
-#'   takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
+#' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` starts
+#'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
+#' @param n_starts A whole number, how many searches to make. The first is from `start`, and the rest
+#'   are scattered around it by factors of up to about 5. The best is returned, and [diagnostics()]
+#'   lists the peaks. They run on the workers of a `future::plan()`, with the same result.
 #' @param level A number between 0 and 1, the confidence level of the intervals.
 #' @param max_iterations A whole number, the most Newton steps in one ascent.
 #' @param params A named numeric vector or list that overrides some of the parameters that are not
@@ -178,15 +194,7 @@ warn_of_fit <- function(record, optimum) {
       i = "Leave a parameter out of {.arg start}, or start from other values."
     ), parameters = record$flat)
   }
-  biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]
-  if (length(biased) > 0 && !record$may_be_discrete) {
-    caution("step", c(
-      "At half the step, {.code {biased}} would move by up to
-       {signif(max(abs(record$step_bias), na.rm = TRUE), 2)} standard errors.",
-      i = 'Use a smaller {.arg step}, or {.code scheme = "exponential"} or {.val rk4}.',
-      i = 'If the step is the model, say so with {.code scheme = "discrete"}.'
-    ), parameters = biased)
-  }
+  warn_of_step(record)
   if (any(optimum$imprecise, optimum$doubtful)) {
     caution("noise", c(
       "The likelihood is too noisy to place its maximum well: its sd is

@@ -8,6 +8,11 @@
 #' later data in view. That makes it far more precise than [logLik()] of a filter, and exact for a
 #' linear Gaussian model.
 #'
+#' `filter = "laplace"` draws nothing, and is an approximation unless the model is linear and
+#' Gaussian. It finds each subject's most probable noises and random effects given all the data, and
+#' integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
+#' where the path has several. Compare it with the default before you rely on it.
+#'
 #' If every particle gets weight 0 the result is `-Inf`, with a warning, so that an optimiser can
 #' go on.
 #'
@@ -18,7 +23,7 @@
 #' nor connections, pointers or code that was compiled in this session.
 #'
 #' @inheritParams implicit_filter
-#' @param filter A string: `"implicit"`, `"sir"` or `"kalman"`.
+#' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`.
 #' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
 #'   many as help for `map = "auto"`, and 0 for a named map.
 #' @param replicates A whole number, how many independent runs to average.
@@ -28,7 +33,7 @@
 #' @return A data frame with one row, or one for each row of `params`:
 #'   * `log_lik`, the log of the mean likelihood over the replicates, summed over any subjects;
 #'   * `se`, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-#'     particles' ancestry, and for the Kalman filter it is 0;
+#'     particles' ancestry, and without particles it is 0;
 #'   * `min_ess`, the smallest effective sample size at any time in any replicate.
 #' @examples
 #' model <- sde_model(

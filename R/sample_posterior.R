@@ -3,13 +3,19 @@
 #' Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbiased, so the
 #' chains converge to the exact posterior of the Euler-discretised model, however noisy it is.
 #'
-#' A search from `start` first finds a peak of the posterior, and the chains begin scattered around
-#' it. They may all miss another peak that is far away, so try several starts if there could be one.
+#' Searches from `start` and around it first find the peaks of the posterior, and the chains begin
+#' scattered around the highest. They may all miss a peak that is far away.
 #'
-#' Each step proposes either a random-walk move or a fresh draw from a t distribution, on the scale
-#' that the bounds set (see [fit_sde()]), with the Jacobian of that scale. In its warm-up each chain
-#' adapts both proposals, their shares and its number of particles, and then it holds them fixed. A
-#' proposal that makes the model invalid, or has a likelihood of 0, is rejected.
+#' Each step proposes either a random-walk move or a fresh draw, on the scale that the bounds set
+#' (see [fit_sde()]), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
+#' from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
+#' and no error of that approximation. A linear Gaussian model needs no particles. With
+#' `filter = "laplace"` there is no filter, and the posterior is approximate. Models and filters
+#' that take only the last route of [fit_sde()] make one try, from a t distribution.
+#'
+#' In its warm-up each chain adapts its proposals, their shares and its number of particles, and
+#' then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
+#' rejected.
 #'
 #' There is a warning of class `implicitpf_warning_convergence` if a chain hardly moves, or if the
 #' posterior package is installed and finds an R-hat above 1.05. The chains run on the workers of a
@@ -17,9 +23,15 @@
 #'
 #' @inheritParams fit_sde
 #' @param start A named numeric vector or list: the parameters to draw, and a guess at each.
+#' @param prior A list of formulas such as `k ~ lognormal(0, 1)`, one for each parameter, or `NULL`.
+#'   The distributions are `normal(mean, sd)`, `student_t(df, location, scale)`,
+#'   `lognormal(meanlog, sdlog)`, `exponential(rate)`, `gamma(shape, rate)`, `beta(shape1, shape2)`
+#'   and `uniform(min, max)`. Their arguments are numbers, or R code that gives one. Their supports
+#'   are the bounds, which `lower` and `upper` can narrow: `lower = 0` makes a half-normal.
 #' @param log_prior A function that takes a named vector of those parameters and returns one number:
 #'   the log of their prior density, up to a constant, or `-Inf`. The density is that of the
-#'   parameters themselves, not of their transforms.
+#'   parameters themselves, not of their transforms. It is added to that of any formulas in `prior`,
+#'   which then need not cover every parameter. `NULL` leaves the prior to them.
 #' @param n_iter A whole number, how many draws each chain keeps.
 #' @param chains A whole number, how many chains to run. Each has its own random stream.
 #' @param warmup A whole number, how many steps each chain takes before those that it keeps.
@@ -32,8 +44,8 @@
 #'     of an interval whose probability is its argument `level`. `rhat`, `ess_bulk` and `ess_tail`
 #'     come from the posterior package, and are `NA` without it.
 #'   * `coef()` gives the posterior means, and `plot()` draws the chains.
-#'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles`, and the sd of the
-#'     log-likelihood in its warm-up, `log_lik_sd`.
+#'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles` (`NA` without any), and
+#'     the sd of the log-likelihood in its warm-up, `log_lik_sd`.
 #' @family estimators
 #' @examples
 #' model <- sde_model(
@@ -42,8 +54,8 @@
 #' )
 #' draws <- sample_posterior(
 #'   model, Nile, start = c(sd_x = 50, sd_y = 100),
-#'   log_prior = function(params) sum(dexp(params, 1 / 100, log = TRUE)),
-#'   lower = 0, n_iter = 500, chains = 2, seed = 1
+#'   prior = list(sd_x ~ exponential(1 / 100), sd_y ~ exponential(1 / 100)),
+#'   n_iter = 500, chains = 2, seed = 1
 #' )
 #' summary(draws)
 #' plot(draws)

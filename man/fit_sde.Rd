@@ -44,14 +44,18 @@ the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} f
 \item{lower, upper}{Bounds that \code{start} lies strictly between: a named numeric vector for some of
 the parameters, one number for all, an unnamed vector in the order of \code{start}, or \code{NULL}.}
 
-\item{n_particles}{A whole number, how many particles each run uses. \code{NULL} starts with 500, and
-takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.}
+\item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} starts
+with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.}
+
+\item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the rest
+are scattered around it by factors of up to about 5. The best is returned, and \code{\link[=diagnostics]{diagnostics()}}
+lists the peaks. They run on the workers of a \code{future::plan()}, with the same result.}
 
 \item{level}{A number between 0 and 1, the confidence level of the intervals.}
 
 \item{max_iterations}{A whole number, the most Newton steps in one ascent.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"} or \code{"kalman"}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
 
 \item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
 
@@ -97,17 +101,31 @@ standard errors and confidence intervals. It needs no tuning: it measures the Mo
 and suits its steps and the number of particles to it.
 }
 \details{
-The search is local. If the likelihood may have several peaks, try several starts and compare
-their \code{\link[=logLik]{logLik()}}. Trial values that are invalid, or have a likelihood of 0, are passed over in
-silence. Trouble with the filter at the estimate gives its usual warning.
+A search is local. If the likelihood may have several peaks, raise \code{n_starts}. Trial values that
+are invalid, or have a likelihood of 0, are passed over in silence. Trouble with the filter at
+the estimate gives its usual warning.
 }
 \section{Method}{
 
-Newton's method first climbs the likelihood with common random numbers, taking differences
-wide enough to stand clear of the noise. A polynomial is then fitted to fresh runs around the
-top, which averages the noise out of both the estimate and the curvature. Runs are added, up to a
-limit, until the Monte Carlo errors of each estimate and its standard error are a few percent of
-that standard error. The number of runs grows at least as the square of the number of parameters.
+The default takes the first of these routes that serves.
+\enumerate{
+\item Newton's method climbs Laplace's approximation (see \code{\link[=log_likelihood]{log_likelihood()}}). Many parameter values
+share each pass over the data, which gives the gradient and the curvature. For a linear
+Gaussian model this is exact, and no particles are drawn.
+\item Whole paths are drawn around the most probable one, and their weights correct the peak and its
+curvature. The result stands if the weights are even enough, and the implicit filter finds the
+same likelihood there.
+\item Otherwise the filter's own likelihood is climbed, with differences wide enough to stand clear
+of its noise, and a polynomial is fitted to fresh runs around the top. The number of runs
+grows at least as the square of the number of parameters.
+}
+
+Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its
+standard error are a few percent of that standard error.
+
+The second route takes models of up to 16 states and noises, random effects included. A
+\code{\link[=function_model]{function_model()}}, a named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only the
+third. \code{filter = "laplace"} stops after the first, so its estimates are approximate.
 }
 
 \section{Bounds}{

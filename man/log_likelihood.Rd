@@ -37,7 +37,7 @@ least as fast as its square root.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"} or \code{"kalman"}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
 
 \item{replicates}{A whole number, how many independent runs to average.}
 
@@ -80,7 +80,7 @@ A data frame with one row, or one for each row of \code{params}:
 \itemize{
 \item \code{log_lik}, the log of the mean likelihood over the replicates, summed over any subjects;
 \item \code{se}, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-particles' ancestry, and for the Kalman filter it is 0;
+particles' ancestry, and without particles it is 0;
 \item \code{min_ess}, the smallest effective sample size at any time in any replicate.
 }
 }
@@ -93,6 +93,11 @@ estimate of it is unbiased, so the logarithm is low by about half its variance.
 As nothing is reported along the way, the implicit filter may here draw each step with all the
 later data in view. That makes it far more precise than \code{\link[=logLik]{logLik()}} of a filter, and exact for a
 linear Gaussian model.
+
+\code{filter = "laplace"} draws nothing, and is an approximation unless the model is linear and
+Gaussian. It finds each subject's most probable noises and random effects given all the data, and
+integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
+where the path has several. Compare it with the default before you rely on it.
 
 If every particle gets weight 0 the result is \code{-Inf}, with a warning, so that an optimiser can
 go on.

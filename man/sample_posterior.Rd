@@ -43,9 +43,16 @@ the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} f
 
 \item{log_prior}{A function that takes a named vector of those parameters and returns one number:
 the log of their prior density, up to a constant, or \code{-Inf}. The density is that of the
-parameters themselves, not of their transforms.}
+parameters themselves, not of their transforms. It is added to that of any formulas in \code{prior},
+which then need not cover every parameter. \code{NULL} leaves the prior to them.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
+
+\item{prior}{A list of formulas such as \code{k ~ lognormal(0, 1)}, one for each parameter, or \code{NULL}.
+The distributions are \code{normal(mean, sd)}, \code{student_t(df, location, scale)},
+\code{lognormal(meanlog, sdlog)}, \code{exponential(rate)}, \code{gamma(shape, rate)}, \code{beta(shape1, shape2)}
+and \code{uniform(min, max)}. Their arguments are numbers, or R code that gives one. Their supports
+are the bounds, which \code{lower} and \code{upper} can narrow: \code{lower = 0} makes a half-normal.}
 
 \item{lower, upper}{Bounds that \code{start} lies strictly between: a named numeric vector for some of
 the parameters, one number for all, an unnamed vector in the order of \code{start}, or \code{NULL}.}
@@ -59,7 +66,7 @@ the parameters, one number for all, an unnamed vector in the order of \code{star
 \item{n_particles}{A whole number, how many particles each run uses. \code{NULL} lets each chain take
 from 128 to 20,000, to bring the sd of the log-likelihood to about 0.5.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"} or \code{"kalman"}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
 
 \item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
 
@@ -103,8 +110,8 @@ held). \code{posterior::as_draws_df()} takes it as it is. Subsetting it gives a 
 of an interval whose probability is its argument \code{level}. \code{rhat}, \code{ess_bulk} and \code{ess_tail}
 come from the posterior package, and are \code{NA} without it.
 \item \code{coef()} gives the posterior means, and \code{plot()} draws the chains.
-\item \code{\link[=diagnostics]{diagnostics()}} gives each chain's \code{acceptance} rate, \code{n_particles}, and the sd of the
-log-likelihood in its warm-up, \code{log_lik_sd}.
+\item \code{\link[=diagnostics]{diagnostics()}} gives each chain's \code{acceptance} rate, \code{n_particles} (\code{NA} without any), and
+the sd of the log-likelihood in its warm-up, \code{log_lik_sd}.
 }
 }
 \description{
@@ -112,13 +119,19 @@ Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbia
 chains converge to the exact posterior of the Euler-discretised model, however noisy it is.
 }
 \details{
-A search from \code{start} first finds a peak of the posterior, and the chains begin scattered around
-it. They may all miss another peak that is far away, so try several starts if there could be one.
+Searches from \code{start} and around it first find the peaks of the posterior, and the chains begin
+scattered around the highest. They may all miss a peak that is far away.
 
-Each step proposes either a random-walk move or a fresh draw from a t distribution, on the scale
-that the bounds set (see \code{\link[=fit_sde]{fit_sde()}}), with the Jacobian of that scale. In its warm-up each chain
-adapts both proposals, their shares and its number of particles, and then it holds them fixed. A
-proposal that makes the model invalid, or has a likelihood of 0, is rejected.
+Each step proposes either a random-walk move or a fresh draw, on the scale that the bounds set
+(see \code{\link[=fit_sde]{fit_sde()}}), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
+from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
+and no error of that approximation. A linear Gaussian model needs no particles. With
+\code{filter = "laplace"} there is no filter, and the posterior is approximate. Models and filters
+that take only the last route of \code{\link[=fit_sde]{fit_sde()}} make one try, from a t distribution.
+
+In its warm-up each chain adapts its proposals, their shares and its number of particles, and
+then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
+rejected.
 
 There is a warning of class \code{implicitpf_warning_convergence} if a chain hardly moves, or if the
 posterior package is installed and finds an R-hat above 1.05. The chains run on the workers of a
@@ -131,8 +144,8 @@ model <- sde_model(
 )
 draws <- sample_posterior(
   model, Nile, start = c(sd_x = 50, sd_y = 100),
-  log_prior = function(params) sum(dexp(params, 1 / 100, log = TRUE)),
-  lower = 0, n_iter = 500, chains = 2, seed = 1
+  prior = list(sd_x ~ exponential(1 / 100), sd_y ~ exponential(1 / 100)),
+  n_iter = 500, chains = 2, seed = 1
 )
 summary(draws)
 plot(draws)

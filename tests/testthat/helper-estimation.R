@@ -55,3 +55,20 @@ expect_one_warning <- function(code, cause, parts = character()) {
   if (length(causes) == 1) expect_says(result$warnings[[1]], parts)
   result$value
 }
+
+# Subjects who each answer yes or no a few times, for whom Laplace's approximation is poor.
+pairs_model <- sde_model(
+  dx ~ 0, yes ~ binomial(1, plogis(b + x)), x ~ normal(0, a),
+  params = c(a = 2, b = 0.5), scheme = "discrete", step = 1
+)
+pairs_yeses <- rep(0:2, c(9, 5, 14))
+pairs_data <- data.frame(
+  id = rep(seq_along(pairs_yeses), each = 2), time = 1:2, yes = c(outer(1:2, pairs_yeses, `<=`)) + 0
+)
+
+pairs_log_lik <- function(params) {
+  z <- seq(-8, 8, by = 0.02)
+  chance <- stats::plogis(params[["b"]] + params[["a"]] * z)
+  each <- vapply(0:2, function(k) sum(chance^k * (1 - chance)^(2 - k) * stats::dnorm(z)) * 0.02, 0)
+  sum(log(each[pairs_yeses + 1]))
+}

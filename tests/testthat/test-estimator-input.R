@@ -84,7 +84,11 @@ test_that("a model made of R functions gives the estimates of the same formulas"
     initial = x ~ normal(0, 1), params = c(a = 1, s = 0.5), step = 1
   )
   for (estimator in estimators) {
-    estimate <- function(model) coef(estimator(model, walk_data, c(a = 1), lower = 0, seed = 1))
+    # The default's chain takes other steps where it has formulas to screen them with.
+    same_steps <- if (identical(estimator, estimators$sample_posterior)) list(filter = "sir")
+    estimate <- function(model) {
+      coef(do.call(estimator, c(list(model, walk_data, c(a = 1), lower = 0, seed = 1), same_steps)))
+    }
     expect_equal(estimate(by_functions), estimate(noisy_walk()), tolerance = 0.01)
   }
 })

@@ -62,17 +62,18 @@ test_that("without data the draws follow the prior, less where the likelihood is
 })
 
 test_that("the number of particles follows the noise", {
-  count <- function(data, ...) {
+  count <- function(data, ..., observations = flow ~ normal(x, sqrt(s))) {
     draws <- suppressWarnings(classes = "implicitpf_warning_convergence", sample_posterior(
-      nile_model(params = c(q = 1500, s = 5000)), data, c(q = 1500),
+      nile_model(observations = observations, params = c(q = 1500, s = 5000)), data, c(q = 1500),
       function(q) dexp(q, 1e-3, TRUE),
       lower = 0, chains = 1, n_iter = 5, warmup = 40, ..., seed = 1
     ))
     diagnostics(draws)$n_particles
   }
-  expect_identical(count(short_nile), 128L)
+  expect_identical(count(short_nile), NA_integer_)
+  expect_identical(count(short_nile, observations = flow ~ student_t(30, x, sqrt(s))), 128L)
   expect_gt(count(Nile, filter = "sir"), 1000)
-  expect_identical(count(short_nile, n_particles = 33), 33L)
+  expect_identical(count(short_nile, filter = "sir", n_particles = 33), 33L)
 })
 
 brief_draws <- function(chains = 2, ...) {
@@ -138,4 +139,61 @@ test_that("a faulty prior is refused by name", {
   expect_refusal(sample_posterior(nile_model(), Nile, c(q = 1)), "argument", "`log_prior`")
   expect_refusal(nile_draws(lognormal_prior, chains = 0), "argument", "`chains`")
   expect_refusal(nile_draws(lognormal_prior, n_iter = 1e9), "limit", "draws")
+})
+
+test_that("the filter removes the error of the approximation that screens the proposals", {
+  skip_on_cran()
+  skip_if_not_installed("posterior")
+  grid <- exp(seq(-2, 2.5, by = 0.05))
+  log_mass <- vapply(grid, function(a) pairs_log_lik(c(a = a, b = 0.5)), 0) + dnorm(log(grid), log = TRUE)
+  expected <- weighted.mean(log(grid), exp(log_mass - max(log_mass)))
+  miss <- function(...) {
+    draws <- sample_posterior(
+      pairs_model, pairs_data, c(a = 1),
+      prior = a ~ lognormal(0, 1), id = "id", chains = 1, n_iter = 500, warmup = 40, seed = 1, ...
+    )
+    abs(mean(log(draws$a)) - expected) / posterior::mcse_mean(log(draws$a))
+  }
+  expect_lt(miss(n_particles = 128), 4)
+  expect_gt(miss(filter = "laplace"), 4)
+})
+
+test_that("each prior formula has its density, and its support for bounds", {
+  labels <- letters[1:7]
+  zeros <- paste0("0 * ", labels, collapse = " + ")
+  start <- setNames(rep(0.5, 7), labels)
+  model <- walk_model(formulas("dx ~ (%s) * dt + dw", zeros), params = start)
+  top <- 3
+  draws <- expect_silent(sample_posterior(
+    model, walk_data, start,
+    prior = list(
+      a ~ normal(0, 2), b ~ student_t(scale = 0.5, df = 8, location = 1), c ~ lognormal(0, 0.5),
+      d ~ exponential(2), e ~ gamma(3, 2), f ~ beta(2, 6), g ~ uniform(-1, top)
+    ),
+    lower = c(a = 0), chains = 1, n_iter = 3000, warmup = 100, seed = 1
+  ))
+  batches <- rowsum(as.matrix(draws[labels]), (seq_len(3000) - 1) %/% 100) / 100
+  expect_mc_mean(t(batches), c(2 * sqrt(2 / pi), 1, exp(0.125), 0.5, 1.5, 0.25, 1))
+})
+
+test_that("formulas and a function add up, and faulty formulas are refused by name", {
+  run <- function(prior, log_prior = NULL) {
+    nile_draws(log_prior, prior = prior, lower = 0, chains = 1, n_iter = 30, warmup = 20)
+  }
+  for_q <- q ~ lognormal(log(1000), 0.7)
+  mixed <- suppressWarnings(run(for_q, function(p) dlnorm(p[["s"]], log(1e4), 0.7, log = TRUE)))
+  expect_equal(mixed$q, draws$q[1:30], tolerance = 1e-4)
+
+  expect_refusal(run(for_q), "argument", "no formula for `s`")
+  expect_refusal(run(list(for_q, for_q)), "argument", "`q` is twice")
+  expect_refusal(run("q"), "argument", "`prior`")
+  expect_refusal(run(list(for_q, s ~ uniform(0, 1))), "argument", c("support", "`s` is 30000"))
+  refused <- function(formula, ...) expect_refusal(run(list(for_q, formula)), "model", c(...))
+  refused(S ~ normal(0, 1), "`S` is not in `start`", "`s`")
+  refused(s ~ lognorm(0, 1), "`lognormal`")
+  refused(s ~ gamma(1), "`shape` and `rate`")
+  refused(s ~ normal(0, -1), "`sd` must be one number, above 0")
+  refused(s ~ normal(q, 1), "cannot use the parameter `q`")
+  refused(s ~ normal(unheard_of, 1), "unheard_of")
+  refused(s ~ uniform(2, 1), "`min` must be below `max`")
 })

@@ -132,7 +132,7 @@ LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* 
   return sum.isFinite().select(cost, kInf);
 }
 
-void LaneSolver::run_back(const Lanes& is_newton) {
+void LaneSolver::run_back(const Lanes& is_newton, const bool saves_feedback) {
   const bool all_newton = (is_newton == 1).all();
   const LaneTape& expansion = all_newton ? tapes_.expand : tapes_.expand_either;
   banks_.set_both(at_.is_newton, is_newton.data(), lanes());
@@ -148,7 +148,8 @@ void LaneSolver::run_back(const Lanes& is_newton) {
     load(step.back, at_.reference, at_.states + at_.noises, guide_.path, path_row(position));
     steps_[move.kind].back.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
     banks_.swap();
-    save(at_.new_feedback, step.feedback_size, guide_.feedback, move.first_feedback);
+    if (saves_feedback)
+      save(at_.new_feedback, step.feedback_size, guide_.feedback, move.first_feedback);
     if (position % kStepsBetweenPolls == 0) poll_();
   }
   decrement_ = ConstVectorView(banks_[at_.decrement], lanes()) / 2;
@@ -188,17 +189,22 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   cost_ = run_forward(start, nullptr, 0);
   std::swap(guide_.path, trial_);
   const Flags lost = cost_ == kInf;
+  if (lost.all()) return -cost_;
   Flags stalled = lost;
-  for (int iteration = 0; !lost.all(); ++iteration) {
+  has_guides_ = !is_linear(*problem_, 0);
+  if (!has_guides_) {
+    run_back(Lanes::Ones(lanes()), false);
+    has_guides_ = !(lost || decrement_ < tolerance).all();
+  }
+  for (int iteration = 0; has_guides_; ++iteration) {
     sweep();
     stalled = stalled || !(decrement_ + log_det_).isFinite();
     if (iteration == limit.most_steps || (stalled || decrement_ < tolerance).all()) break;
     descend(stalled);
   }
-  if (lost.all()) return -cost_;
   // A promised fall is believed only near a minimum.
   Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_;
-  if (limit.is_convex) run_back(Lanes::Zero(lanes()));
+  if (limit.is_convex && has_guides_) run_back(Lanes::Zero(lanes()));
   value -= log_det_;
   const Flags sound = value.isFinite() && steepest_.square() < problem_->control.sharp_curvature;
   return lost.select(-kInf, sound.select(value, kNaN));

@@ -47,6 +47,9 @@ class LaneSolver {
   // solver would lose their digits.
   Lanes solve(const LaneGuide& start, SolveLimit limit);
 
+  // False if the start was so near that solve() had no need to make guides.
+  bool has_guides() const { return has_guides_; }
+
   // These follow solve(). The second is of the path that a reference draw gives, with this sign.
   LaneGuide guide_of(int lane) const;
   Lanes log_weights(ConstVectorView normals, double sign);
@@ -71,7 +74,7 @@ class LaneSolver {
   template <class Visit>
   void for_each_record(const Move& move, const Visit& visit);
   Lanes run_forward(const LaneGuide& guide, const double* draws, double sign);
-  void run_back(const Lanes& is_newton);
+  void run_back(const Lanes& is_newton, bool saves_feedback = true);
   void sweep();
   void descend(Eigen::Array<bool, Eigen::Dynamic, 1>& stalled);
 
@@ -88,6 +91,7 @@ class LaneSolver {
   std::vector<Move> moves_;
   std::size_t feedback_rows_ = 0;
   LaneGuide guide_;
+  bool has_guides_ = false;
   LaneStore trial_;
   Lanes cost_, decrement_, log_det_, steepest_;
 };

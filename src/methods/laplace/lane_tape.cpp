@@ -12,6 +12,13 @@ bool is_lasting(const Graph& graph, const NodeId id) {
          !graph.depends_on(id, ~(kOfParameters | only(Op::step_length)));
 }
 
+// A plain product is faster than the chain rule's. A lasting factor is seldom 0 or infinite, and a
+// lane that gets NaN from one is solved alone.
+Op plain_op(const Graph& graph, const Node& node) {
+  const bool is_plain = is_lasting(graph, node.a) || is_lasting(graph, node.b);
+  return node.op == Op::chain && is_plain ? Op::mul : node.op;
+}
+
 }  // namespace
 
 LaneTape::LaneTape(const Graph& graph, const NodeIds& outputs,
@@ -36,7 +43,7 @@ LaneTape::LaneTape(const Graph& graph, const NodeIds& outputs,
     } else if (arity(node.op) > 0) {
       image[id] = is_lasting(graph, id)
                       ? lanes.make(node.op, image[node.a], image[node.b], image[node.c])
-                      : lanes.make(node.op, read(node.a), read(node.b), read(node.c));
+                      : lanes.make(plain_op(graph, node), read(node.a), read(node.b), read(node.c));
     } else if (is_lasting(graph, id)) {
       image[id] = lanes.input(Op::state, static_cast<int>(leaves.size()));
       leaves.push_back(node);

@@ -73,8 +73,9 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
     for (int k = 0; k < count; ++k) {
       if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
     }
-    if (request.keeps_best && best >= 0) part.start.lanes = solver.guide_of(best);
-    if (request.pairs > 0 && best >= 0) {
+    if (request.keeps_best && best >= 0 && solver.has_guides())
+      part.start.lanes = solver.guide_of(best);
+    if (request.pairs > 0 && best >= 0 && solver.has_guides()) {
       const PathDraws draws = draw_paths(solver, subjects_[subject], log_liks.col(0), request.pairs,
                                          request.seeds[subject]);
       log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;

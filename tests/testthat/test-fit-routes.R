@@ -1,0 +1,101 @@
+route_of <- function(fit) estimation_of(fit)$route
+
+expect_peak <- function(fit, log_lik, distance, share) {
+  top <- optim(coef(fit), log_lik, control = list(fnscale = -1, reltol = 1e-12), hessian = TRUE)
+  errors <- sqrt(diag(solve(-top$hessian)))
+  expect_lt(max(abs(coef(fit) - top$par) / errors), distance)
+  expect_lt(max(abs(fit$std_error / errors - 1)), share)
+}
+
+test_that("a linear model draws no particles, so the seed plays no part", {
+  fit <- function(seed) fit_sde(nile_model(), Nile, c(q = 500, s = 5000), seed = seed)
+  expect_identical(c(fit(1)), c(fit(2)))
+  expect_output(print(fit(1)), "needs no particles")
+})
+
+test_that("draws correct an approximation that is poor", {
+  fit <- function(...) {
+    fit_sde(pairs_model, pairs_data, c(a = 1, b = 0), lower = c(a = 0), id = "id", seed = 1, ...)
+  }
+  corrected <- fit()
+  expect_identical(route_of(corrected), "corrected")
+  expect_peak(corrected, pairs_log_lik, 0.1, 0.1)
+  expect_identical(fit(threads = 2), corrected)
+  rough <- fit(filter = "laplace")
+  expect_gt(abs(coef(rough) - coef(corrected))[["a"]] / corrected$std_error[1], 0.3)
+  expect_output(print(rough), "Laplace's approximation")
+})
+
+test_that("the filter takes over where the path has modes that the draws miss", {
+  skip_on_cran()
+  # Each row's state is fresh, and only its square is seen.
+  model <- sde_model(
+    dx ~ (m - x) * dt + dw, y ~ normal(x^2, 0.3), x ~ 0,
+    params = c(m = 1), scheme = "discrete", step = 1, t0 = 0
+  )
+  data <- simulate(model, times = 1:12, seed = 1)
+  x <- seq(-7, 8, by = 0.005)
+  log_lik <- function(m) sum(log(outer(data$y, x^2, dnorm, 0.3) %*% dnorm(x, m) * 0.005))
+  fit <- fit_sde(model, data, c(m = 2), lower = 0, seed = 1)
+  expect_identical(route_of(fit), "filter")
+  suppressWarnings(expect_peak(fit, log_lik, 0.15, 0.2))
+})
+
+test_that("many parameters give the estimates and errors of a regression", {
+  withr::local_seed(1)
+  labels <- paste0("z", 1:20)
+  data <- data.frame(time = 1:150, matrix(rnorm(3000), 150, dimnames = list(NULL, labels)))
+  data$y <- rpois(150, exp(1 + 0.2 * data$z1))
+  start <- setNames(numeric(21), paste0("b", 0:20))
+  model <- sde_model(
+    dx ~ 0, formulas("y ~ poisson(exp(b0 + x + %s))", paste0("b", 1:20, " * ", labels, collapse = "+")),
+    x ~ 0,
+    covariates = labels, params = start, scheme = "discrete", step = 1
+  )
+  fit <- fit_sde(model, data, start, seed = 1)
+  peer <- coef(summary(glm(y ~ . - time, poisson, data)))
+  expect_lt(max(abs(fit$estimate - peer[, 1]) / peer[, 2]), 0.01)
+  expect_equal(fit$std_error, unname(peer[, 2]), tolerance = 0.01)
+})
+
+test_that("the steps follow the units of the problem", {
+  fit_in <- function(unit, ...) {
+    model <- sde_model(
+      dx ~ b * dt + 38 * unit * dw, y ~ normal(x, 123 * unit), x ~ normal(1000 * unit, 500 * unit),
+      params = c(b = 0, unit = unit), step = 1
+    )
+    data <- data.frame(time = 1:100, y = c(Nile) * unit)
+    unlist(expect_silent(fit_sde(model, data, c(b = 0), seed = 1, ...))[2:3]) / unit
+  }
+  plain <- fit_in(1)
+  expect_equal(plain[["estimate"]], -3.324, tolerance = 1e-3)
+  for (unit in c(1e-9, 1e5, 1e12)) expect_equal(fit_in(unit), plain, tolerance = 1e-3)
+  noisy <- fit_in(1e5, map = "laplace", n_particles = 200)
+  expect_lt(max(abs(noisy - plain)) / plain[["std_error"]], 0.2)
+})
+
+test_that("several starts find the higher of two peaks, and list both", {
+  # The mean (b^2 - 1)^2 + b / 4 comes nearest to the data at a negative b.
+  mean_at <- function(b) (b^2 - 1)^2 + (b + 2) / 4
+  model <- walk_model(dx ~ 0, y ~ normal(x + ((b - 3)^2 - 1)^2 + (b - 1) / 4, 1), params = c(b = 4))
+  data <- data.frame(time = 1:4, y = -2)
+  fit <- function(...) fit_sde(model, data, c(b = 4), lower = 0, seed = 1, ...)
+  tops <- 3 + c(optimize(mean_at, c(-2, 0))$minimum, optimize(mean_at, c(0, 2))$minimum)
+  expect_equal(diagnostics(fit())$b, tops[2], tolerance = 1e-3)
+  several <- fit(n_starts = 8)
+  peaks <- diagnostics(several)
+  expect_named(peaks, c(".peak", ".starts", ".converged", "b", "log_lik"))
+  expect_equal(peaks$b, tops, tolerance = 1e-3)
+  expect_identical(sum(peaks$.starts), 8L)
+  expect_identical(peaks$b[1], several$estimate)
+  expect_refusal(fit(n_starts = 0), "argument", "`n_starts`")
+
+  skip_on_cran()
+  skip_if_not_installed("future.apply")
+  workers <- parallel::makePSOCKcluster(2)
+  withr::defer(parallel::stopCluster(workers))
+  parallel::clusterCall(workers, eval, call(".libPaths", .libPaths()))
+  previous <- future::plan(future::cluster, workers = workers)
+  withr::defer(future::plan(previous))
+  expect_identical(fit(n_starts = 8), several)
+})

@@ -1,0 +1,156 @@
+laplace_of <- function(model, data, ...) log_likelihood(model, data, filter = "laplace", ...)$log_lik
+
+# Laplace's approximation by a dense Hessian, for the cost of standard normal noises.
+dense_laplace <- function(log_density, count) {
+  cost <- function(u) sum(u^2) / 2 - log_density(u)
+  control <- list(reltol = 1e-15, ndeps = rep(1e-5, count))
+  mode <- optim(numeric(count), cost, method = "BFGS", control = control)$par
+  -cost(mode) - c(determinant(optimHess(mode, cost))$modulus) / 2
+}
+
+# Each has the formula, R's own log density of y given x and s, and data.
+laplace_families <- list(
+  list(y ~ normal(x, s * exp(x / 4)), quote(dnorm(y, x, s * exp(x / 4), TRUE)), c(0.4, 1.1, 0.7)),
+  list(y ~ lognormal(x, s), quote(dlnorm(y, x, s, TRUE)), c(1.4, 3, 2)),
+  list(y ~ student_t(5, x, s), quote(dt((y - x) / s, 5, log = TRUE) - log(s)), c(0.4, 1.1, 0.7)),
+  list(
+    y ~ wrapped_normal(x, s), quote(log(sum(dnorm(y + 2 * pi * -2:2, x, s)))), c(0.4, 1.1, 0.7)
+  ),
+  list(y ~ gamma(1 / s, exp(-x)), quote(dgamma(y, 1 / s, exp(-x), log = TRUE)), c(1.4, 3, 2)),
+  list(y ~ beta(exp(x), s), quote(dbeta(y, exp(x), s, log = TRUE)), c(0.5, 0.9, 0.7)),
+  list(y ~ poisson(exp(x) / s), quote(dpois(y, exp(x) / s, TRUE)), c(0, 5, 3)),
+  list(y ~ binomial(6, plogis(x * s)), quote(dbinom(y, 6, plogis(x * s), TRUE)), c(2, 6, 3)),
+  list(
+    y ~ neg_binomial(mu = exp(x), size = 1 / s), quote(dnbinom(y, 1 / s, mu = exp(x), log = TRUE)),
+    c(0, 5, 3)
+  ),
+  list(
+    y ~ censored(normal(x, s), lower = 0.5),
+    quote(if (y > 0.5) dnorm(y, x, s, TRUE) else pnorm(0.5, x, s, log.p = TRUE)), c(0.5, 1.1, 0.7)
+  ),
+  list(y ~ log_density(-cosh((y - x) / s)), quote(-cosh((y - x) / s)), c(0.4, 1.1, 0.7))
+)
+
+# Over a step of 1/2 of dx = (1 - k x) dt + g dw: the factor on the drift, and the sd of the noise.
+laplace_schemes <- list(
+  euler = function(k) c(0.5, sqrt(0.5)),
+  discrete = function(k) c(0.5, sqrt(0.5)),
+  rk4 = function(k) c(sum((-k / 2)^(0:3) / factorial(1:4)) / 2, sqrt(0.5)),
+  exponential = function(k) c(-expm1(-k / 2) / k, sqrt(-expm1(-k) / (2 * k)))
+)
+
+test_that("values and gradients match a dense calculation, for every family and scheme", {
+  withr::local_seed(1)
+  for (i in seq_along(laplace_families)) {
+    family <- laplace_families[[i]]
+    scheme <- names(laplace_schemes)[i %% 4 + 1]
+    params <- c(lk = -0.5, a = 0.4, s = 0.6, f = 0.5) * runif(4, 0.8, 1.25)
+    model <- sde_model(
+      dx ~ (1 - k * x) * dt + a * sqrt(1 + x^2) * dw, family[[1]], x ~ normal(0, 0.5),
+      random = list(k ~ lognormal(lk, 0.3)), events = list(dose = x ~ f * x + dose),
+      params = params, scheme = scheme, step = 0.5, t0 = 0
+    )
+    data <- data.frame(time = c(0.5, 1.5, 2), y = family[[3]], dose = c(0.3, NA, NA))
+    reference <- function(p) {
+      dense_laplace(function(u) {
+        k <- exp(p[["lk"]] + 0.3 * u[1])
+        factors <- laplace_schemes[[scheme]](k)
+        x <- u[2] / 2
+        total <- 0
+        for (j in 1:4) {
+          x <- x + factors[1] * (1 - k * x) + factors[2] * p[["a"]] * sqrt(1 + x^2) * u[2 + j]
+          for (y in data$y[data$time == j / 2]) {
+            total <- total + eval(family[[2]], list(x = x, y = y, s = p[["s"]]))
+          }
+          if (j == 1) x <- p[["f"]] * x + 0.3
+        }
+        total
+      }, 6)
+    }
+    label <- paste(deparse1(family[[1]]), scheme)
+    expect_equal(laplace_of(model, data), reference(params), tolerance = 1e-5, label = label)
+
+    inputs <- open_inputs(model, data, "time", NULL, "error")
+    laplace <- new_laplace(c(inputs, list(settings = list(threads = 1L, seed = 1))), params)
+    restart_laplace(laplace, params)
+    objective <- list(bounded = logical(4), heights = function(points, rough) {
+      laplace_at(laplace, `rownames<-`(points, names(params)))
+    })
+    local <- expand_smoothly(objective, unname(params), rep(1e-3, 4), FALSE)
+    way <- rnorm(4) / 200
+    slope <- (reference(params + way) - reference(params - way)) / 2
+    expect_lt(abs(sum(local$slope / local$widths * way) - slope), 2e-5, label = label)
+  }
+})
+
+test_that("it is exact for linear models, however precise their data", {
+  for (s in c(15000, 1e-9)) {
+    expect_equal(laplace_of(nile_model(), Nile, params = c(q = 1500, s = s)), nile_log_lik(1500, s))
+  }
+  case <- cases$oscillator
+  expect_equal(laplace_of(case$model, case$data), c(logLik(kalman_filter(case$model, case$data))))
+  exact <- walk_model(dx ~ 2 * dw, y ~ exact(x))
+  data <- data.frame(time = 1:3, y = c(1, 0, 3))
+  expect_equal(laplace_of(exact, data), log_likelihood(exact, data, filter = "kalman")$log_lik)
+})
+
+test_that("each lane has its own propagators and whitenings, and large models need no lanes", {
+  for (size in c(6, 20)) {
+    model <- sde_model(
+      dx[i] ~ k * (x[i + 1] - 2 * x[i]) * dt + dw[i],
+      c(y, z) ~ mvnormal(c(x[1], x[2]), matrix(c(1, rho, rho, 1), 2)), x[i] ~ normal(0, 1),
+      index = list(i = seq_len(size)), periodic = "i", params = c(k = 1, rho = 0),
+      scheme = "exponential", step = 1
+    )
+    data <- data.frame(time = c(1, 1.5, 3.2, 4), y = c(1, NA, 0, 2), z = c(0, 1, NA, 1))
+    sets <- rbind(k = c(0.5, 1, 2, 1), rho = c(0.3, -0.6, 0, 2))
+    inputs <- open_inputs(model, data, "time", NULL, "error")
+    laplace <- new_laplace(c(inputs, list(settings = list(threads = 1L, seed = 1))), model$params)
+    expect_identical(laplace$in_lanes, size == 6)
+    valid <- data.frame(t(sets[, 1:3]))
+    expected <- log_likelihood(model, data, filter = "kalman", params = valid)$log_lik
+    expect_equal(laplace_at(laplace, sets), c(expected, -Inf))
+  }
+})
+
+test_that("a model made of R functions has the approximation of the same formulas", {
+  by_functions <- function_model(
+    function(x, t, params) sin(x), function(x, t, params) 1,
+    function(x, t, params) cbind(y = x[, 1]), function(x, t, params) 0.5, x ~ normal(0, 1),
+    step = 0.5
+  )
+  by_formulas <- sde_model(dx ~ sin(x) * dt + dw, y ~ normal(x, 0.5), x ~ normal(0, 1), step = 0.5)
+  expect_equal(laplace_of(by_functions, walk_data), laplace_of(by_formulas, walk_data), tolerance = 1e-5)
+})
+
+test_that("it finds the path of a chaotic model without noise", {
+  model <- sde_model(
+    list(dx ~ 10 * (y - x) * dt, dy ~ (x * (28 - z) - y) * dt, dz ~ (x * y - 8 / 3 * z) * dt),
+    list(a ~ normal(x, 1), b ~ normal(z, 1)),
+    list(x ~ normal(-5, 1), y ~ normal(-5, 1), z ~ normal(24, 1)),
+    step = 0.01, t0 = 0
+  )
+  data <- read.csv(system.file("extdata", "reference", "noiseless.csv", package = "implicitpf"))
+  expect_lt(abs(laplace_of(model, data) + 286.07), 0.1)
+})
+
+test_that("the weights of whole paths give the likelihood itself", {
+  estimates <- function(model, data, id) {
+    inputs <- open_inputs(model, data, "time", id, "error")
+    vapply(1:12, function(seed) {
+      problem <- c(inputs, list(settings = list(threads = 1L, seed = seed)))
+      laplace <- new_laplace(problem, model$params)
+      restart_laplace(laplace, model$params)
+      draw_laplace(laplace, model$params, 32L)$log_liks[2]
+    }, 0)
+  }
+  expect_unbiased(estimates(pairs_model, pairs_data, "id"), pairs_log_lik(pairs_model$params))
+  expect_unbiased(estimates(cases$ar_exp$model, cases$ar_exp$data, NULL), -155.8671, 1e-4)
+})
+
+test_that("data that no path can explain give -Inf and a warning", {
+  model <- walk_model(dx ~ dw, y ~ poisson(0 * x))
+  expect_identical(
+    expect_one_warning(laplace_of(model, data.frame(time = 1:2, y = 1)), "stopped", "No path"), -Inf
+  )
+})
