@@ -126,13 +126,17 @@ add_particles <- function(search, wanted = 0.15) {
   if (log_lik_at(search, search$values) > -Inf) search
 }
 
-# Once the noise is low the optimum is near enough for refine(), so only the noise is measured again.
+# Once the noise is low the optimum is near enough for refine(), so only the noise is measured
+# again. Particles are not worth their time once it falls more slowly than their fourth root.
 raise_particles <- function(search) {
   while (search$optimum$noise < 1) {
     raised <- add_particles(search)
     if (is.null(raised)) break
+    count <- raised$problem$settings$n_particles
+    least_gain <- (search$problem$settings$n_particles / count)^0.25
+    raised$optimum$noise <- measure_noise(objective_of(raised), search$optimum$point, 10)
+    if (raised$optimum$noise > least_gain * search$optimum$noise) raised$most_particles <- count
     search <- raised
-    search$optimum$noise <- measure_noise(objective_of(search), search$optimum$point, 10)
   }
   search
 }

@@ -90,13 +90,13 @@ invert_curvature <- function(local, depth) {
   shape <- eigen(local$curvature, symmetric = TRUE)
   squares <- shape$vectors^2
   errors <- sqrt(colSums(squares * (local$curvature_variance %*% squares)))
-  flat <- shape$values < pmax(0.1 * depth, 2 * errors)
+  flat <- shape$values < pmax(0.1 * min(depth, 0.5), 2 * errors)
   firm <- shape$vectors[, !flat, drop = FALSE]
   list(
     inverse = firm %*% (t(firm) / shape$values[!flat]), flat = shape$vectors[, flat, drop = FALSE],
     # The relative error of a standard error is half that of the curvature.
     spread_error = max(0, (errors / shape$values / 2)[!flat]),
-    doubtful = any(flat & shape$values + 2 * errors > 0.5 * depth),
+    doubtful = any(flat & shape$values + 2 * errors > 0.5 * min(depth, 0.5)),
     saddle = any(shape$values < -pmax(0.5 * depth, 3 * errors))
   )
 }

@@ -8,11 +8,6 @@ source(file.path(folder, "estimation-answers.R"))
 describe_setup()
 options(warn = 1, width = 120)
 
-timed <- function(code) {
-  seconds <- sum(system.time(value <- code)[c("user.self", "sys.self")])
-  list(value = value, seconds = seconds)
-}
-
 # Fits from each corner of the box that is a factor of 3 from `answer`, with and without bounds by
 # turns. Distances are in `errors`, or without those in the fit's own standard errors.
 fit_from_corners <- function(name, answer, errors = NULL, lower = 0) {
@@ -129,6 +124,4 @@ parts$posterior <- function() {
   ))
 }
 
-chosen <- commandArgs(trailingOnly = TRUE)
-if (length(chosen) == 0) chosen <- names(parts)
-for (name in chosen) parts[[match.arg(name, names(parts))]]()
+run_parts(parts)

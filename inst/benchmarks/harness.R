@@ -35,6 +35,18 @@ time_call <- function(f, clock = "cpu", least = 0.25) {
   (now() - start) / calls
 }
 
+timed <- function(code) {
+  seconds <- sum(system.time(value <- code)[c("user.self", "sys.self")])
+  list(value = value, seconds = seconds)
+}
+
+# Calls the functions that the command line names, or all of them.
+run_parts <- function(parts) {
+  chosen <- commandArgs(trailingOnly = TRUE)
+  if (length(chosen) == 0) chosen <- names(parts)
+  for (name in chosen) parts[[match.arg(name, names(parts))]]()
+}
+
 # The median seconds for each of a named list of functions. They take turns, so that a slow spell
 # falls on them all.
 time_in_turns <- function(functions, rounds = 3, ...) {
