@@ -39,9 +39,12 @@ measure_difference <- function(search, pairs, corners) {
   }
   error <- spread(function(fit) fit$slope / width)
   bend_error <- spread(function(fit) diag(fit$curvature) / width^2 / 2)
+  # A slope that is mostly noise would do more harm than good, so it shrinks (the garrote).
+  slope <- fits[[1]]$slope / width
+  slope <- slope * pmax(1 - diag(error) / slope^2, 0, na.rm = TRUE)
   list(
     height = differences[1, 1], height_se = stats::sd(differences[1, -1]) * sqrt(batches - 2),
-    slope = fits[[1]]$slope / width, curvature = fits[[1]]$curvature / width^2, error = error,
+    slope = slope, curvature = fits[[1]]$curvature / width^2, error = error,
     worst_error = sqrt(max(diag(error), diag(bend_error) / 2))
   )
 }

@@ -50,7 +50,7 @@ run_parts <- function(parts) {
 # The median seconds for each of a named list of functions. They take turns, so that a slow spell
 # falls on them all.
 time_in_turns <- function(functions, rounds = 3, ...) {
-  times <- replicate(rounds, vapply(functions, time_call, 0, ...), simplify = FALSE)
+  times <- lapply(seq_len(rounds), function(round) vapply(functions, time_call, 0, ...))
   apply(do.call(cbind, times), 1, median)
 }
 
