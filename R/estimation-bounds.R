@@ -55,7 +55,8 @@ to_point <- function(space, values) {
 # A matrix has a column for each point.
 to_values <- function(space, point) {
   values <- point
-  if (is.matrix(point)) rownames(values) <- names(space$lower) else names(values) <- names(space$lower)
+  labels <- names(space$lower)
+  if (is.matrix(point)) rownames(values) <- labels else names(values) <- labels
   values[space$only_lower] <- (space$lower + exp(point))[space$only_lower]
   values[space$only_upper] <- (space$upper - exp(-point))[space$only_upper]
   if (any(space$both)) {

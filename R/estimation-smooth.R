@@ -115,8 +115,12 @@ search_steps <- function(objective, local) {
   NULL
 }
 
-# The optimum has a `covariance` only if it is a clear peak. It is `stalled` if no step gains, or
-# the differences fail, as they do at a kink or a wall.
+unmeasured_optimum <- function(objective, point, ...) {
+  c(first_optimum(point, objective$bounded), list(noise = 0, ...))
+}
+
+# The optimum has a `covariance` and its `root` only if it is a clear peak. It is `stalled` if no
+# step gains, or the differences fail, as they do at a kink or a wall.
 smooth_ascent <- function(objective, optimum, max_iterations, negligible = 2e-5) {
   size <- length(optimum$point)
   always_measures <- corners_are_cheap(size, 3)
@@ -131,11 +135,11 @@ smooth_ascent <- function(objective, optimum, max_iterations, negligible = 2e-5)
       return(describe_peak(objective, local, newton))
     }
     if (iteration == max_iterations) {
-      return(c(first_optimum(local$point, objective$bounded), list(settled = FALSE, noise = 0)))
+      return(unmeasured_optimum(objective, local$point, settled = FALSE))
     }
     local <- step_uphill(objective, local, newton, always_measures || is_done)
   }
-  c(first_optimum(optimum$point, objective$bounded), list(settled = TRUE, stalled = TRUE, noise = 0))
+  unmeasured_optimum(objective, optimum$point, settled = TRUE, stalled = TRUE)
 }
 
 # The expansion after one step. Within a few sds of the top, Newton's needs no search.
@@ -160,7 +164,7 @@ step_uphill <- function(objective, local, newton, measures) {
 # Where coordinates are strongly correlated, the opposite corners cancel the error of the first.
 describe_peak <- function(objective, local, newton) {
   size <- length(local$point)
-  optimum <- c(first_optimum(local$point, objective$bounded), list(settled = TRUE, noise = 0))
+  optimum <- unmeasured_optimum(objective, local$point, settled = TRUE)
   if (min(correlation_shape(local)$values) < 0.05) {
     heights <- objective$heights(local$point - local$widths * stencil_offsets(size, TRUE), FALSE)
     opposite <- stencil_derivatives(heights, size)$curvature

@@ -55,7 +55,8 @@ pairs_for <- function(search, difference, pairs, corners) {
   steps <- 16 * groups * sum(steps_by_row(search$problem$data$schedule))
   most <- min(8 * pairs, correction_limits[["pairs"]], correction_limits[["steps"]] / steps)
   wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
-  if (wanted < pairs || most < 2 * pairs) pairs else 4 * min(max(1.5 * wanted, 2 * pairs), most) %/% 4
+  more <- min(max(1.5 * wanted, 2 * pairs), most)
+  if (wanted < pairs || more < 2 * pairs) pairs else 4 * more %/% 4
 }
 
 climb_corrected <- function(search, difference, max_iterations) {

@@ -15,8 +15,8 @@
 #'   * `logLik()` gives the log-likelihood at the estimate. Its degrees of freedom count the
 #'     estimated parameters, so [AIC()] and [BIC()] work.
 #'   * `nobs()` gives the number of observed values.
-#'   * [diagnostics()] gives a row for each peak that was found, the highest first: `.peak`, how many
-#'     `.starts` led to it, whether it `.converged`, the parameters and `log_lik`.
+#'   * [diagnostics()] gives a row for each peak that was found, the highest first: `.peak`, how
+#'     many `.starts` led to it, whether it `.converged`, the parameters and `log_lik`.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),

@@ -17,7 +17,8 @@ search_from <- function(values, search, max_iterations, thorough = TRUE) {
     smooth <- maximise(c(search, facts), max_iterations)
     if (is_final || !thorough) {
       height <- smooth$optimum$height %||% log_lik_at(smooth, smooth$values)
-      return(c(smooth, list(route = if (laplace$exact) "exact" else "laplace", log_lik = c(height, 0))))
+      route <- if (laplace$exact) "exact" else "laplace"
+      return(c(smooth, list(route = route, log_lik = c(height, 0))))
     }
     can_correct <- laplace$in_lanes && !is.null(smooth$optimum$root)
     corrected <- if (can_correct) correct_peak(smooth, max_iterations)
@@ -104,7 +105,10 @@ find_peaks <- function(search, n_starts, max_iterations) {
   ))
   if (length(peaks) == 0) refuse_hopeless_start(search$problem, start)
   is_rough <- vapply(peaks, function(peak) isFALSE(peak$is_final), NA)
-  finished <- map_runs(peaks[is_rough], finish_peak, search = search, max_iterations = max_iterations)
+  finished <- map_runs(
+    peaks[is_rough], finish_peak,
+    search = search, max_iterations = max_iterations
+  )
   peaks <- distinct_peaks(c(peaks[!is_rough], finished))
   if (length(peaks) == 0) list(search_from(start, search, max_iterations)) else peaks
 }

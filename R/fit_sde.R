@@ -56,9 +56,10 @@
 #'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
 #' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` starts
 #'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
-#' @param n_starts A whole number, how many searches to make. The first is from `start`, and the rest
-#'   are scattered around it by factors of up to about 5. The best is returned, and [diagnostics()]
-#'   lists the peaks. They run on the workers of a `future::plan()`, with the same result.
+#' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
+#'   rest are scattered around it by factors of up to about 5. They run on the workers of a
+#'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the
+#'   peaks.
 #' @param level A number between 0 and 1, the confidence level of the intervals.
 #' @param max_iterations A whole number, the most Newton steps in one ascent.
 #' @param params A named numeric vector or list that overrides some of the parameters that are not

@@ -177,8 +177,10 @@ run_chain <- function(chain, target, peak, lengths, report, chains) {
   if (!is.null(peak$screen)) target <- add_surrogate(target, peak$screen$values)
   size <- length(peak$centre)
   state <- first_state(target, peak, stats::qnorm(core_fit_uniforms(seed, 0, size)))
-  proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = if (is.null(target$laplace)) 0.5 else 0.9))
-  if (!is.null(target$laplace)) proposal$screened <- screened_proposals(target, peak$screen)
+  proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
+  if (!is.null(target$laplace)) {
+    proposal[c("share", "screened")] <- list(0.9, screened_proposals(target, peak$screen))
+  }
   warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
 
   state <- warm$state

@@ -14,7 +14,8 @@ draw_mixture <- function(mixture, uniforms) {
   edges <- cumsum(vapply(mixture, `[[`, 0, "share"))
   chosen <- findInterval(uniforms[1, ] * edges[length(edges)], edges) + 1
   points <- stats::qnorm(uniforms[-(1:2), , drop = FALSE])
-  points <- points * rep(sqrt(fresh_df / stats::qchisq(uniforms[2, ], fresh_df)), each = nrow(points))
+  radii <- sqrt(fresh_df / stats::qchisq(uniforms[2, ], fresh_df))
+  points <- points * rep(radii, each = nrow(points))
   for (k in unique(chosen)) {
     own <- chosen == k
     points[, own] <- mixture[[k]]$centre + mixture[[k]]$root %*% points[, own, drop = FALSE]

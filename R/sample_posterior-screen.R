@@ -2,7 +2,7 @@
 # likely to accept (delayed acceptance; Christen and Fox 2005).
 #
 # The posterior under that approximation is the `surrogate`. A `screen` has a `mixture` that is
-# fitted to it, the number of `tries` from which one proposal is picked, and the `values` at its peak.
+# fitted to it, the number of `tries` from which a proposal is picked, and its peak's `values`.
 
 # The target with a `laplace` of this process, if that can take many values at once. Its start is
 # fixed from here on, so the surrogate is one function.
@@ -54,7 +54,8 @@ draw_candidates <- function(target, mixture, count, key) {
   uniforms <- matrix(core_fit_uniforms(target$problem$settings$seed, -key, rows * count), rows)
   points <- draw_mixture(mixture, uniforms)
   drawn <- surrogate_at(target, points)
-  c(drawn, list(points = points, log_weight = drawn$log_density - mixture_log_density(mixture, points)))
+  drawn$log_weight <- drawn$log_density - mixture_log_density(mixture, points)
+  c(drawn, list(points = points))
 }
 
 # NULL if the surrogate has no clear peak, or no mixture comes near it.
@@ -110,7 +111,7 @@ screened_proposals <- function(target, screen, block_size = 128) {
 screened_step <- function(target, state, proposal, iteration, uniforms) {
   if (is.null(state$log_weight)) {
     point <- as.matrix(state$point)
-    state$surrogate <- if (target$is_final) state$log_density else surrogate_at(target, point)$log_density
+    state$surrogate <- (if (target$is_final) state else surrogate_at(target, point))$log_density
     state$log_weight <- state$surrogate - mixture_log_density(proposal$screen$mixture, point)
   }
   refused <- list(state = state, accepted = FALSE, chance = 0, fresh = TRUE)
@@ -127,5 +128,6 @@ screened_step <- function(target, state, proposal, iteration, uniforms) {
   candidate[c("surrogate", "log_weight")] <- pick[c("log_density", "log_weight")]
   gain <- candidate$log_density - candidate$surrogate - (state$log_density - state$surrogate)
   accepted <- uniforms[3] < exp(gain)
-  list(state = if (accepted) candidate else state, accepted = accepted, chance = min(1, exp(gain)), fresh = TRUE)
+  if (accepted) state <- candidate
+  list(state = state, accepted = accepted, chance = min(1, exp(gain)), fresh = TRUE)
 }

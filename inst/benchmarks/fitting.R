@@ -93,7 +93,8 @@ parts$parameters <- function() {
 
 # It needs the posterior package.
 parts$sampler <- function() {
-  show_table("sample_posterior(), with misses in sds", lapply(c("coupled", "absorption"), function(name) {
+  linear <- c("coupled", "absorption")
+  show_table("sample_posterior(), with misses in sds", lapply(linear, function(name) {
     problem <- problems[[name]]
     case <- problem$make()
     answer <- estimation_answers[[name]]

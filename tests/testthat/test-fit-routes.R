@@ -47,9 +47,9 @@ test_that("many parameters give the estimates and errors of a regression", {
   data <- data.frame(time = 1:150, matrix(rnorm(3000), 150, dimnames = list(NULL, labels)))
   data$y <- rpois(150, exp(1 + 0.2 * data$z1))
   start <- setNames(numeric(21), paste0("b", 0:20))
+  terms <- paste0("b", 1:20, " * ", labels, collapse = " + ")
   model <- sde_model(
-    dx ~ 0, formulas("y ~ poisson(exp(b0 + x + %s))", paste0("b", 1:20, " * ", labels, collapse = "+")),
-    x ~ 0,
+    dx ~ 0, formulas("y ~ poisson(exp(b0 + x + %s))", terms), x ~ 0,
     covariates = labels, params = start, scheme = "discrete", step = 1
   )
   fit <- fit_sde(model, data, start, seed = 1)
@@ -75,7 +75,7 @@ test_that("the steps follow the units of the problem", {
 })
 
 test_that("several starts find the higher of two peaks, and list both", {
-  # The mean (b^2 - 1)^2 + b / 4 comes nearest to the data at a negative b.
+  # The mean has two dips, on either side of b = 3.
   mean_at <- function(b) (b^2 - 1)^2 + (b + 2) / 4
   model <- walk_model(dx ~ 0, y ~ normal(x + ((b - 3)^2 - 1)^2 + (b - 1) / 4, 1), params = c(b = 4))
   data <- data.frame(time = 1:4, y = -2)

@@ -1,4 +1,4 @@
-laplace_of <- function(model, data, ...) log_likelihood(model, data, filter = "laplace", ...)$log_lik
+laplace_of <- function(...) log_likelihood(..., filter = "laplace")$log_lik
 
 # Laplace's approximation by a dense Hessian, for the cost of standard normal noises.
 dense_laplace <- function(log_density, count) {
@@ -120,7 +120,8 @@ test_that("a model made of R functions has the approximation of the same formula
     step = 0.5
   )
   by_formulas <- sde_model(dx ~ sin(x) * dt + dw, y ~ normal(x, 0.5), x ~ normal(0, 1), step = 0.5)
-  expect_equal(laplace_of(by_functions, walk_data), laplace_of(by_formulas, walk_data), tolerance = 1e-5)
+  expected <- laplace_of(by_formulas, walk_data)
+  expect_equal(laplace_of(by_functions, walk_data), expected, tolerance = 1e-5)
 })
 
 test_that("it finds the path of a chaotic model without noise", {

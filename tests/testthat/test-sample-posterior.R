@@ -145,7 +145,8 @@ test_that("the filter removes the error of the approximation that screens the pr
   skip_on_cran()
   skip_if_not_installed("posterior")
   grid <- exp(seq(-2, 2.5, by = 0.05))
-  log_mass <- vapply(grid, function(a) pairs_log_lik(c(a = a, b = 0.5)), 0) + dnorm(log(grid), log = TRUE)
+  log_mass <- vapply(grid, function(a) pairs_log_lik(c(a = a, b = 0.5)), 0) +
+    dnorm(log(grid), log = TRUE)
   expected <- weighted.mean(log(grid), exp(log_mass - max(log_mass)))
   miss <- function(...) {
     draws <- sample_posterior(
