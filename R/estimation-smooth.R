@@ -120,14 +120,15 @@ unmeasured_optimum <- function(objective, point, ...) {
 }
 
 # The optimum has a `covariance` and its `root` only if it is a clear peak. It is `stalled` if no
-# step gains, or the differences fail, as they do at a kink or a wall.
-smooth_ascent <- function(objective, optimum, max_iterations, negligible = 2e-5) {
+# step gains, or the differences fail, as they do at a kink or a wall, or it passes `most_gain`.
+smooth_ascent <- function(objective, optimum, max_iterations, negligible = 2e-5, most_gain = Inf) {
   size <- length(optimum$point)
   always_measures <- corners_are_cheap(size, 3)
   widths <- optimum$widths %||% (diag(first_optimum(optimum$point, objective$bounded)$axes) / 100)
   local <- expand_smoothly(objective, optimum$point, widths, TRUE)
+  highest <- local$height + most_gain
   for (iteration in 0:max_iterations) {
-    if (is.null(local)) break
+    if (is.null(local) || local$height > highest) break
     optimum$point <- local$point
     newton <- damped_steps(local, 1e-6)
     is_done <- newton$gain < negligible

@@ -141,26 +141,37 @@ raise_particles <- function(search) {
   search
 }
 
+# The convex determinant leads the way, as it has no spikes to lure a search. Newton's then takes
+# over, unless it stalls or gains far more than the two could differ by at a sound peak.
+climb_laplace <- function(search, max_iterations) {
+  convex <- search
+  convex$laplace$convex <- !search$laplace$exact
+  if (convex$laplace$convex && !search$laplace$convex) {
+    near <- smooth_ascent(objective_of(convex), search$optimum, max_iterations, negligible = 2)
+    convex <- move_to(convex, near)
+    optimum <- smooth_ascent(objective_of(search), near, max_iterations, most_gain = 15)
+    if (!isTRUE(optimum$stalled)) {
+      return(move_to(search, optimum))
+    }
+    restart_laplace(convex$laplace, convex$values)
+  }
+  move_to(convex, smooth_ascent(objective_of(convex), convex$optimum, max_iterations))
+}
+
 # Newton's method for noise also bears the kinks and walls at which the smooth ascent stalls.
 climb <- function(search, max_iterations) {
+  if (!is.null(search$laplace)) {
+    search <- climb_laplace(search, max_iterations)
+    is_stalled <- isTRUE(search$optimum$stalled)
+    if (is_stalled && !search$is_final) search$optimum$settled <- FALSE
+    if (!is_stalled || !search$is_final) {
+      return(search)
+    }
+  }
   objective <- objective_of(search)
-  if (is.null(search$laplace)) {
-    optimum <- newton_ascent(objective, search$optimum, max_iterations)
-    return(replace(optimum, "noise", measure_noise(objective, optimum$point, 10)))
-  }
-  optimum <- search$optimum
-  if (!search$laplace$exact && !isTRUE(search$laplace$convex)) {
-    search$laplace$convex <- TRUE
-    optimum <- smooth_ascent(objective_of(search), optimum, max_iterations, negligible = 2)
-  }
-  optimum <- smooth_ascent(objective, optimum, max_iterations)
-  if (!isTRUE(optimum$stalled)) {
-    return(optimum)
-  }
-  if (!search$is_final) {
-    return(replace(optimum, "settled", FALSE))
-  }
-  newton_ascent(objective, optimum, max_iterations)
+  optimum <- newton_ascent(objective, search$optimum, max_iterations)
+  optimum$noise <- measure_noise(objective, optimum$point, 10)
+  move_to(search, optimum)
 }
 
 # The search after it has taken up a likelier path than the one that it followed, or NULL.
@@ -180,7 +191,7 @@ settle <- function(search, max_iterations) {
     if (all(search$pinned)) {
       search$optimum$noise <- measure_noise(objective_of(search), numeric(), 10)
     } else {
-      search <- move_to(search, climb(search, max_iterations))
+      search <- climb(search, max_iterations)
     }
     if (!search$optimum$settled) {
       return(search)

@@ -24,11 +24,11 @@ search_from <- function(values, search, max_iterations, thorough = TRUE) {
     corrected <- if (can_correct) correct_peak(smooth, max_iterations)
     corrected <- if (!is.null(corrected)) confirm_peak(corrected)
     if (!is.null(corrected)) {
-      return(c(corrected, list(route = "corrected", laplace = laplace)))
+      return(c(corrected, list(route = "corrected", laplace = smooth$laplace)))
     }
     nearer <- inside_bounds(smooth, values)
     if (log_lik_at(search, nearer) > log_lik_at(search, search$values)) search$values <- nearer
-    if (!laplace$in_lanes) break
+    if (!laplace$in_lanes || smooth$laplace$convex) break
   }
   search_by_filter(search, max_iterations)
 }

@@ -26,7 +26,8 @@
 #'
 #' The second route takes models of up to 16 states and noises, random effects included. A
 #' [function_model()], a named `map`, `filter = "sir"` and the extended Kalman filter take only the
-#' third. `filter = "laplace"` stops after the first, so its estimates are approximate.
+#' third. `filter = "laplace"` stops after the first, so its estimates are approximate. Where
+#' the exact curvature of the path nearly vanishes, it takes that of Gauss and Newton.
 #'
 #' @section Bounds:
 #' A parameter with one bound is estimated through the log of its distance from it, and one with two
