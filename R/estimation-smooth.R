@@ -166,6 +166,10 @@ step_uphill <- function(objective, local, newton, measures) {
 describe_peak <- function(objective, local, newton) {
   size <- length(local$point)
   optimum <- unmeasured_optimum(objective, local$point, settled = TRUE)
+  # A step that promises more cannot be taken unseen.
+  if (newton$gain > 0.01) {
+    return(c(optimum, list(widths = local$next_widths)))
+  }
   if (min(correlation_shape(local)$values) < 0.05) {
     heights <- objective$heights(local$point - local$widths * stencil_offsets(size, TRUE), FALSE)
     opposite <- stencil_derivatives(heights, size)$curvature

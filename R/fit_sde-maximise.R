@@ -147,7 +147,7 @@ climb_laplace <- function(search, max_iterations) {
   convex <- search
   convex$laplace$convex <- !search$laplace$exact
   if (convex$laplace$convex && !search$laplace$convex) {
-    near <- smooth_ascent(objective_of(convex), search$optimum, max_iterations, negligible = 2)
+    near <- smooth_ascent(objective_of(convex), search$optimum, max_iterations, negligible = 5)
     convex <- move_to(convex, near)
     optimum <- smooth_ascent(objective_of(search), near, max_iterations, most_gain = 15)
     if (!isTRUE(optimum$stalled)) {
@@ -211,14 +211,19 @@ settle <- function(search, max_iterations) {
 restore_signs <- function(search, start) {
   mirrored <- -search$values
   allowed <- search$space$lower < mirrored & mirrored < search$space$upper
-  for (i in which(mirrored * start > 0 & allowed & !search$space$bounded)) {
-    height <- log_lik_at(search, search$values)
+  candidates <- which(mirrored * start > 0 & allowed & !search$space$bounded)
+  # The noises of the path that is kept would have the wrong sign.
+  afresh <- function(values) {
+    laplace <- search$laplace
+    if (is.null(laplace)) log_lik_at(search, values) else restart_laplace(laplace, values)
+  }
+  for (i in candidates) {
+    height <- afresh(search$values)
     mirror <- replace(search$values, i, mirrored[i])
     between <- replace(search$values, i, 0)
     slack <- max(1e-6, 4 * search$optimum$noise)
     # Without a dip between them, the two are just one peak that straddles zero.
-    if (min(log_lik_at(search, mirror), 2 * height - log_lik_at(search, between) - 2 * slack) >
-          height - slack) {
+    if (min(afresh(mirror), 2 * height - afresh(between) - 2 * slack) > height - slack) {
       search$values <- mirror
       search$optimum$point <- to_point(free_space(search), mirror[!search$pinned])
       row <- sum(!search$pinned[seq_len(i)])
@@ -228,6 +233,7 @@ restore_signs <- function(search, start) {
       search$optimum$covariance <- tcrossprod(search$optimum$root)
     }
   }
+  if (length(candidates) > 0) afresh(search$values)
   search
 }
 

@@ -11,7 +11,7 @@ search_from <- function(values, search, max_iterations, thorough = TRUE) {
   is_final <- laplace$exact || method_of(search$problem$settings)$approximate
   for (convex in c(FALSE, TRUE)) {
     laplace$convex <- convex
-    is_finite <- restart_laplace(laplace, values) > -Inf
+    is_finite <- restart_laplace(laplace, search$values) > -Inf
     if (!is_finite && !is_final) break
     facts <- list(laplace = laplace, is_final = is_final, is_finite = is_finite)
     smooth <- maximise(c(search, facts), max_iterations)
