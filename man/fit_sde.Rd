@@ -47,9 +47,10 @@ the parameters, one number for all, an unnamed vector in the order of \code{star
 \item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} starts
 with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.}
 
-\item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the rest
-are scattered around it by factors of up to about 5. The best is returned, and \code{\link[=diagnostics]{diagnostics()}}
-lists the peaks. They run on the workers of a \code{future::plan()}, with the same result.}
+\item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the
+rest are scattered around it by factors of up to about 5. They run on the workers of a
+\code{future::plan()}, with the same result. The best is returned, and \code{\link[=diagnostics]{diagnostics()}} lists the
+peaks.}
 
 \item{level}{A number between 0 and 1, the confidence level of the intervals.}
 
@@ -125,7 +126,8 @@ standard error are a few percent of that standard error.
 
 The second route takes models of up to 16 states and noises, random effects included. A
 \code{\link[=function_model]{function_model()}}, a named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only the
-third. \code{filter = "laplace"} stops after the first, so its estimates are approximate.
+third. \code{filter = "laplace"} stops after the first, so its estimates are approximate. Where
+the exact curvature of the path nearly vanishes, it takes that of Gauss and Newton.
 }
 
 \section{Bounds}{

@@ -42,8 +42,8 @@ itself, as in \code{implicit_filter(fit)}.
 \item \code{logLik()} gives the log-likelihood at the estimate. Its degrees of freedom count the
 estimated parameters, so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work.
 \item \code{nobs()} gives the number of observed values.
-\item \code{\link[=diagnostics]{diagnostics()}} gives a row for each peak that was found, the highest first: \code{.peak}, how many
-\code{.starts} led to it, whether it \code{.converged}, the parameters and \code{log_lik}.
+\item \code{\link[=diagnostics]{diagnostics()}} gives a row for each peak that was found, the highest first: \code{.peak}, how
+many \code{.starts} led to it, whether it \code{.converged}, the parameters and \code{log_lik}.
 }
 }
 \description{
