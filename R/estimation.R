@@ -41,7 +41,13 @@ run_likelihood <- function(problem, values, replicate) {
   list(log_lik = sum(reports$columns$log_lik), reports = reports)
 }
 
-# The same at a trial point, where invalid parameters mean a likelihood of 0.
+# The reports of fresh runs, which the search has not seen.
+runs_at <- function(problem, values, replicates) {
+  if (!method_of(problem$settings)$particles) replicates <- 1
+  lapply(10 + replicates, function(i) run_likelihood(problem, values, i)$reports)
+}
+
+# One run at a trial point, where invalid parameters mean a likelihood of 0.
 try_likelihood <- function(problem, values, replicate) {
   run <- tryCatch(
     suppressWarnings(run_likelihood(problem, values, replicate)),
@@ -83,6 +89,9 @@ describe_filter <- function(settings, counts = settings$n_particles) {
   method <- method_of(settings)
   if (!method$particles) {
     return(method$phrase)
+  }
+  if (anyNA(counts)) {
+    return("the exact likelihood, which needs no particles")
   }
   shown <- vapply(unique(range(counts)), show_count, "")
   sprintf("%s, particles: %s", method$phrase, paste(shown, collapse = " to "))

@@ -42,7 +42,8 @@ join_run <- function(result, model, data, settings, past, known) {
   count <- length(settings$variables %||% model$compiled$states)
   stopped <- has_stopped(result$reports)
   list(
-    rows = if (is.null(past)) rows else sort.int(rows), stopped = stopped, state = if (!stopped) result$state,
+    rows = if (is.null(past)) rows else sort.int(rows), stopped = stopped,
+    state = if (!stopped) result$state,
     summaries = join(past$columns, stats::setNames(result$summaries, summary_names), count),
     diagnostics = join(past$diagnostics, reports$columns, 1, seq_along(reports$row)),
     particles = if (!is.null(result$weight)) {

@@ -15,9 +15,11 @@
 #'     itself, as in `implicit_filter(fit)`.
 #'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
 #'   * `confint()` gives a matrix of intervals. Wald's are formed on the scale that the bounds set.
-#'   * `logLik()` gives the log-likelihood from fresh runs at the estimate. Its degrees of freedom
-#'     count the estimated parameters, so [AIC()] and [BIC()] work.
+#'   * `logLik()` gives the log-likelihood at the estimate. Its degrees of freedom count the
+#'     estimated parameters, so [AIC()] and [BIC()] work.
 #'   * `nobs()` gives the number of observed values.
+#'   * [diagnostics()] gives a row for each peak that was found, the highest first: `.peak`, how
+#'     many `.starts` led to it, whether it `.converged`, the parameters and `log_lik`.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(
@@ -44,6 +46,7 @@ summary.implicitpf_mle <- function(object, ...) {
 }
 
 describe_mle <- function(record) {
+  if (identical(record$route, "exact")) record$settings$n_particles <- NA
   c(
     paste("Maximum likelihood with", describe_filter(record$settings)),
     sprintf(

@@ -26,13 +26,21 @@ term_values <- function(powers, offsets, by = integer()) {
   values
 }
 
+# A filter's estimate can have a heavy upper tail, so large residuals get Huber's lower weights.
 regress <- function(powers, offsets, response) {
-  parts <- qr(term_values(powers, offsets), LAPACK = TRUE)
+  terms <- term_values(powers, offsets)
   spare <- length(response) - nrow(powers)
-  variance <- sum(utils::tail(qr.qty(parts, response), spare)^2) / spare
+  roots <- 1
+  for (round in 1:4) {
+    parts <- qr(roots * terms, LAPACK = TRUE)
+    coefficients <- qr.coef(parts, roots * response)
+    sizes <- abs(response - drop(terms %*% coefficients))
+    variance <- sum((roots * sizes)^2) / spare
+    roots <- sqrt(pmin(1, 3 * stats::median(sizes) / sizes, na.rm = TRUE))
+  }
   back <- order(parts$pivot)
   list(
-    powers = powers, coefficients = qr.coef(parts, response), variance = variance, spare = spare,
+    powers = powers, coefficients = coefficients, variance = variance, spare = spare,
     covariance = variance * chol2inv(qr.R(parts))[back, back, drop = FALSE]
   )
 }
@@ -82,13 +90,13 @@ invert_curvature <- function(local, depth) {
   shape <- eigen(local$curvature, symmetric = TRUE)
   squares <- shape$vectors^2
   errors <- sqrt(colSums(squares * (local$curvature_variance %*% squares)))
-  flat <- shape$values < pmax(0.1 * depth, 2 * errors)
+  flat <- shape$values < pmax(0.1 * min(depth, 0.5), 2 * errors)
   firm <- shape$vectors[, !flat, drop = FALSE]
   list(
     inverse = firm %*% (t(firm) / shape$values[!flat]), flat = shape$vectors[, flat, drop = FALSE],
     # The relative error of a standard error is half that of the curvature.
     spread_error = max(0, (errors / shape$values / 2)[!flat]),
-    doubtful = any(flat & shape$values + 2 * errors > 0.5 * depth),
+    doubtful = any(flat & shape$values + 2 * errors > 0.5 * min(depth, 0.5)),
     saddle = any(shape$values < -pmax(0.5 * depth, 3 * errors))
   )
 }
@@ -139,7 +147,10 @@ extend_design <- function(design, objective, optimum, pairs, seed) {
 }
 
 # Errors that are small enough: of the top in standard errors, and of those relative to their size.
-is_precise <- function(top) top$top_error < 0.04 && top$spread_error < 0.025 && !top$doubtful
+# Each round gains less than the last, so the demand eases.
+is_precise <- function(top, round) {
+  top$top_error < 0.03 + 0.01 * round && top$spread_error < 0.01 + 0.015 * round && !top$doubtful
+}
 
 # Samples around an optimum until the top is known well, or is seen to lie elsewhere. The result has
 # no `top` if too many of the points had a height of -Inf.
@@ -154,7 +165,7 @@ sample_surface <- function(objective, optimum, seed, used) {
       return(list(used = design$used))
     }
     top <- surface_top(fit_surface(terms, design, sparing = FALSE), size, optimum$depth)
-    if (is_precise(top)) break
+    if (is_precise(top, round)) break
     top <- surface_top(fit_surface(terms, design, sparing = TRUE), size, optimum$depth)
     elsewhere <- !top$centred && (round > 1 || top$top_error < 0.1)
     if (elsewhere || (round >= 6 && !top$doubtful)) break
@@ -165,6 +176,7 @@ sample_surface <- function(objective, optimum, seed, used) {
 # The optimum at the top, with the inverse curvature as `covariance`, the Monte Carlo covariance of
 # the point as `error`, and the `flat` directions. It has none of those if the top was not found.
 refine <- function(objective, optimum, seed) {
+  objective <- with_units(objective, optimum$point)
   optimum$depth <- min(depth_for(optimum$noise), 2)
   height <- objective$height(optimum$point, 1)
   cramped <- FALSE

@@ -4,16 +4,30 @@
 #' standard errors and confidence intervals. It needs no tuning: it measures the Monte Carlo noise,
 #' and suits its steps and the number of particles to it.
 #'
-#' The search is local. If the likelihood may have several peaks, try several starts and compare
-#' their [logLik()]. Trial values that are invalid, or have a likelihood of 0, are passed over in
-#' silence. Trouble with the filter at the estimate gives its usual warning.
+#' A search is local. If the likelihood may have several peaks, raise `n_starts`. Trial values that
+#' are invalid, or have a likelihood of 0, are passed over in silence. Trouble with the filter at
+#' the estimate gives its usual warning.
 #'
 #' @section Method:
-#' Newton's method first climbs the likelihood with common random numbers, taking differences
-#' wide enough to stand clear of the noise. A polynomial is then fitted to fresh runs around the
-#' top, which averages the noise out of both the estimate and the curvature. Runs are added, up to a
-#' limit, until the Monte Carlo errors of each estimate and its standard error are a few percent of
-#' that standard error. The number of runs grows at least as the square of the number of parameters.
+#' The default takes the first of these routes that serves.
+#'
+#' 1. Newton's method climbs Laplace's approximation (see [log_likelihood()]). Many parameter values
+#'    share each pass over the data, which gives the gradient and the curvature. For a linear
+#'    Gaussian model this is exact, and no particles are drawn.
+#' 2. Whole paths are drawn around the most probable one, and their weights correct the peak and its
+#'    curvature. The result stands if the weights are even enough, and the implicit filter finds the
+#'    same likelihood there.
+#' 3. Otherwise the filter's own likelihood is climbed, with differences wide enough to stand clear
+#'    of its noise, and a polynomial is fitted to fresh runs around the top. The number of runs
+#'    grows at least as the square of the number of parameters.
+#'
+#' Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its
+#' standard error are a few percent of that standard error.
+#'
+#' The second route takes models of up to 16 states and noises, random effects included. A
+#' [function_model()], a named `map`, `filter = "sir"` and the extended Kalman filter take only the
+#' third. `filter = "laplace"` stops after the first, so its estimates are approximate. Where
+#' the exact curvature of the path nearly vanishes, it takes that of Gauss and Newton.
 #'
 #' @section Bounds:
 #' A parameter with one bound is estimated through the log of its distance from it, and one with two
@@ -41,8 +55,12 @@
 #' @param start A named numeric vector or list: the parameters to estimate, and a guess at each.
 #' @param lower,upper Bounds that `start` lies strictly between: a named numeric vector for some of
 #'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
-#' @param n_particles A whole number, how many particles each run uses. `NULL` starts with 500, and
-#'   takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
+#' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` starts
+#'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
+#' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
+#'   rest are scattered around it by factors of up to about 5. They run on the workers of a
+#'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the
+#'   peaks.
 #' @param level A number between 0 and 1, the confidence level of the intervals.
 #' @param max_iterations A whole number, the most Newton steps in one ascent.
 #' @param params A named numeric vector or list that overrides some of the parameters that are not
@@ -63,9 +81,9 @@
 #' plot(implicit_filter(fit, seed = 1))
 #' @export
 fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_particles = NULL,
-                    level = 0.95, max_iterations = 100, filter = "implicit", map = "auto",
-                    lag = NULL, map_options = list(), params = NULL, time = "time", id = NULL,
-                    repeated = "error", resampling = "systematic", ess_threshold = 0.5,
+                    n_starts = 1, level = 0.95, max_iterations = 100, filter = "implicit",
+                    map = "auto", lag = NULL, map_options = list(), params = NULL, time = "time",
+                    id = NULL, repeated = "error", resampling = "systematic", ess_threshold = 0.5,
                     threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
@@ -73,10 +91,11 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   data <- inputs$data
   start <- check_estimated(start, model, params)
   space <- check_space(start, lower, upper)
+  n_starts <- check_count(n_starts, "n_starts")
   level <- check_number(level, "level", 0, 1, open = TRUE)
   max_iterations <- check_count(max_iterations, "max_iterations")
   method <- likelihood_method(filter, check_map(map, map_options, model))
-  tick <- run_counter(progress, "Fitting")
+  tick <- run_counter(check_flag(progress, "progress") && !uses_workers(n_starts), "Fitting")
   if (!method_table[[method$name]]$particles) seed <- seed %||% 0
   settings <- particle_settings(
     method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
@@ -84,29 +103,30 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   problem <- new_problem(model, data, params, start, settings)
   if (all(is.na(data$values))) fail("data", "Every observation is missing.")
 
-  search <- maximise(list(
+  peaks <- find_peaks(list(
     problem = problem, space = space, values = start, pinned = logical(length(start)), tick = tick,
     most_particles = if (is.null(n_particles)) most_particles(problem) else 0
-  ), max_iterations)
-  fit <- new_mle(search, space, level)
-  warn_of_fit(estimation_of(fit), search$optimum)
+  ), n_starts, max_iterations)
+  warn_of_peak(peaks[[1]])
+  fit <- new_mle(peaks, space, level)
+  warn_of_fit(estimation_of(fit), peaks[[1]]$optimum)
   fit
 }
 
-# The log-likelihood at the estimate and its Monte Carlo error, with the filter's warnings there.
-final_likelihood <- function(problem, values, replicates = 5) {
-  is_random <- method_of(problem$settings)$particles
-  if (!is_random) replicates <- 1
-  runs <- lapply(10 + seq_len(replicates), function(i) run_likelihood(problem, values, i)$reports)
-  problem$model$params[names(values)] <- values
-  warn_of_runs(runs, problem$model, problem$data, problem$settings, replicates)
-  pooled <- pool_runs(runs, problem$data)
-  c(pooled[1], if (is_random) pooled[2] else 0)
+# The filter's warnings at the estimate. Where no particles were needed, the Kalman filter's serve.
+warn_of_peak <- function(search) {
+  problem <- search$problem
+  if (search$route == "exact") {
+    problem$settings$method <- if (problem$model$compiled$is_gaussian) "kalman" else "laplace_path"
+  }
+  runs <- search$runs %||% runs_at(problem, search$values, 1)
+  problem$model$params[names(search$values)] <- search$values
+  warn_of_runs(runs, problem$model, problem$data, problem$settings, length(runs))
 }
 
 # Covariances pass from the scale of the search to that of the parameters by the delta method,
 # which is exact for the curvature at a maximum.
-new_mle <- function(search, space, level) {
+value_covariance <- function(search) {
   values <- search$values
   optimum <- search$optimum
   free <- !search$pinned
@@ -121,21 +141,30 @@ new_mle <- function(search, space, level) {
     flat[free] <- rowSums(optimum$flat^2) > 0.1 * diag(optimum$covariance)
     covariance[flat, ] <- covariance[, flat] <- mc_error[flat] <- NA
   }
-  std_error <- unname(sqrt(diag(covariance)))
+  list(covariance = covariance, mc_error = mc_error, flat = flat)
+}
+
+new_mle <- function(peaks, space, level) {
+  search <- peaks[[1]]
+  values <- search$values
+  labels <- names(values)
+  spread <- value_covariance(search)
+  std_error <- unname(sqrt(diag(spread$covariance)))
   limits <- wald_limits(space, values, std_error, level)
   problem <- search$problem
-  log_lik <- final_likelihood(problem, values)
   new_estimation(
     list(
       parameter = labels, estimate = unname(values), std_error = std_error,
       conf_low = limits[[1]], conf_high = limits[[2]]
     ),
     "implicitpf_mle",
-    covariance = covariance, mc_error = mc_error, lower = space$lower, upper = space$upper,
-    level = level, log_lik = log_lik[1], log_lik_se = log_lik[2],
-    nobs = sum(!is.na(problem$data$values)), converged = optimum$settled,
-    on_bound = labels[search$pinned], flat = labels[flat],
-    step_bias = step_bias(problem, space, values, covariance), may_be_discrete = may_be_discrete(problem$model),
+    covariance = spread$covariance, mc_error = spread$mc_error, lower = space$lower,
+    upper = space$upper, level = level, log_lik = search$log_lik[1], log_lik_se = search$log_lik[2],
+    nobs = sum(!is.na(problem$data$values)), converged = search$optimum$settled,
+    on_bound = labels[search$pinned], flat = labels[spread$flat],
+    route = search$route, peaks = peak_table(peaks),
+    step_bias = step_bias(search, space, spread$covariance),
+    may_be_discrete = may_be_discrete(problem$model),
     settings = problem$settings[names(problem$settings) != "threads"],
     problem = problem_record(problem, values)
   )
@@ -167,15 +196,7 @@ warn_of_fit <- function(record, optimum) {
       i = "Leave a parameter out of {.arg start}, or start from other values."
     ), parameters = record$flat)
   }
-  biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]
-  if (length(biased) > 0 && !record$may_be_discrete) {
-    caution("step", c(
-      "At half the step, {.code {biased}} would move by up to
-       {signif(max(abs(record$step_bias), na.rm = TRUE), 2)} standard errors.",
-      i = 'Use a smaller {.arg step}, or {.code scheme = "exponential"} or {.val rk4}.',
-      i = 'If the step is the model, say so with {.code scheme = "discrete"}.'
-    ), parameters = biased)
-  }
+  warn_of_step(record)
   if (any(optimum$imprecise, optimum$doubtful)) {
     caution("noise", c(
       "The likelihood is too noisy to place its maximum well: its sd is

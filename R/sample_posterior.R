@@ -3,13 +3,19 @@
 #' Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbiased, so the
 #' chains converge to the exact posterior of the Euler-discretised model, however noisy it is.
 #'
-#' A search from `start` first finds a peak of the posterior, and the chains begin scattered around
-#' it. They may all miss another peak that is far away, so try several starts if there could be one.
+#' Searches from `start` and around it first find the peaks of the posterior, and the chains begin
+#' scattered around the highest. They may all miss a peak that is far away.
 #'
-#' Each step proposes either a random-walk move or a fresh draw from a t distribution, on the scale
-#' that the bounds set (see [fit_sde()]), with the Jacobian of that scale. In its warm-up each chain
-#' adapts both proposals, their shares and its number of particles, and then it holds them fixed. A
-#' proposal that makes the model invalid, or has a likelihood of 0, is rejected.
+#' Each step proposes either a random-walk move or a fresh draw, on the scale that the bounds set
+#' (see [fit_sde()]), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
+#' from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
+#' and no error of that approximation. A linear Gaussian model needs no particles. With
+#' `filter = "laplace"` there is no filter, and the posterior is approximate. Models and filters
+#' that take only the last route of [fit_sde()] make one try, from a t distribution.
+#'
+#' In its warm-up each chain adapts its proposals, their shares and its number of particles, and
+#' then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
+#' rejected.
 #'
 #' There is a warning of class `implicitpf_warning_convergence` if a chain hardly moves, or if the
 #' posterior package is installed and finds an R-hat above 1.05. The chains run on the workers of a
@@ -17,9 +23,15 @@
 #'
 #' @inheritParams fit_sde
 #' @param start A named numeric vector or list: the parameters to draw, and a guess at each.
+#' @param prior A list of formulas such as `k ~ lognormal(0, 1)`, one for each parameter, or `NULL`.
+#'   The distributions are `normal(mean, sd)`, `student_t(df, location, scale)`,
+#'   `lognormal(meanlog, sdlog)`, `exponential(rate)`, `gamma(shape, rate)`, `beta(shape1, shape2)`
+#'   and `uniform(min, max)`. Their arguments are numbers, or R code that gives one. Their supports
+#'   are the bounds, which `lower` and `upper` can narrow: `lower = 0` makes a half-normal.
 #' @param log_prior A function that takes a named vector of those parameters and returns one number:
 #'   the log of their prior density, up to a constant, or `-Inf`. The density is that of the
-#'   parameters themselves, not of their transforms.
+#'   parameters themselves, not of their transforms. It is added to that of any formulas in `prior`,
+#'   which then need not cover every parameter. `NULL` leaves the prior to them.
 #' @param n_iter A whole number, how many draws each chain keeps.
 #' @param chains A whole number, how many chains to run. Each has its own random stream.
 #' @param warmup A whole number, how many steps each chain takes before those that it keeps.
@@ -32,8 +44,8 @@
 #'     of an interval whose probability is its argument `level`. `rhat`, `ess_bulk` and `ess_tail`
 #'     come from the posterior package, and are `NA` without it.
 #'   * `coef()` gives the posterior means, and `plot()` draws the chains.
-#'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles`, and the sd of the
-#'     log-likelihood in its warm-up, `log_lik_sd`.
+#'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles` (`NA` without any), and
+#'     the sd of the log-likelihood in its warm-up, `log_lik_sd`.
 #' @family estimators
 #' @examples
 #' model <- sde_model(
@@ -42,25 +54,26 @@
 #' )
 #' draws <- sample_posterior(
 #'   model, Nile, start = c(sd_x = 50, sd_y = 100),
-#'   log_prior = function(params) sum(dexp(params, 1 / 100, log = TRUE)),
-#'   lower = 0, n_iter = 500, chains = 2, seed = 1
+#'   prior = list(sd_x ~ exponential(1 / 100), sd_y ~ exponential(1 / 100)),
+#'   n_iter = 500, chains = 2, seed = 1
 #' )
 #' summary(draws)
 #' plot(draws)
 #' @export
-sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, upper = NULL,
-                             n_iter = 1000, chains = 4, warmup = 500, n_particles = NULL,
-                             filter = "implicit", map = "auto", lag = NULL, map_options = list(),
-                             params = NULL, time = "time", id = NULL, repeated = "error",
-                             resampling = "systematic", ess_threshold = 0.5, threads = 1,
-                             seed = NULL, progress = interactive()) {
+sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = NULL, lower = NULL,
+                             upper = NULL, n_iter = 1000, chains = 4, warmup = 500,
+                             n_particles = NULL, filter = "implicit", map = "auto", lag = NULL,
+                             map_options = list(), params = NULL, time = "time", id = NULL,
+                             repeated = "error", resampling = "systematic", ess_threshold = 0.5,
+                             threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)
   space <- check_space(start, lower, upper)
-  check_prior(log_prior, start)
+  prior <- check_prior(prior, log_prior, start)
+  space <- prior_space(prior, space, start)
   lengths <- c(warmup = check_count(warmup, "warmup", 0), kept = check_count(n_iter, "n_iter"))
   chains <- check_count(chains, "chains")
   check_limit("stored", sum(as.double(lengths)) * chains * (length(start) + 3), "numbers in draws")
@@ -72,7 +85,7 @@ sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, u
   problem <- new_problem(model, data, params, start, settings)
 
   target <- list(
-    problem = problem, space = space, log_prior = log_prior,
+    problem = problem, space = space, prior = prior,
     most_particles = if (is.null(n_particles) && method_of(settings)$particles) {
       most_particles(problem)
     }
@@ -85,29 +98,6 @@ sample_posterior <- function(model, data, start, log_prior, ..., lower = NULL, u
   draws <- new_draws(runs, names(start), problem)
   warn_of_chains(draws, runs, problem)
   draws
-}
-
-check_prior <- function(log_prior, start) {
-  check_given(missing(log_prior), "log_prior")
-  if (!is.function(log_prior)) refuse_argument("log_prior", "a function", log_prior)
-  if (prior_at(log_prior, start) == -Inf) {
-    fail("argument", "{.arg log_prior} is -Inf at {.arg start} ({show_params(start)}).")
-  }
-}
-
-prior_at <- function(log_prior, values) {
-  value <- call_argument(log_prior, "log_prior", show_params(values), values)
-  if (!is_number(value) || value == Inf) {
-    fail("argument", c(
-      "{.arg log_prior} must return one number, which may be -Inf.",
-      x = "At {show_params(values)} it returned {describe(unname(value))}.",
-      i = if (is.numeric(value) && length(value) > 1) "Add the terms up with {.fn sum}.",
-      i = if (is.numeric(value) && anyNA(value)) {
-        "Check the names that it reads, and give {.arg lower} or {.arg upper} for its domain."
-      }
-    ))
-  }
-  value[[1]]
 }
 
 new_draws <- function(runs, labels, problem) {
@@ -133,7 +123,7 @@ new_draws <- function(runs, labels, problem) {
 
 # Weights that collapse only slow a chain down, which shows in its acceptance rate.
 warn_of_chains <- function(draws, runs, problem) {
-  if (method_of(problem$settings)$particles) {
+  if (!is.na(runs[[1]]$n_particles)) {
     reports <- lapply(runs, function(run) excuse_collapse(run$reports))
     warn_of_runs(reports, problem$model, problem$data, problem$settings)
   }
