@@ -30,12 +30,15 @@ rows_below <- function(columns, floor, least) {
   which(own < floor | (predictive < least & !inherited))
 }
 
+# The more sums there are that could pass it by chance, the higher the limit.
+surprise_limit <- function(count) trust_limits[["surprise"]] + 2 * log(max(count / 100, 1))
+
 # The rows that keep a cumulative sum of surprise (Page 1954) rising past its limit.
 improbable_rows <- function(surprise, count = length(surprise)) {
   surprise[is.na(surprise)] <- 0 # in a fit that an earlier version began
   total <- cumsum(pmin.int(surprise, trust_limits[["surprise_a_row"]]))
   running <- total - pmin.int(cummin(total), 0)
-  limit <- trust_limits[["surprise"]] + 2 * log(max(count / 100, 1))
+  limit <- surprise_limit(count)
   if (!any(running > limit)) {
     return(NULL)
   }
@@ -72,14 +75,21 @@ find_collapse <- function(runs, settings, replicates) {
   }
 }
 
+# excuse_collapse() leaves an infinite `ess`.
 find_clones <- function(run, model, settings) {
   floor <- min(trust_limits[["ancestors"]], settings$n_particles / 10)
-  rows <- run$row[which(run$columns$ancestors < floor)]
+  rows <- run$row[which(run$columns$ancestors < floor & run$columns$ess < Inf)]
   frozen <- if (length(rows) > 0) frozen_states(model)
   finding("collapse", if (length(frozen) > 0) rows, sprintf(
     "No noise reaches %s, and the particles have under %s distinct ancestors at %%s.",
     gsub("%", "%%", show_some(paste0("`", frozen, "`")), fixed = TRUE), floor
   ))
+}
+
+# The rows at which the core's sum of signed residuals, for some series and side, is past the limit.
+leaning_rows <- function(run, model) {
+  lean <- if (!is.null(run$columns$surprise)) run$columns[["lean"]]
+  run$row[which(lean > surprise_limit(2 * length(lean) * length(model$compiled$seen$residual)))]
 }
 
 # A method that is exact has not lost the track, however poor the model.
@@ -93,12 +103,14 @@ find_misfit <- function(runs, model, data, settings) {
       run$row[own[improbable_rows(surprise[own], length(surprise))]]
     })
   }), use.names = FALSE)
+  says <- "The data stay improbable under the estimate at %s,"
+  if (length(rows) == 0) {
+    rows <- unlist(lapply(runs, leaning_rows, model))
+    says <- "The data keep to one side of the estimate at %s,"
+  }
   exact <- length(rows) > 0 && method_of(settings)$exact_if_linear &&
     core_is_linear(core_of(model$compiled))
-  finding(
-    "track", if (!exact) rows,
-    "The data stay improbable under the estimate at %s, so the filter may have lost the track."
-  )
+  finding("track", if (!exact) rows, paste(says, "so the filter may have lost the track."))
 }
 
 trust_advice <- function(classes, model, settings) {

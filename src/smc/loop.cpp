@@ -1,6 +1,8 @@
 #include "smc/loop.h"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "smc/genealogy.h"
@@ -9,14 +11,58 @@ namespace ipf {
 
 namespace {
 
-// Judges the cloud's last row by one particle, which is drawn by these weights.
-void inspect(const Problem& problem, const Cloud& cloud, const Weights& weights,
-             MisfitGauge& misfit, RowReport& report) {
+// Judges the cloud's last row by one particle, which is drawn by these weights, and returns it.
+std::vector<double> inspect(const Problem& problem, const Cloud& cloud, const Weights& weights,
+                            MisfitGauge& misfit, RowReport& report) {
   const double turns = cloud.next_row * 0.6180339887498949;  // evenly spread over the rows
-  const std::vector<double> state = cloud.pick(weights, turns - std::floor(turns));
+  std::vector<double> state = cloud.pick(weights, turns - std::floor(turns));
   report.surprise = misfit.at(cloud.next_row - 1, state.data()).surprise();
   report.stability = check_stability(problem, cloud.next_row - 1, state.data());
+  return state;
 }
+
+// Whether a series' data keep to one side of the estimate, which no one row's Misfit shows. Given a
+// draw from the posterior, a standardised residual r is standard normal. A shift of one sd would
+// lower its deviance by 2 r - 1. That is summed for each series and side, with a restart at 0 (Page
+// 1954). It needs a GaussianView, and stays 0 without one.
+class LeanGauge {
+ public:
+  explicit LeanGauge(const Problem& problem)
+      : problem_(problem),
+        runner_(problem.runner(problem.model.gaussian)),
+        count_(problem.model.equations.gaussian.residuals.size()),
+        view_(2 * count_ + 1),
+        sums_(2 * count_) {}
+
+  // Takes the rows in order, and returns the greatest of the sums.
+  double add(const int row, const double* state) {
+    if (count_ == 0) return 0;
+    const Schedule& schedule = problem_.schedule;
+    for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1];
+         ++record) {
+      runner_.share(problem_.record_inputs(row, record));
+      runner_.point(state, nullptr, view_.data());
+      for (std::size_t k = 0; k < count_; ++k) {
+        const double residual = view_[k] / view_[count_ + k];
+        if (!std::isfinite(residual)) continue;  // the datum is missing or exact
+        extend(sums_[2 * k], residual);
+        extend(sums_[2 * k + 1], -residual);
+      }
+    }
+    return *std::max_element(sums_.begin(), sums_.end());
+  }
+
+ private:
+  // The cap is there so that one outlier is no run.
+  void extend(double& sum, const double residual) const {
+    sum = std::max(0.0, sum + std::min(2 * residual - 1, problem_.control.notable_surprise));
+  }
+
+  const Problem problem_;
+  Runner runner_;
+  const std::size_t count_;
+  std::vector<double> view_, sums_;
+};
 
 // Particles that were drawn with later data in view are judged by the weights that look ahead too,
 // which only the next turn has.
@@ -24,11 +70,19 @@ class Audit final : public TurnWatcher {
  public:
   Audit(const Problem& problem, const int particles, MisfitGauge& misfit,
         std::vector<RowReport>& reports)
-      : problem_(problem), genealogy_(particles), misfit_(misfit), reports_(reports) {}
+      : problem_(problem),
+        genealogy_(particles),
+        misfit_(misfit),
+        lean_(problem),
+        reports_(reports) {}
 
   void before_move(const Cloud& cloud, const Weights& weights, const bool resampled,
                    const bool lined_up, const std::vector<int>* ancestors) override {
-    if (!reports_.empty()) inspect(problem_, cloud, weights, misfit_, reports_.back());
+    if (!reports_.empty()) {
+      RowReport& report = reports_.back();
+      const std::vector<double> state = inspect(problem_, cloud, weights, misfit_, report);
+      report.turn.notes.back().value = lean_.add(cloud.next_row - 1, state.data());
+    }
     if (resampled) genealogy_.weigh(weights);
     if (ancestors != nullptr) genealogy_.follow(*ancestors, resampled, lined_up);
   }
@@ -43,6 +97,7 @@ class Audit final : public TurnWatcher {
   const Problem& problem_;
   Genealogy genealogy_;
   MisfitGauge& misfit_;
+  LeanGauge lean_;
   std::vector<RowReport>& reports_;
 };
 
@@ -154,6 +209,11 @@ Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
   const int rows = schedule_.row_count(), reach = lag_ == kChooseLag ? rows : lag_;
   std::vector<RowReport> reports;
   reports.reserve(rows);
+  // A constant has only the values that were drawn for the first row, so their loss is followed.
+  if (problem_.model.has_unknown_constant) {
+    cloud.origins.resize(cloud.size);
+    std::iota(cloud.origins.begin(), cloud.origins.end(), 0);
+  }
   Audit audit(problem_, cloud.size, misfit_, reports);
   for (int row = cloud.next_row; row < rows; ++row) {
     const int end = row + 1 + std::min(reach, rows - row - 1);
@@ -161,6 +221,7 @@ Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
                                 recorder ? recorder->noise_record(row) : nullptr, &audit);
     const double ess = end > row + 1 ? turn.predictive_ess : cloud.weights.ess;
     if (!schedule_.observed({row, end}) && turn.failures.count == 0) turn.log_lik = 0;
+    turn.notes.push_back({"lean", 0});  // for the audit to fill in
     reports.push_back({std::move(turn), ess, end - row - 1});
     if (cloud.weights.log_sum == -kInf) break;
     if (recorder != nullptr) recorder->record(cloud, engine_, reports.back().turn);

@@ -103,3 +103,37 @@ test_that("a filter that went back after a shock is still causal, and can be res
   run <- function(rows) without_alarm(implicit_filter(case$model, case$data[rows, ], 300, seed = 1))
   expect_identical(without_alarm(update(run(1:22), case$data[23:40, ])), run(1:40))
 })
+
+breaker <- function(name) {
+  made <- source_reference("battery.R")
+  sys.source(reference_file("breakers.R"), made)
+  answers <- read.csv(reference_file("breakers_answers.csv"), row.names = "case")
+  c(made$breakers[[name]](), log_lik = answers[name, "log_lik"])
+}
+
+# No row of the first two fits badly, and in the others a constant is left with a few values.
+for (name in c("wrong_well", "rare_branch", "change_point", "two_tones")) {
+  test_that(paste("the likelihood is right or warns on", name), {
+    skip_on_cran()
+    case <- breaker(name)
+    for (seed in 1:10) {
+      run <- hold_warnings(log_likelihood(case$model, case$data, seed = seed))
+      expect_true(abs(run$value$log_lik - case$log_lik) < 1 || length(run$warnings) > 0)
+    }
+  })
+}
+
+test_that("data that keep to either side of the estimate warn, unless the method is exact", {
+  model <- walk_model(dx ~ -x * dt + 0.01 * dw, y ~ normal(x, 1), x ~ normal(0, 0.01))
+  for (side in c(-1, 1)) {
+    data <- data.frame(time = 1:40, y = side * 1.2)
+    expect_says(expect_warning(
+      log_likelihood(model, data, filter = "sir", seed = 1),
+      class = "implicitpf_warning_track"
+    ), "one side")
+    expect_no_warning(log_likelihood(model, data, seed = 1))
+  }
+  for (y in list(rep(c(-1.2, 1.2), 20), replace(numeric(40), 20, 30))) {
+    expect_no_warning(log_likelihood(model, data.frame(time = 1:40, y), filter = "sir", seed = 1))
+  }
+})
