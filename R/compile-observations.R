@@ -171,7 +171,7 @@ compile_exact <- function(scope, y, take, places) {
   list(
     family = "exact", arguments = cbind(value), centre = value, expected = value,
     seen = c(seen, list(exact_value = value, exact_series = places)),
-    gaussian = lapply(alist(residual = y - h, spread = 0, log_jacobian = 0), build)
+    gaussian = lapply(list(residual = quote(y - h), spread = 0, log_jacobian = 0), build)
   )
 }
 

@@ -175,7 +175,7 @@ refuse_text <- function(text, name, row, expected) {
     "Write NA for a value that is missing, or list its spelling in {.code read.csv(na.strings = )}."
   } else {
     converter <- if (grepl(":", text)) "as.POSIXct(format = , tz = )" else "as.Date(format = )"
-    "Write times as in 2020-04-03 or 2020-04-03 12:30, or convert them with {.code {converter}}."
+    sprintf("Write times as in 2020-04-03 12:30, or convert them with `%s`.", converter)
   }
   fail("data", c(
     "{.field {name}} is {.val {text}} in row {row}, which is not {expected}.",

@@ -126,10 +126,10 @@ refuse_covariate <- function(name, knots, moment, plan, data, model) {
   moments <- plan$moments
   near <- neighbours(knots, moments$subject, moment)
   time_at <- function(at) show_time(from_clock(moments$clock[at], data$times, model$time_unit))
-  whose <- of_subject(data, moments$subject[moment])
+  name <- paste0(name, of_subject(data, moments$subject[moment]))
   for (k in intersect(c(near$before, near$after), which(is.na(knots$value)))) {
     fail("data", c(
-      "The covariate {.field {name}}{whose} is NA at time {time_at(knots$moment[k])}, in
+      "The covariate {name} is NA at time {time_at(knots$moment[k])}, in
        {show_knot(knots, k)}.",
       i = "It is needed there. Fill it in, or give the covariate a table of its own in
            {.fn sde_data}, without the missing rows."
@@ -144,7 +144,7 @@ refuse_covariate <- function(name, knots, moment, plan, data, model) {
     collapse = ", "
   )
   fail("data", c(
-    "The covariate {.field {name}}{whose} is not given for time {place}.",
+    verbatim(sprintf("The covariate %s is not given for time %s.", name, place)),
     i = if (!is.na(near$before)) {
       "It is linear, and ends too soon, at {time_at(knots$moment[near$before])}. Give later values,
        or declare it {.val constant} to hold the last."

@@ -95,12 +95,11 @@ check_later <- function(table, earlier, model, name, advice) {
   early <- which(
     (side < 0 | (side == 0 & !(lines$acts & !lines$seen))) & lines$role != line_roles[["quiet"]]
   )
-  for (line in early[order(table$time[early])]) {
-    subject <- subject_of(table, earlier$keys)[line]
+  line <- early[which.min(table$time[early])]
+  for (end in last_of_each(earlier$subject)[subject_of(table, earlier$keys)[line]]) {
     fail("data", c(
       "{.arg {name}} has the time {show_some(table$time[line])}, which is not after the fit's last
-       time{of_subject(earlier, subject)},
-       {show_some(earlier$times[last_of_each(earlier$subject)[subject]])}.",
+       time{of_subject(earlier, earlier$subject[end])}, {show_some(earlier$times[end])}.",
       i = advice
     ))
   }

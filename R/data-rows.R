@@ -133,7 +133,10 @@ check_repeats <- function(lines, data) {
   twins <- sort(lines$table$.row[candidates[lines$place[candidates] == lines$place[twice]]])
   subject <- of_subject(data, subject_of(take_lines(lines$table, twice), data$keys))
   fail("data", c(
-    "Rows {show_some(twins)}{subject} have the same time, {show_some(lines$table$time[twice])}.",
+    verbatim(sprintf(
+      "Rows %s%s have the same time, %s.", show_some(twins), subject,
+      show_some(lines$table$time[twice])
+    )),
     i = if (is.null(data$ids)) {
       "If they are from several subjects or simulations, name that column with {.code id = }."
     },
@@ -153,9 +156,10 @@ find_start <- function(lines, tables, data, model) {
       t0 <- from_clock(tables$moments$clock[start[whose]], lines$table$time, model$time_unit)
       if (isTRUE(part$role[line] %in% line_roles[c("wanted", "extra")])) name <- "times"
       fail("data", c(
-        "The time in row {part$table$.row[line]} of {.arg {name}},
-         {show_time(part$table$time[line])}, is before {.arg t0}{of_subject(data, whose)},
-         {show_time(t0)}.",
+        verbatim(sprintf(
+          "The time in row %s of `%s`, %s, is before `t0`%s, %s.", part$table$.row[line], name,
+          show_time(part$table$time[line]), of_subject(data, whose), show_time(t0)
+        )),
         i = "Start the model earlier with {.arg t0}, or remove the row."
       ))
     }

@@ -122,9 +122,12 @@ observation_families <- list(
     information = alist(
       (shape1 * shape2 / (shape1 + shape2))^2 * (trigamma(shape1) + trigamma(shape2)), 0.5
     ),
-    deviance = quote(
-      2 * (shape1 * log(shape1 / y) + shape2 * log(shape2 / (1 - y)) -
-        (shape1 + shape2) * log(shape1 + shape2)) / (1 + 0.5 / pmin(shape1, shape2))
+    deviance = fill_in(
+      quote(2 * gap / (1 + 0.5 / pmin(shape1, shape2))),
+      gap = fill_in(
+        quote(shape1 * log(shape1 / total / y) + shape2 * log(shape2 / total / (1 - y))),
+        total = quote(shape1 + shape2)
+      )
     ),
     centre = quote(shape1 / (shape1 + shape2)),
     tails = alist(

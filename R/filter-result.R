@@ -126,7 +126,8 @@ design_until <- function(data, rows) {
 #'   * `approximate`, in a filter that chooses its lag: 1 where too little noise made it renew its
 #'     particles (see [implicit_filter()]), and 0 where it is exact.
 #'
-#'   A smoother adds `distinct`, the effective number of different positions among its paths. Its
+#'   A smoother adds `distinct`, the effective number of different positions among its paths, and
+#'   `lean`, how one-sided the residuals have been (see `vignette("default-filter")`). Its
 #'   other columns describe its forward pass, and only the sum of its `log_lik` is meaningful.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)

@@ -70,7 +70,7 @@ call_core <- function(code) {
       if (conditionMessage(error) != "exponential") refuse_memory()
       fail("limit", c(
         'Too many states are coupled in linear terms for {.code scheme = "exponential"}.',
-        i = 'It takes 512, or 12 if those terms have a random effect. Use {.val rk4}.'
+        i = "It takes 512, or 12 if those terms have a random effect. Use {.val rk4}."
       ))
     }
   )

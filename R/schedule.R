@@ -74,8 +74,10 @@ time_segments <- function(plan, covariates, data, model) {
   for (k in which(discrete & abs(gaps / model$step - counts) > 0.01)) {
     times <- from_clock(clock[c(from[k], to[k])], data$times, model$time_unit)
     fail("data", c(
-      "The time {show_time(times[2])}{of_subject(data, plan$moments$subject[to[k]])} is
-       {signif(gaps[k] / model$step, 4)} steps after {show_time(times[1])}.",
+      verbatim(sprintf(
+        "The time %s%s is %.4g steps after %s.", show_time(times[2]),
+        of_subject(data, plan$moments$subject[to[k]]), gaps[k] / model$step, show_time(times[1])
+      )),
       i = 'With {.code scheme = "discrete"}, rows, events and changes of a constant covariate must
            be a whole number of steps apart.'
     ))

@@ -43,7 +43,8 @@ Gaussian guide was found to serve;
 particles (see \code{\link[=implicit_filter]{implicit_filter()}}), and 0 where it is exact.
 }
 
-A smoother adds \code{distinct}, the effective number of different positions among its paths. Its
+A smoother adds \code{distinct}, the effective number of different positions among its paths, and
+\code{lean}, how one-sided the residuals have been (see \code{vignette("default-filter")}). Its
 other columns describe its forward pass, and only the sum of its \code{log_lik} is meaningful.
 }
 \description{

@@ -82,7 +82,8 @@ test_that("the workers of a plan divide the subjects, with the same results", {
   skip_on_cran()
   results <- function() {
     list(
-      lapply(filters, function(run) run(growth, panel)), simulate(growth, 2, data = panel, seed = 1),
+      lapply(filters, function(run) run(growth, panel)),
+      simulate(growth, 2, data = panel, seed = 1),
       log_likelihood(growth, panel, seed = 1)
     )
   }
