@@ -122,7 +122,7 @@ warn_of_faults <- function(runs, model, data, settings) {
 warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
   warn_of_faults(runs, model, data, settings)
   if (!method_of(settings)$weighted) warn_of_unlearnt(model)
-  warn_of_trust(Filter(Negate(has_stopped), runs), model, data, settings, replicates)
+  warn_of_trust(runs[!vapply(runs, has_stopped, NA)], model, data, settings, replicates)
 }
 
 warn_of_lost_paths <- function(reports, paths, model, data) {

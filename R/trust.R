@@ -142,7 +142,7 @@ warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = F
     find_misfit(runs, model, data, settings)
   )
   new_rows <- function(rows) sort(setdiff(rows, which(known)))
-  findings <- Filter(function(found) length(new_rows(found$rows)) > 0, findings)
+  if (any(known)) findings <- Filter(function(found) length(new_rows(found$rows)) > 0, findings)
   if (length(findings) == 0) {
     return(invisible())
   }

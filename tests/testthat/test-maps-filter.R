@@ -265,8 +265,8 @@ test_that("Algorithm A's Jacobian counts against the limit wherever it is formed
   run <- function(h) {
     i <- 1:60
     model <- sde_model(
-      formulas_from("dx%d ~ dw%d", i, i), formulas_from(paste("y ~ normal(", h, ", 1)")),
-      formulas_from("x%d ~ 0", i),
+      formulas("dx%d ~ dw%d", i, i), formulas_from(paste("y ~ normal(", h, ", 1)")),
+      formulas("x%d ~ 0", i),
       step = 1, t0 = 0
     )
     implicit_filter(model, data.frame(time = 1, y = 0), 2, map = "algorithm_a", seed = 1)

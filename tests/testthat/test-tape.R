@@ -104,8 +104,8 @@ test_that("every kernel's matrix products are right for any number of states", {
     i <- seq_len(size)
     after <- i %% size + 1
     model <- sde_model(
-      formulas_from("dx%d ~ (x%d - 2 * x%d) * dt + dw%d + 0.5 * dw%d", i, after, i, i, after),
-      formulas_from("y%d ~ normal(x%d + x%d, 0.3)", i, i, after), formulas_from("x%d ~ 0", i),
+      formulas("dx%d ~ (x%d - 2 * x%d) * dt + dw%d + 0.5 * dw%d", i, after, i, i, after),
+      formulas("y%d ~ normal(x%d + x%d, 0.3)", i, i, after), formulas("x%d ~ 0", i),
       step = 0.5, t0 = 0
     )
     y <- matrix(rnorm(2 * size), 2, dimnames = list(NULL, paste0("y", i)))
