@@ -265,7 +265,7 @@ test_that("Algorithm A's Jacobian counts against the limit wherever it is formed
   run <- function(h) {
     i <- 1:60
     model <- sde_model(
-      formulas("dx%d ~ dw%d", i, i), formulas_from(paste("y ~ normal(", h, ", 1)")),
+      formulas("dx%d ~ dw%d", i, i), formulas(paste("y ~ normal(", h, ", 1)")),
       formulas("x%d ~ 0", i),
       step = 1, t0 = 0
     )
