@@ -8,6 +8,22 @@
 namespace ipf {
 namespace {
 
+// An orthonormal basis of the columns, up to rounding, by Gram and Schmidt's method done twice. Its
+// first column is 0, so that it is never empty.
+Matrix span_of(const Matrix& columns, Workers& workers) {
+  Matrix basis = Matrix::Zero(columns.rows(), std::min(columns.rows(), columns.cols()) + 1);
+  Eigen::Index rank = 1;
+  for (Eigen::Index j = 0; j < columns.cols() && rank < basis.cols(); ++j) {
+    Vector rest = columns.col(j);
+    for (Eigen::Index k = 0; k < 2 * rank; ++k) {
+      rest -= basis.col(k % rank).dot(rest) * basis.col(k % rank);
+    }
+    if (rest.norm() > 1e-12 * columns.col(j).norm()) basis.col(rank++) = rest.normalized();
+    workers.poll();
+  }
+  return basis.leftCols(rank);
+}
+
 class EnsembleFilter final : public Filter {
  public:
   EnsembleFilter(const EnsembleRule& rule, const Problem& problem, Workers& workers)
@@ -94,22 +110,33 @@ class EnsembleFilter final : public Filter {
     const auto count = static_cast<int>(sample.series.size());
     Matrix errors = sample.spreads.cwiseProduct(members_.draw_normals(cloud, count));
     centre_rows(errors);
-    const Matrix innovations = sample.residuals + errors;
+    const Vector scale = sample.spreads.cwiseAbs2().rowwise().mean().cwiseSqrt().cwiseInverse();
+    const Matrix innovations = scale.asDiagonal() * (sample.residuals + errors);
+    const Vector residual = scale.cwiseProduct(centre_rows(sample.residuals));
+    const double norm = 1 / std::sqrt(members_.size() - 1.0);
+    const Matrix anomalies = (norm * scale.asDiagonal() * sample.residuals).transpose();
+    if (!anomalies.allFinite()) return kNaN;
+
+    // In units of the errors cov(h) + R is I + U U', which Woodbury's identity inverts in the few
+    // directions that the anomalies span.
+    const Matrix basis = span_of(anomalies, workers_);
+    const Matrix flipped = product(basis.transpose(), anomalies);
+    Matrix total = product(flipped, flipped.transpose());
+    total.diagonal().array() += 1;
+    if (!cholesky(view(total))) return kNaN;
+    const ConstMatrixView lower = const_view(total);
     Matrix centred = states;
     centre_rows(centred);
-    Vector residual = centre_rows(sample.residuals);
-    const Matrix anomalies = sample.residuals.transpose() / (members_.size() - 1.0);
-    Matrix total = product(sample.residuals, anomalies);
-    total.diagonal() += sample.spreads.cwiseAbs2().rowwise().mean();
-    if (!total.allFinite() || !cholesky(view(total))) return kNaN;
-    const ConstMatrixView lower = const_view(total);
-    Matrix gain = -product(centred, anomalies).transpose();
+    Matrix gain = -norm * product(centred, basis).transpose();
     for (int i = 0; i < gain.cols(); ++i) solve_both(lower, gain.col(i).data());
-    states += product(gain.transpose(), innovations);
-    solve_lower(lower, residual.data());
-    misfit.deviance += residual.squaredNorm();
-    return sample.log_jacobian - log_determinant(lower) -
-           (residual.squaredNorm() + count * kLogTwoPi) / 2;
+    states += product(gain.transpose(), product(flipped, innovations));
+    Vector fitted = flipped.lazyProduct(residual);
+    solve_both(lower, fitted.data());
+    const double deviance =
+        fitted.squaredNorm() + (residual - flipped.transpose().lazyProduct(fitted)).squaredNorm();
+    misfit.deviance += deviance;
+    return sample.log_jacobian + scale.array().log().sum() - log_determinant(lower) -
+           (deviance + count * kLogTwoPi) / 2;
   }
 
   const EnsembleRule rule_;
