@@ -4,11 +4,12 @@
 is_plain_design <- function(design, model) {
   compiled <- model$compiled
   rows <- design$rows
-  extras <- c(
-    rows$.id[1], rows$.role[1], compiled$covariates, compiled$after_events, compiled$correlated,
+  extras <- list(
+    rows$.id, rows$.role, compiled$covariates, compiled$after_events, compiled$correlated,
     compiled$seen$exact_series, design$covariates, design$events
   )
-  length(extras) == 0 && !is.object(rows$time) && !is.object(model$t0) && is_rising(rows$time) &&
+  all(lengths(extras) == 0) && !is.object(rows$time) && !is.object(model$t0) &&
+    is_rising(rows$time) &&
     (is.null(model$t0) || model$t0 == rows$time[1] || is_rising(c(model$t0, rows$time[1]))) &&
     (is.null(model$scheme) || model$scheme == "euler" || model$scheme == "rk4")
 }

@@ -92,7 +92,7 @@ if (wanted("fits")) {
 
 if (wanted("scaling")) {
   show_table("The diaries of many subjects", lapply(c(100, 1000, 10000), function(subjects) {
-    runs <- repeat_runs(applied$diaries(subjects = subjects), if (subjects == 100) 1:5 else 1)
+    runs <- repeat_runs(applied$diaries(subjects = subjects), seq_len(max(1, 4000 / subjects)))
     data.frame(subjects, seconds = runs$seconds, peak_megabytes = peak_megabytes())
   }))
 }
