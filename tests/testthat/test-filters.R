@@ -156,7 +156,7 @@ test_that("the threshold decides when to resample, and the particles give the su
 
 test_that("log_likelihood() runs each row of a table of parameters", {
   grid <- data.frame(q = c(500, 1469.1, 4000))
-  run <- function(...) log_likelihood(cases$nile$model, Nile, ..., seed = 1)
+  run <- function(...) without_alarm(log_likelihood(cases$nile$model, Nile, ..., seed = 1))
   answers <- vapply(grid$q, function(q) {
     exact$linear_filter(
       Nile, 1:100, 1, 1, 1000, matrix(500^2), matrix(0), matrix(q), matrix(1), matrix(15099)
