@@ -14,7 +14,9 @@ correction_limits <- c(
   # In standard errors: what the differences span, and how far their quadratic is believed.
   width = 0.25, move = 0.15,
   # A change in the curvature that is too slight for its mixed terms to matter.
-  curvature = 0.1
+  curvature = 0.1,
+  # The filter may be exact on a bound, as with an sd of 0, and yet have this noise just off it.
+  noise_off_bound = 0.05
 )
 
 # The difference's `slope` and `curvature` along the columns of the optimum's root, its `height`
@@ -113,7 +115,9 @@ confirm_peak <- function(search) {
     if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < 0.25)) {
       search$optimum$noise <- pooled[2] * sqrt(count)
       search$most_particles <- 0
-      return(if (!any(search$pinned) || is.null(inspect_bounds(search))) search)
+      scanned <- search
+      scanned$optimum$noise <- max(search$optimum$noise, correction_limits[["noise_off_bound"]])
+      return(if (!any(search$pinned) || is.null(inspect_bounds(scanned))) search)
     }
   }
   NULL
