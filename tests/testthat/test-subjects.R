@@ -211,3 +211,11 @@ test_that("a table without ids serves every subject, and each starts at its own 
   data <- sde_data(rows, id = "id", events = data.frame(time = 3, dose = 10))
   expect_equal(kalman_filter(model, data)$mean, c(0, 15, 0, 12))
 })
+
+test_that("an absurd spread of an effect gives a number, as an optimiser may try one", {
+  skip_on_cran()
+  case <- applied_case("diaries", 26)
+  wide <- data.frame(sd_k = c(10, 30, 100, 1e3, 1e5))
+  runs <- suppressWarnings(log_likelihood(case$model, case$data, 100, params = wide, seed = 26))
+  expect_true(all(runs$log_lik < case$exact()))
+})

@@ -279,6 +279,7 @@ void LookaheadPlan::keep_distinct(RowPlan& plan) {
   for (int j = 0; j < static_cast<int>(plan.routes.size()); ++j) {
     if (plan.routes[j].log_mass > -control_.negligible_mode) order.push_back(j);
   }
+  if (order.empty()) order.push_back(0);  // masses that overflowed say nothing, and any will do
   std::stable_sort(order.begin(), order.end(), [&](const int a, const int b) {
     return plan.routes[a].log_mass > plan.routes[b].log_mass;
   });
