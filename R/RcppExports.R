@@ -105,6 +105,10 @@ core_normals <- function(seed, row, block, row_count) {
     .Call(`_implicitpf_core_normals`, seed, row, block, row_count)
 }
 
+core_ziggurat <- function(seed, count) {
+    .Call(`_implicitpf_core_ziggurat`, seed, count)
+}
+
 core_normal_quantiles <- function(probabilities) {
     .Call(`_implicitpf_core_normal_quantiles`, probabilities)
 }

@@ -320,6 +320,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_ziggurat
+Rcpp::List core_ziggurat(const double seed, const int count);
+RcppExport SEXP _implicitpf_core_ziggurat(SEXP seedSEXP, SEXP countSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_ziggurat(seed, count));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_normal_quantiles
 std::vector<double> core_normal_quantiles(const std::vector<double>& probabilities);
 RcppExport SEXP _implicitpf_core_normal_quantiles(SEXP probabilitiesSEXP) {
@@ -451,6 +462,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
     {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},
+    {"_implicitpf_core_ziggurat", (DL_FUNC) &_implicitpf_core_ziggurat, 2},
     {"_implicitpf_core_normal_quantiles", (DL_FUNC) &_implicitpf_core_normal_quantiles, 1},
     {"_implicitpf_core_generator", (DL_FUNC) &_implicitpf_core_generator, 2},
     {"_implicitpf_core_resample", (DL_FUNC) &_implicitpf_core_resample, 3},

@@ -1,6 +1,7 @@
 // R's entry points to the generator, the resampling schemes and the choice of kernels.
 #include <numeric>
 
+#include "base/ziggurat.h"
 #include "r/convert.h"
 
 namespace {
@@ -56,6 +57,16 @@ std::vector<double> core_normals(const double seed, const int row, const int blo
   ipf::LaneMatrix rows(row_count);
   stream.normals(rows.data(), row_count, ipf::kBlockSize);
   return {rows.data(), rows.data() + rows.size()};
+}
+
+// The widths of the ziggurat's slots, and draws from those that are left over.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List core_ziggurat(const double seed, const int count) {
+  ipf::Stream stream(as_seed(seed), ipf::Purpose::move, 0);
+  Rcpp::NumericVector draws(count);
+  for (double& draw : draws) draw = ipf::draw_beside_layers(stream.bits());
+  const double* widths = ipf::layer_widths();
+  return Rcpp::List::create(Rcpp::NumericVector(widths, widths + ipf::kSlotCount), draws);
 }
 
 // [[Rcpp::export(rng = false)]]

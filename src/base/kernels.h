@@ -17,7 +17,7 @@
 
 namespace ipf {
 
-// Eight xoshiro256++ generators side by side, whatever the vector width.
+// Eight xoshiro256 generators side by side, whatever the vector width.
 struct GeneratorLanes {
   std::uint64_t word[4][kMaxWidth];
 };

@@ -5,6 +5,26 @@
 
 namespace ipf {
 
+// Sums by family. Neighbours are often kin, so each of four has its own sum, and none waits.
+template <class Number>
+struct Genealogy::Tally {
+  template <class Value>
+  void add(const std::uint8_t* family, const int count, const Value value) {
+    int i = 0;
+    for (; i + 4 <= count; i += 4) {
+      sums[0][family[i]] += value(i);
+      sums[1][family[i + 1]] += value(i + 1);
+      sums[2][family[i + 2]] += value(i + 2);
+      sums[3][family[i + 3]] += value(i + 3);
+    }
+    for (; i < count; ++i) sums[0][family[i]] += value(i);
+  }
+
+  Number total(const int k) const { return sums[0][k] + sums[1][k] + sums[2][k] + sums[3][k]; }
+
+  std::array<std::array<Number, kFamilies>, 4> sums{};
+};
+
 Genealogy::Genealogy(const int particles) : families_(particles), spare_(particles) {
   deal(kFamilies, 2);
 }
@@ -21,10 +41,10 @@ void Genealogy::deal(const int count, const int together) {
 }
 
 void Genealogy::count_shares() {
-  std::array<int, kFamilies> counts{};
-  for (const std::uint8_t family : families_) ++counts[family];
+  Tally<int> counts;
+  counts.add(families_.data(), static_cast<int>(families_.size()), [](int) { return 1; });
   for (int k = 0; k < kFamilies; ++k)
-    shares_[k] = counts[k] / static_cast<double>(families_.size());
+    shares_[k] = counts.total(k) / static_cast<double>(families_.size());
 }
 
 double Genealogy::spread() const {
@@ -33,14 +53,13 @@ double Genealogy::spread() const {
 }
 
 void Genealogy::weigh(const Weights& weights) {
-  for (int k = 0; k < kFamilies; ++k) gains_[k] -= shares_[k];
+  Tally<double> masses;
   for (int block = 0; block < weights.block_count(); ++block) {
-    const std::uint8_t* family = families_.data() + std::ptrdiff_t{block} * kBlockSize;
     const double *weight = weights.relative(block), scale = weights.scale(block);
-    for (int lane = 0, lanes = weights.lanes(block); lane < lanes; ++lane) {
-      gains_[family[lane]] += scale * weight[lane];
-    }
+    masses.add(families_.data() + std::ptrdiff_t{block} * kBlockSize, weights.lanes(block),
+               [=](const int lane) { return scale * weight[lane]; });
   }
+  for (int k = 0; k < kFamilies; ++k) gains_[k] += masses.total(k) - shares_[k];
 }
 
 void Genealogy::follow(const std::vector<int>& ancestors, const bool resampled,

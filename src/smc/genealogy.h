@@ -32,6 +32,9 @@ class Genealogy {
  private:
   static constexpr int kFamilies = 64, kEvenFamilies = 4;
 
+  template <class Number>
+  struct Tally;
+
   void deal(int count, int together);
   void count_shares();
   double spread() const;

@@ -9,3 +9,4 @@
 #include "base/special.cpp"
 #include "base/stream.cpp"
 #include "base/workers.cpp"
+#include "base/ziggurat.cpp"

@@ -44,6 +44,31 @@ test_that("the normals have the right moments, tails and distribution", {
   }
 })
 
+test_that("the ziggurat's layers and what is left over add up to the normal law", {
+  ziggurat <- core_ziggurat(1, 1e6)
+  slots <- length(ziggurat[[1]])
+  widths <- ziggurat[[1]][!is.na(ziggurat[[1]])]
+  expect_equal(2 * widths * diff(c(0, dnorm(widths))), rep(1 / slots, length(widths)))
+  # So few draws fall beside the layers that only a test of them alone can see a fault there.
+  edges <- sort(c(0, widths, widths[-1] - diff(widths) / 2, widths[1] + 1:12 / 10))
+  in_layers <- vapply(edges, function(edge) sum(pmax(1 - edge / widths, 0)), 0)
+  beyond <- (2 * pnorm(-edges) * slots - in_layers) / (slots - length(widths))
+  shares <- -diff(c(beyond, 0))
+  draws <- ziggurat[[2]]
+  counts <- tabulate(findInterval(abs(draws), edges), length(edges))
+  expect_gt(chisq.test(counts, p = shares)$p.value, 1e-4)
+  expect_mc_mean(rbind(sign(draws), draws), 0)
+})
+
+test_that("the normals have the precision of a double", {
+  z <- core_normals(1, 0, 0, 8000)
+  expect_identical(anyDuplicated(z), 0L)
+  for (place in c(24, 32, 40, 46)) {
+    digits <- floor(z * 2^place) %% 4
+    expect_gt(chisq.test(tabulate(digits + 1, 4))$p.value, 1e-4)
+  }
+})
+
 test_that("the normals are independent across lanes, seeds, rows and blocks", {
   z <- core_normals(1, 0, 0, 1000)
   others <- c(

@@ -1,9 +1,10 @@
-// xoshiro256++ (Blackman and Vigna 2021) in vector lanes, and the Box-Muller transform of it.
+// xoshiro256 (Blackman and Vigna 2021) in vector lanes, and normal draws from it.
 #pragma once
 
 #include "base/kernels.h"
 #include "base/simd/vector_math.h"
 #include "base/splitmix.h"
+#include "base/ziggurat.h"
 
 namespace ipf {
 namespace {
@@ -30,8 +31,15 @@ struct Generator {
     *word(lanes, 3, first) = s3;
   }
 
+  // xoshiro256++, all of whose bits are sound.
   IPF_INLINE Bits next() {
-    const Bits result = rotate_left(s0 + s3, 23) + s0;
+    const Bits first = s0;
+    return rotate_left(next_sum(), 23) + first;
+  }
+
+  // xoshiro256+, which is faster. Its three lowest bits are weak, and must end a mantissa.
+  IPF_INLINE Bits next_sum() {
+    const Bits result = s0 + s3;
     const Bits carry = s1 << 17;
     s2 ^= s0;
     s3 ^= s1;
@@ -70,33 +78,43 @@ IPF_TARGET void draw_bits(GeneratorLanes& lanes, std::uint64_t* out) {
   }
 }
 
-// The angle is drawn in [-pi/4, pi/4), where short series suffice. Two spare bits then reflect it
-// into one of the four quarters of the circle. The radius reaches 8.57. Each pass is short enough
-// for the processor to overlap its turns.
+// The words' mantissas as uniforms between -1 and 1, times the widths of their slots.
+IPF_INLINE Vec draw_in_layers(const std::uint64_t* words, const double* widths) {
+  Vec width{};
+  IPF_UNROLL
+  for (int k = 0; k < kWidth; ++k) width[k] = widths[words[k] >> kSlotShift];
+  const Bits mantissas = *reinterpret_cast<const LooseBits*>(words) & kMantissa;
+  return width * (as_double(mantissas | as_bits(splat(2))) - 3);
+}
+
 IPF_TARGET void draw_normals(GeneratorLanes& state, double* rows, const int row_count,
                              const int lanes) {
-  for (int first = 0; first < kMaxWidth; first += kWidth) {
-    Generator generator = Generator::read(state, first);
-    for (std::ptrdiff_t j = 0; j < row_count; ++j) {
-      double* out = rows + j * kBlockSize + first;
-      for (int i = 0; i < lanes; i += 2 * kMaxWidth) {
-        const Vec uniform = open_unit(generator.next());
-        store(out + i + kMaxWidth, as_double(generator.next()));
-        store(out + i, -2 * log_of_normal(uniform));
+  const double* widths = layer_widths();
+  alignas(64) std::uint64_t words[kBlockSize];
+  for (std::ptrdiff_t j = 0; j < row_count; ++j, rows += kBlockSize) {
+    for (int first = 0; first < kMaxWidth; first += kWidth) {
+      Generator generator = Generator::read(state, first);
+      for (int i = first; i < lanes; i += kLaneGroup) {
+        IPF_UNROLL
+        for (int k = 0; k < kLaneGroup; k += kMaxWidth) {
+          *reinterpret_cast<LooseBits*>(words + i + k) = generator.next_sum();
+        }
       }
-      for (int i = 0; i < lanes; i += 2 * kMaxWidth) {
-        const Vec radius = vector_sqrt(load(out + i));
-        const Bits turn = as_bits(load(out + i + kMaxWidth));
-        const Vec angle = (one_to_two(turn) - 1.5) * (kPi / 2);
-        const Vec square = angle * angle;
-        const Bits cosine = as_bits(series<cos_term, 8>(square)) ^ (turn << 63);
-        const Bits sine = as_bits(angle * series<sin_term, 7>(square));
-        const Bits swap = (cosine ^ sine) & (Bits{} - ((turn >> 1) & 1));
-        store(out + i, radius * as_double(cosine ^ swap));
-        store(out + i + kMaxWidth, radius * as_double(sine ^ swap));
+      generator.write(state, first);
+    }
+    for (int group = 0; group < lanes; group += kLaneGroup) {
+      Vec sum{};
+      IPF_UNROLL
+      for (int k = 0; k < kLaneGroup; k += kWidth) {
+        const Vec draws = draw_in_layers(words + group + k, widths);
+        store(rows + group + k, draws);
+        sum += draws;
+      }
+      if (!std::isnan(lane_sum(sum))) continue;
+      for (int i = group; i < group + kLaneGroup; ++i) {
+        if (std::isnan(rows[i])) rows[i] = draw_beside_layers(words[i]);
       }
     }
-    generator.write(state, first);
   }
 }
 

@@ -1,6 +1,8 @@
 // Runs each instruction of a tape over all the lanes of a block.
 #pragma once
 
+#include <utility>
+
 #include "base/kernels.h"
 #include "base/simd/row_kernels.h"
 #include "base/simd/special_math.h"
@@ -81,6 +83,22 @@ IPF_INLINE void over_lanes(double* out, Source a, Source b, Source c, const int 
   }
 }
 
+// The same for a product and a sum, which are most of a model's work and are limited by their
+// loads. A shared factor stays in a register.
+template <Op op>
+IPF_INLINE void over_lanes_fused(double* out, Source a, Source b, const Source c, const int lanes) {
+  if (a.stride == 0) std::swap(a, b);
+  if (a.stride == 0 || b.stride != 0 || c.stride == 0)
+    return over_lanes<op, 4>(out, a, b, c, lanes);
+  const Vec factor = b[0];
+  for (std::ptrdiff_t i = 0; i < lanes; i += 4 * kWidth) {
+    IPF_UNROLL
+    for (std::ptrdiff_t k = 0; k < 4 * kWidth; k += kWidth) {
+      store(out + i + k, compute<op>(load(a.start + i + k), factor, load(c.start + i + k)));
+    }
+  }
+}
+
 // The lanes that the vector form left without a number are done one by one. `out` may be an
 // operand.
 IPF_TARGET void complete(const Op op, const double* vector_form, double* out, const Source a,
@@ -115,34 +133,36 @@ IPF_TARGET void run_code(const Instruction* code, const std::size_t length, doub
       IPF_CASE(add, 4);
       IPF_CASE(sub, 4);
       IPF_CASE(mul, 4);
-      IPF_CASE(mul_add, 4);
-      IPF_CASE(mul_sub, 4);
-      IPF_CASE(neg_mul_add, 4);
-      IPF_CASE(abs, 1);
-      IPF_CASE(sqrt, 1);
-      IPF_CASE(exp, 1);
-      IPF_CASE(log, 1);
-      IPF_CASE(plogis, 1);
-      IPF_CASE(div, 1);
-      IPF_CASE(chain, 1);
-      IPF_CASE(min, 1);
-      IPF_CASE(max, 1);
-      IPF_CASE(less, 1);
-      IPF_CASE(less_equal, 1);
-      IPF_CASE(equal, 1);
-      IPF_CASE(both, 1);
-      IPF_CASE(either, 1);
-      IPF_CASE(select, 1);
-      IPF_USUAL_CASE(floor);
-      IPF_USUAL_CASE(log1p);
-      IPF_USUAL_CASE(expm1);
-      IPF_USUAL_CASE(tanh);
-      IPF_USUAL_CASE(sin);
-      IPF_USUAL_CASE(cos);
-      IPF_USUAL_CASE(atan);
-      IPF_USUAL_CASE(lgamma);
-      IPF_USUAL_CASE(pow);
-      IPF_USUAL_CASE(atan2);
+      case Op::mul_add:
+        over_lanes_fused<Op::mul_add>(out, a, b, c, lanes);
+        break;
+        IPF_CASE(mul_sub, 4);
+        IPF_CASE(neg_mul_add, 4);
+        IPF_CASE(abs, 1);
+        IPF_CASE(sqrt, 1);
+        IPF_CASE(exp, 1);
+        IPF_CASE(log, 1);
+        IPF_CASE(plogis, 1);
+        IPF_CASE(div, 1);
+        IPF_CASE(chain, 1);
+        IPF_CASE(min, 1);
+        IPF_CASE(max, 1);
+        IPF_CASE(less, 1);
+        IPF_CASE(less_equal, 1);
+        IPF_CASE(equal, 1);
+        IPF_CASE(both, 1);
+        IPF_CASE(either, 1);
+        IPF_CASE(select, 1);
+        IPF_USUAL_CASE(floor);
+        IPF_USUAL_CASE(log1p);
+        IPF_USUAL_CASE(expm1);
+        IPF_USUAL_CASE(tanh);
+        IPF_USUAL_CASE(sin);
+        IPF_USUAL_CASE(cos);
+        IPF_USUAL_CASE(atan);
+        IPF_USUAL_CASE(lgamma);
+        IPF_USUAL_CASE(pow);
+        IPF_USUAL_CASE(atan2);
       default:
         for (int i = 0; i < lanes; ++i) out[i] = apply(at->op, a.lane(i), b.lane(i), c.lane(i));
     }
