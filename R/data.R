@@ -48,6 +48,12 @@ NULL
 # lays those out for the core.
 validate_data <- function(data, model, time = "time", repeated = "error", id = NULL, times = NULL) {
   source <- as_source(data, time, id, repeated)
+  model_alone <- model[names(model) != "params"]
+  question <- list(source, times, get_limit("steps"), get_limit("stored"))
+  unless_repeated(question, model_alone, validate_source(source, model, times))
+}
+
+validate_source <- function(source, model, times) {
   design <- with_extra_times(read_design(source, model), times, model)
   data <- arrange_design(design, model, source$repeated)
   if (length(model$compiled$reset_states) > 0) warn_of_empty_sums(data, model)
@@ -56,6 +62,24 @@ validate_data <- function(data, model, time = "time", repeated = "error", id = N
   }
   data
 }
+
+# Users' loops ask again and again about the same data, and checking those takes longer than a small
+# filter does. So the last `answer` is kept, if it was small and came without a message. It is kept
+# as a copy, since a data.table can be changed in place.
+unless_repeated <- local({
+  last <- NULL
+  function(question, model, answer) {
+    if (identical(last[c("question", "model")], list(question = question, model = model), FALSE)) {
+      return(last$answer)
+    }
+    quiet <- TRUE
+    withCallingHandlers(answer, condition = function(condition) quiet <<- FALSE)
+    if (quiet && utils::object.size(question) < 1e6) {
+      last <<- c(rlang::duplicate(list(question = question, answer = answer)), list(model = model))
+    }
+    answer
+  }
+})
 
 # A design has the tables `rows`, `covariates` and `events`, and the `names` that the user gave the
 # time and the id. A table is a list of columns: `time`, any `.id`, and numbers under the model's

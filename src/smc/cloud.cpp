@@ -4,8 +4,6 @@
 #include <cstring>
 #include <numeric>
 
-#include <numeric>
-
 namespace ipf {
 
 Cloud::Cloud(const int particles, const int state_total)
@@ -18,18 +16,28 @@ Cloud::Cloud(const int particles, const int state_total)
 }
 
 void Cloud::gather(const int* from, const int count, double* rows) const {
+  const double* all = states.data();
+  const std::ptrdiff_t block_length = std::ptrdiff_t{state_count} * kBlockSize;
   // Lanes go four at a time, so that each state's rows are written in runs.
-  for (int lane = 0; lane < padded(count); lane += 4) {
-    const auto source = [&](const int k) {
-      return states.data() + locate(from[std::min(lane + k, count - 1)]);
+  const auto copy_four = [=](const int* four, double* out) {
+    const auto source = [=](const unsigned particle) {
+      return all + (particle / kBlockSize * (block_length - kBlockSize) + particle);
     };
-    const double *a = source(0), *b = source(1), *c = source(2), *d = source(3);
-    double* out = rows + lane;
-    for (std::ptrdiff_t at = 0, end = std::ptrdiff_t{state_count} * kBlockSize; at < end;
-         at += kBlockSize) {
+    const double *a = source(four[0]), *b = source(four[1]), *c = source(four[2]),
+                 *d = source(four[3]);
+    for (std::ptrdiff_t at = 0; at < block_length; at += kBlockSize) {
       const std::array<double, 4> values{a[at], b[at], c[at], d[at]};
       std::memcpy(out + at, values.data(), sizeof values);
     }
+  };
+  for (int lane = 0; lane < padded(count); lane += 4) {
+    const int* four = from + std::min(lane, count);
+    std::array<int, 4> last;
+    if (lane + 4 > count) {
+      for (int k = 0; k < 4; ++k) last[k] = from[std::min(lane + k, count - 1)];
+      four = last.data();
+    }
+    copy_four(four, rows + lane);
   }
 }
 

@@ -43,8 +43,8 @@ void Genealogy::deal(const int count, const int together) {
 void Genealogy::count_shares() {
   Tally<int> counts;
   counts.add(families_.data(), static_cast<int>(families_.size()), [](int) { return 1; });
-  for (int k = 0; k < kFamilies; ++k)
-    shares_[k] = counts.total(k) / static_cast<double>(families_.size());
+  const double each = 1 / static_cast<double>(families_.size());
+  for (int k = 0; k < kFamilies; ++k) shares_[k] = counts.total(k) * each;
 }
 
 double Genealogy::spread() const {

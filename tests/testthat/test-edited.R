@@ -112,3 +112,27 @@ test_that("the Kalman filters take thousands of independent series", {
   expect_equal(kalman_filter(model, data)$mean, 2000 / 2001)
   expect_equal(ensemble_kalman_filter(model, data, 100, seed = 1)$mean, 1, tolerance = 0.02)
 })
+
+test_that("data that are used again are checked again wherever the answer could differ", {
+  model <- walk_model()
+  data <- data.frame(time = 1:3, y = c(1, 2, 3))
+  value <- function(...) log_likelihood(..., filter = "kalman")$log_lik
+  first <- value(model, data)
+  expect_identical(value(model, data), first)
+  expect_false(value(update(model, t0 = -5), data) == first)
+  expect_identical(value(model, data), first)
+  withr::with_options(list(implicitpf.max_steps = 1), {
+    expect_refusal(value(model, data), "limit", "steps")
+  })
+  summed <- update(model, initial = x ~ 0, reset = c(x = "y"))
+  for (turn in 1:2) expect_warning(value(summed, data), "empty sum")
+
+  skip_if_not_installed("data.table")
+  table <- data.table::as.data.table(data)
+  copy <- data.table::copy(table)
+  expect_identical(value(model, table), first)
+  data.table::set(table, 3L, "time", 9L)
+  expect_identical(value(model, copy), first)
+  data.table::set(copy, 3L, "time", 9L)
+  expect_identical(value(model, copy), value(model, transform(data, time = c(1, 2, 9))))
+})
