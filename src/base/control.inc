@@ -146,6 +146,16 @@ IPF_SETTING(double, tries_per_sd, 2.5)
 IPF_SETTING(double, untried_variance, 1.5)
 IPF_SETTING(int, most_tries, 32)
 
+// ---- The scale of logarithms ----
+
+// It serves a state whose noise grows at least as this power of it, halfway from a root to a
+// proportion, and adds this relative variance over a long gap.
+IPF_SETTING(double, proportional_power, 0.75)
+IPF_SETTING(double, wide_relative_variance, 0.03)
+
+// It ends where the data narrow a noise by this factor. They are linear in that, but not in its log.
+IPF_SETTING(double, sharp_pivot, 1.5)
+
 // ---- Even draws ----
 
 // With more, one direction says too little about which particles are alike to repay ranking them.
@@ -175,6 +185,10 @@ IPF_SETTING(int, shortest_horizon, 12)
 // Passes of the iterated smoother, until each row starts within so many sds of the last one's end.
 IPF_SETTING(int, most_passes, 6)
 IPF_SETTING(double, joined_sds, 0.3)
+
+// After the first, a pass takes only the rows within this many of one that does not. A long series
+// always has a few of those.
+IPF_SETTING(int, rejoined_rows, 5)
 
 // ---- The mixture ----
 

@@ -73,6 +73,8 @@ struct Kernels {
   // shift is replaced by v. With `reference` u is drawn, and without it u is read.
   void (*rescale)(double* shift, double* noise, const double* reference, const double* ratio,
                   double pivot, double path_noise, double* log_density, int lanes);
+  // out = c log(x / c) - (x - c), to second order in x - c. The logarithm stays between -2 and 2.
+  void (*log_correction)(double* out, const double* x, double c, int lanes);
   // out = min(out, most), which keeps a NaN.
   void (*cap)(double* out, double most, int lanes);
   // A log-weight that is NaN or +Inf becomes -Inf.

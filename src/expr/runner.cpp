@@ -1,6 +1,7 @@
 #include "expr/runner.h"
 
 #include <array>
+#include <cmath>
 #include <utility>
 
 #include "base/kernels.h"
@@ -85,8 +86,35 @@ void Runner::share(const Inputs& inputs) {
     }
   }
   if (!changed) return;
-  complete(tape_->each_step);
   widened_ = false;
+  const Tape::Stage& stage = tape_->each_step;
+  const bool repays = stage.code.size() > stage.loads.size() + tape_->broadcast.size() + 4;
+  if (repays && functions_ == nullptr && inputs.state == nullptr && inputs.step_length > 0) {
+    return recall_or_complete(inputs.time / inputs.step_length);
+  }
+  complete(stage);
+}
+
+// Each block, and each pass of a solver, takes the same steps again. An entry holds the step's
+// length and loads, by which it is known, and then what the code reads.
+void Runner::recall_or_complete(const double step_number) {
+  constexpr std::size_t kEntries = 64;
+  const std::vector<Tape::Load>& loads = tape_->each_step.loads;
+  const std::size_t size = 1 + loads.size() + tape_->broadcast.size();
+  if (recent_.empty()) recent_.assign(kEntries * size, kNaN);
+  double* entry =
+      recent_.data() + static_cast<std::size_t>(std::llround(step_number)) % kEntries * size;
+  bool known =
+      tape_->each_length.loads.empty() || std::exchange(*entry, step_length_) == step_length_;
+  for (const Tape::Load& load : loads) {
+    known = std::exchange(*++entry, shared_[load.slot]) == shared_[load.slot] && known;
+  }
+  if (known) {
+    for (const int slot : tape_->broadcast) shared_[slot] = *++entry;
+  } else {
+    complete(tape_->each_step);
+    for (const int slot : tape_->broadcast) *++entry = shared_[slot];
+  }
 }
 
 void Runner::widen(const std::vector<int>& slots) {

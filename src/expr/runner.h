@@ -30,13 +30,14 @@ class Runner {
  private:
   bool load(const Tape::Stage& stage, const Inputs& inputs);  // whether any changed
   void complete(const Tape::Stage& stage);
+  void recall_or_complete(double step_number);
   void widen(const std::vector<int>& slots);
   void run_block(std::size_t first, const double* state, const double* noise, double* out,
                  int lanes);
 
   const Tape* tape_;
   Functions* functions_;
-  std::vector<double> shared_, scratch_;
+  std::vector<double> shared_, scratch_, recent_;
   LaneMatrix wide_shared_, wide_scratch_;
   Occasion occasion_;  // of the calls
   double step_length_ = kNaN;

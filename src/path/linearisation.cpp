@@ -1,5 +1,7 @@
 #include "path/linearisation.h"
 
+#include <utility>
+
 namespace ipf {
 
 Linearisation::Linearisation(const Problem& problem)
@@ -20,10 +22,11 @@ Linearisation::Linearisation(const Problem& problem)
 void Linearisation::select(const Step step) {
   kind_ = step.kind;
   inputs_ = problem_.step_inputs(step);
-  step_[kind_].share(inputs_);
+  is_shared_ = false;
 }
 
 void Linearisation::advance(const double* state, const double* noise, double* next) {
+  if (!std::exchange(is_shared_, true)) step_[kind_].share(inputs_);
   step_[kind_].point(state, noise, next);
 }
 

@@ -51,6 +51,7 @@ class Linearisation {
   const Problem problem_;
   Inputs inputs_;  // of the step
   StepKind kind_ = kTimeStep;
+  bool is_shared_ = false;  // a sweep needs only the derivatives
   std::vector<Runner> step_;
   Runner observe_, score_;
   std::vector<SparseMatrix> in_state_, in_noise_, step_curvature_;

@@ -24,13 +24,15 @@ void Quadratic::subtract_from(double* out, const double* states, const double* c
   kernels().combine(out, out, -constant, &one, fall, 1, 1, lanes);
 }
 
+void Quadratic::shift(const Vector& by) {
+  const double before = slope.dot(by);
+  for (Eigen::Index j = 0; j < by.size(); ++j) slope += curvature.col(j) * by[j];
+  constant += (before + slope.dot(by)) / 2;
+}
+
 Quadratic CostToGo::at(const double* state) const {
-  const Vector deviation = ConstVectorView(state, centre.size()) - centre;
   Quadratic moved = cost;
-  for (Eigen::Index j = 0; j < centre.size(); ++j) {
-    moved.slope += cost.curvature.col(j) * deviation[j];
-  }
-  moved.constant += (cost.slope + moved.slope).dot(deviation) / 2;
+  moved.shift(ConstVectorView(state, centre.size()) - centre);
   return moved;
 }
 

@@ -6,6 +6,7 @@
 
 #include "base/gaussian.h"
 #include "model/problem.h"
+#include "path/log_scale.h"
 
 namespace ipf {
 
@@ -15,6 +16,8 @@ struct Quadratic {
   static Quadratic zero(const int states) {
     return {Matrix::Zero(states, states), Vector::Zero(states)};
   }
+  // Expands it about the deviation `by` instead.
+  void shift(const Vector& by);
   // out -= its value at each lane of `states`, less `centre`. The deviations are left in `work`,
   // which may be `states`.
   void subtract_from(double* out, const double* states, const double* centre, double* work,
@@ -101,6 +104,7 @@ struct Guide {
   const Quadratic& outlook(const int row) const { return outlooks[row - path.window.first]; }
 
   Path path;
+  LogScale log_scale;  // of the landing deviations; set before the guide's last sweep
   std::vector<Quadratic> outlooks;
   CostToGo whole;  // the cost of the whole window in its starting state, unless that is fixed
   // The start is drawn as z = path.z + L^-T (xi - descent).

@@ -47,6 +47,9 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind, con
   guide.decrement = 0;
   is_sharp_ = false;
   const auto at_step = [&](const int row, const int position) {
+    if (guide.log_scale.covers(position)) {
+      ahead_.shift(guide.log_scale.ito_drift(local_.in_noise(), path.states.col(position + 1)));
+    }
     if (!absorb_noise(guide, position, 1 - shift)) return false;
     if (position == path.offset(row)) guide.outlooks[row - path.window.first] = ahead_;
     return true;

@@ -84,3 +84,22 @@ test_that("an epidemic's weekly cases are its new infections, in every filter", 
     expect_true(all(abs(weekly$mean - data$C) < 4 * weekly$sd))
   }
 })
+
+test_that("shared terms that are recalled are those of the step at hand", {
+  # Steps of several lengths, and more of them between rows than are kept.
+  force <- quote(exp(sin(z)) + exp(cos(t)) * sqrt(1 + z^2) + log1p(t^2) * tanh(z))
+  model <- walk_model(
+    eval(bquote(dx ~ (.(force) - x) * dt)), y ~ normal(x, 1), x ~ 0,
+    covariates = "z", step = 0.01, t0 = 0
+  )
+  data <- data.frame(time = c(0, 0.205, 0.3, 1.5), z = c(0, 1, -1, 2), y = 0)
+  x <- 0
+  for (row in 2:4) {
+    gap <- diff(data$time)[row - 1]
+    count <- ceiling(gap / 0.01 - 1e-9)
+    x[row] <- Reduce(function(x, t) {
+      x + (eval(force, list(t = t, z = approx(data$time, data$z, t)$y)) - x) * gap / count
+    }, data$time[row - 1] + (seq_len(count) - 1) * gap / count, x[row - 1])
+  }
+  expect_equal(log_likelihood(model, data, 500, filter = "sir")$log_lik, sum(dnorm(x, log = TRUE)))
+})

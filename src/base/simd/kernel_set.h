@@ -13,11 +13,11 @@ namespace ipf {
 namespace {
 
 constexpr Kernels kernel_set(const char* name) {
-  return {
-      name,         run_code,         seed_generators, draw_bits, draw_normals,      progression,
-      pick,         normal_quantiles, mirror,          combine,   multiply_add,      add_products,
-      copy_where,   log_sum,          rescale,         cap,       discard_undefined, all_finite,
-      exponentiate, moments};
+  return {name,           run_code,     seed_generators,   draw_bits,  draw_normals,
+          progression,    pick,         normal_quantiles,  mirror,     combine,
+          multiply_add,   add_products, copy_where,        log_sum,    rescale,
+          log_correction, cap,          discard_undefined, all_finite, exponentiate,
+          moments};
 }
 
 }  // namespace

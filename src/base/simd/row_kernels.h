@@ -93,6 +93,13 @@ IPF_TARGET void rescale(double* shift, double* noise, const double* reference, c
   }
 }
 
+IPF_TARGET void log_correction(double* out, const double* x, const double c, const int lanes) {
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec value = load(x + i);
+    store(out + i, (value - c) * (2 * c / (vector_abs(value) + c) - 1));
+  }
+}
+
 IPF_TARGET void cap(double* out, const double most, const int lanes) {
   for (int i = 0; i < lanes; i += kWidth) {
     const Vec x = load(out + i);

@@ -33,9 +33,10 @@ void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const d
     mixture_.guides.push_back(&guide);
     log_gains.push_back(log_gain);
   };
+  const bool adds_ways = stage.looks_ahead() && !stage.best().guide.log_scale.covers(0);
   for (const Way& way : stage.ways) {
     const bool faint = way.log_mass < stage.ways.front().log_mass - control_.negligible_mode;
-    if (stage.looks_ahead() && !faint && mixture_.size() < control_.most_modes) add(way.guide, 0);
+    if (adds_ways && !faint && mixture_.size() < control_.most_modes) add(way.guide, 0);
   }
   for (const int route : stage.kept) add(stage.routes[route].guide, stage.routes[route].log_gain);
   mixture_.defensive_share = control_.least_defensive_share * stage.defensive_level;
@@ -92,7 +93,9 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
     const Eigen::ArrayXd parts = (control_.mode_mass_power * (logs - logs.maxCoeff())).exp();
     share.segment(first, size) = total * parts / parts.sum();
   };
-  const double near = !stage.looks_ahead() ? 1 : control_.near_share * stage.defensive_level;
+  const double near = modes == count ? 1
+                      : modes == 0   ? 0
+                                     : control_.near_share * stage.defensive_level;
   divide(0, modes, near);
   divide(modes, count - modes, 1 - near);
   int kept = 0;
@@ -150,7 +153,9 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
     best = moment;
     mixture_.defensive_share = share;
   }
-  const bool is_ranked = cloud.state_count <= control_.most_ranked_states;
+  // A guide on the scale of logarithms costs little more than blind draws.
+  const bool is_ranked =
+      cloud.state_count <= control_.most_ranked_states && !stage.best().guide.log_scale.covers(0);
   if (long_gap && is_ranked && moment_at(1) < control_.blind_advantage * (best - 1)) {
     best = moment_at(1);
     mixture_.guides.clear();
@@ -169,7 +174,9 @@ void DefensiveMixture::credit_outlook(const RowPlan& stage, const double floor,
       const Route& route = stage.routes[kept];
       const CostToGo& ahead = *route.guide.path.cost_to_go;
       fill_row(one.data(), route.log_gain, lanes);
-      ahead.cost.subtract_from(one.data(), at, ahead.centre.data(), work, lanes);
+      std::copy_n(at, ahead.centre.size() * kBlockSize, work);
+      route.guide.log_scale.apply(ahead.centre.data(), work, lanes);
+      ahead.cost.subtract_from(one.data(), work, ahead.centre.data(), work, lanes);
       const Path& path = route.guide.path;
       const double on_route =
           route.log_gain - ahead.at(path.states.col(path.length()).data()).constant;

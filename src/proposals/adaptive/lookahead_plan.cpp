@@ -61,7 +61,24 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
   const bool draws_constants = first_ == 0 && problem_.model.has_unknown_constant;
   if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) centre_constants();
   for (RowPlan& plan : rows_) keep_distinct(plan);
-  if (thoroughness != Thoroughness::local) probe(cloud.seed);
+  if (thoroughness == Thoroughness::local) return;
+  probe(cloud.seed);
+  for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
+}
+
+// Only where one guide serves the row, as the guides of a mixture share their scale, and only if it
+// stays by its path.
+void LookaheadPlan::take_logs(RowPlan& plan) {
+  if (plan.kept.size() > 1 || plan.ways.size() > 1) return;
+  Route& route = plan.routes[plan.kept.front()];
+  LogScale scale = pilot_.log_scale(route.guide);
+  if (!scale.covers(0)) return;
+  Guide guide = route.guide;
+  guide.log_scale = std::move(scale);
+  if (sweep_.build(guide, route.start, Curvature::gauss_newton) &&
+      guide.decrement < control_.same_mode) {
+    route.guide = std::move(guide);
+  }
 }
 
 std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud) const {
@@ -217,39 +234,48 @@ bool LookaheadPlan::matters(const Route& route) const {
 
 // Whether each route starts about where the one before it ends. If not, the forward pass was
 // linearised too far from where the later data have put the state.
-bool LookaheadPlan::is_joined_up() const {
-  for (std::size_t k = 1; k < rows_.size(); ++k) {
-    for (int j = 0; j < static_cast<int>(rows_[k].routes.size()); ++j) {
-      const Route& route = rows_[k].routes[j];
-      if (route.previous < 0 || !matters(route)) continue;
-      const Route& before = rows_[k - 1].routes[route.previous];
-      const Path& path = before.guide.path;
-      if (before.onward[0] == j &&
-          !route.opening().is_near(path.states.col(path.length()), control_.joined_sds)) {
-        return false;
-      }
+bool LookaheadPlan::is_joined(const std::size_t k) const {
+  for (int j = 0; j < static_cast<int>(rows_[k].routes.size()); ++j) {
+    const Route& route = rows_[k].routes[j];
+    if (route.previous < 0 || !matters(route)) continue;
+    const Route& before = rows_[k - 1].routes[route.previous];
+    const Path& path = before.guide.path;
+    if (before.onward[0] == j &&
+        !route.opening().is_near(path.states.col(path.length()), control_.joined_sds)) {
+      return false;
     }
   }
   return true;
 }
 
+// A constant is never forgotten, so any change in it bears on all the rows.
 void LookaheadPlan::join_up(const std::vector<Vector>& tilts, const int least_passes) {
-  for (int pass = 0; pass < control_.most_passes && (pass < least_passes || !is_joined_up());
-       ++pass) {
-    relinearise(tilts);
+  const auto count = static_cast<int>(rows_.size());
+  for (int pass = 0; pass < control_.most_passes; ++pass) {
+    const int reach =
+        pass == 0 || problem_.model.has_unknown_constant ? count : control_.rejoined_rows;
+    std::vector<bool> chosen(count, pass < least_passes);
+    for (int k = 1, done = 0; k < count && done < count; ++k) {
+      if (is_joined(k)) continue;
+      for (done = std::max(done, k - reach); done < std::min(count, k + reach); ++done)
+        chosen[done] = true;
+    }
+    if (std::find(chosen.begin(), chosen.end(), true) == chosen.end()) return;
+    relinearise(tilts, chosen);
     weigh_routes();
   }
 }
 
 // A route that cannot be solved again stays as it was.
-void LookaheadPlan::relinearise(const std::vector<Vector>& tilts) {
+void LookaheadPlan::relinearise(const std::vector<Vector>& tilts, const std::vector<bool>& chosen) {
   std::vector<std::vector<Route>> moved(rows_.size());
   for (std::size_t k = 0; k < rows_.size(); ++k) {
+    if (!chosen[k]) continue;
     for (const Route& route : rows_[k].routes) {
       Route& copy = moved[k].emplace_back(
           Route{{}, route.start, route.from, route.onward, 0, route.has_leap});
       copy.guide.path = route.guide.path;
-      if (route.previous < 0) continue;
+      if (route.previous < 0 || !chosen[k - 1]) continue;
       const Route& before = moved[k - 1][route.previous];
       copy.start = solver_.conclude(before.guide.path, before.start);
       if (tilts[k - 1].size() > 0) {

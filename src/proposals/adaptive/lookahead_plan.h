@@ -76,14 +76,15 @@ class LookaheadPlan {
   void add_gain(Route& route, const RowPlan& next) const;
   void weigh_routes();
   bool matters(const Route& route) const;
-  bool is_joined_up() const;
-  void relinearise(const std::vector<Vector>& tilts);
+  bool is_joined(std::size_t k) const;
+  void relinearise(const std::vector<Vector>& tilts, const std::vector<bool>& chosen);
   void join_up(const std::vector<Vector>& tilts, int least_passes);
   std::vector<Vector> volume_slopes(const Vector& nudges);
   void centre_constants();
   bool coincide(const Route& a, const Route& b);
   void keep_distinct(RowPlan& plan);
   void probe(Seed seed);
+  void take_logs(RowPlan& plan);
 
   const Problem problem_;
   const Control& control_;

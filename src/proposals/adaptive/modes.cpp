@@ -80,6 +80,13 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
   const bool calm = nonlinearity < control.slight_nonlinearity && search.is_settled();
   if (calm && pilot.gap(modes.front().path) < control.slight_gap) return modes;
 
+  // A lognormal spread is no sign of a second mode. And if the data narrow no step, the blind draws
+  // of so nonlinear a row would reach one.
+  if (nonlinearity > control.sharp_nonlinearity && search.is_settled() &&
+      pilot.log_scale(modes.front()).end == modes.front().path.length()) {
+    return modes;
+  }
+
   for (int round = 0, quiet_rounds = 0; round < control.most_rounds; ++round) {
     // A better mode would need less noise than the square root of this one's surprise.
     const double reach =

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "path/linearisation.h"
+#include "proposals/adaptive/proportions.h"
 #include "proposals/guided/guided_stepper.h"
 
 namespace ipf {
@@ -30,6 +30,8 @@ class Pilot {
   // The relative variance of the weights of draws from the dynamics alone. They start from the
   // cloud if there is one.
   double blind_variance(int row, const Gaussian& start, const Cloud* cloud, Stream& stream);
+
+  LogScale log_scale(const Guide& guide) { return choose_log_scale(problem_, guide, local_); }
 
   // A few starting points for a search, out of a block of widely scattered paths.
   std::vector<Path> scatter(int row, const Gaussian& start, double width,

@@ -35,6 +35,14 @@ void GuidedStepper::land(const Guide& guide, const int position, Runner& runner,
   } else {
     runner.block(states, spare_noise_.data(), landing_.data(), lanes);
   }
+  if (!guide.log_scale.covers(position)) return;
+  guide.log_scale.apply(guide.path.states.col(position + 1).data(), landing_.data(), lanes);
+}
+
+// On the scale of logarithms the noise is the same for all.
+bool GuidedStepper::needs_scale(const Guide& guide, const Step step, const double* states,
+                                const int lanes) {
+  return !guide.log_scale.covers(guide.path.position(step)) && scale_.select(step, states, lanes);
 }
 
 void GuidedStepper::draw_uniforms(const Move& move, const Mixture& mixture, const int dimension,
@@ -76,7 +84,7 @@ void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, c
   const Feedback feedback = guide.feedback(position);
   const int noises = feedback.noise_count();
   land(guide, position, runner, states, lanes, false);
-  if (scale_.select(step, states, lanes)) {
+  if (needs_scale(guide, step, states, lanes)) {
     scale_.compare(guide, position);
     add_shift(feedback, nullptr, landing_.data(), spare_noise_.data(), lanes);
     scale_.draw(spare_noise_.data(), reference, noise_.data(), log_ratio);
@@ -102,6 +110,7 @@ void GuidedStepper::extrapolate(const Guide& guide, const int row, const double*
 void GuidedStepper::rehearse(const Guide& guide, const double* states, double* out,
                              const int particles) {
   const int row = guide.path.window.first, lanes = padded(particles);
+  if (guide.log_scale.covers(0)) return extrapolate(guide, row, states, out, particles);
   std::copy_n(states, trial_.size(), trial_.data());
   fill_row(out, 0, lanes);
   const Block block{trial_.data(), out, 0, particles};
@@ -198,7 +207,7 @@ void GuidedStepper::step_with_many(const Mixture& mixture, const Step step, Runn
                                    const double* states, const double* reference, double* next,
                                    const int lanes) {
   const int count = mixture.size(), noises = model_.noise_count(step.kind);
-  const bool scaled = scale_.select(step, states, lanes);
+  const bool scaled = needs_scale(*mixture.guides.front(), step, states, lanes);
   const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
   for (int j = 0; j < noises; ++j) shift_row(noise_[j], row(reference, j), 0, lanes);
   for (int g = 0; g < count; ++g) {

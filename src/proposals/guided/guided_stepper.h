@@ -41,6 +41,7 @@ class GuidedStepper {
   // Two approximations to the log-likelihood of a guide's data, for particles that are about to
   // move to `row`. The first is quadratic after one true step. The second, for a guide of one row,
   // costs as much as a move: it takes the weight at xi = 0, which holds far from the guide's path.
+  // So does the first on the scale of logarithms, where it serves for both.
   void extrapolate(const Guide& guide, int row, const double* states, double* out, int lanes);
   void rehearse(const Guide& guide, const double* states, double* out, int lanes);
 
@@ -59,6 +60,7 @@ class GuidedStepper {
  private:
   void land(const Guide& guide, int position, Runner& runner, const double* states, int lanes,
             bool again);
+  bool needs_scale(const Guide& guide, Step step, const double* states, int lanes);
   void draw_uniforms(const Move& move, const Mixture& mixture, int dimension, double* out) const;
   const double* draw_reference(const Move& move, const Mixture& mixture, Step step,
                                const double* states);
