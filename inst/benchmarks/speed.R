@@ -52,6 +52,15 @@ work_ratio <- function(measure, first, second, runs) {
   structure(cbind(row, ratio = times$ratio * (spread[1] / spread[2])^2), samples = samples)
 }
 
+time_by_kernels <- function(run) {
+  kernels <- implicitpf:::core_kernels()
+  on.exit(implicitpf:::core_use_kernels(kernels[1]))
+  vapply(kernels, function(name) {
+    implicitpf:::core_use_kernels(name)
+    time_call(run)
+  }, 0)
+}
+
 # pfilter() resamples at every row, so we do too.
 against_pomp <- function() {
   pfilter <- function(peer, n) function() pomp::logLik(pomp::pfilter(peer, Np = n))
@@ -65,10 +74,13 @@ against_pomp <- function() {
     peer <- pomp_models[[name]](cases[[name]])
     sizes <- c(10000, if (name == "double_well") 100)
     do.call(rbind, lapply(sizes, function(n) {
-      time_ratio(paste(name, n), pfilter(peer, n), sir(cases[[name]], n, ess_threshold = 1))
+      run <- sir(cases[[name]], n, ess_threshold = 1)
+      seconds <- replicate(7, c(time_call(pfilter(peer, n)), time_by_kernels(run)))
+      ratios <- apply(seconds[-1, , drop = FALSE], 1, function(own) median(seconds[1, ] / own))
+      data.frame(case = name, particles = n, pomp = median(seconds[1, ]), as.list(ratios))
     }))
   })
-  show_table("CPU seconds of pomp, then of our SIR, by case and particles", rows)
+  show_table("CPU seconds of pomp, and our SIR's speed over its, by kernel set", rows)
 }
 
 against_bssm <- function() {
