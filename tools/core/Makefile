@@ -1,0 +1,22 @@
+# Builds the checks in $(OUT), with the core's own list of objects and flags. tools/check-core.R sets
+# the variables. CORE may name a src folder in which R has built those objects already.
+include ../../src/Makevars
+
+CORE = $(OUT)/src
+CORE_OBJECTS = $(addprefix $(CORE)/,$(filter-out units/r.o RcppExports.o,$(OBJECTS)))
+CHECKS = $(patsubst %.cpp,$(OUT)/%.o,$(wildcard *.cpp))
+COMPILE = $(CXX) -std=gnu++17 -O2 -DNDEBUG -Wall -Wextra -Werror -I../../src -isystem "$(EIGEN)" \
+  $(PKG_CPPFLAGS) $(PKG_CXXFLAGS) -MMD -MP -c $< -o $@
+
+$(OUT)/check.exe: $(CHECKS) $(CORE_OBJECTS)
+	$(CXX) $^ $(PKG_LIBS) $(LDFLAGS) -o $@
+
+$(OUT)/src/%.o: ../../src/%.cpp Makefile ../../src/Makevars
+	@mkdir -p $(@D)
+	$(COMPILE)
+
+$(OUT)/%.o: %.cpp Makefile ../../src/Makevars
+	@mkdir -p $(@D)
+	$(COMPILE)
+
+-include $(wildcard $(patsubst %.o,%.d,$(CHECKS) $(CORE_OBJECTS)))
