@@ -5,7 +5,7 @@ later_source <- function(data, time, id, repeated, earlier, needs_id = TRUE, new
   source <- as_source(data, time, id, repeated)
   names <- earlier$design$names
   has <- function(name) plain_name(name) %in% plain_name(as.character(colnames(data)))
-  if (source$time == "time" && !has("time") && has(names$time %||% "time")) {
+  if (source$time == "time" && !"time" %in% colnames(data) && has(names$time %||% "time")) {
     source$time <- names$time
   }
   if (is.null(source$id) && !is.null(names$id) && (needs_id || has(names$id))) source$id <- names$id

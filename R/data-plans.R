@@ -1,6 +1,9 @@
 # Designs without observations: the `times` of filters, and the plans of simulate() and predict().
 
 read_wanted_times <- function(times, model) {
+  if (is.data.frame(times)) {
+    fail("argument", "{.arg times} takes a vector. Give a table by name, as {.code data = }.")
+  }
   times <- read_times(times, "times", model$time_unit)
   sorted <- sort(as_clock(times, model$time_unit))
   if (length(times) == 0 || anyNA(times) || any(same_time(sorted[-1], sorted[-length(sorted)]))) {

@@ -45,12 +45,20 @@ parse_element <- function(code, scope) {
   scope$lookup(element_names(base, subscripts), scope)
 }
 
-refuse_element <- function(name, scope) {
-  refuse_formula(scope$formula, c(
-    "{.code {show_code(scope$element)}} is out of range: there is no {.code {name}}.",
-    i = "Make the index {.arg periodic}, or give the edge a formula of its own, with a number for
-         its index."
-  ))
+# `single` is the role of the name before the subscript, or NA if that stands for several elements.
+refuse_element <- function(name, scope, single) {
+  refuse_formula(scope$formula, if (is.na(single)) {
+    c(
+      "{.code {show_code(scope$element)}} is out of range: there is no {.code {name}}.",
+      i = "Make the index {.arg periodic}, or give the edge a formula of its own, with a number for
+           its index."
+    )
+  } else {
+    c(
+      "{.code {show_code(scope$element[[2]])}} is a single {single}, so it takes no subscript.",
+      i = "For {.code {show_code(scope$element)}}, declare each element, such as {.code {name}}."
+    )
+  })
 }
 
 constant_shape <- function(constant) {

@@ -28,8 +28,7 @@ class_phrases <- c(
 # The generics that work on a class. The summary of a data frame suits any table.
 served_generics <- function(class) {
   has_method <- paste(model_generics, class, sep = ".") %in% names(topenv())
-  is_table <- !class %in% c("implicitpf_model", "implicitpf_data")
-  model_generics[has_method | (model_generics == "summary" & is_table)]
+  model_generics[has_method | (model_generics == "summary" & class != "implicitpf_model")]
 }
 
 refusal <- function(generic, class) {

@@ -67,8 +67,9 @@ check_declared <- function(declared, states) {
 
 refuse_name <- function(name, scope, declared) {
   role <- declared$role[match(name, declared$name)]
-  if (is.na(role) && !is.null(scope$element) && show_code(scope$element[[2]]) %in% declared$base) {
-    refuse_element(name, scope)
+  base <- if (!is.null(scope$element)) show_code(scope$element[[2]])
+  if (is.na(role) && isTRUE(base %in% declared$base)) {
+    refuse_element(name, scope, declared$role[match(base, declared$name)])
   }
   if (is.na(role) && name %in% declared$base) role <- "constant"
   usable <- declared$base[!declared$role %in% c("observation", "event")]

@@ -10,7 +10,7 @@
 #' name, such as `"x"`, as `states`. The arguments in `...` then apply to the map.
 #'
 #' A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-#' its new data should fall.
+#' its new data should fall. It has no map, so choose elements such as `"x3"` as its `states`.
 #'
 #' @param x The result of a filter, or of [predict()][predict.implicitpf_filter] for one, as it was
 #'   returned.

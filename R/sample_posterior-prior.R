@@ -72,7 +72,7 @@ check_prior <- function(formulas, log_prior, start) {
     fail("argument", "Give {.arg prior} as formulas, or {.arg log_prior} as a function.")
   }
   if (!is.null(log_prior) && !is.function(log_prior)) {
-    refuse_argument("log_prior", "a function", log_prior)
+    refuse_argument("log_prior", "a function (formulas go in `prior`)", log_prior)
   }
   check_formulas(formulas, "prior", optional = TRUE)
   parts <- lapply(if (is.list(formulas)) formulas else c(formulas), prior_part, names(start))

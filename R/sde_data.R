@@ -22,7 +22,8 @@
 #' @param events A data frame with the time and the amounts of some of the model's events, or
 #'   `NULL`.
 #' @inheritParams implicit_filter
-#' @return `data` as a data frame of class `implicitpf_data`. Subsetting its rows keeps the rest.
+#' @return `data` as a data frame of class `implicitpf_data`. Subsetting, assignment and
+#'   [transform()] keep the rest. After [merge()] or [cbind()], call `sde_data()` again.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ (rate - 0.3 * x) * dt + 0.4 * dw, y ~ normal(x, 0.3), x ~ 0,
@@ -89,6 +90,11 @@ as_source <- function(data, time, id, repeated) {
   part <- NextMethod()
   if (is.data.frame(part)) attr(part, "source") <- attr(x, "source")
   part
+}
+
+#' @export
+transform.implicitpf_data <- function(`_data`, ...) { # nolint: object_name_linter. R's own name.
+  structure(NextMethod(), class = class(`_data`), source = attr(`_data`, "source"))
 }
 
 #' @export

@@ -81,6 +81,8 @@
 #'
 #' * On the right an index is also a number. A subscript may be any whole number in indices and
 #'   constants. One out of range is an error, unless it uses a `periodic` index, and then it wraps.
+#' * For `k[i]` or `u[i]`, declare each element: `params = c(k = c(1, 2))` has `k1` and `k2`, and
+#'   `covariates = paste0("u", 1:2)` two columns.
 #' * A formula with a number for its index, as in `dx[1] ~`, overrides the general one.
 #' * `sum(K[i, j] * x[j], j)` sums over `j`, and skips the zeros of a constant. It may hold noises.
 #'

@@ -12,8 +12,9 @@
 #' @return A data frame with a row for each path and time, and the columns `sim`, `time`, each
 #'   state, random effect, observation and covariate, after any id. Without `times` it has the
 #'   events in `data` too, and an observation stays `NA` where it is so beside an event, or in a
-#'   column that `reset` names. One path is ready to be filtered. A path that stops being finite is
-#'   `NA` from there on, with a warning. The attribute `"seed"` has the seed.
+#'   column that `reset` names. One path is ready to be filtered, once any tables of [sde_data()]
+#'   are added again. A path that stops being finite is `NA` from there on, with a warning. The
+#'   attribute `"seed"` has the seed.
 #' @examples
 #' model <- sde_model(
 #'   dynamics = list(dx ~ v * dt, dv ~ (-x - 0.3 * v) * dt + 0.7 * dw),

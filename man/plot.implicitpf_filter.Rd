@@ -39,7 +39,7 @@ runs through its middle. This is the default if it has over six elements; otherw
 name, such as \code{"x"}, as \code{states}. The arguments in \code{...} then apply to the map.
 
 A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-its new data should fall.
+its new data should fall. It has no map, so choose elements such as \code{"x3"} as its \code{states}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)

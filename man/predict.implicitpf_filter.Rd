@@ -65,7 +65,8 @@ known.
 \details{
 Paths are drawn from the weighted particles. A Kalman filter's forecast is computed from its mean
 and covariance instead. States are reset as in \link[=simulate.implicitpf_model]{simulate()}. An angle
-is summarised on the turn about its mean direction.
+is summarised on the turn about its mean direction. A censored observation is forecast as it
+would be recorded, so never past its limit: name a state or a definition to see beyond.
 
 A subject that the fit does not know starts afresh, with new random effects.
 }

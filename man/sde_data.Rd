@@ -32,7 +32,8 @@ sde_data(
 that measure the same state independently.}
 }
 \value{
-\code{data} as a data frame of class \code{implicitpf_data}. Subsetting its rows keeps the rest.
+\code{data} as a data frame of class \code{implicitpf_data}. Subsetting, assignment and
+\code{\link[=transform]{transform()}} keep the rest. After \code{\link[=merge]{merge()}} or \code{\link[=cbind]{cbind()}}, call \code{sde_data()} again.
 }
 \description{
 Says once which columns are the time and the subject, and adds tables that have times of their

@@ -164,6 +164,8 @@ indices, of which the first runs fastest. A matrix column \code{y} in the data s
 \itemize{
 \item On the right an index is also a number. A subscript may be any whole number in indices and
 constants. One out of range is an error, unless it uses a \code{periodic} index, and then it wraps.
+\item For \code{k[i]} or \code{u[i]}, declare each element: \code{params = c(k = c(1, 2))} has \code{k1} and \code{k2}, and
+\code{covariates = paste0("u", 1:2)} two columns.
 \item A formula with a number for its index, as in \verb{dx[1] ~}, overrides the general one.
 \item \code{sum(K[i, j] * x[j], j)} sums over \code{j}, and skips the zeros of a constant. It may hold noises.
 }

@@ -53,8 +53,9 @@ divide the subjects too.}
 A data frame with a row for each path and time, and the columns \code{sim}, \code{time}, each
 state, random effect, observation and covariate, after any id. Without \code{times} it has the
 events in \code{data} too, and an observation stays \code{NA} where it is so beside an event, or in a
-column that \code{reset} names. One path is ready to be filtered. A path that stops being finite is
-\code{NA} from there on, with a warning. The attribute \code{"seed"} has the seed.
+column that \code{reset} names. One path is ready to be filtered, once any tables of \code{\link[=sde_data]{sde_data()}}
+are added again. A path that stops being finite is \code{NA} from there on, with a warning. The
+attribute \code{"seed"} has the seed.
 }
 \description{
 Simulate states and observations from a model

@@ -86,3 +86,19 @@ test_that("the new notation takes no name from a model", {
   )
   expect_equal(kalman_filter(model, data.frame(time = 1, censored = 10, linear1 = 0))$mean, 9)
 })
+
+test_that("parameters and covariates take subscripts once their elements are declared", {
+  make <- function(...) {
+    sde_model(
+      dx[i] ~ k[i] * u[i] * dt, y ~ normal(x[1], 1), x[i] ~ 0,
+      index = list(i = 1:2), step = 1, t0 = 0, ...
+    )
+  }
+  model <- make(params = c(k = c(2, 3)), covariates = paste0("u", 1:2))
+  drawn <- simulate(model, data = data.frame(time = 1, u1 = 5, u2 = 7), seed = 1)
+  expect_equal(c(drawn$x1, drawn$x2), c(10, 21))
+  expect_refusal(make(params = model$params, covariates = "u"), "model", c("single covariate", "u1"))
+  expect_refusal(
+    make(params = c(k = 2), covariates = model$covariates), "model", c("single parameter", "k1")
+  )
+})

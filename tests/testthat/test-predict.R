@@ -76,3 +76,12 @@ test_that("a forecast that breaks down warns, and is NA from there on", {
     expect_equal(drawn(outcome$value)$panels, 1)
   }
 })
+
+test_that("later data use the fit's name for the time without remark, and go in `data`", {
+  model <- sde_model(dx ~ dw, y ~ normal(x, 1), x ~ 0, step = 1, t0 = 0)
+  fit <- kalman_filter(model, data.frame(TIME = 1:2, y = 0), time = "TIME")
+  later <- data.frame(TIME = 3:4, y = 1)
+  expect_identical(expect_no_message(predict(fit, data = later))$sd, predict(fit, 3:4)$sd)
+  expect_no_message(update(fit, later))
+  expect_refusal(predict(fit, later), "argument", "`data = `")
+})

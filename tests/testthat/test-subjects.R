@@ -219,3 +219,14 @@ test_that("an absurd spread of an effect gives a number, as an optimiser may try
   runs <- suppressWarnings(log_likelihood(case$model, case$data, 100, params = wide, seed = 26))
   expect_true(all(runs$log_lik < case$exact()))
 })
+
+test_that("described data can be transformed and summarised like any table", {
+  doses <- data.frame(day = 3, dose = 10)
+  described <- function(rows) sde_data(rows, time = "day", id = "who", events = doses)
+  shift <- 2
+  expect_identical(
+    transform(described(study), y = y + shift, z = 1),
+    described(transform(study, y = y + shift, z = 1))
+  )
+  expect_identical(summary(described(study)), summary(study))
+})
