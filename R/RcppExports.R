@@ -89,10 +89,6 @@ core_sweep <- function(task, noise, newton, shift, reach) {
     .Call(`_implicitpf_core_sweep`, task, noise, newton, shift, reach)
 }
 
-core_uniforms <- function(seed, key, count) {
-    .Call(`_implicitpf_core_uniforms`, seed, key, count)
-}
-
 core_named_uniforms <- function(seed, names, counts) {
     .Call(`_implicitpf_core_named_uniforms`, seed, names, counts)
 }

@@ -96,3 +96,6 @@ resolve_seed <- function(seed) {
   }
   as.double(seed)
 }
+
+# Seeds that are unrelated to one another, and to those of any other `name`.
+derive_seeds <- function(seed, name, count) floor(2^52 * core_named_uniforms(seed, name, count))

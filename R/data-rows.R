@@ -110,6 +110,8 @@ event_amounts <- function(table, compiled) {
   replace(amounts, is.na(amounts), 0)
 }
 
+has_event <- function(table, compiled) any_in_columns(event_amounts(table, compiled) != 0)
+
 stage_lines <- function(lines, compiled) {
   lines$role <- lines$table$.role %||% integer(length(lines$moment))
   lines$values <- as_numbers(lines$table, compiled$series)
@@ -166,8 +168,7 @@ find_start <- function(lines, tables, data, model) {
   }
   refuse_early(lines, counts, "data")
   if (!is.null(tables$events)) {
-    acts <- any_in_columns(event_amounts(tables$events$table, model$compiled) != 0)
-    refuse_early(tables$events, acts, "events")
+    refuse_early(tables$events, has_event(tables$events$table, model$compiled), "events")
   }
   start
 }

@@ -72,7 +72,7 @@ check_derived <- function(values, where) {
 }
 
 derive_from_draws <- function(record, evaluate, level) {
-  draws <- do.call(cbind, record$columns[record$parameters])
+  draws <- draws_matrix(record)
   values <- do.call(cbind, lapply(seq_len(nrow(draws)), function(row) evaluate(draws[row, ])))
   t(apply(check_derived(values, "some of the draws"), 1, function(value) {
     c(mean(value), stats::sd(value), stats::quantile(value, (1 + c(-level, level)) / 2))

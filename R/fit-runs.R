@@ -12,6 +12,8 @@ open_fit <- function(fit) {
 
 estimated_names <- function(record) record$parameters %||% record$columns$parameter
 
+draws_matrix <- function(record) do.call(cbind, record$columns[record$parameters])
+
 # There are none in a record that has no model.
 fixed_values <- function(record) {
   params <- record$model$params
@@ -46,15 +48,4 @@ smooth_fit <- function(fit, variables, n_particles, level, threads, seed, progre
     n_particles = n_particles, variables = variables, level = level, keep_particles = FALSE,
     threads = threads, seed = seed %||% record_with_model(fit)$settings$seed, progress = progress
   )
-}
-
-# Gives each kind of warning once, if it is in more than a `share` of the `runs`, each of which is
-# from hold_warnings().
-pass_on_warnings <- function(runs, share = 0) {
-  kind <- function(warnings) vapply(warnings, function(warning) class(warning)[1], "")
-  warnings <- do.call(c, lapply(runs, function(run) run$warnings[!duplicated(kind(run$warnings))]))
-  kinds <- kind(warnings)
-  for (first in which(!duplicated(kinds))) {
-    if (sum(kinds == kinds[first]) > share * length(runs)) warning(warnings[[first]])
-  }
 }

@@ -35,7 +35,7 @@ uniform_design <- function(size, count, seed, stream, even) {
 # A list of `count` named vectors.
 propose_parameters <- function(record, count, seed, stream, even) {
   if (!is.null(record$chains)) {
-    draws <- do.call(cbind, record$columns[record$parameters])
+    draws <- draws_matrix(record)
     # In order along their longest axis, so that even picks span it.
     ranks <- scale(matrix(apply(draws, 2, rank), nrow(draws)), scale = FALSE)
     sorted <- order(svd(ranks, 1, 0)$u)

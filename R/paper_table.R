@@ -139,7 +139,7 @@ seed_source <- function(seed) {
   calls <- 0L
   function(count = 1) {
     calls <<- calls + 1L
-    floor(core_uniforms(seed, calls, count) * 2^52)
+    derive_seeds(seed, paste("table", calls), count)
   }
 }
 

@@ -107,9 +107,7 @@ thin_cloud <- function(cloud, size, settings) {
   if (length(cloud$weight) <= size) {
     return(cloud)
   }
-  cumulative <- cumsum(cloud$weight)
   offset <- core_named_uniforms(settings$seed, paste("thin", settings$replicate), 1)
-  marks <- (seq_len(size) - offset) / size * max(cumulative)
-  cloud <- take_lines(cloud, findInterval(marks, cumulative, left.open = TRUE) + 1L)
+  cloud <- take_lines(cloud, systematic_picks(cloud$weight, size, offset))
   replace(cloud, "weight", list(rep(1 / size, size)))
 }

@@ -1,5 +1,11 @@
 # Forecasts by paths. Each of `starts` is from forecast_start(), and gives an equal share of them.
 
+systematic_picks <- function(weights, size, uniform) {
+  cumulative <- cumsum(weights)
+  marks <- (seq_len(size) - uniform) / size * max(cumulative)
+  findInterval(marks, cumulative, left.open = TRUE) + 1L
+}
+
 # Equally weighted draws from a subject's last estimate, as a state for the core.
 starting_cloud <- function(last, known, key, compiled, settings) {
   if (known == 0) {
@@ -12,9 +18,7 @@ starting_cloud <- function(last, known, key, compiled, settings) {
   states <- if (is.null(last$weight)) {
     t(last$mean + last$root %*% matrix(stats::qnorm(uniforms(size * ncol(last$root))), ncol = size))
   } else {
-    cumulative <- cumsum(last$weight)
-    marks <- (seq_len(size) - uniforms(1)) / size * max(cumulative)
-    do.call(cbind, last[-1])[findInterval(marks, cumulative, left.open = TRUE) + 1L, , drop = FALSE]
+    do.call(cbind, last[-1])[systematic_picks(last$weight, size, uniforms(1)), , drop = FALSE]
   }
   states <- cbind(states, matrix(0, size, compiled$state_count - ncol(states)))
   list(cloud = list(states = states, log_weight = numeric(size), rows_done = known, log_lik = 0))
@@ -82,7 +86,7 @@ collect_paths <- function(model, data, starts, settings, report, keep = identity
     add <- function(row, values) kept[[row]] <<- c(kept[[row]], list(values))
     draw_paths(model, data, starts[[k]], settings, part_of(report, k, length(starts)), add)
   })
-  for (condition in held$warnings[!duplicated(lapply(held$warnings, class))]) warning(condition)
+  pass_on_warnings(list(held))
   lapply(kept, function(parts) if (!is.null(parts)) keep(do.call(rbind, parts)))
 }
 
@@ -101,30 +105,4 @@ summarise_draws <- function(draws, level) {
   draws <- draws[!is.na(draws)]
   ends <- stats::quantile(draws, (1 + c(-level, level)) / 2, names = FALSE, type = 1)
   c(mean(draws), stats::sd(draws), ends)
-}
-
-#' @export
-particles.implicitpf_forecast <- function(fit, ...) {
-  check_dots()
-  forecast <- record_of(fit, "forecast")
-  if (is.null(forecast$paths)) {
-    fail("fit", "This forecast does not hold its paths, as those of version 0.1.0 do not.")
-  }
-  paths <- reopen(c(forecast$paths, forecast$past["model"]))
-  data <- paths$data
-  given <- paths$settings
-  settings <- forecast_settings(
-    paths, given$variables, given$level, given$n_particles, 1, given$seed
-  )
-  rows <- forecast_rows(data, paths$starts[[1]])
-  count <- length(settings$variables)
-  check_limit("stored", (count + 3) * settings$n_particles * length(rows), "numbers in the paths")
-  values <- suppressWarnings(collect_paths(paths$model, data, paths$starts, settings, NULL))[rows]
-  size <- max(vapply(values, NROW, 0))
-  values <- lapply(values, function(reached) reached %||% matrix(NA_real_, size, count))
-  new_frame(c(
-    label_rows(data, rep(rows, each = size)),
-    list(particle = rep(seq_len(size), length(rows)), weight = rep(1 / size, size * length(rows))),
-    matrix_columns(do.call(rbind, values), settings$variables)
-  ))
 }

@@ -104,7 +104,7 @@ lasting_covariates <- function(data, compiled) {
 
 # A plan may repeat the past. Of its lines at the fit's last time, only new events count.
 drop_past <- function(table, earlier, model) {
-  acts <- function(table) any_in_columns(event_amounts(table, model$compiled) != 0)
+  acts <- function(table) has_event(table, model$compiled)
   past <- earlier$design$rows
   acted <- subject_of(past, earlier$keys)[acts(past) & against_end(past, earlier, model) == 0]
   side <- against_end(table, earlier, model)

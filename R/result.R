@@ -10,6 +10,10 @@ new_frame <- function(columns, class = NULL) {
   columns
 }
 
+matrix_columns <- function(values, names = NULL) {
+  stats::setNames(lapply(seq_len(ncol(values)), function(j) values[, j]), names)
+}
+
 new_estimation <- function(columns, class, ..., problem = NULL) {
   result <- new_frame(columns, c(class, "implicitpf_estimation"))
   record <- list(format_version = format_version, columns = columns, ...)

@@ -58,7 +58,7 @@ coef.implicitpf_draws <- function(object, ...) {
 #' @export
 vcov.implicitpf_draws <- function(object, ...) {
   record <- estimation_of(object)
-  stats::cov(do.call(cbind, record$columns[record$parameters]))
+  stats::cov(draws_matrix(record))
 }
 
 #' @export

@@ -85,7 +85,7 @@ own_plan <- function(record, times) {
 
 # The columns of one simulation for each of the `sets` of parameters.
 simulate_each <- function(model, design, sets, seed, replicates, threads, progress) {
-  seeds <- floor(2^52 * core_named_uniforms(seed, "simulations", length(sets)))
+  seeds <- derive_seeds(seed, "simulations", length(sets))
   report <- progress_reporter(progress, "Simulating")
   runs <- lapply(seq_along(sets), function(k) {
     part_of(report, k, length(sets))

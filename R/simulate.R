@@ -51,7 +51,7 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   result <- run_subjects(core_simulate, task, settings, progress_reporter(progress, "Simulating"))
 
   table <- data$design$rows
-  acts <- any_in_columns(event_amounts(table, compiled) != 0)
+  acts <- has_event(table, compiled)
   repeats <- duplicated(ifelse(acts, -seq_along(acts), data$line_rows))
   lines <- rep(which(!is.na(data$line_rows) & (replicates | !repeats)), each = nsim)
   rows <- data$line_rows[lines]

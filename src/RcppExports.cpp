@@ -271,18 +271,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// core_uniforms
-Rcpp::NumericVector core_uniforms(const double seed, const int key, const int count);
-RcppExport SEXP _implicitpf_core_uniforms(SEXP seedSEXP, SEXP keySEXP, SEXP countSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    Rcpp::traits::input_parameter< const int >::type key(keySEXP);
-    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_uniforms(seed, key, count));
-    return rcpp_result_gen;
-END_RCPP
-}
 // core_named_uniforms
 Rcpp::NumericVector core_named_uniforms(const double seed, const std::vector<std::string>& names, const std::vector<double>& counts);
 RcppExport SEXP _implicitpf_core_named_uniforms(SEXP seedSEXP, SEXP namesSEXP, SEXP countsSEXP) {
@@ -458,7 +446,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 6},
     {"_implicitpf_core_control", (DL_FUNC) &_implicitpf_core_control, 0},
     {"_implicitpf_core_sweep", (DL_FUNC) &_implicitpf_core_sweep, 5},
-    {"_implicitpf_core_uniforms", (DL_FUNC) &_implicitpf_core_uniforms, 3},
     {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
     {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},

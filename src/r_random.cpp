@@ -12,22 +12,9 @@ std::string hexadecimal(const std::uint64_t word) {
   return text;
 }
 
-Rcpp::NumericVector draw_uniforms(ipf::Stream stream, const int count) {
-  Rcpp::NumericVector uniforms(count);
-  for (double& uniform : uniforms) uniform = stream.uniform();
-  return uniforms;
-}
-
 }  // namespace
 
-// Uniforms for drawing observations, from a stream for each `key`.
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector core_uniforms(const double seed, const int key, const int count) {
-  return draw_uniforms({as_seed(seed), ipf::Purpose::observe, static_cast<std::uint64_t>(key)},
-                       count);
-}
-
-// The same from a stream for each name, which gives that many.
+// Uniforms from a stream for each name, which gives that many.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector core_named_uniforms(const double seed, const std::vector<std::string>& names,
                                         const std::vector<double>& counts) {
@@ -42,11 +29,13 @@ Rcpp::NumericVector core_named_uniforms(const double seed, const std::vector<std
   return uniforms;
 }
 
-// The same for the estimators' own choices.
+// Uniforms for the estimators' own choices, from a stream for each `key`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector core_fit_uniforms(const double seed, const int key, const int count) {
-  return draw_uniforms({as_seed(seed), ipf::Purpose::estimate, static_cast<std::uint64_t>(key)},
-                       count);
+  ipf::Stream stream(as_seed(seed), ipf::Purpose::estimate, static_cast<std::uint64_t>(key));
+  Rcpp::NumericVector uniforms(count);
+  for (double& uniform : uniforms) uniform = stream.uniform();
+  return uniforms;
 }
 
 // The normals that move a block to a row, a block's worth at a time.

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/special.h"
+
 namespace ipf {
 namespace {
 
@@ -13,7 +15,7 @@ double sum_of(const Shares& shares) {
 
 double log_constant(const int freedom, const int size) {
   if (freedom == 0) return -size * kLogTwoPi / 2;
-  return std::lgamma((freedom + size) / 2.0) - std::lgamma(freedom / 2.0) -
+  return log_gamma((freedom + size) / 2.0) - log_gamma(freedom / 2.0) -
          size * std::log(freedom * kPi) / 2;
 }
 

@@ -18,12 +18,6 @@ nile_log_lik <- function(q, s, flow = cases$nile$data$flow) {
   total
 }
 
-growth_model <- sde_model(
-  dx ~ (-x / 2 + 25 * x / (1 + x^2) + 8 * cos(1.2 * t)) * dt + sd_x * dw,
-  y ~ normal(x^2 / 20, sd_y), x ~ 0,
-  params = c(sd_x = 3, sd_y = 1), step = 1, t0 = 0
-)
-
 paper_walk <- random_walk_model()
 
 # The lag-one autocorrelation, about 0, of a series.

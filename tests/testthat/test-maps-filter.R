@@ -137,9 +137,11 @@ test_that("the maps give the reference likelihoods", {
   )
   for (name in names(suited)) {
     case <- cases[[name]]
-    n <- switch(name, double_well = , oscillator = 5000, growth = , lorenz63 = 600, 200)
+    n <- switch(name, double_well = , oscillator = 5000, growth = 600, lorenz63 = 40, 200)
+    # There a lag buys far more precision than particles do.
+    lag <- if (name == "lorenz63") 2 else 0
     for (map in suited[[name]]) {
-      expect_no_warning(log_liks <- log_liks_of(case$model, case$data, n, 24, map = map))
+      expect_no_warning(log_liks <- log_liks_of(case$model, case$data, n, 24, map = map, lag = lag))
       # The logarithm is low by half its variance.
       centred <- log_liks + stats::var(log_liks) / 2
       expect_mc_mean(centred, reference_answer(name)$log_lik, 0.01, paste(map, "on", name), 1)

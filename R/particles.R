@@ -1,0 +1,72 @@
+#' The weighted particles of a filter
+#'
+#' @inheritParams diagnostics
+#' @return A data frame with the columns `time`, `particle`, `weight`, each state and each random
+#'   effect, after any id. It covers the last time, or every time if the filter ran with
+#'   `keep_particles = TRUE`. The weights at a time sum to 1. In a filter a particle's number does
+#'   not follow it from one time to the next; in a smoother each number is one path, with one
+#'   weight. The states of a particle with weight 0 mean nothing.
+#'
+#'   For a forecast it gives the paths behind it, with equal weights and a column for each variable.
+#' @examples
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' cloud <- particles(implicit_filter(model, Nile, seed = 1))
+#' sum(cloud$weight[cloud$x < 800]) # the probability that the last level is below 800
+#' @export
+particles <- function(fit, ...) UseMethod("particles")
+
+#' @export
+particles.default <- function(fit, ...) {
+  check_dots()
+  run <- run_of(fit)
+  if (length(run$particles$weight) == 0) {
+    fail("fit", c(
+      "This result has no particles.",
+      i = "The Kalman filter has none, and a filter that stopped early has them only with
+           {.code keep_particles = TRUE}."
+    ))
+  }
+  size <- run$settings$n_particles
+  run <- reopen(run)
+  data <- run$data
+  rows <- if (run$settings$keep_particles) shown_rows(data) else last_of_each(data$subject)
+  columns <- run$particles
+  effects <- run$model$compiled$effect_values
+  if (length(effects) > 0) {
+    values <- evaluate_nodes(
+      bind_model(run$model), effects, do.call(cbind, columns[-1]),
+      row_occasions(data, rep(rows, each = size))
+    )
+    columns[names(effects)] <- matrix_columns(values)
+  }
+  new_frame(c(
+    label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))),
+    columns
+  ))
+}
+
+#' @export
+particles.implicitpf_forecast <- function(fit, ...) {
+  check_dots()
+  forecast <- record_of(fit, "forecast")
+  if (is.null(forecast$paths)) {
+    fail("fit", "This forecast does not hold its paths, as those of version 0.1.0 do not.")
+  }
+  paths <- reopen(c(forecast$paths, forecast$past["model"]))
+  data <- paths$data
+  given <- paths$settings
+  settings <- forecast_settings(
+    paths, given$variables, given$level, given$n_particles, 1, given$seed
+  )
+  rows <- forecast_rows(data, paths$starts[[1]])
+  count <- length(settings$variables)
+  check_limit("stored", (count + 3) * settings$n_particles * length(rows), "numbers in the paths")
+  values <- suppressWarnings(collect_paths(paths$model, data, paths$starts, settings, NULL))[rows]
+  size <- max(vapply(values, NROW, 0))
+  values <- lapply(values, function(reached) reached %||% matrix(NA_real_, size, count))
+  new_frame(c(
+    label_rows(data, rep(rows, each = size)),
+    list(particle = rep(seq_len(size), length(rows)), weight = rep(1 / size, size * length(rows))),
+    matrix_columns(do.call(rbind, values), settings$variables)
+  ))
+}
