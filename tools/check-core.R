@@ -32,8 +32,9 @@ if (!all(chosen %in% names(targets))) stop("The targets are ", toString(names(ta
 objects <- normalizePath(sub("^--objects=", "", arguments[is_objects]), mustWork = TRUE)
 targets$native$settings <- sprintf("CORE=%s", objects)
 
-absent <- Filter(function(x) !nzchar(Sys.which(x)), do.call(c, unname(lapply(targets[chosen], `[[`, 1))))
-if (length(absent) > 0) stop("First run: apt-get install ", paste(names(absent), collapse = " "))
+needed <- unlist(lapply(unname(targets[chosen]), `[[`, "programs"))
+absent <- names(needed)[!nzchar(Sys.which(needed))]
+if (length(absent) > 0) stop("First run: apt-get install ", paste(absent, collapse = " "))
 install_missing(requirements(root, "LinkingTo"))
 if (!nzchar(Sys.getenv("MAKEFLAGS"))) Sys.setenv(MAKEFLAGS = paste0("-j", core_count()))
 setwd(file.path(root, "tools", "core"))
@@ -47,7 +48,7 @@ succeeds <- function(command) system2(command[1], shQuote(command[-1])) == 0
 
 # Of AVX's instructions only these moves need an aligned address. See src/base/simd/avx2.cpp.
 has_only_unaligned_moves <- function(object) {
-  code <- system2("x86_64-w64-mingw32-objdump", c("-d", "--no-show-raw-insn", object), stdout = TRUE)
+  code <- system2("x86_64-w64-mingw32-objdump", c("-d", object), stdout = TRUE)
   wide <- grep("\\(.*%ymm|%ymm.*\\(", code, value = TRUE)
   aligned <- grep("\\svmov(ap[sd]|dqa|nt)", wide, value = TRUE)
   cat(sprintf("%d of %d AVX accesses to memory need alignment\n", length(aligned), length(wide)))

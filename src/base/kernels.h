@@ -10,9 +10,13 @@
 #include "base/instruction.h"
 #include "base/lane_matrix.h"
 
-// MinGW does not align the stack for AVX.
+// On Windows GCC does not align the stack for AVX. simd/avx2.cpp makes that harmless, which has
+// been shown for AVX2 and an optimising GCC only.
 #if defined(__x86_64__) && !defined(_WIN32)
-#define IPF_HAS_AVX 1
+#define IPF_HAS_AVX2 1
+#define IPF_HAS_AVX512 1
+#elif defined(__x86_64__) && defined(__OPTIMIZE__) && !defined(__clang__)
+#define IPF_HAS_AVX2 1
 #endif
 
 namespace ipf {

@@ -51,13 +51,20 @@ test_that("random formulas have R's values, and the derivatives of finite differ
   }
 })
 
+# R's sine and cosine on Windows may take whole turns off with a pi of 66 bits. Elsewhere this is 0.
+error_of_r <- function(code, u) {
+  for_each_half_turn <- abs(sin(pi) - 0x1.1a62633145c07p-53)
+  if (deparse1(code) %in% c("sin(u)", "cos(u)")) for_each_half_turn * abs(u) / 3 else 0
+}
+
 expect_kernels_follow_r <- function(codes, points, relative, absolute = 0) {
   for (kernels in core_kernels()) {
     for (code in codes) {
       got <- c(with_kernels(kernels, evaluate_formula(code, points)))
       wanted <- suppressWarnings(evaluate_in_r(code, points))
       expect_identical(is.na(got), is.na(wanted), label = deparse1(code))
-      close <- got == wanted | abs(got - wanted) <= relative * abs(wanted) + absolute
+      allowed <- relative * abs(wanted) + absolute + error_of_r(code, points[, "u"])
+      close <- got == wanted | abs(got - wanted) <= allowed
       expect_true(all(close, na.rm = TRUE), label = deparse1(code))
     }
   }

@@ -39,6 +39,13 @@ double scale_of(const Op op, const Point& at, const double value) {
   return std::fabs(value) + (op == Op::lgamma ? 1 : 0);
 }
 
+// MinGW's sine and cosine take whole turns off with a pi of 66 bits. Elsewhere this is 0.
+double library_error(const Op op, const double x) {
+  const volatile double pi = kPi;
+  const double for_each_radian = std::fabs(std::sin(pi) - 1.2246467991473532e-16) / kPi;
+  return (op == Op::sin || op == Op::cos) && std::isfinite(x) ? for_each_radian * std::fabs(x) : 0;
+}
+
 // For one number, apply() is <cmath>.
 void compare(const char* name, const Op op, const double relative, const std::vector<Point>& all) {
   const Instruction code{op, {kOutput, 0}, {kState, 0}, {kState, 1}, {kState, 2}};
@@ -54,7 +61,8 @@ void compare(const char* name, const Op op, const double relative, const std::ve
     for (int i = 0; i < kBlockSize; ++i) {
       const Point& at = all[first + i];
       const double wanted = apply(op, at[0], at[1], at[2]);
-      const double tolerance = relative * scale_of(op, at, wanted) + 1e-323;
+      const double tolerance =
+          relative * scale_of(op, at, wanted) + library_error(op, at[0]) + 1e-323;
       if (is_near(out[0][i], wanted, tolerance)) continue;
       char call[100];
       std::snprintf(call, sizeof call, "%s(%.17g, %.17g)", name, at[0], at[1]);

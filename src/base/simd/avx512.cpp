@@ -1,6 +1,6 @@
 #include "base/kernels.h"
 
-#ifdef IPF_HAS_AVX
+#ifdef IPF_HAS_AVX512
 #include <immintrin.h>
 
 #define IPF_WIDTH 8
