@@ -1,11 +1,12 @@
-# Builds the checks in $(OUT), with the core's own list of objects and flags. tools/check-core.R sets
-# the variables. CORE may name a src folder in which R has built those objects already.
+# Builds the checks in $(OUT), with the core's own objects and flags. tools/check-core.R sets the
+# variables. CORE may name a src folder in which R has built those objects already.
 include ../../src/Makevars
 
 CORE = $(OUT)/src
 CORE_OBJECTS = $(addprefix $(CORE)/,$(filter-out units/r.o RcppExports.o,$(OBJECTS)))
 CHECKS = $(patsubst %.cpp,$(OUT)/%.o,$(wildcard *.cpp))
-COMPILE = $(CXX) -std=gnu++17 -O2 -DNDEBUG -Wall -Wextra -Werror -I../../src -isystem "$(EIGEN)" \
+WARNINGS = -Wall -Wextra -Werror -Wno-psabi
+COMPILE = $(CXX) -std=gnu++17 -O2 -DNDEBUG $(WARNINGS) -I../../src -isystem "$(EIGEN)" \
   $(PKG_CPPFLAGS) $(PKG_CXXFLAGS) -MMD -MP -MT $@ $<
 
 $(OUT)/check.exe: $(CHECKS) $(CORE_OBJECTS)
