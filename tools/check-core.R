@@ -64,7 +64,7 @@ passes <- function(name) {
     paste0("OUT=", out), paste0("CXX=", programs[1]), targets[[name]]$settings,
     paste0("EIGEN=", system.file("include", package = "RcppEigen"))
   )
-  succeeds(c("make", "-s", settings, program)) && succeeds(c(programs[-1], program)) &&
+  succeeds(c("make", "-rs", settings, program)) && succeeds(c(programs[-1], program)) &&
     (name != "windows" || has_only_unaligned_moves(file.path(out, "src/base/simd/avx2.o")))
 }
 

@@ -11,6 +11,9 @@ namespace {
 using namespace ipf;
 using Draws = std::vector<double>;
 
+// The standard errors that are allowed, as there are some hundreds of checks.
+constexpr double kErrors = 5;
+
 std::uint64_t rotated(const std::uint64_t x, const int by) { return x << by | x >> (64 - by); }
 
 // xoshiro256++ for one lane.
@@ -33,45 +36,44 @@ Draws draw(Stream stream, const int row_count) {
   return {rows.data(), rows.data() + rows.size()};
 }
 
-// The mean of `term`, whose variance is known. Five standard errors, as there are many such checks.
-template <class Term>
-void expect_average(const std::size_t count, const Term& term, const double mean,
-                    const double variance, const std::string& what) {
-  double sum = 0;
-  for (std::size_t i = 0; i < count; ++i) sum += term(i);
-  const auto n = static_cast<double>(count);
-  expect_near(sum / n, mean, 5 * std::sqrt(variance / n), what);
-}
-
-void expect_unrelated(const double* x, const double* y, const std::size_t count,
-                      const std::string& what) {
-  expect_average(
-      count, [&](const std::size_t i) { return x[i] * y[i]; }, 0, 1, "the correlation of " + what);
-  expect_average(
-      count, [&](const std::size_t i) { return (x[i] * x[i] - 1) * (y[i] * y[i] - 1); }, 0, 4,
-      "the correlation of the squares of " + what);
-}
-
-void expect_normal(const Draws& z) {
-  constexpr std::array kMoments{1.0, 0.0, 1.0, 0.0, 3.0, 0.0, 15.0, 0.0, 105.0};
-  Draws power(z.size(), 1);
-  for (std::size_t k = 1; k <= 4; ++k) {
-    expect_average(
-        z.size(), [&](const std::size_t i) { return power[i] *= z[i]; }, kMoments[k],
-        kMoments[2 * k] - kMoments[k] * kMoments[k], "moment " + std::to_string(k));
+void expect_unrelated(const double* x, const double* y, const int count, const std::string& what) {
+  double plain = 0, of_squares = 0;
+  for (int i = 0; i < count; ++i) {
+    plain += x[i] * y[i] / count;
+    of_squares += (x[i] * x[i] - 1) * (y[i] * y[i] - 1) / 2 / count;
   }
-  // The last bin on each side is the whole tail beyond 4.
-  constexpr int kBins = 66, kPerUnit = 8;
+  expect_near(plain, 0, kErrors / std::sqrt(count), "the correlation of " + what);
+  expect_near(of_squares, 0, kErrors / std::sqrt(count),
+              "the correlation of the squares of " + what);
+}
+
+// The draws come in `parts`, as there are too many to hold.
+template <class Part>
+void expect_normal(const int parts, const Part& part) {
+  // The last bin on each side is the whole tail beyond 4.5.
+  constexpr int kBins = 74, kPerUnit = 8;
   std::array<double, kBins> counts{};
-  for (const double x : z) {
-    ++counts[static_cast<int>(std::clamp(x * kPerUnit + kBins / 2, 0.0, kBins - 1.0))];
+  std::array<double, 5> sums{};  // of each power
+  for (int k = 0; k < parts; ++k) {
+    for (const double x : part(k)) {
+      ++counts[static_cast<int>(std::clamp(x * kPerUnit + kBins / 2, 0.0, kBins - 1.0))];
+      const double square = x * x;
+      sums = {sums[0] + 1, sums[1] + x, sums[2] + square, sums[3] + x * square,
+              sums[4] + square * square};
+    }
+  }
+  constexpr std::array kMoments{1.0, 0.0, 1.0, 0.0, 3.0, 0.0, 15.0, 0.0, 105.0};
+  for (std::size_t k = 1; k < sums.size(); ++k) {
+    const double variance = kMoments[2 * k] - kMoments[k] * kMoments[k];
+    expect_near(sums[k] / sums[0], kMoments[k], kErrors * std::sqrt(variance / sums[0]),
+                "moment " + std::to_string(k));
   }
   const auto below = [](const int bin) {
     return bin == 0 ? 0 : bin == kBins ? 1 : normal_probability((bin - kBins / 2.0) / kPerUnit);
   };
   for (int bin = 0; bin < kBins; ++bin) {
-    const double wanted = static_cast<double>(z.size()) * (below(bin + 1) - below(bin));
-    expect_near(counts[bin], wanted, 5 * std::sqrt(wanted), "bin " + std::to_string(bin));
+    const double wanted = sums[0] * (below(bin + 1) - below(bin));
+    expect_near(counts[bin], wanted, kErrors * std::sqrt(wanted), "bin " + std::to_string(bin));
   }
 }
 
@@ -95,9 +97,9 @@ void generator() {
 }
 
 void normals() {
-  const Draws z = draw({1, Purpose::move, 0}, 16384);
-  expect_normal(z);
-  constexpr std::size_t kPairs = 1 << 17;
+  constexpr int kPairs = 1 << 17;
+  expect_normal(256, [](const Seed seed) { return draw({seed, Purpose::move, 0}, 1024); });
+  const Draws z = draw({1, Purpose::move, 0}, kPairs / kBlockSize + 1);
   for (const int lag : {1, 2, kMaxWidth, kLaneGroup, kBlockSize}) {
     expect_unrelated(z.data(), z.data() + lag, kPairs, "draws " + std::to_string(lag) + " apart");
   }
@@ -109,12 +111,14 @@ void normals() {
     expect_unrelated(z.data(), draw(other, kPairs / kBlockSize).data(), kPairs, "two streams");
   }
   // A filter takes only the first few draws of each stream.
+  const auto first_row = [](const std::uint64_t block) {
+    return draw({1, Purpose::move, 3, block}, 1);
+  };
+  expect_normal(1 << 16, first_row);
   Draws firsts;
-  for (int block = 0; block < 8192; ++block) {
-    const Draws row = draw({1, Purpose::move, 3, static_cast<std::uint64_t>(block)}, 1);
-    firsts.insert(firsts.end(), row.begin(), row.end());
+  for (int block = 0; block <= kPairs / kBlockSize; ++block) {
+    for (const double x : first_row(block)) firsts.push_back(x);
   }
-  expect_normal(firsts);
   expect_unrelated(firsts.data(), firsts.data() + kBlockSize, kPairs, "neighbouring blocks");
 
   const std::string own = kernels().name;
