@@ -6,7 +6,8 @@
 #'
 #' Paths are drawn from the weighted particles. A Kalman filter's forecast is computed from its mean
 #' and covariance instead. States are reset as in [simulate()][simulate.implicitpf_model]. An angle
-#' is summarised on the turn about its mean direction.
+#' is summarised on the turn about its mean direction. A censored observation is forecast as it
+#' would be recorded, so never past its limit: name a state or a definition to see beyond.
 #'
 #' A subject that the fit does not know starts afresh, with new random effects.
 #'
@@ -103,7 +104,7 @@ lasting_covariates <- function(data, compiled) {
 
 # A plan may repeat the past. Of its lines at the fit's last time, only new events count.
 drop_past <- function(table, earlier, model) {
-  acts <- function(table) any_in_columns(event_amounts(table, model$compiled) != 0)
+  acts <- function(table) has_event(table, model$compiled)
   past <- earlier$design$rows
   acted <- subject_of(past, earlier$keys)[acts(past) & against_end(past, earlier, model) == 0]
   side <- against_end(table, earlier, model)
