@@ -151,7 +151,8 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
     mixture_.defensive_share = share;
   }
   const bool is_ranked = cloud.state_count <= control_.most_ranked_states;
-  if (long_gap && is_ranked && moment_at(1) < control_.blind_advantage * (best - 1)) {
+  const double advantage = std::pow(control_.blind_advantage, 1.0 / cloud.state_count);
+  if (long_gap && is_ranked && moment_at(1) < advantage * (best - 1)) {
     best = moment_at(1);
     mixture_.guides.clear();
   }
