@@ -104,8 +104,9 @@ IPF_SETTING(double, notable_mode, 7)
 // for want of room is lost in silence, so this is ample. Only those that exist cost time.
 IPF_SETTING(int, most_modes, 32)
 
-// The most ways on from one component. They multiply the solves of the backward pass.
-IPF_SETTING(int, most_routes, 3)
+// The most ways on from one component: enough for three folds. They multiply the solves of the
+// backward pass.
+IPF_SETTING(int, most_routes, 8)
 
 // Paths or Gaussians within this squared distance, in their own sds, are one.
 IPF_SETTING(double, same_mode, 1)
@@ -137,7 +138,7 @@ IPF_SETTING(double, blind_variance, 16)
 IPF_SETTING(double, short_gap_blind_variance, 0.5)
 
 // Over a long gap they also replace a mixture whose variance is not this many times less. They are
-// cheaper, and can be spread more evenly.
+// cheaper, and can be spread more evenly. That is for one state: with d states it is the dth root.
 IPF_SETTING(double, blind_advantage, 100)
 
 // Tries are this factor times the weights' relative sd, which gives a run the least variance for

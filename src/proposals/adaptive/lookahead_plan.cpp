@@ -151,22 +151,30 @@ void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
   }
 }
 
-// Where there are no later data, or none that the state can bear on, the routes are the ways.
+// Where there are no later data, or none that the state can bear on, the routes are the ways. A
+// row without data has one way, but if it folds the forecast then either side may lead onward.
 void LookaheadPlan::find_routes(const std::size_t k) {
   RowPlan& plan = rows_[k];
   const Window later{first_ + static_cast<int>(k) + 1, window().end};
   if (later.size() > 0 && problem_.schedule.observed(later)) {
     const RowPlan& next = rows_[k + 1];
+    const bool may_fold = !problem_.schedule.observed(later.first - 1) &&
+                          plan.nonlinearity > control_.slight_nonlinearity;
     std::vector<Route> found;
     for (const Link& link : plan.links) {
       const Way& way = plan.ways[link.way];
+      const int rank = plan.starts[way.from].state.rank(), sides = may_fold && rank > 0 ? 3 : 1;
+      const double spread = control_.wide_probe / std::sqrt(rank);
       for (int on = 0; on < static_cast<int>(next.routes.size()); ++on) {
         const Route& after = next.routes[on];
         if (after.from != link.to || after.start.rank() == 0) continue;
-        Route route{{}, plan.starts[way.from].state, way.from, {on}};
-        route.guide.path = way.guide.path;
-        route.has_leap = link.is_leap || after.has_leap;
-        if (solve(route, &next)) found.push_back(std::move(route));
+        for (int side = 0; side < sides; ++side) {
+          Route route{{}, plan.starts[way.from].state, way.from, {on}};
+          route.guide.path = way.guide.path;
+          if (side > 0) route.guide.path.z.array() += side == 1 ? spread : -spread;
+          route.has_leap = link.is_leap || after.has_leap;
+          if (solve(route, &next)) found.push_back(std::move(route));
+        }
       }
     }
     std::stable_sort(found.begin(), found.end(), [](const Route& a, const Route& b) {
