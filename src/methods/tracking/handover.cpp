@@ -20,6 +20,15 @@ Eigen::ArrayXd state_variances(const Cloud& cloud) {
   return variances;
 }
 
+// Then the exact filter's redraws serve better than a kernel, which would blur their modes.
+bool has_only_constants(const Model& model) {
+  for (int i = 0; i < model.carried_count; ++i) {
+    const Node next = model.equations.graph[model.steps[kTimeStep].next[i]];
+    if (next.op != Op::state || next.index() != i) return false;
+  }
+  return true;
+}
+
 class Handover final : public Filter {
  public:
   Handover(std::unique_ptr<Filter> exact, const Proposal& proposal, const Problem& problem,
@@ -63,6 +72,7 @@ class Handover final : public Filter {
     const RowReport report = exact_->filter(state, row + 1, {}).front();
     const bool has_collapsed = report.ess < floor;
     if (row == 0 || !(has_collapsed || report.origins < floor)) return report;
+    if (has_only_constants(problem_.model)) return report;
     const double share = std::pow(control.little_noise, has_collapsed ? 1 : 2);
     const bool is_certain = noise_is_below(share * variances, row);
     if (!is_certain && !(has_collapsed && 2 * report.lag > control.longest_lag)) return report;
