@@ -38,7 +38,8 @@ void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const d
     if (stage.looks_ahead() && !faint && mixture_.size() < control_.most_modes) add(way.guide, 0);
   }
   for (const int route : stage.kept) add(stage.routes[route].guide, stage.routes[route].log_gain);
-  mixture_.defensive_share = control_.least_defensive_share * stage.defensive_level;
+  mixture_.defensive_share =
+      (stage.is_only_chance ? 0.5 : control_.least_defensive_share) * stage.defensive_level;
   rehearse(cloud, log_gains, cost);
   share_out(cloud, stage);
   if (stage.defensive_level >= control_.tuned_level || long_gap) tune(cloud, stage, long_gap);

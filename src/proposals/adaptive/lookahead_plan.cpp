@@ -62,6 +62,9 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
   if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) centre_constants();
   for (RowPlan& plan : rows_) keep_distinct(plan);
   if (thoroughness != Thoroughness::local) probe(cloud.seed);
+  const auto has_modes = [](const RowPlan& plan) { return plan.starts.size() > 1; };
+  rows_.front().is_only_chance =
+      draws_constants && std::any_of(rows_.begin(), rows_.end(), has_modes);
 }
 
 std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud) const {
@@ -129,7 +132,8 @@ bool LookaheadPlan::coincide(const Route& a, const Route& b) {
 }
 
 // The routes come by falling evidence. Those of one component that coincide are one route with
-// several ways on. A leap that coincides with another route has found nothing new.
+// several ways on. A leap that coincides with another route has found nothing new, and
+// one that does not is too uncertain to put another out.
 void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
   int siblings = 0;
   double best = -kInf;
@@ -143,7 +147,7 @@ void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
       return;
     }
     ++siblings;
-    best = std::max(best, other.guide.log_evidence);
+    if (!other.has_leap) best = std::max(best, other.guide.log_evidence);
   }
   if (siblings >= control_.most_routes) return;
   if (route.has_leap || route.guide.log_evidence > best - control_.negligible_mode) {

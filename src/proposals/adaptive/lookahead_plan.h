@@ -41,6 +41,8 @@ struct RowPlan : BeamRow {
 
   // From 0, where the best guide alone is sound, to 1, where it needs every safeguard.
   double defensive_level = 0;
+  // Whether it draws a constant that has had several modes. One that it misses is lost for good.
+  bool is_only_chance = false;
 };
 
 class LookaheadPlan {
