@@ -80,8 +80,8 @@ call_argument <- function(f, name, where, ...) {
 # For runs whose weights may collapse without harm, so that warn_of_runs() passes over that.
 excuse_collapse <- function(reports) {
   reports$columns[c("ess", "predictive_ess")] <- Inf
-  reports$columns$surprise <- NULL
-  reports$variance <- NA
+  reports$columns[c("surprise", "ancestors")] <- NULL
+  reports[c("variance", "lean")] <- NA
   reports
 }
 

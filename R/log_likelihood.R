@@ -91,7 +91,8 @@ likelihood_run <- function(index, model, points, replicates, data, settings, rep
   settings$replicate <- (index - 1L) %% replicates + 1L
   check_storage(task, settings)
   report <- part_of(report, index, length(points) * replicates)
-  run_subjects(likelihood_entry(settings), task, settings, report)$reports
+  reports <- run_subjects(likelihood_entry(settings), task, settings, report)$reports
+  if (replicates == 1) check_variance(reports, task, data, settings) else reports
 }
 
 likelihood_entry <- function(settings) {

@@ -139,6 +139,7 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
     margin <- stats::qnorm((1 + settings$level) / 2) * result$summaries[[2]]
     result$summaries[3:4] <- list(result$summaries[[1]] - margin, result$summaries[[1]] + margin)
   }
+  if (is.null(past)) result$second <- second_opinion(result$reports, task, data, settings)
   finish_filter(result, model, task$params, data, settings, past)
 }
 
@@ -159,9 +160,10 @@ finish_filter <- function(result, model, params, data, settings, past = NULL) {
   }
   warn_of_faults(list(result$reports), model, data, settings)
   if (!method_of(settings)$weighted) warn_of_unlearnt(model)
-  warn_of_trust(
-    list(list(columns = whole$diagnostics, row = whole$rows)), model, data, settings, known = known
+  run <- list(
+    columns = whole$diagnostics, row = whole$rows, latest = result$reports, second = result$second
   )
+  warn_of_trust(list(run), model, data, settings, known = known)
   fit
 }
 

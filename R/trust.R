@@ -13,7 +13,14 @@ trust_limits <- c(
   ancestors = 10,
   # The most that a row adds to a run of improbable data, so that one outlier is no run; and the sum
   # that a model which is right passes in about one series of a hundred rows in a thousand.
-  surprise_a_row = 8, surprise = 18
+  surprise_a_row = 8, surprise = 18,
+  # The variance in a hundred rows that evenly spread draws are trusted to cancel without a check.
+  unchecked_variance = 0.25,
+  # The gap between two log-likelihoods of the same data, beyond their noise, at which the lower has
+  # missed most of the posterior. An unbiased likelihood is seldom far too high.
+  lead = 1,
+  # After more rows of tracking with little noise, no exact run can keep up to give an opinion.
+  tracked = 100
 )
 
 # The smallest of each row's effective sample sizes.
@@ -30,8 +37,10 @@ rows_below <- function(columns, floor, least) {
   which(own < floor | (predictive < least & !inherited))
 }
 
-# The more sums there are that could pass it by chance, the higher the limit.
-surprise_limit <- function(count) trust_limits[["surprise"]] + 2 * log(max(count / 100, 1))
+# The more measures there are that could pass it by chance, the higher a limit.
+log_hundreds <- function(count) log(max(count / 100, 1))
+
+surprise_limit <- function(count) trust_limits[["surprise"]] + 2 * log_hundreds(count)
 
 # The rows that keep a cumulative sum of surprise (Page 1954) rising past its limit.
 improbable_rows <- function(surprise, count = length(surprise)) {
@@ -75,10 +84,9 @@ find_collapse <- function(runs, settings, replicates) {
   }
 }
 
-# excuse_collapse() leaves an infinite `ess`.
 find_clones <- function(run, model, settings) {
   floor <- min(trust_limits[["ancestors"]], settings$n_particles / 10)
-  rows <- run$row[which(run$columns$ancestors < floor & run$columns$ess < Inf)]
+  rows <- run$row[which(run$columns$ancestors < floor)]
   frozen <- if (length(rows) > 0) frozen_states(model)
   finding("collapse", if (length(frozen) > 0) rows, sprintf(
     "No noise reaches %s, and the particles have under %s distinct ancestors at %%s.",
@@ -88,8 +96,9 @@ find_clones <- function(run, model, settings) {
 
 # The rows at which the core's sum of signed residuals, for some series and side, is past the limit.
 leaning_rows <- function(run, model) {
-  lean <- if (!is.null(run$columns$surprise)) run$columns[["lean"]]
-  run$row[which(lean > surprise_limit(2 * length(lean) * length(model$compiled$seen$residual)))]
+  reports <- run$latest %||% run
+  count <- 2 * length(run$row) * length(model$compiled$seen$residual)
+  reports$row[which(reports$lean > surprise_limit(count))]
 }
 
 # A method that is exact has not lost the track, however poor the model.
@@ -113,6 +122,36 @@ find_misfit <- function(runs, model, data, settings) {
   finding("track", if (!exact) rows, paste(says, "so the filter may have lost the track."))
 }
 
+# The greatest of `count` gaps that chance explains. A log-likelihood is low by half its variance.
+lead_limit <- function(variance, count) {
+  trust_limits[["lead"]] + log_hundreds(count) + variance / 2 + 3 * sqrt(variance)
+}
+
+# The rows whose report found the earlier data more likely than the one before it had.
+revised_rows <- function(reports) {
+  if (!any(reports$revision > trust_limits[["lead"]], na.rm = TRUE)) {
+    return(NULL)
+  }
+  variance <- 1 / least_ess(reports$columns)
+  variance <- variance + c(0, variance[-length(variance)])
+  reports$row[which(reports$revision > lead_limit(variance, length(variance)))]
+}
+
+find_better_path <- function(run) {
+  second <- run$second
+  beaten <- if (!is.null(second)) which(second$lead > lead_limit(second$variance, second$count))
+  if (length(beaten) > 0) {
+    return(finding("track", second$last[beaten], paste(
+      "A second run, with all the data in view, has a log-likelihood that is higher by",
+      signif(sum(second$lead[beaten]), 2), "at %s, so the filter has missed a better path."
+    )))
+  }
+  finding("track", revised_rows(run$latest), paste(
+    "The filter found a better path through the earlier data at %s,",
+    "so it had lost the track just before."
+  ))
+}
+
 trust_advice <- function(classes, model, settings) {
   method <- method_of(settings)
   frozen <- any(frozen_states(model) %in% model$compiled$states)
@@ -129,7 +168,8 @@ trust_advice <- function(classes, model, settings) {
   )
 }
 
-# One warning for all the runs, about the rows that are not `known`. It is common inside users'
+# One warning for all the runs, about the rows that are not `known`. A fit's run also has the
+# core's `latest` reports, for what is not stored, and any `second` opinion. The warning is common inside users'
 # loops, and cli takes longer to format it than a filter to run.
 warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = FALSE) {
   if (length(runs) == 0) {
@@ -139,7 +179,7 @@ warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = F
   findings <- c(
     if (weighted) find_collapse(runs, settings, replicates),
     if (weighted && length(runs) == 1) find_clones(runs[[1]], model, settings),
-    find_misfit(runs, model, data, settings)
+    find_misfit(runs, model, data, settings) %||% find_better_path(runs[[1]])
   )
   new_rows <- function(rows) sort(setdiff(rows, which(known)))
   if (any(known)) findings <- Filter(function(found) length(new_rows(found$rows)) > 0, findings)

@@ -57,7 +57,7 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
     ipf::Likelihood forward =
         ipf::run_smoother(problem, method.loop(), state.cloud, rule,
                           estimates.recorders(subject, workers).all(), workers);
-    return Outcome{0, std::move(forward.reports), forward.variance};
+    return Outcome{0, std::move(forward.reports), forward.variances};
   });
   return run.wrap([&] { return estimates.wrap(); });
 }
@@ -69,7 +69,7 @@ Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, S
     ipf::FilterState state = run.take_state(subject);
     ipf::Likelihood likelihood =
         ipf::Method(run.method, problem, workers).loop().look_ahead(state.cloud);
-    return Outcome{0, std::move(likelihood.reports), likelihood.variance};
+    return Outcome{0, std::move(likelihood.reports), likelihood.variances};
   });
   return run.wrap();
 }

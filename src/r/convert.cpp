@@ -98,7 +98,7 @@ ipf::Workers make_workers(const int threads, SEXP progress) {
 Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
   std::vector<const ipf::RowReport*> reports;
   std::vector<int> rows, unstable;
-  std::vector<double> variances;
+  std::vector<double> variances, plain_variances, leans, revisions;
   Rcpp::RObject first_failure;
   for (const Outcome& outcome : outcomes) {
     int row = outcome.first_row, balance = 0, first_unstable = -1;
@@ -108,12 +108,15 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
       }
       reports.push_back(&report);
       rows.push_back(++row);
+      leans.push_back(or_missing(report.lean));
+      revisions.push_back(or_missing(report.revision));
       if (report.stability == ipf::Stability::unchecked) continue;
       balance += report.stability == ipf::Stability::unstable ? 1 : -1;
       if (report.stability == ipf::Stability::unstable && first_unstable < 0) first_unstable = row;
     }
     if (balance > 0) unstable.push_back(first_unstable);
-    variances.push_back(or_missing(outcome.variance));
+    variances.push_back(or_missing(outcome.variances.own));
+    plain_variances.push_back(or_missing(outcome.variances.plain));
   }
   Rcpp::List columns;
   const auto add = [&](const char* name, const auto& value_of) {
@@ -137,5 +140,7 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
   }
   return Rcpp::List::create(Named("columns") = columns, Named("row") = rows,
                             Named("first_failure") = first_failure, Named("unstable") = unstable,
-                            Named("variance") = variances);
+                            Named("variance") = variances,
+                            Named("plain_variance") = plain_variances, Named("lean") = leans,
+                            Named("revision") = revisions);
 }

@@ -32,7 +32,7 @@ ipf::Workers make_workers(int threads, SEXP progress);
 struct Outcome {
   int first_row = 0;  // among all the subjects' rows
   std::vector<ipf::RowReport> reports;
-  double variance = ipf::kNaN;  // of the log-likelihood, if it was estimated
+  ipf::Variances variances{};
 };
 
 Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes);

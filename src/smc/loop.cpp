@@ -21,49 +21,6 @@ std::vector<double> inspect(const Problem& problem, const Cloud& cloud, const We
   return state;
 }
 
-// Whether a series' data keep to one side of the estimate, which no one row's Misfit shows. Given a
-// draw from the posterior, a standardised residual r is standard normal. A shift of one sd would
-// lower its deviance by 2 r - 1. That is summed for each series and side, with a restart at 0 (Page
-// 1954). It needs a GaussianView, and stays 0 without one.
-class LeanGauge {
- public:
-  explicit LeanGauge(const Problem& problem)
-      : problem_(problem),
-        runner_(problem.runner(problem.model.gaussian)),
-        count_(problem.model.equations.gaussian.residuals.size()),
-        view_(2 * count_ + 1),
-        sums_(2 * count_) {}
-
-  // Takes the rows in order, and returns the greatest of the sums.
-  double add(const int row, const double* state) {
-    if (count_ == 0) return 0;
-    const Schedule& schedule = problem_.schedule;
-    for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1];
-         ++record) {
-      runner_.share(problem_.record_inputs(row, record));
-      runner_.point(state, nullptr, view_.data());
-      for (std::size_t k = 0; k < count_; ++k) {
-        const double residual = view_[k] / view_[count_ + k];
-        if (!std::isfinite(residual)) continue;  // the datum is missing or exact
-        extend(sums_[2 * k], residual);
-        extend(sums_[2 * k + 1], -residual);
-      }
-    }
-    return *std::max_element(sums_.begin(), sums_.end());
-  }
-
- private:
-  // The cap is there so that one outlier is no run.
-  void extend(double& sum, const double residual) const {
-    sum = std::max(0.0, sum + std::min(2 * residual - 1, problem_.control.notable_surprise));
-  }
-
-  const Problem problem_;
-  Runner runner_;
-  const std::size_t count_;
-  std::vector<double> view_, sums_;
-};
-
 // Particles that were drawn with later data in view are judged by the weights that look ahead too,
 // which only the next turn has.
 class Audit final : public TurnWatcher {
@@ -81,21 +38,25 @@ class Audit final : public TurnWatcher {
     if (!reports_.empty()) {
       RowReport& report = reports_.back();
       const std::vector<double> state = inspect(problem_, cloud, weights, misfit_, report);
-      report.turn.notes.back().value = lean_.add(cloud.next_row - 1, state.data());
+      report.turn.notes.back().value = report.lean = lean_.add(cloud.next_row - 1, state.data());
     }
+    if (lined_up && !plain_) plain_ = genealogy_;
+    if (plain_ && resampled) plain_->weigh(weights);
+    if (plain_ && ancestors != nullptr) plain_->follow(*ancestors, resampled, false);
     if (resampled) genealogy_.weigh(weights);
     if (ancestors != nullptr) genealogy_.follow(*ancestors, resampled, lined_up);
   }
 
-  double finish(const Cloud& cloud) {
-    if (cloud.weights.log_sum == -kInf) return kNaN;
+  Variances finish(const Cloud& cloud) {
+    if (cloud.weights.log_sum == -kInf) return {};
     before_move(cloud, cloud.weights, true, false, nullptr);
-    return genealogy_.variance();
+    return {genealogy_.variance(), plain_ ? plain_->variance() : kNaN};
   }
 
  private:
   const Problem& problem_;
   Genealogy genealogy_;
+  std::optional<Genealogy> plain_;  // see Variances
   MisfitGauge& misfit_;
   LeanGauge lean_;
   std::vector<RowReport>& reports_;
@@ -185,9 +146,14 @@ RowReport FilterLoop::report_row(FilterState& state, const int row) {
   }
   report.ess = state.latest().weights.ess;
   report.origins = state.latest().count_origins();
-  inspect(problem_, state.latest(), state.latest().weights, misfit_, report);
+  const std::vector<double> drawn =
+      inspect(problem_, state.latest(), state.latest().weights, misfit_, report);
   if (was_behind || report.lag > 0) report.turn.log_lik = state.latest().log_likelihood - before;
   if (!schedule_.observed(row) && report.turn.failures.count == 0) report.turn.log_lik = 0;
+  if (lag_ != kChooseLag || !schedule_.observed(row)) return report;
+  if (!gauges_) gauges_.emplace(Gauges{LeanGauge(problem_), RevisionGauge(problem_)});
+  report.lean = gauges_->lean.add(row, drawn.data());
+  report.revision = gauges_->revision.at(state.latest(), report.turn.log_lik);
   return report;
 }
 
@@ -228,8 +194,8 @@ Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
     check_in(row);
   }
   if (!cloud.origins.empty()) reports.back().origins = cloud.count_origins();
-  const double variance = audit.finish(cloud);
-  return {std::move(reports), variance};
+  const Variances variances = audit.finish(cloud);
+  return {std::move(reports), variances};
 }
 
 }  // namespace ipf

@@ -1,16 +1,24 @@
 // The filter loop, which every particle method runs through.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "model/misfit.h"
 #include "smc/filter.h"
+#include "smc/gauges.h"
 
 namespace ipf {
 
+// Of a log-likelihood, where they were estimated. The first counts on evenly spread draws to
+// cancel, and the second, for a run that had such draws, does not.
+struct Variances {
+  double own = kNaN, plain = kNaN;
+};
+
 struct Likelihood {
   std::vector<RowReport> reports;
-  double variance;  // of its logarithm
+  Variances variances;
 };
 
 class FilterLoop final : public Filter {
@@ -36,6 +44,11 @@ class FilterLoop final : public Filter {
   Likelihood look_ahead(Cloud& cloud, TurnRecorder* recorder = nullptr);
 
  private:
+  struct Gauges {
+    LeanGauge lean;
+    RevisionGauge revision;
+  };
+
   int choose_target(const Cloud& cloud, int row, int settled) const;
   bool fix_cloud(FilterState& state, int row, Turn& summary);
   RowReport report_row(FilterState& state, int row);
@@ -50,6 +63,7 @@ class FilterLoop final : public Filter {
   Workers& workers_;
   Engine engine_;
   MisfitGauge misfit_;
+  std::optional<Gauges> gauges_;  // of a filter that chooses its lag
 };
 
 }  // namespace ipf

@@ -1,6 +1,7 @@
 // One translation unit: see Makevars.
 #include "smc/cloud.cpp"
 #include "smc/engine.cpp"
+#include "smc/gauges.cpp"
 #include "smc/genealogy.cpp"
 #include "smc/loop.cpp"
 #include "smc/ordering.cpp"

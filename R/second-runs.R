@@ -1,0 +1,60 @@
+# Further runs with their own random numbers, for where a run cannot vouch for itself. They serve
+# only the warnings and the standard error, so no estimate depends on them.
+
+# The reports of the likelihood of some subjects, from the `k`th replicate after the run's own.
+further_run <- function(task, chosen, settings, k) {
+  settings$replicate <- settings$replicate + k
+  settings$may_track <- FALSE
+  run_subjects(core_likelihood, only_subjects(task, chosen), settings, NULL)$reports
+}
+
+sum_by_subject <- function(values, reports, data) c(rowsum(values, data$subject[reports$row]))
+
+log_lik_by_subject <- function(reports, data) {
+  sum_by_subject(reports$columns$log_lik, reports, data)
+}
+
+# Evenly spread draws are credited with cancelling, but where the dynamics magnify small differences
+# they do not. If much rests on that credit, a run's variance is at least that among three runs.
+check_variance <- function(reports, task, data, settings) {
+  limit <- trust_limits[["unchecked_variance"]]
+  if (!any(reports$plain_variance > limit, na.rm = TRUE) || has_stopped(reports)) {
+    return(reports)
+  }
+  rows <- tabulate(data$subject[reports$row])
+  chosen <- which(reports$plain_variance > limit * pmax(rows / 100, 1))
+  if (length(chosen) > 0) {
+    own <- log_lik_by_subject(reports, data)[chosen]
+    gaps <- lapply(1:2, function(k) {
+      gap <- log_lik_by_subject(further_run(task, chosen, settings, k), data) - own
+      replace(gap, gap == -Inf, log(.Machine$double.eps))
+    })
+    among <- apply(cbind(0, gaps[[1]], gaps[[2]]), 1, stats::var)
+    reports$variance[chosen] <- pmax(reports$variance[chosen], among)
+  }
+  reports
+}
+
+# For the subjects on which one guide did not serve the default filter throughout, a run with all
+# the data in view. Returns their `last` rows, the `lead` of its log-likelihood over the filter's,
+# the `variance` of that lead by the weights, and the `count` of rows that were compared.
+second_opinion <- function(reports, task, data, settings) {
+  columns <- reports$columns
+  if (!isTRUE(settings$may_track) || is.null(columns$defensive) || has_stopped(reports)) {
+    return(NULL)
+  }
+  is_plain <- columns$defensive %in% 0 | columns$log_lik == 0
+  tracked <- sum_by_subject(columns$approximate %||% numeric(length(is_plain)), reports, data)
+  chosen <- setdiff(data$subject[reports$row[!is_plain]], which(tracked > trust_limits[["tracked"]]))
+  if (length(chosen) == 0 || only_sparse(task, settings)) {
+    return(NULL)
+  }
+  variance <- 1 / columns$ess - 1 / settings$n_particles
+  settings$n_particles <- min(settings$n_particles, 1000L)
+  second <- further_run(task, chosen, settings, 1L)
+  list(
+    last = last_of_each(data$subject)[chosen], count = length(second$row),
+    lead = log_lik_by_subject(second, data) - log_lik_by_subject(reports, data)[chosen],
+    variance = sum_by_subject(pmax(variance, 0), reports, data)[chosen] + 2 * second$variance
+  )
+}
