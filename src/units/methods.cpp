@@ -15,6 +15,7 @@
 #include "methods/robbins_monro.cpp"
 #include "methods/smoother/bridge.cpp"
 #include "methods/smoother/history.cpp"
+#include "methods/smoother/junction.cpp"
 #include "methods/smoother/moves.cpp"
 #include "methods/smoother/smoother.cpp"
 #include "methods/tracking/handover.cpp"

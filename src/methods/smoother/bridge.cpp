@@ -1,5 +1,6 @@
 #include "methods/smoother/bridge.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -188,6 +189,13 @@ double Shooter::factor_pins(const Bridge& bridge) {
   if (determinant.sign != 0) return determinant.log_size;
   changes_.setConstant(kNaN);
   return kNaN;
+}
+
+double Shooter::invert_pins(const Bridge& bridge, double* inverse) {
+  changes_.setIdentity(bridge.pin_count(), bridge.pin_count());
+  const double log_det = factor_pins(bridge);
+  std::copy_n(changes_.data(), changes_.size(), inverse);
+  return log_det;
 }
 
 double Shooter::log_density(const Bridge& bridge, const Vector& noise) {

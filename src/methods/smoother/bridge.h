@@ -49,6 +49,8 @@ class Shooter {
   // To first order, the change in the pins that reaches `target`, in the first column, and their
   // derivatives in the free directions, in the others.
   const Matrix& pin_changes(const Bridge& bridge, const Vector& target);
+  // Writes the inverse of T by columns, and returns log |det T|.
+  double invert_pins(const Bridge& bridge, double* inverse);
   // The cost of the data at the end of the free steps, expanded in the free directions.
   Quadratic data_cost(const Bridge& bridge);
 

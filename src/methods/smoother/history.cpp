@@ -15,8 +15,8 @@ Matrix by_particle(const LaneMatrix& blocks, const Eigen::Index rows, const int 
 }
 
 void reorder_columns(Matrix& values, const std::vector<int>& order) {
-  Matrix reordered(values.rows(), values.cols());
-  for (Eigen::Index k = 0; k < values.cols(); ++k) reordered.col(k) = values.col(order[k]);
+  Matrix reordered(values.rows(), static_cast<Eigen::Index>(order.size()));
+  for (Eigen::Index k = 0; k < reordered.cols(); ++k) reordered.col(k) = values.col(order[k]);
   values.swap(reordered);
 }
 

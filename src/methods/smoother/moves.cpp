@@ -10,24 +10,35 @@ bool same_root(const Vector& a, const Vector& b) { return (a - b).squaredNorm() 
 
 }  // namespace
 
-bool PathMover::rejoin(const Bridge& bridge, const int path, const int candidate,
-                       const double uniform) {
+void PathMover::prepare(Junction& junction, const int number) {
+  const int row = junction.bridge.steps.front().row;
+  const Matrix& starts = rows_[row - 1].states;
+  junction.forecast(number, starts.col(number).data(), shooter);
+  if (number >= junction.ends.cols()) return;
+  shooter.read(junction.bridge, rows_, number, current_);
+  junction.keep_end(number, starts.col(rows_[row].parents[number]).data(), current_, shooter);
+}
+
+bool PathMover::rejoin(Junction& junction, const int path, const int candidate, Stream& stream) {
+  const Bridge& bridge = junction.bridge;
   const int row = bridge.steps.front().row;
   const Generation& before = rows_[row - 1];
   int& parent = rows_[row].parents[path];
+  const double rough_gain =
+      junction.rough_density(candidate, path) - junction.rough_density(parent, path);
+  const double weight_gain = before.log_weight[candidate] - before.log_weight[parent];
+  if (!(std::exp(rough_gain + weight_gain) * before.chance[parent] >
+        stream.uniform() * before.chance[candidate]))
+    return false;
+
   const double *old_start = before.states.col(parent).data(),
                *new_start = before.states.col(candidate).data();
-  const auto log_odds = [&](const int particle) {
-    return before.log_weight[particle] - std::log(before.chance[particle]);
-  };
-
   shooter.read(bridge, rows_, path, current_);
-  shooter.trace(bridge, old_start, current_);
-  target_ = shooter.end();
-  const double bar = shooter.log_density(bridge, current_) + log_odds(parent) + std::log(uniform);
+  target_ = junction.ends.col(path);
   proposed_ = current_;
   if (!shooter.shoot(bridge, new_start, target_, proposed_)) return false;
-  if (!(shooter.log_density(bridge, proposed_) + log_odds(candidate) > bar)) return false;
+  const double density = shooter.log_density(bridge, proposed_);
+  if (!(density - junction.densities[path] - rough_gain > std::log(stream.uniform()))) return false;
   if (!linear_ && bridge.steps.size() > 1) {
     check_ = proposed_;
     if (!shooter.shoot(bridge, old_start, target_, check_) || !same_root(check_, current_))
@@ -36,6 +47,7 @@ bool PathMover::rejoin(const Bridge& bridge, const int path, const int candidate
   }
   shooter.write(bridge, proposed_, path, rows_);
   parent = candidate;
+  junction.densities[path] = density;
   return true;
 }
 

@@ -11,7 +11,7 @@ namespace ipf {
 namespace {
 
 double count_distinct(const std::vector<int>& identity, const Weights& weights) {
-  std::vector<double> pooled(identity.size());
+  std::vector<double> pooled(*std::max_element(identity.begin(), identity.end()) + 1);
   double sum_squares = 0;
   int path = 0;
   for (const int particle : identity) {
@@ -33,10 +33,8 @@ class Smoother {
     for (int k = 0; moves && k < workers.threads(); ++k) movers_.emplace_back(problem, rows);
   }
 
-  // Turns the particles into paths, from the last row back.
-  void trace_back(const bool rejoin) {
-    std::vector<int> lineage(last_.size);
-    std::iota(lineage.begin(), lineage.end(), 0);
+  // Turns the particles into paths, which end at those in `lineage`, from the last row back.
+  void trace_back(std::vector<int> lineage, const bool rejoin) {
     for (int row = static_cast<int>(rows_.size()) - 1; row >= 0; --row) {
       rows_[row].follow_lineage(lineage);
       if (rejoin && row > 0 && rows_[row - 1].chance.size() > 0) change_parents(row);
@@ -66,14 +64,17 @@ class Smoother {
     return static_cast<int>(std::max_element(weight, weight + last_.size) - weight);
   }
 
+  double cost_of(const Bridge& bridge) const {
+    const double size = last_.state_count;
+    return 500 * size * size * static_cast<double>(bridge.steps.size());
+  }
+
   // Calls move(mover, path, stream) for each path that has weight, and counts those that it moved.
   template <class MoveOne>
   int for_each_path(const Bridge& bridge, const std::uint64_t round, const MoveOne& move) {
     const Seed seed = derive_seed(last_.seed, Purpose::backward, round);
-    const double size = last_.state_count;
     std::vector<int> moved(last_.block_count());
-    const double cost = 500 * size * size * static_cast<double>(bridge.steps.size());
-    workers_.for_each(last_.block_count(), cost, [&](const int block, const int thread) {
+    workers_.for_each(last_.block_count(), cost_of(bridge), [&](const int block, const int thread) {
       Stream stream(seed, Purpose::backward, bridge.steps.front().row, block);
       for (int lane = 0; lane < last_.lanes(block); ++lane) {
         if (!(last_.weights[block * kBlockSize + lane] > 0)) continue;
@@ -85,7 +86,7 @@ class Smoother {
   }
 
   // It begins once the paths have lost most of their variety. Rounds go on until there have been
-  // about two changes for each path, or too few are accepted.
+  // half as many changes as paths, or too few are accepted.
   void change_parents(const int row) {
     constexpr int kMostRounds = 30;
     constexpr double kEnoughVariety = 0.25;
@@ -94,19 +95,28 @@ class Smoother {
     const Generation& before = rows_[row - 1];
     const Vector mean = before.states.lazyProduct(before.chance);
     const Matrix scaled = (before.states.colwise() - mean) * before.chance.cwiseSqrt().asDiagonal();
-    const Bridge bridge =
+    Junction junction(
         movers_[0].shooter.plan_join(row, before.states.col(heaviest(before.chance.data())),
-                                     product(scaled, scaled.transpose()));
+                                     product(scaled, scaled.transpose())),
+        static_cast<int>(before.chance.size()), last_.size, last_.state_count);
+    const Bridge& bridge = junction.bridge;
     if (bridge.pin_count() == 0) return;
-    std::vector<double> cumulative(last_.size);
-    std::partial_sum(before.chance.data(), before.chance.data() + last_.size, cumulative.begin());
+    const auto count = static_cast<int>(before.chance.size());
+    workers_.for_each(
+        (count - 1) / kBlockSize + 1, cost_of(bridge), [&](const int block, const int thread) {
+          for (int k = block * kBlockSize; k < std::min(count, (block + 1) * kBlockSize); ++k) {
+            movers_[thread].prepare(junction, k);
+            workers_.poll();
+          }
+        });
+    std::vector<double> cumulative(count);
+    std::partial_sum(before.chance.data(), before.chance.data() + count, cumulative.begin());
     const auto offer = [&](PathMover& mover, const int path, Stream& stream) {
       const auto place = std::lower_bound(cumulative.begin(), cumulative.end(),
                                           stream.uniform() * cumulative.back());
-      return mover.rejoin(bridge, path, static_cast<int>(place - cumulative.begin()),
-                          stream.uniform());
+      return mover.rejoin(junction, path, static_cast<int>(place - cumulative.begin()), stream);
     };
-    for (int round = 0, changes = 0; round < kMostRounds && changes < 2 * last_.size; ++round) {
+    for (int round = 0, changes = 0; round < kMostRounds && 2 * changes < last_.size; ++round) {
       changes += for_each_path(bridge, round, offer);
       if (changes < 0.002 * last_.size * round) break;
     }
@@ -127,6 +137,38 @@ class Smoother {
   std::vector<PathMover> movers_;
 };
 
+// No move can get paths through a row where few particles counted. The forward pass is then made
+// again with more, and `cloud` becomes an even sample of its last ones, whose numbers go in `ends`.
+// The likelihood stays the first pass's, as choosing by its weights would bias it.
+void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, History& history,
+                      Likelihood& first, std::vector<int>& ends, Workers& workers) {
+  constexpr int kAmple = 4000, kMostFactor = 4;
+  constexpr double kNarrowShare = 0.05;
+  const auto is_narrow = [&](const RowReport& report) {
+    return report.ess < kNarrowShare * cloud.size;
+  };
+  if (2 * cloud.size > kAmple ||
+      std::none_of(first.reports.begin(), first.reports.end(), is_narrow))
+    return;
+  Cloud wide(std::min(kMostFactor * cloud.size, kAmple), cloud.state_count);
+  wide.seed = derive_seed(cloud.seed, Purpose::tune, 0);
+  History longer(problem, wide.block_count(), true);
+  Likelihood second = loop.look_ahead(wide, &longer);
+  if (wide.weights.log_sum == -kInf) return;
+  for (std::size_t row = 0; row < first.reports.size(); ++row) {
+    RowReport &kept = first.reports[row], &report = second.reports[row];
+    report.turn.log_lik = kept.turn.log_lik;
+    report.turn.failures = kept.turn.failures;
+    report.origins = kept.origins;
+    kept = std::move(report);
+  }
+  history.rows = std::move(longer.rows);
+  Stream stream(wide.seed, Purpose::resample, wide.next_row);
+  draw_ancestors(
+      Resampling::systematic, wide.weights, [&] { return stream.uniform(); }, workers, ends);
+  cloud = cloud.renewed();
+}
+
 }  // namespace
 
 Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
@@ -138,10 +180,14 @@ Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
   const bool moves = rejoins || rule.depth > 0;
   History history(problem, cloud.block_count(), moves);
   Likelihood result = loop.look_ahead(cloud, &history);
+  std::vector<int> ends(cloud.size);
+  std::iota(ends.begin(), ends.end(), 0);
+  if (rejoins && cloud.weights.log_sum > -kInf)
+    widen_bottleneck(problem, loop, cloud, history, result, ends, workers);
   for (RowReport& report : result.reports) report.turn.notes.push_back({"distinct", kInf});
   if (cloud.weights.log_sum == -kInf) return result;
   Smoother smoother(problem, history.rows, cloud, moves, workers);
-  smoother.trace_back(rejoins);
+  smoother.trace_back(std::move(ends), rejoins);
   smoother.sample_backward(rule.depth);
   cloud.next_row = 0;
   for (const Generation& generation : history.rows) {
