@@ -17,7 +17,7 @@
 #' | `implicitpf_warning_stopped` | The same in [log_likelihood()], which gives `-Inf`. |
 #' | `implicitpf_error_map`, `implicitpf_warning_map` | See [implicitpf_maps]. |
 #' | `implicitpf_warning_collapse` | Too few particles carry the weight for the estimate to hold. |
-#' | `implicitpf_warning_track` | The data stay improbable under the estimate. |
+#' | `implicitpf_warning_track` | The data stay improbable, or a better path was missed. |
 #' | `implicitpf_warning_step` | The steps are unstable, or long enough to bias a fit. |
 #' | `implicitpf_warning_data` | The data can be read, but look mistaken. See [implicitpf_input]. |
 #' | `implicitpf_warning_function` | Such a function looks mistaken. |

@@ -25,7 +25,9 @@
 #' many. It costs `L + 1` times as much, and no estimate ever sees later data.
 #'
 #' By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
-#' says next to nothing about the state at the far end. After a shock it grows at once.
+#' says next to nothing about the state at the far end. After a shock it grows at once. Where
+#' the model is far from linear, the result is then checked against a run with all the data in view,
+#' which can only raise a warning: see `vignette("default-filter")`.
 #'
 #' @section Many states:
 #' From 100 states on, or 256 in a linear model, the default finds each state's neighbours from the

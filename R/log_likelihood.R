@@ -33,7 +33,7 @@
 #' @return A data frame with one row, or one for each row of `params`:
 #'   * `log_lik`, the log of the mean likelihood over the replicates, summed over any subjects;
 #'   * `se`, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-#'     particles' ancestry, and without particles it is 0;
+#'     particles' ancestry, or from two more runs where that is in doubt. Without particles it is 0;
 #'   * `min_ess`, the smallest effective sample size at any time in any replicate.
 #' @examples
 #' model <- sde_model(

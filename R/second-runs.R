@@ -45,7 +45,8 @@ second_opinion <- function(reports, task, data, settings) {
   }
   is_plain <- columns$defensive %in% 0 | columns$log_lik == 0
   tracked <- sum_by_subject(columns$approximate %||% numeric(length(is_plain)), reports, data)
-  chosen <- setdiff(data$subject[reports$row[!is_plain]], which(tracked > trust_limits[["tracked"]]))
+  hard <- data$subject[reports$row[!is_plain]]
+  chosen <- setdiff(hard, which(tracked > trust_limits[["tracked"]]))
   if (length(chosen) == 0 || only_sparse(task, settings)) {
     return(NULL)
   }

@@ -169,8 +169,8 @@ trust_advice <- function(classes, model, settings) {
 }
 
 # One warning for all the runs, about the rows that are not `known`. A fit's run also has the
-# core's `latest` reports, for what is not stored, and any `second` opinion. The warning is common inside users'
-# loops, and cli takes longer to format it than a filter to run.
+# core's `latest` reports, for what is not stored, and any `second` opinion. The warning is
+# common inside users' loops, and cli takes longer to format it than a filter to run.
 warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = FALSE) {
   if (length(runs) == 0) {
     return(invisible())

@@ -30,6 +30,7 @@ smoother_over_filter <- function(make_case, seeds = 1:5) {
   cpu(implicit_smoother) / cpu(implicit_filter)
 }
 
+options(width = 100)
 describe_setup()
 for (name in battery_names) {
   known <- read_batteries(name)

@@ -4,6 +4,17 @@ battery <- source_reference("battery.R")$battery
 battery_answers <- read.csv(reference_file("battery_answers.csv"), row.names = "case")
 battery_states <- read.csv(reference_file("battery_states.csv"))
 
+breaker <- function(name) {
+  made <- source_reference("battery.R")
+  sys.source(reference_file("breakers.R"), made)
+  answers <- read.csv(reference_file("breakers_answers.csv"), row.names = "case")
+  states <- read.csv(reference_file("breakers_states.csv"))
+  c(
+    made$breakers[[name]](),
+    list(log_lik = answers[name, "log_lik"], states = states[states$case == name, ])
+  )
+}
+
 # One of each kind of trouble: a faint mode that proves right, a wrong start, a change over several
 # rows, a shock, a shift in a linear model, and a state that never moves.
 for (name in c(
@@ -27,11 +38,8 @@ for (name in c(
 # The ring needs about ten Gaussians, and the data pick one part of it only after forty rows.
 test_that("the beam keeps every part of a ring until the data choose", {
   skip_on_cran()
-  made <- source_reference("battery.R")
-  sys.source(reference_file("breakers.R"), made)
-  case <- made$breakers$range_only()
-  answers <- read.csv(reference_file("breakers_answers.csv"), row.names = "case")
-  expect_unbiased(log_liks_of(case$model, case$data, 1000, 30), answers["range_only", "log_lik"])
+  case <- breaker("range_only")
+  expect_unbiased(log_liks_of(case$model, case$data, 1000, 30), case$log_lik)
 })
 
 test_that("models that made their data raise no alarm", {
@@ -104,13 +112,6 @@ test_that("a filter that went back after a shock is still causal, and can be res
   expect_identical(without_alarm(update(run(1:22), case$data[23:40, ])), run(1:40))
 })
 
-breaker <- function(name) {
-  made <- source_reference("battery.R")
-  sys.source(reference_file("breakers.R"), made)
-  answers <- read.csv(reference_file("breakers_answers.csv"), row.names = "case")
-  c(made$breakers[[name]](), log_lik = answers[name, "log_lik"])
-}
-
 # No row of the first two fits badly, and in the others a constant is left with a few values.
 for (name in c("wrong_well", "rare_branch", "change_point", "two_tones")) {
   test_that(paste("the likelihood is right or warns on", name), {
@@ -136,4 +137,95 @@ test_that("data that keep to either side of the estimate warn, unless the method
   for (y in list(rep(c(-1.2, 1.2), 20), replace(numeric(40), 20, 30))) {
     expect_no_warning(log_likelihood(model, data.frame(time = 1:40, y), filter = "sir", seed = 1))
   }
+})
+
+test_that("the plan follows both sides of each fold in a gap", {
+  skip_on_cran()
+  case <- breaker("tent_gaps")
+  errors <- log_liks_of(case$model, case$data, 1000, 21) - case$log_lik
+  expect_lt(median(abs(errors)), 0.25) # with one side only, most runs are low by 0.7
+})
+
+test_that("a leap does not put out the mode that it left", {
+  skip_on_cran()
+  case <- breaker("cubic_offset")
+  fit <- without_alarm(implicit_smoother(case$model, case$data, seed = 1))
+  # The other branch has under 1% of the mass, and over 90% of the variance.
+  expect_lt(abs(fit$sd[80] / case$states$smooth_sd[80] - 1), 0.3)
+})
+
+test_that("a likelihood takes its error from further runs where chaos undoes even draws", {
+  skip_on_cran()
+  for (name in c("chaotic_signs", "chaotic_wrong_rate")) {
+    case <- breaker(name)
+    runs <- do.call(rbind, lapply(1:11, function(seed) {
+      suppressWarnings(log_likelihood(case$model, case$data, seed = seed))
+    }))
+    expect_gt(sd(runs$log_lik), 1)
+    expect_gt(median(runs$se), 0.83)
+    # A smoother's forward pass has the same draws and no such runs, but a wider pass of its own.
+    smooth <- suppressWarnings(implicit_smoother(case$model, case$data, 1000, seed = 1))
+    expect_equal(log_lik_of(smooth), runs$log_lik[1])
+  }
+})
+
+test_that("a filter that has missed a better path is told so by a second run", {
+  skip_on_cran()
+  case <- breaker("cauchy_ramp")
+  data <- rbind(cbind(id = "level", transform(case$data, y = 0)), cbind(id = "ramp", case$data))
+  lost <- expect_warning(
+    implicit_filter(case$model, data, id = "id", seed = 1),
+    class = "implicitpf_warning_track"
+  )
+  expect_says(lost, "A second run")
+  expect_identical(lost$subjects, "ramp")
+})
+
+test_that("a row's revision is minus the divergence of the posterior from the forecast", {
+  model <- walk_model(observations = y ~ normal(x, 1), initial = x ~ normal(0, 1))
+  inputs <- open_inputs(model, data.frame(time = 0, y = 2), "time", NULL, "error")
+  settings <- particle_settings(plain_method("auto"), 20000, "systematic", 0.5, 1, 1)
+  settings <- add_reporting(settings, 0.95, FALSE)
+  task <- prepare_run(inputs$model, inputs$data, NULL, settings)
+  # The posterior is N(1, 1 / 2), and the log density under it has an sd of 0.8.
+  divergence <- (1 / 2 + 1 - 1 + log(2)) / 2
+  expect_lt(abs(core_filter(task, settings, NULL)$reports$revision + divergence), 0.025)
+})
+
+test_that("a filter that finds the track again says that it had lost it, in update() too", {
+  skip_on_cran()
+  case <- breaker("wrong_direction")
+  early <- without_alarm(implicit_filter(case$model, case$data[1:100, ], seed = 1))
+  run <- hold_warnings(update(early, case$data[101:120, ]))
+  error <- with(case$states, abs(run$value$mean - filter_mean) / filter_sd)[101:120]
+  expect_true(max(error) < 1 || length(run$warnings) > 0)
+})
+
+test_that("the filter too warns of data that keep to one side", {
+  case <- breaker("rare_branch")
+  expect_says(expect_warning(
+    implicit_filter(case$model, case$data, seed = 1),
+    class = "implicitpf_warning_track"
+  ), "one side")
+})
+
+test_that("a model of constants alone keeps the exact filter, however worn", {
+  skip_on_cran()
+  case <- breaker("sparse_seasons")
+  run <- hold_warnings(implicit_filter(case$model, case$data, 100, seed = 1))
+  expect_lt(min(diagnostics(run$value)$ancestors), 10)
+  expect_true(all(diagnostics(run$value)$approximate == 0))
+})
+
+test_that("the smoother gets through a bottleneck with more particles, on any threads", {
+  skip_on_cran()
+  case <- battery$chaotic_map()
+  exact <- battery_states[battery_states$case == "chaotic_map", ]
+  fit <- without_alarm(implicit_smoother(case$model, case$data, seed = 1))
+  expect_gt(max(diagnostics(fit)$ess), 1000)
+  expect_identical(nrow(particles(fit)), 60L * 1000L)
+  expect_lt(max(abs(fit$mean - exact$smooth_mean) / exact$smooth_sd), 1)
+  expect_identical(
+    without_alarm(implicit_smoother(case$model, case$data, threads = 2, seed = 1)), fit
+  )
 })

@@ -39,6 +39,12 @@ LaneMatrix* History::noise_record(const int row) {
   return &noise_;
 }
 
+double History::numbers_each() const {
+  Eigen::Index count = 0;
+  for (const Generation& row : rows) count += row.states.rows() + row.noise.rows() + 3;
+  return static_cast<double>(count);
+}
+
 void History::record(const Cloud& cloud, const Engine& engine, const Turn& turn) {
   if (turn.resampled && !rows.empty()) {
     rows.back().chance.resize(cloud.size);

@@ -34,6 +34,9 @@ class History final : public TurnRecorder {
   LaneMatrix* noise_record(int row) override;
   void record(const Cloud& cloud, const Engine& engine, const Turn& turn) override;
 
+  // The numbers that are stored for each particle.
+  double numbers_each() const;
+
   std::vector<Generation> rows;
 
  private:

@@ -139,7 +139,8 @@ class Smoother {
 
 // No move can get paths through a row where few particles counted. The forward pass is then made
 // again with more, and `cloud` becomes an even sample of its last ones, whose numbers go in `ends`.
-// The likelihood stays the first pass's, as choosing by its weights would bias it.
+// The likelihood stays the first pass's, as choosing by its weights would bias it. The caller has
+// allowed for the memory of one pass only, so the second gets no more than a plan does.
 void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, History& history,
                       Likelihood& first, std::vector<int>& ends, Workers& workers) {
   constexpr int kAmple = 4000, kMostFactor = 4;
@@ -150,7 +151,9 @@ void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, Hi
   if (2 * cloud.size > kAmple ||
       std::none_of(first.reports.begin(), first.reports.end(), is_narrow))
     return;
-  Cloud wide(std::min(kMostFactor * cloud.size, kAmple), cloud.state_count);
+  const int count = std::min(kMostFactor * cloud.size, kAmple);
+  if (history.numbers_each() * count > problem.control.most_planned_numbers) return;
+  Cloud wide(count, cloud.state_count);
   wide.seed = derive_seed(cloud.seed, Purpose::tune, 0);
   History longer(problem, wide.block_count(), true);
   Likelihood second = loop.look_ahead(wide, &longer);
