@@ -39,7 +39,8 @@ void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const d
     if (adds_ways && !faint && mixture_.size() < control_.most_modes) add(way.guide, 0);
   }
   for (const int route : stage.kept) add(stage.routes[route].guide, stage.routes[route].log_gain);
-  mixture_.defensive_share = control_.least_defensive_share * stage.defensive_level;
+  mixture_.defensive_share =
+      (stage.is_only_chance ? 0.5 : control_.least_defensive_share) * stage.defensive_level;
   rehearse(cloud, log_gains, cost);
   share_out(cloud, stage);
   if (stage.defensive_level >= control_.tuned_level || long_gap) tune(cloud, stage, long_gap);
@@ -156,7 +157,8 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
   // A guide on the scale of logarithms costs little more than blind draws.
   const bool is_ranked =
       cloud.state_count <= control_.most_ranked_states && !stage.best().guide.log_scale.covers(0);
-  if (long_gap && is_ranked && moment_at(1) < control_.blind_advantage * (best - 1)) {
+  const double advantage = std::pow(control_.blind_advantage, 1.0 / cloud.state_count);
+  if (long_gap && is_ranked && moment_at(1) < advantage * (best - 1)) {
     best = moment_at(1);
     mixture_.guides.clear();
   }
