@@ -100,7 +100,8 @@ void Runner::point(const double* state, const double* noise, double* out, const 
   interpret(tape_->code, banks_of(state, noise, adjoint, shared_.data(), scratch_.data(), out));
 }
 
-void Runner::block(const double* state, const double* noise, double* out, const int lanes) {
+void Runner::block(const double* state, const double* noise, double* out, const int lanes,
+                   const double* adjoint) {
   if (!widened_) {
     wide_scratch_.reserve(scratch_.size());
     wide_shared_.reserve(shared_.size() * kMaxWidth / kBlockSize + 1);
@@ -111,17 +112,17 @@ void Runner::block(const double* state, const double* noise, double* out, const 
   if (!tape_->calls.empty()) {
     functions_->block(tape_->calls, occasion_, state, wide_scratch_.data(), lanes);
   }
-  run_block(0, state, noise, out, lanes);
+  run_block(0, state, noise, out, lanes, adjoint);
 }
 
 void Runner::block_again(const double* state, const double* noise, double* out, const int lanes) {
-  run_block(tape_->noise_start, state, noise, out, lanes);
+  run_block(tape_->noise_start, state, noise, out, lanes, nullptr);
 }
 
 void Runner::run_block(const std::size_t first, const double* state, const double* noise,
-                       double* out, const int lanes) {
+                       double* out, const int lanes, const double* adjoint) {
   const Banks banks =
-      banks_of(state, noise, nullptr, wide_shared_.data(), wide_scratch_.data(), out);
+      banks_of(state, noise, adjoint, wide_shared_.data(), wide_scratch_.data(), out);
   kernels().run(tape_->code.data() + first, tape_->code.size() - first, banks.data(),
                 padded(lanes));
 }

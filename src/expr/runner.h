@@ -23,7 +23,8 @@ class Runner {
              const double* adjoint = nullptr);
 
   // For a block, with rows for each argument.
-  void block(const double* state, const double* noise, double* out, int lanes);
+  void block(const double* state, const double* noise, double* out, int lanes,
+             const double* adjoint = nullptr);
   // The same after a call of block() for these states, which leaves less to do.
   void block_again(const double* state, const double* noise, double* out, int lanes);
 
@@ -32,7 +33,7 @@ class Runner {
   void complete(const Tape::Stage& stage);
   void widen(const std::vector<int>& slots);
   void run_block(std::size_t first, const double* state, const double* noise, double* out,
-                 int lanes);
+                 int lanes, const double* adjoint);
 
   const Tape* tape_;
   Functions* functions_;

@@ -58,11 +58,32 @@ Indices colour_columns(const std::vector<Position>& positions, const std::size_t
   return colours;
 }
 
+// Runs of consecutive columns, of which those that lie one under another are joined.
+std::vector<SparseTape::Patch> patches_of(const std::vector<Position>& positions) {
+  std::vector<SparseTape::Patch> patches;
+  const auto count = static_cast<int>(positions.size());
+  for (int first = 0, width = 0; first < count; first += width) {
+    const auto [top, left] = positions[first];
+    for (width = 1; first + width < count; ++width) {
+      const Position next = positions[first + width];
+      if (next.row != top || next.column != left + width) break;
+    }
+    SparseTape::Patch* last = patches.empty() ? nullptr : &patches.back();
+    if (last && last->top + last->height == top && last->left == left && last->width == width) {
+      ++last->height;
+    } else {
+      patches.push_back({first, top, left, 1, width});
+    }
+  }
+  return patches;
+}
+
 }  // namespace
 
 SparseTape::SparseTape(const Graph& graph, const SparseNodes& entries)
     : tape(graph, entries.nodes),
       positions(entries.positions),
+      patches(patches_of(positions)),
       inputs(inputs_of(graph, entries.nodes)) {}
 
 SparseTape::SparseTape(Graph& graph, const NodeIds& outputs) {
@@ -78,8 +99,22 @@ SparseTape::SparseTape(Graph& graph, const NodeIds& outputs) {
   const NodeIds slopes = directional_derivatives(graph, outputs, Op::state);
   tape = Tape(graph, slopes, only(Op::tangent));
   positions = pattern_of(graph, slopes);
+  patches = patches_of(positions);
   colours = colour_columns(positions, outputs.size());
   inputs = inputs_of(graph, slopes);
+}
+
+void SparseMatrix::add_by_patches(const double* a, const int rows, const bool is_transposed,
+                                  double* out) const {
+  const std::ptrdiff_t stride = rows;
+  for (const auto [first, top, left, height, width] : source_->patches) {
+    const double* entries = values_.data() + first;
+    kernels().multiply_add(is_transposed
+                               ? Product{out + top * stride, stride, a + left * stride, stride,
+                                         entries, 1, width, rows, height, width, 1}
+                               : Product{out + left * stride, stride, a + top * stride, stride,
+                                         entries, width, 1, rows, width, height, 1});
+  }
 }
 
 void SparseMatrix::evaluate_by_colour(Inputs inputs, const double* state, const double* noise,

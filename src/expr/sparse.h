@@ -24,8 +24,14 @@ struct SparseTape {
   // (Curtis, Powell and Reid 1974).
   SparseTape(Graph& graph, const NodeIds& outputs);
 
+  // A rectangle of entries that follow one another, row by row, from the entry `first` on.
+  struct Patch {
+    int first, top, left, height, width;
+  };
+
   Tape tape;
   std::vector<Position> positions;
+  std::vector<Patch> patches;
   std::vector<int> colours;  // of each column; empty if the outputs are the entries
   Kinds inputs = 0;          // which of the state and the noise the entries depend on
 };
@@ -56,9 +62,11 @@ class SparseMatrix {
 
   // With S for this matrix: out += a S, out += a S', and out += S' x.
   void add_right_product(const double* a, const int rows, double* out) const {
+    if (rows > kMaxWidth) return add_by_patches(a, rows, false, out);
     for_each([&](const int i, const int j, const double s) { add_column(out, j, s, a, i, rows); });
   }
   void add_right_transposed(const double* a, const int rows, double* out) const {
+    if (rows > kMaxWidth) return add_by_patches(a, rows, true, out);
     for_each([&](const int i, const int j, const double s) { add_column(out, i, s, a, j, rows); });
   }
   void add_transposed_product(const double* x, double* out) const {
@@ -71,14 +79,9 @@ class SparseMatrix {
 
   static void add_column(double* out, const std::ptrdiff_t to, const double factor, const double* a,
                          const std::ptrdiff_t from, const int rows) {
-    out += to * rows;
-    a += from * rows;
-    if (rows > 8) {
-      kernels().multiply_add({out, 0, a, 0, &factor, 0, 0, rows, 1, 1, 1});
-    } else {
-      for (int i = 0; i < rows; ++i) out[i] += factor * a[i];
-    }
+    for (int i = 0; i < rows; ++i) out[to * rows + i] += factor * a[from * rows + i];
   }
+  void add_by_patches(const double* a, int rows, bool is_transposed, double* out) const;
 
   Runner runner_;
   const SparseTape* source_;
