@@ -27,6 +27,11 @@ check_storage <- function(task, settings, kept = 1) {
   compiled <- task$compiled
   method <- method_of(settings)
   states <- as.double(compiled$state_count)
+  if (method$approximate && !method$particles && core_is_sparse(task)) {
+    # A path, and the feedback for a few dozen neighbours.
+    size <- 50 * states * sum(as.double(task$schedule$segments$count))
+    return(check_limit("stored", size, "numbers in the path of Laplace's approximation"))
+  }
   if (!method$particles) {
     size <- states * (6 * states + length(compiled$series))
     return(check_limit("stored", size, "numbers in the Kalman filter's matrices"))

@@ -2,10 +2,9 @@
 #pragma once
 
 #include <cstdint>
-#include <vector>
 
-#include "expr/sparse.h"
 #include "path/path.h"
+#include "path/point_tapes.h"
 
 namespace ipf {
 
@@ -29,15 +28,17 @@ class Linearisation {
   void differentiate(const double* state, const double* noise);
   StepKind kind() const { return kind_; }
   int noise_count() const { return problem_.model.noise_count(kind_); }
-  const SparseMatrix& in_state() const { return in_state_[kind_]; }
-  const SparseMatrix& in_noise() const { return in_noise_[kind_]; }
+  const SparseMatrix& in_state() const { return tapes_.in_state[kind_]; }
+  const SparseMatrix& in_noise() const { return tapes_.in_noise[kind_]; }
   // covariance <- A covariance A' + B B', with the Jacobians that differentiate() found.
   void propagate(Matrix& covariance);
   // Carries a cost (C, b) back over the step, as (A' C A, A' b). Newton's curvature also gains the
   // Hessian of b . step. The arguments are those that differentiate() was given.
   void pull_back(const double* state, const double* noise, Curvature kind, Quadratic& cost);
 
-  double log_density(int row, const double* state);
+  double log_density(const int row, const double* state) {
+    return tapes_.log_density(problem_, row, state);
+  }
   // Adds the expansion of minus the row's log density about `state`.
   void add_observations(int row, const double* state, Curvature kind, Quadratic& cost);
 
@@ -51,10 +52,7 @@ class Linearisation {
   const Problem problem_;
   Inputs inputs_;  // of the step
   StepKind kind_ = kTimeStep;
-  std::vector<Runner> step_;
-  Runner observe_, score_;
-  std::vector<SparseMatrix> in_state_, in_noise_, step_curvature_;
-  SparseMatrix argument_jacobian_, information_, observation_hessian_;
+  PointTapes tapes_;
   Vector score_values_, adjoint_;
   Matrix slopes_, weighted_slopes_, work_, flipped_, spread_;
 };

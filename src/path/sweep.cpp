@@ -111,9 +111,14 @@ bool Sweep::eliminate(FeedbackIn<double>& feedback, const double prior) {
   spread.add_right_product(ahead_.curvature.data(), states, feedback.gain.data());
   feedback.lower.setZero();
   feedback.lower.diagonal().setConstant(prior);
-  spread.for_each([&](const int i, const int j, const double b) {
-    for (int k = j; k < noises; ++k) feedback.lower(k, j) += b * feedback.gain(i, k);
-  });
+  if (noises > kMaxWidth && spread.values().size() > 2 * static_cast<std::size_t>(states)) {
+    const Matrix flipped = const_view(feedback.gain).transpose();
+    spread.add_right_product(flipped.data(), noises, feedback.lower.data());
+  } else {
+    spread.for_each([&](const int i, const int j, const double b) {
+      for (int k = j; k < noises; ++k) feedback.lower(k, j) += b * feedback.gain(i, k);
+    });
+  }
   if (!factor(feedback.lower)) return false;
   solve_on_right(const_view(feedback.lower), feedback.gain);
   add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);

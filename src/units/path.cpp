@@ -2,5 +2,6 @@
 #include "path/path.cpp"
 #include "path/feedback.cpp"
 #include "path/linearisation.cpp"
+#include "path/point_tapes.cpp"
 #include "path/solver.cpp"
 #include "path/sweep.cpp"

@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "methods/laplace/whole_path.h"
-#include "path/structure.h"
 
 namespace ipf {
 namespace {
@@ -30,7 +29,7 @@ double lane_rows(const Problem& problem, const NewtonTapes& tapes) {
 
 Laplace::Laplace(std::vector<Problem> subjects)
     : subjects_(std::move(subjects)),
-      is_exact_(is_linear(subjects_.front(), 0)),
+      is_exact_(std::all_of(subjects_.begin(), subjects_.end(), is_laplace_exact)),
       starts_(subjects_.size()) {
   if (!NewtonTapes::suit(subjects_.front().model)) return;
   tapes_.emplace(subjects_.front().model);
@@ -46,7 +45,7 @@ void Laplace::for_each(const int count, Workers& workers, const Body& body) {
     body(index, thread, alone);
     workers.poll();
   };
-  if (workers.threads() > 1) return workers.for_each(count, kInf, task);
+  if (workers.threads() > 1 && count > 1) return workers.for_each(count, kInf, task);
   for (int index = 0; index < count; ++index) body(index, 0, workers);
 }
 
@@ -85,12 +84,12 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   for (int k = 0; k < count && request.pairs == 0; ++k) {
     if (!std::isnan(log_liks(k, 0))) continue;
     const Problem own = problem(subject, *sets[k]);
-    Guide guide = start.single ? follow_whole_path(own, *start.single, request.limit, workers)
-                               : find_whole_path(own, request.limit, workers);
-    log_liks(k, 0) = guide.log_evidence;
-    if (!(guide.log_evidence > part.best)) continue;
-    part.best = guide.log_evidence;
-    if (request.keeps_best) part.start.single = std::move(guide);
+    WholeMode mode = start.single ? follow_whole_path(own, *start.single, request.limit, workers)
+                                  : find_whole_path(own, request.limit, workers);
+    log_liks(k, 0) = mode.guide.log_evidence;
+    if (!(log_liks(k, 0) > part.best)) continue;
+    part.best = log_liks(k, 0);
+    if (request.keeps_best) part.start.single = std::move(mode);
   }
   log_liks = log_liks.array().isFinite().select(log_liks, -kInf);
   return part;
@@ -110,12 +109,12 @@ Vector Laplace::restart(const Parameters& set, Workers& workers) {
     double found = -kInf;
     if (!is_exact_ || before == -kInf) {
       const Problem own = problem(subject, set);
-      Guide guide =
+      WholeMode mode =
           find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, alone);
-      if (guide.log_evidence > -kInf) {
+      if (mode.guide.log_evidence > -kInf) {
         if (tapes_)
-          fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(guide.path);
-        fresh.single = std::move(guide);
+          fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(mode.guide.path);
+        fresh.single = std::move(mode);
         found = settle(fresh);
       }
     }

@@ -44,7 +44,7 @@ class Laplace {
 
  private:
   struct Start {
-    std::optional<Guide> single;
+    std::optional<WholeMode> single;
     std::optional<LaneGuide> lanes;
   };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "methods/laplace/sparse_path.h"
 #include "path/solver.h"
 #include "path/structure.h"
 #include "proposals/adaptive/lookahead_plan.h"
@@ -92,9 +93,7 @@ class WholePath {
   const Gaussian start_;
 };
 
-}  // namespace
-
-Guide find_whole_path(const Problem& problem, const SolveLimit limit, Workers& workers) {
+Guide find_dense_path(const Problem& problem, const SolveLimit limit, Workers& workers) {
   WholePath search(problem, workers);
   if (is_linear(problem, 0)) {
     Guide guide = search.extend(nullptr, problem.schedule.row_count(), limit);
@@ -109,9 +108,38 @@ Guide find_whole_path(const Problem& problem, const SolveLimit limit, Workers& w
   return staged.log_evidence > planned.log_evidence ? staged : planned;
 }
 
-Guide follow_whole_path(const Problem& problem, const Guide& earlier, const SolveLimit limit,
-                        Workers& workers) {
-  return WholePath(problem, workers).extend(&earlier, problem.schedule.row_count(), limit);
+bool dense_path_fits(const Problem& problem) {
+  double numbers = 0;
+  for (const Segment& segment : problem.schedule.segments) {
+    numbers += static_cast<double>(segment.step_count) *
+               static_cast<double>(Feedback::size(problem.model.state_count,
+                                                  problem.model.noise_count(segment.kind)));
+  }
+  return numbers < problem.control.most_sparse_numbers;
+}
+
+}  // namespace
+
+bool is_laplace_exact(const Problem& problem) {
+  return is_linear(problem, 0) &&
+         (dense_path_fits(problem) || !sparse_links(problem.model, problem.control));
+}
+
+WholeMode find_whole_path(const Problem& problem, const SolveLimit limit, Workers& workers) {
+  if (const std::optional<Pattern> links = sparse_links(problem.model, problem.control)) {
+    SparseMode found = find_sparse_path(problem, *links, limit, workers);
+    if (found.is_sound || !dense_path_fits(problem)) return std::move(found.mode);
+  }
+  return {find_dense_path(problem, limit, workers)};
+}
+
+WholeMode follow_whole_path(const Problem& problem, const WholeMode& earlier,
+                            const SolveLimit limit, Workers& workers) {
+  if (!earlier.steering) {
+    return {
+        WholePath(problem, workers).extend(&earlier.guide, problem.schedule.row_count(), limit)};
+  }
+  return follow_sparse_path(problem, earlier, limit, workers).mode;
 }
 
 }  // namespace ipf

@@ -1,8 +1,11 @@
 // The most probable path of one subject given all its data, for one set of parameters.
 #pragma once
 
+#include <memory>
+
 #include "base/workers.h"
 #include "path/path.h"
+#include "proposals/sparse/neighbourhood.h"
 
 namespace ipf {
 
@@ -19,12 +22,25 @@ struct SolveLimit {
 // digits. The second is enough to rank parameters that are far apart.
 inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6};
 
-// Searches afresh. The guide's `log_evidence` is Laplace's approximation, or -Inf if no path of
-// finite cost was found.
-Guide find_whole_path(const Problem& problem, SolveLimit limit, Workers& workers);
+// The guide's `log_evidence` is Laplace's approximation, or -Inf if no path of finite cost was
+// found.
+struct WholeMode {
+  Guide guide;
+  // Set if sparse sweeps found it, and the guide then has only its path. The first serves Newton's
+  // steps, and the second the determinant. They are kept so that the value is smooth in the
+  // parameters.
+  std::shared_ptr<const Neighbourhood> steering{}, measuring{};
+};
 
-// The same, from the guide that other parameters had.
-Guide follow_whole_path(const Problem& problem, const Guide& earlier, SolveLimit limit,
-                        Workers& workers);
+// Whether the value is exact. Where sparse sweeps fall short of that, dense ones must fit in
+// memory.
+bool is_laplace_exact(const Problem& problem);
+
+// Searches afresh.
+WholeMode find_whole_path(const Problem& problem, SolveLimit limit, Workers& workers);
+
+// The same, from the mode that other parameters had.
+WholeMode follow_whole_path(const Problem& problem, const WholeMode& earlier, SolveLimit limit,
+                            Workers& workers);
 
 }  // namespace ipf

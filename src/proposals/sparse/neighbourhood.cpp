@@ -47,6 +47,18 @@ std::optional<Pattern> sparse_links(const Model& model, const Control& control) 
   return all;
 }
 
+std::optional<Pattern> widened(const Pattern& near, const Pattern& links, const Control& control) {
+  constexpr double kLeastGrowth = 1.4;
+  std::optional<Pattern> widest;
+  while (!widest || widest->size() < kLeastGrowth * near.size()) {
+    const Pattern& last = widest ? *widest : near;
+    Pattern wider = last.times(links);
+    if (wider.size() == last.size() || wider.longest_row() > control.most_neighbours) break;
+    widest = std::move(wider);
+  }
+  return widest;
+}
+
 StepPatterns::StepPatterns(const TransitionDerivatives& step, const int noises, const Pattern& near)
     : in_state_flipped(near.rows(), near.rows(), flipped(step.in_state.positions)),
       in_noise(near.rows(), noises, step.in_noise.positions),

@@ -13,6 +13,10 @@ namespace ipf {
 // observation with. There is nothing unless the model is one for sparse guides.
 std::optional<Pattern> sparse_links(const Model& model, const Control& control);
 
+// The next neighbourhood to try, which is about half as large again, unless there is no room for
+// that. There is nothing if it cannot grow.
+std::optional<Pattern> widened(const Pattern& near, const Pattern& links, const Control& control);
+
 // For one kind of step, whose Jacobians are A in the state and B in the noise. See SparseSweep.
 struct StepPatterns {
   StepPatterns(const TransitionDerivatives& step, int noises, const Pattern& near);

@@ -48,6 +48,12 @@ Window SparseProposal::affordable(const Neighbourhood& shape, const Window rows)
   return {rows.first, end};
 }
 
+bool SparseProposal::minimise(const Neighbourhood& shape) {
+  const Control& control = problem_.control;
+  return solver_.minimise(guide_, shape, control.search_tolerance * guide_.path.window.size(),
+                          control.guide_iterations);
+}
+
 // A pilot's random numbers are the same in every run.
 void SparseProposal::move_pilot(Cloud& pilot) {
   Stream stream(0, Purpose::pilot, pilot.next_row);
@@ -59,10 +65,8 @@ void SparseProposal::move_pilot(Cloud& pilot) {
 double SparseProposal::try_neighbourhood(const Neighbourhood& shape, const Window rows) {
   Cloud pilot(kPilotSize, problem_.model.state_count);
   const bool is_solved = guide_.converged && guide_.path.window.end == rows.end;
-  const bool is_built = is_solved
-                            ? solver_.refine(guide_, shape)
-                            : solver_.solve(guide_, shape, rows, Vector::Zero(pilot.state_count));
-  if (!is_built) return kInf;
+  if (!is_solved) solver_.lay_out(guide_, shape, rows, Vector::Zero(pilot.state_count));
+  if (!minimise(shape)) return kInf;
   LaneMatrix ahead(1);
   double *log_weight = pilot.log_weight.data(), sum = 0;
   while (pilot.next_row < rows.end) {
@@ -92,24 +96,16 @@ void SparseProposal::choose_neighbourhood(const int end) {
   shape_.reset();
   guide_.converged = false;  // only one trial may start from another's path
   double least = kInf, last = kInf;
-  int tried = 0;
-  for (Pattern near = links_; near.longest_row() <= control.most_neighbours;) {
-    Pattern wider = near.times(links_);
-    const bool is_widest =
-        wider.size() == near.size() || wider.longest_row() > control.most_neighbours;
-    if (is_widest || near.size() >= 1.4 * tried) {
-      tried = near.size();
-      Neighbourhood shape(problem_.model, std::move(near));
-      const double variance = try_neighbourhood(shape, affordable(shape, rows));
-      if (!shape_ || variance < (1 - control.slight_gain) * least) {
-        shape_ = std::move(shape);
-        least = variance;
-      }
-      const bool is_level =
-          std::fabs(variance / std::exchange(last, variance) - 1) < control.slight_gain;
-      if (is_widest || is_level || variance < control.slight_variance) return;
+  for (std::optional<Pattern> near = links_; near; near = widened(*near, links_, control)) {
+    Neighbourhood shape(problem_.model, *near);
+    const double variance = try_neighbourhood(shape, affordable(shape, rows));
+    if (!shape_ || variance < (1 - control.slight_gain) * least) {
+      shape_ = std::move(shape);
+      least = variance;
     }
-    near = std::move(wider);
+    const bool is_level =
+        std::fabs(variance / std::exchange(last, variance) - 1) < control.slight_gain;
+    if (is_level || variance < control.slight_variance) return;
   }
 }
 
@@ -120,7 +116,8 @@ void SparseProposal::plan(const Cloud& cloud, const int end) {
   const bool runs_out = covered.end < end && 2 * (covered.end - row) <= covered.size();
   if (std::exchange(planned_end_, end) == end && row >= covered.first && !runs_out) return;
   choose_neighbourhood(end);
-  is_built_ = solver_.solve(guide_, *shape_, affordable(*shape_, {row, end}), plain_mean(cloud));
+  solver_.lay_out(guide_, *shape_, affordable(*shape_, {row, end}), plain_mean(cloud));
+  is_built_ = minimise(*shape_);
 }
 
 // A pilot from the cloud shows how much the newest data tell its next few rows apart.

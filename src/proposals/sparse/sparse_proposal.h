@@ -25,6 +25,7 @@ class SparseProposal final : public Proposal {
  private:
   void plan(const Cloud& cloud, int end);
   Window affordable(const Neighbourhood& shape, Window rows) const;
+  bool minimise(const Neighbourhood& shape);
   void choose_neighbourhood(int end);
   double try_neighbourhood(const Neighbourhood& shape, Window rows);
   void move_pilot(Cloud& pilot);

@@ -1,49 +1,58 @@
 #include "proposals/sparse/sparse_solver.h"
 
 #include <cmath>
+#include <utility>
 
 namespace ipf {
 
 SparseSolver::SparseSolver(const Problem& problem, Workers& workers)
-    : problem_(problem),
-      sweep_(problem, workers),
-      step_(problem.step_runners()),
-      observe_(problem.runner(problem.model.observe)) {}
+    : problem_(problem), sweep_(problem, workers) {}
 
-bool SparseSolver::solve(SparseGuide& guide, const Neighbourhood& shape, const Window rows,
-                         const Vector& start) {
+void SparseSolver::make_room(SparseGuide& guide, const Neighbourhood& shape, const Window rows) {
   guide.shape = &shape;
   guide.path.shape(problem_, rows);
-  guide.path.noise.setZero();
-  guide.path.states.col(0) = start;
   guide.feedback.resize(guide.path.length());
   guide.outlooks.resize(rows.size());
   trial_.shape(problem_, rows);
-  trial_.noise.setZero();
-  lay_out(guide);
-  return refine(guide, shape);
 }
 
-bool SparseSolver::refine(SparseGuide& guide, const Neighbourhood& shape) {
-  const Control& control = problem_.control;
+bool SparseSolver::retrace(SparseGuide& guide, const Neighbourhood& shape, const Path& earlier) {
+  make_room(guide, shape, earlier.window);
+  guide.path = earlier;
+  if (!sweep_.build(guide, earlier.window, false)) return false;
+  follow(guide, earlier.window, 0);
+  std::swap(guide.path, trial_);
+  return true;
+}
+
+bool SparseSolver::minimise(SparseGuide& guide, const Neighbourhood& shape, const double tolerance,
+                            const int most_iterations) {
   const Window rows = guide.path.window;
   guide.shape = &shape;
   guide.converged = false;
   for (int iteration = 0;; ++iteration) {
     if (!sweep_.build(guide, rows, true) && !sweep_.build(guide, rows, false)) return false;
-    guide.converged = guide.decrement < control.search_tolerance * rows.size();
-    if (guide.converged || iteration == control.guide_iterations || descend(guide, rows) == 0) {
-      return true;
-    }
+    guide.converged = guide.decrement < tolerance;
+    if (guide.converged || iteration == most_iterations || descend(guide, rows) == 0) return true;
   }
+}
+
+// A promised fall is believed only near a minimum.
+double SparseSolver::log_evidence(const SparseGuide& guide, const Neighbourhood& shape,
+                                  const bool is_convex) {
+  double log_det = is_convex ? kNaN : sweep_.log_determinant(guide.path, shape, true);
+  if (std::isnan(log_det)) log_det = sweep_.log_determinant(guide.path, shape, false);
+  return (guide.converged ? guide.decrement : 0) - cost_of(guide.path, guide.path.window) - log_det;
 }
 
 // A long path of a chaotic model has many minima. So it grows a row at a time, and its last few
 // rows are improved until a step falls by about what it promised (a receding horizon).
-void SparseSolver::lay_out(SparseGuide& guide) {
+void SparseSolver::lay_out(SparseGuide& guide, const Neighbourhood& shape, const Window all,
+                           const Vector& start) {
   constexpr double kKeptPromise = 0.1;
   const Control& control = problem_.control;
-  const Window all = guide.path.window;
+  make_room(guide, shape, all);
+  guide.path.states.col(0) = start;
   const bool is_linear = problem_.derivatives().linear_dynamics;
   std::vector<int> firsts(control.receding_rows, all.first);
   for (int row = all.first; row < all.end; ++row) {
@@ -81,10 +90,11 @@ void SparseSolver::run_forward(Path& path, const Window rows, const ChooseNoise&
   for (int row = rows.first; row < rows.end; ++row) {
     for (int position = path.offset(row); position < path.offset(row + 1); ++position) {
       const Step step = problem_.schedule.step_at(row, position - path.offset(row));
-      step_[step.kind].share(problem_.step_inputs(step));
+      sweep_.tapes().step[step.kind].share(problem_.step_inputs(step));
       choose_noise(position, step.kind);
-      step_[step.kind].point(path.states.col(position).data(), path.noise.col(position).data(),
-                             path.states.col(position + 1).data());
+      sweep_.tapes().step[step.kind].point(path.states.col(position).data(),
+                                           path.noise.col(position).data(),
+                                           path.states.col(position + 1).data());
     }
   }
 }
@@ -98,8 +108,8 @@ void SparseSolver::follow(const SparseGuide& guide, const Window rows, const dou
   run_forward(trial_, rows, [&](const int position, const StepKind kind) {
     const SparseFeedback& feedback = guide.feedback[position];
     const StepPatterns& patterns = guide.shape->steps[kind];
-    step_[kind].point(trial_.states.col(position).data(), reference.noise.col(position).data(),
-                      deviation.data());
+    sweep_.tapes().step[kind].point(trial_.states.col(position).data(),
+                                    reference.noise.col(position).data(), deviation.data());
     deviation -= reference.states.col(position + 1);
     auto change = trial_.noise.col(position).head(feedback.descent.size());
     for (int j = patterns.upper.rows() - 1; j >= 0; --j) {
@@ -113,17 +123,10 @@ void SparseSolver::follow(const SparseGuide& guide, const Window rows, const dou
 }
 
 double SparseSolver::cost_of(const Path& path, const Window rows) {
-  const Schedule& schedule = problem_.schedule;
   const int first = path.offset(rows.first);
   double cost = path.noise.middleCols(first, path.offset(rows.end) - first).squaredNorm() / 2;
   for (int row = rows.first; row < rows.end; ++row) {
-    for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1];
-         ++record) {
-      double log_density = 0;
-      observe_.share(problem_.record_inputs(row, record));
-      observe_.point(path.states.col(path.offset(row + 1)).data(), nullptr, &log_density);
-      cost -= log_density;
-    }
+    cost -= sweep_.tapes().log_density(problem_, row, path.states.col(path.offset(row + 1)).data());
   }
   return std::isnan(cost) ? kInf : cost;
 }

@@ -9,13 +9,23 @@ class SparseSolver {
  public:
   SparseSolver(const Problem& problem, Workers& workers);
 
-  // False if no guide could be built; one that has not converged is still valid.
-  bool solve(SparseGuide& guide, const Neighbourhood& shape, Window rows, const Vector& start);
-  // The same from the path that the last call left.
-  bool refine(SparseGuide& guide, const Neighbourhood& shape);
+  // Gives the guide a path over these rows that is near a minimum.
+  void lay_out(SparseGuide& guide, const Neighbourhood& shape, Window all, const Vector& start);
+  // The same by steering toward a path that other parameters had. False if that fails.
+  bool retrace(SparseGuide& guide, const Neighbourhood& shape, const Path& earlier);
+
+  // Moves that path until a step promises less than `tolerance`. False if no guide could be built;
+  // one that has not converged is still valid.
+  bool minimise(SparseGuide& guide, const Neighbourhood& shape, double tolerance,
+                int most_iterations);
+
+  // Laplace's approximation at the guide's path, or NaN. `shape` may be wider than the guide's. It
+  // takes Gauss-Newton's curvature if that is asked for, or if Newton's is not positive definite.
+  double log_evidence(const SparseGuide& guide, const Neighbourhood& shape, bool is_convex);
+  bool is_sharp() const { return sweep_.is_sharp(); }
 
  private:
-  void lay_out(SparseGuide& guide);
+  void make_room(SparseGuide& guide, const Neighbourhood& shape, Window rows);
   double descend(SparseGuide& guide, Window rows);
   template <class ChooseNoise>
   void run_forward(Path& path, Window rows, const ChooseNoise& choose_noise);
@@ -24,8 +34,6 @@ class SparseSolver {
 
   const Problem problem_;
   SparseSweep sweep_;
-  std::vector<Runner> step_;
-  Runner observe_;
   Path trial_;
 };
 

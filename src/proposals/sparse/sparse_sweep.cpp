@@ -1,69 +1,141 @@
 #include "proposals/sparse/sparse_sweep.h"
 
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
 
 namespace ipf {
 
 SparseSweep::SparseSweep(const Problem& problem, Workers& workers)
     : problem_(problem),
       workers_(workers),
-      score_(problem.runner(problem.derivatives().score)),
-      in_state_(problem.step_matrices(&TransitionDerivatives::in_state)),
-      in_noise_(problem.step_matrices(&TransitionDerivatives::in_noise)),
-      step_curvature_(problem.step_matrices(&TransitionDerivatives::curvature)),
-      argument_jacobian_(problem.matrix(problem.derivatives().argument_jacobian)),
-      information_(problem.matrix(problem.derivatives().information)),
-      observation_hessian_(problem.matrix(problem.derivatives().observation_hessian)),
+      tapes_(problem),
       arguments_(problem.derivatives().argument_count, problem.model.state_count,
                  problem.derivatives().argument_jacobian.positions),
       adjoint_(problem.model.state_count) {}
 
+void SparseSweep::start(const Neighbourhood& shape, const bool newton) {
+  const int states = problem_.model.state_count;
+  shape_ = &shape;
+  newton_ = newton;
+  is_sharp_ = false;
+  curvature_.assign(shape.near.size(), 0);
+  spare_.resize(curvature_.size());
+  dense_.assign(workers_.threads(),
+                std::vector<double>(std::max(states, problem_.model.most_noises)));
+  slope_.setZero(states);
+  news_.setZero(states);
+}
+
 bool SparseSweep::build(SparseGuide& guide, const Window rows, const bool newton) {
   const Path& path = guide.path;
-  const int states = problem_.model.state_count;
-  shape_ = guide.shape;
-  newton_ = newton;
-  curvature_.assign(shape_->near.size(), 0);
-  dense_.assign(std::max(states, problem_.model.most_noises), 0);
-  slope_.setZero(states);
+  start(*guide.shape, newton);
   guide.decrement = 0;
   for (int row = rows.end - 1; row >= rows.first; --row) {
-    const int first = path.offset(row), end = path.offset(row + 1);
     SparseOutlook& outlook = guide.outlooks[row - path.window.first];
-    add_observations(row, path.states.col(end).data());
+    add_observations(row, path.states.col(path.offset(row + 1)).data());
     if (row == rows.end - 1) news_ = slope_;
-    for (int position = end - 1; position >= first; --position) {
-      const Step step = problem_.schedule.step_at(row, position - first);
-      const Inputs inputs = problem_.step_inputs(step);
-      const StepPatterns& patterns = shape_->steps[step.kind];
-      const double* state = path.states.col(position).data();
-      const double* noise = path.noise.col(position).data();
-      SparseFeedback& feedback = guide.feedback[position];
-      in_noise_[step.kind].evaluate(inputs, state, noise);
-      patterns.in_noise.read(in_noise_[step.kind].values(), 1, spread_);
-      patterns.in_noise_flipped.read(in_noise_[step.kind].values(), 1, spread_flipped_);
-      if (!factor(patterns, feedback)) return false;
-      eliminate(patterns, feedback);
-      feedback.descent = ConstVectorView(noise, patterns.lower.rows());
-      absorb(patterns, feedback.inverse_pivots, feedback.descent, slope_);
-      Vector unused = Vector::Zero(patterns.lower.rows());
-      absorb(patterns, feedback.inverse_pivots, unused, news_);
+    for (int place = problem_.schedule.length(row) - 1; place >= 0; --place) {
+      SparseFeedback& feedback = guide.feedback[path.offset(row) + place];
+      const Step step = problem_.schedule.step_at(row, place);
+      if (!step_back(path, step, feedback, place == 0 ? &outlook : nullptr)) return false;
       guide.decrement += feedback.descent.squaredNorm() / 2;
-      if (position == first) outlook = {curvature_, slope_, {}};
-
-      in_state_[step.kind].evaluate(inputs, state, noise);
-      patterns.in_state_flipped.read(in_state_[step.kind].values(), 1, in_state_flipped_);
-      pull_back(patterns);
-      if (newton && !problem_.derivatives().steps[step.kind].linear) {
-        step_curvature_[step.kind].evaluate(inputs, state, noise, adjoint_.data());
-        step_curvature_[step.kind].for_each(
-            [&](const int i, const int j, const double h) { add_curvature(i, j, h); });
-      }
-      workers_.poll();
     }
     outlook.news = news_;
   }
   return std::isfinite(guide.decrement);
+}
+
+double SparseSweep::log_determinant(const Path& path, const Neighbourhood& shape,
+                                    const bool newton) {
+  start(shape, newton);
+  SparseFeedback feedback;
+  double sum = 0;
+  for (int row = path.window.end - 1; row >= path.window.first; --row) {
+    add_observations(row, path.states.col(path.offset(row + 1)).data());
+    for (int place = problem_.schedule.length(row) - 1; place >= 0; --place) {
+      if (!step_back(path, problem_.schedule.step_at(row, place), feedback, nullptr)) return kNaN;
+      sum += feedback.log_det;
+    }
+  }
+  return sum;
+}
+
+// Jobs that cannot be divided go first, and parts of the rows fill the time that they leave.
+void SparseSweep::share_out(const std::initializer_list<Job> jobs, const RowsJob& rows_job) {
+  constexpr int kPartsPerThread = 4;
+  constexpr double kEntriesPerRowOperation = 10;
+  const int whole = static_cast<int>(jobs.size()),
+            parts = rows_job ? kPartsPerThread * workers_.threads() : 0;
+  const auto edge = [&](const std::int64_t part) {
+    return static_cast<int>(part * shape_->near.rows() / parts);
+  };
+  const double cost = shape_->near.size() / kEntriesPerRowOperation / (whole + parts);
+  workers_.for_each(whole + parts, cost, [&](const int index, const int thread) {
+    if (index < whole) return jobs.begin()[index]();
+    rows_job(edge(index - whole), edge(index - whole + 1), dense_[thread].data());
+  });
+}
+
+// Takes the step's noise out of the cost ahead, and carries what is left to the step's start.
+bool SparseSweep::step_back(const Path& path, const Step step, SparseFeedback& feedback,
+                            SparseOutlook* outlook) {
+  const Inputs inputs = problem_.step_inputs(step);
+  const StepPatterns& patterns = shape_->steps[step.kind];
+  const double* state = path.states.col(path.position(step)).data();
+  const double* noise = path.noise.col(path.position(step)).data();
+  SparseMatrix &in_noise = tapes_.in_noise[step.kind], &in_state = tapes_.in_state[step.kind],
+               &hessian = tapes_.step_curvature[step.kind];
+  const bool is_curved = newton_ && !problem_.derivatives().steps[step.kind].linear;
+  in_noise.evaluate(inputs, state, noise);
+  patterns.in_noise.read(in_noise.values(), 1, spread_);
+  patterns.in_noise_flipped.read(in_noise.values(), 1, spread_flipped_);
+  gain_.resize(patterns.gain.size());
+  share_out({}, [&](const int first, const int end, double* dense) {
+    load_gain(patterns, first, end, dense);
+  });
+
+  bool is_definite = false;
+  const auto find_factor = [&] { is_definite = factor(patterns, feedback); };
+  const auto differentiate = [&] {
+    in_state.evaluate(inputs, state, noise);
+    patterns.in_state_flipped.read(in_state.values(), 1, in_state_flipped_);
+  };
+  share_out({find_factor, differentiate});
+  if (!is_definite) return false;
+  share_out({}, [&](const int first, const int end, double* dense) {
+    solve_gain(patterns, feedback.inverse_pivots, first, end, dense);
+  });
+
+  const auto carry_slope = [&] {
+    feedback.descent = ConstVectorView(noise, patterns.lower.rows());
+    absorb(patterns, feedback.inverse_pivots, feedback.descent, slope_);
+    if (outlook) outlook->slope = slope_;
+    pull_back(patterns, slope_);
+    if (is_curved) hessian.evaluate(inputs, state, noise, adjoint_.data());
+  };
+  const auto keep_feedback = [&] {
+    patterns.gain_flipped.read(gain_, -1, feedback.gain);
+    patterns.upper.read(lower_, -1, feedback.upper);
+  };
+  share_out({carry_slope, keep_feedback}, [&](const int first, const int end, double* dense) {
+    eliminate(patterns, first, end, dense);
+  });
+  if (outlook) outlook->curvature = curvature_;
+
+  const auto carry_news = [&] {
+    Vector unused = Vector::Zero(patterns.lower.rows());
+    absorb(patterns, feedback.inverse_pivots, unused, news_);
+    pull_back(patterns, news_);
+  };
+  share_out({carry_news}, [&](const int first, const int end, double* dense) {
+    pull_back(patterns, first, end, dense);
+  });
+  curvature_.swap(spare_);
+  if (is_curved)
+    hessian.for_each([&](const int i, const int j, const double h) { add_curvature(i, j, h); });
+  workers_.poll();
+  return true;
 }
 
 // An observation that is missing, or at the edge of its support, is passed over.
@@ -76,14 +148,14 @@ void SparseSweep::add_observations(const int row, const double* state) {
   const Schedule& schedule = problem_.schedule;
   for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
     const Inputs inputs = problem_.record_inputs(row, record);
-    score_.share(inputs);
-    score_.point(state, nullptr, adjoint_.data());
+    tapes_.score.share(inputs);
+    tapes_.score.point(state, nullptr, adjoint_.data());
     slope_ -= adjoint_;
     if (!newton_ || problem_.derivatives().linear_observations) {
       add_information(inputs, state);
     } else {
-      observation_hessian_.evaluate(inputs, state);
-      observation_hessian_.for_each(
+      tapes_.observation_hessian.evaluate(inputs, state);
+      tapes_.observation_hessian.for_each(
           [&](const int i, const int j, const double h) { add_curvature(i, j, -h); });
     }
   }
@@ -91,10 +163,10 @@ void SparseSweep::add_observations(const int row, const double* state) {
 
 // J' W J.
 void SparseSweep::add_information(const Inputs& record, const double* state) {
-  argument_jacobian_.evaluate(record, state);
-  arguments_.read(argument_jacobian_.values(), 1, argument_slopes_);
-  information_.evaluate(record, state);
-  information_.for_each([&](const int a, const int b, const double weight) {
+  tapes_.argument_jacobian.evaluate(record, state);
+  arguments_.read(tapes_.argument_jacobian.values(), 1, argument_slopes_);
+  tapes_.information.evaluate(record, state);
+  tapes_.information.for_each([&](const int a, const int b, const double weight) {
     for (int k = arguments_.starts[a]; k < arguments_.starts[a + 1]; ++k) {
       for (int m = arguments_.starts[b]; m < arguments_.starts[b + 1]; ++m) {
         add_curvature(arguments_.indices[k], arguments_.indices[m],
@@ -104,18 +176,23 @@ void SparseSweep::add_information(const Inputs& record, const double* state) {
   });
 }
 
-// Leaves C B in the gain, and finds L, the incomplete Cholesky factor of I + B' C B. Without the
-// cuts no Gauss-Newton pivot would be below 1.
-bool SparseSweep::factor(const StepPatterns& step, SparseFeedback& feedback) {
-  const Pattern &near = shape_->near, &lower = step.lower, &flipped = step.in_noise_flipped;
-  double* dense = dense_.data();
-  gain_.resize(step.gain.size());
-  for (int i = 0; i < near.rows(); ++i) {
+// C B.
+void SparseSweep::load_gain(const StepPatterns& step, const int first, const int end,
+                            double* dense) {
+  const Pattern& near = shape_->near;
+  for (int i = first; i < end; ++i) {
     for (int k = near.starts[i]; k < near.starts[i + 1]; ++k) {
       step.in_noise.add_to(near.indices[k], spread_.data(), curvature_[k], dense);
     }
     step.gain.move_from(i, dense, gain_.data());
   }
+}
+
+// Finds L, the incomplete Cholesky factor of I + B' C B. Without the cuts no Gauss-Newton pivot
+// would be below 1. No other job uses a dense row meanwhile.
+bool SparseSweep::factor(const StepPatterns& step, SparseFeedback& feedback) {
+  const Pattern &lower = step.lower, &flipped = step.in_noise_flipped;
+  double* dense = dense_[0].data();
   lower_.resize(lower.size());
   feedback.inverse_pivots.resize(lower.rows());
   feedback.log_det = 0;
@@ -124,6 +201,7 @@ bool SparseSweep::factor(const StepPatterns& step, SparseFeedback& feedback) {
       step.gain.add_to(flipped.indices[k], gain_.data(), spread_flipped_[k], dense);
     }
     double square = 1 + dense[j];
+    is_sharp_ = is_sharp_ || square > problem_.control.sharp_curvature;
     for (int k = lower.starts[j]; k < lower.starts[j + 1]; ++k) {
       const int m = lower.indices[k];
       lower_[k] = dense[m] =
@@ -141,24 +219,32 @@ bool SparseSweep::factor(const StepPatterns& step, SparseFeedback& feedback) {
   return true;
 }
 
-// G = C B L^-T, and C - G G' is left.
-void SparseSweep::eliminate(const StepPatterns& step, SparseFeedback& feedback) {
-  const Pattern &near = shape_->near, &gain = step.gain;
-  double* dense = dense_.data();
-  for (int i = 0; i < near.rows(); ++i) {
+// G = C B L^-T.
+void SparseSweep::solve_gain(const StepPatterns& step, const Vector& inverse_pivots,
+                             const int first, const int end, double* dense) {
+  const Pattern& gain = step.gain;
+  for (int i = first; i < end; ++i) {
     for (int k = gain.starts[i]; k < gain.starts[i + 1]; ++k) {
       const int j = gain.indices[k];
       gain_[k] = dense[j] =
-          (gain_[k] - step.lower.dot(j, lower_.data(), dense)) * feedback.inverse_pivots[j];
+          (gain_[k] - step.lower.dot(j, lower_.data(), dense)) * inverse_pivots[j];
     }
+    gain.clear(i, dense);
+  }
+}
+
+// C - G G'.
+void SparseSweep::eliminate(const StepPatterns& step, const int first, const int end,
+                            double* dense) {
+  const Pattern &near = shape_->near, &gain = step.gain;
+  for (int i = first; i < end; ++i) {
+    gain.add_to(i, gain_.data(), 1, dense);
     for (int k = near.starts[i]; k < near.starts[i + 1] && near.indices[k] <= i; ++k) {
       curvature_[k] -= gain.dot(near.indices[k], gain_.data(), dense);
       curvature_[shape_->opposite[k]] = curvature_[k];
     }
     gain.clear(i, dense);
   }
-  step.gain_flipped.read(gain_, -1, feedback.gain);
-  step.upper.read(lower_, -1, feedback.upper);
 }
 
 // From the noise u, descent = L^-1 (u + B' b), and b - G descent is left.
@@ -172,13 +258,12 @@ void SparseSweep::absorb(const StepPatterns& step, const Vector& inverse_pivots,
   for (int i = 0; i < slope.size(); ++i) slope[i] -= step.gain.dot(i, gain_.data(), descent.data());
 }
 
-// A' C A and A' b. The slope that it started from is left in the adjoint.
-void SparseSweep::pull_back(const StepPatterns& step) {
+// A' C A, into the spare.
+void SparseSweep::pull_back(const StepPatterns& step, const int first, const int end,
+                            double* dense) {
   const Pattern &near = shape_->near, &flipped = step.in_state_flipped;
   const double* slopes = in_state_flipped_.data();
-  double* dense = dense_.data();
-  spare_.resize(curvature_.size());
-  for (int i = 0; i < near.rows(); ++i) {
+  for (int i = first; i < end; ++i) {
     for (int k = flipped.starts[i]; k < flipped.starts[i + 1]; ++k) {
       near.add_to(flipped.indices[k], curvature_.data(), slopes[k], dense);
     }
@@ -189,10 +274,13 @@ void SparseSweep::pull_back(const StepPatterns& step) {
       near.clear(flipped.indices[k], dense);
     }
   }
-  curvature_.swap(spare_);
-  for (Vector* slope : {&news_, &slope_}) {
-    adjoint_.swap(*slope);
-    for (int i = 0; i < near.rows(); ++i) (*slope)[i] = flipped.dot(i, slopes, adjoint_.data());
+}
+
+// A' b. The slope that it started from is left in the adjoint.
+void SparseSweep::pull_back(const StepPatterns& step, Vector& slope) {
+  adjoint_.swap(slope);
+  for (int i = 0; i < slope.size(); ++i) {
+    slope[i] = step.in_state_flipped.dot(i, in_state_flipped_.data(), adjoint_.data());
   }
 }
 

@@ -3,10 +3,13 @@
 // changes only the shape of the guide, whose density stays known exactly.
 #pragma once
 
+#include <functional>
+#include <initializer_list>
 #include <vector>
 
 #include "base/workers.h"
 #include "path/path.h"
+#include "path/point_tapes.h"
 #include "proposals/sparse/neighbourhood.h"
 
 namespace ipf {
@@ -37,6 +40,7 @@ struct SparseGuide {
   bool converged = false;
 };
 
+// The rows of its matrices are shared among the threads, and no sum depends on how.
 class SparseSweep {
  public:
   SparseSweep(const Problem& problem, Workers& workers);
@@ -44,31 +48,46 @@ class SparseSweep {
   // Completes the guide over these rows of its path, as if no data followed them. False if that is
   // not finite, or if Newton's curvature is asked for and is not positive definite.
   bool build(SparseGuide& guide, Window rows, bool newton);
+  // The sum of log det L over a whole path, or NaN where build() would fail. It stores nothing.
+  double log_determinant(const Path& path, const Neighbourhood& shape, bool newton);
+  // Whether the last sweep met data so precise that it lost half of its digits.
+  bool is_sharp() const { return is_sharp_; }
+
+  PointTapes& tapes() { return tapes_; }
 
  private:
+  using Job = std::function<void()>;
+  using RowsJob = std::function<void(int first, int end, double* dense)>;
+
+  void start(const Neighbourhood& shape, bool newton);
+  void share_out(std::initializer_list<Job> jobs, const RowsJob& rows_job = nullptr);
   void add_observations(int row, const double* state);
   void add_information(const Inputs& record, const double* state);
   void add_curvature(int i, int j, double value);
+  bool step_back(const Path& path, Step step, SparseFeedback& feedback, SparseOutlook* outlook);
+  void load_gain(const StepPatterns& step, int first, int end, double* dense);
   bool factor(const StepPatterns& step, SparseFeedback& feedback);
-  void eliminate(const StepPatterns& step, SparseFeedback& feedback);
+  void solve_gain(const StepPatterns& step, const Vector& inverse_pivots, int first, int end,
+                  double* dense);
+  void eliminate(const StepPatterns& step, int first, int end, double* dense);
+  void pull_back(const StepPatterns& step, int first, int end, double* dense);
   void absorb(const StepPatterns& step, const Vector& inverse_pivots, Vector& descent,
               Vector& slope) const;
-  void pull_back(const StepPatterns& step);
+  void pull_back(const StepPatterns& step, Vector& slope);
 
   const Problem problem_;
   Workers& workers_;
-  Runner score_;
-  std::vector<SparseMatrix> in_state_, in_noise_, step_curvature_;
-  SparseMatrix argument_jacobian_, information_, observation_hessian_;
+  PointTapes tapes_;
   const Rearranged arguments_;
 
   const Neighbourhood* shape_ = nullptr;
-  bool newton_ = false;
+  bool newton_ = false, is_sharp_ = false;
   // Values for the patterns of the same names.
   std::vector<double> in_state_flipped_, spread_, spread_flipped_, gain_, lower_, argument_slopes_;
   std::vector<double> curvature_, spare_;
   Vector slope_, news_, adjoint_;
-  std::vector<double> dense_;  // one row at a time, and all 0 between them
+  // For each thread: one row at a time, and all 0 between them.
+  std::vector<std::vector<double>> dense_;
 };
 
 }  // namespace ipf
