@@ -25,9 +25,20 @@ bool overlap(const Gaussian& a, const Gaussian& b, const double squared_sds) {
 
 }  // namespace
 
+// The probes report their worst state, and among many states one looks bad by chance. So a report
+// that would matter is pooled with more, whose number follows the logarithm of the states.
 double Beam::nonlinearity(const int row, const Gaussian& start, Stream& stream) {
-  pilot_.place(start.mean, start.root, stream);
-  return pilot_.advance(row, nullptr, stream);
+  const auto most_rounds = static_cast<int>(std::log(problem_.model.state_count));
+  double squares = 0;
+  for (int round = 1;; ++round) {
+    pilot_.place(start.mean, start.root, stream);
+    const double found = pilot_.advance(row, nullptr, stream);
+    squares += found * found;
+    const double pooled = std::sqrt(squares / round);
+    const bool is_doubtful =
+        pooled > control_.slight_nonlinearity && pooled < control_.sharp_nonlinearity;
+    if (!is_doubtful || round >= most_rounds) return pooled;
+  }
 }
 
 // Where the dynamics are sharply nonlinear, Gaussians fit badly and are dear to find. Blind draws
