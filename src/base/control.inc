@@ -24,6 +24,11 @@ IPF_SETTING(double, sharp_curvature, 1e8)
 // radius. Otherwise a stray particle could look best of all.
 IPF_SETTING(double, least_believed_fall, 10)
 
+// ---- Skew ----
+
+// The steps for which a particle's bend is held. It costs about as much as one of them.
+IPF_SETTING(int, held_steps, 5)
+
 // ---- Sparse guides ----
 
 // They serve from this many states on. A dense guide is exact for a linear model, so it is kept

@@ -108,7 +108,10 @@ TransitionDerivatives::TransitionDerivatives(Graph& graph, const Transition& tra
              !is_discontinuous(graph, transition.next)) {
   if (linear) return;
   const auto states = static_cast<int>(transition.next.size());
-  curvature = hessian(graph, contract_with_adjoint(graph, transition.next), states);
+  const NodeIds slopes =
+      gradient(graph, contract_with_adjoint(graph, transition.next), Op::state, states);
+  slope = Tape(graph, slopes);
+  curvature = SparseTape(graph, slopes);
 }
 
 Derivatives::Derivatives(const Model& model) {

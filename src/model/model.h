@@ -32,8 +32,10 @@ struct TransitionDerivatives {
   bool additive_noise() const { return in_noise.inputs == 0; }
 
   SparseTape in_state, in_noise;
-  SparseTape curvature;  // the Hessian in the state of adjoint . next
-  bool linear;           // in the state and the noise together
+  // The gradient and the Hessian in the state of adjoint . next. Both are empty if it is linear.
+  Tape slope;
+  SparseTape curvature;
+  bool linear;  // in the state and the noise together
 };
 
 struct Model;

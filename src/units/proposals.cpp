@@ -12,6 +12,8 @@
 #include "proposals/guided/guided_stepper.cpp"
 #include "proposals/guided/multiple_try.cpp"
 #include "proposals/guided/noise_scale.cpp"
+#include "proposals/guided/skew.cpp"
+#include "proposals/guided/skew_pilot.cpp"
 #include "proposals/paper/map_proposal.cpp"
 #include "proposals/paper/one_step.cpp"
 #include "proposals/paper/particle_mover.cpp"

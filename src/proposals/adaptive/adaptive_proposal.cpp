@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "proposals/guided/skew_pilot.h"
+
 namespace ipf {
 namespace {
 
@@ -40,7 +42,8 @@ AdaptiveProposal::AdaptiveProposal(const Problem& problem, Workers& workers)
 
 // Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
 // After a plan had to be abandoned the next is shorter, which keeps the total work linear.
-void AdaptiveProposal::plan(const Cloud& cloud, const int end) {
+// False if the plan was kept.
+bool AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   const Control& control = problem_.control;
   const Window covered = plan_.window();
@@ -52,12 +55,28 @@ void AdaptiveProposal::plan(const Cloud& cloud, const int end) {
     const bool running_out =
         is_cut_short && covered.end - row <= control.replanned_share * covered.size();
     const bool defensive = row > covered.first && plan_[row].defensive_level > 0;
-    if (!running_out && !(defensive && has_strayed(cloud, plan_[row], control))) return;
+    if (!running_out && !(defensive && has_strayed(cloud, plan_[row], control))) return false;
     horizon_ = std::max(control.shortest_horizon, 2 * (row - covered.first));
   }
   int last = row + std::min(horizon_, end - row);
   while (last < end && !problem_.schedule.observed(last - 1)) ++last;
   plan_.build(cloud, last);
+  skew_ = {};
+  return true;
+}
+
+// It repays its pilots only where single guides serve throughout, and their weights are nearly
+// even.
+void AdaptiveProposal::correct_skew(const Seed seed) {
+  if (!can_skew(problem_)) return;
+  const Window rows = plan_.window();
+  std::vector<const Guide*> guides;
+  for (int row = rows.first; row < rows.end; ++row) {
+    if (plan_[row].is_blind() || plan_[row].defensive_level > 0) return;
+    guides.push_back(&plan_[row].best().guide);
+  }
+  Stream stream(seed, Purpose::probe, rows.first, 1);
+  skew_ = fit_skew(problem_, guides, plan_[rows.first].best().opening(), steppers_[0], stream);
 }
 
 // The beam needs no later row, so it is kept for as long as the anchor is the same.
@@ -95,16 +114,19 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   single_.guides.clear();
   single_.tries = 1;
   single_.spreading = {};
+  single_.skew = nullptr;
   const bool has_data = problem_.schedule.observed({row, end});
   foresees_ = has_data && foresight_.applies(row);
   if (foresees_) foresight_.prepare(cloud, end);
   if (foresees_ || !has_data) return {foresees_};
-  plan(cloud, end);
+  // A plan that settled() has made serves only one report.
+  if (plan(cloud, end)) correct_skew(cloud.seed);
   stage_ = &plan_[row];
   const bool blind = stage_->is_blind();
   if (!blind && !is_defensive()) {
     single_.guides.push_back(&stage_->best().guide);
     single_.spreading.antithetic = true;
+    if (skew_.covers(row)) single_.skew = &skew_;
     return {row > 0};
   }
   const Spreading spreading = spread_evenly(cloud);

@@ -25,7 +25,8 @@ class AdaptiveProposal final : public Proposal {
   std::vector<Note> notes() const override;
 
  private:
-  void plan(const Cloud& cloud, int end);
+  bool plan(const Cloud& cloud, int end);
+  void correct_skew(Seed seed);
   bool is_defensive() const {
     return stage_ != nullptr && stage_->defensive_level > 0 && !stage_->is_blind();
   }
@@ -42,6 +43,7 @@ class AdaptiveProposal final : public Proposal {
   std::vector<Component> scouted_;
   const RowPlan* stage_ = nullptr;
   Mixture single_;
+  Skew skew_;
   DefensiveMixture defensive_;
   Foresight foresight_;
   bool foresees_ = false;

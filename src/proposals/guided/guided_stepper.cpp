@@ -16,6 +16,7 @@ GuidedStepper::GuidedStepper(const Problem& problem, Workers& workers)
       stepper_(problem, workers),
       array_rqmc_(problem),
       scale_(problem),
+      skewer_(problem),
       reference_(most_noises_),
       noise_(most_noises_),
       spare_noise_(most_noises_),
@@ -70,8 +71,8 @@ const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mix
 }
 
 void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
-                          const double* reference, double* next, double* log_ratio,
-                          const int lanes) {
+                          const double* reference, double* next, double* log_ratio, const int lanes,
+                          const Skew* skew) {
   const int position = guide.path.position(step);
   const Feedback feedback = guide.feedback(position);
   const int noises = feedback.noise_count();
@@ -81,7 +82,10 @@ void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, c
     add_shift(feedback, nullptr, landing_.data(), spare_noise_.data(), lanes);
     scale_.draw(spare_noise_.data(), reference, noise_.data(), log_ratio);
   } else {
-    add_shift(feedback, reference, landing_.data(), noise_.data(), lanes);
+    const double* base =
+        skew ? skewer_.shifted(*skew, guide, step, states, landing_.data(), reference, lanes)
+             : reference;
+    add_shift(feedback, base, landing_.data(), noise_.data(), lanes);
     solve_noise(feedback, noise_.data(), lanes);
     shift_row(log_ratio, log_ratio, feedback.log_det, lanes);
     if (reference) kernels().add_products(log_ratio, -0.5, reference, reference, noises, lanes);
@@ -174,7 +178,7 @@ void GuidedStepper::move_with_one(const Move& move, const Mixture& mixture) {
   fill_row(log_ratio.data(), 0, lanes);
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* reference = draw_reference(move, mixture, step, states);
-    steer(guide, step, runner, states, reference, next, log_ratio.data(), lanes);
+    steer(guide, step, runner, states, reference, next, log_ratio.data(), lanes, mixture.skew);
     keep_noise(move, step, noise_.data());
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);

@@ -9,6 +9,7 @@
 #include "proposals/guided/array_rqmc.h"
 #include "proposals/guided/multiple_try.h"
 #include "proposals/guided/noise_scale.h"
+#include "proposals/guided/skew.h"
 #include "smc/proposal.h"
 
 namespace ipf {
@@ -27,6 +28,7 @@ struct Mixture {
   std::vector<const Guide*> guides;
   double defensive_share = 0;
   Spreading spreading;
+  const Skew* skew = nullptr;  // for a guide that is the only component
   int tries = 1;
   // If set, it writes the log of a positive function of the states by which tries are also judged.
   std::function<void(const double* states, double* out, double* work, int lanes)> tilt;
@@ -47,7 +49,10 @@ class GuidedStepper {
   // One step with the given reference draws, or with zeros if null. It adds the log of the draws'
   // density over the dynamics' to `log_ratio`.
   void steer(const Guide& guide, Step step, Runner& runner, const double* states,
-             const double* reference, double* next, double* log_ratio, int lanes);
+             const double* reference, double* next, double* log_ratio, int lanes,
+             const Skew* skew = nullptr);
+  // After that: where the step would have landed with the guide's reference noise.
+  const double* landing() const { return landing_.data(); }
   Stepper& stepper() { return stepper_; }
 
   // `log_shares` has each particle's share of each guide, and then of the defensive component. It
@@ -78,6 +83,7 @@ class GuidedStepper {
   MultipleTry multiple_try_;
   ArrayRqmc array_rqmc_;
   NoiseScale scale_;
+  Skewer skewer_;
   LaneMatrix reference_, noise_, spare_noise_, landing_, trial_, shifts_, log_ratios_, label_,
       place_;
   int drawn_ = 0;  // dimensions of the lattice, in this try
