@@ -28,7 +28,7 @@ bool overlap(const Gaussian& a, const Gaussian& b, const double squared_sds) {
 // The probes report their worst state, and among many states one looks bad by chance. So a report
 // that would matter is pooled with more, whose number follows the logarithm of the states.
 double Beam::nonlinearity(const int row, const Gaussian& start, Stream& stream) {
-  const auto most_rounds = static_cast<int>(std::log(problem_.model.state_count));
+  const auto most_rounds = static_cast<int>(std::log2(problem_.model.state_count));
   double squares = 0;
   for (int round = 1;; ++round) {
     pilot_.place(start.mean, start.root, stream);

@@ -210,7 +210,8 @@ class SkewPilot {
 bool can_skew(const Problem& problem) {
   const Model& model = problem.model;
   const TransitionDerivatives& step = problem.derivatives().steps[kTimeStep];
-  return !(step.linear && problem.derivatives().linear_observations) && step.additive_noise() &&
+  return problem.control.held_steps > 0 &&
+         !(step.linear && problem.derivatives().linear_observations) && step.additive_noise() &&
          !model.has_unknown_constant && model.equations.exact.empty() &&
          !problem.parameters.functions;
 }
