@@ -3,6 +3,7 @@
 #include "methods/ensemble/ensemble.cpp"
 #include "methods/ensemble/localisation.cpp"
 #include "methods/ensemble/members.cpp"
+#include "methods/ensemble/spectrum.cpp"
 #include "methods/ensemble/transform.cpp"
 #include "methods/increments.cpp"
 #include "methods/kalman.cpp"

@@ -25,12 +25,10 @@ double tolerance_for(const Problem& problem, const SolveLimit limit) {
   return std::max(limit.tolerance, kRoundedFall * size_of(problem));
 }
 
-SparseMode concluded(const Problem& problem, WholeMode mode, SparseGuide& guide, const double value,
-                     const bool is_sound) {
+SparseMode concluded(WholeMode mode, SparseGuide& guide, const double value, const bool is_sound) {
   mode.guide.path = std::move(guide.path);
   mode.guide.log_evidence = std::isfinite(value) ? value : -kInf;
-  return {std::move(mode),
-          is_sound && std::isfinite(value) && guide.decrement < problem.control.search_tolerance};
+  return {std::move(mode), is_sound};
 }
 
 }  // namespace
@@ -62,7 +60,8 @@ SparseMode find_sparse_path(const Problem& problem, const Pattern& links, const 
     is_settled = std::fabs(value - last) < slight || near->times(links).size() == near->size();
     if (!is_settled) near = widened(*near, links, control);
   }
-  return concluded(problem, std::move(mode), guide, value, is_settled && !solver.is_sharp());
+  const bool is_minimum = std::isfinite(value) && guide.decrement < control.search_tolerance;
+  return concluded(std::move(mode), guide, value, is_minimum && is_settled && !solver.is_sharp());
 }
 
 SparseMode follow_sparse_path(const Problem& problem, const WholeMode& earlier,
@@ -74,8 +73,7 @@ SparseMode follow_sparse_path(const Problem& problem, const WholeMode& earlier,
       solver.minimise(guide, *earlier.steering, tolerance_for(problem, limit), limit.most_steps);
   const double value =
       is_built ? solver.log_evidence(guide, *earlier.measuring, limit.is_convex) : kNaN;
-  return concluded(problem, {{}, earlier.steering, earlier.measuring}, guide, value,
-                   !solver.is_sharp());
+  return concluded({{}, earlier.steering, earlier.measuring}, guide, value, !solver.is_sharp());
 }
 
 }  // namespace ipf

@@ -9,7 +9,7 @@ namespace ipf {
 
 struct SparseMode {
   WholeMode mode;
-  // False if no minimum was reached, the determinant had not settled, or digits were lost.
+  // False if digits were lost, or if a fresh search reached no minimum or no settled determinant.
   bool is_sound = false;
 };
 

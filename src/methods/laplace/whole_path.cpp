@@ -118,6 +118,12 @@ bool dense_path_fits(const Problem& problem) {
   return numbers < problem.control.most_sparse_numbers;
 }
 
+WholeMode confirmed(SparseMode found, const Problem& problem, const SolveLimit limit,
+                    Workers& workers) {
+  if (found.is_sound || !dense_path_fits(problem)) return std::move(found.mode);
+  return {find_dense_path(problem, limit, workers)};
+}
+
 }  // namespace
 
 bool is_laplace_exact(const Problem& problem) {
@@ -127,8 +133,7 @@ bool is_laplace_exact(const Problem& problem) {
 
 WholeMode find_whole_path(const Problem& problem, const SolveLimit limit, Workers& workers) {
   if (const std::optional<Pattern> links = sparse_links(problem.model, problem.control)) {
-    SparseMode found = find_sparse_path(problem, *links, limit, workers);
-    if (found.is_sound || !dense_path_fits(problem)) return std::move(found.mode);
+    return confirmed(find_sparse_path(problem, *links, limit, workers), problem, limit, workers);
   }
   return {find_dense_path(problem, limit, workers)};
 }
@@ -139,7 +144,7 @@ WholeMode follow_whole_path(const Problem& problem, const WholeMode& earlier,
     return {
         WholePath(problem, workers).extend(&earlier.guide, problem.schedule.row_count(), limit)};
   }
-  return follow_sparse_path(problem, earlier, limit, workers).mode;
+  return confirmed(follow_sparse_path(problem, earlier, limit, workers), problem, limit, workers);
 }
 
 }  // namespace ipf
