@@ -34,7 +34,10 @@
 #'
 #' That needs noise in the dynamics, no `exact()` data, and no state that shares a step, a noise or
 #' an observation with over a third of the states, or over 52. Otherwise the guides are dense, and
-#' their cost is cubic in the states, which suits some hundreds.
+#' their cost is cubic in the states, which suits some hundreds. Under
+#' `scheme = "exponential"` a step joins all the states that linear terms connect, as on a grid with
+#' diffusion, so the guides are dense there too. Beyond about a hundred such states, use `"rk4"`
+#' with a step that is stable, or [ensemble_kalman_filter()].
 #'
 #' @section Little or no noise:
 #' Without noise, the copies that resampling makes never part. Once that has worn the particles out,

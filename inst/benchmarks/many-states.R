@@ -1,19 +1,14 @@
 # Many states, and no model noise, on one thread: Rscript inst/benchmarks/many-states.R [pattern]
 #
-# A pattern picks some of the sections named at the end. `largest` needs about 2 GB. The comparison
-# with bssm on the 40 states of lorenz96 is in speed.R.
+# A pattern picks some of the sections named at the end. `largest` and `vast` need about 2 GB, and
+# `threads` two idle cores. Memory is the peak so far, so run a section alone for its own. The
+# comparison with bssm on the 40 states of lorenz96 is in speed.R.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
 pattern <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 source(file.path(folder, "harness.R"))
 source(reference_file("fields.R"), chdir = TRUE)
-
-# The `value` of some code, and its CPU `seconds`.
-timed <- function(code) {
-  seconds <- system.time(code)[["user.self"]]
-  list(value = code, seconds = seconds)
-}
 
 # A row of a table for one filter on one case.
 scored <- function(label, case, filter, ..., burn_in = -Inf, seed = 1) {
@@ -39,6 +34,47 @@ ring_likelihoods <- function(copies, runs) {
     )
   }, copies, runs)
   show_table("The default likelihood on the repeated ring", rows)
+}
+
+# The last column is the dense value less the sparse one, where the dense is affordable.
+ring_laplace <- function(copies) {
+  laplace <- function(case) log_likelihood(case$model, case$data, filter = "laplace")$log_lik
+  dense <- function(case) {
+    old <- options(implicitpf.control = c(many_states = 1e6))
+    on.exit(options(old))
+    laplace(case)
+  }
+  rows <- lapply(copies, function(copies) {
+    case <- ring(copies)
+    run <- timed(laplace(case))
+    data.frame(
+      states = 40 * copies, error = run$value - case$log_lik, seconds = run$seconds,
+      megabytes = peak_megabytes(), cut = if (copies <= 3) dense(case) - run$value else NA
+    )
+  })
+  show_table("Laplace's approximation on the repeated ring", rows)
+}
+
+ring_threads <- function() {
+  case <- ring(25)
+  run <- function(threads, ...) {
+    clock <- system.time(value <- log_likelihood(case$model, case$data, ..., threads = threads))
+    list(value = value, seconds = clock[["elapsed"]])
+  }
+  log_likelihood(case$model, case$data[1, ], 32) # the model's derivatives are built only once
+  rows <- lapply(c("implicit", "laplace"), function(filter) {
+    seconds <- vapply(1:3, function(seed) {
+      runs <- lapply(1:2, run, filter = filter, seed = seed)
+      stopifnot(identical(runs[[1]]$value, runs[[2]]$value))
+      c(runs[[1]]$seconds, runs[[2]]$seconds)
+    }, numeric(2))
+    data.frame(
+      filter,
+      one = median(seconds[1, ]), two = median(seconds[2, ]),
+      gain = median(seconds[1, ] / seconds[2, ])
+    )
+  })
+  show_table("Seconds on the clock for the ring of 1,000 states, by threads", rows)
 }
 
 ring_filters <- function() {
@@ -100,6 +136,8 @@ beside_kalman <- function(title, case, localise, inflation) {
 sections <- list(
   likelihood = function() ring_likelihoods(c(3, 25, 30), runs = c(8, 8, 1)),
   largest = function() ring_likelihoods(250, runs = 1),
+  laplace = function() ring_laplace(c(3, 25, 30)),
+  vast = function() ring_laplace(250), threads = ring_threads,
   filters = ring_filters, simulated = new_ring, twins = twins, local = local_scaling,
   advection = function() {
     beside_kalman("Advection and diffusion, 32 by 32; Kalman is exact", advection_diffusion(), 3, 1)

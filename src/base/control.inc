@@ -26,8 +26,9 @@ IPF_SETTING(double, least_believed_fall, 10)
 
 // ---- Skew ----
 
-// The steps for which a particle's bend is held. It costs about as much as one of them.
-IPF_SETTING(int, held_steps, 5)
+// The steps for which a particle's bend is held, as it costs about as much as one of them. With 0,
+// skew is not corrected at all.
+IPF_SETTING(int, held_steps, 4)
 
 // ---- Sparse guides ----
 

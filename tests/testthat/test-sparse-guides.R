@@ -62,6 +62,23 @@ test_that("a long chaotic ring takes them by itself, and has the known likelihoo
   expect_gt(fields$score_states(fit, case)[["cover"]], 0.9)
 })
 
+test_that("a smoother that makes no moves has the right spread, or warns", {
+  case <- fields$ring(1)
+  data <- head(case$data, 20)
+  dense <- implicit_smoother(case$model, data, 1000, backward = "none", seed = 1)
+  sparse <- with_sparse_guides(
+    implicit_smoother(case$model, data, 1000, ess_threshold = 1, seed = 2)
+  )
+  # Each of the 800 ratios is good to about 5%, and they fall into some tens of independent groups.
+  expect_equal(mean(sparse$sd / dense$sd), 1, tolerance = 0.03)
+  expect_warning(
+    with_sparse_guides(implicit_smoother(
+      case$model, case$data, 30, ess_threshold = 1, resampling = "multinomial", seed = 1
+    )),
+    class = "implicitpf_warning_collapse"
+  )
+})
+
 test_that("the filter is causal, and the same in pieces and on any threads", {
   case <- fields$ring(1)
   with_sparse_guides(longest_lag = 4, {
@@ -86,4 +103,55 @@ test_that("a state that reaches all the others keeps the guides dense, within th
   expect_refusal(log_likelihood(hub, data, 100), "limit", "few neighbours")
   case <- fields$ring(3)
   expect_true(is.finite(log_likelihood(case$model, case$data[1, ], 100, seed = 1)$log_lik))
+})
+
+laplace_value <- function(model, data, ...) {
+  log_likelihood(model, data, filter = "laplace", ...)$log_lik
+}
+
+# With no room for dense matrices to fall back on.
+only_sparse_sweeps <- function(code) with_sparse_guides(code, most_sparse_numbers = 1)
+
+test_that("Laplace's approximation by sparse sweeps is the Kalman filter's for a linear model", {
+  model <- update(heat_ring, index = list(i = 1:150, j = seq(1, 150, by = 3)))
+  data <- simulate(model, times = heat_data$time, seed = 1)
+  data$y4[2] <- NA
+  expected <- log_lik_of(kalman_filter(model, data))
+  expect_lt(abs(only_sparse_sweeps(laplace_value(model, data)) - expected), 1e-9 * 150 * 6)
+})
+
+test_that("it is the dense value for a chaotic one, at new parameters too, and on any threads", {
+  case <- fields$ring(2)
+  data <- head(case$data, 12)
+  sets <- rbind(forcing = c(8, 8.001, 7), q = c(0.5, 0.5, 0.7))
+  dense <- laplace_value(case$model, data, params = data.frame(t(sets)))
+  sparse <- lapply(1:2, function(threads) {
+    only_sparse_sweeps({
+      inputs <- open_inputs(case$model, data, "time", NULL, "error")
+      settings <- list(threads = threads, seed = 1)
+      laplace <- new_laplace(c(inputs, list(settings = settings)), sets[, 1])
+      c(restart_laplace(laplace, sets[, 1]), laplace_at(laplace, sets[, -1]))
+    })
+  })
+  expect_identical(sparse[[1]], sparse[[2]])
+  expect_false(any(sparse[[1]] == dense))
+  expect_lt(max(abs(sparse[[1]] - dense)), 1e-5 * 80 * 12)
+  expect_equal(diff(sparse[[1]][1:2]), diff(dense[1:2]), tolerance = 1e-2)
+})
+
+test_that("it turns to dense sweeps where neighbours are too few, or data too precise", {
+  expected <- log_lik_of(kalman_filter(heat_ring, heat_data))
+  expect_equal(
+    with_sparse_guides(laplace_value(heat_ring, heat_data), most_neighbours = 9), expected
+  )
+  precise <- update(heat_ring, observations = y[j] ~ normal(x[j], 1e-8))
+  expected <- log_lik_of(kalman_filter(precise, heat_data))
+  expect_equal(with_sparse_guides(laplace_value(precise, heat_data)), expected)
+})
+
+test_that("its limit on storage is linear in the states", {
+  case <- fields$ring(5)
+  withr::local_options(implicitpf.max_stored = 200^2 * 4)
+  expect_true(is.finite(laplace_value(case$model, case$data[1, ])))
+  expect_refusal(laplace_value(case$model, case$data), "limit", "Laplace")
 })

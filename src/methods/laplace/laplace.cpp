@@ -105,9 +105,8 @@ Vector Laplace::restart(const Parameters& set, Workers& workers) {
       return part.best;
     };
     Start fresh, &kept = starts_[subject];
-    const double before = kept.lanes || kept.single || is_exact_ ? settle(kept) : -kInf;
-    double found = -kInf;
-    if (!is_exact_ || before == -kInf) {
+    double before = is_exact_ ? settle(kept) : -kInf, found = -kInf;
+    if (before == -kInf) {
       const Problem own = problem(subject, set);
       WholeMode mode =
           find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, alone);
@@ -118,6 +117,12 @@ Vector Laplace::restart(const Parameters& set, Workers& workers) {
         found = settle(fresh);
       }
     }
+    // Sparse values can be compared only if their determinants have one neighbourhood.
+    if (kept.single && kept.single->measuring && fresh.single) {
+      kept.single->measuring = fresh.single->measuring;
+      if (!kept.single->measuring) kept = {};
+    }
+    if (!is_exact_ && (kept.lanes || kept.single)) before = settle(kept);
     if (found > before) kept = std::move(fresh);
     log_liks[subject] = std::max(found, before);
   };

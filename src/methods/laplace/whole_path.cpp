@@ -144,6 +144,8 @@ WholeMode follow_whole_path(const Problem& problem, const WholeMode& earlier,
     return {
         WholePath(problem, workers).extend(&earlier.guide, problem.schedule.row_count(), limit)};
   }
+  // A value that is exact needs the neighbourhood that suits these parameters.
+  if (is_laplace_exact(problem)) return find_whole_path(problem, limit, workers);
   return confirmed(follow_sparse_path(problem, earlier, limit, workers), problem, limit, workers);
 }
 

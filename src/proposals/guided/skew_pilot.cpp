@@ -8,6 +8,9 @@
 namespace ipf {
 namespace {
 
+// With less in the log weight, the likelihood is so precise that no more time is spent on it.
+constexpr double kSlightVariance = 0.01;
+
 double lane_mean(const double* values) {
   return ConstVectorView(values, kBlockSize).sum() / kBlockSize;
 }
@@ -186,7 +189,7 @@ class SkewPilot {
     const double covariance = lane_covariance(log_weight_.data(), answer_.data());
     const double best = covariance / lane_covariance(answer_.data(), answer_.data());
     const auto bends = static_cast<double>(skew_.bends.size());
-    const bool pays = variance > problem_.control.slight_variance && best > 0 &&
+    const bool pays = variance > kSlightVariance && best > 0 &&
                       best * covariance > variance * bends / (bends + step_count_);
     skew_.persistence = pays ? best : 0;
   }
