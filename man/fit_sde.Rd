@@ -112,7 +112,8 @@ The default takes the first of these routes that serves.
 \enumerate{
 \item Newton's method climbs Laplace's approximation (see \code{\link[=log_likelihood]{log_likelihood()}}). Many parameter values
 share each pass over the data, which gives the gradient and the curvature. For a linear
-Gaussian model this is exact, and no particles are drawn.
+Gaussian model this is exact, and no particles are drawn, unless its states are too many for
+dense matrices.
 \item Whole paths are drawn around the most probable one, and their weights correct the peak and its
 curvature. The result stands if the weights are even enough, and the implicit filter finds the
 same likelihood there.

@@ -133,7 +133,10 @@ states. The weights are still exact. It then follows one mode, and searches for 
 
 That needs noise in the dynamics, no \code{exact()} data, and no state that shares a step, a noise or
 an observation with over a third of the states, or over 52. Otherwise the guides are dense, and
-their cost is cubic in the states, which suits some hundreds.
+their cost is cubic in the states, which suits some hundreds. Under
+\code{scheme = "exponential"} a step joins all the states that linear terms connect, as on a grid with
+diffusion, so the guides are dense there too. Beyond about a hundred such states, use \code{"rk4"}
+with a step that is stable, or \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}}.
 }
 
 \section{Little or no noise}{

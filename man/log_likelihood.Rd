@@ -99,6 +99,11 @@ Gaussian. It finds each subject's most probable noises and random effects given 
 integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
 where the path has several. Compare it with the default before you rely on it.
 
+Where the default's guides are sparse (see \code{\link[=implicit_filter]{implicit_filter()}}), its time and memory are linear
+in the states too. Its determinant then keeps ever more neighbours, until the value changes by
+less than 1e-5 for each state and row, or 1e-9 in a linear model. If 160 neighbours are too few,
+it takes dense matrices where those fit in 1 GB, and otherwise gives the value with the most.
+
 If every particle gets weight 0 the result is \code{-Inf}, with a warning, so that an optimiser can
 go on.
 

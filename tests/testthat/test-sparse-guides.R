@@ -65,7 +65,7 @@ test_that("a long chaotic ring takes them by itself, and has the known likelihoo
 test_that("a smoother that makes no moves has the right spread, or warns", {
   case <- fields$ring(1)
   data <- head(case$data, 20)
-  dense <- implicit_smoother(case$model, data, 1000, backward = "none", seed = 1)
+  dense <- implicit_smoother(case$model, data, 1000, seed = 1)
   sparse <- with_sparse_guides(
     implicit_smoother(case$model, data, 1000, ess_threshold = 1, seed = 2)
   )
