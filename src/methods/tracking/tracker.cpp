@@ -61,11 +61,23 @@ RowReport Tracker::advance(Cloud& cloud) {
   const std::vector<double> state = cloud.pick(cloud.weights, stream.uniform());
   report.surprise = misfit_.at(row, state.data()).surprise();
   report.stability = check_stability(problem_, row, state.data());
-  if (report.surprise > problem_.control.notable_surprise) {
+  if (report.surprise > problem_.control.notable_surprise && is_lost(cloud)) {
     widen(cloud, stream);
     turn.resampled = true;
   }
   return report;
+}
+
+// One particle may lie far out by chance, so most of several must find the last row improbable.
+bool Tracker::is_lost(const Cloud& cloud) {
+  constexpr int kJudges = 9;
+  int surprised = 0;
+  for (int k = 0; k < kJudges; ++k) {
+    const std::vector<double> state = cloud.pick(cloud.weights, (k + 0.5) / kJudges);
+    const double surprise = misfit_.at(cloud.next_row - 1, state.data()).surprise();
+    surprised += surprise > problem_.control.notable_surprise ? 1 : 0;
+  }
+  return 2 * surprised > kJudges;
 }
 
 // No noise would bring back a cloud that has lost the track, and its weights stay even. So it

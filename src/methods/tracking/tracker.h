@@ -30,6 +30,7 @@ class Tracker {
   double assimilate(Cloud& cloud, Stream& stream, Turn& turn);
   Vector log_densities(Cloud& cloud, Failures& failures);
   double transform(Cloud& cloud, double power, double evidence);
+  bool is_lost(const Cloud& cloud);
   void widen(Cloud& cloud, Stream& stream);
 
   const Problem problem_;
