@@ -3,5 +3,6 @@
 #include "path/feedback.cpp"
 #include "path/linearisation.cpp"
 #include "path/log_scale.cpp"
+#include "path/point_tapes.cpp"
 #include "path/solver.cpp"
 #include "path/sweep.cpp"
