@@ -48,7 +48,7 @@ restart_laplace <- function(laplace, values) {
   if (!bound$valid) {
     return(-Inf)
   }
-  sum(without_nan_warnings(call_core(core_laplace_restart(laplace$core, bound$sets))))
+  sum(without_nan_warnings(call_core(core_laplace_restart(laplace$core, bound$sets)))[, 1])
 }
 
 # The log-likelihood for each column of `values`. It is `rough` where it only ranks them. With
@@ -76,10 +76,24 @@ draw_laplace <- function(laplace, values, pairs, rough = FALSE, keep = FALSE) {
 # In the form of the core's entry points, with each subject's part at its first row.
 run_laplace <- function(task, settings, report) {
   core <- core_laplace(task, settings$threads)$core
-  log_lik <- without_nan_warnings(core_laplace_restart(core, list(task)))
-  none <- rep(NA_real_, length(log_lik))
+  found <- without_nan_warnings(core_laplace_restart(core, list(task)))
+  none <- rep(NA_real_, nrow(found))
+  rows <- task$schedule$first_row[task$subjects] + 1L
   list(reports = list(
-    columns = list(log_lik = log_lik, ess = none, predictive_ess = none),
-    row = task$schedule$first_row[task$subjects] + 1L, variance = none
+    columns = list(log_lik = found[, 1], ess = none, predictive_ess = none),
+    row = rows, variance = none, unconverged = rows[found[, 2] == 0]
+  ))
+}
+
+warn_of_unconverged <- function(runs, data) {
+  rows <- unique(unlist(lapply(runs, `[[`, "unconverged")))
+  if (length(rows) == 0) {
+    return(invisible())
+  }
+  caution("convergence", c(
+    "The search for the most probable path did not converge, so Laplace's approximation is
+     unreliable from {show_rows(data, rows)} on.",
+    i = 'A kink or a jump in a formula can cause this. The default {.code filter = "implicit"}
+         bears both.'
   ))
 }

@@ -27,6 +27,8 @@ task_at <- function(problem, values) {
   prepare_run(problem$model, problem$data, values, problem$settings)
 }
 
+run_steps <- function(problem) as.double(sum(steps_by_row(problem$data$schedule)))
+
 # What an estimator's record keeps of its problem, with `values` for the estimates.
 problem_record <- function(problem, values) {
   problem$model$params[names(values)] <- values

@@ -7,58 +7,75 @@ correction_limits <- c(
   # The Monte Carlo error of an estimate in standard errors, and the relative one of those: what is
   # aimed for, and what is accepted when the draws run out.
   error = 0.025, accepted_error = 0.06,
-  # The effective share of the draws, below which their weights may hide a heavy tail.
+  # The effective share of the draws, below which their weights may hide a heavy tail. It is the
+  # subjects' mean, since any one of many has little say in the estimates.
   effective_share = 0.1,
-  # Draws in a batch, as mirrored pairs, and steps of all draws together.
+  # Draws in a batch, as mirrored pairs, and steps of all draws together once the error is accepted.
   pairs = 512, steps = 5e6,
-  # In standard errors: what the differences span, and how far their quadratic is believed.
-  width = 0.25, move = 0.15,
+  # In standard errors: what the differences span, how far their quadratic is believed, and where
+  # it levels off.
+  width = 0.25, move = 0.15, radius = 2,
   # A change in the curvature that is too slight for its mixed terms to matter.
   curvature = 0.1,
+  # The least gain for which a parameter leaves its bound.
+  gain_off_bound = 0.01,
   # The filter may be exact on a bound, as with an sd of 0, and yet have this noise just off it.
   noise_off_bound = 0.05
 )
 
+# From draws at the columns of `values`, what the approximation lacks. The first column of the
+# result uses all the batches, and the rest leave out one each. NULL if the weights are too uneven.
+draw_differences <- function(search, values, pairs) {
+  search$tick()
+  drawn <- draw_laplace(search$laplace, values, pairs)
+  differences <- drawn$log_liks[, -1, drop = FALSE] - drawn$log_liks[, 1]
+  share <- drawn$ess / (2 * pairs * (ncol(differences) - 1))
+  if (all(is.finite(differences)) && share >= correction_limits[["effective_share"]]) differences
+}
+
+# The covariance of estimates, from a column of them for each batch that is left out.
+jackknife <- function(left_out) tcrossprod(left_out - rowMeans(left_out)) * (1 - 1 / ncol(left_out))
+
 # The difference's `slope` and `curvature` along the columns of the optimum's root, its `height`
-# with a standard error, and the jackknife's covariance of the slope as `error`.
+# with a standard error, and the covariance of the slope as `error`. It `bends` if its curvature is
+# neither slight nor mere noise.
 measure_difference <- function(search, pairs, corners) {
   optimum <- search$optimum
   size <- length(optimum$point)
-  width <- correction_limits[["width"]]
-  search$tick()
-  points <- optimum$point + width * optimum$root %*% stencil_offsets(size, corners)
-  drawn <- draw_laplace(search$laplace, values_at(search, points), pairs)
-  differences <- drawn$log_liks[, -1] - drawn$log_liks[, 1]
-  batches <- ncol(differences) - 1
-  share <- drawn$ess / (2 * pairs * batches)
-  if (!all(is.finite(differences)) || share < correction_limits[["effective_share"]]) {
+  # On the scale of a bound nothing stays quadratic for much more than one unit.
+  spans <- apply(abs(optimum$root) * free_space(search)$bounded, 2, max, 1)
+  widths <- correction_limits[["width"]] / spans
+  points <- optimum$point + optimum$root %*% (widths * stencil_offsets(size, corners))
+  differences <- draw_differences(search, values_at(search, points), pairs)
+  if (is.null(differences)) {
     return(NULL)
   }
   fits <- apply(differences, 2, stencil_derivatives, size)
-  spread <- function(part) {
-    left_out <- matrix(vapply(fits[-1], part, numeric(size)), size)
-    tcrossprod(left_out - rowMeans(left_out)) * (batches - 1) / batches
-  }
-  error <- spread(function(fit) fit$slope / width)
-  bend_error <- spread(function(fit) diag(fit$curvature) / width^2 / 2)
+  spread <- function(part) jackknife(matrix(vapply(fits[-1], part, numeric(size)), size))
+  error <- spread(function(fit) fit$slope / widths)
+  bend_errors <- sqrt(diag(spread(function(fit) diag(fit$curvature) / widths^2)))
   # A slope that is mostly noise would do more harm than good, so it shrinks (the garrote).
-  slope <- fits[[1]]$slope / width
+  slope <- fits[[1]]$slope / widths
   slope <- slope * pmax(1 - diag(error) / slope^2, 0, na.rm = TRUE)
+  curvature <- fits[[1]]$curvature / tcrossprod(widths)
   list(
-    height = differences[1, 1], height_se = stats::sd(differences[1, -1]) * sqrt(batches - 2),
-    slope = slope, curvature = fits[[1]]$curvature / width^2, error = error,
-    worst_error = sqrt(max(diag(error), diag(bend_error) / 2))
+    height = differences[1, 1], height_se = sqrt(drop(jackknife(t(differences[1, -1])))),
+    slope = slope, curvature = curvature, error = error,
+    bends = any(abs(diag(curvature)) - bend_errors > correction_limits[["curvature"]]),
+    worst_error = max(sqrt(diag(error)), bend_errors / sqrt(8))
   )
 }
 
-# The pairs that would bring the error down to its aim, within their limits.
+# The pairs that would bring the error down to its aim, within their limits. Those are wider for an
+# error that is not yet accepted, as the filter's route would cost far more.
 pairs_for <- function(search, difference, pairs, corners) {
   groups <- ceiling(ncol(stencil_offsets(length(difference$slope), corners)) / lane_group)
-  steps <- 16 * groups * sum(steps_by_row(search$problem$data$schedule))
-  most <- min(8 * pairs, correction_limits[["pairs"]], correction_limits[["steps"]] / steps)
+  affordable <- correction_limits[["steps"]] / (16 * groups * run_steps(search$problem))
+  if (difference$worst_error >= correction_limits[["accepted_error"]]) affordable <- 8 * affordable
+  most <- min(8 * pairs, correction_limits[["pairs"]], affordable)
   wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
-  more <- min(max(1.5 * wanted, 2 * pairs), most)
-  if (wanted < pairs || more < 2 * pairs) pairs else 4 * more %/% 4
+  more <- min(max(wanted, 2 * pairs), most)
+  if (wanted < 1.5 * pairs || more < 2 * pairs) pairs else 4 * more %/% 4
 }
 
 climb_corrected <- function(search, difference, max_iterations) {
@@ -68,6 +85,7 @@ climb_corrected <- function(search, difference, max_iterations) {
   plain <- objective$heights
   objective$heights <- function(points, rough) {
     offsets <- inverse %*% (points - before$point)
+    offsets <- t(t(offsets) / (1 + (colSums(offsets^2) / correction_limits[["radius"]]^2)^2)^0.25)
     plain(points, rough) + difference$height +
       colSums(offsets * (difference$slope - difference$curvature %*% offsets / 2))
   }
@@ -79,9 +97,42 @@ climb_corrected <- function(search, difference, max_iterations) {
   optimum
 }
 
+# The approximation often understates a spread, and so may hold on its bound a parameter that
+# belongs inside. Gives the search with that one set free, or NULL. Its root then only spans the
+# differences.
+release_by_draws <- function(search, i) {
+  space <- new_space(search$space$lower[i], search$space$upper[i])
+  from <- to_point(space, search$values[i])
+  way <- sign(bound_sides(space, from))
+  height <- log_lik_at(search, search$values)
+  scan <- scan_parameter(search, i, way, height, 2)
+  end <- to_point(space, utils::tail(scan$values, 1))
+  values <- values_at(search, matrix(search$optimum$point, sum(!search$pinned), lane_group))
+  values[i, ] <- to_values(space, t(end - way * rev(seq_len(lane_group)) / 4))
+  gains <- laplace_at(search$laplace, values) - height
+  values <- cbind(search$values, values[, gains > -2, drop = FALSE])
+  differences <- draw_differences(search, values, 16)
+  if (is.null(differences) || ncol(values) == 1) {
+    return(NULL)
+  }
+  gains <- gains[gains > -2] + t(t(differences[-1, , drop = FALSE]) - differences[1, ])
+  sure <- gains[, 1] - 2 * sqrt(diag(jackknife(gains[, -1, drop = FALSE])))
+  if (max(sure) < correction_limits[["gain_off_bound"]]) {
+    return(NULL)
+  }
+  root <- diag(length(search$values))
+  root[!search$pinned, !search$pinned] <- search$optimum$root
+  search$values <- values[, 1 + which.max(sure)]
+  search$pinned[i] <- FALSE
+  search <- restart(search)
+  search$optimum$root <- root[!search$pinned, !search$pinned, drop = FALSE]
+  search
+}
+
 # The search at the corrected peak, with its `log_lik`, or NULL if the draws cannot place it. Few
 # draws serve until it has stopped moving.
 correct_peak <- function(search, max_iterations) {
+  for (i in which(search$pinned)) search <- release_by_draws(search, i) %||% search
   pairs <- 4
   corners <- corners_are_cheap(length(search$optimum$point), 1)
   for (round in 1:12) {
@@ -93,7 +144,7 @@ correct_peak <- function(search, max_iterations) {
     moved <- solve(before$root, optimum$point - before$point, tol = 0)
     if (sqrt(sum(moved^2)) > max(correction_limits[["move"]], 2 * difference$worst_error)) next
     used <- c(pairs, corners)
-    corners <- corners || max(abs(difference$curvature)) > correction_limits[["curvature"]]
+    corners <- corners || difference$bends
     pairs <- pairs_for(search, difference, pairs, corners)
     if (any(c(pairs, corners) > used)) next
     search$log_lik <- c(optimum$height, difference$height_se)
@@ -115,10 +166,20 @@ confirm_peak <- function(search) {
     if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < 0.25)) {
       search$optimum$noise <- pooled[2] * sqrt(count)
       search$most_particles <- 0
-      scanned <- search
-      scanned$optimum$noise <- max(search$optimum$noise, correction_limits[["noise_off_bound"]])
-      return(if (!any(search$pinned) || is.null(inspect_bounds(scanned))) search)
+      return(if (!any(search$pinned) || keeps_to_bounds(search)) search)
     }
   }
   NULL
+}
+
+# Whether the filter finds nothing higher away from the bounds. The best of a scan is too high by
+# its noise, so fresh runs judge it.
+keeps_to_bounds <- function(search) {
+  search$optimum$noise <- max(search$optimum$noise, correction_limits[["noise_off_bound"]])
+  other <- inspect_bounds(search)
+  if (is.null(other)) {
+    return(TRUE)
+  }
+  pooled <- pool_runs(runs_at(search$problem, other$values, 1:5), search$problem$data)
+  !isTRUE(pooled[1] - search$log_lik[1] > 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2))
 }

@@ -255,6 +255,10 @@ maximise <- function(search, max_iterations, imply = TRUE) {
 
   search <- restart(search)
   if (is.null(search$laplace)) {
+    scorer <- scorer_for(search)
+    if (!is.null(scorer)) {
+      return(fit_by_scoring(search, scorer, max_iterations))
+    }
     search <- move_to(search, coordinate_search(objective_of(search), search$optimum$point))
   }
   search <- settle(search, max_iterations)
@@ -271,5 +275,11 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   objective <- objective_of(search)
   optimum <- search$optimum
   if (is.null(optimum$depth)) optimum <- newton_ascent(objective, optimum, max_iterations)
-  move_to(search, refine(objective, optimum, seed))
+  renew <- function(optimum) {
+    optimum$noise <- measure_noise(objective_of(search), optimum$point, 10)
+    search <<- raise_particles(move_to(search, optimum))
+    list(objective = objective_of(search), noise = search$optimum$noise)
+  }
+  optimum <- refine(objective, optimum, seed, free_space(search), renew)
+  move_to(search, optimum)
 }

@@ -121,6 +121,7 @@ warn_of_faults <- function(runs, model, data, settings) {
 # For runs of the likelihood, of which `replicates` at a time are averaged.
 warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
   warn_of_faults(runs, model, data, settings)
+  warn_of_unconverged(runs, data)
   if (!method_of(settings)$weighted) warn_of_unlearnt(model)
   warn_of_trust(runs[!vapply(runs, has_stopped, NA)], model, data, settings, replicates)
 }

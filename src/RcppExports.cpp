@@ -143,7 +143,7 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_laplace_restart
-Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set);
+Rcpp::NumericMatrix core_laplace_restart(SEXP core, SEXP set);
 RcppExport SEXP _implicitpf_core_laplace_restart(SEXP coreSEXP, SEXP setSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;

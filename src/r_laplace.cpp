@@ -51,10 +51,10 @@ Rcpp::List core_laplace(const Rcpp::List& task, const int threads) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set) {
+Rcpp::NumericMatrix core_laplace_restart(SEXP core, SEXP set) {
   LaplaceTask& held = *Rcpp::XPtr<LaplaceTask>(core);
   ipf::Workers workers = make_workers(held.threads, R_NilValue);
-  return wrap_vector(held.laplace.restart(held.as_sets(set).at(0), workers));
+  return wrap_matrix(held.laplace.restart(held.as_sets(set).at(0), workers));
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -70,7 +70,7 @@ Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool co
   ipf::Workers workers = make_workers(held.threads, R_NilValue);
   const ipf::LaplaceResult result = held.laplace.evaluate(held.as_sets(sets), request, workers);
   return Rcpp::List::create(Named("log_liks") = wrap_matrix(result.log_liks),
-                            Named("ess") = result.least_ess);
+                            Named("ess") = result.ess);
 }
 
 // As core_constants(), with a column for each column of `inputs`.

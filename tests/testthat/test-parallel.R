@@ -1,15 +1,4 @@
-skip_on_cran()
-skip_if_not_installed("future.apply")
-
-workers <- parallel::makePSOCKcluster(2)
-withr::defer(parallel::stopCluster(workers))
-parallel::clusterCall(workers, eval, call(".libPaths", .libPaths()))
-
-on_workers <- function(code) {
-  previous <- future::plan(future::cluster, workers = workers)
-  on.exit(future::plan(previous))
-  code
-}
+on_workers <- local_workers()
 
 test_that("runs go to the workers of a plan, and stay here without one", {
   where <- function() unique(unlist(map_runs(1:4, function(i) Sys.getpid())))

@@ -93,14 +93,8 @@ test_that("each chain has its own stream, which the other chains do not disturb"
 })
 
 test_that("a plan of workers does not change the draws", {
-  skip_on_cran()
-  skip_if_not_installed("future.apply")
-  workers <- parallel::makePSOCKcluster(2)
-  withr::defer(parallel::stopCluster(workers))
-  parallel::clusterCall(workers, eval, call(".libPaths", .libPaths()))
-  previous <- future::plan(future::cluster, workers = workers)
-  withr::defer(future::plan(previous))
-  expect_identical(brief_draws(), draws)
+  on_workers <- local_workers()
+  expect_identical(on_workers(brief_draws()), draws)
 })
 
 test_that("the methods describe the draws", {

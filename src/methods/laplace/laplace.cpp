@@ -73,13 +73,14 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
     for (int k = 0; k < count; ++k) {
       if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
     }
+    if (best >= 0) part.shortfall = solver.shortfall(best);
     if (request.keeps_best && best >= 0 && solver.has_guides())
       part.start.lanes = solver.guide_of(best);
     if (request.pairs > 0 && best >= 0 && solver.has_guides()) {
       const PathDraws draws = draw_paths(solver, subjects_[subject], log_liks.col(0), request.pairs,
                                          request.seeds[subject]);
       log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
-      part.result.least_ess = draws.ess;
+      part.result.ess = draws.ess;
     }
   }
   for (int k = 0; k < count && request.pairs == 0; ++k) {
@@ -90,19 +91,26 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
     log_liks(k, 0) = guide.log_evidence;
     if (!(guide.log_evidence > part.best)) continue;
     part.best = guide.log_evidence;
+    part.shortfall = guide.converged ? 0 : guide.decrement;
     if (request.keeps_best) part.start.single = std::move(guide);
   }
   log_liks = log_liks.array().isFinite().select(log_liks, -kInf);
   return part;
 }
 
-Vector Laplace::restart(const Parameters& set, Workers& workers) {
-  Vector log_liks(subjects_.size());
+Matrix Laplace::restart(const Parameters& set, Workers& workers) {
+  Matrix results(subjects_.size(), 2);
   const auto search = [&](const int subject, const int thread, Workers& alone) {
+    results(subject, 0) = -kInf;
+    results(subject, 1) = 1;
     const auto settle = [&](Start& start) {
       Part part = solve(subject, start, {&set}, {kFullSolve, true}, thread, alone);
       if (part.start.lanes) start.lanes = std::move(part.start.lanes);
       if (part.start.single) start.single = std::move(part.start.single);
+      if (part.best > results(subject, 0)) {
+        results(subject, 0) = part.best;
+        results(subject, 1) = part.shortfall < subjects_[subject].control.search_tolerance;
+      }
       return part.best;
     };
     Start fresh, &kept = starts_[subject];
@@ -120,10 +128,9 @@ Vector Laplace::restart(const Parameters& set, Workers& workers) {
       }
     }
     if (found > before) kept = std::move(fresh);
-    log_liks[subject] = std::max(found, before);
   };
   for_each(static_cast<int>(subjects_.size()), workers, search);
-  return log_liks;
+  return results;
 }
 
 LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
@@ -143,7 +150,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
     const int subject = index / blocks, first = index % blocks * width;
     Part& part = parts[index];
     total.log_liks.middleRows(first, part.result.log_liks.rows()) += part.result.log_liks;
-    if (first == 0) total.least_ess = std::min(total.least_ess, part.result.least_ess);
+    if (first == 0) total.ess += part.result.ess / subjects;
     if (!(part.best > best[subject])) continue;
     best[subject] = part.best;
     if (part.start.lanes) starts_[subject].lanes = std::move(part.start.lanes);

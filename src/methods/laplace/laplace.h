@@ -24,7 +24,7 @@ struct LaplaceRequest {
 struct LaplaceResult {
   // A row for each set. With draws, the columns of PathDraws follow the first.
   Matrix log_liks;
-  double least_ess = kInf;  // of any subject's draws for the first set
+  double ess = 0;  // of the draws for the first set, averaged over the subjects
 };
 
 class Laplace {
@@ -35,9 +35,9 @@ class Laplace {
   // Only then can it draw.
   bool uses_lanes() const { return tapes_.has_value(); }
 
-  // Searches afresh for each subject's path, and gives each subject's log-likelihood. The path
-  // that is kept stays if it leads to a higher one.
-  Vector restart(const Parameters& set, Workers& workers);
+  // Searches afresh for each subject's path, and gives a row for each: its log-likelihood, and 1 if
+  // the search converged. The path that is kept stays if it leads to a higher log-likelihood.
+  Matrix restart(const Parameters& set, Workers& workers);
 
   LaplaceResult evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
                          Workers& workers);
@@ -51,7 +51,9 @@ class Laplace {
   struct Part {
     LaplaceResult result;
     double best = -kInf;
-    Start start;  // of the best set
+    // Of the best set.
+    Start start;
+    double shortfall = 0;
   };
 
   Problem problem(const int subject, const Parameters& set) const {
