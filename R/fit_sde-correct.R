@@ -54,10 +54,12 @@ measure_difference <- function(search, pairs, corners) {
   spread <- function(part) jackknife(matrix(vapply(fits[-1], part, numeric(size)), size))
   error <- spread(function(fit) fit$slope / widths)
   bend_errors <- sqrt(diag(spread(function(fit) diag(fit$curvature) / widths^2)))
-  # A slope that is mostly noise would do more harm than good, so it shrinks (the garrote).
+  # A term that is mostly noise would do more harm than good, so it shrinks (the garrote).
   slope <- fits[[1]]$slope / widths
   slope <- slope * pmax(1 - diag(error) / slope^2, 0, na.rm = TRUE)
   curvature <- fits[[1]]$curvature / tcrossprod(widths)
+  shrinkage <- sqrt(pmax(1 - (bend_errors / diag(curvature))^2, 0, na.rm = TRUE))
+  if (!corners) curvature <- curvature * tcrossprod(shrinkage)
   list(
     height = differences[1, 1], height_se = sqrt(drop(jackknife(t(differences[1, -1])))),
     slope = slope, curvature = curvature, error = error,
@@ -135,18 +137,22 @@ correct_peak <- function(search, max_iterations) {
   for (i in which(search$pinned)) search <- release_by_draws(search, i) %||% search
   pairs <- 4
   corners <- corners_are_cheap(length(search$optimum$point), 1)
+  spent <- 0
   for (round in 1:12) {
+    spent <- spent + pairs
+    if (spent > 3 * correction_limits[["pairs"]]) break
     before <- search$optimum
     difference <- measure_difference(search, pairs, corners)
     optimum <- if (!is.null(difference)) climb_corrected(search, difference, max_iterations)
     if (is.null(optimum$root)) break
     search <- move_to(search, optimum)
     moved <- solve(before$root, optimum$point - before$point, tol = 0)
-    if (sqrt(sum(moved^2)) > max(correction_limits[["move"]], 2 * difference$worst_error)) next
+    has_moved <- sqrt(sum(moved^2)) > max(correction_limits[["move"]], 2 * difference$worst_error)
+    if (has_moved && round < 3) next
     used <- c(pairs, corners)
     corners <- corners || difference$bends
     pairs <- pairs_for(search, difference, pairs, corners)
-    if (any(c(pairs, corners) > used)) next
+    if (has_moved || any(c(pairs, corners) > used)) next
     search$log_lik <- c(optimum$height, difference$height_se)
     return(if (difference$worst_error < correction_limits[["accepted_error"]]) search)
   }

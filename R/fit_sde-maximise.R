@@ -228,9 +228,10 @@ restore_signs <- function(search, start) {
       search$optimum$point <- to_point(free_space(search), mirror[!search$pinned])
       row <- sum(!search$pinned[seq_len(i)])
       search$optimum$axes[row, ] <- -search$optimum$axes[row, ]
-      if (is.null(search$optimum$root)) next
-      search$optimum$root[row, ] <- -search$optimum$root[row, ]
-      search$optimum$covariance <- tcrossprod(search$optimum$root)
+      if (is.null(search$optimum$covariance)) next
+      signs <- replace(rep(1, sum(!search$pinned)), row, -1)
+      search$optimum$covariance <- search$optimum$covariance * tcrossprod(signs)
+      if (!is.null(search$optimum$root)) search$optimum$root <- search$optimum$root * signs
     }
   }
   if (length(candidates) > 0) afresh(search$values)
@@ -277,7 +278,10 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   if (is.null(optimum$depth)) optimum <- newton_ascent(objective, optimum, max_iterations)
   renew <- function(optimum) {
     optimum$noise <- measure_noise(objective_of(search), optimum$point, 10)
+    count <- search$problem$settings$n_particles
     search <<- raise_particles(move_to(search, optimum))
+    # Each measure of the noise may be too high by chance, so only one adds particles.
+    if (search$problem$settings$n_particles > count) search$most_particles <<- 0
     list(objective = objective_of(search), noise = search$optimum$noise)
   }
   optimum <- refine(objective, optimum, seed, free_space(search), renew)

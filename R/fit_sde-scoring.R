@@ -29,7 +29,11 @@ new_scorer <- function(search, settings, groups) {
   terms <- function(point, replicate) {
     search$tick()
     reports <- try_likelihood(search$problem, to_values(space, point), replicate)$reports
-    if (!is.null(reports)) drop(rowsum(reports$columns$log_lik, groups[reports$row]))
+    if (is.null(reports)) {
+      return(NULL)
+    }
+    sums <- rowsum(reports$columns$log_lik, groups[reports$row])
+    replace(numeric(max(groups)), as.integer(rownames(sums)), sums)
   }
   c(objective_of(search), list(terms = terms, settings = settings, groups = groups))
 }
@@ -37,7 +41,7 @@ new_scorer <- function(search, settings, groups) {
 # The `height` and `noise` at a point. The terms are nearly independent, so two runs measure both.
 measure_terms <- function(scorer, point, replicate) {
   runs <- cbind(scorer$terms(point, replicate), scorer$terms(point, replicate + 1))
-  if (NCOL(runs) < 2) {
+  if (length(runs) < 2 * max(scorer$groups)) {
     return(list(height = -Inf, noise = Inf))
   }
   list(height = sum(runs) / 2, noise = sqrt(sum((runs[, 1] - runs[, 2])^2) / 2))
@@ -89,7 +93,7 @@ with_particles <- function(scorer, search, noise, wanted) {
   affordable <- scoring_limits[["work"]] / (runs * run_steps(search$problem) * step_cost(settings))
   count <- min(settings$n_particles * (noise / wanted)^2, affordable, search$most_particles)
   settings$n_particles <- as.integer(max(signif(count, 2), settings$n_particles))
-  new_scorer(search, settings, scorer$groups)
+  replace(new_scorer(search, settings, scorer$groups), "reach", scorer["reach"])
 }
 
 # How many standard errors a difference must span to stand clear of the noise.
@@ -107,7 +111,7 @@ difference_terms <- function(scorer, point, axes, replicate) {
         return((ends[[1]] - ends[[2]]) / (2 * length))
       }
     }
-    0
+    numeric(max(scorer$groups))
   })) %*% solve(axes, tol = 0)
 }
 
@@ -127,14 +131,12 @@ score_round <- function(scorer, optimum, share) {
   within <- radius * axes / scorer$reach(optimum$point)
   shape <- eigen(crossprod(rbind(optimum$scores %*% axes, within)), symmetric = TRUE)
   optimum$axes <- axes %*% t(t(shape$vectors) * pmin(radius / sqrt(pmax(shape$values, 0)), 2))
-  slopes <- drop(colSums(optimum$fresh) %*% optimum$axes)
-  optimum$step <- slopes / radius^2
-  optimum$promise <- sum(slopes * optimum$step) / 2
+  optimum$step <- drop(colSums(optimum$fresh) %*% optimum$axes) / radius^2
   optimum
 }
 
 # Climbs by line searches until two of them gain no more than the noise could.
-approach_top <- function(scorer, optimum, search, max_iterations) {
+approach_top <- function(scorer, optimum, max_iterations) {
   calm <- 0
   for (iteration in seq_len(max_iterations)) {
     optimum <- score_round(scorer, optimum, 0.5)
@@ -186,7 +188,7 @@ average_rounds <- function(optimum) {
   list(
     point = Reduce(`+`, lapply(optimum$history, `[[`, "point")) / count, axes = optimum$axes,
     noise = optimum$noise, covariance = covariance, error = error,
-    flat = root %*% shape$vectors[, flat, drop = FALSE], doubtful = FALSE, is_scored = TRUE,
+    flat = root %*% shape$vectors[, flat, drop = FALSE], doubtful = FALSE,
     imprecise = optimum$noise > scoring_limits[["noise"]] ||
       any(diag(error) > 0.2^2 * diag(covariance)),
     settled = all(abs(slopes) < 0.5 + 4 * sqrt(colSums(firm * (noise %*% firm))))
@@ -194,6 +196,7 @@ average_rounds <- function(optimum) {
 }
 
 fit_by_scoring <- function(search, scorer, max_iterations) {
+  start <- search$values
   optimum <- search$optimum
   optimum[c("height", "noise")] <- measure_terms(scorer, optimum$point, 1)
   scorer <- with_particles(scorer, search, optimum$noise, scoring_limits[["noise"]] / 2)
@@ -204,18 +207,17 @@ fit_by_scoring <- function(search, scorer, max_iterations) {
       scorer, optimum$point, optimum$height, optimum$axes[, j], depth_for(optimum$noise)
     )$axis
   }
-  optimum <- approach_top(scorer, optimum, search, max_iterations)
+  optimum <- approach_top(scorer, optimum, max_iterations)
   if (!optimum$settled) {
     return(move_to(search, optimum))
   }
   # A round places the top to within noise / radius / sqrt(2) standard errors.
   averaged <- scoring_limits[["rounds"]] - scoring_limits[["forgetting"]]
   wanted <- 4 * averaged * scoring_limits[["error"]]^2
-  before <- scorer
+  count <- scorer$settings$n_particles
   scorer <- with_particles(scorer, search, optimum$noise, wanted)
-  scorer$reach <- before$reach
-  optimum$noise <- optimum$noise * sqrt(before$settings$n_particles / scorer$settings$n_particles)
+  optimum$noise <- optimum$noise * sqrt(count / scorer$settings$n_particles)
   optimum <- average_rounds(hover_at_top(scorer, optimum))
   if (!optimum$settled) optimum$covariance <- NULL
-  move_to(search, optimum)
+  restore_signs(move_to(search, optimum), start)
 }

@@ -6,9 +6,12 @@ halve_steps <- function(problem) {
   problem
 }
 
-# At the columns of `values`, by the route that the search took.
+# Past this sd of a run, the filter's noise alone would look like a bias of one standard error.
+most_step_noise <- 0.5
+
+# At the columns of `values`, by the route that the search took if that is precise enough.
 log_liks_like <- function(search, problem, values, laplace = NULL) {
-  if (search$route == "filter") {
+  if (search$route == "filter" && search$optimum$noise < most_step_noise) {
     return(apply(values, 2, function(set) try_likelihood(problem, set, 1)$log_lik))
   }
   if (is.null(laplace)) {

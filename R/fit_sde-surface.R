@@ -91,6 +91,9 @@ curvature_shape <- function(local) {
   c(shape, list(errors = sqrt(colSums(squares * (local$curvature_variance %*% squares)))))
 }
 
+# A direction is surely flat only if neither its error nor a run's noise could hide this much.
+firm_curvature <- function(depth) 0.5 * min(depth, 0.5)
+
 # Splits the directions into `flat` ones and the rest, over which `inverse` inverts the curvature.
 # Along an axis the curvature would be 2 * depth if the objective were a parabola.
 invert_curvature <- function(local, depth) {
@@ -102,7 +105,7 @@ invert_curvature <- function(local, depth) {
     inverse = firm %*% (t(firm) / shape$values[!flat]), flat = shape$vectors[, flat, drop = FALSE],
     # The relative error of a standard error is half that of the curvature.
     spread_error = max(0, (errors / shape$values / 2)[!flat]),
-    doubtful = any(flat & shape$values + 2 * errors > 0.5 * min(depth, 0.5)),
+    doubtful = any(flat & shape$values + 2 * errors > firm_curvature(depth)),
     saddle = any(shape$values < -pmax(0.5 * depth, 3 * errors))
   )
 }
@@ -166,9 +169,8 @@ reshape_axes <- function(surface, optimum, reach) {
   axes <- optimum$axes %*% shape$vectors
   longest <- pmin(1 / apply(abs(axes) / reach, 2, max), 3)
   lengths <- function(values) pmin(sqrt(2 * optimum$depth / pmax(values, 0)), pmax(longest, 1))
-  if (any(lengths(shape$values + shape$errors) > 1.5, lengths(shape$values - shape$errors) < 2 / 3)) {
-    t(t(axes) * pmin(lengths(shape$values), longest))
-  }
+  changes <- c(lengths(shape$values + shape$errors), 1 / lengths(shape$values - shape$errors))
+  if (any(changes > 1.5)) t(t(axes) * pmin(lengths(shape$values), longest))
 }
 
 # Samples around an optimum until the top is known well, or is seen to lie elsewhere, or with a
@@ -256,11 +258,13 @@ refine <- function(objective, optimum, seed, space, renew = NULL) {
     optimum$point <- point
     if (top$centred) {
       optimum$axes <- optimum$axes * scale$slopes(place)
+      is_noisy <- optimum$noise > firm_curvature(optimum$depth)
       return(c(optimum, list(
         covariance = optimum$axes %*% top$inverse %*% t(optimum$axes),
         error = optimum$axes %*% top$error %*% t(optimum$axes),
         flat = optimum$axes %*% top$flat / sqrt(2 * optimum$depth),
-        doubtful = top$doubtful, imprecise = max(top$top_error, top$spread_error) > 0.2
+        doubtful = top$doubtful || (ncol(top$flat) > 0 && is_noisy),
+        imprecise = max(top$top_error, top$spread_error) > 0.2
       )))
     }
     optimum$axes <- sampled$axes %||% optimum$axes

@@ -1,5 +1,6 @@
 # Real analyses: the default's error on each, its worth against SIR on cholera, and many subjects.
-# Rscript inst/benchmarks/applied.R [pattern of the parts: errors, cholera, fits, scaling, coverage]
+# Rscript inst/benchmarks/applied.R [pattern of the parts]
+# The parts are errors, cholera, hard_fit, free_start, fits, scaling and coverage.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
@@ -35,6 +36,36 @@ if (wanted("cholera") && requireNamespace("pomp", quietly = TRUE)) {
     runs <- repeat_runs(applied$cholera(), 1:30, filter = filter)
     data.frame(filter, error = runs$mean + 3748, runs[-1], cost = runs$sd^2 * runs$seconds)
   }))
+}
+
+# From starts that are by turns 1.1 times too high and too low, as judged by the standard filter.
+fit_cholera <- function(title, model, data) {
+  values <- model$params[names(model$params) != "delta"]
+  start <- values * rep_len(c(1.1, 1 / 1.1), length(values))
+  lower <- 0 * start[!grepl("^log|trend", names(start))]
+  seconds <- cpu_seconds(fit <- fit_sde(model, data, start, lower = lower, seed = 1))
+  print(summary(fit))
+  judged <- log_likelihood(model, data, 1e5, params = coef(fit), filter = "sir", seed = 1)
+  show_table(title, list(data.frame(
+    parameters = length(start), log_lik = sprintf("%.2f", judged$log_lik), seconds
+  )))
+}
+
+if (wanted("hard_fit") && requireNamespace("pomp", quietly = TRUE)) {
+  case <- applied$cholera()
+  fit_cholera("Cholera, whose published maximum is -3748.6", case$model(), case$data())
+}
+
+# The susceptible are the rest of the population.
+if (wanted("free_start") && requireNamespace("pomp", quietly = TRUE)) {
+  case <- applied$cholera()
+  people <- pomp::rinit(case$peer)[c("S", "I", "R1", "R2", "R3"), 1]
+  counts <- setNames(pmax(people[-1], 1), paste0(names(people)[-1], "_0"))
+  model <- update(case$model(), params = counts, initial = c(
+    as.formula(sprintf("S ~ %.0f - I - R1 - R2 - R3", sum(people))),
+    I ~ I_0, R1 ~ R1_0, R2 ~ R2_0, R3 ~ R3_0, dead ~ 0
+  ))
+  fit_cholera("Cholera with its initial state free, whose record is -3744.2", model, case$data())
 }
 
 if (wanted("fits")) {

@@ -93,8 +93,8 @@ parts$parameters <- function() {
 
 # It needs the posterior package.
 parts$sampler <- function() {
-  linear <- c("coupled", "absorption")
-  show_table("sample_posterior(), with misses in sds", lapply(linear, function(name) {
+  known <- names(Filter(function(answer) !is.null(answer$posterior_mean), estimation_answers))
+  show_table("sample_posterior(), with misses in sds", lapply(known, function(name) {
     problem <- problems[[name]]
     case <- problem$make()
     answer <- estimation_answers[[name]]

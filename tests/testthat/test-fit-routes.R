@@ -93,3 +93,63 @@ test_that("several starts find the higher of two peaks, and list both", {
   on_workers <- local_workers()
   expect_identical(on_workers(fit(n_starts = 8)), several)
 })
+
+test_that("draws free a spread that the approximation holds on its bound", {
+  skip_on_cran()
+  withr::local_seed(1)
+  model <- sde_model(
+    dx ~ -k * x * dt + dw, y ~ normal(x, 0.3), x ~ 3,
+    random = k ~ normal(0.5, spread), params = c(spread = 0.1),
+    scheme = "discrete", step = 1, t0 = 0
+  )
+  data <- simulate(model, data = expand.grid(time = 1:8, id = 1:20), id = "id", seed = 1)
+  u <- seq(-6, 6, by = 0.1)
+  log_lik <- function(spread) {
+    sum(vapply(split(data$y, data$id), function(y) {
+      keep <- 0.5 - spread * u
+      mean <- 3
+      variance <- total <- 0
+      for (value in y) {
+        mean <- keep * mean
+        variance <- keep^2 * variance + 1
+        total <- total + dnorm(value, mean, sqrt(variance + 0.09), log = TRUE)
+        mean <- mean + variance / (variance + 0.09) * (value - mean)
+        variance <- variance * 0.09 / (variance + 0.09)
+      }
+      log(sum(exp(total) * dnorm(u) * 0.1))
+    }, 0))
+  }
+  fit <- function(...) fit_sde(model, data, model$params, lower = 0, id = "id", seed = 1, ...)
+  expect_one_warning(fit(filter = "laplace"), "bound")
+  corrected <- expect_silent(fit())
+  expect_identical(route_of(corrected), "corrected")
+  suppressWarnings(expect_peak(corrected, log_lik, 0.1, 0.15))
+})
+
+test_that("scoring finds the peak and the standard errors from the rows' terms", {
+  skip_on_cran()
+  model <- sde_model(
+    dx ~ k * (m - x) * dt + a * dw, y ~ normal(x, 1), x ~ normal(0, 1),
+    params = c(k = 0.3, m = 1, a = 0.7), scheme = "discrete", step = 1
+  )
+  data <- simulate(model, times = 1:300, seed = 1)
+  start <- c(k = 0.9, m = -1, a = 0.3)
+  exact <- fit_sde(model, data, start, lower = c(k = 0, a = 0))
+  inputs <- open_inputs(model, data, "time", NULL, "error")
+  search_with <- function(n_particles) {
+    settings <- particle_settings(plain_method("sir"), n_particles, "systematic", 0.5, 1, 1)
+    restart(list(
+      problem = new_problem(inputs$model, inputs$data, NULL, start, settings), values = start,
+      space = check_space(start, c(k = 0, a = 0), NULL), pinned = logical(3), most_particles = 0,
+      tick = function() NULL
+    ))
+  }
+  search <- search_with(1000)
+  expect_null(scorer_for(search))
+  expect_identical(scorer_for(search_with(60000))$groups, 1:300)
+  scored <- fit_by_scoring(search, new_scorer(search, search$problem$settings, 1:300), 100)
+  spread <- value_covariance(scored)
+  expect_lt(max(abs(scored$values - coef(exact)) / spread$mc_error), 4)
+  expect_lt(max(spread$mc_error / exact$std_error), 0.15)
+  expect_lt(max(abs(sqrt(diag(spread$covariance)) / exact$std_error - 1)), 0.2)
+})

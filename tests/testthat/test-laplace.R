@@ -155,3 +155,9 @@ test_that("data that no path can explain give -Inf and a warning", {
     expect_one_warning(laplace_of(model, data.frame(time = 1:2, y = 1)), "stopped", "No path"), -Inf
   )
 })
+
+test_that("a search for the path that does not converge gives a warning", {
+  model <- walk_model(dx ~ dw, y ~ log_density(-20 * abs(y - x)))
+  expect_one_warning(laplace_of(model, walk_data), "convergence", "most probable path")
+  expect_silent(laplace_of(walk_model(dx ~ sin(x) * dt + dw), walk_data))
+})

@@ -9,7 +9,7 @@ namespace {
 // One pair in so many draws the random effects this much wider, since their posterior often has a
 // heavier tail than its Gaussian (Hesterberg 1995).
 constexpr int kWidePeriod = 4;
-constexpr double kWidening = 2;
+constexpr double kWidening = 3;
 
 // The reference draws of one batch. Those of the initial step, where the random effects are, follow
 // a randomly shifted Kronecker sequence, and the rest are independent.
