@@ -55,6 +55,12 @@ void arithmetic(const int lanes) {
       "mirror", [&](double* out) { kernels().mirror(out, a, lanes); },
       [&](const int i) { return i % 2 ? -a[i / 2] : a[i / 2]; });
   row(
+      "log_correction", [&](double* out) { kernels().log_correction(out, a, 0.7, lanes); },
+      [&](const int i) {
+        const double reading = a[i] > 0 ? 2 * std::tanh(std::log(a[i] / 0.7) / 2) : -2;
+        return 0.7 * reading - (a[i] - 0.7);
+      });
+  row(
       "cap", [&](double* out) { kernels().cap(out, 0.5, lanes); },
       [&](const int i) { return std::min(old[i], 0.5); });
 }
