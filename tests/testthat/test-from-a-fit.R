@@ -30,7 +30,7 @@ test_that("each value of the parameters filters the data again, for known and ne
   # The mean 4 has variance 4.25 / 4, and a subject's own data have the weight 4 / 4.25.
   weight <- 4 / 4.25
   plan <- data.frame(person = c("a", "new"), time = 5)
-  forecasts <- vapply(1:6, function(seed) {
+  forecasts <- vapply(1:12, function(seed) {
     forecast <- predict(
       made$levels,
       data = plan, variables = "level", n_paths = 2000, n_draws = 50, seed = seed
