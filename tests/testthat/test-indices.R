@@ -97,7 +97,9 @@ test_that("parameters and covariates take subscripts once their elements are dec
   model <- make(params = c(k = c(2, 3)), covariates = paste0("u", 1:2))
   drawn <- simulate(model, data = data.frame(time = 1, u1 = 5, u2 = 7), seed = 1)
   expect_equal(c(drawn$x1, drawn$x2), c(10, 21))
-  expect_refusal(make(params = model$params, covariates = "u"), "model", c("single covariate", "u1"))
+  expect_refusal(
+    make(params = model$params, covariates = "u"), "model", c("single covariate", "u1")
+  )
   expect_refusal(
     make(params = c(k = 2), covariates = model$covariates), "model", c("single parameter", "k1")
   )
