@@ -27,6 +27,8 @@ task_at <- function(problem, values) {
   prepare_run(problem$model, problem$data, values, problem$settings)
 }
 
+run_steps <- function(problem) as.double(sum(steps_by_row(problem$data$schedule)))
+
 # What an estimator's record keeps of its problem, with `values` for the estimates.
 problem_record <- function(problem, values) {
   problem$model$params[names(values)] <- values
@@ -80,8 +82,8 @@ call_argument <- function(f, name, where, ...) {
 # For runs whose weights may collapse without harm, so that warn_of_runs() passes over that.
 excuse_collapse <- function(reports) {
   reports$columns[c("ess", "predictive_ess")] <- Inf
-  reports$columns$surprise <- NULL
-  reports$variance <- NA
+  reports$columns[c("surprise", "ancestors")] <- NULL
+  reports[c("variance", "lean")] <- NA
   reports
 }
 

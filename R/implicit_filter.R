@@ -25,7 +25,9 @@
 #' many. It costs `L + 1` times as much, and no estimate ever sees later data.
 #'
 #' By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
-#' says next to nothing about the state at the far end. After a shock it grows at once.
+#' says next to nothing about the state at the far end. After a shock it grows at once. Where
+#' the model is far from linear, the result is then checked against a run with all the data in view,
+#' which can only raise a warning: see `vignette("default-filter")`.
 #'
 #' @section Many states:
 #' From 100 states on, or 256 in a linear model, the default finds each state's neighbours from the
@@ -34,7 +36,10 @@
 #'
 #' That needs noise in the dynamics, no `exact()` data, and no state that shares a step, a noise or
 #' an observation with over a third of the states, or over 52. Otherwise the guides are dense, and
-#' their cost is cubic in the states, which suits some hundreds.
+#' their cost is cubic in the states, which suits some hundreds. Under
+#' `scheme = "exponential"` a step joins all the states that linear terms connect, as on a grid with
+#' diffusion, so the guides are dense there too. Beyond about a hundred such states, use `"rk4"`
+#' with a step that is stable, or [ensemble_kalman_filter()].
 #'
 #' @section Little or no noise:
 #' Without noise, the copies that resampling makes never part. Once that has worn the particles out,

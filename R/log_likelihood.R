@@ -11,7 +11,13 @@
 #' `filter = "laplace"` draws nothing, and is an approximation unless the model is linear and
 #' Gaussian. It finds each subject's most probable noises and random effects given all the data, and
 #' integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
-#' where the path has several. Compare it with the default before you rely on it.
+#' where the path has several. Compare it with the default before you rely on it. A search
+#' for the path that does not converge gives `implicitpf_warning_convergence`.
+#'
+#' Where the default's guides are sparse (see [implicit_filter()]), its time and memory are linear
+#' in the states too. Its determinant then keeps ever more neighbours, until the value changes by
+#' less than 1e-5 for each state and row, or 1e-9 in a linear model. If 160 neighbours are too few,
+#' it takes dense matrices where those fit in 1 GB, and otherwise gives the value with the most.
 #'
 #' If every particle gets weight 0 the result is `-Inf`, with a warning, so that an optimiser can
 #' go on.
@@ -33,7 +39,7 @@
 #' @return A data frame with one row, or one for each row of `params`:
 #'   * `log_lik`, the log of the mean likelihood over the replicates, summed over any subjects;
 #'   * `se`, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-#'     particles' ancestry, and without particles it is 0;
+#'     particles' ancestry, or from two more runs where that is in doubt. Without particles it is 0;
 #'   * `min_ess`, the smallest effective sample size at any time in any replicate.
 #' @examples
 #' model <- sde_model(
@@ -91,7 +97,8 @@ likelihood_run <- function(index, model, points, replicates, data, settings, rep
   settings$replicate <- (index - 1L) %% replicates + 1L
   check_storage(task, settings)
   report <- part_of(report, index, length(points) * replicates)
-  run_subjects(likelihood_entry(settings), task, settings, report)$reports
+  reports <- run_subjects(likelihood_entry(settings), task, settings, report)$reports
+  if (replicates == 1) check_variance(reports, task, data, settings) else reports
 }
 
 likelihood_entry <- function(settings) {

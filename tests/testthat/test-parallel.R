@@ -1,5 +1,4 @@
-workers <- local_cluster()
-on_workers <- function(code) with_plan(workers, code)
+on_workers <- local_workers()
 
 test_that("runs go to the workers of a plan, and stay here without one", {
   where <- function() unique(unlist(map_runs(1:4, function(i) Sys.getpid())))

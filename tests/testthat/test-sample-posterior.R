@@ -93,8 +93,8 @@ test_that("each chain has its own stream, which the other chains do not disturb"
 })
 
 test_that("a plan of workers does not change the draws", {
-  workers <- local_cluster()
-  expect_identical(with_plan(workers, brief_draws()), draws)
+  on_workers <- local_workers()
+  expect_identical(on_workers(brief_draws()), draws)
 })
 
 test_that("the methods describe the draws", {

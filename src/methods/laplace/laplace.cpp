@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "methods/laplace/whole_path.h"
-#include "path/structure.h"
 
 namespace ipf {
 namespace {
@@ -30,7 +29,7 @@ double lane_rows(const Problem& problem, const NewtonTapes& tapes) {
 
 Laplace::Laplace(std::vector<Problem> subjects)
     : subjects_(std::move(subjects)),
-      is_exact_(is_linear(subjects_.front(), 0)),
+      is_exact_(std::all_of(subjects_.begin(), subjects_.end(), is_laplace_exact)),
       starts_(subjects_.size()) {
   if (!NewtonTapes::suit(subjects_.front().model)) return;
   tapes_.emplace(subjects_.front().model);
@@ -46,7 +45,7 @@ void Laplace::for_each(const int count, Workers& workers, const Body& body) {
     body(index, thread, alone);
     workers.poll();
   };
-  if (workers.threads() > 1) return workers.for_each(count, kInf, task);
+  if (workers.threads() > 1 && count > 1) return workers.for_each(count, kInf, task);
   for (int index = 0; index < count; ++index) body(index, 0, workers);
 }
 
@@ -73,57 +72,69 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
     for (int k = 0; k < count; ++k) {
       if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
     }
+    if (best >= 0) part.shortfall = solver.shortfall(best);
     if (request.keeps_best && best >= 0 && solver.has_guides())
       part.start.lanes = solver.guide_of(best);
     if (request.pairs > 0 && best >= 0 && solver.has_guides()) {
       const PathDraws draws = draw_paths(solver, subjects_[subject], log_liks.col(0), request.pairs,
                                          request.seeds[subject]);
       log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
-      part.result.least_ess = draws.ess;
+      part.result.ess = draws.ess;
     }
   }
   for (int k = 0; k < count && request.pairs == 0; ++k) {
     if (!std::isnan(log_liks(k, 0))) continue;
     const Problem own = problem(subject, *sets[k]);
-    Guide guide = start.single ? follow_whole_path(own, *start.single, request.limit, workers)
-                               : find_whole_path(own, request.limit, workers);
-    log_liks(k, 0) = guide.log_evidence;
-    if (!(guide.log_evidence > part.best)) continue;
-    part.best = guide.log_evidence;
-    if (request.keeps_best) part.start.single = std::move(guide);
+    WholeMode mode = start.single ? follow_whole_path(own, *start.single, request.limit, workers)
+                                  : find_whole_path(own, request.limit, workers);
+    log_liks(k, 0) = mode.guide.log_evidence;
+    if (!(log_liks(k, 0) > part.best)) continue;
+    part.best = log_liks(k, 0);
+    part.shortfall = mode.guide.converged ? 0 : mode.guide.decrement;
+    if (request.keeps_best) part.start.single = std::move(mode);
   }
   log_liks = log_liks.array().isFinite().select(log_liks, -kInf);
   return part;
 }
 
-Vector Laplace::restart(const Parameters& set, Workers& workers) {
-  Vector log_liks(subjects_.size());
+Matrix Laplace::restart(const Parameters& set, Workers& workers) {
+  Matrix results(subjects_.size(), 2);
   const auto search = [&](const int subject, const int thread, Workers& alone) {
+    results(subject, 0) = -kInf;
+    results(subject, 1) = 1;
     const auto settle = [&](Start& start) {
       Part part = solve(subject, start, {&set}, {kFullSolve, true}, thread, alone);
       if (part.start.lanes) start.lanes = std::move(part.start.lanes);
       if (part.start.single) start.single = std::move(part.start.single);
+      if (part.best > results(subject, 0)) {
+        results(subject, 0) = part.best;
+        results(subject, 1) = part.shortfall < subjects_[subject].control.search_tolerance;
+      }
       return part.best;
     };
     Start fresh, &kept = starts_[subject];
-    const double before = kept.lanes || kept.single || is_exact_ ? settle(kept) : -kInf;
-    double found = -kInf;
-    if (!is_exact_ || before == -kInf) {
+    double before = is_exact_ ? settle(kept) : -kInf, found = -kInf;
+    if (before == -kInf) {
       const Problem own = problem(subject, set);
-      Guide guide =
+      WholeMode mode =
           find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, alone);
-      if (guide.log_evidence > -kInf) {
+      if (mode.guide.log_evidence > -kInf) {
         if (tapes_)
-          fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(guide.path);
-        fresh.single = std::move(guide);
+          fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(mode.guide.path);
+        fresh.single = std::move(mode);
         found = settle(fresh);
       }
     }
+    // Sparse values can be compared only if their determinants have one neighbourhood.
+    if (kept.single && kept.single->measuring && fresh.single) {
+      kept.single->measuring = fresh.single->measuring;
+      if (!kept.single->measuring) kept = {};
+    }
+    if (!is_exact_ && (kept.lanes || kept.single)) before = settle(kept);
     if (found > before) kept = std::move(fresh);
-    log_liks[subject] = std::max(found, before);
   };
   for_each(static_cast<int>(subjects_.size()), workers, search);
-  return log_liks;
+  return results;
 }
 
 LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
@@ -143,7 +154,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
     const int subject = index / blocks, first = index % blocks * width;
     Part& part = parts[index];
     total.log_liks.middleRows(first, part.result.log_liks.rows()) += part.result.log_liks;
-    if (first == 0) total.least_ess = std::min(total.least_ess, part.result.least_ess);
+    if (first == 0) total.ess += part.result.ess / subjects;
     if (!(part.best > best[subject])) continue;
     best[subject] = part.best;
     if (part.start.lanes) starts_[subject].lanes = std::move(part.start.lanes);

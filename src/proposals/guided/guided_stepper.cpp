@@ -16,6 +16,7 @@ GuidedStepper::GuidedStepper(const Problem& problem, Workers& workers)
       stepper_(problem, workers),
       array_rqmc_(problem),
       scale_(problem),
+      skewer_(problem),
       reference_(most_noises_),
       noise_(most_noises_),
       spare_noise_(most_noises_),
@@ -35,6 +36,14 @@ void GuidedStepper::land(const Guide& guide, const int position, Runner& runner,
   } else {
     runner.block(states, spare_noise_.data(), landing_.data(), lanes);
   }
+  if (!guide.log_scale.covers(position)) return;
+  guide.log_scale.apply(guide.path.states.col(position + 1).data(), landing_.data(), lanes);
+}
+
+// On the scale of logarithms the noise is the same for all.
+bool GuidedStepper::needs_scale(const Guide& guide, const Step step, const double* states,
+                                const int lanes) {
+  return !guide.log_scale.covers(guide.path.position(step)) && scale_.select(step, states, lanes);
 }
 
 void GuidedStepper::draw_uniforms(const Move& move, const Mixture& mixture, const int dimension,
@@ -70,18 +79,21 @@ const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mix
 }
 
 void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
-                          const double* reference, double* next, double* log_ratio,
-                          const int lanes) {
+                          const double* reference, double* next, double* log_ratio, const int lanes,
+                          const Skew* skew) {
   const int position = guide.path.position(step);
   const Feedback feedback = guide.feedback(position);
   const int noises = feedback.noise_count();
   land(guide, position, runner, states, lanes, false);
-  if (scale_.select(step, states, lanes)) {
+  if (needs_scale(guide, step, states, lanes)) {
     scale_.compare(guide, position);
     add_shift(feedback, nullptr, landing_.data(), spare_noise_.data(), lanes);
     scale_.draw(spare_noise_.data(), reference, noise_.data(), log_ratio);
   } else {
-    add_shift(feedback, reference, landing_.data(), noise_.data(), lanes);
+    const double* base =
+        skew ? skewer_.shifted(*skew, guide, step, states, landing_.data(), reference, lanes)
+             : reference;
+    add_shift(feedback, base, landing_.data(), noise_.data(), lanes);
     solve_noise(feedback, noise_.data(), lanes);
     shift_row(log_ratio, log_ratio, feedback.log_det, lanes);
     if (reference) kernels().add_products(log_ratio, -0.5, reference, reference, noises, lanes);
@@ -102,6 +114,7 @@ void GuidedStepper::extrapolate(const Guide& guide, const int row, const double*
 void GuidedStepper::rehearse(const Guide& guide, const double* states, double* out,
                              const int particles) {
   const int row = guide.path.window.first, lanes = padded(particles);
+  if (guide.log_scale.covers(0)) return extrapolate(guide, row, states, out, particles);
   std::copy_n(states, trial_.size(), trial_.data());
   fill_row(out, 0, lanes);
   const Block block{trial_.data(), out, 0, particles};
@@ -174,7 +187,7 @@ void GuidedStepper::move_with_one(const Move& move, const Mixture& mixture) {
   fill_row(log_ratio.data(), 0, lanes);
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* reference = draw_reference(move, mixture, step, states);
-    steer(guide, step, runner, states, reference, next, log_ratio.data(), lanes);
+    steer(guide, step, runner, states, reference, next, log_ratio.data(), lanes, mixture.skew);
     keep_noise(move, step, noise_.data());
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
@@ -198,7 +211,7 @@ void GuidedStepper::step_with_many(const Mixture& mixture, const Step step, Runn
                                    const double* states, const double* reference, double* next,
                                    const int lanes) {
   const int count = mixture.size(), noises = model_.noise_count(step.kind);
-  const bool scaled = scale_.select(step, states, lanes);
+  const bool scaled = needs_scale(*mixture.guides.front(), step, states, lanes);
   const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
   for (int j = 0; j < noises; ++j) shift_row(noise_[j], row(reference, j), 0, lanes);
   for (int g = 0; g < count; ++g) {
