@@ -90,8 +90,8 @@ void expect_no_error(const int states) {
   expect_near(total(run_kalman(compiled.problem(), workers, state)), exact.log_lik, 1e-9,
               "the Kalman filter's likelihood" + what);
   expect_near(state.belief.mean[0], exact.mean, 1e-9, "the Kalman filter's mean" + what);
-  expect_near(Laplace({compiled.problem()}).restart(compiled.parameters, workers)[0], exact.log_lik,
-              1e-9, "Laplace's approximation" + what);
+  expect_near(Laplace({compiled.problem()}).restart(compiled.parameters, workers)(0, 0),
+              exact.log_lik, 1e-9, "Laplace's approximation" + what);
   expect_near(run(compiled.problem(), "auto", Job::likelihood, 200, 1).log_lik, exact.log_lik, 1e-9,
               "the default's likelihood" + what);
 }
