@@ -179,10 +179,6 @@ IPF_SETTING(double, joined_sds, 0.3)
 
 // ---- The mixture ----
 
-// The least defensive level of a row with a faint second mode or no converged one, which probes
-// along the best guide cannot see.
-IPF_SETTING(double, unsettled_level, 0.3)
-
 // The level fades by this factor a row, and is 0 below the second, where a mixture would not repay
 // its cost.
 IPF_SETTING(double, level_fading, 0.7)

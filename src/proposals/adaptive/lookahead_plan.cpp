@@ -336,9 +336,9 @@ void LookaheadPlan::probe(const Seed seed) {
     carried =
         std::max({carried * control_.level_fading, level_for(nonlinearity),
                   ramp(pilot_.gap(best.guide.path), control_.slight_gap, control_.sharp_gap)});
+    // Probes along the best guide cannot see a faint second mode, or a minimum at a jump.
     const bool unsettled = plan.ways.size() > 1 || !best.guide.converged;
-    plan.defensive_level = std::max(
-        {carried, level_for(plan.nonlinearity), unsettled ? control_.unsettled_level : 0.0});
+    plan.defensive_level = unsettled ? 1 : std::max(carried, level_for(plan.nonlinearity));
   }
   carried = 0;
   for (std::size_t k = rows_.size(); k-- > 0; carried *= fading[k]) {
