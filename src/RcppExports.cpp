@@ -143,7 +143,7 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_laplace_restart
-Rcpp::NumericVector core_laplace_restart(SEXP core, SEXP set);
+Rcpp::NumericMatrix core_laplace_restart(SEXP core, SEXP set);
 RcppExport SEXP _implicitpf_core_laplace_restart(SEXP coreSEXP, SEXP setSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
@@ -268,18 +268,6 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const double >::type shift(shiftSEXP);
     Rcpp::traits::input_parameter< const double >::type reach(reachSEXP);
     rcpp_result_gen = Rcpp::wrap(core_sweep(task, noise, newton, shift, reach));
-    return rcpp_result_gen;
-END_RCPP
-}
-// core_uniforms
-Rcpp::NumericVector core_uniforms(const double seed, const int key, const int count);
-RcppExport SEXP _implicitpf_core_uniforms(SEXP seedSEXP, SEXP keySEXP, SEXP countSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    Rcpp::traits::input_parameter< const int >::type key(keySEXP);
-    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_uniforms(seed, key, count));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -458,7 +446,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 6},
     {"_implicitpf_core_control", (DL_FUNC) &_implicitpf_core_control, 0},
     {"_implicitpf_core_sweep", (DL_FUNC) &_implicitpf_core_sweep, 5},
-    {"_implicitpf_core_uniforms", (DL_FUNC) &_implicitpf_core_uniforms, 3},
     {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
     {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},

@@ -10,9 +10,13 @@
 #include "base/instruction.h"
 #include "base/lane_matrix.h"
 
-// MinGW does not align the stack for AVX.
+// On Windows GCC does not align the stack for AVX. simd/avx2.cpp makes that harmless, which has
+// been shown for AVX2 and an optimising GCC only.
 #if defined(__x86_64__) && !defined(_WIN32)
-#define IPF_HAS_AVX 1
+#define IPF_HAS_AVX2 1
+#define IPF_HAS_AVX512 1
+#elif defined(__x86_64__) && defined(__OPTIMIZE__) && !defined(__clang__)
+#define IPF_HAS_AVX2 1
 #endif
 
 namespace ipf {
@@ -73,6 +77,8 @@ struct Kernels {
   // shift is replaced by v. With `reference` u is drawn, and without it u is read.
   void (*rescale)(double* shift, double* noise, const double* reference, const double* ratio,
                   double pivot, double path_noise, double* log_density, int lanes);
+  // out = c log(x / c) - (x - c), to second order in x - c. The logarithm stays between -2 and 2.
+  void (*log_correction)(double* out, const double* x, double c, int lanes);
   // out = min(out, most), which keeps a NaN.
   void (*cap)(double* out, double most, int lanes);
   // A log-weight that is NaN or +Inf becomes -Inf.

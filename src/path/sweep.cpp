@@ -47,6 +47,9 @@ bool Sweep::build(Guide& guide, const Gaussian& start, const Curvature kind, con
   guide.decrement = 0;
   is_sharp_ = false;
   const auto at_step = [&](const int row, const int position) {
+    if (guide.log_scale.covers(position)) {
+      ahead_.shift(guide.log_scale.ito_drift(local_.in_noise(), path.states.col(position + 1)));
+    }
     if (!absorb_noise(guide, position, 1 - shift)) return false;
     if (position == path.offset(row)) guide.outlooks[row - path.window.first] = ahead_;
     return true;
@@ -111,9 +114,14 @@ bool Sweep::eliminate(FeedbackIn<double>& feedback, const double prior) {
   spread.add_right_product(ahead_.curvature.data(), states, feedback.gain.data());
   feedback.lower.setZero();
   feedback.lower.diagonal().setConstant(prior);
-  spread.for_each([&](const int i, const int j, const double b) {
-    for (int k = j; k < noises; ++k) feedback.lower(k, j) += b * feedback.gain(i, k);
-  });
+  if (noises > kMaxWidth && spread.values().size() > 2 * static_cast<std::size_t>(states)) {
+    const Matrix flipped = const_view(feedback.gain).transpose();
+    spread.add_right_product(flipped.data(), noises, feedback.lower.data());
+  } else {
+    spread.for_each([&](const int i, const int j, const double b) {
+      for (int k = j; k < noises; ++k) feedback.lower(k, j) += b * feedback.gain(i, k);
+    });
+  }
   if (!factor(feedback.lower)) return false;
   solve_on_right(const_view(feedback.lower), feedback.gain);
   add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);
