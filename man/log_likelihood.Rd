@@ -80,7 +80,7 @@ A data frame with one row, or one for each row of \code{params}:
 \itemize{
 \item \code{log_lik}, the log of the mean likelihood over the replicates, summed over any subjects;
 \item \code{se}, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-particles' ancestry, and without particles it is 0;
+particles' ancestry, or from two more runs where that is in doubt. Without particles it is 0;
 \item \code{min_ess}, the smallest effective sample size at any time in any replicate.
 }
 }
@@ -97,7 +97,8 @@ linear Gaussian model.
 \code{filter = "laplace"} draws nothing, and is an approximation unless the model is linear and
 Gaussian. It finds each subject's most probable noises and random effects given all the data, and
 integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
-where the path has several. Compare it with the default before you rely on it.
+where the path has several. Compare it with the default before you rely on it. A search
+for the path that does not converge gives \code{implicitpf_warning_convergence}.
 
 Where the default's guides are sparse (see \code{\link[=implicit_filter]{implicit_filter()}}), its time and memory are linear
 in the states too. Its determinant then keeps ever more neighbours, until the value changes by
