@@ -74,8 +74,3 @@ log_slopes <- function(space, point) {
   slopes[both] <- log(space$upper - space$lower)[both] + stats::dlogis(point[both], log = TRUE)
   unname(slopes)
 }
-
-# 1 where the bound that matters lies below, -1 where it lies above, and 0 far from any.
-bound_sides <- function(space, point) {
-  unname(space$only_lower - space$only_upper - space$both * tanh(point / 2))
-}

@@ -68,11 +68,15 @@ measure_difference <- function(search, pairs, corners) {
   )
 }
 
+affordable_pairs <- function(search, groups) {
+  correction_limits[["steps"]] / (16 * groups * run_steps(search$problem))
+}
+
 # The pairs that would bring the error down to its aim, within their limits. Those are wider for an
 # error that is not yet accepted, as the filter's route would cost far more.
 pairs_for <- function(search, difference, pairs, corners) {
   groups <- ceiling(ncol(stencil_offsets(length(difference$slope), corners)) / lane_group)
-  affordable <- correction_limits[["steps"]] / (16 * groups * run_steps(search$problem))
+  affordable <- affordable_pairs(search, groups)
   if (difference$worst_error >= correction_limits[["accepted_error"]]) affordable <- 8 * affordable
   most <- min(8 * pairs, correction_limits[["pairs"]], affordable)
   wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
@@ -105,7 +109,7 @@ climb_corrected <- function(search, difference, max_iterations) {
 release_by_draws <- function(search, i) {
   space <- new_space(search$space$lower[i], search$space$upper[i])
   from <- to_point(space, search$values[i])
-  way <- sign(bound_sides(space, from))
+  way <- if (space$both) -sign(from) else if (space$only_lower) 1 else -1
   height <- log_lik_at(search, search$values)
   scan <- scan_parameter(search, i, way, height, 2)
   end <- to_point(space, utils::tail(scan$values, 1))
@@ -159,15 +163,32 @@ correct_peak <- function(search, max_iterations) {
   NULL
 }
 
+# The `log_lik` from all the draws that are affordable. Those that place a peak well may leave its
+# height too uncertain to show a gap.
+sharpen_height <- function(search) {
+  pairs <- min(correction_limits[["pairs"]], affordable_pairs(search, 1))
+  differences <- draw_differences(search, search$values, 4 * max(pairs %/% 4, 1))
+  if (is.null(differences)) {
+    return(c(NA, NA))
+  }
+  error <- sqrt(drop(jackknife(t(differences[1, -1]))))
+  c(log_lik_at(search, search$values) + differences[1, 1], min(error, search$log_lik[2]))
+}
+
 # The draws come from around one path, so only the filter can show that another mode has weight.
 # Gives the search with the filter's `runs` at the peak, or NULL if they disagree.
 confirm_peak <- function(search) {
   problem <- search$problem
+  drawing <- search
   search$laplace <- NULL
   for (replicates in list(1, 2:5)) {
     search$runs <- c(search$runs, runs_at(problem, search$values, replicates))
     count <- length(search$runs)
     pooled <- pool_runs(search$runs, problem$data)[1:2]
+    if (isTRUE(abs(pooled[1] - search$log_lik[1]) > 0.02 + 3 * pooled[2])) {
+      if (count == 1) next
+      search$log_lik <- sharpen_height(drawing)
+    }
     slack <- 0.02 + 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2)
     if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < 0.25)) {
       search$optimum$noise <- pooled[2] * sqrt(count)

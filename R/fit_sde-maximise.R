@@ -276,14 +276,5 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   objective <- objective_of(search)
   optimum <- search$optimum
   if (is.null(optimum$depth)) optimum <- newton_ascent(objective, optimum, max_iterations)
-  renew <- function(optimum) {
-    optimum$noise <- measure_noise(objective_of(search), optimum$point, 10)
-    count <- search$problem$settings$n_particles
-    search <<- raise_particles(move_to(search, optimum))
-    # Each measure of the noise may be too high by chance, so only one adds particles.
-    if (search$problem$settings$n_particles > count) search$most_particles <<- 0
-    list(objective = objective_of(search), noise = search$optimum$noise)
-  }
-  optimum <- refine(objective, optimum, seed, free_space(search), renew)
-  move_to(search, optimum)
+  move_to(search, refine(objective, optimum, seed))
 }

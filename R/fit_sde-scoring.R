@@ -135,13 +135,15 @@ score_round <- function(scorer, optimum, share) {
   optimum
 }
 
-# Climbs by line searches until two of them gain no more than the noise could.
+# Climbs by line searches until two of them gain no more than the noise could. They are kept
+# short, as a long one can land on the level ground near a bound.
 approach_top <- function(scorer, optimum, max_iterations) {
+  short <- list(height = scorer$height, reach = function(point) scorer$reach(point) / 3)
   calm <- 0
   for (iteration in seq_len(max_iterations)) {
     optimum <- score_round(scorer, optimum, 0.5)
     step <- drop(optimum$axes %*% optimum$step)
-    best <- search_line(scorer, optimum$point, optimum$height, step / 2)
+    best <- search_line(short, optimum$point, optimum$height, step / 2)
     reached <- measure_terms(scorer, best$point, 2 * iteration)
     gain <- reached$height - optimum$height
     if (gain > -optimum$noise) optimum[c("point", "height", "noise")] <- c(best["point"], reached)
@@ -152,12 +154,19 @@ approach_top <- function(scorer, optimum, max_iterations) {
   optimum
 }
 
-# Takes partial steps without looking, and keeps the `points` and their scores as `history`.
-hover_at_top <- function(scorer, optimum) {
+# Takes partial steps without looking, and keeps the `points` and their scores as `history`. The
+# count starts again after a step that shows the top to lie beyond the axes.
+hover_at_top <- function(scorer, optimum, max_iterations) {
   forgetting <- scoring_limits[["forgetting"]]
   history <- list()
-  for (round in seq_len(scoring_limits[["rounds"]])) {
+  round <- restarts <- 0
+  while (round < scoring_limits[["rounds"]]) {
+    round <- round + 1
     optimum <- score_round(scorer, optimum, max(1 / (round + 1), 1 / forgetting))
+    if (round <= forgetting && mean(optimum$step^2) > 1 && restarts < max_iterations) {
+      restarts <- restarts + 1
+      round <- 0
+    }
     if (round > forgetting) history <- c(history, list(optimum[c("point", "fresh")]))
     step <- scoring_limits[["gain"]] * optimum$step
     point <- optimum$point + drop(optimum$axes %*% (step / max(1, abs(step))))
@@ -217,7 +226,7 @@ fit_by_scoring <- function(search, scorer, max_iterations) {
   count <- scorer$settings$n_particles
   scorer <- with_particles(scorer, search, optimum$noise, wanted)
   optimum$noise <- optimum$noise * sqrt(count / scorer$settings$n_particles)
-  optimum <- average_rounds(hover_at_top(scorer, optimum))
+  optimum <- average_rounds(hover_at_top(scorer, optimum, max_iterations))
   if (!optimum$settled) optimum$covariance <- NULL
   restore_signs(move_to(search, optimum), start)
 }

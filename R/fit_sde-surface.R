@@ -84,21 +84,15 @@ surface_at <- function(surface, offset) {
   )
 }
 
-# The eigenvectors of the curvature, and its eigenvalues with their standard `errors`.
-curvature_shape <- function(local) {
-  shape <- eigen(local$curvature, symmetric = TRUE)
-  squares <- shape$vectors^2
-  c(shape, list(errors = sqrt(colSums(squares * (local$curvature_variance %*% squares)))))
-}
-
 # A direction is surely flat only if neither its error nor a run's noise could hide this much.
 firm_curvature <- function(depth) 0.5 * min(depth, 0.5)
 
 # Splits the directions into `flat` ones and the rest, over which `inverse` inverts the curvature.
 # Along an axis the curvature would be 2 * depth if the objective were a parabola.
 invert_curvature <- function(local, depth) {
-  shape <- curvature_shape(local)
-  errors <- shape$errors
+  shape <- eigen(local$curvature, symmetric = TRUE)
+  squares <- shape$vectors^2
+  errors <- sqrt(colSums(squares * (local$curvature_variance %*% squares)))
   flat <- shape$values < pmax(0.1 * min(depth, 0.5), 2 * errors)
   firm <- shape$vectors[, !flat, drop = FALSE]
   list(
@@ -161,26 +155,13 @@ is_precise <- function(top, round) {
   top$top_error < 0.03 + 0.01 * round && top$spread_error < 0.01 + 0.015 * round && !top$doubtful
 }
 
-# The axes that a noisy ascent leaves may suit the curvature badly. Gives those that the surface
-# calls for, or NULL if none would surely change by half its length.
-reshape_axes <- function(surface, optimum, reach) {
-  size <- length(optimum$point)
-  shape <- curvature_shape(surface_at(surface, numeric(size)))
-  axes <- optimum$axes %*% shape$vectors
-  longest <- pmin(1 / apply(abs(axes) / reach, 2, max), 3)
-  lengths <- function(values) pmin(sqrt(2 * optimum$depth / pmax(values, 0)), pmax(longest, 1))
-  changes <- c(lengths(shape$values + shape$errors), 1 / lengths(shape$values - shape$errors))
-  if (any(changes > 1.5)) t(t(axes) * pmin(lengths(shape$values), longest))
-}
-
-# Samples around an optimum until the top is known well, or is seen to lie elsewhere, or with a
-# `reach` until the design is seen to need other `axes`. The result has no `top` if too many of the
-# points had a height of -Inf.
-sample_surface <- function(objective, optimum, seed, reach) {
+# Samples around an optimum until the top is known well, or is seen to lie elsewhere. The result has
+# no `top` if too many of the points had a height of -Inf.
+sample_surface <- function(objective, optimum, seed, used) {
   size <- length(optimum$point)
   terms <- surface_terms(size)
   batch <- ceiling(1.3 * max(vapply(terms, nrow, 0L))) + 16
-  design <- list(used = optimum$used %||% 100)
+  design <- list(used = used)
   for (round in 1:12) {
     design <- extend_design(design, objective, optimum, batch, seed)
     if (design$lost > batch / 8) {
@@ -188,49 +169,18 @@ sample_surface <- function(objective, optimum, seed, reach) {
     }
     top <- surface_top(fit_surface(terms, design, sparing = FALSE), size, optimum$depth)
     if (is_precise(top, round)) break
-    surface <- fit_surface(terms, design, sparing = TRUE)
-    top <- surface_top(surface, size, optimum$depth)
-    axes <- if (round == 1 && !is.null(reach)) reshape_axes(surface, optimum, reach)
-    if (!is.null(axes)) {
-      return(list(top = replace(top, "centred", FALSE), axes = axes, used = design$used))
-    }
+    top <- surface_top(fit_surface(terms, design, sparing = TRUE), size, optimum$depth)
     elsewhere <- !top$centred && (round > 1 || top$top_error < 0.1)
     if (elsewhere || (round >= 6 && !top$doubtful)) break
   }
   list(top = top, used = design$used)
 }
 
-# A likelihood levels off towards a bound and falls ever faster away from it, which no polynomial
-# follows. So the further a design spans, the more its scale turns from the log of that distance to
-# its root (Box and Cox 1964). `sides` is 1 for a bound below and -1 for one above. Gives the
-# `point` for a place on the new scale, and the `slopes` of that map.
-root_scale <- function(optimum, sides) {
-  centre <- optimum$point
-  spans <- sqrt(rowSums(optimum$axes^2)) * length(centre)^(1 / 3)
-  powers <- sides * pmin(spans / 3, 0.75 / spans)
-  changes <- function(place) pmax(powers * (place - centre), -0.9)
-  list(
-    point = function(place) ifelse(powers == 0, place, centre + log1p(changes(place)) / powers),
-    slopes = function(place) 1 / (1 + changes(place))
-  )
-}
-
-design_depth <- function(noise) min(depth_for(noise), 2)
-
-# The optimum with the depth that suits another noise, and with axes of that depth within `reach`.
-with_noise_of <- function(optimum, noise, reach) {
-  longest <- 1 / apply(abs(optimum$axes) / reach, 2, max)
-  optimum$axes <- t(t(optimum$axes) * pmin(sqrt(design_depth(noise) / optimum$depth), longest))
-  optimum[c("noise", "depth")] <- list(noise, design_depth(noise))
-  optimum
-}
-
 # The optimum at the top, with the inverse curvature as `covariance`, the Monte Carlo covariance of
 # the point as `error`, and the `flat` directions. It has none of those if the top was not found.
-# `renew(optimum)` gives the `objective` and its `noise` after a move, as that differs by place.
-refine <- function(objective, optimum, seed, space, renew = NULL) {
+refine <- function(objective, optimum, seed) {
   objective <- with_units(objective, optimum$point)
-  optimum$depth <- design_depth(optimum$noise)
+  optimum$depth <- min(depth_for(optimum$noise), 2)
   height <- objective$height(optimum$point, 1)
   cramped <- FALSE
   for (j in seq_along(optimum$point)) {
@@ -238,26 +188,21 @@ refine <- function(objective, optimum, seed, space, renew = NULL) {
     optimum$axes[, j] <- fitted$axis
     cramped <- cramped || fitted$cramped
   }
-  for (attempt in 1:8) {
-    scale <- root_scale(optimum, bound_sides(space, optimum$point))
-    height_at <- function(place, replicate) objective$height(scale$point(place), replicate)
-    reach <- if (attempt <= 3 && !cramped) objective$reach(optimum$point)
-    sampled <- sample_surface(list(height = height_at), optimum, seed, reach)
-    optimum$used <- sampled$used
+  used <- 100
+  for (attempt in 1:6) {
+    sampled <- sample_surface(objective, optimum, seed, used)
+    used <- sampled$used
     top <- sampled$top
     if (is.null(top)) {
       optimum$axes <- optimum$axes / 2
       optimum$depth <- optimum$depth / 4
-      renew <- NULL
       next
     }
-    place <- optimum$point + drop(optimum$axes %*% top$offset)
-    point <- scale$point(place)
+    point <- optimum$point + drop(optimum$axes %*% top$offset)
     # Against a wall, what looks flat is only too short to show a curvature.
     if (objective$height(point, 1) == -Inf || (cramped && ncol(top$flat) > 0)) break
     optimum$point <- point
     if (top$centred) {
-      optimum$axes <- optimum$axes * scale$slopes(place)
       is_noisy <- optimum$noise > firm_curvature(optimum$depth)
       return(c(optimum, list(
         covariance = optimum$axes %*% top$inverse %*% t(optimum$axes),
@@ -267,11 +212,6 @@ refine <- function(objective, optimum, seed, space, renew = NULL) {
         imprecise = max(top$top_error, top$spread_error) > 0.2
       )))
     }
-    optimum$axes <- sampled$axes %||% optimum$axes
-    if (is.null(renew)) next
-    renewed <- renew(optimum)
-    objective$height <- renewed$objective$height
-    optimum <- with_noise_of(optimum, renewed$noise, objective$reach(point))
   }
   optimum$settled <- FALSE
   optimum

@@ -97,7 +97,8 @@ linear Gaussian model.
 \code{filter = "laplace"} draws nothing, and is an approximation unless the model is linear and
 Gaussian. It finds each subject's most probable noises and random effects given all the data, and
 integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
-where the path has several. Compare it with the default before you rely on it.
+where the path has several. Compare it with the default before you rely on it. A search
+for the path that does not converge gives \code{implicitpf_warning_convergence}.
 
 If every particle gets weight 0 the result is \code{-Inf}, with a warning, so that an optimiser can
 go on.

@@ -96,34 +96,18 @@ test_that("several starts find the higher of two peaks, and list both", {
 
 test_that("draws free a spread that the approximation holds on its bound", {
   skip_on_cran()
-  withr::local_seed(1)
-  model <- sde_model(
-    dx ~ -k * x * dt + dw, y ~ normal(x, 0.3), x ~ 3,
-    random = k ~ normal(0.5, spread), params = c(spread = 0.1),
-    scheme = "discrete", step = 1, t0 = 0
-  )
-  data <- simulate(model, data = expand.grid(time = 1:8, id = 1:20), id = "id", seed = 1)
-  u <- seq(-6, 6, by = 0.1)
-  log_lik <- function(spread) {
-    sum(vapply(split(data$y, data$id), function(y) {
-      keep <- 0.5 - spread * u
-      mean <- 3
-      variance <- total <- 0
-      for (value in y) {
-        mean <- keep * mean
-        variance <- keep^2 * variance + 1
-        total <- total + dnorm(value, mean, sqrt(variance + 0.09), log = TRUE)
-        mean <- mean + variance / (variance + 0.09) * (value - mean)
-        variance <- variance * 0.09 / (variance + 0.09)
-      }
-      log(sum(exp(total) * dnorm(u) * 0.1))
-    }, 0))
+  case <- applied_case("diaries", 5)
+  others <- c(lk = -0.63, base = 5.1, effect = -1, sd_level = 0.77, a = 0.7, s = 0.28)
+  fit <- function(...) {
+    fit_sde(case$model, case$data, c(sd_k = 0.4), lower = 0, params = others, seed = 1, ...)
   }
-  fit <- function(...) fit_sde(model, data, model$params, lower = 0, id = "id", seed = 1, ...)
   expect_one_warning(fit(filter = "laplace"), "bound")
   corrected <- expect_silent(fit())
   expect_identical(route_of(corrected), "corrected")
-  suppressWarnings(expect_peak(corrected, log_lik, 0.1, 0.15))
+  around <- corrected$estimate + corrected$std_error * c(-0.2, 0, 0.2)
+  heights <- vapply(around, function(sd_k) case$exact(c(others, sd_k = sd_k)), 0)
+  expect_lt(abs(heights[3] - heights[1]) / 0.4, 0.1)
+  expect_equal(0.2 / sqrt(-diff(heights, differences = 2)), 1, tolerance = 0.1)
 })
 
 test_that("scoring finds the peak and the standard errors from the rows' terms", {

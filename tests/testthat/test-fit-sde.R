@@ -65,7 +65,7 @@ test_that("skewness and noise move neither the top of an objective nor its curva
   }
   objective <- new_objective(height, c(TRUE, TRUE))
   rough <- newton_ascent(objective, first_optimum(c(2, -3), objective$bounded), 50)
-  optimum <- refine(objective, rough, 1, new_space(c(0, 0), c(Inf, Inf)))
+  optimum <- refine(objective, rough, seed = 1)
   covariance <- solve(matrix(c(4, 1, 1, 1), 2))
   expect_lt(max(abs(optimum$point) / sqrt(diag(covariance))), 0.1)
   expect_equal(optimum$covariance, covariance, tolerance = 0.15)
