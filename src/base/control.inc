@@ -24,6 +24,12 @@ IPF_SETTING(double, sharp_curvature, 1e8)
 // radius. Otherwise a stray particle could look best of all.
 IPF_SETTING(double, least_believed_fall, 10)
 
+// ---- Skew ----
+
+// The steps for which a particle's bend is held, as it costs about as much as one of them. With 0,
+// skew is not corrected at all.
+IPF_SETTING(int, held_steps, 4)
+
 // ---- Sparse guides ----
 
 // They serve from this many states on. A dense guide is exact for a linear model, so it is kept
@@ -104,8 +110,9 @@ IPF_SETTING(double, notable_mode, 7)
 // for want of room is lost in silence, so this is ample. Only those that exist cost time.
 IPF_SETTING(int, most_modes, 32)
 
-// The most ways on from one component. They multiply the solves of the backward pass.
-IPF_SETTING(int, most_routes, 3)
+// The most ways on from one component: enough for three folds. They multiply the solves of the
+// backward pass.
+IPF_SETTING(int, most_routes, 8)
 
 // Paths or Gaussians within this squared distance, in their own sds, are one.
 IPF_SETTING(double, same_mode, 1)
@@ -137,7 +144,7 @@ IPF_SETTING(double, blind_variance, 16)
 IPF_SETTING(double, short_gap_blind_variance, 0.5)
 
 // Over a long gap they also replace a mixture whose variance is not this many times less. They are
-// cheaper, and can be spread more evenly.
+// cheaper, and can be spread more evenly. That is for one state: with d states it is the dth root.
 IPF_SETTING(double, blind_advantage, 100)
 
 // Tries are this factor times the weights' relative sd, which gives a run the least variance for
@@ -145,6 +152,16 @@ IPF_SETTING(double, blind_advantage, 100)
 IPF_SETTING(double, tries_per_sd, 2.5)
 IPF_SETTING(double, untried_variance, 1.5)
 IPF_SETTING(int, most_tries, 32)
+
+// ---- The scale of logarithms ----
+
+// It serves a state whose noise grows at least as this power of it, halfway from a root to a
+// proportion, and adds this relative variance over a long gap.
+IPF_SETTING(double, proportional_power, 0.75)
+IPF_SETTING(double, wide_relative_variance, 0.03)
+
+// It ends where the data narrow a noise by this factor. They are linear in that, but not in its log.
+IPF_SETTING(double, sharp_pivot, 1.5)
 
 // ---- Even draws ----
 
@@ -175,6 +192,10 @@ IPF_SETTING(int, shortest_horizon, 12)
 // Passes of the iterated smoother, until each row starts within so many sds of the last one's end.
 IPF_SETTING(int, most_passes, 6)
 IPF_SETTING(double, joined_sds, 0.3)
+
+// After the first, a pass takes only the rows within this many of one that does not. A long series
+// always has a few of those.
+IPF_SETTING(int, rejoined_rows, 5)
 
 // ---- The mixture ----
 

@@ -15,8 +15,8 @@ Matrix by_particle(const LaneMatrix& blocks, const Eigen::Index rows, const int 
 }
 
 void reorder_columns(Matrix& values, const std::vector<int>& order) {
-  Matrix reordered(values.rows(), values.cols());
-  for (Eigen::Index k = 0; k < values.cols(); ++k) reordered.col(k) = values.col(order[k]);
+  Matrix reordered(values.rows(), static_cast<Eigen::Index>(order.size()));
+  for (Eigen::Index k = 0; k < reordered.cols(); ++k) reordered.col(k) = values.col(order[k]);
   values.swap(reordered);
 }
 
@@ -37,6 +37,12 @@ LaneMatrix* History::noise_record(const int row) {
       static_cast<std::size_t>(schedule_.length(row)) * model_.most_noises * block_count_;
   noise_ = LaneMatrix(rows_wanted);  // unused rows stay 0
   return &noise_;
+}
+
+double History::numbers_each() const {
+  Eigen::Index count = 0;
+  for (const Generation& row : rows) count += row.states.rows() + row.noise.rows() + 3;
+  return static_cast<double>(count);
 }
 
 void History::record(const Cloud& cloud, const Engine& engine, const Turn& turn) {
