@@ -115,6 +115,16 @@ difference_terms <- function(scorer, point, axes, replicate) {
   })) %*% solve(axes, tol = 0)
 }
 
+# Marquardt's damping of a step, until it is within the reach. `moves` has each axis in those units.
+# Merely shortened, a step would be spent on the coordinate of which the scores say least.
+damp_step <- function(step, moves) {
+  for (damping in c(0, 2^(-4:60))) {
+    damped <- solve(diag(length(step)) + damping * crossprod(moves), step, tol = 0)
+    if (max(abs(moves %*% damped)) <= 1) break
+  }
+  damped
+}
+
 # Measures the scores again, which take this `share` in their average, and gives the optimum with
 # new axes and Newton's `step` along them. The axes are turned at random in each round, which
 # cancels most of the error that skewness gives to wide differences.
@@ -129,9 +139,13 @@ score_round <- function(scorer, optimum, share) {
   radius <- radius_for(optimum$noise)
   # No axis more than doubles, or passes the reach.
   within <- radius * axes / scorer$reach(optimum$point)
-  shape <- eigen(crossprod(rbind(optimum$scores %*% axes, within)), symmetric = TRUE)
+  centred <- scale(optimum$scores, scale = FALSE)
+  shape <- eigen(crossprod(rbind(centred %*% axes, within)), symmetric = TRUE)
   optimum$axes <- axes %*% t(t(shape$vectors) * pmin(radius / sqrt(pmax(shape$values, 0)), 2))
-  optimum$step <- drop(colSums(optimum$fresh) %*% optimum$axes) / radius^2
+  optimum$step <- damp_step(
+    drop(colSums(optimum$fresh) %*% optimum$axes) / radius^2,
+    optimum$axes / scorer$reach(optimum$point)
+  )
   optimum
 }
 
@@ -141,7 +155,7 @@ approach_top <- function(scorer, optimum, max_iterations) {
   short <- list(height = scorer$height, reach = function(point) scorer$reach(point) / 3)
   calm <- 0
   for (iteration in seq_len(max_iterations)) {
-    optimum <- score_round(scorer, optimum, 0.5)
+    optimum <- score_round(scorer, optimum, if (calm == 0) 1 else 0.5)
     step <- drop(optimum$axes %*% optimum$step)
     best <- search_line(short, optimum$point, optimum$height, step / 2)
     reached <- measure_terms(scorer, best$point, 2 * iteration)

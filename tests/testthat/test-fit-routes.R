@@ -135,5 +135,8 @@ test_that("scoring finds the peak and the standard errors from the rows' terms",
   spread <- value_covariance(scored)
   expect_lt(max(abs(scored$values - coef(exact)) / spread$mc_error), 4)
   expect_lt(max(spread$mc_error / exact$std_error), 0.15)
-  expect_lt(max(abs(sqrt(diag(spread$covariance)) / exact$std_error - 1)), 0.2)
+  terms <- function(values) diagnostics(kalman_filter(model, data, params = values))$log_lik
+  scores <- apply(diag(1e-4, 3), 2, function(h) terms(coef(exact) + h) - terms(coef(exact) - h))
+  errors <- sqrt(diag(solve(crossprod(scores / 2e-4))))
+  expect_lt(max(abs(sqrt(diag(spread$covariance)) / errors - 1)), 0.1)
 })
