@@ -17,6 +17,9 @@ correction_limits <- c(
   width = 0.25, move = 0.15, radius = 2,
   # A change in the curvature that is too slight for its mixed terms to matter.
   curvature = 0.1,
+  # A gap between the filter and the draws that must not be put down to noise, and the pairs that
+  # then measure it.
+  gap = 0.25, gap_pairs = 32,
   # The least gain for which a parameter leaves its bound.
   gain_off_bound = 0.01,
   # The filter may be exact on a bound, as with an sd of 0, and yet have this noise just off it.
@@ -56,7 +59,7 @@ measure_difference <- function(search, pairs, corners) {
   bend_errors <- sqrt(diag(spread(function(fit) diag(fit$curvature) / widths^2)))
   # A term that is mostly noise would do more harm than good, so it shrinks (the garrote).
   slope <- fits[[1]]$slope / widths
-  slope <- slope * pmax(1 - diag(error) / slope^2, 0, na.rm = TRUE)
+  slope <- slope * pmax(1 - 2 * diag(error) / slope^2, 0, na.rm = TRUE)
   curvature <- fits[[1]]$curvature / tcrossprod(widths)
   shrinkage <- sqrt(pmax(1 - (bend_errors / diag(curvature))^2, 0, na.rm = TRUE))
   if (!corners) curvature <- curvature * tcrossprod(shrinkage)
@@ -68,15 +71,11 @@ measure_difference <- function(search, pairs, corners) {
   )
 }
 
-affordable_pairs <- function(search, groups) {
-  correction_limits[["steps"]] / (16 * groups * run_steps(search$problem))
-}
-
 # The pairs that would bring the error down to its aim, within their limits. Those are wider for an
 # error that is not yet accepted, as the filter's route would cost far more.
 pairs_for <- function(search, difference, pairs, corners) {
   groups <- ceiling(ncol(stencil_offsets(length(difference$slope), corners)) / lane_group)
-  affordable <- affordable_pairs(search, groups)
+  affordable <- correction_limits[["steps"]] / (16 * groups * run_steps(search$problem))
   if (difference$worst_error >= correction_limits[["accepted_error"]]) affordable <- 8 * affordable
   most <- min(8 * pairs, correction_limits[["pairs"]], affordable)
   wanted <- pairs * (difference$worst_error / correction_limits[["error"]])^2
@@ -158,16 +157,19 @@ correct_peak <- function(search, max_iterations) {
     pairs <- pairs_for(search, difference, pairs, corners)
     if (has_moved || any(c(pairs, corners) > used)) next
     search$log_lik <- c(optimum$height, difference$height_se)
+    search$pairs <- pairs
     return(if (difference$worst_error < correction_limits[["accepted_error"]]) search)
   }
   NULL
 }
 
-# The `log_lik` from all the draws that are affordable. Those that place a peak well may leave its
-# height too uncertain to show a gap.
+# The `log_lik` from more draws. The few that place a peak well may leave its height too uncertain
+# to show a gap.
 sharpen_height <- function(search) {
-  pairs <- min(correction_limits[["pairs"]], affordable_pairs(search, 1))
-  differences <- draw_differences(search, search$values, 4 * max(pairs %/% 4, 1))
+  if (search$pairs >= correction_limits[["gap_pairs"]]) {
+    return(search$log_lik)
+  }
+  differences <- draw_differences(search, search$values, correction_limits[["gap_pairs"]])
   if (is.null(differences)) {
     return(c(NA, NA))
   }
@@ -179,18 +181,19 @@ sharpen_height <- function(search) {
 # Gives the search with the filter's `runs` at the peak, or NULL if they disagree.
 confirm_peak <- function(search) {
   problem <- search$problem
+  gap <- correction_limits[["gap"]]
   drawing <- search
   search$laplace <- NULL
   for (replicates in list(1, 2:5)) {
     search$runs <- c(search$runs, runs_at(problem, search$values, replicates))
     count <- length(search$runs)
     pooled <- pool_runs(search$runs, problem$data)[1:2]
-    if (isTRUE(abs(pooled[1] - search$log_lik[1]) > 0.02 + 3 * pooled[2])) {
+    if (isTRUE(abs(pooled[1] - search$log_lik[1]) > max(gap, 3 * pooled[2]))) {
       if (count == 1) next
       search$log_lik <- sharpen_height(drawing)
     }
     slack <- 0.02 + 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2)
-    if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < 0.25)) {
+    if (isTRUE(abs(pooled[1] - search$log_lik[1]) < slack) && (count > 1 || pooled[2] < gap)) {
       search$optimum$noise <- pooled[2] * sqrt(count)
       search$most_particles <- 0
       return(if (!any(search$pinned) || keeps_to_bounds(search)) search)

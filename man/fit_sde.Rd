@@ -123,8 +123,9 @@ grows at least as the square of the number of parameters.
 \item Where that would take too long, as with ten parameters and a few thousand steps, Fisher's
 scoring takes two runs a parameter in each of about 30 rounds, and averages the last 16. It
 uses the standard filter if guides do not repay their cost. The standard errors come from the
-products of the rows' or the subjects' scores, and so rely more on the model being right. It
-needs 100 such terms, and 10 for each parameter. A parameter on a bound is reported as flat.
+products of the rows' or the subjects' scores. They rely more on the model being right, and
+with a few hundred terms can differ from those of the curvature by a quarter. It needs 100
+terms, and 10 for each parameter. A parameter on a bound is reported as flat.
 }
 
 Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its
@@ -132,8 +133,8 @@ standard error are a few percent of that standard error.
 
 The second route takes models of up to 16 states and noises, random effects included. A
 \code{\link[=function_model]{function_model()}}, a named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only the
-last two. \code{filter = "laplace"} stops after the first, so its estimates are approximate, and it may
-put the sd of a random effect at 0 in error. Where the exact curvature of the path nearly
+last two. \code{filter = "laplace"} stops after the first, so its estimates are approximate, and it
+may put the sd of a random effect at 0 in error. Where the exact curvature of the path nearly
 vanishes, it takes that of Gauss and Newton.
 }
 

@@ -122,7 +122,9 @@ sampling in a joint form, and it is what keeps the filter from collapsing when t
 many. It costs \code{L + 1} times as much, and no estimate ever sees later data.
 
 By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
-says next to nothing about the state at the far end. After a shock it grows at once.
+says next to nothing about the state at the far end. After a shock it grows at once. Where
+the model is far from linear, the result is then checked against a run with all the data in view,
+which can only raise a warning: see \code{vignette("default-filter")}.
 }
 
 \section{Many states}{

@@ -80,7 +80,7 @@ A data frame with one row, or one for each row of \code{params}:
 \itemize{
 \item \code{log_lik}, the log of the mean likelihood over the replicates, summed over any subjects;
 \item \code{se}, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-particles' ancestry, and without particles it is 0;
+particles' ancestry, or from two more runs where that is in doubt. Without particles it is 0;
 \item \code{min_ess}, the smallest effective sample size at any time in any replicate.
 }
 }
