@@ -115,6 +115,16 @@ difference_terms <- function(scorer, point, axes, replicate) {
   })) %*% solve(axes, tol = 0)
 }
 
+# Marquardt's damping of a step, until it is within the reach. `moves` has each axis in those units.
+# Merely shortened, a step would be spent on the coordinate of which the scores say least.
+damp_step <- function(step, moves) {
+  for (damping in c(0, 2^(-4:60))) {
+    damped <- solve(diag(length(step)) + damping * crossprod(moves), step, tol = 0)
+    if (max(abs(moves %*% damped)) <= 1) break
+  }
+  damped
+}
+
 # Measures the scores again, which take this `share` in their average, and gives the optimum with
 # new axes and Newton's `step` along them. The axes are turned at random in each round, which
 # cancels most of the error that skewness gives to wide differences.
@@ -129,19 +139,25 @@ score_round <- function(scorer, optimum, share) {
   radius <- radius_for(optimum$noise)
   # No axis more than doubles, or passes the reach.
   within <- radius * axes / scorer$reach(optimum$point)
-  shape <- eigen(crossprod(rbind(optimum$scores %*% axes, within)), symmetric = TRUE)
+  centred <- scale(optimum$scores, scale = FALSE)
+  shape <- eigen(crossprod(rbind(centred %*% axes, within)), symmetric = TRUE)
   optimum$axes <- axes %*% t(t(shape$vectors) * pmin(radius / sqrt(pmax(shape$values, 0)), 2))
-  optimum$step <- drop(colSums(optimum$fresh) %*% optimum$axes) / radius^2
+  optimum$step <- damp_step(
+    drop(colSums(optimum$fresh) %*% optimum$axes) / radius^2,
+    optimum$axes / scorer$reach(optimum$point)
+  )
   optimum
 }
 
-# Climbs by line searches until two of them gain no more than the noise could.
+# Climbs by line searches until two of them gain no more than the noise could. They are kept
+# short, as a long one can land on the level ground near a bound.
 approach_top <- function(scorer, optimum, max_iterations) {
+  short <- list(height = scorer$height, reach = function(point) scorer$reach(point) / 3)
   calm <- 0
   for (iteration in seq_len(max_iterations)) {
-    optimum <- score_round(scorer, optimum, 0.5)
+    optimum <- score_round(scorer, optimum, if (calm == 0) 1 else 0.5)
     step <- drop(optimum$axes %*% optimum$step)
-    best <- search_line(scorer, optimum$point, optimum$height, step / 2)
+    best <- search_line(short, optimum$point, optimum$height, step / 2)
     reached <- measure_terms(scorer, best$point, 2 * iteration)
     gain <- reached$height - optimum$height
     if (gain > -optimum$noise) optimum[c("point", "height", "noise")] <- c(best["point"], reached)
@@ -152,12 +168,19 @@ approach_top <- function(scorer, optimum, max_iterations) {
   optimum
 }
 
-# Takes partial steps without looking, and keeps the `points` and their scores as `history`.
-hover_at_top <- function(scorer, optimum) {
+# Takes partial steps without looking, and keeps the `points` and their scores as `history`. The
+# count starts again after a step that shows the top to lie beyond the axes.
+hover_at_top <- function(scorer, optimum, max_iterations) {
   forgetting <- scoring_limits[["forgetting"]]
   history <- list()
-  for (round in seq_len(scoring_limits[["rounds"]])) {
+  round <- restarts <- 0
+  while (round < scoring_limits[["rounds"]]) {
+    round <- round + 1
     optimum <- score_round(scorer, optimum, max(1 / (round + 1), 1 / forgetting))
+    if (round <= forgetting && mean(optimum$step^2) > 1 && restarts < max_iterations) {
+      restarts <- restarts + 1
+      round <- 0
+    }
     if (round > forgetting) history <- c(history, list(optimum[c("point", "fresh")]))
     step <- scoring_limits[["gain"]] * optimum$step
     point <- optimum$point + drop(optimum$axes %*% (step / max(1, abs(step))))
@@ -217,7 +240,7 @@ fit_by_scoring <- function(search, scorer, max_iterations) {
   count <- scorer$settings$n_particles
   scorer <- with_particles(scorer, search, optimum$noise, wanted)
   optimum$noise <- optimum$noise * sqrt(count / scorer$settings$n_particles)
-  optimum <- average_rounds(hover_at_top(scorer, optimum))
+  optimum <- average_rounds(hover_at_top(scorer, optimum, max_iterations))
   if (!optimum$settled) optimum$covariance <- NULL
   restore_signs(move_to(search, optimum), start)
 }
