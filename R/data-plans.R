@@ -32,6 +32,20 @@ with_extra_times <- function(design, times, model) {
   design
 }
 
+# A plan need not have every event, so a column that only nearly names one would go unnoticed.
+warn_of_misspelt_events <- function(table, design, compiled) {
+  unused <- setdiff(colnames(table), c(names(design$rows), compiled$series, compiled$covariates))
+  for (event in setdiff(compiled$events, c(names(design$rows), names(design$events)))) {
+    distance <- utils::adist(event, unused, ignore.case = TRUE)
+    for (column in unused[distance <= min(2, nchar(event) / 2) & !unused %in% design$names]) {
+      caution("data", c(
+        "The column {.field {column}} is not used, and there is none for the event {.field {event}}.",
+        i = "If it is that event's, rename it. If not, leave it out."
+      ))
+    }
+  }
+}
+
 # `source` is from as_source(), or NULL. A plan without ids serves each of the `known` subjects.
 read_plan <- function(times, source, model, optional = NULL, known = NULL) {
   compiled <- model$compiled
@@ -45,6 +59,7 @@ read_plan <- function(times, source, model, optional = NULL, known = NULL) {
   design <- list(names = list(time = "time", id = NULL))
   if (!is.null(source)) {
     design <- read_design(source, model, c(optional, compiled$covariates[!read]), plan = TRUE)
+    warn_of_misspelt_events(source$rows, design, compiled)
     role <- if (is.null(times)) "planned" else "quiet"
     design$rows <- for_each_subject(with_role(design$rows, role), known)
   }

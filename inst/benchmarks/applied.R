@@ -129,14 +129,17 @@ if (wanted("scaling")) {
 }
 
 if (wanted("coverage")) {
-  covered <- parallel::mclapply(1:200, mc.cores = getOption("mc.cores", 1), function(seed) {
+  studies <- parallel::mclapply(1:200, mc.cores = getOption("mc.cores", 1), function(seed) {
     case <- applied$diaries(seed)
-    fit <- suppressWarnings(
+    seconds <- cpu_seconds(fit <- suppressWarnings(
       fit_sde(case$model(), case$data(), case$params, lower = positive(case$params), seed = seed)
-    )
-    with(fit[fit$parameter == "effect", ], isTRUE(conf_low < -1 && -1 < conf_high))
+    ))
+    covers <- with(fit[fit$parameter == "effect", ], isTRUE(conf_low < -1 && -1 < conf_high))
+    message("Study ", seed, ": ", covers, " in ", round(seconds, 1), " s")
+    data.frame(covers, seconds)
   })
-  cat(
-    "\nThe 95% interval of `effect` covers the truth in", sum(unlist(covered)), "of 200 studies\n"
-  )
+  show_table("Of 200 studies, those whose 95% interval of `effect` covers the truth", list(with(
+    do.call(rbind, studies),
+    data.frame(covers = sum(covers), median_seconds = median(seconds), most_seconds = max(seconds))
+  )))
 }

@@ -199,3 +199,11 @@ test_that("plain data are arranged as any others are", {
     expect_identical(both[[1]], both[[2]])
   }
 })
+
+test_that("a plan's column that nearly names an absent event draws a warning", {
+  fit <- kalman_filter(tank, supplied)
+  plan <- data.frame(time = 5:6, rate = 0, doses = c(7, 0))
+  expect_warning(predict(fit, data = plan), "doses", class = "implicitpf_warning_data")
+  expect_no_warning(predict(fit, data = cbind(plan, dose = 0)))
+  expect_no_warning(predict(fit, data = stats::setNames(plan, c("time", "rate", "site"))))
+})

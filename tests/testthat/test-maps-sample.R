@@ -145,7 +145,7 @@ test_that("a chord as the substitute gives the paper's fourth table", {
   as_r <- function(x) eval(chord[[2]], as.list(c(x, params)))
   table_four <- c(0.088, 0.051, 0.049, 0.055, 0.073, 0.189, 0.112, 0.118, 0.125, 0.140)
   for (own in list(chord, as_r)) {
-    n <- if (is.function(own)) 5000 else 50000
+    n <- if (is.function(own)) 12000 else 50000
     expect_no_warning(
       draws <- implicit_sample(cubic, c(x = 0), n, substitute = own, params = params, seed = 1)
     )

@@ -38,7 +38,7 @@ for (filter in names(particle_filters)) {
     test_that(paste("the", filter, "filter finds the likelihood and states of", name), {
       skip_on_cran()
       case <- cases[[name]]
-      fits <- lapply(1:20, function(seed) {
+      fits <- lapply(1:60, function(seed) {
         without_alarm(particle_filters[[filter]](case$model, case$data, 2000, seed = seed))
       })
       answer <- reference_answer(name)
@@ -59,7 +59,7 @@ for (filter in names(particle_filters)) {
     case <- cases$lorenz63
     size <- if (filter == "sir") 20000 else 500
     answer <- reference_answer("lorenz63")
-    log_liks <- log_liks_of(case$model, case$data, size, 16, filter = filter)
+    log_liks <- log_liks_of(case$model, case$data, size, 40, filter = filter)
     expect_unbiased(log_liks, answer$log_lik, answer$uncertainty)
     expect_lt(sd(log_liks), 1)
   })

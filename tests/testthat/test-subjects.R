@@ -64,7 +64,7 @@ test_that("a subject's result owes nothing to the others, their order, the ids' 
   )
   for (run in filters) {
     own <- function(data, ...) {
-      fit <- run(growth, data, time = "day", id = "who", ...)
+      fit <- without_alarm(run(growth, data, time = "day", id = "who", ...))
       expect_identical(class(fit$who), class(data$who))
       list(
         fit$mean[id_keys(fit$who) == "200000"],
@@ -82,7 +82,7 @@ test_that("the workers of a plan divide the subjects, with the same results", {
   skip_on_cran()
   results <- function() {
     list(
-      lapply(filters, function(run) run(growth, panel)),
+      without_alarm(lapply(filters, function(run) run(growth, panel))),
       simulate(growth, 2, data = panel, seed = 1),
       log_likelihood(growth, panel, seed = 1)
     )
@@ -97,8 +97,9 @@ test_that("update() takes new rows and new subjects", {
   for (run in filters) {
     for (keep in c(TRUE, FALSE)) {
       options <- if (!identical(run, filters$kalman)) list(keep_particles = keep)
-      fit <- function(data) do.call(run, c(list(growth, data), options))
-      expect_identical(update(fit(panel[c(4, 5, 8), ]), study[c(1:3, 6:7), ]), fit(panel))
+      fit <- function(data) without_alarm(do.call(run, c(list(growth, data), options)))
+      later <- without_alarm(update(fit(panel[c(4, 5, 8), ]), study[c(1:3, 6:7), ]))
+      expect_identical(later, fit(panel))
     }
   }
   expect_refusal(update(fit(panel), study[5, ]), "data", c("subject b", "not after"))
