@@ -102,13 +102,14 @@ warn_of_faults <- function(runs, model, data, settings) {
       i = "The likelihood is estimated as 0 in {sum(stopped)} of {length(runs)} run{?s}."
     ))
   }
-  warn_of_instability(unlist(lapply(runs[!stopped], `[[`, "unstable")), model, data)
   lost <- 0
-  first_failure <- NULL
+  unstable <- first_failure <- NULL
   for (run in runs[!stopped]) {
+    unstable <- c(unstable, run$unstable)
     lost <- lost + sum(run$columns$failures)
     first_failure <- first_failure %||% run$first_failure
   }
+  warn_of_instability(unstable, model, data)
   if (lost > 0) {
     caution("failures", c(
       "{lost} particle{?s} failed and got weight 0.",
@@ -121,7 +122,7 @@ warn_of_faults <- function(runs, model, data, settings) {
 # For runs of the likelihood, of which `replicates` at a time are averaged.
 warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
   warn_of_faults(runs, model, data, settings)
-  warn_of_unconverged(runs, data)
+  if (method_of(settings)$approximate) warn_of_unconverged(runs, data)
   if (!method_of(settings)$weighted) warn_of_unlearnt(model)
   warn_of_trust(runs[!vapply(runs, has_stopped, NA)], model, data, settings, replicates)
 }

@@ -101,20 +101,23 @@ leaning_rows <- function(run, model) {
   reports$row[which(reports$lean > surprise_limit(count))]
 }
 
+improbable_by_subject <- function(run, data) {
+  surprise <- run$columns$surprise
+  if (is.null(improbable_rows(surprise))) {
+    return(NULL)
+  }
+  unlist(lapply(split(seq_along(surprise), data$subject[run$row]), function(own) {
+    run$row[own[improbable_rows(surprise[own], length(surprise))]]
+  }), use.names = FALSE)
+}
+
 # A method that is exact has not lost the track, however poor the model.
 find_misfit <- function(runs, model, data, settings) {
-  rows <- unlist(lapply(runs, function(run) {
-    surprise <- run$columns$surprise
-    if (is.null(improbable_rows(surprise))) {
-      return(NULL)
-    }
-    lapply(split(seq_along(surprise), data$subject[run$row]), function(own) {
-      run$row[own[improbable_rows(surprise[own], length(surprise))]]
-    })
-  }), use.names = FALSE)
+  rows <- NULL
+  for (run in runs) rows <- c(rows, improbable_by_subject(run, data))
   says <- "The data stay improbable under the estimate at %s,"
   if (length(rows) == 0) {
-    rows <- unlist(lapply(runs, leaning_rows, model))
+    for (run in runs) rows <- c(rows, leaning_rows(run, model))
     says <- "The data keep to one side of the estimate at %s,"
   }
   exact <- length(rows) > 0 && method_of(settings)$exact_if_linear &&

@@ -21,7 +21,7 @@ source(file.path(folder, "harness.R"))
 source(file.path(folder, "pomp-models.R"))
 source(file.path(folder, "bssm-models.R"))
 
-quietly <- function(code) suppressWarnings(code, classes = "implicitpf_warning_collapse")
+quietly <- function(code) suppressWarnings(code, classes = implicitpf:::trust_classes)
 
 # A function that runs our likelihood once.
 ours <- function(case, n_particles, ...) {

@@ -118,12 +118,16 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
     variances.push_back(or_missing(outcome.variances.own));
     plain_variances.push_back(or_missing(outcome.variances.plain));
   }
-  Rcpp::List columns;
+  constexpr std::size_t kFixedColumns = 8;
+  const std::size_t note_count = reports.empty() ? 0 : reports.front()->turn.notes.size();
+  Rcpp::List columns(kFixedColumns + note_count);
+  std::vector<std::string> names;
   const auto add = [&](const char* name, const auto& value_of) {
     std::vector<decltype(value_of(ipf::RowReport()))> values;
     values.reserve(reports.size());
     for (const ipf::RowReport* report : reports) values.push_back(value_of(*report));
-    columns.push_back(Rcpp::wrap(values), name);
+    columns.at(names.size()) = values;
+    names.emplace_back(name);
   };
   using Report = const ipf::RowReport&;
   add("log_lik", [](Report report) { return report.turn.log_lik; });
@@ -134,10 +138,11 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
   add("lag", [](Report report) { return report.lag; });
   add("ancestors", [](Report report) { return or_missing(report.origins); });
   add("surprise", [](Report report) { return report.surprise; });
-  for (std::size_t k = 0; !reports.empty() && k < reports.front()->turn.notes.size(); ++k) {
+  for (std::size_t k = 0; k < note_count; ++k) {
     add(reports.front()->turn.notes[k].name,
         [k](Report report) { return report.turn.notes.at(k).value; });
   }
+  columns.attr("names") = names;
   return Rcpp::List::create(Named("columns") = columns, Named("row") = rows,
                             Named("first_failure") = first_failure, Named("unstable") = unstable,
                             Named("variance") = variances,
