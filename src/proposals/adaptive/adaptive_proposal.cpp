@@ -65,14 +65,16 @@ bool AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   return true;
 }
 
-// It repays its pilots only where single guides serve throughout, and their weights are nearly
-// even.
+// It repays its pilots only where single guides serve nearly throughout: all the rows together have
+// less than one's full defence.
 void AdaptiveProposal::correct_skew(const Seed seed) {
   if (!can_skew(problem_)) return;
   const Window rows = plan_.window();
   std::vector<const Guide*> guides;
+  double defence = 0;
   for (int row = rows.first; row < rows.end; ++row) {
-    if (plan_[row].is_blind() || plan_[row].defensive_level > 0) return;
+    defence += plan_[row].defensive_level;
+    if (plan_[row].is_blind() || defence >= 1) return;
     guides.push_back(&plan_[row].best().guide);
   }
   Stream stream(seed, Purpose::probe, rows.first, 1);

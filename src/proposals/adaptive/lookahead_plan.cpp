@@ -72,7 +72,9 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
 // Only where one guide serves the row, as the guides of a mixture share their scale, and only if it
 // stays by its path.
 void LookaheadPlan::take_logs(RowPlan& plan) {
-  if (plan.kept.size() > 1 || plan.ways.size() > 1) return;
+  const bool forks =
+      plan.ways.size() > 1 && plan.ways[1].log_mass > plan.ways[0].log_mass - control_.notable_mode;
+  if (forks || plan.kept.size() > 1) return;
   Route& route = plan.routes[plan.kept.front()];
   LogScale scale = pilot_.log_scale(route.guide);
   if (!scale.covers(0)) return;
