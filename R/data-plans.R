@@ -39,7 +39,7 @@ warn_of_misspelt_events <- function(table, design, compiled) {
     distance <- utils::adist(event, unused, ignore.case = TRUE)
     for (column in unused[distance <= min(2, nchar(event) / 2) & !unused %in% design$names]) {
       caution("data", c(
-        "The column {.field {column}} is not used, and there is none for the event {.field {event}}.",
+        "The column {.field {column}} is not used, and the event {.field {event}} has none.",
         i = "If it is that event's, rename it. If not, leave it out."
       ))
     }
