@@ -1,9 +1,34 @@
 #include "expr/tape.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace ipf {
 namespace {
+
+// The nodes that the outputs need, with each output finished before the next is begun. A term is
+// then used while it is still in the cache, however many states there are.
+NodeIds depth_first(const Graph& graph, const NodeIds& outputs) {
+  NodeIds order;
+  std::vector<bool> is_reached(graph.size());
+  std::vector<std::pair<NodeId, int>> pending;  // with the number of operands that are done
+  const auto reach = [&](const NodeId id) {
+    if (!is_reached[id]) pending.emplace_back(id, 0);
+    is_reached[id] = true;
+  };
+  for (const NodeId output : outputs) {
+    for (reach(output); !pending.empty();) {
+      auto& [id, done] = pending.back();
+      if (done < arity(graph[id].op)) {
+        reach(graph[id].operand(done++));
+      } else {
+        order.push_back(id);
+        pending.pop_back();
+      }
+    }
+  }
+  return order;
+}
 
 // Turns the nodes that some outputs need into instructions, with few scratch rows.
 class Assembler {
@@ -14,7 +39,7 @@ class Assembler {
   void assemble() {
     tape_.shared_start = {0};  // where unused operands point
     tape_.output_count = static_cast<int>(outputs_.size());
-    const NodeIds order = graph_.needed_by(outputs_);
+    const NodeIds order = depth_first(graph_, outputs_);
     note_uses(order);
     for (const NodeId id : order) fuse_product(id);
     for (const NodeId id : order) keep_early_operands(id);

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "base/kernels.h"
-
 namespace ipf {
 
 Pattern::Pattern(const int row_count, const int column_count,
@@ -60,27 +58,11 @@ Pattern Pattern::below_diagonal() const {
   return {rows(), columns, kept};
 }
 
-// Each run of consecutive columns is one call of the kernel.
-void Pattern::add_lanes(const int i, const double* values, const double* block, double* out,
-                        const int lanes) const {
-  for (int first = starts[i], end = first; first < starts[i + 1]; first = end) {
-    while (end < starts[i + 1] && indices[end] - indices[first] == end - first) ++end;
-    kernels().combine(out, out, 0, values + first, row(block, indices[first]), end - first, 1,
-                      lanes);
-  }
-}
-
 Rearranged::Rearranged(const int row_count, const int column_count,
                        const std::vector<Position>& positions)
     : Pattern(row_count, column_count, positions), origins(size()) {
   int origin = 0;
   for (const auto [i, j] : positions) origins[find(i, j)] = origin++;
-}
-
-void Rearranged::read(const std::vector<double>& source, const double factor,
-                      std::vector<double>& values) const {
-  values.resize(origins.size());
-  for (std::size_t k = 0; k < origins.size(); ++k) values[k] = factor * source[origins[k]];
 }
 
 std::vector<Position> flipped(std::vector<Position> positions) {

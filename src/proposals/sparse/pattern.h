@@ -1,8 +1,10 @@
 // Where a sparse matrix has entries, row by row. Its values are a plain array in the same order.
 #pragma once
 
+#include <array>
 #include <vector>
 
+#include "base/kernels.h"
 #include "expr/derivative.h"
 
 namespace ipf {
@@ -24,7 +26,8 @@ struct Pattern {
   Pattern below_diagonal() const;
 
   // Between row i and a dense vector.
-  double dot(const int i, const double* values, const double* dense) const {
+  template <class Number>
+  double dot(const int i, const Number* values, const double* dense) const {
     double even = 0, odd = 0;
     int k = starts[i];
     for (; k + 1 < starts[i + 1]; k += 2) {
@@ -45,7 +48,20 @@ struct Pattern {
   }
 
   // out += row i times a block's rows, in each lane.
-  void add_lanes(int i, const double* values, const double* block, double* out, int lanes) const;
+  template <class Number>
+  void add_lanes(const int i, const Number* values, const double* block, double* out,
+                 const int lanes) const {
+    constexpr int kLongestRun = 64;
+    std::array<double, kLongestRun> run;  // of consecutive columns
+    for (int k = starts[i]; k < starts[i + 1];) {
+      const int column = indices[k];
+      int count = 0;
+      while (k < starts[i + 1] && count < kLongestRun && indices[k] == column + count) {
+        run[count++] = values[k++];
+      }
+      kernels().combine(out, out, 0, run.data(), row(block, column), count, 1, lanes);
+    }
+  }
 
   int columns = 0;
   std::vector<int> starts{0}, indices;  // each row's columns ascend
@@ -57,7 +73,14 @@ struct Rearranged : Pattern {
   // `positions` are those of that array, each given once.
   Rearranged(int row_count, int column_count, const std::vector<Position>& positions);
 
-  void read(const std::vector<double>& source, double factor, std::vector<double>& values) const;
+  template <class Number>
+  void read(const std::vector<double>& source, const double factor,
+            std::vector<Number>& values) const {
+    values.resize(origins.size());
+    for (std::size_t k = 0; k < origins.size(); ++k) {
+      values[k] = static_cast<Number>(factor * source[origins[k]]);
+    }
+  }
 
   std::vector<int> origins;
 };

@@ -39,7 +39,7 @@ SparseProposal::SparseProposal(const Problem& problem, Pattern links, Workers& w
 // As many of the rows as a plan has memory for.
 Window SparseProposal::affordable(const Neighbourhood& shape, const Window rows) const {
   const StepPatterns& step = shape.steps[kTimeStep];
-  const double each = step.gain.size() + step.lower.size() + 6.0 * shape.near.rows();
+  const double each = (step.gain.size() + step.lower.size()) / 2.0 + 6.0 * shape.near.rows();
   double numbers = 0;
   int end = rows.first;
   while (end < rows.end && numbers < problem_.control.most_sparse_numbers) {
@@ -113,7 +113,8 @@ void SparseProposal::choose_neighbourhood(const int end) {
 void SparseProposal::plan(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   const Window covered = guide_.path.window;
-  const bool runs_out = covered.end < end && 2 * (covered.end - row) <= covered.size();
+  const bool runs_out =
+      covered.end < end && covered.end - row <= problem_.control.replanned_share * covered.size();
   if (std::exchange(planned_end_, end) == end && row >= covered.first && !runs_out) return;
   choose_neighbourhood(end);
   solver_.lay_out(guide_, *shape_, affordable(*shape_, {row, end}), plain_mean(cloud));

@@ -8,41 +8,43 @@ SparseStepper::SparseStepper(const Problem& problem, Workers& workers)
     : problem_(problem),
       stepper_(problem, workers),
       noise_(problem.model.most_noises),
-      change_(problem.model.most_noises),
       deviation_(problem.model.state_count),
       work_(1) {}
 
-// How far the step would land from the path with the path's own noise. `next` may be the deviation.
+// How far the step would land from the path with the path's own noise.
 void SparseStepper::find_deviation(const SparseGuide& guide, const Step step, Runner& runner,
-                                   const double* states, double* next, const int lanes) {
+                                   const double* states, double* deviation, const int lanes) {
   const Path& path = guide.path;
   const int position = path.position(step);
   for (int j = 0; j < problem_.model.noise_count(step.kind); ++j) {
     fill_row(noise_[j], path.noise(j, position), lanes);
   }
-  runner.block(states, noise_.data(), next, lanes);
+  runner.block(states, noise_.data(), deviation, lanes);
   for (int i = 0; i < problem_.model.state_count; ++i) {
-    shift_row(deviation_[i], row(next, i), -path.states(i, position + 1), lanes);
+    shift_row(row(deviation, i), row(deviation, i), -path.states(i, position + 1), lanes);
   }
 }
 
 // Back substitution for the noise u, whose weight is N(u) / (N(xi) det L).
-void SparseStepper::steer(const SparseGuide& guide, const Step step, const Move& move) {
-  const SparseFeedback& feedback = guide.feedback[guide.path.position(step)];
+void SparseStepper::steer(const SparseGuide& guide, const Step step, const double* deviation,
+                          const Move& move) {
+  const int position = guide.path.position(step), lanes = padded(move.block.lanes);
+  const SparseFeedback& feedback = guide.feedback[position];
   const StepPatterns& patterns = guide.shape->steps[step.kind];
-  const int lanes = padded(move.block.lanes);
+  const double* reference = guide.path.noise.col(position).data();
   double* log_weight = move.block.log_weight;
   for (int j = patterns.upper.rows() - 1; j >= 0; --j) {
-    double* change = change_[j];
+    double* noise = noise_[j];
     move.stream.normals(work_.data(), 1, lanes / 2);
-    kernels().mirror(change, work_.data(), lanes);
-    kernels().add_products(log_weight, 0.5, change, change, 1, lanes);
-    patterns.gain_flipped.add_lanes(j, feedback.gain.data(), deviation_.data(), change, lanes);
-    patterns.upper.add_lanes(j, feedback.upper.data(), change_.data(), change, lanes);
-    kernels().combine(change, change, -feedback.descent[j], nullptr, nullptr, 0,
-                      feedback.inverse_pivots[j], lanes);
-    add_row(noise_[j], 1, change, lanes);
-    kernels().add_products(log_weight, -0.5, noise_[j], noise_[j], 1, lanes);
+    kernels().mirror(noise, work_.data(), lanes);
+    kernels().add_products(log_weight, 0.5, noise, noise, 1, lanes);
+    patterns.gain_flipped.add_lanes(j, feedback.gain.data(), deviation, noise, lanes);
+    patterns.upper.add_lanes(j, feedback.upper.data(), noise_.data(), noise, lanes);
+    const double scale = feedback.inverse_pivots[j],
+                 offset = reference[j] / scale - feedback.descent[j] -
+                          patterns.upper.dot(j, feedback.upper.data(), reference);
+    kernels().combine(noise, noise, offset, nullptr, nullptr, 0, scale, lanes);
+    kernels().add_products(log_weight, -0.5, noise, noise, 1, lanes);
   }
   shift_row(log_weight, log_weight, -feedback.log_det, lanes);
 }
@@ -56,7 +58,7 @@ void SparseStepper::move(const SparseGuide* guide, const Move& move) {
       runner.block(states, noise_.data(), next, lanes);
     } else {
       find_deviation(*guide, step, runner, states, next, lanes);
-      steer(*guide, step, move);
+      steer(*guide, step, next, move);
       runner.block_again(states, noise_.data(), next, lanes);
     }
     if (move.noise_record == nullptr) return;

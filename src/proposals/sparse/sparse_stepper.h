@@ -17,12 +17,12 @@ class SparseStepper {
 
  private:
   void find_deviation(const SparseGuide& guide, Step step, Runner& runner, const double* states,
-                      double* next, int lanes);
-  void steer(const SparseGuide& guide, Step step, const Move& move);
+                      double* deviation, int lanes);
+  void steer(const SparseGuide& guide, Step step, const double* deviation, const Move& move);
 
   const Problem problem_;
   Stepper stepper_;
-  LaneMatrix noise_, change_, deviation_, work_;
+  LaneMatrix noise_, deviation_, work_;
 };
 
 }  // namespace ipf

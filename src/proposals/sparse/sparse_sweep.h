@@ -16,7 +16,9 @@ namespace ipf {
 
 // As Feedback: u = reference u + L^-T (xi - descent - G' d).
 struct SparseFeedback {
-  std::vector<double> gain, upper;  // -G', and -L' without its diagonal
+  // -G', and -L' without its diagonal. They are most of a plan's memory, and any values give exact
+  // weights, so they are rounded.
+  std::vector<float> gain, upper;
   Vector inverse_pivots, descent;
   double log_det = 0;
 };
