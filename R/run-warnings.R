@@ -93,7 +93,7 @@ warn_of_instability <- function(rows, model, data) {
   ))
 }
 
-# At most one warning of each kind, however many runs there were.
+# At most one warning of each kind, however many runs there were. Returns which of them stopped.
 warn_of_faults <- function(runs, model, data, settings) {
   stopped <- vapply(runs, has_stopped, NA)
   if (any(stopped)) {
@@ -109,7 +109,7 @@ warn_of_faults <- function(runs, model, data, settings) {
     lost <- lost + sum(run$columns$failures)
     first_failure <- first_failure %||% run$first_failure
   }
-  warn_of_instability(unstable, model, data)
+  if (length(unstable) > 0) warn_of_instability(unstable, model, data)
   if (lost > 0) {
     caution("failures", c(
       "{lost} particle{?s} failed and got weight 0.",
@@ -117,14 +117,16 @@ warn_of_faults <- function(runs, model, data, settings) {
     ))
   }
   warn_of_map(runs, data, settings)
+  invisible(stopped)
 }
 
 # For runs of the likelihood, of which `replicates` at a time are averaged.
 warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
-  warn_of_faults(runs, model, data, settings)
-  if (method_of(settings)$approximate) warn_of_unconverged(runs, data)
-  if (!method_of(settings)$weighted) warn_of_unlearnt(model)
-  warn_of_trust(runs[!vapply(runs, has_stopped, NA)], model, data, settings, replicates)
+  stopped <- warn_of_faults(runs, model, data, settings)
+  method <- method_of(settings)
+  if (method$approximate) warn_of_unconverged(runs, data)
+  if (!method$weighted) warn_of_unlearnt(model)
+  warn_of_trust(runs[!stopped], model, data, settings, replicates)
 }
 
 warn_of_lost_paths <- function(reports, paths, model, data) {

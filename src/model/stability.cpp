@@ -73,7 +73,8 @@ Stability check_stability(const Problem& problem, const int row, const double* s
 
   // It must come to a factor of 10 over the run, beyond the square of what the equations give.
   const double excess = log_growth(step) - std::log(10) / steps;
-  if (!(excess > 0)) return Stability::stable;
+  const double least_growth = slopes.trace() / static_cast<double>(slopes.rows());
+  if (!(excess > std::max(0.0, 2 * least_growth))) return Stability::stable;
   const Matrix exact =
       identity + flow_of(slopes, identity, identity, 1.0, 1.0, halvings_for(slopes)).change;
   return excess > 2 * log_growth(exact) ? Stability::unstable : Stability::stable;

@@ -19,7 +19,7 @@ void Cloud::gather(const int* from, const int count, double* rows) const {
   const double* all = states.data();
   const std::ptrdiff_t block_length = std::ptrdiff_t{state_count} * kBlockSize;
   // Lanes go four at a time, so that each state's rows are written in runs.
-  const auto copy_four = [=](const int* four, double* out) {
+  const auto copy_four = [=](const int* four, double* out) __attribute__((always_inline)) {
     const auto source = [=](const unsigned particle) {
       return all + (particle / kBlockSize * (block_length - kBlockSize) + particle);
     };
@@ -30,14 +30,11 @@ void Cloud::gather(const int* from, const int count, double* rows) const {
       std::memcpy(out + at, values.data(), sizeof values);
     }
   };
-  for (int lane = 0; lane < padded(count); lane += 4) {
-    const int* four = from + std::min(lane, count);
-    std::array<int, 4> last;
-    if (lane + 4 > count) {
-      for (int k = 0; k < 4; ++k) last[k] = from[std::min(lane + k, count - 1)];
-      four = last.data();
-    }
-    copy_four(four, rows + lane);
+  int lane = 0;
+  for (; lane + 4 <= count; lane += 4) copy_four(from + lane, rows + lane);
+  for (std::array<int, 4> last; lane < padded(count); lane += 4) {
+    for (int k = 0; k < 4; ++k) last[k] = from[std::min(lane + k, count - 1)];
+    copy_four(last.data(), rows + lane);
   }
 }
 

@@ -1,29 +1,38 @@
 #include "smc/genealogy.h"
 
 #include <algorithm>
-#include <numeric>
+
+#include "base/eigen.h"
 
 namespace ipf {
 
 // Sums by family. Neighbours are often kin, so each of four has its own sum, and none waits.
 template <class Number>
 struct Genealogy::Tally {
-  template <class Value>
-  void add(const std::uint8_t* family, const int count, const Value value) {
+  template <class Family, class Value>
+  void add(const int count, const Family family, const Value value) {
     int i = 0;
     for (; i + 4 <= count; i += 4) {
-      sums[0][family[i]] += value(i);
-      sums[1][family[i + 1]] += value(i + 1);
-      sums[2][family[i + 2]] += value(i + 2);
-      sums[3][family[i + 3]] += value(i + 3);
+      sums[0][family(i)] += value(i);
+      sums[1][family(i + 1)] += value(i + 1);
+      sums[2][family(i + 2)] += value(i + 2);
+      sums[3][family(i + 3)] += value(i + 3);
     }
-    for (; i < count; ++i) sums[0][family[i]] += value(i);
+    for (; i < count; ++i) sums[0][family(i)] += value(i);
   }
 
   Number total(const int k) const { return sums[0][k] + sums[1][k] + sums[2][k] + sums[3][k]; }
 
   std::array<std::array<Number, kFamilies>, 4> sums{};
 };
+
+template <class Family>
+void Genealogy::count_shares(const Family family) {
+  Tally<int> counts;
+  counts.add(static_cast<int>(families_.size()), family, [](int) { return 1; });
+  const double each = 1 / static_cast<double>(families_.size());
+  for (int k = 0; k < kFamilies; ++k) shares_[k] = counts.total(k) * each;
+}
 
 Genealogy::Genealogy(const int particles) : families_(particles), spare_(particles) {
   deal(kFamilies, 2);
@@ -37,18 +46,11 @@ void Genealogy::deal(const int count, const int together) {
     for (const int end = std::min(i + together, size); i < end; ++i) families_[i] = family;
   }
   gains_.fill(0);
-  count_shares();
-}
-
-void Genealogy::count_shares() {
-  Tally<int> counts;
-  counts.add(families_.data(), static_cast<int>(families_.size()), [](int) { return 1; });
-  const double each = 1 / static_cast<double>(families_.size());
-  for (int k = 0; k < kFamilies; ++k) shares_[k] = counts.total(k) * each;
+  count_shares([this](const int i) { return families_[i]; });
 }
 
 double Genealogy::spread() const {
-  const double sum = std::inner_product(gains_.begin(), gains_.end(), gains_.begin(), 0.0);
+  const double sum = ConstVectorView(gains_.data(), kFamilies).squaredNorm();
   return family_count_ > 1 ? sum * family_count_ / (family_count_ - 1) : kNaN;
 }
 
@@ -56,8 +58,10 @@ void Genealogy::weigh(const Weights& weights) {
   Tally<double> masses;
   for (int block = 0; block < weights.block_count(); ++block) {
     const double *weight = weights.relative(block), scale = weights.scale(block);
-    masses.add(families_.data() + std::ptrdiff_t{block} * kBlockSize, weights.lanes(block),
-               [=](const int lane) { return scale * weight[lane]; });
+    const std::uint8_t* family = families_.data() + std::ptrdiff_t{block} * kBlockSize;
+    masses.add(
+        weights.lanes(block), [=](const int lane) { return family[lane]; },
+        [=](const int lane) { return scale * weight[lane]; });
   }
   for (int k = 0; k < kFamilies; ++k) gains_[k] += masses.total(k) - shares_[k];
 }
@@ -68,15 +72,17 @@ void Genealogy::follow(const std::vector<int>& ancestors, const bool resampled,
     banked_ += spread();
     return lined_up ? deal(kEvenFamilies, 1) : deal(kFamilies, 2);
   }
-  const std::uint8_t* from = families_.data();
-  std::uint8_t* to = spare_.data();
-  for (const int ancestor : ancestors) *to++ = from[ancestor];
   families_.swap(spare_);
-  if (!resampled) return;
-  count_shares();
-  const double concentration =
-      std::inner_product(shares_.begin(), shares_.end(), shares_.begin(), 0.0);
-  if (concentration * family_count_ < 2) return;
+  const std::uint8_t* from = spare_.data();
+  std::uint8_t* to = families_.data();
+  const int* ancestor = ancestors.data();
+  const auto inherit = [=](const int i) { return to[i] = from[ancestor[i]]; };
+  if (!resampled) {
+    for (int i = 0; i < static_cast<int>(ancestors.size()); ++i) inherit(i);
+    return;
+  }
+  count_shares(inherit);
+  if (ConstVectorView(shares_.data(), kFamilies).squaredNorm() * family_count_ < 2) return;
   banked_ += spread();
   deal(kFamilies, 2);
 }

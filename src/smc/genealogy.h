@@ -36,7 +36,8 @@ class Genealogy {
   struct Tally;
 
   void deal(int count, int together);
-  void count_shares();
+  template <class Family>
+  void count_shares(Family family);
   double spread() const;
 
   std::vector<std::uint8_t> families_, spare_;
