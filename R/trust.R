@@ -32,6 +32,9 @@ least_ess <- function(columns) {
 # `least`. A row whose predictive weights only inherit the last row's collapse is not blamed for it.
 rows_below <- function(columns, floor, least) {
   predictive <- columns$predictive_ess
+  if (min(Inf, columns$ess, predictive, columns$distinct, na.rm = TRUE) >= floor) {
+    return(NULL)
+  }
   inherited <- predictive == c(Inf, columns$ess)[seq_along(predictive)]
   own <- pmin.int(columns$ess, columns$distinct %||% Inf)
   which(own < floor | (predictive < least & !inherited))
@@ -60,6 +63,10 @@ finding <- function(class, rows, says) {
   if (length(rows) > 0) list(list(class = class, rows = rows, says = says))
 }
 
+is_too_noisy <- function(variance, replicates = 1) {
+  expm1(variance) / replicates > trust_limits[["likelihood_error"]]^2
+}
+
 find_collapse <- function(runs, settings, replicates) {
   estimates_states <- !is.null(settings$level)
   least <- min(trust_limits[["saturated"]], settings$n_particles / 10)
@@ -74,7 +81,7 @@ find_collapse <- function(runs, settings, replicates) {
     return(finding("collapse", rows, says))
   }
   variance <- sum(variance) / length(variance)
-  too_noisy <- expm1(variance) / replicates > trust_limits[["likelihood_error"]]^2
+  too_noisy <- is_too_noisy(variance, replicates)
   if (isTRUE(too_noisy) && is.null(settings$smoother) && least == trust_limits[["saturated"]]) {
     ess <- least_ess(runs[[1]]$columns)
     finding("collapse", runs[[1]]$row[utils::head(order(ess), 3)], paste(
@@ -86,11 +93,26 @@ find_collapse <- function(runs, settings, replicates) {
 
 find_clones <- function(run, model, settings) {
   floor <- min(trust_limits[["ancestors"]], settings$n_particles / 10)
-  rows <- run$row[which(run$columns$ancestors < floor)]
-  frozen <- if (length(rows) > 0) frozen_states(model)
-  finding("collapse", if (length(frozen) > 0) rows, sprintf(
+  few <- run$columns$ancestors < floor
+  frozen <- if (any(few, na.rm = TRUE)) frozen_states(model)
+  if (length(frozen) == 0) {
+    return(NULL)
+  }
+  finding("collapse", run$row[which(few)], sprintf(
     "No noise reaches %s, and the particles have under %s distinct ancestors at %%s.",
     gsub("%", "%%", show_some(paste0("`", frozen, "`")), fixed = TRUE), floor
+  ))
+}
+
+# What only the default filter measures.
+find_wear <- function(run, settings) {
+  floor <- min(trust_limits[["states"]], settings$n_particles / 10)
+  noisy <- if (settings$n_particles <= 1000) which(is_too_noisy(run$second$noise %||% 0))
+  finding("collapse", run$latest$row[which(run$latest$inherited_ess < floor)], paste(
+    "A state has too little noise to forget its start, and rests on under", floor, "draws at %s."
+  )) %||% finding("collapse", run$second$last[noisy], paste(
+    "Further runs, with all the data in view, differ in their log-likelihood by about",
+    signif(sqrt(max(run$second$noise)), 2), "in a hundred rows, up to %s."
   ))
 }
 
@@ -98,7 +120,9 @@ find_clones <- function(run, model, settings) {
 leaning_rows <- function(run, model) {
   reports <- run$latest %||% run
   count <- 2 * length(run$row) * length(model$compiled$seen$residual)
-  reports$row[which(reports$lean > surprise_limit(count))]
+  if (any(reports$lean > trust_limits[["surprise"]], na.rm = TRUE)) {
+    reports$row[which(reports$lean > surprise_limit(count))]
+  }
 }
 
 improbable_by_subject <- function(run, data) {
@@ -120,14 +144,15 @@ find_misfit <- function(runs, model, data, settings) {
     for (run in runs) rows <- c(rows, leaning_rows(run, model))
     says <- "The data keep to one side of the estimate at %s,"
   }
-  exact <- length(rows) > 0 && method_of(settings)$exact_if_linear &&
-    core_is_linear(core_of(model$compiled))
-  finding("track", if (!exact) rows, paste(says, "so the filter may have lost the track."))
+  if (length(rows) > 0 &&
+        !(method_of(settings)$exact_if_linear && core_is_linear(core_of(model$compiled)))) {
+    finding("track", rows, paste(says, "so the filter may have lost the track."))
+  }
 }
 
 # The greatest of `count` gaps that chance explains. A log-likelihood is low by half its variance.
 lead_limit <- function(variance, count) {
-  trust_limits[["lead"]] + log_hundreds(count) + variance / 2 + 3 * sqrt(variance)
+  pmax(trust_limits[["lead"]], variance / 2 + 3 * sqrt(variance)) + log_hundreds(count)
 }
 
 # The rows whose report found the earlier data more likely than the one before it had.
@@ -182,7 +207,9 @@ warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = F
   findings <- c(
     if (weighted) find_collapse(runs, settings, replicates),
     if (weighted && length(runs) == 1) find_clones(runs[[1]], model, settings),
-    find_misfit(runs, model, data, settings) %||% find_better_path(runs[[1]])
+    if (weighted && !is.null(runs[[1]]$latest)) find_wear(runs[[1]], settings),
+    find_misfit(runs, model, data, settings) %||%
+      if (!is.null(runs[[1]]$latest)) find_better_path(runs[[1]])
   )
   new_rows <- function(rows) sort(setdiff(rows, which(known)))
   if (any(known)) findings <- Filter(function(found) length(new_rows(found$rows)) > 0, findings)

@@ -52,7 +52,7 @@ IPF_SETTING(int, receding_rows, 3)
 // A row is fixed once the newest data add less than this to the variance of its log weights.
 IPF_SETTING(double, settled_variance, 0.15)
 
-// A plan stops at about 1 GB, and the next takes over halfway through it.
+// A plan stops at about 1 GB, and the next takes over as for dense guides.
 IPF_SETTING(double, most_sparse_numbers, 1.25e8)
 
 // ---- Tracking with little noise ----
@@ -116,6 +116,9 @@ IPF_SETTING(int, most_routes, 8)
 
 // Paths or Gaussians within this squared distance, in their own sds, are one.
 IPF_SETTING(double, same_mode, 1)
+
+// A component forks where a row's data multiply its variance by this in some direction.
+IPF_SETTING(double, forking_variance, 1.3)
 
 // A Misfit::surprise(), or a running sum of them, that chance gives about once in 400 rows. A
 // better mode may then exist: the search goes on, the beam leaps, and the filter goes back to its

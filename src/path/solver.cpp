@@ -83,16 +83,22 @@ void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide, c
   });
 }
 
-// Halves the step until the cost falls by a fair part of what the quadratic promises.
-bool PathSolver::descend(Guide& guide, const Gaussian& start) {
-  Vector start_step = guide.start_descent;
-  solve_upper(const_view(guide.start_lower), start_step.data());
+// Makes the trial path with this part of the guide's step, and returns the fall in cost.
+double PathSolver::try_step(const Guide& guide, const Gaussian& start, const double reach) {
+  start_step_ = guide.start_descent;
+  solve_upper(const_view(guide.start_lower), start_step_.data());
   trial_.shape(problem_, guide.path.window);
   trial_.cost_to_go = guide.path.cost_to_go;
+  trial_.wall = guide.path.wall;
+  trial_.z = guide.path.z - reach * start_step_;
+  follow(trial_, start, guide, reach);
+  return guide.path.cost - trial_.cost;
+}
+
+// Halves the step until the cost falls by a fair part of what the quadratic promises.
+bool PathSolver::descend(Guide& guide, const Gaussian& start) {
   for (double reach = 1; reach > problem_.control.shortest_reach; reach /= 2) {
-    trial_.z = guide.path.z - reach * start_step;
-    follow(trial_, start, guide, reach);
-    if (guide.path.cost - trial_.cost >
+    if (try_step(guide, start, reach) >
         problem_.control.fair_fall * reach * (2 - reach) * guide.decrement) {
       std::swap(guide.path, trial_);
       return true;
@@ -149,10 +155,11 @@ double PathSolver::distance_of_noises(const Guide& guide, const Path& path) {
   return sum;
 }
 
-// The path presses on the wall with the force f that would otherwise move its end, by P f, to the
-// Gaussian's mean. Past the wall the density then falls as exp(-f . d), whose mean and sd are both
-// 1 / f. The stand-in is the Gaussian with those moments.
+// The Gaussian's mean lies `a` of its sds beyond the wall. What the wall leaves of it has its mean
+// about m = 2 / (a + sqrt(a^2 + 2 pi)) inside, and an sd of no more. The stand-in gives the guide
+// those moments, and the mass N(a) / (a + m).
 bool PathSolver::lean_on_wall(Guide& guide, const Gaussian& start) {
+  if (try_step(guide, start, 1) > -1) return false;
   Path& path = guide.path;
   Gaussian end = conclude(path, start);
   const Vector here = path.states.col(path.length());
@@ -163,10 +170,18 @@ bool PathSolver::lean_on_wall(Guide& guide, const Gaussian& start) {
   Vector weights = end.root.transpose().lazyProduct(pull);
   solve_both(const_view(metric), weights.data());
   weights -= end.root.transpose().lazyProduct(slope);
-  if (!(weights.norm() > 1)) return false;
+  const double a = weights.norm();
+  if (!(a > 0)) return false;
   solve_both(const_view(metric), weights.data());
-  const Vector force = end.root.lazyProduct(weights);
-  path.wall = {here, {force.lazyProduct(force.transpose()), 2 * force, 1}};
+  const Vector normal = end.root.lazyProduct(weights) / a;
+  const double m = 2 / (a + std::sqrt(a * a + 2 * kPi));
+  path.wall = {here,
+               {(1 / (m * m) - 1) * normal.lazyProduct(normal.transpose()), (a + 1 / m) * normal,
+                (1 + std::log(2 * kPi)) / 2 + std::log(m * (a + m))}};
+  if (!sweep_.build(guide, start, Curvature::gauss_newton)) return false;
+  // The way to that mean costs under 1 more, unless it meets another wall.
+  if (try_step(guide, start, 1) < -2) return true;
+  std::swap(path, trial_);
   return sweep_.build(guide, start, Curvature::gauss_newton);
 }
 

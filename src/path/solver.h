@@ -26,7 +26,8 @@ class PathSolver {
   // `tolerance`. False if no guide could be built; one that has not converged is still valid.
   bool minimise(Guide& guide, const Gaussian& start, double tolerance, int most_iterations);
 
-  // For a guide of one row whose descent has stalled. False if it was left as it was, or is spoilt.
+  // For a guide of one row whose descent has stalled at a jump or a kink, which its full step
+  // crosses. False if it was left as it was, or is spoilt.
   bool lean_on_wall(Guide& guide, const Gaussian& start);
 
   // The squared length of the reference draw with which `guide` would give `path`.
@@ -45,6 +46,7 @@ class PathSolver {
   void find_deviation(const Path& reference, int there, const double* state);
   template <class ChooseNoise>
   void run_forward(Path& path, const Gaussian& start, const ChooseNoise& choose_noise);
+  double try_step(const Guide& guide, const Gaussian& start, double reach);
   bool descend(Guide& guide, const Gaussian& start);
 
   const Problem problem_;
@@ -53,7 +55,7 @@ class PathSolver {
   Sweep sweep_;
   MisfitGauge misfit_;
   Path trial_;
-  Vector deviation_;
+  Vector deviation_, start_step_;
 };
 
 }  // namespace ipf

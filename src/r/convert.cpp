@@ -98,7 +98,7 @@ ipf::Workers make_workers(const int threads, SEXP progress) {
 Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
   std::vector<const ipf::RowReport*> reports;
   std::vector<int> rows, unstable;
-  std::vector<double> variances, plain_variances, leans, revisions;
+  std::vector<double> variances, plain_variances, leans, revisions, inherited;
   Rcpp::RObject first_failure;
   for (const Outcome& outcome : outcomes) {
     int row = outcome.first_row, balance = 0, first_unstable = -1;
@@ -109,6 +109,7 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
       reports.push_back(&report);
       rows.push_back(++row);
       leans.push_back(or_missing(report.lean));
+      inherited.push_back(or_missing(report.inherited_ess));
       revisions.push_back(or_missing(report.revision));
       if (report.stability == ipf::Stability::unchecked) continue;
       balance += report.stability == ipf::Stability::unstable ? 1 : -1;
@@ -147,5 +148,5 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
                             Named("first_failure") = first_failure, Named("unstable") = unstable,
                             Named("variance") = variances,
                             Named("plain_variance") = plain_variances, Named("lean") = leans,
-                            Named("revision") = revisions);
+                            Named("revision") = revisions, Named("inherited_ess") = inherited);
 }

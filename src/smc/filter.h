@@ -14,9 +14,9 @@ struct RowReport {
   Turn turn;
   double ess = 0;
   int lag = 0;
-  double origins = kNaN;                // see Cloud::count_origins()
-  double surprise = 0;                  // see Misfit
-  double lean = kNaN, revision = kNaN;  // see gauges.h
+  double origins = kNaN;                                      // see Cloud::count_origins()
+  double surprise = 0;                                        // see Misfit
+  double lean = kNaN, revision = kNaN, inherited_ess = kNaN;  // see gauges.h
   Stability stability = Stability::unchecked;
 };
 

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
+
+#include "smc/summary.h"
 
 namespace ipf {
 
@@ -54,6 +57,22 @@ double RevisionGauge::at(const Cloud& cloud, const double added) {
     }
   }
   return added - mean;
+}
+
+double inherited_ess(const Cloud& cloud) {
+  std::vector<double> pooled(cloud.size);
+  double least = kInf;
+  for (int i = 0; i < cloud.state_count; ++i) {
+    const double centre = cloud.at(0, i);
+    const auto [shift, square] = moments_about(cloud, i, centre);
+    std::fill(pooled.begin(), pooled.end(), 0.0);
+    for (int k = 0; k < cloud.size; ++k) {
+      pooled[cloud.origins[k]] += cloud.weights[k] * (cloud.at(k, i) - centre - shift);
+    }
+    const double error = std::inner_product(pooled.begin(), pooled.end(), pooled.begin(), 0.0);
+    if (error > 0) least = std::min(least, (square - shift * shift) / error);
+  }
+  return least;
 }
 
 }  // namespace ipf

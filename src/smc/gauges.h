@@ -1,5 +1,5 @@
-// Two measures of whether a run has lost the track, which no one row's Misfit shows. Each thread
-// needs its own.
+// Measures of whether a run has gone wrong, which no one row's Misfit shows. Each thread needs its
+// own.
 #pragma once
 
 #include <vector>
@@ -44,5 +44,9 @@ class RevisionGauge {
   const Problem problem_;
   Runner runner_;
 };
+
+// The least number of independent draws that would give a state's mean its error, as the particles'
+// origins show that (Chan and Lai 2013). It is small only if the state remembers a few of them.
+double inherited_ess(const Cloud& cloud);
 
 }  // namespace ipf

@@ -153,6 +153,7 @@ RowReport FilterLoop::report_row(FilterState& state, const int row) {
   if (lag_ != kChooseLag || !schedule_.observed(row)) return report;
   if (!gauges_) gauges_.emplace(Gauges{LeanGauge(problem_), RevisionGauge(problem_)});
   report.lean = gauges_->lean.add(row, drawn.data());
+  if (!state.latest().origins.empty()) report.inherited_ess = inherited_ess(state.latest());
   report.revision = gauges_->revision.at(state.latest(), report.turn.log_lik);
   return report;
 }

@@ -83,6 +83,18 @@ test_that("it finds a lost track again", {
   expect_gt(fit$mean[60], 4)
 })
 
+test_that("particles that a renewal puts off the attractor do not carry the mean away", {
+  henon <- sde_model(
+    list(dx ~ (1 - 1.4 * x^2 + z - x) * dt, dz ~ (0.3 * x - z) * dt), y ~ normal(tanh(3 * x), 0.5),
+    list(x ~ normal(0, 0.1), z ~ normal(0, 0.05)),
+    scheme = "discrete", step = 1, t0 = 0
+  )
+  data <- simulate(henon, times = 1:150, seed = 1)
+  fit <- suppressWarnings(implicit_filter(henon, data, seed = 1))
+  expect_true(any(is_approximate(fit)))
+  expect_lt(max(abs(fit$mean)), 3) # the attractor lies within 1.3
+})
+
 test_that("it is causal, and the same in pieces and on any threads", {
   local_short_lag()
   run <- function(rows, ...) {

@@ -154,6 +154,40 @@ test_that("a leap does not put out the mode that it left", {
   expect_lt(abs(fit$sd[80] / case$states$smooth_sd[80] - 1), 0.3)
 })
 
+test_that("a mode across a jump in the data's density is found, and found once", {
+  skip_on_cran()
+  case <- battery$switch_noise_fifth()
+  log_liks <- log_liks_of(case$model, case$data, 1000, 30)
+  expect_unbiased(log_liks, battery_answers["switch_noise_fifth", 1])
+  expect_lt(sd(log_liks), 0.3) # the standard filter's is 0.7
+  smooth <- without_alarm(implicit_smoother(case$model, case$data, seed = 1))
+  expect_lt(mean(diagnostics(smooth)$modes), 2)
+})
+
+test_that("a fork that no one row shows is followed both ways", {
+  skip_on_cran()
+  case <- breaker("hidden_current")
+  expect_unbiased(log_liks_of(case$model, case$data, 1000, 30), case$log_lik)
+  fit <- without_alarm(implicit_smoother(case$model, case$data, seed = 1))
+  exact <- merge(as.data.frame(fit), case$states)
+  expect_lt(max(abs(exact$sd / exact$smooth_sd - 1)), 0.3) # with one side only, it is 0.95
+})
+
+test_that("a slow state that rests on a few of its first values warns", {
+  # The data say nothing of x, but resampling for z leaves few of its values.
+  warns <- function(noise) {
+    model <- walk_model(
+      list(dx ~ -s^2 * x * dt + s * dw1, dz ~ -z * dt + dw2), y ~ normal(sin(20 * z), 0.3),
+      list(x ~ normal(0, 1), z ~ normal(0, 1)),
+      params = c(s = noise)
+    )
+    run <- hold_warnings(implicit_filter(model, data.frame(time = 1:60, y = 1), 50, seed = 1))
+    any(grepl("forget its start", vapply(run$warnings, conditionMessage, "")))
+  }
+  expect_true(warns(0.03))
+  expect_false(warns(1))
+})
+
 test_that("a likelihood takes its error from further runs where chaos undoes even draws", {
   skip_on_cran()
   for (name in c("chaotic_signs", "chaotic_wrong_rate")) {

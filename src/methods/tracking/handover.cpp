@@ -73,7 +73,10 @@ class Handover final : public Filter {
     const bool has_collapsed = report.ess < floor;
     if (row == 0 || !(has_collapsed || report.origins < floor)) return report;
     if (has_only_constants(problem_.model)) return report;
-    const double share = std::pow(control.little_noise, has_collapsed ? 1 : 2);
+    // Noise that spans the spaces between the particles parts their clones as a kernel would.
+    const double spacing = std::pow(state.cloud.size, -1.0 / state.cloud.state_count);
+    const double share =
+        std::min(std::pow(control.little_noise, has_collapsed ? 1 : 2), spacing * spacing);
     const bool is_certain = noise_is_below(share * variances, row);
     if (!is_certain && !(has_collapsed && 2 * report.lag > control.longest_lag)) return report;
 

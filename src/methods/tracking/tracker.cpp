@@ -35,6 +35,29 @@ double temper(Cloud& cloud, const Vector& log_density, const double most, const 
   return power;
 }
 
+// A renewal can put a particle off the attractor, where the data may not object to it. If a few are
+// so far out that nearly all the weight lies to one side of the mean, they have blown up.
+void retire_runaways(Cloud& cloud, const double time, Failures& failures) {
+  constexpr double kFew = 0.025;
+  for (int i = 0; i < cloud.state_count; ++i) {
+    const double origin = cloud.at(0, i);
+    double shift = 0, above = 0, below = 0;
+    for (int k = 0; k < cloud.size; ++k) shift += cloud.weights[k] * (cloud.at(k, i) - origin);
+    for (int k = 0; k < cloud.size; ++k) {
+      const double deviation = cloud.at(k, i) - origin - shift;
+      if (deviation != 0) (deviation > 0 ? above : below) += cloud.weights[k];
+    }
+    if (!(std::min(above, below) < kFew && std::max(above, below) > 1 - kFew)) continue;
+    const double side = above < below ? 1 : -1;
+    for (int k = 0; k < cloud.size; ++k) {
+      if (!(cloud.weights[k] > 0 && side * (cloud.at(k, i) - origin - shift) > 0)) continue;
+      log_weights(cloud)[k] = -kInf;
+      failures.add({1, Failures::Cause::blow_up, i, kTimeStep, time});
+    }
+    cloud.reweigh();
+  }
+}
+
 }  // namespace
 
 RowReport Tracker::advance(Cloud& cloud) {
@@ -55,6 +78,9 @@ RowReport Tracker::advance(Cloud& cloud) {
   if (!std::isfinite(turn.log_lik)) {
     turn.log_lik = -kInf;
     return report;
+  }
+  if (problem_.schedule.observed(row)) {
+    retire_runaways(cloud, problem_.schedule.times[row], turn.failures);
   }
   cloud.log_likelihood += turn.log_lik;
   report.ess = cloud.weights.ess;

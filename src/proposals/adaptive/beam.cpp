@@ -23,6 +23,19 @@ bool overlap(const Gaussian& a, const Gaussian& b, const double squared_sds) {
       .all();
 }
 
+// The direction in which a guide's start is least certain, as a unit vector in the coordinates z,
+// and its variance there (inverse iteration).
+std::pair<Vector, double> widest_direction(const Guide& guide, const Control& control) {
+  Vector direction = Vector::LinSpaced(guide.start_lower.rows(), 1, 2).normalized();
+  double variance = 0;
+  for (int iteration = 0; iteration < control.direction_iterations; ++iteration) {
+    solve_both(const_view(guide.start_lower), direction.data());
+    variance = direction.norm();
+    direction /= variance;
+  }
+  return {direction, variance};
+}
+
 }  // namespace
 
 // The probes report their worst state, and among many states one looks bad by chance. So a report
@@ -53,8 +66,16 @@ bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream
       !problem_.schedule.observed(row)) {
     return false;
   }
-  const double variance = pilot_.blind_variance(row, whole, cloud, stream);
   const bool long_gap = problem_.schedule.length(row) >= control_.long_gap;
+  // A cluster that is far from the first and that a Gaussian fits may outlast it, and only a look
+  // ahead can tell.
+  const auto stands_apart = [&](const Component& start) {
+    return !overlap(start.state, here.starts.front().state,
+                    std::pow(2 * control_.cloud_radius, 2)) &&
+           nonlinearity(row, start.state, stream) < control_.sharp_nonlinearity;
+  };
+  if (!long_gap && std::any_of(here.starts.begin(), here.starts.end(), stands_apart)) return false;
+  const double variance = pilot_.blind_variance(row, whole, cloud, stream);
   if (!(variance < (long_gap ? control_.blind_variance : control_.short_gap_blind_variance)))
     return false;
   here.blind_tries = tries_for(variance, control_);
@@ -101,6 +122,31 @@ void Beam::leap(const BeamRow& here, const int tracker, const int row, const See
        {}});
 }
 
+// Data that leave the start less certain than it was are pulling it apart, though no one row may
+// show two modes. So each half of it goes on by itself. Returns nothing otherwise.
+std::vector<Component> Beam::fork(const Way& way, const Component& start) {
+  constexpr double kOffset = 0.8, kWidth = 0.6;  // the moments of a half-normal
+  if (way.guide.start_lower.rows() == 0 || !way.guide.converged) return {};
+  const auto [direction, variance] = widest_direction(way.guide, control_);
+  if (!(variance > control_.forking_variance)) return {};
+  const Vector axis = start.state.root.lazyProduct(direction);
+  std::vector<Component> halves;
+  for (const double side : {kOffset, -kOffset}) {
+    Gaussian half = start.state;
+    half.mean += side * axis;
+    half.root -= (1 - kWidth) * axis.lazyProduct(direction.transpose());
+    Guide guide;
+    guide.path = way.guide.path;
+    guide.path.z -= direction * direction.dot(guide.path.z);
+    solver_.evaluate(guide.path, half);
+    solver_.minimise(guide, half, control_.search_tolerance, control_.guide_iterations);
+    if (!guide.converged) return {};
+    halves.push_back(
+        {solver_.conclude(guide.path, half), start.log_mass + guide.log_evidence - std::log(2)});
+  }
+  return halves;
+}
+
 std::vector<Beam::Arrival> Beam::merge(std::vector<Arrival> arrivals) const {
   const auto is_heavier = [](const Arrival& a, const Arrival& b) {
     return a.component.log_mass > b.component.log_mass;
@@ -120,7 +166,9 @@ std::vector<Beam::Arrival> Beam::merge(std::vector<Arrival> arrivals) const {
     const double odds = std::exp(light.log_mass - heavy.log_mass);
     heavy.state.merge(light.state, odds / (1 + odds));
     heavy.log_mass += std::log1p(odds);
-    host->ways.insert(host->ways.end(), arrival.ways.begin(), arrival.ways.end());
+    for (const int way : arrival.ways) {
+      if (std::count(host->ways.begin(), host->ways.end(), way) == 0) host->ways.push_back(way);
+    }
   }
   std::stable_sort(merged.begin(), merged.end(), is_heavier);
   return merged;
@@ -132,13 +180,17 @@ std::vector<Component> Beam::advance(BeamRow& here, const int row, const Seed se
   std::vector<Arrival> arrivals;
   const int tracker = tracker_among(here.starts, [](const Component& one) { return one.surprise; });
   double least_added = kInf;
-  for (const Way& way : here.ways) {
+  for (int k = 0; k < static_cast<int>(here.ways.size()); ++k) {
+    const Way& way = here.ways[k];
     const Component& start = here.starts[way.from];
     const double added = std::min(solver_.surprise(way.guide.path), 2 * control_.notable_surprise);
     if (way.from == tracker) least_added = std::min(least_added, added);
-    const double surprise = std::max(0.0, start.surprise + added);
-    arrivals.push_back({{solver_.conclude(way.guide.path, start.state), way.log_mass, surprise},
-                        {static_cast<int>(arrivals.size())}});
+    std::vector<Component> ends = searches ? fork(way, start) : std::vector<Component>();
+    if (ends.empty()) ends.push_back({solver_.conclude(way.guide.path, start.state), way.log_mass});
+    for (Component& end : ends) {
+      end.surprise = std::max(0.0, start.surprise + added);
+      arrivals.push_back({std::move(end), {k}});
+    }
   }
   if (searches && here.starts[tracker].surprise > control_.notable_surprise && least_added > 0) {
     leap(here, tracker, row, seed, arrivals);
@@ -148,7 +200,9 @@ std::vector<Component> Beam::advance(BeamRow& here, const int row, const Seed se
   const int heir =
       tracker_among(arrivals, [](const Arrival& one) { return one.component.surprise; });
   const auto is_tracked = [&](const int way) { return here.ways[way].from == tracker; };
-  const double least = arrivals.front().component.log_mass - control_.negligible_mode;
+  // The odds between values of a constant can turn at any later row, as nothing forgets them.
+  const double least = arrivals.front().component.log_mass -
+                       (problem_.model.has_unknown_constant ? 2 : 1) * control_.negligible_mode;
   std::vector<Component> next;
   for (int k = 0; k < static_cast<int>(arrivals.size()); ++k) {
     Arrival& arrival = arrivals[k];

@@ -54,6 +54,7 @@ class Beam {
 
   double nonlinearity(int row, const Gaussian& start, Stream& stream);
   bool goes_blindly(BeamRow& here, int row, const Cloud* cloud, Stream& stream);
+  std::vector<Component> fork(const Way& way, const Component& start);
   void leap(const BeamRow& here, int tracker, int row, Seed seed, std::vector<Arrival>& arrivals);
   std::vector<Arrival> merge(std::vector<Arrival> arrivals) const;
 

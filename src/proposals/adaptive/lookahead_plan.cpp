@@ -133,6 +133,13 @@ bool LookaheadPlan::solve(Route& route, const RowPlan* next, const Vector& tilt)
   if (!guide.converged) solver_.lean_on_wall(guide, route.start);
   if (!guide.converged && !guide.path.wall) guide.log_evidence -= guide.decrement;
   if (tilt.size() > 0 && route.start.rank() > 0) guide.whole.cost.slope += tilt;
+  if (route.onward.empty()) return true;
+  // What the quadratic ahead promises beyond belief would otherwise grow from row to row.
+  const double* end = guide.path.states.col(guide.path.length()).data();
+  const double excess =
+      -guide.path.cost_to_go->at(end).constant - onward_value(route, next->routes[route.onward[0]]);
+  guide.log_evidence -= excess;
+  guide.whole.cost.constant += excess;
   return true;
 }
 
@@ -151,8 +158,8 @@ bool LookaheadPlan::coincide(const Route& a, const Route& b) {
 }
 
 // The routes come by falling evidence. Those of one component that coincide are one route with
-// several ways on. A leap that coincides with another route has found nothing new, and
-// one that does not is too uncertain to put another out.
+// several ways on. A leap that coincides with another route has found nothing new, and a doubtful
+// route puts no sound one out.
 void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
   int siblings = 0;
   double best = -kInf;
@@ -163,10 +170,11 @@ void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
       if (std::find(other.onward.begin(), other.onward.end(), on) != other.onward.end()) return;
       other.onward.push_back(on);
       other.has_leap = other.has_leap && route.has_leap;
+      other.is_doubtful = other.is_doubtful || route.is_doubtful;
       return;
     }
-    ++siblings;
-    if (!other.has_leap) best = std::max(best, other.guide.log_evidence);
+    siblings += other.is_doubtful == route.is_doubtful ? 1 : 0;
+    if (!other.is_doubtful) best = std::max(best, other.guide.log_evidence);
   }
   if (siblings >= control_.most_routes) return;
   if (route.has_leap || route.guide.log_evidence > best - control_.negligible_mode) {
@@ -187,6 +195,8 @@ void LookaheadPlan::find_routes(const std::size_t k) {
     for (const Link& link : plan.links) {
       const Way& way = plan.ways[link.way];
       const int rank = plan.starts[way.from].state.rank(), sides = may_fold && rank > 0 ? 3 : 1;
+      const bool is_faint =
+          next.starts[link.to].log_mass < next.starts.front().log_mass - control_.negligible_mode;
       const double spread = control_.wide_probe / std::sqrt(rank);
       for (int on = 0; on < static_cast<int>(next.routes.size()); ++on) {
         const Route& after = next.routes[on];
@@ -196,6 +206,7 @@ void LookaheadPlan::find_routes(const std::size_t k) {
           route.guide.path = way.guide.path;
           if (side > 0) route.guide.path.z.array() += side == 1 ? spread : -spread;
           route.has_leap = link.is_leap || after.has_leap;
+          route.is_doubtful = link.is_leap || is_faint || after.is_doubtful;
           if (solve(route, &next)) found.push_back(std::move(route));
         }
       }

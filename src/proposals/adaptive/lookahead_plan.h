@@ -24,8 +24,9 @@ struct Route {
   // add `log_gain` to its evidence.
   std::vector<int> onward;
   double log_gain = 0;
-  bool has_leap =
-      false;  // here or later, so that its mass is not to be trusted until it has joined up
+  // Whether all of its ways on take a leap, here or later, and whether any takes one or passes a
+  // negligible component. Its mass is then not to be trusted until it has joined up.
+  bool has_leap = false, is_doubtful = false;
 
   double log_mass = 0;  // given all the data
   int previous = -1;    // the route of the row before that brings it most

@@ -23,7 +23,7 @@ class Search {
          std::vector<Guide>& found)
       : control_(control), start_(start), solver_(solver), found_(found) {}
 
-  // Descends from a path, and says whether it led to a new mode that matters. A few iterations are
+  // Descends from a path, and says whether it led to a new mode that is kept. A few iterations are
   // often enough to see that it is heading for a known one.
   bool descend_from(Path path) {
     Guide guide;
@@ -35,13 +35,15 @@ class Search {
         return false;
       if (guide.converged) break;
     }
-    if (!guide.converged) solver_.lean_on_wall(guide, start_);
+    if (!guide.converged && solver_.lean_on_wall(guide, start_) && is_known(guide.path)) {
+      return false;
+    }
     const std::size_t place = insert_by_evidence(std::move(guide), found_);
     const double best = found_.front().log_evidence;
     while (static_cast<int>(found_.size()) > control_.most_modes ||
            found_.back().log_evidence < best - control_.negligible_mode)
       found_.pop_back();
-    return place < found_.size() && found_[place].log_evidence > best - control_.notable_mode;
+    return place < found_.size();
   }
 
   // See Misfit::surprise().
@@ -52,9 +54,11 @@ class Search {
   }
 
  private:
+  // A path that is far cheaper than a mode beside it lies across a jump.
   bool is_known(const Path& path) const {
     return std::any_of(found_.begin(), found_.end(), [&](const Guide& mode) {
-      return solver_.distance(mode, path) < control_.same_mode;
+      return solver_.distance(mode, path) < control_.same_mode &&
+             path.cost > mode.path.cost - mode.decrement - control_.same_mode;
     });
   }
 
@@ -99,7 +103,7 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
     quiet_rounds = found ? 0 : quiet_rounds + 1;
     const int patience = (nonlinearity > control.sharp_nonlinearity ? control.patience : 1) *
                          (search.is_settled() ? 1 : control.patience);
-    if (quiet_rounds >= patience || thoroughness == Thoroughness::brief) break;
+    if (quiet_rounds >= (thoroughness == Thoroughness::brief ? 1 : patience)) break;
   }
   return modes;
 }

@@ -9,7 +9,8 @@
 
 namespace ipf {
 
-// A local search only descends from the noiseless path. A brief one stops after one round.
+// A local search only descends from the noiseless path. A brief one stops at the first round that
+// finds nothing.
 enum class Thoroughness : std::uint8_t { local, brief, full };
 
 // By falling evidence, and empty if none was found. It searches beyond the one descent only if the
