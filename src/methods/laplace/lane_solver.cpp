@@ -235,8 +235,10 @@ LaneGuide LaneSolver::guide_along(const Path& path) {
   return std::isfinite(decrement_[0] + log_det_[0]) ? guide_of(0) : plain;
 }
 
-LaneSolver::Lanes LaneSolver::log_weights(const ConstVectorView normals, const double sign) {
-  return normals.squaredNorm() / 2 - log_det_ - run_forward(guide_, normals.data(), sign);
+LaneSolver::Lanes LaneSolver::log_weights(const LaneSolver& solved, const ConstVectorView normals,
+                                          const double sign) {
+  return normals.squaredNorm() / 2 - solved.log_det_ -
+         run_forward(solved.guide_, normals.data(), sign);
 }
 
 }  // namespace ipf

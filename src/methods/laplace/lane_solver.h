@@ -53,9 +53,10 @@ class LaneSolver {
   // The fall in cost that a further step still promises, after solve().
   double shortfall(const int lane) const { return has_guides_ ? decrement_[lane] : 0; }
 
-  // These follow solve(). The second is of the path that a reference draw gives, with this sign.
+  // These follow solve(). The second is of the path that a reference draw gives, with this sign,
+  // from the guides of a solver that has the same sets.
   LaneGuide guide_of(int lane) const;
-  Lanes log_weights(ConstVectorView normals, double sign);
+  Lanes log_weights(const LaneSolver& solved, ConstVectorView normals, double sign);
 
  private:
   struct Runners {

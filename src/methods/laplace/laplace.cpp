@@ -8,8 +8,9 @@
 namespace ipf {
 namespace {
 
-// More lanes would save little dispatch, and their paths would leave the cache sooner.
-constexpr int kSetsAtOnce = 64;
+// More lanes would save little dispatch, and their paths would leave the cache sooner. The several
+// passes of a nonlinear model gain more from that and from threads.
+constexpr int kLinearSetsAtOnce = 2 * kLaneGroup, kSetsAtOnce = kLaneGroup;
 
 // Rows of storage for one subject in lanes, which is about 500 MB.
 constexpr double kMostLaneRows = 1e6;
@@ -76,8 +77,12 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
     if (request.keeps_best && best >= 0 && solver.has_guides())
       part.start.lanes = solver.guide_of(best);
     if (request.pairs > 0 && best >= 0 && solver.has_guides()) {
-      const PathDraws draws = draw_paths(solver, subjects_[subject], log_liks.col(0), request.pairs,
-                                         request.seeds[subject]);
+      std::vector<LaneSolver*> solvers{&solver};
+      for (int other = 1; other < workers.threads(); ++other) {
+        solvers.push_back(&lane_solver(other, subject, sets, workers));
+      }
+      const PathDraws draws = draw_paths(solvers, subjects_[subject], log_liks.col(0),
+                                         request.pairs, request.seeds[subject], workers);
       log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
       part.result.ess = draws.ess;
     }
@@ -140,7 +145,8 @@ Matrix Laplace::restart(const Parameters& set, Workers& workers) {
 LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
                                 Workers& workers) {
   const auto count = static_cast<int>(sets.size()), subjects = static_cast<int>(subjects_.size());
-  const int width = tapes_ ? kSetsAtOnce : 1, blocks = (count + width - 1) / width;
+  const int lanes = is_exact_ ? kLinearSetsAtOnce : kSetsAtOnce;
+  const int width = tapes_ ? lanes : 1, blocks = (count + width - 1) / width;
   std::vector<Part> parts(static_cast<std::size_t>(subjects) * blocks);
   for_each(subjects * blocks, workers, [&](const int index, const int thread, Workers& alone) {
     const int subject = index / blocks, first = index % blocks * width;

@@ -64,27 +64,28 @@ class ReferenceDraws {
 }  // namespace
 
 // Dividing by the mixture's own weights makes the estimate exact wherever the approximation is.
-PathDraws draw_paths(LaneSolver& solver, const Problem& problem, const Vector& laplace,
-                     const int pairs, const Seed seed) {
+PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& problem,
+                     const Vector& laplace, const int pairs, const Seed seed, Workers& workers) {
   const Eigen::Index sets = laplace.size();
   Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(sets, kDrawBatches);
-  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(kDrawBatches);
-  double squares = 0;
-  for (int batch = 0; batch < kDrawBatches; ++batch) {
+  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(kDrawBatches), squares = counts;
+  workers.for_each(kDrawBatches, kInf, [&](const int batch, const int thread) {
     ReferenceDraws draws(problem, seed, batch);
     for (int pair = 0; pair < pairs; ++pair) {
       const double share = draws.advance();
       for (const double sign : {1, -1}) {
-        const Eigen::ArrayXd log_weights = solver.log_weights(draws.normals(), sign).head(sets);
+        const Eigen::ArrayXd log_weights =
+            solvers[thread]->log_weights(*solvers.front(), draws.normals(), sign).head(sets);
         const Eigen::ArrayXd weights = share * (log_weights - laplace.array()).exp();
         sums.col(batch) += weights.isNaN().select(0, weights);
         counts[batch] += share;
-        squares += weights[0] * weights[0];
+        squares[batch] += weights[0] * weights[0];
       }
     }
-  }
+  });
   const Eigen::ArrayXd total = sums.rowwise().sum();
-  PathDraws result{Matrix(sets, 1 + kDrawBatches), squares > 0 ? total[0] * total[0] / squares : 0};
+  PathDraws result{Matrix(sets, 1 + kDrawBatches),
+                   squares.sum() > 0 ? total[0] * total[0] / squares.sum() : 0};
   result.log_liks.col(0) = laplace.array() + (total / counts.sum()).log();
   for (int k = 0; k < kDrawBatches; ++k) {
     result.log_liks.col(1 + k) =

@@ -14,9 +14,9 @@ struct PathDraws {
   double ess;  // of the first set
 };
 
-// From the guides that `solver` has just found, whose approximations are `laplace`. Each batch has
-// so many mirrored pairs of paths.
-PathDraws draw_paths(LaneSolver& solver, const Problem& problem, const Vector& laplace, int pairs,
-                     Seed seed);
+// From the guides that the first solver has just found, whose approximations are `laplace`. Each
+// thread has a solver, for the same sets. Each batch has so many mirrored pairs of paths.
+PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& problem,
+                     const Vector& laplace, int pairs, Seed seed, Workers& workers);
 
 }  // namespace ipf

@@ -67,14 +67,6 @@ bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream
     return false;
   }
   const bool long_gap = problem_.schedule.length(row) >= control_.long_gap;
-  // A cluster that is far from the first and that a Gaussian fits may outlast it, and only a look
-  // ahead can tell.
-  const auto stands_apart = [&](const Component& start) {
-    return !overlap(start.state, here.starts.front().state,
-                    std::pow(2 * control_.cloud_radius, 2)) &&
-           nonlinearity(row, start.state, stream) < control_.sharp_nonlinearity;
-  };
-  if (!long_gap && std::any_of(here.starts.begin(), here.starts.end(), stands_apart)) return false;
   const double variance = pilot_.blind_variance(row, whole, cloud, stream);
   if (!(variance < (long_gap ? control_.blind_variance : control_.short_gap_blind_variance)))
     return false;

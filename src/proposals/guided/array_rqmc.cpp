@@ -18,23 +18,30 @@ void ArrayRqmc::rank(const double* states, const double* direction, const int la
 }
 
 // The draws less their mean are independent of their sum, so the sum can be replaced.
-void ArrayRqmc::start_leg(const int steps, const int noises, Stream& stream, const int lanes) {
+void ArrayRqmc::start_leg(const int steps, const int noises, const FillSum& fill_sum,
+                          Stream& stream, const int lanes) {
   const int width = padded(lanes);
   draws_.reserve(static_cast<std::size_t>(steps) * noises);
   stream.normals(draws_.data(), steps * noises, lanes);
-  const Lattice lattice(noises, stream);
-  const double root = std::sqrt(steps);
   for (int j = 0; j < noises; ++j) {
-    alignas(64) std::array<double, kBlockSize> ranked, change{};
-    lattice.fill(j, 0, 1, ranked.data(), width);
-    kernels().normal_quantiles(ranked.data(), width);
-    for (int i = 0; i < lanes; ++i) change[order_[i]] = root * ranked[i];
+    alignas(64) std::array<double, kBlockSize> change{};
+    fill_sum(j, change.data());
+    scale_row(change.data(), change.data(), std::sqrt(steps), width);
     for (int k = 0; k < steps; ++k) add_row(change.data(), -1, draws_[k * noises + j], width);
     for (int k = 0; k < steps; ++k)
       add_row(draws_[k * noises + j], 1.0 / steps, change.data(), width);
   }
   steps_ = steps;
   taken_ = 0;
+}
+
+const double* ArrayRqmc::draw(const Step step, const FillSum& fill_sum, Stream& stream,
+                              const int lanes) {
+  const int noises = problem_.model.noise_count(step.kind);
+  if (step.index == 0) {
+    start_leg(problem_.schedule.segments[step.segment].step_count, noises, fill_sum, stream, lanes);
+  }
+  return draws_[std::ptrdiff_t{taken_++} * noises];
 }
 
 const double* ArrayRqmc::draw(const Step step, const double* states, const double* direction,
@@ -47,7 +54,14 @@ const double* ArrayRqmc::draw(const Step step, const double* states, const doubl
     const int length =
         std::max(control.shortest_leg, std::min(count / control.legs, control.longest_leg));
     rank(states, direction, lanes);
-    start_leg(left < 2 * length ? left : length, noises, stream, lanes);
+    const Lattice lattice(noises, stream);
+    const auto by_rank = [&](const int j, double* sums) {
+      alignas(64) std::array<double, kBlockSize> ranked;
+      lattice.fill(j, 0, 1, ranked.data(), padded(lanes));
+      kernels().normal_quantiles(ranked.data(), padded(lanes));
+      for (int i = 0; i < lanes; ++i) sums[order_[i]] = ranked[i];
+    };
+    start_leg(left < 2 * length ? left : length, noises, std::cref(by_rank), stream, lanes);
   }
   return draws_[std::ptrdiff_t{taken_++} * noises];
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 
 #include "base/stream.h"
 #include "model/problem.h"
@@ -14,16 +15,21 @@ namespace ipf {
 // Each thread needs its own.
 class ArrayRqmc {
  public:
+  // Writes a standard normal for each lane, to set the sum of one noise.
+  using FillSum = std::function<void(int noise, double* out)>;
+
   explicit ArrayRqmc(const Problem& problem) : problem_(problem) {}
 
   // A row for each noise of a step in time, which must be called for in order. The particles are
   // ranked by their states' product with `direction`.
   const double* draw(Step step, const double* states, const double* direction, Stream& stream,
                      int lanes);
+  // The same for particles that are lined up already. Each segment of their gap is one leg.
+  const double* draw(Step step, const FillSum& fill_sum, Stream& stream, int lanes);
 
  private:
   void rank(const double* states, const double* direction, int lanes);
-  void start_leg(int steps, int noises, Stream& stream, int lanes);
+  void start_leg(int steps, int noises, const FillSum& fill_sum, Stream& stream, int lanes);
 
   const Problem problem_;
   std::array<int, kBlockSize> order_{};

@@ -58,14 +58,19 @@ const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mix
                                             const Step step, const double* states) {
   const int lanes = padded(move.block.lanes), noises = model_.noise_count(step.kind);
   if (mixture.spreading.lattice) {
-    for (int j = 0; j < noises; ++j, ++drawn_) {
+    const auto next_dimension = [&](int, double* out) {
       if (drawn_ == 0) {
-        std::copy_n(place_.data(), lanes, reference_[j]);
+        std::copy_n(place_.data(), lanes, out);
       } else {
-        draw_uniforms(move, mixture, drawn_, reference_[j]);
+        draw_uniforms(move, mixture, drawn_, out);
       }
-      kernels().normal_quantiles(reference_[j], lanes);
+      ++drawn_;
+      kernels().normal_quantiles(out, lanes);
+    };
+    if (noises > 0 && schedule_.segments[step.segment].step_count > 1) {
+      return array_rqmc_.draw(step, std::cref(next_dimension), move.stream, move.block.lanes);
     }
+    for (int j = 0; j < noises; ++j) next_dimension(j, reference_[j]);
   } else if (mixture.spreading.leg_direction && step.kind == kTimeStep && noises > 0) {
     return array_rqmc_.draw(step, states, mixture.spreading.leg_direction, move.stream,
                             move.block.lanes);

@@ -17,7 +17,7 @@ namespace ipf {
 // How the particles' reference draws are spread. Each particle's own are standard normal whichever
 // is used. The first that is set decides, and with none they are independent.
 struct Spreading {
-  const Lattice* lattice = nullptr;       // with a dimension for each noise of each step
+  const Lattice* lattice = nullptr;       // with a dimension for each noise of each segment
   const double* leg_direction = nullptr;  // see ArrayRqmc
   bool antithetic = false;
 };
