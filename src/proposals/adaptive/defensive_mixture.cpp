@@ -21,33 +21,51 @@ bool steer_alike(const Guide& a, const Guide& b, const Control& control) {
          (first.gain - second.gain).squaredNorm() < control.alike_guides * first.gain.squaredNorm();
 }
 
+// A route knows the later data only around its own component. So its prediction falls off for
+// particles that lie far beyond that, as in another well.
+void taper(const Route& route, const double sds, const double* states, double* out,
+           const int lanes) {
+  const Eigen::ArrayXd variances = route.start.variances();
+  for (Eigen::Index i = 0; i < variances.size(); ++i) {
+    if (!(variances[i] > 0)) continue;
+    const double centre = route.guide.path.states(i, 0), scale = 1 / std::sqrt(variances[i]),
+                 reach = sds + std::fabs(centre - route.start.mean[i]) * scale;
+    Row apart, fall;
+    kernels().combine(apart.data(), row(states, i), -centre, nullptr, nullptr, 0, scale, lanes);
+    fill_row(fall.data(), reach * reach / 2, lanes);
+    kernels().add_products(fall.data(), -0.5, apart.data(), apart.data(), 1, lanes);
+    kernels().cap(fall.data(), 0, lanes);
+    add_row(out, 1, fall.data(), lanes);
+  }
+}
+
 }  // namespace
 
 void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const double cost,
                                const bool long_gap) {
   mixture_ = {};
-  std::vector<double> log_gains;
-  const auto add = [&](const Guide& guide, const double log_gain) {
+  std::vector<const Route*> routes;
+  const auto add = [&](const Guide& guide, const Route* route) {
     const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide, control_); };
     if (std::any_of(mixture_.guides.begin(), mixture_.guides.end(), is_twin)) return;
     mixture_.guides.push_back(&guide);
-    log_gains.push_back(log_gain);
+    routes.push_back(route);
   };
   const bool adds_ways = stage.looks_ahead() && !stage.best().guide.log_scale.covers(0);
   for (const Way& way : stage.ways) {
     const bool faint = way.log_mass < stage.ways.front().log_mass - control_.negligible_mode;
-    if (adds_ways && !faint && mixture_.size() < control_.most_modes) add(way.guide, 0);
+    if (adds_ways && !faint && mixture_.size() < control_.most_modes) add(way.guide, nullptr);
   }
-  for (const int route : stage.kept) add(stage.routes[route].guide, stage.routes[route].log_gain);
+  for (const int route : stage.kept) add(stage.routes[route].guide, &stage.routes[route]);
   mixture_.defensive_share =
       (stage.is_only_chance ? 0.5 : control_.least_defensive_share) * stage.defensive_level;
-  rehearse(cloud, log_gains, cost);
+  rehearse(cloud, routes, stage.starts.size() > 1, cost);
   share_out(cloud, stage);
   if (stage.defensive_level >= control_.tuned_level || long_gap) tune(cloud, stage, long_gap);
 }
 
-void DefensiveMixture::rehearse(const Cloud& cloud, const std::vector<double>& log_gains,
-                                const double cost) {
+void DefensiveMixture::rehearse(const Cloud& cloud, const std::vector<const Route*>& routes,
+                                const bool has_clusters, const double cost) {
   block_count_ = cloud.block_count();
   parts_.reserve(at(mixture_.size(), 0));
   workers_.for_each(block_count_, cost * mixture_.size(), [&](const int block, const int thread) {
@@ -55,7 +73,10 @@ void DefensiveMixture::rehearse(const Cloud& cloud, const std::vector<double>& l
     for (int g = 0; g < mixture_.size(); ++g) {
       double* out = parts_[at(g, block)];
       steppers_[thread].rehearse(*mixture_.guides[g], cloud.rows(block), out, cloud.lanes(block));
-      shift_row(out, out, log_gains[g], lanes);
+      if (routes[g]) shift_row(out, out, routes[g]->log_gain, lanes);
+      if (routes[g] && has_clusters && routes[g]->guide.path.cost_to_go) {
+        taper(*routes[g], 2 * control_.cloud_radius, cloud.rows(block), out, lanes);
+      }
       kernels().discard_undefined(out, lanes);
     }
   });

@@ -27,7 +27,9 @@ class DefensiveMixture {
   void spread(const Spreading spreading) { mixture_.spreading = spreading; }
 
  private:
-  void rehearse(const Cloud& cloud, const std::vector<double>& log_gains, double cost);
+  // A guide has a route unless it is for this row alone.
+  void rehearse(const Cloud& cloud, const std::vector<const Route*>& routes, bool has_clusters,
+                double cost);
   void share_out(const Cloud& cloud, const RowPlan& stage);
   void tune(const Cloud& cloud, const RowPlan& stage, bool long_gap);
   void credit_outlook(const RowPlan& stage, double floor, const LaneMatrix& states,
