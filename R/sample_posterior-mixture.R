@@ -59,3 +59,21 @@ refit_mixture <- function(mixture, points, weights) {
     new_component(max(share, 0.02), centre, trust * spread + (1 - trust) * tcrossprod(part$root))
   })
 }
+
+# Adds components towards the points of greatest weight, where the mixture falls shortest, so that
+# it can follow a skewed or a curved posterior.
+split_mixture <- function(mixture, points, weights, count = 4) {
+  short <- points[, order(-weights)[seq_len(count)], drop = FALSE]
+  owners <- max.col(component_log_densities(mixture, short), "first")
+  c(mixture, lapply(seq_len(count), function(k) {
+    part <- mixture[[owners[k]]]
+    list(share = part$share / count, centre = (part$centre + short[, k]) / 2, root = part$root)
+  }))
+}
+
+# Adds a wide copy of each component. A chain would stick wherever a fitted tail is too light.
+widen_mixture <- function(mixture) {
+  c(mixture, lapply(mixture, function(part) {
+    list(share = part$share / 4, centre = part$centre, root = 1.7 * part$root)
+  }))
+}

@@ -67,16 +67,22 @@ new_screen <- function(target, start) {
   values <- to_values(target$space, mixture[[1]]$centre)
   restart_laplace(target$laplace, values)
   count <- 500 + 150 * length(start)
-  for (round in 1:4) {
-    drawn <- draw_candidates(target, mixture, count, round)
+  points <- masses <- NULL
+  for (round in 1:6) {
+    drawn <- draw_candidates(target, widen_mixture(mixture), count, round)
     weights <- exp(drawn$log_weight - max(drawn$log_weight))
     if (anyNA(weights)) {
       return(NULL)
     }
-    mixture <- refit_mixture(mixture, drawn$points, weights)
+    # Each round counts by its effective draws.
+    points <- cbind(points, drawn$points)
+    masses <- c(masses, weights * sum(weights) / sum(weights^2))
+    if (round == 2) mixture <- split_mixture(mixture, drawn$points, weights)
+    for (pass in 1:2) mixture <- refit_mixture(mixture, points, masses)
   }
-  # Enough tries to hold about four effective draws.
-  tries <- min(ceiling(4 * count * sum(weights^2) / sum(weights)^2), lane_group)
+  mixture <- widen_mixture(mixture)
+  # Enough tries to hold about six effective draws.
+  tries <- min(ceiling(6 * count * sum(weights^2) / sum(weights)^2), lane_group)
   list(mixture = mixture, tries = tries, values = values)
 }
 

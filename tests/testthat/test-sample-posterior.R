@@ -153,6 +153,25 @@ test_that("the filter removes the error of the approximation that screens the pr
   expect_gt(miss(filter = "laplace"), 4)
 })
 
+test_that("chains do not stick in the arms of a curved posterior", {
+  skip_on_cran()
+  model <- sde_model(
+    dx ~ 0, y ~ normal(x + a - b^2, 0.3), x ~ 0,
+    params = c(a = 0, b = 0), step = 1
+  )
+  b <- seq(-5, 5, by = 0.01)
+  squares <- weighted.mean(b^2, dnorm(b) * dnorm(b^2, 0, sqrt(2^2 + 0.3^2)))
+  for (seed in 1:3) {
+    draws <- sample_posterior(
+      model, data.frame(time = 1, y = 0), c(a = 1, b = 0.5),
+      prior = list(a ~ normal(0, 2), b ~ normal(0, 1)), chains = 1, n_iter = 2000, warmup = 100,
+      seed = seed
+    )
+    expect_lt(max(rle(draws$b)$lengths), 20)
+    expect_mc_mean(colMeans(matrix(draws$b^2, 100)), squares)
+  }
+})
+
 test_that("each prior formula has its density, and its support for bounds", {
   labels <- letters[1:7]
   zeros <- paste0("0 * ", labels, collapse = " + ")
