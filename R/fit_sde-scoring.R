@@ -8,8 +8,9 @@
 # of any optimum, its `optimum` has the `scores`: a row for each term, averaged over recent rounds.
 
 scoring_limits <- c(
-  # Steps of blind particles that a fit aims to stay within, and what a guided step costs in them.
-  work = 2e10, guided_cost = 10,
+  # Steps of blind particles that a fit aims to stay within, what a guided step costs in them, and
+  # what its guides cost to plan, however few the particles.
+  work = 2e10, guided_cost = 10, planning_cost = 1e4,
   # The runs that the ascent and the surface take, over the square of the number of parameters.
   surface_runs = 15,
   # The terms, in all and for each parameter, below which their products say too little.
@@ -75,23 +76,39 @@ scorer_for <- function(search) {
   choices <- list(settings)
   if (method_of(settings)$chooses_lag) choices[[2]] <- replace(settings, "method", "sir")
   scorers <- lapply(choices, new_scorer, search = search, groups = groups)
-  costs <- vapply(scorers, function(scorer) {
-    measure_terms(scorer, point, 1)$noise^2 * step_cost(scorer$settings)
-  }, 0)
-  if (min(costs) < Inf) scorers[[which.min(costs)]]
+  noises <- vapply(scorers, function(scorer) measure_terms(scorer, point, 1)$noise, 0)
+  counts <- vapply(choices, affordable_particles, 0, search = search)
+  variances <- noises^2 * settings$n_particles / counts
+  costs <- mapply(step_cost, choices, counts)
+  # The noise at a start is usually well above that at the top.
+  suits <- costs <= step_budget(search) & variances < (2 * scoring_limits[["noise"]])^2
+  if (min(noises) < Inf) scorers[[order(!suits, variances * costs)[1]]]
 }
 
-step_cost <- function(settings) {
-  if (method_of(settings)$guided) scoring_limits[["guided_cost"]] else 1
+# Of one step of a run, in steps of blind particles.
+step_cost <- function(settings, count) {
+  if (!method_of(settings)$guided) {
+    return(count)
+  }
+  scoring_limits[["planning_cost"]] + scoring_limits[["guided_cost"]] * count
 }
 
-# The scorer with the particles that would bring its `noise` to what is `wanted`, as far as the
-# limit on the work allows.
+step_budget <- function(search) {
+  runs <- scoring_limits[["rounds"]] * 2 * (length(search$values) + 1)
+  scoring_limits[["work"]] / (runs * run_steps(search$problem))
+}
+
+# As many as the limit on the work allows, but no fewer than it has.
+affordable_particles <- function(settings, search) {
+  fixed <- step_cost(settings, 0)
+  count <- floor((step_budget(search) - fixed) / (step_cost(settings, 1) - fixed))
+  max(min(count, search$most_particles), settings$n_particles)
+}
+
+# The scorer with the particles that would bring its `noise` to what is `wanted`, if affordable.
 with_particles <- function(scorer, search, noise, wanted) {
   settings <- scorer$settings
-  runs <- scoring_limits[["rounds"]] * 2 * (length(search$values) + 1)
-  affordable <- scoring_limits[["work"]] / (runs * run_steps(search$problem) * step_cost(settings))
-  count <- min(settings$n_particles * (noise / wanted)^2, affordable, search$most_particles)
+  count <- min(settings$n_particles * (noise / wanted)^2, affordable_particles(settings, search))
   settings$n_particles <- as.integer(max(signif(count, 2), settings$n_particles))
   replace(new_scorer(search, settings, scorer$groups), "reach", scorer["reach"])
 }

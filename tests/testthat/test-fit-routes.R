@@ -140,3 +140,24 @@ test_that("scoring finds the peak and the standard errors from the rows' terms",
   errors <- sqrt(diag(solve(crossprod(scores / 2e-4))))
   expect_lt(max(abs(sqrt(diag(spread$covariance)) / errors - 1)), 0.1)
 })
+
+test_that("scoring leaves the guides where planning them would pass its limit on the work", {
+  skip_on_cran()
+  method_for <- function(sd) {
+    model <- sde_model(
+      dx ~ -k * x * dt + a * dw, y ~ normal(x, sd), x ~ normal(0, 1),
+      params = c(k = 1, a = 1, sd = sd), step = 1 / 250
+    )
+    inputs <- open_inputs(model, simulate(model, times = 1:100, seed = 1), "time", NULL, "error")
+    start <- model$params
+    settings <- particle_settings(plain_method("auto"), 600, "systematic", 0.5, 1, 1)
+    scorer_for(restart(list(
+      problem = new_problem(inputs$model, inputs$data, NULL, start, settings), values = start,
+      space = check_space(start, 0, NULL), pinned = logical(3), most_particles = 20000,
+      tick = function() NULL
+    )))$settings$method
+  }
+  expect_identical(method_for(0.3), "sir")
+  # Blind particles would miss such sharp data.
+  expect_identical(method_for(1e-4), "auto")
+})
