@@ -273,8 +273,24 @@ maximise <- function(search, max_iterations, imply = TRUE) {
   if (!is_unmeasured || !search$optimum$settled || isFALSE(search$is_final)) {
     return(search)
   }
+  measure_top(search, max_iterations)
+}
+
+# A skewed peak or a faint curvature needs less noise than others. More particles then buy more than
+# more runs, as they also lessen the bias, and a few thousand cost little beside a run's planning.
+measure_top <- function(search, max_iterations, cheap_particles = 4000) {
+  seed <- search$problem$settings$seed
   objective <- objective_of(search)
   optimum <- search$optimum
   if (is.null(optimum$depth)) optimum <- newton_ascent(objective, optimum, max_iterations)
-  move_to(search, refine(objective, optimum, seed))
+  search$most_particles <- min(search$most_particles, cheap_particles)
+  raised <- if (search$optimum$noise > 0.01) add_particles(search, 0)
+  optimum <- refine(objective, optimum, seed, may_quit = !is.null(raised))
+  if (is.null(optimum$too_noisy)) {
+    return(move_to(search, optimum))
+  }
+  objective <- objective_of(raised)
+  optimum$noise <- measure_noise(objective, optimum$point, 10)
+  depth <- min(optimum$depth, max(depth_for(optimum$noise), optimum$depth / 2))
+  move_to(raised, refine(objective, optimum, seed, depth = depth))
 }

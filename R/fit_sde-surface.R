@@ -1,8 +1,8 @@
-# Finds the top of a noisy objective, and its curvature, by regression on points around an optimum.
+# A polynomial fitted to noisy heights, its top and its curvature.
 #
-# The points come in mirrored pairs that share their random numbers. Half the difference of a pair
-# holds the polynomial's odd terms, and its mean the even ones, so the two are fitted apart, each
-# with its own noise. Cubic terms keep skewness from moving the top.
+# The heights come in pairs that share their random numbers, so half the difference of a pair and
+# its mean each have their own noise. `offsets` have a row for each pair's first point, and then for
+# each second. Cubic terms keep skewness from moving the top.
 
 # The powers in each term of one degree, a row for each. Where those are too many to fit, the terms
 # in one coordinate stand for them.
@@ -26,54 +26,56 @@ term_values <- function(powers, offsets, by = integer()) {
   values
 }
 
-# A filter's estimate can have a heavy upper tail, so large residuals get Huber's lower weights.
-regress <- function(powers, offsets, response) {
-  terms <- term_values(powers, offsets)
-  spare <- length(response) - nrow(powers)
+surface_powers <- function(size, degree) {
+  do.call(rbind, c(0, lapply(seq_len(degree), term_powers, size = size)))
+}
+
+# Weighted least squares, as a triangular `root` and the `effects` that it is to give, in units of
+# the noise. A filter's estimate can have a heavy tail, so large residuals get Huber's weights.
+regress_pairs <- function(terms, heights, is_odd) {
+  first <- seq_len(length(heights) / 2)
+  rows <- cbind(terms, heights - mean(heights))
+  rows <- rbind(rows[first, ] + rows[-first, ], rows[first, ] - rows[-first, ])
+  response <- rows[, ncol(rows)]
+  terms <- rows[, -ncol(rows)]
+  spare <- length(first) - c(sum(!is_odd), sum(is_odd))
   roots <- 1
-  for (round in 1:4) {
-    parts <- qr(roots * terms, LAPACK = TRUE)
-    coefficients <- qr.coef(parts, roots * response)
-    sizes <- abs(response - drop(terms %*% coefficients))
-    variance <- sum((roots * sizes)^2) / spare
-    roots <- sqrt(pmin(1, 3 * stats::median(sizes) / sizes, na.rm = TRUE))
+  for (round in 1:3) {
+    fitted <- terms %*% stats::.lm.fit(roots * terms, roots * response, tol = 0)$coefficients
+    sizes <- matrix(abs(response - fitted) + 1e-12, ncol = 2)
+    usual <- rep(apply(sizes, 2, stats::median), each = length(first))
+    roots <- sqrt(pmin(1, 3 * usual / c(sizes)))
+    roots <- roots / rep(sqrt(colSums((roots * sizes)^2) / spare), each = length(first))
   }
-  back <- order(parts$pivot)
+  parts <- qr(roots * terms, tol = 0)
+  list(root = qr.R(parts), effects = qr.qty(parts, roots * response)[seq_len(ncol(terms))])
+}
+
+# The `coefficients` and their `covariance`, under normal priors about 0 with these `precisions`.
+shrink_regression <- function(regression, precisions) {
+  parts <- qr(rbind(regression$root, diag(sqrt(precisions))), tol = 0)
   list(
-    powers = powers, coefficients = coefficients, variance = variance, spare = spare,
-    covariance = variance * chol2inv(qr.R(parts))[back, back, drop = FALSE]
+    coefficients = qr.coef(parts, c(regression$effects, 0 * precisions)),
+    covariance = chol2inv(qr.R(parts))
   )
 }
 
-surface_terms <- function(size) {
-  even <- rbind(0, term_powers(size, 2))
-  list(
-    odd = rbind(term_powers(size, 1), term_powers(size, 3)),
-    even = even, quartic = rbind(even, term_powers(size, 4))
-  )
-}
-
-# Quartic terms keep the curvature that of the top itself, but make it several times noisier. To be
-# `sparing` is to drop them unless an F test finds them.
-fit_surface <- function(terms, design, sparing) {
-  means <- (design$plus + design$minus) / 2
-  even <- regress(terms$quartic, design$offsets, means - mean(means))
-  if (sparing) {
-    plain <- regress(terms$even, design$offsets, means - mean(means))
-    added <- plain$spare - even$spare
-    ratio <- (plain$variance * plain$spare - even$variance * even$spare) / added / even$variance
-    if (!isTRUE(ratio > stats::qf(0.95, added, even$spare))) even <- plain
-  }
-  list(regress(terms$odd, design$offsets, (design$plus - design$minus) / 2), even)
+# Quartic terms keep the curvature that of the top itself, but make it several times noisier. So
+# they shrink towards the size that they show, or that the noise could hide (empirical Bayes).
+fit_surface <- function(powers, offsets, heights) {
+  degrees <- rowSums(powers)
+  regression <- regress_pairs(term_values(powers, offsets), heights, degrees %% 2 == 1)
+  high <- degrees == 4
+  excess <- max(sum(regression$effects[high]^2 - 1), sqrt(2 * sum(high)))
+  precisions <- high * sum(regression$root[high, high]^2) / excess
+  c(shrink_regression(regression, precisions), list(powers = powers))
 }
 
 # The surface's slope and curvature at an offset, and the variance of each element.
 surface_at <- function(surface, offset) {
   derivative <- function(by) {
-    rowSums(vapply(surface, function(part) {
-      terms <- drop(term_values(part$powers, t(offset), by))
-      c(sum(terms * part$coefficients), sum(terms * (part$covariance %*% terms)))
-    }, numeric(2)))
+    terms <- drop(term_values(surface$powers, t(offset), by))
+    c(sum(terms * surface$coefficients), sum(terms * (surface$covariance %*% terms)))
   }
   size <- length(offset)
   first <- vapply(seq_len(size), derivative, numeric(2))
@@ -97,6 +99,8 @@ invert_curvature <- function(local, depth) {
   firm <- shape$vectors[, !flat, drop = FALSE]
   list(
     inverse = firm %*% (t(firm) / shape$values[!flat]), flat = shape$vectors[, flat, drop = FALSE],
+    # The axes that would make it so, as far as they can be believed.
+    axes = t(t(shape$vectors) * ifelse(flat, 1, pmin(sqrt(2 * depth / abs(shape$values)), 2))),
     # The relative error of a standard error is half that of the curvature.
     spread_error = max(0, (errors / shape$values / 2)[!flat]),
     doubtful = any(flat & shape$values + 2 * errors > firm_curvature(depth)),
@@ -114,105 +118,14 @@ surface_top <- function(surface, size, depth) {
     offset <- offset + step
     if (max(abs(step)) < 1e-4 || max(abs(offset)) > 1) break
   }
+  # A direction without curvature may yet slope.
+  rises <- drop(crossprod(top$flat, local$slope))
+  slack <- depth / 4 + 3 * sqrt(drop(crossprod(top$flat^2, local$slope_variance)))
+  offset <- offset + drop(top$flat %*% (sign(rises) * (abs(rises) > slack)))
   variances <- drop(top$inverse^2 %*% local$slope_variance)
   c(top, list(
     offset = offset / max(1, abs(offset)), centred = max(abs(offset)) < 0.6 && !top$saddle,
     error = top$inverse %*% (local$slope_variance * top$inverse),
     top_error = sqrt(max(0, variances / diag(top$inverse), na.rm = TRUE))
   ))
-}
-
-# Offsets in random directions on three shells, which is about the best way to tell quadratic terms
-# from quartic ones. The ball grows with the dimension, as each coordinate has less of its radius.
-shell_offsets <- function(count, size, seed, stream) {
-  normals <- matrix(stats::qnorm(core_fit_uniforms(seed, stream, count * size)), count)
-  normals / sqrt(rowSums(normals^2)) * rep_len(c(1, 0.65, 0.1, 0.65, 1), count) * size^(1 / 3)
-}
-
-# Adds pairs around the optimum. Those with a height of -Inf are left out and counted.
-extend_design <- function(design, objective, optimum, pairs, seed) {
-  size <- length(optimum$point)
-  replicates <- design$used + seq_len(pairs)
-  offsets <- shell_offsets(pairs, size, seed, design$used)
-  side <- function(sign) {
-    vapply(seq_len(pairs), function(i) {
-      objective$height(optimum$point + sign * drop(optimum$axes %*% offsets[i, ]), replicates[i])
-    }, 0)
-  }
-  plus <- side(1)
-  minus <- side(-1)
-  kept <- is.finite(plus + minus)
-  list(
-    offsets = rbind(design$offsets, offsets[kept, , drop = FALSE]),
-    plus = c(design$plus, plus[kept]), minus = c(design$minus, minus[kept]),
-    used = design$used + pairs, lost = sum(!kept)
-  )
-}
-
-# Errors that are small enough: of the top in standard errors, and of those relative to their size.
-# Each round gains less than the last, so the demand eases.
-is_precise <- function(top, round) {
-  top$top_error < 0.03 + 0.01 * round && top$spread_error < 0.01 + 0.015 * round && !top$doubtful
-}
-
-# Samples around an optimum until the top is known well, or is seen to lie elsewhere. The result has
-# no `top` if too many of the points had a height of -Inf.
-sample_surface <- function(objective, optimum, seed, used) {
-  size <- length(optimum$point)
-  terms <- surface_terms(size)
-  batch <- ceiling(1.3 * max(vapply(terms, nrow, 0L))) + 16
-  design <- list(used = used)
-  for (round in 1:12) {
-    design <- extend_design(design, objective, optimum, batch, seed)
-    if (design$lost > batch / 8) {
-      return(list(used = design$used))
-    }
-    top <- surface_top(fit_surface(terms, design, sparing = FALSE), size, optimum$depth)
-    if (is_precise(top, round)) break
-    top <- surface_top(fit_surface(terms, design, sparing = TRUE), size, optimum$depth)
-    elsewhere <- !top$centred && (round > 1 || top$top_error < 0.1)
-    if (elsewhere || (round >= 6 && !top$doubtful)) break
-  }
-  list(top = top, used = design$used)
-}
-
-# The optimum at the top, with the inverse curvature as `covariance`, the Monte Carlo covariance of
-# the point as `error`, and the `flat` directions. It has none of those if the top was not found.
-refine <- function(objective, optimum, seed) {
-  objective <- with_units(objective, optimum$point)
-  optimum$depth <- min(depth_for(optimum$noise), 2)
-  height <- objective$height(optimum$point, 1)
-  cramped <- FALSE
-  for (j in seq_along(optimum$point)) {
-    fitted <- fit_axis(objective, optimum$point, height, optimum$axes[, j], optimum$depth)
-    optimum$axes[, j] <- fitted$axis
-    cramped <- cramped || fitted$cramped
-  }
-  used <- 100
-  for (attempt in 1:6) {
-    sampled <- sample_surface(objective, optimum, seed, used)
-    used <- sampled$used
-    top <- sampled$top
-    if (is.null(top)) {
-      optimum$axes <- optimum$axes / 2
-      optimum$depth <- optimum$depth / 4
-      next
-    }
-    point <- optimum$point + drop(optimum$axes %*% top$offset)
-    # Against a wall, what looks flat is only too short to show a curvature.
-    if (objective$height(point, 1) == -Inf || (cramped && ncol(top$flat) > 0)) break
-    optimum$point <- point
-    if (top$centred) {
-      is_noisy <- optimum$noise > firm_curvature(optimum$depth)
-      return(c(optimum, list(
-        covariance = optimum$axes %*% top$inverse %*% t(optimum$axes),
-        error = optimum$axes %*% top$error %*% t(optimum$axes),
-        flat = optimum$axes %*% top$flat / sqrt(2 * optimum$depth),
-        doubtful = top$doubtful || (ncol(top$flat) > 0 && is_noisy),
-        imprecise = max(top$top_error, top$spread_error) > 0.2
-      )))
-    }
-  }
-  optimum$settled <- FALSE
-  optimum
 }

@@ -19,8 +19,8 @@
 #'    curvature. The result stands if the weights are even enough, and the implicit filter finds the
 #'    same likelihood there.
 #' 3. Otherwise the filter's own likelihood is climbed, with differences wide enough to stand clear
-#'    of its noise, and a polynomial is fitted to fresh runs around the top. The number of runs
-#'    grows at least as the square of the number of parameters.
+#'    of its noise, and a polynomial is fitted to fresh runs around the top, on scales that take out
+#'    its skew. The number of runs grows at least as the square of the number of parameters.
 #' 4. Where that would take too long, as with ten parameters and a few thousand steps, Fisher's
 #'    scoring takes two runs a parameter in each of about 30 rounds, and averages the last 16. It
 #'    uses the standard filter if guides do not repay their cost. The standard errors come from the
@@ -64,7 +64,8 @@
 #' @param lower,upper Bounds that `start` lies strictly between: a named numeric vector for some of
 #'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
 #' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` starts
-#'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
+#'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15. A peak
+#'   that this noise would still hide gets up to 4,000.
 #' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
 #'   rest are scattered around it by factors of up to about 5. They run on the workers of a
 #'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the

@@ -71,6 +71,23 @@ test_that("skewness and noise move neither the top of an objective nor its curva
   expect_equal(optimum$covariance, covariance, tolerance = 0.15)
 })
 
+test_that("a faint peak on a curved ridge has the curvature of its top", {
+  # Quadratic in the values themselves, whose top at 1 is about one standard error from 0.
+  covariance <- 1.5 * matrix(c(1, 0.45, 0.45, 0.25), 2)
+  errors <- sqrt(diag(covariance))
+  height <- function(point, replicate) {
+    noise <- qnorm(core_fit_uniforms(replicate, as.integer(point[1] > 0), 1))
+    0.03 * noise - sum(expm1(point) * solve(covariance, expm1(point))) / 2
+  }
+  objective <- new_objective(height, c(TRUE, TRUE))
+  rough <- newton_ascent(objective, first_optimum(c(1, -1), objective$bounded), 50)
+  for (seed in 1:5) {
+    optimum <- refine(objective, rough, seed)
+    expect_lt(max(abs(expm1(optimum$point)) / errors), 0.15)
+    expect_lt(max(abs(sqrt(diag(optimum$covariance)) * exp(optimum$point) / errors - 1)), 0.12)
+  }
+})
+
 test_that("the model is never run outside the bounds, and an estimate on one is reported", {
   seen <- numeric()
   search <- list(
