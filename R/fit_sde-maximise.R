@@ -278,7 +278,7 @@ maximise <- function(search, max_iterations, imply = TRUE) {
 
 # A skewed peak or a faint curvature needs less noise than others. More particles then buy more than
 # more runs, as they also lessen the bias, and a few thousand cost little beside a run's planning.
-measure_top <- function(search, max_iterations, cheap_particles = 4000) {
+measure_top <- function(search, max_iterations, cheap_particles = 3000) {
   seed <- search$problem$settings$seed
   objective <- objective_of(search)
   optimum <- search$optimum

@@ -65,7 +65,7 @@
 #'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
 #' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` starts
 #'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15. A peak
-#'   that this noise would still hide gets up to 4,000.
+#'   that this noise would still hide gets up to 3,000.
 #' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
 #'   rest are scattered around it by factors of up to about 5. They run on the workers of a
 #'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the

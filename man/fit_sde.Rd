@@ -46,7 +46,7 @@ the parameters, one number for all, an unnamed vector in the order of \code{star
 
 \item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} starts
 with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15. A peak
-that this noise would still hide gets up to 4,000.}
+that this noise would still hide gets up to 3,000.}
 
 \item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the
 rest are scattered around it by factors of up to about 5. They run on the workers of a
