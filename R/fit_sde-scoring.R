@@ -80,8 +80,8 @@ scorer_for <- function(search) {
   counts <- vapply(choices, affordable_particles, 0, search = search)
   variances <- noises^2 * settings$n_particles / counts
   costs <- mapply(step_cost, choices, counts)
-  # The noise at a start is usually well above that at the top.
-  suits <- costs <= step_budget(search) & variances < (2 * scoring_limits[["noise"]])^2
+  # The noise at a start can be several times that at the top.
+  suits <- costs <= step_budget(search) & variances < (4 * scoring_limits[["noise"]])^2
   if (min(noises) < Inf) scorers[[order(!suits, variances * costs)[1]]]
 }
 
