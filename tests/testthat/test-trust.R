@@ -173,6 +173,18 @@ test_that("a fork that no one row shows is followed both ways", {
   expect_lt(max(abs(exact$sd / exact$smooth_sd - 1)), 0.3) # with one side only, it is 0.95
 })
 
+test_that("the rows before a shift may be outliers", {
+  skip_on_cran()
+  case <- source_reference("battery.R")$case(
+    105, 1:60, dx ~ s * dw, y ~ student_t(df, x, e), x ~ normal(0, 1),
+    params = c(s = 0.38015, e = 0.065533, df = 1.2836), truth = c(s = 0.1, e = 0.3, df = 3),
+    shift = c(30, 3)
+  )()
+  log_liks <- log_liks_of(case$model, case$data, 4000, 20)
+  expect_unbiased(log_liks, -45.3017, 1e-3) # by quadrature
+  expect_lt(sd(log_liks), 0.1) # guides at the modes alone leave 0.3
+})
+
 test_that("a slow state that rests on a few of its first values warns", {
   # The data say nothing of x, but resampling for z leaves few of its values.
   warns <- function(noise) {

@@ -27,7 +27,7 @@ class DefensiveMixture {
   void spread(const Spreading spreading) { mixture_.spreading = spreading; }
 
  private:
-  // A guide has a route unless it is for this row alone.
+  // `routes` has each guide's own, or null.
   void rehearse(const Cloud& cloud, const std::vector<const Route*>& routes, bool has_clusters,
                 double cost);
   void share_out(const Cloud& cloud, const RowPlan& stage);

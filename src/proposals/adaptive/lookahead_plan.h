@@ -6,6 +6,7 @@
 // cannot spoil a line search.
 #pragma once
 
+#include <list>
 #include <vector>
 
 #include "proposals/adaptive/beam.h"
@@ -38,7 +39,9 @@ struct RowPlan : BeamRow {
   bool looks_ahead() const { return best().guide.path.cost_to_go != nullptr; }
 
   std::vector<Route> routes;
-  std::vector<int> kept;  // the routes that are distinct and not negligible, by falling mass
+  std::vector<int> kept;      // the routes that are distinct and not negligible, by falling mass
+  std::vector<Guide> doubts;  // which take this row's data for outliers
+  std::list<CostToGo> convex_costs;  // at their ends
 
   // From 0, where the best guide alone is sound, to 1, where it needs every safeguard.
   double defensive_level = 0;
@@ -88,6 +91,7 @@ class LookaheadPlan {
   void keep_distinct(RowPlan& plan);
   void probe(Seed seed);
   void take_logs(RowPlan& plan);
+  void find_doubts(std::size_t k);
 
   const Problem problem_;
   const Control& control_;
