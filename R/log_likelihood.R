@@ -72,7 +72,9 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   if (!has_particles) replicates <- 1L
   count <- as.double(length(points)) * replicates
-  check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
+  if (count > 1) {
+    check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
+  }
   report <- progress_reporter(progress, "Estimating the likelihood")
   if (!is.null(report) && uses_workers(count)) report <- NULL
   runs <- map_runs(
@@ -80,7 +82,7 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
     model = model, points = points, replicates = replicates, data = data, settings = settings,
     report = report
   )
-  if (length(points) == 1) model$params <- override_params(model, points[[1]])
+  if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
   warn_of_runs(runs, model, data, settings, replicates)
   estimates <- vapply(seq_along(points), function(i) {
     pool_runs(runs[block_places(i, replicates)], data)

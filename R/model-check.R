@@ -135,7 +135,9 @@ store_model <- function(model) {
 open_model <- local({
   recent <- list()
   function(model) {
-    params <- check_params(model[["params"]], finite = FALSE)
+    params <- model[["params"]]
+    is_checked <- length(recent) > 0 && identical(params, recent[[1]]$model$params)
+    if (!is_checked) params <- check_params(params, finite = FALSE)
     model$compiled <- NULL
     model$params <- names(params)
     for (known in recent) {

@@ -50,10 +50,10 @@ improbable_rows <- function(surprise, count = length(surprise)) {
   surprise[is.na(surprise)] <- 0 # in a fit that an earlier version began
   total <- cumsum(pmin.int(surprise, trust_limits[["surprise_a_row"]]))
   running <- total - pmin.int(cummin(total), 0)
-  limit <- surprise_limit(count)
-  if (!any(running > limit)) {
+  if (!any(running > trust_limits[["surprise"]])) {
     return(NULL)
   }
+  limit <- surprise_limit(count)
   stretch <- cumsum(running == 0)
   which(stretch %in% stretch[running > limit] & surprise > 0)
 }
@@ -127,7 +127,7 @@ leaning_rows <- function(run, model) {
 
 improbable_by_subject <- function(run, data) {
   surprise <- run$columns$surprise
-  if (is.null(improbable_rows(surprise))) {
+  if (length(improbable_rows(surprise)) == 0) {
     return(NULL)
   }
   unlist(lapply(split(seq_along(surprise), data$subject[run$row]), function(own) {

@@ -63,10 +63,13 @@ std::vector<double> Cloud::pick(const Weights& by, double uniform) const {
   int block = 0, lane = 0;
   while (block + 1 < block_count() && uniform > by.mass(block)) uniform -= by.mass(block++);
   uniform /= by.scale(block);
-  for (const double* weight = by.relative(block); lane + 1 < lanes(block) && uniform > weight[lane];
-       ++lane) {
-    uniform -= weight[lane];
+  const double* weight = by.relative(block);
+  for (; lane + 4 < lanes(block); lane += 4) {
+    const double four = (weight[lane] + weight[lane + 1]) + (weight[lane + 2] + weight[lane + 3]);
+    if (uniform <= four) break;
+    uniform -= four;
   }
+  while (lane + 1 < lanes(block) && uniform > weight[lane]) uniform -= weight[lane++];
   std::vector<double> state(state_count);
   for (int i = 0; i < state_count; ++i) state[i] = at(block * kBlockSize + lane, i);
   return state;

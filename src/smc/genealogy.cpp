@@ -2,37 +2,7 @@
 
 #include <algorithm>
 
-#include "base/eigen.h"
-
 namespace ipf {
-
-// Sums by family. Neighbours are often kin, so each of four has its own sum, and none waits.
-template <class Number>
-struct Genealogy::Tally {
-  template <class Family, class Value>
-  void add(const int count, const Family family, const Value value) {
-    int i = 0;
-    for (; i + 4 <= count; i += 4) {
-      sums[0][family(i)] += value(i);
-      sums[1][family(i + 1)] += value(i + 1);
-      sums[2][family(i + 2)] += value(i + 2);
-      sums[3][family(i + 3)] += value(i + 3);
-    }
-    for (; i < count; ++i) sums[0][family(i)] += value(i);
-  }
-
-  Number total(const int k) const { return sums[0][k] + sums[1][k] + sums[2][k] + sums[3][k]; }
-
-  std::array<std::array<Number, kFamilies>, 4> sums{};
-};
-
-template <class Family>
-void Genealogy::count_shares(const Family family) {
-  Tally<int> counts;
-  counts.add(static_cast<int>(families_.size()), family, [](int) { return 1; });
-  const double each = 1 / static_cast<double>(families_.size());
-  for (int k = 0; k < kFamilies; ++k) shares_[k] = counts.total(k) * each;
-}
 
 Genealogy::Genealogy(const int particles) : families_(particles), spare_(particles) {
   deal(kFamilies, 2);
@@ -42,28 +12,41 @@ Genealogy::Genealogy(const int particles) : families_(particles), spare_(particl
 void Genealogy::deal(const int count, const int together) {
   const auto size = static_cast<int>(families_.size());
   family_count_ = std::min(count, (size + together - 1) / together);
-  for (int i = 0, family = 0; i < size; family = family + 1 == count ? 0 : family + 1) {
-    for (const int end = std::min(i + together, size); i < end; ++i) families_[i] = family;
-  }
+  std::uint8_t* family = families_.data();
+  for (int i = 0; i < size; ++i) family[i] = (i >> (together - 1)) & (count - 1);
   gains_.fill(0);
-  count_shares([this](const int i) { return families_[i]; });
+  rounding_ = 0;
 }
 
 double Genealogy::spread() const {
-  const double sum = ConstVectorView(gains_.data(), kFamilies).squaredNorm();
+  double sum = 0;
+  for (int k = 0; k < kFamilies; ++k) {
+    const double* parts = gains_.data() + k;
+    const double gain = parts[0] + parts[kFamilies] + parts[2 * kFamilies] + parts[3 * kFamilies];
+    sum += gain * gain;
+  }
   return family_count_ > 1 ? sum * family_count_ / (family_count_ - 1) : kNaN;
 }
 
+// Neighbours are often kin, so each of four has its own sums, and none waits.
 void Genealogy::weigh(const Weights& weights) {
-  Tally<double> masses;
+  const double even = 1 / static_cast<double>(families_.size());
   for (int block = 0; block < weights.block_count(); ++block) {
     const double *weight = weights.relative(block), scale = weights.scale(block);
     const std::uint8_t* family = families_.data() + std::ptrdiff_t{block} * kBlockSize;
-    masses.add(
-        weights.lanes(block), [=](const int lane) { return family[lane]; },
-        [=](const int lane) { return scale * weight[lane]; });
+    const auto add = [&](const int lane, const int part) {
+      gains_[part * kFamilies + family[lane]] += scale * weight[lane] - even;
+    };
+    const int lanes = weights.lanes(block);
+    int lane = 0;
+    for (; lane + kParts <= lanes; lane += kParts) {
+      add(lane, 0);
+      add(lane + 1, 1);
+      add(lane + 2, 2);
+      add(lane + 3, 3);
+    }
+    for (; lane < lanes; ++lane) add(lane, 0);
   }
-  for (int k = 0; k < kFamilies; ++k) gains_[k] += masses.total(k) - shares_[k];
 }
 
 void Genealogy::follow(const std::vector<int>& ancestors, const bool resampled,
@@ -72,18 +55,16 @@ void Genealogy::follow(const std::vector<int>& ancestors, const bool resampled,
     banked_ += spread();
     return lined_up ? deal(kEvenFamilies, 1) : deal(kFamilies, 2);
   }
+  const std::uint8_t* from = families_.data();
+  std::uint8_t* to = spare_.data();
+  for (const int ancestor : ancestors) *to++ = from[ancestor];
   families_.swap(spare_);
-  const std::uint8_t* from = spare_.data();
-  std::uint8_t* to = families_.data();
-  const int* ancestor = ancestors.data();
-  const auto inherit = [=](const int i) { return to[i] = from[ancestor[i]]; };
-  if (!resampled) {
-    for (int i = 0; i < static_cast<int>(ancestors.size()); ++i) inherit(i);
-    return;
-  }
-  count_shares(inherit);
-  if (ConstVectorView(shares_.data(), kFamilies).squaredNorm() * family_count_ < 2) return;
-  banked_ += spread();
+  if (!resampled) return;
+  // Half of the families are left, in effect, when their shares vary by as much as their mean.
+  rounding_ += 1 / (6 * static_cast<double>(families_.size()));
+  const double variance = spread();
+  if ((variance + rounding_) * family_count_ < 1) return;
+  banked_ += variance;
   deal(kFamilies, 2);
 }
 

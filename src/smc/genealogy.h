@@ -30,20 +30,17 @@ class Genealogy {
   double variance() const { return banked_ + spread(); }
 
  private:
-  static constexpr int kFamilies = 64, kEvenFamilies = 4;
+  static constexpr int kFamilies = 64, kEvenFamilies = 4, kParts = 4;
 
-  template <class Number>
-  struct Tally;
-
+  // `count` is a power of 2, and `together` is 1 or 2.
   void deal(int count, int together);
-  template <class Family>
-  void count_shares(Family family);
   double spread() const;
 
   std::vector<std::uint8_t> families_, spare_;
-  std::array<double, kFamilies> shares_{}, gains_{};
+  std::array<double, kParts * kFamilies> gains_{};  // a family's is the sum of its parts
   int family_count_ = 0;
   double banked_ = 0;
+  double rounding_ = 0;  // about what resampling has added to the variance of their shares
 };
 
 }  // namespace ipf

@@ -38,7 +38,7 @@ class Audit final : public TurnWatcher {
     if (!reports_.empty()) {
       RowReport& report = reports_.back();
       const std::vector<double> state = inspect(problem_, cloud, weights, misfit_, report);
-      report.turn.notes.back().value = report.lean = lean_.add(cloud.next_row - 1, state.data());
+      report.lean = lean_.add(cloud.next_row - 1, state.data());
     }
     if (lined_up && !plain_) plain_ = genealogy_;
     if (plain_ && resampled) plain_->weigh(weights);
@@ -188,7 +188,6 @@ Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
                                 recorder ? recorder->noise_record(row) : nullptr, &audit);
     const double ess = end > row + 1 ? turn.predictive_ess : cloud.weights.ess;
     if (!schedule_.observed({row, end}) && turn.failures.count == 0) turn.log_lik = 0;
-    turn.notes.push_back({"lean", 0});  // for the audit to fill in
     reports.push_back({std::move(turn), ess, end - row - 1});
     if (cloud.weights.log_sum == -kInf) break;
     if (recorder != nullptr) recorder->record(cloud, engine_, reports.back().turn);

@@ -48,30 +48,27 @@ std::vector<double> stratified_uniforms(const std::size_t count, const Uniform& 
 }
 
 // A particle whose cumulative weight runs from a to b, in units of one draw, fills the slots from
-// floor(start + a) to floor(start + b). The block's slots end at `end`. Each particle writes a
-// fixed number of copies for the next to overwrite, so that hardly a branch depends on the weights.
+// floor(start + a) to floor(start + b). The block's slots end at `end`. Each particle marks its
+// first slot, for the next to overwrite if it has none, so no branch depends on the weights. The
+// sum is in fixed point, which is as precise as a double and does not wait for the last addition.
 void share_out_block(const Weights& weights, const int block, const double start,
                      const double scale, const std::int64_t end, int* ancestors) {
-  constexpr int kCopies = 8;
-  typedef int Four __attribute__((vector_size(16), aligned(4), may_alias));
+  const auto begin = static_cast<std::int64_t>(start), slots = end - begin;
+  if (slots <= 0) return;
   const double* weight = weights.relative(block);
   const int last = last_positive(weight, weights.lanes(block)), first = block * kBlockSize;
-  auto slot = std::min(static_cast<std::int64_t>(start), end);
-  Four copies = Four{} + first;
-  double reached = start;
-  for (int lane = 0; lane < last; ++lane, copies += 1) {
-    reached += scale * weight[lane];
-    auto next = static_cast<std::int64_t>(reached);
-    if (__builtin_expect(next - slot <= kCopies && slot + kCopies <= end, 1)) {
-      Four* out = reinterpret_cast<Four*>(ancestors + slot);
-      out[0] = out[1] = copies;
-    } else {
-      next = std::min(next, end);
-      std::fill(ancestors + slot, ancestors + next, first + lane);
-    }
-    slot = next;
+  const int places = __builtin_clzll(slots) - 3;
+  const auto one = static_cast<double>(std::int64_t{1} << places);
+  const double unit = scale * one;
+  int* out = ancestors + begin;
+  std::fill_n(out, slots, 0);
+  auto reached = static_cast<std::int64_t>((start - static_cast<double>(begin)) * one);
+  for (int lane = 0; lane <= last && reached >> places < slots; ++lane) {
+    out[reached >> places] = first + lane;
+    reached += static_cast<std::int64_t>(unit * weight[lane]);
   }
-  std::fill(ancestors + slot, ancestors + end, first + last);
+  int latest = 0;
+  for (int* slot = out; slot != out + slots; ++slot) *slot = latest = std::max(latest, *slot);
 }
 
 // The blocks' masses say where the offspring of each begin, so they can be shared out side by side.

@@ -1,6 +1,7 @@
 #include "methods/smoother/smoother.h"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "base/normal.h"
@@ -187,7 +188,10 @@ Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
   std::iota(ends.begin(), ends.end(), 0);
   if (rejoins && cloud.weights.log_sum > -kInf)
     widen_bottleneck(problem, loop, cloud, history, result, ends, workers);
-  for (RowReport& report : result.reports) report.turn.notes.push_back({"distinct", kInf});
+  for (RowReport& report : result.reports) {
+    report.turn.notes.push_back({"lean", std::isnan(report.lean) ? 0 : report.lean});
+    report.turn.notes.push_back({"distinct", kInf});
+  }
   if (cloud.weights.log_sum == -kInf) return result;
   Smoother smoother(problem, history.rows, cloud, moves, workers);
   smoother.trace_back(std::move(ends), rejoins);
