@@ -42,6 +42,9 @@ check_variance <- function(reports, task, data, settings) {
   reports
 }
 
+# The most that a filter's second run takes.
+second_particles <- 1000L
+
 # For the subjects on which one guide did not serve the default filter throughout, a run with all
 # the data in view. Returns their `last` rows, the `lead` of its log-likelihood over the filter's,
 # the `variance` of that lead by the weights, the `count` of rows that were compared, and that run's
@@ -59,7 +62,7 @@ second_opinion <- function(reports, task, data, settings) {
     return(NULL)
   }
   variance <- 1 / columns$ess - 1 / settings$n_particles
-  settings$n_particles <- min(settings$n_particles, 1000L)
+  settings$n_particles <- min(settings$n_particles, second_particles)
   second <- further_run(task, chosen, settings, 1L)
   settings$replicate <- settings$replicate + 1L
   checked <- check_variance(second, only_subjects(task, chosen), data, settings)$variance

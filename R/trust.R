@@ -107,7 +107,8 @@ find_clones <- function(run, model, settings) {
 # What only the default filter measures.
 find_wear <- function(run, settings) {
   floor <- min(trust_limits[["states"]], settings$n_particles / 10)
-  noisy <- if (settings$n_particles <= 1000) which(is_too_noisy(run$second$noise %||% 0))
+  is_checked <- floor == trust_limits[["states"]] && settings$n_particles <= second_particles
+  noisy <- if (is_checked) which(is_too_noisy(run$second$noise %||% 0))
   finding("collapse", run$latest$row[which(run$latest$inherited_ess < floor)], paste(
     "A state has too little noise to forget its start, and rests on under", floor, "draws at %s."
   )) %||% finding("collapse", run$second$last[noisy], paste(

@@ -86,7 +86,8 @@ test_that("particles reach precise data when the noise depends on the state", {
     seq(0.05, 3.5, length.out = 1001)
   )
   expect_unbiased(log_liks_of(model, case$data, 20, 1000), case$log_lik)
-  expect_gt(log_likelihood(model, case$data, seed = 1)$min_ess, 300)
+  least <- vapply(1:21, function(seed) log_likelihood(model, case$data, seed = seed)$min_ess, 0)
+  expect_gt(median(least), 500)
 })
 
 test_that("a noise that drives several states by varying amounts is weighted right", {
