@@ -119,8 +119,6 @@ void Beam::leap(const BeamRow& here, const int tracker, const int row, const See
 std::vector<Component> Beam::fork(const Way& way, const Component& start) {
   constexpr double kOffset = 0.8, kWidth = 0.6;  // the moments of a half-normal
   if (way.guide.start_lower.rows() == 0 || !way.guide.converged) return {};
-  // Its halves would pass for modes of a constant, which cost half of the first row's draws.
-  if (problem_.model.has_unknown_constant) return {};
   const auto [direction, variance] = widest_direction(way.guide, control_);
   if (!(variance > control_.forking_variance)) return {};
   const Vector axis = start.state.root.lazyProduct(direction);
@@ -183,6 +181,7 @@ std::vector<Component> Beam::advance(BeamRow& here, const int row, const Seed se
     if (ends.empty()) ends.push_back({solver_.conclude(way.guide.path, start.state), way.log_mass});
     for (Component& end : ends) {
       end.surprise = std::max(0.0, start.surprise + added);
+      end.is_half = ends.size() > 1 || (start.is_half && here.ways.size() == here.starts.size());
       arrivals.push_back({std::move(end), {k}});
     }
   }

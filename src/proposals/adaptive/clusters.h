@@ -12,7 +12,8 @@ namespace ipf {
 struct Component {
   Gaussian state;
   double log_mass = 0;
-  double surprise = 0;  // the running sum of Misfit::surprise() on the way here, held above 0
+  double surprise = 0;   // the running sum of Misfit::surprise() on the way here, held above 0
+  bool is_half = false;  // of a fork, and not yet part of a row with several modes
 };
 
 // At most `most` clusters, by falling mass. Weights that are too uneven to give a covariance are

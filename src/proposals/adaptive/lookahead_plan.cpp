@@ -31,6 +31,13 @@ double onward_value(const Route& route, const Route& next) {
                   whole.cost.greatest_fall - whole.cost.constant);
 }
 
+// The halves of a fork are one mode if the later data leave them one route.
+bool has_modes(const RowPlan& plan) {
+  const auto is_half = [](const Component& start) { return start.is_half; };
+  return plan.starts.size() > 1 &&
+         !(plan.kept.size() == 1 && std::all_of(plan.starts.begin(), plan.starts.end(), is_half));
+}
+
 }  // namespace
 
 Gaussian Route::opening() const {
@@ -61,7 +68,6 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
   const bool draws_constants = first_ == 0 && problem_.model.has_unknown_constant;
   if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) centre_constants();
   for (RowPlan& plan : rows_) keep_distinct(plan);
-  const auto has_modes = [](const RowPlan& plan) { return plan.starts.size() > 1; };
   rows_.front().is_only_chance =
       draws_constants && std::any_of(rows_.begin(), rows_.end(), has_modes);
   if (thoroughness == Thoroughness::local) return;
@@ -398,7 +404,7 @@ void LookaheadPlan::probe(const Seed seed) {
     const Route& best = plan.best();
     const bool forks =
         plan.kept.size() > 1 && plan.routes[plan.kept[1]].log_mass > -control_.notable_mode;
-    if (forks || plan.starts.size() > 1 || best.has_leap) {
+    if (forks || has_modes(plan) || best.has_leap) {
       plan.defensive_level = 1;
       placed = false;
       continue;
@@ -413,7 +419,7 @@ void LookaheadPlan::probe(const Seed seed) {
         std::max({carried * control_.level_fading, level_for(nonlinearity),
                   ramp(pilot_.gap(best.guide.path), control_.slight_gap, control_.sharp_gap)});
     // Probes along the best guide cannot see a faint second mode, or a minimum at a jump.
-    const bool unsettled = plan.ways.size() > 1 || !best.guide.converged;
+    const bool unsettled = plan.ways.size() > plan.starts.size() || !best.guide.converged;
     plan.defensive_level = unsettled ? 1 : std::max(carried, level_for(plan.nonlinearity));
   }
   carried = 0;
