@@ -70,7 +70,9 @@ double inherited_ess(const Cloud& cloud) {
       pooled[cloud.origins[k]] += cloud.weights[k] * (cloud.at(k, i) - centre - shift);
     }
     const double error = std::inner_product(pooled.begin(), pooled.end(), pooled.begin(), 0.0);
-    if (error > 0) least = std::min(least, (square - shift * shift) / error);
+    const double variance = square - shift * shift,
+                 rounding = 1e-20 * centre * centre + 1e-12 * square;
+    if (variance > rounding) least = std::min(least, variance / error);
   }
   return least;
 }
