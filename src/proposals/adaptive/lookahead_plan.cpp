@@ -31,11 +31,12 @@ double onward_value(const Route& route, const Route& next) {
                   whole.cost.greatest_fall - whole.cost.constant);
 }
 
-// The halves of a fork are one mode if the later data leave them one route.
-bool has_modes(const RowPlan& plan) {
+// A defence reaches back to the draw of a constant, and wears its values down. So there the halves
+// of a fork count as one mode if the later data leave them one route.
+bool has_modes(const RowPlan& plan, const Model& model) {
   const auto is_half = [](const Component& start) { return start.is_half; };
-  return plan.starts.size() > 1 &&
-         !(plan.kept.size() == 1 && std::all_of(plan.starts.begin(), plan.starts.end(), is_half));
+  return plan.starts.size() > 1 && !(model.has_unknown_constant && plan.kept.size() == 1 &&
+                                     std::all_of(plan.starts.begin(), plan.starts.end(), is_half));
 }
 
 }  // namespace
@@ -69,7 +70,9 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
   if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) centre_constants();
   for (RowPlan& plan : rows_) keep_distinct(plan);
   rows_.front().is_only_chance =
-      draws_constants && std::any_of(rows_.begin(), rows_.end(), has_modes);
+      draws_constants && std::any_of(rows_.begin(), rows_.end(), [this](const RowPlan& plan) {
+        return has_modes(plan, problem_.model);
+      });
   if (thoroughness == Thoroughness::local) return;
   probe(cloud.seed);
   for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
@@ -368,7 +371,7 @@ void LookaheadPlan::probe(const Seed seed) {
     const Route& best = plan.best();
     const bool forks =
         plan.kept.size() > 1 && plan.routes[plan.kept[1]].log_mass > -control_.notable_mode;
-    if (forks || has_modes(plan) || best.has_leap) {
+    if (forks || has_modes(plan, problem_.model) || best.has_leap) {
       plan.defensive_level = 1;
       placed = false;
       continue;
