@@ -83,20 +83,33 @@ IPF_INLINE void over_lanes(double* out, Source a, Source b, Source c, const int 
   }
 }
 
-// The same for a product and a sum, which are most of a model's work and are limited by their
-// loads. A shared factor stays in a register.
-template <Op op>
-IPF_INLINE void over_lanes_fused(double* out, Source a, Source b, const Source c, const int lanes) {
-  if (a.stride == 0) std::swap(a, b);
-  if (a.stride == 0 || b.stride != 0 || c.stride == 0)
-    return over_lanes<op, 4>(out, a, b, c, lanes);
-  const Vec factor = b[0];
-  for (std::ptrdiff_t i = 0; i < lanes; i += 4 * kWidth) {
+template <Op op, bool is_b_shared>
+IPF_INLINE void over_rows(double* out, const double* a, const double* b, const double* c,
+                          const int lanes) {
+  const Vec shared = load(b);
+  for (const double* end = out + lanes; out != end; out += 4 * kWidth) {
     IPF_UNROLL
-    for (std::ptrdiff_t k = 0; k < 4 * kWidth; k += kWidth) {
-      store(out + i + k, compute<op>(load(a.start + i + k), factor, load(c.start + i + k)));
+    for (int k = 0; k < 4 * kWidth; k += kWidth) {
+      const Vec third = arity(op) == 3 ? load(c + k) : shared;
+      store(out + k, compute<op>(load(a + k), is_b_shared ? shared : load(b + k), third));
     }
+    a += 4 * kWidth;
+    if (!is_b_shared) b += 4 * kWidth;
+    if (arity(op) == 3) c += 4 * kWidth;
   }
+}
+
+// Products and sums are most of a model's work, and are limited by their loads. So their usual
+// operands have loops with fixed strides, in which a shared value stays in a register.
+template <Op op>
+IPF_INLINE void over_usual_operands(double* out, Source a, Source b, const Source c,
+                                    const int lanes) {
+  if (op != Op::sub && a.stride == 0) std::swap(a, b);
+  if (a.stride == 0 || (arity(op) == 3 && c.stride == 0)) {
+    return over_lanes<op, 4>(out, a, b, c, lanes);
+  }
+  if (b.stride == 0) return over_rows<op, true>(out, a.start, b.start, c.start, lanes);
+  over_rows<op, false>(out, a.start, b.start, c.start, lanes);
 }
 
 // The lanes that the vector form left without a number are done one by one. `out` may be an
@@ -127,47 +140,50 @@ IPF_TARGET void run_code(const Instruction* code, const std::size_t length, doub
     over_lanes<Op::name, 1>(trial, a, b, c, lanes); \
     complete(Op::name, trial, out, a, b, lanes);    \
     break
+#define IPF_ARITHMETIC_CASE(name)                       \
+  case Op::name:                                        \
+    over_usual_operands<Op::name>(out, a, b, c, lanes); \
+    break
     switch (at->op) {
       IPF_CASE(copy, 4);
       IPF_CASE(neg, 4);
-      IPF_CASE(add, 4);
-      IPF_CASE(sub, 4);
-      IPF_CASE(mul, 4);
-      case Op::mul_add:
-        over_lanes_fused<Op::mul_add>(out, a, b, c, lanes);
-        break;
-        IPF_CASE(mul_sub, 4);
-        IPF_CASE(neg_mul_add, 4);
-        IPF_CASE(abs, 1);
-        IPF_CASE(sqrt, 1);
-        IPF_CASE(exp, 1);
-        IPF_CASE(log, 1);
-        IPF_CASE(plogis, 1);
-        IPF_CASE(div, 1);
-        IPF_CASE(chain, 1);
-        IPF_CASE(min, 1);
-        IPF_CASE(max, 1);
-        IPF_CASE(less, 1);
-        IPF_CASE(less_equal, 1);
-        IPF_CASE(equal, 1);
-        IPF_CASE(both, 1);
-        IPF_CASE(either, 1);
-        IPF_CASE(select, 1);
-        IPF_USUAL_CASE(floor);
-        IPF_USUAL_CASE(log1p);
-        IPF_USUAL_CASE(expm1);
-        IPF_USUAL_CASE(tanh);
-        IPF_USUAL_CASE(sin);
-        IPF_USUAL_CASE(cos);
-        IPF_USUAL_CASE(atan);
-        IPF_USUAL_CASE(lgamma);
-        IPF_USUAL_CASE(pow);
-        IPF_USUAL_CASE(atan2);
+      IPF_ARITHMETIC_CASE(add);
+      IPF_ARITHMETIC_CASE(sub);
+      IPF_ARITHMETIC_CASE(mul);
+      IPF_ARITHMETIC_CASE(mul_add);
+      IPF_ARITHMETIC_CASE(mul_sub);
+      IPF_ARITHMETIC_CASE(neg_mul_add);
+      IPF_CASE(abs, 1);
+      IPF_CASE(sqrt, 1);
+      IPF_CASE(exp, 1);
+      IPF_CASE(log, 1);
+      IPF_CASE(plogis, 1);
+      IPF_CASE(div, 1);
+      IPF_CASE(chain, 1);
+      IPF_CASE(min, 1);
+      IPF_CASE(max, 1);
+      IPF_CASE(less, 1);
+      IPF_CASE(less_equal, 1);
+      IPF_CASE(equal, 1);
+      IPF_CASE(both, 1);
+      IPF_CASE(either, 1);
+      IPF_CASE(select, 1);
+      IPF_USUAL_CASE(floor);
+      IPF_USUAL_CASE(log1p);
+      IPF_USUAL_CASE(expm1);
+      IPF_USUAL_CASE(tanh);
+      IPF_USUAL_CASE(sin);
+      IPF_USUAL_CASE(cos);
+      IPF_USUAL_CASE(atan);
+      IPF_USUAL_CASE(lgamma);
+      IPF_USUAL_CASE(pow);
+      IPF_USUAL_CASE(atan2);
       default:
         for (int i = 0; i < lanes; ++i) out[i] = apply(at->op, a.lane(i), b.lane(i), c.lane(i));
     }
 #undef IPF_CASE
 #undef IPF_USUAL_CASE
+#undef IPF_ARITHMETIC_CASE
   }
 }
 
