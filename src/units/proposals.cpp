@@ -9,6 +9,7 @@
 #include "proposals/adaptive/lookahead_plan.cpp"
 #include "proposals/adaptive/modes.cpp"
 #include "proposals/adaptive/pilot.cpp"
+#include "proposals/adaptive/plan_measures.cpp"
 #include "proposals/adaptive/proportions.cpp"
 #include "proposals/guided/array_rqmc.cpp"
 #include "proposals/guided/guided_stepper.cpp"

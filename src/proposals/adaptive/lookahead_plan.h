@@ -89,6 +89,7 @@ class LookaheadPlan {
   void centre_constants();
   bool coincide(const Route& a, const Route& b);
   void keep_distinct(RowPlan& plan);
+  bool has_modes() const;
   void probe(Seed seed);
   void take_logs(RowPlan& plan);
   void find_doubts(std::size_t k);
