@@ -72,9 +72,7 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   if (!has_particles) replicates <- 1L
   count <- as.double(length(points)) * replicates
-  if (count > 1) {
-    check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
-  }
+  check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
   report <- progress_reporter(progress, "Estimating the likelihood")
   if (!is.null(report) && uses_workers(count)) report <- NULL
   runs <- map_runs(

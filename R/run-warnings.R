@@ -109,7 +109,7 @@ warn_of_faults <- function(runs, model, data, settings) {
     lost <- lost + sum(run$columns$failures)
     first_failure <- first_failure %||% run$first_failure
   }
-  if (length(unstable) > 0) warn_of_instability(unstable, model, data)
+  warn_of_instability(unstable, model, data)
   if (lost > 0) {
     caution("failures", c(
       "{lost} particle{?s} failed and got weight 0.",
