@@ -49,8 +49,8 @@ core_laplace_restart <- function(core, set) {
     .Call(`_implicitpf_core_laplace_restart`, core, set)
 }
 
-core_laplace_at <- function(core, sets, rough, convex, keeps_best, pairs, seed) {
-    .Call(`_implicitpf_core_laplace_at`, core, sets, rough, convex, keeps_best, pairs, seed)
+core_laplace_at <- function(core, sets, effort, convex, keeps_best, pairs, seed) {
+    .Call(`_implicitpf_core_laplace_at`, core, sets, effort, convex, keeps_best, pairs, seed)
 }
 
 core_constants_at <- function(core, inputs, nodes) {

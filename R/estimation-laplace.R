@@ -54,19 +54,24 @@ restart_laplace <- function(laplace, values) {
 # The log-likelihood for each column of `values`. It is `rough` where it only ranks them. With
 # `keep`, later calls start from the best one's path.
 laplace_at <- function(laplace, values, rough = FALSE, keep = FALSE) {
-  draw_laplace(laplace, values, 0L, rough, keep)$log_liks[, 1]
+  draw_laplace(laplace, values, 0L, if (rough) "rough" else "full", keep)$log_liks[, 1]
 }
 
-# The same as the first column of `log_liks`. With `pairs` of paths in each batch, the second is the
-# importance sampling estimate, and the rest leave out one batch each.
-draw_laplace <- function(laplace, values, pairs, rough = FALSE, keep = FALSE) {
+# Whether each column of `values` gives the data a density above 0, which needs no best path.
+laplace_allows <- function(laplace, values) {
+  draw_laplace(laplace, values, 0L, "none")$log_liks[, 1] > -Inf
+}
+
+# The approximation is the first column of `log_liks`. With `pairs` of paths in each batch, the
+# second is the importance sampling estimate, and the rest leave out one batch each.
+draw_laplace <- function(laplace, values, pairs, effort = "full", keep = FALSE) {
   if (length(values) == 0) {
     return(list(log_liks = matrix(0, 0, 1)))
   }
   bound <- bind_sets(laplace, as.matrix(values))
   seed <- laplace$problem$settings$seed
   result <- without_nan_warnings(call_core(
-    core_laplace_at(laplace$core, bound$sets, rough, isTRUE(laplace$convex), keep, pairs, seed)
+    core_laplace_at(laplace$core, bound$sets, effort, isTRUE(laplace$convex), keep, pairs, seed)
   ))
   log_liks <- matrix(-Inf, length(bound$valid), ncol(result$log_liks))
   log_liks[bound$valid, ] <- result$log_liks

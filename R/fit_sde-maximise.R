@@ -52,12 +52,12 @@ restart <- function(search) {
 # Which of the `candidates` have a likelihood of 0 just below zero, as a variance does.
 ends_at_zero <- function(search, candidates, sizes) {
   below <- function(i) replace(search$values, i, -1e-3 * sizes[i])
-  log_liks <- if (is.null(search$laplace) || sum(candidates) < 2) {
-    vapply(which(candidates), function(i) log_lik_at(search, below(i)), 0)
+  allowed <- if (is.null(search$laplace) || sum(candidates) < 2) {
+    vapply(which(candidates), function(i) log_lik_at(search, below(i)) > -Inf, NA)
   } else {
-    laplace_at(search$laplace, vapply(which(candidates), below, search$values), rough = TRUE)
+    laplace_allows(search$laplace, vapply(which(candidates), below, search$values))
   }
-  replace(candidates, candidates, log_liks == -Inf)
+  replace(candidates, candidates, !allowed)
 }
 
 # Follows one parameter from its value in steps of growing length, until the likelihood has clearly

@@ -154,18 +154,18 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_laplace_at
-Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool convex, const bool keeps_best, const int pairs, const double seed);
-RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP roughSEXP, SEXP convexSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const std::string& effort, const bool convex, const bool keeps_best, const int pairs, const double seed);
+RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP effortSEXP, SEXP convexSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
     Rcpp::traits::input_parameter< SEXP >::type sets(setsSEXP);
-    Rcpp::traits::input_parameter< const bool >::type rough(roughSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type effort(effortSEXP);
     Rcpp::traits::input_parameter< const bool >::type convex(convexSEXP);
     Rcpp::traits::input_parameter< const bool >::type keeps_best(keeps_bestSEXP);
     Rcpp::traits::input_parameter< const int >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, rough, convex, keeps_best, pairs, seed));
+    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, effort, convex, keeps_best, pairs, seed));
     return rcpp_result_gen;
 END_RCPP
 }

@@ -41,6 +41,10 @@ struct LaplaceTask {
   const int threads;
 };
 
+ipf::SolveLimit limit_for(const std::string& effort) {
+  return effort == "full" ? ipf::kFullSolve : effort == "rough" ? ipf::kRoughSolve : ipf::kNoSolve;
+}
+
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
@@ -58,10 +62,10 @@ Rcpp::NumericMatrix core_laplace_restart(SEXP core, SEXP set) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_laplace_at(SEXP core, SEXP sets, const bool rough, const bool convex,
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const std::string& effort, const bool convex,
                            const bool keeps_best, const int pairs, const double seed) {
   LaplaceTask& held = *Rcpp::XPtr<LaplaceTask>(core);
-  ipf::LaplaceRequest request{rough ? ipf::kRoughSolve : ipf::kFullSolve, keeps_best, pairs};
+  ipf::LaplaceRequest request{limit_for(effort), keeps_best, pairs};
   request.limit.is_convex = convex;
   for (const std::string& key : held.task.keys) {
     request.seeds.push_back(ipf::derive_seed(as_seed(seed), ipf::Purpose::subject, hash_of(key)));

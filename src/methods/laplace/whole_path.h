@@ -19,8 +19,9 @@ struct SolveLimit {
 };
 
 // A path's error enters the log determinant in the first order, so the first leaves about six
-// digits. The second is enough to rank parameters that are far apart.
-inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6};
+// digits. The second is enough to rank parameters that are far apart, and the third to see whether
+// they are possible.
+inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6}, kNoSolve{1e-4, 0};
 
 // The guide's `log_evidence` is Laplace's approximation, or -Inf if no path of finite cost was
 // found.
