@@ -47,12 +47,16 @@ summary.implicitpf_mle <- function(object, ...) {
 
 describe_mle <- function(record) {
   if (identical(record$route, "exact")) record$settings$n_particles <- NA
+  filter <- describe_filter(record$settings)
+  is_scored <- !is.null(record$scoring)
+  search <- if (is_scored) paste("by scoring with", describe_filter(record$scoring))
   c(
-    paste("Maximum likelihood with", describe_filter(record$settings)),
+    paste("Maximum likelihood", search %||% paste("with", filter)),
     sprintf(
       "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
       record$log_lik, record$log_lik_se, show_share(record$level)
     ),
+    if (is_scored) paste("The log-likelihood is from", filter),
     describe_fixed(record),
     if (isTRUE(record$may_be_discrete) && any(abs(as.double(record$step_bias)) > 1, na.rm = TRUE)) {
       "The estimates depend on the step of 1, which is taken to be part of the model."

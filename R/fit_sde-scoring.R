@@ -235,6 +235,7 @@ average_rounds <- function(optimum) {
   )
 }
 
+# The search keeps its own filter. Its `scoring` has the settings of the one that placed the top.
 fit_by_scoring <- function(search, scorer, max_iterations) {
   start <- search$values
   optimum <- search$optimum
@@ -249,6 +250,7 @@ fit_by_scoring <- function(search, scorer, max_iterations) {
   }
   optimum <- approach_top(scorer, optimum, max_iterations)
   if (!optimum$settled) {
+    search$scoring <- scorer$settings
     return(move_to(search, optimum))
   }
   # A round places the top to within noise / radius / sqrt(2) standard errors.
@@ -259,5 +261,6 @@ fit_by_scoring <- function(search, scorer, max_iterations) {
   optimum$noise <- optimum$noise * sqrt(count / scorer$settings$n_particles)
   optimum <- average_rounds(hover_at_top(scorer, optimum, max_iterations))
   if (!optimum$settled) optimum$covariance <- NULL
+  search$scoring <- scorer$settings
   restore_signs(move_to(search, optimum), start)
 }

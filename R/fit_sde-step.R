@@ -12,6 +12,7 @@ most_step_noise <- 0.5
 # At the columns of `values`, by the route that the search took if that is precise enough.
 log_liks_like <- function(search, problem, values, laplace = NULL) {
   if (search$route == "filter" && search$optimum$noise < most_step_noise) {
+    problem$settings <- search$scoring %||% problem$settings
     return(apply(values, 2, function(set) try_likelihood(problem, set, 1)$log_lik))
   }
   if (is.null(laplace)) {

@@ -23,10 +23,11 @@
 #'    its skew. The number of runs grows at least as the square of the number of parameters.
 #' 4. Where that would take too long, as with ten parameters and a few thousand steps, Fisher's
 #'    scoring takes two runs a parameter in each of about 30 rounds, and averages the last 16. It
-#'    uses the standard filter if guides do not repay their cost. The standard errors come from the
-#'    products of the rows' or the subjects' scores. They rely more on the model being right, and
-#'    with a few hundred terms can differ from those of the curvature by a quarter. It needs 100
-#'    terms, and 10 for each parameter. A parameter on a bound is reported as flat.
+#'    uses the standard filter if guides do not repay their cost, and `print()` says which. The
+#'    log-likelihood is still that of `filter`. The standard errors come from the products of the
+#'    rows' or the subjects' scores. They rely more on the model being right, and with a few hundred
+#'    terms can differ from those of the curvature by a quarter. It needs 100 terms, and 10 for each
+#'    parameter. A parameter on a bound is reported as flat.
 #'
 #' Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its
 #' standard error are a few percent of that standard error.
@@ -171,7 +172,8 @@ new_mle <- function(peaks, space, level) {
     upper = space$upper, level = level, log_lik = search$log_lik[1], log_lik_se = search$log_lik[2],
     nobs = sum(!is.na(problem$data$values)), converged = search$optimum$settled,
     on_bound = labels[search$pinned], flat = labels[spread$flat],
-    route = search$route, peaks = peak_table(peaks),
+    route = search$route, scoring = search$scoring[c("method", "n_particles")],
+    peaks = peak_table(peaks),
     step_bias = step_bias(search, space, spread$covariance),
     may_be_discrete = may_be_discrete(problem$model),
     settings = problem$settings[names(problem$settings) != "threads"],
@@ -210,7 +212,7 @@ warn_of_fit <- function(record, optimum) {
     caution("noise", c(
       "The likelihood is too noisy to place its maximum well: its sd is
        {signif(optimum$noise, 2)}.",
-      i = "Try more than {record$settings$n_particles} particles."
+      i = "Try more than {(record$scoring %||% record$settings)$n_particles} particles."
     ))
   }
 }

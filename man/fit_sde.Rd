@@ -123,10 +123,11 @@ of its noise, and a polynomial is fitted to fresh runs around the top, on scales
 its skew. The number of runs grows at least as the square of the number of parameters.
 \item Where that would take too long, as with ten parameters and a few thousand steps, Fisher's
 scoring takes two runs a parameter in each of about 30 rounds, and averages the last 16. It
-uses the standard filter if guides do not repay their cost. The standard errors come from the
-products of the rows' or the subjects' scores. They rely more on the model being right, and
-with a few hundred terms can differ from those of the curvature by a quarter. It needs 100
-terms, and 10 for each parameter. A parameter on a bound is reported as flat.
+uses the standard filter if guides do not repay their cost, and \code{print()} says which. The
+log-likelihood is still that of \code{filter}. The standard errors come from the products of the
+rows' or the subjects' scores. They rely more on the model being right, and with a few hundred
+terms can differ from those of the curvature by a quarter. It needs 100 terms, and 10 for each
+parameter. A parameter on a bound is reported as flat.
 }
 
 Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its

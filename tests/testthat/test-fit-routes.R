@@ -141,6 +141,30 @@ test_that("scoring finds the peak and the standard errors from the rows' terms",
   expect_lt(max(abs(sqrt(diag(spread$covariance)) / errors - 1)), 0.1)
 })
 
+test_that("a fit by scoring names the filter that placed its peak", {
+  skip_on_cran()
+  model <- sde_model(
+    dx ~ -k * x * dt + dw, y ~ normal(x, 1), x ~ normal(0, 1), params = c(k = 0.3), step = 1
+  )
+  inputs <- open_inputs(model, simulate(model, times = 1:100, seed = 1), "time", NULL, "error")
+  settings_of <- function(name, count) {
+    particle_settings(plain_method(name), count, "systematic", 0.5, 1, 1)
+  }
+  search <- restart(list(
+    problem = new_problem(inputs$model, inputs$data, NULL, model$params, settings_of("auto", 200)),
+    values = model$params, space = check_space(model$params, 0, NULL), pinned = FALSE,
+    most_particles = 0, tick = function() NULL, route = "filter", log_lik = c(0, 0), starts = 1L
+  ))
+  scored <- fit_by_scoring(search, new_scorer(search, settings_of("sir", 2000), 1:100), 100)
+  fit <- new_mle(list(scored), search$space, 0.95)
+  shown <- capture_output_lines(print(fit))
+  expect_match(shown[1], "by scoring with the standard filter, particles: 2,000$")
+  expect_match(shown[3], "log-likelihood is from the implicit filter, particles: 200$")
+  expect_warning(
+    warn_of_fit(estimation_of(fit), list(imprecise = TRUE, noise = 5)), "more than 2000 particles"
+  )
+})
+
 test_that("scoring leaves the guides where planning them would pass its limit on the work", {
   skip_on_cran()
   method_for <- function(sd) {
