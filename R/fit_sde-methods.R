@@ -10,7 +10,8 @@
 #' @return
 #'   * `summary()` gives the fit's data frame with two more columns. `mc_error` is the Monte Carlo
 #'     standard error of each estimate, and `step_bias` is how many standard errors it would move at
-#'     half the step. It prints with the log-likelihood and any trouble.
+#'     half the step. That is `NA` without a standard error, under `scheme = "discrete"`, and where
+#'     half the step cannot be run. It prints with the log-likelihood and any trouble.
 #'   * `coef()` gives the estimates, without the fixed values. To go on with both, pass the fit
 #'     itself, as in `implicit_filter(fit)`.
 #'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
@@ -41,7 +42,7 @@ summary.implicitpf_mle <- function(object, ...) {
   columns <- c(record$columns, list(mc_error = record$mc_error, step_bias = step_bias))
   structure(
     new_frame(columns, "implicitpf_summary"),
-    heading = append(describe_mle(record), criteria, 2)
+    heading = c(append(describe_mle(record), criteria, 2), explain_step_bias(record))
   )
 }
 

@@ -52,6 +52,15 @@ step_bias <- function(search, space, covariance) {
   replace(bias, !is.finite(bias), NA)
 }
 
+# Why a summary has no bias beside a standard error, or NULL.
+explain_step_bias <- function(record) {
+  if (identical(record$model$scheme, "discrete")) {
+    'There is no step_bias: under scheme = "discrete" the step is part of the model.'
+  } else if (any(is.na(record$step_bias %||% NA) & !is.na(record$columns$std_error))) {
+    "The step_bias could not be measured. To check the step, fit again with a smaller one."
+  }
+}
+
 # cli would take longer to format this than many a fit takes to run.
 warn_of_step <- function(record) {
   biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]

@@ -190,3 +190,18 @@ test_that("a subset is a plain data frame, and a changed fit is refused", {
   attr(nile_fit, "estimation")$format_version <- 99L
   expect_refusal(vcov(nile_fit), "version")
 })
+
+test_that("a summary says why it has no bias of the step", {
+  model <- sde_model(
+    dx ~ a * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), params = c(a = 40), step = 1
+  )
+  summary_of <- function(model) summary(fit_sde(model, Nile, c(a = 40), lower = 0, seed = 1))
+  expect_no_match(capture_output(print(summary_of(model))), "no step_bias|not be measured")
+  discrete <- summary_of(update(model, scheme = "discrete"))
+  expect_identical(discrete$step_bias, NA_real_)
+  expect_output(print(discrete), "the step is part of the model")
+  withr::local_options(implicitpf.max_steps = 150)
+  limited <- summary_of(model)
+  expect_identical(limited$step_bias, NA_real_)
+  expect_output(print(limited), "could not be measured")
+})
