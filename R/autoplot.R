@@ -26,26 +26,30 @@ NULL
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.implicitpf_filter <- function(object, ..., states = NULL, subjects = NULL) {
+autoplot.implicitpf_filter <- function(object, ..., variables = NULL, states = NULL,
+                                       subjects = NULL) {
   check_dots()
-  run <- reopen(run_of(object))
-  ggplot_panels(result_panels(run, run$data$keys, states, subjects))
+  variables <- variables_or_states(variables, states)
+  run <- run_reporting(object, variables)
+  ggplot_panels(result_panels(run, run$data$keys, variables, subjects))
 }
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.implicitpf_forecast <- function(object, ..., states = NULL, subjects = NULL) {
+autoplot.implicitpf_forecast <- function(object, ..., variables = NULL, states = NULL,
+                                         subjects = NULL) {
   check_dots()
-  ggplot_panels(forecast_panels(object, states, subjects))
+  ggplot_panels(forecast_panels(object, variables_or_states(variables, states), subjects))
 }
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.implicitpf_mle <- function(object, ..., states = NULL, subjects = NULL, level = 0.95,
-                                    n_particles = 1000, seed = NULL) {
+autoplot.implicitpf_mle <- function(object, ..., variables = NULL, states = NULL, subjects = NULL,
+                                    level = 0.95, n_particles = 1000, seed = NULL) {
   check_dots()
-  if (!is.null(c(estimation_of(object)$model, states, subjects))) {
-    view <- view_of_fit(object, "states", states, subjects, n_particles, level, seed)
+  variables <- variables_or_states(variables, states)
+  if (!is.null(c(estimation_of(object)$model, variables, subjects))) {
+    view <- view_of_fit(object, "states", variables, subjects, n_particles, level, seed)
     return(ggplot_panels(view$panels))
   }
   interval <- ggplot2::aes(xmin = .data$conf_low, xmax = .data$conf_high)

@@ -10,7 +10,7 @@ increment_statistic <- function(model, data, start, scale, states, segment) {
   }
   scale <- check_number(scale, "scale", lower = 0, open = TRUE)
   known <- model$compiled$states
-  states <- match(choose_states(states, known, most = Inf), known) - 1L
+  states <- match(choose_some(states, known, "states", Inf), known) - 1L
   segment <- if (is.null(segment)) 0L else check_count(segment, "segment")
   if (length(unique(data$row_of)) < 4) {
     fail("data", "The built-in statistic needs observations at 4 or more times.")

@@ -1,33 +1,29 @@
 # The plot of an indexed variable: a map of its means, and a slice through it at one time.
 
-# The elements of the indexed variable that `states` names, with their bases, or NULL. By default it
-# is the first, unless its elements are few enough for a panel each.
-field_elements <- function(run, states) {
+# The elements of the indexed variable that `variables` names, with their bases, or NULL. By default
+# it is the first, unless its elements are few enough for a panel each.
+field_elements <- function(run, variables) {
   bases <- element_bases(run$model$compiled, unique(run$columns$variable))
-  if (is.null(states)) {
+  if (is.null(variables)) {
     first <- bases[bases == bases[1]]
     return(if (length(first) > 6 && is.null(run$data$ids)) first)
   }
-  if (!any(states %in% bases)) {
+  if (!any(variables %in% bases)) {
     return(NULL)
   }
-  if (length(states) > 1) {
-    fail("argument", "The indexed variable {.code {intersect(states, bases)[1]}} fills a plot, so
-                      it must be alone in {.arg states}.")
+  if (length(variables) > 1) {
+    fail("argument", "The indexed variable {.code {intersect(variables, bases)[1]}} fills a plot, so
+                      it must be alone in {.arg variables}.")
   }
-  bases[bases == states]
+  bases[bases == variables]
 }
 
 # The rows of the data that the plot covers: those of one subject.
 field_rows <- function(data, subjects) {
   rows <- shown_rows(data)
-  if (is.null(data$ids)) {
-    if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
-    return(rows)
-  }
-  if (length(subjects) > 1) refuse_argument("subjects", "one id for an indexed variable", subjects)
-  key <- choose_some(if (!is.null(subjects)) id_keys(subjects), data$keys, "subjects", 1)
-  rows[data$subject[rows] == match(key, data$keys)]
+  key <- choose_subjects(subjects, data$keys, 1)
+  if (length(key) > 1) refuse_argument("subjects", "one id for an indexed variable", subjects)
+  if (is.null(key)) rows else rows[data$subject[rows] == match(key, data$keys)]
 }
 
 nearest_time <- function(at, times) {

@@ -15,8 +15,8 @@
 #'
 #'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was
 #'   saved without its data, it is `"estimates"`.
-#' @param states A character vector of the variables to show, as `variables` in [implicit_filter()].
-#'   `NULL` shows up to six observations and states, or with subjects the first observation.
+#' @param variables A character vector of what to show, as in [implicit_filter()]. `NULL` shows up
+#'   to six observations and states, or with subjects the first observation.
 #' @param ... Graphical arguments for [plot.default()], applied to the panels of `"states"` and
 #'   `"estimates"`.
 #' @return `x`, invisibly.
@@ -30,10 +30,11 @@
 #' plot(fit)
 #' plot(fit, which = "estimates")
 #' @export
-plot.implicitpf_mle <- function(x, ..., which = NULL, states = NULL, subjects = NULL, level = 0.95,
-                                n_particles = 1000, seed = NULL) {
+plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, states = NULL,
+                                subjects = NULL, level = 0.95, n_particles = 1000, seed = NULL) {
   record <- estimation_of(x)
-  which <- which %||% if (is.null(c(record$model, states, subjects))) "estimates"
+  variables <- variables_or_states(variables, states)
+  which <- which %||% if (is.null(c(record$model, variables, subjects))) "estimates"
   if (is.null(which)) {
     record <- open_fit(x)
     has_effects <- length(record$model$compiled$effects) > 0
@@ -45,7 +46,7 @@ plot.implicitpf_mle <- function(x, ..., which = NULL, states = NULL, subjects = 
     asked <- grDevices::devAskNewPage(TRUE)
     on.exit(grDevices::devAskNewPage(asked))
   }
-  if (any(pages[1:2])) view <- view_of_fit(x, which, states, subjects, n_particles, level, seed)
+  if (any(pages[1:2])) view <- view_of_fit(x, which, variables, subjects, n_particles, level, seed)
   if (pages[1]) draw_panels(view$panels, level, ...)
   if (pages[2]) draw_checks(view)
   if (pages[3]) draw_estimates(record, ...)
@@ -54,17 +55,16 @@ plot.implicitpf_mle <- function(x, ..., which = NULL, states = NULL, subjects = 
 
 # One `run` of the smoother for all that is drawn: the `panels` of states, the names of the `series`
 # and the `effects` that are checked, and each subject's `last` estimates.
-view_of_fit <- function(fit, which, states, subjects, n_particles, level, seed) {
+view_of_fit <- function(fit, which, variables, subjects, n_particles, level, seed) {
   record <- open_fit(fit)
   compiled <- record$model$compiled
   keys <- record$data$keys
-  states <- if (is.null(states)) shown_variables(record) else choose_variables(states, compiled)
+  shown <- choose_variables(variables %||% shown_variables(record), compiled)
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
-  variables <- unique(c(states, series, effects))
-  smoothed <- smooth_fit(fit, variables, n_particles, level, 1, seed, FALSE)
+  smoothed <- smooth_fit(fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, FALSE)
   run <- reopen(run_of(smoothed))
-  panels <- if ("states" %in% which) result_panels(run, keys, states, subjects)
+  panels <- if ("states" %in% which) result_panels(run, keys, shown, subjects)
   last <- last_estimates(smoothed)
   list(run = run, panels = panels, series = series, effects = effects, last = last)
 }
@@ -78,7 +78,7 @@ shown_variables <- function(record) {
   if (!is.null(record$data$ids)) {
     return(c(observed, compiled$states)[1])
   }
-  choose_states(NULL, unique(c(utils::head(observed, 3), compiled$states)))
+  choose_panels(NULL, unique(c(utils::head(observed, 3), compiled$states)))
 }
 
 draw_checks <- function(view) {

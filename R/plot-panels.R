@@ -11,23 +11,31 @@ measured_states <- function(compiled) {
   compiled$states[ifelse(graph$op[centres] == "state", graph$value[centres] + 1, NA_real_)]
 }
 
+# The run of a filter's result, made again if that does not report all the `variables`.
+run_reporting <- function(result, variables) {
+  run <- reopen(run_of(result))
+  reported <- unique(run$columns$variable)
+  if (all(variables %in% c(reported, element_bases(run$model$compiled, reported)))) {
+    return(run)
+  }
+  reopen(run_of(run_again(run, choose_variables(variables, run$model$compiled))))
+}
+
 # `keys` are the subjects to choose from, and `offered` the variables.
-result_panels <- function(run, keys, states, subjects, offered = unique(run$columns$variable)) {
+result_panels <- function(run, keys, variables, subjects, offered = unique(run$columns$variable)) {
   compiled <- run$model$compiled
   reported <- unique(run$columns$variable)
-  if (length(keys) > 0) {
-    keys <- choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", 12)
+  keys <- choose_subjects(subjects, keys, 12)
+  if (!is.null(keys)) {
     seen <- intersect(
       c(measured_states(compiled)[1], compiled$series[1]), names(compiled$reportable)
     )
     usual <- c(if (all(compiled$states %in% offered)) seen, offered)[1]
-    return(
-      subject_panels(run, keys, if (is.null(states)) usual else choose_states(states, offered))
-    )
+    variables <- if (is.null(variables)) usual else choose_panels(variables, offered)
+    return(subject_panels(run, keys, variables))
   }
-  if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
-  if (all(reported %in% offered) && is.null(states)) offered <- reported
-  variables <- choose_states(states, offered)
+  if (all(reported %in% offered) && is.null(variables)) offered <- reported
+  variables <- choose_panels(variables, offered)
   panels <- lapply(variables, variable_panel, estimates_of(run, variables), run)
   adds_series <- identical(reported, carried_names(compiled)) && all(variables %in% reported)
   c(panels, if (adds_series) indirect_panels(run))

@@ -5,7 +5,23 @@ plot_colours <- c(
   mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00", other_band = "#F7D9BF"
 )
 
-choose_states <- function(states, valid, most = 6) choose_some(states, valid, "states", most)
+# `states` is another name for `variables` in the plots.
+variables_or_states <- function(variables, states) {
+  if (!is.null(variables) && !is.null(states)) {
+    fail("argument", "Give {.arg variables} or {.arg states}, not both.")
+  }
+  variables %||% states
+}
+
+choose_panels <- function(variables, valid) choose_some(variables, valid, "variables", 6)
+
+# The keys of the subjects to show, or NULL if there are no `keys`.
+choose_subjects <- function(subjects, keys, most) {
+  if (length(keys) > 0) {
+    return(choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", most))
+  }
+  if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
+}
 
 # `name` is both the argument and the word for what it chooses.
 choose_some <- function(chosen, valid, name, most) {

@@ -7,16 +7,18 @@
 #' An indexed variable is drawn as a map of its means against time and its index, above a slice at
 #' one time with its band and data. With two indices, the map shows that one time, and the slice
 #' runs through its middle. This is the default if it has over six elements; otherwise give its
-#' name, such as `"x"`, as `states`. The arguments in `...` then apply to the map.
+#' name, such as `"x"`, as `variables`. The arguments in `...` then apply to the map.
 #'
 #' A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-#' its new data should fall. It has no map, so choose elements such as `"x3"` as its `states`.
+#' its new data should fall. It has no map, so choose elements such as `"x3"` as `variables`.
 #'
 #' @param x The result of a filter, or of [predict()][predict.implicitpf_filter] for one, as it was
 #'   returned.
 #' @param ... Graphical arguments for [plot.default()], such as `xlim`, applied to each panel.
-#' @param states A character vector of the states, or other variables in `x`, to show. `NULL` shows
-#'   the first six, or with subjects the first observed series.
+#' @param variables A character vector of what to show, as in [implicit_filter()]. `NULL` shows the
+#'   first six in `x`, or with subjects the first observed series. A filter is run again for any
+#'   that it did not report. A forecast shows only its own.
+#' @param states A character vector or `NULL`: another name for `variables`.
 #' @param subjects A vector of the ids to show, each in a panel of its own. `NULL` shows the first
 #'   twelve.
 #' @param at A time, of the same kind as the data's, for an indexed variable's slice. The nearest
@@ -28,28 +30,30 @@
 #' plot(fit)
 #' plot(predict(fit, 1971:1980), xlim = c(1940, 1980))
 #' @export
-plot.implicitpf_filter <- function(x, ..., states = NULL, subjects = NULL, at = NULL) {
-  run <- run_of(x)
-  if (nrow(x) == 0) fail("fit", "This result has no rows to plot.")
-  run <- reopen(run)
-  elements <- field_elements(run, states)
+plot.implicitpf_filter <- function(x, ..., variables = NULL, states = NULL, subjects = NULL,
+                                   at = NULL) {
+  if (length(run_of(x)$columns$time) == 0) fail("fit", "This result has no rows to plot.")
+  variables <- variables_or_states(variables, states)
+  run <- run_reporting(x, variables)
+  elements <- field_elements(run, variables)
   if (!is.null(elements)) {
     draw_field(run, elements, subjects, at, ...)
     return(invisible(x))
   }
   if (!is.null(at)) fail("argument", "{.arg at} is only for the plot of an indexed variable.")
-  draw_panels(result_panels(run, run$data$keys, states, subjects), run$settings$level, ...)
+  draw_panels(result_panels(run, run$data$keys, variables, subjects), run$settings$level, ...)
   invisible(x)
 }
 
 #' @rdname plot.implicitpf_filter
 #' @export
-plot.implicitpf_forecast <- function(x, ..., states = NULL, subjects = NULL) {
-  draw_panels(forecast_panels(x, states, subjects), record_of(x, "forecast")$level, ...)
+plot.implicitpf_forecast <- function(x, ..., variables = NULL, states = NULL, subjects = NULL) {
+  variables <- variables_or_states(variables, states)
+  draw_panels(forecast_panels(x, variables, subjects), record_of(x, "forecast")$level, ...)
   invisible(x)
 }
 
-forecast_panels <- function(x, states, subjects) {
+forecast_panels <- function(x, variables, subjects) {
   forecast <- record_of(x, "forecast")
   past <- reopen(forecast$past)
   compiled <- past$model$compiled
@@ -59,7 +63,7 @@ forecast_panels <- function(x, states, subjects) {
     own <- if (is.null(key)) TRUE else keys == key
     x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
   }
-  panels <- result_panels(past, unique(keys), states, subjects, offered)
+  panels <- result_panels(past, unique(keys), variables, subjects, offered)
   lapply(panels, function(panel) {
     panel$ahead <- rows_of(panel$label, panel$subject)
     direct <- compiled$series[which(measured_states(compiled) == panel$label)]

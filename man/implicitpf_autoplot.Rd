@@ -11,13 +11,14 @@
 \alias{autoplot.implicitpf_residuals}
 \title{Plots for ggplot2}
 \usage{
-\method{autoplot}{implicitpf_filter}(object, ..., states = NULL, subjects = NULL)
+\method{autoplot}{implicitpf_filter}(object, ..., variables = NULL, states = NULL, subjects = NULL)
 
-\method{autoplot}{implicitpf_forecast}(object, ..., states = NULL, subjects = NULL)
+\method{autoplot}{implicitpf_forecast}(object, ..., variables = NULL, states = NULL, subjects = NULL)
 
 \method{autoplot}{implicitpf_mle}(
   object,
   ...,
+  variables = NULL,
   states = NULL,
   subjects = NULL,
   level = 0.95,
@@ -38,8 +39,10 @@
 
 \item{...}{Must be empty.}
 
-\item{states}{A character vector of the variables to show, as \code{variables} in \code{\link[=implicit_filter]{implicit_filter()}}.
-\code{NULL} shows up to six observations and states, or with subjects the first observation.}
+\item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows up
+to six observations and states, or with subjects the first observation.}
+
+\item{states}{A character vector or \code{NULL}: another name for \code{variables}.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}

@@ -5,9 +5,9 @@
 \alias{plot.implicitpf_forecast}
 \title{Plot a filter's estimates with the data, or its forecast}
 \usage{
-\method{plot}{implicitpf_filter}(x, ..., states = NULL, subjects = NULL, at = NULL)
+\method{plot}{implicitpf_filter}(x, ..., variables = NULL, states = NULL, subjects = NULL, at = NULL)
 
-\method{plot}{implicitpf_forecast}(x, ..., states = NULL, subjects = NULL)
+\method{plot}{implicitpf_forecast}(x, ..., variables = NULL, states = NULL, subjects = NULL)
 }
 \arguments{
 \item{x}{The result of a filter, or of \link[=predict.implicitpf_filter]{predict()} for one, as it was
@@ -15,8 +15,11 @@ returned.}
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{xlim}, applied to each panel.}
 
-\item{states}{A character vector of the states, or other variables in \code{x}, to show. \code{NULL} shows
-the first six, or with subjects the first observed series.}
+\item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows the
+first six in \code{x}, or with subjects the first observed series. A filter is run again for any
+that it did not report. A forecast shows only its own.}
+
+\item{states}{A character vector or \code{NULL}: another name for \code{variables}.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}
@@ -36,10 +39,10 @@ value at the states' means.
 An indexed variable is drawn as a map of its means against time and its index, above a slice at
 one time with its band and data. With two indices, the map shows that one time, and the slice
 runs through its middle. This is the default if it has over six elements; otherwise give its
-name, such as \code{"x"}, as \code{states}. The arguments in \code{...} then apply to the map.
+name, such as \code{"x"}, as \code{variables}. The arguments in \code{...} then apply to the map.
 
 A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-its new data should fall. It has no map, so choose elements such as \code{"x3"} as its \code{states}.
+its new data should fall. It has no map, so choose elements such as \code{"x3"} as \code{variables}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)

@@ -8,6 +8,7 @@
   x,
   ...,
   which = NULL,
+  variables = NULL,
   states = NULL,
   subjects = NULL,
   level = 0.95,
@@ -33,8 +34,10 @@ values;
 \code{NULL} is \code{"states"}, and with subjects also \code{"fitted"} and any \code{"effects"}. For a fit that was
 saved without its data, it is \code{"estimates"}.}
 
-\item{states}{A character vector of the variables to show, as \code{variables} in \code{\link[=implicit_filter]{implicit_filter()}}.
-\code{NULL} shows up to six observations and states, or with subjects the first observation.}
+\item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows up
+to six observations and states, or with subjects the first observation.}
+
+\item{states}{A character vector or \code{NULL}: another name for \code{variables}.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}

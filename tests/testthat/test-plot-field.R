@@ -11,6 +11,8 @@ test_that("an indexed state is drawn as a map and a slice", {
     expect_equal(mean(limits[3:4]), mean(range(heights)))
   }
   expect_equal(drawn(fit, states = c("x1", "x2", "x3"))$panels, 3)
+  one <- kalman_filter(case$model, case$data, variables = "y1")
+  expect_identical(drawn(one, variables = "x"), whole)
   expect_refusal(drawn(fit, states = c("x", "x1")), "argument", "alone")
   expect_refusal(drawn(fit, at = "noon"), "argument", "one time")
   expect_refusal(drawn(fit, states = "x1", at = 1), "argument", "indexed")
