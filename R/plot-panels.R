@@ -15,7 +15,8 @@ measured_states <- function(compiled) {
 run_reporting <- function(result, variables) {
   run <- reopen(run_of(result))
   reported <- unique(run$columns$variable)
-  if (all(variables %in% c(reported, element_bases(run$model$compiled, reported)))) {
+  held <- c(reported, element_bases(run$model$compiled, reported))
+  if (all(check_names(variables, "variables") %in% held)) {
     return(run)
   }
   reopen(run_of(run_again(run, choose_variables(variables, run$model$compiled))))

@@ -27,6 +27,7 @@ test_that("plots take `variables` or `states`, and a filter's any that it can re
     expect_false(identical(drawn(result, variables = "x")$limits, picture$limits))
     expect_refusal(plot(result, variables = "x", states = "x"), "argument", "not both")
     expect_refusal(plot(result, variables = "duble"), "argument", "`double`")
+    expect_refusal(plot(result, variables = mean), "argument", "a character vector")
   }
   reported <- kalman_filter(decay, decay_data, variables = "double")
   expect_identical(drawn(filter, variables = "double"), drawn(reported))
