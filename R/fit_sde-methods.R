@@ -32,8 +32,8 @@
 #' cov2cor(vcov(fit))
 #' AIC(fit)
 #' @export
-summary.implicitpf_mle <- function(object, ...) {
-  record <- estimation_of(object)
+summary.implicitpf_mle <- function(object, ..., level = NULL) {
+  record <- at_level(estimation_of(object), level)
   criteria <- sprintf(
     "Observations: %s; AIC: %.2f; BIC: %.2f",
     show_count(record$nobs), stats::AIC(object), stats::BIC(object)
@@ -44,6 +44,16 @@ summary.implicitpf_mle <- function(object, ...) {
     new_frame(columns, "implicitpf_summary"),
     heading = c(append(describe_mle(record), criteria, 2), explain_step_bias(record))
   )
+}
+
+# The record with Wald's intervals at another `level`, or for NULL at its own.
+at_level <- function(record, level) {
+  record$level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
+  columns <- record$columns
+  record$columns[c("conf_low", "conf_high")] <- wald_limits(
+    new_space(record$lower, record$upper), columns$estimate, columns$std_error, record$level
+  )
+  record
 }
 
 describe_mle <- function(record) {
@@ -92,17 +102,15 @@ vcov.implicitpf_mle <- function(object, ...) estimation_of(object)$covariance
 #' @importFrom stats confint
 #' @export
 confint.implicitpf_mle <- function(object, parm = NULL, level = NULL, ..., method = "wald") {
-  record <- estimation_of(object)
-  level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
-  values <- coef(object)
-  parm <- choose_parameters(parm, names(values), "parm")
+  record <- at_level(estimation_of(object), level)
+  labels <- record$columns$parameter
+  parm <- choose_parameters(parm, labels, "parm")
   if (check_choice(method, "method", c("wald", "profile")) == "profile") {
-    return(confint(profile(object, parm, ..., level = level), parm))
+    return(confint(profile(object, parm, ..., level = record$level), parm))
   }
   check_dots()
-  space <- new_space(record$lower, record$upper)
-  limits <- do.call(cbind, wald_limits(space, values, record$columns$std_error, level))
-  label_limits(limits, names(values), level)[parm, , drop = FALSE]
+  limits <- cbind(record$columns$conf_low, record$columns$conf_high)
+  label_limits(limits, labels, record$level)[parm, , drop = FALSE]
 }
 
 label_limits <- function(limits, labels, level) {

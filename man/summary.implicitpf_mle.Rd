@@ -9,7 +9,7 @@
 \alias{nobs.implicitpf_mle}
 \title{Use a maximum-likelihood fit}
 \usage{
-\method{summary}{implicitpf_mle}(object, ...)
+\method{summary}{implicitpf_mle}(object, ..., level = NULL)
 
 \method{coef}{implicitpf_mle}(object, ...)
 
@@ -27,9 +27,9 @@
 \item{...}{For \code{method = "profile"}, arguments of \link[=profile.implicitpf_mle]{profile()}. Otherwise
 not used.}
 
-\item{parm}{A vector with the names or positions of parameters. \code{NULL} is all.}
-
 \item{level}{A number between 0 and 1, the confidence level. \code{NULL} takes that of the fit.}
+
+\item{parm}{A vector with the names or positions of parameters. \code{NULL} is all.}
 
 \item{method}{A string: \code{"wald"} for intervals from the standard errors, or \code{"profile"} for those
 of \link[=profile.implicitpf_mle]{profile()}.}

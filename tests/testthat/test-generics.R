@@ -107,3 +107,11 @@ test_that("draws keep their chains in other packages", {
   shown <- bayesplot::mcmc_trace(draws)$data
   expect_identical(shown$value[shown$chain == 2], second)
 })
+
+test_that("the summary of a fit takes a level, as that of draws does", {
+  narrow <- summary(made$trend, level = 0.8)
+  expect_equal(narrow$conf_high, 1 + qnorm(0.9) / 2, tolerance = 1e-3)
+  expect_output(print(narrow), "intervals are at 80%")
+  expect_identical(summary(made$nile)$conf_low, made$nile$conf_low)
+  expect_refusal(summary(made$trend, level = 80), "argument", "`level`")
+})
