@@ -104,3 +104,10 @@ test_that("parameters and covariates take subscripts once their elements are dec
     make(params = c(k = 2), covariates = model$covariates), "model", c("single parameter", "k1")
   )
 })
+
+test_that("an index with gaps is not printed as a range", {
+  model <- sde_model(
+    dx[i] ~ dw[i], y[j] ~ normal(x[j], 1), x[i] ~ 0, index = list(i = 1:9, j = c(1, 4, 7)), step = 1
+  )
+  expect_output(print(model), "i from 1 to 9, j in (1, 4, 7)", fixed = TRUE)
+})
