@@ -7,6 +7,7 @@
 #' * [sde_model()] writes a model as formulas, and [function_model()] as R functions.
 #' * [double_well_model()], [random_walk_model()], [lorenz63_model()] and [lorenz96_model()] are
 #'   ready made.
+#' * [sde_data()] describes subjects, and tables of covariates and events.
 #' * [simulate()][simulate.implicitpf_model] draws data from a model.
 #'
 #' @section States:
@@ -28,7 +29,7 @@
 #' * [plot()][plot.implicitpf_mle], [fitted() and residuals()][fitted.implicitpf_mle] and
 #'   [simulate()][simulate.implicitpf_mle] check it.
 #' * [profile()][profile.implicitpf_mle], [derive()] and [anova()][anova.implicitpf_mle] give
-#'   intervals and tests.
+#'   intervals and tests, and [ranef()] each subject's random effects.
 #' * [predict()][predict.implicitpf_mle] forecasts with the uncertainty of the parameters.
 #' * It goes into [broom][implicitpf_tidiers], [ggplot2][implicitpf_autoplot], and
 #'   [posterior, bayesplot and coda][as.array.implicitpf_draws].
@@ -43,7 +44,8 @@
 #'
 #' @section Promises:
 #' 1. Every particle filter's estimate of the likelihood (not of its logarithm) is unbiased for the
-#'    Euler-discretised model, constants included.
+#'    discretised model, constants included. A filter that has to renew its particles gives this
+#'    up, and says so.
 #' 2. A filter is causal: with the same seed, changing or dropping later rows leaves earlier
 #'    results identical.
 #' 3. On one version and instruction set, [set.seed()] or `seed` fixes the result, whatever

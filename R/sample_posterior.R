@@ -1,7 +1,7 @@
 #' Draw parameters from their posterior distribution
 #'
 #' Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbiased, so the
-#' chains converge to the exact posterior of the Euler-discretised model, however noisy it is.
+#' chains converge to the exact posterior of the discretised model, however noisy it is.
 #'
 #' Searches from `start` and around it first find the peaks of the posterior, and the chains begin
 #' scattered around the highest. They may all miss a peak that is far away.
@@ -11,7 +11,7 @@
 #' from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
 #' and no error of that approximation. A linear Gaussian model needs no particles. With
 #' `filter = "laplace"` there is no filter, and the posterior is approximate. Models and filters
-#' that take only the last route of [fit_sde()] make one try, from a t distribution.
+#' that take only the last two routes of [fit_sde()] make one try, from a t distribution.
 #'
 #' In its warm-up each chain adapts its proposals, their shares and its number of particles, and
 #' then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is

@@ -15,6 +15,7 @@ data. Start with \code{vignette("getting-started", package = "implicitpf")}.
 \item \code{\link[=sde_model]{sde_model()}} writes a model as formulas, and \code{\link[=function_model]{function_model()}} as R functions.
 \item \code{\link[=double_well_model]{double_well_model()}}, \code{\link[=random_walk_model]{random_walk_model()}}, \code{\link[=lorenz63_model]{lorenz63_model()}} and \code{\link[=lorenz96_model]{lorenz96_model()}} are
 ready made.
+\item \code{\link[=sde_data]{sde_data()}} describes subjects, and tables of covariates and events.
 \item \link[=simulate.implicitpf_model]{simulate()} draws data from a model.
 }
 }
@@ -48,7 +49,7 @@ new rows, and \link[=residuals.implicitpf_filter]{residuals()} checks the model.
 \item \link[=plot.implicitpf_mle]{plot()}, \link[=fitted.implicitpf_mle]{fitted() and residuals()} and
 \link[=simulate.implicitpf_mle]{simulate()} check it.
 \item \link[=profile.implicitpf_mle]{profile()}, \code{\link[=derive]{derive()}} and \link[=anova.implicitpf_mle]{anova()} give
-intervals and tests.
+intervals and tests, and \code{\link[=ranef]{ranef()}} each subject's random effects.
 \item \link[=predict.implicitpf_mle]{predict()} forecasts with the uncertainty of the parameters.
 \item It goes into \link[=implicitpf_tidiers]{broom}, \link[=implicitpf_autoplot]{ggplot2}, and
 \link[=as.array.implicitpf_draws]{posterior, bayesplot and coda}.
@@ -73,7 +74,8 @@ intervals and tests.
 
 \enumerate{
 \item Every particle filter's estimate of the likelihood (not of its logarithm) is unbiased for the
-Euler-discretised model, constants included.
+discretised model, constants included. A filter that has to renew its particles gives this
+up, and says so.
 \item A filter is causal: with the same seed, changing or dropping later rows leaves earlier
 results identical.
 \item On one version and instruction set, \code{\link[=set.seed]{set.seed()}} or \code{seed} fixes the result, whatever

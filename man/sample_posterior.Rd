@@ -116,7 +116,7 @@ the sd of the log-likelihood in its warm-up, \code{log_lik_sd}.
 }
 \description{
 Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbiased, so the
-chains converge to the exact posterior of the Euler-discretised model, however noisy it is.
+chains converge to the exact posterior of the discretised model, however noisy it is.
 }
 \details{
 Searches from \code{start} and around it first find the peaks of the posterior, and the chains begin
@@ -127,7 +127,7 @@ Each step proposes either a random-walk move or a fresh draw, on the scale that 
 from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
 and no error of that approximation. A linear Gaussian model needs no particles. With
 \code{filter = "laplace"} there is no filter, and the posterior is approximate. Models and filters
-that take only the last route of \code{\link[=fit_sde]{fit_sde()}} make one try, from a t distribution.
+that take only the last two routes of \code{\link[=fit_sde]{fit_sde()}} make one try, from a t distribution.
 
 In its warm-up each chain adapts its proposals, their shares and its number of particles, and
 then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
