@@ -41,7 +41,7 @@ fitted.implicitpf_draws <- fitted.implicitpf_mle
 #' @export
 fitted.implicitpf_filter <- function(object, ...) {
   check_dots()
-  run <- reopen(run_of(object))
+  run <- open_run(object)
   as.data.frame(run_again(run, fitted_series(run$model)))
 }
 

@@ -21,7 +21,7 @@ map_runs <- function(items, run, ...) {
   lapply(outcomes, replay_outcome)
 }
 
-# Whether map_runs() would send this many runs away. A progress bar cannot follow them there.
+# Whether map_runs() would send this many runs away.
 uses_workers <- function(count) {
   if (count < 2 || !isNamespaceLoaded("future") || inherits(future::plan(), "sequential")) {
     return(FALSE)

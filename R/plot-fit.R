@@ -63,7 +63,7 @@ view_of_fit <- function(fit, which, variables, subjects, n_particles, level, see
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
   smoothed <- smooth_fit(fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, FALSE)
-  run <- reopen(run_of(smoothed))
+  run <- open_run(smoothed)
   panels <- if ("states" %in% which) result_panels(run, keys, shown, subjects)
   last <- last_estimates(smoothed)
   list(run = run, panels = panels, series = series, effects = effects, last = last)

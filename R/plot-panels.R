@@ -13,13 +13,13 @@ measured_states <- function(compiled) {
 
 # The run of a filter's result, made again if that does not report all the `variables`.
 run_reporting <- function(result, variables) {
-  run <- reopen(run_of(result))
+  run <- open_run(result)
   reported <- unique(run$columns$variable)
   held <- c(reported, element_bases(run$model$compiled, reported))
   if (all(check_names(variables, "variables") %in% held)) {
     return(run)
   }
-  reopen(run_of(run_again(run, choose_variables(variables, run$model$compiled))))
+  open_run(run_again(run, choose_variables(variables, run$model$compiled)))
 }
 
 # `keys` are the subjects to choose from, and `offered` the variables.
@@ -92,4 +92,23 @@ subject_panels <- function(run, keys, variables) {
       c(panel, list(subject = key, title = paste(run$data$design$names$id, key)))
     })
   }))
+}
+
+forecast_panels <- function(x, variables, subjects) {
+  forecast <- record_of(x, "forecast")
+  past <- reopen(forecast$past)
+  compiled <- past$model$compiled
+  keys <- if (!is.null(past$data$ids)) id_keys(x[[1]])
+  offered <- unique(x$variable)
+  rows_of <- function(variable, key) {
+    own <- if (is.null(key)) TRUE else keys == key
+    x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
+  }
+  panels <- result_panels(past, unique(keys), variables, subjects, offered)
+  lapply(panels, function(panel) {
+    panel$ahead <- rows_of(panel$label, panel$subject)
+    direct <- compiled$series[which(measured_states(compiled) == panel$label)]
+    panel$data_ahead <- lapply(direct, rows_of, panel$subject)
+    panel
+  })
 }

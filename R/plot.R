@@ -53,25 +53,6 @@ plot.implicitpf_forecast <- function(x, ..., variables = NULL, states = NULL, su
   invisible(x)
 }
 
-forecast_panels <- function(x, variables, subjects) {
-  forecast <- record_of(x, "forecast")
-  past <- reopen(forecast$past)
-  compiled <- past$model$compiled
-  keys <- if (!is.null(past$data$ids)) id_keys(x[[1]])
-  offered <- unique(x$variable)
-  rows_of <- function(variable, key) {
-    own <- if (is.null(key)) TRUE else keys == key
-    x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
-  }
-  panels <- result_panels(past, unique(keys), variables, subjects, offered)
-  lapply(panels, function(panel) {
-    panel$ahead <- rows_of(panel$label, panel$subject)
-    direct <- compiled$series[which(measured_states(compiled) == panel$label)]
-    panel$data_ahead <- lapply(direct, rows_of, panel$subject)
-    panel
-  })
-}
-
 draw_panels <- function(panels, level, ...) {
   count <- length(panels)
   columns <- if (count <= 4) 1 else ceiling(sqrt(count / 2))

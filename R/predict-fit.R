@@ -42,7 +42,7 @@ predict.implicitpf_mle <- function(object, times, ..., uncertainty = TRUE, data 
   settings <- forecast_settings(record, variables, level %||% NA, n_paths, threads, seed)
   n_draws <- min(check_count(n_draws, "n_draws", lower = 2), settings$n_particles)
   sets <- if (uncertainty) draw_parameters(record, n_draws, settings$seed, even = TRUE)
-  run <- reopen(run_of(filter_fit(object, n_particles, threads, seed, FALSE, level = level)))
+  run <- open_run(filter_fit(object, n_particles, threads, seed, FALSE, level = level))
   data <- arrange_design(design, run$model)
   starts <- if (uncertainty) {
     drawn_starts(run, data, sets, settings, progress)
@@ -69,7 +69,7 @@ drawn_starts <- function(run, data, sets, settings, progress) {
   if (!is.null(data$ids)) {
     earlier <- arrange_design(keep_subjects(earlier$design, data$keys), run$model)
   }
-  shown <- check_flag(progress, "progress") && !uses_workers(length(sets))
+  shown <- shows_progress(progress, length(sets))
   tick <- run_counter(shown, "Filtering")
   runs <- map_runs(
     seq_along(sets), start_at,

@@ -42,12 +42,12 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
                                       variables = NULL, level = NULL, n_paths = 10000, threads = 1,
                                       seed = NULL, progress = interactive()) {
   check_dots()
-  run <- reopen(run_of(object))
+  run <- open_run(object)
   check_given(missing(times) && is.null(data), "times")
   design <- forecast_design(run, if (!missing(times)) times, data, time, id)
   settings <- forecast_settings(run, variables, level, n_paths, threads, seed)
   if (is.null(run$particles) && is.null(run$state)) {
-    run <- reopen(run_of(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE))))
+    run <- open_run(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE)))
   }
   data <- arrange_design(design, run$model)
   starts <- list(forecast_start(run, data))

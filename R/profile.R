@@ -50,7 +50,7 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
   settings$n_particles <- check_count(n_particles %||% settings$n_particles, "n_particles")
   settings$threads <- check_count(threads, "threads")
   settings$seed <- resolve_seed(seed %||% settings$seed)
-  shown <- check_flag(progress, "progress") && !uses_workers(length(which))
+  shown <- shows_progress(progress, length(which))
   tick <- run_counter(shown, "Profiling")
   ridge <- new_ridge(fitted, record, settings, if (shown) tick)
   curves <- map_runs(which, trace_profile, ridge = ridge, reach = stats::qnorm((1 + level) / 2))

@@ -1,5 +1,8 @@
 # Progress bars.
 
+# A bar cannot follow `count` runs to the workers.
+shows_progress <- function(progress, count) check_flag(progress, "progress") && !uses_workers(count)
+
 # A function of the fraction done, or NULL. The bar closes when the frame `env` ends.
 progress_reporter <- function(progress, label, env = parent.frame()) {
   if (!check_flag(progress, "progress")) {

@@ -29,7 +29,7 @@ ranef.default <- function(object, ...) {
 #' @rawNamespace S3method(nlme::ranef, implicitpf_filter)
 ranef.implicitpf_filter <- function(object, ...) {
   check_dots()
-  run <- reopen(run_of(object))
+  run <- open_run(object)
   last_estimates(run_again(run, effects_of(run$model)))
 }
 
@@ -47,16 +47,4 @@ ranef.implicitpf_estimation <- function(object, ...) {
 effects_of <- function(model) {
   if (length(model$compiled$effects) == 0) fail("fit", "The model has no {.arg random} effects.")
   model$compiled$effects
-}
-
-# The rows of each subject's last time.
-last_rows <- function(run) {
-  ids <- run$diagnostics[[run$data$names$id %||% ".id"]]
-  ends <- if (is.null(ids)) length(run$diagnostics$time) else last_of_each(id_keys(ids))
-  take_lines(run$columns, block_places(ends, length(run$columns$time) / max(ends, 1)))
-}
-
-last_estimates <- function(fit) {
-  columns <- last_rows(run_of(fit))
-  new_frame(columns[names(columns) != "time"])
 }

@@ -27,7 +27,7 @@
 residuals.implicitpf_filter <- function(object, ..., threads = 1, seed = NULL,
                                         progress = interactive()) {
   check_dots()
-  run <- reopen(run_of(object))
+  run <- open_run(object)
   check_drawable(run$model, "residuals")
   new_residuals(record_scores(run, threads, seed, progress), run$data, run$model$compiled$series)
 }

@@ -42,6 +42,8 @@ record_of <- function(result, kind) {
 
 run_of <- function(fit) record_of(fit, "run")
 
+open_run <- function(fit) reopen(run_of(fit))
+
 estimation_of <- function(result) record_of(result, "estimation")
 
 # The `model` in an estimator's record has the estimates and the fixed values for its parameters.

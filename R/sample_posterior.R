@@ -78,7 +78,7 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
   chains <- check_count(chains, "chains")
   check_limit("stored", sum(as.double(lengths)) * chains * (length(start) + 3), "numbers in draws")
   method <- likelihood_method(filter, check_map(map, map_options, model))
-  report <- progress_reporter(check_flag(progress, "progress") && !uses_workers(chains), "Sampling")
+  report <- progress_reporter(shows_progress(progress, chains), "Sampling")
   settings <- particle_settings(
     method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
   )
@@ -107,7 +107,7 @@ new_draws <- function(runs, labels, problem) {
   columns <- c(
     list(.chain = rep(seq_along(runs), each = count)),
     list(.iteration = rep(seq_len(count), length(runs))),
-    stats::setNames(lapply(seq_len(ncol(kept)), function(j) kept[, j]), c(labels, "log_lik"))
+    matrix_columns(kept, c(labels, "log_lik"))
   )
   each <- function(name) unlist(lapply(runs, `[[`, name))
   new_estimation(

@@ -112,7 +112,7 @@ augment.implicitpf_draws <- augment.implicitpf_mle
 #' @exportS3Method generics::augment
 augment.implicitpf_filter <- function(x, ...) {
   check_dots()
-  run <- reopen(run_of(x))
+  run <- open_run(x)
   augment_run(run_again(run, fitted_series(run$model)), x)
 }
 
@@ -134,7 +134,7 @@ tidy_parameters <- function(x, with_limits, level, ...) {
 
 # `estimates` is a result whose variables are series, and `filter` one for the same data.
 augment_run <- function(estimates, filter) {
-  run <- reopen(run_of(estimates))
+  run <- open_run(estimates)
   data <- run$data
   series <- run$model$compiled$series
   rows <- data$design$rows
@@ -157,7 +157,7 @@ line_scores <- function(filter, run, is_data) {
   values <- as_numbers(run$data$design$rows, compiled$series)
   scores <- array(NA_real_, dim(values))
   if (!"log_density" %in% compiled$families) {
-    found <- record_scores(reopen(run_of(filter)), 1, NULL, FALSE)
+    found <- record_scores(open_run(filter), 1, NULL, FALSE)
     scores[, is_data & any_in_columns(!is.na(values))] <- replace(found, found %in% foregone, NA)
   }
   replace(scores, is.na(values), NA)

@@ -23,7 +23,7 @@ update.implicitpf_filter <- function(object, data, ..., time = "time", id = NULL
                                      repeated = "error", times = NULL, threads = 1,
                                      progress = interactive()) {
   check_dots()
-  run <- reopen(run_of(object))
+  run <- open_run(object)
   model <- run$model
   earlier <- run$data
   source <- later_source(data, time, id, repeated, earlier)

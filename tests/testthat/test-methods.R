@@ -57,7 +57,7 @@ test_that("data are drawn with the state that they measure, or else apart", {
     initial = x ~ 9, dynamics = dx ~ 0.1 * dw
   )
   fit <- without_alarm(sir_filter(model, cbind(walk_data, n = 8000, z = 4:1), seed = 1))
-  panels <- result_panels(reopen(run_of(fit)), NULL, "x", NULL)
+  panels <- result_panels(open_run(fit), NULL, "x", NULL)
   expect_identical(vapply(panels, `[[`, "", "label"), c("x", "n"))
   expect_setequal(panels[[1]]$points$value, c(walk_data$y, 4:1))
   expect_equal(panels[[2]]$line$mean, exp(fit$mean))

@@ -1,0 +1,34 @@
+#' Change a model
+#'
+#' @param object A model from [sde_model()] or [function_model()].
+#' @param ... Arguments of the function that made it, by name. Each replaces the model's own, and
+#'   `NULL` removes it. `params` is an exception: those that it does not name keep their values.
+#' @return The new model.
+#' @examples
+#' model <- double_well_model()
+#' update(model, step = 0.005, scheme = "rk4", params = c(sigma = 0.2))
+#' update(model, observations = y ~ student_t(4, x, sqrt(s)))
+#' @export
+update.implicitpf_model <- function(object, ...) {
+  check_model_class(object)
+  changes <- list(...)
+  model <- migrate(unclass(object), "model")
+  maker <- if (is.null(model$functions)) sde_model else function_model
+  valid <- setdiff(names(formals(maker)), "...")
+  if (length(changes) > 0 && !has_own_names(changes)) {
+    fail("argument", "Each change to a model needs a name of its own.")
+  }
+  for (name in setdiff(names(changes), valid)) {
+    fail("argument", c("There is no argument {.arg {name}}.", suggest(name, valid)))
+  }
+  fields <- c(model, model$functions)
+  fields[names(changes)] <- changes
+  if (length(changes$params) > 0 || !"params" %in% names(changes)) {
+    # A parameter that has become something else, such as a random effect, is dropped.
+    lefts <- lapply(c(fields$random, fields$definitions), function(f) all.vars(as.list(f)[2][[1]]))
+    params <- model$params[!names(model$params) %in% c(unlist(lefts), covariate_names(fields))]
+    given <- check_params(changes$params, finite = FALSE)
+    fields$params <- replace(params, names(given), given)
+  }
+  do.call(maker, Filter(Negate(is.null), fields[intersect(valid, names(fields))]), quote = TRUE)
+}
