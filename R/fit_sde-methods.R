@@ -10,7 +10,8 @@
 #' @return
 #'   * `summary()` gives the fit's data frame with two more columns. `mc_error` is the Monte Carlo
 #'     standard error of each estimate, and `step_bias` is how many standard errors it would move at
-#'     half the step. It prints with the log-likelihood and any trouble.
+#'     half the step. That is `NA` without a standard error, under `scheme = "discrete"`, and where
+#'     half the step cannot be run. It prints with the log-likelihood and any trouble.
 #'   * `coef()` gives the estimates, without the fixed values. To go on with both, pass the fit
 #'     itself, as in `implicit_filter(fit)`.
 #'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
@@ -31,8 +32,8 @@
 #' cov2cor(vcov(fit))
 #' AIC(fit)
 #' @export
-summary.implicitpf_mle <- function(object, ...) {
-  record <- estimation_of(object)
+summary.implicitpf_mle <- function(object, ..., level = NULL) {
+  record <- at_level(estimation_of(object), level)
   criteria <- sprintf(
     "Observations: %s; AIC: %.2f; BIC: %.2f",
     show_count(record$nobs), stats::AIC(object), stats::BIC(object)
@@ -41,18 +42,32 @@ summary.implicitpf_mle <- function(object, ...) {
   columns <- c(record$columns, list(mc_error = record$mc_error, step_bias = step_bias))
   structure(
     new_frame(columns, "implicitpf_summary"),
-    heading = append(describe_mle(record), criteria, 2)
+    heading = c(append(describe_mle(record), criteria, 2), explain_step_bias(record))
   )
+}
+
+# The record with Wald's intervals at another `level`, or for NULL at its own.
+at_level <- function(record, level) {
+  record$level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
+  columns <- record$columns
+  record$columns[c("conf_low", "conf_high")] <- wald_limits(
+    new_space(record$lower, record$upper), columns$estimate, columns$std_error, record$level
+  )
+  record
 }
 
 describe_mle <- function(record) {
   if (identical(record$route, "exact")) record$settings$n_particles <- NA
+  filter <- describe_filter(record$settings)
+  is_scored <- !is.null(record$scoring)
+  search <- if (is_scored) paste("by scoring with", describe_filter(record$scoring))
   c(
-    paste("Maximum likelihood with", describe_filter(record$settings)),
+    paste("Maximum likelihood", search %||% paste("with", filter)),
     sprintf(
       "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
       record$log_lik, record$log_lik_se, show_share(record$level)
     ),
+    if (is_scored) paste("The log-likelihood is from", filter),
     describe_fixed(record),
     if (isTRUE(record$may_be_discrete) && any(abs(as.double(record$step_bias)) > 1, na.rm = TRUE)) {
       "The estimates depend on the step of 1, which is taken to be part of the model."
@@ -87,17 +102,15 @@ vcov.implicitpf_mle <- function(object, ...) estimation_of(object)$covariance
 #' @importFrom stats confint
 #' @export
 confint.implicitpf_mle <- function(object, parm = NULL, level = NULL, ..., method = "wald") {
-  record <- estimation_of(object)
-  level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
-  values <- coef(object)
-  parm <- choose_parameters(parm, names(values), "parm")
+  record <- at_level(estimation_of(object), level)
+  labels <- record$columns$parameter
+  parm <- choose_parameters(parm, labels, "parm")
   if (check_choice(method, "method", c("wald", "profile")) == "profile") {
-    return(confint(profile(object, parm, ..., level = level), parm))
+    return(confint(profile(object, parm, ..., level = record$level), parm))
   }
   check_dots()
-  space <- new_space(record$lower, record$upper)
-  limits <- do.call(cbind, wald_limits(space, values, record$columns$std_error, level))
-  label_limits(limits, names(values), level)[parm, , drop = FALSE]
+  limits <- cbind(record$columns$conf_low, record$columns$conf_high)
+  label_limits(limits, labels, record$level)[parm, , drop = FALSE]
 }
 
 label_limits <- function(limits, labels, level) {

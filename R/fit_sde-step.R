@@ -12,6 +12,7 @@ most_step_noise <- 0.5
 # At the columns of `values`, by the route that the search took if that is precise enough.
 log_liks_like <- function(search, problem, values, laplace = NULL) {
   if (search$route == "filter" && search$optimum$noise < most_step_noise) {
+    problem$settings <- search$scoring %||% problem$settings
     return(apply(values, 2, function(set) try_likelihood(problem, set, 1)$log_lik))
   }
   if (is.null(laplace)) {
@@ -49,6 +50,15 @@ step_bias <- function(search, space, covariance) {
   gains <- matrix(changes, ncol = 2) %*% c(1, -1) / (2 * width)
   bias[free] <- crossprod(root, gains) / sqrt(colSums(root^2))
   replace(bias, !is.finite(bias), NA)
+}
+
+# Why a summary has no bias beside a standard error, or NULL.
+explain_step_bias <- function(record) {
+  if (identical(record$model$scheme, "discrete")) {
+    'There is no step_bias: under scheme = "discrete" the step is part of the model.'
+  } else if (any(is.na(record$step_bias %||% NA) & !is.na(record$columns$std_error))) {
+    "The step_bias could not be measured. To check the step, fit again with a smaller one."
+  }
 }
 
 # cli would take longer to format this than many a fit takes to run.

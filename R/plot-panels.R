@@ -11,23 +11,32 @@ measured_states <- function(compiled) {
   compiled$states[ifelse(graph$op[centres] == "state", graph$value[centres] + 1, NA_real_)]
 }
 
+# The run of a filter's result, made again if that does not report all the `variables`.
+run_reporting <- function(result, variables) {
+  run <- open_run(result)
+  reported <- unique(run$columns$variable)
+  held <- c(reported, element_bases(run$model$compiled, reported))
+  if (all(check_names(variables, "variables") %in% held)) {
+    return(run)
+  }
+  open_run(run_again(run, choose_variables(variables, run$model$compiled)))
+}
+
 # `keys` are the subjects to choose from, and `offered` the variables.
-result_panels <- function(run, keys, states, subjects, offered = unique(run$columns$variable)) {
+result_panels <- function(run, keys, variables, subjects, offered = unique(run$columns$variable)) {
   compiled <- run$model$compiled
   reported <- unique(run$columns$variable)
-  if (length(keys) > 0) {
-    keys <- choose_some(if (!is.null(subjects)) id_keys(subjects), keys, "subjects", 12)
+  keys <- choose_subjects(subjects, keys, 12)
+  if (!is.null(keys)) {
     seen <- intersect(
       c(measured_states(compiled)[1], compiled$series[1]), names(compiled$reportable)
     )
     usual <- c(if (all(compiled$states %in% offered)) seen, offered)[1]
-    return(
-      subject_panels(run, keys, if (is.null(states)) usual else choose_states(states, offered))
-    )
+    variables <- if (is.null(variables)) usual else choose_panels(variables, offered)
+    return(subject_panels(run, keys, variables))
   }
-  if (!is.null(subjects)) fail("argument", "This result has no {.arg subjects}.")
-  if (all(reported %in% offered) && is.null(states)) offered <- reported
-  variables <- choose_states(states, offered)
+  if (all(reported %in% offered) && is.null(variables)) offered <- reported
+  variables <- choose_panels(variables, offered)
   panels <- lapply(variables, variable_panel, estimates_of(run, variables), run)
   adds_series <- identical(reported, carried_names(compiled)) && all(variables %in% reported)
   c(panels, if (adds_series) indirect_panels(run))
@@ -83,4 +92,23 @@ subject_panels <- function(run, keys, variables) {
       c(panel, list(subject = key, title = paste(run$data$design$names$id, key)))
     })
   }))
+}
+
+forecast_panels <- function(x, variables, subjects) {
+  forecast <- record_of(x, "forecast")
+  past <- reopen(forecast$past)
+  compiled <- past$model$compiled
+  keys <- if (!is.null(past$data$ids)) id_keys(x[[1]])
+  offered <- unique(x$variable)
+  rows_of <- function(variable, key) {
+    own <- if (is.null(key)) TRUE else keys == key
+    x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
+  }
+  panels <- result_panels(past, unique(keys), variables, subjects, offered)
+  lapply(panels, function(panel) {
+    panel$ahead <- rows_of(panel$label, panel$subject)
+    direct <- compiled$series[which(measured_states(compiled) == panel$label)]
+    panel$data_ahead <- lapply(direct, rows_of, panel$subject)
+    panel
+  })
 }

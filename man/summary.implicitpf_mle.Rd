@@ -9,7 +9,7 @@
 \alias{nobs.implicitpf_mle}
 \title{Use a maximum-likelihood fit}
 \usage{
-\method{summary}{implicitpf_mle}(object, ...)
+\method{summary}{implicitpf_mle}(object, ..., level = NULL)
 
 \method{coef}{implicitpf_mle}(object, ...)
 
@@ -27,9 +27,9 @@
 \item{...}{For \code{method = "profile"}, arguments of \link[=profile.implicitpf_mle]{profile()}. Otherwise
 not used.}
 
-\item{parm}{A vector with the names or positions of parameters. \code{NULL} is all.}
-
 \item{level}{A number between 0 and 1, the confidence level. \code{NULL} takes that of the fit.}
+
+\item{parm}{A vector with the names or positions of parameters. \code{NULL} is all.}
 
 \item{method}{A string: \code{"wald"} for intervals from the standard errors, or \code{"profile"} for those
 of \link[=profile.implicitpf_mle]{profile()}.}
@@ -38,7 +38,8 @@ of \link[=profile.implicitpf_mle]{profile()}.}
 \itemize{
 \item \code{summary()} gives the fit's data frame with two more columns. \code{mc_error} is the Monte Carlo
 standard error of each estimate, and \code{step_bias} is how many standard errors it would move at
-half the step. It prints with the log-likelihood and any trouble.
+half the step. That is \code{NA} without a standard error, under \code{scheme = "discrete"}, and where
+half the step cannot be run. It prints with the log-likelihood and any trouble.
 \item \code{coef()} gives the estimates, without the fixed values. To go on with both, pass the fit
 itself, as in \code{implicit_filter(fit)}.
 \item \code{vcov()} gives the inverse of the observed information, for the parameters themselves.
