@@ -4,7 +4,7 @@
 # expansion has the `height` at its `point`, and the `slope` and `curvature` in units of its
 # `widths`, which are the steps of the differences.
 
-# The core takes this many points in the time of one.
+# The core takes this many points in under twice the time of one.
 lane_group <- 32
 
 # The second difference that a width aims for, which makes it 0.005 conditional sds. Rounding then

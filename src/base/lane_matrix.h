@@ -14,8 +14,12 @@ inline constexpr int kBlockSize = 128;
 inline constexpr int kMaxWidth = 8;
 // Kernels work on whole groups of lanes, so they read and write a little past the last particle.
 inline constexpr int kLaneGroup = 32;
+// A tape can also run on groups of this size.
+inline constexpr int kTapeGroup = 16;
 
-constexpr int padded(const int lanes) { return (lanes + kLaneGroup - 1) / kLaneGroup * kLaneGroup; }
+constexpr int padded(const int lanes, const int group = kLaneGroup) {
+  return (lanes + group - 1) / group * group;
+}
 
 inline double* row(double* rows, const std::ptrdiff_t i) { return rows + i * kBlockSize; }
 inline const double* row(const double* rows, const std::ptrdiff_t i) {

@@ -1,6 +1,7 @@
 #include "base/workers.h"
 
 #include <algorithm>
+#include <array>
 #include <condition_variable>
 #include <exception>
 #include <mutex>
@@ -26,7 +27,7 @@ struct Stopped {};
 
 class Workers::Team {
  public:
-  explicit Team(const int helpers) {
+  explicit Team(const int helpers) : shares_(helpers + 1) {
     try {
       for (int thread = 1; thread <= helpers; ++thread) {
         threads_.emplace_back([this, thread] { serve(thread); });
@@ -46,9 +47,11 @@ class Workers::Team {
   // Slight tasks are claimed `batch` at a time, so that threads seldom meet at the counter.
   void run(const int count, const int batch, const Task& task, Workers& workers) {
     task_ = &task;
-    count_ = count;
     batch_ = batch;
-    next_ = 0;
+    for (std::size_t k = 0; k < shares_.size(); ++k) {
+      shares_[k].next = static_cast<int>(k * count / shares_.size());
+      shares_[k].end = static_cast<int>((k + 1) * count / shares_.size());
+    }
     busy_ = static_cast<int>(threads_.size());
     change([this] { ++round_; });
     take_tasks(0, [&workers] { workers.poll(); });
@@ -57,6 +60,12 @@ class Workers::Team {
   }
 
  private:
+  struct Share {
+    std::atomic<int> next{0};
+    int end = 0;
+    std::array<char, 56> padding{};  // to a cache line
+  };
+
   template <class Change>
   void change(const Change& make) {
     const std::lock_guard<std::mutex> lock(mutex_);
@@ -83,12 +92,17 @@ class Workers::Team {
     }
   }
 
+  // Each thread starts on its own share, whose data it has mostly had before, and then helps
+  // others.
   void take_tasks(const int thread, const std::function<void()>& between) {
-    for (int start; !failed_ && (start = next_.fetch_add(batch_)) < count_;) {
-      attempt([&] {
-        for (int i = start; i < std::min(start + batch_, count_); ++i) (*task_)(i, thread);
-        between();
-      });
+    for (std::size_t k = 0; k < shares_.size(); ++k) {
+      Share& share = shares_[(thread + k) % shares_.size()];
+      for (int start; !failed_ && (start = share.next.fetch_add(batch_)) < share.end;) {
+        attempt([&] {
+          for (int i = start; i < std::min(start + batch_, share.end); ++i) (*task_)(i, thread);
+          between();
+        });
+      }
     }
   }
 
@@ -105,10 +119,11 @@ class Workers::Team {
   std::mutex mutex_;
   std::condition_variable changed_;
   std::atomic<unsigned> round_{0};
-  std::atomic<int> next_{0}, busy_{0};
+  std::atomic<int> busy_{0};
   std::atomic<bool> failed_{false}, closing_{false};
   const Task* task_ = nullptr;
-  int count_ = 0, batch_ = 1;
+  int batch_ = 1;
+  std::vector<Share> shares_;  // by thread
   std::exception_ptr error_;
   std::vector<std::thread> threads_;
 };

@@ -21,18 +21,23 @@ class Runner {
   // For one particle, with a plain vector for each argument.
   void point(const double* state, const double* noise, double* out,
              const double* adjoint = nullptr);
+  // The same after a call of point() for this state, which leaves less to do.
+  void point_again(const double* state, const double* noise, double* out);
 
   // For a block, with rows for each argument.
   void block(const double* state, const double* noise, double* out, int lanes,
              const double* adjoint = nullptr);
   // The same after a call of block() for these states, which leaves less to do.
   void block_again(const double* state, const double* noise, double* out, int lanes);
+  // For a tape of states alone. It pads the lanes only to kTapeGroup.
+  void narrow_block(const double* state, double* out, int lanes);
 
  private:
   bool load(const Tape::Stage& stage, const Inputs& inputs);  // whether any changed
   void complete(const Tape::Stage& stage);
   void recall_or_complete(double step_number);
   void widen(const std::vector<int>& slots);
+  void prepare_block(const double* state, int lanes);
   void run_block(std::size_t first, const double* state, const double* noise, double* out,
                  int lanes, const double* adjoint);
 

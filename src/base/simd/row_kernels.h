@@ -115,13 +115,20 @@ IPF_TARGET void discard_undefined(double* log_weight, const int lanes) {
 }
 
 // x - x is +0 for a finite x and NaN otherwise.
+// The vectors in one turn of a loop that may be given a single kTapeGroup.
+constexpr int kAtOnce = std::min(4, kTapeGroup / kWidth);
+
 IPF_TARGET bool all_finite(const double* rows, const int row_count, const int lanes) {
   Bits seen{};
   for (std::ptrdiff_t j = 0; j < row_count; ++j, rows += kBlockSize) {
-    for (int i = 0; i < lanes; i += 4 * kWidth) {
-      const Vec a = load(rows + i), b = load(rows + i + kWidth);
-      const Vec c = load(rows + i + 2 * kWidth), d = load(rows + i + 3 * kWidth);
-      seen |= (as_bits(a - a) | as_bits(b - b)) | (as_bits(c - c) | as_bits(d - d));
+    for (int i = 0; i < lanes; i += kAtOnce * kWidth) {
+      Bits flaws{};
+      IPF_UNROLL
+      for (int k = 0; k < kAtOnce * kWidth; k += kWidth) {
+        const Vec values = load(rows + i + k);
+        flaws |= as_bits(values - values);
+      }
+      seen |= flaws;
     }
   }
   std::uint64_t any = 0;

@@ -87,15 +87,15 @@ template <Op op, bool is_b_shared>
 IPF_INLINE void over_rows(double* out, const double* a, const double* b, const double* c,
                           const int lanes) {
   const Vec shared = load(b);
-  for (const double* end = out + lanes; out != end; out += 4 * kWidth) {
+  for (const double* end = out + lanes; out != end; out += kAtOnce * kWidth) {
     IPF_UNROLL
-    for (int k = 0; k < 4 * kWidth; k += kWidth) {
+    for (int k = 0; k < kAtOnce * kWidth; k += kWidth) {
       const Vec third = arity(op) == 3 ? load(c + k) : shared;
       store(out + k, compute<op>(load(a + k), is_b_shared ? shared : load(b + k), third));
     }
-    a += 4 * kWidth;
-    if (!is_b_shared) b += 4 * kWidth;
-    if (arity(op) == 3) c += 4 * kWidth;
+    a += kAtOnce * kWidth;
+    if (!is_b_shared) b += kAtOnce * kWidth;
+    if (arity(op) == 3) c += kAtOnce * kWidth;
   }
 }
 
@@ -106,7 +106,7 @@ IPF_INLINE void over_usual_operands(double* out, Source a, Source b, const Sourc
                                     const int lanes) {
   if (op != Op::sub && a.stride == 0) std::swap(a, b);
   if (a.stride == 0 || (arity(op) == 3 && c.stride == 0)) {
-    return over_lanes<op, 4>(out, a, b, c, lanes);
+    return over_lanes<op, kAtOnce>(out, a, b, c, lanes);
   }
   if (b.stride == 0) return over_rows<op, true>(out, a.start, b.start, c.start, lanes);
   over_rows<op, false>(out, a.start, b.start, c.start, lanes);
@@ -145,8 +145,8 @@ IPF_TARGET void run_code(const Instruction* code, const std::size_t length, doub
     over_usual_operands<Op::name>(out, a, b, c, lanes); \
     break
     switch (at->op) {
-      IPF_CASE(copy, 4);
-      IPF_CASE(neg, 4);
+      IPF_CASE(copy, kAtOnce);
+      IPF_CASE(neg, kAtOnce);
       IPF_ARITHMETIC_CASE(add);
       IPF_ARITHMETIC_CASE(sub);
       IPF_ARITHMETIC_CASE(mul);

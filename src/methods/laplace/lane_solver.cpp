@@ -20,8 +20,8 @@ constexpr double kRoundedShare = 1e-11;
 using Flags = Eigen::Array<bool, Eigen::Dynamic, 1>;
 
 void copy_lanes(double* to, const double* from, const int lanes) {
-  for (int i = 0; i < lanes; i += kLaneGroup) {
-    std::memcpy(to + i, from + i, kLaneGroup * sizeof(double));
+  for (int i = 0; i < lanes; i += kTapeGroup) {
+    std::memcpy(to + i, from + i, kTapeGroup * sizeof(double));
   }
 }
 
@@ -64,7 +64,7 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   problem_.emplace(problem);
   poll_ = std::move(poll);
   sets_ = std::move(sets);
-  sets_.resize(padded(lanes()), sets_.front());
+  sets_.resize(padded(lanes(), kTapeGroup), sets_.front());
   for (Runners& step : steps_) {
     for (LaneRunner* runner : {&step.back, &step.forward, &step.draw}) runner->forget_parameters();
   }
@@ -81,7 +81,7 @@ void LaneSolver::load(const LaneTape& tape, const int first, const int count, co
   for (const int i : tape.rows_read) {
     if (i < first || i >= first + count) continue;
     const double* source = from.values.data() + (row + i - first) * from.width;
-    from.width == 1 ? fill_row(banks_[i], *source, lanes())
+    from.width == 1 ? fill_row(banks_[i], *source, padded(lanes()))
                     : copy_lanes(banks_[i], source, lanes());
   }
 }
@@ -105,7 +105,7 @@ void LaneSolver::for_each_record(const Move& move, const Visit& visit) {
 // The cost of the path that `guide` steers, which is left in `trial_` unless it is drawn.
 LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* draws,
                                           const double sign) {
-  for (int i = 0; i <= at_.cost; ++i) fill_row(banks_[i], 0, lanes());
+  for (int i = 0; i <= at_.cost; ++i) fill_row(banks_[i], 0, padded(lanes()));
   save(at_.state, at_.states, trial_, 0);
   for (std::size_t position = 0; position < moves_.size(); ++position) {
     const Move& move = moves_[position];
@@ -114,7 +114,7 @@ LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* 
     load(tape, at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
     load(tape, at_.feedback, step.feedback_size, guide.feedback, move.first_feedback);
     for (int j = 0; draws && j < problem_->model.noise_count(move.kind); ++j) {
-      fill_row(banks_[at_.draw + j], sign * *draws++, lanes());
+      fill_row(banks_[at_.draw + j], sign * *draws++, padded(lanes()));
     }
     LaneRunner& runner = draws ? steps_[move.kind].draw : steps_[move.kind].forward;
     runner.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
@@ -122,7 +122,7 @@ LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* 
     if (!draws) save(0, at_.cost, trial_, path_row(position) + at_.states);
     for_each_record(move, [&](const Inputs& inputs, const int pattern) {
       observe_.run(inputs, pattern, sets_, banks_, density_.data());
-      add_row(banks_[at_.cost], -1, density_.data(), lanes());
+      add_row(banks_[at_.cost], -1, density_.data(), padded(lanes()));
     });
     if (position % kStepsBetweenPolls == 0) poll_();
   }
@@ -136,7 +136,7 @@ void LaneSolver::run_back(const Lanes& is_newton, const bool saves_feedback) {
   const bool all_newton = (is_newton == 1).all();
   const LaneTape& expansion = all_newton ? tapes_.expand : tapes_.expand_either;
   banks_.set_both(at_.is_newton, is_newton.data(), lanes());
-  for (int i = 0; i < at_.new_feedback; ++i) fill_row(banks_[i], 0, lanes());
+  for (int i = 0; i < at_.new_feedback; ++i) fill_row(banks_[i], 0, padded(lanes()));
   for (std::size_t position = moves_.size(); position-- > 0;) {
     const Move& move = moves_[position];
     for_each_record(move, [&](const Inputs& inputs, const int pattern) {

@@ -95,7 +95,7 @@ void LaneRunner::run(const Inputs& inputs, const int column, const LaneParameter
     run_prelude(inputs, sets, banks);
   }
   runner_.share(inputs);
-  runner_.block(banks[0], nullptr, out, static_cast<int>(sets.size()));
+  runner_.narrow_block(banks[0], out, static_cast<int>(sets.size()));
 }
 
 }  // namespace ipf

@@ -9,8 +9,11 @@ namespace ipf {
 namespace {
 
 // More lanes would save little dispatch, and their paths would leave the cache sooner. The several
-// passes of a nonlinear model gain more from that and from threads.
-constexpr int kLinearSetsAtOnce = 2 * kLaneGroup, kSetsAtOnce = kLaneGroup;
+// passes of a nonlinear model gain more from that, from ending early, and from threads.
+int sets_at_once(const bool is_linear, const int sets, const int subjects) {
+  if (is_linear) return 2 * kLaneGroup;
+  return subjects == 1 && sets <= kLaneGroup ? kTapeGroup : kLaneGroup;
+}
 
 // Rows of storage for one subject in lanes, which is about 500 MB.
 constexpr double kMostLaneRows = 1e6;
@@ -145,8 +148,8 @@ Matrix Laplace::restart(const Parameters& set, Workers& workers) {
 LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
                                 Workers& workers) {
   const auto count = static_cast<int>(sets.size()), subjects = static_cast<int>(subjects_.size());
-  const int lanes = is_exact_ ? kLinearSetsAtOnce : kSetsAtOnce;
-  const int width = tapes_ ? lanes : 1, blocks = (count + width - 1) / width;
+  const int width = tapes_ ? sets_at_once(is_exact_, count, subjects) : 1,
+            blocks = (count + width - 1) / width;
   std::vector<Part> parts(static_cast<std::size_t>(subjects) * blocks);
   for_each(subjects * blocks, workers, [&](const int index, const int thread, Workers& alone) {
     const int subject = index / blocks, first = index % blocks * width;

@@ -1,5 +1,6 @@
 #include "proposals/sparse/sparse_proposal.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -7,7 +8,7 @@ namespace ipf {
 namespace {
 
 // Enough to compare two variances that come from the same random numbers.
-constexpr int kPilotSize = 64;
+constexpr int kPilotSize = 2 * kLaneGroup;
 
 double pilot_variance(const double* values) {
   const ConstVectorView all(values, kPilotSize);
@@ -32,6 +33,7 @@ Vector plain_mean(const Cloud& cloud) {
 
 SparseProposal::SparseProposal(const Problem& problem, Pattern links, Workers& workers)
     : problem_(problem),
+      workers_(workers),
       links_(std::move(links)),
       solver_(problem, workers),
       steppers_(workers.threads(), SparseStepper(problem, workers)) {}
@@ -55,29 +57,37 @@ bool SparseProposal::minimise(const Neighbourhood& shape) {
 }
 
 // A pilot's random numbers are the same in every run.
-void SparseProposal::move_pilot(Cloud& pilot) {
-  Stream stream(0, Purpose::pilot, pilot.next_row);
+void SparseProposal::move_pilot(Cloud& pilot, const int part, const int thread) {
+  Stream stream(0, Purpose::pilot, pilot.next_row, part);
   Failures ignored;
-  steppers_[0].move(&guide_, {pilot.next_row++, pilot.block(0), nullptr, stream, ignored, 0});
+  steppers_[thread].move(&guide_,
+                         {pilot.next_row++, pilot.block(0), nullptr, stream, ignored, thread});
 }
 
 // The mean variance that a row adds to the log of a particle's weight times its prediction.
 double SparseProposal::try_neighbourhood(const Neighbourhood& shape, const Window rows) {
-  Cloud pilot(kPilotSize, problem_.model.state_count);
+  const int states = problem_.model.state_count;
   const bool is_solved = guide_.converged && guide_.path.window.end == rows.end;
-  if (!is_solved) solver_.lay_out(guide_, shape, rows, Vector::Zero(pilot.state_count));
+  if (!is_solved) solver_.lay_out(guide_, shape, rows, Vector::Zero(states));
   if (!minimise(shape)) return kInf;
-  LaneMatrix ahead(1);
-  double *log_weight = pilot.log_weight.data(), sum = 0;
-  while (pilot.next_row < rows.end) {
-    scale_row(log_weight, ahead.data(), -1, kPilotSize);
-    move_pilot(pilot);
-    if (pilot.next_row < rows.end) {
-      steppers_[0].predict(guide_, pilot.next_row, pilot.rows(0), ahead.data(), kPilotSize);
-      add_row(log_weight, 1, ahead.data(), kPilotSize);
+  Matrix added(kPilotSize, rows.size());
+  const double cost = rows.size() * stepping_cost(problem_, rows.end - 1);
+  workers_.for_each(kPilotSize / kLaneGroup, cost, [&](const int part, const int thread) {
+    Cloud pilot(kLaneGroup, states);
+    LaneMatrix ahead(1);
+    double* log_weight = pilot.log_weight.data();
+    for (int row = 0; row < rows.end; ++row) {
+      scale_row(log_weight, ahead.data(), -1, kLaneGroup);
+      move_pilot(pilot, part, thread);
+      if (row + 1 < rows.end) {
+        steppers_[thread].predict(guide_, row + 1, pilot.rows(0), ahead.data(), kLaneGroup);
+        add_row(log_weight, 1, ahead.data(), kLaneGroup);
+      }
+      std::copy_n(log_weight, kLaneGroup, &added(std::ptrdiff_t{part} * kLaneGroup, row));
     }
-    sum += pilot_variance(log_weight);
-  }
+  });
+  double sum = 0;
+  for (int row = 0; row < rows.end; ++row) sum += pilot_variance(added.col(row).data());
   return sum / rows.size();
 }
 
@@ -136,7 +146,7 @@ int SparseProposal::settled(const Cloud& cloud, const int end) {
   LaneMatrix effect(1);
   int fixed = 0;
   while (fixed < control.most_rows_fixed_at_once && pilot.next_row + 1 < end) {
-    move_pilot(pilot);
+    move_pilot(pilot, 0, 0);
     kernels().combine(effect.data(), nullptr, 0, guide_.outlook(pilot.next_row).news.data(),
                       pilot.rows(0), pilot.state_count, 1, kPilotSize);
     if (pilot_variance(effect.data()) > control.settled_variance) return pilot.next_row - 1;

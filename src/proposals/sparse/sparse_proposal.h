@@ -28,9 +28,10 @@ class SparseProposal final : public Proposal {
   bool minimise(const Neighbourhood& shape);
   void choose_neighbourhood(int end);
   double try_neighbourhood(const Neighbourhood& shape, Window rows);
-  void move_pilot(Cloud& pilot);
+  void move_pilot(Cloud& pilot, int part, int thread);
 
   const Problem problem_;
+  Workers& workers_;
   const Pattern links_;
   SparseSolver solver_;
   std::vector<SparseStepper> steppers_;

@@ -52,11 +52,15 @@ void SparseSolver::lay_out(SparseGuide& guide, const Neighbourhood& shape, const
   constexpr double kKeptPromise = 0.1;
   const Control& control = problem_.control;
   make_room(guide, shape, all);
-  guide.path.states.col(0) = start;
+  Path& path = guide.path;
+  path.states.col(0) = start;
   const bool is_linear = problem_.derivatives().linear_dynamics;
   std::vector<int> firsts(control.receding_rows, all.first);
   for (int row = all.first; row < all.end; ++row) {
-    run_forward(guide.path, {row, row + 1}, [](int, StepKind) {});
+    run_forward(path, {row, row + 1}, [&path](Runner& runner, const int position, StepKind) {
+      runner.point(path.states.col(position).data(), path.noise.col(position).data(),
+                   path.states.col(position + 1).data());
+    });
     if (is_linear || !problem_.schedule.observed(row)) continue;
     const Window last{firsts[firsts.size() - control.receding_rows], row + 1};
     firsts.push_back(row + 1);
@@ -85,16 +89,14 @@ double SparseSolver::descend(SparseGuide& guide, const Window rows) {
   return 0;
 }
 
-template <class ChooseNoise>
-void SparseSolver::run_forward(Path& path, const Window rows, const ChooseNoise& choose_noise) {
+template <class TakeStep>
+void SparseSolver::run_forward(const Path& path, const Window rows, const TakeStep& take_step) {
   for (int row = rows.first; row < rows.end; ++row) {
     for (int position = path.offset(row); position < path.offset(row + 1); ++position) {
       const Step step = problem_.schedule.step_at(row, position - path.offset(row));
-      sweep_.tapes().step[step.kind].share(problem_.step_inputs(step));
-      choose_noise(position, step.kind);
-      sweep_.tapes().step[step.kind].point(path.states.col(position).data(),
-                                           path.noise.col(position).data(),
-                                           path.states.col(position + 1).data());
+      Runner& runner = sweep_.tapes().step[step.kind];
+      runner.share(problem_.step_inputs(step));
+      take_step(runner, position, step.kind);
     }
   }
 }
@@ -105,11 +107,11 @@ void SparseSolver::follow(const SparseGuide& guide, const Window rows, const dou
   const int first = reference.offset(rows.first);
   Vector deviation(reference.states.rows());
   trial_.states.col(first) = reference.states.col(first);
-  run_forward(trial_, rows, [&](const int position, const StepKind kind) {
+  run_forward(trial_, rows, [&](Runner& runner, const int position, const StepKind kind) {
     const SparseFeedback& feedback = guide.feedback[position];
     const StepPatterns& patterns = guide.shape->steps[kind];
-    sweep_.tapes().step[kind].point(trial_.states.col(position).data(),
-                                    reference.noise.col(position).data(), deviation.data());
+    const double* state = trial_.states.col(position).data();
+    runner.point(state, reference.noise.col(position).data(), deviation.data());
     deviation -= reference.states.col(position + 1);
     auto change = trial_.noise.col(position).head(feedback.descent.size());
     for (int j = patterns.upper.rows() - 1; j >= 0; --j) {
@@ -119,6 +121,7 @@ void SparseSolver::follow(const SparseGuide& guide, const Window rows, const dou
                    reach * feedback.descent[j]);
     }
     change += reference.noise.col(position).head(change.size());
+    runner.point_again(state, change.data(), trial_.states.col(position + 1).data());
   });
 }
 

@@ -27,8 +27,8 @@ class SparseSolver {
  private:
   void make_room(SparseGuide& guide, const Neighbourhood& shape, Window rows);
   double descend(SparseGuide& guide, Window rows);
-  template <class ChooseNoise>
-  void run_forward(Path& path, Window rows, const ChooseNoise& choose_noise);
+  template <class TakeStep>
+  void run_forward(const Path& path, Window rows, const TakeStep& take_step);
   void follow(const SparseGuide& guide, Window rows, double reach);
   double cost_of(const Path& path, Window rows);
 
