@@ -48,7 +48,8 @@ NULL
 # lays those out for the core.
 validate_data <- function(data, model, time = "time", repeated = "error", id = NULL, times = NULL) {
   source <- as_source(data, time, id, repeated)
-  model_alone <- model[names(model) != "params"]
+  model_alone <- model
+  model_alone$params <- NULL
   question <- list(source, times, get_limit("steps"), get_limit("stored"))
   unless_repeated(question, model_alone, validate_source(source, model, times))
 }
@@ -69,7 +70,7 @@ validate_source <- function(source, model, times) {
 unless_repeated <- local({
   last <- NULL
   function(question, model, answer) {
-    if (identical(last[c("question", "model")], list(question = question, model = model), FALSE)) {
+    if (identical(last$model, model, FALSE) && identical(last$question, question, FALSE)) {
       return(last$answer)
     }
     quiet <- TRUE

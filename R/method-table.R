@@ -88,7 +88,8 @@ method_of <- function(settings) method_table[[settings$method]]
 # Refuses what a method cannot serve, by name.
 check_method <- function(settings, model) {
   method <- method_of(settings)
-  for (part in model$compiled$observations) {
+  serves_all <- method$weighted && !method$each_particle
+  for (part in if (!serves_all) model$compiled$observations) {
     family <- if (is.null(part$limits)) part$family else "censored"
     is_gaussian <- family %in% c("mvnormal", if (!method$particles) "exact") ||
       !is.null(observation_families[[family]]$gaussian)

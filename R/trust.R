@@ -47,7 +47,7 @@ surprise_limit <- function(count) trust_limits[["surprise"]] + 2 * log_hundreds(
 
 # The rows that keep a cumulative sum of surprise (Page 1954) rising past its limit.
 improbable_rows <- function(surprise, count = length(surprise)) {
-  surprise[is.na(surprise)] <- 0 # in a fit that an earlier version began
+  if (anyNA(surprise)) surprise[is.na(surprise)] <- 0 # in a fit that an earlier version began
   total <- cumsum(pmin.int(surprise, trust_limits[["surprise_a_row"]]))
   running <- total - pmin.int(cummin(total), 0)
   if (!any(running > trust_limits[["surprise"]])) {
