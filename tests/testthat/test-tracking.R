@@ -126,3 +126,18 @@ test_that("a given lag, enough noise and the likelihood all stay exact", {
     log_lik_of(kalman_filter(rotor, rotor_data))
   )
 })
+
+test_that("the few that outlast an extinction are not taken to have blown up", {
+  local_short_lag()
+  # The data say nothing of z, which dies out unless it starts above 2.2.
+  model <- sde_model(
+    list(dx ~ 0.2 * x * dt, dz ~ ifelse(z > 2.2, 0, -z) * dt), y ~ normal(x, 1),
+    list(x ~ normal(0, 3), z ~ normal(0, 1)),
+    scheme = "discrete", step = 1, t0 = 0
+  )
+  data <- simulate(model, times = 1:25, seed = 1)
+  fit <- without_alarm(implicit_filter(model, data, 20000, seed = 1))
+  expect_true(is_approximate(fit)[25])
+  # Its mean is dnorm(2.2), which is 0.035. Without the survivors it would be 0.
+  expect_gt(fit$mean[fit$time == 25 & fit$variable == "z"], 0.005)
+})

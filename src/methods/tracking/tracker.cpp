@@ -4,6 +4,7 @@
 
 #include "methods/ensemble/transform.h"
 #include "methods/tracking/renewal.h"
+#include "smc/summary.h"
 
 namespace ipf {
 namespace {
@@ -35,22 +36,36 @@ double temper(Cloud& cloud, const Vector& log_density, const double most, const 
   return power;
 }
 
-// A renewal can put a particle off the attractor, where the data may not object to it. If a few are
-// so far out that nearly all the weight lies to one side of the mean, they have blown up.
-void retire_runaways(Cloud& cloud, const double time, Failures& failures) {
-  constexpr double kFew = 0.025;
+// The range of each state among the particles that have weight.
+Vector widths_of(const Cloud& cloud) {
+  Vector widths(cloud.state_count);
   for (int i = 0; i < cloud.state_count; ++i) {
-    const double origin = cloud.at(0, i);
-    double shift = 0, above = 0, below = 0;
-    for (int k = 0; k < cloud.size; ++k) shift += cloud.weights[k] * (cloud.at(k, i) - origin);
+    double least = kInf, most = -kInf;
     for (int k = 0; k < cloud.size; ++k) {
-      const double deviation = cloud.at(k, i) - origin - shift;
-      if (deviation != 0) (deviation > 0 ? above : below) += cloud.weights[k];
+      if (!(cloud.weights[k] > 0)) continue;
+      least = std::min(least, cloud.at(k, i));
+      most = std::max(most, cloud.at(k, i));
     }
-    if (!(std::min(above, below) < kFew && std::max(above, below) > 1 - kFew)) continue;
-    const double side = above < below ? 1 : -1;
+    widths[i] = most - least;
+  }
+  return widths;
+}
+
+// A renewal can put a particle off the attractor, where the data may not object to it. A few are
+// blowing up if they are so far out that nearly all the weight lies to one side of the mean, and
+// are still moving away: those that outlast an extinction are not. `widths` are from before the
+// row.
+void retire_runaways(Cloud& cloud, const Vector& widths, const double time, Failures& failures) {
+  constexpr double kFew = 0.025, kLeastGrowth = 1.1;
+  const Vector reached = widths_of(cloud);
+  for (int i = 0; i < cloud.state_count; ++i) {
+    if (!(widths[i] > 0 && reached[i] > kLeastGrowth * widths[i])) continue;
+    const double mean = moments_about(cloud, i, 0)[0];
+    double above = 0;
+    for (int k = 0; k < cloud.size; ++k) above += cloud.at(k, i) > mean ? cloud.weights[k] : 0;
+    if (!(std::min(above, 1 - above) < kFew)) continue;
     for (int k = 0; k < cloud.size; ++k) {
-      if (!(cloud.weights[k] > 0 && side * (cloud.at(k, i) - origin - shift) > 0)) continue;
+      if (!(cloud.weights[k] > 0) || (cloud.at(k, i) > mean) != (above < kFew)) continue;
       log_weights(cloud)[k] = -kInf;
       failures.add({1, Failures::Cause::blow_up, i, kTimeStep, time});
     }
@@ -68,6 +83,7 @@ RowReport Tracker::advance(Cloud& cloud) {
   turn.predictive_ess = cloud.weights.ess;
   turn.resampled = cloud.weights.ess < cloud.size / 2.0;
   if (turn.resampled) renew(cloud, stream, workers_);
+  const Vector widths = widths_of(cloud);
   const double before = cloud.weights.log_sum;
   members_.advance(cloud, turn.failures);
   cloud.reweigh();
@@ -80,7 +96,7 @@ RowReport Tracker::advance(Cloud& cloud) {
     return report;
   }
   if (problem_.schedule.observed(row)) {
-    retire_runaways(cloud, problem_.schedule.times[row], turn.failures);
+    retire_runaways(cloud, widths, problem_.schedule.times[row], turn.failures);
   }
   cloud.log_likelihood += turn.log_lik;
   report.ess = cloud.weights.ess;
