@@ -142,7 +142,7 @@ void Workers::poll() {
   next_check_in_ = Clock::now() + kCheckInGap;
 }
 
-void Workers::for_each(const int count, const double cost, const Task& task) {
+void Workers::run(const int count, const double cost, const Task& task) {
   if (threads_ > 1 && count > 1 && count * cost > kLeastParallelWork) {
     const double most = std::min(kLeastParallelWork * 10 / cost, count / (8.0 * threads_));
     if (!team_) team_ = std::make_unique<Team>(threads_ - 1);

@@ -11,8 +11,6 @@ namespace ipf {
 // Its threads last as long as it does, so none is left when R forks.
 class Workers {
  public:
-  using Task = std::function<void(int index, int thread)>;
-
   // `check_in` gets the fraction done, about ten times a second, and may throw to stop the run. It
   // is only ever called on the constructing thread.
   Workers(int threads, std::function<void(double)> check_in);
@@ -25,13 +23,19 @@ class Workers {
   // has been stopped.
   void poll();
 
-  // Runs tasks 0 to count - 1. `cost` is a task's rough number of row operations: tasks too slight
-  // to repay waking threads run on this one.
-  void for_each(int count, double cost, const Task& task);
+  // Calls body(index, thread) for each index below `count`. `cost` is a task's rough number of row
+  // operations: tasks too slight to repay waking threads run on this one.
+  template <class Body>
+  void for_each(const int count, const double cost, const Body& body) {
+    run(count, cost, std::cref(body));  // which allocates nothing
+  }
 
  private:
+  using Task = std::function<void(int index, int thread)>;
   using Clock = std::chrono::steady_clock;
   class Team;
+
+  void run(int count, double cost, const Task& task);
 
   int threads_;
   std::function<void(double)> check_in_;

@@ -22,12 +22,10 @@ Banks banks_of(const double* state, const double* noise, const double* adjoint, 
           out};
 }
 
-void interpret(const std::vector<Instruction>& code, const Banks& banks,
-               const std::size_t first = 0) {
+void interpret(const std::vector<Instruction>& code, const Banks& banks) {
   const auto at = [&](const Operand x) -> double& { return banks[x.bank][x.index]; };
-  for (const Instruction *step = code.data() + first, *end = code.data() + code.size(); step != end;
-       ++step) {
-    at(step->result) = apply(step->op, at(step->a), at(step->b), at(step->c));
+  for (const Instruction& step : code) {
+    at(step.result) = apply(step.op, at(step.a), at(step.b), at(step.c));
   }
 }
 
@@ -131,8 +129,8 @@ void Runner::point(const double* state, const double* noise, double* out, const 
 }
 
 void Runner::point_again(const double* state, const double* noise, double* out) {
-  interpret(tape_->code, banks_of(state, noise, nullptr, shared_.data(), scratch_.data(), out),
-            tape_->noise_start);
+  interpret(tape_->code_again(),
+            banks_of(state, noise, nullptr, shared_.data(), scratch_.data(), out));
 }
 
 void Runner::prepare_block(const double* state, const int lanes) {
@@ -151,23 +149,23 @@ void Runner::prepare_block(const double* state, const int lanes) {
 void Runner::block(const double* state, const double* noise, double* out, const int lanes,
                    const double* adjoint) {
   prepare_block(state, lanes);
-  run_block(0, state, noise, out, padded(lanes), adjoint);
+  run_block(tape_->code, state, noise, out, padded(lanes), adjoint);
 }
 
 void Runner::narrow_block(const double* state, double* out, const int lanes) {
   prepare_block(state, lanes);
-  run_block(0, state, nullptr, out, padded(lanes, kTapeGroup), nullptr);
+  run_block(tape_->code, state, nullptr, out, padded(lanes, kTapeGroup), nullptr);
 }
 
 void Runner::block_again(const double* state, const double* noise, double* out, const int lanes) {
-  run_block(tape_->noise_start, state, noise, out, padded(lanes), nullptr);
+  run_block(tape_->code_again(), state, noise, out, padded(lanes), nullptr);
 }
 
-void Runner::run_block(const std::size_t first, const double* state, const double* noise,
-                       double* out, const int lanes, const double* adjoint) {
+void Runner::run_block(const std::vector<Instruction>& code, const double* state,
+                       const double* noise, double* out, const int lanes, const double* adjoint) {
   const Banks banks =
       banks_of(state, noise, adjoint, wide_shared_.data(), wide_scratch_.data(), out);
-  kernels().run(tape_->code.data() + first, tape_->code.size() - first, banks.data(), lanes);
+  kernels().run(code.data(), code.size(), banks.data(), lanes);
 }
 
 }  // namespace ipf

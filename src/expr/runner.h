@@ -38,8 +38,8 @@ class Runner {
   void recall_or_complete(double step_number);
   void widen(const std::vector<int>& slots);
   void prepare_block(const double* state, int lanes);
-  void run_block(std::size_t first, const double* state, const double* noise, double* out,
-                 int lanes, const double* adjoint);
+  void run_block(const std::vector<Instruction>& code, const double* state, const double* noise,
+                 double* out, int lanes, const double* adjoint);
 
   const Tape* tape_;
   Functions* functions_;

@@ -43,13 +43,7 @@ class Assembler {
     note_uses(order);
     for (const NodeId id : order) fuse_product(id);
     for (const NodeId id : order) keep_early_operands(id);
-    for (const NodeId id : order) {
-      if (!is_late(id)) emit(id);
-    }
-    tape_.noise_start = tape_.code.size();
-    for (const NodeId id : order) {
-      if (is_late(id)) emit(id);
-    }
+    for (const NodeId id : order) emit(id);
     copy_other_outputs();
     list_broadcast();
     for (std::vector<CallSlot>* calls : {&tape_.shared_calls, &tape_.calls}) {
@@ -116,8 +110,9 @@ class Assembler {
     return {kShared, static_cast<int>(tape_.shared_start.size()) - 1};
   }
 
-  Operand new_scratch() {
-    if (free_.empty()) return {kScratch, tape_.scratch_count++};
+  // Running again would overwrite a kept value in a row that has served before.
+  Operand new_scratch(const bool is_kept) {
+    if (free_.empty() || (is_kept && uses_noise_)) return {kScratch, tape_.scratch_count++};
     const int index = free_.back();
     free_.pop_back();
     return {kScratch, index};
@@ -154,6 +149,11 @@ class Assembler {
     return notes.place;
   }
 
+  void append(const Instruction& instruction, const bool is_noisy) {
+    tape_.code.push_back(instruction);
+    if (is_noisy) tape_.noisy_code.push_back(instruction);
+  }
+
   void emit(const NodeId id) {
     Notes& notes = notes_[id];
     const Node& node = notes.node;
@@ -174,18 +174,18 @@ class Assembler {
     }
     // An early output goes through scratch, since running again may write to other rows.
     const bool direct = notes.output >= 0 && (is_late(id) || !uses_noise_);
-    instruction.result = notes.place = direct ? Operand{kOutput, notes.output} : new_scratch();
-    tape_.code.push_back(instruction);
+    instruction.result = notes.place =
+        direct ? Operand{kOutput, notes.output} : new_scratch(notes.kept);
+    append(instruction, is_late(id));
   }
 
   void copy_other_outputs() {
     for (int k = 0; k < tape_.output_count; ++k) {
       const Operand from = notes_[outputs_[k]].place;
       if (from.bank != kOutput || from.index != k) {
-        tape_.code.push_back({Op::copy, {kOutput, k}, from, {}, {}});
+        append({Op::copy, {kOutput, k}, from, {}, {}}, uses_noise_);
       }
     }
-    if (!uses_noise_) tape_.noise_start = 0;
   }
 
   void list_broadcast() {

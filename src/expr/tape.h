@@ -16,6 +16,11 @@ struct Tape {
   // The lanes differ in the inputs of the kinds `by_lane`. Tangents take the bank of the states.
   Tape(const Graph& graph, const NodeIds& outputs, Kinds by_lane = kOfParticle);
 
+  // What to run after `code` when only the noise is new.
+  const std::vector<Instruction>& code_again() const {
+    return noisy_code.empty() ? code : noisy_code;
+  }
+
   struct Load {
     Op kind;
     int index, slot;
@@ -33,9 +38,9 @@ struct Tape {
   // The slots that `code` reads: those that change with each step, and the rest.
   std::vector<int> broadcast, lasting_broadcast;
 
-  // The code from `noise_start` on can be run again with other noise for the same states.
   std::vector<Instruction> code;
-  std::size_t noise_start = 0;
+  // What other noise changes, for the same states. Empty if no noise is read.
+  std::vector<Instruction> noisy_code;
   int scratch_count = 0, output_count = 0;
 
   // What Functions writes to the shared and the scratch bank before the code runs.

@@ -98,7 +98,7 @@ ipf::Workers make_workers(const int threads, SEXP progress) {
 Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
   std::vector<const ipf::RowReport*> reports;
   std::vector<int> rows, unstable;
-  std::vector<double> variances, plain_variances, leans, revisions, inherited;
+  std::vector<double> variances, plain_variances;
   Rcpp::RObject first_failure;
   for (const Outcome& outcome : outcomes) {
     int row = outcome.first_row, balance = 0, first_unstable = -1;
@@ -108,9 +108,6 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
       }
       reports.push_back(&report);
       rows.push_back(++row);
-      leans.push_back(or_missing(report.lean));
-      inherited.push_back(or_missing(report.inherited_ess));
-      revisions.push_back(or_missing(report.revision));
       if (report.stability == ipf::Stability::unchecked) continue;
       balance += report.stability == ipf::Stability::unstable ? 1 : -1;
       if (report.stability == ipf::Stability::unstable && first_unstable < 0) first_unstable = row;
@@ -123,12 +120,20 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
   const std::size_t note_count = reports.empty() ? 0 : reports.front()->turn.notes.size();
   Rcpp::List columns(kFixedColumns + note_count);
   std::vector<std::string> names;
+  const auto column_of = [&](const auto& value_of) {
+    using Value = decltype(value_of(ipf::RowReport()));
+    using Column = Rcpp::Vector<Rcpp::traits::r_sexptype_traits<Value>::rtype>;
+    Column values = Rcpp::no_init(static_cast<R_xlen_t>(reports.size()));
+    auto* out = values.begin();
+    for (const ipf::RowReport* report : reports) *out++ = value_of(*report);
+    return values;
+  };
   const auto add = [&](const char* name, const auto& value_of) {
-    std::vector<decltype(value_of(ipf::RowReport()))> values;
-    values.reserve(reports.size());
-    for (const ipf::RowReport* report : reports) values.push_back(value_of(*report));
-    columns.at(names.size()) = values;
+    columns.at(names.size()) = column_of(value_of);
     names.emplace_back(name);
+  };
+  const auto gauge = [&](const double ipf::RowReport::*field) {
+    return column_of([field](const ipf::RowReport& report) { return or_missing(report.*field); });
   };
   using Report = const ipf::RowReport&;
   add("log_lik", [](Report report) { return report.turn.log_lik; });
@@ -144,9 +149,10 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
         [k](Report report) { return report.turn.notes.at(k).value; });
   }
   columns.attr("names") = names;
-  return Rcpp::List::create(Named("columns") = columns, Named("row") = rows,
-                            Named("first_failure") = first_failure, Named("unstable") = unstable,
-                            Named("variance") = variances,
-                            Named("plain_variance") = plain_variances, Named("lean") = leans,
-                            Named("revision") = revisions, Named("inherited_ess") = inherited);
+  return Rcpp::List::create(
+      Named("columns") = columns, Named("row") = rows, Named("first_failure") = first_failure,
+      Named("unstable") = unstable, Named("variance") = variances,
+      Named("plain_variance") = plain_variances, Named("lean") = gauge(&ipf::RowReport::lean),
+      Named("revision") = gauge(&ipf::RowReport::revision),
+      Named("inherited_ess") = gauge(&ipf::RowReport::inherited_ess));
 }

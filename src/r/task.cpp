@@ -86,6 +86,7 @@ std::vector<ipf::Schedule> as_schedules(const Rcpp::List& source, const Integers
     schedule.times.assign(times.begin() + first, times.begin() + end);
     schedule.first_record.assign(first_record.begin() + first, first_record.begin() + end + 1);
     schedule.first_segment = {0};
+    schedule.segments.reserve(first_segment[end] - first_segment[first]);
     for (int row = first; row < end; ++row) {
       for (int k = first_segment[row], place = 0; k < first_segment[row + 1]; place += count[k++]) {
         schedule.segments.push_back({static_cast<ipf::StepKind>(kind[k]), count[k], start[k],

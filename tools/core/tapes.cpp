@@ -1,4 +1,5 @@
 // Each operation against <cmath>, and tapes against the evaluation of their graphs.
+#include <algorithm>
 #include <array>
 #include <cstdio>
 
@@ -89,10 +90,10 @@ void special_values() {
 }
 
 // Each operation is of earlier nodes. None can overflow in so few, or magnify rounding by much.
-NodeIds random_formulas(Graph& graph, Numbers& numbers) {
+NodeIds random_formulas(Graph& graph, Numbers& numbers, const NodeId third) {
   constexpr std::array kOps{Op::add, Op::sub,    Op::mul, Op::add, Op::mul, Op::neg,  Op::sin,
                             Op::cos, Op::plogis, Op::min, Op::max, Op::abs, Op::tanh, Op::atan};
-  NodeIds nodes{graph.input(Op::state, 0), graph.input(Op::state, 1), graph.input(Op::noise, 0),
+  NodeIds nodes{graph.input(Op::state, 0), graph.input(Op::state, 1), third,
                 graph.input(Op::param, 0), graph.input(Op::time, 0),  graph.constant(0.3)};
   for (int k = 0; k < 30; ++k) {
     const Op op = kOps[numbers.bits() % kOps.size()];
@@ -117,6 +118,29 @@ std::vector<double> walk(const Graph& graph, const Inputs& inputs, const Binding
                      : apply(node.op, values[node.a], values[node.b], values[node.c]);
   }
   return values;
+}
+
+bool is_close(const double got, const double wanted) {
+  return is_near(got, wanted, 1e-12 * (1 + std::fabs(wanted)));
+}
+
+// Every width of a narrow block gives what a full one does.
+void narrow_tapes(Numbers& numbers, const Bindings& bindings) {
+  for (int lanes = 1; lanes <= kBlockSize; lanes += 7) {
+    Graph graph;
+    const Tape tape(graph, random_formulas(graph, numbers, graph.input(Op::state, 2)));
+    LaneMatrix states(3), full(tape.output_count), narrow(tape.output_count);
+    numbers.fill(states.data(), states.size(), -1, 1);
+    Runner runner(tape, bindings);
+    runner.share({});
+    runner.narrow_block(states.data(), narrow.data(), lanes);
+    runner.block(states.data(), nullptr, full.data(), kBlockSize);
+    bool agree = true;
+    for (int k = 0; k < tape.output_count; ++k) {
+      agree = agree && std::equal(narrow[k], narrow[k] + lanes, full[k], is_close);
+    }
+    expect(agree, "a narrow block of " + std::to_string(lanes));
+  }
 }
 
 }  // namespace
@@ -147,33 +171,40 @@ void tapes() {
   const Bindings bindings{{0.7}, nullptr};
   for (int formula = 0; formula < 100; ++formula) {
     Graph graph;
-    const NodeIds outputs = random_formulas(graph, numbers);
+    const NodeIds outputs = random_formulas(graph, numbers, graph.input(Op::noise, 0));
     const Tape tape(graph, outputs);
     LaneMatrix states(2), noises(1), out(outputs.size());
     numbers.fill(states.data(), states.size(), -1, 1);
-    numbers.fill(noises.data(), noises.size(), -1, 1);
     Inputs inputs;
     inputs.time = numbers.between(0, 1);
     Runner runner(tape, bindings);
     runner.share(inputs);
     const int lanes = kBlockSize - formula;
-    runner.block(states.data(), noises.data(), out.data(), lanes);
     bool agree = true;
-    for (int i = 0; i < lanes; ++i) {
-      const std::array state{states[0][i], states[1][i]};
-      inputs.state = state.data();
-      inputs.noise = noises[0] + i;
-      const std::vector<double> values = walk(graph, inputs, bindings);
-      std::vector<double> single(outputs.size());
-      runner.point(inputs.state, inputs.noise, single.data());
-      for (int k = 0; k < tape.output_count; ++k) {
-        const double wanted = values[outputs[k]], tolerance = 1e-12 * (1 + std::fabs(wanted));
-        agree =
-            agree && is_near(out[k][i], wanted, tolerance) && is_near(single[k], wanted, tolerance);
+    // The later rounds change only the noise, and rest on what the earlier have left.
+    for (int round = 0; round < 3; ++round) {
+      numbers.fill(noises.data(), noises.size(), -1, 1);
+      fill_row(out.data(), kNaN, static_cast<int>(out.size()));
+      round == 0 ? runner.block(states.data(), noises.data(), out.data(), lanes)
+                 : runner.block_again(states.data(), noises.data(), out.data(), lanes);
+      for (int i = 0; i < lanes; ++i) {
+        const std::array state{states[0][i], states[1][i]};
+        inputs.state = state.data();
+        inputs.noise = noises[0] + i;
+        const std::vector<double> values = walk(graph, inputs, bindings);
+        std::vector<double> single(outputs.size()), other(outputs.size());
+        runner.point(inputs.state, round == 0 ? inputs.noise : noises[0],
+                     round == 0 ? single.data() : other.data());
+        if (round > 0) runner.point_again(inputs.state, inputs.noise, single.data());
+        for (int k = 0; k < tape.output_count; ++k) {
+          agree = agree && is_close(out[k][i], values[outputs[k]]) &&
+                  is_close(single[k], values[outputs[k]]);
+        }
       }
     }
     expect(agree, "the tape of random formula " + std::to_string(formula));
   }
+  narrow_tapes(numbers, bindings);
 }
 
 }  // namespace check
