@@ -1,5 +1,5 @@
 # Fits beside TMB, and other measures of the estimators' speed. Name the parts to run, or none for
-# all: Rscript inst/benchmarks/fitting.R [tmb] [parameters] [sampler] [problems]
+# all: Rscript inst/benchmarks/fitting.R [tmb] [parameters] [sampler] [problems] [threads]
 #
 # TMB is installed into a cache of its own if it is missing. Its model is compiled there once, which
 # takes minutes and is not counted.
@@ -123,6 +123,19 @@ parts$problems <- function() {
     ))
     data.frame(case = name, seconds = run$seconds, misses(run$value, estimation_answers[[name]]))
   }))
+}
+
+# It needs two idle cores.
+parts$threads <- function() {
+  case <- fitting$predators
+  runs <- lapply(1:2, function(threads) {
+    function() quiet_fit(case$model, case$data, case$start, threads = threads)
+  })
+  stopifnot(identical(coef(runs[[1]]()), coef(runs[[2]]())))
+  times <- time_in_turns(runs, rounds = 15, clock = "elapsed")
+  show_table("Seconds on the clock for a fit of predators, by threads", list(
+    data.frame(one = times[1], two = times[2], gain = times[1] / times[2])
+  ))
 }
 
 run_parts(parts)

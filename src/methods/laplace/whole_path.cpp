@@ -39,7 +39,7 @@ class WholePath {
     Control guided = problem_.control;  // a row that is left to blind draws has no path
     guided.blind_variance = guided.short_gap_blind_variance = -1;
     LookaheadPlan plan({problem_.model, problem_.parameters, problem_.schedule, guided}, workers_);
-    plan.build(Cloud(kBlockSize, problem_.model.state_count), rows);
+    plan.lay_routes(Cloud(kBlockSize, problem_.model.state_count), rows);
     const std::vector<Guide> guides = plan.convex_guides(plan.window().size());
     Guide guide;
     Path &whole = guide.path, part;

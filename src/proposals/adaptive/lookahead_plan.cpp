@@ -44,7 +44,18 @@ LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers)
       pilot_(problem, workers),
       beam_(problem, solver_, pilot_) {}
 
-void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thoroughness) {
+void LookaheadPlan::build(const Cloud& cloud, const int end, const Thoroughness thoroughness) {
+  lay_routes(cloud, end, thoroughness);
+  if (rows_.front().is_blind() || thoroughness == Thoroughness::local ||
+      is_linear(problem_, first_)) {
+    return;
+  }
+  probe(cloud.seed);
+  for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
+  for (std::size_t k = rows_.size() - 1; k-- > 0;) find_doubts(k);
+}
+
+void LookaheadPlan::lay_routes(const Cloud& cloud, const int end, Thoroughness thoroughness) {
   first_ = cloud.next_row;
   const bool linear = is_linear(problem_, first_);
   if (linear) thoroughness = Thoroughness::local;
@@ -57,10 +68,6 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, Thoroughness thorou
   if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) centre_constants();
   for (RowPlan& plan : rows_) keep_distinct(plan);
   rows_.front().is_only_chance = draws_constants && has_modes();
-  if (thoroughness == Thoroughness::local) return;
-  probe(cloud.seed);
-  for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
-  for (std::size_t k = rows_.size() - 1; k-- > 0;) find_doubts(k);
 }
 
 std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud) const {

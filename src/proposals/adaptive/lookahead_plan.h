@@ -56,6 +56,8 @@ class LookaheadPlan {
   // Covers the cloud's next row, and as many of those before `end` as it can. It stops before a row
   // that has no guides.
   void build(const Cloud& cloud, int end, Thoroughness thoroughness = Thoroughness::full);
+  // The same without the safeguards that only draws need.
+  void lay_routes(const Cloud& cloud, int end, Thoroughness thoroughness = Thoroughness::full);
 
   // The beam alone. There are no components after a row that has no guides.
   std::vector<Component> first_components(const Cloud& cloud) const;
