@@ -69,9 +69,9 @@ install_package <- function(root, flags = NULL) {
   if (system2(file.path(R.home("bin"), "R"), arguments) != 0) stop("Could not install implicitpf.")
 }
 
-# Runs every test on the installed package, and ends R with status 1 if any fails.
+# Runs every test on the installed package, a file to a core, and ends R with status 1 if any fails.
 run_tests <- function(root) {
-  Sys.setenv(NOT_CRAN = "true")
+  Sys.setenv(NOT_CRAN = "true", TESTTHAT_PARALLEL = core_count() > 1, TESTTHAT_CPUS = core_count())
   tests <- testthat::test_dir(
     file.path(root, "tests", "testthat"),
     package = "implicitpf", load_package = "installed", reporter = "summary",

@@ -33,7 +33,8 @@ test_that("so is a filter's, with a chosen or a fixed lag", {
     case <- short_series[[name]]
     for (lag in list(NULL, 2)) {
       log_liks <- vapply(1:700, function(seed) {
-        log_lik_of(implicit_filter(case$model, case$data, 10, lag = lag, seed = seed))
+        fit <- without_alarm(implicit_filter(case$model, case$data, 10, lag = lag, seed = seed))
+        log_lik_of(fit)
       }, 0)
       expect_unbiased(log_liks, case$log_lik, label = name)
     }
