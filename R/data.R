@@ -47,11 +47,13 @@ NULL
 # The one validator: read_design() makes clean tables of what the user gave, and arrange_design()
 # lays those out for the core.
 validate_data <- function(data, model, time = "time", repeated = "error", id = NULL, times = NULL) {
-  source <- as_source(data, time, id, repeated)
+  check_given(missing(data), "data")
   model_alone <- model
   model_alone$params <- NULL
-  question <- list(source, times, get_limit("steps"), get_limit("stored"))
-  unless_repeated(question, model_alone, validate_source(source, model, times))
+  unless_repeated(
+    list(data, time, id, repeated, times, get_limit("steps"), get_limit("stored")), model_alone,
+    validate_source(as_source(data, time, id, repeated), model, times)
+  )
 }
 
 validate_source <- function(source, model, times) {

@@ -82,13 +82,14 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   )
   if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
   warn_of_runs(runs, model, data, settings, replicates)
-  estimates <- vapply(seq_along(points), function(i) {
-    pool_runs(runs[block_places(i, replicates)], data)
-  }, numeric(3))
-  new_frame(list(
-    log_lik = estimates[1, ], se = if (has_particles) estimates[2, ] else numeric(length(points)),
-    min_ess = estimates[3, ]
-  ))
+  log_lik <- se <- min_ess <- numeric(length(points))
+  for (i in seq_along(points)) {
+    pooled <- pool_runs(runs[(i - 1) * replicates + seq_len(replicates)], data)
+    log_lik[i] <- pooled[1]
+    if (has_particles) se[i] <- pooled[2]
+    min_ess[i] <- pooled[3]
+  }
+  new_frame(list(log_lik = log_lik, se = se, min_ess = min_ess))
 }
 
 # The runs are numbered by row of `params`, then by replicate.

@@ -132,12 +132,13 @@ store_model <- function(model) {
 }
 
 # The last few models are kept, so that a fit or a user's own loop checks and compiles each once.
+# One that differs only in its parameters' values has the same `source`.
 open_model <- local({
   recent <- list()
   function(model) {
-    params <- model[["params"]]
-    is_checked <- length(recent) > 0 && identical(params, recent[[1]]$model$params)
-    if (!is_checked) params <- check_params(params, finite = FALSE)
+    for (known in recent) if (identical(known$given, model, num.eq = FALSE)) return(known$model)
+    given <- model
+    params <- check_params(model[["params"]], finite = FALSE)
     model$compiled <- NULL
     model$params <- names(params)
     for (known in recent) {
@@ -150,7 +151,7 @@ open_model <- local({
     model <- c(list(format_version = format_version), check_fields(model))
     model$compiled <- compile_model(model)
     check_reached(model)
-    recent <<- c(list(list(source = source, model = model)), utils::head(recent, 3))
+    recent <<- c(list(list(given = given, source = source, model = model)), utils::head(recent, 3))
     model
   }
 })

@@ -147,7 +147,7 @@ match_subjects <- function(data, earlier) {
   if (is.null(data$ids)) 1L else match(data$keys, earlier$keys)
 }
 
-has_stopped <- function(reports) any(reports$columns$log_lik == -Inf)
+has_stopped <- function(reports) min(reports$columns$log_lik, Inf) == -Inf
 
 # Makes the core's `result` a fit, and raises its warnings, or its error if it stopped early.
 finish_filter <- function(result, model, params, data, settings, past = NULL) {

@@ -50,7 +50,7 @@ improbable_rows <- function(surprise, count = length(surprise)) {
   if (anyNA(surprise)) surprise[is.na(surprise)] <- 0 # in a fit that an earlier version began
   total <- cumsum(pmin.int(surprise, trust_limits[["surprise_a_row"]]))
   running <- total - pmin.int(cummin(total), 0)
-  if (!any(running > trust_limits[["surprise"]])) {
+  if (max(running, 0) <= trust_limits[["surprise"]]) {
     return(NULL)
   }
   limit <- surprise_limit(count)
@@ -93,12 +93,12 @@ find_collapse <- function(runs, settings, replicates) {
 
 find_clones <- function(run, model, settings) {
   floor <- min(trust_limits[["ancestors"]], settings$n_particles / 10)
-  few <- run$columns$ancestors < floor
-  frozen <- if (any(few, na.rm = TRUE)) frozen_states(model)
+  ancestors <- run$columns$ancestors
+  frozen <- if (min(ancestors, Inf, na.rm = TRUE) < floor) frozen_states(model)
   if (length(frozen) == 0) {
     return(NULL)
   }
-  finding("collapse", run$row[which(few)], sprintf(
+  finding("collapse", run$row[which(ancestors < floor)], sprintf(
     "No noise reaches %s, and the particles have under %s distinct ancestors at %%s.",
     gsub("%", "%%", show_some(paste0("`", frozen, "`")), fixed = TRUE), floor
   ))
@@ -120,8 +120,8 @@ find_wear <- function(run, settings) {
 # The rows at which the core's sum of signed residuals, for some series and side, is past the limit.
 leaning_rows <- function(run, model) {
   reports <- run$latest %||% run
-  count <- 2 * length(run$row) * length(model$compiled$seen$residual)
-  if (any(reports$lean > trust_limits[["surprise"]], na.rm = TRUE)) {
+  if (max(reports$lean, 0, na.rm = TRUE) > trust_limits[["surprise"]]) {
+    count <- 2 * length(run$row) * length(model$compiled$seen$residual)
     reports$row[which(reports$lean > surprise_limit(count))]
   }
 }

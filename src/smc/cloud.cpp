@@ -17,6 +17,11 @@ Cloud::Cloud(const int particles, const int state_total)
 
 void Cloud::gather(const int* from, const int count, double* rows) const {
   const double* all = states.data();
+  if (state_count == 1) {  // the blocks are then one row
+#pragma GCC unroll 4
+    for (int lane = 0; lane < count; ++lane) rows[lane] = all[from[lane]];
+    return std::fill(rows + count, rows + padded(count), rows[count - 1]);
+  }
   const std::ptrdiff_t block_length = std::ptrdiff_t{state_count} * kBlockSize;
   // Lanes go four at a time, so that each state's rows are written in runs.
   const auto copy_four = [=](const int* four, double* out) __attribute__((always_inline)) {

@@ -19,12 +19,15 @@ void Genealogy::deal(const int count, const int together) {
 }
 
 double Genealogy::spread() const {
-  double sum = 0;
-  for (int k = 0; k < kFamilies; ++k) {
-    const double* parts = gains_.data() + k;
-    const double gain = parts[0] + parts[kFamilies] + parts[2 * kFamilies] + parts[3 * kFamilies];
-    sum += gain * gain;
+  std::array<double, 2> sums{};  // of even and odd families, which share a vector instruction
+  for (int pair = 0; pair < kFamilies; pair += 2) {
+    for (int k = 0; k < 2; ++k) {
+      const double* parts = gains_.data() + pair + k;
+      const double gain = parts[0] + parts[kFamilies] + parts[2 * kFamilies] + parts[3 * kFamilies];
+      sums[k] += gain * gain;
+    }
   }
+  const double sum = sums[0] + sums[1];
   return family_count_ > 1 ? sum * family_count_ / (family_count_ - 1) : kNaN;
 }
 
@@ -57,6 +60,7 @@ void Genealogy::follow(const std::vector<int>& ancestors, const bool resampled,
   }
   const std::uint8_t* from = families_.data();
   std::uint8_t* to = spare_.data();
+#pragma GCC unroll 4
   for (const int ancestor : ancestors) *to++ = from[ancestor];
   families_.swap(spare_);
   if (!resampled) return;

@@ -68,6 +68,7 @@ void share_out_block(const Weights& weights, const int block, const double start
     reached += static_cast<std::int64_t>(unit * weight[lane]);
   }
   int latest = 0;
+#pragma GCC unroll 4
   for (int* slot = out; slot != out + slots; ++slot) *slot = latest = std::max(latest, *slot);
 }
 
