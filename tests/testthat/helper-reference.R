@@ -1,5 +1,9 @@
 # The reference cases and their known answers.
 
+# testthat's workers read the helpers before R has attached its default packages.
+library(stats)
+library(utils)
+
 reference_file <- function(name) {
   system.file("extdata", "reference", name, package = "implicitpf", mustWork = TRUE)
 }
