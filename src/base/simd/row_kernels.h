@@ -114,10 +114,10 @@ IPF_TARGET void discard_undefined(double* log_weight, const int lanes) {
   }
 }
 
-// x - x is +0 for a finite x and NaN otherwise.
 // The vectors in one turn of a loop that may be given a single kTapeGroup.
 constexpr int kAtOnce = std::min(4, kTapeGroup / kWidth);
 
+// x - x is +0 for a finite x and NaN otherwise.
 IPF_TARGET bool all_finite(const double* rows, const int row_count, const int lanes) {
   Bits seen{};
   for (std::ptrdiff_t j = 0; j < row_count; ++j, rows += kBlockSize) {
