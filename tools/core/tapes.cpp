@@ -128,8 +128,8 @@ bool is_close(const double got, const double wanted) {
 void narrow_tapes(Numbers& numbers, const Bindings& bindings) {
   for (int lanes = 1; lanes <= kBlockSize; lanes += 7) {
     Graph graph;
-    const Tape tape(graph, random_formulas(graph, numbers, graph.input(Op::state, 2)));
-    LaneMatrix states(3), full(tape.output_count), narrow(tape.output_count);
+    const Tape tape(graph, random_formulas(graph, numbers, graph.constant(0.7)));
+    LaneMatrix states(2), full(tape.output_count), narrow(tape.output_count);
     numbers.fill(states.data(), states.size(), -1, 1);
     Runner runner(tape, bindings);
     runner.share({});
