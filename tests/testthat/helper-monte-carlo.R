@@ -31,8 +31,12 @@ expect_unbiased <- function(log_liks, expected, slack = 0,
 
 # The same for a result of log_likelihood() with several replicates.
 expect_within_error <- function(result, expected, label = "the log-likelihood") {
-  testthat::expect_lt(max(4 * result$se), 0.5, label = paste("The tolerance of", label))
-  testthat::expect_lt(max(abs(result$log_lik - expected) / result$se), 4, label = label)
+  tolerance <- max(4 * result$se)
+  miss <- max(abs(result$log_lik - expected) / result$se)
+  testthat::expect(isTRUE(miss < 4 && tolerance < 0.5), sprintf(
+    "%s is off by %.3g standard errors. The tolerance is %.3g, and means nothing above 0.5.",
+    label, miss, tolerance
+  ))
 }
 
 # The log-likelihoods of runs with the seeds 1 to `runs`.
