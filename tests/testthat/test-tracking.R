@@ -83,23 +83,30 @@ test_that("it finds a lost track again", {
   expect_gt(fit$mean[60], 4)
 })
 
-test_that("particles that a renewal puts off the attractor do not carry the mean away", {
+test_that("renewals keep to a curved attractor, where the data cannot see who leaves it", {
   henon <- sde_model(
     list(dx ~ (1 - 1.4 * x^2 + z - x) * dt, dz ~ (0.3 * x - z) * dt), y ~ normal(tanh(3 * x), 0.5),
     list(x ~ normal(0, 0.1), z ~ normal(0, 0.05)),
     scheme = "discrete", step = 1, t0 = 0
   )
-  data <- simulate(henon, times = 1:150, seed = 1)
-  # In about one run in five too many leave at once, and the filter stops with an error.
-  fits <- lapply(1:15, function(seed) {
-    tryCatch(
+  runs <- vapply(1:40, function(seed) {
+    data <- simulate(henon, times = 1:150, seed = seed)
+    fit <- tryCatch(
       suppressWarnings(implicit_filter(henon, data, seed = seed)),
       implicitpf_error_stopped = function(error) error$results
     )
-  })
-  expect_true(all(vapply(fits, function(fit) any(is_approximate(fit)), NA)))
-  reach <- vapply(fits, function(fit) max(abs(fit$mean), na.rm = TRUE), 0)
-  expect_lt(median(reach), 3) # the attractor lies within 1.3
+    x <- fit[fit$variable == "x", ]
+    truth <- data$x[x$time]
+    c(
+      renewed = any(is_approximate(fit)), rows = nrow(x), reach = max(abs(x$mean), na.rm = TRUE),
+      cover = mean(x$lower < truth & truth < x$upper, na.rm = TRUE)
+    )
+  }, numeric(4))
+  expect_true(all(runs["renewed", ] == 1))
+  # With one kernel for the whole cloud, nearly every run blows up.
+  expect_gt(mean(runs["rows", ] == 150), 0.8)
+  expect_lt(median(runs["reach", ]), 3) # the attractor lies within 1.3
+  expect_gt(mean(runs["cover", ]), 0.9)
 })
 
 test_that("it is causal, and the same in pieces and on any threads", {

@@ -3,14 +3,17 @@
 
 #include "smc/cloud.h"
 
+#include "base/control.h"
 #include "base/workers.h"
 
 namespace ipf {
 
 // The density has a Gaussian kernel on each particle (Musso, Oudjane and Le Gland 2001), with
-// Silverman's bandwidth, and shrunk towards the mean (Liu and West 2001). The new particles have
-// equal weights, and exactly the mean and the covariance of the old, so any linear relation between
-// the states still holds.
-void renew(Cloud& cloud, Stream& stream, Workers& workers);
+// Silverman's bandwidth, and shrunk towards the mean (Liu and West 2001). A kernel as wide as a
+// curved cloud would put particles off the attractor, so the cloud is first cut into groups for as
+// long as two Gaussians fit one clearly better. The new particles have equal weights, and in each
+// group the mean and the covariance of the old, so any linear relation between the states still
+// holds.
+void renew(Cloud& cloud, const Control& control, Stream& stream, Workers& workers);
 
 }  // namespace ipf

@@ -82,7 +82,7 @@ RowReport Tracker::advance(Cloud& cloud) {
   Turn& turn = report.turn;
   turn.predictive_ess = cloud.weights.ess;
   turn.resampled = cloud.weights.ess < cloud.size / 2.0;
-  if (turn.resampled) renew(cloud, stream, workers_);
+  if (turn.resampled) renew(cloud, problem_.control, stream, workers_);
   const Vector widths = widths_of(cloud);
   const double before = cloud.weights.log_sum;
   members_.advance(cloud, turn.failures);
@@ -125,7 +125,7 @@ bool Tracker::is_lost(const Cloud& cloud) {
 // No noise would bring back a cloud that has lost the track, and its weights stay even. So it
 // spreads after each row that is very improbable, until the data can move it again.
 void Tracker::widen(Cloud& cloud, Stream& stream) {
-  renew(cloud, stream, workers_);
+  renew(cloud, problem_.control, stream, workers_);
   members_.count(cloud);
   Matrix states = members_.states(cloud);
   inflate(states, kMostInflation);
@@ -161,7 +161,7 @@ double Tracker::assimilate(Cloud& cloud, Stream& stream, Turn& turn) {
     log_lik += cloud.weights.log_sum - before;
     if (transforms) return log_lik + transform(cloud, left, std::min<double>(wanted, cloud.size));
     if (left == 0) return log_lik;
-    renew(cloud, stream, workers_);
+    renew(cloud, problem_.control, stream, workers_);
     turn.resampled = true;
   }
 }
