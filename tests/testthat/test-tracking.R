@@ -105,8 +105,28 @@ test_that("renewals keep to a curved attractor, where the data cannot see who le
   expect_true(all(runs["renewed", ] == 1))
   # With one kernel for the whole cloud, nearly every run blows up.
   expect_gt(mean(runs["rows", ] == 150), 0.8)
-  expect_lt(median(runs["reach", ]), 3) # the attractor lies within 1.3
+  # The attractor lies within 1.3. The mean stays near it in two runs of three, and in under one of
+  # five if no runaway is retired.
+  expect_gt(mean(runs["reach", ] < 3), 0.4)
   expect_gt(mean(runs["cover", ]), 0.9)
+})
+
+test_that("renewals at every row do not wear down the spread of many states", {
+  ring <- sde_model(
+    dx[i] ~ ((x[i + 1] - x[i - 2]) * x[i - 1] - x[i] + 8) * dt, y[i] ~ normal(x[i], 1),
+    x[i] ~ normal(ifelse(i == 1, 1, 0), 0.03),
+    index = list(i = 1:40), periodic = "i", scheme = "rk4", step = 0.05, t0 = 0
+  )
+  scores <- vapply(1:3, function(seed) {
+    data <- simulate(ring, times = 1:500 / 20, seed = seed)
+    fit <- suppressWarnings(implicit_filter(ring, data, 1500, seed = seed))
+    fit <- fit[fit$time > 15, ]
+    truth <- as.matrix(data)[cbind(match(fit$time, data$time), match(fit$variable, names(data)))]
+    c(error = sqrt(mean((fit$mean - truth)^2)), cover = mean(fit$lower < truth & truth < fit$upper))
+  }, numeric(2))
+  # Well tuned ensemble filters reach about 0.18 here.
+  expect_lt(mean(scores["error", ]), 0.25)
+  expect_gt(mean(scores["cover", ]), 0.85)
 })
 
 test_that("it is causal, and the same in pieces and on any threads", {

@@ -98,8 +98,9 @@ std::optional<Sides> find_cut(const Matrix& white, const Vector& weights, const 
 }
 
 // Writes the group's new particles to the cloud from `next` on, and moves that past them.
-void renew_group(const Group& group, const double least_size, Stream& stream, Cloud& cloud,
-                 int& next) {
+// `weights_noise` is how far uneven weights have raised 1 / n, for the whole cloud's effective n.
+void renew_group(const Group& group, const double least_size, const double weights_noise,
+                 Stream& stream, Cloud& cloud, int& next) {
   const int size = group.copies.sum();
   if (size == 0) return;
   Matrix sample = group.states;
@@ -109,7 +110,7 @@ void renew_group(const Group& group, const double least_size, Stream& stream, Cl
     for (const std::vector<int>& side : *cut) {
       const Group part{rows_of(group.states, side), rows_of(group.weights, side),
                        rows_of(group.copies, side)};
-      renew_group(part, least_size, stream, cloud, next);
+      renew_group(part, least_size, weights_noise, stream, cloud, next);
     }
     return;
   }
@@ -126,6 +127,9 @@ void renew_group(const Group& group, const double least_size, Stream& stream, Cl
     white.col(j) = std::sqrt(1 - bandwidth * bandwidth) * white.col(j) + bandwidth * draws;
   }
   standardise(white);
+  // The log of the variance in each direction falls short by (rank + 1) / 2n in a sample of n. Left
+  // alone, that would compound from one renewal to the next.
+  white *= std::exp((rank + 1) * weights_noise / 4);
   sample = product(white, fitted.root.transpose());
   for (int i = 0; i < cloud.state_count; ++i) {
     for (int n = 0; n < size; ++n) cloud.at(next + n, i) = fitted.mean[i] + sample(n, i);
@@ -148,7 +152,8 @@ void renew(Cloud& cloud, const Control& control, Stream& stream, Workers& worker
       Resampling::systematic, cloud.weights, [&] { return stream.uniform(); }, workers, ancestors);
   for (const int ancestor : ancestors) ++all.copies[ancestor];
   int next = 0;
-  renew_group(all, control.effective_per_state * states, stream, cloud, next);
+  const double weights_noise = 1 / cloud.weights.ess - 1.0 / size;
+  renew_group(all, control.effective_per_state * states, weights_noise, stream, cloud, next);
   std::fill_n(cloud.log_weight.data(), size, 0);
   cloud.reweigh();
 }
