@@ -1,5 +1,5 @@
 # Checks that the folders of src depend one way, that only the glue knows R, that each source is in
-# its folder's unit, and that make sees a change to any file: Rscript tools/check-layout.R
+# a unit, and that make sees a change to any file: Rscript tools/check-layout.R
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 root <- dirname(dirname(normalizePath(gsub("~+~", " ", script, fixed = TRUE))))

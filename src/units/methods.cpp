@@ -1,4 +1,16 @@
 // One translation unit: see Makevars.
+#include "proposals/sparse/neighbourhood.cpp"
+#include "proposals/sparse/pattern.cpp"
+#include "proposals/sparse/sparse_proposal.cpp"
+#include "proposals/sparse/sparse_solver.cpp"
+#include "proposals/sparse/sparse_stepper.cpp"
+#include "proposals/sparse/sparse_sweep.cpp"
+
+#include "proposals/paper/map_proposal.cpp"
+#include "proposals/paper/one_step.cpp"
+#include "proposals/paper/particle_mover.cpp"
+#include "proposals/paper/shared_trace.cpp"
+
 #include "methods/methods.cpp"
 #include "methods/ensemble/ensemble.cpp"
 #include "methods/ensemble/localisation.cpp"

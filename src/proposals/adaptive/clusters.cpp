@@ -9,12 +9,12 @@ namespace ipf {
 namespace {
 
 using Eigen::Index;
-using Members = std::vector<int>;
+using Indices = std::vector<int>;
 
 // Evenly spaced particles that are not lost.
-Members choose_particles(const Cloud& cloud, const Control& control) {
+Indices choose_particles(const Cloud& cloud, const Control& control) {
   const int wanted = control.fitted_particles + 2 * control.points_per_state * cloud.state_count;
-  Members chosen;
+  Indices chosen;
   for (int stride = (cloud.size / wanted) | 1; chosen.empty(); stride = 1) {
     for (int i = 0; i < cloud.size; i += stride) {
       if (cloud.log_weight.data()[i] > -kInf) chosen.push_back(i);
@@ -32,7 +32,7 @@ struct Cut {
 // The cut in one state after which two Gaussians fit the positions best, and their gain in mean log
 // density over one (Kittler and Illingworth 1986). A few clones are no narrower than rounding
 // allows any cluster to be, so each variance has a floor.
-Cut best_cut(const Cloud& cloud, const Members& members, const int state) {
+Cut best_cut(const Cloud& cloud, const Indices& members, const int state) {
   constexpr double kFloor = 0.01;
   std::vector<double> values;
   for (const int particle : members) values.push_back(cloud.at(particle, state));
@@ -57,8 +57,8 @@ Cut best_cut(const Cloud& cloud, const Members& members, const int state) {
   return best;
 }
 
-std::vector<Members> split(const Cloud& cloud, const int most, const Control& control) {
-  std::vector<Members> groups{choose_particles(cloud, control)};
+std::vector<Indices> split(const Cloud& cloud, const int most, const Control& control) {
+  std::vector<Indices> groups{choose_particles(cloud, control)};
   for (std::size_t k = 0; k < groups.size() && static_cast<int>(groups.size()) < most;) {
     Cut best;
     for (int state = 0; state < cloud.state_count; ++state) {
@@ -72,14 +72,14 @@ std::vector<Members> split(const Cloud& cloud, const int most, const Control& co
     const auto middle = std::stable_partition(groups[k].begin(), groups[k].end(), [&](const int i) {
       return cloud.at(i, best.state) < best.at;
     });
-    Members upper(middle, groups[k].end());
+    Indices upper(middle, groups[k].end());
     groups[k].erase(middle, groups[k].end());
     groups.push_back(std::move(upper));
   }
   return groups;
 }
 
-Component fit_cluster(const Cloud& cloud, const Members& members, const Control& control) {
+Component fit_cluster(const Cloud& cloud, const Indices& members, const Control& control) {
   const auto count = static_cast<Index>(members.size());
   const int states = cloud.state_count;
   Eigen::ArrayXd logs(count), weight(count);
@@ -113,7 +113,7 @@ Component fit_cluster(const Cloud& cloud, const Members& members, const Control&
 std::vector<Component> find_clusters(const Cloud& cloud, const int most, const Control& control) {
   if (cloud.next_row == 0) return {{Gaussian(Vector::Zero(cloud.state_count))}};
   std::vector<Component> clusters;
-  for (const Members& members : split(cloud, most, control)) {
+  for (const Indices& members : split(cloud, most, control)) {
     clusters.push_back(fit_cluster(cloud, members, control));
   }
   std::stable_sort(clusters.begin(), clusters.end(),
@@ -133,7 +133,7 @@ Gaussian pool(const std::vector<Component>& components) {
 
 double share_outside(const Cloud& cloud, const std::vector<Gaussian>& regions, const double sds,
                      const Control& control) {
-  Members outside = choose_particles(cloud, control);
+  Indices outside = choose_particles(cloud, control);
   const auto mass = [&] {
     double sum = 0;
     for (const int particle : outside) sum += cloud.weights[particle];

@@ -17,10 +17,10 @@ std::size_t insert_by_evidence(Guide guide, std::vector<Guide>& guides) {
   return place;
 }
 
-class Search {
+class GuideSearch {
  public:
-  Search(const Control& control, const Gaussian& start, PathSolver& solver,
-         std::vector<Guide>& found)
+  GuideSearch(const Control& control, const Gaussian& start, PathSolver& solver,
+              std::vector<Guide>& found)
       : control_(control), start_(start), solver_(solver), found_(found) {}
 
   // Descends from a path, and says whether it led to a new mode that is kept. A few iterations are
@@ -75,7 +75,7 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
                               PathSolver& solver, Pilot& pilot, Stream& stream) {
   const Control& control = problem.control;
   std::vector<Guide> modes;
-  Search search(control, start, solver, modes);
+  GuideSearch search(control, start, solver, modes);
   Path quiet;
   quiet.shape(problem, {row, row + 1});
   quiet.z.setZero(start.rank());
