@@ -11,7 +11,6 @@
 #include "proposals/paper/particle_mover.cpp"
 #include "proposals/paper/shared_trace.cpp"
 
-#include "methods/methods.cpp"
 #include "methods/ensemble/ensemble.cpp"
 #include "methods/ensemble/localisation.cpp"
 #include "methods/ensemble/members.cpp"
@@ -26,6 +25,7 @@
 #include "methods/laplace/path_draws.cpp"
 #include "methods/laplace/sparse_path.cpp"
 #include "methods/laplace/whole_path.cpp"
+#include "methods/methods.cpp"
 #include "methods/robbins_monro.cpp"
 #include "methods/smoother/bridge.cpp"
 #include "methods/smoother/history.cpp"
