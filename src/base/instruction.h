@@ -1,6 +1,7 @@
 // One instruction of a tape, and the memory that it addresses.
 #pragma once
 
+#include <array>
 #include <cstdint>
 
 #include "base/op.h"
@@ -19,5 +20,18 @@ struct Instruction {
   Op op;
   Operand result, a, b, c;
 };
+
+using Banks = std::array<double*, kBankCount>;
+
+// No instruction writes to an input bank, so dropping const here is safe.
+inline Banks banks_of(const double* state, const double* noise, const double* adjoint,
+                      double* shared, double* scratch, double* out) {
+  return {const_cast<double*>(state),
+          const_cast<double*>(noise),
+          const_cast<double*>(adjoint),
+          shared,
+          scratch,
+          out};
+}
 
 }  // namespace ipf

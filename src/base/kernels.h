@@ -63,6 +63,9 @@ struct Kernels {
   // out = scale * (base + offset + sum of coefficient[j] * row j). `base` may be null or `out`.
   void (*combine)(double* out, const double* base, double offset, const double* coefficients,
                   const double* rows, int row_count, double scale, int lanes);
+  // out += the sum of coefficients[j] times the row rows[j] of a block.
+  void (*add_rows)(double* out, const float* coefficients, const double* block, const int* rows,
+                   int row_count, int lanes);
   void (*multiply_add)(const Product& product);
   // out += scale * sum of (row j of a) * (row j of b).
   void (*add_products)(double* out, double scale, const double* a, const double* b, int row_count,

@@ -1,6 +1,5 @@
 #include "expr/runner.h"
 
-#include <array>
 #include <cmath>
 #include <utility>
 
@@ -8,19 +7,6 @@
 
 namespace ipf {
 namespace {
-
-using Banks = std::array<double*, kBankCount>;
-
-// No instruction writes to an input bank, so dropping const here is safe.
-Banks banks_of(const double* state, const double* noise, const double* adjoint, double* shared,
-               double* scratch, double* out) {
-  return {const_cast<double*>(state),
-          const_cast<double*>(noise),
-          const_cast<double*>(adjoint),
-          shared,
-          scratch,
-          out};
-}
 
 void interpret(const std::vector<Instruction>& code, const Banks& banks) {
   const auto at = [&](const Operand x) -> double& { return banks[x.bank][x.index]; };
@@ -133,14 +119,20 @@ void Runner::point_again(const double* state, const double* noise, double* out) 
             banks_of(state, noise, nullptr, shared_.data(), scratch_.data(), out));
 }
 
-void Runner::prepare_block(const double* state, const int lanes) {
-  if (!widened_) {
-    wide_scratch_.reserve(scratch_.size());
-    wide_shared_.reserve(shared_.size() * kMaxWidth / kBlockSize + 1);
-    if (!std::exchange(lasting_widened_, true)) widen(tape_->lasting_broadcast);
-    widen(tape_->broadcast);
-    widened_ = true;
+double* Runner::shared_bank(const std::size_t extra) {
+  const std::size_t rows = (shared_.size() + extra) * kMaxWidth / kBlockSize + 1;
+  if (rows > wide_shared_.count()) {
+    wide_shared_.reserve(rows);
+    widened_ = lasting_widened_ = false;
   }
+  if (!std::exchange(lasting_widened_, true)) widen(tape_->lasting_broadcast);
+  if (!std::exchange(widened_, true)) widen(tape_->broadcast);
+  return wide_shared_.data();
+}
+
+void Runner::prepare_block(const double* state, const int lanes) {
+  if (!widened_) shared_bank(0);
+  wide_scratch_.reserve(scratch_.size());
   if (!tape_->calls.empty()) {
     functions_->block(tape_->calls, occasion_, state, wide_scratch_.data(), lanes);
   }

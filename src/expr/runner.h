@@ -31,6 +31,8 @@ class Runner {
   void block_again(const double* state, const double* noise, double* out, int lanes);
   // For a tape of states alone. It pads the lanes only to kTapeGroup.
   void narrow_block(const double* state, double* out, int lanes);
+  // The shared bank, for code that is made from the tape's own, with room for `extra` more values.
+  double* shared_bank(std::size_t extra);
 
  private:
   bool load(const Tape::Stage& stage, const Inputs& inputs);  // whether any changed

@@ -5,6 +5,7 @@
 #include "proposals/sparse/sparse_solver.cpp"
 #include "proposals/sparse/sparse_stepper.cpp"
 #include "proposals/sparse/sparse_sweep.cpp"
+#include "proposals/sparse/steered_step.cpp"
 
 #include "proposals/paper/map_proposal.cpp"
 #include "proposals/paper/one_step.cpp"

@@ -24,6 +24,22 @@ test_that("a guide that is cut short still gives an unbiased likelihood", {
   expect_equal(whole, rep(expected, 2))
 })
 
+test_that("a whole guide is exact where states have no noise, share one or never move", {
+  model <- sde_model(
+    list(
+      dx[i] ~ v[i] * dt, dv[i] ~ (x[i - 1] - 2 * x[i] - v[i] + level[i]) * dt + 0.5 * dw[i],
+      dlevel[i] ~ 0 * dt, dtwin[i] ~ -v[i] * dt + 0.3 * dw[i]
+    ),
+    y[i] ~ normal(x[i] + twin[i], 0.3),
+    list(x[i] ~ normal(0, 1), v[i] ~ 1, level[i] ~ normal(0, 1), twin[i] ~ 1),
+    index = list(i = 1:10), periodic = "i", step = 0.25, t0 = 0
+  )
+  data <- simulate(model, times = 1:3 / 2, seed = 1)
+  whole <- with_sparse_guides(log_liks_of(model, data, 4, 2), slight_variance = 0, slight_gain = 0)
+  expect_equal(whole, rep(log_lik_of(kalman_filter(model, data)), 2), tolerance = 1e-6)
+  expect_gt(min(neighbours_in(with_sparse_guides(implicit_filter(model, data, seed = 1)))), 0)
+})
+
 test_that("the filter and the smoother agree with exact ones", {
   moments <- function(fit) c(fit$mean, fit$sd)
   sparse <- function(method, ...) {

@@ -43,6 +43,12 @@ void arithmetic(const int lanes) {
       "combine",
       [&](double* out) { kernels().combine(out, out, 1, factors.data(), a, 2, 0.3, lanes); },
       [&](const int i) { return 0.3 * (old[i] + 1 + 0.5 * a[i] - 3 * b[i]); });
+  const std::array chosen{2, 0};
+  const std::array rounded{0.5F, -3.0F};
+  row(
+      "add_rows",
+      [&](double* out) { kernels().add_rows(out, rounded.data(), a, chosen.data(), 2, lanes); },
+      [&](const int i) { return old[i] + 0.5 * c[i] - 3 * a[i]; });
   row(
       "fill_row", [&](double* out) { fill_row(out, 7, lanes); }, [](int) { return 7; });
   row(

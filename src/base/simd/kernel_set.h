@@ -13,10 +13,27 @@ namespace ipf {
 namespace {
 
 constexpr Kernels kernel_set(const char* name) {
-  return {name,           run_code,     seed_generators,   draw_bits,  draw_normals,
-          progression,    pick,         normal_quantiles,  mirror,     combine,
-          multiply_add,   add_products, copy_where,        log_sum,    rescale,
-          log_correction, cap,          discard_undefined, all_finite, exponentiate,
+  return {name,
+          run_code,
+          seed_generators,
+          draw_bits,
+          draw_normals,
+          progression,
+          pick,
+          normal_quantiles,
+          mirror,
+          combine,
+          add_rows,
+          multiply_add,
+          add_products,
+          copy_where,
+          log_sum,
+          rescale,
+          log_correction,
+          cap,
+          discard_undefined,
+          all_finite,
+          exponentiate,
           moments};
 }
 

@@ -34,6 +34,23 @@ IPF_TARGET void combine(double* out, const double* base, const double offset,
   }
 }
 
+IPF_TARGET void add_rows(double* out, const float* coefficients, const double* block,
+                         const int* rows, const int row_count, const int lanes) {
+  for (int i = 0; i < lanes; i += 4 * kWidth) {
+    Vec sums[4];
+    IPF_UNROLL
+    for (int k = 0; k < 4; ++k) sums[k] = load(out + i + k * kWidth);
+    for (int j = 0; j < row_count; ++j) {
+      const Vec coefficient = splat(coefficients[j]);
+      const double* x = row(block + i, rows[j]);
+      IPF_UNROLL
+      for (int k = 0; k < 4; ++k) sums[k] += coefficient * load(x + k * kWidth);
+    }
+    IPF_UNROLL
+    for (int k = 0; k < 4; ++k) store(out + i + k * kWidth, sums[k]);
+  }
+}
+
 IPF_TARGET void add_products(double* out, const double scale, const double* a, const double* b,
                              const int row_count, const int lanes) {
   for (std::ptrdiff_t j = 0; j < row_count; ++j, a += kBlockSize, b += kBlockSize) {

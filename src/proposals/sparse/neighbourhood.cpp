@@ -4,6 +4,14 @@
 #include <utility>
 
 namespace ipf {
+namespace {
+
+std::vector<Position> reverse_columns(std::vector<Position> positions, const int columns) {
+  for (Position& at : positions) at.column = columns - 1 - at.column;
+  return positions;
+}
+
+}  // namespace
 
 std::optional<Pattern> sparse_links(const Model& model, const Control& control) {
   const int states = model.state_count;
@@ -61,12 +69,14 @@ std::optional<Pattern> widened(const Pattern& near, const Pattern& links, const 
 
 StepPatterns::StepPatterns(const TransitionDerivatives& step, const int noises, const Pattern& near)
     : in_state_flipped(near.rows(), near.rows(), flipped(step.in_state.positions)),
-      in_noise(near.rows(), noises, step.in_noise.positions),
-      in_noise_flipped(noises, near.rows(), flipped(step.in_noise.positions)),
+      in_noise(near.rows(), noises, reverse_columns(step.in_noise.positions, noises)),
+      in_noise_flipped(noises, near.rows(),
+                       flipped(reverse_columns(step.in_noise.positions, noises))),
       gain(near.times(in_noise)),
       lower(in_noise_flipped.times(gain).below_diagonal()),
-      gain_flipped(noises, near.rows(), flipped(gain.positions())),
-      upper(noises, noises, flipped(lower.positions())) {}
+      steering(noises, near.rows(), flipped(reverse_columns(gain.positions(), noises))),
+      coupling(noises, noises,
+               reverse_columns(flipped(reverse_columns(lower.positions(), noises)), noises)) {}
 
 Neighbourhood::Neighbourhood(const Model& model, Pattern pairs) : near(std::move(pairs)) {
   for (const auto [i, j] : near.positions()) opposite.push_back(near.find(j, i));

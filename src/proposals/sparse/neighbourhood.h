@@ -18,12 +18,13 @@ std::optional<Pattern> sparse_links(const Model& model, const Control& control);
 std::optional<Pattern> widened(const Pattern& near, const Pattern& links, const Control& control);
 
 // For one kind of step, whose Jacobians are A in the state and B in the noise. See SparseSweep.
+// It takes the noises from the last to the first, so that a draw goes through memory in order.
 struct StepPatterns {
   StepPatterns(const TransitionDerivatives& step, int noises, const Pattern& near);
 
   Rearranged in_state_flipped, in_noise, in_noise_flipped;  // A', B and B'
   Pattern gain, lower;                                      // G, and L without its diagonal
-  Rearranged gain_flipped, upper;                           // their transposes
+  Rearranged steering, coupling;  // their transposes, with the noises in their own order
 };
 
 struct Neighbourhood {

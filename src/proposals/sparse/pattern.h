@@ -1,7 +1,6 @@
 // Where a sparse matrix has entries, row by row. Its values are a plain array in the same order.
 #pragma once
 
-#include <array>
 #include <vector>
 
 #include "base/kernels.h"
@@ -47,20 +46,11 @@ struct Pattern {
     clear(i, dense);
   }
 
-  // out += row i times a block's rows, in each lane.
-  template <class Number>
-  void add_lanes(const int i, const Number* values, const double* block, double* out,
-                 const int lanes) const {
-    constexpr int kLongestRun = 64;
-    std::array<double, kLongestRun> run;  // of consecutive columns
-    for (int k = starts[i]; k < starts[i + 1];) {
-      const int column = indices[k];
-      int count = 0;
-      while (k < starts[i + 1] && count < kLongestRun && indices[k] == column + count) {
-        run[count++] = values[k++];
-      }
-      kernels().combine(out, out, 0, run.data(), row(block, column), count, 1, lanes);
-    }
+  // out += row i times a block's rows, in each lane. `rows` stands for `indices`.
+  void add_lanes(const int i, const float* values, const std::vector<int>& rows,
+                 const double* block, double* out, const int lanes) const {
+    kernels().add_rows(out, values + starts[i], block, rows.data() + starts[i],
+                       starts[i + 1] - starts[i], lanes);
   }
 
   int columns = 0;

@@ -56,11 +56,18 @@ bool SparseProposal::minimise(const Neighbourhood& shape) {
                           control.guide_iterations);
 }
 
+void SparseProposal::steer_by(const Neighbourhood& shape) {
+  steered_.clear();
+  for (std::size_t kind = 0; kind < shape.steps.size(); ++kind) {
+    steered_.emplace_back(problem_.model.steps[kind], shape.steps[kind]);
+  }
+}
+
 // A pilot's random numbers are the same in every run.
 void SparseProposal::move_pilot(Cloud& pilot, const int part, const int thread) {
   Stream stream(0, Purpose::pilot, pilot.next_row, part);
   Failures ignored;
-  steppers_[thread].move(&guide_,
+  steppers_[thread].move(&guide_, steered_,
                          {pilot.next_row++, pilot.block(0), nullptr, stream, ignored, thread});
 }
 
@@ -70,6 +77,7 @@ double SparseProposal::try_neighbourhood(const Neighbourhood& shape, const Windo
   const bool is_solved = guide_.converged && guide_.path.window.end == rows.end;
   if (!is_solved) solver_.lay_out(guide_, shape, rows, Vector::Zero(states));
   if (!minimise(shape)) return kInf;
+  steer_by(shape);
   Matrix added(kPilotSize, rows.size());
   const double cost = rows.size() * stepping_cost(problem_, rows.end - 1);
   workers_.for_each(kPilotSize / kLaneGroup, cost, [&](const int part, const int thread) {
@@ -115,8 +123,9 @@ void SparseProposal::choose_neighbourhood(const int end) {
     }
     const bool is_level =
         std::fabs(variance / std::exchange(last, variance) - 1) < control.slight_gain;
-    if (is_level || variance < control.slight_variance) return;
+    if (is_level || variance < control.slight_variance) break;
   }
+  steer_by(*shape_);
 }
 
 // Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
@@ -167,7 +176,7 @@ void SparseProposal::predict(const Cloud& cloud, const int block, double* out, c
 }
 
 void SparseProposal::move(const Move& move) {
-  steppers_[move.thread].move(is_guided_ ? &guide_ : nullptr, move);
+  steppers_[move.thread].move(is_guided_ ? &guide_ : nullptr, steered_, move);
 }
 
 double SparseProposal::cost(const int row) const {

@@ -26,6 +26,7 @@ class SparseProposal final : public Proposal {
   void plan(const Cloud& cloud, int end);
   Window affordable(const Neighbourhood& shape, Window rows) const;
   bool minimise(const Neighbourhood& shape);
+  void steer_by(const Neighbourhood& shape);
   void choose_neighbourhood(int end);
   double try_neighbourhood(const Neighbourhood& shape, Window rows);
   void move_pilot(Cloud& pilot, int part, int thread);
@@ -36,6 +37,7 @@ class SparseProposal final : public Proposal {
   SparseSolver solver_;
   std::vector<SparseStepper> steppers_;
   std::optional<Neighbourhood> shape_;
+  std::vector<SteeredStep> steered_;
   SparseGuide guide_;
   int tried_end_ = 0, planned_end_ = 0;
   bool is_built_ = false, is_guided_ = false;

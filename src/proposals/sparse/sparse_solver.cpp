@@ -114,10 +114,10 @@ void SparseSolver::follow(const SparseGuide& guide, const Window rows, const dou
     runner.point(state, reference.noise.col(position).data(), deviation.data());
     deviation -= reference.states.col(position + 1);
     auto change = trial_.noise.col(position).head(feedback.descent.size());
-    for (int j = patterns.upper.rows() - 1; j >= 0; --j) {
+    for (int j = 0; j < patterns.coupling.rows(); ++j) {
       change[j] = feedback.inverse_pivots[j] *
-                  (patterns.gain_flipped.dot(j, feedback.gain.data(), deviation.data()) +
-                   patterns.upper.dot(j, feedback.upper.data(), change.data()) -
+                  (patterns.steering.dot(j, feedback.steering.data(), deviation.data()) +
+                   patterns.coupling.dot(j, feedback.coupling.data(), change.data()) -
                    reach * feedback.descent[j]);
     }
     change += reference.noise.col(position).head(change.size());

@@ -108,20 +108,20 @@ bool SparseSweep::step_back(const Path& path, const Step step, SparseFeedback& f
   });
 
   const auto carry_slope = [&] {
-    feedback.descent = ConstVectorView(noise, patterns.lower.rows());
+    feedback.descent = ConstVectorView(noise, patterns.lower.rows()).reverse();
     absorb(patterns, feedback.inverse_pivots, feedback.descent, slope_);
     if (outlook) outlook->slope = slope_;
     pull_back(patterns, slope_);
     if (is_curved) hessian.evaluate(inputs, state, noise, adjoint_.data());
   };
   const auto keep_feedback = [&] {
-    patterns.gain_flipped.read(gain_, -1, feedback.gain);
-    patterns.upper.read(lower_, -1, feedback.upper);
+    patterns.steering.read(gain_, -1, feedback.steering);
+    patterns.coupling.read(lower_, -1, feedback.coupling);
   };
   share_out({carry_slope, keep_feedback}, [&](const int first, const int end, double* dense) {
     eliminate(patterns, first, end, dense);
   });
-  if (outlook) outlook->curvature = curvature_;
+  if (outlook) outlook->curvature.assign(curvature_.begin(), curvature_.end());
 
   const auto carry_news = [&] {
     Vector unused = Vector::Zero(patterns.lower.rows());
@@ -132,6 +132,9 @@ bool SparseSweep::step_back(const Path& path, const Step step, SparseFeedback& f
     pull_back(patterns, first, end, dense);
   });
   curvature_.swap(spare_);
+  for (Vector* by_noise : {&feedback.inverse_pivots, &feedback.descent}) {
+    std::reverse(by_noise->data(), by_noise->data() + by_noise->size());
+  }
   if (is_curved)
     hessian.for_each([&](const int i, const int j, const double h) { add_curvature(i, j, h); });
   workers_.poll();

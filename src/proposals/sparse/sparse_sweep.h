@@ -18,14 +18,14 @@ namespace ipf {
 struct SparseFeedback {
   // -G', and -L' without its diagonal. They are most of a plan's memory, and any values give exact
   // weights, so they are rounded.
-  std::vector<float> gain, upper;
+  std::vector<float> steering, coupling;
   Vector inverse_pivots, descent;
   double log_det = 0;
 };
 
 // The cost of the data from a row on, in the landing deviation of the first step that leads there.
 struct SparseOutlook {
-  std::vector<double> curvature;
+  std::vector<float> curvature;  // rounded, as any prediction leaves the likelihood unbiased
   Vector slope;
   Vector news;  // the last row's part in its slope, in the state before that step
 };
