@@ -43,7 +43,7 @@ struct Product {
   double scale;
 };
 
-// `lanes` is a multiple of kLaneGroup, or for `run` and `all_finite` of kTapeGroup.
+// `lanes` is a multiple of kLaneGroup, or for `run` of kTapeGroup.
 struct Kernels {
   const char* name;
   void (*run)(const Instruction* code, std::size_t length, double* const* banks, int lanes);

@@ -15,7 +15,7 @@ inline constexpr int kMaxWidth = 8;
 // Kernels work on whole groups of lanes, so they read and write a little past the last particle.
 inline constexpr int kLaneGroup = 32;
 // A tape can also run on groups of this size.
-inline constexpr int kTapeGroup = 16;
+inline constexpr int kTapeGroup = 8;
 
 constexpr int padded(const int lanes, const int group = kLaneGroup) {
   return (lanes + group - 1) / group * group;

@@ -32,7 +32,7 @@ constexpr Kernels kernel_set(const char* name) {
           log_correction,
           cap,
           discard_undefined,
-          all_finite,
+          all_finite<at_once_in(kLaneGroup)>,
           exponentiate,
           moments};
 }

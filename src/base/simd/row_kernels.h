@@ -131,17 +131,18 @@ IPF_TARGET void discard_undefined(double* log_weight, const int lanes) {
   }
 }
 
-// The vectors in one turn of a loop that may be given a single kTapeGroup.
-constexpr int kAtOnce = std::min(4, kTapeGroup / kWidth);
+// The vectors in one turn of a loop over groups of so many lanes.
+constexpr int at_once_in(const int group) { return std::min(4, group / kWidth); }
 
 // x - x is +0 for a finite x and NaN otherwise.
+template <int at_once>
 IPF_TARGET bool all_finite(const double* rows, const int row_count, const int lanes) {
   Bits seen{};
   for (std::ptrdiff_t j = 0; j < row_count; ++j, rows += kBlockSize) {
-    for (int i = 0; i < lanes; i += kAtOnce * kWidth) {
+    for (int i = 0; i < lanes; i += at_once * kWidth) {
       Bits flaws{};
       IPF_UNROLL
-      for (int k = 0; k < kAtOnce * kWidth; k += kWidth) {
+      for (int k = 0; k < at_once * kWidth; k += kWidth) {
         const Vec values = load(rows + i + k);
         flaws |= as_bits(values - values);
       }

@@ -83,40 +83,40 @@ IPF_INLINE void over_lanes(double* out, Source a, Source b, Source c, const int 
   }
 }
 
-template <Op op, bool is_b_shared>
+template <Op op, int at_once, bool is_b_shared>
 IPF_INLINE void over_rows(double* out, const double* a, const double* b, const double* c,
                           const int lanes) {
   const Vec shared = load(b);
-  for (const double* end = out + lanes; out != end; out += kAtOnce * kWidth) {
+  for (const double* end = out + lanes; out != end; out += at_once * kWidth) {
     IPF_UNROLL
-    for (int k = 0; k < kAtOnce * kWidth; k += kWidth) {
+    for (int k = 0; k < at_once * kWidth; k += kWidth) {
       const Vec third = arity(op) == 3 ? load(c + k) : shared;
       store(out + k, compute<op>(load(a + k), is_b_shared ? shared : load(b + k), third));
     }
-    a += kAtOnce * kWidth;
-    if (!is_b_shared) b += kAtOnce * kWidth;
-    if (arity(op) == 3) c += kAtOnce * kWidth;
+    a += at_once * kWidth;
+    if (!is_b_shared) b += at_once * kWidth;
+    if (arity(op) == 3) c += at_once * kWidth;
   }
 }
 
 // Products and sums are most of a model's work, and are limited by their loads. So their usual
 // operands have loops with fixed strides, in which a shared value stays in a register.
-template <Op op>
+template <Op op, int at_once>
 IPF_INLINE void over_usual_operands(double* out, Source a, Source b, const Source c,
                                     const int lanes) {
   if (op != Op::sub && a.stride == 0) std::swap(a, b);
   if (a.stride == 0 || (arity(op) == 3 && c.stride == 0)) {
-    return over_lanes<op, kAtOnce>(out, a, b, c, lanes);
+    return over_lanes<op, at_once>(out, a, b, c, lanes);
   }
-  if (b.stride == 0) return over_rows<op, true>(out, a.start, b.start, c.start, lanes);
-  over_rows<op, false>(out, a.start, b.start, c.start, lanes);
+  if (b.stride == 0) return over_rows<op, at_once, true>(out, a.start, b.start, c.start, lanes);
+  over_rows<op, at_once, false>(out, a.start, b.start, c.start, lanes);
 }
 
 // The lanes that the vector form left without a number are done one by one. `out` may be an
 // operand.
 IPF_TARGET void complete(const Op op, const double* vector_form, double* out, const Source a,
                          const Source b, const int lanes) {
-  if (all_finite(vector_form, 1, lanes)) {
+  if (all_finite<at_once_in(kTapeGroup)>(vector_form, 1, lanes)) {
     for (int i = 0; i < lanes; i += kWidth) store(out + i, load(vector_form + i));
     return;
   }
@@ -125,8 +125,9 @@ IPF_TARGET void complete(const Op op, const double* vector_form, double* out, co
   }
 }
 
-IPF_TARGET void run_code(const Instruction* code, const std::size_t length, double* const* banks,
-                         const int lanes) {
+template <int at_once>
+IPF_TARGET void run_in_turns(const Instruction* code, const std::size_t length,
+                             double* const* banks, const int lanes) {
   alignas(64) double trial[kBlockSize];
   for (const Instruction* at = code; at != code + length; ++at) {
     double* out = banks[at->result.bank] + std::ptrdiff_t{at->result.index} * kBlockSize;
@@ -140,13 +141,13 @@ IPF_TARGET void run_code(const Instruction* code, const std::size_t length, doub
     over_lanes<Op::name, 1>(trial, a, b, c, lanes); \
     complete(Op::name, trial, out, a, b, lanes);    \
     break
-#define IPF_ARITHMETIC_CASE(name)                       \
-  case Op::name:                                        \
-    over_usual_operands<Op::name>(out, a, b, c, lanes); \
+#define IPF_ARITHMETIC_CASE(name)                                \
+  case Op::name:                                                 \
+    over_usual_operands<Op::name, at_once>(out, a, b, c, lanes); \
     break
     switch (at->op) {
-      IPF_CASE(copy, kAtOnce);
-      IPF_CASE(neg, kAtOnce);
+      IPF_CASE(copy, at_once);
+      IPF_CASE(neg, at_once);
       IPF_ARITHMETIC_CASE(add);
       IPF_ARITHMETIC_CASE(sub);
       IPF_ARITHMETIC_CASE(mul);
@@ -185,6 +186,13 @@ IPF_TARGET void run_code(const Instruction* code, const std::size_t length, doub
 #undef IPF_USUAL_CASE
 #undef IPF_ARITHMETIC_CASE
   }
+}
+
+IPF_TARGET void run_code(const Instruction* code, const std::size_t length, double* const* banks,
+                         const int lanes) {
+  constexpr int kPair = 2 * kTapeGroup;
+  if (lanes % kPair == 0) return run_in_turns<at_once_in(kPair)>(code, length, banks, lanes);
+  run_in_turns<at_once_in(kTapeGroup)>(code, length, banks, lanes);
 }
 
 }  // namespace

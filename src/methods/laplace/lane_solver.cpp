@@ -184,7 +184,8 @@ void LaneSolver::descend(Flags& stalled) {
 }
 
 LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit limit) {
-  const double tolerance = limit.tolerance / (is_linear(*problem_, 0) ? kLostShare : 1);
+  const double least = limit.tolerance / (is_linear(*problem_, 0) ? kLostShare : 1);
+  Lanes tolerance = Lanes::Constant(lanes(), least);
   banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data(), lanes());
   cost_ = run_forward(start, nullptr, 0);
   std::swap(guide_.path, trial_);
@@ -199,6 +200,8 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   for (int iteration = 0; has_guides_; ++iteration) {
     sweep();
     stalled = stalled || !(decrement_ + log_det_).isFinite();
+    const Lanes reached = stalled.select(kInf, cost_ + log_det_);
+    tolerance = stalled.select(least, least + limit.share_of_gap * (reached - reached.minCoeff()));
     if (iteration == limit.most_steps || (stalled || decrement_ < tolerance).all()) break;
     descend(stalled);
   }

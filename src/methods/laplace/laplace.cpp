@@ -9,10 +9,13 @@ namespace ipf {
 namespace {
 
 // More lanes would save little dispatch, and their paths would leave the cache sooner. The several
-// passes of a nonlinear model gain more from that, from ending early, and from threads.
+// passes of a nonlinear model gain more from that, from ending early, and from threads. So one
+// subject's sets make an even number of like blocks, unless half would be mostly dispatch.
 int sets_at_once(const bool is_linear, const int sets, const int subjects) {
   if (is_linear) return 2 * kLaneGroup;
-  return subjects == 1 && sets <= kLaneGroup ? kTapeGroup : kLaneGroup;
+  if (subjects > 1 || sets <= kLaneGroup / 2) return kLaneGroup;
+  const int blocks = 2 * padded(sets, 2 * kLaneGroup) / (2 * kLaneGroup);
+  return padded((sets + blocks - 1) / blocks, kTapeGroup);
 }
 
 // Rows of storage for one subject in lanes, which is about 500 MB.

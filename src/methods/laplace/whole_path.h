@@ -16,12 +16,15 @@ struct SolveLimit {
   // Whether the determinant is of Gauss-Newton's curvature. Newton's falls to 0 where a mode is
   // about to vanish, which makes a spike in the likelihood.
   bool is_convex = false;
+  // Among sets that are solved together, each may also stop at this share of its gap to the best.
+  double share_of_gap = 0;
 };
 
 // A path's error enters the log determinant in the first order, so the first leaves about six
 // digits. The second is enough to rank parameters that are far apart, and the third to see whether
 // they are possible.
-inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6}, kNoSolve{1e-4, 0};
+inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6, false, 0.05},
+    kNoSolve{1e-4, 0};
 
 // The guide's `log_evidence` is Laplace's approximation, or -Inf if no path of finite cost was
 // found.
