@@ -24,6 +24,7 @@
 #include "methods/laplace/laplace.cpp"
 #include "methods/laplace/newton_tapes.cpp"
 #include "methods/laplace/path_draws.cpp"
+#include "methods/laplace/row_guides.cpp"
 #include "methods/laplace/sparse_path.cpp"
 #include "methods/laplace/whole_path.cpp"
 #include "methods/methods.cpp"

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include "methods/laplace/row_guides.h"
 #include "methods/laplace/sparse_path.h"
 #include "path/solver.h"
 #include "path/structure.h"
-#include "proposals/adaptive/lookahead_plan.h"
 
 namespace ipf {
 namespace {
@@ -33,14 +33,9 @@ class WholePath {
     return minimised(std::move(guide), limit);
   }
 
-  // Along the best route of the default filter's plan, which has searched each row for its modes.
   Guide by_plan(const SolveLimit limit) {
     const int rows = problem_.schedule.row_count();
-    Control guided = problem_.control;  // a row that is left to blind draws has no path
-    guided.blind_variance = guided.short_gap_blind_variance = -1;
-    LookaheadPlan plan({problem_.model, problem_.parameters, problem_.schedule, guided}, workers_);
-    plan.lay_routes(Cloud(kBlockSize, problem_.model.state_count), rows);
-    const std::vector<Guide> guides = plan.convex_guides(plan.window().size());
+    const std::vector<Guide> guides = find_row_guides(problem_, workers_);
     Guide guide;
     Path &whole = guide.path, part;
     whole.shape(problem_, {0, rows});
@@ -49,7 +44,7 @@ class WholePath {
     for (int row = 0; row < rows && whole.cost < kInf; ++row) {
       const Gaussian from(whole.states.col(whole.offset(row)));
       part.shape(problem_, {row, row + 1});
-      if (row < plan.window().end && guides[row].converged) {
+      if (guides[row].converged) {
         solver_.follow(part, from, guides[row], 0);
       } else {
         solver_.evaluate(part, from);

@@ -45,21 +45,19 @@ LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers)
       beam_(problem, solver_, pilot_) {}
 
 void LookaheadPlan::build(const Cloud& cloud, const int end, const Thoroughness thoroughness) {
-  lay_routes(cloud, end, thoroughness);
-  if (rows_.front().is_blind() || thoroughness == Thoroughness::local ||
-      is_linear(problem_, first_)) {
-    return;
-  }
+  const bool is_local = thoroughness == Thoroughness::local || is_linear(problem_, cloud.next_row);
+  open_beam(cloud.next_row, find_clusters(cloud, is_local ? 1 : control_.most_modes, control_),
+            &cloud, cloud.seed, thoroughness);
+  extend_beam(end);
+  lay_routes();
+  if (rows_.front().is_blind() || is_local) return;
   probe(cloud.seed);
   for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
   for (std::size_t k = rows_.size() - 1; k-- > 0;) find_doubts(k);
 }
 
-void LookaheadPlan::lay_routes(const Cloud& cloud, const int end, Thoroughness thoroughness) {
-  first_ = cloud.next_row;
+void LookaheadPlan::lay_routes() {
   const bool linear = is_linear(problem_, first_);
-  if (linear) thoroughness = Thoroughness::local;
-  run_beam(cloud, end, thoroughness);
   if (rows_.front().is_blind()) return;
   for (std::size_t k = rows_.size(); k-- > 0;) find_routes(k);
   weigh_routes();
@@ -86,23 +84,34 @@ std::vector<Component> LookaheadPlan::next_components(std::vector<Component> sta
                            : beam_.advance(here, row, seed, thoroughness);
 }
 
-void LookaheadPlan::run_beam(const Cloud& cloud, const int end, const Thoroughness thoroughness) {
-  const int most = thoroughness == Thoroughness::local ? 1 : control_.most_modes;
-  rows_.clear();
+void LookaheadPlan::open_beam(const int row, std::vector<Component> starts, const Cloud* cloud,
+                              const Seed seed, const Thoroughness thoroughness) {
+  first_ = row;
+  seed_ = seed;
+  thoroughness_ = is_linear(problem_, row) ? Thoroughness::local : thoroughness;
   is_full_ = false;
+  rows_.clear();
+  rows_.emplace_back().starts = std::move(starts);
+  beam_.find_ways(rows_.back(), row, cloud, seed_, thoroughness_);
+}
+
+std::vector<Component> LookaheadPlan::last_components() {
+  rows_.back().links.clear();
+  return beam_.advance(rows_.back(), window().end - 1, seed_, thoroughness_);
+}
+
+void LookaheadPlan::extend_beam(const int end) {
   double stored = 0;
-  for (int row = first_; row < end; ++row) {
-    is_full_ =
-        row > first_ && stored + stored_numbers(problem_, row) > control_.most_planned_numbers;
+  for (int row = first_ + 1; row < end && !rows_.front().is_blind(); ++row) {
+    stored += stored_numbers(problem_, row - 1) * static_cast<double>((*this)[row - 1].ways.size());
+    if (row < window().end) continue;
+    is_full_ = stored + stored_numbers(problem_, row) > control_.most_planned_numbers;
     if (is_full_) return;
     RowPlan plan;
-    plan.starts = row == first_ ? find_clusters(cloud, most, control_)
-                                : beam_.advance(rows_.back(), row - 1, cloud.seed, thoroughness);
-    beam_.find_ways(plan, row, row == first_ ? &cloud : nullptr, cloud.seed, thoroughness);
-    stored += stored_numbers(problem_, row) * static_cast<double>(plan.ways.size());
-    const bool blind = plan.is_blind();
-    if (!blind || row == first_) rows_.push_back(std::move(plan));
-    if (blind) return;
+    plan.starts = last_components();
+    beam_.find_ways(plan, row, nullptr, seed_, thoroughness_);
+    if (plan.is_blind()) return;
+    rows_.push_back(std::move(plan));
   }
 }
 
@@ -170,6 +179,7 @@ void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
 // row without data has one way, but if it folds the forecast then either side may lead onward.
 void LookaheadPlan::find_routes(const std::size_t k) {
   RowPlan& plan = rows_[k];
+  plan.routes.clear();
   const Window later{first_ + static_cast<int>(k) + 1, window().end};
   if (later.size() > 0 && problem_.schedule.observed(later)) {
     const RowPlan& next = rows_[k + 1];

@@ -56,8 +56,15 @@ class LookaheadPlan {
   // Covers the cloud's next row, and as many of those before `end` as it can. It stops before a row
   // that has no guides.
   void build(const Cloud& cloud, int end, Thoroughness thoroughness = Thoroughness::full);
-  // The same without the safeguards that only draws need.
-  void lay_routes(const Cloud& cloud, int end, Thoroughness thoroughness = Thoroughness::full);
+
+  // The stages of that, without the safeguards that only draws need. The beam opens at a row from
+  // `starts`, which stand for `cloud` unless that is null, and can be extended again at any stage.
+  void open_beam(int row, std::vector<Component> starts, const Cloud* cloud, Seed seed,
+                 Thoroughness thoroughness = Thoroughness::full);
+  void extend_beam(int end);
+  void lay_routes();
+  // Where the beam goes after its last row, which must have guides.
+  std::vector<Component> last_components();
 
   // The beam alone. There are no components after a row that has no guides.
   std::vector<Component> first_components(const Cloud& cloud) const;
@@ -77,7 +84,6 @@ class LookaheadPlan {
   std::vector<double> last_row_information();
 
  private:
-  void run_beam(const Cloud& cloud, int end, Thoroughness thoroughness);
   void find_routes(std::size_t k);
   void add_route(Route route, std::vector<Route>& routes);
   bool solve(Route& route, const RowPlan* next, const Vector& tilt = {});
@@ -104,6 +110,8 @@ class LookaheadPlan {
   Beam beam_;
   std::vector<RowPlan> rows_;
   int first_ = 0;
+  Seed seed_ = 0;
+  Thoroughness thoroughness_ = Thoroughness::full;
   bool is_full_ = false;
 };
 
