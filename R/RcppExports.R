@@ -53,6 +53,14 @@ core_laplace_at <- function(core, sets, effort, convex, keeps_best, pairs, seed)
     .Call(`_implicitpf_core_laplace_at`, core, sets, effort, convex, keeps_best, pairs, seed)
 }
 
+core_laplace_errand <- function(core, sets, convex, start, coarse) {
+    .Call(`_implicitpf_core_laplace_errand`, core, sets, convex, start, coarse)
+}
+
+core_errand_result <- function(pointer) {
+    .Call(`_implicitpf_core_errand_result`, pointer)
+}
+
 core_constants_at <- function(core, inputs, nodes) {
     .Call(`_implicitpf_core_constants_at`, core, inputs, nodes)
 }

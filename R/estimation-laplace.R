@@ -57,6 +57,20 @@ laplace_at <- function(laplace, values, rough = FALSE, keep = FALSE) {
   draw_laplace(laplace, values, 0L, if (rough) "rough" else "full", keep)$log_liks[, 1]
 }
 
+# As laplace_at(), but it gives `errands` that a run of the filter may take on, and a function for
+# the `result`. With a `start` the paths are first found there, from any of `coarse`.
+laplace_later <- function(laplace, values, start = NULL, coarse = NULL) {
+  bound <- bind_sets(laplace, values)
+  start <- if (is.null(start)) list() else bind_sets(laplace, as.matrix(start))$sets
+  errand <- call_core(
+    core_laplace_errand(laplace$core, bound$sets, isTRUE(laplace$convex), start, coarse$core)
+  )
+  list(errands = list(errand), result = function() {
+    found <- without_nan_warnings(call_core(core_errand_result(errand)))
+    replace(rep(-Inf, ncol(values)), bound$valid, found)
+  })
+}
+
 # Whether each column of `values` gives the data a density above 0, which needs no best path.
 laplace_allows <- function(laplace, values) {
   draw_laplace(laplace, values, 0L, "none")$log_liks[, 1] > -Inf

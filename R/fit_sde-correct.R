@@ -181,6 +181,7 @@ sharpen_height <- function(search) {
 # Gives the search with the filter's `runs` at the peak, or NULL if they disagree.
 confirm_peak <- function(search) {
   problem <- search$problem
+  if (problem$settings$threads > 1) problem$settings$errands <- search$step_bias$errands
   gap <- correction_limits[["gap"]]
   drawing <- search
   search$laplace <- NULL

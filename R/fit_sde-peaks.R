@@ -1,8 +1,9 @@
 # The route that each search takes, and the best of several.
 
 # The `route` of the result is "exact", "laplace", "corrected" or "filter". Unless it is `thorough`
-# it stops at Laplace's approximation where there is one.
-search_from <- function(values, search, max_iterations, thorough = TRUE) {
+# it stops at Laplace's approximation where there is one. If it is the `only` search, the bias of
+# the step is sure to be wanted, so a spare thread measures it while the filter confirms the peak.
+search_from <- function(values, search, max_iterations, thorough = TRUE, only = FALSE) {
   search$values <- values
   laplace <- laplace_for(search$problem, values)
   if (is.null(laplace)) {
@@ -22,9 +23,13 @@ search_from <- function(values, search, max_iterations, thorough = TRUE) {
     }
     can_correct <- laplace$in_lanes && !is.null(smooth$optimum$root)
     corrected <- if (can_correct) correct_peak(smooth, max_iterations)
-    corrected <- if (!is.null(corrected)) confirm_peak(corrected)
     if (!is.null(corrected)) {
-      return(c(corrected, list(route = "corrected", laplace = smooth$laplace)))
+      corrected$route <- "corrected"
+      if (only) corrected$step_bias <- step_bias_later(corrected, search$space)
+      corrected <- confirm_peak(corrected)
+    }
+    if (!is.null(corrected)) {
+      return(c(corrected, list(laplace = smooth$laplace)))
     }
     nearer <- inside_bounds(smooth, values)
     if (log_lik_at(search, nearer) > log_lik_at(search, search$values)) search$values <- nearer
@@ -96,7 +101,7 @@ find_peaks <- function(search, n_starts, max_iterations) {
   start <- search$values
   search$starts <- 1L
   if (n_starts == 1) {
-    return(list(search_from(start, search, max_iterations)))
+    return(list(search_from(start, search, max_iterations, only = TRUE)))
   }
   others <- scatter_starts(search$space, start, n_starts - 1, search$problem$settings$seed)
   peaks <- distinct_peaks(map_runs(

@@ -169,6 +169,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_laplace_errand
+SEXP core_laplace_errand(SEXP core, SEXP sets, const bool convex, SEXP start, SEXP coarse);
+RcppExport SEXP _implicitpf_core_laplace_errand(SEXP coreSEXP, SEXP setsSEXP, SEXP convexSEXP, SEXP startSEXP, SEXP coarseSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sets(setsSEXP);
+    Rcpp::traits::input_parameter< const bool >::type convex(convexSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coarse(coarseSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_laplace_errand(core, sets, convex, start, coarse));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_errand_result
+Rcpp::NumericMatrix core_errand_result(SEXP pointer);
+RcppExport SEXP _implicitpf_core_errand_result(SEXP pointerSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type pointer(pointerSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_errand_result(pointer));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_constants_at
 Rcpp::NumericMatrix core_constants_at(SEXP core, const Rcpp::NumericMatrix& inputs, SEXP nodes);
 RcppExport SEXP _implicitpf_core_constants_at(SEXP coreSEXP, SEXP inputsSEXP, SEXP nodesSEXP) {
@@ -437,6 +461,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
     {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 2},
     {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 7},
+    {"_implicitpf_core_laplace_errand", (DL_FUNC) &_implicitpf_core_laplace_errand, 5},
+    {"_implicitpf_core_errand_result", (DL_FUNC) &_implicitpf_core_errand_result, 1},
     {"_implicitpf_core_constants_at", (DL_FUNC) &_implicitpf_core_constants_at, 3},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
     {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},

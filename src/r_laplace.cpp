@@ -1,6 +1,6 @@
 // R's entry points to Laplace's approximation.
 #include "methods/laplace/laplace.h"
-#include "r/task.h"
+#include "r/run.h"
 
 using Rcpp::as;
 using Rcpp::Named;
@@ -75,6 +75,32 @@ Rcpp::List core_laplace_at(SEXP core, SEXP sets, const std::string& effort, cons
   const ipf::LaplaceResult result = held.laplace.evaluate(held.as_sets(sets), request, workers);
   return Rcpp::List::create(Named("log_liks") = wrap_matrix(result.log_liks),
                             Named("ess") = result.ess);
+}
+
+// An Errand for the log-likelihoods of `sets`. The paths are first found for any set in
+// `start`, from those of `coarse` unless that is NULL.
+// [[Rcpp::export(rng = false)]]
+SEXP core_laplace_errand(SEXP core, SEXP sets, const bool convex, SEXP start, SEXP coarse) {
+  LaplaceTask& held = *Rcpp::XPtr<LaplaceTask>(core);
+  const ipf::Laplace* other =
+      Rf_isNull(coarse) ? nullptr : &Rcpp::XPtr<LaplaceTask>(coarse)->laplace;
+  ipf::LaplaceRequest request{ipf::kFullSolve, false};
+  request.limit.is_convex = convex;
+  const auto work = [&laplace = held.laplace, other, request, all = held.as_sets(sets),
+                     starts = held.as_sets(start)](ipf::Workers& workers) {
+    for (const ipf::Parameters& set : starts) laplace.restart(set, workers, other);
+    return laplace.evaluate(all, request, workers).log_liks;
+  };
+  return Rcpp::XPtr<Errand>(new Errand{work, held.threads}, true, R_NilValue,
+                            Rcpp::List::create(core, coarse));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix core_errand_result(SEXP pointer) {
+  Errand& errand = *Rcpp::XPtr<Errand>(pointer);
+  ipf::Workers workers = make_workers(errand.threads, R_NilValue);
+  errand.run(workers);
+  return wrap_matrix(*errand.result);
 }
 
 // As core_constants(), with a column for each column of `inputs`.

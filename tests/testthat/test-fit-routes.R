@@ -26,6 +26,24 @@ test_that("draws correct an approximation that is poor", {
   expect_output(print(rough), "Laplace's approximation")
 })
 
+test_that("a nonlinear fit knows how far half the step would move it, on any threads", {
+  fit <- function(step, ...) {
+    model <- sde_model(
+      dx ~ -k * sinh(x) * dt + s * dw, y ~ poisson(exp(4 + x)), x ~ normal(0, 0.3),
+      events = list(dose = x ~ x + dose), params = c(k = 0.5, s = 0.3), step = step
+    )
+    data <- data.frame(time = 1:120, dose = c(NA, NA, NA, NA, 0.5))
+    data$y <- withr::with_seed(1, rpois(120, exp(4 + filter(rnorm(120, 0.1, 0.3), 0.6, "r"))))
+    fit_sde(model, data, model$params, lower = 0, seed = 1, ...) |>
+      suppressWarnings(classes = "implicitpf_warning_step")
+  }
+  coarse <- fit(0.5)
+  expect_identical(route_of(coarse), "corrected")
+  expect_identical(summary(fit(0.5, threads = 2)), summary(coarse))
+  moved <- (fit(0.25)$estimate - coarse$estimate) / coarse$std_error
+  expect_equal(summary(coarse)$step_bias, moved, tolerance = 0.15)
+})
+
 test_that("the filter takes over where the path has modes that the draws miss", {
   skip_on_cran()
   # Each row's state is fresh, and only its square is seen.

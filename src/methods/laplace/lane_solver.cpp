@@ -230,6 +230,30 @@ LaneGuide LaneSolver::guide_along(const Path& path) {
     std::copy_n(path.noise.col(position).data(), at_.noises, step);
     std::copy_n(path.states.col(position + 1).data(), at_.states, step + at_.noises);
   }
+  return with_feedback(std::move(plain));
+}
+
+// Two halves of a step, with its noise over the root of 2 in each, go about as far as the whole.
+LaneGuide LaneSolver::guide_between(const LaneGuide& coarse) {
+  LaneGuide plain = quiet_guide();
+  const std::vector<double>& from = coarse.path.values;
+  std::vector<double>& to = plain.path.values;
+  for (std::size_t position = 0, whole = 0; position < moves_.size(); ++whole) {
+    const int parts = moves_[position].kind == kTimeStep ? 2 : 1;
+    for (int part = 1; part <= parts; ++part, ++position) {
+      for (int j = at_.states; j < at_.states + at_.noises; ++j) {
+        to.at(path_row(position) + j) = from.at(path_row(whole) + j) / std::sqrt(parts);
+      }
+      for (int i = 0; i < at_.states; ++i) {
+        const double start = from.at(path_row(whole) + i), end = from.at(path_row(whole + 1) + i);
+        to.at(path_row(position + 1) + i) = start + (end - start) * part / parts;
+      }
+    }
+  }
+  return with_feedback(std::move(plain));
+}
+
+LaneGuide LaneSolver::with_feedback(LaneGuide plain) {
   for (std::size_t i = 0; i < plain.path.values.size(); ++i) {
     std::fill_n(guide_.path.values.data() + i * lanes(), lanes(), plain.path.values[i]);
   }

@@ -42,6 +42,8 @@ class LaneSolver {
   LaneGuide quiet_guide() const;
   // Along a path, for the first set, or without feedback if it has none.
   LaneGuide guide_along(const Path& path);
+  // The same, from a guide for the schedule whose steps in time are these taken in pairs.
+  LaneGuide guide_between(const LaneGuide& coarse);
 
   // The log-likelihoods. They are -Inf where `start` leads to no finite cost, and NaN where this
   // solver would lose their digits.
@@ -80,6 +82,7 @@ class LaneSolver {
   Lanes run_forward(const LaneGuide& guide, const double* draws, double sign);
   void run_back(const Lanes& is_newton, bool saves_feedback = true);
   void sweep();
+  LaneGuide with_feedback(LaneGuide plain);
   void descend(Eigen::Array<bool, Eigen::Dynamic, 1>& stalled);
 
   const NewtonTapes& tapes_;

@@ -108,13 +108,13 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   return part;
 }
 
-Matrix Laplace::restart(const Parameters& set, Workers& workers) {
+Matrix Laplace::restart(const Parameters& set, Workers& workers, const Laplace* coarse) {
   Matrix results(subjects_.size(), 2);
   const auto search = [&](const int subject, const int thread, Workers& alone) {
     results(subject, 0) = -kInf;
     results(subject, 1) = 1;
-    const auto settle = [&](Start& start) {
-      Part part = solve(subject, start, {&set}, {kFullSolve, true}, thread, alone);
+    const auto settle = [&](Start& start, const SolveLimit limit = kFullSolve) {
+      Part part = solve(subject, start, {&set}, {limit, true}, thread, alone);
       if (part.start.lanes) start.lanes = std::move(part.start.lanes);
       if (part.start.single) start.single = std::move(part.start.single);
       if (part.best > results(subject, 0)) {
@@ -124,6 +124,11 @@ Matrix Laplace::restart(const Parameters& set, Workers& workers) {
       return part.best;
     };
     Start fresh, &kept = starts_[subject];
+    if (coarse && coarse->starts_[subject].lanes && tapes_) {
+      kept.lanes = lane_solver(thread, subject, {&set}, alone)
+                       .guide_between(*coarse->starts_[subject].lanes);
+      if (settle(kept, kRoughSolve) > -kInf && results(subject, 1) == 1) return;
+    }
     double before = is_exact_ ? settle(kept) : -kInf, found = -kInf;
     if (before == -kInf) {
       const Problem own = problem(subject, set);

@@ -37,7 +37,9 @@ class Laplace {
 
   // Searches afresh for each subject's path, and gives a row for each: its log-likelihood, and 1 if
   // the search converged. The path that is kept stays if it leads to a higher log-likelihood.
-  Matrix restart(const Parameters& set, Workers& workers);
+  // A path of `coarse`, whose steps are twice as long, saves the search if it leads to a minimum,
+  // whose log-likelihood is then only rough.
+  Matrix restart(const Parameters& set, Workers& workers, const Laplace* coarse = nullptr);
 
   LaplaceResult evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
                          Workers& workers);
