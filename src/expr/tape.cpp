@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/order.h"
+
 namespace ipf {
 namespace {
 
@@ -47,9 +49,7 @@ class Assembler {
     copy_other_outputs();
     list_broadcast();
     for (std::vector<CallSlot>* calls : {&tape_.shared_calls, &tape_.calls}) {
-      std::stable_sort(calls->begin(), calls->end(), [](const CallSlot& x, const CallSlot& y) {
-        return x.call.output < y.call.output;
-      });
+      sort_falling(*calls, [](const CallSlot& slot) { return -slot.call.output; });
     }
   }
 

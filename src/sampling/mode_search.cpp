@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/order.h"
+
 namespace ipf {
 namespace {
 
@@ -117,8 +119,7 @@ bool Search::propose(Vector& x) {
 
 ModeSearch Search::finish() {
   std::vector<Mode>& found = modes_.found;
-  std::stable_sort(found.begin(), found.end(),
-                   [](const Mode& a, const Mode& b) { return a.log_mass > b.log_mass; });
+  sort_falling(found, [](const Mode& mode) { return mode.log_mass; });
   while (!found.empty() &&
          (found.size() > kMostModes || found.back().log_mass < heaviest_ - kNegligible)) {
     found.pop_back();

@@ -6,6 +6,7 @@
 #include "base/lattice.cpp"
 #include "base/lu.cpp"
 #include "base/op.cpp"
+#include "base/order.cpp"
 #include "base/special.cpp"
 #include "base/stream.cpp"
 #include "base/workers.cpp"

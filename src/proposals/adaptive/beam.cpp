@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "base/order.h"
+
 namespace ipf {
 namespace {
 
@@ -90,8 +92,7 @@ void Beam::find_ways(BeamRow& here, const int row, const Cloud* cloud, const See
       here.ways.push_back({std::move(guide), from, log_mass});
     }
   }
-  std::stable_sort(here.ways.begin(), here.ways.end(),
-                   [](const Way& a, const Way& b) { return a.log_mass > b.log_mass; });
+  sort_falling(here.ways, [](const Way& way) { return way.log_mass; });
 }
 
 // Its mass is what the real start would give it, which is too little if the change was gradual.
@@ -140,10 +141,8 @@ std::vector<Component> Beam::fork(const Way& way, const Component& start) {
 }
 
 std::vector<Beam::Arrival> Beam::merge(std::vector<Arrival> arrivals) const {
-  const auto is_heavier = [](const Arrival& a, const Arrival& b) {
-    return a.component.log_mass > b.component.log_mass;
-  };
-  std::stable_sort(arrivals.begin(), arrivals.end(), is_heavier);
+  const auto log_mass = [](const Arrival& arrival) { return arrival.component.log_mass; };
+  sort_falling(arrivals, log_mass);
   std::vector<Arrival> merged;
   for (Arrival& arrival : arrivals) {
     const Component& light = arrival.component;
@@ -162,7 +161,7 @@ std::vector<Beam::Arrival> Beam::merge(std::vector<Arrival> arrivals) const {
       if (std::count(host->ways.begin(), host->ways.end(), way) == 0) host->ways.push_back(way);
     }
   }
-  std::stable_sort(merged.begin(), merged.end(), is_heavier);
+  sort_falling(merged, log_mass);
   return merged;
 }
 

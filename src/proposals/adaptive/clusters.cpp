@@ -5,6 +5,8 @@
 #include <numeric>
 #include <utility>
 
+#include "base/order.h"
+
 namespace ipf {
 namespace {
 
@@ -116,8 +118,7 @@ std::vector<Component> find_clusters(const Cloud& cloud, const int most, const C
   for (const Indices& members : split(cloud, most, control)) {
     clusters.push_back(fit_cluster(cloud, members, control));
   }
-  std::stable_sort(clusters.begin(), clusters.end(),
-                   [](const Component& a, const Component& b) { return a.log_mass > b.log_mass; });
+  sort_falling(clusters, [](const Component& cluster) { return cluster.log_mass; });
   return clusters;
 }
 

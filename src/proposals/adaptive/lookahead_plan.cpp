@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "base/order.h"
+
 namespace ipf {
 namespace {
 
@@ -205,9 +207,7 @@ void LookaheadPlan::find_routes(const std::size_t k) {
         }
       }
     }
-    std::stable_sort(found.begin(), found.end(), [](const Route& a, const Route& b) {
-      return a.guide.log_evidence > b.guide.log_evidence;
-    });
+    sort_falling(found, [](const Route& route) { return route.guide.log_evidence; });
     for (Route& route : found) add_route(std::move(route), plan.routes);
     for (Route& route : plan.routes) add_gain(route, next);
   }
@@ -325,9 +325,7 @@ void LookaheadPlan::keep_distinct(RowPlan& plan) {
     if (plan.routes[j].log_mass > -control_.negligible_mode) order.push_back(j);
   }
   if (order.empty()) order.push_back(0);  // masses that overflowed say nothing, and any will do
-  std::stable_sort(order.begin(), order.end(), [&](const int a, const int b) {
-    return plan.routes[a].log_mass > plan.routes[b].log_mass;
-  });
+  sort_falling(order, [&](const int j) { return plan.routes[j].log_mass; });
   for (const int j : order) {
     const auto is_twin = [&](const int other) {
       return coincide(plan.routes[other], plan.routes[j]);

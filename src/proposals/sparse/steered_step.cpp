@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/order.h"
+
 namespace ipf {
 namespace {
 
@@ -70,8 +72,7 @@ class Tasks {
     }
     hasten_second_run();
     std::iota(tasks.begin(), tasks.end(), 0);
-    std::stable_sort(tasks.begin(), tasks.end(),
-                     [&](const int a, const int b) { return turns[a] < turns[b]; });
+    sort_falling(tasks, [&](const int task) { return -turns[task]; });
     return tasks;
   }
 
