@@ -11,3 +11,6 @@
 #include "r_model.cpp"
 #include "r_random.cpp"
 #include "r_sample.cpp"
+
+// It opens the namespace Rcpp, so it comes last.
+#include "RcppExports.cpp"

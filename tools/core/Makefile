@@ -3,7 +3,7 @@
 include ../../src/Makevars
 
 CORE = $(OUT)/src
-CORE_OBJECTS = $(addprefix $(CORE)/,$(filter-out units/r.o RcppExports.o,$(OBJECTS)))
+CORE_OBJECTS = $(addprefix $(CORE)/,$(filter-out units/r.o,$(OBJECTS)))
 CHECKS = $(patsubst %.cpp,$(OUT)/%.o,$(wildcard *.cpp))
 WARNINGS = -Wall -Wextra -Werror -Wno-psabi
 COMPILE = $(CXX) -std=gnu++17 -O2 -DNDEBUG $(WARNINGS) -I../../src -isystem "$(EIGEN)" \
