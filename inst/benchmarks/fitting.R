@@ -127,24 +127,13 @@ parts$problems <- function() {
 
 # It needs two idle cores.
 parts$threads <- function() {
-  case <- fitting$predators
-  runs <- lapply(1:2, function(threads) {
-    function() quiet_fit(case$model, case$data, case$start, threads = threads)
-  })
-  stopifnot(identical(coef(runs[[1]]()), coef(runs[[2]]())))
-  # Virtual cores may share a real one, so two processes show the most that threads could gain.
-  processes <- parallel::makeCluster(2)
-  on.exit(parallel::stopCluster(processes))
-  parallel::clusterCall(processes, function(at) library(implicitpf, lib.loc = at), .libPaths())
-  runs$apart <- function() {
-    parallel::clusterCall(processes, function(case, fit) {
-      fit(case$model, case$data, case$start)$estimate
-    }, case, quiet_fit)
+  run <- function(case, threads) {
+    coef(suppressWarnings(fit_sde(case$model, case$data, case$start, threads = threads, seed = 1)))
   }
-  times <- time_in_turns(runs, rounds = 40, clock = "elapsed")
-  show_table("Seconds on the clock for a fit of predators, by threads", list(data.frame(
-    one = times[1], two = times[2], gain = times[1] / times[2], possible = 2 * times[1] / times[3]
-  )))
+  show_table(
+    "Seconds on the clock for a fit of predators, by threads",
+    list(thread_gain(run, fitting$predators, rounds = 25))
+  )
 }
 
 run_parts(parts)

@@ -54,6 +54,24 @@ time_in_turns <- function(functions, rounds = 3, ...) {
   apply(do.call(cbind, times), 1, median)
 }
 
+# The seconds on the clock for run(case, threads), and the gain from a second thread. Virtual cores
+# may share a real one, so two processes of one thread each show what gain is `possible`.
+thread_gain <- function(run, case, rounds) {
+  processes <- parallel::makeCluster(2)
+  on.exit(parallel::stopCluster(processes))
+  parallel::clusterCall(processes, function(at) library(implicitpf, lib.loc = at), .libPaths())
+  parallel::clusterExport(processes, c("run", "case"), environment())
+  runs <- list(
+    function() run(case, 1), function() run(case, 2),
+    function() parallel::clusterEvalQ(processes, run(case, 1))
+  )
+  first <- lapply(runs, function(one) one())
+  stopifnot(identical(first[[1]], first[[2]]))
+  times <- time_in_turns(runs, rounds, clock = "elapsed")
+  gains <- times[1] / times[2:3] * 1:2
+  data.frame(one = times[1], two = times[2], gain = gains[1], possible = gains[2])
+}
+
 # Stops unless two samples of log-likelihoods have the same mean, within four standard errors,
 # and are sharp enough for that to mean something.
 check_agreement <- function(ours, theirs, label) {

@@ -56,23 +56,11 @@ ring_laplace <- function(copies) {
 }
 
 ring_threads <- function() {
-  case <- ring(25)
-  run <- function(threads, ...) {
-    clock <- system.time(value <- log_likelihood(case$model, case$data, ..., threads = threads))
-    list(value = value, seconds = clock[["elapsed"]])
+  run <- function(case, threads) {
+    log_likelihood(case$model, case$data, filter = case$filter, threads = threads, seed = 1)$log_lik
   }
-  log_likelihood(case$model, case$data[1, ], 32) # the model's derivatives are built only once
   rows <- lapply(c("implicit", "laplace"), function(filter) {
-    seconds <- vapply(1:3, function(seed) {
-      runs <- lapply(1:2, run, filter = filter, seed = seed)
-      stopifnot(identical(runs[[1]]$value, runs[[2]]$value))
-      c(runs[[1]]$seconds, runs[[2]]$seconds)
-    }, numeric(2))
-    data.frame(
-      filter,
-      one = median(seconds[1, ]), two = median(seconds[2, ]),
-      gain = median(seconds[1, ] / seconds[2, ])
-    )
+    cbind(filter, thread_gain(run, c(ring(25), filter = filter), rounds = 3))
   })
   show_table("Seconds on the clock for the ring of 1,000 states, by threads", rows)
 }
