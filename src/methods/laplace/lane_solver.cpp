@@ -190,7 +190,8 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   cost_ = run_forward(start, nullptr, 0);
   std::swap(guide_.path, trial_);
   const Flags lost = cost_ == kInf;
-  if (lost.all()) return -cost_;
+  has_guides_ = false;
+  if (lost.all() || limit.most_steps == 0) return -cost_;
   Flags stalled = lost;
   has_guides_ = !is_linear(*problem_, 0);
   if (!has_guides_) {

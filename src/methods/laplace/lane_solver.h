@@ -46,7 +46,7 @@ class LaneSolver {
   LaneGuide guide_between(const LaneGuide& coarse);
 
   // The log-likelihoods. They are -Inf where `start` leads to no finite cost, and NaN where this
-  // solver would lose their digits.
+  // solver would lose their digits. With no steps allowed, they are only the costs negated.
   Lanes solve(const LaneGuide& start, SolveLimit limit);
 
   // False if the start was so near that solve() had no need to make guides.

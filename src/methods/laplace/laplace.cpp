@@ -46,7 +46,7 @@ Laplace::Laplace(std::vector<Problem> subjects)
 
 template <class Body>
 void Laplace::for_each(const int count, Workers& workers, const Body& body) {
-  solvers_.resize(std::max<std::size_t>(solvers_.size(), workers.threads()));
+  if (static_cast<int>(solvers_.size()) < workers.threads()) solvers_.resize(workers.threads());
   const auto task = [&](const int index, const int thread) {
     Workers alone(1, [&](double) { workers.poll(); });
     body(index, thread, alone);
@@ -108,48 +108,70 @@ Laplace::Part Laplace::solve(const int subject, const Start& start, const LanePa
   return part;
 }
 
-Matrix Laplace::restart(const Parameters& set, Workers& workers, const Laplace* coarse) {
-  Matrix results(subjects_.size(), 2);
-  const auto search = [&](const int subject, const int thread, Workers& alone) {
-    results(subject, 0) = -kInf;
-    results(subject, 1) = 1;
-    const auto settle = [&](Start& start, const SolveLimit limit = kFullSolve) {
-      Part part = solve(subject, start, {&set}, {limit, true}, thread, alone);
-      if (part.start.lanes) start.lanes = std::move(part.start.lanes);
-      if (part.start.single) start.single = std::move(part.start.single);
-      if (part.best > results(subject, 0)) {
-        results(subject, 0) = part.best;
-        results(subject, 1) = part.shortfall < subjects_[subject].control.search_tolerance;
-      }
-      return part.best;
-    };
-    Start fresh, &kept = starts_[subject];
-    if (coarse && coarse->starts_[subject].lanes && tapes_) {
-      kept.lanes = lane_solver(thread, subject, {&set}, alone)
-                       .guide_between(*coarse->starts_[subject].lanes);
-      if (settle(kept, kRoughSolve) > -kInf && results(subject, 1) == 1) return;
+Laplace::Part Laplace::settle(const int subject, Start& start, const Parameters& set,
+                              const SolveLimit limit, const int thread, Workers& workers) {
+  Part part = solve(subject, start, {&set}, {limit, true}, thread, workers);
+  if (part.start.lanes) start.lanes = std::move(part.start.lanes);
+  if (part.start.single) start.single = std::move(part.start.single);
+  return part;
+}
+
+Laplace::Part Laplace::search(const int subject, const Parameters& set, const Laplace* coarse,
+                              const int thread, Workers& workers) {
+  const Problem own = problem(subject, set);
+  Start fresh, &kept = starts_[subject];
+  Part found, before;
+  if (coarse && coarse->starts_[subject].lanes && tapes_) {
+    kept.lanes = lane_solver(thread, subject, {&set}, workers)
+                     .guide_between(*coarse->starts_[subject].lanes);
+    before = settle(subject, kept, set, kRoughSolve, thread, workers);
+    if (before.best > -kInf && before.shortfall < own.control.search_tolerance) return before;
+  }
+  if (is_exact_) {
+    before = settle(subject, kept, set, kFullSolve, thread, workers);
+    if (before.best > -kInf) return before;
+  }
+  WholeMode mode =
+      find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, workers);
+  const auto take_fresh = [&](const int solver, Workers& team) {
+    if (!(mode.guide.log_evidence > -kInf)) return;
+    if (tapes_) {
+      fresh.lanes = lane_solver(solver, subject, {&set}, team).guide_along(mode.guide.path);
     }
-    double before = is_exact_ ? settle(kept) : -kInf, found = -kInf;
-    if (before == -kInf) {
-      const Problem own = problem(subject, set);
-      WholeMode mode =
-          find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, alone);
-      if (mode.guide.log_evidence > -kInf) {
-        if (tapes_)
-          fresh.lanes = lane_solver(thread, subject, {&set}, alone).guide_along(mode.guide.path);
-        fresh.single = std::move(mode);
-        found = settle(fresh);
-      }
-    }
-    // Sparse values can be compared only if their determinants have one neighbourhood.
-    if (kept.single && kept.single->measuring && fresh.single) {
-      kept.single->measuring = fresh.single->measuring;
-      if (!kept.single->measuring) kept = {};
-    }
-    if (!is_exact_ && (kept.lanes || kept.single)) before = settle(kept);
-    if (found > before) kept = std::move(fresh);
+    fresh.single = std::move(mode);
+    found = settle(subject, fresh, set, kFullSolve, solver, team);
   };
-  for_each(static_cast<int>(subjects_.size()), workers, search);
+  const auto take_kept = [&](const int solver, Workers& team) {
+    if (is_exact_ || !(kept.lanes || kept.single)) return;
+    before = settle(subject, kept, set, kFullSolve, solver, team);
+  };
+  if (kept.single && kept.single->measuring) {
+    // Sparse values can be compared only if their determinants have one neighbourhood.
+    take_fresh(thread, workers);
+    if (fresh.single) kept.single->measuring = fresh.single->measuring;
+    if (!kept.single->measuring) kept = {};
+    take_kept(thread, workers);
+  } else {
+    // Several threads here mean a single subject, whose `thread` is 0.
+    const auto take = [&](const int index, const int other, Workers& team) {
+      index == 0 ? take_fresh(thread + other, team) : take_kept(thread + other, team);
+    };
+    for_each(kept.lanes || kept.single ? 2 : 1, workers, take);
+  }
+  if (!(found.best > before.best)) return before;
+  kept = std::move(fresh);
+  return found;
+}
+
+Matrix Laplace::restart(const Parameters& set, Workers& workers, const Laplace* coarse) {
+  const auto count = static_cast<int>(subjects_.size());
+  Matrix results(count, 2);
+  for_each(count, workers, [&](const int subject, const int thread, Workers& alone) {
+    const Part part = search(subject, set, coarse, thread, alone);
+    results(subject, 0) = part.best;
+    results(subject, 1) =
+        part.best == -kInf || part.shortfall < subjects_[subject].control.search_tolerance;
+  });
   return results;
 }
 

@@ -64,6 +64,12 @@ class Laplace {
   LaneSolver& lane_solver(int thread, int subject, LaneParameters sets, Workers& workers);
   Part solve(int subject, const Start& start, const LaneParameters& sets,
              const LaplaceRequest& request, int thread, Workers& workers);
+  // For one set, whose path then replaces that of `start`.
+  Part settle(int subject, Start& start, const Parameters& set, SolveLimit limit, int thread,
+              Workers& workers);
+  // One subject's part of restart().
+  Part search(int subject, const Parameters& set, const Laplace* coarse, int thread,
+              Workers& workers);
   template <class Body>
   void for_each(int count, Workers& workers, const Body& body);
 
