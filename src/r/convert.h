@@ -1,7 +1,7 @@
 // Conversions between R's objects and the core's. The R code has validated them all.
 #pragma once
 
-#include <Rcpp/Lightest>
+#include <Rcpp/Light>  // the lighter ones drop the class of an exception, which call_core() reads
 
 #include <map>
 #include <string>

@@ -1,7 +1,7 @@
 // R leaves a failed allocation by a jump, which would skip the destructors of C++.
 #pragma once
 
-#include <Rcpp.h>
+#include <Rcpp/Light>
 
 #include <functional>
 
