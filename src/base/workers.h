@@ -23,6 +23,11 @@ class Workers {
   // has been stopped.
   void poll();
 
+  // For a task of these that wants workers of its own: one thread, which stops when they do.
+  Workers alone() {
+    return {1, [this](double) { poll(); }};
+  }
+
   // Calls body(index, thread) for each index below `count`. `cost` is a task's rough number of row
   // operations: tasks too slight to repay waking threads run on this one.
   template <class Body>

@@ -32,7 +32,7 @@ void Run::for_each_subject(const Body& body) {
   }
   std::atomic<int> done{0};
   const auto take = [&](const int subject, int) {
-    ipf::Workers alone(1, [this](double) { workers_.poll(); });
+    ipf::Workers alone = workers_.alone();
     run_one(subject, alone);
     workers_.set_progress(static_cast<double>(++done) / count);
   };

@@ -48,7 +48,7 @@ template <class Body>
 void Laplace::for_each(const int count, Workers& workers, const Body& body) {
   if (static_cast<int>(solvers_.size()) < workers.threads()) solvers_.resize(workers.threads());
   const auto task = [&](const int index, const int thread) {
-    Workers alone(1, [&](double) { workers.poll(); });
+    Workers alone = workers.alone();
     body(index, thread, alone);
     workers.poll();
   };

@@ -10,10 +10,11 @@ namespace ipf {
 namespace {
 
 // The state before `row`, from the first row's outcome and the few rows that lead there.
-std::optional<Gaussian> guess_state(LookaheadPlan& plan, const Cloud& cloud, const int row,
-                                    const Control& control) {
+std::optional<Gaussian> guess_state(const Problem& problem, const Cloud& cloud, const int row,
+                                    Workers& workers) {
+  LookaheadPlan plan(problem, workers);
   std::vector<Component> starts = plan.next_components(plan.first_components(cloud), 0, cloud.seed);
-  for (int lead = row - control.guess_rows; lead < row && !starts.empty(); ++lead) {
+  for (int lead = row - problem.control.guess_rows; lead < row && !starts.empty(); ++lead) {
     starts = plan.next_components(std::move(starts), lead, cloud.seed);
   }
   if (starts.empty()) return std::nullopt;
@@ -31,9 +32,9 @@ bool stands_for(const Gaussian& guess, const std::vector<Component>& starts,
 
 }  // namespace
 
-// Many states soon forget where they were, so another thread can begin the second half from a
-// guess. If the first half arrives at the guess, neither has much to tell the other; if not, it
-// goes on to the end. One thread follows the same rule, but finds that out before it does the work.
+// The states of most models soon forget where they were, so another thread can begin the second
+// half from a guess. If the first half arrives at the guess, neither has much to tell the other; if
+// not, it goes on to the end. One thread follows the same rule, but checks before it does the work.
 std::vector<Guide> find_row_guides(const Problem& problem, Workers& workers) {
   Control control = problem.control;  // a row that is left to blind draws has no path
   control.blind_variance = control.short_gap_blind_variance = -1;
@@ -50,21 +51,20 @@ std::vector<Guide> find_row_guides(const Problem& problem, Workers& workers) {
       guides[row++] = std::move(guide);
     }
   };
-  const auto poll = [&workers](double) { workers.poll(); };
-  Workers early_thread(1, poll), late_thread(1, poll);
+  Workers early_thread = workers.alone(), late_thread = workers.alone();
   LookaheadPlan early(guided, early_thread);
   early.open_beam(0, early.first_components(cloud), &cloud, cloud.seed);
   if (control.guess_rows <= control.guess_share * rows && !problem.model.has_unknown_constant) {
-    LookaheadPlan late(guided, late_thread);
     std::optional<Gaussian> guess;
     const auto lay_late = [&] {
+      LookaheadPlan late(guided, late_thread);
       late.open_beam(middle, {{*guess}}, nullptr, cloud.seed);
       lay(late, rows);
     };
     const bool is_eager = workers.threads() > 1;
     workers.for_each(2, kInf, [&](const int half, int) {
       if (half == 0) return is_eager ? lay(early, middle) : early.extend_beam(middle);
-      guess = guess_state(late, cloud, middle, control);
+      guess = guess_state(guided, cloud, middle, late_thread);
       if (guess && is_eager) lay_late();
     });
     if (guess && early.window().end == middle &&

@@ -47,12 +47,11 @@ LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers)
       beam_(problem, solver_, pilot_) {}
 
 void LookaheadPlan::build(const Cloud& cloud, const int end, const Thoroughness thoroughness) {
-  const bool is_local = thoroughness == Thoroughness::local || is_linear(problem_, cloud.next_row);
-  open_beam(cloud.next_row, find_clusters(cloud, is_local ? 1 : control_.most_modes, control_),
-            &cloud, cloud.seed, thoroughness);
+  open_beam(cloud.next_row, first_components(cloud, thoroughness), &cloud, cloud.seed,
+            thoroughness);
   extend_beam(end);
   lay_routes();
-  if (rows_.front().is_blind() || is_local) return;
+  if (rows_.front().is_blind() || thoroughness_ == Thoroughness::local) return;
   probe(cloud.seed);
   for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
   for (std::size_t k = rows_.size() - 1; k-- > 0;) find_doubts(k);
@@ -70,9 +69,10 @@ void LookaheadPlan::lay_routes() {
   rows_.front().is_only_chance = draws_constants && has_modes();
 }
 
-std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud) const {
-  return find_clusters(cloud, is_linear(problem_, cloud.next_row) ? 1 : control_.most_modes,
-                       control_);
+std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud,
+                                                       const Thoroughness thoroughness) const {
+  const bool is_local = thoroughness == Thoroughness::local || is_linear(problem_, cloud.next_row);
+  return find_clusters(cloud, is_local ? 1 : control_.most_modes, control_);
 }
 
 std::vector<Component> LookaheadPlan::next_components(std::vector<Component> starts, const int row,

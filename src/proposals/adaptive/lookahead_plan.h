@@ -67,7 +67,8 @@ class LookaheadPlan {
   std::vector<Component> last_components();
 
   // The beam alone. There are no components after a row that has no guides.
-  std::vector<Component> first_components(const Cloud& cloud) const;
+  std::vector<Component> first_components(const Cloud& cloud,
+                                          Thoroughness thoroughness = Thoroughness::full) const;
   std::vector<Component> next_components(std::vector<Component> starts, int row, Seed seed);
 
   Window window() const { return {first_, first_ + static_cast<int>(rows_.size())}; }
