@@ -35,7 +35,9 @@ describe_failure <- function(failure, model, data) {
       "The state `%s` %s at time %s, in `%s`.",
       state, if (blew_up) "blew up" else "became NaN", time, show_code(formula)
     ),
-    i = if (blew_up) {
+    i = if (blew_up && identical(model$scheme, "discrete")) {
+      "The map may be unstable there: check its parameters, its start and the size of its noise."
+    } else if (blew_up) {
       sprintf(
         "The steps may be unstable: try a smaller `step` than %s, or another `scheme`.", model$step
       )

@@ -36,4 +36,7 @@ test_that("an epidemic that conserves its people is guided more sharply on that 
   standard <- log_likelihood(model, data, 1e5, filter = "sir", replicates = 4, seed = 1)
   expect_unbiased(log_liks, standard$log_lik, slack = 4 * standard$se)
   expect_lt(sd(log_liks), sd(without_logs(log_liks_of(model, data, 256, 60))))
+  # Descents from far out stall where C nears 0, and promise more than the true mode has. If that
+  # is believed, one run in fifty steers its particles out of the model's domain.
+  expect_no_warning(log_likelihood(model, data, 256, replicates = 300, seed = 1))
 })

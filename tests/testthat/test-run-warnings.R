@@ -60,3 +60,10 @@ test_that("Euler steps that blow up suggest a smaller step", {
   for (filter in filters) expect_refusal(filter(model, data), "stopped", "smaller `step`")
   expect_says(hold_warnings(simulate(model, times = 20))$warnings[[1]], "smaller `step`")
 })
+
+test_that("a map that blows up is not told to take a smaller step, which would change it", {
+  model <- walk_model(dx ~ -x^3 * dt + 0.1 * dw, initial = x ~ 10, t0 = 0, scheme = "discrete")
+  said <- hold_warnings(simulate(model, times = 20))$warnings[[1]]
+  expect_says(said, "map may be unstable")
+  expect_false(grepl("`step`", conditionMessage(said), fixed = TRUE))
+})
