@@ -13,7 +13,9 @@
 #'
 #' Where the density is 0, F should be `Inf`, as in `~ ifelse(x > 0, x - 2 * log(x), Inf)`. A draw
 #' at which it is `NaN` also gets weight 0, with a warning. There is a warning too if the effective
-#' sample size collapses, or if the largest weights suggest that their variance is infinite.
+#' sample size collapses, or if the largest weights suggest that their variance is infinite. Where
+#' the density is infinite at a bound, or many variables have bounds, it is far better to sample
+#' on the log or logit scale.
 #'
 #' @param objective F, minus the logarithm of the density, up to any constant. Either a one-sided
 #'   formula in the variables and `params`, with the functions that [sde_model()] allows, or an R
@@ -73,7 +75,9 @@ implicit_sample <- function(objective, start, n = 1000, ..., map = "auto", subst
 
   largest <- max(result$log_weight)
   if (largest == -Inf) {
-    fail("stopped", c("Every draw has weight 0.", i = "Try more draws, or another {.arg map}."))
+    advice <- 'Try {.code map = "auto"}.'
+    if (map == "auto") advice <- "Try more draws, or a scale on which the variables have no bounds."
+    fail("stopped", c("Every draw has weight 0.", i = advice))
   }
   weight <- exp(result$log_weight - largest)
   weight <- weight / sum(weight)
@@ -110,7 +114,8 @@ check_finite_start <- function(objective, name) {
 refuse_improper <- function(subject = "F") {
   fail("map", c(
     "exp(-{subject}) seems to have no finite integral above 0.",
-    i = "{subject} is minus the log density, and must rise in every direction. Check its sign."
+    i = "{subject} is minus the log density, and must rise in every direction. Check its sign.",
+    i = "If the density is infinite at a bound, sample on the log or logit scale."
   ))
 }
 
@@ -128,6 +133,7 @@ refuse_density <- function(verdict, map, own) {
     "The map {.val {map}} cannot be used.",
     fault_bullets(problem),
     i = if (!verdict$violated) "Check the sign of {subject}, or try another {.arg start}.",
+    i = if (own) "Leave out {.arg substitute}, to have one built.",
     suggest_map(map, character())
   ))
 }
@@ -144,7 +150,7 @@ weight_tail_index <- function(log_weight) {
 warn_of_sample <- function(result, weight, map, own) {
   n <- length(weight)
   verdict <- result$verdict
-  violation <- if (own) paste0("F0", substring(method_table$algorithm_b$violation, 2))
+  violation <- if (own) sub("^F ", "F0 ", method_table$algorithm_b$violation)
   faults <- c(
     violations = if (verdict$violated) violation %||% method_table[[map]]$violation,
     unsolved = if (result$unsolved > 0) {

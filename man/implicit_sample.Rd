@@ -67,7 +67,9 @@ and what happens when their assumptions fail.
 
 Where the density is 0, F should be \code{Inf}, as in \code{~ ifelse(x > 0, x - 2 * log(x), Inf)}. A draw
 at which it is \code{NaN} also gets weight 0, with a warning. There is a warning too if the effective
-sample size collapses, or if the largest weights suggest that their variance is infinite.
+sample size collapses, or if the largest weights suggest that their variance is infinite. Where
+the density is infinite at a bound, or many variables have bounds, it is far better to sample
+on the log or logit scale.
 }
 \examples{
 # A state with the prior N(0, 0.1), whose cube is observed as b with error variance 0.1.

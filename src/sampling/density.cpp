@@ -62,13 +62,15 @@ bool Density::leave_saddle(Vector& x, double& current) {
   return search(x, current, direction, 0) || search(x, current, -direction, 0);
 }
 
-// Newton's method with a line search.
+// Newton's method with a line search. Where the density has a pole F is concave and falls for ever,
+// so it stops once most of a step's fall needs moves that are lost beside the way it has come.
 bool Density::minimise(Vector& x) {
   constexpr int kMostIterations = 200;
   constexpr double kTolerance = 1e-20, kAcceptable = 1e-9, kFairPart = 0.1;
   lower_.setIdentity(size(), size());
   double current = value(x);
   if (current == kInf) return false;
+  const Vector start = x;
   for (int iteration = 0;; ++iteration) {
     poll_();
     expand(x, current, gradient_, hessian_);
@@ -78,6 +80,9 @@ bool Density::minimise(Vector& x) {
     solve_lower(const_view(lower_), step.data());
     const double decrement = step.squaredNorm() / 2;
     stretch(step);
+    const Eigen::ArrayXd way = x - start, falls = -step.cwiseProduct(gradient_);
+    const double lost_fall = (way + step.array() == way).select(falls, 0).sum();
+    if (!convex && decrement > kAcceptable && lost_fall > decrement) return false;
     const double rounding = 1e-15 * std::fabs(current);
     if (decrement > kTolerance + rounding && search(x, current, step, kFairPart * decrement)) {
       continue;

@@ -27,8 +27,9 @@ double half_width(Objective& objective, const Vector& x, const double floor,
 
 // The Hessian gives the axes. Their lengths are measured, as it misleads where the minimum is flat,
 // at a kink or at the edge of the domain. False if one of them is infinite.
-bool measure(Objective& objective, const Vector& x, const double floor, Ellipsoid& extent) {
+bool measure(Objective& objective, const Vector& x, Mode& mode) {
   const int size = objective.size();
+  const double floor = objective.value(x);
   Matrix axes(size, size);
   for (int j = 0; j < size; ++j) {
     Vector axis = Vector::Unit(size, j);
@@ -38,11 +39,12 @@ bool measure(Objective& objective, const Vector& x, const double floor, Ellipsoi
     if (width == kInf) return false;
     axes.col(j) = axis * width / 4;
   }
-  extent = {x, Matrix::Zero(size, size)};
+  Ellipsoid& extent = mode.extent = {x, Matrix::Zero(size, size)};
   add_outer(view(extent.lower), const_view(axes), 1);
   const Vector variances = extent.lower.diagonal();
   if (!cholesky(view(extent.lower))) extent.lower = variances.cwiseSqrt().asDiagonal();
   extent.lower.triangularView<Eigen::StrictlyUpper>().setZero();
+  mode.log_mass = log_determinant(const_view(extent.lower)) - floor;
   return true;
 }
 
@@ -64,6 +66,7 @@ class Search {
 };
 
 bool Search::descend_from(Vector x) {
+  const Vector start = x;
   const bool converged = objective_.minimise(x);
   const double floor = objective_.value(x);
   // A descent that stalled far above the best minimum has found nothing.
@@ -73,15 +76,20 @@ bool Search::descend_from(Vector x) {
     if (mode.extent.distance(x, work) < (converged ? 0.25 : 4)) return false;
   }
   Mode mode;
-  if (!measure(objective_, x, floor, mode.extent)) {
+  if (!measure(objective_, x, mode)) {
     modes_.improper = modes_.improper || floor < lowest_ + 1;
     return false;
   }
-  mode.log_mass = log_determinant(const_view(mode.extent.lower)) - floor;
-  if (!(mode.log_mass > heaviest_ - kNegligible)) return false;
-  heaviest_ = std::max(heaviest_, mode.log_mass);
+  // A descent into a pole of the density leaves the mass behind.
+  Mode first;
+  const bool leaves_mass =
+      !converged && measure(objective_, start, first) && first.log_mass > mode.log_mass;
+  const double log_mass = (leaves_mass ? first : mode).log_mass;
+  if (!(log_mass > heaviest_ - kNegligible)) return false;
+  heaviest_ = std::max(heaviest_, log_mass);
   lowest_ = std::min(lowest_, floor);
   modes_.found.push_back(std::move(mode));
+  if (leaves_mass) modes_.found.push_back(std::move(first));
   return true;
 }
 

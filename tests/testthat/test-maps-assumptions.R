@@ -232,3 +232,19 @@ test_that("a filter's map and its options are checked", {
     )
   }
 })
+
+test_that("a pole of the density does not draw the default away from its mass", {
+  log_integral <- function(draws) log(mean(exp(draws$log_weight)))
+  for (a in c(0.1, 0.3)) {
+    scalar <- ~ ifelse(x > 0, x + (1 - a) * log(x), Inf)
+    draws <- implicit_sample(scalar, c(x = 1), 2000, params = c(a = a), seed = 1)
+    expect_equal(log_integral(draws), lgamma(a), tolerance = 1e-3)
+  }
+  # The weights have a finite variance while a pole's power is below 1/2.
+  tied <- ~ ifelse(x > 0, x + 0.2 * log(x) + (y - x)^2 / 2, Inf)
+  draws <- implicit_sample(tied, c(x = 1, y = 0), 5000, seed = 1)
+  expect_mc_mean(exp(draws$log_weight), gamma(0.8) * sqrt(2 * pi))
+  simplex <- ~ ifelse(x > 0 & y > 0 & x + y < 1, 0.1 * log(x * y * (1 - x - y)), Inf)
+  draws <- implicit_sample(simplex, c(x = 0.3, y = 0.3), 5000, seed = 1)
+  expect_mc_mean(exp(draws$log_weight), gamma(0.9)^3 / gamma(2.7))
+})
