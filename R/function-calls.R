@@ -132,6 +132,10 @@ reshape_result <- function(value, shape, part) {
       "{.arg {part$name}} must return a numeric matrix with {shape[1]} row{?s} and {shape[2]}
        column{?s}, not {describe_shape(value)}.",
       i = if (is.null(part$rows)) "It needs a row for each row of {.arg x}.",
+      i = if (length(value) == 1 && is.null(part$rows) && part$reads_state) {
+        "One number serves only where it is plain that {.arg x} is not used, which it is not with
+         {.code ...} or a function within."
+      },
       i = "The columns are for {show_some(part$columns)}."
     ), .call = call(part$name))
   }

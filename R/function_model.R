@@ -19,9 +19,9 @@
 #' * Return `NaN` for a state that is out of range: that particle gets weight 0. An error stops the
 #'   run.
 #'
-#' They are first tried when the model is made, near the initial mean and at `t0`, or at 0 if there
-#' is none, with every covariate 1. [saveRDS()] stores them with their environments, but not the
-#' variables that they read from the workspace.
+#' They are first tried when the model is made, around the initial mean and at `t0`, or at 0 if
+#' there is none, with every covariate 1. [saveRDS()] stores them with their environments, but not
+#' the variables that they read from the workspace.
 #'
 #' @section Speed:
 #' Formulas are much faster, since these functions run in R and on one thread. The implicit filter
@@ -62,6 +62,8 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
   }
   optional <- list(drift_jacobian = drift_jacobian, observe_jacobian = observe_jacobian)
   functions <- check_functions(c(mget(function_roles), Filter(Negate(is.null), optional)))
+  for (name in names(functions)) warn_of_argument_order(functions[[name]], name)
+  check_choice(scheme %||% "euler", "scheme", setdiff(names(schemes), "exponential"))
   initial <- check_formulas(initial, "initial")
   states <- unique(expand_section(initial, NULL, "x ~ normal(0, 1)", several = TRUE)$name)
 
@@ -93,6 +95,18 @@ check_model_function <- function(value, name) {
   arguments <- if (is.function(value)) names(formals(args(value)))
   if (length(arguments) < 3 && !"..." %in% arguments) {
     refuse_argument(name, "a `function(x, t, params)`", value)
+  }
+}
+
+# Arguments count by position, and deSolve's begin with the time.
+warn_of_argument_order <- function(f, name) {
+  arguments <- utils::head(names(formals(args(f))), 3)
+  places <- c(x = 1, t = 2, time = 2, params = 3, parms = 3)[arguments]
+  if (any(places != seq_along(places), na.rm = TRUE)) {
+    caution("function", c(
+      "{.arg {name}} names its arguments {show_some(arguments)}, but they are given by position.",
+      i = "Write {.code function(x, t, params)}, with the states first."
+    ))
   }
 }
 
@@ -144,25 +158,33 @@ find_series <- function(observe, probe) {
   series
 }
 
-# Finds the slips that would otherwise give a wrong answer in silence.
-try_function <- function(part, probe) {
-  at <- function(rows) c(call_model_function(part, probe$x[rows, ], probe$t, probe$params))
+mixes_rows <- function(part, x, probe) {
+  at <- function(rows) c(call_model_function(part, x[rows, ], probe$t, probe$params))
   together <- if (part$reads_state) at(1:3) else rep(at(1), each = 3)
-  alone <- do.call(rbind, lapply(1:3, at))
-  if (!isTRUE(all.equal(c(alone), together))) {
-    fail("function", c(
-      "{.arg {part$name}} gives a particle another value when it is alone, or called again.",
-      i = "Each row of the result must depend on that row of {.arg x} only: use {.fn pmax} for
-           {.fn max} and {.fn rowSums} for {.fn sum}, and draw no random numbers."
-    ))
+  !isTRUE(all.equal(c(do.call(rbind, lapply(1:3, at))), together))
+}
+
+# Finds the slips that would otherwise give a wrong answer in silence. A threshold shows only among
+# states that lie far apart, but a function need not serve those.
+try_function <- function(part, probe) {
+  mixing <- c(
+    "{.arg {part$name}} gives a particle another value when it is alone, or called again.",
+    i = "Each row of the result must depend on that row of {.arg x} only: use {.fn pmax} for
+         {.fn max} and {.fn rowSums} for {.fn sum}, and draw no random numbers."
+  )
+  if (mixes_rows(part, probe$x, probe)) fail("function", mixing)
+  apart <- probe$x + outer(c(0, -3, 3), pmax(abs(probe$x[1, ]), 1))
+  if (tryCatch(suppressWarnings(mixes_rows(part, apart, probe)), error = function(error) FALSE)) {
+    caution("function", mixing)
   }
   value <- call_guarded(part$f, part$name, probe$x, probe$t, probe$params)
   labels <- if (is.null(dim(value))) names(value) else colnames(value)
-  if (setequal(labels, part$columns) && !identical(labels, part$columns)) {
+  if (length(labels) > 0 && all(labels %in% part$columns) && !anyDuplicated(labels) &&
+        !identical(labels, part$columns)) {
     caution("function", c(
       "{.arg {part$name}} names its columns {show_some(labels)}, but they are taken by position, as
        {show_some(part$columns)}.",
-      i = "Put them in that order. If only the names are off, drop them with {.fn unname}."
+      i = "Give them all, in that order. If only the names are off, drop them with {.fn unname}."
     ))
   }
   if (!is.null(part$jacobian)) try_jacobian(part, probe)

@@ -1,5 +1,21 @@
 # Says what went wrong during a run. `reports` is the core's account of each row.
 
+# The formulas of a function_model() mean nothing to its author. NULL if no function is to blame.
+blame_functions <- function(failure, compiled, time) {
+  what <- if (failure$cause == "observation") {
+    sprintf("At time %s `observe` gave NA or NaN, or `observation_sd` no number above 0.", time)
+  } else if (failure$cause == "domain" && names(step_kinds)[failure$step_kind + 1] == "time") {
+    state <- carried_names(compiled)[failure$formula]
+    sprintf("The state `%s` became NaN at time %s, from `drift` or `diffusion`.", state, time)
+  }
+  if (!is.null(what)) {
+    verbatim(c(
+      x = what,
+      i = 'Check the range of the states there. `params["a"]` is NA if there is no parameter `a`.'
+    ))
+  }
+}
+
 # Bullets about the first particle that was lost.
 describe_failure <- function(failure, model, data) {
   compiled <- model$compiled
@@ -7,6 +23,10 @@ describe_failure <- function(failure, model, data) {
     show_some(from_clock(failure$time, data$times, model$time_unit)),
     of_subject(data, data$subject[failure$row])
   )
+  blamed <- if (!is.null(model$functions)) blame_functions(failure, compiled, time)
+  if (!is.null(blamed)) {
+    return(blamed)
+  }
   if (failure$cause == "observation") {
     formula <- model$observations[[compiled$seen$formula[failure$formula]]]
     return(verbatim(c(

@@ -89,9 +89,9 @@ It is then called far less often.
 run.
 }
 
-They are first tried when the model is made, near the initial mean and at \code{t0}, or at 0 if there
-is none, with every covariate 1. \code{\link[=saveRDS]{saveRDS()}} stores them with their environments, but not the
-variables that they read from the workspace.
+They are first tried when the model is made, around the initial mean and at \code{t0}, or at 0 if
+there is none, with every covariate 1. \code{\link[=saveRDS]{saveRDS()}} stores them with their environments, but not
+the variables that they read from the workspace.
 }
 
 \section{Speed}{

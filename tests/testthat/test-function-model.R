@@ -169,3 +169,27 @@ test_that("a model of functions prints, plots, and has its graph rebuilt", {
   saved <- unserialize(serialize(model, NULL))
   expect_identical(kalman_filter(saved, swings)$mean, fit$mean)
 })
+
+test_that("slips that would leave a model valid but wrong are warned of", {
+  warns <- function(says, ...) {
+    expect_warning(pendulum_with(...), says, class = "implicitpf_warning_function")
+  }
+  warns("states first", drift = function(t, y, parms) -t)
+  warns("states first", diffusion = function(x, params, t) c(0, 0.5))
+  warns("alone", drift = function(x, t, params) -x * max(x, 2))
+  warns("by position", diffusion = function(x, t, params) c(v = 0.5))
+  expect_no_warning(pendulum_with(diffusion = function(u, time, p) p["s"]))
+  expect_no_warning(pendulum_with(drift = function(x, t, params) {
+    stopifnot(x[, "q"] > 0)
+    -x
+  }))
+})
+
+test_that("a value that is undefined is blamed on the function that gave it", {
+  blames <- function(says, ...) {
+    expect_refusal(sir_filter(pendulum_with(...), swings, 10), "stopped", says)
+  }
+  blames("`drift` or `diffusion`", drift = function(x, t, params) -params["misspelt"] * x)
+  blames("`observation_sd`", observation_sd = function(x, t, params) -1)
+  expect_refusal(pendulum_with(diffusion = function(...) 0.5), "function", "One number")
+})
