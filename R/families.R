@@ -87,7 +87,7 @@ observation_families <- list(
     deviance = bquote((.(wrap_angle(quote((y - mean)))) / sd)^2),
     centre = wrap_angle(quote(mean)),
     gaussian = list(residual = wrap_angle(quote((y - mean))), spread = quote(sd), log_jacobian = 0),
-    draw = function(u, mean, sd) (stats::qnorm(u, mean, sd) + pi) %% (2 * pi) - pi,
+    draw = function(u, mean, sd) unwrap(stats::qnorm(u, mean, sd), 0),
     score = function(datum, mean, sd) wrapped_score(datum, mean, sd)
   ),
   gamma = list(

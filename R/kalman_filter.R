@@ -6,8 +6,9 @@
 #' under its estimate, or if a state reaches the data through an sd alone.
 #'
 #' The observations must be `normal()`, `mvnormal()`, `lognormal()` (filtered on the log scale) or
-#' `wrapped_normal()` (with the residual wrapped), or `exact()`. An initial distribution enters
-#' through its mean and variance, and a random effect through the normal behind it.
+#' `wrapped_normal()` (with the residual wrapped, which suits an sd below 1), or `exact()`. An
+#' initial distribution enters through its mean and variance, and a random effect through the normal
+#' behind it.
 #'
 #' @inheritParams implicit_filter
 #' @return A data frame like that of [implicit_filter()], with no particles.

@@ -29,7 +29,8 @@
 #' nor connections, pointers or code that was compiled in this session.
 #'
 #' @inheritParams implicit_filter
-#' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`.
+#' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`. Only the first uses
+#'   `map` and `lag`.
 #' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
 #'   many as help for `map = "auto"`, and 0 for a named map.
 #' @param replicates A whole number, how many independent runs to average.

@@ -51,8 +51,8 @@
 #' `rep()`, `%*%` and the functions below. `df` and the negative binomial's `size` may be `Inf`.
 #'
 #' For `exact()`, the last step before the row is solved for the noise that lands on the datum, so
-#' some noise of one step must reach the value. At `t0` it scores the initial density, and a fixed
-#' start must match it.
+#' the value must rise or fall steadily with some noise of one step. At `t0` it scores the initial
+#' density, and a fixed start must match it.
 #'
 #' @section Covariates and events:
 #' A covariate is a column of the data, or of a table of its own in [sde_data()]. A `"linear"` one

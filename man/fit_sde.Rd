@@ -57,7 +57,8 @@ peaks.}
 
 \item{max_iterations}{A whole number, the most Newton steps in one ascent.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}. Only the first uses
+\code{map} and \code{lag}.}
 
 \item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
 

@@ -37,7 +37,8 @@ least as fast as its square root.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}. Only the first uses
+\code{map} and \code{lag}.}
 
 \item{replicates}{A whole number, how many independent runs to average.}
 

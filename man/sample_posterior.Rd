@@ -66,7 +66,8 @@ the parameters, one number for all, an unnamed vector in the order of \code{star
 \item{n_particles}{A whole number, how many particles each run uses. \code{NULL} lets each chain take
 from 128 to 20,000, to bring the sd of the log-likelihood to about 0.5.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}. Only the first uses
+\code{map} and \code{lag}.}
 
 \item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
 

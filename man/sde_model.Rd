@@ -129,8 +129,8 @@ With covariates in it, \code{cov} can use \code{c()}, \code{matrix()}, \code{dia
 \code{rep()}, \code{\%*\%} and the functions below. \code{df} and the negative binomial's \code{size} may be \code{Inf}.
 
 For \code{exact()}, the last step before the row is solved for the noise that lands on the datum, so
-some noise of one step must reach the value. At \code{t0} it scores the initial density, and a fixed
-start must match it.
+the value must rise or fall steadily with some noise of one step. At \code{t0} it scores the initial
+density, and a fixed start must match it.
 }
 
 \section{Covariates and events}{
