@@ -63,7 +63,6 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
   optional <- list(drift_jacobian = drift_jacobian, observe_jacobian = observe_jacobian)
   functions <- check_functions(c(mget(function_roles), Filter(Negate(is.null), optional)))
   for (name in names(functions)) warn_of_argument_order(functions[[name]], name)
-  check_choice(scheme %||% "euler", "scheme", setdiff(names(schemes), "exponential"))
   initial <- check_formulas(initial, "initial")
   states <- unique(expand_section(initial, NULL, "x ~ normal(0, 1)", several = TRUE)$name)
 
