@@ -22,7 +22,8 @@
 #' `future::plan()`, if one is set, with the same result.
 #'
 #' @inheritParams fit_sde
-#' @param start A named numeric vector or list: the parameters to draw, and a guess at each.
+#' @param start A named numeric vector or list: the parameters to draw, and a guess at each. If
+#'   `model` is a result of [fit_sde()], the default is its estimates.
 #' @param prior A list of formulas such as `k ~ lognormal(0, 1)`, one for each parameter, or `NULL`.
 #'   The distributions are `normal(mean, sd)`, `student_t(df, location, scale)`,
 #'   `lognormal(meanlog, sdlog)`, `exponential(rate)`, `gamma(shape, rate)`, `beta(shape1, shape2)`
@@ -68,6 +69,7 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
                              threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
+  if (missing(start) && inherits(model, "implicitpf_mle")) start <- coef(model)
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)

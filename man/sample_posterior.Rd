@@ -39,7 +39,8 @@ brings its model, its estimates and fixed values, and its data unless you give o
 \item{data}{A data frame with a column of times and one for each observation and covariate, or
 the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
-\item{start}{A named numeric vector or list: the parameters to draw, and a guess at each.}
+\item{start}{A named numeric vector or list: the parameters to draw, and a guess at each. If
+\code{model} is a result of \code{\link[=fit_sde]{fit_sde()}}, the default is its estimates.}
 
 \item{log_prior}{A function that takes a named vector of those parameters and returns one number:
 the log of their prior density, up to a constant, or \code{-Inf}. The density is that of the
