@@ -83,6 +83,23 @@ test_that("it finds a lost track again", {
   expect_gt(fit$mean[60], 4)
 })
 
+test_that("so it does across a cloud that is flat, and a conserved sum still holds", {
+  local_short_lag()
+  model <- sde_model(
+    list(da ~ -a / 1000 * dt, db ~ -b / 1000 * dt, dc ~ (a + b) / 1000 * dt),
+    list(y ~ normal(a, 1), z ~ normal(b, 1)),
+    list(a ~ normal(0, 100), b ~ normal(a, 0.002), c ~ 5 - a - b),
+    step = 1, t0 = 0
+  )
+  data <- data.frame(time = 1:56, y = rep(c(0, 24), c(50, 6)), z = rep(c(0, 8), c(50, 6)))
+  fit <- without_alarm(implicit_filter(model, data, seed = 1))
+  expect_true(utils::tail(is_approximate(fit), 1))
+  last <- fit$mean[fit$time == 56]
+  # Six doublings alone would leave a - b an sd of 0.13, and it would move by about 0.1.
+  expect_gt(last[1] - last[2], 8)
+  expect_equal(sum(last), 5, tolerance = 1e-6)
+})
+
 test_that("renewals keep to a curved attractor, where the data cannot see who leaves it", {
   henon <- sde_model(
     list(dx ~ (1 - 1.4 * x^2 + z - x) * dt, dz ~ (0.3 * x - z) * dt), y ~ normal(tanh(3 * x), 0.5),

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "base/normal.h"
 #include "methods/ensemble/transform.h"
 #include "methods/tracking/renewal.h"
 #include "smc/summary.h"
@@ -34,6 +35,29 @@ double temper(Cloud& cloud, const Vector& log_density, const double most, const 
   }
   leaves_enough(power);
   return power;
+}
+
+// Noise for each column of `states`, as wide as each state's spread. The data cannot move a cloud
+// across a sheet into which it has flattened, so the states' noises are independent. But a
+// direction whose variance in the correlations is well below the ridge gets none, so conserved sums
+// stay so.
+Matrix roughening(Matrix states, Stream& stream) {
+  constexpr double kRidge = 1e-6;
+  centre_rows(states);
+  const Eigen::ArrayXd norms = states.rowwise().norm();
+  states.array().colwise() *= (norms > 0).select(norms.inverse(), 0);
+  Matrix lower = product(states, states.transpose());
+  lower.diagonal().array() += kRidge;
+  if (!cholesky(view(lower))) return Matrix::Zero(states.rows(), states.cols());
+  const Eigen::ArrayXd sds = norms / std::sqrt(static_cast<double>(states.cols()));
+  Vector draws(states.rows()), held;
+  for (Eigen::Index k = 0; k < states.cols(); ++k) {
+    fill_normal(stream, draws);
+    held = draws;
+    solve_both(const_view(lower), held.data());
+    states.col(k) = sds * (draws - kRidge * held).array();
+  }
+  return states;
 }
 
 // The range of each state among the particles that have weight.
@@ -128,8 +152,9 @@ void Tracker::widen(Cloud& cloud, Stream& stream) {
   renew(cloud, problem_.control, stream, workers_);
   members_.count(cloud);
   Matrix states = members_.states(cloud);
+  const Matrix noise = roughening(states, stream);
   inflate(states, kMostInflation);
-  members_.store(states, cloud);
+  members_.store(states + noise, cloud);
 }
 
 // Of the row's data for each particle. One for which they are impossible loses its weight.
