@@ -43,10 +43,13 @@ struct Product {
   double scale;
 };
 
-// `lanes` is a multiple of kLaneGroup, or for `run` of kTapeGroup.
+// `lanes` is a multiple of kLaneGroup.
 struct Kernels {
   const char* name;
+  int width;  // of a vector
   void (*run)(const Instruction* code, std::size_t length, double* const* banks, int lanes);
+  // The same for rows that are only `lanes` long, a number that packed_length() gave.
+  void (*run_packed)(const Instruction* code, std::size_t length, double* const* banks, int lanes);
   // Fills every word of the generators with the output of SplitMix64 from `key` on.
   void (*seed)(GeneratorLanes& generator, std::uint64_t key);
   // Sixteen words of output, in the order that `normals` consumes them.
@@ -94,6 +97,10 @@ struct Kernels {
 
 extern const Kernels* chosen_kernels;
 inline const Kernels& kernels() { return *chosen_kernels; }
+
+inline int packed_length(const int lanes) {
+  return padded(lanes, lanes > kLaneGroup ? kMaxWidth : std::max(kLeastLanes, kernels().width));
+}
 
 // Shorthands for common uses of the kernels.
 inline void fill_row(double* out, const double value, const int lanes) {

@@ -14,8 +14,8 @@ inline constexpr int kBlockSize = 128;
 inline constexpr int kMaxWidth = 8;
 // Kernels work on whole groups of lanes, so they read and write a little past the last particle.
 inline constexpr int kLaneGroup = 32;
-// A tape can also run on groups of this size.
-inline constexpr int kTapeGroup = 8;
+// A tape can also run on packed rows, as short as this.
+inline constexpr int kLeastLanes = 4;
 
 constexpr int padded(const int lanes, const int group = kLaneGroup) {
   return (lanes + group - 1) / group * group;

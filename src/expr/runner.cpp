@@ -144,9 +144,11 @@ void Runner::block(const double* state, const double* noise, double* out, const 
   run_block(tape_->code, state, noise, out, padded(lanes), adjoint);
 }
 
-void Runner::narrow_block(const double* state, double* out, const int lanes) {
+void Runner::packed_block(const double* state, double* out, const int lanes) {
   prepare_block(state, lanes);
-  run_block(tape_->code, state, nullptr, out, padded(lanes, kTapeGroup), nullptr);
+  const Banks banks =
+      banks_of(state, nullptr, nullptr, wide_shared_.data(), wide_scratch_.data(), out);
+  kernels().run_packed(tape_->code.data(), tape_->code.size(), banks.data(), lanes);
 }
 
 void Runner::block_again(const double* state, const double* noise, double* out, const int lanes) {

@@ -29,8 +29,9 @@ class Runner {
              const double* adjoint = nullptr);
   // The same after a call of block() for these states, which leaves less to do.
   void block_again(const double* state, const double* noise, double* out, int lanes);
-  // For a tape of states alone. It pads the lanes only to kTapeGroup.
-  void narrow_block(const double* state, double* out, int lanes);
+  // For a tape of states alone, which calls no function. Its rows have a packed_length() of
+  // `lanes`.
+  void packed_block(const double* state, double* out, int lanes);
   // The shared bank, for code that is made from the tape's own, with room for `extra` more values.
   double* shared_bank(std::size_t extra);
 

@@ -124,22 +124,24 @@ bool is_close(const double got, const double wanted) {
   return is_near(got, wanted, 1e-12 * (1 + std::fabs(wanted)));
 }
 
-// Every width of a narrow block gives what a full one does.
-void narrow_tapes(Numbers& numbers, const Bindings& bindings) {
-  for (int lanes = 1; lanes <= kBlockSize; lanes += 7) {
+// Packed rows of every length give what a full block does.
+void packed_tapes(Numbers& numbers, const Bindings& bindings) {
+  for (int wanted = 1; wanted <= kBlockSize; wanted += 3) {
+    const int lanes = packed_length(wanted);
     Graph graph;
     const Tape tape(graph, random_formulas(graph, numbers, graph.constant(0.7)));
-    LaneMatrix states(2), full(tape.output_count), narrow(tape.output_count);
+    LaneMatrix states(2), packed_states(2), full(tape.output_count), packed(tape.output_count);
     numbers.fill(states.data(), states.size(), -1, 1);
+    for (int i = 0; i < 2; ++i) std::copy_n(states[i], lanes, packed_states.data() + i * lanes);
     Runner runner(tape, bindings);
     runner.share({});
-    runner.narrow_block(states.data(), narrow.data(), lanes);
+    runner.packed_block(packed_states.data(), packed.data(), lanes);
     runner.block(states.data(), nullptr, full.data(), kBlockSize);
     bool agree = true;
     for (int k = 0; k < tape.output_count; ++k) {
-      agree = agree && std::equal(narrow[k], narrow[k] + lanes, full[k], is_close);
+      agree = agree && std::equal(full[k], full[k] + lanes, packed.data() + k * lanes, is_close);
     }
-    expect(agree, "a narrow block of " + std::to_string(lanes));
+    expect(agree, "a packed block of " + std::to_string(lanes));
   }
 }
 
@@ -204,7 +206,7 @@ void tapes() {
     }
     expect(agree, "the tape of random formula " + std::to_string(formula));
   }
-  narrow_tapes(numbers, bindings);
+  packed_tapes(numbers, bindings);
 }
 
 }  // namespace check

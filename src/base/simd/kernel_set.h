@@ -14,7 +14,9 @@ namespace {
 
 constexpr Kernels kernel_set(const char* name) {
   return {name,
+          kWidth,
           run_code,
+          run_packed,
           seed_generators,
           draw_bits,
           draw_normals,

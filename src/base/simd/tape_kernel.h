@@ -66,9 +66,9 @@ struct Source {
   std::ptrdiff_t stride;  // from one vector to the next
 };
 
-IPF_INLINE Source locate(double* const* banks, const Operand operand) {
+IPF_INLINE Source locate(double* const* banks, const Operand operand, const int row_length) {
   const bool shared = operand.bank == kShared;
-  const std::ptrdiff_t length = shared ? kMaxWidth : kBlockSize;
+  const std::ptrdiff_t length = shared ? kMaxWidth : row_length;
   return {banks[operand.bank] + operand.index * length, shared ? 0 : kWidth};
 }
 
@@ -116,7 +116,7 @@ IPF_INLINE void over_usual_operands(double* out, Source a, Source b, const Sourc
 // operand.
 IPF_TARGET void complete(const Op op, const double* vector_form, double* out, const Source a,
                          const Source b, const int lanes) {
-  if (all_finite<at_once_in(kTapeGroup)>(vector_form, 1, lanes)) {
+  if (all_finite<1>(vector_form, 1, lanes)) {
     for (int i = 0; i < lanes; i += kWidth) store(out + i, load(vector_form + i));
     return;
   }
@@ -125,74 +125,100 @@ IPF_TARGET void complete(const Op op, const double* vector_form, double* out, co
   }
 }
 
-template <int at_once>
-IPF_TARGET void run_in_turns(const Instruction* code, const std::size_t length,
-                             double* const* banks, const int lanes) {
+// These take too long for their loops to matter, so one copy serves every number of lanes.
+IPF_TARGET __attribute__((noinline)) void run_costly(const Instruction& at, double* const* banks,
+                                                     double* out, const int lanes,
+                                                     const int row_length) {
   alignas(64) double trial[kBlockSize];
-  for (const Instruction* at = code; at != code + length; ++at) {
-    double* out = banks[at->result.bank] + std::ptrdiff_t{at->result.index} * kBlockSize;
-    const Source a = locate(banks, at->a), b = locate(banks, at->b), c = locate(banks, at->c);
-#define IPF_CASE(name, at_once)                         \
-  case Op::name:                                        \
-    over_lanes<Op::name, at_once>(out, a, b, c, lanes); \
-    break
+  const Source a = locate(banks, at.a, row_length), b = locate(banks, at.b, row_length),
+               c = locate(banks, at.c, row_length);
+#define IPF_CASE(name) \
+  case Op::name:       \
+    return over_lanes<Op::name, 1>(out, a, b, c, lanes)
 #define IPF_USUAL_CASE(name)                        \
   case Op::name:                                    \
     over_lanes<Op::name, 1>(trial, a, b, c, lanes); \
-    complete(Op::name, trial, out, a, b, lanes);    \
-    break
-#define IPF_ARITHMETIC_CASE(name)                                \
-  case Op::name:                                                 \
-    over_usual_operands<Op::name, at_once>(out, a, b, c, lanes); \
-    break
-    switch (at->op) {
-      IPF_CASE(copy, at_once);
-      IPF_CASE(neg, at_once);
-      IPF_ARITHMETIC_CASE(add);
-      IPF_ARITHMETIC_CASE(sub);
-      IPF_ARITHMETIC_CASE(mul);
-      IPF_ARITHMETIC_CASE(mul_add);
-      IPF_ARITHMETIC_CASE(mul_sub);
-      IPF_ARITHMETIC_CASE(neg_mul_add);
-      IPF_CASE(abs, 1);
-      IPF_CASE(sqrt, 1);
-      IPF_CASE(exp, 1);
-      IPF_CASE(log, 1);
-      IPF_CASE(plogis, 1);
-      IPF_CASE(div, 1);
-      IPF_CASE(chain, 1);
-      IPF_CASE(min, 1);
-      IPF_CASE(max, 1);
-      IPF_CASE(less, 1);
-      IPF_CASE(less_equal, 1);
-      IPF_CASE(equal, 1);
-      IPF_CASE(both, 1);
-      IPF_CASE(either, 1);
-      IPF_CASE(select, 1);
-      IPF_USUAL_CASE(floor);
-      IPF_USUAL_CASE(log1p);
-      IPF_USUAL_CASE(expm1);
-      IPF_USUAL_CASE(tanh);
-      IPF_USUAL_CASE(sin);
-      IPF_USUAL_CASE(cos);
-      IPF_USUAL_CASE(atan);
-      IPF_USUAL_CASE(lgamma);
-      IPF_USUAL_CASE(pow);
-      IPF_USUAL_CASE(atan2);
-      default:
-        for (int i = 0; i < lanes; ++i) out[i] = apply(at->op, a.lane(i), b.lane(i), c.lane(i));
-    }
+    return complete(Op::name, trial, out, a, b, lanes)
+  switch (at.op) {
+    IPF_CASE(abs);
+    IPF_CASE(sqrt);
+    IPF_CASE(exp);
+    IPF_CASE(log);
+    IPF_CASE(plogis);
+    IPF_CASE(div);
+    IPF_CASE(min);
+    IPF_CASE(max);
+    IPF_CASE(less);
+    IPF_CASE(less_equal);
+    IPF_CASE(equal);
+    IPF_CASE(both);
+    IPF_CASE(either);
+    IPF_CASE(select);
+    IPF_USUAL_CASE(floor);
+    IPF_USUAL_CASE(log1p);
+    IPF_USUAL_CASE(expm1);
+    IPF_USUAL_CASE(tanh);
+    IPF_USUAL_CASE(sin);
+    IPF_USUAL_CASE(cos);
+    IPF_USUAL_CASE(atan);
+    IPF_USUAL_CASE(lgamma);
+    IPF_USUAL_CASE(pow);
+    IPF_USUAL_CASE(atan2);
+    default:
+      for (int i = 0; i < lanes; ++i) out[i] = apply(at.op, a.lane(i), b.lane(i), c.lane(i));
+  }
 #undef IPF_CASE
 #undef IPF_USUAL_CASE
-#undef IPF_ARITHMETIC_CASE
+}
+
+template <int at_once>
+IPF_INLINE void run_in_turns(const Instruction* code, const std::size_t length,
+                             double* const* banks, const int lanes, const int row_length) {
+  for (const Instruction* at = code; at != code + length; ++at) {
+    double* out = banks[at->result.bank] + std::ptrdiff_t{at->result.index} * row_length;
+#define IPF_CASE(name, over)                                                                    \
+  case Op::name:                                                                                \
+    over<Op::name, at_once>(out, locate(banks, at->a, row_length),                              \
+                            locate(banks, at->b, row_length), locate(banks, at->c, row_length), \
+                            lanes);                                                             \
+    break
+    switch (at->op) {
+      IPF_CASE(copy, over_lanes);
+      IPF_CASE(neg, over_lanes);
+      IPF_CASE(chain, over_lanes);
+      IPF_CASE(add, over_usual_operands);
+      IPF_CASE(sub, over_usual_operands);
+      IPF_CASE(mul, over_usual_operands);
+      IPF_CASE(mul_add, over_usual_operands);
+      IPF_CASE(mul_sub, over_usual_operands);
+      IPF_CASE(neg_mul_add, over_usual_operands);
+      default:
+        run_costly(*at, banks, out, lanes, row_length);
+    }
+#undef IPF_CASE
   }
 }
 
 IPF_TARGET void run_code(const Instruction* code, const std::size_t length, double* const* banks,
                          const int lanes) {
-  constexpr int kPair = 2 * kTapeGroup;
-  if (lanes % kPair == 0) return run_in_turns<at_once_in(kPair)>(code, length, banks, lanes);
-  run_in_turns<at_once_in(kTapeGroup)>(code, length, banks, lanes);
+  run_in_turns<at_once_in(kLaneGroup)>(code, length, banks, lanes, kBlockSize);
+}
+
+// Up to a group of lanes take one turn, so that their loops vanish.
+template <int most = kLaneGroup>
+IPF_TARGET void run_few(const Instruction* code, const std::size_t length, double* const* banks,
+                        const int lanes) {
+  constexpr int fewer = most - std::max(kLeastLanes, kWidth);
+  if constexpr (fewer > 0) {
+    if (lanes < most) return run_few<fewer>(code, length, banks, lanes);
+  }
+  run_in_turns<most / kWidth>(code, length, banks, most, most);
+}
+
+IPF_TARGET void run_packed(const Instruction* code, const std::size_t length, double* const* banks,
+                           const int lanes) {
+  if (lanes <= kLaneGroup) return run_few(code, length, banks, lanes);
+  run_in_turns<at_once_in(kMaxWidth)>(code, length, banks, lanes, lanes);
 }
 
 }  // namespace

@@ -1,7 +1,6 @@
 #include "methods/laplace/lane_solver.h"
 
 #include <algorithm>
-#include <cstring>
 #include <utility>
 
 #include "path/structure.h"
@@ -18,12 +17,6 @@ constexpr double kLostShare = 1e-17;
 constexpr double kRoundedShare = 1e-11;
 
 using Flags = Eigen::Array<bool, Eigen::Dynamic, 1>;
-
-void copy_lanes(double* to, const double* from, const int lanes) {
-  for (int i = 0; i < lanes; i += kTapeGroup) {
-    std::memcpy(to + i, from + i, kTapeGroup * sizeof(double));
-  }
-}
 
 LaneStore one_lane(const LaneStore& store, const std::size_t rows, const int lane) {
   LaneStore single{std::vector<double>(rows), 1};
@@ -64,7 +57,8 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   problem_.emplace(problem);
   poll_ = std::move(poll);
   sets_ = std::move(sets);
-  sets_.resize(padded(lanes(), kTapeGroup), sets_.front());
+  sets_.resize(packed_length(static_cast<int>(sets_.size())), sets_.front());
+  banks_.lanes = static_cast<int>(sets_.size());
   for (Runners& step : steps_) {
     for (LaneRunner* runner : {&step.back, &step.forward, &step.draw}) runner->forget_parameters();
   }
@@ -75,21 +69,25 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   guide_.feedback.shape(feedback_rows_, lanes());
 }
 
-// Only the rows that the tape reads.
-void LaneSolver::load(const LaneTape& tape, const int first, const int count, const LaneStore& from,
+void LaneSolver::load(const int first, const int count, const LaneStore& from,
                       const std::size_t row) {
-  for (const int i : tape.rows_read) {
-    if (i < first || i >= first + count) continue;
-    const double* source = from.values.data() + (row + i - first) * from.width;
-    from.width == 1 ? fill_row(banks_[i], *source, padded(lanes()))
-                    : copy_lanes(banks_[i], source, lanes());
+  const double* source = from.values.data() + row * from.width;
+  if (from.width > 1) {
+    std::copy_n(source, count * lanes(), banks_[first]);
+  } else {
+    for (int i = 0; i < count; ++i) fill(first + i, source[i]);
+  }
+}
+
+// In pieces of a fixed length, for which compilers use vectors.
+void LaneSolver::fill(const int row, const double value) {
+  for (double *at = banks_[row], *end = at + lanes(); at != end; at += kLeastLanes) {
+    std::fill_n(at, kLeastLanes, value);
   }
 }
 
 void LaneSolver::save(const int first, const int count, LaneStore& to, const std::size_t row) {
-  for (int i = 0; i < count; ++i) {
-    copy_lanes(to.values.data() + (row + i) * to.width, banks_[first + i], lanes());
-  }
+  std::copy_n(banks_[first], count * lanes(), to.values.data() + row * to.width);
 }
 
 template <class Visit>
@@ -105,16 +103,15 @@ void LaneSolver::for_each_record(const Move& move, const Visit& visit) {
 // The cost of the path that `guide` steers, which is left in `trial_` unless it is drawn.
 LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* draws,
                                           const double sign) {
-  for (int i = 0; i <= at_.cost; ++i) fill_row(banks_[i], 0, padded(lanes()));
+  std::fill(banks_[0], banks_[at_.cost + 1], 0);
   save(at_.state, at_.states, trial_, 0);
   for (std::size_t position = 0; position < moves_.size(); ++position) {
     const Move& move = moves_[position];
     const StepTapes& step = tapes_.steps[move.kind];
-    const LaneTape& tape = draws ? step.draw : step.forward;
-    load(tape, at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
-    load(tape, at_.feedback, step.feedback_size, guide.feedback, move.first_feedback);
+    load(at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
+    load(at_.feedback, step.feedback_size, guide.feedback, move.first_feedback);
     for (int j = 0; draws && j < problem_->model.noise_count(move.kind); ++j) {
-      fill_row(banks_[at_.draw + j], sign * *draws++, padded(lanes()));
+      fill(at_.draw + j, sign * *draws++);
     }
     LaneRunner& runner = draws ? steps_[move.kind].draw : steps_[move.kind].forward;
     runner.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
@@ -122,7 +119,7 @@ LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* 
     if (!draws) save(0, at_.cost, trial_, path_row(position) + at_.states);
     for_each_record(move, [&](const Inputs& inputs, const int pattern) {
       observe_.run(inputs, pattern, sets_, banks_, density_.data());
-      add_row(banks_[at_.cost], -1, density_.data(), padded(lanes()));
+      VectorView(banks_[at_.cost], lanes()) -= ConstVectorView(density_.data(), lanes());
     });
     if (position % kStepsBetweenPolls == 0) poll_();
   }
@@ -134,18 +131,17 @@ LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* 
 
 void LaneSolver::run_back(const Lanes& is_newton, const bool saves_feedback) {
   const bool all_newton = (is_newton == 1).all();
-  const LaneTape& expansion = all_newton ? tapes_.expand : tapes_.expand_either;
-  banks_.set_both(at_.is_newton, is_newton.data(), lanes());
-  for (int i = 0; i < at_.new_feedback; ++i) fill_row(banks_[i], 0, padded(lanes()));
+  banks_.set_both(at_.is_newton, is_newton.data());
+  std::fill(banks_[0], banks_[at_.new_feedback], 0);
   for (std::size_t position = moves_.size(); position-- > 0;) {
     const Move& move = moves_[position];
     for_each_record(move, [&](const Inputs& inputs, const int pattern) {
-      load(expansion, at_.reference, at_.states, guide_.path, path_row(position + 1));
+      load(at_.reference, at_.states, guide_.path, path_row(position + 1));
       (all_newton ? expand_ : expand_either_).run(inputs, pattern, sets_, banks_, banks_.next());
       banks_.swap();
     });
     const StepTapes& step = tapes_.steps[move.kind];
-    load(step.back, at_.reference, at_.states + at_.noises, guide_.path, path_row(position));
+    load(at_.reference, at_.states + at_.noises, guide_.path, path_row(position));
     steps_[move.kind].back.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
     banks_.swap();
     if (saves_feedback)
@@ -169,7 +165,7 @@ void LaneSolver::descend(Flags& stalled) {
   const Control& control = problem_->control;
   Lanes reach = (!stalled).cast<double>();
   for (;;) {
-    banks_.set_both(at_.reach, reach.data(), lanes());
+    banks_.set_both(at_.reach, reach.data());
     const Lanes cost = run_forward(guide_, nullptr, 0);
     const Lanes wanted = control.fair_fall * reach * (2 - reach) * decrement_;
     const Flags fair = stalled || cost_ - cost > wanted - kRoundedShare * (1 + cost_.abs());
@@ -186,7 +182,7 @@ void LaneSolver::descend(Flags& stalled) {
 LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit limit) {
   const double least = limit.tolerance / (is_linear(*problem_, 0) ? kLostShare : 1);
   Lanes tolerance = Lanes::Constant(lanes(), least);
-  banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data(), lanes());
+  banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data());
   cost_ = run_forward(start, nullptr, 0);
   std::swap(guide_.path, trial_);
   const Flags lost = cost_ == kInf;

@@ -73,9 +73,10 @@ class LaneSolver {
     std::size_t first_feedback;
   };
 
-  int lanes() const { return static_cast<int>(sets_.size()); }
+  int lanes() const { return banks_.lanes; }
   std::size_t path_row(std::size_t position) const { return position * (at_.states + at_.noises); }
-  void load(const LaneTape& tape, int first, int count, const LaneStore& from, std::size_t row);
+  void load(int first, int count, const LaneStore& from, std::size_t row);
+  void fill(int row, double value);
   void save(int first, int count, LaneStore& to, std::size_t row);
   template <class Visit>
   void for_each_record(const Move& move, const Visit& visit);

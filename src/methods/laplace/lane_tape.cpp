@@ -1,7 +1,5 @@
 #include "methods/laplace/lane_tape.h"
 
-#include <algorithm>
-
 namespace ipf {
 namespace {
 
@@ -48,8 +46,7 @@ LaneTape::LaneTape(const Graph& graph, const NodeIds& outputs,
       image[id] = lanes.input(Op::state, static_cast<int>(leaves.size()));
       leaves.push_back(node);
     } else if (graph.depends_on(id, kOfParticle | only(Op::tangent))) {
-      rows_read.push_back(row_of(node));
-      image[id] = lanes.input(Op::state, rows_read.back());
+      image[id] = lanes.input(Op::state, row_of(node));
     } else {
       image[id] = lanes.input(node.op, node.index());
     }
@@ -58,7 +55,6 @@ LaneTape::LaneTape(const Graph& graph, const NodeIds& outputs,
   for (const NodeId id : outputs) results.push_back(read(id));
   tape = Tape(lanes, results);
   prelude = Tape(lanes, terms);
-  std::sort(rows_read.begin(), rows_read.end());
 }
 
 LaneRunner::LaneRunner(const LaneTape& source)
@@ -83,7 +79,7 @@ void LaneRunner::run_prelude(const Inputs& inputs, const LaneParameters& sets, L
   prelude_.share(inputs);
   prelude_.block(leaves_.data(), nullptr, terms_.data(), lanes);
   for (int k = 0; k < source_->prelude.output_count; ++k) {
-    banks.set_both(source_->first_term + k, terms_[k], lanes);
+    banks.set_both(source_->first_term + k, terms_[k]);
   }
 }
 
@@ -95,7 +91,7 @@ void LaneRunner::run(const Inputs& inputs, const int column, const LaneParameter
     run_prelude(inputs, sets, banks);
   }
   runner_.share(inputs);
-  runner_.narrow_block(banks[0], out, static_cast<int>(sets.size()));
+  runner_.packed_block(banks[0], out, banks.lanes);
 }
 
 }  // namespace ipf

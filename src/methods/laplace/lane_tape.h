@@ -1,6 +1,7 @@
 // A tape whose lanes are sets of parameters, so that one pass over the data serves them all.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <functional>
 #include <vector>
@@ -12,17 +13,18 @@ namespace ipf {
 // The parameters of each lane. Those past the last repeat the first.
 using LaneParameters = std::vector<const Parameters*>;
 
-// Two banks of rows with one layout. A tape reads one and writes to the start of the other.
+// Two banks of packed rows with one layout. A tape reads one and writes to the start of the other.
 struct LaneBanks {
-  double* operator[](const int i) { return banks[current][i]; }
+  double* operator[](const int i) { return banks[current].data() + std::ptrdiff_t{i} * lanes; }
   double* next() { return banks[1 - current].data(); }
   void swap() { current = 1 - current; }
-  void set_both(const int i, const double* values, const int lanes) {
-    for (LaneMatrix& bank : banks) std::copy_n(values, lanes, bank[i]);
+  void set_both(const int i, const double* values) {
+    for (LaneMatrix& bank : banks)
+      std::copy_n(values, lanes, bank.data() + std::ptrdiff_t{i} * lanes);
   }
 
   std::array<LaneMatrix, 2> banks;
-  int current = 0;
+  int current = 0, lanes = 0;
 };
 
 struct LaneTape {
@@ -34,8 +36,7 @@ struct LaneTape {
            const std::function<int(const Node&)>& row_of, int& free_row);
 
   Tape tape;
-  std::vector<int> rows_read;  // of those that `row_of` gave, in order
-  Tape prelude;                // computes those terms from `leaves`
+  Tape prelude;  // computes those terms from `leaves`
   std::vector<Node> leaves;
   int first_term = 0;
 };

@@ -15,7 +15,7 @@ int sets_at_once(const bool is_linear, const int sets, const int subjects) {
   if (is_linear) return 2 * kLaneGroup;
   if (subjects > 1 || sets <= kLaneGroup / 2) return kLaneGroup;
   const int blocks = 2 * padded(sets, 2 * kLaneGroup) / (2 * kLaneGroup);
-  return padded((sets + blocks - 1) / blocks, kTapeGroup);
+  return padded((sets + blocks - 1) / blocks, kLeastLanes);
 }
 
 // Rows of storage for one subject in lanes, which is about 500 MB.
