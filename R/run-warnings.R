@@ -1,19 +1,11 @@
 # Says what went wrong during a run. `reports` is the core's account of each row.
 
-# The formulas of a function_model() mean nothing to its author. NULL if no function is to blame.
-blame_functions <- function(failure, compiled, time) {
-  what <- if (failure$cause == "observation") {
-    sprintf("At time %s `observe` gave NA or NaN, or `observation_sd` no number above 0.", time)
-  } else if (failure$cause == "domain" && names(step_kinds)[failure$step_kind + 1] == "time") {
-    state <- carried_names(compiled)[failure$formula]
-    sprintf("The state `%s` became NaN at time %s, from `drift` or `diffusion`.", state, time)
-  }
-  if (!is.null(what)) {
-    verbatim(c(
-      x = what,
-      i = 'Check the range of the states there. `params["a"]` is NA if there is no parameter `a`.'
-    ))
-  }
+# The formulas of a function_model() mean nothing to its author.
+blame_functions <- function(...) {
+  verbatim(c(
+    x = sprintf(...),
+    i = 'Check the range of the states there. `params["a"]` is NA if there is no parameter `a`.'
+  ))
 }
 
 # Bullets about the first particle that was lost.
@@ -23,11 +15,12 @@ describe_failure <- function(failure, model, data) {
     show_some(from_clock(failure$time, data$times, model$time_unit)),
     of_subject(data, data$subject[failure$row])
   )
-  blamed <- if (!is.null(model$functions)) blame_functions(failure, compiled, time)
-  if (!is.null(blamed)) {
-    return(blamed)
-  }
   if (failure$cause == "observation") {
+    if (!is.null(model$functions)) {
+      return(blame_functions(
+        "At time %s `observe` gave NA or NaN, or `observation_sd` no number above 0.", time
+      ))
+    }
     formula <- model$observations[[compiled$seen$formula[failure$formula]]]
     return(verbatim(c(
       x = sprintf("The density in `%s` was undefined at time %s.", show_code(formula), time),
@@ -44,7 +37,13 @@ describe_failure <- function(failure, model, data) {
     )))
   }
   state <- carried_names(compiled)[failure$formula]
-  formula <- switch(names(step_kinds)[failure$step_kind + 1],
+  kind <- names(step_kinds)[failure$step_kind + 1]
+  if (!is.null(model$functions) && failure$cause == "domain" && kind == "time") {
+    return(blame_functions(
+      "The state `%s` became NaN at time %s, from `drift` or `diffusion`.", state, time
+    ))
+  }
+  formula <- switch(kind,
     initial = model$initial[[compiled$initial_owners[failure$formula]]],
     event = quote(events),
     model$dynamics[[compiled$owners$dynamics[failure$formula]]]

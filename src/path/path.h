@@ -103,6 +103,9 @@ struct Guide {
   }
   // In the landing deviation d of the first step that leads to `row`.
   const Quadratic& outlook(const int row) const { return outlooks[row - path.window.first]; }
+  // Once, after a descent. The evidence counts on the fall that a full step promises, which is to
+  // be believed only near a minimum.
+  void doubt_promise() { log_evidence -= converged ? 0 : decrement; }
 
   Path path;
   LogScale log_scale;  // of the landing deviations; set before the guide's last sweep

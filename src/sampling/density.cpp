@@ -80,9 +80,10 @@ bool Density::minimise(Vector& x) {
     solve_lower(const_view(lower_), step.data());
     const double decrement = step.squaredNorm() / 2;
     stretch(step);
-    const Eigen::ArrayXd way = x - start, falls = -step.cwiseProduct(gradient_);
-    const double lost_fall = (way + step.array() == way).select(falls, 0).sum();
-    if (!convex && decrement > kAcceptable && lost_fall > decrement) return false;
+    if (!convex && decrement > kAcceptable) {
+      const Eigen::ArrayXd way = x - start, falls = -step.cwiseProduct(gradient_);
+      if ((way + step.array() == way).select(falls, 0).sum() > decrement) return false;
+    }
     const double rounding = 1e-15 * std::fabs(current);
     if (decrement > kTolerance + rounding && search(x, current, step, kFairPart * decrement)) {
       continue;

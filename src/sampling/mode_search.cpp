@@ -27,9 +27,8 @@ double half_width(Objective& objective, const Vector& x, const double floor,
 
 // The Hessian gives the axes. Their lengths are measured, as it misleads where the minimum is flat,
 // at a kink or at the edge of the domain. False if one of them is infinite.
-bool measure(Objective& objective, const Vector& x, Mode& mode) {
+bool measure(Objective& objective, const Vector& x, const double floor, Mode& mode) {
   const int size = objective.size();
-  const double floor = objective.value(x);
   Matrix axes(size, size);
   for (int j = 0; j < size; ++j) {
     Vector axis = Vector::Unit(size, j);
@@ -76,14 +75,15 @@ bool Search::descend_from(Vector x) {
     if (mode.extent.distance(x, work) < (converged ? 0.25 : 4)) return false;
   }
   Mode mode;
-  if (!measure(objective_, x, mode)) {
+  if (!measure(objective_, x, floor, mode)) {
     modes_.improper = modes_.improper || floor < lowest_ + 1;
     return false;
   }
   // A descent into a pole of the density leaves the mass behind.
   Mode first;
-  const bool leaves_mass =
-      !converged && measure(objective_, start, first) && first.log_mass > mode.log_mass;
+  const bool leaves_mass = !converged &&
+                           measure(objective_, start, objective_.value(start), first) &&
+                           first.log_mass > mode.log_mass;
   const double log_mass = (leaves_mass ? first : mode).log_mass;
   if (!(log_mass > heaviest_ - kNegligible)) return false;
   heaviest_ = std::max(heaviest_, log_mass);

@@ -71,13 +71,12 @@ class WholePath {
   }
 
  private:
-  // A promised fall is believed only near a minimum.
   Guide minimised(Guide guide, const SolveLimit limit) {
     if (!solver_.minimise(guide, start_, limit.tolerance, limit.most_steps) ||
         (limit.is_convex && !Sweep(problem_).build(guide, start_, Curvature::gauss_newton))) {
       guide.log_evidence = -kInf;
-    } else if (!guide.converged) {
-      guide.log_evidence -= guide.decrement;
+    } else {
+      guide.doubt_promise();
     }
     return guide;
   }

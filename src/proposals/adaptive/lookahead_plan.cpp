@@ -126,7 +126,7 @@ bool LookaheadPlan::solve(Route& route, const RowPlan* next, const Vector& tilt)
   if (!solver_.minimise(guide, route.start, control_.guide_tolerance, control_.guide_iterations))
     return false;
   if (!guide.converged) solver_.lean_on_wall(guide, route.start);
-  if (!guide.converged) guide.log_evidence -= guide.decrement;
+  guide.doubt_promise();
   if (tilt.size() > 0 && route.start.rank() > 0) guide.whole.cost.slope += tilt;
   if (route.onward.empty()) return true;
   // What the quadratic ahead promises beyond belief would otherwise grow from row to row.

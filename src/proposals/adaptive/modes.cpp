@@ -7,10 +7,9 @@
 namespace ipf {
 namespace {
 
-// The evidence of an unfinished descent is taken without the fall in cost that it still counts on.
 // Returns the guide's place.
 std::size_t insert_by_evidence(Guide guide, std::vector<Guide>& guides) {
-  if (!guide.converged) guide.log_evidence -= guide.decrement;
+  guide.doubt_promise();
   std::size_t place = 0;
   while (place < guides.size() && guides[place].log_evidence >= guide.log_evidence) ++place;
   guides.insert(guides.begin() + static_cast<std::ptrdiff_t>(place), std::move(guide));
