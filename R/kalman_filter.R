@@ -6,7 +6,7 @@
 #' under its estimate, or if a state reaches the data through an sd alone.
 #'
 #' The observations must be `normal()`, `mvnormal()`, `lognormal()` (filtered on the log scale) or
-#' `wrapped_normal()` (with the residual wrapped, which suits an sd below 1), or `exact()`. An
+#' `wrapped_normal()` (with the residual wrapped, which suits an sd up to 0.6), or `exact()`. An
 #' initial distribution enters through its mean and variance, and a random effect through the normal
 #' behind it.
 #'

@@ -59,7 +59,7 @@ under its estimate, or if a state reaches the data through an sd alone.
 }
 \details{
 The observations must be \code{normal()}, \code{mvnormal()}, \code{lognormal()} (filtered on the log scale) or
-\code{wrapped_normal()} (with the residual wrapped, which suits an sd below 1), or \code{exact()}. An
+\code{wrapped_normal()} (with the residual wrapped, which suits an sd up to 0.6), or \code{exact()}. An
 initial distribution enters through its mean and variance, and a random effect through the normal
 behind it.
 }
