@@ -1,6 +1,6 @@
 # Whether the defaults are right, or warn, on varied models with exact answers. The measures are
 # defined in extdata/reference/score.R.
-# Rscript inst/benchmarks/battery.R [pattern]
+# Rscript inst/benchmarks/battery.R [pattern] [seeds]
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
@@ -30,13 +30,14 @@ smoother_over_filter <- function(make_case, seeds = 1:5) {
   cpu(implicit_smoother) / cpu(implicit_filter)
 }
 
+seeds <- seq_len(as.integer(c(commandArgs(TRUE)[-1], 10)[1]))
 options(width = 100)
 describe_setup()
 for (name in battery_names) {
   known <- read_batteries(name)
   chosen <- known$battery[grep(c(commandArgs(TRUE), ".")[1], names(known$battery))]
   if (length(chosen) == 0) next
-  scores <- score_battery(chosen, known$answers, known$states)
+  scores <- score_battery(chosen, known$answers, known$states, seeds)
   show_table(name, list(scores))
   str(tally_battery(scores), vec.len = 20)
   ratios <- vapply(chosen, smoother_over_filter, 0)

@@ -1,4 +1,5 @@
-# Many states, and no model noise, on one thread: Rscript inst/benchmarks/many-states.R [pattern]
+# Many states, and no model noise, on one thread:
+# Rscript inst/benchmarks/many-states.R [pattern] [seeds for the twins]
 #
 # A pattern picks some of the sections named at the end. `largest` and `vast` need about 2 GB, and
 # `threads` two idle cores. Memory is the peak so far, so run a section alone for its own. The
@@ -80,12 +81,13 @@ new_ring <- function() {
   show_table("The default likelihood of new data on 1,000 states, by seed", runs)
 }
 
-twins <- function() {
+twins <- function(count = as.integer(c(commandArgs(trailingOnly = TRUE)[-1], 5)[1])) {
   over_seeds <- function(label, make, ...) {
-    rows <- lapply(1:5, function(seed) scored(label, make(seed), ..., seed = seed))
-    data.frame(label, t(colMeans(do.call(rbind, rows)[-1])))
+    rows <- lapply(seq_len(count), function(seed) scored(label, make(seed), ..., seed = seed))
+    scores <- do.call(rbind, rows)[-1]
+    data.frame(label, t(colMeans(scores)), worst = max(scores[[1]]))
   }
-  show_table("Twin experiments without noise; the mean of five", list(
+  show_table(paste("Twin experiments without noise; the mean of", count), list(
     over_seeds("Lorenz-63, default", lorenz63_twin, implicit_filter, burn_in = 16),
     over_seeds("Lorenz-96, 100 particles", lorenz96_twin, implicit_filter, 100, burn_in = 20),
     over_seeds("Lorenz-96, 10 local members", lorenz96_twin, local_filter, burn_in = 20)
