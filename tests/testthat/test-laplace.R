@@ -94,6 +94,32 @@ test_that("it is exact for linear models, however precise their data", {
   expect_equal(laplace_of(exact, data), log_likelihood(exact, data, filter = "kalman")$log_lik)
 })
 
+test_that("sets that the lanes cannot serve get their own values, on any threads", {
+  sets <- rbind(q = seq(1000, 2000, length.out = 70), s = rep(c(15000, 1e-9, 9000, 8000, 1e-8), 14))
+  expected <- mapply(nile_log_lik, sets["q", ], sets["s", ])
+  inputs <- open_inputs(nile_model(), Nile, "time", NULL, "error")
+  found <- lapply(1:2, function(threads) {
+    problem <- c(inputs, list(settings = list(threads = threads, seed = 1)))
+    laplace <- new_laplace(problem, sets[, 1])
+    replicate(2, laplace_at(laplace, sets, keep = TRUE))
+  })
+  expect_equal(found[[1]], matrix(expected, 70, 2))
+  expect_identical(found[[2]], found[[1]])
+})
+
+test_that("any number of sets fills the lanes", {
+  inputs <- open_inputs(nile_model(), Nile, "time", NULL, "error")
+  sets <- rbind(q = seq(1000, 2000, length.out = 66), s = 15000)
+  expected <- vapply(sets["q", ], nile_log_lik, 0, 15000)
+  laplace <- new_laplace(c(inputs, list(settings = list(threads = 1L, seed = 1))), sets[, 1])
+  for (kernels in core_kernels()) {
+    for (count in seq(1, 66, by = 5)) {
+      found <- with_kernels(kernels, laplace_at(laplace, sets[, seq_len(count)]))
+      expect_equal(found, expected[seq_len(count)], label = kernels)
+    }
+  }
+})
+
 test_that("each lane has its own propagators and whitenings, and large models need no lanes", {
   for (size in c(6, 20)) {
     model <- sde_model(

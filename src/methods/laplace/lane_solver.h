@@ -52,8 +52,8 @@ class LaneSolver {
   // False if the start was so near that solve() had no need to make guides.
   bool has_guides() const { return has_guides_; }
 
-  // The fall in cost that a further step still promises, after solve().
-  double shortfall(const int lane) const { return has_guides_ ? decrement_[lane] : 0; }
+  // The fall in cost that a further step still promises, if it has guides.
+  double shortfall(const int lane) const { return decrement_[lane]; }
 
   // These follow solve(). The second is of the path that a reference draw gives, with this sign,
   // from the guides of a solver that has the same sets.

@@ -64,53 +64,57 @@ LaneSolver& Laplace::lane_solver(const int thread, const int subject, LaneParame
   return *solver;
 }
 
-// A set that the lanes cannot serve is solved alone.
-Laplace::Part Laplace::solve(const int subject, const Start& start, const LaneParameters& sets,
-                             const LaplaceRequest& request, const int thread, Workers& workers) {
+Laplace::Part Laplace::solve_in_lanes(const int subject, const Start& start,
+                                      const LaneParameters& sets, const LaplaceRequest& request,
+                                      const int thread, Workers& workers) {
   const auto count = static_cast<int>(sets.size());
   Part part;
   Matrix& log_liks = part.result.log_liks;
   log_liks.setConstant(count, column_count(request), kNaN);
-  if (start.lanes || (is_exact_ && tapes_)) {
-    LaneSolver& solver = lane_solver(thread, subject, sets, workers);
-    const LaneGuide quiet = start.lanes ? LaneGuide() : solver.quiet_guide();
-    log_liks.col(0) = solver.solve(start.lanes ? *start.lanes : quiet, request.limit).head(count);
-    int best = -1;
-    for (int k = 0; k < count; ++k) {
-      if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
-    }
-    if (best >= 0) part.shortfall = solver.shortfall(best);
-    if (request.keeps_best && best >= 0 && solver.has_guides())
-      part.start.lanes = solver.guide_of(best);
-    if (request.pairs > 0 && best >= 0 && solver.has_guides()) {
-      std::vector<LaneSolver*> solvers{&solver};
-      for (int other = 1; other < workers.threads(); ++other) {
-        solvers.push_back(&lane_solver(other, subject, sets, workers));
-      }
-      const PathDraws draws = draw_paths(solvers, subjects_[subject], log_liks.col(0),
-                                         request.pairs, request.seeds[subject], workers);
-      log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
-      part.result.ess = draws.ess;
-    }
+  if (!start.lanes && !(is_exact_ && tapes_)) return part;
+  LaneSolver& solver = lane_solver(thread, subject, sets, workers);
+  const LaneGuide quiet = start.lanes ? LaneGuide() : solver.quiet_guide();
+  log_liks.col(0) = solver.solve(start.lanes ? *start.lanes : quiet, request.limit).head(count);
+  int best = -1;
+  for (int k = 0; k < count; ++k) {
+    if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);
   }
-  for (int k = 0; k < count && request.pairs == 0; ++k) {
-    if (!std::isnan(log_liks(k, 0))) continue;
-    const Problem own = problem(subject, *sets[k]);
-    WholeMode mode = start.single ? follow_whole_path(own, *start.single, request.limit, workers)
-                                  : find_whole_path(own, request.limit, workers);
-    log_liks(k, 0) = mode.guide.log_evidence;
-    if (!(log_liks(k, 0) > part.best)) continue;
-    part.best = log_liks(k, 0);
-    part.shortfall = mode.guide.converged ? 0 : mode.guide.decrement;
-    if (request.keeps_best) part.start.single = std::move(mode);
+  if (best < 0 || !solver.has_guides()) return part;
+  part.shortfall = solver.shortfall(best);
+  if (request.keeps_best) part.start.lanes = solver.guide_of(best);
+  if (request.pairs == 0) return part;
+  std::vector<LaneSolver*> solvers{&solver};
+  for (int other = 1; other < workers.threads(); ++other) {
+    solvers.push_back(&lane_solver(other, subject, sets, workers));
   }
-  log_liks = log_liks.array().isFinite().select(log_liks, -kInf);
+  const PathDraws draws = draw_paths(solvers, subjects_[subject], log_liks.col(0), request.pairs,
+                                     request.seeds[subject], workers);
+  log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
+  part.result.ess = draws.ess;
   return part;
+}
+
+// The earlier set wins a tie, in whatever order the threads finish.
+void Laplace::solve_alone(const Problem& own, const Start& start, const LaplaceRequest& request,
+                          Part& part, const int place, Workers& workers) {
+  WholeMode mode = start.single ? follow_whole_path(own, *start.single, request.limit, workers)
+                                : find_whole_path(own, request.limit, workers);
+  const double value = part.result.log_liks(place, 0) = mode.guide.log_evidence;
+  const std::lock_guard<std::mutex> lock(best_mutex_);
+  if (!(value > part.best || (value == part.best && place < part.best_alone))) return;
+  part.best = value;
+  part.best_alone = place;
+  part.shortfall = mode.guide.converged ? 0 : mode.guide.decrement;
+  if (request.keeps_best) part.start.single = std::move(mode);
 }
 
 Laplace::Part Laplace::settle(const int subject, Start& start, const Parameters& set,
                               const SolveLimit limit, const int thread, Workers& workers) {
-  Part part = solve(subject, start, {&set}, {limit, true}, thread, workers);
+  const LaplaceRequest request{limit, true};
+  Part part = solve_in_lanes(subject, start, {&set}, request, thread, workers);
+  if (std::isnan(part.result.log_liks(0, 0))) {
+    solve_alone(problem(subject, set), start, request, part, 0, workers);
+  }
   if (part.start.lanes) start.lanes = std::move(part.start.lanes);
   if (part.start.single) start.single = std::move(part.start.single);
   return part;
@@ -185,14 +189,29 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
     const int subject = index / blocks, first = index % blocks * width;
     LaneParameters block;
     for (int k = first; k < std::min(count, first + width); ++k) block.push_back(&sets[k]);
-    parts[index] = solve(subject, starts_[subject], block, request, thread, alone);
+    parts[index] = solve_in_lanes(subject, starts_[subject], block, request, thread, alone);
+  });
+  std::vector<std::pair<int, int>> unsolved;  // the index of a part, and a place in it
+  for (int index = 0; index < subjects * blocks && request.pairs == 0; ++index) {
+    const Matrix& log_liks = parts[index].result.log_liks;
+    for (int place = 0; place < log_liks.rows(); ++place) {
+      if (std::isnan(log_liks(place, 0))) unsolved.emplace_back(index, place);
+    }
+  }
+  for_each(static_cast<int>(unsolved.size()), workers, [&](const int k, int, Workers& alone) {
+    const auto [index, place] = unsolved[k];
+    const int subject = index / blocks;
+    solve_alone(problem(subject, sets[index % blocks * width + place]), starts_[subject], request,
+                parts[index], place, alone);
   });
   LaplaceResult total{Matrix::Zero(count, column_count(request))};
   std::vector<double> best(subjects, -kInf);
   for (int index = 0; index < subjects * blocks; ++index) {
     const int subject = index / blocks, first = index % blocks * width;
     Part& part = parts[index];
-    total.log_liks.middleRows(first, part.result.log_liks.rows()) += part.result.log_liks;
+    const Matrix& log_liks = part.result.log_liks;
+    total.log_liks.middleRows(first, log_liks.rows()) +=
+        log_liks.array().isFinite().select(log_liks, -kInf);
     if (first == 0) total.ess += part.result.ess / subjects;
     if (!(part.best > best[subject])) continue;
     best[subject] = part.best;

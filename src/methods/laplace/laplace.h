@@ -5,6 +5,7 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <vector>
 
@@ -56,14 +57,18 @@ class Laplace {
     // Of the best set.
     Start start;
     double shortfall = 0;
+    int best_alone = -1;  // its place, if it was solved alone
   };
 
   Problem problem(const int subject, const Parameters& set) const {
     return {subjects_[subject].model, set, subjects_[subject].schedule, subjects_[subject].control};
   }
   LaneSolver& lane_solver(int thread, int subject, LaneParameters sets, Workers& workers);
-  Part solve(int subject, const Start& start, const LaneParameters& sets,
-             const LaplaceRequest& request, int thread, Workers& workers);
+  // A set that the lanes cannot serve gets NaN, and is then to be solved alone.
+  Part solve_in_lanes(int subject, const Start& start, const LaneParameters& sets,
+                      const LaplaceRequest& request, int thread, Workers& workers);
+  void solve_alone(const Problem& own, const Start& start, const LaplaceRequest& request,
+                   Part& part, int place, Workers& workers);
   // For one set, whose path then replaces that of `start`.
   Part settle(int subject, Start& start, const Parameters& set, SolveLimit limit, int thread,
               Workers& workers);
@@ -78,6 +83,7 @@ class Laplace {
   std::optional<NewtonTapes> tapes_;
   std::vector<Start> starts_;
   std::vector<std::unique_ptr<LaneSolver>> solvers_;  // by thread
+  std::mutex best_mutex_;
 };
 
 }  // namespace ipf
