@@ -132,7 +132,7 @@ parts$threads <- function() {
   }
   show_table(
     "Seconds on the clock for a fit of predators, by threads",
-    list(thread_gain(run, fitting$predators, rounds = 25))
+    list(thread_gain(run, fitting$predators, rounds = 100))
   )
 }
 

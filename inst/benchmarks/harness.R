@@ -47,15 +47,16 @@ run_parts <- function(parts) {
   for (name in chosen) parts[[match.arg(name, names(parts))]]()
 }
 
-# The median seconds for each of a named list of functions. They take turns, so that a slow spell
-# falls on them all.
-time_in_turns <- function(functions, rounds = 3, ...) {
+# The median seconds for each of a named list of functions, or another `summary` of the rounds. They
+# take turns, so that a slow spell falls on them all.
+time_in_turns <- function(functions, rounds = 3, summary = median, ...) {
   times <- lapply(seq_len(rounds), function(round) vapply(functions, time_call, 0, ...))
-  apply(do.call(cbind, times), 1, median)
+  apply(do.call(cbind, times), 1, summary)
 }
 
 # The seconds on the clock for run(case, threads), and the gain from a second thread. Virtual cores
-# may share a real one, so two processes of one thread each show what gain is `possible`.
+# may share a real one, so two processes of one thread each show what gain is `possible`, and the
+# fastest rounds show the times that were least disturbed.
 thread_gain <- function(run, case, rounds) {
   processes <- parallel::makeCluster(2)
   on.exit(parallel::stopCluster(processes))
@@ -67,9 +68,11 @@ thread_gain <- function(run, case, rounds) {
   )
   first <- lapply(runs, function(one) one())
   stopifnot(identical(first[[1]], first[[2]]))
-  times <- time_in_turns(runs, rounds, clock = "elapsed")
-  gains <- times[1] / times[2:3] * 1:2
-  data.frame(one = times[1], two = times[2], gain = gains[1], possible = gains[2])
+  times <- time_in_turns(runs, rounds, function(x) c(median(x), min(x)), clock = "elapsed")
+  data.frame(
+    round = c("median", "fastest"), one = times[, 1], two = times[, 2],
+    gain = times[, 1] / times[, 2], possible = 2 * times[, 1] / times[, 3]
+  )
 }
 
 # Stops unless two samples of log-likelihoods have the same mean, within four standard errors,
