@@ -61,7 +61,7 @@ ring_threads <- function() {
     log_likelihood(case$model, case$data, filter = case$filter, threads = threads, seed = 1)$log_lik
   }
   rows <- lapply(c("implicit", "laplace"), function(filter) {
-    cbind(filter, thread_gain(run, c(ring(25), filter = filter), rounds = 3))
+    cbind(filter, thread_gain(run, c(ring(25), filter = filter), rounds = 9))
   })
   show_table("Seconds on the clock for the ring of 1,000 states, by threads", rows)
 }

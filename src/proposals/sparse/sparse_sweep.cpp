@@ -64,7 +64,7 @@ double SparseSweep::log_determinant(const Path& path, const Neighbourhood& shape
 // Jobs that cannot be divided go first, and parts of the rows fill the time that they leave.
 void SparseSweep::share_out(const std::initializer_list<Job> jobs, const RowsJob& rows_job) {
   constexpr int kPartsPerThread = 4;
-  constexpr double kEntriesPerRowOperation = 10;
+  constexpr double kEntriesPerRowOperation = 3;
   const int whole = static_cast<int>(jobs.size()),
             parts = rows_job ? kPartsPerThread * workers_.threads() : 0;
   const auto edge = [&](const std::int64_t part) {
