@@ -55,7 +55,7 @@ anova.implicitpf_mle <- function(object, ...) {
 }
 
 check_comparable <- function(records, sizes) {
-  observed <- lapply(Filter(function(record) !is.null(record$model), records), function(record) {
+  observed <- lapply(records[!vapply(records, lacks, NA, "model")], function(record) {
     sort(reopen(record[c("model", "data")])$data$values)
   })
   if (length(unique(vapply(records, `[[`, 0, "nobs"))) > 1 || length(unique(observed)) > 1) {

@@ -26,29 +26,25 @@ NULL
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.implicitpf_filter <- function(object, ..., variables = NULL, states = NULL,
-                                       subjects = NULL) {
+autoplot.implicitpf_filter <- function(object, ..., variables = NULL, subjects = NULL) {
   check_dots()
-  variables <- variables_or_states(variables, states)
   run <- run_reporting(object, variables)
   ggplot_panels(result_panels(run, run$data$keys, variables, subjects))
 }
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.implicitpf_forecast <- function(object, ..., variables = NULL, states = NULL,
-                                         subjects = NULL) {
+autoplot.implicitpf_forecast <- function(object, ..., variables = NULL, subjects = NULL) {
   check_dots()
-  ggplot_panels(forecast_panels(object, variables_or_states(variables, states), subjects))
+  ggplot_panels(forecast_panels(object, variables, subjects))
 }
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.implicitpf_mle <- function(object, ..., variables = NULL, states = NULL, subjects = NULL,
+autoplot.implicitpf_mle <- function(object, ..., variables = NULL, subjects = NULL,
                                     level = 0.95, n_particles = 1000, seed = NULL) {
   check_dots()
-  variables <- variables_or_states(variables, states)
-  if (!is.null(c(estimation_of(object)$model, variables, subjects))) {
+  if (!lacks(estimation_of(object), "model") || !is.null(c(variables, subjects))) {
     view <- view_of_fit(object, "states", variables, subjects, n_particles, level, seed)
     return(ggplot_panels(view$panels))
   }

@@ -1,5 +1,6 @@
-# Compiles the events and the resets into one step that takes no time. It reads their amounts and
-# flags after the covariates, and the schedule sets those of one event, or the resets, at a time.
+# Compiles the events and the resets into one step that takes no time. After the covariates it reads
+# a flag for each event, their amounts, and a flag for each kind of reset. The schedule sets those
+# of one event, or the resets, at a time.
 
 # The names of a section that each of `names` stands for: itself, or the elements of that base.
 named_elements <- function(section, names) {
@@ -9,17 +10,18 @@ named_elements <- function(section, names) {
 # For each state that is reset, its number and that of its `series`, or 0 for every row.
 find_resets <- function(reset, sections) {
   labels <- rlang::names2(reset)
-  series <- named_elements(sections$observations, reset)
-  by_series <- nzchar(labels) & lengths(series) > 0
+  by_series <- nzchar(labels)
   names <- ifelse(by_series, labels, reset)
   states <- named_elements(sections$dynamics, names)
-  series[!by_series] <- 0L
-  for (i in which(lengths(states) == 0)) {
-    valid <- c(sections$dynamics$base, if (nzchar(labels[i])) sections$observations$base)
+  series <- replace(named_elements(sections$observations, reset), !by_series, 0L)
+  refuse <- function(name, role, section) {
     fail("model", c(
-      "{.code {names[i]}} in {.arg reset} is not a state.", suggest(names[i], unique(valid))
+      "{.code {name}} in {.arg reset} is not {role}.", suggest(name, unique(section$base)),
+      i = if (any(by_series)) 'An entry is a state, or has the form {.code state = "observation"}.'
     ))
   }
+  for (name in names[lengths(states) == 0]) refuse(name, "a state", sections$dynamics)
+  for (name in reset[lengths(series) == 0]) refuse(name, "an observation", sections$observations)
   for (i in which(lengths(series) != 1 & lengths(series) != lengths(states))) {
     fail("model", "In {.arg reset}, {.code {labels[i]}} and {.code {reset[[i]]}} must have as many
                    elements.")
@@ -32,24 +34,50 @@ compile_events <- function(context) {
   model <- context$model
   after <- context$state_nodes
   flag <- function(k) graph$leaf("covariate", length(model$covariates) + k - 1)
-  values <- lapply(seq_along(model$events), function(k) {
+  count <- length(model$events)
+  parts <- lapply(seq_len(count), function(k) {
     section <- expand_section(model$events[[k]], model$index, "x ~ x + dose")
     target <- match_states(section, context$sections$dynamics$name, "formulas in one event")
-    amount <- stats::setNames(flag(k), names(model$events)[k])
-    unlist(context$each_formula(section, function(scope, places) {
+    amount <- stats::setNames(flag(count + k), names(model$events)[k])
+    gather(context$each_formula(section, function(scope, places) {
       value <- parse_plain(scope$formula[[3]], c(scope, list(own = amount)))
-      after[target[places]] <<- graph$node("select", amount, value, after[target[places]])
-      value
+      value <- rep_len(value, length(places))
+      after[target[places]] <<- graph$node("select", flag(k), value, after[target[places]])
+      reads <- names(amount) %in% all.vars(scope$formula[[3]])
+      list(value = value, sized = value[reads], sized_states = target[places][reads])
     }))
   })
   resets <- find_resets(model$reset, context$sections)
   triggers <- unique(resets$series)
   for (k in seq_along(triggers)) {
     emptied <- resets$state[resets$series == triggers[k]]
-    after[emptied] <- graph$node("select", flag(length(values) + k), zero_node, after[emptied])
+    after[emptied] <- graph$node("select", flag(2 * count + k), zero_node, after[emptied])
   }
   list(
-    after_events = if (length(values) + length(triggers) > 0) after, event_values = values,
+    after_events = if (count + length(triggers) > 0) after, event_parts = parts,
     triggers = as.integer(triggers), reset_states = unique(resets$state)
   )
+}
+
+# For each event, whether an amount of 0 changes the state, as it does in `x ~ level`. Its formulas
+# that read the amount are tried on states of very different sizes, as they may hold a cap or a
+# floor. An amount that gives no number cannot be meant.
+acts_at_zero <- function(compiled, param_count) {
+  if (length(compiled$events) == 0) {
+    return(logical())
+  }
+  generic <- function(count) 0.3 + (seq_len(count) * 0.618) %% 0.5
+  states <- outer(10^c(-6, 0, 6), generic(compiled$state_count))
+  derived <- vapply(compiled$derived, function(part) part$size^2, 0)
+  bound <- list(
+    compiled = compiled, core = core_of(compiled), inputs = generic(param_count + sum(derived)),
+    functions = NULL
+  )
+  inputs <- c(generic(length(compiled$covariates)), numeric(2 * length(compiled$events)))
+  when <- list(clock = rep(1, 3), covariates = matrix(inputs, length(inputs), 3))
+  vapply(compiled$event_parts, function(part) {
+    after <- evaluate_nodes(bound, part$sized, states, when)
+    moves <- abs(after / states[, part$sized_states, drop = FALSE] - 1) > 1e-9
+    all(is.finite(after)) && all(rowSums(moves) > 0)
+  }, NA)
 }

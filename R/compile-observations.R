@@ -106,6 +106,12 @@ compile_scalar <- function(code, scope, y, context, alter = function(nodes, buil
   )
 }
 
+# Whether `y` is at or past a `limit`, to within rounding. A file may hold it in single precision,
+# and a limit of 0 may come from a difference.
+past_limit <- lapply(list(lower = quote(y - limit), upper = quote(limit - y)), function(inside) {
+  bquote(.(inside) <= ifelse(limit == 0, 1e-15, pmin(abs(limit), abs(y)) * 2^-24))
+})
+
 # A datum past a limit has the probability P of that tail. It says little where P is near 1, and as
 # much as a datum at the limit where P is near 0.
 compile_censored <- function(scope, y, context) {
@@ -132,7 +138,8 @@ compile_censored <- function(scope, y, context) {
   }
   clamped <- y
   for (side in sides) {
-    clamped <- graph$node(c(lower = "max", upper = "min")[[side]], clamped, limits[[side]])
+    bindings <- list(y = clamped, limit = limits[[side]])
+    clamped <- parse_template(bquote(ifelse(.(past_limit[[side]]), limit, y)), bindings, graph)
   }
   part <- compile_scalar(code[[1]], scope, clamped, context, function(nodes, build) {
     for (side in sides) {

@@ -77,7 +77,7 @@ compile_dynamics <- function(context) {
     diffusion = list(
       nodes = terms$node[noisy], row = terms$copy[noisy], column = match(terms$name[noisy], noises)
     ),
-    noise_count = length(noises), scheme = schemes[[context$model$scheme %||% "euler"]],
+    noise_count = length(noises), scheme = schemes[[context$model$scheme]],
     noise_varies = any(graph$reads(terms$node[noisy], moving_kinds))
   )
 }

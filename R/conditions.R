@@ -62,6 +62,10 @@ caution <- function(cause, message, ..., .envir = parent.frame()) {
   )
 }
 
+notify <- function(message, .envir = parent.frame()) {
+  cli::cli_inform(message, class = "implicitpf_message", .envir = .envir)
+}
+
 # The outermost function of this package among the callers. It follows parents, not the stack, so
 # that a model made inside a filter's argument is not blamed on the filter.
 entry_call <- function() {

@@ -15,7 +15,7 @@ as_columns <- function(data, time, name, single = FALSE) {
   index <- if (inherits(data, "zoo")) {
     zoo::index(data)
   } else if (stats::is.ts(data)) {
-    c(stats::time(data))
+    stats::time(data)
   }
   values <- if (inherits(data, "zoo")) zoo::coredata(data) else data
   columns <- lapply(seq_len(NCOL(values)), function(j) {
@@ -26,32 +26,53 @@ as_columns <- function(data, time, name, single = FALSE) {
   structure(columns, single = single)
 }
 
-# Gives a single series the name that the model `needs`, and the columns of a matrix `y` the names
-# of the elements y1, y2, ...
-spread_columns <- function(columns, model, needs) {
+# Gives a single series the name that the model `needs`, and spreads each matrix column that holds
+# some of the `wanted` ones.
+spread_columns <- function(columns, model, wanted, needs) {
   if (attr(columns, "single") && length(needs) > 0 && !names(columns)[1] %in% needs) {
     if (length(needs) > 1) {
       fail("data", "A single {.cls ts} cannot hold all that the model needs: {.field {needs}}.")
     }
     names(columns)[1] <- needs
   }
-  bases <- if (length(model$index) > 0) model$compiled$bases[setdiff(needs, names(columns))]
-  for (base in names(columns)[names(columns) %in% bases]) {
-    values <- columns[[base]]
-    if (length(dim(values)) != 2) next
-    labels <- names(bases)[bases == base]
-    if (ncol(values) != length(labels)) labels <- paste0(base, seq_len(ncol(values)))
-    columns[labels] <- lapply(seq_along(labels), function(j) values[, j])
+  absent <- wanted[!wanted %in% names(columns)]
+  for (name in if (length(absent) > 0) names(columns)[lengths(lapply(columns, dim)) == 2]) {
+    values <- columns[[name]]
+    elements <- absent[plain_name(model$compiled$bases[absent]) == plain_name(name)]
+    labels <- matrix_labels(values, name, elements, absent)
+    columns <- c(
+      columns, stats::setNames(lapply(seq_along(labels), function(j) values[, j]), labels)
+    )
   }
   columns
 }
 
+# The columns of a matrix `y` are the `elements` y1, y2, ..., whose names may leave out the `y`.
+matrix_labels <- function(values, name, elements, wanted) {
+  given <- colnames(values)
+  if (any(plain_name(given) %in% plain_name(wanted))) {
+    return(given)
+  }
+  if (any(paste0(name, given) %in% elements)) {
+    return(paste0(name, given))
+  }
+  if (length(elements) == 0) {
+    return(NULL)
+  }
+  labels <- if (ncol(values) == length(elements)) elements else paste0(name, seq_len(ncol(values)))
+  if (!is.null(given)) notify("Using the columns {.val {given}}, in order, for {.field {labels}}.")
+  labels
+}
+
 # Drops letter case, a byte-order mark and outer spaces, also as read.csv() mangles them.
 plain_name <- function(names) {
-  names <- iconv(enc2utf8(names), "UTF-8", "UTF-8", sub = "?")
+  names <- as_utf8(names)
   mark <- "^(\ufeff|\u00ef\u00bb\u00bf|\u00ef\\.\\.|<ef><bb><bf>|X\\.U\\.FEFF\\.|X\\.+(?=.))"
   tolower(sub("\\.+$", "", trim(sub(mark, "", names, perl = TRUE))))
 }
+
+# Bytes that are no text stay distinct, as <fc>.
+as_utf8 <- function(text) iconv(enc2utf8(as.character(text)), "UTF-8", "UTF-8", sub = "byte")
 
 trim <- function(text) trimws(text, whitespace = "[\\h\\v]")
 
@@ -63,17 +84,18 @@ find_columns <- function(columns, wanted, optional, table) {
       fail("data", "{.arg {table}} has more than one column called {.field {name}}.")
     }
   }
+  plain <- if (anyNA(found)) lapply(list(given = names(columns), wanted = wanted), plain_name)
   for (i in which(is.na(found))) {
-    near <- setdiff(which(plain_name(names(columns)) == plain_name(wanted[i])), found)
+    near <- setdiff(which(plain$given == plain$wanted[i]), found)
     if (length(near) == 0 && wanted[i] %in% optional) next
     if (length(near) != 1) refuse_column(wanted[i], columns, near, i == 1, table)
-    cli::cli_inform(
-      "Using the column {.val {names(columns)[near]}} for {.field {wanted[i]}}.",
-      class = "implicitpf_message"
-    )
+    notify("Using the column {.val {names(columns)[near]}} for {.field {wanted[i]}}.")
     found[i] <- near
   }
-  stats::setNames(columns[found], wanted)[!is.na(found)]
+  list(
+    used = stats::setNames(columns[found], wanted)[!is.na(found)],
+    unused = columns[!seq_along(columns) %in% found]
+  )
 }
 
 refuse_column <- function(name, columns, near, is_time, table) {
@@ -120,7 +142,7 @@ as_text <- function(column, name) {
   if (!is.atomic(column) || NCOL(column) != 1) {
     fail("data", "The column {.field {name}} must hold one value in each row.")
   }
-  text <- trim(iconv(enc2utf8(as.character(column)), "UTF-8", "UTF-8", sub = "?"))
+  text <- trim(as_utf8(column))
   replace(text, text %in% c("", "NA") | is.na(column), NA)
 }
 

@@ -2,12 +2,14 @@
 
 # `level` and `slope` have a row for each covariate and a column for each moment. `own` has a column
 # for each line, where a covariate that the steps do not read may differ between replicates.
+# `acting` has one for each action, which takes the value of its own line if that has one.
 lay_covariates <- function(plan, data, model) {
   compiled <- model$compiled
   needs <- compiled$needs
   lines <- plan$lines
   own <- as_numbers(lines$table, compiled$covariates)
   level <- slope <- matrix(0, nrow(own), length(plan$moments$clock))
+  acting <- matrix(0, nrow(own), length(plan$actions$line))
   for (k in seq_len(nrow(own))) {
     name <- compiled$covariates[k]
     knots <- covariate_knots(plan, name)
@@ -20,12 +22,47 @@ lay_covariates <- function(plan, data, model) {
     }
     open <- if (is_path || needs$fixed[k]) is.na(own[k, ]) else is.nan(own[k, ])
     own[k, open] <- path$level[lines$moment[open]]
-    unknown <- unknown_moments(plan, path, own[k, ], k, needs)
-    if (length(unknown) > 0) refuse_covariate(name, knots, min(unknown), plan, data, model)
+    if (compiled$held[k] && needs$dynamics[k]) check_held_start(knots, plan, data, name)
+    of_events <- event_covariate(plan, path, k, compiled)
+    acting[k, ] <- c(own[k, ], of_events)[plan$actions$line]
+    unknown <- unknown_moments(plan, path, own[k, ], acting[k, ], k, needs)
+    if (length(unknown) > 0) refuse_covariate(name, knots, min(unknown), plan, data)
     level[k, ] <- path$level
     slope[k, ] <- replace(path$slope, is.na(path$slope), 0)
   }
-  list(level = level, slope = slope, own = own)
+  list(level = level, slope = slope, own = own, acting = acting)
+}
+
+# A covariate's value on each line of the table of events. Only events can take it from there.
+event_covariate <- function(plan, path, k, compiled) {
+  events <- plan$events
+  name <- compiled$covariates[k]
+  usual <- path$level[events$moment]
+  own <- events$table[[name]] %||% usual
+  is_unread <- compiled$needs$dynamics[k] && !any(compiled$needs$events[k, ])
+  for (line in which(is_unread & abs(own - usual) > 1e-8 * abs(own))) {
+    fail("data", c(
+      "{.field {name}} is {own[line]} at time {show_time(events$table$time[line])} in {.arg events},
+       but no event reads it, and it is {usual[line]} there otherwise.",
+      i = "Give its changes in {.arg data} or {.arg covariates}, and leave it out of {.arg events}."
+    ))
+  }
+  ifelse(is.na(own), usual, own)
+}
+
+# An input that changes may have been anything before its first value. A fit's rows have no number,
+# so what it assumed stands.
+check_held_start <- function(knots, plan, data, name) {
+  changes <- knots$subject[which(knot_changes(knots))]
+  first <- !duplicated(knots$subject) & !is.na(knots$row) & !knots$in_table
+  for (k in which(first & knots$subject %in% changes & knots$moment > plan$start[knots$subject])) {
+    fail("data", c(
+      "The covariate {.field {name}}{of_subject(data, knots$subject[k])} changes, and is first given
+       at time {show_time(plan$moments$time[knots$moment[k]])}.",
+      i = "Add a row with its value at the start,
+           {show_time(plan$moments$time[plan$start[knots$subject[k]]])}."
+    ))
+  }
 }
 
 # The lines of both tables that give a covariate, in order, with known values first at a moment.
@@ -103,7 +140,7 @@ is_within <- function(plan, at) {
   at >= plan$start[subject] & at < plan$end[subject]
 }
 
-unknown_moments <- function(plan, path, own, k, needs) {
+unknown_moments <- function(plan, path, own, acting, k, needs) {
   lines <- plan$lines
   actions <- plan$actions
   read_by <- function(readers, flags) any_in_columns(flags[which(readers), , drop = FALSE])
@@ -115,17 +152,16 @@ unknown_moments <- function(plan, path, own, k, needs) {
     if (needs$initial[k] || needs$fixed[k]) plan$start[is.na(path$level[plan$start])],
     lines$moment[(observes | draws) & is.na(own)],
     if (any(needs$events[k, ])) {
-      value <- ifelse(is.na(actions$line), path$level[actions$moment], own[actions$line])
       acts <- read_by(needs$events[k, ], actions$flags != 0) & is_within(plan, actions$moment)
-      actions$moment[acts & is.na(value)]
+      actions$moment[acts & is.na(acting)]
     }
   )
 }
 
-refuse_covariate <- function(name, knots, moment, plan, data, model) {
+refuse_covariate <- function(name, knots, moment, plan, data) {
   moments <- plan$moments
   near <- neighbours(knots, moments$subject, moment)
-  time_at <- function(at) show_time(from_clock(moments$clock[at], data$times, model$time_unit))
+  time_at <- function(at) show_time(moments$time[at])
   name <- paste0(name, of_subject(data, moments$subject[moment]))
   for (k in intersect(c(near$before, near$after), which(is.na(knots$value)))) {
     fail("data", c(

@@ -1,32 +1,33 @@
 # Joins later data to those of a fit, for update() and predict().
 
-# A result remembers the names of its time and id, but a column called `time` wins.
-later_source <- function(data, time, id, repeated, earlier, needs_id = TRUE, new_ids = FALSE) {
+# Other data for a fit, which remembers the names of its time and id. A column called `time` wins.
+other_source <- function(data, time, id, repeated, design) {
   source <- as_source(data, time, id, repeated)
-  names <- earlier$design$names
-  has <- function(name) plain_name(name) %in% plain_name(as.character(colnames(data)))
-  if (source$time == "time" && !"time" %in% colnames(data) && has(names$time %||% "time")) {
+  names <- design$names
+  has <- function(name) plain_name(name) %in% plain_name(colnames(data))
+  if (source$time == "time" && !"time" %in% colnames(data) && has(names$time)) {
     source$time <- names$time
   }
-  if (is.null(source$id) && !is.null(names$id) && (needs_id || has(names$id))) source$id <- names$id
-  if (is.null(names$id) && !is.null(source$id) && !new_ids) {
-    fail("data", "The fit has no subjects, so {.arg data} cannot have an {.arg id}.")
-  }
+  if (is.null(source$id) && !is.null(names$id) && has(names$id)) source$id <- names$id
   source
 }
 
-# The lines of both tables. `name` is the argument that gave the later ones.
-join_tables <- function(earlier, later, model, name) {
+# Data that go on from a fit's, and so have subjects if it has.
+later_source <- function(data, time, id, repeated, design) {
+  source <- other_source(data, time, id, repeated, design)
+  if (is.null(design$names$id) && !is.null(source$id)) {
+    fail("data", "The fit has no subjects, so {.arg data} cannot have an {.arg id}.")
+  }
+  source["id"] <- list(source$id %||% design$names$id)
+  source
+}
+
+# The lines of both tables, whose times are of one kind.
+join_tables <- function(earlier, later) {
   if (is.null(earlier) || is.null(later)) {
     return(earlier %||% later)
   }
-  check_same_kind(later$time, earlier$time, name)
-  if (describe_times(later$time) != describe_times(earlier$time)) {
-    later$time <- from_clock(as_clock(later$time, model$time_unit), earlier$time, model$time_unit)
-  }
-  times <- c(unclass(earlier$time), unclass(later$time))
-  attributes(times) <- attributes(earlier$time)
-  joined <- list(time = times)
+  joined <- list(time = with_kind(c(unclass(earlier$time), unclass(later$time)), earlier$time))
   if (!is.null(earlier$.id)) joined$.id <- join_ids(earlier$.id, later$.id)
   for (label in setdiff(union(names(earlier), names(later)), names(joined))) {
     filler <- switch(label, .role = line_roles[["data"]], .row = NA_integer_, NaN)
@@ -34,6 +35,29 @@ join_tables <- function(earlier, later, model, name) {
     joined[[label]] <- c(column(earlier), column(later))
   }
   joined
+}
+
+# The design of a fit's `earlier` data with the `later` one. That of a forecast, which is a `plan`,
+# keeps only the subjects to forecast.
+continue_design <- function(earlier, later, model, plan) {
+  check_later(later$rows, earlier, model, plan)
+  design <- earlier$design
+  ids <- find_subjects(join_ids(if (!plan) earlier$ids, later$rows$.id))$ids
+  for (kind in c("covariates", "events")) {
+    if (identical(later[[kind]][names(later[[kind]]) != ".row"], design[[kind]])) {
+      later[[kind]] <- NULL
+    }
+  }
+  if (plan) {
+    check_held_past(later, earlier, model, ids)
+    later$rows <- drop_past_events(later$rows, "data", earlier, model)
+    later$rows <- take_lines(later$rows, against_end(later$rows, earlier, model) >= 0)
+    design$rows <- give_way_at_end(design$rows, later$rows, earlier, model)
+  }
+  design$covariates <- continue_covariates(design$covariates, later, model, ids)
+  design$events <- continue_events(earlier, later$events, model, ids)
+  design$rows <- join_tables(design$rows, later$rows)
+  if (plan && !is.null(ids)) keep_subjects(design, id_keys(ids)) else design
 }
 
 # For each line of `table`, the earliest clock among the lines of its subject in `other`, or Inf.
@@ -46,62 +70,124 @@ first_clock <- function(other, table, model) {
   replace(first, is.na(first), Inf)
 }
 
-# A later table replaces what an earlier one says of its columns, from its own first time on.
-give_way <- function(earlier, later, model) {
+# Whether each line of an `earlier` table is at or after its subject's first in a `later` one.
+is_overtaken <- function(earlier, later, model) {
   clock <- as_clock(earlier$time, model$time_unit)
   first <- first_clock(later, earlier, model)
-  replaced <- is.finite(first) & (clock > first | same_time(clock, first))
-  for (name in intersect(value_columns(earlier), names(later))) earlier[[name]][replaced] <- NaN
-  take_lines(earlier, any_in_columns(!is.nan(as_numbers(earlier, value_columns(earlier)))))
+  is.finite(first) & (clock > first | same_time(clock, first))
 }
 
-join_designs <- function(earlier, later, model, name) {
-  design <- earlier
-  design$rows <- join_tables(earlier$rows, later$rows, model, name)
-  ids <- find_subjects(design$rows$.id)$ids
-  for (kind in c("covariates", "events")) {
-    old <- earlier[[kind]]
-    new <- later[[kind]]
-    gives <- if (kind == "covariates" && any(value_columns(old) %in% names(later$rows))) {
-      take_lines(later$rows, !(later$rows$.role %||% 0L) %in% line_roles[c("wanted", "extra")])
-    }
-    if (!is.null(old) && !is.null(c(old$.id, new$.id, gives$.id))) {
-      old <- for_each_subject(old, ids)
-      if (!is.null(new)) new <- for_each_subject(new, ids)
-    }
-    for (table in Filter(length, list(new, gives))) {
-      if (!is.null(old)) old <- give_way(old, table, model)
-    }
-    design[[kind]] <- join_tables(old, new, model, kind)
+drop_blank_lines <- function(table) {
+  take_lines(table, any_in_columns(!is.nan(as_numbers(table, value_columns(table)))))
+}
+
+# A later table replaces what an earlier one says of its columns, from its own first time on.
+continue_covariates <- function(old, later, model, ids) {
+  new <- later$covariates
+  if (is.null(old)) {
+    return(new)
   }
-  design
+  rows <- if (any(value_columns(old) %in% names(later$rows))) {
+    take_lines(later$rows, !(later$rows$.role %||% 0L) %in% line_roles[c("wanted", "extra")])
+  }
+  if (!is.null(c(old$.id, new$.id, rows$.id))) {
+    old <- for_each_subject(old, ids)
+    if (!is.null(new)) new <- for_each_subject(new, ids)
+  }
+  for (table in Filter(length, list(new, rows))) {
+    replaced <- is_overtaken(old, table, model)
+    for (name in intersect(value_columns(old), names(table))) old[[name]][replaced] <- NaN
+  }
+  join_tables(drop_blank_lines(old), new)
+}
+
+# What a plan says of the dynamics' covariates at the fit's last time holds from then on.
+give_way_at_end <- function(rows, plan, earlier, model) {
+  compiled <- model$compiled
+  at_end <- against_end(plan, earlier, model) == 0
+  driving <- compiled$covariates[compiled$needs$dynamics & !compiled$needs$fixed]
+  for (name in if (any(at_end)) intersect(driving, intersect(names(rows), names(plan)))) {
+    subjects <- subject_of(plan, earlier$keys)[at_end & !is.na(plan[[name]])]
+    is_last <- against_end(rows, earlier, model) == 0
+    rows[[name]][is_last & subject_of(rows, earlier$keys) %in% subjects] <- NaN
+  }
+  rows
 }
 
 # -1, 0 or 1 for each line of `table`, as it is before, at or after its subject's last time.
 against_end <- function(table, earlier, model) {
-  end <- earlier$clock[last_of_each(earlier$subject)][subject_of(table, earlier$keys)]
+  ends <- as_clock(earlier$times[last_of_each(earlier$subject)], model$time_unit)
+  end <- ends[subject_of(table, earlier$keys)]
   clock <- as_clock(table$time, model$time_unit)
   ifelse(is.na(end), 1, sign(clock - end) * !same_time(clock, end))
 }
 
+# The words "the fit's last time of subject 3, 24", for one line of a table.
+show_end <- function(table, line, earlier) {
+  subject <- subject_of(table, earlier$keys)[line]
+  end <- earlier$times[last_of_each(earlier$subject)[subject]]
+  sprintf("the fit's last time%s, %s", of_subject(earlier, subject), show_time(end))
+}
+
 # Lines that report must be later than the fit. One with only an event may be at its last time.
-check_later <- function(table, earlier, model, name, advice) {
-  kinds <- c(describe_times(earlier$times), describe_times(table$time))
-  if (kinds[1] != kinds[2]) {
-    fail("data", "The fit's times are {kinds[1]}, but those in {.arg {name}} are {kinds[2]}.")
-  }
+check_later <- function(table, earlier, model, plan) {
   lines <- stage_lines(list(table = table, moment = seq_along(table$time)), model$compiled)
   side <- against_end(table, earlier, model)
   early <- which(
     (side < 0 | (side == 0 & !(lines$acts & !lines$seen))) & lines$role != line_roles[["quiet"]]
   )
-  line <- early[which.min(table$time[early])]
-  for (end in last_of_each(earlier$subject)[subject_of(table, earlier$keys)[line]]) {
+  for (line in early[which.min(table$time[early])]) {
+    name <- if (lines$role[line] %in% line_roles[c("wanted", "extra")]) "times" else "data"
     fail("data", c(
-      "{.arg {name}} has the time {show_some(table$time[line])}, which is not after the fit's last
-       time{of_subject(earlier, earlier$subject[end])}, {show_some(earlier$times[end])}.",
-      i = advice
+      verbatim(sprintf(
+        "`%s` has the time %s, which is not after %s.", name, show_time(table$time[line]),
+        show_end(table, line, earlier)
+      )),
+      i = if (plan) {
+        "A forecast is for later times. For an earlier one, give the smoother its {.arg times}."
+      } else {
+        "Pass only the rows that are new."
+      }
     ))
+  }
+}
+
+# The moment of each line, as a list with an element for each of some tables with the same `keys`.
+shared_moments <- function(tables, keys, model) {
+  subject <- unlist(lapply(tables, subject_of, keys))
+  clock <- unlist(lapply(tables, function(table) as_clock(table$time, model$time_unit)))
+  sizes <- vapply(tables, function(table) length(table$time), 0L)
+  index <- find_moments(replace(subject, is.na(subject), 0L), as.double(clock))$index
+  split(index, factor(rep(seq_along(tables), sizes), seq_along(tables)))
+}
+
+# A plan may repeat the past, but a held input cannot have been other than it was.
+check_held_past <- function(plan, earlier, model, ids) {
+  compiled <- model$compiled
+  for (kind in intersect(c("rows", "covariates"), names(plan))) {
+    held <- intersect(
+      compiled$covariates[compiled$held & compiled$needs$dynamics], names(plan[[kind]])
+    )
+    for (name in held) {
+      new <- for_each_subject(plan[[kind]], ids)
+      new <- take_lines(new, against_end(new, earlier, model) < 0 & !is.na(new[[name]]))
+      if (length(new$time) == 0) next
+      old <- Reduce(join_tables, lapply(earlier$design[c("rows", "covariates")], function(table) {
+        if (name %in% names(table)) for_each_subject(take_lines(table, !is.na(table[[name]])), ids)
+      }))
+      moments <- shared_moments(list(old, new), earlier$keys, model)
+      sorted <- order(moments[[1]])
+      before <- c(NA, sorted)[findInterval(moments[[2]], moments[[1]][sorted]) + 1]
+      is_own <- subject_of(old, earlier$keys)[before] == subject_of(new, earlier$keys)
+      gap <- abs(new[[name]] - old[[name]][before])
+      for (line in which(is_own & gap > 1e-12 * abs(new[[name]]))) {
+        fail("data", c(
+          "{.arg {table_arguments[[kind]]}} changes {.field {name}} at time
+           {show_time(new$time[line])}, which is before {show_end(new, line, earlier)}.",
+          i = "Give only what is later, or filter all the data again."
+        ))
+      }
+    }
   }
 }
 
@@ -118,7 +204,7 @@ is_known_row <- function(data, earlier) {
   rank_in_subject(data$subject) <= known_counts(data, earlier)[data$subject]
 }
 
-# New tables must leave the steps and the data that have been filtered as they were.
+# A new table must leave the steps and the data that have been filtered as they were.
 check_past_unchanged <- function(data, earlier, model) {
   past <- function(design) {
     data <- arrange_design(design, model)
@@ -133,7 +219,7 @@ check_past_unchanged <- function(data, earlier, model) {
   design <- replace(data$design, "rows", earlier$design["rows"])
   if (!isTRUE(all.equal(past(design), past(earlier$design), tolerance = 1e-12))) {
     fail("data", c(
-      "The new {.arg covariates} or {.arg events} change times that the fit has already passed.",
+      "The new {.arg covariates} change times that the fit has already passed.",
       i = "Give only what is later, or filter all the data again."
     ))
   }

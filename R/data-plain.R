@@ -9,9 +9,10 @@ is_plain_design <- function(design, model) {
     compiled$seen$exact_series, design$covariates, design$events
   )
   all(lengths(extras) == 0) && !is.object(rows$time) && !is.object(model$t0) &&
+    !is.character(model$t0) &&
     is_rising(rows$time) &&
     (is.null(model$t0) || model$t0 == rows$time[1] || is_rising(c(model$t0, rows$time[1]))) &&
-    (is.null(model$scheme) || model$scheme == "euler" || model$scheme == "rk4")
+    (model$scheme == "euler" || model$scheme == "rk4")
 }
 
 arrange_plain <- function(design, model, cuts) {

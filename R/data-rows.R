@@ -23,6 +23,8 @@ arrange_design <- function(design, model, repeated = "replicates", cuts = 1L) {
   lines <- stage_lines(tables$rows, model$compiled)
   if (repeated == "error") check_repeats(lines, data)
   start <- find_start(lines, tables, data, model)
+  check_missed_reports(lines, start, model$compiled)
+  moments$clock <- model_clock(moments, lines, model)
   rows <- find_rows(lines)
   records <- which(lines$seen & lines$role == line_roles[["data"]])
   kept <- !names(lines$table) %in% c(".row", if (all(lines$role == 0L)) ".role")
@@ -39,27 +41,26 @@ arrange_design <- function(design, model, repeated = "replicates", cuts = 1L) {
     cuts = cuts, start = start, end = rows$moment[last_of_each(data$subject)]
   )
   plan$actions <- find_actions(plan, tables$events, model$compiled)
+  plan$events <- tables$events
   data$schedule <- make_schedule(plan, data, model)
   data
 }
 
-# Each table with a `moment` for each line, in order, and the `subject` and `clock` of the
-# `moments`.
+# Each table with a `moment` for each line, in order, and the `subject`, `time` and `clock` of
+# the `moments`.
 place_tables <- function(design, subjects, model) {
   tables <- design[intersect(names(table_arguments), names(design))]
-  for (kind in names(tables)[-1]) {
-    check_same_kind(tables[[kind]]$time, design$rows$time, table_arguments[[kind]])
-    tables[[kind]] <- lines_for(tables[[kind]], subjects, kind)
-  }
+  for (kind in names(tables)[-1]) tables[[kind]] <- lines_for(tables[[kind]], subjects, kind)
   subject <- lapply(tables, subject_of, subjects$keys)
-  clock <- lapply(tables, function(table) as_clock(table$time, model$time_unit))
+  time <- lapply(tables, function(table) as.double(table$time))
   if (!is.null(model$t0)) {
-    check_t0_kind(model$t0, design$rows$time)
     subject$t0 <- seq_len(max(1, length(subjects$keys)))
-    clock$t0 <- rep(as_clock(model$t0, model$time_unit), length(subject$t0))
+    time$t0 <- rep(as.double(start_time(model, design$rows$time)), length(subject$t0))
   }
-  moments <- find_moments(unlist(subject, use.names = FALSE), unlist(clock, use.names = FALSE))
-  index <- split(moments$index, factor(rep(names(clock), lengths(clock)), names(clock)))
+  times <- with_kind(unlist(time, use.names = FALSE), design$rows$time)
+  moments <- find_moments(unlist(subject, use.names = FALSE), as_clock(times, model$time_unit))
+  moments$time <- times[moments$first]
+  index <- split(moments$index, factor(rep(names(time), lengths(time)), names(time)))
   tables <- Map(function(table, moment) {
     lines <- order(moment)
     list(table = take_lines(table, lines), moment = moment[lines])
@@ -76,7 +77,7 @@ lines_for <- function(table, subjects, kind) {
   for (key in subjects$keys[tabulate(subject, length(subjects$keys)) == 0]) {
     fail("data", c(
       "Subject {key} has no row in {.arg {kind}}.",
-      i = if (kind == "events") "For a subject without events, give a row with an amount of 0.",
+      i = if (kind == "events") "For a subject without events, give a row in which they are NA.",
       i = "A table without the id column serves every subject."
     ))
   }
@@ -92,7 +93,24 @@ find_moments <- function(subject, clock) {
   index <- integer(length(sorted))
   index[sorted] <- cumsum(c(TRUE, new))
   first <- match(seq_len(sum(new) + 1L), index)
-  list(index = index, subject = subject[first], clock = clock[first])
+  list(index = index, first = first, subject = subject[first], clock = clock[first])
+}
+
+# Observations set a calendar, so that it does not depend on where events or extra times stand.
+model_clock <- function(moments, lines, model) {
+  if (!is.object(moments$time)) {
+    return(moments$clock)
+  }
+  rows <- lines$moment[lines$is_row]
+  is_new <- !all(is.na(lines$table$.row))
+  if (is.null(model$time_unit) && model$scheme == "discrete" && is_new) {
+    check_unit_is_given(moments, rows)
+  }
+  if (!is_calendar_unit(model$time_unit)) {
+    return(moments$clock)
+  }
+  anchors <- c(lines$moment[lines$seen], rows, lines$moment)
+  calendar_clock(moments, anchors, model$time_unit)
 }
 
 # A row for each of `names`, which is NaN where the table has no such column.
@@ -104,19 +122,19 @@ as_numbers <- function(table, names) {
 
 any_in_columns <- function(flags) .colSums(flags, nrow(flags), ncol(flags)) > 0
 
-# The amounts of the events on each line, with 0 for none.
+# The amounts of the events on each line, with NA for none.
 event_amounts <- function(table, compiled) {
   amounts <- as_numbers(table, compiled$events)
-  replace(amounts, is.na(amounts), 0)
+  replace(amounts, which(amounts == 0 & !compiled$acts_at_zero), NA)
 }
 
-has_event <- function(table, compiled) any_in_columns(event_amounts(table, compiled) != 0)
+has_event <- function(table, compiled) any_in_columns(!is.na(event_amounts(table, compiled)))
 
 stage_lines <- function(lines, compiled) {
   lines$role <- lines$table$.role %||% integer(length(lines$moment))
   lines$values <- as_numbers(lines$table, compiled$series)
   lines$amounts <- event_amounts(lines$table, compiled)
-  lines$acts <- any_in_columns(lines$amounts != 0)
+  lines$acts <- any_in_columns(!is.na(lines$amounts))
   lines$seen <- any_in_columns(!is.na(lines$values)) & lines$role <= line_roles[["planned"]]
   before <- cumsum(lines$acts) - lines$acts
   lines$stage <- before - before[match(lines$moment, lines$moment)]
@@ -146,6 +164,23 @@ check_repeats <- function(lines, data) {
   ))
 }
 
+# A row with only an event resets nothing, but it may be a report that was missed, which would.
+check_missed_reports <- function(lines, start, compiled) {
+  if (!0L %in% compiled$triggers) {
+    return(invisible())
+  }
+  is_users <- lines$role <= line_roles[["planned"]] & !is.na(lines$table$.row %||% NA)
+  for (line in which(is_users & !lines$moment %in% c(lines$moment[lines$is_row], start))) {
+    fail("data", c(
+      "Row {lines$table$.row[line]}, at time {show_time(lines$table$time[line])}, has an event and
+       no observation, so it is not clear whether the sums in {.arg reset} start again there.",
+      i = "Move the events to a table of their own in {.fn sde_data}, and keep the row only if its
+           report is missing.",
+      i = "Or let a sum run until it is observed, as in {.code reset = c(C = \"cases\")}."
+    ))
+  }
+}
+
 # The moment at which each subject's initial distribution holds.
 find_start <- function(lines, tables, data, model) {
   subject <- tables$moments$subject
@@ -155,7 +190,7 @@ find_start <- function(lines, tables, data, model) {
   refuse_early <- function(part, counts, name) {
     for (line in which(counts & part$moment < start[subject[part$moment]])) {
       whose <- subject[part$moment[line]]
-      t0 <- from_clock(tables$moments$clock[start[whose]], lines$table$time, model$time_unit)
+      t0 <- tables$moments$time[start[whose]]
       if (isTRUE(part$role[line] %in% line_roles[c("wanted", "extra")])) name <- "times"
       fail("data", c(
         verbatim(sprintf(
@@ -189,8 +224,8 @@ find_rows <- function(lines) {
   )
 }
 
-# The resets and events, each with its `moment` and `stage`, its `phase` there, the `line` of the
-# rows that it is on if any, and a column of `flags`: see compile_events().
+# The resets and events, each with its `moment` and `stage`, its `phase` there, its `line` among
+# those of the rows and then of the events, and a column of `flags`: see compile_events().
 find_actions <- function(plan, events, compiled) {
   if (is.null(compiled$after_events)) {
     return(NULL)
@@ -199,16 +234,17 @@ find_actions <- function(plan, events, compiled) {
   resets <- rbind(lines$is_row, !is.na(lines$values))[compiled$triggers + 1L, , drop = FALSE]
   resetting <- which(any_in_columns(resets))
   amounts <- cbind(lines$amounts, if (!is.null(events)) event_amounts(events$table, compiled))
-  acts <- which(amounts != 0, arr.ind = TRUE)
+  acts <- which(!is.na(amounts), arr.ind = TRUE)
   line <- c(resetting, acts[, 2])
-  flags <- matrix(0, nrow(amounts) + nrow(resets), length(line))
-  flags[nrow(amounts) + seq_len(nrow(resets)), seq_along(resetting)] <- resets[, resetting]
-  flags[cbind(acts[, 1], length(resetting) + seq_len(nrow(acts)))] <- amounts[acts]
+  flags <- matrix(0, 2 * nrow(amounts) + nrow(resets), length(line))
+  flags[2 * nrow(amounts) + seq_len(nrow(resets)), seq_along(resetting)] <- resets[, resetting]
+  acting <- length(resetting) + seq_len(nrow(acts))
+  flags[cbind(acts[, 1], acting)] <- 1
+  flags[cbind(nrow(amounts) + acts[, 1], acting)] <- amounts[acts]
   list(
     moment = c(lines$moment, events$moment)[line],
     stage = c(lines$stage, length(lines$stage) + seq_along(events$moment))[line],
-    phase = c(rep(0L, length(resetting)), acts[, 1]) + 1L,
-    line = replace(line, line > length(lines$stage), NA), flags = flags
+    phase = c(rep(0L, length(resetting)), acts[, 1]) + 1L, line = line, flags = flags
   )
 }
 

@@ -1,31 +1,62 @@
 # Subjects: their ids as the user gave them, and the keys by which they are matched and seeded.
 
 read_ids <- function(column, name) {
-  column[is.na(as_text(column, name))] <- NA
+  if (is.numeric(column) && NCOL(column) == 1) {
+    column[is.na(column)] <- NA
+  } else if (is.factor(column)) {
+    levels(column) <- as_text(levels(column), name)
+  } else {
+    text <- as_text(column, name)
+    if (is.character(column)) column[] <- text else column[is.na(text)] <- NA
+  }
   unname(column)[seq_along(column)]
 }
 
-check_id_name <- function(id, compiled) {
-  taken <- c(
-    "time", "variable", summary_names, "residual", "sim", "particle", "weight", "log_lik",
-    carried_names(compiled)
-  )
-  if (id %in% taken) {
-    fail("argument", c(
-      "The id cannot be called {.code {id}}: results have a column of that name.",
-      i = "Give the column another name."
-    ))
+# The number 7 and the text "7" are one subject, and so are 100000 and R's label for it, "1e+05".
+id_keys <- function(ids) {
+  is_number <- is.numeric(ids) && !inherits(ids, "integer64")
+  ids <- if (is_number) as.double(ids) + 0 else as.character(ids)
+  distinct <- unique(ids)
+  keys <- if (is_number) {
+    sprintf(c("%.15g", "%.0f")[1 + (distinct == round(distinct)) %in% TRUE], distinct)
+  } else {
+    enc2utf8(distinct)
+  }
+  powers <- which(!is_number & grepl("^[1-9](\\.[0-9]+)?e\\+[0-9]{2}$", keys, useBytes = TRUE))
+  replace(keys, powers, sprintf("%.0f", as.double(keys[powers])))[match(ids, distinct)]
+}
+
+# Respells the `ids` that stand for `known` ones. A reader that took a column for numbers has
+# dropped its leading zeros, but two texts such as "1.1" and "1.10" stay apart.
+adopt_ids <- function(ids, known) {
+  if (is.null(known)) {
+    return(ids)
+  }
+  keys <- id_keys(ids)
+  known_keys <- unique(id_keys(known))
+  strange <- which(!keys %in% known_keys)
+  spelling <- if (is.numeric(ids) == is.numeric(known)) trim else function(keys) {
+    id_keys(as.double(replace(keys, !looks_numeric(trim(keys)), NA)))
+  }
+  spelt <- spelling(known_keys)
+  found <- match(spelling(keys[strange]), spelt, incomparables = c(NA, spelt[duplicated(spelt)]))
+  if (all(is.na(found))) {
+    ids
+  } else {
+    replace(keys, strange[!is.na(found)], known_keys[stats::na.omit(found)])
   }
 }
 
-# The number 7 and the text "7" are one subject.
-id_keys <- function(ids) {
-  if (!is.numeric(ids) || inherits(ids, "integer64")) {
-    return(enc2utf8(as.character(ids)))
+warn_of_letter_case <- function(columns) {
+  keys <- unique(unlist(lapply(Filter(Negate(is.numeric), columns), id_keys)))
+  folded <- tolower(keys)
+  for (twin in folded[anyDuplicated(folded)]) {
+    caution("data", c(
+      "The ids {.val {keys[folded == twin]}} differ only in letter case, and are taken for different
+       subjects.",
+      i = "If they are one subject, spell them alike, as {.fn toupper} does."
+    ))
   }
-  numbers <- as.double(ids) + 0
-  distinct <- unique(numbers)
-  sprintf(ifelse(distinct == round(distinct), "%.0f", "%.15g"), distinct)[match(numbers, distinct)]
 }
 
 # The distinct `ids` in an order that no locale changes, and their `keys`. There are none without
@@ -40,6 +71,9 @@ find_subjects <- function(ids) {
 }
 
 join_ids <- function(earlier, later) {
+  if (is.null(earlier)) {
+    return(later)
+  }
   if (identical(class(earlier), class(later)) && !is.factor(earlier)) {
     return(c(earlier, later))
   }
@@ -52,12 +86,21 @@ join_ids <- function(earlier, later) {
   if (is.numeric(earlier) && all(looks_numeric(keys))) as.double(keys) else keys
 }
 
+# What arrange_design() holds at its peak for each line, besides copies of its columns.
+numbers_per_line <- 50
+
 # A table without ids, with its lines once for each of `ids`.
 for_each_subject <- function(table, ids) {
   if (is.null(ids) || !is.null(table$.id)) {
     return(table)
   }
   count <- length(table$time)
+  check_limit(
+    "stored", (numbers_per_line + 4 * length(table)) * count * length(ids),
+    "numbers in the subjects' tables",
+    "Each of {length(ids)} subjects takes all {count} rows of a table without ids, or of
+     {.arg times}. Give each only the times that it needs."
+  )
   table <- take_lines(table, rep(seq_len(count), length(ids)))
   append(table, list(.id = rep(ids, each = count)), 1)
 }

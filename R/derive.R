@@ -10,7 +10,6 @@
 #' their mean.
 #'
 #' ggplot2 has a `derive()` too. If it is attached after this package, write `implicitpf::derive()`.
-#' If it is attached before, a call without arguments goes to it.
 #'
 #' @param .fit The result of [fit_sde()] or [sample_posterior()], as it was returned.
 #' @param ... Named expressions, each giving one number. They may use the parameters, estimated or
@@ -29,9 +28,6 @@
 #' derive(fit, variance = sd_x^2, signal_to_noise = variance / sd_y^2)
 #' @export
 derive <- function(.fit, ..., level = NULL) {
-  if (nargs() == 0 && isNamespaceLoaded("ggplot2")) {
-    return(ggplot2::derive())
-  }
   check_given(missing(.fit), ".fit")
   if (!inherits(.fit, c("implicitpf_mle", "implicitpf_draws"))) {
     refuse_argument(".fit", "the result of `fit_sde()` or `sample_posterior()`", .fit)

@@ -43,3 +43,8 @@ diagnostics.default <- function(fit, ...) {
   check_dots()
   new_frame(run_of(fit)$diagnostics)
 }
+
+# deSolve's generic of the same name may mask ours.
+#' @rawNamespace S3method(deSolve::diagnostics, implicitpf_filter, diagnostics_for_desolve)
+#' @rawNamespace S3method(deSolve::diagnostics, implicitpf_estimation, diagnostics_for_desolve)
+diagnostics_for_desolve <- function(obj, ...) diagnostics(obj, ...)

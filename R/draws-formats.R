@@ -5,7 +5,7 @@
 #' | Package | Use |
 #' |---|---|
 #' | posterior | `as_draws_df()` and the other formats, or `summarise_draws()` directly |
-#' | bayesplot | `mcmc_trace()` and the other `mcmc_` functions directly |
+#' | bayesplot | `mcmc_trace(as.array(draws))`, and so the other `mcmc_` functions |
 #' | coda | `as.mcmc.list()`, or `as.mcmc()` for one chain |
 #'
 #' @param x The result of [sample_posterior()], as it was returned.
@@ -32,13 +32,6 @@ as.array.implicitpf_draws <- function(x, ...) {
     c(nrow(x) / length(chains), length(chains), length(record$parameters)),
     list(iteration = NULL, chain = chains, parameter = record$parameters)
   )
-}
-
-# bayesplot has no generic for its input. It passes a data frame to as.matrix(), and takes a matrix
-# for one chain and an array for several. So it alone is given the array.
-#' @export
-as.matrix.implicitpf_draws <- function(x, ...) {
-  if (environmentName(topenv(parent.frame())) == "bayesplot") as.array(x) else NextMethod()
 }
 
 # nolint start: object_name_linter. The generics are coda's.

@@ -32,7 +32,8 @@ count_score <- function(datum, cdf, ...) {
 censored_score <- function(y, u, limits, score_at) {
   lower <- max(-Inf, limits$lower)
   upper <- min(Inf, limits$upper)
-  side <- (y <= lower) - (y >= upper)
+  is_past <- function(side, limit) eval(past_limit[[side]], list(y = y, limit = limit))
+  side <- is_past("lower", lower) - is_past("upper", upper)
   score <- score_at(min(max(y, lower), upper))
   if (side == 0) {
     return(score)

@@ -21,7 +21,8 @@ block_places <- function(blocks, size) rep((blocks - 1) * size, each = size) + s
 # Puts earlier values before each of `columns`. Another version may not have had them all.
 prepend <- function(earlier, columns) {
   absent <- rep(NA, length(earlier[[1]]))
-  Map(function(column, name) c(earlier[[name]] %||% absent, column), columns, names(columns))
+  earlier <- earlier[match(make.unique(names(columns)), make.unique(names(earlier)))]
+  Map(function(column, before) c(before %||% absent, column), columns, earlier)
 }
 
 # The `summaries`, `diagnostics` and `particles` of the `rows` that were got through, from the
@@ -78,13 +79,14 @@ new_filter_result <- function(whole, model, data, settings) {
     list(variable = rep(variables, length(rows))), whole$summaries
   )
   values <- if (whole$stopped) data$values[, data$shown_at[data$row_of] %in% rows] else data$values
+  diagnostics <- c(label_rows(data, rows), whole$diagnostics)
+  check_distinct(names(diagnostics))
   fit <- new_frame(columns, "implicitpf_filter")
   attr(fit, "run") <- list(
     format_version = format_version, model = store_model(model),
     data = if (whole$stopped) design_until(data, rows) else data$design, nobs = sum(!is.na(values)),
     settings = settings, columns = columns,
-    diagnostics = c(label_rows(data, rows), whole$diagnostics),
-    particles = whole$particles, state = whole$state
+    diagnostics = diagnostics, particles = whole$particles, state = whole$state
   )
   fit
 }

@@ -14,7 +14,6 @@ estimated_names <- function(record) record$parameters %||% record$columns$parame
 
 draws_matrix <- function(record) do.call(cbind, record$columns[record$parameters])
 
-# There are none in a record that has no model.
 fixed_values <- function(record) {
   params <- record$model$params
   params[setdiff(names(params), estimated_names(record))]

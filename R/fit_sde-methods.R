@@ -38,8 +38,7 @@ summary.implicitpf_mle <- function(object, ..., level = NULL) {
     "Observations: %s; AIC: %.2f; BIC: %.2f",
     show_count(record$nobs), stats::AIC(object), stats::BIC(object)
   )
-  step_bias <- record$step_bias %||% (record$mc_error + NA)
-  columns <- c(record$columns, list(mc_error = record$mc_error, step_bias = step_bias))
+  columns <- c(record$columns, record[c("mc_error", "step_bias")])
   structure(
     new_frame(columns, "implicitpf_summary"),
     heading = c(append(describe_mle(record), criteria, 2), explain_step_bias(record))
@@ -69,9 +68,6 @@ describe_mle <- function(record) {
     ),
     if (is_scored) paste("The log-likelihood is from", filter),
     describe_fixed(record),
-    if (isTRUE(record$may_be_discrete) && any(abs(as.double(record$step_bias)) > 1, na.rm = TRUE)) {
-      "The estimates depend on the step of 1, which is taken to be part of the model."
-    },
     if (!record$converged) "The search did not converge.",
     if (length(record$on_bound) > 0) paste("On a bound:", toString(record$on_bound)),
     if (length(record$flat) > 0) paste("Not determined by the data:", toString(record$flat))

@@ -139,10 +139,5 @@ peak_table <- function(peaks) {
 #' @export
 diagnostics.implicitpf_mle <- function(fit, ...) { # nolint: object_name_linter. An S3 method.
   check_dots()
-  record <- estimation_of(fit)
-  only <- list(
-    values = coef(fit), starts = 1L, optimum = list(settled = record$converged),
-    log_lik = record$log_lik
-  )
-  new_frame(record$peaks %||% peak_table(list(only)))
+  new_frame(estimation_of(fit)$peaks)
 }

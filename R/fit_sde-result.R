@@ -52,7 +52,6 @@ new_mle <- function(peaks, space, level) {
     route = search$route, scoring = search$scoring[c("method", "n_particles")],
     peaks = peak_table(peaks),
     step_bias = (search$step_bias %||% step_bias_later(search, space))$result(),
-    may_be_discrete = may_be_discrete(problem$model),
     settings = problem$settings[names(problem$settings) != "threads"],
     problem = problem_record(problem, values)
   )

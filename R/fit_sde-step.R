@@ -63,7 +63,7 @@ step_bias_later <- function(search, space) {
 explain_step_bias <- function(record) {
   if (identical(record$model$scheme, "discrete")) {
     'There is no step_bias: under scheme = "discrete" the step is part of the model.'
-  } else if (any(is.na(record$step_bias %||% NA) & !is.na(record$columns$std_error))) {
+  } else if (any(is.na(record$step_bias) & !is.na(record$columns$std_error))) {
     "The step_bias could not be measured. To check the step, fit again with a smaller one."
   }
 }
@@ -71,7 +71,7 @@ explain_step_bias <- function(record) {
 # cli would take longer to format this than many a fit takes to run.
 warn_of_step <- function(record) {
   biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]
-  if (length(biased) == 0 || record$may_be_discrete) {
+  if (length(biased) == 0) {
     return(invisible())
   }
   lines <- c(

@@ -53,9 +53,6 @@
 #' | `implicitpf_warning_step` | At half the step an estimate would move by over a standard error. |
 #' | `implicitpf_warning_noise` | The Monte Carlo error is over a fifth of a standard error. |
 #'
-#' A model with `step = 1` and no `scheme` may be meant as discrete, so its step gets a line in
-#' `print()` and no warning.
-#'
 #' A parameter that is undetermined or on a bound has `NA` for its standard error and interval.
 #' Those of the others treat a parameter on a bound as known. Its estimate is just inside the
 #' bound, where the model can still be run.
@@ -102,6 +99,7 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   start <- check_estimated(start, model, params)
   space <- check_space(start, lower, upper)
   n_starts <- check_count(n_starts, "n_starts")
+  check_limit("stored", 1000 * (length(start) + 1) * n_starts, "numbers in the searches")
   level <- check_number(level, "level", 0, 1, open = TRUE)
   max_iterations <- check_count(max_iterations, "max_iterations")
   method <- likelihood_method(filter, check_map(map, map_options, model))

@@ -75,7 +75,6 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
   plain <- check_model(new_model(fields))
   probe <- probe_points(bind_model(plain), plain)
   fields[c("dynamics", "observations")] <- function_formulas(states, find_series(observe, probe))
-  if (missing(scheme)) scheme <- NULL
   fields <- c(fields, list(reset = reset, scheme = scheme, functions = functions))
   new_model(fields, function(compiled) lapply(compiled$functions, try_function, probe))
 }
@@ -130,7 +129,9 @@ function_formulas <- function(states, series) {
 probe_points <- function(bound, model) {
   compiled <- model$compiled
   ones <- stats::setNames(rep(1, length(compiled$covariates)), compiled$covariates)
-  when <- list(clock = as_clock(model$t0 %||% 0, model$time_unit), covariates = as.matrix(ones))
+  when <- list(
+    clock = as_clock(start_time(model) %||% 0, model$time_unit), covariates = as.matrix(ones)
+  )
   means <- c(evaluate_nodes(bound, compiled$matched_initial, matrix(0, 1, 0), when))
   x <- outer(1 + 0:2 / 100, means) + outer(0:2 / 1000, ifelse(means == 0, seq_along(means), 0))
   colnames(x) <- compiled$states

@@ -3,9 +3,8 @@
 
 check_fields <- function(fields) {
   if (is.list(fields$dynamics)) check_limit("states", length(fields$dynamics), "states")
-  choice <- function(name, choices) {
-    if (!is.null(fields[[name]])) check_choice(fields[[name]], name, choices)
-  }
+  time_unit <- fields[["time_unit"]]
+  if (!is.null(time_unit)) check_choice(time_unit, "time_unit", names(unit_seconds))
   index <- check_index(fields[["index"]])
   list(
     dynamics = check_formulas(fields[["dynamics"]], "dynamics"),
@@ -14,11 +13,11 @@ check_fields <- function(fields) {
     definitions = check_formulas(fields[["definitions"]], "definitions", optional = TRUE),
     params = check_params(fields[["params"]], finite = FALSE),
     step = check_number(fields[["step"]], "step", lower = 0, open = TRUE),
-    t0 = check_t0(fields[["t0"]]),
+    t0 = check_t0(fields[["t0"]], time_unit),
     covariates = check_covariates(fields[["covariates"]]),
     reset = check_names(fields[["reset"]], "reset", keep_names = TRUE),
-    time_unit = choice("time_unit", names(unit_seconds)),
-    scheme = choice("scheme", names(schemes)),
+    time_unit = time_unit,
+    scheme = check_choice(fields[["scheme"]] %||% "euler", "scheme", names(schemes)),
     events = check_events(fields[["events"]]),
     random = check_formulas(fields[["random"]], "random", optional = TRUE),
     index = index,
@@ -50,8 +49,16 @@ check_formulas <- function(formulas, name, optional = FALSE) {
 
 check_covariates <- function(covariates) {
   covariates <- check_names(covariates, "covariates", keep_names = TRUE)
-  counts <- covariates %in% c("constant", "linear") & nzchar(rlang::names2(covariates))
-  if (any(counts)) names(covariates)[!counts] <- "" else names(covariates) <- NULL
+  for (name in setdiff(names(covariates), "")) {
+    kind <- covariates[[name]]
+    if (kind %in% c("constant", "linear")) next
+    fail("argument", c(
+      "In {.arg covariates}, {.code {name}} must be {.val constant} or {.val linear}, not
+       {.val {kind}}.",
+      suggest(kind, c("constant", "linear")),
+      i = "A name stands for the column. An entry without one is a linear covariate."
+    ))
+  }
   covariates
 }
 
@@ -150,6 +157,7 @@ open_model <- local({
     model$params <- params
     model <- c(list(format_version = format_version), check_fields(model))
     model$compiled <- compile_model(model)
+    model$compiled$acts_at_zero <- acts_at_zero(model$compiled, length(params))
     check_reached(model)
     recent <<- c(list(list(given = given, source = source, model = model)), utils::head(recent, 3))
     model

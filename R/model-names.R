@@ -38,13 +38,13 @@ declare_names <- function(model, sections) {
 
 check_declared <- function(declared, states) {
   name <- declared$name
-  columns <- c("time", "sim", "particle", "weight", "log_weight", "log_lik")
+  is_column <- declared$role %in% c("observation", "covariate", "event")
   reasons <- list(
     "it is the time or its step" = name %in% c("t", "dt"),
     "it is the name of a noise" = is_noise(name),
     "its differential would be a noise" = declared$role == "state" & is_noise(paste0("d", name)),
     "it is the differential of a state" = name %in% paste0("d", states),
-    "results have a column of that name" = name %in% columns,
+    "results keep the times in that column" = name == "time" & is_column,
     "it begins with a dot" = startsWith(name, ".")
   )
   for (reason in names(reasons)) {

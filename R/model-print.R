@@ -17,8 +17,7 @@ print.implicitpf_model <- function(x, ...) {
   print_formulas(model$random, "random effects")
   for (name in names(model$events)) print_formulas(model$events[[name]], paste("event", name))
   compiled <- model$compiled
-  by_series <- nzchar(rlang::names2(model$reset)) &
-    model$reset %in% c(compiled$series, compiled$bases[compiled$series])
+  by_series <- nzchar(rlang::names2(model$reset))
   facts <- c(
     Indices = if (length(model$index) > 0) {
       toString(mapply(show_index, names(model$index), model$index, MoreArgs = model["periodic"]))

@@ -25,7 +25,9 @@ covariate_needs <- function(compiled) {
   list(
     dynamics = reads(c(dynamics$drift, dynamics$diffusion$nodes)) | !is.null(compiled$functions),
     fixed = reads(compiled$effect_values), initial = reads(compiled$initial), series = series,
-    events = matrix(vapply(compiled$event_values, reads, logical(count)), count),
+    events = matrix(
+      vapply(compiled$event_parts, function(part) reads(part$value), logical(count)), count
+    ),
     covariances = reads(unlist(lapply(compiled$correlated, `[[`, "covariance")))
   )
 }

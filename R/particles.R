@@ -48,10 +48,7 @@ particles.default <- function(fit, ...) {
 #' @export
 particles.implicitpf_forecast <- function(fit, ...) {
   check_dots()
-  forecast <- record_of(fit, "forecast")
-  if (is.null(forecast$paths)) {
-    fail("fit", "This forecast does not hold its paths, as those of version 0.1.0 do not.")
-  }
+  forecast <- check_holds(record_of(fit, "forecast"), "paths")
   paths <- reopen(c(forecast$paths, forecast$past["model"]))
   data <- paths$data
   given <- paths$settings

@@ -30,11 +30,10 @@
 #' plot(fit)
 #' plot(fit, which = "estimates")
 #' @export
-plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, states = NULL,
-                                subjects = NULL, level = 0.95, n_particles = 1000, seed = NULL) {
+plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, subjects = NULL,
+                                level = 0.95, n_particles = 1000, seed = NULL) {
   record <- estimation_of(x)
-  variables <- variables_or_states(variables, states)
-  which <- which %||% if (is.null(c(record$model, variables, subjects))) "estimates"
+  which <- which %||% if (lacks(record, "model") && is.null(c(variables, subjects))) "estimates"
   if (is.null(which)) {
     record <- open_fit(x)
     has_effects <- length(record$model$compiled$effects) > 0

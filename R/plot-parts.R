@@ -5,14 +5,6 @@ plot_colours <- c(
   mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00", other_band = "#F7D9BF"
 )
 
-# `states` is another name for `variables` in the plots.
-variables_or_states <- function(variables, states) {
-  if (!is.null(variables) && !is.null(states)) {
-    fail("argument", "Give {.arg variables} or {.arg states}, not both.")
-  }
-  variables %||% states
-}
-
 choose_panels <- function(variables, valid) choose_some(variables, valid, "variables", 6)
 
 # The keys of the subjects to show, or NULL if there are no `keys`.
@@ -27,10 +19,7 @@ choose_subjects <- function(subjects, keys, most) {
 choose_some <- function(chosen, valid, name, most) {
   if (is.null(chosen)) {
     if (length(valid) > most) {
-      cli::cli_inform(
-        "Showing {most} of {length(valid)} {name}. Choose others with {.arg {name}}.",
-        class = "implicitpf_message"
-      )
+      notify("Showing {most} of {length(valid)} {name}. Choose others with {.arg {name}}.")
     }
     return(utils::head(valid, most))
   }

@@ -18,7 +18,6 @@
 #' @param variables A character vector of what to show, as in [implicit_filter()]. `NULL` shows the
 #'   first six in `x`, or with subjects the first observed series. A filter is run again for any
 #'   that it did not report. A forecast shows only its own.
-#' @param states A character vector or `NULL`: another name for `variables`.
 #' @param subjects A vector of the ids to show, each in a panel of its own. `NULL` shows the first
 #'   twelve.
 #' @param at A time, of the same kind as the data's, for an indexed variable's slice. The nearest
@@ -30,10 +29,8 @@
 #' plot(fit)
 #' plot(predict(fit, 1971:1980), xlim = c(1940, 1980))
 #' @export
-plot.implicitpf_filter <- function(x, ..., variables = NULL, states = NULL, subjects = NULL,
-                                   at = NULL) {
+plot.implicitpf_filter <- function(x, ..., variables = NULL, subjects = NULL, at = NULL) {
   if (length(run_of(x)$columns$time) == 0) fail("fit", "This result has no rows to plot.")
-  variables <- variables_or_states(variables, states)
   run <- run_reporting(x, variables)
   elements <- field_elements(run, variables)
   if (!is.null(elements)) {
@@ -47,8 +44,7 @@ plot.implicitpf_filter <- function(x, ..., variables = NULL, states = NULL, subj
 
 #' @rdname plot.implicitpf_filter
 #' @export
-plot.implicitpf_forecast <- function(x, ..., variables = NULL, states = NULL, subjects = NULL) {
-  variables <- variables_or_states(variables, states)
+plot.implicitpf_forecast <- function(x, ..., variables = NULL, subjects = NULL) {
   draw_panels(forecast_panels(x, variables, subjects), record_of(x, "forecast")$level, ...)
   invisible(x)
 }

@@ -16,7 +16,9 @@
 #'   be left out if `data` is given.
 #' @param data A data frame, a result of [sde_data()], or `NULL`: the subjects to forecast, and
 #'   their covariates and events. Without ids it serves all the fit's subjects. The fit's own
-#'   tables, and covariates that never change within a subject, need not be given again.
+#'   tables, and covariates that never change within a subject, need not be given again. It may
+#'   repeat the past. An event or an input that is new may be at the fit's last time, but not
+#'   before.
 #' @param variables A character vector of what to report, as in [implicit_filter()]. `NULL` is what
 #'   the fit reports, and the observations.
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
@@ -72,45 +74,8 @@ forecast_settings <- function(run, variables, level, n_paths, threads, seed) {
 
 # The fit's design and the plan's, for the subjects of the plan.
 forecast_design <- function(run, times, data, time, id) {
-  model <- run$model
-  compiled <- model$compiled
-  earlier <- run$data
-  source <- if (!is.null(data)) later_source(data, time, id, "error", earlier, needs_id = FALSE)
-  optional <- c(
-    compiled$events, names(earlier$design$covariates), lasting_covariates(earlier, compiled)
-  )
-  plan <- read_plan(times, source, model, optional, earlier$ids)
-  if (!is.null(plan$events) && length(value_columns(plan$events)) == 0) {
-    fail("data", "{.arg events} has no column for any event of the model.")
-  }
-  check_later(
-    plan$rows, earlier, model, if (is.null(times)) "data" else "times",
-    "A forecast is for later times. For an earlier one, give the smoother its {.arg times}."
-  )
-  plan$rows <- drop_past(plan$rows, earlier, model)
-  design <- join_designs(earlier$design, plan, model, "data")
-  if (is.null(earlier$ids)) design else keep_subjects(design, unique(id_keys(plan$rows$.id)))
-}
-
-# Those that only the start reads, and those of subjects, which never change.
-lasting_covariates <- function(data, compiled) {
-  needs <- compiled$needs
-  values <- data$schedule$covariates
-  changes <- values != values[, match(data$subject, data$subject), drop = FALSE]
-  steady <- !is.null(data$ids) & rowSums(changes) %in% 0
-  unread <- !needs$dynamics & rowSums(cbind(needs$series, needs$events)) == 0
-  compiled$covariates[needs$fixed | steady | unread]
-}
-
-# A plan may repeat the past. Of its lines at the fit's last time, only new events count.
-drop_past <- function(table, earlier, model) {
-  acts <- function(table) has_event(table, model$compiled)
-  past <- earlier$design$rows
-  acted <- subject_of(past, earlier$keys)[acts(past) & against_end(past, earlier, model) == 0]
-  side <- against_end(table, earlier, model)
-  take_lines(
-    table, side > 0 | (side == 0 & acts(table) & !subject_of(table, earlier$keys) %in% acted)
-  )
+  source <- if (!is.null(data)) later_source(data, time, id, "error", run$data$design)
+  read_design(source, run$model, times, run$data, plan = TRUE)
 }
 
 # Where the paths begin: the fit's `params`, how many rows of each subject are `known`, and for

@@ -28,7 +28,7 @@ new_ridge <- function(fit, record, settings, tick) {
 }
 
 has_fast_route <- function(record) {
-  (record$route %||% "filter") != "filter" && method_of(record$settings)$weighted
+  record$route != "filter" && method_of(record$settings)$weighted
 }
 
 with_noise <- function(ridge, wanted_error = 0.05, most_replicates = 20) {

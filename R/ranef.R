@@ -1,7 +1,7 @@
 #' Each subject's random effects
 #'
-#' Gives the distribution of each random effect, given all of its subject's data. It works with or
-#' without nlme attached.
+#' Gives the distribution of each random effect, given all of its subject's data. The generic is
+#' nlme's.
 #'
 #' @param object The result of [fit_sde()], of a filter or of a smoother, for a model with `random`.
 #' @param ... For a result of [fit_sde()], arguments of [implicit_smoother()] such as `n_particles`,
@@ -13,28 +13,21 @@
 #'   random = growth ~ normal(2.5, 0.5), step = 1, t0 = 0
 #' )
 #' head(ranef(implicit_smoother(model, Loblolly, time = "age", id = "Seed", seed = 1)))
-#' @export
-ranef <- function(object, ...) UseMethod("ranef")
+#' @importFrom nlme ranef
+#' @export ranef
+#' @name ranef
+NULL
 
-# Other packages' methods are registered on nlme's generic, which this one may mask.
+#' @rdname ranef
 #' @export
-ranef.default <- function(object, ...) {
-  if (!isNamespaceLoaded("nlme") || is.data.frame(object)) {
-    refuse_argument("object", "a fit, or the result of a filter or a smoother", object)
-  }
-  do.call(nlme::ranef, list(object, ...), quote = TRUE, envir = baseenv())
-}
-
-#' @export
-#' @rawNamespace S3method(nlme::ranef, implicitpf_filter)
 ranef.implicitpf_filter <- function(object, ...) {
   check_dots()
   run <- open_run(object)
   last_estimates(run_again(run, effects_of(run$model)))
 }
 
+#' @rdname ranef
 #' @export
-#' @rawNamespace S3method(nlme::ranef, implicitpf_estimation)
 ranef.implicitpf_estimation <- function(object, ...) {
   record <- record_with_model(object)
   options <- list(

@@ -3,11 +3,22 @@
 
 # Skips the checks of data.frame(), which take longer than a small filter.
 new_frame <- function(columns, class = NULL) {
+  check_distinct(names(columns))
   attributes(columns) <- list(
     names = names(columns), class = c(class, "data.frame"),
     row.names = .set_row_names(length(columns[[1]]))
   )
   columns
+}
+
+# Users' names meet the package's own only in some results, so they clash only there.
+check_distinct <- function(names) {
+  for (name in names[anyDuplicated(names)]) {
+    fail("argument", c(
+      "The result would have two columns called {.code {name}}.",
+      i = "Give the model's variable, or the id, another name."
+    ))
+  }
 }
 
 matrix_columns <- function(values, names = NULL) {
@@ -48,12 +59,9 @@ estimation_of <- function(result) record_of(result, "estimation")
 
 # The `model` in an estimator's record has the estimates and the fixed values for its parameters.
 record_with_model <- function(result) {
-  record <- estimation_of(result)
+  record <- check_holds(estimation_of(result), "model")
   if (is.null(record$model)) {
-    fail("fit", c(
-      "This result does not hold its model and data. Only fits and draws do, since version 0.2.0.",
-      i = "Fit it again, or pass the model and the data, with all the parameters in {.arg params}."
-    ))
+    fail("fit", "This result does not hold a model and data. Only fits and draws do.")
   }
   for (table in record$data[names(record$data) != "names"]) check_stored_table(table)
   record

@@ -12,7 +12,7 @@ blame_functions <- function(...) {
 describe_failure <- function(failure, model, data) {
   compiled <- model$compiled
   time <- paste0(
-    show_some(from_clock(failure$time, data$times, model$time_unit)),
+    show_some(time_near(failure$time, data, failure$row, model$time_unit)),
     of_subject(data, data$subject[failure$row])
   )
   if (failure$cause == "observation") {
@@ -96,14 +96,8 @@ describe_kalman_stop <- function(place) {
   )
 }
 
-# A step of 1 with no scheme may be meant as a map in discrete time.
-may_be_discrete <- function(model) is.null(model$scheme) && model$step == 1
-
 warn_of_instability <- function(rows, model, data) {
   if (length(rows) == 0 || identical(model$scheme, "discrete")) {
-    return(invisible())
-  }
-  if (may_be_discrete(model) && !core_is_linear(core_of(model$compiled))) {
     return(invisible())
   }
   caution("step", c(

@@ -53,10 +53,9 @@ open_inputs <- function(model, data, time, id, repeated, times = NULL) {
   record <- record_with_model(model)
   model <- check_model(record$model)
   list(model = model, data = if (missing(data)) {
-    arrange_design(with_extra_times(record$data, times, model), model)
+    arrange_design(with_extra_times(record$data, times_for(record$data, times, model)), model)
   } else {
-    earlier <- list(design = record$data)
-    source <- later_source(data, time, id, repeated, earlier, needs_id = FALSE, new_ids = TRUE)
+    source <- other_source(data, time, id, repeated, record$data)
     validate_data(data, model, source$time, repeated, source$id, times)
   })
 }
@@ -66,8 +65,8 @@ call_core <- function(code) {
   withCallingHandlers(code,
     "std::bad_alloc" = function(error) refuse_memory(),
     "std::domain_error" = function(error) refuse_damaged(),
-    "std::length_error" = function(error) {
-      if (conditionMessage(error) != "exponential") refuse_memory()
+    "std::length_error" = function(error) refuse_memory(),
+    "std::range_error" = function(error) {
       fail("limit", c(
         'Too many states are coupled in linear terms for {.code scheme = "exponential"}.',
         i = "It takes 512, or 12 if those terms have a random effect. Use {.val rk4}."

@@ -1,13 +1,10 @@
 # Methods for the result of sample_posterior().
 
-# One of the posterior package's measures for each parameter, or NA without that package.
+# One of `mixing_measures` for each parameter.
 mixing <- function(record, measure) {
-  if (!requireNamespace("posterior", quietly = TRUE)) {
-    return(rep(NA_real_, length(record$parameters)))
-  }
-  compute <- getExportedValue("posterior", measure)
   vapply(record$columns[record$parameters], function(values) {
-    as.double(suppressWarnings(compute(matrix(values, ncol = length(record$chains$.chain)))))
+    draws <- matrix(values, ncol = length(record$chains$.chain))
+    if (nrow(draws) < 6 || all(values == values[1])) NA_real_ else mixing_measures[[measure]](draws)
   }, 0, USE.NAMES = FALSE)
 }
 
@@ -72,7 +69,7 @@ confint.implicitpf_draws <- function(object, parm = NULL, level = 0.95, ...) {
 }
 
 #' @export
-nobs.implicitpf_draws <- function(object, ...) sum(!is.na(open_fit(object)$data$values))
+nobs.implicitpf_draws <- function(object, ...) estimation_of(object)$nobs
 
 #' @export
 diagnostics.implicitpf_draws <- function(fit, ...) { # nolint: object_name_linter. An S3 method.

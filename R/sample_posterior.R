@@ -17,9 +17,9 @@
 #' then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
 #' rejected.
 #'
-#' There is a warning of class `implicitpf_warning_convergence` if a chain hardly moves, or if the
-#' posterior package is installed and finds an R-hat above 1.05. The chains run on the workers of a
-#' `future::plan()`, if one is set, with the same result.
+#' There is a warning of class `implicitpf_warning_convergence` if a chain hardly moves, or if an
+#' R-hat is above 1.05. The chains run on the workers of a `future::plan()`, if one is set, with the
+#' same result.
 #'
 #' @inheritParams fit_sde
 #' @param start A named numeric vector or list: the parameters to draw, and a guess at each. If
@@ -43,7 +43,7 @@
 #'   held). `posterior::as_draws_df()` takes it as it is. Subsetting it gives a plain data frame.
 #'   * `summary()` gives each parameter's `mean`, `sd`, `median`, and the `lower` and `upper` ends
 #'     of an interval whose probability is its argument `level`. `rhat`, `ess_bulk` and `ess_tail`
-#'     come from the posterior package, and are `NA` without it.
+#'     are those of Vehtari and others (2021), as in the posterior package.
 #'   * `coef()` gives the posterior means, and `plot()` draws the chains.
 #'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles` (`NA` without any), and
 #'     the sd of the log-likelihood in its warm-up, `log_lik_sd`.
@@ -73,6 +73,7 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)
+  check_distinct(c(names(start), "log_lik"))
   space <- check_space(start, lower, upper)
   prior <- check_prior(prior, log_prior, start)
   space <- prior_space(prior, space, start)
@@ -115,6 +116,7 @@ new_draws <- function(runs, labels, problem) {
   new_estimation(
     columns, "implicitpf_draws",
     parameters = labels, settings = settings[!names(settings) %in% c("threads", "n_particles")],
+    nobs = sum(!is.na(problem$data$values)),
     chains = list(
       .chain = seq_along(runs), acceptance = each("acceptance"), n_particles = each("n_particles"),
       log_lik_sd = each("noise")

@@ -47,7 +47,7 @@ find_boundaries <- function(plan, covariates, model) {
 }
 
 count_steps <- function(from, to, model, cuts) {
-  scheme <- model$scheme %||% "euler"
+  scheme <- model$scheme
   counts <- if (scheme == "discrete") {
     round((to - from) / model$step)
   } else {
@@ -71,15 +71,25 @@ time_segments <- function(plan, covariates, data, model) {
   gaps <- clock[to] - clock[from]
   counts <- count_steps(clock[from], clock[to], model, plan$cuts)
   discrete <- identical(model$scheme, "discrete")
-  for (k in which(discrete & abs(gaps / model$step - counts) > 0.01)) {
-    times <- from_clock(clock[c(from[k], to[k])], data$times, model$time_unit)
+  is_whole <- function(gaps) abs(gaps / model$step - counts) <= 0.01
+  uneven <- discrete & !is_whole(gaps)
+  # A day is one step, however many hours a change of the clocks gives it.
+  if (any(uneven) && inherits(data$times, "POSIXct")) {
+    local <- wall_clock(plan$moments$time) / unit_seconds[[model$time_unit]]
+    uneven <- uneven & !is_whole(local[to] - local[from])
+  }
+  for (k in which(uneven)) {
+    times <- plan$moments$time[c(from[k], to[k])]
     fail("data", c(
       verbatim(sprintf(
         "The time %s%s is %.4g steps after %s.", show_time(times[2]),
         of_subject(data, plan$moments$subject[to[k]]), gaps[k] / model$step, show_time(times[1])
       )),
       i = 'With {.code scheme = "discrete"}, rows, events and changes of a constant covariate must
-           be a whole number of steps apart.'
+           be a whole number of steps apart.',
+      i = if (identical(model$time_unit, "year") && is_dated(times)) {
+        'For steps on the calendar, use {.code time_unit = "month"} or {.val quarter}.'
+      }
     ))
   }
   list(
@@ -149,9 +159,7 @@ knot_table <- function(plan, covariates) {
     times <- if (nrow(covariates$level) > 0) plan$moments$clock else numeric()
     return(list(times = times, values = covariates$level, slopes = covariates$slope))
   }
-  during <- covariates$level[, actions$moment, drop = FALSE]
-  on_line <- !is.na(actions$line)
-  during[, on_line] <- covariates$own[, actions$line[on_line]]
+  during <- covariates$acting
   no_flags <- matrix(0, nrow(actions$flags), length(plan$moments$clock))
   list(
     times = c(plan$moments$clock, plan$moments$clock[actions$moment]),

@@ -15,15 +15,19 @@
 #'
 #' A covariate in `covariates` is not read from `data`. Its table must begin by the start, and for a
 #' linear one reach the last time. A constant one holds its last value to the end. Events may stand
-#' in `data`, in `events` or in both. See [sde_model()] for their order at one time.
+#' in `data`, in `events` or in both. See [sde_model()] for their order at one time. A covariate in
+#' `events` gives each event there a value of its own. The rows of a subject that `data` lacks are
+#' kept for [update()][update.implicitpf_filter].
 #'
 #' @param data A data frame, or any other form in [implicitpf_input].
 #' @param covariates A data frame with the time and some of the model's covariates, or `NULL`.
 #' @param events A data frame with the time and the amounts of some of the model's events, or
 #'   `NULL`.
 #' @inheritParams implicit_filter
-#' @return `data` as a data frame of class `implicitpf_data`. Subsetting, assignment and
-#'   [transform()] keep the rest. After [merge()] or [cbind()], call `sde_data()` again.
+#' @return `data` as a data frame of class `implicitpf_data`. Subsetting, assignment, [transform()],
+#'   [merge()] and [cbind()] keep the rest, if it is their first argument. [rbind()] gives the
+#'   subjects of each part their own tables. Other ways to bind rows would lose those, and are
+#'   refused.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ (rate - 0.3 * x) * dt + 0.4 * dw, y ~ normal(x, 0.3), x ~ 0,
@@ -40,29 +44,48 @@
 sde_data <- function(data, ..., time = "time", id = NULL, covariates = NULL, events = NULL,
                      repeated = "error") {
   check_dots()
+  check_given(missing(data), "data")
+  if (inherits(data, "implicitpf_data") && !is.null(c(covariates, events))) {
+    attr(data, "source")$count <- NULL
+  }
   source <- as_source(data, time, id, repeated)
   source[c("covariates", "events")] <- list(
     covariates %||% source$covariates, events %||% source$events
   )
   source$single <- source$single || is_single_series(data)
+  ids <- list()
   for (kind in names(table_arguments)) {
     if (is.null(source[[kind]])) next
     columns <- as_columns(source[[kind]], source$time, table_arguments[[kind]])
-    suppressMessages(find_columns(
+    used <- suppressMessages(find_columns(
       columns, c(source$time, source$id), if (kind != "rows") source$id, table_arguments[[kind]]
-    ))
+    ))$used
+    if (length(used) == 2) ids[[kind]] <- read_ids(used[[2]], source$id)
     if (!is.data.frame(source[[kind]])) source[[kind]] <- new_frame(columns)
   }
-  table <- as.data.frame(source$rows)
-  if (is.null(source$id) && inherits(data, "grouped_df")) {
-    times <- find_columns(as.list(table), source$time, NULL, "data")[[1]]
-    warn_of_groups(
-      data, list(time = xtfrm(times), .row = replace(seq_along(times), is.na(times), NA))
+  if (!is.null(events) && !is.null(ids$events)) tell_of_absent_subjects(ids$events, ids$rows)
+  if (is.null(source$id)) warn_of_groups(source)
+  # Subsetting would take its class from the index of a ts.
+  if (stats::is.ts(data) && stats::is.ts(source$rows[[source$time]])) {
+    source$frequency <- stats::frequency(data)
+    source$rows[[source$time]] <- c(source$rows[[source$time]])
+  }
+  with_source(as.data.frame(source$rows), source[names(source) != "rows"])
+}
+
+# The count of rows shows when another function has bound more to them.
+with_source <- function(table, source) {
+  source$count <- nrow(table)
+  structure(table, class = c("implicitpf_data", "data.frame"), source = source)
+}
+
+tell_of_absent_subjects <- function(ids, known) {
+  absent <- setdiff(id_keys(adopt_ids(unique(ids[!is.na(ids)]), known)), id_keys(known))
+  if (length(absent) > 0) {
+    notify(
+      "The events of subject{?s} {.val {absent}} are not used, as {.arg data} has no such rows."
     )
   }
-  structure(
-    table, class = c("implicitpf_data", "data.frame"), source = source[names(source) != "rows"]
-  )
 }
 
 # The arguments of sde_data(), with `data` as `rows`. Those of the call win over those of an
@@ -78,6 +101,13 @@ as_source <- function(data, time, id, repeated) {
     if (!is.list(own) || !all(names(source) %in% names(own))) {
       fail("data", "{.arg data} has lost what {.fn sde_data} added to it. Call that again.")
     }
+    if (has_grown(data) && !is.null(c(own$covariates, own$events))) {
+      fail("data", c(
+        "Rows have been bound to {.arg data} since {.fn sde_data} made it, and any tables of their
+         own are lost.",
+        i = "Bind them with {.fn rbind}, or give {.fn sde_data} the tables for all the rows."
+      ))
+    }
     given <- c(time = time != "time", id = !is.null(id), repeated = repeated != "error")
     source <- replace(own, names(which(given)), source[names(which(given))])
   }
@@ -85,33 +115,4 @@ as_source <- function(data, time, id, repeated) {
   source
 }
 
-#' @export
-`[.implicitpf_data` <- function(x, ...) {
-  part <- NextMethod()
-  if (is.data.frame(part)) attr(part, "source") <- attr(x, "source")
-  part
-}
-
-#' @export
-transform.implicitpf_data <- function(`_data`, ...) { # nolint: object_name_linter. R's own name.
-  structure(NextMethod(), class = class(`_data`), source = attr(`_data`, "source"))
-}
-
-#' @export
-as.data.frame.implicitpf_data <- function(x, ...) {
-  attr(x, "source") <- NULL
-  as_plain_frame(x, ...)
-}
-
-#' @export
-print.implicitpf_data <- function(x, ..., n = 10) {
-  source <- attr(x, "source")
-  writeLines(paste0("Time: ", source$time, sprintf("; subjects: %s", source$id)))
-  print_first_rows(as.data.frame(x), n, ...)
-  for (kind in c("covariates", "events")) {
-    if (is.null(source[[kind]])) next
-    writeLines(sprintf("Table of %s:", kind))
-    print_first_rows(as.data.frame(source[[kind]]), n, ...)
-  }
-  invisible(x)
-}
+has_grown <- function(data) isTRUE(nrow(data) > attr(data, "source")$count)

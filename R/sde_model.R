@@ -38,7 +38,7 @@
 #' | `student_t(df, location, scale)` | For errors with outliers. |
 #' | `wrapped_normal(mean, sd)` | For angles in radians. |
 #' | `poisson(lambda)` | |
-#' | `binomial(size, prob)` | A `size` that varies is rounded at random, keeping its mean. |
+#' | `binomial(size, prob)` | A computed `size` is rounded at random, keeping its mean. |
 #' | `neg_binomial(mu = , size = )` | Both names are required. |
 #' | `gamma(shape, rate)`, `beta(shape1, shape2)` | |
 #' | `c(y1, y2) ~ mvnormal(c(h1, h2), cov)` | `cov` is R code in parameters and covariates. |
@@ -47,6 +47,7 @@
 #' | `log_density(expression)` | Your own. It may use its column, and cannot be simulated. |
 #'
 #' `censored()` takes any continuous family but the wrapped one, and its limits may be covariates.
+#' A datum that differs from a limit only by rounding is at the limit.
 #' With covariates in it, `cov` can use `c()`, `matrix()`, `diag()`, `rbind()`, `cbind()`, `t()`,
 #' `rep()`, `%*%` and the functions below. `df` and the negative binomial's `size` may be `Inf`.
 #'
@@ -57,16 +58,19 @@
 #' @section Covariates and events:
 #' A covariate is a column of the data, or of a table of its own in [sde_data()]. A `"linear"` one
 #' is interpolated between its times. A `"constant"` one holds each value until the next, and a
-#' change ends a step. One in the data keeps its first value before the first row. One that only
-#' observations use is needed only where they are present, and may differ between replicates.
+#' change ends a step. One in the data keeps its first value before the first row, except that a
+#' constant one that changes must be given at the start. One that only observations or events use is
+#' needed only where they are present, and may differ between rows at one time.
 #'
 #' An event such as `list(dose = gut ~ gut + f * dose)` happens wherever the column `dose` is
-#' neither `NA` nor 0. It ends a step. At one time:
+#' neither `NA` nor 0. Where an amount of 0 changes the state, as in `x ~ level`, a 0 is an event
+#' too and only `NA` is none. An event ends a step. At one time:
 #'
 #' * An observation comes before an event in its own row or in another table. The rows of one table
 #'   act in their order, so an observation, a dose and another observation are legal.
 #' * The formulas of one event act together, and different events in the order of `events`.
-#' * A row with an event and no observation is not a repeated time, and resets nothing.
+#' * A row with an event and no observation is not a repeated time. If it stands alone, and a sum is
+#'   reset after every row, it is refused: give such events a table of their own.
 #' * The state that is reported is the one that the last observation saw, or without any, the state
 #'   before the events.
 #'
@@ -97,10 +101,10 @@
 #' derivatives, so `sqrt(pmax(v, 0))` guards a square-root diffusion. The package never clamps a
 #' state itself.
 #'
-#' All of a model's names share one namespace. These
-#' are reserved: `t`, `dt`, the noises, `d<state>`, states such as `w` whose differential would be
-#' a noise, `time`, `sim`, `particle`, `weight`, `log_weight`, `log_lik`, and any that begins with
-#' a dot.
+#' All of a model's names share one namespace. These are reserved: `t`, `dt`, the noises,
+#' `d<state>`, states such as `w` whose differential would be a noise, any that begins with a dot,
+#' and for a column `time`. A result that would hold two columns of one name is refused, as
+#' [particles()] is for a state called `weight`.
 #'
 #' @param dynamics,observations A list of formulas, or one formula. See below.
 #' @param initial A list of formulas, one for each state. The right side is an expression,
@@ -120,9 +124,10 @@
 #' @param reset A character vector, or `NULL`: states that are set to 0 after every row, for counts
 #'   that accumulate between rows. An entry such as `c(C = "cases")` empties `C` only after rows in
 #'   which `cases` is observed. Set `t0` to where the first sum begins.
-#' @param time_unit `NULL`, or one of `"second"`, `"minute"`, `"hour"`, `"day"`, `"week"` and
-#'   `"year"` (365.25 days): the unit of `t` and `step`. With dates, `t` counts from 1970-01-01
-#'   UTC. `Date`s are in days by default, and date-times need a unit.
+#' @param time_unit `NULL`, or one of `"second"`, `"minute"`, `"hour"`, `"day"`, `"week"`,
+#'   `"month"`, `"quarter"` and `"year"` (365.25 days): the unit of `t` and `step`. With dates, `t`
+#'   counts from 1970-01-01. `Date`s are in days by default, and date-times need a unit. Months and
+#'   quarters follow the calendar: see [implicitpf_input].
 #' @param scheme A string: `"euler"`, `"discrete"`, `"rk4"` or `"exponential"`.
 #' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose`, or a
 #'   list of them, under the name of the column that holds its amount.
@@ -166,7 +171,6 @@ sde_model <- function(dynamics, observations, initial, ..., step, params = NULL,
   check_given(missing(observations), "observations")
   check_given(missing(initial), "initial")
   check_given(missing(step), "step")
-  if (missing(scheme)) scheme <- NULL
   new_model(mget(model_fields))
 }
 

@@ -40,10 +40,12 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
   model <- record$model
   nsim <- check_count(nsim, "nsim")
   check_flag(uncertainty, "uncertainty")
-  source <- if (!is.null(data)) {
-    later_source(data, time, id, "error", record$data, needs_id = FALSE, new_ids = TRUE)
+  source <- if (!is.null(data)) other_source(data, time, id, "error", record$data$design)
+  design <- if (is.null(data)) {
+    own_plan(record, times)
+  } else {
+    read_design(source, model, times, plan = TRUE)
   }
-  design <- if (is.null(data)) own_plan(record, times) else read_plan(times, source, model)
   is_own <- is.null(data) && is.null(times)
   replicates <- is_own || identical(source$repeated, "replicates")
   seed <- resolve_seed(seed)
@@ -68,7 +70,7 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
 #' @export
 simulate.implicitpf_draws <- simulate.implicitpf_mle
 
-# The fit's design as a plan (see read_plan()). With `times`, its rows only drive the model.
+# The fit's design as a plan (see read_design()). With `times`, its rows only drive the model.
 own_plan <- function(record, times) {
   design <- record$data$design
   if (is.null(times)) {
@@ -76,10 +78,10 @@ own_plan <- function(record, times) {
     return(design)
   }
   model <- record$model
-  wanted <- lines_at(times, "wanted", model, record$data$ids)
+  wanted <- lines_at(times_for(design, times, model), "wanted", record$data$ids)
   wanted[model$compiled$series] <- list(rep(1, length(wanted$time)))
   design$rows[model$compiled$series] <- NULL
-  design$rows <- join_tables(with_role(design$rows, "quiet"), wanted, model, "times")
+  design$rows <- join_tables(with_role(design$rows, "quiet"), wanted)
   design
 }
 

@@ -31,7 +31,7 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   model <- check_model(object)
   check_given(missing(times) && is.null(data), "times")
   source <- if (!is.null(data)) as_source(data, time, id, "error")
-  design <- read_plan(if (!missing(times)) times, source, model)
+  design <- read_design(source, model, if (!missing(times)) times, plan = TRUE)
   replicates <- identical(source$repeated, "replicates")
   simulate_design(model, design, nsim, seed, params, replicates, threads, progress)
 }

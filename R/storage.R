@@ -7,7 +7,7 @@
 # whose tables are as a user could give them (see read_design()), so the way that they are laid out
 # for the core can change. Each part is a named list, which a later format can add to.
 
-format_version <- 2L
+format_version <- 3L
 
 refuse_damaged <- function(parent = NULL) {
   fail("fit", c(
@@ -82,6 +82,22 @@ rows_done <- function(state) {
   as.double(max(state$rows_done, state$cloud$rows_done, state$report$rows_done))
 }
 
+# A part that the release which made a result did not store.
+lacks <- function(record, part) part %in% record$lacking
+
+check_holds <- function(record, part) {
+  if (!lacks(record, part)) {
+    return(record)
+  }
+  fail("fit", switch(part,
+    model = c(
+      "This result does not hold its model and data, as those of version 0.1.0 do not.",
+      i = "Fit it again, or pass the model and the data, with all the parameters in {.arg params}."
+    ),
+    paths = "This forecast does not hold its paths, as those of version 0.1.0 do not."
+  ))
+}
+
 # Format 1 had a line for each time, and apart from those the records.
 design_from_format_1 <- function(data, model) {
   bare <- which(tabulate(data$row_of, length(data$clock)) == 0)
@@ -121,9 +137,89 @@ forecast_from_format_1 <- function(forecast) {
   forecast
 }
 
+# Up to format 2 a model without a scheme was Euler's, and a name in `reset` counted only if its
+# value was an observation.
+model_from_format_2 <- function(model) {
+  model$scheme <- model$scheme %||% "euler"
+  if (!is.null(names(model$reset))) {
+    series <- expand_section(model$observations, model$index, "", TRUE)
+    names(model$reset)[!model$reset %in% c(series$name, series$base)] <- ""
+  }
+  model
+}
+
+# Up to format 2 an amount of 0 was never an event, and beside date-times a date was midnight UTC.
+design_from_format_2 <- function(design, model) {
+  compiled <- if (length(model$events) > 0) check_model(model)$compiled
+  for (kind in intersect(names(table_arguments), names(design))) {
+    design[[kind]]$time <- like_in_utc(design[[kind]]$time, design$rows$time)
+    for (name in intersect(compiled$events[compiled$acts_at_zero], names(design[[kind]]))) {
+      design[[kind]][[name]][design[[kind]][[name]] %in% 0] <- NaN
+    }
+  }
+  design
+}
+
+like_in_utc <- function(times, like) {
+  if (!is_dated(times) || !is_dated(like) || describe_times(times) == describe_times(like)) {
+    return(times)
+  }
+  seconds <- function(times) if (inherits(times, "Date")) 86400 else 1
+  with_kind(as.double(times) * seconds(times) / seconds(like), like)
+}
+
+# For any record with a `model` and its `data`.
+problem_from_format_2 <- function(record) {
+  if (!is.list(record$model) || !is.list(record$data)) {
+    return(record)
+  }
+  record$data <- design_from_format_2(record$data, record$model)
+  record$model["t0"] <- list(like_in_utc(record$model$t0, record$data$rows$time))
+  record
+}
+
+forecast_from_format_2 <- function(forecast) {
+  forecast$past <- problem_from_format_2(forecast$past)
+  if (is.null(forecast$paths)) {
+    forecast$lacking <- "paths"
+  } else {
+    forecast$paths$data <- design_from_format_2(forecast$paths$data, forecast$past$model)
+  }
+  forecast
+}
+
+# Fits and draws gained their parts one by one within formats 1 and 2.
+estimation_from_format_2 <- function(record) {
+  record <- problem_from_format_2(record)
+  is_fit <- !is.null(record$converged) && !is.null(record$covariance)
+  if ((is_fit || !is.null(record$chains)) && is.null(record$model)) record$lacking <- "model"
+  if (!is.null(record$chains)) {
+    series <- if (!lacks(record, "model")) check_model(record$model)$compiled$series
+    record$nobs <- if (is.null(series)) {
+      NA_integer_
+    } else {
+      sum(!is.na(unlist(record$data$rows[series])))
+    }
+  }
+  if (is_fit) {
+    estimates <- stats::setNames(as.list(record$columns$estimate), record$columns$parameter)
+    record$may_be_discrete <- NULL
+    record$route <- record$route %||% "filter"
+    record$step_bias <- record$step_bias %||% rep(NA_real_, length(estimates))
+    record$peaks <- record$peaks %||% c(
+      list(.peak = 1L, .starts = 1L, .converged = record$converged), estimates, record["log_lik"]
+    )
+  }
+  record
+}
+
 # Element n takes each kind of record from format n to the next. A kind that it omits is unchanged.
 migrations <- list(
-  list(run = run_from_format_1, forecast = forecast_from_format_1)
+  list(run = run_from_format_1, forecast = forecast_from_format_1),
+  list(
+    model = model_from_format_2, run = problem_from_format_2, forecast = forecast_from_format_2,
+    estimation = estimation_from_format_2
+  )
 )
 
 # `kind` is "model", or the attribute in which a result keeps its record.

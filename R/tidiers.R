@@ -1,7 +1,7 @@
 #' Tidy tables for broom
 #'
 #' Methods for `tidy()`, `glance()` and `augment()`, which come with the packages broom and
-#' generics. They give tibbles if the package tibble is installed.
+#' generics. They give tibbles.
 #'
 #' @param x The result of [fit_sde()], [sample_posterior()], a filter or a smoother, as it was
 #'   returned.
@@ -79,7 +79,7 @@ glance.implicitpf_draws <- function(x, ...) {
     chains = length(record$chains$.chain), draws = nrow(x),
     acceptance = mean(record$chains$acceptance), max.rhat = max(mixing(record, "rhat")),
     min.ess = min(mixing(record, "ess_bulk")),
-    nobs = if (is.null(record$model)) NA_integer_ else nobs(x)
+    nobs = record$nobs
   ))
 }
 
@@ -118,10 +118,7 @@ augment.implicitpf_filter <- function(x, ...) {
 
 # nolint end
 
-as_tidy <- function(columns) {
-  table <- new_frame(lapply(columns, unname))
-  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
-}
+as_tidy <- function(columns) new_frame(lapply(columns, unname), c("tbl_df", "tbl"))
 
 tidy_parameters <- function(x, with_limits, level, ...) {
   columns <- list(term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))))

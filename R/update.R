@@ -9,7 +9,8 @@
 #' @param object The result of a filter or a smoother, as it was returned.
 #' @param data A data frame of new rows, or a result of [sde_data()]. They are for new subjects, or
 #'   later than their subject's last time. The fit remembers the names of its time and id, and its
-#'   tables of covariates and events. A new table replaces the old from its own first time on.
+#'   tables of covariates and events. A new table replaces the old from its own first time on. It
+#'   may repeat the past, but not change it.
 #' @inheritParams implicit_filter
 #' @return The fit, over the old rows and the new.
 #' @examples
@@ -26,13 +27,10 @@ update.implicitpf_filter <- function(object, data, ..., time = "time", id = NULL
   run <- open_run(object)
   model <- run$model
   earlier <- run$data
-  source <- later_source(data, time, id, repeated, earlier)
-  in_tables <- c(names(earlier$design$covariates), names(earlier$design$events))
-  later <- with_extra_times(read_design(source, model, in_tables), times, model)
-  check_later(later$rows, earlier, model, "data", "Pass only the rows that are new.")
-  design <- join_designs(earlier$design, later, model, "data")
+  source <- later_source(data, time, id, repeated, earlier$design)
+  design <- read_design(source, model, times, earlier)
   data <- arrange_design(design, model, source$repeated)
-  if (length(design) > 2) check_past_unchanged(data, earlier, model)
+  if (!is.null(design$covariates)) check_past_unchanged(data, earlier, model)
   continue_run(run, data, check_count(threads, "threads"), progress)
 }
 

@@ -28,7 +28,7 @@ The result of \code{\link[=sample_posterior]{sample_posterior()}} keeps its chai
 \tabular{ll}{
    Package \tab Use \cr
    posterior \tab \code{as_draws_df()} and the other formats, or \code{summarise_draws()} directly \cr
-   bayesplot \tab \code{mcmc_trace()} and the other \code{mcmc_} functions directly \cr
+   bayesplot \tab \code{mcmc_trace(as.array(draws))}, and so the other \code{mcmc_} functions \cr
    coda \tab \code{as.mcmc.list()}, or \code{as.mcmc()} for one chain \cr
 }
 }

@@ -31,7 +31,6 @@ For draws, they are the sd and the central interval of the function's values, an
 their mean.
 
 ggplot2 has a \code{derive()} too. If it is attached after this package, write \code{implicitpf::derive()}.
-If it is attached before, a call without arguments goes to it.
 }
 \examples{
 model <- sde_model(

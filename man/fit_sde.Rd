@@ -160,9 +160,6 @@ to their stated level.
 }
 
 
-A model with \code{step = 1} and no \code{scheme} may be meant as discrete, so its step gets a line in
-\code{print()} and no warning.
-
 A parameter that is undetermined or on a bound has \code{NA} for its standard error and interval.
 Those of the others treat a parameter on a bound as known. Its estimate is just inside the
 bound, where the model can still be run.

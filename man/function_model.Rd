@@ -45,9 +45,10 @@ cut into the fewest equal steps no longer than this.}
 \item{t0}{A number, \code{Date} or \code{POSIXct}, like the data's times: when \code{initial} holds. \code{NULL} is
 the first time in the data.}
 
-\item{time_unit}{\code{NULL}, or one of \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"}, \code{"week"} and
-\code{"year"} (365.25 days): the unit of \code{t} and \code{step}. With dates, \code{t} counts from 1970-01-01
-UTC. \code{Date}s are in days by default, and date-times need a unit.}
+\item{time_unit}{\code{NULL}, or one of \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"}, \code{"week"},
+\code{"month"}, \code{"quarter"} and \code{"year"} (365.25 days): the unit of \code{t} and \code{step}. With dates, \code{t}
+counts from 1970-01-01. \code{Date}s are in days by default, and date-times need a unit. Months and
+quarters follow the calendar: see \link{implicitpf_input}.}
 
 \item{drift_jacobian, observe_jacobian}{A function, or \code{NULL}. It gets an \code{x} with one row, and
 returns the derivatives of \code{drift} or \code{observe}: a matrix with a column for each state.}

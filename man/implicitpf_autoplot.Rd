@@ -11,15 +11,14 @@
 \alias{autoplot.implicitpf_residuals}
 \title{Plots for ggplot2}
 \usage{
-\method{autoplot}{implicitpf_filter}(object, ..., variables = NULL, states = NULL, subjects = NULL)
+\method{autoplot}{implicitpf_filter}(object, ..., variables = NULL, subjects = NULL)
 
-\method{autoplot}{implicitpf_forecast}(object, ..., variables = NULL, states = NULL, subjects = NULL)
+\method{autoplot}{implicitpf_forecast}(object, ..., variables = NULL, subjects = NULL)
 
 \method{autoplot}{implicitpf_mle}(
   object,
   ...,
   variables = NULL,
-  states = NULL,
   subjects = NULL,
   level = 0.95,
   n_particles = 1000,
@@ -41,8 +40,6 @@
 
 \item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows up
 to six observations and states, or with subjects the first observation.}
-
-\item{states}{A character vector or \code{NULL}: another name for \code{variables}.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}

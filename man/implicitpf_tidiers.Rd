@@ -67,7 +67,7 @@ rows at one time differ by an event or a covariate, \code{.fitted} is \code{NA} 
 }
 \description{
 Methods for \code{tidy()}, \code{glance()} and \code{augment()}, which come with the packages broom and
-generics. They give tibbles if the package tibble is installed.
+generics. They give tibbles.
 }
 \examples{
 \dontshow{if (requireNamespace("broom", quietly = TRUE)) withAutoprint(\{ # examplesIf}

@@ -5,9 +5,9 @@
 \alias{plot.implicitpf_forecast}
 \title{Plot a filter's estimates with the data, or its forecast}
 \usage{
-\method{plot}{implicitpf_filter}(x, ..., variables = NULL, states = NULL, subjects = NULL, at = NULL)
+\method{plot}{implicitpf_filter}(x, ..., variables = NULL, subjects = NULL, at = NULL)
 
-\method{plot}{implicitpf_forecast}(x, ..., variables = NULL, states = NULL, subjects = NULL)
+\method{plot}{implicitpf_forecast}(x, ..., variables = NULL, subjects = NULL)
 }
 \arguments{
 \item{x}{The result of a filter, or of \link[=predict.implicitpf_filter]{predict()} for one, as it was
@@ -18,8 +18,6 @@ returned.}
 \item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows the
 first six in \code{x}, or with subjects the first observed series. A filter is run again for any
 that it did not report. A forecast shows only its own.}
-
-\item{states}{A character vector or \code{NULL}: another name for \code{variables}.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}

@@ -9,7 +9,6 @@
   ...,
   which = NULL,
   variables = NULL,
-  states = NULL,
   subjects = NULL,
   level = 0.95,
   n_particles = 1000,
@@ -36,8 +35,6 @@ saved without its data, it is \code{"estimates"}.}
 
 \item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows up
 to six observations and states, or with subjects the first observation.}
-
-\item{states}{A character vector or \code{NULL}: another name for \code{variables}.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}

@@ -29,7 +29,9 @@ be left out if \code{data} is given.}
 
 \item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the subjects to forecast, and
 their covariates and events. Without ids it serves all the fit's subjects. The fit's own
-tables, and covariates that never change within a subject, need not be given again.}
+tables, and covariates that never change within a subject, need not be given again. It may
+repeat the past. An event or an input that is new may be at the fit's last time, but not
+before.}
 
 \item{time}{A string, the name of the column of times.}
 

@@ -2,9 +2,13 @@
 % Please edit documentation in R/ranef.R
 \name{ranef}
 \alias{ranef}
+\alias{ranef.implicitpf_filter}
+\alias{ranef.implicitpf_estimation}
 \title{Each subject's random effects}
 \usage{
-ranef(object, ...)
+\method{ranef}{implicitpf_filter}(object, ...)
+
+\method{ranef}{implicitpf_estimation}(object, ...)
 }
 \arguments{
 \item{object}{The result of \code{\link[=fit_sde]{fit_sde()}}, of a filter or of a smoother, for a model with \code{random}.}
@@ -16,8 +20,8 @@ ranef(object, ...)
 A data frame with the id column, and \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}.
 }
 \description{
-Gives the distribution of each random effect, given all of its subject's data. It works with or
-without nlme attached.
+Gives the distribution of each random effect, given all of its subject's data. The generic is
+nlme's.
 }
 \examples{
 model <- sde_model(

@@ -110,7 +110,7 @@ held). \code{posterior::as_draws_df()} takes it as it is. Subsetting it gives a 
 \itemize{
 \item \code{summary()} gives each parameter's \code{mean}, \code{sd}, \code{median}, and the \code{lower} and \code{upper} ends
 of an interval whose probability is its argument \code{level}. \code{rhat}, \code{ess_bulk} and \code{ess_tail}
-come from the posterior package, and are \code{NA} without it.
+are those of Vehtari and others (2021), as in the posterior package.
 \item \code{coef()} gives the posterior means, and \code{plot()} draws the chains.
 \item \code{\link[=diagnostics]{diagnostics()}} gives each chain's \code{acceptance} rate, \code{n_particles} (\code{NA} without any), and
 the sd of the log-likelihood in its warm-up, \code{log_lik_sd}.
@@ -135,9 +135,9 @@ In its warm-up each chain adapts its proposals, their shares and its number of p
 then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
 rejected.
 
-There is a warning of class \code{implicitpf_warning_convergence} if a chain hardly moves, or if the
-posterior package is installed and finds an R-hat above 1.05. The chains run on the workers of a
-\code{future::plan()}, if one is set, with the same result.
+There is a warning of class \code{implicitpf_warning_convergence} if a chain hardly moves, or if an
+R-hat is above 1.05. The chains run on the workers of a \code{future::plan()}, if one is set, with the
+same result.
 }
 \examples{
 model <- sde_model(

@@ -32,8 +32,10 @@ sde_data(
 that measure the same state independently.}
 }
 \value{
-\code{data} as a data frame of class \code{implicitpf_data}. Subsetting, assignment and
-\code{\link[=transform]{transform()}} keep the rest. After \code{\link[=merge]{merge()}} or \code{\link[=cbind]{cbind()}}, call \code{sde_data()} again.
+\code{data} as a data frame of class \code{implicitpf_data}. Subsetting, assignment, \code{\link[=transform]{transform()}},
+\code{\link[=merge]{merge()}} and \code{\link[=cbind]{cbind()}} keep the rest, if it is their first argument. \code{\link[=rbind]{rbind()}} gives the
+subjects of each part their own tables. Other ways to bind rows would lose those, and are
+refused.
 }
 \description{
 Says once which columns are the time and the subject, and adds tables that have times of their
@@ -54,7 +56,9 @@ reported or reset there.
 
 A covariate in \code{covariates} is not read from \code{data}. Its table must begin by the start, and for a
 linear one reach the last time. A constant one holds its last value to the end. Events may stand
-in \code{data}, in \code{events} or in both. See \code{\link[=sde_model]{sde_model()}} for their order at one time.
+in \code{data}, in \code{events} or in both. See \code{\link[=sde_model]{sde_model()}} for their order at one time. A covariate in
+\code{events} gives each event there a value of its own. The rows of a subject that \code{data} lacks are
+kept for \link[=update.implicitpf_filter]{update()}.
 }
 
 \examples{

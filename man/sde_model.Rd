@@ -52,9 +52,10 @@ that the other formulas can use by name.}
 that accumulate between rows. An entry such as \code{c(C = "cases")} empties \code{C} only after rows in
 which \code{cases} is observed. Set \code{t0} to where the first sum begins.}
 
-\item{time_unit}{\code{NULL}, or one of \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"}, \code{"week"} and
-\code{"year"} (365.25 days): the unit of \code{t} and \code{step}. With dates, \code{t} counts from 1970-01-01
-UTC. \code{Date}s are in days by default, and date-times need a unit.}
+\item{time_unit}{\code{NULL}, or one of \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"}, \code{"week"},
+\code{"month"}, \code{"quarter"} and \code{"year"} (365.25 days): the unit of \code{t} and \code{step}. With dates, \code{t}
+counts from 1970-01-01. \code{Date}s are in days by default, and date-times need a unit. Months and
+quarters follow the calendar: see \link{implicitpf_input}.}
 
 \item{scheme}{A string: \code{"euler"}, \code{"discrete"}, \code{"rk4"} or \code{"exponential"}.}
 
@@ -114,7 +115,7 @@ arguments match by position or by exact name.\tabular{ll}{
    \code{student_t(df, location, scale)} \tab For errors with outliers. \cr
    \code{wrapped_normal(mean, sd)} \tab For angles in radians. \cr
    \code{poisson(lambda)} \tab  \cr
-   \code{binomial(size, prob)} \tab A \code{size} that varies is rounded at random, keeping its mean. \cr
+   \code{binomial(size, prob)} \tab A computed \code{size} is rounded at random, keeping its mean. \cr
    \code{neg_binomial(mu = , size = )} \tab Both names are required. \cr
    \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab  \cr
    \code{c(y1, y2) ~ mvnormal(c(h1, h2), cov)} \tab \code{cov} is R code in parameters and covariates. \cr
@@ -125,6 +126,7 @@ arguments match by position or by exact name.\tabular{ll}{
 
 
 \code{censored()} takes any continuous family but the wrapped one, and its limits may be covariates.
+A datum that differs from a limit only by rounding is at the limit.
 With covariates in it, \code{cov} can use \code{c()}, \code{matrix()}, \code{diag()}, \code{rbind()}, \code{cbind()}, \code{t()},
 \code{rep()}, \code{\%*\%} and the functions below. \code{df} and the negative binomial's \code{size} may be \code{Inf}.
 
@@ -137,16 +139,19 @@ density, and a fixed start must match it.
 
 A covariate is a column of the data, or of a table of its own in \code{\link[=sde_data]{sde_data()}}. A \code{"linear"} one
 is interpolated between its times. A \code{"constant"} one holds each value until the next, and a
-change ends a step. One in the data keeps its first value before the first row. One that only
-observations use is needed only where they are present, and may differ between replicates.
+change ends a step. One in the data keeps its first value before the first row, except that a
+constant one that changes must be given at the start. One that only observations or events use is
+needed only where they are present, and may differ between rows at one time.
 
 An event such as \code{list(dose = gut ~ gut + f * dose)} happens wherever the column \code{dose} is
-neither \code{NA} nor 0. It ends a step. At one time:
+neither \code{NA} nor 0. Where an amount of 0 changes the state, as in \code{x ~ level}, a 0 is an event
+too and only \code{NA} is none. An event ends a step. At one time:
 \itemize{
 \item An observation comes before an event in its own row or in another table. The rows of one table
 act in their order, so an observation, a dose and another observation are legal.
 \item The formulas of one event act together, and different events in the order of \code{events}.
-\item A row with an event and no observation is not a repeated time, and resets nothing.
+\item A row with an event and no observation is not a repeated time. If it stands alone, and a sum is
+reset after every row, it is refused: give such events a table of their own.
 \item The state that is reported is the one that the last observation saw, or without any, the state
 before the events.
 }
@@ -183,10 +188,10 @@ A branch that \code{ifelse()}, \code{pmin()} or \code{pmax()} does not select af
 derivatives, so \code{sqrt(pmax(v, 0))} guards a square-root diffusion. The package never clamps a
 state itself.
 
-All of a model's names share one namespace. These
-are reserved: \code{t}, \code{dt}, the noises, \verb{d<state>}, states such as \code{w} whose differential would be
-a noise, \code{time}, \code{sim}, \code{particle}, \code{weight}, \code{log_weight}, \code{log_lik}, and any that begins with
-a dot.
+All of a model's names share one namespace. These are reserved: \code{t}, \code{dt}, the noises,
+\verb{d<state>}, states such as \code{w} whose differential would be a noise, any that begins with a dot,
+and for a column \code{time}. A result that would hold two columns of one name is refused, as
+\code{\link[=particles]{particles()}} is for a state called \code{weight}.
 }
 
 \examples{

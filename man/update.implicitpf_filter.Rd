@@ -21,7 +21,8 @@
 
 \item{data}{A data frame of new rows, or a result of \code{\link[=sde_data]{sde_data()}}. They are for new subjects, or
 later than their subject's last time. The fit remembers the names of its time and id, and its
-tables of covariates and events. A new table replaces the old from its own first time on.}
+tables of covariates and events. A new table replaces the old from its own first time on. It
+may repeat the past, but not change it.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 

@@ -200,12 +200,6 @@ IPF_SETTING(double, joined_sds, 0.3)
 // always has a few of those.
 IPF_SETTING(int, rejoined_rows, 5)
 
-// The search for a whole path guesses the state halfway from so many rows, if they are at most this
-// share of all: one thread does them in vain. The guess is good if its means are within this many
-// sds, and its variances within this share: one step of Newton's method then joins the halves.
-IPF_SETTING(int, guess_rows, 24)
-IPF_SETTING(double, guess_share, 0.12)
-IPF_SETTING(double, guess_error, 0.1)
 
 // ---- The mixture ----
 

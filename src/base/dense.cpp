@@ -23,6 +23,7 @@ struct Update {
              const Index end) const {
     const Index rows = c.rows() - top;
     if (first == end) return;
+    poll_after(rows * columns * (end - first));
     if (rows >= kMaxWidth && c.rows() > kSmall) {
       return kernels().multiply_add({&c(top, left), c.rows(), a.data() + top + first * a.rows(),
                                      a.rows(), b.data() + left + first * b.rows(), b.rows(), 1,
@@ -110,9 +111,14 @@ void add_outer(MatrixView symmetric, const ConstMatrixView a, const double sign)
 Matrix product(const Matrix& a, const Matrix& b) {
   if (a.rows() < kMaxWidth || a.cols() == 0) return a.lazyProduct(b);
   Matrix c = Matrix::Zero(a.rows(), b.cols());
-  kernels().multiply_add({c.data(), c.rows(), a.data(), a.rows(), b.data(), 1, b.rows(),
-                          static_cast<int>(c.rows()), static_cast<int>(c.cols()),
-                          static_cast<int>(a.cols()), 1});
+  constexpr Index kBand = 240;  // columns, a whole number of the kernels' tiles
+  for (Index j = 0; j < c.cols(); j += kBand) {
+    const Index columns = std::min(kBand, c.cols() - j);
+    poll_after(a.size() * columns);
+    kernels().multiply_add({&c(0, j), c.rows(), a.data(), a.rows(), b.col(j).data(), 1, b.rows(),
+                            static_cast<int>(c.rows()), static_cast<int>(columns),
+                            static_cast<int>(a.cols()), 1});
+  }
   return c;
 }
 

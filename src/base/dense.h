@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/eigen.h"
+#include "base/workers.h"
 
 namespace ipf {
 
@@ -19,6 +20,13 @@ using ConstVectorView = Eigen::Map<const Vector>;
 inline MatrixView view(Matrix& a) { return {a.data(), a.rows(), a.cols()}; }
 inline ConstMatrixView const_view(const Matrix& a) { return {a.data(), a.rows(), a.cols()}; }
 inline ConstMatrixView const_view(const MatrixView& a) { return {a.data(), a.rows(), a.cols()}; }
+
+// For each turn of a loop that takes about `work` multiplications. Only those of large matrices are
+// long enough to keep an interrupt waiting.
+inline void poll_after(const Eigen::Index work) {
+  constexpr Eigen::Index kLongTurn = 1 << 16;
+  if (work > kLongTurn) Workers::poll_current();
+}
 
 // Replaces the lower triangle of `a` with L, where L L' = a, and spoils the upper. False unless `a`
 // is positive definite.

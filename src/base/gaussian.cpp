@@ -23,6 +23,7 @@ double rotate(const double a, const double b, double* first, double* second, con
 }  // namespace
 
 void absorb_column(MatrixView lower, double* column) {
+  poll_after(lower.size());
   for (Index j = 0; j < lower.cols(); ++j) {
     if (column[j] == 0) continue;
     double* own = lower.col(j).data();
@@ -67,6 +68,7 @@ Gaussian::Gaussian(Vector centre, Matrix covariance)
       }
     }
     if (pivot < 0) break;
+    poll_after(covariance.size());
     root.col(column) = covariance.col(pivot) / std::sqrt(covariance(pivot, pivot));
     for (Index j = 0; j < mean.size(); ++j) covariance.col(j) -= root.col(column) * root(j, column);
     pivots.push_back(static_cast<int>(pivot));

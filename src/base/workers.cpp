@@ -24,14 +24,19 @@ constexpr std::chrono::milliseconds kSpinning{2};
 
 struct Stopped {};
 
+thread_local Workers* current_workers = nullptr;
+
 }  // namespace
 
 class Workers::Team {
  public:
-  explicit Team(const int helpers) : shares_(helpers + 1) {
+  Team(const int helpers, Workers& workers) : shares_(helpers + 1) {
     try {
       for (int thread = 1; thread <= helpers; ++thread) {
-        threads_.emplace_back([this, thread] { serve(thread); });
+        threads_.emplace_back([this, thread, &workers] {
+          current_workers = &workers;
+          serve(thread);
+        });
       }
     } catch (const std::system_error&) {  // the system allows no more, so fewer do the work
     }
@@ -132,9 +137,14 @@ class Workers::Team {
 Workers::Workers(const int threads, std::function<void(double)> check_in)
     : threads_(threads > 1 ? std::clamp<int>(std::thread::hardware_concurrency(), 1, threads) : 1),
       check_in_(std::move(check_in)),
-      next_check_in_(Clock::now() + kCheckInGap) {}
+      next_check_in_(Clock::now() + kCheckInGap),
+      outer_(std::exchange(current_workers, this)) {}
 
-Workers::~Workers() = default;
+Workers::~Workers() { current_workers = outer_; }
+
+void Workers::poll_current() {
+  if (current_workers != nullptr) current_workers->poll();
+}
 
 void Workers::poll() {
   if (team_ && team_->has_failed()) throw Stopped();
@@ -145,14 +155,15 @@ void Workers::poll() {
 
 void Workers::run_beside(const Job& job, const std::function<void()>& work) {
   std::atomic<bool> has_failed{false};
-  Workers alone(1, [&](double) {
-    if (has_failed) throw Stopped();
-  });
   has_job_ = threads_ > 1;
   // The future waits for its thread, if the system allowed one, when it goes out of scope.
   const std::launch when = std::launch::deferred | (has_job_ ? std::launch::async : std::launch());
   std::future<void> done = std::async(when, [&] {
-    job(threads_ > 1 ? alone : *this);
+    Workers alone(1, [&](double) {
+      if (has_failed) throw Stopped();
+      if (threads_ == 1) poll();
+    });
+    job(alone);
     has_job_ = false;
   });
   try {
@@ -168,7 +179,7 @@ void Workers::run_beside(const Job& job, const std::function<void()>& work) {
 void Workers::run(const int count, const double cost, const Task& task) {
   if (threads_ > 1 && !has_job_ && count > 1 && count * cost > kLeastParallelWork) {
     const double most = std::min(kLeastParallelWork * 10 / cost, count / (8.0 * threads_));
-    if (!team_) team_ = std::make_unique<Team>(threads_ - 1);
+    if (!team_) team_ = std::make_unique<Team>(threads_ - 1, *this);
     return team_->run(count, std::max(1, static_cast<int>(most)), task, *this);
   }
   constexpr double kWorkBetweenPolls = 1000;

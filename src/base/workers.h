@@ -8,7 +8,8 @@
 
 namespace ipf {
 
-// Its threads last as long as it does, so none is left when R forks.
+// Its threads last as long as it does, so none is left when R forks. It must be a local variable,
+// or part of one.
 class Workers {
  public:
   // `check_in` gets the fraction done, about ten times a second, and may throw to stop the run. It
@@ -22,6 +23,10 @@ class Workers {
   // Cheap enough for a loop whose turns take microseconds. On another thread it throws if the run
   // has been stopped.
   void poll();
+
+  // Polls the innermost workers of this thread, if it has any. For code that is given none, as
+  // linear algebra on large matrices is.
+  static void poll_current();
 
   // For a task of these that wants workers of its own: one thread, which stops when they do.
   Workers alone() {
@@ -52,6 +57,7 @@ class Workers {
   Clock::time_point next_check_in_;
   std::atomic<double> progress_{0};
   std::atomic<bool> has_job_{false};
+  Workers* const outer_;
   std::unique_ptr<Team> team_;  // started when first needed
 };
 

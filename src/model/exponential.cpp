@@ -102,7 +102,7 @@ class Builder {
   }
 
   TermMatrix square(const int size) const {
-    if (size > kLargestBlock) throw std::length_error("exponential");
+    if (size > kLargestBlock) throw std::range_error("too many coupled states");
     return {graph_, size};
   }
 
@@ -116,7 +116,8 @@ class Builder {
       block.spread.push_back(spread(k % size, k / size).id);
     }
     const bool has_effects = any_depends(graph_, block.linear) || any_depends(graph_, block.spread);
-    if (has_effects && size > kLargestWithEffects) throw std::length_error("exponential");
+    if (has_effects && size > kLargestWithEffects)
+      throw std::range_error("too many coupled states");
     if (has_effects || size <= kLargestInGraph) {
       const TermMatrix identity =
           linear.filled([&](const int i, const int j) { return i == j ? one : zero; });

@@ -71,13 +71,15 @@ Stability check_stability(const Problem& problem, const int row, const double* s
   for (int k = scheme == Scheme::rk4 ? 4 : 1; k > 0; --k)
     step = identity + product(slopes, step) / k;
 
+  const Stability stable =
+      steps < 2 * schedule.row_count() ? Stability::stable_map : Stability::stable;
   // It must come to a factor of 10 over the run, beyond the square of what the equations give.
   const double excess = log_growth(step) - std::log(10) / steps;
   const double least_growth = slopes.trace() / static_cast<double>(slopes.rows());
-  if (!(excess > std::max(0.0, 2 * least_growth))) return Stability::stable;
+  if (!(excess > std::max(0.0, 2 * least_growth))) return stable;
   const Matrix exact =
       identity + flow_of(slopes, identity, identity, 1.0, 1.0, halvings_for(slopes)).change;
-  return excess > 2 * log_growth(exact) ? Stability::unstable : Stability::stable;
+  return excess > 2 * log_growth(exact) ? Stability::unstable : stable;
 }
 
 }  // namespace ipf

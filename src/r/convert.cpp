@@ -102,6 +102,7 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
   Rcpp::RObject first_failure;
   for (const Outcome& outcome : outcomes) {
     int row = outcome.first_row, balance = 0, first_unstable = -1;
+    bool is_cleared = false;
     for (const ipf::RowReport& report : outcome.reports) {
       if (report.turn.failures.count > 0 && first_failure.isNULL()) {
         first_failure = wrap_failures(report.turn.failures, row);
@@ -109,10 +110,11 @@ Rcpp::List wrap_reports(const std::vector<Outcome>& outcomes) {
       reports.push_back(&report);
       rows.push_back(++row);
       if (report.stability == ipf::Stability::unchecked) continue;
+      is_cleared = is_cleared || report.stability == ipf::Stability::stable_map;
       balance += report.stability == ipf::Stability::unstable ? 1 : -1;
       if (report.stability == ipf::Stability::unstable && first_unstable < 0) first_unstable = row;
     }
-    if (balance > 0) unstable.push_back(first_unstable);
+    if (balance > 0 && !is_cleared) unstable.push_back(first_unstable);
     variances.push_back(or_missing(outcome.variances.own));
     plain_variances.push_back(or_missing(outcome.variances.plain));
   }

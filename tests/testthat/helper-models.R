@@ -69,3 +69,13 @@ with_kernels <- function(name, code) {
   on.exit(core_use_kernels(previous))
   code
 }
+
+# A state that only doses move, and its level at each row of some data.
+tank_model <- function(...) {
+  model <- walk_model(dx ~ 0, initial = x ~ 0, events = list(dose = x ~ x + dose), t0 = 0)
+  update(model, ...)
+}
+
+levels_of <- function(data, ..., model = tank_model()) {
+  without_alarm(kalman_filter(model, data, ...))$mean
+}

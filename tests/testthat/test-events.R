@@ -55,7 +55,7 @@ test_that("events at one time act in the order of rows, of events, and then of t
     expect_equal(diagnostics(fit)$log_lik[1], sum(dnorm(c(0.5, 0.2), log = TRUE)))
   }
   expect_equal(residuals(kalman_filter(model, data))$residual, c(0.5, 0.2, -35))
-  both <- data.frame(time = 1:2, y = NA, add = c(1, 0), swap = c(1, 0), times = c(3, 0))
+  both <- data.frame(time = 1:2, y = NA, add = c(1, 0), swap = c(1, 0), times = c(3, NA))
   expect_equal(kalman_filter(model, both)$mean[3:4], c(21, 2))
 })
 
@@ -107,8 +107,9 @@ test_that("a sum runs until its own series is seen, whatever other rows and time
   expect_equal(predict(fit, data = data[3:5, ], variables = "C")$mean, c(10, 20, 30))
   expect_equal(predict(fit, 3:5, variables = "C")$mean, c(10, 10, 10))
 
-  every_row <- update(model, reset = c(anything = "C"))
-  expect_equal(kalman_filter(every_row, data, times = 1.5)$mean, c(10, 5, 10, 10, 20, 10))
+  every_row <- update(model, reset = "C")
+  moved <- sde_data(data[-3, 1:2], events = data[3, -2])
+  expect_equal(kalman_filter(every_row, moved, times = 1.5)$mean, c(10, 5, 10, 20, 10))
 })
 
 test_that("extra times are reported as rows without data are", {
@@ -198,12 +199,4 @@ test_that("plain data are arranged as any others are", {
     })
     expect_identical(both[[1]], both[[2]])
   }
-})
-
-test_that("a plan's column that nearly names an absent event draws a warning", {
-  fit <- kalman_filter(tank, supplied)
-  plan <- data.frame(time = 5:6, rate = 0, doses = c(7, 0))
-  expect_warning(predict(fit, data = plan), "doses", class = "implicitpf_warning_data")
-  expect_no_warning(predict(fit, data = cbind(plan, dose = 0)))
-  expect_no_warning(predict(fit, data = stats::setNames(plan, c("time", "rate", "site"))))
 })

@@ -89,7 +89,6 @@ test_that("autoplot() gives a plot that ggplot2 can draw", {
   )
   for (result in results) expect_silent(built <- ggplot2::ggplot_build(ggplot2::autoplot(result)))
   expect_identical(built$data[[length(built$data)]]$y, level_data$y)
-  expect_identical(derive(), ggplot2::derive())
 })
 
 test_that("draws keep their chains in other packages", {
@@ -104,7 +103,7 @@ test_that("draws keep their chains in other packages", {
   expect_identical(c(coda::as.mcmc.list(draws)[[2]]), second)
   expect_refusal(coda::as.mcmc(draws), "fit", "2 chains")
   skip_if_not_installed("bayesplot")
-  shown <- bayesplot::mcmc_trace(draws)$data
+  shown <- bayesplot::mcmc_trace(as.array(draws))$data
   expect_identical(shown$value[shown$chain == 2], second)
 })
 

@@ -82,7 +82,7 @@ test_that("the new notation takes no name from a model", {
   model <- sde_model(
     did ~ (exact + sum + i) * dt, censored ~ normal(id + gamma, beta), id ~ 0,
     definitions = i ~ 2 * floor, params = c(exact = 1, sum = 2, floor = 3, gamma = 1, beta = 1),
-    covariates = c(any = "linear1"), step = 1, t0 = 0
+    covariates = "linear1", step = 1, t0 = 0
   )
   expect_equal(kalman_filter(model, data.frame(time = 1, censored = 10, linear1 = 0))$mean, 9)
 })

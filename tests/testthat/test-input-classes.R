@@ -46,9 +46,10 @@ test_that("the index of a zoo or xts is the time", {
     expect_identical(fit$time, days)
   }
   for (index in list(zoo::as.yearmon(2020 + 0:5 / 12), zoo::as.yearqtr(2020 + 0:5 / 4))) {
-    expect_equal(
-      log_lik_of(kalman_filter(daily, zoo::zoo(values, index))), score(as.numeric(index))
-    )
+    series <- zoo::zoo(values, index)
+    yearly <- update(daily, time_unit = NULL)
+    expect_equal(log_lik_of(kalman_filter(yearly, series)), score(as.numeric(index)))
+    expect_equal(log_lik_of(kalman_filter(daily, series)), score(zoo::as.Date(index)))
   }
 })
 
@@ -90,7 +91,7 @@ test_that("messages hold with a decimal comma, mixed kinds of date, and far outl
   expect_no_warning(expect_refusal(score(c(1, 1e12, 3:6)), "limit", "steps"))
   early <- as.POSIXct("2020-01-01", "Asia/Tokyo") + 86400 * 0:5
   expect_refusal(
-    score(early, model = update(daily, t0 = as.Date("2020-01-01"))), "data",
+    score(early, model = update(daily, t0 = "2020-01-01T00:00Z")), "data",
     c("00:00:00", "09:00:00")
   )
   counts <- walk_model(dx ~ 0.1 * dw, y ~ neg_binomial(mu = exp(x), size = 30))

@@ -161,26 +161,6 @@ test_that("it finds the path of a chaotic model without noise", {
   expect_lt(abs(laplace_of(model, data) + 286.07), 0.1)
 })
 
-test_that("a long series has the same path whether or not its second half begins from a guess", {
-  dynamics <- list(
-    forgetful = dx ~ (sin(x) - x) * dt + dw, slow = dx ~ sin(x) / 500 * dt + dw / 100,
-    wells = dx ~ x * (1 - x^2) / 2 * dt + dw / 3
-  )
-  for (name in names(dynamics)) {
-    model <- sde_model(dynamics[[name]], y ~ poisson(exp(x)), x ~ normal(0, 1), step = 0.5)
-    data <- simulate(model, times = 1:300, seed = 1)
-    with_control <- function(...) {
-      withr::local_options(implicitpf.control = c(...))
-      found <- laplace_of(model, data)
-      expect_identical(laplace_of(model, data, threads = 2), found, label = name)
-      found
-    }
-    unguessed <- with_control(guess_share = 0)
-    expect_equal(with_control(), unguessed, tolerance = 1e-7, label = name)
-    expect_identical(with_control(guess_error = -1), unguessed, label = name)
-  }
-})
-
 test_that("the weights of whole paths give the likelihood itself", {
   estimates <- function(model, data, id) {
     inputs <- open_inputs(model, data, "time", id, "error")

@@ -117,7 +117,7 @@ test_that("a formula that means nothing is refused, and shown", {
   refused(walk_model(observations = c(y, z) ~ mvnormal(x, diag(2))), "1 mean for 2 columns")
   refused(walk_model(observations = y ~ mvnormal(x, x)), "parameters only")
   refused(walk_model(definitions = list(a ~ b, b ~ a)), "depends on itself")
-  for (name in c("t", "dt", "dw2", "dx", "time", "sim", "weight", "log_lik", ".a")) {
+  for (name in c("t", "dt", "dw2", "dx", ".a")) {
     refused(walk_model(params = stats::setNames(1, name)), "reserved", name)
   }
   refused(walk_model(dw ~ dt), "reserved", "dw ~ dt")

@@ -7,15 +7,15 @@ test_that("an indexed state is drawn as a map and a slice", {
   for (time in case$data$time[c(1, 5)]) {
     heights <- c(fit$lower[fit$time == time], fit$upper[fit$time == time])
     heights <- c(heights, unlist(case$data[case$data$time == time, paste0("y", 1:10)]))
-    limits <- drawn(fit, states = "x", at = time + 0.01)$limits
+    limits <- drawn(fit, variables = "x", at = time + 0.01)$limits
     expect_equal(mean(limits[3:4]), mean(range(heights)))
   }
-  expect_equal(drawn(fit, states = c("x1", "x2", "x3"))$panels, 3)
+  expect_equal(drawn(fit, variables = c("x1", "x2", "x3"))$panels, 3)
   one <- kalman_filter(case$model, case$data, variables = "y1")
   expect_identical(drawn(one, variables = "x"), whole)
-  expect_refusal(drawn(fit, states = c("x", "x1")), "argument", "alone")
+  expect_refusal(drawn(fit, variables = c("x", "x1")), "argument", "alone")
   expect_refusal(drawn(fit, at = "noon"), "argument", "one time")
-  expect_refusal(drawn(fit, states = "x1", at = 1), "argument", "indexed")
+  expect_refusal(drawn(fit, variables = "x1", at = 1), "argument", "indexed")
 })
 
 test_that("so is one with two indices, one time, dates or subjects", {
@@ -25,7 +25,7 @@ test_that("so is one with two indices, one time, dates or subjects", {
   expect_equal(drawn(kalman_filter(case$model, case$data[1, ]))$panels, 2)
   both <- rbind(cbind(case$data, id = "a"), cbind(case$data, id = "b"))
   fit <- kalman_filter(case$model, both, id = "id")
-  expect_equal(drawn(fit, states = "x", subjects = "b")$panels, 2)
+  expect_equal(drawn(fit, variables = "x", subjects = "b")$panels, 2)
   case$data$time <- as.Date("2020-01-01") + c(0, 1, 3)
   fit <- without_alarm(kalman_filter(update(case$model, t0 = NULL), case$data))
   expect_equal(drawn(fit, at = as.Date("2020-01-02"))$panels, 2)

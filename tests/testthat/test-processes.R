@@ -6,7 +6,8 @@ endless_calls <- alist(
   implicit_filter(model, data.frame(time = 1:2e4 * 100, y = 0), 1e6, threads = 2),
   log_likelihood(model, data.frame(time = 1:2e4 * 100, y = 0), 1e6),
   simulate(model, 1e5, times = 9e7),
-  kalman_filter(wide, data.frame(time = 9e7, y = 0))
+  kalman_filter(wide, data.frame(time = 9e7, y = 0)),
+  kalman_filter(lorenz96_model(2000), simulate(lorenz96_model(2000), times = 1:500 / 10))
 )
 
 start_session <- function(env = parent.frame()) {

@@ -127,3 +127,35 @@ test_that("models and fits work in a new process that has no compiler", {
   }, list(saved_model(), saved_data, fit))
   expect_identical(there, list(fit, particles(fit)))
 })
+
+released <- readRDS(test_path("fixtures", "classes-format-2-released.rds"))
+
+test_that("subjects, events and time zones of format 2 keep their meaning", {
+  saved <- released$subjects
+  tables <- released$subject_tables
+  plan <- data.frame(time = 8, rate = 0)
+  expect_equal(as.data.frame(predict(saved$filter, data = plan)), tables$forecast)
+  expect_equal(as.data.frame(residuals(saved$filter)), tables$residuals)
+  expect_equal(as.data.frame(residuals(saved$zoned)), tables$zoned)
+  expect_equal(particles(saved$forecast), tables$paths)
+  expect_equal(confint(saved$profile), tables$intervals)
+  expect_equal(log_likelihood(saved$fit)$log_lik, c(logLik(saved$fit)), tolerance = 1e-6)
+  for (result in saved) expect_output(print(result))
+  later <- data.frame(who = " a", time = 7, rate = 2, level = NA, y = 3)
+  expect_identical(update(saved$filter, later)$who, c(" a", saved$filter$who))
+})
+
+test_that("a saved model keeps its meaning where its names were passed over", {
+  data <- data.frame(time = 1:3, rain = 2, cases = c(2, NA, 2))
+  expect_equal(kalman_filter(released$named, data)$mean, c(2, 2, 2))
+  expect_equal(kalman_filter(update(released$named, step = 0.5), data)$mean, c(2, 2, 2))
+})
+
+test_that("fits and draws of every format have every part", {
+  for (file in list.files(test_path("fixtures"), "^classes-format-.*rds$", full.names = TRUE)) {
+    results <- readRDS(file)$results
+    expect_equal(diagnostics(results$mle)$q, results$mle$estimate)
+    expect_named(summary(results$mle), c(names(results$mle), "mc_error", "step_bias"))
+    expect_identical(nobs(results$draws), if (grepl("format-1", file)) NA_integer_ else 50L)
+  }
+})

@@ -85,7 +85,8 @@ test_that("a model of functions takes covariates, events, resets and rk4 as form
     observation_sd = function(x, t, params) 0.2
   )))
   data <- data.frame(
-    time = 1:4, y = c(2, NA, 7, 4), wind = c(1, 2, 0, 1), pump = c(0, 1, 0, 0), dose = c(1, 0, 0, 2)
+    time = 0:4, y = c(0, 2, NA, 7, 4), wind = c(1, 1, 2, 0, 1), pump = c(0, 0, 1, 0, 0),
+    dose = c(0, 1, 0, 0, 2)
   )
   expect_equal(
     kalman_filter(called, data)$mean, kalman_filter(written, data)$mean, tolerance = 1e-6

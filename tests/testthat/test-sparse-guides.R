@@ -60,7 +60,7 @@ test_that("they serve counts, noises that are shared or vary, and events", {
     events = list(kick = x[1] ~ x[2] + kick),
     index = list(i = 1:12, j = c(1, 4, 7, 10)), periodic = "i", step = 0.25, t0 = 0
   )
-  data <- simulate(model, data = data.frame(time = 1:4 / 2, kick = c(0, 1, 0, 0)), seed = 1)
+  data <- simulate(model, data = data.frame(time = 1:4 / 2, kick = c(NA, 1, NA, NA)), seed = 1)
   standard <- log_likelihood(model, data, 2e4, filter = "sir", replicates = 10, seed = 1)
   expect_unbiased(
     with_sparse_guides(log_liks_of(model, data, 300, 20)), standard$log_lik, 4 * standard$se

@@ -17,15 +17,13 @@ test_that("definitions and expected values are reported as the states are", {
   expect_refusal(kalman_filter(decay, decay_data, variables = "duble"), "argument", "`double`")
 })
 
-test_that("plots take `variables` or `states`, and a filter's any that it can report", {
+test_that("plots take `variables`, and a filter's any that it can report", {
   filter <- kalman_filter(decay, decay_data)
   fit <- fit_sde(decay, decay_data, c(k = 0.5), filter = "kalman")
   results <- list(filter, predict(filter, 6:7, variables = c("x", "double")), fit)
   for (result in results) {
     picture <- expect_silent(drawn(result, variables = "double"))
-    expect_identical(drawn(result, states = "double"), picture)
     expect_false(identical(drawn(result, variables = "x")$limits, picture$limits))
-    expect_refusal(plot(result, variables = "x", states = "x"), "argument", "not both")
     expect_refusal(plot(result, variables = "duble"), "argument", "`double`")
     expect_refusal(plot(result, variables = mean), "argument", "a character vector")
   }
