@@ -86,8 +86,8 @@ join_ids <- function(earlier, later) {
   if (is.numeric(earlier) && all(looks_numeric(keys))) as.double(keys) else keys
 }
 
-# What arrange_design() holds at its peak for each line, besides copies of its columns.
-numbers_per_line <- 50
+# What a run holds at its peak for each line, besides copies of its columns.
+numbers_per_line <- 90
 
 # A table without ids, with its lines once for each of `ids`.
 for_each_subject <- function(table, ids) {

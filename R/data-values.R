@@ -43,7 +43,7 @@ check_sizes <- function(table, compiled, everywhere) {
     sizes <- part$arguments[, "size"]
     for (k in which(graph$op[sizes] == "covariate")) {
       name <- compiled$covariates[graph$value[sizes[k]] + 1]
-      size <- table[[name]]
+      size <- as.double(table[[name]])
       is_read <- if (everywhere) TRUE else !is.na(table[[compiled$series[part$place[k]]]])
       for (line in which(is_read & !is.na(size) & !ranges$count$holds(size))) {
         fail("data", c(

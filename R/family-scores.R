@@ -34,7 +34,7 @@ censored_score <- function(y, u, limits, score_at) {
   upper <- min(Inf, limits$upper)
   is_past <- function(side, limit) eval(past_limit[[side]], list(y = y, limit = limit))
   side <- is_past("lower", lower) - is_past("upper", upper)
-  score <- score_at(min(max(y, lower), upper))
+  score <- score_at(c(upper, y, lower)[side + 2])
   if (side == 0) {
     return(score)
   }
