@@ -45,20 +45,12 @@ core_laplace <- function(task, threads) {
     .Call(`_implicitpf_core_laplace`, task, threads)
 }
 
-core_laplace_restart <- function(core, set) {
-    .Call(`_implicitpf_core_laplace_restart`, core, set)
+core_laplace_restart <- function(core, set, coarse) {
+    .Call(`_implicitpf_core_laplace_restart`, core, set, coarse)
 }
 
 core_laplace_at <- function(core, sets, effort, convex, keeps_best, pairs, seed) {
     .Call(`_implicitpf_core_laplace_at`, core, sets, effort, convex, keeps_best, pairs, seed)
-}
-
-core_laplace_errand <- function(core, sets, convex, start, coarse) {
-    .Call(`_implicitpf_core_laplace_errand`, core, sets, convex, start, coarse)
-}
-
-core_errand_result <- function(pointer) {
-    .Call(`_implicitpf_core_errand_result`, pointer)
 }
 
 core_constants_at <- function(core, inputs, nodes) {
@@ -95,6 +87,14 @@ core_control <- function() {
 
 core_sweep <- function(task, noise, newton, shift, reach) {
     .Call(`_implicitpf_core_sweep`, task, noise, newton, shift, reach)
+}
+
+core_quadrature <- function(task) {
+    .Call(`_implicitpf_core_quadrature`, task)
+}
+
+core_quadrature_at <- function(core, sets, refinement, phase, most_work, threads) {
+    .Call(`_implicitpf_core_quadrature_at`, core, sets, refinement, phase, most_work, threads)
 }
 
 core_named_uniforms <- function(seed, names, counts) {

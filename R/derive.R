@@ -3,8 +3,8 @@
 #' For a fit, the standard error is from the delta method. The interval is the range of the function
 #' along the line on which it changes fastest, on the scale that the bounds set. So a half-life
 #' `log(2) / k` gets the ends of the interval of `k`, transformed, and a ratio of positive
-#' parameters stays positive. Both are `NA` for a function of a parameter that has no standard
-#' error.
+#' parameters stays positive. Both are `NA` for a function that the data do not determine, or
+#' that uses an estimate on a bound. A combination can be sharp where its parameters are not.
 #'
 #' For draws, they are the sd and the central interval of the function's values, and the estimate is
 #' their mean.
@@ -88,8 +88,12 @@ derive_from_estimates <- function(record, evaluate, level, nudge = 1e-4) {
   root <- covariance_root(normal$covariance)
   slopes <- (after(nudge * root) - after(-nudge * root)) / (2 * nudge)
   std_errors <- sqrt(rowSums(slopes^2))
-  moved <- after(diag(as.double(normal$unknown), ncol(root))) != after(0 * root)
-  std_errors[!rowSums(moved) %in% 0 | !is.finite(std_errors)] <- NA
+  moved <- rowSums(after(cbind(0, normal$held)) != c(after(0 * root[, 1, drop = FALSE]))) > 0
+  if (ncol(normal$flat) > 0) {
+    along <- (after(nudge * normal$flat) - after(-nudge * normal$flat)) / (2 * nudge)
+    moved <- moved | rowSums(along^2) > tuning$flat_part * std_errors^2
+  }
+  std_errors[!moved %in% FALSE | !is.finite(std_errors)] <- NA
   distances <- stats::qnorm((1 + level) / 2) * seq(-1, 1, by = 0.05)
   limits <- vapply(seq_along(estimates), function(i) {
     if (!isTRUE(std_errors[i] > 0)) {

@@ -88,15 +88,17 @@ binomial_log_density <- fill_in(
     size >= 0 & prob >= 0 & prob <= 1,
     ifelse(
       y <= k,
-      whole + log1p((size - k) * (y - (k + 1) * prob) / (k + 1 - y)),
+      whole + ifelse(size == k, 0, log1p((size - k) * (y - (k + 1) * prob) / (k + 1 - y))),
       ifelse(y == k + 1, log(size - k) + y * log(prob), -Inf)
     ),
     undefined
   )),
   k = quote(floor(size)),
-  whole = call(
-    "+", binomial_kernel(quote(floor(size))), log_choose_rest(quote(y), quote((floor(size) - y)))
-  )
+  # Where the size is a constant, the graph keeps only one branch.
+  whole = bquote(ifelse(
+    size == 1, log(ifelse(y == 1, prob, 1 - prob)),
+    .(binomial_kernel(quote(floor(size)))) + .(log_choose_rest(quote(y), quote((floor(size) - y))))
+  ))
 )
 
 # log P(T <= z). Past 1e7 degrees of freedom T is normal to eight digits.

@@ -1,15 +1,20 @@
 # The uncertainty of the parameters, as a normal distribution or as values drawn from it.
 
-# A fit's estimates as a `point` on the scale that the bounds set, and their `covariance` there. It
-# is 0 for those that have no standard error, which are `unknown`.
+# A fit's estimates as a `point` on the scale that the bounds set, and their `covariance` there. That
+# leaves out the `flat` directions, and the coordinates that are `held` for want of a curvature. Both
+# have a column for each.
 normal_approximation <- function(record) {
   space <- new_space(record$lower, record$upper)
   values <- stats::setNames(record$columns$estimate, record$columns$parameter)
   point <- to_point(space, values)
-  covariance <- unname(record$covariance) / tcrossprod(exp(log_slopes(space, point)))
-  unknown <- is.na(diag(covariance))
-  covariance[unknown, ] <- covariance[, unknown] <- 0
-  list(space = space, values = values, point = point, covariance = covariance, unknown = unknown)
+  slopes <- exp(log_slopes(space, point))
+  covariance <- unname(record$firm_covariance) / tcrossprod(slopes)
+  held <- is.na(diag(covariance))
+  covariance[held, ] <- covariance[, held] <- 0
+  list(
+    space = space, values = values, point = point, covariance = covariance,
+    held = diag(length(point))[, held, drop = FALSE], flat = record$flat_directions / slopes
+  )
 }
 
 # The symmetric root of the correlations, so that each parameter leans on one normal of its own.

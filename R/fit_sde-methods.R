@@ -20,7 +20,9 @@
 #'     estimated parameters, so [AIC()] and [BIC()] work.
 #'   * `nobs()` gives the number of observed values.
 #'   * [diagnostics()] gives a row for each peak that was found, the highest first: `.peak`, how
-#'     many `.starts` led to it, whether it `.converged`, the parameters and `log_lik`.
+#'     many `.starts` led to it, whether it `.converged`, the parameters and `log_lik`. With
+#'     `which = "stages"` it has a row for each `stage` of the search for the highest, with the
+#'     `log_lik` that it reached and the `verdict` on it.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(
@@ -56,19 +58,22 @@ at_level <- function(record, level) {
 }
 
 describe_mle <- function(record) {
-  if (identical(record$route, "exact")) record$settings$n_particles <- NA
-  filter <- describe_filter(record$settings)
-  is_scored <- !is.null(record$scoring)
-  search <- if (is_scored) paste("by scoring with", describe_filter(record$scoring))
+  kept <- record$likelihood
+  filter <- describe_likelihood(kept$name, record$settings)
+  is_led <- !is.null(kept$method) && kept$method != record$settings$method
   c(
-    paste("Maximum likelihood", search %||% paste("with", filter)),
+    paste("Maximum likelihood with", if (is_led) describe_filter(kept, kept$effort) else filter),
     sprintf(
       "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
       record$log_lik, record$log_lik_se, show_share(record$level)
     ),
-    if (is_scored) paste("The log-likelihood is from", filter),
+    if (is_led) paste("The log-likelihood is from", filter),
     describe_fixed(record),
-    if (!record$converged) "The search did not converge.",
+    if ("interrupted" %in% record$stages$verdict) {
+      "The search was interrupted."
+    } else if (!record$converged) {
+      "The search did not converge."
+    },
     if (length(record$on_bound) > 0) paste("On a bound:", toString(record$on_bound)),
     if (length(record$flat) > 0) paste("Not determined by the data:", toString(record$flat))
   )
@@ -127,3 +132,9 @@ logLik.implicitpf_mle <- function(object, ...) {
 #' @importFrom stats nobs
 #' @export
 nobs.implicitpf_mle <- function(object, ...) estimation_of(object)$nobs
+
+#' @export
+diagnostics.implicitpf_mle <- function(fit, ..., which = "peaks") { # nolint: object_name_linter.
+  check_dots()
+  new_frame(estimation_of(fit)[[check_choice(which, "which", c("peaks", "stages"))]])
+}

@@ -1,57 +1,100 @@
 # From the best search to the fit that is returned, and its warnings.
 
-# The filter's warnings at the estimate. Where no particles were needed, the Kalman filter's serve.
+finish_fit <- function(peaks, level) {
+  search <- peaks[[1]]
+  warn_of_peak(search)
+  fit <- new_mle(peaks, level, step_bias(search))
+  warn_of_fit(estimation_of(fit), search$optimum)
+  fit
+}
+
+# The best point of the stage that was running.
+interrupted_fit <- function(search, level) {
+  best <- search$monitor$best()
+  if (is.null(best)) rlang::interrupt()
+  search$parameters$values <- best$values
+  likelihood <- filter_likelihood(search$problem)
+  objective <- new_objective(likelihood, search$parameters, NULL)
+  search[c("likelihood", "optimum", "log_lik", "stages")] <- list(
+    likelihood, new_optimum(objective, pack(search$parameters), best$value, "unfinished"),
+    c(best$value, NA), list(stage = best$stage, log_lik = best$value, verdict = "interrupted")
+  )
+  caution("convergence", c(
+    "The search was interrupted, so this is its best point so far and has no standard errors.",
+    i = "To go on from it, pass it to {.fn fit_sde}."
+  ))
+  new_mle(list(search), level, NA * best$values)
+}
+
+# The filter's warnings at the estimate. Where no particles were needed, a few show any fault.
 warn_of_peak <- function(search) {
   problem <- search$problem
-  if (search$route == "exact") {
+  values <- search$parameters$values
+  name <- search$likelihood$name
+  if (name == "exact") {
     problem$settings$method <- if (problem$model$compiled$is_gaussian) "kalman" else "laplace_path"
   }
-  runs <- search$runs %||% runs_at(problem, search$values, 1)
-  problem$model$params[names(search$values)] <- search$values
+  problem$model$params[names(values)] <- values
+  if (name == "quadrature") {
+    problem$settings[c("method", "n_particles")] <- list("sir", tuning$particles[["least"]])
+    runs <- Filter(Negate(has_stopped), runs_at(problem, values, 1))
+    return(warn_of_faults(runs, problem$model, problem$data, problem$settings))
+  }
+  runs <- search$runs %||% runs_at(problem, values, 1)
   warn_of_runs(runs, problem$model, problem$data, problem$settings, length(runs))
 }
 
 # Covariances pass from the scale of the search to that of the parameters by the delta method,
-# which is exact for the curvature at a maximum.
-value_covariance <- function(search) {
-  values <- search$values
-  optimum <- search$optimum
-  free <- !search$pinned
-  labels <- names(values)
-  covariance <- matrix(NA_real_, length(values), length(values), dimnames = list(labels, labels))
-  mc_error <- rep(NA_real_, length(values))
-  flat <- logical(length(values))
+# which is exact for the curvature at a maximum. `firm` leaves out only the `flat_directions`, and
+# `covariance` is NA for each parameter that those move.
+value_covariance <- function(optimum) {
+  parameters <- optimum$parameters
+  free <- parameters$free
+  labels <- names(parameters$values)
+  firm <- matrix(NA_real_, length(free), length(free), dimnames = list(labels, labels))
+  mc_error <- rep(NA_real_, length(free))
+  flat <- logical(length(free))
+  directions <- matrix(0, length(free), ncol(optimum$flat))
   if (!is.null(optimum$covariance)) {
-    slopes <- exp(log_slopes(free_space(search), optimum$point))
-    covariance[free, free] <- optimum$covariance * tcrossprod(slopes)
-    mc_error[free] <- sqrt(diag(optimum$error)) * slopes
-    flat[free] <- rowSums(optimum$flat^2) > 0.1 * diag(optimum$covariance)
-    covariance[flat, ] <- covariance[, flat] <- mc_error[flat] <- NA
+    slopes <- exp(log_slopes(free_space(parameters), optimum$point))
+    firm[free, free] <- optimum$covariance * tcrossprod(slopes)
+    directions[free, ] <- optimum$flat * slopes
+    flat[free] <- is_flat(optimum)
+    mc_error[free] <- sqrt(pmax(diag(optimum$error), 0)) * slopes
   }
-  list(covariance = covariance, mc_error = mc_error, flat = flat)
+  covariance <- firm
+  covariance[flat, ] <- covariance[, flat] <- mc_error[flat] <- NA
+  list(
+    covariance = covariance, firm = firm, flat_directions = directions, mc_error = mc_error,
+    flat = flat
+  )
 }
 
-new_mle <- function(peaks, space, level) {
+new_mle <- function(peaks, level, step_bias) {
   search <- peaks[[1]]
-  values <- search$values
+  values <- search$parameters$values
   labels <- names(values)
-  spread <- value_covariance(search)
+  space <- search$parameters$space
+  spread <- value_covariance(search$optimum)
   std_error <- unname(sqrt(diag(spread$covariance)))
   limits <- wald_limits(space, values, std_error, level)
   problem <- search$problem
+  likelihood <- search$likelihood
   new_estimation(
     list(
       parameter = labels, estimate = unname(values), std_error = std_error,
       conf_low = limits[[1]], conf_high = limits[[2]]
     ),
     "implicitpf_mle",
-    covariance = spread$covariance, mc_error = spread$mc_error, lower = space$lower,
+    covariance = spread$covariance, firm_covariance = spread$firm,
+    flat_directions = spread$flat_directions, mc_error = spread$mc_error, lower = space$lower,
     upper = space$upper, level = level, log_lik = search$log_lik[1], log_lik_se = search$log_lik[2],
-    nobs = sum(!is.na(problem$data$values)), converged = search$optimum$settled,
-    on_bound = labels[search$pinned], flat = labels[spread$flat],
-    route = search$route, scoring = search$scoring[c("method", "n_particles")],
-    peaks = peak_table(peaks),
-    step_bias = (search$step_bias %||% step_bias_later(search, space))$result(),
+    nobs = sum(!is.na(problem$data$values)), converged = search$optimum$status == "converged",
+    on_bound = labels[!search$optimum$parameters$free], flat = labels[spread$flat],
+    likelihood = list(
+      name = likelihood$name, effort = likelihood$effort, method = likelihood$settings$method
+    ),
+    stages = search$stages, peaks = peak_table(peaks), step_bias = unname(step_bias),
     settings = problem$settings[names(problem$settings) != "threads"],
     problem = problem_record(problem, values)
   )
@@ -84,11 +127,11 @@ warn_of_fit <- function(record, optimum) {
     ), parameters = record$flat)
   }
   warn_of_step(record)
-  if (any(optimum$imprecise, optimum$doubtful)) {
+  if (optimum$doubtful || optimum$excess * tuning$target_error > tuning$warning_error) {
     caution("noise", c(
       "The likelihood is too noisy to place its maximum well: its sd is
        {signif(optimum$noise, 2)}.",
-      i = "Try more than {(record$scoring %||% record$settings)$n_particles} particles."
+      i = if (record$likelihood$name == "filter") "Try more than {optimum$effort} particles."
     ))
   }
 }

@@ -6,57 +6,52 @@ halve_steps <- function(problem) {
   problem
 }
 
-# Past this sd of a run, the filter's noise alone would look like a bias of one standard error.
-most_step_noise <- 0.5
-
-# At the columns of `values`, by the route that the search took if that is precise enough. It has
-# the form of laplace_later().
-log_liks_like <- function(search, problem, values, laplace = NULL) {
-  if (search$route == "filter" && search$optimum$noise < most_step_noise) {
-    problem$settings <- search$scoring %||% problem$settings
-    return(list(result = function() {
-      apply(values, 2, function(set) try_likelihood(problem, set, 1)$log_lik)
-    }))
+# The likelihoods at the fit's step and at half of it. Where the fit's own is noisy, the change in
+# Laplace's approximation stands for the change in it.
+likelihoods_by_step <- function(search, finer) {
+  problem <- search$problem
+  values <- search$parameters$values
+  name <- search$likelihood$name
+  if (name == "quadrature") {
+    fine <- quadrature_likelihood(finer, values, Inf)
+    if (!is.null(fine)) {
+      return(list(quadrature_likelihood(problem, values, Inf), fine))
+    }
   }
-  is_new <- is.null(laplace)
-  if (is_new) laplace <- new_laplace(problem, search$values)
-  laplace$convex <- !laplace$exact
-  laplace_later(laplace, values, if (is_new && !laplace$exact) search$values, search$laplace)
+  if (name == "filter" && search$optimum$noise < tuning$run_noise[["chain"]]) {
+    settings <- replace(search$likelihood$settings, "n_particles", search$likelihood$effort)
+    return(lapply(list(problem, finer), function(one) filter_likelihood(replace(one, "settings", list(settings)))))
+  }
+  coarse <- if (name %in% c("exact", "laplace", "convex", "paths")) search$laplace
+  coarse <- coarse %||% started_laplace(problem, values)
+  fine <- if (coarse$exact) new_laplace(finer, values) else started_laplace(finer, values, coarse)
+  lapply(list(coarse, fine), laplace_likelihood, convex = TRUE)
 }
 
 # The bias in standard errors, by one Newton step on the change in the log-likelihood. Its slope is
-# taken along the principal axes of the estimates, on the scale of the user's `space`. It is NA
-# where it does not apply. It too has the form of laplace_later().
-step_bias_later <- function(search, space) {
-  problem <- search$problem
-  covariance <- value_covariance(search)$covariance
-  bias <- rep(NA_real_, length(search$values))
-  unknown <- list(result = function() bias)
-  free <- !is.na(diag(covariance))
-  if (!any(free) || identical(problem$model$scheme, "discrete")) {
-    return(unknown)
+# taken along the principal axes of the estimates. It is NA where it does not apply.
+step_bias <- function(search) {
+  optimum <- search$optimum
+  parameters <- optimum$parameters
+  bias <- rep(NA_real_, length(parameters$values))
+  known <- !is.na(diag(value_covariance(optimum)$covariance))
+  if (!any(known) || search$problem$model$scheme == "discrete") {
+    return(bias)
   }
-  finer <- tryCatch(halve_steps(problem), implicitpf_error_limit = function(error) NULL)
-  point <- to_point(space, search$values)
-  slopes <- exp(log_slopes(space, point))[free]
-  root <- root_or_missing(covariance[free, free, drop = FALSE] / tcrossprod(slopes))
-  if (is.null(finer) || anyNA(root)) {
-    return(unknown)
+  finer <- tryCatch(halve_steps(search$problem), implicitpf_error_limit = function(error) NULL)
+  if (is.null(finer)) {
+    return(bias)
   }
-  # At an exact peak the slope is 0, so the finer one is the change. Noise needs wide differences.
-  is_level <- search$route == "exact" && !is.null(search$optimum$root)
-  width <- if (is_level) 0.02 else 0.5
-  points <- matrix(point, length(point), 2 * sum(free))
-  points[free, ] <- points[free, ] + width * cbind(t(root), -t(root))
-  values <- to_values(space, points)
-  fine <- log_liks_like(search, finer, values)
-  coarse <- if (!is_level) log_liks_like(search, problem, values, search$laplace)
-  list(errands = c(fine$errands, coarse$errands), result = function() {
-    changes <- fine$result() - if (is_level) 0 else coarse$result()
-    gains <- matrix(changes, ncol = 2) %*% c(1, -1) / (2 * width)
-    bias[free] <- crossprod(root, gains) / sqrt(colSums(root^2))
-    replace(bias, !is.finite(bias), NA)
-  })
+  likelihoods <- likelihoods_by_step(search, finer)
+  root <- covariance_root(optimum$covariance)
+  # At an exact peak the slope is 0, so the finer one is the change.
+  is_level <- search$likelihood$name %in% c("exact", "quadrature") && optimum$noise < 1e-5
+  width <- if (is_level) tuning$bias_width / 25 else tuning$bias_width
+  values <- unpack(parameters, optimum$point + width * cbind(root, -root))
+  changes <- log_lik_at(likelihoods[[2]], values) - if (is_level) 0 else log_lik_at(likelihoods[[1]], values)
+  gains <- matrix(changes, ncol = 2) %*% c(1, -1) / (2 * width)
+  bias[parameters$free] <- root %*% gains / sqrt(diag(optimum$covariance))
+  replace(bias, !known | !is.finite(bias), NA)
 }
 
 # Why a summary has no bias beside a standard error, or NULL.

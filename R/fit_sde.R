@@ -94,6 +94,11 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
                     threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
+  if (inherits(model, "implicitpf_mle")) {
+    given <- names(match.call())
+    earlier <- resumed_arguments(model, if (!missing(start)) start, params)
+    list2env(earlier[!names(earlier) %in% given], environment())
+  }
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)
@@ -103,20 +108,42 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   level <- check_number(level, "level", 0, 1, open = TRUE)
   max_iterations <- check_count(max_iterations, "max_iterations")
   method <- likelihood_method(filter, check_map(map, map_options, model))
-  tick <- run_counter(shows_progress(progress, n_starts), "Fitting")
+  monitor <- new_monitor(shows_progress(progress, n_starts), "Fitting")
   if (!method_table[[method$name]]$particles) seed <- seed %||% 0
   settings <- particle_settings(
-    method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
+    method, n_particles %||% tuning$particles[["first"]], resampling, ess_threshold, threads, seed,
+    lag
   )
-  problem <- new_problem(model, data, params, start, settings)
+  problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
   if (all(is.na(data$values))) fail("data", "Every observation is missing.")
+  search <- list(
+    problem = problem, start = start, parameters = new_parameters(start, space), starts = 1L,
+    iterations = max_iterations, monitor = monitor
+  )
+  tryCatch(finish_fit(find_peaks(search, n_starts), level), interrupt = function(condition) {
+    interrupted_fit(search, level)
+  })
+}
 
-  peaks <- find_peaks(list(
-    problem = problem, space = space, values = start, pinned = logical(length(start)), tick = tick,
-    most_particles = if (is.null(n_particles)) most_particles(problem) else 0
-  ), n_starts, max_iterations)
-  warn_of_peak(peaks[[1]])
-  fit <- new_mle(peaks, space, level)
-  warn_of_fit(estimation_of(fit), peaks[[1]]$optimum)
-  fit
+# What a fit that goes on from `fit` takes from it, unless the call says otherwise. Estimates that
+# are in `params` are now fixed.
+resumed_arguments <- function(fit, start, params) {
+  record <- estimation_of(fit)
+  start <- start %||% coef(fit)[!names(coef(fit)) %in% names(params)]
+  kept <- intersect(names(start), record$columns$parameter)
+  c(
+    list(start = start, lower = record$lower[kept], upper = record$upper[kept], level = record$level),
+    filter_arguments(record$settings)
+  )
+}
+
+# The arguments that give an estimator these settings, but for its particles and its seed.
+filter_arguments <- function(settings) {
+  method <- method_of(settings)
+  if (!method$map) {
+    return(list(filter = if (method$approximate) "laplace" else settings$method))
+  }
+  c(
+    list(map = settings$method, lag = settings$lag), settings[c("resampling", "ess_threshold")]
+  )
 }

@@ -1,82 +1,206 @@
-# Chooses the values of a profile. See profile-ridge.R for a `ridge` and a `node`.
+# Follows the ridge of the likelihood as one parameter moves.
+#
+# A `ridge` has the `likelihood`, its `top` and the function that should `see` its evaluations. A
+# `node` is the maximum with one parameter held: its `parameters`, the `point` that all their values
+# make, the `curvature` in the free ones, its `log_lik` and its `se`. The top is one with none held.
 
-# The node at the estimate. Its `slope` is how the ridge leaves it, by the normal approximation.
-top_node <- function(ridge, i) {
-  covariance <- ridge$covariance
-  slope <- replace(covariance[, i] / if (ridge$unknown[i]) 1 else covariance[i, i], i, 1)
-  axes <- first_optimum(ridge$point[-i], ridge$space$bounded[-i])$axes
-  if (length(slope) > 1 && !any(ridge$unknown)) {
-    given <- (covariance - covariance[i, i] * tcrossprod(slope))[-i, -i, drop = FALSE]
-    axes <- covariance_root(given) * sqrt(2 * depth_for(ridge$noise))
+new_ridge <- function(likelihood, parameters, curvature, see, most_iterations = 30) {
+  ridge <- list(likelihood = likelihood, see = see, iterations = most_iterations, runs = 1)
+  ridge$noise <- likelihood$error
+  if (likelihood$is_noisy) {
+    ridge$noise <- measure_noise(likelihood, parameters$values)
+    ridge$runs <- min(max(ceiling((ridge$noise / tuning$profile_error)^2), 1), tuning$profile_runs)
   }
-  c(list(point = ridge$point, axes = axes, slope = slope), ridge$top)
+  ridge$top <- new_node(replace(ridge, "runs", 2 * ridge$runs), parameters, curvature)
+  ridge
+}
+
+# A noisy value is from runs that no search has seen, since the best of many is too high.
+new_node <- function(ridge, parameters, curvature, value = NULL) {
+  is_noisy <- ridge$likelihood$is_noisy
+  values <- if (is.null(value) || is_noisy) {
+    vapply(if (is_noisy) 1e6 + seq_len(ridge$runs) else 1, function(key) {
+      evaluate_values(ridge$likelihood, parameters, as.matrix(parameters$values), ridge$see, key)$value
+    }, 0)
+  }
+  values <- values %||% value
+  list(
+    parameters = parameters, point = to_point(parameters$space, parameters$values),
+    curvature = curvature, log_lik = log_row_sums(t(values)) - log(length(values)),
+    se = ridge$noise / sqrt(length(values))
+  )
+}
+
+# How the ridge leaves the top, for a unit of coordinate `i`, and that coordinate's standard error.
+ridge_tangent <- function(top, i) {
+  free <- top$parameters$free
+  slope <- replace(0 * top$point, i, 1)
+  covariance <- if (free[i] && !is.null(top$curvature)) invert_definite(top$curvature)
+  if (length(covariance) == 0 || anyNA(covariance)) {
+    return(list(slope = slope, se = Inf))
+  }
+  own <- sum(free[seq_len(i)])
+  list(slope = replace(slope, free, covariance[, own] / covariance[own, own]), se = sqrt(covariance[own, own]))
+}
+
+# The node at coordinate `i` of `guess`, searched from there or from the node `from`.
+solve_node <- function(ridge, i, guess, from) {
+  parameters <- from$parameters
+  kept <- (seq_along(guess) != i)[parameters$free]
+  parameters$free[i] <- FALSE
+  guess[!parameters$free] <- replace(from$point, i, guess[i])[!parameters$free]
+  guesses <- to_values(parameters$space, cbind(guess, replace(from$point, i, guess[i])))
+  if (!any(parameters$free) || !identical(from$point, ridge$top$point)) {
+    values <- evaluate_values(ridge$likelihood, parameters, guesses, ridge$see)$value
+    guesses <- guesses[, which.max(values), drop = FALSE]
+  }
+  limits <- c(new_limits(ridge$iterations, ridge$tolerance %||% "profile"), list(fixed = i))
+  solve_from <- function(k) {
+    parameters$values <- column_of(guesses, k)
+    maximise(ridge$likelihood, parameters, limits, ridge$see, from$curvature[kept, kept, drop = FALSE])
+  }
+  optimum <- solve_from(1)
+  if (optimum$value == -Inf) {
+    restart <- ridge$likelihood$restart %||% identity
+    restart(column_of(guesses, ncol(guesses)))
+    optimum <- solve_from(ncol(guesses))
+  }
+  new_node(ridge, optimum$parameters, optimum$curvature, optimum$value)
 }
 
 # The root of the deviance, which is the distance in standard errors where the likelihood is normal.
 root_deviance <- function(log_lik, top) sqrt(2 * pmax(top - log_lik, 0))
 
-# The `nodes` on one `side` of the estimate, about `spacing` apart in the root of the deviance,
-# until that is past `reach`. They end `at_bound` if the profile levels off there first.
-trace_side <- function(ridge, i, side, reach, spacing = 0.6, most_nodes = 30) {
-  nodes <- list(top_node(ridge, i))
-  bounded <- ridge$space$bounded[i]
-  nears_bound <- is.finite(if (side < 0) ridge$space$lower[i] else ridge$space$upper[i])
-  step <- spacing * sqrt(ridge$covariance[i, i])
-  if (step == 0) step <- if (bounded) 1 else 0.1 * max(abs(ridge$point[i]), 1e-3)
-  at_bound <- FALSE
-  while (length(nodes) < most_nodes && !at_bound) {
-    places <- vapply(nodes, function(node) side * (node$point[i] - ridge$point[i]), 0)
-    depths <- root_deviance(vapply(nodes, `[[`, 0, "log_lik"), ridge$top[["log_lik"]])
-    last <- length(nodes)
-    inner <- match(TRUE, diff(depths) > 1.7 * spacing & depths[-last] < reach, last)
-    if (inner < last) {
-      place <- mean(places[inner + 0:1])
-    } else if (depths[last] < reach + spacing / 2) {
-      if (last > 1) {
-        step <- diff(places)[last - 1] * spacing / max(diff(depths)[last - 1], spacing / 2)
-      }
-      place <- places[last] + if (bounded) min(step, 4) else step
-    } else {
+# The `nodes` on one `side` of the top, in order, among which each of the `depths` is within `slack`
+# of a root of the deviance. It `is_open` if the profile levels off before that.
+trace_side <- function(ridge, i, side, depths, slack) {
+  trace <- list(nodes = list(ridge$top), is_open = FALSE)
+  for (attempt in seq_len(tuning$profile_points)) {
+    nodes <- trace$nodes
+    places <- vapply(nodes, function(node) side * (node$point[i] - ridge$top$point[i]), 0)
+    reached <- root_deviance(vapply(nodes, `[[`, 0, "log_lik"), ridge$top$log_lik)
+    wanted <- depths[vapply(depths, function(depth) all(abs(reached[-1] - depth) > slack), NA)][1]
+    if (is.na(wanted)) break
+    inner <- max(which(reached < wanted))
+    if (inner == length(nodes) && is_level(ridge, i, side, places, nodes)) {
+      trace$is_open <- TRUE
       break
     }
-    node <- node_at(ridge, i, ridge$point[i] + side * place, nodes, inner)
-    nodes <- append(nodes, list(node), inner)
-    # Ten units of the log scale are over four orders of magnitude nearer to the bound.
-    past <- if (ridge$space$both[i]) min(place, side * node$point[i]) else place
-    at_bound <- nears_bound && inner == last && past > 10 &&
-      abs(node$log_lik - nodes[[last]]$log_lik) < 0.01 + 4 * node$se
+    place <- next_place(ridge, i, places, reached, inner, wanted)
+    if (is.na(place)) {
+      depths <- setdiff(depths, wanted)
+      next
+    }
+    node <- node_beside(ridge, i, ridge$top$point[i] + side * place, nodes, inner)
+    trace$nodes <- mend_jump(ridge, i, append(nodes, list(node), inner), inner + 1)
   }
-  list(nodes = nodes[-1], at_bound = at_bound)
+  trace
 }
 
-# Solves at `target`, which lies just beyond node `inner`. The guesses are that node's optimum, and
-# the line through it and a neighbour.
-node_at <- function(ridge, i, target, nodes, inner) {
-  from <- nodes[[inner]]
-  slope <- from$slope
-  if (length(nodes) > 1) {
-    chord <- nodes[[if (inner < length(nodes)) inner + 1 else inner - 1]]$point - from$point
-    slope <- chord / chord[i]
+# Where the root of the deviance should be `wanted`, just beyond node `inner`. NA at a cliff.
+next_place <- function(ridge, i, places, reached, inner, wanted) {
+  if (inner < length(places)) {
+    gap <- places[inner + 1] - places[inner]
+    share <- (wanted - reached[inner]) / (reached[inner + 1] - reached[inner])
+    return(if (gap > 1e-3 * places[inner + 1]) places[inner] + gap * min(max(share, 0.25), 0.9) else NA)
   }
-  guesses <- list(from$point + slope * (target - from$point[i]), from$point)
-  guesses <- lapply(guesses, replace, i, target)
-  if (is.null(ridge$fit)) {
-    return(solve_node(ridge, i, guesses, from$axes))
+  top <- ridge$top
+  is_bounded <- top$parameters$space$bounded[i]
+  longest <- if (is_bounded) 4 * tuning$bounded_length else Inf
+  if (inner == 1) {
+    step <- wanted * ridge_tangent(top, i)$se
+    return(min(step, longest, if (step == Inf) 10 * first_lengths(top$point[i], is_bounded) else Inf))
   }
-  refit_node(ridge, i, guesses[[1]], from$axes) %||%
-    solve_node(with_noise(ridge), i, guesses, from$axes)
+  last <- places[inner] - places[inner - 1]
+  rise <- max(reached[inner] - reached[inner - 1], 0)
+  places[inner] + min(last * (wanted - reached[inner]) / rise, 3 * max(last, places[inner] / 2), longest)
 }
 
-trace_profile <- function(name, ridge, reach) {
-  i <- match(name, names(ridge$values))
-  sides <- lapply(c(-1, 1), function(side) trace_side(ridge, i, side, reach))
-  nodes <- c(rev(sides[[1]]$nodes), list(top_node(ridge, i)), sides[[2]]$nodes)
-  value <- vapply(nodes, function(node) to_values(ridge$space, node$point)[[i]], 0)
-  log_lik <- vapply(nodes, `[[`, 0, "log_lik")
-  inside <- ridge$space$lower[i] < value & value < ridge$space$upper[i]
-  curve <- list(value = value, log_lik = log_lik, se = vapply(nodes, `[[`, 0, "se"))
-  c(
-    take_lines(curve, log_lik > -Inf & inside & !duplicated(value)),
-    list(at_bound = vapply(sides, `[[`, NA, "at_bound"))
+# Whether the profile has stopped changing, far towards a bound or towards infinity.
+is_level <- function(ridge, i, side, places, nodes) {
+  last <- length(nodes)
+  if (last < 3) {
+    return(FALSE)
+  }
+  space <- part_of_space(ridge$top$parameters$space, i)
+  gone <- if (space$both) min(places[last], side * nodes[[last]]$point[i]) else places[last]
+  # A parameter that is held on this bound has come far already.
+  if (!ridge$top$parameters$free[i] && side == if (space$both) sign(ridge$top$point[i]) else 2 * space$only_upper - 1) gone <- Inf
+  nears_bound <- is.finite(if (side < 0) space$lower else space$upper)
+  far <- if (!space$bounded) 100 * places[2] else if (nears_bound) tuning$profile_bound else max(tuning$scan_away)
+  gone > far && abs(nodes[[last]]$log_lik - nodes[[last - 1]]$log_lik) < 10 * tuning$least_gain + 4 * nodes[[last]]$se
+}
+
+# Solves at `target` from node `from`, along the line through that and a neighbour.
+node_beside <- function(ridge, i, target, nodes, from, towards = from + if (from < length(nodes)) 1 else -1) {
+  start <- nodes[[from]]
+  slope <- if (from == 1 || towards < 1 || nodes[[towards]]$log_lik == -Inf) {
+    if (from == 1) ridge_tangent(start, i)$slope else replace(0 * start$point, i, 1)
+  } else {
+    chord <- nodes[[towards]]$point - start$point
+    chord / chord[i]
+  }
+  slope[!is.finite(slope)] <- 0
+  solve_node(ridge, i, replace(start$point + slope * (target - start$point[i]), i, target), start)
+}
+
+# A profile that jumps beside the new node `k` has left its ridge, so the lower of the two nodes is
+# solved again from the higher.
+mend_jump <- function(ridge, i, nodes, k) {
+  if (length(nodes[[k]]$point) == 1) {
+    return(nodes)
+  }
+  depth <- function(j) root_deviance(nodes[[j]]$log_lik, ridge$top$log_lik)
+  distance <- function(j) abs(nodes[[j]]$point[i] - ridge$top$point[i])
+  again <- function(j, towards) {
+    node <- node_beside(ridge, i, nodes[[j]]$point[i], nodes, k, towards)
+    if (node$log_lik > nodes[[j]]$log_lik) nodes[[j]] <<- node
+  }
+  if (k < length(nodes) && nodes[[k + 1]]$log_lik > -Inf) {
+    expected <- depth(k) * distance(k + 1) / distance(k)
+    if (depth(k + 1) > tuning$profile_jump * expected + tuning$profile_spacing) again(k + 1, k - 1)
+  }
+  if (k > 2 && depth(k - 1) > depth(k) + tuning$profile_spacing / 2) again(k - 1, 0)
+  nodes
+}
+
+trace_profile <- function(name, problem, record, reach, see) {
+  ridge <- reopen_ridge(problem, record, see)
+  i <- match(name, record$columns$parameter)
+  spacing <- tuning$profile_spacing
+  depths <- rev(seq(reach + spacing * 2 / 3, spacing / 2, by = -spacing))
+  sides <- lapply(c(-1, 1), trace_side, ridge = ridge, i = i, depths = depths, slack = spacing / 2)
+  nodes <- c(rev(sides[[1]]$nodes), sides[[2]]$nodes[-1])
+  each <- function(f) vapply(nodes, f, 0)
+  curve <- list(
+    value = each(function(node) node$parameters$values[[i]]),
+    log_lik = each(function(node) node$log_lik), se = each(function(node) node$se)
   )
+  space <- ridge$top$parameters$space
+  inside <- space$lower[i] < curve$value & curve$value < space$upper[i]
+  c(
+    take_lines(curve, curve$log_lik > -Inf & inside & !duplicated(curve$value)),
+    list(
+      at_bound = vapply(sides, `[[`, NA, "is_open"), space = space,
+      top = unlist(ridge$top[c("log_lik", "se")])
+    )
+  )
+}
+
+# The ridge of a stored fit. As in the fit, a parameter that cannot be negative is followed on the
+# log scale.
+reopen_ridge <- function(problem, record, see) {
+  values <- record$model$params[record$columns$parameter]
+  likelihood <- reopen_likelihood(problem, values, record$likelihood)
+  parameters <- new_parameters(values, new_space(record$lower, record$upper))
+  parameters <- with_implied_bounds(parameters, likelihood)
+  parameters$free <- !names(values) %in% record$on_bound
+  slopes <- exp(log_slopes(free_space(parameters), pack(parameters)))
+  covariance <- record$covariance[parameters$free, parameters$free, drop = FALSE] / tcrossprod(slopes)
+  curvature <- invert_definite(unname(covariance))
+  ridge <- new_ridge(likelihood, parameters, if (!anyNA(curvature)) curvature, see)
+  if (ridge$top$log_lik == -Inf) {
+    fail("stopped", "The likelihood is 0 at the estimates. Try a higher {.arg n_particles}.")
+  }
+  ridge
 }

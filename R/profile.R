@@ -5,16 +5,14 @@
 #' are a confidence interval. It follows the likelihood's own shape, so it is better than the fit's
 #' where that is skewed, and it exists for an estimate on a bound.
 #'
-#' Each search starts from the optima at the neighbouring values, and takes differences wide enough
-#' to stand clear of the Monte Carlo noise. Its height then comes from fresh runs, up to 20, which
-#' bring its error to about 0.05. Where [fit_sde()] had a faster route than the filter, each search
-#' takes that instead. The parameters are profiled on the workers of a `future::plan()`, if one is
-#' set, with the same result.
+#' It uses the likelihood that placed the fit's maximum, and each search starts from the optima at the
+#' neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
+#' profiled on the workers of a `future::plan()`, if one is set, with the same result.
 #'
 #' The searches are local, so they can miss a second ridge.
 #'
-#' An interval that reaches a bound ends there. An end that the profile does not reach is `NA`, with
-#' a warning of class `implicitpf_warning_flat`. There are also warnings if the profile rises above
+#' Where the profile levels off, the interval ends at the bound, or is infinite. An end that was not
+#' traced is `NA`, with a warning of class `implicitpf_warning_flat`. There are also warnings if the profile rises above
 #' the fit (`_convergence`), or stays noisy (`_noise`).
 #'
 #' @inheritParams predict.implicitpf_mle
@@ -50,20 +48,28 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
   settings$n_particles <- check_count(n_particles %||% settings$n_particles, "n_particles")
   settings$threads <- check_count(threads, "threads")
   settings$seed <- resolve_seed(seed %||% settings$seed)
-  shown <- shows_progress(progress, length(which))
-  tick <- run_counter(shown, "Profiling")
-  ridge <- new_ridge(fitted, record, settings, if (shown) tick)
-  curves <- map_runs(which, trace_profile, ridge = ridge, reach = stats::qnorm((1 + level) / 2))
+  if (!is.null(n_particles) && record$likelihood$name == "filter") {
+    record$likelihood$effort <- settings$n_particles
+  }
+  monitor <- new_monitor(shows_progress(progress, length(which)), "Profiling")
+  monitor$begin(record$likelihood$name)
+  values <- record$model$params[record$columns$parameter]
+  curves <- map_runs(
+    which, trace_profile,
+    problem = new_problem(record$model, record$data, NULL, values, settings), record = record,
+    reach = stats::qnorm((1 + level) / 2), see = monitor$see
+  )
+  top <- curves[[1]]$top
   each <- function(name) unlist(lapply(curves, `[[`, name))
   sizes <- lengths(lapply(curves, `[[`, "value"))
   result <- new_estimation(
     list(parameter = rep(which, sizes), value = each("value"), log_lik = each("log_lik")),
     "implicitpf_profile",
-    mc_error = each("se"), top = profile_top(ridge$top, each("log_lik"), each("se")), level = level,
-    lower = ridge$space$lower, upper = ridge$space$upper,
+    mc_error = each("se"), top = profile_top(top, each("log_lik"), each("se")), level = level,
+    lower = curves[[1]]$space$lower, upper = curves[[1]]$space$upper,
     at_bound = stats::setNames(lapply(curves, `[[`, "at_bound"), which)
   )
-  warn_of_profile(estimation_of(result), ridge$top)
+  warn_of_profile(estimation_of(result), top)
   result
 }
 
@@ -79,7 +85,7 @@ choose_parameters <- function(chosen, labels, name) {
 
 # The height at the estimate, unless another is higher by more than noise or rounding could be.
 profile_top <- function(top, log_lik, se) {
-  slack <- 0.05 + 4 * sqrt(se^2 + top[["se"]]^2)
+  slack <- tuning$peak_gap + 4 * sqrt(se^2 + top[["se"]]^2)
   max(top[["log_lik"]], log_lik[log_lik > top[["log_lik"]] + slack])
 }
 
@@ -93,8 +99,7 @@ warn_of_profile <- function(record, at_estimate) {
       i = paste0("Fit again from ", place, ".")
     ))
   }
-  # An error of 0.25 in the heights moves the end of a 95% interval by a fifth of a standard error.
-  if (stats::median(record$mc_error) > 0.25) {
+  if (stats::median(record$mc_error) > tuning$profile_warning) {
     caution("noise", c(
       "The profile is rough: its Monte Carlo error is {signif(stats::median(record$mc_error), 2)}.",
       i = "Try a higher {.arg n_particles}."

@@ -1,63 +1,81 @@
 # One chain of sample_posterior().
 #
-# A `target` has the `problem`, its `space`, the `prior`, and `most_particles` unless their
-# number is fixed. A `state` has a `point`, its `values`, `log_lik` and `log_density`. A `proposal`
-# has the `centre` and a `root` of the covariance of the posterior, the `scale` of the random walk,
-# and the `share` of the steps that are fresh draws instead. It may have a `screen` for those.
+# A `target` has the `parameters`, whose prior is on the scale of the search, the `likelihood`, the
+# `filter`'s, and any `surrogate` for them that takes many values at once. A `state` has a `point`,
+# its `values`, `log_lik` and `log_density`. A `proposal` has the `centre` and a `root` of the
+# covariance of the posterior, the `scale` of the random walk, and the `share` of the steps that are
+# fresh draws instead. It may have a `screen` for those.
 
-# On the scale of the points, which are columns.
-log_priors <- function(target, points, values) {
-  inside <- colSums(target$space$lower < values & values < target$space$upper) %in% nrow(values)
-  priors <- colSums(matrix(log_slopes(target$space, points), nrow(points)))
-  priors[inside] <- priors[inside] + prior_at(target$prior, values[, inside, drop = FALSE])
-  replace(priors, !inside, -Inf)
-}
-
-log_lik_of <- function(target, values, replicate) {
-  if (isTRUE(target$is_final)) {
-    return(list(log_lik = laplace_at(target$laplace, values)))
+# For this process. The surrogate's start is fixed from here on, so it is one function. It `is_final`
+# if it is the likelihood itself.
+open_target <- function(problem, parameters, values) {
+  plan <- plan_for(problem)
+  filter <- filter_likelihood(problem, problem$most_particles)
+  target <- list(
+    parameters = parameters, likelihood = filter, filter = filter, is_final = FALSE,
+    chooses_particles = problem$most_particles > 0
+  )
+  laplace <- if ("exact" %in% plan) new_laplace(problem, values)
+  is_final <- isTRUE(laplace$exact) || "laplace" %in% plan
+  if (isTRUE(laplace$in_lanes) && (is_final || "convex" %in% plan) &&
+        restart_laplace(laplace, values) > -Inf) {
+    target$surrogate <- laplace_likelihood(laplace, convex = !is_final)
+    if (is_final) target[c("likelihood", "is_final")] <- list(target$surrogate, TRUE)
   }
-  try_likelihood(target$problem, values, replicate)
-}
-
-state_at <- function(target, point, replicate) {
-  values <- to_values(target$space, point)
-  prior <- log_priors(target, as.matrix(point), as.matrix(values))
-  run <- if (prior > -Inf) log_lik_of(target, values, replicate) else list(log_lik = 0)
-  c(run, list(point = point, values = values, log_density = prior + run$log_lik))
-}
-
-# How far one coordinate can go, on its longer side, before the height has fallen by `depth`.
-free_length <- function(objective, optimum, j) {
-  height <- objective$height(optimum$point, 1)
-  for (length in objective$reach(optimum$point)[j] / 2^(0:40)) {
-    ends <- vapply(optimum$point[j] + c(-length, length), function(value) {
-      objective$height(replace(optimum$point, j, value), 1)
-    }, 0)
-    if (max(ends) > height - optimum$depth) break
+  if (!is_final && "quadrature" %in% plan && target$chooses_particles) {
+    grid <- quadrature_likelihood(problem, values, Inf)
+    if (isTRUE(grid$error < tuning$run_noise[["fit"]])) target$likelihood <- grid
   }
-  length
+  target
+}
+
+unseen <- function(values, log_liks) NULL
+
+# The `values`, `log_lik` and `log_density` for each column of `points`. Quadrature and the filter
+# are both unbiased, so the filter can serve where the grids would be too fine.
+posterior_at <- function(target, likelihood, points, key = 1) {
+  values <- unpack(target$parameters, points)
+  result <- evaluate_values(likelihood, target$parameters, values, unseen, key)
+  if (isTRUE(result$is_declined)) {
+    return(posterior_at(target, target$filter, points, key))
+  }
+  list(values = values, log_lik = result$log_lik, log_density = result$value)
+}
+
+state_at <- function(target, point, key) {
+  state <- posterior_at(target, target$likelihood, point, key)
+  c(replace(state, "values", list(column_of(state$values, 1))), list(point = point))
 }
 
 # The peak and the curvature there. At the edge of the prior's support the curvature says nothing,
-# so a little of each coordinate's own spread is added.
-find_peak <- function(target, start) {
-  screen <- new_screen(add_surrogate(target, start), start)
+# so each coordinate's own spread bounds it.
+find_peak <- function(problem, parameters) {
+  target <- open_target(problem, parameters, parameters$values)
+  screen <- new_screen(target)
   if (!is.null(screen)) {
     return(c(screen$mixture[[1]][c("centre", "root")], list(noise = 0, screen = screen)))
   }
-  space <- target$space
-  height <- function(point, replicate) state_at(target, point, replicate)$log_density
-  objective <- new_objective(height, space$bounded)
-  optimum <- first_optimum(to_point(space, start), space$bounded)
-  optimum <- find_finite_start(objective, optimum, target$problem$settings$seed)
-  if (is.null(optimum)) refuse_hopeless_start(target$problem, start)
-  optimum <- newton_ascent(objective, coordinate_search(objective, optimum$point), 30)
-  objective <- with_units(objective, optimum$point)
-  lengths <- vapply(seq_along(start), function(j) free_length(objective, optimum, j), 0)
-  covariance <- (tcrossprod(optimum$axes) + diag(lengths^2 / 4, length(start))) /
-    (2 * optimum$depth)
+  likelihood <- replace(target$likelihood, c("is_noisy", "most_effort"), list(TRUE, 0))
+  start <- find_finite_start(likelihood, parameters)
+  if (is.null(start)) refuse_hopeless_start(problem, parameters$values)
+  objective <- new_objective(likelihood, start, unseen)
+  optimum <- maximise_noisy(objective, pack(start), NULL, new_limits(30, "lead"))
+  lengths <- vapply(seq_along(optimum$point), free_length, 0, objective, optimum)
+  covariance <- optimum$covariance %||% diag(0, length(lengths))
+  covariance <- covariance + tcrossprod(optimum$flat) + diag(lengths^2 / 4, length(lengths))
   list(centre = optimum$point, root = t(chol(covariance)), noise = optimum$noise)
+}
+
+# About the conditional sd of one coordinate, from how far it can go on its longer side.
+free_length <- function(j, objective, optimum) {
+  point <- optimum$point
+  depth <- depth_for(optimum$noise, 1)
+  here <- objective$at(point)$value
+  for (length in longest_moves(objective, point, 1)[j] / 2^(0:40)) {
+    move <- replace(0 * point, j, length)
+    if (max(objective$at(point + cbind(move, -move))$value) > here - depth) break
+  }
+  length / sqrt(2 * depth)
 }
 
 # A state about twice as far out as a draw from the posterior, so that R-hat can see a failure.
@@ -78,7 +96,7 @@ first_state <- function(target, peak, normals) {
 # One Metropolis-Hastings step. The state keeps the estimate with which it was accepted: drawing it
 # again would change the chain's limit.
 metropolis_step <- function(target, state, proposal, iteration) {
-  uniforms <- core_fit_uniforms(target$problem$settings$seed, iteration, length(state$point) + 3)
+  uniforms <- core_fit_uniforms(target$filter$seed, iteration, length(state$point) + 3)
   fresh <- uniforms[1] < proposal$share
   if (fresh && !is.null(proposal$screened)) {
     return(screened_step(target, state, proposal, iteration, uniforms))
@@ -101,7 +119,7 @@ metropolis_step <- function(target, state, proposal, iteration) {
 
 # Noise alone rejects some proposals, however short, and the rate to aim for falls with it.
 adapt_scale <- function(proposal, chance, iteration) {
-  wanted <- 0.33 * 2 * stats::pnorm(-min(proposal$noise, 2) / sqrt(2))
+  wanted <- tuning$walk_acceptance * 2 * stats::pnorm(-min(proposal$noise, 2) / sqrt(2))
   proposal$scale <- proposal$scale * exp((chance - wanted) / (1 + iteration / 10)^0.6)
   proposal
 }
@@ -120,27 +138,17 @@ adapt_shape <- function(proposal, points) {
 noise_along <- function(target, points, round, pairs = 8) {
   rows <- round(seq(1, nrow(points), length.out = pairs))
   gaps <- vapply(seq_len(pairs), function(i) {
-    values <- to_values(target$space, points[rows[i], ])
-    replicates <- 100 * round + 2 * i + 0:1
-    diff(vapply(replicates, function(r) log_lik_of(target, values, r)$log_lik, 0))
+    keys <- 100 * round + 2 * i + 0:1
+    diff(vapply(keys, function(key) state_at(target, points[rows[i], ], key)$log_lik, 0))
   }, 0)
   sqrt(mean(ifelse(is.finite(gaps), gaps^2 / 2, 4)))
-}
-
-particles_for <- function(target, noise, wanted = 0.5) {
-  count <- target$problem$settings$n_particles
-  if (is.null(target$most_particles)) {
-    return(count)
-  }
-  factor <- min(max((noise / wanted)^2, if (noise < 0.1) 0.25 else 0.5), 6)
-  as.integer(min(max(signif(count * factor, 2), 128), target$most_particles))
 }
 
 # Gives the `target`, `state` and `proposal` to go on with. The last window only measures.
 warm_up <- function(target, state, proposal, steps, report) {
   points <- matrix(0, steps, length(state$point))
   fresh_chances <- rep(NA_real_, steps)
-  ends <- if (steps >= 20) round(steps * c(0.15, 0.35, 0.65, 1))
+  ends <- if (steps >= 20) round(steps * tuning$warmup_windows)
   for (iteration in seq_len(steps)) {
     step <- metropolis_step(target, state, proposal, iteration)
     state <- step$state
@@ -155,11 +163,11 @@ warm_up <- function(target, state, proposal, steps, report) {
     if (is.na(round)) next
     recent <- points[ceiling(iteration / 4):iteration, , drop = FALSE]
     proposal <- adapt_shape(proposal, recent)
-    if (isTRUE(target$is_final)) next
+    if (target$is_final) next
     proposal$noise <- noise_along(target, recent, round)
-    count <- particles_for(target, proposal$noise)
-    if (iteration == steps || count == target$problem$settings$n_particles) next
-    target$problem$settings$n_particles <- count
+    if (iteration == steps || !target$chooses_particles || !target$likelihood$is_noisy) next
+    count <- effort_for(target$likelihood, proposal$noise / tuning$run_noise[["chain"]])
+    target$likelihood$effort <- max(count, tuning$particles[["least"]])
     # A lucky estimate from fewer particles would hold the chain still.
     renewed <- state_at(target, state$point, 100 * round)
     if (renewed$log_density > -Inf) state <- renewed
@@ -169,16 +177,16 @@ warm_up <- function(target, state, proposal, steps, report) {
   list(target = target, state = state, proposal = proposal)
 }
 
-run_chain <- function(chain, target, peak, lengths, report, chains) {
+run_chain <- function(chain, problem, parameters, peak, lengths, report, chains) {
   report <- part_of(report, chain, chains)
   check_in <- function(iteration) if (!is.null(report)) report(iteration / sum(lengths))
-  seed <- floor(2^52 * core_fit_uniforms(target$problem$settings$seed, 0, chain)[chain])
-  target$problem$settings$seed <- seed
-  if (!is.null(peak$screen)) target <- add_surrogate(target, peak$screen$values)
+  seed <- floor(2^52 * core_fit_uniforms(problem$settings$seed, 0, chain)[chain])
+  problem$settings$seed <- seed
+  target <- open_target(problem, parameters, column_of(unpack(parameters, peak$centre), 1))
   size <- length(peak$centre)
   state <- first_state(target, peak, stats::qnorm(core_fit_uniforms(seed, 0, size)))
   proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
-  if (!is.null(target$laplace)) {
+  if (!is.null(target$surrogate) && !is.null(peak$screen)) {
     proposal[c("share", "screened")] <- list(0.9, screened_proposals(target, peak$screen))
   }
   warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
@@ -193,11 +201,11 @@ run_chain <- function(chain, target, peak, lengths, report, chains) {
     draws[i, ] <- c(state$values, state$log_lik)
     check_in(lengths[["warmup"]] + i)
   }
-  settings <- warm$target$problem$settings
-  has_particles <- method_of(settings)$particles && !isTRUE(target$is_final)
+  likelihood <- warm$target$likelihood
+  count <- if (likelihood$is_noisy) as.integer(likelihood$effort) else NA_integer_
   list(
     draws = draws, acceptance = accepted / nrow(draws), noise = warm$proposal$noise,
-    n_particles = if (has_particles) settings$n_particles else NA_integer_,
-    reports = state$reports
+    n_particles = count, likelihood = likelihood$name,
+    reports = if (!is.na(count)) runs_at(with_particles(problem, count), state$values, 1)[[1]]
   )
 }

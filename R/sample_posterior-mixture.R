@@ -2,9 +2,6 @@
 #
 # Each component has a `share`, a `centre` and a lower triangular `root` of its scale matrix.
 
-# Few degrees of freedom, to cover the posterior's tails.
-fresh_df <- 5
-
 new_component <- function(share, centre, covariance) {
   list(share = share, centre = centre, root = t(chol(covariance)))
 }
@@ -14,7 +11,7 @@ draw_mixture <- function(mixture, uniforms) {
   edges <- cumsum(vapply(mixture, `[[`, 0, "share"))
   chosen <- findInterval(uniforms[1, ] * edges[length(edges)], edges) + 1
   points <- stats::qnorm(uniforms[-(1:2), , drop = FALSE])
-  radii <- sqrt(fresh_df / stats::qchisq(uniforms[2, ], fresh_df))
+  radii <- sqrt(tuning$fresh_df / stats::qchisq(uniforms[2, ], tuning$fresh_df))
   points <- points * rep(radii, each = nrow(points))
   for (k in unique(chosen)) {
     own <- chosen == k
@@ -28,7 +25,7 @@ component_log_densities <- function(mixture, points) {
   matrix(vapply(mixture, function(part) {
     squares <- colSums(forwardsolve(part$root, points - part$centre)^2)
     log(part$share) - sum(log(diag(part$root))) -
-      (fresh_df + nrow(points)) / 2 * log1p(squares / fresh_df)
+      (tuning$fresh_df + nrow(points)) / 2 * log1p(squares / tuning$fresh_df)
   }, numeric(ncol(points))), ncol(points))
 }
 

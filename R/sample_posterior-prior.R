@@ -107,6 +107,14 @@ prior_space <- function(prior, space, start) {
   new_space(space$lower, space$upper)
 }
 
+# The prior's density for each column of `values`, on the scale of the search.
+log_density_of <- function(prior, space, values) {
+  inside <- colSums(space$lower < values & values < space$upper) %in% nrow(values)
+  values <- values[, inside, drop = FALSE]
+  slopes <- colSums(matrix(log_slopes(space, to_point(space, values)), nrow(values)))
+  replace(rep(-Inf, length(inside)), inside, slopes + prior_at(prior, values))
+}
+
 # For each column of `values`.
 prior_at <- function(prior, values) {
   total <- if (is.null(prior$log_prior)) 0 else call_log_prior(prior$log_prior, values)

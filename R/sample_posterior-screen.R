@@ -1,47 +1,29 @@
 # Proposals that Laplace's approximation has screened, so that the filter runs only where it is
 # likely to accept (delayed acceptance; Christen and Fox 2005).
 #
-# The posterior under that approximation is the `surrogate`. A `screen` has a `mixture` that is
-# fitted to it, the number of `tries` from which a proposal is picked, and its peak's `values`.
+# A `screen` has a `mixture` that is fitted to the posterior under that surrogate, and the number of
+# `tries` from which a proposal is picked.
 
-# The target with a `laplace` of this process, if that can take many values at once. Its start is
-# fixed from here on, so the surrogate is one function.
-add_surrogate <- function(target, values) {
-  laplace <- laplace_for(target$problem, values)
-  if (isTRUE(laplace$in_lanes) && restart_laplace(laplace, values) > -Inf) {
-    target$is_final <- laplace$exact || method_of(target$problem$settings)$approximate
-    laplace$convex <- !target$is_final
-    target$laplace <- laplace
-  }
-  target
-}
-
-# The `values`, `log_lik` and `log_density` for each column of `points`.
-surrogate_at <- function(target, points, rough = FALSE, keep = FALSE) {
-  values <- to_values(target$space, points)
-  log_lik <- log_density <- log_priors(target, points, values)
-  possible <- log_density > -Inf
-  log_lik[possible] <- laplace_at(target$laplace, values[, possible, drop = FALSE], rough, keep)
-  list(values = values, log_lik = log_lik, log_density = log_density + log_lik)
-}
+surrogate_at <- function(target, points) posterior_at(target, target$surrogate, points)
 
 # A component for each clear peak that a few searches find, the highest first.
-surrogate_peaks <- function(target, start, n_starts = 8) {
-  space <- target$space
-  objective <- list(bounded = space$bounded, heights = function(points, rough) {
-    surrogate_at(target, points, rough, keep = TRUE)$log_density
+surrogate_peaks <- function(target) {
+  parameters <- target$parameters
+  surrogate <- target$surrogate
+  others <- scatter_starts(
+    parameters$space, parameters$values, tuning$posterior_starts - 1, surrogate$seed
+  )
+  objective <- new_objective(surrogate, parameters, unseen)
+  optima <- lapply(c(list(parameters$values), others), function(values) {
+    surrogate$restart(values)
+    maximise_smooth(objective, to_point(parameters$space, values), NULL, new_limits(50, "profile", TRUE))
   })
-  others <- scatter_starts(space, start, n_starts - 1, target$problem$settings$seed)
-  optima <- lapply(c(list(start), others), function(values) {
-    restart_laplace(target$laplace, values)
-    smooth_ascent(objective, list(point = to_point(space, values)), 50, negligible = 1e-3)
-  })
-  optima <- Filter(function(optimum) !is.null(optimum$root), optima)
-  heights <- vapply(optima, `[[`, 0, "height")
+  optima <- Filter(function(optimum) !is.null(optimum$covariance) && ncol(optimum$flat) == 0, optima)
+  heights <- vapply(optima, `[[`, 0, "value")
   mixture <- list()
   for (optimum in optima[order(-heights)]) {
     is_near <- function(part) sum(forwardsolve(part$root, optimum$point - part$centre)^2) < 1
-    if (optimum$height < max(heights) - 10 || any(vapply(mixture, is_near, NA))) next
+    if (optimum$value < max(heights) - tuning$negligible_peak || any(vapply(mixture, is_near, NA))) next
     mixture <- c(mixture, list(new_component(1, optimum$point, optimum$covariance)))
   }
   mixture
@@ -51,7 +33,7 @@ surrogate_peaks <- function(target, start, n_starts = 8) {
 # these streams are negative, as those of the chain's steps are not.
 draw_candidates <- function(target, mixture, count, key) {
   rows <- length(mixture[[1]]$centre) + 2
-  uniforms <- matrix(core_fit_uniforms(target$problem$settings$seed, -key, rows * count), rows)
+  uniforms <- matrix(core_fit_uniforms(target$filter$seed, -key, rows * count), rows)
   points <- draw_mixture(mixture, uniforms)
   drawn <- surrogate_at(target, points)
   drawn$log_weight <- drawn$log_density - mixture_log_density(mixture, points)
@@ -59,16 +41,16 @@ draw_candidates <- function(target, mixture, count, key) {
 }
 
 # NULL if the surrogate has no clear peak, or no mixture comes near it.
-new_screen <- function(target, start) {
-  mixture <- if (!is.null(target$laplace)) surrogate_peaks(target, start)
+new_screen <- function(target) {
+  mixture <- if (!is.null(target$surrogate)) surrogate_peaks(target)
   if (length(mixture) == 0) {
     return(NULL)
   }
-  values <- to_values(target$space, mixture[[1]]$centre)
-  restart_laplace(target$laplace, values)
-  count <- 500 + 150 * length(start)
+  centre <- mixture[[1]]$centre
+  target$surrogate$restart(column_of(unpack(target$parameters, centre), 1))
+  count <- sum(tuning$mixture_draws * c(1, length(centre)))
   points <- masses <- NULL
-  for (round in 1:6) {
+  for (round in seq_len(tuning$mixture_rounds)) {
     drawn <- draw_candidates(target, widen_mixture(mixture), count, round)
     weights <- exp(drawn$log_weight - max(drawn$log_weight))
     if (anyNA(weights)) {
@@ -81,9 +63,8 @@ new_screen <- function(target, start) {
     for (pass in 1:2) mixture <- refit_mixture(mixture, points, masses)
   }
   mixture <- widen_mixture(mixture)
-  # Enough tries to hold about six effective draws.
-  tries <- min(ceiling(6 * count * sum(weights^2) / sum(weights)^2), lane_group)
-  list(mixture = mixture, tries = tries, values = values)
+  tries <- min(ceiling(tuning$effective_tries * count * sum(weights^2) / sum(weights)^2), lane_group)
+  list(mixture = mixture, tries = tries)
 }
 
 # A function of the iteration that gives one of its tries, picked by weight, with the `log_rest` of

@@ -83,20 +83,15 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
   method <- likelihood_method(filter, check_map(map, map_options, model))
   report <- progress_reporter(shows_progress(progress, chains), "Sampling")
   settings <- particle_settings(
-    method, n_particles %||% 500, resampling, ess_threshold, threads, seed, lag
+    method, n_particles %||% tuning$particles[["first"]], resampling, ess_threshold, threads, seed,
+    lag
   )
-  problem <- new_problem(model, data, params, start, settings)
-
-  target <- list(
-    problem = problem, space = space, prior = prior,
-    most_particles = if (is.null(n_particles) && method_of(settings)$particles) {
-      most_particles(problem)
-    }
-  )
+  problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
+  parameters <- new_parameters(start, space, function(values) log_density_of(prior, space, values))
   runs <- map_runs(
     seq_len(chains), run_chain,
-    target = target, peak = find_peak(target, start), lengths = lengths, report = report,
-    chains = chains
+    problem = problem, parameters = parameters, peak = find_peak(problem, parameters),
+    lengths = lengths, report = report, chains = chains
   )
   draws <- new_draws(runs, names(start), problem)
   warn_of_chains(draws, runs, problem)
@@ -117,6 +112,7 @@ new_draws <- function(runs, labels, problem) {
     columns, "implicitpf_draws",
     parameters = labels, settings = settings[!names(settings) %in% c("threads", "n_particles")],
     nobs = sum(!is.na(problem$data$values)),
+    likelihood = list(name = runs[[1]]$likelihood),
     chains = list(
       .chain = seq_along(runs), acceptance = each("acceptance"), n_particles = each("n_particles"),
       log_lik_sd = each("noise")
@@ -129,20 +125,20 @@ new_draws <- function(runs, labels, problem) {
 warn_of_chains <- function(draws, runs, problem) {
   if (!is.na(runs[[1]]$n_particles)) {
     reports <- lapply(runs, function(run) excuse_collapse(run$reports))
-    warn_of_runs(reports, problem$model, problem$data, problem$settings)
+    warn_of_runs(Filter(Negate(has_stopped), reports), problem$model, problem$data, problem$settings)
   }
   record <- estimation_of(draws)
-  stuck <- as.character(which(record$chains$acceptance < 0.02))
+  stuck <- as.character(which(record$chains$acceptance < tuning$least_acceptance))
   rhat <- mixing(record, "rhat")
-  apart <- record$parameters[which(rhat > 1.05)]
+  apart <- record$parameters[which(rhat > tuning$most_rhat)]
   if (length(stuck) + length(apart) == 0) {
     return(invisible())
   }
   caution("convergence", c(
     "The draws may not represent the posterior.",
-    x = if (length(stuck) > 0) "Chain{?s} {stuck} accepted under 2% of the proposals.",
-    x = if (length(apart) > 0) "R-hat is above 1.05 for {.code {apart}}.",
-    i = if (any(record$chains$log_lik_sd > 1.5, na.rm = TRUE)) {
+    x = if (length(stuck) > 0) "Chain{?s} {stuck} accepted hardly any proposals.",
+    x = if (length(apart) > 0) "R-hat is above {tuning$most_rhat} for {.code {apart}}.",
+    i = if (any(record$chains$log_lik_sd > 3 * tuning$run_noise[["chain"]], na.rm = TRUE)) {
       "The log-likelihood is noisy: try more particles."
     },
     i = "Try a higher {.arg warmup} and {.arg n_iter}, and check that the prior is proper."

@@ -195,6 +195,7 @@ estimation_from_format_2 <- function(record) {
   if ((is_fit || !is.null(record$chains)) && is.null(record$model)) record$lacking <- "model"
   if (!is.null(record$chains)) {
     series <- if (!lacks(record, "model")) check_model(record$model)$compiled$series
+    record$likelihood <- list(name = if (anyNA(record$chains$n_particles)) "exact" else "filter")
     record$nobs <- if (is.null(series)) {
       NA_integer_
     } else {
@@ -203,8 +204,17 @@ estimation_from_format_2 <- function(record) {
   }
   if (is_fit) {
     estimates <- stats::setNames(as.list(record$columns$estimate), record$columns$parameter)
-    record$may_be_discrete <- NULL
-    record$route <- record$route %||% "filter"
+    names <- c(exact = "exact", laplace = "laplace", corrected = "paths", filter = "filter")
+    name <- names[[record$route %||% "filter"]]
+    filter <- record$scoring %||% record$settings
+    record$likelihood <- list(
+      name = name, effort = if (name == "filter") filter$n_particles %||% 1L else 16,
+      method = record$scoring$method
+    )
+    record$stages <- list(stage = name, log_lik = record$log_lik, verdict = "accepted")
+    record$firm_covariance <- record$covariance
+    record$flat_directions <- matrix(0, length(estimates), 0)
+    record[c("may_be_discrete", "route", "scoring")] <- NULL
     record$step_bias <- record$step_bias %||% rep(NA_real_, length(estimates))
     record$peaks <- record$peaks %||% c(
       list(.peak = 1L, .starts = 1L, .converged = record$converged), estimates, record["log_lik"]

@@ -143,13 +143,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_laplace_restart
-Rcpp::NumericMatrix core_laplace_restart(SEXP core, SEXP set);
-RcppExport SEXP _implicitpf_core_laplace_restart(SEXP coreSEXP, SEXP setSEXP) {
+Rcpp::NumericMatrix core_laplace_restart(SEXP core, SEXP set, SEXP coarse);
+RcppExport SEXP _implicitpf_core_laplace_restart(SEXP coreSEXP, SEXP setSEXP, SEXP coarseSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
     Rcpp::traits::input_parameter< SEXP >::type set(setSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_laplace_restart(core, set));
+    Rcpp::traits::input_parameter< SEXP >::type coarse(coarseSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_laplace_restart(core, set, coarse));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -166,30 +167,6 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const int >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
     rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, effort, convex, keeps_best, pairs, seed));
-    return rcpp_result_gen;
-END_RCPP
-}
-// core_laplace_errand
-SEXP core_laplace_errand(SEXP core, SEXP sets, const bool convex, SEXP start, SEXP coarse);
-RcppExport SEXP _implicitpf_core_laplace_errand(SEXP coreSEXP, SEXP setsSEXP, SEXP convexSEXP, SEXP startSEXP, SEXP coarseSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type sets(setsSEXP);
-    Rcpp::traits::input_parameter< const bool >::type convex(convexSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type coarse(coarseSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_laplace_errand(core, sets, convex, start, coarse));
-    return rcpp_result_gen;
-END_RCPP
-}
-// core_errand_result
-Rcpp::NumericMatrix core_errand_result(SEXP pointer);
-RcppExport SEXP _implicitpf_core_errand_result(SEXP pointerSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type pointer(pointerSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_errand_result(pointer));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -292,6 +269,31 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const double >::type shift(shiftSEXP);
     Rcpp::traits::input_parameter< const double >::type reach(reachSEXP);
     rcpp_result_gen = Rcpp::wrap(core_sweep(task, noise, newton, shift, reach));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_quadrature
+SEXP core_quadrature(const Rcpp::List& task);
+RcppExport SEXP _implicitpf_core_quadrature(SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_quadrature(task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_quadrature_at
+Rcpp::List core_quadrature_at(SEXP core, SEXP sets, const double refinement, const double phase, const double most_work, const int threads);
+RcppExport SEXP _implicitpf_core_quadrature_at(SEXP coreSEXP, SEXP setsSEXP, SEXP refinementSEXP, SEXP phaseSEXP, SEXP most_workSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sets(setsSEXP);
+    Rcpp::traits::input_parameter< const double >::type refinement(refinementSEXP);
+    Rcpp::traits::input_parameter< const double >::type phase(phaseSEXP);
+    Rcpp::traits::input_parameter< const double >::type most_work(most_workSEXP);
+    Rcpp::traits::input_parameter< const int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_quadrature_at(core, sets, refinement, phase, most_work, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -459,10 +461,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
-    {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 2},
+    {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 3},
     {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 7},
-    {"_implicitpf_core_laplace_errand", (DL_FUNC) &_implicitpf_core_laplace_errand, 5},
-    {"_implicitpf_core_errand_result", (DL_FUNC) &_implicitpf_core_errand_result, 1},
     {"_implicitpf_core_constants_at", (DL_FUNC) &_implicitpf_core_constants_at, 3},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
     {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},
@@ -472,6 +472,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 6},
     {"_implicitpf_core_control", (DL_FUNC) &_implicitpf_core_control, 0},
     {"_implicitpf_core_sweep", (DL_FUNC) &_implicitpf_core_sweep, 5},
+    {"_implicitpf_core_quadrature", (DL_FUNC) &_implicitpf_core_quadrature, 1},
+    {"_implicitpf_core_quadrature_at", (DL_FUNC) &_implicitpf_core_quadrature_at, 6},
     {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
     {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},

@@ -43,6 +43,14 @@ struct Product {
   double scale;
 };
 
+// The sum over k of exp(log_heights[k] - ((x - means[k]) precisions[k])^2 / 2), without the terms
+// below exp(-depth). No height is above 1.
+struct NormalMixture {
+  const double *means, *precisions, *log_heights;
+  int count;
+  double depth;
+};
+
 // `lanes` is a multiple of kLaneGroup.
 struct Kernels {
   const char* name;
@@ -91,6 +99,10 @@ struct Kernels {
   void (*discard_undefined)(double* log_weight, int lanes);
   bool (*all_finite)(const double* rows, int row_count, int lanes);
   WeightSums (*exponentiate)(double* weight, const double* log_weight, int lanes);
+  // Its logarithm at x = first + i spacing, for each i below `count`. It writes up to
+  // padded(count), and returns the number of terms.
+  double (*log_normal_mixture)(const NormalMixture& mixture, double first, double spacing,
+                               double* out, int count);
   // The sums of w (x - centre) and w (x - centre)^2 over the lanes with w > 0.
   void (*moments)(const double* x, const double* weight, double centre, double* sums, int lanes);
 };

@@ -4,7 +4,6 @@
 #include <array>
 #include <condition_variable>
 #include <exception>
-#include <future>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -153,31 +152,8 @@ void Workers::poll() {
   next_check_in_ = Clock::now() + kCheckInGap;
 }
 
-void Workers::run_beside(const Job& job, const std::function<void()>& work) {
-  std::atomic<bool> has_failed{false};
-  has_job_ = threads_ > 1;
-  // The future waits for its thread, if the system allowed one, when it goes out of scope.
-  const std::launch when = std::launch::deferred | (has_job_ ? std::launch::async : std::launch());
-  std::future<void> done = std::async(when, [&] {
-    Workers alone(1, [&](double) {
-      if (has_failed) throw Stopped();
-      if (threads_ == 1) poll();
-    });
-    job(alone);
-    has_job_ = false;
-  });
-  try {
-    work();
-    while (done.wait_for(kCheckInGap) == std::future_status::timeout) poll();
-  } catch (...) {
-    has_failed = true;
-    throw;
-  }
-  done.get();
-}
-
 void Workers::run(const int count, const double cost, const Task& task) {
-  if (threads_ > 1 && !has_job_ && count > 1 && count * cost > kLeastParallelWork) {
+  if (threads_ > 1 && count > 1 && count * cost > kLeastParallelWork) {
     const double most = std::min(kLeastParallelWork * 10 / cost, count / (8.0 * threads_));
     if (!team_) team_ = std::make_unique<Team>(threads_ - 1, *this);
     return team_->run(count, std::max(1, static_cast<int>(most)), task, *this);

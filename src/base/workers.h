@@ -40,11 +40,6 @@ class Workers {
     run(count, cost, std::cref(body));  // which allocates nothing
   }
 
-  // Runs `job` on another thread while this one runs `work`, which has the others once the job is
-  // done. With one thread they run in turn.
-  using Job = std::function<void(Workers&)>;
-  void run_beside(const Job& job, const std::function<void()>& work);
-
  private:
   using Task = std::function<void(int index, int thread)>;
   using Clock = std::chrono::steady_clock;
@@ -56,7 +51,6 @@ class Workers {
   std::function<void(double)> check_in_;
   Clock::time_point next_check_in_;
   std::atomic<double> progress_{0};
-  std::atomic<bool> has_job_{false};
   Workers* const outer_;
   std::unique_ptr<Team> team_;  // started when first needed
 };

@@ -35,6 +35,11 @@ Term partial(Graph& graph, const NodeId id, const int which) {
   const Term y{&graph, id}, a{&graph, node.a}, b{&graph, node.b}, c{&graph, node.c};
   const Term zero = y.number(0), one = y.number(1);
   const bool second = which == 1;
+  // A root has no slope at 0, where an amount that starts empty stands. As at a kink, 0 serves.
+  const auto unless_pole = [&](const Term slope) {
+    const Term has_pole = node.op == Op::sqrt ? one : b.with(Op::less, one);
+    return choose(has_pole, choose(a, slope, zero), slope);
+  };
   const auto log_normal = [&] { return -0.5 * (a * a + y.number(kLogTwoPi)); };
   const auto gamma_hazard = [&] {
     return hazard(zero.with(Op::less, b), (a - one) * b.with(Op::log) - b - a.with(Op::lgamma), y);
@@ -52,11 +57,11 @@ Term partial(Graph& graph, const NodeId id, const int which) {
     case Op::mul:
     case Op::chain: return second ? a : b;
     case Op::div: return second ? -(y / b) : one / b;
-    case Op::pow: return second ? chain(y, a.with(Op::log)) : chain(b, a.with(Op::pow, b - one));
+    case Op::pow: return second ? chain(y, a.with(Op::log)) : chain(b, unless_pole(a.with(Op::pow, b - one)));
     case Op::modulo: return second ? -a.with(Op::quotient, b) : one;
     case Op::atan2: return (second ? -a : b) / (a * a + b * b);
     case Op::abs: return zero.with(Op::less, a) - a.with(Op::less, zero);
-    case Op::sqrt: return y.number(0.5) / y;
+    case Op::sqrt: return unless_pole(y.number(0.5) / y);
     case Op::exp: return y;
     case Op::log: return one / a;
     case Op::log1p: return one / (one + a);

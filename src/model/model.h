@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "expr/sparse.h"
@@ -15,14 +16,29 @@ namespace ipf {
 // without error.
 enum StepKind : std::uint8_t { kInitialStep, kTimeStep, kEventStep, kLandingStep };
 
-// One kind of step: the next state as a function of the state and of standard normal noises.
-struct Transition {
-  Transition(const Graph& graph, const NodeIds& nodes, const int noises)
-      : next(nodes), noise_count(noises), tape(graph, nodes) {}
+// What values a state takes over the steps in time.
+enum class StateKind : std::uint8_t { real, constant };
+
+// The next state, as a function of the state and of standard normal noises.
+struct StepMap {
+  StepMap(const Graph& graph, const NodeIds& nodes) : next(nodes), tape(graph, nodes) {}
 
   NodeIds next;
-  int noise_count;
   Tape tape;
+};
+
+// One kind of step. The exact map is the model, and moves particles. The smooth one is all that
+// paths, guides and derivatives see, so it affects only precision. It is the exact one unless a
+// scheme gives a `stand_in`.
+struct Transition {
+  Transition(const Graph& graph, const NodeIds& nodes, const int noises)
+      : exact(graph, nodes), noise_count(noises) {}
+
+  const StepMap& smooth() const { return stand_in ? *stand_in : exact; }
+
+  StepMap exact;
+  std::optional<StepMap> stand_in;
+  int noise_count;
 };
 
 struct TransitionDerivatives {
@@ -35,6 +51,8 @@ struct TransitionDerivatives {
   // The gradient and the Hessian in the state of adjoint . next. Both are empty if it is linear.
   Tape slope;
   SparseTape curvature;
+  // The rest of that Hessian, with a row for each noise. Both are empty if the noise is additive.
+  SparseTape mixed_curvature, noise_curvature;
   bool linear;  // in the state and the noise together
 };
 
@@ -71,6 +89,7 @@ struct Model {
   std::vector<Transition> steps;  // by kind
   // The states that a step reads come first. The rest are what a landing leaves: see land().
   int carried_count, state_count, most_noises = 0;
+  std::vector<StateKind> kinds;       // of the carried states
   std::vector<int> unreached;         // see Landing
   std::vector<LinearBlock> blocks;    // see TimeStep
   bool has_unknown_constant = false;  // a state that is drawn at the start and never moves

@@ -56,10 +56,20 @@ void Linearisation::pull_back(const double* state, const double* noise, const Cu
   adjoint_.swap(cost.slope);
   cost.slope.setZero(states);
   in_state().add_transposed_product(adjoint_.data(), cost.slope.data());
-  if (kind != Curvature::newton || problem_.derivatives().steps[kind_].linear) return;
+  if (kind < Curvature::newton || problem_.derivatives().steps[kind_].linear) return;
   tapes_.step_curvature[kind_].evaluate(inputs_, state, noise, adjoint_.data());
   tapes_.step_curvature[kind_].for_each(
       [&](const int i, const int j, const double h) { cost.curvature(i, j) += h; });
+}
+
+void Linearisation::noise_hessians(const double* state, const double* noise, const Vector& adjoint,
+                                   Matrix& in_noise, Matrix& mixed) {
+  in_noise.setZero(noise_count(), noise_count());
+  mixed.setZero(problem_.model.state_count, noise_count());
+  SparseMatrix &twice = tapes_.noise_curvature[kind_], &once = tapes_.mixed_curvature[kind_];
+  for (SparseMatrix* part : {&twice, &once}) part->evaluate(inputs_, state, noise, adjoint.data());
+  twice.for_each([&](const int j, const int k, const double h) { in_noise(j, k) = h; });
+  once.for_each([&](const int j, const int i, const double h) { mixed(i, j) = h; });
 }
 
 void Linearisation::add_observations(const int row, const double* state, const Curvature kind,
@@ -71,7 +81,7 @@ void Linearisation::add_observations(const int row, const double* state, const C
     tapes_.score.share(inputs);
     tapes_.score.point(state, nullptr, score_values_.data());
     cost.slope -= score_values_;
-    if (kind != Curvature::newton || problem_.derivatives().linear_observations) {
+    if (kind < Curvature::newton || problem_.derivatives().linear_observations) {
       load_information(inputs, state);
       add_information(cost.curvature);
       if (kind == Curvature::rooted) cost.root = beside(cost.root, information_root());

@@ -8,10 +8,11 @@
 
 namespace ipf {
 
-// Gauss-Newton curvature, with each family's information, is never indefinite. Newton's is exact
-// but for the terms that mix a state with a noise.
-// A rooted curvature is Gauss-Newton's, with a root that keeps its digits beside very precise data.
-enum class Curvature : std::uint8_t { gauss_newton, newton, rooted };
+// Gauss-Newton curvature, with each family's information, is never indefinite. A rooted one is the
+// same, with a root that keeps its digits beside very precise data. Newton's is the Hessian but for
+// a step's second derivatives in its noise, which a guide's feedback cannot hold. The exact one has
+// those too, so it gives a determinant and no guide.
+enum class Curvature : std::uint8_t { gauss_newton, rooted, newton, exact };
 
 class Linearisation {
  public:
@@ -35,6 +36,10 @@ class Linearisation {
   // Carries a cost (C, b) back over the step, as (A' C A, A' b). Newton's curvature also gains the
   // Hessian of b . step. The arguments are those that differentiate() was given.
   void pull_back(const double* state, const double* noise, Curvature kind, Quadratic& cost);
+
+  // The Hessian of adjoint . step in the noise twice, and in the state and the noise.
+  void noise_hessians(const double* state, const double* noise, const Vector& adjoint,
+                      Matrix& in_noise, Matrix& mixed);
 
   double log_density(const int row, const double* state) {
     return tapes_.log_density(problem_, row, state);

@@ -3,10 +3,12 @@
 namespace ipf {
 
 PointTapes::PointTapes(const Problem& problem)
-    : step(problem.step_runners()),
+    : step(problem.step_runners(true)),
       in_state(problem.step_matrices(&TransitionDerivatives::in_state)),
       in_noise(problem.step_matrices(&TransitionDerivatives::in_noise)),
       step_curvature(problem.step_matrices(&TransitionDerivatives::curvature)),
+      mixed_curvature(problem.step_matrices(&TransitionDerivatives::mixed_curvature)),
+      noise_curvature(problem.step_matrices(&TransitionDerivatives::noise_curvature)),
       observe(problem.runner(problem.model.observe)),
       score(problem.runner(problem.derivatives().score)),
       argument_jacobian(problem.matrix(problem.derivatives().argument_jacobian)),

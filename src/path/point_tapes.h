@@ -16,7 +16,7 @@ struct PointTapes {
   double log_density(const Problem& problem, int row, const double* state);
 
   std::vector<Runner> step;  // by kind, as are the next
-  std::vector<SparseMatrix> in_state, in_noise, step_curvature;
+  std::vector<SparseMatrix> in_state, in_noise, step_curvature, mixed_curvature, noise_curvature;
   Runner observe, score;
   SparseMatrix argument_jacobian, information, observation_hessian;
 };

@@ -37,9 +37,13 @@ bool Sweep::run_back(const Path& path, const Curvature kind, const bool to_start
       const double* noise = path.noise.col(position).data();
       local_.select(problem_.schedule.step_at(row, position - first));
       local_.differentiate(state, noise);
+      has_noise_hessians_ =
+          kind == Curvature::exact && !problem_.derivatives().steps[local_.kind()].additive_noise();
+      if (has_noise_hessians_) local_.noise_hessians(state, noise, ahead_.slope, in_noise_, mixed_);
       if (!at_step(row, position)) return false;
       if (local_.poll_due(position)) poll_();
       if (position > 0 || to_start) local_.pull_back(state, noise, kind, ahead_);
+      if (has_noise_hessians_) ahead_.curvature -= coupled_;
     }
   }
   return true;
@@ -126,10 +130,24 @@ bool Sweep::eliminate(FeedbackIn<double>& feedback, const double prior) {
       for (int k = j; k < noises; ++k) feedback.lower(k, j) += b * feedback.gain(i, k);
     });
   }
+  if (has_noise_hessians_) feedback.lower += in_noise_;
   if (!factor(feedback.lower)) return false;
   solve_on_right(const_view(feedback.lower), feedback.gain);
+  if (has_noise_hessians_) couple(feedback);
   add_outer(view(ahead_.curvature), const_view(feedback.gain), -1);
   return true;
+}
+
+// With W for the mixed Hessian times L^-T, the start loses (A' gain + W) (A' gain + W)', of which
+// the part without W is taken before the step back.
+void Sweep::couple(const FeedbackIn<double>& feedback) {
+  solve_on_right(const_view(feedback.lower), view(mixed_));
+  Matrix half = mixed_ / 2;
+  for (int j = 0; j < feedback.noise_count(); ++j) {
+    local_.in_state().add_transposed_product(feedback.gain.col(j).data(), half.col(j).data());
+  }
+  coupled_ = product(half, mixed_.transpose());
+  coupled_ += coupled_.transpose().eval();
 }
 
 // Integrates the step's noise out of the cost ahead, whose slope is b: descent = L^-1 (u + B' b).

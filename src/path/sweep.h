@@ -29,6 +29,7 @@ class Sweep {
   bool run_back(const Path& path, Curvature kind, bool to_start, const AtStep& at_step);
   bool absorb_noise(Guide& guide, int position, double prior);
   bool eliminate(FeedbackIn<double>& feedback, double prior);
+  void couple(const FeedbackIn<double>& feedback);
   bool factor(MatrixView lower);
   bool rotate(const Matrix& loadings, double prior, MatrixView lower, MatrixView gain);
   bool is_rooted() const { return ahead_.root.rows() > 0; }
@@ -39,6 +40,9 @@ class Sweep {
   Linearisation local_;
   Quadratic ahead_;
   bool is_sharp_ = false;
+  // Of the step in hand, for the exact curvature. `coupled_` is what the step's start then loses.
+  bool has_noise_hessians_ = false;
+  Matrix in_noise_, mixed_, coupled_;
 };
 
 }  // namespace ipf

@@ -19,17 +19,7 @@ void Run::for_each_subject(const Body& body) {
     Outcome& outcome = outcomes_[subject] = body(subject, task.problem(subject), workers);
     outcome.first_row += task.schedules[subject].rows_before;
   };
-  if (count == 1) {
-    if (!settings_.containsElementNamed("errands")) return run_one(0, workers_);
-    std::vector<Errand*> errands;
-    for (SEXP one : as<Rcpp::List>(settings_["errands"])) {
-      errands.push_back(Rcpp::XPtr<Errand>(one));
-    }
-    const auto run_errands = [&](ipf::Workers& workers) {
-      for (Errand* errand : errands) errand->run(workers);
-    };
-    return workers_.run_beside(run_errands, [&] { run_one(0, workers_); });
-  }
+  if (count == 1) return run_one(0, workers_);
   std::atomic<int> done{0};
   const auto take = [&](const int subject, int) {
     ipf::Workers alone = workers_.alone();

@@ -8,26 +8,13 @@
 #include "r/saved_state.h"
 #include "r/task.h"
 
-// Work that calls no R code. It is done once: by a run that has a thread to spare, or else when its
-// result is wanted.
-struct Errand {
-  void run(ipf::Workers& workers) {
-    if (!result) result = work(workers);
-  }
-
-  std::function<ipf::Matrix(ipf::Workers&)> work;
-  int threads;
-  std::optional<ipf::Matrix> result{};
-};
-
 // Threads divide the subjects, or the particles of a single one.
 class Run {
  public:
   // A run that calls R, as the functions of a model do, takes the subjects in turn.
   Run(const Rcpp::List& source, const Rcpp::List& settings, SEXP progress, bool calls_r = false);
 
-  // Calls body(subject, problem, workers), which gives that subject's Outcome. The run of a single
-  // subject also takes on any `settings$errands`.
+  // Calls body(subject, problem, workers), which gives that subject's Outcome.
   using Body = std::function<Outcome(int, const ipf::Problem&, ipf::Workers&)>;
   void for_each_subject(const Body& body);
   // Of that, with any other parts.

@@ -170,3 +170,25 @@ Task::Task(const Rcpp::List& task)
       keys(as<std::vector<std::string>>(task["keys"])),
       parameters(as_bindings(task), model, tables),
       control(as_control(task["control"])) {}
+
+std::vector<ipf::Problem> Task::problems() const {
+  std::vector<ipf::Problem> all;
+  for (int k = 0; k < subject_count(); ++k) all.push_back(problem(k));
+  return all;
+}
+
+std::vector<ipf::Parameters> Task::as_sets(SEXP source) const {
+  std::vector<ipf::Parameters> sets;
+  if (Rf_isNewList(source)) {
+    for (const Rcpp::List bound : Rcpp::List(source)) {
+      sets.emplace_back(as_bindings(bound), model, tables);
+    }
+    return sets;
+  }
+  const ipf::Matrix inputs = as_matrix(source);
+  for (Eigen::Index k = 0; k < inputs.cols(); ++k) {
+    const double* first = inputs.col(k).data();
+    sets.emplace_back(ipf::Bindings{{first, first + inputs.rows()}, nullptr}, model, tables);
+  }
+  return sets;
+}

@@ -40,6 +40,11 @@ struct Task {
   ipf::Problem problem(const int subject = 0) const {
     return {model, parameters, schedules.at(subject), control};
   }
+  std::vector<ipf::Problem> problems() const;
+
+  // Other parameters, from a matrix with a column of inputs for each, or a list of what
+  // bind_model() makes.
+  std::vector<ipf::Parameters> as_sets(SEXP source) const;
 
   const CompiledModel& compiled;
   const ipf::Model& model;

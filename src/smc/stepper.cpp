@@ -24,7 +24,7 @@ bool is_usable(const double log_density) { return log_density < kInf; }
 Stepper::Stepper(const Problem& problem, Workers& workers)
     : problem_(problem),
       workers_(workers),
-      step_(problem.step_runners()),
+      step_(problem.step_runners(false)),
       observe_(problem.runner(problem.model.observe)),
       spare_(problem.model.state_count),
       noise_(problem.model.most_noises),
@@ -122,7 +122,7 @@ int Stepper::undefined_observation(const Block& block, const int lane) const {
 double stepping_cost(const Problem& problem, const int row) {
   constexpr double kCostOfNormals = 5;
   const Model& model = problem.model;
-  const double each = static_cast<double>(model.steps[kTimeStep].tape.code.size()) +
+  const double each = static_cast<double>(model.steps[kTimeStep].exact.tape.code.size()) +
                       kCostOfNormals * model.most_noises;
   return problem.schedule.length(row) * each + static_cast<double>(model.observe.code.size()) + 10;
 }

@@ -20,6 +20,7 @@
 #include "expr/tape.cpp"
 
 #include "model/exponential.cpp"
+#include "model/hessian.cpp"
 #include "model/landing.cpp"
 #include "model/linear_part.cpp"
 #include "model/model.cpp"

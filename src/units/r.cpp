@@ -9,6 +9,7 @@
 #include "r_forecast.cpp"
 #include "r_laplace.cpp"
 #include "r_model.cpp"
+#include "r_quadrature.cpp"
 #include "r_random.cpp"
 #include "r_sample.cpp"
 

@@ -66,3 +66,31 @@ pairs_log_lik <- function(params) {
   each <- vapply(0:2, function(k) sum(chance^k * (1 - chance)^(2 - k) * stats::dnorm(z)) * 0.02, 0)
   sum(log(each[pairs_yeses + 1]))
 }
+
+# An estimator's problem, with few particles.
+problem_of <- function(model, data, filter = "implicit", id = NULL, threads = 1, seed = 1) {
+  inputs <- open_inputs(model, data, "time", id, "error")
+  method <- likelihood_method(filter, plain_method("auto"))
+  settings <- particle_settings(method, 500, "systematic", 0.5, threads, seed)
+  new_problem(inputs$model, inputs$data, NULL, NULL, settings, TRUE)
+}
+
+laplace_at <- function(laplace, values, use = "value") {
+  log_lik_at(laplace_likelihood(laplace), values, use = use)
+}
+
+stages_of <- function(fit) diagnostics(fit, which = "stages")$stage
+
+# A likelihood of some bounded parameters, from a function of their logarithms, with noise.
+made_up_likelihood <- function(log_lik, noise, seed = 1) {
+  at <- function(values, effort, key, use) {
+    errors <- noise * stats::qnorm(core_fit_uniforms(seed, 1e5 + key, ncol(values)))
+    list(value = apply(log(values), 2, log_lik) + errors)
+  }
+  new_likelihood("made up", at, seed, is_noisy = noise > 0)
+}
+
+maximise_made_up <- function(likelihood, point) {
+  start <- stats::setNames(exp(point), seq_along(point))
+  maximise(likelihood, new_parameters(start, check_space(start, 0, NULL)), new_limits(100), unseen)
+}

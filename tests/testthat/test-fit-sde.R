@@ -57,48 +57,13 @@ test_that("a noisy likelihood gets more particles, and its Monte Carlo error is 
   expect_lt(max(abs(rowMeans(vapply(fits, `[[`, numeric(2), "std_error")) / nile_errors - 1)), 0.1)
 })
 
-test_that("skewness and noise move neither the top of an objective nor its curvature", {
-  # The top is at 0, with a curvature of 4 in the first coordinate and a correlation of -1/2.
-  height <- function(point, replicate) {
-    noise <- qnorm(core_fit_uniforms(replicate, as.integer(point[1] > 0), 1))
-    4 * (point[1] - expm1(point[1])) - point[1] * point[2] - point[2]^2 / 2 + 0.02 * noise
-  }
-  objective <- new_objective(height, c(TRUE, TRUE))
-  rough <- newton_ascent(objective, first_optimum(c(2, -3), objective$bounded), 50)
-  optimum <- refine(objective, rough, seed = 1)
-  covariance <- solve(matrix(c(4, 1, 1, 1), 2))
-  expect_lt(max(abs(optimum$point) / sqrt(diag(covariance))), 0.1)
-  expect_equal(optimum$covariance, covariance, tolerance = 0.15)
-})
-
-test_that("a faint peak on a curved ridge has the curvature of its top", {
-  # Quadratic in the values themselves, whose top at 1 is about one standard error from 0.
-  covariance <- 1.5 * matrix(c(1, 0.45, 0.45, 0.25), 2)
-  errors <- sqrt(diag(covariance))
-  height <- function(point, replicate) {
-    noise <- qnorm(core_fit_uniforms(replicate, as.integer(point[1] > 0), 1))
-    0.03 * noise - sum(expm1(point) * solve(covariance, expm1(point))) / 2
-  }
-  objective <- new_objective(height, c(TRUE, TRUE))
-  rough <- newton_ascent(objective, first_optimum(c(1, -1), objective$bounded), 50)
-  for (seed in 1:5) {
-    optimum <- refine(objective, rough, seed)
-    expect_lt(max(abs(expm1(optimum$point)) / errors), 0.15)
-    expect_lt(max(abs(sqrt(diag(optimum$covariance)) * exp(optimum$point) / errors - 1)), 0.12)
-  }
-})
-
 test_that("the model is never run outside the bounds, and an estimate on one is reported", {
   seen <- numeric()
-  search <- list(
-    problem = new_problem(
-      check_model(nile_model()), validate_data(Nile, check_model(nile_model()), "time", "error"),
-      c(s = 15000), c(q = 200), list(method = "kalman", seed = 1, n_particles = 1, threads = 1)
-    ),
-    space = new_space(c(q = 100), c(q = 500)), values = c(q = 200), pinned = FALSE,
-    most_particles = 0, tick = function() seen <<- c(seen, parent.frame()$values)
-  )
-  expect_true(maximise(search, 100)$pinned)
+  problem <- problem_of(update(nile_model(), params = c(s = 15000)), Nile, "kalman")
+  parameters <- new_parameters(c(q = 200), new_space(c(q = 100), c(q = 500)))
+  see <- function(values, log_liks) seen <<- c(seen, values)
+  optimum <- maximise(filter_likelihood(problem), parameters, new_limits(100), see)
+  expect_false(optimum$parameters$free)
   expect_gt(length(seen), 20)
   expect_true(all(seen >= 100 & seen <= 500))
 

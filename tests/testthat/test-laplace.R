@@ -101,7 +101,7 @@ test_that("sets that the lanes cannot serve get their own values, on any threads
   found <- lapply(1:2, function(threads) {
     problem <- c(inputs, list(settings = list(threads = threads, seed = 1)))
     laplace <- new_laplace(problem, sets[, 1])
-    replicate(2, laplace_at(laplace, sets, keep = TRUE))
+    replicate(2, laplace_at(laplace, sets, "stencil"))
   })
   expect_equal(found[[1]], matrix(expected, 70, 2))
   expect_identical(found[[2]], found[[1]])
@@ -168,7 +168,7 @@ test_that("the weights of whole paths give the likelihood itself", {
       problem <- c(inputs, list(settings = list(threads = 1L, seed = seed)))
       laplace <- new_laplace(problem, model$params)
       restart_laplace(laplace, model$params)
-      draw_laplace(laplace, model$params, 32L)$log_liks[2]
+      run_lanes(laplace, as.matrix(model$params), "value", pairs = 32L)$log_liks[2]
     }, 0)
   }
   expect_unbiased(estimates(pairs_model, pairs_data, "id"), pairs_log_lik(pairs_model$params))

@@ -59,8 +59,8 @@ test_that("another parameter leaves its bound along a profile", {
     fit_sde(nile_model(), data, c(q = 100, s = 5000), lower = 0, filter = "kalman")
   )
   record <- open_fit(fit)
-  ridge <- new_ridge(fit, record, c(record$settings, threads = 1L), NULL)
-  node <- solve_node(ridge, 2, list(replace(ridge$point, 2, log(100))), matrix(0.1))
+  ridge <- reopen_ridge(problem_of(record$model, data, "kalman"), record, unseen)
+  node <- solve_node(ridge, 2, replace(ridge$top$point, 2, log(100)), ridge$top)
   expect_gt(node$point[1], log(1000))
   expect_equal(node$log_lik, exact_profile(100, "s", data$flow), tolerance = 1e-5)
 })
@@ -70,7 +70,7 @@ test_that("a noisy likelihood gives the exact profile within its Monte Carlo err
   data <- cases$nile$data[1:40, ]
   fit <- fit_sde(nile_model(), data, c(q = 1500, s = 15000), lower = 0, filter = "kalman")
   attr(fit, "estimation")$settings[c("method", "n_particles")] <- list("sir", 2000L)
-  attr(fit, "estimation")$route <- "filter"
+  attr(fit, "estimation")$likelihood <- list(name = "filter", effort = 2000)
   misses <- vapply(1:5, function(seed) {
     curve <- profile(fit, "s", seed = seed)
     mean(curve$log_lik - exact_profile(curve$value, "s", data$flow))
@@ -79,20 +79,10 @@ test_that("a noisy likelihood gives the exact profile within its Monte Carlo err
   expect_one_warning(profile(fit, "s", n_particles = 12, seed = 1), "noise")
 })
 
-test_that("fit_sde() solves a value as the ascent does", {
-  record <- open_fit(made$nile)
-  settings <- particle_settings(plain_method("auto"), 128, "systematic", 0.5, 1, seed = 1)
-  ridge <- new_ridge(made$nile, record, settings, NULL)
-  ridge$fit <- made$nile
-  node <- refit_node(ridge, 1, log(c(5000, 15000)), NULL)
-  expect_equal(node$log_lik, exact_profile(5000, "q"), tolerance = 1e-5)
-})
-
 test_that("a profile says when it has no end, or finds a higher point", {
   model <- nile_model(params = c(q = 1500, s = 15000, unused = 1))
   flat <- suppressWarnings(fit_sde(model, cases$nile$data, c(unused = 1), filter = "kalman"))
-  limits <- expect_one_warning(confint(flat, method = "profile"), "flat", "`unused`")
-  expect_true(all(is.na(limits)))
+  expect_identical(c(confint(flat, method = "profile")), c(-Inf, Inf))
 
   early <- suppressWarnings(fit_sde(
     nile_model(), cases$nile$data, c(q = 1500), params = c(s = 15000), lower = 0, filter = "kalman"

@@ -105,6 +105,20 @@ void weights(const int lanes) {
         return std::log(std::exp(old[i]) + std::exp(a[i]) +
                         (std::isnan(b[i]) ? 0 : std::exp(b[i])));
       });
+  const std::array<double, 3> means{-1, 0.4, 30}, precisions{0.5, 4, 1}, heights{0, -3, -1};
+  row(
+      "log_normal_mixture",
+      [&](double* out) {
+        kernels().log_normal_mixture({means.data(), precisions.data(), heights.data(), 3, 200}, -2,
+                                     0.05, out, lanes);
+      },
+      [&](const int i) {
+        double sum = 0;
+        for (int k = 0; k < 3; ++k) {
+          sum += std::exp(heights[k] - std::pow((0.05 * i - 2 - means[k]) * precisions[k], 2) / 2);
+        }
+        return std::log(sum);
+      });
   b[0] = kInf;
   row(
       "discard_undefined",

@@ -36,6 +36,7 @@ constexpr Kernels kernel_set(const char* name) {
           discard_undefined,
           all_finite<at_once_in(kLaneGroup)>,
           exponentiate,
+          log_normal_mixture,
           moments};
 }
 

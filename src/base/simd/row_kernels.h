@@ -180,6 +180,31 @@ IPF_TARGET WeightSums exponentiate(double* weight, const double* log_weight, con
   return {log_scale, lane_sum(sum), lane_sum(sum_squares)};
 }
 
+IPF_TARGET double log_normal_mixture(const NormalMixture& mixture, const double first,
+                                     const double spacing, double* out, const int count) {
+  Vec places{};
+  for (int i = 0; i < kWidth; ++i) places[i] = i;
+  for (int i = 0; i < padded(count); i += kWidth) store(out + i, Vec{});
+  const double inverse = 1 / spacing, last = count - 1;
+  double terms = 0;
+  for (int k = 0; k < mixture.count; ++k) {
+    const double log_height = mixture.log_heights[k], stride = mixture.precisions[k] * spacing;
+    if (log_height <= -mixture.depth) continue;
+    const double centre = (mixture.means[k] - first) * inverse;
+    const double reach = vector_sqrt(splat(2 * (log_height + mixture.depth)))[0] / stride;
+    const double low = centre > reach ? centre - reach : 0,
+                 high = centre + reach < last ? centre + reach : last;
+    if (!(low <= high)) continue;
+    terms += high - low;
+    for (int i = static_cast<int>(low) / kWidth * kWidth; i <= high; i += kWidth) {
+      const Vec z = (places + (i - centre)) * stride;
+      store(out + i, load(out + i) + exp_above(log_height - 0.5 * z * z, -mixture.depth));
+    }
+  }
+  for (int i = 0; i < count; i += kWidth) store(out + i, vector_log(load(out + i)));
+  return terms;
+}
+
 IPF_TARGET void moments(const double* x, const double* weight, const double centre, double* sums,
                         const int lanes) {
   Vec first{}, second{};

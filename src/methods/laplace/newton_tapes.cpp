@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "expr/term.h"
+#include "model/hessian.h"
 
 namespace ipf {
 namespace {
@@ -113,20 +114,17 @@ class NewtonWriter {
     return result;
   }
 
-  // J' W J. A density of the user's own has the square of its slope.
+  // J' W J.
   TermRows find_information() {
-    const Equations& equations = model_.equations;
-    NodeIds arguments = equations.arguments, weights = equations.information;
-    arguments.insert(arguments.end(), equations.own_densities.begin(),
-                     equations.own_densities.end());
-    weights.resize(arguments.size(), Graph::kOne);
-    const TermRows slopes = columns(arguments, Op::state, at_.states);
+    const Information parts(graph_, model_.equations);
+    const TermRows slopes = columns(parts.arguments, Op::state, at_.states);
     TermRows information(at_.states, Terms(at_.states, zero_));
     for (int i = 0; i < at_.states; ++i) {
       for (int j = 0; j <= i; ++j) {
-        for (std::size_t a = 0; a < arguments.size(); ++a) {
-          information[i][j] =
-              information[i][j] + finite_or_zero(slopes[i][a] * term(weights[a]) * slopes[j][a]);
+        for (std::size_t k = 0; k < parts.weights.nodes.size(); ++k) {
+          const auto [a, b] = parts.weights.positions[k];
+          const Term added = slopes[i][a] * term(parts.weights.nodes[k]) * slopes[j][b];
+          information[i][j] = information[i][j] + finite_or_zero(added);
         }
       }
     }
@@ -136,17 +134,13 @@ class NewtonWriter {
   // Cholesky's method on the Hessian in the noises, which also solves for the rest of the control.
   Factored factor(const Transition& transition) {
     const int noises = transition.noise_count;
-    NodeIds products;
-    for (int i = 0; i < at_.states; ++i) {
-      products.push_back(graph_.make(Op::chain, graph_.input(Op::adjoint, i), transition.next[i]));
-    }
-    const NodeId ahead = graph_.sum(products);
-    const NodeIds pull = gradient(graph_, ahead, Op::noise, noises);
-    const TermRows in_noise = columns(transition.next, Op::noise, noises),
+    const StepGradients gradients(graph_, transition.smooth().next, noises);
+    const NodeIds& pull = gradients.in_noise;
+    const TermRows in_noise = columns(transition.smooth().next, Op::noise, noises),
                    bend = newton_columns(pull, Op::noise, noises);
     Factored out;
-    out.slope = gradient(graph_, ahead, Op::state, at_.states);
-    out.in_state = columns(transition.next, Op::state, at_.states);
+    out.slope = gradients.in_state;
+    out.in_state = columns(transition.smooth().next, Op::state, at_.states);
     out.bend = newton_columns(out.slope, Op::state, at_.states);
     Control& control = out.control;
     control.mixed = newton_columns(out.slope, Op::noise, noises);
@@ -223,11 +217,11 @@ class NewtonWriter {
   }
 
   NodeIds advance(const Transition& transition, const Control& control, const bool draws) {
+    const NodeIds& map = (draws ? transition.exact : transition.smooth()).next;
     Terms landing, start, change(transition.noise_count, zero_);
     for (int i = 0; i < at_.states; ++i) {
       start.push_back(leaf(graph_, Op::state, i) - row(at_.reference + i));
-      landing.push_back(term(transition.next[i]) -
-                        row(at_.reference + at_.states + at_.noises + i));
+      landing.push_back(term(map[i]) - row(at_.reference + at_.states + at_.noises + i));
     }
     NodeIds outputs(at_.noises, Graph::kZero);
     Term squares = zero_;
@@ -242,7 +236,7 @@ class NewtonWriter {
       outputs[j] = noise.id;
       squares = squares + noise * noise;
     }
-    const NodeIds next = graph_.substitute(transition.next, [&](const NodeId id) {
+    const NodeIds next = graph_.substitute(map, [&](const NodeId id) {
       return graph_[id].op == Op::noise ? outputs[graph_[id].index()] : id;
     });
     outputs.insert(outputs.end(), next.begin(), next.end());

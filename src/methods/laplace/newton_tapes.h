@@ -1,7 +1,7 @@
 // Newton's method for a whole path, written out as tapes so that it runs in lanes.
 //
-// It is the sweep of path/sweep.h, with the model's zeros left out and with the terms that mix a
-// state with a noise, so its Hessian is exact (differential dynamic programming; Mayne 1966).
+// It is the sweep of path/sweep.h on the exact Hessian, with the model's zeros left out
+// (differential dynamic programming; Mayne 1966).
 #pragma once
 
 #include <vector>

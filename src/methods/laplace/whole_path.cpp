@@ -72,13 +72,29 @@ class WholePath {
 
  private:
   Guide minimised(Guide guide, const SolveLimit limit) {
-    if (!solver_.minimise(guide, start_, limit.tolerance, limit.most_steps) ||
-        (limit.is_convex && !Sweep(problem_).build(guide, start_, Curvature::gauss_newton))) {
-      guide.log_evidence = -kInf;
-    } else {
-      guide.doubt_promise();
-    }
+    const bool is_built = solver_.minimise(guide, start_, limit.tolerance, limit.most_steps);
+    if (is_built) guide.doubt_promise();
+    guide.log_evidence = is_built ? log_evidence(guide, limit.is_convex) : -kInf;
     return guide;
+  }
+
+  // The descent's own determinant serves where it is the exact one.
+  double log_evidence(const Guide& guide, const bool is_convex) const {
+    const std::vector<TransitionDerivatives>& steps = problem_.derivatives().steps;
+    const auto is_additive = [](const TransitionDerivatives& step) {
+      return step.additive_noise();
+    };
+    if (!is_convex && std::all_of(steps.begin(), steps.end(), is_additive)) {
+      return guide.log_evidence;
+    }
+    Guide other = guide;
+    Sweep sweep(problem_, [this] { workers_.poll(); });
+    if ((is_convex || !sweep.build(other, start_, Curvature::exact)) &&
+        !sweep.build(other, start_, Curvature::gauss_newton)) {
+      return -kInf;
+    }
+    other.doubt_promise();
+    return other.log_evidence;
   }
 
   const Problem problem_;

@@ -22,11 +22,8 @@ Eigen::ArrayXd state_variances(const Cloud& cloud) {
 
 // Then the exact filter's redraws serve better than a kernel, which would blur their modes.
 bool has_only_constants(const Model& model) {
-  for (int i = 0; i < model.carried_count; ++i) {
-    const Node next = model.equations.graph[model.steps[kTimeStep].next[i]];
-    if (next.op != Op::state || next.index() != i) return false;
-  }
-  return true;
+  return std::count(model.kinds.begin(), model.kinds.end(), StateKind::constant) ==
+         model.carried_count;
 }
 
 class Handover final : public Filter {

@@ -26,8 +26,7 @@ std::vector<Vector> LookaheadPlan::volume_slopes(const Vector& nudges) {
   const Vector base = volumes({});
   std::vector<Vector> slopes(rows_.size(), Vector::Zero(model.state_count));
   for (int i = 0; i < model.carried_count; ++i) {
-    const Node next = model.equations.graph[model.steps[kTimeStep].next[i]];
-    if (next.op != Op::state || next.index() != i || !(nudges[i] > 0)) continue;
+    if (model.kinds[i] != StateKind::constant || !(nudges[i] > 0)) continue;
     const Vector slope =
         (volumes(nudges[i] * Vector::Unit(model.state_count, i)) - base) / nudges[i];
     for (std::size_t k = 0; k < rows_.size() && slope.allFinite(); ++k) slopes[k][i] = slope(k);

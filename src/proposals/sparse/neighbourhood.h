@@ -23,8 +23,9 @@ struct StepPatterns {
   StepPatterns(const TransitionDerivatives& step, int noises, const Pattern& near);
 
   Rearranged in_state_flipped, in_noise, in_noise_flipped;  // A', B and B'
-  Pattern gain, lower;                                      // G, and L without its diagonal
-  Rearranged steering, coupling;  // their transposes, with the noises in their own order
+  Rearranged mixed, noise_curvature;  // the step's Hessian in state and noise, and in noise twice
+  Pattern gain, lower;                // G, and L without its diagonal
+  Rearranged steering, coupling;      // their transposes, with the noises in their own order
 };
 
 struct Neighbourhood {

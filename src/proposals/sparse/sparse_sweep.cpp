@@ -14,10 +14,10 @@ SparseSweep::SparseSweep(const Problem& problem, Workers& workers)
                  problem.derivatives().argument_jacobian.positions),
       adjoint_(problem.model.state_count) {}
 
-void SparseSweep::start(const Neighbourhood& shape, const bool newton) {
+void SparseSweep::start(const Neighbourhood& shape, const Curvature kind) {
   const int states = problem_.model.state_count;
   shape_ = &shape;
-  newton_ = newton;
+  kind_ = kind;
   is_sharp_ = false;
   curvature_.assign(shape.near.size(), 0);
   spare_.resize(curvature_.size());
@@ -29,7 +29,7 @@ void SparseSweep::start(const Neighbourhood& shape, const bool newton) {
 
 bool SparseSweep::build(SparseGuide& guide, const Window rows, const bool newton) {
   const Path& path = guide.path;
-  start(*guide.shape, newton);
+  start(*guide.shape, newton ? Curvature::newton : Curvature::gauss_newton);
   guide.decrement = 0;
   for (int row = rows.end - 1; row >= rows.first; --row) {
     SparseOutlook& outlook = guide.outlooks[row - path.window.first];
@@ -48,7 +48,7 @@ bool SparseSweep::build(SparseGuide& guide, const Window rows, const bool newton
 
 double SparseSweep::log_determinant(const Path& path, const Neighbourhood& shape,
                                     const bool newton) {
-  start(shape, newton);
+  start(shape, newton ? Curvature::exact : Curvature::gauss_newton);
   SparseFeedback feedback;
   double sum = 0;
   for (int row = path.window.end - 1; row >= path.window.first; --row) {
@@ -86,7 +86,16 @@ bool SparseSweep::step_back(const Path& path, const Step step, SparseFeedback& f
   const double* noise = path.noise.col(path.position(step)).data();
   SparseMatrix &in_noise = tapes_.in_noise[step.kind], &in_state = tapes_.in_state[step.kind],
                &hessian = tapes_.step_curvature[step.kind];
-  const bool is_curved = newton_ && !problem_.derivatives().steps[step.kind].linear;
+  const TransitionDerivatives& derivatives = problem_.derivatives().steps[step.kind];
+  const bool is_curved = kind_ >= Curvature::newton && !derivatives.linear;
+  has_noise_hessians_ = kind_ == Curvature::exact && !derivatives.additive_noise();
+  if (has_noise_hessians_) {
+    SparseMatrix &twice = tapes_.noise_curvature[step.kind],
+                 &once = tapes_.mixed_curvature[step.kind];
+    for (SparseMatrix* part : {&twice, &once}) part->evaluate(inputs, state, noise, slope_.data());
+    patterns.noise_curvature.read(twice.values(), 1, noise_curvature_);
+    patterns.mixed.read(once.values(), 1, mixed_);
+  }
   in_noise.evaluate(inputs, state, noise);
   patterns.in_noise.read(in_noise.values(), 1, spread_);
   patterns.in_noise_flipped.read(in_noise.values(), 1, spread_flipped_);
@@ -104,7 +113,7 @@ bool SparseSweep::step_back(const Path& path, const Step step, SparseFeedback& f
   share_out({find_factor, differentiate});
   if (!is_definite) return false;
   share_out({}, [&](const int first, const int end, double* dense) {
-    solve_gain(patterns, feedback.inverse_pivots, first, end, dense);
+    solve_right(patterns, feedback.inverse_pivots, gain_.data(), first, end, dense);
   });
 
   const auto carry_slope = [&] {
@@ -132,6 +141,7 @@ bool SparseSweep::step_back(const Path& path, const Step step, SparseFeedback& f
     pull_back(patterns, first, end, dense);
   });
   curvature_.swap(spare_);
+  if (has_noise_hessians_) couple(patterns, feedback.inverse_pivots);
   for (Vector* by_noise : {&feedback.inverse_pivots, &feedback.descent}) {
     std::reverse(by_noise->data(), by_noise->data() + by_noise->size());
   }
@@ -154,7 +164,7 @@ void SparseSweep::add_observations(const int row, const double* state) {
     tapes_.score.share(inputs);
     tapes_.score.point(state, nullptr, adjoint_.data());
     slope_ -= adjoint_;
-    if (!newton_ || problem_.derivatives().linear_observations) {
+    if (kind_ < Curvature::newton || problem_.derivatives().linear_observations) {
       add_information(inputs, state);
     } else {
       tapes_.observation_hessian.evaluate(inputs, state);
@@ -203,6 +213,7 @@ bool SparseSweep::factor(const StepPatterns& step, SparseFeedback& feedback) {
     for (int k = flipped.starts[j]; k < flipped.starts[j + 1]; ++k) {
       step.gain.add_to(flipped.indices[k], gain_.data(), spread_flipped_[k], dense);
     }
+    if (has_noise_hessians_) step.noise_curvature.add_to(j, noise_curvature_.data(), 1, dense);
     double square = 1 + dense[j];
     is_sharp_ = is_sharp_ || square > problem_.control.sharp_curvature;
     for (int k = lower.starts[j]; k < lower.starts[j + 1]; ++k) {
@@ -214,23 +225,25 @@ bool SparseSweep::factor(const StepPatterns& step, SparseFeedback& feedback) {
     for (int k = flipped.starts[j]; k < flipped.starts[j + 1]; ++k) {
       step.gain.clear(flipped.indices[k], dense);
     }
-    if (!std::isfinite(square) || (newton_ && square <= 0)) return false;
-    const double pivot = std::sqrt(newton_ ? square : std::max(square, 1.0));
+    if (has_noise_hessians_) step.noise_curvature.clear(j, dense);
+    const bool is_newton = kind_ >= Curvature::newton;
+    if (!std::isfinite(square) || (is_newton && square <= 0)) return false;
+    const double pivot = std::sqrt(is_newton ? square : std::max(square, 1.0));
     feedback.inverse_pivots[j] = 1 / pivot;
     feedback.log_det += std::log(pivot);
   }
   return true;
 }
 
-// G = C B L^-T.
-void SparseSweep::solve_gain(const StepPatterns& step, const Vector& inverse_pivots,
-                             const int first, const int end, double* dense) {
+// Multiplies values in the gain's pattern by L^-T. So G = C B L^-T.
+void SparseSweep::solve_right(const StepPatterns& step, const Vector& inverse_pivots,
+                              double* values, const int first, const int end, double* dense) {
   const Pattern& gain = step.gain;
   for (int i = first; i < end; ++i) {
     for (int k = gain.starts[i]; k < gain.starts[i + 1]; ++k) {
       const int j = gain.indices[k];
-      gain_[k] = dense[j] =
-          (gain_[k] - step.lower.dot(j, lower_.data(), dense)) * inverse_pivots[j];
+      values[k] = dense[j] =
+          (values[k] - step.lower.dot(j, lower_.data(), dense)) * inverse_pivots[j];
     }
     gain.clear(i, dense);
   }
@@ -259,6 +272,33 @@ void SparseSweep::absorb(const StepPatterns& step, const Vector& inverse_pivots,
     descent[j] *= inverse_pivots[j];
   }
   for (int i = 0; i < slope.size(); ++i) slope[i] -= step.gain.dot(i, gain_.data(), descent.data());
+}
+
+// As Sweep::couple(), in the gain's pattern.
+void SparseSweep::couple(const StepPatterns& step, const Vector& inverse_pivots) {
+  const Pattern &near = shape_->near, &gain = step.gain, &flipped = step.in_state_flipped;
+  double* dense = dense_[0].data();
+  std::vector<double> solved(gain.size());
+  for (int i = 0; i < near.rows(); ++i) {
+    step.mixed.add_to(i, mixed_.data(), 1, dense);
+    gain.move_from(i, dense, solved.data());
+    step.mixed.clear(i, dense);
+  }
+  solve_right(step, inverse_pivots, solved.data(), 0, near.rows(), dense);
+  for (int i = 0; i < near.rows(); ++i) {
+    gain.add_to(i, solved.data(), 0.5, dense);
+    for (int k = flipped.starts[i]; k < flipped.starts[i + 1]; ++k) {
+      gain.add_to(flipped.indices[k], gain_.data(), in_state_flipped_[k], dense);
+    }
+    for (int k = near.starts[i]; k < near.starts[i + 1]; ++k) {
+      const double lost = gain.dot(near.indices[k], solved.data(), dense);
+      curvature_[k] -= lost;
+      curvature_[shape_->opposite[k]] -= lost;
+    }
+    gain.clear(i, dense);
+    for (int k = flipped.starts[i]; k < flipped.starts[i + 1]; ++k)
+      gain.clear(flipped.indices[k], dense);
+  }
 }
 
 // A' C A, into the spare.

@@ -8,8 +8,7 @@
 #include <vector>
 
 #include "base/workers.h"
-#include "path/path.h"
-#include "path/point_tapes.h"
+#include "path/linearisation.h"
 #include "proposals/sparse/neighbourhood.h"
 
 namespace ipf {
@@ -50,7 +49,8 @@ class SparseSweep {
   // Completes the guide over these rows of its path, as if no data followed them. False if that is
   // not finite, or if Newton's curvature is asked for and is not positive definite.
   bool build(SparseGuide& guide, Window rows, bool newton);
-  // The sum of log det L over a whole path, or NaN where build() would fail. It stores nothing.
+  // The sum of log det L over a whole path, or NaN where build() would fail. It stores nothing,
+  // so Newton's curvature is here the exact one.
   double log_determinant(const Path& path, const Neighbourhood& shape, bool newton);
   // Whether the last sweep met data so precise that it lost half of its digits.
   bool is_sharp() const { return is_sharp_; }
@@ -61,7 +61,7 @@ class SparseSweep {
   using Job = std::function<void()>;
   using RowsJob = std::function<void(int first, int end, double* dense)>;
 
-  void start(const Neighbourhood& shape, bool newton);
+  void start(const Neighbourhood& shape, Curvature kind);
   void share_out(std::initializer_list<Job> jobs, const RowsJob& rows_job = nullptr);
   void add_observations(int row, const double* state);
   void add_information(const Inputs& record, const double* state);
@@ -69,9 +69,10 @@ class SparseSweep {
   bool step_back(const Path& path, Step step, SparseFeedback& feedback, SparseOutlook* outlook);
   void load_gain(const StepPatterns& step, int first, int end, double* dense);
   bool factor(const StepPatterns& step, SparseFeedback& feedback);
-  void solve_gain(const StepPatterns& step, const Vector& inverse_pivots, int first, int end,
-                  double* dense);
+  void solve_right(const StepPatterns& step, const Vector& inverse_pivots, double* values,
+                   int first, int end, double* dense);
   void eliminate(const StepPatterns& step, int first, int end, double* dense);
+  void couple(const StepPatterns& step, const Vector& inverse_pivots);
   void pull_back(const StepPatterns& step, int first, int end, double* dense);
   void absorb(const StepPatterns& step, const Vector& inverse_pivots, Vector& descent,
               Vector& slope) const;
@@ -83,9 +84,11 @@ class SparseSweep {
   const Rearranged arguments_;
 
   const Neighbourhood* shape_ = nullptr;
-  bool newton_ = false, is_sharp_ = false;
+  Curvature kind_ = Curvature::gauss_newton;
+  bool is_sharp_ = false, has_noise_hessians_ = false;
   // Values for the patterns of the same names.
   std::vector<double> in_state_flipped_, spread_, spread_flipped_, gain_, lower_, argument_slopes_;
+  std::vector<double> mixed_, noise_curvature_;
   std::vector<double> curvature_, spare_;
   Vector slope_, news_, adjoint_;
   // For each thread: one row at a time, and all 0 between them.

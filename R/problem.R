@@ -1,4 +1,4 @@
-# What the estimators share: their parameters and their likelihood.
+# An estimator's problem: a model, its data, its fixed values and a filter, checked once.
 
 check_estimated <- function(start, model, params) {
   check_given(missing(start), "start")
@@ -16,11 +16,14 @@ check_estimated <- function(start, model, params) {
   start
 }
 
-# A model, its data and a filter. Faults that do not depend on the estimate are raised here.
-new_problem <- function(model, data, params, start, settings) {
+# Faults that do not depend on the estimate are raised here. With `chooses_particles`, an estimator
+# may take up to `most_particles`.
+new_problem <- function(model, data, params, start, settings, chooses_particles = FALSE) {
   model$params <- override_params(model, params)
   check_storage(prepare_run(model, data, start, settings), settings)
-  list(model = model, data = data, settings = settings)
+  room <- get_limit("stored") / (model$compiled$state_count + 1)
+  most <- if (chooses_particles) min(tuning$particles[["most"]], room) else 0
+  list(model = model, data = data, settings = settings, most_particles = most)
 }
 
 task_at <- function(problem, values) {
@@ -35,27 +38,30 @@ problem_record <- function(problem, values) {
   list(model = store_model(problem$model), data = problem$data$design)
 }
 
-# One run's `log_lik` and `reports`. Runs with the same `replicate` share their random numbers.
-run_likelihood <- function(problem, values, replicate) {
-  settings <- problem$settings
-  settings$replicate <- as.integer(replicate)
-  reports <- call_core(likelihood_entry(settings)(task_at(problem, values), settings, NULL))$reports
-  list(log_lik = sum(reports$columns$log_lik), reports = reports)
-}
+column_of <- function(values, k) stats::setNames(values[, k], rownames(values))
 
-# The reports of fresh runs, which the search has not seen.
-runs_at <- function(problem, values, replicates) {
-  if (!method_of(problem$settings)$particles) replicates <- 1
-  lapply(10 + replicates, function(i) run_likelihood(problem, values, i)$reports)
-}
-
-# One run at a trial point, where invalid parameters mean a likelihood of 0.
-try_likelihood <- function(problem, values, replicate) {
-  run <- tryCatch(
-    suppressWarnings(run_likelihood(problem, values, replicate)),
-    implicitpf_error_params = function(error) NULL
-  )
-  if (isTRUE(is.finite(run$log_lik))) run else list(log_lik = -Inf)
+# The core's form of the columns of `values` that are `valid`. `task` is any of the problem's.
+bind_sets <- function(problem, task, values) {
+  model <- problem$model
+  compiled <- model$compiled
+  if (length(c(compiled$derived, compiled$covariances, compiled$functions)) > 0) {
+    sets <- lapply(seq_len(ncol(values)), function(k) {
+      tryCatch(
+        suppressWarnings(bind_model(model, column_of(values, k))),
+        implicitpf_error_params = function(error) NULL
+      )
+    })
+    return(list(sets = sets[lengths(sets) > 0], valid = lengths(sets) > 0))
+  }
+  inputs <- matrix(model$params, length(model$params), ncol(values))
+  inputs[match(rownames(values), names(model$params)), ] <- values
+  checked <- core_constants_at(task$core, inputs, compiled$checks$node)
+  valid <- colSums(!is.finite(values)) == 0
+  for (range in unique.default(compiled$checks$range)) {
+    rows <- checked[compiled$checks$range == range, , drop = FALSE]
+    valid <- valid & colSums(!ranges[[range]]$holds(rows)) == 0
+  }
+  list(sets = inputs[, valid, drop = FALSE], valid = valid)
 }
 
 refuse_hopeless_start <- function(problem, start) {
@@ -64,12 +70,6 @@ refuse_hopeless_start <- function(problem, start) {
     "The likelihood is 0 at {.arg start} ({show_params(start)}), and all around it.",
     describe_stop(run$reports, problem$model, problem$data, problem$settings)
   ))
-}
-
-# The most particles that an estimator chooses by itself.
-most_particles <- function(problem, most = 20000) {
-  room <- get_limit("stored") / (problem$model$compiled$state_count + 1)
-  as.integer(min(most, room))
 }
 
 # Calls a function of the user's, and names it if it fails.
@@ -92,9 +92,14 @@ describe_filter <- function(settings, counts = settings$n_particles) {
   if (!method$particles) {
     return(method$phrase)
   }
-  if (anyNA(counts)) {
-    return("the exact likelihood, which needs no particles")
-  }
   shown <- vapply(unique(range(counts)), show_count, "")
   sprintf("%s, particles: %s", method$phrase, paste(shown, collapse = " to "))
+}
+
+# `name` is that of the likelihood which an estimator used.
+describe_likelihood <- function(name, settings, counts = settings$n_particles) {
+  if (!method_of(settings)$particles || !name %in% c("exact", "quadrature")) {
+    return(describe_filter(settings, counts))
+  }
+  paste0(if (name == "exact") "the exact likelihood" else name, ", which needs no particles")
 }

@@ -1,4 +1,31 @@
-# Bounds on the parameters that are estimated, and the scale on which they are searched.
+# The parameters that are estimated: their bounds, and the scale on which they are searched.
+#
+# `parameters` have their `values`, their `space`, which of them are `free`, and any `log_prior`: a
+# function of a matrix of values. A `point` has a coordinate for each free one.
+
+new_parameters <- function(values, space, log_prior = NULL) {
+  list(values = values, space = space, free = rep(TRUE, length(values)), log_prior = log_prior)
+}
+
+part_of_space <- function(space, chosen) lapply(space, `[`, chosen)
+
+free_space <- function(parameters) part_of_space(parameters$space, parameters$free)
+
+pack <- function(parameters) to_point(free_space(parameters), parameters$values[parameters$free])
+
+# A column of all the values for each column of `points`.
+unpack <- function(parameters, points) {
+  values <- matrix(parameters$values, length(parameters$values), NCOL(points))
+  values[parameters$free, ] <- to_values(free_space(parameters), as.matrix(points))
+  rownames(values) <- names(parameters$values)
+  values
+}
+
+set_value <- function(parameters, i, value, free) {
+  parameters$values[i] <- value
+  parameters$free[i] <- free
+  parameters
+}
 
 # A value for each parameter, with `open` for those that have none.
 check_bound <- function(bound, name, start, open) {
@@ -36,7 +63,8 @@ check_space <- function(start, lower, upper) {
 }
 
 # Maps the whole line onto each parameter's range: by a log for one bound, and a logit for two. A
-# `point` is on the line, and `values` are the parameters themselves.
+# `point` is on the line, and `values` are the parameters themselves. A matrix has a column
+# for each.
 new_space <- function(lower, upper) {
   below <- is.finite(lower)
   above <- is.finite(upper)
@@ -47,12 +75,13 @@ new_space <- function(lower, upper) {
 }
 
 to_point <- function(space, values) {
-  from_lower <- ifelse(is.finite(space$lower), log(values - space$lower), 0)
-  from_upper <- ifelse(is.finite(space$upper), log(space$upper - values), 0)
-  unname(ifelse(space$bounded, from_lower - from_upper, values))
+  point <- unname(values)
+  point[space$only_lower] <- log((values - space$lower)[space$only_lower])
+  point[space$only_upper] <- -log((space$upper - values)[space$only_upper])
+  point[space$both] <- log(((values - space$lower) / (space$upper - values))[space$both])
+  point
 }
 
-# A matrix has a column for each point.
 to_values <- function(space, point) {
   values <- point
   labels <- names(space$lower)
@@ -73,4 +102,9 @@ log_slopes <- function(space, point) {
   both <- space$both
   slopes[both] <- log(space$upper - space$lower)[both] + stats::dlogis(point[both], log = TRUE)
   unname(slopes)
+}
+
+# A first guess at the length over which each coordinate matters.
+first_lengths <- function(point, bounded) {
+  tuning$first_length * ifelse(bounded | point == 0, 1, abs(point))
 }

@@ -1,0 +1,223 @@
+# The stages of a fit. Each opens a likelihood, has it maximised, and judges the result.
+#
+# A `search` has the `problem`, the `start` and its `parameters`, the most `iterations`, a
+# `monitor`, and any `laplace`. Once a stage has run it has that `likelihood`, its `optimum` and its
+# `verdict`, and a row in `stages`. `open(search)` gives NULL where a stage does not apply, and
+# `judge(search)` gives the search with a verdict. One that is "accepted" ends the plan.
+
+fit_stages <- list(
+  exact = list(
+    open = function(search) if (isTRUE(search$laplace$exact)) laplace_likelihood(search$laplace),
+    judge = function(search) judge_smooth(search)
+  ),
+  quadrature = list(
+    open = function(search) {
+      most_work <- if (is.null(search$optimum)) tuning$grid_lead_work else Inf
+      if (!"quadrature" %in% search$stages$stage) {
+        quadrature_likelihood(search$problem, search$parameters$values, most_work)
+      }
+    },
+    judge = function(search) judge_quadrature(search)
+  ),
+  # Laplace's approximation without its spikes, which only shows the way.
+  convex = list(
+    open = function(search) {
+      if (!is.null(search$laplace)) laplace_likelihood(search$laplace, convex = TRUE)
+    },
+    tolerance = "lead", judge = function(search) with_verdict(search, "approximate")
+  ),
+  laplace = list(
+    open = function(search) laplace_likelihood(search$laplace),
+    judge = function(search) judge_laplace(search)
+  ),
+  paths = list(
+    open = function(search) open_paths(search), judge = function(search) judge_paths(search)
+  ),
+  # The last likelihood again, by the maximiser that bears kinks, walls and slight noise.
+  rough = list(
+    open = function(search) {
+      if (identical(search$verdict, "rough")) replace(search$likelihood, "is_noisy", TRUE)
+    },
+    judge = function(search) with_verdict(search, "accepted")
+  ),
+  filter = list(
+    open = function(search) {
+      search_filter(search$problem, search$parameters$values, length(search$start))
+    },
+    judge = function(search) judge_filter(search)
+  )
+)
+
+plan_for <- function(problem) {
+  method <- method_of(problem$settings)
+  if (method$approximate) {
+    return(c("exact", "rough", "convex", "laplace", "rough"))
+  }
+  # The functions of a model are too slow to call for one path at a time.
+  if (!method$exact_if_linear || !is.null(problem$model$functions)) {
+    return(c("filter", "rough"))
+  }
+  if (!method$particles) {
+    return(c("exact", "rough", "filter", "rough"))
+  }
+  c("exact", "rough", "quadrature", "rough", "convex", "quadrature", "rough", "paths", "filter")
+}
+
+# Runs the plan from `values`, or with `leads_only` its first stage that applies. NULL if the
+# likelihood is 0 all around them.
+run_plan <- function(search, values, leads_only = FALSE) {
+  plan <- plan_for(search$problem)
+  search$parameters$values <- values
+  search$first_values <- values
+  if (plan[1] == "exact") search$laplace <- new_laplace(search$problem, values)
+  for (name in plan) {
+    likelihood <- fit_stages[[name]]$open(search)
+    result <- if (!is.null(likelihood)) run_stage(search, name, likelihood)
+    search <- result %||% search
+    if (!is.null(result) && (leads_only || search$verdict == "accepted")) break
+  }
+  if (!is.null(search$optimum)) search
+}
+
+run_stage <- function(search, name, likelihood) {
+  stage <- fit_stages[[name]]
+  search$monitor$begin(name)
+  from <- stage_start(search, likelihood)
+  if (is.null(from)) {
+    return(NULL)
+  }
+  limits <- new_limits(search$iterations, stage$tolerance %||% "answer")
+  optimum <- maximise_from(from, likelihood, limits, search)
+  likelihood$effort <- optimum$effort
+  search$before <- search$optimum
+  search[c("likelihood", "optimum", "log_lik")] <- list(likelihood, optimum, c(optimum$value, 0))
+  search$parameters$values <- optimum$parameters$values
+  search <- stage$judge(search)
+  row <- list(stage = name, log_lik = search$log_lik[1], verdict = search$verdict)
+  search$stages <- gather(list(search$stages, row))
+  search
+}
+
+# The `parameters` to start from, and any `curvature` there. A likelihood that builds on the last
+# goes on from its optimum. For another, that may be a spurious peak, and its bounds are no guide.
+stage_start <- function(search, likelihood) {
+  last <- search$optimum
+  if (!is.null(last) && (likelihood$name %in% c("laplace", "paths", search$likelihood$name))) {
+    return(last)
+  }
+  first <- replace(search$parameters, "values", list(search$first_values))
+  if (!is.null(last)) {
+    free <- last$parameters$free
+    led <- replace(last$parameters, "free", list(rep(TRUE, length(free))))
+    led$values[!free] <- first$values[!free]
+    if (isTRUE(diff(log_lik_at(likelihood, cbind(first$values, led$values))) >= 0)) {
+      if (!is.null(likelihood$restart)) likelihood$restart(led$values)
+      return(list(parameters = led, curvature = if (all(free)) last$curvature))
+    }
+  }
+  first <- find_finite_start(likelihood, first)
+  if (!is.null(first)) list(parameters = with_implied_bounds(first, likelihood), given = first)
+}
+
+# Where a parameter's range ends can depend on the others, so a bound that was implied is tried again.
+maximise_from <- function(from, likelihood, limits, search) {
+  optimum <- maximise(likelihood, from$parameters, limits, search$monitor$see, from$curvature)
+  given <- from$given
+  reached <- optimum$parameters
+  implied <- reached$space$lower > search$parameters$space$lower
+  held <- if (!is.null(given)) implied & !reached$free & reached$values < given$values else FALSE
+  if (any(held & !ends_at_zero(likelihood, reached$values, held, given$values))) {
+    from$parameters <- with_implied_bounds(given, likelihood, implied & !held)
+    return(maximise_from(from, likelihood, limits, search))
+  }
+  likelihood$effort <- optimum$effort
+  restore_signs(likelihood, optimum, search$first_values)
+}
+
+with_verdict <- function(search, verdict) replace(search, "verdict", verdict)
+
+judge_smooth <- function(search) {
+  with_verdict(search, if (search$optimum$status == "stalled") "rough" else "accepted")
+}
+
+# A search stalls where the grids would grow too fine, as when a noise tends to 0.
+judge_quadrature <- function(search) {
+  likelihood <- with_grid_error(search$likelihood, search$parameters$values)
+  is_stalled <- search$optimum$status == "stalled"
+  is_rough <- likelihood$error > max(tuning$grid_error, 4 * search$likelihood$error) ||
+    likelihood$error > 10 * tuning$grid_error
+  search[c("likelihood", "log_lik")] <- list(likelihood, c(search$log_lik[1], likelihood$error))
+  with_verdict(search, if (likelihood$error > tuning$run_noise[["fit"]]) {
+    "too costly"
+  } else if (is_rough) {
+    "rough"
+  } else if (is_stalled) {
+    "too costly"
+  } else {
+    "accepted"
+  })
+}
+
+# At a spike, the convex approximation is taken up again.
+judge_laplace <- function(search) {
+  before <- search$before
+  if (is.null(before) || (search$optimum$status != "stalled" &&
+                            search$optimum$value < before$value + tuning$spike_gain)) {
+    return(judge_smooth(search))
+  }
+  likelihood <- laplace_likelihood(search$laplace, convex = TRUE)
+  likelihood$restart(before$parameters$values)
+  optimum <- maximise_from(before, likelihood, new_limits(search$iterations), search)
+  search[c("likelihood", "optimum", "log_lik")] <- list(likelihood, optimum, c(optimum$value, 0))
+  search$parameters$values <- optimum$parameters$values
+  judge_smooth(search)
+}
+
+has_even_weights <- function(drawn) isTRUE(drawn$share >= tuning$effective_share)
+
+open_paths <- function(search) {
+  if (!identical(search$likelihood$name, "convex") || !search$laplace$in_lanes ||
+        search$optimum$status != "converged") {
+    return(NULL)
+  }
+  values <- search$parameters$values
+  restart_laplace(search$laplace, values)
+  likelihood <- paths_likelihood(search$laplace)
+  if (has_even_weights(likelihood$at(as.matrix(values), likelihood$effort, 1, "value"))) likelihood
+}
+
+# The draws come from around one path, so only the filter can show that another mode has weight.
+judge_paths <- function(search) {
+  optimum <- search$optimum
+  values <- search$parameters$values
+  drawn <- search$likelihood$at(as.matrix(values), max(search$likelihood$effort, 16), 1, "value")
+  if (optimum$status != "converged" || !has_even_weights(drawn)) {
+    return(with_verdict(search, "uneven weights"))
+  }
+  if (optimum$excess * tuning$target_error > tuning$accepted_error) {
+    return(with_verdict(search, "too noisy"))
+  }
+  search$log_lik <- c(drawn$value, sqrt(drop(jackknife(drawn$left_out))))
+  for (replicates in list(1, 2:5)) {
+    search$runs <- c(search$runs, runs_at(search$problem, values, replicates))
+    pooled <- pool_runs(search$runs, search$problem$data)
+    slack <- tuning$peak_gap + 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2)
+    is_sure <- length(search$runs) > 1 || isTRUE(pooled[2] < tuning$filter_gap)
+    if (is_sure && isTRUE(abs(pooled[1] - search$log_lik[1]) < slack)) {
+      return(with_verdict(search, "accepted"))
+    }
+  }
+  search$runs <- NULL
+  with_verdict(search, "the filter disagrees")
+}
+
+# The log-likelihood is from fresh runs of the user's own filter, as the best of many is too high.
+judge_filter <- function(search) {
+  if (identical(search$likelihood$settings, search$problem$settings)) {
+    search$problem <- with_particles(search$problem, search$likelihood$effort)
+  }
+  search$runs <- runs_at(search$problem, search$parameters$values, seq_len(tuning$noise_runs))
+  pooled <- pool_runs(search$runs, search$problem$data)
+  search$log_lik <- c(pooled[1], if (search$likelihood$is_noisy) pooled[2] else 0)
+  judge_smooth(search)
+}

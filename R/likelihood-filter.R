@@ -1,0 +1,97 @@
+# A filter's likelihood. Its effort is the number of particles.
+
+# One run's `log_lik` and `reports`. Runs with the same `replicate` share their random numbers.
+run_likelihood <- function(problem, values, replicate) {
+  settings <- problem$settings
+  settings$replicate <- as.integer(replicate)
+  reports <- call_core(likelihood_entry(settings)(task_at(problem, values), settings, NULL))$reports
+  list(log_lik = sum(reports$columns$log_lik), reports = reports)
+}
+
+# One run at a trial point, where invalid parameters mean a likelihood of 0.
+try_likelihood <- function(problem, values, replicate) {
+  run <- tryCatch(
+    suppressWarnings(run_likelihood(problem, values, replicate)),
+    implicitpf_error_params = function(error) NULL
+  )
+  if (isTRUE(is.finite(run$log_lik))) run else list(log_lik = -Inf)
+}
+
+# The reports of fresh runs, which no search has seen.
+runs_at <- function(problem, values, replicates) {
+  if (!method_of(problem$settings)$particles) replicates <- 1
+  lapply(1e6 + replicates, function(i) run_likelihood(problem, values, i)$reports)
+}
+
+with_particles <- function(problem, count) {
+  problem$settings$n_particles <- as.integer(count)
+  problem
+}
+
+# With `groups`, the term that each row belongs to.
+filter_likelihood <- function(problem, most_effort = 0, groups = NULL) {
+  at <- function(values, effort, key, use) {
+    runs <- lapply(seq_len(ncol(values)), function(k) {
+      try_likelihood(with_particles(problem, effort), column_of(values, k), key)
+    })
+    terms <- if (!is.null(groups)) {
+      vapply(runs, function(run) {
+        if (is.null(run$reports)) rep(NA, max(groups)) else rowsum(run$reports$columns$log_lik, groups)
+      }, numeric(max(groups)))
+    }
+    list(value = vapply(runs, `[[`, 0, "log_lik"), terms = terms)
+  }
+  count <- problem$settings$n_particles
+  new_likelihood(
+    "filter", at, problem$settings$seed,
+    is_noisy = method_of(problem$settings)$particles, effort = count,
+    most_effort = max(count, most_effort)
+  )
+}
+
+# The term of each row, or NULL. The scores of subjects are independent, and those of rows are
+# uncorrelated unless the filter looks ahead, which moves a row's part to earlier rows.
+term_groups <- function(problem, size) {
+  data <- problem$data
+  settings <- problem$settings
+  least <- tuning$terms_each * size
+  if (length(data$start) >= least) {
+    return(data$subject)
+  }
+  is_causal <- isTRUE(settings$lag == 0) && length(problem$model$compiled$effects) == 0
+  if (is_causal && length(unique(data$row_of)) >= least) seq_along(data$subject)
+}
+
+# The particles with which `runs` runs stay within the limit on a fit's work.
+affordable_particles <- function(problem, runs) {
+  each <- tuning$filter_work / (runs * run_steps(problem))
+  if (method_of(problem$settings)$guided) (each - tuning$planning_cost) / tuning$guided_cost else each
+}
+
+# The filter's likelihood for a search among `size` parameters, with its `settings`. Where the
+# default's guides would pass the limit on the work, the search takes them without their look-ahead
+# or does without them, whichever is then the less noisy.
+search_filter <- function(problem, values, size) {
+  runs <- 2 * tuning$most_rounds * (2.5 * size + 3)
+  open <- function(problem) {
+    most <- min(problem$most_particles, affordable_particles(problem, runs))
+    c(filter_likelihood(problem, most, term_groups(problem, size)), problem["settings"])
+  }
+  settings <- problem$settings
+  if (!method_of(settings)$chooses_lag || affordable_particles(problem, runs) > settings$n_particles) {
+    return(open(problem))
+  }
+  problem$settings$lag <- 0L
+  bootstrap <- problem
+  bootstrap$settings$method <- "sir"
+  choices <- lapply(list(bootstrap, problem), open)
+  noise_of <- function(choice) {
+    measure_noise(choice, values) * sqrt(choice$effort / choice$most_effort)
+  }
+  noise <- noise_of(choices[[1]])
+  is_affordable <- affordable_particles(problem, runs) > settings$n_particles
+  if (noise < tuning$bootstrap_noise && !is_affordable) {
+    return(choices[[1]])
+  }
+  choices[[which.min(c(noise, noise_of(choices[[2]])))]]
+}

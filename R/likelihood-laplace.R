@@ -1,0 +1,100 @@
+# Laplace's approximation at many parameter values at once, and its correction by whole paths.
+#
+# A `laplace` says whether it is `exact`, and whether it runs `in_lanes`, where many values cost
+# little more than one. It remembers a path to start from, and cannot be sent to another process.
+
+# The core takes this many values in under twice the time of one.
+lane_group <- 32
+
+new_laplace <- function(problem, values) {
+  problem$settings$method <- "laplace_path"
+  task <- task_at(problem, values)
+  c(call_core(core_laplace(task, problem$settings$threads)), list(problem = problem, task = task))
+}
+
+# With its paths found, from those of `coarse` if that has steps twice as long.
+started_laplace <- function(problem, values, coarse = NULL) {
+  laplace <- new_laplace(problem, values)
+  restart_laplace(laplace, values, coarse)
+  laplace
+}
+
+# The log-likelihood from a fresh search for the paths, of which each subject keeps the better.
+restart_laplace <- function(laplace, values, coarse = NULL) {
+  bound <- bind_sets(laplace$problem, laplace$task, as.matrix(values))
+  if (!bound$valid) {
+    return(-Inf)
+  }
+  found <- call_core(core_laplace_restart(laplace$core, bound$sets, coarse$core))
+  sum(found[, 1])
+}
+
+# The approximation is the first column of `log_liks`. With `pairs` of paths in each batch, the
+# second is the importance sampling estimate, and the rest leave out one batch each.
+run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1) {
+  bound <- bind_sets(laplace$problem, laplace$task, values)
+  effort <- switch(use, rank = "rough", support = "none", "full")
+  result <- without_nan_warnings(call_core(core_laplace_at(
+    laplace$core, bound$sets, effort, convex, use %in% c("stencil", "rank"), pairs,
+    laplace$problem$settings$seed + key - 1
+  )))
+  log_liks <- matrix(-Inf, length(bound$valid), ncol(result$log_liks))
+  log_liks[bound$valid, ] <- result$log_liks
+  list(log_liks = log_liks, ess = result$ess)
+}
+
+# A `convex` one takes Gauss and Newton's determinant, which has no spikes.
+laplace_likelihood <- function(laplace, convex = FALSE) {
+  convex <- convex && !laplace$exact
+  at <- function(values, effort, key, use) {
+    list(value = run_lanes(laplace, values, use, convex)$log_liks[, 1])
+  }
+  restart <- function(values) {
+    found <- without_nan_warnings(restart_laplace(laplace, values))
+    if (convex && found > -Inf) at(as.matrix(values), 1, 1, "value")$value else found
+  }
+  name <- if (laplace$exact) "exact" else if (convex) "convex" else "laplace"
+  new_likelihood(name, at, laplace$problem$settings$seed, batch = if (laplace$in_lanes) lane_group else 1, restart = restart)
+}
+
+# Whole paths drawn from the approximation, with their weights. All the values share their draws, so
+# it is smooth. Its effort is the pairs in each batch, and it also gives their effective `share`.
+paths_likelihood <- function(laplace) {
+  at <- function(values, effort, key, use) {
+    pairs <- if (use == "support") 0L else 4L * as.integer(ceiling(effort / 4))
+    drawn <- run_lanes(laplace, values, if (use == "rank") "stencil" else use, FALSE, pairs, key)
+    estimates <- if (pairs > 0) drawn$log_liks[, -1, drop = FALSE] else drawn$log_liks
+    list(
+      value = estimates[, 1], left_out = estimates[, -1, drop = FALSE],
+      share = drawn$ess / (2 * pairs * (ncol(estimates) - 1))
+    )
+  }
+  most <- min(tuning$pairs[["most"]], tuning$path_work / (16 * run_steps(laplace$problem)))
+  first <- tuning$pairs[["first"]]
+  new_likelihood("paths", at, laplace$problem$settings$seed, batch = lane_group, effort = first, most_effort = max(first, most))
+}
+
+# In the form of the core's entry points, with each subject's part at its first row.
+run_laplace <- function(task, settings, report) {
+  core <- core_laplace(task, settings$threads)$core
+  found <- without_nan_warnings(core_laplace_restart(core, list(task), NULL))
+  none <- rep(NA_real_, nrow(found))
+  rows <- task$schedule$first_row[task$subjects] + 1L
+  list(reports = list(
+    columns = list(log_lik = found[, 1], ess = none, predictive_ess = none),
+    row = rows, variance = none, unconverged = rows[found[, 2] == 0]
+  ))
+}
+
+warn_of_unconverged <- function(runs, data) {
+  rows <- unique(unlist(lapply(runs, `[[`, "unconverged")))
+  if (length(rows) == 0) {
+    return(invisible())
+  }
+  caution("convergence", c(
+    "The search for the most probable path did not converge, so Laplace's approximation is
+     unreliable from {show_rows(data, rows)} on.",
+    i = 'A kink or a jump in a formula can cause this. The default {.code filter = "implicit"}
+         bears both.'
+  ))
+}

@@ -1,0 +1,58 @@
+# The contract between a likelihood and what uses it.
+#
+#   at(values, effort, key, use)  For each column of `values`, a list with the log-likelihood as
+#       `value`, which is -Inf where they are invalid. It may have the `terms` that add up to it, and
+#       in `left_out` a column of values for each batch of its draws that is left out. Calls with one
+#       key share their random numbers. `use` is one of:
+#         "value"    nothing is remembered
+#         "stencil"  the values are near one another, and later calls will be near them
+#         "rank"     the same, but only their order matters
+#         "support"  only whether each is above -Inf matters
+#   seed         for what else is drawn in its service
+#   is_noisy     whether it is rough in the parameters even under one key
+#   error        the sd of any roughness in one that is not noisy
+#   batch        how many columns take about as long as one
+#   effort, most_effort, rate  its noise falls as the effort to the power -rate
+#   restart(values)  forgets what it remembers, and gives the value, or is NULL
+
+new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
+                           most_effort = effort, rate = 0.5, restart = NULL) {
+  as.list(environment())
+}
+
+log_lik_at <- function(likelihood, values, key = 1, use = "value") {
+  likelihood$at(as.matrix(values), likelihood$effort, key, use)$value
+}
+
+# The effort that would divide a likelihood's error by `excess`, as far as its budget allows.
+effort_for <- function(likelihood, excess) {
+  most <- tuning$effort_growth[2]
+  growth <- min(max(excess^(1 / likelihood$rate), 1 / most), most)
+  min(signif(likelihood$effort * growth, 2), likelihood$most_effort)
+}
+
+# The likelihood with that effort, or NULL if it is no real rise.
+with_more_effort <- function(likelihood, excess) {
+  effort <- effort_for(likelihood, excess)
+  if (effort >= tuning$effort_growth[1] * likelihood$effort) replace(likelihood, "effort", effort)
+}
+
+# The sd of one value, from runs with their own keys.
+measure_noise <- function(likelihood, values, first_key = 1) {
+  runs <- vapply(first_key + seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = values)
+  if (sum(runs > -Inf) < 2) 1 else stats::sd(runs[runs > -Inf])
+}
+
+# The likelihood that placed a fit's maximum, from what its record `kept` of that.
+reopen_likelihood <- function(problem, values, kept) {
+  problem$settings$method <- kept$method %||% problem$settings$method
+  likelihood <- switch(kept$name,
+    quadrature = quadrature_likelihood(problem, values, Inf),
+    filter = filter_likelihood(problem),
+    paths = paths_likelihood(started_laplace(problem, values)),
+    laplace_likelihood(started_laplace(problem, values), convex = kept$name == "convex")
+  )
+  likelihood <- likelihood %||% filter_likelihood(problem)
+  if (likelihood$name == kept$name) likelihood[c("effort", "most_effort")] <- kept$effort
+  likelihood
+}

@@ -1,0 +1,199 @@
+# Newton's method by differences, for a smooth objective. It takes many points in each call, which
+# nlminb() cannot, and in lanes those cost little more than one.
+#
+# A `local` expansion has the `value` at its `point`, and the `slope` and `curvature` in units of its
+# `widths`, which are the steps of the differences. Its curvature `is_measured`, or else carried
+# from the last by the BFGS update.
+
+maximise_smooth <- function(objective, point, curvature, limits) {
+  size <- length(point)
+  batches <- ceiling(c(ncol(stencil_offsets(size)), size + 1) / objective$likelihood$batch)
+  always_measures <- limits$measures && batches[1] <= tuning$curvature_cost * batches[2]
+  has_draws <- objective$likelihood$most_effort > 1 && objective$likelihood$batch > 1
+  local <- first_expansion(objective, point, curvature, always_measures || has_draws)
+  optimum_at <- function(local, status) {
+    new_optimum(objective, local$point, local$value, status, in_coordinates(local))
+  }
+  for (iteration in 0:limits$iterations) {
+    if (is.null(local)) {
+      return(new_optimum(objective, point, objective$at(point)$value, "stalled"))
+    }
+    point <- local$point
+    newton <- damped_steps(local, tuning$dampings[1])
+    is_done <- newton$gain < max(limits$tolerance, local$negligible)
+    if (is_done && !limits$measures) {
+      return(optimum_at(local, "converged"))
+    }
+    if (is_done && local$is_measured) {
+      return(describe_peak(objective, local))
+    }
+    if (iteration < limits$iterations) local <- step_uphill(objective, local, newton, always_measures || is_done)
+  }
+  optimum_at(local, "unfinished")
+}
+
+# The centre, each coordinate either way, and a corner for each pair.
+stencil_offsets <- function(size) {
+  axes <- diag(size)
+  pairs <- which(upper.tri(axes), arr.ind = TRUE)
+  cbind(0, axes, -axes, axes[, pairs[, 1], drop = FALSE] + axes[, pairs[, 2], drop = FALSE])
+}
+
+stencil_derivatives <- function(values, size) {
+  rises <- values[-1] - values[1]
+  up <- rises[seq_len(size)]
+  down <- rises[size + seq_len(size)]
+  cross <- matrix(0, size, size)
+  cross[upper.tri(cross)] <- outer(up, up, `+`)[upper.tri(cross)] - rises[-seq_len(2 * size)]
+  list(slope = (up - down) / 2, curvature = cross + t(cross) - diag(up + down, size))
+}
+
+in_coordinates <- function(local) local$curvature / tcrossprod(local$widths)
+
+wanted_difference <- function(objective, value) {
+  rough <- min(tuning$errors_in_difference * objective$likelihood$error, 1)
+  max(tuning$second_difference, 1e-9 * abs(value), rough)
+}
+
+# Widths that would give the wanted second differences.
+suit_widths <- function(objective, local) {
+  excess <- pmax(abs(diag(local$curvature)) / local$wanted, (local$slope / local$wanted / 1e4)^2)
+  excess[!is.finite(excess)] <- 1e4
+  bounded <- tuning$bounded_width * (local$wanted / tuning$second_difference)^(1 / 4)
+  widest <- ifelse(objective$bounded, bounded, 1e12 * pmax(abs(local$point), 1))
+  pmin(local$widths * pmin(1 / sqrt(excess), 1e3), widest)
+}
+
+new_expansion <- function(objective, point, widths, value, derivatives, is_measured) {
+  local <- c(derivatives, list(
+    point = point, widths = widths, value = value, is_measured = is_measured,
+    wanted = wanted_difference(objective, value), negligible = objective$likelihood$error
+  ))
+  c(local, list(next_widths = suit_widths(objective, local)))
+}
+
+first_expansion <- function(objective, point, curvature, measures) {
+  widths <- first_lengths(point, objective$bounded) / 100
+  if (is.null(curvature) || !all(is.finite(curvature))) {
+    return(expand_fully(objective, point, widths))
+  }
+  guess <- list(slope = 0 * point, curvature = curvature * tcrossprod(widths))
+  guess <- new_expansion(objective, point, widths, 0, guess, FALSE)
+  local <- if (!measures) expand_slope(objective, point, guess)
+  local %||% expand_fully(objective, point, guess$next_widths)
+}
+
+# NULL if no widths keep the values finite.
+expand_fully <- function(objective, point, widths) {
+  for (attempt in 1:12) {
+    result <- objective$at(point + widths * stencil_offsets(length(point)), use = "stencil")
+    values <- result$value
+    if (values[1] == -Inf) {
+      return(NULL)
+    }
+    derivatives <- stencil_derivatives(values, length(point))
+    local <- new_expansion(objective, point, widths, values[1], derivatives, TRUE)
+    slack <- if (local$wanted > 100 * tuning$second_difference) 3 else tuning$width_slack
+    is_finite <- all(is.finite(values))
+    if (is_finite && all(abs(log(local$next_widths / widths)) < log(slack))) {
+      return(with_errors(local, result$left_out))
+    }
+    widths <- if (is_finite) local$next_widths else pmin(local$next_widths, widths / 4)
+  }
+  NULL
+}
+
+# The derivatives with each batch of draws left out. A step that is within their error, or is short
+# beside the standard errors, can be taken unseen.
+with_errors <- function(local, left_out) {
+  if (length(left_out) == 0 || !all(is.finite(left_out))) {
+    return(local)
+  }
+  local$left_out <- apply(left_out, 2, stencil_derivatives, length(local$point))
+  replace(local, "negligible", tuning$unseen_gain * length(local$point))
+}
+
+# From forward differences, with the curvature that `before` had. NULL if they fail.
+expand_slope <- function(objective, point, before) {
+  widths <- before$next_widths
+  values <- objective$at(point + widths * cbind(0, diag(length(point))), use = "stencil")$value
+  if (!all(is.finite(values))) {
+    return(NULL)
+  }
+  ratios <- widths / before$widths
+  shape <- correlation_shape(before)
+  curvature <- tcrossprod(ratios / shape$scales * t(t(shape$vectors) * sqrt(abs(shape$values))))
+  slope <- values[-1] - values[1] + diag(curvature) / 2
+  step <- (point - before$point) / widths
+  change <- before$slope * ratios - slope
+  pushed <- drop(curvature %*% step)
+  if (sum(step * change) > 0.01 * sum(step * pushed)) {
+    curvature <- curvature + tcrossprod(change) / sum(step * change) -
+      tcrossprod(pushed) / sum(step * pushed)
+  }
+  new_expansion(objective, point, widths, values[1], list(slope = slope, curvature = curvature), FALSE)
+}
+
+# The eigenvectors of the curvature, with each coordinate in `scales` of its conditional sd.
+correlation_shape <- function(local) {
+  scales <- 1 / sqrt(pmax(abs(diag(local$curvature)), 1e-4 * local$wanted))
+  c(eigen(local$curvature * tcrossprod(scales), symmetric = TRUE), list(scales = scales))
+}
+
+# Newton's step with Marquardt's damping, a column for each, and the gain that the first predicts.
+# Absolute values make a saddle repel.
+damped_steps <- function(local, dampings) {
+  shape <- correlation_shape(local)
+  slopes <- drop(crossprod(shape$vectors, local$slope * shape$scales))
+  moves <- slopes / outer(abs(shape$values), dampings, `+`)
+  list(
+    steps = local$widths * shape$scales * shape$vectors %*% moves,
+    gain = sum(slopes * moves[, 1]) / 2
+  )
+}
+
+# The best of a batch of steps, or NULL if none gains. Far from the maximum Newton's step would let
+# one noise parameter explain all the misfit, so some move each coordinate uphill at one pace.
+search_steps <- function(objective, local) {
+  steps <- damped_steps(local, tuning$dampings)$steps
+  paced <- sign(local$slope) * ifelse(objective$bounded, tuning$bounded_length, abs(local$point) / 3)
+  clipped <- pmax(pmin(steps, abs(paced)), -abs(paced))
+  steps <- cbind(steps, clipped[, 1:2, drop = FALSE], paced)
+  if (objective$likelihood$batch == 1) steps <- steps[, c(1, 3, 5), drop = FALSE]
+  at_once <- max(1, objective$likelihood$batch %/% ncol(steps))
+  multiples <- tuning$step_multiples
+  for (lengths in split(multiples, ceiling(seq_along(multiples) / at_once))) {
+    tried <- do.call(cbind, lapply(lengths, `*`, steps))
+    longest <- 2 * tuning$bounded_length
+    tried[objective$bounded, ] <- pmax(pmin(tried[objective$bounded, ], longest), -longest)
+    values <- objective$at(local$point + tried, use = "rank")$value
+    if (max(values) > local$value) {
+      return(local$point + tried[, which.max(values)])
+    }
+  }
+  NULL
+}
+
+# The expansion after one step, or NULL if there is none to take.
+step_uphill <- function(objective, local, newton, measures) {
+  expand_at <- function(point) {
+    if (is.null(point)) {
+      return(NULL)
+    }
+    reached <- if (!measures) expand_slope(objective, point, local)
+    reached %||% expand_fully(objective, point, local$next_widths)
+  }
+  is_near <- newton$gain < tuning$newton_gain &&
+    all(abs(newton$steps[objective$bounded]) < tuning$newton_length)
+  if (is_near) {
+    reached <- expand_at(local$point + drop(newton$steps))
+    if (isTRUE(reached$value > local$value - 1e-7 - 2 * objective$likelihood$error)) {
+      return(reached)
+    }
+  }
+  reached <- expand_at(search_steps(objective, local))
+  if (is.null(reached) && !local$is_measured) {
+    reached <- expand_fully(objective, local$point, local$next_widths)
+  }
+  reached
+}

@@ -1,0 +1,135 @@
+# Every number that steers an estimator, with its reason. Lengths are on the scale of the search
+# (see parameters.R), and gains in units of log-likelihood, where 0.5 is one standard error.
+
+tuning <- list(
+  # ---- Parameters ----
+  # A first guess at a coordinate's scale, as a share of its size.
+  first_length = 0.1,
+  # On the scale of a bound, nothing stays quadratic for much more than one unit.
+  bounded_length = 1,
+  # An unbounded coordinate is taken to be flat if this many times its size changes nothing.
+  unbounded_length = 10,
+  # A parameter is tried this share of its size below 0, to see whether it can be negative.
+  below_zero = 1e-3,
+  # A bounded coordinate whose variance is above this may be on a plateau, or on its bound.
+  doubtful_variance = 0.25,
+  # How far it is then followed. 12 units are five orders of magnitude, and a start can be further.
+  scan_to_bound = c(1, 2, 4, 6, 9, 12), scan_away = c(1:16, 20, 25, 30, 40),
+  # The least gain that is worth a move, and that counts as a fall in a scan.
+  least_gain = 1e-3,
+
+  # ---- The smooth maximiser ----
+  # The gain at which it stops: for an answer, for a profile's point, and to lead another stage.
+  tolerance = c(answer = 2e-5, profile = 2e-3, lead = 0.02),
+  # For each parameter: the gain of a last step that draws are not spent on checking.
+  unseen_gain = 0.01,
+  # The second difference that a width aims for, which makes it 0.005 standard errors. Rounding then
+  # leaves five digits of the curvature and skewness three. A rough likelihood needs so many errors.
+  second_difference = 2.5e-5, errors_in_difference = 250,
+  # Widths that are off by less than this factor serve.
+  width_slack = 30,
+  # The widest difference on the scale of a bound, in a likelihood that is not rough.
+  bounded_width = 0.02,
+  # Below this gain, and this step on the scale of a bound, Newton's step needs no search.
+  newton_gain = 5, newton_length = 0.45,
+  # Marquardt's dampings and the multiples of each step, with which a search fills the lanes.
+  dampings = c(1e-6, 1e-2, 0.1, 1), step_multiples = c(1, 2, 0.5, 0.2, 4^-(2:9)),
+  # The curvature is measured at each step if that takes at most this many times as long as a slope.
+  curvature_cost = 3,
+  # Below this eigenvalue of the correlations, differences along the coordinates are too coarse.
+  least_eigenvalue = 0.02,
+  # A direction is flat if its fall is mostly of fourth order, or below this share of that aimed for.
+  flat_share = 0.3,
+  # On the scale of a bound, a standard error of 10 spans every value that a number can have.
+  flat_variance = 100,
+
+  # ---- The noisy maximiser ----
+  # A design falls by so many sds of a run, within these limits: less would drown in the noise, and
+  # more would leave the quadratic. A very noisy run takes the second multiple.
+  depth_in_noise = c(6, 1.5), depth_limits = c(0.01, 2),
+  # Its shells. The inner ones tell quadratic terms from higher ones.
+  shells = c(1, 1, 0.6), inner_shell = 0.15,
+  # The least pairs in a round, the most runs that are kept, and how far out in radii they serve.
+  least_pairs = 6, most_runs = 400, kept_radius = 1.6,
+  # The rounds around the maximum, and those after which more effort is the better buy.
+  most_rounds = 16, patient_rounds = 6,
+  # The runs that measure the noise.
+  noise_runs = 5,
+  # What is expected of the error in the prior curvature and of the higher terms, as shares of the
+  # depth, and the sd of their logarithms.
+  surface_scales = c(0.25, 0.1), surface_spread = 1.2,
+  # The curvature of a flat direction, where the design aims for 2. One that may be five times this
+  # is in doubt.
+  flat_curvature = 0.05,
+  # A run this many sds from what the others predict has lost the track, and counts for less.
+  outlier = 3,
+  # The terms, for each parameter, below which their outer products say too little.
+  terms_each = 10,
+
+  # ---- Effort ----
+  # Monte Carlo errors that are aimed for: of an estimate in standard errors, and of those relative to
+  # their size. Whole paths are given up past the second, and a fit warns past the third.
+  target_error = 0.04, accepted_error = 0.07, warning_error = 0.2,
+  # Effort rises only by a factor in this range: less does not repay a new start, and a pilot's
+  # error is too rough for more.
+  effort_growth = c(1.5, 8),
+  # The sd of a run at which neither it nor its bias matters to a fit, and that a chain bears well.
+  run_noise = c(fit = 0.15, chain = 0.5),
+  # Particles to begin with, at the least and at the most.
+  particles = c(first = 500, least = 128, most = 20000),
+  # In steps of a bootstrap particle: what a fit aims to stay within, what a guided step costs, and
+  # what its guides cost to plan however few the particles.
+  filter_work = 1e10, guided_cost = 10, planning_cost = 1e4,
+  # The bootstrap filter can lead a search from a start at which it has this sd.
+  bootstrap_noise = 16,
+  # Mirrored pairs of whole paths in each of eight batches, and the steps that all may take.
+  pairs = c(first = 4, most = 512), path_work = 2e7,
+  # The effective share of those draws, below which their weights may hide a heavy tail. It is the
+  # subjects' mean, since any one of many has little say in the estimates.
+  effective_share = 0.1,
+  # In normal densities: what quadrature may take for each step, which is about what the default
+  # filter does, and in all, before Laplace's approximation should lead it.
+  grid_step_work = 4e4, grid_lead_work = 2e7,
+  # Quadrature with a greater error than this has met a kink, and is rough.
+  grid_error = 1e-3,
+
+  # ---- The plan ----
+  # A gap between the filter and whole paths that must not be put down to noise.
+  filter_gap = 0.25,
+  # Newton's determinant can lure a search to a spike. A sound peak is at most this far above the
+  # convex one.
+  spike_gain = 15,
+  # The further starts of a search that ends flat, and the gain that tells two peaks apart.
+  further_starts = 7, peak_gap = 0.05,
+  # A parameter has no standard error if flat directions hold this share of its variance.
+  flat_part = 0.1,
+  # Half the width, in standard errors, of the differences that find the bias of the step.
+  bias_width = 0.5,
+
+  # ---- Profiles ----
+  # The distance between points, in the root of the deviance, and how many a side may take.
+  profile_spacing = 0.6, profile_points = 30,
+  # The error that is aimed for in a point, the runs that it may take, and the error past which the
+  # end of an interval moves by a fifth of a standard error.
+  profile_error = 0.05, profile_runs = 20, profile_warning = 0.25,
+  # One whose root of the deviance is this many times what the points before suggest has jumped.
+  profile_jump = 1.5,
+  # A profile that is level this far towards a bound, four orders of magnitude, has reached it.
+  profile_bound = 10,
+
+  # ---- Posterior draws ----
+  # Few degrees of freedom, so that fresh draws cover the posterior's tails.
+  fresh_df = 5,
+  # The starts from which its peaks are sought, and how far below the highest one still counts.
+  posterior_starts = 8, negligible_peak = 10,
+  # The rounds that fit the mixture of fresh draws, and the draws of each, in all and by parameter.
+  mixture_rounds = 6, mixture_draws = c(500, 150),
+  # The effective draws among the tries of a fresh one.
+  effective_tries = 6,
+  # The acceptance that a random walk aims for, without noise (Roberts and Rosenthal 2001).
+  walk_acceptance = 0.33,
+  # Where the warm-up adapts, as shares of its length.
+  warmup_windows = c(0.15, 0.35, 0.65, 1),
+  # A chain that accepts less has not mixed, and nor have chains with a greater R-hat.
+  least_acceptance = 0.02, most_rhat = 1.05
+)
