@@ -49,8 +49,8 @@ core_laplace_restart <- function(core, set, coarse) {
     .Call(`_implicitpf_core_laplace_restart`, core, set, coarse)
 }
 
-core_laplace_at <- function(core, sets, effort, convex, keeps_best, pairs, seed) {
-    .Call(`_implicitpf_core_laplace_at`, core, sets, effort, convex, keeps_best, pairs, seed)
+core_laplace_at <- function(core, sets, effort, convex, keeps_best, pairs, block_rows, seed) {
+    .Call(`_implicitpf_core_laplace_at`, core, sets, effort, convex, keeps_best, pairs, block_rows, seed)
 }
 
 core_constants_at <- function(core, inputs, nodes) {

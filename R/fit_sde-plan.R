@@ -173,8 +173,6 @@ judge_laplace <- function(search) {
   judge_smooth(search)
 }
 
-has_even_weights <- function(drawn) isTRUE(drawn$share >= tuning$effective_share)
-
 open_paths <- function(search) {
   if (!identical(search$likelihood$name, "convex") || !search$laplace$in_lanes ||
         search$optimum$status != "converged") {
@@ -182,8 +180,7 @@ open_paths <- function(search) {
   }
   values <- search$parameters$values
   restart_laplace(search$laplace, values)
-  likelihood <- paths_likelihood(search$laplace)
-  if (has_even_weights(likelihood$at(as.matrix(values), likelihood$effort, 1, "value"))) likelihood
+  even_paths_likelihood(search$laplace, values)
 }
 
 # The draws come from around one path, so only the filter can show that another mode has weight.
@@ -191,7 +188,7 @@ judge_paths <- function(search) {
   optimum <- search$optimum
   values <- search$parameters$values
   drawn <- search$likelihood$at(as.matrix(values), max(search$likelihood$effort, 16), 1, "value")
-  if (optimum$status != "converged" || !has_even_weights(drawn)) {
+  if (optimum$status != "converged" || !isTRUE(drawn$share >= tuning$effective_share)) {
     return(with_verdict(search, "uneven weights"))
   }
   if (optimum$excess * tuning$target_error > tuning$accepted_error) {

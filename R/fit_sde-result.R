@@ -92,7 +92,8 @@ new_mle <- function(peaks, level, step_bias) {
     nobs = sum(!is.na(problem$data$values)), converged = search$optimum$status == "converged",
     on_bound = labels[!search$optimum$parameters$free], flat = labels[spread$flat],
     likelihood = list(
-      name = likelihood$name, effort = likelihood$effort, method = likelihood$settings$method
+      name = likelihood$name, effort = likelihood$effort, method = likelihood$settings$method,
+      block = likelihood$block
     ),
     stages = search$stages, peaks = peak_table(peaks), step_bias = unname(step_bias),
     settings = problem$settings[names(problem$settings) != "threads"],

@@ -24,7 +24,7 @@ try_plan <- function(values, search, leads_only) {
   if (is.null(found)) {
     return(NULL)
   }
-  found$likelihood <- found$likelihood[c("name", "effort", "settings")]
+  found$likelihood <- found$likelihood[c("name", "effort", "settings", "block")]
   found[!names(found) %in% c("laplace", "monitor")]
 }
 

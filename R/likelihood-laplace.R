@@ -31,11 +31,11 @@ restart_laplace <- function(laplace, values, coarse = NULL) {
 
 # The approximation is the first column of `log_liks`. With `pairs` of paths in each batch, the
 # second is the importance sampling estimate, and the rest leave out one batch each.
-run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1) {
+run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1, block = 0L) {
   bound <- bind_sets(laplace$problem, laplace$task, values)
   effort <- switch(use, rank = "rough", support = "none", "full")
   result <- without_nan_warnings(call_core(core_laplace_at(
-    laplace$core, bound$sets, effort, convex, use %in% c("stencil", "rank"), pairs,
+    laplace$core, bound$sets, effort, convex, use %in% c("stencil", "rank"), pairs, block,
     laplace$problem$settings$seed + key - 1
   )))
   log_liks <- matrix(-Inf, length(bound$valid), ncol(result$log_liks))
@@ -59,10 +59,11 @@ laplace_likelihood <- function(laplace, convex = FALSE) {
 
 # Whole paths drawn from the approximation, with their weights. All the values share their draws, so
 # it is smooth. Its effort is the pairs in each batch, and it also gives their effective `share`.
-paths_likelihood <- function(laplace) {
+# The weights of a long path decay, so with a `block` they are taken over about so many rows at a time.
+paths_likelihood <- function(laplace, block = 0L) {
   at <- function(values, effort, key, use) {
     pairs <- if (use == "support") 0L else 4L * as.integer(ceiling(effort / 4))
-    drawn <- run_lanes(laplace, values, if (use == "rank") "stencil" else use, FALSE, pairs, key)
+    drawn <- run_lanes(laplace, values, if (use == "rank") "stencil" else use, FALSE, pairs, key, block)
     estimates <- if (pairs > 0) drawn$log_liks[, -1, drop = FALSE] else drawn$log_liks
     list(
       value = estimates[, 1], left_out = estimates[, -1, drop = FALSE],
@@ -71,7 +72,25 @@ paths_likelihood <- function(laplace) {
   }
   most <- min(tuning$pairs[["most"]], tuning$path_work / (16 * run_steps(laplace$problem)))
   first <- tuning$pairs[["first"]]
-  new_likelihood("paths", at, laplace$problem$settings$seed, batch = lane_group, effort = first, most_effort = max(first, most))
+  likelihood <- new_likelihood(
+    "paths", at, laplace$problem$settings$seed,
+    batch = lane_group, effort = first, most_effort = max(first, most)
+  )
+  c(likelihood, list(block = block))
+}
+
+# With the longest blocks whose weights are even enough at `values`, or NULL. A constant never
+# forgets, so a path that has one stays whole.
+even_paths_likelihood <- function(laplace, values) {
+  rows <- max(tabulate(laplace$problem$data$subject))
+  blocks <- rows %/% 2^(2:30)
+  blocks <- c(0L, if (!laplace$has_constants) blocks[blocks >= tuning$least_block])
+  for (block in blocks) {
+    likelihood <- paths_likelihood(laplace, as.integer(block))
+    share <- likelihood$at(as.matrix(values), likelihood$effort, 1, "value")$share
+    if (isTRUE(share >= tuning$block_share)) break
+  }
+  if (isTRUE(share >= tuning$effective_share)) likelihood
 }
 
 # In the form of the core's entry points, with each subject's part at its first row.

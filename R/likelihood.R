@@ -49,7 +49,7 @@ reopen_likelihood <- function(problem, values, kept) {
   likelihood <- switch(kept$name,
     quadrature = quadrature_likelihood(problem, values, Inf),
     filter = filter_likelihood(problem),
-    paths = paths_likelihood(started_laplace(problem, values)),
+    paths = paths_likelihood(started_laplace(problem, values), kept$block %||% 0L),
     laplace_likelihood(started_laplace(problem, values), convex = kept$name == "convex")
   )
   likelihood <- likelihood %||% filter_likelihood(problem)

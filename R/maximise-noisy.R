@@ -25,7 +25,9 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       rounds <- 0
       next
     }
-    frame <- move_frame(objective, frame, surface, step)
+    # The higher terms grow as the cube of the radius.
+    deeper <- min(max((surface$sizes[3] / surface$sizes[2])^(2 / 3), 0.5), 2)
+    frame <- with_depth(move_frame(objective, frame, surface, step), deeper * frame$depth)
     rounds <- rounds + 1
     is_centred <- sqrt(sum(step^2)) < 0.5
     optimum <- describe_surface(objective, frame, fit_surface(design, frame, surface, FALSE))
@@ -45,7 +47,7 @@ maximise_noisy <- function(objective, point, curvature, limits) {
     }
     # Each round gains less than the last, so the demand eases.
     is_precise <- !optimum$doubtful && optimum$excess < 1 + rounds / tuning$most_rounds
-    if (is_centred && rounds > 1 && (is_precise || rounds >= tuning$most_rounds)) {
+    if (is_centred && rounds >= tuning$least_rounds && (is_precise || rounds >= tuning$most_rounds)) {
       # Against a wall, what looks flat is only too short to show a curvature.
       if (walls > 0 && ncol(optimum$flat) > 0) break
       return(optimum)
@@ -55,21 +57,21 @@ maximise_noisy <- function(objective, point, curvature, limits) {
   new_optimum(objective, frame$point, value, "unfinished", noise = frame$noise)
 }
 
-depth_for <- function(noise, size) {
-  limits <- tuning$depth_limits
-  deep <- tuning$depth_in_noise * noise
-  # The radius grows with the dimension, as each coordinate has less of it.
-  max(limits[1], min(max(sqrt(noise), deep[1]), limits[2]), deep[2]) * sqrt(size)
+# The radius grows with the dimension, as each coordinate has less of it.
+with_depth <- function(frame, depth) {
+  root <- sqrt(length(frame$point))
+  least <- max(tuning$depth_limits[1], tuning$depth_in_noise * frame$noise) * root
+  depth <- max(min(depth, tuning$depth_limits[2] * root), least)
+  frame$axes <- frame$axes * sqrt(depth / frame$depth)
+  replace(frame, "depth", depth)
 }
 
-# Measures the noise at the centre, and suits the depth to it.
+# Measures the noise at the centre.
 with_noise <- function(objective, frame) {
   values <- unpack(objective$parameters, frame$point)
   frame$noise <- measure_noise(objective$likelihood, values, frame$key)
   frame$key <- frame$key + tuning$noise_runs
-  depth <- depth_for(frame$noise, length(frame$point))
-  frame$axes <- frame$axes * sqrt(depth / frame$depth)
-  replace(frame, "depth", depth)
+  with_depth(frame, frame$depth)
 }
 
 # Without a curvature, each coordinate finds its own scale.
@@ -77,7 +79,8 @@ first_frame <- function(objective, point, curvature) {
   size <- length(point)
   if (is.null(curvature)) point <- pace_coordinates(objective, point)
   lengths <- first_lengths(point, objective$bounded)
-  frame <- with_noise(objective, list(point = point, axes = diag(lengths, size), depth = 1, key = 1))
+  frame <- list(point = point, axes = diag(lengths, size), depth = tuning$first_depth, key = 1)
+  frame <- with_noise(objective, frame)
   if (is.null(curvature)) {
     here <- objective$at(point)$value
     fitted <- vapply(seq_len(size), fit_length, numeric(2), objective, frame, here)
@@ -104,7 +107,7 @@ pace_coordinates <- function(objective, point) {
       for (way in c(ways[j], -ways[j])) {
         trial <- replace(point, j, if (objective$bounded[j]) point[j] + way else point[j] * 1.5^way)
         reached <- objective$at(trial)$value
-        if (reached < value + tuning$depth_limits[2]) next
+        if (reached < value + 2 * tuning$first_depth) next
         point <- trial
         value <- reached
         ways[j] <- way

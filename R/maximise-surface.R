@@ -5,9 +5,6 @@
 # its cost does not depend on how many terms that makes. Offsets are along the frame's axes, and
 # values are in units of its depth, so a parabola has the curvature 2.
 
-# The variance of the level and of the slope, which is as good as infinite.
-vague_variance <- 1e4
-
 # It begins from the sizes of an `earlier` surface, and keeps them unless it `learns`.
 fit_surface <- function(design, frame, earlier, learns = TRUE) {
   offsets <- offsets_in(frame, design$points)
@@ -15,40 +12,55 @@ fit_surface <- function(design, frame, earlier, learns = TRUE) {
   level <- mean(design$values)
   residuals <- (design$values - level) / frame$depth + colSums(offsets * (prior %*% offsets)) / 2
   products <- crossprod(offsets)
-  noise <- max(frame$noise / frame$depth, 0.01)
+  noise <- max(frame$noise / frame$depth, tuning$least_noise)
   # Runs with one key share some of their noise. A quadratic term may be common to all directions.
-  fixed <- vague_variance * (1 + products) + noise^2 * outer(design$keys, design$keys, `==`)
+  shared <- noise^2 * outer(design$keys, design$keys, `==`)
   quadratic <- products^2 + tcrossprod(diag(products))
-  higher <- products^3 * (1 + products / 4 * (1 + products / 4))
-  factor_with <- function(sizes, weights = 1) {
-    own <- diag(max(sizes[3], 0.003)^2 * weights, length(residuals))
-    chol(fixed + sizes[1]^2 * quadratic + sizes[2]^2 * higher + own)
-  }
+  higher <- products^3 * (1 + products * (1 + products / 2))
   usual <- c(tuning$surface_scales, noise)
+  regress <- function(log_factors, weights = 1) {
+    sizes <- usual * exp(pmin(pmax(log_factors, -4), 4))
+    covariance <- shared + sizes[1]^2 * quadratic + sizes[2]^2 * higher
+    diag(covariance) <- diag(covariance) + sizes[3]^2 * weights
+    c(regress_with(covariance, cbind(1, t(offsets)), residuals), list(sizes = sizes))
+  }
   log_factors <- earlier$log_factors %||% numeric(3)
   if (learns) {
-    log_factors <- stats::optim(log_factors, function(log_factors) {
-      root <- factor_with(usual * exp(pmin(log_factors, 8)))
-      sum(log(diag(root)), backsolve(root, residuals, transpose = TRUE)^2 / 2) +
-        sum((log_factors / tuning$surface_spread)^2) / 2
-    }, control = list(maxit = if (length(residuals) > 200) 10 else 30, parscale = rep(5, 3)))$par
+    cost <- function(log_factors) regress(log_factors)$cost + sum((log_factors / tuning$surface_spread)^2) / 2
+    log_factors <- stats::optim(log_factors + 1, function(shifted) cost(shifted - 1), control = list(
+      maxit = if (length(residuals) > 200) 12 else 40, reltol = 1e-3
+    ))$par - 1
   }
-  sizes <- usual * exp(pmin(log_factors, 8))
-  inverse <- chol2inv(factor_with(sizes))
-  surprise <- abs(inverse %*% residuals) / sqrt(diag(inverse)) / tuning$outlier
-  if (any(surprise > 1)) inverse <- chol2inv(factor_with(sizes, pmax(drop(surprise), 1)^4))
-  weights <- drop(inverse %*% residuals)
-  bends <- offsets %*% (weights * t(offsets)) + diag(sum(weights * diag(products)), nrow(offsets))
+  fit <- regress(log_factors)
+  surprise <- abs(fit$weights) / sqrt(diag(fit$precision())) / tuning$outlier
+  if (any(surprise > 1, na.rm = TRUE)) fit <- regress(log_factors, pmax(surprise, 1, na.rm = TRUE)^4)
+  variance <- fit$sizes[1]^2
+  bends <- offsets %*% (fit$weights * t(offsets)) + diag(sum(fit$weights * diag(products)), nrow(offsets))
+  precision <- fit$precision()
   list(
-    value = level + frame$depth * vague_variance * sum(weights),
-    slope = vague_variance * drop(offsets %*% weights), curvature = prior - 2 * sizes[1]^2 * bends,
-    slope_covariance = vague_variance * (diag(nrow(offsets)) - vague_variance * offsets %*% inverse %*% t(offsets)),
-    log_factors = log_factors,
+    value = level + frame$depth * fit$coefficients[1], slope = fit$coefficients[-1],
+    slope_covariance = fit$covariance[-1, -1, drop = FALSE], curvature = prior - 2 * variance * bends,
+    log_factors = log_factors, sizes = fit$sizes,
     # The sd of the curvature along each column of `directions`, which have length 1.
     curvature_errors = function(directions) {
-      links <- 2 * sizes[1]^2 * (crossprod(offsets, directions)^2 + diag(products))
-      sqrt(pmax(8 * sizes[1]^2 - colSums(links * (inverse %*% links)), 0))
+      links <- 2 * variance * (crossprod(offsets, directions)^2 + diag(products))
+      sqrt(pmax(8 * variance - colSums(links * (precision %*% links)), 0))
     }
+  )
+}
+
+# Generalised least squares. `cost` is minus the restricted log-likelihood. The `precision()` is that
+# of what the terms leave, and the `weights` are that times the response.
+regress_with <- function(covariance, terms, response) {
+  root <- chol(covariance)
+  whitened <- backsolve(root, cbind(terms, response), transpose = TRUE)
+  parts <- qr(whitened[, -ncol(whitened), drop = FALSE], tol = 0)
+  left <- qr.resid(parts, whitened[, ncol(whitened)])
+  list(
+    coefficients = qr.coef(parts, whitened[, ncol(whitened)]), covariance = chol2inv(qr.R(parts)),
+    cost = sum(log(diag(root)), log(abs(diag(parts$qr))), left^2 / 2),
+    weights = backsolve(root, left),
+    precision = function() chol2inv(root) - tcrossprod(backsolve(root, qr.Q(parts)))
   )
 }
 
@@ -78,8 +90,9 @@ describe_surface <- function(objective, frame, surface) {
   gain <- frame$axes %*% tcrossprod(root)
   covariance <- tcrossprod(frame$axes %*% root) / frame$depth
   error <- gain %*% surface$slope_covariance %*% t(gain)
-  # The relative error of a standard error is half that of the curvature.
-  shares <- c(diag(error) / diag(covariance), (shape$errors / shape$values / 2)[firm]^2)
+  # The relative error of a standard error is half that of the curvature, and more for the error in
+  # the priors' sizes.
+  shares <- c(diag(error) / diag(covariance), (0.75 * shape$errors / shape$values)[firm]^2)
   step <- drop(tcrossprod(root) %*% surface$slope)
   inverse <- solve(frame$axes, tol = 0)
   new_optimum(

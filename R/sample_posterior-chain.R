@@ -69,7 +69,7 @@ find_peak <- function(problem, parameters) {
 # About the conditional sd of one coordinate, from how far it can go on its longer side.
 free_length <- function(j, objective, optimum) {
   point <- optimum$point
-  depth <- depth_for(optimum$noise, 1)
+  depth <- max(tuning$first_depth, tuning$depth_in_noise * optimum$noise)
   here <- objective$at(point)$value
   for (length in longest_moves(objective, point, 1)[j] / 2^(0:40)) {
     move <- replace(0 * point, j, length)

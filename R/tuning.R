@@ -44,15 +44,16 @@ tuning <- list(
   flat_variance = 100,
 
   # ---- The noisy maximiser ----
-  # A design falls by so many sds of a run, within these limits: less would drown in the noise, and
-  # more would leave the quadratic. A very noisy run takes the second multiple.
-  depth_in_noise = c(6, 1.5), depth_limits = c(0.01, 2),
+  # A design first falls by the first of these, or by so many sds of a run if that is more. It then
+  # seeks the depth at which the higher terms are as large as the noise, within these limits, which
+  # grow as the root of the dimension.
+  first_depth = 1, depth_in_noise = 1.5, depth_limits = c(0.01, 3),
   # Its shells. The inner ones tell quadratic terms from higher ones.
   shells = c(1, 1, 0.6), inner_shell = 0.15,
   # The least pairs in a round, the most runs that are kept, and how far out in radii they serve.
   least_pairs = 6, most_runs = 400, kept_radius = 1.6,
-  # The rounds around the maximum, and those after which more effort is the better buy.
-  most_rounds = 16, patient_rounds = 6,
+  # The rounds around the maximum, of which too few cannot judge their own error, and those after which more effort is the better buy.
+  least_rounds = 2, most_rounds = 16, patient_rounds = 6,
   # The runs that measure the noise.
   noise_runs = 5,
   # What is expected of the error in the prior curvature and of the higher terms, as shares of the
@@ -61,6 +62,8 @@ tuning <- list(
   # The curvature of a flat direction, where the design aims for 2. One that may be five times this
   # is in doubt.
   flat_curvature = 0.05,
+  # As a share of the depth: the roughness that a likelihood without noise is allowed.
+  least_noise = 0.01,
   # A run this many sds from what the others predict has lost the track, and counts for less.
   outlier = 3,
   # The terms, for each parameter, below which their outer products say too little.
@@ -94,6 +97,9 @@ tuning <- list(
   grid_error = 1e-3,
 
   # ---- The plan ----
+  # Whole paths are weighted by blocks of at least so many rows, which should outlast the states'
+  # memory, and which are shortened until their effective share is this.
+  least_block = 8, block_share = 0.35,
   # A gap between the filter and whole paths that must not be put down to noise.
   filter_gap = 0.25,
   # Newton's determinant can lure a search to a spike. A sound peak is at most this far above the

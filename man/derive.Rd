@@ -23,8 +23,8 @@ A data frame with a row for each expression and the columns \code{parameter}, \c
 For a fit, the standard error is from the delta method. The interval is the range of the function
 along the line on which it changes fastest, on the scale that the bounds set. So a half-life
 \code{log(2) / k} gets the ends of the interval of \code{k}, transformed, and a ratio of positive
-parameters stays positive. Both are \code{NA} for a function of a parameter that has no standard
-error.
+parameters stays positive. Both are \code{NA} for a function that the data do not determine, or
+that uses an estimate on a bound. A combination can be sharp where its parameters are not.
 }
 \details{
 For draws, they are the sd and the central interval of the function's values, and the estimate is

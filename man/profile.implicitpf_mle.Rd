@@ -55,16 +55,14 @@ are a confidence interval. It follows the likelihood's own shape, so it is bette
 where that is skewed, and it exists for an estimate on a bound.
 }
 \details{
-Each search starts from the optima at the neighbouring values, and takes differences wide enough
-to stand clear of the Monte Carlo noise. Its height then comes from fresh runs, up to 20, which
-bring its error to about 0.05. Where \code{\link[=fit_sde]{fit_sde()}} had a faster route than the filter, each search
-takes that instead. The parameters are profiled on the workers of a \code{future::plan()}, if one is
-set, with the same result.
+It uses the likelihood that placed the fit's maximum, and each search starts from the optima at the
+neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
+profiled on the workers of a \code{future::plan()}, if one is set, with the same result.
 
 The searches are local, so they can miss a second ridge.
 
-An interval that reaches a bound ends there. An end that the profile does not reach is \code{NA}, with
-a warning of class \code{implicitpf_warning_flat}. There are also warnings if the profile rises above
+Where the profile levels off, the interval ends at the bound, or is infinite. An end that was not
+traced is \code{NA}, with a warning of class \code{implicitpf_warning_flat}. There are also warnings if the profile rises above
 the fit (\verb{_convergence}), or stays noisy (\verb{_noise}).
 }
 \examples{

@@ -48,7 +48,9 @@ itself, as in \code{implicit_filter(fit)}.
 estimated parameters, so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work.
 \item \code{nobs()} gives the number of observed values.
 \item \code{\link[=diagnostics]{diagnostics()}} gives a row for each peak that was found, the highest first: \code{.peak}, how
-many \code{.starts} led to it, whether it \code{.converged}, the parameters and \code{log_lik}.
+many \code{.starts} led to it, whether it \code{.converged}, the parameters and \code{log_lik}. With
+\code{which = "stages"} it has a row for each \code{stage} of the search for the highest, with the
+\code{log_lik} that it reached and the \code{verdict} on it.
 }
 }
 \description{

@@ -155,8 +155,8 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_laplace_at
-Rcpp::List core_laplace_at(SEXP core, SEXP sets, const std::string& effort, const bool convex, const bool keeps_best, const int pairs, const double seed);
-RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP effortSEXP, SEXP convexSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP seedSEXP) {
+Rcpp::List core_laplace_at(SEXP core, SEXP sets, const std::string& effort, const bool convex, const bool keeps_best, const int pairs, const int block_rows, const double seed);
+RcppExport SEXP _implicitpf_core_laplace_at(SEXP coreSEXP, SEXP setsSEXP, SEXP effortSEXP, SEXP convexSEXP, SEXP keeps_bestSEXP, SEXP pairsSEXP, SEXP block_rowsSEXP, SEXP seedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
@@ -165,8 +165,9 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const bool >::type convex(convexSEXP);
     Rcpp::traits::input_parameter< const bool >::type keeps_best(keeps_bestSEXP);
     Rcpp::traits::input_parameter< const int >::type pairs(pairsSEXP);
+    Rcpp::traits::input_parameter< const int >::type block_rows(block_rowsSEXP);
     Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, effort, convex, keeps_best, pairs, seed));
+    rcpp_result_gen = Rcpp::wrap(core_laplace_at(core, sets, effort, convex, keeps_best, pairs, block_rows, seed));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -462,7 +463,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
     {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 3},
-    {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 7},
+    {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 8},
     {"_implicitpf_core_constants_at", (DL_FUNC) &_implicitpf_core_constants_at, 3},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
     {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},

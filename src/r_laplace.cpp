@@ -29,7 +29,8 @@ ipf::SolveLimit limit_for(const std::string& effort) {
 Rcpp::List core_laplace(const Rcpp::List& task, const int threads) {
   const Rcpp::XPtr<LaplaceTask> pointer(new LaplaceTask(task, threads), true, R_NilValue, task);
   return Rcpp::List::create(Named("core") = pointer, Named("exact") = pointer->laplace.is_exact(),
-                            Named("in_lanes") = pointer->laplace.uses_lanes());
+                            Named("in_lanes") = pointer->laplace.uses_lanes(),
+                            Named("has_constants") = pointer->task.model.has_unknown_constant);
 }
 
 // `coarse` is NULL, or the same problem with steps twice as long.
@@ -44,9 +45,10 @@ Rcpp::NumericMatrix core_laplace_restart(SEXP core, SEXP set, SEXP coarse) {
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_laplace_at(SEXP core, SEXP sets, const std::string& effort, const bool convex,
-                           const bool keeps_best, const int pairs, const double seed) {
+                           const bool keeps_best, const int pairs, const int block_rows,
+                           const double seed) {
   LaplaceTask& held = *Rcpp::XPtr<LaplaceTask>(core);
-  ipf::LaplaceRequest request{limit_for(effort), keeps_best, pairs};
+  ipf::LaplaceRequest request{limit_for(effort), keeps_best, pairs, block_rows};
   request.limit.is_convex = convex;
   for (const std::string& key : held.task.keys) {
     request.seeds.push_back(ipf::derive_seed(as_seed(seed), ipf::Purpose::subject, hash_of(key)));

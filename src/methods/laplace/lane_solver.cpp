@@ -67,6 +67,16 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
     store->shape(path_row(moves_.size()) + at_.states, lanes());
   }
   guide_.feedback.shape(feedback_rows_, lanes());
+  cut_into_blocks(0);
+}
+
+void LaneSolver::cut_into_blocks(const int rows) {
+  block_ends_.clear();
+  for (std::size_t end = 1; rows > 0 && end < moves_.size(); ++end) {
+    if (moves_[end - 1].ends_row && moves_[end].row % rows == 0) block_ends_.push_back(end);
+  }
+  ahead_.shape(block_ends_.size() * at_.decrement, lanes());
+  block_ends_.push_back(moves_.size());
 }
 
 void LaneSolver::load(const int first, const int count, const LaneStore& from,
@@ -101,14 +111,17 @@ void LaneSolver::for_each_record(const Move& move, const Visit& visit) {
 }
 
 // The cost of the path that `guide` steers, which is left in `trial_` unless it is drawn.
+template <class AfterStep>
 LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* draws,
-                                          const double sign) {
+                                          const double sign, const AfterStep& after) {
   std::fill(banks_[0], banks_[at_.cost + 1], 0);
   save(at_.state, at_.states, trial_, 0);
   for (std::size_t position = 0; position < moves_.size(); ++position) {
     const Move& move = moves_[position];
     const StepTapes& step = tapes_.steps[move.kind];
-    load(at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
+    if (problem_->model.noise_count(move.kind) > 0) {
+      load(at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
+    }
     load(at_.feedback, step.feedback_size, guide.feedback, move.first_feedback);
     for (int j = 0; draws && j < problem_->model.noise_count(move.kind); ++j) {
       fill(at_.draw + j, sign * *draws++);
@@ -121,6 +134,7 @@ LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* 
       observe_.run(inputs, pattern, sets_, banks_, density_.data());
       VectorView(banks_[at_.cost], lanes()) -= ConstVectorView(density_.data(), lanes());
     });
+    after(position + 1, draws);
     if (position % kStepsBetweenPolls == 0) poll_();
   }
   Lanes cost = ConstVectorView(banks_[at_.cost], lanes()), sum = cost;
@@ -129,12 +143,20 @@ LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* 
   return sum.isFinite().select(cost, kInf);
 }
 
+LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide) {
+  return run_forward(guide, nullptr, 0, [](std::size_t, const double*) {});
+}
+
 void LaneSolver::run_back(const Lanes& is_newton, const bool saves_feedback) {
   const bool all_newton = (is_newton == 1).all();
   banks_.set_both(at_.is_newton, is_newton.data());
   std::fill(banks_[0], banks_[at_.new_feedback], 0);
+  std::size_t block = block_ends_.size() - 1;
   for (std::size_t position = moves_.size(); position-- > 0;) {
     const Move& move = moves_[position];
+    if (block > 0 && block_ends_[block - 1] == position + 1) {
+      save(0, at_.decrement, ahead_, --block * at_.decrement);
+    }
     for_each_record(move, [&](const Inputs& inputs, const int pattern) {
       load(at_.reference, at_.states, guide_.path, path_row(position + 1));
       (all_newton ? expand_ : expand_either_).run(inputs, pattern, sets_, banks_, banks_.next());
@@ -166,7 +188,7 @@ void LaneSolver::descend(Flags& stalled) {
   Lanes reach = (!stalled).cast<double>();
   for (;;) {
     banks_.set_both(at_.reach, reach.data());
-    const Lanes cost = run_forward(guide_, nullptr, 0);
+    const Lanes cost = run_forward(guide_);
     const Lanes wanted = control.fair_fall * reach * (2 - reach) * decrement_;
     const Flags fair = stalled || cost_ - cost > wanted - kRoundedShare * (1 + cost_.abs());
     if (fair.all()) {
@@ -183,11 +205,11 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   const double least = limit.tolerance / (is_linear(*problem_, 0) ? kLostShare : 1);
   Lanes tolerance = Lanes::Constant(lanes(), least);
   banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data());
-  cost_ = run_forward(start, nullptr, 0);
+  cost_ = run_forward(start);
   std::swap(guide_.path, trial_);
   const Flags lost = cost_ == kInf;
   has_guides_ = false;
-  if (lost.all() || limit.most_steps == 0) return -cost_;
+  if (lost.all() || limit.most_steps == 0 || problem_->model.most_noises == 0) return -cost_;
   Flags stalled = lost;
   has_guides_ = !is_linear(*problem_, 0);
   if (!has_guides_) {
@@ -259,10 +281,44 @@ LaneGuide LaneSolver::with_feedback(LaneGuide plain) {
   return std::isfinite(decrement_[0] + log_det_[0]) ? guide_of(0) : plain;
 }
 
-LaneSolver::Lanes LaneSolver::log_weights(const LaneSolver& solved, const ConstVectorView normals,
-                                          const double sign) {
-  return normals.squaredNorm() / 2 - solved.log_det_ -
-         run_forward(solved.guide_, normals.data(), sign);
+// Of the states in the bank, by the quadratic that `solved` has at the end of a block.
+LaneSolver::Lanes LaneSolver::cost_ahead(const LaneSolver& solved, const int block) {
+  const auto in = [&](const LaneStore& store, const std::size_t row) {
+    return ConstVectorView(store.values.data() + row * lanes(), lanes()).array();
+  };
+  const auto deviation = [&](const int i) {
+    return ConstVectorView(banks_[at_.state + i], lanes()).array() -
+           in(solved.guide_.path, path_row(block_ends_[block]) + i);
+  };
+  const std::size_t first = static_cast<std::size_t>(block) * at_.decrement;
+  Lanes cost = Lanes::Zero(lanes());
+  for (int i = 0; i < at_.states; ++i) {
+    cost += in(solved.ahead_, first + i) * deviation(i);
+    for (int j = 0; j <= i; ++j) {
+      cost += in(solved.ahead_, first + at_.curvature + LaneLayout::packed(i, j)) * deviation(i) *
+              deviation(j) * (i == j ? 0.5 : 1);
+    }
+  }
+  return cost;
+}
+
+Eigen::ArrayXXd LaneSolver::log_weights(const LaneSolver& solved, const ConstVectorView normals,
+                                        const double sign) {
+  Eigen::ArrayXXd result(lanes(), block_count());
+  int block = 0;
+  double squares = 0;
+  const double* counted = normals.data();
+  const auto after = [&](const std::size_t end, const double* next) {
+    if (end != block_ends_[block] || end == moves_.size()) return;
+    squares += ConstVectorView(counted, next - counted).squaredNorm();
+    counted = next;
+    result.col(block) = squares / 2 - ConstVectorView(banks_[at_.cost], lanes()).array() -
+                        cost_ahead(solved, block);
+    ++block;
+  };
+  const Lanes cost = run_forward(solved.guide_, normals.data(), sign, after);
+  result.col(block) = normals.squaredNorm() / 2 - solved.log_det_ - cost;
+  return result;
 }
 
 }  // namespace ipf

@@ -55,10 +55,17 @@ class LaneSolver {
   // The fall in cost that a further step still promises, if it has guides.
   double shortfall(const int lane) const { return decrement_[lane]; }
 
+  // The next solve() then keeps the cost ahead after every so many rows, for log_weights(). With 0
+  // the path is one block.
+  void cut_into_blocks(int rows);
+  int block_count() const { return static_cast<int>(block_ends_.size()); }
+
   // These follow solve(). The second is of the path that a reference draw gives, with this sign,
-  // from the guides of a solver that has the same sets.
+  // from the guides of a solver that has the same sets and blocks. It has a column for the end of
+  // each block: the log weight so far, with the cost ahead as the guide sees it. The last column is
+  // that of the whole path, and the others lack a constant.
   LaneGuide guide_of(int lane) const;
-  Lanes log_weights(const LaneSolver& solved, ConstVectorView normals, double sign);
+  Eigen::ArrayXXd log_weights(const LaneSolver& solved, ConstVectorView normals, double sign);
 
  private:
   struct Runners {
@@ -80,7 +87,11 @@ class LaneSolver {
   void save(int first, int count, LaneStore& to, std::size_t row);
   template <class Visit>
   void for_each_record(const Move& move, const Visit& visit);
-  Lanes run_forward(const LaneGuide& guide, const double* draws, double sign);
+  template <class AfterStep>
+  Lanes run_forward(const LaneGuide& guide, const double* draws, double sign,
+                    const AfterStep& after);
+  Lanes run_forward(const LaneGuide& guide);
+  Lanes cost_ahead(const LaneSolver& solved, int block);
   void run_back(const Lanes& is_newton, bool saves_feedback = true);
   void sweep();
   LaneGuide with_feedback(LaneGuide plain);
@@ -101,6 +112,8 @@ class LaneSolver {
   LaneGuide guide_;
   bool has_guides_ = false;
   LaneStore trial_;
+  std::vector<std::size_t> block_ends_;  // one past the last move of each
+  LaneStore ahead_;                      // the slope and the curvature at each but the last
   Lanes cost_, decrement_, log_det_, steepest_;
 };
 

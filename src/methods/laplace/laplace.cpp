@@ -73,6 +73,7 @@ Laplace::Part Laplace::solve_in_lanes(const int subject, const Start& start,
   log_liks.setConstant(count, column_count(request), kNaN);
   if (!start.lanes && !(is_exact_ && tapes_)) return part;
   LaneSolver& solver = lane_solver(thread, subject, sets, workers);
+  solver.cut_into_blocks(request.block_rows);
   const LaneGuide quiet = start.lanes ? LaneGuide() : solver.quiet_guide();
   log_liks.col(0) = solver.solve(start.lanes ? *start.lanes : quiet, request.limit).head(count);
   int best = -1;
@@ -86,8 +87,9 @@ Laplace::Part Laplace::solve_in_lanes(const int subject, const Start& start,
   std::vector<LaneSolver*> solvers{&solver};
   for (int other = 1; other < workers.threads(); ++other) {
     solvers.push_back(&lane_solver(other, subject, sets, workers));
+    solvers.back()->cut_into_blocks(request.block_rows);
   }
-  const PathDraws draws = draw_paths(solvers, subjects_[subject], log_liks.col(0), request.pairs,
+  const PathDraws draws = draw_paths(solvers, subjects_[subject], count, request.pairs,
                                      request.seeds[subject], workers);
   log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
   part.result.ess = draws.ess;

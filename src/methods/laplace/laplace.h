@@ -18,7 +18,7 @@ struct LaplaceRequest {
   SolveLimit limit;
   bool keeps_best;  // whether each subject's best path becomes its start
   // For draw_paths(), with a seed for each subject.
-  int pairs = 0;
+  int pairs = 0, block_rows = 0;
   std::vector<Seed> seeds{};
 };
 

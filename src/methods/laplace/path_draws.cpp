@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace ipf {
 namespace {
@@ -15,11 +16,11 @@ constexpr double kWidening = 3;
 // a randomly shifted Kronecker sequence, and the rest are independent.
 class ReferenceDraws {
  public:
-  ReferenceDraws(const Problem& problem, const Seed seed, const int batch)
+  ReferenceDraws(const Problem& problem, const int count, const Seed seed, const int batch)
       : stream_(seed, Purpose::estimate, batch),
         initial_count_(std::min(problem.model.noise_count(kInitialStep), kBlockSize)),
-        widens_(problem.model.has_unknown_constant) {
-    for (int row = 0; row < problem.schedule.row_count(); ++row) count_ += problem.unknowns(row);
+        widens_(problem.model.has_unknown_constant),
+        count_(count) {
     normals_.reserve(count_ / kBlockSize + 1);
     double ratio = 2;  // tends to the root of x^(d + 1) = x + 1, which is golden for d = 1
     for (int k = 0; k < 30; ++k) ratio = std::pow(1 + ratio, 1.0 / (initial_count_ + 1));
@@ -55,7 +56,8 @@ class ReferenceDraws {
   Stream stream_;
   const int initial_count_;
   const bool widens_;
-  int count_ = 0, drawn_ = 0, wide_count_ = 0;
+  const int count_;
+  int drawn_ = 0, wide_count_ = 0;
   LaneMatrix normals_, initial_{1};
   std::vector<double> strides_;
   std::array<std::vector<double>, 2> shifts_;  // of the plain draws, and of the wide
@@ -63,33 +65,53 @@ class ReferenceDraws {
 
 }  // namespace
 
-// Dividing by the mixture's own weights makes the estimate exact wherever the approximation is.
+// A window is two blocks that follow one another, or the block that two such pairs share. The
+// likelihood is the product of the pairs' mean weights over that of the shared blocks', which is
+// exact if blocks further apart are independent. Dividing by the mixture's own weights makes the
+// estimate exact wherever the approximation is.
 PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& problem,
-                     const Vector& laplace, const int pairs, const Seed seed, Workers& workers) {
-  const Eigen::Index sets = laplace.size();
-  Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(sets, kDrawBatches);
-  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(kDrawBatches), squares = counts;
+                     const Eigen::Index sets, const int pairs, const Seed seed, Workers& workers) {
+  using Array = Eigen::ArrayXXd;
+  const int blocks = solvers.front()->block_count(), spans = std::max(blocks - 1, 1),
+            shared = spans - 1;
+  int unknowns = 0;
+  for (int row = 0; row < problem.schedule.row_count(); ++row) unknowns += problem.unknowns(row);
+  const Vector none = Vector::Zero(unknowns);
+  const Array at_mode =
+      solvers.front()->log_weights(*solvers.front(), {none.data(), unknowns}, 1).topRows(sets);
+  std::vector<Array> sums(kDrawBatches, Array::Zero(sets, spans + shared));
+  Array squares = Array::Zero(spans, kDrawBatches);
+  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(kDrawBatches);
   workers.for_each(kDrawBatches, kInf, [&](const int batch, const int thread) {
-    ReferenceDraws draws(problem, seed, batch);
+    ReferenceDraws draws(problem, unknowns, seed, batch);
+    Array so_far = Array::Zero(sets, blocks + 1), weights(sets, spans + shared);
     for (int pair = 0; pair < pairs; ++pair) {
       const double share = draws.advance();
       for (const double sign : {1, -1}) {
-        const Eigen::ArrayXd log_weights =
-            solvers[thread]->log_weights(*solvers.front(), draws.normals(), sign).head(sets);
-        const Eigen::ArrayXd weights = share * (log_weights - laplace.array()).exp();
-        sums.col(batch) += weights.isNaN().select(0, weights);
+        so_far.rightCols(blocks) =
+            solvers[thread]->log_weights(*solvers.front(), draws.normals(), sign).topRows(sets) -
+            at_mode;
+        weights << so_far.rightCols(spans) - so_far.leftCols(spans),
+            so_far.middleCols(std::min(2, blocks), shared) - so_far.middleCols(1, shared);
+        weights = weights.isNaN().select(0, share * weights.exp());
+        sums[batch] += weights;
         counts[batch] += share;
-        squares[batch] += weights[0] * weights[0];
+        squares.col(batch) += weights.row(0).head(spans).square().transpose();
       }
     }
   });
-  const Eigen::ArrayXd total = sums.rowwise().sum();
-  PathDraws result{Matrix(sets, 1 + kDrawBatches),
-                   squares.sum() > 0 ? total[0] * total[0] / squares.sum() : 0};
-  result.log_liks.col(0) = laplace.array() + (total / counts.sum()).log();
+  const auto estimate = [&](const Array& sum, const double count) -> Vector {
+    const Array logs = (sum / count).log();
+    return at_mode.col(blocks - 1) + logs.leftCols(spans).rowwise().sum() -
+           logs.rightCols(shared).rowwise().sum();
+  };
+  const Array total = std::accumulate(sums.begin() + 1, sums.end(), sums.front());
+  const Eigen::ArrayXd sizes =
+      total.row(0).head(spans).square().transpose() / squares.rowwise().sum();
+  PathDraws result{Matrix(sets, 1 + kDrawBatches), sizes.isFinite().select(sizes, 0).mean()};
+  result.log_liks.col(0) = estimate(total, counts.sum());
   for (int k = 0; k < kDrawBatches; ++k) {
-    result.log_liks.col(1 + k) =
-        laplace.array() + ((total - sums.col(k)) / (counts.sum() - counts[k])).log();
+    result.log_liks.col(1 + k) = estimate(total - sums[k], counts.sum() - counts[k]);
   }
   return result;
 }

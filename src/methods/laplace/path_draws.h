@@ -17,6 +17,6 @@ struct PathDraws {
 // From the guides that the first solver has just found, whose approximations are `laplace`. Each
 // thread has a solver, for the same sets. Each batch has so many mirrored pairs of paths.
 PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& problem,
-                     const Vector& laplace, int pairs, Seed seed, Workers& workers);
+                     Eigen::Index sets, int pairs, Seed seed, Workers& workers);
 
 }  // namespace ipf

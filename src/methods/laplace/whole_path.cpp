@@ -137,6 +137,7 @@ WholeMode confirmed(SparseMode found, const Problem& problem, const SolveLimit l
 }  // namespace
 
 bool is_laplace_exact(const Problem& problem) {
+  if (problem.model.most_noises == 0) return true;
   return is_linear(problem, 0) &&
          (dense_path_fits(problem) || !sparse_links(problem.model, problem.control));
 }
