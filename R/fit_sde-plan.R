@@ -38,7 +38,9 @@ fit_stages <- list(
     open = function(search) {
       if (identical(search$verdict, "rough")) replace(search$likelihood, "is_noisy", TRUE)
     },
-    judge = function(search) with_verdict(search, "accepted")
+    judge = function(search) {
+      if (search$likelihood$draws) judge_paths(search) else with_verdict(search, "accepted")
+    }
   ),
   filter = list(
     open = function(search) {
@@ -60,7 +62,7 @@ plan_for <- function(problem) {
   if (!method$particles) {
     return(c("exact", "rough", "filter", "rough"))
   }
-  c("exact", "rough", "quadrature", "rough", "convex", "quadrature", "rough", "paths", "filter")
+  c("exact", "rough", "quadrature", "rough", "convex", "quadrature", "rough", "paths", "rough", "filter")
 }
 
 # Runs the plan from `values`, or with `leads_only` its first stage that applies. NULL if the
@@ -130,7 +132,7 @@ maximise_from <- function(from, likelihood, limits, search) {
     from$parameters <- with_implied_bounds(given, likelihood, implied & !held)
     return(maximise_from(from, likelihood, limits, search))
   }
-  likelihood$effort <- optimum$effort
+  if (likelihood$is_noisy) likelihood$effort <- optimum$effort
   restore_signs(likelihood, optimum, search$first_values)
 }
 
@@ -186,15 +188,17 @@ open_paths <- function(search) {
 # The draws come from around one path, so only the filter can show that another mode has weight.
 judge_paths <- function(search) {
   optimum <- search$optimum
+  if (optimum$status == "stalled") {
+    # The approximation's peak is a better start than where the draws have led.
+    search$optimum <- search$before
+    return(with_verdict(search, "rough"))
+  }
   values <- search$parameters$values
   drawn <- search$likelihood$at(as.matrix(values), max(search$likelihood$effort, 16), 1, "value")
-  if (optimum$status != "converged" || !isTRUE(drawn$share >= tuning$effective_share)) {
+  if (optimum$status == "unfinished" || !isTRUE(drawn$share >= tuning$effective_share)) {
     return(with_verdict(search, "uneven weights"))
   }
-  if (optimum$excess * tuning$target_error > tuning$accepted_error) {
-    return(with_verdict(search, "too noisy"))
-  }
-  search$log_lik <- c(drawn$value, sqrt(drop(jackknife(drawn$left_out))))
+  search$log_lik <- c(drawn$value, sqrt(jackknife_variances(drawn$left_out)))
   for (replicates in list(1, 2:5)) {
     search$runs <- c(search$runs, runs_at(search$problem, values, replicates))
     pooled <- pool_runs(search$runs, search$problem$data)

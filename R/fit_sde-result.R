@@ -60,7 +60,7 @@ value_covariance <- function(optimum) {
     firm[free, free] <- optimum$covariance * tcrossprod(slopes)
     directions[free, ] <- optimum$flat * slopes
     flat[free] <- is_flat(optimum)
-    mc_error[free] <- sqrt(pmax(diag(optimum$error), 0)) * slopes
+    mc_error[free] <- optimum$error * slopes
   }
   covariance <- firm
   covariance[flat, ] <- covariance[, flat] <- mc_error[flat] <- NA

@@ -75,7 +75,9 @@ search_filter <- function(problem, values, size) {
   runs <- 2 * tuning$most_rounds * (2.5 * size + 3)
   open <- function(problem) {
     most <- min(problem$most_particles, affordable_particles(problem, runs))
-    c(filter_likelihood(problem, most, term_groups(problem, size)), problem["settings"])
+    likelihood <- filter_likelihood(problem, most, term_groups(problem, size))
+    likelihood$budget <- runs * max(affordable_particles(problem, runs), likelihood$effort)
+    c(likelihood, problem["settings"])
   }
   settings <- problem$settings
   if (!method_of(settings)$chooses_lag || affordable_particles(problem, runs) > settings$n_particles) {

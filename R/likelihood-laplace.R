@@ -70,11 +70,12 @@ paths_likelihood <- function(laplace, block = 0L) {
       share = drawn$ess / (2 * pairs * (ncol(estimates) - 1))
     )
   }
-  most <- min(tuning$pairs[["most"]], tuning$path_work / (16 * run_steps(laplace$problem)))
+  budget <- tuning$path_work / (16 * run_steps(laplace$problem))
+  most <- min(tuning$pairs[["most"]], budget / lane_group)
   first <- tuning$pairs[["first"]]
   likelihood <- new_likelihood(
     "paths", at, laplace$problem$settings$seed,
-    batch = lane_group, effort = first, most_effort = max(first, most)
+    batch = lane_group, effort = first, most_effort = max(first, most), budget = budget, draws = TRUE
   )
   c(likelihood, list(block = block))
 }

@@ -1,8 +1,8 @@
 # The contract between a likelihood and what uses it.
 #
 #   at(values, effort, key, use)  For each column of `values`, a list with the log-likelihood as
-#       `value`, which is -Inf where they are invalid. It may have the `terms` that add up to it, and
-#       in `left_out` a column of values for each batch of its draws that is left out. Calls with one
+#       `value`, which is -Inf where they are invalid. It may have the `terms` that add up to it.
+#       Calls with one
 #       key share their random numbers. `use` is one of:
 #         "value"    nothing is remembered
 #         "stencil"  the values are near one another, and later calls will be near them
@@ -13,10 +13,13 @@
 #   error        the sd of any roughness in one that is not noisy
 #   batch        how many columns take about as long as one
 #   effort, most_effort, rate  its noise falls as the effort to the power -rate
+#   budget       the effort that a search should stay within, summed over its values
 #   restart(values)  forgets what it remembers, and gives the value, or is NULL
+#   draws        whether it corrects an approximation by batches of draws. `at()` then gives their
+#       effective `share`, and in `left_out` a column of values for each batch that is left out.
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
-                           most_effort = effort, rate = 0.5, restart = NULL) {
+                           most_effort = effort, rate = 0.5, budget = Inf, restart = NULL, draws = FALSE) {
   as.list(environment())
 }
 

@@ -7,10 +7,12 @@
 maximise_noisy <- function(objective, point, curvature, limits) {
   frame <- first_frame(objective, point, curvature)
   design <- surface <- NULL
-  rounds <- walls <- 0
+  rounds <- walls <- spent <- 0
   for (iteration in seq_len(limits$iterations)) {
     runs <- run_round(objective, frame)
     frame$key <- max(runs$keys)
+    share <- length(runs$keys) * objective$likelihood$effort / objective$likelihood$budget
+    spent <- spent + share
     if (mean(runs$values == -Inf) > 1 / 8) {
       if ((walls <- walls + 1) > 4) break
       frame[c("axes", "depth")] <- list(frame$axes / 2, frame$depth / 4)
@@ -25,8 +27,10 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       rounds <- 0
       next
     }
-    # The higher terms grow as the cube of the radius.
-    deeper <- min(max((surface$sizes[3] / surface$sizes[2])^(2 / 3), 0.5), 2)
+    # The higher terms grow as the cube of the radius. Axes that cannot grow leave it shallow.
+    deeper <- min((surface$sizes[3] / surface$sizes[2])^(2 / 3), mean(diag(surface$curvature)) / 1.6)
+    # The noise of draws with one key shrinks with the design, so a smaller one is no better.
+    deeper <- min(max(deeper, if (objective$likelihood$draws) 1 else 0.5), 2)
     frame <- with_depth(move_frame(objective, frame, surface, step), deeper * frame$depth)
     rounds <- rounds + 1
     is_centred <- sqrt(sum(step^2)) < 0.5
@@ -34,20 +38,22 @@ maximise_noisy <- function(objective, point, curvature, limits) {
     if (!limits$measures && is_centred) {
       return(optimum)
     }
-    is_slow <- rounds == tuning$patient_rounds && (optimum$excess > 2 || optimum$doubtful)
-    raised <- with_more_effort(
-      objective$likelihood, if (is_slow) Inf else frame$noise / tuning$run_noise[["fit"]]
-    )
+    # Each round gains less than the last, so the demand eases as they and the budget are used up.
+    allowed <- 1 + max(rounds / tuning$most_rounds, spent * (tuning$warning_error / tuning$target_error - 1))
+    is_precise <- !optimum$doubtful && optimum$excess < allowed
+    is_slow <- rounds == tuning$patient_rounds && (optimum$excess > 1.5 * allowed || optimum$doubtful)
+    excess <- if (is_slow) Inf else frame$noise / tuning$run_noise[["fit"]]
+    affordable <- sqrt(max(1 - spent, 0) / (tuning$most_rounds / 2 * share))
+    raised <- with_more_effort(objective$likelihood, min(excess, affordable))
     if (!is.null(raised)) {
-      objective <- new_objective(raised, objective$parameters, objective$see)
+      objective <- with_effort(objective, raised$effort)
       frame <- with_noise(objective, frame)
       design <- NULL
       rounds <- 0
       next
     }
-    # Each round gains less than the last, so the demand eases.
-    is_precise <- !optimum$doubtful && optimum$excess < 1 + rounds / tuning$most_rounds
-    if (is_centred && rounds >= tuning$least_rounds && (is_precise || rounds >= tuning$most_rounds)) {
+    is_spent <- rounds >= tuning$most_rounds || spent >= 1
+    if (is_centred && rounds >= tuning$least_rounds && (is_precise || is_spent)) {
       # Against a wall, what looks flat is only too short to show a curvature.
       if (walls > 0 && ncol(optimum$flat) > 0) break
       return(optimum)
@@ -66,10 +72,14 @@ with_depth <- function(frame, depth) {
   replace(frame, "depth", depth)
 }
 
-# Measures the noise at the centre.
+# Measures the noise at the centre. Draws with one key share most of theirs, which does no harm.
 with_noise <- function(objective, frame) {
-  values <- unpack(objective$parameters, frame$point)
-  frame$noise <- measure_noise(objective$likelihood, values, frame$key)
+  frame$noise <- if (objective$likelihood$draws) {
+    drawn <- objective$at(frame$point + cbind(0, frame$axes), frame$key)
+    sqrt(mean(jackknife_variances(left_out_rises(drawn$left_out)) / 2, na.rm = TRUE))
+  } else {
+    measure_noise(objective$likelihood, unpack(objective$parameters, frame$point), frame$key)
+  }
   frame$key <- frame$key + tuning$noise_runs
   with_depth(frame, frame$depth)
 }
@@ -80,8 +90,8 @@ first_frame <- function(objective, point, curvature) {
   if (is.null(curvature)) point <- pace_coordinates(objective, point)
   lengths <- first_lengths(point, objective$bounded)
   frame <- list(point = point, axes = diag(lengths, size), depth = tuning$first_depth, key = 1)
-  frame <- with_noise(objective, frame)
   if (is.null(curvature)) {
+    frame <- with_noise(objective, frame)
     here <- objective$at(point)$value
     fitted <- vapply(seq_len(size), fit_length, numeric(2), objective, frame, here)
     lengths <- fitted[1, ]
@@ -93,7 +103,7 @@ first_frame <- function(objective, point, curvature) {
   frame$axes <- principal_axes(
     diag(lengths, size), curvature * tcrossprod(lengths) / (2 * frame$depth), longest, c(1e-6, 1e6)
   )
-  frame
+  if (is.null(frame$noise)) with_noise(objective, frame) else frame
 }
 
 # Long steps in one coordinate at a time. Far from the maximum, Newton's method would let one noise

@@ -1,4 +1,4 @@
-# The curvature at a smooth maximum, its flat directions and its Monte Carlo error.
+# The curvature at a smooth maximum, and its flat directions.
 
 # `local` is a measured expansion whose Newton step gains next to nothing.
 describe_peak <- function(objective, local) {
@@ -16,12 +16,10 @@ describe_peak <- function(objective, local) {
   }
   step <- drop(inverse %*% peak$slope)
   covariance <- peak$axes %*% inverse %*% t(peak$axes)
-  errors <- peak_errors(peak, inverse, covariance)
   new_optimum(
     objective, peak$point + drop(peak$axes %*% step), peak$value + sum(step * peak$slope) / 2,
     "converged", in_coordinates(local), covariance,
-    flat = peak$axes[, peak$flat, drop = FALSE] / sqrt(local$wanted), error = errors$covariance,
-    excess = errors$worst / tuning$target_error
+    flat = peak$axes[, peak$flat, drop = FALSE] / sqrt(local$wanted)
   )
 }
 
@@ -36,15 +34,12 @@ remeasure_peak <- function(objective, peak) {
   size <- length(peak$point)
   offsets <- stencil_offsets(size)
   both_ways <- function(point, axes) {
-    result <- objective$at(point + axes %*% cbind(offsets, -offsets), use = "stencil")
-    halves <- matrix(result$value, ncol = 2)
+    values <- objective$at(point + axes %*% cbind(offsets, -offsets), use = "stencil")$value
+    halves <- matrix(values, ncol = 2)
     parts <- apply(halves, 2, stencil_derivatives, size)
     list(
       value = halves[1, 1], slope = parts[[1]]$slope,
-      curvature = (parts[[1]]$curvature + parts[[2]]$curvature) / 2,
-      left_out = if (!is.null(peak$left_out)) {
-        apply(result$left_out[seq_len(ncol(offsets)), ], 2, stencil_derivatives, size)
-      }
+      curvature = (parts[[1]]$curvature + parts[[2]]$curvature) / 2
     )
   }
   # Along the longest axis that is allowed, a direction that is just flat falls as is wanted.
@@ -70,14 +65,8 @@ remeasure_peak <- function(objective, peak) {
 # To the eigenvectors of its curvature, of which the weakest are flat.
 turn_peak <- function(peak) {
   shape <- eigen(peak$curvature, symmetric = TRUE)
-  turn <- function(part) {
-    list(
-      slope = drop(crossprod(shape$vectors, part$slope)),
-      curvature = crossprod(shape$vectors, part$curvature %*% shape$vectors)
-    )
-  }
-  peak[c("slope", "curvature")] <- turn(peak)
-  if (!is.null(peak$left_out)) peak$left_out <- lapply(peak$left_out, turn)
+  peak$slope <- drop(crossprod(shape$vectors, peak$slope))
+  peak$curvature <- diag(shape$values, length(shape$values))
   peak$axes <- peak$axes %*% shape$vectors
   peak$flat <- shape$values < tuning$flat_share * peak$wanted
   peak
@@ -96,21 +85,4 @@ principal_axes <- function(axes, curvature, longest, range) {
   root <- t(shape$vectors) * pmin(pmax(sqrt(abs(shape$values)), range[1]), range[2])
   shape <- eigen(crossprod(rbind(root, axes / longest)), symmetric = TRUE)
   axes %*% t(t(shape$vectors) / sqrt(pmax(shape$values, range[1]^2)))
-}
-
-# The covariance of estimates, from a column of them for each batch that is left out.
-jackknife <- function(left_out) tcrossprod(left_out - rowMeans(left_out)) * (1 - 1 / ncol(left_out))
-
-# The Monte Carlo `covariance` of the point, and the `worst` error of it or of a standard error.
-peak_errors <- function(peak, inverse, covariance) {
-  size <- length(peak$point)
-  if (is.null(peak$left_out)) {
-    return(list(covariance = diag(0, size), worst = 0))
-  }
-  gain <- peak$axes %*% inverse
-  each <- function(part) matrix(vapply(peak$left_out, part, numeric(size)), size)
-  moves <- jackknife(each(function(part) drop(gain %*% part$slope)))
-  variances <- jackknife(each(function(part) rowSums((gain %*% part$curvature) * gain)))
-  shares <- c(diag(moves) / diag(covariance), diag(variances) / (2 * diag(covariance))^2)
-  list(covariance = moves, worst = sqrt(max(0, shares[is.finite(shares)])))
 }

@@ -9,8 +9,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   size <- length(point)
   batches <- ceiling(c(ncol(stencil_offsets(size)), size + 1) / objective$likelihood$batch)
   always_measures <- limits$measures && batches[1] <= tuning$curvature_cost * batches[2]
-  has_draws <- objective$likelihood$most_effort > 1 && objective$likelihood$batch > 1
-  local <- first_expansion(objective, point, curvature, always_measures || has_draws)
+  local <- first_expansion(objective, point, curvature, always_measures || objective$likelihood$draws)
   optimum_at <- function(local, status) {
     new_optimum(objective, local$point, local$value, status, in_coordinates(local))
   }
@@ -19,13 +18,16 @@ maximise_smooth <- function(objective, point, curvature, limits) {
       return(new_optimum(objective, point, objective$at(point)$value, "stalled"))
     }
     point <- local$point
+    if (is_wild(local)) {
+      return(new_optimum(objective, point, local$value, "stalled"))
+    }
     newton <- damped_steps(local, tuning$dampings[1])
-    is_done <- newton$gain < max(limits$tolerance, local$negligible)
+    is_done <- newton$gain < max(limits$tolerance * size, local$negligible)
     if (is_done && !limits$measures) {
       return(optimum_at(local, "converged"))
     }
     if (is_done && local$is_measured) {
-      return(describe_peak(objective, local))
+      return(if (is.null(local$left_out)) describe_peak(objective, local) else settle_draws(objective, local))
     }
     if (iteration < limits$iterations) local <- step_uphill(objective, local, newton, always_measures || is_done)
   }
@@ -96,21 +98,11 @@ expand_fully <- function(objective, point, widths) {
     slack <- if (local$wanted > 100 * tuning$second_difference) 3 else tuning$width_slack
     is_finite <- all(is.finite(values))
     if (is_finite && all(abs(log(local$next_widths / widths)) < log(slack))) {
-      return(with_errors(local, result$left_out))
+      return(with_draws(local, result))
     }
     widths <- if (is_finite) local$next_widths else pmin(local$next_widths, widths / 4)
   }
   NULL
-}
-
-# The derivatives with each batch of draws left out. A step that is within their error, or is short
-# beside the standard errors, can be taken unseen.
-with_errors <- function(local, left_out) {
-  if (length(left_out) == 0 || !all(is.finite(left_out))) {
-    return(local)
-  }
-  local$left_out <- apply(left_out, 2, stencil_derivatives, length(local$point))
-  replace(local, "negligible", tuning$unseen_gain * length(local$point))
 }
 
 # From forward differences, with the curvature that `before` had. NULL if they fail.

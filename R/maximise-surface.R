@@ -14,7 +14,7 @@ fit_surface <- function(design, frame, earlier, learns = TRUE) {
   products <- crossprod(offsets)
   noise <- max(frame$noise / frame$depth, tuning$least_noise)
   # Runs with one key share some of their noise. A quadratic term may be common to all directions.
-  shared <- noise^2 * outer(design$keys, design$keys, `==`)
+  shared <- (tuning$shared_noise * noise)^2 * outer(design$keys, design$keys, `==`)
   quadratic <- products^2 + tcrossprod(diag(products))
   higher <- products^3 * (1 + products * (1 + products / 2))
   usual <- c(tuning$surface_scales, noise)
@@ -100,7 +100,7 @@ describe_surface <- function(objective, frame, surface) {
     surface$value, "converged", frame$depth * crossprod(inverse, surface$curvature %*% inverse),
     covariance,
     flat = frame$axes %*% shape$vectors[, shape$flat, drop = FALSE] / sqrt(2 * frame$depth),
-    error = error, excess = sqrt(max(0, shares[is.finite(shares)])) / tuning$target_error,
+    error = sqrt(pmax(diag(error), 0)), excess = sqrt(max(0, shares[is.finite(shares)])) / tuning$target_error,
     noise = frame$noise, doubtful = any(shape$doubtful)
   )
 }

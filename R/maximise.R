@@ -4,7 +4,7 @@
 # parameters. A maximiser takes one, a `point`, any guess at the `curvature` there and its `limits`,
 # and gives an optimum.
 
-# `see(values, log_liks)` is told of each evaluation.
+# Any `see(values, log_liks)` is told of each evaluation.
 new_objective <- function(likelihood, parameters, see) {
   at <- function(points, key = 1, use = "value") {
     evaluate_values(likelihood, parameters, unpack(parameters, points), see, key, use)
@@ -15,6 +15,10 @@ new_objective <- function(likelihood, parameters, see) {
   )
 }
 
+with_effort <- function(objective, effort) {
+  new_objective(replace(objective$likelihood, "effort", effort), objective$parameters, objective$see)
+}
+
 evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = "value") {
   prior <- if (is.null(parameters$log_prior)) 0 else parameters$log_prior(values)
   # The model is not run where the prior is 0.
@@ -23,7 +27,7 @@ evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = 
   result$log_lik <- result$value
   result$value <- result$value + prior
   if (!is.null(result$left_out)) result$left_out <- result$left_out + prior
-  if (use != "support") see(values, result$value)
+  if (use != "support" && !is.null(see)) see(values, result$value)
   result
 }
 
@@ -34,10 +38,10 @@ new_limits <- function(iterations, tolerance = "answer", measures = tolerance ==
 
 # The `status` is "converged", "stalled" where no step gains, or "unfinished". `curvature` is minus
 # the Hessian, and `covariance` its inverse but for the `flat` directions, which are columns. `error`
-# is the Monte Carlo covariance of the point, and `excess` the worst such error over its target. A
+# is each coordinate's Monte Carlo sd, and `excess` the worst such error over its target. A
 # flat direction is `doubtful` if the `noise`, the sd of a value, could hide a curvature.
 new_optimum <- function(objective, point, value, status, curvature = NULL, covariance = NULL,
-                        flat = matrix(0, length(point), 0), error = diag(0, length(point)),
+                        flat = matrix(0, length(point), 0), error = numeric(length(point)),
                         excess = 0, noise = objective$likelihood$error, doubtful = FALSE) {
   parameters <- objective$parameters
   parameters$values <- column_of(unpack(parameters, point), 1)
@@ -45,26 +49,23 @@ new_optimum <- function(objective, point, value, status, curvature = NULL, covar
   mget(c("parameters", "effort", names(formals())[-1]))
 }
 
-# Maximises until neither the bounds, the path nor the Monte Carlo error call for a change.
+# Maximises until neither the bounds nor the path call for a change.
 maximise <- function(likelihood, parameters, limits, see, curvature = NULL) {
   for (round in seq_len(2 * length(parameters$values) + 8)) {
     objective <- new_objective(likelihood, parameters, see)
     maximiser <- if (likelihood$is_noisy) maximise_noisy else maximise_smooth
     if (!any(parameters$free)) maximiser <- evaluate_only
     optimum <- maximiser(objective, pack(parameters), curvature, limits)
-    likelihood$effort <- optimum$effort
-    if (optimum$status == "unfinished" || optimum$value == -Inf) {
+    if (likelihood$is_noisy) likelihood$effort <- optimum$effort
+    is_rough <- optimum$status == "stalled" && likelihood$draws
+    if (optimum$status == "unfinished" || is_rough || optimum$value == -Inf) {
       return(optimum)
     }
     parameters <- inspect_bounds(likelihood, optimum, see, limits$fixed)
     curvature <- if (is.null(parameters)) optimum$curvature
-    raised <- if (is.null(parameters) && !likelihood$is_noisy) {
-      with_more_effort(likelihood, optimum$excess)
-    }
-    if (is.null(parameters) && is.null(raised) && !(limits$measures && finds_path(likelihood, optimum))) {
+    if (is.null(parameters) && !(limits$measures && finds_path(likelihood, optimum))) {
       return(optimum)
     }
-    likelihood <- raised %||% likelihood
     parameters <- parameters %||% optimum$parameters
   }
   replace(optimum, "status", "unfinished")
@@ -203,7 +204,7 @@ restore_signs <- function(likelihood, optimum, start) {
   # The noises of the path that is kept would have the wrong sign.
   afresh <- function(values) {
     if (!is.null(likelihood$restart)) likelihood$restart(values)
-    evaluate_values(likelihood, parameters, as.matrix(values), function(...) NULL)$value
+    evaluate_values(likelihood, parameters, as.matrix(values), NULL)$value
   }
   slack <- max(tuning$least_gain^2, 4 * optimum$noise)
   for (i in candidates) {
@@ -216,7 +217,7 @@ restore_signs <- function(likelihood, optimum, start) {
     optimum$parameters$values <- values * signs
     signs <- signs[parameters$free]
     for (part in c("point", "flat")) optimum[[part]] <- optimum[[part]] * signs
-    for (part in c("curvature", "covariance", "error")) {
+    for (part in c("curvature", "covariance")) {
       if (!is.null(optimum[[part]])) optimum[[part]] <- optimum[[part]] * tcrossprod(signs)
     }
   }

@@ -19,8 +19,8 @@ tuning <- list(
   least_gain = 1e-3,
 
   # ---- The smooth maximiser ----
-  # The gain at which it stops: for an answer, for a profile's point, and to lead another stage.
-  tolerance = c(answer = 2e-5, profile = 2e-3, lead = 0.02),
+  # The gain for each parameter at which it stops: for an answer, a profile's point, and a lead.
+  tolerance = c(answer = 5e-6, profile = 5e-4, lead = 0.01),
   # For each parameter: the gain of a last step that draws are not spent on checking.
   unseen_gain = 0.01,
   # The second difference that a width aims for, which makes it 0.005 standard errors. Rounding then
@@ -54,8 +54,8 @@ tuning <- list(
   least_pairs = 6, most_runs = 400, kept_radius = 1.6,
   # The rounds around the maximum, of which too few cannot judge their own error, and those after which more effort is the better buy.
   least_rounds = 2, most_rounds = 16, patient_rounds = 6,
-  # The runs that measure the noise.
-  noise_runs = 5,
+  # The runs that measure the noise, and in units of it, what those with one key may share.
+  noise_runs = 5, shared_noise = 5,
   # What is expected of the error in the prior curvature and of the higher terms, as shares of the
   # depth, and the sd of their logarithms.
   surface_scales = c(0.25, 0.1), surface_spread = 1.2,
@@ -71,7 +71,7 @@ tuning <- list(
 
   # ---- Effort ----
   # Monte Carlo errors that are aimed for: of an estimate in standard errors, and of those relative to
-  # their size. Whole paths are given up past the second, and a fit warns past the third.
+  # their size. Narrow differences are given up past the second, and a fit warns past the third.
   target_error = 0.04, accepted_error = 0.07, warning_error = 0.2,
   # Effort rises only by a factor in this range: less does not repay a new start, and a pilot's
   # error is too rough for more.
@@ -85,8 +85,8 @@ tuning <- list(
   filter_work = 1e10, guided_cost = 10, planning_cost = 1e4,
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
-  # Mirrored pairs of whole paths in each of eight batches, and the steps that all may take.
-  pairs = c(first = 4, most = 512), path_work = 2e7,
+  # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.
+  pairs = c(first = 4, most = 512), path_work = 1.2e8,
   # The effective share of those draws, below which their weights may hide a heavy tail. It is the
   # subjects' mean, since any one of many has little say in the estimates.
   effective_share = 0.1,

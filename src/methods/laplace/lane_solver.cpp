@@ -35,7 +35,7 @@ LaneSolver::LaneSolver(const NewtonTapes& tapes)
       banks_{{LaneMatrix(at_.end), LaneMatrix(at_.end)}},
       density_(1) {
   for (const StepTapes& step : tapes.steps) {
-    steps_.push_back({LaneRunner(step.back), LaneRunner(step.forward), LaneRunner(step.draw)});
+    steps_.push_back({LaneRunner(step.back), LaneRunner(step.convex_back), LaneRunner(step.forward), LaneRunner(step.draw)});
   }
 }
 
@@ -60,7 +60,7 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   sets_.resize(packed_length(static_cast<int>(sets_.size())), sets_.front());
   banks_.lanes = static_cast<int>(sets_.size());
   for (Runners& step : steps_) {
-    for (LaneRunner* runner : {&step.back, &step.forward, &step.draw}) runner->forget_parameters();
+    for (LaneRunner* runner : {&step.back, &step.convex_back, &step.forward, &step.draw}) {runner->forget_parameters();}
   }
   for (LaneRunner* runner : {&observe_, &expand_, &expand_either_}) runner->forget_parameters();
   for (LaneStore* store : {&guide_.path, &trial_}) {
@@ -110,51 +110,52 @@ void LaneSolver::for_each_record(const Move& move, const Visit& visit) {
   }
 }
 
-// The cost of the path that `guide` steers, which is left in `trial_` unless it is drawn.
-template <class AfterStep>
-LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide, const double* draws,
-                                          const double sign, const AfterStep& after) {
-  std::fill(banks_[0], banks_[at_.cost + 1], 0);
-  save(at_.state, at_.states, trial_, 0);
-  for (std::size_t position = 0; position < moves_.size(); ++position) {
-    const Move& move = moves_[position];
-    const StepTapes& step = tapes_.steps[move.kind];
-    if (problem_->model.noise_count(move.kind) > 0) {
-      load(at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
-    }
-    load(at_.feedback, step.feedback_size, guide.feedback, move.first_feedback);
-    for (int j = 0; draws && j < problem_->model.noise_count(move.kind); ++j) {
-      fill(at_.draw + j, sign * *draws++);
-    }
-    LaneRunner& runner = draws ? steps_[move.kind].draw : steps_[move.kind].forward;
-    runner.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
-    banks_.swap();
-    if (!draws) save(0, at_.cost, trial_, path_row(position) + at_.states);
-    for_each_record(move, [&](const Inputs& inputs, const int pattern) {
-      observe_.run(inputs, pattern, sets_, banks_, density_.data());
-      VectorView(banks_[at_.cost], lanes()) -= ConstVectorView(density_.data(), lanes());
-    });
-    after(position + 1, draws);
-    if (position % kStepsBetweenPolls == 0) poll_();
+void LaneSolver::load_guide(const LaneGuide& guide, const std::size_t position) {
+  const Move& move = moves_[position];
+  if (problem_->model.noise_count(move.kind) > 0) {
+    load(at_.reference, at_.feedback - at_.reference, guide.path, path_row(position));
   }
+  load(at_.feedback, tapes_.steps[move.kind].feedback_size, guide.feedback, move.first_feedback);
+}
+
+void LaneSolver::observe(const Move& move) {
+  for_each_record(move, [&](const Inputs& inputs, const int pattern) {
+    observe_.run(inputs, pattern, sets_, banks_, density_.data());
+    VectorView(banks_[at_.cost], lanes()) -= ConstVectorView(density_.data(), lanes());
+  });
+}
+
+LaneSolver::Lanes LaneSolver::finite_cost() {
   Lanes cost = ConstVectorView(banks_[at_.cost], lanes()), sum = cost;
   for (int i = 0; i < at_.states; ++i)
     sum += ConstVectorView(banks_[at_.state + i], lanes()).array();
   return sum.isFinite().select(cost, kInf);
 }
 
+// The cost of the path that `guide` steers, which is left in `trial_`.
 LaneSolver::Lanes LaneSolver::run_forward(const LaneGuide& guide) {
-  return run_forward(guide, nullptr, 0, [](std::size_t, const double*) {});
+  std::fill(banks_[0], banks_[at_.cost + 1], 0);
+  save(at_.state, at_.states, trial_, 0);
+  for (std::size_t position = 0; position < moves_.size(); ++position) {
+    const Move& move = moves_[position];
+    load_guide(guide, position);
+    steps_[move.kind].forward.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
+    banks_.swap();
+    save(0, at_.cost, trial_, path_row(position) + at_.states);
+    observe(move);
+    if (position % kStepsBetweenPolls == 0) poll_();
+  }
+  return finite_cost();
 }
 
 void LaneSolver::run_back(const Lanes& is_newton, const bool saves_feedback) {
-  const bool all_newton = (is_newton == 1).all();
+  const bool all_newton = (is_newton == 1).all(), none_newton = (is_newton == 0).all();
   banks_.set_both(at_.is_newton, is_newton.data());
   std::fill(banks_[0], banks_[at_.new_feedback], 0);
   std::size_t block = block_ends_.size() - 1;
   for (std::size_t position = moves_.size(); position-- > 0;) {
     const Move& move = moves_[position];
-    if (block > 0 && block_ends_[block - 1] == position + 1) {
+    if (saves_feedback && block > 0 && block_ends_[block - 1] == position + 1) {
       save(0, at_.decrement, ahead_, --block * at_.decrement);
     }
     for_each_record(move, [&](const Inputs& inputs, const int pattern) {
@@ -164,7 +165,8 @@ void LaneSolver::run_back(const Lanes& is_newton, const bool saves_feedback) {
     });
     const StepTapes& step = tapes_.steps[move.kind];
     load(at_.reference, at_.states + at_.noises, guide_.path, path_row(position));
-    steps_[move.kind].back.run(move.inputs, move.length_index, sets_, banks_, banks_.next());
+    Runners& runners = steps_[move.kind];
+    (none_newton ? runners.convex_back : runners.back).run(move.inputs, move.length_index, sets_, banks_, banks_.next());
     banks_.swap();
     if (saves_feedback)
       save(at_.new_feedback, step.feedback_size, guide_.feedback, move.first_feedback);
@@ -217,7 +219,7 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
     has_guides_ = !(lost || decrement_ < tolerance).all();
   }
   for (int iteration = 0; has_guides_; ++iteration) {
-    sweep();
+    limit.steps_convexly() ? run_back(Lanes::Zero(lanes())) : sweep();
     stalled = stalled || !(decrement_ + log_det_).isFinite();
     const Lanes reached = stalled.select(kInf, cost_ + log_det_);
     tolerance = stalled.select(least, least + limit.share_of_gap * (reached - reached.minCoeff()));
@@ -226,7 +228,7 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   }
   // A promised fall is believed only near a minimum.
   Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_;
-  if (limit.is_convex && has_guides_) run_back(Lanes::Zero(lanes()));
+  if (limit.is_convex && !limit.steps_convexly() && has_guides_) run_back(Lanes::Zero(lanes()), false);
   value -= log_det_;
   const Flags sound = value.isFinite() && steepest_.square() < problem_->control.sharp_curvature;
   return lost.select(-kInf, sound.select(value, kNaN));
@@ -302,22 +304,43 @@ LaneSolver::Lanes LaneSolver::cost_ahead(const LaneSolver& solved, const int blo
   return cost;
 }
 
-Eigen::ArrayXXd LaneSolver::log_weights(const LaneSolver& solved, const ConstVectorView normals,
-                                        const double sign) {
-  Eigen::ArrayXXd result(lanes(), block_count());
-  int block = 0;
-  double squares = 0;
-  const double* counted = normals.data();
-  const auto after = [&](const std::size_t end, const double* next) {
-    if (end != block_ends_[block] || end == moves_.size()) return;
-    squares += ConstVectorView(counted, next - counted).squaredNorm();
-    counted = next;
-    result.col(block) = squares / 2 - ConstVectorView(banks_[at_.cost], lanes()).array() -
-                        cost_ahead(solved, block);
-    ++block;
+// All the paths take a step before any takes the next, so its guide and its terms are made once.
+std::vector<Eigen::ArrayXXd> LaneSolver::log_weights(const LaneSolver& solved,
+                                                     const Matrix& normals) {
+  const std::ptrdiff_t paths = normals.cols(), size = (at_.cost + 1) * lanes(),
+                       first = at_.state * lanes();
+  std::vector<Eigen::ArrayXXd> result(paths, Eigen::ArrayXXd(lanes(), block_count()));
+  drawn_.reserve(paths * size / kBlockSize + 1);
+  std::fill_n(drawn_.data(), paths * size, 0);
+  const auto take_up = [&](const std::ptrdiff_t k) {
+    std::copy_n(drawn_.data() + k * size + first, size - first, banks_[at_.state]);
   };
-  const Lanes cost = run_forward(solved.guide_, normals.data(), sign, after);
-  result.col(block) = normals.squaredNorm() / 2 - solved.log_det_ - cost;
+  Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(paths);
+  int block = 0, used = 0;
+  for (std::size_t position = 0; position < moves_.size(); ++position) {
+    const Move& move = moves_[position];
+    const int noises = problem_->model.noise_count(move.kind);
+    const bool ends_block = position + 1 == block_ends_[block];
+    load_guide(solved.guide_, position);
+    squares += normals.middleRows(used, noises).colwise().squaredNorm().array().transpose();
+    for (std::ptrdiff_t k = 0; k < paths; ++k) {
+      double* own = drawn_.data() + k * size;
+      take_up(k);
+      for (int j = 0; j < noises; ++j) fill(at_.draw + j, normals(used + j, k));
+      steps_[move.kind].draw.run(move.inputs, move.length_index, sets_, banks_, own);
+      if (!move.ends_row) continue;
+      take_up(k);
+      observe(move);
+      std::copy_n(banks_[at_.cost], lanes(), own + size - lanes());
+      if (!ends_block) continue;
+      result[k].col(block) =
+          squares[k] / 2 - finite_cost() -
+          (position + 1 < moves_.size() ? cost_ahead(solved, block) : solved.log_det_);
+    }
+    used += noises;
+    block += ends_block;
+    if (position * paths % kStepsBetweenPolls == 0) poll_();
+  }
   return result;
 }
 

@@ -60,16 +60,16 @@ class LaneSolver {
   void cut_into_blocks(int rows);
   int block_count() const { return static_cast<int>(block_ends_.size()); }
 
-  // These follow solve(). The second is of the path that a reference draw gives, with this sign,
-  // from the guides of a solver that has the same sets and blocks. It has a column for the end of
-  // each block: the log weight so far, with the cost ahead as the guide sees it. The last column is
-  // that of the whole path, and the others lack a constant.
+  // These follow solve(). The second is of the paths that the columns of `normals` give, from the
+  // guides of a solver that has the same sets and blocks. Each has a column for the end of each
+  // block: the log weight so far, with the cost ahead as the guide sees it. The last column is that
+  // of the whole path, and the others lack a constant.
   LaneGuide guide_of(int lane) const;
-  Eigen::ArrayXXd log_weights(const LaneSolver& solved, ConstVectorView normals, double sign);
+  std::vector<Eigen::ArrayXXd> log_weights(const LaneSolver& solved, const Matrix& normals);
 
  private:
   struct Runners {
-    LaneRunner back, forward, draw;
+    LaneRunner back, convex_back, forward, draw;
   };
 
   struct Move {
@@ -87,9 +87,9 @@ class LaneSolver {
   void save(int first, int count, LaneStore& to, std::size_t row);
   template <class Visit>
   void for_each_record(const Move& move, const Visit& visit);
-  template <class AfterStep>
-  Lanes run_forward(const LaneGuide& guide, const double* draws, double sign,
-                    const AfterStep& after);
+  void load_guide(const LaneGuide& guide, std::size_t position);
+  void observe(const Move& move);
+  Lanes finite_cost();
   Lanes run_forward(const LaneGuide& guide);
   Lanes cost_ahead(const LaneSolver& solved, int block);
   void run_back(const Lanes& is_newton, bool saves_feedback = true);
@@ -102,7 +102,7 @@ class LaneSolver {
   std::vector<Runners> steps_;
   LaneRunner observe_, expand_, expand_either_;
   LaneBanks banks_;
-  LaneMatrix density_;
+  LaneMatrix density_, drawn_;
 
   std::optional<Problem> problem_;
   LaneParameters sets_;

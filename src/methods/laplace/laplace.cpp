@@ -13,8 +13,9 @@ namespace {
 // subject's sets make an even number of like blocks, unless half would be mostly dispatch.
 int sets_at_once(const bool is_linear, const int sets, const int subjects) {
   if (is_linear) return 2 * kLaneGroup;
-  if (subjects > 1 || sets <= kLaneGroup / 2) return kLaneGroup;
-  const int blocks = 2 * padded(sets, 2 * kLaneGroup) / (2 * kLaneGroup);
+  if (sets <= kLaneGroup / 2) return kLaneGroup;
+  const int blocks = subjects > 1 ? (sets + kLaneGroup / 2) / kLaneGroup
+                                  : 2 * padded(sets, 2 * kLaneGroup) / (2 * kLaneGroup);
   return padded((sets + blocks - 1) / blocks, kLeastLanes);
 }
 
@@ -74,8 +75,12 @@ Laplace::Part Laplace::solve_in_lanes(const int subject, const Start& start,
   if (!start.lanes && !(is_exact_ && tapes_)) return part;
   LaneSolver& solver = lane_solver(thread, subject, sets, workers);
   solver.cut_into_blocks(request.block_rows);
-  const LaneGuide quiet = start.lanes ? LaneGuide() : solver.quiet_guide();
-  log_liks.col(0) = solver.solve(start.lanes ? *start.lanes : quiet, request.limit).head(count);
+  log_liks.col(0).setConstant(-kInf);
+  if (start.lanes) log_liks.col(0) = solver.solve(*start.lanes, request.limit).head(count);
+  // The noises that suited other parameters can lead these out of the model's range.
+  if ((log_liks.col(0).array() == -kInf).all()) {
+    log_liks.col(0) = solver.solve(solver.quiet_guide(), request.limit).head(count);
+  }
   int best = -1;
   for (int k = 0; k < count; ++k) {
     if (log_liks(k, 0) > part.best) part.best = log_liks(best = k, 0);

@@ -35,6 +35,9 @@ class NewtonWriter {
     NodeIds outputs = cost_behind(factored, is_initial);
     outputs.insert(outputs.end(), feedback.begin(), feedback.end());
     tapes.back = tape(outputs, at_.reference);
+    const NodeId is_newton = row(at_.is_newton).id;
+    const auto without_newton = [&](const NodeId id) { return id == is_newton ? Graph::kZero : id; };
+    tapes.convex_back = tape(graph_.substitute(outputs, without_newton), at_.reference);
     tapes.forward = tape(advance(transition, control, false), at_.state);
     tapes.draw = tape(advance(transition, control, true), at_.state);
     return tapes;

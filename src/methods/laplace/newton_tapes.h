@@ -32,7 +32,8 @@ struct LaneLayout {
 };
 
 struct StepTapes {
-  LaneTape back, forward, draw;
+  // A step back has Newton's curvature in the lanes that ask for it, or only Gauss and Newton's.
+  LaneTape back, convex_back, forward, draw;
   int feedback_size = 0;
 };
 

@@ -12,6 +12,9 @@ namespace {
 constexpr int kWidePeriod = 4;
 constexpr double kWidening = 3;
 
+// The paths that take each step together. More would leave the cache.
+constexpr int kPairsAtOnce = 16;
+
 // The reference draws of one batch. Those of the initial step, where the random effects are, follow
 // a randomly shifted Kronecker sequence, and the rest are independent.
 class ReferenceDraws {
@@ -76,26 +79,30 @@ PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& pro
             shared = spans - 1;
   int unknowns = 0;
   for (int row = 0; row < problem.schedule.row_count(); ++row) unknowns += problem.unknowns(row);
-  const Vector none = Vector::Zero(unknowns);
+  const LaneSolver& solved = *solvers.front();
   const Array at_mode =
-      solvers.front()->log_weights(*solvers.front(), {none.data(), unknowns}, 1).topRows(sets);
+      solvers.front()->log_weights(solved, Matrix::Zero(unknowns, 1)).front().topRows(sets);
   std::vector<Array> sums(kDrawBatches, Array::Zero(sets, spans + shared));
   Array squares = Array::Zero(spans, kDrawBatches);
   Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(kDrawBatches);
   workers.for_each(kDrawBatches, kInf, [&](const int batch, const int thread) {
     ReferenceDraws draws(problem, unknowns, seed, batch);
     Array so_far = Array::Zero(sets, blocks + 1), weights(sets, spans + shared);
-    for (int pair = 0; pair < pairs; ++pair) {
-      const double share = draws.advance();
-      for (const double sign : {1, -1}) {
-        so_far.rightCols(blocks) =
-            solvers[thread]->log_weights(*solvers.front(), draws.normals(), sign).topRows(sets) -
-            at_mode;
+    for (int done = 0; done < pairs; done += kPairsAtOnce) {
+      Matrix normals(unknowns, 2 * std::min(pairs - done, kPairsAtOnce));
+      std::vector<double> shares;
+      for (Eigen::Index k = 0; k < normals.cols(); k += 2) {
+        shares.insert(shares.end(), 2, draws.advance());
+        normals.middleCols(k, 2) << draws.normals(), -draws.normals();
+      }
+      const std::vector<Array> log_weights = solvers[thread]->log_weights(solved, normals);
+      for (std::size_t k = 0; k < shares.size(); ++k) {
+        so_far.rightCols(blocks) = log_weights[k].topRows(sets) - at_mode;
         weights << so_far.rightCols(spans) - so_far.leftCols(spans),
             so_far.middleCols(std::min(2, blocks), shared) - so_far.middleCols(1, shared);
-        weights = weights.isNaN().select(0, share * weights.exp());
+        weights = weights.isNaN().select(0, shares[k] * weights.exp());
         sums[batch] += weights;
-        counts[batch] += share;
+        counts[batch] += shares[k];
         squares.col(batch) += weights.row(0).head(spans).square().transpose();
       }
     }

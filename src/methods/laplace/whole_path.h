@@ -11,6 +11,9 @@ namespace ipf {
 
 // Newton's method stops when a step promises less than `tolerance`.
 struct SolveLimit {
+  // Newton's curvature costs more, and pays only for the last digits.
+  bool steps_convexly() const { return is_convex && share_of_gap > 0; }
+
   double tolerance;
   int most_steps;
   // Whether the determinant is of Gauss-Newton's curvature. Newton's falls to 0 where a mode is
