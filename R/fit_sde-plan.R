@@ -199,17 +199,30 @@ judge_paths <- function(search) {
     return(with_verdict(search, "uneven weights"))
   }
   search$log_lik <- c(drawn$value, sqrt(jackknife_variances(drawn$left_out)))
+  with_verdict(search, if (filter_agrees(search)) "accepted" else "the filter disagrees")
+}
+
+# Without noise in the steps, plain draws of the constants find another mode for far less than a
+# plan costs. Where they are too few to, they fall short, which shows nothing.
+filter_agrees <- function(search) {
+  problem <- search$problem
+  is_plain <- !search$laplace$has_noise
+  if (is_plain) {
+    count <- min(tuning$plain_work / run_steps(problem), tuning$particles[["most"]])
+    problem$settings[c("method", "n_particles")] <- list("sir", as.integer(max(count, problem$settings$n_particles)))
+  }
+  runs <- NULL
   for (replicates in list(1, 2:5)) {
-    search$runs <- c(search$runs, runs_at(search$problem, values, replicates))
-    pooled <- pool_runs(search$runs, search$problem$data)
+    runs <- c(runs, runs_at(problem, search$parameters$values, replicates))
+    pooled <- pool_runs(runs, problem$data)
+    gap <- pooled[1] - search$log_lik[1]
     slack <- tuning$peak_gap + 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2)
-    is_sure <- length(search$runs) > 1 || isTRUE(pooled[2] < tuning$filter_gap)
-    if (is_sure && isTRUE(abs(pooled[1] - search$log_lik[1]) < slack)) {
-      return(with_verdict(search, "accepted"))
+    is_sure <- length(runs) > 1 || isTRUE(pooled[2] < tuning$filter_gap)
+    if (isTRUE(if (is_plain) gap < tuning$filter_gap || gap < slack else is_sure && abs(gap) < slack)) {
+      return(TRUE)
     }
   }
-  search$runs <- NULL
-  with_verdict(search, "the filter disagrees")
+  FALSE
 }
 
 # The log-likelihood is from fresh runs of the user's own filter, as the best of many is too high.

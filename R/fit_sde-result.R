@@ -35,7 +35,7 @@ warn_of_peak <- function(search) {
     problem$settings$method <- if (problem$model$compiled$is_gaussian) "kalman" else "laplace_path"
   }
   problem$model$params[names(values)] <- values
-  if (name == "quadrature") {
+  if (name %in% c("quadrature", "paths")) {
     problem$settings[c("method", "n_particles")] <- list("sir", tuning$particles[["least"]])
     runs <- Filter(Negate(has_stopped), runs_at(problem, values, 1))
     return(warn_of_faults(runs, problem$model, problem$data, problem$settings))

@@ -100,8 +100,9 @@ tuning <- list(
   # Whole paths are weighted by blocks of at least so many rows, which should outlast the states'
   # memory, and which are shortened until their effective share is this.
   least_block = 8, block_share = 0.35,
-  # A gap between the filter and whole paths that must not be put down to noise.
-  filter_gap = 0.25,
+  # A gap between the filter and whole paths that must not be put down to noise, and the steps that
+  # the bootstrap filter may take to find one.
+  filter_gap = 0.25, plain_work = 5e6,
   # Newton's determinant can lure a search to a spike. A sound peak is at most this far above the
   # convex one.
   spike_gain = 15,
