@@ -65,7 +65,7 @@ plan_for <- function(problem) {
   c("exact", "rough", "quadrature", "rough", "convex", "quadrature", "rough", "paths", "rough", "filter")
 }
 
-# Runs the plan from `values`, or with `leads_only` its first stage that applies. NULL if the
+# Runs the plan from `values`, or with `leads_only` a rough climb of its first stage. NULL if the
 # likelihood is 0 all around them.
 run_plan <- function(search, values, leads_only = FALSE) {
   plan <- plan_for(search$problem)
@@ -74,27 +74,32 @@ run_plan <- function(search, values, leads_only = FALSE) {
   if (plan[1] == "exact") search$laplace <- new_laplace(search$problem, values)
   for (name in plan) {
     likelihood <- fit_stages[[name]]$open(search)
-    result <- if (!is.null(likelihood)) run_stage(search, name, likelihood)
+    tolerance <- if (leads_only) "lead" else fit_stages[[name]]$tolerance %||% "answer"
+    result <- if (!is.null(likelihood)) run_stage(search, name, likelihood, tolerance, !leads_only)
     search <- result %||% search
     if (!is.null(result) && (leads_only || search$verdict == "accepted")) break
   }
   if (!is.null(search$optimum)) search
 }
 
-run_stage <- function(search, name, likelihood) {
-  stage <- fit_stages[[name]]
+# NULL if it finds no likelihood above 0. Unless it is `whole`, it is only a rough climb.
+run_stage <- function(search, name, likelihood, tolerance, whole) {
   search$monitor$begin(name)
   from <- stage_start(search, likelihood)
   if (is.null(from)) {
     return(NULL)
   }
-  limits <- new_limits(search$iterations, stage$tolerance %||% "answer")
+  limits <- new_limits(search$iterations, tolerance, measures = !whole || tolerance == "answer")
+  if (!whole) limits[c("iterations", "fixed")] <- list(min(limits$iterations, tuning$lead_iterations), TRUE)
   optimum <- maximise_from(from, likelihood, limits, search)
+  if (optimum$value == -Inf) {
+    return(NULL)
+  }
   likelihood$effort <- optimum$effort
   search$before <- search$optimum
   search[c("likelihood", "optimum", "log_lik")] <- list(likelihood, optimum, c(optimum$value, 0))
   search$parameters$values <- optimum$parameters$values
-  search <- stage$judge(search)
+  search <- if (whole) fit_stages[[name]]$judge(search) else with_verdict(search, "approximate")
   row <- list(stage = name, log_lik = search$log_lik[1], verdict = search$verdict)
   search$stages <- gather(list(search$stages, row))
   search

@@ -130,8 +130,8 @@ warn_of_fit <- function(record, optimum) {
   warn_of_step(record)
   if (optimum$doubtful || optimum$excess * tuning$target_error > tuning$warning_error) {
     caution("noise", c(
-      "The likelihood is too noisy to place its maximum well: its sd is
-       {signif(optimum$noise, 2)}.",
+      "The likelihood is too noisy to place its maximum well: the Monte Carlo error is
+       {signif(optimum$excess * tuning$target_error, 1)} standard errors.",
       i = if (record$likelihood$name == "filter") "Try more than {optimum$effort} particles."
     ))
   }

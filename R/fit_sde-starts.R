@@ -1,11 +1,13 @@
 # Searches from several starts, and the distinct peaks that they reach.
 
-# A Latin hypercube around `start`. A parameter changes by a factor of up to about 5 on the scale
-# of its bounds or of its size, and one that is 0 by about 1.
-scatter_starts <- function(space, start, count, seed) {
+# A Latin hypercube around the values, with the sd `spread` on the scale of a parameter's bounds or of
+# the logarithm of its size.
+scatter_starts <- function(parameters, count, seed, spread = 1) {
+  space <- parameters$space
+  start <- parameters$values
   point <- to_point(space, start)
   normals <- t(vapply(seq_along(start), function(j) {
-    stats::qnorm((rank(core_fit_uniforms(seed, 50 + j, count)) - 0.5) / count)
+    spread * stats::qnorm((rank(core_fit_uniforms(seed, 50 + j, count)) - 0.5) / count)
   }, numeric(count)))
   dim(normals) <- c(length(start), count)
   points <- point + normals
@@ -51,13 +53,6 @@ distinct_peaks <- function(searches) {
   peaks[order(-vapply(peaks, function(peak) peak$optimum$value, 0))]
 }
 
-# Many starts share a few peaks of the first stage, so only those are taken further.
-peaks_from <- function(starts, search) {
-  peaks <- distinct_peaks(map_runs(starts, try_plan, search = search, leads_only = TRUE))
-  is_done <- vapply(peaks, function(peak) peak$verdict == "accepted", NA)
-  c(peaks[is_done], map_runs(peaks[!is_done], finish_peak, search = search))
-}
-
 # A scale is level near its bound, so such parameters begin from the user's start again.
 finish_peak <- function(peak, search) {
   free <- peak$optimum$parameters$free
@@ -65,30 +60,39 @@ finish_peak <- function(peak, search) {
   try_plan(replace(peak$parameters$values, !free, search$start[!free]), search, FALSE)
 }
 
-# Whether a search may have ended on a plateau, from which another start would do better.
-is_on_plateau <- function(search) {
-  optimum <- search$optimum
-  !search$likelihood$is_noisy && (ncol(optimum$flat) > 0 || !all(optimum$parameters$free))
+# The best lead from further starts, or NULL. A search that ends flat may be on a plateau, whose way
+# out is far off. It takes starts until few of their heights are new (Boender and Rinnooy Kan 1987).
+further_lead <- function(search, first) {
+  is_flat <- ncol(first$optimum$flat) > 0
+  work <- run_steps(search$problem) * length(search$start) *
+    if (first$likelihood$name == "exact") 1 else tuning$guided_cost
+  count <- max(tuning$further_starts[1], is_flat * min(tuning$further_starts[2], tuning$restart_work %/% work))
+  starts <- scatter_starts(search$parameters, count, search$problem$settings$seed, if (is_flat) tuning$wide_spread else 1)
+  leads <- NULL
+  for (batch in split(starts, ceiling(seq_len(count) / 4))) {
+    leads <- c(leads, map_runs(batch, try_plan, search = search, leads_only = TRUE))
+    heights <- vapply(leads, function(lead) lead$optimum$value %||% -Inf, 0)
+    if (max(heights) > first$stages$log_lik[1] + tuning$peak_gap) {
+      return(leads[[which.max(heights)]])
+    }
+    known <- 1 + sum(diff(sort(heights[heights > -Inf])) > 1)
+    if (length(leads) > 2 * known^2 + 3 * known + 2) break
+  }
+  NULL
 }
 
 find_peaks <- function(search, n_starts) {
-  scatter <- function(count) {
-    scatter_starts(search$parameters$space, search$start, count, search$problem$settings$seed)
-  }
-  peaks <- if (n_starts > 1) peaks_from(c(list(search$start), scatter(n_starts - 1)), search)
-  peaks <- distinct_peaks(peaks)
+  starts <- if (n_starts > 1) c(list(search$start), scatter_starts(search$parameters, n_starts - 1, search$problem$settings$seed))
+  # Many starts share a few peaks of the first stage, so only those are taken further.
+  leads <- distinct_peaks(map_runs(starts, try_plan, search = search, leads_only = TRUE))
+  peaks <- distinct_peaks(map_runs(leads, finish_peak, search = search))
   if (length(peaks) > 0) {
     return(peaks)
   }
   first <- run_plan(search, search$start) %||% refuse_hopeless_start(search$problem, search$start)
-  if (!is_on_plateau(first)) {
-    return(list(first))
-  }
-  others <- distinct_peaks(map_runs(scatter(tuning$further_starts), try_plan, search = search, leads_only = TRUE))
-  lead <- first$stages$log_lik[1] + tuning$peak_gap
-  best <- if (length(others) > 0 && others[[1]]$stages$log_lik[1] > lead) others[[1]]
-  if (!is.null(best) && best$verdict != "accepted") best <- finish_peak(best, search)
-  distinct_peaks(list(first, best))
+  is_sound <- ncol(first$optimum$flat) == 0 && all(first$optimum$parameters$free)
+  lead <- if (!is_sound && !first$likelihood$is_noisy) further_lead(search, first)
+  distinct_peaks(list(first, if (!is.null(lead)) finish_peak(lead, search)))
 }
 
 peak_table <- function(peaks) {

@@ -5,6 +5,9 @@
 # its `key` the last that was used. A `design` has the `points`, `values` and `keys` of the runs.
 
 maximise_noisy <- function(objective, point, curvature, limits) {
+  if (objective$at(point)$value == -Inf) {
+    return(new_optimum(objective, point, -Inf, "unfinished"))
+  }
   frame <- first_frame(objective, point, curvature)
   design <- surface <- NULL
   rounds <- walls <- spent <- 0
@@ -136,6 +139,7 @@ fit_length <- function(j, objective, frame, here) {
   for (attempt in 1:40) {
     move <- replace(0 * frame$point, j, length)
     fall <- abs(here - mean(objective$at(frame$point + cbind(move, -move))$value))
+    if (is.nan(fall)) fall <- Inf
     excess <- fall / frame$depth
     if (excess > 3) longest <- length / 1.5
     if (excess <= 3 && (excess > 1 / 3 || length >= longest)) break

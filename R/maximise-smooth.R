@@ -13,13 +13,12 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   optimum_at <- function(local, status) {
     new_optimum(objective, local$point, local$value, status, in_coordinates(local))
   }
+  value <- if (is.null(local)) objective$at(point)$value
   for (iteration in 0:limits$iterations) {
-    if (is.null(local)) {
-      return(new_optimum(objective, point, objective$at(point)$value, "stalled"))
-    }
-    point <- local$point
-    if (is_wild(local)) {
-      return(new_optimum(objective, point, local$value, "stalled"))
+    point <- local$point %||% point
+    value <- local$value %||% value
+    if (is.null(local) || is_wild(local)) {
+      return(new_optimum(objective, point, value, "stalled"))
     }
     newton <- damped_steps(local, tuning$dampings[1])
     is_done <- newton$gain < max(limits$tolerance * size, local$negligible)

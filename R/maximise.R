@@ -100,7 +100,7 @@ inspect_bounds <- function(likelihood, optimum, see, fixed = NULL) {
   gains_at <- function(values) evaluate_values(likelihood, parameters, values, see)$value
   here <- if (any(doubtful)) gains_at(as.matrix(parameters$values))
   slack <- max(tuning$least_gain, 3 * optimum$noise)
-  for (i in which(doubtful)) {
+  for (i in which(doubtful & isTRUE(here > -Inf))) {
     scans <- lapply(c(-1, 1), scan_parameter, parameters, i, gains_at, here, slack, likelihood$batch)
     falls <- vapply(scans, `[[`, NA, "falls")
     gains <- unlist(lapply(scans, `[[`, "gain"))

@@ -29,13 +29,11 @@ open_target <- function(problem, parameters, values) {
   target
 }
 
-unseen <- function(values, log_liks) NULL
-
 # The `values`, `log_lik` and `log_density` for each column of `points`. Quadrature and the filter
 # are both unbiased, so the filter can serve where the grids would be too fine.
 posterior_at <- function(target, likelihood, points, key = 1) {
   values <- unpack(target$parameters, points)
-  result <- evaluate_values(likelihood, target$parameters, values, unseen, key)
+  result <- evaluate_values(likelihood, target$parameters, values, NULL, key)
   if (isTRUE(result$is_declined)) {
     return(posterior_at(target, target$filter, points, key))
   }
@@ -58,7 +56,7 @@ find_peak <- function(problem, parameters) {
   likelihood <- replace(target$likelihood, c("is_noisy", "most_effort"), list(TRUE, 0))
   start <- find_finite_start(likelihood, parameters)
   if (is.null(start)) refuse_hopeless_start(problem, parameters$values)
-  objective <- new_objective(likelihood, start, unseen)
+  objective <- new_objective(likelihood, start, NULL)
   optimum <- maximise_noisy(objective, pack(start), NULL, new_limits(30, "lead"))
   lengths <- vapply(seq_along(optimum$point), free_length, 0, objective, optimum)
   covariance <- optimum$covariance %||% diag(0, length(lengths))

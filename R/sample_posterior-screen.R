@@ -10,10 +10,8 @@ surrogate_at <- function(target, points) posterior_at(target, target$surrogate, 
 surrogate_peaks <- function(target) {
   parameters <- target$parameters
   surrogate <- target$surrogate
-  others <- scatter_starts(
-    parameters$space, parameters$values, tuning$posterior_starts - 1, surrogate$seed
-  )
-  objective <- new_objective(surrogate, parameters, unseen)
+  others <- scatter_starts(parameters, tuning$posterior_starts - 1, surrogate$seed)
+  objective <- new_objective(surrogate, parameters, NULL)
   optima <- lapply(c(list(parameters$values), others), function(values) {
     surrogate$restart(values)
     maximise_smooth(objective, to_point(parameters$space, values), NULL, new_limits(50, "profile", TRUE))

@@ -106,8 +106,13 @@ tuning <- list(
   # Newton's determinant can lure a search to a spike. A sound peak is at most this far above the
   # convex one.
   spike_gain = 15,
-  # The further starts of a search that ends flat, and the gain that tells two peaks apart.
-  further_starts = 7, peak_gap = 0.05,
+  # The further starts of a search that ends on a bound, and the most if it ends flat. Those are
+  # spread this widely, and may have so many steps times parameters between them.
+  further_starts = c(2, 48), wide_spread = 3, restart_work = 5e5,
+  # The steps of a climb that only shows where a start leads.
+  lead_iterations = 40,
+  # The gain that tells two peaks apart.
+  peak_gap = 0.05,
   # A parameter has no standard error if flat directions hold this share of its variance.
   flat_part = 0.1,
   # Half the width, in standard errors, of the differences that find the bias of the step.

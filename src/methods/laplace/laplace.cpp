@@ -77,8 +77,9 @@ Laplace::Part Laplace::solve_in_lanes(const int subject, const Start& start,
   solver.cut_into_blocks(request.block_rows);
   log_liks.col(0).setConstant(-kInf);
   if (start.lanes) log_liks.col(0) = solver.solve(*start.lanes, request.limit).head(count);
-  // The noises that suited other parameters can lead these out of the model's range.
-  if ((log_liks.col(0).array() == -kInf).all()) {
+  // The path that suited other parameters can lead these out of range, or to an overflow.
+  const Eigen::Index lost = (log_liks.col(0).array() == -kInf).count();
+  if (lost == count || (lost > 0 && is_exact_)) {
     log_liks.col(0) = solver.solve(solver.quiet_guide(), request.limit).head(count);
   }
   int best = -1;
