@@ -132,7 +132,7 @@ pace_coordinates <- function(objective, point) {
   point
 }
 
-# A length along coordinate `j` over which the objective falls by about the depth, and that fall.
+# A length along coordinate `j` over which the objective clearly falls, and that fall.
 fit_length <- function(j, objective, frame, here) {
   first <- length <- frame$axes[j, j]
   longest <- if (objective$bounded[j]) tuning$bounded_length else 1e30
@@ -140,7 +140,7 @@ fit_length <- function(j, objective, frame, here) {
     move <- replace(0 * frame$point, j, length)
     fall <- abs(here - mean(objective$at(frame$point + cbind(move, -move))$value))
     if (is.nan(fall)) fall <- Inf
-    excess <- fall / frame$depth
+    excess <- fall / max(frame$depth, tuning$fall_in_noise * frame$noise)
     if (excess > 3) longest <- length / 1.5
     if (excess <= 3 && (excess > 1 / 3 || length >= longest)) break
     length <- min(length * if (fall == Inf) 0.25 else min(max(excess^-0.5, 0.02), 10), longest)

@@ -164,7 +164,8 @@ warm_up <- function(target, state, proposal, steps, report) {
     if (target$is_final) next
     proposal$noise <- noise_along(target, recent, round)
     if (iteration == steps || !target$chooses_particles || !target$likelihood$is_noisy) next
-    count <- effort_for(target$likelihood, proposal$noise / tuning$run_noise[["chain"]])
+    # Too few particles cost more than too many, so their number falls slowly.
+    count <- effort_for(target$likelihood, max(proposal$noise / tuning$run_noise[["chain"]], 0.7))
     target$likelihood$effort <- max(count, tuning$particles[["least"]])
     # A lucky estimate from fewer particles would hold the chain still.
     renewed <- state_at(target, state$point, 100 * round)

@@ -48,12 +48,14 @@ tuning <- list(
   # seeks the depth at which the higher terms are as large as the noise, within these limits, which
   # grow as the root of the dimension.
   first_depth = 1, depth_in_noise = 1.5, depth_limits = c(0.01, 3),
+  # A coordinate's first length must show a fall of so many sds, to within a factor of 3.
+  fall_in_noise = 9,
   # Its shells. The inner ones tell quadratic terms from higher ones.
   shells = c(1, 1, 0.6), inner_shell = 0.15,
   # The least pairs in a round, the most runs that are kept, and how far out in radii they serve.
   least_pairs = 6, most_runs = 400, kept_radius = 1.6,
   # The rounds around the maximum, of which too few cannot judge their own error, and those after which more effort is the better buy.
-  least_rounds = 2, most_rounds = 16, patient_rounds = 6,
+  least_rounds = 2, most_rounds = 24, patient_rounds = 6,
   # The runs that measure the noise, and in units of it, what those with one key may share.
   noise_runs = 5, shared_noise = 5,
   # What is expected of the error in the prior curvature and of the higher terms, as shares of the

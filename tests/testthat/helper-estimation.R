@@ -92,5 +92,24 @@ made_up_likelihood <- function(log_lik, noise, seed = 1) {
 
 maximise_made_up <- function(likelihood, point) {
   start <- stats::setNames(exp(point), seq_along(point))
-  maximise(likelihood, new_parameters(start, check_space(start, 0, NULL)), new_limits(100), unseen)
+  maximise(likelihood, new_parameters(start, check_space(start, 0, NULL)), new_limits(100), NULL)
+}
+
+expect_peak <- function(fit, log_lik, distance, share) {
+  control <- list(fnscale = -1, reltol = 1e-12)
+  top <- suppressWarnings(stats::optim(coef(fit), log_lik, control = control, hessian = TRUE))
+  errors <- sqrt(diag(solve(-top$hessian)))
+  testthat::expect_lt(max(abs(coef(fit) - top$par) / errors), distance)
+  testthat::expect_lt(max(abs(fit$std_error / errors - 1)), share)
+}
+
+# So that a model with one random state takes the route of those with more.
+local_no_quadrature <- function(env = parent.frame()) {
+  local_replacement("quadrature_likelihood", function(...) NULL, env)
+}
+
+local_replacement <- function(name, value, env = parent.frame()) {
+  original <- get(name, asNamespace("implicitpf"))
+  utils::assignInNamespace(name, value, "implicitpf")
+  withr::defer(utils::assignInNamespace(name, original, "implicitpf"), env)
 }

@@ -1,12 +1,3 @@
-route_of <- function(fit) estimation_of(fit)$route
-
-expect_peak <- function(fit, log_lik, distance, share) {
-  top <- optim(coef(fit), log_lik, control = list(fnscale = -1, reltol = 1e-12), hessian = TRUE)
-  errors <- sqrt(diag(solve(-top$hessian)))
-  expect_lt(max(abs(coef(fit) - top$par) / errors), distance)
-  expect_lt(max(abs(fit$std_error / errors - 1)), share)
-}
-
 test_that("a linear model draws no particles, so the seed plays no part", {
   fit <- function(seed) fit_sde(nile_model(), Nile, c(q = 500, s = 5000), seed = seed)
   expect_identical(c(fit(1)), c(fit(2)))
@@ -14,11 +5,12 @@ test_that("a linear model draws no particles, so the seed plays no part", {
 })
 
 test_that("draws correct an approximation that is poor", {
+  local_no_quadrature()
   fit <- function(...) {
     fit_sde(pairs_model, pairs_data, c(a = 1, b = 0), lower = c(a = 0), id = "id", seed = 1, ...)
   }
   corrected <- fit()
-  expect_identical(route_of(corrected), "corrected")
+  expect_identical(stages_of(corrected), c("convex", "paths"))
   expect_peak(corrected, pairs_log_lik, 0.1, 0.1)
   expect_identical(fit(threads = 2), corrected)
   rough <- fit(filter = "laplace")
@@ -27,6 +19,7 @@ test_that("draws correct an approximation that is poor", {
 })
 
 test_that("a nonlinear fit knows how far half the step would move it, on any threads", {
+  local_no_quadrature()
   fit <- function(step, ...) {
     model <- sde_model(
       dx ~ -k * sinh(x) * dt + s * dw, y ~ poisson(exp(4 + x)), x ~ normal(0, 0.3),
@@ -38,7 +31,7 @@ test_that("a nonlinear fit knows how far half the step would move it, on any thr
       suppressWarnings(classes = "implicitpf_warning_step")
   }
   coarse <- fit(0.5)
-  expect_identical(route_of(coarse), "corrected")
+  expect_identical(stages_of(coarse), c("convex", "paths"))
   expect_identical(summary(fit(0.5, threads = 2)), summary(coarse))
   moved <- (fit(0.25)$estimate - coarse$estimate) / coarse$std_error
   expect_equal(summary(coarse)$step_bias, moved, tolerance = 0.15)
@@ -46,6 +39,7 @@ test_that("a nonlinear fit knows how far half the step would move it, on any thr
 
 test_that("the filter takes over where the path has modes that the draws miss", {
   skip_on_cran()
+  local_no_quadrature()
   # Each row's state is fresh, and only its square is seen.
   model <- sde_model(
     dx ~ (m - x) * dt + dw, y ~ normal(x^2, 0.3), x ~ 0,
@@ -55,8 +49,8 @@ test_that("the filter takes over where the path has modes that the draws miss", 
   x <- seq(-7, 8, by = 0.005)
   log_lik <- function(m) sum(log(outer(data$y, x^2, dnorm, 0.3) %*% dnorm(x, m) * 0.005))
   fit <- fit_sde(model, data, c(m = 2), lower = 0, seed = 1)
-  expect_identical(route_of(fit), "filter")
-  suppressWarnings(expect_peak(fit, log_lik, 0.15, 0.2))
+  expect_identical(tail(stages_of(fit), 1), "filter")
+  expect_peak(fit, log_lik, 0.15, 0.2)
 })
 
 test_that("many parameters give the estimates and errors of a regression", {
@@ -121,85 +115,104 @@ test_that("draws free a spread that the approximation holds on its bound", {
   }
   expect_one_warning(fit(filter = "laplace"), "bound")
   corrected <- expect_silent(fit())
-  expect_identical(route_of(corrected), "corrected")
+  expect_identical(estimation_of(corrected)$likelihood$name, "paths")
   around <- corrected$estimate + corrected$std_error * c(-0.2, 0, 0.2)
   heights <- vapply(around, function(sd_k) case$exact(c(others, sd_k = sd_k)), 0)
   expect_lt(abs(heights[3] - heights[1]) / 0.4, 0.1)
   expect_equal(0.2 / sqrt(-diff(heights, differences = 2)), 1, tolerance = 0.1)
 })
 
-test_that("scoring finds the peak and the standard errors from the rows' terms", {
+test_that("a long series is weighted by blocks, which agree with quadrature", {
+  skip_on_cran()
+  model <- sde_model(
+    dx ~ -k * x * dt + s * dw, y ~ binomial(1, plogis(x)), x ~ normal(0, 1),
+    params = c(k = 0.2, s = 1), scheme = "discrete", step = 1
+  )
+  data <- simulate(model, times = 1:1500, seed = 1)
+  exact <- fit_sde(model, data, model$params, lower = 0, seed = 1)
+  expect_identical(stages_of(exact), "quadrature")
+  local_no_quadrature()
+  blocked <- fit_sde(model, data, model$params, lower = 0, seed = 1)
+  record <- estimation_of(blocked)
+  expect_gt(record$likelihood$block, 0)
+  expect_lt(max(abs(coef(blocked) - coef(exact)) / exact$std_error), 0.15)
+  expect_equal(blocked$std_error, exact$std_error, tolerance = 0.1)
+  expect_lt(abs(record$log_lik - logLik(exact)), 4 * record$log_lik_se)
+  expect_lt(record$log_lik_se, 0.5)
+})
+
+test_that("the rows' terms give the standard filter its curvature", {
   skip_on_cran()
   model <- sde_model(
     dx ~ k * (m - x) * dt + a * dw, y ~ normal(x, 1), x ~ normal(0, 1),
     params = c(k = 0.3, m = 1, a = 0.7), scheme = "discrete", step = 1
   )
   data <- simulate(model, times = 1:300, seed = 1)
-  start <- c(k = 0.9, m = -1, a = 0.3)
-  exact <- fit_sde(model, data, start, lower = c(k = 0, a = 0))
-  inputs <- open_inputs(model, data, "time", NULL, "error")
-  search_with <- function(n_particles) {
-    settings <- particle_settings(plain_method("sir"), n_particles, "systematic", 0.5, 1, 1)
-    restart(list(
-      problem = new_problem(inputs$model, inputs$data, NULL, start, settings), values = start,
-      space = check_space(start, c(k = 0, a = 0), NULL), pinned = logical(3), most_particles = 0,
-      tick = function() NULL
-    ))
+  fit <- function(...) {
+    fit_sde(model, data, c(k = 0.9, m = -1, a = 0.3), lower = c(k = 0, a = 0), seed = 1, ...)
   }
-  search <- search_with(1000)
-  expect_null(scorer_for(search))
-  expect_identical(scorer_for(search_with(60000))$groups, 1:300)
-  scored <- fit_by_scoring(search, new_scorer(search, search$problem$settings, 1:300), 100)
-  spread <- value_covariance(scored)
-  expect_lt(max(abs(scored$values - coef(exact)) / spread$mc_error), 4)
-  expect_lt(max(spread$mc_error / exact$std_error), 0.15)
-  terms <- function(values) diagnostics(kalman_filter(model, data, params = values))$log_lik
-  scores <- apply(diag(1e-4, 3), 2, function(h) terms(coef(exact) + h) - terms(coef(exact) - h))
-  errors <- sqrt(diag(solve(crossprod(scores / 2e-4))))
-  expect_lt(max(abs(sqrt(diag(spread$covariance)) / errors - 1)), 0.1)
+  exact <- fit()
+  noisy <- fit(filter = "sir")
+  expect_lt(max(abs(coef(noisy) - coef(exact)) / summary(noisy)$mc_error), 4)
+  expect_lt(max(summary(noisy)$mc_error / exact$std_error), 0.15)
+  expect_lt(max(abs(noisy$std_error / exact$std_error - 1)), 0.15)
 })
 
-test_that("a fit by scoring names the filter that placed its peak", {
-  skip_on_cran()
-  model <- sde_model(
-    dx ~ -k * x * dt + dw, y ~ normal(x, 1), x ~ normal(0, 1), params = c(k = 0.3), step = 1
-  )
-  inputs <- open_inputs(model, simulate(model, times = 1:100, seed = 1), "time", NULL, "error")
-  settings_of <- function(name, count) {
-    particle_settings(plain_method(name), count, "systematic", 0.5, 1, 1)
-  }
-  search <- restart(list(
-    problem = new_problem(inputs$model, inputs$data, NULL, model$params, settings_of("auto", 200)),
-    values = model$params, space = check_space(model$params, 0, NULL), pinned = FALSE,
-    most_particles = 0, tick = function() NULL, route = "filter", log_lik = c(0, 0), starts = 1L
-  ))
-  scored <- fit_by_scoring(search, new_scorer(search, settings_of("sir", 2000), 1:100), 100)
-  fit <- new_mle(list(scored), search$space, 0.95)
-  shown <- capture_output_lines(print(fit))
-  expect_match(shown[1], "by scoring with the standard filter, particles: 2,000$")
-  expect_match(shown[3], "log-likelihood is from the implicit filter, particles: 200$")
-  expect_warning(
-    warn_of_fit(estimation_of(fit), list(imprecise = TRUE, noise = 5)), "more than 2000 particles"
-  )
-})
-
-test_that("scoring leaves the guides where planning them would pass its limit on the work", {
+test_that("a search leaves the guides where planning them would pass its limit on the work", {
   skip_on_cran()
   method_for <- function(sd) {
     model <- sde_model(
       dx ~ -k * x * dt + a * dw, y ~ normal(x, sd), x ~ normal(0, 1),
       params = c(k = 1, a = 1, sd = sd), step = 1 / 250
     )
-    inputs <- open_inputs(model, simulate(model, times = 1:100, seed = 1), "time", NULL, "error")
-    start <- model$params
-    settings <- particle_settings(plain_method("auto"), 600, "systematic", 0.5, 1, 1)
-    scorer_for(restart(list(
-      problem = new_problem(inputs$model, inputs$data, NULL, start, settings), values = start,
-      space = check_space(start, 0, NULL), pinned = logical(3), most_particles = 20000,
-      tick = function() NULL
-    )))$settings$method
+    problem <- problem_of(model, simulate(model, times = 1:100, seed = 1))
+    search_filter(problem, model$params, 3)$settings$method
   }
   expect_identical(method_for(0.3), "sir")
   # Blind particles would miss such sharp data.
   expect_identical(method_for(1e-4), "auto")
+})
+
+test_that("a search that ends on a plateau finds the peak beyond it", {
+  # The mean is level for all large b, and dips only near 0.2.
+  model <- walk_model(
+    dx ~ 0, y ~ normal(x + a + t * exp(-2 * (log(b) + 1.6)^2), 1), params = c(a = 0, b = 500)
+  )
+  fit <- expect_silent(fit_sde(model, data.frame(time = 1:6, y = 2:7), model$params, lower = c(b = 0)))
+  expect_equal(log(coef(fit)[["b"]]), -1.6, tolerance = 0.05)
+})
+
+test_that("an interrupted fit gives its best point, and another goes on from it", {
+  calls <- 0
+  evaluate <- evaluate_values
+  start <- c(q = 10, s = 100)
+  local_replacement("evaluate_values", function(...) {
+    if ((calls <<- calls + 1) == 5) rlang::interrupt()
+    evaluate(...)
+  })
+  stopped <- expect_one_warning(fit_sde(nile_model(), Nile, start, lower = 0), "convergence", "interrupted")
+  expect_identical(diagnostics(stopped, which = "stages")$verdict, "interrupted")
+  expect_equal(c(logLik(stopped)), do.call(nile_log_lik, as.list(coef(stopped))))
+  expect_gt(c(logLik(stopped)), nile_log_lik(10, 100))
+  resumed <- fit_sde(stopped)
+  expect_equal(coef(resumed), coef(fit_sde(nile_model(), Nile, start, lower = 0)), tolerance = 1e-3)
+  expect_identical(estimation_of(resumed)$lower, c(q = 0, s = 0))
+})
+
+test_that("the progress line has the stage and the log-likelihood", {
+  withr::local_options(cli.progress_show_after = 0, cli.progress_handlers_only = "cli")
+  shown <- capture_messages(fit_sde(nile_model(), Nile, c(q = 500, s = 5000), progress = TRUE))
+  expect_match(shown, "Fitting \\(exact\\): log-likelihood -6[0-9]{2}\\.", all = FALSE)
+})
+
+test_that("a flat direction leaves other parameters, and a sharp product, their errors", {
+  model <- sde_model(
+    dx ~ 0, y ~ normal(x + m + a * b * t, 1), x ~ 0,
+    params = c(m = 0, a = 1, b = 1), scheme = "discrete", step = 1
+  )
+  data <- data.frame(time = 1:8, y = c(1.2, 4.1, 5.6, 8.3, 9.5, 12.4, 14.2, 15.7))
+  fit <- expect_one_warning(fit_sde(model, data, model$params, lower = c(a = 0, b = 0)), "flat")
+  errors <- sqrt(diag(solve(crossprod(cbind(1, data$time)))))
+  expect_equal(fit$std_error, c(errors[1], NA, NA), tolerance = 1e-3)
+  expect_equal(derive(fit, slope = a * b)$std_error, errors[2], tolerance = 1e-3)
 })

@@ -73,10 +73,9 @@ test_that("values and gradients match a dense calculation, for every family and 
     inputs <- open_inputs(model, data, "time", NULL, "error")
     laplace <- new_laplace(c(inputs, list(settings = list(threads = 1L, seed = 1))), params)
     restart_laplace(laplace, params)
-    objective <- list(bounded = logical(4), heights = function(points, rough) {
-      laplace_at(laplace, `rownames<-`(points, names(params)))
-    })
-    local <- expand_smoothly(objective, unname(params), rep(1e-3, 4), FALSE)
+    parameters <- new_parameters(params, check_space(params, NULL, NULL))
+    objective <- new_objective(laplace_likelihood(laplace), parameters, NULL)
+    local <- expand_fully(objective, unname(params), rep(1e-3, 4))
     way <- rnorm(4) / 200
     slope <- (reference(params + way) - reference(params - way)) / 2
     expect_lt(abs(sum(local$slope / local$widths * way) - slope), 2e-5, label = label)
@@ -186,4 +185,82 @@ test_that("a search for the path that does not converge gives a warning", {
   model <- walk_model(dx ~ dw, y ~ log_density(-20 * abs(y - x)))
   expect_one_warning(laplace_of(model, walk_data), "convergence", "most probable path")
   expect_silent(laplace_of(walk_model(dx ~ sin(x) * dt + dw), walk_data))
+})
+
+test_that("states that nothing reads leave it unchanged, in lanes and in dense and sparse sweeps", {
+  data <- data.frame(time = 1:10, y = 1 + 0.6 * sin(1:10))
+  values <- vapply(c(1, 16, 110), function(n) {
+    model <- sde_model(
+      list(dx ~ -0.3 * (x - 1) * dt + 0.5 * x * dw, dz[i] ~ 0), y ~ normal(x, 0.15),
+      list(x ~ normal(1, 0.1), z[i] ~ 0),
+      index = list(i = 1:n), step = 0.25, t0 = 0
+    )
+    laplace_of(model, data)
+  }, 0)
+  expect_equal(values[-1], values[c(1, 1)], tolerance = 1e-6)
+})
+
+test_that("a power below 1 of an amount that starts at 0 is as from a trace of it", {
+  from <- function(first) {
+    model <- sde_model(
+      list(
+        dG ~ -G * dt, dA ~ (G - k * A) * dt,
+        dR ~ (10 * (1 - A^h / (20^h + A^h)) - R) * dt + 0.5 * dw
+      ),
+      y ~ normal(R, 0.3), list(G ~ 100, A ~ first, R ~ 10),
+      random = k ~ lognormal(log(0.15), 0.3), params = c(h = 0.7, first = first), step = 0.25, t0 = 0
+    )
+    laplace_of(model, data.frame(time = c(1, 2, 4, 8, 12, 24), y = c(6.9, 4.3, 3.1, 3.9, 4.4, 7.6)))
+  }
+  expect_equal(from(0), from(1e-12), tolerance = 1e-5)
+})
+
+test_that("a density that branches on its datum is fitted as its family is", {
+  data <- data.frame(
+    time = cumsum(rep(c(0.5, 1, 0.25), length.out = 100)), y = round(2 + 2 * sin(1:100 / 3) * cos(1:100))
+  )
+  fit <- function(observations) {
+    model <- sde_model(
+      dx ~ -0.5 * x * dt + a * dw, observations, x ~ normal(0, 1),
+      params = c(a = 0.7), scheme = "exponential", step = 2
+    )
+    fit <- fit_sde(model, data, coef(model), lower = 0, filter = "laplace")
+    c(coef(fit), logLik(fit))
+  }
+  expect_equal(
+    fit(y ~ log_density(ifelse(y == 0, -exp(x), y * x - exp(x) - lgamma(y + 1)))),
+    fit(y ~ poisson(exp(x))),
+    tolerance = 1e-4
+  )
+})
+
+test_that("what a fit climbs is the log-likelihood, for subjects and every family", {
+  skip_on_cran()
+  withr::local_seed(2)
+  for (i in seq_along(laplace_families)) {
+    family <- laplace_families[[i]]
+    params <- c(lk = -0.5, a = 0.4, s = 0.6) * runif(3, 0.8, 1.25)
+    has_effect <- i %% 2 == 0
+    model <- sde_model(
+      dx ~ (1 - k * x) * dt + a * sqrt(1 + x^2) * dw, family[[1]], x ~ normal(0, 0.5),
+      random = if (has_effect) list(k ~ lognormal(lk, 0.3)),
+      definitions = if (!has_effect) list(k ~ exp(lk)),
+      params = params, scheme = sample(c("euler", "rk4", "discrete"), 1), step = 0.5, t0 = 0
+    )
+    data <- data.frame(id = rep(1:3, each = 3), time = c(0.5, 1.5, 2), y = sample(family[[3]], 9, TRUE))
+    problem <- problem_of(model, data, id = "id")
+    laplace <- started_laplace(problem, params)
+    label <- deparse1(family[[1]])
+    moved <- params * runif(3, 0.9, 1.1)
+    own <- laplace_of(model, data, id = "id", params = moved)
+    expect_equal(laplace_at(laplace, moved), own, tolerance = 1e-6, label = label)
+    filtered <- log_likelihood(model, data, 5e4, params = moved, id = "id", filter = "sir", seed = i)
+    drawn <- paths_likelihood(laplace)$at(as.matrix(moved), 500, i, "value")
+    errors <- c(filtered$se, sqrt(jackknife_variances(drawn$left_out)))
+    expect_lt(max(errors), 0.05, label = label)
+    expect_lt(abs(drawn$value - filtered$log_lik), 4 * sqrt(sum(errors^2)), label = label)
+    if (has_effect) next
+    grid <- quadrature_likelihood(problem, params, Inf)
+    expect_lt(abs(log_lik_at(grid, moved) - filtered$log_lik), 4 * errors[1], label = label)
+  }
 })

@@ -35,7 +35,7 @@ test_that("the noisy maximiser's Monte Carlo error is honest in many dimensions"
   misses <- vapply(1:8, function(seed) {
     optimum <- maximise_made_up(made_up_likelihood(bowl, 0.2, seed), rep(0.5, 6))
     expect_lt(max(abs(sqrt(diag(optimum$covariance)) / errors - 1)), 0.15)
-    optimum$point / sqrt(diag(optimum$error))
+    optimum$point / sqrt(optimum$error^2)
   }, numeric(6))
   expect_lt(abs(log(sqrt(mean(misses^2)))), log(2))
 })

@@ -59,7 +59,7 @@ test_that("another parameter leaves its bound along a profile", {
     fit_sde(nile_model(), data, c(q = 100, s = 5000), lower = 0, filter = "kalman")
   )
   record <- open_fit(fit)
-  ridge <- reopen_ridge(problem_of(record$model, data, "kalman"), record, unseen)
+  ridge <- reopen_ridge(problem_of(nile_model(), data, "kalman"), record, NULL)
   node <- solve_node(ridge, 2, replace(ridge$top$point, 2, log(100)), ridge$top)
   expect_gt(node$point[1], log(1000))
   expect_equal(node$log_lik, exact_profile(100, "s", data$flow), tolerance = 1e-5)

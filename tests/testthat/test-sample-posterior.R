@@ -71,7 +71,10 @@ test_that("the number of particles follows the noise", {
     diagnostics(draws)$n_particles
   }
   expect_identical(count(short_nile), NA_integer_)
-  expect_identical(count(short_nile, observations = flow ~ student_t(30, x, sqrt(s))), 128L)
+  heavy <- flow ~ student_t(30, x, sqrt(s))
+  expect_identical(count(short_nile, observations = heavy), NA_integer_)
+  local_no_quadrature()
+  expect_identical(count(short_nile, observations = heavy), 128L)
   expect_gt(count(Nile, filter = "sir"), 1000)
   expect_identical(count(short_nile, filter = "sir", n_particles = 33), 33L)
 })
