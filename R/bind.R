@@ -94,17 +94,9 @@ check_covariance <- function(check, bound) {
   }
 }
 
-# The core's tapes for a compiled model. They hold no parameter's value, so those of the last model
-# are kept. They stand apart from it, as a pointer cannot be sent to another process.
-core_of <- local({
-  last <- NULL
-  function(compiled) {
-    if (!identical(last$compiled, compiled, num.eq = FALSE)) {
-      last <<- list(compiled = compiled, core = call_core(core_compile(compiled)))
-    }
-    last$core
-  }
-})
+# The core's tapes for a compiled model. They hold no parameter's value, and stand apart from it, as a
+# pointer cannot be sent to another process.
+core_of <- function(compiled) recall("core", compiled, call_core(core_compile(compiled)))
 
 # The core's `inputs` are the parameters, and then what R derives from them.
 bind_model <- function(model, params = NULL) {

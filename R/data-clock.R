@@ -53,12 +53,6 @@ rounding_error <- function(a, b) 2 * .Machine$double.eps * (abs(a) + abs(b))
 
 same_time <- function(a, b) abs(a - b) <= rounding_error(a, b)
 
-# Whether each time is known, and later than the last by more than rounding.
-is_rising <- function(clock) {
-  largest <- max(abs(clock))
-  !is.na(largest) && all(clock[-1] - clock[-length(clock)] > rounding_error(largest, largest))
-}
-
 # Months are numbered from January 1970.
 month_date <- function(months) as.Date(ISOdate(1970 + months %/% 12, 1 + months %% 12, 1))
 

@@ -14,9 +14,6 @@ line_roles <- c(data = 0L, planned = 1L, wanted = 2L, extra = 3L, quiet = 4L)
 # is each line with data, and `row_of` says which row each belongs to. `design` is the one to store.
 # Each step is cut into `cuts`.
 arrange_design <- function(design, model, repeated = "replicates", cuts = 1L) {
-  if (is_plain_design(design, model)) {
-    return(arrange_plain(design, model, cuts))
-  }
   data <- find_subjects(design$rows$.id)
   tables <- place_tables(design, data, model)
   moments <- tables$moments

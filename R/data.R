@@ -3,11 +3,11 @@
 
 validate_data <- function(data, model, time = "time", repeated = "error", id = NULL, times = NULL) {
   check_given(missing(data), "data")
-  model_alone <- model
-  model_alone$params <- NULL
-  unless_repeated(
-    list(data, time, id, repeated, times, get_limit("steps"), get_limit("stored")), model_alone,
-    validate_source(as_source(data, time, id, repeated), model, times)
+  limits <- c(get_limit("steps"), get_limit("stored"))
+  recall(
+    "data", list(data, time, id, repeated, times, limits, model[!names(model) %in% c("params", "compiled")], names(model$params)),
+    validate_source(as_source(data, time, id, repeated), model, times),
+    keeps = utils::object.size(data) < 1e6
   )
 }
 
@@ -17,24 +17,6 @@ validate_source <- function(source, model, times) {
   if (is.null(source$id)) warn_of_groups(source, model)
   data
 }
-
-# Users' loops ask again and again about the same data, and checking those takes longer than a small
-# filter does. So the last `answer` is kept, if it was small and came without a message. It is kept
-# as a copy, since a data.table can be changed in place.
-unless_repeated <- local({
-  last <- NULL
-  function(question, model, answer) {
-    if (identical(last$model, model, FALSE) && identical(last$question, question, FALSE)) {
-      return(last$answer)
-    }
-    quiet <- TRUE
-    withCallingHandlers(answer, condition = function(condition) quiet <<- FALSE)
-    if (quiet && utils::object.size(question) < 1e6) {
-      last <<- c(rlang::duplicate(list(question = question, answer = answer)), list(model = model))
-    }
-    answer
-  }
-})
 
 table_arguments <- c(rows = "data", covariates = "covariates", events = "events")
 

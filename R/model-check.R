@@ -138,31 +138,21 @@ store_model <- function(model) {
   model
 }
 
-# The last few models are kept, so that a fit or a user's own loop checks and compiles each once.
-# One that differs only in its parameters' values has the same `source`.
-open_model <- local({
-  recent <- list()
-  function(model) {
-    for (known in recent) if (identical(known$given, model, num.eq = FALSE)) return(known$model)
-    given <- model
-    params <- check_params(model[["params"]], finite = FALSE)
-    model$compiled <- NULL
-    model$params <- names(params)
-    for (known in recent) {
-      if (!identical(known$source, model, num.eq = FALSE)) next
-      known$model$params <- params
-      return(known$model)
-    }
-    source <- model
-    model$params <- params
+# Models that differ only in their parameters' values are checked and compiled once.
+open_model <- function(model) {
+  params <- check_params(model[["params"]], finite = FALSE)
+  model$compiled <- NULL
+  model$params <- params
+  opened <- recall("model", replace(model, "params", list(names(params))), {
     model <- c(list(format_version = format_version), check_fields(model))
     model$compiled <- compile_model(model)
     model$compiled$acts_at_zero <- acts_at_zero(model$compiled, length(params))
     check_reached(model)
-    recent <<- c(list(list(given = given, source = source, model = model)), utils::head(recent, 3))
     model
-  }
-})
+  })
+  opened$params <- params
+  opened
+}
 
 check_reached <- function(model) {
   compiled <- model$compiled

@@ -146,6 +146,7 @@ noise_along <- function(target, points, round, pairs = 8) {
 warm_up <- function(target, state, proposal, steps, report) {
   points <- matrix(0, steps, length(state$point))
   fresh_chances <- rep(NA_real_, steps)
+  variances <- NULL
   ends <- if (steps >= 20) round(steps * tuning$warmup_windows)
   for (iteration in seq_len(steps)) {
     step <- metropolis_step(target, state, proposal, iteration)
@@ -164,8 +165,10 @@ warm_up <- function(target, state, proposal, steps, report) {
     if (target$is_final) next
     proposal$noise <- noise_along(target, recent, round)
     if (iteration == steps || !target$chooses_particles || !target$likelihood$is_noisy) next
-    # Too few particles cost more than too many, so their number falls slowly.
-    count <- effort_for(target$likelihood, max(proposal$noise / tuning$run_noise[["chain"]], 0.7))
+    # One window's runs are few, so the variance of a single particle is pooled over them all.
+    variances <- c(variances, proposal$noise^2 * target$likelihood$effort)
+    noise <- sqrt(mean(variances) / target$likelihood$effort)
+    count <- effort_for(target$likelihood, noise / tuning$run_noise[["chain"]])
     target$likelihood$effort <- max(count, tuning$particles[["least"]])
     # A lucky estimate from fewer particles would hold the chain still.
     renewed <- state_at(target, state$point, 100 * round)

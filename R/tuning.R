@@ -101,7 +101,7 @@ tuning <- list(
   # ---- The plan ----
   # Whole paths are weighted by blocks of at least so many rows, which should outlast the states'
   # memory, and which are shortened until their effective share is this.
-  least_block = 8, block_share = 0.35,
+  least_block = 8, block_share = 0.75,
   # A gap between the filter and whole paths that must not be put down to noise, and the steps that
   # the bootstrap filter may take to find one.
   filter_gap = 0.25, plain_work = 5e6,

@@ -187,16 +187,3 @@ test_that("an initial state may use covariates, other states and a covariance", 
   circle <- list(S ~ I, I ~ S + 1, x ~ 0, v ~ 0)
   expect_refusal(update(model, initial = circle), "model", "depends on itself")
 })
-
-test_that("plain data are arranged as any others are", {
-  data <- data.frame(time = c(0.5, 1, 2.25), y = c(1, NA, 2))
-  for (t0 in list(NULL, 0.5, -0.2)) {
-    model <- check_model(walk_model(step = 0.3, t0 = t0))
-    both <- lapply(list(data, data[3:1, ]), function(data) {
-      arranged <- validate_data(data, model)
-      arranged$schedule$segments[c("first_knot", "last_knot", "row")] <- NULL # which go unread
-      replace(arranged, "schedule", list(arranged$schedule[names(arranged$schedule) != "knots"]))
-    })
-    expect_identical(both[[1]], both[[2]])
-  }
-})
