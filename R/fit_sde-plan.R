@@ -152,7 +152,7 @@ judge_quadrature <- function(search) {
   likelihood <- with_grid_error(search$likelihood, search$parameters$values)
   is_stalled <- search$optimum$status == "stalled"
   is_rough <- likelihood$error > max(tuning$grid_error, 4 * search$likelihood$error) ||
-    likelihood$error > 10 * tuning$grid_error
+    max(likelihood$error, search$likelihood$error) > 10 * tuning$grid_error
   search[c("likelihood", "log_lik")] <- list(likelihood, c(search$log_lik[1], likelihood$error))
   with_verdict(search, if (likelihood$error > tuning$run_noise[["fit"]]) {
     "too costly"

@@ -72,9 +72,9 @@ affordable_particles <- function(problem, runs) {
 # default's guides would pass the limit on the work, the search takes them without their look-ahead
 # or does without them, whichever is then the less noisy.
 search_filter <- function(problem, values, size) {
-  runs <- 2 * tuning$most_rounds * (2.5 * size + 3)
+  runs <- tuning$most_rounds * (2.5 * size + 3)
   open <- function(problem) {
-    most <- min(problem$most_particles, affordable_particles(problem, runs))
+    most <- min(problem$most_particles, affordable_particles(problem, runs / 4))
     likelihood <- filter_likelihood(problem, most, term_groups(problem, size))
     likelihood$budget <- runs * max(affordable_particles(problem, runs), likelihood$effort)
     c(likelihood, problem["settings"])

@@ -1,5 +1,6 @@
 # The likelihood by quadrature, for models with one random number at a time: see
-# src/methods/quadrature. Its effort is how many times finer the grids are than the usual.
+# src/methods/quadrature. Its effort is the work, which is the square of how much finer the grids
+# are than the usual.
 
 # NULL if the model does not suit it, or if it takes over `most_work` at `values`, or fails there.
 quadrature_likelihood <- function(problem, values, most_work) {
@@ -11,11 +12,14 @@ quadrature_likelihood <- function(problem, values, most_work) {
   integrate <- function(values, effort, key) {
     bound <- bind_sets(problem, task, values)
     result <- call_core(core_quadrature_at(
-      core, bound$sets, effort, core_fit_uniforms(problem$settings$seed, key, 1),
-      tuning$grid_step_work * effort^2, problem$settings$threads
+      core, bound$sets, sqrt(effort), core_fit_uniforms(problem$settings$seed, key, 1),
+      tuning$grid_step_work * effort, problem$settings$threads
     ))
     value <- replace(rep(-Inf, ncol(values)), bound$valid, result$log_liks)
-    list(value = replace(value, is.na(value), -Inf), is_declined = is.na(value), work = result$work)
+    list(
+      value = replace(value, is.na(value), -Inf), terms = if (all(is.finite(value))) result$terms,
+      is_declined = is.na(value), work = result$work
+    )
   }
   pilot <- integrate(as.matrix(values), 1, 1)
   if (pilot$value == -Inf || pilot$work > most_work) {
@@ -24,7 +28,8 @@ quadrature_likelihood <- function(problem, values, most_work) {
   likelihood <- new_likelihood(
     "quadrature", function(values, effort, key, use) integrate(values, effort, key),
     problem$settings$seed,
-    most_effort = sqrt(tuning$grid_step_work * run_steps(problem) / pilot$work), rate = 3
+    most_effort = tuning$grid_step_work * run_steps(problem) / pilot$work, rate = 1,
+    budget = tuning$grid_work / pilot$work
   )
   with_grid_error(likelihood, values)
 }
@@ -32,6 +37,6 @@ quadrature_likelihood <- function(problem, values, most_work) {
 # Other phases show its noise, and a finer grid any bias.
 with_grid_error <- function(likelihood, values) {
   at <- function(effort, key) likelihood$at(as.matrix(values), effort, key, "value")$value
-  gaps <- c(at(likelihood$effort, 1), at(likelihood$effort, 2)) - at(1.5 * likelihood$effort, 3)
+  gaps <- c(at(likelihood$effort, 1), at(likelihood$effort, 2)) - at(2 * likelihood$effort, 3)
   replace(likelihood, "error", if (all(is.finite(gaps))) sqrt(mean(gaps^2)) else Inf)
 }

@@ -6,7 +6,7 @@ with_draws <- function(local, drawn) {
   if (length(drawn$left_out) == 0 || !all(is.finite(drawn$left_out))) {
     return(local)
   }
-  local[c("left_out", "negligible")] <- list(drawn$left_out, tuning$unseen_gain * length(local$point))
+  local[c("left_out", "negligible")] <- list(drawn$left_out, tuning$unseen_gain[["drawn"]] * length(local$point))
   local
 }
 

@@ -177,8 +177,8 @@ run_turn <- function(key, objective, frame) {
   )
 }
 
-# A likelihood with many terms shows its curvature in the outer products of their scores (Berndt,
-# Hall, Hall and Hausman 1974). They are averaged over the rounds, which takes out most of the noise.
+# The prior becomes their outer products. They are averaged over the rounds, which takes out most of
+# the noise.
 with_scores <- function(frame, runs, rounds) {
   scores <- runs$scores
   if (is.null(scores)) {
@@ -186,7 +186,7 @@ with_scores <- function(frame, runs, rounds) {
   }
   share <- 1 / min(rounds + 2, tuning$patient_rounds)
   frame$scores <- share * scores + (1 - share) * (frame$scores %||% scores)
-  replace(frame, "prior", list(crossprod(scale(frame$scores, scale = FALSE))))
+  replace(frame, "prior", list(score_products(frame$scores) %||% frame$prior))
 }
 
 offsets_in <- function(frame, points) solve(frame$axes, points - frame$point, tol = 0)

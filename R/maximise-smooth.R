@@ -8,7 +8,8 @@
 maximise_smooth <- function(objective, point, curvature, limits) {
   size <- length(point)
   batches <- ceiling(c(ncol(stencil_offsets(size)), size + 1) / objective$likelihood$batch)
-  always_measures <- limits$measures && batches[1] <= tuning$curvature_cost * batches[2]
+  is_dear <- objective$likelihood$batch == 1 && size > 1
+  always_measures <- limits$measures && !is_dear && batches[1] <= tuning$curvature_cost * batches[2]
   local <- first_expansion(objective, point, curvature, always_measures || objective$likelihood$draws)
   optimum_at <- function(local, status) {
     new_optimum(objective, local$point, local$value, status, in_coordinates(local))
@@ -66,9 +67,11 @@ suit_widths <- function(objective, local) {
 }
 
 new_expansion <- function(objective, point, widths, value, derivatives, is_measured) {
+  is_dear <- objective$likelihood$batch == 1
   local <- c(derivatives, list(
     point = point, widths = widths, value = value, is_measured = is_measured,
-    wanted = wanted_difference(objective, value), negligible = objective$likelihood$error
+    wanted = wanted_difference(objective, value), 
+    negligible = max(objective$likelihood$error, is_dear * tuning$unseen_gain[["dear"]] * length(point))
   ))
   c(local, list(next_widths = suit_widths(objective, local)))
 }
@@ -76,7 +79,8 @@ new_expansion <- function(objective, point, widths, value, derivatives, is_measu
 first_expansion <- function(objective, point, curvature, measures) {
   widths <- first_lengths(point, objective$bounded) / 100
   if (is.null(curvature) || !all(is.finite(curvature))) {
-    return(expand_fully(objective, point, widths))
+    scored <- if (objective$likelihood$batch == 1) expand_by_scores(objective, point, widths)
+    return(scored %||% expand_fully(objective, point, widths))
   }
   guess <- list(slope = 0 * point, curvature = curvature * tcrossprod(widths))
   guess <- new_expansion(objective, point, widths, 0, guess, FALSE)
@@ -104,16 +108,44 @@ expand_fully <- function(objective, point, widths) {
   NULL
 }
 
-# From forward differences, with the curvature that `before` had. NULL if they fail.
+# A likelihood with many terms shows its curvature in the outer products of their slopes (Berndt,
+# Hall, Hall and Hausman 1974). `changes` has a row for each term. NULL if they are too few.
+score_products <- function(changes) {
+  changes <- changes[rowSums(changes != 0) > 0, , drop = FALSE]
+  if (nrow(changes) >= tuning$terms_each * ncol(changes)) crossprod(scale(changes, scale = FALSE))
+}
+
+# The `value` at the point and after each width, and any `curvature` that their terms show.
+forward_differences <- function(objective, point, widths) {
+  result <- objective$at(point + widths * cbind(0, diag(length(point))), use = "stencil")
+  terms <- result$terms
+  curvature <- if (length(terms) > 0) score_products(terms[, -1, drop = FALSE] - terms[, 1])
+  list(value = result$value, curvature = if (isTRUE(all(diag(curvature) > 0))) curvature)
+}
+
+expand_by_scores <- function(objective, point, widths) {
+  found <- forward_differences(objective, point, widths)
+  if (length(found$curvature) > 0) {
+    slope <- found$value[-1] - found$value[1]
+    new_expansion(objective, point, widths, found$value[1], list(slope = slope, curvature = found$curvature), FALSE)
+  }
+}
+
+# From forward differences, with the curvature that `before` had unless the terms show one. NULL if
+# they fail.
 expand_slope <- function(objective, point, before) {
   widths <- before$next_widths
-  values <- objective$at(point + widths * cbind(0, diag(length(point))), use = "stencil")$value
+  found <- forward_differences(objective, point, widths)
+  values <- found$value
   if (!all(is.finite(values))) {
     return(NULL)
   }
   ratios <- widths / before$widths
   shape <- correlation_shape(before)
   curvature <- tcrossprod(ratios / shape$scales * t(t(shape$vectors) * sqrt(abs(shape$values))))
+  # After a short step, what the updates have learnt is worth more.
+  is_far <- sum(before$slope * (point - before$point) / before$widths) > tuning$scoring_gain
+  if (is_far) curvature <- found$curvature %||% curvature
   slope <- values[-1] - values[1] + diag(curvature) / 2
   step <- (point - before$point) / widths
   change <- before$slope * ratios - slope
@@ -153,6 +185,8 @@ search_steps <- function(objective, local) {
   if (objective$likelihood$batch == 1) steps <- steps[, c(1, 3, 5), drop = FALSE]
   at_once <- max(1, objective$likelihood$batch %/% ncol(steps))
   multiples <- tuning$step_multiples
+  # A curvature that is only a guess is better measured than searched along.
+  if (!local$is_measured && at_once == 1) multiples <- multiples[c(1, 4, 5)]
   for (lengths in split(multiples, ceiling(seq_along(multiples) / at_once))) {
     tried <- do.call(cbind, lapply(lengths, `*`, steps))
     longest <- 2 * tuning$bounded_length

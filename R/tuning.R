@@ -21,8 +21,8 @@ tuning <- list(
   # ---- The smooth maximiser ----
   # The gain for each parameter at which it stops: for an answer, a profile's point, and a lead.
   tolerance = c(answer = 5e-6, profile = 5e-4, lead = 0.01),
-  # For each parameter: the gain of a last step that draws are not spent on checking.
-  unseen_gain = 0.01,
+  # For each parameter: the gain of a last step that is not checked, where values are dear or drawn.
+  unseen_gain = c(dear = 2e-4, drawn = 0.01),
   # The second difference that a width aims for, which makes it 0.005 standard errors. Rounding then
   # leaves five digits of the curvature and skewness three. A rough likelihood needs so many errors.
   second_difference = 2.5e-5, errors_in_difference = 250,
@@ -36,6 +36,8 @@ tuning <- list(
   dampings = c(1e-6, 1e-2, 0.1, 1), step_multiples = c(1, 2, 0.5, 0.2, 4^-(2:9)),
   # The curvature is measured at each step if that takes at most this many times as long as a slope.
   curvature_cost = 3,
+  # After a step that gains less, the outer products of scores give way to the BFGS update.
+  scoring_gain = 1,
   # Below this eigenvalue of the correlations, differences along the coordinates are too coarse.
   least_eigenvalue = 0.02,
   # A direction is flat if its fall is mostly of fourth order, or below this share of that aimed for.
@@ -84,7 +86,7 @@ tuning <- list(
   particles = c(first = 500, least = 128, most = 20000),
   # In steps of a bootstrap particle: what a fit aims to stay within, what a guided step costs, and
   # what its guides cost to plan however few the particles.
-  filter_work = 1e10, guided_cost = 10, planning_cost = 1e4,
+  filter_work = 1.6e10, guided_cost = 10, planning_cost = 1e4,
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.
@@ -93,8 +95,8 @@ tuning <- list(
   # subjects' mean, since any one of many has little say in the estimates.
   effective_share = 0.1,
   # In normal densities: what quadrature may take for each step, which is about what the default
-  # filter does, and in all, before Laplace's approximation should lead it.
-  grid_step_work = 4e4, grid_lead_work = 2e7,
+  # filter does; for one value, before Laplace's approximation should lead it; and in a search.
+  grid_step_work = 4e4, grid_lead_work = 2e7, grid_work = 2e9,
   # Quadrature with a greater error than this has met a kink, and is rough.
   grid_error = 1e-3,
 

@@ -30,5 +30,6 @@ Rcpp::List core_quadrature_at(SEXP core, SEXP sets, const double refinement, con
       ipf::integrate_on_grids(held.chains, held.task.problems(), held.task.as_sets(sets),
                               {refinement, phase, most_work}, workers);
   return Rcpp::List::create(Rcpp::Named("log_liks") = wrap_vector(result.log_liks),
-                            Rcpp::Named("work") = result.work);
+                            Rcpp::Named("terms") = wrap_matrix(result.terms),
+ Rcpp::Named("work") = result.work);
 }

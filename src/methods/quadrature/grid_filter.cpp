@@ -58,8 +58,8 @@ double GridFilter::run(const Problem& problem) {
   least_sd_ = kInitialSpacing;
   log_top_ = -kLogTwoPi / 2;
   is_cut_short_ = false;
-  double log_lik = 0;
   const int rows = problem.schedule.row_count();
+  terms_.setZero(rows);
   for (Cursor from{0, 0}, to{}; from.row < rows; from = to) {
     // Irrational strides spread the phases of the steps evenly.
     const double turns = rule_.phase +
@@ -91,13 +91,13 @@ double GridFilter::run(const Problem& problem) {
     const double log_total = weigh();
     if (is_cut_short_ && !is_fixed) return kNaN;
     is_cut_short_ = false;
-    log_lik += log_total + log_top_ + std::log(spacing);
+    terms_[from.row] += log_total + log_top_ + std::log(spacing);
     if (to.row == rows) break;
     keep_normals(log_total);
     if (before_.count == 0) return -kInf;
     if (from.row % 64 == 0 || count_ > 4 * kBlockSize) workers_.poll();
   }
-  return log_lik;
+  return terms_.sum();
 }
 
 // The nodes are whole spacings from `origin`. False if the work would pass its limit.

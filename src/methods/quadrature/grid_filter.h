@@ -30,6 +30,9 @@ class GridFilter {
   // Densities below exp(-depth) of the largest are cut, and `depth` grows until that is harmless.
   double log_likelihood(const Problem& problem, double& depth);
 
+  // What each row added to that. A constant's one grid counts at the first.
+  const Vector& terms() const { return terms_; }
+
   double work() const { return work_; }
 
  private:
@@ -60,6 +63,7 @@ class GridFilter {
   double depth_ = 0, work_ = 0, work_limit_ = 0;
   bool is_cut_short_ = false;
 
+  Vector terms_;
   Normals before_;
   std::vector<double> shared_states_, next_shared_states_;  // those without noise
   // The range of the normals, their mean, the narrowest sd that matters and their greatest height.

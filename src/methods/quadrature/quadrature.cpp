@@ -22,6 +22,8 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   const int parts = shares * static_cast<int>(chains.size());
   Matrix log_liks = Matrix::Zero(parts, set_count), work = log_liks;
   Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()), kFirstDepth);
+  const Schedule& last = subjects.back().schedule;
+  std::vector<Matrix> terms(chains.size(), Matrix::Zero(last.rows_before + last.row_count(), set_count));
   const auto run = [&](const int part, const int set) {
     Workers alone = workers.alone();
     const int chain = part / shares, first = part % shares * kSubjectsAtOnce;
@@ -35,6 +37,7 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
       const double value = filter.log_likelihood(problem(k), depth);
       if (set == 0 && std::isfinite(value)) depths(k, chain) = depth;
       sum += value;
+      terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter.terms().size()) = filter.terms();
     }
     work(part, set) = filter.work();
   };
@@ -42,7 +45,8 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   workers.for_each(parts, kInf, [&](const int part, int) { run(part, 0); });
   workers.for_each(parts * (set_count - 1), kInf,
                    [&](const int index, int) { run(index % parts, 1 + index / parts); });
-  return {log_liks.colwise().sum(), work.col(0).sum()};
+  for (std::size_t chain = 1; chain < terms.size(); ++chain) terms.front() += terms[chain];
+  return {log_liks.colwise().sum(), terms.front(), work.col(0).sum()};
 }
 
 }  // namespace ipf
