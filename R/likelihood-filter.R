@@ -74,7 +74,7 @@ affordable_particles <- function(problem, runs) {
 search_filter <- function(problem, values, size) {
   runs <- tuning$most_rounds * (2.5 * size + 3)
   open <- function(problem) {
-    most <- min(problem$most_particles, affordable_particles(problem, runs / 4))
+    most <- min(problem$most_particles, affordable_particles(problem, runs / 3))
     likelihood <- filter_likelihood(problem, most, term_groups(problem, size))
     likelihood$budget <- runs * max(affordable_particles(problem, runs), likelihood$effort)
     c(likelihood, problem["settings"])

@@ -36,8 +36,10 @@ maximise_noisy <- function(objective, point, curvature, limits) {
     deeper <- min(max(deeper, if (objective$likelihood$draws) 1 else 0.5), 2)
     frame <- with_depth(move_frame(objective, frame, surface, step), deeper * frame$depth)
     rounds <- rounds + 1
+    if (rounds == 1 && iteration > 1) frame <- with_noise(objective, frame)
     is_centred <- sqrt(sum(step^2)) < 0.5
     optimum <- describe_surface(objective, frame, fit_surface(design, frame, surface, FALSE))
+    optimum$spent <- spent
     if (!limits$measures && is_centred) {
       return(optimum)
     }
@@ -47,7 +49,9 @@ maximise_noisy <- function(objective, point, curvature, limits) {
     is_slow <- rounds == tuning$patient_rounds && (optimum$excess > 1.5 * allowed || optimum$doubtful)
     excess <- if (is_slow) Inf else frame$noise / tuning$run_noise[["fit"]]
     affordable <- sqrt(max(1 - spent, 0) / (tuning$most_rounds / 2 * share))
-    raised <- with_more_effort(objective$likelihood, min(excess, affordable))
+    # The noise falls on the way up, so effort that cannot be given up again waits for the top.
+    is_early <- rounds == 1 && affordable < excess
+    raised <- if (!is_early) with_more_effort(objective$likelihood, min(excess, affordable))
     if (!is.null(raised)) {
       objective <- with_effort(objective, raised$effort)
       frame <- with_noise(objective, frame)
@@ -56,7 +60,7 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       next
     }
     is_spent <- rounds >= tuning$most_rounds || spent >= 1
-    if (is_centred && rounds >= tuning$least_rounds && (is_precise || is_spent)) {
+    if ((is_centred || spent >= 1) && rounds >= tuning$least_rounds && (is_precise || is_spent)) {
       # Against a wall, what looks flat is only too short to show a curvature.
       if (walls > 0 && ncol(optimum$flat) > 0) break
       return(optimum)
@@ -69,8 +73,8 @@ maximise_noisy <- function(objective, point, curvature, limits) {
 # The radius grows with the dimension, as each coordinate has less of it.
 with_depth <- function(frame, depth) {
   root <- sqrt(length(frame$point))
-  least <- max(tuning$depth_limits[1], tuning$depth_in_noise * frame$noise) * root
-  depth <- max(min(depth, tuning$depth_limits[2] * root), least)
+  least <- max(tuning$depth_limits[1], tuning$depth_in_noise * frame$noise)
+  depth <- min(max(depth, least * root), tuning$depth_limits[2] * root)
   frame$axes <- frame$axes * sqrt(depth / frame$depth)
   replace(frame, "depth", depth)
 }
@@ -223,5 +227,5 @@ approach <- function(objective, frame, surface, step) {
   inverse <- solve(frame$axes, tol = 0)
   frame$prior <- frame$depth * crossprod(inverse, surface$curvature %*% inverse)
   frame <- move_frame(objective, frame, surface, best$length * unit)
-  if (best$value > surface$value + 5 * frame$depth) with_noise(objective, frame) else frame
+  if (best$value > surface$value + frame$depth) with_noise(objective, frame) else frame
 }

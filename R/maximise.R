@@ -33,16 +33,20 @@ evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = 
 
 # `tolerance` names a gain in the table. Without `measures`, only the point and its value are wanted.
 new_limits <- function(iterations, tolerance = "answer", measures = tolerance == "answer") {
-  list(iterations = iterations, tolerance = tuning$tolerance[[tolerance]], measures = measures)
+  list(
+    iterations = iterations, tolerance = tuning$tolerance[[tolerance]], measures = measures,
+    leads = tolerance == "lead"
+  )
 }
 
 # The `status` is "converged", "stalled" where no step gains, or "unfinished". `curvature` is minus
 # the Hessian, and `covariance` its inverse but for the `flat` directions, which are columns. `error`
 # is each coordinate's Monte Carlo sd, and `excess` the worst such error over its target. A
 # flat direction is `doubtful` if the `noise`, the sd of a value, could hide a curvature.
+# `spent` is the share of the budget that it took.
 new_optimum <- function(objective, point, value, status, curvature = NULL, covariance = NULL,
                         flat = matrix(0, length(point), 0), error = numeric(length(point)),
-                        excess = 0, noise = objective$likelihood$error, doubtful = FALSE) {
+                        excess = 0, noise = objective$likelihood$error, doubtful = FALSE, spent = 0) {
   parameters <- objective$parameters
   parameters$values <- column_of(unpack(parameters, point), 1)
   effort <- objective$likelihood$effort
@@ -58,10 +62,11 @@ maximise <- function(likelihood, parameters, limits, see, curvature = NULL) {
     optimum <- maximiser(objective, pack(parameters), curvature, limits)
     if (likelihood$is_noisy) likelihood$effort <- optimum$effort
     is_rough <- optimum$status == "stalled" && likelihood$draws
-    if (optimum$status == "unfinished" || is_rough || optimum$value == -Inf) {
+    if (optimum$status == "unfinished" || is_rough || optimum$value == -Inf || optimum$spent > 0.5) {
       return(optimum)
     }
-    parameters <- inspect_bounds(likelihood, optimum, see, limits$fixed)
+    likelihood$budget <- likelihood$budget * (1 - optimum$spent)
+    parameters <- inspect_bounds(likelihood, optimum, see, limits$fixed, !limits$leads)
     curvature <- if (is.null(parameters)) optimum$curvature
     if (is.null(parameters) && !(limits$measures && finds_path(likelihood, optimum))) {
       return(optimum)
@@ -89,9 +94,9 @@ finds_path <- function(likelihood, optimum) {
 }
 
 # The scale of a bound is level near it, so an ascent stops there even if that is not the maximum.
-# Gives the parameters with one held on its bound or moved off it, or NULL. Those that are `fixed`
-# are left alone.
-inspect_bounds <- function(likelihood, optimum, see, fixed = NULL) {
+# Gives the parameters with one moved off its bound or, if it `holds`, held on it, or else NULL. Those
+# that are `fixed` are left alone.
+inspect_bounds <- function(likelihood, optimum, see, fixed, holds) {
   parameters <- optimum$parameters
   free <- parameters$free
   space <- parameters$space
@@ -110,7 +115,7 @@ inspect_bounds <- function(likelihood, optimum, see, fixed = NULL) {
     if (max(gains) > max(at_bound, 0) + slack) {
       return(set_value(parameters, i, unlist(lapply(scans, `[[`, "values"))[which.max(gains)], TRUE))
     }
-    if (length(level) == 1 && free[i]) {
+    if (length(level) == 1 && free[i] && holds) {
       near <- utils::tail(scans[[level]]$values, 1)
       return(set_value(parameters, i, if (near == bounds[level]) parameters$values[i] else near, FALSE))
     }
@@ -146,7 +151,8 @@ scan_parameter <- function(way, parameters, i, gains_at, here, slack, batch) {
   rownames(values) <- names(parameters$values)
   values[i, ] <- to_values(space, t(from + way * distances))
   gain <- numeric()
-  for (chunk in split(seq_along(distances), ceiling(seq_along(distances) / batch))) {
+  # Most fall at once, and values that are far off take long to solve.
+  for (chunk in split(seq_along(distances), ceiling(seq_along(distances) / min(batch, 4)))) {
     gain <- c(gain, gains_at(values[, chunk, drop = FALSE]) - here)
     is_steady <- nearing & seq_along(gain) > 3 & c(FALSE, abs(diff(gain)) < tuning$least_gain^2)
     last <- match(TRUE, gain < -slack | is_steady)

@@ -49,13 +49,13 @@ tuning <- list(
   # A design first falls by the first of these, or by so many sds of a run if that is more. It then
   # seeks the depth at which the higher terms are as large as the noise, within these limits, which
   # grow as the root of the dimension.
-  first_depth = 1, depth_in_noise = 1.5, depth_limits = c(0.01, 3),
+  first_depth = 1, depth_in_noise = 0.9, depth_limits = c(0.01, 4),
   # A coordinate's first length must show a fall of so many sds, to within a factor of 3.
   fall_in_noise = 9,
   # Its shells. The inner ones tell quadratic terms from higher ones.
   shells = c(1, 1, 0.6), inner_shell = 0.15,
   # The least pairs in a round, the most runs that are kept, and how far out in radii they serve.
-  least_pairs = 6, most_runs = 400, kept_radius = 1.6,
+  least_pairs = 6, most_runs = 500, kept_radius = 1.6,
   # The rounds around the maximum, of which too few cannot judge their own error, and those after which more effort is the better buy.
   least_rounds = 2, most_rounds = 24, patient_rounds = 6,
   # The runs that measure the noise, and in units of it, what those with one key may share.
@@ -86,7 +86,7 @@ tuning <- list(
   particles = c(first = 500, least = 128, most = 20000),
   # In steps of a bootstrap particle: what a fit aims to stay within, what a guided step costs, and
   # what its guides cost to plan however few the particles.
-  filter_work = 1.6e10, guided_cost = 10, planning_cost = 1e4,
+  filter_work = 1.2e10, guided_cost = 10, planning_cost = 1e4,
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.
