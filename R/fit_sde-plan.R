@@ -10,14 +10,15 @@ fit_stages <- list(
     open = function(search) if (isTRUE(search$laplace$exact)) laplace_likelihood(search$laplace),
     judge = function(search) judge_smooth(search)
   ),
-  quadrature = list(
+  # A rough climb, as only near the peak can it be known how fine the grids must be.
+  grids = list(
     open = function(search) {
-      most_work <- if (is.null(search$optimum)) tuning$grid_lead_work else Inf
-      if (!"quadrature" %in% search$stages$stage) {
-        quadrature_likelihood(search$problem, search$parameters$values, most_work)
-      }
+      quadrature_likelihood(search$problem, search$parameters$values, tuning$grid_lead_work)
     },
-    judge = function(search) judge_quadrature(search)
+    tolerance = "lead", judge = function(search) with_verdict(search, "approximate")
+  ),
+  quadrature = list(
+    open = function(search) open_quadrature(search), judge = function(search) judge_quadrature(search)
   ),
   # Laplace's approximation without its spikes, which only shows the way.
   convex = list(
@@ -62,7 +63,7 @@ plan_for <- function(problem) {
   if (!method$particles) {
     return(c("exact", "rough", "filter", "rough"))
   }
-  c("exact", "rough", "quadrature", "rough", "convex", "quadrature", "rough", "paths", "rough", "filter")
+  c("exact", "rough", "grids", "quadrature", "convex", "quadrature", "paths", "rough", "filter")
 }
 
 # Runs the plan from `values`, or with `leads_only` a rough climb of its first stage. NULL if the
@@ -147,22 +148,26 @@ judge_smooth <- function(search) {
   with_verdict(search, if (search$optimum$status == "stalled") "rough" else "accepted")
 }
 
+# After a lead, and only once. Where no grids are smooth, as at a kink, they count as noisy.
+open_quadrature <- function(search) {
+  if (!identical(search$verdict, "approximate") || "quadrature" %in% search$stages$stage) {
+    return(NULL)
+  }
+  likelihood <- smooth_quadrature(search$problem, search$parameters$values)
+  if (isTRUE(likelihood$error < tuning$run_noise[["chain"]])) {
+    replace(likelihood, "is_noisy", likelihood$error > tuning$grid_error[["rough"]])
+  }
+}
+
 # A search stalls where the grids would grow too fine, as when a noise tends to 0.
 judge_quadrature <- function(search) {
-  likelihood <- with_grid_error(search$likelihood, search$parameters$values)
-  is_stalled <- search$optimum$status == "stalled"
-  is_rough <- likelihood$error > max(tuning$grid_error, 4 * search$likelihood$error) ||
-    max(likelihood$error, search$likelihood$error) > 10 * tuning$grid_error
-  search[c("likelihood", "log_lik")] <- list(likelihood, c(search$log_lik[1], likelihood$error))
-  with_verdict(search, if (likelihood$error > tuning$run_noise[["fit"]]) {
-    "too costly"
-  } else if (is_rough) {
-    "rough"
-  } else if (is_stalled) {
-    "too costly"
-  } else {
-    "accepted"
-  })
+  likelihood <- search$likelihood
+  if (likelihood$is_noisy) {
+    runs <- vapply(seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = search$parameters$values)
+    search$log_lik <- c(mean(runs), stats::sd(runs) / sqrt(length(runs)))
+  }
+  is_found <- search$optimum$status == "converged" && all(is.finite(search$log_lik))
+  with_verdict(search, if (is_found) "accepted" else "too costly")
 }
 
 # At a spike, the convex approximation is taken up again.
@@ -199,7 +204,11 @@ judge_paths <- function(search) {
     return(with_verdict(search, "rough"))
   }
   values <- search$parameters$values
-  drawn <- search$likelihood$at(as.matrix(values), max(search$likelihood$effort, 16), 1, "value")
+  drawn <- search$likelihood$at(as.matrix(values), search$likelihood$effort, 1, "value")
+  # A few draws can miss a heavy tail.
+  if (search$likelihood$effort < 16 && !isTRUE(drawn$share >= tuning$block_share)) {
+    drawn <- search$likelihood$at(as.matrix(values), 16, 1, "value")
+  }
   if (optimum$status == "unfinished" || !isTRUE(drawn$share >= tuning$effective_share)) {
     return(with_verdict(search, "uneven weights"))
   }

@@ -84,12 +84,14 @@ paths_likelihood <- function(laplace, block = 0L) {
 # forgets, so a path that has one stays whole.
 even_paths_likelihood <- function(laplace, values) {
   rows <- max(tabulate(laplace$problem$data$subject))
-  blocks <- rows %/% 2^(2:30)
-  blocks <- c(0L, if (!laplace$has_constants) blocks[blocks >= tuning$least_block])
-  for (block in blocks) {
-    likelihood <- paths_likelihood(laplace, as.integer(block))
+  block <- 0L
+  repeat {
+    likelihood <- paths_likelihood(laplace, block)
     share <- likelihood$at(as.matrix(values), likelihood$effort, 1, "value")$share
-    if (isTRUE(share >= tuning$block_share)) break
+    if (isTRUE(share >= tuning$block_share) || laplace$has_constants || block == tuning$least_block) break
+    # The log of the share is about in proportion to the rows of a pair of blocks.
+    ratio <- min(log(tuning$block_share) / log(share), 0.5, na.rm = TRUE)
+    block <- as.integer(max(ratio * if (block == 0) rows / 2 else block, tuning$least_block))
   }
   if (isTRUE(share >= tuning$effective_share)) likelihood
 }

@@ -13,7 +13,7 @@ quadrature_likelihood <- function(problem, values, most_work) {
     bound <- bind_sets(problem, task, values)
     result <- call_core(core_quadrature_at(
       core, bound$sets, sqrt(effort), core_fit_uniforms(problem$settings$seed, key, 1),
-      tuning$grid_step_work * effort, problem$settings$threads
+      tuning$grid_step_work * effort^2, problem$settings$threads
     ))
     value <- replace(rep(-Inf, ncol(values)), bound$valid, result$log_liks)
     list(
@@ -37,6 +37,17 @@ quadrature_likelihood <- function(problem, values, most_work) {
 # Other phases show its noise, and a finer grid any bias.
 with_grid_error <- function(likelihood, values) {
   at <- function(effort, key) likelihood$at(as.matrix(values), effort, key, "value")$value
-  gaps <- c(at(likelihood$effort, 1), at(likelihood$effort, 2)) - at(2 * likelihood$effort, 3)
-  replace(likelihood, "error", if (all(is.finite(gaps))) sqrt(mean(gaps^2)) else Inf)
+  gaps <- c(at(likelihood$effort, 2), at(2 * likelihood$effort, 3)) - at(likelihood$effort, 1)
+  gaps <- gaps[is.finite(gaps)]
+  replace(likelihood, "error", if (length(gaps) > 0) sqrt(mean(gaps^2)) else Inf)
+}
+
+# With finer grids, where those make it far smoother at `values`.
+smooth_quadrature <- function(problem, values) {
+  likelihood <- quadrature_likelihood(problem, values, Inf)
+  if (is.null(likelihood) || likelihood$error < tuning$grid_error[["smooth"]]) {
+    return(likelihood)
+  }
+  finer <- with_grid_error(replace(likelihood, "effort", tuning$finer_grid), values)
+  if (finer$error < min(likelihood$error / 10, tuning$grid_error[["rough"]])) finer else likelihood
 }

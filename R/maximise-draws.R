@@ -1,15 +1,5 @@
 # The Monte Carlo error of a smooth maximum whose likelihood has draws, and the effort that it needs.
 
-# An expansion with what was `drawn` for it. A step that is short beside the standard errors can be
-# taken unseen.
-with_draws <- function(local, drawn) {
-  if (length(drawn$left_out) == 0 || !all(is.finite(drawn$left_out))) {
-    return(local)
-  }
-  local[c("left_out", "negligible")] <- list(drawn$left_out, tuning$unseen_gain[["drawn"]] * length(local$point))
-  local
-}
-
 # Of estimates, from a column of them for each batch that is left out.
 jackknife_variances <- function(left_out) {
   rowSums((left_out - rowMeans(left_out))^2) * (1 - 1 / ncol(left_out))

@@ -31,10 +31,12 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       next
     }
     # The higher terms grow as the cube of the radius. Axes that cannot grow leave it shallow.
-    deeper <- min((surface$sizes[3] / surface$sizes[2])^(2 / 3), mean(diag(surface$curvature)) / 1.6)
+    deeper <- min((surface$sizes[3] / surface$sizes[2])^(2 / 3), max(1, mean(diag(surface$curvature)) / 1.6))
     # The noise of draws with one key shrinks with the design, so a smaller one is no better.
     deeper <- min(max(deeper, if (objective$likelihood$draws) 1 else 0.5), 2)
     frame <- with_depth(move_frame(objective, frame, surface, step), deeper * frame$depth)
+    # A guess that is this far off says less than the axes do.
+    if (surface$sizes[1] > 4) frame$prior <- 2 * frame$depth * crossprod(solve(frame$axes, tol = 0))
     rounds <- rounds + 1
     if (rounds == 1 && iteration > 1) frame <- with_noise(objective, frame)
     is_centred <- sqrt(sum(step^2)) < 0.5

@@ -5,7 +5,7 @@ describe_peak <- function(objective, local) {
   size <- length(local$point)
   shape <- correlation_shape(local)
   peak <- c(local, list(axes = diag(local$widths, size), flat = logical(size)))
-  is_clear <- min(shape$values) > tuning$least_eigenvalue &&
+  is_clear <- min(shape$values) > tuning$least_eigenvalue * sqrt(local$wanted) &&
     min(diag(local$curvature)) > 1e-3 * local$wanted
   if (!is_clear) peak <- remeasure_peak(objective, peak)
   firm <- !peak$flat

@@ -10,7 +10,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   batches <- ceiling(c(ncol(stencil_offsets(size)), size + 1) / objective$likelihood$batch)
   is_dear <- objective$likelihood$batch == 1 && size > 1
   always_measures <- limits$measures && !is_dear && batches[1] <= tuning$curvature_cost * batches[2]
-  local <- first_expansion(objective, point, curvature, always_measures || objective$likelihood$draws)
+  local <- first_expansion(objective, point, curvature, always_measures && !objective$likelihood$draws)
   optimum_at <- function(local, status) {
     new_optimum(objective, local$point, local$value, status, in_coordinates(local))
   }
@@ -22,7 +22,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
       return(new_optimum(objective, point, value, "stalled"))
     }
     newton <- damped_steps(local, tuning$dampings[1])
-    is_done <- newton$gain < max(limits$tolerance * size, local$negligible)
+    is_done <- newton$gain < max(limits$tolerance * size, negligible_gain(objective, local))
     if (is_done && !limits$measures) {
       return(optimum_at(local, "converged"))
     }
@@ -32,6 +32,21 @@ maximise_smooth <- function(objective, point, curvature, limits) {
     if (iteration < limits$iterations) local <- step_uphill(objective, local, newton, always_measures || is_done)
   }
   optimum_at(local, "unfinished")
+}
+
+# Where values are dear, a last step is taken unseen. A ridge bends by about 1 on the scale of a
+# bound, so the slope across it changes the curvature along it, and must stay too slight to.
+negligible_gain <- function(objective, local) {
+  likelihood <- objective$likelihood
+  each <- tuning$unseen_gain[c(likelihood$batch == 1, likelihood$draws)]
+  if (length(each) == 0) {
+    return(likelihood$error)
+  }
+  shape <- correlation_shape(local)
+  sds <- (shape$scales * local$widths)[objective$bounded]
+  variances <- drop(shape$vectors^2 %*% (1 / abs(shape$values)))[objective$bounded] * sds^2
+  slope <- tuning$accepted_error * min(sds, Inf) / max(variances, 0)
+  max(likelihood$error, min(each * length(local$point), slope^2 / 2))
 }
 
 # The centre, each coordinate either way, and a corner for each pair.
@@ -67,11 +82,9 @@ suit_widths <- function(objective, local) {
 }
 
 new_expansion <- function(objective, point, widths, value, derivatives, is_measured) {
-  is_dear <- objective$likelihood$batch == 1
   local <- c(derivatives, list(
     point = point, widths = widths, value = value, is_measured = is_measured,
-    wanted = wanted_difference(objective, value), 
-    negligible = max(objective$likelihood$error, is_dear * tuning$unseen_gain[["dear"]] * length(point))
+    wanted = wanted_difference(objective, value)
   ))
   c(local, list(next_widths = suit_widths(objective, local)))
 }
@@ -101,7 +114,7 @@ expand_fully <- function(objective, point, widths) {
     slack <- if (local$wanted > 100 * tuning$second_difference) 3 else tuning$width_slack
     is_finite <- all(is.finite(values))
     if (is_finite && all(abs(log(local$next_widths / widths)) < log(slack))) {
-      return(with_draws(local, result))
+      return(c(local, list(left_out = if (all(is.finite(result$left_out))) result$left_out)))
     }
     widths <- if (is_finite) local$next_widths else pmin(local$next_widths, widths / 4)
   }

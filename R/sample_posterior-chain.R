@@ -23,7 +23,7 @@ open_target <- function(problem, parameters, values) {
     if (is_final) target[c("likelihood", "is_final")] <- list(target$surrogate, TRUE)
   }
   if (!is_final && "quadrature" %in% plan && target$chooses_particles) {
-    grid <- quadrature_likelihood(problem, values, Inf)
+    grid <- smooth_quadrature(problem, values)
     if (isTRUE(grid$error < tuning$run_noise[["fit"]])) target$likelihood <- grid
   }
   target

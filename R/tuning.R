@@ -38,8 +38,8 @@ tuning <- list(
   curvature_cost = 3,
   # After a step that gains less, the outer products of scores give way to the BFGS update.
   scoring_gain = 1,
-  # Below this eigenvalue of the correlations, differences along the coordinates are too coarse.
-  least_eigenvalue = 0.02,
+  # Below this eigenvalue of the correlations, in widths, one-sided differences feel the skew.
+  least_eigenvalue = 4,
   # A direction is flat if its fall is mostly of fourth order, or below this share of that aimed for.
   flat_share = 0.3,
   # On the scale of a bound, a standard error of 10 spans every value that a number can have.
@@ -97,8 +97,9 @@ tuning <- list(
   # In normal densities: what quadrature may take for each step, which is about what the default
   # filter does; for one value, before Laplace's approximation should lead it; and in a search.
   grid_step_work = 4e4, grid_lead_work = 2e7, grid_work = 2e9,
-  # Quadrature with a greater error than this has met a kink, and is rough.
-  grid_error = 1e-3,
+  # Past the first of these errors, quadrature is tried with so many times the effort. Past the
+  # second, differences would have to be too wide.
+  grid_error = c(smooth = 1e-5, rough = 1e-3), finer_grid = 3,
 
   # ---- The plan ----
   # Whole paths are weighted by blocks of at least so many rows, which should outlast the states'

@@ -130,7 +130,7 @@ test_that("a long series is weighted by blocks, which agree with quadrature", {
   )
   data <- simulate(model, times = 1:1500, seed = 1)
   exact <- fit_sde(model, data, model$params, lower = 0, seed = 1)
-  expect_identical(stages_of(exact), "quadrature")
+  expect_identical(stages_of(exact), c("grids", "quadrature"))
   local_no_quadrature()
   blocked <- fit_sde(model, data, model$params, lower = 0, seed = 1)
   record <- estimation_of(blocked)

@@ -49,7 +49,7 @@ test_that("states that share nothing are integrated apart, and others are declin
 test_that("a random constant is integrated for each subject", {
   expect_equal(quadrature_of(pairs_model, pairs_data, "id"), pairs_log_lik(pairs_model$params), tolerance = 1e-6)
   fit <- fit_sde(pairs_model, pairs_data, c(a = 1, b = 0), lower = c(a = 0), id = "id", seed = 1)
-  expect_identical(stages_of(fit), "quadrature")
+  expect_identical(stages_of(fit), c("grids", "quadrature"))
   expect_peak(fit, pairs_log_lik, 0.01, 0.01)
 })
 

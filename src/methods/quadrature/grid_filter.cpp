@@ -16,6 +16,8 @@ constexpr double kGreatestDepth = 640;
 constexpr double kEdgeShare = 1e-3, kEdgeDepth = 4;
 // A finer grid is laid only where the last had weight, so small factors waste few nodes.
 constexpr double kMostRefinement = 8, kRefinementMargin = 1.1;
+// Refining gains nothing at a jump, and nor at first around a narrow peak with heavy tails.
+constexpr int kMostStalls = 2;
 // Beside a pole or a kink the error falls more slowly, and the third difference shows those.
 constexpr double kSkewWeight = 3;
 // A standard normal then fills one group of lanes.
@@ -67,15 +69,16 @@ double GridFilter::run(const Problem& problem) {
                          0.41421356237309515 * from.place;
     const bool is_fixed = from.row + from.place == 0 && !chain_.has_initial_noise;
     double low = low_, high = high_, spacing = least_sd_ / rule_.refinement;
-    for (double last = kInf;;) {
+    double last = kInf;
+    for (int stalls = 0;;) {
       if (!lay_grid(low, high, spacing, centre_ + spacing * (turns - std::floor(turns)))) {
         return kNaN;
       }
       to = carry(problem, from);
       if (is_fixed || largest_ == -kInf) break;
-      // At a jump it does not fall.
       const double excess = coarseness(to.row < rows) * rule_.refinement * rule_.refinement;
-      if (excess <= 1 || (excess > last / 1.2 && last > 2)) break;
+      stalls += excess > last / 1.2 && last > 2;
+      if (excess <= 1 || stalls > kMostStalls) break;
       last = excess;
       int first = 0, end = count_;
       while (!(highest_near(first) > largest_ - depth_)) ++first;
@@ -178,12 +181,14 @@ double GridFilter::highest_near(const int j) const {
 }
 
 // The square of the spacing, over that which would give the accuracy. The next step's density is
-// part of the integrand, and a node of slight weight may have a large relative error.
+// part of the integrand, and a node of slight weight may have a large relative error. Later data
+// can favour such a node, so a refinement also reaches further down.
 double GridFilter::coarseness(const bool has_next) const {
   double worst = 0;
   for (int j = 1; j + 1 < count_; ++j) {
     const double* near = log_posterior_.data() + j;
-    const double digits = std::min(highest_near(j) - largest_, 0.0) + kLogAccuracy;
+    const double digits =
+        std::min(highest_near(j) - largest_ + kLogAccuracy * rule_.refinement, kLogAccuracy);
     if (!(digits > 0)) continue;
     double bend = std::fabs(near[-1] - 2 * near[0] + near[1]);
     if (j + 2 < count_)

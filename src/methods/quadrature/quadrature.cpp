@@ -21,7 +21,7 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   const int shares = (count + kSubjectsAtOnce - 1) / kSubjectsAtOnce;
   const int parts = shares * static_cast<int>(chains.size());
   Matrix log_liks = Matrix::Zero(parts, set_count), work = log_liks;
-  Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()), kFirstDepth);
+  Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()), kFirstDepth * rule.refinement);
   const Schedule& last = subjects.back().schedule;
   std::vector<Matrix> terms(chains.size(), Matrix::Zero(last.rows_before + last.row_count(), set_count));
   const auto run = [&](const int part, const int set) {
