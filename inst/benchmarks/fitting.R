@@ -1,5 +1,5 @@
 # Fits beside TMB, and other measures of the estimators' speed. Name the parts to run, or none for
-# all: Rscript inst/benchmarks/fitting.R [tmb] [parameters] [sampler] [problems] [threads]
+# all: Rscript inst/benchmarks/fitting.R [tmb] [parameters] [sampler] [problems]
 #
 # TMB is installed into a cache of its own if it is missing. Its model is compiled there once, which
 # takes minutes and is not counted.
@@ -123,17 +123,6 @@ parts$problems <- function() {
     ))
     data.frame(case = name, seconds = run$seconds, misses(run$value, estimation_answers[[name]]))
   }))
-}
-
-# It needs two idle cores.
-parts$threads <- function() {
-  run <- function(case, threads) {
-    coef(suppressWarnings(fit_sde(case$model, case$data, case$start, threads = threads, seed = 1)))
-  }
-  show_table(
-    "Seconds on the clock for a fit of predators, by threads",
-    list(thread_gain(run, fitting$predators, rounds = 100))
-  )
 }
 
 run_parts(parts)
