@@ -41,6 +41,10 @@ core_forecast <- function(task, settings, progress, watch, step_ahead = FALSE) {
     .Call(`_implicitpf_core_forecast`, task, settings, progress, watch, step_ahead)
 }
 
+core_summarise <- function(draws, settings) {
+    .Call(`_implicitpf_core_summarise`, draws, settings)
+}
+
 core_laplace <- function(task, threads) {
     .Call(`_implicitpf_core_laplace`, task, threads)
 }
@@ -77,8 +81,8 @@ core_constants <- function(core, params, nodes) {
     .Call(`_implicitpf_core_constants`, core, params, nodes)
 }
 
-core_evaluate <- function(bound, nodes, states, times, covariates, by) {
-    .Call(`_implicitpf_core_evaluate`, bound, nodes, states, times, covariates, by)
+core_evaluate <- function(bound, nodes, states, times, covariates, by, sets, data) {
+    .Call(`_implicitpf_core_evaluate`, bound, nodes, states, times, covariates, by, sets, data)
 }
 
 core_control <- function() {

@@ -86,10 +86,16 @@ check_given <- function(is_missing, name) {
   if (is_missing) fail("argument", "{.arg {name}} is missing, and has no default.")
 }
 
+# A value of .Random.seed, as simulate() gives for a seed of NULL.
+is_random_state <- function(seed) is.integer(seed) && length(seed) > 2 && isTRUE(seed[1] >= 10000)
+
 # Without a seed, one is drawn from R's stream, so that set.seed() fixes the result.
 resolve_seed <- function(seed) {
   if (is.null(seed)) {
     return(sum(floor(stats::runif(2) * 2^26) * c(2^26, 1)))
+  }
+  if (is_random_state(seed)) {
+    return(rlang::with_bindings(resolve_seed(NULL), .Random.seed = seed, .env = globalenv()))
   }
   if (!is_number(seed) || seed != floor(seed) || abs(seed) > 2^53) {
     refuse_argument("seed", "NULL or a whole number", seed)

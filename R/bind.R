@@ -113,6 +113,37 @@ bind_model <- function(model, params = NULL) {
   bound
 }
 
+# The core's form of the columns of `values` that are `valid`. `task` is any of the model's.
+bind_sets <- function(model, task, values) {
+  compiled <- model$compiled
+  if (length(c(compiled$derived, compiled$covariances, compiled$functions)) > 0) {
+    sets <- lapply(seq_len(ncol(values)), function(k) {
+      tryCatch(
+        suppressWarnings(bind_model(model, column_of(values, k))),
+        implicitpf_error_params = function(error) NULL
+      )
+    })
+    return(list(sets = sets[lengths(sets) > 0], valid = lengths(sets) > 0))
+  }
+  inputs <- matrix(model$params, length(model$params), ncol(values))
+  inputs[match(rownames(values), names(model$params)), ] <- values
+  checked <- core_constants_at(task$core, inputs, compiled$checks$node)
+  valid <- colSums(is.na(values) | (is.infinite(values) & values != model$params[rownames(values)])) == 0
+  for (range in unique.default(compiled$checks$range)) {
+    rows <- checked[compiled$checks$range == range, , drop = FALSE]
+    valid <- valid & colSums(!ranges[[range]]$holds(rows)) == 0
+  }
+  list(sets = inputs[, valid, drop = FALSE], valid = valid)
+}
+
+# The same for values that must all be valid, beside the other parameters of `task`.
+valid_sets <- function(model, task, values) {
+  model$params <- task$params
+  bound <- bind_sets(model, task, values)
+  for (k in which(!bound$valid)) bind_model(model, column_of(values, k))
+  bound$sets
+}
+
 # All that the core needs for one run. The option is for benchmarks: see src/base/control.inc.
 prepare_run <- function(model, data, params = NULL, settings = NULL) {
   compiled <- model$compiled
@@ -123,6 +154,7 @@ prepare_run <- function(model, data, params = NULL, settings = NULL) {
     state_count = length(compiled$states), control = getOption("implicitpf.control")
   ))
   if (!is.null(settings)) check_method(settings, model)
+  if (!is.null(settings$sets)) task$sets <- valid_sets(model, task, settings$sets)
   if (any(compiled$needs$covariances)) {
     for (record in data$schedule$examples[!core_valid_patterns(task)]) {
       place <- show_rows(data, data$row_of[record])
@@ -145,9 +177,10 @@ row_occasions <- function(data, rows) {
 }
 
 # The values of nodes that do not read the data: a column for each, and a row for each row of the
-# matrix `states` and occasion in `when`. With `by = "state"` each gives its gradient instead.
+# matrix `states` and occasion in `when`. With `by = "state"` each gives its gradient instead. If
+# the occasions have a `set`, each takes that of `bound$sets` for its parameters.
 evaluate_nodes <- function(bound, nodes, states, when, by = character()) {
-  call_core(core_evaluate(bound, nodes, states, when$clock, when$covariates, by))
+  call_core(core_evaluate(bound, nodes, states, when$clock, when$covariates, by, as.integer(when$set), as.double(when$y)))
 }
 
 # The same for a matrix of nodes, with a matrix of values for each of its columns.

@@ -17,7 +17,7 @@ compile_model <- function(model) {
       states = states, effects = sections$random$name, series = sections$observations$name,
       covariates = covariate_names(model), events = as.character(names(model$events)),
       held = nzchar(rlang::names2(model$covariates)) & model$covariates == "constant",
-      dynamics = dynamics, effect_values = named$effects,
+      state_nodes = context$state_nodes, dynamics = dynamics, effect_values = named$effects,
       owners = lapply(sections, `[[`, "owner"),
       bases = stats::setNames(context$declared$base, context$declared$name),
       reportable = c(

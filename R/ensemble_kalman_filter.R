@@ -52,7 +52,7 @@ ensemble_kalman_filter <- function(model, data, n_particles = 1000, ...,
                                    method = if (is.null(localise)) "perturbed" else "sqrt",
                                    inflation = 1, localise = NULL, params = NULL,
                                    time = "time", id = NULL, repeated = "error", times = NULL,
-                                   variables = NULL, level = 0.95, keep_particles = FALSE,
+                                   variables = NULL, level = 0.95, probs = NULL, keep_particles = FALSE,
                                    threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated, times)
@@ -63,7 +63,7 @@ ensemble_kalman_filter <- function(model, data, n_particles = 1000, ...,
   check_ensemble_storage(model$compiled, size, rule)
   settings <- particle_settings(plain_method("ensemble"), size, "systematic", 0, threads, seed)
   settings$ensemble <- rule
-  settings <- add_reporting(settings, level, keep_particles, variables, model)
+  settings <- add_reporting(settings, level, keep_particles, variables, model, probs)
   run_filter(model, data, params, settings, progress)
 }
 

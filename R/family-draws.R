@@ -40,7 +40,7 @@ check_drawable <- function(model, verb) {
 
 # The covariance of an mvnormal() at one of the occasions in `when`.
 covariance_at <- function(bound, part, when, point = 1) {
-  at <- list(clock = when$clock[point], covariates = when$covariates[, point, drop = FALSE])
+  at <- list(clock = when$clock[point], covariates = when$covariates[, point, drop = FALSE], set = when$set[point])
   matrix(evaluate_nodes(bound, part$cov, matrix(0, 1, 0), at), nrow(part$cov))
 }
 
@@ -50,7 +50,7 @@ root_or_missing <- function(covariance) {
 
 correlated_errors <- function(bound, part, normals, when) {
   read <- when$covariates[bound$compiled$needs$covariances, , drop = FALSE]
-  for (points in split(seq_len(nrow(normals)), column_groups(read))) {
+  for (points in split(seq_len(nrow(normals)), column_groups(rbind(read, when$set)))) {
     root <- root_or_missing(covariance_at(bound, part, when, points[1]))
     normals[points, ] <- normals[points, , drop = FALSE] %*% root
   }

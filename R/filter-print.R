@@ -2,6 +2,7 @@
 #'
 #' @param object The result of a filter, as it was returned.
 #' @param ... Must be empty.
+#' @inheritParams summary.implicitpf_mle
 #' @return `summary()` gives a data frame with the estimate of each state at the last time. It
 #'   prints with the method, the log-likelihood and the effective sample sizes.
 #'
@@ -31,12 +32,13 @@ print.implicitpf_summary <- function(x, ...) {
 #' @rdname summary.implicitpf_filter
 #' @importFrom stats logLik
 #' @export
-logLik.implicitpf_filter <- function(object, ...) {
+logLik.implicitpf_filter <- function(object, REML = FALSE, ...) { # nolint: object_name_linter.
   check_dots()
+  check_no_reml(REML)
   run <- run_of(object)
   structure(
     sum(run$diagnostics$log_lik),
-    df = length(run$model$params), nobs = run$nobs, class = "logLik"
+    df = length(run$settings$estimated %||% run$model$params), nobs = run$nobs, class = "logLik"
   )
 }
 
@@ -73,6 +75,7 @@ describe_run <- function(run) {
       "Log-likelihood: %.3f; the bands hold %s",
       sum(run$diagnostics$log_lik), show_share(settings$level)
     ),
+    describe_uncertainty(settings),
     if (any(run$diagnostics$approximate %in% 1)) {
       sprintf(
         "Approximate from time %s: with so little noise, the particles had to be renewed",
@@ -80,6 +83,15 @@ describe_run <- function(run) {
       )
     }
   )
+}
+
+# What the bands of a fit's run hold, or NULL for a model's.
+describe_uncertainty <- function(settings) {
+  if (!is.null(settings$sets)) {
+    "The bands include the uncertainty of the parameters."
+  } else if (!is.null(settings$estimated)) {
+    "The parameters are held fixed, so the bands leave out their uncertainty."
+  }
 }
 
 describe_health <- function(diagnostics) {

@@ -1,6 +1,16 @@
 # A filter's result: a data frame of summaries, with the rest of the run in an attribute.
 
+# Those that results of every version have.
 summary_names <- c("mean", "sd", "lower", "upper")
+
+summary_labels <- function(settings) {
+  c(summary_names, "median", sprintf("q%s", signif(100 * settings$probs, 12)))
+}
+
+# As in the core's as_probabilities().
+summary_probabilities <- function(settings) {
+  c((1 + c(-1, 1) * settings$level) / 2, 0.5, settings$probs)
+}
 
 # The diagnostics of rows that are not shown go into the row that shows them.
 fold_reports <- function(reports, data) {
@@ -44,8 +54,8 @@ join_run <- function(result, model, data, settings, past, known) {
   stopped <- has_stopped(result$reports)
   list(
     rows = if (is.null(past)) rows else sort.int(rows), stopped = stopped,
-    state = if (!stopped) result$state,
-    summaries = join(past$columns, stats::setNames(result$summaries, summary_names), count),
+    state = if (!stopped) result$state, set_of = if (!is.null(settings$sets)) result$sets[seq_len(settings$n_particles)],
+    summaries = join(past$columns, stats::setNames(result$summaries, summary_labels(settings)), count),
     diagnostics = join(past$diagnostics, reports$columns, 1, seq_along(reports$row)),
     particles = if (!is.null(result$weight)) {
       particles <- stats::setNames(
@@ -88,6 +98,7 @@ new_filter_result <- function(whole, model, data, settings) {
     settings = settings, columns = columns,
     diagnostics = diagnostics, particles = whole$particles, state = whole$state
   )
+  attr(fit, "run")$set_of <- whole$set_of
   fit
 }
 

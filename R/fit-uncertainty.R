@@ -1,10 +1,32 @@
-# The uncertainty of the parameters, as a normal distribution or as values drawn from it.
+#' The uncertainty of the parameters
+#'
+#' [implicit_smoother()], [fitted()][fitted.implicitpf_mle], [plot()][plot.implicitpf_mle],
+#' [predict()][predict.implicitpf_mle] and [simulate()][simulate.implicitpf_mle] allow for it when
+#' they are given a fit or posterior draws. With `uncertainty = FALSE` they take the estimates, or the
+#' medians of the draws, as known. Filters, [residuals()][fitted.implicitpf_mle] and [ranef()] do so
+#' anyway.
+#'
+#' @section The values:
+#' From [sample_posterior()], they are some of its draws. From [fit_sde()], they are weighted by the
+#' likelihood and any prior, which is otherwise flat on the parameters' own scale, within their
+#' bounds. Where the fit found the likelihood close to normal they are drawn from that, and elsewhere
+#' by importance sampling. Where the data set no limit, they stay within a few orders of magnitude of
+#' the last that they do set. A fit that did not converge has no uncertainty to draw from.
+#'
+#' @section The states:
+#' The data are smoothed once, at a typical value, and each path is then moved to a value of its own,
+#' as Laplace's approximation says that it should. That is exact for a linear Gaussian model. A
+#' [function_model()], or a model of over 16 states, is smoothed again for each of 16 values.
+#'
+#' @name implicitpf_uncertainty
+#' @family uses of a fit
+NULL
 
 # A fit's estimates as a `point` on the scale that the bounds set, and their `covariance` there. That
 # leaves out the `flat` directions, and the coordinates that are `held` for want of a curvature. Both
 # have a column for each.
 normal_approximation <- function(record) {
-  space <- new_space(record$lower, record$upper)
+  space <- new_space(record$scale_lower, record$upper)
   values <- stats::setNames(record$columns$estimate, record$columns$parameter)
   point <- to_point(space, values)
   slopes <- exp(log_slopes(space, point))
@@ -37,40 +59,29 @@ uniform_design <- function(size, count, seed, stream, even) {
   (parts - uniforms("parameters")) / count
 }
 
-# A list of `count` named vectors.
-propose_parameters <- function(record, count, seed, stream, even) {
-  if (!is.null(record$chains)) {
-    draws <- draws_matrix(record)
-    # In order along their longest axis, so that even picks span it.
-    ranks <- scale(matrix(apply(draws, 2, rank), nrow(draws)), scale = FALSE)
-    sorted <- order(svd(ranks, 1, 0)$u)
-    rows <- sorted[ceiling(uniform_design(1, count, seed, stream, even) * nrow(draws))]
-    return(lapply(rows, function(row) draws[row, ]))
-  }
-  normal <- normal_approximation(record)
-  normals <- stats::qnorm(uniform_design(length(normal$point), count, seed, stream, even))
-  points <- normal$point + covariance_root(normal$covariance) %*% normals
-  lapply(seq_len(count), function(k) to_values(normal$space, points[, k]))
-}
-
-# `record` is from open_fit(). Values that make the model invalid are drawn again.
+# `count` columns of `values`, in no order, and their `centre`. `record` is from open_fit(). Values
+# that make the model invalid are drawn again.
 draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20) {
-  if (isFALSE(record$converged) || length(record$flat) > 0) refuse_uncertainty(record)
-  # A term in the parameters alone, such as sqrt(q), must stay a number.
-  are_numbers <- function(values) {
-    task <- suppressWarnings(prepare_run(record$model, record$data, values))
-    !is.na(constants_of(task, seq_along(task$compiled$graph$op)))
+  if (isFALSE(record$converged)) {
+    fail("fit", c(
+      "The search did not converge, so the fit has no uncertainty to draw from.",
+      i = "Use {.fn sample_posterior}, or set {.code uncertainty = FALSE}."
+    ))
   }
-  needed <- are_numbers(NULL)
-  is_valid <- function(values) {
-    tryCatch(all(are_numbers(values)[needed]), implicitpf_error_params = function(error) FALSE)
+  pool <- if (!is.null(record$chains)) {
+    list(values = t(draws_matrix(record)), masses = rep(1, length(record$columns$.chain)))
+  } else if (!record$is_normal) {
+    question <- list(record[c("columns", "prior", "settings")], store_model(record$model), record$data$design, seed)
+    recall("weighted values", question, weigh_parameters(record, seed))
   }
-  sets <- list()
+  values <- NULL
   for (round in seq_len(most_rounds)) {
-    proposed <- propose_parameters(record, count - length(sets), seed, round, even)
-    sets <- c(sets, Filter(is_valid, proposed))
-    if (length(sets) == count) {
-      return(sets)
+    uniforms <- function(size) uniform_design(size, count - (ncol(values) %||% 0), seed, round, even)
+    proposed <- if (is.null(pool)) normal_values(record, uniforms) else pick_values(pool, uniforms(1))
+    values <- cbind(values, proposed[, are_valid(record, proposed), drop = FALSE])
+    if (ncol(values) == count) {
+      centre <- if (is.null(pool)) record$model$params[rownames(values)] else central_value(values)
+      return(list(values = values, centre = centre))
     }
   }
   fail("fit", c(
@@ -79,13 +90,35 @@ draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20)
   ))
 }
 
-refuse_uncertainty <- function(record) {
-  fail("fit", c(
-    if (record$converged) {
-      "The data do not determine {.code {record$flat}}, so the fit has no uncertainty to draw from."
-    } else {
-      "The search did not converge, so the fit has no uncertainty to draw from."
-    },
-    i = "Use {.fn sample_posterior}, or set {.code uncertainty = FALSE}."
-  ))
+# A prior that is flat in the values shifts the normal on the scale of a bound.
+normal_values <- function(record, uniforms) {
+  normal <- normal_approximation(record)
+  nudge <- 1e-4
+  tilt <- (log_slopes(normal$space, normal$point + nudge) - log_slopes(normal$space, normal$point - nudge)) / (2 * nudge)
+  shift <- drop(normal$covariance %*% tilt)
+  shift <- shift / max(1, abs(shift[normal$space$bounded]))
+  to_values(normal$space, normal$point + shift + covariance_root(normal$covariance) %*% stats::qnorm(uniforms(length(tilt))))
+}
+
+centred_ranks <- function(values) scale(matrix(apply(values, 1, rank), ncol(values)), scale = FALSE)
+
+# In order along their longest axis, so that even picks span it.
+pick_values <- function(pool, uniforms) {
+  sorted <- order(svd(centred_ranks(pool$values) * sqrt(pool$masses), 1, 0)$u / sqrt(pool$masses))
+  cumulative <- cumsum(pool$masses[sorted])
+  pool$values[, sorted[findInterval(uniforms * max(cumulative), cumulative, left.open = TRUE) + 1], drop = FALSE]
+}
+
+# One of the values, as the medians can lie off a ridge that bends.
+central_value <- function(values) column_of(values, which.min(rowSums(centred_ranks(values)^2)))
+
+# A term in the parameters alone, such as sqrt(q), must stay a number.
+are_valid <- function(record, values) {
+  model <- record$model
+  task <- prepare_run(model, record$data)
+  bound <- bind_sets(model, task, values)
+  inputs <- if (is.list(bound$sets)) vapply(bound$sets, `[[`, task$inputs, "inputs") else bound$sets
+  nodes <- which(!is.na(constants_of(task, seq_along(task$compiled$graph$op))))
+  terms <- core_constants_at(task$core, matrix(inputs, length(task$inputs)), nodes)
+  replace(bound$valid, bound$valid, colSums(is.na(terms)) == 0)
 }

@@ -3,9 +3,11 @@
 #' @param object The result of [fit_sde()], as it was returned.
 #' @param ... For `method = "profile"`, arguments of [profile()][profile.implicitpf_mle]. Otherwise
 #'   not used.
-#' @param parm A vector with the names or positions of parameters. `NULL` is all.
-#' @param method A string: `"wald"` for intervals from the standard errors, or `"profile"` for those
-#'   of [profile()][profile.implicitpf_mle].
+#' @param parm A vector with the names or positions of parameters, or a logical one. `NULL` is all.
+#' @param method A string: `"wald"` for intervals from the standard errors, `"profile"` for those of
+#'   [profile()][profile.implicitpf_mle], or `"auto"` for the first where a check finds them good and
+#'   the second elsewhere, as in [fit_sde()].
+#' @param REML `FALSE`. It is there for code that calls `logLik()` on any model.
 #' @param level A number between 0 and 1, the confidence level. `NULL` takes that of the fit.
 #' @return
 #'   * `summary()` gives the fit's data frame with two more columns. `mc_error` is the Monte Carlo
@@ -35,7 +37,11 @@
 #' AIC(fit)
 #' @export
 summary.implicitpf_mle <- function(object, ..., level = NULL) {
-  record <- at_level(estimation_of(object), level)
+  record <- estimation_of(object)
+  if (!is.null(level)) {
+    record$columns[c("conf_low", "conf_high")] <- matrix_columns(unname(confint(object, level = level)))
+    record[c("level", "unchecked")] <- list(level, if (lacks(record, "model")) record$unchecked)
+  }
   criteria <- sprintf(
     "Observations: %s; AIC: %.2f; BIC: %.2f",
     show_count(record$nobs), stats::AIC(object), stats::BIC(object)
@@ -47,22 +53,12 @@ summary.implicitpf_mle <- function(object, ..., level = NULL) {
   )
 }
 
-# The record with Wald's intervals at another `level`, or for NULL at its own.
-at_level <- function(record, level) {
-  record$level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
-  columns <- record$columns
-  record$columns[c("conf_low", "conf_high")] <- wald_limits(
-    new_space(record$lower, record$upper), columns$estimate, columns$std_error, record$level
-  )
-  record
-}
-
 describe_mle <- function(record) {
   kept <- record$likelihood
   filter <- describe_likelihood(kept$name, record$settings)
   is_led <- !is.null(kept$method) && kept$method != record$settings$method
   c(
-    paste("Maximum likelihood with", if (is_led) describe_filter(kept, kept$effort) else filter),
+    paste(if (is.null(record$prior)) "Maximum likelihood with" else "The posterior's mode, with", if (is_led) describe_filter(kept, kept$effort) else filter),
     sprintf(
       "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
       record$log_lik, record$log_lik_se, show_share(record$level)
@@ -75,7 +71,10 @@ describe_mle <- function(record) {
       "The search did not converge."
     },
     if (length(record$on_bound) > 0) paste("On a bound:", toString(record$on_bound)),
-    if (length(record$flat) > 0) paste("Not determined by the data:", toString(record$flat))
+    if (length(record$flat) > 0) paste("Not determined by the data:", toString(record$flat)),
+    if (record$converged && length(record$unchecked) > 0) {
+      paste("Normal intervals, which confint() would check:", show_some(record$unchecked))
+    }
   )
 }
 
@@ -102,17 +101,24 @@ vcov.implicitpf_mle <- function(object, ...) estimation_of(object)$covariance
 #' @rdname summary.implicitpf_mle
 #' @importFrom stats confint
 #' @export
-confint.implicitpf_mle <- function(object, parm = NULL, level = NULL, ..., method = "wald") {
-  record <- at_level(estimation_of(object), level)
-  labels <- record$columns$parameter
-  parm <- choose_parameters(parm, labels, "parm")
-  if (check_choice(method, "method", c("wald", "profile")) == "profile") {
-    return(confint(profile(object, parm, ..., level = record$level), parm))
+confint.implicitpf_mle <- function(object, parm = NULL, level = NULL, ..., method = "auto") {
+  record <- estimation_of(object)
+  level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
+  columns <- record$columns
+  parm <- choose_parameters(parm, columns$parameter, "parm")
+  if (check_choice(method, "method", interval_methods) == "profile") {
+    return(confint(profile(object, parm, ..., level = level), parm))
   }
   check_dots()
-  limits <- cbind(record$columns$conf_low, record$columns$conf_high)
-  label_limits(limits, labels, record$level)[parm, , drop = FALSE]
+  limits <- if (method == "wald") {
+    wald_limits(new_space(record$lower, record$upper), columns$estimate, columns$std_error, level)
+  } else {
+    fit_limits(object, level, match(parm, columns$parameter))
+  }
+  label_limits(limits, columns$parameter, level)[parm, , drop = FALSE]
 }
+
+interval_methods <- c("auto", "wald", "profile")
 
 label_limits <- function(limits, labels, level) {
   shares <- format(50 * (1 + c(-level, level)), digits = 3, trim = TRUE, scientific = FALSE)
@@ -122,8 +128,9 @@ label_limits <- function(limits, labels, level) {
 
 #' @rdname summary.implicitpf_mle
 #' @export
-logLik.implicitpf_mle <- function(object, ...) {
+logLik.implicitpf_mle <- function(object, REML = FALSE, ...) { # nolint: object_name_linter.
   check_dots()
+  check_no_reml(REML)
   record <- estimation_of(object)
   structure(record$log_lik, df = nrow(object), nobs = record$nobs, class = "logLik")
 }
@@ -137,4 +144,8 @@ nobs.implicitpf_mle <- function(object, ...) estimation_of(object)$nobs
 diagnostics.implicitpf_mle <- function(fit, ..., which = "peaks") { # nolint: object_name_linter.
   check_dots()
   new_frame(estimation_of(fit)[[check_choice(which, "which", c("peaks", "stages"))]])
+}
+
+check_no_reml <- function(restricted) {
+  if (check_flag(restricted, "REML")) fail("argument", "There is no restricted likelihood, so {.arg REML} must be FALSE.")
 }

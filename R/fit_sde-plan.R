@@ -2,7 +2,7 @@
 #
 # A `search` has the `problem`, the `start` and its `parameters`, the most `iterations`, a
 # `monitor`, and any `laplace`. Once a stage has run it has that `likelihood`, its `optimum` and its
-# `verdict`, and a row in `stages`. `open(search)` gives NULL where a stage does not apply, and
+# `verdict`, and a row in `stages`. `lead` is the height that its first stage reached. `open(search)` gives NULL where a stage does not apply, and
 # `judge(search)` gives the search with a verdict. One that is "accepted" ends the plan.
 
 fit_stages <- list(
@@ -98,8 +98,7 @@ run_stage <- function(search, name, likelihood, tolerance, whole) {
   }
   likelihood$effort <- optimum$effort
   search$before <- search$optimum
-  search[c("likelihood", "optimum", "log_lik")] <- list(likelihood, optimum, c(optimum$value, 0))
-  search$parameters$values <- optimum$parameters$values
+  search <- with_optimum(search, likelihood, optimum)
   search <- if (whole) fit_stages[[name]]$judge(search) else with_verdict(search, "approximate")
   row <- list(stage = name, log_lik = search$log_lik[1], verdict = search$verdict)
   search$stages <- gather(list(search$stages, row))
@@ -142,6 +141,13 @@ maximise_from <- function(from, likelihood, limits, search) {
   restore_signs(likelihood, optimum, search$first_values)
 }
 
+with_optimum <- function(search, likelihood, optimum) {
+  values <- search$parameters$values <- optimum$parameters$values
+  log_lik <- optimum$value - prior_at(search$prior, as.matrix(values))
+  search$lead <- search$lead %||% optimum$value
+  replace(search, c("likelihood", "optimum", "log_lik"), list(likelihood, optimum, c(log_lik, 0)))
+}
+
 with_verdict <- function(search, verdict) replace(search, "verdict", verdict)
 
 judge_smooth <- function(search) {
@@ -180,8 +186,7 @@ judge_laplace <- function(search) {
   likelihood <- laplace_likelihood(search$laplace, convex = TRUE)
   likelihood$restart(before$parameters$values)
   optimum <- maximise_from(before, likelihood, new_limits(search$iterations), search)
-  search[c("likelihood", "optimum", "log_lik")] <- list(likelihood, optimum, c(optimum$value, 0))
-  search$parameters$values <- optimum$parameters$values
+  search <- with_optimum(search, likelihood, optimum)
   judge_smooth(search)
 }
 

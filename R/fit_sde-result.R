@@ -77,34 +77,50 @@ new_mle <- function(peaks, level, step_bias) {
   space <- search$parameters$space
   spread <- value_covariance(search$optimum)
   std_error <- unname(sqrt(diag(spread$covariance)))
-  limits <- wald_limits(space, values, std_error, level)
   problem <- search$problem
   likelihood <- search$likelihood
+  record <- list(
+    columns = list(parameter = labels, estimate = unname(values), std_error = std_error),
+    lower = space$lower, upper = space$upper, converged = search$optimum$status == "converged",
+    on_bound = labels[!search$optimum$parameters$free], flat = labels[spread$flat]
+  )
+  intervals <- search_intervals(search, record, level)
   new_estimation(
-    list(
-      parameter = labels, estimate = unname(values), std_error = std_error,
-      conf_low = limits[[1]], conf_high = limits[[2]]
-    ),
+    c(record$columns, matrix_columns(intervals$ends, c("conf_low", "conf_high"))),
     "implicitpf_mle",
     covariance = spread$covariance, firm_covariance = spread$firm,
     flat_directions = spread$flat_directions, mc_error = spread$mc_error, lower = space$lower,
     upper = space$upper, level = level, log_lik = search$log_lik[1], log_lik_se = search$log_lik[2],
-    nobs = sum(!is.na(problem$data$values)), converged = search$optimum$status == "converged",
-    on_bound = labels[!search$optimum$parameters$free], flat = labels[spread$flat],
-    likelihood = list(
-      name = likelihood$name, effort = likelihood$effort, method = likelihood$settings$method,
-      block = likelihood$block
-    ),
+    nobs = sum(!is.na(problem$data$values)), converged = record$converged,
+    on_bound = record$on_bound, flat = record$flat, prior = search$prior,
+    scale_lower = search$optimum$parameters$space$lower, is_normal = intervals$is_normal,
+    unchecked = intervals$unchecked,
+    likelihood = kept_likelihood(likelihood),
     stages = search$stages, peaks = peak_table(peaks), step_bias = unname(step_bias),
     settings = problem$settings[names(problem$settings) != "threads"],
     problem = problem_record(problem, values)
   )
 }
 
-wald_limits <- function(space, values, std_error, level) {
-  point <- to_point(space, values)
-  margin <- stats::qnorm((1 + level) / 2) * std_error / exp(log_slopes(space, point))
-  lapply(c(-1, 1), function(side) as.double(to_values(space, point + side * margin)))
+# With what is left of the search's budget. Draws that share their noise need only be few.
+search_intervals <- function(search, record, level) {
+  optimum <- search$optimum
+  likelihood <- search$likelihood
+  if (is.null(likelihood$at)) likelihood <- reopen_likelihood(search$problem, optimum$parameters$values, kept_likelihood(likelihood))
+  if (likelihood$draws) likelihood[c("is_noisy", "effort")] <- list(FALSE, tuning$pairs[["first"]])
+  likelihood$most_effort <- likelihood$effort
+    open_ridge <- function(see) {
+    curvature <- if (!is.null(optimum$covariance) && ncol(optimum$flat) == 0) invert_definite(optimum$covariance)
+    new_ridge(likelihood, optimum$parameters, curvature %||% optimum$curvature, see, "interval")
+  }
+  find_intervals(record, level, open_ridge, max(1 - optimum$spent, 0) * likelihood$budget / likelihood$effort)
+}
+
+kept_likelihood <- function(likelihood) {
+  list(
+    name = likelihood$name, effort = likelihood$effort, method = likelihood$settings$method,
+    block = likelihood$block
+  )
 }
 
 warn_of_fit <- function(record, optimum) {
@@ -118,7 +134,7 @@ warn_of_fit <- function(record, optimum) {
   if (length(record$on_bound) > 0) {
     caution("bound", c(
       "The estimate{?s} of {.code {record$on_bound}} {?is/are} on a bound.",
-      i = "Standard errors do not apply there. {.fn sample_posterior} gives an interval."
+      i = "Standard errors do not apply there, but the interval does."
     ), parameters = record$on_bound)
   }
   if (length(record$flat) > 0 && !optimum$doubtful) {

@@ -72,7 +72,7 @@ further_lead <- function(search, first) {
   for (batch in split(starts, ceiling(seq_len(count) / 4))) {
     leads <- c(leads, map_runs(batch, try_plan, search = search, leads_only = TRUE))
     heights <- vapply(leads, function(lead) lead$optimum$value %||% -Inf, 0)
-    if (max(heights) > first$stages$log_lik[1] + tuning$peak_gap) {
+    if (max(heights) > first$lead + tuning$peak_gap) {
       return(leads[[which.max(heights)]])
     }
     known <- 1 + sum(diff(sort(heights[heights > -Inf])) > 1)

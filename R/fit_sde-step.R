@@ -45,7 +45,7 @@ step_bias <- function(search) {
   likelihoods <- likelihoods_by_step(search, finer)
   root <- covariance_root(optimum$covariance)
   # At an exact peak the slope is 0, so the finer one is the change.
-  is_level <- search$likelihood$name %in% c("exact", "quadrature") && optimum$noise < 1e-5
+  is_level <- search$likelihood$name %in% c("exact", "quadrature") && optimum$noise < 1e-5 && is.null(search$prior)
   width <- if (is_level) tuning$bias_width / 25 else tuning$bias_width
   values <- unpack(parameters, optimum$point + width * cbind(root, -root))
   changes <- log_lik_at(likelihoods[[2]], values) - if (is_level) 0 else log_lik_at(likelihoods[[1]], values)

@@ -87,14 +87,16 @@
 #' summary(fit)
 #' plot(implicit_filter(fit, seed = 1))
 #' @export
-fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_particles = NULL,
+fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior = NULL, log_prior = NULL, n_particles = NULL,
                     n_starts = 1, level = 0.95, max_iterations = 100, filter = "implicit",
                     map = "auto", lag = NULL, map_options = list(), params = NULL, time = "time",
                     id = NULL, repeated = "error", resampling = "systematic", ess_threshold = 0.5,
                     threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
+  known <- NULL
   if (inherits(model, "implicitpf_mle")) {
+    known <- estimation_of(model)$prior
     given <- names(match.call())
     earlier <- resumed_arguments(model, if (!missing(start)) start, params)
     list2env(earlier[!names(earlier) %in% given], environment())
@@ -102,7 +104,8 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)
-  space <- check_space(start, lower, upper)
+  prior <- check_prior(prior, log_prior, start, known, whole = FALSE)
+  space <- prior_space(prior, check_space(start, lower, upper), start)
   n_starts <- check_count(n_starts, "n_starts")
   check_limit("stored", 1000 * (length(start) + 1) * n_starts, "numbers in the searches")
   level <- check_number(level, "level", 0, 1, open = TRUE)
@@ -117,7 +120,7 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, n_parti
   problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
   if (all(is.na(data$values))) fail("data", "Every observation is missing.")
   search <- list(
-    problem = problem, start = start, parameters = new_parameters(start, space), starts = 1L,
+    problem = problem, start = start, prior = prior, parameters = new_parameters(start, space, prior_function(prior, space)), starts = 1L,
     iterations = max_iterations, monitor = monitor
   )
   tryCatch(finish_fit(find_peaks(search, n_starts), level), interrupt = function(condition) {

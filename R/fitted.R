@@ -5,13 +5,13 @@
 #' time. `residuals()` gives the [one-step-ahead residuals][residuals.implicitpf_filter], which are
 #' independent under the model, as differences from the fitted values are not.
 #'
-#' Both take the parameters as known: the estimates, or the medians of the draws.
+#' Residuals take the parameters as known: the estimates, or the medians of the draws.
 #'
 #' @inheritParams predict.implicitpf_mle
 #' @param object The result of [fit_sde()] or [sample_posterior()], as it was returned. `fitted()`
 #'   also takes that of a filter or a smoother.
 #' @return `fitted()` gives a data frame with a row for each time and observation, and the columns
-#'   `time`, `variable`, `mean`, `sd`, `lower` and `upper`, after any id. It leaves out an
+#'   `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`, after any id. It leaves out an
 #'   observation that has no expected value, such as a `log_density()`.
 #'
 #'   `residuals()` gives a data frame as [for a filter][residuals.implicitpf_filter].
@@ -26,11 +26,11 @@
 #' plot(residuals(fit))
 #' @importFrom stats fitted
 #' @export
-fitted.implicitpf_mle <- function(object, ..., level = 0.95, n_particles = 1000, threads = 1,
+fitted.implicitpf_mle <- function(object, ..., uncertainty = TRUE, level = 0.95, probs = NULL, n_particles = 1000, threads = 1,
                                   seed = NULL, progress = interactive()) {
   check_dots()
   series <- fitted_series(open_fit(object)$model)
-  as.data.frame(smooth_fit(object, series, n_particles, level, threads, seed, progress))
+  as.data.frame(smooth_fit(object, series, n_particles, level, threads, seed, progress, uncertainty = uncertainty, probs = probs))
 }
 
 #' @rdname fitted.implicitpf_mle

@@ -72,6 +72,8 @@
 #'   states, definitions, random effects, and observations, for which it gives the expected value
 #'   before any censoring. The name of an indexed variable stands for all its elements.
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
+#' @param probs A numeric vector of probabilities, or `NULL`. Each adds the column of a quantile,
+#'   such as `q25` for 0.25.
 #' @param resampling A string: `"systematic"`, `"multinomial"` (as in the paper), `"stratified"` or
 #'   `"residual"`.
 #' @param ess_threshold A number from 0 to 1. The particles are resampled when their effective
@@ -107,7 +109,7 @@
 #' @export
 implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", lag = NULL,
                             map_options = list(), params = NULL, time = "time", id = NULL,
-                            repeated = "error", times = NULL, variables = NULL, level = 0.95,
+                            repeated = "error", times = NULL, variables = NULL, level = 0.95, probs = NULL,
                             resampling = "systematic", ess_threshold = 0.5,
                             keep_particles = FALSE, threads = 1, seed = NULL,
                             progress = interactive()) {
@@ -118,6 +120,6 @@ implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", 
   map <- check_map(map, map_options, model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed, lag)
   settings$may_track <- is.null(settings$lag)
-  settings <- add_reporting(settings, level, keep_particles, variables, model)
+  settings <- add_reporting(settings, level, keep_particles, variables, model, probs)
   run_filter(model, data, params, settings, progress)
 }

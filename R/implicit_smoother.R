@@ -29,6 +29,9 @@
 #' the column `distinct` of [diagnostics()]. Where it is about 20, 95% bands cover about 90%.
 #'
 #' @inheritParams implicit_filter
+#' @param uncertainty `TRUE` or `FALSE`: whether to allow for
+#'   [the uncertainty of the parameters][implicitpf_uncertainty], if `model` is a fit or draws. The
+#'   log-likelihood and [diagnostics()] are then those at a typical value.
 #' @param method A string: `"auto"` or `"backward"`.
 #' @param depth A whole number, how many positions backward sampling redraws after each row. `NULL`
 #'   is 5 for `"backward"` and 0 for `"auto"`.
@@ -53,22 +56,49 @@
 #' sum(before$weight[before$level - after$level > 200])
 #' @export
 implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "auto",
-                              depth = NULL, params = NULL, time = "time", id = NULL,
-                              repeated = "error", times = NULL, variables = NULL, level = 0.95,
+                              depth = NULL, uncertainty = inherits(model, "implicitpf_estimation"), params = NULL, time = "time", id = NULL,
+                              repeated = "error", times = NULL, variables = NULL, level = 0.95, probs = NULL,
                               resampling = "systematic", ess_threshold = 0.5,
                               keep_particles = TRUE, threads = 1, seed = NULL,
                               progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated, times)
+  fit <- if (check_flag(uncertainty, "uncertainty")) model
   model <- inputs$model
   data <- inputs$data
+  settings <- smoother_settings(model, n_particles, threads, seed, method, depth, resampling, ess_threshold)
+  settings <- add_reporting(settings, level, keep_particles, variables, model, probs)
+  if (!is.null(fit) && is.null(model$estimated)) {
+    fail("argument", "{.arg uncertainty} needs the result of {.fn fit_sde} or {.fn sample_posterior}.")
+  }
+  record <- if (!is.null(fit)) open_fit(fit)
+  if (isFALSE(record$converged)) {
+    notify("The fit did not converge, so its parameters are held fixed.")
+  } else if (!is.null(record)) {
+    return(smooth_uncertain(record, data, params, settings, NULL, progress))
+  }
+  run_smoother(model, data, params, settings, progress)
+}
+
+smoother_settings <- function(model, n_particles, threads, seed, method = "auto", depth = NULL, resampling = "systematic", ess_threshold = 0.5) {
   method <- check_choice(method, "method", c("auto", "backward"))
   depth <- check_count(depth %||% if (method == "backward") 5 else 0, "depth", lower = 0)
   map <- check_map("auto", list(), model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
-  settings[c("smoother", "depth")] <- list(method, depth)
-  settings <- add_reporting(settings, level, keep_particles, variables, model)
-  run_smoother(model, data, params, settings, progress)
+  c(settings, list(smoother = method, depth = depth))
+}
+
+# Each path takes one of `count` values of the parameters, other than those in `params`.
+smooth_uncertain <- function(record, data, params, settings, count, progress) {
+  model <- record$model
+  model$params <- override_params(model, params)
+  moves <- core_facts(core_of(model$compiled))$in_lanes
+  count <- count %||% tuning$draws[[if (!moves) "apart" else if (isTRUE(record$is_normal)) "normal" else "other"]]
+  drawn <- draw_parameters(record, min(count, settings$n_particles), settings$seed, even = TRUE)
+  free <- setdiff(rownames(drawn$values), names(check_params(params, finite = FALSE)))
+  model$params[free] <- drawn$centre[free]
+  settings$sets <- if (length(free) > 0) drawn$values[free, , drop = FALSE]
+  run_smoother(model, data, NULL, settings, progress)
 }
 
 run_smoother <- function(model, data, params, settings, progress) {

@@ -21,7 +21,7 @@ started_laplace <- function(problem, values, coarse = NULL) {
 
 # The log-likelihood from a fresh search for the paths, of which each subject keeps the better.
 restart_laplace <- function(laplace, values, coarse = NULL) {
-  bound <- bind_sets(laplace$problem, laplace$task, as.matrix(values))
+  bound <- bind_sets(laplace$problem$model, laplace$task, as.matrix(values))
   if (!bound$valid) {
     return(-Inf)
   }
@@ -32,7 +32,7 @@ restart_laplace <- function(laplace, values, coarse = NULL) {
 # The approximation is the first column of `log_liks`. With `pairs` of paths in each batch, the
 # second is the importance sampling estimate, and the rest leave out one batch each.
 run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1, block = 0L) {
-  bound <- bind_sets(laplace$problem, laplace$task, values)
+  bound <- bind_sets(laplace$problem$model, laplace$task, values)
   effort <- switch(use, rank = "rough", support = "none", "full")
   result <- without_nan_warnings(call_core(core_laplace_at(
     laplace$core, bound$sets, effort, convex, use %in% c("stencil", "rank"), pairs, block,

@@ -10,7 +10,7 @@ quadrature_likelihood <- function(problem, values, most_work) {
     return(NULL)
   }
   integrate <- function(values, effort, key) {
-    bound <- bind_sets(problem, task, values)
+    bound <- bind_sets(problem$model, task, values)
     result <- call_core(core_quadrature_at(
       core, bound$sets, sqrt(effort), core_fit_uniforms(problem$settings$seed, key, 1),
       tuning$grid_step_work * effort^2, problem$settings$threads

@@ -51,7 +51,7 @@ reopen_likelihood <- function(problem, values, kept) {
   problem$settings$method <- kept$method %||% problem$settings$method
   likelihood <- switch(kept$name,
     quadrature = quadrature_likelihood(problem, values, Inf),
-    filter = filter_likelihood(problem),
+    filter = replace(filter_likelihood(problem), "budget", affordable_particles(problem, 1)),
     paths = paths_likelihood(started_laplace(problem, values), kept$block %||% 0L),
     laplace_likelihood(started_laplace(problem, values), convex = kept$name == "convex")
   )

@@ -18,12 +18,13 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   for (iteration in 0:limits$iterations) {
     point <- local$point %||% point
     value <- local$value %||% value
-    if (is.null(local) || is_wild(local)) {
+    if (is.null(local) || (limits$measures && is_wild(local))) {
       return(new_optimum(objective, point, value, "stalled"))
     }
     newton <- damped_steps(local, tuning$dampings[1])
     is_done <- newton$gain < max(limits$tolerance * size, negligible_gain(objective, local))
     if (is_done && !limits$measures) {
+      if (!limits$leads) local$value <- local$value + newton$gain
       return(optimum_at(local, "converged"))
     }
     if (is_done && local$is_measured) {

@@ -35,7 +35,8 @@ evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = 
 new_limits <- function(iterations, tolerance = "answer", measures = tolerance == "answer") {
   list(
     iterations = iterations, tolerance = tuning$tolerance[[tolerance]], measures = measures,
-    leads = tolerance == "lead"
+    leads = tolerance == "lead", fixed = NULL,
+    doubtful = if (tolerance %in% c("profile", "interval")) tuning$profile_variance else tuning$doubtful_variance
   )
 }
 
@@ -66,7 +67,7 @@ maximise <- function(likelihood, parameters, limits, see, curvature = NULL) {
       return(optimum)
     }
     likelihood$budget <- likelihood$budget * (1 - optimum$spent)
-    parameters <- inspect_bounds(likelihood, optimum, see, limits$fixed, !limits$leads)
+    parameters <- inspect_bounds(likelihood, optimum, see, limits)
     curvature <- if (is.null(parameters)) optimum$curvature
     if (is.null(parameters) && !(limits$measures && finds_path(likelihood, optimum))) {
       return(optimum)
@@ -94,14 +95,14 @@ finds_path <- function(likelihood, optimum) {
 }
 
 # The scale of a bound is level near it, so an ascent stops there even if that is not the maximum.
-# Gives the parameters with one moved off its bound or, if it `holds`, held on it, or else NULL. Those
-# that are `fixed` are left alone.
-inspect_bounds <- function(likelihood, optimum, see, fixed, holds) {
+# Gives the parameters with one moved off its bound or, unless this only leads, held on it, or else
+# NULL. Those that the `limits` have `fixed` are left alone.
+inspect_bounds <- function(likelihood, optimum, see, limits) {
   parameters <- optimum$parameters
   free <- parameters$free
   space <- parameters$space
-  doubtful <- replace(space$bounded, fixed, FALSE)
-  doubtful[free] <- doubtful[free] & rough_variances(optimum) > tuning$doubtful_variance
+  doubtful <- replace(space$bounded, limits$fixed, FALSE)
+  doubtful[free] <- doubtful[free] & rough_variances(optimum) > limits$doubtful
   gains_at <- function(values) evaluate_values(likelihood, parameters, values, see)$value
   here <- if (any(doubtful)) gains_at(as.matrix(parameters$values))
   slack <- max(tuning$least_gain, 3 * optimum$noise)
@@ -115,7 +116,7 @@ inspect_bounds <- function(likelihood, optimum, see, fixed, holds) {
     if (max(gains) > max(at_bound, 0) + slack) {
       return(set_value(parameters, i, unlist(lapply(scans, `[[`, "values"))[which.max(gains)], TRUE))
     }
-    if (length(level) == 1 && free[i] && holds) {
+    if (length(level) == 1 && free[i] && !limits$leads) {
       near <- utils::tail(scans[[level]]$values, 1)
       return(set_value(parameters, i, if (near == bounds[level]) parameters$values[i] else near, FALSE))
     }

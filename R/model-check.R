@@ -133,7 +133,7 @@ check_model <- function(model) {
 }
 
 store_model <- function(model) {
-  model$compiled <- NULL
+  model[c("compiled", "estimated")] <- NULL
   class(model) <- "implicitpf_model"
   model
 }

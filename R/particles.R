@@ -5,7 +5,8 @@
 #'   effect, after any id. It covers the last time, or every time if the filter ran with
 #'   `keep_particles = TRUE`. The weights at a time sum to 1. In a filter a particle's number does
 #'   not follow it from one time to the next; in a smoother each number is one path, with one
-#'   weight. The states of a particle with weight 0 mean nothing.
+#'   weight. The states of a particle with weight 0 mean nothing. Where a smoother allows for the
+#'   uncertainty of the parameters, those are columns too.
 #'
 #'   For a forecast it gives the paths behind it, with equal weights and a column for each variable.
 #' @examples
@@ -32,13 +33,13 @@ particles.default <- function(fit, ...) {
   rows <- if (run$settings$keep_particles) shown_rows(data) else last_of_each(data$subject)
   columns <- run$particles
   effects <- run$model$compiled$effect_values
+  when <- c(row_occasions(data, rep(rows, each = size)), list(set = rep(run$set_of, length(rows))))
   if (length(effects) > 0) {
-    values <- evaluate_nodes(
-      bind_model(run$model), effects, do.call(cbind, columns[-1]),
-      row_occasions(data, rep(rows, each = size))
-    )
+    task <- prepare_run(run$model, data, NULL, run$settings)
+    values <- evaluate_nodes(task, effects, do.call(cbind, columns[-1]), when)
     columns[names(effects)] <- matrix_columns(values)
   }
+  columns <- c(columns, set_columns(run$settings$sets, when$set))
   new_frame(c(
     label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))),
     columns
@@ -66,4 +67,8 @@ particles.implicitpf_forecast <- function(fit, ...) {
     list(particle = rep(seq_len(size), length(rows)), weight = rep(1 / size, size * length(rows))),
     matrix_columns(do.call(rbind, values), settings$variables)
   ))
+}
+
+set_columns <- function(sets, chosen) {
+  if (!is.null(sets)) matrix_columns(t(unname(sets))[chosen, , drop = FALSE], rownames(sets))
 }

@@ -18,15 +18,18 @@
 #'   their covariates and events. Without ids it serves all the fit's subjects. The fit's own
 #'   tables, and covariates that never change within a subject, need not be given again. It may
 #'   repeat the past. An event or an input that is new may be at the fit's last time, but not
-#'   before.
+#'   before. Observations in it are not used, but [plot()][plot.implicitpf_filter] shows them.
 #' @param variables A character vector of what to report, as in [implicit_filter()]. `NULL` is what
 #'   the fit reports, and the observations.
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
 #'   `NULL` is the fit's own.
+#' @param probs A numeric vector of probabilities, as in [implicit_filter()]. `NULL` is the fit's own.
+#' @param params A named numeric vector or list, or `NULL`: a scenario, in which these parameters
+#'   take other values from the start of the forecast.
 #' @param n_paths A whole number, how many paths to draw.
 #' @param seed A whole number, or `NULL` for the fit's own. R's random stream is never used.
 #' @return A data frame of class `implicitpf_forecast`, with a row for each time and each state and
-#'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower` and `upper`. Its
+#'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`. Its
 #'   [plot()][plot.implicitpf_filter] continues the fit's. [particles()] gives its whole
 #'   paths. Subsetting it gives a plain data frame.
 #' @examples
@@ -41,25 +44,35 @@
 #' @importFrom stats predict
 #' @export
 predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "time", id = NULL,
-                                      variables = NULL, level = NULL, n_paths = 10000, threads = 1,
+                                      variables = NULL, level = NULL, probs = NULL, params = NULL, n_paths = 10000, threads = 1,
                                       seed = NULL, progress = interactive()) {
   check_dots()
   run <- open_run(object)
   check_given(missing(times) && is.null(data), "times")
   design <- forecast_design(run, if (!missing(times)) times, data, time, id)
-  settings <- forecast_settings(run, variables, level, n_paths, threads, seed)
+  settings <- forecast_settings(run, variables, level, n_paths, threads, seed, probs %||% run$settings$probs)
   if (is.null(run$particles) && is.null(run$state)) {
     run <- open_run(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE)))
   }
+  forecast_from(run, design, params, settings, progress, held_out(run, data, time, id))
+}
+
+# `params` hold from the forecast's start.
+forecast_from <- function(run, design, params, settings, progress, held) {
   data <- arrange_design(design, run$model)
-  starts <- list(forecast_start(run, data))
+  params <- check_params(params, finite = FALSE)
+  override_params(run$model, params)
+  starts <- lapply(forecast_starts(run, data), function(start) {
+    start$params[names(params)] <- params
+    start
+  })
   report <- progress_reporter(progress, "Forecasting")
   forecaster <- if (method_of(run$settings)$particles) forecast_summaries else forecast_moments
   summaries <- forecaster(run$model, data, starts, settings, report)
-  new_forecast(run, data, starts, summaries, settings)
+  new_forecast(run, data, starts, summaries, settings, held)
 }
 
-forecast_settings <- function(run, variables, level, n_paths, threads, seed) {
+forecast_settings <- function(run, variables, level, n_paths, threads, seed, probs = NULL) {
   compiled <- run$model$compiled
   settings <- particle_settings(
     plain_method("sir"), check_count(n_paths, "n_paths", lower = 2), "systematic", 0, threads,
@@ -69,7 +82,7 @@ forecast_settings <- function(run, variables, level, n_paths, threads, seed) {
   variables <- variables %||% c(
     run$settings$variables %||% compiled$states, compiled$series[compiled$families != "log_density"]
   )
-  add_reporting(settings, level %||% run$settings$level, FALSE, variables, run$model)
+  add_reporting(settings, level %||% run$settings$level, FALSE, variables, run$model, probs)
 }
 
 # The fit's design and the plan's, for the subjects of the plan.
@@ -78,9 +91,9 @@ forecast_design <- function(run, times, data, time, id) {
   read_design(source, run$model, times, run$data, plan = TRUE)
 }
 
-# Where the paths begin: the fit's `params`, how many rows of each subject are `known`, and for
-# those with any the `last` particles or the Kalman filter's state.
-forecast_start <- function(run, data) {
+# Where the paths begin, for each set of parameters: those `params`, how many rows of each subject
+# are `known`, and for those with any the `last` particles or the Kalman filter's state.
+forecast_starts <- function(run, data) {
   size <- run$settings$n_particles
   subjects <- match_subjects(data, run$data)
   blocks <- if (isTRUE(run$settings$keep_particles)) {
@@ -92,7 +105,15 @@ forecast_start <- function(run, data) {
     }
     take_lines(run$particles, block_places(blocks[subject] %||% subject, size))
   })
-  list(params = run$model$params, known = known_counts(data, run$data), last = last)
+  start <- list(params = run$model$params, known = known_counts(data, run$data), last = last)
+  sets <- run$settings$sets
+  if (is.null(sets)) {
+    return(list(start))
+  }
+  Map(function(own, k) {
+    start$params[rownames(sets)] <- sets[, k]
+    replace(start, "last", list(lapply(last, function(cloud) if (!is.null(cloud)) take_lines(cloud, own))))
+  }, unname(split(seq_len(size), run$set_of)), seq_len(ncol(sets)))
 }
 
 forecast_rows <- function(data, start) {
@@ -102,16 +123,17 @@ forecast_rows <- function(data, start) {
 
 # `summaries` has a matrix for each row reached, with a column for each variable. The record keeps
 # what particles() needs to draw the paths again.
-new_forecast <- function(run, data, starts, summaries, settings) {
+new_forecast <- function(run, data, starts, summaries, settings, held) {
+  labels <- summary_labels(settings)
   variables <- settings$variables
   rows <- forecast_rows(data, starts[[1]])
   values <- lapply(
-    summaries[rows], function(summary) summary %||% rep(NA_real_, 4 * length(variables))
+    summaries[rows], function(summary) summary %||% rep(NA_real_, length(labels) * length(variables))
   )
   columns <- c(
     label_rows(data, rep(rows, each = length(variables))),
     list(variable = rep(variables, length(rows))),
-    matrix_columns(matrix(as.double(unlist(values)), ncol = 4, byrow = TRUE), summary_names)
+    matrix_columns(matrix(as.double(unlist(values)), ncol = length(labels), byrow = TRUE), labels)
   )
   forecast <- new_frame(columns, "implicitpf_forecast")
   past <- list(
@@ -119,10 +141,37 @@ new_forecast <- function(run, data, starts, summaries, settings) {
     columns = run$columns
   )
   attr(forecast, "forecast") <- list(
-    format_version = format_version, columns = columns, level = settings$level, past = past,
+    format_version = format_version, columns = columns, level = settings$level, past = past, held_out = held,
     paths = list(
       data = data$design, starts = starts, settings = settings[names(settings) != "threads"]
     )
   )
   forecast
+}
+
+# The observations in a forecast's `data`, as a table of a design, or NULL.
+held_out <- function(run, data, time, id) {
+  if (is.null(data)) {
+    return(NULL)
+  }
+  model <- run$model
+  source <- later_source(data, time, id, "error", run$data$design)
+  columns <- as_columns(source$rows, source$time, "data", source$single)
+  wanted <- c(source$time, source$id, model$compiled$series)
+  part <- find_columns(spread_columns(columns, model, wanted, NULL), wanted, wanted[-1], "data")
+  is_numeric <- vapply(part$used, is.numeric, NA) | !names(part$used) %in% model$compiled$series
+  part$used <- part$used[is_numeric]
+  table <- read_table(part, "rows", source, model, time_zone(list(run$data$times)), NULL)
+  table$time <- like_times(table$time, run$data$times, "data")
+  if (length(value_columns(table)) > 0) table
+}
+
+#' @export
+print.implicitpf_forecast <- function(x, ...) {
+  if (is_intact(x, "forecast")) {
+    forecast <- record_of(x, "forecast")
+    writeLines(describe_uncertainty(forecast$past$settings) %||% character())
+  }
+  print(as.data.frame(x), ...)
+  invisible(x)
 }

@@ -40,30 +40,6 @@ problem_record <- function(problem, values) {
 
 column_of <- function(values, k) stats::setNames(values[, k], rownames(values))
 
-# The core's form of the columns of `values` that are `valid`. `task` is any of the problem's.
-bind_sets <- function(problem, task, values) {
-  model <- problem$model
-  compiled <- model$compiled
-  if (length(c(compiled$derived, compiled$covariances, compiled$functions)) > 0) {
-    sets <- lapply(seq_len(ncol(values)), function(k) {
-      tryCatch(
-        suppressWarnings(bind_model(model, column_of(values, k))),
-        implicitpf_error_params = function(error) NULL
-      )
-    })
-    return(list(sets = sets[lengths(sets) > 0], valid = lengths(sets) > 0))
-  }
-  inputs <- matrix(model$params, length(model$params), ncol(values))
-  inputs[match(rownames(values), names(model$params)), ] <- values
-  checked <- core_constants_at(task$core, inputs, compiled$checks$node)
-  valid <- colSums(!is.finite(values)) == 0
-  for (range in unique.default(compiled$checks$range)) {
-    rows <- checked[compiled$checks$range == range, , drop = FALSE]
-    valid <- valid & colSums(!ranges[[range]]$holds(rows)) == 0
-  }
-  list(sets = inputs[, valid, drop = FALSE], valid = valid)
-}
-
 refuse_hopeless_start <- function(problem, start) {
   run <- run_likelihood(problem, start, 1)
   fail("stopped", c(

@@ -4,30 +4,34 @@
 # `node` is the maximum with one parameter held: its `parameters`, the `point` that all their values
 # make, the `curvature` in the free ones, its `log_lik` and its `se`. The top is one with none held.
 
-new_ridge <- function(likelihood, parameters, curvature, see, most_iterations = 30) {
-  ridge <- list(likelihood = likelihood, see = see, iterations = most_iterations, runs = 1)
+# `purpose` is "profile" or "interval", which needs fewer digits.
+new_ridge <- function(likelihood, parameters, curvature, see, purpose = "profile") {
+  ridge <- list(likelihood = likelihood, see = see, limits = new_limits(30, purpose), runs = 1)
   ridge$noise <- likelihood$error
   if (likelihood$is_noisy) {
     ridge$noise <- measure_noise(likelihood, parameters$values)
-    ridge$runs <- min(max(ceiling((ridge$noise / tuning$profile_error)^2), 1), tuning$profile_runs)
+    wanted <- tuning[[paste0(purpose, "_error")]]
+    ridge$runs <- min(max(ceiling((ridge$noise / wanted)^2), 1), tuning$profile_runs)
   }
   ridge$top <- new_node(replace(ridge, "runs", 2 * ridge$runs), parameters, curvature)
   ridge
 }
 
+# For each column of `values`.
+ridge_heights <- function(ridge, parameters, values) {
+  keys <- if (ridge$likelihood$is_noisy) 1e6 + seq_len(ridge$runs) else 1
+  runs <- vapply(keys, function(key) {
+    evaluate_values(ridge$likelihood, parameters, values, ridge$see, key)$value
+  }, numeric(ncol(values)))
+  log_row_sums(matrix(runs, ncol(values))) - log(length(keys))
+}
+
 # A noisy value is from runs that no search has seen, since the best of many is too high.
 new_node <- function(ridge, parameters, curvature, value = NULL) {
-  is_noisy <- ridge$likelihood$is_noisy
-  values <- if (is.null(value) || is_noisy) {
-    vapply(if (is_noisy) 1e6 + seq_len(ridge$runs) else 1, function(key) {
-      evaluate_values(ridge$likelihood, parameters, as.matrix(parameters$values), ridge$see, key)$value
-    }, 0)
-  }
-  values <- values %||% value
+  if (is.null(value) || ridge$likelihood$is_noisy) value <- ridge_heights(ridge, parameters, as.matrix(parameters$values))
   list(
     parameters = parameters, point = to_point(parameters$space, parameters$values),
-    curvature = curvature, log_lik = log_row_sums(t(values)) - log(length(values)),
-    se = ridge$noise / sqrt(length(values))
+    curvature = curvature, log_lik = value, se = ridge$noise / sqrt(ridge$runs)
   )
 }
 
@@ -54,7 +58,7 @@ solve_node <- function(ridge, i, guess, from) {
     values <- evaluate_values(ridge$likelihood, parameters, guesses, ridge$see)$value
     guesses <- guesses[, which.max(values), drop = FALSE]
   }
-  limits <- c(new_limits(ridge$iterations, ridge$tolerance %||% "profile"), list(fixed = i))
+  limits <- replace(ridge$limits, "fixed", i)
   solve_from <- function(k) {
     parameters$values <- column_of(guesses, k)
     maximise(ridge$likelihood, parameters, limits, ridge$see, from$curvature[kept, kept, drop = FALSE])
@@ -189,16 +193,16 @@ trace_profile <- function(name, problem, record, reach, see) {
 
 # The ridge of a stored fit. As in the fit, a parameter that cannot be negative is followed on the
 # log scale.
-reopen_ridge <- function(problem, record, see) {
+reopen_ridge <- function(problem, record, see, purpose = "profile") {
   values <- record$model$params[record$columns$parameter]
   likelihood <- reopen_likelihood(problem, values, record$likelihood)
-  parameters <- new_parameters(values, new_space(record$lower, record$upper))
-  parameters <- with_implied_bounds(parameters, likelihood)
+  space <- new_space(record$scale_lower, record$upper)
+  parameters <- with_implied_bounds(new_parameters(values, space, prior_function(record$prior, space)), likelihood)
   parameters$free <- !names(values) %in% record$on_bound
   slopes <- exp(log_slopes(free_space(parameters), pack(parameters)))
   covariance <- record$covariance[parameters$free, parameters$free, drop = FALSE] / tcrossprod(slopes)
   curvature <- invert_definite(unname(covariance))
-  ridge <- new_ridge(likelihood, parameters, if (!anyNA(curvature)) curvature, see)
+  ridge <- new_ridge(likelihood, parameters, if (!anyNA(curvature)) curvature, see, purpose)
   if (ridge$top$log_lik == -Inf) {
     fail("stopped", "The likelihood is 0 at the estimates. Try a higher {.arg n_particles}.")
   }

@@ -76,7 +76,8 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
 # `chosen` has names or positions among `labels`, or is NULL for all.
 choose_parameters <- function(chosen, labels, name) {
   chosen <- chosen %||% labels
-  if (is.numeric(chosen) && all(chosen %in% seq_along(labels))) chosen <- labels[chosen]
+  is_index <- if (is.logical(chosen)) !anyNA(chosen) && length(chosen) %in% c(1, length(labels)) else is.numeric(chosen) && (all(chosen %in% seq_along(labels)) || all(-chosen %in% seq_along(labels)))
+  if (is_index) chosen <- labels[chosen]
   if (!is.character(chosen) || length(chosen) == 0) {
     refuse_argument(name, "names or positions of parameters", chosen)
   }

@@ -1,12 +1,12 @@
 #' Each subject's random effects
 #'
-#' Gives the distribution of each random effect, given all of its subject's data. The generic is
-#' nlme's.
+#' Gives the distribution of each random effect, given all of its subject's data. The parameters
+#' are held fixed, unless you set `uncertainty = TRUE`. The generic is nlme's.
 #'
 #' @param object The result of [fit_sde()], of a filter or of a smoother, for a model with `random`.
 #' @param ... For a result of [fit_sde()], arguments of [implicit_smoother()] such as `n_particles`,
 #'   `level` and `seed`. Otherwise it must be empty.
-#' @return A data frame with the id column, and `variable`, `mean`, `sd`, `lower` and `upper`.
+#' @return A data frame with the id column, and `variable`, `mean`, `sd`, `lower`, `upper` and `median`.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ growth * dt + dw, height ~ normal(x, 1), x ~ normal(0, 3),
@@ -23,7 +23,7 @@ NULL
 ranef.implicitpf_filter <- function(object, ...) {
   check_dots()
   run <- open_run(object)
-  last_estimates(run_again(run, effects_of(run$model)))
+  last_effects(run_again(run, effects_of(run$model)))
 }
 
 #' @rdname ranef
@@ -32,9 +32,15 @@ ranef.implicitpf_estimation <- function(object, ...) {
   record <- record_with_model(object)
   options <- list(
     variables = effects_of(check_model(record$model)), keep_particles = FALSE,
-    seed = record$settings$seed, progress = FALSE
+    seed = record$settings$seed, uncertainty = FALSE, progress = FALSE
   )
-  last_estimates(do.call(implicit_smoother, c(list(object), utils::modifyList(options, list(...)))))
+  last_effects(do.call(implicit_smoother, c(list(object), utils::modifyList(options, list(...)))))
+}
+
+last_effects <- function(result) {
+  heading <- describe_uncertainty(run_of(result)$settings)
+  effects <- last_estimates(result)
+  if (is.null(heading)) effects else structure(new_frame(c(effects), "implicitpf_summary"), heading = heading)
 }
 
 effects_of <- function(model) {

@@ -9,7 +9,7 @@ whiten <- function(errors, covariance) {
 gaussian_scores <- function(bound, record, mean, root) {
   compiled <- bound$compiled
   seen <- linearise(bound, locations(compiled), mean, root, record)
-  sds <- sqrt(colSums(seen$loadings^2) + error_variances(bound, mean, record))
+  sds <- sqrt(colSums(seen$loadings^2) + c(error_variances(bound, t(mean), record)))
   scores <- record$y
   for (part in compiled$observations) {
     has <- !is.na(record$y[part$place])

@@ -21,11 +21,21 @@ particle_settings <- function(method, n_particles, resampling, ess_threshold, th
 }
 
 # What a run that reports the states needs besides.
-add_reporting <- function(settings, level, keep_particles, variables = NULL, model = NULL) {
+add_reporting <- function(settings, level, keep_particles, variables = NULL, model = NULL, probs = NULL) {
   settings$level <- check_number(level, "level", 0, 1, open = TRUE)
+  settings$probs <- check_probs(probs)
   settings$keep_particles <- check_flag(keep_particles, "keep_particles")
   settings$variables <- if (!is.null(variables)) choose_variables(variables, model$compiled)
+  settings$estimated <- model$estimated
   settings
+}
+
+check_probs <- function(probs) {
+  is_sound <- is.numeric(probs) && !anyNA(probs) && all(probs > 0 & probs < 1) && !anyDuplicated(signif(probs, 12))
+  if (!is.null(probs) && !is_sound) {
+    refuse_argument("probs", "distinct numbers between 0 and 1, or `NULL`", probs)
+  }
+  if (length(probs) > 0) as.double(probs)
 }
 
 # The name of an indexed variable stands for all its elements.
@@ -43,7 +53,8 @@ choose_variables <- function(variables, compiled) {
   unique(unlist(lapply(variables, function(name) valid[valid == name | bases == name])))
 }
 
-# The model and the data of a public function. A fit brings its own, and its parameters.
+# The model and the data of a public function. A fit brings its own, and its parameters, and
+# the model then names those that were `estimated`.
 open_inputs <- function(model, data, time, id, repeated, times = NULL) {
   check_given(missing(model), "model")
   if (!inherits(model, "implicitpf_estimation")) {
@@ -52,6 +63,7 @@ open_inputs <- function(model, data, time, id, repeated, times = NULL) {
   }
   record <- record_with_model(model)
   model <- check_model(record$model)
+  model$estimated <- estimated_names(record)
   list(model = model, data = if (missing(data)) {
     arrange_design(with_extra_times(record$data, times_for(record$data, times, model)), model)
   } else {
@@ -132,11 +144,10 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
   )
   if (is_square_root(settings)) {
     # The transform takes the members' variance with a divisor of one less than their number.
-    result$summaries[[2]] <- result$summaries[[2]] / sqrt(1 - 1 / settings$n_particles)
-  }
-  if (!has_particles || is_square_root(settings)) {
-    margin <- stats::qnorm((1 + settings$level) / 2) * result$summaries[[2]]
-    result$summaries[3:4] <- list(result$summaries[[1]] - margin, result$summaries[[1]] + margin)
+    sd <- result$summaries[[2]] / sqrt(1 - 1 / settings$n_particles)
+    result$summaries[-1] <- c(list(sd), lapply(
+      stats::qnorm(summary_probabilities(settings)), function(score) result$summaries[[1]] + score * sd
+    ))
   }
   if (is.null(past)) result$second <- second_opinion(result$reports, task, data, settings)
   finish_filter(result, model, task$params, data, settings, past)

@@ -34,7 +34,7 @@ open_target <- function(problem, parameters, values) {
 posterior_at <- function(target, likelihood, points, key = 1) {
   values <- unpack(target$parameters, points)
   result <- evaluate_values(likelihood, target$parameters, values, NULL, key)
-  if (isTRUE(result$is_declined)) {
+  if (isTRUE(result$is_declined) && !identical(likelihood, target$filter)) {
     return(posterior_at(target, target$filter, points, key))
   }
   list(values = values, log_lik = result$log_lik, log_density = result$value)

@@ -4,8 +4,6 @@
 # A `screen` has a `mixture` that is fitted to the posterior under that surrogate, and the number of
 # `tries` from which a proposal is picked.
 
-surrogate_at <- function(target, points) posterior_at(target, target$surrogate, points)
-
 # A component for each clear peak that a few searches find, the highest first.
 surrogate_peaks <- function(target) {
   parameters <- target$parameters
@@ -27,17 +25,6 @@ surrogate_peaks <- function(target) {
   mixture
 }
 
-# `count` draws from a mixture, with what surrogate_at() gives and their `log_weight`. The keys of
-# these streams are negative, as those of the chain's steps are not.
-draw_candidates <- function(target, mixture, count, key) {
-  rows <- length(mixture[[1]]$centre) + 2
-  uniforms <- matrix(core_fit_uniforms(target$filter$seed, -key, rows * count), rows)
-  points <- draw_mixture(mixture, uniforms)
-  drawn <- surrogate_at(target, points)
-  drawn$log_weight <- drawn$log_density - mixture_log_density(mixture, points)
-  c(drawn, list(points = points))
-}
-
 # NULL if the surrogate has no clear peak, or no mixture comes near it.
 new_screen <- function(target) {
   mixture <- if (!is.null(target$surrogate)) surrogate_peaks(target)
@@ -47,21 +34,12 @@ new_screen <- function(target) {
   centre <- mixture[[1]]$centre
   target$surrogate$restart(column_of(unpack(target$parameters, centre), 1))
   count <- sum(tuning$mixture_draws * c(1, length(centre)))
-  points <- masses <- NULL
-  for (round in seq_len(tuning$mixture_rounds)) {
-    drawn <- draw_candidates(target, widen_mixture(mixture), count, round)
-    weights <- exp(drawn$log_weight - max(drawn$log_weight))
-    if (anyNA(weights)) {
-      return(NULL)
-    }
-    # Each round counts by its effective draws.
-    points <- cbind(points, drawn$points)
-    masses <- c(masses, weights * sum(weights) / sum(weights^2))
-    if (round == 2) mixture <- split_mixture(mixture, drawn$points, weights)
-    for (pass in 1:2) mixture <- refit_mixture(mixture, points, masses)
+  fitted <- fit_mixture(target, mixture, count, tuning$mixture_rounds)
+  if (is.null(fitted)) {
+    return(NULL)
   }
-  mixture <- widen_mixture(mixture)
-  tries <- min(ceiling(tuning$effective_tries * count * sum(weights^2) / sum(weights)^2), lane_group)
+  mixture <- widen_mixture(fitted$mixture)
+  tries <- min(ceiling(tuning$effective_tries / fitted$share), lane_group)
   list(mixture = mixture, tries = tries)
 }
 

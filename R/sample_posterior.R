@@ -10,8 +10,8 @@
 #' (see [fit_sde()]), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
 #' from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
 #' and no error of that approximation. A linear Gaussian model needs no particles. With
-#' `filter = "laplace"` there is no filter, and the posterior is approximate. Models and filters
-#' that take only the last two routes of [fit_sde()] make one try, from a t distribution.
+#' `filter = "laplace"` there is no filter, and the posterior is approximate. Where
+#' that approximation does not serve, there is one try, from a t distribution.
 #'
 #' In its warm-up each chain adapts its proposals, their shares and its number of particles, and
 #' then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
@@ -23,10 +23,12 @@
 #'
 #' @inheritParams fit_sde
 #' @param start A named numeric vector or list: the parameters to draw, and a guess at each. If
-#'   `model` is a result of [fit_sde()], the default is its estimates.
+#'   `model` is a result of [fit_sde()], the default is its estimates. Its bounds, its filter and
+#'   any prior then hold too, unless you give others.
 #' @param prior A list of formulas such as `k ~ lognormal(0, 1)`, one for each parameter, or `NULL`.
 #'   The distributions are `normal(mean, sd)`, `student_t(df, location, scale)`,
-#'   `lognormal(meanlog, sdlog)`, `exponential(rate)`, `gamma(shape, rate)`, `beta(shape1, shape2)`
+#'   `lognormal(meanlog, sdlog)`, `exponential(rate)`, `gamma(shape, rate)`,
+#'   `inverse_gamma(shape, scale)`, `beta(shape1, shape2)`
 #'   and `uniform(min, max)`. Their arguments are numbers, or R code that gives one. Their supports
 #'   are the bounds, which `lower` and `upper` can narrow: `lower = 0` makes a half-normal.
 #' @param log_prior A function that takes a named vector of those parameters and returns one number:
@@ -69,13 +71,18 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
                              threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
-  if (missing(start) && inherits(model, "implicitpf_mle")) start <- coef(model)
+  known <- NULL
+  if (inherits(model, "implicitpf_mle")) {
+    earlier <- resumed_arguments(model, if (!missing(start)) start, params)
+    list2env(earlier[!names(earlier) %in% c(names(match.call()), "level")], environment())
+    known <- estimation_of(model)$prior
+  }
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)
   check_distinct(c(names(start), "log_lik"))
   space <- check_space(start, lower, upper)
-  prior <- check_prior(prior, log_prior, start)
+  prior <- check_prior(prior, log_prior, start, known)
   space <- prior_space(prior, space, start)
   lengths <- c(warmup = check_count(warmup, "warmup", 0), kept = check_count(n_iter, "n_iter"))
   chains <- check_count(chains, "chains")
@@ -87,7 +94,7 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
     lag
   )
   problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
-  parameters <- new_parameters(start, space, function(values) log_density_of(prior, space, values))
+  parameters <- new_parameters(start, space, prior_function(prior, space, TRUE))
   runs <- map_runs(
     seq_len(chains), run_chain,
     problem = problem, parameters = parameters, peak = find_peak(problem, parameters),

@@ -9,12 +9,12 @@
 #' parametric bootstrap, set `uncertainty = FALSE` and fit each simulation, giving again any tables
 #' of covariates or events by [sde_data()].
 #'
-#' @inheritSection predict.implicitpf_mle The uncertainty of the parameters
 #' @inheritParams simulate.implicitpf_model
 #' @param object The result of [fit_sde()] or [sample_posterior()], as it was returned.
-#' @param uncertainty `TRUE` or `FALSE`: whether each simulation draws parameters of its own.
+#' @param uncertainty `TRUE` or `FALSE`: whether each simulation draws
+#'   [parameters of its own][implicitpf_uncertainty].
 #' @param times A vector of distinct times at which to report, or `NULL` for those of the design. A
-#'   model without `t0` starts at the first.
+#'   model without `t0` starts where it did in the fit, or at an earlier one of these.
 #' @param data A data frame or a result of [sde_data()], which is another design as in
 #'   [simulate()][simulate.implicitpf_model] for a model. `NULL` is the fit's own.
 #' @return A data frame as from [simulate()][simulate.implicitpf_model] for a model. Its attribute
@@ -48,29 +48,30 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
   }
   is_own <- is.null(data) && is.null(times)
   replicates <- is_own || identical(source$repeated, "replicates")
+  seed_given <- seed_attribute(seed)
   seed <- resolve_seed(seed)
-  if (uncertainty) {
-    width <- 2 + model$compiled$state_count + length(model$compiled$series)
-    check_limit("stored", width * nsim * length(design$rows$time), "simulated numbers")
-    sets <- draw_parameters(record, nsim, seed)
-    columns <- simulate_each(model, design, sets, seed, replicates, threads, progress)
-  } else {
-    sets <- rep(list(model$params[estimated_names(record)]), nsim)
-    columns <- c(simulate_design(model, design, nsim, seed, NULL, replicates, threads, progress))
+  width <- 2 + model$compiled$state_count + length(model$compiled$series)
+  check_limit("stored", width * nsim * length(design$rows$time), "simulated numbers")
+  sets <- if (uncertainty) draw_parameters(record, nsim, seed)$values
+  columns <- c(simulate_design(model, design, nsim, seed, NULL, replicates, threads, progress, sets))
+  if (is.null(data) && !is.null(times)) {
+    columns <- take_lines(columns, columns$time %in% times_for(design, times, model))
   }
   for (name in if (is_own) model$compiled$series) {
     is_missing <- is.na(design$rows[[name]][!is.na(record$data$line_rows)])
     columns[[name]][rep(is_missing, nsim)] <- NA
   }
-  params <- c(list(sim = seq_len(nsim)), matrix_columns(do.call(rbind, sets), names(sets[[1]])))
-  structure(new_frame(columns), seed = seed, params = new_frame(lapply(params, unname)))
+  sets <- sets %||% as.matrix(model$params[estimated_names(record)])
+  params <- c(list(sim = seq_len(nsim)), set_columns(sets, rep_len(seq_len(ncol(sets)), nsim)))
+  structure(new_frame(columns), seed = seed_given, params = new_frame(params))
 }
 
 #' @rdname simulate.implicitpf_mle
 #' @export
 simulate.implicitpf_draws <- simulate.implicitpf_mle
 
-# The fit's design as a plan (see read_design()). With `times`, its rows only drive the model.
+# The fit's design as a plan (see read_design()). With `times`, its rows only drive the model, but
+# for each subject's first, which is its start.
 own_plan <- function(record, times) {
   design <- record$data$design
   if (is.null(times)) {
@@ -79,28 +80,11 @@ own_plan <- function(record, times) {
   }
   model <- record$model
   wanted <- lines_at(times_for(design, times, model), "wanted", record$data$ids)
+  firsts <- !duplicated(record$data$subject[record$data$line_rows]) & is.null(model$t0)
+  starts <- take_lines(design$rows[intersect(c("time", ".id"), names(design$rows))], firsts & !design$rows$time %in% wanted$time)
+  wanted <- join_tables(wanted, with_role(starts, "wanted"))
   wanted[model$compiled$series] <- list(rep(1, length(wanted$time)))
   design$rows[model$compiled$series] <- NULL
   design$rows <- join_tables(with_role(design$rows, "quiet"), wanted)
   design
-}
-
-# The columns of one simulation for each of the `sets` of parameters.
-simulate_each <- function(model, design, sets, seed, replicates, threads, progress) {
-  seeds <- derive_seeds(seed, "simulations", length(sets))
-  report <- progress_reporter(progress, "Simulating")
-  runs <- lapply(seq_along(sets), function(k) {
-    part_of(report, k, length(sets))
-    hold_warnings(
-      simulate_design(model, design, 1, seeds[k], sets[[k]], replicates, threads, FALSE)
-    )
-  })
-  pass_on_warnings(runs)
-  first <- runs[[1]]$value
-  columns <- take_lines(first, rep(seq_len(nrow(first)), length(sets)))
-  columns$sim <- rep(seq_along(sets), each = nrow(first))
-  for (name in unlist(model$compiled[c("states", "effects", "series")])) {
-    columns[[name]] <- unlist(lapply(runs, function(run) run$value[[name]]))
-  }
-  columns
 }

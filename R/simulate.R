@@ -14,7 +14,7 @@
 #'   events in `data` too, and an observation stays `NA` where it is so beside an event, or in a
 #'   column that `reset` names. One path is ready to be filtered, once any tables of [sde_data()]
 #'   are added again. A path that stops being finite is `NA` from there on, with a warning. The
-#'   attribute `"seed"` has the seed.
+#'   attribute `"seed"` is as in [stats::simulate()], and gives the same paths again as `seed`.
 #' @examples
 #' model <- sde_model(
 #'   dynamics = list(dx ~ v * dt, dv ~ (-x - 0.3 * v) * dt + 0.7 * dw),
@@ -33,11 +33,23 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   source <- if (!is.null(data)) as_source(data, time, id, "error")
   design <- read_design(source, model, if (!missing(times)) times, plan = TRUE)
   replicates <- identical(source$repeated, "replicates")
-  simulate_design(model, design, nsim, seed, params, replicates, threads, progress)
+  seed_given <- seed_attribute(seed)
+  simulated <- simulate_design(model, design, nsim, seed, params, replicates, threads, progress)
+  structure(simulated, seed = seed_given)
 }
 
-# With `replicates`, each line at a repeated time is drawn.
-simulate_design <- function(model, design, nsim, seed, params, replicates, threads, progress) {
+# As in ?stats::simulate.
+seed_attribute <- function(seed) {
+  if (!is.null(seed)) {
+    return(if (is_random_state(seed)) seed else structure(seed, kind = as.list(RNGkind())))
+  }
+  if (!exists(".Random.seed", globalenv(), inherits = FALSE)) stats::runif(1)
+  get(".Random.seed", globalenv())
+}
+
+# With `replicates`, each line at a repeated time is drawn. Any `sets` have a column of parameters for
+# each simulation.
+simulate_design <- function(model, design, nsim, seed, params, replicates, threads, progress, sets = NULL) {
   check_drawable(model, "simulate")
   compiled <- model$compiled
   data <- arrange_design(design, model)
@@ -46,6 +58,7 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   # Filters count replicates from 1, so one with the same seed never redraws the hidden path.
   settings$replicate <- 0L
   task <- prepare_run(model, data, params)
+  if (!is.null(sets)) task$sets <- valid_sets(model, task, sets)
   width <- 2 + compiled$state_count + length(compiled$series)
   check_limit("stored", width * nsim * length(data$line_rows), "simulated numbers")
   result <- run_subjects(core_simulate, task, settings, progress_reporter(progress, "Simulating"))
@@ -58,7 +71,8 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   sim <- rep_len(seq_len(nsim), length(lines))
   states <- do.call(cbind, result$states)[(rows - 1) * nsim + sim, , drop = FALSE]
   when <- list(
-    clock = data$clock[rows], covariates = data$schedule$line_covariates[, lines, drop = FALSE]
+    clock = data$clock[rows], covariates = data$schedule$line_covariates[, lines, drop = FALSE],
+    set = if (!is.null(sets)) sim
   )
   streams <- if (is.null(data$ids)) "" else data$keys
   draws <- draw_observations(
@@ -78,7 +92,7 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
       take_lines(table[intersect(compiled$events, names(table))], lines)
     }
   )
-  structure(new_frame(take_lines(columns, order(sim))), seed = settings$seed)
+  new_frame(take_lines(columns, order(sim)))
 }
 
 # For each line and series, whether the plan has no observation there: where it is NA beside an

@@ -18,7 +18,7 @@
 #' @export
 sir_filter <- function(model, data, n_particles = 1000, ..., params = NULL, time = "time",
                        id = NULL, repeated = "error", times = NULL, variables = NULL,
-                       level = 0.95, resampling = "systematic", ess_threshold = 0.5,
+                       level = 0.95, probs = NULL, resampling = "systematic", ess_threshold = 0.5,
                        keep_particles = FALSE, threads = 1, seed = NULL,
                        progress = interactive()) {
   check_dots()
@@ -28,6 +28,6 @@ sir_filter <- function(model, data, n_particles = 1000, ..., params = NULL, time
   settings <- particle_settings(
     plain_method("sir"), n_particles, resampling, ess_threshold, threads, seed
   )
-  settings <- add_reporting(settings, level, keep_particles, variables, model)
+  settings <- add_reporting(settings, level, keep_particles, variables, model, probs)
   run_filter(model, data, params, settings, progress)
 }

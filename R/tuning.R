@@ -19,8 +19,9 @@ tuning <- list(
   least_gain = 1e-3,
 
   # ---- The smooth maximiser ----
-  # The gain for each parameter at which it stops: for an answer, a profile's point, and a lead.
-  tolerance = c(answer = 5e-6, profile = 5e-4, lead = 0.01),
+  # The gain for each parameter at which it stops: for an answer, a profile's point, an
+  # interval's end, and a lead.
+  tolerance = c(answer = 5e-6, profile = 5e-4, interval = 0.02, lead = 0.01),
   # For each parameter: the gain of a last step that is not checked, where values are dear or drawn.
   unseen_gain = c(dear = 2e-4, drawn = 0.01),
   # The second difference that a width aims for, which makes it 0.005 standard errors. Rounding then
@@ -133,6 +134,29 @@ tuning <- list(
   profile_jump = 1.5,
   # A profile that is level this far towards a bound, four orders of magnitude, has reached it.
   profile_bound = 10,
+
+  # ---- Intervals ----
+  # The root of the deviance at the ends of a normal interval, over what it should be. Within the
+  # first of these of 1 the likelihood counts as normal. A skew within the second can be corrected
+  # for, unless both ends are off alike by the third, as they are where the ridge bends.
+  interval_slack = c(normal = 0.08, skew = 0.2, bend = 0.08),
+  # The error that is aimed for in a value, and the miss in that root from which an end is inferred.
+  interval_error = 0.15, interval_miss = 0.2,
+  # Along a profile, only a coordinate with this variance is looked at for a plateau.
+  profile_variance = 4,
+
+  # ---- Values for bands and forecasts ----
+  # How many, if the likelihood is normal, if it is not, and if each needs a smoother to itself.
+  draws = c(normal = 64, other = 250, apart = 16),
+  # The draws in a round of importance sampling, in all and by parameter, and the effective ones
+  # that it aims for, or at the least must have.
+  weighted_draws = c(160, 32), weighted_size = c(exact = 800, dear = 100, least = 20),
+  # Quadrature serves it if a search could afford so many values.
+  cheap_budget = 2000,
+  # In standard errors: how far the tilt of an approximation holds.
+  tilt_reach = 3,
+  # Where an interval has no end: how far values go, in units of the scale of a bound.
+  endless_reach = 7,
 
   # ---- Posterior draws ----
   # Few degrees of freedom, so that fresh draws cover the posterior's tails.

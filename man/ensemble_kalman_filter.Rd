@@ -19,6 +19,7 @@ ensemble_kalman_filter(
   times = NULL,
   variables = NULL,
   level = 0.95,
+  probs = NULL,
   keep_particles = FALSE,
   threads = 1,
   seed = NULL,
@@ -64,6 +65,9 @@ states, definitions, random effects, and observations, for which it gives the ex
 before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+
+\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
+such as \code{q25} for 0.25.}
 
 \item{keep_particles}{\code{TRUE} to store the particles at every time for \code{\link[=particles]{particles()}}, or \code{FALSE}
 for the last time only.}

@@ -11,6 +11,8 @@ fit_sde(
   ...,
   lower = NULL,
   upper = NULL,
+  prior = NULL,
+  log_prior = NULL,
   n_particles = NULL,
   n_starts = 1,
   level = 0.95,

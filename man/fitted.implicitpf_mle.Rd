@@ -11,7 +11,9 @@
 \method{fitted}{implicitpf_mle}(
   object,
   ...,
+  uncertainty = TRUE,
   level = 0.95,
+  probs = NULL,
   n_particles = 1000,
   threads = 1,
   seed = NULL,
@@ -21,7 +23,9 @@
 \method{fitted}{implicitpf_draws}(
   object,
   ...,
+  uncertainty = TRUE,
   level = 0.95,
+  probs = NULL,
   n_particles = 1000,
   threads = 1,
   seed = NULL,
@@ -54,9 +58,14 @@ also takes that of a filter or a smoother.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
+\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
+\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
+
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
-\item{n_particles}{A whole number, how many particles each run of the filter uses.}
+\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's own.}
+
+\item{n_particles}{A whole number, how many particles estimate the states.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}
@@ -68,7 +77,7 @@ divide the subjects too.}
 }
 \value{
 \code{fitted()} gives a data frame with a row for each time and observation, and the columns
-\code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}, after any id. It leaves out an
+\code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}, after any id. It leaves out an
 observation that has no expected value, such as a \code{log_density()}.
 
 \code{residuals()} gives a data frame as \link[=residuals.implicitpf_filter]{for a filter}.
@@ -80,7 +89,7 @@ time. \code{residuals()} gives the \link[=residuals.implicitpf_filter]{one-step-
 independent under the model, as differences from the fitted values are not.
 }
 \details{
-Both take the parameters as known: the estimates, or the medians of the draws.
+Residuals take the parameters as known: the estimates, or the medians of the draws.
 }
 \examples{
 model <- sde_model(
@@ -97,6 +106,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link{implicitpf_tidiers}},
+\code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},
 \code{\link[=simulate.implicitpf_mle]{simulate.implicitpf_mle()}},

@@ -19,6 +19,7 @@ implicit_filter(
   times = NULL,
   variables = NULL,
   level = 0.95,
+  probs = NULL,
   resampling = "systematic",
   ess_threshold = 0.5,
   keep_particles = FALSE,
@@ -64,6 +65,9 @@ states, definitions, random effects, and observations, for which it gives the ex
 before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+
+\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
+such as \code{q25} for 0.25.}
 
 \item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
 \code{"residual"}.}

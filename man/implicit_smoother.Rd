@@ -11,6 +11,7 @@ implicit_smoother(
   ...,
   method = "auto",
   depth = NULL,
+  uncertainty = inherits(model, "implicitpf_estimation"),
   params = NULL,
   time = "time",
   id = NULL,
@@ -18,6 +19,7 @@ implicit_smoother(
   times = NULL,
   variables = NULL,
   level = 0.95,
+  probs = NULL,
   resampling = "systematic",
   ess_threshold = 0.5,
   keep_particles = TRUE,
@@ -43,6 +45,10 @@ least as fast as its square root.}
 \item{depth}{A whole number, how many positions backward sampling redraws after each row. \code{NULL}
 is 5 for \code{"backward"} and 0 for \code{"auto"}.}
 
+\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
+\link[=implicitpf_uncertainty]{the uncertainty of the parameters}, if \code{model} is a fit or draws. The
+log-likelihood and \code{\link[=diagnostics]{diagnostics()}} are then those at a typical value.}
+
 \item{params}{A named numeric vector or list that overrides some of the model's parameters, or
 \code{NULL}.}
 
@@ -61,6 +67,9 @@ states, definitions, random effects, and observations, for which it gives the ex
 before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+
+\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
+such as \code{q25} for 0.25.}
 
 \item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
 \code{"residual"}.}

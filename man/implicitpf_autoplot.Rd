@@ -46,7 +46,7 @@ twelve.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
-\item{n_particles}{A whole number, how many particles each run of the filter uses.}
+\item{n_particles}{A whole number, how many particles estimate the states.}
 
 \item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
 }

@@ -46,7 +46,7 @@ returned.}
 \item{newdata}{Other data for the fit's model, in any form that a filter takes, or \code{NULL} for the
 fit's own.}
 
-\item{n_particles}{A whole number, how many particles each run of the filter uses.}
+\item{n_particles}{A whole number, how many particles estimate the states.}
 
 \item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
 }
@@ -87,6 +87,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},
 \code{\link[=simulate.implicitpf_mle]{simulate.implicitpf_mle()}},

@@ -15,6 +15,7 @@ kalman_filter(
   times = NULL,
   variables = NULL,
   level = 0.95,
+  probs = NULL,
   progress = interactive()
 )
 }
@@ -45,6 +46,9 @@ states, definitions, random effects, and observations, for which it gives the ex
 before any censoring. The name of an indexed variable stands for all its elements.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+
+\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
+such as \code{q25} for 0.25.}
 
 \item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
 }

@@ -16,7 +16,8 @@ A data frame with the columns \code{time}, \code{particle}, \code{weight}, each 
 effect, after any id. It covers the last time, or every time if the filter ran with
 \code{keep_particles = TRUE}. The weights at a time sum to 1. In a filter a particle's number does
 not follow it from one time to the next; in a smoother each number is one path, with one
-weight. The states of a particle with weight 0 mean nothing.
+weight. The states of a particle with weight 0 mean nothing. Where a smoother allows for the
+uncertainty of the parameters, those are columns too.
 
 For a forecast it gives the paths behind it, with equal weights and a column for each variable.
 }

@@ -41,7 +41,7 @@ twelve.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
-\item{n_particles}{A whole number, how many particles each run of the filter uses.}
+\item{n_particles}{A whole number, how many particles estimate the states.}
 
 \item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
 }
@@ -68,6 +68,7 @@ Other uses of a fit:
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
 \code{\link{implicitpf_tidiers}},
+\code{\link{implicitpf_uncertainty}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},
 \code{\link[=simulate.implicitpf_mle]{simulate.implicitpf_mle()}},
 \code{\link[=summary.implicitpf_mle]{summary.implicitpf_mle()}}

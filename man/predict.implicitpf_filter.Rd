@@ -13,6 +13,8 @@
   id = NULL,
   variables = NULL,
   level = NULL,
+  probs = NULL,
+  params = NULL,
   n_paths = 10000,
   threads = 1,
   seed = NULL,
@@ -31,7 +33,7 @@ be left out if \code{data} is given.}
 their covariates and events. Without ids it serves all the fit's subjects. The fit's own
 tables, and covariates that never change within a subject, need not be given again. It may
 repeat the past. An event or an input that is new may be at the fit's last time, but not
-before.}
+before. Observations in it are not used, but \link[=plot.implicitpf_filter]{plot()} shows them.}
 
 \item{time}{A string, the name of the column of times.}
 
@@ -42,6 +44,11 @@ the fit reports, and the observations.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.
 \code{NULL} is the fit's own.}
+
+\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's own.}
+
+\item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
+take other values from the start of the forecast.}
 
 \item{n_paths}{A whole number, how many paths to draw.}
 
@@ -55,7 +62,7 @@ divide the subjects too.}
 }
 \value{
 A data frame of class \code{implicitpf_forecast}, with a row for each time and each state and
-observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. Its
+observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}. Its
 \link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole
 paths. Subsetting it gives a plain data frame.
 }

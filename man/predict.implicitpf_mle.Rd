@@ -15,8 +15,10 @@
   id = NULL,
   variables = NULL,
   level = 0.95,
+  probs = NULL,
+  params = NULL,
   n_paths = 10000,
-  n_draws = 100,
+  n_draws = NULL,
   n_particles = 1000,
   threads = 1,
   seed = NULL,
@@ -33,8 +35,10 @@
   id = NULL,
   variables = NULL,
   level = 0.95,
+  probs = NULL,
+  params = NULL,
   n_paths = 10000,
-  n_draws = 100,
+  n_draws = NULL,
   n_particles = 1000,
   threads = 1,
   seed = NULL,
@@ -49,13 +53,14 @@ be left out if \code{data} is given.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for the uncertainty of the parameters.}
+\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
+\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
 
 \item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the subjects to forecast, and
 their covariates and events. Without ids it serves all the fit's subjects. The fit's own
 tables, and covariates that never change within a subject, need not be given again. It may
 repeat the past. An event or an input that is new may be at the fit's last time, but not
-before.}
+before. Observations in it are not used, but \link[=plot.implicitpf_filter]{plot()} shows them.}
 
 \item{time}{A string, the name of the column of times.}
 
@@ -66,11 +71,17 @@ the fit reports, and the observations.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
+\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's own.}
+
+\item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
+take other values from the start of the forecast.}
+
 \item{n_paths}{A whole number, how many paths to draw.}
 
-\item{n_draws}{A whole number, how many values of the parameters to use.}
+\item{n_draws}{A whole number, how many values of the parameters to use. \code{NULL} takes from 16 to
+250, by how much they cost and how far from normal they are.}
 
-\item{n_particles}{A whole number, how many particles each run of the filter uses.}
+\item{n_particles}{A whole number, how many particles estimate the states.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}
@@ -82,26 +93,15 @@ divide the subjects too.}
 }
 \value{
 A data frame of class \code{implicitpf_forecast}, with a row for each time and each state and
-observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}. Its
+observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}. Its
 \link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole
 paths. Subsetting it gives a plain data frame.
 }
 \description{
 Forecasts as \link[=predict.implicitpf_filter]{a filter does}, with the fit's own model, data and fixed
-values, and allows for the uncertainty of the parameters. The data are filtered once for each of
-\code{n_draws} values of the parameters, and each gives an equal share of the paths.
+values, and allows for \link[=implicitpf_uncertainty]{the uncertainty of the parameters}. Each of
+\code{n_draws} values of them gives an equal share of the paths.
 }
-\section{The uncertainty of the parameters}{
-
-From \code{\link[=sample_posterior]{sample_posterior()}}, the values are some of its draws. From \code{\link[=fit_sde]{fit_sde()}}, they come from the
-normal distribution behind its intervals, on the scale that the bounds set. That is rough when
-the data say little, where posterior draws do better. Values that make the model invalid are
-drawn again, and an estimate on a bound stays there. A fit that did not converge, or whose
-likelihood is flat, is refused.
-
-With \code{uncertainty = FALSE} the parameters are the estimates, or the medians of the draws.
-}
-
 \examples{
 model <- sde_model(
   dx ~ trend * dt + 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),
@@ -110,6 +110,9 @@ model <- sde_model(
 fit <- fit_sde(model, Nile, start = c(trend = 0), filter = "kalman")
 predict(fit, 2020)
 predict(fit, 2020, uncertainty = FALSE)
+
+# A scenario: the decline stops
+predict(fit, 2020, params = c(trend = 0))
 }
 \seealso{
 Other uses of a fit:
@@ -118,6 +121,7 @@ Other uses of a fit:
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
 \code{\link{implicitpf_tidiers}},
+\code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=simulate.implicitpf_mle]{simulate.implicitpf_mle()}},
 \code{\link[=summary.implicitpf_mle]{summary.implicitpf_mle()}}

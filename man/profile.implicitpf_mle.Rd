@@ -81,6 +81,7 @@ Other uses of a fit:
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
 \code{\link{implicitpf_tidiers}},
+\code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},
 \code{\link[=simulate.implicitpf_mle]{simulate.implicitpf_mle()}},

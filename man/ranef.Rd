@@ -17,11 +17,11 @@
 \code{level} and \code{seed}. Otherwise it must be empty.}
 }
 \value{
-A data frame with the id column, and \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}.
+A data frame with the id column, and \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
 }
 \description{
-Gives the distribution of each random effect, given all of its subject's data. The generic is
-nlme's.
+Gives the distribution of each random effect, given all of its subject's data. The parameters
+are held fixed, unless you set \code{uncertainty = TRUE}. The generic is nlme's.
 }
 \examples{
 model <- sde_model(

@@ -40,7 +40,8 @@ brings its model, its estimates and fixed values, and its data unless you give o
 the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{start}{A named numeric vector or list: the parameters to draw, and a guess at each. If
-\code{model} is a result of \code{\link[=fit_sde]{fit_sde()}}, the default is its estimates.}
+\code{model} is a result of \code{\link[=fit_sde]{fit_sde()}}, the default is its estimates. Its bounds, its filter and
+any prior then hold too, unless you give others.}
 
 \item{log_prior}{A function that takes a named vector of those parameters and returns one number:
 the log of their prior density, up to a constant, or \code{-Inf}. The density is that of the
@@ -51,7 +52,8 @@ which then need not cover every parameter. \code{NULL} leaves the prior to them.
 
 \item{prior}{A list of formulas such as \code{k ~ lognormal(0, 1)}, one for each parameter, or \code{NULL}.
 The distributions are \code{normal(mean, sd)}, \code{student_t(df, location, scale)},
-\code{lognormal(meanlog, sdlog)}, \code{exponential(rate)}, \code{gamma(shape, rate)}, \code{beta(shape1, shape2)}
+\code{lognormal(meanlog, sdlog)}, \code{exponential(rate)}, \code{gamma(shape, rate)},
+\code{inverse_gamma(shape, scale)}, \code{beta(shape1, shape2)}
 and \code{uniform(min, max)}. Their arguments are numbers, or R code that gives one. Their supports
 are the bounds, which \code{lower} and \code{upper} can narrow: \code{lower = 0} makes a half-normal.}
 
@@ -128,8 +130,8 @@ Each step proposes either a random-walk move or a fresh draw, on the scale that 
 (see \code{\link[=fit_sde]{fit_sde()}}), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
 from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
 and no error of that approximation. A linear Gaussian model needs no particles. With
-\code{filter = "laplace"} there is no filter, and the posterior is approximate. Models and filters
-that take only the last two routes of \code{\link[=fit_sde]{fit_sde()}} make one try, from a t distribution.
+\code{filter = "laplace"} there is no filter, and the posterior is approximate. Where
+that approximation does not serve, there is one try, from a t distribution.
 
 In its warm-up each chain adapts its proposals, their shares and its number of particles, and
 then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is

@@ -43,10 +43,11 @@
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether each simulation draws parameters of its own.}
+\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether each simulation draws
+\link[=implicitpf_uncertainty]{parameters of its own}.}
 
 \item{times}{A vector of distinct times at which to report, or \code{NULL} for those of the design. A
-model without \code{t0} starts at the first.}
+model without \code{t0} starts where it did in the fit, or at an earlier one of these.}
 
 \item{data}{A data frame or a result of \code{\link[=sde_data]{sde_data()}}, which is another design as in
 \link[=simulate.implicitpf_model]{simulate()} for a model. \code{NULL} is the fit's own.}
@@ -76,17 +77,6 @@ For a predictive check, compare a statistic of the data with that of each simula
 parametric bootstrap, set \code{uncertainty = FALSE} and fit each simulation, giving again any tables
 of covariates or events by \code{\link[=sde_data]{sde_data()}}.
 }
-\section{The uncertainty of the parameters}{
-
-From \code{\link[=sample_posterior]{sample_posterior()}}, the values are some of its draws. From \code{\link[=fit_sde]{fit_sde()}}, they come from the
-normal distribution behind its intervals, on the scale that the bounds set. That is rough when
-the data say little, where posterior draws do better. Values that make the model invalid are
-drawn again, and an estimate on a bound stays there. A fit that did not converge, or whose
-likelihood is flat, is refused.
-
-With \code{uncertainty = FALSE} the parameters are the estimates, or the medians of the draws.
-}
-
 \examples{
 model <- sde_model(
   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
@@ -106,6 +96,7 @@ Other uses of a fit:
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
 \code{\link{implicitpf_tidiers}},
+\code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},
 \code{\link[=summary.implicitpf_mle]{summary.implicitpf_mle()}}

@@ -55,7 +55,7 @@ state, random effect, observation and covariate, after any id. Without \code{tim
 events in \code{data} too, and an observation stays \code{NA} where it is so beside an event, or in a
 column that \code{reset} names. One path is ready to be filtered, once any tables of \code{\link[=sde_data]{sde_data()}}
 are added again. A path that stops being finite is \code{NA} from there on, with a warning. The
-attribute \code{"seed"} has the seed.
+attribute \code{"seed"} is as in \code{\link[stats:simulate]{stats::simulate()}}, and gives the same paths again as \code{seed}.
 }
 \description{
 Simulate states and observations from a model

@@ -7,7 +7,7 @@
 \usage{
 \method{summary}{implicitpf_filter}(object, ...)
 
-\method{logLik}{implicitpf_filter}(object, ...)
+\method{logLik}{implicitpf_filter}(object, REML = FALSE, ...)
 }
 \arguments{
 \item{object}{The result of a filter, as it was returned.}

@@ -15,9 +15,9 @@
 
 \method{vcov}{implicitpf_mle}(object, ...)
 
-\method{confint}{implicitpf_mle}(object, parm = NULL, level = NULL, ..., method = "wald")
+\method{confint}{implicitpf_mle}(object, parm = NULL, level = NULL, ..., method = "auto")
 
-\method{logLik}{implicitpf_mle}(object, ...)
+\method{logLik}{implicitpf_mle}(object, REML = FALSE, ...)
 
 \method{nobs}{implicitpf_mle}(object, ...)
 }
@@ -29,10 +29,13 @@ not used.}
 
 \item{level}{A number between 0 and 1, the confidence level. \code{NULL} takes that of the fit.}
 
-\item{parm}{A vector with the names or positions of parameters. \code{NULL} is all.}
+\item{parm}{A vector with the names or positions of parameters, or a logical one. \code{NULL} is all.}
 
-\item{method}{A string: \code{"wald"} for intervals from the standard errors, or \code{"profile"} for those
-of \link[=profile.implicitpf_mle]{profile()}.}
+\item{method}{A string: \code{"wald"} for intervals from the standard errors, \code{"profile"} for those of
+\link[=profile.implicitpf_mle]{profile()}, or \code{"auto"} for the first where a check finds them good and
+the second elsewhere, as in \code{\link[=fit_sde]{fit_sde()}}.}
+
+\item{REML}{\code{FALSE}. It is there for code that calls \code{logLik()} on any model.}
 }
 \value{
 \itemize{
@@ -73,6 +76,7 @@ Other uses of a fit:
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
 \code{\link{implicitpf_tidiers}},
+\code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},
 \code{\link[=simulate.implicitpf_mle]{simulate.implicitpf_mle()}}

@@ -131,6 +131,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_summarise
+Rcpp::NumericMatrix core_summarise(const Rcpp::NumericMatrix& draws, const Rcpp::List& settings);
+RcppExport SEXP _implicitpf_core_summarise(SEXP drawsSEXP, SEXP settingsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_summarise(draws, settings));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_laplace
 Rcpp::List core_laplace(const Rcpp::List& task, const int threads);
 RcppExport SEXP _implicitpf_core_laplace(SEXP taskSEXP, SEXP threadsSEXP) {
@@ -236,8 +247,8 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_evaluate
-Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes, const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times, SEXP covariates, const std::vector<std::string>& by);
-RcppExport SEXP _implicitpf_core_evaluate(SEXP boundSEXP, SEXP nodesSEXP, SEXP statesSEXP, SEXP timesSEXP, SEXP covariatesSEXP, SEXP bySEXP) {
+Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes, const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times, SEXP covariates, const std::vector<std::string>& by, const std::vector<int>& sets, const std::vector<double>& data);
+RcppExport SEXP _implicitpf_core_evaluate(SEXP boundSEXP, SEXP nodesSEXP, SEXP statesSEXP, SEXP timesSEXP, SEXP covariatesSEXP, SEXP bySEXP, SEXP setsSEXP, SEXP dataSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
@@ -246,7 +257,9 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type times(timesSEXP);
     Rcpp::traits::input_parameter< SEXP >::type covariates(covariatesSEXP);
     Rcpp::traits::input_parameter< const std::vector<std::string>& >::type by(bySEXP);
-    rcpp_result_gen = Rcpp::wrap(core_evaluate(bound, nodes, states, times, covariates, by));
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type sets(setsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type data(dataSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_evaluate(bound, nodes, states, times, covariates, by, sets, data));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -461,6 +474,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 3},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
+    {"_implicitpf_core_summarise", (DL_FUNC) &_implicitpf_core_summarise, 2},
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
     {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 3},
     {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 8},
@@ -470,7 +484,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_is_linear", (DL_FUNC) &_implicitpf_core_is_linear, 1},
     {"_implicitpf_core_valid_patterns", (DL_FUNC) &_implicitpf_core_valid_patterns, 1},
     {"_implicitpf_core_constants", (DL_FUNC) &_implicitpf_core_constants, 3},
-    {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 6},
+    {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 8},
     {"_implicitpf_core_control", (DL_FUNC) &_implicitpf_core_control, 0},
     {"_implicitpf_core_sweep", (DL_FUNC) &_implicitpf_core_sweep, 5},
     {"_implicitpf_core_quadrature", (DL_FUNC) &_implicitpf_core_quadrature, 1},

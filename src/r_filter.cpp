@@ -1,6 +1,8 @@
 // R's entry points to the filters and the smoother.
 #include <numeric>
 
+#include "methods/gaussian_summary.h"
+#include "methods/smoother/other_parameters.h"
 #include "methods/smoother/smoother.h"
 #include "path/structure.h"
 #include "proposals/sparse/neighbourhood.h"
@@ -45,19 +47,39 @@ Rcpp::List core_filter(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
   });
 }
 
+// With `task$sets`, each path ends up with parameters of its own. A set to which paths cannot be
+// moved gets a smoother to itself. If that stops, they stay as they were.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
   CloudRun run(task, settings, progress);
   const Estimates estimates(run, task, settings);
-  const ipf::SmootherRule rule{as<bool>(settings["rejoin"]), as<int>(settings["depth"])};
+  const ipf::ParameterSets& own = run.task.own;
+  const ipf::SmootherRule rule{as<bool>(settings["rejoin"]), as<int>(settings["depth"]),
+                               own.count() > 0};
+  std::optional<ipf::NewtonTapes> tapes;
+  if (own.count() > 0 && ipf::NewtonTapes::suit(run.task.model)) tapes.emplace(run.task.model);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
-    ipf::FilterState state = run.take_state(subject);
-    follow_origins(state.cloud);
-    const ipf::Method method(run.method, problem, workers);
-    ipf::Likelihood forward =
-        ipf::run_smoother(problem, method.loop(), state.cloud, rule,
-                          estimates.recorders(subject, workers).all(), workers);
-    return Outcome{0, std::move(forward.reports), forward.variances};
+    const auto smooth = [&](const ipf::Problem& one, ipf::Cloud& cloud) {
+      follow_origins(cloud);
+      return ipf::run_smoother(one, ipf::Method(run.method, one, workers).loop(), cloud, rule, workers);
+    };
+    ipf::Cloud cloud = run.take_state(subject).cloud;
+    ipf::Smoothed paths = smooth(problem, cloud);
+    std::vector<int> apart(paths.rows.empty() ? 0 : own.count());
+    std::iota(apart.begin(), apart.end(), 0);
+    if (tapes && !apart.empty()) apart = ipf::move_to_own(problem, *tapes, own, paths.rows, workers);
+    for (const int set : apart) {
+      const int first = own.first_of(set, cloud.size), count = own.first_of(set + 1, cloud.size) - first;
+      ipf::Cloud few(std::max(count, cloud.size / 4), cloud.state_count);
+      few.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::estimate, set);
+      const std::vector<ipf::Generation> rows = smooth(problem.with(own.sets[set]), few).rows;
+      const std::vector<int> order = ipf::shuffled_order(few.size);
+      for (std::size_t row = 0; row < rows.size(); ++row) {
+        for (int k = 0; k < count; ++k) paths.rows[row].states.col(first + k) = rows[row].states.col(order[k]);
+      }
+    }
+    ipf::record_paths(paths.rows, cloud, estimates.recorders(subject, workers).all(), workers);
+    return Outcome{0, std::move(paths.likelihood.reports), paths.likelihood.variances};
   });
   return run.wrap([&] { return estimates.wrap(); });
 }
@@ -124,12 +146,13 @@ Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
   }
   const bool estimates = settings.containsElementNamed("level");
   const Reported reported(run.task, task);
-  std::optional<ipf::SparseTape> slopes;
-  if (reported.tape) {
-    ipf::Graph graph = run.task.compiled.source.graph;
-    slopes.emplace(graph, reported.nodes);
-  }
-  const Columns summaries(2, estimates ? ahead.back() * reported.count : 0);
+  const ipf::GaussianVariables variables(
+      reported.nodes.empty() ? ipf::Graph() : run.task.compiled.source.graph, reported.nodes,
+      reported.nodes.empty() ? reported.count : run.task.model.state_count);
+  const std::vector<double> probabilities = estimates ? as_probabilities(settings) : std::vector<double>();
+  std::vector<double> scores;
+  for (const double probability : probabilities) scores.push_back(R::qnorm(probability, 0, 1, 1, 0));
+  const Columns summaries(2 + static_cast<int>(scores.size()), estimates ? ahead.back() * reported.count : 0);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::KalmanWatch show;
     if (!Rf_isNull(watch)) {
@@ -141,9 +164,8 @@ Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
       };
     }
     if (estimates) {
-      const std::vector<double*> out = summaries.from(ahead[subject] * reported.count);
-      show.filtered = ipf::GaussianSummary(problem, reported.variables(),
-                                           slopes ? &*slopes : nullptr, out[0], out[1]);
+      show.filtered = ipf::GaussianSummary(
+          problem, variables, {summaries.from(ahead[subject] * reported.count), probabilities}, scores);
     }
     const int first_row = states[subject].rows_done;
     return Outcome{first_row, ipf::run_kalman(problem, workers, states[subject], show)};

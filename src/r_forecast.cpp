@@ -2,6 +2,7 @@
 // and weights of a cloud there, so that only one cloud is held at a time.
 #include "r/run.h"
 #include "smc/bootstrap.h"
+#include "smc/summary.h"
 
 namespace {
 
@@ -72,4 +73,22 @@ Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEX
                    method.filter().filter(state, problem.schedule.row_count(), {watcher.get()})};
   });
   return run.wrap();
+}
+
+// For each column of equally weighted `draws`, a column as in a filter's summary. NA is left out.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix core_summarise(const Rcpp::NumericMatrix& draws, const Rcpp::List& settings) {
+  const std::vector<double> probabilities = as_probabilities(settings);
+  ipf::Matrix summaries = ipf::Matrix::Constant(2 + static_cast<int>(probabilities.size()), draws.ncol(), NA_REAL);
+  std::vector<double> known;
+  for (int j = 0; j < draws.ncol(); ++j) {
+    const Rcpp::NumericMatrix::ConstColumn column = draws.column(j);
+    known.clear();
+    std::copy_if(column.begin(), column.end(), std::back_inserter(known), [](const double x) { return std::isfinite(x); });
+    if (known.empty()) continue;
+    ipf::Cloud cloud(static_cast<int>(known.size()), 1);
+    std::copy(known.begin(), known.end(), cloud.states.data());
+    summaries.col(j) = ipf::ConstVectorView(ipf::summarise(cloud, 0, probabilities).data(), summaries.rows());
+  }
+  return wrap_matrix(summaries);
 }

@@ -1,4 +1,5 @@
 // R's entry points to the compiled model and the expression graph.
+#include "methods/laplace/newton_tapes.h"
 #include "path/solver.h"
 #include "r/task.h"
 
@@ -6,25 +7,28 @@ using Rcpp::Named;
 
 namespace {
 
-// A row of `states`, a time and a column of `covariates` for each point, and a column of the result
-// for each node. Neighbouring points that share their inputs go through the vector kernels
+// A row of `states`, a time, a column of `covariates` and any of the `sets`, counted from 1, for each
+// point, and a column of the result for each node. Neighbouring points that share their inputs go through the vector kernels
 // together.
-Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const ipf::Bindings& bindings,
+Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const std::vector<ipf::Bindings>& bindings, const std::vector<int>& sets,
                              const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times,
-                             const ipf::Matrix& covariates, const int noises) {
+                             const ipf::Matrix& covariates, const std::vector<double>& data, const int noises) {
   const int points = states.nrow();
   ipf::Matrix values(points, tape.output_count);
   const auto is_same = [](const double a, const double b) { return a == b || (a != a && b != b); };
-  ipf::Runner runner(tape, bindings);
+  std::optional<ipf::Runner> runner;
+  const auto set_of = [&](const int point) { return sets.empty() ? 0 : sets.at(point) - 1; };
   ipf::LaneMatrix in(states.ncol()), out(tape.output_count), no_noise(noises);
   for (int first = 0, lanes = 0; first < points; first += lanes) {
     ipf::Inputs inputs;
     inputs.time = times[first];
+    if (!data.empty()) inputs.data = data.data();
     inputs.covariates.values = covariates.data() + first * covariates.rows();
     inputs.covariates.count = static_cast<int>(covariates.rows());
-    runner.share(inputs);
+    if (first == 0 || set_of(first) != set_of(first - 1)) runner.emplace(tape, bindings.at(set_of(first)));
+    runner->share(inputs);
     const auto shares_inputs = [&](const int point) {
-      return times[point] == inputs.time &&
+      return times[point] == inputs.time && set_of(point) == set_of(first) &&
              std::equal(inputs.covariates.values, inputs.covariates.values + covariates.rows(),
                         covariates.col(point).data(), is_same);
     };
@@ -32,7 +36,7 @@ Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const ipf::Bindings& binding
     while (lanes < ipf::kBlockSize && first + lanes < points && shares_inputs(first + lanes))
       ++lanes;
     for (int j = 0; j < states.ncol(); ++j) std::copy_n(&states(first, j), lanes, in[j]);
-    runner.block(in.data(), no_noise.data(), out.data(), lanes);
+    runner->block(in.data(), no_noise.data(), out.data(), lanes);
     for (int j = 0; j < tape.output_count; ++j) std::copy_n(out[j], lanes, &values(first, j));
   }
   return wrap_matrix(values);
@@ -46,7 +50,7 @@ SEXP core_compile(const Rcpp::List& compiled) {
   return Rcpp::XPtr<CompiledModel>(new CompiledModel(compiled));
 }
 
-// What R needs to know of the steps: the most noises of any, and the exact series that a step in
+// What R needs to know of the steps: the most noises of any, whether they run in lanes, and the exact series that a step in
 // time cannot land on, counted from 1.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_facts(SEXP core) {
@@ -54,7 +58,8 @@ Rcpp::List core_facts(SEXP core) {
   std::vector<int> unreached = model.unreached;
   for (int& series : unreached) ++series;
   return Rcpp::List::create(Named("most_noises") = model.most_noises,
-                            Named("unreached") = unreached);
+                            Named("unreached") = unreached,
+ Named("in_lanes") = ipf::NewtonTapes::suit(model));
 }
 
 // Whether the model is linear and Gaussian, so that the Kalman filter and the guides are exact.
@@ -82,24 +87,24 @@ std::vector<double> core_constants(SEXP core, const std::vector<double>& params,
   return source.graph.evaluate(source.ids(nodes), params);
 }
 
-// `bound` is from bind_model(), or has a `graph` in place of its `core`. Every noise is 0. For each
+// `bound` is from bind_model(), or has a `graph` in place of its `core`. Every noise is 0, and any `data` are one record's. For each
 // of `by`, which is "state" or "param", each node is replaced by its derivatives in those.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes,
                                   const Rcpp::NumericMatrix& states,
                                   const Rcpp::NumericVector& times, SEXP covariates,
-                                  const std::vector<std::string>& by) {
+                                  const std::vector<std::string>& by, const std::vector<int>& sets, const std::vector<double>& data) {
   const bool is_compiled = bound.containsElementNamed("core");
   std::optional<ImportedGraph> copy;
   if (!is_compiled) copy.emplace(Rcpp::as<Rcpp::List>(bound["graph"]));
   if (is_compiled && !by.empty()) copy.emplace(as_compiled(SEXP{bound["core"]}).source);
   const ImportedGraph& source = copy ? *copy : as_compiled(SEXP{bound["core"]}).source;
-  const ipf::Bindings bindings = as_bindings(bound);
+  const std::vector<ipf::Bindings> bindings = sets.empty() ? std::vector{as_bindings(bound)} : as_binding_sets(bound["sets"]);
   ipf::NodeIds outputs = source.ids(nodes);
   for (const std::string& name : by) {
     const ipf::Op kind = ipf::op_named(name);
     const int count =
-        kind == ipf::Op::param ? static_cast<int>(bindings.params.size()) : states.ncol();
+        kind == ipf::Op::param ? static_cast<int>(bindings.front().params.size()) : states.ncol();
     ipf::NodeIds derivatives;
     for (const ipf::NodeId output : outputs) {
       const ipf::NodeIds gradient = ipf::gradient(copy->graph, output, kind, count);
@@ -108,7 +113,7 @@ Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes,
     outputs = derivatives;
   }
   const bool draws = ipf::any_depends(source.graph, outputs, ipf::only(ipf::Op::noise));
-  return evaluate(ipf::Tape(source.graph, outputs), bindings, states, times, as_matrix(covariates),
+  return evaluate(ipf::Tape(source.graph, outputs), bindings, sets, states, times, as_matrix(covariates), data,
                   draws ? as_compiled(SEXP{bound["core"]}).model.most_noises : 0);
 }
 

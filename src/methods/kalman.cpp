@@ -120,30 +120,4 @@ std::vector<RowReport> run_kalman(const Problem& problem, Workers& workers, Kalm
   return reports;
 }
 
-GaussianSummary::GaussianSummary(const Problem& problem, const Variables variables,
-                                 const SparseTape* slopes, double* mean, double* sd)
-    : problem_(problem), count_(variables.count), mean_(mean), sd_(sd) {
-  if (variables.tape == nullptr) return;
-  values_.emplace(problem.runner(*variables.tape));
-  slopes_.emplace(problem.matrix(*slopes));
-}
-
-void GaussianSummary::operator()(const int row, const Gaussian& belief) {
-  VectorView mean(std::exchange(mean_, mean_ + count_), count_);
-  VectorView sd(std::exchange(sd_, sd_ + count_), count_);
-  if (!values_) {
-    mean = belief.mean.head(count_);
-    sd = belief.root.topRows(count_).rowwise().norm();
-    return;
-  }
-  const Inputs inputs = problem_.row_inputs(row);
-  values_->share(inputs);
-  values_->point(belief.mean.data(), nullptr, mean.data());
-  slopes_->evaluate(inputs, belief.mean.data());
-  const Matrix flipped = belief.root.transpose();
-  Matrix loadings = Matrix::Zero(belief.rank(), count_);
-  slopes_->add_right_transposed(flipped.data(), belief.rank(), loadings.data());
-  sd = loadings.colwise().norm();
-}
-
 }  // namespace ipf

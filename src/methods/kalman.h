@@ -26,21 +26,4 @@ struct KalmanWatch {
 std::vector<RowReport> run_kalman(const Problem& problem, Workers& workers, KalmanState& state,
                                   const KalmanWatch& watch = {});
 
-// Writes the means and sds of variables, linearised about the mean.
-class GaussianSummary {
- public:
-  // `slopes` is the Jacobian of the variables' tape, if they have one.
-  GaussianSummary(const Problem& problem, Variables variables, const SparseTape* slopes,
-                  double* mean, double* sd);
-
-  void operator()(int row, const Gaussian& belief);
-
- private:
-  const Problem problem_;
-  const int count_;
-  std::optional<Runner> values_;
-  std::optional<SparseMatrix> slopes_;
-  double *mean_, *sd_;
-};
-
 }  // namespace ipf

@@ -8,6 +8,7 @@
 #include "proposals/paper/map_proposal.h"
 #include "proposals/sparse/sparse_proposal.h"
 #include "smc/bootstrap.h"
+#include "smc/own_parameters.h"
 
 namespace ipf {
 namespace {
@@ -25,7 +26,9 @@ Method::Method(const MethodSettings& settings, const Problem& problem, Workers& 
     filter_ = make_ensemble(settings.ensemble, problem, workers);
     return;
   }
-  if (settings.name == "sir") {
+  if (settings.name == "sir" && settings.own != nullptr) {
+    proposal_ = std::make_unique<OwnParametersProposal>(problem, *settings.own, workers);
+  } else if (settings.name == "sir") {
     proposal_ = std::make_unique<BootstrapProposal>(problem, workers);
   } else if (settings.name == "auto") {
     proposal_ = default_proposal(problem, workers);

@@ -17,6 +17,7 @@ struct MethodSettings {
   int lag;
   EnsembleRule ensemble{};
   bool may_track = false;  // see with_tracking()
+  const ParameterSets* own = nullptr;  // for "sir" without data
 };
 
 // They must then be built before any thread starts.

@@ -21,7 +21,33 @@ struct Parameters : Bindings {
   Matrix propagators;  // see propagator_table()
 };
 
+// Parameters for a cloud whose particles do not share them. Each set serves a run of particles, and
+// the runs are as equal as can be.
+struct ParameterSets {
+  int count() const { return static_cast<int>(sets.size()); }
+  int first_of(const int set, const int particles) const {
+    return static_cast<int>((std::int64_t{set} * particles + count() - 1) / count());
+  }
+  int set_of(const int particle, const int particles) const {
+    return static_cast<int>(std::int64_t{particle} * count() / particles);
+  }
+
+  // Calls visit(set, first lane, lanes) for each run in a block of `lanes` from `first` on.
+  template <class Visit>
+  void for_each_run(const int first, const int lanes, const int particles, const Visit& visit) const {
+    for (int lane = 0, end = 0; lane < lanes; lane = end) {
+      const int set = set_of(first + lane, particles);
+      end = std::min(lanes, first_of(set + 1, particles) - first);
+      visit(set, lane, end - lane);
+    }
+  }
+
+  std::vector<Parameters> sets;
+};
+
 struct Problem {
+  Problem with(const Parameters& other) const { return {model, other, schedule, control}; }
+
   const Derivatives& derivatives() const { return model.derivatives(); }
 
   Runner runner(const Tape& tape) const { return {tape, parameters}; }

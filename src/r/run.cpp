@@ -53,6 +53,7 @@ CloudRun::CloudRun(const Rcpp::List& source, const Rcpp::List& settings, SEXP pr
       particles(as<int>(settings["n_particles"])),
       seed_(as_seed(as<double>(settings["seed"]), as<int>(settings["replicate"]) - 1)),
       states_(task.subject_count()) {
+  if (task.own.count() > 0) method.own = &task.own;
   if (ipf::needs_derivatives(method)) task.model.derivatives();
   for (int subject = 0; subject < task.subject_count(); ++subject) {
     if (!Rf_isNull(saved(subject))) {
@@ -94,12 +95,20 @@ Reported::Reported(const Task& task, const Rcpp::List& source)
   if (!nodes.empty()) tape.emplace(task.compiled.source.graph, nodes);
 }
 
+std::vector<double> as_probabilities(const Rcpp::List& settings) {
+  const auto level = as<double>(settings["level"]);
+  std::vector<double> probabilities{(1 - level) / 2, (1 + level) / 2, 0.5};
+  if (!settings.containsElementNamed("probs") || Rf_isNull(settings["probs"])) return probabilities;
+  for (const double one : as<std::vector<double>>(settings["probs"])) probabilities.push_back(one);
+  return probabilities;
+}
+
 Estimates::Estimates(const CloudRun& run, const Rcpp::List& source, const Rcpp::List& settings)
     : run_(run),
       reported_(run.task, source),
-      level_(as<double>(settings["level"])),
+      probabilities_(as_probabilities(settings)),
       keeps_all_(as<bool>(settings["keep_particles"])),
-      summaries_(4, run.rows_ahead.back() * reported_.count),
+      summaries_(2 + static_cast<int>(probabilities_.size()), run.rows_ahead.back() * reported_.count),
       weight_(1, (keeps_all_ ? run.rows_ahead.back() : run.task.subject_count()) * run.particles),
       particles_(run.task.model.carried_count, Rf_xlength(weight_.list[0])) {}
 
@@ -107,12 +116,16 @@ Estimates::Recorders Estimates::recorders(const int subject, ipf::Workers& worke
   const ipf::Problem problem = run_.task.problem(subject);
   const std::vector<double*> out = summaries_.from(run_.rows_ahead[subject] * reported_.count);
   const R_xlen_t first = (keeps_all_ ? run_.rows_ahead[subject] : subject) * run_.particles;
-  return {{problem, reported_.variables(), {out[0], out[1], out[2], out[3]}, level_, workers},
+  const ipf::Variables variables{reported_.tape ? &*reported_.tape : nullptr, reported_.count, run_.method.own};
+  return {{problem, variables, {out, probabilities_}, workers},
           {weight_.from(first)[0], particles_.from(first),
            keeps_all_ ? run_.first_row(subject) : problem.schedule.row_count() - 1}};
 }
 
 Rcpp::List Estimates::wrap() const {
-  return Rcpp::List::create(Named("summaries") = summaries_.list, Named("weight") = weight_.list[0],
+  std::vector<int> sets;
+  if (run_.task.own.count() > 0) sets = ipf::shuffled_order(run_.particles);
+  for (int& set : sets) set = run_.task.own.set_of(set, run_.particles) + 1;
+  return Rcpp::List::create(Named("sets") = sets, Named("summaries") = summaries_.list, Named("weight") = weight_.list[0],
                             Named("particles") = particles_.list);
 }

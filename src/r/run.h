@@ -44,7 +44,7 @@ class CloudRun : public Run {
   ipf::FilterState take_state(int subject);
   int first_row(const int subject) const { return first_rows_[subject]; }
 
-  const ipf::MethodSettings method;
+  ipf::MethodSettings method;
   const int particles;
   // For each subject, and then for all: how many rows those before it have yet to cover.
   std::vector<R_xlen_t> rows_ahead{0};
@@ -71,12 +71,14 @@ struct Columns {
 struct Reported {
   Reported(const Task& task, const Rcpp::List& source);
 
-  ipf::Variables variables() const { return {tape ? &*tape : nullptr, count}; }
 
   const ipf::NodeIds nodes;
   const int count;
   std::optional<ipf::Tape> tape;
 };
+
+// Of the columns `lower`, `upper` and `median`, and then any `probs`.
+std::vector<double> as_probabilities(const Rcpp::List& settings);
 
 // The summaries and particles of the rows that a run has yet to cover.
 class Estimates {
@@ -95,7 +97,7 @@ class Estimates {
  private:
   const CloudRun& run_;
   const Reported reported_;
-  const double level_;
+  const std::vector<double> probabilities_;
   const bool keeps_all_;
   const Columns summaries_, weight_, particles_;
 };

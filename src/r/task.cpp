@@ -169,7 +169,8 @@ Task::Task(const Rcpp::List& task)
                              as<bool>(task["lands"]))),
       keys(as<std::vector<std::string>>(task["keys"])),
       parameters(as_bindings(task), model, tables),
-      control(as_control(task["control"])) {}
+      control(as_control(task["control"])),
+ own{task.containsElementNamed("sets") ? as_sets(task["sets"]) : std::vector<ipf::Parameters>()} {}
 
 std::vector<ipf::Problem> Task::problems() const {
   std::vector<ipf::Problem> all;
@@ -177,18 +178,19 @@ std::vector<ipf::Problem> Task::problems() const {
   return all;
 }
 
-std::vector<ipf::Parameters> Task::as_sets(SEXP source) const {
-  std::vector<ipf::Parameters> sets;
+std::vector<ipf::Bindings> as_binding_sets(SEXP source) {
+  std::vector<ipf::Bindings> sets;
   if (Rf_isNewList(source)) {
-    for (const Rcpp::List bound : Rcpp::List(source)) {
-      sets.emplace_back(as_bindings(bound), model, tables);
-    }
+    for (const Rcpp::List bound : Rcpp::List(source)) sets.push_back(as_bindings(bound));
     return sets;
   }
   const ipf::Matrix inputs = as_matrix(source);
-  for (Eigen::Index k = 0; k < inputs.cols(); ++k) {
-    const double* first = inputs.col(k).data();
-    sets.emplace_back(ipf::Bindings{{first, first + inputs.rows()}, nullptr}, model, tables);
-  }
+  for (const auto column : inputs.colwise()) sets.push_back({{column.begin(), column.end()}, nullptr});
+  return sets;
+}
+
+std::vector<ipf::Parameters> Task::as_sets(SEXP source) const {
+  std::vector<ipf::Parameters> sets;
+  for (ipf::Bindings& set : as_binding_sets(source)) sets.emplace_back(std::move(set), model, tables);
   return sets;
 }

@@ -30,6 +30,9 @@ const CompiledModel& as_compiled(SEXP core);
 // From the list that bind_model() makes.
 ipf::Bindings as_bindings(const Rcpp::List& bound);
 
+// From a matrix with a column of inputs for each, or a list of what bind_model() makes.
+std::vector<ipf::Bindings> as_binding_sets(SEXP source);
+
 // From the list that prepare_run() makes, which keeps the model alive.
 struct Task {
   explicit Task(const Rcpp::List& task);
@@ -42,8 +45,7 @@ struct Task {
   }
   std::vector<ipf::Problem> problems() const;
 
-  // Other parameters, from a matrix with a column of inputs for each, or a list of what
-  // bind_model() makes.
+  // Other parameters, as for as_binding_sets().
   std::vector<ipf::Parameters> as_sets(SEXP source) const;
 
   const CompiledModel& compiled;
@@ -53,4 +55,5 @@ struct Task {
   const std::vector<std::string> keys;  // of the subjects' streams; empty without subjects
   const ipf::Parameters parameters;
   const ipf::Control control;
+  const ipf::ParameterSets own;  // from any `sets` in the list
 };

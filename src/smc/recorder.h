@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
 #include <vector>
 
 #include "smc/engine.h"
@@ -25,20 +24,22 @@ class TurnRecorder {
   virtual void record(const Cloud& cloud, const Engine& engine, const Turn& turn) = 0;
 };
 
-// A value for each row and variable, ordered by row.
+// The columns of summarise(), each with a value for each row and variable, ordered by row.
 struct SummaryColumns {
-  double *mean, *sd, *lower, *upper;
+  std::vector<double*> columns;
+  std::vector<double> probabilities;
 };
 
 // The variables are the outputs of `tape`, or without one the first `count` states.
 struct Variables {
   const Tape* tape;
   int count;
+  const ParameterSets* own = nullptr;  // of the particles, unless they have the problem's
 };
 
 class SummaryRecorder final : public Recorder {
  public:
-  SummaryRecorder(const Problem& problem, Variables variables, SummaryColumns columns, double level,
+  SummaryRecorder(const Problem& problem, Variables variables, SummaryColumns columns,
                   Workers& workers);
 
   void record(const Cloud& cloud) override;
@@ -48,13 +49,17 @@ class SummaryRecorder final : public Recorder {
 
   const Problem problem_;
   const int count_;
-  std::optional<Runner> runner_;
+  const ParameterSets* own_;
+  std::vector<Runner> runners_;  // for each set of parameters
+  LaneMatrix part_, results_;
   Cloud values_;
   SummaryColumns columns_;
   std::ptrdiff_t written_ = 0;
-  double level_;
   Workers& workers_;
 };
+
+// The particle that a ParticleRecorder writes at each place.
+std::vector<int> shuffled_order(int particles);
 
 // A value for each particle, ordered by row, from `first_row` on. If `weight` is null, nothing
 // is written for lost particles. Otherwise the particles are shuffled, alike at every row, because

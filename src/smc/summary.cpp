@@ -83,13 +83,15 @@ class Histogram {
 
 }  // namespace
 
-StateSummary summarise(const Cloud& cloud, const int state, const double level) {
+std::vector<double> summarise(const Cloud& cloud, const int state, const std::vector<double>& probabilities) {
   const double rough = moments_about(cloud, state, 0)[0];
   const auto [correction, square] = moments_about(cloud, state, rough);
   const double mean = rough + correction;
   const double sd = std::sqrt(std::max(0.0, square - correction * correction));
   const Histogram histogram(cloud, state, mean, sd);
-  return {mean, sd, histogram.quantile((1 - level) / 2), histogram.quantile((1 + level) / 2)};
+  std::vector<double> summary{mean, sd};
+  for (const double probability : probabilities) summary.push_back(histogram.quantile(probability));
+  return summary;
 }
 
 }  // namespace ipf

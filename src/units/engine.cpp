@@ -42,6 +42,7 @@
 #include "smc/genealogy.cpp"
 #include "smc/loop.cpp"
 #include "smc/ordering.cpp"
+#include "smc/own_parameters.cpp"
 #include "smc/recorder.cpp"
 #include "smc/resample.cpp"
 #include "smc/stepper.cpp"

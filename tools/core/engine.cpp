@@ -48,13 +48,14 @@ Answer run(const Problem& problem, const std::string& name, const Job job, const
   const int rows = problem.schedule.row_count();
   Matrix columns(rows, 4);
   SummaryRecorder summary(problem, {nullptr, 1},
-                          {&columns(0, 0), &columns(0, 1), &columns(0, 2), &columns(0, 3)}, 0.95,
+                          {{&columns(0, 0), &columns(0, 1), &columns(0, 2), &columns(0, 3)}, {0.025, 0.975}},
                           workers);
-  const double log_lik = total(
-      job == Job::filter
-          ? method.filter().filter(state, rows, {&summary})
-          : run_smoother(problem, method.loop(), state.cloud, {}, {&summary}, workers).reports);
-  return {log_lik, columns(rows - 1, 0)};
+  if (job == Job::filter) {
+    return {total(method.filter().filter(state, rows, {&summary})), columns(rows - 1, 0)};
+  }
+  const Smoothed paths = run_smoother(problem, method.loop(), state.cloud, {}, workers);
+  record_paths(paths.rows, state.cloud, {&summary}, workers);
+  return {total(paths.likelihood.reports), columns(rows - 1, 0)};
 }
 
 // A filter's mean is unbiased only in its product with the likelihood.

@@ -35,7 +35,7 @@ LaneSolver::LaneSolver(const NewtonTapes& tapes)
       banks_{{LaneMatrix(at_.end), LaneMatrix(at_.end)}},
       density_(1) {
   for (const StepTapes& step : tapes.steps) {
-    steps_.push_back({LaneRunner(step.back), LaneRunner(step.convex_back), LaneRunner(step.forward), LaneRunner(step.draw)});
+    steps_.push_back({LaneRunner(step.back), LaneRunner(step.convex_back), LaneRunner(step.forward), LaneRunner(step.draw), LaneRunner(step.invert)});
   }
 }
 
@@ -60,7 +60,7 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   sets_.resize(packed_length(static_cast<int>(sets_.size())), sets_.front());
   banks_.lanes = static_cast<int>(sets_.size());
   for (Runners& step : steps_) {
-    for (LaneRunner* runner : {&step.back, &step.convex_back, &step.forward, &step.draw}) {runner->forget_parameters();}
+    for (LaneRunner* runner : {&step.back, &step.convex_back, &step.forward, &step.draw, &step.invert}) {runner->forget_parameters();}
   }
   for (LaneRunner* runner : {&observe_, &expand_, &expand_either_}) runner->forget_parameters();
   for (LaneStore* store : {&guide_.path, &trial_}) {
@@ -213,13 +213,14 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   has_guides_ = false;
   if (lost.all() || limit.most_steps == 0 || problem_->model.most_noises == 0) return -cost_;
   Flags stalled = lost;
-  has_guides_ = !is_linear(*problem_, 0);
+  const bool steps_convexly = limit.is_convex && limit.is_rough;
+  has_guides_ = steps_convexly || !is_linear(*problem_, 0);
   if (!has_guides_) {
     run_back(Lanes::Ones(lanes()), false);
     has_guides_ = !(lost || decrement_ < tolerance).all();
   }
   for (int iteration = 0; has_guides_; ++iteration) {
-    limit.steps_convexly() ? run_back(Lanes::Zero(lanes())) : sweep();
+    steps_convexly ? run_back(Lanes::Zero(lanes())) : sweep();
     stalled = stalled || !(decrement_ + log_det_).isFinite();
     const Lanes reached = stalled.select(kInf, cost_ + log_det_);
     tolerance = stalled.select(least, least + limit.share_of_gap * (reached - reached.minCoeff()));
@@ -228,7 +229,7 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   }
   // A promised fall is believed only near a minimum.
   Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_;
-  if (limit.is_convex && !limit.steps_convexly() && has_guides_) run_back(Lanes::Zero(lanes()), false);
+  if (limit.is_convex && !steps_convexly && has_guides_) run_back(Lanes::Zero(lanes()), false);
   value -= log_det_;
   const Flags sound = value.isFinite() && steepest_.square() < problem_->control.sharp_curvature;
   return lost.select(-kInf, sound.select(value, kNaN));
@@ -302,6 +303,25 @@ LaneSolver::Lanes LaneSolver::cost_ahead(const LaneSolver& solved, const int blo
     }
   }
   return cost;
+}
+
+LaneSolver::Lanes LaneSolver::follow_draws(const bool inverts, const Exchange& give,
+                                           const Exchange& take) {
+  std::fill(banks_[0], banks_[at_.cost + 1], 0);
+  int place = 0;
+  for (std::size_t position = 0; position < moves_.size(); ++position) {
+    const Move& move = moves_[position];
+    load_guide(guide_, position);
+    give(move.row, place, banks_[at_.draw]);
+    Runners& runners = steps_[move.kind];
+    (inverts ? runners.invert : runners.draw).run(move.inputs, move.length_index, sets_, banks_, banks_.next());
+    banks_.swap();
+    take(move.row, place, banks_[0]);
+    if (!inverts) observe(move);
+    place = move.ends_row ? 0 : place + 1;
+    if (position % kStepsBetweenPolls == 0) poll_();
+  }
+  return finite_cost();
 }
 
 // All the paths take a step before any takes the next, so its guide and its terms are made once.

@@ -67,9 +67,17 @@ class LaneSolver {
   LaneGuide guide_of(int lane) const;
   std::vector<Eigen::ArrayXXd> log_weights(const LaneSolver& solved, const Matrix& normals);
 
+  // One path in each lane, from this solver's own guides. `give(row, place, rows)` fills a step's
+  // reference draws, and `take(row, place, rows)` sees its noises and then, from the layout's
+  // `state`, where it lands, which it may change. If it `inverts`, draws and noises change places.
+  using Exchange = std::function<void(int row, int place, double* rows)>;
+  Lanes follow_draws(bool inverts, const Exchange& give, const Exchange& take);
+
+  int lanes() const { return banks_.lanes; }
+
  private:
   struct Runners {
-    LaneRunner back, convex_back, forward, draw;
+    LaneRunner back, convex_back, forward, draw, invert;
   };
 
   struct Move {
@@ -80,7 +88,6 @@ class LaneSolver {
     std::size_t first_feedback;
   };
 
-  int lanes() const { return banks_.lanes; }
   std::size_t path_row(std::size_t position) const { return position * (at_.states + at_.noises); }
   void load(int first, int count, const LaneStore& from, std::size_t row);
   void fill(int row, double value);

@@ -40,6 +40,7 @@ class NewtonWriter {
     tapes.convex_back = tape(graph_.substitute(outputs, without_newton), at_.reference);
     tapes.forward = tape(advance(transition, control, false), at_.state);
     tapes.draw = tape(advance(transition, control, true), at_.state);
+    tapes.invert = tape(invert(transition, control), at_.state);
     return tapes;
   }
 
@@ -219,19 +220,52 @@ class NewtonWriter {
     return control;
   }
 
-  NodeIds advance(const Transition& transition, const Control& control, const bool draws) {
-    const NodeIds& map = (draws ? transition.exact : transition.smooth()).next;
-    Terms landing, start, change(transition.noise_count, zero_);
+  // For each noise, what the deviations from the reference path add to its draw.
+  Terms pulls(const NodeIds& map, const Control& control) {
+    Terms landing, start, sums;
     for (int i = 0; i < at_.states; ++i) {
       start.push_back(leaf(graph_, Op::state, i) - row(at_.reference + i));
       landing.push_back(term(map[i]) - row(at_.reference + at_.states + at_.noises + i));
     }
+    for (std::size_t j = 0; j < control.gain.size(); ++j) {
+      sums.push_back(dot(control.mixed[j], start, dot(control.gain[j], landing, zero_)));
+    }
+    return sums;
+  }
+
+  // The outputs of a step, after those for its noises.
+  NodeIds with_landing(NodeIds outputs, const NodeIds& map, const NodeIds& noises, const Term cost) {
+    const NodeIds next = graph_.substitute(map, [&](const NodeId id) {
+      return graph_[id].op == Op::noise ? noises[graph_[id].index()] : id;
+    });
+    outputs.insert(outputs.end(), next.begin(), next.end());
+    outputs.push_back(cost.id);
+    return outputs;
+  }
+
+  NodeIds invert(const Transition& transition, const Control& control) {
+    const Terms pull = pulls(transition.exact.next, control);
+    const auto change = [&](const int j) { return leaf(graph_, Op::noise, j) - row(at_.draw + j); };
+    NodeIds draws(at_.noises, Graph::kZero), noises;
+    for (int j = 0; j < transition.noise_count; ++j) {
+      Term sum = change(j) / control.lower[j][j] - control.descent[j] - pull[j];
+      for (int k = j + 1; k < transition.noise_count; ++k) sum = sum + control.lower[k][j] * change(k);
+      draws[j] = sum.id;
+      noises.push_back(row(at_.draw + j).id);
+    }
+    return with_landing(draws, transition.exact.next, noises, zero_);
+  }
+
+  NodeIds advance(const Transition& transition, const Control& control, const bool draws) {
+    const NodeIds& map = (draws ? transition.exact : transition.smooth()).next;
+    const Terms pull = pulls(map, control);
+    Terms change(transition.noise_count, zero_);
     NodeIds outputs(at_.noises, Graph::kZero);
     Term squares = zero_;
     for (int j = transition.noise_count - 1; j >= 0; --j) {
       Term sum =
           draws ? control.descent[j] + row(at_.draw + j) : row(at_.reach) * control.descent[j];
-      sum = dot(control.mixed[j], start, dot(control.gain[j], landing, sum));
+      sum = sum + pull[j];
       for (int k = j + 1; k < transition.noise_count; ++k)
         sum = sum - control.lower[k][j] * change[k];
       change[j] = sum * control.lower[j][j];
@@ -239,12 +273,7 @@ class NewtonWriter {
       outputs[j] = noise.id;
       squares = squares + noise * noise;
     }
-    const NodeIds next = graph_.substitute(map, [&](const NodeId id) {
-      return graph_[id].op == Op::noise ? outputs[graph_[id].index()] : id;
-    });
-    outputs.insert(outputs.end(), next.begin(), next.end());
-    outputs.push_back((row(at_.cost) + 0.5 * squares).id);
-    return outputs;
+    return with_landing(outputs, map, outputs, row(at_.cost) + 0.5 * squares);
   }
 
   const Model& model_;

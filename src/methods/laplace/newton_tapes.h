@@ -34,6 +34,7 @@ struct LaneLayout {
 struct StepTapes {
   // A step back has Newton's curvature in the lanes that ask for it, or only Gauss and Newton's.
   LaneTape back, convex_back, forward, draw;
+  LaneTape invert;  // the draws that would give some noises
   int feedback_size = 0;
 };
 

@@ -11,9 +11,6 @@ namespace ipf {
 
 // Newton's method stops when a step promises less than `tolerance`.
 struct SolveLimit {
-  // Newton's curvature costs more, and pays only for the last digits.
-  bool steps_convexly() const { return is_convex && share_of_gap > 0; }
-
   double tolerance;
   int most_steps;
   // Whether the determinant is of Gauss-Newton's curvature. Newton's falls to 0 where a mode is
@@ -21,12 +18,14 @@ struct SolveLimit {
   bool is_convex = false;
   // Among sets that are solved together, each may also stop at this share of its gap to the best.
   double share_of_gap = 0;
+  // Whether that curvature may guide the steps too. Newton's costs more, and gives the last digits.
+  bool is_rough = false;
 };
 
 // A path's error enters the log determinant in the first order, so the first leaves about six
 // digits. The second is enough to rank parameters that are far apart, and the third to see whether
 // they are possible.
-inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6, false, 0.05},
+inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6, false, 0.05, true},
     kNoSolve{1e-4, 0};
 
 // The guide's `log_evidence` is Laplace's approximation, or -Inf if no path of finite cost was

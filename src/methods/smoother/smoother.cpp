@@ -138,6 +138,14 @@ class Smoother {
   std::vector<PathMover> movers_;
 };
 
+// `cloud` gets equal weights, and `ends` says which particle of `source` each stands for.
+void take_evenly(const Cloud& source, Cloud& cloud, std::vector<int>& ends, Workers& workers) {
+  Stream stream(source.seed, Purpose::resample, source.next_row);
+  draw_ancestors(
+      Resampling::systematic, source.weights, [&] { return stream.uniform(); }, workers, ends);
+  cloud = cloud.renewed();
+}
+
 // No move can get paths through a row where few particles counted. The forward pass is then made
 // again with more, and `cloud` becomes an even sample of its last ones, whose numbers go in `ends`.
 // The likelihood stays the first pass's, as choosing by its weights would bias it. The caller has
@@ -167,22 +175,18 @@ void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, Hi
     kept = std::move(report);
   }
   history.rows = std::move(longer.rows);
-  Stream stream(wide.seed, Purpose::resample, wide.next_row);
-  draw_ancestors(
-      Resampling::systematic, wide.weights, [&] { return stream.uniform(); }, workers, ends);
-  cloud = cloud.renewed();
+  take_evenly(wide, cloud, ends, workers);
 }
 
 }  // namespace
 
-Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
-                        const SmootherRule rule, const std::vector<Recorder*>& recorders,
-                        Workers& workers) {
+Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
+                      const SmootherRule rule, Workers& workers) {
   // No bridge moves a constant, and a bridge's cost is cubic in the states.
   const bool rejoins = rule.rejoin && !problem.model.has_unknown_constant &&
                        !sparse_links(problem.model, problem.control);
   const bool moves = rejoins || rule.depth > 0;
-  History history(problem, cloud.block_count(), moves);
+  History history(problem, cloud.block_count(), moves || rule.is_even);
   Likelihood result = loop.look_ahead(cloud, &history);
   std::vector<int> ends(cloud.size);
   std::iota(ends.begin(), ends.end(), 0);
@@ -192,22 +196,28 @@ Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
     report.turn.notes.push_back({"lean", std::isnan(report.lean) ? 0 : report.lean});
     report.turn.notes.push_back({"distinct", kInf});
   }
-  if (cloud.weights.log_sum == -kInf) return result;
+  if (cloud.weights.log_sum == -kInf) return {result, {}};
+  if (rule.is_even && cloud.weights.ess < cloud.size * (1 - 1e-9)) take_evenly(cloud, cloud, ends, workers);
   Smoother smoother(problem, history.rows, cloud, moves, workers);
   smoother.trace_back(std::move(ends), rejoins);
   smoother.sample_backward(rule.depth);
+  for (std::size_t row = 0; row < history.rows.size(); ++row) {
+    result.reports[row].turn.notes.back().value = count_distinct(history.rows[row].identity, cloud.weights);
+  }
+  return {std::move(result), std::move(history.rows)};
+}
+
+void record_paths(const std::vector<Generation>& rows, Cloud& cloud,
+                  const std::vector<Recorder*>& recorders, Workers& workers) {
   cloud.next_row = 0;
-  for (const Generation& generation : history.rows) {
+  for (const Generation& generation : rows) {
     for (int path = 0; path < cloud.size; ++path) {
       for (int i = 0; i < cloud.state_count; ++i) cloud.at(path, i) = generation.states(i, path);
     }
     ++cloud.next_row;
     for (Recorder* recorder : recorders) recorder->record(cloud);
-    result.reports[cloud.next_row - 1].turn.notes.back().value =
-        count_distinct(generation.identity, cloud.weights);
     workers.poll();
   }
-  return result;
 }
 
 }  // namespace ipf

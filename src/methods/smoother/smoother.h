@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "methods/smoother/history.h"
 #include "smc/loop.h"
 
 namespace ipf {
@@ -12,11 +13,21 @@ struct SmootherRule {
   // Whether paths may change parents wherever the forward pass resampled.
   bool rejoin = true;
   int depth = 0;  // how many rows the paper's backward sampling goes back after each row
+  bool is_even = false;  // whether the paths must have equal weights, and their noises
 };
 
-// The recorders get the paths row by row, as clouds whose particles keep their numbers. The result
-// is the forward pass's, with one more note: each row's effective number of different positions.
-Likelihood run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, SmootherRule rule,
-                        const std::vector<Recorder*>& recorders, Workers& workers);
+struct Smoothed {
+  // The forward pass's, with one more note: each row's effective number of different positions.
+  Likelihood likelihood;
+  std::vector<Generation> rows;  // none if that pass stopped
+};
+
+// `cloud` is left with the paths' weights.
+Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, SmootherRule rule,
+                      Workers& workers);
+
+// Row by row, as clouds whose particles keep their numbers.
+void record_paths(const std::vector<Generation>& rows, Cloud& cloud,
+                  const std::vector<Recorder*>& recorders, Workers& workers);
 
 }  // namespace ipf

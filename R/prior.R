@@ -1,7 +1,7 @@
 # Priors, from formulas and from a function of the user's.
 #
-# A `prior` has the `parts` that formulas give, each with its parameter's `name`, its `support` and
-# a vectorised `log_density`, and may have the user's `log_prior`.
+# A `prior` has the `parts` that formulas give, each with its parameter's `name`, its `support`, its
+# `family` and their `arguments`, and may have the user's `log_prior`.
 
 positive_family <- function(arguments, density) {
   list(arguments = arguments, support = function(...) c(0, Inf), density = density)
@@ -23,6 +23,9 @@ prior_families <- list(
   lognormal = positive_family(c(meanlog = "real", sdlog = "positive"), stats::dlnorm),
   exponential = positive_family(c(rate = "positive"), stats::dexp),
   gamma = positive_family(c(shape = "positive", rate = "positive"), stats::dgamma),
+  inverse_gamma = positive_family(c(shape = "positive", scale = "positive"), function(x, shape, scale, log) {
+    stats::dgamma(1 / x, shape, scale, log = TRUE) - 2 * base::log(x)
+  }),
   beta = list(
     arguments = c(shape1 = "positive", shape2 = "positive"), support = function(...) c(0, 1),
     density = stats::dbeta
@@ -63,13 +66,14 @@ prior_part <- function(formula, labels) {
   names(arguments) <- expected
   support <- do.call(family$support, arguments)
   if (support[1] >= support[2]) refuse_formula(formula, "{.arg min} must be below {.arg max}.")
-  list(name = name, support = support, density = family$density, arguments = arguments)
+  list(name = name, support = support, family = show_code(formula[[3]][[1]]), arguments = arguments)
 }
 
-# `log_prior` is NULL if it was not given.
-check_prior <- function(formulas, log_prior, start) {
-  if (is.null(log_prior) && length(formulas) == 0) {
-    fail("argument", "Give {.arg prior} as formulas, or {.arg log_prior} as a function.")
+# `log_prior` is NULL if it was not given. A fit's `known` prior serves where these say nothing.
+# Unless it must be `whole`, it may leave parameters out, and is NULL without any.
+check_prior <- function(formulas, log_prior, start, known = NULL, whole = TRUE) {
+  if (is.null(log_prior) && length(formulas) == 0 && is.null(known)) {
+    return(if (whole) fail("argument", "Give {.arg prior} as formulas, or {.arg log_prior} as a function."))
   }
   if (!is.null(log_prior) && !is.function(log_prior)) {
     refuse_argument("log_prior", "a function (formulas go in `prior`)", log_prior)
@@ -80,8 +84,12 @@ check_prior <- function(formulas, log_prior, start) {
   if (anyDuplicated(labels)) {
     fail("argument", "{.code {labels[anyDuplicated(labels)]}} is twice in {.arg prior}.")
   }
-  lacking <- setdiff(names(start), labels)
-  if (is.null(log_prior) && length(lacking) > 0) {
+  if (is.null(log_prior)) {
+    parts <- c(parts, Filter(function(part) part$name %in% setdiff(names(start), labels), known$parts))
+    log_prior <- known$log_prior
+  }
+  lacking <- setdiff(names(start), vapply(parts, `[[`, "", "name"))
+  if (whole && is.null(log_prior) && length(lacking) > 0) {
     fail("argument", "{.arg prior} has no formula for {.code {lacking}}.")
   }
   if (!is.null(log_prior) && call_log_prior(log_prior, as.matrix(start)) == -Inf) {
@@ -107,19 +115,25 @@ prior_space <- function(prior, space, start) {
   new_space(space$lower, space$upper)
 }
 
-# The prior's density for each column of `values`, on the scale of the search.
-log_density_of <- function(prior, space, values) {
-  inside <- colSums(space$lower < values & values < space$upper) %in% nrow(values)
-  values <- values[, inside, drop = FALSE]
-  slopes <- colSums(matrix(log_slopes(space, to_point(space, values)), nrow(values)))
-  replace(rep(-Inf, length(inside)), inside, slopes + prior_at(prior, values))
+# A function of a matrix of values, which gives the prior's log density for each column. That is of
+# the values themselves, or with `in_search` of their points. NULL if there is nothing to add.
+prior_function <- function(prior, space, in_search = FALSE) {
+  if (is.null(prior) && !in_search) {
+    return(NULL)
+  }
+  function(values) {
+    inside <- colSums(space$lower < values & values < space$upper) %in% nrow(values)
+    values <- values[, inside, drop = FALSE]
+    slopes <- if (in_search) colSums(matrix(log_slopes(space, to_point(space, values)), nrow(values))) else 0
+    replace(rep(-Inf, length(inside)), inside, slopes + prior_at(prior, values))
+  }
 }
 
 # For each column of `values`.
 prior_at <- function(prior, values) {
   total <- if (is.null(prior$log_prior)) 0 else call_log_prior(prior$log_prior, values)
   for (part in prior$parts) {
-    total <- total + do.call(part$density, c(list(values[part$name, ]), part$arguments, log = TRUE))
+    total <- total + do.call(prior_families[[part$family]]$density, c(list(values[part$name, ]), part$arguments, log = TRUE))
   }
   unname(total)
 }

@@ -1,4 +1,5 @@
-# Mixtures of t distributions, from which a chain takes its fresh draws.
+# Mixtures of t distributions, which are fitted to a target's surrogate (see sample_posterior-chain.R)
+# and then give its fresh draws.
 #
 # Each component has a `share`, a `centre` and a lower triangular `root` of its scale matrix.
 
@@ -73,4 +74,37 @@ widen_mixture <- function(mixture) {
   c(mixture, lapply(mixture, function(part) {
     list(share = part$share / 4, centre = part$centre, root = 1.7 * part$root)
   }))
+}
+
+surrogate_at <- function(target, points, key = 1) posterior_at(target, target$surrogate, points, key)
+
+# `count` draws from a mixture, with what surrogate_at() gives and their `log_weight`. The keys of
+# these streams are negative, as those of a chain's steps are not.
+draw_candidates <- function(target, mixture, count, key) {
+  rows <- length(mixture[[1]]$centre) + 2
+  uniforms <- matrix(core_fit_uniforms(target$filter$seed, -key, rows * count), rows)
+  points <- draw_mixture(mixture, uniforms)
+  drawn <- surrogate_at(target, points, key)
+  drawn$log_weight <- drawn$log_density - mixture_log_density(mixture, points)
+  c(drawn, list(points = points))
+}
+
+# The `mixture` after some rounds, their `points` and `masses`, and the effective `share` of the last.
+# It stops once those are `enough`. NULL if no draw is possible.
+fit_mixture <- function(target, mixture, count, rounds, enough = Inf) {
+  points <- masses <- NULL
+  for (round in seq_len(rounds)) {
+    drawn <- draw_candidates(target, widen_mixture(mixture), count, round)
+    weights <- exp(drawn$log_weight - max(drawn$log_weight))
+    if (anyNA(weights)) {
+      return(NULL)
+    }
+    # Each round counts by its effective draws.
+    points <- cbind(points, drawn$points)
+    masses <- c(masses, weights * sum(weights) / sum(weights^2))
+    if (effective_size(masses) >= enough) break
+    if (round == 2) mixture <- split_mixture(mixture, drawn$points, weights)
+    for (pass in 1:2) mixture <- refit_mixture(mixture, points, masses)
+  }
+  list(mixture = mixture, points = points, masses = masses, share = effective_size(weights) / count)
 }
