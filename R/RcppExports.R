@@ -37,8 +37,8 @@ core_kalman <- function(task, settings, progress, watch = NULL) {
     .Call(`_implicitpf_core_kalman`, task, settings, progress, watch)
 }
 
-core_forecast <- function(task, settings, progress, watch, step_ahead = FALSE) {
-    .Call(`_implicitpf_core_forecast`, task, settings, progress, watch, step_ahead)
+core_forecast <- function(task, settings, progress, watch, horizons, lands) {
+    .Call(`_implicitpf_core_forecast`, task, settings, progress, watch, horizons, lands)
 }
 
 core_summarise <- function(draws, settings) {

@@ -1,13 +1,16 @@
 #' Compare nested fits by their likelihood ratio
 #'
 #' Tests each fit against the one with the next fewer estimated parameters. The smaller model must
-#' be a special case of the larger, which cannot be checked here. If it holds a parameter on a
-#' bound, as when a noise is 0, the p-value is too large: for one such parameter, by a factor of 2.
+#' be a special case of the larger, which cannot be checked here. If it holds parameters at
+#' bounds of the larger fit, as when a noise is 0, the p-value is from a mixture of chi-squared
+#' distributions (Self and Liang 1987). That takes their estimates to be independent, and halves it
+#' for one.
 #'
 #' There is a warning if the larger model fits clearly worse, which means that the two are not
 #' nested or that its search missed the maximum.
 #'
 #' @param object,... Two or more results of [fit_sde()] for the same data, in any order.
+#' @param test A string, `"Chisq"` or `"LRT"`, which are the same.
 #' @return A data frame with a row for each fit, from the smallest, and the columns
 #'   * `model`, `n_params` and `log_lik`;
 #'   * `statistic`, twice the gain in the log-likelihood over the row above;
@@ -24,7 +27,8 @@
 #' anova(level, sloped)
 #' @importFrom stats anova
 #' @export
-anova.implicitpf_mle <- function(object, ...) {
+anova.implicitpf_mle <- function(object, ..., test = "Chisq") {
+  check_choice(test, "test", c("Chisq", "LRT"))
   fits <- list(object, ...)
   if (length(fits) < 2 || !all(vapply(fits, inherits, NA, "implicitpf_mle"))) {
     fail("argument", "{.fn anova} takes two or more results of {.fn fit_sde}, and nothing else.")
@@ -49,9 +53,28 @@ anova.implicitpf_mle <- function(object, ...) {
   df <- c(NA, diff(sizes))
   columns <- list(
     model = labels, n_params = sizes, log_lik = log_lik, statistic = statistic, mc_error = mc_error,
-    df = df, p_value = stats::pchisq(statistic, df, lower.tail = FALSE)
+    df = df, p_value = c(
+      NA, mapply(ratio_p_value, statistic[-1], records[-length(fits)], records[-1])
+    )
   )
-  structure(new_frame(columns, "implicitpf_summary"), heading = "Likelihood-ratio tests")
+  structure(
+    new_frame(columns, c("implicitpf_anova", "implicitpf_summary")),
+    heading = "Likelihood-ratio tests"
+  )
+}
+
+ratio_p_value <- function(statistic, smaller, larger) {
+  df <- length(larger$lower) - length(smaller$lower)
+  held <- if (!lacks(smaller, "model")) fixed_values(smaller)[names(larger$lower)]
+  on_bound <- min(sum(held == larger$scale_lower | held == larger$upper, na.rm = TRUE), df)
+  # A statistic within rounding of 0 is 0.
+  if (statistic < 4 * tuning$least_gain && on_bound == df) {
+    return(1)
+  }
+  freed <- df - 0:on_bound
+  sum(
+    stats::dbinom(0:on_bound, on_bound, 0.5) * stats::pchisq(statistic, freed, lower.tail = FALSE)
+  )
 }
 
 check_comparable <- function(records, sizes) {

@@ -13,6 +13,7 @@
 #' @param object One of those results, as it was returned.
 #' @param ... Must be empty.
 #' @inheritParams plot.implicitpf_mle
+#' @inheritParams plot.implicitpf_filter
 #' @return A `ggplot` object.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
@@ -29,24 +30,28 @@ NULL
 autoplot.implicitpf_filter <- function(object, ..., variables = NULL, subjects = NULL) {
   check_dots()
   run <- run_reporting(object, variables)
-  ggplot_panels(result_panels(run, run$data$keys, variables, subjects))
+  ggplot_panels(result_panels(run, run$data$keys, variables, subjects), band_label(run$settings))
 }
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.implicitpf_forecast <- function(object, ..., variables = NULL, subjects = NULL) {
+autoplot.implicitpf_forecast <- function(object, ..., variables = NULL, subjects = NULL,
+                                         data = NULL) {
   check_dots()
-  ggplot_panels(forecast_panels(object, variables, subjects))
+  ggplot_panels(forecast_panels(object, variables, subjects, data), forecast_label(object))
 }
 
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
 autoplot.implicitpf_mle <- function(object, ..., variables = NULL, subjects = NULL,
-                                    level = 0.95, n_particles = 1000, seed = NULL) {
+                                    uncertainty = TRUE, level = 0.95, n_particles = 1000,
+                                    seed = NULL) {
   check_dots()
   if (!lacks(estimation_of(object), "model") || !is.null(c(variables, subjects))) {
-    view <- view_of_fit(object, "states", variables, subjects, n_particles, level, seed)
-    return(ggplot_panels(view$panels))
+    view <- view_of_fit(
+      object, "states", variables, subjects, n_particles, level, seed, uncertainty
+    )
+    return(ggplot_panels(view$panels, band_label(view$run$settings)))
   }
   interval <- ggplot2::aes(xmin = .data$conf_low, xmax = .data$conf_high)
   ggplot_by(object, "estimate", "parameter", "parameter", "free") +
@@ -123,7 +128,7 @@ stack_panels <- function(panels, part, columns) {
   }, panels, titles))
 }
 
-ggplot_panels <- function(panels) {
+ggplot_panels <- function(panels, band_name) {
   band <- ggplot2::aes(ymin = .data$lower, ymax = .data$upper, group = .data$curve)
   # A band of one time has no width, so it is drawn as a range.
   layers <- function(part, colour, fill) {
@@ -140,6 +145,7 @@ ggplot_panels <- function(panels) {
     )
   }
   points <- stack_panels(panels, "points", "value")
+  held <- stack_panels(panels, "held_out", "value")
   ahead <- stack_panels(panels, "data_ahead", c("mean", "lower", "upper"))
   lines <- stack_panels(panels, "line", "mean") %||% stack_panels(panels, "ahead", "mean")
   if (is.null(lines)) fail("fit", "This result has no rows to plot.")
@@ -152,8 +158,11 @@ ggplot_panels <- function(panels) {
       },
       if (!is.null(points)) {
         ggplot2::geom_point(ggplot2::aes(y = .data$value), points, size = 1, na.rm = TRUE)
+      },
+      if (!is.null(held)) {
+        ggplot2::geom_point(ggplot2::aes(y = .data$value), held, shape = 1, na.rm = TRUE)
       }
     ) +
     ggplot2::facet_wrap("panel", scales = "free_y", ncol = if (length(panels) <= 4) 1) +
-    ggplot2::labs(y = "mean, band and data")
+    ggplot2::labs(y = "mean, band and data", caption = band_name)
 }

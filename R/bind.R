@@ -94,8 +94,8 @@ check_covariance <- function(check, bound) {
   }
 }
 
-# The core's tapes for a compiled model. They hold no parameter's value, and stand apart from it, as a
-# pointer cannot be sent to another process.
+# The core's tapes for a compiled model. They hold no parameter's value, and stand apart from it, as
+# a pointer cannot be sent to another process.
 core_of <- function(compiled) recall("core", compiled, call_core(core_compile(compiled)))
 
 # The core's `inputs` are the parameters, and then what R derives from them.
@@ -128,7 +128,8 @@ bind_sets <- function(model, task, values) {
   inputs <- matrix(model$params, length(model$params), ncol(values))
   inputs[match(rownames(values), names(model$params)), ] <- values
   checked <- core_constants_at(task$core, inputs, compiled$checks$node)
-  valid <- colSums(is.na(values) | (is.infinite(values) & values != model$params[rownames(values)])) == 0
+  has_overflowed <- is.infinite(values) & values != model$params[rownames(values)]
+  valid <- colSums(is.na(values) | has_overflowed) == 0
   for (range in unique.default(compiled$checks$range)) {
     rows <- checked[compiled$checks$range == range, , drop = FALSE]
     valid <- valid & colSums(!ranges[[range]]$holds(rows)) == 0
@@ -180,7 +181,11 @@ row_occasions <- function(data, rows) {
 # matrix `states` and occasion in `when`. With `by = "state"` each gives its gradient instead. If
 # the occasions have a `set`, each takes that of `bound$sets` for its parameters.
 evaluate_nodes <- function(bound, nodes, states, when, by = character()) {
-  call_core(core_evaluate(bound, nodes, states, when$clock, when$covariates, by, as.integer(when$set), as.double(when$y)))
+  call_core(
+    core_evaluate(
+      bound, nodes, states, when$clock, when$covariates, by, as.integer(when$set), as.double(when$y)
+    )
+  )
 }
 
 # The same for a matrix of nodes, with a matrix of values for each of its columns.

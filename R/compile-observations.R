@@ -22,6 +22,7 @@ compile_observations <- function(context) {
       censored = compile_censored(scope, y, context),
       compile_scalar(right, scope, y, context)
     )
+    part$log_density <- part$seen$log_density
     part$seen$formula <- rep(section$owner[places[1]], length(part$seen$log_density))
     c(
       part,

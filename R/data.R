@@ -5,7 +5,11 @@ validate_data <- function(data, model, time = "time", repeated = "error", id = N
   check_given(missing(data), "data")
   limits <- c(get_limit("steps"), get_limit("stored"))
   recall(
-    "data", list(data, time, id, repeated, times, limits, model[!names(model) %in% c("params", "compiled", "estimated")], names(model$params)),
+    "data",
+    list(
+      data, time, id, repeated, times, limits,
+      model[!names(model) %in% c("params", "compiled", "estimated")], names(model$params)
+    ),
     validate_source(as_source(data, time, id, repeated), model, times),
     keeps = utils::object.size(data) < 1e6
   )

@@ -1,9 +1,9 @@
 #' Estimate functions of the parameters
 #'
-#' For a fit, the standard error is from the delta method. The interval is the range of the function
-#' along the line on which it changes fastest, on the scale that the bounds set. So a half-life
-#' `log(2) / k` gets the ends of the interval of `k`, transformed, and a ratio of positive
-#' parameters stays positive. Both are `NA` for a function that the data do not determine, or
+#' For a fit, the standard error is from the delta method. A function of one parameter, such as a
+#' half-life `log(2) / k`, gets the ends of that parameter's interval, transformed. For several, the
+#' interval is the function's range along the line on which it changes fastest, on the scale that the
+#' bounds set, so a ratio of positive parameters stays positive. Both are `NA` for a function that the data do not determine, or
 #' that uses an estimate on a bound. A combination can be sharp where its parameters are not.
 #'
 #' For draws, they are the sd and the central interval of the function's values, and the estimate is
@@ -42,6 +42,7 @@ derive <- function(.fit, ..., level = NULL) {
   evaluate <- function(values) derived_values(expressions, c(values, fixed_values(record)))
   summarise <- if (is.null(record$chains)) derive_from_estimates else derive_from_draws
   table <- summarise(record, evaluate, level)
+  if (is.null(record$chains)) table <- with_own_intervals(table, .fit, evaluate, level)
   new_frame(c(
     list(parameter = names(expressions)),
     matrix_columns(unname(table), c("estimate", "std_error", "conf_low", "conf_high"))
@@ -102,4 +103,24 @@ derive_from_estimates <- function(record, evaluate, level, nudge = 1e-4) {
     range(after(drop(root %*% slopes[i, ]) %o% distances / std_errors[i])[i, ])
   }, numeric(2))
   cbind(estimates, std_errors, t(replace(limits, is.nan(limits), NA)))
+}
+
+# A function of one estimate takes its range over the interval of that, where it has one.
+with_own_intervals <- function(table, fit, evaluate, level) {
+  values <- coef(fit)
+  at <- function(value, j) without_nan_warnings(evaluate(replace(values, j, value)))
+  nudged <- values + 1e-3 * (abs(values) + 1)
+  uses <- vapply(
+    seq_along(values), function(j) !(at(nudged[j], j) == table[, 1]) %in% TRUE, logical(nrow(table))
+  )
+  dim(uses) <- c(nrow(table), length(values))
+  uses[rowSums(uses) > 1, ] <- FALSE
+  for (j in which(colSums(uses) > 0)) {
+    ends <- fit_limits(fit, level, j)[j, ]
+    within <- pmin(pmax(ends, -.Machine$double.xmax / 4), .Machine$double.xmax / 4)
+    places <- c(ends, values[[j]], if (!anyNA(ends)) seq(within[1], within[2], length.out = 41))
+    reached <- matrix(vapply(places, at, table[, 1], j), nrow(table))[uses[, j], , drop = FALSE]
+    table[uses[, j], 3:4] <- t(apply(replace(reached, is.nan(reached), NA), 1, range))
+  }
+  table
 }

@@ -50,10 +50,10 @@
 #' @export
 ensemble_kalman_filter <- function(model, data, n_particles = 1000, ...,
                                    method = if (is.null(localise)) "perturbed" else "sqrt",
-                                   inflation = 1, localise = NULL, params = NULL,
-                                   time = "time", id = NULL, repeated = "error", times = NULL,
-                                   variables = NULL, level = 0.95, probs = NULL, keep_particles = FALSE,
-                                   threads = 1, seed = NULL, progress = interactive()) {
+                                   inflation = 1, localise = NULL, params = NULL, time = "time",
+                                   id = NULL, repeated = "error", times = NULL, variables = NULL,
+                                   level = 0.95, probs = NULL, keep_particles = FALSE, threads = 1,
+                                   seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated, times)
   model <- inputs$model

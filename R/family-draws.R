@@ -40,7 +40,10 @@ check_drawable <- function(model, verb) {
 
 # The covariance of an mvnormal() at one of the occasions in `when`.
 covariance_at <- function(bound, part, when, point = 1) {
-  at <- list(clock = when$clock[point], covariates = when$covariates[, point, drop = FALSE], set = when$set[point])
+  at <- list(
+    clock = when$clock[point], covariates = when$covariates[, point, drop = FALSE],
+    set = when$set[point]
+  )
   matrix(evaluate_nodes(bound, part$cov, matrix(0, 1, 0), at), nrow(part$cov))
 }
 

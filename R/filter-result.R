@@ -54,8 +54,11 @@ join_run <- function(result, model, data, settings, past, known) {
   stopped <- has_stopped(result$reports)
   list(
     rows = if (is.null(past)) rows else sort.int(rows), stopped = stopped,
-    state = if (!stopped) result$state, set_of = if (!is.null(settings$sets)) result$sets[seq_len(settings$n_particles)],
-    summaries = join(past$columns, stats::setNames(result$summaries, summary_labels(settings)), count),
+    state = if (!stopped) result$state,
+    set_of = if (!is.null(settings$sets)) result$sets[seq_len(settings$n_particles)],
+    summaries = join(
+      past$columns, stats::setNames(result$summaries, summary_labels(settings)), count
+    ),
     diagnostics = join(past$diagnostics, reports$columns, 1, seq_along(reports$row)),
     particles = if (!is.null(result$weight)) {
       particles <- stats::setNames(

@@ -2,29 +2,30 @@
 #'
 #' [implicit_smoother()], [fitted()][fitted.implicitpf_mle], [plot()][plot.implicitpf_mle],
 #' [predict()][predict.implicitpf_mle] and [simulate()][simulate.implicitpf_mle] allow for it when
-#' they are given a fit or posterior draws. With `uncertainty = FALSE` they take the estimates, or the
-#' medians of the draws, as known. Filters, [residuals()][fitted.implicitpf_mle] and [ranef()] do so
-#' anyway.
+#' they are given a fit or posterior draws. With `uncertainty = FALSE` they take the estimates, or
+#' the medians of the draws, as known. Filters, [residuals()][fitted.implicitpf_mle] and [ranef()]
+#' do so anyway.
 #'
 #' @section The values:
 #' From [sample_posterior()], they are some of its draws. From [fit_sde()], they are weighted by the
 #' likelihood and any prior, which is otherwise flat on the parameters' own scale, within their
-#' bounds. Where the fit found the likelihood close to normal they are drawn from that, and elsewhere
-#' by importance sampling. Where the data set no limit, they stay within a few orders of magnitude of
-#' the last that they do set. A fit that did not converge has no uncertainty to draw from.
+#' bounds. Where the fit found the likelihood close to normal they are drawn from that, and
+#' elsewhere by importance sampling. Where the data set no limit, they stay within a few orders of
+#' magnitude of the last that they do set. A fit that did not converge has no uncertainty to draw
+#' from.
 #'
 #' @section The states:
-#' The data are smoothed once, at a typical value, and each path is then moved to a value of its own,
-#' as Laplace's approximation says that it should. That is exact for a linear Gaussian model. A
+#' The data are smoothed once, at a typical value, and each path is then moved to a value of its
+#' own, as Laplace's approximation says that it should. That is exact for a linear Gaussian model. A
 #' [function_model()], or a model of over 16 states, is smoothed again for each of 16 values.
 #'
 #' @name implicitpf_uncertainty
 #' @family uses of a fit
 NULL
 
-# A fit's estimates as a `point` on the scale that the bounds set, and their `covariance` there. That
-# leaves out the `flat` directions, and the coordinates that are `held` for want of a curvature. Both
-# have a column for each.
+# A fit's estimates as a `point` on the scale that the bounds set, and their `covariance` there.
+# That leaves out the `flat` directions, and the coordinates that are `held` for want of a
+# curvature. Both have a column for each.
 normal_approximation <- function(record) {
   space <- new_space(record$scale_lower, record$upper)
   values <- stats::setNames(record$columns$estimate, record$columns$parameter)
@@ -71,13 +72,21 @@ draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20)
   pool <- if (!is.null(record$chains)) {
     list(values = t(draws_matrix(record)), masses = rep(1, length(record$columns$.chain)))
   } else if (!record$is_normal) {
-    question <- list(record[c("columns", "prior", "settings")], store_model(record$model), record$data$design, seed)
+    question <- list(
+      record[c("columns", "prior", "settings")], store_model(record$model), record$data$design, seed
+    )
     recall("weighted values", question, weigh_parameters(record, seed))
   }
   values <- NULL
   for (round in seq_len(most_rounds)) {
-    uniforms <- function(size) uniform_design(size, count - (ncol(values) %||% 0), seed, round, even)
-    proposed <- if (is.null(pool)) normal_values(record, uniforms) else pick_values(pool, uniforms(1))
+    uniforms <- function(size) {
+      uniform_design(size, count - (ncol(values) %||% 0), seed, round, even)
+    }
+    proposed <- if (is.null(pool)) {
+      normal_values(record, uniforms)
+    } else {
+      pick_values(pool, uniforms(1))
+    }
     values <- cbind(values, proposed[, are_valid(record, proposed), drop = FALSE])
     if (ncol(values) == count) {
       centre <- if (is.null(pool)) record$model$params[rownames(values)] else central_value(values)
@@ -94,10 +103,12 @@ draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20)
 normal_values <- function(record, uniforms) {
   normal <- normal_approximation(record)
   nudge <- 1e-4
-  tilt <- (log_slopes(normal$space, normal$point + nudge) - log_slopes(normal$space, normal$point - nudge)) / (2 * nudge)
+  slopes_at <- function(offset) log_slopes(normal$space, normal$point + offset)
+  tilt <- (slopes_at(nudge) - slopes_at(-nudge)) / (2 * nudge)
   shift <- drop(normal$covariance %*% tilt)
   shift <- shift / max(1, abs(shift[normal$space$bounded]))
-  to_values(normal$space, normal$point + shift + covariance_root(normal$covariance) %*% stats::qnorm(uniforms(length(tilt))))
+  deviations <- covariance_root(normal$covariance) %*% stats::qnorm(uniforms(length(tilt)))
+  to_values(normal$space, normal$point + shift + deviations)
 }
 
 centred_ranks <- function(values) scale(matrix(apply(values, 1, rank), ncol(values)), scale = FALSE)
@@ -106,7 +117,10 @@ centred_ranks <- function(values) scale(matrix(apply(values, 1, rank), ncol(valu
 pick_values <- function(pool, uniforms) {
   sorted <- order(svd(centred_ranks(pool$values) * sqrt(pool$masses), 1, 0)$u / sqrt(pool$masses))
   cumulative <- cumsum(pool$masses[sorted])
-  pool$values[, sorted[findInterval(uniforms * max(cumulative), cumulative, left.open = TRUE) + 1], drop = FALSE]
+  pool$values[
+    , sorted[findInterval(uniforms * max(cumulative), cumulative, left.open = TRUE) + 1],
+    drop = FALSE
+  ]
 }
 
 # One of the values, as the medians can lie off a ridge that bends.

@@ -15,25 +15,35 @@ weigh_parameters <- function(record, seed) {
     dim(points) <- dim(values)
     ifelse(colSums(points < ranges$box[, 1] | points > ranges$box[, 2]) %in% 0, prior(values), -Inf)
   }
-  target <- list(parameters = new_parameters(normal$values, normal$space, within_ranges), surrogate = surrogate, filter = surrogate)
+  target <- list(
+    parameters = new_parameters(normal$values, normal$space, within_ranges), surrogate = surrogate,
+    filter = surrogate
+  )
   enough <- tuning$weighted_size[[if (surrogate$name == "exact") "exact" else "dear"]]
-  fitted <- if (rounds >= 1) fit_mixture(target, first_mixture(normal, ranges), count, rounds, enough)
+  fitted <- if (rounds >= 1) {
+    fit_mixture(target, first_mixture(normal, ranges), count, rounds, enough)
+  }
   if (isTRUE(effective_size(fitted$masses) >= tuning$weighted_size[["least"]])) {
     kept <- fitted$masses > 0
-    return(list(values = to_values(normal$space, fitted$points[, kept, drop = FALSE]), masses = fitted$masses[kept]))
+    return(
+      list(
+        values = to_values(normal$space, fitted$points[, kept, drop = FALSE]),
+        masses = fitted$masses[kept]
+      )
+    )
   }
   if (length(c(record$flat, record$on_bound)) > 0) {
     caution("noise", c(
-      "The bands leave out some of the uncertainty of {.code {c(record$flat, record$on_bound)}}, whose
-       likelihood is far from normal and too dear to weigh.",
+      "The bands leave out some of the uncertainty of {.code {c(record$flat, record$on_bound)}},
+       whose likelihood is far from normal and too dear to weigh.",
       i = "Draws from {.fn sample_posterior} have it all."
     ))
   }
   NULL
 }
 
-# The fit's own, unless Laplace's approximation is far cheaper. That is then tilted near the estimates
-# to have the same peak.
+# The fit's own, unless Laplace's approximation is far cheaper. That is then tilted near the
+# estimates to have the same peak.
 cheap_likelihood <- function(problem, record, normal) {
   values <- normal$values
   name <- record$likelihood$name
@@ -48,7 +58,8 @@ cheap_likelihood <- function(problem, record, normal) {
   firm <- shape$values > 1e-12 * max(shape$values)
   axes <- t(t(shape$vectors[, firm, drop = FALSE]) * sqrt(shape$values[firm]))
   near <- to_values(normal$space, normal$point + 0.01 * cbind(axes, -axes))
-  slopes <- matrix(log_lik_at(likelihood, near) + prior_at(record$prior, near), ncol = 2) %*% c(50, -50)
+  heights <- log_lik_at(likelihood, near) + prior_at(record$prior, near)
+  slopes <- matrix(heights, ncol = 2) %*% c(50, -50)
   slopes[!is.finite(slopes)] <- 0
   at <- likelihood$at
   likelihood$at <- function(values, effort, key, use) {
@@ -60,11 +71,13 @@ cheap_likelihood <- function(problem, record, normal) {
   likelihood
 }
 
-# On the scale of the search: a `centre` and an `sd` that suit each interval, and the `box` that keeps
-# values finite where the data set no limit.
+# On the scale of the search: a `centre` and an `sd` that suit each interval, and the `box` that
+# keeps values finite where the data set no limit.
 likely_ranges <- function(record, normal) {
   space <- normal$space
-  ends <- cbind(pmax(record$columns$conf_low, space$lower), pmin(record$columns$conf_high, space$upper))
+  ends <- cbind(
+    pmax(record$columns$conf_low, space$lower), pmin(record$columns$conf_high, space$upper)
+  )
   ends <- matrix(to_point(space, ends), ncol = 2)
   is_open <- !is.finite(ends)
   anchor <- ifelse(!is_open[, 1], ends[, 1], ifelse(!is_open[, 2], ends[, 2], normal$point))
@@ -73,7 +86,8 @@ likely_ranges <- function(record, normal) {
   filled <- ifelse(is_open, anchor + 3 * sides * unit, ends)
   is_endless <- is_open & !is.finite(cbind(space$lower, space$upper))
   list(
-    centre = rowMeans(filled), sd = (filled[, 2] - filled[, 1]) / (2 * stats::qnorm((1 + record$level) / 2)),
+    centre = rowMeans(filled),
+    sd = (filled[, 2] - filled[, 1]) / (2 * stats::qnorm((1 + record$level) / 2)),
     box = ifelse(is_endless, anchor + tuning$endless_reach * sides * unit, sides * Inf)
   )
 }
@@ -86,7 +100,10 @@ first_mixture <- function(normal, ranges) {
   correlation <- covariance / tcrossprod(sd) + diag(1e-8, length(sd))
   is_sound <- sd < 2 * ranges$sd & rowSums(normal$held) == 0
   list(
-    new_component(1, ifelse(is_sound, normal$point, ranges$centre), correlation * tcrossprod(ifelse(is_sound, sd, ranges$sd))),
+    new_component(
+      1, ifelse(is_sound, normal$point, ranges$centre),
+      correlation * tcrossprod(ifelse(is_sound, sd, ranges$sd))
+    ),
     new_component(1, ranges$centre, correlation * tcrossprod(ranges$sd))
   )
 }

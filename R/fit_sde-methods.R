@@ -5,8 +5,8 @@
 #'   not used.
 #' @param parm A vector with the names or positions of parameters, or a logical one. `NULL` is all.
 #' @param method A string: `"wald"` for intervals from the standard errors, `"profile"` for those of
-#'   [profile()][profile.implicitpf_mle], or `"auto"` for the first where a check finds them good and
-#'   the second elsewhere, as in [fit_sde()].
+#'   [profile()][profile.implicitpf_mle], or `"auto"` for the first where a check finds them good
+#'   and the second elsewhere, as in [fit_sde()].
 #' @param REML `FALSE`. It is there for code that calls `logLik()` on any model.
 #' @param level A number between 0 and 1, the confidence level. `NULL` takes that of the fit.
 #' @return
@@ -39,7 +39,9 @@
 summary.implicitpf_mle <- function(object, ..., level = NULL) {
   record <- estimation_of(object)
   if (!is.null(level)) {
-    record$columns[c("conf_low", "conf_high")] <- matrix_columns(unname(confint(object, level = level)))
+    record$columns[c("conf_low", "conf_high")] <- matrix_columns(
+      unname(confint(object, level = level))
+    )
     record[c("level", "unchecked")] <- list(level, if (lacks(record, "model")) record$unchecked)
   }
   criteria <- sprintf(
@@ -58,7 +60,10 @@ describe_mle <- function(record) {
   filter <- describe_likelihood(kept$name, record$settings)
   is_led <- !is.null(kept$method) && kept$method != record$settings$method
   c(
-    paste(if (is.null(record$prior)) "Maximum likelihood with" else "The posterior's mode, with", if (is_led) describe_filter(kept, kept$effort) else filter),
+    paste(
+      if (is.null(record$prior)) "Maximum likelihood with" else "The posterior's mode, with",
+      if (is_led) describe_filter(kept, kept$effort) else filter
+    ),
     sprintf(
       "Log-likelihood: %.3f (Monte Carlo error %.3f); the intervals are at %s",
       record$log_lik, record$log_lik_se, show_share(record$level)
@@ -147,5 +152,7 @@ diagnostics.implicitpf_mle <- function(fit, ..., which = "peaks") { # nolint: ob
 }
 
 check_no_reml <- function(restricted) {
-  if (check_flag(restricted, "REML")) fail("argument", "There is no restricted likelihood, so {.arg REML} must be FALSE.")
+  if (check_flag(restricted, "REML")) {
+    fail("argument", "There is no restricted likelihood, so {.arg REML} must be FALSE.")
+  }
 }

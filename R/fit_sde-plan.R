@@ -2,8 +2,9 @@
 #
 # A `search` has the `problem`, the `start` and its `parameters`, the most `iterations`, a
 # `monitor`, and any `laplace`. Once a stage has run it has that `likelihood`, its `optimum` and its
-# `verdict`, and a row in `stages`. `lead` is the height that its first stage reached. `open(search)` gives NULL where a stage does not apply, and
-# `judge(search)` gives the search with a verdict. One that is "accepted" ends the plan.
+# `verdict`, and a row in `stages`. `lead` is the height that its first stage reached.
+# `open(search)` gives NULL where a stage does not apply, and `judge(search)` gives the search with
+# a verdict. One that is "accepted" ends the plan.
 
 fit_stages <- list(
   exact = list(
@@ -18,7 +19,8 @@ fit_stages <- list(
     tolerance = "lead", judge = function(search) with_verdict(search, "approximate")
   ),
   quadrature = list(
-    open = function(search) open_quadrature(search), judge = function(search) judge_quadrature(search)
+    open = function(search) open_quadrature(search),
+    judge = function(search) judge_quadrature(search)
   ),
   # Laplace's approximation without its spikes, which only shows the way.
   convex = list(
@@ -91,7 +93,9 @@ run_stage <- function(search, name, likelihood, tolerance, whole) {
     return(NULL)
   }
   limits <- new_limits(search$iterations, tolerance, measures = !whole || tolerance == "answer")
-  if (!whole) limits[c("iterations", "fixed")] <- list(min(limits$iterations, tuning$lead_iterations), TRUE)
+  if (!whole) {
+    limits[c("iterations", "fixed")] <- list(min(limits$iterations, tuning$lead_iterations), TRUE)
+  }
   optimum <- maximise_from(from, likelihood, limits, search)
   if (optimum$value == -Inf) {
     return(NULL)
@@ -126,7 +130,8 @@ stage_start <- function(search, likelihood) {
   if (!is.null(first)) list(parameters = with_implied_bounds(first, likelihood), given = first)
 }
 
-# Where a parameter's range ends can depend on the others, so a bound that was implied is tried again.
+# Where a parameter's range ends can depend on the others, so a bound that was implied is tried
+# again.
 maximise_from <- function(from, likelihood, limits, search) {
   optimum <- maximise(likelihood, from$parameters, limits, search$monitor$see, from$curvature)
   given <- from$given
@@ -169,7 +174,10 @@ open_quadrature <- function(search) {
 judge_quadrature <- function(search) {
   likelihood <- search$likelihood
   if (likelihood$is_noisy) {
-    runs <- vapply(seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = search$parameters$values)
+    runs <- vapply(
+      seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood,
+      values = search$parameters$values
+    )
     search$log_lik <- c(mean(runs), stats::sd(runs) / sqrt(length(runs)))
   }
   is_found <- search$optimum$status == "converged" && all(is.finite(search$log_lik))
@@ -211,7 +219,8 @@ judge_paths <- function(search) {
   values <- search$parameters$values
   drawn <- search$likelihood$at(as.matrix(values), search$likelihood$effort, 1, "value")
   # A few draws can miss a heavy tail.
-  is_sure <- drawn$share >= tuning$block_share && jackknife_variances(drawn$left_out) < tuning$peak_gap^2
+  is_sure <- drawn$share >= tuning$block_share &&
+    jackknife_variances(drawn$left_out) < tuning$peak_gap^2
   if (search$likelihood$effort < 16 && !isTRUE(is_sure)) {
     drawn <- search$likelihood$at(as.matrix(values), 16, 1, "value")
   }
@@ -229,7 +238,9 @@ filter_agrees <- function(search) {
   is_plain <- !search$laplace$has_noise
   if (is_plain) {
     count <- min(tuning$plain_work / run_steps(problem), tuning$particles[["most"]])
-    problem$settings[c("method", "n_particles")] <- list("sir", as.integer(max(count, problem$settings$n_particles)))
+    problem$settings[c("method", "n_particles")] <- list(
+      "sir", as.integer(max(count, problem$settings$n_particles))
+    )
   }
   runs <- NULL
   for (replicates in list(1, 2:5)) {
@@ -238,7 +249,8 @@ filter_agrees <- function(search) {
     gap <- pooled[1] - search$log_lik[1]
     slack <- tuning$peak_gap + 3 * sqrt(pooled[2]^2 + search$log_lik[2]^2)
     is_sure <- length(runs) > 1 || isTRUE(pooled[2] < tuning$filter_gap)
-    if (isTRUE(if (is_plain) gap < tuning$filter_gap || gap < slack else is_sure && abs(gap) < slack)) {
+    agrees <- if (is_plain) gap < tuning$filter_gap || gap < slack else is_sure && abs(gap) < slack
+    if (isTRUE(agrees)) {
       return(TRUE)
     }
   }

@@ -106,14 +106,22 @@ new_mle <- function(peaks, level, step_bias) {
 search_intervals <- function(search, record, level) {
   optimum <- search$optimum
   likelihood <- search$likelihood
-  if (is.null(likelihood$at)) likelihood <- reopen_likelihood(search$problem, optimum$parameters$values, kept_likelihood(likelihood))
+  if (is.null(likelihood$at)) {
+    likelihood <- reopen_likelihood(
+      search$problem, optimum$parameters$values, kept_likelihood(likelihood)
+    )
+  }
   if (likelihood$draws) likelihood[c("is_noisy", "effort")] <- list(FALSE, tuning$pairs[["first"]])
   likelihood$most_effort <- likelihood$effort
     open_ridge <- function(see) {
-    curvature <- if (!is.null(optimum$covariance) && ncol(optimum$flat) == 0) invert_definite(optimum$covariance)
+    curvature <- if (!is.null(optimum$covariance) && ncol(optimum$flat) == 0) {
+      invert_definite(optimum$covariance)
+    }
     new_ridge(likelihood, optimum$parameters, curvature %||% optimum$curvature, see, "interval")
   }
-  find_intervals(record, level, open_ridge, max(1 - optimum$spent, 0) * likelihood$budget / likelihood$effort)
+  find_intervals(
+    record, level, open_ridge, max(1 - optimum$spent, 0) * likelihood$budget / likelihood$effort
+  )
 }
 
 kept_likelihood <- function(likelihood) {

@@ -1,7 +1,7 @@
 # Searches from several starts, and the distinct peaks that they reach.
 
-# A Latin hypercube around the values, with the sd `spread` on the scale of a parameter's bounds or of
-# the logarithm of its size.
+# A Latin hypercube around the values, with the sd `spread` on the scale of a parameter's bounds or
+# of the logarithm of its size.
 scatter_starts <- function(parameters, count, seed, spread = 1) {
   space <- parameters$space
   start <- parameters$values
@@ -66,8 +66,12 @@ further_lead <- function(search, first) {
   is_flat <- ncol(first$optimum$flat) > 0
   work <- run_steps(search$problem) * length(search$start) *
     if (first$likelihood$name == "exact") 1 else tuning$guided_cost
-  count <- max(tuning$further_starts[1], is_flat * min(tuning$further_starts[2], tuning$restart_work %/% work))
-  starts <- scatter_starts(search$parameters, count, search$problem$settings$seed, if (is_flat) tuning$wide_spread else 1)
+  count <- max(
+    tuning$further_starts[1], is_flat * min(tuning$further_starts[2], tuning$restart_work %/% work)
+  )
+  starts <- scatter_starts(
+    search$parameters, count, search$problem$settings$seed, if (is_flat) tuning$wide_spread else 1
+  )
   leads <- NULL
   for (batch in split(starts, ceiling(seq_len(count) / 4))) {
     leads <- c(leads, map_runs(batch, try_plan, search = search, leads_only = TRUE))
@@ -82,7 +86,12 @@ further_lead <- function(search, first) {
 }
 
 find_peaks <- function(search, n_starts) {
-  starts <- if (n_starts > 1) c(list(search$start), scatter_starts(search$parameters, n_starts - 1, search$problem$settings$seed))
+  starts <- if (n_starts > 1) {
+    c(
+      list(search$start),
+      scatter_starts(search$parameters, n_starts - 1, search$problem$settings$seed)
+    )
+  }
   # Many starts share a few peaks of the first stage, so only those are taken further.
   leads <- distinct_peaks(map_runs(starts, try_plan, search = search, leads_only = TRUE))
   peaks <- distinct_peaks(map_runs(leads, finish_peak, search = search))

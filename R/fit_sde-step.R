@@ -20,7 +20,12 @@ likelihoods_by_step <- function(search, finer) {
   }
   if (name == "filter" && search$optimum$noise < tuning$run_noise[["chain"]]) {
     settings <- replace(search$likelihood$settings, "n_particles", search$likelihood$effort)
-    return(lapply(list(problem, finer), function(one) filter_likelihood(replace(one, "settings", list(settings)))))
+    return(
+      lapply(
+        list(problem, finer),
+        function(one) filter_likelihood(replace(one, "settings", list(settings)))
+      )
+    )
   }
   coarse <- if (name %in% c("exact", "laplace", "convex", "paths")) search$laplace
   coarse <- coarse %||% started_laplace(problem, values)
@@ -45,10 +50,12 @@ step_bias <- function(search) {
   likelihoods <- likelihoods_by_step(search, finer)
   root <- covariance_root(optimum$covariance)
   # At an exact peak the slope is 0, so the finer one is the change.
-  is_level <- search$likelihood$name %in% c("exact", "quadrature") && optimum$noise < 1e-5 && is.null(search$prior)
+  is_level <- search$likelihood$name %in% c("exact", "quadrature") &&
+    optimum$noise < 1e-5 && is.null(search$prior)
   width <- if (is_level) tuning$bias_width / 25 else tuning$bias_width
   values <- unpack(parameters, optimum$point + width * cbind(root, -root))
-  changes <- log_lik_at(likelihoods[[2]], values) - if (is_level) 0 else log_lik_at(likelihoods[[1]], values)
+  coarse <- if (is_level) 0 else log_lik_at(likelihoods[[1]], values)
+  changes <- log_lik_at(likelihoods[[2]], values) - coarse
   gains <- matrix(changes, ncol = 2) %*% c(1, -1) / (2 * width)
   bias[parameters$free] <- root %*% gains / sqrt(diag(optimum$covariance))
   replace(bias, !known | !is.finite(bias), NA)

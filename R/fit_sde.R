@@ -4,45 +4,41 @@
 #' standard errors and confidence intervals. It needs no tuning: it measures the Monte Carlo noise,
 #' and suits its steps and the number of particles to it.
 #'
-#' A search is local. If the likelihood may have several peaks, raise `n_starts`. Trial values that
-#' are invalid, or have a likelihood of 0, are passed over in silence. Trouble with the filter at
-#' the estimate gives its usual warning.
+#' A search is local. One that ends on a plateau or a bound tries other starts by itself; if the
+#' likelihood may have several sound peaks, raise `n_starts`. Trial values that are invalid, or have
+#' a likelihood of 0, are passed over in silence. An interrupt returns the best point so far, marked
+#' as such, and `fit_sde(fit)` goes on from any fit, with its data, bounds, filter and prior.
 #'
 #' @section Method:
-#' The default takes the first of these routes that serves.
+#' The first of these likelihoods that serves is climbed.
+#' `diagnostics(fit, which = "stages")` lists those that were tried.
 #'
-#' 1. Newton's method climbs Laplace's approximation (see [log_likelihood()]). Many parameter values
-#'    share each pass over the data, which gives the gradient and the curvature. For a linear
-#'    Gaussian model this is exact, and no particles are drawn, unless its states are too many for
-#'    dense matrices.
-#' 2. Whole paths are drawn around the most probable one, and their weights correct the peak and its
-#'    curvature. The result stands if the weights are even enough, and the implicit filter finds the
-#'    same likelihood there.
-#' 3. Otherwise the filter's own likelihood is climbed, with differences wide enough to stand clear
-#'    of its noise, and a polynomial is fitted to fresh runs around the top, on scales that take out
-#'    its skew. The number of runs grows at least as the square of the number of parameters.
-#' 4. Where that would take too long, as with ten parameters and a few thousand steps, Fisher's
-#'    scoring takes two runs a parameter in each of about 30 rounds, and averages the last 16. It
-#'    uses the standard filter if guides do not repay their cost, and `print()` says which. The
-#'    log-likelihood is still that of `filter`. The standard errors come from the products of the
-#'    rows' or the subjects' scores. They rely more on the model being right, and with a few hundred
-#'    terms can differ from those of the curvature by a quarter. It needs 100 terms, and 10 for each
-#'    parameter. A parameter on a bound is reported as flat.
+#' | Stage | Likelihood | Serves |
+#' |---|---|---|
+#' | `exact` | The Kalman filter's | Linear Gaussian models |
+#' | `quadrature` | Sums over grids | Parts with one random number at a time |
+#' | `paths` | Laplace's approximation, corrected by draws | Up to 16 states and noises |
+#' | `filter` | That of `filter`, with its noise | Any model |
 #'
-#' Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its
-#' standard error are a few percent of that standard error.
+#' Rough climbs (`grids`, `convex`) lead the way to the second and third. The draws of `paths` are
+#' accepted only if their weights are even and the filter finds the same likelihood. Draws or runs
+#' are added, up to a limit, until the Monte Carlo errors of each estimate and its standard error
+#' are a few percent of that standard error. In a large fit by `filter`, the standard errors come
+#' from the products of the rows' scores, and rely more on the model being right.
 #'
-#' The second route takes models of up to 16 states and noises, random effects included. A
-#' [function_model()], a named `map`, `filter = "sir"` and the extended Kalman filter take only the
-#' last two. `filter = "laplace"` stops after the first, so its estimates are approximate, and it
-#' may put the sd of a random effect at 0 in error. Where the exact curvature of the path nearly
-#' vanishes, it takes that of Gauss and Newton.
+#' A [function_model()], a named `map`, `filter = "sir"` and the extended Kalman filter take only
+#' the last stage. `filter = "laplace"` climbs the approximation alone (see [log_likelihood()]), so
+#' its estimates are approximate, and it may put the sd of a random effect at 0 in error.
 #'
-#' @section Bounds:
+#' @section Bounds and intervals:
 #' A parameter with one bound is estimated through the log of its distance from it, and one with two
-#' through a logit, so the model is never run outside them. Intervals are symmetric on that scale.
-#' Give `lower = 0` for variances, sds and rates: their intervals then stay positive, and are closer
-#' to their stated level.
+#' through a logit, so the model is never run outside them. Give `lower = 0` for variances, sds and
+#' rates.
+#'
+#' An interval is the normal one on that scale where a check finds it good. Elsewhere its ends are
+#' those of the [profile()][profile.implicitpf_mle], and may be a bound or infinite. If that would
+#' cost much more than the fit, `print()` names the intervals that are unchecked, and `confint()`
+#' finds them.
 #'
 #' @section Warnings:
 #' | Class | Meaning |
@@ -53,17 +49,20 @@
 #' | `implicitpf_warning_step` | At half the step an estimate would move by over a standard error. |
 #' | `implicitpf_warning_noise` | The Monte Carlo error is over a fifth of a standard error. |
 #'
-#' A parameter that is undetermined or on a bound has `NA` for its standard error and interval.
+#' A parameter that is undetermined or on a bound has `NA` for its standard error.
 #' Those of the others treat a parameter on a bound as known. Its estimate is just inside the
 #' bound, where the model can still be run.
 #'
 #' @inheritParams log_likelihood
-#' @param start A named numeric vector or list: the parameters to estimate, and a guess at each.
+#' @param start A named numeric vector or list: the parameters to estimate, and a guess at each. If
+#'   `model` is a fit, the default is its estimates.
 #' @param lower,upper Bounds that `start` lies strictly between: a named numeric vector for some of
 #'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
+#' @param prior,log_prior A list of formulas for some of the parameters, and a function, as in
+#'   [sample_posterior()], or `NULL`. With either, the estimate is the posterior's mode on the
+#'   parameters' own scale. `logLik()` leaves them out.
 #' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` starts
-#'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15. A peak
-#'   that this noise would still hide gets up to 3,000.
+#'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
 #' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
 #'   rest are scattered around it by factors of up to about 5. They run on the workers of a
 #'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the
@@ -87,10 +86,11 @@
 #' summary(fit)
 #' plot(implicit_filter(fit, seed = 1))
 #' @export
-fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior = NULL, log_prior = NULL, n_particles = NULL,
-                    n_starts = 1, level = 0.95, max_iterations = 100, filter = "implicit",
-                    map = "auto", lag = NULL, map_options = list(), params = NULL, time = "time",
-                    id = NULL, repeated = "error", resampling = "systematic", ess_threshold = 0.5,
+fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior = NULL,
+                    log_prior = NULL, n_particles = NULL, n_starts = 1, level = 0.95,
+                    max_iterations = 100, filter = "implicit", map = "auto", lag = NULL,
+                    map_options = list(), params = NULL, time = "time", id = NULL,
+                    repeated = "error", resampling = "systematic", ess_threshold = 0.5,
                     threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated)
@@ -120,7 +120,8 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior =
   problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
   if (all(is.na(data$values))) fail("data", "Every observation is missing.")
   search <- list(
-    problem = problem, start = start, prior = prior, parameters = new_parameters(start, space, prior_function(prior, space)), starts = 1L,
+    problem = problem, start = start, prior = prior,
+    parameters = new_parameters(start, space, prior_function(prior, space)), starts = 1L,
     iterations = max_iterations, monitor = monitor
   )
   tryCatch(finish_fit(find_peaks(search, n_starts), level), interrupt = function(condition) {
@@ -135,7 +136,9 @@ resumed_arguments <- function(fit, start, params) {
   start <- start %||% coef(fit)[!names(coef(fit)) %in% names(params)]
   kept <- intersect(names(start), record$columns$parameter)
   c(
-    list(start = start, lower = record$lower[kept], upper = record$upper[kept], level = record$level),
+    list(
+      start = start, lower = record$lower[kept], upper = record$upper[kept], level = record$level
+    ),
     filter_arguments(record$settings)
   )
 }

@@ -26,11 +26,17 @@
 #' plot(residuals(fit))
 #' @importFrom stats fitted
 #' @export
-fitted.implicitpf_mle <- function(object, ..., uncertainty = TRUE, level = 0.95, probs = NULL, n_particles = 1000, threads = 1,
-                                  seed = NULL, progress = interactive()) {
+fitted.implicitpf_mle <- function(object, ..., uncertainty = TRUE, level = 0.95, probs = NULL,
+                                  n_particles = 1000, threads = 1, seed = NULL,
+                                  progress = interactive()) {
   check_dots()
   series <- fitted_series(open_fit(object)$model)
-  as.data.frame(smooth_fit(object, series, n_particles, level, threads, seed, progress, uncertainty = uncertainty, probs = probs))
+  as.data.frame(
+    smooth_fit(
+      object, series, n_particles, level, threads, seed, progress, uncertainty = uncertainty,
+      probs = probs
+    )
+  )
 }
 
 #' @rdname fitted.implicitpf_mle

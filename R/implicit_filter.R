@@ -109,8 +109,8 @@
 #' @export
 implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", lag = NULL,
                             map_options = list(), params = NULL, time = "time", id = NULL,
-                            repeated = "error", times = NULL, variables = NULL, level = 0.95, probs = NULL,
-                            resampling = "systematic", ess_threshold = 0.5,
+                            repeated = "error", times = NULL, variables = NULL, level = 0.95,
+                            probs = NULL, resampling = "systematic", ess_threshold = 0.5,
                             keep_particles = FALSE, threads = 1, seed = NULL,
                             progress = interactive()) {
   check_dots()

@@ -55,21 +55,25 @@
 #' after <- paths[paths$time == 1902, ]
 #' sum(before$weight[before$level - after$level > 200])
 #' @export
-implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "auto",
-                              depth = NULL, uncertainty = inherits(model, "implicitpf_estimation"), params = NULL, time = "time", id = NULL,
-                              repeated = "error", times = NULL, variables = NULL, level = 0.95, probs = NULL,
-                              resampling = "systematic", ess_threshold = 0.5,
-                              keep_particles = TRUE, threads = 1, seed = NULL,
-                              progress = interactive()) {
+implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "auto", depth = NULL,
+                              uncertainty = inherits(model, "implicitpf_estimation"),
+                              params = NULL, time = "time", id = NULL, repeated = "error",
+                              times = NULL, variables = NULL, level = 0.95, probs = NULL,
+                              resampling = "systematic", ess_threshold = 0.5, keep_particles = TRUE,
+                              threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated, times)
   fit <- if (check_flag(uncertainty, "uncertainty")) model
   model <- inputs$model
   data <- inputs$data
-  settings <- smoother_settings(model, n_particles, threads, seed, method, depth, resampling, ess_threshold)
+  settings <- smoother_settings(
+    model, n_particles, threads, seed, method, depth, resampling, ess_threshold
+  )
   settings <- add_reporting(settings, level, keep_particles, variables, model, probs)
   if (!is.null(fit) && is.null(model$estimated)) {
-    fail("argument", "{.arg uncertainty} needs the result of {.fn fit_sde} or {.fn sample_posterior}.")
+    fail(
+      "argument", "{.arg uncertainty} needs the result of {.fn fit_sde} or {.fn sample_posterior}."
+    )
   }
   record <- if (!is.null(fit)) open_fit(fit)
   if (isFALSE(record$converged)) {
@@ -80,7 +84,8 @@ implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "au
   run_smoother(model, data, params, settings, progress)
 }
 
-smoother_settings <- function(model, n_particles, threads, seed, method = "auto", depth = NULL, resampling = "systematic", ess_threshold = 0.5) {
+smoother_settings <- function(model, n_particles, threads, seed, method = "auto", depth = NULL,
+                              resampling = "systematic", ess_threshold = 0.5) {
   method <- check_choice(method, "method", c("auto", "backward"))
   depth <- check_count(depth %||% if (method == "backward") 5 else 0, "depth", lower = 0)
   map <- check_map("auto", list(), model)
@@ -93,7 +98,8 @@ smooth_uncertain <- function(record, data, params, settings, count, progress) {
   model <- record$model
   model$params <- override_params(model, params)
   moves <- core_facts(core_of(model$compiled))$in_lanes
-  count <- count %||% tuning$draws[[if (!moves) "apart" else if (isTRUE(record$is_normal)) "normal" else "other"]]
+  kind <- if (!moves) "apart" else if (isTRUE(record$is_normal)) "normal" else "other"
+  count <- count %||% tuning$draws[[kind]]
   drawn <- draw_parameters(record, min(count, settings$n_particles), settings$seed, even = TRUE)
   free <- setdiff(rownames(drawn$values), names(check_params(params, finite = FALSE)))
   model$params[free] <- drawn$centre[free]

@@ -6,12 +6,15 @@ wald_limits <- function(space, values, std_error, level) {
   cbind(as.double(to_values(space, point - margin)), as.double(to_values(space, point + margin)))
 }
 
-# For a fit's `record`, the `ends` of the `chosen` intervals, whether the likelihood `is_normal`, and
-# the parameters whose ends are `unchecked`. `open_ridge(see)` gives its ridge, on which at most so
-# many values are `allowed`.
-find_intervals <- function(record, level, open_ridge, allowed = Inf, chosen = seq_along(record$lower)) {
+# For a fit's `record`, the `ends` of the `chosen` intervals, whether the likelihood `is_normal`,
+# and the parameters whose ends are `unchecked`. `open_ridge(see)` gives its ridge, on which at most
+# so many values are `allowed`.
+find_intervals <- function(record, level, open_ridge, allowed = Inf,
+                           chosen = seq_along(record$lower)) {
   columns <- record$columns
-  wald <- wald_limits(new_space(record$lower, record$upper), columns$estimate, columns$std_error, level)
+  wald <- wald_limits(
+    new_space(record$lower, record$upper), columns$estimate, columns$std_error, level
+  )
   found <- list(ends = wald, is_normal = FALSE, unchecked = columns$parameter)
   see <- function(values, log_liks) {
     allowed <<- allowed - ncol(values)
@@ -46,7 +49,9 @@ check_lines <- function(ridge, depth, is_firm) {
   }
   errors <- sqrt(diag(covariance))
   moves <- depth * t(covariance / errors)
-  heights <- ridge_heights(ridge, top$parameters, unpack(top$parameters, top$point + cbind(-moves, moves)))
+  heights <- ridge_heights(
+    ridge, top$parameters, unpack(top$parameters, top$point + cbind(-moves, moves))
+  )
   misses <- matrix(root_deviance(heights, top$log_lik) / depth - 1, ncol = 2)
   slack <- tuning$interval_slack + 3 * top$se / depth^2
   worst <- pmax(abs(misses[, 1]), abs(misses[, 2]))
@@ -55,7 +60,9 @@ check_lines <- function(ridge, depth, is_firm) {
   list(
     is_normal = all(worst < slack[["normal"]]),
     is_sound = worst < slack[["skew"]] & abs(rowMeans(misses)) < slack[["bend"]],
-    ends = unname(to_values(top$parameters$space, top$point + depth * errors * t(c(-1, 1) * t(factors))))
+    ends = unname(
+      to_values(top$parameters$space, top$point + depth * errors * t(c(-1, 1) * t(factors)))
+    )
   )
 }
 
@@ -73,9 +80,12 @@ profile_end <- function(side, ridge, i, depth) {
   if (abs(excess[nearest]) > tuning$interval_miss) {
     return(if (inner < length(places)) to_values(space, places[inner])[[1]] else NA_real_)
   }
-  other <- setdiff(order(abs(places - places[nearest]) + ifelse(is.finite(excess) & abs(excess - excess[nearest]) > 0.01, 0, Inf)), nearest)[1]
+  differs <- is.finite(excess) & abs(excess - excess[nearest]) > 0.01
+  other <- setdiff(order(ifelse(differs, abs(places - places[nearest]), Inf)), nearest)[1]
   share <- excess[nearest] / (excess[nearest] - excess[other])
-  to_values(space, places[nearest] + min(max(share, -0.5), 1) * (places[other] - places[nearest]))[[1]]
+  to_values(
+    space, places[nearest] + min(max(share, -0.5), 1) * (places[other] - places[nearest])
+  )[[1]]
 }
 
 # The ends at any `level`, for some of the parameters. Those that a fit checked are stored.

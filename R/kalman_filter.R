@@ -25,12 +25,14 @@
 #' plot(fit)
 #' @export
 kalman_filter <- function(model, data, ..., params = NULL, time = "time", id = NULL,
-                          repeated = "error", times = NULL, variables = NULL, level = 0.95, probs = NULL,
-                          progress = interactive()) {
+                          repeated = "error", times = NULL, variables = NULL, level = 0.95,
+                          probs = NULL, progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated, times)
   model <- inputs$model
   data <- inputs$data
-  settings <- add_reporting(list(method = "kalman", threads = 1L), level, FALSE, variables, model, probs)
+  settings <- add_reporting(
+    list(method = "kalman", threads = 1L), level, FALSE, variables, model, probs
+  )
   run_filter(model, data, params, settings, progress)
 }

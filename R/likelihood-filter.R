@@ -36,7 +36,11 @@ filter_likelihood <- function(problem, most_effort = 0, groups = NULL) {
     })
     terms <- if (!is.null(groups)) {
       vapply(runs, function(run) {
-        if (is.null(run$reports)) rep(NA, max(groups)) else rowsum(run$reports$columns$log_lik, groups)
+        if (is.null(run$reports)) {
+          rep(NA, max(groups))
+        } else {
+          rowsum(run$reports$columns$log_lik, groups)
+        }
       }, numeric(max(groups)))
     }
     list(value = vapply(runs, `[[`, 0, "log_lik"), terms = terms)
@@ -65,7 +69,11 @@ term_groups <- function(problem, size) {
 # The particles with which `runs` runs stay within the limit on a fit's work.
 affordable_particles <- function(problem, runs) {
   each <- tuning$filter_work / (runs * run_steps(problem))
-  if (method_of(problem$settings)$guided) (each - tuning$planning_cost) / tuning$guided_cost else each
+  if (method_of(problem$settings)$guided) {
+    (each - tuning$planning_cost) / tuning$guided_cost
+  } else {
+    each
+  }
 }
 
 # The filter's likelihood for a search among `size` parameters, with its `settings`. Where the
@@ -80,7 +88,8 @@ search_filter <- function(problem, values, size) {
     c(likelihood, problem["settings"])
   }
   settings <- problem$settings
-  if (!method_of(settings)$chooses_lag || affordable_particles(problem, runs) > settings$n_particles) {
+  if (!method_of(settings)$chooses_lag ||
+        affordable_particles(problem, runs) > settings$n_particles) {
     return(open(problem))
   }
   problem$settings$lag <- 0L

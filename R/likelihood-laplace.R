@@ -54,16 +54,22 @@ laplace_likelihood <- function(laplace, convex = FALSE) {
     if (convex && found > -Inf) at(as.matrix(values), 1, 1, "value")$value else found
   }
   name <- if (laplace$exact) "exact" else if (convex) "convex" else "laplace"
-  new_likelihood(name, at, laplace$problem$settings$seed, batch = if (laplace$in_lanes) lane_group else 1, restart = restart)
+  new_likelihood(
+    name, at, laplace$problem$settings$seed, batch = if (laplace$in_lanes) lane_group else 1,
+    restart = restart
+  )
 }
 
 # Whole paths drawn from the approximation, with their weights. All the values share their draws, so
 # it is smooth. Its effort is the pairs in each batch, and it also gives their effective `share`.
-# The weights of a long path decay, so with a `block` they are taken over about so many rows at a time.
+# The weights of a long path decay, so with a `block` they are taken over about so many rows at a
+# time.
 paths_likelihood <- function(laplace, block = 0L) {
   at <- function(values, effort, key, use) {
     pairs <- if (use == "support") 0L else 4L * as.integer(ceiling(effort / 4))
-    drawn <- run_lanes(laplace, values, if (use == "rank") "stencil" else use, FALSE, pairs, key, block)
+    drawn <- run_lanes(
+      laplace, values, if (use == "rank") "stencil" else use, FALSE, pairs, key, block
+    )
     estimates <- if (pairs > 0) drawn$log_liks[, -1, drop = FALSE] else drawn$log_liks
     list(
       value = estimates[, 1], left_out = estimates[, -1, drop = FALSE],
@@ -75,7 +81,8 @@ paths_likelihood <- function(laplace, block = 0L) {
   first <- tuning$pairs[["first"]]
   likelihood <- new_likelihood(
     "paths", at, laplace$problem$settings$seed,
-    batch = lane_group, effort = first, most_effort = max(first, most), budget = budget, draws = TRUE
+    batch = lane_group, effort = first, most_effort = max(first, most), budget = budget,
+    draws = TRUE
   )
   c(likelihood, list(block = block))
 }
@@ -88,7 +95,10 @@ even_paths_likelihood <- function(laplace, values) {
   repeat {
     likelihood <- paths_likelihood(laplace, block)
     share <- likelihood$at(as.matrix(values), likelihood$effort, 1, "value")$share
-    if (isTRUE(share >= tuning$block_share) || laplace$has_constants || block == tuning$least_block) break
+    is_even <- isTRUE(share >= tuning$block_share)
+    if (is_even || laplace$has_constants || block == tuning$least_block) {
+      break
+    }
     # The log of the share is about in proportion to the rows of a pair of blocks.
     ratio <- min(log(tuning$block_share) / log(share), 0.5, na.rm = TRUE)
     block <- as.integer(max(ratio * if (block == 0) rows / 2 else block, tuning$least_block))

@@ -19,7 +19,8 @@
 #       effective `share`, and in `left_out` a column of values for each batch that is left out.
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
-                           most_effort = effort, rate = 0.5, budget = Inf, restart = NULL, draws = FALSE) {
+                           most_effort = effort, rate = 0.5, budget = Inf, restart = NULL,
+                           draws = FALSE) {
   as.list(environment())
 }
 
@@ -42,7 +43,9 @@ with_more_effort <- function(likelihood, excess) {
 
 # The sd of one value, from runs with their own keys.
 measure_noise <- function(likelihood, values, first_key = 1) {
-  runs <- vapply(first_key + seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = values)
+  runs <- vapply(
+    first_key + seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = values
+  )
   if (sum(runs > -Inf) < 2) 1 else stats::sd(runs[runs > -Inf])
 }
 

@@ -1,4 +1,5 @@
-# The Monte Carlo error of a smooth maximum whose likelihood has draws, and the effort that it needs.
+# The Monte Carlo error of a smooth maximum whose likelihood has draws, and the effort that it
+# needs.
 
 # Of estimates, from a column of them for each batch that is left out.
 jackknife_variances <- function(left_out) {
@@ -38,7 +39,9 @@ sharpen_point <- function(objective, optimum, local) {
   gain <- t(t(optimum$covariance) / local$widths)
   left_out <- local$left_out
   repeat {
-    variances <- jackknife_variances(gain %*% left_out_rises(left_out)[seq_len(size), , drop = FALSE])
+    variances <- jackknife_variances(
+      gain %*% left_out_rises(left_out)[seq_len(size), , drop = FALSE]
+    )
     shares <- variances / diag(optimum$covariance)
     optimum$error <- sqrt(variances)
     optimum$excess <- sqrt(max(0, shares[is.finite(shares)])) / tuning$target_error

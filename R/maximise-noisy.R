@@ -1,8 +1,10 @@
-# Maximises a noisy objective by rounds of runs around a moving centre, to which a surface is fitted.
+# Maximises a noisy objective by rounds of runs around a moving centre, to which a surface is
+# fitted.
 #
 # A `frame` has the centre as its `point`, the `noise` of a run there, and `axes`: columns along
-# which the objective falls by about `depth` either way. Its `prior` is a guess at the curvature, and
-# its `key` the last that was used. A `design` has the `points`, `values` and `keys` of the runs.
+# which the objective falls by about `depth` either way. Its `prior` is a guess at the curvature,
+# and its `key` the last that was used. A `design` has the `points`, `values` and `keys` of the
+# runs.
 
 maximise_noisy <- function(objective, point, curvature, limits) {
   if (objective$at(point)$value == -Inf) {
@@ -31,7 +33,9 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       next
     }
     # The higher terms grow as the cube of the radius. Axes that cannot grow leave it shallow.
-    deeper <- min((surface$sizes[3] / surface$sizes[2])^(2 / 3), max(1, mean(diag(surface$curvature)) / 1.6))
+    deeper <- min(
+      (surface$sizes[3] / surface$sizes[2])^(2 / 3), max(1, mean(diag(surface$curvature)) / 1.6)
+    )
     # The noise of draws with one key shrinks with the design, so a smaller one is no better.
     deeper <- min(max(deeper, if (objective$likelihood$draws) 1 else 0.5), 2)
     frame <- with_depth(move_frame(objective, frame, surface, step), deeper * frame$depth)
@@ -46,9 +50,13 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       return(optimum)
     }
     # Each round gains less than the last, so the demand eases as they and the budget are used up.
-    allowed <- 1 + max(rounds / tuning$most_rounds, spent * (tuning$warning_error / tuning$target_error - 1))
+    allowed <- 1 + max(
+      rounds / tuning$most_rounds, spent * (tuning$warning_error / tuning$target_error - 1)
+    )
     is_precise <- !optimum$doubtful && optimum$excess < allowed
-    is_slow <- rounds == tuning$patient_rounds && (optimum$excess > 1.5 * allowed || optimum$doubtful)
+    is_slow <- rounds == tuning$patient_rounds && (
+      optimum$excess > 1.5 * allowed || optimum$doubtful
+    )
     excess <- if (is_slow) Inf else frame$noise / tuning$run_noise[["fit"]]
     affordable <- sqrt(max(1 - spent, 0) / (tuning$most_rounds / 2 * share))
     # The noise falls on the way up, so effort that cannot be given up again waits for the top.
@@ -161,7 +169,9 @@ run_round <- function(objective, frame) {
   join <- function(name, by) do.call(by, lapply(turns, `[[`, name))
   list(
     points = join("points", cbind), values = join("values", c), keys = join("keys", c),
-    scores = if (!anyNA(join("scores", c))) Reduce(`+`, lapply(turns, `[[`, "scores")) / length(keys)
+    scores = if (!anyNA(join("scores", c))) {
+      Reduce(`+`, lapply(turns, `[[`, "scores")) / length(keys)
+    }
   )
 }
 
@@ -172,7 +182,8 @@ run_turn <- function(key, objective, frame) {
   pairs <- seq_len(size)
   uniforms <- core_fit_uniforms(objective$likelihood$seed, key, size * ceiling(1.5 * size))
   normals <- matrix(stats::qnorm(uniforms), size)
-  moves <- frame$axes %*% qr.Q(qr(normals[, pairs])) * tuning$shells[1 + key %% length(tuning$shells)]
+  shell <- tuning$shells[1 + key %% length(tuning$shells)]
+  moves <- frame$axes %*% qr.Q(qr(normals[, pairs])) * shell
   near <- frame$axes %*% normals[, -pairs, drop = FALSE] * tuning$inner_shell / sqrt(size)
   points <- frame$point + cbind(moves, -moves, near)
   result <- objective$at(points, key)
@@ -202,8 +213,13 @@ join_runs <- function(design, runs, frame) {
   points <- cbind(design$points, runs$points)
   values <- c(design$values, runs$values)
   is_near <- colSums(offsets_in(frame, points)^2) < tuning$kept_radius^2
-  kept <- utils::tail(which(is_near & values > -Inf), max(tuning$most_runs, 2 * length(runs$values)))
-  list(points = points[, kept, drop = FALSE], values = values[kept], keys = c(design$keys, runs$keys)[kept])
+  kept <- utils::tail(
+    which(is_near & values > -Inf), max(tuning$most_runs, 2 * length(runs$values))
+  )
+  list(
+    points = points[, kept, drop = FALSE], values = values[kept],
+    keys = c(design$keys, runs$keys)[kept]
+  )
 }
 
 # With axes that suit the surface's curvature, as far as that can be believed.
@@ -218,8 +234,13 @@ move_frame <- function(objective, frame, surface, step) {
 # is left of the runs so far.
 approach <- function(objective, frame, surface, step) {
   unit <- step / sqrt(sum(step^2))
-  longest <- min(2 * sqrt(sum(step^2)), 2 / max(abs(frame$axes %*% unit) / longest_moves(objective, frame$point, frame$lengths)))
-  value_at <- function(length) objective$at(frame$point + frame$axes %*% (length * unit), frame$key)$value
+  longest <- min(
+    2 * sqrt(sum(step^2)),
+    2 / max(abs(frame$axes %*% unit) / longest_moves(objective, frame$point, frame$lengths))
+  )
+  value_at <- function(length) {
+    objective$at(frame$point + frame$axes %*% (length * unit), frame$key)$value
+  }
   best <- list(length = 0.5, value = surface$value)
   for (length in unique(pmin(2^(0:20), longest))) {
     value <- value_at(length)

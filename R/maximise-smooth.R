@@ -1,8 +1,8 @@
 # Newton's method by differences, for a smooth objective. It takes many points in each call, which
 # nlminb() cannot, and in lanes those cost little more than one.
 #
-# A `local` expansion has the `value` at its `point`, and the `slope` and `curvature` in units of its
-# `widths`, which are the steps of the differences. Its curvature `is_measured`, or else carried
+# A `local` expansion has the `value` at its `point`, and the `slope` and `curvature` in units of
+# its `widths`, which are the steps of the differences. Its curvature `is_measured`, or else carried
 # from the last by the BFGS update.
 
 maximise_smooth <- function(objective, point, curvature, limits) {
@@ -10,7 +10,9 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   batches <- ceiling(c(ncol(stencil_offsets(size)), size + 1) / objective$likelihood$batch)
   is_dear <- objective$likelihood$batch == 1 && size > 1
   always_measures <- limits$measures && !is_dear && batches[1] <= tuning$curvature_cost * batches[2]
-  local <- first_expansion(objective, point, curvature, always_measures && !objective$likelihood$draws)
+  local <- first_expansion(
+    objective, point, curvature, always_measures && !objective$likelihood$draws
+  )
   optimum_at <- function(local, status) {
     new_optimum(objective, local$point, local$value, status, in_coordinates(local))
   }
@@ -28,9 +30,12 @@ maximise_smooth <- function(objective, point, curvature, limits) {
       return(optimum_at(local, "converged"))
     }
     if (is_done && local$is_measured) {
-      return(if (is.null(local$left_out)) describe_peak(objective, local) else settle_draws(objective, local))
+      finish <- if (is.null(local$left_out)) describe_peak else settle_draws
+      return(finish(objective, local))
     }
-    if (iteration < limits$iterations) local <- step_uphill(objective, local, newton, always_measures || is_done)
+    if (iteration < limits$iterations) {
+      local <- step_uphill(objective, local, newton, always_measures || is_done)
+    }
   }
   optimum_at(local, "unfinished")
 }
@@ -141,7 +146,10 @@ expand_by_scores <- function(objective, point, widths) {
   found <- forward_differences(objective, point, widths)
   if (length(found$curvature) > 0) {
     slope <- found$value[-1] - found$value[1]
-    new_expansion(objective, point, widths, found$value[1], list(slope = slope, curvature = found$curvature), FALSE)
+    new_expansion(
+      objective, point, widths, found$value[1], list(slope = slope, curvature = found$curvature),
+      FALSE
+    )
   }
 }
 
@@ -168,7 +176,9 @@ expand_slope <- function(objective, point, before) {
     curvature <- curvature + tcrossprod(change) / sum(step * change) -
       tcrossprod(pushed) / sum(step * pushed)
   }
-  new_expansion(objective, point, widths, values[1], list(slope = slope, curvature = curvature), FALSE)
+  new_expansion(
+    objective, point, widths, values[1], list(slope = slope, curvature = curvature), FALSE
+  )
 }
 
 # The eigenvectors of the curvature, with each coordinate in `scales` of its conditional sd.
@@ -193,7 +203,8 @@ damped_steps <- function(local, dampings) {
 # one noise parameter explain all the misfit, so some move each coordinate uphill at one pace.
 search_steps <- function(objective, local) {
   steps <- damped_steps(local, tuning$dampings)$steps
-  paced <- sign(local$slope) * ifelse(objective$bounded, tuning$bounded_length, abs(local$point) / 3)
+  paced <- sign(local$slope) *
+    ifelse(objective$bounded, tuning$bounded_length, abs(local$point) / 3)
   clipped <- pmax(pmin(steps, abs(paced)), -abs(paced))
   steps <- cbind(steps, clipped[, 1:2, drop = FALSE], paced)
   if (objective$likelihood$batch == 1) steps <- steps[, c(1, 3, 5), drop = FALSE]

@@ -26,20 +26,27 @@ fit_surface <- function(design, frame, earlier, learns = TRUE) {
   }
   log_factors <- earlier$log_factors %||% numeric(3)
   if (learns) {
-    cost <- function(log_factors) regress(log_factors)$cost + sum((log_factors / tuning$surface_spread)^2) / 2
-    log_factors <- stats::optim(log_factors + 1, function(shifted) cost(shifted - 1), control = list(
-      maxit = if (length(residuals) > 200) 12 else 40, reltol = 1e-3
-    ))$par - 1
+    cost <- function(log_factors) {
+      regress(log_factors)$cost + sum((log_factors / tuning$surface_spread)^2) / 2
+    }
+    log_factors <- stats::optim(
+      log_factors + 1, function(shifted) cost(shifted - 1),
+      control = list(maxit = if (length(residuals) > 200) 12 else 40, reltol = 1e-3)
+    )$par - 1
   }
   fit <- regress(log_factors)
   surprise <- abs(fit$weights) / sqrt(diag(fit$precision())) / tuning$outlier
-  if (any(surprise > 1, na.rm = TRUE)) fit <- regress(log_factors, pmax(surprise, 1, na.rm = TRUE)^4)
+  if (any(surprise > 1, na.rm = TRUE)) {
+    fit <- regress(log_factors, pmax(surprise, 1, na.rm = TRUE)^4)
+  }
   variance <- fit$sizes[1]^2
-  bends <- offsets %*% (fit$weights * t(offsets)) + diag(sum(fit$weights * diag(products)), nrow(offsets))
+  bends <- offsets %*% (fit$weights * t(offsets)) +
+    diag(sum(fit$weights * diag(products)), nrow(offsets))
   precision <- fit$precision()
   list(
     value = level + frame$depth * fit$coefficients[1], slope = fit$coefficients[-1],
-    slope_covariance = fit$covariance[-1, -1, drop = FALSE], curvature = prior - 2 * variance * bends,
+    slope_covariance = fit$covariance[-1, -1, drop = FALSE],
+    curvature = prior - 2 * variance * bends,
     log_factors = log_factors, sizes = fit$sizes,
     # The sd of the curvature along each column of `directions`, which have length 1.
     curvature_errors = function(directions) {
@@ -49,8 +56,8 @@ fit_surface <- function(design, frame, earlier, learns = TRUE) {
   )
 }
 
-# Generalised least squares. `cost` is minus the restricted log-likelihood. The `precision()` is that
-# of what the terms leave, and the `weights` are that times the response.
+# Generalised least squares. `cost` is minus the restricted log-likelihood. The `precision()` is
+# that of what the terms leave, and the `weights` are that times the response.
 regress_with <- function(covariance, terms, response) {
   root <- chol(covariance)
   whitened <- backsolve(root, cbind(terms, response), transpose = TRUE)
@@ -70,7 +77,8 @@ surface_shape <- function(surface) {
   errors <- surface$curvature_errors(shape$vectors)
   flat <- shape$values < pmax(tuning$flat_curvature, 2 * errors)
   c(shape, list(
-    errors = errors, flat = flat, doubtful = flat & shape$values + 2 * errors > 5 * tuning$flat_curvature
+    errors = errors, flat = flat,
+    doubtful = flat & shape$values + 2 * errors > 5 * tuning$flat_curvature
   ))
 }
 
@@ -80,7 +88,9 @@ surface_step <- function(surface) {
   slopes <- drop(crossprod(shape$vectors, surface$slope))
   errors <- sqrt(pmax(colSums(shape$vectors * (surface$slope_covariance %*% shape$vectors)), 0))
   slopes[shape$flat & abs(slopes) < 2 * errors + tuning$flat_curvature] <- 0
-  drop(shape$vectors %*% (slopes / pmax(abs(shape$values), shape$errors, 5 * tuning$flat_curvature)))
+  drop(
+    shape$vectors %*% (slopes / pmax(abs(shape$values), shape$errors, 5 * tuning$flat_curvature))
+  )
 }
 
 describe_surface <- function(objective, frame, surface) {
@@ -100,7 +110,8 @@ describe_surface <- function(objective, frame, surface) {
     surface$value, "converged", frame$depth * crossprod(inverse, surface$curvature %*% inverse),
     covariance,
     flat = frame$axes %*% shape$vectors[, shape$flat, drop = FALSE] / sqrt(2 * frame$depth),
-    error = sqrt(pmax(diag(error), 0)), excess = sqrt(max(0, shares[is.finite(shares)])) / tuning$target_error,
+    error = sqrt(pmax(diag(error), 0)),
+    excess = sqrt(max(0, shares[is.finite(shares)])) / tuning$target_error,
     noise = frame$noise, doubtful = any(shape$doubtful)
   )
 }

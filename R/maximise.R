@@ -16,7 +16,9 @@ new_objective <- function(likelihood, parameters, see) {
 }
 
 with_effort <- function(objective, effort) {
-  new_objective(replace(objective$likelihood, "effort", effort), objective$parameters, objective$see)
+  new_objective(
+    replace(objective$likelihood, "effort", effort), objective$parameters, objective$see
+  )
 }
 
 evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = "value") {
@@ -31,23 +33,29 @@ evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = 
   result
 }
 
-# `tolerance` names a gain in the table. Without `measures`, only the point and its value are wanted.
+# `tolerance` names a gain in the table. Without `measures`, only the point and its value are
+# wanted.
 new_limits <- function(iterations, tolerance = "answer", measures = tolerance == "answer") {
   list(
     iterations = iterations, tolerance = tuning$tolerance[[tolerance]], measures = measures,
     leads = tolerance == "lead", fixed = NULL,
-    doubtful = if (tolerance %in% c("profile", "interval")) tuning$profile_variance else tuning$doubtful_variance
+    doubtful = if (tolerance %in% c("profile", "interval")) {
+      tuning$profile_variance
+    } else {
+      tuning$doubtful_variance
+    }
   )
 }
 
 # The `status` is "converged", "stalled" where no step gains, or "unfinished". `curvature` is minus
-# the Hessian, and `covariance` its inverse but for the `flat` directions, which are columns. `error`
-# is each coordinate's Monte Carlo sd, and `excess` the worst such error over its target. A
-# flat direction is `doubtful` if the `noise`, the sd of a value, could hide a curvature.
-# `spent` is the share of the budget that it took.
+# the Hessian, and `covariance` its inverse but for the `flat` directions, which are columns.
+# `error` is each coordinate's Monte Carlo sd, and `excess` the worst such error over its target. A
+# flat direction is `doubtful` if the `noise`, the sd of a value, could hide a curvature. `spent` is
+# the share of the budget that it took.
 new_optimum <- function(objective, point, value, status, curvature = NULL, covariance = NULL,
                         flat = matrix(0, length(point), 0), error = numeric(length(point)),
-                        excess = 0, noise = objective$likelihood$error, doubtful = FALSE, spent = 0) {
+                        excess = 0, noise = objective$likelihood$error, doubtful = FALSE,
+                        spent = 0) {
   parameters <- objective$parameters
   parameters$values <- column_of(unpack(parameters, point), 1)
   effort <- objective$likelihood$effort
@@ -63,7 +71,8 @@ maximise <- function(likelihood, parameters, limits, see, curvature = NULL) {
     optimum <- maximiser(objective, pack(parameters), curvature, limits)
     if (likelihood$is_noisy) likelihood$effort <- optimum$effort
     is_rough <- optimum$status == "stalled" && likelihood$draws
-    if (optimum$status == "unfinished" || is_rough || optimum$value == -Inf || optimum$spent > 0.5) {
+    has_failed <- optimum$status == "unfinished" || optimum$value == -Inf
+    if (has_failed || is_rough || optimum$spent > 0.5) {
       return(optimum)
     }
     likelihood$budget <- likelihood$budget * (1 - optimum$spent)
@@ -107,18 +116,24 @@ inspect_bounds <- function(likelihood, optimum, see, limits) {
   here <- if (any(doubtful)) gains_at(as.matrix(parameters$values))
   slack <- max(tuning$least_gain, 3 * optimum$noise)
   for (i in which(doubtful & isTRUE(here > -Inf))) {
-    scans <- lapply(c(-1, 1), scan_parameter, parameters, i, gains_at, here, slack, likelihood$batch)
+    scans <- lapply(
+      c(-1, 1), scan_parameter, parameters, i, gains_at, here, slack, likelihood$batch
+    )
     falls <- vapply(scans, `[[`, NA, "falls")
     gains <- unlist(lapply(scans, `[[`, "gain"))
     bounds <- c(space$lower[i], space$upper[i])
     level <- which(!falls & rev(falls) & is.finite(bounds))
     at_bound <- if (length(level) == 1) utils::tail(scans[[level]]$gain, 1) else -Inf
     if (max(gains) > max(at_bound, 0) + slack) {
-      return(set_value(parameters, i, unlist(lapply(scans, `[[`, "values"))[which.max(gains)], TRUE))
+      return(
+        set_value(parameters, i, unlist(lapply(scans, `[[`, "values"))[which.max(gains)], TRUE)
+      )
     }
     if (length(level) == 1 && free[i] && !limits$leads) {
       near <- utils::tail(scans[[level]]$values, 1)
-      return(set_value(parameters, i, if (near == bounds[level]) parameters$values[i] else near, FALSE))
+      return(
+        set_value(parameters, i, if (near == bounds[level]) parameters$values[i] else near, FALSE)
+      )
     }
   }
   NULL
@@ -193,7 +208,9 @@ find_finite_start <- function(likelihood, parameters) {
   point <- pack(parameters)
   lengths <- first_lengths(point, free_space(parameters)$bounded)
   for (spread in c(3, 10, 30)) {
-    draws <- matrix(2 * core_fit_uniforms(likelihood$seed, spread, 10 * length(point)^2) - 1, length(point))
+    draws <- matrix(
+      2 * core_fit_uniforms(likelihood$seed, spread, 10 * length(point)^2) - 1, length(point)
+    )
     values <- unpack(parameters, point + spread * lengths * draws)
     log_liks <- log_lik_at(likelihood, values)
     parameters$values <- column_of(values, which.max(log_liks))

@@ -1,5 +1,5 @@
-# Mixtures of t distributions, which are fitted to a target's surrogate (see sample_posterior-chain.R)
-# and then give its fresh draws.
+# Mixtures of t distributions, which are fitted to a target's surrogate (see
+# sample_posterior-chain.R) and then give its fresh draws.
 #
 # Each component has a `share`, a `centre` and a lower triangular `root` of its scale matrix.
 
@@ -76,7 +76,9 @@ widen_mixture <- function(mixture) {
   }))
 }
 
-surrogate_at <- function(target, points, key = 1) posterior_at(target, target$surrogate, points, key)
+surrogate_at <- function(target, points, key = 1) {
+  posterior_at(target, target$surrogate, points, key)
+}
 
 # `count` draws from a mixture, with what surrogate_at() gives and their `log_weight`. The keys of
 # these streams are negative, as those of a chain's steps are not.
@@ -89,8 +91,8 @@ draw_candidates <- function(target, mixture, count, key) {
   c(drawn, list(points = points))
 }
 
-# The `mixture` after some rounds, their `points` and `masses`, and the effective `share` of the last.
-# It stops once those are `enough`. NULL if no draw is possible.
+# The `mixture` after some rounds, their `points` and `masses`, and the effective `share` of the
+# last. It stops once those are `enough`. NULL if no draw is possible.
 fit_mixture <- function(target, mixture, count, rounds, enough = Inf) {
   points <- masses <- NULL
   for (round in seq_len(rounds)) {

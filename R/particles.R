@@ -49,17 +49,20 @@ particles.default <- function(fit, ...) {
 #' @export
 particles.implicitpf_forecast <- function(fit, ...) {
   check_dots()
-  forecast <- check_holds(record_of(fit, "forecast"), "paths")
-  paths <- reopen(c(forecast$paths, forecast$past["model"]))
+  paths <- open_paths_of(record_of(fit, "forecast"))
   data <- paths$data
-  given <- paths$settings
-  settings <- forecast_settings(
-    paths, given$variables, given$level, given$n_particles, 1, given$seed
-  )
+  settings <- paths$settings
   rows <- forecast_rows(data, paths$starts[[1]])
   count <- length(settings$variables)
   check_limit("stored", (count + 3) * settings$n_particles * length(rows), "numbers in the paths")
-  values <- suppressWarnings(collect_paths(paths$model, data, paths$starts, settings, NULL))[rows]
+  # Each batch of starts has streams of its own.
+  batches <- split(paths$starts, paths$batch %||% 1L)
+  settings$n_particles <- as.integer(ceiling(settings$n_particles / length(batches)))
+  drawn <- lapply(seq_along(batches), function(k) {
+    settings$replicate <- -k
+    suppressWarnings(collect_paths(paths$model, data, batches[[k]], settings, NULL))[rows]
+  })
+  values <- do.call(Map, c(rbind, drawn))
   size <- max(vapply(values, NROW, 0))
   values <- lapply(values, function(reached) reached %||% matrix(NA_real_, size, count))
   new_frame(c(

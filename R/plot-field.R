@@ -73,7 +73,7 @@ draw_field <- function(run, elements, subjects, at, ...) {
     list(label = paste(label, when), line = line, points = points),
     xlab = if (anyNA(places)) "index" else "first index"
   )
-  draw_key(run$settings$level, forecast = FALSE)
+  draw_key(band_label(run$settings), list())
 }
 
 # The data of one row that measure these elements directly, at their `places`.

@@ -1,7 +1,8 @@
 #' Plot a maximum-likelihood fit
 #'
-#' Draws the data with the fitted states, which [implicit_smoother()] finds from all the data at the
-#' estimates. The bands do not include the uncertainty of the parameters.
+#' Draws the data with the fitted states, which [implicit_smoother()] finds from all the data. The
+#' key says whether the bands include the uncertainty of the parameters. Where the rows are few, the
+#' states are estimated between them too.
 #'
 #' @inheritParams plot.implicitpf_filter
 #' @inheritParams predict.implicitpf_mle
@@ -11,6 +12,9 @@
 #'   * `"fitted"`, the first three observations against their [fitted()][fitted.implicitpf_mle]
 #'     values;
 #'   * `"effects"`, each subject's [random effects][ranef()] in order, on the page of `"fitted"`;
+#'   * `"predictive"`, the visual predictive check: for each of the first four observations, or
+#'     those in `variables`, the data's median and 5% and 95% points over time, against the bands in
+#'     which those of 200 [simulations][simulate.implicitpf_mle] fall;
 #'   * `"estimates"`, the estimates and their intervals.
 #'
 #'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was
@@ -31,7 +35,7 @@
 #' plot(fit, which = "estimates")
 #' @export
 plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, subjects = NULL,
-                                level = 0.95, n_particles = 1000, seed = NULL) {
+                                uncertainty = TRUE, level = 0.95, n_particles = 1000, seed = NULL) {
   record <- estimation_of(x)
   which <- which %||% if (lacks(record, "model") && is.null(c(variables, subjects))) "estimates"
   if (is.null(which)) {
@@ -39,31 +43,42 @@ plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, subjects
     has_effects <- length(record$model$compiled$effects) > 0
     which <- c("states", if (!is.null(record$data$ids)) c("fitted", if (has_effects) "effects"))
   }
-  which <- choose_some(which, c("states", "fitted", "effects", "estimates"), "which")
-  pages <- c("states" %in% which, any(c("fitted", "effects") %in% which), "estimates" %in% which)
+  which <- choose_some(which, c("states", "fitted", "effects", "predictive", "estimates"), "which")
+  pages <- c(
+    "states" %in% which, any(c("fitted", "effects") %in% which), "estimates" %in% which,
+    "predictive" %in% which
+  )
   if (sum(pages) > 1 && grDevices::dev.interactive(orNone = TRUE)) {
     asked <- grDevices::devAskNewPage(TRUE)
     on.exit(grDevices::devAskNewPage(asked))
   }
-  if (any(pages[1:2])) view <- view_of_fit(x, which, variables, subjects, n_particles, level, seed)
-  if (pages[1]) draw_panels(view$panels, level, ...)
+  if (any(pages[1:2])) {
+    view <- view_of_fit(x, which, variables, subjects, n_particles, level, seed, uncertainty)
+  }
+  if (pages[1]) draw_panels(view$panels, band_label(view$run$settings), ...)
   if (pages[2]) draw_checks(view)
+  if (pages[4]) draw_predictive(x, variables, uncertainty, level, seed, ...)
   if (pages[3]) draw_estimates(record, ...)
   invisible(x)
 }
 
 # One `run` of the smoother for all that is drawn: the `panels` of states, the names of the `series`
 # and the `effects` that are checked, and each subject's `last` estimates.
-view_of_fit <- function(fit, which, variables, subjects, n_particles, level, seed) {
+view_of_fit <- function(fit, which, variables, subjects, n_particles, level, seed, uncertainty) {
   record <- open_fit(fit)
   compiled <- record$model$compiled
   keys <- record$data$keys
   shown <- choose_variables(variables %||% shown_variables(record), compiled)
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
-  smoothed <- smooth_fit(fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, FALSE)
+  smoothed <- smooth_fit(
+    fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, FALSE,
+    uncertainty = uncertainty
+  )
   run <- open_run(smoothed)
-  panels <- if ("states" %in% which) result_panels(run, keys, shown, subjects)
+  panels <- if ("states" %in% which) {
+    result_panels(c(run, draws_curves = TRUE), keys, shown, subjects)
+  }
   last <- last_estimates(smoothed)
   list(run = run, panels = panels, series = series, effects = effects, last = last)
 }
@@ -103,7 +118,7 @@ draw_checks <- function(view) {
   for (name in view$effects) draw_effect(last[last$variable == name, ], name, run$data)
 }
 
-draw_effect <- function(effect, name, data, most_labels = 20) {
+draw_effect <- function(effect, name, data, most_labels = 40) {
   sorted <- order(effect$mean)
   effect <- effect[sorted, ]
   places <- seq_along(sorted)
@@ -112,7 +127,9 @@ draw_effect <- function(effect, name, data, most_labels = 20) {
     type = "n", yaxt = "n", xlab = name, ylab = data$design$names$id %||% ""
   )
   if (length(data$keys) %in% seq_len(most_labels)) {
-    graphics::axis(2, places, data$keys[sorted], las = 1, cex.axis = 0.8)
+    graphics::axis(
+      2, places, data$keys[sorted], las = 1, cex.axis = min(0.8, 16 / length(places)), gap.axis = -1
+    )
   }
   graphics::segments(effect$lower, places, effect$upper, col = plot_colours[["mean"]], lwd = 1.5)
   draw_points(effect$mean, places)
@@ -123,13 +140,16 @@ draw_estimates <- function(record, ...) {
   table <- new_frame(record$columns)
   draw_by_parameter(table$parameter, function(name) {
     row <- table[table$parameter == name, ]
-    interval <- if (is.na(row$std_error)) "no" else show_share(record$level)
+    interval <- if (anyNA(c(row$conf_low, row$conf_high))) "no" else show_share(record$level)
     frame <- list(
       x = range(row$estimate, row$conf_low, row$conf_high, finite = TRUE), y = c(0, 0), type = "n",
       yaxt = "n", xlab = sprintf("%s, with %s interval", name, interval), ylab = ""
     )
     draw_with(graphics::plot, frame, list(...))
-    graphics::segments(row$conf_low, 0, row$conf_high, col = plot_colours[["mean"]], lwd = 3)
+    ends <- pmin(
+      pmax(c(row$conf_low, row$conf_high), graphics::par("usr")[1]), graphics::par("usr")[2]
+    )
+    graphics::segments(ends[1], 0, ends[2], col = plot_colours[["mean"]], lwd = 3)
     graphics::points(row$estimate, 0, pch = 16, cex = 1.4, col = plot_colours[["data"]])
   })
 }

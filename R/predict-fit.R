@@ -28,20 +28,26 @@
 #' @export
 predict.implicitpf_mle <- function(object, times, ..., uncertainty = TRUE, data = NULL,
                                    time = "time", id = NULL, variables = NULL, level = 0.95,
-                                   probs = NULL, params = NULL, n_paths = 10000, n_draws = NULL, n_particles = 1000, threads = 1,
-                                   seed = NULL, progress = interactive()) {
+                                   probs = NULL, params = NULL, n_paths = 10000, n_draws = NULL,
+                                   n_particles = 1000, threads = 1, seed = NULL,
+                                   progress = interactive()) {
   check_dots()
   record <- open_fit(object)
   check_given(missing(times) && is.null(data), "times")
   check_flag(uncertainty, "uncertainty")
   design <- forecast_design(record, if (!missing(times)) times, data, time, id)
   settings <- forecast_settings(record, variables, level %||% NA, n_paths, threads, seed, probs)
-  if (!is.null(n_draws)) n_draws <- min(check_count(n_draws, "n_draws", lower = 2), settings$n_particles)
+  if (!is.null(n_draws)) {
+    n_draws <- min(check_count(n_draws, "n_draws", lower = 2), settings$n_particles)
+  }
   run <- if (uncertainty) {
     past <- record$data
     # Only the subjects to be forecast are smoothed, and at least one gives the draws their paths.
     keys <- intersect(past$keys, id_keys(design$rows$.id))
-    if (!is.null(past$ids)) past <- arrange_design(keep_subjects(past$design, if (length(keys) > 0) keys else past$keys[1]), record$model)
+    if (!is.null(past$ids)) {
+      kept <- keep_subjects(past$design, if (length(keys) > 0) keys else past$keys[1])
+      past <- arrange_design(kept, record$model)
+    }
     smoother <- smoother_settings(record$model, n_particles, threads, settings$seed)
     smoother <- add_reporting(smoother, settings$level, FALSE)
     smoother$estimated <- estimated_names(record)

@@ -2,17 +2,25 @@
 
 forecast_moments <- function(model, data, starts, settings, report) {
   compiled <- model$compiled
-  kalman <- c(list(method = "kalman", threads = 1L, state = starts[[1]]$last), list(level = settings$level, probs = settings$probs))
+  kalman <- c(
+    list(method = "kalman", threads = 1L, state = starts[[1]]$last),
+    list(level = settings$level, probs = settings$probs)
+  )
   task <- prepare_run(model, data, starts[[1]]$params, kalman[1:2])
   series <- match(settings$variables, compiled$series)
   drawn <- which(!is.na(series))
-  nodes <- replace(compiled$reportable[settings$variables], drawn, locations(compiled)[series[drawn]])
+  nodes <- replace(
+    compiled$reportable[settings$variables], drawn, locations(compiled)[series[drawn]]
+  )
   task$variables <- c(nodes, compiled$state_nodes)
   result <- call_core(core_kalman(task, kalman, report))
   reports <- result$reports
   ahead <- which(rank_in_subject(data$subject) > starts[[1]]$known[data$subject])
   # By column of the summary, variable and row.
-  table <- array(do.call(rbind, result$summaries), c(length(result$summaries), length(task$variables), length(ahead)))
+  table <- array(
+    do.call(rbind, result$summaries),
+    c(length(result$summaries), length(task$variables), length(ahead))
+  )
   means <- t(matrix(table[1, -seq_along(nodes), ], ncol = length(ahead)))
   errors <- error_variances(task, means, row_occasions(data, ahead))
   for (j in drawn) {

@@ -7,24 +7,21 @@ systematic_picks <- function(weights, size, uniform) {
 }
 
 # Equally weighted draws from each start's `last` estimate of a subject, as a state for the core.
-starting_cloud <- function(lasts, known, key, compiled, settings) {
+starting_cloud <- function(lasts, shares, known, key, compiled, settings) {
   if (known == 0) {
     return(NULL)
   }
   size <- settings$n_particles
-  share <- size / length(lasts)
-  uniforms <- function(count, k = 1) {
-    core_named_uniforms(settings$seed, paste("start", -k, key), count)
+  draw <- function(last, share, stream) {
+    uniforms <- function(count) core_named_uniforms(settings$seed, stream, count)
+    if (is.null(last$weight)) {
+      normals <- matrix(stats::qnorm(uniforms(share * ncol(last$root))), ncol = share)
+      return(t(last$mean + last$root %*% normals))
+    }
+    do.call(cbind, last[-1])[systematic_picks(last$weight, share, uniforms(1)), , drop = FALSE]
   }
-  states <- if (is.null(lasts[[1]]$weight)) {
-    do.call(rbind, Map(function(last, k) {
-      t(last$mean + last$root %*% matrix(stats::qnorm(uniforms(share * ncol(last$root), k)), ncol = share))
-    }, lasts, seq_along(lasts)))
-  } else {
-    columns <- lapply(seq_along(lasts[[1]])[-1], function(j) unlist(lapply(lasts, `[[`, j)))
-    weights <- unlist(lapply(lasts, function(last) last$weight / sum(last$weight)))
-    do.call(cbind, columns)[systematic_picks(weights, size, uniforms(1)), , drop = FALSE]
-  }
+  streams <- paste("start", settings$replicate + 1L - seq_along(lasts), key)
+  states <- do.call(rbind, Map(draw, lasts, shares, streams))
   states <- cbind(states, matrix(0, size, compiled$state_count - ncol(states)))
   list(cloud = list(states = states, log_weight = numeric(size), rows_done = known, log_lik = 0))
 }
@@ -33,22 +30,25 @@ starting_cloud <- function(lasts, known, key, compiled, settings) {
 # and a row for each path, which is NA if that was lost.
 collect_paths <- function(model, data, starts, settings, report, keep = identity) {
   compiled <- model$compiled
-  share <- ceiling(settings$n_particles / length(starts))
-  settings$n_particles <- as.integer(share * length(starts))
-  own <- if (length(starts) > 1) rep(seq_along(starts), each = share)
+  size <- settings$n_particles <- max(settings$n_particles, length(starts))
+  # As the core's `ParameterSets` divides them.
+  shares <- diff(ceiling(seq(0, length(starts)) * as.double(size) / length(starts)))
+  own <- if (length(starts) > 1) rep(seq_along(starts), shares)
   task <- prepare_run(model, data, starts[[1]]$params)
-  if (!is.null(own)) task$sets <- valid_sets(model, task, do.call(cbind, lapply(starts, `[[`, "params")))
+  if (!is.null(own)) {
+    task$sets <- valid_sets(model, task, do.call(cbind, lapply(starts, `[[`, "params")))
+  }
   check_storage(task, settings, length(data$start))
   keys <- if (is.null(data$ids)) "" else data$keys
   settings$state <- lapply(seq_along(keys), function(k) {
     lasts <- lapply(starts, function(start) start$last[[k]])
-    starting_cloud(lasts, starts[[1]]$known[k], keys[k], compiled, settings)
+    starting_cloud(lasts, shares, starts[[1]]$known[k], keys[k], compiled, settings)
   })
   kept <- vector("list", length(data$clock))
   series <- match(settings$variables, compiled$series)
   ranks <- rank_in_subject(data$subject)
   undefined <- NULL
-  result <- call_core(core_forecast(task, settings, report, function(row, states, weights) {
+  visit <- function(row, states, weights, horizon) {
     if (data$shown_at[row] != row) {
       return(NULL)
     }
@@ -68,7 +68,8 @@ collect_paths <- function(model, data, starts, settings, report, keep = identity
     values[weights == 0, ] <- NA
     kept[[row]] <<- keep(values)
     NULL
-  }))
+  }
+  result <- call_core(core_forecast(task, settings, report, visit, integer(), lands = FALSE))
   warn_of_lost_paths(result$reports, settings$n_particles, model, data)
   if (!is.null(undefined)) {
     warn_of_undefined(undefined[[1]], model, data, rep(undefined[[2]], settings$n_particles))

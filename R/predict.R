@@ -23,15 +23,16 @@
 #'   the fit reports, and the observations.
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
 #'   `NULL` is the fit's own.
-#' @param probs A numeric vector of probabilities, as in [implicit_filter()]. `NULL` is the fit's own.
+#' @param probs A numeric vector of probabilities, as in [implicit_filter()]. `NULL` is the fit's
+#'   own.
 #' @param params A named numeric vector or list, or `NULL`: a scenario, in which these parameters
 #'   take other values from the start of the forecast.
 #' @param n_paths A whole number, how many paths to draw.
 #' @param seed A whole number, or `NULL` for the fit's own. R's random stream is never used.
 #' @return A data frame of class `implicitpf_forecast`, with a row for each time and each state and
-#'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`. Its
-#'   [plot()][plot.implicitpf_filter] continues the fit's. [particles()] gives its whole
-#'   paths. Subsetting it gives a plain data frame.
+#'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`.
+#'   Its [plot()][plot.implicitpf_filter] continues the fit's. [particles()] gives its whole paths.
+#'   Subsetting it gives a plain data frame.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
 #' forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)
@@ -44,13 +45,16 @@
 #' @importFrom stats predict
 #' @export
 predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "time", id = NULL,
-                                      variables = NULL, level = NULL, probs = NULL, params = NULL, n_paths = 10000, threads = 1,
-                                      seed = NULL, progress = interactive()) {
+                                      variables = NULL, level = NULL, probs = NULL, params = NULL,
+                                      n_paths = 10000, threads = 1, seed = NULL,
+                                      progress = interactive()) {
   check_dots()
   run <- open_run(object)
   check_given(missing(times) && is.null(data), "times")
   design <- forecast_design(run, if (!missing(times)) times, data, time, id)
-  settings <- forecast_settings(run, variables, level, n_paths, threads, seed, probs %||% run$settings$probs)
+  settings <- forecast_settings(
+    run, variables, level, n_paths, threads, seed, probs %||% run$settings$probs
+  )
   if (is.null(run$particles) && is.null(run$state)) {
     run <- open_run(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE)))
   }
@@ -112,7 +116,9 @@ forecast_starts <- function(run, data) {
   }
   Map(function(own, k) {
     start$params[rownames(sets)] <- sets[, k]
-    replace(start, "last", list(lapply(last, function(cloud) if (!is.null(cloud)) take_lines(cloud, own))))
+    replace(
+      start, "last", list(lapply(last, function(cloud) if (!is.null(cloud)) take_lines(cloud, own)))
+    )
   }, unname(split(seq_len(size), run$set_of)), seq_len(ncol(sets)))
 }
 
@@ -121,27 +127,33 @@ forecast_rows <- function(data, start) {
   rows[rank_in_subject(data$subject)[rows] > start$known[data$subject[rows]]]
 }
 
-# `summaries` has a matrix for each row reached, with a column for each variable. The record keeps
-# what particles() needs to draw the paths again.
-new_forecast <- function(run, data, starts, summaries, settings, held) {
+# `summaries` has a matrix for each row reached, with a column for each variable.
+forecast_columns <- function(data, starts, summaries, settings) {
   labels <- summary_labels(settings)
   variables <- settings$variables
   rows <- forecast_rows(data, starts[[1]])
   values <- lapply(
-    summaries[rows], function(summary) summary %||% rep(NA_real_, length(labels) * length(variables))
+    summaries[rows],
+    function(summary) summary %||% rep(NA_real_, length(labels) * length(variables))
   )
-  columns <- c(
+  c(
     label_rows(data, rep(rows, each = length(variables))),
     list(variable = rep(variables, length(rows))),
     matrix_columns(matrix(as.double(unlist(values)), ncol = length(labels), byrow = TRUE), labels)
   )
+}
+
+# The record keeps what is needed to draw the paths again.
+new_forecast <- function(run, data, starts, summaries, settings, held) {
+  columns <- forecast_columns(data, starts, summaries, settings)
   forecast <- new_frame(columns, "implicitpf_forecast")
   past <- list(
     model = store_model(run$model), data = run$data$design, settings = run$settings,
     columns = run$columns
   )
   attr(forecast, "forecast") <- list(
-    format_version = format_version, columns = columns, level = settings$level, past = past, held_out = held,
+    format_version = format_version, columns = columns, level = settings$level, past = past,
+    held_out = held,
     paths = list(
       data = data$design, starts = starts, settings = settings[names(settings) != "threads"]
     )
@@ -149,21 +161,21 @@ new_forecast <- function(run, data, starts, summaries, settings, held) {
   forecast
 }
 
-# The observations in a forecast's `data`, as a table of a design, or NULL.
-held_out <- function(run, data, time, id) {
-  if (is.null(data)) {
-    return(NULL)
-  }
+# The times, the ids and any numeric observations of a `source`, as a table of a design.
+seen_table <- function(source, run) {
   model <- run$model
-  source <- later_source(data, time, id, "error", run$data$design)
   columns <- as_columns(source$rows, source$time, "data", source$single)
   wanted <- c(source$time, source$id, model$compiled$series)
   part <- find_columns(spread_columns(columns, model, wanted, NULL), wanted, wanted[-1], "data")
-  is_numeric <- vapply(part$used, is.numeric, NA) | !names(part$used) %in% model$compiled$series
-  part$used <- part$used[is_numeric]
+  part$used <- part$used[
+    vapply(part$used, is.numeric, NA) | !names(part$used) %in% model$compiled$series
+  ]
   table <- read_table(part, "rows", source, model, time_zone(list(run$data$times)), NULL)
-  table$time <- like_times(table$time, run$data$times, "data")
-  if (length(value_columns(table)) > 0) table
+  replace(table, "time", list(like_times(table$time, run$data$times, "data")))
+}
+
+held_out <- function(run, data, time = "time", id = NULL) {
+  if (!is.null(data)) seen_table(later_source(data, time, id, "error", run$data$design), run)
 }
 
 #' @export
@@ -174,4 +186,23 @@ print.implicitpf_forecast <- function(x, ...) {
   }
   print(as.data.frame(x), ...)
   invisible(x)
+}
+
+# A forecast's record with its `model`, `data` and `settings` ready to draw its paths again.
+open_paths_of <- function(forecast, variables = forecast$paths$settings$variables) {
+  paths <- reopen(c(check_holds(forecast, "paths")$paths, forecast$past["model"]))
+  given <- paths$settings
+  paths$settings <- forecast_settings(
+    paths, variables, given$level, given$n_particles, 1, given$seed, given$probs
+  )
+  paths
+}
+
+# The table of the same forecast, for other `variables`.
+forecast_again <- function(forecast, variables) {
+  paths <- open_paths_of(forecast, variables)
+  summaries <- suppressWarnings(
+    forecast_summaries(paths$model, paths$data, paths$starts, paths$settings, NULL)
+  )
+  new_frame(forecast_columns(paths$data, paths$starts, summaries, paths$settings))
 }

@@ -23,9 +23,10 @@ prior_families <- list(
   lognormal = positive_family(c(meanlog = "real", sdlog = "positive"), stats::dlnorm),
   exponential = positive_family(c(rate = "positive"), stats::dexp),
   gamma = positive_family(c(shape = "positive", rate = "positive"), stats::dgamma),
-  inverse_gamma = positive_family(c(shape = "positive", scale = "positive"), function(x, shape, scale, log) {
-    stats::dgamma(1 / x, shape, scale, log = TRUE) - 2 * base::log(x)
-  }),
+  inverse_gamma = positive_family(
+    c(shape = "positive", scale = "positive"),
+    function(x, shape, scale, log) stats::dgamma(1 / x, shape, scale, log = TRUE) - 2 * base::log(x)
+  ),
   beta = list(
     arguments = c(shape1 = "positive", shape2 = "positive"), support = function(...) c(0, 1),
     density = stats::dbeta
@@ -73,7 +74,11 @@ prior_part <- function(formula, labels) {
 # Unless it must be `whole`, it may leave parameters out, and is NULL without any.
 check_prior <- function(formulas, log_prior, start, known = NULL, whole = TRUE) {
   if (is.null(log_prior) && length(formulas) == 0 && is.null(known)) {
-    return(if (whole) fail("argument", "Give {.arg prior} as formulas, or {.arg log_prior} as a function."))
+    return(
+      if (whole) {
+        fail("argument", "Give {.arg prior} as formulas, or {.arg log_prior} as a function.")
+      }
+    )
   }
   if (!is.null(log_prior) && !is.function(log_prior)) {
     refuse_argument("log_prior", "a function (formulas go in `prior`)", log_prior)
@@ -85,7 +90,9 @@ check_prior <- function(formulas, log_prior, start, known = NULL, whole = TRUE) 
     fail("argument", "{.code {labels[anyDuplicated(labels)]}} is twice in {.arg prior}.")
   }
   if (is.null(log_prior)) {
-    parts <- c(parts, Filter(function(part) part$name %in% setdiff(names(start), labels), known$parts))
+    parts <- c(
+      parts, Filter(function(part) part$name %in% setdiff(names(start), labels), known$parts)
+    )
     log_prior <- known$log_prior
   }
   lacking <- setdiff(names(start), vapply(parts, `[[`, "", "name"))
@@ -124,7 +131,11 @@ prior_function <- function(prior, space, in_search = FALSE) {
   function(values) {
     inside <- colSums(space$lower < values & values < space$upper) %in% nrow(values)
     values <- values[, inside, drop = FALSE]
-    slopes <- if (in_search) colSums(matrix(log_slopes(space, to_point(space, values)), nrow(values))) else 0
+    slopes <- if (in_search) {
+      colSums(matrix(log_slopes(space, to_point(space, values)), nrow(values)))
+    } else {
+      0
+    }
     replace(rep(-Inf, length(inside)), inside, slopes + prior_at(prior, values))
   }
 }
@@ -133,7 +144,10 @@ prior_function <- function(prior, space, in_search = FALSE) {
 prior_at <- function(prior, values) {
   total <- if (is.null(prior$log_prior)) 0 else call_log_prior(prior$log_prior, values)
   for (part in prior$parts) {
-    total <- total + do.call(prior_families[[part$family]]$density, c(list(values[part$name, ]), part$arguments, log = TRUE))
+    total <- total + do.call(
+      prior_families[[part$family]]$density,
+      c(list(values[part$name, ]), part$arguments, log = TRUE)
+    )
   }
   unname(total)
 }

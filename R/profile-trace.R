@@ -28,7 +28,9 @@ ridge_heights <- function(ridge, parameters, values) {
 
 # A noisy value is from runs that no search has seen, since the best of many is too high.
 new_node <- function(ridge, parameters, curvature, value = NULL) {
-  if (is.null(value) || ridge$likelihood$is_noisy) value <- ridge_heights(ridge, parameters, as.matrix(parameters$values))
+  if (is.null(value) || ridge$likelihood$is_noisy) {
+    value <- ridge_heights(ridge, parameters, as.matrix(parameters$values))
+  }
   list(
     parameters = parameters, point = to_point(parameters$space, parameters$values),
     curvature = curvature, log_lik = value, se = ridge$noise / sqrt(ridge$runs)
@@ -44,7 +46,10 @@ ridge_tangent <- function(top, i) {
     return(list(slope = slope, se = Inf))
   }
   own <- sum(free[seq_len(i)])
-  list(slope = replace(slope, free, covariance[, own] / covariance[own, own]), se = sqrt(covariance[own, own]))
+  list(
+    slope = replace(slope, free, covariance[, own] / covariance[own, own]),
+    se = sqrt(covariance[own, own])
+  )
 }
 
 # The node at coordinate `i` of `guess`, searched from there or from the node `from`.
@@ -61,7 +66,9 @@ solve_node <- function(ridge, i, guess, from) {
   limits <- replace(ridge$limits, "fixed", i)
   solve_from <- function(k) {
     parameters$values <- column_of(guesses, k)
-    maximise(ridge$likelihood, parameters, limits, ridge$see, from$curvature[kept, kept, drop = FALSE])
+    maximise(
+      ridge$likelihood, parameters, limits, ridge$see, from$curvature[kept, kept, drop = FALSE]
+    )
   }
   optimum <- solve_from(1)
   if (optimum$value == -Inf) {
@@ -106,18 +113,23 @@ next_place <- function(ridge, i, places, reached, inner, wanted) {
   if (inner < length(places)) {
     gap <- places[inner + 1] - places[inner]
     share <- (wanted - reached[inner]) / (reached[inner + 1] - reached[inner])
-    return(if (gap > 1e-3 * places[inner + 1]) places[inner] + gap * min(max(share, 0.25), 0.9) else NA)
+    return(
+      if (gap > 1e-3 * places[inner + 1]) places[inner] + gap * min(max(share, 0.25), 0.9) else NA
+    )
   }
   top <- ridge$top
   is_bounded <- top$parameters$space$bounded[i]
   longest <- if (is_bounded) 4 * tuning$bounded_length else Inf
   if (inner == 1) {
     step <- wanted * ridge_tangent(top, i)$se
-    return(min(step, longest, if (step == Inf) 10 * first_lengths(top$point[i], is_bounded) else Inf))
+    return(
+      min(step, longest, if (step == Inf) 10 * first_lengths(top$point[i], is_bounded) else Inf)
+    )
   }
   last <- places[inner] - places[inner - 1]
   rise <- max(reached[inner] - reached[inner - 1], 0)
-  places[inner] + min(last * (wanted - reached[inner]) / rise, 3 * max(last, places[inner] / 2), longest)
+  ahead <- last * (wanted - reached[inner]) / rise
+  places[inner] + min(ahead, 3 * max(last, places[inner] / 2), longest)
 }
 
 # Whether the profile has stopped changing, far towards a bound or towards infinity.
@@ -129,14 +141,18 @@ is_level <- function(ridge, i, side, places, nodes) {
   space <- part_of_space(ridge$top$parameters$space, i)
   gone <- if (space$both) min(places[last], side * nodes[[last]]$point[i]) else places[last]
   # A parameter that is held on this bound has come far already.
-  if (!ridge$top$parameters$free[i] && side == if (space$both) sign(ridge$top$point[i]) else 2 * space$only_upper - 1) gone <- Inf
+  bound_side <- if (space$both) sign(ridge$top$point[i]) else 2 * space$only_upper - 1
+  if (!ridge$top$parameters$free[i] && side == bound_side) gone <- Inf
   nears_bound <- is.finite(if (side < 0) space$lower else space$upper)
-  far <- if (!space$bounded) 100 * places[2] else if (nears_bound) tuning$profile_bound else max(tuning$scan_away)
-  gone > far && abs(nodes[[last]]$log_lik - nodes[[last - 1]]$log_lik) < 10 * tuning$least_gain + 4 * nodes[[last]]$se
+  far <- if (nears_bound) tuning$profile_bound else max(tuning$scan_away)
+  if (!space$bounded) far <- 100 * places[2]
+  change <- abs(nodes[[last]]$log_lik - nodes[[last - 1]]$log_lik)
+  gone > far && change < 10 * tuning$least_gain + 4 * nodes[[last]]$se
 }
 
 # Solves at `target` from node `from`, along the line through that and a neighbour.
-node_beside <- function(ridge, i, target, nodes, from, towards = from + if (from < length(nodes)) 1 else -1) {
+node_beside <- function(ridge, i, target, nodes, from,
+                        towards = from + if (from < length(nodes)) 1 else -1) {
   start <- nodes[[from]]
   slope <- if (from == 1 || towards < 1 || nodes[[towards]]$log_lik == -Inf) {
     if (from == 1) ridge_tangent(start, i)$slope else replace(0 * start$point, i, 1)
@@ -197,10 +213,13 @@ reopen_ridge <- function(problem, record, see, purpose = "profile") {
   values <- record$model$params[record$columns$parameter]
   likelihood <- reopen_likelihood(problem, values, record$likelihood)
   space <- new_space(record$scale_lower, record$upper)
-  parameters <- with_implied_bounds(new_parameters(values, space, prior_function(record$prior, space)), likelihood)
+  parameters <- with_implied_bounds(
+    new_parameters(values, space, prior_function(record$prior, space)), likelihood
+  )
   parameters$free <- !names(values) %in% record$on_bound
   slopes <- exp(log_slopes(free_space(parameters), pack(parameters)))
-  covariance <- record$covariance[parameters$free, parameters$free, drop = FALSE] / tcrossprod(slopes)
+  covariance <- record$covariance[parameters$free, parameters$free, drop = FALSE] /
+    tcrossprod(slopes)
   curvature <- invert_definite(unname(covariance))
   ridge <- new_ridge(likelihood, parameters, if (!anyNA(curvature)) curvature, see, purpose)
   if (ridge$top$log_lik == -Inf) {

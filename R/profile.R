@@ -5,15 +5,15 @@
 #' are a confidence interval. It follows the likelihood's own shape, so it is better than the fit's
 #' where that is skewed, and it exists for an estimate on a bound.
 #'
-#' It uses the likelihood that placed the fit's maximum, and each search starts from the optima at the
-#' neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
+#' It uses the likelihood that placed the fit's maximum, and each search starts from the optima at
+#' the neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
 #' profiled on the workers of a `future::plan()`, if one is set, with the same result.
 #'
 #' The searches are local, so they can miss a second ridge.
 #'
 #' Where the profile levels off, the interval ends at the bound, or is infinite. An end that was not
-#' traced is `NA`, with a warning of class `implicitpf_warning_flat`. There are also warnings if the profile rises above
-#' the fit (`_convergence`), or stays noisy (`_noise`).
+#' traced is `NA`, with a warning of class `implicitpf_warning_flat`. There are also warnings if the
+#' profile rises above the fit (`_convergence`), or stays noisy (`_noise`).
 #'
 #' @inheritParams predict.implicitpf_mle
 #' @param fitted The result of [fit_sde()], as it was returned.
@@ -76,7 +76,12 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
 # `chosen` has names or positions among `labels`, or is NULL for all.
 choose_parameters <- function(chosen, labels, name) {
   chosen <- chosen %||% labels
-  is_index <- if (is.logical(chosen)) !anyNA(chosen) && length(chosen) %in% c(1, length(labels)) else is.numeric(chosen) && (all(chosen %in% seq_along(labels)) || all(-chosen %in% seq_along(labels)))
+  is_index <- if (is.logical(chosen)) {
+    !anyNA(chosen) && length(chosen) %in% c(1, length(labels))
+  } else {
+    is.numeric(chosen) &&
+      (all(chosen %in% seq_along(labels)) || all(-chosen %in% seq_along(labels)))
+  }
   if (is_index) chosen <- labels[chosen]
   if (!is.character(chosen) || length(chosen) == 0) {
     refuse_argument(name, "names or positions of parameters", chosen)
@@ -86,7 +91,8 @@ choose_parameters <- function(chosen, labels, name) {
 
 # The height at the estimate, unless another is higher by more than noise or rounding could be.
 profile_top <- function(top, log_lik, se) {
-  slack <- tuning$peak_gap + 4 * sqrt(se^2 + top[["se"]]^2)
+  # The noise is itself known only from a few runs.
+  slack <- tuning$peak_gap + stats::qt(0.999, tuning$noise_runs - 1) * sqrt(se^2 + top[["se"]]^2)
   max(top[["log_lik"]], log_lik[log_lik > top[["log_lik"]] + slack])
 }
 

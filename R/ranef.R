@@ -6,7 +6,8 @@
 #' @param object The result of [fit_sde()], of a filter or of a smoother, for a model with `random`.
 #' @param ... For a result of [fit_sde()], arguments of [implicit_smoother()] such as `n_particles`,
 #'   `level` and `seed`. Otherwise it must be empty.
-#' @return A data frame with the id column, and `variable`, `mean`, `sd`, `lower`, `upper` and `median`.
+#' @return A data frame with the id column, and `variable`, `mean`, `sd`, `lower`, `upper` and
+#'   `median`.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ growth * dt + dw, height ~ normal(x, 1), x ~ normal(0, 3),
@@ -40,7 +41,11 @@ ranef.implicitpf_estimation <- function(object, ...) {
 last_effects <- function(result) {
   heading <- describe_uncertainty(run_of(result)$settings)
   effects <- last_estimates(result)
-  if (is.null(heading)) effects else structure(new_frame(c(effects), "implicitpf_summary"), heading = heading)
+  if (is.null(heading)) {
+    effects
+  } else {
+    structure(new_frame(c(effects), "implicitpf_summary"), heading = heading)
+  }
 }
 
 effects_of <- function(model) {

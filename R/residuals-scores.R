@@ -30,7 +30,7 @@ gaussian_scores <- function(bound, record, mean, root) {
 }
 
 # The particles have landed on any exact values, so each of those weights what follows it.
-particle_scores <- function(bound, record, states, weights) {
+particle_scores <- function(bound, record, states, weights, horizon) {
   compiled <- bound$compiled
   states <- states[weights > 0, , drop = FALSE]
   log_weights <- log(weights[weights > 0])

@@ -62,7 +62,7 @@ record_scores <- function(run, threads, seed, progress) {
   report <- progress_reporter(progress, "Finding residuals")
   call_core(
     if (has_particles) {
-      core_forecast(task, settings, report, watch, TRUE)
+      core_forecast(task, settings, report, watch, 1L, TRUE)
     } else {
       core_kalman(task, settings, report, watch)
     }

@@ -21,7 +21,8 @@ particle_settings <- function(method, n_particles, resampling, ess_threshold, th
 }
 
 # What a run that reports the states needs besides.
-add_reporting <- function(settings, level, keep_particles, variables = NULL, model = NULL, probs = NULL) {
+add_reporting <- function(settings, level, keep_particles, variables = NULL, model = NULL,
+                          probs = NULL) {
   settings$level <- check_number(level, "level", 0, 1, open = TRUE)
   settings$probs <- check_probs(probs)
   settings$keep_particles <- check_flag(keep_particles, "keep_particles")
@@ -31,7 +32,8 @@ add_reporting <- function(settings, level, keep_particles, variables = NULL, mod
 }
 
 check_probs <- function(probs) {
-  is_sound <- is.numeric(probs) && !anyNA(probs) && all(probs > 0 & probs < 1) && !anyDuplicated(signif(probs, 12))
+  is_sound <- is.numeric(probs) && !anyNA(probs) && all(probs > 0 & probs < 1) &&
+    !anyDuplicated(signif(probs, 12))
   if (!is.null(probs) && !is_sound) {
     refuse_argument("probs", "distinct numbers between 0 and 1, or `NULL`", probs)
   }
@@ -77,6 +79,7 @@ call_core <- function(code) {
   withCallingHandlers(code,
     "std::bad_alloc" = function(error) refuse_memory(),
     "std::domain_error" = function(error) refuse_damaged(),
+    "std::out_of_range" = function(error) refuse_damaged(),
     "std::length_error" = function(error) refuse_memory(),
     "std::range_error" = function(error) {
       fail("limit", c(
@@ -146,7 +149,8 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
     # The transform takes the members' variance with a divisor of one less than their number.
     sd <- result$summaries[[2]] / sqrt(1 - 1 / settings$n_particles)
     result$summaries[-1] <- c(list(sd), lapply(
-      stats::qnorm(summary_probabilities(settings)), function(score) result$summaries[[1]] + score * sd
+      stats::qnorm(summary_probabilities(settings)),
+      function(score) result$summaries[[1]] + score * sd
     ))
   }
   if (is.null(past)) result$second <- second_opinion(result$reports, task, data, settings)

@@ -6,8 +6,8 @@
 # covariance of the posterior, the `scale` of the random walk, and the `share` of the steps that are
 # fresh draws instead. It may have a `screen` for those.
 
-# For this process. The surrogate's start is fixed from here on, so it is one function. It `is_final`
-# if it is the likelihood itself.
+# For this process. The surrogate's start is fixed from here on, so it is one function. It
+# `is_final` if it is the likelihood itself.
 open_target <- function(problem, parameters, values) {
   plan <- plan_for(problem)
   filter <- filter_likelihood(problem, problem$most_particles)

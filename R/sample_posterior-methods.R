@@ -11,7 +11,10 @@ mixing <- function(record, measure) {
 describe_draws <- function(record) {
   chains <- record$chains
   c(
-    paste("Posterior draws with", describe_likelihood(record$likelihood$name, record$settings, chains$n_particles)),
+    paste(
+      "Posterior draws with",
+      describe_likelihood(record$likelihood$name, record$settings, chains$n_particles)
+    ),
     sprintf(
       "Chains: %d, each of %s draws; accepted: %.0f%%", length(chains$.chain),
       show_count(max(record$columns$.iteration)), 100 * mean(chains$acceptance)

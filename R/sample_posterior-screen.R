@@ -12,14 +12,21 @@ surrogate_peaks <- function(target) {
   objective <- new_objective(surrogate, parameters, NULL)
   optima <- lapply(c(list(parameters$values), others), function(values) {
     surrogate$restart(values)
-    maximise_smooth(objective, to_point(parameters$space, values), NULL, new_limits(50, "profile", TRUE))
+    maximise_smooth(
+      objective, to_point(parameters$space, values), NULL, new_limits(50, "profile", TRUE)
+    )
   })
-  optima <- Filter(function(optimum) !is.null(optimum$covariance) && ncol(optimum$flat) == 0, optima)
+  optima <- Filter(
+    function(optimum) !is.null(optimum$covariance) && ncol(optimum$flat) == 0, optima
+  )
   heights <- vapply(optima, `[[`, 0, "value")
   mixture <- list()
   for (optimum in optima[order(-heights)]) {
     is_near <- function(part) sum(forwardsolve(part$root, optimum$point - part$centre)^2) < 1
-    if (optimum$value < max(heights) - tuning$negligible_peak || any(vapply(mixture, is_near, NA))) next
+    is_low <- optimum$value < max(heights) - tuning$negligible_peak
+    if (is_low || any(vapply(mixture, is_near, NA))) {
+      next
+    }
     mixture <- c(mixture, list(new_component(1, optimum$point, optimum$covariance)))
   }
   mixture

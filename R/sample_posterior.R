@@ -132,7 +132,9 @@ new_draws <- function(runs, labels, problem) {
 warn_of_chains <- function(draws, runs, problem) {
   if (!is.na(runs[[1]]$n_particles)) {
     reports <- lapply(runs, function(run) excuse_collapse(run$reports))
-    warn_of_runs(Filter(Negate(has_stopped), reports), problem$model, problem$data, problem$settings)
+    warn_of_runs(
+      Filter(Negate(has_stopped), reports), problem$model, problem$data, problem$settings
+    )
   }
   record <- estimation_of(draws)
   stuck <- as.character(which(record$chains$acceptance < tuning$least_acceptance))

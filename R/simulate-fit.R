@@ -53,7 +53,9 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
   width <- 2 + model$compiled$state_count + length(model$compiled$series)
   check_limit("stored", width * nsim * length(design$rows$time), "simulated numbers")
   sets <- if (uncertainty) draw_parameters(record, nsim, seed)$values
-  columns <- c(simulate_design(model, design, nsim, seed, NULL, replicates, threads, progress, sets))
+  columns <- c(
+    simulate_design(model, design, nsim, seed, NULL, replicates, threads, progress, sets)
+  )
   if (is.null(data) && !is.null(times)) {
     columns <- take_lines(columns, columns$time %in% times_for(design, times, model))
   }
@@ -81,7 +83,10 @@ own_plan <- function(record, times) {
   model <- record$model
   wanted <- lines_at(times_for(design, times, model), "wanted", record$data$ids)
   firsts <- !duplicated(record$data$subject[record$data$line_rows]) & is.null(model$t0)
-  starts <- take_lines(design$rows[intersect(c("time", ".id"), names(design$rows))], firsts & !design$rows$time %in% wanted$time)
+  starts <- take_lines(
+    design$rows[intersect(c("time", ".id"), names(design$rows))],
+    firsts & !design$rows$time %in% wanted$time
+  )
   wanted <- join_tables(wanted, with_role(starts, "wanted"))
   wanted[model$compiled$series] <- list(rep(1, length(wanted$time)))
   design$rows[model$compiled$series] <- NULL

@@ -47,9 +47,10 @@ seed_attribute <- function(seed) {
   get(".Random.seed", globalenv())
 }
 
-# With `replicates`, each line at a repeated time is drawn. Any `sets` have a column of parameters for
-# each simulation.
-simulate_design <- function(model, design, nsim, seed, params, replicates, threads, progress, sets = NULL) {
+# With `replicates`, each line at a repeated time is drawn. Any `sets` have a column of parameters
+# for each simulation.
+simulate_design <- function(model, design, nsim, seed, params, replicates, threads, progress,
+                            sets = NULL) {
   check_drawable(model, "simulate")
   compiled <- model$compiled
   data <- arrange_design(design, model)

@@ -46,7 +46,7 @@ check_stored_settings <- function(settings, model) {
   tryCatch(error = refuse_damaged, {
     method <- method_table[[check_choice(settings$method, "method", names(method_table))]]
     add_reporting(list(), settings$level, FALSE, settings$variables, model, settings$probs)
-    stopifnot(is.null(settings$sets) || all(is.finite(settings$sets), rownames(settings$sets) %in% names(model$params)))
+    stopifnot(is.finite(settings$sets), rownames(settings$sets) %in% names(model$params))
     stopifnot(all(settings$variables %in% names(model$compiled$reportable)))
     if (method$particles) {
       particle_settings(
@@ -185,6 +185,7 @@ forecast_from_format_2 <- function(forecast) {
     forecast$lacking <- "paths"
   } else {
     forecast$paths$data <- design_from_format_2(forecast$paths$data, forecast$past$model)
+    forecast$paths$batch <- seq_along(forecast$paths$starts)
   }
   forecast
 }
@@ -215,7 +216,7 @@ estimation_from_format_2 <- function(record) {
     record$stages <- list(stage = name, log_lik = record$log_lik, verdict = "accepted")
     record$firm_covariance <- record$covariance
     record$scale_lower <- record$lower
-    record[c("is_normal", "unchecked")] <- list(FALSE, record$columns$parameter)
+    record[c("is_normal", "unchecked")] <- list(FALSE, character())
     record$flat_directions <- matrix(0, length(estimates), 0)
     record[c("may_be_discrete", "route", "scoring")] <- NULL
     record$step_bias <- record$step_bias %||% rep(NA_real_, length(estimates))

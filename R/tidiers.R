@@ -4,18 +4,20 @@
 #' generics. They give tibbles.
 #'
 #' @param x The result of [fit_sde()], [sample_posterior()], a filter or a smoother, as it was
-#'   returned.
+#'   returned. `tidy()` also takes a forecast, or a table from [anova()][anova.implicitpf_mle].
 #' @param conf.int `TRUE` or `FALSE`: whether to add intervals.
-#' @param conf.level A number between 0 and 1, their level.
+#' @param conf.level A number between 0 and 1, their level. For states, `NULL` is the result's own.
 #' @param conf.method A string, as `method` in [confint()][summary.implicitpf_mle].
+#' @param exponentiate `TRUE` or `FALSE`: whether to give the exponentials of the estimates and of
+#'   their intervals. As in broom, the standard errors stay as they are.
 #' @param newdata Other data for the fit's model, in any form that a filter takes, or `NULL` for the
-#'   fit's own.
+#'   fit's own. Rows that come after the fit's are forecast from it.
 #' @inheritParams predict.implicitpf_mle
-#' @param ... Ignored by `tidy()` and `glance()`, as broom asks. For `augment()` it must be empty.
+#' @param ... Must be empty.
 #' @return
 #'   * `tidy()` has a row for each estimated parameter, with `term`, `estimate`, `std.error` and any
 #'     `conf.low` and `conf.high`. For draws these are the posterior's mean, sd and central
-#'     interval. For a filter it has the filter's rows, with the variable as `term`.
+#'     interval. For a filter or a forecast it has their rows, with the variable as `term`.
 #'   * `glance()` has one row. For a fit it has `logLik`, its Monte Carlo error `mc.error`, `AIC`,
 #'     `BIC`, `df`, `nobs` and `converged`. For draws it has `chains`, `draws`, `acceptance`,
 #'     `max.rhat`, `min.ess` and `nobs`. For a filter it has `logLik`, `min.ess` and `nobs`.
@@ -41,29 +43,61 @@ NULL
 
 #' @rdname implicitpf_tidiers
 #' @exportS3Method generics::tidy
-tidy.implicitpf_mle <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
-  check_choice(conf.method, "conf.method", c("wald", "profile"))
-  tidy_parameters(x, conf.int, conf.level, method = conf.method)
+tidy.implicitpf_mle <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "auto",
+                                exponentiate = FALSE, ...) {
+  check_dots()
+  check_choice(conf.method, "conf.method", interval_methods)
+  tidy_parameters(x, conf.int, conf.level, exponentiate, method = conf.method)
 }
 
 #' @rdname implicitpf_tidiers
 #' @exportS3Method generics::tidy
-tidy.implicitpf_draws <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
-  tidy_parameters(x, conf.int, conf.level)
+tidy.implicitpf_draws <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
+                                  ...) {
+  check_dots()
+  tidy_parameters(x, conf.int, conf.level, exponentiate)
 }
 
 #' @rdname implicitpf_tidiers
 #' @exportS3Method generics::tidy
-tidy.implicitpf_filter <- function(x, ...) {
-  columns <- run_of(x)$columns
-  renamed <- match(c("variable", summary_names), names(columns))
-  names(columns)[renamed] <- c("term", "estimate", "std.error", "conf.low", "conf.high")
-  as_tidy(columns)
+tidy.implicitpf_filter <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
+  check_dots()
+  run <- run_of(x)
+  if (is_other_level(conf.level, run$settings$level)) {
+    run <- open_run(x)
+    run$settings$level <- conf.level
+    run <- run_of(run_again(run, run$settings$variables))
+  }
+  tidy_states(run$columns, conf.int)
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::tidy
+tidy.implicitpf_forecast <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
+  check_dots()
+  forecast <- record_of(x, "forecast")
+  if (is_other_level(conf.level, forecast$level)) {
+    fail(
+      "argument",
+      "This forecast holds {show_share(forecast$level)}. Give {.fn predict} the other {.arg level}."
+    )
+  }
+  tidy_states(forecast$columns, conf.int)
+}
+
+#' @rdname implicitpf_tidiers
+#' @exportS3Method generics::tidy
+tidy.implicitpf_anova <- function(x, ...) {
+  check_dots()
+  as_tidy(
+    stats::setNames(c(x), c("term", "npar", "logLik", "statistic", "mc.error", "df", "p.value"))
+  )
 }
 
 #' @rdname implicitpf_tidiers
 #' @exportS3Method generics::glance
 glance.implicitpf_mle <- function(x, ...) {
+  check_dots()
   record <- estimation_of(x)
   as_tidy(list(
     logLik = record$log_lik, mc.error = record$log_lik_se, AIC = stats::AIC(x), BIC = stats::BIC(x),
@@ -74,6 +108,7 @@ glance.implicitpf_mle <- function(x, ...) {
 #' @rdname implicitpf_tidiers
 #' @exportS3Method generics::glance
 glance.implicitpf_draws <- function(x, ...) {
+  check_dots()
   record <- estimation_of(x)
   as_tidy(list(
     chains = length(record$chains$.chain), draws = nrow(x),
@@ -86,6 +121,7 @@ glance.implicitpf_draws <- function(x, ...) {
 #' @rdname implicitpf_tidiers
 #' @exportS3Method generics::glance
 glance.implicitpf_filter <- function(x, ...) {
+  check_dots()
   ess <- least_ess(run_of(x)$diagnostics)
   as_tidy(list(logLik = c(logLik(x)), min.ess = as.double(min(ess)), nobs = nobs(x)))
 }
@@ -94,14 +130,26 @@ glance.implicitpf_filter <- function(x, ...) {
 #' @exportS3Method generics::augment
 augment.implicitpf_mle <- function(x, ..., newdata = NULL, n_particles = 1000, seed = NULL) {
   check_dots()
-  series <- fitted_series(open_fit(x)$model)
+  record <- open_fit(x)
+  series <- fitted_series(record$model)
   both <- function(...) {
     augment_run(
       smooth_fit(x, series, n_particles, 0.95, 1, seed, FALSE, ...),
       filter_fit(x, n_particles, 1, seed, FALSE, ...)
     )
   }
-  if (is.null(newdata)) both() else both(data = newdata)
+  if (is.null(newdata)) {
+    return(both())
+  }
+  if (!comes_later(newdata, record)) {
+    return(both(data = newdata))
+  }
+  forecast <- predict(
+    x, data = newdata, variables = series, n_particles = n_particles, seed = seed, progress = FALSE
+  )
+  augment_forecast(
+    forecast, update(filter_fit(x, n_particles, 1, seed, FALSE), newdata, progress = FALSE)
+  )
 }
 
 #' @rdname implicitpf_tidiers
@@ -120,13 +168,54 @@ augment.implicitpf_filter <- function(x, ...) {
 
 as_tidy <- function(columns) new_frame(lapply(columns, unname), c("tbl_df", "tbl"))
 
-tidy_parameters <- function(x, with_limits, level, ...) {
-  columns <- list(term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))))
+tidy_parameters <- function(x, with_limits, level, exponentiate, ...) {
+  scaled <- if (check_flag(exponentiate, "exponentiate")) exp else identity
+  columns <- list(
+    term = names(coef(x)), estimate = scaled(coef(x)), std.error = sqrt(diag(vcov(x)))
+  )
   if (check_flag(with_limits, "conf.int")) {
     limits <- confint(x, level = check_number(level, "conf.level", 0, 1, open = TRUE), ...)
-    columns[c("conf.low", "conf.high")] <- matrix_columns(limits)
+    columns[c("conf.low", "conf.high")] <- matrix_columns(scaled(limits))
   }
   as_tidy(columns)
+}
+
+is_other_level <- function(level, own) {
+  check_number(level %||% own, "conf.level", 0, 1, open = TRUE) != own
+}
+
+tidy_states <- function(columns, with_limits) {
+  renamed <- match(c("variable", summary_names), names(columns))
+  names(columns)[renamed] <- c("term", "estimate", "std.error", "conf.low", "conf.high")
+  if (!check_flag(with_limits, "conf.int")) columns[c("conf.low", "conf.high")] <- NULL
+  as_tidy(columns)
+}
+
+# Whether each row of `data` is of a subject that the fit knows, and after that subject's last.
+comes_later <- function(data, record) {
+  known <- record$data
+  source <- other_source(data, "time", NULL, "error", known$design)
+  if (is.null(source$id) != is.null(known$ids)) {
+    return(FALSE)
+  }
+  table <- seen_table(source, record)
+  last <- known$times[last_of_each(known$subject)]
+  isTRUE(all(table$time > last[subject_of(table, known$keys)]))
+}
+
+# `filter` has gone on through the rows that were forecast.
+augment_forecast <- function(forecast, filter) {
+  table <- augment.implicitpf_filter(filter)
+  keys <- function(frame) do.call(paste, c(frame)[seq_len(match("time", names(frame)))])
+  table <- take_lines(c(table), keys(table) %in% keys(forecast))
+  series <- unique(forecast$variable)
+  for (name in series) {
+    own <- forecast[forecast$variable == name, ]
+    suffix <- if (!".fitted" %in% names(table)) paste0("_", name)
+    fitted <- own$mean[match(keys(table), keys(own))]
+    table[paste0(c(".fitted", ".resid"), suffix)] <- list(fitted, table[[name]] - fitted)
+  }
+  as_tidy(table)
 }
 
 # `estimates` is a result whose variables are series, and `filter` one for the same data.

@@ -41,7 +41,8 @@ tuning <- list(
   scoring_gain = 1,
   # Below this eigenvalue of the correlations, in widths, one-sided differences feel the skew.
   least_eigenvalue = 4,
-  # A direction is flat if its fall is mostly of fourth order, or below this share of that aimed for.
+  # A direction is flat if its fall is mostly of fourth order, or below this share of that aimed
+  # for.
   flat_share = 0.3,
   # On the scale of a bound, a standard error of 10 spans every value that a number can have.
   flat_variance = 100,
@@ -57,7 +58,8 @@ tuning <- list(
   shells = c(1, 1, 0.6), inner_shell = 0.15,
   # The least pairs in a round, the most runs that are kept, and how far out in radii they serve.
   least_pairs = 6, most_runs = 500, kept_radius = 1.6,
-  # The rounds around the maximum, of which too few cannot judge their own error, and those after which more effort is the better buy.
+  # The rounds around the maximum, of which too few cannot judge their own error, and those after
+  # which more effort is the better buy.
   least_rounds = 2, most_rounds = 24, patient_rounds = 6,
   # The runs that measure the noise, and in units of it, what those with one key may share.
   noise_runs = 5, shared_noise = 5,
@@ -75,8 +77,8 @@ tuning <- list(
   terms_each = 10,
 
   # ---- Effort ----
-  # Monte Carlo errors that are aimed for: of an estimate in standard errors, and of those relative to
-  # their size. Narrow differences are given up past the second, and a fit warns past the third.
+  # Monte Carlo errors that are aimed for: of an estimate in standard errors, and of those relative
+  # to their size. Narrow differences are given up past the second, and a fit warns past the third.
   target_error = 0.04, accepted_error = 0.07, warning_error = 0.2,
   # Effort rises only by a factor in this range: less does not repay a new start, and a pilot's
   # error is too rough for more.

@@ -4,10 +4,12 @@
 \alias{anova.implicitpf_mle}
 \title{Compare nested fits by their likelihood ratio}
 \usage{
-\method{anova}{implicitpf_mle}(object, ...)
+\method{anova}{implicitpf_mle}(object, ..., test = "Chisq")
 }
 \arguments{
 \item{object, ...}{Two or more results of \code{\link[=fit_sde]{fit_sde()}} for the same data, in any order.}
+
+\item{test}{A string, \code{"Chisq"} or \code{"LRT"}, which are the same.}
 }
 \value{
 A data frame with a row for each fit, from the smallest, and the columns
@@ -20,8 +22,10 @@ A data frame with a row for each fit, from the smallest, and the columns
 }
 \description{
 Tests each fit against the one with the next fewer estimated parameters. The smaller model must
-be a special case of the larger, which cannot be checked here. If it holds a parameter on a
-bound, as when a noise is 0, the p-value is too large: for one such parameter, by a factor of 2.
+be a special case of the larger, which cannot be checked here. If it holds parameters at
+bounds of the larger fit, as when a noise is 0, the p-value is from a mixture of chi-squared
+distributions (Self and Liang 1987). That takes their estimates to be independent, and halves it
+for one.
 }
 \details{
 There is a warning if the larger model fits clearly worse, which means that the two are not
@@ -41,6 +45,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},

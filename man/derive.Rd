@@ -20,10 +20,10 @@ A data frame with a row for each expression and the columns \code{parameter}, \c
 \code{std_error}, \code{conf_low} and \code{conf_high}.
 }
 \description{
-For a fit, the standard error is from the delta method. The interval is the range of the function
-along the line on which it changes fastest, on the scale that the bounds set. So a half-life
-\code{log(2) / k} gets the ends of the interval of \code{k}, transformed, and a ratio of positive
-parameters stays positive. Both are \code{NA} for a function that the data do not determine, or
+For a fit, the standard error is from the delta method. A function of one parameter, such as a
+half-life \code{log(2) / k}, gets the ends of that parameter's interval, transformed. For several, the
+interval is the function's range along the line on which it changes fastest, on the scale that the
+bounds set, so a ratio of positive parameters stays positive. Both are \code{NA} for a function that the data do not determine, or
 that uses an estimate on a bound. A combination can be sharp where its parameters are not.
 }
 \details{
@@ -45,6 +45,7 @@ Other uses of a fit:
 \code{\link[=anova.implicitpf_mle]{anova.implicitpf_mle()}},
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},

@@ -39,16 +39,20 @@ brings its model, its estimates and fixed values, and its data unless you give o
 \item{data}{A data frame with a column of times and one for each observation and covariate, or
 the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
-\item{start}{A named numeric vector or list: the parameters to estimate, and a guess at each.}
+\item{start}{A named numeric vector or list: the parameters to estimate, and a guess at each. If
+\code{model} is a fit, the default is its estimates.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
 \item{lower, upper}{Bounds that \code{start} lies strictly between: a named numeric vector for some of
 the parameters, one number for all, an unnamed vector in the order of \code{start}, or \code{NULL}.}
 
+\item{prior, log_prior}{A list of formulas for some of the parameters, and a function, as in
+\code{\link[=sample_posterior]{sample_posterior()}}, or \code{NULL}. With either, the estimate is the posterior's mode on the
+parameters' own scale. \code{logLik()} leaves them out.}
+
 \item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} starts
-with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15. A peak
-that this noise would still hide gets up to 3,000.}
+with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.}
 
 \item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the
 rest are scattered around it by factors of up to about 5. They run on the workers of a
@@ -106,49 +110,44 @@ standard errors and confidence intervals. It needs no tuning: it measures the Mo
 and suits its steps and the number of particles to it.
 }
 \details{
-A search is local. If the likelihood may have several peaks, raise \code{n_starts}. Trial values that
-are invalid, or have a likelihood of 0, are passed over in silence. Trouble with the filter at
-the estimate gives its usual warning.
+A search is local. One that ends on a plateau or a bound tries other starts by itself; if the
+likelihood may have several sound peaks, raise \code{n_starts}. Trial values that are invalid, or have
+a likelihood of 0, are passed over in silence. An interrupt returns the best point so far, marked
+as such, and \code{fit_sde(fit)} goes on from any fit, with its data, bounds, filter and prior.
 }
 \section{Method}{
 
-The default takes the first of these routes that serves.
-\enumerate{
-\item Newton's method climbs Laplace's approximation (see \code{\link[=log_likelihood]{log_likelihood()}}). Many parameter values
-share each pass over the data, which gives the gradient and the curvature. For a linear
-Gaussian model this is exact, and no particles are drawn, unless its states are too many for
-dense matrices.
-\item Whole paths are drawn around the most probable one, and their weights correct the peak and its
-curvature. The result stands if the weights are even enough, and the implicit filter finds the
-same likelihood there.
-\item Otherwise the filter's own likelihood is climbed, with differences wide enough to stand clear
-of its noise, and a polynomial is fitted to fresh runs around the top, on scales that take out
-its skew. The number of runs grows at least as the square of the number of parameters.
-\item Where that would take too long, as with ten parameters and a few thousand steps, Fisher's
-scoring takes two runs a parameter in each of about 30 rounds, and averages the last 16. It
-uses the standard filter if guides do not repay their cost, and \code{print()} says which. The
-log-likelihood is still that of \code{filter}. The standard errors come from the products of the
-rows' or the subjects' scores. They rely more on the model being right, and with a few hundred
-terms can differ from those of the curvature by a quarter. It needs 100 terms, and 10 for each
-parameter. A parameter on a bound is reported as flat.
+The first of these likelihoods that serves is climbed.
+\code{diagnostics(fit, which = "stages")} lists those that were tried.\tabular{lll}{
+   Stage \tab Likelihood \tab Serves \cr
+   \code{exact} \tab The Kalman filter's \tab Linear Gaussian models \cr
+   \code{quadrature} \tab Sums over grids \tab Parts with one random number at a time \cr
+   \code{paths} \tab Laplace's approximation, corrected by draws \tab Up to 16 states and noises \cr
+   \code{filter} \tab That of \code{filter}, with its noise \tab Any model \cr
 }
 
-Draws or runs are added, up to a limit, until the Monte Carlo errors of each estimate and its
-standard error are a few percent of that standard error.
 
-The second route takes models of up to 16 states and noises, random effects included. A
-\code{\link[=function_model]{function_model()}}, a named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only the
-last two. \code{filter = "laplace"} stops after the first, so its estimates are approximate, and it
-may put the sd of a random effect at 0 in error. Where the exact curvature of the path nearly
-vanishes, it takes that of Gauss and Newton.
+Rough climbs (\code{grids}, \code{convex}) lead the way to the second and third. The draws of \code{paths} are
+accepted only if their weights are even and the filter finds the same likelihood. Draws or runs
+are added, up to a limit, until the Monte Carlo errors of each estimate and its standard error
+are a few percent of that standard error. In a large fit by \code{filter}, the standard errors come
+from the products of the rows' scores, and rely more on the model being right.
+
+A \code{\link[=function_model]{function_model()}}, a named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only
+the last stage. \code{filter = "laplace"} climbs the approximation alone (see \code{\link[=log_likelihood]{log_likelihood()}}), so
+its estimates are approximate, and it may put the sd of a random effect at 0 in error.
 }
 
-\section{Bounds}{
+\section{Bounds and intervals}{
 
 A parameter with one bound is estimated through the log of its distance from it, and one with two
-through a logit, so the model is never run outside them. Intervals are symmetric on that scale.
-Give \code{lower = 0} for variances, sds and rates: their intervals then stay positive, and are closer
-to their stated level.
+through a logit, so the model is never run outside them. Give \code{lower = 0} for variances, sds and
+rates.
+
+An interval is the normal one on that scale where a check finds it good. Elsewhere its ends are
+those of the \link[=profile.implicitpf_mle]{profile()}, and may be a bound or infinite. If that would
+cost much more than the fit, \code{print()} names the intervals that are unchecked, and \code{confint()}
+finds them.
 }
 
 \section{Warnings}{
@@ -162,7 +161,7 @@ to their stated level.
 }
 
 
-A parameter that is undetermined or on a bound has \code{NA} for its standard error and interval.
+A parameter that is undetermined or on a bound has \code{NA} for its standard error.
 Those of the others treat a parameter on a bound as known. Its estimate is just inside the
 bound, where the model can still be run.
 }

@@ -63,7 +63,8 @@ also takes that of a filter or a smoother.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
-\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's own.}
+\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's
+own.}
 
 \item{n_particles}{A whole number, how many particles estimate the states.}
 
@@ -105,6 +106,7 @@ Other uses of a fit:
 \code{\link[=anova.implicitpf_mle]{anova.implicitpf_mle()}},
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},

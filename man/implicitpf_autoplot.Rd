@@ -13,13 +13,14 @@
 \usage{
 \method{autoplot}{implicitpf_filter}(object, ..., variables = NULL, subjects = NULL)
 
-\method{autoplot}{implicitpf_forecast}(object, ..., variables = NULL, subjects = NULL)
+\method{autoplot}{implicitpf_forecast}(object, ..., variables = NULL, subjects = NULL, data = NULL)
 
 \method{autoplot}{implicitpf_mle}(
   object,
   ...,
   variables = NULL,
   subjects = NULL,
+  uncertainty = TRUE,
   level = 0.95,
   n_particles = 1000,
   seed = NULL
@@ -43,6 +44,12 @@ to six observations and states, or with subjects the first observation.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}
+
+\item{data}{A data frame of held-out observations to show beside a forecast, or \code{NULL} for any
+that were in the \code{data} of \link[=predict.implicitpf_filter]{predict()}.}
+
+\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
+\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 

@@ -5,6 +5,8 @@
 \alias{tidy.implicitpf_mle}
 \alias{tidy.implicitpf_draws}
 \alias{tidy.implicitpf_filter}
+\alias{tidy.implicitpf_forecast}
+\alias{tidy.implicitpf_anova}
 \alias{glance.implicitpf_mle}
 \alias{glance.implicitpf_draws}
 \alias{glance.implicitpf_filter}
@@ -13,11 +15,22 @@
 \alias{augment.implicitpf_filter}
 \title{Tidy tables for broom}
 \usage{
-\method{tidy}{implicitpf_mle}(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...)
+\method{tidy}{implicitpf_mle}(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  conf.method = "auto",
+  exponentiate = FALSE,
+  ...
+)
 
-\method{tidy}{implicitpf_draws}(x, conf.int = FALSE, conf.level = 0.95, ...)
+\method{tidy}{implicitpf_draws}(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...)
 
-\method{tidy}{implicitpf_filter}(x, ...)
+\method{tidy}{implicitpf_filter}(x, conf.int = TRUE, conf.level = NULL, ...)
+
+\method{tidy}{implicitpf_forecast}(x, conf.int = TRUE, conf.level = NULL, ...)
+
+\method{tidy}{implicitpf_anova}(x, ...)
 
 \method{glance}{implicitpf_mle}(x, ...)
 
@@ -33,18 +46,21 @@
 }
 \arguments{
 \item{x}{The result of \code{\link[=fit_sde]{fit_sde()}}, \code{\link[=sample_posterior]{sample_posterior()}}, a filter or a smoother, as it was
-returned.}
+returned. \code{tidy()} also takes a forecast, or a table from \link[=anova.implicitpf_mle]{anova()}.}
 
 \item{conf.int}{\code{TRUE} or \code{FALSE}: whether to add intervals.}
 
-\item{conf.level}{A number between 0 and 1, their level.}
+\item{conf.level}{A number between 0 and 1, their level. For states, \code{NULL} is the result's own.}
 
 \item{conf.method}{A string, as \code{method} in \link[=summary.implicitpf_mle]{confint()}.}
 
-\item{...}{Ignored by \code{tidy()} and \code{glance()}, as broom asks. For \code{augment()} it must be empty.}
+\item{exponentiate}{\code{TRUE} or \code{FALSE}: whether to give the exponentials of the estimates and of
+their intervals. As in broom, the standard errors stay as they are.}
+
+\item{...}{Must be empty.}
 
 \item{newdata}{Other data for the fit's model, in any form that a filter takes, or \code{NULL} for the
-fit's own.}
+fit's own. Rows that come after the fit's are forecast from it.}
 
 \item{n_particles}{A whole number, how many particles estimate the states.}
 
@@ -54,7 +70,7 @@ fit's own.}
 \itemize{
 \item \code{tidy()} has a row for each estimated parameter, with \code{term}, \code{estimate}, \code{std.error} and any
 \code{conf.low} and \code{conf.high}. For draws these are the posterior's mean, sd and central
-interval. For a filter it has the filter's rows, with the variable as \code{term}.
+interval. For a filter or a forecast it has their rows, with the variable as \code{term}.
 \item \code{glance()} has one row. For a fit it has \code{logLik}, its Monte Carlo error \code{mc.error}, \code{AIC},
 \code{BIC}, \code{df}, \code{nobs} and \code{converged}. For draws it has \code{chains}, \code{draws}, \code{acceptance},
 \code{max.rhat}, \code{min.ess} and \code{nobs}. For a filter it has \code{logLik}, \code{min.ess} and \code{nobs}.
@@ -87,6 +103,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},

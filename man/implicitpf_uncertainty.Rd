@@ -6,23 +6,24 @@
 \description{
 \code{\link[=implicit_smoother]{implicit_smoother()}}, \link[=fitted.implicitpf_mle]{fitted()}, \link[=plot.implicitpf_mle]{plot()},
 \link[=predict.implicitpf_mle]{predict()} and \link[=simulate.implicitpf_mle]{simulate()} allow for it when
-they are given a fit or posterior draws. With \code{uncertainty = FALSE} they take the estimates, or the
-medians of the draws, as known. Filters, \link[=fitted.implicitpf_mle]{residuals()} and \code{\link[=ranef]{ranef()}} do so
-anyway.
+they are given a fit or posterior draws. With \code{uncertainty = FALSE} they take the estimates, or
+the medians of the draws, as known. Filters, \link[=fitted.implicitpf_mle]{residuals()} and \code{\link[=ranef]{ranef()}}
+do so anyway.
 }
 \section{The values}{
 
 From \code{\link[=sample_posterior]{sample_posterior()}}, they are some of its draws. From \code{\link[=fit_sde]{fit_sde()}}, they are weighted by the
 likelihood and any prior, which is otherwise flat on the parameters' own scale, within their
-bounds. Where the fit found the likelihood close to normal they are drawn from that, and elsewhere
-by importance sampling. Where the data set no limit, they stay within a few orders of magnitude of
-the last that they do set. A fit that did not converge has no uncertainty to draw from.
+bounds. Where the fit found the likelihood close to normal they are drawn from that, and
+elsewhere by importance sampling. Where the data set no limit, they stay within a few orders of
+magnitude of the last that they do set. A fit that did not converge has no uncertainty to draw
+from.
 }
 
 \section{The states}{
 
-The data are smoothed once, at a typical value, and each path is then moved to a value of its own,
-as Laplace's approximation says that it should. That is exact for a linear Gaussian model. A
+The data are smoothed once, at a typical value, and each path is then moved to a value of its
+own, as Laplace's approximation says that it should. That is exact for a linear Gaussian model. A
 \code{\link[=function_model]{function_model()}}, or a model of over 16 states, is smoothed again for each of 16 values.
 }
 
@@ -32,6 +33,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},

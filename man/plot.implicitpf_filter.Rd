@@ -7,7 +7,7 @@
 \usage{
 \method{plot}{implicitpf_filter}(x, ..., variables = NULL, subjects = NULL, at = NULL)
 
-\method{plot}{implicitpf_forecast}(x, ..., variables = NULL, subjects = NULL)
+\method{plot}{implicitpf_forecast}(x, ..., variables = NULL, subjects = NULL, data = NULL)
 }
 \arguments{
 \item{x}{The result of a filter, or of \link[=predict.implicitpf_filter]{predict()} for one, as it was
@@ -17,13 +17,16 @@ returned.}
 
 \item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows the
 first six in \code{x}, or with subjects the first observed series. A filter is run again for any
-that it did not report. A forecast shows only its own.}
+that it did not report. A forecast draws its paths again for them.}
 
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}
 
 \item{at}{A time, of the same kind as the data's, for an indexed variable's slice. The nearest
 one in \code{x} is shown, and for \code{NULL} the last.}
+
+\item{data}{A data frame of held-out observations to show beside a forecast, or \code{NULL} for any
+that were in the \code{data} of \link[=predict.implicitpf_filter]{predict()}.}
 }
 \value{
 \code{x}, invisibly.
@@ -40,7 +43,8 @@ runs through its middle. This is the default if it has over six elements; otherw
 name, such as \code{"x"}, as \code{variables}. The arguments in \code{...} then apply to the map.
 
 A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-its new data should fall. It has no map, so choose elements such as \code{"x3"} as \code{variables}.
+its new data should fall, and open circles are any such data. It has no map, so choose elements
+such as \code{"x3"} as \code{variables}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)

@@ -10,6 +10,7 @@
   which = NULL,
   variables = NULL,
   subjects = NULL,
+  uncertainty = TRUE,
   level = 0.95,
   n_particles = 1000,
   seed = NULL
@@ -27,6 +28,9 @@
 \item \code{"fitted"}, the first three observations against their \link[=fitted.implicitpf_mle]{fitted()}
 values;
 \item \code{"effects"}, each subject's \link[=ranef]{random effects} in order, on the page of \code{"fitted"};
+\item \code{"predictive"}, the visual predictive check: for each of the first four observations, or
+those in \code{variables}, the data's median and 5\% and 95\% points over time, against the bands in
+which those of 200 \link[=simulate.implicitpf_mle]{simulations} fall;
 \item \code{"estimates"}, the estimates and their intervals.
 }
 
@@ -39,6 +43,9 @@ to six observations and states, or with subjects the first observation.}
 \item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
 twelve.}
 
+\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
+\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
+
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
 \item{n_particles}{A whole number, how many particles estimate the states.}
@@ -49,8 +56,9 @@ twelve.}
 \code{x}, invisibly.
 }
 \description{
-Draws the data with the fitted states, which \code{\link[=implicit_smoother]{implicit_smoother()}} finds from all the data at the
-estimates. The bands do not include the uncertainty of the parameters.
+Draws the data with the fitted states, which \code{\link[=implicit_smoother]{implicit_smoother()}} finds from all the data. The
+key says whether the bands include the uncertainty of the parameters. Where the rows are few, the
+states are estimated between them too.
 }
 \examples{
 model <- sde_model(
@@ -67,6 +75,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=predict.implicitpf_mle]{predict.implicitpf_mle()}},

@@ -45,7 +45,8 @@ the fit reports, and the observations.}
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.
 \code{NULL} is the fit's own.}
 
-\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's own.}
+\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's
+own.}
 
 \item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
 take other values from the start of the forecast.}
@@ -62,9 +63,9 @@ divide the subjects too.}
 }
 \value{
 A data frame of class \code{implicitpf_forecast}, with a row for each time and each state and
-observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}. Its
-\link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole
-paths. Subsetting it gives a plain data frame.
+observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
+Its \link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole paths.
+Subsetting it gives a plain data frame.
 }
 \description{
 Carries the estimate at a fit's last time forward by the dynamics. The bands for observations

@@ -71,7 +71,8 @@ the fit reports, and the observations.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
-\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's own.}
+\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's
+own.}
 
 \item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
 take other values from the start of the forecast.}
@@ -93,9 +94,9 @@ divide the subjects too.}
 }
 \value{
 A data frame of class \code{implicitpf_forecast}, with a row for each time and each state and
-observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}. Its
-\link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole
-paths. Subsetting it gives a plain data frame.
+observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
+Its \link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole paths.
+Subsetting it gives a plain data frame.
 }
 \description{
 Forecasts as \link[=predict.implicitpf_filter]{a filter does}, with the fit's own model, data and fixed
@@ -120,6 +121,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},

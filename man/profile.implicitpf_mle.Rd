@@ -55,15 +55,15 @@ are a confidence interval. It follows the likelihood's own shape, so it is bette
 where that is skewed, and it exists for an estimate on a bound.
 }
 \details{
-It uses the likelihood that placed the fit's maximum, and each search starts from the optima at the
-neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
+It uses the likelihood that placed the fit's maximum, and each search starts from the optima at
+the neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
 profiled on the workers of a \code{future::plan()}, if one is set, with the same result.
 
 The searches are local, so they can miss a second ridge.
 
 Where the profile levels off, the interval ends at the bound, or is infinite. An end that was not
-traced is \code{NA}, with a warning of class \code{implicitpf_warning_flat}. There are also warnings if the profile rises above
-the fit (\verb{_convergence}), or stays noisy (\verb{_noise}).
+traced is \code{NA}, with a warning of class \code{implicitpf_warning_flat}. There are also warnings if the
+profile rises above the fit (\verb{_convergence}), or stays noisy (\verb{_noise}).
 }
 \examples{
 model <- sde_model(
@@ -80,6 +80,7 @@ Other uses of a fit:
 \code{\link[=anova.implicitpf_mle]{anova.implicitpf_mle()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},

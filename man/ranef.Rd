@@ -17,7 +17,8 @@
 \code{level} and \code{seed}. Otherwise it must be empty.}
 }
 \value{
-A data frame with the id column, and \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
+A data frame with the id column, and \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and
+\code{median}.
 }
 \description{
 Gives the distribution of each random effect, given all of its subject's data. The parameters

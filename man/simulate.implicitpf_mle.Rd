@@ -95,6 +95,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},

@@ -13,6 +13,8 @@
 \item{object}{The result of a filter, as it was returned.}
 
 \item{...}{Must be empty.}
+
+\item{REML}{\code{FALSE}. It is there for code that calls \code{logLik()} on any model.}
 }
 \value{
 \code{summary()} gives a data frame with the estimate of each state at the last time. It

@@ -32,8 +32,8 @@ not used.}
 \item{parm}{A vector with the names or positions of parameters, or a logical one. \code{NULL} is all.}
 
 \item{method}{A string: \code{"wald"} for intervals from the standard errors, \code{"profile"} for those of
-\link[=profile.implicitpf_mle]{profile()}, or \code{"auto"} for the first where a check finds them good and
-the second elsewhere, as in \code{\link[=fit_sde]{fit_sde()}}.}
+\link[=profile.implicitpf_mle]{profile()}, or \code{"auto"} for the first where a check finds them good
+and the second elsewhere, as in \code{\link[=fit_sde]{fit_sde()}}.}
 
 \item{REML}{\code{FALSE}. It is there for code that calls \code{logLik()} on any model.}
 }
@@ -75,6 +75,7 @@ Other uses of a fit:
 \code{\link[=confint.implicitpf_profile]{confint.implicitpf_profile()}},
 \code{\link[=derive]{derive()}},
 \code{\link[=fitted.implicitpf_mle]{fitted.implicitpf_mle()}},
+\code{\link[=forecast_scores]{forecast_scores()}},
 \code{\link{implicitpf_tidiers}},
 \code{\link{implicitpf_uncertainty}},
 \code{\link[=plot.implicitpf_mle]{plot.implicitpf_mle()}},

@@ -118,16 +118,17 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_forecast
-Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch, const bool step_ahead);
-RcppExport SEXP _implicitpf_core_forecast(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP, SEXP step_aheadSEXP) {
+Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress, const Rcpp::Function& watch, const std::vector<int>& horizons, const bool lands);
+RcppExport SEXP _implicitpf_core_forecast(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP, SEXP horizonsSEXP, SEXP landsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
     Rcpp::traits::input_parameter< const Rcpp::Function& >::type watch(watchSEXP);
-    Rcpp::traits::input_parameter< const bool >::type step_ahead(step_aheadSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_forecast(task, settings, progress, watch, step_ahead));
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type horizons(horizonsSEXP);
+    Rcpp::traits::input_parameter< const bool >::type lands(landsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_forecast(task, settings, progress, watch, horizons, lands));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -473,7 +474,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_is_sparse", (DL_FUNC) &_implicitpf_core_is_sparse, 1},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 3},
     {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
-    {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 5},
+    {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 6},
     {"_implicitpf_core_summarise", (DL_FUNC) &_implicitpf_core_summarise, 2},
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
     {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 3},

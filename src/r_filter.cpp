@@ -61,21 +61,25 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     const auto smooth = [&](const ipf::Problem& one, ipf::Cloud& cloud) {
       follow_origins(cloud);
-      return ipf::run_smoother(one, ipf::Method(run.method, one, workers).loop(), cloud, rule, workers);
+      return ipf::run_smoother(one, ipf::Method(run.method, one, workers).loop(), cloud, rule,
+                               workers);
     };
     ipf::Cloud cloud = run.take_state(subject).cloud;
     ipf::Smoothed paths = smooth(problem, cloud);
     std::vector<int> apart(paths.rows.empty() ? 0 : own.count());
     std::iota(apart.begin(), apart.end(), 0);
-    if (tapes && !apart.empty()) apart = ipf::move_to_own(problem, *tapes, own, paths.rows, workers);
+    if (tapes && !apart.empty())
+      apart = ipf::move_to_own(problem, *tapes, own, paths.rows, workers);
     for (const int set : apart) {
-      const int first = own.first_of(set, cloud.size), count = own.first_of(set + 1, cloud.size) - first;
+      const int first = own.first_of(set, cloud.size),
+                count = own.first_of(set + 1, cloud.size) - first;
       ipf::Cloud few(std::max(count, cloud.size / 4), cloud.state_count);
       few.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::estimate, set);
       const std::vector<ipf::Generation> rows = smooth(problem.with(own.sets[set]), few).rows;
       const std::vector<int> order = ipf::shuffled_order(few.size);
       for (std::size_t row = 0; row < rows.size(); ++row) {
-        for (int k = 0; k < count; ++k) paths.rows[row].states.col(first + k) = rows[row].states.col(order[k]);
+        for (int k = 0; k < count; ++k)
+          paths.rows[row].states.col(first + k) = rows[row].states.col(order[k]);
       }
     }
     ipf::record_paths(paths.rows, cloud, estimates.recorders(subject, workers).all(), workers);
@@ -149,10 +153,13 @@ Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
   const ipf::GaussianVariables variables(
       reported.nodes.empty() ? ipf::Graph() : run.task.compiled.source.graph, reported.nodes,
       reported.nodes.empty() ? reported.count : run.task.model.state_count);
-  const std::vector<double> probabilities = estimates ? as_probabilities(settings) : std::vector<double>();
+  const std::vector<double> probabilities =
+      estimates ? as_probabilities(settings) : std::vector<double>();
   std::vector<double> scores;
-  for (const double probability : probabilities) scores.push_back(R::qnorm(probability, 0, 1, 1, 0));
-  const Columns summaries(2 + static_cast<int>(scores.size()), estimates ? ahead.back() * reported.count : 0);
+  for (const double probability : probabilities)
+    scores.push_back(R::qnorm(probability, 0, 1, 1, 0));
+  const Columns summaries(2 + static_cast<int>(scores.size()),
+                          estimates ? ahead.back() * reported.count : 0);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::KalmanWatch show;
     if (!Rf_isNull(watch)) {
@@ -165,7 +172,8 @@ Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
     }
     if (estimates) {
       show.filtered = ipf::GaussianSummary(
-          problem, variables, {summaries.from(ahead[subject] * reported.count), probabilities}, scores);
+          problem, variables, {summaries.from(ahead[subject] * reported.count), probabilities},
+          scores);
     }
     const int first_row = states[subject].rows_done;
     return Outcome{first_row, ipf::run_kalman(problem, workers, states[subject], show)};

@@ -1,5 +1,6 @@
-// R's entry points to predictions. Each calls `watch` with a row, counted from 1, and the states
-// and weights of a cloud there, so that only one cloud is held at a time.
+// R's entry points to predictions. Each calls `watch` with a row, counted from 1, the states and
+// weights of a cloud there, and how many rows ahead of the data that is, so that only one cloud is
+// held at a time.
 #include "r/run.h"
 #include "smc/bootstrap.h"
 #include "smc/summary.h"
@@ -11,9 +12,14 @@ class Watcher : public ipf::Recorder {
   Watcher(const ipf::Problem& problem, const Rcpp::Function& watch)
       : rows_before_(problem.schedule.rows_before), watch_(watch) {}
 
-  void record(const ipf::Cloud& cloud) override {
+  void record(const ipf::Cloud& cloud) override { show(cloud, 0); }
+
+ protected:
+  void show(const ipf::Cloud& cloud, const int horizon) const {
     const std::vector<double> weights = cloud.weights.values();
-    guarded([&] { return watch_(rows_before_ + cloud.next_row, wrap_states(cloud), weights); });
+    guarded([&] {
+      return watch_(rows_before_ + cloud.next_row, wrap_states(cloud), weights, horizon);
+    });
   }
 
  private:
@@ -27,26 +33,36 @@ ipf::Schedule without_records(ipf::Schedule schedule) {
   return schedule;
 }
 
-// A filter's own particles at a row have seen its data, so a copy of those at the row before is
+// A filter's own particles at a row have seen its data, so a copy of those at an earlier row is
 // taken there by the dynamics alone.
 class StepAhead final : public Watcher {
  public:
-  StepAhead(const ipf::Problem& problem, ipf::Workers& workers, const Rcpp::Function& watch)
+  StepAhead(const ipf::Problem& problem, ipf::Workers& workers, const Rcpp::Function& watch,
+            const std::vector<int>& horizons, const bool lands)
       : Watcher(problem, watch),
+        horizons_(horizons),
         schedule_(problem.schedule),
-        blind_(without_records(schedule_)),
+        blind_(without_records(lands ? schedule_ : schedule_.without_landings())),
         dynamics_({problem.model, problem.parameters, blind_, problem.control}, workers),
         engine_({ipf::Resampling::systematic, 0}, workers) {}
 
   void record(const ipf::Cloud& cloud) override {
-    const int row = cloud.next_row;
-    if (row == schedule_.row_count() || !schedule_.observed(row)) return;
+    const int first = cloud.next_row;
     copy_ = cloud;
-    copy_.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::observe, row);
-    if (engine_.advance(copy_, dynamics_, row + 1).log_lik > -ipf::kInf) Watcher::record(copy_);
+    copy_.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::observe, first);
+    for (const int horizon : horizons_) {
+      const int end = first + horizon;
+      if (end > schedule_.row_count()) return;
+      if (!schedule_.observed(end - 1)) continue;
+      while (copy_.next_row < end) {
+        if (engine_.advance(copy_, dynamics_, copy_.next_row + 1).log_lik == -ipf::kInf) return;
+      }
+      show(copy_, horizon);
+    }
   }
 
  private:
+  const std::vector<int>& horizons_;
   const ipf::Schedule& schedule_;
   const ipf::Schedule blind_;
   ipf::BootstrapProposal dynamics_;
@@ -56,16 +72,19 @@ class StepAhead final : public Watcher {
 
 }  // namespace
 
-// Shows the cloud at each row that the run covers. With `step_ahead` it shows instead the
-// distribution at each row with data, given the rows before it.
+// Shows the cloud at each row that the run covers. With rising `horizons` it shows instead the
+// distribution at each row with data, given the rows up to so many before it. Unless it `lands`,
+// that ignores exact data too.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress,
-                         const Rcpp::Function& watch, const bool step_ahead = false) {
+                         const Rcpp::Function& watch, const std::vector<int>& horizons,
+                         const bool lands) {
+  const bool step_ahead = !horizons.empty();
   CloudRun run(task, settings, progress, true);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::FilterState state = run.take_state(subject);
     const std::unique_ptr<Watcher> watcher =
-        step_ahead ? std::make_unique<StepAhead>(problem, workers, watch)
+        step_ahead ? std::make_unique<StepAhead>(problem, workers, watch, horizons, lands)
                    : std::make_unique<Watcher>(problem, watch);
     if (step_ahead) watcher->record(state.latest());
     const ipf::Method method(run.method, problem, workers);
@@ -79,16 +98,19 @@ Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEX
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix core_summarise(const Rcpp::NumericMatrix& draws, const Rcpp::List& settings) {
   const std::vector<double> probabilities = as_probabilities(settings);
-  ipf::Matrix summaries = ipf::Matrix::Constant(2 + static_cast<int>(probabilities.size()), draws.ncol(), NA_REAL);
+  ipf::Matrix summaries =
+      ipf::Matrix::Constant(2 + static_cast<int>(probabilities.size()), draws.ncol(), NA_REAL);
   std::vector<double> known;
   for (int j = 0; j < draws.ncol(); ++j) {
     const Rcpp::NumericMatrix::ConstColumn column = draws.column(j);
     known.clear();
-    std::copy_if(column.begin(), column.end(), std::back_inserter(known), [](const double x) { return std::isfinite(x); });
+    std::copy_if(column.begin(), column.end(), std::back_inserter(known),
+                 [](const double x) { return std::isfinite(x); });
     if (known.empty()) continue;
     ipf::Cloud cloud(static_cast<int>(known.size()), 1);
     std::copy(known.begin(), known.end(), cloud.states.data());
-    summaries.col(j) = ipf::ConstVectorView(ipf::summarise(cloud, 0, probabilities).data(), summaries.rows());
+    summaries.col(j) =
+        ipf::ConstVectorView(ipf::summarise(cloud, 0, probabilities).data(), summaries.rows());
   }
   return wrap_matrix(summaries);
 }

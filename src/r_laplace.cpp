@@ -28,10 +28,11 @@ ipf::SolveLimit limit_for(const std::string& effort) {
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_laplace(const Rcpp::List& task, const int threads) {
   const Rcpp::XPtr<LaplaceTask> pointer(new LaplaceTask(task, threads), true, R_NilValue, task);
-  return Rcpp::List::create(Named("core") = pointer, Named("exact") = pointer->laplace.is_exact(),
-                            Named("in_lanes") = pointer->laplace.uses_lanes(),
-                            Named("has_constants") = pointer->task.model.has_unknown_constant,
- Named("has_noise") = pointer->task.model.noise_count(ipf::kTimeStep) > 0);
+  return Rcpp::List::create(
+      Named("core") = pointer, Named("exact") = pointer->laplace.is_exact(),
+      Named("in_lanes") = pointer->laplace.uses_lanes(),
+      Named("has_constants") = pointer->task.model.has_unknown_constant,
+      Named("has_noise") = pointer->task.model.noise_count(ipf::kTimeStep) > 0);
 }
 
 // `coarse` is NULL, or the same problem with steps twice as long.

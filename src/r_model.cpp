@@ -7,12 +7,13 @@ using Rcpp::Named;
 
 namespace {
 
-// A row of `states`, a time, a column of `covariates` and any of the `sets`, counted from 1, for each
-// point, and a column of the result for each node. Neighbouring points that share their inputs go through the vector kernels
-// together.
-Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const std::vector<ipf::Bindings>& bindings, const std::vector<int>& sets,
-                             const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times,
-                             const ipf::Matrix& covariates, const std::vector<double>& data, const int noises) {
+// A row of `states`, a time, a column of `covariates` and any of the `sets`, counted from 1, for
+// each point, and a column of the result for each node. Neighbouring points that share their inputs
+// go through the vector kernels together.
+Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const std::vector<ipf::Bindings>& bindings,
+                             const std::vector<int>& sets, const Rcpp::NumericMatrix& states,
+                             const Rcpp::NumericVector& times, const ipf::Matrix& covariates,
+                             const std::vector<double>& data, const int noises) {
   const int points = states.nrow();
   ipf::Matrix values(points, tape.output_count);
   const auto is_same = [](const double a, const double b) { return a == b || (a != a && b != b); };
@@ -25,7 +26,8 @@ Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const std::vector<ipf::Bindi
     if (!data.empty()) inputs.data = data.data();
     inputs.covariates.values = covariates.data() + first * covariates.rows();
     inputs.covariates.count = static_cast<int>(covariates.rows());
-    if (first == 0 || set_of(first) != set_of(first - 1)) runner.emplace(tape, bindings.at(set_of(first)));
+    if (first == 0 || set_of(first) != set_of(first - 1))
+      runner.emplace(tape, bindings.at(set_of(first)));
     runner->share(inputs);
     const auto shares_inputs = [&](const int point) {
       return times[point] == inputs.time && set_of(point) == set_of(first) &&
@@ -50,8 +52,8 @@ SEXP core_compile(const Rcpp::List& compiled) {
   return Rcpp::XPtr<CompiledModel>(new CompiledModel(compiled));
 }
 
-// What R needs to know of the steps: the most noises of any, whether they run in lanes, and the exact series that a step in
-// time cannot land on, counted from 1.
+// What R needs to know of the steps: the most noises of any, whether they run in lanes, and the
+// exact series that a step in time cannot land on, counted from 1.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_facts(SEXP core) {
   const ipf::Model& model = as_compiled(core).model;
@@ -59,7 +61,7 @@ Rcpp::List core_facts(SEXP core) {
   for (int& series : unreached) ++series;
   return Rcpp::List::create(Named("most_noises") = model.most_noises,
                             Named("unreached") = unreached,
- Named("in_lanes") = ipf::NewtonTapes::suit(model));
+                            Named("in_lanes") = ipf::NewtonTapes::suit(model));
 }
 
 // Whether the model is linear and Gaussian, so that the Kalman filter and the guides are exact.
@@ -87,19 +89,22 @@ std::vector<double> core_constants(SEXP core, const std::vector<double>& params,
   return source.graph.evaluate(source.ids(nodes), params);
 }
 
-// `bound` is from bind_model(), or has a `graph` in place of its `core`. Every noise is 0, and any `data` are one record's. For each
-// of `by`, which is "state" or "param", each node is replaced by its derivatives in those.
+// `bound` is from bind_model(), or has a `graph` in place of its `core`. Every noise is 0, and any
+// `data` are one record's. For each of `by`, which is "state" or "param", each node is replaced by
+// its derivatives in those.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes,
                                   const Rcpp::NumericMatrix& states,
                                   const Rcpp::NumericVector& times, SEXP covariates,
-                                  const std::vector<std::string>& by, const std::vector<int>& sets, const std::vector<double>& data) {
+                                  const std::vector<std::string>& by, const std::vector<int>& sets,
+                                  const std::vector<double>& data) {
   const bool is_compiled = bound.containsElementNamed("core");
   std::optional<ImportedGraph> copy;
   if (!is_compiled) copy.emplace(Rcpp::as<Rcpp::List>(bound["graph"]));
   if (is_compiled && !by.empty()) copy.emplace(as_compiled(SEXP{bound["core"]}).source);
   const ImportedGraph& source = copy ? *copy : as_compiled(SEXP{bound["core"]}).source;
-  const std::vector<ipf::Bindings> bindings = sets.empty() ? std::vector{as_bindings(bound)} : as_binding_sets(bound["sets"]);
+  const std::vector<ipf::Bindings> bindings =
+      sets.empty() ? std::vector{as_bindings(bound)} : as_binding_sets(bound["sets"]);
   ipf::NodeIds outputs = source.ids(nodes);
   for (const std::string& name : by) {
     const ipf::Op kind = ipf::op_named(name);
@@ -113,7 +118,8 @@ Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes,
     outputs = derivatives;
   }
   const bool draws = ipf::any_depends(source.graph, outputs, ipf::only(ipf::Op::noise));
-  return evaluate(ipf::Tape(source.graph, outputs), bindings, sets, states, times, as_matrix(covariates), data,
+  return evaluate(ipf::Tape(source.graph, outputs), bindings, sets, states, times,
+                  as_matrix(covariates), data,
                   draws ? as_compiled(SEXP{bound["core"]}).model.most_noises : 0);
 }
 

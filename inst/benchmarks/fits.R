@@ -1,5 +1,6 @@
 # Ordinary fits beside a likelihood written for each in C or R under nlminb(), and some hard ones.
-# Name the parts to run, or none for all: Rscript inst/benchmarks/fits.R [ordinary] [heavy] [threads]
+# Name the parts to run, or none for all: Rscript inst/benchmarks/fits.R [ordinary] [heavy]
+# [threads]
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))

@@ -43,7 +43,9 @@ GaussianSummary::GaussianSummary(const Problem& problem, const GaussianVariables
 void GaussianSummary::operator()(const int row, const Gaussian& belief) {
   const int count = variables_.count;
   const std::ptrdiff_t first = std::exchange(written_, written_ + count);
-  const auto column = [&](const std::size_t k) { return VectorView(columns_.columns[k] + first, count); };
+  const auto column = [&](const std::size_t k) {
+    return VectorView(columns_.columns[k] + first, count);
+  };
   const Inputs inputs = problem_.row_inputs(row);
   const Matrix flipped = belief.root.transpose();
   Matrix loadings = Matrix::Zero(belief.rank(), count);
@@ -57,7 +59,8 @@ void GaussianSummary::operator()(const int row, const Gaussian& belief) {
     slopes_.add_right_transposed(flipped.data(), belief.rank(), loadings.data());
   }
   column(1) = loadings.colwise().norm();
-  for (std::size_t k = 0; k < scores_.size(); ++k) column(2 + k) = column(0) + scores_[k] * column(1);
+  for (std::size_t k = 0; k < scores_.size(); ++k)
+    column(2 + k) = column(0) + scores_[k] * column(1);
   for (int j = 0; j < static_cast<int>(curves_.size()); ++j) {
     if (!curves_[j] || belief.rank() == 0) continue;
     // A variable that is level at the mean is still exact if the states have one dimension.
@@ -81,12 +84,15 @@ void GaussianSummary::follow_curve(Runner& runner, const Vector& mean, const Vec
   };
   const Array grid = Array::LinSpaced(kBlockSize, -kCurveReach, kCurveReach), raw = values_at(grid);
   const Array normal = (-grid.square() / 2).exp();
-  const Array weights = raw.isFinite().select(normal, 0) / normal.sum(), values = raw.isFinite().select(raw, 0);
+  const Array weights = raw.isFinite().select(normal, 0) / normal.sum(),
+              values = raw.isFinite().select(raw, 0);
   if (weights.sum() < 1 - kUndefinedShare) return;
   const double centre = (weights * values).sum() / weights.sum();
   columns_.columns[0][place] = centre;
-  columns_.columns[1][place] = std::sqrt((weights * (values - centre).square()).sum() / weights.sum());
-  const Array rises = (raw.tail(kBlockSize - 1) - raw.head(kBlockSize - 1)) * weights.tail(kBlockSize - 1);
+  columns_.columns[1][place] =
+      std::sqrt((weights * (values - centre).square()).sum() / weights.sum());
+  const Array rises =
+      (raw.tail(kBlockSize - 1) - raw.head(kBlockSize - 1)) * weights.tail(kBlockSize - 1);
   const double up = (rises > 0).select(rises, 0).sum(), down = (rises < 0).select(-rises, 0).sum();
   std::vector<int> order(kBlockSize);
   std::iota(order.begin(), order.end(), 0);
@@ -99,7 +105,8 @@ void GaussianSummary::follow_curve(Runner& runner, const Vector& mean, const Vec
       continue;
     }
     double left = columns_.probabilities[k] * weights.sum();
-    for (int i = 0; i < kBlockSize && left > 0; left -= weights[order[i++]]) quantile = values[order[i]];
+    for (int i = 0; i < kBlockSize && left > 0; left -= weights[order[i++]])
+      quantile = values[order[i]];
   }
 }
 

@@ -16,7 +16,7 @@ struct MethodSettings {
   ResamplingRule rule;
   int lag;
   EnsembleRule ensemble{};
-  bool may_track = false;  // see with_tracking()
+  bool may_track = false;              // see with_tracking()
   const ParameterSets* own = nullptr;  // for "sir" without data
 };
 

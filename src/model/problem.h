@@ -34,7 +34,8 @@ struct ParameterSets {
 
   // Calls visit(set, first lane, lanes) for each run in a block of `lanes` from `first` on.
   template <class Visit>
-  void for_each_run(const int first, const int lanes, const int particles, const Visit& visit) const {
+  void for_each_run(const int first, const int lanes, const int particles,
+                    const Visit& visit) const {
     for (int lane = 0, end = 0; lane < lanes; lane = end) {
       const int set = set_of(first + lane, particles);
       end = std::min(lanes, first_of(set + 1, particles) - first);

@@ -108,7 +108,8 @@ Estimates::Estimates(const CloudRun& run, const Rcpp::List& source, const Rcpp::
       reported_(run.task, source),
       probabilities_(as_probabilities(settings)),
       keeps_all_(as<bool>(settings["keep_particles"])),
-      summaries_(2 + static_cast<int>(probabilities_.size()), run.rows_ahead.back() * reported_.count),
+      summaries_(2 + static_cast<int>(probabilities_.size()),
+                 run.rows_ahead.back() * reported_.count),
       weight_(1, (keeps_all_ ? run.rows_ahead.back() : run.task.subject_count()) * run.particles),
       particles_(run.task.model.carried_count, Rf_xlength(weight_.list[0])) {}
 
@@ -116,7 +117,8 @@ Estimates::Recorders Estimates::recorders(const int subject, ipf::Workers& worke
   const ipf::Problem problem = run_.task.problem(subject);
   const std::vector<double*> out = summaries_.from(run_.rows_ahead[subject] * reported_.count);
   const R_xlen_t first = (keeps_all_ ? run_.rows_ahead[subject] : subject) * run_.particles;
-  const ipf::Variables variables{reported_.tape ? &*reported_.tape : nullptr, reported_.count, run_.method.own};
+  const ipf::Variables variables{reported_.tape ? &*reported_.tape : nullptr, reported_.count,
+                                 run_.method.own};
   return {{problem, variables, {out, probabilities_}, workers},
           {weight_.from(first)[0], particles_.from(first),
            keeps_all_ ? run_.first_row(subject) : problem.schedule.row_count() - 1}};
@@ -126,6 +128,7 @@ Rcpp::List Estimates::wrap() const {
   std::vector<int> sets;
   if (run_.task.own.count() > 0) sets = ipf::shuffled_order(run_.particles);
   for (int& set : sets) set = run_.task.own.set_of(set, run_.particles) + 1;
-  return Rcpp::List::create(Named("sets") = sets, Named("summaries") = summaries_.list, Named("weight") = weight_.list[0],
+  return Rcpp::List::create(Named("sets") = sets, Named("summaries") = summaries_.list,
+                            Named("weight") = weight_.list[0],
                             Named("particles") = particles_.list);
 }

@@ -71,7 +71,6 @@ struct Columns {
 struct Reported {
   Reported(const Task& task, const Rcpp::List& source);
 
-
   const ipf::NodeIds nodes;
   const int count;
   std::optional<ipf::Tape> tape;

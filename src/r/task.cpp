@@ -170,7 +170,8 @@ Task::Task(const Rcpp::List& task)
       keys(as<std::vector<std::string>>(task["keys"])),
       parameters(as_bindings(task), model, tables),
       control(as_control(task["control"])),
- own{task.containsElementNamed("sets") ? as_sets(task["sets"]) : std::vector<ipf::Parameters>()} {}
+      own{task.containsElementNamed("sets") ? as_sets(task["sets"])
+                                            : std::vector<ipf::Parameters>()} {}
 
 std::vector<ipf::Problem> Task::problems() const {
   std::vector<ipf::Problem> all;
@@ -185,12 +186,14 @@ std::vector<ipf::Bindings> as_binding_sets(SEXP source) {
     return sets;
   }
   const ipf::Matrix inputs = as_matrix(source);
-  for (const auto column : inputs.colwise()) sets.push_back({{column.begin(), column.end()}, nullptr});
+  for (const auto column : inputs.colwise())
+    sets.push_back({{column.begin(), column.end()}, nullptr});
   return sets;
 }
 
 std::vector<ipf::Parameters> Task::as_sets(SEXP source) const {
   std::vector<ipf::Parameters> sets;
-  for (ipf::Bindings& set : as_binding_sets(source)) sets.emplace_back(std::move(set), model, tables);
+  for (ipf::Bindings& set : as_binding_sets(source))
+    sets.emplace_back(std::move(set), model, tables);
   return sets;
 }

@@ -67,7 +67,8 @@ void SummaryRecorder::record(const Cloud& states) {
       values_.at(i, state) = 0;
     }
     const std::vector<double> summary = summarise(cloud, state, columns_.probabilities);
-    for (std::size_t k = 0; k < summary.size(); ++k) columns_.columns[k][first + state] = summary[k];
+    for (std::size_t k = 0; k < summary.size(); ++k)
+      columns_.columns[k][first + state] = summary[k];
   });
 }
 

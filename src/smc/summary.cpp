@@ -83,7 +83,8 @@ class Histogram {
 
 }  // namespace
 
-std::vector<double> summarise(const Cloud& cloud, const int state, const std::vector<double>& probabilities) {
+std::vector<double> summarise(const Cloud& cloud, const int state,
+                              const std::vector<double>& probabilities) {
   const double rough = moments_about(cloud, state, 0)[0];
   const auto [correction, square] = moments_about(cloud, state, rough);
   const double mean = rough + correction;

@@ -82,12 +82,12 @@ laplace_at <- function(laplace, values, use = "value") {
 stages_of <- function(fit) diagnostics(fit, which = "stages")$stage
 
 # A likelihood of some bounded parameters, from a function of their logarithms, with noise.
-made_up_likelihood <- function(log_lik, noise, seed = 1) {
+made_up_likelihood <- function(log_lik, noise, seed = 1, most_effort = 1) {
   at <- function(values, effort, key, use) {
-    errors <- noise * stats::qnorm(core_fit_uniforms(seed, 1e5 + key, ncol(values)))
+    errors <- noise / sqrt(effort) * stats::qnorm(core_fit_uniforms(seed, 1e5 + key, ncol(values)))
     list(value = apply(log(values), 2, log_lik) + errors)
   }
-  new_likelihood("made up", at, seed, is_noisy = noise > 0)
+  new_likelihood("made up", at, seed, is_noisy = noise > 0, most_effort = most_effort)
 }
 
 maximise_made_up <- function(likelihood, point) {

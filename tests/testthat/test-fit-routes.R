@@ -178,7 +178,9 @@ test_that("a search that ends on a plateau finds the peak beyond it", {
   model <- walk_model(
     dx ~ 0, y ~ normal(x + a + t * exp(-2 * (log(b) + 1.6)^2), 1), params = c(a = 0, b = 500)
   )
-  fit <- expect_silent(fit_sde(model, data.frame(time = 1:6, y = 2:7), model$params, lower = c(b = 0)))
+  fit <- expect_silent(
+    fit_sde(model, data.frame(time = 1:6, y = 2:7), model$params, lower = c(b = 0))
+  )
   expect_equal(log(coef(fit)[["b"]]), -1.6, tolerance = 0.05)
 })
 
@@ -190,7 +192,9 @@ test_that("an interrupted fit gives its best point, and another goes on from it"
     if ((calls <<- calls + 1) == 5) rlang::interrupt()
     evaluate(...)
   })
-  stopped <- expect_one_warning(fit_sde(nile_model(), Nile, start, lower = 0), "convergence", "interrupted")
+  stopped <- expect_one_warning(
+    fit_sde(nile_model(), Nile, start, lower = 0), "convergence", "interrupted"
+  )
   expect_identical(diagnostics(stopped, which = "stages")$verdict, "interrupted")
   expect_equal(c(logLik(stopped)), do.call(nile_log_lik, as.list(coef(stopped))))
   expect_gt(c(logLik(stopped)), nile_log_lik(10, 100))

@@ -132,9 +132,12 @@ test_that("trouble at the estimate is passed on", {
 
 test_that("the methods agree with the table", {
   expect_named(nile_fit, c("parameter", "estimate", "std_error", "conf_low", "conf_high"))
+  expect_equal(unname(confint(nile_fit)), cbind(nile_fit$conf_low, nile_fit$conf_high))
   margin <- exp(qnorm(0.975) * nile_fit$std_error / nile_fit$estimate)
-  expect_equal(nile_fit$conf_low, nile_fit$estimate / margin)
-  expect_equal(unname(confint(nile_fit)), cbind(nile_fit$conf_low, nile_fit$estimate * margin))
+  expect_equal(
+    unname(confint(nile_fit, method = "wald")), nile_fit$estimate * cbind(1 / margin, margin),
+    ignore_attr = TRUE
+  )
   expect_identical(dimnames(confint(nile_fit, 2, 0.9)), list("s", c("5 %", "95 %")))
   expect_refusal(confint(nile_fit, "S"), "argument", "`s`")
   expect_refusal(confint(nile_fit, 3), "argument", "`parm`")
@@ -144,7 +147,7 @@ test_that("the methods agree with the table", {
   expect_output(print(summary(nile_fit)), "AIC: 1283.42.*mc_error")
 
   free <- exact_fit(nile_model(), nile_best, level = 0.8)
-  expect_equal(free$conf_high, free$estimate + qnorm(0.9) * free$std_error)
+  expect_equal(free$conf_high, unname(confint(nile_fit, level = 0.8)[, 2]), tolerance = 0.02)
 })
 
 test_that("a subset is a plain data frame, and a changed fit is refused", {

@@ -56,27 +56,31 @@ test_that("a forecast from particles has whole paths, and leaves R's stream alon
   expect_identical(drawn(forecast)$panels, 1)
 })
 
-test_that("simulations draw the parameters on the scale of the bounds", {
+test_that("simulations draw the parameters as the likelihood weights them", {
   copies <- simulate(made$trend, 300, seed = 1)
   expect_mc_mean((copies$y[copies$time == 16] - 16)^2, 16 * 4 + 16^2 / 4, scale = 128)
   known <- simulate(made$trend, 1000, seed = 1, uncertainty = FALSE)
   expect_mc_mean((known$y[known$time == 16] - 16)^2, 16 * 4)
-  expect_identical(attr(known, "seed"), 1)
+  expect_identical(attr(known, "seed"), structure(1, kind = as.list(RNGkind())))
   expect_true(all(attr(simulate(made$draws, 5, seed = 1), "params")$trend %in% made$draws$trend))
 
-  sets <- draw_parameters(open_fit(made$nile), 2000, seed = 1)
-  logs <- log(do.call(cbind, sets) / coef(made$nile))
-  covariance <- vcov(made$nile) / tcrossprod(coef(made$nile))
-  expect_mc_mean(logs, 0)
-  expect_mc_mean(logs[c(1, 1, 2), ] * logs[c(1, 2, 2), ] / covariance[-2], 1)
+  grid <- expand.grid(q = seq(50, 16000, 100), s = seq(4000, 32000, 500))
+  weights <- exp(mapply(nile_log_lik, grid$q, grid$s) - c(logLik(made$nile)))
+  means <- vapply(1:8, function(seed) {
+    rowMeans(log(draw_parameters(open_fit(made$nile), 500, seed)$values))
+  }, numeric(2))
+  expected <- colSums(log(grid) * weights) / sum(weights)
+  expect_lt(max(abs(rowMeans(means) - expected) / (made$nile$std_error / coef(made$nile))), 0.1)
 })
 
-test_that("invalid parameters are drawn again, and a flat likelihood is refused", {
+test_that("invalid parameters are drawn again, and one that nothing reads does no harm", {
   unbounded <- fit_sde(nile_model(), cases$nile$data, c(q = 1500, s = 15000), filter = "kalman")
   expect_gt(min(attr(simulate(unbounded, 40, seed = 1), "params")$q), 0)
   model <- nile_model(params = c(q = 1500, s = 15000, unused = 1))
   flat <- suppressWarnings(fit_sde(model, cases$nile$data, c(unused = 1), filter = "kalman"))
-  expect_refusal(predict(flat, 2000), "fit", c("`unused`", "uncertainty = FALSE"))
+  expect_equal(
+    predict(flat, 1980, seed = 1)$sd, predict(flat, 1980, uncertainty = FALSE)$sd, tolerance = 0.05
+  )
   expect_identical(nrow(simulate(flat, uncertainty = FALSE, seed = 1)), 100L)
   expect_refusal(predict(made$trend, 20, uncertainty = NA), "argument", "`uncertainty`")
   expect_refusal(predict(made$trend, 20, n_draws = 1), "argument", "`n_draws`")
@@ -117,7 +121,7 @@ test_that("fitted values and residuals are those of the exact model", {
   expect_equal(residuals(made$trend)$residual, (steps - 1) / 2, tolerance = 1e-4)
   expect_s3_class(residuals(made$draws), "implicitpf_residuals")
   exact <- rep(4 + (c(1, 4, 5, 6) - 4) * 4 / 4.25, each = 4)
-  expect_named(fitted(made$levels), c("person", "time", "variable", summary_names))
+  expect_named(fitted(made$levels), c("person", "time", "variable", summary_names, "median"))
   expect_mc_mean(vapply(1:5, function(seed) fitted(made$levels, seed = seed)$mean, exact), exact)
   filtered <- fitted(kalman_filter(made$levels))
   expect_equal(filtered$mean[c(1, 4)], c(4 - 4 * 4 / 5, exact[4]), tolerance = 1e-4)

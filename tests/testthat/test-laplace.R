@@ -208,7 +208,8 @@ test_that("a power below 1 of an amount that starts at 0 is as from a trace of i
         dR ~ (10 * (1 - A^h / (20^h + A^h)) - R) * dt + 0.5 * dw
       ),
       y ~ normal(R, 0.3), list(G ~ 100, A ~ first, R ~ 10),
-      random = k ~ lognormal(log(0.15), 0.3), params = c(h = 0.7, first = first), step = 0.25, t0 = 0
+      random = k ~ lognormal(log(0.15), 0.3), params = c(h = 0.7, first = first),
+      step = 0.25, t0 = 0
     )
     laplace_of(model, data.frame(time = c(1, 2, 4, 8, 12, 24), y = c(6.9, 4.3, 3.1, 3.9, 4.4, 7.6)))
   }
@@ -217,7 +218,8 @@ test_that("a power below 1 of an amount that starts at 0 is as from a trace of i
 
 test_that("a density that branches on its datum is fitted as its family is", {
   data <- data.frame(
-    time = cumsum(rep(c(0.5, 1, 0.25), length.out = 100)), y = round(2 + 2 * sin(1:100 / 3) * cos(1:100))
+    time = cumsum(rep(c(0.5, 1, 0.25), length.out = 100)),
+    y = round(2 + 2 * sin(1:100 / 3) * cos(1:100))
   )
   fit <- function(observations) {
     model <- sde_model(
@@ -247,14 +249,18 @@ test_that("what a fit climbs is the log-likelihood, for subjects and every famil
       definitions = if (!has_effect) list(k ~ exp(lk)),
       params = params, scheme = sample(c("euler", "rk4", "discrete"), 1), step = 0.5, t0 = 0
     )
-    data <- data.frame(id = rep(1:3, each = 3), time = c(0.5, 1.5, 2), y = sample(family[[3]], 9, TRUE))
+    data <- data.frame(
+      id = rep(1:3, each = 3), time = c(0.5, 1.5, 2), y = sample(family[[3]], 9, TRUE)
+    )
     problem <- problem_of(model, data, id = "id")
     laplace <- started_laplace(problem, params)
     label <- deparse1(family[[1]])
     moved <- params * runif(3, 0.9, 1.1)
     own <- laplace_of(model, data, id = "id", params = moved)
     expect_equal(laplace_at(laplace, moved), own, tolerance = 1e-6, label = label)
-    filtered <- log_likelihood(model, data, 5e4, params = moved, id = "id", filter = "sir", seed = i)
+    filtered <- log_likelihood(
+      model, data, 5e4, params = moved, id = "id", filter = "sir", seed = i
+    )
     drawn <- paths_likelihood(laplace)$at(as.matrix(moved), 500, i, "value")
     errors <- c(filtered$se, sqrt(jackknife_variances(drawn$left_out)))
     expect_lt(max(errors), 0.05, label = label)

@@ -20,7 +20,9 @@ test_that("a faint peak on a curved ridge has the curvature of its maximum", {
   errors <- sqrt(diag(covariance))
   faint <- function(x) -sum(expm1(x) * solve(covariance, expm1(x))) / 2
   for (seed in 0:5) {
-    optimum <- maximise_made_up(made_up_likelihood(faint, 0.03 * (seed > 0), seed), c(1, -1))
+    # A filter too may take 40 times the particles that it starts with.
+    likelihood <- made_up_likelihood(faint, 0.03 * (seed > 0), seed, most_effort = 40)
+    optimum <- maximise_made_up(likelihood, c(1, -1))
     expect_lt(max(abs(expm1(optimum$point)) / errors), 0.15)
     expect_lt(max(abs(sqrt(diag(optimum$covariance)) * exp(optimum$point) / errors - 1)), 0.12)
   }
@@ -30,7 +32,9 @@ test_that("the noisy maximiser's Monte Carlo error is honest in many dimensions"
   skip_on_cran()
   withr::local_seed(1)
   root <- diag(10^seq(0.5, 2, length.out = 6)) %*% qr.Q(qr(matrix(rnorm(36), 6)))
-  bowl <- function(x) -sum((root %*% x)^2) / 2 - 0.02 * sum((root %*% x)^3) / (1 + sum((root %*% x)^2) / 50)
+  bowl <- function(x) {
+    -sum((root %*% x)^2) / 2 - 0.02 * sum((root %*% x)^3) / (1 + sum((root %*% x)^2) / 50)
+  }
   errors <- sqrt(diag(solve(crossprod(root))))
   misses <- vapply(1:8, function(seed) {
     optimum <- maximise_made_up(made_up_likelihood(bowl, 0.2, seed), rep(0.5, 6))

@@ -3,7 +3,7 @@ for (name in names(filters)) {
   fit <- without_alarm(filters[[name]](case$model, case$data))
 
   test_that(paste("a fit from", name, "is a data frame ordered by time and state"), {
-    expect_named(fit, c("time", "variable", "mean", "sd", "lower", "upper"))
+    expect_named(fit, c("time", "variable", "mean", "sd", "lower", "upper", "median"))
     expect_identical(fit$time, rep(case$data$time, each = 2))
     expect_identical(fit$variable, rep(c("x", "v"), 60))
     expect_named(diagnostics(fit)[1:5], c("time", "log_lik", "ess", "resampled", "failures"))

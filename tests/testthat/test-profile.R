@@ -95,7 +95,7 @@ test_that("bad arguments are refused", {
   expect_refusal(profile(made$nile, "r"), "argument", "`which`")
   expect_refusal(profile(made$trend, "a"), "argument", "`which`")
   expect_refusal(profile(made$nile, level = 2), "argument", "`level`")
-  expect_refusal(confint(made$nile, -1), "argument", "`parm`")
+  expect_refusal(confint(made$nile, -3), "argument", "`parm`")
   expect_refusal(confint(made$nile, method = "boot"), "argument", "`method`")
   expect_refusal(confint(made$nile, seed = 1), "argument", "`seed`")
 })

@@ -215,10 +215,10 @@ test_that("formulas and a function add up, and faulty formulas are refused by na
   refused(s ~ uniform(2, 1), "`min` must be below `max`")
 })
 
-test_that("a fit brings its estimates as the start", {
+test_that("a fit brings its estimates as the start, and its bounds", {
   fit <- fit_sde(nile_model(), cases$nile$data, c(q = 500, s = 3e4), lower = 0)
   run <- function(...) {
     sample_posterior(..., log_prior = lognormal_prior, n_iter = 200, chains = 1, seed = 1)
   }
-  expect_identical(run(fit)$q, run(nile_model(), cases$nile$data, coef(fit))$q)
+  expect_identical(run(fit)$q, run(nile_model(), cases$nile$data, coef(fit), lower = 0)$q)
 })

@@ -48,6 +48,9 @@ test_that("fits saved in format 1 open, print, forecast and update", {
   }
 })
 
+# A table of today may have columns that the stored one lacks.
+expect_holds <- function(result, stored) expect_equal(as.data.frame(result)[names(stored)], stored)
+
 # See fixtures/save-every-class.R.
 for (file in list.files(test_path("fixtures"), "^classes-format-.*rds$", full.names = TRUE)) {
   saved <- readRDS(file)
@@ -75,12 +78,11 @@ for (file in list.files(test_path("fixtures"), "^classes-format-.*rds$", full.na
 
   test_that(paste("every filter in", basename(file), "forecasts and goes on"), {
     exact <- saved$tables$kalman_forecast
-    expect_equal(as.data.frame(predict(results$kalman, data = saved$later)), exact)
-    expect_equal(as.data.frame(update(results$kalman, saved$later)), saved$kalman_update)
+    expect_holds(predict(results$kalman, data = saved$later), exact)
+    expect_holds(update(results$kalman, saved$later), saved$kalman_update)
     expect_equal(as.data.frame(residuals(results$kalman)), saved$tables$residuals)
-    expect_equal(
-      as.data.frame(kalman_filter(results$formula_model, saved$data, repeated = "replicates")),
-      saved$tables$kalman
+    expect_holds(
+      kalman_filter(results$formula_model, saved$data, repeated = "replicates"), saved$tables$kalman
     )
     # The model is linear. Every fit has an effective sample size above 25.
     at_end <- function(result, exact) tail(abs(result$mean - exact$mean) / exact$sd, 2)
@@ -134,7 +136,7 @@ test_that("subjects, events and time zones of format 2 keep their meaning", {
   saved <- released$subjects
   tables <- released$subject_tables
   plan <- data.frame(time = 8, rate = 0)
-  expect_equal(as.data.frame(predict(saved$filter, data = plan)), tables$forecast)
+  expect_holds(predict(saved$filter, data = plan), tables$forecast)
   expect_equal(as.data.frame(residuals(saved$filter)), tables$residuals)
   expect_equal(as.data.frame(residuals(saved$zoned)), tables$zoned)
   expect_equal(particles(saved$forecast), tables$paths)

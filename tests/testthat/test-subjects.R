@@ -40,7 +40,7 @@ test_that("the subjects' log-likelihoods add, with correlated effects", {
 
 test_that("ranef() is the posterior of the effects, with or without nlme", {
   effects <- ranef(kalman_filter(growth, panel))
-  expect_named(effects, c("who", "variable", "mean", "sd", "lower", "upper"))
+  expect_named(effects, c("who", "variable", "mean", "sd", "lower", "upper", "median"))
   expect_equal(effects[c("mean", "sd")], data.frame(exact[c("mean", "sd")]))
   for (run in filters[c("implicit", "smoother")]) {
     fit <- run(growth, panel)

@@ -47,9 +47,9 @@ Answer run(const Problem& problem, const std::string& name, const Job job, const
   if (job == Job::likelihood) return {total(method.loop().look_ahead(state.cloud).reports), 0};
   const int rows = problem.schedule.row_count();
   Matrix columns(rows, 4);
-  SummaryRecorder summary(problem, {nullptr, 1},
-                          {{&columns(0, 0), &columns(0, 1), &columns(0, 2), &columns(0, 3)}, {0.025, 0.975}},
-                          workers);
+  SummaryRecorder summary(
+      problem, {nullptr, 1},
+      {{&columns(0, 0), &columns(0, 1), &columns(0, 2), &columns(0, 3)}, {0.025, 0.975}}, workers);
   if (job == Job::filter) {
     return {total(method.filter().filter(state, rows, {&summary})), columns(rows - 1, 0)};
   }

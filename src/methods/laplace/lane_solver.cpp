@@ -35,7 +35,8 @@ LaneSolver::LaneSolver(const NewtonTapes& tapes)
       banks_{{LaneMatrix(at_.end), LaneMatrix(at_.end)}},
       density_(1) {
   for (const StepTapes& step : tapes.steps) {
-    steps_.push_back({LaneRunner(step.back), LaneRunner(step.convex_back), LaneRunner(step.forward), LaneRunner(step.draw), LaneRunner(step.invert)});
+    steps_.push_back({LaneRunner(step.back), LaneRunner(step.convex_back), LaneRunner(step.forward),
+                      LaneRunner(step.draw), LaneRunner(step.invert)});
   }
 }
 
@@ -60,7 +61,10 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   sets_.resize(packed_length(static_cast<int>(sets_.size())), sets_.front());
   banks_.lanes = static_cast<int>(sets_.size());
   for (Runners& step : steps_) {
-    for (LaneRunner* runner : {&step.back, &step.convex_back, &step.forward, &step.draw, &step.invert}) {runner->forget_parameters();}
+    for (LaneRunner* runner :
+         {&step.back, &step.convex_back, &step.forward, &step.draw, &step.invert}) {
+      runner->forget_parameters();
+    }
   }
   for (LaneRunner* runner : {&observe_, &expand_, &expand_either_}) runner->forget_parameters();
   for (LaneStore* store : {&guide_.path, &trial_}) {
@@ -166,7 +170,8 @@ void LaneSolver::run_back(const Lanes& is_newton, const bool saves_feedback) {
     const StepTapes& step = tapes_.steps[move.kind];
     load(at_.reference, at_.states + at_.noises, guide_.path, path_row(position));
     Runners& runners = steps_[move.kind];
-    (none_newton ? runners.convex_back : runners.back).run(move.inputs, move.length_index, sets_, banks_, banks_.next());
+    (none_newton ? runners.convex_back : runners.back)
+        .run(move.inputs, move.length_index, sets_, banks_, banks_.next());
     banks_.swap();
     if (saves_feedback)
       save(at_.new_feedback, step.feedback_size, guide_.feedback, move.first_feedback);
@@ -314,7 +319,8 @@ LaneSolver::Lanes LaneSolver::follow_draws(const bool inverts, const Exchange& g
     load_guide(guide_, position);
     give(move.row, place, banks_[at_.draw]);
     Runners& runners = steps_[move.kind];
-    (inverts ? runners.invert : runners.draw).run(move.inputs, move.length_index, sets_, banks_, banks_.next());
+    (inverts ? runners.invert : runners.draw)
+        .run(move.inputs, move.length_index, sets_, banks_, banks_.next());
     banks_.swap();
     take(move.row, place, banks_[0]);
     if (!inverts) observe(move);

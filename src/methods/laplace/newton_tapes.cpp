@@ -36,7 +36,9 @@ class NewtonWriter {
     outputs.insert(outputs.end(), feedback.begin(), feedback.end());
     tapes.back = tape(outputs, at_.reference);
     const NodeId is_newton = row(at_.is_newton).id;
-    const auto without_newton = [&](const NodeId id) { return id == is_newton ? Graph::kZero : id; };
+    const auto without_newton = [&](const NodeId id) {
+      return id == is_newton ? Graph::kZero : id;
+    };
     tapes.convex_back = tape(graph_.substitute(outputs, without_newton), at_.reference);
     tapes.forward = tape(advance(transition, control, false), at_.state);
     tapes.draw = tape(advance(transition, control, true), at_.state);
@@ -234,7 +236,8 @@ class NewtonWriter {
   }
 
   // The outputs of a step, after those for its noises.
-  NodeIds with_landing(NodeIds outputs, const NodeIds& map, const NodeIds& noises, const Term cost) {
+  NodeIds with_landing(NodeIds outputs, const NodeIds& map, const NodeIds& noises,
+                       const Term cost) {
     const NodeIds next = graph_.substitute(map, [&](const NodeId id) {
       return graph_[id].op == Op::noise ? noises[graph_[id].index()] : id;
     });
@@ -249,7 +252,8 @@ class NewtonWriter {
     NodeIds draws(at_.noises, Graph::kZero), noises;
     for (int j = 0; j < transition.noise_count; ++j) {
       Term sum = change(j) / control.lower[j][j] - control.descent[j] - pull[j];
-      for (int k = j + 1; k < transition.noise_count; ++k) sum = sum + control.lower[k][j] * change(k);
+      for (int k = j + 1; k < transition.noise_count; ++k)
+        sum = sum + control.lower[k][j] * change(k);
       draws[j] = sum.id;
       noises.push_back(row(at_.draw + j).id);
     }

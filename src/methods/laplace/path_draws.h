@@ -14,7 +14,8 @@ struct PathDraws {
   double ess;  // of the first set
 };
 
-// From the guides that the first solver has just found. Each thread has a solver, for the same sets. Each batch has so many mirrored pairs of paths.
+// From the guides that the first solver has just found. Each thread has a solver, for the same
+// sets. Each batch has so many mirrored pairs of paths.
 PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& problem,
                      Eigen::Index sets, int pairs, Seed seed, Workers& workers);
 

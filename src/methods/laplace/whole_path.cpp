@@ -152,7 +152,8 @@ WholeMode find_whole_path(const Problem& problem, const SolveLimit limit, Worker
 WholeMode follow_whole_path(const Problem& problem, const WholeMode& earlier,
                             const SolveLimit limit, Workers& workers) {
   // An exact value needs no start, and its sparse sweeps need a neighbourhood of their own.
-  if (is_linear(problem, 0) && is_laplace_exact(problem)) return find_whole_path(problem, limit, workers);
+  if (is_linear(problem, 0) && is_laplace_exact(problem))
+    return find_whole_path(problem, limit, workers);
   if (!earlier.steering) {
     return {
         WholePath(problem, workers).extend(&earlier.guide, problem.schedule.row_count(), limit)};

@@ -21,9 +21,11 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   const int shares = (count + kSubjectsAtOnce - 1) / kSubjectsAtOnce;
   const int parts = shares * static_cast<int>(chains.size());
   Matrix log_liks = Matrix::Zero(parts, set_count), work = log_liks;
-  Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()), kFirstDepth * rule.refinement);
+  Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()),
+                                   kFirstDepth * rule.refinement);
   const Schedule& last = subjects.back().schedule;
-  std::vector<Matrix> terms(chains.size(), Matrix::Zero(last.rows_before + last.row_count(), set_count));
+  std::vector<Matrix> terms(chains.size(),
+                            Matrix::Zero(last.rows_before + last.row_count(), set_count));
   const auto run = [&](const int part, const int set) {
     Workers alone = workers.alone();
     const int chain = part / shares, first = part % shares * kSubjectsAtOnce;
@@ -37,7 +39,8 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
       const double value = filter.log_likelihood(problem(k), depth);
       if (set == 0 && std::isfinite(value)) depths(k, chain) = depth;
       sum += value;
-      terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter.terms().size()) = filter.terms();
+      terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter.terms().size()) =
+          filter.terms();
     }
     work(part, set) = filter.work();
   };

@@ -51,7 +51,8 @@ class PathExchange {
           here.noise(place * at_.noises + j, paths[lane]) = outputs[j * lanes + lane];
         }
         for (int i = 0; ends_row && i < at_.states; ++i) {
-          double &stored = here.states(i, paths[lane]), &landed = outputs[(at_.state + i) * lanes + lane];
+          double &stored = here.states(i, paths[lane]),
+                 &landed = outputs[(at_.state + i) * lanes + lane];
           (inverts ? landed : stored) = inverts ? stored : landed;
         }
       }
@@ -85,7 +86,8 @@ std::vector<int> move_to_own(const Problem& problem, const NewtonTapes& tapes,
   std::vector<char> is_sound(count);
   for (int first = 0; first < own.count(); first += kLaneGroup) {
     LaneParameters sets;
-    for (int k = first; k < std::min(own.count(), first + kLaneGroup); ++k) sets.push_back(&own.sets[k]);
+    for (int k = first; k < std::min(own.count(), first + kLaneGroup); ++k)
+      sets.push_back(&own.sets[k]);
     solver.select(problem, sets, poll);
     const Eigen::ArrayXd values = solver.solve(start, kGuideSolve);
     // A set with a shorter run takes its last path twice.
@@ -104,7 +106,8 @@ std::vector<int> move_to_own(const Problem& problem, const NewtonTapes& tapes,
   std::vector<int> failed;
   for (int set = 0; set < own.count(); ++set) {
     const int first = own.first_of(set, count), end = own.first_of(set + 1, count);
-    const auto sound = static_cast<int>(std::find(is_sound.begin() + first, is_sound.begin() + end, 1) - is_sound.begin());
+    const auto sound = static_cast<int>(
+        std::find(is_sound.begin() + first, is_sound.begin() + end, 1) - is_sound.begin());
     if (sound == end) failed.push_back(set);
     for (int path = first; path < end && sound < end; ++path) {
       if (is_sound[path]) continue;

@@ -197,12 +197,14 @@ Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
     report.turn.notes.push_back({"distinct", kInf});
   }
   if (cloud.weights.log_sum == -kInf) return {result, {}};
-  if (rule.is_even && cloud.weights.ess < cloud.size * (1 - 1e-9)) take_evenly(cloud, cloud, ends, workers);
+  if (rule.is_even && cloud.weights.ess < cloud.size * (1 - 1e-9))
+    take_evenly(cloud, cloud, ends, workers);
   Smoother smoother(problem, history.rows, cloud, moves, workers);
   smoother.trace_back(std::move(ends), rejoins);
   smoother.sample_backward(rule.depth);
   for (std::size_t row = 0; row < history.rows.size(); ++row) {
-    result.reports[row].turn.notes.back().value = count_distinct(history.rows[row].identity, cloud.weights);
+    result.reports[row].turn.notes.back().value =
+        count_distinct(history.rows[row].identity, cloud.weights);
   }
   return {std::move(result), std::move(history.rows)};
 }

@@ -12,7 +12,7 @@ namespace ipf {
 struct SmootherRule {
   // Whether paths may change parents wherever the forward pass resampled.
   bool rejoin = true;
-  int depth = 0;  // how many rows the paper's backward sampling goes back after each row
+  int depth = 0;         // how many rows the paper's backward sampling goes back after each row
   bool is_even = false;  // whether the paths must have equal weights, and their noises
 };
 
