@@ -25,12 +25,8 @@ weigh_parameters <- function(record, seed) {
   }
   if (isTRUE(effective_size(fitted$masses) >= tuning$weighted_size[["least"]])) {
     kept <- fitted$masses > 0
-    return(
-      list(
-        values = to_values(normal$space, fitted$points[, kept, drop = FALSE]),
-        masses = fitted$masses[kept]
-      )
-    )
+    values <- to_values(normal$space, fitted$points[, kept, drop = FALSE])
+    return(list(values = values, masses = fitted$masses[kept]))
   }
   if (length(c(record$flat, record$on_bound)) > 0) {
     caution("noise", c(

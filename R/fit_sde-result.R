@@ -113,7 +113,7 @@ search_intervals <- function(search, record, level) {
   }
   if (likelihood$draws) likelihood[c("is_noisy", "effort")] <- list(FALSE, tuning$pairs[["first"]])
   likelihood$most_effort <- likelihood$effort
-    open_ridge <- function(see) {
+  open_ridge <- function(see) {
     curvature <- if (!is.null(optimum$covariance) && ncol(optimum$flat) == 0) {
       invert_definite(optimum$covariance)
     }

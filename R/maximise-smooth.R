@@ -176,9 +176,10 @@ expand_slope <- function(objective, point, before) {
     curvature <- curvature + tcrossprod(change) / sum(step * change) -
       tcrossprod(pushed) / sum(step * pushed)
   }
-  new_expansion(
-    objective, point, widths, values[1], list(slope = slope, curvature = curvature), FALSE
-  )
+  derivatives <- list(slope = slope, curvature = curvature)
+  if (all(is.finite(curvature))) {
+    new_expansion(objective, point, widths, values[1], derivatives, FALSE)
+  }
 }
 
 # The eigenvectors of the curvature, with each coordinate in `scales` of its conditional sd.

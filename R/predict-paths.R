@@ -15,7 +15,7 @@ starting_cloud <- function(lasts, shares, known, key, compiled, settings) {
   draw <- function(last, share, stream) {
     uniforms <- function(count) core_named_uniforms(settings$seed, stream, count)
     if (is.null(last$weight)) {
-      normals <- matrix(stats::qnorm(uniforms(share * ncol(last$root))), ncol = share)
+      normals <- matrix(stats::qnorm(uniforms(share * NCOL(last$root))), ncol = share)
       return(t(last$mean + last$root %*% normals))
     }
     do.call(cbind, last[-1])[systematic_picks(last$weight, share, uniforms(1)), , drop = FALSE]

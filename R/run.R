@@ -79,7 +79,6 @@ call_core <- function(code) {
   withCallingHandlers(code,
     "std::bad_alloc" = function(error) refuse_memory(),
     "std::domain_error" = function(error) refuse_damaged(),
-    "std::out_of_range" = function(error) refuse_damaged(),
     "std::length_error" = function(error) refuse_memory(),
     "std::range_error" = function(error) {
       fail("limit", c(

@@ -8,7 +8,7 @@
 
 # For this process. The surrogate's start is fixed from here on, so it is one function. It
 # `is_final` if it is the likelihood itself.
-open_target <- function(problem, parameters, values) {
+open_target <- function(problem, parameters, values, convex = TRUE) {
   plan <- plan_for(problem)
   filter <- filter_likelihood(problem, problem$most_particles)
   target <- list(
@@ -19,7 +19,8 @@ open_target <- function(problem, parameters, values) {
   is_final <- isTRUE(laplace$exact) || "laplace" %in% plan
   if (isTRUE(laplace$in_lanes) && (is_final || "convex" %in% plan) &&
         restart_laplace(laplace, values) > -Inf) {
-    target$surrogate <- laplace_likelihood(laplace, convex = !is_final)
+    target$laplace <- laplace
+    target$surrogate <- laplace_likelihood(laplace, convex && !is_final)
     if (is_final) target[c("likelihood", "is_final")] <- list(target$surrogate, TRUE)
   }
   if (!is_final && "quadrature" %in% plan && target$chooses_particles) {
@@ -142,15 +143,20 @@ noise_along <- function(target, points, round, pairs = 8) {
   sqrt(mean(ifelse(is.finite(gaps), gaps^2 / 2, 4)))
 }
 
-# Gives the `target`, `state` and `proposal` to go on with. The last window only measures.
-warm_up <- function(target, state, proposal, steps, report) {
+# Gives the `target`, `state` and `proposal` to go on with. The last window only measures. Any
+# `guide` stands for the target until the last tenth.
+warm_up <- function(target, state, proposal, steps, report, guide = NULL) {
   points <- matrix(0, steps, length(state$point))
   fresh_chances <- rep(NA_real_, steps)
   variances <- NULL
   ends <- if (steps >= 20) round(steps * tuning$warmup_windows)
+  guided <- if (!is.null(guide)) steps - steps %/% 10 else 0
+  first <- state
   for (iteration in seq_len(steps)) {
-    step <- metropolis_step(target, state, proposal, iteration)
+    step <- metropolis_step(if (iteration <= guided) guide else target, state, proposal, iteration)
     state <- step$state
+    if (iteration == guided) state <- state_at(target, state$point, 1)
+    if (state$log_density == -Inf && iteration == guided) state <- first
     points[iteration, ] <- state$point
     if (step$fresh) {
       fresh_chances[iteration] <- step$chance
@@ -184,14 +190,18 @@ run_chain <- function(chain, problem, parameters, peak, lengths, report, chains)
   check_in <- function(iteration) if (!is.null(report)) report(iteration / sum(lengths))
   seed <- floor(2^52 * core_fit_uniforms(problem$settings$seed, 0, chain)[chain])
   problem$settings$seed <- seed
-  target <- open_target(problem, parameters, column_of(unpack(parameters, peak$centre), 1))
+  centre <- column_of(unpack(parameters, peak$centre), 1)
+  target <- open_target(problem, parameters, centre, !isFALSE(peak$screen$convex))
   size <- length(peak$centre)
   state <- first_state(target, peak, stats::qnorm(core_fit_uniforms(seed, 0, size)))
   proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
   if (!is.null(target$surrogate) && !is.null(peak$screen)) {
     proposal[c("share", "screened")] <- list(0.9, screened_proposals(target, peak$screen))
   }
-  warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
+  # Without particles to choose, most of the warm-up needs only the surrogate.
+  is_quick <- !is.null(proposal$screened) && !target$likelihood$is_noisy && !target$is_final
+  guide <- if (is_quick) replace(target, c("likelihood", "is_final"), list(target$surrogate, TRUE))
+  warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in, guide)
 
   state <- warm$state
   draws <- matrix(0, lengths[["kept"]], size + 1)

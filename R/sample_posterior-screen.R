@@ -2,7 +2,7 @@
 # likely to accept (delayed acceptance; Christen and Fox 2005).
 #
 # A `screen` has a `mixture` that is fitted to the posterior under that surrogate, and the number of
-# `tries` from which a proposal is picked.
+# `tries` from which a proposal is picked. It says whether the surrogate is the `convex` one.
 
 # A component for each clear peak that a few searches find, the highest first.
 surrogate_peaks <- function(target) {
@@ -40,6 +40,8 @@ new_screen <- function(target) {
   }
   centre <- mixture[[1]]$centre
   target$surrogate$restart(column_of(unpack(target$parameters, centre), 1))
+  convex <- target$is_final || is_convex_closer(target, mixture)
+  if (!convex) target$surrogate <- laplace_likelihood(target$laplace)
   count <- sum(tuning$mixture_draws * c(1, length(centre)))
   fitted <- fit_mixture(target, mixture, count, tuning$mixture_rounds)
   if (is.null(fitted)) {
@@ -47,7 +49,19 @@ new_screen <- function(target) {
   }
   mixture <- widen_mixture(fitted$mixture)
   tries <- min(ceiling(tuning$effective_tries / fitted$share), lane_group)
-  list(mixture = mixture, tries = tries)
+  list(mixture = mixture, tries = tries, convex = convex)
+}
+
+# Newton's determinant can have spikes. Where it has none, it follows the likelihood far better.
+is_convex_closer <- function(target, mixture) {
+  drawn <- draw_candidates(target, mixture, lane_group, 100)
+  values <- drawn$values[, drawn$log_density > -Inf, drop = FALSE]
+  wanted <- log_lik_at(target$likelihood, values)
+  miss <- function(convex) {
+    gaps <- log_lik_at(laplace_likelihood(target$laplace, convex), values) - wanted
+    stats::sd(gaps[wanted > -Inf])
+  }
+  !isTRUE(miss(FALSE) < miss(TRUE) / 2)
 }
 
 # A function of the iteration that gives one of its tries, picked by weight, with the `log_rest` of

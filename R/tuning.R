@@ -154,7 +154,7 @@ tuning <- list(
   # that it aims for, or at the least must have.
   weighted_draws = c(160, 32), weighted_size = c(exact = 800, dear = 100, least = 20),
   # Quadrature serves it if a search could afford so many values.
-  cheap_budget = 2000,
+  cheap_budget = 2e4,
   # In standard errors: how far the tilt of an approximation holds.
   tilt_reach = 3,
   # Where an interval has no end: how far values go, in units of the scale of a bound.
@@ -168,7 +168,7 @@ tuning <- list(
   # The rounds that fit the mixture of fresh draws, and the draws of each, in all and by parameter.
   mixture_rounds = 6, mixture_draws = c(500, 150),
   # The effective draws among the tries of a fresh one.
-  effective_tries = 6,
+  effective_tries = 4,
   # The acceptance that a random walk aims for, without noise (Roberts and Rosenthal 2001).
   walk_acceptance = 0.33,
   # Where the warm-up adapts, as shares of its length.

@@ -68,8 +68,8 @@ test_that("what follows a fit keeps what it knows", {
   line <- sde_model(dx ~ b * dt, y ~ normal(x, 1), x ~ 0, params = c(b = 1), step = 1)
   line <- fit_sde(line, data.frame(time = 0:5, y = 0:5), c(b = 0.5))
   expect_equal(simulate(line, times = c(5, 10), uncertainty = FALSE)$x, c(5, 10), tolerance = 1e-4)
-  later <- augment.implicitpf_mle(line, newdata = data.frame(time = 10, y = NA))
-  expect_equal(later$.fitted, 10, tolerance = 1e-3)
+  later <- augment.implicitpf_mle(line, newdata = data.frame(time = 10, y = NA), seed = 1)
+  expect_equal(later$.fitted, predict(line, 10, variables = "y", seed = 1)$mean)
 })
 
 test_that("the tidiers use each argument or refuse it", {
@@ -77,7 +77,9 @@ test_that("the tidiers use each argument or refuse it", {
   half <- tidy.implicitpf_filter(run, conf.level = 0.5)
   expect_equal(half$conf.high, run$mean + qnorm(0.75) * run$sd)
   raised <- tidy.implicitpf_mle(level_fit, conf.int = TRUE, exponentiate = TRUE)
-  expect_equal(c(raised$estimate, raised$conf.high), exp(c(level_fit$estimate, level_fit$conf_high)))
+  expect_equal(
+    c(raised$estimate, raised$conf.high), exp(c(level_fit$estimate, level_fit$conf_high))
+  )
   expect_refusal(tidy.implicitpf_mle(level_fit, effects = "fixed"), "argument", "`effects`")
   expect_identical(confint(level_fit, TRUE), confint(level_fit))
 })
