@@ -58,7 +58,6 @@ new_optimum <- function(objective, point, value, status, curvature = NULL, covar
                         spent = 0) {
   parameters <- objective$parameters
   parameters$values <- column_of(unpack(parameters, point), 1)
-  effort <- objective$likelihood$effort
   mget(c("parameters", "effort", names(formals())[-1]))
 }
 
