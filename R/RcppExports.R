@@ -153,3 +153,11 @@ core_map_path <- function(task, map_name, options, references) {
     .Call(`_implicitpf_core_map_path`, task, map_name, options, references)
 }
 
+core_switches <- function(core, from, to, covariates, most) {
+    .Call(`_implicitpf_core_switches`, core, from, to, covariates, most)
+}
+
+core_choose_steps <- function(task, tolerance, most_steps) {
+    .Call(`_implicitpf_core_choose_steps`, task, tolerance, most_steps)
+}
+

@@ -156,6 +156,7 @@ prepare_run <- function(model, data, params = NULL, settings = NULL) {
   ))
   if (!is.null(settings)) check_method(settings, model)
   if (!is.null(settings$sets)) task$sets <- valid_sets(model, task, settings$sets)
+  if (task$schedule$is_draft) task$schedule <- choose_steps(task, data, settings$fineness %||% 1)
   if (any(compiled$needs$covariances)) {
     for (record in data$schedule$examples[!core_valid_patterns(task)]) {
       place <- show_rows(data, data$row_of[record])

@@ -43,7 +43,7 @@ gather <- function(records) {
 }
 
 # The core's `Scheme`.
-schemes <- c(euler = 0L, discrete = 0L, rk4 = 1L, exponential = 2L)
+schemes <- c(euler = 0L, rk4 = 1L, exponential = 2L, discrete = 3L, auto = 4L)
 
 # The drift of each state, and the diffusion as a sparse matrix with a column for each noise.
 compile_dynamics <- function(context) {

@@ -12,8 +12,7 @@ line_roles <- c(data = 0L, planned = 1L, wanted = 2L, extra = 3L, quiet = 4L)
 # The result has, for each row, its `times` in the user's class, its `clock` in the model's unit,
 # its `subject`, and the row that shows it (`shown_at`). `values` has a column for each record, that
 # is each line with data, and `row_of` says which row each belongs to. `design` is the one to store.
-# Each step is cut into `cuts`.
-arrange_design <- function(design, model, repeated = "replicates", cuts = 1L) {
+arrange_design <- function(design, model, repeated = "replicates") {
   data <- find_subjects(design$rows$.id)
   tables <- place_tables(design, data, model)
   moments <- tables$moments
@@ -35,7 +34,7 @@ arrange_design <- function(design, model, repeated = "replicates", cuts = 1L) {
   ))
   plan <- list(
     moments = moments, lines = lines, knots = tables$covariates, rows = rows, records = records,
-    cuts = cuts, start = start, end = rows$moment[last_of_each(data$subject)]
+    start = start, end = rows$moment[last_of_each(data$subject)]
   )
   plan$actions <- find_actions(plan, tables$events, model$compiled)
   plan$events <- tables$events

@@ -75,7 +75,7 @@ describe_run <- function(run) {
       "Log-likelihood: %.3f; the bands hold %s",
       sum(run$diagnostics$log_lik), show_share(settings$level)
     ),
-    describe_uncertainty(settings),
+    describe_steps(run[["steps"]]), describe_uncertainty(settings),
     if (any(run$diagnostics$approximate %in% 1)) {
       sprintf(
         "Approximate from time %s: with so little noise, the particles had to be renewed",

@@ -102,6 +102,7 @@ new_filter_result <- function(whole, model, data, settings) {
     diagnostics = diagnostics, particles = whole$particles, state = whole$state
   )
   attr(fit, "run")$set_of <- whole$set_of
+  attr(fit, "run")$steps <- steps_taken(model, data$schedule)
   fit
 }
 

@@ -69,7 +69,7 @@ describe_mle <- function(record) {
       record$log_lik, record$log_lik_se, show_share(record$level)
     ),
     if (is_led) paste("The log-likelihood is from", filter),
-    describe_fixed(record),
+    describe_steps(record[["steps"]]), describe_fixed(record),
     if ("interrupted" %in% record$stages$verdict) {
       "The search was interrupted."
     } else if (!record$converged) {

@@ -1,9 +1,9 @@
 # From the best search to the fit that is returned, and its warnings.
 
-finish_fit <- function(peaks, level) {
-  search <- peaks[[1]]
+finish_fit <- function(peaks, search, level) {
+  search <- peaks[[1]] <- settle_steps(peaks[[1]], search)
   warn_of_peak(search)
-  fit <- new_mle(peaks, level, step_bias(search))
+  fit <- new_mle(peaks, level, c(search$step_bias %||% step_bias(search)))
   warn_of_fit(estimation_of(fit), search$optimum)
   fit
 }
@@ -96,6 +96,7 @@ new_mle <- function(peaks, level, step_bias) {
     scale_lower = search$optimum$parameters$space$lower, is_normal = intervals$is_normal,
     unchecked = intervals$unchecked,
     likelihood = kept_likelihood(likelihood),
+    steps = steps_taken(problem$model, problem$data$schedule),
     stages = search$stages, peaks = peak_table(peaks), step_bias = unname(step_bias),
     settings = problem$settings[names(problem$settings) != "threads"],
     problem = problem_record(problem, values)

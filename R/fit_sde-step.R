@@ -1,8 +1,11 @@
-# How far the estimates would move at half the step.
+# How far the estimates would move at half the step, and finer steps where the package chooses them.
 
 # The same problem with each step cut in two.
 halve_steps <- function(problem) {
-  problem$data <- arrange_design(problem$data$design, problem$model, cuts = 2L)
+  schedule <- problem$data$schedule
+  check_limit("steps", 2 * run_steps(problem), "steps")
+  halves <- cut_segments(schedule$segments, as_panels(schedule$segments, 2L))
+  problem$data$schedule <- with_segments(schedule, halves)
   problem
 }
 
@@ -34,7 +37,8 @@ likelihoods_by_step <- function(search, finer) {
 }
 
 # The bias in standard errors, by one Newton step on the change in the log-likelihood. Its slope is
-# taken along the principal axes of the estimates. It is NA where it does not apply.
+# taken along the principal axes of the estimates. It is NA where it does not apply. Its
+# attribute `change` is that in the log-likelihood itself.
 step_bias <- function(search) {
   optimum <- search$optimum
   parameters <- optimum$parameters
@@ -42,6 +46,9 @@ step_bias <- function(search) {
   known <- !is.na(diag(value_covariance(optimum)$covariance))
   if (!any(known) || search$problem$model$scheme == "discrete") {
     return(bias)
+  }
+  if (search$problem$model$scheme == "auto" && is.null(search$problem$data$schedule$draft)) {
+    return(replace(bias, known, 0))
   }
   finer <- tryCatch(halve_steps(search$problem), implicitpf_error_limit = function(error) NULL)
   if (is.null(finer)) {
@@ -58,7 +65,39 @@ step_bias <- function(search) {
   changes <- log_lik_at(likelihoods[[2]], values) - coarse
   gains <- matrix(changes, ncol = 2) %*% c(1, -1) / (2 * width)
   bias[parameters$free] <- root %*% gains / sqrt(diag(optimum$covariance))
-  replace(bias, !known | !is.finite(bias), NA)
+  change <- mean(changes) - if (is_level) search$log_lik[1] else 0
+  structure(replace(bias, !known | !is.finite(bias), NA), change = change)
+}
+
+# The best search with its `step_bias`. Steps that were chosen for the start are chosen again at the
+# maximum, and ever finer, for as long as they matter there.
+settle_steps <- function(best, search) {
+  for (round in seq_len(tuning$step_rounds)) {
+    problem <- best$problem
+    values <- best$parameters$values
+    is_fixed <- is.null(problem$data$schedule$draft) || round == tuning$step_rounds
+    suited <- if (!is_fixed) with_steps_at(problem, values)
+    if (is_fixed || run_steps(suited) < tuning$step_slack * run_steps(problem)) {
+      best$step_bias <- step_bias(best)
+      excess <- step_excess(best)
+      if (is_fixed || excess <= 1) break
+      if (round > 1) problem$settings$fineness <- (problem$settings$fineness %||% 1) * 2 * min(excess, 8)
+      suited <- with_steps_at(problem, values)
+    }
+    search[c("problem", "starts")] <- list(suited, best$starts)
+    again <- finish_peak(best, search)
+    if (is.null(again)) break
+    best <- replace(again, "stages", list(gather(list(best$stages, again$stages))))
+  }
+  best
+}
+
+# Halving the steps takes away three quarters of their error. A filter's noise is no error of theirs.
+step_excess <- function(search) {
+  noise <- if (search$likelihood$name == "filter") 6 * search$optimum$noise else 0
+  rows <- max(length(search$problem$data$clock), 200)
+  errors <- 4 / 3 * c(max(abs(search$step_bias), 0, na.rm = TRUE), abs(attr(search$step_bias, "change") %||% 0))
+  max((errors - noise) / (tuning$step_error * c(1, rows / 100)), 0, na.rm = TRUE)
 }
 
 # Why a summary has no bias beside a standard error, or NULL.
@@ -81,8 +120,11 @@ warn_of_step <- function(record) {
       "At half the step, %s would move by up to %.1f standard errors.",
       show_some(paste0("`", biased, "`")), max(abs(record$step_bias), na.rm = TRUE)
     ),
-    'Use a smaller `step`, or `scheme = "exponential"` or "rk4".',
-    'If the step is the model, say so with `scheme = "discrete"`.'
+    if (record$model$scheme == "auto") {
+      "Give a `step`, as a limit on those that are chosen."
+    } else {
+      c(step_advice(record$model), 'If the step is the model, say so with `scheme = "discrete"`.')
+    }
   )
   warning(warningCondition(
     paste(lines, collapse = "\n"),

@@ -124,7 +124,7 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior =
     parameters = new_parameters(start, space, prior_function(prior, space)), starts = 1L,
     iterations = max_iterations, monitor = monitor
   )
-  tryCatch(finish_fit(find_peaks(search, n_starts), level), interrupt = function(condition) {
+  tryCatch(finish_fit(find_peaks(search, n_starts), search, level), interrupt = function(condition) {
     interrupted_fit(search, level)
   })
 }

@@ -28,8 +28,9 @@ count_calls <- function(code, functions, name) {
 
 # What the core needs to know of each function, in the order in which it numbers their columns.
 describe_functions <- function(model, states, series) {
-  if (identical(model$scheme, "exponential") || length(model$random) > 0) {
-    fail("model", 'Only {.fn sde_model} takes {.code scheme = "exponential"} and {.arg random}.')
+  if (model$scheme %in% c("exponential", "auto") || length(model$random) > 0) {
+    fail("model", "Only {.fn sde_model} takes {.arg random}, and the schemes {.val exponential} and
+                   {.val auto}.")
   }
   covariates <- covariate_names(model)
   describe_one <- function(name, columns) {

@@ -68,6 +68,7 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
 
   # Formulas with the same states check everything else, and give a point to try the functions at.
   fields <- mget(c("initial", "step", "params", "t0", "time_unit", "covariates", "events"))
+  fields$scheme <- "euler"
   taken <- c(states, names(params), names(events), names(covariates), covariates)
   fields$dynamics <- lapply(states, function(state) call("~", as.name(paste0("d", state)), 0))
   unused <- utils::tail(make.unique(c(as.character(taken), "y")), 1)
@@ -75,7 +76,7 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
   plain <- check_model(new_model(fields))
   probe <- probe_points(bind_model(plain), plain)
   fields[c("dynamics", "observations")] <- function_formulas(states, find_series(observe, probe))
-  fields <- c(fields, list(reset = reset, scheme = scheme, functions = functions))
+  fields <- c(fields, list(reset = reset, scheme = scheme %||% "euler", functions = functions))
   new_model(fields, function(compiled) lapply(compiled$functions, try_function, probe))
 }
 

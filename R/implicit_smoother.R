@@ -109,6 +109,7 @@ smooth_uncertain <- function(record, data, params, settings, count, progress) {
 
 run_smoother <- function(model, data, params, settings, progress) {
   task <- prepare_fit(model, data, params, settings)
+  data$schedule <- task$schedule
   check_history(task, settings)
   report <- progress_reporter(progress, "Smoothing")
   # Backward sampling starts from the paper's filter, which does not look ahead.

@@ -58,7 +58,7 @@ new_optimum <- function(objective, point, value, status, curvature = NULL, covar
                         spent = 0) {
   parameters <- objective$parameters
   parameters$values <- column_of(unpack(parameters, point), 1)
-  mget(c("parameters", "effort", names(formals())[-1]))
+  c(mget(c("parameters", names(formals())[-1])), list(effort = objective$likelihood$effort))
 }
 
 # Maximises until neither the bounds nor the path call for a change.

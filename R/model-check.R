@@ -6,18 +6,19 @@ check_fields <- function(fields) {
   time_unit <- fields[["time_unit"]]
   if (!is.null(time_unit)) check_choice(time_unit, "time_unit", names(unit_seconds))
   index <- check_index(fields[["index"]])
+  scheme <- check_choice(fields[["scheme"]], "scheme", names(schemes))
   list(
     dynamics = check_formulas(fields[["dynamics"]], "dynamics"),
     observations = check_formulas(fields[["observations"]], "observations"),
     initial = check_formulas(fields[["initial"]], "initial", optional = TRUE),
     definitions = check_formulas(fields[["definitions"]], "definitions", optional = TRUE),
     params = check_params(fields[["params"]], finite = FALSE),
-    step = check_number(fields[["step"]], "step", lower = 0, open = TRUE),
+    step = check_step(fields[["step"]], scheme),
     t0 = check_t0(fields[["t0"]], time_unit),
     covariates = check_covariates(fields[["covariates"]]),
     reset = check_names(fields[["reset"]], "reset", keep_names = TRUE),
     time_unit = time_unit,
-    scheme = check_choice(fields[["scheme"]] %||% "euler", "scheme", names(schemes)),
+    scheme = scheme,
     events = check_events(fields[["events"]]),
     random = check_formulas(fields[["random"]], "random", optional = TRUE),
     index = index,
@@ -25,6 +26,16 @@ check_fields <- function(fields) {
     constants = check_constants(fields[["constants"]]),
     functions = check_functions(fields[["functions"]])
   )
+}
+
+check_step <- function(step, scheme) {
+  if (is.null(step) && scheme != "auto") {
+    fail("argument", c(
+      "The scheme {.val {scheme}} needs a {.arg step}.",
+      i = "Leave out both, and the package chooses them."
+    ))
+  }
+  if (!is.null(step)) check_number(step, "step", lower = 0, open = TRUE)
 }
 
 # Formulas lose their environments, which saveRDS() would otherwise store with the model.
@@ -160,8 +171,8 @@ check_reached <- function(model) {
     refuse_formula(model$observations[[compiled$owners$observations[series]]], c(
       "No noise of one step reaches {.code {compiled$series[series]}}, so it has no density.",
       i = "Give it a small error with {.fn normal}, or give its state a noise.",
-      i = if (!identical(model$scheme, "exponential")) {
-        'With {.code scheme = "exponential"}, noise also passes through the linear terms.'
+      i = if (!model$scheme %in% c("exponential", "auto")) {
+        "Without a {.arg step} and a {.arg scheme}, noise also passes through the drift."
       }
     ))
   }

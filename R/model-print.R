@@ -31,8 +31,16 @@ print.implicitpf_model <- function(x, ...) {
     Reset = if (any(by_series)) {
       toString(paste(names(model$reset), "after", model$reset)[by_series])
     },
-    Scheme = model$scheme,
-    "Longest step" = paste(c(format(model$step), model$time_unit), collapse = " "),
+    Scheme = if (model$scheme == "auto") {
+      paste0("auto (", step_forms[core_facts(core_of(compiled))$form + 1], ")")
+    } else {
+      model$scheme
+    },
+    "Longest step" = if (is.null(model$step)) {
+      "chosen for each run"
+    } else {
+      paste(c(format(model$step), model$time_unit), collapse = " ")
+    },
     Start = if (is.null(model$t0)) "the first time in the data" else format(model$t0)
   )
   writeLines(strwrap(paste0(names(facts), ": ", facts), width = getOption("width"), exdent = 2))

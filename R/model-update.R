@@ -3,10 +3,11 @@
 #' @param object A model from [sde_model()] or [function_model()].
 #' @param ... Arguments of the function that made it, by name. Each replaces the model's own, and
 #'   `NULL` removes it. `params` is an exception: those that it does not name keep their values.
+#'   With `step = NULL` the package chooses the scheme too, unless it is `"discrete"`.
 #' @return The new model.
 #' @examples
 #' model <- double_well_model()
-#' update(model, step = 0.005, scheme = "rk4", params = c(sigma = 0.2))
+#' update(model, step = NULL, params = c(sigma = 0.2))
 #' update(model, observations = y ~ student_t(4, x, sqrt(s)))
 #' @export
 update.implicitpf_model <- function(object, ...) {
@@ -23,6 +24,8 @@ update.implicitpf_model <- function(object, ...) {
   }
   fields <- c(model, model$functions)
   fields[names(changes)] <- changes
+  leaves_step <- is.null(fields$step) && !identical(model$scheme, "discrete")
+  if (leaves_step && !"scheme" %in% names(changes)) fields$scheme <- NULL
   if (length(changes$params) > 0 || !"params" %in% names(changes)) {
     # A parameter that has become something else, such as a random effect, is dropped.
     lefts <- lapply(c(fields$random, fields$definitions), function(f) all.vars(as.list(f)[2][[1]]))

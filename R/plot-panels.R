@@ -86,7 +86,7 @@ lines_between <- function(data, model, points = 120) {
   with_role(list(time = times, .id = data$ids[subject[each]])[c(TRUE, !is.null(data$ids))], "extra")
 }
 
-exact_steps <- function(model) model$scheme == "exponential"
+exact_steps <- function(model) model$scheme %in% c("exponential", "auto")
 
 variable_panel <- function(variable, estimates, run, subject = 1L) {
   compiled <- run$model$compiled

@@ -17,13 +17,22 @@ check_estimated <- function(start, model, params) {
 }
 
 # Faults that do not depend on the estimate are raised here. With `chooses_particles`, an estimator
-# may take up to `most_particles`.
+# may take up to `most_particles`. Any steps that are chosen are those for `start`.
 new_problem <- function(model, data, params, start, settings, chooses_particles = FALSE) {
   model$params <- override_params(model, params)
-  check_storage(prepare_run(model, data, start, settings), settings)
+  task <- prepare_run(model, data, start, settings)
+  check_storage(task, settings)
+  data$schedule <- task$schedule
   room <- get_limit("stored") / (model$compiled$state_count + 1)
   most <- if (chooses_particles) min(tuning$particles[["most"]], room) else 0
   list(model = model, data = data, settings = settings, most_particles = most)
+}
+
+# The problem with its steps chosen again for other `values`.
+with_steps_at <- function(problem, values) {
+  problem$data$schedule <- problem$data$schedule$draft %||% problem$data$schedule
+  problem$data$schedule <- task_at(problem, values)$schedule
+  problem
 }
 
 task_at <- function(problem, values) {

@@ -56,12 +56,12 @@ describe_failure <- function(failure, model, data) {
     ),
     i = if (blew_up && identical(model$scheme, "discrete")) {
       "The map may be unstable there: check its parameters, its start and the size of its noise."
+    } else if (blew_up && model$scheme == "auto") {
+      "The equations may run off to infinity there: check their parameters and their start."
     } else if (blew_up) {
-      sprintf(
-        "The steps may be unstable: try a smaller `step` than %s, or another `scheme`.", model$step
-      )
+      paste("The steps may be unstable.", step_advice(model))
     } else {
-      "Keep each function inside its domain, as `sqrt(pmax(x, 0))` does, or try a smaller `step`."
+      "Keep each function inside its domain, as `log(pmax(x, 1e-9))` does, or try a smaller `step`."
     }
   ))
 }
@@ -96,6 +96,13 @@ describe_kalman_stop <- function(place) {
   )
 }
 
+step_advice <- function(model) {
+  if (!is.null(model$functions)) {
+    return(sprintf("Try a smaller `step` than %s.", model$step))
+  }
+  "Leave out `step` and `scheme`, and the package chooses them."
+}
+
 warn_of_instability <- function(rows, model, data) {
   if (length(rows) == 0 || identical(model$scheme, "discrete")) {
     return(invisible())
@@ -103,7 +110,7 @@ warn_of_instability <- function(rows, model, data) {
   caution("step", c(
     "The steps are unstable at {show_rows(data, rows)}: they make deviations grow that the
      equations would not.",
-    i = 'Try a smaller {.arg step} than {model$step}, or {.code scheme = "exponential"}.',
+    i = verbatim(step_advice(model)),
     i = 'If the step is the model, say so with {.code scheme = "discrete"}.'
   ))
 }

@@ -138,6 +138,7 @@ prepare_fit <- function(model, data, params, settings) {
 # `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
 run_filter <- function(model, data, params, settings, progress, past = NULL) {
   task <- prepare_fit(model, data, params, settings)
+  data$schedule <- task$schedule
   report <- progress_reporter(progress, "Filtering")
   has_particles <- method_of(settings)$particles
   result <- run_subjects(

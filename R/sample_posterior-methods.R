@@ -19,7 +19,7 @@ describe_draws <- function(record) {
       "Chains: %d, each of %s draws; accepted: %.0f%%", length(chains$.chain),
       show_count(max(record$columns$.iteration)), 100 * mean(chains$acceptance)
     ),
-    describe_fixed(record)
+    describe_steps(record[["steps"]]), describe_fixed(record)
   )
 }
 

@@ -95,9 +95,11 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
   )
   problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
   parameters <- new_parameters(start, space, prior_function(prior, space, TRUE))
+  peak <- find_peak(problem, parameters)
+  problem <- with_steps_at(problem, column_of(unpack(parameters, peak$centre), 1))
   runs <- map_runs(
     seq_len(chains), run_chain,
-    problem = problem, parameters = parameters, peak = find_peak(problem, parameters),
+    problem = problem, parameters = parameters, peak = peak,
     lengths = lengths, report = report, chains = chains
   )
   draws <- new_draws(runs, names(start), problem)
@@ -120,6 +122,7 @@ new_draws <- function(runs, labels, problem) {
     parameters = labels, settings = settings[!names(settings) %in% c("threads", "n_particles")],
     nobs = sum(!is.na(problem$data$values)),
     likelihood = list(name = runs[[1]]$likelihood),
+    steps = steps_taken(problem$model, problem$data$schedule),
     chains = list(
       .chain = seq_along(runs), acceptance = each("acceptance"), n_particles = each("n_particles"),
       log_lik_sd = each("noise")

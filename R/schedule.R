@@ -1,5 +1,5 @@
 # The table of steps and the records, as src/model/schedule.h describes them. `plan` comes from
-# arrange_design().
+# arrange_design(). One that `is_draft` has yet to have its steps chosen: see steps.R.
 
 # The core's `StepKind`.
 step_kinds <- c(initial = 0L, time = 1L, event = 2L, landing = 3L)
@@ -7,28 +7,30 @@ step_kinds <- c(initial = 0L, time = 1L, event = 2L, landing = 3L)
 make_schedule <- function(plan, data, model) {
   compiled <- model$compiled
   covariates <- lay_covariates(plan, data, model)
+  facts <- core_facts(core_of(compiled))
   segments <- order_segments(plan, time_segments(plan, covariates, data, model), data)
-  if (length(compiled$seen$exact_series) > 0) segments <- add_landings(segments, data, compiled)
-  lengths <- NULL
-  if (identical(model$scheme, "exponential")) {
-    rounded <- signif(replace(segments$step_length, segments$step_length == 0, model$step), 13)
-    lengths <- unique(rounded)
-    segments$length_index <- match(rounded, lengths)
+  lands <- length(compiled$seen$exact_series) > 0
+  if (lands) segments <- mark_landings(segments, data, compiled)
+  if (facts$switches) {
+    segments <- cut_segments(segments, panels_between_switches(segments, covariates$level, model))
+  } else if (lands) {
+    segments <- cut_segments(segments, as_panels(segments))
   }
+  is_exact <- facts$is_exact && all(covariates$slope[compiled$needs$dynamics, ] %in% c(0, NA))
   count <- length(data$clock)
   firsts <- function(owners, count) cumsum(c(0L, tabulate(owners, count)))
   own <- covariates$own[, plan$records, drop = FALSE]
-  c(
+  schedule <- c(
     list(
       times = data$clock, first_row = firsts(data$subject, length(data$start)),
-      first_segment = firsts(segments$row, count), first_record = firsts(data$row_of, count),
-      segments = segments, knots = knot_table(plan, covariates), lengths = as.double(lengths),
+      first_record = firsts(data$row_of, count), knots = knot_table(plan, covariates),
       records = if (nrow(own) > 0) rbind(data$values, own) else data$values,
       covariates = covariates$level[, plan$rows$moment, drop = FALSE],
-      line_covariates = covariates$own
+      line_covariates = covariates$own, is_draft = model$scheme == "auto" && !is_exact
     ),
     record_patterns(data$values, own, compiled)
   )
+  with_segments(schedule, segments, facts$needs_lengths)
 }
 
 # Whether a step ends at each moment.
@@ -39,23 +41,23 @@ find_boundaries <- function(plan, covariates, model) {
   for (k in which(compiled$needs$dynamics & !compiled$needs$fixed)) {
     if (compiled$held[k]) {
       ends[which(diff(covariates$level[k, ]) != 0) + 1L] <- TRUE
-    } else if (identical(model$scheme, "exponential")) {
+    } else if (model$scheme %in% c("exponential", "auto")) {
       ends[covariate_knots(plan, compiled$covariates[k])$moment] <- TRUE
     }
   }
   ends
 }
 
-count_steps <- function(from, to, model, cuts) {
+count_steps <- function(from, to, model) {
   scheme <- model$scheme
   counts <- if (scheme == "discrete") {
     round((to - from) / model$step)
   } else {
-    ceiling((to - from - rounding_error(from, to)) / model$step - 1e-9)
+    ceiling((to - from - rounding_error(from, to)) / (model$step %||% Inf) - 1e-9)
   }
-  counts <- cuts * pmax.int(counts, 1)
+  counts <- pmax.int(counts, 1)
   check_limit(
-    "steps", sum(counts), if (schemes[[scheme]] == 0) "Euler steps" else "steps",
+    "steps", sum(counts), if (scheme %in% c("euler", "discrete")) "Euler steps" else "steps",
     "Check that {.arg step}, {.arg t0} and the times are in the same unit."
   )
   if (sum(counts) > 2e9) fail("limit", "A run cannot take more than {show_count(2e9)} steps.")
@@ -69,10 +71,10 @@ time_segments <- function(plan, covariates, data, model) {
   to <- ends[inside + 1L]
   clock <- plan$moments$clock
   gaps <- clock[to] - clock[from]
-  counts <- count_steps(clock[from], clock[to], model, plan$cuts)
+  counts <- count_steps(clock[from], clock[to], model)
   discrete <- identical(model$scheme, "discrete")
   is_whole <- function(gaps) abs(gaps / model$step - counts) <= 0.01
-  uneven <- discrete & !is_whole(gaps)
+  uneven <- if (discrete) !is_whole(gaps) else FALSE
   # A day is one step, however many hours a change of the clocks gives it.
   if (any(uneven) && inherits(data$times, "POSIXct")) {
     local <- wall_clock(plan$moments$time) / unit_seconds[[model$time_unit]]
@@ -128,8 +130,8 @@ order_segments <- function(plan, steps, data) {
   )
 }
 
-# The last step before an exact observation becomes a segment of its own.
-add_landings <- function(segments, data, compiled) {
+# The segment before an exact observation lands on its record.
+mark_landings <- function(segments, data, compiled) {
   records <- which(any_in_columns(!is.na(data$values[compiled$seen$exact_series, , drop = FALSE])))
   rows <- data$row_of[records]
   last <- findInterval(rows, segments$row)
@@ -139,14 +141,6 @@ add_landings <- function(segments, data, compiled) {
       i = "Put all the exact values of one time in one row, before any event at that time."
     ))
   }
-  split <- last[segments$count[last] > 1]
-  copies <- sort(c(seq_along(segments$row), split))
-  segments <- take_lines(segments, copies)
-  tails <- which(duplicated(copies))
-  before <- segments$count[tails - 1L] <- segments$count[tails] - 1L
-  segments$start[tails] <- segments$start[tails] + before * segments$step_length[tails]
-  segments$count[tails] <- 1L
-  last <- findInterval(rows, segments$row)
   segments$record[last] <- records
   segments$kind[last[segments$kind[last] == step_kinds[["time"]]]] <- step_kinds[["landing"]]
   segments

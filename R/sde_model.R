@@ -162,15 +162,15 @@
 #'   index = list(i = 1:50), periodic = "i", step = 0.1
 #' )
 #' @export
-sde_model <- function(dynamics, observations, initial, ..., step, params = NULL, t0 = NULL,
+sde_model <- function(dynamics, observations, initial, ..., step = NULL, params = NULL, t0 = NULL,
                       covariates = NULL, definitions = NULL, reset = NULL, time_unit = NULL,
-                      scheme = "euler", events = NULL, random = NULL, index = NULL,
-                      periodic = NULL, constants = NULL) {
+                      scheme = if (is.null(step)) "auto" else "euler", events = NULL,
+                      random = NULL, index = NULL, periodic = NULL, constants = NULL) {
   check_dots()
   check_given(missing(dynamics), "dynamics")
   check_given(missing(observations), "observations")
   check_given(missing(initial), "initial")
-  check_given(missing(step), "step")
+  scheme <- scheme %||% if (is.null(step)) "auto" else "euler"
   new_model(mget(model_fields))
 }
 

@@ -126,6 +126,15 @@ tuning <- list(
   # Half the width, in standard errors, of the differences that find the bias of the step.
   bias_width = 0.5,
 
+  # ---- Steps that the package chooses ----
+  # The sd of the error that the pilot allows in a row's log-likelihood. A hundred rows have ten
+  # times that.
+  row_error = 0.005,
+  # What a fit allows: in standard errors, and in the log-likelihood for each hundred rows.
+  step_error = 0.1,
+  # It chooses again if the maximum needs so many times the steps, and fits at most so often.
+  step_slack = 1.5, step_rounds = 5,
+
   # ---- Profiles ----
   # The distance between points, in the root of the deviance, and how many a side may take.
   profile_spacing = 0.6, profile_points = 30,

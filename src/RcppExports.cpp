@@ -463,6 +463,32 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_switches
+Rcpp::List core_switches(SEXP core, const std::vector<double>& from, const std::vector<double>& to, SEXP covariates, const double most);
+RcppExport SEXP _implicitpf_core_switches(SEXP coreSEXP, SEXP fromSEXP, SEXP toSEXP, SEXP covariatesSEXP, SEXP mostSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type from(fromSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type to(toSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type covariates(covariatesSEXP);
+    Rcpp::traits::input_parameter< const double >::type most(mostSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_switches(core, from, to, covariates, most));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_choose_steps
+Rcpp::List core_choose_steps(const Rcpp::List& task, const double tolerance, const double most_steps);
+RcppExport SEXP _implicitpf_core_choose_steps(SEXP taskSEXP, SEXP toleranceSEXP, SEXP most_stepsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< const double >::type tolerance(toleranceSEXP);
+    Rcpp::traits::input_parameter< const double >::type most_steps(most_stepsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_choose_steps(task, tolerance, most_steps));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_increments", (DL_FUNC) &_implicitpf_core_increments, 4},
@@ -503,6 +529,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_breaks", (DL_FUNC) &_implicitpf_core_breaks, 3},
     {"_implicitpf_core_map_density", (DL_FUNC) &_implicitpf_core_map_density, 3},
     {"_implicitpf_core_map_path", (DL_FUNC) &_implicitpf_core_map_path, 4},
+    {"_implicitpf_core_switches", (DL_FUNC) &_implicitpf_core_switches, 5},
+    {"_implicitpf_core_choose_steps", (DL_FUNC) &_implicitpf_core_choose_steps, 3},
     {NULL, NULL, 0}
 };
 

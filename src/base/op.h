@@ -20,10 +20,12 @@ inline double normal_probability(const double x) { return std::erfc(-x / std::sq
 // clang-format off
 enum class Op : std::uint8_t {
   // Leaves. Those from `time` to `whitening` are the same for all particles: see Inputs.
+  // The stages within a step move the `time`, and not the `step_start`.
   // A `call` is a value from outside the graph (see Functions); a `shared_call` reads no state.
   constant, param, state, noise, adjoint, tangent,
-  time, step_length, propagator, covariate, covariate_midway, covariate_after, datum, whitening,
-  call, shared_call,
+  time, step_start, step_length, propagator, covariate, covariate_midway, covariate_after,
+  datum, whitening, call, shared_call,
+  // A `copy` counts as a constant in derivatives.
   copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, normal_cdf, log_normal_cdf,
   sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
   lgamma, digamma, trigamma, tetragamma,

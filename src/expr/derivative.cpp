@@ -90,6 +90,7 @@ Term partial(Graph& graph, const NodeId id, const int which) {
     // At a tie the first argument is the one selected.
     case Op::min: return second ? b.with(Op::less, a) : a.with(Op::less_equal, b);
     case Op::max: return second ? a.with(Op::less, b) : b.with(Op::less_equal, a);
+    case Op::copy:
     case Op::floor:
     case Op::quotient:
     case Op::missing:

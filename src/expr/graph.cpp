@@ -48,7 +48,7 @@ NodeId Graph::constant(const double value) {
 NodeId Graph::input(const Op kind, const int index) {
   if (kind == Op::call) return call({index});
   return intern({kind, kZero, kZero, kZero, static_cast<double>(index)},
-                only(kind == Op::shared_call ? Op::time : kind));
+                only(kind == Op::shared_call || kind == Op::step_start ? Op::time : kind));
 }
 
 NodeId Graph::call(const Call what) {

@@ -38,7 +38,8 @@ struct Inputs {
   double operator()(const Op kind, const int index) const {
     // clang-format off
     switch (kind) {
-      case Op::time: return time;
+      case Op::time:
+      case Op::step_start: return time;
       case Op::step_length: return step_length;
       case Op::propagator: return propagators[index];
       case Op::covariate: return covariates.at(index, time);

@@ -18,6 +18,20 @@ struct Term {
   NodeId id = Graph::kZero;
 };
 
+using Terms = std::vector<Term>;
+
+inline Terms terms_of(Graph& graph, const NodeIds& ids) {
+  Terms terms;
+  for (const NodeId id : ids) terms.push_back({&graph, id});
+  return terms;
+}
+
+inline NodeIds ids_of(const Terms& terms) {
+  NodeIds ids;
+  for (const Term term : terms) ids.push_back(term.id);
+  return ids;
+}
+
 inline Term leaf(Graph& graph, const Op kind, const int index = 0) {
   return {&graph, graph.input(kind, index)};
 }

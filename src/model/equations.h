@@ -8,7 +8,7 @@
 
 namespace ipf {
 
-enum class Scheme : std::uint8_t { euler, rk4, exponential };
+enum class Scheme : std::uint8_t { euler, rk4, exponential, discrete, automatic };
 
 // dx = drift dt + diffusion dw. The last states are the random effects, as standard normals.
 struct Dynamics {

@@ -1,9 +1,9 @@
 #include "model/exponential.h"
 
 #include <map>
-#include <numeric>
-#include <stdexcept>
+#include <set>
 
+#include "model/drift_step.h"
 #include "model/flow.h"
 #include "model/linear_part.h"
 #include "model/scheme.h"
@@ -12,10 +12,10 @@ namespace ipf {
 namespace {
 
 // A block's nodes grow as the cube of its size, and its inputs as the square.
-constexpr int kLargestInGraph = 5, kLargestWithEffects = 12, kLargestBlock = 512;
+constexpr int kLargestInGraph = 5, kLargestThatChanges = 12, kLargestBlock = 512;
 
-// Nodes cannot choose their number. These many are stable until |L h| passes two million.
-constexpr int kHalvingsInGraph = 20;
+// Nodes cannot choose their number. These serve until |L h| passes 1e11, and 1e14.
+constexpr int kHalvings = 20, kSharedHalvings = 25;
 
 // A share of a variance that is taken for rounding error.
 constexpr double kNoVariance = 1e-12;
@@ -51,58 +51,62 @@ Matrix root_of(Matrix covariance) {
   return root;
 }
 
-std::vector<std::vector<int>> find_blocks(const SparseNodes& linear, const Dynamics& dynamics) {
-  const auto states = static_cast<int>(dynamics.drift.size());
-  std::vector<int> leader(states + dynamics.noise_count);
-  std::iota(leader.begin(), leader.end(), 0);
-  const auto find = [&](int i) {
-    while (leader[i] != i) i = leader[i] = leader[leader[i]];
-    return i;
-  };
-  for (const auto [i, j] : linear.positions) leader[find(i)] = find(j);
-  for (const auto [i, noise] : dynamics.diffusion.positions) leader[find(states + noise)] = find(i);
-  std::vector<std::vector<int>> blocks;
-  std::vector<int> block_of(leader.size(), -1);
-  for (int i = 0; i < states; ++i) {
-    int& block = block_of[find(i)];
-    if (block < 0) block = static_cast<int>(blocks.size());
-    blocks.resize(std::max<std::size_t>(blocks.size(), block + 1));
-    blocks[block].push_back(i);
+// With E(s) = (I - L s / 2)^-1 (I + L s / 2), which is bounded and has the right stationary law at
+// any rate. So the flow is right until |L s| nears the number of such parts in a step.
+Flow<TermMatrix> cayley_flow(const TermMatrix& linear, const TermMatrix& spread, const Term length) {
+  const int size = linear.rows();
+  std::vector<SparseTerms> rows(size);
+  for (int k = 0; k < size * size; ++k) {
+    const Term entry = linear(k % size, k / size);
+    if (!entry.is_zero()) rows[k % size][k / size] = -0.5 * length * entry;
   }
-  return blocks;
+  const Elimination system(*length.graph, rows);
+  TermMatrix inverse = linear;
+  for (int j = 0; j < size; ++j) {
+    Terms unit(size, length.number(0));
+    unit[j] = length.number(1);
+    unit = system.solve(unit);
+    for (int i = 0; i < size; ++i) inverse(i, j) = unit[i];
+  }
+  const TermMatrix level = length * inverse;
+  return {product(linear, level), level, length.number(0.5) * level,
+          product(product(level, spread), inverse.transpose())};
 }
+
+struct TooManyStates {};
 
 class Builder {
  public:
-  Builder(Graph& graph, const Dynamics& dynamics)
+  Builder(Graph& graph, const Dynamics& dynamics, const std::vector<bool>& steady)
       : graph_(graph),
-        split_(split_drift(graph, dynamics)),
-        steady_(find_steady(graph, dynamics)),
+        split_(split_drift(graph, dynamics.drift, steady)),
         linear_(by_row(split_.linear)),
         diffusion_(by_row(dynamics.diffusion)),
-        rest_after_(graph.substitute(split_.rest, [&](const NodeId id) {
-          const Node node = graph[id];
-          return node.op == Op::covariate ? graph.input(Op::covariate_after, node.index()) : id;
-        })) {
+        rest_after_(later(graph, split_.rest, 1)) {
+    for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
+      if (!steady[dynamics.diffusion.nodes[k]]) moving_.insert(dynamics.diffusion.positions[k].column);
+    }
     step.next.resize(dynamics.drift.size());
-    for (const std::vector<int>& block : find_blocks(split_.linear, dynamics)) add_block(block);
+    step.form = StepForm::exponential;
+    for (const std::vector<int>& block : linked_groups(static_cast<int>(step.next.size()), split_.linear.positions, dynamics.diffusion.positions)) {
+      add_block(block);
+    }
   }
 
   TimeStep step;
 
  private:
-  using Entries = std::map<int, Term>;
-
-  std::vector<Entries> by_row(const SparseNodes& sparse) const {
-    std::vector<Entries> rows(split_.rest.size());
+  std::vector<SparseTerms> by_row(const SparseNodes& sparse) const {
+    std::vector<SparseTerms> rows(split_.rest.size());
+    const Terms midway = later(graph_, sparse.nodes, 0.5);
     for (std::size_t k = 0; k < sparse.nodes.size(); ++k) {
-      rows[sparse.positions[k].row][sparse.positions[k].column] = {&graph_, sparse.nodes[k]};
+      rows[sparse.positions[k].row][sparse.positions[k].column] = midway[k];
     }
     return rows;
   }
 
   TermMatrix square(const int size) const {
-    if (size > kLargestBlock) throw std::range_error("too many coupled states");
+    if (size > kLargestBlock) throw TooManyStates();
     return {graph_, size};
   }
 
@@ -115,14 +119,19 @@ class Builder {
       block.linear.push_back(linear(k % size, k / size).id);
       block.spread.push_back(spread(k % size, k / size).id);
     }
-    const bool has_effects = any_depends(graph_, block.linear) || any_depends(graph_, block.spread);
-    if (has_effects && size > kLargestWithEffects)
-      throw std::range_error("too many coupled states");
-    if (has_effects || size <= kLargestInGraph) {
+    const auto depends_on = [&](const Kinds kinds) {
+      return any_depends(graph_, block.linear, kinds) || any_depends(graph_, block.spread, kinds);
+    };
+    const bool changes = depends_on(~only(Op::param));
+    if (changes && size > kLargestThatChanges) throw TooManyStates();
+    if (changes || size <= kLargestInGraph) {
+      const int halvings = size == 1 || depends_on(kOfParticle) ? kHalvings : kSharedHalvings;
+      Term length = leaf(graph_, Op::step_length);
+      // One state has long forgotten its start by then.
+      if (size == 1) length = choose((length * linear(0, 0)).with(Op::less, one.number(-1e8)), one.number(-1e8) / linear(0, 0), length);
       const TermMatrix identity =
           linear.filled([&](const int i, const int j) { return i == j ? one : zero; });
-      Flow<TermMatrix> result =
-          flow_of(linear, spread, identity, leaf(graph_, Op::step_length), one, kHalvingsInGraph);
+      Flow<TermMatrix> result = doubled(cayley_flow(linear, spread, std::ldexp(1.0, -halvings) * length), identity, one, halvings);
       result.covariance = root_of(result.covariance);
       return result;
     }
@@ -156,7 +165,7 @@ class Builder {
   // A noise whose coefficients move cannot be pooled with the others. Its integral through each of
   // them is drawn jointly, and the coefficients multiply those afterwards.
   void add_moving_noise(const std::vector<int>& block, const TermMatrix& linear,
-                        const Entries& column) {
+                        const SparseTerms& column) {
     const int count = linear.rows();
     TermMatrix copies = square(count * static_cast<int>(column.size())), spread = copies;
     std::vector<Term> sizes;
@@ -178,7 +187,7 @@ class Builder {
   void add_block(const std::vector<int>& block) {
     const auto count = static_cast<int>(block.size());
     TermMatrix linear = square(count), spread = linear;
-    std::map<int, Entries> columns;
+    std::map<int, SparseTerms> columns;
     for (int i = 0; i < count; ++i) {
       for (const auto& [state, slope] : linear_[block[i]]) {
         const auto place = std::lower_bound(block.begin(), block.end(), state) - block.begin();
@@ -186,10 +195,9 @@ class Builder {
       }
       for (const auto& [noise, size] : diffusion_[block[i]]) columns[noise][i] = size;
     }
-    std::vector<Entries> moving;
+    std::vector<SparseTerms> moving;
     for (const auto& [noise, column] : columns) {
-      const auto is_steady = [&](const auto& entry) -> bool { return steady_[entry.second.id]; };
-      if (!std::all_of(column.begin(), column.end(), is_steady)) {
+      if (moving_.count(noise) > 0) {
         moving.push_back(column);
         continue;
       }
@@ -201,7 +209,7 @@ class Builder {
     for (int i = 0; i < count; ++i) {
       Term next = leaf(graph_, Op::state, block[i]);
       for (int j = 0; j < count; ++j) {
-        const Term before{&graph_, split_.rest[block[j]]}, after{&graph_, rest_after_[block[j]]};
+        const Term before{&graph_, split_.rest[block[j]]}, after = rest_after_[block[j]];
         next = next + whole.change(i, j) * leaf(graph_, Op::state, block[j]);
         next = next + whole.level(i, j) * before;
         if (after.id != before.id) next = next + whole.ramp(i, j) * (after - before);
@@ -209,21 +217,26 @@ class Builder {
       step.next[block[i]] = next.id;
     }
     add_noises(block, whole.covariance, {Term{&graph_, Graph::kOne}});
-    for (const Entries& column : moving) add_moving_noise(block, linear, column);
+    for (const SparseTerms& column : moving) add_moving_noise(block, linear, column);
   }
 
   Graph& graph_;
   const SplitDrift split_;
-  const std::vector<bool> steady_;
-  const std::vector<Entries> linear_, diffusion_;
-  const NodeIds rest_after_;
+  const std::vector<SparseTerms> linear_, diffusion_;
+  const Terms rest_after_;
+  std::set<int> moving_;  // the noises with a coefficient that is not steady
   int input_count_ = 0;
 };
 
 }  // namespace
 
-TimeStep exponential_step(Graph& graph, const Dynamics& dynamics) {
-  return Builder(graph, dynamics).step;
+std::optional<TimeStep> exponential_step(Graph& graph, const Dynamics& dynamics,
+                                         const std::vector<bool>& steady) {
+  try {
+    return Builder(graph, dynamics, steady).step;
+  } catch (const TooManyStates&) {
+    return std::nullopt;
+  }
 }
 
 Matrix propagator_table(const Graph& graph, const std::vector<LinearBlock>& blocks,
@@ -238,10 +251,8 @@ Matrix propagator_table(const Graph& graph, const std::vector<LinearBlock>& bloc
       return ConstMatrixView(graph.evaluate(nodes, params).data(), block.size, block.size);
     };
     const Matrix linear = values(block.linear), spread = values(block.spread);
-    const Matrix identity = Matrix::Identity(block.size, block.size);
     for (std::size_t k = 0; k < lengths.size(); ++k) {
-      const int halvings = halvings_for(lengths[k] * linear);
-      const Flow<Matrix> flow = flow_of(linear, spread, identity, lengths[k], 1.0, halvings);
+      const Flow<Matrix> flow = flow_of(linear, spread, lengths[k]);
       MatrixView(&table(first, static_cast<Eigen::Index>(k)), block.size, 4 * block.size)
           << flow.change,
           flow.level, flow.ramp, root_of(flow.covariance);

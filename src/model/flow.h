@@ -11,7 +11,7 @@
 
 namespace ipf {
 
-// Just the arithmetic that flow_of() needs.
+// Just the arithmetic that doubled() needs.
 struct TermMatrix {
   TermMatrix(Graph& graph, const int size) : size_(size), entries_(size * size, Term{&graph}) {}
 
@@ -58,26 +58,9 @@ struct Flow {
   Square covariance;  // of E(s) G G' E(s)'
 };
 
-// Enough for L h to leave only rounding error.
-inline int halvings_for(const Matrix& linear_step) {
-  return std::clamp(std::ilogb(1 + linear_step.cwiseAbs().rowwise().sum().maxCoeff()), 0, 60) + 10;
-}
-
-// Taylor's series serve for h / 2^halvings. `spread` is G G'.
+// The flow over 2^halvings times as long.
 template <class Square, class Number>
-Flow<Square> flow_of(const Square& linear, const Square& spread, const Square& identity,
-                     const Number length, const Number one, const int halvings) {
-  constexpr int kTerms = 4;
-  const Number part = std::ldexp(1.0, -halvings) * length;
-  const Square small = part * linear;
-  Square level = identity, ramp = identity, covariance = spread;
-  for (int k = kTerms; k > 1; --k) {
-    level = identity + (1.0 / k * one) * product(small, level);
-    ramp = identity + (1.0 / (k + 1) * one) * product(small, ramp);
-    const Square pushed = (1.0 / k * one) * product(small, covariance);
-    covariance = spread + pushed + Square(pushed.transpose());
-  }
-  Flow<Square> flow{product(small, level), part * level, (0.5 * part) * ramp, part * covariance};
+Flow<Square> doubled(Flow<Square> flow, const Square& identity, const Number one, const int halvings) {
   for (int k = 0; k < halvings; ++k) {
     const Square twice = (2.0 * one) * identity + flow.change, move = identity + flow.change;
     flow.ramp = (0.5 * one) * Square(product(twice, flow.ramp) + flow.level);
@@ -87,6 +70,24 @@ Flow<Square> flow_of(const Square& linear, const Square& spread, const Square& i
     flow.change = product(twice, flow.change);
   }
   return flow;
+}
+
+// Taylor's series serve for a part so short that they leave only rounding error. `spread` is G G'.
+inline Flow<Matrix> flow_of(const Matrix& linear, const Matrix& spread, const double length) {
+  constexpr int kTerms = 4;
+  const double norm = length * linear.cwiseAbs().rowwise().sum().maxCoeff();
+  const int halvings = std::clamp(std::ilogb(1 + norm), 0, 60) + 10;
+  const double part = std::ldexp(length, -halvings);
+  const Matrix small = part * linear, identity = Matrix::Identity(linear.rows(), linear.rows());
+  Matrix level = identity, ramp = identity, covariance = spread;
+  for (int k = kTerms; k > 1; --k) {
+    level = identity + product(small, level) / k;
+    ramp = identity + product(small, ramp) / (k + 1);
+    const Matrix pushed = product(small, covariance) / k;
+    covariance = spread + pushed + pushed.transpose();
+  }
+  return doubled<Matrix>({product(small, level), part * level, part / 2 * ramp, part * covariance},
+                         identity, 1.0, halvings);
 }
 
 }  // namespace ipf

@@ -124,6 +124,8 @@ class Lander {
     Term& t = solution.component;
     if (solution.is_linear) t = miss(k, solution, noises_).first / solution.slope;
     for (int iteration = 0; iteration < kIterations && !solution.is_linear; ++iteration) {
+      // From the solution itself, two steps have its first three derivatives.
+      if (iteration == kIterations - 2) t = t.with(Op::copy);
       const auto [gap, slope] = miss(k, solution, along(solution.direction, t));
       const Term longest = zero_.number(2 << iteration);
       t = t + (gap / slope).with(Op::min, longest).with(Op::max, -longest);

@@ -41,21 +41,20 @@ Expansion product_of(const Expansion& a, Expansion b) {
 
 }  // namespace
 
-std::vector<bool> find_steady(const Graph& graph, const Dynamics& dynamics) {
+std::vector<bool> find_steady(const Graph& graph, const Dynamics& dynamics, const bool may_change) {
   std::vector<bool> steady(graph.size());
   for (const NodeId effect : dynamics.effects) steady[effect] = true;
   for (NodeId id = 0; id < graph.size(); ++id) {
     const Node& node = graph[id];
-    steady[id] = steady[id] || node.op == Op::constant || node.op == Op::param ||
+    steady[id] = steady[id] || !graph.depends_on(id, may_change ? kOfParticle : ~only(Op::param)) ||
                  (arity(node.op) > 0 && steady[node.a] && steady[node.b] && steady[node.c]);
   }
   return steady;
 }
 
-SplitDrift split_drift(Graph& graph, const Dynamics& dynamics) {
-  const std::vector<bool> steady = find_steady(graph, dynamics);
+SplitDrift split_drift(Graph& graph, const NodeIds& drifts, const std::vector<bool>& steady) {
   std::map<NodeId, Expansion> known;
-  for (const NodeId id : graph.needed_by(dynamics.drift)) {
+  for (const NodeId id : graph.needed_by(drifts)) {
     const Node node = graph[id];
     const Term whole{&graph, id}, zero = whole.number(0), one = whole.number(1);
     const auto expand = [&]() -> Expansion {
@@ -67,18 +66,24 @@ SplitDrift split_drift(Graph& graph, const Dynamics& dynamics) {
       if (node.op == Op::mul) return product_of(known[node.a], known[node.b]);
       if (node.op == Op::div && steady[node.b])
         return times(known[node.a], one / Term{&graph, node.b});
+      if (node.op == Op::select && steady[node.a]) {
+        const Term test{&graph, node.a};
+        return plus(changed(known[node.b], [&](const Term part) { return choose(test, part, zero); }),
+                    changed(known[node.c], [&](const Term part) { return choose(test, zero, part); }));
+      }
       return {zero, whole, whole};
     };
     known[id] = expand();
   }
   SplitDrift split;
-  for (const NodeId drift : dynamics.drift) {
+  for (const NodeId drift : drifts) {
     const Expansion& parts = known[drift];
     for (const auto& [state, slope] : parts.slopes) {
       if (slope.is_zero()) continue;
       split.linear.positions.push_back({static_cast<int>(split.rest.size()), state});
       split.linear.nodes.push_back(slope.id);
     }
+    split.is_linear = split.is_linear && parts.rest.is_zero();
     split.rest.push_back((parts.steady + parts.rest).id);
   }
   return split;

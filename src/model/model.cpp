@@ -39,12 +39,19 @@ Model::Model(Equations source)
   const bool lands = !equations.exact.empty();
   const TimeStep step = time_step(graph, equations.dynamics);
   blocks = step.blocks;
+  form = step.form;
+  is_exact = step.is_exact;
+  const Dynamics& dynamics = equations.dynamics;
+  const NodeIds coefficients = joined({dynamics.drift, dynamics.diffusion.nodes});
+  if (dynamics.scheme != Scheme::discrete && any_depends(graph, coefficients, only(Op::time))) {
+    switches = SwitchFinder(graph, coefficients);
+  }
   add_step(lands ? land(graph, equations, equations.initial).next : equations.initial,
            equations.initial_noise_count);
   add_step(step.next, step.noise_count);
   if (lands || !equations.after_events.empty()) add_step(equations.after_events, 0);
   if (lands) {
-    const Landing landing = land(graph, equations, step.next);
+    const Landing landing = land(graph, equations, form == StepForm::split ? time_step(graph, dynamics, true).next : step.next);
     add_step(landing.next, step.noise_count);
     unreached = landing.unreached;
   }
@@ -55,6 +62,9 @@ Model::Model(Equations source)
         has_unknown_constant || (is_constant && graph.varies(equations.initial[i]));
   }
   misfit = Tape(graph, {graph.sum(equations.deviances), graph.sum(equations.data_counts)});
+  if (dynamics.scheme == Scheme::automatic) {
+    arguments = Tape(graph, joined({equations.arguments, equations.information}));
+  }
   drift = Tape(graph, equations.dynamics.drift);
   std::vector<NodeIds> entries;
   for (const CorrelatedErrors& errors : equations.correlated) entries.push_back(errors.covariance);

@@ -8,6 +8,7 @@
 
 #include "expr/sparse.h"
 #include "model/scheme.h"
+#include "model/switches.h"
 
 namespace ipf {
 
@@ -92,11 +93,15 @@ struct Model {
   std::vector<StateKind> kinds;       // of the carried states
   std::vector<int> unreached;         // see Landing
   std::vector<LinearBlock> blocks;    // see TimeStep
+  StepForm form;  // see TimeStep
+  bool is_exact;  // see TimeStep
+  SwitchFinder switches;
   bool has_unknown_constant = false;  // a state that is drawn at the start and never moves
   NodeId log_density;
   Tape observe;
   Tape misfit;  // the deviance, and the number of data
   Tape drift;
+  Tape arguments;  // of the families, and then the information in each
   Tape covariances;  // of all the CorrelatedErrors
   // See GaussianView. The outputs are the residuals, the spreads and the log Jacobian.
   Tape gaussian;

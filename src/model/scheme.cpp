@@ -1,56 +1,122 @@
 #include "model/scheme.h"
 
-#include "expr/term.h"
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+#include "model/drift_step.h"
+#include "model/linear_part.h"
+#include "model/noise_step.h"
+#include "model/switches.h"
 
 namespace ipf {
 namespace {
 
-// x + length * slopes
-NodeIds moved(Graph& graph, const NodeIds& slopes, const Term length) {
-  NodeIds next;
-  for (const NodeId slope : slopes) {
-    const Term state = leaf(graph, Op::state, static_cast<int>(next.size()));
-    next.push_back((state + Term{&graph, slope} * length).id);
-  }
-  return next;
+std::vector<bool> moving_states(const Dynamics& dynamics) {
+  std::vector<bool> moves;
+  for (const NodeId slope : dynamics.drift) moves.push_back(slope != Graph::kZero);
+  for (const Position entry : dynamics.diffusion.positions) moves[entry.row] = true;
+  return moves;
 }
 
-NodeIds rk4_slopes(Graph& graph, const NodeIds& drift) {
+// The noises come last, so that a tape can redo only that part.
+TimeStep simple_step(Graph& graph, const Dynamics& dynamics) {
   const Term length = leaf(graph, Op::step_length);
-  const auto stage = [&](const NodeIds& slopes, const Term ahead, const Op covariate) {
-    const NodeIds states = moved(graph, slopes, ahead);
-    return graph.substitute(drift, [&](const NodeId id) {
-      const Node node = graph[id];
-      if (node.op == Op::state) return states[node.index()];
-      if (node.op == Op::covariate) return graph.input(covariate, node.index());
-      return node.op == Op::time ? (Term{&graph, id} + ahead).id : id;
-    });
-  };
-  const NodeIds second = stage(drift, 0.5 * length, Op::covariate_midway);
-  const NodeIds third = stage(second, 0.5 * length, Op::covariate_midway);
-  NodeIds slopes = stage(third, length, Op::covariate_after);
-  for (std::size_t i = 0; i < slopes.size(); ++i) {
-    const auto of = [&](const NodeIds& nodes) { return Term{&graph, nodes[i]}; };
-    slopes[i] = (1.0 / 6 * (of(drift) + of(slopes) + 2 * (of(second) + of(third)))).id;
+  // A drift from outside the graph takes its own stages.
+  const bool staged = dynamics.scheme == Scheme::rk4 && graph.call_states == 0;
+  Terms next = moved(
+      staged ? runge_kutta_slopes(graph, dynamics.drift, 0, 1, 4) : terms_of(graph, dynamics.drift),
+      length);
+  for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
+    const auto [state, noise] = dynamics.diffusion.positions[k];
+    const Term spread = Term{&graph, dynamics.diffusion.nodes[k]} * length.with(Op::sqrt);
+    next.at(state) = next.at(state) + spread * leaf(graph, Op::noise, noise);
   }
-  return slopes;
+  return {ids_of(next), dynamics.noise_count};
+}
+
+// For noise that is free of the states. The step is normal, with the mean and the covariance of the
+// SDE's to second order, so it has weak order 2 and a guide can aim it as it does Euler's.
+TimeStep gaussian_step(Graph& graph, const Dynamics& dynamics) {
+  const Term length = leaf(graph, Op::step_length), zero{&graph};
+  const DriftStep drift(graph, dynamics.drift, moving_states(dynamics), 0, 1);
+  const Terms sizes = later(graph, dynamics.diffusion.nodes, 0.5);
+  std::vector<SparseTerms> rows(dynamics.drift.size());
+  for (std::size_t k = 0; k < sizes.size(); ++k) {
+    rows[dynamics.diffusion.positions[k].row][dynamics.diffusion.positions[k].column] = sizes[k];
+  }
+  // Ito's term: the drift's curvature, averaged over the noise so far.
+  Terms bend(rows.size(), zero), next = drift.next;
+  const SparseNodes slopes = jacobian(graph, sizes.empty() ? NodeIds() : dynamics.drift, Op::state);
+  const SparseNodes curvatures = jacobian(graph, slopes.nodes, Op::state);
+  for (std::size_t k = 0; k < curvatures.nodes.size(); ++k) {
+    const auto [i, j] = slopes.positions[curvatures.positions[k].row];
+    const SparseTerms& other = rows[curvatures.positions[k].column];
+    Term covariance = zero;
+    for (const auto& [noise, size] : rows[j]) {
+      if (other.count(noise) > 0) covariance = covariance + size * other.at(noise);
+    }
+    bend[i] = bend[i] + 0.25 * length * length * covariance * Term{&graph, curvatures.nodes[k]};
+  }
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    for (const auto& [noise, size] : rows[i]) {
+      bend[i] = bend[i] + size * length.with(Op::sqrt) * leaf(graph, Op::noise, noise);
+    }
+  }
+  bend = drift.carried(bend);
+  for (std::size_t i = 0; i < next.size(); ++i) next[i] = next[i] + bend[i];
+  return {ids_of(next), dynamics.noise_count, {}, StepForm::gaussian};
+}
+
+// Half of the drift, the noise, and the other half (Strang 1968).
+TimeStep split_step(Graph& graph, const Dynamics& dynamics, const bool rises) {
+  const std::vector<bool> moves = moving_states(dynamics);
+  const auto states = static_cast<int>(moves.size());
+  Terms middle = DriftStep(graph, dynamics.drift, moves, 0, 0.5).next;
+  const Terms change = noise_step(graph, dynamics.diffusion, find_steady(graph, dynamics), states, rises);
+  const Terms noise = later(graph, ids_of(change), 0.5, middle);
+  for (int i = 0; i < states; ++i) middle[i] = middle[i] + noise[i];
+  const Terms next = DriftStep(graph, dynamics.drift, moves, 0.5, 1).next;
+  return {ids_of(later(graph, ids_of(next), 0, middle)), dynamics.noise_count, {}, StepForm::split};
+}
+
+TimeStep automatic_step(Graph& graph, const Dynamics& dynamics, const bool rises) {
+  const std::vector<bool> steady = find_steady(graph, dynamics);
+  const NodeIds& sizes = dynamics.diffusion.nodes;
+  if (!std::all_of(sizes.begin(), sizes.end(), [&](const NodeId id) { return steady[id]; })) {
+    return split_step(graph, dynamics, rises);
+  }
+  const SplitDrift split = split_drift(graph, dynamics.drift, steady);
+  if (split.is_linear) {
+    if (std::optional<TimeStep> step = exponential_step(graph, dynamics, steady)) {
+      step->is_exact = !any_depends(graph, dynamics.drift, only(Op::time)) &&
+                       !any_depends(graph, sizes, only(Op::time));
+      return *step;
+    }
+  }
+  return gaussian_step(graph, dynamics);
 }
 
 }  // namespace
 
-// The noises come last, so that a tape can redo only that part.
-TimeStep time_step(Graph& graph, const Dynamics& dynamics) {
-  if (dynamics.scheme == Scheme::exponential) return exponential_step(graph, dynamics);
-  const Term length = leaf(graph, Op::step_length);
-  // A drift from outside the graph takes its own stages.
-  const bool staged = dynamics.scheme == Scheme::rk4 && graph.call_states == 0;
-  NodeIds next = moved(graph, staged ? rk4_slopes(graph, dynamics.drift) : dynamics.drift, length);
-  for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
-    const auto [state, noise] = dynamics.diffusion.positions[k];
-    const Term spread = Term{&graph, dynamics.diffusion.nodes[k]} * length.with(Op::sqrt);
-    next.at(state) = (Term{&graph, next.at(state)} + spread * leaf(graph, Op::noise, noise)).id;
+TimeStep time_step(Graph& graph, Dynamics dynamics, const bool rises) {
+  if (dynamics.scheme == Scheme::discrete) return simple_step(graph, dynamics);
+  // A step can pass a point that the SDE cannot, and so can the stages within one.
+  NodeIds& sizes = dynamics.diffusion.nodes;
+  const NodeIds given = std::exchange(sizes, with_guarded_roots(graph, sizes));
+  if (dynamics.scheme == Scheme::automatic || sizes != given) {
+    dynamics.drift = with_guarded_roots(graph, dynamics.drift);
   }
-  return {next, dynamics.noise_count};
+  sizes = across_switches(graph, sizes, find_steady(graph, dynamics));
+  dynamics.drift = across_switches(graph, dynamics.drift, find_steady(graph, dynamics));
+  if (dynamics.scheme == Scheme::automatic) return automatic_step(graph, dynamics, rises);
+  if (dynamics.scheme != Scheme::exponential) return simple_step(graph, dynamics);
+  // Too many states for rates that change leave those rates out of the linear part.
+  for (const bool may_change : {true, false}) {
+    const std::vector<bool> steady = find_steady(graph, dynamics, may_change);
+    if (std::optional<TimeStep> step = exponential_step(graph, dynamics, steady)) return *step;
+  }
+  throw std::range_error("too many coupled states");
 }
 
 }  // namespace ipf

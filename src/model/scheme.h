@@ -6,12 +6,18 @@
 
 namespace ipf {
 
+// The scheme that a step was made by. Scheme::automatic takes one of the last three.
+enum class StepForm : std::uint8_t { simple, exponential, gaussian, split };
+
 struct TimeStep {
   NodeIds next;
   int noise_count = 0;
   std::vector<LinearBlock> blocks{};  // those whose matrices are inputs
+  StepForm form = StepForm::simple;
+  bool is_exact = false;  // at any length, while the covariates stay the same
 };
 
-TimeStep time_step(Graph& graph, const Dynamics& dynamics);
+// One that `rises` with its noises can land on exact data.
+TimeStep time_step(Graph& graph, Dynamics dynamics, bool rises = false);
 
 }  // namespace ipf

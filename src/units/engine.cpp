@@ -19,14 +19,18 @@
 #include "expr/sparse.cpp"
 #include "expr/tape.cpp"
 
+#include "model/drift_step.cpp"
+#include "model/elimination.cpp"
 #include "model/exponential.cpp"
 #include "model/hessian.cpp"
 #include "model/landing.cpp"
 #include "model/linear_part.cpp"
 #include "model/model.cpp"
+#include "model/noise_step.cpp"
 #include "model/problem.cpp"
 #include "model/scheme.cpp"
 #include "model/stability.cpp"
+#include "model/switches.cpp"
 
 #include "path/feedback.cpp"
 #include "path/linearisation.cpp"

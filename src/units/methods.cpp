@@ -39,6 +39,7 @@
 #include "methods/smoother/moves.cpp"
 #include "methods/smoother/other_parameters.cpp"
 #include "methods/smoother/smoother.cpp"
+#include "methods/step_pilot.cpp"
 #include "methods/tracking/handover.cpp"
 #include "methods/tracking/renewal.cpp"
 #include "methods/tracking/tracker.cpp"

@@ -12,6 +12,7 @@
 #include "r_quadrature.cpp"
 #include "r_random.cpp"
 #include "r_sample.cpp"
+#include "r_steps.cpp"
 
 // It opens the namespace Rcpp, so it comes last.
 #include "RcppExports.cpp"

@@ -11,7 +11,6 @@ namespace {
 // A step back has several instructions for each triple of states.
 constexpr int kMostInLanes = 16;
 
-using Terms = std::vector<Term>;
 using TermRows = std::vector<Terms>;
 
 Term dot(const Terms& a, const Terms& b, Term sum) {

@@ -1,0 +1,25 @@
+// Solves a square system of nodes by Gaussian elimination, which keeps its zeros. There are no
+// exchanges of rows, so it is for matrices such as I - h J, whose pivots stay well above 0.
+#pragma once
+
+#include <map>
+#include <vector>
+
+#include "expr/term.h"
+
+namespace ipf {
+
+using SparseTerms = std::map<int, Term>;
+
+class Elimination {
+ public:
+  // Of the identity plus a matrix with these rows.
+  Elimination(Graph& graph, std::vector<SparseTerms> rows);
+
+  Terms solve(Terms right) const;
+
+ private:
+  std::vector<SparseTerms> rows_;  // L below the diagonal, U above it, and the pivots' reciprocals
+};
+
+}  // namespace ipf

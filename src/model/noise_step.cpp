@@ -1,0 +1,202 @@
+#include "model/noise_step.h"
+
+#include <algorithm>
+#include <map>
+
+#include "model/elimination.h"
+
+namespace ipf {
+namespace {
+
+// A node as a steady `coefficient` times a `shape`. That is a product of powers of `factors`.
+struct Factored {
+  Term coefficient, shape;
+  std::map<NodeId, double> factors{};
+};
+
+// The states that one noise moves in fixed proportions: dx = direction shape dw.
+struct Motion {
+  Factored size;
+  SparseTerms direction{};
+};
+
+class NoiseStepper {
+ public:
+  NoiseStepper(Graph& graph, const SparseNodes& diffusion, const std::vector<bool>& steady,
+               const int states, const bool rises)
+      : change(states, Term{&graph}),
+        graph_(graph),
+        steady_(steady),
+        zero_{&graph},
+        one_(zero_.number(1)),
+        root_(leaf(graph, Op::step_length).with(Op::sqrt)),
+        rises_(rises) {
+    std::map<int, std::map<NodeId, Motion>> columns;
+    NodeIds factors;
+    for (std::size_t k = 0; k < diffusion.nodes.size(); ++k) {
+      const auto [state, noise] = diffusion.positions[k];
+      const Factored size = factorise(diffusion.nodes[k]);
+      Motion& motion = columns[noise].try_emplace(size.shape.id, Motion{size}).first->second;
+      motion.direction[state] = size.coefficient;
+      for (const auto& [factor, power] : size.factors) factors.push_back(factor);
+    }
+    const SparseNodes all = jacobian(graph, factors, Op::state);
+    for (std::size_t k = 0; k < all.nodes.size(); ++k) {
+      slopes_[factors[all.positions[k].row]][all.positions[k].column] = term(all.nodes[k]);
+    }
+    for (const auto& [noise, motions] : columns) add_noise(leaf(graph, Op::noise, noise), motions);
+  }
+
+  Terms change;
+
+ private:
+  Term term(const NodeId id) const { return {&graph_, id}; }
+
+  // A guard within a root says only what the root does.
+  Factored factorise(const NodeId id, const bool in_root = false) const {
+    const Node node = graph_[id];
+    if (steady_[id]) return {term(id), one_};
+    if (node.op == Op::max && in_root && (node.a == Graph::kZero || node.b == Graph::kZero)) {
+      return factorise(std::max(node.a, node.b));
+    }
+    if (node.op == Op::neg) {
+      const Factored a = factorise(node.a);
+      return {-a.coefficient, a.shape, a.factors};
+    }
+    if (node.op == Op::mul || node.op == Op::div) {
+      Factored a = factorise(node.a, in_root);
+      const Factored b = factorise(node.b, in_root);
+      for (const auto& [factor, power] : b.factors) {
+        a.factors[factor] += node.op == Op::mul ? power : -power;
+      }
+      if (b.shape.id != one_.id) a.shape = a.shape.with(node.op, b.shape);
+      return {a.coefficient.with(node.op, b.coefficient), a.shape, a.factors};
+    }
+    const bool is_power = node.op == Op::pow && graph_.is_constant(node.b);
+    if (node.op != Op::sqrt && !is_power) return {one_, term(id), {{id, 1}}};
+    Factored within = factorise(node.a, true);
+    for (auto& [factor, power] : within.factors) power *= is_power ? graph_[node.b].value : 0.5;
+    return {one_, term(id), within.factors};
+  }
+
+  // The slope of a factor along a direction.
+  Term along(const NodeId factor, const SparseTerms& direction) {
+    Term sum = zero_;
+    for (const auto& [state, slope] : slopes_[factor]) {
+      if (direction.count(state) > 0) sum = sum + slope * direction.at(state);
+    }
+    return sum;
+  }
+
+  // A factor's value after the noises so far.
+  Term& current(const NodeId factor) { return current_.try_emplace(factor, term(factor)).first->second; }
+
+  // Where the motion changes one factor, linearly, that is multiplied by a positive number with the
+  // right moments. For a power of 1 it is lognormal, and exact. For a root it is the square of a
+  // normal (Andersen 2008), which tends to the noise's own square at 0.
+  std::optional<Term> by_ratio(const Motion& motion, const Term noise) {
+    NodeIds changed;
+    for (const auto& [factor, power] : motion.size.factors) {
+      if (!along(factor, motion.direction).is_zero()) changed.push_back(factor);
+    }
+    if (changed.size() != 1) return std::nullopt;
+    const Term value = term(changed.front()), slope = along(value.id, motion.direction);
+    const double power = motion.size.factors.at(value.id);
+    const NodeIds parts = graph_.needed_by({value.id});
+    const bool is_linear = std::all_of(parts.begin(), parts.end(), [&](const NodeId id) {
+      const Node& node = graph_[id];
+      return steady_[id] || node.op == Op::state || node.op == Op::neg || node.op == Op::add ||
+             node.op == Op::sub || (node.op == Op::mul && steady_[node.a]) ||
+             ((node.op == Op::mul || node.op == Op::div) && steady_[node.b]);
+    });
+    if (!is_linear || (power != 1 && power != 0.5)) return std::nullopt;
+    const Term shape = motion.size.shape, tiny = zero_.number(1e-200);
+    const Term spread =  // of the factor, as a share of it
+        slope * root_ * (shape.id == value.id ? one_ : shape * value / (value * value + tiny));
+    Term gain = (spread * (noise - 0.5 * spread)).with(Op::expm1);
+    if (power == 0.5) {
+      const Term lean = 0.5 * spread * (one_ + 0.375 * spread * spread).with(Op::sqrt);
+      const Term base = rises_ ? (one_ + lean * noise).with(Op::max, zero_) : one_ + lean * noise;
+      gain = base * base / (one_ + lean * lean) - one_;
+    }
+    const Term before = current(value.id);
+    current(value.id) = before + before * gain;
+    return before * gain * choose(slope, one_ / slope, zero_);
+  }
+
+  // The distance is cut short where it would take the argument of a root below 0.
+  Term within_roots(const Motion& motion, Term distance) {
+    for (const auto& [factor, power] : motion.size.factors) {
+      const Term slope = along(factor, motion.direction);
+      if (power == std::floor(power) || slope.is_zero()) continue;
+      const Term room = current(factor);
+      const Term passes = (room * (room + slope * distance)).with(Op::less, zero_);
+      distance = choose(passes, -room / slope, distance);
+    }
+    for (const auto& [factor, power] : motion.size.factors) {
+      if (power == std::floor(power)) continue;
+      current(factor) = current(factor) + along(factor, motion.direction) * distance;
+    }
+    return distance;
+  }
+
+  // Otherwise it takes Platen's differences (Kloeden and Platen 1992, section 15.1).
+  void add_noise(const Term noise, const std::map<NodeId, Motion>& motions) {
+    SparseTerms sds;
+    for (const auto& [shape, motion] : motions) {
+      for (const auto& [state, part] : motion.direction) sds[state] = part * term(shape) * root_;
+    }
+    for (const auto& [shape, motion] : motions) {
+      const auto shifted = [&, root = shape](const double sign) {
+        const auto replace = [&](const NodeId id) {
+          const Node node = graph_[id];
+          const bool is_moved = node.op == Op::state && sds.count(node.index()) > 0;
+          return is_moved ? (term(id) + sign * sds.at(node.index())).id : id;
+        };
+        return term(graph_.substitute({root}, replace).front());
+      };
+      std::optional<Term> distance = by_ratio(motion, noise);
+      if (!distance) {
+        const Term up = shifted(1), down = shifted(-1), here = term(shape);
+        const Term bent = (up + down + 2 * here) * noise + (up - down) * (noise * noise - one_);
+        distance = up.id == shape ? here * root_ * noise : within_roots(motion, 0.25 * root_ * bent);
+      }
+      for (const auto& [state, part] : motion.direction) {
+        change[state] = change[state] + part * *distance;
+      }
+    }
+  }
+
+  Graph& graph_;
+  const std::vector<bool>& steady_;
+  const Term zero_, one_, root_;  // the last of the step's length
+  const bool rises_;
+  std::map<NodeId, SparseTerms> slopes_;  // of each factor
+  std::map<NodeId, Term> current_;
+};
+
+}  // namespace
+
+NodeIds with_guarded_roots(Graph& graph, const NodeIds& nodes) {
+  NodeIds image(graph.size(), Graph::kZero), result;
+  for (const NodeId id : graph.needed_by(nodes)) {
+    const Node node = graph[id];
+    Term a{&graph, image[node.a]};
+    const Op inner = graph[a.id].op;
+    const bool is_root = node.op == Op::sqrt || node.op == Op::pow;
+    if (is_root && graph.varies(a.id) && inner != Op::max && inner != Op::abs && inner != Op::exp) {
+      const Term power{&graph, image[node.b]}, guarded = a.with(Op::max, {&graph});
+      a = node.op == Op::sqrt ? guarded : choose(power - power.with(Op::floor), guarded, a);
+    }
+    image[id] = arity(node.op) == 0 ? id : graph.make(node.op, a.id, image[node.b], image[node.c]);
+  }
+  for (const NodeId id : nodes) result.push_back(image[id]);
+  return result;
+}
+
+Terms noise_step(Graph& graph, const SparseNodes& diffusion, const std::vector<bool>& steady,
+                 const int states, const bool rises) {
+  return NoiseStepper(graph, diffusion, steady, states, rises).change;
+}
+
+}  // namespace ipf
