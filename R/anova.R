@@ -20,7 +20,7 @@
 #' @examples
 #' model <- sde_model(
 #'   dx ~ trend * dt + sd_x * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),
-#'   params = c(trend = 0, sd_x = 50), step = 1
+#'   params = c(trend = 0, sd_x = 50)
 #' )
 #' level <- fit_sde(model, Nile, c(sd_x = 50), lower = 0, filter = "kalman")
 #' sloped <- fit_sde(model, Nile, c(sd_x = 50, trend = 0), lower = c(sd_x = 0), filter = "kalman")

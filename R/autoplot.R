@@ -16,7 +16,7 @@
 #' @inheritParams plot.implicitpf_filter
 #' @return A `ggplot` object.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)
 #' ggplot2::autoplot(forecast) + ggplot2::theme_minimal()
 #' @importFrom rlang .data

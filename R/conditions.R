@@ -39,7 +39,7 @@
 #'
 #' @examples
 #' tryCatch(
-#'   sde_model(dx ~ -rat * x * dt + dw, y ~ normal(x, 1), x ~ 0, params = c(rate = 1), step = 1),
+#'   sde_model(dx ~ -rat * x * dt + dw, y ~ normal(x, 1), x ~ 0, params = c(rate = 1)),
 #'   implicitpf_error_model = function(error) cat(conditionMessage(error))
 #' )
 #' @name implicitpf_conditions

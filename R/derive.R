@@ -23,7 +23,7 @@
 #' @examples
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
-#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#'   params = c(sd_x = 50, sd_y = 100)
 #' )
 #' fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0, filter = "kalman")
 #' derive(fit, variance = sd_x^2, signal_to_noise = variance / sd_y^2)

@@ -33,7 +33,7 @@
 #'   `lean`, how one-sided the residuals have been (see `vignette("default-filter")`). Its
 #'   other columns describe its forward pass, and only the sum of its `log_lik` is meaningful.
 #' @examples
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' head(diagnostics(implicit_filter(model, Nile, seed = 1)))
 #' @export
 diagnostics <- function(fit, ...) UseMethod("diagnostics")

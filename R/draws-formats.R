@@ -15,7 +15,7 @@
 #' @examplesIf requireNamespace("coda", quietly = TRUE)
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),
-#'   params = c(sd_x = 50), step = 1
+#'   params = c(sd_x = 50)
 #' )
 #' draws <- sample_posterior(
 #'   model, Nile, start = c(sd_x = 50), log_prior = function(params) -params[[1]] / 100,

@@ -3,7 +3,7 @@
 #' The paper's two models, and the two chaotic systems on which filters are usually compared. Each
 #' is one call of [sde_model()], and printing it shows its formulas. All start at time 0, and
 #' observe states directly with Gaussian errors. As in the paper, `sigma`, `q` and `s` are
-#' **variances**.
+#' **variances**. Each takes Euler's steps, as the paper does, unless `step` is `NULL`.
 #'
 #' * `double_well_model()` is the paper's first example: a particle `x` in the potential
 #'   \eqn{2.5 (x^2 - 0.5)^2}, observed as `y`. It starts at 0, on the ridge between the wells.

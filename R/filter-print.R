@@ -9,7 +9,7 @@
 #'   `logLik()` gives the log-likelihood as a [logLik] object, whose degrees of freedom are the
 #'   number of the model's parameters. [log_likelihood()] also gives its Monte Carlo error.
 #' @examples
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' fit <- implicit_filter(model, Nile, seed = 1)
 #' summary(fit)
 #' logLik(fit)

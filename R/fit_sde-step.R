@@ -81,7 +81,9 @@ settle_steps <- function(best, search) {
       best$step_bias <- step_bias(best)
       excess <- step_excess(best)
       if (is_fixed || excess <= 1) break
-      if (round > 1) problem$settings$fineness <- (problem$settings$fineness %||% 1) * 2 * min(excess, 8)
+      if (round > 1) {
+        problem$settings$fineness <- (problem$settings$fineness %||% 1) * 2 * min(excess, 8)
+      }
       suited <- with_steps_at(problem, values)
     }
     search[c("problem", "starts")] <- list(suited, best$starts)
@@ -92,11 +94,14 @@ settle_steps <- function(best, search) {
   best
 }
 
-# Halving the steps takes away three quarters of their error. A filter's noise is no error of theirs.
+# Halving the steps takes away three quarters of their error. A filter's noise is no error of
+# theirs.
 step_excess <- function(search) {
   noise <- if (search$likelihood$name == "filter") 6 * search$optimum$noise else 0
   rows <- max(length(search$problem$data$clock), 200)
-  errors <- 4 / 3 * c(max(abs(search$step_bias), 0, na.rm = TRUE), abs(attr(search$step_bias, "change") %||% 0))
+  errors <- 4 / 3 * c(
+    max(abs(search$step_bias), 0, na.rm = TRUE), abs(attr(search$step_bias, "change") %||% 0)
+  )
   max((errors - noise) / (tuning$step_error * c(1, rows / 100)), 0, na.rm = TRUE)
 }
 

@@ -30,6 +30,9 @@
 #' the last stage. `filter = "laplace"` climbs the approximation alone (see [log_likelihood()]), so
 #' its estimates are approximate, and it may put the sd of a random effect at 0 in error.
 #'
+#' For a model without a `step`, the steps are chosen at `start`. If they matter at the maximum,
+#' they are chosen again there, and the search goes on.
+#'
 #' @section Bounds and intervals:
 #' A parameter with one bound is estimated through the log of its distance from it, and one with two
 #' through a logit, so the model is never run outside them. Give `lower = 0` for variances, sds and
@@ -80,7 +83,7 @@
 #'   dynamics = list(dlevel ~ sqrt(q) * dw),
 #'   observations = list(flow ~ normal(level, sqrt(s))),
 #'   initial = list(level ~ normal(1000, 500)),
-#'   params = c(q = 5000, s = 5000), step = 1
+#'   params = c(q = 5000, s = 5000)
 #' )
 #' fit <- fit_sde(model, Nile, start = c(q = 5000, s = 5000), lower = 0, seed = 1)
 #' summary(fit)
@@ -124,9 +127,10 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior =
     parameters = new_parameters(start, space, prior_function(prior, space)), starts = 1L,
     iterations = max_iterations, monitor = monitor
   )
-  tryCatch(finish_fit(find_peaks(search, n_starts), search, level), interrupt = function(condition) {
-    interrupted_fit(search, level)
-  })
+  tryCatch(
+    finish_fit(find_peaks(search, n_starts), search, level),
+    interrupt = function(condition) interrupted_fit(search, level)
+  )
 }
 
 # What a fit that goes on from `fit` takes from it, unless the call says otherwise. Estimates that

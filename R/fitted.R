@@ -19,7 +19,7 @@
 #' @examples
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),
-#'   params = c(sd_x = 50), step = 1
+#'   params = c(sd_x = 50)
 #' )
 #' fit <- fit_sde(model, Nile, start = c(sd_x = 50), lower = 0, filter = "kalman")
 #' head(fitted(fit))

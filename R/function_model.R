@@ -76,7 +76,7 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
   plain <- check_model(new_model(fields))
   probe <- probe_points(bind_model(plain), plain)
   fields[c("dynamics", "observations")] <- function_formulas(states, find_series(observe, probe))
-  fields <- c(fields, list(reset = reset, scheme = scheme %||% "euler", functions = functions))
+  fields[c("reset", "scheme", "functions")] <- list(reset, scheme %||% "euler", functions)
   new_model(fields, function(compiled) lapply(compiled$functions, try_function, probe))
 }
 

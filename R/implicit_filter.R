@@ -100,7 +100,7 @@
 #'   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
 #'   observations = list(y ~ normal(x, sqrt(s))),
 #'   initial = list(x ~ 0),
-#'   params = c(sigma = 0.1, s = 0.025), step = 0.01, t0 = 0
+#'   params = c(sigma = 0.1, s = 0.025), t0 = 0
 #' )
 #' data <- simulate(model, times = 1:100 / 100, seed = 1)
 #' fit <- implicit_filter(model, data, seed = 1)

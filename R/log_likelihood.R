@@ -47,7 +47,7 @@
 #'   dynamics = list(dx ~ rate * (mu - x) * dt + sd_x * dw),
 #'   observations = list(count ~ poisson(exp(x))),
 #'   initial = list(x ~ normal(mu, 0.4)),
-#'   params = c(rate = 0.15, mu = 1.05, sd_x = 0.2), step = 1
+#'   params = c(rate = 0.15, mu = 1.05, sd_x = 0.2)
 #' )
 #' log_likelihood(model, discoveries, replicates = 5, seed = 1)
 #'
@@ -72,6 +72,11 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   if (!has_particles) seed <- seed %||% 0
   settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   if (!has_particles) replicates <- 1L
+  # Without any noise, all the particles are one path.
+  if (has_particles && core_facts(core_of(model$compiled))$most_noises == 0) {
+    settings$method <- "sir"
+    settings$n_particles <- min(settings$n_particles, tuning$particles[["least"]])
+  }
   count <- as.double(length(points)) * replicates
   check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
   report <- progress_reporter(progress, "Estimating the likelihood")
@@ -82,6 +87,7 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
     report = report
   )
   if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
+  if (length(points) == 1) check_landings(runs, model, data, settings)
   warn_of_runs(runs, model, data, settings, replicates)
   log_lik <- se <- min_ess <- numeric(length(points))
   for (i in seq_along(points)) {
@@ -101,6 +107,18 @@ likelihood_run <- function(index, model, points, replicates, data, settings, rep
   report <- part_of(report, index, length(points) * replicates)
   reports <- run_subjects(likelihood_entry(settings), task, settings, report)$reports
   if (replicates == 1) check_variance(reports, task, data, settings) else reports
+}
+
+# Where no particle can be landed on an exact datum, the likelihood is unknown and not 0.
+check_landings <- function(runs, model, data, settings) {
+  is_unlanded <- function(run) {
+    failure <- run$first_failure
+    has_stopped(run) && identical(failure$step_kind, step_kinds[["landing"]]) &&
+      failure$cause != "observation" && failure$formula > length(model$compiled$initial)
+  }
+  if (all(vapply(runs, is_unlanded, NA))) {
+    fail("stopped", describe_stop(runs[[1]], model, data, settings))
+  }
 }
 
 likelihood_entry <- function(settings) {

@@ -24,6 +24,9 @@ maximise_smooth <- function(objective, point, curvature, limits) {
       return(new_optimum(objective, point, value, "stalled"))
     }
     newton <- damped_steps(local, tuning$dampings[1])
+    if (!is.finite(newton$gain)) {
+      return(new_optimum(objective, point, value, "stalled"))
+    }
     is_done <- newton$gain < max(limits$tolerance * size, negligible_gain(objective, local))
     if (is_done && !limits$measures) {
       if (!limits$leads) local$value <- local$value + newton$gain
@@ -50,7 +53,9 @@ negligible_gain <- function(objective, local) {
   }
   shape <- correlation_shape(local)
   sds <- (shape$scales * local$widths)[objective$bounded]
-  variances <- drop(shape$vectors^2 %*% (1 / abs(shape$values)))[objective$bounded] * sds^2
+  variances <- drop(
+    shape$vectors^2 %*% (1 / pmax(abs(shape$values), 1e-12))
+  )[objective$bounded] * sds^2
   slope <- tuning$accepted_error * min(sds, Inf) / max(variances, 0)
   max(likelihood$error, min(each * length(local$point), slope^2 / 2))
 }

@@ -39,7 +39,7 @@ restarting <- function(well) {
   sde_model(
     dx ~ ifelse((t + 0.005) %% 1 < 0.01, -x / 0.01, -10 * x * (x^2 - 0.5)) * dt + sqrt(sigma) * dw,
     well$observations, well$initial,
-    params = well$params, step = well$step, t0 = 0
+    params = well$params, step = well$step, scheme = "discrete", t0 = 0
   )
 }
 

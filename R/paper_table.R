@@ -1,7 +1,7 @@
 #' Recompute a table of the paper
 #'
 #' Runs the experiment behind one of the paper's six tables, and sets the result beside the printed
-#' values. Where the print has a slip, the corrected method is run.
+#' values. Where the print has a slip, the corrected method is run. Every model takes Euler's steps.
 #' `vignette("reproducing-the-paper", package = "implicitpf")` explains each difference.
 #'
 #' Printed values stand only in the columns whose names begin with `paper_`, and are for the paper's

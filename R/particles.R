@@ -10,7 +10,7 @@
 #'
 #'   For a forecast it gives the paths behind it, with equal weights and a column for each variable.
 #' @examples
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' cloud <- particles(implicit_filter(model, Nile, seed = 1))
 #' sum(cloud$weight[cloud$x < 800]) # the probability that the last level is below 800
 #' @export

@@ -13,7 +13,7 @@
 #' @param variables A character vector of the observations to show. `NULL` shows the first three.
 #' @return `x`, invisibly.
 #' @examples
-#' too_stiff <- sde_model(dx ~ 2 * dw, flow ~ normal(x, 80), x ~ normal(1000, 500), step = 1)
+#' too_stiff <- sde_model(dx ~ 2 * dw, flow ~ normal(x, 80), x ~ normal(1000, 500))
 #' plot(residuals(kalman_filter(too_stiff, Nile)))
 #' @export
 plot.implicitpf_residuals <- function(x, ..., variables = NULL) {

@@ -27,7 +27,7 @@
 #'   one in `x` is shown, and for `NULL` the last.
 #' @return `x`, invisibly.
 #' @examples
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' fit <- implicit_filter(model, Nile, seed = 1)
 #' plot(fit)
 #' plot(predict(fit, 1971:1980), xlim = c(1940, 1980))

@@ -17,7 +17,7 @@
 #' @examples
 #' model <- sde_model(
 #'   dx ~ trend * dt + 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),
-#'   params = c(trend = 0), step = 1
+#'   params = c(trend = 0)
 #' )
 #' fit <- fit_sde(model, Nile, start = c(trend = 0), filter = "kalman")
 #' predict(fit, 2020)

@@ -32,7 +32,9 @@ forecast_moments <- function(model, data, starts, settings, report) {
   summaries[ahead] <- asplit(table[, seq_along(nodes), , drop = FALSE], 3)
   rows <- forecast_rows(data, starts[[1]])
   failed <- rows[vapply(summaries[rows], anyNA, NA)]
-  if (length(failed) > 0) caution("failures", describe_kalman_stop(show_rows(data, failed[1])))
+  if (length(failed) > 0) {
+    caution("failures", describe_kalman_stop(show_rows(data, failed[1]), model))
+  }
   if (length(failed) == 0) warn_of_instability(reports$unstable, model, data)
   summaries
 }

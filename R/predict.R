@@ -34,7 +34,7 @@
 #'   Its [plot()][plot.implicitpf_filter] continues the fit's. [particles()] gives its whole paths.
 #'   Subsetting it gives a plain data frame.
 #' @examples
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)
 #' head(forecast)
 #' plot(forecast)

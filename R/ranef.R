@@ -11,7 +11,7 @@
 #' @examples
 #' model <- sde_model(
 #'   dx ~ growth * dt + dw, height ~ normal(x, 1), x ~ normal(0, 3),
-#'   random = growth ~ normal(2.5, 0.5), step = 1, t0 = 0
+#'   random = growth ~ normal(2.5, 0.5), t0 = 0
 #' )
 #' head(ranef(implicit_smoother(model, Loblolly, time = "age", id = "Seed", seed = 1)))
 #' @importFrom nlme ranef

@@ -18,7 +18,7 @@
 #'   missing, and the columns `time`, `variable` and `residual`, after any id. It has a
 #'   [plot()][plot.implicitpf_residuals]. Subsetting it gives a plain data frame.
 #' @examples
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' errors <- residuals(implicit_filter(model, Nile, seed = 1))
 #' sd(errors$residual)
 #' plot(errors)

@@ -33,7 +33,8 @@ describe_failure <- function(failure, model, data) {
     formula <- model$observations[[compiled$owners$observations[series]]]
     return(verbatim(c(
       x = sprintf("No single noise landed on `%s` at time %s.", show_code(formula), time),
-      i = "The value must rise or fall steadily with the last step's noise. Try a smaller `step`."
+      i = "It may have two solutions, or none. The value must rise or fall steadily with the last
+           step's noise, as it may at a smaller `step`."
     )))
   }
   state <- carried_names(compiled)[failure$formula]
@@ -73,14 +74,14 @@ describe_stop <- function(reports, model, data, settings) {
     return(verbatim(sprintf("No path from %s on gives the data a density above 0.", place)))
   }
   if (!method_of(settings)$particles) {
-    return(describe_kalman_stop(place))
+    return(describe_kalman_stop(place, model))
   }
   c(
     verbatim(sprintf("Every particle has weight 0 at %s.", place)),
     if (!is.null(reports$first_failure)) describe_failure(reports$first_failure, model, data),
     i = if (reports$columns$failures[stops[1]] == 0) {
-      "The data there have density 0 for them all. Check that row and the parameters; if the steps
-       have blown up, try a smaller {.arg step} or another {.arg scheme}."
+      "The data there have density 0 for them all. Check that row and the parameters, and that
+       the steps have not blown up."
     },
     i = if (length(model$compiled$seen$exact_series) > 0) {
       "An {.fn exact} value must match a start that is fixed, and noise must reach any other."
@@ -88,11 +89,12 @@ describe_stop <- function(reports, model, data, settings) {
   )
 }
 
-describe_kalman_stop <- function(place) {
+describe_kalman_stop <- function(place, model) {
   c(
     verbatim(sprintf("The Kalman filter broke down at %s.", place)),
     i = "Its mean left a formula's domain, an sd was not positive, or the steps blew up.",
-    i = "Try a smaller {.arg step}, another {.arg scheme}, or {.fn implicit_filter}."
+    i = if (!model$scheme %in% c("auto", "discrete")) step_advice(model),
+    i = "{.fn implicit_filter} bears more."
   )
 }
 

@@ -53,7 +53,7 @@
 #' @examples
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
-#'   params = c(sd_x = 50, sd_y = 100), step = 1
+#'   params = c(sd_x = 50, sd_y = 100)
 #' )
 #' draws <- sample_posterior(
 #'   model, Nile, start = c(sd_x = 50, sd_y = 100),

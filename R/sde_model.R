@@ -1,7 +1,7 @@
 #' Write a stochastic differential equation and its observations as formulas
 #'
 #' Nothing is compiled and no derivative is written by hand: the package derives what it needs
-#' from the formulas. The model is the equations as their `scheme` discretises them.
+#' from the formulas. Without a `step`, it also chooses how to step them in time.
 #'
 #' @section Dynamics:
 #' There is one Ito equation for each state, `d<state> ~ ...`. It is linear in `dt` and in the
@@ -9,8 +9,24 @@
 #' noise, so equations may share a noise, have several, or have none. A bare `dw` may stand in one
 #' equation only. Coefficients may depend on states, parameters, covariates and the time `t`.
 #'
+#' @section Time:
+#' With no `step`, the package aims for the SDE's own log-likelihood to within about 0.1 for each
+#' hundred rows, and its estimates to within 0.1 standard errors. `print()` of a result says what it
+#' chose.
+#'
+#' * Linear dynamics take one exact step from each row to the next.
+#' * Other models take steps of weak order 2, or of order 1 where some noises change the size of
+#'   others. With up to 12 coupled states they are implicit, so a stiff drift needs few.
+#' * A pilot run chooses the steps, from the rows up to each. All the particles share them, so a
+#'   sharp event whose time differs among them needs short steps throughout: give a `step`, with
+#'   `scheme = "auto"`, as an upper limit. [fit_sde()] checks the steps at its maximum.
+#'
+#' A `step` alone is Euler's scheme, and the model is then the equations as that steps them. There
+#' is a warning where its steps are unstable, or bias a fit.
+#'
 #' | `scheme` | One step |
 #' |---|---|
+#' | `"auto"` | As above. |
 #' | `"euler"` | The drift and the noise's coefficients are taken at the start of the step. |
 #' | `"discrete"` | The same, but the step is the model, so nothing checks its size. |
 #' | `"rk4"` | The classical Runge-Kutta step of the drift, plus Euler's noise. |
@@ -19,13 +35,16 @@
 #' With `"discrete"` and `step = 1`, `dx ~ (g(x) - x) * dt + a * dw` is the model `x' = g(x) + a e`.
 #' Each gap must then be a whole number of steps, to within 1% of a step.
 #'
-#' For `"exponential"` a term is linear if it is one state times parameters, constants and random
-#' effects. The other terms keep their states and their `t` from the start of the step, as do the
-#' noise's coefficients. So it is exact for a linear model at any step, and stable on a stiff one.
-#' Its linear terms can couple up to 512 states, or 12 if they have a random effect.
+#' For `"exponential"` a term is linear if it is one state times anything free of the states. The
+#' other terms keep their states from the start of the step. Linear terms can couple up to 512
+#' states, or 12 if their rates have a random effect, a covariate or `t`.
 #'
-#' There is a warning where steps make a stable model unstable, and [fit_sde()] measures how much
-#' the step matters to its estimates.
+#' Under every scheme but `"discrete"`:
+#'
+#' * A comparison such as `t > 12` or `t %% 7 < 5` switches when it should. If it holds a parameter
+#'   or a random effect, the step in which it switches weights the two sides by their shares.
+#' * A root in the noise, as in `sqrt(v) * dw`, needs no guard: it is 0 where its argument is below
+#'   that. Under `"auto"` the noise does not take `v` there. Under the others `v` may dip below 0.
 #'
 #' @section Observations:
 #' Each formula is `<column> ~ family(...)`. The families are notation, not R functions. Their
@@ -74,10 +93,6 @@
 #' * The state that is reported is the one that the last observation saw, or without any, the state
 #'   before the events.
 #'
-#' **Do not write a switch or a pulse with `ifelse(t > ...)`.** Steps look at `t` only where they
-#' begin, so they shift a switch, and miss or stretch a short pulse. Write a lockdown or an infusion
-#' as a `"constant"` covariate, and an injection as an event: see the examples.
-#'
 #' @section Indices:
 #' With `index = list(i = 1:100)`, a formula with `dx[i]`, `y[i]` or `x[i]` on the left stands for
 #' one for each value. The states and columns are called `x1`, `x2` and so on, or `x3_4` with two
@@ -98,8 +113,7 @@
 #' error: nothing is read from the workspace.
 #'
 #' A branch that `ifelse()`, `pmin()` or `pmax()` does not select affects neither the value nor its
-#' derivatives, so `sqrt(pmax(v, 0))` guards a square-root diffusion. The package never clamps a
-#' state itself.
+#' derivatives, so `log(pmax(x, 1e-9))` is a sound guard.
 #'
 #' All of a model's names share one namespace. These are reserved: `t`, `dt`, the noises,
 #' `d<state>`, states such as `w` whose differential would be a noise, any that begins with a dot,
@@ -112,8 +126,8 @@
 #'   `c(x, v) ~ mvnormal(mean, cov)` gives several states. They may use parameters, covariates,
 #'   random effects and other states, as in `S ~ N - I`.
 #' @param ... Must be empty. The arguments after it need their full names.
-#' @param step A positive number, the longest step. The gap between two rows of the data is
-#'   cut into the fewest equal steps no longer than this.
+#' @param step A positive number, the longest step, or `NULL` to leave it to the package. Under a
+#'   named scheme, each gap in the data is cut into the fewest equal steps no longer than this.
 #' @param params A named numeric vector or list, or `NULL`: the parameters' values.
 #' @param t0 A number, `Date` or `POSIXct`, like the data's times: when `initial` holds. `NULL` is
 #'   the first time in the data.
@@ -128,7 +142,7 @@
 #'   `"month"`, `"quarter"` and `"year"` (365.25 days): the unit of `t` and `step`. With dates, `t`
 #'   counts from 1970-01-01. `Date`s are in days by default, and date-times need a unit. Months and
 #'   quarters follow the calendar: see [implicitpf_input].
-#' @param scheme A string: `"euler"`, `"discrete"`, `"rk4"` or `"exponential"`.
+#' @param scheme A string: `"auto"`, `"euler"`, `"discrete"`, `"rk4"` or `"exponential"`.
 #' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose`, or a
 #'   list of them, under the name of the column that holds its amount.
 #' @param random A list of formulas such as `k ~ lognormal(log_k, sd_k)`, or `NULL`: effects that
@@ -144,14 +158,14 @@
 #'   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
 #'   observations = list(y ~ normal(x, sqrt(s))),
 #'   initial = list(x ~ 0),
-#'   params = c(sigma = 0.1, s = 0.025), step = 0.01, t0 = 0
+#'   params = c(sigma = 0.1, s = 0.025), t0 = 0
 #' )
 #' double_well
 #'
 #' # An infusion of 100 in 30 seconds is a constant covariate, and an injection is an event.
 #' dosed <- sde_model(
 #'   dA ~ rate * dt, y ~ normal(A, 1), A ~ 0,
-#'   covariates = c(rate = "constant"), events = list(dose = A ~ A + dose), step = 0.1, t0 = 0
+#'   covariates = c(rate = "constant"), events = list(dose = A ~ A + dose), t0 = 0
 #' )
 #' plan <- data.frame(time = c(12, 12 + 1 / 120, 18), rate = c(12000, 0, 0), dose = c(0, 0, 50))
 #' simulate(dosed, times = c(15, 24), data = rbind(c(0, 0, 0), plan), seed = 1)
@@ -159,7 +173,7 @@
 #' # A ring of counts.
 #' sde_model(
 #'   dx[i] ~ (x[i + 1] - x[i]) * dt + dw[i], y[i] ~ poisson(exp(x[i])), x[i] ~ normal(0, 1),
-#'   index = list(i = 1:50), periodic = "i", step = 0.1
+#'   index = list(i = 1:50), periodic = "i"
 #' )
 #' @export
 sde_model <- function(dynamics, observations, initial, ..., step = NULL, params = NULL, t0 = NULL,

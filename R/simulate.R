@@ -19,7 +19,7 @@
 #' model <- sde_model(
 #'   dynamics = list(dx ~ v * dt, dv ~ (-x - 0.3 * v) * dt + 0.7 * dw),
 #'   observations = list(position ~ normal(x, 0.2)),
-#'   initial = list(x ~ 0, v ~ 1), step = 0.1, t0 = 0
+#'   initial = list(x ~ 0, v ~ 1), t0 = 0
 #' )
 #' simulate(model, nsim = 2, times = 1:3, seed = 1)
 #' @importFrom stats simulate

@@ -54,7 +54,9 @@ panels_between_switches <- function(segments, levels, model) {
   from <- c(panels$start, found$time)[sorted]
   to <- ifelse(duplicated(span, fromLast = TRUE), c(from[-1], NA), ends[span])
   count <- count_steps(from, to, model)
-  list(segment = panels$segment[span], count = count, start = from, step_length = (to - from) / count)
+  list(
+    segment = panels$segment[span], count = count, start = from, step_length = (to - from) / count
+  )
 }
 
 # A schedule with these segments. Large linear blocks need a table of the distinct `lengths`.

@@ -14,7 +14,7 @@
 #' @inheritParams implicit_filter
 #' @return The fit, over the old rows and the new.
 #' @examples
-#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+#' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' fit <- implicit_filter(model, window(Nile, end = 1960), seed = 1)
 #' fit <- update(fit, window(Nile, start = 1961))
 #' identical(fit, implicit_filter(model, Nile, seed = 1))

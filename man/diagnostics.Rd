@@ -51,6 +51,6 @@ other columns describe its forward pass, and only the sum of its \code{log_lik} 
 How a filter fared at each time
 }
 \examples{
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 head(diagnostics(implicit_filter(model, Nile, seed = 1)))
 }

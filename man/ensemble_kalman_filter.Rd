@@ -111,14 +111,14 @@ see \code{vignette("twin-experiments")}.
 }
 
 \examples{
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 summary(ensemble_kalman_filter(model, Nile, seed = 1))
 summary(kalman_filter(model, Nile))
 
 ring <- sde_model(
   dx[i] ~ ((x[i + 1] - x[i - 2]) * x[i - 1] - x[i] + 8) * dt,
   y[i] ~ normal(x[i], 1), x[i] ~ normal(2, 1),
-  index = list(i = 1:100), periodic = "i", scheme = "rk4", step = 0.05
+  index = list(i = 1:100), periodic = "i"
 )
 data <- simulate(ring, times = 0:100 / 20, seed = 1)
 plot(ensemble_kalman_filter(ring, data, 10, localise = 4, inflation = 1.04, seed = 1))

@@ -136,6 +136,9 @@ from the products of the rows' scores, and rely more on the model being right.
 A \code{\link[=function_model]{function_model()}}, a named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only
 the last stage. \code{filter = "laplace"} climbs the approximation alone (see \code{\link[=log_likelihood]{log_likelihood()}}), so
 its estimates are approximate, and it may put the sd of a random effect at 0 in error.
+
+For a model without a \code{step}, the steps are chosen at \code{start}. If they matter at the maximum,
+they are chosen again there, and the search goes on.
 }
 
 \section{Bounds and intervals}{
@@ -171,7 +174,7 @@ model <- sde_model(
   dynamics = list(dlevel ~ sqrt(q) * dw),
   observations = list(flow ~ normal(level, sqrt(s))),
   initial = list(level ~ normal(1000, 500)),
-  params = c(q = 5000, s = 5000), step = 1
+  params = c(q = 5000, s = 5000)
 )
 fit <- fit_sde(model, Nile, start = c(q = 5000, s = 5000), lower = 0, seed = 1)
 summary(fit)

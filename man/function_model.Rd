@@ -37,8 +37,8 @@ after the data's.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{step}{A positive number, the longest step. The gap between two rows of the data is
-cut into the fewest equal steps no longer than this.}
+\item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
+named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
 
 \item{params}{A named numeric vector or list, or \code{NULL}: the parameters' values.}
 

@@ -144,7 +144,7 @@ Either way, a step to where the model is invalid or the filter stops is halved u
 \examples{
 model <- sde_model(
   dx ~ sqrt(sigma) * dw, y ~ normal(x, sqrt(s)), x ~ 0,
-  params = c(sigma = 0.01, s = 1e-4), step = 0.01, t0 = 0
+  params = c(sigma = 0.01, s = 1e-4), t0 = 0
 )
 data <- simulate(model, times = 1:1000 / 100, seed = 1)
 trace <- identify_params(model, data, start = c(sigma = 0.1), seed = 1)

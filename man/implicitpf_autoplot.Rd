@@ -75,7 +75,7 @@ Methods for \code{ggplot2::autoplot()}. Each gives a plot that layers and themes
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) withAutoprint(\{ # examplesIf}
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)
 ggplot2::autoplot(forecast) + ggplot2::theme_minimal()
 \dontshow{\}) # examplesIf}

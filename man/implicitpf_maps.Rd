@@ -86,7 +86,7 @@ dynamics alone and is counted, and \code{\link[=implicit_sample]{implicit_sample
 }
 
 \examples{
-model <- sde_model(dx ~ sqrt(0.1) * dw, y ~ normal(x^3, sqrt(0.1)), x ~ 0, step = 1, t0 = 0)
+model <- sde_model(dx ~ sqrt(0.1) * dw, y ~ normal(x^3, sqrt(0.1)), x ~ 0, t0 = 0)
 data <- data.frame(time = 1, y = 0.6)
 
 # Algorithm A converges here, but is not one-to-one. The mean should be 0.144.

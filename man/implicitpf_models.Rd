@@ -63,8 +63,8 @@ which the noise tips the system into chaos in about one unit of time.}
 
 \item{start_sd}{A number, at least 0: the sd of independent Gaussian uncertainty about \code{start}.}
 
-\item{step}{A positive number, the longest step. The gap between two rows of the data is
-cut into the fewest equal steps no longer than this.}
+\item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
+named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
 
 \item{r, forcing}{A number, how hard the system is driven. The defaults are chaotic.}
 
@@ -79,7 +79,7 @@ A model, as from \code{\link[=sde_model]{sde_model()}}.
 The paper's two models, and the two chaotic systems on which filters are usually compared. Each
 is one call of \code{\link[=sde_model]{sde_model()}}, and printing it shows its formulas. All start at time 0, and
 observe states directly with Gaussian errors. As in the paper, \code{sigma}, \code{q} and \code{s} are
-\strong{variances}.
+\strong{variances}. Each takes Euler's steps, as the paper does, unless \code{step} is \code{NULL}.
 }
 \details{
 \itemize{

@@ -89,7 +89,7 @@ generics. They give tibbles.
 \dontshow{if (requireNamespace("broom", quietly = TRUE)) withAutoprint(\{ # examplesIf}
 model <- sde_model(
   dx ~ sd_x * dw, flow ~ normal(x, sd_y), x ~ normal(1000, 500),
-  params = c(sd_x = 50, sd_y = 100), step = 1
+  params = c(sd_x = 50, sd_y = 100)
 )
 fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0, filter = "kalman")
 broom::tidy(fit, conf.int = TRUE)

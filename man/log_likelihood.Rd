@@ -120,7 +120,7 @@ model <- sde_model(
   dynamics = list(dx ~ rate * (mu - x) * dt + sd_x * dw),
   observations = list(count ~ poisson(exp(x))),
   initial = list(x ~ normal(mu, 0.4)),
-  params = c(rate = 0.15, mu = 1.05, sd_x = 0.2), step = 1
+  params = c(rate = 0.15, mu = 1.05, sd_x = 0.2)
 )
 log_likelihood(model, discoveries, replicates = 5, seed = 1)
 

@@ -41,7 +41,7 @@ A data frame, with the columns that the sections below describe.
 }
 \description{
 Runs the experiment behind one of the paper's six tables, and sets the result beside the printed
-values. Where the print has a slip, the corrected method is run.
+values. Where the print has a slip, the corrected method is run. Every model takes Euler's steps.
 \code{vignette("reproducing-the-paper", package = "implicitpf")} explains each difference.
 }
 \details{

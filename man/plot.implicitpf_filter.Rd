@@ -47,7 +47,7 @@ its new data should fall, and open circles are any such data. It has no map, so 
 such as \code{"x3"} as \code{variables}.
 }
 \examples{
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 fit <- implicit_filter(model, Nile, seed = 1)
 plot(fit)
 plot(predict(fit, 1971:1980), xlim = c(1940, 1980))

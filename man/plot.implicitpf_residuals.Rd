@@ -29,6 +29,6 @@ lacks.
 }
 }
 \examples{
-too_stiff <- sde_model(dx ~ 2 * dw, flow ~ normal(x, 80), x ~ normal(1000, 500), step = 1)
+too_stiff <- sde_model(dx ~ 2 * dw, flow ~ normal(x, 80), x ~ normal(1000, 500))
 plot(residuals(kalman_filter(too_stiff, Nile)))
 }

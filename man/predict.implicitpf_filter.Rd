@@ -81,7 +81,7 @@ would be recorded, so never past its limit: name a state or a definition to see 
 A subject that the fit does not know starts afresh, with new random effects.
 }
 \examples{
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)
 head(forecast)
 plot(forecast)

@@ -27,7 +27,7 @@ are held fixed, unless you set \code{uncertainty = TRUE}. The generic is nlme's.
 \examples{
 model <- sde_model(
   dx ~ growth * dt + dw, height ~ normal(x, 1), x ~ normal(0, 3),
-  random = growth ~ normal(2.5, 0.5), step = 1, t0 = 0
+  random = growth ~ normal(2.5, 0.5), t0 = 0
 )
 head(ranef(implicit_smoother(model, Loblolly, time = "age", id = "Seed", seed = 1)))
 }

@@ -40,7 +40,7 @@ The filter is run again to get its forecasts. A smoother's residuals are those o
 reach, a normal approximation takes over: a residual beyond 3 is large, but its size is rough.
 }
 \examples{
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 errors <- residuals(implicit_filter(model, Nile, seed = 1))
 sd(errors$residual)
 plot(errors)

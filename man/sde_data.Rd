@@ -65,7 +65,7 @@ kept for \link[=update.implicitpf_filter]{update()}.
 model <- sde_model(
   dx ~ (rate - 0.3 * x) * dt + 0.4 * dw, y ~ normal(x, 0.3), x ~ 0,
   covariates = c(rate = "constant"), events = list(amount = x ~ x + amount),
-  step = 0.25, t0 = 0
+  t0 = 0
 )
 data <- sde_data(
   data.frame(time = c(2, 4, 8, 12), y = c(4.1, 2.5, 3.2, 5.9)),

@@ -9,14 +9,14 @@ sde_model(
   observations,
   initial,
   ...,
-  step,
+  step = NULL,
   params = NULL,
   t0 = NULL,
   covariates = NULL,
   definitions = NULL,
   reset = NULL,
   time_unit = NULL,
-  scheme = "euler",
+  scheme = if (is.null(step)) "auto" else "euler",
   events = NULL,
   random = NULL,
   index = NULL,
@@ -34,8 +34,8 @@ random effects and other states, as in \code{S ~ N - I}.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{step}{A positive number, the longest step. The gap between two rows of the data is
-cut into the fewest equal steps no longer than this.}
+\item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
+named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
 
 \item{params}{A named numeric vector or list, or \code{NULL}: the parameters' values.}
 
@@ -57,7 +57,7 @@ which \code{cases} is observed. Set \code{t0} to where the first sum begins.}
 counts from 1970-01-01. \code{Date}s are in days by default, and date-times need a unit. Months and
 quarters follow the calendar: see \link{implicitpf_input}.}
 
-\item{scheme}{A string: \code{"euler"}, \code{"discrete"}, \code{"rk4"} or \code{"exponential"}.}
+\item{scheme}{A string: \code{"auto"}, \code{"euler"}, \code{"discrete"}, \code{"rk4"} or \code{"exponential"}.}
 
 \item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a
 list of them, under the name of the column that holds its amount.}
@@ -77,15 +77,34 @@ An object of class \code{implicitpf_model}. It is plain R data, and \code{\link[
 }
 \description{
 Nothing is compiled and no derivative is written by hand: the package derives what it needs
-from the formulas. The model is the equations as their \code{scheme} discretises them.
+from the formulas. Without a \code{step}, it also chooses how to step them in time.
 }
 \section{Dynamics}{
 
 There is one Ito equation for each state, \verb{d<state> ~ ...}. It is linear in \code{dt} and in the
 Brownian increments, which are called \code{dw}, \code{dw1}, \code{dw2}, \code{dw_name} and so on. One name is one
 noise, so equations may share a noise, have several, or have none. A bare \code{dw} may stand in one
-equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}.\tabular{ll}{
+equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}.
+}
+
+\section{Time}{
+
+With no \code{step}, the package aims for the SDE's own log-likelihood to within about 0.1 for each
+hundred rows, and its estimates to within 0.1 standard errors. \code{print()} of a result says what it
+chose.
+\itemize{
+\item Linear dynamics take one exact step from each row to the next.
+\item Other models take steps of weak order 2, or of order 1 where some noises change the size of
+others. With up to 12 coupled states they are implicit, so a stiff drift needs few.
+\item A pilot run chooses the steps, from the rows up to each. All the particles share them, so a
+sharp event whose time differs among them needs short steps throughout: give a \code{step}, with
+\code{scheme = "auto"}, as an upper limit. \code{\link[=fit_sde]{fit_sde()}} checks the steps at its maximum.
+}
+
+A \code{step} alone is Euler's scheme, and the model is then the equations as that steps them. There
+is a warning where its steps are unstable, or bias a fit.\tabular{ll}{
    \code{scheme} \tab One step \cr
+   \code{"auto"} \tab As above. \cr
    \code{"euler"} \tab The drift and the noise's coefficients are taken at the start of the step. \cr
    \code{"discrete"} \tab The same, but the step is the model, so nothing checks its size. \cr
    \code{"rk4"} \tab The classical Runge-Kutta step of the drift, plus Euler's noise. \cr
@@ -96,13 +115,17 @@ equation only. Coefficients may depend on states, parameters, covariates and the
 With \code{"discrete"} and \code{step = 1}, \code{dx ~ (g(x) - x) * dt + a * dw} is the model \verb{x' = g(x) + a e}.
 Each gap must then be a whole number of steps, to within 1\% of a step.
 
-For \code{"exponential"} a term is linear if it is one state times parameters, constants and random
-effects. The other terms keep their states and their \code{t} from the start of the step, as do the
-noise's coefficients. So it is exact for a linear model at any step, and stable on a stiff one.
-Its linear terms can couple up to 512 states, or 12 if they have a random effect.
+For \code{"exponential"} a term is linear if it is one state times anything free of the states. The
+other terms keep their states from the start of the step. Linear terms can couple up to 512
+states, or 12 if their rates have a random effect, a covariate or \code{t}.
 
-There is a warning where steps make a stable model unstable, and \code{\link[=fit_sde]{fit_sde()}} measures how much
-the step matters to its estimates.
+Under every scheme but \code{"discrete"}:
+\itemize{
+\item A comparison such as \code{t > 12} or \code{t \%\% 7 < 5} switches when it should. If it holds a parameter
+or a random effect, the step in which it switches weights the two sides by their shares.
+\item A root in the noise, as in \code{sqrt(v) * dw}, needs no guard: it is 0 where its argument is below
+that. Under \code{"auto"} the noise does not take \code{v} there. Under the others \code{v} may dip below 0.
+}
 }
 
 \section{Observations}{
@@ -155,10 +178,6 @@ reset after every row, it is refused: give such events a table of their own.
 \item The state that is reported is the one that the last observation saw, or without any, the state
 before the events.
 }
-
-\strong{Do not write a switch or a pulse with \code{ifelse(t > ...)}.} Steps look at \code{t} only where they
-begin, so they shift a switch, and miss or stretch a short pulse. Write a lockdown or an infusion
-as a \code{"constant"} covariate, and an injection as an event: see the examples.
 }
 
 \section{Indices}{
@@ -185,8 +204,7 @@ inverses. Declared names win over R's, so a parameter may be called \code{gamma}
 error: nothing is read from the workspace.
 
 A branch that \code{ifelse()}, \code{pmin()} or \code{pmax()} does not select affects neither the value nor its
-derivatives, so \code{sqrt(pmax(v, 0))} guards a square-root diffusion. The package never clamps a
-state itself.
+derivatives, so \code{log(pmax(x, 1e-9))} is a sound guard.
 
 All of a model's names share one namespace. These are reserved: \code{t}, \code{dt}, the noises,
 \verb{d<state>}, states such as \code{w} whose differential would be a noise, any that begins with a dot,
@@ -199,14 +217,14 @@ double_well <- sde_model(
   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
   observations = list(y ~ normal(x, sqrt(s))),
   initial = list(x ~ 0),
-  params = c(sigma = 0.1, s = 0.025), step = 0.01, t0 = 0
+  params = c(sigma = 0.1, s = 0.025), t0 = 0
 )
 double_well
 
 # An infusion of 100 in 30 seconds is a constant covariate, and an injection is an event.
 dosed <- sde_model(
   dA ~ rate * dt, y ~ normal(A, 1), A ~ 0,
-  covariates = c(rate = "constant"), events = list(dose = A ~ A + dose), step = 0.1, t0 = 0
+  covariates = c(rate = "constant"), events = list(dose = A ~ A + dose), t0 = 0
 )
 plan <- data.frame(time = c(12, 12 + 1 / 120, 18), rate = c(12000, 0, 0), dose = c(0, 0, 50))
 simulate(dosed, times = c(15, 24), data = rbind(c(0, 0, 0), plan), seed = 1)
@@ -214,7 +232,7 @@ simulate(dosed, times = c(15, 24), data = rbind(c(0, 0, 0), plan), seed = 1)
 # A ring of counts.
 sde_model(
   dx[i] ~ (x[i + 1] - x[i]) * dt + dw[i], y[i] ~ poisson(exp(x[i])), x[i] ~ normal(0, 1),
-  index = list(i = 1:50), periodic = "i", step = 0.1
+  index = list(i = 1:50), periodic = "i"
 )
 }
 \seealso{

@@ -96,7 +96,7 @@ model <- sde_model(
   dynamics = list(dlevel ~ sqrt(q) * dw),
   observations = list(flow ~ normal(level, sqrt(s))),
   initial = list(level ~ normal(1000, 500)),
-  params = c(q = 1469, s = 15099), step = 1
+  params = c(q = 1469, s = 15099)
 )
 summary(sir_filter(model, Nile, seed = 1))
 }

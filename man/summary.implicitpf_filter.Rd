@@ -27,7 +27,7 @@ number of the model's parameters. \code{\link[=log_likelihood]{log_likelihood()}
 Summarise a filter's result
 }
 \examples{
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 fit <- implicit_filter(model, Nile, seed = 1)
 summary(fit)
 logLik(fit)

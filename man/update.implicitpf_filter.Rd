@@ -54,7 +54,7 @@ after \code{\link[=saveRDS]{saveRDS()}} too, so a daily job can read a fit, upda
 New data revise all of a smoother's estimates, so it is run again over all the rows.
 }
 \examples{
-model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500), step = 1)
+model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 fit <- implicit_filter(model, window(Nile, end = 1960), seed = 1)
 fit <- update(fit, window(Nile, start = 1961))
 identical(fit, implicit_filter(model, Nile, seed = 1))

@@ -10,7 +10,8 @@
 \item{object}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
 \item{...}{Arguments of the function that made it, by name. Each replaces the model's own, and
-\code{NULL} removes it. \code{params} is an exception: those that it does not name keep their values.}
+\code{NULL} removes it. \code{params} is an exception: those that it does not name keep their values.
+With \code{step = NULL} the package chooses the scheme too, unless it is \code{"discrete"}.}
 }
 \value{
 The new model.
@@ -20,6 +21,6 @@ Change a model
 }
 \examples{
 model <- double_well_model()
-update(model, step = 0.005, scheme = "rk4", params = c(sigma = 0.2))
+update(model, step = NULL, params = c(sigma = 0.2))
 update(model, observations = y ~ student_t(4, x, sqrt(s)))
 }

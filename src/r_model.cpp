@@ -52,16 +52,19 @@ SEXP core_compile(const Rcpp::List& compiled) {
   return Rcpp::XPtr<CompiledModel>(new CompiledModel(compiled));
 }
 
-// What R needs to know of the steps: the most noises of any, the exact series that they cannot land on,
-// counted from 1, their `StepForm`, and some answers about them.
+// What R needs to know of the steps: the most noises of any, the exact series that they cannot land
+// on, counted from 1, their `StepForm`, and some answers about them.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_facts(SEXP core) {
   const ipf::Model& model = as_compiled(core).model;
   std::vector<int> unreached = model.unreached;
   for (int& series : unreached) ++series;
-  return Rcpp::List::create(Named("most_noises") = model.most_noises,
-                            Named("unreached") = unreached, Named("form") = static_cast<int>(model.form), Named("is_exact") = model.is_exact, Named("needs_lengths") = !model.blocks.empty(), Named("switches") = !model.switches.is_empty(),
-                            Named("in_lanes") = ipf::NewtonTapes::suit(model));
+  return Rcpp::List::create(
+      Named("most_noises") = model.most_noises, Named("unreached") = unreached,
+      Named("form") = static_cast<int>(model.form), Named("is_exact") = model.is_exact,
+      Named("needs_lengths") = !model.blocks.empty(),
+      Named("switches") = !model.switches.is_empty(),
+      Named("in_lanes") = ipf::NewtonTapes::suit(model));
 }
 
 // Whether the model is linear and Gaussian, so that the Kalman filter and the guides are exact.

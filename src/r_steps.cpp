@@ -15,8 +15,9 @@ Rcpp::List core_switches(SEXP core, const std::vector<double>& from, const std::
   std::vector<double> times;
   std::vector<int> spans;
   for (int k = 0; k < static_cast<int>(from.size()) && !finder.is_empty(); ++k) {
-    const std::vector<double> own = finder.between(from[k], to.at(k), {values.data() + k * values.rows()},
-                                                   most - static_cast<double>(times.size()));
+    const std::vector<double> own =
+        finder.between(from[k], to.at(k), {values.data() + k * values.rows()},
+                       most - static_cast<double>(times.size()));
     times.insert(times.end(), own.begin(), own.end());
     spans.resize(times.size(), k + 1);
   }
@@ -28,7 +29,7 @@ Rcpp::List core_switches(SEXP core, const std::vector<double>& from, const std::
 Rcpp::List core_choose_steps(const Rcpp::List& task, const double tolerance,
                              const double most_steps) {
   const Task parts(task);
-  ipf::Workers workers(1, [](double) { Rcpp::checkUserInterrupt(); });
+  ipf::Workers workers = make_workers(1, R_NilValue);
   std::vector<int> segments, counts, unresolved;
   std::vector<double> starts, lengths;
   double total = 0;
@@ -41,7 +42,8 @@ Rcpp::List core_choose_steps(const Rcpp::List& task, const double tolerance,
       starts.push_back(panel.start);
       lengths.push_back(panel.step_length);
     }
-    for (const int row : chosen.unresolved) unresolved.push_back(problem.schedule.rows_before + row + 1);
+    for (const int row : chosen.unresolved)
+      unresolved.push_back(problem.schedule.rows_before + row + 1);
     before += static_cast<int>(problem.schedule.segments.size());
     total += chosen.count;
   }

@@ -67,7 +67,7 @@ small_models <- list(
       dx ~ r * (1 - exp(x) / 50) * dt + a * dw, y ~ poisson(exp(x)), x ~ normal(3, 0.3),
       params = c(r = 0.5, a = 0.3), step = 1, scheme = "discrete", t0 = 0
     ),
-    times = 1:30
+    times = 1:65
   ),
   pendulum = list(
     model = sde_model(
@@ -75,14 +75,14 @@ small_models <- list(
       list(x ~ normal(1.5, 0.1), v ~ normal(0, 0.1)),
       params = c(k = 2, a = 0.4), step = 0.25, scheme = "rk4", t0 = 0
     ),
-    times = 1:30 / 2
+    times = 1:65 / 2
   ),
   saturating = list(
     model = sde_model(
       dx ~ (2 - top * x / (3 + x)) * dt + a * x * dw, y ~ lognormal(log(x), s), x ~ 8,
       params = c(top = 4, a = 0.2, s = 0.15), step = 0.25, scheme = "discrete", t0 = 0
     ),
-    times = 1:30 / 2
+    times = 1:65 / 2
   )
 )
 

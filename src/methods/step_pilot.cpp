@@ -12,8 +12,18 @@ namespace {
 // The least of 1, 2, 3, 4, 6, 8, 12 and so on that is as many. Gaps then share their lengths of
 // step, and with those much of the work.
 int round_steps(const double count) {
-  const double wanted = std::clamp(count - 1e-9, 1.0, 1e9), power = std::exp2(std::ceil(std::log2(wanted)));
+  const double wanted = std::clamp(count - 1e-9, 1.0, 1e9),
+               power = std::exp2(std::ceil(std::log2(wanted)));
   return static_cast<int>(power > 2 && wanted <= 0.75 * power ? 0.75 * power : power);
+}
+
+std::vector<int> covariates_in(const Graph& graph, const NodeIds& nodes) {
+  std::vector<int> read;
+  for (const NodeId id : graph.needed_by(nodes)) {
+    const Op kind = graph[id].op;
+    if (kind >= Op::covariate && kind <= Op::covariate_after) read.push_back(graph[id].index());
+  }
+  return read;
 }
 
 class StepPilot {
@@ -29,6 +39,7 @@ class StepPilot {
         finer_(runners_[kTimeStep]),
         observe_(problem.runner(model_.observe)),
         arguments_(problem.runner(model_.arguments)),
+        margin_(problem.runner(model_.margin)),
         cloud_(model_.state_count),
         lowest_(model_.carried_count, kInf),
         highest_(model_.carried_count, -kInf) {
@@ -37,10 +48,10 @@ class StepPilot {
     seen_coarse_ = seen_fine_ = LaneMatrix(model_.arguments.output_count + 1);
     weights_.fill(1);
     const Graph& graph = model_.equations.graph;
-    for (const NodeId id : graph.needed_by(model_.steps[kTimeStep].exact.next)) {
-      const Op kind = graph[id].op;
-      if (kind >= Op::covariate && kind <= Op::covariate_after) read_.push_back(graph[id].index());
-    }
+    step_reads_ = covariates_in(graph, model_.steps[kTimeStep].exact.next);
+    rates_read_ = covariates_in(graph, model_.rates);
+    has_steady_rates_ =
+        model_.form == StepForm::exponential && !any_depends(graph, model_.rates, only(Op::time));
   }
 
   ChosenSteps run(const double most_steps) {
@@ -99,7 +110,8 @@ class StepPilot {
     double* logs = seen_fine_[0];
     observe_.share(inputs);
     observe_.block(cloud_.data(), nullptr, logs, kCloud);
-    std::replace_if(logs, logs + kCloud, [](const double x) { return !std::isfinite(x); }, -1e300);
+    std::replace_if(
+        logs, logs + kCloud, [](const double x) { return !std::isfinite(x); }, -1e300);
     const double top = *std::max_element(logs, logs + kCloud);
     for (int lane = 0; lane < kCloud; ++lane) weights_[lane] = std::exp(logs[lane] - top) + 1e-200;
   }
@@ -150,6 +162,8 @@ class StepPilot {
     for (int k = 0; k < count; ++k) {
       stream_.normals(first_.data(), noises, kCloud);
       for (int j = 0; j < noises; ++j) {
+        for (int lane = 0; mean_only_ && lane < kCloud; lane += 2)
+          first_[j][lane + 1] = -first_[j][lane];
         for (int lane = 0; lane < kLaneGroup; ++lane) {
           const double a = second_[j][lane + kLaneGroup] = first_[j][lane];
           const double b = second_[j][lane] = first_[j][lane + kLaneGroup];
@@ -170,18 +184,22 @@ class StepPilot {
     const double* other = draws_ > 1 ? fine + kLaneGroup : fine;
     const double mean = std::accumulate(fine, fine + draws_, 0.0) / draws_;
     double variance = 0;
-    for (int k = 0; k < draws_; ++k) variance += (fine[k] - mean) * (fine[k] - mean) / std::max(draws_ - 1, 1);
+    for (int k = 0; k < draws_; ++k)
+      variance += (fine[k] - mean) * (fine[k] - mean) / std::max(draws_ - 1, 1);
     const double whole = variance + resolution;
-    const std::array<double, 3> weights{1 / (variance + resolution / (kMemory * kMemory)), 0.5 / whole, 1 / (6 * whole)};
+    const std::array<double, 3> weights{1 / (variance + resolution / (kMemory * kMemory)),
+                                        0.5 / whole, 1 / (6 * whole)};
     std::array<double, 3> sums{};
     double alone = 0, total = 0;
     for (int k = 0; k < draws_; ++k) {
       const double a = fine[k] - mean, b = other[k] - mean, c = coarse[k] - mean;
       if (a == c && b == c) continue;
       const auto gap = [&](const auto& f) { return (f(a) + f(b)) / 2 - f(c); };
-      const std::array<double, 3> gaps{gap([](const double x) { return x; }), gap([&](const double x) { return x * x / std::sqrt(whole); }),
+      const std::array<double, 3> gaps{
+          gap([](const double x) { return x; }),
+          gap([&](const double x) { return x * x / std::sqrt(whole); }),
           gap([&](const double x) { return x * (x * x - 3 * variance) / whole; })};
-      for (int j = 0; j < (draws_ > 1 ? 3 : 1); ++j) {
+      for (int j = 0; j < (draws_ > 1 && !mean_only_ ? 3 : 1); ++j) {
         sums[j] += gaps[j];
         alone += weights[j] * gaps[j] * gaps[j];
       }
@@ -189,7 +207,7 @@ class StepPilot {
     if (alone == 0) return 0;
     for (int j = 0; j < 3; ++j) total += weights[j] * sums[j] * sums[j];
     // Each draw's own square is mostly chance.
-    const double shared = draws_ > 1 ? std::max(total - alone, total / 32) : total;
+    const double shared = draws_ > 1 && !mean_only_ ? std::max(total - alone, total / 32) : total;
     return shared / draws_ / std::max(draws_ - 1, 1);
   }
 
@@ -205,7 +223,7 @@ class StepPilot {
       const double after = fine_[i][lane];
       const double range = std::max(highest_[i], after) - std::min(lowest_[i], after);
       const double size = std::max(std::fabs(start_[i][lane]), std::fabs(after));
-      const double sd = kResolution * (std::min(range, size) + 1e-4 * range + 1e-6 * largest);
+      const double sd = kResolution * (std::min(range, size) + 1e-3 * range + 1e-6 * largest);
       const double own = divergence(coarse_[i] + lane, fine_[i] + lane, sd * sd);
       worst = std::max(worst, std::isnan(own) ? kInf : own);
     }
@@ -227,18 +245,20 @@ class StepPilot {
       arguments_.block(coarse_.data(), nullptr, seen_coarse_.data(), lanes_);
       arguments_.block(fine_.data(), nullptr, seen_fine_.data(), draws_ > 1 ? kCloud : lanes_);
     }
+    margin_.block(start_.data(), nullptr, spare_.data(), lanes_);
     const int ancestors = lanes_ / draws_;
     std::array<double, kLaneGroup> squares;
     int kept = 0;
     for (int k = 0; k < ancestors; ++k) {
       const double square = divergence(k * draws_, share, is_seen);
-      if (square < kInf) squares[kept++] = square;
+      if (square < kInf && spare_[0][k * draws_] >= 0) squares[kept++] = square;
     }
     if (kept < (is_short ? (ancestors + 3) / 4 : ancestors)) return kInf;
     const int counted = kept - kept / 16;
     std::nth_element(squares.begin(), squares.begin() + counted - 1, squares.begin() + kept);
     const double mean = std::accumulate(squares.begin(), squares.begin() + counted, 0.0) / counted;
-    return 4.0 / 3 * std::sqrt(mean) / tolerance_ * (is_seen && !model_.equations.exact.empty() ? kTails : 1);
+    return 4.0 / 3 * std::sqrt(mean) / tolerance_ *
+           (is_seen && !model_.equations.exact.empty() ? kTails : 1);
   }
 
   void add(const int segment, const double start, const double length, const int count) {
@@ -250,9 +270,14 @@ class StepPilot {
   void cross(const int index, const double most_steps) {
     const Segment& segment = problem_.schedule.segments[index];
     const double whole = segment.step_count * segment.step_length, before = chosen_.count;
-    const double order = draws_ > 1 ? 2 : 3, longest = !model_.blocks.empty() ? kFewSteps : draws_ > 1 ? 128 : 2;
-    const auto is_level = [&](const int i) { return inputs_(Op::covariate_after, i) == inputs_(Op::covariate, i); };
-    if (model_.is_exact && std::all_of(read_.begin(), read_.end(), is_level)) {
+    const double order = draws_ > 1 ? 2 : 3, longest = !model_.blocks.empty() ? kFewSteps
+                                                       : draws_ > 1           ? 128
+                                                                              : 2;
+    const auto is_level = [&](const int i) {
+      return inputs_(Op::covariate_after, i) == inputs_(Op::covariate, i);
+    };
+    mean_only_ = has_steady_rates_ && std::all_of(rates_read_.begin(), rates_read_.end(), is_level);
+    if (model_.is_exact && std::all_of(step_reads_.begin(), step_reads_.end(), is_level)) {
       if (pick_ancestors()) take_both(segment.start, whole, 1);
       std::swap(cloud_, fine_);
       return add(index, segment.start, whole, segment.step_count);
@@ -271,14 +296,20 @@ class StepPilot {
           step_ = kInf;
           return add(index, start, rest, std::max<int>(kFewSteps, fewest(rest)));
         }
-        const double panels = std::max(std::ceil(rest / (longest * step_)), 1.0), length = rest / panels;
-        const int count = round_steps(length / step_ / 2);
+        const double panels = std::max(std::ceil(rest / (longest * step_)), 1.0),
+                     length = rest / panels;
+        const int count = std::max(round_steps(length / step_ / 2), (fewest(length) + 1) / 2);
         take_both(start, length / count, count);
-        const double factor = std::pow(error(length / whole, 64 * length < count * whole), 1 / order);
+        margin_.share(inputs_for(start, length / count));
+        const double factor =
+            std::pow(error(length / whole, 64 * length < count * whole), 1 / order);
         step_ = factor < 1e-3 ? kInf : 0.9 * length / count / std::clamp(factor, 0.5, 8.0);
-        is_accepted = factor < 2.4;
+        is_accepted = factor < (draws_ > 1 ? 2.4 : 2);
         if (!is_accepted) continue;
-        add(index, start, length, std::max(round_steps(std::max(factor, 0.5) * count), fewest(length)));
+        // Without noise the steps are the pilot's own, or a sharp turn could slip out of its short
+        // ones.
+        const double times = draws_ > 1 ? std::max(factor, 0.5) : factor < 1e-3 ? 1 : 2;
+        add(index, start, length, std::max(round_steps(times * count), fewest(length)));
         done = panels == 1 ? whole : done + length;
       }
       std::swap(cloud_, fine_);
@@ -291,12 +322,15 @@ class StepPilot {
   Workers& workers_;
   const int draws_, lanes_;  // for each ancestor, and in all
   std::vector<Runner> runners_;
-  Runner finer_, observe_, arguments_;
+  Runner finer_, observe_, arguments_, margin_;
   Stream stream_{0, Purpose::pilot, 0};
-  LaneMatrix cloud_, start_, coarse_, fine_, spare_, noise_, first_, second_, seen_coarse_, seen_fine_;
+  LaneMatrix cloud_, start_, coarse_, fine_, spare_, noise_, first_, second_, seen_coarse_,
+      seen_fine_;
   std::array<double, kCloud> weights_;
-  std::vector<double> lowest_, highest_;  // that each state has been
-  std::vector<int> read_;  // the covariates that the steps read
+  std::vector<double> lowest_, highest_;      // that each state has been
+  std::vector<int> step_reads_, rates_read_;  // covariates
+  // Where the rates of a linear model stay the same, only its mean can be wrong.
+  bool has_steady_rates_ = false, mean_only_ = false;
   std::map<double, Matrix> propagators_;
   Inputs inputs_;  // of the segment
   int row_ = 0;

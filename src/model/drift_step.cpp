@@ -98,7 +98,8 @@ std::vector<std::vector<int>> linked_groups(const int states, const std::vector<
 
 DriftStep::DriftStep(Graph& graph, const NodeIds& drift, const std::vector<bool>& moves,
                      const double from, const double to)
-    : graph_(graph),
+    : margin{&graph, Graph::kOne},
+      graph_(graph),
       half_((to - from) / 2 * leaf(graph, Op::step_length)),
       slopes_(drift.size()) {
   const SparseNodes all = jacobian(graph, ids_of(later(graph, drift, from)), Op::state);
@@ -121,6 +122,12 @@ DriftStep::DriftStep(Graph& graph, const NodeIds& drift, const std::vector<bool>
   }
   implicit_.emplace(graph, std::move(rows));
   next = rosenbrock(drift, from, to);
+  for (const std::vector<int>& group : groups) {
+    Term inverse_determinant{&graph, Graph::kOne};
+    for (const int i : group)
+      inverse_determinant = inverse_determinant * implicit_->inverse_pivot(i);
+    margin = margin.with(Op::min, inverse_determinant);
+  }
 }
 
 Terms DriftStep::carried(const Terms& change) const {

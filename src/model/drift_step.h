@@ -26,18 +26,21 @@ std::vector<std::vector<int>> linked_groups(int states, const std::vector<Positi
 // any linear total that the drift does.
 class DriftStep {
  public:
-  DriftStep(Graph& graph, const NodeIds& drift, const std::vector<bool>& moves, double from, double to);
+  DriftStep(Graph& graph, const NodeIds& drift, const std::vector<bool>& moves, double from,
+            double to);
 
   // A change of the states halfway through, as it stands at the end: I + h J / 2, to first order.
   Terms carried(const Terms& change) const;
 
   Terms next;
+  // It is below 0 where the step is so long that it would damp what grows, or pass through a pole.
+  Term margin;
 
  private:
   Terms rosenbrock(const NodeIds& drift, double from, double to) const;
 
   Graph& graph_;
-  const Term half_;                 // of its length
+  const Term half_;                  // of its length
   std::vector<SparseTerms> slopes_;  // J, in the states that move
   std::optional<Elimination> implicit_;
 };

@@ -18,6 +18,8 @@ class Elimination {
 
   Terms solve(Terms right) const;
 
+  Term inverse_pivot(const int i) const { return rows_[i].at(i); }
+
  private:
   std::vector<SparseTerms> rows_;  // L below the diagonal, U above it, and the pivots' reciprocals
 };

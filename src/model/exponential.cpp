@@ -53,7 +53,8 @@ Matrix root_of(Matrix covariance) {
 
 // With E(s) = (I - L s / 2)^-1 (I + L s / 2), which is bounded and has the right stationary law at
 // any rate. So the flow is right until |L s| nears the number of such parts in a step.
-Flow<TermMatrix> cayley_flow(const TermMatrix& linear, const TermMatrix& spread, const Term length) {
+Flow<TermMatrix> cayley_flow(const TermMatrix& linear, const TermMatrix& spread,
+                             const Term length) {
   const int size = linear.rows();
   std::vector<SparseTerms> rows(size);
   for (int k = 0; k < size * size; ++k) {
@@ -84,11 +85,17 @@ class Builder {
         diffusion_(by_row(dynamics.diffusion)),
         rest_after_(later(graph, split_.rest, 1)) {
     for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
-      if (!steady[dynamics.diffusion.nodes[k]]) moving_.insert(dynamics.diffusion.positions[k].column);
+      if (!steady[dynamics.diffusion.nodes[k]])
+        moving_.insert(dynamics.diffusion.positions[k].column);
     }
     step.next.resize(dynamics.drift.size());
     step.form = StepForm::exponential;
-    for (const std::vector<int>& block : linked_groups(static_cast<int>(step.next.size()), split_.linear.positions, dynamics.diffusion.positions)) {
+    step.rates = split_.linear.nodes;
+    step.rates.insert(step.rates.end(), dynamics.diffusion.nodes.begin(),
+                      dynamics.diffusion.nodes.end());
+    for (const std::vector<int>& block :
+         linked_groups(static_cast<int>(step.next.size()), split_.linear.positions,
+                       dynamics.diffusion.positions)) {
       add_block(block);
     }
   }
@@ -128,10 +135,14 @@ class Builder {
       const int halvings = size == 1 || depends_on(kOfParticle) ? kHalvings : kSharedHalvings;
       Term length = leaf(graph_, Op::step_length);
       // One state has long forgotten its start by then.
-      if (size == 1) length = choose((length * linear(0, 0)).with(Op::less, one.number(-1e8)), one.number(-1e8) / linear(0, 0), length);
+      if (size == 1)
+        length = choose((length * linear(0, 0)).with(Op::less, one.number(-1e8)),
+                        one.number(-1e8) / linear(0, 0), length);
       const TermMatrix identity =
           linear.filled([&](const int i, const int j) { return i == j ? one : zero; });
-      Flow<TermMatrix> result = doubled(cayley_flow(linear, spread, std::ldexp(1.0, -halvings) * length), identity, one, halvings);
+      Flow<TermMatrix> result =
+          doubled(cayley_flow(linear, spread, std::ldexp(1.0, -halvings) * length), identity, one,
+                  halvings);
       result.covariance = root_of(result.covariance);
       return result;
     }

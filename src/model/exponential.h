@@ -1,8 +1,8 @@
 // The exponential scheme: the drift's linear part is integrated exactly, with the noise.
 //
 // States fall into blocks that neither L nor a noise joins. The matrices of a small block are
-// nodes, so they may use random effects and covariates, and can be differentiated. Those of a large one are inputs,
-// which are computed for each length of step.
+// nodes, so they may use random effects and covariates, and can be differentiated. Those of a large
+// one are inputs, which are computed for each length of step.
 #pragma once
 
 #include <optional>

@@ -60,7 +60,8 @@ struct Flow {
 
 // The flow over 2^halvings times as long.
 template <class Square, class Number>
-Flow<Square> doubled(Flow<Square> flow, const Square& identity, const Number one, const int halvings) {
+Flow<Square> doubled(Flow<Square> flow, const Square& identity, const Number one,
+                     const int halvings) {
   for (int k = 0; k < halvings; ++k) {
     const Square twice = (2.0 * one) * identity + flow.change, move = identity + flow.change;
     flow.ramp = (0.5 * one) * Square(product(twice, flow.ramp) + flow.level);

@@ -68,8 +68,9 @@ SplitDrift split_drift(Graph& graph, const NodeIds& drifts, const std::vector<bo
         return times(known[node.a], one / Term{&graph, node.b});
       if (node.op == Op::select && steady[node.a]) {
         const Term test{&graph, node.a};
-        return plus(changed(known[node.b], [&](const Term part) { return choose(test, part, zero); }),
-                    changed(known[node.c], [&](const Term part) { return choose(test, zero, part); }));
+        return plus(
+            changed(known[node.b], [&](const Term part) { return choose(test, part, zero); }),
+            changed(known[node.c], [&](const Term part) { return choose(test, zero, part); }));
       }
       return {zero, whole, whole};
     };

@@ -41,6 +41,7 @@ Model::Model(Equations source)
   blocks = step.blocks;
   form = step.form;
   is_exact = step.is_exact;
+  rates = step.rates;
   const Dynamics& dynamics = equations.dynamics;
   const NodeIds coefficients = joined({dynamics.drift, dynamics.diffusion.nodes});
   if (dynamics.scheme != Scheme::discrete && any_depends(graph, coefficients, only(Op::time))) {
@@ -51,7 +52,9 @@ Model::Model(Equations source)
   add_step(step.next, step.noise_count);
   if (lands || !equations.after_events.empty()) add_step(equations.after_events, 0);
   if (lands) {
-    const Landing landing = land(graph, equations, form == StepForm::split ? time_step(graph, dynamics, true).next : step.next);
+    const Landing landing =
+        land(graph, equations,
+             form == StepForm::split ? time_step(graph, dynamics, true).next : step.next);
     add_step(landing.next, step.noise_count);
     unreached = landing.unreached;
   }
@@ -63,6 +66,7 @@ Model::Model(Equations source)
   }
   misfit = Tape(graph, {graph.sum(equations.deviances), graph.sum(equations.data_counts)});
   if (dynamics.scheme == Scheme::automatic) {
+    margin = Tape(graph, {step.margin});
     arguments = Tape(graph, joined({equations.arguments, equations.information}));
   }
   drift = Tape(graph, equations.dynamics.drift);

@@ -90,18 +90,20 @@ struct Model {
   std::vector<Transition> steps;  // by kind
   // The states that a step reads come first. The rest are what a landing leaves: see land().
   int carried_count, state_count, most_noises = 0;
-  std::vector<StateKind> kinds;       // of the carried states
-  std::vector<int> unreached;         // see Landing
-  std::vector<LinearBlock> blocks;    // see TimeStep
-  StepForm form;  // see TimeStep
-  bool is_exact;  // see TimeStep
+  std::vector<StateKind> kinds;     // of the carried states
+  std::vector<int> unreached;       // see Landing
+  std::vector<LinearBlock> blocks;  // see TimeStep
+  StepForm form;                    // see TimeStep
+  bool is_exact;                    // see TimeStep
+  NodeIds rates;                    // see TimeStep
   SwitchFinder switches;
   bool has_unknown_constant = false;  // a state that is drawn at the start and never moves
   NodeId log_density;
   Tape observe;
   Tape misfit;  // the deviance, and the number of data
   Tape drift;
-  Tape arguments;  // of the families, and then the information in each
+  Tape margin;       // see DriftStep
+  Tape arguments;    // of the families, and then the information in each
   Tape covariances;  // of all the CorrelatedErrors
   // See GaussianView. The outputs are the residuals, the spreads and the log Jacobian.
   Tape gaussian;

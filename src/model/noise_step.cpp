@@ -2,8 +2,9 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
-#include "model/elimination.h"
+#include "model/drift_step.h"
 
 namespace ipf {
 namespace {
@@ -45,6 +46,13 @@ class NoiseStepper {
       slopes_[factors[all.positions[k].row]][all.positions[k].column] = term(all.nodes[k]);
     }
     for (const auto& [noise, motions] : columns) add_noise(leaf(graph, Op::noise, noise), motions);
+    add_plain_motions();
+    // Rounding must not take a state past 0.
+    for (const NodeId factor : rooted_) {
+      if (graph[factor].op != Op::state) continue;
+      Term& own = change[graph[factor].index()];
+      own = choose(term(factor).with(Op::less, zero_), own, own.with(Op::max, -term(factor)));
+    }
   }
 
   Terms change;
@@ -89,7 +97,9 @@ class NoiseStepper {
   }
 
   // A factor's value after the noises so far.
-  Term& current(const NodeId factor) { return current_.try_emplace(factor, term(factor)).first->second; }
+  Term& current(const NodeId factor) {
+    return current_.try_emplace(factor, term(factor)).first->second;
+  }
 
   // Where the motion changes one factor, linearly, that is multiplied by a positive number with the
   // right moments. For a power of 1 it is lognormal, and exact. For a root it is the square of a
@@ -129,6 +139,7 @@ class NoiseStepper {
     for (const auto& [factor, power] : motion.size.factors) {
       const Term slope = along(factor, motion.direction);
       if (power == std::floor(power) || slope.is_zero()) continue;
+      rooted_.insert(factor);
       const Term room = current(factor);
       const Term passes = (room * (room + slope * distance)).with(Op::less, zero_);
       distance = choose(passes, -room / slope, distance);
@@ -159,12 +170,33 @@ class NoiseStepper {
       if (!distance) {
         const Term up = shifted(1), down = shifted(-1), here = term(shape);
         const Term bent = (up + down + 2 * here) * noise + (up - down) * (noise * noise - one_);
-        distance = up.id == shape ? here * root_ * noise : within_roots(motion, 0.25 * root_ * bent);
+        if (up.id == shape) {
+          plain_.emplace_back(motion, noise);
+          continue;
+        }
+        distance = within_roots(motion, 0.25 * root_ * bent);
       }
-      for (const auto& [state, part] : motion.direction) {
-        change[state] = change[state] + part * *distance;
-      }
+      move(change, motion, *distance);
     }
+  }
+
+  // One whose own noise does not change its size takes that halfway through what the others do.
+  void add_plain_motions() {
+    Terms rough = change;
+    NodeIds shapes;
+    for (const auto& [motion, noise] : plain_) {
+      move(rough, motion, motion.size.shape * root_ * noise);
+      shapes.push_back(motion.size.shape.id);
+    }
+    const Terms sizes = later(graph_, shapes, 0, moved(rough, zero_.number(0.5)));
+    for (std::size_t k = 0; k < plain_.size(); ++k) {
+      move(change, plain_[k].first, sizes[k] * root_ * plain_[k].second);
+    }
+  }
+
+  static void move(Terms& states, const Motion& motion, const Term distance) {
+    for (const auto& [state, part] : motion.direction)
+      states[state] = states[state] + part * distance;
   }
 
   Graph& graph_;
@@ -173,6 +205,8 @@ class NoiseStepper {
   const bool rises_;
   std::map<NodeId, SparseTerms> slopes_;  // of each factor
   std::map<NodeId, Term> current_;
+  std::set<NodeId> rooted_;                     // the factors at which a distance may be cut short
+  std::vector<std::pair<Motion, Term>> plain_;  // with their noises
 };
 
 }  // namespace

@@ -65,7 +65,7 @@ TimeStep gaussian_step(Graph& graph, const Dynamics& dynamics) {
   }
   bend = drift.carried(bend);
   for (std::size_t i = 0; i < next.size(); ++i) next[i] = next[i] + bend[i];
-  return {ids_of(next), dynamics.noise_count, {}, StepForm::gaussian};
+  return {ids_of(next), dynamics.noise_count, {}, StepForm::gaussian, drift.margin.id};
 }
 
 // Half of the drift, the noise, and the other half (Strang 1968).
@@ -73,7 +73,8 @@ TimeStep split_step(Graph& graph, const Dynamics& dynamics, const bool rises) {
   const std::vector<bool> moves = moving_states(dynamics);
   const auto states = static_cast<int>(moves.size());
   Terms middle = DriftStep(graph, dynamics.drift, moves, 0, 0.5).next;
-  const Terms change = noise_step(graph, dynamics.diffusion, find_steady(graph, dynamics), states, rises);
+  const Terms change =
+      noise_step(graph, dynamics.diffusion, find_steady(graph, dynamics), states, rises);
   const Terms noise = later(graph, ids_of(change), 0.5, middle);
   for (int i = 0; i < states; ++i) middle[i] = middle[i] + noise[i];
   const Terms next = DriftStep(graph, dynamics.drift, moves, 0.5, 1).next;

@@ -14,7 +14,9 @@ struct TimeStep {
   int noise_count = 0;
   std::vector<LinearBlock> blocks{};  // those whose matrices are inputs
   StepForm form = StepForm::simple;
-  bool is_exact = false;  // at any length, while the covariates stay the same
+  NodeId margin = Graph::kOne;  // see DriftStep
+  bool is_exact = false;        // at any length, while the covariates stay the same
+  NodeIds rates{};              // L and G, of an exponential step
 };
 
 // One that `rises` with its noises can land on exact data.

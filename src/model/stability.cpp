@@ -53,7 +53,8 @@ Stability check_stability(const Problem& problem, const int row, const double* s
   const Schedule& schedule = problem.schedule;
   const Scheme scheme = problem.model.equations.dynamics.scheme;
   const bool is_sampled = ((row + 1) & row) == 0 && ((row + 1) & 0x55555555) != 0;
-  if ((scheme != Scheme::euler && scheme != Scheme::rk4) || !(is_sampled || row + 1 == schedule.row_count())) {
+  if ((scheme != Scheme::euler && scheme != Scheme::rk4) ||
+      !(is_sampled || row + 1 == schedule.row_count())) {
     return Stability::unchecked;
   }
   double length = 0, steps = 0;
@@ -77,8 +78,7 @@ Stability check_stability(const Problem& problem, const int row, const double* s
   const double excess = log_growth(step) - std::log(10) / steps;
   const double least_growth = slopes.trace() / static_cast<double>(slopes.rows());
   if (!(excess > std::max(0.0, 2 * least_growth))) return stable;
-  const Matrix exact =
-      identity + flow_of(slopes, identity, 1).change;
+  const Matrix exact = identity + flow_of(slopes, identity, 1).change;
   return excess > 2 * log_growth(exact) ? Stability::unstable : stable;
 }
 

@@ -40,9 +40,9 @@ class Averager {
     std::vector<bool> moves(steady.size());
     for (const NodeId id : graph.needed_by(nodes)) {
       const Node node = graph[id];
-      moves[id] = !steady[id] && (node.op == Op::state || node.op == Op::call ||
-                                  (arity(node.op) > 0 &&
-                                   (moves[node.a] || moves[node.b] || moves[node.c])));
+      moves[id] = !steady[id] &&
+                  (node.op == Op::state || node.op == Op::call ||
+                   (arity(node.op) > 0 && (moves[node.a] || moves[node.b] || moves[node.c])));
       if (jumps(node.op) && graph.depends_on(id, Op::time) && !moves[id]) add(id);
     }
   }
@@ -107,7 +107,8 @@ class Averager {
     constexpr double kInside = 1e-6;
     Terms shares;
     const Term level = level_of(graph_, id), zero{&graph_};
-    const bool is_known = !graph_.depends_on(id, ~only(Op::time)) && is_piecewise_linear(graph_, id);
+    const bool is_known =
+        !graph_.depends_on(id, ~only(Op::time)) && is_piecewise_linear(graph_, id);
     for (const double end : {kInside, 1 - kInside}) {
       if (is_known) break;
       const Term line = frozen(level.id, zero.number(end));

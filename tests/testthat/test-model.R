@@ -164,7 +164,7 @@ test_that("arguments of the wrong type or range are refused by name", {
   expect_refusal(walk_model(step = 0), "argument", "`step`")
   expect_refusal(walk_model(t0 = "noon"), "argument", "`t0`")
   expect_refusal(walk_model(time_unit = "days"), "argument", "`day`")
-  expect_refusal(sde_model(dx ~ dw, y ~ normal(x, 1), x ~ 0), "argument", "`step`")
+  expect_refusal(sde_model(dx ~ dw, y ~ normal(x, 1), x ~ 0, scheme = "rk4"), "argument", "`step`")
 })
 
 test_that("a request past a limit is refused, with its size and the limit", {

@@ -54,11 +54,11 @@ test_that("a collapse gives one warning, with the times and what to try", {
   }
 })
 
-test_that("Euler steps that blow up suggest a smaller step", {
+test_that("Euler steps that blow up suggest leaving out the step", {
   model <- walk_model(dx ~ -x^3 * dt + 0.1 * dw, initial = x ~ 10, t0 = 0)
   data <- data.frame(time = 20, y = 0)
-  for (filter in filters) expect_refusal(filter(model, data), "stopped", "smaller `step`")
-  expect_says(hold_warnings(simulate(model, times = 20))$warnings[[1]], "smaller `step`")
+  for (filter in filters) expect_refusal(filter(model, data), "stopped", "Leave out `step`")
+  expect_says(hold_warnings(simulate(model, times = 20))$warnings[[1]], "Leave out `step`")
 })
 
 test_that("a map that blows up is not told to take a smaller step, which would change it", {

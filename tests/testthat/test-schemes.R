@@ -10,7 +10,10 @@ test_that("each scheme has its order, with the time and a covariate in the drift
     errors <- vapply(c(1 / 40, 1 / 80), function(step) {
       at_one(dx ~ (cos(t) + u) * x * dt, scheme, step, covariates = "u", data = ramp)
     }, 0) - exp(sin(1) + 1) / 2
-    expect_equal(log2(errors[1] / errors[2]), if (scheme == "rk4") 4 else 1, tolerance = 0.05)
+    expect_equal(
+      log2(errors[1] / errors[2]), c(euler = 1, exponential = 2, rk4 = 4)[[scheme]],
+      tolerance = 0.05
+    )
   }
 })
 

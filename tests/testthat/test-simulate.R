@@ -34,7 +34,7 @@ test_that("simulate() refuses times that it cannot use", {
 })
 
 test_that("simulate() warns once with the share of paths lost", {
-  model <- walk_model(dx ~ sqrt(x) * dw, initial = x ~ 1, t0 = 0)
+  model <- walk_model(dx ~ sqrt(x) * dw, initial = x ~ 1, t0 = 0, scheme = "discrete")
   run <- hold_warnings(simulate(model, 1000, times = 1:2, seed = 1))
   lost <- is.na(run$value$x[run$value$time == 2])
   expect_mc_mean(lost, pnorm(-1))
