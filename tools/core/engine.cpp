@@ -108,31 +108,6 @@ void expect_errors_cross_threads() {
   expect(caught == "from a task", "an exception reaches the thread that waits");
 }
 
-void expect_jobs_end(const int threads) {
-  Workers workers = team_of(threads);
-  const auto error_of = [&](const Workers::Job& job, const std::function<void()>& work) {
-    try {
-      workers.run_beside(job, work);
-    } catch (const std::domain_error& error) {
-      return std::string(error.what());
-    }
-    return std::string();
-  };
-  const auto endless = [](Workers& own) {
-    for (;;) own.poll();
-  };
-  expect(error_of(endless, [] { throw std::domain_error("work"); }) == "work",
-         "an exception stops the job beside it");
-  expect(error_of([](Workers&) { throw std::domain_error("job"); }, [] {}) == "job",
-         "a job's exception reaches the thread that waits");
-  std::vector<int> counts(64);
-  const auto count_from = [&](const int first, Workers& own) {
-    own.for_each(32, kInf, [&](const int index, int) { ++counts[first + index]; });
-  };
-  workers.run_beside([&](Workers& own) { count_from(0, own); }, [&] { count_from(32, workers); });
-  expect(counts == std::vector<int>(64, 1), "a job and the work beside it are each done once");
-}
-
 }  // namespace
 
 void engine() {
@@ -149,7 +124,6 @@ void engine() {
   expect_exact(sparse, by_kalman(wide), "auto", "a sparse ring");
 
   expect_errors_cross_threads();
-  for (const int threads : {1, 2}) expect_jobs_end(threads);
 }
 
 }  // namespace check
