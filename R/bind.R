@@ -1,6 +1,8 @@
 # Binds a compiled model to parameter values, and checks that they are valid for it.
 
-check_params <- function(params, finite = TRUE) {
+# With a model's `shapes`, a value for a whole stands for its elements.
+check_params <- function(params, finite = TRUE, shapes = NULL) {
+  params <- spread_params(for_elements(params, shapes))
   if (is.list(params) && all(lengths(params) == 1) && !any(vapply(params, is.object, NA))) {
     params <- unlist(lapply(params, unname))
   }
@@ -10,7 +12,7 @@ check_params <- function(params, finite = TRUE) {
   labels <- names(params)
   numbers <- is.numeric(params) || (is.logical(params) && all(is.na(params)))
   if (!numbers || is.null(labels) || anyNA(labels) || !all(nzchar(labels))) {
-    refuse_argument("params", "a vector or list of single numbers, each with a name", params)
+    refuse_argument("params", "a vector of numbers or a list of numbers, vectors and matrices, each with a name", params)
   }
   if (anyDuplicated(labels)) {
     fail("params", "The name {.code {labels[anyDuplicated(labels)]}} is twice in {.arg params}.")
@@ -27,7 +29,7 @@ override_params <- function(model, params) {
   if (is.null(params)) {
     return(values)
   }
-  params <- check_params(params, finite = FALSE)
+  params <- check_params(params, finite = FALSE, model$shapes)
   for (name in setdiff(names(params), names(values))) {
     fail("params", c("The model has no parameter {.code {name}}.", suggest(name, names(values))))
   }

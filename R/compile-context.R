@@ -1,7 +1,7 @@
 # What the parts of the compiler share: the graph, the names, and the conditions on parameters.
 
-new_context <- function(model) {
-  index <- model$index
+new_context <- function(model, depths) {
+  index <- model$index <- numbered_index(model$index)
   sections <- list(
     dynamics = expand_dynamics(model$dynamics, index),
     observations = expand_section(model$observations, index, "y ~ normal(x, 1)", several = TRUE),
@@ -13,19 +13,25 @@ new_context <- function(model) {
   check_limit("states", length(states), "states")
   graph <- new_graph()
   declared <- declare_names(model, sections)
+  # What subscripts need to know.
+  model[c("names", "axes", "categories")] <- list(
+    declared$name, c(model$shapes, do.call(c, unname(lapply(sections, `[[`, "axes")))),
+    new_categories()
+  )
   forms <- input_forms(model, graph, declared)
   functions <- if (!is.null(model$functions)) {
     describe_functions(model, states, sections$observations$name)
   }
   effects <- graph$leaf("state", length(states) + seq_along(sections$random$name) - 1, "effect")
+  model$history <- new_history(depths, length(states) + length(effects), graph)
   context <- list2env(c(
     list(
       model = model, graph = graph, sections = sections, declared = declared, functions = functions,
-      state_nodes = c(unlist(forms[states], use.names = FALSE), effects)
+      state_nodes = c(unlist(forms[states], use.names = FALSE), effects, model$history$nodes)
     ),
     new_conditions(graph, length(model$params))
   ))
-  lookup <- new_lookup(c(forms, call_forms(graph, functions)), declared, new_definer(context))
+  lookup <- context$lookup <- new_lookup(c(forms, call_forms(graph, functions)), declared, new_definer(context))
   # Calls f(scope, places) for each formula of a section that is not wholly overridden.
   context$each_formula <- function(section, f, chosen = seq_along(section$formulas)) {
     lapply(chosen[lengths(section$places[chosen]) > 0], function(k) {

@@ -34,12 +34,24 @@ compile_events <- function(context) {
   model <- context$model
   after <- context$state_nodes
   flag <- function(k) graph$leaf("covariate", length(model$covariates) + k - 1)
-  count <- length(model$events)
+  events <- c(if (has_doses(model)) list(.reset = NULL), model$events)
+  count <- length(events)
+  dosing <- vector("list", count)
   parts <- lapply(seq_len(count), function(k) {
-    section <- expand_section(model$events[[k]], model$index, "x ~ x + dose")
+    if (is.null(events[[k]])) {
+      states <- seq_along(context$restarts)
+      after[states] <<- graph$node("select", flag(k), context$restarts, after[states])
+      return(list(value = context$restarts))
+    }
+    section <- expand_section(events[[k]], model$index, "x ~ x + dose")
     target <- match_states(section, context$sections$dynamics$name, "formulas in one event")
-    amount <- stats::setNames(flag(count + k), names(model$events)[k])
+    amount <- stats::setNames(flag(count + k), names(events)[k])
     gather(context$each_formula(section, function(scope, places) {
+      if (is_dose(scope$formula)) {
+        part <- dose_arguments(scope, context)
+        dosing[[k]] <<- c(dosing[[k]], list(c(part, list(state = target[places]))))
+        return(list(value = unlist(part[names(part) != "is_delayed"], use.names = FALSE)))
+      }
       value <- parse_plain(scope$formula[[3]], c(scope, list(own = amount)))
       value <- rep_len(value, length(places))
       after[target[places]] <<- graph$node("select", flag(k), value, after[target[places]])
@@ -53,7 +65,10 @@ compile_events <- function(context) {
     emptied <- resets$state[resets$series == triggers[k]]
     after[emptied] <- graph$node("select", flag(2 * count + k), zero_node, after[emptied])
   }
+  inputs <- length(model$covariates) + 2 * count + length(triggers)
+  doses <- if (has_doses(model)) compile_doses(dosing, flag(seq_len(count)), inputs, graph)
   list(
+    events = as.character(names(events)), doses = as.list(doses$doses), dosing = doses$dosing,
     after_events = if (count + length(triggers) > 0) after, event_parts = parts,
     triggers = as.integer(triggers), reset_states = unique(resets$state)
   )
@@ -76,6 +91,9 @@ acts_at_zero <- function(compiled, param_count) {
   inputs <- c(generic(length(compiled$covariates)), numeric(2 * length(compiled$events)))
   when <- list(clock = rep(1, 3), covariates = matrix(inputs, length(inputs), 3))
   vapply(compiled$event_parts, function(part) {
+    if (length(part$sized) == 0) {
+      return(FALSE)
+    }
     after <- evaluate_nodes(bound, part$sized, states, when)
     moves <- abs(after / states[, part$sized_states, drop = FALSE] - 1) > 1e-9
     all(is.finite(after)) && all(rowSums(moves) > 0)

@@ -43,7 +43,7 @@ compile_distribution <- function(scope, u, context) {
     return(list(value = value, matched = value, sd = graph$node("sqrt", diag(parts$cov))))
   }
   check_one_left(scope, u)
-  family <- find_family(right, initial_families, scope$formula, also = "mvnormal")
+  family <- find_family(right, initial_families, scope$formula, also = c("mvnormal", "stationary"))
   bindings <- lapply(match_arguments(right, family$arguments, scope$formula), parse_plain, scope)
   names(bindings) <- family$arguments
   build <- function(template) parse_template(template, c(bindings, list(u = u)), graph)
@@ -78,12 +78,19 @@ compile_initial <- function(context) {
     ))
   }
   noise_count <- 0L
+  stationary <- integer()
   take_noises <- function(count) {
     noise_count <<- noise_count + count
     graph$leaf("noise", noise_count - rev(seq_len(count)))
   }
   parts <- gather(context$each_formula(section, function(scope, places) {
     right <- scope$formula[[3]]
+    if (is_call_to(right, "stationary")) {
+      match_arguments(right, character(), scope$formula)
+      u <- take_noises(length(places))
+      stationary <<- c(stationary, target[places])
+      return(list(value = u, matched = u, sd = rep(one_node, length(u)), state = target[places]))
+    }
     if (!is_leaf(right, scope) && !show_code(right[[1]]) %in% names(user_functions)) {
       u <- take_noises(length(places))
       return(c(compile_distribution(scope, u, context), list(state = target[places])))
@@ -96,13 +103,26 @@ compile_initial <- function(context) {
   parts <- lapply(parts, `[`, order(parts$state))
   effects <- take_noises(length(context$sections$random$name))
   owner <- section$owner[order(target)]
-  for (formula in section$formulas[owner[graph$reads(parts$value, "time")]]) {
-    refuse_formula(formula, "An initial value cannot use {.code t}. It can depend on covariates,
-                             random effects, other states and parameters only.")
+  if (length(context$model$history$nodes) > 0 && any(inputs_of(graph$table(), parts$value) > length(states) + length(effects))) {
+    fail("model", "An initial value cannot use {.fn lag}.")
   }
-  resolve <- function(nodes) resolve_initial(graph, c(nodes, effects), section$formulas[owner])
+  resolve <- function(nodes) {
+    nodes <- resolve_initial(graph, c(nodes, effects), section$formulas[owner])
+    c(nodes, initial_history(context, nodes))
+  }
+  # What a reset returns to, with the effects as they are.
+  can_reset <- !any(graph$reads(parts$value, "noise"))
+  own <- context$state_nodes[-seq_along(states)]
+  if (has_doses(context$model)) {
+    resolved <- resolve(parts$value)[seq_along(states)]
+    context$restarts <- if (can_reset) {
+      substitute_leaves(graph, resolved, "noise", function(op, value) own[value + 1])
+    } else {
+      context$state_nodes[seq_along(states)]
+    }
+  }
   list(
-    initial = resolve(parts$value), matched_initial = resolve(parts$matched),
+    stationary = stationary, can_reset = can_reset, initial = resolve(parts$value), matched_initial = resolve(parts$matched),
     initial_sds = parts$sd, initial_noise_count = noise_count, initial_owners = owner
   )
 }

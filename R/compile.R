@@ -1,9 +1,9 @@
 # Compiles a model's formulas into a graph, and says what its nodes are for. src/r/task.cpp reads
 # the result. The core's states are the user's, then the random effects as standard normals, then
-# two for each exact series.
+# the past values that lag() reads, then two for each exact series.
 
-compile_model <- function(model) {
-  context <- new_context(model)
+compile_model <- function(model, depths = NULL) {
+  context <- new_context(model, depths)
   graph <- context$graph
   sections <- context$sections
   states <- sections$dynamics$name
@@ -12,11 +12,18 @@ compile_model <- function(model) {
   initial <- compile_initial(context)
   observations <- compile_observations(context)
   events <- compile_events(context)
+  lags <- context$model$history$found()
+  if (is.null(depths) && length(lags) > 0) {
+    return(compile_model(model, lags))
+  }
+  categories <- context$model$categories$found()
   compiled <- c(
     list(
       states = states, effects = sections$random$name, series = sections$observations$name,
-      covariates = covariate_names(model), events = as.character(names(model$events)),
-      held = nzchar(rlang::names2(model$covariates)) & model$covariates == "constant",
+      covariates = covariate_names(model),
+      held = (nzchar(rlang::names2(model$covariates)) & model$covariates == "constant") |
+        covariate_names(model) %in% c(names(categories$labels), names(categories$allowed)),
+      categories = categories, history = history_names(depths),
       state_nodes = context$state_nodes, dynamics = dynamics, effect_values = named$effects,
       owners = lapply(sections, `[[`, "owner"),
       bases = stats::setNames(context$declared$base, context$declared$name),
@@ -72,12 +79,19 @@ compile_dynamics <- function(context) {
   noisy <- terms$name != "dt"
   noises <- unique(terms$name[noisy])
   still <- rep(zero_node, length(context$state_nodes))
+  model <- context$model
+  past <- model$history$nodes
+  if (length(past) > 0) {
+    shifts <- graph$node("sub", history_sources(context)$source, past)
+    still[match(past, context$state_nodes)] <- graph$node("div", shifts, graph$leaf("constant", model$step))
+  }
   list(
     drift = replace(still, terms$copy[!noisy], terms$node[!noisy]),
     diffusion = list(
       nodes = terms$node[noisy], row = terms$copy[noisy], column = match(terms$name[noisy], noises)
     ),
-    noise_count = length(noises), scheme = schemes[[context$model$scheme]],
+    noise_count = length(noises), scheme = schemes[[model$scheme]],
+    discrete_step = if (model$scheme == "discrete") model$step else 0,
     noise_varies = any(graph$reads(terms$node[noisy], moving_kinds))
   )
 }

@@ -39,7 +39,8 @@ event_covariate <- function(plan, path, k, compiled) {
   name <- compiled$covariates[k]
   usual <- path$level[events$moment]
   own <- events$table[[name]] %||% usual
-  is_unread <- compiled$needs$dynamics[k] && !any(compiled$needs$events[k, ])
+  is_unread <- compiled$needs$dynamics[k] && !any(compiled$needs$events[k, ]) &&
+    is.null(events$table$.rate)
   for (line in which(is_unread & abs(own - usual) > 1e-8 * abs(own))) {
     fail("data", c(
       "{.field {name}} is {own[line]} at time {show_time(events$table$time[line])} in {.arg events},

@@ -56,7 +56,7 @@
 #' * An event that would be lost: one before a forecast's start that the fit did not have, or one
 #'   that seems to stand under another name.
 #' * Dosing columns in NONMEM's style that would change the doses or the observations: `ADDL`, `II`,
-#'   `SS`, `RATE`, `EVID`, `MDV` and `CMT`.
+#'   `SS`, `RATE`, `EVID`, `MDV` and `CMT`. [nonmem_data()] reads those.
 #'
 #' @section Accepted with a warning:
 #' Its class is `implicitpf_warning_data`.

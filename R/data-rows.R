@@ -32,6 +32,10 @@ arrange_design <- function(design, model, repeated = "replicates") {
     values = lines$values[, records, drop = FALSE], row_of = rows$of_line[records],
     line_rows = rows$of_line, design = design
   ))
+  for (name in intersect(design$names$id, model$compiled$covariates)) {
+    values <- id_covariate(data$ids, name, model$compiled)
+    lines$table[[name]] <- values[moments$subject[lines$moment]]
+  }
   plan <- list(
     moments = moments, lines = lines, knots = tables$covariates, rows = rows, records = records,
     start = start, end = rows$moment[last_of_each(data$subject)]

@@ -120,7 +120,7 @@ check_has_events <- function(table, compiled) {
       "{.arg events} has no column for any event of the model, so its rows would be lost, from time
        {show_time(min(table$time))} on.",
       i = if (length(compiled$events) > 0) {
-        "Name the amounts {.field {compiled$events}}."
+        "Name the amounts {.field {setdiff(compiled$events, '.reset')}}."
       } else {
         "Give the model its {.arg events}, or leave the table out."
       }
@@ -133,7 +133,7 @@ check_has_events <- function(table, compiled) {
 check_lost_events <- function(tables, kind, unused, compiled, earlier) {
   table <- tables[[kind]]
   given <- c(names(tables$rows), names(tables$events))
-  absent <- setdiff(compiled$events, if (kind == "events") names(table) else given)
+  absent <- setdiff(compiled$events, c(".reset", if (kind == "events") names(table) else given))
   others <- c(setdiff(names(compiled$bases), absent), "sim", if (kind == "events") names(table))
   unused <- unused[!names(unused) %in% others]
   is_idle <- if (kind == "events") {
@@ -173,6 +173,14 @@ check_dosing_columns <- function(part, argument, compiled) {
   if (length(compiled$events) == 0 || length(part$unused) == 0) {
     return(invisible())
   }
+  for (name in intersect(c(".reset", ".rate", ".ss"), names(part$unused))) {
+    for (row in which(part$unused[[name]] != 0)) {
+      fail("data", c(
+        "Row {row} of {.arg {argument}} is an infusion, a steady state or a reset.",
+        i = "For those, write the model's events as {.code dose()}."
+      ))
+    }
+  }
   unused <- part$unused[plain_name(names(part$unused)) %in% dosing_columns]
   codes <- lapply(stats::setNames(unused, plain_name(names(unused))), loose_numbers)
   is_set <- function(column) !loose_numbers(column) %in% c(0, NA)
@@ -196,11 +204,8 @@ check_dosing_columns <- function(part, argument, compiled) {
     for (row in which(matters)) {
       fail("data", c(
         "{.field {names(unused)[k]}} is {code[row]} in row {row} of {.arg {argument}}. That is a
-         dosing record in NONMEM's layout, and this version has no {.fn nonmem_data} to read it.",
-        i = "Give each dose a row of its own, each compartment its own event, an infusion as a
-             constant covariate and a reset as a new subject. Write NA for a value that is not
-             observed.",
-        i = "Then leave the column out."
+         dosing record in NONMEM's layout.",
+        i = "Read the table with {.fn nonmem_data}, or leave the column out."
       ))
     }
   }

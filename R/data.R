@@ -27,7 +27,8 @@ table_arguments <- c(rows = "data", covariates = "covariates", events = "events"
 # A design has the tables `rows`, `covariates` and `events`, and the `names` that the user gave the
 # time and the id. A table is a list of columns: `time`, any `.id`, and numbers under the model's
 # names. `.row` is the user's row number, and `.role` is one of `line_roles`. A covariate that is
-# NA is missing, and one that is NaN was not given on that line. All the times are of one kind.
+# NA is missing, and one that is NaN was not given on that line. All the times are of one kind. Any
+# covariates with labels have their `levels`.
 #
 # `source` is from as_source(). A `plan` is for simulate() or predict(): only the pattern of NAs is
 # read in its series, and its source may be NULL. The result holds the `earlier` data of a fit too.
@@ -39,7 +40,8 @@ read_design <- function(source, model, times = NULL, earlier = NULL, plan = FALS
   given <- lapply(rev(found), function(part) part$used[[1]])
   zone <- time_zone(c(list(earlier$times), given, list(times, model$t0)))
   patterns <- if (plan) compiled$series
-  tables <- Map(read_table, found, names(found), MoreArgs = list(source, model, zone, patterns))
+  levels <- find_levels(found, compiled, earlier)
+  tables <- Map(read_table, found, names(found), MoreArgs = list(source, model, zone, patterns, levels))
   if (!is.null(times)) times <- read_wanted_times(times, model, zone)
   like <- earlier$times %||% tables$rows$time %||% times
   tables <- match_tables(tables, like, earlier)
@@ -55,7 +57,9 @@ read_design <- function(source, model, times = NULL, earlier = NULL, plan = FALS
   } else {
     with_extra_times(design, times)
   }
-  if (is.null(earlier)) design else continue_design(earlier, design, model, plan)
+  if (!is.null(earlier)) design <- continue_design(earlier, design, model, plan)
+  design$levels <- levels
+  design
 }
 
 # What the rows need not hold. Nor need they hold what another of the user's tables does.
@@ -68,7 +72,7 @@ optional_columns <- function(compiled, earlier, plan) {
   in_forecast <- if (plan && !is.null(earlier)) {
     c(compiled$events, lasting_covariates(earlier, compiled))
   }
-  c(in_tables, in_forecast, if (plan) c(compiled$series, compiled$covariates[unread]))
+  c(".reset", in_tables, in_forecast, if (plan) c(compiled$series, compiled$covariates[unread]))
 }
 
 # The events in a table of them, and its covariates that only events read.
@@ -95,6 +99,8 @@ find_tables <- function(source, model, optional, plan, earlier) {
     return(list())
   }
   compiled <- model$compiled
+  # The id column may serve as a covariate too: see arrange_design().
+  compiled$covariates <- setdiff(compiled$covariates, source$id)
   variables <- c(compiled$series, compiled$covariates, compiled$events)
   for (name in variables[variables %in% c(source$time, source$id)]) {
     fail("argument", "{.code {name}} cannot be both the {if (name == source$time) 'time' else 'id'}
@@ -117,21 +123,24 @@ find_tables <- function(source, model, optional, plan, earlier) {
     part
   }
   covariates <- find("covariates", compiled$covariates)
-  events <- find("events", c(compiled$events, compiled$covariates))
+  dosing <- if (!is.null(compiled$dosing)) dose_columns
+  events <- find("events", c(compiled$events, compiled$covariates, dosing))
   skipped <- c(names(covariates$used), if (plan && is.null(compiled$after_events)) compiled$series)
   optional <- c(optional, served_by_events(events$used, compiled))
-  rows <- find("rows", variables[!variables %in% skipped], optional)
+  rows <- find("rows", c(variables[!variables %in% skipped], dosing), c(optional, dosing))
   Filter(length, list(covariates = covariates, events = events, rows = rows))
 }
 
-read_table <- function(part, kind, source, model, zone, patterns) {
+read_table <- function(part, kind, source, model, zone, patterns, levels = NULL) {
   columns <- part$used
   table <- list(time = read_times(columns[[1]], source$time, model$time_unit, zone))
   if (isTRUE(source$id %in% names(columns))) table$.id <- read_ids(columns[[source$id]], source$id)
   for (label in setdiff(names(columns), c(source$time, source$id))) {
     column <- columns[[label]]
     if (label %in% patterns) column <- ifelse(is.na(as_text(column, label)), NA, 1)
-    table[[label]] <- read_numbers(column, label)
+    table[[label]] <- read_covariate(column, label, levels, model$compiled)
+    place <- function(row) sprintf("in row %d of `%s`", row, table_arguments[[kind]])
+    check_picks(table[[label]], label, levels, model$compiled, place)
   }
   table$.row <- seq_along(table$time)
   if (anyNA(table$time) || anyNA(table$.id)) {

@@ -13,11 +13,11 @@
 #' ggplot2 has a `derive()` too. If it is attached after this package, write `implicitpf::derive()`.
 #'
 #' @param .fit The result of [fit_sde()] or [sample_posterior()], as it was returned.
-#' @param ... Named expressions, each giving one number. They may use the parameters, estimated or
-#'   fixed, the expressions before them, and the caller's variables.
+#' @param ... Named expressions, each giving a number, a vector or a matrix. They may use the
+#'   parameters, estimated or fixed and whole or by element, the expressions before them, and the caller's variables.
 #' @param level A number between 0 and 1, the level of the intervals. `NULL` is that of the fit, or
 #'   0.95 for draws.
-#' @return A data frame with a row for each expression and the columns `parameter`, `estimate`,
+#' @return A data frame with a row for each number and the columns `parameter`, `estimate`,
 #'   `std_error`, `conf_low` and `conf_high`.
 #' @family uses of a fit
 #' @examples
@@ -40,26 +40,28 @@ derive <- function(.fit, ..., level = NULL) {
     fail("argument", "Give one or more expressions, each with a name of its own, as in
                       {.code half_life = log(2) / k}.")
   }
-  evaluate <- function(values) derived_values(expressions, c(values, fixed_values(record)))
+  evaluate <- function(values) {
+    derived_values(expressions, c(values, fixed_values(record)), record$model$shapes)
+  }
   summarise <- if (is.null(record$chains)) derive_from_estimates else derive_from_draws
   table <- summarise(record, evaluate, level)
   if (is.null(record$chains)) table <- with_own_intervals(table, .fit, evaluate, level)
   new_frame(c(
-    list(parameter = names(expressions)),
+    list(parameter = rownames(table)),
     matrix_columns(unname(table), c("estimate", "std_error", "conf_low", "conf_high"))
   ))
 }
 
-derived_values <- function(expressions, params) {
-  known <- as.list(params)
+derived_values <- function(expressions, params, shapes) {
+  known <- utils::modifyList(as.list(params), gather_params(params, shapes))
   for (name in names(expressions)) {
     value <- call_argument(rlang::eval_tidy, name, show_params(params), expressions[[name]], known)
-    if (!(is.numeric(value) || is.logical(value)) || length(value) != 1) {
-      fail("argument", "{.code {name}} must give one number, not {describe(value)}.")
+    if (!(is.numeric(value) || is.logical(value)) || length(value) == 0 || length(dim(value)) > 2) {
+      fail("argument", "{.code {name}} must give numbers, not {describe(value)}.")
     }
-    known[[name]] <- as.double(value)
+    known[[name]] <- if (length(value) == 1) as.double(value) else value + 0
   }
-  unlist(known[names(expressions)])
+  unlist(spread_params(known[names(expressions)]))
 }
 
 check_derived <- function(values, where) {
@@ -79,7 +81,8 @@ derive_from_draws <- function(record, evaluate, level) {
 
 derive_from_estimates <- function(record, evaluate, level, nudge = 1e-4) {
   normal <- normal_approximation(record)
-  estimates <- check_derived(as.matrix(evaluate(normal$values)), "the estimates")[, 1]
+  at_estimates <- check_derived(as.matrix(evaluate(normal$values)), "the estimates")
+  estimates <- column_of(at_estimates, 1)
   # A row for each expression, and a column for each of the `shifts` of the point.
   after <- function(shifts) {
     values <- without_nan_warnings(apply(shifts, 2, function(shift) {

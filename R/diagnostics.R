@@ -44,7 +44,11 @@ diagnostics.default <- function(fit, ...) {
   new_frame(run_of(fit)$diagnostics)
 }
 
+#' @export
+diagnostics.implicitpf_filter <- diagnostics.default
+
 # deSolve's generic of the same name may mask ours.
 #' @rawNamespace S3method(deSolve::diagnostics, implicitpf_filter, diagnostics_for_desolve)
-#' @rawNamespace S3method(deSolve::diagnostics, implicitpf_estimation, diagnostics_for_desolve)
+#' @rawNamespace S3method(deSolve::diagnostics, implicitpf_mle, diagnostics_for_desolve)
+#' @rawNamespace S3method(deSolve::diagnostics, implicitpf_draws, diagnostics_for_desolve)
 diagnostics_for_desolve <- function(obj, ...) diagnostics(obj, ...)

@@ -110,7 +110,7 @@ confint.implicitpf_mle <- function(object, parm = NULL, level = NULL, ..., metho
   record <- estimation_of(object)
   level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
   columns <- record$columns
-  parm <- choose_parameters(parm, columns$parameter, "parm")
+  parm <- choose_parameters(parm, columns$parameter, "parm", record$model$shapes)
   if (check_choice(method, "method", interval_methods) == "profile") {
     return(confint(profile(object, parm, ..., level = level), parm))
   }

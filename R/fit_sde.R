@@ -107,8 +107,8 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior =
   model <- inputs$model
   data <- inputs$data
   start <- check_estimated(start, model, params)
-  prior <- check_prior(prior, log_prior, start, known, whole = FALSE)
-  space <- prior_space(prior, check_space(start, lower, upper), start)
+  prior <- check_prior(prior, log_prior, start, model$shapes, known, whole = FALSE)
+  space <- prior_space(prior, check_space(start, lower, upper, model$shapes), start)
   n_starts <- check_count(n_starts, "n_starts")
   check_limit("stored", 1000 * (length(start) + 1) * n_starts, "numbers in the searches")
   level <- check_number(level, "level", 0, 1, open = TRUE)
@@ -137,7 +137,9 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior =
 # are in `params` are now fixed.
 resumed_arguments <- function(fit, start, params) {
   record <- estimation_of(fit)
-  start <- start %||% coef(fit)[!names(coef(fit)) %in% names(params)]
+  shapes <- record$model$shapes
+  fixed <- names(check_params(params, finite = FALSE, shapes))
+  start <- spread_params(for_elements(start, shapes)) %||% coef(fit)[!names(coef(fit)) %in% fixed]
   kept <- intersect(names(start), record$columns$parameter)
   c(
     list(

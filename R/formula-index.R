@@ -1,48 +1,23 @@
 # Indices on the right of a formula: elements such as x[i + 1], constants, and sums.
 
-element_names <- function(base, subscripts) {
-  paste0(base, do.call(paste, c(lapply(unname(subscripts), as.integer), sep = "_")))
-}
-
-# A whole number for each copy of the formula. One that uses a periodic index wraps in its range.
-subscript_values <- function(code, scope) {
-  model <- scope$model
-  used <- all.vars(code)
-  known <- c(scope$frame, model$constants)
-  for (name in setdiff(used, names(known))) {
-    refuse_formula(scope$formula, c(
-      "A subscript cannot use {.code {name}}.",
-      i = "It may use constants, and the indices of the left side or of a {.fn sum}."
-    ))
-  }
-  known[["["]] <- function(x, ...) x[cbind(...)]
-  value <- tryCatch(eval(code, known, baseenv()), error = function(error) NA)
-  valid <- is.numeric(value) && length(value) %in% c(1, scope$size) &&
-    isTRUE(all(value == round(value) & abs(value) < 2e9))
-  if (!valid) {
-    refuse_formula(scope$formula, "The subscript {.code {show_code(code)}} is not a whole number.")
-  }
-  ring <- model$index[intersect(used, model$periodic)]
-  if (length(ring) > 0) value <- min(ring[[1]]) + (value - min(ring[[1]])) %% length(ring[[1]])
-  rep_len(value, scope$size)
-}
-
 parse_element <- function(code, scope) {
   if (!is.name(code[[2]])) {
     refuse_formula(scope$formula, "Only a name can take a subscript, as in {.code x[i]}.")
   }
   base <- as.character(code[[2]])
   if (base %in% names(scope$model$constants)) {
-    return(scope$graph$leaf("constant", constant_values(code, scope)))
+    fetch <- function(at) scope$graph$leaf("constant", constant_at(at, code, scope))
+    return(subscripted(code, constant_axes(code, scope), scope, fetch))
   }
-  subscripts <- lapply(as.list(code)[-(1:2)], subscript_values, scope)
   if (is_noise(base)) {
+    subscripts <- lapply(as.list(code)[-(1:2)], subscript_values, scope)
     # dw[1] is dw1, but dw1[1] is not dw11.
     names <- element_names(if (base == "dw") base else paste0(base, "["), subscripts)
     return(new_terms(seq_len(scope$size), names, one_node))
   }
   scope$element <- code
-  scope$lookup(element_names(base, subscripts), scope)
+  fetch <- function(at) scope$lookup(element_names(base, at), scope)
+  subscripted(code, axes_for(base, length(code) - 2, scope), scope, fetch)
 }
 
 # `single` is the role of the name before the subscript, or NA if that stands for several elements.
@@ -65,18 +40,31 @@ constant_shape <- function(constant) {
   if (is.list(constant)) constant$dim else dim(constant) %||% length(constant)
 }
 
+refuse_constant <- function(code, scope) {
+  shape <- constant_shape(scope$model$constants[[as.character(code[[2]])]])
+  refuse_formula(scope$formula, "{.code {show_code(code)}} is out of range: the constant's size is
+                                 {paste(shape, collapse = ' by ')}.")
+}
+
+constant_axes <- function(code, scope) {
+  constant <- scope$model$constants[[as.character(code[[2]])]]
+  axes <- if (is.list(constant)) lapply(constant$dim, seq_len) else axes_of(constant)
+  if (length(axes) != length(code) - 2) refuse_constant(code, scope)
+  axes
+}
+
 constant_values <- function(code, scope) {
+  subscripted(code, constant_axes(code, scope), scope, function(at) constant_at(at, code, scope))
+}
+
+constant_at <- function(subscripts, code, scope) {
   constant <- scope$model$constants[[as.character(code[[2]])]]
   shape <- constant_shape(constant)
-  subscripts <- lapply(as.list(code)[-(1:2)], subscript_values, scope)
-  inside <- function(value, size) all(value >= 1 & value <= size)
-  if (length(subscripts) != length(shape) || !all(mapply(inside, subscripts, shape))) {
-    refuse_formula(scope$formula, "{.code {show_code(code)}} is out of range: the constant's size is
-                                   {paste(shape, collapse = ' by ')}.")
-  }
+  subscripts <- Map(match, subscripts, constant_axes(code, scope))
+  if (anyNA(unlist(subscripts))) refuse_constant(code, scope)
   place <- subscripts[[1]] + if (length(shape) == 2) shape[1] * (subscripts[[2]] - 1) else 0
   if (!is.list(constant)) {
-    return(constant[place])
+    return(unname(constant[place]))
   }
   c(0, constant$value)[match(place, constant$place, 0L) + 1L]
 }
@@ -88,7 +76,8 @@ constant_factors <- function(code, scope) {
   }
   name <- show_code(code[[1]])
   if (name == "[") {
-    return(if (show_code(code[[2]]) %in% names(scope$model$constants)) list(code))
+    is_known <- all(all.vars(code) %in% c(names(scope$model$constants), names(scope$model$index)))
+    return(if (is_known && show_code(code[[2]]) %in% names(scope$model$constants)) list(code))
   }
   through <- switch(name, "*" = 2:3, "/" = 2, "(" = , "-" = if (length(code) == 2) 2)
   do.call(c, lapply(as.list(code)[through], constant_factors, scope))
@@ -97,13 +86,13 @@ constant_factors <- function(code, scope) {
 # The pairs of a copy of the formula and a value of the index `over` that a sum needs. A matrix
 # with that index for a subscript gives them by its nonzeros, so that not all pairs are formed.
 summed_pairs <- function(factors, over, scope) {
-  values <- scope$model$index[[over]]
+  values <- as.vector(scope$model$index[[over]])
   for (code in factors) {
     constant <- scope$model$constants[[as.character(code[[2]])]]
     shape <- constant_shape(constant)
     side <- which(vapply(as.list(code)[-(1:2)], function(part) over %in% all.vars(part), NA))
     if (length(code) != 4 || length(shape) != 2 || length(side) != 1) next
-    if (!is.name(code[[2 + side]])) next
+    if (!is.name(code[[2 + side]]) || !is.null(dimnames(constant))) next
     other <- subscript_values(code[[5 - side]], scope)
     if (min(values, other) < 1 || max(values) > shape[side] || max(other) > shape[3 - side]) next
     cells <- arrayInd(if (is.list(constant)) constant$place else which(constant != 0), shape)

@@ -27,26 +27,37 @@ expand_left <- function(formula, index, example, several) {
   }
   subscripts <- as.list(left)[-(1:2)]
   labels <- vapply(subscripts, show_code, "")
-  literal <- grepl("^[0-9]{1,9}L?$", labels)
+  literal <- grepl("^[0-9]{1,9}L?$", labels) | vapply(subscripts, is.character, NA)
   known <- all(literal | labels %in% names(index)) && !anyDuplicated(labels[!literal])
   if (length(labels) > 2 || !known) {
-    refuse_formula(formula, "The left side takes one or two subscripts, each a whole number or a
-                             different name from {.arg index}.")
+    refuse_formula(formula, "The left side takes one or two subscripts, each a whole number, a label
+                             or a different name from {.arg index}.")
   }
   subscripts[!literal] <- index[labels[!literal]]
+  tags <- lapply(subscripts, attr, "labels")
+  for (k in which(vapply(subscripts, is.character, NA))) {
+    tags[[k]] <- Find(function(own) subscripts[[k]] %in% own, lapply(index, attr, "labels")) %||%
+      refuse_formula(formula, "No {.arg index} has the label {.val {subscripts[[k]]}}.")
+    subscripts[[k]] <- match(subscripts[[k]], tags[[k]])
+  }
   check_limit("states", prod(lengths(subscripts)), sprintf("elements of `%s`", show_code(left)))
   grid <- as.list(expand.grid(stats::setNames(subscripts, labels), KEEP.OUT.ATTRS = FALSE))
   if (min(unlist(grid)) < 0) refuse_formula(formula, "An index on the left cannot be negative.")
   base <- as.character(left[[2]])
   count <- length(grid[[1]])
+  shown <- Map(function(values, own) own[values] %||% values, grid, tags)
   list(
-    name = element_names(base, grid), base = rep(base, count), literals = rep(sum(literal), count),
-    rank = grid[[1]] + 2^26 * grid[[length(grid)]], frame = grid[!literal]
+    name = element_names(base, shown), base = rep(base, count), literals = rep(sum(literal), count),
+    rank = grid[[1]] + 2^26 * grid[[length(grid)]], frame = grid[!literal],
+    axes = if (any(lengths(tags) > 0)) {
+      stats::setNames(list(unname(Map(`%||%`, tags, lapply(grid, unique)))), base)
+    }
   )
 }
 
 # Gives each `name` in order, its `base` and the formula that is its `owner`. Each formula has the
-# `places` of its names, and a `frame` for new_scope(). One with more literal subscripts wins.
+# `places` of its names, and a `frame` for new_scope(). One with more literal subscripts wins. Bases
+# with labels have their `axes`.
 expand_section <- function(formulas, index, example, several = FALSE) {
   lefts <- lapply(formulas, expand_left, index, example, several)
   all <- gather(lapply(lefts, `[`, c("name", "base", "literals", "rank")))
@@ -61,6 +72,7 @@ expand_section <- function(formulas, index, example, several = FALSE) {
   list(
     formulas = formulas, name = as.character(all$name[kept]), base = as.character(all$base[kept]),
     owner = owner[kept], places = lapply(unname(places), function(place) place[!is.na(place)]),
+    axes = do.call(c, lapply(lefts, `[[`, "axes")),
     frames = Map(function(left, place) lapply(left$frame, `[`, !is.na(place)), lefts, places)
   )
 }
@@ -72,6 +84,7 @@ expand_dynamics <- function(formulas, index) {
                                                   {.code d{section$base[i]}}.")
   }
   section[c("name", "base")] <- lapply(section[c("name", "base")], substring, 2)
+  if (!is.null(section$axes)) names(section$axes) <- substring(names(section$axes), 2)
   section
 }
 

@@ -36,6 +36,11 @@ parse_array <- function(code, scope) {
     stopifnot(is.numeric(value) || is.logical(value))
     return(structure(graph$leaf("constant", as.double(value)), dim = dim(value)))
   }
+  axes <- if (is.name(code)) scope$model$shapes[[as.character(code)]]
+  if (!is.null(axes)) {
+    nodes <- scope$lookup(all_elements(as.character(code), axes), scope)
+    return(structure(nodes, dim = if (length(axes) == 2) lengths(axes)))
+  }
   if (is_leaf(code, scope)) {
     return(parse_plain(code, scope))
   }
@@ -65,8 +70,7 @@ parse_mvnormal <- function(scope, size, context) {
   graph <- scope$graph
   code <- match_arguments(scope$formula[[3]], c("mean", "cov"), scope$formula)
   mean <- unlist(lapply(elements(code[[1]]), function(part) {
-    whole <- is.name(part) && length(model_variables(part, scope$model)) == 0
-    if (whole) parse_array(part, scope) else parse_plain(part, scope)
+    if (is.name(part)) parse_array(part, scope) else parse_plain(part, scope)
   }), use.names = FALSE)
   if (length(mean) != size) {
     refuse_formula(scope$formula, "{.fn mvnormal} has {length(mean)} mean{?s} for {size}

@@ -58,7 +58,7 @@ call_arguments <- function(call, scope) {
 
 is_leaf <- function(code, scope) {
   !is.call(code) ||
-    (!is.null(scope$model) && (is_call_to(code, "[") || is_call_to(code, "sum")))
+    (!is.null(scope$model) && (is_call_to(code, "[") || is_call_to(code, "sum") || is_call_to(code, "lag") || is_text_comparison(code)))
 }
 
 parse_leaf <- function(leaf, scope) {
@@ -66,6 +66,12 @@ parse_leaf <- function(leaf, scope) {
     name <- as.character(leaf)
     index <- scope$frame[[name]]
     return(if (is.null(index)) scope$lookup(name, scope) else scope$graph$leaf("constant", index))
+  }
+  if (is_call_to(leaf, "lag")) {
+    return(parse_lag(leaf, scope))
+  }
+  if (is_text_comparison(leaf)) {
+    return(parse_text_comparison(leaf, scope))
   }
   if (is.call(leaf)) {
     return(if (is_call_to(leaf, "[")) parse_element(leaf, scope) else parse_sum(leaf, scope))

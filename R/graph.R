@@ -87,11 +87,17 @@ reached_from <- function(table, nodes) {
 
 # Copies of `nodes` in which the state numbered i is `states[i]`.
 substitute_states <- function(graph, nodes, states) {
+  substitute_leaves(graph, nodes, moving_kinds, function(op, value) states[value + 1])
+}
+
+# Copies of `nodes` in which the leaves of some `kinds` are `replace(op, value)`.
+substitute_leaves <- function(graph, nodes, kinds, replace) {
   table <- graph$table()
   copy <- seq_along(table$op)
-  waiting <- which(reached_from(table, nodes) & graph$reads(copy, moving_kinds))
-  leaves <- table$op[waiting] == "state"
-  copy[waiting] <- ifelse(leaves, states[table$value[waiting] + 1], NA)
+  waiting <- which(reached_from(table, nodes) & graph$reads(copy, kinds))
+  leaves <- waiting[table$op[waiting] %in% c(kinds, "state")]
+  copy[waiting] <- NA
+  copy[leaves] <- replace(table$op[leaves], table$value[leaves])
   while (anyNA(copy)) {
     waiting <- which(is.na(copy))
     operands <- lapply(table[c("a", "b", "c")], function(operand) copy[operand[waiting]])

@@ -1,9 +1,9 @@
 # Where the elements of an indexed variable lie.
 
-# The names among `names` that are elements, such as x12, with their bases, such as x.
+# The names among `names` that are numbered elements, such as x12, with their bases, such as x.
 element_bases <- function(compiled, names) {
   bases <- compiled$bases[names]
-  bases[!is.na(bases) & bases != names]
+  bases[!is.na(bases) & grepl("^[0-9]+(_[0-9]+)?$", substring(names, nchar(bases) + 1))]
 }
 
 # A row for each element, with its two subscripts. The second is NA where there is only one.

@@ -99,7 +99,7 @@ identify_params <- function(model, data, start, ..., statistic = NULL, lower = N
     unused <- c(scale = !missing(scale), states = !is.null(states), segment = !is.null(segment))
     user_statistic(statistic, unused)
   }
-  space <- check_space(start, lower %||% if (is.null(statistic)) 0, upper)
+  space <- check_space(start, lower %||% if (is.null(statistic)) 0, upper, model$shapes)
   rule <- check_gains(gain, n_iter)
   rule$tolerance <- check_number(tolerance, "tolerance", lower = 0, open = TRUE)
   rule$least_units <- ifelse(space$bounded, 0, 0.1 * ifelse(start == 0, 1, abs(start)))

@@ -101,7 +101,7 @@ smooth_uncertain <- function(record, data, params, settings, count, progress) {
   kind <- if (!moves) "apart" else if (isTRUE(record$is_normal)) "normal" else "other"
   count <- count %||% tuning$draws[[kind]]
   drawn <- draw_parameters(record, min(count, settings$n_particles), settings$seed, even = TRUE)
-  free <- setdiff(rownames(drawn$values), names(check_params(params, finite = FALSE)))
+  free <- setdiff(rownames(drawn$values), names(check_params(params, FALSE, model$shapes)))
   model$params[free] <- drawn$centre[free]
   settings$sets <- if (length(free) > 0) drawn$values[free, , drop = FALSE]
   run_smoother(model, data, NULL, settings, progress)

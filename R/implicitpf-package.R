@@ -8,6 +8,7 @@
 #' * [double_well_model()], [random_walk_model()], [lorenz63_model()] and [lorenz96_model()] are
 #'   ready made.
 #' * [sde_data()] describes subjects, and tables of covariates and events.
+#'   [nonmem_data()] reads dosing records.
 #' * [simulate()][simulate.implicitpf_model] draws data from a model.
 #'
 #' @section States:

@@ -6,13 +6,15 @@ check_fields <- function(fields) {
   time_unit <- fields[["time_unit"]]
   if (!is.null(time_unit)) check_choice(time_unit, "time_unit", names(unit_seconds))
   index <- check_index(fields[["index"]])
+  params <- check_params(fields[["params"]], finite = FALSE)
   scheme <- check_choice(fields[["scheme"]], "scheme", names(schemes))
   list(
     dynamics = check_formulas(fields[["dynamics"]], "dynamics"),
     observations = check_formulas(fields[["observations"]], "observations"),
     initial = check_formulas(fields[["initial"]], "initial", optional = TRUE),
     definitions = check_formulas(fields[["definitions"]], "definitions", optional = TRUE),
-    params = check_params(fields[["params"]], finite = FALSE),
+    params = params,
+    shapes = check_shapes(shapes_of(fields[["params"]]) %||% fields[["shapes"]], params),
     step = check_step(fields[["step"]], scheme),
     t0 = check_t0(fields[["t0"]], time_unit),
     covariates = check_covariates(fields[["covariates"]]),
@@ -91,10 +93,14 @@ check_events <- function(events) {
 check_index <- function(index) {
   index <- check_named_list(index, "index", "a named list, as in `list(i = 1:10)`")
   lapply(index, function(values) {
+    if (is.factor(values)) values <- as.character(values)
+    if (is.character(values) && has_own_names(stats::setNames(nm = values))) {
+      return(unname(values))
+    }
     if (is.numeric(values)) check_limit("states", length(values), "values of an index")
     whole <- is.numeric(values) && isTRUE(all(values == round(values) & abs(values) < 2^26))
     if (!whole || length(values) == 0 || anyDuplicated(values)) {
-      refuse_argument("index", "a list of vectors of distinct whole numbers", values)
+      refuse_argument("index", "a list of vectors of distinct whole numbers or labels", values)
     }
     as.integer(values)
   })
@@ -104,7 +110,7 @@ check_periodic <- function(periodic, index) {
   periodic <- check_names(periodic, "periodic")
   for (name in periodic) {
     check_choice(name, "periodic", as.character(names(index)))
-    if (diff(range(index[[name]])) >= length(index[[name]])) {
+    if (is.numeric(index[[name]]) && diff(range(index[[name]])) >= length(index[[name]])) {
       fail("argument", "The index {.code {name}} has gaps, so it cannot be {.arg periodic}.")
     }
   }
@@ -126,7 +132,13 @@ check_constants <- function(constants) {
     if (!valid || length(numbers) == 0 || !all(is.finite(numbers))) {
       refuse_argument("constants", expected, value)
     }
-    if (sparse) value else structure(as.double(value), dim = if (is.matrix(value)) dim(value))
+    if (sparse) {
+      value
+    } else if (is.matrix(value)) {
+      matrix(as.double(value), nrow(value), dimnames = unname(dimnames(value)))
+    } else {
+      stats::setNames(as.double(value), names(value))
+    }
   })
 }
 
@@ -167,7 +179,14 @@ open_model <- function(model) {
 
 check_reached <- function(model) {
   compiled <- model$compiled
-  for (series in core_facts(core_of(compiled))$unreached) {
+  facts <- core_facts(core_of(compiled))
+  if (!facts$has_stationary_law) {
+    refuse_formula(model$initial[[compiled$initial_owners[compiled$stationary[1]]]], c(
+      "{.fn stationary} needs linear dynamics, and noise that is free of the states.",
+      i = "It must name every moving state that bears on those it names, and at most 12 that are coupled."
+    ))
+  }
+  for (series in facts$unreached) {
     refuse_formula(model$observations[[compiled$owners$observations[series]]], c(
       "No noise of one step reaches {.code {compiled$series[series]}}, so it has no density.",
       i = "Give it a small error with {.fn normal}, or give its state a noise.",

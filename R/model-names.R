@@ -15,8 +15,10 @@ declare_names <- function(model, sections) {
       name = names, base = names, formulas = list(as.name(argument)), owner = rep(1, length(names))
     )
   }
+  bases <- names(model$params)
+  for (base in names(model$shapes)) bases[bases %in% all_elements(base, model$shapes[[base]])] <- base
   by_role <- list(
-    state = sections$dynamics, parameter = listed(names(model$params), "params"),
+    state = sections$dynamics, parameter = replace(listed(names(model$params), "params"), "base", list(bases)),
     covariate = listed(covariate_names(model), "covariates"), definition = sections$definitions,
     observation = sections$observations, "random effect" = sections$random,
     event = listed(names(model$events), "events"), index = listed(names(model$index), "index"),
@@ -29,6 +31,9 @@ declare_names <- function(model, sections) {
     source = do.call(c, lapply(unname(by_role), function(part) part$formulas[part$owner]))
   )
   check_declared(declared, names$state)
+  for (name in intersect(names(model$shapes), c(declared$name, declared$base[declared$role != "parameter"]))) {
+    refuse_formula(quote(params), "The name {.code {name}} is used twice.")
+  }
   for (i in which(declared$base != declared$name & declared$base %in% names$constant)) {
     refuse_formula(declared$source[[i]], "The name {.code {declared$base[i]}} is used twice, as
                                           {declared$role[i]} and constant.")

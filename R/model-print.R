@@ -48,7 +48,7 @@ print.implicitpf_model <- function(x, ...) {
 }
 
 show_index <- function(name, values, periodic) {
-  if (diff(range(values)) >= length(values)) {
+  if (is.character(values) || diff(range(values)) >= length(values)) {
     return(sprintf("%s in (%s)", name, show_some(values)))
   }
   paste0(name, " from ", min(values), " to ", max(values), if (name %in% periodic) " (periodic)")

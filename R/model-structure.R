@@ -42,7 +42,7 @@ upstream <- function(graph, states, nodes_of) {
   states
 }
 
-carried_names <- function(compiled) c(compiled$states, compiled$effects)
+carried_names <- function(compiled) c(compiled$states, compiled$effects, compiled$history)
 
 # The states and effects that are uncertain at the start, and that no noise reaches at these
 # parameters.

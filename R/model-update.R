@@ -30,8 +30,14 @@ update.implicitpf_model <- function(object, ...) {
     # A parameter that has become something else, such as a random effect, is dropped.
     lefts <- lapply(c(fields$random, fields$definitions), function(f) all.vars(as.list(f)[2][[1]]))
     params <- model$params[!names(model$params) %in% c(unlist(lefts), covariate_names(fields))]
-    given <- check_params(changes$params, finite = FALSE)
-    fields$params <- replace(params, names(given), given)
+    # So are the elements of a whole that is given another size.
+    shapes <- shapes_of(changes$params)
+    resized <- Filter(function(base) !identical(lengths(shapes[[base]]), lengths(model$shapes[[base]])), names(shapes))
+    gone <- c(resized, intersect(unlist(lefts), names(model$shapes)))
+    params <- params[!names(params) %in% unlist(elements_named(gone, model$shapes))]
+    kept <- model$shapes[!names(model$shapes) %in% gone]
+    given <- check_params(changes$params, finite = FALSE, kept)
+    fields$params <- gather_params(replace(params, names(given), given), c(kept, shapes[resized]))
   }
   do.call(maker, Filter(Negate(is.null), fields[intersect(valid, names(fields))]), quote = TRUE)
 }

@@ -28,7 +28,8 @@ set_value <- function(parameters, i, value, free) {
 }
 
 # A value for each parameter, with `open` for those that have none.
-check_bound <- function(bound, name, start, open) {
+check_bound <- function(bound, name, start, open, shapes) {
+  bound <- spread_params(for_elements(bound, shapes, names(start)))
   values <- stats::setNames(rep(open, length(start)), names(start))
   if (is.list(bound) && all(lengths(bound) == 1)) bound <- unlist(bound)
   if (is.null(bound)) {
@@ -49,9 +50,9 @@ check_bound <- function(bound, name, start, open) {
   values
 }
 
-check_space <- function(start, lower, upper) {
-  lower <- check_bound(lower, "lower", start, -Inf)
-  upper <- check_bound(upper, "upper", start, Inf)
+check_space <- function(start, lower, upper, shapes = NULL) {
+  lower <- check_bound(lower, "lower", start, -Inf, shapes)
+  upper <- check_bound(upper, "upper", start, Inf, shapes)
   for (name in names(start)[!(lower < start & start < upper)]) {
     fail("argument", c(
       "{.arg start} must lie strictly between {.arg lower} and {.arg upper}.",

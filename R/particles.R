@@ -39,6 +39,7 @@ particles.default <- function(fit, ...) {
     values <- evaluate_nodes(task, effects, do.call(cbind, columns[-1]), when)
     columns[names(effects)] <- matrix_columns(values)
   }
+  columns[run$model$compiled$history] <- NULL
   columns <- c(columns, set_columns(run$settings$sets, when$set))
   new_frame(c(
     label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))),

@@ -64,7 +64,7 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
 # `params` hold from the forecast's start.
 forecast_from <- function(run, design, params, settings, progress, held) {
   data <- arrange_design(design, run$model)
-  params <- check_params(params, finite = FALSE)
+  params <- check_params(params, finite = FALSE, run$model$shapes)
   override_params(run$model, params)
   starts <- lapply(forecast_starts(run, data), function(start) {
     start$params[names(params)] <- params

@@ -53,8 +53,7 @@ prior_argument <- function(code, name, range, formula, labels) {
   as.double(value)
 }
 
-prior_part <- function(formula, labels) {
-  name <- show_code(formula[[2]])
+prior_part <- function(formula, name, labels) {
   if (!name %in% labels) {
     refuse_formula(formula, c("{.code {name}} is not in {.arg start}.", suggest(name, labels)))
   }
@@ -72,7 +71,7 @@ prior_part <- function(formula, labels) {
 
 # `log_prior` is NULL if it was not given. A fit's `known` prior serves where these say nothing.
 # Unless it must be `whole`, it may leave parameters out, and is NULL without any.
-check_prior <- function(formulas, log_prior, start, known = NULL, whole = TRUE) {
+check_prior <- function(formulas, log_prior, start, shapes = NULL, known = NULL, whole = TRUE) {
   if (is.null(log_prior) && length(formulas) == 0 && is.null(known)) {
     return(
       if (whole) {
@@ -84,7 +83,10 @@ check_prior <- function(formulas, log_prior, start, known = NULL, whole = TRUE) 
     refuse_argument("log_prior", "a function (formulas go in `prior`)", log_prior)
   }
   check_formulas(formulas, "prior", optional = TRUE)
-  parts <- lapply(if (is.list(formulas)) formulas else c(formulas), prior_part, names(start))
+  formulas <- c(list(), formulas)
+  names(formulas) <- vapply(formulas, function(formula) toString(as.character(formula[[2]])), "")
+  owners <- unlist(for_elements(stats::setNames(seq_along(formulas), names(formulas)), shapes, names(start)))
+  parts <- unname(Map(prior_part, formulas[owners], as.character(names(owners)), list(names(start))))
   labels <- vapply(parts, `[[`, "", "name")
   if (anyDuplicated(labels)) {
     fail("argument", "{.code {labels[anyDuplicated(labels)]}} is twice in {.arg prior}.")

@@ -2,12 +2,13 @@
 
 check_estimated <- function(start, model, params) {
   check_given(missing(start), "start")
+  start <- for_elements(start, model$shapes)
   start <- tryCatch(check_params(start), implicitpf_error = function(error) start)
   if (!is_named_point(start)) {
     refuse_argument("start", "finite numbers, each with the name of a different parameter", start)
   }
   override_params(model, start)
-  for (name in intersect(names(start), names(params))) {
+  for (name in intersect(names(start), names(check_params(params, FALSE, model$shapes)))) {
     fail("argument", c(
       "{.code {name}} is in both {.arg start} and {.arg params}.",
       i = "Those in {.arg start} are estimated, and those in {.arg params} are held fixed."

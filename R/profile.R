@@ -42,7 +42,7 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
                                    threads = 1, seed = NULL, progress = interactive()) {
   check_dots()
   record <- open_fit(fitted)
-  which <- unique(choose_parameters(which, record$columns$parameter, "which"))
+  which <- unique(choose_parameters(which, record$columns$parameter, "which", record$model$shapes))
   level <- check_number(level %||% record$level, "level", 0, 1, open = TRUE)
   settings <- record$settings
   settings$n_particles <- check_count(n_particles %||% settings$n_particles, "n_particles")
@@ -74,8 +74,11 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
 }
 
 # `chosen` has names or positions among `labels`, or is NULL for all.
-choose_parameters <- function(chosen, labels, name) {
+choose_parameters <- function(chosen, labels, name, shapes = NULL) {
   chosen <- chosen %||% labels
+  if (is.character(chosen)) {
+    chosen <- names(for_elements(stats::setNames(seq_along(chosen), chosen), shapes, labels))
+  }
   is_index <- if (is.logical(chosen)) {
     !anyNA(chosen) && length(chosen) %in% c(1, length(labels))
   } else {

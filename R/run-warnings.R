@@ -44,6 +44,9 @@ describe_failure <- function(failure, model, data) {
       "The state `%s` became NaN at time %s, from `drift` or `diffusion`.", state, time
     ))
   }
+  if (state %in% compiled$history) {
+    return(verbatim(c(x = sprintf("A value that `lag()` reads was not finite at time %s.", time))))
+  }
   formula <- switch(kind,
     initial = model$initial[[compiled$initial_owners[failure$formula]]],
     event = quote(events),
@@ -57,6 +60,12 @@ describe_failure <- function(failure, model, data) {
     ),
     i = if (blew_up && identical(model$scheme, "discrete")) {
       "The map may be unstable there: check its parameters, its start and the size of its noise."
+    } else if (kind == "initial" && failure$formula %in% compiled$stationary) {
+      "At these parameters the dynamics do not settle to any law."
+    } else if (kind == "event" && !is.null(compiled$dosing)) {
+      sprintf(
+        "At most %d doses of one event can be on their way, and a steady state needs each to be eliminated.", dose_slots
+      )
     } else if (blew_up && model$scheme == "auto") {
       "The equations may run off to infinity there: check their parameters and their start."
     } else if (blew_up) {

@@ -65,7 +65,7 @@ vcov.implicitpf_draws <- function(object, ...) {
 confint.implicitpf_draws <- function(object, parm = NULL, level = 0.95, ...) {
   check_dots()
   record <- estimation_of(object)
-  parm <- choose_parameters(parm, record$parameters, "parm")
+  parm <- choose_parameters(parm, record$parameters, "parm", record$model$shapes)
   level <- check_number(level, "level", 0, 1, open = TRUE)
   limits <- vapply(record$columns[parm], stats::quantile, numeric(2), (1 + c(-level, level)) / 2)
   label_limits(t(limits), parm, level)

@@ -81,8 +81,8 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
   data <- inputs$data
   start <- check_estimated(start, model, params)
   check_distinct(c(names(start), "log_lik"))
-  space <- check_space(start, lower, upper)
-  prior <- check_prior(prior, log_prior, start, known)
+  space <- check_space(start, lower, upper, model$shapes)
+  prior <- check_prior(prior, log_prior, start, model$shapes, known)
   space <- prior_space(prior, space, start)
   lengths <- c(warmup = check_count(warmup, "warmup", 0), kept = check_count(n_iter, "n_iter"))
   chains <- check_count(chains, "chains")

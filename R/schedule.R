@@ -11,8 +11,13 @@ make_schedule <- function(plan, data, model) {
   segments <- order_segments(plan, time_segments(plan, covariates, data, model), data)
   lands <- length(compiled$seen$exact_series) > 0
   if (lands) segments <- mark_landings(segments, data, compiled)
+  knots <- knot_table(plan, covariates)
+  if (!is.null(compiled$dosing)) {
+    doses <- dose_inputs(plan, covariates$acting, data, model)
+    knots[c("values", "slopes")] <- list(rbind(knots$values, doses), rbind(knots$slopes, array(0, dim(doses))))
+  }
   if (facts$switches) {
-    segments <- cut_segments(segments, panels_between_switches(segments, covariates$level, model))
+    segments <- cut_segments(segments, panels_between_switches(segments, knots$values, model))
   } else if (lands) {
     segments <- cut_segments(segments, as_panels(segments))
   }
@@ -23,7 +28,7 @@ make_schedule <- function(plan, data, model) {
   schedule <- c(
     list(
       times = data$clock, first_row = firsts(data$subject, length(data$start)),
-      first_record = firsts(data$row_of, count), knots = knot_table(plan, covariates),
+      first_record = firsts(data$row_of, count), knots = knots,
       records = if (nrow(own) > 0) rbind(data$values, own) else data$values,
       covariates = covariates$level[, plan$rows$moment, drop = FALSE],
       line_covariates = covariates$own, is_draft = model$scheme == "auto" && !is_exact

@@ -93,6 +93,13 @@
 #' * The state that is reported is the one that the last observation saw, or without any, the state
 #'   before the events.
 #'
+#' @section Doses:
+#' The event `gut ~ dose(fraction = 1, delay = 0, duration = NULL, rate = NULL)` adds `fraction`
+#' times its amount to `gut`, `delay` later: at once, or evenly over a `duration` or at a `rate`.
+#' Each argument may use parameters, random effects and the covariates of the dose's own row. A
+#' delayed dose that arrives with an observation comes first. Up to six doses of one event can be on
+#' their way together. [nonmem_data()] reads further doses, infusions, steady states and resets.
+#'
 #' @section Indices:
 #' With `index = list(i = 1:100)`, a formula with `dx[i]`, `y[i]` or `x[i]` on the left stands for
 #' one for each value. The states and columns are called `x1`, `x2` and so on, or `x3_4` with two
@@ -100,9 +107,16 @@
 #'
 #' * On the right an index is also a number. A subscript may be any whole number in indices and
 #'   constants. One out of range is an error, unless it uses a `periodic` index, and then it wraps.
-#' * For `k[i]` or `u[i]`, declare each element: `params = c(k = c(1, 2))` has `k1` and `k2`, and
-#'   `covariates = paste0("u", 1:2)` two columns.
-#' * A formula with a number for its index, as in `dx[1] ~`, overrides the general one.
+#' * An index may hold labels: `index = list(age = c("child", "adult"))` gives `S_child`. They are
+#'   matched to those of a parameter or a constant, and as a number such an index counts from 1.
+#' * A parameter may be a vector or a matrix. Its elements are called `k1`, `L2_1` or, by their
+#'   labels, `rho_London`. In `params`, `start`, `lower`, `upper`, `prior` and
+#'   [profile()][profile.implicitpf_mle], the name of the whole stands for every element. For `u[i]`,
+#'   declare each column, as in `covariates = paste0("u", 1:2)`.
+#' * A subscript may be a covariate or a state with whole values, as in `effect[day]`, `x[site]` or
+#'   `mu[r]`. A factor or text matches labels, and is held between rows. The id column serves if it
+#'   is named in `covariates`. A covariate can also be compared with text, as in `sex == "male"`.
+#' * A formula with a number or a label for its index, as in `dx[1] ~`, overrides the general one.
 #' * `sum(K[i, j] * x[j], j)` sums over `j`, and skips the zeros of a constant. It may hold noises.
 #'
 #' @section Expressions:
@@ -111,6 +125,10 @@
 #' [log10()], [lgamma()], [pnorm()], and the trigonometric and hyperbolic functions with their
 #' inverses. Declared names win over R's, so a parameter may be called `gamma`. Any other name is an
 #' error: nothing is read from the workspace.
+#'
+#' Under `"discrete"`, `lag(x, d)` is a state or a definition `d` units of time ago, where `d` is a
+#' constant and a whole number of steps. Before `t0` it follows from the `initial` formulas at that
+#' `t`. The past is not reported.
 #'
 #' A branch that `ifelse()`, `pmin()` or `pmax()` does not select affects neither the value nor its
 #' derivatives, so `log(pmax(x, 1e-9))` is a sound guard.
@@ -124,11 +142,13 @@
 #' @param initial A list of formulas, one for each state. The right side is an expression,
 #'   `normal(mean, sd)`, `lognormal(meanlog, sdlog)` or `uniform(min, max)`; or
 #'   `c(x, v) ~ mvnormal(mean, cov)` gives several states. They may use parameters, covariates,
-#'   random effects and other states, as in `S ~ N - I`.
+#'   `t`, random effects and other states, as in `S ~ N - I`. `c(x, v) ~ stationary()` is the law
+#'   that linear dynamics settle to.
 #' @param ... Must be empty. The arguments after it need their full names.
 #' @param step A positive number, the longest step, or `NULL` to leave it to the package. Under a
 #'   named scheme, each gap in the data is cut into the fewest equal steps no longer than this.
-#' @param params A named numeric vector or list, or `NULL`: the parameters' values.
+#' @param params A named numeric vector, a named list of numbers, vectors and matrices, or `NULL`:
+#'   the parameters' values.
 #' @param t0 A number, `Date` or `POSIXct`, like the data's times: when `initial` holds. `NULL` is
 #'   the first time in the data.
 #' @param covariates A character vector such as `c("wind", heater = "constant")`, or `NULL`: the
@@ -143,12 +163,12 @@
 #'   counts from 1970-01-01. `Date`s are in days by default, and date-times need a unit. Months and
 #'   quarters follow the calendar: see [implicitpf_input].
 #' @param scheme A string: `"auto"`, `"euler"`, `"discrete"`, `"rk4"` or `"exponential"`.
-#' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose`, or a
-#'   list of them, under the name of the column that holds its amount.
+#' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose` or
+#'   `x ~ dose()`, or a list of them, under the name of the column that holds its amount.
 #' @param random A list of formulas such as `k ~ lognormal(log_k, sd_k)`, or `NULL`: effects that
 #'   are drawn once for each subject, and that any formula can use. They take the distributions of
 #'   `initial`, whose arguments may use a subject's covariates. See [sde_data()] and [ranef()].
-#' @param index A named list of vectors of whole numbers, or `NULL`.
+#' @param index A named list of vectors of whole numbers or of labels, or `NULL`.
 #' @param periodic A character vector, or `NULL`: the indices that wrap around.
 #' @param constants A named list of numeric vectors, matrices and sparse matrices, or `NULL`.
 #' @return An object of class `implicitpf_model`. It is plain R data, and [saveRDS()] keeps it.

@@ -14,7 +14,9 @@ show_code <- function(code, width = 200) {
 }
 
 show_params <- function(params) {
-  paste(names(params), "=", vapply(params, format, "", digits = 7), collapse = ", ")
+  shown <- utils::head(params, 24)
+  more <- if (length(params) > 24) sprintf("and %s more", show_count(length(params) - 24))
+  toString(c(paste(names(shown), "=", vapply(shown, format, "", digits = 7)), more))
 }
 
 show_count <- function(count) {

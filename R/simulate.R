@@ -83,14 +83,15 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   warn_of_lost_paths(result$reports, nsim, model, data)
   warn_of_undefined(is.na(draws) & !skipped & !is.na(states[, 1]), model, data, rows)
   labels <- label_rows(data, rows)
+  covariates <- matrix_columns(t(when$covariates), compiled$covariates)
   columns <- c(
     append(labels, list(sim = sim), length(labels) - 1),
     matrix_columns(states[, seq_along(compiled$states), drop = FALSE], compiled$states),
     matrix_columns(evaluate_nodes(task, compiled$effect_values, states, when), compiled$effects),
     matrix_columns(replace(draws, skipped, NA), compiled$series),
-    matrix_columns(t(when$covariates), compiled$covariates),
+    with_labels(covariates[!names(covariates) %in% names(labels)], design$levels),
     if (line_roles[["planned"]] %in% table$.role) {
-      take_lines(table[intersect(compiled$events, names(table))], lines)
+      take_lines(table[intersect(c(compiled$events, dose_columns), names(table))], lines)
     }
   )
   new_frame(take_lines(columns, order(sim)))

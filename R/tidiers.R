@@ -226,7 +226,8 @@ augment_run <- function(estimates, filter) {
   rows <- data$design$rows
   is_data <- (rows$.role %||% integer(length(rows$time))) == line_roles[["data"]]
   scores <- line_scores(filter, run, is_data)
-  columns <- rows[c(intersect(".id", names(rows)), "time", value_columns(rows))]
+  shown <- c(intersect(".id", names(rows)), "time", value_columns(rows))
+  columns <- with_labels(rows[shown], data$design$levels)
   names(columns)[names(columns) == ".id"] <- data$design$names$id
   for (name in run$settings$variables) {
     fitted <- run$columns$mean[fitted_rows(run, name)]

@@ -9,14 +9,14 @@ derive(.fit, ..., level = NULL)
 \arguments{
 \item{.fit}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}, as it was returned.}
 
-\item{...}{Named expressions, each giving one number. They may use the parameters, estimated or
-fixed, the expressions before them, and the caller's variables.}
+\item{...}{Named expressions, each giving a number, a vector or a matrix. They may use the
+parameters, estimated or fixed and whole or by element, the expressions before them, and the caller's variables.}
 
 \item{level}{A number between 0 and 1, the level of the intervals. \code{NULL} is that of the fit, or
 0.95 for draws.}
 }
 \value{
-A data frame with a row for each expression and the columns \code{parameter}, \code{estimate},
+A data frame with a row for each number and the columns \code{parameter}, \code{estimate},
 \code{std_error}, \code{conf_low} and \code{conf_high}.
 }
 \description{

@@ -40,7 +40,8 @@ after the data's.}
 \item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
 named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
 
-\item{params}{A named numeric vector or list, or \code{NULL}: the parameters' values.}
+\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
+the parameters' values.}
 
 \item{t0}{A number, \code{Date} or \code{POSIXct}, like the data's times: when \code{initial} holds. \code{NULL} is
 the first time in the data.}
@@ -56,8 +57,8 @@ returns the derivatives of \code{drift} or \code{observe}: a matrix with a colum
 \item{covariates}{A character vector such as \code{c("wind", heater = "constant")}, or \code{NULL}: the
 columns of the data that the formulas use. A name that stands alone is \code{"linear"}.}
 
-\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a
-list of them, under the name of the column that holds its amount.}
+\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose} or
+\code{x ~ dose()}, or a list of them, under the name of the column that holds its amount.}
 
 \item{reset}{A character vector, or \code{NULL}: states that are set to 0 after every row, for counts
 that accumulate between rows. An entry such as \code{c(C = "cases")} empties \code{C} only after rows in

@@ -16,6 +16,7 @@ data. Start with \code{vignette("getting-started", package = "implicitpf")}.
 \item \code{\link[=double_well_model]{double_well_model()}}, \code{\link[=random_walk_model]{random_walk_model()}}, \code{\link[=lorenz63_model]{lorenz63_model()}} and \code{\link[=lorenz96_model]{lorenz96_model()}} are
 ready made.
 \item \code{\link[=sde_data]{sde_data()}} describes subjects, and tables of covariates and events.
+\code{\link[=nonmem_data]{nonmem_data()}} reads dosing records.
 \item \link[=simulate.implicitpf_model]{simulate()} draws data from a model.
 }
 }

@@ -30,14 +30,16 @@ sde_model(
 \item{initial}{A list of formulas, one for each state. The right side is an expression,
 \code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} or \code{uniform(min, max)}; or
 \code{c(x, v) ~ mvnormal(mean, cov)} gives several states. They may use parameters, covariates,
-random effects and other states, as in \code{S ~ N - I}.}
+\code{t}, random effects and other states, as in \code{S ~ N - I}. \code{c(x, v) ~ stationary()} is the law
+that linear dynamics settle to.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
 \item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
 named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
 
-\item{params}{A named numeric vector or list, or \code{NULL}: the parameters' values.}
+\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
+the parameters' values.}
 
 \item{t0}{A number, \code{Date} or \code{POSIXct}, like the data's times: when \code{initial} holds. \code{NULL} is
 the first time in the data.}
@@ -59,14 +61,14 @@ quarters follow the calendar: see \link{implicitpf_input}.}
 
 \item{scheme}{A string: \code{"auto"}, \code{"euler"}, \code{"discrete"}, \code{"rk4"} or \code{"exponential"}.}
 
-\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose}, or a
-list of them, under the name of the column that holds its amount.}
+\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose} or
+\code{x ~ dose()}, or a list of them, under the name of the column that holds its amount.}
 
 \item{random}{A list of formulas such as \code{k ~ lognormal(log_k, sd_k)}, or \code{NULL}: effects that
 are drawn once for each subject, and that any formula can use. They take the distributions of
 \code{initial}, whose arguments may use a subject's covariates. See \code{\link[=sde_data]{sde_data()}} and \code{\link[=ranef]{ranef()}}.}
 
-\item{index}{A named list of vectors of whole numbers, or \code{NULL}.}
+\item{index}{A named list of vectors of whole numbers or of labels, or \code{NULL}.}
 
 \item{periodic}{A character vector, or \code{NULL}: the indices that wrap around.}
 
@@ -180,6 +182,15 @@ before the events.
 }
 }
 
+\section{Doses}{
+
+The event \code{gut ~ dose(fraction = 1, delay = 0, duration = NULL, rate = NULL)} adds \code{fraction}
+times its amount to \code{gut}, \code{delay} later: at once, or evenly over a \code{duration} or at a \code{rate}.
+Each argument may use parameters, random effects and the covariates of the dose's own row. A
+delayed dose that arrives with an observation comes first. Up to six doses of one event can be on
+their way together. \code{\link[=nonmem_data]{nonmem_data()}} reads further doses, infusions, steady states and resets.
+}
+
 \section{Indices}{
 
 With \code{index = list(i = 1:100)}, a formula with \code{dx[i]}, \code{y[i]} or \code{x[i]} on the left stands for
@@ -188,9 +199,16 @@ indices, of which the first runs fastest. A matrix column \code{y} in the data s
 \itemize{
 \item On the right an index is also a number. A subscript may be any whole number in indices and
 constants. One out of range is an error, unless it uses a \code{periodic} index, and then it wraps.
-\item For \code{k[i]} or \code{u[i]}, declare each element: \code{params = c(k = c(1, 2))} has \code{k1} and \code{k2}, and
-\code{covariates = paste0("u", 1:2)} two columns.
-\item A formula with a number for its index, as in \verb{dx[1] ~}, overrides the general one.
+\item An index may hold labels: \code{index = list(age = c("child", "adult"))} gives \code{S_child}. They are
+matched to those of a parameter or a constant, and as a number such an index counts from 1.
+\item A parameter may be a vector or a matrix. Its elements are called \code{k1}, \code{L2_1} or, by their
+labels, \code{rho_London}. In \code{params}, \code{start}, \code{lower}, \code{upper}, \code{prior} and
+\link[=profile.implicitpf_mle]{profile()}, the name of the whole stands for every element. For \code{u[i]},
+declare each column, as in \code{covariates = paste0("u", 1:2)}.
+\item A subscript may be a covariate or a state with whole values, as in \code{effect[day]}, \code{x[site]} or
+\code{mu[r]}. A factor or text matches labels, and is held between rows. The id column serves if it
+is named in \code{covariates}. A covariate can also be compared with text, as in \code{sex == "male"}.
+\item A formula with a number or a label for its index, as in \verb{dx[1] ~}, overrides the general one.
 \item \code{sum(K[i, j] * x[j], j)} sums over \code{j}, and skips the zeros of a constant. It may hold noises.
 }
 }
@@ -202,6 +220,10 @@ Formulas may use arithmetic, comparisons, \code{&}, \code{|}, \code{!}, \code{pi
 \code{\link[=log10]{log10()}}, \code{\link[=lgamma]{lgamma()}}, \code{\link[=pnorm]{pnorm()}}, and the trigonometric and hyperbolic functions with their
 inverses. Declared names win over R's, so a parameter may be called \code{gamma}. Any other name is an
 error: nothing is read from the workspace.
+
+Under \code{"discrete"}, \code{lag(x, d)} is a state or a definition \code{d} units of time ago, where \code{d} is a
+constant and a whole number of steps. Before \code{t0} it follows from the \code{initial} formulas at that
+\code{t}. The past is not reported.
 
 A branch that \code{ifelse()}, \code{pmin()} or \code{pmax()} does not select affects neither the value nor its
 derivatives, so \code{log(pmax(x, 1e-9))} is a sound guard.

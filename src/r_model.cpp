@@ -62,6 +62,8 @@ Rcpp::List core_facts(SEXP core) {
   return Rcpp::List::create(
       Named("most_noises") = model.most_noises, Named("unreached") = unreached,
       Named("form") = static_cast<int>(model.form), Named("is_exact") = model.is_exact,
+      Named("has_stationary_law") = model.has_stationary_law,
+      Named("has_steady_state") = model.has_steady_state,
       Named("needs_lengths") = !model.blocks.empty(),
       Named("switches") = !model.switches.is_empty(),
       Named("in_lanes") = ipf::NewtonTapes::suit(model));

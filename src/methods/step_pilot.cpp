@@ -35,8 +35,12 @@ class StepPilot {
         workers_(workers),
         draws_(model_.noise_count(kTimeStep) > 0 ? 8 : 1),
         lanes_(model_.most_noises > 0 ? kLaneGroup : 1),
+        cut_(any_depends(model_.equations.graph, model_.steps[kTimeStep].exact.next, only(Op::time))
+                 ? kUnevenCut
+                 : 0.5),
         runners_(problem.step_runners(false)),
-        finer_(runners_[kTimeStep]),
+        early_(runners_[kTimeStep]),
+        late_(early_),
         observe_(problem.runner(model_.observe)),
         arguments_(problem.runner(model_.arguments)),
         margin_(problem.runner(model_.margin)),
@@ -82,6 +86,8 @@ class StepPilot {
   static constexpr double kMemory = 30;
   // Exact data show the tails of a transition, where its errors are so many times as large.
   static constexpr double kTails = 5;
+  // Halves could both miss a forcing whose period divides them, and so agree with the whole.
+  static constexpr double kUnevenCut = 0.4370160244;
 
   void take_step(Runner& runner, const Inputs& inputs, const LaneMatrix& noise, LaneMatrix& states,
                  const int lanes) {
@@ -159,21 +165,25 @@ class StepPilot {
         std::copy_n(start_[i], kLaneGroup, to);
       }
     }
+    const double early = std::sqrt(cut_), late = std::sqrt(1 - cut_);
     for (int k = 0; k < count; ++k) {
       stream_.normals(first_.data(), noises, kCloud);
       for (int j = 0; j < noises; ++j) {
         for (int lane = 0; mean_only_ && lane < kCloud; lane += 2)
           first_[j][lane + 1] = -first_[j][lane];
         for (int lane = 0; lane < kLaneGroup; ++lane) {
-          const double a = second_[j][lane + kLaneGroup] = first_[j][lane];
-          const double b = second_[j][lane] = first_[j][lane + kLaneGroup];
-          noise_[j][lane] = (a + b) * std::sqrt(0.5);
+          const double sum = noise_[j][lane] = first_[j][lane], gap = first_[j][lane + kLaneGroup];
+          for (const int side : {0, 1}) {
+            first_[j][lane + side * kLaneGroup] = early * sum + (1 - 2 * side) * late * gap;
+            second_[j][lane + side * kLaneGroup] = late * sum - (1 - 2 * side) * early * gap;
+          }
         }
       }
       const double time = start + k * length;
       take_step(runners_[kTimeStep], inputs_for(time, length), noise_, coarse_, lanes_);
-      take_step(finer_, inputs_for(time, length / 2), first_, fine_, lanes);
-      take_step(finer_, inputs_for(time + length / 2, length / 2), second_, fine_, lanes);
+      take_step(early_, inputs_for(time, cut_ * length), first_, fine_, lanes);
+      take_step(late_, inputs_for(time + cut_ * length, (1 - cut_) * length), second_, fine_,
+                lanes);
       workers_.poll();
     }
   }
@@ -309,7 +319,12 @@ class StepPilot {
         // Without noise the steps are the pilot's own, or a sharp turn could slip out of its short
         // ones.
         const double times = draws_ > 1 ? std::max(factor, 0.5) : factor < 1e-3 ? 1 : 2;
-        add(index, start, length, std::max(round_steps(times * count), fewest(length)));
+        if (draws_ == 1 && times * count == 2 && cut_ != 0.5 && fewest(length) == 1) {
+          add(index, start, cut_ * length, 1);
+          add(index, start + cut_ * length, (1 - cut_) * length, 1);
+        } else {
+          add(index, start, length, std::max(round_steps(times * count), fewest(length)));
+        }
         done = panels == 1 ? whole : done + length;
       }
       std::swap(cloud_, fine_);
@@ -321,8 +336,9 @@ class StepPilot {
   const double tolerance_;
   Workers& workers_;
   const int draws_, lanes_;  // for each ancestor, and in all
+  const double cut_;         // the share of a step at which the finer run cuts it
   std::vector<Runner> runners_;
-  Runner finer_, observe_, arguments_, margin_;
+  Runner early_, late_, observe_, arguments_, margin_;
   Stream stream_{0, Purpose::pilot, 0};
   LaneMatrix cloud_, start_, coarse_, fine_, spare_, noise_, first_, second_, seen_coarse_,
       seen_fine_;

@@ -1,10 +1,10 @@
 // Chooses the steps of the automatic scheme, by following a few particles through a subject's rows.
 //
 // They cross each panel of time in some steps and in twice as many, with the same noise. The finer
-// run is made again with each pair of noises exchanged, which cancels most of the random part of
-// the difference (Giles and Szpruch 2014). What is left gives the error in the moments of the
-// states, and of what the next row observes, and so the steps that the panel needs. The steps that
-// lead to a row owe nothing to later rows.
+// run is made again with the difference of each pair of noises reversed, which cancels most of the
+// random part of the difference (Giles and Szpruch 2014). What is left gives the error in the
+// moments of the states, and of what the next row observes, and so the steps that the panel needs.
+// The steps that lead to a row owe nothing to later rows.
 #pragma once
 
 #include <vector>

@@ -4,12 +4,21 @@
 
 namespace ipf {
 
-Elimination::Elimination(Graph& graph, std::vector<SparseTerms> rows) : rows_(std::move(rows)) {
+Term dot(Graph& graph, const SparseTerms& a, const SparseTerms& b) {
+  Term sum{&graph};
+  for (const auto& [j, entry] : a) {
+    if (b.count(j) > 0) sum = sum + entry * b.at(j);
+  }
+  return sum;
+}
+
+Elimination::Elimination(Graph& graph, std::vector<SparseTerms> rows, const double shift)
+    : rows_(std::move(rows)) {
   const Term zero{&graph}, one = zero.number(1);
   for (int i = 0; i < static_cast<int>(rows_.size()); ++i) {
     SparseTerms& row = rows_[i];
     Term& pivot = row.try_emplace(i, zero).first->second;
-    pivot = one + pivot;
+    pivot = zero.number(shift) + pivot;
     for (auto below = row.begin(); below->first < i; ++below) {
       const SparseTerms& earlier = rows_[below->first];
       below->second = below->second * earlier.at(below->first);

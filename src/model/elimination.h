@@ -11,10 +11,12 @@ namespace ipf {
 
 using SparseTerms = std::map<int, Term>;
 
+Term dot(Graph& graph, const SparseTerms& a, const SparseTerms& b);
+
 class Elimination {
  public:
-  // Of the identity plus a matrix with these rows.
-  Elimination(Graph& graph, std::vector<SparseTerms> rows);
+  // Of a matrix with these rows, plus `shift` times the identity.
+  Elimination(Graph& graph, std::vector<SparseTerms> rows, double shift = 1);
 
   Terms solve(Terms right) const;
 

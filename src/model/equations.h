@@ -10,7 +10,8 @@ namespace ipf {
 
 enum class Scheme : std::uint8_t { euler, rk4, exponential, discrete, automatic };
 
-// dx = drift dt + diffusion dw. The last states are the random effects, as standard normals.
+// dx = drift dt + diffusion dw. After the user's states come the random effects, as standard
+// normals, and then any past values.
 struct Dynamics {
   NodeIds drift;
   SparseNodes diffusion;  // a row for each state, and a column for each noise
@@ -39,14 +40,26 @@ struct ExactSeries {
   NodeId value;
 };
 
+// One dose() of an event, and its last few doses. A duration of 0 is all at once. At the event, the
+// first is its own, and the second one that it displaces, which must have ended.
+struct Dose {
+  int state;
+  NodeId flag;
+  NodeId steady, interval;  // 1 to start from the regimen's steady state, and 2 to add that
+  NodeIds amounts, starts, durations;
+};
+
 // The roles of a graph's nodes. Every noise u is standard normal.
 struct Equations {
   Graph graph;
   NodeIds initial;  // the state, from noises of its own
   int initial_noise_count = 0;
+  std::vector<int> stationary;  // the states whose initial noises stand for that law
+  double discrete_step = 0;     // if the step is the model
   Dynamics dynamics;
   // The state after any resets and events. Their flags and amounts follow the covariates.
   NodeIds after_events;
+  std::vector<Dose> doses;
 
   int series_count = 0;
   NodeIds log_densities;           // of each series or mvnormal(); 0 where its data are missing

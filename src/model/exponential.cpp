@@ -17,28 +17,6 @@ constexpr int kLargestInGraph = 5, kLargestThatChanges = 12, kLargestBlock = 512
 // Nodes cannot choose their number. These serve until |L h| passes 1e11, and 1e14.
 constexpr int kHalvings = 20, kSharedHalvings = 25;
 
-// A share of a variance that is taken for rounding error.
-constexpr double kNoVariance = 1e-12;
-
-// A Cholesky factor, with a column of zeros wherever no variance is left.
-TermMatrix root_of(const TermMatrix& covariance) {
-  const Term zero = covariance(0, 0).number(0), one = zero.number(1);
-  TermMatrix root = zero * covariance;
-  for (int j = 0; j < root.rows(); ++j) {
-    Term scale = zero;
-    for (int i = j; i < root.rows(); ++i) {
-      Term left = covariance(i, j);
-      for (int k = 0; k < j; ++k) left = left - root(i, k) * root(j, k);
-      if (i == j && !left.is_zero()) {
-        const Term remains = (kNoVariance * covariance(j, j)).with(Op::less, left);
-        scale = choose(remains, one / left.with(Op::sqrt), zero);
-      }
-      root(i, j) = scale * left;
-    }
-  }
-  return root;
-}
-
 Matrix root_of(Matrix covariance) {
   const Vector least = kNoVariance * covariance.diagonal();
   Matrix root = Matrix::Zero(covariance.rows(), covariance.rows());
@@ -51,27 +29,12 @@ Matrix root_of(Matrix covariance) {
   return root;
 }
 
-// With E(s) = (I - L s / 2)^-1 (I + L s / 2), which is bounded and has the right stationary law at
-// any rate. So the flow is right until |L s| nears the number of such parts in a step.
-Flow<TermMatrix> cayley_flow(const TermMatrix& linear, const TermMatrix& spread,
-                             const Term length) {
-  const int size = linear.rows();
-  std::vector<SparseTerms> rows(size);
-  for (int k = 0; k < size * size; ++k) {
-    const Term entry = linear(k % size, k / size);
-    if (!entry.is_zero()) rows[k % size][k / size] = -0.5 * length * entry;
-  }
-  const Elimination system(*length.graph, rows);
-  TermMatrix inverse = linear;
-  for (int j = 0; j < size; ++j) {
-    Terms unit(size, length.number(0));
-    unit[j] = length.number(1);
-    unit = system.solve(unit);
-    for (int i = 0; i < size; ++i) inverse(i, j) = unit[i];
-  }
-  const TermMatrix level = length * inverse;
-  return {product(linear, level), level, length.number(0.5) * level,
-          product(product(level, spread), inverse.transpose())};
+Flow<TermMatrix> flow_in_graph(const TermMatrix& linear, const TermMatrix& spread,
+                               const Term length, const int halvings) {
+  const TermMatrix identity =
+      linear.filled([&](const int i, const int j) { return length.number(i == j ? 1 : 0); });
+  return doubled(cayley_flow(linear, spread, std::ldexp(1.0, -halvings) * length), identity,
+                 length.number(1), halvings);
 }
 
 struct TooManyStates {};
@@ -138,12 +101,8 @@ class Builder {
       if (size == 1)
         length = choose((length * linear(0, 0)).with(Op::less, one.number(-1e8)),
                         one.number(-1e8) / linear(0, 0), length);
-      const TermMatrix identity =
-          linear.filled([&](const int i, const int j) { return i == j ? one : zero; });
-      Flow<TermMatrix> result =
-          doubled(cayley_flow(linear, spread, std::ldexp(1.0, -halvings) * length), identity, one,
-                  halvings);
-      result.covariance = root_of(result.covariance);
+      Flow<TermMatrix> result = flow_in_graph(linear, spread, length, halvings);
+      result.covariance = cholesky_root(result.covariance);
       return result;
     }
     const bool is_noisy = std::any_of(block.spread.begin(), block.spread.end(),
@@ -248,6 +207,10 @@ std::optional<TimeStep> exponential_step(Graph& graph, const Dynamics& dynamics,
   } catch (const TooManyStates&) {
     return std::nullopt;
   }
+}
+
+TermMatrix exponential_change(const TermMatrix& linear, const Term length) {
+  return flow_in_graph(linear, length.number(0) * linear, length, kHalvings).change;
 }
 
 Matrix propagator_table(const Graph& graph, const std::vector<LinearBlock>& blocks,

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "base/dense.h"
+#include "expr/term.h"
 #include "model/equations.h"
 
 namespace ipf {
@@ -24,6 +25,10 @@ struct TimeStep;
 // states are coupled.
 std::optional<TimeStep> exponential_step(Graph& graph, const Dynamics& dynamics,
                                          const std::vector<bool>& steady);
+
+// exp(linear length) - I
+struct TermMatrix;
+TermMatrix exponential_change(const TermMatrix& linear, Term length);
 
 // The `propagator` inputs, with a column for each length.
 Matrix propagator_table(const Graph& graph, const std::vector<LinearBlock>& blocks,

@@ -58,6 +58,16 @@ struct Flow {
   Square covariance;  // of E(s) G G' E(s)'
 };
 
+// A share of a variance that is taken for rounding error.
+inline constexpr double kNoVariance = 1e-12;
+
+// A Cholesky factor, with a column of zeros wherever no variance is left.
+TermMatrix cholesky_root(const TermMatrix& covariance);
+
+// With E(s) = (I - L s / 2)^-1 (I + L s / 2), which is bounded and has the right stationary law at
+// any rate. So the flow is right until |L s| nears the number of such parts in a step.
+Flow<TermMatrix> cayley_flow(const TermMatrix& linear, const TermMatrix& spread, Term length);
+
 // The flow over 2^halvings times as long.
 template <class Square, class Number>
 Flow<Square> doubled(Flow<Square> flow, const Square& identity, const Number one,

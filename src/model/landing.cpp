@@ -1,14 +1,12 @@
 #include "model/landing.h"
 
-#include <map>
-
-#include "expr/term.h"
+#include "model/elimination.h"
 
 namespace ipf {
 namespace {
 
 // A vector in the noises, without its zeros.
-using Direction = std::map<int, Term>;
+using Direction = SparseTerms;
 
 // A component whose square overflows, so that the density is 0 and the state still finite.
 constexpr double kImpossible = 1e200;
@@ -69,14 +67,6 @@ class Lander {
     });
   }
 
-  Term dot(const Direction& a, const Direction& b) const {
-    Term sum = zero_;
-    for (const auto& [j, entry] : a) {
-      if (b.count(j) > 0) sum = sum + entry * b.at(j);
-    }
-    return sum;
-  }
-
   Direction along(const Direction& direction, const Term distance) const {
     Direction moved = noises_;
     for (const auto& [j, entry] : direction) moved[j] = noise_in(noises_, j) + distance * entry;
@@ -86,7 +76,7 @@ class Lander {
   // The miss, and its slope in a direction.
   std::pair<Term, Term> miss(const std::size_t k, const Solution& solution,
                              const Direction& noises) const {
-    const NodeIds both = at({values_[k], dot(slopes_[k], solution.direction).id}, noises);
+    const NodeIds both = at({values_[k], dot(graph_, slopes_[k], solution.direction).id}, noises);
     return {solution.datum - term(both[0]), term(both[1])};
   }
 
@@ -98,16 +88,16 @@ class Lander {
       is_linear = is_linear && !graph_.depends_on(slope.id, Op::noise);
     }
     for (auto& [j, slope] : direction) slope = is_linear ? slope : term(at({slope.id}, quiet)[0]);
-    const Term whole = dot(direction, direction);
+    const Term whole = dot(graph_, direction, direction);
     for (const Solution& earlier : solutions_) {
-      const Term overlap = dot(earlier.direction, direction);
+      const Term overlap = dot(graph_, earlier.direction, direction);
       if (overlap.is_zero()) continue;
       for (const auto& [j, entry] : earlier.direction) {
         Term& own = direction.try_emplace(j, zero_).first->second;
         own = own - overlap * entry;
       }
     }
-    const Term square = dot(direction, direction), length = square.with(Op::sqrt);
+    const Term square = dot(graph_, direction, direction), length = square.with(Op::sqrt);
     const Term movable = choose(datum.with(Op::missing), zero_,
                                 (kRounding * kRounding * whole).with(Op::less, square));
     for (auto& [j, entry] : direction) entry = choose(movable, entry / length, zero_);

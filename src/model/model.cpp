@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <utility>
 
+#include "model/doses.h"
 #include "model/hessian.h"
 #include "model/landing.h"
+#include "model/stationary.h"
 
 namespace ipf {
 namespace {
@@ -31,30 +33,34 @@ Model::Model(Equations source)
       log_density(equations.graph.sum(equations.log_densities)),
       observe(equations.graph, {log_density}) {
   Graph& graph = equations.graph;
+  has_stationary_law = start_stationary(equations);
   const auto add_step = [&](NodeIds next, const int noises) {
     next.resize(state_count, Graph::kZero);
     steps.emplace_back(graph, next, noises);
     most_noises = std::max(most_noises, noises);
   };
   const bool lands = !equations.exact.empty();
-  const TimeStep step = time_step(graph, equations.dynamics);
+  const TimeStep step = dosed_step(graph, equations);
   blocks = step.blocks;
   form = step.form;
   is_exact = step.is_exact;
   rates = step.rates;
   const Dynamics& dynamics = equations.dynamics;
-  const NodeIds coefficients = joined({dynamics.drift, dynamics.diffusion.nodes});
+  const NodeIds coefficients =
+      joined({dynamics.drift, dynamics.diffusion.nodes, dose_switches(graph, equations)});
   if (dynamics.scheme != Scheme::discrete && any_depends(graph, coefficients, only(Op::time))) {
     switches = SwitchFinder(graph, coefficients);
   }
   add_step(lands ? land(graph, equations, equations.initial).next : equations.initial,
            equations.initial_noise_count);
   add_step(step.next, step.noise_count);
-  if (lands || !equations.after_events.empty()) add_step(equations.after_events, 0);
+  const DosedEvents events = dosed_events(graph, equations);
+  has_steady_state = events.has_steady_state;
+  if (lands || !events.next.empty()) add_step(events.next, 0);
   if (lands) {
     const Landing landing =
         land(graph, equations,
-             form == StepForm::split ? time_step(graph, dynamics, true).next : step.next);
+             form == StepForm::split ? dosed_step(graph, equations, true).next : step.next);
     add_step(landing.next, step.noise_count);
     unreached = landing.unreached;
   }

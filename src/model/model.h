@@ -96,6 +96,8 @@ struct Model {
   StepForm form;                    // see TimeStep
   bool is_exact;                    // see TimeStep
   NodeIds rates;                    // see TimeStep
+  bool has_steady_state;            // see DosedEvents
+  bool has_stationary_law;          // see start_stationary()
   SwitchFinder switches;
   bool has_unknown_constant = false;  // a state that is drawn at the start and never moves
   NodeId log_density;

@@ -89,11 +89,7 @@ class NoiseStepper {
 
   // The slope of a factor along a direction.
   Term along(const NodeId factor, const SparseTerms& direction) {
-    Term sum = zero_;
-    for (const auto& [state, slope] : slopes_[factor]) {
-      if (direction.count(state) > 0) sum = sum + slope * direction.at(state);
-    }
-    return sum;
+    return dot(graph_, slopes_[factor], direction);
   }
 
   // A factor's value after the noises so far.

@@ -51,11 +51,7 @@ TimeStep gaussian_step(Graph& graph, const Dynamics& dynamics) {
   const SparseNodes curvatures = jacobian(graph, slopes.nodes, Op::state);
   for (std::size_t k = 0; k < curvatures.nodes.size(); ++k) {
     const auto [i, j] = slopes.positions[curvatures.positions[k].row];
-    const SparseTerms& other = rows[curvatures.positions[k].column];
-    Term covariance = zero;
-    for (const auto& [noise, size] : rows[j]) {
-      if (other.count(noise) > 0) covariance = covariance + size * other.at(noise);
-    }
+    const Term covariance = dot(graph, rows[j], rows[curvatures.positions[k].column]);
     bend[i] = bend[i] + 0.25 * length * length * covariance * Term{&graph, curvatures.nodes[k]};
   }
   for (std::size_t i = 0; i < rows.size(); ++i) {

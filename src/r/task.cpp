@@ -29,10 +29,18 @@ ipf::Equations as_equations(const ImportedGraph& source, const Rcpp::List& compi
   equations.graph = source.graph;
   equations.initial = source.ids(compiled["initial"]);
   equations.initial_noise_count = as<int>(compiled["initial_noise_count"]);
+  equations.stationary = from_zero(compiled["stationary"]);
+  equations.discrete_step = as<double>(dynamics["discrete_step"]);
   equations.dynamics = {source.ids(dynamics["drift"]), as_sparse(source, dynamics["diffusion"]),
                         source.ids(compiled["effect_values"]), as<int>(dynamics["noise_count"]),
                         static_cast<ipf::Scheme>(as<int>(dynamics["scheme"]))};
   equations.after_events = source.ids(compiled["after_events"]);
+  for (const Rcpp::List dose : as<Rcpp::List>(compiled["doses"])) {
+    const auto node = [&](const char* name) { return source.ids(dose[name]).at(0); };
+    equations.doses.push_back({as<int>(dose["state"]) - 1, node("flag"), node("steady"),
+                               node("interval"), source.ids(dose["amounts"]),
+                               source.ids(dose["starts"]), source.ids(dose["durations"])});
+  }
   equations.series_count = Rf_length(compiled["series"]);
   equations.log_densities = source.ids(seen["log_density"]);
   equations.deviances = source.ids(seen["deviance"]);

@@ -19,9 +19,11 @@
 #include "expr/sparse.cpp"
 #include "expr/tape.cpp"
 
+#include "model/doses.cpp"
 #include "model/drift_step.cpp"
 #include "model/elimination.cpp"
 #include "model/exponential.cpp"
+#include "model/flow.cpp"
 #include "model/hessian.cpp"
 #include "model/landing.cpp"
 #include "model/linear_part.cpp"
@@ -30,6 +32,7 @@
 #include "model/problem.cpp"
 #include "model/scheme.cpp"
 #include "model/stability.cpp"
+#include "model/stationary.cpp"
 #include "model/switches.cpp"
 
 #include "path/feedback.cpp"

@@ -113,6 +113,14 @@ test_that("rates that change with the time or a covariate are followed", {
   expect_equal(path$z, 1 / c(1, 3, 9), tolerance = 1e-4)
 })
 
+test_that("a forcing is seen though its period divides the gaps", {
+  model <- sde_model(dx ~ (5 * sin(2 * pi * t) - x) * dt, y ~ normal(x, 1), x ~ 0, t0 = 0)
+  exact <- 10 * pi * expm1(-c(2, 4)) / (1 + 4 * pi^2)
+  expect_equal(simulate(model, times = c(2, 4))$x, exact, tolerance = 1e-3)
+  noisy <- update(model, dynamics = dx ~ (5 * sin(2 * pi * t) - x) * dt + 0.3 * dw)
+  expect_equal(kalman_filter(noisy, data.frame(time = c(2, 4), y = NA))$mean, exact, tolerance = 0.005)
+})
+
 growth <- sde_model(
   dx ~ mu * x * dt + a * x * dw, y ~ exact(x), x ~ 1, params = c(mu = 0.3, a = 0.6), t0 = 0
 )

@@ -150,7 +150,7 @@ test_that("derive() carries the estimates' uncertainty to functions of them", {
     ignore_attr = TRUE
   )
   expect_refusal(derive(fit, q / s), "argument", "name")
-  expect_refusal(derive(fit, x = c(q, s)), "argument", "one number")
+  expect_refusal(derive(fit, x = "q"), "argument", "must give numbers")
   expect_refusal(derive(fit, x = unheard_of), "argument", "`x` failed")
   expect_refusal(derive(fit, x = q / 0), "argument", "not a finite")
   expect_refusal(derive(trend_model, x = a), "argument", "`.fit`")

@@ -64,7 +64,7 @@ test_that("mistakes with indices are named", {
       dynamics, y ~ normal(x[1], 1), x[i] ~ 0, index = list(i = 1:3, j = 1:2), step = 1, ...
     )
   }
-  expect_refusal(make(dx[i] ~ x[j] * dt), "model", "subscript cannot use `j`")
+  expect_refusal(make(dx[i] ~ x[j] * dt), "model", "index `j` must stand")
   expect_refusal(make(dx[i] ~ j * dt), "model", "index `j`")
   expect_refusal(make(dx[i] ~ x * dt), "model", "needs a subscript")
   expect_refusal(make(dx[i] ~ x[i / 2] * dt), "model", "whole number")

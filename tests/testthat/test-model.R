@@ -103,7 +103,6 @@ test_that("a formula that means nothing is refused, and shown", {
   refused(walk_model(list(dx ~ dw, dz ~ dt)), "no initial value", "dz ~ dt")
   refused(walk_model(list(dx ~ dw, dz ~ dw)), "bare `dw`", "dz ~ dw")
   refused(walk_model(initial = list(x ~ 0, x ~ 1)), "two initial values", "x ~ 1")
-  refused(walk_model(initial = x ~ t), "parameters only", "x ~ t")
   refused(walk_model(params = c(x = 1)), "used twice", "`x`")
   refused(walk_model(observations = x ~ normal(x, 1)), "used twice", "x ~ normal(x, 1)")
   refused(walk_model(x ~ dw), "differential", "x ~ dw")

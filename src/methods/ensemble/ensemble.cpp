@@ -77,6 +77,7 @@ class EnsembleFilter final : public Filter {
   // Each of these three returns the record's log-likelihood, or NaN.
   double analyse(Cloud& cloud, const Inputs& record, const double inflation, Misfit& misfit) {
     if (members_.size() < 2) return kNaN;
+    if (localisation_) localisation_->place_series(record);
     Sample sample = members_.measure(cloud, record);
     Matrix states = members_.states(cloud);
     misfit.count += static_cast<double>(sample.series.size());

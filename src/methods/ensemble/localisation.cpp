@@ -14,13 +14,26 @@ double gaspari_cohn(const double r) {
   return std::pow(2 - r, 4) * (r * r + 2 * r - 0.5) / (12 * r);
 }
 
-std::vector<int> states_read(const Graph& graph, const NodeId root) {
+double value_at(const Graph& graph, const NodeId id, const Inputs& record) {
+  const Node& node = graph[id];
+  if (arity(node.op) == 0)
+    return node.op == Op::constant ? node.value : record(node.op, node.index());
+  return apply(node.op, value_at(graph, node.a, record), value_at(graph, node.b, record),
+               value_at(graph, node.c, record));
+}
+
+// Where the record's covariates choose among states, only the chosen one is read.
+std::vector<int> states_read(const Graph& graph, const NodeId root, const Inputs& record) {
   std::vector<int> states;
   std::set<NodeId> seen;
   for (NodeIds open{root}; !open.empty();) {
     const NodeId id = open.back();
     open.pop_back();
     if (!graph.depends_on(id, Op::state) || !seen.insert(id).second) continue;
+    if (graph[id].op == Op::select && !graph.depends_on(graph[id].a, ~only(Op::covariate))) {
+      open.push_back(value_at(graph, graph[id].a, record) != 0 ? graph[id].b : graph[id].c);
+      continue;
+    }
     if (graph[id].op == Op::state) states.push_back(graph[id].index());
     for (int i = 0; i < arity(graph[id].op); ++i) open.push_back(graph[id].operand(i));
   }
@@ -49,27 +62,33 @@ void for_each_near(const Grid& grid, const Grid::Point from, const Visit& visit)
 
 }  // namespace
 
-Localisation::Localisation(const Model& model, const Grid& grid) : sites_(1) {
-  std::map<Grid::Point, int> site_at;
-  std::vector<int> site_of(model.state_count);
+Localisation::Localisation(const Model& model, const Grid& grid)
+    : equations_(model.equations), grid_(grid), sites_(1), site_of_(model.state_count) {
   for (int i = 0; i < model.state_count; ++i) {
     if (i < static_cast<int>(grid.points.size()) && grid.points[i][0] != Grid::kNowhere) {
-      const auto [found, is_new] = site_at.emplace(grid.points[i], sites_.size());
+      const auto [found, is_new] = site_at_.emplace(grid.points[i], sites_.size());
       if (is_new) sites_.emplace_back();
-      site_of[i] = found->second;
+      site_of_[i] = found->second;
     }
-    sites_[site_of[i]].states.push_back(i);
+    sites_[site_of_[i]].states.push_back(i);
   }
-  for (const NodeId residual : model.equations.gaussian.residuals) {
+}
+
+void Localisation::place_series(const Inputs& record) {
+  const NodeIds& residuals = equations_.gaussian.residuals;
+  if (!homes_.empty() && !any_depends(equations_.graph, residuals, only(Op::covariate))) return;
+  homes_.clear();
+  for (Site& site : sites_) site.reaches.clear();
+  for (const NodeId residual : residuals) {
     const auto series = static_cast<int>(homes_.size());
     std::map<int, double> tapers{{0, 1.0}};
     homes_.push_back(0);
-    for (const int state : states_read(model.equations.graph, residual)) {
-      if (site_of[state] == 0) continue;
-      homes_.back() = site_of[state];
-      for_each_near(grid, grid.points[state], [&](const Grid::Point point, const double taper) {
-        const auto found = site_at.find(point);
-        if (found != site_at.end()) tapers[found->second] = std::max(tapers[found->second], taper);
+    for (const int state : states_read(equations_.graph, residual, record)) {
+      if (site_of_[state] == 0) continue;
+      homes_.back() = site_of_[state];
+      for_each_near(grid_, grid_.points[state], [&](const Grid::Point point, const double taper) {
+        const auto found = site_at_.find(point);
+        if (found != site_at_.end()) tapers[found->second] = std::max(tapers[found->second], taper);
       });
     }
     for (const auto [site, taper] : tapers)
@@ -100,7 +119,7 @@ Forecast Localisation::analyse(const Innovations& data, const std::vector<int>& 
   for (int k = 0; k < seen; ++k) columns[series[k]] = k;
   workers.for_each(static_cast<int>(sites_.size()), cost, [&](const int index, int) {
     const Site& site = sites_[index];
-    if (site.states.empty()) return;
+    if (site.states.empty() || site.reaches.empty()) return;
     Matrix own(site.states.size(), states.cols());
     for (int i = 0; i < own.rows(); ++i) own.row(i) = states.row(site.states[i]);
     transform_at(site, data, columns, all).apply(own);

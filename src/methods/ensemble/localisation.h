@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <map>
 #include <vector>
 
 #include "methods/ensemble/transform.h"
@@ -24,6 +25,9 @@ class Localisation {
  public:
   Localisation(const Model& model, const Grid& grid);
 
+  // Before each analysis, as a covariate may say which states a series reads.
+  void place_series(const Inputs& record);
+
   // Transforms each site's states by its own data. The forecast is the product of each datum's,
   // given the earlier ones near it.
   Forecast analyse(const Innovations& data, const std::vector<int>& series, Matrix& states,
@@ -43,8 +47,12 @@ class Localisation {
   static Transform transform_at(const Site& site, const Innovations& data,
                                 const std::vector<int>& columns, int end);
 
+  const Equations& equations_;
+  const Grid grid_;
   std::vector<Site> sites_;
-  std::vector<int> homes_;  // a site of each series
+  std::map<Grid::Point, int> site_at_;
+  std::vector<int> site_of_;  // each state
+  std::vector<int> homes_;    // a site of each series
 };
 
 }  // namespace ipf
