@@ -73,6 +73,10 @@ core_is_linear <- function(core) {
     .Call(`_implicitpf_core_is_linear`, core)
 }
 
+core_parameter_use <- function(task) {
+    .Call(`_implicitpf_core_parameter_use`, task)
+}
+
 core_valid_patterns <- function(task) {
     .Call(`_implicitpf_core_valid_patterns`, task)
 }

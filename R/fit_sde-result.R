@@ -120,9 +120,9 @@ search_intervals <- function(search, record, level) {
     }
     new_ridge(likelihood, optimum$parameters, curvature %||% optimum$curvature, see, "interval")
   }
-  find_intervals(
-    record, level, open_ridge, max(1 - optimum$spent, 0) * likelihood$budget / likelihood$effort
-  )
+  size <- length(record$lower)
+  left <- max(1 - optimum$spent, 0) * likelihood$budget / likelihood$effort
+  find_intervals(record, level, open_ridge, min(left, 5 * size + tuning$interval_values / size))
 }
 
 kept_likelihood <- function(likelihood) {

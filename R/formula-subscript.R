@@ -100,16 +100,19 @@ running_subscript <- function(code, axis, base, scope) {
            as {.code params = list(k = c(1, 2))} gives."
     ))
   }
-  list(node = node, codes = codes)
+  list(node = node, codes = codes, is_checked = is_covariate(code, scope))
 }
 
-# For each copy, the column of `nodes` whose code the subscript is, by halving. It is NaN for none.
+# For each copy, the column of `nodes` whose code the subscript is, by halving. It is NaN for none,
+# unless the data have been checked for that.
 pick_by_code <- function(graph, subscript, nodes) {
   codes <- sort(subscript$codes)
   nodes <- nodes[, order(subscript$codes), drop = FALSE]
   constants <- function(values) rep(graph$leaf("constant", values), each = nrow(nodes))
-  found <- graph$node("equal", subscript$node, constants(codes))
-  nodes[] <- graph$node("select", found, nodes, graph$leaf("constant", NaN))
+  if (!subscript$is_checked) {
+    found <- graph$node("equal", subscript$node, constants(codes))
+    nodes[] <- graph$node("select", found, nodes, graph$leaf("constant", NaN))
+  }
   while (length(codes) > 1) {
     upper <- seq(2, length(codes), by = 2)
     is_lower <- graph$node("less", subscript$node, constants(codes[upper]))

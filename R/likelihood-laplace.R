@@ -56,7 +56,7 @@ laplace_likelihood <- function(laplace, convex = FALSE) {
   name <- if (laplace$exact) "exact" else if (convex) "convex" else "laplace"
   new_likelihood(
     name, at, laplace$problem$settings$seed, batch = if (laplace$in_lanes) lane_group else 1,
-    restart = restart
+    restart = restart, links = laplace$problem$links
   )
 }
 

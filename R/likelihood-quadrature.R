@@ -29,7 +29,7 @@ quadrature_likelihood <- function(problem, values, most_work) {
     "quadrature", function(values, effort, key, use) integrate(values, effort, key),
     problem$settings$seed,
     most_effort = tuning$grid_step_work * run_steps(problem) / pilot$work, rate = 1,
-    budget = tuning$grid_work / pilot$work
+    budget = tuning$grid_work / pilot$work, links = problem$links
   )
   with_grid_error(likelihood, values)
 }

@@ -15,12 +15,13 @@
 #   effort, most_effort, rate  its noise falls as the effort to the power -rate
 #   budget       the effort that a search should stay within, summed over its values
 #   restart(values)  forgets what it remembers, and gives the value, or is NULL
+#   links        for each pair of parameters, whether they can share a term, or NULL
 #   draws        whether it corrects an approximation by batches of draws. `at()` then gives their
 #       effective `share`, and in `left_out` a column of values for each batch that is left out.
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
                            most_effort = effort, rate = 0.5, budget = Inf, restart = NULL,
-                           draws = FALSE) {
+                           draws = FALSE, links = NULL) {
   as.list(environment())
 }
 

@@ -7,9 +7,11 @@
 
 maximise_smooth <- function(objective, point, curvature, limits) {
   size <- length(point)
-  batches <- ceiling(c(ncol(stencil_offsets(size)), size + 1) / objective$likelihood$batch)
+  batches <- ceiling(c(1 + size * (size + 3) / 2, size + 1) / objective$likelihood$batch)
   is_dear <- objective$likelihood$batch == 1 && size > 1
-  always_measures <- limits$measures && !is_dear && batches[1] <= tuning$curvature_cost * batches[2]
+  # Where each subject reads a few parameters, their curvature is little dearer than their slopes.
+  always_measures <- (!is.null(objective$links) && !all(objective$links)) ||
+    (limits$measures && !is_dear && batches[1] <= tuning$curvature_cost * batches[2])
   local <- first_expansion(
     objective, point, curvature, always_measures && !objective$likelihood$draws
   )
@@ -23,6 +25,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
     if (is.null(local) || (limits$measures && is_wild(local))) {
       return(new_optimum(objective, point, value, "stalled"))
     }
+    local$shape <- correlation_shape(local)
     newton <- damped_steps(local, tuning$dampings[1])
     if (!is.finite(newton$gain)) {
       return(new_optimum(objective, point, value, "stalled"))
@@ -60,19 +63,22 @@ negligible_gain <- function(objective, local) {
   max(likelihood$error, min(each * length(local$point), slope^2 / 2))
 }
 
-# The centre, each coordinate either way, and a corner for each pair.
-stencil_offsets <- function(size) {
+stencil_pairs <- function(size, links) upper.tri(diag(size)) & (links %||% TRUE)
+
+# The centre, each coordinate either way, and a corner for each pair that `links` joins.
+stencil_offsets <- function(size, links = NULL) {
   axes <- diag(size)
-  pairs <- which(upper.tri(axes), arr.ind = TRUE)
+  pairs <- which(stencil_pairs(size, links), arr.ind = TRUE)
   cbind(0, axes, -axes, axes[, pairs[, 1], drop = FALSE] + axes[, pairs[, 2], drop = FALSE])
 }
 
-stencil_derivatives <- function(values, size) {
+stencil_derivatives <- function(values, size, links = NULL) {
   rises <- values[-1] - values[1]
   up <- rises[seq_len(size)]
   down <- rises[size + seq_len(size)]
   cross <- matrix(0, size, size)
-  cross[upper.tri(cross)] <- outer(up, up, `+`)[upper.tri(cross)] - rises[-seq_len(2 * size)]
+  pairs <- stencil_pairs(size, links)
+  cross[pairs] <- outer(up, up, `+`)[pairs] - rises[-seq_len(2 * size)]
   list(slope = (up - down) / 2, curvature = cross + t(cross) - diag(up + down, size))
 }
 
@@ -103,7 +109,9 @@ new_expansion <- function(objective, point, widths, value, derivatives, is_measu
 first_expansion <- function(objective, point, curvature, measures) {
   widths <- first_lengths(point, objective$bounded) / 100
   if (is.null(curvature) || !all(is.finite(curvature))) {
-    scored <- if (objective$likelihood$batch == 1) expand_by_scores(objective, point, widths)
+    scored <- if (objective$likelihood$batch == 1 && !measures) {
+      expand_by_scores(objective, point, widths)
+    }
     return(scored %||% expand_fully(objective, point, widths))
   }
   guess <- list(slope = 0 * point, curvature = curvature * tcrossprod(widths))
@@ -114,13 +122,14 @@ first_expansion <- function(objective, point, curvature, measures) {
 
 # NULL if no widths keep the values finite.
 expand_fully <- function(objective, point, widths) {
+  offsets <- stencil_offsets(length(point), objective$links)
   for (attempt in 1:12) {
-    result <- objective$at(point + widths * stencil_offsets(length(point)), use = "stencil")
+    result <- objective$at(point + widths * offsets, use = "stencil")
     values <- result$value
     if (values[1] == -Inf) {
       return(NULL)
     }
-    derivatives <- stencil_derivatives(values, length(point))
+    derivatives <- stencil_derivatives(values, length(point), objective$links)
     local <- new_expansion(objective, point, widths, values[1], derivatives, TRUE)
     slack <- if (local$wanted > 100 * tuning$second_difference) 3 else tuning$width_slack
     is_finite <- all(is.finite(values))
@@ -190,7 +199,8 @@ expand_slope <- function(objective, point, before) {
 # The eigenvectors of the curvature, with each coordinate in `scales` of its conditional sd.
 correlation_shape <- function(local) {
   scales <- 1 / sqrt(pmax(abs(diag(local$curvature)), 1e-4 * local$wanted))
-  c(eigen(local$curvature * tcrossprod(scales), symmetric = TRUE), list(scales = scales))
+  local$shape %||%
+    c(eigen(local$curvature * tcrossprod(scales), symmetric = TRUE), list(scales = scales))
 }
 
 # Newton's step with Marquardt's damping, a column for each, and the gain that the first predicts.

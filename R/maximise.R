@@ -9,9 +9,12 @@ new_objective <- function(likelihood, parameters, see) {
   at <- function(points, key = 1, use = "value") {
     evaluate_values(likelihood, parameters, unpack(parameters, points), see, key, use)
   }
+  free <- names(parameters$values)[parameters$free]
   list(
     at = at, likelihood = likelihood, parameters = parameters, see = see,
-    bounded = free_space(parameters)$bounded
+    bounded = free_space(parameters)$bounded,
+    # A prior may join any two.
+    links = if (is.null(parameters$log_prior)) likelihood$links[free, free, drop = FALSE]
   )
 }
 

@@ -26,7 +26,23 @@ new_problem <- function(model, data, params, start, settings, chooses_particles 
   data$schedule <- task$schedule
   room <- get_limit("stored") / (model$compiled$state_count + 1)
   most <- if (chooses_particles) min(tuning$particles[["most"]], room) else 0
-  list(model = model, data = data, settings = settings, most_particles = most)
+  list(
+    model = model, data = data, settings = settings, most_particles = most,
+    links = parameter_links(task)
+  )
+}
+
+# For each pair of parameters, whether some subject reads both. NULL if that may hold for all.
+parameter_links <- function(task) {
+  count <- length(task$params)
+  is_small <- length(task$subjects) %in% 2:max(count, 2) && length(task$inputs) == count
+  uses <- if (is_small) call_core(core_parameter_use(task))
+  if (length(uses) > 0) {
+    reads <- vapply(uses, function(own) tabulate(own + 1, count), numeric(count))
+    links <- tcrossprod(matrix(reads, count)) > 0
+    dimnames(links) <- rep(list(names(task$params)), 2)
+    links
+  }
 }
 
 # The problem with its steps chosen again for other `values`.

@@ -153,6 +153,8 @@ tuning <- list(
   interval_slack = c(normal = 0.08, skew = 0.2, bend = 0.08),
   # The error that is aimed for in a value, and the miss in that root from which an end is inferred.
   interval_error = 0.15, interval_miss = 0.2,
+  # The values that a fit's profiles may take, times its parameters, with which their cost grows.
+  interval_values = 3e5,
   # Along a profile, only a coordinate with this variance is looked at for a plateau.
   profile_variance = 4,
 

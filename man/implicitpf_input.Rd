@@ -68,7 +68,7 @@ column that is not whole.
 \item An event that would be lost: one before a forecast's start that the fit did not have, or one
 that seems to stand under another name.
 \item Dosing columns in NONMEM's style that would change the doses or the observations: \code{ADDL}, \code{II},
-\code{SS}, \code{RATE}, \code{EVID}, \code{MDV} and \code{CMT}.
+\code{SS}, \code{RATE}, \code{EVID}, \code{MDV} and \code{CMT}. \code{\link[=nonmem_data]{nonmem_data()}} reads those.
 }
 }
 

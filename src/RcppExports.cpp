@@ -225,6 +225,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_parameter_use
+std::vector<std::vector<int>> core_parameter_use(const Rcpp::List& task);
+RcppExport SEXP _implicitpf_core_parameter_use(SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_parameter_use(task));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_valid_patterns
 std::vector<bool> core_valid_patterns(const Rcpp::List& task);
 RcppExport SEXP _implicitpf_core_valid_patterns(SEXP taskSEXP) {
@@ -509,6 +519,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
     {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},
     {"_implicitpf_core_is_linear", (DL_FUNC) &_implicitpf_core_is_linear, 1},
+    {"_implicitpf_core_parameter_use", (DL_FUNC) &_implicitpf_core_parameter_use, 1},
     {"_implicitpf_core_valid_patterns", (DL_FUNC) &_implicitpf_core_valid_patterns, 1},
     {"_implicitpf_core_constants", (DL_FUNC) &_implicitpf_core_constants, 3},
     {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 8},

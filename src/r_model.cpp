@@ -1,5 +1,6 @@
 // R's entry points to the compiled model and the expression graph.
 #include "methods/laplace/newton_tapes.h"
+#include "model/parameter_use.h"
 #include "path/solver.h"
 #include "r/task.h"
 
@@ -75,6 +76,12 @@ bool core_is_linear(SEXP core) {
   const ipf::Derivatives& structure = as_compiled(core).model.derivatives();
   return structure.linear_dynamics && structure.linear_observations &&
          structure.steps[ipf::kInitialStep].linear;
+}
+
+// For each subject, the inputs that it reads, counted from 0. It is empty if any may read all.
+// [[Rcpp::export(rng = false)]]
+std::vector<std::vector<int>> core_parameter_use(const Rcpp::List& task) {
+  return ipf::ParameterUse(Task(task).problems()).read;
 }
 
 // For each pattern of records, whether its correlated errors have a valid covariance.

@@ -152,3 +152,28 @@ test_that("lag() is the model with its past spelt out, which is not reported", {
   expect_refusal(update(lagged, step = 3), "model", "whole number of steps")
   expect_refusal(update(lagged, scheme = "euler"), "model", "discrete")
 })
+
+test_that("parameters of each subject's own are fitted as the subjects are alone", {
+  towns <- letters[1:4]
+  data <- data.frame(
+    town = rep(towns, each = 12), time = 1:12, y = round(6 + 4 * sin(1:48) + rep(1:4, each = 12))
+  )
+  for (seen in list(y ~ normal(exp(1) * (level[town] + x), s), y ~ poisson(exp(level[town] + s * x)))) {
+    model <- sde_model(
+      dx ~ -0.5 * x * dt + 0.3 * dw, seen, x ~ stationary(), covariates = "town",
+      params = list(level = stats::setNames(rep(2, 4), towns), s = 1), step = 1, scheme = "discrete"
+    )
+    links <- problem_of(model, data, id = "town")$links
+    expect_identical(unname(links), outer(1:5, 1:5, function(i, j) i == j | pmax(i, j) == 5))
+    fit <- function() fit_sde(model, data, coef(model), lower = c(s = 0), id = "town", seed = 1)
+    sparse <- suppressWarnings(fit())
+    each <- vapply(towns, function(town) {
+      log_likelihood(sparse, data[data$town == town, ], 5000, seed = 1)$log_lik
+    }, 0)
+    expect_equal(c(logLik(sparse)), sum(each), tolerance = 1e-4)
+    local({
+      local_replacement("parameter_links", function(task) NULL)
+      expect_equal(c(suppressWarnings(fit())[2:3]), c(sparse[2:3]), tolerance = 0.01)
+    })
+  }
+})

@@ -2,7 +2,8 @@
 
 #include <cmath>
 #include <map>
-#include <set>
+
+#include "expr/reading.h"
 
 namespace ipf {
 namespace {
@@ -12,32 +13,6 @@ double gaspari_cohn(const double r) {
   if (r >= 2) return 0;
   if (r <= 1) return 1 + r * r * (-5.0 / 3 + r * (5.0 / 8 + r * (0.5 - r / 4)));
   return std::pow(2 - r, 4) * (r * r + 2 * r - 0.5) / (12 * r);
-}
-
-double value_at(const Graph& graph, const NodeId id, const Inputs& record) {
-  const Node& node = graph[id];
-  if (arity(node.op) == 0)
-    return node.op == Op::constant ? node.value : record(node.op, node.index());
-  return apply(node.op, value_at(graph, node.a, record), value_at(graph, node.b, record),
-               value_at(graph, node.c, record));
-}
-
-// Where the record's covariates choose among states, only the chosen one is read.
-std::vector<int> states_read(const Graph& graph, const NodeId root, const Inputs& record) {
-  std::vector<int> states;
-  std::set<NodeId> seen;
-  for (NodeIds open{root}; !open.empty();) {
-    const NodeId id = open.back();
-    open.pop_back();
-    if (!graph.depends_on(id, Op::state) || !seen.insert(id).second) continue;
-    if (graph[id].op == Op::select && !graph.depends_on(graph[id].a, ~only(Op::covariate))) {
-      open.push_back(value_at(graph, graph[id].a, record) != 0 ? graph[id].b : graph[id].c);
-      continue;
-    }
-    if (graph[id].op == Op::state) states.push_back(graph[id].index());
-    for (int i = 0; i < arity(graph[id].op); ++i) open.push_back(graph[id].operand(i));
-  }
-  return states;
 }
 
 // Calls visit(point, taper) for the points that the taper reaches from `from`.
@@ -77,13 +52,14 @@ Localisation::Localisation(const Model& model, const Grid& grid)
 void Localisation::place_series(const Inputs& record) {
   const NodeIds& residuals = equations_.gaussian.residuals;
   if (!homes_.empty() && !any_depends(equations_.graph, residuals, only(Op::covariate))) return;
+  const std::vector<double> covariates(record.covariates.values, record.covariates.values + record.covariates.count);
   homes_.clear();
   for (Site& site : sites_) site.reaches.clear();
   for (const NodeId residual : residuals) {
     const auto series = static_cast<int>(homes_.size());
     std::map<int, double> tapers{{0, 1.0}};
     homes_.push_back(0);
-    for (const int state : states_read(equations_.graph, residual, record)) {
+    for (const int state : inputs_read(equations_.graph, {residual}, Op::state, covariates)) {
       if (site_of_[state] == 0) continue;
       homes_.back() = site_of_[state];
       for_each_near(grid_, grid_.points[state], [&](const Grid::Point point, const double taper) {

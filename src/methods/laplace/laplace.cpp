@@ -37,6 +37,7 @@ double lane_rows(const Problem& problem, const NewtonTapes& tapes) {
 
 Laplace::Laplace(std::vector<Problem> subjects)
     : subjects_(std::move(subjects)),
+      use_(subjects_),
       is_exact_(std::all_of(subjects_.begin(), subjects_.end(), is_laplace_exact)),
       starts_(subjects_.size()) {
   if (!NewtonTapes::suit(subjects_.front().model)) return;
@@ -190,37 +191,50 @@ Matrix Laplace::restart(const Parameters& set, Workers& workers, const Laplace* 
 LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const LaplaceRequest& request,
                                 Workers& workers) {
   const auto count = static_cast<int>(sets.size()), subjects = static_cast<int>(subjects_.size());
-  const int width = tapes_ ? sets_at_once(is_exact_, count, subjects) : 1,
-            blocks = (count + width - 1) / width;
-  std::vector<Part> parts(static_cast<std::size_t>(subjects) * blocks);
-  for_each(subjects * blocks, workers, [&](const int index, const int thread, Workers& alone) {
-    const int subject = index / blocks, first = index % blocks * width;
-    LaneParameters block;
-    for (int k = first; k < std::min(count, first + width); ++k) block.push_back(&sets[k]);
-    parts[index] = solve_in_lanes(subject, starts_[subject], block, request, thread, alone);
+  struct Block {
+    int subject, first;  // among its distinct sets
+    LaneParameters sets{};
+    Part part{};
+  };
+  std::vector<Block> blocks;
+  std::vector<DistinctSets> distinct;
+  for (int subject = 0; subject < subjects; ++subject) {
+    const std::vector<int>& own = distinct.emplace_back(use_.distinct(subject, sets)).firsts;
+    const auto size = static_cast<int>(own.size());
+    const int width = tapes_ ? sets_at_once(is_exact_, size, subjects) : 1;
+    for (int k = 0; k < size; ++k) {
+      if (k % width == 0) blocks.push_back({subject, k});
+      blocks.back().sets.push_back(&sets[own[k]]);
+    }
+  }
+  for_each(static_cast<int>(blocks.size()), workers, [&](const int index, const int thread, Workers& alone) {
+    Block& block = blocks[index];
+    block.part = solve_in_lanes(block.subject, starts_[block.subject], block.sets, request, thread, alone);
   });
-  std::vector<std::pair<int, int>> unsolved;  // the index of a part, and a place in it
-  for (int index = 0; index < subjects * blocks && request.pairs == 0; ++index) {
-    const Matrix& log_liks = parts[index].result.log_liks;
-    for (int place = 0; place < log_liks.rows(); ++place) {
-      if (std::isnan(log_liks(place, 0))) unsolved.emplace_back(index, place);
+  std::vector<std::pair<Block*, int>> unsolved;  // with a place in it
+  for (Block& block : blocks) {
+    const Matrix& log_liks = block.part.result.log_liks;
+    for (int place = 0; place < log_liks.rows() && request.pairs == 0; ++place) {
+      if (std::isnan(log_liks(place, 0))) unsolved.emplace_back(&block, place);
     }
   }
   for_each(static_cast<int>(unsolved.size()), workers, [&](const int k, int, Workers& alone) {
-    const auto [index, place] = unsolved[k];
-    const int subject = index / blocks;
-    solve_alone(problem(subject, sets[index % blocks * width + place]), starts_[subject], request,
-                parts[index], place, alone);
+    const auto [block, place] = unsolved[k];
+    solve_alone(problem(block->subject, *block->sets[place]), starts_[block->subject], request,
+                block->part, place, alone);
   });
   LaplaceResult total{Matrix::Zero(count, column_count(request))};
+  Matrix own = total.log_liks;
   std::vector<double> best(subjects, -kInf);
-  for (int index = 0; index < subjects * blocks; ++index) {
-    const int subject = index / blocks, first = index % blocks * width;
-    Part& part = parts[index];
+  for (Block& block : blocks) {
+    const int subject = block.subject;
+    Part& part = block.part;
     const Matrix& log_liks = part.result.log_liks;
-    total.log_liks.middleRows(first, log_liks.rows()) +=
-        log_liks.array().isFinite().select(log_liks, -kInf);
-    if (first == 0) total.ess += part.result.ess / subjects;
+    own.middleRows(block.first, log_liks.rows()) = log_liks.array().isFinite().select(log_liks, -kInf);
+    if (block.first + block.sets.size() == distinct[subject].firsts.size()) {
+      for (int k = 0; k < count; ++k) total.log_liks.row(k) += own.row(distinct[subject].kinds[k]);
+    }
+    if (block.first == 0) total.ess += part.result.ess / subjects;
     if (!(part.best > best[subject])) continue;
     best[subject] = part.best;
     if (part.start.lanes) starts_[subject].lanes = std::move(part.start.lanes);

@@ -11,6 +11,7 @@
 
 #include "base/workers.h"
 #include "methods/laplace/path_draws.h"
+#include "model/parameter_use.h"
 
 namespace ipf {
 
@@ -79,6 +80,7 @@ class Laplace {
   void for_each(int count, Workers& workers, const Body& body);
 
   const std::vector<Problem> subjects_;
+  const ParameterUse use_;
   bool is_exact_;
   std::optional<NewtonTapes> tapes_;
   std::vector<Start> starts_;

@@ -4,19 +4,11 @@
 #include <numeric>
 #include <optional>
 
+#include "expr/reading.h"
 #include "expr/term.h"
 
 namespace ipf {
 namespace {
-
-// The indices of the inputs of one kind that `nodes` read.
-std::vector<int> inputs_read(const Graph& graph, const NodeIds& nodes, const Op kind) {
-  std::vector<int> indices;
-  for (const NodeId id : graph.needed_by(nodes)) {
-    if (graph[id].op == kind) indices.push_back(graph[id].index());
-  }
-  return indices;
-}
 
 class ChainFinder {
  public:

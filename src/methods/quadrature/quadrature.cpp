@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "model/parameter_use.h"
+
 namespace ipf {
 namespace {
 
@@ -20,36 +22,55 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   const auto count = static_cast<int>(subjects.size()), set_count = static_cast<int>(sets.size());
   const int shares = (count + kSubjectsAtOnce - 1) / kSubjectsAtOnce;
   const int parts = shares * static_cast<int>(chains.size());
-  Matrix log_liks = Matrix::Zero(parts, set_count), work = log_liks;
+  Vector work = Vector::Zero(parts), log_liks = Vector::Zero(set_count);
   Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()),
                                    kFirstDepth * rule.refinement);
   const Schedule& last = subjects.back().schedule;
   std::vector<Matrix> terms(chains.size(),
                             Matrix::Zero(last.rows_before + last.row_count(), set_count));
+  const ParameterUse use(subjects);
+  std::vector<DistinctSets> distinct;
+  for (int k = 0; k < count && !use.read.empty(); ++k) distinct.push_back(use.distinct(k, sets));
+  // The set whose terms serve a subject. The sum is made of those once they are all known.
+  const auto source = [&](const int k, const int set) {
+    return distinct.empty() ? set : distinct[k].firsts[distinct[k].kinds[set]];
+  };
+  std::vector<Matrix> values(chains.size(), Matrix::Zero(count, set_count));
   const auto run = [&](const int part, const int set) {
     Workers alone = workers.alone();
     const int chain = part / shares, first = part % shares * kSubjectsAtOnce;
     const auto problem = [&](const int k) {
       return Problem{subjects[k].model, sets[set], subjects[k].schedule, subjects[k].control};
     };
-    GridFilter filter(chains[chain], problem(first), rule, alone);
-    double& sum = log_liks(part, set);
-    for (int k = first; k < std::min(count, first + kSubjectsAtOnce) && std::isfinite(sum); ++k) {
+    std::optional<GridFilter> filter;
+    for (int k = first; k < std::min(count, first + kSubjectsAtOnce); ++k) {
+      if (source(k, set) != set) continue;
+      if (!filter) filter.emplace(chains[chain], problem(k), rule, alone);
       double depth = depths(k, chain);
-      const double value = filter.log_likelihood(problem(k), depth);
+      const double value = values[chain](k, set) = filter->log_likelihood(problem(k), depth);
       if (set == 0 && std::isfinite(value)) depths(k, chain) = depth;
-      sum += value;
-      terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter.terms().size()) =
-          filter.terms();
+      terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter->terms().size()) = filter->terms();
+      if (!std::isfinite(value) && distinct.empty()) break;
     }
-    work(part, set) = filter.work();
+    if (set == 0) work[part] = filter->work();
   };
   if (set_count == 0) return {};
   workers.for_each(parts, kInf, [&](const int part, int) { run(part, 0); });
   workers.for_each(parts * (set_count - 1), kInf,
                    [&](const int index, int) { run(index % parts, 1 + index / parts); });
-  for (std::size_t chain = 1; chain < terms.size(); ++chain) terms.front() += terms[chain];
-  return {log_liks.colwise().sum(), terms.front(), work.col(0).sum()};
+  for (std::size_t chain = 1; chain < terms.size(); ++chain) {
+    terms.front() += terms[chain];
+    values.front() += values[chain];
+  }
+  for (int set = 0; set < set_count; ++set) {
+    for (int k = 0; k < count; ++k) {
+      const Schedule& schedule = subjects[k].schedule;
+      auto own = terms.front().middleRows(schedule.rows_before, schedule.row_count());
+      own.col(set) = own.col(source(k, set));
+      log_liks[set] += values.front()(k, source(k, set));
+    }
+  }
+  return {log_liks, terms.front(), work.sum()};
 }
 
 }  // namespace ipf
