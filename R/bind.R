@@ -12,7 +12,10 @@ check_params <- function(params, finite = TRUE, shapes = NULL) {
   labels <- names(params)
   numbers <- is.numeric(params) || (is.logical(params) && all(is.na(params)))
   if (!numbers || is.null(labels) || anyNA(labels) || !all(nzchar(labels))) {
-    refuse_argument("params", "a vector of numbers or a list of numbers, vectors and matrices, each with a name", params)
+    refuse_argument(
+      "params", "a vector of numbers or a list of numbers, vectors and matrices, each with a name",
+      params
+    )
   }
   if (anyDuplicated(labels)) {
     fail("params", "The name {.code {labels[anyDuplicated(labels)]}} is twice in {.arg params}.")

@@ -48,7 +48,9 @@ compile_dose_event <- function(parts, first, graph) {
   arguments <- c("fraction", "delay", "duration", "rate")
   nodes <- unlist(lapply(parts, `[`, arguments))
   read <- inputs_of(graph$table(), nodes, "covariate")
-  inputs <- matrix(graph$leaf("covariate", first + seq_len(dose_slots * (3 + length(read))) - 1), ncol = dose_slots)
+  inputs <- matrix(
+    graph$leaf("covariate", first + seq_len(dose_slots * (3 + length(read))) - 1), ncol = dose_slots
+  )
   doses <- lapply(parts, function(part) {
     slots <- lapply(seq_len(dose_slots), function(k) {
       own <- lapply(part[intersect(arguments, names(part))], function(nodes) {
@@ -64,9 +66,11 @@ compile_dose_event <- function(parts, first, graph) {
       by_rate <- if (is.null(own$rate)) 0 else quote(fraction * amount / rate)
       by_duration <- if (is.null(own$duration)) by_rate else quote(duration)
       cbind(
-        build(quote(ifelse(code == -4, 1, fraction) * amount)), build(quote(time + pmax(delay, 0))),
+        build(bquote(ifelse(code == .(rate_codes[["constant"]]), 1, fraction) * amount)),
+        build(quote(time + pmax(delay, 0))),
         build(bquote(ifelse(
-          code > 0, fraction * amount / code, ifelse(code == 0, 0, ifelse(code == -1, .(by_rate), .(by_duration)))
+          code > 0, fraction * amount / code,
+          ifelse(code == 0, 0, ifelse(code == -1, .(by_rate), .(by_duration)))
         )))
       )
     })
@@ -86,7 +90,9 @@ compile_dose_event <- function(parts, first, graph) {
 
 # `by_event` has the parts of each event, and `count` is that of the inputs so far.
 compile_doses <- function(by_event, flags, count, graph) {
-  shared <- list(steady = graph$leaf("covariate", count), interval = graph$leaf("covariate", count + 1))
+  shared <- list(
+    steady = graph$leaf("covariate", count), interval = graph$leaf("covariate", count + 1)
+  )
   count <- count + 2
   doses <- dosing <- NULL
   for (k in which(lengths(by_event) > 0)) {

@@ -103,7 +103,9 @@ compile_initial <- function(context) {
   parts <- lapply(parts, `[`, order(parts$state))
   effects <- take_noises(length(context$sections$random$name))
   owner <- section$owner[order(target)]
-  if (length(context$model$history$nodes) > 0 && any(inputs_of(graph$table(), parts$value) > length(states) + length(effects))) {
+  own_count <- length(states) + length(effects)
+  has_history <- length(context$state_nodes) > own_count
+  if (has_history && any(inputs_of(graph$table(), parts$value) > own_count)) {
     fail("model", "An initial value cannot use {.fn lag}.")
   }
   resolve <- function(nodes) {
@@ -122,7 +124,8 @@ compile_initial <- function(context) {
     }
   }
   list(
-    stationary = stationary, can_reset = can_reset, initial = resolve(parts$value), matched_initial = resolve(parts$matched),
+    stationary = stationary, can_reset = can_reset, initial = resolve(parts$value),
+    matched_initial = resolve(parts$matched),
     initial_sds = parts$sd, initial_noise_count = noise_count, initial_owners = owner
   )
 }

@@ -29,9 +29,12 @@ parse_lag <- function(code, scope) {
   if (!(is.name(x) || is_call_to(x, "[")) || !is_known) {
     refuse_formula(scope$formula, "{.fn lag} takes a state or a definition, and a constant time.")
   }
-  steps <- rep_len(eval(arguments[[2]], c(scope$frame, model$constants), baseenv()), scope$size) / model$step
+  ago <- eval(arguments[[2]], c(scope$frame, model$constants), baseenv())
+  steps <- rep_len(if (is.numeric(ago)) ago / model$step else NA, scope$size)
   if (!isTRUE(all(steps >= 0 & abs(steps - round(steps)) < 1e-6))) {
-    refuse_formula(scope$formula, "The time in {.fn lag} must be a whole number of steps, and not below 0.")
+    refuse_formula(
+      scope$formula, "The time in {.fn lag} must be a whole number of steps, and not below 0."
+    )
   }
   check_limit("states", max(steps), "steps in a lag")
   names <- rep_len(if (is.name(x)) as.character(x) else known_elements(x, scope), scope$size)

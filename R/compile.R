@@ -83,7 +83,9 @@ compile_dynamics <- function(context) {
   past <- model$history$nodes
   if (length(past) > 0) {
     shifts <- graph$node("sub", history_sources(context)$source, past)
-    still[match(past, context$state_nodes)] <- graph$node("div", shifts, graph$leaf("constant", model$step))
+    still[match(past, context$state_nodes)] <- graph$node(
+      "div", shifts, graph$leaf("constant", model$step)
+    )
   }
   list(
     drift = replace(still, terms$copy[!noisy], terms$node[!noisy]),

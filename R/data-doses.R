@@ -17,7 +17,9 @@ dose_inputs <- function(plan, acting, data, model) {
     interval = of_actions(".ii", 0), row = of_actions(".row", NA), event = actions$phase - 1L,
     rank = order(order(actions$moment, actions$stage, actions$phase))
   )
-  records$amount <- colSums(actions$flags[length(compiled$events) + seq_along(compiled$events), , drop = FALSE])
+  records$amount <- colSums(
+    actions$flags[length(compiled$events) + seq_along(compiled$events), , drop = FALSE]
+  )
   records <- take_lines(records, order(records$rank))
   # A reset, and a steady state that replaces the states, leave no dose on its way.
   starts_afresh <- !duplicated(records$subject) | records$event == 1 | records$steady == 1
@@ -39,7 +41,8 @@ slot_inputs <- function(dosing, records, acting, moments) {
   fields <- function(doses) {
     is_constant <- doses$steady > 0 & doses$interval == 0
     rbind(
-      doses$time, ifelse(is_constant, doses$code, doses$amount), ifelse(is_constant, rate_codes[["constant"]], doses$code),
+      doses$time, ifelse(is_constant, doses$code, doses$amount),
+      ifelse(is_constant, rate_codes[["constant"]], doses$code),
       acting[dosing$read, doses$action, drop = FALSE]
     )
   }
@@ -56,7 +59,9 @@ slot_inputs <- function(dosing, records, acting, moments) {
   latest <- findInterval(at, records$moment) + 1
   spell <- ifelse(c(0, records$subject)[latest] == moments$subject, c(0, records$spell)[latest], -1)
   last <- findInterval(at, queue$moment)
-  slots <- do.call(rbind, lapply(seq_len(dose_slots) - 1, function(back) earlier(last, spell, back)))
+  slots <- do.call(
+    rbind, lapply(seq_len(dose_slots) - 1, function(back) earlier(last, spell, back))
+  )
   own <- take_lines(records, records$event == dosing$event)
   displaced <- earlier(cumsum(copies)[own$rank] * (copies[own$rank] > 0), own$spell, dose_slots)
   at_actions <- matrix(0, nrow(slots), length(records$action))
@@ -66,17 +71,22 @@ slot_inputs <- function(dosing, records, acting, moments) {
 
 check_dose_records <- function(records, data, model) {
   compiled <- model$compiled
-  refuse <- function(is_wrong, ...) {
+  refuse <- function(is_wrong, fault, advice) {
     for (k in which(is_wrong)) {
       place <- if (is.na(records$row[k])) "" else sprintf(" in row %d", records$row[k])
-      place <- sprintf("The record%s%s, at time %s,", place, of_subject(data, records$subject[k]), show_time(records$time[k]))
-      fail("data", c(verbatim(paste(place, ..1)), i = ..2))
+      place <- sprintf(
+        "The record%s%s, at time %s,", place, of_subject(data, records$subject[k]),
+        show_time(records$time[k])
+      )
+      fail("data", c(verbatim(paste(place, fault)), i = advice))
     }
   }
   events <- vapply(compiled$dosing, `[[`, 0L, "event")
   refuse(
-    !records$event %in% c(0, 1, events) & (!records$code %in% rate_codes[c("bolus", "model")] | records$steady > 0),
-    "is an infusion or a steady state, which its event cannot give.", "Write that as {.code dose()}."
+    !records$event %in% c(0, 1, events) &
+      (!records$code %in% rate_codes[c("bolus", "model")] | records$steady > 0),
+    "is an infusion or a steady state, which its event cannot give.",
+    "Write that as {.code dose()}."
   )
   refuse(
     records$event == 1 & !compiled$can_reset, "resets the states, but they start at random.",

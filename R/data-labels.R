@@ -1,5 +1,5 @@
-# Covariates that hold labels, or that pick an element. A design has each label as its position among
-# that covariate's `levels`, which begin with the model's own.
+# Covariates that hold labels, or that pick an element. A design has each label as its position
+# among that covariate's `levels`, which begin with the model's own.
 
 label_text <- function(column, name) {
   if (is.numeric(column)) id_keys(read_numbers(column, name)) else as_text(column, name)

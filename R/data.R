@@ -41,7 +41,9 @@ read_design <- function(source, model, times = NULL, earlier = NULL, plan = FALS
   zone <- time_zone(c(list(earlier$times), given, list(times, model$t0)))
   patterns <- if (plan) compiled$series
   levels <- find_levels(found, compiled, earlier)
-  tables <- Map(read_table, found, names(found), MoreArgs = list(source, model, zone, patterns, levels))
+  tables <- Map(
+    read_table, found, names(found), MoreArgs = list(source, model, zone, patterns, levels)
+  )
   if (!is.null(times)) times <- read_wanted_times(times, model, zone)
   like <- earlier$times %||% tables$rows$time %||% times
   tables <- match_tables(tables, like, earlier)

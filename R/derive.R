@@ -14,7 +14,8 @@
 #'
 #' @param .fit The result of [fit_sde()] or [sample_posterior()], as it was returned.
 #' @param ... Named expressions, each giving a number, a vector or a matrix. They may use the
-#'   parameters, estimated or fixed and whole or by element, the expressions before them, and the caller's variables.
+#'   parameters, estimated or fixed and whole or by element, the expressions before them, and the
+#'   caller's variables.
 #' @param level A number between 0 and 1, the level of the intervals. `NULL` is that of the fit, or
 #'   0.95 for draws.
 #' @return A data frame with a row for each number and the columns `parameter`, `estimate`,

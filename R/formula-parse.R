@@ -57,8 +57,11 @@ call_arguments <- function(call, scope) {
 }
 
 is_leaf <- function(code, scope) {
-  !is.call(code) ||
-    (!is.null(scope$model) && (is_call_to(code, "[") || is_call_to(code, "sum") || is_call_to(code, "lag") || is_text_comparison(code)))
+  if (!is.call(code) || is.null(scope$model)) {
+    return(!is.call(code))
+  }
+  is_call_to(code, "[") || is_call_to(code, "sum") || is_call_to(code, "lag") ||
+    is_text_comparison(code)
 }
 
 parse_leaf <- function(leaf, scope) {

@@ -8,8 +8,9 @@ numbered_index <- function(index) {
   })
 }
 
-# Collects what the data must give for each covariate that picks an element or is compared with text:
-# its `labels`, whose positions are its numbers, and for each base the numbers that have an element.
+# Collects what the data must give for each covariate that picks an element or is compared with
+# text: its `labels`, whose positions are its numbers, and for each base the numbers that have an
+# element.
 new_categories <- function() {
   labels <- allowed <- list()
   list(
@@ -52,7 +53,8 @@ subscript_values <- function(code, scope) {
   rep_len(as.vector(value), scope$size)
 }
 
-# The same in the terms of an `axis`. Labels are matched where both have them, and otherwise positions.
+# The same in the terms of an `axis`. Labels are matched where both have them, and otherwise
+# positions.
 subscript_on <- function(code, axis, scope) {
   if (is.character(code)) {
     return(rep_len(code, scope$size))
@@ -141,7 +143,9 @@ subscripted <- function(code, axes, scope, fetch) {
       resolve(replace(subscripts, k, list(rep(place, scope$size))))
     })
     if (!all(vapply(choices, is_plain, NA))) {
-      refuse_formula(scope$formula, "A covariate or a state cannot pick a term with a differential.")
+      refuse_formula(
+        scope$formula, "A covariate or a state cannot pick a term with a differential."
+      )
     }
     pick_by_code(scope$graph, running, matrix(unlist(choices), scope$size, count))
   }

@@ -183,7 +183,8 @@ check_reached <- function(model) {
   if (!facts$has_stationary_law) {
     refuse_formula(model$initial[[compiled$initial_owners[compiled$stationary[1]]]], c(
       "{.fn stationary} needs linear dynamics, and noise that is free of the states.",
-      i = "It must name every moving state that bears on those it names, and at most 12 that are coupled."
+      i = "It must name every moving state that bears on those it names, and at most 12 that
+           are coupled."
     ))
   }
   for (series in facts$unreached) {

@@ -16,9 +16,12 @@ declare_names <- function(model, sections) {
     )
   }
   bases <- names(model$params)
-  for (base in names(model$shapes)) bases[bases %in% all_elements(base, model$shapes[[base]])] <- base
+  for (base in names(model$shapes)) {
+    bases[bases %in% all_elements(base, model$shapes[[base]])] <- base
+  }
   by_role <- list(
-    state = sections$dynamics, parameter = replace(listed(names(model$params), "params"), "base", list(bases)),
+    state = sections$dynamics,
+    parameter = replace(listed(names(model$params), "params"), "base", list(bases)),
     covariate = listed(covariate_names(model), "covariates"), definition = sections$definitions,
     observation = sections$observations, "random effect" = sections$random,
     event = listed(names(model$events), "events"), index = listed(names(model$index), "index"),
@@ -31,7 +34,8 @@ declare_names <- function(model, sections) {
     source = do.call(c, lapply(unname(by_role), function(part) part$formulas[part$owner]))
   )
   check_declared(declared, names$state)
-  for (name in intersect(names(model$shapes), c(declared$name, declared$base[declared$role != "parameter"]))) {
+  taken <- c(declared$name, declared$base[declared$role != "parameter"])
+  for (name in intersect(names(model$shapes), taken)) {
     refuse_formula(quote(params), "The name {.code {name}} is used twice.")
   }
   for (i in which(declared$base != declared$name & declared$base %in% names$constant)) {

@@ -32,7 +32,10 @@ update.implicitpf_model <- function(object, ...) {
     params <- model$params[!names(model$params) %in% c(unlist(lefts), covariate_names(fields))]
     # So are the elements of a whole that is given another size.
     shapes <- shapes_of(changes$params)
-    resized <- Filter(function(base) !identical(lengths(shapes[[base]]), lengths(model$shapes[[base]])), names(shapes))
+    resized <- Filter(
+      function(base) !identical(lengths(shapes[[base]]), lengths(model$shapes[[base]])),
+      names(shapes)
+    )
     gone <- c(resized, intersect(unlist(lefts), names(model$shapes)))
     params <- params[!names(params) %in% unlist(elements_named(gone, model$shapes))]
     kept <- model$shapes[!names(model$shapes) %in% gone]

@@ -68,7 +68,8 @@ nonmem_data <- function(data, ..., doses, observations = "DV") {
   }
   sde_data(
     new_frame(c(own, series, list(.ss = records$SS, .ii = records$II), others)),
-    id = if (!is.na(id)) id, repeated = "replicates", events = further_doses(records, c(own, others), names(doses) %||% doses)
+    id = if (!is.na(id)) id, repeated = "replicates",
+    events = further_doses(records, c(own, others), names(doses) %||% doses)
   )
 }
 
@@ -84,7 +85,9 @@ check_routes <- function(routes, name) {
 read_records <- function(used, ids) {
   count <- length(used$TIME)
   records <- list(subject = if (is.null(ids)) rep(1L, count) else match(ids, unique(ids)))
-  for (name in c("CMT", "DVID")) records[[name]] <- label_text(used[[name]] %||% rep(NA, count), name)
+  for (name in c("CMT", "DVID")) {
+    records[[name]] <- label_text(used[[name]] %||% rep(NA, count), name)
+  }
   read <- function(name) read_numbers(used[[name]] %||% rep(NA, count), name)
   for (name in c("AMT", "MDV", "ADDL", "II", "RATE", "SS")) {
     records[[name]] <- replace(read(name), is.na(read(name)), 0)
@@ -146,7 +149,9 @@ by_route <- function(records, routes, value, key, chosen) {
     fail("data", "{.field {key}} is {records[[key]][row]} in row {row} of {.arg data}, which
                   {.arg {if (value == 'AMT') 'doses' else 'observations'}} does not name.")
   }
-  stats::setNames(lapply(keys, function(own) ifelse(records[[key]] %in% own, values, NA_real_)), names(routes))
+  stats::setNames(
+    lapply(keys, function(own) ifelse(records[[key]] %in% own, values, NA_real_)), names(routes)
+  )
 }
 
 # The table of events for `ADDL`, or NULL. Each subject has a row in it.
@@ -156,7 +161,9 @@ further_doses <- function(records, columns, events) {
   }
   check_limit("stored", sum(records$ADDL) * length(columns), "numbers in further doses")
   resets <- ifelse(records$EVID >= 3, records$TIME, Inf)
-  until <- stats::ave(resets, records$subject, FUN = function(times) rev(cummin(rev(c(times[-1], Inf)))))
+  until <- stats::ave(
+    resets, records$subject, FUN = function(times) rev(cummin(rev(c(times[-1], Inf))))
+  )
   line <- rep(seq_along(records$ADDL), records$ADDL)
   times <- records$TIME[line] + sequence(records$ADDL) * records$II[line]
   kept <- times < until[line] & !same_time(times, pmin(until[line], 1e300))

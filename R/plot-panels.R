@@ -38,7 +38,8 @@ result_panels <- function(run, keys, variables, subjects, offered = unique(run$c
   if (all(reported %in% offered) && is.null(variables)) offered <- reported
   variables <- choose_panels(variables, offered)
   panels <- lapply(variables, variable_panel, estimates_of(run, variables), run)
-  adds_series <- identical(reported, c(compiled$states, compiled$effects)) && all(variables %in% reported)
+  adds_series <- identical(reported, c(compiled$states, compiled$effects)) &&
+    all(variables %in% reported)
   c(panels, if (adds_series) indirect_panels(run))
 }
 

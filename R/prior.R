@@ -85,8 +85,12 @@ check_prior <- function(formulas, log_prior, start, shapes = NULL, known = NULL,
   check_formulas(formulas, "prior", optional = TRUE)
   formulas <- c(list(), formulas)
   names(formulas) <- vapply(formulas, function(formula) toString(as.character(formula[[2]])), "")
-  owners <- unlist(for_elements(stats::setNames(seq_along(formulas), names(formulas)), shapes, names(start)))
-  parts <- unname(Map(prior_part, formulas[owners], as.character(names(owners)), list(names(start))))
+  owners <- unlist(
+    for_elements(stats::setNames(seq_along(formulas), names(formulas)), shapes, names(start))
+  )
+  parts <- unname(
+    Map(prior_part, formulas[owners], as.character(names(owners)), list(names(start)))
+  )
   labels <- vapply(parts, `[[`, "", "name")
   if (anyDuplicated(labels)) {
     fail("argument", "{.code {labels[anyDuplicated(labels)]}} is twice in {.arg prior}.")

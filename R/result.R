@@ -63,7 +63,9 @@ record_with_model <- function(result) {
   if (is.null(record$model)) {
     fail("fit", "This result does not hold a model and data. Only fits and draws do.")
   }
-  for (table in record$data[!names(record$data) %in% c("names", "levels")]) check_stored_table(table)
+  for (table in record$data[!names(record$data) %in% c("names", "levels")]) {
+    check_stored_table(table)
+  }
   record
 }
 

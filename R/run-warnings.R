@@ -63,8 +63,9 @@ describe_failure <- function(failure, model, data) {
     } else if (kind == "initial" && failure$formula %in% compiled$stationary) {
       "At these parameters the dynamics do not settle to any law."
     } else if (kind == "event" && !is.null(compiled$dosing)) {
-      sprintf(
-        "At most %d doses of one event can be on their way, and a steady state needs each to be eliminated.", dose_slots
+      paste(
+        "At most", dose_slots, "doses of one event can be on their way, and a steady state needs",
+        "each to be eliminated."
       )
     } else if (blew_up && model$scheme == "auto") {
       "The equations may run off to infinity there: check their parameters and their start."

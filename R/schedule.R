@@ -14,7 +14,9 @@ make_schedule <- function(plan, data, model) {
   knots <- knot_table(plan, covariates)
   if (!is.null(compiled$dosing)) {
     doses <- dose_inputs(plan, covariates$acting, data, model)
-    knots[c("values", "slopes")] <- list(rbind(knots$values, doses), rbind(knots$slopes, array(0, dim(doses))))
+    knots[c("values", "slopes")] <- list(
+      rbind(knots$values, doses), rbind(knots$slopes, array(0, dim(doses)))
+    )
   }
   if (facts$switches) {
     segments <- cut_segments(segments, panels_between_switches(segments, knots$values, model))

@@ -111,8 +111,8 @@
 #'   matched to those of a parameter or a constant, and as a number such an index counts from 1.
 #' * A parameter may be a vector or a matrix. Its elements are called `k1`, `L2_1` or, by their
 #'   labels, `rho_London`. In `params`, `start`, `lower`, `upper`, `prior` and
-#'   [profile()][profile.implicitpf_mle], the name of the whole stands for every element. For `u[i]`,
-#'   declare each column, as in `covariates = paste0("u", 1:2)`.
+#'   [profile()][profile.implicitpf_mle], the name of the whole stands for every element. For
+#'   `u[i]`, declare each column, as in `covariates = paste0("u", 1:2)`.
 #' * A subscript may be a covariate or a state with whole values, as in `effect[day]`, `x[site]` or
 #'   `mu[r]`. A factor or text matches labels, and is held between rows. The id column serves if it
 #'   is named in `covariates`. A covariate can also be compared with text, as in `sex == "male"`.

@@ -6,21 +6,29 @@
 namespace ipf {
 namespace {
 
-constexpr Kinds kOfCovariates = only(Op::covariate) | only(Op::covariate_midway) | only(Op::covariate_after);
+constexpr Kinds kOfCovariates =
+    only(Op::covariate) | only(Op::covariate_midway) | only(Op::covariate_after);
 
 // Deeper tests count as unknown, so that this stays cheap.
-double known_value(const Graph& graph, const NodeId id, const std::vector<double>& covariates, const int depth = 6) {
+double known_value(const Graph& graph, const NodeId id, const std::vector<double>& covariates,
+                   const int depth = 6) {
   const Node& node = graph[id];
   if (node.op == Op::constant) return node.value;
   if (depth == 0 || graph.depends_on(id, ~kOfCovariates)) return kNaN;
-  if (arity(node.op) == 0) return node.index() < static_cast<int>(covariates.size()) ? covariates[node.index()] : kNaN;
-  const auto operand = [&](const int i) { return known_value(graph, node.operand(i), covariates, depth - 1); };
-  return node.op == Op::missing || node.op == Op::chain || node.op >= Op::both || node.op == Op::pow ? kNaN : apply(node.op, operand(0), operand(1), 0);
+  if (arity(node.op) == 0)
+    return node.index() < static_cast<int>(covariates.size()) ? covariates[node.index()] : kNaN;
+  const auto operand = [&](const int i) {
+    return known_value(graph, node.operand(i), covariates, depth - 1);
+  };
+  return node.op == Op::missing || node.op == Op::chain || node.op >= Op::both || node.op == Op::pow
+             ? kNaN
+             : apply(node.op, operand(0), operand(1), 0);
 }
 
 }  // namespace
 
-std::vector<int> inputs_read(const Graph& graph, NodeIds nodes, const Op kind, const std::vector<double>& covariates) {
+std::vector<int> inputs_read(const Graph& graph, NodeIds nodes, const Op kind,
+                             const std::vector<double>& covariates) {
   std::vector<int> indices;
   std::unordered_set<NodeId> seen;
   while (!nodes.empty()) {

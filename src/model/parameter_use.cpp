@@ -17,10 +17,12 @@ std::vector<double> lasting_covariates(const Problem& problem) {
     bool lasts = true;
     for (const Segment& segment : schedule.segments) {
       for (int knot = segment.first_knot; knot <= segment.last_knot; ++knot) {
-        lasts = lasts && tables.knot_values(i, knot) == first[i] && tables.knot_slopes(i, knot) == 0;
+        lasts =
+            lasts && tables.knot_values(i, knot) == first[i] && tables.knot_slopes(i, knot) == 0;
       }
     }
-    for (int record = schedule.first_record.front(); record < schedule.first_record.back(); ++record) {
+    for (int record = schedule.first_record.front(); record < schedule.first_record.back();
+         ++record) {
       lasts = lasts && tables.records(problem.model.equations.series_count + i, record) == first[i];
     }
     if (!lasts) values[i] = kNaN;
@@ -34,13 +36,16 @@ std::vector<double> lasting_covariates(const Problem& problem) {
 ParameterUse::ParameterUse(const std::vector<Problem>& subjects) {
   const Model& model = subjects.front().model;
   if (subjects.size() < 2 || subjects.size() > subjects.front().parameters.params.size() ||
-      !model.blocks.empty() || !model.equations.correlated.empty() || model.equations.graph.call_states > 0) {
+      !model.blocks.empty() || !model.equations.correlated.empty() ||
+      model.equations.graph.call_states > 0) {
     return;
   }
   NodeIds roots{model.log_density};
-  for (const Transition& step : model.steps) roots.insert(roots.end(), step.exact.next.begin(), step.exact.next.end());
+  for (const Transition& step : model.steps)
+    roots.insert(roots.end(), step.exact.next.begin(), step.exact.next.end());
   for (const Problem& subject : subjects) {
-    read.push_back(inputs_read(model.equations.graph, roots, Op::param, lasting_covariates(subject)));
+    read.push_back(
+        inputs_read(model.equations.graph, roots, Op::param, lasting_covariates(subject)));
   }
 }
 

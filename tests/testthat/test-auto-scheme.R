@@ -118,7 +118,9 @@ test_that("a forcing is seen though its period divides the gaps", {
   exact <- 10 * pi * expm1(-c(2, 4)) / (1 + 4 * pi^2)
   expect_equal(simulate(model, times = c(2, 4))$x, exact, tolerance = 1e-3)
   noisy <- update(model, dynamics = dx ~ (5 * sin(2 * pi * t) - x) * dt + 0.3 * dw)
-  expect_equal(kalman_filter(noisy, data.frame(time = c(2, 4), y = NA))$mean, exact, tolerance = 0.005)
+  expect_equal(
+    kalman_filter(noisy, data.frame(time = c(2, 4), y = NA))$mean, exact, tolerance = 0.005
+  )
 })
 
 growth <- sde_model(

@@ -68,7 +68,9 @@ test_that("a steady state is that of a regimen without a beginning", {
 
 test_that("a reset empties the states, cancels what is to come, and may start the clock again", {
   found <- amounts(list(II = 6, ADDL = 5, RATE = 8), list(TIME = 9, EVID = 4))
-  expect_amounts(found, ifelse(times < 9, closed_form(times, c(0, 6), span = 10), closed_form(times, 9)))
+  expect_amounts(
+    found, ifelse(times < 9, closed_form(times, c(0, 6), span = 10), closed_form(times, 9))
+  )
   twice <- rbind(table_of(list(), at = 5), table_of(list(EVID = 4), at = 2))
   run <- suppressWarnings(kalman_filter(blood, nonmem_data(twice, doses = "vein")))
   expect_equal(run$time, c(0, 5, 7))

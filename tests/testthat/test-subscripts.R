@@ -29,7 +29,9 @@ test_that("text and factors pick by label, whatever their own order", {
   for (day in list(days$day, factor(days$day, c("Wed", "Sun", "Tue", "Mon")), c(3, 1, 2, 3))) {
     expect_equal(means_of(by_day, replace(days, "day", list(day))), c(4, 1, 2, 4))
   }
-  expect_refusal(means_of(by_day, transform(days, day = "Sun")), "data", c("Sun", "row 1", "effect"))
+  expect_refusal(
+    means_of(by_day, transform(days, day = "Sun")), "data", c("Sun", "row 1", "effect")
+  )
   expect_refusal(means_of(by_day, transform(days, day = "mon")), "data", "Write them alike")
   expect_identical(as.character(simulate(by_day, data = days)$day), days$day)
   run <- update(kalman_filter(by_day, days[1:2, ], variables = "y"), days[3:4, ])
@@ -57,7 +59,9 @@ test_that("the name of a whole stands for its elements in a fit", {
 
 test_that("the id column picks a subject's own parameter", {
   model <- seen_as(rho[town], params = list(rho = c(Hull = 1, Ely = 5)), covariates = "town")
-  data <- sde_data(data.frame(town = c("Ely", "Ely", "Hull"), time = 1:3, y = c(6, 8, 2)), id = "town")
+  data <- sde_data(
+    data.frame(town = c("Ely", "Ely", "Hull"), time = 1:3, y = c(6, 8, 2)), id = "town"
+  )
   fit <- fit_sde(model, data, c(rho = 0))
   expect_equal(coef(fit), c(rho_Hull = 2, rho_Ely = 7), tolerance = 1e-4)
   expect_equal(predict(kalman_filter(fit), 9, variables = "y")$mean, c(7, 2), tolerance = 1e-4)
@@ -146,7 +150,9 @@ test_that("lag() is the model with its past spelt out, which is not reported", {
   expect_equal(c(logLik(kalman_filter(lagged, data))), c(logLik(kalman_filter(spelt, data))))
   expect_identical(unique(c(run$variable, implicit_smoother(lagged, data, seed = 1)$variable)), "x")
   expect_named(particles(run), c("time", "particle", "weight", "x"))
-  ahead <- lapply(list(lagged, spelt), function(m) predict(kalman_filter(m, data), 20, variables = "y"))
+  ahead <- lapply(
+    list(lagged, spelt), function(m) predict(kalman_filter(m, data), 20, variables = "y")
+  )
   expect_equal(ahead[[1]]$mean, ahead[[2]]$mean)
   expect_equal(predict(run, 20, variables = "y")$sd, ahead[[2]]$sd, tolerance = 0.05)
   expect_refusal(update(lagged, step = 3), "model", "whole number of steps")
@@ -158,7 +164,7 @@ test_that("parameters of each subject's own are fitted as the subjects are alone
   data <- data.frame(
     town = rep(towns, each = 12), time = 1:12, y = round(6 + 4 * sin(1:48) + rep(1:4, each = 12))
   )
-  for (seen in list(y ~ normal(exp(1) * (level[town] + x), s), y ~ poisson(exp(level[town] + s * x)))) {
+  for (seen in c(y ~ normal(3 * (level[town] + x), s), y ~ poisson(exp(level[town] + s * x)))) {
     model <- sde_model(
       dx ~ -0.5 * x * dt + 0.3 * dw, seen, x ~ stationary(), covariates = "town",
       params = list(level = stats::setNames(rep(2, 4), towns), s = 1), step = 1, scheme = "discrete"

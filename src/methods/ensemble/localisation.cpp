@@ -52,7 +52,8 @@ Localisation::Localisation(const Model& model, const Grid& grid)
 void Localisation::place_series(const Inputs& record) {
   const NodeIds& residuals = equations_.gaussian.residuals;
   if (!homes_.empty() && !any_depends(equations_.graph, residuals, only(Op::covariate))) return;
-  const std::vector<double> covariates(record.covariates.values, record.covariates.values + record.covariates.count);
+  const std::vector<double> covariates(record.covariates.values,
+                                       record.covariates.values + record.covariates.count);
   homes_.clear();
   for (Site& site : sites_) site.reaches.clear();
   for (const NodeId residual : residuals) {

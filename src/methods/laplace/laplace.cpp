@@ -207,10 +207,12 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
       blocks.back().sets.push_back(&sets[own[k]]);
     }
   }
-  for_each(static_cast<int>(blocks.size()), workers, [&](const int index, const int thread, Workers& alone) {
-    Block& block = blocks[index];
-    block.part = solve_in_lanes(block.subject, starts_[block.subject], block.sets, request, thread, alone);
-  });
+  for_each(static_cast<int>(blocks.size()), workers,
+           [&](const int index, const int thread, Workers& alone) {
+             Block& block = blocks[index];
+             block.part = solve_in_lanes(block.subject, starts_[block.subject], block.sets, request,
+                                         thread, alone);
+           });
   std::vector<std::pair<Block*, int>> unsolved;  // with a place in it
   for (Block& block : blocks) {
     const Matrix& log_liks = block.part.result.log_liks;
@@ -230,7 +232,8 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
     const int subject = block.subject;
     Part& part = block.part;
     const Matrix& log_liks = part.result.log_liks;
-    own.middleRows(block.first, log_liks.rows()) = log_liks.array().isFinite().select(log_liks, -kInf);
+    own.middleRows(block.first, log_liks.rows()) =
+        log_liks.array().isFinite().select(log_liks, -kInf);
     if (block.first + block.sets.size() == distinct[subject].firsts.size()) {
       for (int k = 0; k < count; ++k) total.log_liks.row(k) += own.row(distinct[subject].kinds[k]);
     }

@@ -49,7 +49,8 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
       double depth = depths(k, chain);
       const double value = values[chain](k, set) = filter->log_likelihood(problem(k), depth);
       if (set == 0 && std::isfinite(value)) depths(k, chain) = depth;
-      terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter->terms().size()) = filter->terms();
+      terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter->terms().size()) =
+          filter->terms();
       if (!std::isfinite(value) && distinct.empty()) break;
     }
     if (set == 0) work[part] = filter->work();
