@@ -60,7 +60,7 @@ check_sizes <- function(table, compiled, everywhere) {
 # for none: the column has NAs for that, or the row has no other reason to be there.
 check_zeros <- function(table, event, kind, compiled) {
   amounts <- table[[event]]
-  if (anyNA(amounts)) {
+  if (is.null(amounts) || anyNA(amounts)) {
     return(invisible())
   }
   unclear <- amounts == 0

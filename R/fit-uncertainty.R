@@ -73,9 +73,9 @@ draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20)
     list(values = t(draws_matrix(record)), masses = rep(1, length(record$columns$.chain)))
   } else if (!record$is_normal) {
     question <- list(
-      record[c("columns", "prior", "settings")], store_model(record$model), record$data$design, seed
+      record[c("columns", "prior", "settings")], store_model(record$model), record$data$design
     )
-    recall("weighted values", question, weigh_parameters(record, seed))
+    recall("weighted values", question, weigh_parameters(record))
   }
   values <- NULL
   for (round in seq_len(most_rounds)) {
@@ -117,10 +117,8 @@ centred_ranks <- function(values) scale(matrix(apply(values, 1, rank), ncol(valu
 pick_values <- function(pool, uniforms) {
   sorted <- order(svd(centred_ranks(pool$values) * sqrt(pool$masses), 1, 0)$u / sqrt(pool$masses))
   cumulative <- cumsum(pool$masses[sorted])
-  pool$values[
-    , sorted[findInterval(uniforms * max(cumulative), cumulative, left.open = TRUE) + 1],
-    drop = FALSE
-  ]
+  picks <- findInterval(uniforms * max(cumulative), cumulative, left.open = TRUE) + 1
+  pool$values[, sorted[picks], drop = FALSE]
 }
 
 # One of the values, as the medians can lie off a ridge that bends.

@@ -1,12 +1,14 @@
 # Values of a fit's parameters, weighted by its likelihood, for when that is far from normal.
 
 # The `values` and their `masses`, or NULL if the normal approximation is the best that can be had.
-weigh_parameters <- function(record, seed) {
+# They depend on the fit alone, so all that is made from it shares them.
+weigh_parameters <- function(record) {
   normal <- normal_approximation(record)
-  record$settings[c("threads", "seed")] <- list(1L, seed)
+  record$settings[c("threads", "seed")] <- list(1L, record$settings$seed %||% 0)
   problem <- new_problem(record$model, record$data, NULL, NULL, record$settings)
   surrogate <- cheap_likelihood(problem, record, normal)
-  count <- sum(tuning$weighted_draws * c(1, length(normal$point)))
+  enough <- tuning$weighted_size[[if (surrogate$name == "exact") "exact" else "dear"]]
+  count <- max(sum(tuning$weighted_draws * c(1, length(normal$point))), enough / 2)
   rounds <- min(surrogate$budget / surrogate$effort / (4 * count), tuning$mixture_rounds)
   ranges <- likely_ranges(record, normal)
   prior <- prior_function(record$prior, normal$space, TRUE)
@@ -19,7 +21,6 @@ weigh_parameters <- function(record, seed) {
     parameters = new_parameters(normal$values, normal$space, within_ranges), surrogate = surrogate,
     filter = surrogate
   )
-  enough <- tuning$weighted_size[[if (surrogate$name == "exact") "exact" else "dear"]]
   fitted <- if (rounds >= 1) {
     fit_mixture(target, first_mixture(normal, ranges), count, rounds, enough)
   }

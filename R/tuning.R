@@ -163,7 +163,7 @@ tuning <- list(
   draws = c(normal = 64, other = 250, apart = 16),
   # The draws in a round of importance sampling, in all and by parameter, and the effective ones
   # that it aims for, or at the least must have.
-  weighted_draws = c(160, 32), weighted_size = c(exact = 800, dear = 100, least = 20),
+  weighted_draws = c(160, 32), weighted_size = c(exact = 2000, dear = 100, least = 20),
   # Quadrature serves it if a search could afford so many values.
   cheap_budget = 2e4,
   # In standard errors: how far the tilt of an approximation holds.

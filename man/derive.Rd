@@ -10,7 +10,8 @@ derive(.fit, ..., level = NULL)
 \item{.fit}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}, as it was returned.}
 
 \item{...}{Named expressions, each giving a number, a vector or a matrix. They may use the
-parameters, estimated or fixed and whole or by element, the expressions before them, and the caller's variables.}
+parameters, estimated or fixed and whole or by element, the expressions before them, and the
+caller's variables.}
 
 \item{level}{A number between 0 and 1, the level of the intervals. \code{NULL} is that of the fit, or
 0.95 for draws.}

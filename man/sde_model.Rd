@@ -203,8 +203,8 @@ constants. One out of range is an error, unless it uses a \code{periodic} index,
 matched to those of a parameter or a constant, and as a number such an index counts from 1.
 \item A parameter may be a vector or a matrix. Its elements are called \code{k1}, \code{L2_1} or, by their
 labels, \code{rho_London}. In \code{params}, \code{start}, \code{lower}, \code{upper}, \code{prior} and
-\link[=profile.implicitpf_mle]{profile()}, the name of the whole stands for every element. For \code{u[i]},
-declare each column, as in \code{covariates = paste0("u", 1:2)}.
+\link[=profile.implicitpf_mle]{profile()}, the name of the whole stands for every element. For
+\code{u[i]}, declare each column, as in \code{covariates = paste0("u", 1:2)}.
 \item A subscript may be a covariate or a state with whole values, as in \code{effect[day]}, \code{x[site]} or
 \code{mu[r]}. A factor or text matches labels, and is held between rows. The id column serves if it
 is named in \code{covariates}. A covariate can also be compared with text, as in \code{sex == "male"}.

@@ -8,7 +8,7 @@ source(file.path(folder, "harness.R"))
 setwd(file.path(folder, "fitting", "fits"))
 for (file in c("fits.R", "peer.R", "heavy.R")) source(file)
 describe_setup()
-options(width = 120)
+options(width = 120, warn = -1)
 
 fit_of <- function(case, ...) {
   suppressWarnings(fit_sde(

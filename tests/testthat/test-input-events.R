@@ -156,3 +156,14 @@ test_that("a name in `reset` or `covariates` is never passed over", {
     update(drip, covariates = c(rate = "constnat")), "argument", c("constnat", "`constant`")
   )
 })
+
+test_that("an event that sets a state may stand in the rows, beside a table of other events", {
+  model <- sde_model(
+    dx ~ 0, y ~ normal(x, 1), x ~ 0, events = list(dose = x ~ x + dose, level = x ~ level), t0 = 0
+  )
+  data <- sde_data(
+    data.frame(id = 1, time = 1:3, level = c(NA, 0, NA), y = 1),
+    id = "id", events = data.frame(id = 1, time = 0, dose = 5)
+  )
+  expect_equal(kalman_filter(model, data)$mean, c(5, 5, 0))
+})

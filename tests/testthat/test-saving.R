@@ -161,3 +161,9 @@ test_that("fits and draws of every format have every part", {
     expect_identical(nobs(results$draws), if (grepl("format-1", file)) NA_integer_ else 50L)
   }
 })
+
+test_that("doses, labels and chosen steps of format 3 keep their meaning", {
+  saved <- readRDS(test_path("fixtures", "classes-format-3.rds"))$dosed
+  expect_equal(as.data.frame(kalman_filter(saved$fit)), saved$states, tolerance = 1e-4)
+  expect_equal(coef(fit_sde(saved$fit)), coef(saved$fit), tolerance = 1e-3)
+})
