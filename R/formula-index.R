@@ -42,8 +42,10 @@ constant_shape <- function(constant) {
 
 refuse_constant <- function(code, scope) {
   shape <- constant_shape(scope$model$constants[[as.character(code[[2]])]])
-  refuse_formula(scope$formula, "{.code {show_code(code)}} is out of range: the constant's size is
-                                 {paste(shape, collapse = ' by ')}.")
+  refuse_formula(scope$formula, paste0(
+    "{.code {show_code(code)}} is out of range: the constant's size is ",
+    paste(shape, collapse = " by "), "."
+  ))
 }
 
 constant_axes <- function(code, scope) {

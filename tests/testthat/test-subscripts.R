@@ -171,15 +171,18 @@ test_that("parameters of each subject's own are fitted as the subjects are alone
     )
     links <- problem_of(model, data, id = "town")$links
     expect_identical(unname(links), outer(1:5, 1:5, function(i, j) i == j | pmax(i, j) == 5))
-    fit <- function() fit_sde(model, data, coef(model), lower = c(s = 0), id = "town", seed = 1)
-    sparse <- suppressWarnings(fit())
+    sparse <- fit_sde(model, data, coef(model), lower = c(s = 0), id = "town", seed = 1)
     each <- vapply(towns, function(town) {
       log_likelihood(sparse, data[data$town == town, ], 5000, seed = 1)$log_lik
     }, 0)
     expect_equal(c(logLik(sparse)), sum(each), tolerance = 1e-4)
-    local({
-      local_replacement("parameter_links", function(task) NULL)
-      expect_equal(c(suppressWarnings(fit())[2:3]), c(sparse[2:3]), tolerance = 0.01)
+    # The corners that are left out would add nothing to the curvature.
+    likelihood <- quadrature_likelihood(problem_of(model, data, id = "town"), coef(model), Inf)
+    parameters <- new_parameters(coef(model), check_space(coef(model), NULL, NULL))
+    curvatures <- lapply(list(links, NULL), function(links) {
+      objective <- new_objective(replace(likelihood, "links", list(links)), parameters, NULL)
+      in_coordinates(expand_fully(objective, pack(parameters), rep(1e-3, 5)))
     })
+    expect_equal(curvatures[[1]], curvatures[[2]], tolerance = 1e-4)
   }
 })
