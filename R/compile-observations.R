@@ -74,15 +74,10 @@ other_families <- c("mvnormal", "exact", "censored", "log_density")
 # `alter(nodes, build)` may change the `log_density`, `deviance` and `information`.
 compile_scalar <- function(code, scope, y, context, alter = function(nodes, build) nodes) {
   graph <- scope$graph
-  family <- find_family(code, observation_families, scope$formula, also = other_families)
+  read <- read_family(code, scope)
+  family <- family_from(read$spec)
   labels <- names(family$arguments)
-  given <- match_arguments(code, labels, scope$formula)
-  if (isTRUE(family$needs_names) && !identical(names(given), labels)) {
-    refuse_formula(scope$formula, c(
-      "{.fn {code[[1]]}} needs the names of its arguments, {.arg {labels}}.",
-      i = "R's own functions take them in another order."
-    ))
-  }
+  given <- read$given
   arguments <- stats::setNames(lapply(given, parse_plain, scope), labels)
   bindings <- c(arguments, list(y = y))
   for (label in labels) {
@@ -91,14 +86,14 @@ compile_scalar <- function(code, scope, y, context, alter = function(nodes, buil
     bindings[[label]] <- graph$node("min", arguments[[label]], graph$leaf("constant", 1e100))
   }
   build <- function(template, ...) parse_template(template, c(bindings, list(...)), graph)
-  informed <- lapply(family$informed %||% lapply(labels, as.name), build)
+  informed <- lapply(informed_of(family), build)
   varies <- vapply(informed, function(nodes) any(graph$reads(nodes, moving_kinds)), NA)
   nodes <- alter(list(
     log_density = build(family$log_density), deviance = build(family$deviance),
     information = lapply(family$information[varies], build)
   ), build)
   list(
-    family = as.character(code[[1]]), arguments = do.call(cbind, arguments),
+    family = read$spec$name, spec = read$spec, arguments = do.call(cbind, arguments),
     centre = build(family$centre), expected = build(family$expected %||% family$centre),
     seen = independent_series(
       graph, y, nodes$log_density, nodes$deviance, informed[varies], nodes$information

@@ -18,7 +18,7 @@
 #' | `implicitpf_error_map`, `implicitpf_warning_map` | See [implicitpf_maps]. |
 #' | `implicitpf_warning_collapse` | Too few particles carry the weight for the estimate to hold. |
 #' | `implicitpf_warning_track` | The data stay improbable, or a better path was missed. |
-#' | `implicitpf_warning_step` | The steps are unstable, or long enough to bias a fit. |
+#' | `implicitpf_warning_step` | The steps are unstable, bias a fit, or cannot resolve the model. |
 #' | `implicitpf_warning_data` | The data can be read, but look mistaken. See [implicitpf_input]. |
 #' | `implicitpf_warning_function` | Such a function looks mistaken. |
 #' | `implicitpf_warning_convergence`, `_bound`, `_flat`, `_noise` | See [fit_sde()]. |

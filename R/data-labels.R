@@ -41,6 +41,17 @@ read_covariate <- function(column, name, levels, compiled) {
   as.double(match(text, levels[[name]]))
 }
 
+# An ordered factor's ranks, if it is a series of categories.
+as_ranks <- function(column, name, compiled) {
+  place <- match(name, compiled$series)
+  spec <- Find(function(part) place %in% part$place, compiled$observations)$spec
+  count <- if (!is.null(spec)) family_from(spec)$categories
+  if (!is.null(count) && nlevels(column) != count) {
+    fail("data", "{.field {name}} has {nlevels(column)} levels, and the model {count} categories.")
+  }
+  if (is.null(count)) column else as.integer(column)
+}
+
 # `place(k)` says where the kth of some `values` stands.
 check_picks <- function(values, name, levels, compiled, place) {
   allowed <- compiled$categories$allowed[[name]]

@@ -18,7 +18,8 @@ check_values <- function(design, model, earlier, plan) {
 # A censored datum may lie anywhere past its limit.
 check_support <- function(rows, compiled) {
   for (part in compiled$observations) {
-    support <- observation_families[[part$family]]$support
+    family <- if (!is.null(part$spec)) family_from(part$spec)
+    support <- family$support
     if (is.null(support) || support == "real") next
     for (name in compiled$series[part$place]) {
       value <- rows[[name]]
@@ -30,7 +31,12 @@ check_support <- function(rows, compiled) {
           i = "A value from {.fn {part$family}} must be {ranges[[support]]$says}."
         ))
       }
-      if (support == "count") rows[[name]] <- round(value)
+      if (support %in% c("count", "whole")) rows[[name]] <- round(value)
+      is_outside <- !is.na(value) & !round(value) %in% seq_len(family$categories %||% 0)
+      for (line in which(is_outside & !is.null(family$categories))) {
+        fail("data", "{.field {name}} is {value[line]} in row {rows$.row[line]}, and its categories
+                      run from 1 to {family$categories}.")
+      }
     }
   }
   rows
@@ -39,7 +45,8 @@ check_support <- function(rows, compiled) {
 # A size that the model computes may be any number, but one in a column counts trials.
 check_sizes <- function(table, compiled, everywhere) {
   graph <- compiled$graph
-  for (part in Filter(function(part) part$family == "binomial", compiled$observations)) {
+  has_trials <- function(part) any(c("binomial", "beta_binomial") %in% unlist(part$spec))
+  for (part in Filter(has_trials, compiled$observations)) {
     sizes <- part$arguments[, "size"]
     for (k in which(graph$op[sizes] == "covariate")) {
       name <- compiled$covariates[graph$value[sizes[k]] + 1]

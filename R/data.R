@@ -140,6 +140,7 @@ read_table <- function(part, kind, source, model, zone, patterns, levels = NULL)
   for (label in setdiff(names(columns), c(source$time, source$id))) {
     column <- columns[[label]]
     if (label %in% patterns) column <- ifelse(is.na(as_text(column, label)), NA, 1)
+    if (is.ordered(column)) column <- as_ranks(column, label, model$compiled)
     table[[label]] <- read_covariate(column, label, levels, model$compiled)
     place <- function(row) sprintf("in row %d of `%s`", row, table_arguments[[kind]])
     check_picks(table[[label]], label, levels, model$compiled, place)

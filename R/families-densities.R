@@ -109,3 +109,9 @@ student_log_cdf <- function(z) {
     z = z, tail = tail
   )
 }
+
+# Of beta_binomial().
+trials <- quote(floor(size + 0.5))
+beta_binomial_variance <- quote(
+  (1e-9 + size * prob * (1 - prob) * (concentration + size) / (concentration + 1))
+)

@@ -1,7 +1,7 @@
 # The distributions that formulas can name. Their expressions are in the arguments and the datum y.
 #
 #   arguments    the range that each argument must lie in, by name
-#   support      the range of the datum
+#   support      the range of the datum, which has any number of `categories` from 1 on
 #   log_density  NaN where an argument is out of range; the core differentiates it
 #   informed     functions of the arguments about which the datum says nearly independent things,
 #                if the arguments themselves are not such
@@ -20,6 +20,11 @@ ranges <- list(
   share = list(says = "above 0 and below 1", holds = function(x) !is.na(x) & x > 0 & x < 1),
   non_negative = list(says = "0 or above", holds = function(x) is.finite(x) & x >= 0),
   probability = list(says = "between 0 and 1", holds = function(x) !is.na(x) & x >= 0 & x <= 1),
+  floor = list(says = "a whole number", holds = function(x) !is.na(x) & x == round(x) & x < Inf),
+  whole = list(
+    says = "a whole number",
+    holds = function(x) is.finite(x) & abs(x - round(x)) <= 1e-9 * pmax(1, abs(x))
+  ),
   count = list(
     says = "a whole number, 0 or above",
     holds = function(x) is.finite(x) & x >= 0 & abs(x - round(x)) <= 1e-9 * pmax(1, abs(x))
@@ -161,6 +166,32 @@ observation_families <- list(
     uniforms = 2,
     draw = function(u, v, size, prob) draw_binomial(u, floor(size + v), prob),
     score = function(datum, size, prob) count_score(datum, binomial_cdf, size, prob)
+  ),
+  beta_binomial = list(
+    arguments = c(size = "count", prob = "share", concentration = "positive"),
+    support = "count",
+    log_density = fill_in(
+      quote(ifelse(
+        prob > 0 & prob < 1 & concentration > 0,
+        ifelse(
+          y > n, -Inf, lgamma(n + 1) - lgamma(y + 1) - lgamma(n - y + 1) + wins + losses - all
+        ),
+        undefined
+      )),
+      n = trials, wins = log_gamma_ratio(quote((prob * concentration)), quote(y)),
+      losses = log_gamma_ratio(quote(((1 - prob) * concentration)), bquote((.(trials) - y))),
+      all = log_gamma_ratio(quote(concentration), trials)
+    ),
+    informed = alist(size * prob, log(concentration)),
+    information = list(bquote(1 / .(beta_binomial_variance)), 0.25),
+    deviance = bquote((y - size * prob)^2 / .(beta_binomial_variance)),
+    centre = quote(size * prob),
+    uniforms = 2,
+    draw = function(u, v, size, prob, concentration) {
+      share <- stats::qbeta(v, prob * concentration, (1 - prob) * concentration)
+      draw_binomial(u, floor(size + 0.5), share)
+    },
+    score = function(datum, ...) count_score(datum, beta_binomial_cdf, ...)
   ),
   neg_binomial = list(
     arguments = c(mu = "non_negative", size = "unbounded"),

@@ -19,7 +19,7 @@ draw_observations <- function(bound, states, when, seed, streams, counts = nrow(
       log_density = NA,
       exact = arguments[[1]],
       mvnormal = arguments[[1]] + correlated_errors(bound, part, stats::qnorm(uniforms(1)), when),
-      draw_scalar(observation_families[[part$family]], uniforms, arguments)
+      draw_scalar(family_from(part$spec), uniforms, arguments)
     )
     limits <- if (!is.null(part$limits)) values(part$limits)
     draws[, part$place] <- pmin(pmax(drawn, limits$lower %||% -Inf), limits$upper %||% Inf)

@@ -47,6 +47,18 @@ binomial_cdf <- function(count, size, prob, ...) {
   log_blend(at(floor(size)), at(floor(size) + 1), size - floor(size))
 }
 
+beta_binomial_cdf <- function(count, size, prob, concentration, ...) {
+  size <- floor(size + 0.5)
+  shapes <- list(prob * concentration, (1 - prob) * concentration)
+  values <- seq(0, max(size, 0))
+  total <- 0 * size
+  for (k in values[(values <= count) == list(...)$lower.tail]) {
+    own <- lbeta(k + shapes[[1]], pmax(size - k, 0) + shapes[[2]]) - do.call(lbeta, shapes)
+    total <- total + exp(lchoose(size, k) + own)
+  }
+  log(pmin(total, 1))
+}
+
 mean_direction <- function(angles, weights = 1) {
   atan2(sum(weights * sin(angles)), sum(weights * cos(angles)))
 }

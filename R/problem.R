@@ -3,7 +3,9 @@
 check_estimated <- function(start, model, params) {
   check_given(missing(start), "start")
   start <- for_elements(start, model$shapes)
-  start <- tryCatch(check_params(start), implicitpf_error = function(error) start)
+  if (all(lengths(start)[names(start) %in% names(model$params)] == 1)) {
+    start <- tryCatch(check_params(start), implicitpf_error = function(error) start)
+  }
   if (!is_named_point(start)) {
     refuse_argument("start", "finite numbers, each with the name of a different parameter", start)
   }

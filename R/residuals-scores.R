@@ -64,7 +64,7 @@ independent_scores <- function(bound, part, has, record, arguments, weights) {
     series <- part$place[has][j]
     column <- function(values) lapply(values, function(value) value[, j])
     scalar_score(
-      part$family, record$y[series], record$u[series], column(arguments), column(limits), weights
+      part$spec, record$y[series], record$u[series], column(arguments), column(limits), weights
     )
   }, 0)
 }
@@ -80,8 +80,8 @@ correlated_scores <- function(bound, part, has, record, arguments, weights) {
 }
 
 # Particles for which a family is undefined are left out, as the filter leaves them out.
-scalar_score <- function(name, y, u, arguments, limits, weights) {
-  family <- observation_families[[name]]
+scalar_score <- function(spec, y, u, arguments, limits, weights) {
+  family <- family_from(spec)
   valid <- in_range(family, arguments)
   if (!any(valid)) {
     return(NA_real_)

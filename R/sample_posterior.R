@@ -9,7 +9,8 @@
 #' Each step proposes either a random-walk move or a fresh draw, on the scale that the bounds set
 #' (see [fit_sde()]), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
 #' from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
-#' and no error of that approximation. A linear Gaussian model needs no particles. With
+#' and no error of that approximation. A linear Gaussian model needs no particles, nor does one that
+#' [fit_sde()] takes by quadrature. With
 #' `filter = "laplace"` there is no filter, and the posterior is approximate. Where
 #' that approximation does not serve, there is one try, from a t distribution.
 #'

@@ -59,6 +59,11 @@
 #' | `poisson(lambda)` | |
 #' | `binomial(size, prob)` | A computed `size` is rounded at random, keeping its mean. |
 #' | `neg_binomial(mu = , size = )` | Both names are required. |
+#' | `beta_binomial(size, prob, concentration)` | Its `size` is rounded. |
+#' | `categorical(c(p1, p2, ...))` | 1, 2 and so on, or an ordered factor. |
+#' | `ordinal(location, cuts)` | The same, with `P(y <= k) = plogis(cuts[k] - location)`. |
+#' | `zero_inflated(family(...), prob)` | 0 with chance `prob`, and otherwise a count or positive. |
+#' | `rounded(family(...), lower = )` | A continuous family rounded, and raised to `lower`. |
 #' | `gamma(shape, rate)`, `beta(shape1, shape2)` | |
 #' | `c(y1, y2) ~ mvnormal(c(h1, h2), cov)` | `cov` is R code in parameters and covariates. |
 #' | `censored(family(...), lower = , upper = )` | A datum at or past a limit is there or beyond. |

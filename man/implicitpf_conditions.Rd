@@ -23,7 +23,7 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_error_map}, \code{implicitpf_warning_map} \tab See \link{implicitpf_maps}. \cr
    \code{implicitpf_warning_collapse} \tab Too few particles carry the weight for the estimate to hold. \cr
    \code{implicitpf_warning_track} \tab The data stay improbable, or a better path was missed. \cr
-   \code{implicitpf_warning_step} \tab The steps are unstable, or long enough to bias a fit. \cr
+   \code{implicitpf_warning_step} \tab The steps are unstable, bias a fit, or cannot resolve the model. \cr
    \code{implicitpf_warning_data} \tab The data can be read, but look mistaken. See \link{implicitpf_input}. \cr
    \code{implicitpf_warning_function} \tab Such a function looks mistaken. \cr
    \code{implicitpf_warning_convergence}, \verb{_bound}, \verb{_flat}, \verb{_noise} \tab See \code{\link[=fit_sde]{fit_sde()}}. \cr

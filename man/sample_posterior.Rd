@@ -129,7 +129,8 @@ scattered around the highest. They may all miss a peak that is far away.
 Each step proposes either a random-walk move or a fresh draw, on the scale that the bounds set
 (see \code{\link[=fit_sde]{fit_sde()}}), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
 from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
-and no error of that approximation. A linear Gaussian model needs no particles. With
+and no error of that approximation. A linear Gaussian model needs no particles, nor does one that
+\code{\link[=fit_sde]{fit_sde()}} takes by quadrature. With
 \code{filter = "laplace"} there is no filter, and the posterior is approximate. Where
 that approximation does not serve, there is one try, from a t distribution.
 

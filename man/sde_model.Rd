@@ -142,6 +142,11 @@ arguments match by position or by exact name.\tabular{ll}{
    \code{poisson(lambda)} \tab  \cr
    \code{binomial(size, prob)} \tab A computed \code{size} is rounded at random, keeping its mean. \cr
    \code{neg_binomial(mu = , size = )} \tab Both names are required. \cr
+   \code{beta_binomial(size, prob, concentration)} \tab Its \code{size} is rounded. \cr
+   \code{categorical(c(p1, p2, ...))} \tab 1, 2 and so on, or an ordered factor. \cr
+   \code{ordinal(location, cuts)} \tab The same, with \code{P(y <= k) = plogis(cuts[k] - location)}. \cr
+   \code{zero_inflated(family(...), prob)} \tab 0 with chance \code{prob}, and otherwise a count or positive. \cr
+   \code{rounded(family(...), lower = )} \tab A continuous family rounded, and raised to \code{lower}. \cr
    \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab  \cr
    \code{c(y1, y2) ~ mvnormal(c(h1, h2), cov)} \tab \code{cov} is R code in parameters and covariates. \cr
    \code{censored(family(...), lower = , upper = )} \tab A datum at or past a limit is there or beyond. \cr

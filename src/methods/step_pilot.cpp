@@ -33,7 +33,7 @@ class StepPilot {
         model_(problem.model),
         tolerance_(tolerance),
         workers_(workers),
-        draws_(model_.noise_count(kTimeStep) > 0 ? 8 : 1),
+        draws_(model_.noise_count(kTimeStep) > 0 ? kDraws : 1),
         lanes_(model_.most_noises > 0 ? kLaneGroup : 1),
         cut_(any_depends(model_.equations.graph, model_.steps[kTimeStep].exact.next, only(Op::time))
                  ? kUnevenCut
@@ -77,11 +77,12 @@ class StepPilot {
   }
 
  private:
-  static constexpr int kCloud = 2 * kLaneGroup;
+  static constexpr int kCloud = 2 * kLaneGroup, kDraws = 8;
   // In one segment, and there once that has not been enough.
   static constexpr double kMostSteps = 1e6, kFewSteps = 1024;
   // A share of its size that is taken to matter in a state, as its error would if it were observed.
   static constexpr double kResolution = 0.01;
+  static constexpr double kNoisyResolution = 0.03;  // of its range
   // Errors in a mean add up over about so many panels, unless noise outweighs them.
   static constexpr double kMemory = 30;
   // Exact data show the tails of a transition, where its errors are so many times as large.
@@ -200,7 +201,8 @@ class StepPilot {
     const std::array<double, 3> weights{1 / (variance + resolution / (kMemory * kMemory)),
                                         0.5 / whole, 1 / (6 * whole)};
     std::array<double, 3> sums{};
-    double alone = 0, total = 0;
+    std::array<double, kDraws> squares{};
+    double total = 0;
     for (int k = 0; k < draws_; ++k) {
       const double a = fine[k] - mean, b = other[k] - mean, c = coarse[k] - mean;
       if (a == c && b == c) continue;
@@ -211,13 +213,16 @@ class StepPilot {
           gap([&](const double x) { return x * (x * x - 3 * variance) / whole; })};
       for (int j = 0; j < (draws_ > 1 && !mean_only_ ? 3 : 1); ++j) {
         sums[j] += gaps[j];
-        alone += weights[j] * gaps[j] * gaps[j];
+        squares[k] += weights[j] * gaps[j] * gaps[j];
       }
     }
-    if (alone == 0) return 0;
+    const double alone = std::accumulate(squares.begin(), squares.end(), 0.0);
+    if (alone == 0 || std::isnan(alone)) return alone;
+    std::sort(squares.begin(), squares.end());
     for (int j = 0; j < 3; ++j) total += weights[j] * sums[j] * sums[j];
-    // Each draw's own square is mostly chance.
-    const double shared = draws_ > 1 && !mean_only_ ? std::max(total - alone, total / 32) : total;
+    // Each draw's own square is mostly chance, so only a typical one counts.
+    const double shared =
+        draws_ > 1 && !mean_only_ ? std::max(total - alone, squares[kDraws / 2]) : total;
     return shared / draws_ / std::max(draws_ - 1, 1);
   }
 
@@ -233,7 +238,9 @@ class StepPilot {
       const double after = fine_[i][lane];
       const double range = std::max(highest_[i], after) - std::min(lowest_[i], after);
       const double size = std::max(std::fabs(start_[i][lane]), std::fabs(after));
-      const double sd = kResolution * (std::min(range, size) + 1e-3 * range + 1e-6 * largest);
+      // Where noise vanishes at a bound, no step is fine enough on the state's own scale.
+      const double least = (draws_ > 1 ? kNoisyResolution : 1e-3 * kResolution) * range;
+      const double sd = kResolution * (std::min(range, size) + 1e-6 * largest) + least;
       const double own = divergence(coarse_[i] + lane, fine_[i] + lane, sd * sd);
       worst = std::max(worst, std::isnan(own) ? kInf : own);
     }

@@ -97,35 +97,50 @@ class NoiseStepper {
     return current_.try_emplace(factor, term(factor)).first->second;
   }
 
-  // Where the motion changes one factor, linearly, that is multiplied by a positive number with the
-  // right moments. For a power of 1 it is lognormal, and exact. For a root it is the square of a
-  // normal (Andersen 2008), which tends to the noise's own square at 0.
-  std::optional<Term> by_ratio(const Motion& motion, const Term noise) {
-    NodeIds changed;
-    for (const auto& [factor, power] : motion.size.factors) {
-      if (!along(factor, motion.direction).is_zero()) changed.push_back(factor);
-    }
-    if (changed.size() != 1) return std::nullopt;
-    const Term value = term(changed.front()), slope = along(value.id, motion.direction);
-    const double power = motion.size.factors.at(value.id);
-    const NodeIds parts = graph_.needed_by({value.id});
-    const bool is_linear = std::all_of(parts.begin(), parts.end(), [&](const NodeId id) {
+  bool is_linear(const NodeId factor) const {
+    const NodeIds parts = graph_.needed_by({factor});
+    return std::all_of(parts.begin(), parts.end(), [&](const NodeId id) {
       const Node& node = graph_[id];
       return steady_[id] || node.op == Op::state || node.op == Op::neg || node.op == Op::add ||
              node.op == Op::sub || (node.op == Op::mul && steady_[node.a]) ||
              ((node.op == Op::mul || node.op == Op::div) && steady_[node.b]);
     });
-    if (!is_linear || (power != 1 && power != 0.5)) return std::nullopt;
+  }
+
+  // Where the motion changes one factor, linearly, that is multiplied by a positive number with the
+  // right moments. For a power of 1 it is lognormal, and exact. For a root it is the square of a
+  // normal (Andersen 2008), which tends to the noise's own square at 0. Several roots take that
+  // form with the sum of their spreads, in which the one nearest to 0 prevails.
+  std::optional<Term> by_ratio(const Motion& motion, Term noise) {
     const Term shape = motion.size.shape, tiny = zero_.number(1e-200);
-    const Term spread =  // of the factor, as a share of it
-        slope * root_ * (shape.id == value.id ? one_ : shape * value / (value * value + tiny));
+    Term value = zero_, spread = zero_, pairs = zero_;  // spreads are shares of their factors
+    int count = 0, roots = 0;
+    for (const auto& [factor, power] : motion.size.factors) {
+      const Term slope = along(factor, motion.direction);
+      if (slope.is_zero()) continue;
+      if (!is_linear(factor) || (power != 1 && power != 0.5)) return std::nullopt;
+      value = term(factor);
+      const Term own =
+          slope * root_ * (shape.id == factor ? one_ : shape * value / (value * value + tiny));
+      pairs = pairs + spread * own;
+      spread = spread + own;
+      ++count;
+      roots += power == 0.5 ? 1 : 0;
+    }
+    if (count == 0 || (count > 1 && roots < count)) return std::nullopt;
     Term gain = (spread * (noise - 0.5 * spread)).with(Op::expm1);
-    if (power == 0.5) {
-      const Term lean = 0.5 * spread * (one_ + 0.375 * spread * spread).with(Op::sqrt);
-      const Term base = rises_ ? (one_ + lean * noise).with(Op::max, zero_) : one_ + lean * noise;
+    if (roots > 0) {
+      const Term stretch = (one_ + 0.375 * spread * spread).with(Op::sqrt),
+                 lean = 0.5 * spread * stretch;
+      if (rises_) noise = choose((lean * noise).with(Op::less, -one_), -one_ / lean, noise);
+      const Term normed =
+          stretch * (noise + 0.5 * lean * (noise * noise - one_)) / (one_ + lean * lean);
+      if (roots > 1)
+        return within_roots(motion, shape * root_ * (0.25 * pairs).with(Op::exp) * normed);
+      const Term base = one_ + lean * noise;
       gain = base * base / (one_ + lean * lean) - one_;
     }
-    const Term before = current(value.id);
+    const Term before = current(value.id), slope = along(value.id, motion.direction);
     current(value.id) = before + before * gain;
     return before * gain * choose(slope, one_ / slope, zero_);
   }

@@ -52,7 +52,13 @@ TimeStep gaussian_step(Graph& graph, const Dynamics& dynamics) {
   for (std::size_t k = 0; k < curvatures.nodes.size(); ++k) {
     const auto [i, j] = slopes.positions[curvatures.positions[k].row];
     const Term covariance = dot(graph, rows[j], rows[curvatures.positions[k].column]);
-    bend[i] = bend[i] + 0.25 * length * length * covariance * Term{&graph, curvatures.nodes[k]};
+    const Term curvature{&graph, curvatures.nodes[k]};
+    Term own = 0.25 * length * length * covariance * curvature;
+    // Near a pole of the drift, it must not throw a state further than its noise does.
+    if (i == j && i == curvatures.positions[k].column) {
+      own = own / (zero.number(1) + 0.25 * length * own * curvature);
+    }
+    bend[i] = bend[i] + own;
   }
   for (std::size_t i = 0; i < rows.size(); ++i) {
     for (const auto& [noise, size] : rows[i]) {

@@ -229,3 +229,15 @@ test_that("a step alone is Euler's, and leaving it out gives the choice back", {
   expect_equal(simulate(update(euler, step = NULL), times = 1)$x, exp(-1))
   expect_refusal(update(euler, step = NULL, scheme = "rk4"), "argument", "`step`")
 })
+
+test_that("a pole in the drift and a root that sticks at 0 take affordable steps", {
+  skip_on_cran()
+  radius <- sde_model(dx ~ 1 / x * dt + dw, y ~ normal(x, 1), x ~ 0.2, t0 = 0)
+  expect_mc_mean(simulate(radius, 5000, times = 1, seed = 1)$x^2, 3.04, scale = 3)
+  gene <- sde_model(dx ~ sqrt(x * (1 - x)) * dw, y ~ normal(x, 1), x ~ 0.1, t0 = 0)
+  expect_mc_mean(simulate(gene, 20000, times = 2, seed = 1)$x, 0.1, scale = 0.1)
+  sticky <- sde_model(dv ~ (0.02 - v) * dt + sqrt(v) * dw, y ~ normal(v, 1), v ~ 0.3, t0 = 0)
+  spread <- 1 + 2.5 * (1 - exp(-2))
+  ends <- expect_silent(simulate(sticky, 5000, times = 2, seed = 1))$v
+  expect_mc_mean(exp(-5 * ends), spread^-0.04 * exp(-1.5 * exp(-2) / spread))
+})
