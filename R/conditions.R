@@ -110,14 +110,3 @@ hold_warnings <- function(code) {
   })
   list(value = value, warnings = warnings)
 }
-
-# Gives each kind of warning once, if it is in more than a `share` of the `runs`, each of which is
-# from hold_warnings().
-pass_on_warnings <- function(runs, share = 0) {
-  kind <- function(warnings) vapply(warnings, function(warning) class(warning)[1], "")
-  warnings <- do.call(c, lapply(runs, function(run) run$warnings[!duplicated(kind(run$warnings))]))
-  kinds <- kind(warnings)
-  for (first in which(!duplicated(kinds))) {
-    if (sum(kinds == kinds[first]) > share * length(runs)) warning(warnings[[first]])
-  }
-}

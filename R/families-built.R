@@ -191,9 +191,9 @@ rounded_family <- function(inner) {
     informed = list(inner$centre), information = list(information),
     deviance = bquote(.(gap)^2 * .(information)),
     centre = inner$centre, expected = inner$expected,
-    draw = function(u, ...) pmax(
-      round(inner_call(inner$draw, list(u), list(...))), ...elt(...length())
-    ),
+    draw = function(u, ...) {
+      pmax(round(inner_call(inner$draw, list(u), list(...))), ...elt(...length()))
+    },
     score = function(datum, ...) {
       at <- function(y) inner_call(inner$score, list(list(y = pmax(y, least))), list(...))
       ends <- list(at(datum$y - 0.5), at(datum$y + 0.5))
