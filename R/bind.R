@@ -56,7 +56,7 @@ check_ranges <- function(bound) {
   compiled <- bound$compiled
   checks <- compiled$checks
   if (!all(is.finite(bound$params))) {
-    limits <- checks$node[checks$range == "unbounded"]
+    limits <- checks$node[checks$range %in% c("unbounded", "dispersion")]
     limits <- c(limits, unlist(lapply(compiled$observations, `[[`, "limits")))
     allowed <- seq_along(bound$params) %in% inputs_of(compiled$graph, limits, "param")
     check_params(bound$params[!allowed])

@@ -7,8 +7,10 @@ new_context <- function(model, depths) {
     observations = expand_section(model$observations, index, "y ~ normal(x, 1)", several = TRUE),
     initial = expand_section(model$initial, index, "x ~ normal(0, 1)", several = TRUE),
     definitions = expand_section(model$definitions, index, "force ~ beta * I"),
-    random = expand_section(model$random, index, "k ~ lognormal(0, 1)", several = TRUE)
+    random = expand_section(model$random, index, "k ~ lognormal(0, 1)", several = TRUE),
+    increments = expand_increments(model$increments, index)
   )
+  for (name in c("dynamics", "definitions", "increments")) sections[[name]]$in_step <- TRUE
   states <- sections$dynamics$name
   check_limit("states", length(states), "states")
   graph <- new_graph()
@@ -27,7 +29,9 @@ new_context <- function(model, depths) {
   context <- list2env(c(
     list(
       model = model, graph = graph, sections = sections, declared = declared, functions = functions,
-      state_nodes = c(unlist(forms[states], use.names = FALSE), effects, model$history$nodes)
+      state_nodes = c(unlist(forms[states], use.names = FALSE), effects, model$history$nodes),
+      increments = new_increments(length(sections$increments$name), graph),
+      is_smooth = length(model$increments) == 0
     ),
     new_conditions(graph, length(model$params))
   ))
@@ -39,20 +43,19 @@ new_context <- function(model, depths) {
     lapply(chosen[lengths(section$places[chosen]) > 0], function(k) {
       frame <- section$frames[[k]]
       size <- max(1L, lengths(frame))
-      f(
-        new_scope(graph, lookup, section$formulas[[k]], user_functions, model, frame, size),
-        section$places[[k]]
-      )
+      scope <- new_scope(graph, lookup, section$formulas[[k]], user_functions, model, frame, size)
+      f(c(scope, in_step = isTRUE(section$in_step)), section$places[[k]])
     })
   }
   context
 }
 
-# Definitions and random effects are made when they are first needed: see new_lookup().
+# Definitions, effects and increments are made when they are first needed: see new_lookup().
 new_definer <- function(context) {
   begun <- character()
   function(name, scope) {
-    kind <- if (name %in% context$sections$random$name) "random" else "definitions"
+    kind <- Find(function(kind) name %in% context$sections[[kind]]$name, c("random", "increments"))
+    kind <- kind %||% "definitions"
     section <- context$sections[[kind]]
     owner <- section$owner[match(name, section$name)]
     if (is.na(owner)) {
@@ -63,26 +66,27 @@ new_definer <- function(context) {
     }
     begun <<- c(begun, paste(kind, owner))
     context$each_formula(section, chosen = owner, function(scope, places) {
-      form <- if (kind == "random") {
-        compile_effect(scope, places, context)
-      } else {
+      form <- switch(kind,
+        random = compile_effect(scope, places, context),
+        increments = compile_increment(scope, places, context),
         parse_form(scope$formula[[3]], scope)
-      }
+      )
       stats::setNames(split_copies(form, length(places)), section$name[places])
     })[[1]]
   }
 }
 
-# The nodes of the random effects, and of the definitions that have no differential.
+# The nodes of the random effects, and of the definitions that have a value between steps.
 define_all <- function(context) {
-  lapply(c(effects = "random", definitions = "definitions"), function(kind) {
+  lapply(c(effects = "random", definitions = "definitions", "increments"), function(kind) {
     section <- context$sections[[kind]]
     nodes <- stats::setNames(rep(NA_integer_, length(section$name)), section$name)
     context$each_formula(section, chosen = order_formulas(section), function(scope, places) {
       form <- scope$lookup(section$name[places], scope)
       if (is_plain(form)) nodes[places] <<- form
     })
-    nodes[!is.na(nodes)]
+    nodes <- nodes[!is.na(nodes)]
+    nodes[!context$graph$reads(nodes, stepping_kinds)]
   })
 }
 

@@ -1,24 +1,5 @@
 # Compiles the initial state and the random effects, as functions of standard normals.
 
-# `value` maps a standard normal u to the distribution. A `spread` must not be negative.
-initial_families <- list(
-  normal = list(
-    arguments = c("mean", "sd"), spread = quote(sd),
-    value = quote(mean + sd * u), mean = quote(mean), sd = quote(sd)
-  ),
-  lognormal = list(
-    arguments = c("meanlog", "sdlog"), spread = quote(sdlog),
-    value = quote(exp(meanlog + sdlog * u)),
-    mean = quote(exp(meanlog + sdlog^2 / 2)),
-    sd = quote(exp(meanlog + sdlog^2 / 2) * sqrt(expm1(sdlog^2)))
-  ),
-  uniform = list(
-    arguments = c("min", "max"), spread = quote(max - min),
-    value = quote(min + (max - min) * pnorm(u)),
-    mean = quote((min + max) / 2), sd = quote((max - min) / sqrt(12))
-  )
-)
-
 check_one_left <- function(scope, places) {
   if (length(places) > scope$size) {
     refuse_formula(scope$formula, "Only {.fn mvnormal} takes several columns on the left.")
@@ -30,8 +11,9 @@ check_no_index <- function(scope) {
 }
 
 # The `value` of a distribution at the normals `u`, that of a normal with `matched` moments, and
-# its `sd`.
-compile_distribution <- function(scope, u, context) {
+# its `sd`. One that is discrete, or has a shape that is random, leaves the model with no
+# derivatives.
+compile_distribution <- function(scope, u, context, take_noises = NULL) {
   graph <- scope$graph
   right <- scope$formula[[3]]
   if (is_call_to(right, "mvnormal")) {
@@ -43,16 +25,16 @@ compile_distribution <- function(scope, u, context) {
     return(list(value = value, matched = value, sd = graph$node("sqrt", diag(parts$cov))))
   }
   check_one_left(scope, u)
-  family <- find_family(right, initial_families, scope$formula, also = c("mvnormal", "stationary"))
-  bindings <- lapply(match_arguments(right, family$arguments, scope$formula), parse_plain, scope)
-  names(bindings) <- family$arguments
-  build <- function(template) parse_template(template, c(bindings, list(u = u)), graph)
-  spread <- build(family$spread)
-  context$check(spread, "non_negative", show_code(family$spread), scope$formula)
-  context$check(bindings[[1]], "real", family$arguments[1], scope$formula)
+  draws <- compile_draws(scope, u, take_noises, context, c("mvnormal", "stationary"))
+  family <- draws$family
+  shapes <- unlist(draws$arguments[grepl("^(shape|df)", names(draws$arguments))])
+  if (isTRUE(family$is_discrete) || any(graph$reads(shapes, random_kinds))) {
+    context$is_smooth <- FALSE
+    return(list(value = draws$value, matched = draws$value, sd = rep(zero_node, length(u))))
+  }
   list(
-    value = build(family$value), matched = build(bquote(.(family$mean) + .(family$sd) * u)),
-    sd = build(family$sd)
+    value = draws$value, matched = draws$build(bquote(.(family$mean) + .(family$sd) * u)),
+    sd = draws$build(family$sd)
   )
 }
 
@@ -93,7 +75,7 @@ compile_initial <- function(context) {
     }
     if (!is_leaf(right, scope) && !show_code(right[[1]]) %in% names(user_functions)) {
       u <- take_noises(length(places))
-      return(c(compile_distribution(scope, u, context), list(state = target[places])))
+      return(c(compile_distribution(scope, u, context, take_noises), list(state = target[places])))
     }
     check_one_left(scope, places)
     value <- parse_plain(right, scope)

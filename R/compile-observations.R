@@ -17,7 +17,7 @@ compile_observations <- function(context) {
     if (!is_call_to(right, "mvnormal")) check_one_left(scope, places)
     part <- switch(if (is.call(right)) show_code(right[[1]]) else "",
       mvnormal = compile_mvnormal(scope, y, take, context),
-      exact = compile_exact(scope, y, take, places),
+      exact = compile_exact(scope, y, take, places, context),
       log_density = compile_own_density(scope, stats::setNames(y, section$name[places])),
       censored = compile_censored(scope, y, context),
       compile_scalar(right, scope, y, context)
@@ -157,10 +157,24 @@ compile_censored <- function(scope, y, context) {
   c(part, list(limits = do.call(cbind, limits)))
 }
 
-# See src/model/landing.h.
-compile_exact <- function(scope, y, take, places) {
+# A discrete value has a probability. For guides it has the slope and the information of a rounding
+# error. For any other value, see src/model/landing.h.
+compile_exact <- function(scope, y, take, places, context) {
   graph <- scope$graph
   value <- parse_plain(match_arguments(scope$formula[[3]], "value", scope$formula)[[1]], scope)
+  part <- list(family = "exact", arguments = cbind(value), centre = value, expected = value)
+  is_discrete <- context$is_discrete(value)
+  if (all(is_discrete)) {
+    template <- quote(ifelse(abs(y - h) <= 1e-9 * (1 + abs(y)), 0, -Inf) - 6 * (y - h)^2)
+    log_density <- parse_template(template, list(y = y, h = value), graph)
+    information <- graph$leaf("constant", 12)
+    seen <- independent_series(graph, y, log_density, zero_node, value, information)
+    return(c(part, list(seen = seen, is_discrete = TRUE)))
+  }
+  if (any(is_discrete)) {
+    refuse_formula(scope$formula, "Some of these values are discrete and some not. Give each kind a
+                                   formula of its own.")
+  }
   hidden <- matrix(take("state", 2 * length(y)), 2)
   build <- function(template) {
     parse_template(
@@ -171,11 +185,10 @@ compile_exact <- function(scope, y, take, places) {
     graph, y, build(quote(-0.5 * z^2 - log_slope - 0.5 * log(2 * pi))), build(quote(z^2)),
     hidden[1, ], one_node
   )
-  list(
-    family = "exact", arguments = cbind(value), centre = value, expected = value,
+  c(part, list(
     seen = c(seen, list(exact_value = value, exact_series = places)),
     gaussian = lapply(list(residual = quote(y - h), spread = 0, log_jacobian = 0), build)
-  )
+  ))
 }
 
 compile_own_density <- function(scope, y) {

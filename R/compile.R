@@ -10,8 +10,14 @@ compile_model <- function(model, depths = NULL) {
   named <- define_all(context)
   dynamics <- compile_dynamics(context)
   initial <- compile_initial(context)
-  observations <- compile_observations(context)
   events <- compile_events(context)
+  context$is_discrete <- if (context$is_smooth) {
+    function(nodes) logical(length(nodes))
+  } else {
+    sources <- cbind(dynamics$change, initial$initial, events$after_events)
+    new_discreteness(graph, sources, dynamics$diffusion$row)
+  }
+  observations <- compile_observations(context)
   lags <- context$model$history$found()
   if (is.null(depths) && length(lags) > 0) {
     return(compile_model(model, lags))
@@ -31,7 +37,8 @@ compile_model <- function(model, depths = NULL) {
         stats::setNames(context$state_nodes[seq_along(states)], states), named$effects,
         named$definitions, observations$expected
       ),
-      functions = context$functions
+      functions = context$functions, increments = context$increments$found(),
+      is_smooth = context$is_smooth, whole = which(context$is_discrete(context$state_nodes))
     ),
     initial, observations, events, context$conditions(),
     list(graph = graph$table())
@@ -53,12 +60,17 @@ gather <- function(records) {
 schemes <- c(euler = 0L, rk4 = 1L, exponential = 2L, discrete = 3L, auto = 4L)
 
 # The drift of each state, and the diffusion as a sparse matrix with a column for each noise.
+# The terms with neither are its `jumps`, and its `change` reads all that those and the drift do.
 compile_dynamics <- function(context) {
   graph <- context$graph
   section <- context$sections$dynamics
   terms <- gather(context$each_formula(section, function(scope, places) {
     terms <- as_terms(parse_form(scope$formula[[3]], scope), graph, scope$size)
-    if (".plain" %in% terms$name) {
+    # Beside increments, an equation without a differential may keep a record, as dlast ~ x - last.
+    is_map <- length(context$model$increments) > 0 && context$model$scheme == "discrete" &&
+      all(terms$name == ".plain")
+    plain <- terms$node[terms$name == ".plain"]
+    if (!is_map && !all(graph$reads(plain, stepping_kinds))) {
       refuse_formula(scope$formula, c(
         "The equation has a term with neither {.code dt} nor a noise.",
         i = "Multiply the drift by {.code dt}, as in {.code dx ~ (a - x) * dt + dw}."
@@ -76,23 +88,35 @@ compile_dynamics <- function(context) {
            share one."
     ))
   }
-  noisy <- terms$name != "dt"
+  noisy <- !terms$name %in% c("dt", ".plain")
   noises <- unique(terms$name[noisy])
   still <- rep(zero_node, length(context$state_nodes))
   model <- context$model
   past <- model$history$nodes
   if (length(past) > 0) {
-    shifts <- graph$node("sub", history_sources(context)$source, past)
+    sources <- history_sources(context)$source
+    if (any(graph$reads(sources, stepping_kinds))) {
+      fail("model", "{.fn lag} cannot take an increment. Keep it in a state, and lag that.")
+    }
+    shifts <- graph$node("sub", sources, past)
     still[match(past, context$state_nodes)] <- graph$node(
       "div", shifts, graph$leaf("constant", model$step)
     )
   }
+  by_state <- function(name, others) {
+    replace(others, terms$copy[terms$name == name], terms$node[terms$name == name])
+  }
+  drift <- by_state("dt", still)
+  jumps <- if (".plain" %in% terms$name) by_state(".plain", rep(zero_node, length(still)))
+  drawn <- context$increments$noise_count()
   list(
-    drift = replace(still, terms$copy[!noisy], terms$node[!noisy]),
+    drift = drift, jumps = jumps,
+    change = if (is.null(jumps)) drift else graph$node("add", drift, jumps),
     diffusion = list(
-      nodes = terms$node[noisy], row = terms$copy[noisy], column = match(terms$name[noisy], noises)
+      nodes = terms$node[noisy], row = terms$copy[noisy],
+      column = drawn + match(terms$name[noisy], noises)
     ),
-    noise_count = length(noises), scheme = schemes[[model$scheme]],
+    noise_count = drawn + length(noises), scheme = schemes[[model$scheme]],
     discrete_step = if (model$scheme == "discrete") model$step else 0,
     noise_varies = any(graph$reads(terms$node[noisy], moving_kinds))
   )

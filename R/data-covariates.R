@@ -51,11 +51,11 @@ event_covariate <- function(plan, path, k, compiled) {
   ifelse(is.na(own), usual, own)
 }
 
-# An input that changes may have been anything before its first value. A fit's rows have no number,
-# so what it assumed stands.
+# Before its first value, an input that changes may have been the same or off. The two agree only at
+# 0. A fit's rows have no number, so what it assumed stands.
 check_held_start <- function(knots, plan, data, name) {
   changes <- knots$subject[which(knot_changes(knots))]
-  first <- !duplicated(knots$subject) & !is.na(knots$row) & !knots$in_table
+  first <- !duplicated(knots$subject) & !is.na(knots$row) & !knots$in_table & knots$value != 0
   for (k in which(first & knots$subject %in% changes & knots$moment > plan$start[knots$subject])) {
     fail("data", c(
       "The covariate {.field {name}}{of_subject(data, knots$subject[k])} changes, and is first given

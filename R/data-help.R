@@ -49,7 +49,7 @@
 #' * A missing or duplicated column, no rows, a value without a time or an id, an infinite value, or
 #'   a row or event before the model's `t0`.
 #' * A covariate that is missing where it is needed, or whose table does not cover the data. A
-#'   constant one that changes, and is first given after the start.
+#'   constant one that changes, and is first given after the start, unless as 0.
 #' * A value that its family cannot produce, such as a count of 2.5, and a binomial `size` in a
 #'   column that is not whole.
 #' * A column that seems to name the subjects, in a design or a table that is read without ids.

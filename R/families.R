@@ -17,6 +17,8 @@ ranges <- list(
   real = list(says = "a finite number", holds = function(x) is.finite(x)),
   positive = list(says = "above 0", holds = function(x) is.finite(x) & x > 0),
   unbounded = list(says = "above 0", holds = function(x) !is.na(x) & x > 0),
+  dispersion = list(says = "0 or above", holds = function(x) !is.na(x) & x >= 0),
+  one = list(says = "1", holds = function(x) !is.na(x) & abs(x - 1) < 1e-6),
   share = list(says = "above 0 and below 1", holds = function(x) !is.na(x) & x > 0 & x < 1),
   non_negative = list(says = "0 or above", holds = function(x) is.finite(x) & x >= 0),
   probability = list(says = "between 0 and 1", holds = function(x) !is.na(x) & x >= 0 & x <= 1),

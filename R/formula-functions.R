@@ -60,6 +60,7 @@ user_functions <- c(
       sd <- graph$node("select", graph$node("less", x[[3]]), graph$leaf("constant", NaN), x[[3]])
       graph$node("normal_cdf", graph$node("div", graph$node("sub", x[[1]], x[[2]]), sd))
     }),
+    round = direct("nearest"),
     atan2 = direct("atan2", c("y", "x")),
     log = formula_function(c("x", "base"), needed = 1, function(graph, x) {
       if (length(x) == 1) graph$node("log", x[[1]]) else log_to_base(graph, x[[1]], x[[2]])
@@ -76,10 +77,14 @@ user_functions <- c(
 
 # The package's own expressions, such as the families' densities, have a few more.
 internal_functions <- c(
-  user_functions, each_direct(c("missing", "trigamma", "log_normal_cdf")),
+  user_functions, each_direct(c("copy", "missing", "trigamma", "log_normal_cdf")),
   list(
     log_gamma_below = direct("log_gamma_below", c("shape", "x")),
     log_gamma_above = direct("log_gamma_above", c("shape", "x")),
-    log_beta_below = direct("log_beta_below", c("a", "b", "x"))
+    log_beta_below = direct("log_beta_below", c("a", "b", "x")),
+    poisson_quantile = direct("poisson_quantile", c("z", "mean")),
+    binomial_quantile = direct("binomial_quantile", c("z", "size", "prob")),
+    log_gamma_quantile = direct("log_gamma_quantile", c("z", "shape")),
+    logit_beta_quantile = direct("logit_beta_quantile", c("z", "a", "b"))
   )
 )

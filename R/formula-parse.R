@@ -111,9 +111,15 @@ parse_form <- function(expression, scope) {
 
 # A node for each copy of the formula.
 parse_plain <- function(expression, scope) {
-  form <- parse_form(expression, scope)
+  form <- with_dt_as_number(parse_form(expression, scope), scope)
   if (!is_plain(form)) {
     refuse_formula(scope$formula, "Only {.arg dynamics} can use {.code dt} and noises.")
+  }
+  if (isFALSE(scope$in_step) && any(scope$graph$reads(form, stepping_kinds))) {
+    refuse_formula(scope$formula, c(
+      "An increment, or a term in {.code dt}, has a value only within a step.",
+      i = "Add it up in a state, as in {.code dC ~ infections}, with {.code reset = \"C\"}."
+    ))
   }
   rep_len(form, scope$size)
 }

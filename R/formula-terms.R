@@ -47,6 +47,18 @@ group_terms <- function(copy, name) {
   list(copy = copy[first], name = name[first], group = match(key, key[first]))
 }
 
+# Increments and the definitions that they use take `dt` as any other number.
+with_dt_as_number <- function(form, scope) {
+  takes_number <- isTRUE(scope$in_step) && length(scope$model$increments) > 0
+  if (is_plain(form) || !takes_number || !all(form$name %in% c("dt", ".plain"))) {
+    return(form)
+  }
+  graph <- scope$graph
+  timed <- form$name == "dt"
+  form$node[timed] <- graph$node("mul", form$node[timed], graph$leaf("step_length", 0))
+  sum_by(graph, form$node, form$copy, scope$size)
+}
+
 apply_function <- function(name, forms, scope) {
   build <- function(nodes) scope$functions[[name]]$build(scope$graph, unname(nodes))
   plain <- !vapply(forms, is.list, NA)
@@ -60,6 +72,10 @@ apply_function <- function(name, forms, scope) {
     ifelse = if (plain[1]) 2:3
   )
   if (is.null(linear_in)) {
+    forms <- lapply(forms, with_dt_as_number, scope)
+    if (all(vapply(forms, is_plain, NA))) {
+      return(build(forms))
+    }
     refuse_formula(scope$formula, c(
       "The equation is not linear in {.code dt} and the noises.",
       i = "Write it as {.code drift * dt + diffusion * dw}; {.code dw} already has variance dt."

@@ -8,7 +8,7 @@ one_node <- 2L
 # What a node can read besides the parameters, as bits. A random effect is a state to the core.
 input_kinds <- c(
   constant = 0L, param = 0L, time = 1L, covariate = 2L, datum = 4L, whitening = 4L, effect = 8L,
-  state = 16L, noise = 32L
+  state = 16L, noise = 32L, step_length = 64L
 )
 
 new_graph <- function() {
@@ -58,6 +58,9 @@ new_graph <- function() {
 }
 
 moving_kinds <- c("state", "effect")
+random_kinds <- c(moving_kinds, "noise")
+# What exists only within a step.
+stepping_kinds <- c("noise", "step_length")
 
 # The sum of the nodes in each group, from 1 to `count`. Pairs keep the graph shallow.
 sum_by <- function(graph, nodes, groups, count) {

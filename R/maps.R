@@ -93,7 +93,7 @@ check_map <- function(map, options, model) {
     return(list(name = map, options = options))
   }
   if (length(options) > 0) refuse_argument("map_options", "empty for this map", options)
-  plain_method(map)
+  plain_method(if (map == "auto" && isFALSE(model$compiled$is_smooth)) "learned" else map)
 }
 
 algorithm_a_options <- function(given) {

@@ -7,6 +7,7 @@
 #   exact_if_linear  whether it is exact, or its proposal is, for a linear Gaussian model
 #   approximate      whether its likelihood is Laplace's approximation to that of the whole path
 #   guided           whether it builds guides, which take matrices
+#   takes_any        whether it takes a model without derivatives, as one with increments is
 #   chooses_lag      whether it can choose its own lag
 #   map              whether it is a value of `map`
 #   each_particle    whether it solves for each particle, and counts the faults of its assumption
@@ -18,7 +19,7 @@
 new_method <- function(title, phrase, ...) {
   defaults <- list(
     title = title, phrase = phrase, particles = TRUE, weighted = TRUE, guided = FALSE,
-    exact_if_linear = FALSE, approximate = FALSE, chooses_lag = FALSE,
+    exact_if_linear = FALSE, approximate = FALSE, chooses_lag = FALSE, takes_any = FALSE,
     map = FALSE, each_particle = FALSE, separable = FALSE, linearises = FALSE
   )
   utils::modifyList(defaults, list(...))
@@ -44,6 +45,11 @@ method_table <- list(
     guided = TRUE, exact_if_linear = TRUE, chooses_lag = TRUE, map = TRUE,
     violation = "F has more modes than the 100 that are kept"
   ),
+  # What "auto" stands for in a model without derivatives.
+  learned = new_method(
+    "Implicit particle filter (learned guides)", "the implicit filter",
+    guided = TRUE, chooses_lag = TRUE, takes_any = TRUE
+  ),
   algorithm_a = named_map(
     "algorithm_a",
     linearises = TRUE,
@@ -67,7 +73,7 @@ method_table <- list(
   ),
   substitute = separable_map("substitute"),
   piecewise = separable_map("piecewise"),
-  sir = new_method("Standard particle filter (SIR)", "the standard filter"),
+  sir = new_method("Standard particle filter (SIR)", "the standard filter", takes_any = TRUE),
   ensemble = new_method("Ensemble Kalman filter", "the ensemble Kalman filter", weighted = FALSE),
   kalman = new_method(
     "Kalman filter", "the Kalman filter",
@@ -88,6 +94,13 @@ method_of <- function(settings) method_table[[settings$method]]
 # Refuses what a method cannot serve, by name.
 check_method <- function(settings, model) {
   method <- method_of(settings)
+  if (!method$takes_any && !model$compiled$is_smooth) {
+    fail("model", c(
+      "{if (method$map) sprintf('The map \"%s\"', settings$method) else
+       sub('^t', 'T', method$phrase)} cannot serve a model with {.arg increments} or a discrete start.",
+      i = "The default filter and the standard one do."
+    ))
+  }
   serves_all <- method$weighted && !method$each_particle
   for (part in if (!serves_all) model$compiled$observations) {
     family <- if (is.null(part$limits)) part$family else "censored"

@@ -13,6 +13,9 @@ check_fields <- function(fields) {
     observations = check_formulas(fields[["observations"]], "observations"),
     initial = check_formulas(fields[["initial"]], "initial", optional = TRUE),
     definitions = check_formulas(fields[["definitions"]], "definitions", optional = TRUE),
+    increments = check_increments_scheme(
+      check_formulas(fields[["increments"]], "increments", optional = TRUE), scheme
+    ),
     params = params,
     shapes = check_shapes(shapes_of(fields[["params"]]) %||% fields[["shapes"]], params),
     step = check_step(fields[["step"]], scheme),

@@ -24,6 +24,7 @@ declare_names <- function(model, sections) {
     parameter = replace(listed(names(model$params), "params"), "base", list(bases)),
     covariate = listed(covariate_names(model), "covariates"), definition = sections$definitions,
     observation = sections$observations, "random effect" = sections$random,
+    increment = sections$increments,
     event = listed(names(model$events), "events"), index = listed(names(model$index), "index"),
     constant = listed(names(model$constants), "constants")
   )

@@ -7,7 +7,7 @@ print.implicitpf_model <- function(x, ...) {
     "A stochastic differential equation with {length(model$compiled$states)} state{?s}"
   ))
   if (is.null(model$functions)) {
-    for (section in c("dynamics", "definitions", "observations")) {
+    for (section in c("dynamics", "increments", "definitions", "observations")) {
       print_formulas(model[[section]], section)
     }
   } else {

@@ -23,7 +23,7 @@ covariate_needs <- function(compiled) {
   }
   dynamics <- compiled$dynamics
   list(
-    dynamics = reads(c(dynamics$drift, dynamics$diffusion$nodes)) | !is.null(compiled$functions),
+    dynamics = reads(c(dynamics$change, dynamics$diffusion$nodes)) | !is.null(compiled$functions),
     fixed = reads(compiled$effect_values), initial = reads(compiled$initial), series = series,
     events = matrix(
       vapply(compiled$event_parts, function(part) reads(part$value), logical(count)), count
@@ -52,9 +52,10 @@ frozen_states <- function(model) {
   sizes <- constants_of(bind_model(model), dynamics$diffusion$nodes)
   noisy <- dynamics$diffusion$row[is.na(sizes) | sizes != 0]
   is_frozen <- function(state) {
-    sources <- upstream(compiled$graph, state, function(states) dynamics$drift[states])
-    drawn <- inputs_of(compiled$graph, compiled$initial[state], "noise")
-    !any(sources %in% noisy) && length(drawn) > 0
+    sources <- upstream(compiled$graph, state, function(states) dynamics$change[states])
+    is_drawn <- function(nodes) length(inputs_of(compiled$graph, nodes, "noise")) > 0
+    !any(sources %in% noisy) && !is_drawn(dynamics$change[sources]) &&
+      is_drawn(compiled$initial[state])
   }
   # A few make the point, and a model can have thousands.
   quiet <- utils::head(setdiff(seq_along(compiled$initial), noisy), 20)

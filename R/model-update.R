@@ -28,7 +28,8 @@ update.implicitpf_model <- function(object, ...) {
   if (leaves_step && !"scheme" %in% names(changes)) fields$scheme <- NULL
   if (length(changes$params) > 0 || !"params" %in% names(changes)) {
     # A parameter that has become something else, such as a random effect, is dropped.
-    lefts <- lapply(c(fields$random, fields$definitions), function(f) all.vars(as.list(f)[2][[1]]))
+    named <- c(fields$random, fields$definitions, fields$increments)
+    lefts <- lapply(named, function(f) all.vars(as.list(f)[2][[1]]))
     params <- model$params[!names(model$params) %in% c(unlist(lefts), covariate_names(fields))]
     # So are the elements of a whole that is given another size.
     shapes <- shapes_of(changes$params)

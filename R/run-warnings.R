@@ -27,6 +27,17 @@ describe_failure <- function(failure, model, data) {
       i = "Keep the family's arguments in range, with `exp()` or `pmax()` for instance."
     )))
   }
+  if (failure$cause == "increment") {
+    increment <- compiled$increments[[failure$formula]]
+    values <- stats::setNames(failure$arguments, names(increment$arguments))
+    return(verbatim(c(
+      x = sprintf(
+        "The increment `%s` had a bad argument at time %s, in `%s`: %s.",
+        increment$name, time, show_code(increment$formula), show_params(values)
+      ),
+      i = "No rate or sd can be negative, a size must be whole, and chances must add up to 1."
+    )))
+  }
   landed <- (failure$formula - length(compiled$initial) + 1) %/% 2
   if (landed > 0) {
     series <- compiled$seen$exact_series[landed]

@@ -8,6 +8,7 @@
 #' Brownian increments, which are called `dw`, `dw1`, `dw2`, `dw_name` and so on. One name is one
 #' noise, so equations may share a noise, have several, or have none. A bare `dw` may stand in one
 #' equation only. Coefficients may depend on states, parameters, covariates and the time `t`.
+#' For counts, jumps and regimes, see [implicitpf_increments].
 #'
 #' @section Time:
 #' With no `step`, the package aims for the SDE's own log-likelihood to within about 0.1 for each
@@ -77,14 +78,14 @@
 #'
 #' For `exact()`, the last step before the row is solved for the noise that lands on the datum, so
 #' the value must rise or fall steadily with some noise of one step. At `t0` it scores the initial
-#' density, and a fixed start must match it.
+#' density, and a fixed start must match it. Of a count, `exact()` is a probability.
 #'
 #' @section Covariates and events:
 #' A covariate is a column of the data, or of a table of its own in [sde_data()]. A `"linear"` one
 #' is interpolated between its times. A `"constant"` one holds each value until the next, and a
 #' change ends a step. One in the data keeps its first value before the first row, except that a
-#' constant one that changes must be given at the start. One that only observations or events use is
-#' needed only where they are present, and may differ between rows at one time.
+#' constant one that changes must be given at the start, or first as 0. One that only observations
+#' or events use is needed only where they are present, and may differ between rows at one time.
 #'
 #' An event such as `list(dose = gut ~ gut + f * dose)` happens wherever the column `dose` is
 #' neither `NA` nor 0. Where an amount of 0 changes the state, as in `x ~ level`, a 0 is an event
@@ -127,9 +128,9 @@
 #' @section Expressions:
 #' Formulas may use arithmetic, comparisons, `&`, `|`, `!`, `pi`, [ifelse()], [pmin()], [pmax()],
 #' [abs()], [sqrt()], [exp()], [log()], [log1p()], [expm1()], [plogis()], [atan2()], [floor()],
-#' [log10()], [lgamma()], [pnorm()], and the trigonometric and hyperbolic functions with their
-#' inverses. Declared names win over R's, so a parameter may be called `gamma`. Any other name is an
-#' error: nothing is read from the workspace.
+#' [round()] to a whole number, [log10()], [lgamma()], [pnorm()], and the trigonometric and
+#' hyperbolic functions with their inverses. Declared names win over R's, so a parameter may be
+#' called `gamma`. Any other name is an error: nothing is read from the workspace.
 #'
 #' Under `"discrete"`, `lag(x, d)` is a state or a definition `d` units of time ago, where `d` is a
 #' constant and a whole number of steps. Before `t0` it follows from the `initial` formulas at that
@@ -145,7 +146,7 @@
 #'
 #' @param dynamics,observations A list of formulas, or one formula. See below.
 #' @param initial A list of formulas, one for each state. The right side is an expression,
-#'   `normal(mean, sd)`, `lognormal(meanlog, sdlog)` or `uniform(min, max)`; or
+#'   or a family such as `normal(mean, sd)` or `poisson(lambda)`: see [implicitpf_increments]. Or
 #'   `c(x, v) ~ mvnormal(mean, cov)` gives several states. They may use parameters, covariates,
 #'   `t`, random effects and other states, as in `S ~ N - I`. `c(x, v) ~ stationary()` is the law
 #'   that linear dynamics settle to.
@@ -176,6 +177,8 @@
 #' @param index A named list of vectors of whole numbers or of labels, or `NULL`.
 #' @param periodic A character vector, or `NULL`: the indices that wrap around.
 #' @param constants A named list of numeric vectors, matrices and sparse matrices, or `NULL`.
+#' @param increments A list of formulas such as `births ~ poisson(rate * dt)`, or `NULL`: draws that
+#'   are made afresh in each step, for counts, jumps and regimes. See [implicitpf_increments].
 #' @return An object of class `implicitpf_model`. It is plain R data, and [saveRDS()] keeps it.
 #' @seealso [implicit_filter()], [simulate()][simulate.implicitpf_model], [function_model()]
 #' @examples
@@ -204,7 +207,8 @@
 sde_model <- function(dynamics, observations, initial, ..., step = NULL, params = NULL, t0 = NULL,
                       covariates = NULL, definitions = NULL, reset = NULL, time_unit = NULL,
                       scheme = if (is.null(step)) "auto" else "euler", events = NULL,
-                      random = NULL, index = NULL, periodic = NULL, constants = NULL) {
+                      random = NULL, index = NULL, periodic = NULL, constants = NULL,
+                      increments = NULL) {
   check_dots()
   check_given(missing(dynamics), "dynamics")
   check_given(missing(observations), "observations")

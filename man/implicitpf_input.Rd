@@ -61,7 +61,7 @@ that may have a unit of its own.
 \item A missing or duplicated column, no rows, a value without a time or an id, an infinite value, or
 a row or event before the model's \code{t0}.
 \item A covariate that is missing where it is needed, or whose table does not cover the data. A
-constant one that changes, and is first given after the start.
+constant one that changes, and is first given after the start, unless as 0.
 \item A value that its family cannot produce, such as a count of 2.5, and a binomial \code{size} in a
 column that is not whole.
 \item A column that seems to name the subjects, in a design or a table that is read without ids.

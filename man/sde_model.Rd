@@ -21,14 +21,15 @@ sde_model(
   random = NULL,
   index = NULL,
   periodic = NULL,
-  constants = NULL
+  constants = NULL,
+  increments = NULL
 )
 }
 \arguments{
 \item{dynamics, observations}{A list of formulas, or one formula. See below.}
 
 \item{initial}{A list of formulas, one for each state. The right side is an expression,
-\code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} or \code{uniform(min, max)}; or
+or a family such as \code{normal(mean, sd)} or \code{poisson(lambda)}: see \link{implicitpf_increments}. Or
 \code{c(x, v) ~ mvnormal(mean, cov)} gives several states. They may use parameters, covariates,
 \code{t}, random effects and other states, as in \code{S ~ N - I}. \code{c(x, v) ~ stationary()} is the law
 that linear dynamics settle to.}
@@ -73,6 +74,9 @@ are drawn once for each subject, and that any formula can use. They take the dis
 \item{periodic}{A character vector, or \code{NULL}: the indices that wrap around.}
 
 \item{constants}{A named list of numeric vectors, matrices and sparse matrices, or \code{NULL}.}
+
+\item{increments}{A list of formulas such as \code{births ~ poisson(rate * dt)}, or \code{NULL}: draws that
+are made afresh in each step, for counts, jumps and regimes. See \link{implicitpf_increments}.}
 }
 \value{
 An object of class \code{implicitpf_model}. It is plain R data, and \code{\link[=saveRDS]{saveRDS()}} keeps it.
@@ -87,6 +91,7 @@ There is one Ito equation for each state, \verb{d<state> ~ ...}. It is linear in
 Brownian increments, which are called \code{dw}, \code{dw1}, \code{dw2}, \code{dw_name} and so on. One name is one
 noise, so equations may share a noise, have several, or have none. A bare \code{dw} may stand in one
 equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}.
+For counts, jumps and regimes, see \link{implicitpf_increments}.
 }
 
 \section{Time}{
@@ -162,7 +167,7 @@ With covariates in it, \code{cov} can use \code{c()}, \code{matrix()}, \code{dia
 
 For \code{exact()}, the last step before the row is solved for the noise that lands on the datum, so
 the value must rise or fall steadily with some noise of one step. At \code{t0} it scores the initial
-density, and a fixed start must match it.
+density, and a fixed start must match it. Of a count, \code{exact()} is a probability.
 }
 
 \section{Covariates and events}{
@@ -170,8 +175,8 @@ density, and a fixed start must match it.
 A covariate is a column of the data, or of a table of its own in \code{\link[=sde_data]{sde_data()}}. A \code{"linear"} one
 is interpolated between its times. A \code{"constant"} one holds each value until the next, and a
 change ends a step. One in the data keeps its first value before the first row, except that a
-constant one that changes must be given at the start. One that only observations or events use is
-needed only where they are present, and may differ between rows at one time.
+constant one that changes must be given at the start, or first as 0. One that only observations
+or events use is needed only where they are present, and may differ between rows at one time.
 
 An event such as \code{list(dose = gut ~ gut + f * dose)} happens wherever the column \code{dose} is
 neither \code{NA} nor 0. Where an amount of 0 changes the state, as in \code{x ~ level}, a 0 is an event
@@ -222,9 +227,9 @@ is named in \code{covariates}. A covariate can also be compared with text, as in
 
 Formulas may use arithmetic, comparisons, \code{&}, \code{|}, \code{!}, \code{pi}, \code{\link[=ifelse]{ifelse()}}, \code{\link[=pmin]{pmin()}}, \code{\link[=pmax]{pmax()}},
 \code{\link[=abs]{abs()}}, \code{\link[=sqrt]{sqrt()}}, \code{\link[=exp]{exp()}}, \code{\link[=log]{log()}}, \code{\link[=log1p]{log1p()}}, \code{\link[=expm1]{expm1()}}, \code{\link[=plogis]{plogis()}}, \code{\link[=atan2]{atan2()}}, \code{\link[=floor]{floor()}},
-\code{\link[=log10]{log10()}}, \code{\link[=lgamma]{lgamma()}}, \code{\link[=pnorm]{pnorm()}}, and the trigonometric and hyperbolic functions with their
-inverses. Declared names win over R's, so a parameter may be called \code{gamma}. Any other name is an
-error: nothing is read from the workspace.
+\code{\link[=round]{round()}} to a whole number, \code{\link[=log10]{log10()}}, \code{\link[=lgamma]{lgamma()}}, \code{\link[=pnorm]{pnorm()}}, and the trigonometric and
+hyperbolic functions with their inverses. Declared names win over R's, so a parameter may be
+called \code{gamma}. Any other name is an error: nothing is read from the workspace.
 
 Under \code{"discrete"}, \code{lag(x, d)} is a state or a definition \code{d} units of time ago, where \code{d} is a
 constant and a whole number of steps. Before \code{t0} it follows from the \code{initial} formulas at that

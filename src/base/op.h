@@ -26,13 +26,14 @@ enum class Op : std::uint8_t {
   time, step_start, step_length, propagator, covariate, covariate_midway, covariate_after,
   datum, whitening, call, shared_call,
   // A `copy` counts as a constant in derivatives.
-  copy, neg, abs, floor, missing, sqrt, exp, log, log1p, expm1, plogis, normal_cdf, log_normal_cdf,
-  sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
+  copy, neg, abs, floor, nearest, missing, sqrt, exp, log, log1p, expm1, plogis,
+  normal_cdf, log_normal_cdf, sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh,
   lgamma, digamma, trigamma, tetragamma,
   // `chain` is a product in which 0 beats Inf and NaN: the product of the chain rule.
   add, sub, mul, div, chain, pow, atan2, min, max, modulo, quotient,
-  log_gamma_below, log_gamma_above, less, less_equal, equal, both, either,
-  select, log_beta_below, mul_add, mul_sub, neg_mul_add
+  log_gamma_below, log_gamma_above, poisson_quantile, log_gamma_quantile,
+  less, less_equal, equal, both, either,
+  select, log_beta_below, binomial_quantile, logit_beta_quantile, mul_add, mul_sub, neg_mul_add
 };
 // clang-format on
 

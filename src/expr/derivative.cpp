@@ -44,10 +44,17 @@ Term partial(Graph& graph, const NodeId id, const int which) {
   const auto gamma_hazard = [&] {
     return hazard(zero.with(Op::less, b), (a - one) * b.with(Op::log) - b - a.with(Op::lgamma), y);
   };
+  const auto log_beta = [](const Term first, const Term last) {
+    return first.with(Op::lgamma) + last.with(Op::lgamma) - (first + last).with(Op::lgamma);
+  };
+  // A quantile's slope in its score is a ratio of densities. No method needs that in a shape.
+  const auto stretch = [&](const Term log_density) {
+    return which == 0 ? (log_normal() - log_density).with(Op::exp) : y.number(kNaN);
+  };
   const auto beta_hazard = [&] {
-    const Term log_beta = a.with(Op::lgamma) + b.with(Op::lgamma) - (a + b).with(Op::lgamma);
     return hazard(zero.with(Op::less, c * (one - c)),
-                  (a - one) * c.with(Op::log) + (b - one) * (-c).with(Op::log1p) - log_beta, y);
+                  (a - one) * c.with(Op::log) + (b - one) * (-c).with(Op::log1p) - log_beta(a, b),
+                  y);
   };
   // clang-format off
   switch (node.op) {
@@ -72,6 +79,9 @@ Term partial(Graph& graph, const NodeId id, const int which) {
     case Op::log_gamma_below: return second ? gamma_hazard() : by_difference(graph, node, which);
     case Op::log_gamma_above: return second ? -gamma_hazard() : by_difference(graph, node, which);
     case Op::log_beta_below: return which == 2 ? beta_hazard() : by_difference(graph, node, which);
+    case Op::log_gamma_quantile: return stretch(b * y - y.with(Op::exp) - b.with(Op::lgamma));
+    case Op::logit_beta_quantile:
+      return stretch(b * y.with(Op::plogis).with(Op::log) + c * (-y).with(Op::plogis).with(Op::log) - log_beta(b, c));
     case Op::sin: return a.with(Op::cos);
     case Op::cos: return -a.with(Op::sin);
     case Op::tan: return one + y * y;
@@ -92,6 +102,9 @@ Term partial(Graph& graph, const NodeId id, const int which) {
     case Op::max: return second ? a.with(Op::less, b) : b.with(Op::less_equal, a);
     case Op::copy:
     case Op::floor:
+    case Op::nearest:
+    case Op::poisson_quantile:
+    case Op::binomial_quantile:
     case Op::quotient:
     case Op::missing:
     case Op::less:
@@ -245,8 +258,8 @@ bool is_discontinuous(const Graph& graph, const NodeIds& nodes) {
   return std::any_of(needed.begin(), needed.end(), [&](const NodeId id) {
     const Op op = graph[id].op;
     if (op == Op::select) return graph.varies(graph[id].a);
-    return graph.varies(id) && (op == Op::floor || op == Op::modulo || op == Op::quotient ||
-                                (op >= Op::less && op <= Op::either));
+    return graph.varies(id) && (op == Op::floor || op == Op::nearest || op == Op::modulo ||
+                                op == Op::quotient || (op >= Op::less && op <= Op::either));
   });
 }
 

@@ -28,7 +28,7 @@ Method::Method(const MethodSettings& settings, const Problem& problem, Workers& 
   }
   if (settings.name == "sir" && settings.own != nullptr) {
     proposal_ = std::make_unique<OwnParametersProposal>(problem, *settings.own, workers);
-  } else if (settings.name == "sir") {
+  } else if (settings.name == "sir" || settings.name == "learned") {
     proposal_ = std::make_unique<BootstrapProposal>(problem, workers);
   } else if (settings.name == "auto") {
     proposal_ = default_proposal(problem, workers);
@@ -37,7 +37,8 @@ Method::Method(const MethodSettings& settings, const Problem& problem, Workers& 
     proposal_ = std::make_unique<MapProposal>(map, problem, workers);
   }
   filter_ = std::make_unique<FilterLoop>(*proposal_, problem, settings.rule, settings.lag, workers);
-  if (settings.may_track) filter_ = with_tracking(std::move(filter_), *proposal_, problem, workers);
+  if (settings.may_track && settings.name != "learned")
+    filter_ = with_tracking(std::move(filter_), *proposal_, problem, workers);
 }
 
 Proposal& Method::proposal() const {

@@ -10,14 +10,21 @@ namespace ipf {
 
 enum class Scheme : std::uint8_t { euler, rk4, exponential, discrete, automatic };
 
-// dx = drift dt + diffusion dw. After the user's states come the random effects, as standard
-// normals, and then any past values.
+// dx = drift dt + diffusion dw + jumps. After the user's states come the random effects, as
+// standard normals, and then any past values. Increments are functions of the first noises.
 struct Dynamics {
   NodeIds drift;
   SparseNodes diffusion;  // a row for each state, and a column for each noise
   NodeIds effects;        // their values
   int noise_count = 0;
   Scheme scheme = Scheme::euler;
+  NodeIds jumps{};  // empty without increments
+};
+
+// For reports of a failure.
+struct Increment {
+  NodeId value;
+  NodeIds arguments;
 };
 
 // What methods that assume Gaussian errors need. It has no residuals unless every family is
@@ -57,6 +64,9 @@ struct Equations {
   std::vector<int> stationary;  // the states whose initial noises stand for that law
   double discrete_step = 0;     // if the step is the model
   Dynamics dynamics;
+  std::vector<Increment> increments;
+  bool is_smooth = true;   // whether paths have derivatives in their noises
+  std::vector<int> whole;  // the states that no continuous noise reaches, though some noise may
   // The state after any resets and events. Their flags and amounts follow the covariates.
   NodeIds after_events;
   std::vector<Dose> doses;

@@ -66,7 +66,10 @@ Model::Model(Equations source)
   }
   for (int i = 0; i < carried_count; ++i) {
     const bool is_constant = step.next[i] == graph.input(Op::state, i);
-    kinds.push_back(is_constant ? StateKind::constant : StateKind::real);
+    const bool is_whole = std::binary_search(equations.whole.begin(), equations.whole.end(), i);
+    kinds.push_back(is_constant ? StateKind::constant
+                    : is_whole  ? StateKind::whole
+                                : StateKind::real);
     has_unknown_constant =
         has_unknown_constant || (is_constant && graph.varies(equations.initial[i]));
   }

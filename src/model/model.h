@@ -18,7 +18,7 @@ namespace ipf {
 enum StepKind : std::uint8_t { kInitialStep, kTimeStep, kEventStep, kLandingStep };
 
 // What values a state takes over the steps in time.
-enum class StateKind : std::uint8_t { real, constant };
+enum class StateKind : std::uint8_t { real, whole, constant };
 
 // The next state, as a function of the state and of standard normal noises.
 struct StepMap {

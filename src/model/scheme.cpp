@@ -27,6 +27,9 @@ TimeStep simple_step(Graph& graph, const Dynamics& dynamics) {
   Terms next = moved(
       staged ? runge_kutta_slopes(graph, dynamics.drift, 0, 1, 4) : terms_of(graph, dynamics.drift),
       length);
+  for (std::size_t i = 0; i < dynamics.jumps.size(); ++i) {
+    next.at(i) = next.at(i) + Term{&graph, dynamics.jumps[i]};
+  }
   for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
     const auto [state, noise] = dynamics.diffusion.positions[k];
     const Term spread = Term{&graph, dynamics.diffusion.nodes[k]} * length.with(Op::sqrt);

@@ -54,6 +54,7 @@ Stability check_stability(const Problem& problem, const int row, const double* s
   const Scheme scheme = problem.model.equations.dynamics.scheme;
   const bool is_sampled = ((row + 1) & row) == 0 && ((row + 1) & 0x55555555) != 0;
   if ((scheme != Scheme::euler && scheme != Scheme::rk4) ||
+      !problem.model.equations.increments.empty() ||
       !(is_sampled || row + 1 == schedule.row_count())) {
     return Stability::unchecked;
   }

@@ -10,11 +10,11 @@ namespace {
 double or_missing(const double value) { return std::isnan(value) ? NA_REAL : value; }
 
 Rcpp::List wrap_failures(const ipf::Failures& failures, const int row) {
-  static const char* const causes[] = {"domain", "blow_up", "observation"};
+  static const char* const causes[] = {"domain", "blow_up", "observation", "increment"};
   return Rcpp::List::create(Named("cause") = causes[static_cast<int>(failures.cause)],
                             Named("formula") = failures.formula + 1,
                             Named("step_kind") = failures.step_kind, Named("time") = failures.time,
-                            Named("row") = row + 1);
+                            Named("row") = row + 1, Named("arguments") = failures.arguments);
 }
 
 ipf::EnsembleRule as_ensemble_rule(const Rcpp::List& source) {

@@ -31,9 +31,18 @@ ipf::Equations as_equations(const ImportedGraph& source, const Rcpp::List& compi
   equations.initial_noise_count = as<int>(compiled["initial_noise_count"]);
   equations.stationary = from_zero(compiled["stationary"]);
   equations.discrete_step = as<double>(dynamics["discrete_step"]);
-  equations.dynamics = {source.ids(dynamics["drift"]), as_sparse(source, dynamics["diffusion"]),
-                        source.ids(compiled["effect_values"]), as<int>(dynamics["noise_count"]),
-                        static_cast<ipf::Scheme>(as<int>(dynamics["scheme"]))};
+  equations.dynamics = {source.ids(dynamics["drift"]),
+                        as_sparse(source, dynamics["diffusion"]),
+                        source.ids(compiled["effect_values"]),
+                        as<int>(dynamics["noise_count"]),
+                        static_cast<ipf::Scheme>(as<int>(dynamics["scheme"])),
+                        source.ids(dynamics["jumps"])};
+  for (const Rcpp::List increment : as<Rcpp::List>(compiled["increments"])) {
+    equations.increments.push_back(
+        {source.ids(increment["value"]).at(0), source.ids(increment["arguments"])});
+  }
+  equations.is_smooth = as<bool>(compiled["is_smooth"]);
+  equations.whole = from_zero(compiled["whole"]);
   equations.after_events = source.ids(compiled["after_events"]);
   for (const Rcpp::List dose : as<Rcpp::List>(compiled["doses"])) {
     const auto node = [&](const char* name) { return source.ids(dose[name]).at(0); };

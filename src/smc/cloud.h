@@ -14,7 +14,7 @@ namespace ipf {
 
 // Why particles were lost, as shown by the first of them.
 struct Failures {
-  enum class Cause : std::uint8_t { domain, blow_up, observation };
+  enum class Cause : std::uint8_t { domain, blow_up, observation, increment };
 
   void add(const Failures& other) {
     const int total = count + other.count;
@@ -24,9 +24,10 @@ struct Failures {
 
   int count = 0;
   Cause cause = Cause::domain;
-  int formula = 0;  // the state, or the observation formula
+  int formula = 0;  // the state, the observation formula, or the increment
   int step_kind = 0;
   double time = 0;
+  std::vector<double> arguments{};  // of that increment
 };
 
 // Lanes past the last particle have weight 0, like particles that were lost.

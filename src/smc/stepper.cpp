@@ -75,12 +75,40 @@ void Stepper::retire_lost(const Step step, const Block& block, const double* bef
                                         first_beyond(before, states, lane, kRunaway) >= 0);
       failures.add({1, blew_up ? Failures::Cause::blow_up : Failures::Cause::domain, culprit,
                     step.kind, inputs_.time});
+      if (failures.count == 1 && !blew_up && step.kind != kInitialStep && step.kind != kEventStep) {
+        blame_increment(before, lane, failures);
+      }
       block.log_weight[lane] = -kInf;
     }
     for (int state = 0; state < states; ++state) {
       row(after, state)[lane] =
           sound < block.lanes ? row(after, state)[sound] : row(before, state)[lane];
     }
+  }
+}
+
+// Each increment stands after those that it reads, so the first without a value is at fault.
+void Stepper::blame_increment(const double* states, const int lane, Failures& failures) const {
+  const Model& model = problem_.model;
+  if (model.equations.increments.empty()) return;
+  std::vector<double> state(model.state_count), noise(model.most_noises);
+  for (int i = 0; i < model.state_count; ++i) state[i] = row(states, i)[lane];
+  for (int j = 0; j < model.most_noises; ++j) noise[j] = noise_[j][lane];
+  int number = 0;
+  for (const Increment& increment : model.equations.increments) {
+    NodeIds nodes = increment.arguments;
+    nodes.push_back(increment.value);
+    const Tape tape(model.equations.graph, nodes);
+    std::vector<double> values(nodes.size());
+    Runner runner = problem_.runner(tape);
+    runner.share(inputs_);
+    runner.point(state.data(), noise.data(), values.data());
+    if (std::isnan(values.back())) {
+      values.pop_back();
+      failures = {1, Failures::Cause::increment, number, failures.step_kind, inputs_.time, values};
+      return;
+    }
+    ++number;
   }
 }
 

@@ -26,10 +26,13 @@ class Stepper {
   void observe(int row, const Block& block, Failures& failures);
 
   Runner& runner_for(Step step);
+  // Where a step's noises must be, if a bad argument of an increment is to be found.
+  double* noise() { return noise_.data(); }
 
  private:
   void retire_lost(Step step, const Block& block, const double* before, double* after,
                    Failures& failures) const;
+  void blame_increment(const double* states, int lane, Failures& failures) const;
   int undefined_observation(const Block& block, int lane) const;
 
   const Problem problem_;

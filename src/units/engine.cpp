@@ -7,6 +7,7 @@
 #include "base/lu.cpp"
 #include "base/op.cpp"
 #include "base/order.cpp"
+#include "base/quantiles.cpp"
 #include "base/special.cpp"
 #include "base/stream.cpp"
 #include "base/workers.cpp"

@@ -24,6 +24,10 @@ IPF_INLINE Vec usual_floor(const Vec x) {
   return only_below(vector_abs(x), 0x1p51, nearest > x ? nearest - 1 : nearest);
 }
 
+IPF_INLINE Vec usual_nearest(const Vec x) {
+  return only_below(vector_abs(x), 0x1p51, (x + kRounder) - kRounder);
+}
+
 // The second term makes up for what was rounded away in 1 + x.
 IPF_INLINE Vec usual_log1p(const Vec x) {
   const Vec sum = 1 + x;
@@ -77,6 +81,36 @@ IPF_INLINE Vec usual_atan2(const Vec y, const Vec x) {
   const Vec angle = turned + slope * series<atan_term, 19>(slope * slope);
   const Vec value = with_sign_of(y, x < Vec{} ? kPi - angle : angle);
   return only_between(up + along, 1e-300, kInf, value);
+}
+
+constexpr double normal_tail_term(const int k) {
+  constexpr double kTerms[] = {
+      1.8882128260393397e-01,  1.5197416049297202e-01,  9.6784350186318910e-02,
+      4.6630464489966737e-02,  1.5099143697766980e-02,  1.8850472399029540e-03,
+      -8.6992277120468916e-04, -4.0770458752498179e-04, 3.3333963202953826e-05,
+      5.7773536939542691e-05,  -4.6895764048426885e-07, -8.7853892246414492e-06,
+      1.5995249087741306e-07,  1.4782638238841629e-06,  -1.2855452951043845e-07,
+      -2.5310513365184309e-07, 4.0596989947516707e-08,  3.7340487324399876e-08,
+      -5.6671524362172935e-09, -3.3323885872960091e-09};
+  return kTerms[k];
+}
+
+// exp(x^2 / 2) P(Z > |x|) is t times a smooth function of t = 4 / (4 + |x|). The polynomial in
+// 2 t - 1 passes through that function at Chebyshev's 20 points.
+IPF_INLINE Vec scaled_normal_tail(const Vec x) {
+  const Vec t = 4 / (4 + vector_abs(x));
+  return t * series<normal_tail_term, 19>(2 * t - 1);
+}
+
+IPF_INLINE Vec usual_normal_cdf(const Vec x) {
+  const Vec tail = scaled_normal_tail(x) * exp_above(-0.5 * x * x, -700);
+  return x > Vec{} ? 1 - tail : tail;
+}
+
+IPF_INLINE Vec usual_log_normal_cdf(const Vec x) {
+  const Vec scaled = scaled_normal_tail(x), exponent = -0.5 * x * x;
+  const Vec tail = scaled * exp_above(exponent, -700), sum = 1 - tail;
+  return log_of_normal(x > Vec{} ? sum : scaled) + (x > Vec{} ? (1 - sum) - tail : exponent);
 }
 
 // B(2k + 2) / ((2k + 2) (2k + 1)), with B for the Bernoulli numbers.

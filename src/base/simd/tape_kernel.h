@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/kernels.h"
+#include "base/simd/count_kernel.h"
 #include "base/simd/row_kernels.h"
 #include "base/simd/special_math.h"
 
@@ -27,6 +28,9 @@ IPF_INLINE Vec compute(const Vec a, [[maybe_unused]] const Vec b, [[maybe_unused
   if constexpr (op == Op::log) return vector_log(a);
   if constexpr (op == Op::plogis) return 1 / (1 + vector_exp(-a));
   if constexpr (op == Op::floor) return usual_floor(a);
+  if constexpr (op == Op::nearest) return usual_nearest(a);
+  if constexpr (op == Op::normal_cdf) return only_below(vector_abs(a), 10, usual_normal_cdf(a));
+  if constexpr (op == Op::log_normal_cdf) return usual_log_normal_cdf(a);
   if constexpr (op == Op::log1p) return usual_log1p(a);
   if constexpr (op == Op::expm1) return usual_expm1(a);
   if constexpr (op == Op::tanh) return usual_tanh(a);
@@ -115,13 +119,14 @@ IPF_INLINE void over_usual_operands(double* out, Source a, Source b, const Sourc
 // The lanes that the vector form left without a number are done one by one. `out` may be an
 // operand.
 IPF_TARGET void complete(const Op op, const double* vector_form, double* out, const Source a,
-                         const Source b, const int lanes) {
+                         const Source b, const Source c, const int lanes) {
   if (all_finite<1>(vector_form, 1, lanes)) {
     for (int i = 0; i < lanes; i += kWidth) store(out + i, load(vector_form + i));
     return;
   }
   for (int i = 0; i < lanes; ++i) {
-    out[i] = std::isfinite(vector_form[i]) ? vector_form[i] : apply(op, a.lane(i), b.lane(i), 0);
+    out[i] =
+        std::isfinite(vector_form[i]) ? vector_form[i] : apply(op, a.lane(i), b.lane(i), c.lane(i));
   }
 }
 
@@ -138,7 +143,7 @@ IPF_TARGET __attribute__((noinline)) void run_costly(const Instruction& at, doub
 #define IPF_USUAL_CASE(name)                        \
   case Op::name:                                    \
     over_lanes<Op::name, 1>(trial, a, b, c, lanes); \
-    return complete(Op::name, trial, out, a, b, lanes)
+    return complete(Op::name, trial, out, a, b, c, lanes)
   switch (at.op) {
     IPF_CASE(abs);
     IPF_CASE(sqrt);
@@ -164,6 +169,20 @@ IPF_TARGET __attribute__((noinline)) void run_costly(const Instruction& at, doub
     IPF_USUAL_CASE(lgamma);
     IPF_USUAL_CASE(pow);
     IPF_USUAL_CASE(atan2);
+    IPF_USUAL_CASE(nearest);
+    IPF_USUAL_CASE(normal_cdf);
+    IPF_USUAL_CASE(log_normal_cdf);
+    case Op::poisson_quantile:
+    case Op::binomial_quantile:
+      usual_counts(a, b, at.op == Op::binomial_quantile ? &c : nullptr, trial, lanes);
+      return complete(at.op, trial, out, a, b, c, lanes);
+    case Op::log_gamma_quantile:
+    case Op::logit_beta_quantile:
+      if (a.stride > 0 && b.stride == 0 && c.stride == 0) {
+        const double second = at.op == Op::log_gamma_quantile ? 0 : c.lane(0);
+        return tabulated_quantiles(at.op, b.lane(0), second, a.start, out, lanes);
+      }
+      [[fallthrough]];
     default:
       for (int i = 0; i < lanes; ++i) out[i] = apply(at.op, a.lane(i), b.lane(i), c.lane(i));
   }

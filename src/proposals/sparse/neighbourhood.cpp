@@ -16,7 +16,8 @@ std::vector<Position> reverse_columns(std::vector<Position> positions, const int
 std::optional<Pattern> sparse_links(const Model& model, const Control& control) {
   const int states = model.state_count;
   if (states < control.many_states || model.noise_count(kTimeStep) == 0 ||
-      !model.equations.exact.empty() || model.equations.graph.call_states > 0) {
+      !model.equations.is_smooth || !model.equations.exact.empty() ||
+      model.equations.graph.call_states > 0) {
     return std::nullopt;
   }
   const Derivatives& derivatives = model.derivatives();

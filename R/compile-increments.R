@@ -1,0 +1,125 @@
+# Compiles the increments, which are drawn afresh in each step, and finds the states that stay
+# discrete. The noise of increment i is the step's i-th. Any further ones follow, and then dw.
+
+# c(a, b) ~ euler_multinomial() becomes a formula for each exit, which knows those `before` it.
+expand_increments <- function(formulas, index) {
+  exits <- lapply(formulas, function(formula) {
+    if (!is_call_to(formula[[3]], "euler_multinomial")) {
+      return(list(formula))
+    }
+    lefts <- unname(elements(formula[[2]]))
+    lapply(seq_along(lefts), function(k) {
+      structure(call("~", lefts[[k]], formula[[3]]), written = formula, before = lefts[seq_len(k - 1)])
+    })
+  })
+  expand_section(do.call(c, exits), index, "births ~ poisson(rate * dt)")
+}
+
+as_written <- function(formula) attr(formula, "written") %||% formula
+
+# Collects the increments as they are compiled, each after those that it reads.
+new_increments <- function(count, graph) {
+  parts <- list()
+  list(
+    take_noises = function(more) {
+      count <<- count + more
+      graph$leaf("noise", count - rev(seq_len(more)))
+    },
+    add = function(names, draws, formula) {
+      arguments <- do.call(cbind, draws$arguments)
+      parts <<- c(parts, lapply(seq_along(names), function(k) {
+        list(name = names[k], value = draws$value[k], arguments = arguments[k, ], formula = formula)
+      }))
+    },
+    noise_count = function() count, found = function() parts
+  )
+}
+
+compile_increment <- function(scope, places, context) {
+  exit <- scope$formula
+  scope$formula <- as_written(exit)
+  u <- scope$graph$leaf("noise", places - 1)
+  if (is_call_to(exit[[3]], "euler_multinomial")) {
+    draws <- compile_exit(scope, u, attr(exit, "before"), context)
+  } else {
+    draws <- compile_draws(scope, u, context$increments$take_noises, context, "euler_multinomial")
+    valid <- draws$build(draws$family$valid %||% 1)
+    if (any(scope$graph$reads(valid))) {
+      draws$value <- scope$graph$node("select", valid, draws$value, draws$build(quote(undefined)))
+    }
+  }
+  context$increments$add(context$sections$increments$name[places], draws, scope$formula)
+  draws$value
+}
+
+# An exit is binomial among those who took none `before` it. A negative rate gives a chance out of
+# range.
+compile_exit <- function(scope, u, before, context) {
+  formula <- scope$formula
+  given <- match_arguments(formula[[3]], c("size", "rates"), formula)
+  rates <- vector_elements(given[[2]], scope)
+  count <- length(elements(formula[[2]]))
+  if (length(rates) != count) {
+    refuse_formula(formula, "The left side names {count} exit{?s}, and there must be a rate for each,
+                             not {length(rates)}.")
+  }
+  labels <- numbered("rate", count)
+  arguments <- stats::setNames(lapply(c(given[1], rates), parse_plain, scope), c("size", labels))
+  for (name in names(arguments)) {
+    context$check(arguments[[name]], if (name == "size") "count" else "non_negative", name, formula)
+  }
+  k <- length(before) + 1
+  total <- fold_with("+", labels)
+  leaves <- bquote(-expm1(.(total) * -dt))
+  share <- function(rate) bquote(.(rate) * ifelse(.(total) == 0, dt, .(leaves) / .(total)))
+  chance <- if (count == 1) leaves else bquote(pmin(.(share(labels[[k]])), 1))
+  if (k > 1) {
+    left <- bquote(pmax(1 - .(leaves) + .(share(fold_with("+", labels[k:count]))), 1e-300))
+    chance <- bquote(pmin(.(share(labels[[k]])) / .(left), 1))
+  }
+  bindings <- c(arguments, list(
+    u = u, dt = scope$graph$leaf("step_length", 0),
+    gone = parse_plain(fold_with("+", c(0, before)), scope)
+  ))
+  template <- bquote(binomial_quantile(u, size - gone, .(chance)))
+  list(arguments = arguments, value = parse_template(template, bindings, scope$graph))
+}
+
+check_increments_scheme <- function(increments, scheme) {
+  if (length(increments) > 0 && !scheme %in% c("discrete", "euler")) {
+    fail("argument", c(
+      "A model with {.arg increments} needs a {.arg step}, and the scheme {.val discrete} or
+       {.val euler}.",
+      i = "Each increment is drawn once in each step."
+    ))
+  }
+  increments
+}
+
+# Operations whose value is discrete, whatever noise they read.
+discrete_ops <- c(
+  "poisson_quantile", "binomial_quantile", "floor", "nearest", "quotient", "less", "less_equal",
+  "equal", "both", "either"
+)
+
+# A function that says of some nodes whether no continuous noise reaches them. `sources` has a row
+# for each state, of the nodes that make its next value, and the states `noisy` have a diffusion.
+new_discreteness <- function(graph, sources, noisy) {
+  is_continuous <- function(states) {
+    table <- graph$table()
+    table$a[table$op == "select"] <- zero_node
+    open <- !table$op %in% discrete_ops
+    leaves <- which(table$op == "state")
+    reached <- table$op == "noise"
+    repeat {
+      states <- states | rowSums(matrix(reached[sources], length(states))) > 0
+      now <- reached | (open & (reached[table$a] | reached[table$b] | reached[table$c]))
+      now[leaves] <- states[table$value[leaves] + 1] %in% TRUE
+      if (identical(now, reached)) {
+        return(reached)
+      }
+      reached <- now
+    }
+  }
+  function(nodes) !is_continuous(seq_len(nrow(sources)) %in% noisy)[nodes]
+}
