@@ -116,7 +116,8 @@ compile_dynamics <- function(context) {
       nodes = terms$node[noisy], row = terms$copy[noisy],
       column = drawn + match(terms$name[noisy], noises)
     ),
-    noise_count = drawn + length(noises), scheme = schemes[[model$scheme]],
+    increment_noise_count = drawn, noise_count = drawn + length(noises),
+    scheme = schemes[[model$scheme]],
     discrete_step = if (model$scheme == "discrete") model$step else 0,
     noise_varies = any(graph$reads(terms$node[noisy], moving_kinds))
   )

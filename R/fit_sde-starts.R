@@ -65,7 +65,7 @@ finish_peak <- function(peak, search) {
 further_lead <- function(search, first) {
   is_flat <- ncol(first$optimum$flat) > 0
   work <- run_steps(search$problem) * length(search$start) *
-    if (first$likelihood$name == "exact") 1 else tuning$guided_cost
+    if (first$likelihood$name == "exact") 1 else method_table$auto$step_cost
   count <- max(
     tuning$further_starts[1], is_flat * min(tuning$further_starts[2], tuning$restart_work %/% work)
   )

@@ -21,7 +21,8 @@ likelihoods_by_step <- function(search, finer) {
       return(list(quadrature_likelihood(problem, values, Inf), fine))
     }
   }
-  if (name == "filter" && search$optimum$noise < tuning$run_noise[["chain"]]) {
+  is_quiet <- name == "filter" && search$optimum$noise < tuning$run_noise[["chain"]]
+  if (is_quiet || !problem$model$compiled$is_smooth) {
     settings <- replace(search$likelihood$settings, "n_particles", search$likelihood$effort)
     return(
       lapply(

@@ -152,10 +152,11 @@ resumed_arguments <- function(fit, start, params) {
 # The arguments that give an estimator these settings, but for its particles and its seed.
 filter_arguments <- function(settings) {
   method <- method_of(settings)
-  if (!method$map) {
+  if (!method$map && !method$chooses_lag) {
     return(list(filter = if (method$approximate) "laplace" else settings$method))
   }
   c(
-    list(map = settings$method, lag = settings$lag), settings[c("resampling", "ess_threshold")]
+    list(map = if (method$map) settings$method else "auto", lag = settings$lag),
+    settings[c("resampling", "ess_threshold")]
   )
 }

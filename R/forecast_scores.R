@@ -99,7 +99,7 @@ series_log_densities <- function(task, states, when) {
       means <- evaluate_nodes(task, part$arguments[, 1], states, when)
       sds <- sqrt(diag(covariance_at(task, part, when)))
       stats::dnorm(when$y[part$place][col(means)], means, sds[col(means)], log = TRUE)
-    } else if (part$family != "exact") {
+    } else if (part$family != "exact" || isTRUE(part$is_discrete)) {
       evaluate_nodes(task, part$log_density, states, when)
     } else {
       NA

@@ -88,6 +88,9 @@ smoother_settings <- function(model, n_particles, threads, seed, method = "auto"
                               resampling = "systematic", ess_threshold = 0.5) {
   method <- check_choice(method, "method", c("auto", "backward"))
   depth <- check_count(depth %||% if (method == "backward") 5 else 0, "depth", lower = 0)
+  if (!model$compiled$is_smooth && (depth > 0 || method != "auto")) {
+    refuse_increments("Backward sampling")
+  }
   map <- check_map("auto", list(), model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
   c(settings, list(smoother = method, depth = depth))

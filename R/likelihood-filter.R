@@ -69,11 +69,8 @@ term_groups <- function(problem, size) {
 # The particles with which `runs` runs stay within the limit on a fit's work.
 affordable_particles <- function(problem, runs) {
   each <- tuning$filter_work / (runs * run_steps(problem))
-  if (method_of(problem$settings)$guided) {
-    (each - tuning$planning_cost) / tuning$guided_cost
-  } else {
-    each
-  }
+  method <- method_of(problem$settings)
+  (each - method$plan_cost) / method$step_cost
 }
 
 # The filter's likelihood for a search among `size` parameters, with its `settings`. Where the

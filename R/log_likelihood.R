@@ -29,6 +29,9 @@
 #' nor connections, pointers or code that was compiled in this session.
 #'
 #' @inheritParams implicit_filter
+#' @param n_particles A whole number, how many particles to use. `NULL` is 1,000, except that with
+#'   `map = "auto"` and one replicate, a run that is not precise enough gives way to several larger
+#'   ones, of up to about 30 times the work in all. Choosing so biases the likelihood slightly.
 #' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`. Only the first uses
 #'   `map` and `lag`.
 #' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
@@ -54,7 +57,7 @@
 #' grid <- data.frame(sd_x = c(0.1, 0.2, 0.3, 0.4))
 #' cbind(grid, log_likelihood(model, discoveries, params = grid, seed = 1))
 #' @export
-log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "implicit",
+log_likelihood <- function(model, data, n_particles = NULL, ..., filter = "implicit",
                            replicates = 1, map = "auto", lag = NULL, map_options = list(),
                            params = NULL, time = "time", id = NULL, repeated = "error",
                            resampling = "systematic", ess_threshold = 0.5, threads = 1,
@@ -70,13 +73,16 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
   if (length(points) > 1) for (values in points) bind_model(model, values)
   has_particles <- method_table[[method$name]]$particles
   if (!has_particles) seed <- seed %||% 0
-  settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
+  settings <- particle_settings(
+    method, n_particles %||% 1000, resampling, ess_threshold, threads, seed, lag
+  )
   if (!has_particles) replicates <- 1L
   # Without any noise, all the particles are one path.
   if (has_particles && core_facts(core_of(model$compiled))$most_noises == 0) {
     settings$method <- "sir"
     settings$n_particles <- min(settings$n_particles, tuning$particles[["least"]])
   }
+  settings$spends <- is.null(n_particles) && replicates == 1 && method_of(settings)$chooses_lag
   count <- as.double(length(points)) * replicates
   check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
   report <- progress_reporter(progress, "Estimating the likelihood")
@@ -86,27 +92,32 @@ log_likelihood <- function(model, data, n_particles = 1000, ..., filter = "impli
     model = model, points = points, replicates = replicates, data = data, settings = settings,
     report = report
   )
+  by_point <- lapply(split(runs, rep(seq_along(points), each = replicates)), unlist, FALSE, FALSE)
+  runs <- unlist(runs, FALSE)
   if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
   if (length(points) == 1) check_landings(runs, model, data, settings)
-  warn_of_runs(runs, model, data, settings, replicates)
-  log_lik <- se <- min_ess <- numeric(length(points))
-  for (i in seq_along(points)) {
-    pooled <- pool_runs(runs[(i - 1) * replicates + seq_len(replicates)], data)
-    log_lik[i] <- pooled[1]
-    if (has_particles) se[i] <- pooled[2]
-    min_ess[i] <- pooled[3]
-  }
-  new_frame(list(log_lik = log_lik, se = se, min_ess = min_ess))
+  warn_of_runs(runs, model, data, settings, length(runs) / length(points))
+  pooled <- vapply(unname(by_point), pool_runs, numeric(3), data)
+  new_frame(list(
+    log_lik = pooled[1, ], se = if (has_particles) pooled[2, ] else numeric(length(points)),
+    min_ess = pooled[3, ]
+  ))
 }
 
-# The runs are numbered by row of `params`, then by replicate.
+# A list of one run, or of those that stand for it. They are numbered by row of `params`, then by
+# replicate.
 likelihood_run <- function(index, model, points, replicates, data, settings, report) {
   task <- prepare_run(model, data, points[[(index - 1L) %/% replicates + 1L]], settings)
   settings$replicate <- (index - 1L) %% replicates + 1L
-  check_storage(task, settings)
   report <- part_of(report, index, length(points) * replicates)
-  reports <- run_subjects(likelihood_entry(settings), task, settings, report)$reports
-  if (replicates == 1) check_variance(reports, task, data, settings) else reports
+  run_with <- function(n_particles, replicate) {
+    settings[c("n_particles", "replicate")] <- list(n_particles, replicate)
+    check_storage(task, settings)
+    run_subjects(likelihood_entry(settings), task, settings, report)$reports
+  }
+  first <- run_with(settings$n_particles, settings$replicate)
+  if (replicates == 1) first <- check_variance(first, task, data, settings)
+  if (settings$spends) spend_on_likelihood(first, run_with, task, data, settings) else list(first)
 }
 
 # Where no particle can be landed on an exact datum, the likelihood is unknown and not 0.

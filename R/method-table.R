@@ -8,6 +8,8 @@
 #   approximate      whether its likelihood is Laplace's approximation to that of the whole path
 #   guided           whether it builds guides, which take matrices
 #   takes_any        whether it takes a model without derivatives, as one with increments is
+#   step_cost        of a particle, in steps of a bootstrap one
+#   plan_cost        of its guides for each step, however few the particles, in the same unit
 #   chooses_lag      whether it can choose its own lag
 #   map              whether it is a value of `map`
 #   each_particle    whether it solves for each particle, and counts the faults of its assumption
@@ -22,7 +24,8 @@ new_method <- function(title, phrase, ...) {
     exact_if_linear = FALSE, approximate = FALSE, chooses_lag = FALSE, takes_any = FALSE,
     map = FALSE, each_particle = FALSE, separable = FALSE, linearises = FALSE
   )
-  utils::modifyList(defaults, list(...))
+  costs <- if (isTRUE(list(...)$guided)) c(10, 1e4) else c(1, 0)
+  utils::modifyList(c(defaults, step_cost = costs[1], plan_cost = costs[2]), list(...))
 }
 
 named_map <- function(name, ...) {
@@ -48,7 +51,7 @@ method_table <- list(
   # What "auto" stands for in a model without derivatives.
   learned = new_method(
     "Implicit particle filter (learned guides)", "the implicit filter",
-    guided = TRUE, chooses_lag = TRUE, takes_any = TRUE
+    guided = TRUE, chooses_lag = TRUE, takes_any = TRUE, step_cost = 2, plan_cost = 1500
   ),
   algorithm_a = named_map(
     "algorithm_a",
@@ -91,15 +94,18 @@ map_names <- methods_with("map")
 
 method_of <- function(settings) method_table[[settings$method]]
 
+refuse_increments <- function(what) {
+  fail("model", c(
+    "{sub('^t', 'T', what)} cannot serve a model with {.arg increments} or a discrete start.",
+    i = "The default filter and smoother do, and so do {.fn sir_filter} and {.fn fit_sde}."
+  ))
+}
+
 # Refuses what a method cannot serve, by name.
 check_method <- function(settings, model) {
   method <- method_of(settings)
   if (!method$takes_any && !model$compiled$is_smooth) {
-    fail("model", c(
-      "{if (method$map) sprintf('The map \"%s\"', settings$method) else
-       sub('^t', 'T', method$phrase)} cannot serve a model with {.arg increments} or a discrete start.",
-      i = "The default filter and the standard one do."
-    ))
+    refuse_increments(if (method$map) sprintf('The map "%s"', settings$method) else method$phrase)
   }
   serves_all <- method$weighted && !method$each_particle
   for (part in if (!serves_all) model$compiled$observations) {

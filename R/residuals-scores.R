@@ -47,15 +47,27 @@ particle_scores <- function(bound, record, states, weights, horizon) {
   when <- list(clock = record$clock[each], covariates = record$covariates[, each, drop = FALSE])
   for (part in compiled$observations) {
     has <- !is.na(record$y[part$place])
-    if (part$family == "exact" || !any(has)) next
-    scorer <- if (is.null(part$cov)) independent_scores else correlated_scores
+    is_landed <- part$family == "exact" && is.null(part$is_discrete)
+    if (is_landed || !any(has)) next
+    scorer <- switch(part$family,
+      exact = discrete_scores, mvnormal = correlated_scores, independent_scores
+    )
     arguments <- evaluate_columns(bound, part$arguments[has, , drop = FALSE], states, when)
     scores[part$place[has]] <- scorer(bound, part, has, record, arguments, shares())
   }
   scores
 }
 
-# Both score the series of a formula that a record `has`.
+# These score the series of a formula that a record `has`. The first counts the datum as one more
+# particle, so that it stays finite beyond them all.
+discrete_scores <- function(bound, part, has, record, arguments, weights) {
+  series <- part$place[has]
+  gaps <- signif(arguments[[1]], 9) - rep(signif(record$y[series], 9), each = length(weights))
+  own <- 1 / effective_size(weights)
+  below <- colSums(weights * (gaps < 0)) + record$u[series] * (colSums(weights * (gaps == 0)) + own)
+  stats::qnorm(below / (1 + own))
+}
+
 independent_scores <- function(bound, part, has, record, arguments, weights) {
   limits <- if (!is.null(part$limits)) {
     evaluate_columns(bound, part$limits[has, , drop = FALSE], matrix(0, 1, 0), record)

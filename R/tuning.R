@@ -87,9 +87,13 @@ tuning <- list(
   run_noise = c(fit = 0.15, chain = 0.5),
   # Particles to begin with, at the least and at the most.
   particles = c(first = 500, least = 128, most = 20000),
-  # In steps of a bootstrap particle: what a fit aims to stay within, what a guided step costs, and
-  # what its guides cost to plan however few the particles.
-  filter_work = 1.2e10, guided_cost = 10, planning_cost = 1e4,
+  # In steps of a bootstrap particle: what a fit aims to stay within.
+  filter_work = 1.2e10,
+  # The sd past which the default spends more on a likelihood. Learned guides are cheap to repeat.
+  likelihood_error = c(auto = 0.3, learned = 0.07),
+  # It then pools so many runs, with up to so many times the particles in all. Unless the first
+  # failed, their steps times states stay within the work, which takes some seconds.
+  pooled_runs = 6L, most_growth = 30, likelihood_work = 1e9,
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.

@@ -243,3 +243,24 @@ IPF_SETTING(int, anchor_gap, 12)
 // A filter draws an unknown constant again whenever the records have grown by this factor. That
 // costs 1 / (1 - 1 / factor) passes over the data, and between draws the values wear down.
 IPF_SETTING(double, restart_growth, 1.25)
+
+// ---- The learned proposal ----
+
+// The effective draws that fit a row's mixture and look-ahead, and the most blocks that may take.
+IPF_SETTING(double, pilot_draws, 24)
+IPF_SETTING(int, most_pilot_rounds, 48)
+
+// A row is learned again while its look-ahead leaves less than this share of its points effective.
+IPF_SETTING(double, suited_share, 0.4)
+IPF_SETTING(int, pilot_passes, 3)
+
+// The least share for which a part of a mixture is kept.
+IPF_SETTING(double, least_part, 0.04)
+
+// The share of the particles that ignore the look-ahead.
+IPF_SETTING(double, look_ahead_floor, 0.1)
+IPF_SETTING(double, standing_share, 0.12)
+IPF_SETTING(double, learned_defence, 0.1)
+
+// The rows with data that a filter draws again. A rare event seldom shows much later than that.
+IPF_SETTING(int, learned_lag, 2)

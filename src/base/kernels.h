@@ -81,6 +81,13 @@ struct Kernels {
   // out += scale * sum of (row j of a) * (row j of b).
   void (*add_products)(double* out, double scale, const double* a, const double* b, int row_count,
                        int lanes);
+  // out[j] = the sum over the lanes of a times row j.
+  void (*dot_rows)(double* out, const double* a, const double* rows, int row_count, int lanes);
+  // Where `is_steered` is 1, a standard normal `noise` becomes a draw with this mean, cut to 10 sds,
+  // and an sd of 1 / pivot. Everywhere, `log_ratio` gains that law's log density over the standard
+  // normal's, but for log(pivot).
+  void (*steer)(double* noise, const double* mean, double pivot, const double* is_steered,
+                double* log_ratio, int lanes);
   // out = from in the lanes where label == wanted.
   void (*copy_where)(double* out, const double* from, const double* label, double wanted,
                      int lanes);

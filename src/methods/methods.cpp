@@ -5,6 +5,7 @@
 
 #include "methods/tracking/handover.h"
 #include "proposals/adaptive/adaptive_proposal.h"
+#include "proposals/learned/learned_proposal.h"
 #include "proposals/paper/map_proposal.h"
 #include "proposals/sparse/sparse_proposal.h"
 #include "smc/bootstrap.h"
@@ -28,8 +29,10 @@ Method::Method(const MethodSettings& settings, const Problem& problem, Workers& 
   }
   if (settings.name == "sir" && settings.own != nullptr) {
     proposal_ = std::make_unique<OwnParametersProposal>(problem, *settings.own, workers);
-  } else if (settings.name == "sir" || settings.name == "learned") {
+  } else if (settings.name == "sir") {
     proposal_ = std::make_unique<BootstrapProposal>(problem, workers);
+  } else if (settings.name == "learned") {
+    proposal_ = std::make_unique<LearnedProposal>(problem, workers);
   } else if (settings.name == "auto") {
     proposal_ = default_proposal(problem, workers);
   } else {

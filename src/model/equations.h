@@ -65,6 +65,7 @@ struct Equations {
   double discrete_step = 0;     // if the step is the model
   Dynamics dynamics;
   std::vector<Increment> increments;
+  int increment_noise_count = 0;
   bool is_smooth = true;   // whether paths have derivatives in their noises
   std::vector<int> whole;  // the states that no continuous noise reaches, though some noise may
   // The state after any resets and events. Their flags and amounts follow the covariates.

@@ -41,6 +41,7 @@ ipf::Equations as_equations(const ImportedGraph& source, const Rcpp::List& compi
     equations.increments.push_back(
         {source.ids(increment["value"]).at(0), source.ids(increment["arguments"])});
   }
+  equations.increment_noise_count = as<int>(dynamics["increment_noise_count"]);
   equations.is_smooth = as<bool>(compiled["is_smooth"]);
   equations.whole = from_zero(compiled["whole"]);
   equations.after_events = source.ids(compiled["after_events"]);

@@ -68,6 +68,13 @@ IPF_INLINE void search_counts(const double* z, const double* means, const double
   }
 }
 
+// A power of 2 that is below P(Z > z), up to kSearchedScore. A count with a smaller mean is 0, and
+// most of a model's counts are such.
+IPF_INLINE Vec least_tail(const Vec z) {
+  const Vec above = z < splat(kSearchedScore) ? greater(z, Vec{}) : Vec{};
+  return power_of_two(-1.5 - above * (1.16 + 0.73 * above));
+}
+
 // `lanes` is a whole number of vectors, and the arrays are a block long.
 IPF_TARGET void count_quantiles(double* z, double* means, double* probs, double* out,
                                 const int lanes) {
@@ -77,8 +84,10 @@ IPF_TARGET void count_quantiles(double* z, double* means, double* probs, double*
     Vec small{}, large{}, searched[4] = {};
     IPF_UNROLL
     for (int i = first; i < first + kGroup; i += kWidth) {
-      small = load(means + i) < splat(kSearchedMean) ? splat(1) : small;
-      large = load(means + i) < splat(kSearchedMean) ? large : splat(kMaxWidth + 1);
+      const Vec mean = load(means + i);
+      const Vec doubt = mean > least_tail(load(z + i)) ? splat(1) : small;
+      small = mean < splat(kSearchedMean) ? doubt : small;
+      large = mean < splat(kSearchedMean) ? large : splat(kMaxWidth + 1);
     }
     const auto kinds = static_cast<int>(lane_sum(small + large));
     if (kinds % (kMaxWidth + 1) > 0)

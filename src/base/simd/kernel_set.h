@@ -28,6 +28,8 @@ constexpr Kernels kernel_set(const char* name) {
           add_rows,
           multiply_add,
           add_products,
+          dot_rows,
+          steer,
           copy_where,
           log_sum,
           rescale,

@@ -60,6 +60,31 @@ IPF_TARGET void add_products(double* out, const double scale, const double* a, c
   }
 }
 
+IPF_TARGET void dot_rows(double* out, const double* a, const double* rows, const int row_count,
+                         const int lanes) {
+  for (int j = 0; j < row_count; ++j, rows += kBlockSize) {
+    Vec sums[4] = {};
+    for (int i = 0; i < lanes; i += 4 * kWidth) {
+      IPF_UNROLL
+      for (int k = 0; k < 4; ++k) sums[k] += load(a + i + k * kWidth) * load(rows + i + k * kWidth);
+    }
+    out[j] = lane_sum((sums[0] + sums[1]) + (sums[2] + sums[3]));
+  }
+}
+
+IPF_TARGET void steer(double* noise, const double* mean, const double pivot,
+                      const double* is_steered, double* log_ratio, const int lanes) {
+  constexpr double kFurthest = 10;
+  const double sd = 1 / pivot;
+  for (int i = 0; i < lanes; i += kWidth) {
+    const Vec centre = -greater(-greater(load(mean + i), splat(-kFurthest)), splat(-kFurthest));
+    const Vec given = load(noise + i), u = load(is_steered + i) > Vec{} ? centre + sd * given : given;
+    const Vec score = (u - centre) * pivot;
+    store(noise + i, u);
+    store(log_ratio + i, load(log_ratio + i) + 0.5 * (u * u - score * score));
+  }
+}
+
 IPF_TARGET void copy_where(double* out, const double* from, const double* label,
                            const double wanted, const int lanes) {
   for (int i = 0; i < lanes; i += kWidth) {

@@ -304,7 +304,7 @@ LaneLayout::LaneLayout(const int state_count, const int noise_count)
 }
 
 bool NewtonTapes::suit(const Model& model) {
-  return model.equations.graph.call_states == 0 &&
+  return model.equations.graph.call_states == 0 && model.equations.is_smooth &&
          std::max(model.state_count, model.most_noises) <= kMostInLanes;
 }
 

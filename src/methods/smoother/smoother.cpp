@@ -178,15 +178,53 @@ void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, Hi
   take_evenly(wide, cloud, ends, workers);
 }
 
+// Without derivatives no path can be moved. Further passes then supply paths of their own, each in
+// proportion to its likelihood, until every row has enough different positions. `cloud` has equal
+// weights.
+void pool_passes(const Problem& problem, FilterLoop& loop, const Cloud& cloud,
+                 std::vector<Generation>& rows, Workers& workers) {
+  constexpr int kMostPasses = 30;
+  constexpr double kEnoughVariety = 0.2;
+  const auto is_narrow = [&](const Generation& row) {
+    return count_distinct(row.identity, cloud.weights) < kEnoughVariety * cloud.size;
+  };
+  double total = 1;  // of the likelihoods, over that of the first
+  for (int pass = 1; pass < kMostPasses && std::any_of(rows.begin(), rows.end(), is_narrow); ++pass) {
+    Cloud other(cloud.size, cloud.state_count);
+    other.seed = derive_seed(cloud.seed, Purpose::tune, pass);
+    History history(problem, other.block_count(), false);
+    loop.look_ahead(other, &history);
+    if (other.weights.log_sum == -kInf) continue;
+    const double own = std::exp(std::min(other.log_likelihood - cloud.log_likelihood, 500.0));
+    total += own;
+    Stream stream(other.seed, Purpose::backward, 0);
+    std::vector<int> ends(cloud.size), places, lineage;
+    take_evenly(other, other, ends, workers);
+    for (int path = 0; path < cloud.size; ++path) {
+      if (stream.uniform() * total > own) continue;
+      places.push_back(path);
+      lineage.push_back(ends[path]);
+    }
+    for (auto row = static_cast<int>(rows.size()) - 1; row >= 0; --row) {
+      for (std::size_t k = 0; k < places.size(); ++k) {
+        rows[row].states.col(places[k]) = history.rows[row].states.col(lineage[k]);
+        rows[row].identity[places[k]] = pass * cloud.size + lineage[k];
+        lineage[k] = history.rows[row].parents[lineage[k]];
+      }
+    }
+  }
+}
+
 }  // namespace
 
 Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
                       const SmootherRule rule, Workers& workers) {
+  const bool is_smooth = problem.model.equations.is_smooth;
   // No bridge moves a constant, and a bridge's cost is cubic in the states.
-  const bool rejoins = rule.rejoin && !problem.model.has_unknown_constant &&
+  const bool rejoins = rule.rejoin && is_smooth && !problem.model.has_unknown_constant &&
                        !sparse_links(problem.model, problem.control);
   const bool moves = rejoins || rule.depth > 0;
-  History history(problem, cloud.block_count(), moves || rule.is_even);
+  History history(problem, cloud.block_count(), moves || (rule.is_even && is_smooth));
   Likelihood result = loop.look_ahead(cloud, &history);
   std::vector<int> ends(cloud.size);
   std::iota(ends.begin(), ends.end(), 0);
@@ -197,11 +235,14 @@ Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
     report.turn.notes.push_back({"distinct", kInf});
   }
   if (cloud.weights.log_sum == -kInf) return {result, {}};
-  if (rule.is_even && cloud.weights.ess < cloud.size * (1 - 1e-9))
+  const double log_likelihood = cloud.log_likelihood;
+  if ((rule.is_even || !is_smooth) && cloud.weights.ess < cloud.size * (1 - 1e-9))
     take_evenly(cloud, cloud, ends, workers);
+  cloud.log_likelihood = log_likelihood;
   Smoother smoother(problem, history.rows, cloud, moves, workers);
   smoother.trace_back(std::move(ends), rejoins);
   smoother.sample_backward(rule.depth);
+  if (!is_smooth && !rule.is_even) pool_passes(problem, loop, cloud, history.rows, workers);
   for (std::size_t row = 0; row < history.rows.size(); ++row) {
     result.reports[row].turn.notes.back().value =
         count_distinct(history.rows[row].identity, cloud.weights);

@@ -1,0 +1,265 @@
+#include "proposals/learned/learner.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace ipf {
+namespace {
+
+// Adds `total` times the shares that have these logarithms. They come in whole blocks.
+void add_shares(const std::vector<double>& logs, const double total, std::vector<double>& chances) {
+  Weights weights;
+  weights.shape(static_cast<int>(logs.size()));
+  for (int block = 0; block < weights.block_count(); ++block) weights.exponentiate(block, row(logs.data(), block));
+  weights.finish();
+  for (int block = 0; block < weights.block_count() && weights.log_sum > -kInf; ++block) {
+    add_row(row(chances.data(), block), total * weights.scale(block), weights.relative(block), kBlockSize);
+  }
+}
+
+// The states in units of their sds, with the signs of their correlations with the one that matters
+// most to the data ahead.
+Vector direction_of(const LaneMatrix& states, const int count, const Lanes& shares, const std::optional<CostToGo>& ahead) {
+  Vector direction = Vector::Zero(static_cast<Eigen::Index>(states.count())), variances = direction;
+  for (int i = 0; i < count; ++i) {
+    std::array<double, 2> sums;
+    kernels().moments(states[i], shares.data(), states[i][0], sums.data(), kBlockSize);
+    variances[i] = std::max(sums[1] - sums[0] * sums[0], 0.0);
+    direction[i] = variances[i] > 0 ? 1 / std::sqrt(variances[i]) : 0;
+  }
+  if (!ahead) return direction;
+  Eigen::Index most;
+  const double bend = ahead->cost.curvature.diagonal().cwiseProduct(variances).maxCoeff(&most);
+  return bend > 0 ? ahead->cost.curvature.col(most) : direction;
+}
+
+void append(std::vector<double>& to, const double* lanes) { to.insert(to.end(), lanes, lanes + kBlockSize); }
+
+}  // namespace
+
+Learner::Learner(const Problem& problem, Workers& workers)
+    : problem_(problem),
+      workers_(workers),
+      stepper_(problem, workers),
+      features_(problem.model),
+      local_(problem) {}
+
+// Most points follow the smoothed weights. The rest follow a flattened model, in which whatever was
+// proposed is as likely as anything else.
+PilotPoints Learner::thin(const Pool& pool, Stream& stream) const {
+  const double kFlattened = knob("FL", 0.3);
+  const int states = problem_.model.state_count;
+  std::vector<double> chances(pool.filtered.size());
+  add_shares(pool.smoothed, 1 - kFlattened, chances);
+  add_shares(pool.flattened, kFlattened, chances);
+  PilotPoints points{LaneMatrix(states), {}};
+  double rest = stream.uniform() / kBlockSize;
+  for (int k = 0, last = 0, lane = 0; lane < kBlockSize; ++lane, rest += 1.0 / kBlockSize) {
+    for (; k < static_cast<int>(chances.size()); rest -= chances[k++]) {
+      if (chances[k] > 0) last = k;
+      if (rest < chances[k]) break;
+    }
+    for (int i = 0; i < states; ++i) points.states[i][lane] = pool.states[last / kBlockSize][i][last % kBlockSize];
+    points.log_weight[lane] = pool.filtered[last] - std::log(chances[last]);
+  }
+  double* log_weight = points.log_weight.data();
+  shift_row(log_weight, log_weight, -Shares(log_weight).log_sum, kBlockSize);
+  return points;
+}
+
+// The kinds of kick that rows have needed most stand in every row.
+Vector Learner::standing() const {
+  const Vector counts = ConstVectorView(kicked_.data(), static_cast<Eigen::Index>(kicked_.size()));
+  if (counts.sum() == 0) return counts;
+  return (counts.array() > counts.sum() / 4).select(counts, 0) * (problem_.control.standing_share / counts.sum());
+}
+
+// A row of very many steps and noises has no kicks, as a pilot could not try them all.
+Vector Learner::kickable(const int row) const {
+  constexpr int kMostKicks = 2000;
+  const int noises = problem_.model.equations.increment_noise_count;
+  Vector places(problem_.schedule.length(row));
+  for (int place = 0; place < places.size(); ++place) {
+    const StepKind kind = problem_.schedule.step_at(row, place).kind;
+    places[place] = kind != kInitialStep && problem_.model.noise_count(kind) > 0;
+  }
+  return places * (places.sum() * noises <= kMostKicks && noises > 0);
+}
+
+// The data and the look-ahead are expanded about the weighted mean of some states at the row's end.
+// Returns the cost-to-go at its start.
+std::optional<CostToGo> Learner::build_guides(const int row, const double* states, const Lanes& log_weight) {
+  const int count = problem_.model.state_count;
+  Shares shares(log_weight.data());
+  if (shares.ess == 0) shares.of.fill(1.0 / kBlockSize);
+  CostToGo ahead{Vector(count), Quadratic::zero(count)};
+  for (int i = 0; i < count; ++i) ahead.centre[i] = shares.mean(ipf::row(states, i));
+  local_.add_observations(row, ahead.centre.data(), Curvature::gauss_newton, ahead.cost);
+  at(row + 1).learned.look_ahead.expand(features_, ahead.centre, ahead.cost);
+  Stage& stage = at(row);
+  RowMixture& mixture = stage.learned.mixture;
+  const bool is_new = mixture.guides.empty();
+  mixture.guides.resize(stage.steps.size());
+  for (auto place = static_cast<int>(stage.steps.size()) - 1; place >= 0; --place) {
+    if (stage.steps[place].pull_back(ahead, mixture.guides[place])) continue;
+    mixture.drop_guides();
+    return std::nullopt;
+  }
+  if (is_new) mixture.guided_share = 0.7 * (1 - mixture.kicked_share());
+  return ahead;
+}
+
+// Draws blocks, and adapts the row's mixture after each, until enough draws count. Data that are
+// improbable may have a rarer cause that serves better, so they get more. False if none has weight.
+bool Learner::draw_rounds(const int row, const bool is_forward) {
+  constexpr double kUsualDivergence = 3;
+  const Model& model = problem_.model;
+  const Control& control = problem_.control;
+  Stage& stage = at(row);
+  RowMixture& mixture = stage.learned.mixture;
+  const Vector places = kickable(row);
+  const MixtureStepper::Watch idle, fit = [&](const int number, const StageDraws& draws) {
+    if (number == static_cast<int>(stage.steps.size())) stage.steps.emplace_back();
+    stage.steps[number].fit(draws, model.state_count, work_);
+  };
+  Stream stream(seed_, Purpose::pilot, row, is_forward);
+  MixtureTally tally;
+  pool_.filtered.clear();
+  pool_.smoothed.clear();
+  pool_.flattened.clear();
+  smoothed_.fill(0);
+  int least = 1;
+  for (rounds_ = 1;; ++rounds_) {
+    if (static_cast<int>(pool_.states.size()) < rounds_) pool_.states.emplace_back();
+    LaneMatrix& states = pool_.states[rounds_ - 1] = stage.points.states;
+    const bool refits = rounds_ == 1 ? is_forward : rounds_ == 2 || rounds_ == 4;
+    const std::vector<Kick> own = mixture.kicks;
+    const double own_share = mixture.guided_share;
+    add_kicks(mixture, standing(), places);
+    // Kicks that the guides follow take turns with those that they do not.
+    Vector explored = Vector::Zero(4 * model.equations.increment_noise_count);
+    const bool tries_guided = rounds_ % 3 != 0 && !mixture.guides.empty();
+    for (int kind = tries_guided; rounds_ > 1 && kind < explored.size(); kind += 2) explored[kind] = 1;
+    add_trials(mixture, stage.hints, explored, places);
+    Lanes filtered = stage.points.log_weight, fit_of, smoothed;
+    Failures failures;
+    stepper_.move({row, {states.data(), filtered.data(), 0, kBlockSize}, nullptr, stream, failures, 0}, mixture, refits ? &fit : &idle);
+    at(row + 1).learned.look_ahead.log_values(features_, states.data(), smoothed.data(), kBlockSize);
+    add_row(smoothed.data(), 1, filtered.data(), kBlockSize);
+    // The density of the row's data and of those ahead.
+    sum_rows(fit_of.data(), smoothed.data(), 1, stepper_.log_mixture.data(), kBlockSize);
+    add_row(fit_of.data(), -1, stage.points.log_weight.data(), kBlockSize);
+    kernels().discard_undefined(fit_of.data(), kBlockSize);
+    append(pool_.filtered, filtered.data());
+    append(pool_.smoothed, smoothed.data());
+    append(pool_.flattened, fit_of.data());
+    const Shares shares(smoothed.data());
+    add_row(smoothed_.data(), shares.ess, shares.of.data(), kBlockSize);
+    tally.add(stepper_, mixture, smoothed, shares);
+    mixture.kicks = own;
+    mixture.guided_share = own_share;
+    tally.update(mixture, places, control);
+    if (rounds_ == 1 && !is_forward && shares.ess > 0) {
+      const double divergence = shares.mean(fit_of.data()) - shares.log_sum;
+      least += static_cast<int>(std::clamp(2 * (divergence - kUsualDivergence), 0.0, 6.0));
+    }
+    const double wanted = control.pilot_draws / (is_forward ? 2 : 1);
+    // The fewer that count, the more rounds are worth their cost.
+    const bool is_spent = rounds_ * std::max(tally.ess, wanted / 8) > 8 * wanted + rounds_ * 2;
+    if ((rounds_ >= least && tally.ess >= wanted) || is_spent || rounds_ >= control.most_pilot_rounds) break;
+    if (refits) build_guides(row, states.data(), smoothed);
+    workers_.poll();
+  }
+  ess_ = tally.ess;
+  for (const Kick& kick : mixture.kicks) kicked_[kick.kind] += kick.shares.sum() > 0.5;
+  if (is_forward && ess_ > 0) at(row + 1).points = thin(pool_, stream);
+  return ess_ > 0;
+}
+
+void Learner::pass_backward(const int row) {
+  constexpr double kFading = 0.6;  // of a hint's share, from row to row
+  const Control& control = problem_.control;
+  Stage &stage = at(row), &next = at(row + 1);
+  stage.hints = next.learned.mixture.kicks;
+  for (Kick hint : next.hints) {
+    hint.shares *= kFading;
+    const auto is_same = [&](const Kick& kick) { return kick.kind == hint.kind; };
+    if (std::none_of(stage.hints.begin(), stage.hints.end(), is_same)) stage.hints.push_back(hint);
+  }
+  const auto is_faint = [](const Kick& hint) { return hint.shares.sum() < 0.1; };
+  stage.hints.erase(std::remove_if(stage.hints.begin(), stage.hints.end(), is_faint), stage.hints.end());
+
+  Lanes ahead;
+  const auto weigh = [&](const Stage& one) {
+    one.learned.look_ahead.log_values(features_, one.points.states.data(), ahead.data(), kBlockSize);
+    add_row(ahead.data(), 1, one.points.log_weight.data(), kBlockSize);
+  };
+  weigh(next);
+  const std::optional<CostToGo> guess = build_guides(row, next.points.states.data(), ahead);
+  LearnedRow& learned = stage.learned;
+  if (!draw_rounds(row, false)) {
+    learned.look_ahead = {};
+    learned.variance = kInf;
+    return;
+  }
+  scale_row(smoothed_.data(), smoothed_.data(), 1 / ess_, kBlockSize);
+  learned.look_ahead = LookAhead(features_, stage.points.states.data(), stage.points.log_weight, smoothed_, ess_, guess ? &*guess : nullptr);
+  weigh(stage);
+  const double suited = Shares(ahead.data()).ess;
+  learned.variance = std::max(rounds_ * suited / ess_ - 1, 0.0);
+  stage.is_stale = suited < control.suited_share * kBlockSize || !stage.hints.empty() || !learned.mixture.kicks.empty();
+  learned.direction = direction_of(stage.points.states, features_.count, smoothed_, guess);
+  RowMixture& mixture = learned.mixture;
+  const auto is_guided = [](const Kick& kick) { return kick.is_then_guided(); };
+  if (mixture.guided_share < control.least_part && std::none_of(mixture.kicks.begin(), mixture.kicks.end(), is_guided)) mixture.drop_guides();
+}
+
+std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
+  const Model& model = problem_.model;
+  first_ = cloud.next_row;
+  const double width = model.state_count + model.most_noises + 4;
+  double numbers = 0;
+  for (int row = first_; row < end; ++row) {
+    numbers += kBlockSize * (model.state_count + 1) + 2 * width * width * problem_.schedule.length(row);
+    if (numbers > problem_.control.most_planned_numbers) end = row + 1;
+  }
+  kicked_.assign(4 * model.equations.increment_noise_count, 0);
+  features_.forget_spreads();
+  stages_.assign(end - first_ + 1, {});
+  Pool whole;
+  for (int block = 0; block < cloud.block_count(); ++block) {
+    LaneMatrix& states = whole.states.emplace_back(model.state_count);
+    std::copy_n(cloud.rows(block), states.size(), states.data());
+    append(whole.filtered, cloud.log_weight[block]);
+  }
+  whole.smoothed = whole.flattened = whole.filtered;
+  for (double& log_weight : whole.flattened) log_weight /= 4;
+  Stream stream(cloud.seed, Purpose::probe, first_);
+  at(first_).points = thin(whole, stream);
+  for (int pass = 0; pass < problem_.control.pilot_passes; ++pass) {
+    seed_ = derive_seed(cloud.seed, Purpose::pilot, std::uint64_t{1} * end * 64 + pass);
+    std::vector<int> taken;
+    for (int row = first_; row < end; ++row) {
+      if (pass > 0 && !at(row + 1).is_stale && !(row + 1 < end && at(row + 2).is_stale)) continue;
+      if (!draw_rounds(row, true) && pass == 0) {
+        end = row + 1;
+        at(end).points = at(row).points;
+      }
+      if (pass == 0) features_.note_spread(at(row + 1).points.states.data());
+      if (taken.empty() || taken.back() < row) taken.push_back(row);
+      if (row + 1 < end) taken.push_back(row + 1);
+      workers_.poll();
+    }
+    at(end).is_stale = false;
+    for (auto row = taken.rbegin(); row != taken.rend(); ++row, workers_.poll()) {
+      if (*row < end) pass_backward(*row);
+    }
+  }
+  std::vector<LearnedRow> rows;
+  for (int row = first_; row < end; ++row) add_kicks(at(row).learned.mixture, standing(), kickable(row));
+  for (int row = first_; row <= end; ++row) rows.push_back(std::move(at(row).learned));
+  return rows;
+}
+
+}  // namespace ipf

@@ -1,0 +1,78 @@
+// Learns a proposal for each row of a window from a pilot of one block of points. A pass forward
+// finds where each row starts. A pass backward then fits each row's mixture to its data and to the
+// look-ahead after it, and from those draws the look-ahead before it. Rows whose points lay far from
+// where the later data lead are taken again.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "path/linearisation.h"
+#include "proposals/learned/look_ahead.h"
+#include "proposals/learned/mixture_tally.h"
+
+namespace ipf {
+
+struct LearnedRow {
+  RowMixture mixture;
+  LookAhead look_ahead;  // of the state before the row
+  Vector direction;      // along which the states before the row are best lined up
+  double variance = 0;   // of the weights of its draws, relative to their mean
+};
+
+// A weighted sample of the filtering distribution, which also covers what is improbable there.
+struct PilotPoints {
+  LaneMatrix states;
+  Lanes log_weight;  // of shares that add up to 1
+};
+
+class Learner {
+ public:
+  Learner(const Problem& problem, Workers& workers);
+
+  // For the rows from the cloud's next one on, and one more that has only a flat look-ahead. It
+  // stops short of `end` where the pilot dies or its memory is spent.
+  std::vector<LearnedRow> learn(const Cloud& cloud, int end);
+
+ private:
+  struct Stage {
+    LearnedRow learned;
+    PilotPoints points;
+    std::vector<LinearStep> steps;
+    std::vector<Kick> hints;  // those of the next few rows, which may have come earlier
+    bool is_stale = true;     // whether its points should be drawn again
+  };
+
+  // Blocks of draws, with the logarithms of their weights for three purposes.
+  struct Pool {
+    std::vector<LaneMatrix> states;
+    std::vector<double> filtered, smoothed, flattened;
+  };
+
+  PilotPoints thin(const Pool& pool, Stream& stream) const;
+  Vector standing() const;
+  Vector kickable(int row) const;
+  std::optional<CostToGo> build_guides(int row, const double* states, const Lanes& log_weight);
+  bool draw_rounds(int row, bool is_forward);
+  void pass_backward(int row);
+
+  Stage& at(const int row) { return stages_[row - first_]; }
+
+  const Problem problem_;
+  Workers& workers_;
+  MixtureStepper stepper_;
+  Features features_;
+  Linearisation local_;
+  LaneMatrix work_;
+  std::vector<Stage> stages_;
+  std::vector<double> kicked_;  // for each kind of kick: the rows whose draws it has mostly served
+  int first_ = 0;
+  Seed seed_ = 0;
+  // Of the last row's rounds.
+  Pool pool_;
+  Lanes smoothed_;  // the shares of its points
+  double ess_ = 0;
+  int rounds_ = 0;
+};
+
+}  // namespace ipf
