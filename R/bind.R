@@ -130,16 +130,17 @@ bind_sets <- function(model, task, values) {
     })
     return(list(sets = sets[lengths(sets) > 0], valid = lengths(sets) > 0))
   }
-  inputs <- matrix(model$params, length(model$params), ncol(values))
-  inputs[match(rownames(values), names(model$params)), ] <- values
+  inputs <- with_rows(model$params, values, match(rownames(values), names(model$params)))
   checked <- core_constants_at(task$core, inputs, compiled$checks$node)
-  has_overflowed <- is.infinite(values) & values != model$params[rownames(values)]
-  valid <- colSums(is.na(values) | has_overflowed) == 0
+  valid <- is.finite(colSums(values))
+  wild <- values[, !valid, drop = FALSE]
+  has_overflowed <- is.infinite(wild) & wild != model$params[rownames(values)]
+  valid[!valid] <- colSums(is.na(wild) | has_overflowed) == 0
   for (range in unique.default(compiled$checks$range)) {
     rows <- checked[compiled$checks$range == range, , drop = FALSE]
     valid <- valid & colSums(!ranges[[range]]$holds(rows)) == 0
   }
-  list(sets = inputs[, valid, drop = FALSE], valid = valid)
+  list(sets = if (all(valid)) inputs else inputs[, valid, drop = FALSE], valid = valid)
 }
 
 # The same for values that must all be valid, beside the other parameters of `task`.

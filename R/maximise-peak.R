@@ -32,7 +32,7 @@ invert_definite <- function(matrix) {
 # curvature from a ridge that is flat but bends, across which the fall is of fourth order.
 remeasure_peak <- function(objective, peak) {
   size <- length(peak$point)
-  offsets <- stencil_offsets(size)
+  offsets <- stencil_points(numeric(size), rep(1, size))
   both_ways <- function(point, axes) {
     values <- objective$at(point + axes %*% cbind(offsets, -offsets), use = "stencil")$value
     halves <- matrix(values, ncol = 2)

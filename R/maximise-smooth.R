@@ -63,23 +63,33 @@ negligible_gain <- function(objective, local) {
   max(likelihood$error, min(each * length(local$point), slope^2 / 2))
 }
 
-stencil_pairs <- function(size, links) upper.tri(diag(size)) & (links %||% TRUE)
+# A row for each pair of coordinates that `links` joins.
+stencil_pairs <- function(size, links) {
+  places <- if (is.null(links)) seq_len(size^2) else which(links)
+  pairs <- arrayInd(places, c(size, size))
+  pairs[pairs[, 1] < pairs[, 2], , drop = FALSE]
+}
 
-# The centre, each coordinate either way, and a corner for each pair that `links` joins.
-stencil_offsets <- function(size, links = NULL) {
-  axes <- diag(size)
-  pairs <- which(stencil_pairs(size, links), arr.ind = TRUE)
-  cbind(0, axes, -axes, axes[, pairs[, 1], drop = FALSE] + axes[, pairs[, 2], drop = FALSE])
+# The centre, each coordinate either way, and a corner for each of those pairs.
+stencil_points <- function(point, widths, links = NULL) {
+  size <- length(point)
+  pairs <- stencil_pairs(size, links)
+  points <- matrix(point, size, 1 + 2 * size + nrow(pairs))
+  rows <- c(seq_len(size), seq_len(size), pairs)
+  columns <- 1 + c(seq_len(2 * size), rep(2 * size + seq_len(nrow(pairs)), 2))
+  points[cbind(rows, columns)] <- point[rows] + c(widths, -widths, widths[c(pairs)])
+  points
 }
 
 stencil_derivatives <- function(values, size, links = NULL) {
   rises <- values[-1] - values[1]
   up <- rises[seq_len(size)]
   down <- rises[size + seq_len(size)]
-  cross <- matrix(0, size, size)
   pairs <- stencil_pairs(size, links)
-  cross[pairs] <- outer(up, up, `+`)[pairs] - rises[-seq_len(2 * size)]
-  list(slope = (up - down) / 2, curvature = cross + t(cross) - diag(up + down, size))
+  curvature <- diag(-up - down, size)
+  curvature[rbind(pairs, pairs[, 2:1])] <- up[pairs[, 1]] + up[pairs[, 2]] -
+    rises[-seq_len(2 * size)]
+  list(slope = (up - down) / 2, curvature = curvature)
 }
 
 in_coordinates <- function(local) local$curvature / tcrossprod(local$widths)
@@ -101,7 +111,7 @@ suit_widths <- function(objective, local) {
 new_expansion <- function(objective, point, widths, value, derivatives, is_measured) {
   local <- c(derivatives, list(
     point = point, widths = widths, value = value, is_measured = is_measured,
-    wanted = wanted_difference(objective, value)
+    wanted = wanted_difference(objective, value), links = objective$links
   ))
   c(local, list(next_widths = suit_widths(objective, local)))
 }
@@ -122,9 +132,8 @@ first_expansion <- function(objective, point, curvature, measures) {
 
 # NULL if no widths keep the values finite.
 expand_fully <- function(objective, point, widths) {
-  offsets <- stencil_offsets(length(point), objective$links)
   for (attempt in 1:12) {
-    result <- objective$at(point + widths * offsets, use = "stencil")
+    result <- objective$at(stencil_points(point, widths, objective$links), use = "stencil")
     values <- result$value
     if (values[1] == -Inf) {
       return(NULL)
@@ -196,11 +205,47 @@ expand_slope <- function(objective, point, before) {
   }
 }
 
-# The eigenvectors of the curvature, with each coordinate in `scales` of its conditional sd.
+# The axes of the curvature, with each coordinate in `scales` of its conditional sd.
 correlation_shape <- function(local) {
   scales <- 1 / sqrt(pmax(abs(diag(local$curvature)), 1e-4 * local$wanted))
   local$shape %||%
-    c(eigen(local$curvature * tcrossprod(scales), symmetric = TRUE), list(scales = scales))
+    c(conjugate_axes(local$curvature * tcrossprod(scales), local$links), list(scales = scales))
+}
+
+# Unit `vectors` along which a `curvature` is diagonal, with its `values`. They are its eigenvectors
+# unless `links` splits it into blocks and a border. Each block is then diagonalised alone and
+# eliminated, so the work is not cubic in the subjects. A pivot below its couplings joins the border.
+conjugate_axes <- function(curvature, links) {
+  if (all(links)) {
+    return(eigen(curvature, symmetric = TRUE))
+  }
+  own <- which(colSums(links) < ncol(links))
+  block <- own[max.col(links[own, own, drop = FALSE], "first")]
+  pairs <- stencil_pairs(length(own), links[own, own, drop = FALSE])
+  is_apart <- !seq_along(own) %in% pairs[block[pairs[, 1]] != block[pairs[, 2]], ]
+  border <- setdiff(seq_len(ncol(links)), own[is_apart])
+  vectors <- diag(ncol(links))
+  for (places in split(own[is_apart], block[is_apart])) {
+    part <- eigen(curvature[places, places, drop = FALSE], symmetric = TRUE)
+    vectors[places, places] <- part$vectors
+    curvature[places, places] <- diag(part$values, length(places))
+    curvature[places, border] <- crossprod(part$vectors, curvature[places, border, drop = FALSE])
+    curvature[border, places] <- t(curvature[places, border, drop = FALSE])
+  }
+  values <- diag(curvature)
+  is_pivot <- values^2 > rowSums(curvature[, border, drop = FALSE]^2)
+  rest <- which(replace(!is_pivot, border, TRUE))
+  if (length(rest) > 0) {
+    multipliers <- curvature[, rest, drop = FALSE] / values
+    multipliers[rest, ] <- 0
+    part <- eigen(
+      curvature[rest, rest] - curvature[rest, , drop = FALSE] %*% multipliers, symmetric = TRUE
+    )
+    axes <- (vectors[, rest, drop = FALSE] - vectors %*% multipliers) %*% part$vectors
+    values[rest] <- part$values / colSums(axes^2)
+    vectors[, rest] <- t(t(axes) / sqrt(colSums(axes^2)))
+  }
+  list(values = values, vectors = vectors)
 }
 
 # Newton's step with Marquardt's damping, a column for each, and the gain that the first predicts.

@@ -10,11 +10,11 @@ new_objective <- function(likelihood, parameters, see) {
     evaluate_values(likelihood, parameters, unpack(parameters, points), see, key, use)
   }
   free <- names(parameters$values)[parameters$free]
+  is_separable <- is.null(parameters$log_prior) || isTRUE(attr(parameters$log_prior, "separable"))
   list(
     at = at, likelihood = likelihood, parameters = parameters, see = see,
     bounded = free_space(parameters)$bounded,
-    # A prior may join any two.
-    links = if (is.null(parameters$log_prior)) likelihood$links[free, free, drop = FALSE]
+    links = if (is_separable) likelihood$links[free, free, drop = FALSE]
   )
 }
 
@@ -27,7 +27,7 @@ with_effort <- function(objective, effort) {
 evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = "value") {
   prior <- if (is.null(parameters$log_prior)) 0 else parameters$log_prior(values)
   # The model is not run where the prior is 0.
-  values[, prior == -Inf] <- NA
+  if (any(prior == -Inf, na.rm = TRUE)) values[, prior == -Inf] <- NA
   result <- likelihood$at(values, likelihood$effort, key, use)
   result$log_lik <- result$value
   result$value <- result$value + prior

@@ -15,10 +15,18 @@ pack <- function(parameters) to_point(free_space(parameters), parameters$values[
 
 # A column of all the values for each column of `points`.
 unpack <- function(parameters, points) {
-  values <- matrix(parameters$values, length(parameters$values), NCOL(points))
-  values[parameters$free, ] <- to_values(free_space(parameters), as.matrix(points))
-  rownames(values) <- names(parameters$values)
-  values
+  free <- to_values(free_space(parameters), as.matrix(points))
+  with_rows(parameters$values, free, parameters$free)
+}
+
+# A column of `values` for each of `columns`, which replace the elements at some `places`.
+with_rows <- function(values, columns, places) {
+  if (identical(rownames(columns), names(values))) {
+    return(columns)
+  }
+  whole <- matrix(values, length(values), ncol(columns), dimnames = list(names(values), NULL))
+  whole[places, ] <- columns
+  whole
 }
 
 set_value <- function(parameters, i, value, free) {
@@ -87,12 +95,15 @@ to_values <- function(space, point) {
   values <- point
   labels <- names(space$lower)
   if (is.matrix(point)) rownames(values) <- labels else names(values) <- labels
-  values[space$only_lower] <- (space$lower + exp(point))[space$only_lower]
-  values[space$only_upper] <- (space$upper - exp(-point))[space$only_upper]
-  if (any(space$both)) {
+  below <- space$only_lower
+  above <- space$only_upper
+  both <- space$both
+  if (any(below)) values[below] <- space$lower[below] + exp(point[below])
+  if (any(above)) values[above] <- space$upper[above] - exp(-point[above])
+  if (any(both)) {
     # Measured from the nearer bound, so that rounding cannot pass it.
-    gap <- (space$upper - space$lower) * stats::plogis(-abs(point))
-    values[space$both] <- ifelse(point < 0, space$lower + gap, space$upper - gap)[space$both]
+    gap <- (space$upper - space$lower)[both] * stats::plogis(-abs(point[both]))
+    values[both] <- ifelse(point[both] < 0, space$lower[both] + gap, space$upper[both] - gap)
   }
   values
 }

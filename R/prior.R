@@ -134,7 +134,7 @@ prior_function <- function(prior, space, in_search = FALSE) {
   if (is.null(prior) && !in_search) {
     return(NULL)
   }
-  function(values) {
+  density <- function(values) {
     inside <- colSums(space$lower < values & values < space$upper) %in% nrow(values)
     values <- values[, inside, drop = FALSE]
     slopes <- if (in_search) {
@@ -144,6 +144,8 @@ prior_function <- function(prior, space, in_search = FALSE) {
     }
     replace(rep(-Inf, length(inside)), inside, slopes + prior_at(prior, values))
   }
+  # A function of the user's may join any two parameters.
+  structure(density, separable = is.null(prior$log_prior))
 }
 
 # For each column of `values`.

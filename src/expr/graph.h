@@ -29,6 +29,8 @@ struct Node {
 using Kinds = unsigned;
 constexpr Kinds only(const Op kind) { return 1U << static_cast<unsigned>(kind); }
 inline constexpr Kinds kOfParticle = only(Op::state) | only(Op::noise) | only(Op::adjoint);
+inline constexpr Kinds kOfCovariates =
+    only(Op::covariate) | only(Op::covariate_midway) | only(Op::covariate_after);
 
 class Graph {
  public:

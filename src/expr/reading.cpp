@@ -6,9 +6,6 @@
 namespace ipf {
 namespace {
 
-constexpr Kinds kOfCovariates =
-    only(Op::covariate) | only(Op::covariate_midway) | only(Op::covariate_after);
-
 // Deeper tests count as unknown, so that this stays cheap.
 double known_value(const Graph& graph, const NodeId id, const std::vector<double>& covariates,
                    const int depth = 6) {

@@ -15,6 +15,16 @@ void interpret(const std::vector<Instruction>& code, const Banks& banks) {
   }
 }
 
+double picked(const std::vector<Tape::Fork>& forks, const int first, const double* shared) {
+  int way = ~first;
+  while (way < 0) {
+    const Tape::Fork& fork = forks[~way];
+    if (std::isunordered(shared[fork.subscript], fork.cut)) return kNaN;
+    way = shared[fork.subscript] < fork.cut ? fork.below : fork.above;
+  }
+  return shared[way];
+}
+
 // A covariate that is NA where it is not needed must still equal itself.
 Occasion occasion_of(const Inputs& inputs) {
   Occasion occasion{inputs.time, inputs.step_length};
@@ -51,6 +61,9 @@ bool Runner::load(const Tape::Stage& stage, const Inputs& inputs) {
 }
 
 void Runner::complete(const Tape::Stage& stage) {
+  for (const Tape::Pick& pick : stage.picks) {
+    shared_[pick.slot] = picked(tape_->forks, pick.fork, shared_.data());
+  }
   interpret(stage.code, banks_of(nullptr, nullptr, nullptr, shared_.data(), nullptr, nullptr));
 }
 

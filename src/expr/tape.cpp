@@ -43,6 +43,7 @@ class Assembler {
     tape_.output_count = static_cast<int>(outputs_.size());
     const NodeIds order = depth_first(graph_, outputs_);
     note_uses(order);
+    for (const NodeId id : order) find_fork(id);
     for (const NodeId id : order) fuse_product(id);
     for (const NodeId id : order) keep_early_operands(id);
     for (const NodeId id : order) emit(id);
@@ -57,8 +58,8 @@ class Assembler {
   struct Notes {
     Node node{};  // after fusing
     Operand place;
-    int uses = 0, output = -1;
-    bool absorbed = false, kept = false;
+    int uses = 0, output = -1, fork = 0;
+    bool absorbed = false, kept = false, is_fork = false;
   };
 
   bool varies(const NodeId id) const { return graph_.depends_on(id, by_lane_); }
@@ -80,6 +81,23 @@ class Assembler {
       notes_[outputs_[k]].kept = true;
     }
   }
+
+  // select(covariate < constant, a, b), where each branch is another or lasts through the run.
+  void find_fork(const NodeId id) {
+    const Node &node = graph_[id], &test = graph_[node.op == Op::select ? node.a : id];
+    const auto is_branch = [&](const NodeId branch) {
+      return notes_[branch].is_fork || !graph_.depends_on(branch, ~only(Op::param));
+    };
+    notes_[id].is_fork = node.op == Op::select && test.op == Op::less && !varies(id) &&
+                         arity(graph_[test.a].op) == 0 &&
+                         graph_.depends_on(test.a, kOfCovariates) && graph_.is_constant(test.b) &&
+                         is_branch(node.b) && is_branch(node.c);
+    if (!notes_[id].is_fork) return;
+    for (int i = 0; i < 3; ++i) --notes_[node.operand(i)].uses;
+    notes_[node.a].absorbed = !is_read(node.a);
+  }
+
+  bool is_read(const NodeId id) const { return notes_[id].uses > 0 || notes_[id].kept; }
 
   bool can_absorb(const NodeId id) const {
     return graph_[id].op == Op::mul && varies(id) && notes_[id].uses == 1 && !notes_[id].kept;
@@ -154,11 +172,26 @@ class Assembler {
     if (is_noisy) tape_.noisy_code.push_back(instruction);
   }
 
+  void emit_fork(const NodeId id) {
+    const Node &node = graph_[id], &test = graph_[node.a];
+    const auto way = [&](const NodeId to) {
+      return notes_[to].is_fork ? ~notes_[to].fork : notes_[to].place.index;
+    };
+    Notes& notes = notes_[id];
+    notes.fork = static_cast<int>(tape_.forks.size());
+    tape_.forks.push_back(
+        {notes_[test.a].place.index, graph_[test.b].value, way(node.b), way(node.c)});
+    if (!is_read(id)) return;
+    notes.place = new_shared(kNaN);
+    tape_.each_step.picks.push_back({notes.fork, notes.place.index});
+  }
+
   void emit(const NodeId id) {
     Notes& notes = notes_[id];
     const Node& node = notes.node;
     const int operands = arity(node.op);
     if (notes.absorbed) return;
+    if (notes.is_fork) return emit_fork(id);
     if (operands == 0) {
       notes.place = place_leaf(id);
       notes.kept = true;
@@ -191,6 +224,7 @@ class Assembler {
   void list_broadcast() {
     std::vector<bool> listed(tape_.shared_start.size()), changes(listed);
     for (const Tape::Load& load : tape_.each_step.loads) changes[load.slot] = true;
+    for (const Tape::Pick& pick : tape_.each_step.picks) changes[pick.slot] = true;
     for (const Instruction& step : tape_.each_step.code) changes[step.result.index] = true;
     for (const CallSlot& call : tape_.shared_calls) changes[call.slot] = true;
     for (const Instruction& instruction : tape_.code) {

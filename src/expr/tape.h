@@ -26,15 +26,27 @@ struct Tape {
     int index, slot;
   };
 
-  // Inputs are copied into the shared bank, and code completes it.
+  // A covariate picks an element by bisection, so only one way down the tree of selects is taken.
+  struct Fork {
+    int subscript;  // its slot
+    double cut;
+    int below, above;  // a slot, or the complement of another fork's number
+  };
+  struct Pick {
+    int fork, slot;
+  };
+
+  // Inputs are copied into the shared bank, and picks and then code complete it.
   struct Stage {
     std::vector<Load> loads;
+    std::vector<Pick> picks;
     std::vector<Instruction> code;
   };
 
   // The bank starts with its constants.
   std::vector<double> shared_start;
   Stage each_run, each_length, each_step;
+  std::vector<Fork> forks;
   // The slots that `code` reads: those that change with each step, and the rest.
   std::vector<int> broadcast, lasting_broadcast;
 

@@ -1,5 +1,6 @@
 #include "model/parameter_use.h"
 
+#include <algorithm>
 #include <map>
 
 #include "expr/reading.h"
@@ -47,6 +48,7 @@ ParameterUse::ParameterUse(const std::vector<Problem>& subjects) {
     read.push_back(
         inputs_read(model.equations.graph, roots, Op::param, lasting_covariates(subject)));
   }
+  if (std::equal(read.begin() + 1, read.end(), read.begin())) read.clear();
 }
 
 DistinctSets ParameterUse::distinct(const int subject, const std::vector<Parameters>& sets) const {
@@ -55,7 +57,13 @@ DistinctSets ParameterUse::distinct(const int subject, const std::vector<Paramet
   std::vector<double> own;
   for (int k = 0; k < static_cast<int>(sets.size()); ++k) {
     auto kind = static_cast<int>(found.firsts.size());
-    if (!read.empty()) {
+    const auto is_as_before = [&](const int i) {
+      return sets[k].params[i] == sets[k - 1].params[i];
+    };
+    if (k > 0 && !read.empty() &&
+        std::all_of(read[subject].begin(), read[subject].end(), is_as_before)) {
+      kind = found.kinds.back();
+    } else if (!read.empty()) {
       own.clear();
       for (const int i : read[subject]) own.push_back(sets[k].params[i]);
       kind = known.try_emplace(own, kind).first->second;

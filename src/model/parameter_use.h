@@ -19,7 +19,7 @@ class ParameterUse {
 
   DistinctSets distinct(int subject, const std::vector<Parameters>& sets) const;
 
-  // For each subject, the parameters that it reads. It is empty if any may read all.
+  // For each subject, the parameters that it reads. It is empty if they may all read the same.
   std::vector<std::vector<int>> read;
 };
 

@@ -202,9 +202,11 @@ std::vector<ipf::Bindings> as_binding_sets(SEXP source) {
     for (const Rcpp::List bound : Rcpp::List(source)) sets.push_back(as_bindings(bound));
     return sets;
   }
-  const ipf::Matrix inputs = as_matrix(source);
-  for (const auto column : inputs.colwise())
-    sets.push_back({{column.begin(), column.end()}, nullptr});
+  const Rcpp::NumericMatrix inputs(source);
+  for (int k = 0; k < inputs.ncol(); ++k) {
+    const double* first = inputs.begin() + R_xlen_t{k} * inputs.nrow();
+    sets.push_back({{first, first + inputs.nrow()}, nullptr});
+  }
   return sets;
 }
 

@@ -31,14 +31,16 @@ struct LaneTape {
   LaneTape() = default;
 
   // `row_of` places each state, noise, adjoint and tangent. The terms that change only with the
-  // parameters take the rows from `free_row` on, which moves past them.
+  // parameters take rows from `free_row` on, which moves past them.
   LaneTape(const Graph& graph, const NodeIds& outputs,
            const std::function<int(const Node&)>& row_of, int& free_row);
 
   Tape tape;
   Tape prelude;  // computes those terms from `leaves`
   std::vector<Node> leaves;
-  int first_term = 0;
+  // The number of the parameter that each subscript picks, whose values then take a row.
+  Tape subscripts;
+  std::vector<int> term_rows, pick_rows;
 };
 
 // Each thread needs its own.
@@ -46,7 +48,10 @@ class LaneRunner {
  public:
   explicit LaneRunner(const LaneTape& source);
 
-  void forget_parameters() { column_ = -1; }
+  void forget_parameters() {
+    column_ = -1;
+    std::fill(held_.begin(), held_.end(), -1);
+  }
 
   // `column` is that of the propagators or the whitenings.
   void run(const Inputs& inputs, int column, const LaneParameters& sets, LaneBanks& banks,
@@ -54,9 +59,11 @@ class LaneRunner {
 
  private:
   void run_prelude(const Inputs& inputs, const LaneParameters& sets, LaneBanks& banks);
+  void load_picks(const Inputs& inputs, const LaneParameters& sets, LaneBanks& banks);
 
   const LaneTape* source_;
-  Runner runner_, prelude_;
+  Runner runner_, prelude_, subscripts_;
+  std::vector<double> picks_, held_;  // the numbers that are wanted, and those in the rows
   LaneMatrix leaves_, terms_;
   int column_ = -1;
   double step_length_ = kNaN;
