@@ -26,12 +26,13 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()),
                                    kFirstDepth * rule.refinement);
   const Schedule& last = subjects.back().schedule;
-  std::vector<Matrix> terms(chains.size(),
-                            Matrix::Zero(last.rows_before + last.row_count(), set_count));
   const ParameterUse use(subjects);
+  // With parameters of each subject's own, the rows' terms would be quadratic in the subjects.
+  const int term_count = use.read.empty() ? last.rows_before + last.row_count() : 0;
+  std::vector<Matrix> terms(chains.size(), Matrix::Zero(term_count, set_count));
   std::vector<DistinctSets> distinct;
   for (int k = 0; k < count && !use.read.empty(); ++k) distinct.push_back(use.distinct(k, sets));
-  // The set whose terms serve a subject. The sum is made of those once they are all known.
+  // The set whose value serves a subject. The sum is made of those once they are all known.
   const auto source = [&](const int k, const int set) {
     return distinct.empty() ? set : distinct[k].firsts[distinct[k].kinds[set]];
   };
@@ -49,9 +50,10 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
       double depth = depths(k, chain);
       const double value = values[chain](k, set) = filter->log_likelihood(problem(k), depth);
       if (set == 0 && std::isfinite(value)) depths(k, chain) = depth;
+      if (term_count == 0) continue;
       terms[chain].col(set).segment(subjects[k].schedule.rows_before, filter->terms().size()) =
           filter->terms();
-      if (!std::isfinite(value) && distinct.empty()) break;
+      if (!std::isfinite(value)) break;
     }
     if (set == 0) work[part] = filter->work();
   };
@@ -64,12 +66,7 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
     values.front() += values[chain];
   }
   for (int set = 0; set < set_count; ++set) {
-    for (int k = 0; k < count; ++k) {
-      const Schedule& schedule = subjects[k].schedule;
-      auto own = terms.front().middleRows(schedule.rows_before, schedule.row_count());
-      own.col(set) = own.col(source(k, set));
-      log_liks[set] += values.front()(k, source(k, set));
-    }
+    for (int k = 0; k < count; ++k) log_liks[set] += values.front()(k, source(k, set));
   }
   return {log_liks, terms.front(), work.sum()};
 }
