@@ -40,14 +40,18 @@ run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1,
   )))
   log_liks <- matrix(-Inf, length(bound$valid), ncol(result$log_liks))
   log_liks[bound$valid, ] <- result$log_liks
-  list(log_liks = log_liks, ess = result$ess)
+  list(
+    log_liks = log_liks, ess = result$ess,
+    by_subject = if (use == "rank") spread_by_subject(result$by_subject, bound$valid)
+  )
 }
 
 # A `convex` one takes Gauss and Newton's determinant, which has no spikes.
 laplace_likelihood <- function(laplace, convex = FALSE) {
   convex <- convex && !laplace$exact
   at <- function(values, effort, key, use) {
-    list(value = run_lanes(laplace, values, use, convex)$log_liks[, 1])
+    found <- run_lanes(laplace, values, use, convex)
+    list(value = found$log_liks[, 1], by_subject = found$by_subject)
   }
   restart <- function(values) {
     found <- without_nan_warnings(restart_laplace(laplace, values))
@@ -56,7 +60,7 @@ laplace_likelihood <- function(laplace, convex = FALSE) {
   name <- if (laplace$exact) "exact" else if (convex) "convex" else "laplace"
   new_likelihood(
     name, at, laplace$problem$settings$seed, batch = if (laplace$in_lanes) lane_group else 1,
-    restart = restart, links = laplace$problem$links
+    restart = restart, sharing = laplace$problem$sharing
   )
 }
 

@@ -15,14 +15,22 @@
 #   effort, most_effort, rate  its noise falls as the effort to the power -rate
 #   budget       the effort that a search should stay within, summed over its values
 #   restart(values)  forgets what it remembers, and gives the value, or is NULL
-#   links        for each pair of parameters, whether they can share a term, or NULL
+#   sharing      from parameter_sharing(). Unless it is NULL, `at()` gives for a "rank" the values
+#       `by_subject`, a row for each.
 #   draws        whether it corrects an approximation by batches of draws. `at()` then gives their
 #       effective `share`, and in `left_out` a column of values for each batch that is left out.
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
                            most_effort = effort, rate = 0.5, budget = Inf, restart = NULL,
-                           draws = FALSE, links = NULL) {
+                           draws = FALSE, sharing = NULL) {
   as.list(environment())
+}
+
+# With -Inf in the columns of the sets that were not `valid`, and where a subject has no value.
+spread_by_subject <- function(values, valid) {
+  spread <- matrix(-Inf, nrow(values), length(valid))
+  spread[, valid] <- replace(values, is.na(values), -Inf)
+  spread
 }
 
 log_lik_at <- function(likelihood, values, key = 1, use = "value") {

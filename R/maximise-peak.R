@@ -3,11 +3,10 @@
 # `local` is a measured expansion whose Newton step gains next to nothing.
 describe_peak <- function(objective, local) {
   size <- length(local$point)
-  shape <- correlation_shape(local)
   peak <- c(local, list(axes = diag(local$widths, size), flat = logical(size)))
-  is_clear <- min(shape$values) > tuning$least_eigenvalue * sqrt(local$wanted) &&
+  is_clear <- min(correlation_shape(local)$values) > tuning$least_eigenvalue * sqrt(local$wanted) &&
     min(diag(local$curvature)) > 1e-3 * local$wanted
-  if (!is_clear) peak <- remeasure_peak(objective, peak)
+  if (!is_clear) peak <- remeasure_by_subject(objective, peak)
   firm <- !peak$flat
   inverse <- matrix(0, size, size)
   inverse[firm, firm] <- invert_definite(peak$curvature[firm, firm, drop = FALSE])
@@ -29,14 +28,16 @@ invert_definite <- function(matrix) {
 }
 
 # Along the principal axes, each as long as its own curvature asks. Two widths then tell a weak
-# curvature from a ridge that is flat but bends, across which the fall is of fourth order.
-remeasure_peak <- function(objective, peak) {
-  size <- length(peak$point)
-  offsets <- stencil_points(numeric(size), rep(1, size))
+# curvature from a ridge that is flat but bends, across which the fall is of fourth order. Axes
+# mix only within their `blocks`.
+remeasure_peak <- function(objective, peak, blocks = list(seq_len(ncol(peak$axes))), links = NULL) {
+  size <- ncol(peak$axes)
+  offsets <- stencil_points(numeric(size), rep(1, size), links)
   both_ways <- function(point, axes) {
-    values <- objective$at(point + axes %*% cbind(offsets, -offsets), use = "stencil")$value
+    moves <- axes %*% offsets
+    values <- objective$at(point + cbind(moves, -moves), use = "stencil")$value
     halves <- matrix(values, ncol = 2)
-    parts <- apply(halves, 2, stencil_derivatives, size)
+    parts <- apply(halves, 2, stencil_derivatives, size, links)
     list(
       value = halves[1, 1], slope = parts[[1]]$slope,
       curvature = (parts[[1]]$curvature + parts[[2]]$curvature) / 2
@@ -46,7 +47,12 @@ remeasure_peak <- function(objective, peak) {
   longest <- longest_moves(objective, peak$point, peak$widths / sqrt(peak$wanted)) *
     min(1, sqrt(peak$wanted * tuning$flat_variance))
   for (pass in 1:4) {
-    axes <- principal_axes(peak$axes, peak$curvature / peak$wanted, longest, c(1e-3, 1e3))
+    axes <- peak$axes
+    for (own in blocks) {
+      axes[, own] <- principal_axes(
+        axes[, own, drop = FALSE], peak$curvature[own, own] / peak$wanted, longest, c(1e-3, 1e3)
+      )
+    }
     measured <- both_ways(peak$point, axes)
     if (!all(is.finite(measured$curvature))) break
     peak[c("axes", names(measured))] <- c(list(axes), measured)
@@ -59,16 +65,19 @@ remeasure_peak <- function(objective, peak) {
   }
   narrow <- 4 * both_ways(peak$point, peak$axes / 2)$curvature
   if (all(is.finite(narrow))) peak$curvature <- (4 * narrow - peak$curvature) / 3
-  turn_peak(peak)
+  peak$flat <- logical(size)
+  Reduce(turn_peak, blocks, peak)
 }
 
-# To the eigenvectors of its curvature, of which the weakest are flat.
-turn_peak <- function(peak) {
-  shape <- eigen(peak$curvature, symmetric = TRUE)
-  peak$slope <- drop(crossprod(shape$vectors, peak$slope))
-  peak$curvature <- diag(shape$values, length(shape$values))
-  peak$axes <- peak$axes %*% shape$vectors
-  peak$flat <- shape$values < tuning$flat_share * peak$wanted
+# To the eigenvectors of the curvature among some axes, of which the weakest are flat.
+turn_peak <- function(peak, own) {
+  shape <- eigen(peak$curvature[own, own], symmetric = TRUE)
+  peak$slope[own] <- crossprod(shape$vectors, peak$slope[own])
+  peak$curvature[, own] <- peak$curvature[, own, drop = FALSE] %*% shape$vectors
+  peak$curvature[own, ] <- t(peak$curvature[, own])
+  peak$curvature[own, own] <- diag(shape$values, length(own))
+  peak$axes[, own] <- peak$axes[, own, drop = FALSE] %*% shape$vectors
+  peak$flat[own] <- shape$values < tuning$flat_share * peak$wanted
   peak
 }
 

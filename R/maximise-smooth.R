@@ -10,7 +10,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   batches <- ceiling(c(1 + size * (size + 3) / 2, size + 1) / objective$likelihood$batch)
   is_dear <- objective$likelihood$batch == 1 && size > 1
   # Where each subject reads a few parameters, their curvature is little dearer than their slopes.
-  always_measures <- (!is.null(objective$links) && !all(objective$links)) ||
+  always_measures <- !all(objective$links) ||
     (limits$measures && !is_dear && batches[1] <= tuning$curvature_cost * batches[2])
   local <- first_expansion(
     objective, point, curvature, always_measures && !objective$likelihood$draws
@@ -111,7 +111,8 @@ suit_widths <- function(objective, local) {
 new_expansion <- function(objective, point, widths, value, derivatives, is_measured) {
   local <- c(derivatives, list(
     point = point, widths = widths, value = value, is_measured = is_measured,
-    wanted = wanted_difference(objective, value), links = objective$links
+    wanted = wanted_difference(objective, value),
+    owners = if (!all(objective$links)) objective$owners
   ))
   c(local, list(next_widths = suit_widths(objective, local)))
 }
@@ -130,8 +131,10 @@ first_expansion <- function(objective, point, curvature, measures) {
   local %||% expand_fully(objective, point, guess$next_widths)
 }
 
-# NULL if no widths keep the values finite.
+# NULL if no widths keep the values finite. Near an inflection a width can swing to and fro, and among
+# many coordinates one will, so each reversal after the first halves its changes.
 expand_fully <- function(objective, point, widths) {
+  changes <- reversals <- 0
   for (attempt in 1:12) {
     result <- objective$at(stencil_points(point, widths, objective$links), use = "stencil")
     values <- result$value
@@ -142,10 +145,13 @@ expand_fully <- function(objective, point, widths) {
     local <- new_expansion(objective, point, widths, values[1], derivatives, TRUE)
     slack <- if (local$wanted > 100 * tuning$second_difference) 3 else tuning$width_slack
     is_finite <- all(is.finite(values))
-    if (is_finite && all(abs(log(local$next_widths / widths)) < log(slack))) {
+    asked <- log(local$next_widths / widths)
+    reversals <- reversals + (is_finite & asked * changes < 0 & abs(asked) >= log(slack))
+    changes <- asked / 2^pmax(reversals - 1, 0)
+    if (is_finite && all(abs(changes) < log(slack))) {
       return(c(local, list(left_out = if (all(is.finite(result$left_out))) result$left_out)))
     }
-    widths <- if (is_finite) local$next_widths else pmin(local$next_widths, widths / 4)
+    widths <- if (is_finite) widths * exp(changes) else pmin(local$next_widths, widths / 4)
   }
   NULL
 }
@@ -209,43 +215,7 @@ expand_slope <- function(objective, point, before) {
 correlation_shape <- function(local) {
   scales <- 1 / sqrt(pmax(abs(diag(local$curvature)), 1e-4 * local$wanted))
   local$shape %||%
-    c(conjugate_axes(local$curvature * tcrossprod(scales), local$links), list(scales = scales))
-}
-
-# Unit `vectors` along which a `curvature` is diagonal, with its `values`. They are its eigenvectors
-# unless `links` splits it into blocks and a border. Each block is then diagonalised alone and
-# eliminated, so the work is not cubic in the subjects. A pivot below its couplings joins the border.
-conjugate_axes <- function(curvature, links) {
-  if (all(links)) {
-    return(eigen(curvature, symmetric = TRUE))
-  }
-  own <- which(colSums(links) < ncol(links))
-  block <- own[max.col(links[own, own, drop = FALSE], "first")]
-  pairs <- stencil_pairs(length(own), links[own, own, drop = FALSE])
-  is_apart <- !seq_along(own) %in% pairs[block[pairs[, 1]] != block[pairs[, 2]], ]
-  border <- setdiff(seq_len(ncol(links)), own[is_apart])
-  vectors <- diag(ncol(links))
-  for (places in split(own[is_apart], block[is_apart])) {
-    part <- eigen(curvature[places, places, drop = FALSE], symmetric = TRUE)
-    vectors[places, places] <- part$vectors
-    curvature[places, places] <- diag(part$values, length(places))
-    curvature[places, border] <- crossprod(part$vectors, curvature[places, border, drop = FALSE])
-    curvature[border, places] <- t(curvature[places, border, drop = FALSE])
-  }
-  values <- diag(curvature)
-  is_pivot <- values^2 > rowSums(curvature[, border, drop = FALSE]^2)
-  rest <- which(replace(!is_pivot, border, TRUE))
-  if (length(rest) > 0) {
-    multipliers <- curvature[, rest, drop = FALSE] / values
-    multipliers[rest, ] <- 0
-    part <- eigen(
-      curvature[rest, rest] - curvature[rest, , drop = FALSE] %*% multipliers, symmetric = TRUE
-    )
-    axes <- (vectors[, rest, drop = FALSE] - vectors %*% multipliers) %*% part$vectors
-    values[rest] <- part$values / colSums(axes^2)
-    vectors[, rest] <- t(t(axes) / sqrt(colSums(axes^2)))
-  }
-  list(values = values, vectors = vectors)
+    c(conjugate_axes(local$curvature * tcrossprod(scales), local$owners), list(scales = scales))
 }
 
 # Newton's step with Marquardt's damping, a column for each, and the gain that the first predicts.
@@ -268,18 +238,21 @@ search_steps <- function(objective, local) {
     ifelse(objective$bounded, tuning$bounded_length, abs(local$point) / 3)
   clipped <- pmax(pmin(steps, abs(paced)), -abs(paced))
   steps <- cbind(steps, clipped[, 1:2, drop = FALSE], paced)
+  steps <- limit_own_steps(objective, local, steps)
   if (objective$likelihood$batch == 1) steps <- steps[, c(1, 3, 5), drop = FALSE]
   at_once <- max(1, objective$likelihood$batch %/% ncol(steps))
   multiples <- tuning$step_multiples
   # A curvature that is only a guess is better measured than searched along.
   if (!local$is_measured && at_once == 1) multiples <- multiples[c(1, 4, 5)]
+  all_tried <- NULL
   for (lengths in split(multiples, ceiling(seq_along(multiples) / at_once))) {
-    tried <- do.call(cbind, lapply(lengths, `*`, steps))
+    tried <- limit_own_steps(objective, local, do.call(cbind, lapply(lengths, `*`, steps)))
     longest <- 2 * tuning$bounded_length
     tried[objective$bounded, ] <- pmax(pmin(tried[objective$bounded, ], longest), -longest)
     values <- objective$at(local$point + tried, use = "rank")$value
+    all_tried <- cbind(all_tried, tried)
     if (max(values) > local$value) {
-      return(local$point + tried[, which.max(values)])
+      return(step_by_subject(objective, local, tried[, which.max(values)], all_tried))
     }
   }
   NULL

@@ -11,10 +11,11 @@ new_objective <- function(likelihood, parameters, see) {
   }
   free <- names(parameters$values)[parameters$free]
   is_separable <- is.null(parameters$log_prior) || isTRUE(attr(parameters$log_prior, "separable"))
+  sharing <- if (is_separable) likelihood$sharing
   list(
     at = at, likelihood = likelihood, parameters = parameters, see = see,
     bounded = free_space(parameters)$bounded,
-    links = if (is_separable) likelihood$links[free, free, drop = FALSE]
+    links = sharing$links[free, free, drop = FALSE], owners = unname(sharing$owners[free])
   )
 }
 
@@ -107,7 +108,8 @@ finds_path <- function(likelihood, optimum) {
 
 # The scale of a bound is level near it, so an ascent stops there even if that is not the maximum.
 # Gives the parameters with one moved off its bound or, unless this only leads, held on it, or else
-# NULL. Those that the `limits` have `fixed` are left alone.
+# NULL. Those that the `limits` have `fixed` are left alone. Subjects' own parameters do not affect
+# one another, so one of each may change at once.
 inspect_bounds <- function(likelihood, optimum, see, limits) {
   parameters <- optimum$parameters
   free <- parameters$free
@@ -117,7 +119,11 @@ inspect_bounds <- function(likelihood, optimum, see, limits) {
   gains_at <- function(values) evaluate_values(likelihood, parameters, values, see)$value
   here <- if (any(doubtful)) gains_at(as.matrix(parameters$values))
   slack <- max(tuning$least_gain, 3 * optimum$noise)
+  owners <- likelihood$sharing$owners[names(parameters$values)] %||% rep(NA, length(free))
+  changed <- parameters
+  taken <- NULL
   for (i in which(doubtful & isTRUE(here > -Inf))) {
+    if (length(taken) > 0 && (anyNA(c(taken, owners[i])) || owners[i] %in% taken)) next
     scans <- lapply(
       c(-1, 1), scan_parameter, parameters, i, gains_at, here, slack, likelihood$batch
     )
@@ -127,18 +133,17 @@ inspect_bounds <- function(likelihood, optimum, see, limits) {
     level <- which(!falls & rev(falls) & is.finite(bounds))
     at_bound <- if (length(level) == 1) utils::tail(scans[[level]]$gain, 1) else -Inf
     if (max(gains) > max(at_bound, 0) + slack) {
-      return(
-        set_value(parameters, i, unlist(lapply(scans, `[[`, "values"))[which.max(gains)], TRUE)
-      )
-    }
-    if (length(level) == 1 && free[i] && !limits$leads) {
+      best <- unlist(lapply(scans, `[[`, "values"))[which.max(gains)]
+      changed <- set_value(changed, i, best, TRUE)
+      taken <- c(taken, owners[i])
+    } else if (length(level) == 1 && free[i] && !limits$leads) {
       near <- utils::tail(scans[[level]]$values, 1)
-      return(
-        set_value(parameters, i, if (near == bounds[level]) parameters$values[i] else near, FALSE)
-      )
+      held <- if (near == bounds[level]) parameters$values[i] else near
+      changed <- set_value(changed, i, held, FALSE)
+      taken <- c(taken, owners[i])
     }
   }
-  NULL
+  if (length(taken) > 0) changed
 }
 
 # Of each coordinate, and Inf where that is unknown or the direction is flat.

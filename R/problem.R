@@ -30,20 +30,23 @@ new_problem <- function(model, data, params, start, settings, chooses_particles 
   most <- if (chooses_particles) min(tuning$particles[["most"]], room) else 0
   list(
     model = model, data = data, settings = settings, most_particles = most,
-    links = parameter_links(task)
+    sharing = parameter_sharing(task)
   )
 }
 
-# For each pair of parameters, whether some subject reads both. NULL if that may hold for all.
-parameter_links <- function(task) {
+# `links` says for each pair of parameters whether some subject reads both, and `owners` gives for each
+# the one subject that reads it, or NA. NULL if all the subjects may read the same.
+parameter_sharing <- function(task) {
   count <- length(task$params)
   is_small <- length(task$subjects) %in% 2:max(count, 2) && length(task$inputs) == count
   uses <- if (is_small) call_core(core_parameter_use(task))
   if (length(uses) > 0) {
-    reads <- vapply(uses, function(own) tabulate(own + 1, count), numeric(count))
-    links <- tcrossprod(matrix(reads, count)) > 0
-    dimnames(links) <- rep(list(names(task$params)), 2)
-    links
+    links <- matrix(FALSE, count, count, dimnames = rep(list(names(task$params)), 2))
+    for (own in uses) links[own + 1, own + 1] <- TRUE
+    read <- unlist(uses) + 1
+    owners <- rep(seq_along(uses), lengths(uses))[match(seq_len(count), read)]
+    owners[read[duplicated(read)]] <- NA
+    list(links = links, owners = stats::setNames(owners, names(task$params)))
   }
 }
 

@@ -60,6 +60,7 @@ Rcpp::List core_laplace_at(SEXP core, SEXP sets, const std::string& effort, cons
   const ipf::LaplaceResult result =
       held.laplace.evaluate(held.task.as_sets(sets), request, workers);
   return Rcpp::List::create(Named("log_liks") = wrap_matrix(result.log_liks),
+                            Named("by_subject") = wrap_matrix(result.by_subject),
                             Named("ess") = result.ess);
 }
 

@@ -226,6 +226,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
                 block->part, place, alone);
   });
   LaplaceResult total{Matrix::Zero(count, column_count(request))};
+  total.by_subject.resize(static_cast<Eigen::Index>(use_.read.size()), count);
   Matrix own = total.log_liks;
   std::vector<double> best(subjects, -kInf);
   for (Block& block : blocks) {
@@ -235,7 +236,11 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
     own.middleRows(block.first, log_liks.rows()) =
         log_liks.array().isFinite().select(log_liks, -kInf);
     if (block.first + block.sets.size() == distinct[subject].firsts.size()) {
-      for (int k = 0; k < count; ++k) total.log_liks.row(k) += own.row(distinct[subject].kinds[k]);
+      for (int k = 0; k < count; ++k) {
+        const int kind = distinct[subject].kinds[k];
+        total.log_liks.row(k) += own.row(kind);
+        if (!use_.read.empty()) total.by_subject(subject, k) = own(kind, 0);
+      }
     }
     if (block.first == 0) total.ess += part.result.ess / subjects;
     if (!(part.best > best[subject])) continue;
