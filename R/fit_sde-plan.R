@@ -14,6 +14,8 @@ fit_stages <- list(
   # A rough climb, as only near the peak can it be known how fine the grids must be.
   grids = list(
     open = function(search) {
+      # Laplace's lanes take all the differences of a subject's own parameters in one pass.
+      if (!is.null(search$problem$sharing)) return(NULL)
       quadrature_likelihood(search$problem, search$parameters$values, tuning$grid_lead_work)
     },
     tolerance = "lead", judge = function(search) with_verdict(search, "approximate")

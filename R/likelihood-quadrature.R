@@ -9,7 +9,7 @@ quadrature_likelihood <- function(problem, values, most_work) {
   if (is.null(core)) {
     return(NULL)
   }
-  integrate <- function(values, effort, key) {
+  integrate <- function(values, effort, key, use = "value") {
     bound <- bind_sets(problem$model, task, values)
     result <- call_core(core_quadrature_at(
       core, bound$sets, sqrt(effort), core_fit_uniforms(problem$settings$seed, key, 1),
@@ -18,7 +18,8 @@ quadrature_likelihood <- function(problem, values, most_work) {
     value <- replace(rep(-Inf, ncol(values)), bound$valid, result$log_liks)
     list(
       value = replace(value, is.na(value), -Inf), terms = if (all(is.finite(value))) result$terms,
-      is_declined = is.na(value), work = result$work
+      is_declined = is.na(value), work = result$work,
+      by_subject = if (use == "rank") spread_by_subject(result$by_subject, bound$valid)
     )
   }
   pilot <- integrate(as.matrix(values), 1, 1)
@@ -26,10 +27,9 @@ quadrature_likelihood <- function(problem, values, most_work) {
     return(NULL)
   }
   likelihood <- new_likelihood(
-    "quadrature", function(values, effort, key, use) integrate(values, effort, key),
-    problem$settings$seed,
+    "quadrature", integrate, problem$settings$seed,
     most_effort = tuning$grid_step_work * run_steps(problem) / pilot$work, rate = 1,
-    budget = tuning$grid_work / pilot$work, links = problem$links
+    budget = tuning$grid_work / pilot$work, sharing = problem$sharing
   )
   with_grid_error(likelihood, values)
 }

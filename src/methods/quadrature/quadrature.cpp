@@ -22,7 +22,7 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   const auto count = static_cast<int>(subjects.size()), set_count = static_cast<int>(sets.size());
   const int shares = (count + kSubjectsAtOnce - 1) / kSubjectsAtOnce;
   const int parts = shares * static_cast<int>(chains.size());
-  Vector work = Vector::Zero(parts), log_liks = Vector::Zero(set_count);
+  Vector work = Vector::Zero(parts);
   Matrix depths = Matrix::Constant(count, static_cast<Eigen::Index>(chains.size()),
                                    kFirstDepth * rule.refinement);
   const Schedule& last = subjects.back().schedule;
@@ -66,9 +66,9 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
     values.front() += values[chain];
   }
   for (int set = 0; set < set_count; ++set) {
-    for (int k = 0; k < count; ++k) log_liks[set] += values.front()(k, source(k, set));
+    for (int k = 0; k < count; ++k) values.front()(k, set) = values.front()(k, source(k, set));
   }
-  return {log_liks, terms.front(), work.sum()};
+  return {values.front().colwise().sum().transpose(), terms.front(), work.sum(), values.front()};
 }
 
 }  // namespace ipf
