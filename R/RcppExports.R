@@ -69,6 +69,10 @@ core_facts <- function(core) {
     .Call(`_implicitpf_core_facts`, core)
 }
 
+core_suits_lanes <- function(core) {
+    .Call(`_implicitpf_core_suits_lanes`, core)
+}
+
 core_is_linear <- function(core) {
     .Call(`_implicitpf_core_is_linear`, core)
 }

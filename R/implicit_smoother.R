@@ -97,7 +97,7 @@ smoother_settings <- function(model, n_particles, threads, seed, method = "auto"
 smooth_uncertain <- function(record, data, params, settings, count, progress) {
   model <- record$model
   model$params <- override_params(model, params)
-  moves <- core_facts(core_of(model$compiled))$in_lanes
+  moves <- call_core(core_suits_lanes(core_of(model$compiled)))
   kind <- if (!moves) "apart" else if (isTRUE(record$is_normal)) "normal" else "other"
   count <- count %||% tuning$draws[[kind]]
   drawn <- draw_parameters(record, min(count, settings$n_particles), settings$seed, even = TRUE)

@@ -215,6 +215,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_suits_lanes
+bool core_suits_lanes(SEXP core);
+RcppExport SEXP _implicitpf_core_suits_lanes(SEXP coreSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type core(coreSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_suits_lanes(core));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_is_linear
 bool core_is_linear(SEXP core);
 RcppExport SEXP _implicitpf_core_is_linear(SEXP coreSEXP) {
@@ -518,6 +528,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_constants_at", (DL_FUNC) &_implicitpf_core_constants_at, 3},
     {"_implicitpf_core_compile", (DL_FUNC) &_implicitpf_core_compile, 1},
     {"_implicitpf_core_facts", (DL_FUNC) &_implicitpf_core_facts, 1},
+    {"_implicitpf_core_suits_lanes", (DL_FUNC) &_implicitpf_core_suits_lanes, 1},
     {"_implicitpf_core_is_linear", (DL_FUNC) &_implicitpf_core_is_linear, 1},
     {"_implicitpf_core_parameter_use", (DL_FUNC) &_implicitpf_core_parameter_use, 1},
     {"_implicitpf_core_valid_patterns", (DL_FUNC) &_implicitpf_core_valid_patterns, 1},

@@ -66,9 +66,11 @@ Rcpp::List core_facts(SEXP core) {
       Named("has_stationary_law") = model.has_stationary_law,
       Named("has_steady_state") = model.has_steady_state,
       Named("needs_lengths") = !model.blocks.empty(),
-      Named("switches") = !model.switches.is_empty(),
-      Named("in_lanes") = ipf::NewtonTapes::suit(model));
+      Named("switches") = !model.switches.is_empty());
 }
+
+// [[Rcpp::export(rng = false)]]
+bool core_suits_lanes(SEXP core) { return ipf::NewtonTapes::suit(as_compiled(core).model); }
 
 // Whether the model is linear and Gaussian, so that the Kalman filter and the guides are exact.
 // [[Rcpp::export(rng = false)]]

@@ -8,8 +8,11 @@
 namespace ipf {
 namespace {
 
-// A step back has several instructions for each triple of states.
-constexpr int kMostInLanes = 16;
+// A step back multiplies the curvature by the step's Jacobian in the state, and by a gain for each
+// noise. Lanes gain up to the products that 16 states need if all are coupled and have noise.
+constexpr double kMostProducts = 2 * 16 * 16 * 16;
+// The initial step is taken once, so it may have this many times as many.
+constexpr double kInitialAllowance = 8;
 
 using TermRows = std::vector<Terms>;
 
@@ -304,8 +307,19 @@ LaneLayout::LaneLayout(const int state_count, const int noise_count)
 }
 
 bool NewtonTapes::suit(const Model& model) {
-  return model.equations.graph.call_states == 0 &&
-         std::max(model.state_count, model.most_noises) <= kMostInLanes;
+  const double states = model.state_count;
+  const auto is_cheap = [&](const StepKind kind, const double jacobian_entries) {
+    const double noises = model.noise_count(kind), size = std::max(states, noises);
+    return noises * size * size + states * jacobian_entries <=
+           kMostProducts * (kind == kInitialStep ? kInitialAllowance : 1);
+  };
+  if (model.equations.graph.call_states > 0 || !is_cheap(kTimeStep, states)) return false;
+  for (std::size_t k = 0; k < model.steps.size(); ++k) {
+    const SparseTape& jacobian = model.derivatives().steps[k].in_state;
+    if (!is_cheap(static_cast<StepKind>(k), static_cast<double>(jacobian.positions.size())))
+      return false;
+  }
+  return true;
 }
 
 NewtonTapes::NewtonTapes(const Model& model) : layout(model.state_count, model.most_noises) {
