@@ -33,8 +33,8 @@ core_simulate <- function(task, settings, progress) {
     .Call(`_implicitpf_core_simulate`, task, settings, progress)
 }
 
-core_kalman <- function(task, settings, progress, watch = NULL) {
-    .Call(`_implicitpf_core_kalman`, task, settings, progress, watch)
+core_kalman <- function(task, settings, progress) {
+    .Call(`_implicitpf_core_kalman`, task, settings, progress)
 }
 
 core_forecast <- function(task, settings, progress, watch, horizons, lands) {
@@ -43,6 +43,10 @@ core_forecast <- function(task, settings, progress, watch, horizons, lands) {
 
 core_summarise <- function(draws, settings) {
     .Call(`_implicitpf_core_summarise`, draws, settings)
+}
+
+core_pool_scores <- function(scores, weights) {
+    .Call(`_implicitpf_core_pool_scores`, scores, weights)
 }
 
 core_laplace <- function(task, threads) {

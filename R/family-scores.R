@@ -20,7 +20,7 @@ continuous_score <- function(datum, cdf, ...) {
   score_from_tails(function(lower) cdf(datum$y, ..., lower.tail = lower, log.p = TRUE))
 }
 
-# R warns where the logarithm of a far tail underflows. pool_scores() bounds the infinite score.
+# R warns where the logarithm of a far tail underflows. Pooling bounds the infinite score.
 count_score <- function(datum, cdf, ...) {
   score_from_tails(function(lower) {
     at <- function(count) suppressWarnings(cdf(count, ..., lower.tail = lower, log.p = TRUE))
@@ -30,15 +30,17 @@ count_score <- function(datum, cdf, ...) {
 
 # `score_at(y)` is the score without censoring. A datum at a limit takes the share `u` of its tail.
 censored_score <- function(y, u, limits, score_at) {
-  lower <- max(-Inf, limits$lower)
-  upper <- min(Inf, limits$upper)
-  is_past <- function(side, limit) eval(past_limit[[side]], list(y = y, limit = limit))
-  side <- is_past("lower", lower) - is_past("upper", upper)
-  score <- score_at(c(upper, y, lower)[side + 2])
-  if (side == 0) {
-    return(score)
+  sides <- numeric(length(y))
+  at <- y
+  for (end in names(limits)) {
+    is_past <- which(eval(past_limit[[end]], list(y = y, limit = limits[[end]])))
+    sides[is_past] <- sides[is_past] + if (end == "lower") 1 else -1
+    at[is_past] <- limits[[end]][is_past]
   }
-  side * stats::qnorm(log(u) + stats::pnorm(side * score, log.p = TRUE), log.p = TRUE)
+  past <- sides != 0
+  score <- score_at(replace(y, past, at[past]))
+  tail <- log(u[past]) + stats::pnorm(sides[past] * score[past], log.p = TRUE)
+  replace(score, past, sides[past] * stats::qnorm(tail, log.p = TRUE))
 }
 
 # See binomial_log_density for a size that is not whole.
@@ -50,25 +52,25 @@ binomial_cdf <- function(count, size, prob, ...) {
 beta_binomial_cdf <- function(count, size, prob, concentration, ...) {
   size <- floor(size + 0.5)
   shapes <- list(prob * concentration, (1 - prob) * concentration)
-  values <- seq(0, max(size, 0))
   total <- 0 * size
-  for (k in values[(values <= count) == list(...)$lower.tail]) {
+  for (k in seq(0, max(size, 0))) {
+    is_in <- (k <= count) == list(...)$lower.tail
+    if (!any(is_in)) next
     own <- lbeta(k + shapes[[1]], pmax(size - k, 0) + shapes[[2]]) - do.call(lbeta, shapes)
-    total <- total + exp(lchoose(size, k) + own)
+    total <- total + is_in * exp(lchoose(size, k) + own)
   }
   log(pmin(total, 1))
 }
 
-mean_direction <- function(angles, weights = 1) {
-  atan2(sum(weights * sin(angles)), sum(weights * cos(angles)))
-}
+mean_direction <- function(angles) atan2(sum(sin(angles)), sum(cos(angles)))
 
 # The same angles, on the turn about `centre`.
 unwrap <- function(angles, centre) centre + (angles - centre + pi) %% (2 * pi) - pi
 
 # The circle is cut opposite the forecast's mean direction. Beyond an sd of 10 it is uniform.
 wrapped_score <- function(datum, mean, sd) {
-  centre <- mean_direction(mean, datum$weights)
+  pooled <- function(values) stats::ave(datum$weights * values, datum$series, FUN = sum)
+  centre <- atan2(pooled(sin(mean)), pooled(cos(mean)))
   y <- unwrap(datum$y, centre)
   mean <- unwrap(mean, centre)
   sd <- pmin(sd, 10)

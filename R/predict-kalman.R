@@ -58,13 +58,6 @@ locations <- function(compiled) {
   parts$node[order(parts$place)]
 }
 
-# The `mean` of some nodes, and the `loadings` whose cross product is their covariance, linearised
-# about the state's `mean`. `root` is a root of the state's covariance.
-linearise <- function(bound, nodes, mean, root, when) {
-  slopes <- matrix(evaluate_nodes(bound, nodes, t(mean), when, by = "state"), length(mean))
-  list(mean = c(evaluate_nodes(bound, nodes, t(mean), when)), loadings = crossprod(root, slopes))
-}
-
 # A row for each row of `states`, and a column for each series.
 error_variances <- function(bound, states, when) {
   nodes <- rep(zero_node, length(bound$compiled$series))

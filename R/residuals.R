@@ -40,33 +40,26 @@ record_scores <- function(run, threads, seed, progress) {
   settings$threads <- check_count(threads, "threads")
   settings$seed <- resolve_seed(seed %||% settings$seed %||% 0)
   task <- prepare_run(run$model, data, NULL, settings)
+  report <- progress_reporter(progress, "Finding residuals")
+  scores <- array(NA_real_, dim(data$values))
+  if (!method_of(settings)$particles) {
+    scores[] <- call_core(core_kalman(task, c(settings, scores = TRUE), report))$scores
+    return(scores)
+  }
   counts <- nrow(data$values) * tabulate(data$subject[data$row_of], length(data$start))
   uniforms <- core_named_uniforms(settings$seed, paste("residuals", data$keys), counts)
   dim(uniforms) <- dim(data$values)
-  scores <- array(NA_real_, dim(data$values))
   records <- split(seq_along(data$row_of), factor(data$row_of, seq_along(data$clock)))
-  has_particles <- method_of(settings)$particles
-  watch <- function(row, ...) {
+  watch <- function(row, states, weights, horizon) {
     for (k in records[[row]]) {
       covariates <- data$schedule$records[-seq_len(nrow(scores)), k, drop = FALSE]
       record <- list(
         y = data$values[, k], u = uniforms[, k], clock = data$clock[row], covariates = covariates
       )
-      scores[, k] <<- if (has_particles) {
-        particle_scores(task, record, ...)
-      } else {
-        gaussian_scores(task, record, ...)
-      }
+      scores[, k] <<- particle_scores(task, record, states, weights)
     }
   }
-  report <- progress_reporter(progress, "Finding residuals")
-  call_core(
-    if (has_particles) {
-      core_forecast(task, settings, report, watch, 1L, TRUE)
-    } else {
-      core_kalman(task, settings, report, watch)
-    }
-  )
+  call_core(core_forecast(task, settings, report, watch, 1L, TRUE))
   scores
 }
 

@@ -105,15 +105,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_kalman
-Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress, SEXP watch);
-RcppExport SEXP _implicitpf_core_kalman(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP, SEXP watchSEXP) {
+Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress);
+RcppExport SEXP _implicitpf_core_kalman(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type watch(watchSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_kalman(task, settings, progress, watch));
+    rcpp_result_gen = Rcpp::wrap(core_kalman(task, settings, progress));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -140,6 +139,17 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type draws(drawsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     rcpp_result_gen = Rcpp::wrap(core_summarise(draws, settings));
+    return rcpp_result_gen;
+END_RCPP
+}
+// core_pool_scores
+std::vector<double> core_pool_scores(const Rcpp::NumericVector& scores, const Rcpp::NumericVector& weights);
+RcppExport SEXP _implicitpf_core_pool_scores(SEXP scoresSEXP, SEXP weightsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type scores(scoresSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type weights(weightsSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_pool_scores(scores, weights));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -519,9 +529,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_all_quadratic", (DL_FUNC) &_implicitpf_core_all_quadratic, 1},
     {"_implicitpf_core_is_sparse", (DL_FUNC) &_implicitpf_core_is_sparse, 1},
     {"_implicitpf_core_simulate", (DL_FUNC) &_implicitpf_core_simulate, 3},
-    {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 4},
+    {"_implicitpf_core_kalman", (DL_FUNC) &_implicitpf_core_kalman, 3},
     {"_implicitpf_core_forecast", (DL_FUNC) &_implicitpf_core_forecast, 6},
     {"_implicitpf_core_summarise", (DL_FUNC) &_implicitpf_core_summarise, 2},
+    {"_implicitpf_core_pool_scores", (DL_FUNC) &_implicitpf_core_pool_scores, 2},
     {"_implicitpf_core_laplace", (DL_FUNC) &_implicitpf_core_laplace, 2},
     {"_implicitpf_core_laplace_restart", (DL_FUNC) &_implicitpf_core_laplace_restart, 3},
     {"_implicitpf_core_laplace_at", (DL_FUNC) &_implicitpf_core_laplace_at, 8},

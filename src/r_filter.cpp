@@ -133,12 +133,11 @@ Rcpp::List core_simulate(const Rcpp::List& task, const Rcpp::List& settings, SEX
   return run.wrap([&] { return Rcpp::List::create(Named("states") = states.list); });
 }
 
-// It estimates the states only if `settings` has a `level`. `watch` is called with each row,
-// counted from 1, and the mean and a root of the covariance that were predicted for it.
+// It estimates the states if `settings` has a `level`, and otherwise gives any `scores` that it
+// asks for.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress,
-                       SEXP watch = R_NilValue) {
-  Run run(task, settings, progress, !Rf_isNull(watch));
+Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
+  Run run(task, settings, progress);
   run.task.model.derivatives();
   std::vector<ipf::KalmanState> states(run.task.subject_count());
   std::vector<R_xlen_t> ahead{0};
@@ -160,16 +159,12 @@ Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
     scores.push_back(R::qnorm(probability, 0, 1, 1, 0));
   const Columns summaries(2 + static_cast<int>(scores.size()),
                           estimates ? ahead.back() * reported.count : 0);
+  const bool gives_scores = settings.containsElementNamed("scores");
+  const Columns residuals(
+      1, gives_scores ? run.task.model.equations.series_count * run.task.tables.records.cols() : 0);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::KalmanWatch show;
-    if (!Rf_isNull(watch)) {
-      show.predicted = [&](const int row, const ipf::Gaussian& belief) {
-        guarded([&] {
-          return Rcpp::Function(watch)(problem.schedule.rows_before + row + 1,
-                                       wrap_vector(belief.mean), wrap_matrix(belief.root));
-        });
-      };
-    }
+    if (gives_scores) show.scores = residuals.from(0).front();
     if (estimates) {
       show.filtered = ipf::GaussianSummary(
           problem, variables, {summaries.from(ahead[subject] * reported.count), probabilities},
@@ -179,6 +174,7 @@ Rcpp::List core_kalman(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
     return Outcome{first_row, ipf::run_kalman(problem, workers, states[subject], show)};
   });
   return run.wrap([&] {
+    if (gives_scores) return Rcpp::List::create(Named("scores") = residuals.list[0]);
     return !estimates ? Rcpp::List()
                       : Rcpp::List::create(Named("summaries") = summaries.list,
                                            Named("state") = wrap_each(states));

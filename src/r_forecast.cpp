@@ -70,6 +70,32 @@ class StepAhead final : public Watcher {
   ipf::Cloud copy_;
 };
 
+// With precise data a tail that no particle reaches looks far thinner than it is. There the scores
+// are taken as N(m, s^2), for which the answer is m / sqrt(1 + s^2). It must lie between the edge
+// of what the particles resolve and their own answer.
+double pooled_score(Eigen::ArrayXd scores, Eigen::ArrayXd weights) {
+  constexpr double kFewestParticles = 5, kFarthestScore = 40;
+  const auto effective_size = [](const Eigen::ArrayXd& w) {
+    return w.sum() * w.sum() / w.square().sum();
+  };
+  const double bound =
+      std::max(kFarthestScore, scores.isFinite().select(scores.abs(), 0).maxCoeff());
+  scores = scores.max(-bound).min(bound);
+  weights /= weights.sum();
+  const double side = (weights * scores.unaryExpr(&ipf::normal_probability)).sum() > 0.5 ? 1 : -1;
+  const Eigen::ArrayXd terms = weights.log() + scores.unaryExpr([side](const double z) {
+    return R::pnorm(-side * z, 0, 1, 1, 1);
+  });
+  const Eigen::ArrayXd shares = (terms - terms.maxCoeff()).exp();
+  const double direct = -R::qnorm(terms.maxCoeff() + std::log(shares.sum()), 0, 1, 1, 1);
+  if (effective_size(shares) >= kFewestParticles) return side * direct;
+  const double centre = (weights * scores).sum();
+  const double smooth = side * centre / std::sqrt(1 + (weights * (scores - centre).square()).sum());
+  const double edge =
+      -R::qnorm(std::min(kFewestParticles / effective_size(weights), 0.5), 0, 1, 1, 0);
+  return side * std::min(direct, std::max(smooth, edge));
+}
+
 }  // namespace
 
 // Shows the cloud at each row that the run covers. With rising `horizons` it shows instead the
@@ -113,4 +139,25 @@ Rcpp::NumericMatrix core_summarise(const Rcpp::NumericMatrix& draws, const Rcpp:
         ipf::ConstVectorView(ipf::summarise(cloud, 0, probabilities).data(), summaries.rows());
   }
   return wrap_matrix(summaries);
+}
+
+// The normal score of a mixture, for each column of its parts' `scores`. NA is left out.
+// [[Rcpp::export(rng = false)]]
+std::vector<double> core_pool_scores(const Rcpp::NumericVector& scores,
+                                     const Rcpp::NumericVector& weights) {
+  std::vector<double> pooled, own, shares;
+  for (R_xlen_t first = 0; first < scores.size(); first += weights.size()) {
+    own.clear();
+    shares.clear();
+    for (R_xlen_t k = 0; k < weights.size(); ++k) {
+      if (std::isnan(scores[first + k]) || !(weights[k] > 0)) continue;
+      own.push_back(scores[first + k]);
+      shares.push_back(weights[k]);
+    }
+    const auto count = static_cast<Eigen::Index>(own.size());
+    pooled.push_back(count == 0 ? NA_REAL
+                                : pooled_score(ipf::ConstVectorView(own.data(), count),
+                                               ipf::ConstVectorView(shares.data(), count)));
+  }
+  return pooled;
 }

@@ -37,18 +37,33 @@ class Kalman {
     belief_.root = spread.root();
   }
 
+  // A series with correlated errors is also given those before it in its formula.
+  void score(const Inputs& inputs, double* scores) {
+    const auto [values, slopes] = linearise(inputs);
+    const auto series = static_cast<int>(slopes.cols());
+    for (int j = 0; j < series; ++j) {
+      if (std::isnan(inputs.data[j]) || values[series + j] < 0) continue;
+      const double sd = std::hypot(belief_.root.transpose().lazyProduct(slopes.col(j)).norm(),
+                                   values[series + j]);
+      scores[j] = sd == 0 ? kInf : values[j] / sd;
+    }
+    for (const CorrelatedErrors& errors : model_.equations.correlated) {
+      Gaussian given = belief_;
+      Vector shift = Vector::Zero(model_.state_count);
+      for (int j = errors.first_series; j < errors.first_series + errors.size; ++j) {
+        if (std::isnan(inputs.data[j])) continue;
+        const double miss = values[j] - slopes.col(j).dot(shift);
+        scores[j] = miss / given.narrow(slopes.col(j).data(), values[series + j], next_);
+        shift += scores[j] * next_;
+      }
+    }
+  }
+
   // Returns the record's log-likelihood, or NaN, and adds its innovations to `misfit`.
   double update(const Inputs& inputs, Misfit& misfit) {
-    const int states = model_.state_count;
-    const auto series = static_cast<int>(model_.equations.gaussian.residuals.size());
-    Vector values(model_.gaussian.output_count);
-    values_.share(inputs);
-    values_.point(belief_.mean.data(), nullptr, values.data());
-    slopes_.evaluate(inputs, belief_.mean.data());
-
-    Matrix slopes = Matrix::Zero(states, series);
-    slopes_.for_each([&](const int j, const int i, const double slope) { slopes(i, j) = -slope; });
-    Vector shift = Vector::Zero(states);
+    const auto [values, slopes] = linearise(inputs);
+    const auto series = static_cast<int>(slopes.cols());
+    Vector shift = Vector::Zero(model_.state_count);
     double log_lik = values[values.size() - 1];
     for (int j = 0; j < series; ++j) {
       if (std::isnan(inputs.data[j])) continue;
@@ -67,6 +82,18 @@ class Kalman {
   }
 
  private:
+  // At the mean: the outputs of Model::gaussian, and a column for the slopes of each series.
+  std::pair<Vector, Matrix> linearise(const Inputs& inputs) {
+    const auto series = static_cast<int>(model_.equations.gaussian.residuals.size());
+    Vector values(model_.gaussian.output_count);
+    values_.share(inputs);
+    values_.point(belief_.mean.data(), nullptr, values.data());
+    slopes_.evaluate(inputs, belief_.mean.data());
+    Matrix slopes = Matrix::Zero(model_.state_count, series);
+    slopes_.for_each([&](const int j, const int i, const double slope) { slopes(i, j) = -slope; });
+    return {std::move(values), std::move(slopes)};
+  }
+
   void start() {
     const Derivatives& derivatives = problem_.derivatives();
     const Inputs inputs = problem_.step_inputs(problem_.schedule.step_at(0, 0));
@@ -100,12 +127,15 @@ std::vector<RowReport> run_kalman(const Problem& problem, Workers& workers, Kalm
   Kalman kalman(problem, workers, state.belief);
   for (int& row = state.rows_done; row < schedule.row_count(); ++row) {
     kalman.predict(row);
-    if (watch.predicted) watch.predicted(row, state.belief);
+    const int first = schedule.first_record[row], end = schedule.first_record[row + 1];
+    for (int record = first; record < end && watch.scores != nullptr; ++record) {
+      kalman.score(problem.record_inputs(row, record),
+                   watch.scores + std::ptrdiff_t{record} * problem.model.equations.series_count);
+    }
     RowReport& report = reports.emplace_back(RowReport{{0, kNaN, false, {}, {}}, kNaN});
     double& log_lik = report.turn.log_lik;
     Misfit misfit;
-    for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1];
-         ++record) {
+    for (int record = first; record < end; ++record) {
       log_lik += kalman.update(problem.record_inputs(row, record), misfit);
     }
     if (!std::isfinite(log_lik + state.belief.mean.sum() + state.belief.root.squaredNorm())) {

@@ -16,9 +16,12 @@ struct KalmanState {
   Gaussian belief;
 };
 
-// Each may be empty. They see a row's distribution before its data are used, and after.
+// Each may be empty.
 struct KalmanWatch {
-  std::function<void(int row, const Gaussian&)> predicted, filtered;
+  std::function<void(int row, const Gaussian&)> filtered;
+  // A column for each record, for the standardised errors of its data given the earlier rows. One
+  // that was known beforehand is infinite.
+  double* scores = nullptr;
 };
 
 // Goes on from `state`. If the mean or the covariance is no longer usable it stops, and the last

@@ -100,3 +100,32 @@ test_that("the plot has three panels for each observation that it shows", {
   empty <- residuals(filters$sir(walk_model(), data.frame(time = 1, y = NA)))
   expect_refusal(plot(empty), "fit", "no residuals")
 })
+
+test_that("the series of one formula are scored together as they are apart", {
+  data <- data.frame(time = 1:4, y1 = c(0, 3, NA, 1), y2 = c(2, 0, 1, 3), y3 = c(1, 1, 0, 2))
+  families <- alist(
+    normal(X, 1), censored(normal(X, 1), lower = 0, upper = 3), wrapped_normal(X, 1),
+    zero_inflated(poisson(exp(X)), 0.2), beta_binomial(4, plogis(X), 3),
+    rounded(normal(X, 1), lower = 0)
+  )
+  for (family in families) {
+    seen <- function(left, state) {
+      eval(call("~", left, do.call(substitute, list(family, list(X = state)))))
+    }
+    apart <- lapply(1:3, function(k) seen(as.name(paste0("y", k)), bquote(x[.(k)])))
+    scores <- lapply(list(seen(quote(y[i]), quote(x[i])), apart), function(observations) {
+      model <- sde_model(
+        dx[i] ~ 0.3 * dw[i], observations, x[i] ~ normal(i - 1, 0.5), index = list(i = 1:3),
+        step = 1
+      )
+      residuals(sir_filter(model, data, seed = 1))$residual
+    })
+    expect_equal(scores[[1]], scores[[2]])
+  }
+})
+
+test_that("each datum of a category is scored by its own column of probabilities", {
+  family <- category_family(3, function(a, b) cbind(a, a + b))
+  scores <- family$score(list(y = c(1, 2, 3), u = rep(0.5, 3)), rep(0.2, 3), rep(0.3, 3))
+  expect_equal(unname(scores), qnorm(c(0.1, 0.35, 0.75)))
+})
