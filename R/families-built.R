@@ -75,7 +75,8 @@ chosen_by_datum <- function(choices) {
 # For values from 1 on. `below(...)` has a column for the probability of each but the last, or less.
 category_family <- function(count, below, ...) {
   cdf <- function(y, arguments, ...) {
-    share <- cbind(0, do.call(below, arguments), 1)[, min(max(y, 0), count) + 1]
+    places <- cbind(seq_along(y), pmin(pmax(y, 0), count) + 1)
+    share <- cbind(0, do.call(below, arguments), 1)[places]
     if (list(...)$lower.tail) log(share) else log1p(-share)
   }
   list(
@@ -155,7 +156,7 @@ zero_inflated_family <- function(inner) {
     draw = function(u, ...) inner_call(inner$draw, NULL, list(...)) * (u >= ...elt(...length())),
     score = function(datum, ...) {
       score <- inner_call(inner$score, list(datum), list(...))
-      passed <- if (datum$y == 0) datum$u else 1
+      passed <- ifelse(datum$y == 0, datum$u, 1)
       score_from_tails(function(lower) {
         own <- stats::pnorm(score, lower.tail = lower, log.p = TRUE)
         log_blend(own, log(if (lower) passed else 1 - passed), ...elt(...length()))

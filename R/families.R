@@ -11,7 +11,7 @@
 #   tails        for censored(): the log probabilities below and above q
 #   gaussian     for a family that is normal on some scale: its residual, spread and log Jacobian
 #   draw         an R function of a uniform, or of as many as `uniforms` says, and the arguments
-#   score        the datum's normal score; it gets `y`, a uniform `u` and the particles' `weights`
+#   score        the datum's normal score; it gets vectors `y`, uniform `u`, `weights` and `series`
 
 ranges <- list(
   real = list(says = "a finite number", holds = function(x) is.finite(x)),
