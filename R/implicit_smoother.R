@@ -9,9 +9,9 @@
 #' * `"auto"` draws each step with all the later data in view, as [log_likelihood()] does, so it
 #'   seldom has to resample. Wherever that has cost most of their variety, it lets each path
 #'   change to another parent, bending the next few steps to join the two. If few particles
-#'   counted at some row, it first repeats its forward pass with up to four times as many, but no
-#'   more than 4,000, if that takes under 120 MB. [diagnostics()] then describes that pass, and the
-#'   likelihood is the first's.
+#'   counted at some row, or if joins would span many rows, as under a long `lag()`, it first
+#'   repeats its forward pass with up to four times as many, but no more than 4,000 or than fit in
+#'   120 MB. [diagnostics()] then describes that pass, and the likelihood is the first's.
 #' * `"backward"` is section 4 of the paper. It runs the filter with `lag = 0`. After each row, each
 #'   of the `depth` positions before it is drawn again by implicit sampling, given its two
 #'   neighbours and its own observation. These are small moves, so a long series needs a large

@@ -169,8 +169,10 @@ test_that("parameters of each subject's own are fitted as the subjects are alone
       dx ~ -0.5 * x * dt + 0.3 * dw, seen, x ~ stationary(), covariates = "town",
       params = list(level = stats::setNames(rep(2, 4), towns), s = 1), step = 1, scheme = "discrete"
     )
-    links <- problem_of(model, data, id = "town")$links
-    expect_identical(unname(links), outer(1:5, 1:5, function(i, j) i == j | pmax(i, j) == 5))
+    sharing <- problem_of(model, data, id = "town")$sharing
+    links <- outer(1:5, 1:5, function(i, j) i == j | pmax(i, j) == 5)
+    expect_identical(unname(sharing$links), links)
+    expect_identical(unname(sharing$owners), c(1:4, NA))
     sparse <- fit_sde(model, data, coef(model), lower = c(s = 0), id = "town", seed = 1)
     each <- vapply(towns, function(town) {
       log_likelihood(sparse, data[data$town == town, ], 5000, seed = 1)$log_lik
@@ -179,10 +181,52 @@ test_that("parameters of each subject's own are fitted as the subjects are alone
     # The corners that are left out would add nothing to the curvature.
     likelihood <- quadrature_likelihood(problem_of(model, data, id = "town"), coef(model), Inf)
     parameters <- new_parameters(coef(model), check_space(coef(model), NULL, NULL))
-    curvatures <- lapply(list(links, NULL), function(links) {
-      objective <- new_objective(replace(likelihood, "links", list(links)), parameters, NULL)
+    curvatures <- lapply(list(sharing, NULL), function(sharing) {
+      objective <- new_objective(replace(likelihood, "sharing", list(sharing)), parameters, NULL)
       in_coordinates(expand_fully(objective, pack(parameters), rep(1e-3, 5)))
     })
     expect_equal(curvatures[[1]], curvatures[[2]], tolerance = 1e-4)
   }
+})
+
+test_that("a subscript that changes from row to row picks its element in every lane", {
+  effect <- c(2, -1, 0.5, 3, 1)
+  model <- sde_model(
+    dx ~ (pull[day] - x) * dt + dw, y ~ normal(x + shift[day] + ifelse(u < 0, pull1, 7), sd[day]),
+    x ~ normal(0, 1), covariates = c(day = "constant", u = "constant"),
+    params = list(pull = effect, shift = rev(effect)), constants = list(sd = 1:5 / 2), step = 1,
+    scheme = "discrete", t0 = 1
+  )
+  data <- data.frame(time = 1:12, day = c(1:5, 5:1, 3, 3), u = sin(1:12), y = cos(1:12))
+  sets <- coef(model) + outer(sin(1:10), 0:2)
+  rownames(sets) <- names(coef(model))
+  # Each state is the last day's pull and a new noise, so the data are independent.
+  exact <- apply(sets, 2, function(p) {
+    means <- c(0, p[data$day[-12]]) + p[5 + data$day] + ifelse(data$u < 0, p[1], 7)
+    sum(dnorm(data$y, means, sqrt(1 + (data$day / 2)^2), log = TRUE))
+  })
+  expect_equal(laplace_at(new_laplace(problem_of(model, data), coef(model)), sets), exact)
+  by_kalman <- log_likelihood(model, data, filter = "kalman", params = data.frame(t(sets)))
+  expect_equal(by_kalman$log_lik, exact)
+})
+
+test_that("a long lag is fitted in lanes, and smoothed as its normal law says", {
+  model <- sde_model(
+    dx ~ (b * lag(x, 24) - 0.5 * x) * dt + 0.5 * dw, y ~ student_t(Inf, x, 1), x ~ normal(0, 1),
+    params = c(b = 0.3), step = 1, scheme = "discrete", t0 = 0
+  )
+  data <- simulate(model, times = 1:60, seed = 1)[c("time", "y")]
+  laplace <- started_laplace(problem_of(model, data), coef(model))
+  expect_true(laplace$in_lanes)
+  # The states are a linear map of the start and the noises.
+  map <- diag(c(1, rep(0.5, 60)))
+  for (n in 2:61) map[n, ] <- map[n, ] + 0.5 * map[n - 1, ] + 0.3 * map[max(n - 25, 1), ]
+  prior <- tcrossprod(map[-1, ])
+  seen <- prior + diag(60)
+  exact <- -c(determinant(2 * pi * seen)$modulus + data$y %*% solve(seen, data$y)) / 2
+  expect_equal(laplace_at(laplace, as.matrix(coef(model))), exact, tolerance = 1e-6)
+  smoothed <- implicit_smoother(model, data, seed = 1)
+  errors <- sqrt(diag(prior - prior %*% solve(seen, prior)) / diagnostics(smoothed)$distinct)
+  expect_gt(min(diagnostics(smoothed)$distinct), 200)
+  expect_lt(max(abs(smoothed$mean - prior %*% solve(seen, data$y)) / errors), 4)
 })

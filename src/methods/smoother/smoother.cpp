@@ -11,6 +11,9 @@
 namespace ipf {
 namespace {
 
+// The share of distinct paths below which more are sought.
+constexpr double kEnoughVariety = 0.25;
+
 double count_distinct(const std::vector<int>& identity, const Weights& weights) {
   std::vector<double> pooled(*std::max_element(identity.begin(), identity.end()) + 1);
   double sum_squares = 0;
@@ -26,11 +29,23 @@ double count_distinct(const std::vector<int>& identity, const Weights& weights) 
   return 1 / std::inner_product(pooled.begin(), pooled.end(), pooled.begin(), sum_squares);
 }
 
+// A bridge ends once its noises have reached all the states, which takes about so many rows. A long
+// one, as under a delay, costs many times what more particles would.
+double bridge_rows(const Problem& problem) {
+  const int rows = problem.schedule.row_count();
+  double noises = 0;
+  for (int row = 1; row < rows; ++row) noises += problem.unknowns(row);
+  return noises > 0 ? problem.model.carried_count * (rows - 1.0) / noises : 0;
+}
+
 class Smoother {
  public:
   Smoother(const Problem& problem, std::vector<Generation>& rows, const Cloud& last,
            const bool moves, Workers& workers)
-      : rows_(rows), last_(last), workers_(workers) {
+      : rows_(rows),
+        last_(last),
+        workers_(workers),
+        least_variety_(std::min(kEnoughVariety, 1 / bridge_rows(problem))) {
     for (int k = 0; moves && k < workers.threads(); ++k) movers_.emplace_back(problem, rows);
   }
 
@@ -90,8 +105,7 @@ class Smoother {
   // half as many changes as paths, or too few are accepted.
   void change_parents(const int row) {
     constexpr int kMostRounds = 30;
-    constexpr double kEnoughVariety = 0.25;
-    if (count_distinct(rows_[row].parents, last_.weights) > kEnoughVariety * last_.weights.ess)
+    if (count_distinct(rows_[row].parents, last_.weights) > least_variety_ * last_.weights.ess)
       return;
     const Generation& before = rows_[row - 1];
     const Vector mean = before.states.lazyProduct(before.chance);
@@ -135,6 +149,7 @@ class Smoother {
   std::vector<Generation>& rows_;
   const Cloud& last_;
   Workers& workers_;
+  const double least_variety_;  // long bridges wait until less is left
   std::vector<PathMover> movers_;
 };
 
@@ -146,22 +161,24 @@ void take_evenly(const Cloud& source, Cloud& cloud, std::vector<int>& ends, Work
   cloud = cloud.renewed();
 }
 
-// No move can get paths through a row where few particles counted. The forward pass is then made
-// again with more, and `cloud` becomes an even sample of its last ones, whose numbers go in `ends`.
-// The likelihood stays the first pass's, as choosing by its weights would bias it. The caller has
-// allowed for the memory of one pass only, so the second gets no more than a plan does.
+// No move can get paths through a row where few particles counted, and long bridges are a dear way
+// to restore lost ancestors. The forward pass is then made again with more particles, and `cloud`
+// becomes an even sample of its last ones, whose numbers go in `ends`. The likelihood stays the
+// first pass's, as choosing by its weights would bias it. The caller has allowed for the memory of
+// one pass only, so the second gets no more than a plan does.
 void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, History& history,
                       Likelihood& first, std::vector<int>& ends, Workers& workers) {
-  constexpr int kAmple = 4000, kMostFactor = 4;
+  constexpr double kAmple = 4000, kMostFactor = 4;
   constexpr double kNarrowShare = 0.05;
   const auto is_narrow = [&](const RowReport& report) {
     return report.ess < kNarrowShare * cloud.size;
   };
-  if (2 * cloud.size > kAmple ||
-      std::none_of(first.reports.begin(), first.reports.end(), is_narrow))
-    return;
-  const int count = std::min(kMostFactor * cloud.size, kAmple);
-  if (history.numbers_each() * count > problem.control.most_planned_numbers) return;
+  const bool has_bottleneck = std::any_of(first.reports.begin(), first.reports.end(), is_narrow);
+  const bool lacks_ancestors = kEnoughVariety * bridge_rows(problem) > 1 &&
+                               first.reports.back().origins < kEnoughVariety * cloud.size;
+  const double room = problem.control.most_planned_numbers / history.numbers_each();
+  const auto count = static_cast<int>(std::min({kMostFactor * cloud.size, kAmple, room}));
+  if (count < 2 * cloud.size || !(has_bottleneck || lacks_ancestors)) return;
   Cloud wide(count, cloud.state_count);
   wide.seed = derive_seed(cloud.seed, Purpose::tune, 0);
   History longer(problem, wide.block_count(), true);
