@@ -46,6 +46,12 @@ arrange_design <- function(design, model, repeated = "replicates") {
   data
 }
 
+# The same for a stored design, which a stream of updates has just arranged.
+recall_arranged <- function(design, model, data = arrange_design(design, model)) {
+  question <- list(design, get_limit("steps"), get_limit("stored"), model[names(model) != "params"])
+  recall("arranged", question, data, keeps = prod(dim(data$values)) < 1e6)
+}
+
 # Each table with a `moment` for each line, in order, and the `subject`, `time` and `clock` of
 # the `moments`.
 place_tables <- function(design, subjects, model) {
@@ -60,8 +66,14 @@ place_tables <- function(design, subjects, model) {
   times <- with_kind(unlist(time, use.names = FALSE), design$rows$time)
   moments <- find_moments(unlist(subject, use.names = FALSE), as_clock(times, model$time_unit))
   moments$time <- times[moments$first]
-  index <- split(moments$index, factor(rep(names(time), lengths(time)), names(time)))
+  index <- Map(
+    function(count, before) moments$index[before + seq_len(count)], lengths(time),
+    cumsum(lengths(time)) - lengths(time)
+  )
   tables <- Map(function(table, moment) {
+    if (!is.unsorted(moment)) {
+      return(list(table = table, moment = moment))
+    }
     lines <- order(moment)
     list(table = take_lines(table, lines), moment = moment[lines])
   }, tables, index[names(tables)])
@@ -87,12 +99,12 @@ lines_for <- function(table, subjects, kind) {
 # Times that differ by rounding are one moment, whose clock is that of the first given.
 find_moments <- function(subject, clock) {
   sorted <- order(subject, clock)
-  later <- sorted[-1]
-  earlier <- sorted[-length(sorted)]
-  new <- subject[later] != subject[earlier] | !same_time(clock[later], clock[earlier])
+  new <- starts_run(subject[sorted]) | starts_run(clock[sorted], Negate(same_time))
   index <- integer(length(sorted))
-  index[sorted] <- cumsum(c(TRUE, new))
-  first <- match(seq_len(sum(new) + 1L), index)
+  index[sorted] <- cumsum(new)
+  first <- integer(sum(new))
+  backwards <- rev(seq_along(index))
+  first[index[backwards]] <- backwards
   list(index = index, first = first, subject = subject[first], clock = clock[first])
 }
 
@@ -120,7 +132,9 @@ as_numbers <- function(table, names) {
   numbers
 }
 
-any_in_columns <- function(flags) .colSums(flags, nrow(flags), ncol(flags)) > 0
+any_in_columns <- function(flags) {
+  if (nrow(flags) == 1) c(flags) else .colSums(flags, nrow(flags), ncol(flags)) > 0
+}
 
 # The amounts of the events on each line, with NA for none.
 event_amounts <- function(table, compiled) {
@@ -136,9 +150,12 @@ stage_lines <- function(lines, compiled) {
   lines$amounts <- event_amounts(lines$table, compiled)
   lines$acts <- any_in_columns(!is.na(lines$amounts))
   lines$seen <- any_in_columns(!is.na(lines$values)) & lines$role <= line_roles[["planned"]]
-  before <- cumsum(lines$acts) - lines$acts
-  lines$stage <- before - before[match(lines$moment, lines$moment)]
-  lines$stage[lines$role == line_roles[["wanted"]]] <- 0L
+  lines$stage <- integer(length(lines$moment))
+  if (any(lines$acts)) {
+    before <- cumsum(lines$acts) - lines$acts
+    lines$stage <- before - before[match(lines$moment, lines$moment)]
+    lines$stage[lines$role == line_roles[["wanted"]]] <- 0L
+  }
   lines$place <- lines$moment + lines$stage / (max(lines$stage) + 1)
   lines$is_row <- lines$role <= line_roles[["wanted"]] & (lines$seen | !lines$acts)
   lines
@@ -186,7 +203,7 @@ find_start <- function(lines, tables, data, model) {
   subject <- tables$moments$subject
   counts <- lines$role != line_roles[["quiet"]] | lines$acts
   firsts <- lines$moment[counts & lines$role != line_roles[["extra"]]]
-  start <- tables$t0 %||% firsts[!duplicated(subject[firsts])]
+  start <- tables$t0 %||% firsts[starts_run(subject[firsts])]
   refuse_early <- function(part, counts, name) {
     for (line in which(counts & part$moment < start[subject[part$moment]])) {
       whose <- subject[part$moment[line]]
@@ -212,14 +229,16 @@ find_start <- function(lines, tables, data, model) {
 # quiet.
 find_rows <- function(lines) {
   reports <- lines$role != line_roles[["quiet"]]
-  leads <- lines$seen | (reports & !lines$moment %in% lines$moment[lines$seen])
-  place <- ifelse(lines$seen, lines$place, lines$moment)
-  line <- which(leads)[!duplicated(place[leads])]
+  has_data <- tabulate(lines$moment[lines$seen], max(lines$moment)) > 0
+  leads <- which(lines$seen | (reports & !has_data[lines$moment]))
+  stage <- lines$stage * lines$seen
+  is_first <- starts_run((lines$moment * (max(stage) + 1) + stage)[leads])
+  line <- leads[is_first]
   moment <- lines$moment[line]
   of_line <- findInterval(lines$moment, moment)
-  of_line[lines$seen] <- match(place[lines$seen], place[line])
+  of_line[leads] <- cumsum(is_first)
   list(
-    line = line, moment = moment, stage = lines$stage[line] * lines$seen[line],
+    line = line, moment = moment, stage = stage[line],
     of_line = replace(of_line, !reports, NA), shown_at = findInterval(moment, moment)
   )
 }
@@ -246,6 +265,14 @@ find_actions <- function(plan, events, compiled) {
     stage = c(lines$stage, length(lines$stage) + seq_along(events$moment))[line],
     phase = c(rep(0L, length(resetting)), acts[, 1]) + 1L, line = line, flags = flags
   )
+}
+
+# Whether each value differs from the one before. On sorted values it is far faster than
+# duplicated().
+starts_run <- function(values, differ = `!=`) {
+  starts <- differ(values, c(values[1], values)[seq_along(values)])
+  if (length(starts) > 0) starts[1] <- TRUE
+  starts
 }
 
 shown_rows <- function(data) which(data$shown_at == seq_along(data$shown_at))

@@ -143,7 +143,10 @@ label_rows <- function(data, rows) {
   c(stats::setNames(list(data$ids[data$subject[rows]]), data$design$names$id), time)
 }
 
-# Each row's number within its subject.
-rank_in_subject <- function(subject) seq_along(subject) - match(subject, subject) + 1L
+# Each row's number within its subject. For both, the subjects' numbers are in order.
+rank_in_subject <- function(subject) sequence(tabulate(subject))
 
-last_of_each <- function(subject) which(!duplicated(subject, fromLast = TRUE))
+last_of_each <- function(subject) {
+  counts <- tabulate(subject)
+  cumsum(counts)[counts > 0]
+}

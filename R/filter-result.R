@@ -40,20 +40,18 @@ prepend <- function(earlier, columns) {
 join_run <- function(result, model, data, settings, past, known) {
   reports <- fold_reports(result$reports, data)
   rows <- c(which(known & data$shown_at == seq_along(known)), reports$row)
+  is_shuffled <- !is.null(past) && is.unsorted(rows)
   join <- function(earlier, columns, size, new = match(reports$row, which(!known))) {
     if (length(new) * size < length(columns[[1]])) {
       columns <- take_lines(columns, block_places(new, size))
     }
-    if (is.null(past)) {
-      columns
-    } else {
-      take_lines(prepend(earlier, columns), block_places(order(rows), size))
-    }
+    if (!is.null(past)) columns <- prepend(earlier, columns)
+    if (is_shuffled) take_lines(columns, block_places(order(rows), size)) else columns
   }
   count <- length(settings$variables %||% model$compiled$states)
   stopped <- has_stopped(result$reports)
   list(
-    rows = if (is.null(past)) rows else sort.int(rows), stopped = stopped,
+    rows = if (is_shuffled) sort.int(rows) else rows, stopped = stopped,
     state = if (!stopped) result$state,
     set_of = if (!is.null(settings$sets)) result$sets[seq_len(settings$n_particles)],
     summaries = join(
@@ -115,7 +113,8 @@ design_until <- function(data, rows) {
 # The rows of each subject's last time.
 last_rows <- function(run) {
   ids <- run$diagnostics[[run$data$names$id %||% ".id"]]
-  ends <- if (is.null(ids)) length(run$diagnostics$time) else last_of_each(id_keys(ids))
+  ends <- length(run$diagnostics$time)
+  if (!is.null(ids)) ends <- which(!duplicated(id_keys(ids), fromLast = TRUE))
   take_lines(run$columns, block_places(ends, length(run$columns$time) / max(ends, 1)))
 }
 

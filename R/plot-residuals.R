@@ -65,7 +65,7 @@ draw_quantiles <- function(residuals) {
 # Only pairs from one subject count.
 draw_autocorrelation <- function(residuals, subjects) {
   centred <- residuals - mean(residuals)
-  subjects <- subjects %||% rep(1, length(centred))
+  subjects <- if (is.null(subjects)) rep(1, length(centred)) else match(subjects, subjects)
   lags <- seq_len(min(10 * log10(length(centred)), max(table(subjects)) - 1))
   correlations <- vapply(lags, function(lag) {
     later <- which(rank_in_subject(subjects) > lag)

@@ -112,29 +112,27 @@ time_segments <- function(plan, covariates, data, model) {
 order_segments <- function(plan, steps, data) {
   rows <- plan$rows
   actions <- plan$actions
-  sizes <- lengths(list(plan$start, steps$to, actions$moment, rows$moment))
-  each <- function(...) rep.int(c(...), sizes)
-  moment <- c(plan$start, steps$to, actions$moment, rows$moment)
-  stage <- c(rep.int(-1L, sum(sizes[1:2])), actions$stage, rows$stage)
-  sorted <- order(moment, stage, c(integer(sum(sizes[1:2])), actions$phase, integer(sizes[4])))
-  kind <- each(step_kinds[1:3], NA)[sorted]
-  row <- cumsum(is.na(kind)) + 1L
-  subject <- plan$moments$subject[moment[sorted]]
-  kept <- which(!is.na(kind) & data$subject[row] == subject & moment[sorted] >= plan$start[subject])
+  sizes <- lengths(list(plan$start, steps$to, actions$moment))
+  moment <- c(plan$start, steps$to, actions$moment)
+  before <- integer(sum(sizes[1:2]))
+  stage <- c(before - 1L, actions$stage)
+  sorted <- order(moment, stage, c(before, actions$phase))
+  # An action comes after the row of its own stage.
+  stages <- max(stage, rows$stage) + 2
+  row <- findInterval(moment * stages + stage, rows$moment * stages + rows$stage) + 1L
+  subject <- plan$moments$subject[moment]
+  kept <- sorted[which((data$subject[row] == subject & moment >= plan$start[subject])[sorted])]
   own_knots <- length(plan$moments$clock) + seq_len(sizes[3])
   around <- function(value, steps) c(rep.int(value, sizes[1]), steps, rep.int(value, sizes[3]))
-  c(
-    take_lines(list(
-      count = around(1L, steps$count), step_length = around(0, steps$step_length),
-      start = plan$moments$clock[c(plan$start, steps$from, actions$moment)],
-      first_knot = c(plan$start, steps$from, own_knots),
-      last_knot = c(plan$start, steps$to - 1L, own_knots)
-    ), sorted[kept]),
-    list(
-      kind = unname(kind[kept]), row = row[kept], record = integer(length(kept)),
-      length_index = rep.int(1L, length(kept))
-    )
+  segments <- list(
+    count = around(1L, steps$count), step_length = around(0, steps$step_length),
+    start = plan$moments$clock[c(plan$start, steps$from, actions$moment)],
+    first_knot = c(plan$start, steps$from, own_knots),
+    last_knot = c(plan$start, steps$to - 1L, own_knots),
+    kind = rep.int(unname(step_kinds[1:3]), sizes), row = row
   )
+  if (!identical(kept, seq_along(row))) segments <- take_lines(segments, kept)
+  c(segments, list(record = integer(length(kept)), length_index = rep.int(1L, length(kept))))
 }
 
 # The segment before an exact observation lands on its record.

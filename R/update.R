@@ -31,6 +31,7 @@ update.implicitpf_filter <- function(object, data, ..., time = "time", id = NULL
   design <- read_design(source, model, times, earlier)
   data <- arrange_design(design, model, source$repeated)
   if (!is.null(design$covariates)) check_past_unchanged(data, earlier, model)
+  recall_arranged(data$design, model, data)
   continue_run(run, data, check_count(threads, "threads"), progress)
 }
 
