@@ -25,7 +25,7 @@ reopen <- function(record) {
     check_stored_table(design[[kind]])
   }
   if (length(design$rows$time) == 0) fail("fit", "This result has no rows.")
-  record$data <- arrange_design(design, record$model)
+  record$data <- recall_arranged(design, record$model)
   if (!is.null(record$settings)) check_stored_settings(record$settings, record$model)
   if (!is.null(record$diagnostics)) check_stored_run(record)
   record
