@@ -99,6 +99,7 @@ read_records <- function(used, ids) {
   records$DV <- read_numbers(replace(used$DV %||% rep(NA, count), !counts, NA), "DV")
   records$is_seen <- !is.na(records$DV)
   records$is_constant <- records$SS > 0 & records$AMT == 0
+  records$lacks_amount <- is.na(read("AMT"))
   records
 }
 
@@ -118,7 +119,8 @@ check_records <- function(records, others) {
     "a constant infusion needs `RATE` above 0, and neither `II` nor `ADDL`" =
       is_constant & (RATE <= 0 | II > 0 | ADDL > 0),
     "`ADDL` and `SS` need an interval, `II`" = (ADDL > 0 | SS > 0) & II == 0 & !is_constant,
-    "the dose has a `RATE` and no `AMT`" = RATE != 0 & AMT == 0 & !is_constant
+    "the dose has a `RATE` and no `AMT`" = RATE != 0 & AMT == 0 & !is_constant,
+    "`EVID` gives a dose, but `AMT` is missing" = is_dose & lacks_amount & !is_constant
   ))
   for (fault in names(faults)) {
     for (row in which(faults[[fault]])) fail("data", "In row {row} of {.arg data}, {fault}.")

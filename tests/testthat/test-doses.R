@@ -145,3 +145,8 @@ test_that("a record that is contradictory or cannot be followed is refused with 
   crowded <- nonmem_data(table_of(list(II = 1, ADDL = 9)), doses = "vein")
   expect_refusal(sir_filter(blood, crowded, 10, params = c(wait = 8)), "stopped", "6 doses")
 })
+
+test_that("a dose whose amount is missing is refused with its row", {
+  table <- data.frame(TIME = 0:2, EVID = c(1, 1, 0), AMT = c("10", ".", "."), DV = c(NA, NA, 1))
+  expect_refusal(nonmem_data(table, doses = "oral"), "data", c("row 2", "`AMT` is missing"))
+})
