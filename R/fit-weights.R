@@ -21,7 +21,7 @@ weigh_parameters <- function(record) {
     parameters = new_parameters(normal$values, normal$space, within_ranges), surrogate = surrogate,
     filter = surrogate
   )
-  fitted <- if (rounds >= 1) {
+  fitted <- if (rounds >= 1 && length(normal$point) <= tuning$most_weighted) {
     fit_mixture(target, first_mixture(normal, ranges), count, rounds, enough)
   }
   if (isTRUE(effective_size(fitted$masses) >= tuning$weighted_size[["least"]])) {

@@ -28,7 +28,7 @@
 #' @export
 predict.implicitpf_mle <- function(object, times, ..., uncertainty = TRUE, data = NULL,
                                    time = "time", id = NULL, variables = NULL, level = 0.95,
-                                   probs = NULL, params = NULL, n_paths = 10000, n_draws = NULL,
+                                   probs = NULL, params = NULL, n_paths = NULL, n_draws = NULL,
                                    n_particles = 1000, threads = 1, seed = NULL,
                                    progress = interactive()) {
   check_dots()

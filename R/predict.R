@@ -27,7 +27,8 @@
 #'   own.
 #' @param params A named numeric vector or list, or `NULL`: a scenario, in which these parameters
 #'   take other values from the start of the forecast.
-#' @param n_paths A whole number, how many paths to draw.
+#' @param n_paths A whole number, how many paths to draw. `NULL` is 10,000, or after an ensemble
+#'   filter at most 25 for each member, as the members' own error is then the greater.
 #' @param seed A whole number, or `NULL` for the fit's own. R's random stream is never used.
 #' @return A data frame of class `implicitpf_forecast`, with a row for each time and each state and
 #'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`.
@@ -46,12 +47,15 @@
 #' @export
 predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "time", id = NULL,
                                       variables = NULL, level = NULL, probs = NULL, params = NULL,
-                                      n_paths = 10000, threads = 1, seed = NULL,
+                                      n_paths = NULL, threads = 1, seed = NULL,
                                       progress = interactive()) {
   check_dots()
   run <- open_run(object)
   check_given(missing(times) && is.null(data), "times")
   design <- forecast_design(run, if (!missing(times)) times, data, time, id)
+  if (method_of(run$settings)$particles && !method_of(run$settings)$weighted) {
+    n_paths <- n_paths %||% min(tuning$forecast_paths * c(1, run$settings$n_particles))
+  }
   settings <- forecast_settings(
     run, variables, level, n_paths, threads, seed, probs %||% run$settings$probs
   )
@@ -78,6 +82,7 @@ forecast_from <- function(run, design, params, settings, progress, held) {
 
 forecast_settings <- function(run, variables, level, n_paths, threads, seed, probs = NULL) {
   compiled <- run$model$compiled
+  n_paths <- n_paths %||% tuning$forecast_paths[["most"]]
   settings <- particle_settings(
     plain_method("sir"), check_count(n_paths, "n_paths", lower = 2), "systematic", 0, threads,
     seed %||% run$settings$seed %||% 0

@@ -161,9 +161,14 @@ tuning <- list(
   # ---- Values for bands and forecasts ----
   # How many, if the likelihood is normal, if it is not, and if each needs a smoother to itself.
   draws = c(normal = 64, other = 250, apart = 16),
+  # A forecast's paths, and the most for each member of an ensemble. Those add a fifth of the error
+  # that the members' mean has, or less.
+  forecast_paths = c(most = 10000, each_member = 25),
   # The draws in a round of importance sampling, in all and by parameter, and the effective ones
   # that it aims for, or at the least must have.
   weighted_draws = c(160, 32), weighted_size = c(exact = 2000, dear = 100, least = 20),
+  # Its effective share falls geometrically with the parameters, and is too slight past so many.
+  most_weighted = 40,
   # Quadrature serves it if a search could afford so many values.
   cheap_budget = 2e4,
   # In standard errors: how far the tilt of an approximation holds.

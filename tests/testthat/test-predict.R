@@ -85,3 +85,9 @@ test_that("later data use the fit's name for the time without remark, and go in 
   expect_no_message(update(fit, later))
   expect_refusal(predict(fit, later), "argument", "`data = `")
 })
+
+test_that("an ensemble's forecast takes paths in proportion to its members, unless it is told", {
+  run <- ensemble_kalman_filter(walk_model(), walk_data, 20, seed = 1)
+  expect_identical(nrow(particles(predict(run, 9))), 500L)
+  expect_identical(nrow(particles(predict(run, 9, n_paths = 2000))), 2000L)
+})
