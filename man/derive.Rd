@@ -24,9 +24,9 @@ A data frame with a row for each number and the columns \code{parameter}, \code{
 For a fit, the standard error is from the delta method. A function of one parameter, such as a
 half-life \code{log(2) / k}, gets the ends of that parameter's interval, transformed. For several, the
 interval is the function's range along the line on which it changes fastest, on the scale that
-the bounds set, so a ratio of positive parameters stays positive. Both are \code{NA} for a function
-that the data do not determine, or that uses an estimate on a bound. A combination can be sharp
-where its parameters are not.
+the bounds set, so a ratio of positive parameters stays positive. A function that the data do
+not determine, or that uses an estimate on a bound, has no standard error, and has an interval
+only if it is of one parameter. A combination can be sharp where its parameters are not.
 }
 \details{
 For draws, they are the sd and the central interval of the function's values, and the estimate is
