@@ -54,7 +54,10 @@ autoplot.implicitpf_mle <- function(object, ..., variables = NULL, subjects = NU
     return(ggplot_panels(view$panels, band_label(view$run$settings)))
   }
   interval <- ggplot2::aes(xmin = .data$conf_low, xmax = .data$conf_high)
-  ggplot_by(object, "estimate", "parameter", "parameter", "free") +
+  table <- as_plain_frame(object)
+  table$whole <- wholes_of(table$parameter, estimation_of(object)$model$shapes)
+  ggplot_by(table, "estimate", "parameter", "whole", "free") +
+    ggplot2::scale_y_discrete(guide = ggplot2::guide_axis(check.overlap = TRUE)) +
     ggplot2::geom_linerange(interval, colour = plot_colours[["mean"]], na.rm = TRUE) +
     ggplot2::geom_point()
 }

@@ -24,9 +24,14 @@ summary.implicitpf_filter <- function(object, ...) {
 }
 
 #' @export
-print.implicitpf_summary <- function(x, ...) {
+print.implicitpf_summary <- function(x, ..., n = 20) {
   writeLines(attr(x, "heading") %||% character())
-  NextMethod()
+  wholes <- attr(x, "wholes")
+  if (length(wholes) != nrow(x) || nrow(x) == 0) {
+    return(NextMethod())
+  }
+  print_parameters(as_plain_frame(x), wholes, n, ...)
+  invisible(x)
 }
 
 #' @rdname summary.implicitpf_filter

@@ -13,7 +13,8 @@
 #'   * `summary()` gives the fit's data frame with two more columns. `mc_error` is the Monte Carlo
 #'     standard error of each estimate, and `step_bias` is how many standard errors it would move at
 #'     half the step. That is `NA` without a standard error, under `scheme = "discrete"`, and where
-#'     half the step cannot be run. It prints with the log-likelihood and any trouble.
+#'     half the step cannot be run. It prints with the log-likelihood and any trouble. Like the fit,
+#'     it prints only the first elements of long vectors, unless `print()` is given `n = Inf`.
 #'   * `coef()` gives the estimates, without the fixed values. To go on with both, pass the fit
 #'     itself, as in `implicit_filter(fit)`.
 #'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
@@ -51,6 +52,7 @@ summary.implicitpf_mle <- function(object, ..., level = NULL) {
   columns <- c(record$columns, record[c("mc_error", "step_bias")])
   structure(
     new_frame(columns, "implicitpf_summary"),
+    wholes = wholes_of(columns$parameter, record$model$shapes),
     heading = c(append(describe_mle(record), criteria, 2), explain_step_bias(record))
   )
 }
@@ -75,8 +77,8 @@ describe_mle <- function(record) {
     } else if (!record$converged) {
       "The search did not converge."
     },
-    if (length(record$on_bound) > 0) paste("On a bound:", toString(record$on_bound)),
-    if (length(record$flat) > 0) paste("Not determined by the data:", toString(record$flat)),
+    if (length(record$on_bound) > 0) paste("On a bound:", show_some(record$on_bound)),
+    if (length(record$flat) > 0) paste("Not determined by the data:", show_some(record$flat)),
     if (record$converged && length(record$unchecked) > 0) {
       paste("Normal intervals, which confint() would check:", show_some(record$unchecked))
     }
@@ -84,9 +86,14 @@ describe_mle <- function(record) {
 }
 
 #' @export
-print.implicitpf_mle <- function(x, ...) {
-  if (is_intact(x, "estimation")) writeLines(describe_mle(estimation_of(x)))
-  print(as.data.frame(x), ...)
+print.implicitpf_mle <- function(x, ..., n = 20) {
+  if (is_intact(x, "estimation")) {
+    record <- estimation_of(x)
+    writeLines(describe_mle(record))
+    print_parameters(as.data.frame(x), wholes_of(x$parameter, record$model$shapes), n, ...)
+  } else {
+    print(as.data.frame(x), ...)
+  }
   invisible(x)
 }
 

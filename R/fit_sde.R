@@ -17,7 +17,7 @@
 #' |---|---|---|
 #' | `exact` | The Kalman filter's | Linear Gaussian models |
 #' | `quadrature` | Sums over grids | Parts with one random number at a time |
-#' | `paths` | Laplace's approximation, corrected by draws | Up to 16 states and noises |
+#' | `paths` | Laplace's approximation, corrected by draws | Up to about 16 noisy states |
 #' | `filter` | That of `filter`, with its noise | Any model |
 #'
 #' Rough climbs (`grids`, `convex`) lead the way to the second and third. The draws of `paths` are

@@ -131,8 +131,8 @@ first_expansion <- function(objective, point, curvature, measures) {
   local %||% expand_fully(objective, point, guess$next_widths)
 }
 
-# NULL if no widths keep the values finite. Near an inflection a width can swing to and fro, and among
-# many coordinates one will, so each reversal after the first halves its changes.
+# NULL if no widths keep the values finite. Near an inflection a width can swing to and fro, and
+# among many coordinates one will, so each reversal after the first halves its changes.
 expand_fully <- function(objective, point, widths) {
   changes <- reversals <- 0
   for (attempt in 1:12) {
@@ -147,7 +147,7 @@ expand_fully <- function(objective, point, widths) {
     is_finite <- all(is.finite(values))
     asked <- log(local$next_widths / widths)
     reversals <- reversals + (is_finite & asked * changes < 0 & abs(asked) >= log(slack))
-    changes <- asked / 2^pmax(reversals - 1, 0)
+    changes <- if (is_finite) asked / 2^pmax(reversals - 1, 0) else 0
     if (is_finite && all(abs(changes) < log(slack))) {
       return(c(local, list(left_out = if (all(is.finite(result$left_out))) result$left_out)))
     }

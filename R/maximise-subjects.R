@@ -1,10 +1,11 @@
-# What the smooth maximiser does where subjects have parameters of their own. `owners` has the subject
-# of each coordinate, or NA for one that several share, so the curvature is blocks and a border.
+# What the smooth maximiser does where subjects have parameters of their own. `owners` has the
+# subject of each coordinate, or NA for one that several share, so the curvature is blocks and a
+# border.
 
 own_blocks <- function(owners) unname(split(seq_along(owners), owners))
 
-# Unit `vectors` along which a `curvature` is diagonal, with its `values`. Without blocks they are its
-# eigenvectors. Each block is diagonalised alone and eliminated, so the work is not cubic in the
+# Unit `vectors` along which a `curvature` is diagonal, with its `values`. Without blocks they are
+# its eigenvectors. Each block is diagonalised alone and eliminated, so the work is not cubic in the
 # subjects. A pivot that is smaller than its couplings joins the border.
 conjugate_axes <- function(curvature, owners) {
   if (all(is.na(owners))) {
@@ -34,9 +35,9 @@ conjugate_axes <- function(curvature, owners) {
   list(values = values, vectors = vectors)
 }
 
-# Among many subjects some are far from quadratic, and a long step would leave those on a lower peak.
-# So an own coordinate may halve or double, or else move by its conditional sd. That is too long
-# at an inflection, where the slope limits it.
+# Among many subjects some are far from quadratic, and a long step would leave those on a lower
+# peak. So an own coordinate may halve or double, or else move by its conditional sd. That is too
+# long at an inflection, where the slope limits it.
 limit_own_steps <- function(objective, local, steps) {
   own <- which(!is.na(objective$owners) & !objective$bounded)
   point <- local$point[own]
@@ -64,8 +65,8 @@ step_by_subject <- function(objective, local, best, steps) {
   if (objective$at(point, use = "rank")$value > local$value) point else local$point + best
 }
 
-# remeasure_peak() within each block, and then for the shared coordinates, which the blocks' firm axes
-# follow to their own maxima.
+# remeasure_peak() within each block, and then for the shared coordinates, which the blocks' firm
+# axes follow to their own maxima.
 remeasure_by_subject <- function(objective, peak) {
   size <- length(peak$point)
   shared <- which(is.na(peak$owners))

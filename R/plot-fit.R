@@ -15,7 +15,7 @@
 #'   * `"predictive"`, the visual predictive check: for each of the first four observations, or
 #'     those in `variables`, the data's median and 5% and 95% points over time, against the bands in
 #'     which those of 200 [simulations][simulate.implicitpf_mle] fall;
-#'   * `"estimates"`, the estimates and their intervals.
+#'   * `"estimates"`, the estimates and their intervals, with one panel for a vector's elements.
 #'
 #'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was
 #'   saved without its data, it is `"estimates"`.
@@ -135,21 +135,36 @@ draw_effect <- function(effect, name, data, most_labels = 40) {
   draw_points(effect$mean, places)
 }
 
-# Parameters have units of their own, so each has its own axis.
+# Parameters have units of their own, so only the elements of one whole share an axis.
 draw_estimates <- function(record, ...) {
   table <- new_frame(record$columns)
-  draw_by_parameter(table$parameter, function(name) {
-    row <- table[table$parameter == name, ]
-    interval <- if (anyNA(c(row$conf_low, row$conf_high))) "no" else show_share(record$level)
-    frame <- list(
-      x = range(row$estimate, row$conf_low, row$conf_high, finite = TRUE), y = c(0, 0), type = "n",
-      yaxt = "n", xlab = sprintf("%s, with %s interval", name, interval), ylab = ""
-    )
-    draw_with(graphics::plot, frame, list(...))
-    ends <- pmin(
-      pmax(c(row$conf_low, row$conf_high), graphics::par("usr")[1]), graphics::par("usr")[2]
-    )
-    graphics::segments(ends[1], 0, ends[2], col = plot_colours[["mean"]], lwd = 3)
-    graphics::points(row$estimate, 0, pch = 16, cex = 1.4, col = plot_colours[["data"]])
+  wholes <- wholes_of(table$parameter, record$model$shapes)
+  draw_by_parameter(unique(wholes), function(name) {
+    rows <- table[wholes == name, ]
+    places <- seq_len(nrow(rows))
+    has_ends <- any(!is.na(rows$conf_low) & !is.na(rows$conf_high))
+    title <- sprintf("%s, with %s interval", name, if (has_ends) show_share(record$level) else "no")
+    values <- range(rows$estimate, rows$conf_low, rows$conf_high, finite = TRUE)
+    is_whole <- rows$parameter[1] != name
+    frame <- if (is_whole) {
+      list(x = range(places) + c(-0.5, 0.5), y = values, xaxt = "n", xlab = title, ylab = "")
+    } else {
+      list(x = values, y = c(1, 1), yaxt = "n", xlab = title, ylab = "")
+    }
+    draw_with(graphics::plot, c(frame, type = "n"), list(...))
+    limits <- graphics::par("usr")[1:2 + 2 * is_whole]
+    at <- function(values) {
+      values <- pmin(pmax(values, limits[1]), limits[2])
+      if (is_whole) list(places, values) else list(values, places)
+    }
+    size <- max(min(1, 4 / sqrt(nrow(rows))), 0.3)
+    line <- list(col = plot_colours[["mean"]], lwd = 3 * size)
+    do.call(graphics::segments, c(at(rows$conf_low), at(rows$conf_high), line))
+    point <- list(col = plot_colours[["data"]], pch = 16, cex = 1.4 * size)
+    do.call(graphics::points, c(at(rows$estimate), point))
+    if (is_whole) {
+      labels <- sub("^_", "", substring(rows$parameter, nchar(name) + 1))
+      graphics::axis(1, places, labels, tick = nrow(rows) < 50)
+    }
   })
 }

@@ -74,10 +74,15 @@ draw_legend <- function(...) {
 
 # Calls `draw(name)` in a panel for each parameter.
 draw_by_parameter <- function(labels, draw) {
-  if (length(labels) > 1) {
-    columns <- ceiling(length(labels) / 4)
-    old <- set_panels(c(ceiling(length(labels) / columns), columns))
+  count <- min(length(labels), 16) # on a page
+  if (count > 1) {
+    columns <- ceiling(count / 4)
+    old <- set_panels(c(ceiling(count / columns), columns))
     on.exit(graphics::par(old))
+  }
+  if (length(labels) > count && grDevices::dev.interactive(orNone = TRUE)) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    on.exit(grDevices::devAskNewPage(asked), add = TRUE)
   }
   for (name in labels) draw(name)
 }

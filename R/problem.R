@@ -34,8 +34,8 @@ new_problem <- function(model, data, params, start, settings, chooses_particles 
   )
 }
 
-# `links` says for each pair of parameters whether some subject reads both, and `owners` gives for each
-# the one subject that reads it, or NA. NULL if all the subjects may read the same.
+# `links` says for each pair of parameters whether some subject reads both, and `owners` gives for
+# each the one subject that reads it, or NA. NULL if all the subjects may read the same.
 parameter_sharing <- function(task) {
   count <- length(task$params)
   is_small <- length(task$subjects) %in% 2:max(count, 2) && length(task$inputs) == count

@@ -38,6 +38,7 @@ summary.implicitpf_draws <- function(object, ..., level = 0.95) {
   )
   structure(
     new_frame(columns, "implicitpf_summary"),
+    wholes = wholes_of(columns$parameter, record$model$shapes),
     heading = c(describe_draws(record), paste("The intervals hold", show_share(level)))
   )
 }

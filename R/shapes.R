@@ -70,6 +70,13 @@ gather_params <- function(params, shapes) {
   gathered
 }
 
+# The whole of each of some parameters, or else its own name.
+wholes_of <- function(names, shapes) {
+  elements <- elements_named(names(shapes), shapes)
+  wholes <- rep(as.character(names(shapes)), lengths(elements))[match(names, unlist(elements))]
+  ifelse(is.na(wholes), names, wholes)
+}
+
 # The parameters that each of some names stands for: itself, or the elements of that whole.
 elements_named <- function(names, shapes) {
   lapply(names, function(name) {

@@ -36,3 +36,18 @@ print_first_rows <- function(table, n, ...) {
   print(utils::head(table, check_number(n, "n", lower = 0, finite = FALSE)), ...)
   if (nrow(table) > n) cat(sprintf("... and %s more rows\n", show_count(nrow(table) - n)))
 }
+
+# A table with a row for each parameter. Past `n` rows, each of their `wholes` shows its first few.
+print_parameters <- function(table, wholes, n, ...) {
+  n <- check_number(n, "n", lower = 0, finite = FALSE)
+  counts <- table(wholes)
+  most <- if (length(wholes) > n) max(n - sum(counts == 1), 1) / sum(counts > 1) else Inf
+  is_shown <- stats::ave(seq_along(wholes), wholes, FUN = seq_along) <= max(most, 1)
+  print(if (all(is_shown)) table else table[is_shown, ], ...)
+  if (!all(is_shown)) {
+    cat(sprintf(
+      "... and %s more elements of %s, which `n = Inf` shows\n", show_count(sum(!is_shown)),
+      show_some(unique(wholes[!is_shown]))
+    ))
+  }
+}

@@ -122,7 +122,7 @@ The first of these likelihoods that serves is climbed.
    Stage \tab Likelihood \tab Serves \cr
    \code{exact} \tab The Kalman filter's \tab Linear Gaussian models \cr
    \code{quadrature} \tab Sums over grids \tab Parts with one random number at a time \cr
-   \code{paths} \tab Laplace's approximation, corrected by draws \tab Up to 16 states and noises \cr
+   \code{paths} \tab Laplace's approximation, corrected by draws \tab Up to about 16 noisy states \cr
    \code{filter} \tab That of \code{filter}, with its noise \tab Any model \cr
 }
 

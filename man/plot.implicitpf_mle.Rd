@@ -31,7 +31,7 @@ values;
 \item \code{"predictive"}, the visual predictive check: for each of the first four observations, or
 those in \code{variables}, the data's median and 5\% and 95\% points over time, against the bands in
 which those of 200 \link[=simulate.implicitpf_mle]{simulations} fall;
-\item \code{"estimates"}, the estimates and their intervals.
+\item \code{"estimates"}, the estimates and their intervals, with one panel for a vector's elements.
 }
 
 \code{NULL} is \code{"states"}, and with subjects also \code{"fitted"} and any \code{"effects"}. For a fit that was

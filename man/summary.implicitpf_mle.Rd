@@ -42,7 +42,8 @@ and the second elsewhere, as in \code{\link[=fit_sde]{fit_sde()}}.}
 \item \code{summary()} gives the fit's data frame with two more columns. \code{mc_error} is the Monte Carlo
 standard error of each estimate, and \code{step_bias} is how many standard errors it would move at
 half the step. That is \code{NA} without a standard error, under \code{scheme = "discrete"}, and where
-half the step cannot be run. It prints with the log-likelihood and any trouble.
+half the step cannot be run. It prints with the log-likelihood and any trouble. Like the fit,
+it prints only the first elements of long vectors, unless \code{print()} is given \code{n = Inf}.
 \item \code{coef()} gives the estimates, without the fixed values. To go on with both, pass the fit
 itself, as in \code{implicit_filter(fit)}.
 \item \code{vcov()} gives the inverse of the observed information, for the parameters themselves.
