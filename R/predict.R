@@ -54,7 +54,8 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
   check_given(missing(times) && is.null(data), "times")
   design <- forecast_design(run, if (!missing(times)) times, data, time, id)
   if (method_of(run$settings)$particles && !method_of(run$settings)$weighted) {
-    n_paths <- n_paths %||% min(tuning$forecast_paths * c(1, run$settings$n_particles))
+    paths <- tuning$forecast_paths
+    n_paths <- n_paths %||% min(paths[["most"]], paths[["each_member"]] * run$settings$n_particles)
   }
   settings <- forecast_settings(
     run, variables, level, n_paths, threads, seed, probs %||% run$settings$probs
