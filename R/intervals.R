@@ -31,7 +31,10 @@ find_intervals <- function(record, level, open_ridge, allowed = Inf,
     lines <- check_lines(ridge, depth, length(c(record$flat, record$on_bound)) == 0)
     found$is_normal <- lines$is_normal
     for (i in intersect(chosen, which(lines$is_sound))) settle(i, lines$ends[i, ])
+    # Each end measures a curvature, which takes a value for each pair that is linked.
+    least <- sum(ridge$likelihood$sharing$links[columns$parameter, columns$parameter])
     for (i in setdiff(chosen, which(lines$is_sound))) {
+      if (allowed < least) break
       settle(i, vapply(c(-1, 1), profile_end, 0, ridge, i, depth))
     }
   })
