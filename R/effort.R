@@ -10,8 +10,7 @@ spend_on_likelihood <- function(first, run_with, task, data, settings) {
     return(list(first))
   }
   count <- tuning$pooled_runs
-  work <- sum(as.double(task$schedule$segments$count)) * task$compiled$state_count *
-    method_of(settings)$step_cost
+  work <- sum(as.double(task$schedule$segments$count)) * task$compiled$state_count
   # Only a failure is worth more than the usual limit on the work.
   most <- min(tuning$most_growth, if (is_sound) tuning$likelihood_work / work / settings$n_particles)
   if (most < count) {

@@ -94,6 +94,7 @@ identify_params <- function(model, data, start, ..., statistic = NULL, lower = N
   data <- inputs$data
   start <- check_estimated(start, model, params)
   measure <- if (is.null(statistic)) {
+    if (!model$compiled$is_smooth) refuse_increments("The paper's statistic")
     increment_statistic(model, data, start, scale, states, segment)
   } else {
     unused <- c(scale = !missing(scale), states = !is.null(states), segment = !is.null(segment))

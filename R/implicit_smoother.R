@@ -9,9 +9,9 @@
 #' * `"auto"` draws each step with all the later data in view, as [log_likelihood()] does, so it
 #'   seldom has to resample. Wherever that has cost most of their variety, it lets each path
 #'   change to another parent, bending the next few steps to join the two. If few particles
-#'   counted at some row, it first repeats its forward pass with up to four times as many, but no
-#'   more than 4,000, if that takes under 120 MB. [diagnostics()] then describes that pass, and the
-#'   likelihood is the first's.
+#'   counted at some row, or if joins would span many rows, as under a long `lag()`, it first
+#'   repeats its forward pass with up to four times as many, but no more than 4,000 or than fit in
+#'   120 MB. [diagnostics()] then describes that pass, and the likelihood is the first's.
 #' * `"backward"` is section 4 of the paper. It runs the filter with `lag = 0`. After each row, each
 #'   of the `depth` positions before it is drawn again by implicit sampling, given its two
 #'   neighbours and its own observation. These are small moves, so a long series needs a large
@@ -100,7 +100,7 @@ smoother_settings <- function(model, n_particles, threads, seed, method = "auto"
 smooth_uncertain <- function(record, data, params, settings, count, progress) {
   model <- record$model
   model$params <- override_params(model, params)
-  moves <- core_facts(core_of(model$compiled))$in_lanes
+  moves <- call_core(core_suits_lanes(core_of(model$compiled)))
   kind <- if (!moves) "apart" else if (isTRUE(record$is_normal)) "normal" else "other"
   count <- count %||% tuning$draws[[kind]]
   drawn <- draw_parameters(record, min(count, settings$n_particles), settings$seed, even = TRUE)

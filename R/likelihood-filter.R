@@ -73,8 +73,8 @@ affordable_particles <- function(problem, runs) {
   (each - method$plan_cost) / method$step_cost
 }
 
-# The filter's likelihood for a search among `size` parameters, with its `settings`. Where the
-# default's guides would pass the limit on the work, the search takes them without their look-ahead
+# The filter's likelihood for a search among `size` parameters, with its `settings`. Where
+# guides from derivatives would pass the limit on the work, the search takes them without their look-ahead
 # or does without them, whichever is then the less noisy.
 search_filter <- function(problem, values, size) {
   runs <- tuning$most_rounds * (2.5 * size + 3)
@@ -85,7 +85,7 @@ search_filter <- function(problem, values, size) {
     c(likelihood, problem["settings"])
   }
   settings <- problem$settings
-  if (!method_of(settings)$chooses_lag ||
+  if (settings$method != "auto" ||
         affordable_particles(problem, runs) > settings$n_particles) {
     return(open(problem))
   }

@@ -10,7 +10,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   batches <- ceiling(c(1 + size * (size + 3) / 2, size + 1) / objective$likelihood$batch)
   is_dear <- objective$likelihood$batch == 1 && size > 1
   # Where each subject reads a few parameters, their curvature is little dearer than their slopes.
-  always_measures <- (!is.null(objective$links) && !all(objective$links)) ||
+  always_measures <- !all(objective$links) ||
     (limits$measures && !is_dear && batches[1] <= tuning$curvature_cost * batches[2])
   local <- first_expansion(
     objective, point, curvature, always_measures && !objective$likelihood$draws
@@ -63,23 +63,33 @@ negligible_gain <- function(objective, local) {
   max(likelihood$error, min(each * length(local$point), slope^2 / 2))
 }
 
-stencil_pairs <- function(size, links) upper.tri(diag(size)) & (links %||% TRUE)
+# A row for each pair of coordinates that `links` joins.
+stencil_pairs <- function(size, links) {
+  places <- if (is.null(links)) seq_len(size^2) else which(links)
+  pairs <- arrayInd(places, c(size, size))
+  pairs[pairs[, 1] < pairs[, 2], , drop = FALSE]
+}
 
-# The centre, each coordinate either way, and a corner for each pair that `links` joins.
-stencil_offsets <- function(size, links = NULL) {
-  axes <- diag(size)
-  pairs <- which(stencil_pairs(size, links), arr.ind = TRUE)
-  cbind(0, axes, -axes, axes[, pairs[, 1], drop = FALSE] + axes[, pairs[, 2], drop = FALSE])
+# The centre, each coordinate either way, and a corner for each of those pairs.
+stencil_points <- function(point, widths, links = NULL) {
+  size <- length(point)
+  pairs <- stencil_pairs(size, links)
+  points <- matrix(point, size, 1 + 2 * size + nrow(pairs))
+  rows <- c(seq_len(size), seq_len(size), pairs)
+  columns <- 1 + c(seq_len(2 * size), rep(2 * size + seq_len(nrow(pairs)), 2))
+  points[cbind(rows, columns)] <- point[rows] + c(widths, -widths, widths[c(pairs)])
+  points
 }
 
 stencil_derivatives <- function(values, size, links = NULL) {
   rises <- values[-1] - values[1]
   up <- rises[seq_len(size)]
   down <- rises[size + seq_len(size)]
-  cross <- matrix(0, size, size)
   pairs <- stencil_pairs(size, links)
-  cross[pairs] <- outer(up, up, `+`)[pairs] - rises[-seq_len(2 * size)]
-  list(slope = (up - down) / 2, curvature = cross + t(cross) - diag(up + down, size))
+  curvature <- diag(-up - down, size)
+  curvature[rbind(pairs, pairs[, 2:1])] <- up[pairs[, 1]] + up[pairs[, 2]] -
+    rises[-seq_len(2 * size)]
+  list(slope = (up - down) / 2, curvature = curvature)
 }
 
 in_coordinates <- function(local) local$curvature / tcrossprod(local$widths)
@@ -101,7 +111,8 @@ suit_widths <- function(objective, local) {
 new_expansion <- function(objective, point, widths, value, derivatives, is_measured) {
   local <- c(derivatives, list(
     point = point, widths = widths, value = value, is_measured = is_measured,
-    wanted = wanted_difference(objective, value)
+    wanted = wanted_difference(objective, value),
+    owners = if (!all(objective$links)) objective$owners
   ))
   c(local, list(next_widths = suit_widths(objective, local)))
 }
@@ -120,11 +131,12 @@ first_expansion <- function(objective, point, curvature, measures) {
   local %||% expand_fully(objective, point, guess$next_widths)
 }
 
-# NULL if no widths keep the values finite.
+# NULL if no widths keep the values finite. Near an inflection a width can swing to and fro, and
+# among many coordinates one will, so each reversal after the first halves its changes.
 expand_fully <- function(objective, point, widths) {
-  offsets <- stencil_offsets(length(point), objective$links)
+  changes <- reversals <- 0
   for (attempt in 1:12) {
-    result <- objective$at(point + widths * offsets, use = "stencil")
+    result <- objective$at(stencil_points(point, widths, objective$links), use = "stencil")
     values <- result$value
     if (values[1] == -Inf) {
       return(NULL)
@@ -133,10 +145,13 @@ expand_fully <- function(objective, point, widths) {
     local <- new_expansion(objective, point, widths, values[1], derivatives, TRUE)
     slack <- if (local$wanted > 100 * tuning$second_difference) 3 else tuning$width_slack
     is_finite <- all(is.finite(values))
-    if (is_finite && all(abs(log(local$next_widths / widths)) < log(slack))) {
+    asked <- log(local$next_widths / widths)
+    reversals <- reversals + (is_finite & asked * changes < 0 & abs(asked) >= log(slack))
+    changes <- if (is_finite) asked / 2^pmax(reversals - 1, 0) else 0
+    if (is_finite && all(abs(changes) < log(slack))) {
       return(c(local, list(left_out = if (all(is.finite(result$left_out))) result$left_out)))
     }
-    widths <- if (is_finite) local$next_widths else pmin(local$next_widths, widths / 4)
+    widths <- if (is_finite) widths * exp(changes) else pmin(local$next_widths, widths / 4)
   }
   NULL
 }
@@ -196,11 +211,11 @@ expand_slope <- function(objective, point, before) {
   }
 }
 
-# The eigenvectors of the curvature, with each coordinate in `scales` of its conditional sd.
+# The axes of the curvature, with each coordinate in `scales` of its conditional sd.
 correlation_shape <- function(local) {
   scales <- 1 / sqrt(pmax(abs(diag(local$curvature)), 1e-4 * local$wanted))
   local$shape %||%
-    c(eigen(local$curvature * tcrossprod(scales), symmetric = TRUE), list(scales = scales))
+    c(conjugate_axes(local$curvature * tcrossprod(scales), local$owners), list(scales = scales))
 }
 
 # Newton's step with Marquardt's damping, a column for each, and the gain that the first predicts.
@@ -223,18 +238,21 @@ search_steps <- function(objective, local) {
     ifelse(objective$bounded, tuning$bounded_length, abs(local$point) / 3)
   clipped <- pmax(pmin(steps, abs(paced)), -abs(paced))
   steps <- cbind(steps, clipped[, 1:2, drop = FALSE], paced)
+  steps <- limit_own_steps(objective, local, steps)
   if (objective$likelihood$batch == 1) steps <- steps[, c(1, 3, 5), drop = FALSE]
   at_once <- max(1, objective$likelihood$batch %/% ncol(steps))
   multiples <- tuning$step_multiples
   # A curvature that is only a guess is better measured than searched along.
   if (!local$is_measured && at_once == 1) multiples <- multiples[c(1, 4, 5)]
+  all_tried <- NULL
   for (lengths in split(multiples, ceiling(seq_along(multiples) / at_once))) {
-    tried <- do.call(cbind, lapply(lengths, `*`, steps))
+    tried <- limit_own_steps(objective, local, do.call(cbind, lapply(lengths, `*`, steps)))
     longest <- 2 * tuning$bounded_length
     tried[objective$bounded, ] <- pmax(pmin(tried[objective$bounded, ], longest), -longest)
     values <- objective$at(local$point + tried, use = "rank")$value
+    all_tried <- cbind(all_tried, tried)
     if (max(values) > local$value) {
-      return(local$point + tried[, which.max(values)])
+      return(step_by_subject(objective, local, tried[, which.max(values)], all_tried))
     }
   }
   NULL

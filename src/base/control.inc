@@ -248,7 +248,7 @@ IPF_SETTING(double, restart_growth, 1.25)
 
 // The effective draws that fit a row's mixture and look-ahead, and the most blocks that may take.
 IPF_SETTING(double, pilot_draws, 24)
-IPF_SETTING(int, most_pilot_rounds, 48)
+IPF_SETTING(int, most_pilot_rounds, 32)
 
 // A row is learned again while its look-ahead leaves less than this share of its points effective.
 IPF_SETTING(double, suited_share, 0.4)
@@ -264,3 +264,6 @@ IPF_SETTING(double, learned_defence, 0.1)
 
 // The rows with data that a filter draws again. A rare event seldom shows much later than that.
 IPF_SETTING(int, learned_lag, 2)
+IPF_SETTING(double, doubt_slope, 2)
+IPF_SETTING(double, kicked_stale, 0.3)
+IPF_SETTING(int, kick_passes, 2)

@@ -4,4 +4,5 @@
 #include "proposals/learned/linear_step.cpp"
 #include "proposals/learned/look_ahead.cpp"
 #include "proposals/learned/mixture_tally.cpp"
+#include "proposals/learned/pool.cpp"
 #include "proposals/learned/row_mixture.cpp"

@@ -7,17 +7,6 @@
 namespace ipf {
 namespace {
 
-// Adds `total` times the shares that have these logarithms. They come in whole blocks.
-void add_shares(const std::vector<double>& logs, const double total, std::vector<double>& chances) {
-  Weights weights;
-  weights.shape(static_cast<int>(logs.size()));
-  for (int block = 0; block < weights.block_count(); ++block) weights.exponentiate(block, row(logs.data(), block));
-  weights.finish();
-  for (int block = 0; block < weights.block_count() && weights.log_sum > -kInf; ++block) {
-    add_row(row(chances.data(), block), total * weights.scale(block), weights.relative(block), kBlockSize);
-  }
-}
-
 // The states in units of their sds, with the signs of their correlations with the one that matters
 // most to the data ahead.
 Vector direction_of(const LaneMatrix& states, const int count, const Lanes& shares, const std::optional<CostToGo>& ahead) {
@@ -34,8 +23,6 @@ Vector direction_of(const LaneMatrix& states, const int count, const Lanes& shar
   return bend > 0 ? ahead->cost.curvature.col(most) : direction;
 }
 
-void append(std::vector<double>& to, const double* lanes) { to.insert(to.end(), lanes, lanes + kBlockSize); }
-
 }  // namespace
 
 Learner::Learner(const Problem& problem, Workers& workers)
@@ -44,29 +31,6 @@ Learner::Learner(const Problem& problem, Workers& workers)
       stepper_(problem, workers),
       features_(problem.model),
       local_(problem) {}
-
-// Most points follow the smoothed weights. The rest follow a flattened model, in which whatever was
-// proposed is as likely as anything else.
-PilotPoints Learner::thin(const Pool& pool, Stream& stream) const {
-  const double kFlattened = knob("FL", 0.3);
-  const int states = problem_.model.state_count;
-  std::vector<double> chances(pool.filtered.size());
-  add_shares(pool.smoothed, 1 - kFlattened, chances);
-  add_shares(pool.flattened, kFlattened, chances);
-  PilotPoints points{LaneMatrix(states), {}};
-  double rest = stream.uniform() / kBlockSize;
-  for (int k = 0, last = 0, lane = 0; lane < kBlockSize; ++lane, rest += 1.0 / kBlockSize) {
-    for (; k < static_cast<int>(chances.size()); rest -= chances[k++]) {
-      if (chances[k] > 0) last = k;
-      if (rest < chances[k]) break;
-    }
-    for (int i = 0; i < states; ++i) points.states[i][lane] = pool.states[last / kBlockSize][i][last % kBlockSize];
-    points.log_weight[lane] = pool.filtered[last] - std::log(chances[last]);
-  }
-  double* log_weight = points.log_weight.data();
-  shift_row(log_weight, log_weight, -Shares(log_weight).log_sum, kBlockSize);
-  return points;
-}
 
 // The kinds of kick that rows have needed most stand in every row.
 Vector Learner::standing() const {
@@ -89,9 +53,9 @@ Vector Learner::kickable(const int row) const {
 
 // The data and the look-ahead are expanded about the weighted mean of some states at the row's end.
 // Returns the cost-to-go at its start.
-std::optional<CostToGo> Learner::build_guides(const int row, const double* states, const Lanes& log_weight) {
+std::optional<CostToGo> Learner::build_guides(const int row, const double* states, const double* log_weight) {
   const int count = problem_.model.state_count;
-  Shares shares(log_weight.data());
+  Shares shares(log_weight);
   if (shares.ess == 0) shares.of.fill(1.0 / kBlockSize);
   CostToGo ahead{Vector(count), Quadratic::zero(count)};
   for (int i = 0; i < count; ++i) ahead.centre[i] = shares.mean(ipf::row(states, i));
@@ -110,70 +74,69 @@ std::optional<CostToGo> Learner::build_guides(const int row, const double* state
   return ahead;
 }
 
-// Draws blocks, and adapts the row's mixture after each, until enough draws count. Data that are
-// improbable may have a rarer cause that serves better, so they get more. False if none has weight.
-bool Learner::draw_rounds(const int row, const bool is_forward) {
-  constexpr double kUsualDivergence = 3;
+// Draws one block into the pool, from the row's mixture with some trials added. Returns the
+// divergence of what it aimed at from the dynamics.
+double Learner::draw_block(const int row, const bool explores, const bool refits, const Vector& places, Stream& stream, MixtureTally& tally) {
   const Model& model = problem_.model;
-  const Control& control = problem_.control;
   Stage& stage = at(row);
   RowMixture& mixture = stage.learned.mixture;
-  const Vector places = kickable(row);
+  const std::vector<Kick> own = mixture.kicks;
+  const double own_share = mixture.guided_share;
+  // Kicks that the guides follow take turns with those that they do not.
+  Vector explored = Vector::Zero(4 * model.equations.increment_noise_count);
+  const bool tries_guided = pool_.count % 3 != 0 && !mixture.guides.empty();
+  for (int kind = tries_guided; explores && kind < explored.size(); kind += 2) explored[kind] = 1;
+  add_kicks(mixture, standing(), places);
+  add_trials(mixture, stage.hints, explored, places);
+
   const MixtureStepper::Watch idle, fit = [&](const int number, const StageDraws& draws) {
     if (number == static_cast<int>(stage.steps.size())) stage.steps.emplace_back();
     stage.steps[number].fit(draws, model.state_count, work_);
   };
+  LaneMatrix& states = pool_.add_states() = stage.points.states;
+  Lanes filtered = stage.points.log_weight, smoothed, flattened;
+  Failures failures;
+  stepper_.move({row, {states.data(), filtered.data(), 0, kBlockSize}, nullptr, stream, failures, 0}, mixture, refits ? &fit : &idle);
+  at(row + 1).learned.look_ahead.log_values(features_, states.data(), smoothed.data(), kBlockSize);
+  add_row(smoothed.data(), 1, filtered.data(), kBlockSize);
+  sum_rows(flattened.data(), smoothed.data(), 1, stepper_.log_mixture.data(), kBlockSize);
+  add_row(flattened.data(), -1, stage.points.log_weight.data(), kBlockSize);
+  kernels().discard_undefined(flattened.data(), kBlockSize);
+  pool_.add_weights(filtered.data(), smoothed.data(), flattened.data());
+
+  const Shares shares(smoothed.data());
+  add_row(smoothed_.data(), shares.ess, shares.of.data(), kBlockSize);
+  tally.add(stepper_, mixture, smoothed, shares);
+  mixture.kicks = own;
+  mixture.guided_share = own_share;
+  tally.update(mixture, places, problem_.control);
+  return shares.ess > 0 ? shares.mean(flattened.data()) - shares.log_sum : 0;
+}
+
+// Draws blocks, and adapts the row's mixture after each, until enough draws count. Data that are
+// improbable may have a rarer cause that serves better, so they get more. False if none has weight.
+bool Learner::draw_rounds(const int row, const bool is_forward) {
+  constexpr double kUsualDivergence = 3, kMostDoubts = 6;
+  const Control& control = problem_.control;
+  const double wanted = control.pilot_draws / (is_forward ? 3 : 1);
+  const Vector places = kickable(row);
+  const RowMixture& mixture = at(row).learned.mixture;
   Stream stream(seed_, Purpose::pilot, row, is_forward);
   MixtureTally tally;
-  pool_.filtered.clear();
-  pool_.smoothed.clear();
-  pool_.flattened.clear();
+  pool_.clear();
   smoothed_.fill(0);
-  int least = 1;
-  for (rounds_ = 1;; ++rounds_) {
-    if (static_cast<int>(pool_.states.size()) < rounds_) pool_.states.emplace_back();
-    LaneMatrix& states = pool_.states[rounds_ - 1] = stage.points.states;
-    const bool refits = rounds_ == 1 ? is_forward : rounds_ == 2 || rounds_ == 4;
-    const std::vector<Kick> own = mixture.kicks;
-    const double own_share = mixture.guided_share;
-    add_kicks(mixture, standing(), places);
-    // Kicks that the guides follow take turns with those that they do not.
-    Vector explored = Vector::Zero(4 * model.equations.increment_noise_count);
-    const bool tries_guided = rounds_ % 3 != 0 && !mixture.guides.empty();
-    for (int kind = tries_guided; rounds_ > 1 && kind < explored.size(); kind += 2) explored[kind] = 1;
-    add_trials(mixture, stage.hints, explored, places);
-    Lanes filtered = stage.points.log_weight, fit_of, smoothed;
-    Failures failures;
-    stepper_.move({row, {states.data(), filtered.data(), 0, kBlockSize}, nullptr, stream, failures, 0}, mixture, refits ? &fit : &idle);
-    at(row + 1).learned.look_ahead.log_values(features_, states.data(), smoothed.data(), kBlockSize);
-    add_row(smoothed.data(), 1, filtered.data(), kBlockSize);
-    // The density of the row's data and of those ahead.
-    sum_rows(fit_of.data(), smoothed.data(), 1, stepper_.log_mixture.data(), kBlockSize);
-    add_row(fit_of.data(), -1, stage.points.log_weight.data(), kBlockSize);
-    kernels().discard_undefined(fit_of.data(), kBlockSize);
-    append(pool_.filtered, filtered.data());
-    append(pool_.smoothed, smoothed.data());
-    append(pool_.flattened, fit_of.data());
-    const Shares shares(smoothed.data());
-    add_row(smoothed_.data(), shares.ess, shares.of.data(), kBlockSize);
-    tally.add(stepper_, mixture, smoothed, shares);
-    mixture.kicks = own;
-    mixture.guided_share = own_share;
-    tally.update(mixture, places, control);
-    if (rounds_ == 1 && !is_forward && shares.ess > 0) {
-      const double divergence = shares.mean(fit_of.data()) - shares.log_sum;
-      least += static_cast<int>(std::clamp(2 * (divergence - kUsualDivergence), 0.0, 6.0));
-    }
-    const double wanted = control.pilot_draws / (is_forward ? 2 : 1);
-    // The fewer that count, the more rounds are worth their cost.
-    const bool is_spent = rounds_ * std::max(tally.ess, wanted / 8) > 8 * wanted + rounds_ * 2;
-    if ((rounds_ >= least && tally.ess >= wanted) || is_spent || rounds_ >= control.most_pilot_rounds) break;
-    if (refits) build_guides(row, states.data(), smoothed);
-    workers_.poll();
+  // Kicks are dear, so they are not explored until the guides have failed.
+  const int plain = mixture.guides.empty() && is_forward ? 2 : 1;
+  for (int round = 1, least = 1;; ++round, workers_.poll()) {
+    const bool refits = (round == 1 && is_forward) || round == plain + 1;
+    const double divergence = draw_block(row, round > plain, refits, places, stream, tally);
+    if (round == 1 && !is_forward) least += static_cast<int>(std::clamp(control.doubt_slope * (divergence - kUsualDivergence), 0.0, kMostDoubts));
+    if ((round >= least && tally.ess >= wanted) || round >= control.most_pilot_rounds) break;
+    if (refits) build_guides(row, pool_.states[round - 1].data(), ipf::row(pool_.smoothed.data(), round - 1));
   }
   ess_ = tally.ess;
   for (const Kick& kick : mixture.kicks) kicked_[kick.kind] += kick.shares.sum() > 0.5;
-  if (is_forward && ess_ > 0) at(row + 1).points = thin(pool_, stream);
+  if (is_forward && ess_ > 0) at(row + 1).points = pool_.thin(stream);
   return ess_ > 0;
 }
 
@@ -196,7 +159,7 @@ void Learner::pass_backward(const int row) {
     add_row(ahead.data(), 1, one.points.log_weight.data(), kBlockSize);
   };
   weigh(next);
-  const std::optional<CostToGo> guess = build_guides(row, next.points.states.data(), ahead);
+  const std::optional<CostToGo> guess = build_guides(row, next.points.states.data(), ahead.data());
   LearnedRow& learned = stage.learned;
   if (!draw_rounds(row, false)) {
     learned.look_ahead = {};
@@ -207,8 +170,9 @@ void Learner::pass_backward(const int row) {
   learned.look_ahead = LookAhead(features_, stage.points.states.data(), stage.points.log_weight, smoothed_, ess_, guess ? &*guess : nullptr);
   weigh(stage);
   const double suited = Shares(ahead.data()).ess;
-  learned.variance = std::max(rounds_ * suited / ess_ - 1, 0.0);
-  stage.is_stale = suited < control.suited_share * kBlockSize || !stage.hints.empty() || !learned.mixture.kicks.empty();
+  learned.variance = std::max(pool_.count * suited / ess_ - 1, 0.0);
+  stage.is_stale = suited < control.suited_share * kBlockSize;
+  stage.is_kicked = learned.mixture.kicked_share() > control.kicked_stale;
   learned.direction = direction_of(stage.points.states, features_.count, smoothed_, guess);
   RowMixture& mixture = learned.mixture;
   const auto is_guided = [](const Kick& kick) { return kick.is_then_guided(); };
@@ -227,21 +191,17 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
   kicked_.assign(4 * model.equations.increment_noise_count, 0);
   features_.forget_spreads();
   stages_.assign(end - first_ + 1, {});
-  Pool whole;
-  for (int block = 0; block < cloud.block_count(); ++block) {
-    LaneMatrix& states = whole.states.emplace_back(model.state_count);
-    std::copy_n(cloud.rows(block), states.size(), states.data());
-    append(whole.filtered, cloud.log_weight[block]);
-  }
-  whole.smoothed = whole.flattened = whole.filtered;
-  for (double& log_weight : whole.flattened) log_weight /= 4;
   Stream stream(cloud.seed, Purpose::probe, first_);
-  at(first_).points = thin(whole, stream);
+  at(first_).points = Pool(cloud).thin(stream);
   for (int pass = 0; pass < problem_.control.pilot_passes; ++pass) {
     seed_ = derive_seed(cloud.seed, Purpose::pilot, std::uint64_t{1} * end * 64 + pass);
+    // A kick may have come in an earlier row, and the points must then include its outcome.
+    const auto is_stale = [&](const int row) {
+      return row < end && (at(row).is_stale || (pass < problem_.control.kick_passes && at(row).is_kicked));
+    };
     std::vector<int> taken;
     for (int row = first_; row < end; ++row) {
-      if (pass > 0 && !at(row + 1).is_stale && !(row + 1 < end && at(row + 2).is_stale)) continue;
+      if (pass > 0 && !is_stale(row + 1) && !is_stale(row + 2)) continue;
       if (!draw_rounds(row, true) && pass == 0) {
         end = row + 1;
         at(end).points = at(row).points;
@@ -251,7 +211,6 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
       if (row + 1 < end) taken.push_back(row + 1);
       workers_.poll();
     }
-    at(end).is_stale = false;
     for (auto row = taken.rbegin(); row != taken.rend(); ++row, workers_.poll()) {
       if (*row < end) pass_backward(*row);
     }

@@ -10,6 +10,7 @@
 #include "path/linearisation.h"
 #include "proposals/learned/look_ahead.h"
 #include "proposals/learned/mixture_tally.h"
+#include "proposals/learned/pool.h"
 
 namespace ipf {
 
@@ -18,12 +19,6 @@ struct LearnedRow {
   LookAhead look_ahead;  // of the state before the row
   Vector direction;      // along which the states before the row are best lined up
   double variance = 0;   // of the weights of its draws, relative to their mean
-};
-
-// A weighted sample of the filtering distribution, which also covers what is improbable there.
-struct PilotPoints {
-  LaneMatrix states;
-  Lanes log_weight;  // of shares that add up to 1
 };
 
 class Learner {
@@ -40,19 +35,14 @@ class Learner {
     PilotPoints points;
     std::vector<LinearStep> steps;
     std::vector<Kick> hints;  // those of the next few rows, which may have come earlier
-    bool is_stale = true;     // whether its points should be drawn again
+    bool is_stale = true;     // whether its points lie far from where the later data lead
+    bool is_kicked = false;
   };
 
-  // Blocks of draws, with the logarithms of their weights for three purposes.
-  struct Pool {
-    std::vector<LaneMatrix> states;
-    std::vector<double> filtered, smoothed, flattened;
-  };
-
-  PilotPoints thin(const Pool& pool, Stream& stream) const;
   Vector standing() const;
   Vector kickable(int row) const;
-  std::optional<CostToGo> build_guides(int row, const double* states, const Lanes& log_weight);
+  std::optional<CostToGo> build_guides(int row, const double* states, const double* log_weight);
+  double draw_block(int row, bool explores, bool refits, const Vector& places, Stream& stream, MixtureTally& tally);
   bool draw_rounds(int row, bool is_forward);
   void pass_backward(int row);
 
@@ -72,7 +62,6 @@ class Learner {
   Pool pool_;
   Lanes smoothed_;  // the shares of its points
   double ess_ = 0;
-  int rounds_ = 0;
 };
 
 }  // namespace ipf

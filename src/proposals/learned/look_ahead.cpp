@@ -67,10 +67,9 @@ Vector match_means(const Lanes& log_filtered, const double* terms, const Vector&
 
 // Axes along which the points' `values` are uncorrelated with variance 1, for the features that
 // vary. With many, the first follows the `shift` in the points' weights. `rows` get the coordinates
-// about `centre`. Each variance gains a share of its `usual` one, as noise that is fitted where the
+// about `centre`. Each variance gains its `usual` one, as noise that is fitted where the
 // points happen to lie close would be carried back to where they do not.
 Matrix whiten(const double* values, const Vector& centre, const Vector& usual, const Lanes& shift, double* rows) {
-  const double kUsualShare = knob("US", 1);
   const auto count = static_cast<int>(centre.size());
   Lanes even;
   even.fill(1.0 / kBlockSize);
@@ -84,7 +83,7 @@ Matrix whiten(const double* values, const Vector& centre, const Vector& usual, c
   const auto rank = static_cast<int>(varied.size());
   Matrix lower = gram_of(rows, rank) / kBlockSize, axes = Matrix::Zero(count, rank);
   for (int k = 0; k < rank; ++k) {
-    lower(k, k) += kUsualShare * std::max(usual[varied[k]], 1e-3 * lower(k, k));
+    lower(k, k) += std::max(usual[varied[k]], 1e-3 * lower(k, k));
     axes(varied[k], k) = 1;
   }
   if (!cholesky(view(lower))) return Matrix(count, 0);
@@ -160,6 +159,9 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
                      const Lanes& smoothed, const double ess, const CostToGo* guess) {
   constexpr double kPriorVariance = 4;  // of a coefficient
   constexpr double kSlack = 4;          // how far log psi may rise past its greatest at any point
+  // In mean log density of the smoothed points: how much worse than none a guess may do, as it has
+  // the slow states right, and the gain past which a correction is no noise.
+  constexpr double kTolerableLoss = 0.2, kLargeGain = 0.5;
   const int size = features.count;
   const double* values = features.of(states, kBlockSize);
   double* terms = features.work.data();
@@ -182,7 +184,7 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
     }
     own.cost.slope = guess->cost.slope.head(size).cwiseProduct(stretch);
     own.cost.curvature = stretch.asDiagonal() * guess->cost.curvature.topLeftCorner(size, size) * stretch.asDiagonal();
-    is_guessed = log_psi(own) > -knob("REJ", 0.2);
+    is_guessed = log_psi(own) > -kTolerableLoss;
     if (is_guessed) ahead = own;
   }
   log_psi(ahead);
@@ -198,13 +200,13 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
     for (int i = 0; i <= j; ++i) multiply_rows(row(terms, count++), row(terms, i), row(terms, j));
   }
   const Vector wanted = means_of(terms, count, smoothed);
-  Vector fitted = match_means(base, terms, wanted, 1 / (knob("PV", kPriorVariance) * ess), row(terms, count));
+  Vector fitted = match_means(base, terms, wanted, 1 / (kPriorVariance * ess), row(terms, count));
 
   // James and Stein's shrinkage, at twice what the coefficients would gain by fitting noise.
   const Shares tilt = tilted(base, terms, fitted);
   sum_rows(shift.data(), smoothed.data(), -1, tilt.of.data(), kBlockSize);
   const double gain = fitted.dot(wanted) - tilt.log_sum;
-  const double noise = knob("NZ", 1) * count * lane_dot(shift.data(), shift.data());
+  const double noise = count * lane_dot(shift.data(), shift.data());
   chained_ = ahead;
   if (gain > noise) {
     fitted *= 1 - noise / gain;
@@ -213,11 +215,7 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
     ahead.cost.slope -= axes.lazyProduct(fitted.head(rank));
     ahead.cost.curvature -= sandwich(bend + bend.transpose(), axes.leftCols(bent).transpose());
   }
-  if (!is_guessed || gain > noise + knob("GAIN", 0.5)) chained_ = ahead;
-  if (getenv("DBG")) { //DBG
-    printf("ess %4.0f gain %5.2f noise %5.2f kl %5.2f |", ess, gain, noise, log_psi(ahead)); //DBG
-    for (int i = 0; i < std::min(size, 3); ++i) { double m = 0, q = 0; for (int l = 0; l < 128; ++l) { m += row(values, i)[l] / 128; } for (int l = 0; l < 128; ++l) q += std::pow(row(values, i)[l] - m, 2) / 128; //DBG
-      printf(" x %9.1f sd %.4f b %8.2f h %9.1f |", (std::exp(m) - 1) / 4, std::sqrt(q), ahead.cost.slope[i], ahead.cost.curvature(i, i)); } printf("\n"); } //DBG
+  if (!is_guessed || gain > noise + kLargeGain) chained_ = ahead;
   if (!(log_psi(ahead) > 1e-4 || is_guessed)) return;
   ahead.cost.greatest_fall = *std::max_element(shift.begin(), shift.end()) + kSlack;
   ahead_ = std::move(ahead);

@@ -8,7 +8,6 @@
 
 namespace ipf {
 
-#define knob(name, value) ([] { static const double v = getenv(name) ? atof(getenv(name)) : (value); return v; }()) //DBG
 struct alignas(64) Lanes : std::array<double, kBlockSize> {};
 
 inline double lane_dot(const double* a, const double* b) {
