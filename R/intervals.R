@@ -31,8 +31,12 @@ find_intervals <- function(record, level, open_ridge, allowed = Inf,
     lines <- check_lines(ridge, depth, length(c(record$flat, record$on_bound)) == 0)
     found$is_normal <- lines$is_normal
     for (i in intersect(chosen, which(lines$is_sound))) settle(i, lines$ends[i, ])
-    # Each end measures a curvature, which takes a value for each pair that is linked.
-    least <- sum(ridge$likelihood$sharing$links[columns$parameter, columns$parameter])
+    # Each end measures a curvature, which takes a value for each pair that is linked, or
+    # some rounds of noisy runs.
+    least <- max(
+      sum(ridge$likelihood$sharing$links[columns$parameter, columns$parameter]),
+      2 * ridge$likelihood$is_noisy * tuning$patient_rounds * round_runs(length(record$lower))
+    )
     for (i in setdiff(chosen, which(lines$is_sound))) {
       if (allowed < least) break
       settle(i, vapply(c(-1, 1), profile_end, 0, ridge, i, depth))

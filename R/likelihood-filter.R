@@ -77,7 +77,7 @@ affordable_particles <- function(problem, runs) {
 # guides from derivatives would pass the limit on the work, the search takes them without their look-ahead
 # or does without them, whichever is then the less noisy.
 search_filter <- function(problem, values, size) {
-  runs <- tuning$most_rounds * (2.5 * size + 3)
+  runs <- tuning$most_rounds * round_runs(size)
   open <- function(problem) {
     most <- min(problem$most_particles, affordable_particles(problem, runs / 3))
     likelihood <- filter_likelihood(problem, most, term_groups(problem, size))

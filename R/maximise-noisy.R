@@ -162,6 +162,9 @@ fit_length <- function(j, objective, frame, here) {
   if (length >= 1e30 || fall == Inf) c(first, 0) else c(length, fall)
 }
 
+# About how many runs a round takes among so many parameters.
+round_runs <- function(size) 2.5 * size + 3
+
 # Turns of the axes, each with a key of its own, until there are enough pairs.
 run_round <- function(objective, frame) {
   keys <- frame$key + seq_len(ceiling(tuning$least_pairs / length(frame$point)))

@@ -250,20 +250,17 @@ IPF_SETTING(double, restart_growth, 1.25)
 IPF_SETTING(double, pilot_draws, 24)
 IPF_SETTING(int, most_pilot_rounds, 32)
 
-// A row is learned again while its look-ahead leaves less than this share of its points effective.
-IPF_SETTING(double, suited_share, 0.4)
+// A row is learned again, in up to so many passes, while its look-ahead leaves less than this share
+// of its points effective, or kicks serve more than this share of its draws.
+IPF_SETTING(double, suited_share, 0.35)
 IPF_SETTING(int, pilot_passes, 3)
 
 // The least share for which a part of a mixture is kept.
 IPF_SETTING(double, least_part, 0.04)
 
-// The share of the particles that ignore the look-ahead.
-IPF_SETTING(double, look_ahead_floor, 0.1)
-IPF_SETTING(double, standing_share, 0.12)
+// The share of the particles that ignore the look-ahead, and that of the draws which follow the
+// dynamics alone. Each bounds a weight. As many again get the kicks that other rows have needed.
 IPF_SETTING(double, learned_defence, 0.1)
 
 // The rows with data that a filter draws again. A rare event seldom shows much later than that.
 IPF_SETTING(int, learned_lag, 2)
-IPF_SETTING(double, doubt_slope, 2)
-IPF_SETTING(double, kicked_stale, 0.3)
-IPF_SETTING(int, kick_passes, 2)

@@ -140,7 +140,7 @@ double poisson_quantile(const double z, const double mean) {
 
 double binomial_quantile(const double z, const double size, const double prob) {
   const double trials = std::round(size);
-  const bool is_whole = std::fabs(size - trials) <= kWholeSlack * (1 + trials);
+  const bool is_whole = trials >= 0 && std::fabs(size - trials) <= kWholeSlack * (1 + trials);
   if (!(is_whole && prob >= 0 && prob <= 1 && std::isfinite(z))) return kNaN;
   if (prob > 0.5) return trials - binomial_quantile(-z, trials, 1 - prob);
   return CountLaw{trials * prob, prob, trials}.quantile(z);

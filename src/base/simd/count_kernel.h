@@ -112,7 +112,7 @@ IPF_INLINE void usual_counts(const Row scores, const Row sizes, const Row* probs
   for (int k = 0; k < vectors; ++k) {
     const Vec size = sizes[k], prob = probs ? (*probs)[k] : Vec{};
     const Vec trials = (size + kRounder) - kRounder, own = prob > splat(0.5) ? 1 - prob : prob;
-    const Vec gap = vector_abs(size - trials) - kWholeSlack * (1 + trials);
+    const Vec gap = greater(-trials, vector_abs(size - trials) - kWholeSlack * (1 + trials));
     const Vec mean = probs ? (gap <= Vec{} ? trials * own : splat(-1)) : size;
     const Vec sound = own >= Vec{} ? mean : splat(-1);
     store(z + k * kWidth, prob > splat(0.5) ? -scores[k] : scores[k]);

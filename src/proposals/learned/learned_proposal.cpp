@@ -1,6 +1,20 @@
 #include "proposals/learned/learned_proposal.h"
 
+#include <algorithm>
+
 namespace ipf {
+namespace {
+
+// It is at least 1/2, below which evenly spread draws leave little.
+double median_variance(const std::vector<LearnedRow>& rows) {
+  std::vector<double> variances;
+  for (const LearnedRow& row : rows) variances.push_back(row.variance);
+  const auto middle = variances.begin() + static_cast<std::ptrdiff_t>(variances.size() - 1) / 2;
+  std::nth_element(variances.begin(), middle, variances.end());
+  return std::max(*middle, 0.5);
+}
+
+}  // namespace
 
 LearnedProposal::LearnedProposal(const Problem& problem, Workers& workers)
     : problem_(problem),
@@ -12,7 +26,8 @@ LearnedProposal::LearnedProposal(const Problem& problem, Workers& workers)
 
 int LearnedProposal::settled(const Cloud& cloud, const int end) {
   int row = end;
-  for (int kept = 0; row > cloud.next_row && kept < problem_.control.learned_lag;) kept += problem_.schedule.observed(--row);
+  for (int kept = 0; row > cloud.next_row && kept < problem_.control.learned_lag;)
+    kept += problem_.schedule.observed(--row);
   return row;
 }
 
@@ -20,32 +35,42 @@ Preparation LearnedProposal::prepare(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   row_ = plain_.data();
   if (problem_.schedule.observed({row, end})) {
-    const bool is_covered = row >= planned_.first && row + 1 < planned_.first + static_cast<int>(rows_.size());
+    const bool is_covered =
+        row >= planned_.first && row + 1 < planned_.first + static_cast<int>(rows_.size());
     if (end != planned_.end || !is_covered) {
       rows_ = learner_.learn(cloud, end);
       planned_ = {row, end};
+      usual_variance_ = median_variance(rows_);
     }
     row_ = &rows_[row - planned_.first];
   }
-  tries_ = tries_for(row_->variance, problem_.control);
+  // A pilot understates a large variance, so a row far above the usual gets tries in proportion.
+  const double excess =
+      std::min<double>(row_->variance / usual_variance_, problem_.control.most_tries);
+  tries_ = std::max(tries_for(row_->variance, problem_.control),
+                    excess < 3 ? 1 : static_cast<int>(excess));
   const int dimensions = problem_.unknowns(row) + 1;
   lattice_.reset();
   if (tries_ == 1 && row_->direction.size() > 0 && dimensions <= Lattice::kMostDimensions) {
     Stream stream(cloud.seed, Purpose::lattice, row);
     lattice_.emplace(dimensions, stream);
   }
-  return {!row_->look_ahead.is_flat(), problem_.control.look_ahead_floor,
-          lattice_ && row > 0 && problem_.model.carried_count <= problem_.control.most_ranked_states ? row_->direction.data() : nullptr};
+  return {!row_->look_ahead.is_flat(), problem_.control.learned_defence,
+          lattice_ && row > 0 && problem_.model.carried_count <= problem_.control.most_ranked_states
+              ? row_->direction.data()
+              : nullptr};
 }
 
 void LearnedProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
-  row_->look_ahead.log_values(workers_[thread].features, cloud.rows(block), out, padded(cloud.lanes(block)));
+  row_->look_ahead.log_values(workers_[thread].features, cloud.rows(block), out,
+                              padded(cloud.lanes(block)));
 }
 
 // Tries are kept by their weights times the look-ahead, which is then taken out again.
 void LearnedProposal::move(const Move& move) {
   Worker& worker = workers_[move.thread];
-  if (tries_ == 1) return worker.stepper.move(move, row_->mixture, nullptr, lattice_ ? &*lattice_ : nullptr);
+  if (tries_ == 1)
+    return worker.stepper.move(move, row_->mixture, nullptr, lattice_ ? &*lattice_ : nullptr);
   const auto add_look_ahead = [&](const Block& block, const double sign) {
     Lanes ahead;
     row_[1].look_ahead.log_values(worker.features, block.states, ahead.data(), padded(block.lanes));
@@ -58,7 +83,9 @@ void LearnedProposal::move(const Move& move) {
   add_look_ahead(move.block, -1);
 }
 
-double LearnedProposal::cost(const int row) const { return 2 * tries_ * stepping_cost(problem_, row); }
+double LearnedProposal::cost(const int row) const {
+  return 2 * tries_ * stepping_cost(problem_, row);
+}
 
 std::vector<Note> LearnedProposal::notes() const {
   const RowMixture& mixture = row_->mixture;

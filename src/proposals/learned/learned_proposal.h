@@ -1,5 +1,5 @@
-// The default proposal for a model without derivatives, such as one of counts, jumps or regimes. All
-// that it draws from is learned before the particles move, so its weights are exact.
+// The default proposal for a model without derivatives, such as one of counts, jumps or regimes.
+// All that it draws from is learned before the particles move, so its weights are exact.
 #pragma once
 
 #include <vector>
@@ -35,6 +35,7 @@ class LearnedProposal final : public Proposal {
   const LearnedRow* row_ = nullptr;
   const std::vector<LearnedRow> plain_;  // for a row with no data ahead
   std::optional<Lattice> lattice_;
+  double usual_variance_ = 1;
   int tries_ = 1;
 };
 

@@ -9,7 +9,8 @@ namespace {
 
 // The states in units of their sds, with the signs of their correlations with the one that matters
 // most to the data ahead.
-Vector direction_of(const LaneMatrix& states, const int count, const Lanes& shares, const std::optional<CostToGo>& ahead) {
+Vector direction_of(const LaneMatrix& states, const int count, const Lanes& shares,
+                    const std::optional<CostToGo>& ahead) {
   Vector direction = Vector::Zero(static_cast<Eigen::Index>(states.count())), variances = direction;
   for (int i = 0; i < count; ++i) {
     std::array<double, 2> sums;
@@ -36,7 +37,8 @@ Learner::Learner(const Problem& problem, Workers& workers)
 Vector Learner::standing() const {
   const Vector counts = ConstVectorView(kicked_.data(), static_cast<Eigen::Index>(kicked_.size()));
   if (counts.sum() == 0) return counts;
-  return (counts.array() > counts.sum() / 4).select(counts, 0) * (problem_.control.standing_share / counts.sum());
+  return (counts.array() > counts.sum() / 4).select(counts, 0) *
+         (problem_.control.learned_defence / counts.sum());
 }
 
 // A row of very many steps and noises has no kicks, as a pilot could not try them all.
@@ -53,7 +55,8 @@ Vector Learner::kickable(const int row) const {
 
 // The data and the look-ahead are expanded about the weighted mean of some states at the row's end.
 // Returns the cost-to-go at its start.
-std::optional<CostToGo> Learner::build_guides(const int row, const double* states, const double* log_weight) {
+std::optional<CostToGo> Learner::build_guides(const int row, const double* states,
+                                              const double* log_weight) {
   const int count = problem_.model.state_count;
   Shares shares(log_weight);
   if (shares.ess == 0) shares.of.fill(1.0 / kBlockSize);
@@ -76,7 +79,8 @@ std::optional<CostToGo> Learner::build_guides(const int row, const double* state
 
 // Draws one block into the pool, from the row's mixture with some trials added. Returns the
 // divergence of what it aimed at from the dynamics.
-double Learner::draw_block(const int row, const bool explores, const bool refits, const Vector& places, Stream& stream, MixtureTally& tally) {
+double Learner::draw_block(const int row, const bool explores, const bool refits,
+                           const Vector& places, Stream& stream, MixtureTally& tally) {
   const Model& model = problem_.model;
   Stage& stage = at(row);
   RowMixture& mixture = stage.learned.mixture;
@@ -89,14 +93,16 @@ double Learner::draw_block(const int row, const bool explores, const bool refits
   add_kicks(mixture, standing(), places);
   add_trials(mixture, stage.hints, explored, places);
 
-  const MixtureStepper::Watch idle, fit = [&](const int number, const StageDraws& draws) {
+  const MixtureStepper::Watch idle, fit = [&](const int number, const StageDraws&draws) {
     if (number == static_cast<int>(stage.steps.size())) stage.steps.emplace_back();
     stage.steps[number].fit(draws, model.state_count, work_);
   };
   LaneMatrix& states = pool_.add_states() = stage.points.states;
   Lanes filtered = stage.points.log_weight, smoothed, flattened;
   Failures failures;
-  stepper_.move({row, {states.data(), filtered.data(), 0, kBlockSize}, nullptr, stream, failures, 0}, mixture, refits ? &fit : &idle);
+  stepper_.move(
+      {row, {states.data(), filtered.data(), 0, kBlockSize}, nullptr, stream, failures, 0}, mixture,
+      refits ? &fit : &idle);
   at(row + 1).learned.look_ahead.log_values(features_, states.data(), smoothed.data(), kBlockSize);
   add_row(smoothed.data(), 1, filtered.data(), kBlockSize);
   sum_rows(flattened.data(), smoothed.data(), 1, stepper_.log_mixture.data(), kBlockSize);
@@ -130,9 +136,11 @@ bool Learner::draw_rounds(const int row, const bool is_forward) {
   for (int round = 1, least = 1;; ++round, workers_.poll()) {
     const bool refits = (round == 1 && is_forward) || round == plain + 1;
     const double divergence = draw_block(row, round > plain, refits, places, stream, tally);
-    if (round == 1 && !is_forward) least += static_cast<int>(std::clamp(control.doubt_slope * (divergence - kUsualDivergence), 0.0, kMostDoubts));
+    if (round == 1 && !is_forward)
+      least += static_cast<int>(std::clamp(divergence - kUsualDivergence, 0.0, kMostDoubts));
     if ((round >= least && tally.ess >= wanted) || round >= control.most_pilot_rounds) break;
-    if (refits) build_guides(row, pool_.states[round - 1].data(), ipf::row(pool_.smoothed.data(), round - 1));
+    if (refits)
+      build_guides(row, pool_.states[round - 1].data(), ipf::row(pool_.smoothed.data(), round - 1));
   }
   ess_ = tally.ess;
   for (const Kick& kick : mixture.kicks) kicked_[kick.kind] += kick.shares.sum() > 0.5;
@@ -151,11 +159,13 @@ void Learner::pass_backward(const int row) {
     if (std::none_of(stage.hints.begin(), stage.hints.end(), is_same)) stage.hints.push_back(hint);
   }
   const auto is_faint = [](const Kick& hint) { return hint.shares.sum() < 0.1; };
-  stage.hints.erase(std::remove_if(stage.hints.begin(), stage.hints.end(), is_faint), stage.hints.end());
+  stage.hints.erase(std::remove_if(stage.hints.begin(), stage.hints.end(), is_faint),
+                    stage.hints.end());
 
   Lanes ahead;
   const auto weigh = [&](const Stage& one) {
-    one.learned.look_ahead.log_values(features_, one.points.states.data(), ahead.data(), kBlockSize);
+    one.learned.look_ahead.log_values(features_, one.points.states.data(), ahead.data(),
+                                      kBlockSize);
     add_row(ahead.data(), 1, one.points.log_weight.data(), kBlockSize);
   };
   weigh(next);
@@ -167,16 +177,19 @@ void Learner::pass_backward(const int row) {
     return;
   }
   scale_row(smoothed_.data(), smoothed_.data(), 1 / ess_, kBlockSize);
-  learned.look_ahead = LookAhead(features_, stage.points.states.data(), stage.points.log_weight, smoothed_, ess_, guess ? &*guess : nullptr);
+  learned.look_ahead = LookAhead(features_, stage.points.states.data(), stage.points.log_weight,
+                                 smoothed_, ess_, guess ? &*guess : nullptr);
   weigh(stage);
   const double suited = Shares(ahead.data()).ess;
   learned.variance = std::max(pool_.count * suited / ess_ - 1, 0.0);
   stage.is_stale = suited < control.suited_share * kBlockSize;
-  stage.is_kicked = learned.mixture.kicked_share() > control.kicked_stale;
+  stage.is_kicked = learned.mixture.kicked_share() > control.suited_share;
   learned.direction = direction_of(stage.points.states, features_.count, smoothed_, guess);
   RowMixture& mixture = learned.mixture;
   const auto is_guided = [](const Kick& kick) { return kick.is_then_guided(); };
-  if (mixture.guided_share < control.least_part && std::none_of(mixture.kicks.begin(), mixture.kicks.end(), is_guided)) mixture.drop_guides();
+  if (mixture.guided_share < control.least_part &&
+      std::none_of(mixture.kicks.begin(), mixture.kicks.end(), is_guided))
+    mixture.drop_guides();
 }
 
 std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
@@ -185,7 +198,8 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
   const double width = model.state_count + model.most_noises + 4;
   double numbers = 0;
   for (int row = first_; row < end; ++row) {
-    numbers += kBlockSize * (model.state_count + 1) + 2 * width * width * problem_.schedule.length(row);
+    numbers +=
+        kBlockSize * (model.state_count + 1) + 2 * width * width * problem_.schedule.length(row);
     if (numbers > problem_.control.most_planned_numbers) end = row + 1;
   }
   kicked_.assign(4 * model.equations.increment_noise_count, 0);
@@ -197,7 +211,7 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
     seed_ = derive_seed(cloud.seed, Purpose::pilot, std::uint64_t{1} * end * 64 + pass);
     // A kick may have come in an earlier row, and the points must then include its outcome.
     const auto is_stale = [&](const int row) {
-      return row < end && (at(row).is_stale || (pass < problem_.control.kick_passes && at(row).is_kicked));
+      return row < end && (at(row).is_stale || (pass == 1 && at(row).is_kicked));
     };
     std::vector<int> taken;
     for (int row = first_; row < end; ++row) {
@@ -216,7 +230,8 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
     }
   }
   std::vector<LearnedRow> rows;
-  for (int row = first_; row < end; ++row) add_kicks(at(row).learned.mixture, standing(), kickable(row));
+  for (int row = first_; row < end; ++row)
+    add_kicks(at(row).learned.mixture, standing(), kickable(row));
   for (int row = first_; row <= end; ++row) rows.push_back(std::move(at(row).learned));
   return rows;
 }
