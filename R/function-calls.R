@@ -39,6 +39,7 @@ describe_functions <- function(model, states, series) {
       name = name, f = f, states = states, columns = columns, width = length(columns),
       covariates = covariates, staged = name == "drift" && identical(model$scheme, "rk4"),
       reads_state = reads_argument(f, 1),
+      moves = name %in% c("drift", "diffusion") && reads_argument(f, 1),
       reads_time = reads_argument(f, 2) || length(covariates) > 0 || identical(model$scheme, "rk4")
     )
   }
@@ -71,7 +72,27 @@ bind_functions <- function(bound, model) {
   scales <- abs(c(noise)) * sqrt(model$step)
   quiet <- !is.finite(scales) | scales == 0
   scales[quiet] <- constants_of(bound, bound$compiled$initial_sds[quiet])
-  list(parts = parts, scales = replace(scales, !is.finite(scales), 0))
+  list(
+    parts = parts, scales = replace(scales, !is.finite(scales), 0), probe = probe, step = model$step
+  )
+}
+
+# See `Function` in src/expr/functions.h. Along a short line a polynomial leaves only rounding. The
+# line spans dozens of single precision's steps, and uneven points keep out of time with those.
+measure_rounding <- function(part, functions) {
+  x <- functions$probe$x[1, ]
+  scales <- ifelse(functions$scales > 0, functions$scales, ifelse(x == 0, 1, abs(x)))
+  along <- sin(1:24)
+  reach <- max(1, 1e-5 * abs(x) / scales) / 4
+  points <- t(x + outer(reach * scales * (1 + sin(seq_along(x))^2) / 2, along + 1.2))
+  when <- c(functions$probe$t, functions$step, rep(1, 3 * length(part$covariates)))
+  values <- matrix(call_for_core(part, points, when, functions$probe$params), length(along))
+  values <- values[, is.finite(colSums(values)), drop = FALSE]
+  residuals <- qr.resid(qr(outer(along, 0:9, `^`)), values)
+  shares <- sqrt(colMeans(residuals^2)) / apply(values, 2, stats::sd)
+  # A value that hardly changes along the line says nothing, and double precision needs no help.
+  rounding <- reach * max(0, shares[shares < 0.3 & shares > 1e-9], na.rm = TRUE)
+  rounding / c(1, max(1, abs(x) / scales))
 }
 
 # The core's way in: see `Occasion` in src/expr/functions.h. Under "rk4" the drift that it gets is

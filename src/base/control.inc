@@ -55,6 +55,21 @@ IPF_SETTING(double, settled_variance, 0.15)
 // A plan stops at about 1 GB, and the next takes over as for dense guides.
 IPF_SETTING(double, most_sparse_numbers, 1.25e8)
 
+// ---- The user's own dynamics ----
+
+// The members that stand-ins are fitted to: a mirrored pair for each direction, and so many more to
+// show how well they fit.
+IPF_SETTING(int, spare_pairs, 3)
+
+// In sds: the miss of a stand-in at which a row may have several modes, and the miss that does a
+// guide no harm. They are fitted again at most so often, forward and then along the routes.
+IPF_SETTING(double, stand_in_bend, 0.6)
+IPF_SETTING(double, stand_in_miss, 0.05)
+IPF_SETTING(int, stand_in_rounds, 3)
+
+// Each row of lag costs every particle an evaluation, so this replaces settled_information.
+IPF_SETTING(double, dear_information, 0.1)
+
 // ---- Tracking with little noise ----
 
 // The most of any state's variance that a row's noise may supply, if a collapse is to be put down

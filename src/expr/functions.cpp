@@ -12,6 +12,9 @@ namespace ipf {
 namespace {
 
 constexpr std::size_t kMostStored = 4000000, kOverhead = 32;  // in doubles
+// A function is taken to bend over several of the states' scales, and a difference must span many
+// of its roundings.
+constexpr double kScalesToBend = 4, kRoundings = 30;
 
 // Copies of one state, to be moved a little and evaluated in one call.
 struct Stencil {
@@ -40,12 +43,34 @@ bool all_finite(const double* state, const int count, const std::ptrdiff_t strid
 }  // namespace
 
 Functions::Functions(std::vector<Function> functions, Doubles scales)
-    : functions_(std::move(functions)), scales_(std::move(scales)) {
+    : functions_(std::move(functions)),
+      scales_(std::move(scales)),
+      known_(functions_.size()),
+      rounding_(functions_.size()) {
   for (int f = 0; f < static_cast<int>(functions_.size()); ++f) {
     for (int k = 0; k < functions_[f].width; ++k) {
       owner_.push_back(f);
       place_.push_back(k);
     }
+  }
+}
+
+bool Functions::has_dynamics() const {
+  return std::any_of(functions_.begin(), functions_.end(),
+                     [](const Function& f) { return f.moves; });
+}
+
+std::shared_ptr<Functions> Functions::with_dynamics(const Change& change) const {
+  std::vector<Function> changed = functions_;
+  for (int f = 0; f < static_cast<int>(changed.size()); ++f) {
+    if (changed[f].moves) changed[f] = change(f, functions_[f]);
+  }
+  return std::make_shared<Functions>(std::move(changed), scales_);
+}
+
+void Functions::forget_dynamics() {
+  for (std::size_t f = 0; f < functions_.size(); ++f) {
+    if (functions_[f].moves) known_[f].clear();
   }
 }
 
@@ -55,51 +80,64 @@ Functions::Doubles Functions::evaluate(const int function, const Occasion& when,
   return functions_[function].values(when, points);
 }
 
-// For a derivative of this order, it balances the error of truncation, on the state's own scale,
-// against that of rounding the state. The sum is rounded first, so that the increment is exactly
-// the one taken.
-double Functions::increment(const double* state, const int j, const int order) const {
-  const double size = std::fabs(state[j]);
-  const double scale = scales_[j] > 0 ? std::max(scales_[j], 1e-9 * size) : size > 0 ? size : 1;
-  const double rounding = 2.2e-16 * std::max(size / scale, 1.0);
-  return (state[j] + scale * std::pow(rounding, 1.0 / (order + 2))) - state[j];
+// For a derivative of this order, they balance the error of truncation, on each state's own scale,
+// against that of rounding: of the state, or in the function if that is greater. The sum is rounded
+// first, so that an increment is exactly the one taken.
+Functions::Doubles Functions::increments(const int function, const double* state, const int order) {
+  Doubles& measured = rounding_[function];
+  if (measured.empty()) measured = functions_[function].measure_rounding();
+  Doubles steps(state_count());
+  double coarse = measured.at(0);
+  for (int j = 0; j < state_count(); ++j) {
+    const double size = std::fabs(state[j]);
+    steps[j] = scales_[j] > 0 ? std::max(scales_[j], 1e-9 * size) : size > 0 ? size : 1;
+    coarse = std::max(coarse, measured.at(1) * size / steps[j]);
+  }
+  const double power = 1.0 / (order + 2);
+  const double least = std::max(kScalesToBend * std::pow(coarse, power), kRoundings * coarse);
+  for (int j = 0; j < state_count(); ++j) {
+    const double rounding = 2.2e-16 * std::max(std::fabs(state[j]) / steps[j], 1.0);
+    steps[j] = (state[j] + steps[j] * std::max(std::pow(rounding, power), least)) - state[j];
+  }
+  return steps;
 }
 
-// The slopes come with the value, as they are nearly always wanted and add no call.
 void Functions::find_slopes(const int function, const Occasion& when, const double* state,
-                            Expansion& out) const {
+                            Expansion& out) {
   const int states = state_count();
-  Stencil stencil(state, states, 1 + 2 * states);
-  for (int j = 0; j < states; ++j) {
-    stencil.at(1 + 2 * j, j) -= increment(state, j, 1);
-    stencil.at(2 + 2 * j, j) += increment(state, j, 1);
+  if (const auto& given = functions_[function].jacobian) {
+    out.slopes = given(when, {state, state + states});
+    if (!out.slopes.empty()) return;
+  }
+  const Doubles h = increments(function, state, 1);
+  Stencil stencil(state, states, std::size_t{2} * states);
+  for (std::size_t j = 0; j < h.size(); ++j) {
+    stencil.at(2 * j, j) -= h[j];
+    stencil.at(2 * j + 1, j) += h[j];
   }
   const Doubles values = evaluate(function, when, stencil.values);
-  const int width = functions_[function].width;
-  for (int k = 0; k < width; ++k) out.values.push_back(values[k * stencil.size]);
-  for (int j = 0; j < states; ++j) {
-    const double h = increment(state, j, 1);
-    for (int k = 0; k < width; ++k) {
-      const double* f = &values[k * stencil.size];
-      out.slopes.push_back(difference(f[1 + 2 * j], f[0], f[2 + 2 * j], h));
+  for (std::size_t j = 0; j < h.size(); ++j) {
+    for (std::size_t k = 0; k < out.values.size(); ++k) {
+      const double* f = &values[k * stencil.size + 2 * j];
+      out.slopes.push_back(difference(f[0], out.values[k], f[1], h[j]));
     }
   }
 }
 
 // For the pairs j <= i, in that order. One that reaches outside the domain is taken as 0.
 void Functions::find_curvatures(const int function, const Occasion& when, const double* state,
-                                Expansion& out) const {
+                                Expansion& out) {
   const int states = state_count();
+  const Doubles h = increments(function, state, 2);
   Stencil stencil(state, states, std::size_t{2} * states * (states + 1));
   Doubles areas;
   for (int i = 0; i < states; ++i) {
     for (int j = 0; j <= i; ++j) {
-      const double h = increment(state, i, 2), l = increment(state, j, 2);
       for (int corner = 0; corner < 4; ++corner) {
-        stencil.at(4 * areas.size() + corner, i) += corner < 2 ? h : -h;
-        stencil.at(4 * areas.size() + corner, j) += corner % 2 == 0 ? l : -l;
+        stencil.at(4 * areas.size() + corner, i) += corner < 2 ? h[i] : -h[i];
+        stencil.at(4 * areas.size() + corner, j) += corner % 2 == 0 ? h[j] : -h[j];
       }
-      areas.push_back(4 * h * l);
+      areas.push_back(4 * h[i] * h[j]);
     }
   }
   const Doubles values = evaluate(function, when, stencil.values);
@@ -115,23 +153,17 @@ void Functions::find_curvatures(const int function, const Occasion& when, const 
 Functions::Expansion& Functions::expansion(const int function, const Occasion& when,
                                            const double* state) {
   if (stored_ > kMostStored) {
-    known_.clear();
+    for (auto& known : known_) known.clear();
     stored_ = 0;
   }
   key_ = when;
   if (!functions_[function].reads_time) key_[0] = 0;
-  key_.push_back(function);
   if (state != nullptr) key_.insert(key_.end(), state, state + state_count());
-  Expansion& found = known_[key_];
+  Expansion& found = known_[function][key_];
   if (!found.values.empty()) return found;
-  if (state == nullptr) {
-    found.values = evaluate(function, when, Doubles(state_count(), kNaN));
-  } else if (functions_[function].jacobian) {
-    found.values = evaluate(function, when, {state, state + state_count()});
-  } else {
-    find_slopes(function, when, state, found);
-  }
-  stored_ += kOverhead + key_.size() + found.values.size() + found.slopes.size();
+  found.values = evaluate(
+      function, when, state ? Doubles(state, state + state_count()) : Doubles(state_count(), kNaN));
+  stored_ += kOverhead + key_.size() + found.values.size();
   return found;
 }
 
@@ -154,7 +186,7 @@ void Functions::point(const std::vector<CallSlot>& calls, const Occasion& when, 
       bank[slot] = local->values[k];
     } else if (call.order() == 1) {
       if (local->slopes.empty()) {
-        local->slopes = functions_[function].jacobian(when, {state, state + state_count()});
+        find_slopes(function, when, state, *local);
         stored_ += local->slopes.size();
       }
       bank[slot] = local->slopes[call.first * width + k];

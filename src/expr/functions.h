@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <functional>
 #include <map>
+#include <memory>
 #include <thread>
 #include <vector>
 
@@ -32,9 +33,14 @@ struct Function {
       std::function<std::vector<double>(const Occasion& when, const std::vector<double>& points)>;
 
   Evaluate values;
-  Evaluate jacobian;  // at one point, with a row for each output. It may be empty.
+  Evaluate jacobian;  // at one point, with a row for each output. It may be, or give, nothing.
+  // The error in its values, as a change of the states in units of their scales: as it was
+  // measured, and over the states' greatest size in those units. Single precision leaves some, and
+  // so does a solver's tolerance.
+  std::function<std::vector<double>()> measure_rounding;
   int width;
   bool reads_time;
+  bool moves;  // whether it is part of the dynamics, and reads the state
 };
 
 class Functions {
@@ -43,6 +49,13 @@ class Functions {
   Functions(std::vector<Function> functions, std::vector<double> scales);
 
   int state_count() const { return static_cast<int>(scales_.size()); }
+
+  // These are about the functions that move the state. `change` gets each, and its number.
+  using Change = std::function<Function(int, const Function&)>;
+  bool has_dynamics() const;
+  std::shared_ptr<Functions> with_dynamics(const Change& change) const;
+  // For when their values have changed.
+  void forget_dynamics();
 
   // Each writes `calls`, which are ordered by output, to their slots in `bank`. A null `state` is
   // for functions that read none.
@@ -60,17 +73,17 @@ class Functions {
 
   Doubles evaluate(int function, const Occasion& when, const Doubles& points) const;
   Expansion& expansion(int function, const Occasion& when, const double* state);
-  void find_slopes(int function, const Occasion& when, const double* state, Expansion& out) const;
-  void find_curvatures(int function, const Occasion& when, const double* state,
-                       Expansion& out) const;
-  double increment(const double* state, int j, int order) const;
+  void find_slopes(int function, const Occasion& when, const double* state, Expansion& out);
+  void find_curvatures(int function, const Occasion& when, const double* state, Expansion& out);
+  Doubles increments(int function, const double* state, int order);
 
   std::vector<Function> functions_;
   Doubles scales_;
   std::vector<int> owner_, place_;  // of each output: its function, and its column there
-  // Solvers return to a point many times, for its value and then its derivatives. The key is the
-  // function, the time and the state.
-  std::map<Doubles, Expansion> known_;
+  // Solvers return to a point many times, for its value and then its derivatives. For each
+  // function, the key is the time and the state.
+  std::vector<std::map<Doubles, Expansion>> known_;
+  std::vector<Doubles> rounding_;  // of each function, once it is measured
   std::size_t stored_ = 0;
   Doubles key_;
   const std::thread::id thread_ = std::this_thread::get_id();

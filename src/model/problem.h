@@ -14,6 +14,13 @@ namespace ipf {
 struct Parameters : Bindings {
   Parameters(Bindings values, const Model& model, const Tables& tables);
 
+  // A copy in which `change` has made over the functions of the dynamics, of which there are some.
+  Parameters with_dynamics(const Functions::Change& change) const {
+    Parameters copy = *this;
+    copy.functions = functions->with_dynamics(change);
+    return copy;
+  }
+
   // A column for each pattern of records. Each CorrelatedErrors has the rows of a lower triangle
   // that makes the errors which are present independent, and then the log of its determinant. They
   // are NaN unless the covariance is symmetric and positive definite.

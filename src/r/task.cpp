@@ -161,7 +161,8 @@ ipf::Bindings as_bindings(const Rcpp::List& bound) {
   const auto inputs = as<Doubles>(bound["inputs"]);
   if (Rf_isNull(bound["functions"])) return {inputs, nullptr};
   const Rcpp::List source = bound["functions"], parts = source["parts"];
-  const Rcpp::Function call = Rcpp::Environment::namespace_env("implicitpf")["call_for_core"];
+  const Rcpp::Environment package = Rcpp::Environment::namespace_env("implicitpf");
+  const Rcpp::Function call = package["call_for_core"], measure = package["measure_rounding"];
   const Rcpp::NumericVector params = bound["params"];
   const auto evaluator = [&](SEXP part) -> ipf::Function::Evaluate {
     if (Rf_isNull(part)) return {};
@@ -172,8 +173,12 @@ ipf::Bindings as_bindings(const Rcpp::List& bound) {
   };
   std::vector<ipf::Function> functions;
   for (const Rcpp::List part : parts) {
-    functions.push_back({evaluator(part), evaluator(part["jacobian"]), as<int>(part["width"]),
-                         as<bool>(part["reads_time"])});
+    const auto rounding = [measure, part, source] {
+      return as<Doubles>(guarded([&] { return measure(part, source); }));
+    };
+    functions.push_back({evaluator(part), evaluator(part["jacobian"]), rounding,
+                         as<int>(part["width"]), as<bool>(part["reads_time"]),
+                         as<bool>(part["moves"])});
   }
   return {inputs,
           std::make_shared<ipf::Functions>(std::move(functions), as<Doubles>(source["scales"]))};

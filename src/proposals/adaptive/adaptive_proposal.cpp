@@ -31,12 +31,18 @@ Vector main_direction(const Gaussian& cloud, const Control& control) {
   return scale.cwiseProduct(direction);
 }
 
+bool is_dear(const Problem& problem) {
+  return problem.parameters.functions && problem.parameters.functions->has_dynamics();
+}
+
 }  // namespace
 
 AdaptiveProposal::AdaptiveProposal(const Problem& problem, Workers& workers)
-    : problem_(problem),
+    : stand_ins_(is_dear(problem) ? std::make_unique<StandIns>(problem, workers) : nullptr),
+      first_step_(stand_ins_ ? std::make_unique<FirstStep>(problem) : nullptr),
+      problem_(first_step_ ? first_step_->problem() : problem),
       steppers_(workers.threads(), GuidedStepper(problem_, workers)),
-      plan_(problem_, workers),
+      plan_(stand_ins_ ? stand_ins_->problem() : problem, workers, stand_ins_.get()),
       defensive_(problem.control, steppers_, workers),
       foresight_(problem_, steppers_, workers) {}
 
@@ -60,7 +66,12 @@ bool AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   }
   int last = row + std::min(horizon_, end - row);
   while (last < end && !problem_.schedule.observed(last - 1)) ++last;
+  if (stand_ins_) stand_ins_->reset();
   plan_.build(cloud, last);
+  if (stand_ins_ && stand_ins_->is_surprised()) {
+    stand_ins_->reset(2 * control.cloud_radius);
+    plan_.build(cloud, last);
+  }
   skew_ = {};
   return true;
 }
@@ -90,6 +101,7 @@ bool AdaptiveProposal::is_surprised(const Cloud& anchor, const int row) {
     scouted_ = plan_.first_components(anchor);
   }
   for (; scouted_to_ <= row && !scouted_.empty(); ++scouted_to_) {
+    if (stand_ins_) stand_ins_->reset();
     scouted_ = plan_.next_components(std::move(scouted_), scouted_to_, anchor.seed);
   }
   return !scouted_.empty() && scouted_.front().surprise > problem_.control.notable_surprise;
@@ -97,7 +109,9 @@ bool AdaptiveProposal::is_surprised(const Cloud& anchor, const int row) {
 
 // A fixed start says nothing either way, so its row goes by the next one's.
 int AdaptiveProposal::settled(const Cloud& cloud, const int end) {
-  const double negligible = problem_.control.settled_information * std::sqrt(cloud.state_count);
+  const Control& control = problem_.control;
+  const double negligible = (stand_ins_ ? control.dear_information : control.settled_information) *
+                            std::sqrt(cloud.state_count);
   plan(cloud, end);
   const Window covered = plan_.window();
   if (plan_[covered.first].is_blind() || covered.end < end) return covered.end;
@@ -112,6 +126,7 @@ int AdaptiveProposal::settled(const Cloud& cloud, const int end) {
 
 Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
+  if (first_step_) first_step_->begin_turn();
   stage_ = nullptr;
   single_.guides.clear();
   single_.tries = 1;

@@ -3,11 +3,13 @@
 // each mode of the row, and the dynamics alone.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "proposals/adaptive/defensive_mixture.h"
+#include "proposals/adaptive/first_step.h"
 #include "proposals/adaptive/foresight.h"
 
 namespace ipf {
@@ -34,6 +36,9 @@ class AdaptiveProposal final : public Proposal {
   Spreading spread_evenly(const Cloud& cloud);
   double guided_cost(int row, int guides) const;
 
+  // Null unless the dynamics call the user's own code.
+  const std::unique_ptr<StandIns> stand_ins_;
+  const std::unique_ptr<FirstStep> first_step_;
   const Problem problem_;
   std::vector<GuidedStepper> steppers_;
   LookaheadPlan plan_;

@@ -79,6 +79,7 @@ bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream
 void Beam::find_ways(BeamRow& here, const int row, const Cloud* cloud, const Seed seed,
                      const Thoroughness thoroughness) {
   Stream stream(seed, Purpose::pilot, row);
+  if (stand_ins_ != nullptr) stand_ins_->cover(row, here.starts, seed);
   if (thoroughness != Thoroughness::local && goes_blindly(here, row, cloud, stream)) return;
   for (int from = 0; from < static_cast<int>(here.starts.size()); ++from) {
     const Component& start = here.starts[from];

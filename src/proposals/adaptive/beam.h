@@ -11,6 +11,7 @@
 
 #include "proposals/adaptive/clusters.h"
 #include "proposals/adaptive/modes.h"
+#include "proposals/adaptive/stand_in.h"
 
 namespace ipf {
 
@@ -37,8 +38,13 @@ struct BeamRow {
 
 class Beam {
  public:
-  Beam(const Problem& problem, PathSolver& solver, Pilot& pilot)
-      : problem_(problem), control_(problem.control), solver_(solver), pilot_(pilot) {}
+  // Any `stand_ins` are those of `problem`, and are fitted as it goes.
+  Beam(const Problem& problem, PathSolver& solver, Pilot& pilot, StandIns* stand_ins)
+      : problem_(problem),
+        control_(problem.control),
+        solver_(solver),
+        pilot_(pilot),
+        stand_ins_(stand_ins) {}
 
   // `cloud` is the one that the starts stand for, or null if it has yet to get there.
   void find_ways(BeamRow& here, int row, const Cloud* cloud, Seed seed, Thoroughness thoroughness);
@@ -62,6 +68,7 @@ class Beam {
   const Control& control_;
   PathSolver& solver_;
   Pilot& pilot_;
+  StandIns* const stand_ins_;
 };
 
 }  // namespace ipf

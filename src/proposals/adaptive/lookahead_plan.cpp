@@ -38,13 +38,14 @@ Gaussian Route::opening() const {
   return state;
 }
 
-LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers)
+LookaheadPlan::LookaheadPlan(const Problem& problem, Workers& workers, StandIns* stand_ins)
     : problem_(problem),
       control_(problem.control),
       solver_(problem, [&workers] { workers.poll(); }),
       sweep_(problem, [&workers] { workers.poll(); }),
       pilot_(problem, workers),
-      beam_(problem, solver_, pilot_) {}
+      stand_ins_(stand_ins),
+      beam_(problem, solver_, pilot_, stand_ins) {}
 
 void LookaheadPlan::build(const Cloud& cloud, const int end, const Thoroughness thoroughness) {
   open_beam(cloud.next_row, first_components(cloud, thoroughness), &cloud, cloud.seed,
@@ -63,10 +64,26 @@ void LookaheadPlan::lay_routes() {
   for (std::size_t k = rows_.size(); k-- > 0;) find_routes(k);
   weigh_routes();
   if (!linear) join_up(std::vector<Vector>(rows_.size()), 0);
+  if (stand_ins_ != nullptr) recentre_stand_ins();
   const bool draws_constants = first_ == 0 && problem_.model.has_unknown_constant;
   if (!linear && draws_constants && problem_.model.noise_count(kTimeStep) > 0) centre_constants();
   for (RowPlan& plan : rows_) keep_distinct(plan);
   rows_.front().is_only_chance = draws_constants && has_modes();
+}
+
+// They were fitted where the filter was, and the later data have moved the routes from there.
+void LookaheadPlan::recentre_stand_ins() {
+  for (int round = 0; round < control_.stand_in_rounds; ++round) {
+    bool has_changed = false;
+    for (RowPlan& plan : rows_) {
+      keep_distinct(plan);
+      if (plan.kept.size() > 1 || plan.starts.size() > 1) continue;
+      has_changed |=
+          stand_ins_->recentre(plan.best().start, plan.best().guide, control_.stand_in_miss);
+    }
+    if (!has_changed) return;
+    join_up(std::vector<Vector>(rows_.size()), 1);
+  }
 }
 
 std::vector<Component> LookaheadPlan::first_components(const Cloud& cloud,

@@ -51,7 +51,7 @@ struct RowPlan : BeamRow {
 
 class LookaheadPlan {
  public:
-  LookaheadPlan(const Problem& problem, Workers& workers);
+  LookaheadPlan(const Problem& problem, Workers& workers, StandIns* stand_ins = nullptr);
 
   // Covers the cloud's next row, and as many of those before `end` as it can. It stops before a row
   // that has no guides.
@@ -95,6 +95,7 @@ class LookaheadPlan {
   void relinearise(const std::vector<Vector>& tilts, const std::vector<bool>& chosen);
   void join_up(const std::vector<Vector>& tilts, int least_passes);
   std::vector<Vector> volume_slopes(const Vector& nudges);
+  void recentre_stand_ins();
   void centre_constants();
   bool coincide(const Route& a, const Route& b);
   void keep_distinct(RowPlan& plan);
@@ -108,6 +109,7 @@ class LookaheadPlan {
   PathSolver solver_;
   Sweep sweep_;
   Pilot pilot_;
+  StandIns* const stand_ins_;
   Beam beam_;
   std::vector<RowPlan> rows_;
   int first_ = 0;

@@ -25,16 +25,18 @@ GuidedStepper::GuidedStepper(const Problem& problem, Workers& workers)
       label_(1),
       place_(1) {}
 
-// Where the step would take each particle with the guide's reference noise.
+// Where the step would take each particle with the guide's reference noise. The runner gets their
+// true number, as the user's own code would be called for the padding too.
 void GuidedStepper::land(const Guide& guide, const int position, Runner& runner,
-                         const double* states, const int lanes, const bool again) {
+                         const double* states, const int particles, const bool again) {
+  const int lanes = padded(particles);
   for (int j = 0; j < most_noises_; ++j) {
     fill_row(spare_noise_[j], guide.path.noise(j, position), lanes);
   }
   if (again) {
     runner.block_again(states, spare_noise_.data(), landing_.data(), lanes);
   } else {
-    runner.block(states, spare_noise_.data(), landing_.data(), lanes);
+    runner.block(states, spare_noise_.data(), landing_.data(), particles);
   }
   if (!guide.log_scale.covers(position)) return;
   guide.log_scale.apply(guide.path.states.col(position + 1).data(), landing_.data(), lanes);
@@ -84,12 +86,12 @@ const double* GuidedStepper::draw_reference(const Move& move, const Mixture& mix
 }
 
 void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, const double* states,
-                          const double* reference, double* next, double* log_ratio, const int lanes,
-                          const Skew* skew) {
-  const int position = guide.path.position(step);
+                          const double* reference, double* next, double* log_ratio,
+                          const int particles, const Skew* skew) {
+  const int position = guide.path.position(step), lanes = padded(particles);
   const Feedback feedback = guide.feedback(position);
   const int noises = feedback.noise_count();
-  land(guide, position, runner, states, lanes, false);
+  land(guide, position, runner, states, particles, false);
   if (needs_scale(guide, step, states, lanes)) {
     scale_.compare(guide, position);
     add_shift(feedback, nullptr, landing_.data(), spare_noise_.data(), lanes);
@@ -110,7 +112,7 @@ void GuidedStepper::steer(const Guide& guide, const Step step, Runner& runner, c
 void GuidedStepper::extrapolate(const Guide& guide, const int row, const double* states,
                                 double* out, const int particles) {
   const int position = guide.path.offset(row), lanes = padded(particles);
-  land(guide, position, stepper_.runner_for(schedule_.step_at(row, 0)), states, lanes, false);
+  land(guide, position, stepper_.runner_for(schedule_.step_at(row, 0)), states, particles, false);
   fill_row(out, 0, lanes);
   guide.outlook(row).subtract_from(out, landing_.data(), guide.path.states.col(position + 1).data(),
                                    landing_.data(), lanes);
@@ -125,7 +127,7 @@ void GuidedStepper::rehearse(const Guide& guide, const double* states, double* o
   const Block block{trial_.data(), out, 0, particles};
   std::array<double, kBlockSize> log_ratio{};
   const auto take_step = [&](const Step step, Runner& runner, const double* from, double* next) {
-    steer(guide, step, runner, from, nullptr, next, log_ratio.data(), lanes);
+    steer(guide, step, runner, from, nullptr, next, log_ratio.data(), particles);
   };
   Failures ignored;
   stepper_.advance(row, block, std::cref(take_step), ignored);
@@ -192,7 +194,8 @@ void GuidedStepper::move_with_one(const Move& move, const Mixture& mixture) {
   fill_row(log_ratio.data(), 0, lanes);
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* reference = draw_reference(move, mixture, step, states);
-    steer(guide, step, runner, states, reference, next, log_ratio.data(), lanes, mixture.skew);
+    steer(guide, step, runner, states, reference, next, log_ratio.data(), move.block.lanes,
+          mixture.skew);
     keep_noise(move, step, noise_.data());
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
@@ -214,8 +217,9 @@ void GuidedStepper::assign_components(const Move& move, const Mixture& mixture,
 // each guide adds its density of the noise that was taken, and the dynamics add theirs.
 void GuidedStepper::step_with_many(const Mixture& mixture, const Step step, Runner& runner,
                                    const double* states, const double* reference, double* next,
-                                   const int lanes) {
-  const int count = mixture.size(), noises = model_.noise_count(step.kind);
+                                   const int particles) {
+  const int lanes = padded(particles), count = mixture.size(),
+            noises = model_.noise_count(step.kind);
   const bool scaled = needs_scale(*mixture.guides.front(), step, states, lanes);
   const auto shift_of = [&](const int g) { return shifts_[std::ptrdiff_t{g} * most_noises_]; };
   for (int j = 0; j < noises; ++j) shift_row(noise_[j], row(reference, j), 0, lanes);
@@ -223,7 +227,7 @@ void GuidedStepper::step_with_many(const Mixture& mixture, const Step step, Runn
     const Guide& guide = *mixture.guides[g];
     const int position = guide.path.position(step);
     const Feedback feedback = guide.feedback(position);
-    land(guide, position, runner, states, lanes, g > 0);
+    land(guide, position, runner, states, particles, g > 0);
     add_shift(feedback, nullptr, landing_.data(), shift_of(g), lanes);
     if (scaled) {
       scale_.compare(guide, position);
@@ -269,7 +273,7 @@ void GuidedStepper::move_with_many(const Move& move, const Mixture& mixture,
   const double* log_prior = log_ratios_[count];
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* reference = draw_reference(move, mixture, step, states);
-    step_with_many(mixture, step, runner, states, reference, next, lanes);
+    step_with_many(mixture, step, runner, states, reference, next, move.block.lanes);
     keep_noise(move, step, noise_.data());
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);

@@ -50,7 +50,7 @@ class GuidedStepper {
   // One step with the given reference draws, or with zeros if null. It adds the log of the draws'
   // density over the dynamics' to `log_ratio`.
   void steer(const Guide& guide, Step step, Runner& runner, const double* states,
-             const double* reference, double* next, double* log_ratio, int lanes,
+             const double* reference, double* next, double* log_ratio, int particles,
              const Skew* skew = nullptr);
   // After that: where the step would have landed with the guide's reference noise.
   const double* landing() const { return landing_.data(); }
@@ -63,7 +63,7 @@ class GuidedStepper {
   const double* log_blind_ratio() const { return log_ratios_[0]; }
 
  private:
-  void land(const Guide& guide, int position, Runner& runner, const double* states, int lanes,
+  void land(const Guide& guide, int position, Runner& runner, const double* states, int particles,
             bool again);
   bool needs_scale(const Guide& guide, Step step, const double* states, int lanes);
   void draw_uniforms(const Move& move, const Mixture& mixture, int dimension, double* out) const;
@@ -74,7 +74,7 @@ class GuidedStepper {
   void move_blindly(const Move& move, const Mixture& mixture);
   void move_with_one(const Move& move, const Mixture& mixture);
   void step_with_many(const Mixture& mixture, Step step, Runner& runner, const double* states,
-                      const double* reference, double* next, int lanes);
+                      const double* reference, double* next, int particles);
   void move_with_many(const Move& move, const Mixture& mixture, const double* log_shares);
   void assign_components(const Move& move, const Mixture& mixture, const double* log_shares);
 
