@@ -26,11 +26,15 @@
 #' @param n_particles A whole number, at least 2: the size of the ensemble.
 #' @param method A string. With `"perturbed"` each member sees the data with an error of its own
 #'   added. With `"sqrt"` the members are transformed to have just the Kalman filter's mean and
-#'   covariance, and the bands are those of that normal distribution, as few members have no tails.
+#'   covariance, and go on after a random rotation that keeps both. The bands are those of that
+#'   normal distribution, as few members have no tails.
 #' @param inflation A number, at least 1, that multiplies the members' distances from their mean
 #'   after each row with data.
 #' @param localise A positive number, the taper's half-width in grid points, or `NULL` for none. It
 #'   needs `method = "sqrt"` and a model with an `index`.
+#' @param members A numeric matrix or a data frame, or `NULL`: the ensemble at the start, in place of
+#'   draws from the model's `initial`. It has a row for each member and a column for each state, by
+#'   name if it has names, as [particles()] gives. It sets `n_particles`, and serves every subject.
 #' @return A data frame like that of [implicit_filter()]. Its [particles()] have equal weights.
 #' @references Hunt, Kostelich and Szunyogh (2007), *Physica D* 230. Gaspari and Cohn (1999),
 #'   *Quarterly Journal of the Royal Meteorological Society* 125.
@@ -50,16 +54,21 @@
 #' @export
 ensemble_kalman_filter <- function(model, data, n_particles = 1000, ...,
                                    method = if (is.null(localise)) "perturbed" else "sqrt",
-                                   inflation = 1, localise = NULL, params = NULL, time = "time",
-                                   id = NULL, repeated = "error", times = NULL, variables = NULL,
-                                   level = 0.95, probs = NULL, keep_particles = FALSE, threads = 1,
-                                   seed = NULL, progress = interactive()) {
+                                   inflation = 1, localise = NULL, members = NULL, params = NULL,
+                                   time = "time", id = NULL, repeated = "error", times = NULL,
+                                   variables = NULL, level = 0.95, probs = NULL,
+                                   keep_particles = FALSE, threads = 1, seed = NULL,
+                                   progress = interactive()) {
   check_dots()
   inputs <- open_inputs(model, data, time, id, repeated, times)
   model <- inputs$model
   data <- inputs$data
+  rule <- ensemble_rule(method, inflation, localise, members, model)
+  if (missing(n_particles) && !is.null(members)) n_particles <- nrow(rule$members)
   size <- check_count(n_particles, "n_particles", lower = 2)
-  rule <- ensemble_rule(method, inflation, localise, model)
+  if (!is.null(members) && size != nrow(rule$members)) {
+    fail("argument", "{.arg n_particles} is {size}, but {.arg members} has {nrow(members)} rows.")
+  }
   check_ensemble_storage(model$compiled, size, rule)
   settings <- particle_settings(plain_method("ensemble"), size, "systematic", 0, threads, seed)
   settings$ensemble <- rule
@@ -68,22 +77,55 @@ ensemble_kalman_filter <- function(model, data, n_particles = 1000, ...,
 }
 
 # The core's `EnsembleRule`.
-ensemble_rule <- function(method, inflation, localise, model) {
+ensemble_rule <- function(method, inflation, localise, members, model) {
   method <- check_choice(method, "method", c("perturbed", "sqrt"))
   if (!is.null(localise)) {
     localise <- check_number(localise, "localise", lower = 0, open = TRUE)
     if (method != "sqrt") fail("argument", '{.arg localise} needs {.code method = "sqrt"}.')
   }
-  list(
+  rule <- list(
     method = method, inflation = check_number(inflation, "inflation", lower = 1),
     localise = localise, grid = if (!is.null(localise)) state_grid(model)
   )
+  if (!is.null(members)) rule$members <- check_members(members, model$compiled)
+  rule
+}
+
+# A matrix with a column for each state, in the model's order.
+check_members <- function(members, compiled) {
+  states <- compiled$states
+  if (length(dim(members)) != 2 || nrow(members) < 2) {
+    refuse_argument("members", "a matrix or a data frame with two or more rows", members)
+  }
+  if (length(compiled$history) > 0) {
+    fail("argument", "{.arg members} cannot give the past that {.fn lag} reads.")
+  }
+  if (is.null(colnames(members)) && ncol(members) == length(states)) colnames(members) <- states
+  members <- as.data.frame(members)
+  for (name in states[tabulate(match(names(members), states), length(states)) != 1]) {
+    fail("argument", c(
+      "{.arg members} must have one column for the state {.code {name}}.",
+      i = "It needs a row for each member. Without names, it needs {length(states)} column{?s}."
+    ))
+  }
+  for (name in intersect(names(members), compiled$effects)) {
+    fail("argument", "{.arg members} cannot give the random effect {.code {name}}.")
+  }
+  if (!"weight" %in% states && length(unique(members[["weight"]])) > 1) {
+    fail("argument", "The rows of {.arg members} have unequal weights. Resample them first.")
+  }
+  is_sound <- function(x) is.numeric(x) && is.null(dim(x)) && all(is.finite(x))
+  for (name in states[!vapply(members[states], is_sound, NA)]) {
+    fail("argument", "The column {.code {name}} of {.arg members} must hold finite numbers.")
+  }
+  matrix(as.double(unlist(members[states])), ncol = length(states))
 }
 
 # The core trusts a result's rule when it is continued.
 check_stored_rule <- function(rule, model) {
   if (!is.null(rule)) {
-    stopifnot(identical(rule, ensemble_rule(rule$method, rule$inflation, rule$localise, model)))
+    again <- ensemble_rule(rule$method, rule$inflation, rule$localise, rule$members, model)
+    stopifnot(identical(rule, again))
   }
 }
 

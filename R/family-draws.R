@@ -6,6 +6,12 @@
 draw_observations <- function(bound, states, when, seed, streams, counts = nrow(states)) {
   compiled <- bound$compiled
   draws <- matrix(NA_real_, nrow(states), length(compiled$series))
+  # All at once, as the columns of a user's function come from one call.
+  nodes <- unique(unlist(lapply(compiled$observations, `[`, c("arguments", "limits"))))
+  evaluated <- evaluate_nodes(bound, nodes, states, when)
+  values <- function(own) {
+    lapply(asplit(own, 2), function(column) evaluated[, match(column, nodes), drop = FALSE])
+  }
   for (index in seq_along(compiled$observations)) {
     part <- compiled$observations[[index]]
     size <- length(part$place)
@@ -13,7 +19,6 @@ draw_observations <- function(bound, states, when, seed, streams, counts = nrow(
       drawn <- core_named_uniforms(seed, paste(streams, index, k), counts * size)
       matrix(drawn, ncol = size, byrow = TRUE)
     }
-    values <- function(nodes) evaluate_columns(bound, nodes, states, when)
     arguments <- values(part$arguments)
     drawn <- switch(part$family,
       log_density = NA,

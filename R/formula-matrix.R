@@ -42,7 +42,7 @@ parse_array <- function(code, scope) {
     return(structure(nodes, dim = if (length(axes) == 2) lengths(axes)))
   }
   if (is_leaf(code, scope)) {
-    return(parse_plain(code, scope))
+    return((scope$parse_leaf %||% parse_plain)(code, scope))
   }
   name <- as.character(code[[1]])
   if (name %in% c("matrix", "diag", "rep")) {

@@ -17,13 +17,20 @@
 #' the density is infinite at a bound, or many variables have bounds, it is far better to sample
 #' on the log or logit scale.
 #'
+#' @section Many variables:
+#' In a formula, vectors and matrices in `start` and `params` have their meaning in R, with
+#' subscripts, [sum()], `%*%`, [t()] and [c()]. Code in `params` alone may use any base function.
+#' For a function of 100 variables each Hessian takes 10,000 values, or a few hundred calls with a
+#' `gradient`. A `vectorised` function gets up to 128 points in a call.
+#'
 #' @param objective F, minus the logarithm of the density, up to any constant. Either a one-sided
 #'   formula in the variables and `params`, with the functions that [sde_model()] allows, or an R
 #'   function that takes a named numeric vector like `start` and returns one number. A formula is
 #'   much faster, and has exact derivatives. A function is also called far from the mass, and must
 #'   not stop there.
-#' @param start A named numeric vector. It names the variables, and gives a point at which F is
-#'   finite.
+#' @param start A named numeric vector, or a named list of numbers, vectors and matrices. It names
+#'   the variables, and gives a point at which F is finite. The elements of `list(x = c(0, 0))` are
+#'   called `x1` and `x2`.
 #' @param n A whole number, how many draws to make.
 #' @param map A string: `"auto"`, `"algorithm_b"`, `"laplace"`, `"trace"`, `"substitute"` or
 #'   `"piecewise"`.
@@ -32,7 +39,13 @@
 #'   and are weighted for F, which then need not separate. It should have F's global minimum, and
 #'   may have kinks if it is scalar or separates. Giving one sets the default `map` to
 #'   `"substitute"`.
-#' @param params A named numeric vector or list of the constants in the formulas, or `NULL`.
+#' @param params A named numeric vector, a named list of numbers, vectors and matrices, or `NULL`:
+#'   the constants in the formulas. A function with an argument `params` gets them as a list.
+#' @param gradient A function that takes a named numeric vector like `start` and returns the
+#'   gradient of F, or `NULL`. It serves an `objective` that is a function.
+#' @param vectorised `TRUE` if `objective` is a function that takes a matrix, with a row for each
+#'   point and a named column for each variable, and returns a number for each row. Otherwise
+#'   `FALSE`.
 #' @inheritParams implicit_filter
 #' @return A data frame with a row for each draw, a column for each variable, and:
 #'   * `log_weight`: the mean of `exp(log_weight)` is an unbiased estimate of the integral of
@@ -52,23 +65,35 @@
 #' two_modes <- function(x) -log(0.3 * prod(dnorm(x, -3)) + 0.7 * prod(dnorm(x, 3)))
 #' draws <- implicit_sample(two_modes, c(a = 0, b = 0), 2000, seed = 1)
 #' sum(draws$weight[draws$a > 0])
+#'
+#' # An inverse problem: 20 unknowns with a normal prior, seen through a blur.
+#' blur <- outer(1:10 * 2, 1:20, function(i, j) dnorm(i - j))
+#' draws <- implicit_sample(
+#'   ~ sum((y - A %*% x)^2) / 0.02 + sum(x^2) / 2, list(x = numeric(20)),
+#'   params = list(A = blur, y = sin(1:10)), seed = 1
+#' )
+#' colSums(draws$weight * draws[1:4])
 #' @export
 implicit_sample <- function(objective, start, n = 1000, ..., map = "auto", substitute = NULL,
-                            params = NULL, seed = NULL) {
+                            params = NULL, gradient = NULL, vectorised = FALSE, seed = NULL) {
   check_dots()
   check_given(missing(objective), "objective")
   check_given(missing(start), "start")
   check_objective(objective, "objective")
+  check_function_options(objective, gradient, vectorised)
+  shapes <- shapes_of(start)
   start <- check_start(start)
   n <- check_count(n, "n")
   check_limit("stored", (length(start) + 2) * as.double(n), "numbers in the sample")
   own <- !is.null(substitute)
   map <- check_sample_map(if (own && missing(map)) "substitute" else map, own)
   params <- check_objective_params(params, list(objective, substitute))
-  target <- check_finite_start(compile_objective(objective, start, params), "objective")
-  stand_in <- if (own) {
-    check_finite_start(compile_objective(substitute, start, params, "substitute"), "substitute")
+  compile <- function(f, name, ...) {
+    check_finite_start(compile_objective(f, start, params, name, shapes, ...), name)
   }
+  target <- compile(objective, "objective", gradient, vectorised)
+  if (vectorised || !is.null(gradient)) without_nan_warnings(try_objective(target))
+  stand_in <- if (own) compile(substitute, "substitute")
   solver <- if (own) "algorithm_b" else map
   result <- without_nan_warnings(core_sample(target, stand_in, solver, n, resolve_seed(seed)))
   if (!result$verdict$usable) refuse_density(result$verdict, map, own)
@@ -84,6 +109,16 @@ implicit_sample <- function(objective, start, n = 1000, ..., map = "auto", subst
   warn_of_sample(result, weight, map, own)
   variables <- stats::setNames(result$variables, names(start))
   new_frame(c(variables, list(log_weight = result$log_weight, weight = weight)))
+}
+
+check_function_options <- function(objective, gradient, vectorised) {
+  if (!is.null(gradient) && !is.function(gradient)) {
+    refuse_argument("gradient", "a function or `NULL`", gradient)
+  }
+  if ((check_flag(vectorised, "vectorised") || !is.null(gradient)) && !is.function(objective)) {
+    fail("argument", "{.arg gradient} and {.arg vectorised} serve a function. A formula needs
+                      neither.")
+  }
 }
 
 check_sample_map <- function(map, own_substitute) {

@@ -10,7 +10,8 @@ using Rcpp::Named;
 
 namespace {
 
-// `objective` has either a `graph`, or an `evaluate` function that is known to give one double.
+// `objective` has either a `graph`, or functions that are known to give doubles: `evaluate` one for
+// each column of a matrix, and any `gradient` one for each variable.
 std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Workers& workers) {
   const Rcpp::NumericVector start = objective["start"];
   const auto poll = [&workers] { workers.poll(); };
@@ -21,12 +22,16 @@ std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Worke
                                                  bindings, as_vector(start), poll);
   }
   const Rcpp::Function evaluate = objective["evaluate"];
-  const auto call = [evaluate, start](const ipf::Vector& x) {
-    Rcpp::NumericVector point = Rcpp::clone(start);  // with its names
-    std::copy_n(x.data(), x.size(), point.begin());
-    return as<double>(evaluate(point));
+  const auto call = [evaluate](const ipf::Matrix& points) {
+    return as_vector(guarded([&] { return evaluate(wrap_matrix(points)); }));
   };
-  return std::make_unique<ipf::FunctionDensity>(call, as_vector(start), poll);
+  ipf::FunctionDensity::Gradient slopes;
+  if (!Rf_isNull(objective["gradient"])) {
+    slopes = [gradient = Rcpp::Function(objective["gradient"])](const ipf::Vector& x) {
+      return as_vector(guarded([&] { return gradient(wrap_vector(x)); }));
+    };
+  }
+  return std::make_unique<ipf::FunctionDensity>(call, slopes, as_vector(start), poll);
 }
 
 Rcpp::List wrap_verdict(const ipf::Verdict& verdict) {
@@ -70,8 +75,10 @@ Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::
   ipf::Workers workers = make_workers(1, R_NilValue);
   const auto target = as_density(objective, workers);
   const auto stand_in = Rf_isNull(substitute) ? nullptr : as_density(substitute, workers);
-  const auto map =
-      ipf::make_map(ipf::map_named(map_name), stand_in ? *stand_in : *target, ipf::kForManyDraws);
+  const ipf::Effort effort = objective.containsElementNamed("graph")
+                                 ? ipf::kForManyDraws
+                                 : ipf::effort_for_calls(target->size());
+  const auto map = ipf::make_map(ipf::map_named(map_name), stand_in ? *stand_in : *target, effort);
   ipf::Stream stream(as_seed(seed), ipf::Purpose::pilot, 0);
   ipf::Verdict verdict = map->fit(stream);
   if (!verdict.usable) return Rcpp::List::create(Named("verdict") = wrap_verdict(verdict));

@@ -20,6 +20,8 @@ Rcpp::List wrap_failures(const ipf::Failures& failures, const int row) {
 ipf::EnsembleRule as_ensemble_rule(const Rcpp::List& source) {
   ipf::EnsembleRule rule{
       as<std::string>(source["method"]) == "sqrt", as<double>(source["inflation"]), {}};
+  if (source.containsElementNamed("members"))
+    rule.members = as_matrix(source["members"]).transpose();
   if (Rf_isNull(source["grid"])) return rule;
   const Rcpp::List grid = source["grid"];
   const Rcpp::IntegerMatrix points = grid["points"];

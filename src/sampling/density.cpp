@@ -1,5 +1,7 @@
 #include "sampling/density.h"
 
+#include "base/lane_matrix.h"
+
 namespace ipf {
 
 void Density::count_work(const int evaluations) {
@@ -11,6 +13,22 @@ void Density::count_work(const int evaluations) {
 double Density::value(const Vector& x) {
   count_work(1);
   return or_infinite(evaluate(x));
+}
+
+Vector Density::evaluate_all(const Matrix& points) {
+  Vector out(points.cols());
+  for (Eigen::Index k = 0; k < points.cols(); ++k) out[k] = evaluate(points.col(k));
+  return out;
+}
+
+Vector Density::values(const Matrix& points) {
+  Vector out(points.cols());
+  for (Eigen::Index first = 0; first < points.cols(); first += kBlockSize) {
+    const Eigen::Index count = std::min<Eigen::Index>(kBlockSize, points.cols() - first);
+    out.segment(first, count) = evaluate_all(points.middleCols(first, count));
+    count_work(static_cast<int>(count));
+  }
+  return out.unaryExpr(&or_infinite);
 }
 
 bool Density::curvature_exceeds(const double bound) {
@@ -71,6 +89,7 @@ bool Density::minimise(Vector& x) {
   double current = value(x);
   if (current == kInf) return false;
   const Vector start = x;
+  approach(x, current);
   for (int iteration = 0;; ++iteration) {
     poll_();
     expand(x, current, gradient_, hessian_);

@@ -15,10 +15,12 @@ class Density : public Objective {
 
   // F as it was written, which may be NaN.
   virtual double evaluate(const Vector& x) = 0;
+  virtual Vector evaluate_all(const Matrix& points);
 
   int size() const final { return static_cast<int>(start_.size()); }
   void start(Vector& x) const final { x = start_; }
   double value(const Vector& x) final;
+  Vector values(const Matrix& points) final;
   // Even when this fails it leaves a positive definite stand-in for the Hessian.
   bool minimise(Vector& x) final;
   void stretch(Vector& v) final { solve_upper(const_view(lower_), v.data()); }
@@ -28,11 +30,13 @@ class Density : public Objective {
 
  protected:
   virtual void expand(const Vector& x, double value, Vector& gradient, Matrix& hessian) = 0;
+  // May move x downhill for less than Newton's method takes.
+  virtual void approach(Vector& /*x*/, double& /*value*/) {}
+  bool search(Vector& x, double& value, const Vector& step, double least_fall);
   void count_work(int evaluations);
 
  private:
   bool factor();
-  bool search(Vector& x, double& value, const Vector& step, double least_fall);
   bool leave_saddle(Vector& x, double& value);
 
   Vector start_, gradient_;

@@ -2,6 +2,7 @@
 // X. Every weight is then exp(-F(X)) over that density. Each thread needs its own map.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -25,6 +26,15 @@ struct Effort {
 // A filter has an F for each particle, and a sampler has one for all its draws.
 inline constexpr Effort kForOneDraw{128, 1e3, 0.03, 1e-7, 1, 32, 3, 1e-4, 1e-2};
 inline constexpr Effort kForManyDraws{4096, 1e6, 1e-3, 1e-10, 128, 128, 1000, 1e-6, 1e-3};
+
+// For a function that is dear to call, the axes share a fixed number of points.
+inline Effort effort_for_calls(const int size) {
+  Effort effort = kForManyDraws;
+  effort.grid = std::clamp(4 * effort.grid / size, kForOneDraw.grid, effort.grid);
+  effort.separation_probes =
+      std::clamp(4 * effort.separation_probes / size, 50, effort.separation_probes);
+  return effort;
+}
 
 // What a map learnt about F.
 struct Verdict {

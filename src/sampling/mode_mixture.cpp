@@ -85,12 +85,15 @@ double ModeMixture::share_out_of_reach(Objective& objective, Stream& stream) {
   constexpr double kBound = 1e-4;
   const Component& heaviest = components_.front();
   Vector reference(size_), x;
-  double sum = 0;
+  Matrix points(size_, kDraws);
+  Eigen::ArrayXd log_densities(kDraws);
   for (int i = 0; i < kDraws; ++i) {
     fill_normal(stream, reference);
     place(heaviest.extent, reference, kDraws / (kBound * (i + 0.5)), x);
-    sum += std::exp(-objective.value(x) - log_density(x) - log_total_);
+    points.col(i) = x;
+    log_densities[i] = log_density(x);
   }
+  const double sum = (-objective.values(points).array() - log_densities - log_total_).exp().sum();
   return heaviest.share.back() * (2 * normal_probability(kBound) - 1) * sum / kDraws;
 }
 
@@ -99,10 +102,10 @@ ModeMixture::Pilot ModeMixture::run_pilot(Objective& objective, const int count,
   Vector reference(size_ + kExtraReferences), x;
   for (int i = 0; i < count; ++i) {
     fill_normal(stream, reference);
-    const double log_proposal = draw(reference, x).log_density;
-    pilot.weights[i] = -or_infinite(objective.value(x) + log_proposal);
+    pilot.weights[i] = draw(reference, x).log_density;
     pilot.points.col(i) = x;
   }
+  pilot.weights = -(objective.values(pilot.points) + pilot.weights).unaryExpr(&or_infinite);
   const double largest = pilot.weights.maxCoeff();
   if (largest == -kInf) return pilot;
   for (int i = 0; i < count; ++i) pilot.weights[i] = std::exp(pilot.weights[i] - largest);
@@ -187,6 +190,8 @@ void ModeMixture::fit(Objective& objective, const std::vector<Mode>& modes, Stre
   }
   normalise();
   const int count = std::min(4000 + 200 * (size_ + static_cast<int>(modes.size())), 12000);
+  // A fit of p numbers to n points loses about p / n in the log of the efficiency.
+  const double attainable = std::min(kGoodEnough, std::exp(-size_ * (size_ + 3.0) / 2 / count));
   std::vector<Component> best = components_;
   double best_efficiency = 0;
   for (int round = 0, last_gain = 0; round < kRounds; ++round) {
@@ -198,7 +203,8 @@ void ModeMixture::fit(Objective& objective, const std::vector<Mode>& modes, Stre
       log_total_ = pilot.log_total;
       best_efficiency = pilot.efficiency;
     }
-    if (best_efficiency > kGoodEnough || (round - last_gain >= kPatience && best_efficiency > 0.3))
+    if (best_efficiency > std::max(attainable, 0.5) ||
+        (round - last_gain >= kPatience && best_efficiency > 0.3))
       break;
     if (round >= kRoundsBeforeGrowth && pilot.efficiency < kPoor) add_component(pilot);
     refit(pilot);

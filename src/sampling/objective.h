@@ -25,6 +25,12 @@ class Objective {
 
   // Values are finite or +Inf.
   virtual double value(const Vector& x) = 0;
+  // At each column.
+  virtual Vector values(const Matrix& points) {
+    Vector out(points.cols());
+    for (Eigen::Index k = 0; k < points.cols(); ++k) out[k] = value(points.col(k));
+    return out;
+  }
   // F and its derivative along `direction`, in units of which `step` is short enough to difference.
   virtual Tangent tangent(const Vector& x, const Vector& direction, double step) = 0;
   // out[i] = F(origin + at[i] direction). It is much faster than as many calls of value().

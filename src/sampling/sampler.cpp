@@ -10,20 +10,25 @@ SampleCounts draw_sample(Map& map, Density& target, const Seed seed, const Sampl
   LaneMatrix normals(references);
   Vector reference(references), position(size);
   SampleCounts counts;
-  for (std::ptrdiff_t i = 0; i < out.length; ++i) {
-    const std::ptrdiff_t lane = i % kBlockSize;
-    if (lane == 0) {
-      Stream(seed, Purpose::move, 0, i / kBlockSize)
-          .normals(normals.data(), references, kBlockSize);
-      poll();
+  for (std::ptrdiff_t first = 0; first < out.length; first += kBlockSize) {
+    Stream(seed, Purpose::move, 0, first / kBlockSize)
+        .normals(normals.data(), references, kBlockSize);
+    poll();
+    Matrix positions(size, std::min<std::ptrdiff_t>(kBlockSize, out.length - first));
+    double* log_weight = out.log_weight + first;
+    for (Eigen::Index lane = 0; lane < positions.cols(); ++lane) {
+      for (int j = 0; j < references; ++j) reference[j] = normals[j][lane];
+      const Draw draw = map.draw(reference, position);
+      counts.unsolved += draw.solved ? 0 : 1;
+      for (int j = 0; j < size; ++j) out.variables[j][first + lane] = position[j];
+      positions.col(lane) = position;
+      log_weight[lane] = draw.log_density;
     }
-    for (int j = 0; j < references; ++j) reference[j] = normals[j][lane];
-    const Draw draw = map.draw(reference, position);
-    const double value = target.evaluate(position);
-    counts.unsolved += draw.solved ? 0 : 1;
-    counts.undefined += value > -kInf ? 0 : 1;
-    for (int j = 0; j < size; ++j) out.variables[j][i] = position[j];
-    out.log_weight[i] = -or_infinite(value + draw.log_density);
+    for (const double value : target.evaluate_all(positions)) {
+      counts.undefined += value > -kInf ? 0 : 1;
+      *log_weight = -or_infinite(value + *log_weight);
+      ++log_weight;
+    }
   }
   return counts;
 }

@@ -64,7 +64,10 @@ class EnsembleFilter final : public Filter {
   Turn forecast(Cloud& cloud) {
     const double before = cloud.weights.log_sum;
     Turn turn;
-    members_.advance(cloud, turn.failures);
+    if (rule_.square_root && cloud.next_row > 0 && problem_.schedule.observed(cloud.next_row - 1)) {
+      members_.rotate(cloud);
+    }
+    members_.advance(cloud, turn.failures, rule_.members);
     members_.observe(cloud, turn.failures);
     members_.count(cloud);
     for (const int i : members_.alive()) cloud.log_weight.data()[i] = 0;

@@ -13,6 +13,7 @@ struct EnsembleRule {
   bool square_root = false;
   double inflation = 1;  // of the anomalies, after each row with data
   Grid grid;
+  Matrix members{};  // at the start, with a column for each. It may be empty.
 };
 
 std::unique_ptr<Filter> make_ensemble(const EnsembleRule& rule, const Problem& problem,

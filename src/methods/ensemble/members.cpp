@@ -1,6 +1,8 @@
 #include "methods/ensemble/members.h"
 
 #include <cmath>
+#include <stdexcept>
+#include <tuple>
 
 namespace ipf {
 
@@ -27,16 +29,29 @@ void Members::for_each_block(Cloud& cloud, Failures& failures, const Visit& visi
   for (const Failures& some : own) failures.add(some);
 }
 
-void Members::advance(Cloud& cloud, Failures& failures) {
+void Members::advance(Cloud& cloud, Failures& failures, const Matrix& start) {
+  if (cloud.next_row == 0 && start.size() > 0 && start.cols() != cloud.size)
+    throw std::domain_error("members");
   streams_.clear();
   for (int i = 0; i < cloud.block_count(); ++i) {
     streams_.emplace_back(cloud.seed, Purpose::move, cloud.next_row, i);
   }
   ++cloud.next_row;
-  for_each_block(cloud, failures,
-                 [&](Stepper& stepper, const int row, const Block& block, Failures& own) {
-                   stepper.advance(row, block, streams_[block.index], own);
-                 });
+  for_each_block(
+      cloud, failures, [&](Stepper& stepper, const int row, const Block& block, Failures& own) {
+        Stream& stream = streams_[block.index];
+        if (row > 0 || start.size() == 0) return stepper.advance(row, block, stream, own);
+        LaneMatrix noise(problem_.model.most_noises);
+        const auto take_step = [&](const Step step, Runner& runner, const double* from,
+                                   double* next) {
+          stream.normals(noise.data(), problem_.model.noise_count(step.kind), block.lanes);
+          runner.block(from, noise.data(), next, block.lanes);
+          if (step.kind != kInitialStep) return;
+          MatrixView(next, kBlockSize, start.rows()).topRows(block.lanes) =
+              start.middleCols(Eigen::Index{block.index} * kBlockSize, block.lanes).transpose();
+        };
+        stepper.advance(row, block, std::cref(take_step), own);
+      });
 }
 
 void Members::observe(Cloud& cloud, Failures& failures) {
@@ -44,6 +59,28 @@ void Members::observe(Cloud& cloud, Failures& failures) {
                  [](Stepper& stepper, const int row, const Block& block, Failures& own) {
                    stepper.observe(row, block, own);
                  });
+}
+
+// They turn in threes about their own mean, so the cost is far below the cube of their number.
+void Members::rotate(Cloud& cloud) {
+  count(cloud);
+  Stream stream(cloud.seed, Purpose::resample, cloud.next_row, 1);
+  std::vector<int> order = alive_;
+  for (std::size_t mixed = 1; mixed < order.size(); mixed *= 2) {
+    for (std::size_t k = order.size(); k > 1; --k)
+      std::swap(order[k - 1], order[stream.bits() % k]);
+    for (std::size_t k = 0; k + 3 <= order.size(); k += 3) {
+      const double angle = 2 * kPi * stream.uniform();
+      const double a = (1 + 2 * std::cos(angle)) / 3,
+                   b = (1 + 2 * std::cos(angle + 2 * kPi / 3)) / 3;
+      for (int i = 0; i < cloud.state_count; ++i) {
+        double &x = cloud.at(order[k], i), &y = cloud.at(order[k + 1], i),
+               &z = cloud.at(order[k + 2], i);
+        std::tie(x, y, z) = std::tuple(z + a * (x - z) + b * (y - z), x + a * (y - x) + b * (z - x),
+                                       y + a * (z - y) + b * (x - y));
+      }
+    }
+  }
 }
 
 void Members::count(const Cloud& cloud) {

@@ -21,10 +21,15 @@ class Members {
  public:
   Members(const Problem& problem, Workers& workers);
 
-  // Takes the cloud to its next row by the dynamics alone.
-  void advance(Cloud& cloud, Failures& failures);
+  // Takes the cloud to its next row by the dynamics alone. Any columns of `start` replace the first
+  // states of the initial draw.
+  void advance(Cloud& cloud, Failures& failures, const Matrix& start = {});
   // Adds the log density of that row's data to the log-weights.
   void observe(Cloud& cloud, Failures& failures);
+
+  // Mixes them at random, and keeps their mean and covariance. Otherwise a square root leaves more
+  // and more of the spread to a few outliers (Sakov and Oke 2008).
+  void rotate(Cloud& cloud);
 
   // The rest is about the particles that had weight at the last call of this.
   void count(const Cloud& cloud);
