@@ -12,6 +12,9 @@ namespace {
 
 // What one outlier may do to the spread.
 constexpr double kMostInflation = 2;
+// With no more particles than states, a renewal only rotates them and adds no sampling error, so
+// each is worth more than a draw. On chaotic rings the bands then cover 95%; at 2 they cover 90%.
+constexpr double kWorthOfFew = 1.5;
 
 VectorView log_weights(Cloud& cloud) { return {cloud.log_weight.data(), cloud.size}; }
 
@@ -173,6 +176,7 @@ double Tracker::assimilate(Cloud& cloud, Stream& stream, Turn& turn) {
   const bool is_gaussian = !problem_.model.equations.gaussian.residuals.empty();
   const double wanted = std::max(worn_size(cloud), control.effective_per_state * cloud.state_count);
   const double floor = std::min(wanted, cloud.size / 2.0);
+  const double worth = cloud.size <= cloud.state_count ? kWorthOfFew : 1;
   double log_lik = 0, left = 1;
   for (int stage = 1;; ++stage) {
     const double before = cloud.weights.log_sum;
@@ -184,7 +188,7 @@ double Tracker::assimilate(Cloud& cloud, Stream& stream, Turn& turn) {
       left -= temper(cloud, log_density, left, stage < kMostStages ? floor : 0);
     }
     log_lik += cloud.weights.log_sum - before;
-    if (transforms) return log_lik + transform(cloud, left, std::min<double>(wanted, cloud.size));
+    if (transforms) return log_lik + transform(cloud, left, std::min(wanted, worth * cloud.size));
     if (left == 0) return log_lik;
     renew(cloud, problem_.control, stream, workers_);
     turn.resampled = true;
