@@ -58,17 +58,26 @@ IPF_SETTING(double, most_sparse_numbers, 1.25e8)
 // ---- The user's own dynamics ----
 
 // The members that stand-ins are fitted to: a mirrored pair for each direction, and so many more to
-// show how well they fit.
+// show how well they fit. A large cloud affords a pair for so many particles, up to a block.
 IPF_SETTING(int, spare_pairs, 3)
+IPF_SETTING(int, particles_per_pair, 32)
 
-// In sds: the miss of a stand-in at which a row may have several modes, and the miss that does a
-// guide no harm. They are fitted again at most so often, forward and then along the routes.
-IPF_SETTING(double, stand_in_bend, 0.6)
+// A row takes the true steps if its stand-ins miss by so many Monte Carlo errors of a mean. A search
+// along those finds modes that only a large cloud can hold, and costs what hundreds of particles do.
+IPF_SETTING(double, stand_in_bend, 10)
+
+// In sds, the miss that does a guide no harm. Stand-ins are fitted again at most so often, forward
+// and then along the routes.
 IPF_SETTING(double, stand_in_miss, 0.05)
 IPF_SETTING(int, stand_in_rounds, 3)
 
-// Each row of lag costs every particle an evaluation, so this replaces settled_information.
-IPF_SETTING(double, dear_information, 0.1)
+// About a path the members have this share of its sds. Wider, the chance second moments of so few
+// would move the line.
+IPF_SETTING(double, recentred_width, 0.5)
+
+// A small cloud multiplies settled_information by this and by the square of the lag, in place of the
+// root of the states. Its filter then takes under ten evaluations for each particle and step.
+IPF_SETTING(double, dear_lag, 1.7)
 
 // ---- Tracking with little noise ----
 

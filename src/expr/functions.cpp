@@ -14,7 +14,7 @@ namespace {
 constexpr std::size_t kMostStored = 4000000, kOverhead = 32;  // in doubles
 // A function is taken to bend over several of the states' scales, and a difference must span many
 // of its roundings.
-constexpr double kScalesToBend = 4, kRoundings = 30;
+constexpr double kScalesToBend = 4, kRoundings = 200;
 
 // Copies of one state, to be moved a little and evaluated in one call.
 struct Stencil {

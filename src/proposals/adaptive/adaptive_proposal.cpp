@@ -66,11 +66,17 @@ bool AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   }
   int last = row + std::min(horizon_, end - row);
   while (last < end && !problem_.schedule.observed(last - 1)) ++last;
-  if (stand_ins_) stand_ins_->reset();
+  if (stand_ins_) stand_ins_->reset(cloud.size);
   plan_.build(cloud, last);
   if (stand_ins_ && stand_ins_->is_surprised()) {
-    stand_ins_->reset(2 * control.cloud_radius);
+    // Paths far from the members may matter. If all is linear even there, the model is only poor.
+    stand_ins_->reset(cloud.size, 2 * control.cloud_radius);
     plan_.build(cloud, last);
+    const Derivatives& structure = problem_.derivatives();
+    if (stand_ins_->are_exact() && structure.linear_observations &&
+        structure.steps[kTimeStep].additive_noise()) {
+      plan_.build(cloud, last, Thoroughness::local);
+    }
   }
   skew_ = {};
   return true;
@@ -101,25 +107,31 @@ bool AdaptiveProposal::is_surprised(const Cloud& anchor, const int row) {
     scouted_ = plan_.first_components(anchor);
   }
   for (; scouted_to_ <= row && !scouted_.empty(); ++scouted_to_) {
-    if (stand_ins_) stand_ins_->reset();
+    if (stand_ins_) stand_ins_->reset(anchor.size);
     scouted_ = plan_.next_components(std::move(scouted_), scouted_to_, anchor.seed);
   }
-  return !scouted_.empty() && scouted_.front().surprise > problem_.control.notable_surprise;
+  const Control& control = (stand_ins_ ? stand_ins_->problem() : problem_).control;
+  return !scouted_.empty() && scouted_.front().surprise > control.notable_surprise;
 }
 
 // A fixed start says nothing either way, so its row goes by the next one's.
 int AdaptiveProposal::settled(const Cloud& cloud, const int end) {
   const Control& control = problem_.control;
-  const double negligible = (stand_ins_ ? control.dear_information : control.settled_information) *
-                            std::sqrt(cloud.state_count);
   plan(cloud, end);
+  // Each row of lag costs every particle a call of the user's own code, so it must say ever more.
+  const auto negligible = [&](const int first) {
+    double lag = 0;
+    for (int row = first; stand_ins_ && row < end; ++row) lag += problem_.schedule.observed(row);
+    const double dear = stand_ins_ ? control.dear_lag * stand_ins_->thrift() * lag * lag : 0;
+    return control.settled_information * std::max(std::sqrt(cloud.state_count), dear);
+  };
   const Window covered = plan_.window();
   if (plan_[covered.first].is_blind() || covered.end < end) return covered.end;
   const std::vector<double> information = plan_.last_row_information();
   int row = covered.first;
   for (; row < end; ++row) {
     const int judged = plan_[row].best().start.rank() == 0 ? row + 1 : row;
-    if (judged == end || information[judged - covered.first] > negligible) break;
+    if (judged == end || information[judged - covered.first] > negligible(row)) break;
   }
   return row;
 }

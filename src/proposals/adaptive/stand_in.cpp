@@ -40,9 +40,11 @@ Eigen::ArrayXd standardise_rows(Matrix& rows) {
 }  // namespace
 
 StandIns::StandIns(const Problem& problem, Workers& workers)
-    : parameters_(problem.parameters.with_dynamics(
+    : notable_surprise_(problem.control.notable_surprise),
+      control_(problem.control),
+      parameters_(problem.parameters.with_dynamics(
           [this](const int number, const Function& own) { return intercept(number, own); })),
-      problem_(problem.with(parameters_)),
+      problem_{problem.model, parameters_, problem.schedule, control_},
       stepper_(problem_, workers),
       solver_(problem_, [&workers] { workers.poll(); }) {}
 
@@ -115,10 +117,11 @@ Eigen::ArrayXXd StandIns::run(const int row, const Gaussian& start, const Guide*
   const double* centre = guide != nullptr ? guide->path.states.data() : start.mean.data();
   Cloud members(count, model.state_count);
   LaneMatrix halves(1), draws(std::max(start.rank(), model.most_noises));
+  const double width = width_ * (guide != nullptr ? problem_.control.recentred_width : 1);
   const auto draw = [&](const int rows) {
     for (int j = 0; j < rows; ++j) {
       stream.normals(halves.data(), 1, kBlockSize / 2);
-      scale_row(halves.data(), halves.data(), width_, kBlockSize / 2);
+      scale_row(halves.data(), halves.data(), width, kBlockSize / 2);
       kernels().mirror(draws[j], halves.data(), kBlockSize);
     }
   };
@@ -173,10 +176,22 @@ void StandIns::withdraw(Survey& survey) {
   parameters_.functions->forget_dynamics();
 }
 
-void StandIns::reset(const double width) {
+bool StandIns::are_exact() const {
+  constexpr double kRounding = 1e-6;  // as a share of the variance
+  return std::all_of(surveys_.begin(), surveys_.end(), [&](const auto& entry) {
+    return (entry.second.miss <= kRounding * entry.second.variance).all();
+  });
+}
+
+void StandIns::reset(const int particles, const double width) {
   surveys_.clear();
   lines_.clear();
+  particles_ = particles;
   width_ = width;
+  most_bend_ = std::min(1.0, control_.stand_in_bend / std::sqrt(particles));
+  // A surprise too leads to a search along the true steps, so a small cloud bears more of it.
+  control_.notable_surprise =
+      notable_surprise_ * std::max(1.0, most_bend_ / control_.slight_nonlinearity);
   is_surprised_ = false;
 }
 
@@ -191,7 +206,9 @@ bool StandIns::recentre(const Gaussian& start, const Guide& guide, const double 
   const double distance = ((ends.rowwise().mean() - last.mean).square() / last.variance +
                            (1 - variance / last.variance).square())
                               .maxCoeff();
-  if ((last.miss * distance <= std::pow(tolerance / width_, 2) * variance).all()) return false;
+  const bool is_near = distance < std::pow(problem_.control.cloud_radius, 2);
+  if (is_near && (last.miss * distance <= std::pow(tolerance / width_, 2) * variance).all())
+    return false;
   fit(row, start, &guide);
   return true;
 }
@@ -203,9 +220,9 @@ void StandIns::cover(const int row, const std::vector<Component>& starts, const 
   const Gaussian start = pool(starts);
   const int noises = row == 0 ? model.most_noises : model.noise_count(kTimeStep);
   const int pairs =
-      std::min(model.carried_count, notable_rank(start) + noises) + control.spare_pairs;
-  const double bend =
-      starts.size() > 1 || width_ > 1 ? control.stand_in_miss : control.stand_in_bend;
+      std::max(std::min(model.carried_count, notable_rank(start) + noises) + control.spare_pairs,
+               std::min(particles_ / control.particles_per_pair, kBlockSize / 2));
+  const double bend = starts.size() > 1 || width_ > 1 ? control.stand_in_miss : most_bend_;
   const Survey& survey =
       surveys_
           .try_emplace(

@@ -25,14 +25,20 @@ class StandIns {
   // The one to plan on. It has the true steps wherever there are no stand-ins.
   const Problem& problem() const { return problem_; }
 
-  // Drops them all. The next must hold over `width` times the spread of their rows.
-  void reset(double width = 1);
+  // Drops them all. The next serve a cloud of so many particles, and must hold over `width` times
+  // the spread of their rows.
+  void reset(int particles, double width = 1);
   // Fits them to a row's forecast, and then to where its own data lead.
   void cover(int row, const std::vector<Component>& starts, Seed seed);
   // Fits them again about a guide's path, if that would move them by over `tolerance` sds.
   bool recentre(const Gaussian& start, const Guide& guide, double tolerance);
   // Whether a row since then was surprising, so that paths far from the members may matter.
   bool is_surprised() const { return is_surprised_; }
+  // The miss that they may have, in sds. It is 1 for a small cloud, which is a sign of a dear
+  // model.
+  double thrift() const { return most_bend_; }
+  // Whether every row since then was linear, but for rounding.
+  bool are_exact() const;
 
  private:
   using Doubles = std::vector<double>;
@@ -67,7 +73,10 @@ class StandIns {
   std::map<Key, Line> lines_;
   std::map<Key, Evaluations> samples_;
   bool is_sampling_ = false, is_surprised_ = false;
-  double width_ = 1;
+  int particles_ = 1;
+  double width_ = 1, most_bend_ = 1;
+  const double notable_surprise_;
+  Control control_;
   const Parameters parameters_;
   const Problem problem_;
   Stepper stepper_;
