@@ -115,6 +115,7 @@ new_discreteness <- function(graph, sources, noisy) {
       states <- states | rowSums(matrix(reached[sources], length(states))) > 0
       now <- reached | (open & (reached[table$a] | reached[table$b] | reached[table$c]))
       now[leaves] <- states[table$value[leaves] + 1] %in% TRUE
+      now[table$op == "call"] <- any(states)
       if (identical(now, reached)) {
         return(reached)
       }

@@ -61,8 +61,8 @@ plan_for <- function(problem) {
     return(c("exact", "rough", "convex", "laplace", "rough"))
   }
   # The functions of a model are too slow to call for one path at a time.
-  if (!method$exact_if_linear || !is.null(problem$model$functions)) {
-    return(c("filter", "rough"))
+  if (!method$exact_if_linear || !is.null(problem$model$compiled$functions)) {
+    return(c(if (method$exact_if_linear && method$particles) c("grids", "quadrature"), "filter", "rough"))
   }
   if (!method$particles) {
     return(c("exact", "rough", "filter", "rough"))

@@ -50,10 +50,9 @@ describe_failure <- function(failure, model, data) {
   }
   state <- carried_names(compiled)[failure$formula]
   kind <- names(step_kinds)[failure$step_kind + 1]
-  if (!is.null(model$functions) && failure$cause == "domain" && kind == "time") {
-    return(blame_functions(
-      "The state `%s` became NaN at time %s, from `drift` or `diffusion`.", state, time
-    ))
+  if (!is.null(compiled$functions) && failure$cause == "domain" && kind == "time") {
+    source <- if (is.null(model$advance)) "`drift` or `diffusion`" else "`advance` or `dynamics`"
+    return(blame_functions("The state `%s` became NaN at time %s, from %s.", state, time, source))
   }
   if (state %in% compiled$history) {
     return(verbatim(c(x = sprintf("A value that `lag()` reads was not finite at time %s.", time))))
@@ -120,7 +119,7 @@ describe_kalman_stop <- function(place, model) {
 }
 
 step_advice <- function(model) {
-  if (!is.null(model$functions)) {
+  if (length(c(model$functions, model$advance)) > 0) {
     return(sprintf("Try a smaller `step` than %s.", model$step))
   }
   "Leave out `step` and `scheme`, and the package chooses them."

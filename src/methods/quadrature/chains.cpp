@@ -157,7 +157,8 @@ std::vector<Chain> find_chains(const Model& model) {
   // The search is cubic in the states, and so many are seldom independent.
   constexpr int kMostStates = 64;
   const Equations& equations = model.equations;
-  if (equations.graph.call_states > 0 || !equations.exact.empty() ||
+  // A call reads the states by their own numbers, which a chain changes.
+  if ((equations.graph.call_states > 0 && model.state_count > 1) || !equations.exact.empty() ||
       model.state_count > kMostStates) {
     return {};
   }
