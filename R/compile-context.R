@@ -23,6 +23,8 @@ new_context <- function(model, depths) {
   forms <- input_forms(model, graph, declared)
   functions <- if (!is.null(model$functions)) {
     describe_functions(model, states, sections$observations$name)
+  } else if (!is.null(model$advance)) {
+    describe_advance(model, states)
   }
   effects <- graph$leaf("state", length(states) + seq_along(sections$random$name) - 1, "effect")
   model$history <- new_history(depths, length(states) + length(effects), graph)
@@ -36,7 +38,7 @@ new_context <- function(model, depths) {
     new_conditions(graph, length(model$params))
   ))
   lookup <- context$lookup <- new_lookup(
-    c(forms, call_forms(graph, functions)), declared, new_definer(context)
+    c(forms, if (is.null(model$advance)) call_forms(graph, functions)), declared, new_definer(context)
   )
   # Calls f(scope, places) for each formula of a section that is not wholly overridden.
   context$each_formula <- function(section, f, chosen = seq_along(section$formulas)) {

@@ -43,7 +43,7 @@ compile_model <- function(model, depths = NULL) {
     initial, observations, events, context$conditions(),
     list(graph = graph$table())
   )
-  if (!is.null(model$functions)) compiled$graph$functions <- list(state_count = length(states))
+  if (!is.null(context$functions)) compiled$graph$functions <- list(state_count = length(states))
   compiled$needs <- covariate_needs(compiled)
   compiled
 }
@@ -60,7 +60,8 @@ gather <- function(records) {
 schemes <- c(euler = 0L, rk4 = 1L, exponential = 2L, discrete = 3L, auto = 4L)
 
 # The drift of each state, and the diffusion as a sparse matrix with a column for each noise.
-# The terms with neither are its `jumps`, and its `change` reads all that those and the drift do.
+# The terms with neither are its `jumps`, and any solver gives the `advanced` states. Its `change`
+# reads all that those and the drift do.
 compile_dynamics <- function(context) {
   graph <- context$graph
   section <- context$sections$dynamics
@@ -109,9 +110,11 @@ compile_dynamics <- function(context) {
   drift <- by_state("dt", still)
   jumps <- if (".plain" %in% terms$name) by_state(".plain", rep(zero_node, length(still)))
   drawn <- context$increments$noise_count()
+  advanced <- if (!is.null(model$advance)) graph$call(TRUE, seq_along(section$name) - 1)
+  parts <- list(jumps, if (!is.null(advanced)) replace(drift, seq_along(advanced), advanced))
   list(
-    drift = drift, jumps = jumps,
-    change = if (is.null(jumps)) drift else graph$node("add", drift, jumps),
+    drift = drift, jumps = jumps, advanced = advanced,
+    change = Reduce(function(a, b) graph$node("add", a, b), parts[lengths(parts) > 0], drift),
     diffusion = list(
       nodes = terms$node[noisy], row = terms$copy[noisy],
       column = drawn + match(terms$name[noisy], noises)

@@ -7,7 +7,7 @@
 #' |---|---|
 #' | `implicitpf_error_argument` | An argument is unknown, or has the wrong type or range. |
 #' | `implicitpf_error_model` | A formula cannot be understood. |
-#' | `implicitpf_error_function` | A function of a [function_model()] failed, or gave a bad value. |
+#' | `implicitpf_error_function` | `advance`, or a function of a [function_model()], failed. |
 #' | `implicitpf_error_params` | The parameter values do not give a valid model. |
 #' | `implicitpf_error_data` | See [implicitpf_input]. |
 #' | `implicitpf_error_limit` | The request is past a limit, or past the memory. |

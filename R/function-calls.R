@@ -1,4 +1,4 @@
-# How the core calls the functions of a function_model().
+# How the core calls the user's own code: the functions of a function_model(), or an `advance`.
 
 # Whether a function can depend on the values in one of its arguments. The shape of `x` is no value.
 reads_argument <- function(f, position) {
@@ -26,22 +26,27 @@ count_calls <- function(code, functions, name) {
   hit + sum(vapply(parts, count_calls, 0, functions, name))
 }
 
-# What the core needs to know of each function, in the order in which it numbers their columns.
-describe_functions <- function(model, states, series) {
-  if (model$scheme %in% c("exponential", "auto") || length(model$random) > 0) {
-    fail("model", "Only {.fn sde_model} takes {.arg random}, and the schemes {.val exponential} and
-                   {.val auto}.")
-  }
+# What the core needs to know of a function.
+describe_function <- function(model, name, f, states, columns) {
   covariates <- covariate_names(model)
+  is_staged <- identical(model$scheme, "rk4")
+  reads <- function(position) !is.function(f) || reads_argument(f, position)
+  list(
+    name = name, f = f, states = states, columns = columns, width = length(columns),
+    covariates = covariates, staged = name == "drift" && is_staged, reads_state = reads(1),
+    moves = name %in% c("drift", "diffusion") && reads(1),
+    reads_time = reads(2) || length(covariates) > 0 || is_staged
+  )
+}
+
+# For those of a function_model(), in the order in which the core numbers their columns.
+describe_functions <- function(model, states, series) {
+  if (model$scheme %in% c("exponential", "auto") || length(c(model$random, model$advance)) > 0) {
+    fail("model", "Only {.fn sde_model} takes {.arg random}, {.arg advance}, and the schemes
+                   {.val exponential} and {.val auto}.")
+  }
   describe_one <- function(name, columns) {
-    f <- model$functions[[name]]
-    list(
-      name = name, f = f, states = states, columns = columns, width = length(columns),
-      covariates = covariates, staged = name == "drift" && identical(model$scheme, "rk4"),
-      reads_state = reads_argument(f, 1),
-      moves = name %in% c("drift", "diffusion") && reads_argument(f, 1),
-      reads_time = reads_argument(f, 2) || length(covariates) > 0 || identical(model$scheme, "rk4")
-    )
+    describe_function(model, name, model$functions[[name]], states, columns)
   }
   Map(function(role, columns) {
     part <- describe_one(role, columns)
@@ -66,15 +71,17 @@ call_forms <- function(graph, parts) {
 # The `scales` of finite differences are how far one step's noise moves each state, or without any
 # its initial sd.
 bind_functions <- function(bound, model) {
-  parts <- bound$compiled$functions
+  compiled <- bound$compiled
+  count <- length(compiled$states)
   probe <- probe_points(bound, model)
-  noise <- call_model_function(parts$diffusion, probe$x[1, ], probe$t, probe$params)
-  scales <- abs(c(noise)) * sqrt(model$step)
-  quiet <- !is.finite(scales) | scales == 0
-  scales[quiet] <- constants_of(bound, bound$compiled$initial_sds[quiet])
-  list(
-    parts = parts, scales = replace(scales, !is.finite(scales), 0), probe = probe, step = model$step
-  )
+  parts <- lapply(compiled$functions, c, list(withheld = !compiled$needs$dynamics))
+  bound$functions <- list(parts = parts, scales = numeric(count), probe = probe, step = model$step)
+  noise <- compiled$dynamics$diffusion
+  sizes <- evaluate_nodes(bound, noise$nodes, t(probe$means), probe$when)
+  scales <- sqrt(c(rowsum(c(sizes^2, numeric(count)), c(noise$row, seq_len(count)))) * model$step)
+  quiet <- which(!is.finite(scales) | scales == 0)
+  scales[quiet] <- constants_of(bound, compiled$initial_sds[quiet])
+  replace(bound$functions, "scales", list(replace(scales, !is.finite(scales), 0)))
 }
 
 # See `Function` in src/expr/functions.h. Along a short line a polynomial leaves only rounding. The
@@ -101,7 +108,8 @@ call_for_core <- function(part, points, when, params) {
   at <- function(points, stage) {
     before <- 2 + stage * (length(when) - 2) / 3
     params[part$covariates] <- when[before + seq_along(part$covariates)]
-    c(call_model_function(part, points, when[1] + stage * when[2] / 2, params))
+    params[part$covariates[part$withheld]] <- NA
+    c(call_model_function(part, points, when[1] + stage * when[2] / 2, params, when[2]))
   }
   first <- at(points, 0)
   if (!part$staged || when[2] == 0) {
@@ -128,13 +136,14 @@ call_guarded <- function(f, name, x, t, params) {
 }
 
 # `points` holds the matrix of states, which is one row of NaN for a function that does not read
-# them.
-call_model_function <- function(part, points, t, params) {
+# them. Only `advance` gets `dt`.
+call_model_function <- function(part, points, t, params, dt = part$step) {
   count <- length(points) %/% length(part$states)
   attributes(points) <- list(
     dim = c(count, length(part$states)), dimnames = list(NULL, part$states)
   )
-  value <- call_guarded(part$f, part$name, points, t, params)
+  f <- function_of(part, dt)
+  value <- call_guarded(f, part$name, points, t, params)
   shape <- c(part$rows %||% count, part$width)
   exact <- is.numeric(value) && identical(dim(value), shape)
   if (exact) value else reshape_result(value, shape, part)

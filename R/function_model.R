@@ -24,9 +24,10 @@
 #' the variables that they read from the workspace.
 #'
 #' @section Speed:
-#' Formulas are much faster, since these functions run in R and on one thread. The implicit filter
-#' also cannot tell when they are linear. Derivatives are central differences unless you give them,
-#' and their cost grows with the square of the number of states.
+#' Formulas are much faster, since these functions run in R and on one thread. `drift` and
+#' `diffusion` are called as sparingly as a solver is, and may be in single precision: see
+#' [implicitpf_advance], which also allows any noise and any family. Other derivatives are central
+#' differences unless you give them.
 #'
 #' @param drift A function that gives the drift of each state.
 #' @param diffusion A function that gives the coefficient of each state's noise, which may be 0.
@@ -90,21 +91,20 @@ check_functions <- function(functions) {
   functions
 }
 
-check_model_function <- function(value, name) {
+check_model_function <- function(value, name, expected = "a `function(x, t, params)`", count = 3) {
   arguments <- if (is.function(value)) names(formals(args(value)))
-  if (length(arguments) < 3 && !"..." %in% arguments) {
-    refuse_argument(name, "a `function(x, t, params)`", value)
-  }
+  if (length(arguments) < count && !"..." %in% arguments) refuse_argument(name, expected, value)
 }
 
 # Arguments count by position, and deSolve's begin with the time.
 warn_of_argument_order <- function(f, name) {
-  arguments <- utils::head(names(formals(args(f))), 3)
-  places <- c(x = 1, t = 2, time = 2, params = 3, parms = 3)[arguments]
+  expected <- c("x", "t", if (name == "advance") "dt", "params")
+  arguments <- utils::head(names(formals(args(f))), length(expected))
+  places <- match(sub("^time$", "t", sub("^parms$", "params", arguments)), expected)
   if (any(places != seq_along(places), na.rm = TRUE)) {
     caution("function", c(
       "{.arg {name}} names its arguments {show_some(arguments)}, but they are given by position.",
-      i = "Write {.code function(x, t, params)}, with the states first."
+      i = "Write {.code function({toString(expected)})}, with the states first."
     ))
   }
 }
@@ -134,9 +134,10 @@ probe_points <- function(bound, model) {
     clock = as_clock(start_time(model) %||% 0, model$time_unit), covariates = as.matrix(ones)
   )
   means <- c(evaluate_nodes(bound, compiled$matched_initial, matrix(0, 1, 0), when))
-  x <- outer(1 + 0:2 / 100, means) + outer(0:2 / 1000, ifelse(means == 0, seq_along(means), 0))
+  own <- means[seq_along(compiled$states)]
+  x <- outer(1 + 0:2 / 100, own) + outer(0:2 / 1000, ifelse(own == 0, seq_along(own), 0))
   colnames(x) <- compiled$states
-  list(x = x, t = when$clock, params = c(bound$params, ones))
+  list(x = x, t = when$clock, params = c(bound$params, ones), means = means, when = when)
 }
 
 find_series <- function(observe, probe) {
@@ -159,14 +160,18 @@ find_series <- function(observe, probe) {
   series
 }
 
+# A solver's tolerance lets its rows differ a little with their company.
 mixes_rows <- function(part, x, probe) {
   at <- function(rows) c(call_model_function(part, x[rows, ], probe$t, probe$params))
   together <- if (part$reads_state) at(1:3) else rep(at(1), each = 3)
-  !isTRUE(all.equal(c(do.call(rbind, lapply(1:3, at))), together))
+  alone <- c(do.call(rbind, lapply(1:3, at)))
+  slack <- if (part$name == "advance") 1e-3 * max(0, abs(together[is.finite(together)])) else 0
+  is_off <- !isTRUE(all.equal(alone, together)) && !isTRUE(all(abs(alone - together) <= slack))
+  is_off || (part$reads_state && !isTRUE(all.equal(at(1:3), together)))
 }
 
 # Finds the slips that would otherwise give a wrong answer in silence. A threshold shows only among
-# states that lie far apart, but a function need not serve those.
+# states that lie far apart, but a function need not serve those, and a solver might not return.
 try_function <- function(part, probe) {
   mixing <- c(
     "{.arg {part$name}} gives a particle another value when it is alone, or called again.",
@@ -175,10 +180,12 @@ try_function <- function(part, probe) {
   )
   if (mixes_rows(part, probe$x, probe)) fail("function", mixing)
   apart <- probe$x + outer(c(0, -3, 3), pmax(abs(probe$x[1, ]), 1))
-  if (tryCatch(suppressWarnings(mixes_rows(part, apart, probe)), error = function(error) FALSE)) {
+  if (part$name != "advance" &&
+        tryCatch(suppressWarnings(mixes_rows(part, apart, probe)), error = function(error) FALSE)) {
     caution("function", mixing)
   }
-  value <- call_guarded(part$f, part$name, probe$x, probe$t, probe$params)
+  f <- function_of(part)
+  value <- call_guarded(f, part$name, probe$x, probe$t, probe$params)
   labels <- if (is.null(dim(value))) names(value) else colnames(value)
   if (length(labels) > 0 && all(labels %in% part$columns) && !anyDuplicated(labels) &&
         !identical(labels, part$columns)) {

@@ -41,7 +41,7 @@ new_graph <- function() {
 
   list(
     leaf = leaf, node = node,
-    # Columns of a function_model().
+    # Columns of the user's own code.
     call = function(reads_state, columns) {
       if (reads_state) leaf("call", columns, "state") else leaf("shared_call", columns, "time")
     },

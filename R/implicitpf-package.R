@@ -4,7 +4,8 @@
 #' data. Start with `vignette("getting-started", package = "implicitpf")`.
 #'
 #' @section Models:
-#' * [sde_model()] writes a model as formulas, and [function_model()] as R functions.
+#' * [sde_model()] writes a model as formulas, and [function_model()] as R functions. It can take
+#'   your own solver: see [implicitpf_advance].
 #' * [double_well_model()], [random_walk_model()], [lorenz63_model()] and [lorenz96_model()] are
 #'   ready made.
 #' * [sde_data()] describes subjects, and tables of covariates and events.

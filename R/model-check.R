@@ -8,6 +8,8 @@ check_fields <- function(fields) {
   index <- check_index(fields[["index"]])
   params <- check_params(fields[["params"]], finite = FALSE)
   scheme <- check_choice(fields[["scheme"]], "scheme", names(schemes))
+  advance <- check_advance(fields[["advance"]])
+  scheme <- scheme_for_advance(advance, scheme, fields[["step"]])
   list(
     dynamics = check_formulas(fields[["dynamics"]], "dynamics"),
     observations = check_formulas(fields[["observations"]], "observations"),
@@ -29,6 +31,7 @@ check_fields <- function(fields) {
     index = index,
     periodic = check_periodic(fields[["periodic"]], index),
     constants = check_constants(fields[["constants"]]),
+    advance = advance,
     functions = check_functions(fields[["functions"]])
   )
 }
@@ -183,6 +186,9 @@ open_model <- function(model) {
 check_reached <- function(model) {
   compiled <- model$compiled
   facts <- core_facts(core_of(compiled))
+  if (length(compiled$stationary) > 0 && !is.null(model$advance)) {
+    fail("model", "{.fn stationary} needs the dynamics in formulas, and not in {.arg advance}.")
+  }
   if (!facts$has_stationary_law) {
     refuse_formula(model$initial[[compiled$initial_owners[compiled$stationary[1]]]], c(
       "{.fn stationary} needs linear dynamics, and noise that is free of the states.",

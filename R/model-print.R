@@ -19,6 +19,11 @@ print.implicitpf_model <- function(x, ...) {
   compiled <- model$compiled
   by_series <- nzchar(rlang::names2(model$reset))
   facts <- c(
+    "Advanced by" = if (is.character(model$advance)) {
+      sprintf("the routine %s in %s", model$advance[1], model$advance[2])
+    } else if (!is.null(model$advance)) {
+      "an R function"
+    },
     Indices = if (length(model$index) > 0) {
       toString(mapply(show_index, names(model$index), model$index, MoreArgs = model["periodic"]))
     },

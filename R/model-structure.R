@@ -3,10 +3,9 @@
 # The numbers of the inputs of one kind that any of `nodes` depends on.
 inputs_of <- function(graph, nodes, kind = "state") {
   seen <- reached_from(graph, nodes)
-  if (kind == "state" && any(graph$op[seen] == "call")) {
-    return(seq_len(graph$functions$state_count)) # a function may read any state
-  }
-  unique(graph$value[seen & graph$op == kind]) + 1
+  # A function may read any of the user's states.
+  called <- if (kind == "state" && any(graph$op[seen] == "call")) graph$functions$state_count
+  unique(c(seq_len(called %||% 0), graph$value[seen & graph$op == kind] + 1))
 }
 
 # Which covariates each part of the model reads, as logical vectors, or a column for each series or
@@ -22,12 +21,16 @@ covariate_needs <- function(compiled) {
     if (any(reads(nodes))) series[, part$place] <- apply(nodes, 1, reads)
   }
   dynamics <- compiled$dynamics
+  events <- matrix(
+    vapply(compiled$event_parts, function(part) reads(part$value), logical(count)), count
+  )
+  solver <- compiled$functions$advance
+  called <- !is.null(compiled$functions)
+  if (!is.null(solver)) called <- advance_covariates(solver, rowSums(cbind(series, events)) > 0)
   list(
-    dynamics = reads(c(dynamics$change, dynamics$diffusion$nodes)) | !is.null(compiled$functions),
+    dynamics = reads(c(dynamics$change, dynamics$diffusion$nodes)) | called,
     fixed = reads(compiled$effect_values), initial = reads(compiled$initial), series = series,
-    events = matrix(
-      vapply(compiled$event_parts, function(part) reads(part$value), logical(count)), count
-    ),
+    events = events,
     covariances = reads(unlist(lapply(compiled$correlated, `[[`, "covariance")))
   )
 }
@@ -70,7 +73,7 @@ unlearnt_states <- function(model) {
   if (!compiled$spread_varies && !dynamics$noise_varies) {
     return(NULL)
   }
-  drift_of <- function(states) c(dynamics$drift[states], compiled$after_events[states])
+  drift_of <- function(states) c(dynamics$change[states], compiled$after_events[states])
   learnt <- upstream(graph, inputs_of(graph, compiled$seen$residual), drift_of)
   sds <- c(compiled$seen$spread, dynamics$diffusion$nodes[dynamics$diffusion$row %in% learnt])
   is_uncertain <- function(state) {

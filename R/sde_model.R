@@ -8,7 +8,8 @@
 #' Brownian increments, which are called `dw`, `dw1`, `dw2`, `dw_name` and so on. One name is one
 #' noise, so equations may share a noise, have several, or have none. A bare `dw` may stand in one
 #' equation only. Coefficients may depend on states, parameters, covariates and the time `t`.
-#' For counts, jumps and regimes, see [implicitpf_increments].
+#' For counts, jumps and regimes, see [implicitpf_increments], and for a solver of your own,
+#' [implicitpf_advance].
 #'
 #' @section Time:
 #' With no `step`, the package aims for the SDE's own log-likelihood to within about 0.1 for each
@@ -179,6 +180,8 @@
 #' @param constants A named list of numeric vectors, matrices and sparse matrices, or `NULL`.
 #' @param increments A list of formulas such as `births ~ poisson(rate * dt)`, or `NULL`: draws that
 #'   are made afresh in each step, for counts, jumps and regimes. See [implicitpf_increments].
+#' @param advance A `function(x, t, dt, params)`, a compiled routine as `c(name, PACKAGE)`, or
+#'   `NULL`: your own solver for one step, to which `dynamics` is added. See [implicitpf_advance].
 #' @return An object of class `implicitpf_model`. It is plain R data, and [saveRDS()] keeps it.
 #' @seealso [implicit_filter()], [simulate()][simulate.implicitpf_model], [function_model()]
 #' @examples
@@ -208,7 +211,7 @@ sde_model <- function(dynamics, observations, initial, ..., step = NULL, params 
                       covariates = NULL, definitions = NULL, reset = NULL, time_unit = NULL,
                       scheme = if (is.null(step)) "auto" else "euler", events = NULL,
                       random = NULL, index = NULL, periodic = NULL, constants = NULL,
-                      increments = NULL) {
+                      increments = NULL, advance = NULL) {
   check_dots()
   check_given(missing(dynamics), "dynamics")
   check_given(missing(observations), "observations")
@@ -223,5 +226,6 @@ new_model <- function(fields, inspect = identity) {
   model <- open_model(c(list(format_version = format_version), check_fields(fields)))
   inspect(model$compiled)
   bind_model(model)
+  try_advance(model)
   store_model(model)
 }

@@ -25,7 +25,7 @@ SEXP core_quadrature(const Rcpp::List& task) {
 Rcpp::List core_quadrature_at(SEXP core, SEXP sets, const double refinement, const double phase,
                               const double most_work, const int threads) {
   const QuadratureTask& held = *Rcpp::XPtr<QuadratureTask>(core);
-  ipf::Workers workers = make_workers(threads, R_NilValue);
+  ipf::Workers workers = make_workers(held.task.parameters.functions ? 1 : threads, R_NilValue);
   const ipf::QuadratureResult result =
       ipf::integrate_on_grids(held.chains, held.task.problems(), held.task.as_sets(sets),
                               {refinement, phase, most_work}, workers);

@@ -34,12 +34,14 @@ std::vector<int> inputs_read(const Graph& graph, NodeIds nodes, const Op kind,
     if (!graph.depends_on(id, kind) || !seen.insert(id).second) continue;
     const Node& node = graph[id];
     if (node.op == kind) indices.push_back(node.index());
+    for (int j = 0; node.op == Op::call && j < graph.call_states; ++j) indices.push_back(j);
     const double test = node.op == Op::select ? known_value(graph, node.a, covariates) : kNaN;
     for (int i = 0; i < arity(node.op); ++i) {
       if (std::isnan(test) || i == (test != 0 ? 1 : 2)) nodes.push_back(node.operand(i));
     }
   }
   std::sort(indices.begin(), indices.end());
+  indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
   return indices;
 }
 

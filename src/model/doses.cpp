@@ -141,6 +141,7 @@ TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) 
     const Term stiffness = column.count(dose.state) > 0 ? 0.2 * column.at(dose.state) : zero;
     const Term trust = zero.number(bends ? 1 : 0) / (one + stiffness.with(Op::pow, zero.number(6)));
     const Term lean = trust * (first_bend - last_bend);
+    if (!dynamics.advanced.empty()) late = sum;  // a solver starts from the states as they are
     before[dose.state] = before[dose.state] + (sum - late + lean);
     after[dose.state] = after[dose.state] + (late - lean);
     for (const auto& [i, slope] : column) {
@@ -181,8 +182,8 @@ DosedEvents dosed_events(Graph& graph, const Equations& equations) {
     });
   };
   const bool has_steady_state =
-      split.is_linear && dynamics.noise_count == 0 && dynamics.scheme != Scheme::discrete &&
-      !any_depends(graph, dynamics.drift, only(Op::time)) &&
+      split.is_linear && dynamics.advanced.empty() && dynamics.noise_count == 0 &&
+      dynamics.scheme != Scheme::discrete && !any_depends(graph, dynamics.drift, only(Op::time)) &&
       std::all_of(equations.doses.begin(), equations.doses.end(), [&](const Dose& dose) {
         return group_of(dose.state).size() <= kMostSteadyStates;
       });

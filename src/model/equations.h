@@ -18,7 +18,8 @@ struct Dynamics {
   NodeIds effects;        // their values
   int noise_count = 0;
   Scheme scheme = Scheme::euler;
-  NodeIds jumps{};  // empty without increments
+  NodeIds jumps{};     // empty without increments
+  NodeIds advanced{};  // where any solver takes the user's states, before the rest is added
 };
 
 // For reports of a failure.

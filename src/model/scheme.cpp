@@ -27,6 +27,9 @@ TimeStep simple_step(Graph& graph, const Dynamics& dynamics) {
   Terms next = moved(
       staged ? runge_kutta_slopes(graph, dynamics.drift, 0, 1, 4) : terms_of(graph, dynamics.drift),
       length);
+  for (std::size_t i = 0; i < dynamics.advanced.size(); ++i) {
+    next.at(i) = Term{&graph, dynamics.advanced[i]} + Term{&graph, dynamics.drift[i]} * length;
+  }
   for (std::size_t i = 0; i < dynamics.jumps.size(); ++i) {
     next.at(i) = next.at(i) + Term{&graph, dynamics.jumps[i]};
   }

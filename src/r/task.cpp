@@ -36,7 +36,8 @@ ipf::Equations as_equations(const ImportedGraph& source, const Rcpp::List& compi
                         source.ids(compiled["effect_values"]),
                         as<int>(dynamics["noise_count"]),
                         static_cast<ipf::Scheme>(as<int>(dynamics["scheme"])),
-                        source.ids(dynamics["jumps"])};
+                        source.ids(dynamics["jumps"]),
+                        source.ids(dynamics["advanced"])};
   for (const Rcpp::List increment : as<Rcpp::List>(compiled["increments"])) {
     equations.increments.push_back(
         {source.ids(increment["value"]).at(0), source.ids(increment["arguments"])});

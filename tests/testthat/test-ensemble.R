@@ -47,3 +47,32 @@ test_that("the ensemble needs Gaussian observations and two members", {
   expect_refusal(ensemble_kalman_filter(case$model, case$data), "model", c("ensemble", "poisson"))
   expect_refusal(ensemble_kalman_filter(walk_model(), walk_data, 1), "argument", "at least 2")
 })
+
+test_that("an ensemble starts from its given members", {
+  model <- walk_model(list(dx ~ v * dt, dv ~ 0), initial = list(x ~ 0, v ~ 0), t0 = 0)
+  members <- data.frame(v = sin(1:200), x = 3 * cos(1:200)^3)
+  run <- function(members, data = walk_data, ...) {
+    ensemble_kalman_filter(model, data, ..., members = members, method = "sqrt", seed = 1)
+  }
+  # Without noise, a square root is the Kalman filter from the members' moments.
+  same <- update(model, initial = eval(bquote(
+    c(v, x) ~ mvnormal(c(.(mean(members$v)), .(mean(members$x))), matrix(.(c(cov(members))), 2))
+  )))
+  fit <- run(members)
+  expect_equal(fit[c("mean", "sd")], kalman_filter(same, walk_data)[c("mean", "sd")])
+  expect_identical(run(unname(as.matrix(members[2:1])))$mean, fit$mean)
+  expect_identical(update(run(members, walk_data[1:2, ]), walk_data[3:4, ])$mean, fit$mean)
+  expect_no_error(run(particles(fit)))
+  expect_refusal(run(members, n_particles = 10), "argument", c("n_particles", "200 rows"))
+  expect_refusal(run(members["x"]), "argument", "`v`")
+  expect_refusal(run(members$x), "argument", "members")
+  expect_refusal(run(transform(members, x = NA)), "argument", c("`x`", "finite"))
+  expect_refusal(run(transform(members, weight = 1:200)), "argument", "unequal weights")
+})
+
+test_that("a square root's rotation spreads an outlier among the members", {
+  model <- walk_model(dx ~ 0, y ~ normal(x, 1e3), t0 = 0)
+  members <- cbind(x = c(10, numeric(99)))
+  fit <- ensemble_kalman_filter(model, walk_data, members = members, method = "sqrt", seed = 1)
+  expect_lt(max(abs(scale(particles(fit)$x))), 5)
+})

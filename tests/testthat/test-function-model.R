@@ -193,3 +193,22 @@ test_that("a value that is undefined is blamed on the function that gave it", {
   blames("`observation_sd`", observation_sd = function(x, t, params) -1)
   expect_refusal(pendulum_with(diffusion = function(...) 0.5), "function", "One number")
 })
+
+test_that("simulate() and predict() call `observe` once for all its columns", {
+  calls <- 0
+  wide <- function(count) {
+    pendulum_with(observation_sd = function(x, t, params) 1, observe = function(x, t, params) {
+      calls <<- calls + 1
+      matrix(x[, 1], nrow(x), count, dimnames = list(NULL, paste0("y", seq_len(count))))
+    })
+  }
+  counts <- sapply(c(1, 6), function(count) {
+    model <- wide(count)
+    fit <- filters$sir(model, simulate(model, times = 1, seed = 1))
+    calls <<- 0
+    simulate(model, 5, times = 1:2, seed = 1)
+    predict(fit, 2:3)
+    calls
+  })
+  expect_identical(counts[2], counts[1])
+})

@@ -169,3 +169,46 @@ test_that("the result is a plain data frame that the seed fixes", {
   expect_identical(withr::with_seed(2, draw()), withr::with_seed(2, draw()))
   expect_identical(implicit_sample(~ x^2, list(x = 1L), 1)$weight, 1)
 })
+
+test_that("an inverse problem of 100 unknowns takes few calls, in every form", {
+  blur <- outer(1:50 * 2, 1:100, function(i, j) dnorm(i - j, 0, 2))
+  params <- list(A = blur, y = sin(1:50), s = 0.02)
+  precision <- crossprod(blur) / 0.01 + diag(100)
+  centre <- solve(precision, crossprod(blur, params$y) / 0.01)
+  calls <- 0
+  at_rows <- function(x, params) {
+    calls <<- calls + 1
+    colSums((params$y - params$A %*% t(x))^2) / params$s + rowSums(x^2) / 2
+  }
+  gradient <- function(x, params) {
+    calls <<- calls + 1
+    2 * crossprod(params$A, params$A %*% x - params$y) / params$s + x
+  }
+  log_total <- 50 * log(2 * pi) - c(determinant(precision)$modulus) / 2 - at_rows(t(centre), params)
+  check <- function(most, objective, ...) {
+    calls <<- 0
+    draws <- implicit_sample(objective, list(x = numeric(100)), ..., params = params, seed = 1)
+    expect_lte(calls, most)
+    expect_unbiased(draws$log_weight, log_total)
+    expect_gt(1 / sum(draws$weight^2), 800)
+  }
+  check(20000, function(x, params) at_rows(t(x), params), gradient = gradient)
+  check(2000, at_rows, vectorised = TRUE)
+  check(0, ~ sum((y - A %*% x)^2) / s + sum(x[-1]^2, x[1]^2) / 2)
+})
+
+test_that("a gradient, a vectorised function or an array that is amiss is named", {
+  run <- function(objective, ...) implicit_sample(objective, list(x = c(1, 2)), 10, ..., seed = 1)
+  square <- function(x) sum(x^2)
+  expect_refusal(run(square, gradient = function(x) -2 * x), "argument", "does not agree")
+  expect_refusal(run(square, gradient = function(x) 1), "argument", "each variable")
+  expect_refusal(run(square, gradient = 1), "argument", "gradient")
+  expect_refusal(run(square, vectorised = TRUE), "argument", "each row")
+  expect_refusal(run(function(x) x[, 1] + sum(x^2), vectorised = TRUE), "argument", "alone")
+  expect_refusal(run(~ sum(x^2), vectorised = TRUE), "argument", "formula")
+  expect_refusal(run(~ x^2), "model", "one number")
+  expect_refusal(run(~ sum(x^2) + x[3]), "model", "out of bounds")
+  expect_refusal(run(~ sum((A %*% x)^2), params = list(A = diag(3))), "model", "non-conformable")
+  expect_refusal(run(~ sum((x - centre)^2)), "model", "centre")
+  expect_no_error(implicit_sample(function(x) x[["a"]]^2, c(a = 0), 10, gradient = function(x) 2 * x))
+})

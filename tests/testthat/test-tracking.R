@@ -19,6 +19,17 @@ test_that("so it does with forty states and a hundred particles", {
   expect_gt(score[["cover"]], 0.85)
 })
 
+test_that("with half as many particles as states it matches a tuned ensemble", {
+  case <- fields$lorenz96_twin(rows = 600)
+  error <- function(fit) fields$score_states(fit, case, burn_in = 10)[["error"]]
+  tuned <- ensemble_kalman_filter(
+    case$model, case$data, 24,
+    method = "sqrt", inflation = 1.03, seed = 1
+  )
+  fit <- without_alarm(implicit_filter(case$model, case$data, 20, seed = 1))
+  expect_lt(error(fit), 1.05 * error(tuned))
+})
+
 # With a short lag the exact filter wears out within a few rows.
 local_short_lag <- function(env = parent.frame()) {
   withr::local_options(implicitpf.control = c(longest_lag = 0), .local_envir = env)
