@@ -132,14 +132,13 @@ function_of <- function(part, dt = part$step) {
 }
 
 refuse_routine <- function(name, library) {
-  file <- paste0(library, .Platform$dynlib.ext)
   fail("function", c(
     "The routine {.val {name}} of {.arg advance} is not loaded.",
     i = if (library %in% names(getLoadedDLLs())) {
       "The library {.val {library}} is loaded, but has no such routine for {.fn .C}."
     } else {
-      "Load its library with {.code dyn.load(\"{file}\")}, or with {.code library({library})} if it
-       is a package. Do so on each worker too."
+      "Load its library with {.code dyn.load(\"{library}{(.Platform$dynlib.ext)}\")}, or with
+       {.code library({library})} if it is a package. Do so on each worker too."
     }
   ))
 }

@@ -37,9 +37,8 @@ new_context <- function(model, depths) {
     ),
     new_conditions(graph, length(model$params))
   ))
-  lookup <- context$lookup <- new_lookup(
-    c(forms, if (is.null(model$advance)) call_forms(graph, functions)), declared, new_definer(context)
-  )
+  if (!is.null(model$functions)) forms <- c(forms, call_forms(graph, functions))
+  lookup <- context$lookup <- new_lookup(forms, declared, new_definer(context))
   # Calls f(scope, places) for each formula of a section that is not wholly overridden.
   context$each_formula <- function(section, f, chosen = seq_along(section$formulas)) {
     lapply(chosen[lengths(section$places[chosen]) > 0], function(k) {

@@ -32,9 +32,9 @@
 #'   after each row with data.
 #' @param localise A positive number, the taper's half-width in grid points, or `NULL` for none. It
 #'   needs `method = "sqrt"` and a model with an `index`.
-#' @param members A numeric matrix or a data frame, or `NULL`: the ensemble at the start, in place of
-#'   draws from the model's `initial`. It has a row for each member and a column for each state, by
-#'   name if it has names, as [particles()] gives. It sets `n_particles`, and serves every subject.
+#' @param members A numeric matrix or a data frame, or `NULL`: the ensemble at the start, in place
+#'   of draws from the model's `initial`. It has a row for each member and a column for each state,
+#'   by name if it has names, as from [particles()]. It sets `n_particles`, and serves all subjects.
 #' @return A data frame like that of [implicit_filter()]. Its [particles()] have equal weights.
 #' @references Hunt, Kostelich and Szunyogh (2007), *Physica D* 230. Gaspari and Cohn (1999),
 #'   *Quarterly Journal of the Royal Meteorological Society* 125.

@@ -62,7 +62,8 @@ plan_for <- function(problem) {
   }
   # The functions of a model are too slow to call for one path at a time.
   if (!method$exact_if_linear || !is.null(problem$model$compiled$functions)) {
-    return(c(if (method$exact_if_linear && method$particles) c("grids", "quadrature"), "filter", "rough"))
+    is_default <- method$exact_if_linear && method$particles
+    return(c(if (is_default) c("grids", "quadrature"), "filter", "rough"))
   }
   if (!method$particles) {
     return(c("exact", "rough", "filter", "rough"))

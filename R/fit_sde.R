@@ -26,10 +26,10 @@
 #' are a few percent of that standard error. In a large fit by `filter`, the standard errors come
 #' from the products of the rows' scores, and rely more on the model being right.
 #'
-#' A named `map`, `filter = "sir"` and the extended Kalman filter take only the last stage. So does a
-#' model with `advance`, or a [function_model()], unless it has one state, which `quadrature` serves.
-#' `filter = "laplace"` climbs the approximation alone (see [log_likelihood()]), so
-#' its estimates are approximate, and it may put the sd of a random effect at 0 in error.
+#' A named `map`, `filter = "sir"` and the extended Kalman filter take only the last stage. So does
+#' a model with `advance`, or a [function_model()], unless it has one state, which `quadrature`
+#' serves. `filter = "laplace"` climbs the approximation alone (see [log_likelihood()]), so its
+#' estimates are approximate, and it may put the sd of a random effect at 0 in error.
 #'
 #' For a model without a `step`, the steps are chosen at `start`. If they matter at the maximum,
 #' they are chosen again there, and the search goes on.

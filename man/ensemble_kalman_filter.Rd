@@ -12,6 +12,7 @@ ensemble_kalman_filter(
   method = if (is.null(localise)) "perturbed" else "sqrt",
   inflation = 1,
   localise = NULL,
+  members = NULL,
   params = NULL,
   time = "time",
   id = NULL,
@@ -39,13 +40,18 @@ the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} f
 
 \item{method}{A string. With \code{"perturbed"} each member sees the data with an error of its own
 added. With \code{"sqrt"} the members are transformed to have just the Kalman filter's mean and
-covariance, and the bands are those of that normal distribution, as few members have no tails.}
+covariance, and go on after a random rotation that keeps both. The bands are those of that
+normal distribution, as few members have no tails.}
 
 \item{inflation}{A number, at least 1, that multiplies the members' distances from their mean
 after each row with data.}
 
 \item{localise}{A positive number, the taper's half-width in grid points, or \code{NULL} for none. It
 needs \code{method = "sqrt"} and a model with an \code{index}.}
+
+\item{members}{A numeric matrix or a data frame, or \code{NULL}: the ensemble at the start, in place
+of draws from the model's \code{initial}. It has a row for each member and a column for each state,
+by name if it has names, as from \code{\link[=particles]{particles()}}. It sets \code{n_particles}, and serves all subjects.}
 
 \item{params}{A named numeric vector or list that overrides some of the model's parameters, or
 \code{NULL}.}

@@ -133,9 +133,10 @@ are added, up to a limit, until the Monte Carlo errors of each estimate and its 
 are a few percent of that standard error. In a large fit by \code{filter}, the standard errors come
 from the products of the rows' scores, and rely more on the model being right.
 
-A \code{\link[=function_model]{function_model()}}, a named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only
-the last stage. \code{filter = "laplace"} climbs the approximation alone (see \code{\link[=log_likelihood]{log_likelihood()}}), so
-its estimates are approximate, and it may put the sd of a random effect at 0 in error.
+A named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only the last stage. So does
+a model with \code{advance}, or a \code{\link[=function_model]{function_model()}}, unless it has one state, which \code{quadrature}
+serves. \code{filter = "laplace"} climbs the approximation alone (see \code{\link[=log_likelihood]{log_likelihood()}}), so its
+estimates are approximate, and it may put the sd of a random effect at 0 in error.
 
 For a model without a \code{step}, the steps are chosen at \code{start}. If they matter at the maximum,
 they are chosen again there, and the search goes on.

@@ -98,9 +98,10 @@ the variables that they read from the workspace.
 
 \section{Speed}{
 
-Formulas are much faster, since these functions run in R and on one thread. The implicit filter
-also cannot tell when they are linear. Derivatives are central differences unless you give them,
-and their cost grows with the square of the number of states.
+Formulas are much faster, since these functions run in R and on one thread. \code{drift} and
+\code{diffusion} are called as sparingly as a solver is, and may be in single precision: see
+\link{implicitpf_advance}, which also allows any noise and any family. Other derivatives are central
+differences unless you give them.
 }
 
 \examples{

@@ -12,6 +12,8 @@ implicit_sample(
   map = "auto",
   substitute = NULL,
   params = NULL,
+  gradient = NULL,
+  vectorised = FALSE,
   seed = NULL
 )
 }
@@ -22,8 +24,9 @@ function that takes a named numeric vector like \code{start} and returns one num
 much faster, and has exact derivatives. A function is also called far from the mass, and must
 not stop there.}
 
-\item{start}{A named numeric vector. It names the variables, and gives a point at which F is
-finite.}
+\item{start}{A named numeric vector, or a named list of numbers, vectors and matrices. It names
+the variables, and gives a point at which F is finite. The elements of \code{list(x = c(0, 0))} are
+called \code{x1} and \code{x2}.}
 
 \item{n}{A whole number, how many draws to make.}
 
@@ -38,7 +41,15 @@ and are weighted for F, which then need not separate. It should have F's global 
 may have kinks if it is scalar or separates. Giving one sets the default \code{map} to
 \code{"substitute"}.}
 
-\item{params}{A named numeric vector or list of the constants in the formulas, or \code{NULL}.}
+\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
+the constants in the formulas. A function with an argument \code{params} gets them as a list.}
+
+\item{gradient}{A function that takes a named numeric vector like \code{start} and returns the
+gradient of F, or \code{NULL}. It serves an \code{objective} that is a function.}
+
+\item{vectorised}{\code{TRUE} if \code{objective} is a function that takes a matrix, with a row for each
+point and a named column for each variable, and returns a number for each row. Otherwise
+\code{FALSE}.}
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}
@@ -71,6 +82,14 @@ sample size collapses, or if the largest weights suggest that their variance is 
 the density is infinite at a bound, or many variables have bounds, it is far better to sample
 on the log or logit scale.
 }
+\section{Many variables}{
+
+In a formula, vectors and matrices in \code{start} and \code{params} have their meaning in R, with
+subscripts, \code{\link[=sum]{sum()}}, \code{\%*\%}, \code{\link[=t]{t()}} and \code{\link[=c]{c()}}. Code in \code{params} alone may use any base function.
+For a function of 100 variables each Hessian takes 10,000 values, or a few hundred calls with a
+\code{gradient}. A \code{vectorised} function gets up to 128 points in a call.
+}
+
 \examples{
 # A state with the prior N(0, 0.1), whose cube is observed as b with error variance 0.1.
 cubic <- ~ x^2 / 0.2 + (x^3 - b)^2 / 0.2
@@ -82,6 +101,14 @@ log(mean(exp(draws$log_weight))) # the log of the integral is -4.568
 two_modes <- function(x) -log(0.3 * prod(dnorm(x, -3)) + 0.7 * prod(dnorm(x, 3)))
 draws <- implicit_sample(two_modes, c(a = 0, b = 0), 2000, seed = 1)
 sum(draws$weight[draws$a > 0])
+
+# An inverse problem: 20 unknowns with a normal prior, seen through a blur.
+blur <- outer(1:10 * 2, 1:20, function(i, j) dnorm(i - j))
+draws <- implicit_sample(
+  ~ sum((y - A \%*\% x)^2) / 0.02 + sum(x^2) / 2, list(x = numeric(20)),
+  params = list(A = blur, y = sin(1:10)), seed = 1
+)
+colSums(draws$weight * draws[1:4])
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data

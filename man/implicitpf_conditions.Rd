@@ -12,7 +12,7 @@ gives the cause, so that a script can handle one kind and let the rest through.
    Class \tab Cause \cr
    \code{implicitpf_error_argument} \tab An argument is unknown, or has the wrong type or range. \cr
    \code{implicitpf_error_model} \tab A formula cannot be understood. \cr
-   \code{implicitpf_error_function} \tab A function of a \code{\link[=function_model]{function_model()}} failed, or gave a bad value. \cr
+   \code{implicitpf_error_function} \tab \code{advance}, or a function of a \code{\link[=function_model]{function_model()}}, failed. \cr
    \code{implicitpf_error_params} \tab The parameter values do not give a valid model. \cr
    \code{implicitpf_error_data} \tab See \link{implicitpf_input}. \cr
    \code{implicitpf_error_limit} \tab The request is past a limit, or past the memory. \cr

@@ -7,7 +7,7 @@
 log_likelihood(
   model,
   data,
-  n_particles = 1000,
+  n_particles = NULL,
   ...,
   filter = "implicit",
   replicates = 1,
@@ -32,8 +32,9 @@ brings its model, its estimates and fixed values, and its data unless you give o
 \item{data}{A data frame with a column of times and one for each observation and covariate, or
 the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
-\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
-least as fast as its square root.}
+\item{n_particles}{A whole number, how many particles to use. \code{NULL} is 1,000, except that with
+\code{map = "auto"} and one replicate, a run that is not precise enough gives way to several larger
+ones, of up to about 30 times the work in all. Choosing so biases the likelihood slightly.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 

@@ -22,7 +22,8 @@ number and returns one. See \code{\link[=implicit_sample]{implicit_sample()}}.}
 \item{...}{For \code{radon_nikodym()} it must be empty. For \code{plot()}, graphical arguments for
 \code{\link[=barplot]{barplot()}}, such as \code{main}.}
 
-\item{params}{A named numeric vector or list of the constants in the formulas, or \code{NULL}.}
+\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
+the constants in the formulas. A function with an argument \code{params} gets them as a list.}
 }
 \value{
 A data frame of class \code{implicitpf_radon_nikodym}, with a row for each bin: its number

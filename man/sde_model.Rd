@@ -22,7 +22,8 @@ sde_model(
   index = NULL,
   periodic = NULL,
   constants = NULL,
-  increments = NULL
+  increments = NULL,
+  advance = NULL
 )
 }
 \arguments{
@@ -77,6 +78,9 @@ are drawn once for each subject, and that any formula can use. They take the dis
 
 \item{increments}{A list of formulas such as \code{births ~ poisson(rate * dt)}, or \code{NULL}: draws that
 are made afresh in each step, for counts, jumps and regimes. See \link{implicitpf_increments}.}
+
+\item{advance}{A \verb{function(x, t, dt, params)}, a compiled routine as \code{c(name, PACKAGE)}, or
+\code{NULL}: your own solver for one step, to which \code{dynamics} is added. See \link{implicitpf_advance}.}
 }
 \value{
 An object of class \code{implicitpf_model}. It is plain R data, and \code{\link[=saveRDS]{saveRDS()}} keeps it.
@@ -91,7 +95,8 @@ There is one Ito equation for each state, \verb{d<state> ~ ...}. It is linear in
 Brownian increments, which are called \code{dw}, \code{dw1}, \code{dw2}, \code{dw_name} and so on. One name is one
 noise, so equations may share a noise, have several, or have none. A bare \code{dw} may stand in one
 equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}.
-For counts, jumps and regimes, see \link{implicitpf_increments}.
+For counts, jumps and regimes, see \link{implicitpf_increments}, and for a solver of your own,
+\link{implicitpf_advance}.
 }
 
 \section{Time}{

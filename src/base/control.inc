@@ -62,8 +62,8 @@ IPF_SETTING(double, most_sparse_numbers, 1.25e8)
 IPF_SETTING(int, spare_pairs, 3)
 IPF_SETTING(int, particles_per_pair, 32)
 
-// A row takes the true steps if its stand-ins miss by so many Monte Carlo errors of a mean. A search
-// along those finds modes that only a large cloud can hold, and costs what hundreds of particles do.
+// A row takes the true steps if its stand-ins miss by so many Monte Carlo errors of a mean. A
+// search along those finds modes that only a large cloud can hold, and costs as much as one.
 IPF_SETTING(double, stand_in_bend, 10)
 
 // In sds, the miss that does a guide no harm. Stand-ins are fitted again at most so often, forward
@@ -75,8 +75,8 @@ IPF_SETTING(int, stand_in_rounds, 3)
 // would move the line.
 IPF_SETTING(double, recentred_width, 0.5)
 
-// A small cloud multiplies settled_information by this and by the square of the lag, in place of the
-// root of the states. Its filter then takes under ten evaluations for each particle and step.
+// A small cloud multiplies settled_information by this and by the square of the lag, in place of
+// the root of the states. Its filter then takes about seven evaluations for each particle and step.
 IPF_SETTING(double, dear_lag, 1.7)
 
 // ---- Tracking with little noise ----

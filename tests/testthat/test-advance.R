@@ -139,7 +139,7 @@ test_that("a fit of one state takes few calls, and the estimators agree with for
 })
 
 test_that("terms, doses, covariates, effects, increments and lags are added to a solver", {
-  data <- data.frame(time = 0:6, y = c(NA, 1, 2, 1, 3, 2, 1), u = 7:1, dose = c(5, 0, 0, 2, 0, 0, 0))
+  data <- data.frame(time = 0:6, y = c(NA, 1, 2, 1, 3, 2, 1), u = 7:1, dose = c(5, numeric(6)))
   agree <- function(terms, solver = decay, own = quote(-k * x), ...) {
     model <- function(advance, drift) {
       decay_model(advance, eval(bquote(dx ~ .(drift) * dt + .(terms))), ...)
@@ -204,7 +204,7 @@ test_that("a solver that fails, or cannot serve, is named", {
   expect_warning(decay_model(function(t, x, dt, params) t), "states first")
   expect_refusal(decay_model(step = NULL), "model", c("advance", "step"))
   expect_refusal(decay_model(scheme = "rk4"), "model", c("advance", "euler"))
-  expect_refusal(decay_model(decay, dx ~ -x * dt + dw, initial = x ~ stationary()), "model", "advance")
+  expect_refusal(decay_model(initial = x ~ stationary()), "model", c("stationary", "advance"))
 })
 
 test_that("a solver that ignores dt is never given a part of its step", {

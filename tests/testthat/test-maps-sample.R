@@ -210,5 +210,6 @@ test_that("a gradient, a vectorised function or an array that is amiss is named"
   expect_refusal(run(~ sum(x^2) + x[3]), "model", "out of bounds")
   expect_refusal(run(~ sum((A %*% x)^2), params = list(A = diag(3))), "model", "non-conformable")
   expect_refusal(run(~ sum((x - centre)^2)), "model", "centre")
-  expect_no_error(implicit_sample(function(x) x[["a"]]^2, c(a = 0), 10, gradient = function(x) 2 * x))
+  by_name <- function(x) x[["a"]]^2
+  expect_no_error(implicit_sample(by_name, c(a = 0), 10, gradient = function(x) 2 * x, seed = 1))
 })
