@@ -102,6 +102,16 @@ measure_rounding <- function(part, functions) {
   rounding / c(1, max(1, abs(x) / scales))
 }
 
+# Such rounding makes a likelihood rough, which its fourth differences over a short line show.
+with_rounding_error <- function(likelihood, model, values) {
+  if (is.null(model$compiled$functions) || likelihood$is_noisy || likelihood$error > 0) {
+    return(likelihood)
+  }
+  found <- log_lik_at(likelihood, outer(values, 1 + 1e-4 * (-3:3)))
+  error <- sqrt(mean(diff(found, differences = 4)^2) / 70)
+  if (is.finite(error)) replace(likelihood, "error", error) else likelihood
+}
+
 # The core's way in: see `Occasion` in src/expr/functions.h. Under "rk4" the drift that it gets is
 # the mean slope of the stages.
 call_for_core <- function(part, points, when, params) {

@@ -123,7 +123,10 @@ bool PathSolver::minimise(Guide& guide, const Gaussian& start, const double tole
     if (guide.converged && iteration == 0) continue;
     if (guide.converged || iteration >= most_iterations) return true;
     if (descend(guide, start)) continue;
-    if (!newton) return true;
+    // Rounding in the user's own code can hide so slight a fall, and the curvature is then sound.
+    const bool is_rounded =
+        problem_.parameters.functions && guide.decrement < problem_.control.guide_tolerance;
+    if (!newton || is_rounded) return true;
     if (!sweep_.build(guide, start, Curvature::gauss_newton)) return false;
     if (!descend(guide, start)) return true;
   }
