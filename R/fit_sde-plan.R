@@ -95,6 +95,7 @@ run_stage <- function(search, name, likelihood, tolerance, whole) {
   if (is.null(from)) {
     return(NULL)
   }
+  likelihood <- with_rounding_error(likelihood, search$problem$model, from$parameters$values)
   limits <- new_limits(search$iterations, tolerance, measures = !whole || tolerance == "answer")
   if (!whole) {
     limits[c("iterations", "fixed")] <- list(min(limits$iterations, tuning$lead_iterations), TRUE)

@@ -69,5 +69,5 @@ reopen_likelihood <- function(problem, values, kept) {
   )
   likelihood <- likelihood %||% filter_likelihood(problem)
   if (likelihood$name == kept$name) likelihood[c("effort", "most_effort")] <- kept$effort
-  likelihood
+  with_rounding_error(likelihood, problem$model, values)
 }

@@ -126,6 +126,17 @@ test_that("code in single precision gives what it does in double", {
   }
 })
 
+test_that("rounding spoils neither Laplace's determinant nor a fit's standard error", {
+  rounded <- update(lorenz_solved, advance = function(x, t, dt, params) {
+    in_single(lorenz_step(in_single(x), t, dt, params))
+  })
+  both <- function(f, ...) lapply(list(rounded, lorenz_solved), f, lorenz_data[1:8, ], ...)
+  found <- both(log_likelihood, filter = "laplace")
+  expect_equal(found[[1]]$log_lik, found[[2]]$log_lik, tolerance = 1e-3)
+  fits <- both(fit_sde, c(force = 8), filter = "kalman")
+  expect_equal(fits[[1]]$std_error, fits[[2]]$std_error, tolerance = 0.02)
+})
+
 test_that("a fit of one state takes few calls, and the estimators agree with formulas", {
   data <- simulate(decay_formulas, times = 1:100, seed = 1)
   counted <- decay_model(function(x, t, dt, params) {
