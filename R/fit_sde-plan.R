@@ -61,8 +61,9 @@ plan_for <- function(problem) {
     return(c("exact", "rough", "convex", "laplace", "rough"))
   }
   # The functions of a model are too slow to call for one path at a time.
-  if (!method$exact_if_linear || !is.null(problem$model$functions)) {
-    return(c("filter", "rough"))
+  if (!method$exact_if_linear || !is.null(problem$model$compiled$functions)) {
+    is_default <- method$exact_if_linear && method$particles
+    return(c(if (is_default) c("grids", "quadrature"), "filter", "rough"))
   }
   if (!method$particles) {
     return(c("exact", "rough", "filter", "rough"))
@@ -94,6 +95,7 @@ run_stage <- function(search, name, likelihood, tolerance, whole) {
   if (is.null(from)) {
     return(NULL)
   }
+  likelihood <- with_rounding_error(likelihood, search$problem$model, from$parameters$values)
   limits <- new_limits(search$iterations, tolerance, measures = !whole || tolerance == "answer")
   if (!whole) {
     limits[c("iterations", "fixed")] <- list(min(limits$iterations, tuning$lead_iterations), TRUE)

@@ -1,4 +1,4 @@
-# How the core calls the functions of a function_model().
+# How the core calls the user's own code: the functions of a function_model(), or an `advance`.
 
 # Whether a function can depend on the values in one of its arguments. The shape of `x` is no value.
 reads_argument <- function(f, position) {
@@ -26,21 +26,27 @@ count_calls <- function(code, functions, name) {
   hit + sum(vapply(parts, count_calls, 0, functions, name))
 }
 
-# What the core needs to know of each function, in the order in which it numbers their columns.
-describe_functions <- function(model, states, series) {
-  if (model$scheme %in% c("exponential", "auto") || length(model$random) > 0) {
-    fail("model", "Only {.fn sde_model} takes {.arg random}, and the schemes {.val exponential} and
-                   {.val auto}.")
-  }
+# What the core needs to know of a function.
+describe_function <- function(model, name, f, states, columns) {
   covariates <- covariate_names(model)
+  is_staged <- identical(model$scheme, "rk4")
+  reads <- function(position) !is.function(f) || reads_argument(f, position)
+  list(
+    name = name, f = f, states = states, columns = columns, width = length(columns),
+    covariates = covariates, staged = name == "drift" && is_staged, reads_state = reads(1),
+    moves = name %in% c("drift", "diffusion") && reads(1),
+    reads_time = reads(2) || length(covariates) > 0 || is_staged
+  )
+}
+
+# For those of a function_model(), in the order in which the core numbers their columns.
+describe_functions <- function(model, states, series) {
+  if (model$scheme %in% c("exponential", "auto") || length(c(model$random, model$advance)) > 0) {
+    fail("model", "Only {.fn sde_model} takes {.arg random}, {.arg advance}, and the schemes
+                   {.val exponential} and {.val auto}.")
+  }
   describe_one <- function(name, columns) {
-    f <- model$functions[[name]]
-    list(
-      name = name, f = f, states = states, columns = columns, width = length(columns),
-      covariates = covariates, staged = name == "drift" && identical(model$scheme, "rk4"),
-      reads_state = reads_argument(f, 1),
-      reads_time = reads_argument(f, 2) || length(covariates) > 0 || identical(model$scheme, "rk4")
-    )
+    describe_function(model, name, model$functions[[name]], states, columns)
   }
   Map(function(role, columns) {
     part <- describe_one(role, columns)
@@ -65,13 +71,45 @@ call_forms <- function(graph, parts) {
 # The `scales` of finite differences are how far one step's noise moves each state, or without any
 # its initial sd.
 bind_functions <- function(bound, model) {
-  parts <- bound$compiled$functions
+  compiled <- bound$compiled
+  count <- length(compiled$states)
   probe <- probe_points(bound, model)
-  noise <- call_model_function(parts$diffusion, probe$x[1, ], probe$t, probe$params)
-  scales <- abs(c(noise)) * sqrt(model$step)
-  quiet <- !is.finite(scales) | scales == 0
-  scales[quiet] <- constants_of(bound, bound$compiled$initial_sds[quiet])
-  list(parts = parts, scales = replace(scales, !is.finite(scales), 0))
+  parts <- lapply(compiled$functions, c, list(withheld = !compiled$needs$dynamics))
+  bound$functions <- list(parts = parts, scales = numeric(count), probe = probe, step = model$step)
+  noise <- compiled$dynamics$diffusion
+  sizes <- evaluate_nodes(bound, noise$nodes, t(probe$means), probe$when)
+  scales <- sqrt(c(rowsum(c(sizes^2, numeric(count)), c(noise$row, seq_len(count)))) * model$step)
+  quiet <- which(!is.finite(scales) | scales == 0)
+  scales[quiet] <- constants_of(bound, compiled$initial_sds[quiet])
+  replace(bound$functions, "scales", list(replace(scales, !is.finite(scales), 0)))
+}
+
+# See `Function` in src/expr/functions.h. Along a short line a polynomial leaves only rounding. The
+# line spans dozens of single precision's steps, and uneven points keep out of time with those.
+measure_rounding <- function(part, functions) {
+  x <- functions$probe$x[1, ]
+  scales <- ifelse(functions$scales > 0, functions$scales, ifelse(x == 0, 1, abs(x)))
+  along <- sin(1:24)
+  reach <- max(1, 1e-5 * abs(x) / scales) / 4
+  points <- t(x + outer(reach * scales * (1 + sin(seq_along(x))^2) / 2, along + 1.2))
+  when <- c(functions$probe$t, functions$step, rep(1, 3 * length(part$covariates)))
+  values <- matrix(call_for_core(part, points, when, functions$probe$params), length(along))
+  values <- values[, is.finite(colSums(values)), drop = FALSE]
+  residuals <- qr.resid(qr(outer(along, 0:9, `^`)), values)
+  shares <- sqrt(colMeans(residuals^2)) / apply(values, 2, stats::sd)
+  # A value that hardly changes along the line says nothing, and double precision needs no help.
+  rounding <- reach * max(0, shares[shares < 0.3 & shares > 1e-9], na.rm = TRUE)
+  rounding / c(1, max(1, abs(x) / scales))
+}
+
+# Such rounding makes a likelihood rough, which its fourth differences over a short line show.
+with_rounding_error <- function(likelihood, model, values) {
+  if (is.null(model$compiled$functions) || likelihood$is_noisy || likelihood$error > 0) {
+    return(likelihood)
+  }
+  found <- log_lik_at(likelihood, outer(values, 1 + 1e-4 * (-3:3)))
+  error <- sqrt(mean(diff(found, differences = 4)^2) / 70)
+  if (is.finite(error)) replace(likelihood, "error", error) else likelihood
 }
 
 # The core's way in: see `Occasion` in src/expr/functions.h. Under "rk4" the drift that it gets is
@@ -80,7 +118,8 @@ call_for_core <- function(part, points, when, params) {
   at <- function(points, stage) {
     before <- 2 + stage * (length(when) - 2) / 3
     params[part$covariates] <- when[before + seq_along(part$covariates)]
-    c(call_model_function(part, points, when[1] + stage * when[2] / 2, params))
+    params[part$covariates[part$withheld]] <- NA
+    c(call_model_function(part, points, when[1] + stage * when[2] / 2, params, when[2]))
   }
   first <- at(points, 0)
   if (!part$staged || when[2] == 0) {
@@ -107,13 +146,14 @@ call_guarded <- function(f, name, x, t, params) {
 }
 
 # `points` holds the matrix of states, which is one row of NaN for a function that does not read
-# them.
-call_model_function <- function(part, points, t, params) {
+# them. Only `advance` gets `dt`.
+call_model_function <- function(part, points, t, params, dt = part$step) {
   count <- length(points) %/% length(part$states)
   attributes(points) <- list(
     dim = c(count, length(part$states)), dimnames = list(NULL, part$states)
   )
-  value <- call_guarded(part$f, part$name, points, t, params)
+  f <- function_of(part, dt)
+  value <- call_guarded(f, part$name, points, t, params)
   shape <- c(part$rows %||% count, part$width)
   exact <- is.numeric(value) && identical(dim(value), shape)
   if (exact) value else reshape_result(value, shape, part)
