@@ -14,6 +14,9 @@
 #' the filter searches for several modes and draws from a mixture of them, in which some particles
 #' follow the dynamics alone. `vignette("default-filter")` states the method in full.
 #'
+#' For a model with [increments][implicitpf_increments] it learns its guides from a pilot run
+#' instead, and its lag is fixed.
+#'
 #' There is a warning if the weights collapse, or if the data stay improbable under the estimate.
 #' The search can still miss a mode that is both narrow and far from where the dynamics lead.
 #' Comparing seeds, and particle counts, is the check that remains.

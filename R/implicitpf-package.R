@@ -5,7 +5,8 @@
 #'
 #' @section Models:
 #' * [sde_model()] writes a model as formulas, and [function_model()] as R functions. It can take
-#'   your own solver: see [implicitpf_advance].
+#'   your own solver: see [implicitpf_advance]. For counts, jumps and regimes, see
+#'   [implicitpf_increments].
 #' * [double_well_model()], [random_walk_model()], [lorenz63_model()] and [lorenz96_model()] are
 #'   ready made.
 #' * [sde_data()] describes subjects, and tables of covariates and events.

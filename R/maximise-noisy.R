@@ -69,7 +69,7 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       rounds <- 0
       next
     }
-    is_spent <- rounds >= tuning$most_rounds || spent >= 1
+    is_spent <- rounds >= tuning$most_rounds || spent >= 1 + optimum$doubtful * tuning$overdraft
     if ((is_centred || spent >= 1) && rounds >= tuning$least_rounds && (is_precise || is_spent)) {
       # Against a wall, what looks flat is only too short to show a curvature.
       if (walls > 0 && ncol(optimum$flat) > 0) break

@@ -7,7 +7,7 @@
 # whose tables are as a user could give them (see read_design()), so the way that they are laid out
 # for the core can change. Each part is a named list, which a later format can add to.
 
-format_version <- 3L
+format_version <- 4L
 
 refuse_damaged <- function(parent = NULL) {
   fail("fit", c(
@@ -233,7 +233,9 @@ migrations <- list(
   list(
     model = model_from_format_2, run = problem_from_format_2, forecast = forecast_from_format_2,
     estimation = estimation_from_format_2
-  )
+  ),
+  # Models gained `increments` and `advance`, which an earlier version would pass over.
+  list()
 )
 
 # `kind` is "model", or the attribute in which a result keeps its record.

@@ -61,6 +61,8 @@ tuning <- list(
   # The rounds around the maximum, of which too few cannot judge their own error, and those after
   # which more effort is the better buy.
   least_rounds = 2, most_rounds = 24, patient_rounds = 6,
+  # The share of its budget that a search may overspend while a direction is in doubt.
+  overdraft = 0.7,
   # The runs that measure the noise, and in units of it, what those with one key may share.
   noise_runs = 5, shared_noise = 5,
   # What is expected of the error in the prior curvature and of the higher terms, as shares of the

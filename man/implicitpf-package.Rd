@@ -13,7 +13,8 @@ data. Start with \code{vignette("getting-started", package = "implicitpf")}.
 
 \itemize{
 \item \code{\link[=sde_model]{sde_model()}} writes a model as formulas, and \code{\link[=function_model]{function_model()}} as R functions. It can take
-your own solver: see \link{implicitpf_advance}.
+your own solver: see \link{implicitpf_advance}. For counts, jumps and regimes, see
+\link{implicitpf_increments}.
 \item \code{\link[=double_well_model]{double_well_model()}}, \code{\link[=random_walk_model]{random_walk_model()}}, \code{\link[=lorenz63_model]{lorenz63_model()}} and \code{\link[=lorenz96_model]{lorenz96_model()}} are
 ready made.
 \item \code{\link[=sde_data]{sde_data()}} describes subjects, and tables of covariates and events.

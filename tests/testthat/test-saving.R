@@ -167,3 +167,12 @@ test_that("doses, labels and chosen steps of format 3 keep their meaning", {
   expect_equal(as.data.frame(kalman_filter(saved$fit)), saved$states, tolerance = 1e-4)
   expect_equal(coef(fit_sde(saved$fit)), coef(saved$fit), tolerance = 1e-3)
 })
+
+test_that("increments and solvers of format 4 keep their meaning", {
+  saved <- readRDS(test_path("fixtures", "classes-format-4.rds"))
+  later <- update(saved$flock, data.frame(time = 2, seen = 6))
+  chance <- sum(stats::dbinom(0:4, 4, exp(-0.4)) * stats::dpois(6 - 0:4, 2))
+  expect_lt(abs(logLik(later) - logLik(saved$flock) - log(chance)), 0.2)
+  filtered <- kalman_filter(saved$solved, data.frame(time = 1:2, y = NA))
+  expect_equal(filtered$mean, c(0.5, 0.25), tolerance = 1e-6)
+})

@@ -1,6 +1,8 @@
 // The kernels on rows and matrices against plain loops.
+#include <algorithm>
 #include <array>
 #include <functional>
+#include <numeric>
 
 #include "base/kernels.h"
 #include "check.h"
@@ -54,6 +56,27 @@ void arithmetic(const int lanes) {
   row(
       "add_products", [&](double* out) { kernels().add_products(out, 0.3, a, b, 2, lanes); },
       [&](const int i) { return old[i] + 0.3 * (a[i] * b[i] + b[i] * c[i]); });
+  const auto steered = [&](const int i) {
+    return b[i] > 0 ? std::clamp(a[i], -10.0, 10.0) + old[i] / 2 : old[i];
+  };
+  row(
+      "steer", [&](double* out) { kernels().steer(out, a, 2, b, LaneMatrix(1).data(), lanes); },
+      steered);
+  row(
+      "steer's density",
+      [&](double* out) {
+        LaneMatrix noise(1);
+        std::copy_n(c, lanes, noise.data());
+        kernels().steer(noise.data(), a, 2, LaneMatrix(1).data(), out, lanes);
+      },
+      [&](const int i) {
+        return old[i] + c[i] * c[i] / 2 - 2 * std::pow(c[i] - std::clamp(a[i], -10.0, 10.0), 2);
+      });
+  row(
+      "dot_rows", [&](double* out) { kernels().dot_rows(out, a, b, 2, lanes); },
+      [&](const int i) {
+        return i < 2 ? std::inner_product(a, a + lanes, i == 0 ? b : c, 0.0) : old[i];
+      });
   row(
       "copy_where", [&](double* out) { kernels().copy_where(out, a, b, b[5], lanes); },
       [&](const int i) { return i == 5 ? a[i] : old[i]; });

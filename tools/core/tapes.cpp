@@ -159,6 +159,17 @@ void operations() {
     compare(name, op_named(name), 1e-15, all);
   }
   for (const char* name : {"pow", "lgamma"}) compare(name, op_named(name), 1e-14, all);
+  compare("nearest", Op::nearest, 0, all);
+  std::vector<Point> draws;
+  Numbers numbers(3);
+  while (draws.size() < 32 * kBlockSize) {
+    draws.push_back({numbers.between(-7, 7), std::floor(std::pow(10, numbers.between(-0.3, 5))),
+                     numbers.between(0, 1)});
+  }
+  for (const char* name : {"poisson_quantile", "binomial_quantile"})
+    compare(name, op_named(name), 0, draws);
+  for (const char* name : {"normal_cdf", "log_normal_cdf"})
+    compare(name, op_named(name), 1e-13, draws);
   compare("copy", Op::copy, 0, all);
   compare("chain", Op::chain, 0, all);
   // These may be fused, and so rounded once or twice.

@@ -25,7 +25,7 @@ class MixtureTally {
   };
 
   double guided_ = 0;
-  std::map<int, KickSums> kicks_;  // by their kinds
+  std::map<int, KickSums> kicks_;  // by twice their kinds, and one more if they repeat
 };
 
 // Adds a plain kick of each kind that has a share, which it takes from the other parts.
@@ -33,6 +33,7 @@ void add_kicks(RowMixture& mixture, const Vector& shares, const Vector& places);
 
 // Makes room for a pilot to try the guides, the `hints`, and plain kicks in the proportions of
 // `explored`.
-void add_trials(RowMixture& mixture, const std::vector<Kick>& hints, const Vector& explored, const Vector& places);
+void add_trials(RowMixture& mixture, const std::vector<Kick>& hints, const Vector& explored,
+                const Vector& places);
 
 }  // namespace ipf

@@ -11,8 +11,9 @@
 
 namespace ipf {
 
-// A rare event, such as a jump, an import or a change of regime: the noises of one step's increments
-// are independent normals far from 0. The steps before it follow the dynamics.
+// A rare event, such as a jump, an import or a change of regime: the noises of one step's
+// increments are independent normals far from 0. The steps before it follow the dynamics, unless it
+// `repeats`: each of them is then kicked too, with the chance kRepeat.
 struct Kick {
   // Each noise has four kinds of kick.
   int noise() const { return kind / 4; }
@@ -22,6 +23,8 @@ struct Kick {
   int kind;
   Vector means, sds;
   Vector shares;  // for each step that it may fall in
+  bool repeats = false;
+  static constexpr double kRepeat = 0.35;
 };
 
 struct RowMixture {
@@ -54,7 +57,9 @@ class MixtureStepper {
   Lanes log_mixture;
   LaneMatrix log_parts;
   // That move must have had a watch.
-  const double* noise_at(const int place) const { return noises_[std::ptrdiff_t{place} * noise_count_]; }
+  const double* noise_at(const int place) const {
+    return noises_[std::ptrdiff_t{place} * noise_count_];
+  }
 
  private:
   struct Choice {
@@ -63,6 +68,7 @@ class MixtureStepper {
 
   void choose_parts(const Lanes& uniform, const RowMixture& mixture, int lanes);
   void steer(const StepGuide& guide, const double* states, double* noise, int lanes);
+  void kick_lanes(const RowMixture& mixture, int place, Stream& stream, Lanes& is_usual);
   void weigh_kicks(const RowMixture& mixture, int place, int places, int lanes);
 
   const Problem problem_;
@@ -71,6 +77,7 @@ class MixtureStepper {
   std::vector<Choice> kicked_;
   Lanes is_guided_, log_guides_;
   LaneMatrix halfway_, noises_;
+  LaneMatrix log_earlier_;  // for each kick, the density of the steps before it
 };
 
 }  // namespace ipf
