@@ -9,7 +9,8 @@ expand_increments <- function(formulas, index) {
     }
     lefts <- unname(elements(formula[[2]]))
     lapply(seq_along(lefts), function(k) {
-      structure(call("~", lefts[[k]], formula[[3]]), written = formula, before = lefts[seq_len(k - 1)])
+      exit <- call("~", lefts[[k]], formula[[3]])
+      structure(exit, written = formula, before = lefts[seq_len(k - 1)])
     })
   })
   expand_section(do.call(c, exits), index, "births ~ poisson(rate * dt)")
@@ -60,8 +61,8 @@ compile_exit <- function(scope, u, before, context) {
   rates <- vector_elements(given[[2]], scope)
   count <- length(elements(formula[[2]]))
   if (length(rates) != count) {
-    refuse_formula(formula, "The left side names {count} exit{?s}, and there must be a rate for each,
-                             not {length(rates)}.")
+    refuse_formula(formula, "The left side names {count} exit{?s}, and there must be a rate for
+                             each, not {length(rates)}.")
   }
   labels <- numbered("rate", count)
   arguments <- stats::setNames(lapply(c(given[1], rates), parse_plain, scope), c("size", labels))

@@ -112,9 +112,8 @@ compile_draws <- function(scope, u, take_noises, context, also) {
     if (is.null(take_noises) && isTRUE(family$is_discrete)) {
       refuse_formula(formula, "A random effect cannot be {.fn {read$spec$name}}.")
     }
-    own <- list(
-      shape = build(family$shape), u1 = if (isTRUE(family$is_discrete)) take_noises(length(u)) else u
-    )
+    first <- if (isTRUE(family$is_discrete)) take_noises(length(u)) else u
+    own <- list(shape = build(family$shape), u1 = first)
     is_tried <- !is.null(take_noises) && any(graph$reads(own$shape, random_kinds))
     if (is_tried) own[c("u2", "u3", "u4")] <- lapply(rep(length(u), 3), take_noises)
     template <- if (is_tried) tried_log_gamma else quote(log_gamma_quantile(u1, shape))

@@ -2,7 +2,7 @@
 #'
 #' An increment is a named draw that is made afresh in each step. Give them to [sde_model()] as
 #' `increments`, with a `step`, and use their names in `dynamics`. A term in increments needs no
-#' `dt`, and may stand beside terms in `dt` and `dw`. `vignette("counts")` works through an outbreak.
+#' `dt`, and may stand beside terms in `dt` and `dw`. `vignette("counts")` has examples.
 #'
 #' The arguments of an increment may use the states, `t` and covariates as they are at the start of
 #' the step, its length `dt`, parameters, random effects, definitions and other increments. The

@@ -73,8 +73,8 @@ affordable_particles <- function(problem, runs) {
   (each - method$plan_cost) / method$step_cost
 }
 
-# The filter's likelihood for a search among `size` parameters, with its `settings`. Where
-# guides from derivatives would pass the limit on the work, the search takes them without their look-ahead
+# The filter's likelihood for a search among `size` parameters, with its `settings`. Where guides
+# from derivatives would pass the limit on the work, the search takes them without their look-ahead
 # or does without them, whichever is then the less noisy.
 search_filter <- function(problem, values, size) {
   runs <- tuning$most_rounds * round_runs(size)

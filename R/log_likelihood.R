@@ -31,7 +31,7 @@
 #' @inheritParams implicit_filter
 #' @param n_particles A whole number, how many particles to use. `NULL` is 1,000, except that with
 #'   `map = "auto"` and one replicate, a run that is not precise enough gives way to several larger
-#'   ones, of up to about 30 times the work in all. Choosing so biases the likelihood slightly.
+#'   ones, whose spread gives the error. Choosing so biases the likelihood slightly.
 #' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`. Only the first uses
 #'   `map` and `lag`.
 #' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
@@ -97,7 +97,7 @@ log_likelihood <- function(model, data, n_particles = NULL, ..., filter = "impli
   if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
   if (length(points) == 1) check_landings(runs, model, data, settings)
   warn_of_runs(runs, model, data, settings, length(runs) / length(points))
-  pooled <- vapply(unname(by_point), pool_runs, numeric(3), data)
+  pooled <- vapply(unname(by_point), pool_runs, numeric(3), data, settings$spends)
   new_frame(list(
     log_lik = pooled[1, ], se = if (has_particles) pooled[2, ] else numeric(length(points)),
     min_ess = pooled[3, ]
@@ -146,8 +146,9 @@ params_rows <- function(params) {
 }
 
 # The log of the mean likelihood, its standard error by the delta method, and the least ESS. Each
-# subject's likelihood is averaged apart, which is as unbiased and far more precise.
-pool_runs <- function(runs, data) {
+# subject's likelihood is averaged apart, which is as unbiased and far more precise. A few runs
+# can agree by chance, so if it `is_wary` the error is at least what they state themselves.
+pool_runs <- function(runs, data, is_wary = FALSE) {
   min_ess <- Inf
   for (run in runs) min_ess <- min(min_ess, run$columns$ess, run$columns$predictive_ess)
   if (length(runs) == 1) {
@@ -163,5 +164,7 @@ pool_runs <- function(runs, data) {
   ratios <- exp(log_liks - largest)
   means <- rowMeans(ratios)
   variance <- sum((ratios / means - 1)^2) / (length(runs) - 1) / length(runs)
+  stated <- if (is_wary) sum(unlist(lapply(runs, `[[`, "variance"))) / length(runs)^2
+  variance <- max(variance, stated, na.rm = TRUE)
   c(sum(largest + log(means)), sqrt(variance), min_ess)
 }

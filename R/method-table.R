@@ -51,7 +51,7 @@ method_table <- list(
   # What "auto" stands for in a model without derivatives.
   learned = new_method(
     "Implicit particle filter (learned guides)", "the implicit filter",
-    guided = TRUE, chooses_lag = TRUE, takes_any = TRUE, step_cost = 40, plan_cost = 2e4
+    guided = TRUE, chooses_lag = TRUE, takes_any = TRUE, step_cost = 64, plan_cost = 3e4
   ),
   algorithm_a = named_map(
     "algorithm_a",

@@ -76,6 +76,10 @@ find_collapse <- function(runs, settings, replicates) {
     rows <- c(rows, run$row[rows_below(run$columns, floor, least)])
     if (!is.null(run$variance)) variance <- c(variance, sum(run$variance))
   }
+  # Among runs that the default has pooled, a few that collapse show in its error.
+  if (isTRUE(settings$spends) && length(rows) > 0) {
+    rows <- which(tabulate(rows) > replicates / 2)
+  }
   if (length(rows) > 0) {
     says <- paste("The effective sample size fell below", floor, "at %s.")
     return(finding("collapse", rows, says))

@@ -95,7 +95,7 @@ tuning <- list(
   likelihood_error = c(auto = 0.3, learned = 0.07),
   # It then pools so many runs, with up to so many times the particles in all. Unless the first
   # failed, their steps times states stay within the work, which takes some seconds.
-  pooled_runs = 6L, most_growth = 30, likelihood_work = 5e8,
+  pooled_runs = 8L, most_growth = c(auto = 30, learned = 200), likelihood_work = 5e8,
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.

@@ -6,7 +6,7 @@
 \description{
 An increment is a named draw that is made afresh in each step. Give them to \code{\link[=sde_model]{sde_model()}} as
 \code{increments}, with a \code{step}, and use their names in \code{dynamics}. A term in increments needs no
-\code{dt}, and may stand beside terms in \code{dt} and \code{dw}. \code{vignette("counts")} works through an outbreak.
+\code{dt}, and may stand beside terms in \code{dt} and \code{dw}. \code{vignette("counts")} has examples.
 }
 \details{
 The arguments of an increment may use the states, \code{t} and covariates as they are at the start of

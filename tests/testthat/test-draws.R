@@ -1,7 +1,7 @@
 # Each draw is a quantile at a normal score, so R's distribution functions can check it exactly.
 
-# The draws of `family` at the scores `z`. Its arguments `a` and `b` differ by lane, or with `shared`
-# are constants.
+# The draws of `family` at the scores `z`. Its arguments `a` and `b` differ by lane, or with
+# `shared` are constants.
 draws_at <- function(family, z, a, b = 0, shared = FALSE) {
   graph <- new_graph()
   inputs <- graph$leaf("state", 0:2)
@@ -29,7 +29,8 @@ test_that("Poisson and binomial draws are exact from tiny to huge arguments, far
   z <- stats::rnorm(count, 0, c(1, 4))
   for (range in list(c(-12, 0), c(0, 2), c(2, 5), c(5, 11))) {
     means <- 10^stats::runif(count, range[1], range[2])
-    expect_count_quantiles(draws_at(quote(poisson_quantile(z, a)), z, means), z, stats::ppois, means)
+    k <- draws_at(quote(poisson_quantile(z, a)), z, means)
+    expect_count_quantiles(k, z, stats::ppois, means)
     sizes <- ceiling(means)
     small <- 10^stats::runif(count, -12, 0)
     for (probs in list(stats::runif(count), small, 1 - small)) {
@@ -90,7 +91,8 @@ expect_law <- function(draws, p, ...) {
   cuts <- unique(stats::quantile(draws, c(0.002, 0.02, 1:4 / 5, 0.98, 0.998), type = 1))
   for (cut in cuts) {
     share <- p(cut, ...)
-    expect_lt(abs(mean(draws <= cut) - share), 4.5 * sqrt(share * (1 - share) / length(draws)) + 1e-4)
+    error <- sqrt(share * (1 - share) / length(draws))
+    expect_lt(abs(mean(draws <= cut) - share), 4.5 * error + 1e-4)
   }
 }
 
@@ -113,9 +115,8 @@ test_that("every family of increments has its law, with shared and with random a
   expect_law(one_step(a ~ neg_binomial(mu = 4, size = Inf)), stats::ppois, 4)
   chances <- c(0.2, 0, 0.5, 0.3)
   expect_law(one_step(a ~ categorical(c(0.2, 0, 0.5 * k, 0.3))), function(q) cumsum(chances)[q])
-  for (none in list(a ~ gamma(k - 1, 1), a ~ neg_binomial(mu = 0, size = k - 1), a ~ normal(0, 0))) {
-    expect_equal(one_step(none, 10), numeric(10))
-  }
+  empty <- list(a ~ gamma(k - 1, 1), a ~ neg_binomial(mu = 0, size = k - 1), a ~ normal(0, 0))
+  for (none in empty) expect_equal(one_step(none, 10), numeric(10))
 })
 
 test_that("the exits of euler_multinomial() are multinomial", {

@@ -73,14 +73,18 @@ test_that("exact() of a count is a probability, and of a value with jumps a dens
     scheme = "discrete", step = 0.5, t0 = 0
   )
   changes <- c(0.3, -0.5, 5, 0.1, -1.6, 0.4)
-  density <- function(change) sum(stats::dpois(0:9, 0.1) * stats::dnorm(change, 0, sqrt(0.25 + 9 * 0:9)))
+  density <- function(change) {
+    sum(stats::dpois(0:9, 0.1) * stats::dnorm(change, 0, sqrt(0.25 + 9 * 0:9)))
+  }
   data <- data.frame(time = 1:6, y = cumsum(changes))
   expect_unbiased(log_liks_of(jumpy, data, 500, 40), sum(log(vapply(changes, density, 0))))
 })
 
 test_that("the filter, the smoother and a forecast of counts are right, and stay whole", {
   truth <- flock_exact()
-  means <- function(verb) vapply(1:12, function(seed) verb(flock, flock_data, seed = seed)$mean, truth$filter)
+  means <- function(verb) {
+    vapply(1:12, function(seed) verb(flock, flock_data, seed = seed)$mean, truth$filter)
+  }
   expect_mc_mean(means(implicit_filter), truth$filter, 0.01, scale = 1)
   expect_mc_mean(means(implicit_smoother), truth$smooth, 0.01, scale = 1)
   filtered <- implicit_filter(flock, flock_data, 5000, seed = 1, keep_particles = TRUE)

@@ -39,12 +39,8 @@ class EnsembleFilter final : public Filter {
     for (int row = cloud.next_row; row < end; ++row) {
       Turn turn = forecast(cloud);
       Misfit misfit;
-      const int records_end = schedule.first_record[row + 1];
-      for (int record = schedule.first_record[row];
-           record < records_end && std::isfinite(turn.log_lik); ++record) {
-        turn.log_lik += analyse(cloud, problem_.record_inputs(row, record),
-                                record + 1 == records_end ? rule_.inflation : 1, misfit);
-      }
+      if (schedule.observed(row) && std::isfinite(turn.log_lik))
+        turn.log_lik += analyse(cloud, row, misfit);
       if (!std::isfinite(turn.log_lik)) turn.log_lik = -kInf;
       reports.push_back({turn, kNaN, 0, kNaN, misfit.surprise()});
       if (turn.log_lik == -kInf) break;
@@ -77,16 +73,20 @@ class EnsembleFilter final : public Filter {
     return turn;
   }
 
-  // Each of these three returns the record's log-likelihood, or NaN.
-  double analyse(Cloud& cloud, const Inputs& record, const double inflation, Misfit& misfit) {
+  // Each of these three returns the row's log-likelihood, or NaN. Its records are taken together.
+  double analyse(Cloud& cloud, const int row, Misfit& misfit) {
     if (members_.size() < 2) return kNaN;
-    if (localisation_) localisation_->place_series(record);
-    Sample sample = members_.measure(cloud, record);
+    std::vector<Inputs> records;
+    const std::vector<int>& firsts = problem_.schedule.first_record;
+    for (int k = firsts[row]; k < firsts[row + 1]; ++k)
+      records.push_back(problem_.record_inputs(row, k));
+    if (localisation_) localisation_->place_series(records);
+    Sample sample = members_.measure(cloud, records);
     Matrix states = members_.states(cloud);
     misfit.count += static_cast<double>(sample.series.size());
     const double log_lik = rule_.square_root ? transform(sample, states, misfit)
                                              : perturb(cloud, sample, states, misfit);
-    if (inflation != 1) inflate(states, inflation);
+    if (rule_.inflation != 1) inflate(states, rule_.inflation);
     if (std::isnan(log_lik) || !states.allFinite()) return kNaN;
     members_.store(states, cloud);
     workers_.poll();

@@ -49,14 +49,19 @@ Localisation::Localisation(const Model& model, const Grid& grid)
   }
 }
 
-void Localisation::place_series(const Inputs& record) {
+void Localisation::place_series(const std::vector<Inputs>& records) {
   const NodeIds& residuals = equations_.gaussian.residuals;
-  if (!homes_.empty() && !any_depends(equations_.graph, residuals, only(Op::covariate))) return;
-  const std::vector<double> covariates(record.covariates.values,
-                                       record.covariates.values + record.covariates.count);
+  const bool stays = !any_depends(equations_.graph, residuals, only(Op::covariate));
+  if (stays && homes_.size() == records.size() * residuals.size()) return;
   homes_.clear();
   for (Site& site : sites_) site.reaches.clear();
-  for (const NodeId residual : residuals) {
+  for (const Inputs& record : records) place_record(record);
+}
+
+void Localisation::place_record(const Inputs& record) {
+  const std::vector<double> covariates(record.covariates.values,
+                                       record.covariates.values + record.covariates.count);
+  for (const NodeId residual : equations_.gaussian.residuals) {
     const auto series = static_cast<int>(homes_.size());
     std::map<int, double> tapers{{0, 1.0}};
     homes_.push_back(0);

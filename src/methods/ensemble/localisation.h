@@ -25,8 +25,9 @@ class Localisation {
  public:
   Localisation(const Model& model, const Grid& grid);
 
-  // Before each analysis, as a covariate may say which states a series reads.
-  void place_series(const Inputs& record);
+  // Before each analysis, as a covariate may say which states a series reads. Series are
+  // numbered as in a Sample.
+  void place_series(const std::vector<Inputs>& records);
 
   // Transforms each site's states by its own data. The forecast is the product of each datum's,
   // given the earlier ones near it.
@@ -43,6 +44,7 @@ class Localisation {
     std::vector<Reach> reaches;  // in the order of the series
   };
 
+  void place_record(const Inputs& record);
   // By the site's data among the series before `end`. `columns` has each one's in `data`, or -1.
   static Transform transform_at(const Site& site, const Innovations& data,
                                 const std::vector<int>& columns, int end);

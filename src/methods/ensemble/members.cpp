@@ -104,29 +104,35 @@ void Members::store(const Matrix& states, Cloud& cloud) const {
   }
 }
 
-Sample Members::measure(const Cloud& cloud, const Inputs& record) {
+Sample Members::measure(const Cloud& cloud, const std::vector<Inputs>& records) {
   const Model& model = problem_.model;
   const auto all = static_cast<int>(model.equations.gaussian.residuals.size());
   Sample sample;
-  for (int j = 0; j < all; ++j) {
-    if (!std::isnan(record.data[j])) sample.series.push_back(j);
+  std::vector<int> ends;  // of each record's rows
+  for (const Inputs& record : records) {
+    const int first = all * static_cast<int>(ends.size());
+    for (int j = 0; j < all; ++j) {
+      if (!std::isnan(record.data[j])) sample.series.push_back(first + j);
+    }
+    ends.push_back(static_cast<int>(sample.series.size()));
   }
-  const auto seen = static_cast<int>(sample.series.size());
-  sample.residuals.resize(seen, size());
-  sample.spreads.resize(seen, size());
+  sample.residuals.resize(ends.back(), size());
+  sample.spreads.resize(ends.back(), size());
   LaneMatrix values(model.gaussian.output_count);
-  runner_.share(record);
-  for (int n = 0, block = -1; n < size(); ++n) {
-    const int lane = alive_[n] % kBlockSize;
-    if (block != alive_[n] / kBlockSize) {
-      block = alive_[n] / kBlockSize;
-      runner_.block(cloud.rows(block), nullptr, values.data(), cloud.lanes(block));
+  for (std::size_t r = 0; r < records.size(); ++r) {
+    runner_.share(records[r]);
+    for (int n = 0, block = -1; n < size(); ++n) {
+      const int lane = alive_[n] % kBlockSize;
+      if (block != alive_[n] / kBlockSize) {
+        block = alive_[n] / kBlockSize;
+        runner_.block(cloud.rows(block), nullptr, values.data(), cloud.lanes(block));
+      }
+      for (int k = r > 0 ? ends[r - 1] : 0; k < ends[r]; ++k) {
+        sample.residuals(k, n) = values[sample.series[k] % all][lane];
+        sample.spreads(k, n) = values[all + sample.series[k] % all][lane];
+      }
+      if (n + 1 == size()) sample.log_jacobian += values[model.gaussian.output_count - 1][lane];
     }
-    for (int k = 0; k < seen; ++k) {
-      sample.residuals(k, n) = values[sample.series[k]][lane];
-      sample.spreads(k, n) = values[all + sample.series[k]][lane];
-    }
-    sample.log_jacobian = values[model.gaussian.output_count - 1][lane];
   }
   return sample;
 }

@@ -10,7 +10,8 @@ namespace ipf {
 // Takes the mean out of each row, and returns it.
 Vector centre_rows(Matrix& columns);
 
-// What the members make of one record, with a row for each series that is present in it.
+// What the members make of some records, with a row for each series that is present in each. The
+// series of a later record are numbered on from those of the earlier.
 struct Sample {
   std::vector<int> series;
   Matrix residuals, spreads;  // see GaussianView
@@ -38,7 +39,7 @@ class Members {
 
   Matrix states(const Cloud& cloud) const;
   void store(const Matrix& states, Cloud& cloud) const;
-  Sample measure(const Cloud& cloud, const Inputs& record);
+  Sample measure(const Cloud& cloud, const std::vector<Inputs>& records);
   // They go on from the streams of the last advance().
   Matrix draw_normals(const Cloud& cloud, int rows);
 

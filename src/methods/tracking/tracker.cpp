@@ -204,7 +204,7 @@ double Tracker::transform(Cloud& cloud, const double power, const double evidenc
   double log_lik = 0;
   members_.count(cloud);
   for (int record = schedule.first_record[row]; record < schedule.first_record[row + 1]; ++record) {
-    const Innovations data(members_.measure(cloud, problem_.record_inputs(row, record)));
+    const Innovations data(members_.measure(cloud, {problem_.record_inputs(row, record)}));
     if (!data.is_finite()) return kNaN;
     const Transform step(std::sqrt(power) * data.anomalies, std::sqrt(power) * data.departures);
     Matrix states = members_.states(cloud);

@@ -88,7 +88,7 @@ double Learner::draw_block(const int row, const bool explores, const bool refits
   const double own_share = mixture.guided_share;
   // Kicks that the guides follow take turns with those that they do not.
   Vector explored = Vector::Zero(4 * model.equations.increment_noise_count);
-  const bool tries_guided = pool_.count % 3 != 0 && !mixture.guides.empty();
+  const bool tries_guided = pool_.count % 3 != 2 && !mixture.guides.empty();
   for (int kind = tries_guided; explores && kind < explored.size(); kind += 2) explored[kind] = 1;
   add_kicks(mixture, standing(), places);
   add_trials(mixture, stage.hints, explored, places);
@@ -131,11 +131,13 @@ bool Learner::draw_rounds(const int row, const bool is_forward) {
   MixtureTally tally;
   pool_.clear();
   smoothed_.fill(0);
-  // Kicks are dear, so they are not explored until the guides have failed.
+  // Kicks are explored once the guides have failed. The points must also include rare events that
+  // only later data will show.
   const int plain = mixture.guides.empty() && is_forward ? 2 : 1;
   for (int round = 1, least = 1;; ++round, workers_.poll()) {
     const bool refits = (round == 1 && is_forward) || round == plain + 1;
-    const double divergence = draw_block(row, round > plain, refits, places, stream, tally);
+    const double divergence =
+        draw_block(row, round > plain || is_forward, refits, places, stream, tally);
     if (round == 1 && !is_forward)
       least += static_cast<int>(std::clamp(divergence - kUsualDivergence, 0.0, kMostDoubts));
     if ((round >= least && tally.ess >= wanted) || round >= control.most_pilot_rounds) break;
