@@ -34,7 +34,7 @@ the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} f
 
 \item{n_particles}{A whole number, how many particles to use. \code{NULL} is 1,000, except that with
 \code{map = "auto"} and one replicate, a run that is not precise enough gives way to several larger
-ones, of up to about 30 times the work in all. Choosing so biases the likelihood slightly.}
+ones, whose spread gives the error. Choosing so biases the likelihood slightly.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 

@@ -205,7 +205,7 @@ test_that("a likelihood takes its error from further runs where chaos undoes eve
   for (name in c("chaotic_signs", "chaotic_wrong_rate")) {
     case <- breaker(name)
     runs <- do.call(rbind, lapply(1:11, function(seed) {
-      suppressWarnings(log_likelihood(case$model, case$data, seed = seed))
+      suppressWarnings(log_likelihood(case$model, case$data, 1000, seed = seed))
     }))
     expect_gt(sd(runs$log_lik), 1)
     expect_gt(median(runs$se), 0.83)
@@ -274,4 +274,13 @@ test_that("the smoother gets through a bottleneck with more particles, on any th
   expect_identical(
     without_alarm(implicit_smoother(case$model, case$data, threads = 2, seed = 1)), fit
   )
+})
+
+test_that("the default spends more on a likelihood whose first run is too noisy", {
+  skip_on_cran()
+  case <- breaker("chaotic_signs")
+  answers <- utils::read.csv(reference_file("breakers_answers.csv"))
+  result <- log_likelihood(case$model, case$data, seed = 1)
+  expect_lt(result$se, 0.5)
+  expect_lt(abs(result$log_lik - answers$log_lik[answers$case == "chaotic_signs"]), 4 * result$se)
 })

@@ -120,13 +120,14 @@ double Learner::draw_block(const int row, const bool explores, const bool refits
 }
 
 // Draws blocks, and adapts the row's mixture after each, until enough draws count. Data that are
-// improbable may have a rarer cause that serves better, so they get more. False if none has weight.
+// more improbable than usual may have a rarer cause that serves better, so they get more. False if
+// none has weight.
 bool Learner::draw_rounds(const int row, const bool is_forward) {
-  constexpr double kUsualDivergence = 3, kMostDoubts = 6;
+  constexpr double kMostDoubts = 16, kFading = 0.9;
   const Control& control = problem_.control;
   const double wanted = control.pilot_draws / (is_forward ? 3 : 1);
   const Vector places = kickable(row);
-  const RowMixture& mixture = at(row).learned.mixture;
+  RowMixture& mixture = at(row).learned.mixture;
   Stream stream(seed_, Purpose::pilot, row, is_forward);
   MixtureTally tally;
   pool_.clear();
@@ -137,9 +138,17 @@ bool Learner::draw_rounds(const int row, const bool is_forward) {
   for (int round = 1, least = 1;; ++round, workers_.poll()) {
     const bool refits = (round == 1 && is_forward) || round == plain + 1;
     const double divergence =
-        draw_block(row, round > plain || is_forward, refits, places, stream, tally);
-    if (round == 1 && !is_forward)
-      least += static_cast<int>(std::clamp(divergence - kUsualDivergence, 0.0, kMostDoubts));
+        draw_block(row, round > plain || (is_forward && round == 1), refits, places, stream, tally);
+    if (round < plain) {  // its kicks had no guides to follow them
+      mixture = {};
+      tally.forget_kicks();
+    }
+    if (round == 1 && !is_forward) {
+      const double excess =
+          std::clamp(2 * (divergence - usual_divergence_ - 1), -kMostDoubts, kMostDoubts);
+      least += static_cast<int>(excess);
+      usual_divergence_ += (1 - kFading) * std::clamp(divergence - usual_divergence_, -2.0, 2.0);
+    }
     if ((round >= least && tally.ess >= wanted) || round >= control.most_pilot_rounds) break;
     if (refits)
       build_guides(row, pool_.states[round - 1].data(), ipf::row(pool_.smoothed.data(), round - 1));
@@ -206,6 +215,7 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
   }
   kicked_.assign(4 * model.equations.increment_noise_count, 0);
   features_.forget_spreads();
+  usual_divergence_ = 2;
   stages_.assign(end - first_ + 1, {});
   Stream stream(cloud.seed, Purpose::probe, first_);
   at(first_).points = Pool(cloud).thin(stream);

@@ -1,7 +1,7 @@
 // Learns a proposal for each row of a window from a pilot of one block of points. A pass forward
 // finds where each row starts. A pass backward then fits each row's mixture to its data and to the
-// look-ahead after it, and from those draws the look-ahead before it. Rows whose points lay far from
-// where the later data lead are taken again.
+// look-ahead after it, and from those draws the look-ahead before it. Rows whose points lay far
+// from where the later data lead are taken again.
 #pragma once
 
 #include <optional>
@@ -42,7 +42,8 @@ class Learner {
   Vector standing() const;
   Vector kickable(int row) const;
   std::optional<CostToGo> build_guides(int row, const double* states, const double* log_weight);
-  double draw_block(int row, bool explores, bool refits, const Vector& places, Stream& stream, MixtureTally& tally);
+  double draw_block(int row, bool explores, bool refits, const Vector& places, Stream& stream,
+                    MixtureTally& tally);
   bool draw_rounds(int row, bool is_forward);
   void pass_backward(int row);
 
@@ -55,7 +56,8 @@ class Learner {
   Linearisation local_;
   LaneMatrix work_;
   std::vector<Stage> stages_;
-  std::vector<double> kicked_;  // for each kind of kick: the rows whose draws it has mostly served
+  std::vector<double> kicked_;   // for each kind of kick: the rows whose draws it has mostly served
+  double usual_divergence_ = 0;  // of the last rows that were learned
   int first_ = 0;
   Seed seed_ = 0;
   // Of the last row's rounds.

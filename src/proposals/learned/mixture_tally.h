@@ -17,6 +17,8 @@ class MixtureTally {
   // Sets the mixture's shares and kicks. `places` is 1 for each step that may be kicked.
   void update(RowMixture& mixture, const Vector& places, const Control& control) const;
 
+  void forget_kicks() { kicks_.clear(); }
+
   double ess = 0;  // of all the draws so far, and the unit of the sums below
 
  private:
