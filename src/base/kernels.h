@@ -83,9 +83,9 @@ struct Kernels {
                        int lanes);
   // out[j] = the sum over the lanes of a times row j.
   void (*dot_rows)(double* out, const double* a, const double* rows, int row_count, int lanes);
-  // Where `is_steered` is 1, a standard normal `noise` becomes a draw with this mean, cut to 10 sds,
-  // and an sd of 1 / pivot. Everywhere, `log_ratio` gains that law's log density over the standard
-  // normal's, but for log(pivot).
+  // Where `is_steered` is 1, a standard normal `noise` becomes a draw with this mean, cut to 10
+  // sds, and an sd of 1 / pivot. Everywhere, `log_ratio` gains that law's log density over the
+  // standard normal's, but for log(pivot).
   void (*steer)(double* noise, const double* mean, double pivot, const double* is_steered,
                 double* log_ratio, int lanes);
   // out = from in the lanes where label == wanted.

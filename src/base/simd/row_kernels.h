@@ -78,7 +78,8 @@ IPF_TARGET void steer(double* noise, const double* mean, const double pivot,
   const double sd = 1 / pivot;
   for (int i = 0; i < lanes; i += kWidth) {
     const Vec centre = -greater(-greater(load(mean + i), splat(-kFurthest)), splat(-kFurthest));
-    const Vec given = load(noise + i), u = load(is_steered + i) > Vec{} ? centre + sd * given : given;
+    const Vec given = load(noise + i),
+              u = load(is_steered + i) > Vec{} ? centre + sd * given : given;
     const Vec score = (u - centre) * pivot;
     store(noise + i, u);
     store(log_ratio + i, load(log_ratio + i) + 0.5 * (u * u - score * score));

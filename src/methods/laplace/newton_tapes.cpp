@@ -313,7 +313,9 @@ bool NewtonTapes::suit(const Model& model) {
     return noises * size * size + states * jacobian_entries <=
            kMostProducts * (kind == kInitialStep ? kInitialAllowance : 1);
   };
-  if (model.equations.graph.call_states > 0 || !model.equations.is_smooth || !is_cheap(kTimeStep, states)) return false;
+  if (model.equations.graph.call_states > 0 || !model.equations.is_smooth ||
+      !is_cheap(kTimeStep, states))
+    return false;
   for (std::size_t k = 0; k < model.steps.size(); ++k) {
     const SparseTape& jacobian = model.derivatives().steps[k].in_state;
     if (!is_cheap(static_cast<StepKind>(k), static_cast<double>(jacobian.positions.size())))

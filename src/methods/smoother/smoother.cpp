@@ -206,7 +206,8 @@ void pool_passes(const Problem& problem, FilterLoop& loop, const Cloud& cloud,
     return count_distinct(row.identity, cloud.weights) < kEnoughVariety * cloud.size;
   };
   double total = 1;  // of the likelihoods, over that of the first
-  for (int pass = 1; pass < kMostPasses && std::any_of(rows.begin(), rows.end(), is_narrow); ++pass) {
+  for (int pass = 1; pass < kMostPasses && std::any_of(rows.begin(), rows.end(), is_narrow);
+       ++pass) {
     Cloud other(cloud.size, cloud.state_count);
     other.seed = derive_seed(cloud.seed, Purpose::tune, pass);
     History history(problem, other.block_count(), false);

@@ -35,7 +35,8 @@ void LinearStep::fit_slopes(const StageDraws& draws, const int count, LaneMatrix
     std::copy_n(draws.states, count * kBlockSize, changed);
     for (int j = 0; j < taken; ++j) {
       const double* from = row(draws.states, first + j);
-      for (int lane = j; lane < kBlockSize; lane += taken) row(changed, first + j)[lane] = from[(lane + kPartner) % kBlockSize];
+      for (int lane = j; lane < kBlockSize; lane += taken)
+        row(changed, first + j)[lane] = from[(lane + kPartner) % kBlockSize];
     }
     draws.runner->block(changed, draws.noise, moved, kBlockSize);
     for (int i = 0; i < count; ++i) {
@@ -66,7 +67,8 @@ void LinearStep::fit(const StageDraws& draws, const int state_count, LaneMatrix&
   }
   work.reserve(3 * state_count + noises);
   fit_slopes(draws, state_count, work);
-  double *deviations = work.data(), *residuals = work[state_count], *centred = work[2 * state_count];
+  double *deviations = work.data(), *residuals = work[state_count],
+         *centred = work[2 * state_count];
   Vector variances(state_count), means(noises), own(state_count);
   Matrix coefficients(noises, state_count);
   before.resize(state_count);
@@ -83,7 +85,8 @@ void LinearStep::fit(const StageDraws& draws, const int state_count, LaneMatrix&
       return mean;
     };
     freedom = std::max(points - noises, points / 2);
-    for (int i = 0; i < state_count; ++i) before[i] = centre(row(draws.states, i), row(deviations, i));
+    for (int i = 0; i < state_count; ++i)
+      before[i] = centre(row(draws.states, i), row(deviations, i));
     for (int j = 0; j < noises; ++j) means[j] = centre(row(draws.noise, j), row(centred, j));
     Matrix gram = gram_of(centred, noises);
     gram.diagonal().array() += 2 * noises < points ? 1e-9 : 1;

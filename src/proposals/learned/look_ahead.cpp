@@ -53,8 +53,7 @@ Vector match_means(const Lanes& log_filtered, const double* terms, const Vector&
     for (; step.dot(gradient) > 1e-3 * kSlightGain; step /= 3) {
       const Vector trial = best + step;
       tilt = tilted(log_filtered, terms, trial);
-      const double reached =
-          trial.dot(wanted) - tilt.log_sum - ridge * trial.squaredNorm() / 2;
+      const double reached = trial.dot(wanted) - tilt.log_sum - ridge * trial.squaredNorm() / 2;
       if (!(reached > height)) continue;
       height = reached;
       best = trial;
@@ -69,7 +68,8 @@ Vector match_means(const Lanes& log_filtered, const double* terms, const Vector&
 // vary. With many, the first follows the `shift` in the points' weights. `rows` get the coordinates
 // about `centre`. Each variance gains its `usual` one, as noise that is fitted where the
 // points happen to lie close would be carried back to where they do not.
-Matrix whiten(const double* values, const Vector& centre, const Vector& usual, const Lanes& shift, double* rows) {
+Matrix whiten(const double* values, const Vector& centre, const Vector& usual, const Lanes& shift,
+              double* rows) {
   const auto count = static_cast<int>(centre.size());
   Lanes even;
   even.fill(1.0 / kBlockSize);
@@ -183,7 +183,8 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
       stretch[i] = 1 / slope;
     }
     own.cost.slope = guess->cost.slope.head(size).cwiseProduct(stretch);
-    own.cost.curvature = stretch.asDiagonal() * guess->cost.curvature.topLeftCorner(size, size) * stretch.asDiagonal();
+    own.cost.curvature = stretch.asDiagonal() * guess->cost.curvature.topLeftCorner(size, size) *
+                         stretch.asDiagonal();
     is_guessed = log_psi(own) > -kTolerableLoss;
     if (is_guessed) ahead = own;
   }
@@ -211,7 +212,8 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
   if (gain > noise) {
     fitted *= 1 - noise / gain;
     Matrix bend = Matrix::Zero(bent, bent);
-    for (int j = 0, k = rank; j < bent; k += ++j) bend.col(j).head(j + 1) = fitted.segment(k, j + 1);
+    for (int j = 0, k = rank; j < bent; k += ++j)
+      bend.col(j).head(j + 1) = fitted.segment(k, j + 1);
     ahead.cost.slope -= axes.lazyProduct(fitted.head(rank));
     ahead.cost.curvature -= sandwich(bend + bend.transpose(), axes.leftCols(bent).transpose());
   }

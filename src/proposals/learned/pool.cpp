@@ -10,10 +10,12 @@ namespace {
 void add_shares(const std::vector<double>& logs, const double total, std::vector<double>& chances) {
   Weights weights;
   weights.shape(static_cast<int>(logs.size()));
-  for (int block = 0; block < weights.block_count(); ++block) weights.exponentiate(block, row(logs.data(), block));
+  for (int block = 0; block < weights.block_count(); ++block)
+    weights.exponentiate(block, row(logs.data(), block));
   weights.finish();
   for (int block = 0; block < weights.block_count() && weights.log_sum > -kInf; ++block) {
-    add_row(row(chances.data(), block), total * weights.scale(block), weights.relative(block), kBlockSize);
+    add_row(row(chances.data(), block), total * weights.scale(block), weights.relative(block),
+            kBlockSize);
   }
 }
 
@@ -59,7 +61,8 @@ PilotPoints Pool::thin(Stream& stream) const {
       if (chances[k] > 0) last = k;
       if (rest < chances[k]) break;
     }
-    for (int i = 0; i < size; ++i) points.states[i][lane] = states[last / kBlockSize][i][last % kBlockSize];
+    for (int i = 0; i < size; ++i)
+      points.states[i][lane] = states[last / kBlockSize][i][last % kBlockSize];
     points.log_weight[lane] = filtered[last] - std::log(chances[last]);
   }
   double* log_weight = points.log_weight.data();

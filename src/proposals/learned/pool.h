@@ -27,8 +27,8 @@ struct Pool {
 
   int count = 0;  // of blocks
   std::vector<LaneMatrix> states;
-  // Log-weights: given the data so far, with the look-ahead too, and the same under a flattened model
-  // in which whatever was proposed is as likely as anything else.
+  // Log-weights: given the data so far, with the look-ahead too, and the same under a flattened
+  // model in which whatever was proposed is as likely as anything else.
   std::vector<double> filtered, smoothed, flattened;
 };
 
