@@ -80,7 +80,7 @@ describe_run <- function(run) {
       "Log-likelihood: %.3f; the bands hold %s",
       sum(run$diagnostics$log_lik), show_share(settings$level)
     ),
-    describe_steps(run[["steps"]]), describe_uncertainty(settings),
+    describe_spent(settings$spent), describe_steps(run[["steps"]]), describe_uncertainty(settings),
     if (any(run$diagnostics$approximate %in% 1)) {
       sprintf(
         "Approximate from time %s: with so little noise, the particles had to be renewed",
@@ -88,6 +88,15 @@ describe_run <- function(run) {
       )
     }
   )
+}
+
+describe_spent <- function(spent) {
+  if (!is.null(spent)) {
+    sprintf(
+      "Where the first run failed its checks: %s, with up to %s particles",
+      method_of(spent)$phrase, show_count(spent$size)
+    )
+  }
 }
 
 # What the bands of a fit's run hold, or NULL for a model's.

@@ -110,7 +110,7 @@
 #' fit
 #' plot(fit)
 #' @export
-implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", lag = NULL,
+implicit_filter <- function(model, data, n_particles = NULL, ..., map = "auto", lag = NULL,
                             map_options = list(), params = NULL, time = "time", id = NULL,
                             repeated = "error", times = NULL, variables = NULL, level = 0.95,
                             probs = NULL, resampling = "systematic", ess_threshold = 0.5,
@@ -122,6 +122,7 @@ implicit_filter <- function(model, data, n_particles = 1000, ..., map = "auto", 
   data <- inputs$data
   map <- check_map(map, map_options, model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed, lag)
+  settings$spends <- may_spend(n_particles, settings)
   settings$may_track <- is.null(settings$lag)
   settings <- add_reporting(settings, level, keep_particles, variables, model, probs)
   run_filter(model, data, params, settings, progress)

@@ -55,7 +55,7 @@
 #' after <- paths[paths$time == 1902, ]
 #' sum(before$weight[before$level - after$level > 200])
 #' @export
-implicit_smoother <- function(model, data, n_particles = 1000, ..., method = "auto", depth = NULL,
+implicit_smoother <- function(model, data, n_particles = NULL, ..., method = "auto", depth = NULL,
                               uncertainty = inherits(model, "implicitpf_estimation"),
                               params = NULL, time = "time", id = NULL, repeated = "error",
                               times = NULL, variables = NULL, level = 0.95, probs = NULL,
@@ -93,7 +93,8 @@ smoother_settings <- function(model, n_particles, threads, seed, method = "auto"
   }
   map <- check_map("auto", list(), model)
   settings <- particle_settings(map, n_particles, resampling, ess_threshold, threads, seed)
-  c(settings, list(smoother = method, depth = depth))
+  spends <- method == "auto" && may_spend(n_particles, settings)
+  c(settings, list(smoother = method, depth = depth, spends = spends))
 }
 
 # Each path takes one of `count` values of the parameters, other than those in `params`.
@@ -119,8 +120,11 @@ run_smoother <- function(model, data, params, settings, progress) {
   forward <- settings
   forward$rejoin <- settings$smoother == "auto"
   if (!forward$rejoin) forward$lag <- 0L
-  result <- run_subjects(core_smoother, task, forward, report)
-  if (has_stopped(result$reports)) {
+  run_with <- runner_of(core_smoother, task, forward, report)
+  run <- judge_run(run_with(), model, data, settings)
+  if (needs_effort(run, settings)) run <- with_effort(run, run_with, task, model, data, settings)
+  result <- run$result
+  if (run$whole$stopped) {
     # The results so far are those of smoothing the rows before the one that stopped it.
     done <- fold_reports(result$reports, data)$row
     earlier <- if (length(done) > 0) {
@@ -132,5 +136,5 @@ run_smoother <- function(model, data, params, settings, progress) {
     }
     fail_with_results(describe_stop(result$reports, model, data, settings), earlier)
   }
-  finish_filter(result, model, task$params, data, settings)
+  finish_filter(run, model, task$params, data, settings)
 }

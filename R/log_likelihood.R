@@ -73,16 +73,14 @@ log_likelihood <- function(model, data, n_particles = NULL, ..., filter = "impli
   if (length(points) > 1) for (values in points) bind_model(model, values)
   has_particles <- method_table[[method$name]]$particles
   if (!has_particles) seed <- seed %||% 0
-  settings <- particle_settings(
-    method, n_particles %||% 1000, resampling, ess_threshold, threads, seed, lag
-  )
+  settings <- particle_settings(method, n_particles, resampling, ess_threshold, threads, seed, lag)
   if (!has_particles) replicates <- 1L
   # Without any noise, all the particles are one path.
   if (has_particles && core_facts(core_of(model$compiled))$most_noises == 0) {
     settings$method <- "sir"
     settings$n_particles <- min(settings$n_particles, tuning$particles[["least"]])
   }
-  settings$spends <- is.null(n_particles) && replicates == 1 && method_of(settings)$chooses_lag
+  settings$spends <- replicates == 1 && may_spend(n_particles, settings)
   count <- as.double(length(points)) * replicates
   check_limit("stored", 10 * count * length(data$clock), "numbers in the runs' diagnostics")
   report <- progress_reporter(progress, "Estimating the likelihood")
@@ -92,32 +90,27 @@ log_likelihood <- function(model, data, n_particles = NULL, ..., filter = "impli
     model = model, points = points, replicates = replicates, data = data, settings = settings,
     report = report
   )
-  by_point <- lapply(split(runs, rep(seq_along(points), each = replicates)), unlist, FALSE, FALSE)
-  runs <- unlist(runs, FALSE)
+  by_point <- split(runs, rep(seq_along(points), each = replicates))
   if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
   if (length(points) == 1) check_landings(runs, model, data, settings)
-  warn_of_runs(runs, model, data, settings, length(runs) / length(points))
-  pooled <- vapply(unname(by_point), pool_runs, numeric(3), data, settings$spends)
+  warn_of_runs(runs, model, data, settings, replicates)
+  pooled <- vapply(unname(by_point), pool_runs, numeric(3), data)
   new_frame(list(
     log_lik = pooled[1, ], se = if (has_particles) pooled[2, ] else numeric(length(points)),
     min_ess = pooled[3, ]
   ))
 }
 
-# A list of one run, or of those that stand for it. They are numbered by row of `params`, then by
-# replicate.
+# The runs are numbered by row of `params`, then by replicate.
 likelihood_run <- function(index, model, points, replicates, data, settings, report) {
   task <- prepare_run(model, data, points[[(index - 1L) %/% replicates + 1L]], settings)
   settings$replicate <- (index - 1L) %% replicates + 1L
   report <- part_of(report, index, length(points) * replicates)
-  run_with <- function(n_particles, replicate) {
-    settings[c("n_particles", "replicate")] <- list(n_particles, replicate)
-    check_storage(task, settings)
-    run_subjects(likelihood_entry(settings), task, settings, report)$reports
-  }
-  first <- run_with(settings$n_particles, settings$replicate)
+  check_storage(task, settings)
+  run_with <- runner_of(likelihood_entry(settings), task, settings, report)
+  first <- run_with()$reports
   if (replicates == 1) first <- check_variance(first, task, data, settings)
-  if (settings$spends) spend_on_likelihood(first, run_with, task, data, settings) else list(first)
+  if (settings$spends) spend_on_likelihood(first, run_with, task, model, data, settings) else first
 }
 
 # Where no particle can be landed on an exact datum, the likelihood is unknown and not 0.
@@ -145,26 +138,15 @@ params_rows <- function(params) {
   lapply(seq_len(nrow(params)), function(i) lapply(params, `[`, i))
 }
 
-# The log of the mean likelihood, its standard error by the delta method, and the least ESS. Each
-# subject's likelihood is averaged apart, which is as unbiased and far more precise. A few runs
-# can agree by chance, so if it `is_wary` the error is at least what they state themselves.
-pool_runs <- function(runs, data, is_wary = FALSE) {
+# The log of the mean likelihood, its standard error, and the least ESS. Each subject's likelihood
+# is averaged apart, which is as unbiased and far more precise.
+pool_runs <- function(runs, data) {
   min_ess <- Inf
   for (run in runs) min_ess <- min(min_ess, run$columns$ess, run$columns$predictive_ess)
   if (length(runs) == 1) {
     return(c(sum(runs[[1]]$columns$log_lik), sqrt(sum(runs[[1]]$variance)), min_ess))
   }
-  log_liks <- do.call(cbind, lapply(runs, function(run) {
-    rowsum(run$columns$log_lik, data$subject[run$row])
-  }))
-  largest <- apply(log_liks, 1, max)
-  if (any(largest == -Inf)) {
-    return(c(-Inf, NA, min_ess))
-  }
-  ratios <- exp(log_liks - largest)
-  means <- rowMeans(ratios)
-  variance <- sum((ratios / means - 1)^2) / (length(runs) - 1) / length(runs)
-  stated <- if (is_wary) sum(unlist(lapply(runs, `[[`, "variance"))) / length(runs)^2
-  variance <- max(variance, stated, na.rm = TRUE)
-  c(sum(largest + log(means)), sqrt(variance), min_ess)
+  means <- mean_likelihoods(runs, data)
+  log_lik <- sum(means$log_lik + means$shift)
+  c(log_lik, if (log_lik > -Inf) sqrt(sum(means$variance)) else NA, min_ess)
 }

@@ -53,6 +53,8 @@ method_table <- list(
     "Implicit particle filter (learned guides)", "the implicit filter",
     guided = TRUE, chooses_lag = TRUE, takes_any = TRUE, step_cost = 64, plan_cost = 3e4
   ),
+  # What the default tries when its guides fail their checks.
+  wide = new_method("Wide particle filter", "the wide filter", takes_any = TRUE, step_cost = 3),
   algorithm_a = named_map(
     "algorithm_a",
     linearises = TRUE,

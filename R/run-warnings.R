@@ -170,7 +170,12 @@ warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
   method <- method_of(settings)
   if (method$approximate) warn_of_unconverged(runs, data)
   if (!method$weighted) warn_of_unlearnt(model)
-  warn_of_trust(runs[!stopped], model, data, settings, replicates)
+  findings <- if (isTRUE(settings$spends)) {
+    unlist(lapply(runs[!stopped], `[[`, "findings"), recursive = FALSE)
+  } else {
+    find_doubts(runs[!stopped], model, data, settings, replicates)
+  }
+  warn_of_doubts(findings, model, data, settings)
 }
 
 warn_of_lost_paths <- function(reports, paths, model, data) {

@@ -11,7 +11,7 @@ particle_settings <- function(method, n_particles, resampling, ess_threshold, th
     method = method$name,
     map_options = method$options,
     lag = if (!is.null(lag)) check_count(lag, "lag", lower = 0) else if (!facts$chooses_lag) 0L,
-    n_particles = check_count(n_particles, "n_particles"),
+    n_particles = check_count(n_particles %||% 1000, "n_particles"),
     resampling = check_choice(resampling, "resampling", resampling_schemes),
     ess_threshold = check_number(ess_threshold, "ess_threshold", 0, 1),
     threads = check_count(threads, "threads"),
@@ -108,6 +108,15 @@ run_subjects <- function(entry, task, settings, report) {
   join_results(map_runs(unname(shares), run_share, entry = entry, task = task, settings = settings))
 }
 
+# Runs an entry point for some `subjects`, with any `changes` to its settings.
+runner_of <- function(entry, task, settings, report) {
+  function(subjects = NULL, changes = list()) {
+    settings[names(changes)] <- changes
+    if (!is.null(subjects)) task <- only_subjects(task, subjects)
+    run_subjects(entry, task, settings, report)
+  }
+}
+
 run_share <- function(share, entry, task, settings) {
   task$core <- core_of(task$compiled)
   settings$state <- settings$state[share]
@@ -140,11 +149,9 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
   task <- prepare_fit(model, data, params, settings)
   data$schedule <- task$schedule
   report <- progress_reporter(progress, "Filtering")
-  has_particles <- method_of(settings)$particles
-  result <- run_subjects(
-    if (has_particles) core_filter else core_kalman, task,
-    c(settings, list(state = past$state[match_subjects(data, past$data)])), report
-  )
+  entry <- if (method_of(settings)$particles) core_filter else core_kalman
+  run_with <- runner_of(entry, task, settings, report)
+  result <- run_with(changes = list(state = past$state[match_subjects(data, past$data)]))
   if (is_square_root(settings)) {
     # The transform takes the members' variance with a divisor of one less than their number.
     sd <- result$summaries[[2]] / sqrt(1 - 1 / settings$n_particles)
@@ -154,7 +161,14 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
     ))
   }
   if (is.null(past)) result$second <- second_opinion(result$reports, task, data, settings)
-  finish_filter(result, model, task$params, data, settings, past)
+  run <- judge_run(result, model, data, settings, past)
+  if (needs_effort(run, settings)) {
+    if (!is.null(past)) {
+      return(run_filter(model, data, params, settings, progress))
+    }
+    run <- with_effort(run, run_with, task, model, data, settings)
+  }
+  finish_filter(run, model, task$params, data, settings)
 }
 
 match_subjects <- function(data, earlier) {
@@ -163,21 +177,37 @@ match_subjects <- function(data, earlier) {
 
 has_stopped <- function(reports) min(reports$columns$log_lik, Inf) == -Inf
 
-# Makes the core's `result` a fit, and raises its warnings, or its error if it stopped early.
-finish_filter <- function(result, model, params, data, settings, past = NULL) {
-  model$params <- params
+# The core's `result`, the `whole` run with any past, and the `findings` about its new rows.
+judge_run <- function(result, model, data, settings, past = NULL) {
   known <- if (!is.null(past)) is_known_row(data, past$data) else logical(length(data$clock))
   whole <- join_run(result, model, data, settings, past, known)
-  fit <- new_filter_result(whole, model, data, settings[names(settings) != "threads"])
-  if (has_stopped(result$reports)) {
-    fail_with_results(describe_stop(result$reports, model, data, settings), fit)
-  }
-  warn_of_faults(list(result$reports), model, data, settings)
-  if (!method_of(settings)$weighted) warn_of_unlearnt(model)
   run <- list(
     columns = whole$diagnostics, row = whole$rows, latest = result$reports, second = result$second
   )
-  warn_of_trust(list(run), model, data, settings, known = known)
+  findings <- find_doubts(list(run), model, data, settings, known = known)
+  list(result = result, whole = whole, findings = findings)
+}
+
+needs_effort <- function(run, settings) {
+  isTRUE(settings$spends) && (run$whole$stopped || length(run$findings) > 0)
+}
+
+with_effort <- function(run, run_with, task, model, data, settings) {
+  run <- settle_doubts(run$result, run$findings, run_with, task, data, settings)
+  run$whole <- join_run(run$result, model, data, settings, NULL, logical(length(data$clock)))
+  run
+}
+
+# Makes a judged run a fit, and raises its warnings, or its error if it stopped early.
+finish_filter <- function(run, model, params, data, settings) {
+  model$params <- params
+  settings$spent <- run$spent[c("method", "size")]
+  fit <- new_filter_result(run$whole, model, data, settings[names(settings) != "threads"])
+  reports <- run$result$reports
+  if (run$whole$stopped) fail_with_results(describe_stop(reports, model, data, settings), fit)
+  warn_of_faults(list(reports), model, data, settings)
+  if (!method_of(settings)$weighted) warn_of_unlearnt(model)
+  warn_of_doubts(run$findings, model, data, settings)
   fit
 }
 

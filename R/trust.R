@@ -59,8 +59,9 @@ improbable_rows <- function(surprise, count = length(surprise)) {
 }
 
 # Each finding has the `class` of its warning, its `rows`, and its `says`, with %s for their times.
-finding <- function(class, rows, says) {
-  if (length(rows) > 0) list(list(class = class, rows = rows, says = says))
+# One that `is_of_total` is about the whole log-likelihood, and its rows are only the worst.
+finding <- function(class, rows, says, is_of_total = FALSE) {
+  if (length(rows) > 0) list(mget(c("class", "rows", "says", "is_of_total")))
 }
 
 is_too_noisy <- function(variance, replicates = 1) {
@@ -76,10 +77,6 @@ find_collapse <- function(runs, settings, replicates) {
     rows <- c(rows, run$row[rows_below(run$columns, floor, least)])
     if (!is.null(run$variance)) variance <- c(variance, sum(run$variance))
   }
-  # Among runs that the default has pooled, a few that collapse show in its error.
-  if (isTRUE(settings$spends) && length(rows) > 0) {
-    rows <- which(tabulate(rows) > replicates / 2)
-  }
   if (length(rows) > 0) {
     says <- paste("The effective sample size fell below", floor, "at %s.")
     return(finding("collapse", rows, says))
@@ -91,7 +88,7 @@ find_collapse <- function(runs, settings, replicates) {
     finding("collapse", runs[[1]]$row[utils::head(order(ess), 3)], paste(
       "The log-likelihood of a run has an sd of about", signif(sqrt(variance), 2),
       "or more. The effective sample size is least at %s."
-    ))
+    ), is_of_total = TRUE)
   }
 }
 
@@ -201,12 +198,11 @@ trust_advice <- function(classes, model, settings) {
   )
 }
 
-# One warning for all the runs, about the rows that are not `known`. A fit's run also has the
-# core's `latest` reports, for what is not stored, and any `second` opinion. The warning is
-# common inside users' loops, and cli takes longer to format it than a filter to run.
-warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = FALSE) {
+# The findings of some runs, about the rows that are not `known`. A fit's run also has the core's
+# `latest` reports, for what is not stored, and any `second` opinion.
+find_doubts <- function(runs, model, data, settings, replicates = 1, known = FALSE) {
   if (length(runs) == 0) {
-    return(invisible())
+    return(NULL)
   }
   weighted <- method_of(settings)$weighted
   findings <- c(
@@ -216,15 +212,26 @@ warn_of_trust <- function(runs, model, data, settings, replicates = 1, known = F
     find_misfit(runs, model, data, settings) %||%
       if (!is.null(runs[[1]]$latest)) find_better_path(runs[[1]])
   )
-  new_rows <- function(rows) sort(setdiff(rows, which(known)))
-  if (any(known)) findings <- Filter(function(found) length(new_rows(found$rows)) > 0, findings)
+  if (!any(known)) {
+    return(findings)
+  }
+  unlist(recursive = FALSE, lapply(findings, function(found) {
+    finding(found$class, setdiff(found$rows, which(known)), found$says)
+  }))
+}
+
+# One warning for them all. It is common inside users' loops, and cli takes longer to format it
+# than a filter to run.
+warn_of_doubts <- function(findings, model, data, settings) {
   if (length(findings) == 0) {
     return(invisible())
   }
-  rows <- new_rows(unlist(lapply(findings, `[[`, "rows")))
+  rows_of <- function(findings) sort(unique(unlist(lapply(findings, `[[`, "rows"))))
+  rows <- rows_of(findings)
   classes <- unique(vapply(findings, `[[`, "", "class"))
-  lines <- vapply(findings, function(found) {
-    sprintf(found$says, show_rows(data, new_rows(found$rows)))
+  says <- vapply(findings, `[[`, "", "says")
+  lines <- vapply(utils::head(unique(says), 5), function(one) {
+    sprintf(one, show_rows(data, rows_of(findings[says == one])))
   }, "")
   lines <- c(
     lines, "The estimates there, and the likelihood, may be far off.",

@@ -97,6 +97,16 @@ tuning <- list(
   # It then pools so many runs, with up to so many times the particles in all. Unless the first
   # failed, their steps times states stay within the work, which takes some seconds.
   pooled_runs = 8L, most_growth = c(auto = 30, learned = 200), likelihood_work = 5e8,
+  # What the default tries in turn when its first run fails a check, with so many times the
+  # particles. Each size halves the error of the last, so agreement bounds the larger's.
+  ladder = list(is_wide = c(TRUE, TRUE, FALSE, TRUE, FALSE), growth = c(16, 64, 4, 256, 16)),
+  # A rung may take this work, some seconds, or else so many times that of the first run. It may
+  # hold so many numbers, about 250 MB.
+  effort_work = 1e9, rung_growth = 10, effort_numbers = 3e7,
+  # Two runs agree within this log-likelihood for each root hundred rows, and these parts of an sd,
+  # though the sds of some rows may be unlike. An unbiased likelihood is seldom too high by the
+  # `lead`. A wide run that is `hopeless`ly low has too many states to cover.
+  agreement = c(log_lik = 1, mean = 0.5, sd = 0.4, unlike_rows = 0.05, lead = 2.5, hopeless = 30),
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.

@@ -7,7 +7,7 @@
 implicit_filter(
   model,
   data,
-  n_particles = 1000,
+  n_particles = NULL,
   ...,
   map = "auto",
   lag = NULL,

@@ -7,7 +7,7 @@
 implicit_smoother(
   model,
   data,
-  n_particles = 1000,
+  n_particles = NULL,
   ...,
   method = "auto",
   depth = NULL,

@@ -42,7 +42,7 @@ Rcpp::List core_filter(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
   });
   return run.wrap([&] {
     Rcpp::List result = estimates.wrap();
-    result.push_back(wrap_each(states), "state");
+    if (run.cloud_size == run.particles) result.push_back(wrap_each(states), "state");
     return result;
   });
 }
@@ -54,18 +54,19 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
   CloudRun run(task, settings, progress);
   const Estimates estimates(run, task, settings);
   const ipf::ParameterSets& own = run.task.own;
-  const ipf::SmootherRule rule{as<bool>(settings["rejoin"]), as<int>(settings["depth"]),
-                               own.count() > 0};
+  const ipf::SmootherRule rule{
+      as<bool>(settings["rejoin"]), as<int>(settings["depth"]), own.count() > 0,
+      settings.containsElementNamed("passes") ? as<int>(settings["passes"]) : 1};
   std::optional<ipf::NewtonTapes> tapes;
   if (own.count() > 0 && ipf::NewtonTapes::suit(run.task.model)) tapes.emplace(run.task.model);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
-    const auto smooth = [&](const ipf::Problem& one, ipf::Cloud& cloud) {
+    const auto smooth = [&](const ipf::Problem& one, ipf::Cloud& cloud, const int count) {
       follow_origins(cloud);
-      return ipf::run_smoother(one, ipf::Method(run.method, one, workers).loop(), cloud, rule,
-                               workers);
+      return ipf::run_smoother(one, ipf::Method(run.method, one, workers).loop(), cloud, count,
+                               rule, workers);
     };
     ipf::Cloud cloud = run.take_state(subject).cloud;
-    ipf::Smoothed paths = smooth(problem, cloud);
+    ipf::Smoothed paths = smooth(problem, cloud, run.particles);
     std::vector<int> apart(paths.rows.empty() ? 0 : own.count());
     std::iota(apart.begin(), apart.end(), 0);
     if (tapes && !apart.empty())
@@ -73,9 +74,10 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
     for (const int set : apart) {
       const int first = own.first_of(set, cloud.size),
                 count = own.first_of(set + 1, cloud.size) - first;
-      ipf::Cloud few(std::max(count, cloud.size / 4), cloud.state_count);
+      ipf::Cloud few(std::max(count, run.cloud_size / 4), cloud.state_count);
       few.seed = ipf::derive_seed(cloud.seed, ipf::Purpose::estimate, set);
-      const std::vector<ipf::Generation> rows = smooth(problem.with(own.sets[set]), few).rows;
+      const std::vector<ipf::Generation> rows =
+          smooth(problem.with(own.sets[set]), few, std::max(count, cloud.size / 4)).rows;
       const std::vector<int> order = ipf::shuffled_order(few.size);
       for (std::size_t row = 0; row < rows.size(); ++row) {
         for (int k = 0; k < count; ++k)
@@ -126,7 +128,8 @@ Rcpp::List core_simulate(const Rcpp::List& task, const Rcpp::List& settings, SEX
   const Columns states(run.task.model.carried_count, run.rows_ahead.back() * run.particles);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::FilterState state = run.take_state(subject);
-    ipf::ParticleRecorder keeper(nullptr, states.from(run.rows_ahead[subject] * run.particles), 0);
+    ipf::ParticleRecorder keeper(nullptr, states.from(run.rows_ahead[subject] * run.particles),
+                                 run.particles, 0, workers);
     const ipf::Method method(run.method, problem, workers);
     return Outcome{0, method.filter().filter(state, problem.schedule.row_count(), {&keeper})};
   });

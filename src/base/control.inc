@@ -288,3 +288,16 @@ IPF_SETTING(double, learned_defence, 0.1)
 
 // The rows with data that a filter draws again. A rare event seldom shows much later than that.
 IPF_SETTING(int, learned_lag, 2)
+
+// ---- The wide filter ----
+
+// In log mass below the heaviest cell, the faintest that is kept populated. Mass has come back from
+// nearly as far down where a model's noise was much too small.
+IPF_SETTING(double, wide_depth, 400)
+
+// The least mean number of particles in a cell.
+IPF_SETTING(double, cell_particles, 8)
+
+// The share of the particles that go by weight alone, and that of those whose noise is pushed.
+IPF_SETTING(double, weighted_share, 0.4)
+IPF_SETTING(double, pushed_share, 0.4)

@@ -1,5 +1,7 @@
 #include "base/special.h"
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "base/op.h"
@@ -35,6 +37,11 @@ double log_complement(const double log_probability) {
 }  // namespace
 
 // std::lgamma() writes its sign to a global, which threads would share.
+double log_sum(const double a, const double b) {
+  const double most = std::max(a, b);
+  return std::isinf(most) ? most : most + std::log1p(std::exp(-std::fabs(a - b)));
+}
+
 double log_gamma(const double x) {
 #ifdef __GLIBC__
   int sign;

@@ -3,6 +3,9 @@
 
 namespace ipf {
 
+// log(exp(a) + exp(b))
+double log_sum(double a, double b);
+
 double log_gamma(double x);
 double digamma(double x);
 double trigamma(double x);

@@ -8,6 +8,7 @@
 #include "proposals/learned/learned_proposal.h"
 #include "proposals/paper/map_proposal.h"
 #include "proposals/sparse/sparse_proposal.h"
+#include "proposals/wide/wide_proposal.h"
 #include "smc/bootstrap.h"
 #include "smc/own_parameters.h"
 
@@ -33,6 +34,8 @@ Method::Method(const MethodSettings& settings, const Problem& problem, Workers& 
     proposal_ = std::make_unique<BootstrapProposal>(problem, workers);
   } else if (settings.name == "learned") {
     proposal_ = std::make_unique<LearnedProposal>(problem, workers);
+  } else if (settings.name == "wide") {
+    proposal_ = std::make_unique<WideProposal>(problem, workers);
   } else if (settings.name == "auto") {
     proposal_ = default_proposal(problem, workers);
   } else {

@@ -51,6 +51,8 @@ CloudRun::CloudRun(const Rcpp::List& source, const Rcpp::List& settings, SEXP pr
     : Run(source, settings, progress, calls_r),
       method(as_method(settings)),
       particles(as<int>(settings["n_particles"])),
+      cloud_size(settings.containsElementNamed("cloud_size") ? as<int>(settings["cloud_size"])
+                                                             : particles),
       seed_(as_seed(as<double>(settings["seed"]), as<int>(settings["replicate"]) - 1)),
       states_(task.subject_count()) {
   if (task.own.count() > 0) method.own = &task.own;
@@ -67,7 +69,7 @@ CloudRun::CloudRun(const Rcpp::List& source, const Rcpp::List& settings, SEXP pr
 
 ipf::FilterState CloudRun::take_state(const int subject) {
   ipf::FilterState state = std::move(states_[subject]);
-  if (state.cloud.size == 0) state.cloud = ipf::Cloud(particles, task.model.state_count);
+  if (state.cloud.size == 0) state.cloud = ipf::Cloud(cloud_size, task.model.state_count);
   state.cloud.seed = state.anchor.seed = state.next_anchor.seed =
       task.keys.empty()
           ? seed_
@@ -120,8 +122,8 @@ Estimates::Recorders Estimates::recorders(const int subject, ipf::Workers& worke
   const ipf::Variables variables{reported_.tape ? &*reported_.tape : nullptr, reported_.count,
                                  run_.method.own};
   return {{problem, variables, {out, probabilities_}, workers},
-          {weight_.from(first)[0], particles_.from(first),
-           keeps_all_ ? run_.first_row(subject) : problem.schedule.row_count() - 1}};
+          {weight_.from(first)[0], particles_.from(first), run_.particles,
+           keeps_all_ ? run_.first_row(subject) : problem.schedule.row_count() - 1, workers}};
 }
 
 Rcpp::List Estimates::wrap() const {

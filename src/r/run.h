@@ -45,7 +45,8 @@ class CloudRun : public Run {
   int first_row(const int subject) const { return first_rows_[subject]; }
 
   ipf::MethodSettings method;
-  const int particles;
+  // Those that a result keeps, and those that are moved, which may be more.
+  const int particles, cloud_size;
   // For each subject, and then for all: how many rows those before it have yet to cover.
   std::vector<R_xlen_t> rows_ahead{0};
 

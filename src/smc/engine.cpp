@@ -87,6 +87,7 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
   const int row = cloud.next_row, blocks = cloud.block_count();
   const Preparation preparation = proposal.prepare(cloud, end);
   predicted_ = preparation.predicts;
+  spreads_ = preparation.spreads;
   if (predicted_) predict(cloud, proposal, preparation.caution);
   const Weights& deciding = predicted_ ? predictive_ : cloud.weights;
 
@@ -95,12 +96,13 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
   // Resampling particles that are lined up adds next to no noise, and keeps their draws even.
   const bool free =
       preparation.direction && rule_.ess_threshold > 0 && rule_.scheme == Resampling::systematic;
-  turn.resampled =
-      free || rule_.ess_threshold >= 1 || deciding.ess < rule_.ess_threshold * cloud.size;
+  turn.resampled = spreads_ ? preparation.spread_order != nullptr
+                            : free || rule_.ess_threshold >= 1 ||
+                                  deciding.ess < rule_.ess_threshold * cloud.size;
   const std::vector<int>* order =
       preparation.direction ? &ordering_.along(cloud, preparation.direction) : nullptr;
   if (turn.resampled) {
-    resample(cloud, deciding, order);
+    resample(cloud, deciding, order ? order : preparation.spread_order);
   } else if (order) {
     ancestors_ = *order;
   } else if (shuffled_ || static_cast<int>(ancestors_.size()) != cloud.size) {
@@ -109,8 +111,8 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
   }
   shuffled_ = turn.resampled || order;
   if (watcher)
-    watcher->before_move(cloud, deciding, turn.resampled, order != nullptr,
-                         shuffled_ ? &ancestors_ : nullptr);
+    watcher->before_move(cloud, spreads_ ? cloud.weights : deciding, turn.resampled,
+                         order != nullptr, shuffled_ ? &ancestors_ : nullptr);
   if (shuffled_ && row > 0 && !cloud.origins.empty()) {
     spare_origins_.resize(cloud.size);
     for (int i = 0; i < cloud.size; ++i) spare_origins_[i] = cloud.origins[ancestors_[i]];
@@ -146,6 +148,8 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
   if (shuffled_) std::swap(cloud.states, spare_states_);
   if (carried) std::swap(cloud.log_weight, spare_log_weight_);
   cloud.weights.finish();
+  // No summary should feel a runaway that no ordinary cloud would hold. Its log-weight stays.
+  if (spreads_) cloud.weights.drop_below(1e-3 / cloud.size);
   for (const Failures& failures : failures_) turn.failures.add(failures);
   turn.notes = proposal.notes();
   turn.log_lik = cloud.weights.log_sum;

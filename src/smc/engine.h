@@ -27,7 +27,7 @@ class TurnWatcher {
  public:
   virtual ~TurnWatcher() = default;
 
-  // `weights` are those that decided on resampling. `ancestors` is null if no particle changes
+  // `weights` are those given all the data in view. `ancestors` is null if no particle changes
   // place.
   virtual void before_move(const Cloud& cloud, const Weights& weights, bool resampled,
                            bool lined_up, const std::vector<int>* ancestors) = 0;
@@ -47,6 +47,8 @@ class Engine {
 
   // The weights that decided on resampling in the last turn, if it made a prediction.
   const Weights* predictive() const { return predicted_ ? &predictive_ : nullptr; }
+  // See Preparation.
+  bool spreads() const { return spreads_; }
 
  private:
   void predict(const Cloud& cloud, Proposal& proposal, double caution);
@@ -61,7 +63,7 @@ class Engine {
   Ordering ordering_;
   std::vector<int> ancestors_, spare_origins_;
   std::vector<Failures> failures_;
-  bool shuffled_ = true, predicted_ = false;
+  bool shuffled_ = true, predicted_ = false, spreads_ = false;
 };
 
 }  // namespace ipf

@@ -11,6 +11,12 @@ namespace ipf {
 
 // One block on its way to a row.
 struct Move {
+  void keep_noise(const Step step, const double* noise, const Model& model) const {
+    if (noise_record == nullptr) return;
+    std::copy_n(noise, model.noise_count(step.kind) * kBlockSize,
+                ipf::row(noise_record, std::ptrdiff_t{step.place} * model.most_noises));
+  }
+
   int row;
   Block block;
   const int* ancestors;  // each lane's particle before resampling
@@ -29,6 +35,10 @@ struct Preparation {
   double caution = 0;
   // If set, the particles are lined up by their states' product with this before they move.
   const double* direction = nullptr;
+  // Whether the cloud is kept wider than the posterior, so that its weights are uneven by design.
+  // It is then resampled in `spread_order` if that is set, and otherwise not at all.
+  bool spreads = false;
+  const std::vector<int>* spread_order = nullptr;
 };
 
 struct Note {

@@ -74,18 +74,21 @@ void SummaryRecorder::record(const Cloud& states) {
 
 void ParticleRecorder::record(const Cloud& cloud) {
   if (cloud.next_row <= first_row_) return;
-  const std::ptrdiff_t first = std::ptrdiff_t{cloud.next_row - 1 - first_row_} * cloud.size;
+  const std::ptrdiff_t first = std::ptrdiff_t{cloud.next_row - 1 - first_row_} * count_;
   if (order_.empty()) {
-    order_.resize(cloud.size);
+    order_.resize(count_);
     std::iota(order_.begin(), order_.end(), 0);
-    if (weight_ != nullptr) order_ = shuffled_order(cloud.size);
+    if (weight_ != nullptr) order_ = shuffled_order(count_);
   }
-  for (int i = 0; weight_ != nullptr && i < cloud.size; ++i)
-    weight_[first + i] = cloud.weights[order_[i]];
+  const bool thins = cloud.size > count_;
+  const std::vector<int> taken = thins ? take_evenly(cloud, count_, workers_) : std::vector<int>();
+  for (int i = 0; weight_ != nullptr && i < count_; ++i)
+    weight_[first + i] = thins ? 1.0 / count_ : cloud.weights[order_[i]];
   for (int state = 0; state < static_cast<int>(states_.size()); ++state) {
-    for (int i = 0; i < cloud.size; ++i) {
+    for (int i = 0; i < count_; ++i) {
       const bool hidden = weight_ == nullptr && cloud.log_weight.data()[i] == -kInf;
-      if (!hidden) states_[state][first + i] = cloud.at(order_[i], state);
+      if (!hidden)
+        states_[state][first + i] = cloud.at(thins ? taken[order_[i]] : order_[i], state);
     }
   }
 }

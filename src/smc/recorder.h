@@ -63,17 +63,24 @@ std::vector<int> shuffled_order(int particles);
 
 // A value for each particle, ordered by row, from `first_row` on. If `weight` is null, nothing
 // is written for lost particles. Otherwise the particles are shuffled, alike at every row, because
-// a filter may keep them in order and users take the first few as typical.
+// a filter may keep them in order and users take the first few as typical. A cloud of more than
+// `count` is resampled down to that.
 class ParticleRecorder final : public Recorder {
  public:
-  ParticleRecorder(double* weight, std::vector<double*> states, const int first_row)
-      : weight_(weight), states_(std::move(states)), first_row_(first_row) {}
+  ParticleRecorder(double* weight, std::vector<double*> states, const int count,
+                   const int first_row, Workers& workers)
+      : weight_(weight),
+        states_(std::move(states)),
+        count_(count),
+        first_row_(first_row),
+        workers_(workers) {}
   void record(const Cloud& cloud) override;
 
  private:
   double* weight_;
   std::vector<double*> states_;
-  int first_row_;
+  int count_, first_row_;
+  Workers& workers_;
   std::vector<int> order_;
 };
 

@@ -130,4 +130,11 @@ void draw_ancestors(const Resampling scheme, const Weights& weights, const Unifo
                     ancestors.data());
 }
 
+std::vector<int> take_evenly(const Cloud& cloud, const int count, Workers& workers) {
+  std::vector<int> taken(count);
+  draw_systematic(cloud.weights, Stream(cloud.seed, Purpose::resample, cloud.next_row).uniform(),
+                  workers, taken);
+  return taken;
+}
+
 }  // namespace ipf

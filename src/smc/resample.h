@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "base/workers.h"
-#include "smc/weights.h"
+#include "smc/cloud.h"
 
 namespace ipf {
 
@@ -20,5 +20,8 @@ Resampling resampling_named(const std::string& name);
 void draw_ancestors(Resampling scheme, const Weights& weights,
                     const std::function<double()>& uniform, Workers& workers,
                     std::vector<int>& ancestors);
+
+// The numbers of `count` particles that stand for a cloud with equal weights.
+std::vector<int> take_evenly(const Cloud& cloud, int count, Workers& workers);
 
 }  // namespace ipf

@@ -36,6 +36,14 @@ void Weights::finish() {
   for (double& scale : scales_) scale /= sum;
 }
 
+void Weights::drop_below(const double share) {
+  for (int block = 0; block < block_count(); ++block) {
+    const double least = share / scales_[block];
+    double* weight = relative_[block];
+    for (int lane = 0; lane < kBlockSize; ++lane) weight[lane] *= weight[lane] < least ? 0 : 1;
+  }
+}
+
 void Weights::rearrange(const Weights& from, const std::vector<int>& order) {
   shape(from.size());
   log_sum = from.log_sum;

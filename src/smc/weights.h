@@ -15,6 +15,9 @@ class Weights {
   void exponentiate(int block, const double* log_weight);
   void finish();
 
+  // Those below this share become 0.
+  void drop_below(double share);
+
   // The same weights, with order[i] in place i.
   void rearrange(const Weights& from, const std::vector<int>& order);
 

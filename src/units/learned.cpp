@@ -6,3 +6,5 @@
 #include "proposals/learned/mixture_tally.cpp"
 #include "proposals/learned/pool.cpp"
 #include "proposals/learned/row_mixture.cpp"
+#include "proposals/wide/cells.cpp"
+#include "proposals/wide/wide_proposal.cpp"

@@ -53,7 +53,8 @@ Answer run(const Problem& problem, const std::string& name, const Job job, const
   if (job == Job::filter) {
     return {total(method.filter().filter(state, rows, {&summary})), columns(rows - 1, 0)};
   }
-  const Smoothed paths = run_smoother(problem, method.loop(), state.cloud, {}, workers);
+  const Smoothed paths =
+      run_smoother(problem, method.loop(), state.cloud, state.cloud.size, {}, workers);
   record_paths(paths.rows, state.cloud, {&summary}, workers);
   return {total(paths.likelihood.reports), columns(rows - 1, 0)};
 }

@@ -58,9 +58,8 @@ bool Shooter::extend(Bridge& bridge, const int first_row, Vector& state) {
   return true;
 }
 
-// It grows until its own noise is about as wide as what the spread at its start has become. Past
-// one row that only pays if the model is linear.
-Bridge Shooter::plan_join(const int row, const Vector& start, Matrix spread) {
+// It grows until its own noise is about as wide as what the spread at its start has become.
+Bridge Shooter::plan_join(const int row, const Vector& start, Matrix spread, const bool is_short) {
   constexpr double kCloseEnough = 0.4;  // in log volume
   Bridge bridge;
   Vector state = start;
@@ -70,9 +69,8 @@ Bridge Shooter::plan_join(const int row, const Vector& start, Matrix spread) {
     local_.propagate(spread);
     const Gaussian narrow = carried(own), wide = carried(spread);
     const bool complete = narrow.rank() == wide.rank() || narrow.rank() == rank;
-    const bool far_enough =
-        log_volume(wide) - log_volume(narrow) < kCloseEnough ||
-        (ends_row(bridge.steps.back()) && !problem_.derivatives().linear_dynamics);
+    const bool far_enough = log_volume(wide) - log_volume(narrow) < kCloseEnough ||
+                            (ends_row(bridge.steps.back()) && is_short);
     if (complete && far_enough) break;
     rank = narrow.rank();
   }

@@ -30,8 +30,9 @@ class Shooter {
  public:
   explicit Shooter(const Problem& problem) : problem_(problem), local_(problem) {}
 
-  // A bridge from the start of `row` that can join a path to a new start about `spread` away.
-  Bridge plan_join(int row, const Vector& start, Matrix spread);
+  // A bridge from the start of `row` that can join a path to a new start about `spread` away. A
+  // short one ends with the first row at which noise has reached all that it can.
+  Bridge plan_join(int row, const Vector& start, Matrix spread, bool is_short);
   // One that can move the state at `row`, and keep the path from the next row on if it can.
   Bridge plan_redraw(int row, const Vector& start);
 

@@ -49,6 +49,7 @@ void History::record(const Cloud& cloud, const Engine& engine, const Turn& turn)
   if (turn.resampled && !rows.empty()) {
     rows.back().chance.resize(cloud.size);
     (engine.predictive() ? *engine.predictive() : last_weights_).copy_to(rows.back().chance.data());
+    rows.back().is_spread = engine.spreads();
   }
   Generation generation;
   generation.states = by_particle(cloud.states, cloud.state_count, cloud.size);

@@ -20,6 +20,7 @@ struct Generation {
   std::vector<int> identity;  // the particle that a path passes through, or kRedrawn
   Vector log_weight;          // given the data so far, up to a constant
   Vector chance;              // of being picked, if the next turn resampled; empty otherwise
+  bool is_spread = false;     // whether that was only to spread the particles
 };
 
 class History final : public TurnRecorder {

@@ -11,7 +11,7 @@ class Junction {
  public:
   Junction(Bridge planned, int particles, int paths, int states);
 
-  // Both must be called for each particle of the row before, and each path, ahead of any offer.
+  // They must be called for each parent, old or offered, and each path, ahead of any offer.
   void forecast(int particle, const double* start, Shooter& shooter);
   void keep_end(int path, const double* start, const Vector& noise, Shooter& shooter);
 

@@ -10,13 +10,16 @@ bool same_root(const Vector& a, const Vector& b) { return (a - b).squaredNorm() 
 
 }  // namespace
 
-void PathMover::prepare(Junction& junction, const int number) {
+void PathMover::forecast(Junction& junction, const int particle) {
   const int row = junction.bridge.steps.front().row;
-  const Matrix& starts = rows_[row - 1].states;
-  junction.forecast(number, starts.col(number).data(), shooter);
-  if (number >= junction.ends.cols()) return;
-  shooter.read(junction.bridge, rows_, number, current_);
-  junction.keep_end(number, starts.col(rows_[row].parents[number]).data(), current_, shooter);
+  junction.forecast(particle, rows_[row - 1].states.col(particle).data(), shooter);
+}
+
+void PathMover::keep_end(Junction& junction, const int path) {
+  const int row = junction.bridge.steps.front().row;
+  shooter.read(junction.bridge, rows_, path, current_);
+  junction.keep_end(path, rows_[row - 1].states.col(rows_[row].parents[path]).data(), current_,
+                    shooter);
 }
 
 bool PathMover::rejoin(Junction& junction, const int path, const int candidate, Stream& stream) {

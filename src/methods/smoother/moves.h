@@ -17,8 +17,9 @@ class PathMover {
   // Backward simulation: offers a path another parent in the row before the bridge, which must
   // still have a column for each particle. `candidate` was drawn by its chance in resampling.
   bool rejoin(Junction& junction, int path, int candidate, Stream& stream);
-  // Fills in the junction for the particle, and any path, with this number.
-  void prepare(Junction& junction, int number);
+  // They fill in the junction.
+  void forecast(Junction& junction, int particle);
+  void keep_end(Junction& junction, int path);
 
   // The paper's backward sampling: draws the state at the bridge's first row again, given its
   // neighbours and its data. `draws` is standard normal, one for each free direction.

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "base/normal.h"
+#include "base/special.h"
 #include "methods/smoother/moves.h"
 #include "proposals/sparse/neighbourhood.h"
 
@@ -45,6 +46,7 @@ class Smoother {
       : rows_(rows),
         last_(last),
         workers_(workers),
+        is_linear_(moves && problem.derivatives().linear_dynamics),
         least_variety_(std::min(kEnoughVariety, 1 / bridge_rows(problem))) {
     for (int k = 0; moves && k < workers.threads(); ++k) movers_.emplace_back(problem, rows);
   }
@@ -63,7 +65,7 @@ class Smoother {
   // are made here on the paths that survive, each with its own random numbers.
   void sample_backward(const int depth) {
     const auto count = static_cast<int>(rows_.size());
-    const int typical = heaviest(last_.weights.values().data());
+    const int typical = heaviest(ConstVectorView(last_.weights.values().data(), last_.size));
     std::vector<Bridge> bridges(count);
     for (int newest = 1; newest < count && depth > 0; ++newest) {
       const Vector start = rows_[std::max(newest - 2, 0)].states.col(typical);
@@ -76,8 +78,9 @@ class Smoother {
   }
 
  private:
-  int heaviest(const double* weight) const {
-    return static_cast<int>(std::max_element(weight, weight + last_.size) - weight);
+  static int heaviest(const Vector& weights) {
+    return static_cast<int>(std::max_element(weights.data(), weights.data() + weights.size()) -
+                            weights.data());
   }
 
   double cost_of(const Bridge& bridge) const {
@@ -101,6 +104,22 @@ class Smoother {
     return std::accumulate(moved.begin(), moved.end(), 0);
   }
 
+  // Independent draws by the chance of being picked. The paths take them in turn, so a large cloud
+  // costs no more than a small one.
+  std::vector<int> draw_candidates(const int row) const {
+    const Vector& chance = rows_[row].chance;
+    std::vector<double> cumulative(chance.size());
+    std::partial_sum(chance.data(), chance.data() + chance.size(), cumulative.begin());
+    Stream stream(last_.seed, Purpose::backward, row);
+    std::vector<int> drawn(std::max(3 * last_.size, 1000));
+    for (int& particle : drawn) {
+      const auto place = std::lower_bound(cumulative.begin(), cumulative.end(),
+                                          stream.uniform() * cumulative.back());
+      particle = static_cast<int>(place - cumulative.begin());
+    }
+    return drawn;
+  }
+
   // It begins once the paths have lost most of their variety. Rounds go on until there have been
   // half as many changes as paths, or too few are accepted.
   void change_parents(const int row) {
@@ -108,30 +127,34 @@ class Smoother {
     if (count_distinct(rows_[row].parents, last_.weights) > least_variety_ * last_.weights.ess)
       return;
     const Generation& before = rows_[row - 1];
+    const auto count = static_cast<int>(before.chance.size());
     const Vector mean = before.states.lazyProduct(before.chance);
     const Matrix scaled = (before.states.colwise() - mean) * before.chance.cwiseSqrt().asDiagonal();
-    Junction junction(
-        movers_[0].shooter.plan_join(row, before.states.col(heaviest(before.chance.data())),
-                                     product(scaled, scaled.transpose())),
-        static_cast<int>(before.chance.size()), last_.size, last_.state_count);
+    // A long bridge only pays if the model is linear, and the candidates lie where the paths do.
+    Junction junction(movers_[0].shooter.plan_join(row, before.states.col(heaviest(before.chance)),
+                                                   product(scaled, scaled.transpose()),
+                                                   !is_linear_ || before.is_spread),
+                      count, last_.size, last_.state_count);
     const Bridge& bridge = junction.bridge;
     if (bridge.pin_count() == 0) return;
-    const auto count = static_cast<int>(before.chance.size());
+    const std::vector<int> offered = draw_candidates(row - 1);
+    std::vector<char> is_needed(count);
+    for (const int particle : offered) is_needed[particle] = 1;
+    for (const int particle : rows_[row].parents) is_needed[particle] = 1;
     workers_.for_each(
         (count - 1) / kBlockSize + 1, cost_of(bridge), [&](const int block, const int thread) {
           for (int k = block * kBlockSize; k < std::min(count, (block + 1) * kBlockSize); ++k) {
-            movers_[thread].prepare(junction, k);
+            if (is_needed[k]) movers_[thread].forecast(junction, k);
+            if (k < last_.size) movers_[thread].keep_end(junction, k);
             workers_.poll();
           }
         });
-    std::vector<double> cumulative(count);
-    std::partial_sum(before.chance.data(), before.chance.data() + count, cumulative.begin());
+    int round = 0;
     const auto offer = [&](PathMover& mover, const int path, Stream& stream) {
-      const auto place = std::lower_bound(cumulative.begin(), cumulative.end(),
-                                          stream.uniform() * cumulative.back());
-      return mover.rejoin(junction, path, static_cast<int>(place - cumulative.begin()), stream);
+      const std::size_t place = path + round * (offered.size() / kMostRounds + 1);
+      return mover.rejoin(junction, path, offered[place % offered.size()], stream);
     };
-    for (int round = 0, changes = 0; round < kMostRounds && 2 * changes < last_.size; ++round) {
+    for (int changes = 0; round < kMostRounds && 2 * changes < last_.size; ++round) {
       changes += for_each_path(bridge, round, offer);
       if (changes < 0.002 * last_.size * round) break;
     }
@@ -149,16 +172,20 @@ class Smoother {
   std::vector<Generation>& rows_;
   const Cloud& last_;
   Workers& workers_;
+  const bool is_linear_;
   const double least_variety_;  // long bridges wait until less is left
   std::vector<PathMover> movers_;
 };
 
-// `cloud` gets equal weights, and `ends` says which particle of `source` each stands for.
-void take_evenly(const Cloud& source, Cloud& cloud, std::vector<int>& ends, Workers& workers) {
-  Stream stream(source.seed, Purpose::resample, source.next_row);
-  draw_ancestors(
-      Resampling::systematic, source.weights, [&] { return stream.uniform(); }, workers, ends);
-  cloud = cloud.renewed();
+// Makes `cloud` that of `count` paths with equal weights, and returns the particles of `source`
+// that they end at.
+std::vector<int> thin(const Cloud& source, Cloud& cloud, const int count, Workers& workers) {
+  std::vector<int> ends = take_evenly(source, count, workers);
+  Cloud paths(count, cloud.state_count);
+  paths.seed = cloud.seed;
+  paths.log_likelihood = cloud.log_likelihood;
+  cloud = std::move(paths);
+  return ends;
 }
 
 // No move can get paths through a row where few particles counted, and long bridges are a dear way
@@ -192,51 +219,12 @@ void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, Hi
     kept = std::move(report);
   }
   history.rows = std::move(longer.rows);
-  take_evenly(wide, cloud, ends, workers);
+  ends = thin(wide, cloud, cloud.size, workers);
 }
 
-// Without derivatives no path can be moved. Further passes then supply paths of their own, each in
-// proportion to its likelihood, until every row has enough different positions. `cloud` has equal
-// weights.
-void pool_passes(const Problem& problem, FilterLoop& loop, const Cloud& cloud,
-                 std::vector<Generation>& rows, Workers& workers) {
-  constexpr int kMostPasses = 30;
-  constexpr double kEnoughVariety = 0.2;
-  const auto is_narrow = [&](const Generation& row) {
-    return count_distinct(row.identity, cloud.weights) < kEnoughVariety * cloud.size;
-  };
-  double total = 1;  // of the likelihoods, over that of the first
-  for (int pass = 1; pass < kMostPasses && std::any_of(rows.begin(), rows.end(), is_narrow);
-       ++pass) {
-    Cloud other(cloud.size, cloud.state_count);
-    other.seed = derive_seed(cloud.seed, Purpose::tune, pass);
-    History history(problem, other.block_count(), false);
-    loop.look_ahead(other, &history);
-    if (other.weights.log_sum == -kInf) continue;
-    const double own = std::exp(std::min(other.log_likelihood - cloud.log_likelihood, 500.0));
-    total += own;
-    Stream stream(other.seed, Purpose::backward, 0);
-    std::vector<int> ends(cloud.size), places, lineage;
-    take_evenly(other, other, ends, workers);
-    for (int path = 0; path < cloud.size; ++path) {
-      if (stream.uniform() * total > own) continue;
-      places.push_back(path);
-      lineage.push_back(ends[path]);
-    }
-    for (auto row = static_cast<int>(rows.size()) - 1; row >= 0; --row) {
-      for (std::size_t k = 0; k < places.size(); ++k) {
-        rows[row].states.col(places[k]) = history.rows[row].states.col(lineage[k]);
-        rows[row].identity[places[k]] = pass * cloud.size + lineage[k];
-        lineage[k] = history.rows[row].parents[lineage[k]];
-      }
-    }
-  }
-}
-
-}  // namespace
-
-Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
-                      const SmootherRule rule, Workers& workers) {
+// One forward pass and its moves.
+Smoothed smooth_once(const Problem& problem, FilterLoop& loop, Cloud& cloud, const int count,
+                     const SmootherRule rule, Workers& workers) {
   const bool is_smooth = problem.model.equations.is_smooth;
   // No bridge moves a constant, and a bridge's cost is cubic in the states.
   const bool rejoins = rule.rejoin && is_smooth && !problem.model.has_unknown_constant &&
@@ -253,19 +241,68 @@ Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud,
     report.turn.notes.push_back({"distinct", kInf});
   }
   if (cloud.weights.log_sum == -kInf) return {result, {}};
-  const double log_likelihood = cloud.log_likelihood;
-  if ((rule.is_even || !is_smooth) && cloud.weights.ess < cloud.size * (1 - 1e-9))
-    take_evenly(cloud, cloud, ends, workers);
-  cloud.log_likelihood = log_likelihood;
+  const int size = cloud.size;
+  if (size > count || ((rule.is_even || !is_smooth) && cloud.weights.ess < size * (1 - 1e-9)))
+    ends = thin(cloud, cloud, count, workers);
   Smoother smoother(problem, history.rows, cloud, moves, workers);
   smoother.trace_back(std::move(ends), rejoins);
   smoother.sample_backward(rule.depth);
-  if (!is_smooth && !rule.is_even) pool_passes(problem, loop, cloud, history.rows, workers);
-  for (std::size_t row = 0; row < history.rows.size(); ++row) {
-    result.reports[row].turn.notes.back().value =
-        count_distinct(history.rows[row].identity, cloud.weights);
-  }
   return {std::move(result), std::move(history.rows)};
+}
+
+// Each path gives way to its like in another pass with this chance. Both have equal weights.
+void mix_paths(std::vector<Generation>& rows, const std::vector<Generation>& others,
+               const double chance, const int first_identity, Stream stream) {
+  for (Eigen::Index path = 0; path < rows.front().states.cols(); ++path) {
+    if (stream.uniform() > chance) continue;
+    for (std::size_t row = 0; row < rows.size(); ++row) {
+      const int identity = others[row].identity[path];
+      rows[row].states.col(path) = others[row].states.col(path);
+      rows[row].noise.col(path) = others[row].noise.col(path);
+      rows[row].identity[path] =
+          identity == Generation::kRedrawn ? identity : first_identity + identity;
+    }
+  }
+}
+
+}  // namespace
+
+// Further passes supply paths in proportion to their likelihoods. Without derivatives no path can
+// be moved, so they then go on until every row has enough different positions.
+Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, const int count,
+                      const SmootherRule rule, Workers& workers) {
+  constexpr int kMostPasses = 30;
+  const int size = cloud.size;
+  Smoothed paths = smooth_once(problem, loop, cloud, count, rule, workers);
+  if (paths.rows.empty()) return paths;
+  const auto is_narrow = [&](const Generation& row) {
+    return count_distinct(row.identity, cloud.weights) < kEnoughVariety * count;
+  };
+  const auto lacks_variety = [&](const int pass) {
+    return !problem.model.equations.is_smooth && !rule.is_even &&
+           pass < kMostPasses * count / size &&
+           std::any_of(paths.rows.begin(), paths.rows.end(), is_narrow);
+  };
+  double log_total = cloud.log_likelihood;
+  for (int pass = 1; pass < rule.passes || lacks_variety(pass); ++pass) {
+    Cloud other(size, cloud.state_count);
+    other.seed = derive_seed(cloud.seed, Purpose::tune, pass);
+    const Smoothed more = smooth_once(problem, loop, other, count, rule, workers);
+    if (!more.rows.empty()) {
+      log_total = log_sum(log_total, other.log_likelihood);
+      mix_paths(paths.rows, more.rows, std::exp(other.log_likelihood - log_total), pass * size,
+                Stream(other.seed, Purpose::estimate, 0));
+    }
+    if (pass + 1 == rule.passes) {
+      paths.likelihood.reports.back().turn.log_lik +=
+          log_total - std::log(rule.passes) - cloud.log_likelihood;
+    }
+  }
+  for (std::size_t row = 0; row < paths.rows.size(); ++row) {
+    paths.likelihood.reports[row].turn.notes.back().value =
+        count_distinct(paths.rows[row].identity, cloud.weights);
+  }
+  return paths;
 }
 
 void record_paths(const std::vector<Generation>& rows, Cloud& cloud,

@@ -14,6 +14,7 @@ struct SmootherRule {
   bool rejoin = true;
   int depth = 0;         // how many rows the paper's backward sampling goes back after each row
   bool is_even = false;  // whether the paths must have equal weights, and their noises
+  int passes = 1;  // that are pooled. More than one need a cloud that is larger than the paths.
 };
 
 struct Smoothed {
@@ -22,9 +23,9 @@ struct Smoothed {
   std::vector<Generation> rows;  // none if that pass stopped
 };
 
-// `cloud` is left with the paths' weights.
-Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, SmootherRule rule,
-                      Workers& workers);
+// `cloud` makes the forward pass, and is left with the weights of `count` paths.
+Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, int count,
+                      SmootherRule rule, Workers& workers);
 
 // Row by row, as clouds whose particles keep their numbers.
 void record_paths(const std::vector<Generation>& rows, Cloud& cloud,

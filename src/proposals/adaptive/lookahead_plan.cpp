@@ -5,13 +5,10 @@
 #include <utility>
 
 #include "base/order.h"
+#include "base/special.h"
 
 namespace ipf {
 namespace {
-
-double log_sum(const double a, const double b) {
-  return a == -kInf ? b : std::max(a, b) + std::log1p(std::exp(-std::fabs(a - b)));
-}
 
 double stored_numbers(const Problem& problem, const int row) {
   const std::size_t states = problem.model.state_count, noises = problem.model.most_noises;

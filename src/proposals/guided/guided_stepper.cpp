@@ -170,18 +170,11 @@ void GuidedStepper::try_once(const Move& move, const Mixture& mixture, const dou
   stepper_.observe(move.row, move.block, move.failures);
 }
 
-void GuidedStepper::keep_noise(const Move& move, const Step step, const double* noise) const {
-  if (move.noise_record == nullptr) return;
-  const std::ptrdiff_t position = step.place;
-  std::copy_n(noise, model_.noise_count(step.kind) * kBlockSize,
-              row(move.noise_record, position * most_noises_));
-}
-
 void GuidedStepper::move_blindly(const Move& move, const Mixture& mixture) {
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* noise = draw_reference(move, mixture, step, states);
     runner.block(states, noise, next, move.block.lanes);
-    keep_noise(move, step, noise);
+    move.keep_noise(step, noise, model_);
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
 }
@@ -196,7 +189,7 @@ void GuidedStepper::move_with_one(const Move& move, const Mixture& mixture) {
     const double* reference = draw_reference(move, mixture, step, states);
     steer(guide, step, runner, states, reference, next, log_ratio.data(), move.block.lanes,
           mixture.skew);
-    keep_noise(move, step, noise_.data());
+    move.keep_noise(step, noise_.data(), model_);
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
   add_row(move.block.log_weight, -1, log_ratio.data(), lanes);
@@ -274,7 +267,7 @@ void GuidedStepper::move_with_many(const Move& move, const Mixture& mixture,
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* reference = draw_reference(move, mixture, step, states);
     step_with_many(mixture, step, runner, states, reference, next, move.block.lanes);
-    keep_noise(move, step, noise_.data());
+    move.keep_noise(step, noise_.data(), model_);
   };
   stepper_.advance(move.row, move.block, std::cref(take_step), move.failures);
 

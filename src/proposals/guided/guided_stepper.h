@@ -69,7 +69,6 @@ class GuidedStepper {
   void draw_uniforms(const Move& move, const Mixture& mixture, int dimension, double* out) const;
   const double* draw_reference(const Move& move, const Mixture& mixture, Step step,
                                const double* states);
-  void keep_noise(const Move& move, Step step, const double* noise) const;
   void try_once(const Move& move, const Mixture& mixture, const double* log_shares);
   void move_blindly(const Move& move, const Mixture& mixture);
   void move_with_one(const Move& move, const Mixture& mixture);

@@ -1,0 +1,95 @@
+# How much the default spends on a likelihood when it is left to choose. Its first run is the answer
+# if that is precise enough. Otherwise that run only says how large some fresh ones must be. They
+# are averaged, and their spread gives the error, which one run can understate.
+
+# The reports that stand for `first`, with their `findings`. See effort.R for `run_with`.
+spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
+  doubts_of <- function(run) if (!has_stopped(run)) find_doubts(list(run), model, data, settings)
+  findings <- doubts_of(first)
+  is_of_total <- function(findings) vapply(findings, `[[`, NA, "is_of_total")
+  is_only_noisy <- !has_stopped(first) && all(is_of_total(findings))
+  if (is_only_noisy || length(task$subjects) > 1) {
+    pooled <- pool_to_precision(first, run_with, task, data, settings)
+    if (!is.null(pooled)) findings <- doubts_of(first <- pooled)
+  }
+  # No one subject can mend the noise of them all.
+  is_shared <- is_of_total(findings) & length(task$subjects) > 1
+  if (!all(is_shared) || has_stopped(first)) {
+    run_pool <- function(subject, effort) {
+      effort$cloud_size <- 2L * effort$cloud_size %/% tuning$pooled_runs
+      list(reports = pool_replicates(run_with, subject, effort, data))
+    }
+    own <- findings[!is_shared]
+    settled <- settle_doubts(list(reports = first), own, run_pool, task, data, settings)
+    first <- settled$result$reports
+    findings <- c(findings[is_shared], settled$findings)
+  }
+  c(first, list(findings = as.list(findings)))
+}
+
+# NULL if `first` is precise enough, or no more can be afforded.
+pool_to_precision <- function(first, run_with, task, data, settings) {
+  aim <- tuning$likelihood_error[[settings$method]]^2
+  variance <- sum(first$variance, na.rm = TRUE)
+  count <- tuning$pooled_runs
+  work <- sum(steps_by_row(task$schedule)) * task$compiled$state_count * settings$n_particles
+  most <- min(tuning$most_growth[[settings$method]], tuning$likelihood_work / work)
+  if (variance <= aim || most < count) {
+    return(NULL)
+  }
+  replicate <- 1000L
+  repeat {
+    growth <- min(max(variance / aim, count), most)
+    effort <- list(
+      cloud_size = as.integer(settings$n_particles * growth / count), replicate = replicate
+    )
+    pooled <- pool_replicates(run_with, seq_along(task$subjects), effort, data)
+    replicate <- replicate + count
+    variance <- sum(pooled$variance) * growth
+    most <- most - growth
+    if (!isTRUE(variance / growth > 2 * aim) || most < 2 * growth) {
+      return(pooled)
+    }
+  }
+}
+
+# Several runs as one. Each subject has the diagnostics of the run that weighs most, with the
+# likelihood and the variance of their mean. A few runs can agree by chance, so that is at least
+# what they state themselves, unless their weights are uneven by design.
+pool_replicates <- function(run_with, subjects, effort, data) {
+  runs <- lapply(effort$replicate + seq_len(tuning$pooled_runs), function(replicate) {
+    run_with(subjects, replace(effort, "replicate", replicate))$reports
+  })
+  means <- mean_likelihoods(runs, data)
+  parts <- lapply(seq_along(runs), function(k) {
+    lines <- which(data$subject[runs[[k]]$row] %in% subjects[means$heaviest == k])
+    take_lines(c(runs[[k]]$columns, runs[[k]][c("row", "lean")]), lines)
+  })
+  lines <- join_results(parts)
+  lines <- take_lines(lines, order(lines$row))
+  lasts <- last_of_each(data$subject[lines$row])
+  lines$log_lik[lasts] <- lines$log_lik[lasts] + means$shift
+  stated <- Reduce(`+`, lapply(runs, `[[`, "variance")) / length(runs)^2
+  pooled <- runs[[means$heaviest[1]]]
+  pooled[c("columns", "row", "lean")] <- list(lines[names(pooled$columns)], lines$row, lines$lean)
+  pooled$first_failure <- Find(Negate(is.null), lapply(runs, `[[`, "first_failure"))
+  pooled$variance <- pmax(
+    means$variance, if (identical(effort$method, "wide")) 0 else stated,
+    na.rm = TRUE
+  )
+  pooled
+}
+
+# For each subject: the `heaviest` of the runs, its `log_lik`, the `shift` from that to the log of
+# the mean likelihood, and the `variance` of the latter, by the delta method.
+mean_likelihoods <- function(runs, data) {
+  log_liks <- do.call(cbind, lapply(runs, log_lik_by_subject, data))
+  heaviest <- max.col(log_liks, "first")
+  largest <- log_liks[cbind(seq_along(heaviest), heaviest)]
+  ratios <- exp(log_liks - largest)
+  means <- rowMeans(ratios)
+  list(
+    heaviest = heaviest, log_lik = largest, shift = ifelse(largest > -Inf, log(means), 0),
+    variance = rowSums((ratios / means - 1)^2) / (length(runs) - 1) / length(runs)
+  )
+}
