@@ -166,7 +166,7 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
     if (!is.null(past)) {
       return(run_filter(model, data, params, settings, progress))
     }
-    run <- with_effort(run, run_with, task, model, data, settings)
+    run <- spend_on_states(run, run_with, task, model, data, settings)
   }
   finish_filter(run, model, task$params, data, settings)
 }
@@ -192,7 +192,7 @@ needs_effort <- function(run, settings) {
   isTRUE(settings$spends) && (run$whole$stopped || length(run$findings) > 0)
 }
 
-with_effort <- function(run, run_with, task, model, data, settings) {
+spend_on_states <- function(run, run_with, task, model, data, settings) {
   run <- settle_doubts(run$result, run$findings, run_with, task, data, settings)
   run$whole <- join_run(run$result, model, data, settings, NULL, logical(length(data$clock)))
   run
