@@ -1,6 +1,7 @@
-# Writes breakers_answers.csv and breakers_states.csv in extdata/reference, by a grid filter and
+# Writes <list>_answers.csv and <list>_states.csv in extdata/reference, by a grid filter and
 # smoother of the Euler-discretised models. It does not load the package.
-# Rscript inst/benchmarks/breakers-answers.R
+# Rscript inst/benchmarks/breakers-answers.R [breakers] [trials] [held_out]
+# With no argument it computes all three lists.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
@@ -12,9 +13,11 @@ sde_model <- function(dynamics, observations, initial, ...) {
 }
 source(reference("battery.R"))
 source(reference("breakers.R"))
+source(reference("trials.R"))
 
 # c(from, to, cells) for each state. Jumps in a sensor or a prior lie on the edges of cells.
-grids <- list(
+grids <- list()
+grids$breakers <- list(
   true = list(
     terrain = list(x = c(-5, 125, 6500)),
     fringes = list(x = c(-10, 10, 4000)),
@@ -40,6 +43,51 @@ grids <- list(
     hidden_current = list(x = c(-1.5, 5.5, 70), u = c(-1.8, 1.8, 80))
   )
 )
+grids$trials <- list(
+  true = list(
+    hook_effect = list(x = c(-7, 6, 800)),
+    ancient_allele = list(x = c(-14, 10, 1000)),
+    three_folds = list(x = c(-7, 7, 280)),
+    saturable_clearance = list(x = c(-2.5, 5.5, 200)),
+    unseen_predator = list(x = c(-7, 2.8, 94), u = c(-4, 2.6, 62)),
+    tipping_lake = list(x = c(-0.3, 2.7, 76), a = c(-0.1, 0.4, 100)),
+    hidden_source = list(x = c(-1.4, 1.4, 16), a = c(-5, 5, 44), b = c(-5, 5, 44))
+  ),
+  wrong = list(
+    budworm_outbreak = list(x = c(-2.5, 3.5, 200)),
+    fouled_gauge = list(x = c(-5, 5, 600)),
+    false_zeros = list(x = c(-2, 9, 300)),
+    early_end_point = list(x = c(-5.5, 3.5, 2400)),
+    steep_feedback = list(x = c(0, 1.8, 500)),
+    lost_turns = list(x = c(-24, 14, 1000)),
+    weak_probe = list(x = c(-1, 5, 70), g = c(0.1, 1.7, 100)),
+    unmodelled_list = list(x = c(-2, 2, 44), u = c(-1.8, 1.8, 30))
+  )
+)
+grids$held_out <- list(
+  true = list(
+    storm_cut_out = list(x = c(-30, 55, 2200)),
+    wiggle_match = list(x = c(-15, 55, 2400)),
+    overturning = list(x = c(-2.6, 2.6, 500)),
+    draining_catchment = list(x = c(-3, 4, 300)),
+    self_repression = list(x = c(-2.6, 2.6, 40), u = c(-2.4, 2.4, 46)),
+    unknown_spillway = list(x = c(-3, 5.5, 170), h = c(-3, 4.5, 150)),
+    lensed_star = list(x = c(-1.05, 1.05, 16), m = c(0, 70, 110), g = c(0.5, 2.5, 20))
+  ),
+  wrong = list(
+    missed_endemic = list(x = c(-7, 1, 300)),
+    second_echo = list(x = c(1.5, 15, 1000)),
+    reported_backlog = list(x = c(-7.5, -2, 300)),
+    long_thaw = list(x = c(-3.5, 7.5, 1100)),
+    harvested_chaos = list(x = c(-5, 3.5, 1200)),
+    phase_slips = list(x = c(-15, 65, 1100)),
+    shy_animals = list(x = c(1, 6, 100), q = c(-3, 3, 110)),
+    passing_float = list(a = c(-6, 6, 80), b = c(-2, 5, 48))
+  )
+)
+wanted <- commandArgs(trailingOnly = TRUE)
+if (length(wanted) == 0) wanted <- names(grids)
+wanted <- vapply(wanted, match.arg, "", names(grids))
 
 # Log densities of `y`, under the names that the formulas use.
 families <- function(y) {
@@ -48,6 +96,9 @@ families <- function(y) {
     lognormal = function(meanlog, sdlog) dlnorm(y, meanlog, sdlog, log = TRUE),
     uniform = function(min, max) dunif(y, min, max, log = TRUE),
     student_t = function(df, centre, scale) dt((y - centre) / scale, df, log = TRUE) - log(scale),
+    poisson = function(lambda) dpois(y, lambda, log = TRUE),
+    binomial = function(size, prob) dbinom(y, size, prob, log = TRUE),
+    neg_binomial = function(mu, size) dnbinom(y, mu = mu, size = size, log = TRUE),
     wrapped_normal = function(mean, sd) {
       miss <- (y - mean + pi) %% (2 * pi) - pi
       Reduce(log_add, lapply(-2:2, function(turn) dnorm(miss + 2 * pi * turn, 0, sd, log = TRUE)))
@@ -166,22 +217,25 @@ for (name in names(checks)) {
   stopifnot(miss < 1e-3, gap < 0.01)
 }
 
-answers <- states <- NULL
-for (model in names(grids)) {
-  for (name in names(grids[[model]])) {
-    coarse <- quadrature(breakers[[name]](), grids[[model]][[name]], fine = FALSE)
-    found <- quadrature(breakers[[name]](), grids[[model]][[name]], fine = TRUE)
-    miss <- abs(found$log_lik - coarse$log_lik)
-    gap <- state_gap(coarse$states, found$states)
-    message(sprintf("%s: the grids differ by %.1e, and the states by %.1e sd", name, miss, gap))
-    stopifnot(miss < 0.01, gap < 0.01)
-    answers <- rbind(answers, data.frame(
-      case = name, log_lik = round(found$log_lik, 4),
-      uncertainty = max(signif(miss, 2), 1e-4), model
-    ))
-    found$states[3:6] <- signif(found$states[3:6], 6)
-    states <- rbind(states, data.frame(case = name, found$states))
+write_answers <- function(set, cases, grids) {
+  answers <- states <- NULL
+  for (model in names(grids)) {
+    for (name in names(grids[[model]])) {
+      coarse <- quadrature(cases[[name]](), grids[[model]][[name]], fine = FALSE)
+      found <- quadrature(cases[[name]](), grids[[model]][[name]], fine = TRUE)
+      miss <- abs(found$log_lik - coarse$log_lik)
+      gap <- state_gap(coarse$states, found$states)
+      message(sprintf("%s: the grids differ by %.1e, and the states by %.1e sd", name, miss, gap))
+      stopifnot(miss < 0.01, gap < 0.01)
+      answers <- rbind(answers, data.frame(
+        case = name, log_lik = round(found$log_lik, 4),
+        uncertainty = max(signif(miss, 2), 1e-4), model
+      ))
+      found$states[3:6] <- signif(found$states[3:6], 6)
+      states <- rbind(states, data.frame(case = name, found$states))
+    }
   }
+  write.csv(answers, reference(paste0(set, "_answers.csv")), quote = FALSE, row.names = FALSE)
+  write.csv(states, reference(paste0(set, "_states.csv")), quote = FALSE, row.names = FALSE)
 }
-write.csv(answers, reference("breakers_answers.csv"), quote = FALSE, row.names = FALSE)
-write.csv(states, reference("breakers_states.csv"), quote = FALSE, row.names = FALSE)
+for (set in wanted) write_answers(set, get(set), grids[[set]])
