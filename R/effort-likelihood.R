@@ -12,19 +12,36 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
     pooled <- pool_to_precision(first, run_with, task, data, settings)
     if (!is.null(pooled)) findings <- doubts_of(first <- pooled)
   }
+  checked <- scout_for_modes(first, run_with, task, data, settings)
   # No one subject can mend the noise of them all.
   is_shared <- is_of_total(findings) & length(task$subjects) > 1
-  if (!all(is_shared) || has_stopped(first)) {
+  if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
     run_pool <- function(subject, effort) {
       effort$cloud_size <- 2L * effort$cloud_size %/% tuning$pooled_runs
       list(reports = pool_replicates(run_with, subject, effort, data))
     }
     own <- findings[!is_shared]
-    settled <- settle_doubts(list(reports = first), own, run_pool, task, data, settings)
+    settled <- settle_doubts(list(reports = first), own, checked, run_pool, task, data, settings)
     first <- settled$result$reports
     findings <- c(findings[is_shared], settled$findings)
   }
   c(first, list(findings = as.list(findings)))
+}
+
+# Of the subjects that had several modes, those for which one small wide run suggests more.
+scout_for_modes <- function(first, run_with, task, data, settings) {
+  subjects <- sort(subjects_to_check(first, first$columns$modes > 1, task, data))
+  if (length(subjects) == 0 || settings$method != "auto") {
+    return(NULL)
+  }
+  effort <- c(wide_settings, cloud_size = tuning$checked[["scouts"]])
+  scouts <- try_wild(run_with(subjects, effort), task)$reports
+  if (is.null(scouts)) {
+    return(NULL)
+  }
+  lead <- log_lik_by_subject(scouts, data) - log_lik_by_subject(first, data)[subjects]
+  limit <- tuning$agreement[["log_lik"]] / 2 * sqrt(hundreds_by_subject(scouts, data))
+  subjects[which(lead > limit)]
 }
 
 # NULL if `first` is precise enough, or no more can be afforded.

@@ -2,7 +2,7 @@
 
 # Each of `verdicts` has a `subject`, its last `rows`, and the `best` trial, which is to supply
 # them. The first run's faults stay, as the wide filter loses particles on purpose.
-splice_runs <- function(result, verdicts, data, settings) {
+splice_runs <- function(result, verdicts, settings) {
   if (length(verdicts) == 0) {
     return(result)
   }
@@ -30,8 +30,7 @@ splice_runs <- function(result, verdicts, data, settings) {
     })
   }
   counts <- lengths(lapply(verdicts, `[[`, "rows"))
-  variables <- length(result$summaries[[1]]) / length(data$subject)
-  result$summaries <- put_all("summaries", rows, counts, variables)
+  result$summaries <- put_all("summaries", rows, counts, settings$variable_count)
   if (!settings$keep_particles) {
     rows <- subjects
     counts <- 1

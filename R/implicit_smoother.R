@@ -122,7 +122,7 @@ run_smoother <- function(model, data, params, settings, progress) {
   if (!forward$rejoin) forward$lag <- 0L
   run_with <- runner_of(core_smoother, task, forward, report)
   run <- judge_run(run_with(), model, data, settings)
-  if (needs_effort(run, settings)) run <- spend_on_states(run, run_with, task, model, data, settings)
+  run <- spend_on_states(run, run_with, task, model, data, settings)
   result <- run$result
   if (run$whole$stopped) {
     # The results so far are those of smoothing the rows before the one that stopped it.

@@ -162,12 +162,10 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
   }
   if (is.null(past)) result$second <- second_opinion(result$reports, task, data, settings)
   run <- judge_run(result, model, data, settings, past)
-  if (needs_effort(run, settings)) {
-    if (!is.null(past)) {
-      return(run_filter(model, data, params, settings, progress))
-    }
-    run <- spend_on_states(run, run_with, task, model, data, settings)
+  if (!is.null(past) && isTRUE(settings$spends) && has_failed(run)) {
+    return(run_filter(model, data, params, settings, progress))
   }
+  if (is.null(past)) run <- spend_on_states(run, run_with, task, model, data, settings)
   finish_filter(run, model, task$params, data, settings)
 }
 
@@ -188,12 +186,18 @@ judge_run <- function(result, model, data, settings, past = NULL) {
   list(result = result, whole = whole, findings = findings)
 }
 
-needs_effort <- function(run, settings) {
-  isTRUE(settings$spends) && (run$whole$stopped || length(run$findings) > 0)
-}
+has_failed <- function(run) run$whole$stopped || length(run$findings) > 0
 
 spend_on_states <- function(run, run_with, task, model, data, settings) {
-  run <- settle_doubts(run$result, run$findings, run_with, task, data, settings)
+  if (!isTRUE(settings$spends)) {
+    return(run)
+  }
+  reports <- run$result$reports
+  checked <- subjects_to_check(reports, is_defended(reports$columns), task, data)
+  if (!has_failed(run) && length(checked) == 0) {
+    return(run)
+  }
+  run <- settle_doubts(run$result, run$findings, checked, run_with, task, data, settings)
   run$whole <- join_run(run$result, model, data, settings, NULL, logical(length(data$clock)))
   run
 }

@@ -42,19 +42,22 @@ check_variance <- function(reports, task, data, settings) {
   reports
 }
 
+# The rows with data that one guide did not serve.
+is_defended <- function(columns) !columns$defensive %in% 0 & columns$log_lik != 0
+
 # The most that a filter's second run takes.
 second_particles <- 1000L
 
 # For the subjects on which one guide did not serve the default filter throughout, a run with all
 # the data in view. Returns their `last` rows, the `lead` of its log-likelihood over the filter's,
 # the `variance` of that lead by the weights, the `count` of rows that were compared, and that run's
-# `noise`, which is its variance in a hundred rows.
+# `noise`, which is its variance in a hundred rows. A filter that `is_tracked` is approximate.
 second_opinion <- function(reports, task, data, settings) {
   columns <- reports$columns
   if (!isTRUE(settings$may_track) || is.null(columns$defensive) || has_stopped(reports)) {
     return(NULL)
   }
-  is_plain <- columns$defensive %in% 0 | columns$log_lik == 0
+  is_plain <- !is_defended(columns)
   tracked <- sum_by_subject(columns$approximate %||% numeric(length(is_plain)), reports, data)
   hard <- data$subject[reports$row[!is_plain]]
   chosen <- setdiff(hard, which(tracked > trust_limits[["tracked"]]))
@@ -68,7 +71,7 @@ second_opinion <- function(reports, task, data, settings) {
   checked <- check_variance(second, only_subjects(task, chosen), data, settings)$variance
   list(
     last = last_of_each(data$subject)[chosen], count = length(second$row),
-    noise = checked / hundreds_by_subject(second, data),
+    is_tracked = tracked[chosen] > 0, noise = checked / hundreds_by_subject(second, data),
     lead = log_lik_by_subject(second, data) - log_lik_by_subject(reports, data)[chosen],
     variance = sum_by_subject(pmax(variance, 0), reports, data)[chosen] + 2 * second$variance
   )

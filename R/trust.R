@@ -176,7 +176,11 @@ find_better_path <- function(run) {
       signif(sum(second$lead[beaten]), 2), "at %s, so the filter has missed a better path."
     )))
   }
-  finding("track", revised_rows(run$latest), paste(
+  is_sound <- second$is_tracked & second$noise < trust_limits[["unchecked_variance"]]
+  inflated <- which(is_sound & second$lead < -trust_limits[["lead"]])
+  finding("collapse", second$last[inflated], paste(
+    "The renewed particles give a log-likelihood that an exact run does not bear out, up to %s."
+  )) %||% finding("track", revised_rows(run$latest), paste(
     "The filter found a better path through the earlier data at %s,",
     "so it had lost the track just before."
   ))

@@ -106,7 +106,14 @@ tuning <- list(
   # Two runs agree within this log-likelihood for each root hundred rows, and these parts of an sd,
   # though the sds of some rows may be unlike. An unbiased likelihood is seldom too high by the
   # `lead`. A wide run that is `hopeless`ly low has too many states to cover.
-  agreement = c(log_lik = 1, mean = 0.5, sd = 0.4, unlike_rows = 0.05, lead = 2.5, hopeless = 30),
+  # One with fewer effective particles than are `healthy` cannot overrule a run that seems sound.
+  agreement = c(
+    log_lik = 1, mean = 0.5, sd = 0.35, unlike_rows = 0.05, lead = 2.5, hopeless = 30,
+    healthy_ess = 20
+  ),
+  # A run that is far from linear is checked by the wide filter, if it has no more states than that
+  # can cover: up to so many subjects, and for a likelihood by so many particles.
+  checked = c(states = 5, subjects = 20, scouts = 4096),
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.

@@ -1,0 +1,110 @@
+# Compares the runs of one subject, each a trial, and says which to believe. See effort.R.
+
+# The subject has these `lines` of the reports in `result`, these `rows` of its summaries, and this
+# `place` among its subjects. A filter has a log-likelihood up to each row, and others only the last.
+new_trial <- function(result, lines, rows, place, effort, settings) {
+  columns <- result$reports$columns
+  added <- columns$log_lik[lines]
+  log_lik <- cumsum(replace(added, is.na(added), -Inf))
+  trial <- list(
+    result = result, effort = effort, is_wide = effort$method == "wide",
+    is_exact = !any(columns$approximate[lines] %in% 1), ess = min(columns$ess[lines]),
+    log_lik = if (isTRUE(settings$may_track)) log_lik else log_lik[length(lines)],
+    unit = sqrt(max(length(lines) / 100, 1))
+  )
+  if (is.null(result$summaries)) {
+    return(c(trial, se = sqrt(result$reports$variance[place])))
+  }
+  count <- settings$variable_count
+  of <- function(column) matrix(column[block_places(rows, count)], count)
+  c(trial, list(mean = of(result$summaries[[1]]), sd = of(result$summaries[[2]])))
+}
+
+# The most by which an unbiased log-likelihood among `trials` is above that of `trial`, for each
+# root hundred rows.
+deficit <- function(trial, trials) {
+  leads <- lapply(trials, function(other) if (other$is_exact) other$log_lik - trial$log_lik)
+  max(unlist(leads), 0, na.rm = TRUE) / trial$unit
+}
+
+is_beaten <- function(trial, trials) deficit(trial, trials) > tuning$agreement[["lead"]]
+
+# At each row, or for all at once. Sds are compared over all the rows, as a faint mode that one
+# run lacks for a row or two makes no other difference.
+agreement <- function(a, b) {
+  limits <- tuning$agreement
+  gap <- abs(a$log_lik - b$log_lik)
+  most <- limits[["log_lik"]] * a$unit
+  if (is.null(a$mean)) {
+    return(isTRUE(gap <= min(3 * sqrt(sum(a$se^2, b$se^2, na.rm = TRUE)), most)))
+  }
+  sd <- pmax(a$sd, b$sd) + 1e-9 * abs(a$mean)
+  is_apart <- abs(a$mean - b$mean) > limits[["mean"]] * sd
+  is_unlike <- abs(a$sd - b$sd) > limits[["sd"]] * sd
+  if (mean(is_unlike, na.rm = TRUE) > limits[["unlike_rows"]]) is_apart <- is_apart | is_unlike
+  (gap <= most) %in% TRUE & colSums(is_apart, na.rm = TRUE) == 0
+}
+
+# The verdict if the last of `trials` is to be believed, or NULL. The pooled runs of a likelihood
+# vouch for one another, and it `is_precise` once the `count` subjects in doubt would be together.
+vouch_for_last <- function(trials, count) {
+  last <- trials[[length(trials)]]
+  alike <- Filter(function(other) all(agreement(last, other)), trials)
+  aim <- tuning$likelihood_error[["auto"]] * last$unit
+  is_sound <- if (is.null(last$mean)) isTRUE(last$se <= aim) else length(alike) > 1
+  if (is_sound && !is_beaten(last, trials)) {
+    list(
+      best = last, is_sound = TRUE, is_precise = !isTRUE(last$se^2 * count > aim^2),
+      found_no_better = any(vapply(alike, `[[`, NA, "is_wide"))
+    )
+  }
+}
+
+# The `best` trial, whether it `is_sound`, and whether a wide search has `found_no_better`. A first
+# run that is not `in_doubt` stands unless it is beaten, or healthy wide runs agree against it.
+climb_ladder <- function(first, ladder, try_effort, in_doubt, count) {
+  trials <- list(first)
+  verdict <- NULL
+  tries_wide <- TRUE
+  for (effort in ladder) {
+    is_wide <- effort$method == "wide"
+    if (!if (is_wide) tries_wide else in_doubt && !isTRUE(verdict$is_precise)) next
+    trial <- try_effort(effort)
+    if (is.null(trial)) next
+    trials <- c(trials, list(trial))
+    in_doubt <- in_doubt || is_beaten(first, trials)
+    if (is_wide) tries_wide <- is_promising(trial, trials, in_doubt)
+    if (!is.null(verdict) && is_beaten(verdict$best, trials)) verdict <- NULL
+    verdict <- vouch_for_last(trials, count) %||% verdict
+    if (isTRUE(verdict$is_precise) && verdict$found_no_better) break
+  }
+  best <- if (in_doubt) least_bad(trials) else first
+  verdict %||% list(best = best, is_sound = FALSE, found_no_better = FALSE)
+}
+
+# Whether a larger wide run could settle anything.
+is_promising <- function(trial, trials, in_doubt) {
+  limits <- tuning$agreement
+  if (in_doubt) {
+    return(deficit(trial, trials) <= limits[["hopeless"]])
+  }
+  isTRUE(trial$ess > limits[["healthy_ess"]]) && !is_beaten(trial, trials) && length(trials) == 2
+}
+
+# Of the largest run of each method, the one with the highest likelihood.
+least_bad <- function(trials) {
+  lasts <- trials[!duplicated(vapply(trials, `[[`, NA, "is_wide"), fromLast = TRUE)]
+  if (all(vapply(lasts, is_beaten, NA, trials))) lasts <- trials
+  scores <- vapply(lasts, function(trial) mean(trial$log_lik), 0)
+  if (all(scores == -Inf)) trials[[1]] else lasts[[which.max(scores)]]
+}
+
+# A filter's first rows stand until its weights collapse or the best run disagrees, so later data
+# change only those earlier estimates that were wrong. Other runs stand or fall whole.
+rows_to_keep <- function(first, best, is_collapsed) {
+  if (is.null(best$effort$size)) {
+    return(rep(TRUE, length(is_collapsed)))
+  }
+  holds <- agreement(first, best) & !is_collapsed & !isTRUE(first$se > best$se)
+  if (length(first$log_lik) > 1) cumsum(!holds) == 0 else rep(all(holds), length(holds))
+}
