@@ -4,6 +4,7 @@
 
 # The reports that stand for `first`, with their `findings`. See effort.R for `run_with`.
 spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
+  first <- with_honest_error(first, run_with, task, data, settings)
   doubts_of <- function(run) if (!has_stopped(run)) find_doubts(list(run), model, data, settings)
   findings <- doubts_of(first)
   is_of_total <- function(findings) vapply(findings, `[[`, NA, "is_of_total")
@@ -18,7 +19,8 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
     run_pool <- function(subject, effort) {
       effort$cloud_size <- 2L * effort$cloud_size %/% tuning$pooled_runs
-      list(reports = pool_replicates(run_with, subject, effort, data))
+      runs <- replicate_runs(run_with, subject, effort)
+      list(reports = pool_replicates(runs, subject, effort$method != "wide", data))
     }
     own <- findings[!is_shared]
     settled <- settle_doubts(list(reports = first), own, checked, run_pool, task, data, settings)
@@ -26,6 +28,16 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
     findings <- c(findings[is_shared], settled$findings)
   }
   c(first, list(findings = as.list(findings)))
+}
+
+# The weights of one run cannot show how much rests on which modes its search has found.
+with_honest_error <- function(first, run_with, task, data, settings) {
+  if (settings$method != "auto" || !any(first$columns$modes > 1) || has_stopped(first)) {
+    return(check_variance(first, task, data, settings))
+  }
+  subjects <- seq_along(task$subjects)
+  others <- replicate_runs(run_with, subjects, settings["replicate"], tuning$pooled_runs / 2 - 1)
+  pool_replicates(c(list(first), others), subjects, TRUE, data)
 }
 
 # Of the subjects that had several modes, those for which one small wide run suggests more.
@@ -54,13 +66,14 @@ pool_to_precision <- function(first, run_with, task, data, settings) {
   if (variance <= aim || most < count) {
     return(NULL)
   }
+  subjects <- seq_along(task$subjects)
   replicate <- 1000L
   repeat {
     growth <- min(max(variance / aim, count), most)
     effort <- list(
       cloud_size = as.integer(settings$n_particles * growth / count), replicate = replicate
     )
-    pooled <- pool_replicates(run_with, seq_along(task$subjects), effort, data)
+    pooled <- pool_replicates(replicate_runs(run_with, subjects, effort), subjects, TRUE, data)
     replicate <- replicate + count
     variance <- sum(pooled$variance) * growth
     most <- most - growth
@@ -70,13 +83,16 @@ pool_to_precision <- function(first, run_with, task, data, settings) {
   }
 }
 
-# Several runs as one. Each subject has the diagnostics of the run that weighs most, with the
-# likelihood and the variance of their mean. A few runs can agree by chance, so that is at least
-# what they state themselves, unless their weights are uneven by design.
-pool_replicates <- function(run_with, subjects, effort, data) {
-  runs <- lapply(effort$replicate + seq_len(tuning$pooled_runs), function(replicate) {
+replicate_runs <- function(run_with, subjects, effort, count = tuning$pooled_runs) {
+  lapply(effort$replicate + seq_len(count), function(replicate) {
     run_with(subjects, replace(effort, "replicate", replicate))$reports
   })
+}
+
+# Several runs as one. Each subject has the diagnostics of the run that weighs most, with the
+# likelihood and the variance of their mean. A few runs can agree by chance, so that is at least
+# what they state themselves, if they `state_error`.
+pool_replicates <- function(runs, subjects, state_error, data) {
   means <- mean_likelihoods(runs, data)
   parts <- lapply(seq_along(runs), function(k) {
     lines <- which(data$subject[runs[[k]]$row] %in% subjects[means$heaviest == k])
@@ -90,10 +106,7 @@ pool_replicates <- function(run_with, subjects, effort, data) {
   pooled <- runs[[means$heaviest[1]]]
   pooled[c("columns", "row", "lean")] <- list(lines[names(pooled$columns)], lines$row, lines$lean)
   pooled$first_failure <- Find(Negate(is.null), lapply(runs, `[[`, "first_failure"))
-  pooled$variance <- pmax(
-    means$variance, if (identical(effort$method, "wide")) 0 else stated,
-    na.rm = TRUE
-  )
+  pooled$variance <- pmax(means$variance, if (state_error) stated else 0, na.rm = TRUE)
   pooled
 }
 

@@ -78,8 +78,8 @@ climb_ladder <- function(first, ladder, try_effort, in_doubt, count) {
     verdict <- vouch_for_last(trials, count) %||% verdict
     if (isTRUE(verdict$is_precise) && verdict$found_no_better) break
   }
-  best <- if (in_doubt) least_bad(trials) else first
-  verdict %||% list(best = best, is_sound = FALSE, found_no_better = FALSE)
+  best <- if (in_doubt) least_bad(trials)
+  verdict %||% list(best = best %||% first, is_sound = FALSE, found_no_better = FALSE)
 }
 
 # Whether a larger wide run could settle anything.
@@ -91,12 +91,18 @@ is_promising <- function(trial, trials, in_doubt) {
   isTRUE(trial$ess > limits[["healthy_ess"]]) && !is_beaten(trial, trials) && length(trials) == 2
 }
 
-# Of the largest run of each method, the one with the highest likelihood.
+# Of the largest run of each method, the wide one unless it has collapsed, as it relies on no search.
+# If both are beaten, the run with the highest likelihood. NULL if all stopped.
 least_bad <- function(trials) {
   lasts <- trials[!duplicated(vapply(trials, `[[`, NA, "is_wide"), fromLast = TRUE)]
-  if (all(vapply(lasts, is_beaten, NA, trials))) lasts <- trials
-  scores <- vapply(lasts, function(trial) mean(trial$log_lik), 0)
-  if (all(scores == -Inf)) trials[[1]] else lasts[[which.max(scores)]]
+  standing <- Filter(function(trial) !is_beaten(trial, trials), lasts)
+  is_healthy <- function(trial) trial$is_wide && isTRUE(trial$ess > trust_limits[["states"]])
+  if (length(standing) > 0) trials <- c(Filter(is_healthy, standing), standing)
+  scores <- vapply(trials, function(trial) mean(trial$log_lik), 0)
+  if (all(scores == -Inf)) {
+    return(NULL)
+  }
+  trials[[if (is_healthy(trials[[1]])) 1 else which.max(scores)]]
 }
 
 # A filter's first rows stand until its weights collapse or the best run disagrees, so later data

@@ -93,8 +93,9 @@ log_likelihood <- function(model, data, n_particles = NULL, ..., filter = "impli
   by_point <- split(runs, rep(seq_along(points), each = replicates))
   if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
   if (length(points) == 1) check_landings(runs, model, data, settings)
-  warn_of_runs(runs, model, data, settings, replicates)
   pooled <- vapply(unname(by_point), pool_runs, numeric(3), data)
+  best <- points[[which.max(pooled[1, ])]]
+  warn_of_runs(runs, model, data, settings, replicates, find_far_off(model, data, best, settings))
   new_frame(list(
     log_lik = pooled[1, ], se = if (has_particles) pooled[2, ] else numeric(length(points)),
     min_ess = pooled[3, ]
@@ -109,8 +110,10 @@ likelihood_run <- function(index, model, points, replicates, data, settings, rep
   check_storage(task, settings)
   run_with <- runner_of(likelihood_entry(settings), task, settings, report)
   first <- run_with()$reports
-  if (replicates == 1) first <- check_variance(first, task, data, settings)
-  if (settings$spends) spend_on_likelihood(first, run_with, task, model, data, settings) else first
+  if (settings$spends) {
+    return(spend_on_likelihood(first, run_with, task, model, data, settings))
+  }
+  if (replicates == 1) check_variance(first, task, data, settings) else first
 }
 
 # Where no particle can be landed on an exact datum, the likelihood is unknown and not 0.

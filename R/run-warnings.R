@@ -164,8 +164,9 @@ warn_of_faults <- function(runs, model, data, settings) {
   invisible(stopped)
 }
 
-# For runs of the likelihood, of which `replicates` at a time are averaged.
-warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
+# For runs of the likelihood, of which `replicates` at a time are averaged. The `further`
+# findings are sought only if there are no others.
+warn_of_runs <- function(runs, model, data, settings, replicates = 1, further = NULL) {
   stopped <- warn_of_faults(runs, model, data, settings)
   method <- method_of(settings)
   if (method$approximate) warn_of_unconverged(runs, data)
@@ -175,6 +176,7 @@ warn_of_runs <- function(runs, model, data, settings, replicates = 1) {
   } else {
     find_doubts(runs[!stopped], model, data, settings, replicates)
   }
+  if (length(findings) == 0 && !all(stopped)) findings <- further
   warn_of_doubts(findings, model, data, settings)
 }
 

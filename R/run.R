@@ -165,7 +165,10 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
   if (!is.null(past) && isTRUE(settings$spends) && has_failed(run)) {
     return(run_filter(model, data, params, settings, progress))
   }
-  if (is.null(past)) run <- spend_on_states(run, run_with, task, model, data, settings)
+  if (is.null(past)) {
+    if (!has_failed(run)) run$findings <- find_far_off(model, data, params, settings)
+    run <- spend_on_states(run, run_with, task, model, data, settings)
+  }
   finish_filter(run, model, task$params, data, settings)
 }
 

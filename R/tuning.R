@@ -114,6 +114,9 @@ tuning <- list(
   # A run that is far from linear is checked by the wide filter, if it has no more states than that
   # can cover: up to so many subjects, and for a likelihood by so many particles.
   checked = c(states = 5, subjects = 20, scouts = 4096),
+  # An approximation is checked by so many particles, on no more rows than these, nor more steps
+  # times the square of the states. It is far off by this much for each root hundred rows.
+  spot_check = c(particles = 128, rows = 200, work = 1e5, gap = 2),
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.
