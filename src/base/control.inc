@@ -237,9 +237,6 @@ IPF_SETTING(double, least_level, 0.05)
 IPF_SETTING(double, near_share, 0.3)
 IPF_SETTING(double, least_defensive_share, 0.15)
 
-// The share of the rest that take a row's data for outliers, where later data strain against them.
-IPF_SETTING(double, doubt_share, 0.2)
-
 // From this level on, it repays a pilot to try greater defensive shares, in steps of the least.
 IPF_SETTING(double, tuned_level, 0.5)
 

@@ -58,7 +58,6 @@ struct Path {
   Matrix states;  // the start, and then a column for each step
   double cost = kInf;
   const CostToGo* cost_to_go = nullptr;
-  bool ignores_data = false;  // of its own window
   // A stand-in for a jump or a kink at which the descent has stalled. It shapes the guide, but is
   // no part of the cost.
   std::optional<CostToGo> wall;

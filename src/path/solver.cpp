@@ -51,7 +51,6 @@ void PathSolver::run_forward(Path& path, const Gaussian& start, const ChooseNois
       local_.advance(path.states.col(position).data(), path.noise.col(position).data(),
                      path.states.col(position + 1).data());
     });
-    if (path.ignores_data) continue;
     path.cost -= local_.log_density(row, path.states.col(path.offset(row + 1)).data());
   }
   const int position = path.length();
@@ -90,7 +89,6 @@ double PathSolver::try_step(const Guide& guide, const Gaussian& start, const dou
   solve_upper(const_view(guide.start_lower), start_step_.data());
   trial_.shape(problem_, guide.path.window);
   trial_.cost_to_go = guide.path.cost_to_go;
-  trial_.ignores_data = guide.path.ignores_data;
   trial_.wall = guide.path.wall;
   trial_.z = guide.path.z - reach * start_step_;
   follow(trial_, start, guide, reach);

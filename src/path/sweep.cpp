@@ -27,11 +27,7 @@ bool Sweep::run_back(const Path& path, const Curvature kind, const bool to_start
   }
   for (int row = path.window.end - 1; row >= path.window.first; --row) {
     const int first = path.offset(row), end = path.offset(row + 1);
-    if (path.ignores_data) {
-      ahead_.constant -= local_.log_density(row, path.states.col(end).data());
-    } else {
-      local_.add_observations(row, path.states.col(end).data(), kind, ahead_);
-    }
+    local_.add_observations(row, path.states.col(end).data(), kind, ahead_);
     for (int position = end - 1; position >= first; --position) {
       const double* state = path.states.col(position).data();
       const double* noise = path.noise.col(position).data();

@@ -116,7 +116,9 @@ bool FilterLoop::fix_cloud(FilterState& state, const int row, Turn& summary) {
   if (goes_back) cloud = state.anchor;
   const int settled =
       goes_back && !starts_again ? cloud.next_row : proposal_.settled(cloud, row + 1);
-  if (!catch_up(cloud, choose_target(cloud, row, settled), row + 1, summary)) return false;
+  int target = choose_target(cloud, row, settled);
+  if (starts_again) target = std::max(target, std::min(settled, row + 1 - control_.anchor_gap));
+  if (!catch_up(cloud, target, row + 1, summary)) return false;
   if (goes_back) {
     state.anchor = state.next_anchor = cloud;
   } else if (records_before / control_.anchor_gap != records / control_.anchor_gap) {

@@ -88,7 +88,6 @@
 #include "proposals/adaptive/clusters.cpp"
 #include "proposals/adaptive/constants.cpp"
 #include "proposals/adaptive/defensive_mixture.cpp"
-#include "proposals/adaptive/doubts.cpp"
 #include "proposals/adaptive/first_step.cpp"
 #include "proposals/adaptive/foresight.cpp"
 #include "proposals/adaptive/lookahead_plan.cpp"

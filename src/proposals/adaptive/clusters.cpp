@@ -31,11 +31,11 @@ struct Cut {
   int state = 0;
 };
 
-// The cut in one state after which two Gaussians fit the positions best, and their gain in mean log
-// density over one (Kittler and Illingworth 1986). A few clones are no narrower than rounding
-// allows any cluster to be, so each variance has a floor.
+// The cut in one state after which two Gaussians fit the positions best, and their gain in log
+// density over one (Kittler and Illingworth 1986). Clones would make any value look like a cluster,
+// so each variance has a floor, and only a few of them count: enough to part two lone values.
 Cut best_cut(const Cloud& cloud, const Indices& members, const int state) {
-  constexpr double kFloor = 0.01;
+  constexpr double kFloor = 0.01, kClonesCounted = 7;
   std::vector<double> values;
   for (const int particle : members) values.push_back(cloud.at(particle, state));
   std::sort(values.begin(), values.end());
@@ -44,6 +44,12 @@ Cut best_cut(const Cloud& cloud, const Indices& members, const int state) {
   double total = 0, sum = 0, squares = 0, least = 1;
   for (const double value : values) total += (value - mean) * (value - mean);
   Cut best{0, 0, state};
+  double pairs = count;  // of equal values
+  for (std::size_t k = 1, run = 0; k < values.size(); ++k) {
+    run = values[k] == values[k - 1] ? run + 1 : 0;
+    pairs += 2 * static_cast<double>(run);
+  }
+  const double evidence = count * std::min(1.0, kClonesCounted * count / pairs);
   for (std::size_t k = 1; k < values.size() && total > 0; ++k) {
     sum += values[k - 1] - mean;
     squares += (values[k - 1] - mean) * (values[k - 1] - mean);
@@ -54,7 +60,7 @@ Cut best_cut(const Cloud& cloud, const Indices& members, const int state) {
     };
     const double both = cost(static_cast<double>(k), squares) +
                         cost(count - static_cast<double>(k), total - squares);
-    if (both < least) best = {-(least = both), values[k], state};
+    if (both < least) best = {-(least = both) * evidence, values[k], state};
   }
   return best;
 }
@@ -67,7 +73,7 @@ std::vector<Indices> split(const Cloud& cloud, const int most, const Control& co
       const Cut cut = best_cut(cloud, groups[k], state);
       if (cut.gain > best.gain) best = cut;
     }
-    if (best.gain * static_cast<double>(groups[k].size()) < control.cluster_gain) {
+    if (best.gain < control.cluster_gain) {
       ++k;
       continue;
     }

@@ -57,7 +57,6 @@ void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const d
     if (adds_ways && !faint && mixture_.size() < control_.most_modes) add(way.guide, nullptr);
   }
   for (const int route : stage.kept) add(stage.routes[route].guide, &stage.routes[route]);
-  for (const Guide& doubt : stage.doubts) add(doubt, nullptr);
   mixture_.defensive_share =
       (stage.is_only_chance ? 0.5 : control_.least_defensive_share) * stage.defensive_level;
   rehearse(cloud, routes, stage.starts.size() > 1, cost);
@@ -120,12 +119,7 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
                       : modes == 0   ? 0
                                      : control_.near_share * stage.defensive_level;
   divide(0, modes, near);
-  const auto doubts =
-      static_cast<int>(std::count_if(mixture_.guides.begin(), mixture_.guides.end(),
-                                     [](const Guide* guide) { return guide->path.ignores_data; }));
-  const double doubted = doubts > 0 ? control_.doubt_share : 0;
-  divide(modes, count - modes - doubts, (1 - near) * (1 - doubted));
-  divide(count - doubts, doubts, (1 - near) * doubted);
+  divide(modes, count - modes, 1 - near);
   int kept = 0;
   for (int g = 0; g < count; ++g) {
     if (std::log(share[g]) < -control_.notable_mode) continue;

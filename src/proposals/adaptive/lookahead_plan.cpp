@@ -52,7 +52,6 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, const Thoroughness 
   if (rows_.front().is_blind() || thoroughness_ == Thoroughness::local) return;
   probe(cloud.seed);
   for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
-  for (std::size_t k = rows_.size() - 1; k-- > 0;) find_doubts(k);
 }
 
 void LookaheadPlan::lay_routes() {

@@ -6,7 +6,6 @@
 // cannot spoil a line search.
 #pragma once
 
-#include <list>
 #include <vector>
 
 #include "proposals/adaptive/beam.h"
@@ -40,8 +39,6 @@ struct RowPlan : BeamRow {
 
   std::vector<Route> routes;
   std::vector<int> kept;      // the routes that are distinct and not negligible, by falling mass
-  std::vector<Guide> doubts;  // which take this row's data for outliers
-  std::list<CostToGo> convex_costs;  // at their ends
 
   // From 0, where the best guide alone is sound, to 1, where it needs every safeguard.
   double defensive_level = 0;
@@ -102,7 +99,6 @@ class LookaheadPlan {
   bool has_modes() const;
   void probe(Seed seed);
   void take_logs(RowPlan& plan);
-  void find_doubts(std::size_t k);
 
   const Problem problem_;
   const Control& control_;

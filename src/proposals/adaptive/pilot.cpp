@@ -119,25 +119,6 @@ double Pilot::gap(const Path& path) {
   return largest;
 }
 
-bool Pilot::has_heavy_tails(const Path& path) {
-  const int row = path.window.first, states = problem_.model.state_count;
-  if (problem_.derivatives().linear_observations || !problem_.schedule.observed(row)) return false;
-  const Vector end = path.states.col(path.length());
-  Quadratic data = Quadratic::zero(states);
-  local_.add_observations(row, end.data(), Curvature::gauss_newton, data);
-  const double least = local_.log_density(row, end.data()) - problem_.control.negligible_mode;
-  for (int i = 0; i < states; ++i) {
-    if (!(data.curvature(i, i) > 0)) continue;
-    const Vector far = Vector::Unit(states, i) * 2 * problem_.control.cloud_radius /
-                       std::sqrt(data.curvature(i, i));
-    const auto is_possible = [&](const Vector& state) {
-      return local_.log_density(row, state.data()) > least;
-    };
-    if (is_possible(end + far) && is_possible(end - far)) return true;
-  }
-  return false;
-}
-
 void Pilot::draw_scattered(Stream& stream, const int rows, const double width) {
   stream.normals(draws_.data(), rows, kBlockSize);
   for (int j = 0; j < rows; ++j) {

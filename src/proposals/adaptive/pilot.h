@@ -26,9 +26,6 @@ class Pilot {
   double memory() const;
   // Measures their gap about the state at the end of `path`.
   double gap(const Path& path);
-  // Whether the data there could be outliers: far off to either side, their density is not
-  // negligible.
-  bool has_heavy_tails(const Path& path);
 
   // The relative variance of the weights of draws from the dynamics alone. They start from the
   // cloud if there is one.
