@@ -67,12 +67,12 @@ pool_to_precision <- function(first, run_with, task, data, settings) {
     return(NULL)
   }
   subjects <- seq_along(task$subjects)
+  method <- better_method(first, run_with, settings)
   replicate <- 1000L
   repeat {
     growth <- min(max(variance / aim, count), most)
-    effort <- list(
-      cloud_size = as.integer(settings$n_particles * growth / count), replicate = replicate
-    )
+    size <- as.integer(settings$n_particles * growth * method$times / count)
+    effort <- list(method = method$name, cloud_size = size, replicate = replicate)
     pooled <- pool_replicates(replicate_runs(run_with, subjects, effort), subjects, TRUE, data)
     replicate <- replicate + count
     variance <- sum(pooled$variance) * growth
@@ -81,6 +81,18 @@ pool_to_precision <- function(first, run_with, task, data, settings) {
       return(pooled)
     }
   }
+}
+
+# Where most rows are easy, learned guides gain too little to repay their cost, and the bootstrap
+# takes so many `times` the particles instead. It understates its variance, which the margin covers.
+better_method <- function(first, run_with, settings) {
+  times <- tuning$bootstrap_race[["cheaper"]]
+  blind <- if (settings$method == "learned") run_with(NULL, list(method = "sir"))$reports
+  variance <- sum(blind$variance)
+  is_better <- !is.null(blind) &&
+    tuning$bootstrap_race[["margin"]] * variance < times * sum(first$variance) &&
+    sum(first$columns$log_lik) - sum(blind$columns$log_lik) < lead_limit(variance, 1)
+  if (isTRUE(is_better)) list(name = "sir", times = times) else list(name = settings$method, times = 1)
 }
 
 replicate_runs <- function(run_with, subjects, effort, count = tuning$pooled_runs) {
