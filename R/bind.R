@@ -114,8 +114,7 @@ bind_model <- function(model, params = NULL) {
   for (part in compiled$derived) bound$inputs <- c(bound$inputs, derive_inputs(part, bound, model))
   check_ranges(bound)
   for (check in compiled$covariances) check_covariance(check, bound)
-  if (!is.null(compiled$functions)) bound$functions <- bind_functions(bound, model)
-  bound
+  if (is.null(compiled$functions)) bound else bind_functions(bound, model)
 }
 
 # The core's form of the columns of `values` that are `valid`. `task` is any of the model's.

@@ -32,7 +32,7 @@ new_context <- function(model, depths) {
     list(
       model = model, graph = graph, sections = sections, declared = declared, functions = functions,
       state_nodes = c(unlist(forms[states], use.names = FALSE), effects, model$history$nodes),
-      increments = new_increments(length(sections$increments$name), graph),
+      step_noises = new_noises(length(sections$increments$name), graph), increments = list(),
       is_smooth = length(model$increments) == 0
     ),
     new_conditions(graph, length(model$params))

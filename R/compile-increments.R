@@ -16,40 +16,43 @@ expand_increments <- function(formulas, index) {
   expand_section(do.call(c, exits), index, "births ~ poisson(rate * dt)")
 }
 
-as_written <- function(formula) attr(formula, "written") %||% formula
-
-# Collects the increments as they are compiled, each after those that it reads.
-new_increments <- function(count, graph) {
-  parts <- list()
+# Hands out the standard normals that follow the first `count`.
+new_noises <- function(count, graph) {
   list(
-    take_noises = function(more) {
+    take = function(more) {
       count <<- count + more
       graph$leaf("noise", count - rev(seq_len(more)))
     },
-    add = function(names, draws, formula) {
-      arguments <- do.call(cbind, draws$arguments)
-      parts <<- c(parts, lapply(seq_along(names), function(k) {
-        list(name = names[k], value = draws$value[k], arguments = arguments[k, ], formula = formula)
-      }))
-    },
-    noise_count = function() count, found = function() parts
+    count = function() count
   )
+}
+
+# Each increment is recorded after those that it reads.
+record_increments <- function(context, names, draws, formula) {
+  arguments <- do.call(cbind, draws$arguments)
+  owner <- deparse1(formula[[2]])
+  context$increments <- c(context$increments, lapply(seq_along(names), function(k) {
+    list(
+      name = names[k], value = draws$value[k], arguments = arguments[k, ], formula = formula,
+      owner = owner
+    )
+  }))
 }
 
 compile_increment <- function(scope, places, context) {
   exit <- scope$formula
-  scope$formula <- as_written(exit)
+  scope$formula <- attr(exit, "written") %||% exit
   u <- scope$graph$leaf("noise", places - 1)
   if (is_call_to(exit[[3]], "euler_multinomial")) {
     draws <- compile_exit(scope, u, attr(exit, "before"), context)
   } else {
-    draws <- compile_draws(scope, u, context$increments$take_noises, context, "euler_multinomial")
+    draws <- compile_draws(scope, u, context$step_noises$take, context, "euler_multinomial")
     valid <- draws$build(draws$family$valid %||% 1)
     if (any(scope$graph$reads(valid))) {
       draws$value <- scope$graph$node("select", valid, draws$value, draws$build(quote(undefined)))
     }
   }
-  context$increments$add(context$sections$increments$name[places], draws, scope$formula)
+  record_increments(context, context$sections$increments$name[places], draws, scope$formula)
   draws$value
 }
 
@@ -97,6 +100,20 @@ check_increments_scheme <- function(increments, scheme) {
   increments
 }
 
+# It goes by whole formulas, as an exit that is not read still competes with the rest.
+warn_of_unused_increments <- function(compiled) {
+  dynamics <- compiled$dynamics
+  is_read <- reached_from(compiled$graph, c(dynamics$change, dynamics$diffusion$nodes))
+  parts <- gather(lapply(compiled$increments, `[`, c("name", "value", "owner")))
+  unused <- parts$name[!parts$owner %in% parts$owner[is_read[parts$value]]]
+  if (length(unused) > 0) {
+    caution("model", c(
+      "No state changes by the {cli::qty(unused)}increment{?s} {show_some(unused)}.",
+      i = "Use each in {.arg dynamics}, as in {.code dn ~ {unused[1]}}, or remove it."
+    ))
+  }
+}
+
 # Operations whose value is discrete, whatever noise they read.
 discrete_ops <- c(
   "poisson_quantile", "binomial_quantile", "floor", "nearest", "quotient", "less", "less_equal",
@@ -106,22 +123,26 @@ discrete_ops <- c(
 # A function that says of some nodes whether no continuous noise reaches them. `sources` has a row
 # for each state, of the nodes that make its next value, and the states `noisy` have a diffusion.
 new_discreteness <- function(graph, sources, noisy) {
-  is_continuous <- function(states) {
+  states <- seq_len(nrow(sources)) %in% noisy
+  reached <- logical()
+  # Carries continuous noise on to the nodes that have been added since the last time.
+  spread <- function() {
     table <- graph$table()
     table$a[table$op == "select"] <- zero_node
     open <- !table$op %in% discrete_ops
     leaves <- which(table$op == "state")
-    reached <- table$op == "noise"
+    reached <<- reached[seq_along(open)] %in% TRUE | table$op == "noise"
     repeat {
-      states <- states | rowSums(matrix(reached[sources], length(states))) > 0
+      states <<- states | rowSums(matrix(reached[sources], length(states))) > 0
       now <- reached | (open & (reached[table$a] | reached[table$b] | reached[table$c]))
       now[leaves] <- states[table$value[leaves] + 1] %in% TRUE
       now[table$op == "call"] <- any(states)
-      if (identical(now, reached)) {
-        return(reached)
-      }
-      reached <- now
+      if (identical(now, reached)) break
+      reached <<- now
     }
   }
-  function(nodes) !is_continuous(seq_len(nrow(sources)) %in% noisy)[nodes]
+  function(nodes) {
+    if (any(nodes > length(reached))) spread()
+    !reached[nodes]
+  }
 }

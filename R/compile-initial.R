@@ -59,23 +59,19 @@ compile_initial <- function(context) {
       i = "Add a formula such as {.code {states[i]} ~ 0} to {.arg initial}."
     ))
   }
-  noise_count <- 0L
+  noises <- new_noises(0L, graph)
   stationary <- integer()
-  take_noises <- function(count) {
-    noise_count <<- noise_count + count
-    graph$leaf("noise", noise_count - rev(seq_len(count)))
-  }
   parts <- gather(context$each_formula(section, function(scope, places) {
     right <- scope$formula[[3]]
     if (is_call_to(right, "stationary")) {
       match_arguments(right, character(), scope$formula)
-      u <- take_noises(length(places))
+      u <- noises$take(length(places))
       stationary <<- c(stationary, target[places])
       return(list(value = u, matched = u, sd = rep(one_node, length(u)), state = target[places]))
     }
     if (!is_leaf(right, scope) && !show_code(right[[1]]) %in% names(user_functions)) {
-      u <- take_noises(length(places))
-      return(c(compile_distribution(scope, u, context, take_noises), list(state = target[places])))
+      u <- noises$take(length(places))
+      return(c(compile_distribution(scope, u, context, noises$take), list(state = target[places])))
     }
     check_one_left(scope, places)
     value <- parse_plain(right, scope)
@@ -83,7 +79,7 @@ compile_initial <- function(context) {
     list(value = value, matched = value, sd = rep(zero_node, scope$size), state = target[places])
   }))
   parts <- lapply(parts, `[`, order(parts$state))
-  effects <- take_noises(length(context$sections$random$name))
+  effects <- noises$take(length(context$sections$random$name))
   owner <- section$owner[order(target)]
   own_count <- length(states) + length(effects)
   has_history <- length(context$state_nodes) > own_count
@@ -108,7 +104,7 @@ compile_initial <- function(context) {
   list(
     stationary = stationary, can_reset = can_reset, initial = resolve(parts$value),
     matched_initial = resolve(parts$matched),
-    initial_sds = parts$sd, initial_noise_count = noise_count, initial_owners = owner
+    initial_sds = parts$sd, initial_noise_count = noises$count(), initial_owners = owner
   )
 }
 

@@ -37,8 +37,9 @@ compile_model <- function(model, depths = NULL) {
         stats::setNames(context$state_nodes[seq_along(states)], states), named$effects,
         named$definitions, observations$expected
       ),
-      functions = context$functions, increments = context$increments$found(),
-      is_smooth = context$is_smooth, whole = which(context$is_discrete(context$state_nodes))
+      functions = context$functions, increments = context$increments,
+      is_smooth = context$is_smooth, whole = which(context$is_discrete(context$state_nodes)),
+      unmoved = integer() # until bind_functions() has tried the user's code
     ),
     initial, observations, events, context$conditions(),
     list(graph = graph$table())
@@ -109,7 +110,7 @@ compile_dynamics <- function(context) {
   }
   drift <- by_state("dt", still)
   jumps <- if (".plain" %in% terms$name) by_state(".plain", rep(zero_node, length(still)))
-  drawn <- context$increments$noise_count()
+  drawn <- context$step_noises$count()
   advanced <- if (!is.null(model$advance)) graph$call(TRUE, seq_along(section$name) - 1)
   parts <- list(jumps, if (!is.null(advanced)) replace(drift, seq_along(advanced), advanced))
   list(

@@ -68,8 +68,8 @@ call_forms <- function(graph, parts) {
   forms
 }
 
-# The `scales` of finite differences are how far one step's noise moves each state, or without any
-# its initial sd.
+# Adds the `functions` to a bound model. The `scales` of finite differences are how far one step's
+# noise moves each state, or without any its initial sd.
 bind_functions <- function(bound, model) {
   compiled <- bound$compiled
   count <- length(compiled$states)
@@ -81,7 +81,32 @@ bind_functions <- function(bound, model) {
   scales <- sqrt(c(rowsum(c(sizes^2, numeric(count)), c(noise$row, seq_len(count)))) * model$step)
   quiet <- which(!is.finite(scales) | scales == 0)
   scales[quiet] <- constants_of(bound, compiled$initial_sds[quiet])
-  replace(bound$functions, "scales", list(replace(scales, !is.finite(scales), 0)))
+  bound$functions$scales <- replace(scales, !is.finite(scales), 0)
+  unmoved <- if (length(quiet) > 0) intersect(unmoved_states(bound$functions), quiet)
+  if (length(unmoved) > 0) {
+    bound$compiled$unmoved <- unmoved
+    bound$core <- core_of(bound$compiled)
+  }
+  bound
+}
+
+# The states that one step from the probe's points leaves as they are, to single precision. See
+# `unmoved` in src/model/equations.h. A fault in the code is left for a run to report.
+unmoved_states <- function(functions) {
+  part <- functions$parts$advance %||% functions$parts$drift
+  x <- functions$probe$x
+  if (!part$reads_state) x <- x[1, , drop = FALSE]
+  value <- tryCatch(
+    suppressWarnings(call_at_probe(part, x, functions)),
+    implicitpf_error_function = function(error) NaN
+  )
+  change <- if (part$name == "advance") value - x else value * functions$step
+  unname(which(colSums(abs(change) <= 2^-23 * abs(x)) == nrow(x)))
+}
+
+call_at_probe <- function(part, points, functions) {
+  when <- c(functions$probe$t, functions$step, rep(1, 3 * length(part$covariates)))
+  call_for_core(part, points, when, functions$probe$params)
 }
 
 # See `Function` in src/expr/functions.h. Along a short line a polynomial leaves only rounding. The
@@ -92,8 +117,7 @@ measure_rounding <- function(part, functions) {
   along <- sin(1:24)
   reach <- max(1, 1e-5 * abs(x) / scales) / 4
   points <- t(x + outer(reach * scales * (1 + sin(seq_along(x))^2) / 2, along + 1.2))
-  when <- c(functions$probe$t, functions$step, rep(1, 3 * length(part$covariates)))
-  values <- matrix(call_for_core(part, points, when, functions$probe$params), length(along))
+  values <- matrix(call_at_probe(part, points, functions), length(along))
   values <- values[, is.finite(colSums(values)), drop = FALSE]
   residuals <- qr.resid(qr(outer(along, 0:9, `^`)), values)
   shares <- sqrt(colMeans(residuals^2)) / apply(values, 2, stats::sd)

@@ -45,8 +45,7 @@ discrete_scores <- function(bound, part, has, record, arguments, weights) {
   stats::qnorm(below / (1 + own))
 }
 
-# Particles for which a family is undefined
-# are left out, as the filter leaves them out.
+# Particles for which a family is undefined are left out, as the filter leaves them out.
 independent_scores <- function(bound, part, has, record, arguments, weights) {
   limits <- if (!is.null(part$limits)) {
     evaluate_columns(bound, part$limits[has, , drop = FALSE], matrix(0, 1, 0), record)

@@ -227,5 +227,6 @@ new_model <- function(fields, inspect = identity) {
   inspect(model$compiled)
   bind_model(model)
   try_advance(model)
+  warn_of_unused_increments(model$compiled)
   store_model(model)
 }

@@ -69,6 +69,9 @@ struct Equations {
   int increment_noise_count = 0;
   bool is_smooth = true;   // whether paths have derivatives in their noises
   std::vector<int> whole;  // the states that no continuous noise reaches, though some noise may
+  // The states that the user's code was seen to leave as they are. It may move them elsewhere, so
+  // this only steers proposals, and no step rests on it.
+  std::vector<int> unmoved;
   // The state after any resets and events. Their flags and amounts follow the covariates.
   NodeIds after_events;
   std::vector<Dose> doses;

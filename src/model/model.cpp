@@ -24,6 +24,10 @@ NodeIds joined(const std::vector<NodeIds>& lists) {
   return all;
 }
 
+bool has(const std::vector<int>& sorted, const int state) {
+  return std::binary_search(sorted.begin(), sorted.end(), state);
+}
+
 }  // namespace
 
 Model::Model(Equations source)
@@ -65,11 +69,12 @@ Model::Model(Equations source)
     unreached = landing.unreached;
   }
   for (int i = 0; i < carried_count; ++i) {
-    const bool is_constant = step.next[i] == graph.input(Op::state, i);
-    const bool is_whole = std::binary_search(equations.whole.begin(), equations.whole.end(), i);
-    kinds.push_back(is_constant ? StateKind::constant
-                    : is_whole  ? StateKind::whole
-                                : StateKind::real);
+    const bool is_left = has(equations.unmoved, i) &&
+                         (dynamics.advanced.empty() || step.next[i] == dynamics.advanced[i]);
+    const bool is_constant = is_left || step.next[i] == graph.input(Op::state, i);
+    kinds.push_back(is_constant               ? StateKind::constant
+                    : has(equations.whole, i) ? StateKind::whole
+                                              : StateKind::real);
     has_unknown_constant =
         has_unknown_constant || (is_constant && graph.varies(equations.initial[i]));
   }

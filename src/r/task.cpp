@@ -45,6 +45,7 @@ ipf::Equations as_equations(const ImportedGraph& source, const Rcpp::List& compi
   equations.increment_noise_count = as<int>(dynamics["increment_noise_count"]);
   equations.is_smooth = as<bool>(compiled["is_smooth"]);
   equations.whole = from_zero(compiled["whole"]);
+  equations.unmoved = from_zero(compiled["unmoved"]);
   equations.after_events = source.ids(compiled["after_events"]);
   for (const Rcpp::List dose : as<Rcpp::List>(compiled["doses"])) {
     const auto node = [&](const char* name) { return source.ids(dose[name]).at(0); };

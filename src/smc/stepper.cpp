@@ -52,10 +52,15 @@ void Stepper::advance(const int row, const Block& block, const TakeStep& take_st
   if (current != block.states) std::copy_n(current, spare_.size(), block.states);
 }
 
+void Stepper::draw_step(const Step step, Stream& stream, const int lanes, const double* states,
+                        double* next) {
+  stream.normals(noise_.data(), problem_.model.noise_count(step.kind), lanes);
+  step_[step.kind].block(states, noise_.data(), next, lanes);
+}
+
 void Stepper::advance(const int row, const Block& block, Stream& stream, Failures& failures) {
-  const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
-    stream.normals(noise_.data(), problem_.model.noise_count(step.kind), block.lanes);
-    runner.block(states, noise_.data(), next, block.lanes);
+  const auto take_step = [&](const Step step, Runner&, const double* states, double* next) {
+    draw_step(step, stream, block.lanes, states, next);
   };
   advance(row, block, std::cref(take_step), failures);
 }

@@ -26,6 +26,8 @@ class Stepper {
   void observe(int row, const Block& block, Failures& failures);
 
   Runner& runner_for(Step step);
+  // Within a TakeStep, takes that step with noise from the dynamics alone.
+  void draw_step(Step step, Stream& stream, int lanes, const double* states, double* next);
   // Where a step's noises must be, if a bad argument of an increment is to be found.
   double* noise() { return noise_.data(); }
 

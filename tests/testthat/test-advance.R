@@ -103,6 +103,52 @@ test_that("a linear solver that fits poorly still gets the exact likelihood", {
   expect_equal(log_liks_of(decay_model(), data, 50, 2), rep(exact, 2), tolerance = 1e-5)
 })
 
+test_that("an unknown constant is filtered as such when it passes through the user's code", {
+  # A frequency, whose posterior has many modes at first and ends far narrower than its prior.
+  wave <- function(...) {
+    sde_model(da ~ 0, y ~ normal(sin(a * t), 0.7), a ~ uniform(0.2, 2), step = 1, t0 = 0, ...)
+  }
+  models <- list(
+    wave(advance = function(x, t, dt, params) in_single(x)),
+    function_model(
+      function(x, t, params) 0, function(x, t, params) 0,
+      function(x, t, params) cbind(y = sin(x[, 1] * t)), function(x, t, params) 0.7,
+      a ~ uniform(0.2, 2), step = 1, t0 = 0
+    )
+  )
+  data <- simulate(wave(), times = 1:60, seed = 1)
+  grid <- seq(0.2, 2, length.out = 20001)
+  terms <- dnorm(data$y, sin(outer(data$time, grid)), 0.7, log = TRUE)
+  weights <- prop.table(exp(apply(terms, 2, cumsum)), 1)
+  mean <- c(weights %*% grid)
+  sd <- sqrt(c(weights %*% grid^2) - mean^2)
+  for (model in models) {
+    fits <- lapply(1:5, function(seed) implicit_filter(model, data, 500, seed = seed))
+    expect_mc_mean(sapply(fits, function(fit) (fit$mean - mean)[3:6 * 10] / sd[3:6 * 10]), 0)
+    expect_mc_mean(sapply(fits, function(fit) fit$sd[60]), sd[60])
+    expect_false(any(diagnostics(fits[[1]])$approximate == 1))
+  }
+})
+
+test_that("a state that a solver moves only later still takes its true steps", {
+  dynamics <- list(dx ~ b * dt + dw, db ~ -0.3 * (t > 2.5) * b * dt)
+  formulas <- sde_model(
+    dynamics, y ~ normal(x, 0.5), list(x ~ 0, b ~ normal(1, 1)),
+    step = 1, scheme = "discrete", t0 = 0
+  )
+  solved <- update(
+    formulas, dynamics = list(dx ~ dw, db ~ 0),
+    advance = function(x, t, dt, params) cbind(x[, 1] + x[, 2], x[, 2] * (1 - 0.3 * (t > 2.5)))
+  )
+  expect_identical(bind_model(check_model(solved))$compiled$unmoved, 2L)
+  data <- simulate(formulas, times = 1:12, seed = 1)
+  exact <- kalman_filter(formulas, data)
+  expect_equal(kalman_filter(solved, data)$mean, exact$mean, tolerance = 1e-6)
+  expect_unbiased(log_liks_of(solved, data, 200, 10), c(logLik(exact)), 1e-6)
+  last <- sapply(1:10, function(seed) tail(implicit_filter(solved, data, seed = seed)$mean, 2))
+  expect_mc_mean(last, tail(exact$mean, 2), scale = 2 * tail(exact$sd, 2))
+})
+
 test_that("code in single precision gives what it does in double", {
   data <- data.frame(time = 1:100, y = 101325 + 2 * sin(1:100 / 3))
   exact <- walk_model(

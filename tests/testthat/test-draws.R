@@ -128,3 +128,15 @@ test_that("the exits of euler_multinomial() are multinomial", {
   expect_equal(one_step(c(b, a) ~ euler_multinomial(9, c(0, k - 1)), 10), numeric(10))
   expect_equal(one_step(c(b, a) ~ euler_multinomial(9, c(0, 1e9)), 10), rep(9, 10))
 })
+
+test_that("an increment that changes no state gives a warning", {
+  model <- function(dynamics) {
+    sde_model(
+      dynamics, y ~ poisson(n), n ~ 5, step = 1,
+      increments = list(rate ~ gamma(2, 1), births ~ poisson(rate), deaths ~ binomial(n, 0.3))
+    )
+  }
+  expect_no_warning(model(dn ~ births - deaths))
+  expect_warning(model(dn ~ births), "increment deaths\\.", class = "implicitpf_warning_model")
+  expect_warning(model(dn ~ -deaths), "increments rate, births", class = "implicitpf_warning_model")
+})

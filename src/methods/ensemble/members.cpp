@@ -39,14 +39,9 @@ void Members::advance(Cloud& cloud, Failures& failures, const Matrix& start) {
   ++cloud.next_row;
   for_each_block(
       cloud, failures, [&](Stepper& stepper, const int row, const Block& block, Failures& own) {
-        Stream& stream = streams_[block.index];
-        if (row > 0 || start.size() == 0) return stepper.advance(row, block, stream, own);
-        LaneMatrix noise(problem_.model.most_noises);
-        const auto take_step = [&](const Step step, Runner& runner, const double* from,
-                                   double* next) {
-          stream.normals(noise.data(), problem_.model.noise_count(step.kind), block.lanes);
-          runner.block(from, noise.data(), next, block.lanes);
-          if (step.kind != kInitialStep) return;
+        const auto take_step = [&](const Step step, Runner&, const double* from, double* next) {
+          stepper.draw_step(step, streams_[block.index], block.lanes, from, next);
+          if (step.kind != kInitialStep || start.size() == 0) return;
           MatrixView(next, kBlockSize, start.rows()).topRows(block.lanes) =
               start.middleCols(Eigen::Index{block.index} * kBlockSize, block.lanes).transpose();
         };
