@@ -121,20 +121,8 @@ core_fit_uniforms <- function(seed, key, count) {
     .Call(`_implicitpf_core_fit_uniforms`, seed, key, count)
 }
 
-core_normals <- function(seed, row, block, row_count) {
-    .Call(`_implicitpf_core_normals`, seed, row, block, row_count)
-}
-
 core_ziggurat <- function(seed, count) {
     .Call(`_implicitpf_core_ziggurat`, seed, count)
-}
-
-core_normal_quantiles <- function(probabilities) {
-    .Call(`_implicitpf_core_normal_quantiles`, probabilities)
-}
-
-core_generator <- function(seed, count) {
-    .Call(`_implicitpf_core_generator`, seed, count)
 }
 
 core_resample <- function(scheme, weights, uniforms) {

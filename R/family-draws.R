@@ -10,26 +10,30 @@ draw_observations <- function(bound, states, when, seed, streams, counts = nrow(
   nodes <- unique(unlist(lapply(compiled$observations, `[`, c("arguments", "limits"))))
   evaluated <- evaluate_nodes(bound, nodes, states, when)
   values <- function(own) {
-    lapply(asplit(own, 2), function(column) evaluated[, match(column, nodes), drop = FALSE])
+    lapply(asplit(own, 2), function(column) `dim<-`(evaluated[, match(column, nodes)], NULL))
   }
   for (index in seq_along(compiled$observations)) {
     part <- compiled$observations[[index]]
     size <- length(part$place)
     uniforms <- function(k) {
       drawn <- core_named_uniforms(seed, paste(streams, index, k), counts * size)
-      matrix(drawn, ncol = size, byrow = TRUE)
+      if (size == 1) drawn else `dim<-`(matrix(drawn, ncol = size, byrow = TRUE), NULL)
     }
     arguments <- values(part$arguments)
     drawn <- switch(part$family,
       log_density = NA,
       exact = arguments[[1]],
-      mvnormal = arguments[[1]] + correlated_errors(bound, part, stats::qnorm(uniforms(1)), when),
+      mvnormal = arguments[[1]] + correlated_errors(bound, part, uniforms(1), when),
       draw_scalar(family_from(part$spec), uniforms, arguments)
     )
-    limits <- if (!is.null(part$limits)) values(part$limits)
-    draws[, part$place] <- pmin(pmax(drawn, limits$lower %||% -Inf), limits$upper %||% Inf)
+    if (!is.null(part$limits)) {
+      limits <- values(part$limits)
+      drawn <- pmin(pmax(drawn, limits$lower %||% -Inf), limits$upper %||% Inf)
+    }
+    draws[, part$place] <- drawn
   }
-  draws[!is.finite(draws) | is.na(states[, 1])] <- NA
+  if (!is.finite(sum(draws))) draws[!is.finite(draws)] <- NA
+  draws[is.na(states[, 1]), ] <- NA
   draws
 }
 
@@ -56,7 +60,8 @@ root_or_missing <- function(covariance) {
   tryCatch(chol(covariance), error = function(error) covariance * NA)
 }
 
-correlated_errors <- function(bound, part, normals, when) {
+correlated_errors <- function(bound, part, uniforms, when) {
+  normals <- matrix(stats::qnorm(uniforms), ncol = length(part$place))
   read <- when$covariates[bound$compiled$needs$covariances, , drop = FALSE]
   for (points in split(seq_len(nrow(normals)), column_groups(rbind(read, when$set)))) {
     root <- root_or_missing(covariance_at(bound, part, when, points[1]))
@@ -65,16 +70,23 @@ correlated_errors <- function(bound, part, normals, when) {
   normals
 }
 
-# Whether each set of arguments is one that the family takes. mvnormal() has no `family`.
+# Whether each set of arguments is one that the family takes, or one TRUE if all are. The least and
+# the greatest value tell that of a range without gaps.
 in_range <- function(family, arguments) {
-  allowed <- sub("count", "non_negative", family$arguments %||% rep("real", length(arguments)))
-  Reduce(`&`, Map(function(range, values) ranges[[range]]$holds(values), allowed, arguments))
+  Reduce(`&`, Map(function(name, values) {
+    holds <- ranges[[if (name == "count") "non_negative" else name]]$holds
+    is_within <- name != "floor" && all(holds(c(min(values, Inf), max(values, -Inf))))
+    if (is_within) TRUE else holds(values)
+  }, family$arguments, arguments))
 }
 
 draw_scalar <- function(family, uniforms, arguments) {
   valid <- in_range(family, arguments)
   given <- c(lapply(seq_len(family$uniforms %||% 1), uniforms), unname(arguments))
-  replace(rep(NA_real_, length(valid)), valid, do.call(family$draw, lapply(given, `[`, valid)))
+  if (all(valid)) {
+    return(do.call(family$draw, given))
+  }
+  replace(rep(NA_real_, length(valid)), valid, do.call(family$draw, take_lines(given, valid)))
 }
 
 # It counts the rarer outcome, as qbinom() is wrong for a `prob` near 1 before R 4.4.1.

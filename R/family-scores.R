@@ -4,8 +4,10 @@
 # `log_tail` takes `lower.tail`.
 score_from_tails <- function(log_tail) {
   below <- log_tail(TRUE)
-  above <- log_tail(FALSE)
-  ifelse(below < above, 1, -1) * stats::qnorm(pmin(below, above), log.p = TRUE)
+  scores <- stats::qnorm(pmin(below, 0), log.p = TRUE)
+  far <- which(scores > 4) # where the lower tail has lost digits
+  if (length(far) > 0) scores[far] <- -stats::qnorm(log_tail(FALSE)[far], log.p = TRUE)
+  scores
 }
 
 # log((1 - share) exp(a) + share exp(b))
@@ -30,6 +32,9 @@ count_score <- function(datum, cdf, ...) {
 
 # `score_at(y)` is the score without censoring. A datum at a limit takes the share `u` of its tail.
 censored_score <- function(y, u, limits, score_at) {
+  if (length(limits) == 0) {
+    return(score_at(y))
+  }
   sides <- numeric(length(y))
   at <- y
   for (end in names(limits)) {

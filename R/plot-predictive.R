@@ -15,12 +15,10 @@ time_bins <- function(times, most = 12, least_each = 10) {
 predictive_table <- function(times, observed, simulated, level) {
   bins <- split(seq_along(times), time_bins(times))
   quantiles <- function(values, probs) stats::quantile(values, probs, names = FALSE, na.rm = TRUE)
-  limit <- function(prob) {
-    vapply(bins, function(rows) {
-      each <- apply(simulated[rows, , drop = FALSE], 2, quantiles, predictive_probs)
-      apply(each, 1, quantiles, prob)
-    }, predictive_probs)
-  }
+  each <- lapply(bins, function(rows) {
+    apply(simulated[rows, , drop = FALSE], 2, quantiles, predictive_probs)
+  })
+  limit <- function(prob) vapply(each, apply, predictive_probs, 1, quantiles, prob)
   list(
     time = with_kind(
       vapply(bins, function(rows) stats::median(as.double(times[rows])), 0, USE.NAMES = FALSE),
@@ -37,8 +35,10 @@ draw_predictive <- function(fit, variables, uncertainty, level, seed, ..., simul
   record <- open_fit(fit)
   series <- choose_some(variables, record$model$compiled$series, "variables", 4)
   level <- check_number(level, "level", 0, 1, open = TRUE)
-  copies <- simulate(
-    fit, simulations, seed %||% record$settings$seed, uncertainty = uncertainty, progress = FALSE
+  seed <- resolve_seed(seed %||% record$settings$seed)
+  sets <- if (check_flag(uncertainty, "uncertainty")) draw_parameters(record, simulations, seed)
+  copies <- simulate_design(
+    record$model, own_plan(record, NULL), simulations, seed, NULL, TRUE, 1, FALSE, sets$values
   )
   rows <- take_lines(record$data$design$rows, !is.na(record$data$line_rows))
   if (length(series) > 1) {

@@ -62,8 +62,10 @@ collect_paths <- function(model, data, starts, settings, report, keep = identity
       stream <- paste(settings$replicate, keys[data$subject[row]], ranks[row])
       draws <- draw_observations(task, states, when, settings$seed, stream)
       values[, !is.na(series)] <- draws[, series[!is.na(series)]]
-      lacking <- is.na(draws) & weights > 0 & col(draws) %in% series
-      if (is.null(undefined) && any(lacking)) undefined <<- list(lacking, row)
+      if (is.null(undefined) && anyNA(draws)) {
+        lacking <- is.na(draws) & weights > 0 & col(draws) %in% series
+        if (any(lacking)) undefined <<- list(lacking, row)
+      }
     }
     values[weights == 0, ] <- NA
     kept[[row]] <<- keep(values)

@@ -6,19 +6,25 @@ whiten <- function(errors, covariance) {
   if (anyNA(root)) errors * NA else t(backsolve(root, t(errors), transpose = TRUE))
 }
 
+reweigh <- function(weights, log_factors) {
+  logs <- log(weights) + log_factors
+  prop.table(exp(logs - max(logs)))
+}
+
 # The particles have landed on any exact values, so each of those weights what follows it.
 particle_scores <- function(bound, record, states, weights) {
   compiled <- bound$compiled
-  states <- states[weights > 0, , drop = FALSE]
-  log_weights <- log(weights[weights > 0])
-  shares <- function() prop.table(exp(log_weights - max(log_weights)))
+  if (min(weights) == 0) {
+    states <- states[weights > 0, , drop = FALSE]
+    weights <- weights[weights > 0]
+  }
   scores <- record$y
   exact <- compiled$seen$exact_series
   for (k in which(!is.na(record$y[exact]))) {
     hidden <- states[, length(compiled$initial) + 2 * k - 1:0, drop = FALSE]
     is_fixed <- all(hidden[, 1] == 0 & abs(hidden[, 2] + log(2 * pi) / 2) < 1e-12)
-    scores[exact[k]] <- if (is_fixed) foregone else core_pool_scores(hidden[, 1], shares())
-    log_weights <- log_weights - hidden[, 1]^2 / 2 - hidden[, 2]
+    scores[exact[k]] <- if (is_fixed) foregone else core_pool_scores(hidden[, 1], weights)
+    weights <- reweigh(weights, -hidden[, 1]^2 / 2 - hidden[, 2])
   }
   each <- rep(1, nrow(states))
   when <- list(clock = record$clock[each], covariates = record$covariates[, each, drop = FALSE])
@@ -30,7 +36,7 @@ particle_scores <- function(bound, record, states, weights) {
       exact = discrete_scores, mvnormal = correlated_scores, independent_scores
     )
     arguments <- evaluate_columns(bound, part$arguments[has, , drop = FALSE], states, when)
-    scores[part$place[has]] <- scorer(bound, part, has, record, arguments, shares())
+    scores[part$place[has]] <- scorer(bound, part, has, record, arguments, weights)
   }
   scores
 }
@@ -54,12 +60,11 @@ independent_scores <- function(bound, part, has, record, arguments, weights) {
   valid <- in_range(family, arguments)
   scores <- array(NA_real_, dim(arguments[[1]]))
   series <- col(scores)[valid]
-  datum <- list(u = record$u[part$place[has]][series], series = series)
-  datum$weights <- weights[row(scores)[valid]]
-  score_at <- function(y) {
-    do.call(family$score, c(list(c(datum, list(y = y))), take_lines(unname(arguments), valid)))
-  }
-  y <- record$y[part$place[has]][series]
+  place <- part$place[has]
+  datum <- list(u = record$u[place][series], series = series, weights = weights[row(scores)[valid]])
+  arguments <- take_lines(unname(arguments), valid)
+  score_at <- function(y) do.call(family$score, c(list(c(datum, list(y = y))), arguments))
+  y <- record$y[place][series]
   if (any(valid)) scores[valid] <- censored_score(y, datum$u, take_lines(limits, series), score_at)
   core_pool_scores(scores, weights)
 }
@@ -82,12 +87,10 @@ sequential_scores <- function(errors, weights, covariance, fewest = 50) {
   moments <- stats::cov.wt(errors, weights, method = "ML")
   scores <- c(whiten(t(moments$center), moments$cov + covariance))
   own <- whiten(errors, covariance)
-  log_weights <- log(weights)
   for (j in seq_along(scores)) {
-    weights <- exp(log_weights - max(log_weights))
     if (j > 1 && effective_size(weights) < fewest) break
-    scores[j] <- core_pool_scores(own[, j], weights / sum(weights))
-    log_weights <- log_weights - own[, j]^2 / 2
+    scores[j] <- core_pool_scores(own[, j], weights)
+    weights <- reweigh(weights, -own[, j]^2 / 2)
   }
   scores
 }

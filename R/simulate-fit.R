@@ -53,9 +53,7 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
   width <- 2 + model$compiled$state_count + length(model$compiled$series)
   check_limit("stored", width * nsim * length(design$rows$time), "simulated numbers")
   sets <- if (uncertainty) draw_parameters(record, nsim, seed)$values
-  columns <- c(
-    simulate_design(model, design, nsim, seed, NULL, replicates, threads, progress, sets)
-  )
+  columns <- simulate_design(model, design, nsim, seed, NULL, replicates, threads, progress, sets)
   if (is.null(data) && !is.null(times)) {
     columns <- take_lines(columns, columns$time %in% times_for(design, times, model))
   }

@@ -35,7 +35,7 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   replicates <- identical(source$repeated, "replicates")
   seed_given <- seed_attribute(seed)
   simulated <- simulate_design(model, design, nsim, seed, params, replicates, threads, progress)
-  structure(simulated, seed = seed_given)
+  structure(new_frame(simulated), seed = seed_given)
 }
 
 # As in ?stats::simulate.
@@ -47,8 +47,8 @@ seed_attribute <- function(seed) {
   get(".Random.seed", globalenv())
 }
 
-# With `replicates`, each line at a repeated time is drawn. Any `sets` have a column of parameters
-# for each simulation.
+# The columns of the result. With `replicates`, each line at a repeated time is drawn. Any `sets`
+# have a column of parameters for each simulation.
 simulate_design <- function(model, design, nsim, seed, params, replicates, threads, progress,
                             sets = NULL) {
   check_drawable(model, "simulate")
@@ -79,22 +79,26 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   draws <- draw_observations(
     task, states, when, settings$seed, streams, tabulate(data$subject[rows])
   )
-  skipped <- skipped_draws(table, acts, data, compiled)[lines, , drop = FALSE]
   warn_of_lost_paths(result$reports, nsim, model, data)
-  warn_of_undefined(is.na(draws) & !skipped & !is.na(states[, 1]), model, data, rows)
+  skipped <- skipped_draws(table, acts, data, compiled)
+  if (anyNA(draws)) {
+    is_undefined <- is.na(draws) & !skipped[lines, , drop = FALSE] & !is.na(states[, 1])
+    warn_of_undefined(is_undefined, model, data, rows)
+  }
+  if (any(skipped)) draws[skipped[lines, , drop = FALSE]] <- NA
   labels <- label_rows(data, rows)
   covariates <- matrix_columns(t(when$covariates), compiled$covariates)
   columns <- c(
     append(labels, list(sim = sim), length(labels) - 1),
-    matrix_columns(states[, seq_along(compiled$states), drop = FALSE], compiled$states),
+    stats::setNames(matrix_columns(states)[seq_along(compiled$states)], compiled$states),
     matrix_columns(evaluate_nodes(task, compiled$effect_values, states, when), compiled$effects),
-    matrix_columns(replace(draws, skipped, NA), compiled$series),
+    matrix_columns(draws, compiled$series),
     with_labels(covariates[!names(covariates) %in% names(labels)], design$levels),
     if (line_roles[["planned"]] %in% table$.role) {
       take_lines(table[intersect(c(compiled$events, dose_columns), names(table))], lines)
     }
   )
-  new_frame(take_lines(columns, order(sim)))
+  take_lines(columns, order(sim))
 }
 
 # For each line and series, whether the plan has no observation there: where it is NA beside an

@@ -366,19 +366,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// core_normals
-std::vector<double> core_normals(const double seed, const int row, const int block, const int row_count);
-RcppExport SEXP _implicitpf_core_normals(SEXP seedSEXP, SEXP rowSEXP, SEXP blockSEXP, SEXP row_countSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    Rcpp::traits::input_parameter< const int >::type row(rowSEXP);
-    Rcpp::traits::input_parameter< const int >::type block(blockSEXP);
-    Rcpp::traits::input_parameter< const int >::type row_count(row_countSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_normals(seed, row, block, row_count));
-    return rcpp_result_gen;
-END_RCPP
-}
 // core_ziggurat
 Rcpp::List core_ziggurat(const double seed, const int count);
 RcppExport SEXP _implicitpf_core_ziggurat(SEXP seedSEXP, SEXP countSEXP) {
@@ -387,27 +374,6 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
     Rcpp::traits::input_parameter< const int >::type count(countSEXP);
     rcpp_result_gen = Rcpp::wrap(core_ziggurat(seed, count));
-    return rcpp_result_gen;
-END_RCPP
-}
-// core_normal_quantiles
-std::vector<double> core_normal_quantiles(const std::vector<double>& probabilities);
-RcppExport SEXP _implicitpf_core_normal_quantiles(SEXP probabilitiesSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const std::vector<double>& >::type probabilities(probabilitiesSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_normal_quantiles(probabilities));
-    return rcpp_result_gen;
-END_RCPP
-}
-// core_generator
-std::vector<std::string> core_generator(const double seed, const int count);
-RcppExport SEXP _implicitpf_core_generator(SEXP seedSEXP, SEXP countSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_generator(seed, count));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -551,10 +517,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_quadrature_at", (DL_FUNC) &_implicitpf_core_quadrature_at, 6},
     {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
-    {"_implicitpf_core_normals", (DL_FUNC) &_implicitpf_core_normals, 4},
     {"_implicitpf_core_ziggurat", (DL_FUNC) &_implicitpf_core_ziggurat, 2},
-    {"_implicitpf_core_normal_quantiles", (DL_FUNC) &_implicitpf_core_normal_quantiles, 1},
-    {"_implicitpf_core_generator", (DL_FUNC) &_implicitpf_core_generator, 2},
     {"_implicitpf_core_resample", (DL_FUNC) &_implicitpf_core_resample, 3},
     {"_implicitpf_core_kernels", (DL_FUNC) &_implicitpf_core_kernels, 0},
     {"_implicitpf_core_use_kernels", (DL_FUNC) &_implicitpf_core_use_kernels, 1},

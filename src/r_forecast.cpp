@@ -82,14 +82,20 @@ double pooled_score(Eigen::ArrayXd scores, Eigen::ArrayXd weights) {
       std::max(kFarthestScore, scores.isFinite().select(scores.abs(), 0).maxCoeff());
   scores = scores.max(-bound).min(bound);
   weights /= weights.sum();
-  const double side = (weights * scores.unaryExpr(&ipf::normal_probability)).sum() > 0.5 ? 1 : -1;
-  const Eigen::ArrayXd terms = weights.log() + scores.unaryExpr([side](const double z) {
-    return R::pnorm(-side * z, 0, 1, 1, 1);
-  });
-  const Eigen::ArrayXd shares = (terms - terms.maxCoeff()).exp();
-  const double direct = -R::qnorm(terms.maxCoeff() + std::log(shares.sum()), 0, 1, 1, 1);
-  if (effective_size(shares) >= kFewestParticles) return side * direct;
   const double centre = (weights * scores).sum();
+  // The thinner tail is summed, as 1 less the other would lose its digits.
+  double side = centre > 0 ? 1 : -1;
+  const auto tail = [&]() -> Eigen::ArrayXd {
+    return weights * (-side * scores).unaryExpr(&ipf::normal_probability);
+  };
+  Eigen::ArrayXd shares = tail();
+  if (shares.sum() > 0.5) {
+    side = -side;
+    shares = tail();
+  }
+  const double direct = -R::qnorm(shares.sum(), 0, 1, 1, 0);
+  shares /= shares.sum();
+  if (effective_size(shares) >= kFewestParticles) return side * direct;
   const double smooth = side * centre / std::sqrt(1 + (weights * (scores - centre).square()).sum());
   const double edge =
       -R::qnorm(std::min(kFewestParticles / effective_size(weights), 0.5), 0, 1, 1, 0);

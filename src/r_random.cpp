@@ -4,16 +4,6 @@
 #include "base/ziggurat.h"
 #include "r/convert.h"
 
-namespace {
-
-std::string hexadecimal(const std::uint64_t word) {
-  std::string text(16, '0');
-  for (int i = 0; i < 16; ++i) text[i] = "0123456789abcdef"[(word >> (60 - 4 * i)) & 15];
-  return text;
-}
-
-}  // namespace
-
 // Uniforms from a stream for each name, which gives that many.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector core_named_uniforms(const double seed, const std::vector<std::string>& names,
@@ -38,16 +28,6 @@ Rcpp::NumericVector core_fit_uniforms(const double seed, const int key, const in
   return uniforms;
 }
 
-// The normals that move a block to a row, a block's worth at a time.
-// [[Rcpp::export(rng = false)]]
-std::vector<double> core_normals(const double seed, const int row, const int block,
-                                 const int row_count) {
-  ipf::Stream stream(as_seed(seed), ipf::Purpose::move, row, block);
-  ipf::LaneMatrix rows(row_count);
-  stream.normals(rows.data(), row_count, ipf::kBlockSize);
-  return {rows.data(), rows.data() + rows.size()};
-}
-
 // The widths of the ziggurat's slots, and draws from those that are left over.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_ziggurat(const double seed, const int count) {
@@ -56,29 +36,6 @@ Rcpp::List core_ziggurat(const double seed, const int count) {
   for (double& draw : draws) draw = ipf::draw_beside_layers(stream.bits());
   const double* widths = ipf::layer_widths();
   return Rcpp::List::create(Rcpp::NumericVector(widths, widths + ipf::kSlotCount), draws);
-}
-
-// [[Rcpp::export(rng = false)]]
-std::vector<double> core_normal_quantiles(const std::vector<double>& probabilities) {
-  ipf::LaneMatrix rows(probabilities.size() / ipf::kBlockSize + 1);
-  std::fill(std::copy(probabilities.begin(), probabilities.end(), rows.data()),
-            rows.data() + rows.size(), 0.5);
-  for (std::size_t done = 0; done < rows.size(); done += ipf::kBlockSize) {
-    ipf::kernels().normal_quantiles(rows.data() + done, ipf::kBlockSize);
-  }
-  return {rows.data(), rows.data() + probabilities.size()};
-}
-
-// The state of the first such stream, word after word, and then its output.
-// [[Rcpp::export(rng = false)]]
-std::vector<std::string> core_generator(const double seed, const int count) {
-  ipf::Stream stream(as_seed(seed), ipf::Purpose::move, 0);
-  std::vector<std::string> words;
-  for (const auto& word : stream.state().word) {
-    for (const std::uint64_t lane : word) words.push_back(hexadecimal(lane));
-  }
-  for (int i = 0; i < count; ++i) words.push_back(hexadecimal(stream.bits()));
-  return words;
 }
 
 // `uniforms` is recycled.

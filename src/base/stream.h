@@ -40,8 +40,6 @@ class Stream {
     kernels().normals(lanes_, rows, row_count, padded(lanes));
   }
 
-  const GeneratorLanes& state() const { return lanes_; }
-
  private:
   GeneratorLanes lanes_;
   std::array<std::uint64_t, 2 * kMaxWidth> buffer_;

@@ -13,9 +13,12 @@ void OwnParametersProposal::move(const Move& move) {
     }
     fill_row(part[states], -kInf, padded(lanes));
     std::copy_n(block.log_weight + first, lanes, part[states]);
-    Stepper(problem_.with(own_.sets[set]), workers_)
-        .advance(move.row, {part.data(), part[states], block.index, lanes}, move.stream,
-                 move.failures);
+    std::unique_ptr<Stepper>& stepper = steppers_[set + block.index];
+    if (!stepper) stepper = std::make_unique<Stepper>(problem_.with(own_.sets[set]), workers_);
+    stepper->advance(move.row, {part.data(), part[states], block.index, lanes}, move.stream,
+                     move.failures);
+    // It holds a block's worth of states, so it is kept only beside a path that is as large.
+    if (problem_.schedule.row_count() < kBlockSize) stepper.reset();
     for (int i = 0; i < states; ++i) std::copy_n(part[i], lanes, row(block.states, i) + first);
     std::copy_n(part[states], lanes, block.log_weight + first);
   };

@@ -2,6 +2,9 @@
 // resampled, as a particle's place says which they are.
 #pragma once
 
+#include <memory>
+#include <vector>
+
 #include "smc/proposal.h"
 
 namespace ipf {
@@ -13,6 +16,7 @@ class OwnParametersProposal final : public Proposal {
 
   Preparation prepare(const Cloud& cloud, int) override {
     particles_ = cloud.size;
+    steppers_.resize(own_.count() + cloud.block_count());
     return {};
   }
   void move(const Move& move) override;
@@ -23,6 +27,7 @@ class OwnParametersProposal final : public Proposal {
   const ParameterSets& own_;
   Workers& workers_;
   int particles_ = 0;
+  std::vector<std::unique_ptr<Stepper>> steppers_;  // by a run's set plus its block
 };
 
 }  // namespace ipf

@@ -177,3 +177,11 @@ test_that("anova() gives the likelihood-ratio test", {
   worse <- fit_sde(blurred, trend_data, c(trend = 0.5, a = 1), filter = "kalman")
   expect_one_warning(anova(small, worse), "convergence", "not nested")
 })
+
+test_that("a predictive check serves a fit whose subjects are simulations", {
+  model <- sde_model(dx ~ dw, y ~ normal(x, s), x ~ 0, params = c(s = 0.5), t0 = 0)
+  fit <- fit_sde(model, simulate(model, 5, times = 1:10, seed = 1), c(s = 1), lower = 0, id = "sim")
+  withr::local_pdf(NULL)
+  plot(fit, which = "predictive")
+  expect_equal(graphics::par("usr")[1:2], grDevices::extendrange(1:10, f = 0.04))
+})

@@ -1,38 +1,13 @@
-# 64-bit words as vectors of bits, the least significant first.
-as_bits <- function(hex) {
-  digits <- strtoi(rev(strsplit(hex, "")[[1]]), 16)
-  c(outer(0:3, digits, function(place, digit) digit %/% 2^place %% 2 == 1))
-}
-shift_left <- function(x, by) c(logical(by), head(x, -by))
-rotate_left <- function(x, by) c(tail(x, by), head(x, -by))
-add_bits <- function(x, y) if (any(y)) add_bits(xor(x, y), shift_left(x & y, 1)) else x
+# tools/core checks the generator, its normals and their quantiles, for each set of kernels.
 
-xoshiro <- function(state, count) {
-  outputs <- vector("list", count)
-  for (i in seq_len(count)) {
-    outputs[[i]] <- add_bits(rotate_left(add_bits(state[[1]], state[[4]]), 23), state[[1]])
-    third <- xor(state[[3]], state[[1]])
-    fourth <- xor(state[[4]], state[[2]])
-    state <- list(
-      xor(state[[1]], fourth), xor(state[[2]], third),
-      xor(third, shift_left(state[[2]], 17)), rotate_left(fourth, 45)
-    )
-  }
-  outputs
+# The normals with which a filter starts so many particles.
+normals <- function(count) {
+  model <- sde_model(dx ~ 0, y ~ normal(x, 1), x ~ normal(0, 1))
+  particles(sir_filter(model, data.frame(time = 0, y = NA), count, seed = 1))$x
 }
-
-test_that("each lane of each kernel is xoshiro256++", {
-  # By hand from the state 1, 2, 3, 4: 5 * 2^23 + 1, and then 7 * 2^23 + 96 + 7.
-  small <- function(x) lapply(sprintf("%016x", x), as_bits)
-  expect_identical(xoshiro(small(1:4), 2), small(c(41943041L, 58720359L)))
-  for (kernels in core_kernels()) {
-    words <- matrix(lapply(with_kernels(kernels, core_generator(42, 8 * 20)), as_bits), 8)
-    for (lane in 1:8) expect_identical(words[lane, -(1:4)], xoshiro(words[lane, 1:4], 20))
-  }
-})
 
 test_that("the normals have the right moments, tails and distribution", {
-  z <- core_normals(1, 0, 0, 32000)
+  z <- normals(4e6)
   for (power in 1:6) expect_mc_mean(z^power, c(0, 1, 0, 3, 0, 15)[power])
   for (bound in 1:4) {
     expect_mc_mean(z > bound, pnorm(-bound))
@@ -40,7 +15,7 @@ test_that("the normals have the right moments, tails and distribution", {
   }
   expect_gt(chisq.test(tabulate(ceiling(1000 * pnorm(z)), 1000))$p.value, 1e-4)
   for (kernels in core_kernels()) {
-    expect_equal(with_kernels(kernels, core_normals(1, 0, 0, 50)), z[1:6400], tolerance = 1e-14)
+    expect_equal(with_kernels(kernels, normals(6400)), normals(6400), tolerance = 1e-14)
   }
 })
 
@@ -61,7 +36,7 @@ test_that("the ziggurat's layers and what is left over add up to the normal law"
 })
 
 test_that("the normals have the precision of a double", {
-  z <- core_normals(1, 0, 0, 8000)
+  z <- normals(1e6)
   expect_identical(anyDuplicated(z), 0L)
   for (place in c(24, 32, 40, 46)) {
     digits <- floor(z * 2^place) %% 4
@@ -69,24 +44,14 @@ test_that("the normals have the precision of a double", {
   }
 })
 
-test_that("the normals are independent across lanes, seeds, rows and blocks", {
-  z <- core_normals(1, 0, 0, 1000)
-  others <- c(
-    lapply(c(1, 8, 16, 128), function(lag) c(tail(z, -lag), head(z, lag))),
-    list(core_normals(2, 0, 0, 1000), core_normals(1, 1, 0, 1000), core_normals(1, 0, 1, 1000))
-  )
-  for (other in others) expect_mc_mean(rbind(z * other, (z^2 - 1) * (other^2 - 1)), 0)
-  first <- sapply(1:2000, function(block) core_normals(1, 0, block, 1)[1:16])
-  expect_mc_mean(rbind(first, first^2 - 1), 0)
-})
-
-test_that("each kernel's normal quantiles are R's", {
-  tails <- c(2^-(1:53), exp(-25) * c(0.999, 1.001), 0.075 + c(-1e-9, 1e-9), 1:999 / 2000)
-  p <- c(tails, 1 - tails)
-  for (kernels in core_kernels()) {
-    error <- with_kernels(kernels, core_normal_quantiles(p)) - qnorm(p)
-    expect_true(all(abs(error) <= 2e-15 * abs(qnorm(p))))
+test_that("the normals are independent across lanes and blocks", {
+  z <- normals(128000)
+  for (lag in c(1, 8, 16, 128)) {
+    other <- c(tail(z, -lag), head(z, lag))
+    expect_mc_mean(rbind(z * other, (z^2 - 1) * (other^2 - 1)), 0)
   }
+  first <- matrix(z, 128)[1:16, ]
+  expect_mc_mean(rbind(first, first^2 - 1), 0)
 })
 
 test_that("systematic resampling over many blocks inverts the cumulative weights", {
