@@ -137,8 +137,8 @@ core_use_kernels <- function(name) {
     .Call(`_implicitpf_core_use_kernels`, name)
 }
 
-core_sample <- function(objective, substitute, map_name, count, seed) {
-    .Call(`_implicitpf_core_sample`, objective, substitute, map_name, count, seed)
+core_sample <- function(objective, substitute, map_name, count, seed, progress) {
+    .Call(`_implicitpf_core_sample`, objective, substitute, map_name, count, seed, progress)
 }
 
 core_breaks <- function(objective, scale, bins) {

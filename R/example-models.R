@@ -47,21 +47,20 @@ NULL
 #' @export
 double_well_model <- function(..., sigma = 0.1, s = 0.025, start = 0, start_sd = 0, step = 0.01) {
   check_dots()
-  sde_model(
-    dynamics = dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw,
-    observations = y ~ normal(x, sqrt(s)),
-    initial = initial_formulas("x", start, start_sd),
-    params = c(sigma = check_number(sigma, "sigma", lower = 0), s = check_error_variance(s)),
-    step = step, t0 = 0
-  )
+  dynamics <- dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw
+  one_state_model(dynamics, sigma, s, start, start_sd, step)
 }
 
 #' @rdname implicitpf_models
 #' @export
 random_walk_model <- function(..., sigma = 0.01, s = 1e-4, start = 0, start_sd = 0, step = 0.01) {
   check_dots()
+  one_state_model(dx ~ sqrt(sigma) * dw, sigma, s, start, start_sd, step)
+}
+
+one_state_model <- function(dynamics, sigma, s, start, start_sd, step) {
   sde_model(
-    dynamics = dx ~ sqrt(sigma) * dw,
+    dynamics = dynamics,
     observations = y ~ normal(x, sqrt(s)),
     initial = initial_formulas("x", start, start_sd),
     params = c(sigma = check_number(sigma, "sigma", lower = 0), s = check_error_variance(s)),

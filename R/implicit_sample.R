@@ -75,7 +75,8 @@
 #' colSums(draws$weight * draws[1:4])
 #' @export
 implicit_sample <- function(objective, start, n = 1000, ..., map = "auto", substitute = NULL,
-                            params = NULL, gradient = NULL, vectorised = FALSE, seed = NULL) {
+                            params = NULL, gradient = NULL, vectorised = FALSE, seed = NULL,
+                            progress = interactive()) {
   check_dots()
   check_given(missing(objective), "objective")
   check_given(missing(start), "start")
@@ -95,7 +96,9 @@ implicit_sample <- function(objective, start, n = 1000, ..., map = "auto", subst
   if (vectorised || !is.null(gradient)) without_nan_warnings(try_objective(target))
   stand_in <- if (own) compile(substitute, "substitute")
   solver <- if (own) "algorithm_b" else map
-  result <- without_nan_warnings(core_sample(target, stand_in, solver, n, resolve_seed(seed)))
+  report <- progress_reporter(progress, "Sampling")
+  seed <- resolve_seed(seed)
+  result <- without_nan_warnings(core_sample(target, stand_in, solver, n, seed, report))
   if (!result$verdict$usable) refuse_density(result$verdict, map, own)
 
   largest <- max(result$log_weight)

@@ -59,9 +59,11 @@ particles.implicitpf_forecast <- function(fit, ...) {
   # Each batch of starts has streams of its own.
   batches <- split(paths$starts, paths$batch %||% 1L)
   settings$n_particles <- as.integer(ceiling(settings$n_particles / length(batches)))
+  report <- progress_reporter(interactive(), "Forecasting")
   drawn <- lapply(seq_along(batches), function(k) {
     settings$replicate <- -k
-    suppressWarnings(collect_paths(paths$model, data, batches[[k]], settings, NULL))[rows]
+    own <- part_of(report, k, length(batches))
+    suppressWarnings(collect_paths(paths$model, data, batches[[k]], settings, own))[rows]
   })
   values <- do.call(Map, c(rbind, drawn))
   size <- max(vapply(values, NROW, 0))

@@ -50,8 +50,7 @@ draw_field <- function(run, elements, subjects, at, ...) {
   places <- element_subscripts(elements)
   label <- elements[[1]]
   when <- paste("at time", show_some(times[now]))
-  old <- set_panels(c(2, 1))
-  on.exit(graphics::par(old))
+  local_panels(2, 1)
   if (anyNA(places)) {
     sliced <- seq_along(elements)
     frame <- list(xlab = "time", ylab = "index")

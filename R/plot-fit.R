@@ -48,10 +48,7 @@ plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, subjects
     "states" %in% which, any(c("fitted", "effects") %in% which), "estimates" %in% which,
     "predictive" %in% which
   )
-  if (sum(pages) > 1 && grDevices::dev.interactive(orNone = TRUE)) {
-    asked <- grDevices::devAskNewPage(TRUE)
-    on.exit(grDevices::devAskNewPage(asked))
-  }
+  local_pages(sum(pages))
   if (any(pages[1:2])) {
     view <- view_of_fit(x, which, variables, subjects, n_particles, level, seed, uncertainty)
   }
@@ -72,7 +69,7 @@ view_of_fit <- function(fit, which, variables, subjects, n_particles, level, see
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
   smoothed <- smooth_fit(
-    fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, FALSE,
+    fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, interactive(),
     uncertainty = uncertainty
   )
   run <- open_run(smoothed)
@@ -97,11 +94,7 @@ shown_variables <- function(record) {
 
 draw_checks <- function(view) {
   count <- length(c(view$series, view$effects))
-  if (count > 1) {
-    columns <- ceiling(sqrt(count))
-    old <- set_panels(c(ceiling(count / columns), columns))
-    on.exit(graphics::par(old))
-  }
+  local_panels(count, ceiling(sqrt(count)))
   run <- view$run
   for (name in view$series) {
     fitted <- run$columns$mean[fitted_rows(run, name)]

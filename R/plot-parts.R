@@ -27,16 +27,32 @@ choose_some <- function(chosen, valid, name, most) {
   vapply(check_names(chosen, name), check_choice, "", name, valid, USE.NAMES = FALSE)
 }
 
-# Returns the settings to restore. Setting `mfrow` resets `cex`, so that comes after it.
-set_panels <- function(shape) {
+# Calls `undo()` when the frame `env` ends.
+defer <- function(undo, env) do.call(on.exit, list(as.call(list(undo)), add = TRUE), envir = env)
+
+# Several pages wait for the user.
+local_pages <- function(count, env = parent.frame()) {
+  if (count > 1 && grDevices::dev.interactive(orNone = TRUE)) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    defer(function() grDevices::devAskNewPage(asked), env)
+  }
+}
+
+# One panel leaves the user's own layout alone. Setting `mfrow` resets `cex`, so that is restored
+# after it.
+local_panels <- function(count, columns, env = parent.frame()) {
+  if (count <= 1) {
+    return(invisible())
+  }
   old <- graphics::par("mfrow", "cex", "mar", "mgp", "tcl")
+  defer(function() graphics::par(old), env)
+  shape <- c(ceiling(count / columns), columns)
   crowded <- prod(shape) > 12
   graphics::par(
     mfrow = shape, tcl = -0.3,
     mar = if (crowded) c(2, 2.5, 1.5, 0.3) else c(3, 3.5, 1.5, 1),
     mgp = if (crowded) c(1.1, 0.2, 0) else c(2, 0.6, 0)
   )
-  old
 }
 
 # `frame` holds arguments of plot(), which those in `...` override. R's own axis for dates can have
@@ -75,14 +91,7 @@ draw_legend <- function(...) {
 # Calls `draw(name)` in a panel for each parameter.
 draw_by_parameter <- function(labels, draw) {
   count <- min(length(labels), 16) # on a page
-  if (count > 1) {
-    columns <- ceiling(count / 4)
-    old <- set_panels(c(ceiling(count / columns), columns))
-    on.exit(graphics::par(old))
-  }
-  if (length(labels) > count && grDevices::dev.interactive(orNone = TRUE)) {
-    asked <- grDevices::devAskNewPage(TRUE)
-    on.exit(grDevices::devAskNewPage(asked), add = TRUE)
-  }
+  local_panels(count, ceiling(count / 4))
+  local_pages(ceiling(length(labels) / count))
   for (name in labels) draw(name)
 }

@@ -38,13 +38,11 @@ draw_predictive <- function(fit, variables, uncertainty, level, seed, ..., simul
   seed <- resolve_seed(seed %||% record$settings$seed)
   sets <- if (check_flag(uncertainty, "uncertainty")) draw_parameters(record, simulations, seed)
   copies <- simulate_design(
-    record$model, own_plan(record, NULL), simulations, seed, NULL, TRUE, 1, FALSE, sets$values
+    record$model, own_plan(record, NULL), simulations, seed, NULL, TRUE, 1, interactive(),
+    sets$values
   )
   rows <- take_lines(record$data$design$rows, !is.na(record$data$line_rows))
-  if (length(series) > 1) {
-    old <- set_panels(grDevices::n2mfrow(length(series)))
-    on.exit(graphics::par(old))
-  }
+  local_panels(length(series), grDevices::n2mfrow(length(series))[2])
   for (name in series) {
     seen <- !is.na(rows[[name]])
     if (!any(seen)) next

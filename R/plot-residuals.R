@@ -21,8 +21,7 @@ plot.implicitpf_residuals <- function(x, ..., variables = NULL) {
   if (nrow(known) == 0) fail("fit", "There are no residuals to plot.")
   variables <- choose_some(variables, unique(known$variable), "variables", most = 3)
   single <- length(variables) == 1
-  old <- set_panels(if (single) c(2, 2) else c(length(variables), 3))
-  on.exit(graphics::par(old))
+  local_panels(3 * length(variables), if (single) 2 else 3)
   if (single) graphics::layout(matrix(c(1, 2, 1, 3), 2))
   for (variable in variables) {
     rows <- known[known$variable == variable, ]

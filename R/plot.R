@@ -69,10 +69,7 @@ forecast_label <- function(x) {
 draw_panels <- function(panels, band_name, ...) {
   count <- length(panels)
   columns <- if (count <= 4) 1 else ceiling(sqrt(count / 2))
-  if (count > 1) {
-    old <- set_panels(c(ceiling(count / columns), columns))
-    on.exit(graphics::par(old))
-  }
+  local_panels(count, columns)
   for (i in seq_along(panels)) {
     draw_panel(panels[[i]], ...)
     if (i == columns) draw_key(band_name, panels)

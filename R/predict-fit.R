@@ -53,7 +53,7 @@ predict.implicitpf_mle <- function(object, times, ..., uncertainty = TRUE, data 
     smoother$estimated <- estimated_names(record)
     smooth_uncertain(record, past, NULL, smoother, n_draws, progress)
   } else {
-    filter_fit(object, n_particles, threads, seed, FALSE, level = level)
+    filter_fit(object, n_particles, threads, seed, progress, level = level)
   }
   forecast_from(open_run(run), design, params, settings, progress, held_out(record, data, time, id))
 }

@@ -61,7 +61,7 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
     run, variables, level, n_paths, threads, seed, probs %||% run$settings$probs
   )
   if (is.null(run$particles) && is.null(run$state)) {
-    run <- open_run(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE)))
+    run <- open_run(suppressWarnings(continue_run(run, run$data, settings$threads, progress)))
   }
   forecast_from(run, design, params, settings, progress, held_out(run, data, time, id))
 }
@@ -207,8 +207,9 @@ open_paths_of <- function(forecast, variables = forecast$paths$settings$variable
 # The table of the same forecast, for other `variables`.
 forecast_again <- function(forecast, variables) {
   paths <- open_paths_of(forecast, variables)
+  report <- progress_reporter(interactive(), "Forecasting")
   summaries <- suppressWarnings(
-    forecast_summaries(paths$model, paths$data, paths$starts, paths$settings, NULL)
+    forecast_summaries(paths$model, paths$data, paths$starts, paths$settings, report)
   )
   new_frame(forecast_columns(paths$data, paths$starts, summaries, paths$settings))
 }

@@ -33,7 +33,7 @@ ranef.implicitpf_estimation <- function(object, ...) {
   record <- record_with_model(object)
   options <- list(
     variables = effects_of(check_model(record$model)), keep_particles = FALSE,
-    seed = record$settings$seed, uncertainty = FALSE, progress = FALSE
+    seed = record$settings$seed, uncertainty = FALSE
   )
   last_effects(do.call(implicit_smoother, c(list(object), utils::modifyList(options, list(...)))))
 }

@@ -134,8 +134,8 @@ augment.implicitpf_mle <- function(x, ..., newdata = NULL, n_particles = 1000, s
   series <- fitted_series(record$model)
   both <- function(...) {
     augment_run(
-      smooth_fit(x, series, n_particles, 0.95, 1, seed, FALSE, ...),
-      filter_fit(x, n_particles, 1, seed, FALSE, ...)
+      smooth_fit(x, series, n_particles, 0.95, 1, seed, interactive(), ...),
+      filter_fit(x, n_particles, 1, seed, interactive(), ...)
     )
   }
   if (is.null(newdata)) {
@@ -144,12 +144,8 @@ augment.implicitpf_mle <- function(x, ..., newdata = NULL, n_particles = 1000, s
   if (!comes_later(newdata, record)) {
     return(both(data = newdata))
   }
-  forecast <- predict(
-    x, data = newdata, variables = series, n_particles = n_particles, seed = seed, progress = FALSE
-  )
-  augment_forecast(
-    forecast, update(filter_fit(x, n_particles, 1, seed, FALSE), newdata, progress = FALSE)
-  )
+  forecast <- predict(x, data = newdata, variables = series, n_particles = n_particles, seed = seed)
+  augment_forecast(forecast, update(filter_fit(x, n_particles, 1, seed, interactive()), newdata))
 }
 
 #' @rdname implicitpf_tidiers
@@ -244,7 +240,7 @@ line_scores <- function(filter, run, is_data) {
   values <- as_numbers(run$data$design$rows, compiled$series)
   scores <- array(NA_real_, dim(values))
   if (!"log_density" %in% compiled$families) {
-    found <- record_scores(open_run(filter), 1, NULL, FALSE)
+    found <- record_scores(open_run(filter), 1, NULL, interactive())
     scores[, is_data & any_in_columns(!is.na(values))] <- replace(found, found %in% foregone, NA)
   }
   replace(scores, is.na(values), NA)

@@ -54,5 +54,5 @@ run_again <- function(run, variables, keys = NULL) {
   } else {
     arrange_design(keep_subjects(run$data$design, keys), run$model)
   }
-  suppressWarnings(continue_run(run, data, 1L, FALSE))
+  suppressWarnings(continue_run(run, data, 1L, interactive()))
 }

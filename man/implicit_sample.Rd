@@ -14,7 +14,8 @@ implicit_sample(
   params = NULL,
   gradient = NULL,
   vectorised = FALSE,
-  seed = NULL
+  seed = NULL,
+  progress = interactive()
 )
 }
 \arguments{
@@ -53,6 +54,8 @@ point and a named column for each variable, and returns a number for each row. O
 
 \item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
 \code{NULL} to draw one from that stream.}
+
+\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
 }
 \value{
 A data frame with a row for each draw, a column for each variable, and:

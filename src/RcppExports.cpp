@@ -409,8 +409,8 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_sample
-Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::string& map_name, const int count, const double seed);
-RcppExport SEXP _implicitpf_core_sample(SEXP objectiveSEXP, SEXP substituteSEXP, SEXP map_nameSEXP, SEXP countSEXP, SEXP seedSEXP) {
+Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::string& map_name, const int count, const double seed, SEXP progress);
+RcppExport SEXP _implicitpf_core_sample(SEXP objectiveSEXP, SEXP substituteSEXP, SEXP map_nameSEXP, SEXP countSEXP, SEXP seedSEXP, SEXP progressSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type objective(objectiveSEXP);
@@ -418,7 +418,8 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const std::string& >::type map_name(map_nameSEXP);
     Rcpp::traits::input_parameter< const int >::type count(countSEXP);
     Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_sample(objective, substitute, map_name, count, seed));
+    Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_sample(objective, substitute, map_name, count, seed, progress));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -521,7 +522,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_resample", (DL_FUNC) &_implicitpf_core_resample, 3},
     {"_implicitpf_core_kernels", (DL_FUNC) &_implicitpf_core_kernels, 0},
     {"_implicitpf_core_use_kernels", (DL_FUNC) &_implicitpf_core_use_kernels, 1},
-    {"_implicitpf_core_sample", (DL_FUNC) &_implicitpf_core_sample, 5},
+    {"_implicitpf_core_sample", (DL_FUNC) &_implicitpf_core_sample, 6},
     {"_implicitpf_core_breaks", (DL_FUNC) &_implicitpf_core_breaks, 3},
     {"_implicitpf_core_map_density", (DL_FUNC) &_implicitpf_core_map_density, 3},
     {"_implicitpf_core_map_path", (DL_FUNC) &_implicitpf_core_map_path, 4},

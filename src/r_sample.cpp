@@ -71,8 +71,8 @@ Rcpp::List apply_map(ipf::Map& map, ipf::Objective& objective,
 // `substitute` is NULL, or the objective that the map is fitted to in the target's place.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::string& map_name,
-                       const int count, const double seed) {
-  ipf::Workers workers = make_workers(1, R_NilValue);
+                       const int count, const double seed, SEXP progress) {
+  ipf::Workers workers = make_workers(1, progress);
   const auto target = as_density(objective, workers);
   const auto stand_in = Rf_isNull(substitute) ? nullptr : as_density(substitute, workers);
   const ipf::Effort effort = objective.containsElementNamed("graph")
@@ -94,8 +94,7 @@ Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::
     variables[j] = Rcpp::NumericVector(count);
     columns.variables.push_back(REAL(variables[j]));
   }
-  const ipf::SampleCounts counts =
-      ipf::draw_sample(*map, *target, as_seed(seed), columns, [&] { workers.poll(); });
+  const ipf::SampleCounts counts = ipf::draw_sample(*map, *target, as_seed(seed), columns, workers);
   return Rcpp::List::create(Named("verdict") = wrap_verdict(verdict),
                             Named("variables") = variables, Named("log_weight") = log_weight,
                             Named("unsolved") = counts.unsolved,

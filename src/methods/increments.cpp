@@ -45,7 +45,6 @@ IncrementRecorder::IncrementRecorder(const Problem& problem, Workers& workers)
       stepper_({model_, problem.parameters, blind_, problem.control}, workers),
       states_(model_.state_count),
       log_weight_(1),
-      noise_(model_.most_noises),
       forecast_(model_.state_count),
       sums_(model_.state_count) {}
 
@@ -62,9 +61,10 @@ void IncrementRecorder::forecast(const Cloud& cloud) {
       Stream stream(cloud.seed, Purpose::estimate, cloud.next_row, index);
       const auto take_step = [&](const Step step, Runner& runner, const double* from, double* to) {
         const int noises = model_.noise_count(step.kind);
-        stream.normals(noise_.data(), noises, block.lanes);
-        for (int i = 0; mirrored && i < noises * kBlockSize; ++i) noise_.data()[i] *= -1;
-        runner.block(from, noise_.data(), to, block.lanes);
+        double* noise = stepper_.noise();
+        stream.normals(noise, noises, block.lanes);
+        for (int i = 0; mirrored && i < noises * kBlockSize; ++i) noise[i] *= -1;
+        runner.block(from, noise, to, block.lanes);
       };
       stepper_.advance(cloud.next_row, block, std::cref(take_step), ignored);
       means.add(cloud.weights, index, block.states, block.log_weight);

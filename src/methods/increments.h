@@ -30,7 +30,7 @@ class IncrementRecorder final : public Recorder {
   const Schedule& schedule_;
   const Schedule blind_;
   Stepper stepper_;
-  LaneMatrix states_, log_weight_, noise_;
+  LaneMatrix states_, log_weight_;
   std::vector<double> forecast_;
   std::vector<Sums> sums_;
   bool expecting_ = false, has_last_ = false;

@@ -5,7 +5,7 @@
 namespace ipf {
 
 SampleCounts draw_sample(Map& map, Density& target, const Seed seed, const SampleColumns& out,
-                         const std::function<void()>& poll) {
+                         Workers& workers) {
   const int size = target.size(), references = size + map.extra_references();
   LaneMatrix normals(references);
   Vector reference(references), position(size);
@@ -13,7 +13,8 @@ SampleCounts draw_sample(Map& map, Density& target, const Seed seed, const Sampl
   for (std::ptrdiff_t first = 0; first < out.length; first += kBlockSize) {
     Stream(seed, Purpose::move, 0, first / kBlockSize)
         .normals(normals.data(), references, kBlockSize);
-    poll();
+    workers.set_progress(static_cast<double>(first) / static_cast<double>(out.length));
+    workers.poll();
     Matrix positions(size, std::min<std::ptrdiff_t>(kBlockSize, out.length - first));
     double* log_weight = out.log_weight + first;
     for (Eigen::Index lane = 0; lane < positions.cols(); ++lane) {

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <functional>
 #include <vector>
 
 #include "sampling/density.h"
@@ -22,7 +21,7 @@ struct SampleCounts {
 
 // The map has been fitted, to `target` or to a substitute for it.
 SampleCounts draw_sample(Map& map, Density& target, Seed seed, const SampleColumns& out,
-                         const std::function<void()>& poll);
+                         Workers& workers);
 
 // The share of the target's mass that Algorithm B, run on `substitute`, all but never reaches. It
 // is judged along the axes through the target's minimum, and is 0 if the target does not separate.

@@ -15,7 +15,6 @@
 #include "methods/ensemble/ensemble.cpp"
 #include "methods/ensemble/localisation.cpp"
 #include "methods/ensemble/members.cpp"
-#include "methods/ensemble/spectrum.cpp"
 #include "methods/ensemble/transform.cpp"
 #include "methods/gaussian_summary.cpp"
 #include "methods/increments.cpp"

@@ -1,9 +1,9 @@
 # tools/core checks the generator, its normals and their quantiles, for each set of kernels.
 
-# The normals with which a filter starts so many particles.
+# The normals with which so many paths start, in the order of their lanes.
 normals <- function(count) {
   model <- sde_model(dx ~ 0, y ~ normal(x, 1), x ~ normal(0, 1))
-  particles(sir_filter(model, data.frame(time = 0, y = NA), count, seed = 1))$x
+  simulate(model, count, seed = 1, times = 0)$x
 }
 
 test_that("the normals have the right moments, tails and distribution", {
@@ -15,7 +15,7 @@ test_that("the normals have the right moments, tails and distribution", {
   }
   expect_gt(chisq.test(tabulate(ceiling(1000 * pnorm(z)), 1000))$p.value, 1e-4)
   for (kernels in core_kernels()) {
-    expect_equal(with_kernels(kernels, normals(6400)), normals(6400), tolerance = 1e-14)
+    expect_equal(with_kernels(kernels, normals(6400)), z[1:6400], tolerance = 1e-14)
   }
 })
 

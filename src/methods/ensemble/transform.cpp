@@ -1,8 +1,7 @@
 #include "methods/ensemble/transform.h"
 
+#include <Eigen/Eigenvalues>
 #include <cmath>
-
-#include "methods/ensemble/spectrum.h"
 
 namespace ipf {
 
@@ -21,9 +20,10 @@ Transform::Transform(const Matrix& anomalies, const Vector& departures)
   if (departures.size() == 0) return;
   const bool few_data = anomalies.cols() < anomalies.rows();
   const Matrix flipped = anomalies.transpose();
-  const Spectrum spectrum(few_data ? product(flipped, anomalies) : product(anomalies, flipped));
-  const Matrix& vectors = spectrum.vectors;
-  const Eigen::ArrayXd values = spectrum.values.cwiseMax(0), roots = (1 + values).sqrt();
+  const Eigen::SelfAdjointEigenSolver<Matrix> spectrum(few_data ? product(flipped, anomalies)
+                                                                : product(anomalies, flipped));
+  const Matrix& vectors = spectrum.eigenvectors();
+  const Eigen::ArrayXd values = spectrum.eigenvalues().cwiseMax(0), roots = (1 + values).sqrt();
   const Vector pull = few_data ? departures : Vector(anomalies.lazyProduct(departures));
   const Vector solved = vectors.transpose().lazyProduct(pull).array() / (1 + values);
   basis_ = few_data ? product(anomalies, vectors)
