@@ -73,6 +73,19 @@ continue_events <- function(earlier, new, model, ids) {
   join_tables(old, take_lines(fresh, to_come(fresh) | has_event(fresh, model$compiled)))
 }
 
+# The joined table of events, with an empty line for each subject who came in data that had no such
+# table, and whose events stand in the rows.
+admit_subjects <- function(design, later, model) {
+  rows <- design$rows
+  served <- c(id_keys(design$events$.id), if (!is.null(later$events)) id_keys(later$rows$.id))
+  lines <- which(has_event(rows, model$compiled) & !id_keys(rows$.id) %in% served)
+  lines <- lines[!duplicated(rows$.id[lines])]
+  if (length(lines) == 0) {
+    return(design$events)
+  }
+  join_tables(design$events, take_lines(rows[c("time", ".id")], lines))
+}
+
 tell_of_replaced <- function(old, new, keys, model) {
   events <- list_events(list(old, new), keys, model)
   lost <- !is_repeat(events[[1]]$key, events[[2]]$key) & events[[1]]$event %in% names(new)

@@ -57,6 +57,7 @@ continue_design <- function(earlier, later, model, plan) {
   design$covariates <- continue_covariates(design$covariates, later, model, ids)
   design$events <- continue_events(earlier, later$events, model, ids)
   design$rows <- join_tables(design$rows, later$rows)
+  if (!is.null(design$events$.id)) design$events <- admit_subjects(design, later, model)
   if (plan && !is.null(ids)) keep_subjects(design, id_keys(ids)) else design
 }
 

@@ -68,13 +68,15 @@ view_of_fit <- function(fit, which, variables, subjects, n_particles, level, see
   shown <- choose_variables(variables %||% shown_variables(record), compiled)
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
+  # Of many subjects, only those that are shown are estimated between their rows.
+  between <- if (length(keys) == 0) lines_between(record$data, record$model)
   smoothed <- smooth_fit(
     fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, interactive(),
-    uncertainty = uncertainty
+    uncertainty = uncertainty, times = between$time
   )
   run <- open_run(smoothed)
   panels <- if ("states" %in% which) {
-    result_panels(c(run, draws_curves = TRUE), keys, shown, subjects)
+    result_panels(c(run, draws_curves = length(keys) > 0), keys, shown, subjects)
   }
   last <- last_estimates(smoothed)
   list(run = run, panels = panels, series = series, effects = effects, last = last)

@@ -14,12 +14,8 @@ measured_states <- function(compiled) {
 # The run of a filter's result, made again if that does not report all the `variables`.
 run_reporting <- function(result, variables) {
   run <- open_run(result)
-  reported <- unique(run$columns$variable)
-  held <- c(reported, element_bases(run$model$compiled, reported))
-  if (all(check_names(variables, "variables") %in% held)) {
-    return(run)
-  }
-  open_run(run_again(run, choose_variables(variables, run$model$compiled)))
+  wanted <- if (!is.null(variables)) choose_variables(variables, run$model$compiled)
+  if (all(wanted %in% run$columns$variable)) run else open_run(run_again(run, wanted))
 }
 
 # `keys` are the subjects to choose from, and `offered` the variables.
@@ -27,6 +23,7 @@ result_panels <- function(run, keys, variables, subjects, offered = unique(run$c
   compiled <- run$model$compiled
   reported <- unique(run$columns$variable)
   keys <- choose_subjects(subjects, keys, 12)
+  if (!is.null(variables)) variables <- choose_variables(variables, compiled)
   if (!is.null(keys)) {
     seen <- intersect(
       c(measured_states(compiled)[1], compiled$series[1]), names(compiled$reportable)

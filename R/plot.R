@@ -7,11 +7,12 @@
 #' An indexed variable is drawn as a map of its means against time and its index, above a slice at
 #' one time with its band and data. With two indices, the map shows that one time, and the slice
 #' runs through its middle. This is the default if it has over six elements; otherwise give its
-#' name, such as `"x"`, as `variables`. The arguments in `...` then apply to the map.
+#' name, such as `"x"`, as `variables`. The arguments in `...` then apply to the map. Where the
+#' index has labels, each element gets a panel.
 #'
 #' A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-#' its new data should fall, and open circles are any such data. It has no map, so choose elements
-#' such as `"x3"` as `variables`.
+#' its new data should fall, and open circles are any such data. It has no map, so of many elements
+#' choose some, such as `"x3"`, as `variables`.
 #'
 #' @param x The result of a filter, or of [predict()][predict.implicitpf_filter] for one, as it was
 #'   returned.

@@ -17,7 +17,8 @@
 #' linear one reach the last time. A constant one holds its last value to the end. Events may stand
 #' in `data`, in `events` or in both. See [sde_model()] for their order at one time. A covariate in
 #' `events` gives each event there a value of its own. The rows of a subject that `data` lacks are
-#' kept for [update()][update.implicitpf_filter].
+#' kept for [update()][update.implicitpf_filter]. A subject who comes later, with events in its own
+#' rows, need not be in that table.
 #'
 #' @param data A data frame, or any other form in [implicitpf_input].
 #' @param covariates A data frame with the time and some of the model's covariates, or `NULL`.

@@ -150,3 +150,21 @@ test_that("a dose whose amount is missing is refused with its row", {
   table <- data.frame(TIME = 0:2, EVID = c(1, 1, 0), AMT = c("10", ".", "."), DV = c(NA, NA, 1))
   expect_refusal(nonmem_data(table, doses = "oral"), "data", c("row 2", "`AMT` is missing"))
 })
+
+test_that("subjects with further doses and without them can follow one another", {
+  model <- sde_model(
+    dA ~ -0.1 * A * dt + 0.1 * dw, DV ~ normal(A, 1), A ~ 0, events = list(vein = A ~ dose())
+  )
+  records <- data.frame(
+    ID = rep(1:2, each = 2), TIME = c(0, 20), AMT = c(100, 0), ADDL = c(1, 0, 0, 0),
+    II = c(12, 0, 0, 0), DV = c(NA, 58, NA, 14)
+  )
+  of <- function(ids) nonmem_data(records[records$ID %in% ids, ], doses = "vein")
+  both <- kalman_filter(model, of(1:2))
+  for (first in 1:2) {
+    fit <- kalman_filter(model, of(first))
+    expect_equal(update(fit, of(3 - first))$mean, both$mean)
+    forecast <- predict(fit, data = of(3 - first), variables = "A")
+    expect_equal(forecast$mean[2], 100 * (exp(-2) + (first == 2) * exp(-0.8)))
+  }
+})

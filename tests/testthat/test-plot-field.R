@@ -30,3 +30,16 @@ test_that("so is one with two indices, one time, dates or subjects", {
   fit <- without_alarm(kalman_filter(update(case$model, t0 = NULL), case$data))
   expect_equal(drawn(fit, at = as.Date("2020-01-02"))$panels, 2)
 })
+
+test_that("the name of a variable with labels gives a panel for each element", {
+  model <- sde_model(
+    dx[age] ~ dw[age], y[age] ~ normal(x[age], 1), x[age] ~ 0,
+    index = list(age = c("child", "adult")), t0 = 0
+  )
+  fit <- kalman_filter(model, simulate(model, times = 1:5, seed = 1))
+  labels <- function(panels) vapply(panels, `[[`, "", "label")
+  shown <- result_panels(run_reporting(fit, "y"), NULL, "y", NULL)
+  expect_identical(labels(shown), c("y_child", "y_adult"))
+  shown <- forecast_panels(predict(fit, 6), "x", NULL, NULL)
+  expect_identical(labels(shown), c("x_child", "x_adult"))
+})
