@@ -65,7 +65,7 @@ particles.implicitpf_forecast <- function(fit, ...) {
     own <- part_of(report, k, length(batches))
     suppressWarnings(collect_paths(paths$model, data, batches[[k]], settings, own))[rows]
   })
-  values <- do.call(Map, c(rbind, drawn))
+  values <- Reduce(function(earlier, later) Map(rbind, earlier, later), drawn)
   size <- max(vapply(values, NROW, 0))
   values <- lapply(values, function(reached) reached %||% matrix(NA_real_, size, count))
   new_frame(c(

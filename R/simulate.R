@@ -67,38 +67,68 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   table <- data$design$rows
   acts <- has_event(table, compiled)
   repeats <- duplicated(ifelse(acts, -seq_along(acts), data$line_rows))
-  lines <- rep(which(!is.na(data$line_rows) & (replicates | !repeats)), each = nsim)
+  lines <- which(!is.na(data$line_rows) & (replicates | !repeats))
   rows <- data$line_rows[lines]
-  sim <- rep_len(seq_len(nsim), length(lines))
-  states <- do.call(cbind, result$states)[(rows - 1) * nsim + sim, , drop = FALSE]
-  when <- list(
-    clock = data$clock[rows], covariates = data$schedule$line_covariates[, lines, drop = FALSE],
-    set = if (!is.null(sets)) sim
-  )
-  streams <- if (is.null(data$ids)) "" else data$keys
-  draws <- draw_observations(
-    task, states, when, settings$seed, streams, tabulate(data$subject[rows])
-  )
   warn_of_lost_paths(result$reports, nsim, model, data)
-  skipped <- skipped_draws(table, acts, data, compiled)
-  if (anyNA(draws)) {
-    is_undefined <- is.na(draws) & !skipped[lines, , drop = FALSE] & !is.na(states[, 1])
-    warn_of_undefined(is_undefined, model, data, rows)
-  }
-  if (any(skipped)) draws[skipped[lines, , drop = FALSE]] <- NA
+  drawn <- draw_lines(task, result$states, data, lines, settings)
+  skipped <- skipped_draws(table, acts, data, compiled)[lines, , drop = FALSE]
+  warn_of_undrawn(drawn, skipped, model, data, rows)
+  for (j in which(colSums(skipped) > 0)) drawn[[compiled$series[j]]][skipped[, j], ] <- NA
   labels <- label_rows(data, rows)
-  covariates <- matrix_columns(t(when$covariates), compiled$covariates)
-  columns <- c(
-    append(labels, list(sim = sim), length(labels) - 1),
-    stats::setNames(matrix_columns(states)[seq_along(compiled$states)], compiled$states),
-    matrix_columns(evaluate_nodes(task, compiled$effect_values, states, when), compiled$effects),
-    matrix_columns(draws, compiled$series),
+  covariates <- matrix_columns(
+    t(data$schedule$line_covariates[, lines, drop = FALSE]), compiled$covariates
+  )
+  given <- c(
     with_labels(covariates[!names(covariates) %in% names(labels)], design$levels),
     if (line_roles[["planned"]] %in% table$.role) {
       take_lines(table[intersect(c(compiled$events, dose_columns), names(table))], lines)
     }
   )
-  take_lines(columns, order(sim))
+  for (k in seq_along(drawn)) dim(drawn[[k]]) <- NULL
+  each <- rep.int(seq_along(lines), nsim)
+  sim <- list(sim = rep.int(seq_len(nsim), rep.int(length(lines), nsim)))
+  c(append(take_lines(labels, each), sim, length(labels) - 1), drawn, take_lines(given, each))
+}
+
+# A matrix for each state, effect and series, with a row for each of `lines` and a column for each
+# simulation. The core's `states` have all the simulations of a row together.
+draw_lines <- function(task, states, data, lines, settings) {
+  compiled <- task$compiled
+  nsim <- settings$n_particles
+  rows <- data$line_rows[lines]
+  if (!identical(rows, seq_along(data$clock))) {
+    states <- take_lines(states, block_places(rows, nsim))
+  }
+  points <- do.call(cbind, states)
+  each <- rep.int(lines, rep.int(nsim, length(lines)))
+  when <- list(
+    clock = data$clock[data$line_rows][each],
+    covariates = data$schedule$line_covariates[, each, drop = FALSE],
+    set = if (!is.null(task$sets)) rep.int(seq_len(nsim), length(lines))
+  )
+  streams <- if (is.null(data$ids)) "" else data$keys
+  counts <- as.double(nsim) * tabulate(data$subject[rows])
+  columns <- c(
+    states[seq_along(compiled$states)],
+    if (length(compiled$effects) > 0) {
+      matrix_columns(evaluate_nodes(task, compiled$effect_values, points, when))
+    },
+    matrix_columns(draw_observations(task, points, when, settings$seed, streams, counts))
+  )
+  names(columns) <- c(compiled$states, compiled$effects, compiled$series)
+  lapply(columns, matrix, ncol = nsim, byrow = TRUE)
+}
+
+# Of observations that were asked for, on paths that were not lost.
+warn_of_undrawn <- function(drawn, skipped, model, data, rows) {
+  series <- drawn[model$compiled$series]
+  if (anyNA(series, recursive = TRUE)) {
+    is_alive <- !is.na(drawn[[1]])
+    undefined <- Map(
+      function(draws, skips) c(t(is.na(draws) & is_alive & !skips)), series, matrix_columns(skipped)
+    )
+    warn_of_undefined(do.call(cbind, undefined), model, data, rep(rows, each = ncol(is_alive)))
+  }
 }
 
 # For each line and series, whether the plan has no observation there: where it is NA beside an
