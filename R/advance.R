@@ -9,7 +9,8 @@
 #' It is a `function(x, t, dt, params)`, which returns the states at `t + dt` in the shape of `x`.
 #'
 #' * `x` is a matrix with a row for each of a block of particles, and a named column for each state,
-#'   in the order of `dynamics`. A state without noise has `dx ~ 0`.
+#'   in the order of `dynamics`. A state without noise has `dx ~ 0`. One that is also returned as it
+#'   came is filtered as an unknown constant.
 #' * `dt` is `step`, or less where a gap is no multiple of that. If the function does not use `dt`,
 #'   the scheme is `"discrete"`, and each gap must be a whole number of steps.
 #' * `params` is a named numeric vector: the parameters, with vectors and matrices as their
@@ -40,11 +41,9 @@
 #'
 #' @section Cost:
 #' The code runs on one thread. [sir_filter()] and [ensemble_kalman_filter()] step each particle
-#' once. The default filter steps it once more for each row of its lag. To plan, it takes slopes
-#' from a few more members, about two for each direction in which the states are uncertain. Only
-#' where those show the steps to be far from linear, or the data are improbable, does it search
-#' along the true steps, which takes hundreds of evaluations each. The more particles you allow, the
-#' sooner it does so.
+#' once. The default filter steps it several times, and plans on slopes from a few more members.
+#' Only where the steps are far from linear, or the data are improbable, does it search along the
+#' true steps, which takes hundreds of evaluations each. With more particles it does so sooner.
 #'
 #' [kalman_filter()], Laplace's approximation, the named maps and the smoother's moves take
 #' differences in each state. Those are as wide as the code's rounding needs, so it may be in single

@@ -33,7 +33,8 @@
 #'   [simulate()][simulate.implicitpf_mle] check it.
 #' * [profile()][profile.implicitpf_mle], [derive()] and [anova()][anova.implicitpf_mle] give
 #'   intervals and tests, and [ranef()] each subject's random effects.
-#' * [predict()][predict.implicitpf_mle] forecasts with the uncertainty of the parameters.
+#' * [predict()][predict.implicitpf_mle] forecasts with
+#'   [uncertain parameters][implicitpf_uncertainty], and [forecast_scores()] scores forecasts.
 #' * It goes into [broom][implicitpf_tidiers], [ggplot2][implicitpf_autoplot], and
 #'   [posterior, bayesplot and coda][as.array.implicitpf_draws].
 #'

@@ -7,6 +7,7 @@
 #' The arguments of an increment may use the states, `t` and covariates as they are at the start of
 #' the step, its length `dt`, parameters, random effects, definitions and other increments. The
 #' definitions that they use may hold `dt` too. Increments take indices, as the other formulas do.
+#' A formula whose increments change no state gives a warning.
 #'
 #' @section Families:
 #' | Family | Notes |

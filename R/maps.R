@@ -54,16 +54,12 @@
 #' @section When an assumption fails:
 #' The draws alone cannot show this, since they avoid the places where it happens. So F is examined
 #' first. If it is scalar or separates, it is tabulated over the whole range that holds mass. Any
-#' other F is probed along random lines through its minimum, one for each particle or 128 for
-#' [implicit_sample()], **and that can miss a fault**, such as a second mode off those lines.
+#' other F is probed along random lines through its minimum, **and that can miss a fault**, such as
+#' a second mode off those lines.
 #'
-#' A fault gives a warning of class `implicitpf_warning_map`, which names a map that would serve:
-#'
-#' | Fault | Threshold for a particle | For [implicit_sample()] |
-#' |---|---|---|
-#' | F is not U-shaped, or Algorithm A folds back | 1e-4 of the mass | 1e-6 |
-#' | Mass lies where \eqn{\xi} is longer than \eqn{\sqrt{m} + 3.5} | 1e-2 of the mass | 1e-3 |
-#' | The trace map's variance is infinite, or a solve fails | any | any |
+#' A warning of class `implicitpf_warning_map` names a map that would serve. It comes if a solve
+#' fails, if the trace map's variance is infinite, or if more than a slight share of the mass lies
+#' where F is not U-shaped, where Algorithm A folds back, or where the draws all but never go.
 #'
 #' A failed solve is never dropped or drawn again. Algorithm A keeps its last iterate. Algorithm B
 #' fails where F jumps past the level asked for, and there the Jacobian and the weight are 0. If a

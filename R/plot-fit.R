@@ -14,7 +14,7 @@
 #'   * `"effects"`, each subject's [random effects][ranef()] in order, on the page of `"fitted"`;
 #'   * `"predictive"`, the visual predictive check: for each of the first four observations, or
 #'     those in `variables`, the data's median and 5% and 95% points over time, against the bands in
-#'     which those of 200 [simulations][simulate.implicitpf_mle] fall;
+#'     which those of [simulations][simulate.implicitpf_mle] fall;
 #'   * `"estimates"`, the estimates and their intervals, with one panel for a vector's elements.
 #'
 #'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was

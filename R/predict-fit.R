@@ -9,8 +9,8 @@
 #' @param uncertainty `TRUE` or `FALSE`: whether to allow for
 #'   [the uncertainty of the parameters][implicitpf_uncertainty].
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
-#' @param n_draws A whole number, how many values of the parameters to use. `NULL` takes from 16 to
-#'   250, by how much they cost and how far from normal they are.
+#' @param n_draws A whole number, how many values of the parameters to use. `NULL` chooses by
+#'   how much they cost and how far from normal they are.
 #' @param n_particles A whole number, how many particles estimate the states.
 #' @inherit predict.implicitpf_filter return
 #' @family uses of a fit

@@ -10,8 +10,8 @@
 #' residuals can be correlated.
 #'
 #' The filter is run again to get its forecasts. A smoother's residuals are those of
-#' [implicit_filter()] with the same settings. Far in a tail, where fewer than about five particles
-#' reach, a normal approximation takes over: a residual beyond 3 is large, but its size is rough.
+#' [implicit_filter()] with the same settings. Far in a tail, which few particles reach, a normal
+#' approximation takes over: a residual beyond 3 is large, but its size is rough.
 #'
 #' @inheritParams predict.implicitpf_filter
 #' @return A data frame of class `implicitpf_residuals`, with a row for each observation that is not

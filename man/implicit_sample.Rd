@@ -73,11 +73,10 @@ its normalising constant. The draws are independent, and there is nothing to tun
 \details{
 With \code{map = "auto"}, an F that is scalar, or a sum of terms in one variable each, is tabulated
 wherever it has mass, and gets nearly equal weights. For any other F, descents from many starts
-look for modes, up to about 1,000 standard deviations from those already found. Pilot draws then
-fit a mixture to them. Part of it has Cauchy tails, which keeps the weights bounded for all but
-still heavier ones. No search can promise to find every mode, and at most 100 are kept, with a
-warning if there are more. \link{implicitpf_maps} describes the other maps,
-and what happens when their assumptions fail.
+look for modes, and pilot draws fit a mixture to them. Part of it has Cauchy tails, which keeps
+the weights bounded for all but still heavier ones. No search can promise to find every mode,
+least of all one that is a thousand standard deviations from the rest. There is a warning if it
+finds more than it keeps. \link{implicitpf_maps} describes the other maps, and how they fail.
 
 Where the density is 0, F should be \code{Inf}, as in \code{~ ifelse(x > 0, x - 2 * log(x), Inf)}. A draw
 at which it is \code{NaN} also gets weight 0, with a warning. There is a warning too if the effective
@@ -90,7 +89,7 @@ on the log or logit scale.
 In a formula, vectors and matrices in \code{start} and \code{params} have their meaning in R, with
 subscripts, \code{\link[=sum]{sum()}}, \code{\%*\%}, \code{\link[=t]{t()}} and \code{\link[=c]{c()}}. Code in \code{params} alone may use any base function.
 For a function of 100 variables each Hessian takes 10,000 values, or a few hundred calls with a
-\code{gradient}. A \code{vectorised} function gets up to 128 points in a call.
+\code{gradient}. A \code{vectorised} function gets a block of points in each call.
 }
 
 \examples{

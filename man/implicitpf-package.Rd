@@ -53,7 +53,8 @@ new rows, and \link[=residuals.implicitpf_filter]{residuals()} checks the model.
 \link[=simulate.implicitpf_mle]{simulate()} check it.
 \item \link[=profile.implicitpf_mle]{profile()}, \code{\link[=derive]{derive()}} and \link[=anova.implicitpf_mle]{anova()} give
 intervals and tests, and \code{\link[=ranef]{ranef()}} each subject's random effects.
-\item \link[=predict.implicitpf_mle]{predict()} forecasts with the uncertainty of the parameters.
+\item \link[=predict.implicitpf_mle]{predict()} forecasts with
+\link[=implicitpf_uncertainty]{uncertain parameters}, and \code{\link[=forecast_scores]{forecast_scores()}} scores forecasts.
 \item It goes into \link[=implicitpf_tidiers]{broom}, \link[=implicitpf_autoplot]{ggplot2}, and
 \link[=as.array.implicitpf_draws]{posterior, bayesplot and coda}.
 }

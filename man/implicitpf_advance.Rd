@@ -14,7 +14,8 @@ and so do all the filters and estimators.
 It is a \verb{function(x, t, dt, params)}, which returns the states at \code{t + dt} in the shape of \code{x}.
 \itemize{
 \item \code{x} is a matrix with a row for each of a block of particles, and a named column for each state,
-in the order of \code{dynamics}. A state without noise has \code{dx ~ 0}.
+in the order of \code{dynamics}. A state without noise has \code{dx ~ 0}. One that is also returned as it
+came is filtered as an unknown constant.
 \item \code{dt} is \code{step}, or less where a gap is no multiple of that. If the function does not use \code{dt},
 the scheme is \code{"discrete"}, and each gap must be a whole number of steps.
 \item \code{params} is a named numeric vector: the parameters, with vectors and matrices as their
@@ -49,11 +50,9 @@ stores only the two names, so load the library in each session and on each \code
 \section{Cost}{
 
 The code runs on one thread. \code{\link[=sir_filter]{sir_filter()}} and \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}} step each particle
-once. The default filter steps it once more for each row of its lag. To plan, it takes slopes
-from a few more members, about two for each direction in which the states are uncertain. Only
-where those show the steps to be far from linear, or the data are improbable, does it search
-along the true steps, which takes hundreds of evaluations each. The more particles you allow, the
-sooner it does so.
+once. The default filter steps it several times, and plans on slopes from a few more members.
+Only where the steps are far from linear, or the data are improbable, does it search along the
+true steps, which takes hundreds of evaluations each. With more particles it does so sooner.
 
 \code{\link[=kalman_filter]{kalman_filter()}}, Laplace's approximation, the named maps and the smoother's moves take
 differences in each state. Those are as wide as the code's rounding needs, so it may be in single

@@ -12,6 +12,7 @@ An increment is a named draw that is made afresh in each step. Give them to \cod
 The arguments of an increment may use the states, \code{t} and covariates as they are at the start of
 the step, its length \code{dt}, parameters, random effects, definitions and other increments. The
 definitions that they use may hold \code{dt} too. Increments take indices, as the other formulas do.
+A formula whose increments change no state gives a warning.
 }
 \section{Families}{
 \tabular{ll}{

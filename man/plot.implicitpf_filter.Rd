@@ -40,11 +40,12 @@ value at the states' means.
 An indexed variable is drawn as a map of its means against time and its index, above a slice at
 one time with its band and data. With two indices, the map shows that one time, and the slice
 runs through its middle. This is the default if it has over six elements; otherwise give its
-name, such as \code{"x"}, as \code{variables}. The arguments in \code{...} then apply to the map.
+name, such as \code{"x"}, as \code{variables}. The arguments in \code{...} then apply to the map. Where the
+index has labels, each element gets a panel.
 
 A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-its new data should fall, and open circles are any such data. It has no map, so choose elements
-such as \code{"x3"} as \code{variables}.
+its new data should fall, and open circles are any such data. It has no map, so of many elements
+choose some, such as \code{"x3"}, as \code{variables}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

@@ -30,7 +30,7 @@ values;
 \item \code{"effects"}, each subject's \link[=ranef]{random effects} in order, on the page of \code{"fitted"};
 \item \code{"predictive"}, the visual predictive check: for each of the first four observations, or
 those in \code{variables}, the data's median and 5\% and 95\% points over time, against the bands in
-which those of 200 \link[=simulate.implicitpf_mle]{simulations} fall;
+which those of \link[=simulate.implicitpf_mle]{simulations} fall;
 \item \code{"estimates"}, the estimates and their intervals, with one panel for a vector's elements.
 }
 

@@ -77,11 +77,11 @@ own.}
 \item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
 take other values from the start of the forecast.}
 
-\item{n_paths}{A whole number, how many paths to draw. \code{NULL} is 10,000, or after an ensemble
-filter at most 25 for each member, as the members' own error is then the greater.}
+\item{n_paths}{A whole number, how many paths to draw. \code{NULL} is 10,000, or fewer after a small
+ensemble, whose own error is then the greater.}
 
-\item{n_draws}{A whole number, how many values of the parameters to use. \code{NULL} takes from 16 to
-250, by how much they cost and how far from normal they are.}
+\item{n_draws}{A whole number, how many values of the parameters to use. \code{NULL} chooses by
+how much they cost and how far from normal they are.}
 
 \item{n_particles}{A whole number, how many particles estimate the states.}
 

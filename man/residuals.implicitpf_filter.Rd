@@ -36,8 +36,8 @@ independent. Other observations at one time share the error of the state's forec
 residuals can be correlated.
 
 The filter is run again to get its forecasts. A smoother's residuals are those of
-\code{\link[=implicit_filter]{implicit_filter()}} with the same settings. Far in a tail, where fewer than about five particles
-reach, a normal approximation takes over: a residual beyond 3 is large, but its size is rough.
+\code{\link[=implicit_filter]{implicit_filter()}} with the same settings. Far in a tail, which few particles reach, a normal
+approximation takes over: a residual beyond 3 is large, but its size is rough.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

@@ -58,7 +58,8 @@ A covariate in \code{covariates} is not read from \code{data}. Its table must be
 linear one reach the last time. A constant one holds its last value to the end. Events may stand
 in \code{data}, in \code{events} or in both. See \code{\link[=sde_model]{sde_model()}} for their order at one time. A covariate in
 \code{events} gives each event there a value of its own. The rows of a subject that \code{data} lacks are
-kept for \link[=update.implicitpf_filter]{update()}.
+kept for \link[=update.implicitpf_filter]{update()}. A subject who comes later, with events in its own
+rows, need not be in that table.
 }
 
 \examples{
