@@ -14,7 +14,7 @@
 #'   * `"effects"`, each subject's [random effects][ranef()] in order, on the page of `"fitted"`;
 #'   * `"predictive"`, the visual predictive check: for each of the first four observations, or
 #'     those in `variables`, the data's median and 5% and 95% points over time, against the bands in
-#'     which those of 200 [simulations][simulate.implicitpf_mle] fall;
+#'     which those of [simulations][simulate.implicitpf_mle] fall;
 #'   * `"estimates"`, the estimates and their intervals, with one panel for a vector's elements.
 #'
 #'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was
@@ -48,10 +48,7 @@ plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, subjects
     "states" %in% which, any(c("fitted", "effects") %in% which), "estimates" %in% which,
     "predictive" %in% which
   )
-  if (sum(pages) > 1 && grDevices::dev.interactive(orNone = TRUE)) {
-    asked <- grDevices::devAskNewPage(TRUE)
-    on.exit(grDevices::devAskNewPage(asked))
-  }
+  local_pages(sum(pages))
   if (any(pages[1:2])) {
     view <- view_of_fit(x, which, variables, subjects, n_particles, level, seed, uncertainty)
   }
@@ -71,13 +68,15 @@ view_of_fit <- function(fit, which, variables, subjects, n_particles, level, see
   shown <- choose_variables(variables %||% shown_variables(record), compiled)
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
+  # Of many subjects, only those that are shown are estimated between their rows.
+  between <- if (length(keys) == 0) lines_between(record$data, record$model)
   smoothed <- smooth_fit(
-    fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, FALSE,
-    uncertainty = uncertainty
+    fit, unique(c(shown, series, effects)), n_particles, level, 1, seed, interactive(),
+    uncertainty = uncertainty, times = between$time
   )
   run <- open_run(smoothed)
   panels <- if ("states" %in% which) {
-    result_panels(c(run, draws_curves = TRUE), keys, shown, subjects)
+    result_panels(c(run, draws_curves = length(keys) > 0), keys, shown, subjects)
   }
   last <- last_estimates(smoothed)
   list(run = run, panels = panels, series = series, effects = effects, last = last)
@@ -97,11 +96,7 @@ shown_variables <- function(record) {
 
 draw_checks <- function(view) {
   count <- length(c(view$series, view$effects))
-  if (count > 1) {
-    columns <- ceiling(sqrt(count))
-    old <- set_panels(c(ceiling(count / columns), columns))
-    on.exit(graphics::par(old))
-  }
+  local_panels(count, ceiling(sqrt(count)))
   run <- view$run
   for (name in view$series) {
     fitted <- run$columns$mean[fitted_rows(run, name)]

@@ -7,11 +7,12 @@
 #' An indexed variable is drawn as a map of its means against time and its index, above a slice at
 #' one time with its band and data. With two indices, the map shows that one time, and the slice
 #' runs through its middle. This is the default if it has over six elements; otherwise give its
-#' name, such as `"x"`, as `variables`. The arguments in `...` then apply to the map.
+#' name, such as `"x"`, as `variables`. The arguments in `...` then apply to the map. Where the
+#' index has labels, each element gets a panel.
 #'
 #' A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-#' its new data should fall, and open circles are any such data. It has no map, so choose elements
-#' such as `"x3"` as `variables`.
+#' its new data should fall, and open circles are any such data. It has no map, so of many elements
+#' choose some, such as `"x3"`, as `variables`.
 #'
 #' @param x The result of a filter, or of [predict()][predict.implicitpf_filter] for one, as it was
 #'   returned.
@@ -69,10 +70,7 @@ forecast_label <- function(x) {
 draw_panels <- function(panels, band_name, ...) {
   count <- length(panels)
   columns <- if (count <= 4) 1 else ceiling(sqrt(count / 2))
-  if (count > 1) {
-    old <- set_panels(c(ceiling(count / columns), columns))
-    on.exit(graphics::par(old))
-  }
+  local_panels(count, columns)
   for (i in seq_along(panels)) {
     draw_panel(panels[[i]], ...)
     if (i == columns) draw_key(band_name, panels)

@@ -27,8 +27,8 @@
 #'   own.
 #' @param params A named numeric vector or list, or `NULL`: a scenario, in which these parameters
 #'   take other values from the start of the forecast.
-#' @param n_paths A whole number, how many paths to draw. `NULL` is 10,000, or after an ensemble
-#'   filter at most 25 for each member, as the members' own error is then the greater.
+#' @param n_paths A whole number, how many paths to draw. `NULL` is 10,000, or fewer after a small
+#'   ensemble, whose own error is then the greater.
 #' @param seed A whole number, or `NULL` for the fit's own. R's random stream is never used.
 #' @return A data frame of class `implicitpf_forecast`, with a row for each time and each state and
 #'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`.
@@ -61,7 +61,7 @@ predict.implicitpf_filter <- function(object, times, ..., data = NULL, time = "t
     run, variables, level, n_paths, threads, seed, probs %||% run$settings$probs
   )
   if (is.null(run$particles) && is.null(run$state)) {
-    run <- open_run(suppressWarnings(continue_run(run, run$data, settings$threads, FALSE)))
+    run <- open_run(suppressWarnings(continue_run(run, run$data, settings$threads, progress)))
   }
   forecast_from(run, design, params, settings, progress, held_out(run, data, time, id))
 }
@@ -207,8 +207,9 @@ open_paths_of <- function(forecast, variables = forecast$paths$settings$variable
 # The table of the same forecast, for other `variables`.
 forecast_again <- function(forecast, variables) {
   paths <- open_paths_of(forecast, variables)
+  report <- progress_reporter(interactive(), "Forecasting")
   summaries <- suppressWarnings(
-    forecast_summaries(paths$model, paths$data, paths$starts, paths$settings, NULL)
+    forecast_summaries(paths$model, paths$data, paths$starts, paths$settings, report)
   )
   new_frame(forecast_columns(paths$data, paths$starts, summaries, paths$settings))
 }
