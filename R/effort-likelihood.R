@@ -42,8 +42,10 @@ with_honest_error <- function(first, run_with, task, data, settings) {
 
 # Of the subjects that had several modes, those for which one small wide run suggests more.
 scout_for_modes <- function(first, run_with, task, data, settings) {
-  subjects <- sort(subjects_to_check(first, first$columns$modes > 1, task, data))
-  if (length(subjects) == 0 || settings$method != "auto") {
+  subjects <- if (settings$method == "auto") {
+    sort(subjects_to_check(first, first$columns$modes > 1, task, data))
+  }
+  if (length(subjects) == 0) {
     return(NULL)
   }
   effort <- c(wide_settings, cloud_size = tuning$checked[["scouts"]])
