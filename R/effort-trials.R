@@ -20,14 +20,20 @@ new_trial <- function(result, lines, rows, place, effort, settings) {
   c(trial, list(mean = of(result$summaries[[1]]), sd = of(result$summaries[[2]])))
 }
 
-# The most by which an unbiased log-likelihood among `trials` is above that of `trial`, for each
-# root hundred rows.
+# The most by which a log-likelihood among `trials` is above that of `trial`, for each root hundred
+# rows.
 deficit <- function(trial, trials) {
-  leads <- lapply(trials, function(other) if (other$is_exact) other$log_lik - trial$log_lik)
+  leads <- lapply(trials, function(other) other$log_lik - trial$log_lik)
   max(unlist(leads), 0, na.rm = TRUE) / trial$unit
 }
 
-is_beaten <- function(trial, trials) deficit(trial, trials) > tuning$agreement[["lead"]]
+is_hopeless <- function(trial, trials) deficit(trial, trials) > tuning$agreement[["hopeless"]]
+
+# Renewed particles have a biased likelihood, so only a very large lead of theirs counts.
+is_beaten <- function(trial, trials) {
+  exact <- Filter(function(other) other$is_exact, trials)
+  deficit(trial, exact) > tuning$agreement[["lead"]] || is_hopeless(trial, trials)
+}
 
 # At each row, or for all at once. Sds are compared over all the rows, as a faint mode that one
 # run lacks for a row or two makes no other difference.
@@ -41,7 +47,8 @@ agreement <- function(a, b) {
   sd <- pmax(a$sd, b$sd) + 1e-9 * abs(a$mean)
   is_apart <- abs(a$mean - b$mean) > limits[["mean"]] * sd
   is_unlike <- abs(a$sd - b$sd) > limits[["sd"]] * sd
-  if (mean(is_unlike, na.rm = TRUE) > limits[["unlike_rows"]]) is_apart <- is_apart | is_unlike
+  are_many <- sum(is_unlike, na.rm = TRUE) > limits[["unlike_rows"]] * length(sd)
+  is_apart <- is_apart | (is_unlike & are_many)
   (gap <= most) %in% TRUE & colSums(is_apart, na.rm = TRUE) == 0
 }
 
@@ -49,13 +56,13 @@ agreement <- function(a, b) {
 # vouch for one another, and it `is_precise` once the `count` subjects in doubt would be together.
 vouch_for_last <- function(trials, count) {
   last <- trials[[length(trials)]]
-  alike <- Filter(function(other) all(agreement(last, other)), trials)
+  alike <- Filter(function(other) all(agreement(last, other)), utils::head(trials, -1))
   aim <- tuning$likelihood_error[["auto"]] * last$unit
-  is_sound <- if (is.null(last$mean)) isTRUE(last$se <= aim) else length(alike) > 1
-  if (is_sound && !is_beaten(last, trials)) {
+  is_sound <- if (is.null(last$mean)) isTRUE(last$se <= aim) else length(alike) > 0
+  if (is_sound && all(last$log_lik > -Inf) && !is_beaten(last, trials)) {
     list(
       best = last, is_sound = TRUE, is_precise = !isTRUE(last$se^2 * count > aim^2),
-      found_no_better = any(vapply(alike, `[[`, NA, "is_wide"))
+      found_no_better = last$is_wide || any(vapply(alike, `[[`, NA, "is_wide"))
     )
   }
 }
@@ -84,11 +91,11 @@ climb_ladder <- function(first, ladder, try_effort, in_doubt, count) {
 
 # Whether a larger wide run could settle anything.
 is_promising <- function(trial, trials, in_doubt) {
-  limits <- tuning$agreement
   if (in_doubt) {
-    return(deficit(trial, trials) <= limits[["hopeless"]])
+    return(!is_hopeless(trial, trials))
   }
-  isTRUE(trial$ess > limits[["healthy_ess"]]) && !is_beaten(trial, trials) && length(trials) == 2
+  is_healthy <- isTRUE(trial$ess > tuning$agreement[["healthy_ess"]])
+  is_healthy && !is_beaten(trial, trials) && length(trials) == 2
 }
 
 # Of the largest run of each method, the wide one unless it has collapsed, as it relies on no search.
@@ -96,13 +103,10 @@ is_promising <- function(trial, trials, in_doubt) {
 least_bad <- function(trials) {
   lasts <- trials[!duplicated(vapply(trials, `[[`, NA, "is_wide"), fromLast = TRUE)]
   standing <- Filter(function(trial) !is_beaten(trial, trials), lasts)
-  is_healthy <- function(trial) trial$is_wide && isTRUE(trial$ess > trust_limits[["states"]])
-  if (length(standing) > 0) trials <- c(Filter(is_healthy, standing), standing)
+  is_spread <- function(trial) trial$is_wide && isTRUE(trial$ess > trust_limits[["states"]])
+  if (length(standing) > 0) trials <- standing
   scores <- vapply(trials, function(trial) mean(trial$log_lik), 0)
-  if (all(scores == -Inf)) {
-    return(NULL)
-  }
-  trials[[if (is_healthy(trials[[1]])) 1 else which.max(scores)]]
+  if (any(scores > -Inf)) Find(is_spread, standing) %||% trials[[which.max(scores)]]
 }
 
 # A filter's first rows stand until its weights collapse or the best run disagrees, so later data

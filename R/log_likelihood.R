@@ -94,7 +94,7 @@ log_likelihood <- function(model, data, n_particles = NULL, ..., filter = "impli
   if (length(points) == 1 && !is.null(params)) model$params <- override_params(model, points[[1]])
   if (length(points) == 1) check_landings(runs, model, data, settings)
   pooled <- vapply(unname(by_point), pool_runs, numeric(3), data)
-  best <- points[[which.max(pooled[1, ])]]
+  best <- points[[order(-pooled[1, ])[1]]]
   warn_of_runs(runs, model, data, settings, replicates, find_far_off(model, data, best, settings))
   new_frame(list(
     log_lik = pooled[1, ], se = if (has_particles) pooled[2, ] else numeric(length(points)),

@@ -176,7 +176,8 @@ warn_of_runs <- function(runs, model, data, settings, replicates = 1, further = 
   } else {
     find_doubts(runs[!stopped], model, data, settings, replicates)
   }
-  if (length(findings) == 0 && !all(stopped)) findings <- further
+  has_warned <- length(c(findings, which(stopped), runs[[1]]$unconverged)) > 0
+  if (!has_warned) findings <- further
   warn_of_doubts(findings, model, data, settings)
 }
 

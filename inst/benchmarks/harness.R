@@ -111,12 +111,12 @@ show_table <- function(title, rows) {
   print(do.call(rbind, rows), digits = 3, row.names = FALSE)
 }
 
-battery_names <- c("battery", "breakers")
+battery_names <- c("battery", "breakers", "trials", "held_out")
 
 # The `battery` of functions that each make a case, its `answers` and its exact `states`.
 read_batteries <- function(names = battery_names) {
   made <- new.env()
-  for (name in battery_names) sys.source(reference_file(paste0(name, ".R")), made)
+  for (file in c("battery.R", "breakers.R", "trials.R")) sys.source(reference_file(file), made)
   read <- function(suffix) {
     do.call(rbind, lapply(paste0(names, suffix), function(file) read.csv(reference_file(file))))
   }

@@ -45,3 +45,15 @@ expect_exact_states <- function(method, kind) {
     expect_lt(mean(abs(fit$sd / truth[[2]] - 1)), 0.1, label = name)
   }
 }
+
+# A hard model with its data and exact answers, from breakers.R or trials.R.
+breaker <- function(name, list = "breakers") {
+  made <- source_reference("battery.R")
+  sys.source(reference_file(paste0(list, ".R")), made)
+  answers <- read.csv(reference_file(paste0(list, "_answers.csv")), row.names = "case")
+  states <- read.csv(reference_file(paste0(list, "_states.csv")))
+  c(
+    made[[list]][[name]](),
+    list(log_lik = answers[name, "log_lik"], states = states[states$case == name, ])
+  )
+}

@@ -91,9 +91,8 @@ test_that("a model of functions takes covariates, events, resets and rk4 as form
     time = 0:4, y = c(0, 2, NA, 7, 4), wind = c(1, 1, 2, 0, 1), pump = c(0, 0, 1, 0, 0),
     dose = c(0, 1, 0, 0, 2)
   )
-  expect_equal(
-    kalman_filter(called, data)$mean, kalman_filter(written, data)$mean, tolerance = 1e-6
-  )
+  means <- function(model) without_alarm(kalman_filter(model, data))$mean
+  expect_equal(means(called), means(written), tolerance = 1e-6)
   expect_unbiased(
     log_liks_of(called, data, 200, 8), log_likelihood(written, data, 1e4, seed = 1)$log_lik
   )

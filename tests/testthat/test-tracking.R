@@ -89,7 +89,7 @@ test_that("it finds a lost track again", {
   local_short_lag()
   model <- walk_model(dx ~ -x / 1000 * dt, initial = x ~ normal(0, 100))
   data <- data.frame(time = 1:60, y = rep(c(0, 8), c(50, 10)))
-  fit <- without_alarm(implicit_filter(model, data, seed = 1))
+  fit <- without_alarm(implicit_filter(model, data, 1000, seed = 1))
   # The exact posterior stays at 1.3, which a new datum would miss by over 4 sds.
   expect_gt(fit$mean[60], 4)
 })
@@ -103,7 +103,7 @@ test_that("so it does across a cloud that is flat, and a conserved sum still hol
     step = 1, t0 = 0
   )
   data <- data.frame(time = 1:56, y = rep(c(0, 24), c(50, 6)), z = rep(c(0, 8), c(50, 6)))
-  fit <- without_alarm(implicit_filter(model, data, seed = 1))
+  fit <- without_alarm(implicit_filter(model, data, 1000, seed = 1))
   expect_true(utils::tail(is_approximate(fit), 1))
   last <- fit$mean[fit$time == 56]
   # Six doublings alone would leave a - b an sd of 0.13, and it would move by about 0.1.

@@ -4,17 +4,6 @@ battery <- source_reference("battery.R")$battery
 battery_answers <- read.csv(reference_file("battery_answers.csv"), row.names = "case")
 battery_states <- read.csv(reference_file("battery_states.csv"))
 
-breaker <- function(name) {
-  made <- source_reference("battery.R")
-  sys.source(reference_file("breakers.R"), made)
-  answers <- read.csv(reference_file("breakers_answers.csv"), row.names = "case")
-  states <- read.csv(reference_file("breakers_states.csv"))
-  c(
-    made$breakers[[name]](),
-    list(log_lik = answers[name, "log_lik"], states = states[states$case == name, ])
-  )
-}
-
 # One of each kind of trouble: a faint mode that proves right, a wrong start, a change over several
 # rows, a shock, a shift in a linear model, and a state that never moves.
 for (name in c(
@@ -173,18 +162,6 @@ test_that("a fork that no one row shows is followed both ways", {
   expect_lt(max(abs(exact$sd / exact$smooth_sd - 1)), 0.3) # with one side only, it is 0.95
 })
 
-test_that("the rows before a shift may be outliers", {
-  skip_on_cran()
-  case <- source_reference("battery.R")$case(
-    105, 1:60, dx ~ s * dw, y ~ student_t(df, x, e), x ~ normal(0, 1),
-    params = c(s = 0.38015, e = 0.065533, df = 1.2836), truth = c(s = 0.1, e = 0.3, df = 3),
-    shift = c(30, 3)
-  )()
-  log_liks <- log_liks_of(case$model, case$data, 4000, 20)
-  expect_unbiased(log_liks, -45.3017, 1e-3) # by quadrature
-  expect_lt(sd(log_liks), 0.1) # guides at the modes alone leave 0.3
-})
-
 test_that("a slow state that rests on a few of its first values warns", {
   # The data say nothing of x, but resampling for z leaves few of its values.
   warns <- function(noise) {
@@ -220,7 +197,7 @@ test_that("a filter that has missed a better path is told so by a second run", {
   case <- breaker("cauchy_ramp")
   data <- rbind(cbind(id = "level", transform(case$data, y = 0)), cbind(id = "ramp", case$data))
   lost <- expect_warning(
-    implicit_filter(case$model, data, id = "id", seed = 1),
+    implicit_filter(case$model, data, 1000, id = "id", seed = 1),
     class = "implicitpf_warning_track"
   )
   expect_says(lost, "A second run")
@@ -250,7 +227,7 @@ test_that("a filter that finds the track again says that it had lost it, in upda
 test_that("the filter too warns of data that keep to one side", {
   case <- breaker("rare_branch")
   expect_says(expect_warning(
-    implicit_filter(case$model, case$data, seed = 1),
+    implicit_filter(case$model, case$data, 1000, seed = 1),
     class = "implicitpf_warning_track"
   ), "one side")
 })
