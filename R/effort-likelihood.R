@@ -94,7 +94,10 @@ better_method <- function(first, run_with, settings) {
   is_better <- !is.null(blind) &&
     tuning$bootstrap_race[["margin"]] * variance < times * sum(first$variance) &&
     sum(first$columns$log_lik) - sum(blind$columns$log_lik) < lead_limit(variance, 1)
-  if (isTRUE(is_better)) list(name = "sir", times = times) else list(name = settings$method, times = 1)
+  if (!isTRUE(is_better)) {
+    return(list(name = settings$method, times = 1))
+  }
+  list(name = "sir", times = times)
 }
 
 replicate_runs <- function(run_with, subjects, effort, count = tuning$pooled_runs) {
@@ -104,8 +107,8 @@ replicate_runs <- function(run_with, subjects, effort, count = tuning$pooled_run
 }
 
 # Several runs as one. Each subject has the diagnostics of the run that weighs most, with the
-# likelihood and the variance of their mean. A few runs can agree by chance, so that is at least
-# what they state themselves, if they `state_error`.
+# likelihood and the variance of their mean. A few runs can agree by chance, so if they
+# `state_error` themselves, that counts as one more.
 pool_replicates <- function(runs, subjects, state_error, data) {
   means <- mean_likelihoods(runs, data)
   parts <- lapply(seq_along(runs), function(k) {
@@ -120,7 +123,8 @@ pool_replicates <- function(runs, subjects, state_error, data) {
   pooled <- runs[[means$heaviest[1]]]
   pooled[c("columns", "row", "lean")] <- list(lines[names(pooled$columns)], lines$row, lines$lean)
   pooled$first_failure <- Find(Negate(is.null), lapply(runs, `[[`, "first_failure"))
-  pooled$variance <- pmax(means$variance, if (state_error) stated else 0, na.rm = TRUE)
+  blended <- means$variance + (stated - means$variance) / length(runs)
+  pooled$variance <- ifelse(state_error & !is.na(stated), blended, means$variance)
   pooled
 }
 

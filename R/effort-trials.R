@@ -1,7 +1,7 @@
 # Compares the runs of one subject, each a trial, and says which to believe. See effort.R.
 
 # The subject has these `lines` of the reports in `result`, these `rows` of its summaries, and this
-# `place` among its subjects. A filter has a log-likelihood up to each row, and others only the last.
+# `place` among its subjects. A filter has a log-likelihood up to each row, and others have one.
 new_trial <- function(result, lines, rows, place, effort, settings) {
   columns <- result$reports$columns
   added <- columns$log_lik[lines]
@@ -98,7 +98,7 @@ is_promising <- function(trial, trials, in_doubt) {
   is_healthy && !is_beaten(trial, trials) && length(trials) == 2
 }
 
-# Of the largest run of each method, the wide one unless it has collapsed, as it relies on no search.
+# Of the largest run of each method, the wide one unless it has collapsed, as it needs no search.
 # If both are beaten, the run with the highest likelihood. NULL if all stopped.
 least_bad <- function(trials) {
   lasts <- trials[!duplicated(vapply(trials, `[[`, NA, "is_wide"), fromLast = TRUE)]
@@ -115,6 +115,12 @@ rows_to_keep <- function(first, best, is_collapsed) {
   if (is.null(best$effort$size)) {
     return(rep(TRUE, length(is_collapsed)))
   }
-  holds <- agreement(first, best) & !is_collapsed & !isTRUE(first$se > best$se)
+  holds <- !is_collapsed & if (is.null(first$mean)) {
+    # Wide runs of a model that fits poorly are mostly a little low, and now and then well too high.
+    is_higher <- best$log_lik - first$log_lik > 5 * sqrt(sum(first$se^2, best$se^2, na.rm = TRUE))
+    !isTRUE(is_higher) && !isTRUE(first$se > 2 * best$se)
+  } else {
+    agreement(first, best)
+  }
   if (length(first$log_lik) > 1) cumsum(!holds) == 0 else rep(all(holds), length(holds))
 }

@@ -17,9 +17,16 @@
 #' For a model with [increments][implicitpf_increments] it learns its guides from a pilot run
 #' instead, and its lag is fixed.
 #'
-#' There is a warning if the weights collapse, or if the data stay improbable under the estimate.
-#' The search can still miss a mode that is both narrow and far from where the dynamics lead.
-#' Comparing seeds, and particle counts, is the check that remains.
+#' @section Effort:
+#' Unless you give `n_particles` or `lag`, the first run has 1,000 particles and is checked: its
+#' weights must not collapse, the data must not stay improbable, and where a model of a few states
+#' is far from linear, a wider search must find nothing better. If it fails, larger and wider runs
+#' follow until two agree, which can take some tens of times as long. They replace the estimates
+#' from the first time at which those were wrong, and `print()` says so. The result still holds
+#' 1,000 particles. There is a warning only if doubt remains.
+#'
+#' Every run uses only the data up to each time, but later data can show that more effort was
+#' needed. With a given `n_particles` they change nothing, and a failed check is a warning.
 #'
 #' @section Lag:
 #' New data also say where the state must have been. With `lag = L`, each estimate draws the last
@@ -28,9 +35,7 @@
 #' many. It costs `L + 1` times as much, and no estimate ever sees later data.
 #'
 #' By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
-#' says next to nothing about the state at the far end. After a shock it grows at once. Where
-#' the model is far from linear, the result is then checked against a run with all the data in view,
-#' which can only raise a warning: see `vignette("default-filter")`.
+#' says next to nothing about the state at the far end. After a shock it grows at once.
 #'
 #' @section Many states:
 #' From 100 states on, or 256 in a linear model, the default finds each state's neighbours from the
@@ -57,7 +62,8 @@
 #' @param data A data frame with a column of times and one for each observation and covariate, or
 #'   the result of [sde_data()]. See [implicitpf_input] for the other forms that it may take.
 #' @param n_particles A whole number, how many particles to use. The Monte Carlo error falls at
-#'   least as fast as its square root.
+#'   least as fast as its square root. `NULL` is 1,000, and lets the default implicit filter spend
+#'   more where it must.
 #' @param ... Must be empty. The arguments after it need their full names.
 #' @param map A string, how reference draws become positions. See [implicitpf_maps].
 #' @param lag A whole number, how many earlier rows are drawn again with each new one. `NULL`

@@ -11,8 +11,9 @@
 #' `filter = "laplace"` draws nothing, and is an approximation unless the model is linear and
 #' Gaussian. It finds each subject's most probable noises and random effects given all the data, and
 #' integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
-#' where the path has several. Compare it with the default before you rely on it. A search
-#' for the path that does not converge gives `implicitpf_warning_convergence`.
+#' where the path has several. It and `"kalman"` warn if a small run of the default, on the
+#' first rows, shows that. A search for the path that does not converge gives
+#' `implicitpf_warning_convergence`.
 #'
 #' Where the default's guides are sparse (see [implicit_filter()]), its time and memory are linear
 #' in the states too. Its determinant then keeps ever more neighbours, until the value changes by
@@ -30,8 +31,9 @@
 #'
 #' @inheritParams implicit_filter
 #' @param n_particles A whole number, how many particles to use. `NULL` is 1,000, except that with
-#'   `map = "auto"` and one replicate, a run that is not precise enough gives way to several larger
-#'   ones, whose spread gives the error. Choosing so biases the likelihood slightly.
+#'   the default `map`, `lag` and `replicates`, a run that has several modes, is imprecise or fails
+#'   its checks gives way to several more, whose spread gives the error. Choosing so biases the
+#'   likelihood slightly. See "Effort" in [implicit_filter()].
 #' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`. Only the first uses
 #'   `map` and `lag`.
 #' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as

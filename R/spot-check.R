@@ -31,7 +31,7 @@ find_far_off <- function(model, data, params, settings) {
       length(find_doubts(list(exact), model, data, default)) == 0
   )
   finding("track", if (isTRUE(is_off) && is.finite(gap)) max(rows), paste(
-    "Up to %s, the log-likelihood is", signif(abs(gap), 2), if (isTRUE(gap > 0)) "below" else "above",
-    "that of a small run of the implicit filter."
+    "Up to %s, the log-likelihood is", signif(abs(gap), 2),
+    if (isTRUE(gap > 0)) "below" else "above", "that of a small run of the implicit filter."
   ))
 }

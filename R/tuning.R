@@ -97,7 +97,7 @@ tuning <- list(
   # It then pools so many runs, with up to so many times the particles in all. Unless the first
   # failed, their steps times states stay within the work, which takes some seconds.
   pooled_runs = 8L, most_growth = c(auto = 30, learned = 200), likelihood_work = 5e8,
-  # The bootstrap's particles for the cost of a learned one, and how far it understates its variance.
+  # Bootstrap particles for the cost of a learned one, and how far they understate their variance.
   bootstrap_race = c(cheaper = 3, margin = 1.5),
   # What the default tries in turn when its first run fails a check, with so many times the
   # particles. Each size halves the error of the last, so agreement bounds the larger's.

@@ -4,6 +4,10 @@
 #' result is identical to one run over all the rows, and only the new rows are filtered. That holds
 #' after [saveRDS()] too, so a daily job can read a fit, update it and save it again.
 #'
+#' A filter that [chooses its effort][implicit_filter] starts again if the new rows fail its checks,
+#' or if it had already spent more. The checks that need further runs are made only then, so the
+#' result can differ from one run's where those alone would have found a fault.
+#'
 #' New data revise all of a smoother's estimates, so it is run again over all the rows.
 #'
 #' @param object The result of a filter or a smoother, as it was returned.

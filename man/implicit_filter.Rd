@@ -36,7 +36,8 @@ brings its model, its estimates and fixed values, and its data unless you give o
 the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
-least as fast as its square root.}
+least as fast as its square root. \code{NULL} is 1,000, and lets the default implicit filter spend
+more where it must.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
@@ -115,10 +116,19 @@ follow the dynamics alone. \code{vignette("default-filter")} states the method i
 
 For a model with \link[=implicitpf_increments]{increments} it learns its guides from a pilot run
 instead, and its lag is fixed.
+}
 
-There is a warning if the weights collapse, or if the data stay improbable under the estimate.
-The search can still miss a mode that is both narrow and far from where the dynamics lead.
-Comparing seeds, and particle counts, is the check that remains.
+\section{Effort}{
+
+Unless you give \code{n_particles} or \code{lag}, the first run has 1,000 particles and is checked: its
+weights must not collapse, the data must not stay improbable, and where a model of a few states
+is far from linear, a wider search must find nothing better. If it fails, larger and wider runs
+follow until two agree, which can take some tens of times as long. They replace the estimates
+from the first time at which those were wrong, and \code{print()} says so. The result still holds
+1,000 particles. There is a warning only if doubt remains.
+
+Every run uses only the data up to each time, but later data can show that more effort was
+needed. With a given \code{n_particles} they change nothing, and a failed check is a warning.
 }
 
 \section{Lag}{
@@ -129,9 +139,7 @@ sampling in a joint form, and it is what keeps the filter from collapsing when t
 many. It costs \code{L + 1} times as much, and no estimate ever sees later data.
 
 By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
-says next to nothing about the state at the far end. After a shock it grows at once. Where
-the model is far from linear, the result is then checked against a run with all the data in view,
-which can only raise a warning: see \code{vignette("default-filter")}.
+says next to nothing about the state at the far end. After a shock it grows at once.
 }
 
 \section{Many states}{

@@ -36,7 +36,8 @@ brings its model, its estimates and fixed values, and its data unless you give o
 the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
-least as fast as its square root.}
+least as fast as its square root. \code{NULL} is 1,000, and lets the default implicit filter spend
+more where it must.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 

@@ -58,8 +58,9 @@ A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}, wit
 \description{
 Exact for a linear model with Gaussian errors, and otherwise an approximation that linearises
 each step and each observation about the current mean. Unlike a particle filter's, its
-error on a nonlinear model does not shrink with effort. It warns only if the data stay improbable
-under its estimate, or if a state reaches the data through an sd alone.
+error on a nonlinear model does not shrink with effort. It warns if the data stay improbable
+under its estimate, if a state reaches the data through an sd alone, or if a small run of the
+implicit filter on the first rows has a very different likelihood.
 }
 \details{
 The observations must be \code{normal()}, \code{mvnormal()}, \code{lognormal()} (filtered on the log scale) or

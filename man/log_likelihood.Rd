@@ -33,8 +33,9 @@ brings its model, its estimates and fixed values, and its data unless you give o
 the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
 
 \item{n_particles}{A whole number, how many particles to use. \code{NULL} is 1,000, except that with
-\code{map = "auto"} and one replicate, a run that is not precise enough gives way to several larger
-ones, whose spread gives the error. Choosing so biases the likelihood slightly.}
+the default \code{map}, \code{lag} and \code{replicates}, a run that has several modes, is imprecise or fails
+its checks gives way to several more, whose spread gives the error. Choosing so biases the
+likelihood slightly. See "Effort" in \code{\link[=implicit_filter]{implicit_filter()}}.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
@@ -99,8 +100,9 @@ linear Gaussian model.
 \code{filter = "laplace"} draws nothing, and is an approximation unless the model is linear and
 Gaussian. It finds each subject's most probable noises and random effects given all the data, and
 integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
-where the path has several. Compare it with the default before you rely on it. A search
-for the path that does not converge gives \code{implicitpf_warning_convergence}.
+where the path has several. It and \code{"kalman"} warn if a small run of the default, on the
+first rows, shows that. A search for the path that does not converge gives
+\code{implicitpf_warning_convergence}.
 
 Where the default's guides are sparse (see \code{\link[=implicit_filter]{implicit_filter()}}), its time and memory are linear
 in the states too. Its determinant then keeps ever more neighbours, until the value changes by

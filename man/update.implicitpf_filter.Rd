@@ -51,6 +51,10 @@ result is identical to one run over all the rows, and only the new rows are filt
 after \code{\link[=saveRDS]{saveRDS()}} too, so a daily job can read a fit, update it and save it again.
 }
 \details{
+A filter that \link[=implicit_filter]{chooses its effort} starts again if the new rows fail its checks,
+or if it had already spent more. The checks that need further runs are made only then, so the
+result can differ from one run's where those alone would have found a fault.
+
 New data revise all of a smoother's estimates, so it is run again over all the rows.
 }
 \examples{

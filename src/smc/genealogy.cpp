@@ -28,7 +28,10 @@ double Genealogy::spread() const {
     }
   }
   const double sum = sums[0] + sums[1];
-  return family_count_ > 1 ? sum * family_count_ / (family_count_ - 1) : kNaN;
+  // Evenly spread families also cancel among themselves. For errors that fall as the 3/4 power of
+  // the particles, four of them have half the variance of independent ones.
+  const double share = family_count_ == kEvenFamilies && families_.size() > kFamilies ? 0.5 : 1;
+  return family_count_ > 1 ? share * sum * family_count_ / (family_count_ - 1) : kNaN;
 }
 
 // Neighbours are often kin, so each of four has its own sums, and none waits.

@@ -101,7 +101,8 @@ test_that("only the subjects in doubt change, from the row at which they were wr
   expect_lt(abs(sum(last$weight * last$x) - fit$mean[62]), 0.2 * fit$sd[62])
   ahead <- predict(fit, 61, variables = "x")
   expect_identical(sign(ahead$mean), c(1, -1))
-  expect_identical(implicit_filter(case$model, data, keep_particles = TRUE, seed = 1, threads = 2), fit)
+  threaded <- implicit_filter(case$model, data, keep_particles = TRUE, seed = 1, threads = 2)
+  expect_identical(threaded, fit)
 })
 
 test_that("update() spends too, and gives what one run does", {
