@@ -13,7 +13,8 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
     pooled <- pool_to_precision(first, run_with, task, data, settings)
     if (!is.null(pooled)) findings <- doubts_of(first <- pooled)
   }
-  checked <- scout_for_modes(first, run_with, task, data, settings)
+  scouted <- subjects_to_check(first, has_modes(first, settings), task, data)
+  checked <- scout_for_modes(first, scouted, task, data, settings)
   # No one subject can mend the noise of them all.
   is_shared <- is_of_total(findings) & length(task$subjects) > 1
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
@@ -32,30 +33,12 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
 
 # The weights of one run cannot show how much rests on which modes its search has found.
 with_honest_error <- function(first, run_with, task, data, settings) {
-  if (settings$method != "auto" || !any(first$columns$modes > 1) || has_stopped(first)) {
+  if (!any(has_modes(first, settings)) || has_stopped(first)) {
     return(check_variance(first, task, data, settings))
   }
   subjects <- seq_along(task$subjects)
   others <- replicate_runs(run_with, subjects, settings["replicate"], tuning$pooled_runs / 2 - 1)
   pool_replicates(c(list(first), others), subjects, TRUE, data)
-}
-
-# Of the subjects that had several modes, those for which one small wide run suggests more.
-scout_for_modes <- function(first, run_with, task, data, settings) {
-  subjects <- if (settings$method == "auto") {
-    sort(subjects_to_check(first, first$columns$modes > 1, task, data))
-  }
-  if (length(subjects) == 0) {
-    return(NULL)
-  }
-  effort <- c(wide_settings, cloud_size = tuning$checked[["scouts"]])
-  scouts <- try_wild(run_with(subjects, effort), task)$reports
-  if (is.null(scouts)) {
-    return(NULL)
-  }
-  lead <- log_lik_by_subject(scouts, data) - log_lik_by_subject(first, data)[subjects]
-  limit <- tuning$agreement[["log_lik"]] / 2 * sqrt(hundreds_by_subject(scouts, data))
-  subjects[which(lead > limit)]
 }
 
 # NULL if `first` is precise enough, or no more can be afforded.

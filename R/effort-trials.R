@@ -46,7 +46,8 @@ agreement <- function(a, b) {
   }
   sd <- pmax(a$sd, b$sd) + 1e-9 * abs(a$mean)
   is_apart <- abs(a$mean - b$mean) > limits[["mean"]] * sd
-  is_unlike <- abs(a$sd - b$sd) > limits[["sd"]] * sd
+  usual <- apply(sd, 1, stats::median, na.rm = TRUE)
+  is_unlike <- abs(a$sd - b$sd) > limits[["sd"]] * pmax(sd, usual / 2)
   are_many <- sum(is_unlike, na.rm = TRUE) > limits[["unlike_rows"]] * length(sd)
   is_apart <- is_apart | (is_unlike & are_many)
   (gap <= most) %in% TRUE & colSums(is_apart, na.rm = TRUE) == 0

@@ -11,15 +11,50 @@ may_spend <- function(n_particles, settings) {
   is.null(n_particles) && method_of(settings)$chooses_lag && is.null(settings$lag)
 }
 
-# A run that is far from linear can miss a mode and still pass its checks. So these subjects get a
-# wide run regardless, those with the most modes first.
+# A run that is far from linear can miss a mode and still pass its checks. So the subjects of its
+# `suspect` rows get a wide run regardless, those with the most modes first.
 subjects_to_check <- function(reports, is_suspect, task, data) {
-  if (task$compiled$state_count > tuning$checked[["states"]]) {
+  rows <- which(is_suspect)
+  if (length(rows) == 0 || task$compiled$state_count > tuning$checked[["states"]]) {
     return(NULL)
   }
-  rows <- which(is_suspect)
   rows <- reports$row[rows[order(-reports$columns$modes[rows])]]
-  utils::head(unique(data$subject[rows]), tuning$checked[["subjects"]])
+  sort(utils::head(unique(data$subject[rows]), tuning$checked[["subjects"]]))
+}
+
+# The learned guides count their kicks as modes.
+has_modes <- function(reports, settings) settings$method == "auto" & reports$columns$modes > 1
+
+# Those of `subjects` for which one small wide run finds the data more likely.
+scout_for_modes <- function(reports, subjects, task, data, settings) {
+  effort <- c(wide_settings, cloud_size = tuning$checked[["scouts"]])
+  scout <- runner_of(core_likelihood, task, settings, NULL)
+  scouts <- if (length(subjects) > 0) try_wild(scout(subjects, effort), task)$reports
+  if (is.null(scouts)) {
+    return(NULL)
+  }
+  lead <- log_lik_by_subject(scouts, data) - log_lik_by_subject(reports, data)[subjects]
+  limit <- tuning$agreement[["log_lik"]] / 2 * sqrt(hundreds_by_subject(scouts, data))
+  subjects[which(lead > limit)]
+}
+
+# A judged run of a filter or a smoother, after any further effort. A filter can misjudge the shares
+# of its modes for a while and still end right, so it is compared at every row.
+spend_on_states <- function(run, run_with, task, model, data, settings) {
+  if (!isTRUE(settings$spends)) {
+    return(run)
+  }
+  reports <- run$result$reports
+  is_compared <- has_modes(reports, settings) & is.null(settings$smoother)
+  checked <- subjects_to_check(reports, is_compared, task, data)
+  scouted <- setdiff(subjects_to_check(reports, is_defended(reports$columns), task, data), checked)
+  checked <- c(checked, scout_for_modes(reports, scouted, task, data, settings))
+  if (!has_failed(run) && length(checked) == 0) {
+    return(run)
+  }
+  run <- settle_doubts(run$result, run$findings, checked, run_with, task, data, settings)
+  run$whole <- join_run(run$result, model, data, settings, NULL, logical(length(data$clock)))
+  run
 }
 
 # The first run's `result` with what was found in its place, the `findings` that still stand, and

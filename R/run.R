@@ -191,20 +191,6 @@ judge_run <- function(result, model, data, settings, past = NULL) {
 
 has_failed <- function(run) run$whole$stopped || length(run$findings) > 0
 
-spend_on_states <- function(run, run_with, task, model, data, settings) {
-  if (!isTRUE(settings$spends)) {
-    return(run)
-  }
-  reports <- run$result$reports
-  checked <- subjects_to_check(reports, is_defended(reports$columns), task, data)
-  if (!has_failed(run) && length(checked) == 0) {
-    return(run)
-  }
-  run <- settle_doubts(run$result, run$findings, checked, run_with, task, data, settings)
-  run$whole <- join_run(run$result, model, data, settings, NULL, logical(length(data$clock)))
-  run
-}
-
 # Makes a judged run a fit, and raises its warnings, or its error if it stopped early.
 finish_filter <- function(run, model, params, data, settings) {
   model$params <- params

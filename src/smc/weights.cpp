@@ -37,11 +37,15 @@ void Weights::finish() {
 }
 
 void Weights::drop_below(const double share) {
+  double total = 0;
   for (int block = 0; block < block_count(); ++block) {
     const double least = share / scales_[block];
-    double* weight = relative_[block];
-    for (int lane = 0; lane < kBlockSize; ++lane) weight[lane] *= weight[lane] < least ? 0 : 1;
+    double *weight = relative_[block], sum = 0;
+    for (int lane = 0; lane < lanes(block); ++lane) sum += weight[lane] *= weight[lane] < least ? 0 : 1;
+    sums_[block].sum = sum;
+    total += mass(block);
   }
+  for (double& scale : scales_) scale /= total > 0 ? total : 1;
 }
 
 void Weights::rearrange(const Weights& from, const std::vector<int>& order) {

@@ -15,7 +15,7 @@ class Weights {
   void exponentiate(int block, const double* log_weight);
   void finish();
 
-  // Those below this share become 0.
+  // Those below this share become 0, and the rest sum to 1. `log_sum` and `ess` stay.
   void drop_below(double share);
 
   // The same weights, with order[i] in place i.
