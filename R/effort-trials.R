@@ -9,6 +9,7 @@ new_trial <- function(result, lines, rows, place, effort, settings) {
   trial <- list(
     result = result, effort = effort, is_wide = effort$method == "wide",
     is_exact = !any(columns$approximate[lines] %in% 1), ess = min(columns$ess[lines]),
+    distinct = min(columns$distinct[lines], Inf),
     log_lik = if (isTRUE(settings$may_track)) log_lik else log_lik[length(lines)],
     unit = sqrt(max(length(lines) / 100, 1))
   )
@@ -60,7 +61,9 @@ vouch_for_last <- function(trials, count) {
   alike <- Filter(function(other) all(agreement(last, other)), utils::head(trials, -1))
   aim <- tuning$likelihood_error[["auto"]] * last$unit
   is_sound <- if (is.null(last$mean)) isTRUE(last$se <= aim) else length(alike) > 0
-  if (is_sound && all(last$log_lik > -Inf) && !is_beaten(last, trials)) {
+  # Smoothers with few distinct paths agree in lacking the rare ones.
+  is_whole <- all(last$log_lik > -Inf) && last$distinct > tuning$agreement[["healthy_ess"]]
+  if (is_sound && is_whole && !is_beaten(last, trials)) {
     list(
       best = last, is_sound = TRUE, is_precise = !isTRUE(last$se^2 * count > aim^2),
       found_no_better = last$is_wide || any(vapply(alike, `[[`, NA, "is_wide"))

@@ -150,7 +150,7 @@ standing_findings <- function(findings, verdicts, data) {
   open <- Filter(is_open, verdicts)
   unsettled <- finding(
     "collapse", vapply(open, function(verdict) verdict$rows[1], 0L),
-    "The first run failed its checks, and far larger ones still differ, from %s on."
+    "The first run failed its checks, and far larger ones have not settled it, from %s on."
   )
   c(unlist(standing, recursive = FALSE), unsettled)
 }
