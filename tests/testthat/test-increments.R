@@ -103,6 +103,25 @@ test_that("the smoother keeps its variety over a long series of regimes", {
   expect_gt(min(diagnostics(smoothed)$distinct), 30)
 })
 
+test_that("paths of counts exchange their pasts, and so stay right far back in a long series", {
+  chain <- sde_model(
+    dr ~ to - r, y ~ normal(r, 0.7), r ~ categorical(c(0.5, 0.5)),
+    increments = to ~ categorical(c(ifelse(r == 1, 0.9, 0.3), ifelse(r == 1, 0.1, 0.7))),
+    scheme = "discrete", step = 1
+  )
+  data <- simulate(chain, times = 1:400, seed = 1)[c("time", "y")]
+  moves <- matrix(c(0.9, 0.3, 0.1, 0.7), 2)
+  seen <- lapply(data$y, stats::dnorm, 1:2, 0.7)
+  ahead <- function(mass, fit) prop.table(c(mass %*% moves) * fit)
+  behind <- function(fit, mass) prop.table(c(moves %*% (fit * mass)))
+  forward <- Reduce(ahead, seen[-1], seen[[1]], accumulate = TRUE)
+  backward <- Reduce(behind, seen[-1], c(1, 1), right = TRUE, accumulate = TRUE)
+  truth <- mapply(function(a, b) 1 + prop.table(a * b)[2], forward, backward)
+  runs <- lapply(1:12, function(seed) implicit_smoother(chain, data, 500, seed = seed))
+  expect_mc_mean(vapply(runs, function(run) run$mean[1:10], numeric(10)), truth[1:10], scale = 1)
+  expect_gt(min(diagnostics(runs[[1]])$distinct), 150)
+})
+
 test_that("update() and threads leave a filter of counts as it is", {
   whole <- implicit_filter(flock, flock_data, seed = 1)
   first <- unserialize(serialize(implicit_filter(flock, flock_data[1:7, ], seed = 1), NULL))

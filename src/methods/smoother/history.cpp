@@ -25,7 +25,6 @@ void reorder_columns(Matrix& values, const std::vector<int>& order) {
 void Generation::follow_lineage(const std::vector<int>& lineage) {
   reorder_columns(states, lineage);
   reorder_columns(noise, lineage);
-  identity = lineage;
   std::vector<int> reordered = lineage;
   for (int& particle : reordered) particle = parents[particle];
   parents = std::move(reordered);

@@ -39,11 +39,52 @@ double bridge_rows(const Problem& problem) {
   return noises > 0 ? problem.model.carried_count * (rows - 1.0) / noises : 0;
 }
 
+// Particles in equal states have the same future. So a path through one of them may take the past
+// of any, by its weight: backward simulation (Godsill, Doucet and West 2004) without a density.
+void exchange_pasts(const Generation& row, const int carried, Stream stream,
+                    std::vector<int>& lineage) {
+  const auto is_before = [&](const int a, const int b) {
+    const double *first = row.states.col(a).data(), *second = row.states.col(b).data();
+    return std::lexicographical_compare(first, first + carried, second, second + carried);
+  };
+  std::vector<int> sorted;
+  for (int k = 0; k < row.log_weight.size(); ++k) {
+    if (row.log_weight[k] > -kInf && !row.states.col(k).head(carried).hasNaN()) sorted.push_back(k);
+  }
+  std::sort(sorted.begin(), sorted.end(), is_before);
+  std::vector<double> cumulative(sorted.size());  // within each run of equals
+  std::vector<std::pair<std::size_t, std::size_t>> run_of(row.log_weight.size());
+  for (std::size_t begin = 0, end = 0; begin < sorted.size(); begin = end) {
+    double largest = -kInf, sum = 0;
+    while (end < sorted.size() && !is_before(sorted[begin], sorted[end]))
+      largest = std::max(largest, row.log_weight[sorted[end++]]);
+    for (std::size_t k = begin; k < end; ++k) {
+      cumulative[k] = sum += std::exp(row.log_weight[sorted[k]] - largest);
+      run_of[sorted[k]] = {begin, end};
+    }
+  }
+  const double* const sums = cumulative.data();
+  for (int& particle : lineage) {
+    const auto [begin, end] = run_of[particle];
+    if (end - begin < 2) continue;
+    particle =
+        sorted[std::lower_bound(sums + begin, sums + end - 1, stream.uniform() * sums[end - 1]) -
+               sums];
+  }
+}
+
+// Whether particles can meet in one state. Those that share an unknown constant are only clones.
+bool states_recur(const Model& model) {
+  return !model.equations.is_smooth && !model.has_unknown_constant &&
+         std::count(model.kinds.begin(), model.kinds.end(), StateKind::real) == 0;
+}
+
 class Smoother {
  public:
   Smoother(const Problem& problem, std::vector<Generation>& rows, const Cloud& last,
            const bool moves, Workers& workers)
-      : rows_(rows),
+      : model_(problem.model),
+        rows_(rows),
         last_(last),
         workers_(workers),
         is_linear_(moves && problem.derivatives().linear_dynamics),
@@ -54,7 +95,12 @@ class Smoother {
   // Turns the particles into paths, which end at those in `lineage`, from the last row back.
   void trace_back(std::vector<int> lineage, const bool rejoin) {
     for (int row = static_cast<int>(rows_.size()) - 1; row >= 0; --row) {
+      std::vector<int> identity = lineage;  // an exchange adds variety only to earlier rows
+      if (states_recur(model_))
+        exchange_pasts(rows_[row], model_.carried_count, Stream(last_.seed, Purpose::backward, row),
+                       lineage);
       rows_[row].follow_lineage(lineage);
+      rows_[row].identity = std::move(identity);
       if (rejoin && row > 0 && rows_[row - 1].chance.size() > 0) change_parents(row);
       lineage = rows_[row].parents;
       workers_.poll();
@@ -169,6 +215,7 @@ class Smoother {
     });
   }
 
+  const Model& model_;
   std::vector<Generation>& rows_;
   const Cloud& last_;
   Workers& workers_;
@@ -268,7 +315,7 @@ void mix_paths(std::vector<Generation>& rows, const std::vector<Generation>& oth
 }  // namespace
 
 // Further passes supply paths in proportion to their likelihoods. Without derivatives no path can
-// be moved, so they then go on until every row has enough different positions.
+// be bent, so they then go on until every row has enough different positions.
 Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, const int count,
                       const SmootherRule rule, Workers& workers) {
   constexpr int kMostPasses = 30;
