@@ -99,12 +99,17 @@ lines_for <- function(table, subjects, kind) {
 # Times that differ by rounding are one moment, whose clock is that of the first given.
 find_moments <- function(subject, clock) {
   sorted <- order(subject, clock)
-  new <- starts_run(subject[sorted]) | starts_run(clock[sorted], Negate(same_time))
+  largest <- max(-min(clock, 0), clock)
+  near <- which(diff(clock[sorted]) <= rounding_error(largest, largest))
+  before <- sorted[near]
+  after <- sorted[near + 1L]
+  repeats <- subject[before] == subject[after] & same_time(clock[before], clock[after])
+  new <- replace(rep.int(TRUE, length(sorted)), near[repeats] + 1L, FALSE)
   index <- integer(length(sorted))
   index[sorted] <- cumsum(new)
-  first <- integer(sum(new))
-  backwards <- rev(seq_along(index))
-  first[index[backwards]] <- backwards
+  first <- sorted[new]
+  later <- sort.int(after[repeats], decreasing = TRUE)
+  first[index[later]] <- pmin.int(first[index[later]], later)
   list(index = index, first = first, subject = subject[first], clock = clock[first])
 }
 
@@ -202,10 +207,11 @@ check_missed_reports <- function(lines, start, compiled) {
 find_start <- function(lines, tables, data, model) {
   subject <- tables$moments$subject
   counts <- lines$role != line_roles[["quiet"]] | lines$acts
-  firsts <- lines$moment[counts & lines$role != line_roles[["extra"]]]
+  firsts <- if (is.null(tables$t0)) lines$moment[counts & lines$role != line_roles[["extra"]]]
   start <- tables$t0 %||% firsts[starts_run(subject[firsts])]
   refuse_early <- function(part, counts, name) {
-    for (line in which(counts & part$moment < start[subject[part$moment]])) {
+    early <- which(part$moment < start[subject[part$moment]])
+    for (line in early[counts[early]]) {
       whose <- subject[part$moment[line]]
       t0 <- tables$moments$time[start[whose]]
       if (isTRUE(part$role[line] %in% line_roles[c("wanted", "extra")])) name <- "times"
@@ -229,6 +235,10 @@ find_start <- function(lines, tables, data, model) {
 # quiet.
 find_rows <- function(lines) {
   reports <- lines$role != line_roles[["quiet"]]
+  if (all(reports) && !is.unsorted(lines$moment, strictly = TRUE)) {
+    each <- seq_along(reports)
+    return(c(lines[c("moment", "stage")], list(line = each, of_line = each, shown_at = each)))
+  }
   has_data <- tabulate(lines$moment[lines$seen], max(lines$moment)) > 0
   leads <- which(lines$seen | (reports & !has_data[lines$moment]))
   stage <- lines$stage * lines$seen
@@ -269,8 +279,8 @@ find_actions <- function(plan, events, compiled) {
 
 # Whether each value differs from the one before. On sorted values it is far faster than
 # duplicated().
-starts_run <- function(values, differ = `!=`) {
-  starts <- differ(values, c(values[1], values)[seq_along(values)])
+starts_run <- function(values) {
+  starts <- values != c(values[1], values)[seq_along(values)]
   if (length(starts) > 0) starts[1] <- TRUE
   starts
 }

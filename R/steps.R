@@ -102,12 +102,13 @@ choose_steps <- function(task, data, fineness = 1) {
 
 # What a result records of steps that the package chose, or NULL.
 steps_taken <- function(model, schedule) {
-  timed <- schedule$segments$step_length > 0
-  if (model$scheme == "auto" && any(timed)) {
+  segments <- schedule$segments
+  timed <- if (model$scheme == "auto") which(segments$step_length > 0)
+  if (length(timed) > 0) {
+    lengths <- segments$step_length[timed]
     list(
       form = step_forms[core_facts(core_of(model$compiled))$form + 1],
-      count = sum(as.double(schedule$segments$count[timed])),
-      lengths = range(schedule$segments$step_length[timed])
+      count = sum(as.double(segments$count[timed])), lengths = c(min(lengths), max(lengths))
     )
   }
 }
