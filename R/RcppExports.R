@@ -93,8 +93,8 @@ core_constants <- function(core, params, nodes) {
     .Call(`_implicitpf_core_constants`, core, params, nodes)
 }
 
-core_evaluate <- function(bound, nodes, states, times, covariates, by, sets, data) {
-    .Call(`_implicitpf_core_evaluate`, bound, nodes, states, times, covariates, by, sets, data)
+core_evaluate <- function(bound, nodes, states, times, covariates, by, sets, data, sizes) {
+    .Call(`_implicitpf_core_evaluate`, bound, nodes, states, times, covariates, by, sets, data, sizes)
 }
 
 core_control <- function() {

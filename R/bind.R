@@ -183,20 +183,26 @@ row_occasions <- function(data, rows) {
   list(clock = data$clock[rows], covariates = data$schedule$covariates[, rows, drop = FALSE])
 }
 
-# The values of nodes that do not read the data: a column for each, and a row for each row of the
-# matrix `states` and occasion in `when`. With `by = "state"` each gives its gradient instead. If
-# the occasions have a `set`, each takes that of `bound$sets` for its parameters.
-evaluate_nodes <- function(bound, nodes, states, when, by = character()) {
-  call_core(
-    core_evaluate(
-      bound, nodes, states, when$clock, when$covariates, by, as.integer(when$set), as.double(when$y)
-    )
-  )
+# The same for one record, with its data.
+record_occasion <- function(data, k) {
+  covariates <- data$schedule$records[-seq_len(nrow(data$values)), k, drop = FALSE]
+  list(clock = data$clock[data$row_of[k]], covariates = covariates, y = data$values[, k])
 }
 
-# The same for a matrix of nodes, with a matrix of values for each of its columns.
+# The values of nodes, with a column for each and a row for each point. `states` is a matrix of the
+# points, or a list of its columns. They come in equal runs, one for each occasion in `when`, whose
+# `set` may say which of `bound$sets` serves each point of a run. With `by = "state"` each node
+# gives its gradient instead. With `sizes` the result is a list of vectors, of so many columns each.
+evaluate_nodes <- function(bound, nodes, states, when, by = character(), sizes = NULL) {
+  if (is.integer(states)) storage.mode(states) <- "double"
+  call_core(core_evaluate(
+    bound, nodes, states, when$clock, when$covariates, by, as.integer(when$set), as.double(when$y),
+    sizes
+  ))
+}
+
+# The same for a matrix of nodes, with a vector of values for each of its columns.
 evaluate_columns <- function(bound, nodes, states, when) {
-  values <- evaluate_nodes(bound, c(nodes), states, when)
-  columns <- lapply(seq_len(ncol(nodes)), function(j) values[, col(nodes) == j, drop = FALSE])
-  stats::setNames(columns, colnames(nodes))
+  values <- evaluate_nodes(bound, c(nodes), states, when, sizes = rep(nrow(nodes), ncol(nodes)))
+  stats::setNames(values, colnames(nodes))
 }

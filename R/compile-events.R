@@ -89,7 +89,7 @@ acts_at_zero <- function(compiled, param_count) {
     functions = NULL
   )
   inputs <- c(generic(length(compiled$covariates)), numeric(2 * length(compiled$events)))
-  when <- list(clock = rep(1, 3), covariates = matrix(inputs, length(inputs), 3))
+  when <- list(clock = 1, covariates = as.matrix(inputs))
   vapply(compiled$event_parts, function(part) {
     if (length(part$sized) == 0) {
       return(FALSE)

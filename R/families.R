@@ -155,7 +155,7 @@ observation_families <- list(
     information = alist(lambda = 1 / lambda),
     deviance = bquote(-2 * .(poisson_kernel(quote(y), quote(lambda)))),
     centre = quote(lambda),
-    draw = function(u, lambda) stats::qpois(u, lambda),
+    draw = function(u, lambda) draw_poisson(u, lambda),
     score = function(datum, lambda) count_score(datum, stats::ppois, lambda)
   ),
   binomial = list(
@@ -209,7 +209,7 @@ observation_families <- list(
     centre = quote(mu),
     uniforms = 2,
     draw = function(u, v, mu, size) {
-      stats::qpois(u, mu * stats::qgamma(v, pmin(size, 1e30), pmin(size, 1e30)))
+      draw_poisson(u, mu * stats::qgamma(v, pmin(size, 1e30), pmin(size, 1e30)))
     },
     score = function(datum, mu, size) count_score(datum, stats::pnbinom, size = size, mu = mu)
   )

@@ -1,39 +1,43 @@
 # Draws observations given the states, for simulate() and predict().
 
-# A matrix with a column for each series, NA where the states are or where an argument is out of
-# range. Drawing by inversion keeps this off R's random stream. The rows of `states` come in runs of
-# `counts`, each of which draws from a stream of its own name.
+# A vector for each series, NA where the states are or where an argument is out of range. `states`
+# and `when` are as for evaluate_nodes(). Drawing by inversion keeps this off R's random stream. The
+# points come in runs of `counts`, each of which draws from a stream of its own name.
 draw_observations <- function(bound, states, when, seed, streams, counts = nrow(states)) {
-  compiled <- bound$compiled
-  draws <- matrix(NA_real_, nrow(states), length(compiled$series))
+  parts <- bound$compiled$observations
+  draws <- vector("list", length(bound$compiled$series))
+  count <- sum(counts)
+  leading <- if (is.list(states)) states[[1]] else states[, 1]
+  lost <- if (anyNA(leading)) is.na(leading)
   # All at once, as the columns of a user's function come from one call.
-  nodes <- unique(unlist(lapply(compiled$observations, `[`, c("arguments", "limits"))))
-  evaluated <- evaluate_nodes(bound, nodes, states, when)
-  values <- function(own) {
-    lapply(asplit(own, 2), function(column) `dim<-`(evaluated[, match(column, nodes)], NULL))
-  }
-  for (index in seq_along(compiled$observations)) {
-    part <- compiled$observations[[index]]
+  nodes <- lapply(parts, function(part) cbind(part$arguments, part$limits))
+  owner <- rep(seq_along(parts), vapply(nodes, ncol, 0L))
+  sizes <- vapply(nodes, nrow, 0L)[owner]
+  evaluated <- evaluate_nodes(bound, unlist(nodes), states, when, sizes = sizes)
+  for (index in seq_along(parts)) {
+    part <- parts[[index]]
     size <- length(part$place)
     uniforms <- function(k) {
       drawn <- core_named_uniforms(seed, paste(streams, index, k), counts * size)
       if (size == 1) drawn else `dim<-`(matrix(drawn, ncol = size, byrow = TRUE), NULL)
     }
-    arguments <- values(part$arguments)
+    values <- evaluated[owner == index]
+    arguments <- values[seq_len(ncol(part$arguments))]
     drawn <- switch(part$family,
-      log_density = NA,
+      log_density = rep(NA_real_, count * size),
       exact = arguments[[1]],
-      mvnormal = arguments[[1]] + correlated_errors(bound, part, uniforms(1), when),
+      mvnormal = arguments[[1]] + c(correlated_errors(bound, part, uniforms(1), when)),
       draw_scalar(family_from(part$spec), uniforms, arguments)
     )
     if (!is.null(part$limits)) {
-      limits <- values(part$limits)
+      limits <- stats::setNames(values[-seq_along(arguments)], colnames(part$limits))
       drawn <- pmin(pmax(drawn, limits$lower %||% -Inf), limits$upper %||% Inf)
     }
-    draws[, part$place] <- drawn
+    if (!is.finite(sum(drawn))) drawn[!is.finite(drawn)] <- NA
+    if (any(lost)) drawn[lost] <- NA
+    if (size > 1) dim(drawn) <- c(count, size)
+    draws[part$place] <- if (size > 1) matrix_columns(drawn) else list(drawn)
   }
-  if (!is.finite(sum(draws))) draws[!is.finite(draws)] <- NA
-  draws[is.na(states[, 1]), ] <- NA
   draws
 }
 
@@ -48,10 +52,9 @@ check_drawable <- function(model, verb) {
 }
 
 # The covariance of an mvnormal() at one of the occasions in `when`.
-covariance_at <- function(bound, part, when, point = 1) {
+covariance_at <- function(bound, part, when, occasion = 1, set = NULL) {
   at <- list(
-    clock = when$clock[point], covariates = when$covariates[, point, drop = FALSE],
-    set = when$set[point]
+    clock = when$clock[occasion], covariates = when$covariates[, occasion, drop = FALSE], set = set
   )
   matrix(evaluate_nodes(bound, part$cov, matrix(0, 1, 0), at), nrow(part$cov))
 }
@@ -63,8 +66,10 @@ root_or_missing <- function(covariance) {
 correlated_errors <- function(bound, part, uniforms, when) {
   normals <- matrix(stats::qnorm(uniforms), ncol = length(part$place))
   read <- when$covariates[bound$compiled$needs$covariances, , drop = FALSE]
-  for (points in split(seq_len(nrow(normals)), column_groups(rbind(read, when$set)))) {
-    root <- root_or_missing(covariance_at(bound, part, when, points[1]))
+  occasion <- rep(column_groups(read), each = nrow(normals) / ncol(read))
+  set <- rep(when$set, ncol(read))
+  for (points in split(seq_along(occasion), column_groups(rbind(occasion, set)))) {
+    root <- root_or_missing(covariance_at(bound, part, when, occasion[points[1]], set[points[1]]))
     normals[points, ] <- normals[points, , drop = FALSE] %*% root
   }
   normals
@@ -87,6 +92,15 @@ draw_scalar <- function(family, uniforms, arguments) {
     return(do.call(family$draw, given))
   }
   replace(rep(NA_real_, length(valid)), valid, do.call(family$draw, take_lines(given, valid)))
+}
+
+# The core's vector kernel is several times as fast as qpois().
+draw_poisson <- function(u, lambda) {
+  graph <- new_graph()
+  node <- graph$node("poisson_quantile", graph$leaf("state", 0), graph$leaf("state", 1))
+  bound <- list(graph = graph$table(), inputs = numeric(), functions = NULL)
+  when <- list(clock = 0, covariates = matrix(0, 0, 1))
+  evaluate_nodes(bound, node, list(stats::qnorm(u), lambda), when, sizes = 1L)[[1]]
 }
 
 # It counts the rarer outcome, as qbinom() is wrong for a `prob` near 1 before R 4.4.1.

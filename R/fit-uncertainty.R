@@ -63,7 +63,7 @@ uniform_design <- function(size, count, seed, stream, even) {
 
 # `count` columns of `values`, in no order, and their `centre`. `record` is from open_fit(). Values
 # that make the model invalid are drawn again.
-draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20) {
+draw_parameters <- function(record, count, seed, even = FALSE, progress = FALSE, most_rounds = 20) {
   if (isFALSE(record$converged)) {
     fail("fit", c(
       "The search did not converge, so the fit has no uncertainty to draw from.",
@@ -76,7 +76,7 @@ draw_parameters <- function(record, count, seed, even = FALSE, most_rounds = 20)
     question <- list(
       record[c("columns", "prior", "settings")], store_model(record$model), record$data$design
     )
-    recall("weighted values", question, weigh_parameters(record))
+    recall("weighted values", question, weigh_parameters(record, progress))
   }
   values <- NULL
   for (round in seq_len(most_rounds)) {

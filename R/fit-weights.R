@@ -2,7 +2,7 @@
 
 # The `values` and their `masses`, or NULL if the normal approximation is the best that can be had.
 # They depend on the fit alone, so all that is made from it shares them.
-weigh_parameters <- function(record) {
+weigh_parameters <- function(record, progress = FALSE) {
   normal <- normal_approximation(record)
   record$settings[c("threads", "seed")] <- list(1L, record$settings$seed %||% 0)
   problem <- new_problem(record$model, record$data, NULL, NULL, record$settings)
@@ -10,6 +10,8 @@ weigh_parameters <- function(record) {
   enough <- tuning$weighted_size[[if (surrogate$name == "exact") "exact" else "dear"]]
   count <- max(sum(tuning$weighted_draws * c(1, length(normal$point))), enough / 2)
   rounds <- min(surrogate$budget / surrogate$effort / (4 * count), tuning$mixture_rounds)
+  report <- progress_reporter(progress, "Weighing the parameters")
+  if (progress) surrogate <- with_progress(surrogate, report, count * floor(rounds))
   ranges <- likely_ranges(record, normal)
   prior <- prior_function(record$prior, normal$space, TRUE)
   within_ranges <- function(values) {
@@ -37,6 +39,22 @@ weigh_parameters <- function(record) {
     ))
   }
   NULL
+}
+
+# The same likelihood, which takes a batch of values at a time and reports their share of `total`.
+with_progress <- function(likelihood, report, total) {
+  at <- likelihood$at
+  done <- 0
+  likelihood$at <- function(values, ...) {
+    columns <- seq_len(ncol(values))
+    value <- lapply(split(columns, ceiling(columns / likelihood$batch)), function(batch) {
+      report(done / total)
+      done <<- done + length(batch)
+      at(values[, batch, drop = FALSE], ...)$value
+    })
+    list(value = as.double(unlist(value)))
+  }
+  likelihood
 }
 
 # The fit's own, unless Laplace's approximation is far cheaper. That is then tilted near the

@@ -71,15 +71,11 @@ sum_scores <- function(run, settings, horizons, level, report) {
       stream <- paste("scores", k, horizon)
       uniform <- core_named_uniforms(settings$seed, stream, 1)
       even <- states[systematic_picks(weights, length(weights), uniform), , drop = FALSE]
-      each <- rep(k, nrow(even))
-      when <- list(
-        clock = data$clock[data$row_of[each]], y = data$values[, k],
-        covariates = data$schedule$records[-seq_len(count), each, drop = FALSE]
-      )
+      when <- record_occasion(data, k)
       draws <- draw_observations(task, even, when, settings$seed, stream)
       densities <- series_log_densities(task, even, when)
       for (j in which(!is.na(when$y))) {
-        scores <- score_draws(when$y[j], draws[, j], densities[, j], level)
+        scores <- score_draws(when$y[j], draws[[j]], densities[, j], level)
         place <- match(horizon, horizons)
         if (!anyNA(scores)) totals[, place, j] <<- totals[, place, j] + c(1, scores)
       }

@@ -10,8 +10,10 @@
 #'   seldom has to resample. Wherever that has cost most of their variety, it lets each path
 #'   change to another parent, bending the next few steps to join the two. If few particles
 #'   counted at some row, or if joins would span many rows, as under a long `lag()`, it first
-#'   repeats its forward pass with up to four times as many, but no more than 4,000 or than fit in
-#'   120 MB. [diagnostics()] then describes that pass, and the likelihood is the first's.
+#'   repeats its forward pass with more. [diagnostics()] then describes that pass, and the
+#'   likelihood is the first's. Paths with [increments][implicitpf_increments] cannot be bent. Where
+#'   all the states are counts or regimes, those that meet exchange their pasts, and further passes
+#'   supply any variety that is still lacking.
 #' * `"backward"` is section 4 of the paper. It runs the filter with `lag = 0`. After each row, each
 #'   of the `depth` positions before it is drawn again by implicit sampling, given its two
 #'   neighbours and its own observation. These are small moves, so a long series needs a large
@@ -104,7 +106,7 @@ smooth_uncertain <- function(record, data, params, settings, count, progress) {
   moves <- call_core(core_suits_lanes(core_of(model$compiled)))
   kind <- if (!moves) "apart" else if (isTRUE(record$is_normal)) "normal" else "other"
   count <- count %||% tuning$draws[[kind]]
-  drawn <- draw_parameters(record, min(count, settings$n_particles), settings$seed, even = TRUE)
+  drawn <- draw_parameters(record, min(count, settings$n_particles), settings$seed, TRUE, progress)
   free <- setdiff(rownames(drawn$values), names(check_params(params, FALSE, model$shapes)))
   model$params[free] <- drawn$centre[free]
   settings$sets <- if (length(free) > 0) drawn$values[free, , drop = FALSE]

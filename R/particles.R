@@ -33,14 +33,13 @@ particles.default <- function(fit, ...) {
   rows <- if (run$settings$keep_particles) shown_rows(data) else last_of_each(data$subject)
   columns <- run$particles
   effects <- run$model$compiled$effect_values
-  when <- c(row_occasions(data, rep(rows, each = size)), list(set = rep(run$set_of, length(rows))))
   if (length(effects) > 0) {
     task <- prepare_run(run$model, data, NULL, run$settings)
-    values <- evaluate_nodes(task, effects, do.call(cbind, columns[-1]), when)
-    columns[names(effects)] <- matrix_columns(values)
+    when <- c(row_occasions(data, rows), list(set = run$set_of))
+    columns[names(effects)] <- evaluate_columns(task, t(effects), columns[-1], when)
   }
   columns[run$model$compiled$history] <- NULL
-  columns <- c(columns, set_columns(run$settings$sets, when$set))
+  columns <- c(columns, set_columns(run$settings$sets, rep(run$set_of, length(rows))))
   new_frame(c(
     label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))),
     columns

@@ -36,10 +36,10 @@ draw_predictive <- function(fit, variables, uncertainty, level, seed, ..., simul
   series <- choose_some(variables, record$model$compiled$series, "variables", 4)
   level <- check_number(level, "level", 0, 1, open = TRUE)
   seed <- resolve_seed(seed %||% record$settings$seed)
-  sets <- if (check_flag(uncertainty, "uncertainty")) draw_parameters(record, simulations, seed)
+  check_flag(uncertainty, "uncertainty")
+  sets <- if (uncertainty) simulation_sets(record, simulations, seed, interactive())
   copies <- simulate_design(
-    record$model, own_plan(record, NULL), simulations, seed, NULL, TRUE, 1, interactive(),
-    sets$values
+    record$model, own_plan(record, NULL), simulations, seed, NULL, TRUE, 1, interactive(), sets
   )
   rows <- take_lines(record$data$design$rows, !is.na(record$data$line_rows))
   local_panels(length(series), grDevices::n2mfrow(length(series))[2])

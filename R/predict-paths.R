@@ -26,13 +26,15 @@ starting_cloud <- function(lasts, shares, known, key, compiled, settings) {
   list(cloud = list(states = states, log_weight = numeric(size), rows_done = known, log_lik = 0))
 }
 
+# How many of `size` paths take each set of parameters, as the core's `ParameterSets` divides them.
+set_shares <- function(count, size) diff(ceiling(seq(0, count) * as.double(size) / count))
+
 # A list with `keep(values)` for each row that is forecast. `values` has a column for each variable
 # and a row for each path, which is NA if that was lost.
 collect_paths <- function(model, data, starts, settings, report, keep = identity) {
   compiled <- model$compiled
   size <- settings$n_particles <- max(settings$n_particles, length(starts))
-  # As the core's `ParameterSets` divides them.
-  shares <- diff(ceiling(seq(0, length(starts)) * as.double(size) / length(starts)))
+  shares <- set_shares(length(starts), size)
   own <- if (length(starts) > 1) rep(seq_along(starts), shares)
   task <- prepare_run(model, data, starts[[1]]$params)
   if (!is.null(own)) {
@@ -46,28 +48,30 @@ collect_paths <- function(model, data, starts, settings, report, keep = identity
   })
   kept <- vector("list", length(data$clock))
   series <- match(settings$variables, compiled$series)
+  reported <- t(compiled$reportable[settings$variables[is.na(series)]])
   ranks <- rank_in_subject(data$subject)
   undefined <- NULL
   visit <- function(row, states, weights, horizon) {
     if (data$shown_at[row] != row) {
       return(NULL)
     }
-    states[weights == 0, ] <- NA
-    when <- c(row_occasions(data, rep(row, nrow(states))), list(set = own))
-    values <- matrix(NA_real_, nrow(states), length(series))
-    values[, is.na(series)] <- evaluate_nodes(
-      task, compiled$reportable[settings$variables[is.na(series)]], states, when
-    )
+    lost <- if (min(weights) == 0) weights == 0
+    if (any(lost)) states[lost, ] <- NA
+    when <- c(row_occasions(data, row), list(set = own))
+    values <- vector("list", length(series))
+    values[is.na(series)] <- evaluate_columns(task, reported, states, when)
     if (!all(is.na(series))) {
       stream <- paste(settings$replicate, keys[data$subject[row]], ranks[row])
       draws <- draw_observations(task, states, when, settings$seed, stream)
-      values[, !is.na(series)] <- draws[, series[!is.na(series)]]
-      if (is.null(undefined) && anyNA(draws)) {
-        lacking <- is.na(draws) & weights > 0 & col(draws) %in% series
+      values[!is.na(series)] <- draws[series[!is.na(series)]]
+      if (is.null(undefined) && anyNA(draws, recursive = TRUE)) {
+        lacking <- is.na(do.call(cbind, draws))
+        lacking <- lacking & weights > 0 & col(lacking) %in% series
         if (any(lacking)) undefined <<- list(lacking, row)
       }
     }
-    values[weights == 0, ] <- NA
+    values <- do.call(cbind, values)
+    if (any(lost)) values[lost, ] <- NA
     kept[[row]] <<- keep(values)
     NULL
   }

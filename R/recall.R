@@ -13,7 +13,8 @@ recall <- function(kind, question, answer, keeps = TRUE) {
     }
   }
   is_quiet <- TRUE
-  withCallingHandlers(answer, condition = function(condition) is_quiet <<- FALSE)
+  hear <- function(condition) is_quiet <<- is_quiet && inherits(condition, "cliMessage") # a bar
+  withCallingHandlers(answer, warning = hear, message = hear)
   if (is_quiet && keeps) {
     entry <- list(question = question, answer = answer)
     if (kind == "data") entry <- rlang::duplicate(entry)

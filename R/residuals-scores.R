@@ -26,8 +26,6 @@ particle_scores <- function(bound, record, states, weights) {
     scores[exact[k]] <- if (is_fixed) foregone else core_pool_scores(hidden[, 1], weights)
     weights <- reweigh(weights, -hidden[, 1]^2 / 2 - hidden[, 2])
   }
-  each <- rep(1, nrow(states))
-  when <- list(clock = record$clock[each], covariates = record$covariates[, each, drop = FALSE])
   for (part in compiled$observations) {
     has <- !is.na(record$y[part$place])
     is_landed <- part$family == "exact" && is.null(part$is_discrete)
@@ -35,7 +33,7 @@ particle_scores <- function(bound, record, states, weights) {
     scorer <- switch(part$family,
       exact = discrete_scores, mvnormal = correlated_scores, independent_scores
     )
-    arguments <- evaluate_columns(bound, part$arguments[has, , drop = FALSE], states, when)
+    arguments <- evaluate_columns(bound, part$arguments[has, , drop = FALSE], states, record)
     scores[part$place[has]] <- scorer(bound, part, has, record, arguments, weights)
   }
   scores
@@ -45,7 +43,8 @@ particle_scores <- function(bound, record, states, weights) {
 # particle, so that it stays finite beyond them all.
 discrete_scores <- function(bound, part, has, record, arguments, weights) {
   series <- part$place[has]
-  gaps <- signif(arguments[[1]], 9) - rep(signif(record$y[series], 9), each = length(weights))
+  values <- matrix(signif(arguments[[1]], 9), length(weights))
+  gaps <- values - rep(signif(record$y[series], 9), each = length(weights))
   own <- 1 / effective_size(weights)
   below <- colSums(weights * (gaps < 0)) + record$u[series] * (colSums(weights * (gaps == 0)) + own)
   stats::qnorm(below / (1 + own))
@@ -58,19 +57,24 @@ independent_scores <- function(bound, part, has, record, arguments, weights) {
   }
   family <- family_from(part$spec)
   valid <- in_range(family, arguments)
-  scores <- array(NA_real_, dim(arguments[[1]]))
-  series <- col(scores)[valid]
   place <- part$place[has]
-  datum <- list(u = record$u[place][series], series = series, weights = weights[row(scores)[valid]])
-  arguments <- take_lines(unname(arguments), valid)
-  score_at <- function(y) do.call(family$score, c(list(c(datum, list(y = y))), arguments))
-  y <- record$y[place][series]
-  if (any(valid)) scores[valid] <- censored_score(y, datum$u, take_lines(limits, series), score_at)
+  by_series <- function(values) rep.int(values, rep.int(length(weights), length(place)))
+  kept <- function(columns) if (all(valid)) columns else take_lines(columns, valid)
+  datum <- kept(list(
+    y = by_series(record$y[place]), u = by_series(record$u[place]),
+    series = by_series(seq_along(place)), weights = rep.int(weights, length(place))
+  ))
+  arguments <- kept(unname(arguments))
+  score_at <- function(y) do.call(family$score, c(list(replace(datum, "y", list(y))), arguments))
+  limits <- take_lines(limits, datum$series)
+  scores <- if (any(valid)) censored_score(datum$y, datum$u, limits, score_at)
+  if (!all(valid)) scores <- replace(rep(NA_real_, length(valid)), valid, scores)
   core_pool_scores(scores, weights)
 }
 
 correlated_scores <- function(bound, part, has, record, arguments, weights) {
   errors <- rep(record$y[part$place[has]], each = length(weights)) - arguments[[1]]
+  dim(errors) <- c(length(weights), sum(has))
   valid <- is.finite(rowSums(errors))
   if (!any(valid)) {
     return(NA)

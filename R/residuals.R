@@ -52,10 +52,7 @@ record_scores <- function(run, threads, seed, progress) {
   records <- split(seq_along(data$row_of), factor(data$row_of, seq_along(data$clock)))
   watch <- function(row, states, weights, horizon) {
     for (k in records[[row]]) {
-      covariates <- data$schedule$records[-seq_len(nrow(scores)), k, drop = FALSE]
-      record <- list(
-        y = data$values[, k], u = uniforms[, k], clock = data$clock[row], covariates = covariates
-      )
+      record <- c(record_occasion(data, k), list(u = uniforms[, k]))
       scores[, k] <<- particle_scores(task, record, states, weights)
     }
   }

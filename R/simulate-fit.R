@@ -11,8 +11,9 @@
 #'
 #' @inheritParams simulate.implicitpf_model
 #' @param object The result of [fit_sde()] or [sample_posterior()], as it was returned.
-#' @param uncertainty `TRUE` or `FALSE`: whether each simulation draws
-#'   [parameters of its own][implicitpf_uncertainty].
+#' @param uncertainty `TRUE` or `FALSE`: whether to
+#'   [draw the parameters too][implicitpf_uncertainty]. Many simulations take turns at a smaller
+#'   number of values, which are spread evenly over their distribution.
 #' @param times A vector of distinct times at which to report, or `NULL` for those of the design. A
 #'   model without `t0` starts where it did in the fit, or at an earlier one of these.
 #' @param data A data frame or a result of [sde_data()], which is another design as in
@@ -52,7 +53,7 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
   seed <- resolve_seed(seed)
   width <- 2 + model$compiled$state_count + length(model$compiled$series)
   check_limit("stored", width * nsim * length(design$rows$time), "simulated numbers")
-  sets <- if (uncertainty) draw_parameters(record, nsim, seed)$values
+  sets <- if (uncertainty) simulation_sets(record, nsim, seed, progress)
   columns <- simulate_design(model, design, nsim, seed, NULL, replicates, threads, progress, sets)
   if (is.null(data) && !is.null(times)) {
     columns <- take_lines(columns, columns$time %in% times_for(design, times, model))
@@ -62,13 +63,23 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
     columns[[name]][rep(is_missing, nsim)] <- NA
   }
   sets <- sets %||% as.matrix(model$params[estimated_names(record)])
-  params <- c(list(sim = seq_len(nsim)), set_columns(sets, rep_len(seq_len(ncol(sets)), nsim)))
+  own <- rep.int(seq_len(ncol(sets)), set_shares(ncol(sets), nsim))[path_order(ncol(sets), nsim)]
+  params <- c(list(sim = seq_len(nsim)), set_columns(sets, own))
   structure(new_frame(columns), seed = seed_given, params = new_frame(params))
 }
 
 #' @rdname simulate.implicitpf_mle
 #' @export
 simulate.implicitpf_draws <- simulate.implicitpf_mle
+
+# Each value of the parameters takes a vector of the core, or a call of the user's code, for every
+# step. So many simulations share values, which are then spread evenly to keep the error as small.
+simulation_sets <- function(record, nsim, seed, progress) {
+  kind <- if (is.null(record$model$compiled$functions)) "core" else "calls"
+  sharing <- tuning$simulated_sets[[kind]]
+  count <- min(nsim, max(sharing[["least"]], ceiling(nsim / sharing[["paths"]])))
+  draw_parameters(record, count, seed, even = count < nsim, progress)$values
+}
 
 # The fit's design as a plan (see read_design()). With `times`, its rows only drive the model, but
 # for each subject's first, which is its start.

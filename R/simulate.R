@@ -48,7 +48,7 @@ seed_attribute <- function(seed) {
 }
 
 # The columns of the result. With `replicates`, each line at a repeated time is drawn. Any `sets`
-# have a column of parameters for each simulation.
+# have a column of parameters for each simulation, or fewer, which the simulations take in turn.
 simulate_design <- function(model, design, nsim, seed, params, replicates, threads, progress,
                             sets = NULL) {
   check_drawable(model, "simulate")
@@ -70,7 +70,7 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   lines <- which(!is.na(data$line_rows) & (replicates | !repeats))
   rows <- data$line_rows[lines]
   warn_of_lost_paths(result$reports, nsim, model, data)
-  drawn <- draw_lines(task, result$states, data, lines, settings)
+  drawn <- draw_lines(task, result$states, data, lines, settings, ncol(sets))
   skipped <- skipped_draws(table, acts, data, compiled)[lines, , drop = FALSE]
   warn_of_undrawn(drawn, skipped, model, data, rows)
   for (j in which(colSums(skipped) > 0)) drawn[[compiled$series[j]]][skipped[, j], ] <- NA
@@ -85,39 +85,41 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
     }
   )
   for (k in seq_along(drawn)) dim(drawn[[k]]) <- NULL
-  each <- rep.int(seq_along(lines), nsim)
+  repeated <- function(table) lapply(table, rep, nsim)
   sim <- list(sim = rep.int(seq_len(nsim), rep.int(length(lines), nsim)))
-  c(append(take_lines(labels, each), sim, length(labels) - 1), drawn, take_lines(given, each))
+  c(append(repeated(labels), sim, length(labels) - 1), drawn, repeated(given))
 }
 
 # A matrix for each state, effect and series, with a row for each of `lines` and a column for each
 # simulation. The core's `states` have all the simulations of a row together.
-draw_lines <- function(task, states, data, lines, settings) {
+draw_lines <- function(task, states, data, lines, settings, set_count) {
   compiled <- task$compiled
   nsim <- settings$n_particles
   rows <- data$line_rows[lines]
   if (!identical(rows, seq_along(data$clock))) {
     states <- take_lines(states, block_places(rows, nsim))
   }
-  points <- do.call(cbind, states)
-  each <- rep.int(lines, rep.int(nsim, length(lines)))
   when <- list(
-    clock = data$clock[data$line_rows][each],
-    covariates = data$schedule$line_covariates[, each, drop = FALSE],
-    set = if (!is.null(task$sets)) rep.int(seq_len(nsim), length(lines))
+    clock = data$clock[rows], covariates = data$schedule$line_covariates[, lines, drop = FALSE],
+    set = if (!is.null(set_count)) rep.int(seq_len(set_count), set_shares(set_count, nsim))
   )
   streams <- if (is.null(data$ids)) "" else data$keys
   counts <- as.double(nsim) * tabulate(data$subject[rows])
   columns <- c(
     states[seq_along(compiled$states)],
     if (length(compiled$effects) > 0) {
-      matrix_columns(evaluate_nodes(task, compiled$effect_values, points, when))
+      evaluate_columns(task, t(compiled$effect_values), states, when)
     },
-    matrix_columns(draw_observations(task, points, when, settings$seed, streams, counts))
+    draw_observations(task, states, when, settings$seed, streams, counts)
   )
   names(columns) <- c(compiled$states, compiled$effects, compiled$series)
-  lapply(columns, matrix, ncol = nsim, byrow = TRUE)
+  columns <- lapply(columns, matrix, ncol = nsim, byrow = TRUE)
+  turns <- path_order(set_count %||% 1, nsim)
+  if (is.unsorted(turns)) lapply(columns, function(paths) paths[, turns, drop = FALSE]) else columns
 }
+
+# The core's paths, which have those of a set together, in an order that takes the sets in turn.
+path_order <- function(set_count, nsim) order(sequence(set_shares(set_count, nsim)))
 
 # Of observations that were asked for, on paths that were not lost.
 warn_of_undrawn <- function(drawn, skipped, model, data, rows) {

@@ -190,6 +190,9 @@ tuning <- list(
   # ---- Values for bands and forecasts ----
   # How many, if the likelihood is normal, if it is not, and if each needs a smoother to itself.
   draws = c(normal = 64, other = 250, apart = 16),
+  # For simulations: the fewest values, and the most paths that share one. Those fill a vector, or
+  # spread the cost of a call of the user's code.
+  simulated_sets = list(core = c(least = 125, paths = 8), calls = c(least = 32, paths = 32)),
   # A forecast's paths, and the most for each member of an ensemble. Those add a fifth of the error
   # that the members' mean has, or less.
   forecast_paths = c(most = 10000, each_member = 25),

@@ -104,8 +104,10 @@ two ways round that.
 seldom has to resample. Wherever that has cost most of their variety, it lets each path
 change to another parent, bending the next few steps to join the two. If few particles
 counted at some row, or if joins would span many rows, as under a long \code{lag()}, it first
-repeats its forward pass with up to four times as many, but no more than 4,000 or than fit in
-120 MB. \code{\link[=diagnostics]{diagnostics()}} then describes that pass, and the likelihood is the first's.
+repeats its forward pass with more. \code{\link[=diagnostics]{diagnostics()}} then describes that pass, and the
+likelihood is the first's. Paths with \link[=implicitpf_increments]{increments} cannot be bent. Where
+all the states are counts or regimes, those that meet exchange their pasts, and further passes
+supply any variety that is still lacking.
 \item \code{"backward"} is section 4 of the paper. It runs the filter with \code{lag = 0}. After each row, each
 of the \code{depth} positions before it is drawn again by implicit sampling, given its two
 neighbours and its own observation. These are small moves, so a long series needs a large

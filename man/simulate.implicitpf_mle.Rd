@@ -43,8 +43,9 @@
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether each simulation draws
-\link[=implicitpf_uncertainty]{parameters of its own}.}
+\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to
+\link[=implicitpf_uncertainty]{draw the parameters too}. Many simulations take turns at a smaller
+number of values, which are spread evenly over their distribution.}
 
 \item{times}{A vector of distinct times at which to report, or \code{NULL} for those of the design. A
 model without \code{t0} starts where it did in the fit, or at an earlier one of these.}

@@ -278,19 +278,20 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_evaluate
-Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes, const Rcpp::NumericMatrix& states, const Rcpp::NumericVector& times, SEXP covariates, const std::vector<std::string>& by, const std::vector<int>& sets, const std::vector<double>& data);
-RcppExport SEXP _implicitpf_core_evaluate(SEXP boundSEXP, SEXP nodesSEXP, SEXP statesSEXP, SEXP timesSEXP, SEXP covariatesSEXP, SEXP bySEXP, SEXP setsSEXP, SEXP dataSEXP) {
+SEXP core_evaluate(const Rcpp::List& bound, SEXP nodes, SEXP states, const Rcpp::NumericVector& times, SEXP covariates, const std::vector<std::string>& by, const std::vector<int>& sets, const std::vector<double>& data, SEXP sizes);
+RcppExport SEXP _implicitpf_core_evaluate(SEXP boundSEXP, SEXP nodesSEXP, SEXP statesSEXP, SEXP timesSEXP, SEXP covariatesSEXP, SEXP bySEXP, SEXP setsSEXP, SEXP dataSEXP, SEXP sizesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type bound(boundSEXP);
     Rcpp::traits::input_parameter< SEXP >::type nodes(nodesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type states(statesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type states(statesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type times(timesSEXP);
     Rcpp::traits::input_parameter< SEXP >::type covariates(covariatesSEXP);
     Rcpp::traits::input_parameter< const std::vector<std::string>& >::type by(bySEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type sets(setsSEXP);
     Rcpp::traits::input_parameter< const std::vector<double>& >::type data(dataSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_evaluate(bound, nodes, states, times, covariates, by, sets, data));
+    Rcpp::traits::input_parameter< SEXP >::type sizes(sizesSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_evaluate(bound, nodes, states, times, covariates, by, sets, data, sizes));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -511,7 +512,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_parameter_use", (DL_FUNC) &_implicitpf_core_parameter_use, 1},
     {"_implicitpf_core_valid_patterns", (DL_FUNC) &_implicitpf_core_valid_patterns, 1},
     {"_implicitpf_core_constants", (DL_FUNC) &_implicitpf_core_constants, 3},
-    {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 8},
+    {"_implicitpf_core_evaluate", (DL_FUNC) &_implicitpf_core_evaluate, 9},
     {"_implicitpf_core_control", (DL_FUNC) &_implicitpf_core_control, 0},
     {"_implicitpf_core_sweep", (DL_FUNC) &_implicitpf_core_sweep, 5},
     {"_implicitpf_core_quadrature", (DL_FUNC) &_implicitpf_core_quadrature, 1},

@@ -8,41 +8,50 @@ using Rcpp::Named;
 
 namespace {
 
-// A row of `states`, a time, a column of `covariates` and any of the `sets`, counted from 1, for
-// each point, and a column of the result for each node. Neighbouring points that share their inputs
-// go through the vector kernels together.
-Rcpp::NumericMatrix evaluate(const ipf::Tape& tape, const std::vector<ipf::Bindings>& bindings,
-                             const std::vector<int>& sets, const Rcpp::NumericMatrix& states,
-                             const Rcpp::NumericVector& times, const ipf::Matrix& covariates,
-                             const std::vector<double>& data, const int noises) {
-  const int points = states.nrow();
-  ipf::Matrix values(points, tape.output_count);
-  const auto is_same = [](const double a, const double b) { return a == b || (a != a && b != b); };
-  std::optional<ipf::Runner> runner;
-  const auto set_of = [&](const int point) { return sets.empty() ? 0 : sets.at(point) - 1; };
-  ipf::LaneMatrix in(states.ncol()), out(tape.output_count), no_noise(noises);
-  for (int first = 0, lanes = 0; first < points; first += lanes) {
-    ipf::Inputs inputs;
-    inputs.time = times[first];
-    if (!data.empty()) inputs.data = data.data();
-    inputs.covariates.values = covariates.data() + first * covariates.rows();
-    inputs.covariates.count = static_cast<int>(covariates.rows());
-    if (first == 0 || set_of(first) != set_of(first - 1))
-      runner.emplace(tape, bindings.at(set_of(first)));
-    runner->share(inputs);
-    const auto shares_inputs = [&](const int point) {
-      return times[point] == inputs.time && set_of(point) == set_of(first) &&
-             std::equal(inputs.covariates.values, inputs.covariates.values + covariates.rows(),
-                        covariates.col(point).data(), is_same);
-    };
-    lanes = 1;
-    while (lanes < ipf::kBlockSize && first + lanes < points && shares_inputs(first + lanes))
-      ++lanes;
-    for (int j = 0; j < states.ncol(); ++j) std::copy_n(&states(first, j), lanes, in[j]);
-    runner->block(in.data(), no_noise.data(), out.data(), lanes);
-    for (int j = 0; j < tape.output_count; ++j) std::copy_n(out[j], lanes, &values(first, j));
+// The states of some points, from a matrix with a row for each or from a list of its columns.
+struct Points {
+  explicit Points(SEXP states)
+      : count(Rf_nrows(Rf_isMatrix(states) ? states : VECTOR_ELT(states, 0))) {
+    const bool is_list = !Rf_isMatrix(states);
+    for (R_xlen_t j = 0; j < (is_list ? Rf_xlength(states) : Rf_ncols(states)); ++j)
+      columns.push_back(is_list ? REAL(VECTOR_ELT(states, j)) : REAL(states) + j * count);
   }
-  return wrap_matrix(values);
+
+  const int count;
+  std::vector<const double*> columns;
+};
+
+// The points come in equal runs, one for each of the `times` and column of `covariates`. Any `sets`
+// say which of the `bindings` serves each point of a run, counted from 1.
+void evaluate(const ipf::Tape& tape, const std::vector<ipf::Bindings>& bindings,
+              const std::vector<int>& sets, const Points& points, const Rcpp::NumericVector& times,
+              const ipf::Matrix& covariates, const std::vector<double>& data, const int noises,
+              const std::vector<double*>& values) {
+  const R_xlen_t occasions = times.size();
+  const auto run = static_cast<int>(points.count / std::max<R_xlen_t>(occasions, 1));
+  const auto set_of = [&](const int point) { return sets.empty() ? 0 : sets.at(point) - 1; };
+  const auto states = static_cast<int>(points.columns.size());
+  ipf::LaneMatrix in(states), out(tape.output_count), no_noise(noises);
+  ipf::Inputs inputs;
+  if (!data.empty()) inputs.data = data.data();
+  inputs.covariates.count = static_cast<int>(covariates.rows());
+  for (int begin = 0, end = 0; begin < run; begin = end) {
+    while (end < run && set_of(end) == set_of(begin)) ++end;
+    ipf::Runner runner(tape, bindings.at(set_of(begin)));
+    for (R_xlen_t occasion = 0; occasion < occasions; ++occasion) {
+      inputs.time = times[occasion];
+      inputs.covariates.values = covariates.data() + occasion * covariates.rows();
+      runner.share(inputs);
+      for (int first = begin; first < end; first += ipf::kBlockSize) {
+        const int lanes = std::min(end - first, ipf::kBlockSize);
+        const R_xlen_t place = occasion * run + first;
+        for (int j = 0; j < states; ++j) std::copy_n(points.columns[j] + place, lanes, in[j]);
+        runner.block(in.data(), no_noise.data(), out.data(), lanes);
+        for (int j = 0; j < tape.output_count; ++j)
+          std::copy_n(out[j], lanes, values.at(j) + place);
+      }
+    }
+  }
 }
 
 }  // namespace
@@ -105,13 +114,14 @@ std::vector<double> core_constants(SEXP core, const std::vector<double>& params,
 
 // `bound` is from bind_model(), or has a `graph` in place of its `core`. Every noise is 0, and any
 // `data` are one record's. For each of `by`, which is "state" or "param", each node is replaced by
-// its derivatives in those.
+// its derivatives in those. The result is a matrix with a column for each node, or with `sizes` a
+// list of vectors that hold so many columns each.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes,
-                                  const Rcpp::NumericMatrix& states,
-                                  const Rcpp::NumericVector& times, SEXP covariates,
-                                  const std::vector<std::string>& by, const std::vector<int>& sets,
-                                  const std::vector<double>& data) {
+SEXP core_evaluate(const Rcpp::List& bound, SEXP nodes, SEXP states,
+                   const Rcpp::NumericVector& times, SEXP covariates,
+                   const std::vector<std::string>& by, const std::vector<int>& sets,
+                   const std::vector<double>& data, SEXP sizes) {
+  const Points points(states);
   const bool is_compiled = bound.containsElementNamed("core");
   std::optional<ImportedGraph> copy;
   if (!is_compiled) copy.emplace(Rcpp::as<Rcpp::List>(bound["graph"]));
@@ -122,19 +132,29 @@ Rcpp::NumericMatrix core_evaluate(const Rcpp::List& bound, SEXP nodes,
   ipf::NodeIds outputs = source.ids(nodes);
   for (const std::string& name : by) {
     const ipf::Op kind = ipf::op_named(name);
-    const int count =
-        kind == ipf::Op::param ? static_cast<int>(bindings.front().params.size()) : states.ncol();
+    const std::size_t count =
+        kind == ipf::Op::param ? bindings.front().params.size() : points.columns.size();
     ipf::NodeIds derivatives;
     for (const ipf::NodeId output : outputs) {
-      const ipf::NodeIds gradient = ipf::gradient(copy->graph, output, kind, count);
+      const ipf::NodeIds gradient =
+          ipf::gradient(copy->graph, output, kind, static_cast<int>(count));
       derivatives.insert(derivatives.end(), gradient.begin(), gradient.end());
     }
     outputs = derivatives;
   }
   const bool draws = ipf::any_depends(source.graph, outputs, ipf::only(ipf::Op::noise));
-  return evaluate(ipf::Tape(source.graph, outputs), bindings, sets, states, times,
-                  as_matrix(covariates), data,
-                  draws ? as_compiled(SEXP{bound["core"]}).model.most_noises : 0);
+  const auto width = static_cast<int>(outputs.size());
+  Rcpp::List parts;
+  std::vector<double*> values;
+  for (const int size : Rf_isNull(sizes) ? std::vector{width} : Rcpp::as<std::vector<int>>(sizes)) {
+    Rcpp::NumericVector part = new_numbers(R_xlen_t{size} * points.count);
+    for (R_xlen_t j = 0; j < size; ++j) values.push_back(part.begin() + j * points.count);
+    if (Rf_isNull(sizes)) part.attr("dim") = Rcpp::Dimension(points.count, width);
+    parts.push_back(part);
+  }
+  evaluate(ipf::Tape(source.graph, outputs), bindings, sets, points, times, as_matrix(covariates),
+           data, draws ? as_compiled(SEXP{bound["core"]}).model.most_noises : 0, values);
+  return Rf_isNull(sizes) ? SEXP{parts[0]} : SEXP{parts};
 }
 
 // The default filter's settings and their usual values.

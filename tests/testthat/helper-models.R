@@ -55,7 +55,7 @@ evaluate_formula <- function(code, points, by = character()) {
 }
 
 evaluate_at_time <- function(model, nodes, points, time, by) {
-  when <- list(clock = rep(time, nrow(points)), covariates = matrix(0, 0, nrow(points)))
+  when <- list(clock = time, covariates = matrix(0, 0, 1))
   evaluate_nodes(bind_model(check_model(model)), nodes, points, when, by)
 }
 

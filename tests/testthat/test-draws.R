@@ -8,7 +8,7 @@ draws_at <- function(family, z, a, b = 0, shared = FALSE) {
   if (shared) inputs[2:3] <- graph$leaf("constant", c(a, b))
   node <- parse_template(family, stats::setNames(as.list(inputs), c("z", "a", "b")), graph)
   bound <- list(graph = graph$table(), inputs = numeric(), functions = NULL)
-  when <- list(clock = 0 * z, covariates = matrix(0, 0, length(z)))
+  when <- list(clock = 0, covariates = matrix(0, 0, 1))
   c(evaluate_nodes(bound, node, cbind(z, a, b), when))
 }
 

@@ -73,6 +73,32 @@ test_that("simulations draw the parameters as the likelihood weights them", {
   expect_lt(max(abs(rowMeans(means) - expected) / (made$nile$std_error / coef(made$nile))), 0.1)
 })
 
+test_that("many simulations take turns at values of the parameters, and report their own", {
+  still <- sde_model(dx ~ slope * dt, y ~ normal(x, 1), x ~ 0, params = c(slope = 1), t0 = 0)
+  data <- data.frame(time = 1:4, y = c(1.2, 1.7, 3.4, 3.9))
+  fit <- fit_sde(still, data, c(slope = 1), filter = "kalman")
+  copies <- simulate(fit, 1003, seed = 1)
+  slopes <- attr(copies, "params")$slope
+  expect_equal(copies$x, rep(slopes, each = 4) * 1:4)
+  expect_lt(length(unique(slopes)), 200)
+  expect_identical(anyDuplicated(slopes[1:100]), 0L)
+  # Independent draws would miss these probabilities by about 0.01.
+  probs <- c(0.025, 0.25, 0.5, 0.75, 0.975)
+  below <- stats::ecdf(slopes)(stats::qnorm(probs, fit$estimate, fit$std_error))
+  expect_lt(max(abs(below - probs)), 0.01)
+})
+
+test_that("the weighing of the parameters shows progress, and is the same and remembered", {
+  record <- open_fit(made$nile)
+  withr::local_options(cli.progress_show_after = 0, cli.progress_handlers_only = "cli")
+  recalled[["weighted values"]] <- NULL
+  said <- capture_messages(shown <- draw_parameters(record, 20, 1, progress = TRUE))
+  expect_match(said, "Weighing the parameters", all = FALSE)
+  expect_length(recalled[["weighted values"]], 1)
+  recalled[["weighted values"]] <- NULL
+  expect_equal(draw_parameters(record, 20, 1), shown)
+})
+
 test_that("invalid parameters are drawn again, and one that nothing reads does no harm", {
   unbounded <- fit_sde(nile_model(), cases$nile$data, c(q = 1500, s = 15000), filter = "kalman")
   expect_gt(min(attr(simulate(unbounded, 40, seed = 1), "params")$q), 0)
