@@ -154,17 +154,26 @@ void Shooter::write(const Bridge& bridge, const Vector& noise, const int path,
 }
 
 void Shooter::trace(const Bridge& bridge, const double* start, const Vector& noise) {
-  const int states = problem_.model.state_count, count = static_cast<int>(bridge.directions.rows());
+  const int states = problem_.model.state_count;
   const std::ptrdiff_t noises = problem_.model.most_noises;
   states_.resize(states, static_cast<Eigen::Index>(bridge.steps.size()) + 1);
   states_.col(0) = ConstVectorView(start, states);
+  std::ptrdiff_t k = 0;
+  for (const Step step : bridge.steps) {
+    local_.select(step);
+    local_.advance(states_.col(k).data(), noise.data() + k * noises, states_.col(k + 1).data());
+    ++k;
+  }
+}
+
+void Shooter::differentiate(const Bridge& bridge, const Vector& noise) {
+  const int states = problem_.model.state_count, count = static_cast<int>(bridge.directions.rows());
+  const std::ptrdiff_t noises = problem_.model.most_noises;
   tangent_.setZero(count, states);
   std::ptrdiff_t k = 0;
   for (const Step step : bridge.steps) {
-    const double *state = states_.col(k).data(), *own_noise = noise.data() + k * noises;
     local_.select(step);
-    local_.advance(state, own_noise, states_.col(k + 1).data());
-    local_.differentiate(state, own_noise);
+    local_.differentiate(states_.col(k).data(), noise.data() + k * noises);
     next_tangent_.setZero(count, states);
     local_.in_state().add_right_transposed(tangent_.data(), count, next_tangent_.data());
     local_.in_noise().add_right_transposed(bridge.directions.data() + k * noises * count, count,
@@ -197,6 +206,7 @@ double Shooter::invert_pins(const Bridge& bridge, double* inverse) {
 }
 
 double Shooter::log_density(const Bridge& bridge, const Vector& noise) {
+  differentiate(bridge, noise);
   changes_.resize(bridge.pin_count(), 0);
   double sum = -noise.squaredNorm() / 2 - factor_pins(bridge);
   // The data at the end are the same for any bridge, unless it lands on them.
@@ -233,19 +243,24 @@ Quadratic Shooter::data_cost(const Bridge& bridge) {
 
 bool Shooter::shoot(const Bridge& bridge, const double* start, const Vector& target,
                     Vector& noise) {
-  constexpr int kMostIterations = 10;
-  for (int iteration = 0; iteration < kMostIterations; ++iteration) {
+  constexpr int kMostDerivatives = 10;
+  constexpr double kGoodShrinkage = 0.1;  // of the miss, at which old derivatives still serve
+  double last_miss = 0;
+  for (int derivatives = 0;;) {
     trace(bridge, start, noise);
     const auto end = target.head(problem_.model.carried_count).array();
     const auto miss = (states_.col(states_.cols() - 1).head(end.size()).array() - end).abs();
     if ((miss <= 1e-7 * bridge.reach.array() + 1e-13 * end.abs()).all()) return true;
+    if (!(miss.sum() < kGoodShrinkage * std::exchange(last_miss, miss.sum()))) {
+      if (++derivatives == kMostDerivatives) return false;
+      differentiate(bridge, noise);
+    }
     const Matrix& changes = pin_changes(bridge, target);
     const double size = changes.col(0).squaredNorm();
     if (!(size < kInf) || size < 1e-20) return false;  // the rest is beyond the pins' reach
     for (int j = 0; j < bridge.pin_count(); ++j)
       noise += changes(j, 0) * bridge.directions.row(j).transpose();
   }
-  return false;
 }
 
 }  // namespace ipf

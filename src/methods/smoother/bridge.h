@@ -42,11 +42,13 @@ class Shooter {
   void write(const Bridge& bridge, const Vector& noise, int path,
              std::vector<Generation>& rows) const;
 
-  // Follows the bridge, and its derivatives in the directions.
+  // Follows the bridge. The rest is about the last trace.
   void trace(const Bridge& bridge, const double* start, const Vector& noise);
-  // The rest is about the last trace.
   Vector end() const { return states_.col(states_.cols() - 1); }
   double log_density(const Bridge& bridge, const Vector& noise);
+  // Finds the derivatives in the directions, which take several times as long. The next three need
+  // them.
+  void differentiate(const Bridge& bridge, const Vector& noise);
   // To first order, the change in the pins that reaches `target`, in the first column, and their
   // derivatives in the free directions, in the others.
   const Matrix& pin_changes(const Bridge& bridge, const Vector& target);
@@ -55,7 +57,8 @@ class Shooter {
   // The cost of the data at the end of the free steps, expanded in the free directions.
   Quadratic data_cost(const Bridge& bridge);
 
-  // Solves for the pins by Newton's method. False if it does not reach `target`.
+  // Solves for the pins by Newton's method, which keeps its derivatives while they serve. False if
+  // it does not reach `target`.
   bool shoot(const Bridge& bridge, const double* start, const Vector& target, Vector& noise);
 
  private:

@@ -8,13 +8,15 @@ namespace ipf {
 Junction::Junction(Bridge planned, const int particles, const int paths, const int states)
     : bridge(std::move(planned)),
       ends(states, paths),
-      densities(paths),
+      densities(Vector::Constant(paths, kNaN)),
       centres_(bridge.pin_count(), particles),
       inverses_(bridge.pin_count() * bridge.pin_count(), particles),
       log_dets_(particles) {}
 
 void Junction::forecast(const int particle, const double* start, Shooter& shooter) {
-  shooter.trace(bridge, start, Vector::Zero(bridge.directions.cols()));
+  const Vector quiet = Vector::Zero(bridge.directions.cols());
+  shooter.trace(bridge, start, quiet);
+  shooter.differentiate(bridge, quiet);
   const Vector end = shooter.end();
   for (int j = 0; j < bridge.pin_count(); ++j) centres_(j, particle) = end[bridge.pinned[j]];
   log_dets_[particle] = -shooter.invert_pins(bridge, inverses_.col(particle).data());
@@ -24,7 +26,6 @@ void Junction::keep_end(const int path, const double* start, const Vector& noise
                         Shooter& shooter) {
   shooter.trace(bridge, start, noise);
   ends.col(path) = shooter.end();
-  densities[path] = shooter.log_density(bridge, noise);
 }
 
 double Junction::rough_density(const int particle, const int path) const {

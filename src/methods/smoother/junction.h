@@ -21,7 +21,7 @@ class Junction {
 
   const Bridge bridge;
   Matrix ends;       // of each path's bridge, which no move changes
-  Vector densities;  // Shooter::log_density() of each path's bridge
+  Vector densities;  // Shooter::log_density() of each path's bridge, or NaN until it is needed
 
  private:
   // For each particle: where the pinned states end without noise, the inverse of their Jacobian in

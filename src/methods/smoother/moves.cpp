@@ -37,6 +37,10 @@ bool PathMover::rejoin(Junction& junction, const int path, const int candidate, 
   const double *old_start = before.states.col(parent).data(),
                *new_start = before.states.col(candidate).data();
   shooter.read(bridge, rows_, path, current_);
+  if (std::isnan(junction.densities[path])) {
+    shooter.trace(bridge, old_start, current_);
+    junction.densities[path] = shooter.log_density(bridge, current_);
+  }
   target_ = junction.ends.col(path);
   proposed_ = current_;
   if (!shooter.shoot(bridge, new_start, target_, proposed_)) return false;
@@ -70,6 +74,7 @@ bool PathMover::find_mode(const Bridge& bridge, const double* start) {
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
     set_coordinates(bridge, mode_, proposed_);
     shooter.trace(bridge, start, proposed_);
+    shooter.differentiate(bridge, proposed_);
     const Matrix& changes = shooter.pin_changes(bridge, target_);
     mode_.head(pins) += changes.col(0);
     pin_slopes_ = changes.rightCols(free);
