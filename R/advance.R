@@ -41,13 +41,11 @@
 #'
 #' @section Cost:
 #' The code runs on one thread. [sir_filter()] and [ensemble_kalman_filter()] step each particle
-#' once. The default filter steps it several times, and plans on slopes from a few more members.
-#' Only where the steps are far from linear, or the data are improbable, does it search along the
-#' true steps, which takes hundreds of evaluations each. With more particles it does so sooner.
+#' once. The default filter takes several times as many steps, and far more where they are very
+#' nonlinear or the data are improbable.
 #'
-#' [kalman_filter()], Laplace's approximation, the named maps and the smoother's moves take
-#' differences in each state. Those are as wide as the code's rounding needs, so it may be in single
-#' precision or have a tolerance.
+#' [kalman_filter()], Laplace's approximation, the named maps and the smoother take differences in
+#' each state. They allow for code in single precision or with a tolerance.
 #'
 #' The schemes other than `"euler"` and `"discrete"`, `stationary()` and steady-state doses need the
 #' dynamics in formulas, and are refused.

@@ -3,12 +3,11 @@
 #' Samples the density that is proportional to \eqn{\exp(-F)} by implicit sampling, and estimates
 #' its normalising constant. The draws are independent, and there is nothing to tune.
 #'
-#' With `map = "auto"`, an F that is scalar, or a sum of terms in one variable each, is tabulated
-#' wherever it has mass, and gets nearly equal weights. For any other F, descents from many starts
-#' look for modes, and pilot draws fit a mixture to them. Part of it has Cauchy tails, which keeps
-#' the weights bounded for all but still heavier ones. No search can promise to find every mode,
-#' least of all one that is a thousand standard deviations from the rest. There is a warning if it
-#' finds more than it keeps. [implicitpf_maps] describes the other maps, and how they fail.
+#' With `map = "auto"`, an F that is scalar, or a sum of terms in one variable each, gets nearly
+#' equal weights. For any other F, a mixture with heavy tails is fitted to the modes that a search
+#' finds. No search can promise to find every mode, least of all one that lies very far from the
+#' rest. There is a warning if it finds more than it keeps. [implicitpf_maps] describes the other
+#' maps, and how they fail.
 #'
 #' Where the density is 0, F should be `Inf`, as in `~ ifelse(x > 0, x - 2 * log(x), Inf)`. A draw
 #' at which it is `NaN` also gets weight 0, with a warning. There is a warning too if the effective

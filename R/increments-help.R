@@ -35,11 +35,9 @@
 #' `exact()` of a value that no continuous noise reaches is a probability, and not a density.
 #'
 #' @section Methods:
-#' The default filter learns its guides from a small pilot run, and needs no derivatives of the
-#' dynamics. Its weights are exact, so its likelihood is unbiased. [sir_filter()], the smoother,
-#' forecasts, residuals and the estimators serve these models too. The Kalman filters, Laplace's
-#' approximation, the named maps and the paper's backward sampling refuse them. The smoother cannot
-#' move their paths, so it pools several passes: `distinct` in [diagnostics()] shows their variety.
+#' The particle filters, the smoother, forecasts, residuals and the estimators serve these models,
+#' and the filters' likelihoods are unbiased. The Kalman filters, Laplace's approximation, the named
+#' maps and the paper's backward sampling refuse them.
 #'
 #' @examples
 #' outbreak <- sde_model(

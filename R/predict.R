@@ -27,8 +27,7 @@
 #'   own.
 #' @param params A named numeric vector or list, or `NULL`: a scenario, in which these parameters
 #'   take other values from the start of the forecast.
-#' @param n_paths A whole number, how many paths to draw. `NULL` is 10,000, or fewer after a small
-#'   ensemble, whose own error is then the greater.
+#' @param n_paths A whole number, how many paths to draw. `NULL` chooses enough for steady bands.
 #' @param seed A whole number, or `NULL` for the fit's own. R's random stream is never used.
 #' @return A data frame of class `implicitpf_forecast`, with a row for each time and each state and
 #'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`.

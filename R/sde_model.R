@@ -1,7 +1,7 @@
 #' Write a stochastic differential equation and its observations as formulas
 #'
-#' Nothing is compiled and no derivative is written by hand: the package derives what it needs
-#' from the formulas. Without a `step`, it also chooses how to step them in time.
+#' The package derives what it needs from the formulas, with no compiler. Without a `step`, it also
+#' chooses how to step them in time.
 #'
 #' @section Dynamics:
 #' There is one Ito equation for each state, `d<state> ~ ...`. It is linear in `dt` and in the
@@ -12,39 +12,36 @@
 #' [implicitpf_advance].
 #'
 #' @section Time:
-#' With no `step`, the package aims for the SDE's own log-likelihood to within about 0.1 for each
-#' hundred rows, and its estimates to within 0.1 standard errors. `print()` of a result says what it
-#' chose.
+#' With no `step`, the package chooses steps whose error is slight beside that of the estimates, and
+#' `print()` of a result says what it chose. Linear dynamics take one exact step from row to row. A
+#' stiff drift needs few steps, unless it couples many states.
 #'
-#' * Linear dynamics take one exact step from each row to the next.
-#' * Other models take steps of weak order 2, or of order 1 where some noises change the size of
-#'   others. With up to 12 coupled states they are implicit, so a stiff drift needs few.
-#' * A pilot run chooses the steps, from the rows up to each. All the particles share them, so a
-#'   sharp event whose time differs among them needs short steps throughout: give a `step`, with
-#'   `scheme = "auto"`, as an upper limit. [fit_sde()] checks the steps at its maximum.
+#' All the particles share the steps, and the pilot run that chooses them follows only a few. It can
+#' miss a sharp event, such as a spike, whose time differs among them, and their paths then go
+#' astray. For such a model give a `step` well below the event's length, with `scheme = "auto"`.
 #'
 #' A `step` alone is Euler's scheme, and the model is then the equations as that steps them. There
 #' is a warning where its steps are unstable, or bias a fit.
 #'
 #' | `scheme` | One step |
 #' |---|---|
-#' | `"auto"` | As above. |
+#' | `"auto"` | Of weak order 2, or 1 where some noises change the size of others. |
 #' | `"euler"` | The drift and the noise's coefficients are taken at the start of the step. |
 #' | `"discrete"` | The same, but the step is the model, so nothing checks its size. |
 #' | `"rk4"` | The classical Runge-Kutta step of the drift, plus Euler's noise. |
 #' | `"exponential"` | The drift's linear terms are integrated exactly, with the noise. |
 #'
 #' With `"discrete"` and `step = 1`, `dx ~ (g(x) - x) * dt + a * dw` is the model `x' = g(x) + a e`.
-#' Each gap must then be a whole number of steps, to within 1% of a step.
+#' Each gap must then be a whole number of steps.
 #'
 #' For `"exponential"` a term is linear if it is one state times anything free of the states. The
-#' other terms keep their states from the start of the step. Linear terms can couple up to 512
-#' states, or 12 if their rates have a random effect, a covariate or `t`.
+#' other terms keep their states from the start of the step. Linear terms can couple hundreds of
+#' states, but only a dozen if their rates have a random effect, a covariate or `t`.
 #'
 #' Under every scheme but `"discrete"`:
 #'
-#' * A comparison such as `t > 12` or `t %% 7 < 5` switches when it should. If it holds a parameter
-#'   or a random effect, the step in which it switches weights the two sides by their shares.
+#' * A comparison such as `t > 12` or `t %% 7 < 5` switches when it should, and may hold parameters
+#'   and random effects.
 #' * A root in the noise, as in `sqrt(v) * dw`, needs no guard: it is 0 where its argument is below
 #'   that. Under `"auto"` the noise does not take `v` there. Under the others `v` may dip below 0.
 #'
@@ -77,9 +74,8 @@
 #' With covariates in it, `cov` can use `c()`, `matrix()`, `diag()`, `rbind()`, `cbind()`, `t()`,
 #' `rep()`, `%*%` and the functions below. `df` and the negative binomial's `size` may be `Inf`.
 #'
-#' For `exact()`, the last step before the row is solved for the noise that lands on the datum, so
-#' the value must rise or fall steadily with some noise of one step. At `t0` it scores the initial
-#' density, and a fixed start must match it. Of a count, `exact()` is a probability.
+#' The value in `exact()` must rise or fall steadily with some noise of one step, or be a count,
+#' which has a probability. At `t0` it scores the initial density, and a fixed start must match it.
 #'
 #' @section Covariates and events:
 #' A covariate is a column of the data, or of a table of its own in [sde_data()]. A `"linear"` one
@@ -95,8 +91,8 @@
 #' * An observation comes before an event in its own row or in another table. The rows of one table
 #'   act in their order, so an observation, a dose and another observation are legal.
 #' * The formulas of one event act together, and different events in the order of `events`.
-#' * A row with an event and no observation is not a repeated time. If it stands alone, and a sum is
-#'   reset after every row, it is refused: give such events a table of their own.
+#' * A row with an event and no observation is not a repeated time. If a sum is reset after every
+#'   row, give such events a table of their own.
 #' * The state that is reported is the one that the last observation saw, or without any, the state
 #'   before the events.
 #'
@@ -140,10 +136,9 @@
 #' A branch that `ifelse()`, `pmin()` or `pmax()` does not select affects neither the value nor its
 #' derivatives, so `log(pmax(x, 1e-9))` is a sound guard.
 #'
-#' All of a model's names share one namespace. These are reserved: `t`, `dt`, the noises,
-#' `d<state>`, states such as `w` whose differential would be a noise, any that begins with a dot,
-#' and for a column `time`. A result that would hold two columns of one name is refused, as
-#' [particles()] is for a state called `weight`.
+#' Each name has one meaning in a model. These are reserved: `t`, `dt`, the noises, `d<state>`,
+#' states such as `w` whose differential would be a noise, any that begins with a dot, and for a
+#' column `time`. [particles()] refuses a state called `weight`, as it has such a column already.
 #'
 #' @param dynamics,observations A list of formulas, or one formula. See below.
 #' @param initial A list of formulas, one for each state. The right side is an expression,

@@ -14,18 +14,17 @@ do so anyway.
 
 From \code{\link[=sample_posterior]{sample_posterior()}}, they are some of its draws. From \code{\link[=fit_sde]{fit_sde()}}, they are weighted by the
 likelihood and any prior, which is otherwise flat on the parameters' own scale, within their
-bounds. Where the fit found the likelihood close to normal, or has dozens of parameters, they are
-drawn from that, and elsewhere by importance sampling. Where the data set no limit, they stay
-within a few orders of magnitude of the last that they do set. A fit that did not converge has no
-uncertainty to draw from.
+bounds. The likelihood is taken as normal where the fit found it nearly so, or has dozens of
+parameters. Elsewhere the first use of a fit weighs it, which can take as long as the fit did.
+Where the data set no limit, the values stay within a few orders of magnitude of the last that
+they do set. A fit that did not converge has no uncertainty to draw from.
 }
 
 \section{The states}{
 
-The data are smoothed once, at a typical value, and each path is then moved to a value of its
-own, as Laplace's approximation says that it should. That is exact for a linear Gaussian model. A
-\code{\link[=function_model]{function_model()}}, or a model with many noisy or coupled states, is smoothed again for each of a
-few values.
+The data are smoothed once, and each path is then moved to a value of its own by Laplace's
+approximation, which is exact for a linear Gaussian model. A \code{\link[=function_model]{function_model()}}, or a model with
+many noisy or coupled states, is smoothed again for each of a few values.
 }
 
 \seealso{

@@ -51,8 +51,7 @@ own.}
 \item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
 take other values from the start of the forecast.}
 
-\item{n_paths}{A whole number, how many paths to draw. \code{NULL} is 10,000, or fewer after a small
-ensemble, whose own error is then the greater.}
+\item{n_paths}{A whole number, how many paths to draw. \code{NULL} chooses enough for steady bands.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}

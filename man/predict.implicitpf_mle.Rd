@@ -77,8 +77,7 @@ own.}
 \item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
 take other values from the start of the forecast.}
 
-\item{n_paths}{A whole number, how many paths to draw. \code{NULL} is 10,000, or fewer after a small
-ensemble, whose own error is then the greater.}
+\item{n_paths}{A whole number, how many paths to draw. \code{NULL} chooses enough for steady bands.}
 
 \item{n_draws}{A whole number, how many values of the parameters to use. \code{NULL} chooses by
 how much they cost and how far from normal they are.}

@@ -86,8 +86,8 @@ are made afresh in each step, for counts, jumps and regimes. See \link{implicitp
 An object of class \code{implicitpf_model}. It is plain R data, and \code{\link[=saveRDS]{saveRDS()}} keeps it.
 }
 \description{
-Nothing is compiled and no derivative is written by hand: the package derives what it needs
-from the formulas. Without a \code{step}, it also chooses how to step them in time.
+The package derives what it needs from the formulas, with no compiler. Without a \code{step}, it also
+chooses how to step them in time.
 }
 \section{Dynamics}{
 
@@ -101,22 +101,18 @@ For counts, jumps and regimes, see \link{implicitpf_increments}, and for a solve
 
 \section{Time}{
 
-With no \code{step}, the package aims for the SDE's own log-likelihood to within about 0.1 for each
-hundred rows, and its estimates to within 0.1 standard errors. \code{print()} of a result says what it
-chose.
-\itemize{
-\item Linear dynamics take one exact step from each row to the next.
-\item Other models take steps of weak order 2, or of order 1 where some noises change the size of
-others. With up to 12 coupled states they are implicit, so a stiff drift needs few.
-\item A pilot run chooses the steps, from the rows up to each. All the particles share them, so a
-sharp event whose time differs among them needs short steps throughout: give a \code{step}, with
-\code{scheme = "auto"}, as an upper limit. \code{\link[=fit_sde]{fit_sde()}} checks the steps at its maximum.
-}
+With no \code{step}, the package chooses steps whose error is slight beside that of the estimates, and
+\code{print()} of a result says what it chose. Linear dynamics take one exact step from row to row. A
+stiff drift needs few steps, unless it couples many states.
+
+All the particles share the steps, and the pilot run that chooses them follows only a few. It can
+miss a sharp event, such as a spike, whose time differs among them, and their paths then go
+astray. For such a model give a \code{step} well below the event's length, with \code{scheme = "auto"}.
 
 A \code{step} alone is Euler's scheme, and the model is then the equations as that steps them. There
 is a warning where its steps are unstable, or bias a fit.\tabular{ll}{
    \code{scheme} \tab One step \cr
-   \code{"auto"} \tab As above. \cr
+   \code{"auto"} \tab Of weak order 2, or 1 where some noises change the size of others. \cr
    \code{"euler"} \tab The drift and the noise's coefficients are taken at the start of the step. \cr
    \code{"discrete"} \tab The same, but the step is the model, so nothing checks its size. \cr
    \code{"rk4"} \tab The classical Runge-Kutta step of the drift, plus Euler's noise. \cr
@@ -125,16 +121,16 @@ is a warning where its steps are unstable, or bias a fit.\tabular{ll}{
 
 
 With \code{"discrete"} and \code{step = 1}, \code{dx ~ (g(x) - x) * dt + a * dw} is the model \verb{x' = g(x) + a e}.
-Each gap must then be a whole number of steps, to within 1\% of a step.
+Each gap must then be a whole number of steps.
 
 For \code{"exponential"} a term is linear if it is one state times anything free of the states. The
-other terms keep their states from the start of the step. Linear terms can couple up to 512
-states, or 12 if their rates have a random effect, a covariate or \code{t}.
+other terms keep their states from the start of the step. Linear terms can couple hundreds of
+states, but only a dozen if their rates have a random effect, a covariate or \code{t}.
 
 Under every scheme but \code{"discrete"}:
 \itemize{
-\item A comparison such as \code{t > 12} or \code{t \%\% 7 < 5} switches when it should. If it holds a parameter
-or a random effect, the step in which it switches weights the two sides by their shares.
+\item A comparison such as \code{t > 12} or \code{t \%\% 7 < 5} switches when it should, and may hold parameters
+and random effects.
 \item A root in the noise, as in \code{sqrt(v) * dw}, needs no guard: it is 0 where its argument is below
 that. Under \code{"auto"} the noise does not take \code{v} there. Under the others \code{v} may dip below 0.
 }
@@ -170,9 +166,8 @@ A datum that differs from a limit only by rounding is at the limit.
 With covariates in it, \code{cov} can use \code{c()}, \code{matrix()}, \code{diag()}, \code{rbind()}, \code{cbind()}, \code{t()},
 \code{rep()}, \code{\%*\%} and the functions below. \code{df} and the negative binomial's \code{size} may be \code{Inf}.
 
-For \code{exact()}, the last step before the row is solved for the noise that lands on the datum, so
-the value must rise or fall steadily with some noise of one step. At \code{t0} it scores the initial
-density, and a fixed start must match it. Of a count, \code{exact()} is a probability.
+The value in \code{exact()} must rise or fall steadily with some noise of one step, or be a count,
+which has a probability. At \code{t0} it scores the initial density, and a fixed start must match it.
 }
 
 \section{Covariates and events}{
@@ -190,8 +185,8 @@ too and only \code{NA} is none. An event ends a step. At one time:
 \item An observation comes before an event in its own row or in another table. The rows of one table
 act in their order, so an observation, a dose and another observation are legal.
 \item The formulas of one event act together, and different events in the order of \code{events}.
-\item A row with an event and no observation is not a repeated time. If it stands alone, and a sum is
-reset after every row, it is refused: give such events a table of their own.
+\item A row with an event and no observation is not a repeated time. If a sum is reset after every
+row, give such events a table of their own.
 \item The state that is reported is the one that the last observation saw, or without any, the state
 before the events.
 }
@@ -243,10 +238,9 @@ constant and a whole number of steps. Before \code{t0} it follows from the \code
 A branch that \code{ifelse()}, \code{pmin()} or \code{pmax()} does not select affects neither the value nor its
 derivatives, so \code{log(pmax(x, 1e-9))} is a sound guard.
 
-All of a model's names share one namespace. These are reserved: \code{t}, \code{dt}, the noises,
-\verb{d<state>}, states such as \code{w} whose differential would be a noise, any that begins with a dot,
-and for a column \code{time}. A result that would hold two columns of one name is refused, as
-\code{\link[=particles]{particles()}} is for a state called \code{weight}.
+Each name has one meaning in a model. These are reserved: \code{t}, \code{dt}, the noises, \verb{d<state>},
+states such as \code{w} whose differential would be a noise, any that begins with a dot, and for a
+column \code{time}. \code{\link[=particles]{particles()}} refuses a state called \code{weight}, as it has such a column already.
 }
 
 \examples{
