@@ -44,7 +44,7 @@ autoplot.implicitpf_forecast <- function(object, ..., variables = NULL, subjects
 #' @rdname implicitpf_autoplot
 #' @exportS3Method ggplot2::autoplot
 autoplot.implicitpf_mle <- function(object, ..., variables = NULL, subjects = NULL,
-                                    uncertainty = TRUE, level = 0.95, n_particles = 1000,
+                                    uncertainty = TRUE, level = 0.95, n_particles = NULL,
                                     seed = NULL) {
   check_dots()
   if (!lacks(estimation_of(object), "model") || !is.null(c(variables, subjects))) {

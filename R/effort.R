@@ -58,7 +58,7 @@ spend_on_states <- function(run, run_with, task, model, data, settings) {
 }
 
 # The first run's `result` with what was found in its place, the `findings` that still stand, and
-# the greatest effort that was `spent` on any of it. The `checked` subjects need have no findings.
+# the effort `spent` on each subject that changed. The `checked` subjects need have no findings.
 settle_doubts <- function(result, findings, checked, run_with, task, data, settings) {
   reports <- result$reports
   settings$variable_count <- length(result$summaries[[1]]) / length(data$subject)
@@ -84,11 +84,34 @@ settle_doubts <- function(result, findings, checked, run_with, task, data, setti
     c(verdict, list(subject = subject))
   })
   taken <- Filter(function(verdict) length(verdict$rows) > 0, verdicts)
-  efforts <- lapply(taken, function(verdict) verdict$best$effort)
   list(
     result = splice_runs(result, taken, settings),
     findings = standing_findings(findings, verdicts, data),
-    spent = efforts[which.max(vapply(efforts, `[[`, 0, "size"))][1][[1]]
+    spent = if (length(taken) > 0) {
+      efforts <- lapply(taken, function(verdict) verdict$best$effort)
+      list(
+        subject = vapply(taken, `[[`, 0L, "subject"), method = vapply(efforts, `[[`, "", "method"),
+        size = vapply(efforts, `[[`, 0, "size")
+      )
+    }
+  )
+}
+
+# Filters the data again for the core's forecasts, with what a result had `spent` on any subject.
+# Returns the reports of each run that this takes.
+watch_forecasts <- function(task, settings, spent, report, watch, horizons, lands) {
+  run_with <- function(subjects, changes) {
+    settings[names(changes)] <- changes
+    chosen <- only_subjects(task, subjects)
+    call_core(core_forecast(chosen, settings, report, watch, horizons, lands))$reports
+  }
+  plain <- setdiff(seq_along(task$subjects), spent$subject)
+  c(
+    if (length(plain) > 0) list(run_with(plain, list())),
+    Map(function(subject, method, size) {
+      if (subject > length(task$subjects)) refuse_damaged()
+      run_with(subject, c(if (method == "wide") wide_settings, cloud_size = size))
+    }, spent$subject, spent$method, spent$size)
   )
 }
 

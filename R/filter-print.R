@@ -94,7 +94,7 @@ describe_spent <- function(spent) {
   if (!is.null(spent)) {
     sprintf(
       "Where the first run failed its checks: %s, with up to %s particles",
-      method_of(spent)$phrase, show_count(spent$size)
+      method_table[[spent$method[which.max(spent$size)]]]$phrase, show_count(max(spent$size))
     )
   }
 }

@@ -27,7 +27,7 @@
 #' @importFrom stats fitted
 #' @export
 fitted.implicitpf_mle <- function(object, ..., uncertainty = TRUE, level = 0.95, probs = NULL,
-                                  n_particles = 1000, threads = 1, seed = NULL,
+                                  n_particles = NULL, threads = 1, seed = NULL,
                                   progress = interactive()) {
   check_dots()
   series <- fitted_series(open_fit(object)$model)
@@ -53,7 +53,7 @@ fitted.implicitpf_filter <- function(object, ...) {
 
 #' @rdname fitted.implicitpf_mle
 #' @export
-residuals.implicitpf_mle <- function(object, ..., n_particles = 1000, threads = 1, seed = NULL,
+residuals.implicitpf_mle <- function(object, ..., n_particles = NULL, threads = 1, seed = NULL,
                                      progress = interactive()) {
   check_dots()
   filter <- filter_fit(object, n_particles, threads, seed, progress)

@@ -81,8 +81,9 @@ sum_scores <- function(run, settings, horizons, level, report) {
       }
     }
   }
-  reports <- call_core(core_forecast(task, settings, report, watch, horizons, FALSE))$reports
-  if (has_stopped(reports)) fail("stopped", describe_stop(reports, run$model, data, settings))
+  runs <- watch_forecasts(task, settings, run$settings$spent, report, watch, horizons, FALSE)
+  stopped <- Find(has_stopped, runs)
+  if (!is.null(stopped)) fail("stopped", describe_stop(stopped, run$model, data, settings))
   totals
 }
 

@@ -35,7 +35,7 @@
 #' plot(fit, which = "estimates")
 #' @export
 plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, subjects = NULL,
-                                uncertainty = TRUE, level = 0.95, n_particles = 1000, seed = NULL) {
+                                uncertainty = TRUE, level = 0.95, n_particles = NULL, seed = NULL) {
   record <- estimation_of(x)
   which <- which %||% if (lacks(record, "model") && is.null(c(variables, subjects))) "estimates"
   if (is.null(which)) {

@@ -11,7 +11,8 @@
 #' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
 #' @param n_draws A whole number, how many values of the parameters to use. `NULL` chooses by
 #'   how much they cost and how far from normal they are.
-#' @param n_particles A whole number, how many particles estimate the states.
+#' @param n_particles A whole number, how many particles estimate the states, or `NULL` to
+#'   [let the filter choose][implicit_filter].
 #' @inherit predict.implicitpf_filter return
 #' @family uses of a fit
 #' @examples
@@ -29,7 +30,7 @@
 predict.implicitpf_mle <- function(object, times, ..., uncertainty = TRUE, data = NULL,
                                    time = "time", id = NULL, variables = NULL, level = 0.95,
                                    probs = NULL, params = NULL, n_paths = NULL, n_draws = NULL,
-                                   n_particles = 1000, threads = 1, seed = NULL,
+                                   n_particles = NULL, threads = 1, seed = NULL,
                                    progress = interactive()) {
   check_dots()
   record <- open_fit(object)

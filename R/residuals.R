@@ -56,7 +56,7 @@ record_scores <- function(run, threads, seed, progress) {
       scores[, k] <<- particle_scores(task, record, states, weights)
     }
   }
-  call_core(core_forecast(task, settings, report, watch, 1L, TRUE))
+  watch_forecasts(task, settings, settings$spent, report, watch, 1L, TRUE)
   scores
 }
 

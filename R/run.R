@@ -194,7 +194,7 @@ has_failed <- function(run) run$whole$stopped || length(run$findings) > 0
 # Makes a judged run a fit, and raises its warnings, or its error if it stopped early.
 finish_filter <- function(run, model, params, data, settings) {
   model$params <- params
-  settings$spent <- run$spent[c("method", "size")]
+  settings$spent <- run$spent
   fit <- new_filter_result(run$whole, model, data, settings[names(settings) != "threads"])
   reports <- run$result$reports
   if (run$whole$stopped) fail_with_results(describe_stop(reports, model, data, settings), fit)

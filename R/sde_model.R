@@ -17,8 +17,8 @@
 #' stiff drift needs few steps, unless it couples many states.
 #'
 #' All the particles share the steps, and the pilot run that chooses them follows only a few. It can
-#' miss a sharp event, such as a spike, whose time differs among them, and their paths then go
-#' astray. For such a model give a `step` well below the event's length, with `scheme = "auto"`.
+#' miss a sharp event that only a few paths in a hundred meet, and those then go astray. If they
+#' matter, give a `step` well below the event's length, with `scheme = "auto"`.
 #'
 #' A `step` alone is Euler's scheme, and the model is then the equations as that steps them. There
 #' is a warning where its steps are unstable, or bias a fit.

@@ -59,6 +59,11 @@ check_stored_settings <- function(settings, model) {
       stopifnot(is.numeric(settings$map_options), all(settings$map_options >= 0))
       stopifnot(length(names(settings$map_options)) == length(settings$map_options))
       check_stored_rule(settings$ensemble, model)
+      spent <- settings$spent
+      stopifnot(
+        lengths(spent) == length(spent$subject), spent$method %in% names(method_table),
+        spent$size %in% (tuning$ladder$growth * settings$n_particles), spent$subject >= 1
+      )
     }
   })
 }

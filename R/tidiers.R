@@ -128,7 +128,7 @@ glance.implicitpf_filter <- function(x, ...) {
 
 #' @rdname implicitpf_tidiers
 #' @exportS3Method generics::augment
-augment.implicitpf_mle <- function(x, ..., newdata = NULL, n_particles = 1000, seed = NULL) {
+augment.implicitpf_mle <- function(x, ..., newdata = NULL, n_particles = NULL, seed = NULL) {
   check_dots()
   record <- open_fit(x)
   series <- fitted_series(record$model)

@@ -14,7 +14,7 @@
   uncertainty = TRUE,
   level = 0.95,
   probs = NULL,
-  n_particles = 1000,
+  n_particles = NULL,
   threads = 1,
   seed = NULL,
   progress = interactive()
@@ -26,7 +26,7 @@
   uncertainty = TRUE,
   level = 0.95,
   probs = NULL,
-  n_particles = 1000,
+  n_particles = NULL,
   threads = 1,
   seed = NULL,
   progress = interactive()
@@ -37,7 +37,7 @@
 \method{residuals}{implicitpf_mle}(
   object,
   ...,
-  n_particles = 1000,
+  n_particles = NULL,
   threads = 1,
   seed = NULL,
   progress = interactive()
@@ -46,7 +46,7 @@
 \method{residuals}{implicitpf_draws}(
   object,
   ...,
-  n_particles = 1000,
+  n_particles = NULL,
   threads = 1,
   seed = NULL,
   progress = interactive()
@@ -66,7 +66,8 @@ also takes that of a filter or a smoother.}
 \item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's
 own.}
 
-\item{n_particles}{A whole number, how many particles estimate the states.}
+\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
+\link[=implicit_filter]{let the filter choose}.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}

@@ -24,7 +24,8 @@ forecast_scores(
 
 \item{level}{A number between 0 and 1, the probability within the bands that \code{cover} is about.}
 
-\item{n_particles}{A whole number, how many particles estimate the states.}
+\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
+\link[=implicit_filter]{let the filter choose}.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}

@@ -38,9 +38,9 @@
 
 \method{glance}{implicitpf_filter}(x, ...)
 
-\method{augment}{implicitpf_mle}(x, ..., newdata = NULL, n_particles = 1000, seed = NULL)
+\method{augment}{implicitpf_mle}(x, ..., newdata = NULL, n_particles = NULL, seed = NULL)
 
-\method{augment}{implicitpf_draws}(x, ..., newdata = NULL, n_particles = 1000, seed = NULL)
+\method{augment}{implicitpf_draws}(x, ..., newdata = NULL, n_particles = NULL, seed = NULL)
 
 \method{augment}{implicitpf_filter}(x, ...)
 }
@@ -62,7 +62,8 @@ their intervals. As in broom, the standard errors stay as they are.}
 \item{newdata}{Other data for the fit's model, in any form that a filter takes, or \code{NULL} for the
 fit's own. Rows that come after the fit's are forecast from it.}
 
-\item{n_particles}{A whole number, how many particles estimate the states.}
+\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
+\link[=implicit_filter]{let the filter choose}.}
 
 \item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
 }

@@ -12,7 +12,7 @@
   subjects = NULL,
   uncertainty = TRUE,
   level = 0.95,
-  n_particles = 1000,
+  n_particles = NULL,
   seed = NULL
 )
 }
@@ -48,7 +48,8 @@ twelve.}
 
 \item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
 
-\item{n_particles}{A whole number, how many particles estimate the states.}
+\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
+\link[=implicit_filter]{let the filter choose}.}
 
 \item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
 }

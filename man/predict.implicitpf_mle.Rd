@@ -19,7 +19,7 @@
   params = NULL,
   n_paths = NULL,
   n_draws = NULL,
-  n_particles = 1000,
+  n_particles = NULL,
   threads = 1,
   seed = NULL,
   progress = interactive()
@@ -39,7 +39,7 @@
   params = NULL,
   n_paths = NULL,
   n_draws = NULL,
-  n_particles = 1000,
+  n_particles = NULL,
   threads = 1,
   seed = NULL,
   progress = interactive()
@@ -82,7 +82,8 @@ take other values from the start of the forecast.}
 \item{n_draws}{A whole number, how many values of the parameters to use. \code{NULL} chooses by
 how much they cost and how far from normal they are.}
 
-\item{n_particles}{A whole number, how many particles estimate the states.}
+\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
+\link[=implicit_filter]{let the filter choose}.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}

@@ -70,9 +70,12 @@ class StepPilot {
         }
         stream_.normals(noise_.data(), model_.noise_count(segment.kind), kCloud);
         take_step(runners_[segment.kind], inputs_, noise_, cloud_, kCloud);
+        longest_ = 0;
       }
       if (draws_ > 1) weigh();
+      if (schedule.observed(row_)) begin_unobserved();
     }
+    if (draws_ > 1) refine_unobserved();
     return chosen_;
   }
 
@@ -87,6 +90,8 @@ class StepPilot {
   static constexpr double kMemory = 30;
   // Exact data show the tails of a transition, where its errors are so many times as large.
   static constexpr double kTails = 5;
+  // In the length of step, from one that has served since the last event. Chance gives less.
+  static constexpr double kSuddenFall = 3.5;
   // Halves could both miss a forcing whose period divides them, and so agree with the whole.
   static constexpr double kUnevenCut = 0.4370160244;
 
@@ -281,6 +286,28 @@ class StepPilot {
   void add(const int segment, const double start, const double length, const int count) {
     chosen_.panels.push_back({segment, count, start, length / count});
     chosen_.count += count;
+    longest_ = std::max(longest_, length / count);
+    if (length / count < longest_ / kSuddenFall && count > 1)
+      sudden_ = std::min(sudden_, length / count);
+  }
+
+  void begin_unobserved() {
+    first_unobserved_ = chosen_.panels.size();
+    longest_ = 0;
+    sudden_ = kInf;
+  }
+
+  // After the last data, noise spreads the paths over all their phases. So where these few suddenly
+  // needed short steps, as in a spike, some others need them at every time.
+  void refine_unobserved() {
+    for (std::size_t k = first_unobserved_; k < chosen_.panels.size(); ++k) {
+      Panel& panel = chosen_.panels[k];
+      const double length = panel.step_count * panel.step_length;
+      const int count = round_steps(length / sudden_);
+      if (count <= panel.step_count || !chosen_.unresolved.empty()) continue;
+      chosen_.count += count - panel.step_count;
+      panel = {panel.segment, count, panel.start, length / count};
+    }
   }
 
   // Noise needs time to spread, so its panels are long. Without any they follow each transient.
@@ -359,6 +386,9 @@ class StepPilot {
   int row_ = 0;
   double step_ = kInf;  // the length that seems right
   ChosenSteps chosen_;
+  // Of the panels after the last data: the first, their longest step, and the shortest sudden one.
+  std::size_t first_unobserved_ = 0;
+  double longest_ = 0, sudden_ = kInf;
 };
 
 }  // namespace

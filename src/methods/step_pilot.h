@@ -4,7 +4,7 @@
 // run is made again with the difference of each pair of noises reversed, which cancels most of the
 // random part of the difference (Giles and Szpruch 2014). What is left gives the error in the
 // moments of the states, and of what the next row observes, and so the steps that the panel needs.
-// The steps that lead to a row owe nothing to later rows.
+// The steps up to a row with data owe nothing to later rows.
 #pragma once
 
 #include <vector>

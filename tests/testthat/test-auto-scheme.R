@@ -241,3 +241,18 @@ test_that("a pole in the drift and a root that sticks at 0 take affordable steps
   ends <- expect_silent(simulate(sticky, 5000, times = 2, seed = 1))$v
   expect_mc_mean(exp(-5 * ends), spread^-0.04 * exp(-1.5 * exp(-2) / spread))
 })
+
+test_that("simulated paths that spike at different times all get short enough steps", {
+  neuron <- function(...) {
+    sde_model(
+      list(dv ~ 200 * (v - v^3 - u) * dt, du ~ (1.5 * v - u + 0.8) * dt + 0.3 * dw),
+      y ~ normal(v, 0.2), list(v ~ normal(-0.8, 0.05), u ~ normal(-0.3, 0.1)),
+      t0 = 0, ...
+    )
+  }
+  paths <- simulate(neuron(), 500, times = 1:12, seed = 1)
+  expect_lt(max(abs(paths$v)), 1.5)
+  euler <- simulate(neuron(step = 2e-4), 1000, times = 1:12, seed = 2)
+  firing <- function(paths) c(tapply(paths$v > 0, paths$sim, mean))
+  expect_mc_mean(firing(paths), mean(firing(euler)), 4 * sd(firing(euler)) / sqrt(1000))
+})

@@ -151,3 +151,14 @@ test_that("the Kalman filter and Laplace's approximation warn where they are far
   expect_silent(kalman_filter(mild$model, mild$data))
   expect_silent(log_likelihood(mild$model, mild$data, filter = "laplace"))
 })
+
+test_that("residuals and scores follow the run that replaced the first", {
+  case <- breaker("rare_branch")
+  fit <- implicit_filter(case$model, case$data, seed = 1)
+  late <- subset(residuals(fit), variable == "z" & time > 52)
+  # The state is then at -1 for certain, and this sensor has an sd of 1.
+  expect_lt(max(abs(late$residual - (case$data$z[53:60] + 1))), 0.15)
+  lost <- without_alarm(implicit_filter(case$model, case$data, 1000, seed = 1))
+  score <- function(fit) subset(forecast_scores(fit), variable == "z")$log_score
+  expect_lt(score(fit), score(lost) - 0.5)
+})
