@@ -62,7 +62,7 @@ check_stored_settings <- function(settings, model) {
       spent <- settings$spent
       stopifnot(
         lengths(spent) == length(spent$subject), spent$method %in% names(method_table),
-        spent$size %in% (tuning$ladder$growth * settings$n_particles), spent$subject >= 1
+        spent$size >= 1, spent$size <= 1e4 * settings$n_particles, spent$subject >= 1
       )
     }
   })
