@@ -58,8 +58,23 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
   problem_.emplace(problem);
   poll_ = std::move(poll);
   sets_ = std::move(sets);
-  sets_.resize(packed_length(static_cast<int>(sets_.size())), sets_.front());
-  banks_.lanes = static_cast<int>(sets_.size());
+  set_count_ = static_cast<int>(sets_.size());
+  fill_lanes(1);
+  for (LaneStore* store : {&guide_.path, &trial_}) {
+    store->shape(path_row(moves_.size()) + at_.states, lanes());
+  }
+  guide_.feedback.shape(feedback_rows_, lanes());
+  cut_into_blocks(0);
+}
+
+// With so many copies of the sets, and the first in any lanes that are left.
+void LaneSolver::fill_lanes(const int copies) {
+  copies_ = copies;
+  banks_.lanes = packed_length(copies * set_count_);
+  sets_.resize(lanes());
+  for (int lane = set_count_; lane < lanes(); ++lane) {
+    sets_[lane] = sets_[lane < copies * set_count_ ? lane - set_count_ : 0];
+  }
   for (Runners& step : steps_) {
     for (LaneRunner* runner :
          {&step.back, &step.convex_back, &step.forward, &step.draw, &step.invert}) {
@@ -67,11 +82,6 @@ void LaneSolver::select(const Problem& problem, LaneParameters sets, std::functi
     }
   }
   for (LaneRunner* runner : {&observe_, &expand_, &expand_either_}) runner->forget_parameters();
-  for (LaneStore* store : {&guide_.path, &trial_}) {
-    store->shape(path_row(moves_.size()) + at_.states, lanes());
-  }
-  guide_.feedback.shape(feedback_rows_, lanes());
-  cut_into_blocks(0);
 }
 
 void LaneSolver::cut_into_blocks(const int rows) {
@@ -86,10 +96,17 @@ void LaneSolver::cut_into_blocks(const int rows) {
 void LaneSolver::load(const int first, const int count, const LaneStore& from,
                       const std::size_t row) {
   const double* source = from.values.data() + row * from.width;
-  if (from.width > 1) {
+  if (from.width == 1 || (copies_ > 1 && set_count_ == 1)) {
+    for (int i = 0; i < count; ++i) fill(first + i, source[i * from.width]);
+  } else if (copies_ == 1) {
     std::copy_n(source, count * lanes(), banks_[first]);
   } else {
-    for (int i = 0; i < count; ++i) fill(first + i, source[i]);
+    for (int i = 0; i < count; ++i, source += from.width) {
+      double* row = banks_[first + i];
+      for (int lane = 0; lane < lanes(); lane += set_count_) {
+        std::copy_n(source, std::min(set_count_, lanes() - lane), row + lane);
+      }
+    }
   }
 }
 
@@ -289,23 +306,23 @@ LaneGuide LaneSolver::with_feedback(LaneGuide plain) {
   return std::isfinite(decrement_[0] + log_det_[0]) ? guide_of(0) : plain;
 }
 
-// Of the states in the bank, by the quadratic that `solved` has at the end of a block.
-LaneSolver::Lanes LaneSolver::cost_ahead(const LaneSolver& solved, const int block) {
+// Of one lane's states in the bank, by the quadratic that its set has at the end of a block.
+double LaneSolver::cost_ahead(const int block, const int lane) {
   const auto in = [&](const LaneStore& store, const std::size_t row) {
-    return ConstVectorView(store.values.data() + row * lanes(), lanes()).array();
+    return store.values[row * store.width + lane % set_count_];
   };
   const auto deviation = [&](const int i) {
-    return ConstVectorView(banks_[at_.state + i], lanes()).array() -
-           in(solved.guide_.path, path_row(block_ends_[block]) + i);
+    return banks_[at_.state + i][lane] - in(guide_.path, path_row(block_ends_[block]) + i);
   };
   const std::size_t first = static_cast<std::size_t>(block) * at_.decrement;
-  Lanes cost = Lanes::Zero(lanes());
+  double cost = 0;
   for (int i = 0; i < at_.states; ++i) {
-    cost += in(solved.ahead_, first + i) * deviation(i);
+    double slope = in(ahead_, first + i);
     for (int j = 0; j <= i; ++j) {
-      cost += in(solved.ahead_, first + at_.curvature + LaneLayout::packed(i, j)) * deviation(i) *
-              deviation(j) * (i == j ? 0.5 : 1);
+      slope += in(ahead_, first + at_.curvature + LaneLayout::packed(i, j)) * deviation(j) *
+               (i == j ? 0.5 : 1);
     }
+    cost += slope * deviation(i);
   }
   return cost;
 }
@@ -330,43 +347,56 @@ LaneSolver::Lanes LaneSolver::follow_draws(const bool inverts, const Exchange& g
   return finite_cost();
 }
 
-// All the paths take a step before any takes the next, so its guide and its terms are made once.
-std::vector<Eigen::ArrayXXd> LaneSolver::log_weights(const LaneSolver& solved,
-                                                     const Matrix& normals) {
-  const std::ptrdiff_t paths = normals.cols(), size = (at_.cost + 1) * lanes(),
-                       first = at_.state * lanes();
-  std::vector<Eigen::ArrayXXd> result(paths, Eigen::ArrayXXd(lanes(), block_count()));
-  drawn_.reserve(paths * size / kBlockSize + 1);
-  std::fill_n(drawn_.data(), paths * size, 0);
-  const auto take_up = [&](const std::ptrdiff_t k) {
-    std::copy_n(drawn_.data() + k * size + first, size - first, banks_[at_.state]);
-  };
+// A pass has as many paths as fill the lanes. All the passes take a step before any takes the next,
+// so its guide and its terms are made once.
+Eigen::ArrayXXd LaneSolver::log_weights(const Matrix& normals) {
+  const int paths = static_cast<int>(normals.cols()), most = kBlockSize / set_count_,
+            passes = (paths + most - 1) / most, copies = (paths + passes - 1) / passes;
+  fill_lanes(copies);
+  const std::ptrdiff_t size = std::ptrdiff_t{at_.cost + 1} * lanes(),
+                       first = std::ptrdiff_t{at_.state} * lanes();
+  Eigen::ArrayXXd result(paths * set_count_, block_count());
+  drawn_.reserve(passes * size / kBlockSize + 1);
+  std::fill_n(drawn_.data(), passes * size, 0);
   Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(paths);
   int block = 0, used = 0;
   for (std::size_t position = 0; position < moves_.size(); ++position) {
     const Move& move = moves_[position];
     const int noises = problem_->model.noise_count(move.kind);
     const bool ends_block = position + 1 == block_ends_[block];
-    load_guide(solved.guide_, position);
-    squares += normals.middleRows(used, noises).colwise().squaredNorm().array().transpose();
-    for (std::ptrdiff_t k = 0; k < paths; ++k) {
-      double* own = drawn_.data() + k * size;
-      take_up(k);
-      for (int j = 0; j < noises; ++j) fill(at_.draw + j, normals(used + j, k));
+    load_guide(guide_, position);
+    if (noises > 0) {
+      squares += normals.middleRows(used, noises).colwise().squaredNorm().array().transpose();
+    }
+    for (int path = 0; path < paths; path += copies) {
+      const int count = std::min(copies, paths - path);
+      double* own = drawn_.data() + path / copies * size;
+      const auto take_up = [&] { std::copy_n(own + first, size - first, banks_[at_.state]); };
+      take_up();
+      for (int j = 0; j < noises; ++j) {
+        for (int k = 0; k < count; ++k) {
+          std::fill_n(banks_[at_.draw + j] + k * set_count_, set_count_,
+                      normals(used + j, path + k));
+        }
+      }
       steps_[move.kind].draw.run(move.inputs, move.length_index, sets_, banks_, own);
       if (!move.ends_row) continue;
-      take_up(k);
+      take_up();
       observe(move);
       std::copy_n(banks_[at_.cost], lanes(), own + size - lanes());
       if (!ends_block) continue;
-      result[k].col(block) =
-          squares[k] / 2 - finite_cost() -
-          (position + 1 < moves_.size() ? cost_ahead(solved, block) : solved.log_det_);
+      const Lanes cost = finite_cost();
+      for (int lane = 0; lane < count * set_count_; ++lane) {
+        result(path * set_count_ + lane, block) =
+            squares[path + lane / set_count_] / 2 - cost[lane] -
+            (position + 1 < moves_.size() ? cost_ahead(block, lane) : log_det_[lane % set_count_]);
+      }
     }
     used += noises;
     block += ends_block;
-    if (position * paths % kStepsBetweenPolls == 0) poll_();
+    if (position * passes % kStepsBetweenPolls == 0) poll_();
   }
+  fill_lanes(1);
   return result;
 }
 

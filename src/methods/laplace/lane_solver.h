@@ -60,12 +60,12 @@ class LaneSolver {
   void cut_into_blocks(int rows);
   int block_count() const { return static_cast<int>(block_ends_.size()); }
 
-  // These follow solve(). The second is of the paths that the columns of `normals` give, from the
-  // guides of a solver that has the same sets and blocks. Each has a column for the end of each
-  // block: the log weight so far, with the cost ahead as the guide sees it. The last column is that
-  // of the whole path, and the others lack a constant.
+  // These follow solve().
   LaneGuide guide_of(int lane) const;
-  std::vector<Eigen::ArrayXXd> log_weights(const LaneSolver& solved, const Matrix& normals);
+  // Of the paths that the columns of `normals` give, with a row for each set of each path. There is
+  // a column for the end of each block: the log weight so far, with the cost ahead as the guide sees
+  // it. The last is that of the whole path, and the others lack a constant.
+  Eigen::ArrayXXd log_weights(const Matrix& normals);
 
   // One path in each lane, from this solver's own guides. `give(row, place, rows)` fills a step's
   // reference draws, and `take(row, place, rows)` sees its noises and then, from the layout's
@@ -98,7 +98,8 @@ class LaneSolver {
   void observe(const Move& move);
   Lanes finite_cost();
   Lanes run_forward(const LaneGuide& guide);
-  Lanes cost_ahead(const LaneSolver& solved, int block);
+  double cost_ahead(int block, int lane);
+  void fill_lanes(int copies);
   void run_back(const Lanes& is_newton, bool saves_feedback = true);
   void sweep();
   LaneGuide with_feedback(LaneGuide plain);
@@ -112,7 +113,8 @@ class LaneSolver {
   LaneMatrix density_, drawn_;
 
   std::optional<Problem> problem_;
-  LaneParameters sets_;
+  LaneParameters sets_;  // by lane
+  int set_count_ = 0, copies_ = 1;
   std::function<void()> poll_;
   std::vector<Move> moves_;
   std::size_t feedback_rows_ = 0;

@@ -91,13 +91,8 @@ Laplace::Part Laplace::solve_in_lanes(const int subject, const Start& start,
   part.shortfall = solver.shortfall(best);
   if (request.keeps_best) part.start.lanes = solver.guide_of(best);
   if (request.pairs == 0) return part;
-  std::vector<LaneSolver*> solvers{&solver};
-  for (int other = 1; other < workers.threads(); ++other) {
-    solvers.push_back(&lane_solver(other, subject, sets, workers));
-    solvers.back()->cut_into_blocks(request.block_rows);
-  }
-  const PathDraws draws = draw_paths(solvers, subjects_[subject], count, request.pairs,
-                                     request.seeds[subject], workers);
+  const PathDraws draws =
+      draw_paths(solver, subjects_[subject], request.pairs, request.seeds[subject]);
   log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
   part.result.ess = draws.ess;
   return part;

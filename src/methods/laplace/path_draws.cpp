@@ -12,8 +12,8 @@ namespace {
 constexpr int kWidePeriod = 4;
 constexpr double kWidening = 3;
 
-// The paths that take each step together. More would leave the cache.
-constexpr int kPairsAtOnce = 16;
+// Those of each batch that take each step together. More would leave the cache.
+constexpr int kPairsAtOnce = 4;
 
 // The reference draws of one batch. Those of the initial step, where the random effects are, follow
 // a randomly shifted Kronecker sequence, and the rest are independent.
@@ -72,41 +72,38 @@ class ReferenceDraws {
 // likelihood is the product of the pairs' mean weights over that of the shared blocks', which is
 // exact if blocks further apart are independent. Dividing by the mixture's own weights makes the
 // estimate exact wherever the approximation is.
-PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& problem,
-                     const Eigen::Index sets, const int pairs, const Seed seed, Workers& workers) {
+PathDraws draw_paths(LaneSolver& solver, const Problem& problem, const int pairs, const Seed seed) {
   using Array = Eigen::ArrayXXd;
-  const int blocks = solvers.front()->block_count(), spans = std::max(blocks - 1, 1),
-            shared = spans - 1;
+  const int blocks = solver.block_count(), spans = std::max(blocks - 1, 1), shared = spans - 1;
   int unknowns = 0;
   for (int row = 0; row < problem.schedule.row_count(); ++row) unknowns += problem.unknowns(row);
-  const LaneSolver& solved = *solvers.front();
-  const Array at_mode =
-      solvers.front()->log_weights(solved, Matrix::Zero(unknowns, 1)).front().topRows(sets);
+  const Array at_mode = solver.log_weights(Matrix::Zero(unknowns, 1));
+  const Eigen::Index sets = at_mode.rows();
   std::vector<Array> sums(kDrawBatches, Array::Zero(sets, spans + shared));
-  Array squares = Array::Zero(spans, kDrawBatches);
-  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(kDrawBatches);
-  workers.for_each(kDrawBatches, kInf, [&](const int batch, const int thread) {
-    ReferenceDraws draws(problem, unknowns, seed, batch);
-    Array so_far = Array::Zero(sets, blocks + 1), weights(sets, spans + shared);
-    for (int done = 0; done < pairs; done += kPairsAtOnce) {
-      Matrix normals(unknowns, 2 * std::min(pairs - done, kPairsAtOnce));
-      std::vector<double> shares;
-      for (Eigen::Index k = 0; k < normals.cols(); k += 2) {
-        shares.insert(shares.end(), 2, draws.advance());
-        normals.middleCols(k, 2) << draws.normals(), -draws.normals();
-      }
-      const std::vector<Array> log_weights = solvers[thread]->log_weights(solved, normals);
-      for (std::size_t k = 0; k < shares.size(); ++k) {
-        so_far.rightCols(blocks) = log_weights[k].topRows(sets) - at_mode;
-        weights << so_far.rightCols(spans) - so_far.leftCols(spans),
-            so_far.middleCols(std::min(2, blocks), shared) - so_far.middleCols(1, shared);
-        weights = weights.isNaN().select(0, shares[k] * weights.exp());
-        sums[batch] += weights;
-        counts[batch] += shares[k];
-        squares.col(batch) += weights.row(0).head(spans).square().transpose();
-      }
+  Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(spans), counts = Eigen::ArrayXd::Zero(kDrawBatches);
+  std::vector<ReferenceDraws> draws;
+  for (int batch = 0; batch < kDrawBatches; ++batch) draws.emplace_back(problem, unknowns, seed, batch);
+  Array so_far = Array::Zero(sets, blocks + 1), weights(sets, spans + shared);
+  for (int done = 0; done < pairs; done += kPairsAtOnce) {
+    const int each = 2 * std::min(pairs - done, kPairsAtOnce);
+    Matrix normals(unknowns, each * kDrawBatches);
+    Vector shares(normals.cols());
+    for (Eigen::Index k = 0; k < normals.cols(); k += 2) {
+      ReferenceDraws& own = draws[k / each];
+      shares[k] = shares[k + 1] = own.advance();
+      normals.middleCols(k, 2) << own.normals(), -own.normals();
     }
-  });
+    const Array log_weights = solver.log_weights(normals);
+    for (Eigen::Index k = 0; k < normals.cols(); ++k) {
+      so_far.rightCols(blocks) = log_weights.middleRows(k * sets, sets) - at_mode;
+      weights << so_far.rightCols(spans) - so_far.leftCols(spans),
+          so_far.middleCols(std::min(2, blocks), shared) - so_far.middleCols(1, shared);
+      weights = weights.isNaN().select(0, shares[k] * weights.exp());
+      sums[k / each] += weights;
+      counts[k / each] += shares[k];
+      squares += weights.row(0).head(spans).square().transpose();
+    }
+  }
   const auto estimate = [&](const Array& sum, const double count) -> Vector {
     const Array logs = (sum / count).log();
     return at_mode.col(blocks - 1) + logs.leftCols(spans).rowwise().sum() -
@@ -114,7 +111,7 @@ PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& pro
   };
   const Array total = std::accumulate(sums.begin() + 1, sums.end(), sums.front());
   const Eigen::ArrayXd sizes =
-      total.row(0).head(spans).square().transpose() / squares.rowwise().sum();
+      total.row(0).head(spans).square().transpose() / squares;
   PathDraws result{Matrix(sets, 1 + kDrawBatches), sizes.isFinite().select(sizes, 0).mean()};
   result.log_liks.col(0) = estimate(total, counts.sum());
   for (int k = 0; k < kDrawBatches; ++k) {

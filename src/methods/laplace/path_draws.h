@@ -14,9 +14,7 @@ struct PathDraws {
   double ess;  // of the first set
 };
 
-// From the guides that the first solver has just found. Each thread has a solver, for the same
-// sets. Each batch has so many mirrored pairs of paths.
-PathDraws draw_paths(const std::vector<LaneSolver*>& solvers, const Problem& problem,
-                     Eigen::Index sets, int pairs, Seed seed, Workers& workers);
+// From the guides that `solver` has just found. Each batch has so many mirrored pairs of paths.
+PathDraws draw_paths(LaneSolver& solver, const Problem& problem, int pairs, Seed seed);
 
 }  // namespace ipf
