@@ -38,10 +38,9 @@ class Assembler {
   Assembler(const Graph& graph, const NodeIds& outputs, const Kinds by_lane, Tape& tape)
       : graph_(graph), outputs_(outputs), by_lane_(by_lane), tape_(tape), notes_(graph.size()) {}
 
-  void assemble() {
+  void assemble(const NodeIds& order) {
     tape_.shared_start = {0};  // where unused operands point
     tape_.output_count = static_cast<int>(outputs_.size());
-    const NodeIds order = depth_first(graph_, outputs_);
     note_uses(order);
     for (const NodeId id : order) find_fork(id);
     for (const NodeId id : order) fuse_product(id);
@@ -249,8 +248,9 @@ class Assembler {
 
 }  // namespace
 
-Tape::Tape(const Graph& graph, const NodeIds& outputs, const Kinds by_lane) {
-  Assembler(graph, outputs, by_lane, *this).assemble();
+Tape::Tape(const Graph& graph, const NodeIds& outputs, const Kinds by_lane, const Order order) {
+  Assembler(graph, outputs, by_lane, *this)
+      .assemble(order == Order::as_built ? graph.needed_by(outputs) : depth_first(graph, outputs));
 }
 
 }  // namespace ipf

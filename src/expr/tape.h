@@ -11,10 +11,15 @@
 namespace ipf {
 
 struct Tape {
+  // Short rows all fit in the cache, and then gain by an order in which an instruction seldom waits
+  // for the one before it.
+  enum class Order : std::uint8_t { depth_first, as_built };
+
   Tape() = default;
 
   // The lanes differ in the inputs of the kinds `by_lane`. Tangents take the bank of the states.
-  Tape(const Graph& graph, const NodeIds& outputs, Kinds by_lane = kOfParticle);
+  Tape(const Graph& graph, const NodeIds& outputs, Kinds by_lane = kOfParticle,
+       Order order = Order::depth_first);
 
   // What to run after `code` when only the noise is new.
   const std::vector<Instruction>& code_again() const {

@@ -63,8 +63,8 @@ class LaneSolver {
   // These follow solve().
   LaneGuide guide_of(int lane) const;
   // Of the paths that the columns of `normals` give, with a row for each set of each path. There is
-  // a column for the end of each block: the log weight so far, with the cost ahead as the guide sees
-  // it. The last is that of the whole path, and the others lack a constant.
+  // a column for the end of each block: the log weight so far, with the cost ahead as the guide
+  // sees it. The last is that of the whole path, and the others lack a constant.
   Eigen::ArrayXXd log_weights(const Matrix& normals);
 
   // One path in each lane, from this solver's own guides. `give(row, place, rows)` fills a step's

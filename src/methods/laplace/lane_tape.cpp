@@ -12,11 +12,17 @@ bool is_lasting(const Graph& graph, const NodeId id) {
          !graph.depends_on(id, ~(kOfParameters | only(Op::step_length)));
 }
 
-// A plain product is faster than the chain rule's. A lasting factor is seldom 0 or infinite, and a
-// lane that gets NaN from one is solved alone.
-Op plain_op(const Graph& graph, const Node& node) {
-  const bool is_plain = is_lasting(graph, node.a) || is_lasting(graph, node.b);
-  return node.op == Op::chain && is_plain ? Op::mul : node.op;
+// Whether each node is lasting, or plain arithmetic that has no branch and no pole of its own.
+std::vector<bool> find_tame(const Graph& graph, const NodeIds& order) {
+  std::vector<bool> is_tame(graph.size(), true);
+  for (const NodeId id : order) {
+    const Node& node = graph[id];
+    const bool is_plain = node.op == Op::neg || node.op == Op::exp || node.op == Op::plogis ||
+                          (node.op >= Op::add && node.op <= Op::chain);
+    is_tame[id] = arity(node.op) == 0 || is_lasting(graph, id) ||
+                  (is_plain && is_tame[node.a] && is_tame[node.b]);
+  }
+  return is_tame;
 }
 
 }  // namespace
@@ -49,7 +55,16 @@ LaneTape::LaneTape(const Graph& graph, const NodeIds& outputs,
   const auto number = [&](const NodeId id) {
     return is_pick[id] ? image[id] : lanes.constant(graph[id].value);
   };
-  for (const NodeId id : graph.needed_by(outputs)) {
+  const NodeIds order = graph.needed_by(outputs);
+  const std::vector<bool> is_tame = find_tame(graph, order);
+  // A plain product joins a sum in one instruction, which the chain rule's cannot. A lane that gets
+  // NaN from one is solved alone.
+  const auto plain_op = [&](const NodeId id) {
+    const Node& node = graph[id];
+    const bool is_plain = is_tame[id] || is_lasting(graph, node.a) || is_lasting(graph, node.b);
+    return node.op == Op::chain && is_plain ? Op::mul : node.op;
+  };
+  for (const NodeId id : order) {
     const Node& node = graph[id];
     is_pick[id] = node.op == Op::select && !graph.depends_on(node.a, ~kOfCovariates) &&
                   has_number(node.b) && has_number(node.c);
@@ -60,7 +75,7 @@ LaneTape::LaneTape(const Graph& graph, const NodeIds& outputs,
     } else if (arity(node.op) > 0) {
       image[id] = is_lasting(graph, id)
                       ? lanes.make(node.op, lasting(node.a), lasting(node.b), lasting(node.c))
-                      : lanes.make(plain_op(graph, node), read(node.a), read(node.b), read(node.c));
+                      : lanes.make(plain_op(id), read(node.a), read(node.b), read(node.c));
     } else if (graph.depends_on(id, kOfParticle | only(Op::tangent))) {
       image[id] = lanes.input(Op::state, row_of(node));
     } else if (!is_lasting(graph, id)) {
@@ -69,7 +84,7 @@ LaneTape::LaneTape(const Graph& graph, const NodeIds& outputs,
   }
   NodeIds results;
   for (const NodeId id : outputs) results.push_back(read(id));
-  tape = Tape(lanes, results);
+  tape = Tape(lanes, results, kOfParticle, Tape::Order::as_built);
   prelude = Tape(lanes, terms);
   subscripts = Tape(lanes, picks);
 }

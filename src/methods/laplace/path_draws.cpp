@@ -82,7 +82,8 @@ PathDraws draw_paths(LaneSolver& solver, const Problem& problem, const int pairs
   std::vector<Array> sums(kDrawBatches, Array::Zero(sets, spans + shared));
   Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(spans), counts = Eigen::ArrayXd::Zero(kDrawBatches);
   std::vector<ReferenceDraws> draws;
-  for (int batch = 0; batch < kDrawBatches; ++batch) draws.emplace_back(problem, unknowns, seed, batch);
+  for (int batch = 0; batch < kDrawBatches; ++batch)
+    draws.emplace_back(problem, unknowns, seed, batch);
   Array so_far = Array::Zero(sets, blocks + 1), weights(sets, spans + shared);
   for (int done = 0; done < pairs; done += kPairsAtOnce) {
     const int each = 2 * std::min(pairs - done, kPairsAtOnce);
@@ -110,8 +111,7 @@ PathDraws draw_paths(LaneSolver& solver, const Problem& problem, const int pairs
            logs.rightCols(shared).rowwise().sum();
   };
   const Array total = std::accumulate(sums.begin() + 1, sums.end(), sums.front());
-  const Eigen::ArrayXd sizes =
-      total.row(0).head(spans).square().transpose() / squares;
+  const Eigen::ArrayXd sizes = total.row(0).head(spans).square().transpose() / squares;
   PathDraws result{Matrix(sets, 1 + kDrawBatches), sizes.isFinite().select(sizes, 0).mean()};
   result.log_liks.col(0) = estimate(total, counts.sum());
   for (int k = 0; k < kDrawBatches; ++k) {
