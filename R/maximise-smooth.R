@@ -275,7 +275,9 @@ step_uphill <- function(objective, local, newton, measures) {
       return(reached)
     }
   }
-  reached <- expand_at(search_steps(objective, local))
+  # With draws a search costs about as much as the curvature, which also shows if they are rough.
+  searches <- local$is_measured || !(is_near && objective$likelihood$draws)
+  reached <- if (searches) expand_at(search_steps(objective, local))
   if (is.null(reached) && !local$is_measured) {
     reached <- expand_fully(objective, local$point, local$next_widths)
   }
