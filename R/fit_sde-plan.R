@@ -218,6 +218,8 @@ judge_paths <- function(search) {
   if (optimum$status == "stalled") {
     # The approximation's peak is a better start than where the draws have led.
     search$optimum <- search$before
+    is_alike <- identical(optimum$parameters$free, search$before$parameters$free)
+    if (is_alike && !is.null(optimum$curvature)) search$optimum$curvature <- optimum$curvature
     return(with_verdict(search, "rough"))
   }
   values <- search$parameters$values

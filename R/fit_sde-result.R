@@ -103,7 +103,7 @@ new_mle <- function(peaks, level, step_bias) {
   )
 }
 
-# With what is left of the search's budget. Draws that share their noise need only be few.
+# With what is left of the search's budget, or a share of it. Draws that share their noise need only be few.
 search_intervals <- function(search, record, level) {
   optimum <- search$optimum
   likelihood <- search$likelihood
@@ -113,6 +113,7 @@ search_intervals <- function(search, record, level) {
     )
   }
   if (likelihood$draws) likelihood[c("is_noisy", "effort")] <- list(FALSE, tuning$pairs[["first"]])
+  if (likelihood$is_noisy) likelihood$error <- optimum$noise
   likelihood$most_effort <- likelihood$effort
   open_ridge <- function(see) {
     curvature <- if (!is.null(optimum$covariance) && ncol(optimum$flat) == 0) {
@@ -121,7 +122,7 @@ search_intervals <- function(search, record, level) {
     new_ridge(likelihood, optimum$parameters, curvature %||% optimum$curvature, see, "interval")
   }
   size <- length(record$lower)
-  left <- max(1 - optimum$spent, 0) * likelihood$budget / likelihood$effort
+  left <- max(1 - optimum$spent, tuning$interval_share) * likelihood$budget / likelihood$effort
   find_intervals(record, level, open_ridge, min(left, 5 * size + tuning$interval_values / size))
 }
 

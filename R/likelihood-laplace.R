@@ -33,7 +33,8 @@ restart_laplace <- function(laplace, values, coarse = NULL) {
 # second is the importance sampling estimate, and the rest leave out one batch each.
 run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1, block = 0L) {
   bound <- bind_sets(laplace$problem$model, laplace$task, values)
-  effort <- switch(use, rank = "rough", support = "none", "full")
+  efforts <- c(rank = "rough", support = "none", stencil = "full", value = "full")
+  effort <- if (pairs > 0 && use == "value") "near" else efforts[[use]]
   result <- without_nan_warnings(call_core(core_laplace_at(
     laplace$core, bound$sets, effort, convex, use %in% c("stencil", "rank"), pairs, block,
     laplace$problem$settings$seed + key - 1
@@ -76,7 +77,8 @@ paths_likelihood <- function(laplace, block = 0L) {
     )
     estimates <- if (pairs > 0) drawn$log_liks[, -1, drop = FALSE] else drawn$log_liks
     list(
-      value = estimates[, 1], left_out = estimates[, -1, drop = FALSE],
+      value = estimates[, 1], uncorrected = drawn$log_liks[, 1],
+      left_out = estimates[, -1, drop = FALSE],
       share = drawn$ess / (2 * pairs * (ncol(estimates) - 1))
     )
   }

@@ -18,7 +18,8 @@
 #   sharing      from parameter_sharing(). Unless it is NULL, `at()` gives for a "rank" the values
 #       `by_subject`, a row for each.
 #   draws        whether it corrects an approximation by batches of draws. `at()` then gives their
-#       effective `share`, and in `left_out` a column of values for each batch that is left out.
+#       effective `share`, the values `uncorrected`, and in `left_out` a column of values for each
+#       batch that is left out.
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
                            most_effort = effort, rate = 0.5, budget = Inf, restart = NULL,

@@ -10,24 +10,34 @@ jackknife_variances <- function(left_out) {
 left_out_rises <- function(left_out) t(t(left_out[-1, , drop = FALSE]) - left_out[1, ])
 
 # The worst relative error of a standard error.
-curvature_error <- function(local) {
+curvature_error <- function(local, links) {
   shape <- correlation_shape(local)
   root <- shape$scales * t(t(shape$vectors) / sqrt(abs(shape$values)))
   inverse <- tcrossprod(root)
   variances <- apply(local$left_out, 2, function(values) {
-    rowSums((inverse %*% stencil_derivatives(values, nrow(root))$curvature) * inverse)
+    rowSums((inverse %*% stencil_derivatives(values, nrow(root), links)$curvature) * inverse)
   })
   max(sqrt(jackknife_variances(matrix(variances, nrow(root)))) / (2 * diag(inverse)))
 }
 
 # As it is where draws meet a wall or a kink.
-is_wild <- function(local, limit = 3 * tuning$warning_error) {
-  !is.null(local$left_out) && !isTRUE(curvature_error(local) < limit)
+is_wild <- function(objective, local, limit = 3 * tuning$warning_error) {
+  !is.null(local$left_out) && !isTRUE(curvature_error(local, objective$links) < limit)
+}
+
+# Where draws are too rough for narrow differences, what they correct still shows a curvature.
+stalled_optimum <- function(objective, local) {
+  curvature <- if (!is.null(local$uncorrected)) {
+    stencil_derivatives(local$uncorrected, length(local$point), objective$links)$curvature /
+      tcrossprod(local$widths)
+  }
+  is_sound <- !is.null(curvature) && !anyNA(invert_definite(curvature))
+  new_optimum(objective, local$point, local$value, "stalled", if (is_sound) curvature)
 }
 
 settle_draws <- function(objective, local) {
-  if (is_wild(local, tuning$accepted_error)) {
-    return(new_optimum(objective, local$point, local$value, "stalled"))
+  if (is_wild(objective, local, tuning$accepted_error)) {
+    return(stalled_optimum(objective, local))
   }
   optimum <- describe_peak(objective, local)
   if (optimum$status == "converged") sharpen_point(objective, optimum, local) else optimum

@@ -18,17 +18,13 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   optimum_at <- function(local, status) {
     new_optimum(objective, local$point, local$value, status, in_coordinates(local))
   }
-  value <- if (is.null(local)) objective$at(point)$value
+  last <- local %||% list(point = point, value = objective$at(point)$value)
   for (iteration in 0:limits$iterations) {
-    point <- local$point %||% point
-    value <- local$value %||% value
-    if (is.null(local) || (limits$measures && is_wild(local))) {
-      return(new_optimum(objective, point, value, "stalled"))
-    }
-    local$shape <- correlation_shape(local)
-    newton <- damped_steps(local, tuning$dampings[1])
-    if (!is.finite(newton$gain)) {
-      return(new_optimum(objective, point, value, "stalled"))
+    last <- local %||% last
+    if (!is.null(local)) local$shape <- correlation_shape(local)
+    newton <- if (!is.null(local)) damped_steps(local, tuning$dampings[1])
+    if (!isTRUE(newton$gain < Inf) || (limits$measures && is_wild(objective, local))) {
+      return(stalled_optimum(objective, last))
     }
     is_done <- newton$gain < max(limits$tolerance * size, negligible_gain(objective, local))
     if (is_done && !limits$measures) {
@@ -149,7 +145,7 @@ expand_fully <- function(objective, point, widths) {
     reversals <- reversals + (is_finite & asked * changes < 0 & abs(asked) >= log(slack))
     changes <- if (is_finite) asked / 2^pmax(reversals - 1, 0) else 0
     if (is_finite && all(abs(changes) < log(slack))) {
-      return(c(local, list(left_out = if (all(is.finite(result$left_out))) result$left_out)))
+      return(c(local, if (all(is.finite(result$left_out))) result[c("left_out", "uncorrected")]))
     }
     widths <- if (is_finite) widths * exp(changes) else pmin(local$next_widths, widths / 4)
   }

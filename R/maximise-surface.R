@@ -5,69 +5,54 @@
 # its cost does not depend on how many terms that makes. Offsets are along the frame's axes, and
 # values are in units of its depth, so a parabola has the curvature 2.
 
-# It begins from the sizes of an `earlier` surface, and keeps them unless it `learns`.
-fit_surface <- function(design, frame, earlier, learns = TRUE) {
+# The `sizes` are those of the error in the prior curvature, of the higher terms, of those among
+# them that are a lower term times the squared radius, and of the noise. The third kind can pass for
+# a slope or a curvature, and is all the skew that an sd gives, so it has a size of its own.
+fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surface_passes) {
   offsets <- offsets_in(frame, design$points)
   prior <- crossprod(frame$axes, frame$prior %*% frame$axes) / frame$depth
   level <- mean(design$values)
   residuals <- (design$values - level) / frame$depth + colSums(offsets * (prior %*% offsets)) / 2
   products <- crossprod(offsets)
-  noise <- max(frame$noise / frame$depth, tuning$least_noise)
-  # Runs with one key share some of their noise. A quadratic term may be common to all directions.
-  shared <- (tuning$shared_noise * noise)^2 * outer(design$keys, design$keys, `==`)
-  quadratic <- products^2 + tcrossprod(diag(products))
-  higher <- products^3 * (1 + products * (1 + products / 2))
-  usual <- c(tuning$surface_scales, noise)
-  regress <- function(log_factors, weights = 1) {
-    sizes <- usual * exp(pmin(pmax(log_factors, -4), 4))
-    covariance <- shared + sizes[1]^2 * quadratic + sizes[2]^2 * higher
-    diag(covariance) <- diag(covariance) + sizes[3]^2 * weights
-    c(regress_with(covariance, cbind(1, t(offsets)), residuals), list(sizes = sizes))
-  }
-  log_factors <- earlier$log_factors %||% numeric(3)
-  if (learns) {
-    cost <- function(log_factors) {
-      regress(log_factors)$cost + sum((log_factors / tuning$surface_spread)^2) / 2
-    }
-    log_factors <- stats::optim(
-      log_factors + 1, function(shifted) cost(shifted - 1),
-      control = list(maxit = if (length(residuals) > 200) 12 else 40, reltol = 1e-3)
-    )$par - 1
-  }
-  fit <- regress(log_factors)
-  surprise <- abs(fit$weights) / sqrt(diag(fit$precision())) / tuning$outlier
-  if (any(surprise > 1, na.rm = TRUE)) {
-    fit <- regress(log_factors, pmax(surprise, 1, na.rm = TRUE)^4)
-  }
-  variance <- fit$sizes[1]^2
-  bends <- offsets %*% (fit$weights * t(offsets)) +
-    diag(sum(fit$weights * diag(products)), nrow(offsets))
-  precision <- fit$precision()
-  list(
-    value = level + frame$depth * fit$coefficients[1], slope = fit$coefficients[-1],
-    slope_covariance = fit$covariance[-1, -1, drop = FALSE],
-    curvature = prior - 2 * variance * bends,
-    log_factors = log_factors, sizes = fit$sizes,
-    # The sd of the curvature along each column of `directions`, which have length 1.
-    curvature_errors = function(directions) {
-      links <- 2 * variance * (crossprod(offsets, directions)^2 + diag(products))
-      sqrt(pmax(8 * variance - colSums(links * (precision %*% links)), 0))
-    }
+  radial <- tcrossprod(diag(products))
+  shares_key <- outer(design$keys, design$keys, `==`)
+  spreads <- (likelihood$effort / design$efforts)^likelihood$rate
+  decay <- tuning$surface_decay
+  # Runs with one key share a level, and draws with one key a slope too.
+  kernels <- list(
+    products^2 + radial, products^3 * (1 + decay * products * (1 + decay * products)),
+    radial * (products + decay * (products^2 + radial + decay * radial * products)),
+    diag(spreads^2) + likelihood$draws * 4 * tcrossprod(spreads) * shares_key * products
   )
-}
-
-# Generalised least squares. `cost` is minus the restricted log-likelihood. The `precision()` is
-# that of what the terms leave, and the `weights` are that times the response.
-regress_with <- function(covariance, terms, response) {
-  root <- chol(covariance)
-  whitened <- backsolve(root, cbind(terms, response), transpose = TRUE)
-  parts <- qr(whitened[, -ncol(whitened), drop = FALSE], tol = 0)
-  left <- qr.resid(parts, whitened[, ncol(whitened)])
+  usual <- c(tuning$surface_scales, max(frame$noise / frame$depth, tuning$least_noise))
+  wide <- tuning$surface_slope^2
+  fixed <- wide * (1 + products) + (tuning$shared_noise * usual[4])^2 * shares_key
+  sizes <- c((sizes %||% usual)[1:3], usual[4])
+  for (pass in 0:passes) {
+    root <- chol(Reduce(`+`, Map(`*`, kernels, sizes^2), fixed))
+    weights <- backsolve(root, backsolve(root, residuals, transpose = TRUE))
+    if (pass == passes) break
+    # The sizes take a step of MacKay's (1992), and a run that has lost the track counts for less.
+    precision <- chol2inv(root)
+    found <- vapply(kernels, function(kernel) sum(weights * (kernel %*% weights)), 0)
+    expected <- vapply(kernels, function(kernel) sum(kernel * precision), 0)
+    sizes <- sqrt((sizes^4 * found + usual^2) / (sizes^2 * expected + 1))
+    surprise <- pmax(weights^2 / diag(precision) / tuning$outlier^2, 1)
+    diag(kernels[[4]]) <- diag(kernels[[4]]) + spreads^2 * (surprise^2 - 1)
+  }
+  # The sds of quantities with this prior `variance`, and these covariances with the runs.
+  errors <- function(variance, links) {
+    sqrt(pmax(variance - colSums(backsolve(root, links, transpose = TRUE)^2), 0))
+  }
+  bends <- offsets %*% (weights * t(offsets)) + diag(sum(weights * diag(products)), nrow(offsets))
+  # The errors are along each column of `ways`, which have length 1.
   list(
-    coefficients = qr.coef(parts, whitened[, ncol(whitened)]), covariance = chol2inv(qr.R(parts)),
-    cost = sum(log(diag(root)), log(abs(diag(parts$qr))), left^2 / 2),
-    weights = backsolve(root, left),
-    precision = function() chol2inv(root) - tcrossprod(backsolve(root, qr.Q(parts)))
+    value = level + frame$depth * wide * sum(weights), slope = wide * drop(offsets %*% weights),
+    curvature = prior - 2 * sizes[1]^2 * bends, sizes = sizes,
+    slope_errors = function(ways) errors(wide, wide * crossprod(offsets, ways)),
+    curvature_errors = function(ways) {
+      errors(8 * sizes[1]^2, 2 * sizes[1]^2 * (crossprod(offsets, ways)^2 + diag(products)))
+    }
   )
 }
 
@@ -86,32 +71,42 @@ surface_shape <- function(surface) {
 surface_step <- function(surface) {
   shape <- surface_shape(surface)
   slopes <- drop(crossprod(shape$vectors, surface$slope))
-  errors <- sqrt(pmax(colSums(shape$vectors * (surface$slope_covariance %*% shape$vectors)), 0))
+  errors <- surface$slope_errors(shape$vectors)
   slopes[shape$flat & abs(slopes) < 2 * errors + tuning$flat_curvature] <- 0
-  drop(
-    shape$vectors %*% (slopes / pmax(abs(shape$values), shape$errors, 5 * tuning$flat_curvature))
-  )
+  curvatures <- pmax(abs(shape$values), shape$errors, 5 * tuning$flat_curvature)
+  drop(shape$vectors %*% (slopes / curvatures))
 }
 
-describe_surface <- function(objective, frame, surface) {
+# A search whose last `move` was longer than its errors explain has not settled.
+describe_surface <- function(objective, frame, surface, move) {
   shape <- surface_shape(surface)
-  firm <- !shape$flat
-  root <- t(t(shape$vectors[, firm, drop = FALSE]) / sqrt(shape$values[firm]))
-  gain <- frame$axes %*% tcrossprod(root)
+  root <- t(t(shape$vectors[, !shape$flat, drop = FALSE]) / sqrt(shape$values[!shape$flat]))
   covariance <- tcrossprod(frame$axes %*% root) / frame$depth
-  error <- gain %*% surface$slope_covariance %*% t(gain)
+  # Each coordinate's estimate and variance depend on the surface along a line of its own.
+  lines <- frame$axes %*% tcrossprod(root)
+  lengths <- sqrt(rowSums(lines^2))
+  ways <- t(lines / pmax(lengths, .Machine$double.xmin))
+  step <- drop(tcrossprod(root) %*% surface$slope)
+  step <- drop(frame$axes %*% step) / max(1, 2 * sqrt(sum(step^2)))
+  firm_move <- lines %*% surface$curvature %*% solve(frame$axes, move + step, tol = 0)
+  error <- pmax(lengths * surface$slope_errors(ways), abs(drop(firm_move)) / 2)
   # The relative error of a standard error is half that of the curvature, and more for the error in
   # the priors' sizes.
-  shares <- c(diag(error) / diag(covariance), (0.75 * shape$errors / shape$values)[firm]^2)
-  step <- drop(tcrossprod(root) %*% surface$slope)
-  inverse <- solve(frame$axes, tol = 0)
-  new_optimum(
-    objective, frame$point + drop(frame$axes %*% (step / max(1, 2 * sqrt(sum(step^2))))),
-    surface$value, "converged", frame$depth * crossprod(inverse, surface$curvature %*% inverse),
-    covariance,
-    flat = frame$axes %*% shape$vectors[, shape$flat, drop = FALSE] / sqrt(2 * frame$depth),
-    error = sqrt(pmax(diag(error), 0)),
-    excess = sqrt(max(0, shares[is.finite(shares)])) / tuning$target_error,
-    noise = frame$noise, doubtful = any(shape$doubtful)
+  doubt <- 0.6 * surface$curvature_errors(ways) * lengths^2 / (frame$depth * diag(covariance))
+  # What a flat direction seems to hold of the firm ones may be noise.
+  flat <- frame$axes %*% shape$vectors[, shape$flat, drop = FALSE]
+  flat[abs(flat) < lengths %o% shape$errors[shape$flat]] <- 0
+  optimum <- new_optimum(
+    objective, frame$point + step, surface$value, "converged",
+    curvature_in_coordinates(frame, surface$curvature), covariance,
+    flat = flat / sqrt(2 * frame$depth), error = error, noise = frame$noise,
+    doubtful = any(shape$doubtful)
   )
+  shares <- pmax(error / sqrt(diag(covariance)), doubt)[!is_flat(optimum)]
+  replace(optimum, "excess", max(0, shares, na.rm = TRUE) / tuning$target_error)
+}
+
+curvature_in_coordinates <- function(frame, curvature) {
+  inverse <- solve(frame$axes, tol = 0)
+  frame$depth * crossprod(inverse, curvature %*% inverse)
 }

@@ -32,7 +32,9 @@ evaluate_values <- function(likelihood, parameters, values, see, key = 1, use = 
   result <- likelihood$at(values, likelihood$effort, key, use)
   result$log_lik <- result$value
   result$value <- result$value + prior
-  if (!is.null(result$left_out)) result$left_out <- result$left_out + prior
+  for (name in intersect(c("left_out", "uncorrected"), names(result))) {
+    result[[name]] <- result[[name]] + prior
+  }
   if (use != "support" && !is.null(see)) see(values, result$value)
   result
 }
@@ -75,11 +77,14 @@ maximise <- function(likelihood, parameters, limits, see, curvature = NULL) {
     if (likelihood$is_noisy) likelihood$effort <- optimum$effort
     is_rough <- optimum$status == "stalled" && likelihood$draws
     has_failed <- optimum$status == "unfinished" || optimum$value == -Inf
-    if (has_failed || is_rough || optimum$spent > 0.5) {
+    if (has_failed || is_rough) {
       return(optimum)
     }
-    likelihood$budget <- likelihood$budget * (1 - optimum$spent)
-    parameters <- inspect_bounds(likelihood, optimum, see, limits)
+    # To hold a parameter on its bound is not worth another search on a spent budget, but to leave a
+    # plateau is.
+    likelihood$budget <- likelihood$budget * max(1 - optimum$spent, 0.5)
+    holds <- !limits$leads && optimum$spent < 0.5
+    parameters <- inspect_bounds(likelihood, optimum, see, limits, holds)
     curvature <- if (is.null(parameters)) optimum$curvature
     if (is.null(parameters) && !(limits$measures && finds_path(likelihood, optimum))) {
       return(optimum)
@@ -107,10 +112,10 @@ finds_path <- function(likelihood, optimum) {
 }
 
 # The scale of a bound is level near it, so an ascent stops there even if that is not the maximum.
-# Gives the parameters with one moved off its bound or, unless this only leads, held on it, or else
+# Gives the parameters with one moved off its bound or, if this `holds`, held on it, or else
 # NULL. Those that the `limits` have `fixed` are left alone. Subjects' own parameters do not affect
 # one another, so one of each may change at once.
-inspect_bounds <- function(likelihood, optimum, see, limits) {
+inspect_bounds <- function(likelihood, optimum, see, limits, holds) {
   parameters <- optimum$parameters
   free <- parameters$free
   space <- parameters$space
@@ -136,7 +141,7 @@ inspect_bounds <- function(likelihood, optimum, see, limits) {
       best <- unlist(lapply(scans, `[[`, "values"))[which.max(gains)]
       changed <- set_value(changed, i, best, TRUE)
       taken <- c(taken, owners[i])
-    } else if (length(level) == 1 && free[i] && !limits$leads) {
+    } else if (length(level) == 1 && free[i] && holds) {
       near <- utils::tail(scans[[level]]$values, 1)
       held <- if (near == bounds[level]) parameters$values[i] else near
       changed <- set_value(changed, i, held, FALSE)

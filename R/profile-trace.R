@@ -9,7 +9,7 @@ new_ridge <- function(likelihood, parameters, curvature, see, purpose = "profile
   ridge <- list(likelihood = likelihood, see = see, limits = new_limits(30, purpose), runs = 1)
   ridge$noise <- likelihood$error
   if (likelihood$is_noisy) {
-    ridge$noise <- measure_noise(likelihood, parameters$values)
+    if (ridge$noise == 0) ridge$noise <- measure_noise(likelihood, parameters$values)
     wanted <- tuning[[paste0(purpose, "_error")]]
     ridge$runs <- min(max(ceiling((ridge$noise / wanted)^2), 1), tuning$profile_runs)
   }

@@ -49,25 +49,29 @@ tuning <- list(
 
   # ---- The noisy maximiser ----
   # A design first falls by the first of these, or by so many sds of a run if that is more. It then
-  # seeks the depth at which the higher terms are as large as the noise, within these limits, which
-  # grow as the root of the dimension.
-  first_depth = 1, depth_in_noise = 0.9, depth_limits = c(0.01, 4),
+  # seeks the depth at which the higher terms are so many times the noise, within these limits,
+  # which grow as the root of the dimension.
+  first_depth = 2, depth_in_noise = 0.9, skew_in_noise = 3, depth_limits = c(0.01, 4),
   # A coordinate's first length must show a fall of so many sds, to within a factor of 3.
   fall_in_noise = 9,
-  # Its shells. The inner ones tell quadratic terms from higher ones.
-  shells = c(1, 1, 0.6), inner_shell = 0.15,
-  # The least pairs in a round, the most runs that are kept, and how far out in radii they serve.
+  # Its shells. The inner ones tell slopes and quadratic terms from higher ones.
+  shells = c(1, 0.5, 0.7), inner_shell = 0.15,
+  # About the least pairs in a round, the most runs that are kept, and how far out in radii they serve.
   least_pairs = 6, most_runs = 500, kept_radius = 1.6,
   # The rounds around the maximum, of which too few cannot judge their own error, and those after
   # which more effort is the better buy.
   least_rounds = 2, most_rounds = 24, patient_rounds = 6,
-  # The share of its budget that a search may overspend while a direction is in doubt.
+  # The share of its budget that a search may overspend while its answer would need a warning.
   overdraft = 0.7,
   # The runs that measure the noise, and in units of it, what those with one key may share.
   noise_runs = 5, shared_noise = 5,
-  # What is expected of the error in the prior curvature and of the higher terms, as shares of the
-  # depth, and the sd of their logarithms.
-  surface_scales = c(0.25, 0.1), surface_spread = 1.2,
+  # As shares of the depth: what is expected of the error in the prior curvature and of two kinds of
+  # higher term, and a prior sd that leaves the level and the slope free.
+  surface_scales = c(0.5, 0.1, 0.15), surface_slope = 10,
+  # The steps that those sizes take in each round, from where the last left them.
+  surface_passes = 3,
+  # The variance of the terms of one degree, as a share of that of the degree below.
+  surface_decay = 0.2,
   # The curvature of a flat direction, where the design aims for 2. One that may be five times this
   # is in doubt.
   flat_curvature = 0.05,
@@ -80,8 +84,9 @@ tuning <- list(
 
   # ---- Effort ----
   # Monte Carlo errors that are aimed for: of an estimate in standard errors, and of those relative
-  # to their size. Narrow differences are given up past the second, and a fit warns past the third.
-  target_error = 0.04, accepted_error = 0.07, warning_error = 0.2,
+  # to their size. Narrow differences are given up past the second, a search that has spent half its
+  # budget settles for the third, and a fit warns past the fourth.
+  target_error = 0.04, accepted_error = 0.07, eased_error = 0.09, warning_error = 0.2,
   # Effort rises only by a factor in this range: less does not repay a new start, and a pilot's
   # error is too rough for more.
   effort_growth = c(1.5, 8),
@@ -162,6 +167,8 @@ tuning <- list(
   interval_error = 0.15, interval_miss = 0.2,
   # The values that a fit's profiles may take, times its parameters, with which their cost grows.
   interval_values = 3e5,
+  # The share of a search's budget that its intervals may take even if that is spent.
+  interval_share = 0.15,
   # Along a profile, only a coordinate with this variance is looked at for a plateau.
   profile_variance = 4,
 

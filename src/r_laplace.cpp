@@ -20,6 +20,7 @@ struct LaplaceTask {
 };
 
 ipf::SolveLimit limit_for(const std::string& effort) {
+  if (effort == "near") return ipf::kNearSolve;
   return effort == "full" ? ipf::kFullSolve : effort == "rough" ? ipf::kRoughSolve : ipf::kNoSolve;
 }
 

@@ -44,6 +44,19 @@ test_that("the noisy maximiser's Monte Carlo error is honest in many dimensions"
   expect_lt(abs(log(sqrt(mean(misses^2)))), log(2))
 })
 
+test_that("the skew that an sd gives to every mean does not pass for a slope", {
+  skip_on_cran()
+  # Five means of 12 normal values each, and the log of their common sd.
+  normal <- function(x) -60 * x[6] - (60 + 1200 * sum(x[-6]^2)) * exp(-2 * x[6]) / 2
+  optima <- lapply(1:10, function(seed) {
+    maximise_made_up(made_up_likelihood(normal, 0.5, seed), rep(0.2, 6))
+  })
+  misses <- vapply(optima, function(optimum) optimum$point[6] * sqrt(120), 0)
+  errors <- vapply(optima, function(optimum) optimum$error[6] * sqrt(120), 0)
+  expect_lt(abs(mean(misses)), tuning$warning_error)
+  expect_lt(abs(log(sqrt(mean((misses / errors)^2)))), log(2))
+})
+
 test_that("a weak direction is told from a flat one that bends", {
   weak <- function(x) -(1e3 * (x[1] + x[2]))^2 / 2 - (x[1] - x[2])^2 / 2 - x[3]^2
   optimum <- maximise_made_up(made_up_likelihood(weak, 0), c(1, 0.5, 1))

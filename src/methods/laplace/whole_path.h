@@ -24,9 +24,9 @@ struct SolveLimit {
 
 // A path's error enters the log determinant in the first order, so the first leaves about six
 // digits. The second is enough to rank parameters that are far apart, and the third to see whether
-// they are possible.
+// they are possible. The last serves draws, whose weights make up for it.
 inline constexpr SolveLimit kFullSolve{1e-12, 50}, kRoughSolve{1e-4, 6, false, 0.05, true},
-    kNoSolve{1e-4, 0};
+    kNoSolve{1e-4, 0}, kNearSolve{1e-4, 50};
 
 // The guide's `log_evidence` is Laplace's approximation, or -Inf if no path of finite cost was
 // found.
