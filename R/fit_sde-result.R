@@ -103,7 +103,8 @@ new_mle <- function(peaks, level, step_bias) {
   )
 }
 
-# With what is left of the search's budget, or a share of it. Draws that share their noise need only be few.
+# With what is left of the search's budget, or a share of it. Draws that share their noise need only
+# be few.
 search_intervals <- function(search, record, level) {
   optimum <- search$optimum
   likelihood <- search$likelihood

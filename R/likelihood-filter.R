@@ -58,7 +58,7 @@ filter_likelihood <- function(problem, most_effort = 0, groups = NULL) {
 term_groups <- function(problem, size) {
   data <- problem$data
   settings <- problem$settings
-  least <- tuning$terms_each * size
+  least <- tuning$terms_each[["errors"]] * size
   if (length(data$start) >= least) {
     return(data$subject)
   }

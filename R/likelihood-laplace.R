@@ -35,15 +35,16 @@ run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1,
   bound <- bind_sets(laplace$problem$model, laplace$task, values)
   efforts <- c(rank = "rough", support = "none", stencil = "full", value = "full")
   effort <- if (pairs > 0 && use == "value") "near" else efforts[[use]]
+  keeps_best <- use %in% c("stencil", "rank")
   result <- without_nan_warnings(call_core(core_laplace_at(
-    laplace$core, bound$sets, effort, convex, use %in% c("stencil", "rank"), pairs, block,
+    laplace$core, bound$sets, effort, convex, keeps_best, pairs, block,
     laplace$problem$settings$seed + key - 1
   )))
   log_liks <- matrix(-Inf, length(bound$valid), ncol(result$log_liks))
   log_liks[bound$valid, ] <- result$log_liks
   list(
     log_liks = log_liks, ess = result$ess,
-    by_subject = if (use == "rank") spread_by_subject(result$by_subject, bound$valid)
+    by_subject = if (keeps_best) spread_by_subject(result$by_subject, bound$valid)
   )
 }
 
@@ -52,7 +53,7 @@ laplace_likelihood <- function(laplace, convex = FALSE) {
   convex <- convex && !laplace$exact
   at <- function(values, effort, key, use) {
     found <- run_lanes(laplace, values, use, convex)
-    list(value = found$log_liks[, 1], by_subject = found$by_subject)
+    list(value = found$log_liks[, 1], by_subject = found$by_subject, terms = found$by_subject)
   }
   restart <- function(values) {
     found <- without_nan_warnings(restart_laplace(laplace, values))

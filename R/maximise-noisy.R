@@ -35,7 +35,7 @@ maximise_noisy <- function(objective, point, curvature, limits) {
     }
     move <- drop(frame$axes %*% step)
     frame <- move_frame(objective, frame, surface, step)
-    frame <- suit_depth(frame, surface, objective$likelihood$draws)
+    frame <- suit_depth(frame, surface, length(design$keys), objective$likelihood$draws)
     surface <- fit_surface(design, frame, objective$likelihood, surface$sizes, 1)
     optimum <- replace(describe_surface(objective, frame, surface, move), "spent", spent)
     rounds <- rounds + 1
@@ -69,11 +69,13 @@ maximise_noisy <- function(objective, point, curvature, limits) {
   new_optimum(objective, frame$point, value, "unfinished", noise = frame$noise)
 }
 
-# The higher terms grow as the cube of the radius. Axes that cannot grow leave the design shallow.
-# The noise of `draws` with one key shrinks with the design, so a smaller one is no better.
-suit_depth <- function(frame, surface, draws) {
+# The higher terms grow as the cube of the radius, and can be borne as far as there are `runs` to fit
+# them. Axes that cannot grow leave the design shallow. The noise of `draws` with one key shrinks
+# with the design, so a smaller one is no better.
+suit_depth <- function(frame, surface, runs, draws) {
   sizes <- surface$sizes
-  deeper <- (tuning$skew_in_noise * sizes[4] / sqrt(sum(sizes[2:3]^2)))^(2 / 3)
+  borne <- min(sqrt(2 * runs / choose(length(frame$point) + 2, 3)), tuning$skew_in_noise)
+  deeper <- (borne * sizes[4] / sqrt(sum(sizes[2:3]^2)))^(2 / 3)
   deeper <- min(max(deeper, if (draws) 1 else 0.5), max(1, mean(diag(surface$curvature)) / 1.6), 2)
   with_depth(frame, deeper * frame$depth)
 }

@@ -116,9 +116,7 @@ new_expansion <- function(objective, point, widths, value, derivatives, is_measu
 first_expansion <- function(objective, point, curvature, measures) {
   widths <- first_lengths(point, objective$bounded) / 100
   if (is.null(curvature) || !all(is.finite(curvature))) {
-    scored <- if (objective$likelihood$batch == 1 && !measures) {
-      expand_by_scores(objective, point, widths)
-    }
+    scored <- if (!measures) expand_by_scores(objective, point, widths)
     return(scored %||% expand_fully(objective, point, widths))
   }
   guess <- list(slope = 0 * point, curvature = curvature * tcrossprod(widths))
@@ -156,14 +154,16 @@ expand_fully <- function(objective, point, widths) {
 # Hall, Hall and Hausman 1974). `changes` has a row for each term. NULL if they are too few.
 score_products <- function(changes) {
   changes <- changes[rowSums(changes != 0) > 0, , drop = FALSE]
-  if (nrow(changes) >= tuning$terms_each * ncol(changes)) crossprod(scale(changes, scale = FALSE))
+  least <- tuning$terms_each[["step"]] * ncol(changes)
+  if (nrow(changes) >= least) crossprod(scale(changes, scale = FALSE))
 }
 
 # The `value` at the point and after each width, and any `curvature` that their terms show.
 forward_differences <- function(objective, point, widths) {
   result <- objective$at(point + widths * cbind(0, diag(length(point))), use = "stencil")
   terms <- result$terms
-  curvature <- if (length(terms) > 0) score_products(terms[, -1, drop = FALSE] - terms[, 1])
+  is_known <- length(terms) > 0 && all(is.finite(terms))
+  curvature <- if (is_known) score_products(terms[, -1, drop = FALSE] - terms[, 1])
   list(value = result$value, curvature = if (isTRUE(all(diag(curvature) > 0))) curvature)
 }
 

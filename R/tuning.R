@@ -49,14 +49,15 @@ tuning <- list(
 
   # ---- The noisy maximiser ----
   # A design first falls by the first of these, or by so many sds of a run if that is more. It then
-  # seeks the depth at which the higher terms are so many times the noise, within these limits,
-  # which grow as the root of the dimension.
+  # seeks the depth at which the higher terms are up to so many times the noise, within these
+  # limits, which grow as the root of the dimension.
   first_depth = 2, depth_in_noise = 0.9, skew_in_noise = 3, depth_limits = c(0.01, 4),
   # A coordinate's first length must show a fall of so many sds, to within a factor of 3.
   fall_in_noise = 9,
   # Its shells. The inner ones tell slopes and quadratic terms from higher ones.
   shells = c(1, 0.5, 0.7), inner_shell = 0.15,
-  # About the least pairs in a round, the most runs that are kept, and how far out in radii they serve.
+  # The pairs that a round should have, the most runs that are kept, and how far out in radii they
+  # serve.
   least_pairs = 6, most_runs = 500, kept_radius = 1.6,
   # The rounds around the maximum, of which too few cannot judge their own error, and those after
   # which more effort is the better buy.
@@ -79,8 +80,8 @@ tuning <- list(
   least_noise = 0.01,
   # A run this many sds from what the others predict has lost the track, and counts for less.
   outlier = 3,
-  # The terms, for each parameter, below which their outer products say too little.
-  terms_each = 10,
+  # The terms for each parameter whose outer products suffice for a step, and for standard errors.
+  terms_each = c(step = 2, errors = 10),
 
   # ---- Effort ----
   # Monte Carlo errors that are aimed for: of an estimate in standard errors, and of those relative

@@ -221,7 +221,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
                 block->part, place, alone);
   });
   LaplaceResult total{Matrix::Zero(count, column_count(request))};
-  total.by_subject.resize(static_cast<Eigen::Index>(use_.read.size()), count);
+  total.by_subject.resize(request.keeps_best ? subjects : 0, count);
   Matrix own = total.log_liks;
   std::vector<double> best(subjects, -kInf);
   for (Block& block : blocks) {
@@ -234,7 +234,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
       for (int k = 0; k < count; ++k) {
         const int kind = distinct[subject].kinds[k];
         total.log_liks.row(k) += own.row(kind);
-        if (!use_.read.empty()) total.by_subject(subject, k) = own(kind, 0);
+        if (request.keeps_best) total.by_subject(subject, k) = own(kind, 0);
       }
     }
     if (block.first == 0) total.ess += part.result.ess / subjects;

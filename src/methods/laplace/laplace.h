@@ -26,7 +26,7 @@ struct LaplaceRequest {
 struct LaplaceResult {
   // A row for each set. With draws, the columns of PathDraws follow the first.
   Matrix log_liks;
-  Matrix by_subject{};  // a column for each set, and no rows unless subjects have own parameters
+  Matrix by_subject{};  // a column for each set, and no rows unless the best is kept
   double ess = 0;       // of the draws for the first set, averaged over the subjects
 };
 
