@@ -106,7 +106,8 @@ tuning <- list(
   # The bootstrap filter can lead a search from a start at which it has this sd.
   bootstrap_noise = 16,
   # Mirrored pairs of whole paths in each of eight batches, and the steps that a search may take.
-  pairs = c(first = 4, most = 512), path_work = 1.2e8,
+  # Fewer than those that judge it can miss a heavy tail.
+  pairs = c(first = 4, judge = 16, most = 512), path_work = 1.2e8,
   # The effective share of those draws, below which their weights may hide a heavy tail. It is the
   # subjects' mean, since any one of many has little say in the estimates.
   effective_share = 0.1,
