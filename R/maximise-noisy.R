@@ -69,11 +69,13 @@ maximise_noisy <- function(objective, point, curvature, limits) {
   new_optimum(objective, frame$point, value, "unfinished", noise = frame$noise)
 }
 
-# The higher terms grow as the cube of the radius, and can be borne as far as there are `runs` to fit
-# them. Axes that cannot grow leave the design shallow. The noise of `draws` with one key shrinks
-# with the design, so a smaller one is no better.
+# The higher terms grow as the cube of the radius, and can be borne as far as there are `runs` to
+# fit them. Axes that cannot grow leave the design shallow. The noise of `draws` with one key
+# shrinks with the design, so a smaller one is no better.
 suit_depth <- function(frame, surface, runs, draws) {
   sizes <- surface$sizes
+  # A guess that is this far off says less than the axes do.
+  if (sizes[1] > 4) frame$prior <- curvature_in_coordinates(frame, diag(2, length(frame$point)))
   borne <- min(sqrt(2 * runs / choose(length(frame$point) + 2, 3)), tuning$skew_in_noise)
   deeper <- (borne * sizes[4] / sqrt(sum(sizes[2:3]^2)))^(2 / 3)
   deeper <- min(max(deeper, if (draws) 1 else 0.5), max(1, mean(diag(surface$curvature)) / 1.6), 2)

@@ -11,8 +11,11 @@
 fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surface_passes) {
   offsets <- offsets_in(frame, design$points)
   prior <- crossprod(frame$axes, frame$prior %*% frame$axes) / frame$depth
-  level <- mean(design$values)
+  level <- stats::median(design$values)
   residuals <- (design$values - level) / frame$depth + colSums(offsets * (prior %*% offsets)) / 2
+  # Far from the maximum the slope dwarfs the depth, and beyond a cliff only the fall's sign counts.
+  span <- max(1, stats::mad(residuals))
+  residuals <- pmax(residuals, -tuning$surface_slope^4 * span)
   products <- crossprod(offsets)
   radial <- tcrossprod(diag(products))
   shares_key <- outer(design$keys, design$keys, `==`)
@@ -24,8 +27,8 @@ fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surfac
     radial * (products + decay * (products^2 + radial + decay * radial * products)),
     diag(spreads^2) + likelihood$draws * 4 * tcrossprod(spreads) * shares_key * products
   )
-  usual <- c(tuning$surface_scales, max(frame$noise / frame$depth, tuning$least_noise))
-  wide <- tuning$surface_slope^2
+  usual <- c(tuning$surface_scales, max(frame$noise / frame$depth, tuning$least_noise * span))
+  wide <- (tuning$surface_slope * span)^2
   fixed <- wide * (1 + products) + (tuning$shared_noise * usual[4])^2 * shares_key
   sizes <- c((sizes %||% usual)[1:3], usual[4])
   for (pass in 0:passes) {
@@ -37,6 +40,7 @@ fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surfac
     found <- vapply(kernels, function(kernel) sum(weights * (kernel %*% weights)), 0)
     expected <- vapply(kernels, function(kernel) sum(kernel * precision), 0)
     sizes <- sqrt((sizes^4 * found + usual^2) / (sizes^2 * expected + 1))
+    sizes <- pmin(sizes, tuning$surface_growth * usual)
     surprise <- pmax(weights^2 / diag(precision) / tuning$outlier^2, 1)
     diag(kernels[[4]]) <- diag(kernels[[4]]) + spreads^2 * (surprise^2 - 1)
   }
@@ -93,14 +97,16 @@ describe_surface <- function(objective, frame, surface, move) {
   # The relative error of a standard error is half that of the curvature, and more for the error in
   # the priors' sizes.
   doubt <- 0.6 * surface$curvature_errors(ways) * lengths^2 / (frame$depth * diag(covariance))
-  # What a flat direction seems to hold of the firm ones may be noise.
+  # An axis that can still double may be too short to show its curvature, and what a flat one seems
+  # to hold of the firm ones may be noise.
   flat <- frame$axes %*% shape$vectors[, shape$flat, drop = FALSE]
+  is_short <- colSums((2 * flat / longest_moves(objective, frame$point, frame$lengths))^2) < 1
   flat[abs(flat) < lengths %o% shape$errors[shape$flat]] <- 0
   optimum <- new_optimum(
     objective, frame$point + step, surface$value, "converged",
     curvature_in_coordinates(frame, surface$curvature), covariance,
     flat = flat / sqrt(2 * frame$depth), error = error, noise = frame$noise,
-    doubtful = any(shape$doubtful)
+    doubtful = any(shape$doubtful, is_short)
   )
   shares <- pmax(error / sqrt(diag(covariance)), doubt)[!is_flat(optimum)]
   replace(optimum, "excess", max(0, shares, na.rm = TRUE) / tuning$target_error)

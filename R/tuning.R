@@ -69,8 +69,9 @@ tuning <- list(
   # As shares of the depth: what is expected of the error in the prior curvature and of two kinds of
   # higher term, and a prior sd that leaves the level and the slope free.
   surface_scales = c(0.5, 0.1, 0.15), surface_slope = 10,
-  # The steps that those sizes take in each round, from where the last left them.
-  surface_passes = 3,
+  # The steps that those sizes take in each round, from where the last left them, and how many times
+  # its expectation one may be, which keeps their matrix definite.
+  surface_passes = 3, surface_growth = 50,
   # The variance of the terms of one degree, as a share of that of the degree below.
   surface_decay = 0.2,
   # The curvature of a flat direction, where the design aims for 2. One that may be five times this

@@ -57,6 +57,17 @@ test_that("the skew that an sd gives to every mean does not pass for a slope", {
   expect_lt(abs(log(sqrt(mean((misses / errors)^2)))), log(2))
 })
 
+test_that("noise hides neither a narrow ridge nor a peak beside a cliff", {
+  ridge <- function(x) -(1e3 * (x[1] + x[2]))^2 / 2 - 10 * (x[1] - x[2])^2
+  cliff <- function(x) -sum((c(5, 20) * x)^2) / 2 - 1e250 * (x[1] > 0.5)
+  for (noise in c(1e-6, 0.1)) {
+    optimum <- maximise_made_up(made_up_likelihood(ridge, noise), c(2, 1))
+    expect_equal(sqrt(80 * diag(optimum$covariance)), c(1, 1), tolerance = 0.15)
+    optimum <- maximise_made_up(made_up_likelihood(cliff, noise), c(-2, 1))
+    expect_equal(c(5, 20) * sqrt(diag(optimum$covariance)), c(1, 1), tolerance = 0.15)
+  }
+})
+
 test_that("a weak direction is told from a flat one that bends", {
   weak <- function(x) -(1e3 * (x[1] + x[2]))^2 / 2 - (x[1] - x[2])^2 / 2 - x[3]^2
   optimum <- maximise_made_up(made_up_likelihood(weak, 0), c(1, 0.5, 1))
