@@ -174,6 +174,22 @@ test_that("the weights of whole paths give the likelihood itself", {
   expect_unbiased(estimates(cases$ar_exp$model, cases$ar_exp$data, NULL), -155.8671, 1e-4)
 })
 
+test_that("a set's draws are the same whichever others share its lanes", {
+  model <- cases$ar_exp$model
+  laplace <- started_laplace(problem_of(model, cases$ar_exp$data), model$params)
+  sets <- model$params %o% seq(0.9, 1.1, length.out = 45)
+  draw <- function(chosen) {
+    run_lanes(laplace, sets[, chosen, drop = FALSE], "stencil", pairs = 8L, block = 10L)$log_liks
+  }
+  alone <- t(vapply(seq_len(45), draw, numeric(10)))
+  for (kernels in core_kernels()) {
+    for (count in c(2, 3, 13, 32, 45)) {
+      found <- with_kernels(kernels, draw(seq_len(count)))
+      expect_equal(found, alone[seq_len(count), ], tolerance = 1e-7, label = kernels)
+    }
+  }
+})
+
 test_that("data that no path can explain give -Inf and a warning", {
   model <- walk_model(dx ~ dw, y ~ poisson(0 * x))
   expect_identical(
