@@ -64,7 +64,7 @@ fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surfac
 surface_shape <- function(surface) {
   shape <- eigen(surface$curvature, symmetric = TRUE)
   errors <- surface$curvature_errors(shape$vectors)
-  flat <- shape$values < pmax(tuning$flat_curvature, 2 * errors)
+  flat <- shape$values < pmax(tuning$flat_curvature, tuning$flat_errors * errors)
   c(shape, list(
     errors = errors, flat = flat,
     doubtful = flat & shape$values + 2 * errors > 5 * tuning$flat_curvature

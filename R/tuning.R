@@ -58,7 +58,7 @@ tuning <- list(
   shells = c(1, 0.5, 0.7), inner_shell = 0.15,
   # The pairs that a round should have, the most runs that are kept, and how far out in radii they
   # serve.
-  least_pairs = 6, most_runs = 500, kept_radius = 1.6,
+  least_pairs = 6, most_runs = 900, kept_radius = 1.6,
   # The rounds around the maximum, of which too few cannot judge their own error, and those after
   # which more effort is the better buy.
   least_rounds = 2, most_rounds = 24, patient_rounds = 6,
@@ -77,6 +77,8 @@ tuning <- list(
   # The curvature of a flat direction, where the design aims for 2. One that may be five times this
   # is in doubt.
   flat_curvature = 0.05,
+  # One within so many errors of 0 is flat too. Noise lowers the least of many, so few serve.
+  flat_errors = 1.5,
   # As a share of the depth: the roughness that a likelihood without noise is allowed.
   least_noise = 0.01,
   # A run this many sds from what the others predict has lost the track, and counts for less.
