@@ -31,10 +31,13 @@ fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surfac
   wide <- (tuning$surface_slope * span)^2
   fixed <- wide * (1 + products) + (tuning$shared_noise * usual[4])^2 * shares_key
   sizes <- c((sizes %||% usual)[1:3], usual[4])
+  skew <- 0
   for (pass in 0:passes) {
-    root <- chol(Reduce(`+`, Map(`*`, kernels, sizes^2), fixed))
+    root <- chol(Reduce(`+`, Map(`*`, kernels, sizes^2), fixed + skew))
     weights <- backsolve(root, backsolve(root, residuals, transpose = TRUE))
     if (pass == passes) break
+    # That skew often lies along one line, where a size that all share would shrink it.
+    if (pass == passes - 1) skew <- tcrossprod(2 * sizes[3]^2 * (radial * products) %*% weights)
     # The sizes take a step of MacKay's (1992), and a run that has lost the track counts for less.
     precision <- chol2inv(root)
     found <- vapply(kernels, function(kernel) sum(weights * (kernel %*% weights)), 0)
