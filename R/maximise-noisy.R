@@ -248,6 +248,9 @@ approach <- function(objective, frame, surface, step) {
     if (value < best$value - frame$noise * (length == 1)) break
     best <- list(length = length, value = value)
   }
-  frame$prior <- curvature_in_coordinates(frame, surface$curvature)
+  # A saddle on the way up is no guess for the maximum.
+  shape <- eigen(surface$curvature, symmetric = TRUE)
+  concave <- shape$vectors %*% (pmax(shape$values, 0) * t(shape$vectors))
+  frame$prior <- curvature_in_coordinates(frame, concave)
   move_frame(objective, frame, surface, best$length * unit)
 }
