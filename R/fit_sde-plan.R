@@ -218,16 +218,13 @@ judge_paths <- function(search) {
   if (optimum$status == "stalled") {
     # The approximation's peak is a better start than where the draws have led.
     search$optimum <- search$before
+    is_alike <- identical(optimum$parameters$free, search$before$parameters$free)
+    if (is_alike && !is.null(optimum$curvature)) search$optimum$curvature <- optimum$curvature
     return(with_verdict(search, "rough"))
   }
   values <- search$parameters$values
-  drawn <- search$likelihood$at(as.matrix(values), search$likelihood$effort, 1, "value")
-  # A few draws can miss a heavy tail.
-  is_sure <- drawn$share >= tuning$block_share &&
-    jackknife_variances(drawn$left_out) < tuning$peak_gap^2
-  if (search$likelihood$effort < 16 && !isTRUE(is_sure)) {
-    drawn <- search$likelihood$at(as.matrix(values), 16, 1, "value")
-  }
+  pairs <- max(search$likelihood$effort, tuning$pairs[["judge"]])
+  drawn <- search$likelihood$at(as.matrix(values), pairs, 1, "value")
   if (optimum$status == "unfinished" || !isTRUE(drawn$share >= tuning$effective_share)) {
     return(with_verdict(search, "uneven weights"))
   }

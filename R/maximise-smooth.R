@@ -18,17 +18,13 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   optimum_at <- function(local, status) {
     new_optimum(objective, local$point, local$value, status, in_coordinates(local))
   }
-  value <- if (is.null(local)) objective$at(point)$value
+  last <- local %||% list(point = point, value = objective$at(point)$value)
   for (iteration in 0:limits$iterations) {
-    point <- local$point %||% point
-    value <- local$value %||% value
-    if (is.null(local) || (limits$measures && is_wild(local))) {
-      return(new_optimum(objective, point, value, "stalled"))
-    }
-    local$shape <- correlation_shape(local)
-    newton <- damped_steps(local, tuning$dampings[1])
-    if (!is.finite(newton$gain)) {
-      return(new_optimum(objective, point, value, "stalled"))
+    last <- local %||% last
+    if (!is.null(local)) local$shape <- correlation_shape(local)
+    newton <- if (!is.null(local)) damped_steps(local, tuning$dampings[1])
+    if (!isTRUE(newton$gain < Inf) || (limits$measures && is_wild(objective, local))) {
+      return(stalled_optimum(objective, last))
     }
     is_done <- newton$gain < max(limits$tolerance * size, negligible_gain(objective, local))
     if (is_done && !limits$measures) {
@@ -120,9 +116,7 @@ new_expansion <- function(objective, point, widths, value, derivatives, is_measu
 first_expansion <- function(objective, point, curvature, measures) {
   widths <- first_lengths(point, objective$bounded) / 100
   if (is.null(curvature) || !all(is.finite(curvature))) {
-    scored <- if (objective$likelihood$batch == 1 && !measures) {
-      expand_by_scores(objective, point, widths)
-    }
+    scored <- if (!measures) expand_by_scores(objective, point, widths)
     return(scored %||% expand_fully(objective, point, widths))
   }
   guess <- list(slope = 0 * point, curvature = curvature * tcrossprod(widths))
@@ -149,7 +143,7 @@ expand_fully <- function(objective, point, widths) {
     reversals <- reversals + (is_finite & asked * changes < 0 & abs(asked) >= log(slack))
     changes <- if (is_finite) asked / 2^pmax(reversals - 1, 0) else 0
     if (is_finite && all(abs(changes) < log(slack))) {
-      return(c(local, list(left_out = if (all(is.finite(result$left_out))) result$left_out)))
+      return(c(local, if (all(is.finite(result$left_out))) result[c("left_out", "uncorrected")]))
     }
     widths <- if (is_finite) widths * exp(changes) else pmin(local$next_widths, widths / 4)
   }
@@ -160,14 +154,16 @@ expand_fully <- function(objective, point, widths) {
 # Hall, Hall and Hausman 1974). `changes` has a row for each term. NULL if they are too few.
 score_products <- function(changes) {
   changes <- changes[rowSums(changes != 0) > 0, , drop = FALSE]
-  if (nrow(changes) >= tuning$terms_each * ncol(changes)) crossprod(scale(changes, scale = FALSE))
+  least <- tuning$terms_each[["step"]] * ncol(changes)
+  if (nrow(changes) >= least) crossprod(scale(changes, scale = FALSE))
 }
 
 # The `value` at the point and after each width, and any `curvature` that their terms show.
 forward_differences <- function(objective, point, widths) {
   result <- objective$at(point + widths * cbind(0, diag(length(point))), use = "stencil")
   terms <- result$terms
-  curvature <- if (length(terms) > 0) score_products(terms[, -1, drop = FALSE] - terms[, 1])
+  is_known <- length(terms) > 0 && all(is.finite(terms))
+  curvature <- if (is_known) score_products(terms[, -1, drop = FALSE] - terms[, 1])
   list(value = result$value, curvature = if (isTRUE(all(diag(curvature) > 0))) curvature)
 }
 
@@ -275,7 +271,9 @@ step_uphill <- function(objective, local, newton, measures) {
       return(reached)
     }
   }
-  reached <- expand_at(search_steps(objective, local))
+  # With draws a search costs about as much as the curvature, which also shows if they are rough.
+  searches <- local$is_measured || !(is_near && objective$likelihood$draws)
+  reached <- if (searches) expand_at(search_steps(objective, local))
   if (is.null(reached) && !local$is_measured) {
     reached <- expand_fully(objective, local$point, local$next_widths)
   }

@@ -91,13 +91,8 @@ Laplace::Part Laplace::solve_in_lanes(const int subject, const Start& start,
   part.shortfall = solver.shortfall(best);
   if (request.keeps_best) part.start.lanes = solver.guide_of(best);
   if (request.pairs == 0) return part;
-  std::vector<LaneSolver*> solvers{&solver};
-  for (int other = 1; other < workers.threads(); ++other) {
-    solvers.push_back(&lane_solver(other, subject, sets, workers));
-    solvers.back()->cut_into_blocks(request.block_rows);
-  }
-  const PathDraws draws = draw_paths(solvers, subjects_[subject], count, request.pairs,
-                                     request.seeds[subject], workers);
+  const PathDraws draws =
+      draw_paths(solver, subjects_[subject], request.pairs, request.seeds[subject]);
   log_liks.rightCols(draws.log_liks.cols()) = draws.log_liks;
   part.result.ess = draws.ess;
   return part;
@@ -226,7 +221,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
                 block->part, place, alone);
   });
   LaplaceResult total{Matrix::Zero(count, column_count(request))};
-  total.by_subject.resize(static_cast<Eigen::Index>(use_.read.size()), count);
+  total.by_subject.resize(request.keeps_best ? subjects : 0, count);
   Matrix own = total.log_liks;
   std::vector<double> best(subjects, -kInf);
   for (Block& block : blocks) {
@@ -239,7 +234,7 @@ LaplaceResult Laplace::evaluate(const std::vector<Parameters>& sets, const Lapla
       for (int k = 0; k < count; ++k) {
         const int kind = distinct[subject].kinds[k];
         total.log_liks.row(k) += own.row(kind);
-        if (!use_.read.empty()) total.by_subject(subject, k) = own(kind, 0);
+        if (request.keeps_best) total.by_subject(subject, k) = own(kind, 0);
       }
     }
     if (block.first == 0) total.ess += part.result.ess / subjects;
