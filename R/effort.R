@@ -38,15 +38,14 @@ scout_for_modes <- function(reports, subjects, task, data, settings) {
   subjects[which(lead > limit)]
 }
 
-# A judged run of a filter or a smoother, after any further effort. A filter can misjudge the shares
-# of its modes for a while and still end right, so it is compared at every row.
+# A judged run of a filter or a smoother, after any further effort. One with several modes can
+# misjudge their shares and still have the right likelihood, so it is compared at every row.
 spend_on_states <- function(run, run_with, task, model, data, settings) {
   if (!isTRUE(settings$spends)) {
     return(run)
   }
   reports <- run$result$reports
-  is_compared <- has_modes(reports, settings) & is.null(settings$smoother)
-  checked <- subjects_to_check(reports, is_compared, task, data)
+  checked <- subjects_to_check(reports, has_modes(reports, settings), task, data)
   scouted <- setdiff(subjects_to_check(reports, is_defended(reports$columns), task, data), checked)
   checked <- c(checked, scout_for_modes(reports, scouted, task, data, settings))
   if (!has_failed(run) && length(checked) == 0) {

@@ -49,7 +49,7 @@ expect_exact_states <- function(method, kind) {
 # A hard model with its data and exact answers, from breakers.R or trials.R.
 breaker <- function(name, list = "breakers") {
   made <- source_reference("battery.R")
-  sys.source(reference_file(paste0(list, ".R")), made)
+  for (file in c("breakers.R", "trials.R")) sys.source(reference_file(file), made)
   answers <- read.csv(reference_file(paste0(list, "_answers.csv")), row.names = "case")
   states <- read.csv(reference_file(paste0(list, "_states.csv")))
   c(

@@ -162,3 +162,10 @@ test_that("residuals and scores follow the run that replaced the first", {
   score <- function(fit) subset(forecast_scores(fit), variable == "z")$log_score
   expect_lt(score(fit), score(lost) - 0.5)
 })
+
+test_that("a smoother has the spread that a faint mode gives", {
+  skip_on_cran()
+  case <- breaker("phase_slips", "held_out")
+  fit <- merge(as.data.frame(implicit_smoother(case$model, case$data, seed = 1)), case$states)
+  expect_lt(quantile(abs(fit$sd / fit$smooth_sd - 1), 0.9), 0.5) # without it, 0.9
+})
