@@ -7,8 +7,8 @@ setwd(file.path(root, "src"))
 
 layers <- c(
   "base", "expr", "model", "path", "smc", "sampling",
-  "proposals/guided", "proposals/adaptive", "proposals/learned", "proposals/wide",
-  "proposals/sparse", "proposals/paper", "methods", "r"
+  "proposals/guided", "proposals/plan", "proposals/adaptive", "proposals/learned",
+  "proposals/wide", "proposals/sparse", "proposals/paper", "methods", "r"
 )
 
 # Rcpp reads entry points only from the top of src, so the files there belong to the glue.

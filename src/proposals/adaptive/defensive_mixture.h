@@ -7,8 +7,8 @@
 
 #include <vector>
 
-#include "proposals/adaptive/lookahead_plan.h"
 #include "proposals/guided/guided_stepper.h"
+#include "proposals/plan/lookahead_plan.h"
 
 namespace ipf {
 

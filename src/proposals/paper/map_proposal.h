@@ -5,11 +5,11 @@
 #include <optional>
 #include <vector>
 
-#include "proposals/adaptive/lookahead_plan.h"
 #include "proposals/guided/guided_stepper.h"
 #include "proposals/paper/one_step.h"
 #include "proposals/paper/particle_mover.h"
 #include "proposals/paper/shared_trace.h"
+#include "proposals/plan/lookahead_plan.h"
 
 namespace ipf {
 

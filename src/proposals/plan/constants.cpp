@@ -5,7 +5,7 @@
 // rows that adds up to several sds. So each row's cost is tilted by its slope.
 #include <algorithm>
 
-#include "proposals/adaptive/lookahead_plan.h"
+#include "proposals/plan/lookahead_plan.h"
 
 namespace ipf {
 

@@ -1,4 +1,4 @@
-#include "proposals/adaptive/pilot.h"
+#include "proposals/plan/pilot.h"
 
 #include <algorithm>
 #include <array>

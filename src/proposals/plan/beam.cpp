@@ -1,4 +1,4 @@
-#include "proposals/adaptive/beam.h"
+#include "proposals/plan/beam.h"
 
 #include <algorithm>
 #include <cmath>

@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "proposals/adaptive/lookahead_plan.h"
+#include "proposals/plan/lookahead_plan.h"
 
 namespace ipf {
 namespace {

@@ -8,7 +8,7 @@
 
 #include <vector>
 
-#include "proposals/adaptive/beam.h"
+#include "proposals/plan/beam.h"
 
 namespace ipf {
 
@@ -38,7 +38,7 @@ struct RowPlan : BeamRow {
   bool looks_ahead() const { return best().guide.path.cost_to_go != nullptr; }
 
   std::vector<Route> routes;
-  std::vector<int> kept;      // the routes that are distinct and not negligible, by falling mass
+  std::vector<int> kept;  // the routes that are distinct and not negligible, by falling mass
 
   // From 0, where the best guide alone is sound, to 1, where it needs every safeguard.
   double defensive_level = 0;

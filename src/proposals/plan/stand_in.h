@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "path/solver.h"
-#include "proposals/adaptive/clusters.h"
+#include "proposals/plan/clusters.h"
 #include "smc/stepper.h"
 
 namespace ipf {

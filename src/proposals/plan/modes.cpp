@@ -1,4 +1,4 @@
-#include "proposals/adaptive/modes.h"
+#include "proposals/plan/modes.h"
 
 #include <algorithm>
 #include <cmath>

@@ -9,9 +9,9 @@
 
 #include <vector>
 
-#include "proposals/adaptive/clusters.h"
-#include "proposals/adaptive/modes.h"
-#include "proposals/adaptive/stand_in.h"
+#include "proposals/plan/clusters.h"
+#include "proposals/plan/modes.h"
+#include "proposals/plan/stand_in.h"
 
 namespace ipf {
 

@@ -1,4 +1,4 @@
-#include "proposals/adaptive/stand_in.h"
+#include "proposals/plan/stand_in.h"
 
 #include <algorithm>
 

@@ -5,7 +5,7 @@
 
 #include "path/solver.h"
 #include "path/structure.h"
-#include "proposals/adaptive/pilot.h"
+#include "proposals/plan/pilot.h"
 
 namespace ipf {
 

@@ -1,4 +1,4 @@
-#include "proposals/adaptive/lookahead_plan.h"
+#include "proposals/plan/lookahead_plan.h"
 
 #include <algorithm>
 #include <cmath>

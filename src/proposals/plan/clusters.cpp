@@ -1,4 +1,4 @@
-#include "proposals/adaptive/clusters.h"
+#include "proposals/plan/clusters.h"
 
 #include <algorithm>
 #include <cmath>

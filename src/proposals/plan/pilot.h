@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "proposals/adaptive/proportions.h"
 #include "proposals/guided/guided_stepper.h"
+#include "proposals/plan/proportions.h"
 
 namespace ipf {
 

@@ -1,4 +1,4 @@
-#include "proposals/adaptive/proportions.h"
+#include "proposals/plan/proportions.h"
 
 #include <cmath>
 
