@@ -54,12 +54,14 @@ agreement <- function(a, b) {
   (gap <= most) %in% TRUE & colSums(is_apart, na.rm = TRUE) == 0
 }
 
+aim_of <- function(trial) tuning$likelihood_error[["auto"]] * trial$unit
+
 # The verdict if the last of `trials` is to be believed, or NULL. The pooled runs of a likelihood
 # vouch for one another, and it `is_precise` once the `count` subjects in doubt would be together.
 vouch_for_last <- function(trials, count) {
   last <- trials[[length(trials)]]
   alike <- Filter(function(other) all(agreement(last, other)), utils::head(trials, -1))
-  aim <- tuning$likelihood_error[["auto"]] * last$unit
+  aim <- aim_of(last)
   is_sound <- if (is.null(last$mean)) isTRUE(last$se <= aim) else length(alike) > 0
   # Smoothers with few distinct paths agree in lacking the rare ones.
   is_whole <- all(last$log_lik > -Inf) && last$distinct > tuning$agreement[["healthy_ess"]]
@@ -122,7 +124,8 @@ rows_to_keep <- function(first, best, is_collapsed) {
   holds <- !is_collapsed & if (is.null(first$mean)) {
     # Wide runs of a model that fits poorly are mostly a little low, and now and then well too high.
     is_higher <- best$log_lik - first$log_lik > 5 * sqrt(sum(first$se^2, best$se^2, na.rm = TRUE))
-    !isTRUE(is_higher) && !isTRUE(first$se > 2 * best$se)
+    enough <- max(best$se, min(2 * best$se, aim_of(first)))
+    !isTRUE(is_higher) && !isTRUE(first$se > enough)
   } else {
     agreement(first, best)
   }

@@ -41,7 +41,10 @@ warn_of_peak <- function(search) {
     return(warn_of_faults(runs, problem$model, problem$data, problem$settings))
   }
   runs <- search$runs %||% runs_at(problem, values, 1)
-  warn_of_runs(runs, problem$model, problem$data, problem$settings, length(runs))
+  warn_of_runs(
+    runs, problem$model, problem$data, problem$settings, length(runs),
+    further = if (name != "exact") find_far_off(problem$model, problem$data, NULL, problem$settings)
+  )
 }
 
 # Covariances pass from the scale of the search to that of the parameters by the delta method,

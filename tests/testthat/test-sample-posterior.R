@@ -62,11 +62,11 @@ test_that("without data the draws follow the prior, less where the likelihood is
 })
 
 test_that("the number of particles follows the noise", {
-  count <- function(data, ..., observations = flow ~ normal(x, sqrt(s))) {
+  count <- function(data, ..., observations = flow ~ normal(x, sqrt(s)), seed = 1) {
     draws <- suppressWarnings(classes = "implicitpf_warning_convergence", sample_posterior(
       nile_model(observations = observations, params = c(q = 1500, s = 5000)), data, c(q = 1500),
       function(q) dexp(q, 1e-3, TRUE),
-      lower = 0, chains = 1, n_iter = 5, warmup = 40, ..., seed = 1
+      lower = 0, chains = 1, n_iter = 5, warmup = 40, ..., seed = seed
     ))
     diagnostics(draws)$n_particles
   }
@@ -75,7 +75,8 @@ test_that("the number of particles follows the noise", {
   expect_identical(count(short_nile, observations = heavy), NA_integer_)
   local_no_quadrature()
   expect_identical(count(short_nile, observations = heavy), 128L)
-  expect_gt(count(Nile, filter = "sir"), 1000)
+  # One short warmup's choice varies twofold.
+  expect_gt(median(vapply(1:7, function(seed) count(Nile, filter = "sir", seed = seed), 0L)), 1000)
   expect_identical(count(short_nile, filter = "sir", n_particles = 33), 33L)
 })
 
