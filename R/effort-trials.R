@@ -56,8 +56,16 @@ agreement <- function(a, b) {
 
 aim_of <- function(trial) tuning$likelihood_error[["auto"]] * trial$unit
 
+# Whether a pooled likelihood is above the first run's. Wide runs of a model that fits poorly are
+# mostly a little low, and now and then well too high, so it takes many standard errors to be sure.
+is_higher <- function(trial, first) {
+  se <- sqrt(sum(first$se^2, trial$se^2, na.rm = TRUE))
+  isTRUE(trial$log_lik - first$log_lik > tuning$agreement[["sure"]] * se)
+}
+
 # The verdict if the last of `trials` is to be believed, or NULL. The pooled runs of a likelihood
-# vouch for one another, and it `is_precise` once the `count` subjects in doubt would be together.
+# vouch for one another, and it `is_precise` once the `count` subjects in doubt would be together,
+# and it is clear whether a precise first run was too low.
 vouch_for_last <- function(trials, count) {
   last <- trials[[length(trials)]]
   alike <- Filter(function(other) all(agreement(last, other)), utils::head(trials, -1))
@@ -66,8 +74,11 @@ vouch_for_last <- function(trials, count) {
   # Smoothers with few distinct paths agree in lacking the rare ones.
   is_whole <- all(last$log_lik > -Inf) && last$distinct > tuning$agreement[["healthy_ess"]]
   if (is_sound && is_whole && !is_beaten(last, trials)) {
+    first <- trials[[1]]
+    is_unsure <- is.null(last$mean) && isTRUE(first$se <= aim) &&
+      last$log_lik - first$log_lik > aim && !is_higher(last, first)
     list(
-      best = last, is_sound = TRUE, is_precise = !isTRUE(last$se^2 * count > aim^2),
+      best = last, is_sound = TRUE, is_precise = !isTRUE(last$se^2 * count > aim^2) && !is_unsure,
       found_no_better = last$is_wide || any(vapply(alike, `[[`, NA, "is_wide"))
     )
   }
@@ -122,10 +133,8 @@ rows_to_keep <- function(first, best, is_collapsed) {
     return(rep(TRUE, length(is_collapsed)))
   }
   holds <- !is_collapsed & if (is.null(first$mean)) {
-    # Wide runs of a model that fits poorly are mostly a little low, and now and then well too high.
-    is_higher <- best$log_lik - first$log_lik > 5 * sqrt(sum(first$se^2, best$se^2, na.rm = TRUE))
     enough <- max(best$se, min(2 * best$se, aim_of(first)))
-    !isTRUE(is_higher) && !isTRUE(first$se > enough)
+    !is_higher(best, first) && !isTRUE(first$se > enough)
   } else {
     agreement(first, best)
   }

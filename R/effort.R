@@ -60,7 +60,7 @@ spend_on_states <- function(run, run_with, task, model, data, settings) {
 # the effort `spent` on each subject that changed. The `checked` subjects need have no findings.
 settle_doubts <- function(result, findings, checked, run_with, task, data, settings) {
   reports <- result$reports
-  settings$variable_count <- length(result$summaries[[1]]) / length(data$subject)
+  settings$variable_count <- lengths(result$summaries)[1] / length(data$subject)
   rows_of <- function(class) {
     unlist(lapply(findings, function(found) if (found$class == class) found$rows))
   }

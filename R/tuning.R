@@ -118,10 +118,10 @@ tuning <- list(
   # though the sds of some rows may be unlike. An unbiased likelihood is seldom too high by the
   # `lead`. A wide run that is `hopeless`ly low has too many states to cover.
   # One with fewer effective particles than are `healthy` cannot overrule a run that seems sound,
-  # nor can one with so few distinct paths end a doubt.
+  # nor can one with so few distinct paths end a doubt. A pool is `sure` at so many errors.
   agreement = c(
     log_lik = 1, mean = 0.5, sd = 0.35, unlike_rows = 0.05, lead = 2.5, hopeless = 30,
-    healthy_ess = 30
+    healthy_ess = 30, sure = 5
   ),
   # A run that is far from linear is checked by the wide filter, if it has no more states than that
   # can cover: up to so many subjects, and for a likelihood by so many particles.
