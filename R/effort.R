@@ -147,7 +147,8 @@ ladder_of_efforts <- function(task, data, subjects, reports, settings) {
     size <- growth * settings$n_particles
     passes <- ceiling(size * numbers / tuning$effort_numbers)
     fits <- if (is.null(settings$smoother)) passes == 1 else size / passes > settings$n_particles
-    if (fits && cost_of(method, size) <= most) {
+    joins <- if (is.null(settings$smoother)) 0 else passes * tuning$pass_cost
+    if (fits && cost_of(method, size) + joins <= most) {
       c(if (is_wide) wide_settings else settings["method"], list(
         size = size, cloud_size = as.integer(size / passes), passes = as.integer(passes),
         replicate = settings$replicate + 100L * number

@@ -112,8 +112,8 @@ tuning <- list(
   # particles. Each size halves the error of the last, so agreement bounds the larger's.
   ladder = list(is_wide = c(TRUE, TRUE, FALSE, TRUE, FALSE), growth = c(16, 64, 4, 256, 16)),
   # A rung may take this work, some seconds, or else so many times that of the first run. It may
-  # hold so many numbers, about 250 MB.
-  effort_work = 1e9, rung_growth = 10, effort_numbers = 3e7,
+  # hold so many numbers, about 250 MB. The moves after a smoother's pass add this cost to a step.
+  effort_work = 1e9, rung_growth = 10, effort_numbers = 3e7, pass_cost = 6e4,
   # Two runs agree within this log-likelihood for each root hundred rows, and these parts of an sd,
   # though the sds of some rows may be unlike. An unbiased likelihood is seldom too high by the
   # `lead`. A wide run that is `hopeless`ly low has too many states to cover.
