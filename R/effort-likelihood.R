@@ -40,8 +40,10 @@ with_honest_error <- function(first, run_with, task, data, settings) {
     return(check_variance(first, task, data, settings))
   }
   subjects <- seq_along(task$subjects)
-  others <- replicate_runs(run_with, subjects, settings["replicate"], tuning$pooled_runs / 2 - 1)
-  pool_replicates(c(list(first), others), subjects, TRUE, data)
+  size <- tuning$modal_runs[["growth"]] * settings$n_particles
+  effort <- list(replicate = settings$replicate, cloud_size = size)
+  runs <- replicate_runs(run_with, subjects, effort, tuning$modal_runs[["count"]])
+  pool_replicates(runs, subjects, TRUE, data)
 }
 
 # NULL if `first` is precise enough, or no more can be afforded.
