@@ -34,9 +34,14 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   c(first, list(findings = as.list(findings)))
 }
 
+run_work <- function(task, settings) {
+  sum(steps_by_row(task$schedule)) * task$compiled$state_count * settings$n_particles
+}
+
 # The weights of one run cannot show how much rests on which modes its search has found.
 with_honest_error <- function(first, run_with, task, data, settings) {
-  if (!any(has_modes(first, settings)) || has_stopped(first)) {
+  is_dear <- run_work(task, settings) > tuning$modal_runs[["work"]]
+  if (is_dear || !any(has_modes(first, settings)) || has_stopped(first)) {
     return(check_variance(first, task, data, settings))
   }
   subjects <- seq_along(task$subjects)
@@ -51,7 +56,7 @@ pool_to_precision <- function(first, run_with, task, data, settings) {
   aim <- tuning$likelihood_error[[settings$method]]^2
   variance <- sum(first$variance, na.rm = TRUE)
   count <- tuning$pooled_runs
-  work <- sum(steps_by_row(task$schedule)) * task$compiled$state_count * settings$n_particles
+  work <- run_work(task, settings)
   most <- min(tuning$most_growth[[settings$method]], tuning$likelihood_work / work)
   if (variance <= aim || most < count) {
     return(NULL)

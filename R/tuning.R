@@ -106,8 +106,9 @@ tuning <- list(
   # It then pools so many runs, with up to so many times the particles in all. Unless the first
   # failed, their steps times states stay within the work, which takes some seconds.
   pooled_runs = 8L, most_growth = c(auto = 30, learned = 200), likelihood_work = 5e8,
-  # A likelihood with several modes is a pool of so many runs. Larger ones repay their plans better.
-  modal_runs = c(count = 3, growth = 3),
+  # A likelihood with several modes is a pool of so many runs, if the first took no more than this
+  # work, a fraction of a second. Larger ones repay their plans better.
+  modal_runs = c(count = 3, growth = 3, work = 5e6),
   # Bootstrap particles for the cost of a learned one, and how far they understate their variance.
   bootstrap_race = c(cheaper = 3, margin = 1.5),
   # What the default tries in turn when its first run fails a check, with so many times the
