@@ -17,7 +17,9 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   # Guided runs that are still imprecise have heavy tails, and then understate their error too.
   aims <- tuning$likelihood_error[["auto"]]^2 * hundreds_by_subject(first, data)
   noisy <- intersect(scouted, which(first$variance > aims))
-  checked <- c(noisy, scout_for_modes(first, setdiff(scouted, noisy), task, data, settings))
+  checked <- c(noisy, scout_for_modes(
+    first, setdiff(scouted, noisy), task, data, settings, tuning$modal_runs[["growth"]]
+  ))
   # No one subject can mend the noise of them all.
   is_shared <- is_of_total(findings) & length(task$subjects) > 1
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {

@@ -65,7 +65,7 @@ is_higher <- function(trial, first) {
 
 # The verdict if the last of `trials` is to be believed, or NULL. The pooled runs of a likelihood
 # vouch for one another, and it `is_precise` once the `count` subjects in doubt would be together,
-# and it is clear whether a precise first run was too low.
+# unless it `is_unsure` whether a precise first run was too low.
 vouch_for_last <- function(trials, count) {
   last <- trials[[length(trials)]]
   alike <- Filter(function(other) all(agreement(last, other)), utils::head(trials, -1))
@@ -79,7 +79,7 @@ vouch_for_last <- function(trials, count) {
       last$log_lik - first$log_lik > aim && !is_higher(last, first)
     list(
       best = last, is_sound = TRUE, is_precise = !isTRUE(last$se^2 * count > aim^2) && !is_unsure,
-      found_no_better = last$is_wide || any(vapply(alike, `[[`, NA, "is_wide"))
+      is_unsure = is_unsure, found_no_better = last$is_wide || any(vapply(alike, `[[`, NA, "is_wide"))
     )
   }
 }
@@ -96,10 +96,10 @@ climb_ladder <- function(first, ladder, try_effort, in_doubt, count) {
     trial <- try_effort(effort)
     if (is.null(trial)) next
     trials <- c(trials, list(trial))
-    in_doubt <- in_doubt || is_beaten(first, trials)
-    if (is_wide) tries_wide <- is_promising(trial, trials, in_doubt)
     if (!is.null(verdict) && is_beaten(verdict$best, trials)) verdict <- NULL
     verdict <- vouch_for_last(trials, count) %||% verdict
+    in_doubt <- in_doubt || is_beaten(first, trials) || isTRUE(verdict$is_unsure)
+    if (is_wide) tries_wide <- is_promising(trial, trials, in_doubt)
     if (isTRUE(verdict$is_precise) && verdict$found_no_better) break
   }
   best <- if (in_doubt) least_bad(trials)

@@ -26,8 +26,8 @@ subjects_to_check <- function(reports, is_suspect, task, data) {
 has_modes <- function(reports, settings) settings$method == "auto" & reports$columns$modes > 1
 
 # Those of `subjects` for which one small wide run finds the data more likely.
-scout_for_modes <- function(reports, subjects, task, data, settings) {
-  effort <- c(wide_settings, cloud_size = tuning$checked[["scouts"]])
+scout_for_modes <- function(reports, subjects, task, data, settings, growth = 1) {
+  effort <- c(wide_settings, cloud_size = growth * tuning$checked[["scouts"]])
   scout <- runner_of(core_likelihood, task, settings, NULL)
   scouts <- if (length(subjects) > 0) try_wild(scout(subjects, effort), task)$reports
   if (is.null(scouts)) {

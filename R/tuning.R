@@ -127,7 +127,7 @@ tuning <- list(
     healthy_ess = 30, sure = 5
   ),
   # A run that is far from linear is checked by the wide filter, if it has no more states than that
-  # can cover: up to so many subjects, and for a likelihood by so many particles.
+  # can cover: up to so many subjects, and by a scout of so many particles.
   checked = c(states = 5, subjects = 20, scouts = 4096),
   # An approximation is checked by so many particles, on no more rows than these, nor more steps
   # times the square of the states. It is far off by this much for each root hundred rows.
