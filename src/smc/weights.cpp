@@ -41,7 +41,8 @@ void Weights::drop_below(const double share) {
   for (int block = 0; block < block_count(); ++block) {
     const double least = share / scales_[block];
     double *weight = relative_[block], sum = 0;
-    for (int lane = 0; lane < lanes(block); ++lane) sum += weight[lane] *= weight[lane] < least ? 0 : 1;
+    for (int lane = 0; lane < lanes(block); ++lane)
+      sum += weight[lane] *= weight[lane] < least ? 0 : 1;
     sums_[block].sum = sum;
     total += mass(block);
   }
