@@ -64,7 +64,7 @@ is_higher <- function(trial, first) {
 }
 
 # The verdict if the last of `trials` is to be believed, or NULL. The pooled runs of a likelihood
-# vouch for one another, and it `is_precise` once the `count` subjects in doubt would be together,
+# vouch for one another. It `is_precise` once the `count` subjects in doubt would be together,
 # unless it `is_unsure` whether a precise first run was too low.
 vouch_for_last <- function(trials, count) {
   last <- trials[[length(trials)]]
@@ -79,7 +79,8 @@ vouch_for_last <- function(trials, count) {
       last$log_lik - first$log_lik > aim && !is_higher(last, first)
     list(
       best = last, is_sound = TRUE, is_precise = !isTRUE(last$se^2 * count > aim^2) && !is_unsure,
-      is_unsure = is_unsure, found_no_better = last$is_wide || any(vapply(alike, `[[`, NA, "is_wide"))
+      is_unsure = is_unsure,
+      found_no_better = last$is_wide || any(vapply(alike, `[[`, NA, "is_wide"))
     )
   }
 }
