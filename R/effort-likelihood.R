@@ -86,7 +86,7 @@ better_method <- function(first, run_with, settings) {
   times <- tuning$bootstrap_race[["cheaper"]]
   blind <- if (settings$method == "learned") run_with(NULL, list(method = "sir"))$reports
   variance <- sum(blind$variance)
-  is_better <- !is.null(blind) &&
+  is_better <- !is.null(blind) && variance < tuning$bootstrap_race[["measurable"]] &&
     tuning$bootstrap_race[["margin"]] * variance < times * sum(first$variance) &&
     sum(first$columns$log_lik) - sum(blind$columns$log_lik) < lead_limit(variance, 1)
   if (!isTRUE(is_better)) {

@@ -110,7 +110,8 @@ tuning <- list(
   # work, a fraction of a second. Larger ones repay their plans better.
   modal_runs = c(count = 3, growth = 3, work = 5e6),
   # Bootstrap particles for the cost of a learned one, and how far they understate their variance.
-  bootstrap_race = c(cheaper = 3, margin = 1.5),
+  # Past what is `measurable`, one run's estimate of that stops growing.
+  bootstrap_race = c(cheaper = 3, margin = 1.5, measurable = 2),
   # What the default tries in turn when its first run fails a check, with so many times the
   # particles. Each size halves the error of the last, so agreement bounds the larger's.
   ladder = list(is_wide = c(TRUE, TRUE, FALSE, TRUE, FALSE), growth = c(16, 64, 4, 256, 16)),
