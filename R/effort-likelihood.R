@@ -42,7 +42,8 @@ run_work <- function(task, settings) {
 
 # The weights of one run cannot show how much rests on which modes its search has found.
 with_honest_error <- function(first, run_with, task, data, settings) {
-  is_dear <- run_work(task, settings) > tuning$modal_runs[["work"]]
+  is_dear <- run_work(task, settings) > tuning$modal_runs[["work"]] ||
+    !is.null(task$compiled$functions)
   if (is_dear || !any(has_modes(first, settings)) || has_stopped(first)) {
     return(check_variance(first, task, data, settings))
   }

@@ -12,10 +12,13 @@ may_spend <- function(n_particles, settings) {
 }
 
 # A run that is far from linear can miss a mode and still pass its checks. So the subjects of its
-# `suspect` rows get a wide run regardless, those with the most modes first.
+# `suspect` rows get a wide run regardless, those with the most modes first. The user's own code is
+# too dear for that.
 subjects_to_check <- function(reports, is_suspect, task, data) {
   rows <- which(is_suspect)
-  if (length(rows) == 0 || task$compiled$state_count > tuning$checked[["states"]]) {
+  compiled <- task$compiled
+  is_dear <- compiled$state_count > tuning$checked[["states"]] || !is.null(compiled$functions)
+  if (length(rows) == 0 || is_dear) {
     return(NULL)
   }
   rows <- reports$row[rows[order(-reports$columns$modes[rows])]]

@@ -172,3 +172,24 @@ test_that("a smoother has the spread that a faint mode gives", {
   fit <- merge(as.data.frame(implicit_smoother(case$model, case$data, seed = 1)), case$states)
   expect_lt(quantile(abs(fit$sd / fit$smooth_sd - 1), 0.9), 0.5) # without it, 0.9
 })
+
+test_that("the user's own code gets no further runs unless a check fails", {
+  stepped <- 0
+  model <- sde_model(
+    dx ~ dw, y ~ normal(abs(x), 0.3), x ~ normal(0, 1),
+    step = 1, t0 = 0, advance = function(x, t, dt, params) {
+      stepped <<- stepped + nrow(x)
+      x * exp(-dt)
+    }
+  )
+  data <- data.frame(time = 1:6, y = c(1, 0.4, 1.2, 0.8, 1.5, 0.2))
+  cost <- function(code) {
+    before <- stepped
+    force(code)
+    stepped - before
+  }
+  fit <- implicit_filter(model, data, 1000, seed = 1)
+  expect_gt(max(diagnostics(fit)$modes), 1)
+  given <- cost(implicit_filter(model, data, 1000, seed = 1))
+  expect_equal(cost(implicit_filter(model, data, seed = 1)), given)
+})
