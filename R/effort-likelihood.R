@@ -8,7 +8,9 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   doubts_of <- function(run) if (!has_stopped(run)) find_doubts(list(run), model, data, settings)
   findings <- doubts_of(first)
   is_of_total <- function(findings) vapply(findings, `[[`, NA, "is_of_total")
-  is_only_noisy <- !has_stopped(first) && all(is_of_total(findings))
+  # Each run learns its guides afresh, so there one run's collapse is only noise too.
+  is_learned <- settings$method == "learned"
+  is_only_noisy <- !has_stopped(first) && (is_learned || all(is_of_total(findings)))
   if (is_only_noisy || length(task$subjects) > 1) {
     pooled <- pool_to_precision(first, run_with, task, data, settings)
     if (!is.null(pooled)) findings <- doubts_of(first <- pooled)
@@ -20,8 +22,8 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   checked <- c(noisy, scout_for_modes(
     first, setdiff(scouted, noisy), task, data, settings, tuning$modal_runs[["growth"]]
   ))
-  # No one subject can mend the noise of them all.
-  is_shared <- is_of_total(findings) & length(task$subjects) > 1
+  # No one subject can mend the noise of them all, and learned guides have had their budget.
+  is_shared <- is_of_total(findings) & (is_learned || length(task$subjects) > 1)
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
     run_pool <- function(subject, effort) {
       effort$cloud_size <- 2L * effort$cloud_size %/% tuning$pooled_runs
@@ -118,6 +120,12 @@ pool_replicates <- function(runs, subjects, state_error, data) {
   stated <- Reduce(`+`, lapply(runs, `[[`, "variance")) / length(runs)^2
   pooled <- runs[[means$heaviest[1]]]
   pooled[c("columns", "row", "lean")] <- list(lines[names(pooled$columns)], lines$row, lines$lean)
+  # A few runs that collapse show in the error, so only what most of them do is a finding.
+  for (name in if (!any(vapply(runs, has_stopped, NA))) c("ess", "predictive_ess")) {
+    sizes <- do.call(cbind, lapply(runs, function(run) run$columns[[name]]))
+    sorted <- matrix(sizes[order(row(sizes), sizes)], length(runs))
+    pooled$columns[[name]] <- sorted[length(runs) %/% 2 + 1, ]
+  }
   pooled$first_failure <- Find(Negate(is.null), lapply(runs, `[[`, "first_failure"))
   blended <- means$variance + (stated - means$variance) / length(runs)
   pooled$variance <- ifelse(state_error & !is.na(stated), blended, means$variance)

@@ -133,11 +133,12 @@ rows_to_keep <- function(first, best, is_collapsed) {
   if (is.null(best$effort$size)) {
     return(rep(TRUE, length(is_collapsed)))
   }
-  holds <- !is_collapsed & if (is.null(first$mean)) {
+  holds <- if (is.null(first$mean)) {
     enough <- max(best$se, min(2 * best$se, aim_of(first)))
-    !is_higher(best, first) && !isTRUE(first$se > enough)
+    is_trusted <- !any(is_collapsed) || isTRUE(first$se < best$se)
+    rep(is_trusted && !is_higher(best, first) && !isTRUE(first$se > enough), length(is_collapsed))
   } else {
-    agreement(first, best)
+    agreement(first, best) & !is_collapsed
   }
   if (length(first$log_lik) > 1) cumsum(!holds) == 0 else rep(all(holds), length(holds))
 }
