@@ -17,16 +17,16 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   }
   scouted <- subjects_to_check(first, has_modes(first, settings), task, data)
   # Guided runs that are still imprecise have heavy tails, and then understate their error too.
-  aims <- tuning$likelihood_error[["auto"]]^2 * hundreds_by_subject(first, data)
+  aims <- effort_limits$likelihood_error[["auto"]]^2 * hundreds_by_subject(first, data)
   noisy <- intersect(scouted, which(first$variance > aims))
   checked <- c(noisy, scout_for_modes(
-    first, setdiff(scouted, noisy), task, data, settings, tuning$modal_runs[["growth"]]
+    first, setdiff(scouted, noisy), task, data, settings, effort_limits$modal_runs[["growth"]]
   ))
   # No one subject can mend the noise of them all, and learned guides have had their budget.
   is_shared <- is_of_total(findings) & (is_learned || length(task$subjects) > 1)
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
     run_pool <- function(subject, effort) {
-      effort$cloud_size <- 2L * effort$cloud_size %/% tuning$pooled_runs
+      effort$cloud_size <- 2L * effort$cloud_size %/% effort_limits$pooled_runs
       runs <- replicate_runs(run_with, subject, effort)
       list(reports = pool_replicates(runs, subject, effort$method != "wide", data))
     }
@@ -44,25 +44,25 @@ run_work <- function(task, settings) {
 
 # The weights of one run cannot show how much rests on which modes its search has found.
 with_honest_error <- function(first, run_with, task, data, settings) {
-  is_dear <- run_work(task, settings) > tuning$modal_runs[["work"]] ||
+  is_dear <- run_work(task, settings) > effort_limits$modal_runs[["work"]] ||
     !is.null(task$compiled$functions)
   if (is_dear || !any(has_modes(first, settings)) || has_stopped(first)) {
     return(check_variance(first, task, data, settings))
   }
   subjects <- seq_along(task$subjects)
-  size <- tuning$modal_runs[["growth"]] * settings$n_particles
+  size <- effort_limits$modal_runs[["growth"]] * settings$n_particles
   effort <- list(replicate = settings$replicate, cloud_size = size)
-  runs <- replicate_runs(run_with, subjects, effort, tuning$modal_runs[["count"]])
+  runs <- replicate_runs(run_with, subjects, effort, effort_limits$modal_runs[["count"]])
   pool_replicates(runs, subjects, TRUE, data)
 }
 
 # NULL if `first` is precise enough, or no more can be afforded.
 pool_to_precision <- function(first, run_with, task, data, settings) {
-  aim <- tuning$likelihood_error[[settings$method]]^2
+  aim <- effort_limits$likelihood_error[[settings$method]]^2
   variance <- sum(first$variance, na.rm = TRUE)
-  count <- tuning$pooled_runs
+  count <- effort_limits$pooled_runs
   work <- run_work(task, settings)
-  most <- min(tuning$most_growth[[settings$method]], tuning$likelihood_work / work)
+  most <- min(effort_limits$most_growth[[settings$method]], effort_limits$likelihood_work / work)
   if (variance <= aim || most < count) {
     return(NULL)
   }
@@ -86,11 +86,11 @@ pool_to_precision <- function(first, run_with, task, data, settings) {
 # Where most rows are easy, learned guides gain too little to repay their cost, and the bootstrap
 # takes so many `times` the particles instead. It understates its variance, which the margin covers.
 better_method <- function(first, run_with, settings) {
-  times <- tuning$bootstrap_race[["cheaper"]]
+  times <- effort_limits$bootstrap_race[["cheaper"]]
   blind <- if (settings$method == "learned") run_with(NULL, list(method = "sir"))$reports
   variance <- sum(blind$variance)
-  is_better <- !is.null(blind) && variance < tuning$bootstrap_race[["measurable"]] &&
-    tuning$bootstrap_race[["margin"]] * variance < times * sum(first$variance) &&
+  is_better <- !is.null(blind) && variance < effort_limits$bootstrap_race[["measurable"]] &&
+    effort_limits$bootstrap_race[["margin"]] * variance < times * sum(first$variance) &&
     sum(first$columns$log_lik) - sum(blind$columns$log_lik) < lead_limit(variance, 1)
   if (!isTRUE(is_better)) {
     return(list(name = settings$method, times = 1))
@@ -98,7 +98,7 @@ better_method <- function(first, run_with, settings) {
   list(name = "sir", times = times)
 }
 
-replicate_runs <- function(run_with, subjects, effort, count = tuning$pooled_runs) {
+replicate_runs <- function(run_with, subjects, effort, count = effort_limits$pooled_runs) {
   lapply(effort$replicate + seq_len(count), function(replicate) {
     run_with(subjects, replace(effort, "replicate", replicate))$reports
   })

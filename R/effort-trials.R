@@ -28,18 +28,18 @@ deficit <- function(trial, trials) {
   max(unlist(leads), 0, na.rm = TRUE) / trial$unit
 }
 
-is_hopeless <- function(trial, trials) deficit(trial, trials) > tuning$agreement[["hopeless"]]
+is_hopeless <- function(trial, trials) deficit(trial, trials) > effort_limits$agreement[["hopeless"]]
 
 # Renewed particles have a biased likelihood, so only a very large lead of theirs counts.
 is_beaten <- function(trial, trials) {
   exact <- Filter(function(other) other$is_exact, trials)
-  deficit(trial, exact) > tuning$agreement[["lead"]] || is_hopeless(trial, trials)
+  deficit(trial, exact) > effort_limits$agreement[["lead"]] || is_hopeless(trial, trials)
 }
 
 # At each row, or for all at once. Sds are compared over all the rows, as a faint mode that one
 # run lacks for a row or two makes no other difference.
 agreement <- function(a, b) {
-  limits <- tuning$agreement
+  limits <- effort_limits$agreement
   gap <- abs(a$log_lik - b$log_lik)
   most <- limits[["log_lik"]] * a$unit
   if (is.null(a$mean)) {
@@ -54,13 +54,13 @@ agreement <- function(a, b) {
   (gap <= most) %in% TRUE & colSums(is_apart, na.rm = TRUE) == 0
 }
 
-aim_of <- function(trial) tuning$likelihood_error[["auto"]] * trial$unit
+aim_of <- function(trial) effort_limits$likelihood_error[["auto"]] * trial$unit
 
 # Whether a pooled likelihood is above the first run's. Wide runs of a model that fits poorly are
 # mostly a little low, and now and then well too high, so it takes many standard errors to be sure.
 is_higher <- function(trial, first) {
   se <- sqrt(sum(first$se^2, trial$se^2, na.rm = TRUE))
-  isTRUE(trial$log_lik - first$log_lik > tuning$agreement[["sure"]] * se)
+  isTRUE(trial$log_lik - first$log_lik > effort_limits$agreement[["sure"]] * se)
 }
 
 # The verdict if the last of `trials` is to be believed, or NULL. The pooled runs of a likelihood
@@ -72,7 +72,7 @@ vouch_for_last <- function(trials, count) {
   aim <- aim_of(last)
   is_sound <- if (is.null(last$mean)) isTRUE(last$se <= aim) else length(alike) > 0
   # Smoothers with few distinct paths agree in lacking the rare ones.
-  is_whole <- all(last$log_lik > -Inf) && last$distinct > tuning$agreement[["healthy_ess"]]
+  is_whole <- all(last$log_lik > -Inf) && last$distinct > effort_limits$agreement[["healthy_ess"]]
   if (is_sound && is_whole && !is_beaten(last, trials)) {
     first <- trials[[1]]
     is_unsure <- is.null(last$mean) && isTRUE(first$se <= aim) &&
@@ -112,7 +112,7 @@ is_promising <- function(trial, trials, in_doubt) {
   if (in_doubt) {
     return(!is_hopeless(trial, trials))
   }
-  is_healthy <- isTRUE(trial$ess > tuning$agreement[["healthy_ess"]])
+  is_healthy <- isTRUE(trial$ess > effort_limits$agreement[["healthy_ess"]])
   is_healthy && !is_beaten(trial, trials) && length(trials) == 2
 }
 

@@ -17,12 +17,12 @@ may_spend <- function(n_particles, settings) {
 subjects_to_check <- function(reports, is_suspect, task, data) {
   rows <- which(is_suspect)
   compiled <- task$compiled
-  is_dear <- compiled$state_count > tuning$checked[["states"]] || !is.null(compiled$functions)
+  is_dear <- compiled$state_count > effort_limits$checked[["states"]] || !is.null(compiled$functions)
   if (length(rows) == 0 || is_dear) {
     return(NULL)
   }
   rows <- reports$row[rows[order(-reports$columns$modes[rows])]]
-  sort(utils::head(unique(data$subject[rows]), tuning$checked[["subjects"]]))
+  sort(utils::head(unique(data$subject[rows]), effort_limits$checked[["subjects"]]))
 }
 
 # The learned guides count their kicks as modes.
@@ -30,14 +30,14 @@ has_modes <- function(reports, settings) settings$method == "auto" & reports$col
 
 # Those of `subjects` for which one small wide run finds the data more likely.
 scout_for_modes <- function(reports, subjects, task, data, settings, growth = 1) {
-  effort <- c(wide_settings, cloud_size = growth * tuning$checked[["scouts"]])
+  effort <- c(wide_settings, cloud_size = growth * effort_limits$checked[["scouts"]])
   scout <- runner_of(core_likelihood, task, settings, NULL)
   scouts <- if (length(subjects) > 0) try_wild(scout(subjects, effort), task)$reports
   if (is.null(scouts)) {
     return(NULL)
   }
   lead <- log_lik_by_subject(scouts, data) - log_lik_by_subject(reports, data)[subjects]
-  limit <- tuning$agreement[["log_lik"]] / 2 * sqrt(hundreds_by_subject(scouts, data))
+  limit <- effort_limits$agreement[["log_lik"]] / 2 * sqrt(hundreds_by_subject(scouts, data))
   subjects[which(lead > limit)]
 }
 
@@ -125,7 +125,7 @@ try_wild <- function(code, task) {
   tryCatch(suppressWarnings(code), error = function(error) NULL)
 }
 
-# The rungs of `tuning$ladder` that time and memory allow, as settings.
+# The rungs of `effort_limits$ladder` that time and memory allow, as settings.
 ladder_of_efforts <- function(task, data, subjects, reports, settings) {
   steps <- steps_by_row(task$schedule)
   is_doubted <- data$subject %in% subjects
@@ -142,22 +142,22 @@ ladder_of_efforts <- function(task, data, subjects, reports, settings) {
     (size * facts$step_cost + facts$plan_cost) * if (facts$guided) repeats else 1
   }
   most <- max(
-    tuning$effort_work / (sum(steps[is_doubted]) * states),
-    tuning$rung_growth * cost_of(settings$method, settings$n_particles)
+    effort_limits$effort_work / (sum(steps[is_doubted]) * states),
+    effort_limits$rung_growth * cost_of(settings$method, settings$n_particles)
   )
   efforts <- Map(function(is_wide, growth, number) {
     method <- if (is_wide) "wide" else settings$method
     size <- growth * settings$n_particles
-    passes <- ceiling(size * numbers / tuning$effort_numbers)
+    passes <- ceiling(size * numbers / effort_limits$effort_numbers)
     fits <- if (is.null(settings$smoother)) passes == 1 else size / passes > settings$n_particles
-    joins <- if (is.null(settings$smoother)) 0 else passes * tuning$pass_cost
+    joins <- if (is.null(settings$smoother)) 0 else passes * effort_limits$pass_cost
     if (fits && cost_of(method, size) + joins <= most) {
       c(if (is_wide) wide_settings else settings["method"], list(
         size = size, cloud_size = as.integer(size / passes), passes = as.integer(passes),
         replicate = settings$replicate + 100L * number
       ))
     }
-  }, tuning$ladder$is_wide, tuning$ladder$growth, seq_along(tuning$ladder$growth))
+  }, effort_limits$ladder$is_wide, effort_limits$ladder$growth, seq_along(effort_limits$ladder$growth))
   Filter(Negate(is.null), efforts)
 }
 

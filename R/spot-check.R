@@ -7,7 +7,7 @@ find_far_off <- function(model, data, params, settings) {
         core_is_linear(core_of(compiled))) {
     return(NULL)
   }
-  limits <- tuning$spot_check
+  limits <- effort_limits$spot_check
   steps <- cumsum(steps_by_row(data$schedule))
   rows <- seq_len(min(sum(steps * compiled$state_count^2 <= limits[["work"]]), limits[["rows"]]))
   rows <- rows[data$shown_at[rows] == rows]

@@ -118,7 +118,7 @@ test_that("update() spends too, and gives what one run does", {
 
 test_that("a smoother that is short of memory pools several passes", {
   case <- breaker("wrong_well")
-  local_replacement("tuning", utils::modifyList(tuning, list(effort_numbers = 4e6)))
+  local_replacement("effort_limits", replace(effort_limits, "effort_numbers", 4e6))
   fit <- implicit_smoother(case$model, case$data, seed = 1)
   expect_lt(worst_error(fit, case, "smooth"), 0.5)
   expect_lt(abs(log_lik_of(fit) - case$log_lik), 0.3)
