@@ -30,7 +30,7 @@ NULL
 autoplot.implicitpf_filter <- function(object, ..., variables = NULL, subjects = NULL) {
   check_dots()
   run <- run_reporting(object, variables)
-  ggplot_panels(result_panels(run, run$data$keys, variables, subjects), band_label(run$settings))
+  ggplot_panels(result_panels(run, variables, subjects), band_label(run$settings))
 }
 
 #' @rdname implicitpf_autoplot
@@ -51,13 +51,10 @@ autoplot.implicitpf_mle <- function(object, ..., variables = NULL, subjects = NU
     view <- view_of_fit(
       object, "states", variables, subjects, n_particles, level, seed, uncertainty
     )
-    return(ggplot_panels(view$panels, band_label(view$run$settings)))
+    return(ggplot_panels(view$states, view$band_name))
   }
   interval <- ggplot2::aes(xmin = .data$conf_low, xmax = .data$conf_high)
-  table <- as_plain_frame(object)
-  table$whole <- wholes_of(table$parameter, estimation_of(object)$model$shapes)
-  ggplot_by(table, "estimate", "parameter", "whole", "free") +
-    ggplot2::scale_y_discrete(guide = ggplot2::guide_axis(check.overlap = TRUE)) +
+  ggplot_by(object, "estimate", "parameter", "parameter", "free") +
     ggplot2::geom_linerange(interval, colour = plot_colours[["mean"]], na.rm = TRUE) +
     ggplot2::geom_point()
 }
@@ -115,57 +112,40 @@ ggplot_guides <- function(heights) {
   ggplot2::geom_hline(yintercept = heights, linetype = 2, colour = plot_colours[["other"]])
 }
 
-# One `part` of each of the panels (see plot-panels.R) in one table, or NULL if none has it.
-stack_panels <- function(panels, part, columns) {
-  titles <- vapply(panels, function(panel) paste(c(panel$title, panel$label), collapse = ": "), "")
-  do.call(rbind, Map(function(panel, title) {
-    curves <- if (part == "data_ahead") panel[[part]] else panel[part]
-    do.call(rbind, lapply(seq_along(curves), function(k) {
-      curve <- as.list(curves[[k]])
-      if (length(curve$time) == 0) {
-        return(NULL)
-      }
-      curve[setdiff(columns, names(curve))] <- NA_real_
-      data.frame(curve[c("time", columns)], panel = factor(title, unique(titles)), curve = k)
-    }))
-  }, panels, titles))
-}
-
+# The panels are those of plot-draw.R.
 ggplot_panels <- function(panels, band_name) {
-  band <- ggplot2::aes(ymin = .data$lower, ymax = .data$upper, group = .data$curve)
-  # A band of one time has no width, so it is drawn as a range.
-  layers <- function(part, colour, fill) {
-    table <- stack_panels(panels, part, c("mean", "lower", "upper"))
-    if (is.null(table)) {
-      return(NULL)
-    }
-    alone <- !table$panel %in% table$panel[duplicated(table$panel)]
-    colour <- plot_colours[[colour]]
-    list(
-      ggplot2::geom_ribbon(band, table[!is.na(table$lower), ], fill = plot_colours[[fill]]),
-      ggplot2::geom_line(data = table[!alone, ], colour = colour, na.rm = TRUE),
-      if (any(alone)) ggplot2::geom_pointrange(band, table[alone, ], colour = colour, na.rm = TRUE)
-    )
-  }
-  points <- stack_panels(panels, "points", "value")
-  held <- stack_panels(panels, "held_out", "value")
-  ahead <- stack_panels(panels, "data_ahead", c("mean", "lower", "upper"))
-  lines <- stack_panels(panels, "line", "mean") %||% stack_panels(panels, "ahead", "mean")
-  if (is.null(lines)) fail("fit", "This result has no rows to plot.")
-  ggplot2::ggplot(lines, ggplot2::aes(.data$time, .data$mean)) +
-    layers("line", "mean", "band") +
-    layers("ahead", "other", "other_band") +
-    list(
-      if (!is.null(ahead)) {
-        ggplot2::geom_ribbon(band, ahead, fill = NA, colour = plot_colours[["other"]], linetype = 2)
-      },
-      if (!is.null(points)) {
-        ggplot2::geom_point(ggplot2::aes(y = .data$value), points, size = 1, na.rm = TRUE)
-      },
-      if (!is.null(held)) {
-        ggplot2::geom_point(ggplot2::aes(y = .data$value), held, shape = 1, na.rm = TRUE)
-      }
-    ) +
+  titles <- vapply(panels, function(panel) paste(c(panel$title, panel$label), collapse = ": "), "")
+  table <- do.call(rbind, Map(function(panel, title) {
+    do.call(rbind, Map(function(curve, k) {
+      data.frame(
+        time = curve$x, mean = curve$y, curve[c("lower", "upper", "style")], curve = k,
+        panel = factor(title, unique(titles)), is_alone = length(curve$x) == 1
+      )
+    }, unname(panel$curves), seq_along(panel$curves)))
+  }, panels, titles))
+  layers <- lapply(intersect(rownames(curve_styles), table$style), function(name) {
+    ggplot_curves(table[table$style == name, ], curve_styles[name, ])
+  })
+  estimates <- table[table$style %in% c("mean", "forecast"), ]
+  ggplot2::ggplot(estimates, ggplot2::aes(.data$time, .data$mean)) +
+    layers +
     ggplot2::facet_wrap("panel", scales = "free_y", ncol = if (length(panels) <= 4) 1) +
     ggplot2::labs(y = "mean, band and data", caption = band_name)
+}
+
+# A band of one time has no width, so it is drawn as a range.
+ggplot_curves <- function(rows, style) {
+  layer <- function(geom, chosen, ends = NULL, ..., colour = plot_colours[[style$colour]]) {
+    mapping <- ggplot2::aes(group = .data$curve, !!!rlang::syms(ends))
+    if (any(chosen)) geom(mapping, rows[chosen, ], colour = colour, na.rm = TRUE, ...)
+  }
+  ends <- c(ymin = "lower", ymax = "upper")
+  is_point <- rows$is_alone | style$lty == 0
+  is_banded <- !is.na(rows$lower)
+  list(
+    layer(ggplot2::geom_ribbon, is_banded & !is_point, ends, fill = style$fill, colour = NA),
+    layer(ggplot2::geom_linerange, is_banded & is_point, ends),
+    layer(ggplot2::geom_line, !is_point, linetype = style$lty),
+    layer(ggplot2::geom_point, is_point, shape = if (is.na(style$pch)) 16 else style$pch)
+  )
 }

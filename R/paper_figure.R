@@ -36,68 +36,46 @@ paper_figure <- function(number, seed = NULL, ..., n_particles = 50, chord_start
   }
   n_particles <- check_count(n_particles, "n_particles")
   chord_start <- check_chord_start(chord_start)
-  overrides <- list(...)
-  if (!all(nzchar(rlang::names2(overrides)))) {
+  if (sum(nzchar(...names()), na.rm = TRUE) < ...length()) {
     fail("argument", "The arguments after {.arg seed} need their full names.")
   }
   seeds <- if (2 %in% number || !is.null(seed)) seed_source(seed)
-  frames <- lapply(number, function(figure) {
+  figures <- lapply(number, function(figure) {
     switch(figure,
-      draw_potential(overrides),
-      draw_reconstruction(n_particles, seeds, overrides),
-      draw_substitute(chord_start, overrides)
+      potential_figure(), reconstruction_figure(n_particles, seeds), substitute_figure(chord_start)
     )
   })
+  for (figure in figures) draw_panels(list(figure), NULL, ...)
+  frames <- lapply(figures, `[[`, "frame")
   invisible(if (length(frames) == 1) frames[[1]] else frames)
 }
 
-# Draws the first curve with its axes. `overrides` are the user's graphical arguments.
-start_figure <- function(overrides, ...) {
-  curve <- list(type = "l", lwd = 2, col = plot_colours[["mean"]], ...)
-  draw_with(graphics::plot, curve, overrides)
+# A panel with a curve for each of the `columns` after the first, and those as its `frame`.
+new_figure <- function(columns, label, styles, keys = list(NULL)) {
+  curves <- Map(new_curve, styles, columns[1], columns[-1], key = keys)
+  new_panel(label, curves, names(columns)[1], frame = new_frame(columns))
 }
 
-draw_figure_key <- function(labels, colours, ...) {
-  draw_legend(legend = paste0(labels, "  "), col = plot_colours[colours], lwd = 2, ...)
-}
-
-draw_potential <- function(overrides) {
+potential_figure <- function() {
   x <- -120:120 / 100
-  frame <- new_frame(list(x = x, potential = 2.5 * (x^2 - 0.5)^2))
-  start_figure(overrides, x = x, y = frame$potential, xlab = "x", ylab = "potential V(x)")
-  frame
+  new_figure(list(x = x, potential = 2.5 * (x^2 - 0.5)^2), "potential V(x)", "mean")
 }
 
-draw_reconstruction <- function(n_particles, seeds, overrides) {
+reconstruction_figure <- function(n_particles, seeds) {
   model <- double_well_model()
   path <- simulate(model, seed = seeds(), times = paper_times, progress = FALSE)
   fit <- paper_filter(model, path, n_particles, seeds())
-  frame <- new_frame(list(
-    time = path$time, state = path$x, observation = path$y, estimate = fit$mean
-  ))
-  start_figure(
-    overrides,
-    x = frame$time, y = frame$estimate, ylim = range(frame[-1]), xlab = "time", ylab = "x"
-  )
-  graphics::points(frame$time, frame$observation, pch = 16, cex = 0.5, col = plot_colours[["data"]])
-  graphics::lines(frame$time, frame$state, lty = 2, lwd = 2, col = plot_colours[["other"]])
-  draw_figure_key(
-    c("data", "hidden path", "filter"), c("data", "other", "mean"),
-    lty = c(NA, 2, 1), pch = c(16, NA, NA)
-  )
-  frame
+  columns <- list(time = path$time, state = path$x, observation = path$y, estimate = fit$mean)
+  new_figure(columns, "x", c("limit", "data", "mean"), c("hidden path", "data", "filter"))
 }
 
-draw_substitute <- function(chord_start, overrides) {
+substitute_figure <- function(chord_start) {
   # The chord's ends are among the points, so that its corners are drawn where they are.
   x <- seq(min(-0.6, chord_start - 0.1), 1.2, length.out = 300)
   x <- sort(unique(c(x, chord_start, global_minimum(power = 3, b = 1))))
-  frame <- new_frame(list(
+  columns <- list(
     x = x, objective = value_at(static_objective(power = 3, b = 1), x),
     substitute = value_at(chord_substitute(power = 3, b = 1, chord_start), x)
-  ))
-  start_figure(overrides, x = x, y = frame$objective, xlab = "x", ylab = "F(x)")
-  graphics::lines(x, frame$substitute, lty = 2, lwd = 2, col = plot_colours[["other"]])
-  draw_figure_key(c("F", "substitute"), c("mean", "other"), lty = 1:2)
-  frame
+  )
+  new_figure(columns, "F(x)", c("mean", "limit"), c("F", "substitute"))
 }

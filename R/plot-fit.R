@@ -44,28 +44,26 @@ plot.implicitpf_mle <- function(x, ..., which = NULL, variables = NULL, subjects
     which <- c("states", if (!is.null(record$data$ids)) c("fitted", if (has_effects) "effects"))
   }
   which <- choose_some(which, c("states", "fitted", "effects", "predictive", "estimates"), "which")
-  pages <- c(
-    "states" %in% which, any(c("fitted", "effects") %in% which), "estimates" %in% which,
-    "predictive" %in% which
-  )
-  local_pages(sum(pages))
-  if (any(pages[1:2])) {
+  pages <- unique(replace(which, which == "effects", "fitted"))
+  local_pages(length(pages))
+  if (any(c("states", "fitted") %in% pages)) {
     view <- view_of_fit(x, which, variables, subjects, n_particles, level, seed, uncertainty)
   }
-  if (pages[1]) draw_panels(view$panels, band_label(view$run$settings), ...)
-  if (pages[2]) draw_checks(view)
-  if (pages[4]) draw_predictive(x, variables, uncertainty, level, seed, ...)
-  if (pages[3]) draw_estimates(record, ...)
+  if ("states" %in% pages) draw_panels(view$states, view$band_name, ...)
+  if ("fitted" %in% pages) draw_checks(view$checks)
+  if ("predictive" %in% pages) draw_predictive(x, variables, uncertainty, level, seed, ...)
+  if ("estimates" %in% pages) draw_estimates(record, ...)
   invisible(x)
 }
 
-# One `run` of the smoother for all that is drawn: the `panels` of states, the names of the `series`
-# and the `effects` that are checked, and each subject's `last` estimates.
+# One run of the smoother gives the panels of the `states`, and those of the `checks`.
 view_of_fit <- function(fit, which, variables, subjects, n_particles, level, seed, uncertainty) {
   record <- open_fit(fit)
   compiled <- record$model$compiled
   keys <- record$data$keys
-  shown <- choose_variables(variables %||% shown_variables(record), compiled)
+  usual <- unique(c(utils::head(observed_variables(compiled), 3), compiled$states))
+  if (length(keys) > 0) usual <- usual[1]
+  shown <- choose_variables(variables %||% choose_some(NULL, usual, "variables", 6), compiled)
   series <- if ("fitted" %in% which) utils::head(fitted_series(record$model), 3)
   effects <- if ("effects" %in% which) utils::head(effects_of(record$model), 9)
   # Of many subjects, only those that are shown are estimated between their rows.
@@ -75,91 +73,50 @@ view_of_fit <- function(fit, which, variables, subjects, n_particles, level, see
     uncertainty = uncertainty, times = between$time
   )
   run <- open_run(smoothed)
-  panels <- if ("states" %in% which) {
-    result_panels(c(run, draws_curves = length(keys) > 0), keys, shown, subjects)
-  }
   last <- last_estimates(smoothed)
-  list(run = run, panels = panels, series = series, effects = effects, last = last)
-}
-
-# The data of a series that measures a state directly are drawn in that state's panel.
-shown_variables <- function(record) {
-  compiled <- record$model$compiled
-  measured <- measured_states(compiled)
-  observed <- ifelse(is.na(measured), compiled$series, measured)
-  observed <- intersect(observed, names(compiled$reportable))
-  if (!is.null(record$data$ids)) {
-    return(c(observed, compiled$states)[1])
-  }
-  choose_panels(NULL, unique(c(utils::head(observed, 3), compiled$states)))
-}
-
-draw_checks <- function(view) {
-  count <- length(c(view$series, view$effects))
-  local_panels(count, ceiling(sqrt(count)))
-  run <- view$run
-  for (name in view$series) {
-    fitted <- run$columns$mean[fitted_rows(run, name)]
-    observed <- run$data$design$rows[[name]]
-    limits <- range(fitted[!is.na(observed)], observed, if (all(is.na(observed))) 0, finite = TRUE)
-    graphics::plot(
-      limits, limits,
-      type = "n", xlab = paste("fitted", name), ylab = paste("observed", name)
-    )
-    graphics::abline(0, 1, col = plot_colours[["mean"]])
-    draw_points(fitted, observed)
-  }
-  last <- view$last
-  for (name in view$effects) draw_effect(last[last$variable == name, ], name, run$data)
-}
-
-draw_effect <- function(effect, name, data, most_labels = 40) {
-  sorted <- order(effect$mean)
-  effect <- effect[sorted, ]
-  places <- seq_along(sorted)
-  graphics::plot(
-    range(effect$lower, effect$upper), c(0.5, length(places) + 0.5),
-    type = "n", yaxt = "n", xlab = name, ylab = data$design$names$id %||% ""
+  list(
+    states = if ("states" %in% which) {
+      result_panels(c(run, draws_curves = length(keys) > 0), shown, subjects)
+    },
+    checks = c(lapply(series, fitted_panel, run), lapply(effects, effect_panel, last, run$data)),
+    band_name = band_label(run$settings)
   )
-  if (length(data$keys) %in% seq_len(most_labels)) {
-    graphics::axis(
-      2, places, data$keys[sorted], las = 1, cex.axis = min(0.8, 16 / length(places)), gap.axis = -1
-    )
-  }
-  graphics::segments(effect$lower, places, effect$upper, col = plot_colours[["mean"]], lwd = 1.5)
-  draw_points(effect$mean, places)
+}
+
+fitted_panel <- function(name, run) {
+  observed <- run$data$design$rows[[name]]
+  fitted <- run$columns$mean[fitted_rows(run, name)]
+  seen <- !is.na(observed + fitted)
+  ends <- finite_range(c(fitted[seen], observed))
+  curves <- list(new_curve("mean", ends, ends), new_curve("data", fitted[seen], observed[seen]))
+  new_panel(paste("observed", name), curves, paste("fitted", name))
+}
+
+effect_panel <- function(name, estimates, data) {
+  rows <- estimates[estimates$variable == name, ]
+  sorted <- order(rows$mean)
+  rows <- rows[sorted, ]
+  curve <- new_curve("data", seq_along(sorted), rows$mean, rows$lower, rows$upper)
+  ticks <- if (length(data$keys) > 0) data$keys[sorted] else ""
+  new_panel(name, list(curve), data$design$names$id %||% "", ticks = ticks)
+}
+
+draw_checks <- function(panels) {
+  local_panels(length(panels), ceiling(sqrt(length(panels))))
+  for (panel in panels) draw_panel(panel)
 }
 
 # Parameters have units of their own, so only the elements of one whole share an axis.
 draw_estimates <- function(record, ...) {
   table <- new_frame(record$columns)
   wholes <- wholes_of(table$parameter, record$model$shapes)
-  draw_by_parameter(unique(wholes), function(name) {
+  labels <- unique(wholes)
+  draw_by_parameter(labels, rows = min(ceiling(length(labels) / 4), 4), function(name) {
     rows <- table[wholes == name, ]
-    places <- seq_len(nrow(rows))
-    has_ends <- any(!is.na(rows$conf_low) & !is.na(rows$conf_high))
-    title <- sprintf("%s, with %s interval", name, if (has_ends) show_share(record$level) else "no")
-    values <- range(rows$estimate, rows$conf_low, rows$conf_high, finite = TRUE)
-    is_whole <- rows$parameter[1] != name
-    frame <- if (is_whole) {
-      list(x = range(places) + c(-0.5, 0.5), y = values, xaxt = "n", xlab = title, ylab = "")
-    } else {
-      list(x = values, y = c(1, 1), yaxt = "n", xlab = title, ylab = "")
-    }
-    draw_with(graphics::plot, c(frame, type = "n"), list(...))
-    limits <- graphics::par("usr")[1:2 + 2 * is_whole]
-    at <- function(values) {
-      values <- pmin(pmax(values, limits[1]), limits[2])
-      if (is_whole) list(places, values) else list(values, places)
-    }
-    size <- max(min(1, 4 / sqrt(nrow(rows))), 0.3)
-    line <- list(col = plot_colours[["mean"]], lwd = 3 * size)
-    do.call(graphics::segments, c(at(rows$conf_low), at(rows$conf_high), line))
-    point <- list(col = plot_colours[["data"]], pch = 16, cex = 1.4 * size)
-    do.call(graphics::points, c(at(rows$estimate), point))
-    if (is_whole) {
-      labels <- sub("^_", "", substring(rows$parameter, nchar(name) + 1))
-      graphics::axis(1, places, labels, tick = nrow(rows) < 50)
-    }
+    curve <- new_curve("data", seq_len(nrow(rows)), rows$estimate, rows$conf_low, rows$conf_high)
+    level <- if (all(is.na(curve$upper - curve$lower))) "no" else show_share(record$level)
+    ticks <- sub("^_", "", substring(rows$parameter, nchar(name) + 1))
+    title <- sprintf("%s, with %s interval", name, level)
+    draw_panel(new_panel(title, list(curve), "", ticks = ticks), ...)
   })
 }

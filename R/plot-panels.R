@@ -1,5 +1,4 @@
-# What the panels of a filter's plot show. A panel has a `label`, a `line` with the columns of a
-# fit, and `points` with a time and a value. A subject's has its key as `subject`, and a `title`.
+# The panels of a result's states and series: see plot-draw.R. A subject's has its key as `subject`.
 
 # For each series, the state that it measures directly, or NA.
 measured_states <- function(compiled) {
@@ -19,25 +18,35 @@ run_reporting <- function(result, variables) {
 }
 
 # `keys` are the subjects to choose from, and `offered` the variables.
-result_panels <- function(run, keys, variables, subjects, offered = unique(run$columns$variable)) {
+result_panels <- function(run, variables, subjects, keys = run$data$keys,
+                          offered = unique(run$columns$variable)) {
   compiled <- run$model$compiled
   reported <- unique(run$columns$variable)
   keys <- choose_subjects(subjects, keys, 12)
-  if (!is.null(variables)) variables <- choose_variables(variables, compiled)
-  if (!is.null(keys)) {
-    seen <- intersect(
-      c(measured_states(compiled)[1], compiled$series[1]), names(compiled$reportable)
-    )
-    usual <- c(if (all(compiled$states %in% offered)) seen, offered)[1]
-    variables <- if (is.null(variables)) usual else choose_panels(variables, offered)
-    return(subject_panels(run, keys, variables))
+  if (!is.null(variables)) {
+    variables <- choose_some(choose_variables(variables, compiled), offered, "variables")
+  } else if (!is.null(keys)) {
+    variables <- c(if (all(compiled$states %in% offered)) observed_variables(compiled), offered)[1]
+  } else {
+    if (all(reported %in% offered)) offered <- reported
+    variables <- choose_some(NULL, offered, "variables", 6)
   }
-  if (all(reported %in% offered) && is.null(variables)) offered <- reported
-  variables <- choose_panels(variables, offered)
-  panels <- lapply(variables, variable_panel, estimates_of(run, variables), run)
+  estimates <- estimates_of(run, variables, if (!is.null(keys)) intersect(keys, run$data$keys))
+  if (!is.null(keys)) {
+    owners <- id_keys(estimates[[1]])
+    return(do.call(c, lapply(keys, function(key) {
+      lapply(variables, variable_panel, estimates[owners == key, ], run, key)
+    })))
+  }
   adds_series <- identical(reported, c(compiled$states, compiled$effects)) &&
     all(variables %in% reported)
-  c(panels, if (adds_series) indirect_panels(run))
+  c(lapply(variables, variable_panel, estimates, run), if (adds_series) indirect_panels(run))
+}
+
+# Each series, or the state that it measures directly, in whose panel its data are drawn.
+observed_variables <- function(compiled) {
+  measured <- measured_states(compiled)
+  intersect(ifelse(is.na(measured), compiled$series, measured), names(compiled$reportable))
 }
 
 # What the result does not hold is estimated again, for the subjects with these `keys` alone. A run
@@ -69,13 +78,14 @@ lines_between <- function(data, model, points = 120) {
   steps <- segments$count[moving]
   lengths <- steps * segments$step_length[moving]
   parts <- ceiling(points * lengths / stats::ave(lengths, subject, FUN = sum) - 0.5)
-  if (!exact_steps(model)) parts <- pmin(parts, steps)
+  is_exact <- model$scheme %in% c("exponential", "auto")
+  if (!is_exact) parts <- pmin(parts, steps)
   each <- rep(seq_along(moving), pmax(parts - 1, 0))
   if (length(each) == 0) {
     return(NULL)
   }
   shares <- sequence(pmax(parts - 1, 0)) / parts[each]
-  if (!exact_steps(model)) shares <- round(shares * steps[each]) / steps[each]
+  if (!is_exact) shares <- round(shares * steps[each]) / steps[each]
   clock <- segments$start[moving][each] + shares * lengths[each]
   unit <- diff(as_clock(with_kind(0:1, data$times), model$time_unit))
   times <- with_kind(
@@ -84,49 +94,40 @@ lines_between <- function(data, model, points = 120) {
   with_role(list(time = times, .id = data$ids[subject[each]])[c(TRUE, !is.null(data$ids))], "extra")
 }
 
-exact_steps <- function(model) model$scheme %in% c("exponential", "auto")
+estimate_curve <- function(rows, style = "mean") {
+  new_curve(style, rows$time, rows$mean, rows$lower %||% NA, rows$upper %||% NA, key = style)
+}
 
-variable_panel <- function(variable, estimates, run, subject = 1L) {
+variable_panel <- function(variable, estimates, run, key = NULL) {
   compiled <- run$model$compiled
+  data <- run$data
   series <- which(measured_states(compiled) == variable | compiled$series == variable)
-  line <- estimates[estimates$variable == variable, c("time", summary_names)]
-  list(label = variable, line = line, points = points_of(run$data, series, subject))
-}
-
-points_of <- function(data, series, subject = 1L) {
-  records <- which(data$subject[data$row_of] == subject)
+  records <- which(data$subject[data$row_of] == if (is.null(key)) 1 else match(key, data$keys))
   values <- data$values[series, records, drop = FALSE]
-  list(time = data$times[data$row_of[records[col(values)]]], value = c(values))
+  curves <- list(
+    data = new_curve("data", data$times[data$row_of[records[col(values)]]], values, key = "data"),
+    mean = estimate_curve(estimates[estimates$variable == variable, ])
+  )
+  title <- if (!is.null(key)) paste(data$design$names$id, key)
+  new_panel(variable, curves, subject = key, title = title)
 }
 
-# The first few series that measure no state directly, at the states' means.
+# The first few series that measure no state directly, at the states' medians. The mean of a regime
+# is no value that it can take. Results of version 0.2.0 have only the means.
 indirect_panels <- function(run, most = 3) {
   compiled <- run$model$compiled
   indirect <- utils::head(which(is.na(measured_states(compiled)) & !is.na(compiled$centres)), most)
   rows <- shown_rows(run$data)
+  states <- run$columns$median %||% NA
+  states <- matrix(if (anyNA(states)) run$columns$mean else states, length(rows), byrow = TRUE)
   centres <- evaluate_nodes(
-    bind_model(run$model), compiled$centres[indirect],
-    matrix(run$columns$mean, length(rows), byrow = TRUE), row_occasions(run$data, rows)
+    bind_model(run$model), compiled$centres[indirect], states, row_occasions(run$data, rows)
   )
   lapply(seq_along(indirect), function(i) {
-    line <- list(time = run$data$times[rows], mean = centres[, i])
-    list(
-      label = compiled$series[indirect[i]], line = line, points = points_of(run$data, indirect[i])
-    )
+    name <- compiled$series[indirect[i]]
+    typical <- data.frame(time = run$data$times[rows], variable = name, mean = centres[, i])
+    variable_panel(name, typical, run)
   })
-}
-
-subject_panels <- function(run, keys, variables) {
-  estimates <- estimates_of(run, variables, intersect(keys, run$data$keys))
-  owners <- id_keys(estimates[[1]])
-  unlist(recursive = FALSE, lapply(keys, function(key) {
-    lapply(variables, function(variable) {
-      panel <- variable_panel(
-        variable, estimates[owners == key, ], run, match(key, run$data$keys, 0L)
-      )
-      c(panel, list(subject = key, title = paste(run$data$design$names$id, key)))
-    })
-  }))
 }
 
 # A fit's forecast continues its smoothed states.
@@ -148,25 +149,34 @@ forecast_panels <- function(x, variables, subjects, data) {
   }
   held <- held_out(past, data) %||% forecast$held_out
   keys <- if (!is.null(past$data$ids)) id_keys(x[[1]])
-  rows_of <- function(variable, key) {
-    own <- if (is.null(key)) TRUE else keys == key
-    x[x$variable == variable & !is.na(x$mean) & own, c("time", summary_names)]
-  }
-  panels <- result_panels(past, unique(keys), variables, subjects, unique(x$variable))
+  panels <- result_panels(past, variables, subjects, unique(keys), unique(x$variable))
   lapply(panels, function(panel) {
-    panel$ahead <- rows_of(panel$label, panel$subject)
-    direct <- compiled$series[which(measured_states(compiled) == panel$label)]
-    panel$data_ahead <- lapply(direct, rows_of, panel$subject)
-    seen <- intersect(c(direct, panel$label), value_columns(held))
-    is_own <- as.double(held$time) > max(as.double(panel$line$time), -Inf) & (
-      is.null(held$.id) | id_keys(held$.id %||% "") %in% panel$subject
-    )
-    if (length(seen) > 0) {
-      panel$held_out <- list(
-        time = rep(held$time[is_own], length(seen)),
-        value = unlist(take_lines(held[seen], is_own), use.names = FALSE)
-      )
-    }
-    panel
+    is_own <- if (is.null(keys)) TRUE else keys == panel$subject
+    continue_panel(panel, x[!is.na(x$mean) & is_own, ], held, compiled)
   })
+}
+
+# Adds the `rows` of a forecast from the last estimate on, the limits of new data, and any that are
+# `held` out.
+continue_panel <- function(panel, rows, held, compiled) {
+  direct <- compiled$series[which(measured_states(compiled) == panel$label)]
+  past <- panel$curves$mean
+  ahead <- estimate_curve(rows[rows$variable == panel$label, ], "forecast")
+  if (!all(is.na(past$lower))) {
+    for (part in c("x", "y", "lower", "upper")) {
+      ahead[[part]] <- c(past[[part]][length(past$x)], ahead[[part]])
+    }
+  }
+  limits <- lapply(direct, function(name) {
+    own <- rows[rows$variable == name, ]
+    lapply(own[c("lower", "upper")], new_curve, style = "limit", x = own$time)
+  })
+  times <- as.double(held$time)
+  shown <- times > max(as.double(past$x), -Inf) & times <= max(as.double(ahead$x), -Inf)
+  if (!is.null(held$.id)) shown <- shown & id_keys(held$.id) %in% panel$subject
+  seen <- lapply(intersect(c(direct, panel$label), value_columns(held)), function(name) {
+    new_curve("held_out", held$time[shown], held[[name]][shown], key = "held out")
+  })
+  curves <- c(panel$curves, list(forecast = ahead), do.call(c, limits), seen)
+  new_panel(panel$label, curves, title = panel$title)
 }

@@ -1,11 +1,4 @@
-# What the plots share.
-
-# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-plot_colours <- c(
-  mean = "#0072B2", band = "#BFDFF2", data = "#333333", other = "#D55E00", other_band = "#F7D9BF"
-)
-
-choose_panels <- function(variables, valid) choose_some(variables, valid, "variables", 6)
+# What the plots share: the choice of what to show, and the layout of the page.
 
 # The keys of the subjects to show, or NULL if there are no `keys`.
 choose_subjects <- function(subjects, keys, most) {
@@ -55,26 +48,6 @@ local_panels <- function(count, columns, env = parent.frame()) {
   )
 }
 
-# `frame` holds arguments of plot(), which those in `...` override. R's own axis for dates can have
-# as few as two ticks.
-open_time_panel <- function(frame, ...) {
-  dated <- is_dated(frame$x) && !any(c("xaxt", "axes") %in% ...names())
-  if (dated) frame$xaxt <- "n"
-  draw_with(graphics::plot, frame, list(...))
-  if (dated) {
-    limits <- sort(graphics::par("usr")[1:2])
-    attributes(limits) <- attributes(frame$x)
-    ticks <- pretty(limits)
-    graphics::axis(1, at = ticks, labels = attr(ticks, "labels"))
-  }
-}
-
-# Small panels shrink their text, but points must stay visible.
-draw_points <- function(x, y) {
-  size <- if (prod(graphics::par("mfrow")) > 12) 0.6 else 0.65 / graphics::par("cex")
-  graphics::points(x, y, pch = 16, cex = size, col = plot_colours[["data"]])
-}
-
 # Calls a plotting function with the arguments in `defaults`, which those in `overrides` replace.
 draw_with <- function(draw, defaults, overrides) {
   do.call(draw, utils::modifyList(defaults, overrides), quote = TRUE)
@@ -89,9 +62,9 @@ draw_legend <- function(...) {
 }
 
 # Calls `draw(name)` in a panel for each parameter.
-draw_by_parameter <- function(labels, draw) {
+draw_by_parameter <- function(labels, draw, rows = 4) {
   count <- min(length(labels), 16) # on a page
-  local_panels(count, ceiling(count / 4))
+  local_panels(count, ceiling(count / rows))
   local_pages(ceiling(length(labels) / count))
   for (name in labels) draw(name)
 }

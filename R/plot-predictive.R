@@ -2,12 +2,19 @@
 
 predictive_probs <- c(0.05, 0.5, 0.95)
 
-# Bins of about equal counts, which keep equal times together.
+# Cuts the times at their widest gaps, so that the samples of one visit stay together, as long as
+# each bin keeps enough of them.
 time_bins <- function(times, most = 12, least_each = 10) {
-  count <- min(max(length(times) %/% least_each, 1), most)
-  ranks <- rank(as.double(times), ties.method = "min")
-  bins <- ceiling(ranks / length(times) * count)
-  match(bins, sort(unique(bins)))
+  sorted <- sort(as.double(times))
+  size <- max(least_each, length(times) %/% most)
+  gaps <- signif(diff(sorted), 6)
+  open <- which(gaps > 0 & pmin(seq_along(gaps), rev(seq_along(gaps))) >= size)
+  cuts <- integer()
+  while (length(open) > 0) {
+    cuts <- c(open[which.max(gaps[open])], cuts)
+    open <- open[abs(open - cuts[1]) >= size]
+  }
+  findInterval(as.double(times), sorted[sort(cuts) + 1])
 }
 
 # For one series: the `time` of each bin, its `observed` quantiles by row, and the `lower` and
@@ -42,33 +49,15 @@ draw_predictive <- function(fit, variables, uncertainty, level, seed, ..., simul
     record$model, own_plan(record, NULL), simulations, seed, NULL, TRUE, 1, interactive(), sets
   )
   rows <- take_lines(record$data$design$rows, !is.na(record$data$line_rows))
-  local_panels(length(series), grDevices::n2mfrow(length(series))[2])
-  for (name in series) {
+  series <- Filter(function(name) !all(is.na(rows[[name]])), series)
+  panels <- lapply(series, function(name) {
     seen <- !is.na(rows[[name]])
-    if (!any(seen)) next
     simulated <- matrix(copies[[name]], ncol = simulations)[seen, , drop = FALSE]
     table <- predictive_table(rows$time[seen], rows[[name]][seen], simulated, level)
-    open_time_panel(list(
-      x = range(rows$time[seen]), y = range(table[-1], rows[[name]], finite = TRUE),
-      type = "n", xlab = "time", ylab = name
-    ), ...)
-    for (k in c(1, 3, 2)) {
-      draw_band(
-        list(time = table$time, lower = table$lower[k, ], upper = table$upper[k, ]),
-        if (k == 2) "other_band" else "band"
-      )
-    }
-    graphics::points(rows$time[seen], rows[[name]][seen], pch = 16, cex = 0.4, col = "grey60")
-    for (k in 1:3) {
-      draw_line(table$time, table$observed[k, ], if (k == 2) "other" else "mean", lwd = 2)
-    }
-    if (name == series[1]) {
-      labels <- c("data: median", "5% and 95%", paste(show_share(level), "of simulations"))
-      draw_legend(
-        legend = labels, col = plot_colours[c("other", "mean", "band")], lty = c(1, 1, NA), lwd = 2,
-        pch = c(NA, NA, 15), pt.cex = 2, seg.len = 1.2,
-        text.width = graphics::strwidth(paste0(labels, "  "), cex = 0.85)
-      )
-    }
-  }
+    quantiles <- Map(function(k, style, key) {
+      new_curve(style, table$time, table$observed[k, ], table$lower[k, ], table$upper[k, ], key)
+    }, c(2, 1, 3), c("median", "tail", "tail"), c("data: median", "5% and 95%", "5% and 95%"))
+    new_panel(name, c(list(new_curve("data", rows$time[seen], rows[[name]][seen])), quantiles))
+  })
+  draw_panels(panels, paste(show_share(level), "of simulations"), ...)
 }

@@ -25,44 +25,32 @@ plot.implicitpf_residuals <- function(x, ..., variables = NULL) {
   if (single) graphics::layout(matrix(c(1, 2, 1, 3), 2))
   for (variable in variables) {
     rows <- known[known$variable == variable, ]
-    draw_over_time(rows$time, rows$residual, variable, ...)
-    draw_quantiles(rows$residual)
-    draw_autocorrelation(rows$residual, if (names(x)[1] != "time") id_keys(rows[[1]]))
+    points <- new_curve("data", rows$time, rows$residual)
+    curves <- c(list(points), level_guides(range(rows$time), stats::qnorm(0.975)))
+    draw_panel(new_panel(paste("residual of", variable), curves, cover = c(-3, 3)), ...)
+    draw_panel(quantile_panel(rows$residual))
+    draw_panel(autocorrelation_panel(rows$residual, if (names(x)[1] != "time") id_keys(rows[[1]])))
   }
   invisible(x)
 }
 
-draw_guides <- function(half_width) {
-  graphics::abline(h = c(-1, 0, 1) * half_width, lty = c(2, 1, 2), col = plot_colours[["mean"]])
-}
-
-draw_over_time <- function(times, residuals, variable, ...) {
-  open_time_panel(list(
-    x = range(times), y = range(residuals, -3, 3),
-    type = "n", xlab = "time", ylab = paste("residual of", variable)
-  ), ...)
-  draw_points(times, residuals)
-  draw_guides(stats::qnorm(0.975))
+level_guides <- function(span, half_width) {
+  Map(new_curve, c("guide", "mean", "guide"), list(span), c(-1, 0, 1) * half_width)
 }
 
 # The k-th of n uniforms has a beta distribution, which gives the band.
-draw_quantiles <- function(residuals) {
+quantile_panel <- function(residuals) {
   ranks <- seq_along(residuals)
-  quantiles <- function(p) stats::qnorm(stats::qbeta(p, ranks, rev(ranks)))
-  expected <- quantiles(0.5)
-  graphics::plot(
-    range(expected), range(residuals, -3, 3),
-    type = "n", xlab = "normal quantile", ylab = "residual"
-  )
-  draw_points(expected, sort(residuals))
-  graphics::abline(0, 1, col = plot_colours[["mean"]])
-  for (p in c(0.025, 0.975)) {
-    graphics::lines(expected, quantiles(p), lty = 2, col = plot_colours[["mean"]])
-  }
+  quantiles <- lapply(c(0.025, 0.5, 0.975), function(p) {
+    stats::qnorm(stats::qbeta(p, ranks, rev(ranks)))
+  })
+  styles <- c("data", "guide", "mean", "guide")
+  curves <- Map(new_curve, styles, quantiles[2], c(list(sort(residuals)), quantiles))
+  new_panel("residual", curves, "normal quantile", cover = c(-3, 3))
 }
 
 # Only pairs from one subject count.
-draw_autocorrelation <- function(residuals, subjects) {
+autocorrelation_panel <- function(residuals, subjects) {
   centred <- residuals - mean(residuals)
   subjects <- if (is.null(subjects)) rep(1, length(centred)) else match(subjects, subjects)
   lags <- seq_len(min(10 * log10(length(centred)), max(table(subjects)) - 1))
@@ -71,11 +59,7 @@ draw_autocorrelation <- function(residuals, subjects) {
     sum(centred[later] * centred[later - lag]) / sum(centred^2)
   }, 0)
   limit <- stats::qnorm(0.975) / sqrt(length(residuals))
-  graphics::plot(
-    seq_along(correlations), correlations,
-    type = "h", xlim = c(0, length(correlations) + 1),
-    ylim = range(correlations, -1.5 * limit, 1.5 * limit, finite = TRUE),
-    xlab = "lag", ylab = "autocorrelation", lwd = 2, col = plot_colours[["data"]]
-  )
-  draw_guides(limit)
+  bars <- new_curve("data", lags, correlations, 0, correlations)
+  curves <- c(list(bars), level_guides(c(0, length(lags) + 1), limit))
+  new_panel("autocorrelation", curves, "lag", cover = c(-1.5, 1.5) * limit)
 }

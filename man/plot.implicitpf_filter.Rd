@@ -34,7 +34,7 @@ that were in the \code{data} of \link[=predict.implicitpf_filter]{predict()}.}
 \description{
 Draws a panel for each state, with its mean and band. Data that measure a state directly are
 drawn in its panel. The first three other series get their own, with a line for their typical
-value at the states' means.
+value at the states' medians.
 }
 \details{
 An indexed variable is drawn as a map of its means against time and its index, above a slice at

@@ -26,7 +26,7 @@ test_that("each base generic works on each class, or refuses", {
 test_that("a fit or draws of the first release plot, and say what they lack", {
   fit <- made$old$mle
   limits <- drawn(fit)$limits
-  expect_true(limits[1] < fit$conf_low && fit$conf_high < limits[2])
+  expect_true(limits[3] < fit$conf_low && fit$conf_high < limits[4])
   expect_identical(drawn(made$old$draws)$panels, 1)
   for (result in made$old[c("mle", "draws")]) {
     expect_output(print(result), " q")
@@ -46,7 +46,7 @@ test_that("plot() of a fit draws the data, and checks for subjects", {
   expect_identical(drawn(made$levels)$panels, 4 + 2)
   expect_identical(drawn(made$levels, subjects = c("a", "c"), which = "states")$panels, 2)
   effects <- drawn(made$levels, which = "effects")$limits
-  expect_true(effects[1] < 1 && 6 < effects[2] && 4 < effects[4])
+  expect_true(effects[3] < 1 && 6 < effects[4] && 4 < effects[2])
   expect_refusal(drawn(made$nile, which = "effects"), "fit", "no `random`")
   expect_refusal(drawn(made$nile, which = "all"), "argument", "`which`")
   expect_refusal(drawn(made$levels, subjects = "z"), "argument", "`subjects`")

@@ -57,11 +57,21 @@ test_that("data are drawn with the state that they measure, or else apart", {
     initial = x ~ 9, dynamics = dx ~ 0.1 * dw
   )
   fit <- without_alarm(sir_filter(model, cbind(walk_data, n = 8000, z = 4:1), seed = 1))
-  panels <- result_panels(open_run(fit), NULL, "x", NULL)
+  panels <- result_panels(open_run(fit), "x", NULL)
   expect_identical(vapply(panels, `[[`, "", "label"), c("x", "n"))
-  expect_setequal(panels[[1]]$points$value, c(walk_data$y, 4:1))
-  expect_equal(panels[[2]]$line$mean, exp(fit$mean))
+  expect_setequal(panels[[1]]$curves$data$y, c(walk_data$y, 4:1))
+  expect_equal(panels[[2]]$curves$mean$y, exp(fit$median))
   expect_equal(drawn(fit)$panels, 2)
+})
+
+test_that("a series that a regime picks has a line at every time", {
+  model <- sde_model(
+    dr ~ to - r, y ~ normal(mu[r], 1), r ~ categorical(c(0.5, 0.5)),
+    increments = to ~ categorical(c(0.5, 0.5)), params = list(mu = c(10, 12)), step = 1,
+    scheme = "discrete"
+  )
+  fit <- implicit_filter(model, data.frame(time = 1:4, y = c(10, 12, 11.5, 9)), seed = 1)
+  expect_equal(result_panels(open_run(fit), NULL, NULL)[[2]]$curves$mean$y, c(10, 12, 12, 10))
 })
 
 test_that("a plot copes with many states, one row, no data and dates", {

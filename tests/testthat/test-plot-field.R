@@ -38,7 +38,7 @@ test_that("the name of a variable with labels gives a panel for each element", {
   )
   fit <- kalman_filter(model, simulate(model, times = 1:5, seed = 1))
   labels <- function(panels) vapply(panels, `[[`, "", "label")
-  shown <- result_panels(run_reporting(fit, "y"), NULL, "y", NULL)
+  shown <- result_panels(run_reporting(fit, "y"), "y", NULL)
   expect_identical(labels(shown), c("y_child", "y_adult"))
   shown <- forecast_panels(predict(fit, 6), "x", NULL, NULL)
   expect_identical(labels(shown), c("x_child", "x_adult"))

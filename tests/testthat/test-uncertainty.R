@@ -105,5 +105,7 @@ test_that("the predictive check bins the data by time, and draws", {
   table <- predictive_table(1:40, 1:40, outer(1:40, -1:1, `+`), 1 - 1e-9)
   expect_equal(table$time, c(5.5, 15.5, 25.5, 35.5))
   expect_equal(table$lower, table$observed - 1)
+  visits <- rep(c(1, 2, 4, 8, 12), each = 12)
+  expect_identical(time_bins(visits + sin(1:60) / 10), match(visits, unique(visits)) - 1L)
   expect_equal(drawn(level_fit, which = "predictive")$panels, 1)
 })
