@@ -121,29 +121,19 @@ function_of <- function(part, dt = part$step) {
     return(function(x, t, params) own(x, t, dt, params))
   }
   interface <- Find(function(type) is.loaded(own[1], own[2], type), c("C", "Fortran"))
-  if (is.null(interface)) refuse_routine(own[1], own[2])
+  if (is.null(interface)) {
+    fail("function", c(
+      "The routine {.val {own[1]}} of {.arg advance} is not loaded.",
+      i = if (own[2] %in% names(getLoadedDLLs())) {
+        "The library {.val {own[2]}} is loaded, but has no such routine for {.fn .C}."
+      } else {
+        "Load its library with {.code dyn.load(\"{own[2]}{(.Platform$dynlib.ext)}\")}, or with
+         {.code library({own[2]})} if it is a package. Do so on each worker too."
+      }
+    ))
+  }
   function(x, t, params) {
     arguments <- list(own[1], nrow(x), as.double(t), dt, x, params, NAOK = TRUE, PACKAGE = own[2])
     do.call(paste0(".", interface), arguments)[[4]]
   }
-}
-
-refuse_routine <- function(name, library) {
-  fail("function", c(
-    "The routine {.val {name}} of {.arg advance} is not loaded.",
-    i = if (library %in% names(getLoadedDLLs())) {
-      "The library {.val {library}} is loaded, but has no such routine for {.fn .C}."
-    } else {
-      "Load its library with {.code dyn.load(\"{library}{(.Platform$dynlib.ext)}\")}, or with
-       {.code library({library})} if it is a package. Do so on each worker too."
-    }
-  ))
-}
-
-try_advance <- function(model) {
-  if (is.null(model$advance)) {
-    return(invisible())
-  }
-  if (is.function(model$advance)) warn_of_argument_order(model$advance, "advance")
-  try_function(model$compiled$functions$advance, bind_model(model)$functions$probe)
 }

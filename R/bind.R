@@ -6,12 +6,9 @@ check_params <- function(params, finite = TRUE, shapes = NULL) {
   if (is.list(params) && all(lengths(params) == 1) && !any(vapply(params, is.object, NA))) {
     params <- unlist(lapply(params, unname))
   }
-  if (length(params) == 0) {
-    return(stats::setNames(numeric(), character()))
-  }
-  labels <- names(params)
-  numbers <- is.numeric(params) || (is.logical(params) && all(is.na(params)))
-  if (!numbers || is.null(labels) || anyNA(labels) || !all(nzchar(labels))) {
+  labels <- rlang::names2(params)
+  numbers <- length(params) == 0 || is.numeric(params) || (is.logical(params) && all(is.na(params)))
+  if (!numbers || !all(nzchar(labels))) {
     refuse_argument(
       "params", "a vector of numbers or a list of numbers, vectors and matrices, each with a name",
       params
@@ -20,10 +17,9 @@ check_params <- function(params, finite = TRUE, shapes = NULL) {
   if (anyDuplicated(labels)) {
     fail("params", "The name {.code {labels[anyDuplicated(labels)]}} is twice in {.arg params}.")
   }
+  params <- stats::setNames(as.double(params), labels)
   wrong <- if (finite) !is.finite(params) else is.na(params)
   if (any(wrong)) fail("params", "Parameters must be finite numbers: {show_params(params[wrong])}.")
-  params <- as.double(params)
-  names(params) <- labels
   params
 }
 
@@ -104,13 +100,14 @@ check_covariance <- function(check, bound) {
 core_of <- function(compiled) recall("core", compiled, call_core(core_compile(compiled)))
 
 # The core's `inputs` are the parameters, and then what R derives from them.
+new_binding <- function(compiled, params) {
+  core <- core_of(compiled)
+  list(compiled = compiled, core = core, params = params, inputs = params, functions = NULL)
+}
+
 bind_model <- function(model, params = NULL) {
-  params <- override_params(model, params)
   compiled <- model$compiled
-  bound <- list(
-    compiled = compiled, core = core_of(compiled), params = params, inputs = params,
-    functions = NULL
-  )
+  bound <- new_binding(compiled, override_params(model, params))
   for (part in compiled$derived) bound$inputs <- c(bound$inputs, derive_inputs(part, bound, model))
   check_ranges(bound)
   for (check in compiled$covariances) check_covariance(check, bound)

@@ -32,8 +32,8 @@ new_context <- function(model, depths) {
     list(
       model = model, graph = graph, sections = sections, declared = declared, functions = functions,
       state_nodes = c(unlist(forms[states], use.names = FALSE), effects, model$history$nodes),
-      step_noises = new_noises(length(sections$increments$name), graph), increments = list(),
-      is_smooth = length(model$increments) == 0
+      step_noises = new_inputs(graph, "noise", length(sections$increments$name)),
+      increments = list(), is_smooth = length(model$increments) == 0
     ),
     new_conditions(graph, length(model$params))
   ))
@@ -94,6 +94,7 @@ define_all <- function(context) {
 # Collects what bind_model() must do with each run's parameters.
 new_conditions <- function(graph, param_count) {
   checks <- formulas <- covariances <- derived <- list()
+  params <- new_inputs(graph, "param", param_count)
   list(
     # Only nodes that depend on the parameters alone can be checked.
     check = function(nodes, range, what, formula) {
@@ -109,8 +110,7 @@ new_conditions <- function(graph, param_count) {
     derive = function(code, variables, size, formula) {
       part <- list(code = code, variables = variables, size = size, formula = formula)
       derived[[length(derived) + 1]] <<- part
-      param_count <<- param_count + size^2
-      graph$leaf("param", param_count - rev(seq_len(size^2)))
+      params$take(size^2)
     },
     conditions = function() {
       list(

@@ -18,28 +18,17 @@ is_dose <- function(formula) is_call_to(formula[[3]], "dose")
 has_doses <- function(model) any(vapply(unlist(model$events), is_dose, NA))
 
 dose_arguments <- function(scope, context) {
-  right <- scope$formula[[3]]
-  usual <- alist(fraction = 1, delay = 0, duration = NULL, rate = NULL)
-  given <- as.list(right)[-1]
-  labels <- rlang::names2(given)
-  for (label in setdiff(labels, c("", names(usual)))) {
-    refuse_formula(
-      scope$formula, c("{.fn dose} has no argument {.arg {label}}.", suggest(label, names(usual)))
-    )
-  }
-  labels[labels == ""] <- setdiff(names(usual), labels)[seq_len(sum(labels == ""))]
-  if (anyNA(labels) || anyDuplicated(labels)) {
-    refuse_formula(scope$formula, "{.fn dose} takes the arguments {.arg {names(usual)}}.")
-  }
-  nodes <- lapply(Filter(Negate(is.null), replace(usual, labels, given)), parse_plain, scope)
+  usual <- list(fraction = 1, delay = NULL, duration = NULL, rate = NULL)
+  given <- match_arguments(scope$formula[[3]], names(usual), scope$formula, usual)
+  given <- given[lengths(given) > 0]
+  is_delayed <- !is.null(given$delay)
+  given$delay <- given$delay %||% 0
+  ranges <- ifelse(stats::setNames(nm = names(given)) == "rate", "positive", "non_negative")
+  nodes <- parse_arguments(given, ranges, scope, context)
   if (any(scope$graph$reads(unlist(nodes), "state"))) {
     refuse_formula(scope$formula, "The arguments of {.fn dose} cannot use a state.")
   }
-  for (name in names(nodes)) {
-    range <- if (name == "rate") "positive" else "non_negative"
-    context$check(nodes[[name]], range, name, scope$formula)
-  }
-  c(nodes, list(is_delayed = "delay" %in% labels))
+  c(nodes, list(is_delayed = is_delayed))
 }
 
 # `parts` has the arguments and the `state` of each dose() of one event, whose inputs begin at

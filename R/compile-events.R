@@ -84,10 +84,7 @@ acts_at_zero <- function(compiled, param_count) {
   generic <- function(count) 0.3 + (seq_len(count) * 0.618) %% 0.5
   states <- outer(10^c(-6, 0, 6), generic(compiled$state_count))
   derived <- vapply(compiled$derived, function(part) part$size^2, 0)
-  bound <- list(
-    compiled = compiled, core = core_of(compiled), inputs = generic(param_count + sum(derived)),
-    functions = NULL
-  )
+  bound <- new_binding(compiled, generic(param_count + sum(derived)))
   inputs <- c(generic(length(compiled$covariates)), numeric(2 * length(compiled$events)))
   when <- list(clock = 1, covariates = as.matrix(inputs))
   vapply(compiled$event_parts, function(part) {

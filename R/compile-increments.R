@@ -16,29 +16,6 @@ expand_increments <- function(formulas, index) {
   expand_section(do.call(c, exits), index, "births ~ poisson(rate * dt)")
 }
 
-# Hands out the standard normals that follow the first `count`.
-new_noises <- function(count, graph) {
-  list(
-    take = function(more) {
-      count <<- count + more
-      graph$leaf("noise", count - rev(seq_len(more)))
-    },
-    count = function() count
-  )
-}
-
-# Each increment is recorded after those that it reads.
-record_increments <- function(context, names, draws, formula) {
-  arguments <- do.call(cbind, draws$arguments)
-  owner <- deparse1(formula[[2]])
-  context$increments <- c(context$increments, lapply(seq_along(names), function(k) {
-    list(
-      name = names[k], value = draws$value[k], arguments = arguments[k, ], formula = formula,
-      owner = owner
-    )
-  }))
-}
-
 compile_increment <- function(scope, places, context) {
   exit <- scope$formula
   scope$formula <- attr(exit, "written") %||% exit
@@ -52,7 +29,12 @@ compile_increment <- function(scope, places, context) {
       draws$value <- scope$graph$node("select", valid, draws$value, draws$build(quote(undefined)))
     }
   }
-  record_increments(context, context$sections$increments$name[places], draws, scope$formula)
+  # Each increment is recorded after those that it reads.
+  arguments <- do.call(cbind, draws$arguments)
+  shared <- list(formula = scope$formula, owner = deparse1(scope$formula[[2]]))
+  context$increments <- c(context$increments, Map(function(name, k) {
+    c(list(name = name, value = draws$value[k], arguments = arguments[k, ]), shared)
+  }, context$sections$increments$name[places], seq_along(places), USE.NAMES = FALSE))
   draws$value
 }
 
@@ -68,10 +50,8 @@ compile_exit <- function(scope, u, before, context) {
                              each, not {length(rates)}.")
   }
   labels <- numbered("rate", count)
-  arguments <- stats::setNames(lapply(c(given[1], rates), parse_plain, scope), c("size", labels))
-  for (name in names(arguments)) {
-    context$check(arguments[[name]], if (name == "size") "count" else "non_negative", name, formula)
-  }
+  ranges <- c(size = "count", stats::setNames(rep("non_negative", count), labels))
+  arguments <- parse_arguments(c(given[1], rates), ranges, scope, context)
   k <- length(before) + 1
   total <- fold_with("+", labels)
   leaves <- bquote(-expm1(.(total) * -dt))

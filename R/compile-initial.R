@@ -1,13 +1,11 @@
 # Compiles the initial state and the random effects, as functions of standard normals.
 
-check_one_left <- function(scope, places) {
-  if (length(places) > scope$size) {
+check_left <- function(scope, places) {
+  if (is_call_to(scope$formula[[3]], "mvnormal")) {
+    if (length(scope$frame) > 0) refuse_formula(scope$formula, "{.fn mvnormal} cannot be indexed.")
+  } else if (length(places) > scope$size) {
     refuse_formula(scope$formula, "Only {.fn mvnormal} takes several columns on the left.")
   }
-}
-
-check_no_index <- function(scope) {
-  if (length(scope$frame) > 0) refuse_formula(scope$formula, "{.fn mvnormal} cannot be indexed.")
 }
 
 # The `value` of a distribution at the normals `u`, that of a normal with `matched` moments, and
@@ -15,16 +13,14 @@ check_no_index <- function(scope) {
 # derivatives.
 compile_distribution <- function(scope, u, context, take_noises = NULL) {
   graph <- scope$graph
-  right <- scope$formula[[3]]
-  if (is_call_to(right, "mvnormal")) {
-    check_no_index(scope)
+  check_left(scope, u)
+  if (is_call_to(scope$formula[[3]], "mvnormal")) {
     parts <- parse_mvnormal(scope, length(u), context)
     context$check_covariance(parts$cov, FALSE, scope$formula)
     context$check(parts$mean, "real", "mean", scope$formula)
     value <- correlate(graph, parts$mean, parts$cov, u)
     return(list(value = value, matched = value, sd = graph$node("sqrt", diag(parts$cov))))
   }
-  check_one_left(scope, u)
   draws <- compile_draws(scope, u, take_noises, context, c("mvnormal", "stationary"))
   family <- draws$family
   shapes <- unlist(draws$arguments[grepl("^(shape|df)", names(draws$arguments))])
@@ -59,7 +55,7 @@ compile_initial <- function(context) {
       i = "Add a formula such as {.code {states[i]} ~ 0} to {.arg initial}."
     ))
   }
-  noises <- new_noises(0L, graph)
+  noises <- new_inputs(graph, "noise")
   stationary <- integer()
   parts <- gather(context$each_formula(section, function(scope, places) {
     right <- scope$formula[[3]]
@@ -73,7 +69,7 @@ compile_initial <- function(context) {
       u <- noises$take(length(places))
       return(c(compile_distribution(scope, u, context, noises$take), list(state = target[places])))
     }
-    check_one_left(scope, places)
+    check_left(scope, places)
     value <- parse_plain(right, scope)
     context$check(value, "real", "initial value", scope$formula)
     list(value = value, matched = value, sd = rep(zero_node, scope$size), state = target[places])
@@ -90,21 +86,19 @@ compile_initial <- function(context) {
     nodes <- resolve_initial(graph, c(nodes, effects), section$formulas[owner])
     c(nodes, initial_history(context, nodes))
   }
+  initial <- resolve(parts$value)
   # What a reset returns to, with the effects as they are.
   can_reset <- !any(graph$reads(parts$value, "noise"))
   own <- context$state_nodes[-seq_along(states)]
   if (has_doses(context$model)) {
-    resolved <- resolve(parts$value)[seq_along(states)]
-    context$restarts <- if (can_reset) {
-      substitute_leaves(graph, resolved, "noise", function(op, value) own[value + 1])
-    } else {
-      context$state_nodes[seq_along(states)]
-    }
+    restarts <- (if (can_reset) initial else context$state_nodes)[seq_along(states)]
+    as_they_are <- function(op, value) own[value + 1]
+    context$restarts <- substitute_leaves(graph, restarts, "noise", as_they_are)
   }
   list(
-    stationary = stationary, can_reset = can_reset, initial = resolve(parts$value),
-    matched_initial = resolve(parts$matched),
-    initial_sds = parts$sd, initial_noise_count = noises$count(), initial_owners = owner
+    stationary = stationary, can_reset = can_reset, initial = initial,
+    matched_initial = resolve(parts$matched), initial_sds = parts$sd,
+    initial_noise_count = noises$count(), initial_owners = owner
   )
 }
 

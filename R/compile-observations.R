@@ -6,28 +6,23 @@
 compile_observations <- function(context) {
   graph <- context$graph
   section <- context$sections$observations
-  used <- c(whitening = 0, state = length(context$state_nodes))
-  take <- function(kind, count) {
-    used[[kind]] <<- used[[kind]] + count
-    graph$leaf(kind, used[[kind]] - rev(seq_len(count)))
-  }
+  whitening <- new_inputs(graph, "whitening")
+  states <- new_inputs(graph, "state", length(context$state_nodes))
   parts <- context$each_formula(section, function(scope, places) {
     y <- graph$leaf("datum", places - 1)
     right <- scope$formula[[3]]
-    if (!is_call_to(right, "mvnormal")) check_one_left(scope, places)
+    check_left(scope, places)
     part <- switch(if (is.call(right)) show_code(right[[1]]) else "",
-      mvnormal = compile_mvnormal(scope, y, take, context),
-      exact = compile_exact(scope, y, take, places, context),
+      mvnormal = compile_mvnormal(scope, y, whitening$take, context),
+      exact = compile_exact(scope, y, states$take, places, context),
       log_density = compile_own_density(scope, stats::setNames(y, section$name[places])),
       censored = compile_censored(scope, y, context),
       compile_scalar(right, scope, y, context)
     )
     part$log_density <- part$seen$log_density
     part$seen$formula <- rep(section$owner[places[1]], length(part$seen$log_density))
-    c(
-      part,
-      list(place = places, formula = scope$formula, families = rep(part[["family"]], length(y)))
-    )
+    part$families <- rep(part[["family"]], length(y))
+    c(part, list(place = places, formula = scope$formula))
   })
   places <- unlist(lapply(parts, `[[`, "place"))
   by_series <- function(field, from = parts) unlist(lapply(from, `[[`, field))[order(places)]
@@ -42,7 +37,7 @@ compile_observations <- function(context) {
   expected <- stats::setNames(by_series("expected"), section$name)
   list(
     observations = lapply(parts, function(part) part[!names(part) %in% c("seen", "gaussian")]),
-    seen = seen, is_gaussian = is_gaussian, state_count = used[["state"]],
+    seen = seen, is_gaussian = is_gaussian, state_count = states$count(),
     spread_varies = is_gaussian && any(graph$reads(seen$spread, moving_kinds)),
     families = by_series("families"),
     centres = by_series("centre"), expected = expected[!is.na(expected)],
@@ -76,13 +71,9 @@ compile_scalar <- function(code, scope, y, context, alter = function(nodes, buil
   graph <- scope$graph
   read <- read_family(code, scope)
   family <- family_from(read$spec)
-  labels <- names(family$arguments)
-  given <- read$given
-  arguments <- stats::setNames(lapply(given, parse_plain, scope), labels)
+  arguments <- parse_arguments(read$given, family$arguments, scope, context)
   bindings <- c(arguments, list(y = y))
-  for (label in labels) {
-    context$check(arguments[[label]], family$arguments[[label]], label, scope$formula)
-    if (family$arguments[[label]] != "unbounded") next
+  for (label in names(which(family$arguments == "unbounded"))) {
     bindings[[label]] <- graph$node("min", arguments[[label]], graph$leaf("constant", 1e100))
   }
   build <- function(template, ...) parse_template(template, c(bindings, list(...)), graph)
@@ -175,7 +166,7 @@ compile_exact <- function(scope, y, take, places, context) {
     refuse_formula(scope$formula, "Some of these values are discrete and some not. Give each kind a
                                    formula of its own.")
   }
-  hidden <- matrix(take("state", 2 * length(y)), 2)
+  hidden <- matrix(take(2 * length(y)), 2)
   build <- function(template) {
     parse_template(
       template, list(z = hidden[1, ], log_slope = hidden[2, ], y = y, h = value), graph
@@ -206,16 +197,15 @@ compile_own_density <- function(scope, y) {
 compile_mvnormal <- function(scope, y, take, context) {
   graph <- scope$graph
   size <- length(y)
-  check_no_index(scope)
   parts <- parse_mvnormal(scope, size, context)
   if (any(graph$reads(parts$cov, c(moving_kinds, "time")))) {
     refuse_formula(scope$formula, "{.arg cov} can depend on covariates and parameters only.")
   }
   context$check_covariance(parts$cov, TRUE, scope$formula)
   errors <- unless_missing(graph$node("sub", y, parts$mean), y, graph)
-  products <- graph$node("mul", take("whitening", size * (size + 1) / 2), errors[sequence(1:size)])
+  products <- graph$node("mul", take(size * (size + 1) / 2), errors[sequence(1:size)])
   z <- sum_by(graph, products, rep(1:size, 1:size), size)
-  log_jacobian <- take("whitening", 1)
+  log_jacobian <- take(1)
   build <- function(template) parse_template(template, list(z = z), graph)
   seen <- independent_series(
     graph, y, build(quote(-0.5 * z^2 - 0.5 * log(2 * pi))), build(quote(z^2)), z, one_node

@@ -56,6 +56,13 @@ fail <- function(cause, message, ..., .envir = parent.frame(), .call = NULL) {
   )
 }
 
+# Refuses the data if any of `is_wrong` is TRUE. In the `message`, `k` is the place of the first.
+refuse_first <- function(is_wrong, message, .envir = parent.frame()) {
+  if (any(is_wrong, na.rm = TRUE)) {
+    fail("data", message, .envir = rlang::env(.envir, k = which(is_wrong)[[1]]))
+  }
+}
+
 caution <- function(cause, message, ..., .envir = parent.frame()) {
   cli::cli_warn(
     message, ...,

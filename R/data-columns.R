@@ -12,16 +12,10 @@ as_columns <- function(data, time, name, single = FALSE) {
     fail("data", "{.arg {name}} must be a data frame, a matrix with column names or a time series,
                   not {describe(data)}.")
   }
-  index <- if (inherits(data, "zoo")) {
-    zoo::index(data)
-  } else if (stats::is.ts(data)) {
-    stats::time(data)
-  }
-  values <- if (inherits(data, "zoo")) zoo::coredata(data) else data
-  columns <- lapply(seq_len(NCOL(values)), function(j) {
-    if (is.matrix(values)) as.vector(values[, j]) else as.vector(values)
-  })
-  names(columns) <- colnames(data) %||% "value"
+  is_zoo <- inherits(data, "zoo")
+  index <- if (is_zoo) zoo::index(data) else if (stats::is.ts(data)) stats::time(data)
+  values <- matrix(as.vector(if (is_zoo) zoo::coredata(data) else data), ncol = NCOL(data))
+  columns <- matrix_columns(values, colnames(data) %||% "value")
   if (!is.null(index) && !plain_name(time) %in% plain_name(names(columns))) columns[[time]] <- index
   structure(columns, single = single)
 }
@@ -40,9 +34,7 @@ spread_columns <- function(columns, model, wanted, needs) {
     values <- columns[[name]]
     elements <- absent[plain_name(model$compiled$bases[absent]) == plain_name(name)]
     labels <- matrix_labels(values, name, elements, absent)
-    columns <- c(
-      columns, stats::setNames(lapply(seq_along(labels), function(j) values[, j]), labels)
-    )
+    if (length(labels) > 0) columns <- c(columns, matrix_columns(values, labels))
   }
   columns
 }
@@ -79,11 +71,8 @@ trim <- function(text) trimws(text, whitespace = "[\\h\\v]")
 # The first that is `wanted` is the time. `table` is the argument that the columns came from.
 find_columns <- function(columns, wanted, optional, table) {
   found <- match(wanted, names(columns))
-  if (anyDuplicated(names(columns))) {
-    for (name in intersect(wanted, names(columns)[duplicated(names(columns))])) {
-      fail("data", "{.arg {table}} has more than one column called {.field {name}}.")
-    }
-  }
+  twice <- wanted %in% names(columns)[duplicated(names(columns))]
+  refuse_first(twice, "{.arg {table}} has more than one column called {.field {wanted[k]}}.")
   plain <- if (anyNA(found)) lapply(list(given = names(columns), wanted = wanted), plain_name)
   for (i in which(is.na(found))) {
     near <- setdiff(which(plain$given == plain$wanted[i]), found)
@@ -128,13 +117,13 @@ refuse_column <- function(name, columns, near, is_time, table) {
 
 # The row in which a column's name stands, as it does when a file has a title. Or NA.
 header_row <- function(name, columns, most = 20) {
-  rows <- vapply(Filter(is.atomic, columns), function(column) {
+  rows <- vapply(c(Filter(is.atomic, columns), list(rownames_of(columns))), function(column) {
     match(plain_name(name), plain_name(as.character(utils::head(column, most))))
   }, 0L)
   unname(sort(rows)[1])
 }
 
-# read.csv() makes row names of what precedes a decimal comma, when the header has no comma.
+# read.csv() makes row names of the first column when the first line has one field too few.
 rownames_of <- function(columns) utils::head(as.character(attr(columns, "row.names")), 3)
 
 # A column's printed values, with NA for the blank ones.
@@ -178,12 +167,10 @@ read_numbers <- function(column, name) {
   }
   numbers <- as.double(column) + 0
   if (is.object(column) || anyNA(numbers)) numbers[is.na(column)] <- NA
-  if (any(is.infinite(numbers))) {
-    fail("data", c(
-      "{.field {name}} is infinite in row {which(is.infinite(numbers))[1]}.",
-      i = "Write NA for a value that is missing."
-    ))
-  }
+  refuse_first(is.infinite(numbers), c(
+    "{.field {name}} is infinite in row {k}.",
+    i = "Write NA for a value that is missing."
+  ))
   numbers
 }
 

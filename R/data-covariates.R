@@ -41,13 +41,11 @@ event_covariate <- function(plan, path, k, compiled) {
   own <- events$table[[name]] %||% usual
   is_unread <- compiled$needs$dynamics[k] && !any(compiled$needs$events[k, ]) &&
     is.null(events$table$.rate)
-  for (line in which(is_unread & abs(own - usual) > 1e-8 * abs(own))) {
-    fail("data", c(
-      "{.field {name}} is {own[line]} at time {show_time(events$table$time[line])} in {.arg events},
-       but no event reads it, and it is {usual[line]} there otherwise.",
-      i = "Give its changes in {.arg data} or {.arg covariates}, and leave it out of {.arg events}."
-    ))
-  }
+  refuse_first(is_unread & abs(own - usual) > 1e-8 * abs(own), c(
+    "{.field {name}} is {own[k]} at time {show_time(events$table$time[k])} in {.arg events},
+     but no event reads it, and it is {usual[k]} there otherwise.",
+    i = "Give its changes in {.arg data} or {.arg covariates}, and leave it out of {.arg events}."
+  ))
   ifelse(is.na(own), usual, own)
 }
 
@@ -56,14 +54,12 @@ event_covariate <- function(plan, path, k, compiled) {
 check_held_start <- function(knots, plan, data, name) {
   changes <- knots$subject[which(knot_changes(knots))]
   first <- !duplicated(knots$subject) & !is.na(knots$row) & !knots$in_table & knots$value != 0
-  for (k in which(first & knots$subject %in% changes & knots$moment > plan$start[knots$subject])) {
-    fail("data", c(
-      "The covariate {.field {name}}{of_subject(data, knots$subject[k])} changes, and is first given
-       at time {show_time(plan$moments$time[knots$moment[k]])}.",
-      i = "Add a row with its value at the start,
-           {show_time(plan$moments$time[plan$start[knots$subject[k]]])}."
-    ))
-  }
+  refuse_first(first & knots$subject %in% changes & knots$moment > plan$start[knots$subject], c(
+    "The covariate {.field {name}}{of_subject(data, knots$subject[k])} changes, and is first given
+     at time {show_time(plan$moments$time[knots$moment[k]])}.",
+    i = "Add a row with its value at the start,
+         {show_time(plan$moments$time[plan$start[knots$subject[k]]])}."
+  ))
 }
 
 # The lines of both tables that give a covariate, in order, with known values first at a moment.
@@ -87,11 +83,10 @@ show_knot <- function(knots, k) {
 }
 
 check_one_value <- function(knots, name) {
-  for (k in which(knots$value != knots$value[match(knots$moment, knots$moment)])) {
-    fail(
-      "data", "The covariate {.field {name}} has two values at the time of {show_knot(knots, k)}."
-    )
-  }
+  refuse_first(
+    knots$value != knots$value[match(knots$moment, knots$moment)],
+    "The covariate {.field {name}} has two values at the time of {show_knot(knots, k)}."
+  )
 }
 
 # Whether each knot's value differs from its subject's first.
@@ -99,13 +94,11 @@ knot_changes <- function(knots) knots$value != knots$value[match(knots$subject, 
 
 fixed_path <- function(knots, plan, data, name) {
   knots <- take_lines(knots, !is.na(knots$value))
-  for (k in which(knot_changes(knots))) {
-    fail("data", c(
-      "The covariate {.field {name}}{of_subject(data, knots$subject[k])} changes in
-       {show_knot(knots, k)}.",
-      i = "A random effect uses it, so it must have one value for each subject."
-    ))
-  }
+  refuse_first(knot_changes(knots), c(
+    "The covariate {.field {name}}{of_subject(data, knots$subject[k])} changes in
+     {show_knot(knots, k)}.",
+    i = "A random effect uses it, so it must have one value for each subject."
+  ))
   level <- knots$value[match(plan$moments$subject, knots$subject)]
   list(level = level, slope = 0 * level)
 }
@@ -176,12 +169,9 @@ refuse_covariate <- function(name, knots, moment, plan, data) {
     moment <- min(plan$rows$moment[plan$rows$moment > knots$moment[near$before]])
   }
   asked <- plan$lines$moment == moment & plan$lines$role %in% line_roles[c("wanted", "extra")]
-  place <- paste(
-    c(time_at(moment), sprintf("which is row %d of `times`", plan$lines$table$.row[asked])),
-    collapse = ", "
-  )
+  place <- c(time_at(moment), sprintf("which is row %d of `times`", plan$lines$table$.row[asked]))
   fail("data", c(
-    verbatim(sprintf("The covariate %s is not given for time %s.", name, place)),
+    verbatim(sprintf("The covariate %s is not given for time %s.", name, toString(place))),
     i = if (!is.na(near$before)) {
       "It is linear, and ends too soon, at {time_at(knots$moment[near$before])}. Give later values,
        or declare it {.val constant} to hold the last."

@@ -72,14 +72,11 @@ slot_inputs <- function(dosing, records, acting, moments) {
 check_dose_records <- function(records, data, model) {
   compiled <- model$compiled
   refuse <- function(is_wrong, fault, advice) {
-    for (k in which(is_wrong)) {
-      place <- if (is.na(records$row[k])) "" else sprintf(" in row %d", records$row[k])
-      place <- sprintf(
-        "The record%s%s, at time %s,", place, of_subject(data, records$subject[k]),
-        show_time(records$time[k])
-      )
-      fail("data", c(verbatim(paste(place, fault)), i = advice))
-    }
+    refuse_first(is_wrong, c(
+      "The record{if (is.na(records$row[k])) '' else paste(' in row', records$row[k])}\\
+       {of_subject(data, records$subject[k])}, at time {show_time(records$time[k])}, {fault}",
+      i = advice
+    ))
   }
   events <- vapply(compiled$dosing, `[[`, 0L, "event")
   refuse(

@@ -32,14 +32,12 @@ drop_past_events <- function(table, argument, earlier, model) {
   events <- list_events(lapply(tables, for_each_subject, earlier$ids), earlier$keys, model)
   new <- events[[1]]
   repeats <- side[new$line] <= 0 & is_repeat(new$key, unlist(lapply(events[-1], `[[`, "key")))
-  for (k in which(side[new$line] < 0 & !repeats)) {
-    fail("data", c(
-      "{.arg {argument}} has the event {.field {new$event[k]}} at time
-       {show_time(table$time[new$line[k]])}, which the fit has already passed without it. That is
-       before {show_end(table, new$line[k], earlier)}.",
-      i = "Give only what is later, or filter all the data again with that event."
-    ))
-  }
+  refuse_first(side[new$line] < 0 & !repeats, c(
+    "{.arg {argument}} has the event {.field {new$event[k]}} at time
+     {show_time(table$time[new$line[k]])}, which the fit has already passed without it. That is
+     before {show_end(table, new$line[k], earlier)}.",
+    i = "Give only what is later, or filter all the data again with that event."
+  ))
   blank_events(table, new, repeats)
 }
 
@@ -80,10 +78,7 @@ admit_subjects <- function(design, later, model) {
   served <- c(id_keys(design$events$.id), if (!is.null(later$events)) id_keys(later$rows$.id))
   lines <- which(has_event(rows, model$compiled) & !id_keys(rows$.id) %in% served)
   lines <- lines[!duplicated(rows$.id[lines])]
-  if (length(lines) == 0) {
-    return(design$events)
-  }
-  join_tables(design$events, take_lines(rows[c("time", ".id")], lines))
+  join_tables(design$events, if (length(lines) > 0) take_lines(rows[c("time", ".id")], lines))
 }
 
 tell_of_replaced <- function(old, new, keys, model) {

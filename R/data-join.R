@@ -61,25 +61,14 @@ continue_design <- function(earlier, later, model, plan) {
   if (plan && !is.null(ids)) keep_subjects(design, id_keys(ids)) else design
 }
 
-# For each line of `table`, the earliest clock among the lines of its subject in `other`, or Inf.
-first_clock <- function(other, table, model) {
-  keys <- unique(id_keys(other$.id))
-  clock <- as_clock(other$time, model$time_unit)
-  sorted <- order(clock)
-  subject <- if (is.null(other$.id)) rep(1L, length(table$time)) else subject_of(table, keys)
-  first <- clock[sorted][match(subject, subject_of(other, keys)[sorted])]
-  replace(first, is.na(first), Inf)
-}
-
 # Whether each line of an `earlier` table is at or after its subject's first in a `later` one.
 is_overtaken <- function(earlier, later, model) {
   clock <- as_clock(earlier$time, model$time_unit)
-  first <- first_clock(later, earlier, model)
-  is.finite(first) & (clock > first | same_time(clock, first))
-}
-
-drop_blank_lines <- function(table) {
-  take_lines(table, any_in_columns(!is.nan(as_numbers(table, value_columns(table)))))
+  keys <- unique(id_keys(later$.id))
+  subject <- if (is.null(later$.id)) 1L else subject_of(earlier, keys)
+  clocks <- as_clock(later$time, model$time_unit)
+  first <- sort(clocks)[match(subject, subject_of(later, keys)[order(clocks)])]
+  !is.na(first) & (clock > first | same_time(clock, first))
 }
 
 # A later table replaces what an earlier one says of its columns, from its own first time on.
@@ -99,7 +88,7 @@ continue_covariates <- function(old, later, model, ids) {
     replaced <- is_overtaken(old, table, model)
     for (name in intersect(value_columns(old), names(table))) old[[name]][replaced] <- NaN
   }
-  join_tables(drop_blank_lines(old), new)
+  join_tables(take_lines(old, any_in_columns(!is.nan(as_numbers(old, value_columns(old))))), new)
 }
 
 # What a plan says of the dynamics' covariates at the fit's last time holds from then on.
@@ -138,12 +127,9 @@ check_later <- function(table, earlier, model, plan) {
     (side < 0 | (side == 0 & !(lines$acts & !lines$seen))) & lines$role != line_roles[["quiet"]]
   )
   for (line in early[which.min(table$time[early])]) {
-    name <- if (lines$role[line] %in% line_roles[c("wanted", "extra")]) "times" else "data"
     fail("data", c(
-      verbatim(sprintf(
-        "`%s` has the time %s, which is not after %s.", name, show_time(table$time[line]),
-        show_end(table, line, earlier)
-      )),
+      "{.arg {table_of(lines$role[line])}} has the time {show_time(table$time[line])}, which is not
+       after {show_end(table, line, earlier)}.",
       i = if (plan) {
         "A forecast is for later times. For an earlier one, give the smoother its {.arg times}."
       } else {
@@ -157,9 +143,8 @@ check_later <- function(table, earlier, model, plan) {
 shared_moments <- function(tables, keys, model) {
   subject <- unlist(lapply(tables, subject_of, keys))
   clock <- unlist(lapply(tables, function(table) as_clock(table$time, model$time_unit)))
-  sizes <- vapply(tables, function(table) length(table$time), 0L)
   index <- find_moments(replace(subject, is.na(subject), 0L), as.double(clock))$index
-  split(index, factor(rep(seq_along(tables), sizes), seq_along(tables)))
+  split_by_sizes(index, lengths(lapply(tables, `[[`, "time")))
 }
 
 # A plan may repeat the past, but a held input cannot have been other than it was.
@@ -181,24 +166,20 @@ check_held_past <- function(plan, earlier, model, ids) {
       before <- c(NA, sorted)[findInterval(moments[[2]], moments[[1]][sorted]) + 1]
       is_own <- subject_of(old, earlier$keys)[before] == subject_of(new, earlier$keys)
       gap <- abs(new[[name]] - old[[name]][before])
-      for (line in which(is_own & gap > 1e-12 * abs(new[[name]]))) {
-        fail("data", c(
-          "{.arg {table_arguments[[kind]]}} changes {.field {name}} at time
-           {show_time(new$time[line])}, which is before {show_end(new, line, earlier)}.",
-          i = "Give only what is later, or filter all the data again."
-        ))
-      }
+      refuse_first(is_own & gap > 1e-12 * abs(new[[name]]), c(
+        "{.arg {table_arguments[[kind]]}} changes {.field {name}} at time
+         {show_time(new$time[k])}, which is before {show_end(new, k, earlier)}.",
+        i = "Give only what is later, or filter all the data again."
+      ))
     }
   }
 }
 
 # How many rows of each subject of `data` the `earlier` data had.
 known_counts <- function(data, earlier) {
-  if (is.null(earlier)) {
-    return(integer(length(data$start)))
-  }
-  counts <- tabulate(earlier$subject)
-  if (is.null(data$ids)) counts else c(0L, counts)[match(data$keys, earlier$keys, 0L) + 1L]
+  counts <- c(0L, tabulate(earlier$subject %||% integer()))
+  known <- if (is.null(data$ids)) !is.null(earlier) else match(data$keys, earlier$keys, 0L)
+  counts[known + 1L]
 }
 
 is_known_row <- function(data, earlier) {

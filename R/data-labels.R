@@ -23,13 +23,11 @@ as_labels <- function(column, name, known) {
   if (is.numeric(column) && !any(looks_numeric(known))) {
     text <- ifelse(column %in% seq_along(known), known[match(column, seq_along(known))], text)
   }
-  for (near in unique(text[!text %in% known & tolower(text) %in% tolower(known)])) {
-    fail("data", c(
-      "{.field {name}} is {.val {near}} in row {match(near, text)}, and the model has
-       {.val {known[match(tolower(near), tolower(known))]}}.",
-      i = "Write them alike."
-    ))
-  }
+  refuse_first(!text %in% known & tolower(text) %in% tolower(known), c(
+    "{.field {name}} is {.val {text[k]}} in row {k}, and the model has
+     {.val {known[match(tolower(text[k]), tolower(known))]}}.",
+    i = "Write them alike."
+  ))
   text
 }
 
@@ -56,10 +54,11 @@ as_ranks <- function(column, name, compiled) {
 check_picks <- function(values, name, levels, compiled, place) {
   allowed <- compiled$categories$allowed[[name]]
   for (base in names(allowed)) {
-    for (k in which(!is.na(values) & !values %in% allowed[[base]])) {
-      fail("data", "{.field {name}} is {.val {levels[[name]][values[k]] %||% values[k]}} {place(k)},
-                    and {.code {base}} has no such element.")
-    }
+    refuse_first(
+      !is.na(values) & !values %in% allowed[[base]],
+      "{.field {name}} is {.val {levels[[name]][values[k]] %||% values[k]}} {place(k)},
+       and {.code {base}} has no such element."
+    )
   }
 }
 

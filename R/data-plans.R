@@ -23,10 +23,7 @@ lines_at <- function(times, role, ids) {
 }
 
 with_extra_times <- function(design, times) {
-  if (is.null(times)) {
-    return(design)
-  }
-  extra <- lines_at(times, "extra", find_subjects(design$rows$.id)$ids)
+  extra <- if (!is.null(times)) lines_at(times, "extra", find_subjects(design$rows$.id)$ids)
   design$rows <- join_tables(design$rows, extra)
   design
 }
@@ -64,6 +61,6 @@ lasting_covariates <- function(data, compiled) {
   values <- data$schedule$covariates
   changes <- values != values[, match(data$subject, data$subject), drop = FALSE]
   steady <- !is.null(data$ids) & rowSums(changes) %in% 0
-  unread <- !needs$dynamics & rowSums(cbind(needs$series, needs$events)) == 0
+  unread <- !needs$dynamics & !needs$by_rows
   compiled$covariates[needs$fixed | steady | unread]
 }

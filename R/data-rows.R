@@ -9,6 +9,11 @@
 # those are `quiet` and the times are `wanted`.
 line_roles <- c(data = 0L, planned = 1L, wanted = 2L, extra = 3L, quiet = 4L)
 
+# The argument that a line came from.
+table_of <- function(role, usual = "data") {
+  if (isTRUE(role %in% line_roles[c("wanted", "extra")])) "times" else usual
+}
+
 # The result has, for each row, its `times` in the user's class, its `clock` in the model's unit,
 # its `subject`, and the row that shows it (`shown_at`). `values` has a column for each record, that
 # is each line with data, and `row_of` says which row each belongs to. `design` is the one to store.
@@ -17,9 +22,9 @@ arrange_design <- function(design, model, repeated = "replicates") {
   tables <- place_tables(design, data, model)
   moments <- tables$moments
   lines <- stage_lines(tables$rows, model$compiled)
-  if (repeated == "error") check_repeats(lines, data)
+  if (repeated == "error") check_repeats(lines, data, moments$subject)
   start <- find_start(lines, tables, data, model)
-  check_missed_reports(lines, start, model$compiled)
+  if (0L %in% model$compiled$triggers) check_missed_reports(lines, start)
   moments$clock <- model_clock(moments, lines, model)
   rows <- find_rows(lines)
   records <- which(lines$seen & lines$role == line_roles[["data"]])
@@ -66,10 +71,7 @@ place_tables <- function(design, subjects, model) {
   times <- with_kind(unlist(time, use.names = FALSE), design$rows$time)
   moments <- find_moments(unlist(subject, use.names = FALSE), as_clock(times, model$time_unit))
   moments$time <- times[moments$first]
-  index <- Map(
-    function(count, before) moments$index[before + seq_len(count)], lengths(time),
-    cumsum(lengths(time)) - lengths(time)
-  )
+  index <- split_by_sizes(moments$index, lengths(time))
   tables <- Map(function(table, moment) {
     if (!is.unsorted(moment)) {
       return(list(table = table, moment = moment))
@@ -80,19 +82,21 @@ place_tables <- function(design, subjects, model) {
   c(tables, list(moments = moments, t0 = index$t0))
 }
 
+split_by_sizes <- function(values, sizes) {
+  Map(function(count, before) values[before + seq_len(count)], sizes, cumsum(sizes) - sizes)
+}
+
 lines_for <- function(table, subjects, kind) {
   if (is.null(subjects$ids)) {
     return(table)
   }
   table <- for_each_subject(table, subjects$ids)
   subject <- subject_of(table, subjects$keys)
-  for (key in subjects$keys[tabulate(subject, length(subjects$keys)) == 0]) {
-    fail("data", c(
-      "Subject {key} has no row in {.arg {kind}}.",
-      i = if (kind == "events") "For a subject without events, give a row in which they are NA.",
-      i = "A table without the id column serves every subject."
-    ))
-  }
+  refuse_first(tabulate(subject, length(subjects$keys)) == 0, c(
+    "Subject {subjects$keys[k]} has no row in {.arg {kind}}.",
+    i = if (kind == "events") "For a subject without events, give a row in which they are NA.",
+    i = "A table without the id column serves every subject."
+  ))
   take_lines(table, !is.na(subject))
 }
 
@@ -166,19 +170,13 @@ stage_lines <- function(lines, compiled) {
   lines
 }
 
-check_repeats <- function(lines, data) {
-  candidates <- which(lines$is_row & lines$role == line_roles[["data"]] & !is.na(lines$table$.row))
-  twice <- candidates[anyDuplicated(lines$place[candidates])]
-  if (length(twice) == 0) {
-    return(invisible())
-  }
-  twins <- sort(lines$table$.row[candidates[lines$place[candidates] == lines$place[twice]]])
-  subject <- of_subject(data, subject_of(take_lines(lines$table, twice), data$keys))
-  fail("data", c(
-    verbatim(sprintf(
-      "Rows %s%s have the same time, %s.", show_some(twins), subject,
-      show_some(lines$table$time[twice])
-    )),
+check_repeats <- function(lines, data, subject) {
+  own <- which(lines$is_row & lines$role == line_roles[["data"]] & !is.na(lines$table$.row))
+  place <- lines$place[own]
+  refuse_first(!starts_run(place), c(
+    "Rows {show_some(sort(lines$table$.row[own[place == place[k]]]))}\\
+     {of_subject(data, subject[lines$moment[own[k]]])} have the same time,
+     {show_some(lines$table$time[own[k]])}.",
     i = if (is.null(data$ids)) {
       "If they are from several subjects or simulations, name that column with {.code id = }."
     },
@@ -187,20 +185,15 @@ check_repeats <- function(lines, data) {
 }
 
 # A row with only an event resets nothing, but it may be a report that was missed, which would.
-check_missed_reports <- function(lines, start, compiled) {
-  if (!0L %in% compiled$triggers) {
-    return(invisible())
-  }
+check_missed_reports <- function(lines, start) {
   is_users <- lines$role <= line_roles[["planned"]] & !is.na(lines$table$.row %||% NA)
-  for (line in which(is_users & !lines$moment %in% c(lines$moment[lines$is_row], start))) {
-    fail("data", c(
-      "Row {lines$table$.row[line]}, at time {show_time(lines$table$time[line])}, has an event and
-       no observation, so it is not clear whether the sums in {.arg reset} start again there.",
-      i = "Move the events to a table of their own in {.fn sde_data}, and keep the row only if its
-           report is missing.",
-      i = "Or let a sum run until it is observed, as in {.code reset = c(C = \"cases\")}."
-    ))
-  }
+  refuse_first(is_users & !lines$moment %in% c(lines$moment[lines$is_row], start), c(
+    "Row {lines$table$.row[k]}, at time {show_time(lines$table$time[k])}, has an event and
+     no observation, so it is not clear whether the sums in {.arg reset} start again there.",
+    i = "Move the events to a table of their own in {.fn sde_data}, and keep the row only if its
+         report is missing.",
+    i = "Or let a sum run until it is observed, as in {.code reset = c(C = \"cases\")}."
+  ))
 }
 
 # The moment at which each subject's initial distribution holds.
@@ -210,19 +203,13 @@ find_start <- function(lines, tables, data, model) {
   firsts <- if (is.null(tables$t0)) lines$moment[counts & lines$role != line_roles[["extra"]]]
   start <- tables$t0 %||% firsts[starts_run(subject[firsts])]
   refuse_early <- function(part, counts, name) {
-    early <- which(part$moment < start[subject[part$moment]])
-    for (line in early[counts[early]]) {
-      whose <- subject[part$moment[line]]
-      t0 <- tables$moments$time[start[whose]]
-      if (isTRUE(part$role[line] %in% line_roles[c("wanted", "extra")])) name <- "times"
-      fail("data", c(
-        verbatim(sprintf(
-          "The time in row %s of `%s`, %s, is before `t0`%s, %s.", part$table$.row[line], name,
-          show_time(part$table$time[line]), of_subject(data, whose), show_time(t0)
-        )),
-        i = "Start the model earlier with {.arg t0}, or remove the row."
-      ))
-    }
+    begins <- start[subject[part$moment]]
+    refuse_first(counts & part$moment < begins, c(
+      "The time in row {part$table$.row[k]} of {.arg {table_of(part$role[k], name)}},
+       {show_time(part$table$time[k])}, is before {.arg t0}{of_subject(data, subject[begins[k]])},
+       {show_time(tables$moments$time[begins[k]])}.",
+      i = "Start the model earlier with {.arg t0}, or remove the row."
+    ))
   }
   refuse_early(lines, counts, "data")
   if (!is.null(tables$events)) {

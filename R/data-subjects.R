@@ -40,11 +40,8 @@ adopt_ids <- function(ids, known) {
   }
   spelt <- spelling(known_keys)
   found <- match(spelling(keys[strange]), spelt, incomparables = c(NA, spelt[duplicated(spelt)]))
-  if (all(is.na(found))) {
-    ids
-  } else {
-    replace(keys, strange[!is.na(found)], known_keys[stats::na.omit(found)])
-  }
+  is_found <- !is.na(found)
+  if (any(is_found)) replace(keys, strange[is_found], known_keys[found[is_found]]) else ids
 }
 
 warn_of_letter_case <- function(columns) {

@@ -143,15 +143,13 @@ check_lost_events <- function(tables, kind, unused, compiled, earlier) {
   }
   for (event in absent) {
     is_homeless <- kind != "covariates" && !event %in% c(given, names(earlier$design$events))
-    for (k in seq_along(unused)) {
-      name <- names(unused)[k]
+    for (j in seq_along(unused)) {
+      name <- names(unused)[j]
       is_named <- utils::adist(plain_name(name), plain_name(event)) <= min(2, nchar(event) / 2) ||
         plain_name(name) %in% c("amt", "amount", "dose")
-      line <- match(TRUE, loose_numbers(unused[[k]]) != 0 & (is_homeless | is_named | is_idle))
-      if (is.na(line)) next
-      fail("data", c(
+      refuse_first(loose_numbers(unused[[j]]) != 0 & (is_homeless | is_named | is_idle), c(
         "{.arg {table_arguments[[kind]]}} gives no event {.field {event}}, but has a value of
-         {.field {name}} at time {show_time(table$time[line])}, which is not used.",
+         {.field {name}} at time {show_time(table$time[k])}, which is not used.",
         i = "If that is the event, give it as {.field {event}} in {.arg data} or {.arg events}. If
              not, leave the column out."
       ))
@@ -169,44 +167,36 @@ dosing_columns <- c("addl", "ii", "ss", "rate", "evid", "mdv", "cmt")
 # NONMEM's columns, where passing over them would change a dose or an observation. `part` is from
 # find_columns().
 check_dosing_columns <- function(part, argument, compiled) {
-  events <- intersect(compiled$events, names(part$used))
-  if (length(compiled$events) == 0 || length(part$unused) == 0) {
-    return(invisible())
-  }
   for (name in intersect(c(".reset", ".rate", ".ss"), names(part$unused))) {
-    for (row in which(part$unused[[name]] != 0)) {
-      fail("data", c(
-        "Row {row} of {.arg {argument}} is an infusion, a steady state or a reset.",
-        i = "For those, write the model's events as {.code dose()}."
-      ))
-    }
+    refuse_first(part$unused[[name]] != 0, c(
+      "Row {k} of {.arg {argument}} is an infusion, a steady state or a reset.",
+      i = "For those, write the model's events as {.code dose()}."
+    ))
   }
   unused <- part$unused[plain_name(names(part$unused)) %in% dosing_columns]
   codes <- lapply(stats::setNames(unused, plain_name(names(unused))), loose_numbers)
   is_set <- function(column) !loose_numbers(column) %in% c(0, NA)
-  any_of <- function(names, test) Reduce(`|`, lapply(part$used[names], test), FALSE)
-  for (k in seq_along(codes)) {
-    code <- codes[[k]]
+  any_of <- function(wanted, test) {
+    Reduce(`|`, lapply(part$used[names(part$used) %in% wanted], test), FALSE)
+  }
+  for (j in seq_along(codes)) {
+    code <- codes[[j]]
     set <- !code %in% c(0, NA)
-    acts <- any_of(events, is_set)
-    seen <- any_of(
-      intersect(compiled$series, names(part$used)), function(y) !is.na(loose_numbers(y))
-    )
-    matters <- switch(names(codes)[k],
+    acts <- any_of(compiled$events, is_set)
+    seen <- any_of(compiled$series, function(y) !is.na(loose_numbers(y)))
+    matters <- switch(names(codes)[j],
       evid = code > 2 | (set & seen) | (code != 1 & acts),
       mdv = set & seen,
-      cmt = any_of(events, function(amount) is_set(amount) & code != code[is_set(amount)][1]),
+      cmt = any_of(compiled$events, function(dose) is_set(dose) & code != code[is_set(dose)][1]),
       ii = set & acts & !any(c("addl", "ss") %in% names(codes)),
       # A heart's rate is measured on other rows too.
-      rate = set & acts & (names(unused)[k] == "RATE" || !any(set & !acts)),
+      rate = set & acts & (names(unused)[j] == "RATE" || !any(set & !acts)),
       set
     )
-    for (row in which(matters)) {
-      fail("data", c(
-        "{.field {names(unused)[k]}} is {code[row]} in row {row} of {.arg {argument}}. That is a
-         dosing record in NONMEM's layout.",
-        i = "Read the table with {.fn nonmem_data}, or leave the column out."
-      ))
-    }
+    refuse_first(matters, c(
+      "{.field {names(unused)[j]}} is {code[k]} in row {k} of {.arg {argument}}. That is a dosing
+       record in NONMEM's layout.",
+      i = "Read the table with {.fn nonmem_data}, or leave the column out."
+    ))
   }
 }

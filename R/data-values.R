@@ -24,19 +24,17 @@ check_support <- function(rows, compiled) {
     for (name in compiled$series[part$place]) {
       value <- rows[[name]]
       excused <- is.na(value) | ifelse(value <= 0, "lower", "upper") %in% colnames(part$limits)
-      line <- match(TRUE, !excused & !ranges[[support]]$holds(value))
-      if (!is.na(line)) {
-        fail("data", c(
-          "{.field {name}} is {value[line]} in row {rows$.row[line]}.",
-          i = "A value from {.fn {part$family}} must be {ranges[[support]]$says}."
-        ))
-      }
+      refuse_first(!excused & !ranges[[support]]$holds(value), c(
+        "{.field {name}} is {value[k]} in row {rows$.row[k]}.",
+        i = "A value from {.fn {part$family}} must be {ranges[[support]]$says}."
+      ))
       if (support %in% c("count", "whole")) rows[[name]] <- round(value)
-      is_outside <- !is.na(value) & !round(value) %in% seq_len(family$categories %||% 0)
-      for (line in which(is_outside & !is.null(family$categories))) {
-        fail("data", "{.field {name}} is {value[line]} in row {rows$.row[line]}, and its categories
-                      run from 1 to {family$categories}.")
-      }
+      if (is.null(family$categories)) next
+      refuse_first(
+        rows[[name]] < 1 | rows[[name]] > family$categories,
+        "{.field {name}} is {value[k]} in row {rows$.row[k]}, and its categories run from 1 to
+         {family$categories}."
+      )
     }
   }
   rows
@@ -48,17 +46,14 @@ check_sizes <- function(table, compiled, everywhere) {
   has_trials <- function(part) any(c("binomial", "beta_binomial") %in% unlist(part$spec))
   for (part in Filter(has_trials, compiled$observations)) {
     sizes <- part$arguments[, "size"]
-    for (k in which(graph$op[sizes] == "covariate")) {
-      name <- compiled$covariates[graph$value[sizes[k]] + 1]
+    for (j in which(graph$op[sizes] == "covariate")) {
+      name <- compiled$covariates[graph$value[sizes[j]] + 1]
       size <- as.double(table[[name]])
-      is_read <- if (everywhere) TRUE else !is.na(table[[compiled$series[part$place[k]]]])
-      for (line in which(is_read & !is.na(size) & !ranges$count$holds(size))) {
-        fail("data", c(
-          "{.field {name}} is {size[line]} at time {show_time(table$time[line])}, in row
-           {table$.row[line]}.",
-          i = "The size of {.fn binomial} must be {ranges$count$says}."
-        ))
-      }
+      is_read <- if (everywhere) TRUE else !is.na(table[[compiled$series[part$place[j]]]])
+      refuse_first(is_read & !is.na(size) & !ranges$count$holds(size), c(
+        "{.field {name}} is {size[k]} at time {show_time(table$time[k])}, in row {table$.row[k]}.",
+        i = "The size of {.fn binomial} must be {ranges$count$says}."
+      ))
     }
   }
 }
@@ -75,13 +70,11 @@ check_zeros <- function(table, event, kind, compiled) {
     keys <- id_keys(table$.id)
     unclear <- if (is.null(table$.id)) FALSE else !keys %in% keys[amounts != 0]
   }
-  for (line in which(unclear)) {
-    fail("data", c(
-      "{.field {event}} is 0 in row {table$.row[line]} of {.arg {table_arguments[[kind]]}}, which
-       could be an event of that amount, or none.",
-      i = "Write NA where there is no event. If every row has one, add a row in which it is NA."
-    ))
-  }
+  refuse_first(unclear, c(
+    "{.field {event}} is 0 in row {table$.row[k]} of {.arg {table_arguments[[kind]]}}, which
+     could be an event of that amount, or none.",
+    i = "Write NA where there is no event. If every row has one, add a row in which it is NA."
+  ))
 }
 
 warn_of_empty_sums <- function(data, model) {

@@ -35,7 +35,13 @@ table_arguments <- c(rows = "data", covariates = "covariates", events = "events"
 read_design <- function(source, model, times = NULL, earlier = NULL, plan = FALSE) {
   compiled <- model$compiled
   optional <- optional_columns(compiled, earlier, plan)
-  if (is.null(source)) check_needless(times, setdiff(compiled$covariates, optional))
+  if (is.null(source)) {
+    lacking <- setdiff(compiled$covariates, optional)
+    if (length(lacking) > 0) {
+      fail("data", "The covariate{?s} {.field {lacking}} must be given in {.arg data}.")
+    }
+    if (is.null(times)) refuse_argument("times", "a vector of times", times)
+  }
   found <- find_tables(source, model, optional, plan, earlier)
   given <- lapply(rev(found), function(part) part$used[[1]])
   zone <- time_zone(c(list(earlier$times), given, list(times, model$t0)))
@@ -67,7 +73,7 @@ read_design <- function(source, model, times = NULL, earlier = NULL, plan = FALS
 # What the rows need not hold. Nor need they hold what another of the user's tables does.
 optional_columns <- function(compiled, earlier, plan) {
   needs <- compiled$needs
-  unread <- !needs$dynamics & !needs$initial & rowSums(cbind(needs$series, needs$events)) == 0
+  unread <- !needs$dynamics & !needs$initial & !needs$by_rows
   in_tables <- c(
     names(earlier$design$covariates), served_by_events(earlier$design$events, compiled)
   )
@@ -79,19 +85,9 @@ optional_columns <- function(compiled, earlier, plan) {
 
 # The events in a table of them, and its covariates that only events read.
 served_by_events <- function(events, compiled) {
-  if (is.null(events)) {
-    return(NULL)
-  }
   needs <- compiled$needs
   elsewhere <- needs$dynamics | needs$initial | needs$fixed | rowSums(needs$series) > 0
   intersect(names(events), c(compiled$events, compiled$covariates[!elsewhere]))
-}
-
-check_needless <- function(times, lacking) {
-  if (length(lacking) > 0) {
-    fail("data", "The covariate{?s} {.field {lacking}} must be given in {.arg data}.")
-  }
-  if (is.null(times)) refuse_argument("times", "a vector of times", times)
 }
 
 # For each of the user's tables, the columns that are `used`, under the model's names and with the
@@ -121,7 +117,7 @@ find_tables <- function(source, model, optional, plan, earlier) {
     if (is_rows && !is.null(source$frequency) && !is.object(part$used[[1]])) {
       part$used[[1]] <- stats::ts(part$used[[1]], frequency = source$frequency)
     }
-    check_dosing_columns(part, name, compiled)
+    if (length(compiled$events) > 0) check_dosing_columns(part, name, compiled)
     part
   }
   covariates <- find("covariates", compiled$covariates)
@@ -178,19 +174,14 @@ value_columns <- function(table) setdiff(names(table), c("time", ".id", ".row", 
 drop_empty_rows <- function(table, source, name) {
   timeless <- is.na(table$time)
   for (label in value_columns(table)) {
-    for (row in which(timeless & !is.na(table[[label]]))) {
-      fail("data", c(
-        "Row {row} of {.arg {name}} has a value of {.field {label}}, but {.field {source$time}} is
-         NA.",
-        i = "Fill in the time, or remove the row."
-      ))
-    }
-  }
-  for (row in which(!timeless & is.na(table$.id))) {
-    fail("data", c(
-      "The subject, {.field {source$id}}, is NA in row {row} of {.arg {name}}.",
-      i = "Fill it in on every row, or remove the row."
+    refuse_first(timeless & !is.na(table[[label]]), c(
+      "Row {k} of {.arg {name}} has a value of {.field {label}}, but {.field {source$time}} is NA.",
+      i = "Fill in the time, or remove the row."
     ))
   }
+  refuse_first(!timeless & is.na(table$.id), c(
+    "The subject, {.field {source$id}}, is NA in row {k} of {.arg {name}}.",
+    i = "Fill it in on every row, or remove the row."
+  ))
   take_lines(table, !timeless)
 }

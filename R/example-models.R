@@ -63,7 +63,7 @@ one_state_model <- function(dynamics, sigma, s, start, start_sd, step) {
     dynamics = dynamics,
     observations = y ~ normal(x, sqrt(s)),
     initial = initial_formulas("x", start, start_sd),
-    params = c(sigma = check_number(sigma, "sigma", lower = 0), s = check_error_variance(s)),
+    params = check_example_params(sigma = sigma, s = s),
     step = step, t0 = 0
   )
 }
@@ -73,17 +73,16 @@ one_state_model <- function(dynamics, sigma, s, start, start_sd, step) {
 lorenz63_model <- function(..., r = 28, q = 2, s = 0.1, observed = 1:3,
                            start = c(-5.91652, -5.52332, 24.5723), start_sd = 0, step = 0.01) {
   check_dots()
+  check_observed(observed, 3)
   sde_model(
     dynamics = list(
       dx1 ~ 10 * (x2 - x1) * dt + sqrt(q) * dw1,
       dx2 ~ (x1 * (r - x3) - x2) * dt + sqrt(q) * dw2,
       dx3 ~ (x1 * x2 - 8 / 3 * x3) * dt + sqrt(q) * dw3
     ),
-    observations = direct_observations(observed, 3),
+    observations = lapply(sprintf("y%d ~ normal(x%d, sqrt(s))", observed, observed), str2lang),
     initial = initial_formulas(paste0("x", 1:3), start, start_sd),
-    params = c(
-      r = check_number(r, "r"), q = check_number(q, "q", lower = 0), s = check_error_variance(s)
-    ),
+    params = check_example_params(r = r, q = q, s = s),
     step = step, t0 = 0
   )
 }
@@ -96,31 +95,28 @@ lorenz96_model <- function(n_states = 40, ..., forcing = 8, q = 0.5, s = 0.1,
   check_dots()
   n_states <- check_count(n_states, "n_states", lower = 4)
   check_limit("states", n_states, "states")
-  forcing <- check_number(forcing, "forcing")
+  params <- check_example_params(forcing = forcing, q = q, s = s)
   check_observed(observed, n_states)
   start_sd <- check_start_values(start, start_sd, n_states)
   sde_model(
     dynamics = dx[i] ~ ((x[i + 1] - x[i - 2]) * x[i - 1] - x[i] + forcing) * dt + sqrt(q) * dw[i],
     observations = y[j] ~ normal(x[j], sqrt(s)),
     initial = initial_formula(quote(x[i]), quote(start[i]), start_sd),
-    params = c(forcing = forcing, q = check_number(q, "q", lower = 0), s = check_error_variance(s)),
-    index = list(i = seq_len(n_states), j = observed), periodic = "i",
+    params = params, index = list(i = seq_len(n_states), j = observed), periodic = "i",
     constants = list(start = rep_len(start, n_states)), step = step, t0 = 0
   )
 }
 
-check_error_variance <- function(s) check_number(s, "s", lower = 0, open = TRUE)
+check_example_params <- function(...) {
+  lower <- ifelse(...names() %in% c("r", "forcing"), -Inf, 0)
+  mapply(check_number, list(...), ...names(), lower, open = ...names() == "s")
+}
 
 check_observed <- function(observed, n_states) {
   valid <- is.numeric(observed) && length(observed) > 0 && all(observed %in% seq_len(n_states))
   if (!valid || anyDuplicated(observed)) {
     refuse_argument("observed", sprintf("distinct whole numbers from 1 to %d", n_states), observed)
   }
-}
-
-direct_observations <- function(observed, n_states) {
-  check_observed(observed, n_states)
-  lapply(sprintf("y%d ~ normal(x%d, sqrt(s))", observed, observed), str2lang)
 }
 
 # Returns the sd.

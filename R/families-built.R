@@ -6,7 +6,7 @@ built_families <- list(
   categorical = list(arguments = "probs", vector = "probs"),
   ordinal = list(arguments = c("location", "cuts"), vector = "cuts"),
   zero_inflated = list(arguments = c("distribution", "prob")),
-  rounded = list(arguments = c("distribution", "lower"), needed = 1)
+  rounded = list(arguments = c("distribution", "lower"), defaults = list(lower = -Inf))
 )
 
 family_from <- function(spec) {
@@ -29,7 +29,7 @@ read_family <- function(code, scope, among = c(observation_families, built_famil
   if (!name %in% names(built_families)) {
     labels <- names(entry$arguments)
     given <- match_arguments(code, labels, formula)
-    if (isTRUE(entry$needs_names) && !identical(names(given), labels)) {
+    if (isTRUE(entry$needs_names) && !all(labels %in% names(code))) {
       refuse_formula(formula, c(
         "{.fn {name}} needs the names of its arguments, {.arg {labels}}.",
         i = "R's own functions take them in another order."
@@ -37,9 +37,7 @@ read_family <- function(code, scope, among = c(observation_families, built_famil
     }
     return(list(spec = list(name = name), given = given))
   }
-  given <- match_arguments(
-    code, entry$arguments, formula, entry$needed %||% length(entry$arguments)
-  )
+  given <- match_arguments(code, entry$arguments, formula, entry$defaults)
   if (!is.null(entry$vector)) {
     vector <- vector_elements(given[[length(given)]], scope)
     spec <- list(name = name, count = length(vector))
@@ -50,7 +48,7 @@ read_family <- function(code, scope, among = c(observation_families, built_famil
     if (name == "rounded") is_continuous else family$support %in% c("count", "positive")
   }
   inner <- read_family(given[[1]], scope, Filter(suits, observation_families), NULL)
-  list(spec = list(name = name, inner = inner$spec), given = c(inner$given, c(given[-1], -Inf)[1]))
+  list(spec = list(name = name, inner = inner$spec), given = c(inner$given, given[2]))
 }
 
 # The code for each element of c(...), or of a parameter or a constant that is a vector.

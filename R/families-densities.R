@@ -22,15 +22,14 @@ log_gamma_ratio <- function(a, b) {
 # A narrow wrapped normal sums its nearest turns, and a wide one its Fourier series. Either is cut
 # where the next term is below 1e-13.
 wrapped_log_density <- function(residual) {
-  add_up <- function(terms) Reduce(function(a, b) call("+", a, b), terms)
   turns <- lapply(2 * pi * c(-2, -1, 1, 2), function(turn) {
     bquote(exp((.(residual) + .(turn / 2)) * (.(-turn) / sd^2)))
   })
   waves <- lapply(1:3, function(k) bquote(2 * exp(.(-k^2 / 2) * sd^2) * cos(.(k) * (y - mean))))
   bquote(ifelse(
     sd <= 2,
-    .(normal_log_density(residual, quote(sd))) + log(1 + .(add_up(turns))),
-    log((1 + .(add_up(waves))) / (2 * pi))
+    .(normal_log_density(residual, quote(sd))) + log(1 + .(fold_with("+", turns))),
+    log((1 + .(fold_with("+", waves))) / (2 * pi))
   ))
 }
 

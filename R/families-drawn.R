@@ -2,6 +2,7 @@
 # a function of standard normal noise, so that a proposal need only choose that.
 #
 #   arguments  the range that each must lie in, as in families.R
+#   joint      any condition on several arguments: the `range` of a `value`, and its `name`
 #   value      the draw at the normal u
 #   valid      where the arguments are in range, unless `value` is NaN elsewhere by itself
 #   shape      that of a gamma variate with rate 1, whose logarithm `value` reads as g
@@ -18,7 +19,8 @@ drawn_families <- list(
     sd = quote(exp(meanlog + sdlog^2 / 2) * sqrt(expm1(sdlog^2)))
   ),
   uniform = list(
-    arguments = c(min = "real", max = "real"), valid = quote(max >= min), spread = quote(max - min),
+    arguments = c(min = "real", max = "real"), valid = quote(max >= min),
+    joint = list(name = "max - min", value = quote(max - min), range = "non_negative"),
     value = quote(min + (max - min) * pnorm(u)),
     mean = quote((min + max) / 2), sd = quote((max - min) / sqrt(12))
   ),
@@ -65,7 +67,8 @@ categorical_draws <- function(count) {
   sums <- Reduce(function(a, b) call("+", a, b), probs, accumulate = TRUE)
   passed <- lapply(sums[-count], function(sum) bquote((pnorm(u) * .(sums[[count]]) > .(sum))))
   list(
-    arguments = stats::setNames(rep("probability", count), probs), total = sums[[count]],
+    arguments = stats::setNames(rep("probability", count), probs),
+    joint = list(name = "sum(probs)", value = sums[[count]], range = "one"),
     valid = bquote(.(as.call(c(quote(pmin), probs))) >= 0 & abs(.(sums[[count]]) - 1) < 1e-6),
     value = fold_with("+", c(1, passed)), is_discrete = TRUE
   )
@@ -98,16 +101,11 @@ compile_draws <- function(scope, u, take_noises, context, also) {
   formula <- scope$formula
   read <- read_family(formula[[3]], scope, c(drawn_families, built_families["categorical"]), also)
   family <- drawn_families[[read$spec$name]] %||% categorical_draws(read$spec$count)
-  arguments <- stats::setNames(lapply(read$given, parse_plain, scope), names(family$arguments))
+  arguments <- parse_arguments(read$given, family$arguments, scope, context)
   bindings <- c(arguments, list(u = u))
   build <- function(template) parse_template(template, bindings, graph)
-  for (name in names(arguments)) {
-    context$check(arguments[[name]], family$arguments[[name]], name, formula)
-  }
-  if (!is.null(family$spread)) {
-    context$check(build(family$spread), "non_negative", show_code(family$spread), formula)
-  }
-  if (!is.null(family$total)) context$check(build(family$total), "one", "sum(probs)", formula)
+  joint <- family$joint
+  if (!is.null(joint)) context$check(build(joint$value), joint$range, joint$name, formula)
   if (!is.null(family$shape)) {
     if (is.null(take_noises) && isTRUE(family$is_discrete)) {
       refuse_formula(formula, "A random effect cannot be {.fn {read$spec$name}}.")

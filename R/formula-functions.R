@@ -1,90 +1,52 @@
-# The functions that formulas may call. Each has the names of its arguments, how many of them it
-# needs, and a builder that takes the graph and a list of the arguments' nodes.
+# The functions that formulas may call. Each is an R function of the graph and of its arguments'
+# nodes, and a formula's call is matched to those arguments.
 
-formula_function <- function(arguments, build, needed = length(arguments)) {
-  list(arguments = arguments, needed = needed, build = build)
+# One of the core's operations.
+operation <- function(op, arguments = "x", operands = arguments) {
+  body <- as.call(c(quote(graph$node), op, lapply(operands, as.name)))
+  required <- rlang::rep_named(c("graph", arguments), list(rlang::missing_arg()))
+  rlang::new_function(required, body, baseenv())
 }
 
-direct <- function(op, arguments = "x") {
-  force(op)
-  formula_function(arguments, function(graph, x) do.call(graph$node, c(op, x)))
-}
-
-each_direct <- function(ops) lapply(stats::setNames(nm = ops), direct)
-
-operator <- function(op, order = 1:2) {
-  formula_function(c("e1", "e2"), function(graph, x) graph$node(op, x[[order[1]]], x[[order[2]]]))
-}
-
-signed_operator <- function(binary, unary) {
-  formula_function(c("e1", "e2"), needed = 1, function(graph, x) {
-    if (length(x) == 2) graph$node(binary, x[[1]], x[[2]]) else graph$node(unary, x[[1]])
-  })
-}
-
-parallel_extreme <- function(op) {
-  formula_function("...", function(graph, x) Reduce(function(a, b) graph$node(op, a, b), x))
-}
-
-log_to_base <- function(graph, x, base) {
-  graph$node("div", graph$node("log", x), graph$node("log", base))
-}
+operations <- function(ops, ...) lapply(stats::setNames(nm = ops), operation, ...)
 
 user_functions <- c(
-  list(
-    "(" = formula_function("x", function(graph, x) x[[1]]),
-    "+" = signed_operator("add", "add"),
-    "-" = signed_operator("sub", "neg"),
-    "*" = operator("mul"),
-    "/" = operator("div"),
-    "^" = operator("pow"),
-    "%/%" = operator("quotient"),
-    "%%" = operator("modulo"),
-    "<" = operator("less"),
-    "<=" = operator("less_equal"),
-    ">" = operator("less", 2:1),
-    ">=" = operator("less_equal", 2:1),
-    "==" = operator("equal"),
-    "!=" = formula_function(c("e1", "e2"), function(graph, x) {
-      graph$node("equal", graph$node("equal", x[[1]], x[[2]]), zero_node)
-    }),
-    "&" = operator("both"),
-    "|" = operator("either"),
-    "!" = formula_function("x", function(graph, x) graph$node("equal", x[[1]], zero_node)),
-    ifelse = direct("select", c("test", "yes", "no")),
-    pmin = parallel_extreme("min"),
-    pmax = parallel_extreme("max"),
-    plogis = direct("plogis", "q"),
-    pnorm = formula_function(c("q", "mean", "sd"), needed = 1, function(graph, x) {
-      x <- c(x, list(zero_node, one_node)[seq_len(2) >= length(x)])
-      sd <- graph$node("select", graph$node("less", x[[3]]), graph$leaf("constant", NaN), x[[3]])
-      graph$node("normal_cdf", graph$node("div", graph$node("sub", x[[1]], x[[2]]), sd))
-    }),
-    round = direct("nearest"),
-    atan2 = direct("atan2", c("y", "x")),
-    log = formula_function(c("x", "base"), needed = 1, function(graph, x) {
-      if (length(x) == 1) graph$node("log", x[[1]]) else log_to_base(graph, x[[1]], x[[2]])
-    }),
-    log10 = formula_function("x", function(graph, x) {
-      log_to_base(graph, x[[1]], graph$leaf("constant", 10))
-    })
-  ),
-  each_direct(c(
+  lapply(c(
+    "*" = "mul", "/" = "div", "^" = "pow", "%/%" = "quotient", "%%" = "modulo", "<" = "less",
+    "<=" = "less_equal", "==" = "equal", "&" = "both", "|" = "either"
+  ), operation, c("e1", "e2")),
+  lapply(c(">" = "less", ">=" = "less_equal"), operation, c("e1", "e2"), c("e2", "e1")),
+  operations(c(
     "abs", "sqrt", "exp", "log1p", "expm1", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "floor", "lgamma"
-  ))
+  )),
+  ifelse = operation("select", c("test", "yes", "no")), plogis = operation("plogis", "q"),
+  round = operation("nearest"), atan2 = operation("atan2", c("y", "x")),
+  "(" = function(graph, x) x,
+  "+" = function(graph, e1, e2 = NULL) graph$node("add", e1, e2 %||% zero_node),
+  "-" = function(graph, e1, e2 = NULL) {
+    if (is.null(e2)) graph$node("neg", e1) else graph$node("sub", e1, e2)
+  },
+  "!" = function(graph, x) graph$node("equal", x, zero_node),
+  "!=" = function(graph, e1, e2) graph$node("equal", graph$node("equal", e1, e2), zero_node),
+  pmin = function(graph, ...) Reduce(function(a, b) graph$node("min", a, b), list(...)),
+  pmax = function(graph, ...) Reduce(function(a, b) graph$node("max", a, b), list(...)),
+  pnorm = function(graph, q, mean = 0, sd = 1) {
+    sd <- graph$node("select", graph$node("less", sd), graph$leaf("constant", NaN), sd)
+    graph$node("normal_cdf", graph$node("div", graph$node("sub", q, mean), sd))
+  },
+  log = function(graph, x, base = NULL) {
+    natural <- graph$node("log", x)
+    if (is.null(base)) natural else graph$node("div", natural, graph$node("log", base))
+  },
+  log10 = function(graph, x) user_functions$log(graph, x, graph$leaf("constant", 10))
 )
 
 # The package's own expressions, such as the families' densities, have a few more.
 internal_functions <- c(
-  user_functions, each_direct(c("copy", "missing", "trigamma", "log_normal_cdf")),
-  list(
-    log_gamma_below = direct("log_gamma_below", c("shape", "x")),
-    log_gamma_above = direct("log_gamma_above", c("shape", "x")),
-    log_beta_below = direct("log_beta_below", c("a", "b", "x")),
-    poisson_quantile = direct("poisson_quantile", c("z", "mean")),
-    binomial_quantile = direct("binomial_quantile", c("z", "size", "prob")),
-    log_gamma_quantile = direct("log_gamma_quantile", c("z", "shape")),
-    logit_beta_quantile = direct("logit_beta_quantile", c("z", "a", "b"))
-  )
+  user_functions, operations(c("copy", "missing", "trigamma", "log_normal_cdf")),
+  operations(c("log_gamma_below", "log_gamma_above"), c("shape", "x")),
+  operations("log_beta_below", c("a", "b", "x")),
+  operations(c("poisson_quantile", "log_gamma_quantile"), c("z", "a")),
+  operations(c("binomial_quantile", "logit_beta_quantile"), c("z", "a", "b"))
 )

@@ -6,8 +6,7 @@ parse_element <- function(code, scope) {
   }
   base <- as.character(code[[2]])
   if (base %in% names(scope$model$constants)) {
-    fetch <- function(at) scope$graph$leaf("constant", constant_at(at, code, scope))
-    return(subscripted(code, constant_axes(code, scope), scope, fetch))
+    return(constant_values(code, scope, function(values) scope$graph$leaf("constant", values)))
   }
   if (is_noise(base)) {
     subscripts <- lapply(as.list(code)[-(1:2)], subscript_values, scope)
@@ -40,35 +39,23 @@ constant_shape <- function(constant) {
   if (is.list(constant)) constant$dim else dim(constant) %||% length(constant)
 }
 
-refuse_constant <- function(code, scope) {
-  shape <- constant_shape(scope$model$constants[[as.character(code[[2]])]])
-  refuse_formula(scope$formula, paste0(
-    "{.code {show_code(code)}} is out of range: the constant's size is ",
-    paste(shape, collapse = " by "), "."
-  ))
-}
-
-constant_axes <- function(code, scope) {
-  constant <- scope$model$constants[[as.character(code[[2]])]]
-  axes <- if (is.list(constant)) lapply(constant$dim, seq_len) else axes_of(constant)
-  if (length(axes) != length(code) - 2) refuse_constant(code, scope)
-  axes
-}
-
-constant_values <- function(code, scope) {
-  subscripted(code, constant_axes(code, scope), scope, function(at) constant_at(at, code, scope))
-}
-
-constant_at <- function(subscripts, code, scope) {
+# The elements of a constant that `code` picks, as `wrap()` makes them.
+constant_values <- function(code, scope, wrap = identity) {
   constant <- scope$model$constants[[as.character(code[[2]])]]
   shape <- constant_shape(constant)
-  subscripts <- Map(match, subscripts, constant_axes(code, scope))
-  if (anyNA(unlist(subscripts))) refuse_constant(code, scope)
-  place <- subscripts[[1]] + if (length(shape) == 2) shape[1] * (subscripts[[2]] - 1) else 0
-  if (!is.list(constant)) {
-    return(unname(constant[place]))
-  }
-  c(0, constant$value)[match(place, constant$place, 0L) + 1L]
+  axes <- if (is.list(constant)) lapply(shape, seq_len) else axes_of(constant)
+  outside <- "{.code {show_code(code)}} is out of range: the constant's size is
+              {paste(shape, collapse = ' by ')}."
+  if (length(axes) != length(code) - 2) refuse_formula(scope$formula, outside)
+  subscripted(code, axes, scope, function(subscripts) {
+    at <- Map(match, subscripts, axes)
+    if (anyNA(unlist(at))) refuse_formula(scope$formula, outside)
+    place <- at[[1]] + if (length(shape) == 2) shape[1] * (at[[2]] - 1) else 0
+    if (!is.list(constant)) {
+      return(wrap(unname(constant[place])))
+    }
+    wrap(c(0, constant$value)[match(place, constant$place, 0L) + 1L])
+  })
 }
 
 # The elements of constants that are factors of an expression.

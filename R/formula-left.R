@@ -5,23 +5,15 @@ is_call_to <- function(code, name) is.call(code) && identical(code[[1]], as.name
 # The elements of c(...), or the one thing that stands in its place.
 elements <- function(code) if (is_call_to(code, "c")) as.list(code)[-1] else list(code)
 
-left_name <- function(formula, example) {
-  if (!is.name(formula[[2]])) {
-    refuse_formula(formula, "The left side must be one name, as in {.code {example}}.")
-  }
-  as.character(formula[[2]])
-}
-
 # `literals` counts the subscripts that are numbers, and `rank` orders the elements of one base.
 expand_left <- function(formula, index, example, several) {
   left <- formula[[2]]
   if (!is_call_to(left, "[") || !is.name(left[[2]])) {
-    listed <- several && length(elements(left)) > 0 && all(vapply(elements(left), is.name, NA))
-    name <- if (listed) {
-      vapply(unname(elements(left)), as.character, "")
-    } else {
-      left_name(formula, example)
+    names <- if (several) unname(elements(left)) else list(left)
+    if (length(names) == 0 || !all(vapply(names, is.name, NA))) {
+      refuse_formula(formula, "The left side must be one name, as in {.code {example}}.")
     }
+    name <- vapply(names, as.character, "")
     none <- numeric(length(name))
     return(list(name = name, base = name, literals = none + NA, rank = none, frame = list()))
   }

@@ -1,18 +1,12 @@
 # The vectors and matrices of mvnormal(), as arrays of nodes.
 
-dense_constant <- function(constant) {
-  if (!is.list(constant)) {
-    return(constant)
-  }
-  replace(array(0, constant$dim), constant$place, constant$value)
-}
-
 # Base R code in the model's constants and in `variables`.
 evaluate_code <- function(code, model, variables = list()) {
   used <- intersect(all.vars(code), names(model$constants))
-  suppressWarnings(
-    eval(code, c(variables, lapply(model$constants[used], dense_constant)), baseenv())
-  )
+  dense <- lapply(model$constants[used], function(value) {
+    if (is.list(value)) replace(array(0, value$dim), value$place, value$value) else value
+  })
+  suppressWarnings(eval(code, c(variables, dense), baseenv()))
 }
 
 model_variables <- function(code, model) setdiff(all.vars(code), names(model$constants))
@@ -56,12 +50,10 @@ parse_array <- function(code, scope) {
   given <- if (name %in% matrix_functions) as.list(code)[-1] else call_arguments(code, scope)
   parts <- unname(lapply(given, parse_array, scope))
   if (name %in% matrix_functions) {
-    return(
-      if (name == "%*%") multiply_nodes(graph, parts[[1]], parts[[2]]) else do.call(name, parts)
-    )
+    return(do.call(if (name == "%*%") function(a, b) multiply_nodes(graph, a, b) else name, parts))
   }
   shape <- dim(Reduce(`+`, parts))
-  structure(user_functions[[name]]$build(graph, lapply(parts, c)), dim = shape)
+  structure(do.call(user_functions[[name]], c(list(graph), lapply(parts, c))), dim = shape)
 }
 
 # The `mean` and `cov` of an mvnormal() in `size` variables. A `cov` that the graph cannot express

@@ -15,45 +15,43 @@ refuse_formula <- function(formula, message, .envir = parent.frame()) {
   fail("model", c(message[1], where, message[-1]), .envir = .envir)
 }
 
-# The arguments of `call` in the order of `expected`, matched by position or by exact name.
-match_arguments <- function(call, expected, formula, needed = length(expected)) {
+# The arguments of `call` in the order of `expected`, matched by position or by exact name. Those
+# with `defaults` may be left out, and a default of NULL stays out.
+match_arguments <- function(call, expected, formula, defaults = NULL) {
   given <- as.list(call)[-1]
-  labels <- names(given)
-  named <- nzchar(labels)
-  unknown <- setdiff(labels[named], expected)
-  if (length(unknown) > 0) {
+  labels <- names(given) %||% character(length(given))
+  for (label in labels[!labels %in% c("", expected)]) {
     refuse_formula(formula, c(
-      "{.fn {call[[1]]}} has no argument {.arg {unknown[1]}}.",
-      suggest(unknown[1], setdiff(expected, "..."))
+      "{.fn {call[[1]]}} has no argument {.arg {label}}.", suggest(label, setdiff(expected, "..."))
     ))
   }
-  place <- seq_along(given)
-  if (any(named)) {
-    place[named] <- match(labels[named], expected)
-    place[!named] <- setdiff(seq_along(given), place[named])[seq_len(sum(!named))]
-  }
-  too_many <- length(given) > length(expected) && expected[1] != "..."
-  empty <- vapply(given, identical, NA, rlang::missing_arg())
-  if (too_many || length(given) < needed || any(empty) || !setequal(place, seq_along(given))) {
+  slots <- if (identical(expected, "...")) seq_len(max(length(given), 1)) else expected
+  labels[labels == ""] <- slots[!slots %in% labels][seq_len(sum(labels == ""))]
+  is_empty <- vapply(given, identical, NA, rlang::missing_arg())
+  if (anyNA(labels) || anyDuplicated(labels) || any(is_empty) ||
+        !all(slots %in% c(labels, names(defaults)))) {
     refuse_formula(formula, "{.fn {call[[1]]}} takes the argument{?s} {.arg {expected}}.")
   }
-  if (any(named)) given[order(place)] else given
+  names(given) <- labels
+  given <- c(given, defaults[lengths(defaults) > 0])
+  given[match(slots, names(given), 0L)]
 }
 
 call_arguments <- function(call, scope) {
   name <- if (is.name(call[[1]])) as.character(call[[1]]) else show_code(call[[1]])
-  spec <- scope$functions[[name]]
-  if (is.null(spec)) {
+  if (is.null(scope$functions[[name]])) {
     known <- c(grep("^[a-z]", names(user_functions), value = TRUE), "&", "|")
     refuse_formula(scope$formula, c(
       "Formulas cannot use the function {.fn {name}} here.",
       suggest(if (name == "if") "ifelse" else name, known)
     ))
   }
-  if (spec$arguments[1] == "e1" && length(call) == 3) {
-    return(list(call[[2]], call[[3]]))
+  arguments <- formals(scope$functions[[name]])[-1]
+  # Operators are most of the calls, and R's parser has checked their arguments.
+  if (name == "(" || (names(arguments)[1] == "e1" && length(call) == 3)) {
+    return(as.list(call)[-1])
   }
-  match_arguments(call, spec$arguments, scope$formula, spec$needed)
+  match_arguments(call, names(arguments), scope$formula, arguments[as.character(arguments) != ""])
 }
 
 is_leaf <- function(code, scope) {
@@ -70,14 +68,11 @@ parse_leaf <- function(leaf, scope) {
     index <- scope$frame[[name]]
     return(if (is.null(index)) scope$lookup(name, scope) else scope$graph$leaf("constant", index))
   }
-  if (is_call_to(leaf, "lag")) {
-    return(parse_lag(leaf, scope))
-  }
-  if (is_text_comparison(leaf)) {
-    return(parse_text_comparison(leaf, scope))
-  }
   if (is.call(leaf)) {
-    return(if (is_call_to(leaf, "[")) parse_element(leaf, scope) else parse_sum(leaf, scope))
+    parse <- switch(as.character(leaf[[1]]),
+      "[" = parse_element, sum = parse_sum, lag = parse_lag, parse_text_comparison
+    )
+    return(parse(leaf, scope))
   }
   if (!(is.numeric(leaf) || is.logical(leaf)) || length(leaf) != 1 || is.na(leaf)) {
     refuse_formula(scope$formula, "{.code {show_code(leaf)}} is not a number.")
@@ -143,4 +138,11 @@ formula_depth <- function(formula) {
     depth <- depth + 1
   }
   depth
+}
+
+# The nodes of the code that is `given` for some arguments, each with a check of its range.
+parse_arguments <- function(given, ranges, scope, context) {
+  nodes <- stats::setNames(lapply(given, parse_plain, scope), names(ranges))
+  for (name in names(ranges)) context$check(nodes[[name]], ranges[[name]], name, scope$formula)
+  nodes
 }

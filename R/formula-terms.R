@@ -60,7 +60,7 @@ with_dt_as_number <- function(form, scope) {
 }
 
 apply_function <- function(name, forms, scope) {
-  build <- function(nodes) scope$functions[[name]]$build(scope$graph, unname(nodes))
+  build <- function(nodes) do.call(scope$functions[[name]], c(list(scope$graph), unname(nodes)))
   plain <- !vapply(forms, is.list, NA)
   if (all(plain)) {
     return(build(forms))

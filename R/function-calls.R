@@ -195,7 +195,7 @@ reshape_result <- function(value, shape, part) {
   if (!fits || !(is.numeric(value) || is.logical(value))) {
     fail("function", c(
       "{.arg {part$name}} must return a numeric matrix with {shape[1]} row{?s} and {shape[2]}
-       column{?s}, not {describe_shape(value)}.",
+       column{?s}, not {describe(value)}.",
       i = if (is.null(part$rows)) "It needs a row for each row of {.arg x}.",
       i = if (length(value) == 1 && is.null(part$rows) && part$reads_state) {
         "One number serves only where it is plain that {.arg x} is not used, which it is not with
@@ -205,14 +205,4 @@ reshape_result <- function(value, shape, part) {
     ), .call = call(part$name))
   }
   rep_len(as.double(value), prod(shape))
-}
-
-describe_shape <- function(value) {
-  if (is.matrix(value)) {
-    return(sprintf("a %d by %d %s matrix", nrow(value), ncol(value), mode(value)))
-  }
-  if (!is.atomic(value) || is.null(value)) {
-    return(describe(value))
-  }
-  sprintf("a %s vector of length %d", class(value)[1], length(value))
 }

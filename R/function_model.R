@@ -78,7 +78,7 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
   probe <- probe_points(bind_model(plain), plain)
   fields[c("dynamics", "observations")] <- function_formulas(states, find_series(observe, probe))
   fields[c("reset", "scheme", "functions")] <- list(reset, scheme %||% "euler", functions)
-  new_model(fields, function(compiled) lapply(compiled$functions, try_function, probe))
+  new_model(fields)
 }
 
 function_roles <- c("drift", "diffusion", "observe", "observation_sd")
@@ -147,7 +147,7 @@ find_series <- function(observe, probe) {
   if (length(series) == 0 || anyNA(series) || !all(nzchar(series))) {
     fail("function", c(
       "{.arg observe} must return a matrix whose columns are named after the data's.",
-      x = "It returned {describe_shape(value)} without a name for each column.",
+      x = "It returned {describe(value)} without a name for each column.",
       i = "Write, for instance, {.code cbind(y = x[, 1])}."
     ))
   }

@@ -57,6 +57,15 @@ new_graph <- function() {
   )
 }
 
+# Hands out the inputs of one `kind` that follow the first `count`.
+new_inputs <- function(graph, kind, count = 0L) {
+  take <- function(more) {
+    count <<- count + more
+    graph$leaf(kind, count - rev(seq_len(more)))
+  }
+  list(take = take, count = function() count)
+}
+
 moving_kinds <- c("state", "effect")
 random_kinds <- c(moving_kinds, "noise")
 # What exists only within a step.

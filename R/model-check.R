@@ -49,10 +49,7 @@ check_step <- function(step, scheme) {
 # Formulas lose their environments, which saveRDS() would otherwise store with the model.
 check_formulas <- function(formulas, name, optional = FALSE) {
   if (is_call_to(formulas, "~")) formulas <- list(formulas)
-  if (optional && length(formulas) == 0) {
-    return(list())
-  }
-  if (!is.list(formulas) || length(formulas) == 0) {
+  if (if (length(formulas) == 0) !optional else !is.list(formulas)) {
     refuse_argument(name, "a list of formulas", formulas)
   }
   lapply(seq_along(formulas), function(i) {
@@ -69,14 +66,7 @@ check_formulas <- function(formulas, name, optional = FALSE) {
 check_covariates <- function(covariates) {
   covariates <- check_names(covariates, "covariates", keep_names = TRUE)
   for (name in setdiff(names(covariates), "")) {
-    kind <- covariates[[name]]
-    if (kind %in% c("constant", "linear")) next
-    fail("argument", c(
-      "In {.arg covariates}, {.code {name}} must be {.val constant} or {.val linear}, not
-       {.val {kind}}.",
-      suggest(kind, c("constant", "linear")),
-      i = "A name stands for the column. An entry without one is a linear covariate."
-    ))
+    check_choice(covariates[[name]], sprintf('covariates["%s"]', name), c("constant", "linear"))
   }
   covariates
 }
@@ -148,17 +138,17 @@ check_constants <- function(constants) {
   })
 }
 
-check_model_class <- function(model) {
-  if (!inherits(model, "implicitpf_model") || !is.list(model)) {
-    refuse_argument("model", "made by `sde_model()` or `function_model()`", model)
-  }
-}
-
 # The model as a list, with what it is `compiled` to.
 check_model <- function(model) {
   check_given(missing(model), "model")
-  check_model_class(model)
-  open_model(migrate(unclass(model), "model"))
+  open_model(fields_of(model))
+}
+
+fields_of <- function(model) {
+  if (!inherits(model, "implicitpf_model") || !is.list(model)) {
+    refuse_argument("model", "made by `sde_model()` or `function_model()`", model)
+  }
+  migrate(unclass(model), "model")
 }
 
 store_model <- function(model) {

@@ -11,68 +11,53 @@ print.implicitpf_model <- function(x, ...) {
       print_formulas(model[[section]], section)
     }
   } else {
-    print_functions(model)
+    print_fact("R functions", names(model$functions))
+    print_fact("Observations", show_some(model$compiled$series, 20))
   }
   print_formulas(model$initial, "initial")
   print_formulas(model$random, "random effects")
   for (name in names(model$events)) print_formulas(model$events[[name]], paste("event", name))
   compiled <- model$compiled
   by_series <- nzchar(rlang::names2(model$reset))
-  facts <- c(
-    "Advanced by" = if (is.character(model$advance)) {
-      sprintf("the routine %s in %s", model$advance[1], model$advance[2])
-    } else if (!is.null(model$advance)) {
-      "an R function"
-    },
-    Indices = if (length(model$index) > 0) {
-      toString(mapply(show_index, names(model$index), model$index, MoreArgs = model["periodic"]))
-    },
-    Constants = if (length(model$constants) > 0) toString(names(model$constants)),
-    Parameters = if (length(model$params) > 0) show_params(model$params),
-    Covariates = if (length(model$covariates) > 0) {
-      toString(paste0(compiled$covariates, ifelse(compiled$held, " (constant)", "")))
-    },
-    "Reset after each row" = if (!all(by_series)) toString(model$reset[!by_series]),
-    Reset = if (any(by_series)) {
-      toString(paste(names(model$reset), "after", model$reset)[by_series])
-    },
-    Scheme = if (model$scheme == "auto") {
-      paste0("auto (", step_forms[core_facts(core_of(compiled))$form + 1], ")")
-    } else {
-      model$scheme
-    },
-    "Longest step" = if (is.null(model$step)) {
-      "chosen for each run"
-    } else {
-      paste(c(format(model$step), model$time_unit), collapse = " ")
-    },
-    Start = if (is.null(model$t0)) "the first time in the data" else format(model$t0)
-  )
-  writeLines(strwrap(paste0(names(facts), ": ", facts), width = getOption("width"), exdent = 2))
+  print_fact("Advanced by", if (is.character(model$advance)) {
+    sprintf("the routine %s in %s", model$advance[1], model$advance[2])
+  } else if (!is.null(model$advance)) {
+    "an R function"
+  })
+  print_fact("Indices", lapply(names(model$index), show_index, model))
+  print_fact("Constants", names(model$constants))
+  print_fact("Parameters", param_phrases(model$params))
+  print_fact("Covariates", paste0(compiled$covariates, ifelse(compiled$held, " (constant)", "")))
+  print_fact("Reset after each row", model$reset[!by_series])
+  print_fact("Reset", paste(names(model$reset), "after", model$reset)[by_series])
+  form <- step_forms[core_facts(core_of(compiled))$form + 1]
+  print_fact("Scheme", if (model$scheme == "auto") sprintf("auto (%s)", form) else model$scheme)
+  step <- if (!is.null(model$step)) paste(c(format(model$step), model$time_unit), collapse = " ")
+  print_fact("Longest step", step %||% "chosen for each run")
+  print_fact("Start", format(model$t0 %||% "the first time in the data"))
   invisible(x)
 }
 
-show_index <- function(name, values, periodic) {
+# Lines break only between the `items`.
+print_fact <- function(name, items) {
+  if (length(items) > 0) {
+    cat(paste0(name, ":"), paste0(items, c(rep(",", length(items) - 1), "")), fill = TRUE)
+  }
+}
+
+show_index <- function(name, model) {
+  values <- model$index[[name]]
   if (is.character(values) || diff(range(values)) >= length(values)) {
     return(sprintf("%s in (%s)", name, show_some(values)))
   }
-  paste0(name, " from ", min(values), " to ", max(values), if (name %in% periodic) " (periodic)")
+  wraps <- if (name %in% model$periodic) " (periodic)"
+  paste0(name, " from ", min(values), " to ", max(values), wraps)
 }
 
 print_formulas <- function(formulas, section, most = 20) {
-  if (length(formulas) == 0) {
-    return(invisible())
-  }
   lines <- vapply(utils::head(formulas, most), show_code, "", width = 500)
   more <- length(formulas) - most
   if (more > 0) lines <- c(lines, sprintf("... and %d more", more))
   heading <- paste0(toupper(substr(section, 1, 1)), substring(section, 2), ":")
-  writeLines(c(heading, paste0("  ", lines)))
-}
-
-print_functions <- function(model) {
-  writeLines(strwrap(c(
-    paste("R functions:", toString(names(model$functions))),
-    paste("Observations:", show_some(model$compiled$series, 20))
-  ), width = getOption("width"), exdent = 2))
+  if (length(lines) > 0) writeLines(c(heading, paste0("  ", lines)))
 }

@@ -9,7 +9,8 @@ inputs_of <- function(graph, nodes, kind = "state") {
 }
 
 # Which covariates each part of the model reads, as logical vectors, or a column for each series or
-# event. Those that random effects read are `fixed` for a subject. R functions may read any.
+# event. Any of those read the ones `by_rows`. Those that random effects read are `fixed` for a
+# subject. R functions may read any.
 covariate_needs <- function(compiled) {
   count <- length(compiled$covariates)
   reads <- function(nodes) {
@@ -26,11 +27,12 @@ covariate_needs <- function(compiled) {
   )
   solver <- compiled$functions$advance
   called <- !is.null(compiled$functions)
-  if (!is.null(solver)) called <- advance_covariates(solver, rowSums(cbind(series, events)) > 0)
+  by_rows <- rowSums(cbind(series, events)) > 0
+  if (!is.null(solver)) called <- advance_covariates(solver, by_rows)
   list(
     dynamics = reads(c(dynamics$change, dynamics$diffusion$nodes)) | called,
     fixed = reads(compiled$effect_values), initial = reads(compiled$initial), series = series,
-    events = events,
+    events = events, by_rows = by_rows,
     covariances = reads(unlist(lapply(compiled$correlated, `[[`, "covariance")))
   )
 }

@@ -11,9 +11,8 @@
 #' update(model, observations = y ~ student_t(4, x, sqrt(s)))
 #' @export
 update.implicitpf_model <- function(object, ...) {
-  check_model_class(object)
+  model <- fields_of(object)
   changes <- list(...)
-  model <- migrate(unclass(object), "model")
   maker <- if (is.null(model$functions)) sde_model else function_model
   valid <- setdiff(names(formals(maker)), "...")
   if (length(changes) > 0 && !has_own_names(changes)) {

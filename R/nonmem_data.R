@@ -122,20 +122,16 @@ check_records <- function(records, others) {
     "the dose has a `RATE` and no `AMT`" = RATE != 0 & AMT == 0 & !is_constant,
     "`EVID` gives a dose, but `AMT` is missing" = is_dose & lacks_amount & !is_constant
   ))
-  for (fault in names(faults)) {
-    for (row in which(faults[[fault]])) fail("data", "In row {row} of {.arg data}, {fault}.")
-  }
+  for (fault in names(faults)) refuse_first(faults[[fault]], "In row {k} of {.arg data}, {fault}.")
 }
 
 running_clock <- function(records) {
   by_subject <- function(values, f) stats::ave(values, records$subject, FUN = f)
   falls <- by_subject(records$TIME, function(times) pmax(-diff(c(times[1], times)), 0))
-  for (row in which(falls > 0 & records$EVID < 3)) {
-    fail("data", c(
-      "{.field TIME} goes back in row {row} of {.arg data}, which is no reset.",
-      i = "Sort each subject's rows by time, and give each subject an {.field ID} of their own."
-    ))
-  }
+  refuse_first(falls > 0 & records$EVID < 3, c(
+    "{.field TIME} goes back in row {k} of {.arg data}, which is no reset.",
+    i = "Sort each subject's rows by time, and give each subject an {.field ID} of their own."
+  ))
   by_subject(records$TIME + by_subject(falls, cumsum), cummax)
 }
 
@@ -147,10 +143,11 @@ by_route <- function(records, routes, value, key, chosen) {
     return(stats::setNames(list(as.double(values)), routes))
   }
   keys <- id_keys(routes)
-  for (row in which(chosen & !records[[key]] %in% keys)) {
-    fail("data", "{.field {key}} is {records[[key]][row]} in row {row} of {.arg data}, which
-                  {.arg {if (value == 'AMT') 'doses' else 'observations'}} does not name.")
-  }
+  refuse_first(
+    chosen & !records[[key]] %in% keys,
+    "{.field {key}} is {records[[key]][k]} in row {k} of {.arg data}, which
+     {.arg {if (value == 'AMT') 'doses' else 'observations'}} does not name."
+  )
   stats::setNames(
     lapply(keys, function(own) ifelse(records[[key]] %in% own, values, NA_real_)), names(routes)
   )

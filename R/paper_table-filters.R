@@ -3,21 +3,13 @@
 
 paper_times <- 1:100 / 100
 
-paper_filter <- function(model, data, n_particles, seed) {
+paper_filter <- function(model, data, n_particles, seed, id = NULL) {
   implicit_filter(
     model, data, n_particles,
     map = "algorithm_a", resampling = "multinomial", ess_threshold = 1, seed = seed,
-    progress = FALSE
+    id = id, progress = FALSE
   )
 }
-
-# The states `x` and observations `y` of many paths, with a column for each.
-simulate_paths <- function(model, count, seed) {
-  paths <- simulate(model, count, seed, times = paper_times, progress = FALSE)
-  lapply(paths[c("x", "y")], matrix, ncol = count)
-}
-
-path_data <- function(paths, index) new_frame(list(time = paper_times, y = paths$y[, index]))
 
 # Turns a list of named vectors, one for each row, into a list of columns.
 rows_to_columns <- function(rows) as.list(as.data.frame(do.call(rbind, rows)))
@@ -32,34 +24,20 @@ quantile_error <- function(values, p) {
   diff(stats::quantile(values, pmin(pmax(ends, 0), 1), names = FALSE)) / 2
 }
 
-# The double well, but a step that begins at a whole time takes every particle from 0, where there
-# is no force. As the filter resamples at each step, runs laid end to end are then independent. One
-# call for a hundred of them saves the checks, which take longer than so small a filter.
-restarting <- function(well) {
-  sde_model(
-    dx ~ ifelse((t + 0.005) %% 1 < 0.01, -x / 0.01, -10 * x * (x^2 - 0.5)) * dt + sqrt(sigma) * dw,
-    well$observations, well$initial,
-    params = well$params, step = well$step, scheme = "discrete", t0 = 0
-  )
-}
-
 discrepancy_table <- function(settings, seeds, report) {
   model <- double_well_model()
-  joined <- restarting(model)
   counts <- settings$n_particles
-  repeats <- settings$repeats
-  paths <- simulate_paths(model, repeats, seeds())
-  last <- length(paper_times)
+  paths <- simulate(model, settings$repeats, seeds(), times = paper_times, progress = FALSE)
+  last <- paths[paths$time == max(paper_times), ]
+  # Each repeat is a subject. Batches of them bound the memory.
+  batches <- split(paths, paths$sim %/% 500)
   rows <- lapply(seq_along(counts), function(row) {
-    batches <- split(seq_len(repeats), (seq_len(repeats) - 1) %/% 100)
-    estimates <- unlist(lapply(batches, function(runs) {
-      report((row - 1 + runs[1] / repeats) / length(counts))
-      y <- c(paths$y[, runs])
-      data <- new_frame(list(time = seq_along(y) / last, y = y))
-      paper_filter(joined, data, counts[row], seeds())$mean[last * seq_along(runs)]
-    }), use.names = FALSE)
-    discrepancy <- paths$y[last, ] - estimates
-    error <- paths$x[last, ] - estimates
+    report((row - 1) / length(counts))
+    estimates <- unlist(lapply(batches, function(batch) {
+      last_estimates(paper_filter(model, batch, counts[row], seeds(), id = "sim"))$mean
+    }))
+    discrepancy <- last$y - estimates
+    error <- last$x - estimates
     c(
       mean = mean(discrepancy), mean_se = standard_error(discrepancy),
       variance = stats::var(discrepancy), variance_se = variance_error(discrepancy),
@@ -82,14 +60,14 @@ identification_table <- function(settings, seeds, report, n_iter = 13L) {
     trace$estimate / unname(truth)
   }
   # The single data set comes first, so that it is the same whatever the number of repeats.
-  single <- path_data(simulate_paths(model, 1, seeds()), 1)
+  single <- simulate(model, 1, seeds(), times = paper_times, progress = FALSE)
   columns <- list(
     iteration = 0:n_iter, ratio = ratios_from(10, single), ratio_from_truth = ratios_from(1, single)
   )
-  paths <- simulate_paths(model, settings$repeats, seeds())
+  paths <- simulate(model, settings$repeats, seeds(), times = paper_times, progress = FALSE)
   ratios <- vapply(seq_len(settings$repeats), function(run) {
     report(run / settings$repeats)
-    ratios_from(10, path_data(paths, run))
+    ratios_from(10, paths[paths$sim == run, ])
   }, numeric(n_iter + 1))
   for (percent in c(10, 50, 90)) {
     name <- paste0("ratio_", percent)

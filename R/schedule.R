@@ -11,13 +11,7 @@ make_schedule <- function(plan, data, model) {
   segments <- order_segments(plan, time_segments(plan, covariates, data, model), data)
   lands <- length(compiled$seen$exact_series) > 0
   if (lands) segments <- mark_landings(segments, data, compiled)
-  knots <- knot_table(plan, covariates)
-  if (!is.null(compiled$dosing)) {
-    doses <- dose_inputs(plan, covariates$acting, data, model)
-    knots[c("values", "slopes")] <- list(
-      rbind(knots$values, doses), rbind(knots$slopes, array(0, dim(doses)))
-    )
-  }
+  knots <- knot_table(plan, covariates, data, model)
   if (facts$switches) {
     segments <- cut_segments(segments, panels_between_switches(segments, knots$values, model))
   } else if (lands) {
@@ -87,20 +81,15 @@ time_segments <- function(plan, covariates, data, model) {
     local <- wall_clock(plan$moments$time) / unit_seconds[[model$time_unit]]
     uneven <- uneven & !is_whole(local[to] - local[from])
   }
-  for (k in which(uneven)) {
-    times <- plan$moments$time[c(from[k], to[k])]
-    fail("data", c(
-      verbatim(sprintf(
-        "The time %s%s is %.4g steps after %s.", show_time(times[2]),
-        of_subject(data, plan$moments$subject[to[k]]), gaps[k] / model$step, show_time(times[1])
-      )),
-      i = 'With {.code scheme = "discrete"}, rows, events and changes of a constant covariate must
-           be a whole number of steps apart.',
-      i = if (identical(model$time_unit, "year") && is_dated(times)) {
-        'For steps on the calendar, use {.code time_unit = "month"} or {.val quarter}.'
-      }
-    ))
-  }
+  refuse_first(uneven, c(
+    "The time {show_time(plan$moments$time[to[k]])}{of_subject(data, plan$moments$subject[to[k]])}
+     is {signif(gaps[k] / model$step, 4)} steps after {show_time(plan$moments$time[from[k]])}.",
+    i = 'With {.code scheme = "discrete"}, rows, events and changes of a constant covariate must be
+         a whole number of steps apart.',
+    i = if (identical(model$time_unit, "year") && is_dated(data$times)) {
+      'For steps on the calendar, use {.code time_unit = "month"} or {.val quarter}.'
+    }
+  ))
   list(
     from = from, to = to, count = counts,
     step_length = if (discrete) rep(model$step, length(gaps)) else gaps / counts
@@ -140,33 +129,31 @@ mark_landings <- function(segments, data, compiled) {
   records <- which(any_in_columns(!is.na(data$values[compiled$seen$exact_series, , drop = FALSE])))
   rows <- data$row_of[records]
   last <- findInterval(rows, segments$row)
-  for (row in rows[duplicated(rows) | segments$kind[last] == step_kinds[["event"]]]) {
-    fail("data", c(
-      "No step in time comes just before the {.fn exact} observation at {show_rows(data, row)}.",
-      i = "Put all the exact values of one time in one row, before any event at that time."
-    ))
-  }
+  refuse_first(duplicated(rows) | segments$kind[last] == step_kinds[["event"]], c(
+    "No step in time comes just before the {.fn exact} observation at {show_rows(data, rows[k])}.",
+    i = "Put all the exact values of one time in one row, before any event at that time."
+  ))
   segments$record[last] <- records
   segments$kind[last[segments$kind[last] == step_kinds[["time"]]]] <- step_kinds[["landing"]]
   segments
 }
 
 # A knot for each moment, and then for each action.
-knot_table <- function(plan, covariates) {
+knot_table <- function(plan, covariates, data, model) {
   actions <- plan$actions
+  clock <- plan$moments$clock
   if (is.null(actions)) {
-    times <- if (nrow(covariates$level) > 0) plan$moments$clock else numeric()
+    times <- if (nrow(covariates$level) > 0) clock else numeric()
     return(list(times = times, values = covariates$level, slopes = covariates$slope))
   }
-  during <- covariates$acting
-  no_flags <- matrix(0, nrow(actions$flags), length(plan$moments$clock))
-  list(
-    times = c(plan$moments$clock, plan$moments$clock[actions$moment]),
-    values = cbind(rbind(covariates$level, no_flags), rbind(during, actions$flags)),
-    slopes = cbind(
-      rbind(covariates$slope, no_flags), matrix(0, nrow(during) + nrow(no_flags), ncol(during))
-    )
+  values <- rbind(
+    cbind(covariates$level, covariates$acting),
+    cbind(matrix(0, nrow(actions$flags), length(clock)), actions$flags),
+    if (!is.null(model$compiled$dosing)) dose_inputs(plan, covariates$acting, data, model)
   )
+  slopes <- array(0, dim(values))
+  slopes[seq_len(nrow(covariates$slope)), seq_along(clock)] <- covariates$slope
+  list(times = c(clock, clock[actions$moment]), values = values, slopes = slopes)
 }
 
 # For each column of a matrix, the number of the first that equals it.

@@ -83,15 +83,13 @@ bind_tables <- function(sources, kind) {
 
 # The lines of a user's table that serve the subjects `ids`, with their keys in the column `id`.
 own_lines <- function(table, ids, id) {
-  keys <- id_keys(ids)
   if (is.null(table[[id]])) {
     count <- length(table[[1]])
-    table <- take_lines(table, rep(seq_len(count), length(keys)))
-    table[[id]] <- rep(keys, each = count)
-    return(table)
+    table <- take_lines(table, rep(seq_len(count), length(ids)))
+    table[[id]] <- rep(ids, each = count)
   }
   table[[id]] <- id_keys(adopt_ids(read_ids(table[[id]], id), ids))
-  take_lines(table, table[[id]] %in% c(keys, NA))
+  take_lines(table, table[[id]] %in% c(id_keys(ids), NA))
 }
 
 #' @export

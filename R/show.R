@@ -1,11 +1,15 @@
 # Values as text, for messages and printing.
 
 describe <- function(value) {
-  plain <- is.null(value) || (is.atomic(value) && length(value) == 1 && !is.object(value))
-  if (plain) {
-    return(show_code(value))
+  is_plain <- is.atomic(value) && !is.object(value)
+  if (is.matrix(value)) {
+    sprintf("a %d by %d %s matrix", nrow(value), ncol(value), mode(value))
+  } else if (is.null(value) || (is_plain && length(value) == 1)) {
+    show_code(value)
+  } else {
+    kind <- if (is_plain) "a %s vector of length %d" else "an object of class %s and length %d"
+    sprintf(kind, if (is_plain) mode(value) else class(value)[1], length(value))
   }
-  sprintf("an object of class %s and length %d", class(value)[1], length(value))
 }
 
 show_code <- function(code, width = 200) {
@@ -13,11 +17,13 @@ show_code <- function(code, width = 200) {
   if (nchar(text) > width) paste0(substr(text, 1, width), " ...") else text
 }
 
-show_params <- function(params) {
+param_phrases <- function(params) {
   shown <- utils::head(params, 24)
   more <- if (length(params) > 24) sprintf("and %s more", show_count(length(params) - 24))
-  toString(c(paste(names(shown), "=", vapply(shown, format, "", digits = 7)), more))
+  c(sprintf("%s = %s", names(shown), vapply(shown, format, "", digits = 7)), more)
 }
+
+show_params <- function(params) toString(param_phrases(params))
 
 show_count <- function(count) {
   format(count, big.mark = ",", decimal.mark = ".", scientific = count >= 1e15)

@@ -223,6 +223,7 @@ augment_run <- function(estimates, filter) {
   is_data <- (rows$.role %||% integer(length(rows$time))) == line_roles[["data"]]
   scores <- line_scores(filter, run, is_data)
   shown <- c(intersect(".id", names(rows)), "time", value_columns(rows))
+  shown <- setdiff(shown, c(".reset", dose_columns))
   columns <- with_labels(rows[shown], data$design$levels)
   names(columns)[names(columns) == ".id"] <- data$design$names$id
   for (name in run$settings$variables) {
