@@ -1,9 +1,8 @@
 #' Step a model with your own solver
 #'
-#' `sde_model(advance = )` takes code that the package cannot see into: an R function, or a routine
-#' in C or Fortran. It moves the states over one `step`, and the terms in `dynamics` are added to
-#' what it returns. Noise of any structure, families, indices, events and localisation all serve it,
-#' and so do all the filters and estimators.
+#' `sde_model(advance = )` takes an R function, or a routine in C or Fortran, that moves the states
+#' over one `step`. The terms in `dynamics` are added to what it returns. The rest of the notation,
+#' and all the filters and estimators, serve such a model.
 #'
 #' @section An R function:
 #' It is a `function(x, t, dt, params)`, which returns the states at `t + dt` in the shape of `x`.

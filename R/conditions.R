@@ -21,7 +21,7 @@
 #' | `implicitpf_warning_step` | The steps are unstable, bias a fit, or cannot resolve the model. |
 #' | `implicitpf_warning_data` | The data can be read, but look mistaken. See [implicitpf_input]. |
 #' | `implicitpf_warning_model` | An increment changes no state. |
-#' | `implicitpf_warning_function` | Such a function looks mistaken. |
+#' | `implicitpf_warning_function` | Your own function looks mistaken. |
 #' | `implicitpf_warning_convergence`, `_bound`, `_flat`, `_noise` | See [fit_sde()]. |
 #' | `implicitpf_warning_parallel` | A `future::plan()` is set, but future.apply is not installed. |
 #' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |

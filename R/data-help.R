@@ -40,9 +40,10 @@
 #' Under `scheme = "discrete"` a day on which the clocks change is one day.
 #'
 #' @section Refused:
-#' The error has the class `implicitpf_error_data`, and names the column and the row.
+#' The error has the class `implicitpf_error_data`, and names the column, the row and the remedy.
 #'
-#' * Decimal commas, semicolons between columns, and text such as `"n/a"` or `"<0.1"`.
+#' * Decimal commas, a file read with the wrong separator or header, and text such as `"n/a"` or
+#'   `"<0.1"`.
 #' * Dates such as `"03/04/2020"`, which can be read in two ways, and a column of any other class
 #'   that may have a unit of its own.
 #' * Monthly, quarterly or yearly dates under `scheme = "discrete"`, without a `time_unit`.

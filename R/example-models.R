@@ -1,18 +1,15 @@
 #' Ready-made models
 #'
-#' The paper's two models, and the two chaotic systems on which filters are usually compared. Each
-#' is one call of [sde_model()], and printing it shows its formulas. All start at time 0, and
-#' observe states directly with Gaussian errors. As in the paper, `sigma`, `q` and `s` are
-#' **variances**. Each takes Euler's steps, as the paper does, unless `step` is `NULL`.
+#' The paper's two models, and the two chaotic systems on which filters are usually compared. Print
+#' one to see its formulas. All start at time 0, and observe states directly with Gaussian errors.
+#' As in the paper, `sigma`, `q` and `s` are **variances**.
 #'
 #' * `double_well_model()` is the paper's first example: a particle `x` in the potential
 #'   \eqn{2.5 (x^2 - 0.5)^2}, observed as `y`. It starts at 0, on the ridge between the wells.
 #' * `random_walk_model()` is its example of parameter identification: Brownian motion `x` from 0,
 #'   observed as `y`.
 #' * `lorenz63_model()` has the states `x1`, `x2` and `x3`, with the usual constants 10 and 8/3.
-#' * `lorenz96_model()` has a ring of states `x1`, `x2`, ..., with the drift
-#'   \eqn{(x_{i+1} - x_{i-2}) x_{i-1} - x_i + \mathrm{forcing}}{(x[i+1] - x[i-2]) x[i-1] - x[i] +
-#'   forcing}.
+#' * `lorenz96_model()` has a ring of states `x1`, `x2`, and so on.
 #'
 #' In the Lorenz models each state has its own noise, and `x1` is observed as `y1`, and so on.
 #'
@@ -27,9 +24,9 @@
 #'   Lorenz-63 the default lies on the attractor. For Lorenz-96 it is the unstable equilibrium, from
 #'   which the noise tips the system into chaos in about one unit of time.
 #' @param start_sd A number, at least 0: the sd of independent Gaussian uncertainty about `start`.
-#' @inheritParams sde_model
+#' @param step A positive number, the longest Euler step, or `NULL` to leave the steps to the
+#'   package.
 #' @return A model, as from [sde_model()].
-#' @inherit implicitpf-package references
 #' @seealso [paper_table()] and [paper_figure()] run the paper's experiments.
 #' @examples
 #' double_well_model()

@@ -2,7 +2,7 @@
 #'
 #' For dynamics that the formulas of [sde_model()] cannot express, such as a table look-up or a
 #' matrix product. The model is `dx = drift dt + diffusion dw`, with a noise of its own for each
-#' state, and each observation is normal. It works wherever a model of formulas does.
+#' state, and each observation is normal. For other noise or families, see [implicitpf_advance].
 #'
 #' @section The functions:
 #' Each is a `function(x, t, params)`. `x` is a matrix with a row for each particle and a named
@@ -12,22 +12,15 @@
 #'
 #' * **Columns count by position**: those of `drift` and `diffusion` are in the order of `initial`,
 #'   and those of `observation_sd` in the order of `observe`.
-#' * A row of the result must depend on that row of `x` alone, and not on random numbers. Use
-#'   [pmax()] and [ifelse()], not `max()` and `if`.
 #' * A function that does not use the values in `x` may return one number, or one for each column.
 #'   It is then called far less often.
-#' * Return `NaN` for a state that is out of range: that particle gets weight 0. An error stops the
-#'   run.
+#' * The rules of [implicitpf_advance] hold: rows are independent, so use [pmax()] and [ifelse()]
+#'   for `max()` and `if`; nothing is random; `NaN` marks a state that is out of range; and each
+#'   function is tried when the model is made.
 #'
-#' They are first tried when the model is made, around the initial mean and at `t0`, or at 0 if
-#' there is none, with every covariate 1. [saveRDS()] stores them with their environments, but not
-#' the variables that they read from the workspace.
-#'
-#' @section Speed:
 #' Formulas are much faster, since these functions run in R and on one thread. `drift` and
-#' `diffusion` are called as sparingly as a solver is, and may be in single precision: see
-#' [implicitpf_advance], which also allows any noise and any family. Other derivatives are central
-#' differences unless you give them.
+#' `diffusion` are called as sparingly as a solver is, and may be in single precision. Other
+#' derivatives are central differences unless you give them.
 #'
 #' @param drift A function that gives the drift of each state.
 #' @param diffusion A function that gives the coefficient of each state's noise, which may be 0.
@@ -37,6 +30,9 @@
 #' @param initial A list of formulas as in [sde_model()]. It names the states and gives their order.
 #' @param drift_jacobian,observe_jacobian A function, or `NULL`. It gets an `x` with one row, and
 #'   returns the derivatives of `drift` or `observe`: a matrix with a column for each state.
+#' @param step A positive number, the longest step.
+#' @param time_unit A string as in [sde_model()], or `NULL`: the unit of `t` and `step`.
+#' @param reset A character vector as in [sde_model()], or `NULL`: states that sum between rows.
 #' @param scheme A string: `"euler"`, `"discrete"` or `"rk4"`, which does not use `drift_jacobian`.
 #' @inheritParams sde_model
 #' @return An object of class `implicitpf_model`.

@@ -7,7 +7,6 @@
 #' The arguments of an increment may use the states, `t` and covariates as they are at the start of
 #' the step, its length `dt`, parameters, random effects, definitions and other increments. The
 #' definitions that they use may hold `dt` too. Increments take indices, as the other formulas do.
-#' A formula whose increments change no state gives a warning.
 #'
 #' @section Families:
 #' | Family | Notes |
@@ -15,17 +14,16 @@
 #' | `poisson(lambda)`, `binomial(size, prob)` | The `size` must be whole. |
 #' | `neg_binomial(mu = , size = )` | Both names are required. A `size` of 0 gives 0. |
 #' | `c(a, b) ~ euler_multinomial(size, c(rate_a, rate_b))` | Exits from a compartment: see below. |
-#' | `categorical(c(p1, p2, ...))` | 1, 2 and so on. The chances must add up to 1. |
+#' | `categorical(c(p1, p2, ...))` | 1, 2 and so on. The probabilities must add up to 1. |
 #' | `normal(mean, sd)`, `lognormal(meanlog, sdlog)` | An sd may be 0. |
 #' | `student_t(df, location, scale)`, `uniform(min, max)` | |
 #' | `gamma(shape, rate)`, `beta(shape1, shape2)` | A `shape` of 0 gives 0. |
 #'
-#' In `euler_multinomial()`, each of `size` leaves with chance `1 - exp(-sum(rates) * dt)`, by each
-#' route in proportion to its rate. So exits never take a count below 0. The other families serve in
-#' `initial` too, and all but the negative binomial in `random`.
+#' In `euler_multinomial()`, each of `size` leaves with probability
+#' `1 - exp(-sum(rates) * dt)`, by each route in proportion to its rate, so no count falls below 0.
+#' The other families serve in `initial` too, and all but the negative binomial in `random`.
 #'
-#' A particle that meets a bad argument gets weight 0, and a warning names the increment, the time
-#' and the values.
+#' A particle that meets an argument out of range gets weight 0, with a warning.
 #'
 #' @section Regimes and exact counts:
 #' A regime is a state that is set to a draw: `dr ~ to - r`, with `to ~ categorical()`. It can be a
@@ -35,9 +33,8 @@
 #' `exact()` of a value that no continuous noise reaches is a probability, and not a density.
 #'
 #' @section Methods:
-#' The particle filters, the smoother, forecasts, residuals and the estimators serve these models,
-#' and the filters' likelihoods are unbiased. The Kalman filters, Laplace's approximation, the named
-#' maps and the paper's backward sampling refuse them.
+#' The Kalman filters, Laplace's approximation, the named maps and the paper's backward sampling
+#' refuse these models. Everything else serves them, and the likelihood stays unbiased.
 #'
 #' @examples
 #' outbreak <- sde_model(

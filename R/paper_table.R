@@ -1,8 +1,8 @@
 #' Recompute a table of the paper
 #'
 #' Runs the experiment behind one of the paper's six tables, and sets the result beside the printed
-#' values. Where the print has a slip, the corrected method is run. Every model takes Euler's steps.
-#' `vignette("reproducing-the-paper", package = "implicitpf")` explains each difference.
+#' values. Where the print has a slip, the corrected method is run, as
+#' `vignette("reproducing-the-paper")` explains. Every model takes Euler's steps.
 #'
 #' Printed values stand only in the columns whose names begin with `paper_`, and are for the paper's
 #' sizes whatever yours are. A column that ends in `_se` is the Monte Carlo standard error of the
@@ -22,7 +22,7 @@
 #' probability, from `lower` to `upper`; see [radon_nikodym()]. `standard` is the share of draws
 #' from the prior that fall in it, `standard_exact` what that share tends to, and `implicit` the
 #' share of implicit draws. These come from Algorithm B, which in table 4 works on the substitute
-#' that `paper_figure(3)` shows: F, with a chord from `chord_start` to the global minimum.
+#' that `paper_figure(3)` shows.
 #'
 #' @section Tables 3 and 5, the posterior mean:
 #' The same two problems, with a row for each observed value `b`. `exact` comes from quadrature.
@@ -47,8 +47,7 @@
 #' | 5 | 1,000 | 100 | `chord_start = -0.3` |
 #' | 6 | 50 | 300 | `ess_threshold = 0` |
 #'
-#' An argument that a table does not use is an error. There is no warning of a collapse or a lost
-#' track, since some of the experiments are meant to show one.
+#' Some experiments are meant to collapse or to lose the track, so there is no warning of that.
 #'
 #' @param number A whole number from 1 to 6.
 #' @param n_particles A whole number, or for table 1 a vector of them. `NULL` is the paper's.

@@ -62,8 +62,9 @@ draw_field <- function(run, elements, subjects, at, ...) {
   }
   line <- c(list(time = places[sliced, 1]), lapply(summaries, `[`, sliced, now))
   measured <- match(measured_states(run$model$compiled), names(elements)[sliced])
-  values <- data$values[!is.na(measured), data$row_of == rows[own[now]], drop = FALSE]
-  points <- new_curve("data", line$time[stats::na.omit(measured)][row(values)], values, key = "data")
+  values <- data$values[, data$row_of == rows[own[now]], drop = FALSE]
+  place <- line$time[measured[row(values)]]
+  points <- new_curve("data", place[!is.na(place)], values[!is.na(place)], key = "data")
   xlab <- if (anyNA(places)) "index" else "first index"
   panel <- new_panel(paste(label, when), list(points, estimate_curve(line)), xlab)
   draw_panels(list(panel), band_label(run$settings))

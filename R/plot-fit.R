@@ -13,16 +13,15 @@
 #'     values;
 #'   * `"effects"`, each subject's [random effects][ranef()] in order, on the page of `"fitted"`;
 #'   * `"predictive"`, the visual predictive check: for each of the first four observations, or
-#'     those in `variables`, the data's median and 5% and 95% points over time, against the bands in
-#'     which those of [simulations][simulate.implicitpf_mle] fall;
+#'     those in `variables`, the data's median and 5% and 95% points in bins of time, against the
+#'     bands in which those of [simulations][simulate.implicitpf_mle] fall;
 #'   * `"estimates"`, the estimates and their intervals, with one panel for a vector's elements.
 #'
 #'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was
 #'   saved without its data, it is `"estimates"`.
 #' @param variables A character vector of what to show, as in [implicit_filter()]. `NULL` shows up
 #'   to six observations and states, or with subjects the first observation.
-#' @param ... Graphical arguments for [plot.default()], applied to the panels of `"states"` and
-#'   `"estimates"`.
+#' @param ... Graphical arguments for [plot.default()], for all but `"fitted"` and `"effects"`.
 #' @return `x`, invisibly.
 #' @family uses of a fit
 #' @examples

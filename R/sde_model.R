@@ -1,27 +1,22 @@
 #' Write a stochastic differential equation and its observations as formulas
 #'
-#' The package derives what it needs from the formulas, with no compiler. Without a `step`, it also
-#' chooses how to step them in time.
+#' The package differentiates the formulas and steps them in time, with no compiler.
 #'
 #' @section Dynamics:
 #' There is one Ito equation for each state, `d<state> ~ ...`. It is linear in `dt` and in the
 #' Brownian increments, which are called `dw`, `dw1`, `dw2`, `dw_name` and so on. One name is one
 #' noise, so equations may share a noise, have several, or have none. A bare `dw` may stand in one
 #' equation only. Coefficients may depend on states, parameters, covariates and the time `t`.
-#' For counts, jumps and regimes, see [implicitpf_increments], and for a solver of your own,
-#' [implicitpf_advance].
 #'
 #' @section Time:
 #' With no `step`, the package chooses steps whose error is slight beside that of the estimates, and
 #' `print()` of a result says what it chose. Linear dynamics take one exact step from row to row. A
 #' stiff drift needs few steps, unless it couples many states.
 #'
-#' All the particles share the steps, and the pilot run that chooses them follows only a few. It can
-#' miss a sharp event that only a few paths in a hundred meet, and those then go astray. If they
-#' matter, give a `step` well below the event's length, with `scheme = "auto"`.
+#' A small pilot run chooses the steps for all the particles, so it can miss a sharp event that few
+#' paths meet. If those matter, give a `step` well below the event's length, with `scheme = "auto"`.
 #'
-#' A `step` alone is Euler's scheme, and the model is then the equations as that steps them. There
-#' is a warning where its steps are unstable, or bias a fit.
+#' A `step` alone is Euler's scheme. There is a warning where its steps are unstable, or bias a fit.
 #'
 #' | `scheme` | One step |
 #' |---|---|
@@ -51,8 +46,7 @@
 #'
 #' | Family | Notes |
 #' |---|---|
-#' | `normal(mean, sd)` | |
-#' | `lognormal(meanlog, sdlog)` | |
+#' | `normal(mean, sd)`, `lognormal(meanlog, sdlog)` | |
 #' | `student_t(df, location, scale)` | For errors with outliers. |
 #' | `wrapped_normal(mean, sd)` | For angles in radians. |
 #' | `poisson(lambda)` | |
@@ -61,21 +55,21 @@
 #' | `beta_binomial(size, prob, concentration)` | Its `size` is rounded. |
 #' | `categorical(c(p1, p2, ...))` | 1, 2 and so on, or an ordered factor. |
 #' | `ordinal(location, cuts)` | The same, with `P(y <= k) = plogis(cuts[k] - location)`. |
-#' | `zero_inflated(family(...), prob)` | 0 with chance `prob`, and otherwise a count or positive. |
-#' | `rounded(family(...), lower = )` | A continuous family rounded, and raised to `lower`. |
+#' | `zero_inflated(family(...), prob)` | A count or a positive family, or with `prob` a 0. |
+#' | `rounded(family(...), lower = )` | A continuous family, rounded and at least `lower`. |
 #' | `gamma(shape, rate)`, `beta(shape1, shape2)` | |
 #' | `c(y1, y2) ~ mvnormal(c(h1, h2), cov)` | `cov` is R code in parameters and covariates. |
-#' | `censored(family(...), lower = , upper = )` | A datum at or past a limit is there or beyond. |
+#' | `censored(family(...), lower = , upper = )` | A datum at or past a limit is censored there. |
 #' | `exact(value)` | No error. The likelihood is the density of `value` at the datum. |
 #' | `log_density(expression)` | Your own. It may use its column, and cannot be simulated. |
 #'
-#' `censored()` takes any continuous family but the wrapped one, and its limits may be covariates.
-#' A datum that differs from a limit only by rounding is at the limit.
+#' `censored()` takes any continuous family but the wrapped one. Its limits may be covariates, and a
+#' datum within rounding error of one is at it.
 #' With covariates in it, `cov` can use `c()`, `matrix()`, `diag()`, `rbind()`, `cbind()`, `t()`,
 #' `rep()`, `%*%` and the functions below. `df` and the negative binomial's `size` may be `Inf`.
 #'
-#' The value in `exact()` must rise or fall steadily with some noise of one step, or be a count,
-#' which has a probability. At `t0` it scores the initial density, and a fixed start must match it.
+#' The value in `exact()` must be strictly monotone in some noise of one step, or be a count, which
+#' has a probability. At `t0` it scores the initial density, and a fixed start must match it.
 #'
 #' @section Covariates and events:
 #' A covariate is a column of the data, or of a table of its own in [sde_data()]. A `"linear"` one
@@ -131,21 +125,21 @@
 #'
 #' Under `"discrete"`, `lag(x, d)` is a state or a definition `d` units of time ago, where `d` is a
 #' constant and a whole number of steps. Before `t0` it follows from the `initial` formulas at that
-#' `t`. The past is not reported.
+#' `t`, with the same random draws as the start. The past is not reported.
 #'
 #' A branch that `ifelse()`, `pmin()` or `pmax()` does not select affects neither the value nor its
 #' derivatives, so `log(pmax(x, 1e-9))` is a sound guard.
 #'
 #' Each name has one meaning in a model. These are reserved: `t`, `dt`, the noises, `d<state>`,
 #' states such as `w` whose differential would be a noise, any that begins with a dot, and for a
-#' column `time`. [particles()] refuses a state called `weight`, as it has such a column already.
+#' column `time`. [particles()] refuses a state called `weight`.
 #'
 #' @param dynamics,observations A list of formulas, or one formula. See below.
 #' @param initial A list of formulas, one for each state. The right side is an expression,
 #'   or a family such as `normal(mean, sd)` or `poisson(lambda)`: see [implicitpf_increments]. Or
 #'   `c(x, v) ~ mvnormal(mean, cov)` gives several states. They may use parameters, covariates,
-#'   `t`, random effects and other states, as in `S ~ N - I`. `c(x, v) ~ stationary()` is the law
-#'   that linear dynamics settle to.
+#'   `t`, random effects and other states, as in `S ~ N - I`. `c(x, v) ~ stationary()` is the
+#'   stationary law of linear dynamics.
 #' @param ... Must be empty. The arguments after it need their full names.
 #' @param step A positive number, the longest step, or `NULL` to leave it to the package. Under a
 #'   named scheme, each gap in the data is cut into the fewest equal steps no longer than this.
@@ -177,16 +171,15 @@
 #'   are made afresh in each step, for counts, jumps and regimes. See [implicitpf_increments].
 #' @param advance A `function(x, t, dt, params)`, a compiled routine as `c(name, PACKAGE)`, or
 #'   `NULL`: your own solver for one step, to which `dynamics` is added. See [implicitpf_advance].
-#' @return An object of class `implicitpf_model`. It is plain R data, and [saveRDS()] keeps it.
+#' @return An object of class `implicitpf_model`, which [saveRDS()] keeps.
 #' @seealso [implicit_filter()], [simulate()][simulate.implicitpf_model], [function_model()]
 #' @examples
-#' double_well <- sde_model(
+#' sde_model(
 #'   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
 #'   observations = list(y ~ normal(x, sqrt(s))),
 #'   initial = list(x ~ 0),
 #'   params = c(sigma = 0.1, s = 0.025), t0 = 0
 #' )
-#' double_well
 #'
 #' # An infusion of 100 in 30 seconds is a constant covariate, and an injection is an event.
 #' dosed <- sde_model(

@@ -1,7 +1,6 @@
 #' Tidy tables for broom
 #'
-#' Methods for `tidy()`, `glance()` and `augment()`, which come with the packages broom and
-#' generics. They give tibbles.
+#' Methods for broom's `tidy()`, `glance()` and `augment()`. They give tibbles.
 #'
 #' @param x The result of [fit_sde()], [sample_posterior()], a filter or a smoother, as it was
 #'   returned. `tidy()` also takes a forecast, or a table from [anova()][anova.implicitpf_mle].

@@ -37,8 +37,7 @@ after the data's.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
-\item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
-named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
+\item{step}{A positive number, the longest step.}
 
 \item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
 the parameters' values.}
@@ -46,10 +45,7 @@ the parameters' values.}
 \item{t0}{A number, \code{Date} or \code{POSIXct}, like the data's times: when \code{initial} holds. \code{NULL} is
 the first time in the data.}
 
-\item{time_unit}{\code{NULL}, or one of \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"}, \code{"week"},
-\code{"month"}, \code{"quarter"} and \code{"year"} (365.25 days): the unit of \code{t} and \code{step}. With dates, \code{t}
-counts from 1970-01-01. \code{Date}s are in days by default, and date-times need a unit. Months and
-quarters follow the calendar: see \link{implicitpf_input}.}
+\item{time_unit}{A string as in \code{\link[=sde_model]{sde_model()}}, or \code{NULL}: the unit of \code{t} and \code{step}.}
 
 \item{drift_jacobian, observe_jacobian}{A function, or \code{NULL}. It gets an \code{x} with one row, and
 returns the derivatives of \code{drift} or \code{observe}: a matrix with a column for each state.}
@@ -60,9 +56,7 @@ columns of the data that the formulas use. A name that stands alone is \code{"li
 \item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose} or
 \code{x ~ dose()}, or a list of them, under the name of the column that holds its amount.}
 
-\item{reset}{A character vector, or \code{NULL}: states that are set to 0 after every row, for counts
-that accumulate between rows. An entry such as \code{c(C = "cases")} empties \code{C} only after rows in
-which \code{cases} is observed. Set \code{t0} to where the first sum begins.}
+\item{reset}{A character vector as in \code{\link[=sde_model]{sde_model()}}, or \code{NULL}: states that sum between rows.}
 
 \item{scheme}{A string: \code{"euler"}, \code{"discrete"} or \code{"rk4"}, which does not use \code{drift_jacobian}.}
 }
@@ -72,7 +66,7 @@ An object of class \code{implicitpf_model}.
 \description{
 For dynamics that the formulas of \code{\link[=sde_model]{sde_model()}} cannot express, such as a table look-up or a
 matrix product. The model is \verb{dx = drift dt + diffusion dw}, with a noise of its own for each
-state, and each observation is normal. It works wherever a model of formulas does.
+state, and each observation is normal. For other noise or families, see \link{implicitpf_advance}.
 }
 \section{The functions}{
 
@@ -83,25 +77,16 @@ one column. Events are formulas, as in \code{\link[=sde_model]{sde_model()}}.
 \itemize{
 \item \strong{Columns count by position}: those of \code{drift} and \code{diffusion} are in the order of \code{initial},
 and those of \code{observation_sd} in the order of \code{observe}.
-\item A row of the result must depend on that row of \code{x} alone, and not on random numbers. Use
-\code{\link[=pmax]{pmax()}} and \code{\link[=ifelse]{ifelse()}}, not \code{max()} and \code{if}.
 \item A function that does not use the values in \code{x} may return one number, or one for each column.
 It is then called far less often.
-\item Return \code{NaN} for a state that is out of range: that particle gets weight 0. An error stops the
-run.
+\item The rules of \link{implicitpf_advance} hold: rows are independent, so use \code{\link[=pmax]{pmax()}} and \code{\link[=ifelse]{ifelse()}}
+for \code{max()} and \code{if}; nothing is random; \code{NaN} marks a state that is out of range; and each
+function is tried when the model is made.
 }
-
-They are first tried when the model is made, around the initial mean and at \code{t0}, or at 0 if
-there is none, with every covariate 1. \code{\link[=saveRDS]{saveRDS()}} stores them with their environments, but not
-the variables that they read from the workspace.
-}
-
-\section{Speed}{
 
 Formulas are much faster, since these functions run in R and on one thread. \code{drift} and
-\code{diffusion} are called as sparingly as a solver is, and may be in single precision: see
-\link{implicitpf_advance}, which also allows any noise and any family. Other derivatives are central
-differences unless you give them.
+\code{diffusion} are called as sparingly as a solver is, and may be in single precision. Other
+derivatives are central differences unless you give them.
 }
 
 \examples{

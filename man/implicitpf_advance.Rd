@@ -4,10 +4,9 @@
 \alias{implicitpf_advance}
 \title{Step a model with your own solver}
 \description{
-\code{sde_model(advance = )} takes code that the package cannot see into: an R function, or a routine
-in C or Fortran. It moves the states over one \code{step}, and the terms in \code{dynamics} are added to
-what it returns. Noise of any structure, families, indices, events and localisation all serve it,
-and so do all the filters and estimators.
+\code{sde_model(advance = )} takes an R function, or a routine in C or Fortran, that moves the states
+over one \code{step}. The terms in \code{dynamics} are added to what it returns. The rest of the notation,
+and all the filters and estimators, serve such a model.
 }
 \section{An R function}{
 

@@ -26,7 +26,7 @@ gives the cause, so that a script can handle one kind and let the rest through.
    \code{implicitpf_warning_step} \tab The steps are unstable, bias a fit, or cannot resolve the model. \cr
    \code{implicitpf_warning_data} \tab The data can be read, but look mistaken. See \link{implicitpf_input}. \cr
    \code{implicitpf_warning_model} \tab An increment changes no state. \cr
-   \code{implicitpf_warning_function} \tab Such a function looks mistaken. \cr
+   \code{implicitpf_warning_function} \tab Your own function looks mistaken. \cr
    \code{implicitpf_warning_convergence}, \verb{_bound}, \verb{_flat}, \verb{_noise} \tab See \code{\link[=fit_sde]{fit_sde()}}. \cr
    \code{implicitpf_warning_parallel} \tab A \code{future::plan()} is set, but future.apply is not installed. \cr
    \code{implicitpf_warning_failures} \tab Some particles stopped being finite, and got weight 0. \cr

@@ -12,7 +12,6 @@ An increment is a named draw that is made afresh in each step. Give them to \cod
 The arguments of an increment may use the states, \code{t} and covariates as they are at the start of
 the step, its length \code{dt}, parameters, random effects, definitions and other increments. The
 definitions that they use may hold \code{dt} too. Increments take indices, as the other formulas do.
-A formula whose increments change no state gives a warning.
 }
 \section{Families}{
 \tabular{ll}{
@@ -20,19 +19,18 @@ A formula whose increments change no state gives a warning.
    \code{poisson(lambda)}, \code{binomial(size, prob)} \tab The \code{size} must be whole. \cr
    \code{neg_binomial(mu = , size = )} \tab Both names are required. A \code{size} of 0 gives 0. \cr
    \code{c(a, b) ~ euler_multinomial(size, c(rate_a, rate_b))} \tab Exits from a compartment: see below. \cr
-   \code{categorical(c(p1, p2, ...))} \tab 1, 2 and so on. The chances must add up to 1. \cr
+   \code{categorical(c(p1, p2, ...))} \tab 1, 2 and so on. The probabilities must add up to 1. \cr
    \code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} \tab An sd may be 0. \cr
    \code{student_t(df, location, scale)}, \code{uniform(min, max)} \tab  \cr
    \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab A \code{shape} of 0 gives 0. \cr
 }
 
 
-In \code{euler_multinomial()}, each of \code{size} leaves with chance \code{1 - exp(-sum(rates) * dt)}, by each
-route in proportion to its rate. So exits never take a count below 0. The other families serve in
-\code{initial} too, and all but the negative binomial in \code{random}.
+In \code{euler_multinomial()}, each of \code{size} leaves with probability
+\code{1 - exp(-sum(rates) * dt)}, by each route in proportion to its rate, so no count falls below 0.
+The other families serve in \code{initial} too, and all but the negative binomial in \code{random}.
 
-A particle that meets a bad argument gets weight 0, and a warning names the increment, the time
-and the values.
+A particle that meets an argument out of range gets weight 0, with a warning.
 }
 
 \section{Regimes and exact counts}{
@@ -46,9 +44,8 @@ last step.
 
 \section{Methods}{
 
-The particle filters, the smoother, forecasts, residuals and the estimators serve these models,
-and the filters' likelihoods are unbiased. The Kalman filters, Laplace's approximation, the named
-maps and the paper's backward sampling refuse them.
+The Kalman filters, Laplace's approximation, the named maps and the paper's backward sampling
+refuse these models. Everything else serves them, and the likelihood stays unbiased.
 }
 
 \examples{

@@ -52,9 +52,10 @@ Under \code{scheme = "discrete"} a day on which the clocks change is one day.
 
 \section{Refused}{
 
-The error has the class \code{implicitpf_error_data}, and names the column and the row.
+The error has the class \code{implicitpf_error_data}, and names the column, the row and the remedy.
 \itemize{
-\item Decimal commas, semicolons between columns, and text such as \code{"n/a"} or \code{"<0.1"}.
+\item Decimal commas, a file read with the wrong separator or header, and text such as \code{"n/a"} or
+\code{"<0.1"}.
 \item Dates such as \code{"03/04/2020"}, which can be read in two ways, and a column of any other class
 that may have a unit of its own.
 \item Monthly, quarterly or yearly dates under \code{scheme = "discrete"}, without a \code{time_unit}.

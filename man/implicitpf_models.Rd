@@ -63,8 +63,8 @@ which the noise tips the system into chaos in about one unit of time.}
 
 \item{start_sd}{A number, at least 0: the sd of independent Gaussian uncertainty about \code{start}.}
 
-\item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
-named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
+\item{step}{A positive number, the longest Euler step, or \code{NULL} to leave the steps to the
+package.}
 
 \item{r, forcing}{A number, how hard the system is driven. The defaults are chaotic.}
 
@@ -76,10 +76,9 @@ named scheme, each gap in the data is cut into the fewest equal steps no longer 
 A model, as from \code{\link[=sde_model]{sde_model()}}.
 }
 \description{
-The paper's two models, and the two chaotic systems on which filters are usually compared. Each
-is one call of \code{\link[=sde_model]{sde_model()}}, and printing it shows its formulas. All start at time 0, and
-observe states directly with Gaussian errors. As in the paper, \code{sigma}, \code{q} and \code{s} are
-\strong{variances}. Each takes Euler's steps, as the paper does, unless \code{step} is \code{NULL}.
+The paper's two models, and the two chaotic systems on which filters are usually compared. Print
+one to see its formulas. All start at time 0, and observe states directly with Gaussian errors.
+As in the paper, \code{sigma}, \code{q} and \code{s} are \strong{variances}.
 }
 \details{
 \itemize{
@@ -88,9 +87,7 @@ observe states directly with Gaussian errors. As in the paper, \code{sigma}, \co
 \item \code{random_walk_model()} is its example of parameter identification: Brownian motion \code{x} from 0,
 observed as \code{y}.
 \item \code{lorenz63_model()} has the states \code{x1}, \code{x2} and \code{x3}, with the usual constants 10 and 8/3.
-\item \code{lorenz96_model()} has a ring of states \code{x1}, \code{x2}, ..., with the drift
-\eqn{(x_{i+1} - x_{i-2}) x_{i-1} - x_i + \mathrm{forcing}}{(x[i+1] - x[i-2]) x[i-1] - x[i] +
-  forcing}.
+\item \code{lorenz96_model()} has a ring of states \code{x1}, \code{x2}, and so on.
 }
 
 In the Lorenz models each state has its own noise, and \code{x1} is observed as \code{y1}, and so on.
@@ -104,11 +101,6 @@ data <- simulate(model, times = 1:50 / 10, seed = 1)
 plot(implicit_filter(model, data, 200, seed = 1))
 
 simulate(lorenz96_model(6), times = 1:3, seed = 1)
-}
-\references{
-Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
 }
 \seealso{
 \code{\link[=paper_table]{paper_table()}} and \code{\link[=paper_figure]{paper_figure()}} run the paper's experiments.

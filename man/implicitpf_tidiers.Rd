@@ -83,8 +83,7 @@ rows at one time differ by an event or a covariate, \code{.fitted} is \code{NA} 
 }
 }
 \description{
-Methods for \code{tidy()}, \code{glance()} and \code{augment()}, which come with the packages broom and
-generics. They give tibbles.
+Methods for broom's \code{tidy()}, \code{glance()} and \code{augment()}. They give tibbles.
 }
 \examples{
 \dontshow{if (requireNamespace("broom", quietly = TRUE)) withAutoprint(\{ # examplesIf}

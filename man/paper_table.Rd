@@ -41,8 +41,8 @@ A data frame, with the columns that the sections below describe.
 }
 \description{
 Runs the experiment behind one of the paper's six tables, and sets the result beside the printed
-values. Where the print has a slip, the corrected method is run. Every model takes Euler's steps.
-\code{vignette("reproducing-the-paper", package = "implicitpf")} explains each difference.
+values. Where the print has a slip, the corrected method is run, as
+\code{vignette("reproducing-the-paper")} explains. Every model takes Euler's steps.
 }
 \details{
 Printed values stand only in the columns whose names begin with \code{paper_}, and are for the paper's
@@ -66,7 +66,7 @@ itself as 2, and in table 4 its cube as 1.5. Row \code{k} is one of ten bins wit
 probability, from \code{lower} to \code{upper}; see \code{\link[=radon_nikodym]{radon_nikodym()}}. \code{standard} is the share of draws
 from the prior that fall in it, \code{standard_exact} what that share tends to, and \code{implicit} the
 share of implicit draws. These come from Algorithm B, which in table 4 works on the substitute
-that \code{paper_figure(3)} shows: F, with a chord from \code{chord_start} to the global minimum.
+that \code{paper_figure(3)} shows.
 }
 
 \section{Tables 3 and 5, the posterior mean}{
@@ -98,8 +98,7 @@ for the same data, started at the true value. \code{ratio_10}, \code{ratio_50} a
 }
 
 
-An argument that a table does not use is an error. There is no warning of a collapse or a lost
-track, since some of the experiments are meant to show one.
+Some experiments are meant to collapse or to lose the track, so there is no warning of that.
 }
 
 \examples{

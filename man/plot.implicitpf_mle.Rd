@@ -19,8 +19,7 @@
 \arguments{
 \item{x}{The result of \code{\link[=fit_sde]{fit_sde()}}, as it was returned.}
 
-\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, applied to the panels of \code{"states"} and
-\code{"estimates"}.}
+\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, for all but \code{"fitted"} and \code{"effects"}.}
 
 \item{which}{A character vector of what to draw:
 \itemize{
@@ -29,8 +28,8 @@
 values;
 \item \code{"effects"}, each subject's \link[=ranef]{random effects} in order, on the page of \code{"fitted"};
 \item \code{"predictive"}, the visual predictive check: for each of the first four observations, or
-those in \code{variables}, the data's median and 5\% and 95\% points over time, against the bands in
-which those of \link[=simulate.implicitpf_mle]{simulations} fall;
+those in \code{variables}, the data's median and 5\% and 95\% points in bins of time, against the
+bands in which those of \link[=simulate.implicitpf_mle]{simulations} fall;
 \item \code{"estimates"}, the estimates and their intervals, with one panel for a vector's elements.
 }
 

@@ -32,8 +32,8 @@ sde_model(
 \item{initial}{A list of formulas, one for each state. The right side is an expression,
 or a family such as \code{normal(mean, sd)} or \code{poisson(lambda)}: see \link{implicitpf_increments}. Or
 \code{c(x, v) ~ mvnormal(mean, cov)} gives several states. They may use parameters, covariates,
-\code{t}, random effects and other states, as in \code{S ~ N - I}. \code{c(x, v) ~ stationary()} is the law
-that linear dynamics settle to.}
+\code{t}, random effects and other states, as in \code{S ~ N - I}. \code{c(x, v) ~ stationary()} is the
+stationary law of linear dynamics.}
 
 \item{...}{Must be empty. The arguments after it need their full names.}
 
@@ -83,11 +83,10 @@ are made afresh in each step, for counts, jumps and regimes. See \link{implicitp
 \code{NULL}: your own solver for one step, to which \code{dynamics} is added. See \link{implicitpf_advance}.}
 }
 \value{
-An object of class \code{implicitpf_model}. It is plain R data, and \code{\link[=saveRDS]{saveRDS()}} keeps it.
+An object of class \code{implicitpf_model}, which \code{\link[=saveRDS]{saveRDS()}} keeps.
 }
 \description{
-The package derives what it needs from the formulas, with no compiler. Without a \code{step}, it also
-chooses how to step them in time.
+The package differentiates the formulas and steps them in time, with no compiler.
 }
 \section{Dynamics}{
 
@@ -95,8 +94,6 @@ There is one Ito equation for each state, \verb{d<state> ~ ...}. It is linear in
 Brownian increments, which are called \code{dw}, \code{dw1}, \code{dw2}, \code{dw_name} and so on. One name is one
 noise, so equations may share a noise, have several, or have none. A bare \code{dw} may stand in one
 equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}.
-For counts, jumps and regimes, see \link{implicitpf_increments}, and for a solver of your own,
-\link{implicitpf_advance}.
 }
 
 \section{Time}{
@@ -105,12 +102,10 @@ With no \code{step}, the package chooses steps whose error is slight beside that
 \code{print()} of a result says what it chose. Linear dynamics take one exact step from row to row. A
 stiff drift needs few steps, unless it couples many states.
 
-All the particles share the steps, and the pilot run that chooses them follows only a few. It can
-miss a sharp event that only a few paths in a hundred meet, and those then go astray. If they
-matter, give a \code{step} well below the event's length, with \code{scheme = "auto"}.
+A small pilot run chooses the steps for all the particles, so it can miss a sharp event that few
+paths meet. If those matter, give a \code{step} well below the event's length, with \code{scheme = "auto"}.
 
-A \code{step} alone is Euler's scheme, and the model is then the equations as that steps them. There
-is a warning where its steps are unstable, or bias a fit.\tabular{ll}{
+A \code{step} alone is Euler's scheme. There is a warning where its steps are unstable, or bias a fit.\tabular{ll}{
    \code{scheme} \tab One step \cr
    \code{"auto"} \tab Of weak order 2, or 1 where some noises change the size of others. \cr
    \code{"euler"} \tab The drift and the noise's coefficients are taken at the start of the step. \cr
@@ -141,8 +136,7 @@ that. Under \code{"auto"} the noise does not take \code{v} there. Under the othe
 Each formula is \verb{<column> ~ family(...)}. The families are notation, not R functions. Their
 arguments match by position or by exact name.\tabular{ll}{
    Family \tab Notes \cr
-   \code{normal(mean, sd)} \tab  \cr
-   \code{lognormal(meanlog, sdlog)} \tab  \cr
+   \code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} \tab  \cr
    \code{student_t(df, location, scale)} \tab For errors with outliers. \cr
    \code{wrapped_normal(mean, sd)} \tab For angles in radians. \cr
    \code{poisson(lambda)} \tab  \cr
@@ -151,23 +145,23 @@ arguments match by position or by exact name.\tabular{ll}{
    \code{beta_binomial(size, prob, concentration)} \tab Its \code{size} is rounded. \cr
    \code{categorical(c(p1, p2, ...))} \tab 1, 2 and so on, or an ordered factor. \cr
    \code{ordinal(location, cuts)} \tab The same, with \code{P(y <= k) = plogis(cuts[k] - location)}. \cr
-   \code{zero_inflated(family(...), prob)} \tab 0 with chance \code{prob}, and otherwise a count or positive. \cr
-   \code{rounded(family(...), lower = )} \tab A continuous family rounded, and raised to \code{lower}. \cr
+   \code{zero_inflated(family(...), prob)} \tab A count or a positive family, or with \code{prob} a 0. \cr
+   \code{rounded(family(...), lower = )} \tab A continuous family, rounded and at least \code{lower}. \cr
    \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab  \cr
    \code{c(y1, y2) ~ mvnormal(c(h1, h2), cov)} \tab \code{cov} is R code in parameters and covariates. \cr
-   \code{censored(family(...), lower = , upper = )} \tab A datum at or past a limit is there or beyond. \cr
+   \code{censored(family(...), lower = , upper = )} \tab A datum at or past a limit is censored there. \cr
    \code{exact(value)} \tab No error. The likelihood is the density of \code{value} at the datum. \cr
    \code{log_density(expression)} \tab Your own. It may use its column, and cannot be simulated. \cr
 }
 
 
-\code{censored()} takes any continuous family but the wrapped one, and its limits may be covariates.
-A datum that differs from a limit only by rounding is at the limit.
+\code{censored()} takes any continuous family but the wrapped one. Its limits may be covariates, and a
+datum within rounding error of one is at it.
 With covariates in it, \code{cov} can use \code{c()}, \code{matrix()}, \code{diag()}, \code{rbind()}, \code{cbind()}, \code{t()},
 \code{rep()}, \code{\%*\%} and the functions below. \code{df} and the negative binomial's \code{size} may be \code{Inf}.
 
-The value in \code{exact()} must rise or fall steadily with some noise of one step, or be a count,
-which has a probability. At \code{t0} it scores the initial density, and a fixed start must match it.
+The value in \code{exact()} must be strictly monotone in some noise of one step, or be a count, which
+has a probability. At \code{t0} it scores the initial density, and a fixed start must match it.
 }
 
 \section{Covariates and events}{
@@ -233,24 +227,23 @@ called \code{gamma}. Any other name is an error: nothing is read from the worksp
 
 Under \code{"discrete"}, \code{lag(x, d)} is a state or a definition \code{d} units of time ago, where \code{d} is a
 constant and a whole number of steps. Before \code{t0} it follows from the \code{initial} formulas at that
-\code{t}. The past is not reported.
+\code{t}, with the same random draws as the start. The past is not reported.
 
 A branch that \code{ifelse()}, \code{pmin()} or \code{pmax()} does not select affects neither the value nor its
 derivatives, so \code{log(pmax(x, 1e-9))} is a sound guard.
 
 Each name has one meaning in a model. These are reserved: \code{t}, \code{dt}, the noises, \verb{d<state>},
 states such as \code{w} whose differential would be a noise, any that begins with a dot, and for a
-column \code{time}. \code{\link[=particles]{particles()}} refuses a state called \code{weight}, as it has such a column already.
+column \code{time}. \code{\link[=particles]{particles()}} refuses a state called \code{weight}.
 }
 
 \examples{
-double_well <- sde_model(
+sde_model(
   dynamics = list(dx ~ -10 * x * (x^2 - 0.5) * dt + sqrt(sigma) * dw),
   observations = list(y ~ normal(x, sqrt(s))),
   initial = list(x ~ 0),
   params = c(sigma = 0.1, s = 0.025), t0 = 0
 )
-double_well
 
 # An infusion of 100 in 30 seconds is a constant covariate, and an injection is an event.
 dosed <- sde_model(

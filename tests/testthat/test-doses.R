@@ -66,6 +66,15 @@ test_that("a steady state is that of a regimen without a beginning", {
   )
 })
 
+test_that("augment() leaves out the columns that only the steps read", {
+  model <- sde_model(
+    dA ~ -A * dt, DV ~ normal(A, 1), A ~ 0, events = list(vein = A ~ dose())
+  )
+  data <- nonmem_data(data.frame(TIME = 0:1, AMT = c(5, 0), DV = c(NA, 2)), doses = "vein")
+  table <- augment.implicitpf_filter(kalman_filter(model, data))
+  expect_named(table, c("time", "DV", "vein", ".fitted", ".resid", ".std.resid"))
+})
+
 test_that("a reset empties the states, cancels what is to come, and may start the clock again", {
   found <- amounts(list(II = 6, ADDL = 5, RATE = 8), list(TIME = 9, EVID = 4))
   expect_amounts(

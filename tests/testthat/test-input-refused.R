@@ -13,6 +13,7 @@ for (name in names(data_functions)) {
     refused(data.frame("time;y" = "1;2", check.names = FALSE), "semicolons", "read.csv2")
     refused(read.csv(text = "time\ty\n1\t2"), "tabs", "read.delim")
     refused(read.csv(text = "Flows,\ntime,y\n1,2"), "row 1", "skip")
+    refused(read.csv(text = "sep=,\ntime,y,z\n1,2,3"), "row 1", "skip")
   })
 
   test_that(paste(name, "names the first value that it cannot read"), {

@@ -190,6 +190,18 @@ test_that("a request past a limit is refused, with its size and the limit", {
   expect_equal(nrow(kalman_filter(walk_model(), walk_data)), 4)
 })
 
+test_that("a function's optional arguments may be given by name", {
+  model <- walk_model(initial = x ~ pnorm(1, sd = 2) + log(base = 2, 8), dynamics = dx ~ 0 * dt)
+  expect_equal(simulate(model, times = 1, seed = 1)$x, pnorm(0.5) + 3)
+  expect_refusal(walk_model(initial = x ~ pnorm(sd = 2)), "model", "takes the arguments")
+})
+
+test_that("a printed line does not break within a parameter", {
+  withr::local_options(width = 30)
+  lines <- capture.output(walk_model(params = list(effect = 1:9)))
+  expect_length(unlist(regmatches(lines, gregexpr("effect[1-9] = [1-9]", lines))), 9)
+})
+
 test_that("a model prints its equations", {
   text <- capture.output(print(cases$nile$model))
   expect_true(all(c("  dlevel ~ sqrt(q) * dw", "Parameters: q = 1469.1, s = 15099") %in% text))
