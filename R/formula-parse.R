@@ -30,7 +30,8 @@ match_arguments <- function(call, expected, formula, defaults = NULL) {
   is_empty <- vapply(given, identical, NA, rlang::missing_arg())
   if (anyNA(labels) || anyDuplicated(labels) || any(is_empty) ||
         !all(slots %in% c(labels, names(defaults)))) {
-    refuse_formula(formula, "{.fn {call[[1]]}} takes the argument{?s} {.arg {expected}}.")
+    refuse_formula(formula, "{.fn {call[[1]]}} takes the {cli::qty(expected)}argument{?s}
+                             {.arg {expected}}.")
   }
   names(given) <- labels
   given <- c(given, defaults[lengths(defaults) > 0])
@@ -47,8 +48,9 @@ call_arguments <- function(call, scope) {
     ))
   }
   arguments <- formals(scope$functions[[name]])[-1]
-  # Operators are most of the calls, and R's parser has checked their arguments.
-  if (name == "(" || (names(arguments)[1] == "e1" && length(call) == 3)) {
+  # Most calls need no matching: an operator's two arguments, or a lone one without a name.
+  is_lone <- length(arguments) == 1 && length(call) == 2 && is.null(names(call))
+  if (is_lone || (names(arguments)[1] == "e1" && length(call) == 3)) {
     return(as.list(call)[-1])
   }
   match_arguments(call, names(arguments), scope$formula, arguments[as.character(arguments) != ""])

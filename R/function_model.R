@@ -74,7 +74,7 @@ function_model <- function(drift, diffusion, observe, observation_sd, initial, .
   probe <- probe_points(bind_model(plain), plain)
   fields[c("dynamics", "observations")] <- function_formulas(states, find_series(observe, probe))
   fields[c("reset", "scheme", "functions")] <- list(reset, scheme %||% "euler", functions)
-  new_model(fields)
+  new_model(fields, probe)
 }
 
 function_roles <- c("drift", "diffusion", "observe", "observation_sd")

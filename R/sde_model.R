@@ -205,15 +205,16 @@ sde_model <- function(dynamics, observations, initial, ..., step = NULL, params 
   check_given(missing(observations), "observations")
   check_given(missing(initial), "initial")
   scheme <- scheme %||% if (is.null(step)) "auto" else "euler"
-  if (is.function(advance)) warn_of_argument_order(advance, "advance")
   new_model(mget(model_fields))
 }
 
 model_fields <- setdiff(names(formals(sde_model)), "...")
 
-new_model <- function(fields) {
+# Binding calls a function_model()'s own code, so that comes with a `probe` to try it at first.
+new_model <- function(fields, probe = NULL) {
   model <- open_model(c(list(format_version = format_version), check_fields(fields)))
-  probe <- bind_model(model)$functions$probe
+  probe <- probe %||% bind_model(model)$functions$probe
+  if (is.function(model$advance)) warn_of_argument_order(model$advance, "advance")
   for (part in model$compiled$functions) try_function(part, probe)
   warn_of_unused_increments(model$compiled)
   store_model(model)
