@@ -4,24 +4,22 @@
 
 # The reports that stand for `first`, with their `findings`. See effort.R for `run_with`.
 spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
-  first <- with_honest_error(first, run_with, task, data, settings)
   doubts_of <- function(run) if (!has_stopped(run)) find_doubts(list(run), model, data, settings)
   findings <- doubts_of(first)
   is_of_total <- function(findings) vapply(findings, `[[`, NA, "is_of_total")
   # Each run learns its guides afresh, so there one run's collapse is only noise too.
   is_learned <- settings$method == "learned"
   is_only_noisy <- !has_stopped(first) && (is_learned || all(is_of_total(findings)))
-  if (is_only_noisy || length(task$subjects) > 1) {
-    pooled <- pool_to_precision(first, run_with, task, data, settings)
-    if (!is.null(pooled)) findings <- doubts_of(first <- pooled)
+  pooled <- if (is_only_noisy || length(task$subjects) > 1) {
+    pool_to_precision(first, run_with, task, data, settings)
   }
+  if (is.null(pooled)) first$variance <- checked_variance(first, run_with, 1L, data)
+  findings <- doubts_of(first <- pooled %||% first)
   scouted <- subjects_to_check(first, has_modes(first, settings), task, data)
   # Guided runs that are still imprecise have heavy tails, and then understate their error too.
   aims <- effort_limits$likelihood_error[["auto"]]^2 * hundreds_by_subject(first, data)
   noisy <- intersect(scouted, which(first$variance > aims))
-  checked <- c(noisy, scout_for_modes(
-    first, setdiff(scouted, noisy), task, data, settings, effort_limits$modal_runs[["growth"]]
-  ))
+  checked <- c(noisy, scout_for_modes(first, setdiff(scouted, noisy), task, data, settings, 3))
   # No one subject can mend the noise of them all, and learned guides have had their budget.
   is_shared <- is_of_total(findings) & (is_learned || length(task$subjects) > 1)
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
@@ -38,39 +36,26 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   c(first, list(findings = as.list(findings)))
 }
 
-run_work <- function(task, settings) {
-  sum(steps_by_row(task$schedule)) * task$compiled$state_count * settings$n_particles
-}
-
-# The weights of one run cannot show how much rests on which modes its search has found.
-with_honest_error <- function(first, run_with, task, data, settings) {
-  is_dear <- run_work(task, settings) > effort_limits$modal_runs[["work"]] ||
-    !is.null(task$compiled$functions)
-  if (is_dear || !any(has_modes(first, settings)) || has_stopped(first)) {
-    return(check_variance(first, task, data, settings))
-  }
-  subjects <- seq_along(task$subjects)
-  size <- effort_limits$modal_runs[["growth"]] * settings$n_particles
-  effort <- list(replicate = settings$replicate, cloud_size = size)
-  runs <- replicate_runs(run_with, subjects, effort, effort_limits$modal_runs[["count"]])
-  pool_replicates(runs, subjects, TRUE, data)
-}
-
-# NULL if `first` is precise enough, or no more can be afforded.
+# Fresh runs in the place of `first`, or NULL if that is precise enough or none can be afforded. Its
+# weights cannot show how much rests on the modes that it found, or on quasi-random draws that
+# cancel. So such a run is replaced too, if that is cheap.
 pool_to_precision <- function(first, run_with, task, data, settings) {
   aim <- effort_limits$likelihood_error[[settings$method]]^2
   variance <- sum(first$variance, na.rm = TRUE)
   count <- effort_limits$pooled_runs
-  work <- run_work(task, settings)
+  work <- sum(steps_by_row(task$schedule)) * task$compiled$state_count * settings$n_particles
+  is_unsure <- any(has_modes(first, settings)) ||
+    any(first$plain_variance > trust_limits[["unchecked_variance"]], na.rm = TRUE)
+  is_cheap <- work <= effort_limits$cheap_work && is.null(task$compiled$functions)
   most <- min(effort_limits$most_growth[[settings$method]], effort_limits$likelihood_work / work)
-  if (variance <= aim || most < count) {
+  if ((variance <= aim && !(is_unsure && is_cheap)) || most < count) {
     return(NULL)
   }
   subjects <- seq_along(task$subjects)
   method <- better_method(first, run_with, settings)
   replicate <- 1000L
   repeat {
-    growth <- min(max(variance / aim, count), most)
+    growth <- min(max(variance / aim, 2 * count), most)
     size <- as.integer(settings$n_particles * growth * method$times / count)
     effort <- list(method = method$name, cloud_size = size, replicate = replicate)
     pooled <- pool_replicates(replicate_runs(run_with, subjects, effort), subjects, TRUE, data)
@@ -96,12 +81,6 @@ better_method <- function(first, run_with, settings) {
     return(list(name = settings$method, times = 1))
   }
   list(name = "sir", times = times)
-}
-
-replicate_runs <- function(run_with, subjects, effort, count = effort_limits$pooled_runs) {
-  lapply(effort$replicate + seq_len(count), function(replicate) {
-    run_with(subjects, replace(effort, "replicate", replicate))$reports
-  })
 }
 
 # Several runs as one. Each subject has the diagnostics of the run that weighs most, with the

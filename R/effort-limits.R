@@ -3,12 +3,10 @@
 effort_limits <- list(
   # The sd past which the default spends more on a likelihood. Learned guides are cheap to repeat.
   likelihood_error = c(auto = 0.3, learned = 0.07),
-  # It then pools so many runs, with up to so many times the particles in all. Unless the first
-  # failed, their steps times states stay within the work, which takes some seconds.
-  pooled_runs = 8L, most_growth = c(auto = 30, learned = 200), likelihood_work = 5e8,
-  # A likelihood with several modes is a pool of so many runs, if the first took no more than this
-  # work, a fraction of a second. Larger ones repay their plans better.
-  modal_runs = c(count = 3, growth = 3, work = 5e6),
+  # It then pools so many runs, with up to so many times the particles in all, and their steps times
+  # states within some seconds' work. A first run is cheap within a fraction of a second's.
+  pooled_runs = 4L, most_growth = c(auto = 30, learned = 200), likelihood_work = 5e8,
+  cheap_work = 5e6,
   # Bootstrap particles for the cost of a learned one, and how far they understate their variance.
   # Past what is `measurable`, one run's estimate of that stops growing.
   bootstrap_race = c(cheaper = 3, margin = 1.5, measurable = 2),

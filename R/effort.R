@@ -100,7 +100,7 @@ settle_doubts <- function(result, findings, checked, run_with, task, data, setti
 }
 
 # Filters the data again for the core's forecasts, with what a result had `spent` on any subject.
-# Returns the reports of each run that this takes.
+# Returns the reports of each run that this takes. No worker could call `watch`.
 watch_forecasts <- function(task, settings, spent, report, watch, horizons, lands) {
   run_with <- function(subjects, changes) {
     settings[names(changes)] <- changes

@@ -115,7 +115,8 @@ likelihood_run <- function(index, model, points, replicates, data, settings, rep
   if (settings$spends) {
     return(spend_on_likelihood(first, run_with, task, model, data, settings))
   }
-  if (replicates == 1) check_variance(first, task, data, settings) else first
+  if (replicates == 1) first$variance <- checked_variance(first, run_with, 1L, data)
+  first
 }
 
 # Where no particle can be landed on an exact datum, the likelihood is unknown and not 0.

@@ -1,11 +1,12 @@
 # Further runs with their own random numbers, for where a run cannot vouch for itself. They serve
 # only the warnings and the standard error, so no estimate depends on them.
 
-# The reports of the likelihood of some subjects, from the `k`th replicate after the run's own.
-further_run <- function(task, chosen, settings, k) {
-  settings$replicate <- settings$replicate + k
-  settings$may_track <- FALSE
-  run_subjects(core_likelihood, only_subjects(task, chosen), settings, NULL)$reports
+# The reports of `count` runs of some `subjects`, with the `effort`'s settings, each from its own
+# replicate after that one's. See effort.R for `run_with`.
+replicate_runs <- function(run_with, subjects, effort, count = effort_limits$pooled_runs) {
+  lapply(effort$replicate + seq_len(count), function(replicate) {
+    run_with(subjects, replace(effort, "replicate", replicate))$reports
+  })
 }
 
 sum_by_subject <- function(values, reports, data) c(rowsum(values, data$subject[reports$row]))
@@ -18,28 +19,25 @@ log_lik_by_subject <- function(reports, data) {
   sum_by_subject(reports$columns$log_lik, reports, data)
 }
 
-# Evenly spread draws are credited with cancelling, but where the dynamics magnify small differences
-# they do not. If much rests on that credit, a run's variance is at least that among several. They
-# go on, up to five, while that is neither plainly slight nor enough for a warning.
-check_variance <- function(reports, task, data, settings) {
+# The variance of each subject in `reports`. Quasi-random draws are credited with cancelling, but
+# where the dynamics magnify small differences they do not. If much rests on that credit, the
+# variance is at least that among several runs.
+checked_variance <- function(reports, run_with, replicate, data) {
+  variance <- reports$variance
   limit <- trust_limits[["unchecked_variance"]]
   if (!any(reports$plain_variance > limit, na.rm = TRUE) || has_stopped(reports)) {
-    return(reports)
+    return(variance)
   }
   chosen <- which(reports$plain_variance > limit * hundreds_by_subject(reports, data))
   if (length(chosen) == 0) {
-    return(reports)
+    return(variance)
   }
-  own <- log_lik_by_subject(reports, data)[chosen]
-  gaps <- 0
-  for (k in 1:4) {
-    gap <- log_lik_by_subject(further_run(task, chosen, settings, k), data) - own
-    gaps <- cbind(gaps, replace(gap, gap == -Inf, log(.Machine$double.eps)))
-    among <- apply(gaps, 1, stats::var)
-    if (k > 1 && all(among < limit / 4 | is_too_noisy(among))) break
-  }
-  reports$variance[chosen] <- pmax(reports$variance[chosen], among)
-  reports
+  subjects <- unique(data$subject[reports$row])[chosen]
+  runs <- replicate_runs(run_with, subjects, list(replicate = replicate))
+  gaps <- do.call(cbind, lapply(runs, log_lik_by_subject, data)) -
+    log_lik_by_subject(reports, data)[chosen]
+  among <- apply(cbind(0, pmax(gaps, log(.Machine$double.eps))), 1, stats::var)
+  replace(variance, chosen, pmax(variance[chosen], among))
 }
 
 # The rows with data that one guide did not serve.
@@ -66,9 +64,9 @@ second_opinion <- function(reports, task, data, settings) {
   }
   variance <- 1 / columns$ess - 1 / settings$n_particles
   settings$n_particles <- min(settings$n_particles, second_particles)
-  second <- further_run(task, chosen, settings, 1L)
-  settings$replicate <- settings$replicate + 1L
-  checked <- check_variance(second, only_subjects(task, chosen), data, settings)$variance
+  run_with <- runner_of(core_likelihood, task, replace(settings, "may_track", FALSE), NULL)
+  second <- replicate_runs(run_with, chosen, settings["replicate"], 1)[[1]]
+  checked <- checked_variance(second, run_with, settings$replicate + 1L, data)
   list(
     last = last_of_each(data$subject)[chosen], count = length(second$row),
     is_tracked = tracked[chosen] > 0, noise = checked / hundreds_by_subject(second, data),

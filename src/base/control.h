@@ -12,6 +12,11 @@ struct Control {
   void set(const std::string& name, double value);
   std::vector<std::pair<std::string, double>> list() const;
 
+  // In log mass: what no particle would reach, and what chance does not give.
+  double negligible_mode() const { return 2 * notable_mode; }
+  // In sds: out where particles thin out.
+  double wide_probe() const { return cloud_radius / 2; }
+
 #define IPF_SETTING(type, name, value) type name = value;
 #include "base/control.inc"
 #undef IPF_SETTING

@@ -185,7 +185,7 @@ bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {
     guide.whole.cost = ahead_;
     // At a minimum the slope is -z in the start's own coordinates.
     guide.whole.cost.greatest_fall = guide.outlooks[0].greatest_fall =
-        problem_.control.least_believed_fall + problem_.control.cloud_radius * z.norm();
+        problem_.control.negligible_mode() + problem_.control.cloud_radius * z.norm();
     for (int j = 0; j < start.rank(); ++j) {
       guide.start_descent[j] += start.root.col(j).dot(ahead_.slope);
     }

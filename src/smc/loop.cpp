@@ -109,8 +109,8 @@ bool FilterLoop::fix_cloud(FilterState& state, const int row, Turn& summary) {
   const int records_before = schedule_.first_record[row] - schedule_.first_record[0],
             records = schedule_.first_record[row + 1] - schedule_.first_record[0];
   const bool starts_again = problem_.model.has_unknown_constant &&
-                            std::floor(std::log(records) / std::log(control_.restart_growth)) >
-                                std::log(records_before) / std::log(control_.restart_growth);
+                            std::floor(std::log(records) / std::log(control_.notable_ratio)) >
+                                std::log(records_before) / std::log(control_.notable_ratio);
   if (starts_again) state.anchor = state.anchor.renewed();
   const bool goes_back = starts_again || proposal_.is_surprised(state.anchor, row);
   if (goes_back) cloud = state.anchor;

@@ -1,7 +1,7 @@
 # Guides for states whose noise is in proportion to them.
 
 without_logs <- function(code) {
-  withr::with_options(list(implicitpf.control = c(wide_relative_variance = Inf)), code)
+  withr::with_options(list(implicitpf.control = c(proportional_power = Inf)), code)
 }
 
 test_that("a population is guided without bias, whether its data are rough or precise", {

@@ -8,7 +8,7 @@ namespace ipf {
 
 std::vector<Guide> find_row_guides(const Problem& problem, Workers& workers) {
   Control control = problem.control;  // a row that is left to blind draws has no path
-  control.blind_variance = control.short_gap_blind_variance = -1;
+  control.blind_variance = -1;
   const Problem guided{problem.model, problem.parameters, problem.schedule, control};
   const Cloud cloud(kBlockSize, problem.model.state_count);
   LookaheadPlan plan(guided, workers);

@@ -153,7 +153,7 @@ void renew(Cloud& cloud, const Control& control, Stream& stream, Workers& worker
   for (const int ancestor : ancestors) ++all.copies[ancestor];
   int next = 0;
   const double weights_noise = 1 / cloud.weights.ess - 1.0 / size;
-  renew_group(all, control.effective_per_state * states, weights_noise, stream, cloud, next);
+  renew_group(all, control.points_per_state * states, weights_noise, stream, cloud, next);
   std::fill_n(cloud.log_weight.data(), size, 0);
   cloud.reweigh();
 }

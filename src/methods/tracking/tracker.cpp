@@ -174,7 +174,7 @@ double Tracker::assimilate(Cloud& cloud, Stream& stream, Turn& turn) {
   constexpr int kMostStages = 100;
   const Control& control = problem_.control;
   const bool is_gaussian = !problem_.model.equations.gaussian.residuals.empty();
-  const double wanted = std::max(worn_size(cloud), control.effective_per_state * cloud.state_count);
+  const double wanted = std::max<double>(worn_size(cloud), control.points_per_state * cloud.state_count);
   const double floor = std::min(wanted, cloud.size / 2.0);
   const double worth = cloud.size <= cloud.state_count ? kWorthOfFew : 1;
   double log_lik = 0, left = 1;

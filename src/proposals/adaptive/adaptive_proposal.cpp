@@ -7,15 +7,6 @@
 namespace ipf {
 namespace {
 
-// Whether a cloud has left the places that a row was planned for. Particles that were drawn with
-// later data in view are where the routes open, and not where the filter would have them.
-bool has_strayed(const Cloud& cloud, const RowPlan& plan, const Control& control) {
-  std::vector<Gaussian> regions;
-  for (const Component& start : plan.starts) regions.push_back(start.state);
-  for (const int route : plan.kept) regions.push_back(plan.routes[route].opening());
-  return share_outside(cloud, regions, control.cloud_radius, control) > control.strayed_share;
-}
-
 // The states' product with this is their first principal component, in units of each one's sd.
 Vector main_direction(const Gaussian& cloud, const Control& control) {
   if (cloud.rank() == 0) return Vector::Unit(cloud.mean.size(), 0);
@@ -23,7 +14,7 @@ Vector main_direction(const Gaussian& cloud, const Control& control) {
   const Vector scale = (sd > 0).select(1 / sd, 0);
   const Matrix scaled = scale.asDiagonal() * cloud.root;
   Vector direction = scaled.col(0), loadings;
-  for (int iteration = 0; iteration < control.direction_iterations && cloud.rank() > 1;
+  for (int iteration = 0; iteration < control.guide_iterations && cloud.rank() > 1;
        ++iteration) {
     loadings = scaled.transpose().lazyProduct(direction);
     direction = scaled.lazyProduct(loadings.normalized().eval());
@@ -47,35 +38,24 @@ AdaptiveProposal::AdaptiveProposal(const Problem& problem, Workers& workers)
       foresight_(problem_, steppers_, workers) {}
 
 // Nothing is carried from one `end` to the next, so a filter can be resumed from its clouds alone.
-// After a plan had to be abandoned the next is shorter, which keeps the total work linear.
 // False if the plan was kept.
 bool AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   const Control& control = problem_.control;
   const Window covered = plan_.window();
-  if (end != planned_end_ || row < covered.first) {
-    planned_end_ = end;
-    horizon_ = end;
-  } else if (row < covered.end) {
-    const bool is_cut_short = covered.end < end && (plan_.is_full() || covered.size() >= horizon_);
-    const bool running_out =
-        is_cut_short && covered.end - row <= control.replanned_share * covered.size();
-    const bool defensive = row > covered.first && plan_[row].defensive_level > 0;
-    if (!running_out && !(defensive && has_strayed(cloud, plan_[row], control))) return false;
-    horizon_ = std::max(control.shortest_horizon, 2 * (row - covered.first));
-  }
-  int last = row + std::min(horizon_, end - row);
-  while (last < end && !problem_.schedule.observed(last - 1)) ++last;
+  const int spare = plan_.is_full() ? static_cast<int>(control.replanned_share * covered.size()) : 0;
+  if (std::exchange(planned_end_, end) == end && row >= covered.first && row < covered.end - spare)
+    return false;
   if (stand_ins_) stand_ins_->reset(cloud.size);
-  plan_.build(cloud, last);
+  plan_.build(cloud, end);
   if (stand_ins_ && stand_ins_->is_surprised()) {
     // Paths far from the members may matter. If all is linear even there, the model is only poor.
     stand_ins_->reset(cloud.size, 2 * control.cloud_radius);
-    plan_.build(cloud, last);
+    plan_.build(cloud, end);
     const Derivatives& structure = problem_.derivatives();
     if (stand_ins_->are_exact() && structure.linear_observations &&
         structure.steps[kTimeStep].additive_noise()) {
-      plan_.build(cloud, last, Thoroughness::local);
+      plan_.build(cloud, end, Thoroughness::local);
     }
   }
   skew_ = {};

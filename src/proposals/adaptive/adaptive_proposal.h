@@ -42,7 +42,7 @@ class AdaptiveProposal final : public Proposal {
   const Problem problem_;
   std::vector<GuidedStepper> steppers_;
   LookaheadPlan plan_;
-  int planned_end_ = 0, horizon_ = 0;
+  int planned_end_ = 0;
   std::pair<int, double> scouted_from_{-1, 0};
   int scouted_to_ = 0;
   std::vector<Component> scouted_;

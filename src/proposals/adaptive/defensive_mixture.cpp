@@ -10,17 +10,6 @@ namespace {
 
 using Row = std::array<double, kBlockSize>;
 
-// A guide of one step depends on where it lands, and not on where its own path began.
-bool steer_alike(const Guide& a, const Guide& b, const Control& control) {
-  if (a.path.length() > 1 || a.path.cost_to_go != b.path.cost_to_go) return false;
-  const Feedback first = a.feedback(0), second = b.feedback(0);
-  const Vector apart = a.path.states.col(1) - b.path.states.col(1);
-  return first.gain.transpose().lazyProduct(apart).squaredNorm() < control.alike_guides &&
-         (first.lower.diagonal() - second.lower.diagonal()).cwiseAbs().sum() <
-             control.alike_guides * first.lower.diagonal().sum() &&
-         (first.gain - second.gain).squaredNorm() < control.alike_guides * first.gain.squaredNorm();
-}
-
 // A route knows the later data only around its own component. So its prediction falls off for
 // particles that lie far beyond that, as in another well.
 void taper(const Route& route, const double sds, const double* states, double* out,
@@ -46,22 +35,20 @@ void DefensiveMixture::prepare(const Cloud& cloud, const RowPlan& stage, const d
   mixture_ = {};
   std::vector<const Route*> routes;
   const auto add = [&](const Guide& guide, const Route* route) {
-    const auto is_twin = [&](const Guide* other) { return steer_alike(*other, guide, control_); };
-    if (std::any_of(mixture_.guides.begin(), mixture_.guides.end(), is_twin)) return;
     mixture_.guides.push_back(&guide);
     routes.push_back(route);
   };
   const bool adds_ways = stage.looks_ahead() && !stage.best().guide.log_scale.covers(0);
   for (const Way& way : stage.ways) {
-    const bool faint = way.log_mass < stage.ways.front().log_mass - control_.negligible_mode;
+    const bool faint = way.log_mass < stage.ways.front().log_mass - control_.negligible_mode();
     if (adds_ways && !faint && mixture_.size() < control_.most_modes) add(way.guide, nullptr);
   }
   for (const int route : stage.kept) add(stage.routes[route].guide, &stage.routes[route]);
   mixture_.defensive_share =
-      (stage.is_only_chance ? 0.5 : control_.least_defensive_share) * stage.defensive_level;
+      (stage.is_only_chance ? 0.5 : control_.defensive_share) * stage.defensive_level;
   rehearse(cloud, routes, stage.starts.size() > 1, cost);
   share_out(cloud, stage);
-  if (stage.defensive_level >= control_.tuned_level || long_gap) tune(cloud, stage, long_gap);
+  tune(cloud, stage, long_gap);
 }
 
 void DefensiveMixture::rehearse(const Cloud& cloud, const std::vector<const Route*>& routes,
@@ -95,7 +82,8 @@ void DefensiveMixture::weigh(const Cloud& cloud, const Factor& factor) {
   weights_.finish();
 }
 
-// Guides too faint to get any particles are dropped, as each costs every particle a density.
+// Guides go by the root of their mass, as a faint one may yet prove right. Those too faint to get
+// any particles are dropped, as each costs every particle a density.
 void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
   constexpr double kNoMass = -1e300;
   const int count = mixture_.size();
@@ -112,12 +100,12 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
   const auto divide = [&](const int first, const int size, const double total) {
     if (size == 0) return;
     const Eigen::ArrayXd logs = log_mass.segment(first, size);
-    const Eigen::ArrayXd parts = (control_.mode_mass_power * (logs - logs.maxCoeff())).exp();
+    const Eigen::ArrayXd parts = ((logs - logs.maxCoeff()) / 2).exp();
     share.segment(first, size) = total * parts / parts.sum();
   };
   const double near = modes == count ? 1
                       : modes == 0   ? 0
-                                     : control_.near_share * stage.defensive_level;
+                                     : 2 * control_.defensive_share * stage.defensive_level;
   divide(0, modes, near);
   divide(modes, count - modes, 1 - near);
   int kept = 0;
@@ -169,7 +157,7 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
     return kBlockSize * moment / (sum * sum);
   };
   double best = kInf;
-  for (double share = least; share < 1 - least / 2; share += control_.least_defensive_share) {
+  for (double share = least; share < 1 - least / 2; share += control_.defensive_share) {
     const double moment = moment_at(share);
     if (!(moment < best)) continue;
     best = moment;

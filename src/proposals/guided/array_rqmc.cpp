@@ -48,11 +48,10 @@ const double* ArrayRqmc::draw(const Step step, const double* states, const doubl
                               Stream& stream, const int lanes) {
   const int noises = problem_.model.noise_count(step.kind);
   if (step.index == 0 || taken_ == steps_) {
-    const Control& control = problem_.control;
     const int count = problem_.schedule.segments[step.segment].step_count,
               left = count - step.index;
-    const int length =
-        std::max(control.shortest_leg, std::min(count / control.legs, control.longest_leg));
+    // Short legs spread the draws better, but each takes a ranking.
+    const auto length = static_cast<int>(std::ceil(std::sqrt(count)));
     rank(states, direction, lanes);
     const Lattice lattice(noises, stream);
     const auto by_rank = [&](const int j, double* sums) {

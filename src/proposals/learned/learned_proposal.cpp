@@ -1,20 +1,6 @@
 #include "proposals/learned/learned_proposal.h"
 
-#include <algorithm>
-
 namespace ipf {
-namespace {
-
-// It is at least 1/2, below which evenly spread draws leave little.
-double median_variance(const std::vector<LearnedRow>& rows) {
-  std::vector<double> variances;
-  for (const LearnedRow& row : rows) variances.push_back(row.variance);
-  const auto middle = variances.begin() + static_cast<std::ptrdiff_t>(variances.size() - 1) / 2;
-  std::nth_element(variances.begin(), middle, variances.end());
-  return std::max(*middle, 0.5);
-}
-
-}  // namespace
 
 LearnedProposal::LearnedProposal(const Problem& problem, Workers& workers)
     : problem_(problem),
@@ -26,7 +12,7 @@ LearnedProposal::LearnedProposal(const Problem& problem, Workers& workers)
 
 int LearnedProposal::settled(const Cloud& cloud, const int end) {
   int row = end;
-  for (int kept = 0; row > cloud.next_row && kept < problem_.control.learned_lag;)
+  for (int kept = 0; row > cloud.next_row && kept < problem_.control.short_lag;)
     kept += problem_.schedule.observed(--row);
   return row;
 }
@@ -40,22 +26,17 @@ Preparation LearnedProposal::prepare(const Cloud& cloud, const int end) {
     if (end != planned_.end || !is_covered) {
       rows_ = learner_.learn(cloud, end);
       planned_ = {row, end};
-      usual_variance_ = median_variance(rows_);
     }
     row_ = &rows_[row - planned_.first];
   }
-  // A pilot understates a large variance, so a row far above the usual gets tries in proportion.
-  const double excess =
-      std::min<double>(row_->variance / usual_variance_, problem_.control.most_tries);
-  tries_ = std::max(tries_for(row_->variance, problem_.control),
-                    excess < 3 ? 1 : static_cast<int>(excess));
+  tries_ = tries_for(row_->variance, problem_.control);
   const int dimensions = problem_.unknowns(row) + 1;
   lattice_.reset();
   if (tries_ == 1 && row_->direction.size() > 0 && dimensions <= Lattice::kMostDimensions) {
     Stream stream(cloud.seed, Purpose::lattice, row);
     lattice_.emplace(dimensions, stream);
   }
-  return {!row_->look_ahead.is_flat(), problem_.control.learned_defence,
+  return {!row_->look_ahead.is_flat(), problem_.control.defensive_share,
           lattice_ && row > 0 && problem_.model.carried_count <= problem_.control.most_ranked_states
               ? row_->direction.data()
               : nullptr};

@@ -35,7 +35,6 @@ class LearnedProposal final : public Proposal {
   const LearnedRow* row_ = nullptr;
   const std::vector<LearnedRow> plain_;  // for a row with no data ahead
   std::optional<Lattice> lattice_;
-  double usual_variance_ = 1;
   int tries_ = 1;
 };
 

@@ -38,7 +38,7 @@ Vector Learner::standing() const {
   const Vector counts = ConstVectorView(kicked_.data(), static_cast<Eigen::Index>(kicked_.size()));
   if (counts.sum() == 0) return counts;
   return (counts.array() > counts.sum() / 4).select(counts, 0) *
-         (problem_.control.learned_defence / counts.sum());
+         (problem_.control.defensive_share / counts.sum());
 }
 
 // A row of very many steps and noises has no kicks, as a pilot could not try them all.
@@ -63,7 +63,8 @@ std::optional<CostToGo> Learner::build_guides(const int row, const double* state
   CostToGo ahead{Vector(count), Quadratic::zero(count)};
   for (int i = 0; i < count; ++i) ahead.centre[i] = shares.mean(ipf::row(states, i));
   local_.add_observations(row, ahead.centre.data(), Curvature::gauss_newton, ahead.cost);
-  at(row + 1).learned.look_ahead.expand(features_, ahead.centre, ahead.cost);
+  // Tempering keeps the errors of far rows from adding up along a slow state.
+  at(row + 1).learned.look_ahead.expand(features_, ahead.centre, 1 - problem_.control.defensive_share, ahead.cost);
   Stage& stage = at(row);
   RowMixture& mixture = stage.learned.mixture;
   const bool is_new = mixture.guides.empty();
@@ -149,7 +150,7 @@ bool Learner::draw_rounds(const int row, const bool is_forward) {
       least += static_cast<int>(excess);
       usual_divergence_ += (1 - kFading) * std::clamp(divergence - usual_divergence_, -2.0, 2.0);
     }
-    if ((round >= least && tally.ess >= wanted) || round >= control.most_pilot_rounds) break;
+    if ((round >= least && tally.ess >= wanted) || round >= control.most_tries) break;
     if (refits)
       build_guides(row, pool_.states[round - 1].data(), ipf::row(pool_.smoothed.data(), round - 1));
   }
@@ -198,7 +199,7 @@ void Learner::pass_backward(const int row) {
   learned.direction = direction_of(stage.points.states, features_.count, smoothed_, guess);
   RowMixture& mixture = learned.mixture;
   const auto is_guided = [](const Kick& kick) { return kick.is_then_guided(); };
-  if (mixture.guided_share < control.least_part &&
+  if (mixture.guided_share < control.least_share &&
       std::none_of(mixture.kicks.begin(), mixture.kicks.end(), is_guided))
     mixture.drop_guides();
 }
@@ -219,7 +220,10 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
   stages_.assign(end - first_ + 1, {});
   Stream stream(cloud.seed, Purpose::probe, first_);
   at(first_).points = Pool(cloud).thin(stream);
-  for (int pass = 0; pass < problem_.control.pilot_passes; ++pass) {
+  // The look-ahead's errors give the weights heavy tails, which more particles hardly cure. So a
+  // cloud of twice the size gets one more pass over all the rows.
+  const int whole_passes = std::ilogb(std::max(cloud.block_count() / 4, 2));
+  for (int pass = 0; pass < std::max(whole_passes, problem_.control.most_refits); ++pass) {
     seed_ = derive_seed(cloud.seed, Purpose::pilot, std::uint64_t{1} * end * 64 + pass);
     // A kick may have come in an earlier row, and the points must then include its outcome.
     const auto is_stale = [&](const int row) {
@@ -227,7 +231,7 @@ std::vector<LearnedRow> Learner::learn(const Cloud& cloud, int end) {
     };
     std::vector<int> taken;
     for (int row = first_; row < end; ++row) {
-      if (pass > 0 && !is_stale(row + 1) && !is_stale(row + 2)) continue;
+      if (pass >= whole_passes && !is_stale(row + 1) && !is_stale(row + 2)) continue;
       if (!draw_rounds(row, true) && pass == 0) {
         end = row + 1;
         at(end).points = at(row).points;

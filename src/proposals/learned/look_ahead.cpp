@@ -158,7 +158,7 @@ std::pair<double, double> Features::at(const int state, const double value) cons
 LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_filtered,
                      const Lanes& smoothed, const double ess, const CostToGo* guess) {
   constexpr double kPriorVariance = 4;  // of a coefficient
-  constexpr double kSlack = 4;          // how far log psi may rise past its greatest at any point
+  constexpr double kSlack = 0.5;        // how far log psi may rise past its greatest at any point
   // In mean log density of the smoothed points: how much worse than none a guess may do, as it has
   // the slow states right, and the gain past which a correction is no noise.
   constexpr double kTolerableLoss = 0.2, kLargeGain = 0.5;
@@ -231,7 +231,7 @@ void LookAhead::log_values(Features& features, const double* states, double* out
   ahead_.cost.subtract_from(out, values, ahead_.centre.data(), features.work.data(), lanes);
 }
 
-void LookAhead::expand(const Features& features, const Vector& state, Quadratic& cost) const {
+void LookAhead::expand(const Features& features, const Vector& state, const double power, Quadratic& cost) const {
   if (is_flat()) return;
   const int size = features.count;
   Vector gap(size), slopes(size);
@@ -240,8 +240,8 @@ void LookAhead::expand(const Features& features, const Vector& state, Quadratic&
     gap[i] = value - chained_.centre[i];
     slopes[i] = slope;
   }
-  const Matrix& curvature = chained_.cost.curvature;
-  cost.slope.head(size) += slopes.cwiseProduct(chained_.cost.slope + curvature.lazyProduct(gap));
+  const Matrix curvature = power * chained_.cost.curvature;
+  cost.slope.head(size) += slopes.cwiseProduct(power * chained_.cost.slope + curvature.lazyProduct(gap));
   const Matrix root = slopes.asDiagonal() * Gaussian(gap, curvature).root;
   cost.curvature.topLeftCorner(size, size) += root.lazyProduct(root.transpose());
 }

@@ -46,8 +46,8 @@ class LookAhead {
 
   bool is_flat() const { return ahead_.centre.size() == 0; }
   void log_values(Features& features, const double* states, double* out, int lanes) const;
-  // Adds a convex expansion of -log psi about `state`.
-  void expand(const Features& features, const Vector& state, Quadratic& cost) const;
+  // Adds a convex expansion of -log psi about `state`, for this power of psi.
+  void expand(const Features& features, const Vector& state, double power, Quadratic& cost) const;
 
  private:
   // In the features. The second, which is expanded, has only large corrections, as the noise in

@@ -70,7 +70,7 @@ void MixtureTally::update(RowMixture& mixture, const Vector& places, const Contr
   mixture.kicks.clear();
   for (const auto& [key, sums] : kicks_) {
     const double mass = sums.by_place.sum();
-    if (mass < control.least_part * ess) continue;
+    if (mass < control.least_share * ess) continue;
     Kick kick{key / 2, sums.firsts / mass, sums.seconds / mass,
               sums.by_place + places * (kPriorDraws + mass / 4) / places.sum()};
     kick.repeats = key % 2 == 1;
@@ -87,7 +87,7 @@ void MixtureTally::update(RowMixture& mixture, const Vector& places, const Contr
   }
   mixture.guided_share = mixture.guides.empty() ? 0 : guided_ / ess;
   mixture.scale_shares(std::min(
-      1.0, (1 - control.learned_defence) / (mixture.guided_share + mixture.kicked_share())));
+      1.0, (1 - control.defensive_share) / (mixture.guided_share + mixture.kicked_share())));
 }
 
 // Three sds out, a kick reaches events with chances from about 1e-1 to 1e-6.

@@ -30,7 +30,7 @@ bool overlap(const Gaussian& a, const Gaussian& b, const double squared_sds) {
 std::pair<Vector, double> widest_direction(const Guide& guide, const Control& control) {
   Vector direction = Vector::LinSpaced(guide.start_lower.rows(), 1, 2).normalized();
   double variance = 0;
-  for (int iteration = 0; iteration < control.direction_iterations; ++iteration) {
+  for (int iteration = 0; iteration < control.guide_iterations; ++iteration) {
     solve_both(const_view(guide.start_lower), direction.data());
     variance = direction.norm();
     direction /= variance;
@@ -51,7 +51,7 @@ double Beam::nonlinearity(const int row, const Gaussian& start, Stream& stream) 
     squares += found * found;
     const double pooled = std::sqrt(squares / round);
     const bool is_doubtful =
-        pooled > control_.slight_nonlinearity && pooled < control_.sharp_nonlinearity;
+        pooled > control_.slight_nonlinearity && pooled < 1;
     if (!is_doubtful || round >= most_rounds) return pooled;
   }
 }
@@ -63,14 +63,14 @@ bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream
   here.nonlinearity = nonlinearity(row, whole, stream);
   // That ends the look-ahead, which alone can draw a constant well. And with exact data it may be
   // the landing that is nonlinear, which is part of the observation.
-  if (!(here.nonlinearity > control_.sharp_nonlinearity) || problem_.model.has_unknown_constant ||
+  if (!(here.nonlinearity > 1) || problem_.model.has_unknown_constant ||
       !problem_.model.equations.exact.empty() || !problem_.derivatives().linear_observations ||
       !problem_.schedule.observed(row)) {
     return false;
   }
   const bool long_gap = problem_.schedule.length(row) >= control_.long_gap;
   const double variance = pilot_.blind_variance(row, whole, cloud, stream);
-  if (!(variance < (long_gap ? control_.blind_variance : control_.short_gap_blind_variance)))
+  if (!(variance < (long_gap ? control_.blind_variance : std::min(control_.blind_variance, control_.untried_variance))))
     return false;
   here.blind_tries = tries_for(variance, control_);
   return true;
@@ -122,7 +122,7 @@ std::vector<Component> Beam::fork(const Way& way, const Component& start) {
   constexpr double kOffset = 0.8, kWidth = 0.6;  // the moments of a half-normal
   if (way.guide.start_lower.rows() == 0 || !way.guide.converged) return {};
   const auto [direction, variance] = widest_direction(way.guide, control_);
-  if (!(variance > control_.forking_variance)) return {};
+  if (!(variance > control_.notable_ratio)) return {};
   const Vector axis = start.state.root.lazyProduct(direction);
   std::vector<Component> halves;
   for (const double side : {kOffset, -kOffset}) {
@@ -195,7 +195,7 @@ std::vector<Component> Beam::advance(BeamRow& here, const int row, const Seed se
   const auto is_tracked = [&](const int way) { return here.ways[way].from == tracker; };
   // The odds between values of a constant can turn at any later row, as nothing forgets them.
   const double least = arrivals.front().component.log_mass -
-                       (problem_.model.has_unknown_constant ? 2 : 1) * control_.negligible_mode;
+                       (problem_.model.has_unknown_constant ? 2 : 1) * control_.negligible_mode();
   std::vector<Component> next;
   for (int k = 0; k < static_cast<int>(arrivals.size()); ++k) {
     Arrival& arrival = arrivals[k];

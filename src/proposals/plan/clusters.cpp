@@ -13,9 +13,9 @@ namespace {
 using Eigen::Index;
 using Indices = std::vector<int>;
 
-// Evenly spaced particles that are not lost.
+// Evenly spaced particles that are not lost. Two blocks give a variance to about 10%.
 Indices choose_particles(const Cloud& cloud, const Control& control) {
-  const int wanted = control.fitted_particles + 2 * control.points_per_state * cloud.state_count;
+  const int wanted = 2 * kBlockSize + control.points_per_state * cloud.state_count;
   Indices chosen;
   for (int stride = (cloud.size / wanted) | 1; chosen.empty(); stride = 1) {
     for (int i = 0; i < cloud.size; i += stride) {
@@ -73,7 +73,7 @@ std::vector<Indices> split(const Cloud& cloud, const int most, const Control& co
       const Cut cut = best_cut(cloud, groups[k], state);
       if (cut.gain > best.gain) best = cut;
     }
-    if (best.gain < control.cluster_gain) {
+    if (best.gain < control.negligible_mode()) {
       ++k;
       continue;
     }
@@ -99,7 +99,7 @@ Component fit_cluster(const Cloud& cloud, const Indices& members, const Control&
   const double largest = logs.maxCoeff();
   logs -= largest;
   const double enough =
-      std::min(control.points_per_state * (states + 2.5), static_cast<double>(count) / 2);
+      std::min<double>(control.points_per_state * states, static_cast<double>(count) / 2);
   for (double power = 1;; power = power < 1e-3 ? 0 : power / 2) {
     weight = (power * logs).exp();
     weight /= weight.sum();
@@ -136,28 +136,6 @@ Gaussian pool(const std::vector<Component>& components) {
     all.merge(components[k].state, added / (mass += added));
   }
   return all;
-}
-
-double share_outside(const Cloud& cloud, const std::vector<Gaussian>& regions, const double sds,
-                     const Control& control) {
-  Indices outside = choose_particles(cloud, control);
-  const auto mass = [&] {
-    double sum = 0;
-    for (const int particle : outside) sum += cloud.weights[particle];
-    return sum;
-  };
-  const double total = mass();
-  for (const Gaussian& region : regions) {
-    const Eigen::ArrayXd reach = sds * region.variances().sqrt() + 1e-8 * region.mean.array().abs();
-    const auto is_inside = [&](const int particle) {
-      for (int i = 0; i < cloud.state_count; ++i) {
-        if (std::fabs(cloud.at(particle, i) - region.mean[i]) > reach[i]) return false;
-      }
-      return true;
-    };
-    outside.erase(std::remove_if(outside.begin(), outside.end(), is_inside), outside.end());
-  }
-  return mass() / total;
 }
 
 }  // namespace ipf

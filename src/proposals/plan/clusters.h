@@ -23,8 +23,4 @@ std::vector<Component> find_clusters(const Cloud& cloud, int most, const Control
 // The Gaussian with the moments of them all, of which the first is the heaviest.
 Gaussian pool(const std::vector<Component>& components);
 
-// The share of the cloud's weight that is more than `sds` from all of these.
-double share_outside(const Cloud& cloud, const std::vector<Gaussian>& regions, double sds,
-                     const Control& control);
-
 }  // namespace ipf

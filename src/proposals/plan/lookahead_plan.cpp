@@ -69,7 +69,7 @@ void LookaheadPlan::lay_routes() {
 
 // They were fitted where the filter was, and the later data have moved the routes from there.
 void LookaheadPlan::recentre_stand_ins() {
-  for (int round = 0; round < control_.stand_in_rounds; ++round) {
+  for (int round = 0; round < control_.most_refits; ++round) {
     bool has_changed = false;
     for (RowPlan& plan : rows_) {
       keep_distinct(plan);
@@ -184,8 +184,8 @@ void LookaheadPlan::add_route(Route route, std::vector<Route>& routes) {
     siblings += other.is_doubtful == route.is_doubtful ? 1 : 0;
     if (!other.is_doubtful) best = std::max(best, other.guide.log_evidence);
   }
-  if (siblings >= control_.most_routes) return;
-  if (route.has_leap || route.guide.log_evidence > best - control_.negligible_mode) {
+  if (siblings >= control_.most_modes) return;
+  if (route.has_leap || route.guide.log_evidence > best - control_.negligible_mode()) {
     routes.push_back(std::move(route));
   }
 }
@@ -205,8 +205,8 @@ void LookaheadPlan::find_routes(const std::size_t k) {
       const Way& way = plan.ways[link.way];
       const int rank = plan.starts[way.from].state.rank(), sides = may_fold && rank > 0 ? 3 : 1;
       const bool is_faint =
-          next.starts[link.to].log_mass < next.starts.front().log_mass - control_.negligible_mode;
-      const double spread = control_.wide_probe / std::sqrt(rank);
+          next.starts[link.to].log_mass < next.starts.front().log_mass - control_.negligible_mode();
+      const double spread = control_.wide_probe() / std::sqrt(rank);
       for (int on = 0; on < static_cast<int>(next.routes.size()); ++on) {
         const Route& after = next.routes[on];
         if (after.from != link.to || after.start.rank() == 0) continue;
@@ -273,7 +273,7 @@ bool LookaheadPlan::is_joined(const std::size_t k) const {
     const Route& before = rows_[k - 1].routes[route.previous];
     const Path& path = before.guide.path;
     if (before.onward[0] == j &&
-        !route.opening().is_near(path.states.col(path.length()), control_.joined_sds)) {
+        !route.opening().is_near(path.states.col(path.length()), control_.slight_nonlinearity)) {
       return false;
     }
   }
@@ -283,9 +283,9 @@ bool LookaheadPlan::is_joined(const std::size_t k) const {
 // A constant is never forgotten, so any change in it bears on all the rows.
 void LookaheadPlan::join_up(const std::vector<Vector>& tilts, const int least_passes) {
   const auto count = static_cast<int>(rows_.size());
-  for (int pass = 0; pass < control_.most_passes; ++pass) {
+  for (int pass = 0; pass < control_.guide_iterations; ++pass) {
     const int reach =
-        pass == 0 || problem_.model.has_unknown_constant ? count : control_.rejoined_rows;
+        pass == 0 || problem_.model.has_unknown_constant ? count : control_.anchor_gap;
     std::vector<bool> chosen(count, pass < least_passes);
     for (int k = 1, done = 0; k < count && done < count; ++k) {
       if (is_joined(k)) continue;
@@ -335,7 +335,7 @@ void LookaheadPlan::keep_distinct(RowPlan& plan) {
   plan.kept.clear();
   std::vector<int> order;
   for (int j = 0; j < static_cast<int>(plan.routes.size()); ++j) {
-    if (plan.routes[j].log_mass > -control_.negligible_mode) order.push_back(j);
+    if (plan.routes[j].log_mass > -control_.negligible_mode()) order.push_back(j);
   }
   if (order.empty()) order.push_back(0);  // masses that overflowed say nothing, and any will do
   sort_falling(order, [&](const int j) { return plan.routes[j].log_mass; });

@@ -28,7 +28,7 @@ class GuideSearch {
     Guide guide;
     guide.path = std::move(path);
     solver_.evaluate(guide.path, start_);
-    for (const int iterations : {control_.first_descent, control_.guide_iterations}) {
+    for (const int iterations : {control_.guide_iterations / 2, control_.guide_iterations}) {
       if (!solver_.minimise(guide, start_, control_.search_tolerance, iterations) ||
           is_known(guide.path))
         return false;
@@ -40,7 +40,7 @@ class GuideSearch {
     const std::size_t place = insert_by_evidence(std::move(guide), found_);
     const double best = found_.front().log_evidence;
     while (static_cast<int>(found_.size()) > control_.most_modes ||
-           found_.back().log_evidence < best - control_.negligible_mode)
+           found_.back().log_evidence < best - control_.negligible_mode())
       found_.pop_back();
     return place < found_.size();
   }
@@ -81,26 +81,26 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
   search.descend_from(std::move(quiet));
   if (thoroughness == Thoroughness::local || !problem.schedule.observed(row)) return modes;
   const bool calm = nonlinearity < control.slight_nonlinearity && search.is_settled();
-  if (calm && pilot.gap(modes.front().path) < control.slight_gap) return modes;
+  if (calm && pilot.gap(modes.front().path) < control.slight_nonlinearity) return modes;
 
   // A lognormal spread is no sign of a second mode. And if the data narrow no step, the blind draws
   // of so nonlinear a row would reach one.
-  if (nonlinearity > control.sharp_nonlinearity && search.is_settled() &&
+  if (nonlinearity > 1 && search.is_settled() &&
       pilot.log_scale(modes.front()).end == modes.front().path.length()) {
     return modes;
   }
 
-  for (int round = 0, quiet_rounds = 0; round < control.most_rounds; ++round) {
+  for (int round = 0, quiet_rounds = 0; round < control.guide_iterations; ++round) {
     // A better mode would need less noise than the square root of this one's surprise.
     const double reach =
         modes.empty() || round % 2 == 1 ? 0 : std::sqrt(std::max(0.0, search.surprise())) / 2;
     bool found = false;
     for (Path& path :
-         pilot.scatter(row, start, std::max(control.wide_probe, reach), modes, stream)) {
+         pilot.scatter(row, start, std::max(control.wide_probe(), reach), modes, stream)) {
       found = search.descend_from(std::move(path)) || found;
     }
     quiet_rounds = found ? 0 : quiet_rounds + 1;
-    const int patience = (nonlinearity > control.sharp_nonlinearity ? control.patience : 1) *
+    const int patience = (nonlinearity > 1 ? control.patience : 1) *
                          (search.is_settled() ? 1 : control.patience);
     if (quiet_rounds >= (thoroughness == Thoroughness::brief ? 1 : patience)) break;
   }

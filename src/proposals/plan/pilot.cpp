@@ -12,6 +12,8 @@ namespace {
 
 // The wide twins are in the first half of the lanes. Lane 0 takes no draws and marks the centre.
 constexpr int kTwins = 32, kProbeLanes = 2 * kTwins;
+// The ratio of the twins' sizes: about the cube root of a double's precision, as for any difference.
+constexpr double kMinute = 1e-5;
 
 }  // namespace
 
@@ -34,9 +36,9 @@ void Pilot::draw_twins(Stream& stream, const int rows) {
   stream.normals(fresh_.data(), rows, kTwins);
   for (int j = 0; j < rows; ++j) {
     fresh_[j][0] = 0;
-    scale_row(draws_[j], fresh_[j], problem_.control.wide_probe, kTwins);
+    scale_row(draws_[j], fresh_[j], problem_.control.wide_probe(), kTwins);
     scale_row(draws_[j] + kTwins, fresh_[j],
-              problem_.control.wide_probe * problem_.control.minute_probe, kTwins);
+              problem_.control.wide_probe() * kMinute, kTwins);
   }
 }
 
@@ -76,7 +78,7 @@ double Pilot::measure_nonlinearity() {
     for (int k = 1; k < kTwins; ++k) {
       if (lost_ && (fit_[0][k] == -kInf || fit_[0][k + kTwins] == -kInf))
         x[k] = x[k + kTwins] = x[0];
-      const double linear = (x[k + kTwins] - x[0]) / problem_.control.minute_probe,
+      const double linear = (x[k + kTwins] - x[0]) / kMinute,
                    miss = x[k] - x[0] - linear;
       apart += miss * miss;
       spread += linear * linear;
@@ -111,12 +113,8 @@ double Pilot::gap(const Path& path) {
   Failures ignored;
   guided_.stepper().observe(row, block(kTwins), ignored);
   double largest = 0;
-  for (int k = 0; k < kTwins; ++k) {
-    const double excess = fit_[0][k] - predicted[k];
-    if (excess > -kInf)
-      largest = std::max({largest, excess, -excess / problem_.control.gap_discount});
-  }
-  return largest;
+  for (int k = 0; k < kTwins; ++k) largest = std::max(largest, fit_[0][k] - predicted[k]);
+  return largest / problem_.control.sharp_gap;
 }
 
 void Pilot::draw_scattered(Stream& stream, const int rows, const double width) {

@@ -13,7 +13,7 @@ namespace ipf {
 // size. The second, scaled up, is where the first would be if the model were linear.
 //
 // Their nonlinearity is the twins' distance apart over their spread, in the worst state. Their gap
-// is the most by which the data's log density strays from its quadratic expansion.
+// is the most by which the data's log density exceeds its quadratic expansion, on the same scale.
 class Pilot {
  public:
   Pilot(const Problem& problem, Workers& workers);

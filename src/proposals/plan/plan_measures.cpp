@@ -7,11 +7,6 @@
 namespace ipf {
 namespace {
 
-// 0 up to `low`, and 1 from `high` on.
-double ramp(const double x, const double low, const double high) {
-  return x < high ? std::max(0.0, (x - low) / (high - low)) : 1;
-}
-
 // A defence reaches back to the draw of a constant, and wears its values down. So there the halves
 // of a fork count as one mode if the later data leave them one route.
 bool has_several_starts(const RowPlan& plan, const Model& model) {
@@ -34,8 +29,8 @@ bool LookaheadPlan::has_modes() const {
 void LookaheadPlan::probe(const Seed seed) {
   Stream stream(seed, Purpose::probe, first_);
   std::vector<double> fading(rows_.size(), control_.level_fading);
-  const auto level_for = [&](const double nonlinearity) {
-    return ramp(nonlinearity, control_.slight_nonlinearity, control_.sharp_nonlinearity);
+  const auto level_for = [slight = control_.slight_nonlinearity](const double nonlinearity) {
+    return nonlinearity < 1 ? std::max(0.0, (nonlinearity - slight) / (1 - slight)) : 1;
   };
   double carried = 0;
   bool placed = false;
@@ -57,7 +52,7 @@ void LookaheadPlan::probe(const Seed seed) {
     fading[k] = std::max(fading[k], pilot_.memory());
     carried =
         std::max({carried * control_.level_fading, level_for(nonlinearity),
-                  ramp(pilot_.gap(best.guide.path), control_.slight_gap, control_.sharp_gap)});
+                  level_for(pilot_.gap(best.guide.path))});
     // Probes along the best guide cannot see a faint second mode, or a minimum at a jump.
     const bool unsettled = plan.ways.size() > plan.starts.size() || !best.guide.converged;
     plan.defensive_level = unsettled ? 1 : std::max(carried, level_for(plan.nonlinearity));
@@ -65,7 +60,7 @@ void LookaheadPlan::probe(const Seed seed) {
   carried = 0;
   for (std::size_t k = rows_.size(); k-- > 0; carried *= fading[k]) {
     carried = std::max(carried, rows_[k].defensive_level);
-    rows_[k].defensive_level = carried < control_.least_level ? 0 : carried;
+    rows_[k].defensive_level = carried < control_.least_share ? 0 : carried;
   }
 }
 

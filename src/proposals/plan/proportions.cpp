@@ -18,7 +18,7 @@ int gentle_steps(const Problem& problem, const Guide& guide) {
   const int row = guide.path.window.first;
   int count = 0;
   while (count < guide.path.length() && problem.schedule.step_at(row, count).kind != kLandingStep &&
-         (guide.feedback(count).lower.diagonal().array() < problem.control.sharp_pivot).all()) {
+         (guide.feedback(count).lower.diagonal().array() < problem.control.notable_ratio).all()) {
     ++count;
   }
   return count;
@@ -47,7 +47,7 @@ LogScale choose_log_scale(const Problem& problem, const Guide& guide, Linearisat
     if (path.states.row(i).minCoeff() > 0) widths[i] = variances[i] / (state[i] * state[i]);
   }
   LogScale scale;
-  for (int lead = 0; widths.maxCoeff(&lead) * path.length() > control.wide_relative_variance;) {
+  for (int lead = 0; widths.maxCoeff(&lead) * path.length() > control.search_tolerance;) {
     widths[lead] = 0;
     Vector risen = state;
     risen[lead] *= kRise;

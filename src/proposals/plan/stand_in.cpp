@@ -117,7 +117,8 @@ Eigen::ArrayXXd StandIns::run(const int row, const Gaussian& start, const Guide*
   const double* centre = guide != nullptr ? guide->path.states.data() : start.mean.data();
   Cloud members(count, model.state_count);
   LaneMatrix halves(1), draws(std::max(start.rank(), model.most_noises));
-  const double width = width_ * (guide != nullptr ? problem_.control.recentred_width : 1);
+  // Wider about a path, the chance second moments of so few would move the line.
+  const double width = guide != nullptr ? width_ / 2 : width_;
   const auto draw = [&](const int rows) {
     for (int j = 0; j < rows; ++j) {
       stream.normals(halves.data(), 1, kBlockSize / 2);
@@ -230,14 +231,14 @@ void StandIns::cover(const int row, const std::vector<Component>& starts, const 
           .first->second;
   fit(row, start, nullptr);
   double surprise = 0;
-  for (int round = 0; round < control.stand_in_rounds && !survey.keys.empty(); ++round) {
+  for (int round = 0; round < control.most_refits && !survey.keys.empty(); ++round) {
     Guide guide;
     guide.path.shape(problem_, {row, row + 1});
     guide.path.z.setZero(start.rank());
     solver_.evaluate(guide.path, start);
     if (!solver_.minimise(guide, start, control.search_tolerance, control.guide_iterations)) break;
     surprise = std::max(0.0, solver_.surprise(guide.path));
-    if (starts.size() > 1 || !recentre(start, guide, control.joined_sds)) break;
+    if (starts.size() > 1 || !recentre(start, guide, control.slight_nonlinearity)) break;
   }
   is_surprised_ = is_surprised_ || starts.front().surprise + surprise > control.notable_surprise;
 }

@@ -105,7 +105,7 @@ double SparseProposal::try_neighbourhood(const Neighbourhood& shape, const Windo
 void SparseProposal::choose_neighbourhood(const int end) {
   const Control& control = problem_.control;
   Window rows{0, 1};
-  for (int row = 0, seen = 0; row < end && seen < control.trial_rows; ++row) {
+  for (int row = 0, seen = 0; row < end && seen < 2 * control.anchor_gap; ++row) {
     if (!problem_.schedule.observed(row)) continue;
     ++seen;
     if ((seen & (seen - 1)) == 0) rows.end = row + 1;
@@ -123,7 +123,7 @@ void SparseProposal::choose_neighbourhood(const int end) {
     }
     const bool is_level =
         std::fabs(variance / std::exchange(last, variance) - 1) < control.slight_gain;
-    if (is_level || variance < control.slight_variance) break;
+    if (is_level || variance < control.search_tolerance) break;
   }
   steer_by(*shape_);
 }

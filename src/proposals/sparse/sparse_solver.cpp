@@ -55,14 +55,14 @@ void SparseSolver::lay_out(SparseGuide& guide, const Neighbourhood& shape, const
   Path& path = guide.path;
   path.states.col(0) = start;
   const bool is_linear = problem_.derivatives().linear_dynamics;
-  std::vector<int> firsts(control.receding_rows, all.first);
+  std::vector<int> firsts(control.short_lag + 1, all.first);
   for (int row = all.first; row < all.end; ++row) {
     run_forward(path, {row, row + 1}, [&path](Runner& runner, const int position, StepKind) {
       runner.point(path.states.col(position).data(), path.noise.col(position).data(),
                    path.states.col(position + 1).data());
     });
     if (is_linear || !problem_.schedule.observed(row)) continue;
-    const Window last{firsts[firsts.size() - control.receding_rows], row + 1};
+    const Window last{firsts[firsts.size() - control.short_lag - 1], row + 1};
     firsts.push_back(row + 1);
     for (int iteration = 0; iteration < control.guide_iterations; ++iteration) {
       if (!sweep_.build(guide, last, false) || guide.decrement < control.search_tolerance) break;

@@ -97,7 +97,7 @@ int Cells::coarseness() const {
   std::array<int, kKeyBits + 1> borders{};  // by the bits up to the highest in which they differ
   for (std::size_t k = 1; k < sorted_.size(); ++k)
     ++borders[63 - __builtin_clzll((sorted_[k] ^ sorted_[k - 1]) >> 32 << 1 | 1)];
-  const double most = static_cast<double>(sorted_.size()) / control_.cell_particles;
+  const double most = static_cast<double>(sorted_.size()) / control_.points_per_state;
   int ignored = kKeyBits;
   for (int cells = 1; ignored > 0 && cells + borders[ignored] <= most; --ignored)
     cells += borders[ignored];
@@ -149,8 +149,8 @@ void Cells::share_out(const Cloud& cloud) {
     shares[band] = 1 / (counts[band] + static_cast<double>(cells.size()) / (2 * kBands));
     total += shares[band] * counts[band];
   }
-  const double by_weight = std::log(control_.weighted_share);
-  for (double& share : shares) share = std::log((1 - control_.weighted_share) * share / total);
+  const double by_weight = std::log(control_.wide_share);
+  for (double& share : shares) share = std::log((1 - control_.wide_share) * share / total);
   for (const Cell& cell : cells) {
     const double boost =
         cell.band < 0 ? by_weight : log_sum(by_weight, shares[cell.band] - cell.log_mass);

@@ -26,7 +26,7 @@ Preparation WideProposal::prepare(const Cloud& cloud, int /*end*/) {
     const StepKind kind = problem_.schedule.step_at(row, place).kind;
     if (steps_[kind]++ == 0) noises += problem_.model.noise_count(kind);
   }
-  chance_ = problem_.control.pushed_share / std::max(noises, 1);
+  chance_ = problem_.control.wide_share / std::max(noises, 1);
   Stream stream(cloud.seed, Purpose::lattice, row);
   lattice_.emplace(std::min(noises, Lattice::kMostDimensions), stream);
   // Copies that no noise parts would only take the places of other values.
