@@ -9,7 +9,6 @@
 
 #include <vector>
 
-#include "methods/smoother/history.h"
 #include "path/linearisation.h"
 
 namespace ipf {
@@ -17,61 +16,40 @@ namespace ipf {
 struct Bridge {
   int pin_count() const { return static_cast<int>(pinned.size()); }
   int free_count() const { return static_cast<int>(directions.rows()) - pin_count(); }
+  int row() const { return steps.front().row; }
 
   std::vector<Step> steps;  // from the first that leads to a row
   int free_steps = 0;       // the free directions lie in these, and the pins in the rest
   Matrix directions;        // a row for each pin and then each free direction
   std::vector<int> pinned;  // the states that the pins fix; the others must follow by themselves
-  Vector reach;             // how far the pins' noise would move each state at the end
+  Vector sds;               // that the pins' noise gives each state at the end
 };
 
-// Each thread needs its own.
-class Shooter {
+// Chooses a bridge's steps and directions, from the model linearised along one path without noise.
+class BridgePlanner {
  public:
-  explicit Shooter(const Problem& problem) : problem_(problem), local_(problem) {}
+  explicit BridgePlanner(const Problem& problem) : problem_(problem), local_(problem) {}
 
   // A bridge from the start of `row` that can join a path to a new start about `spread` away. A
   // short one ends with the first row at which noise has reached all that it can.
-  Bridge plan_join(int row, const Vector& start, Matrix spread, bool is_short);
+  Bridge join(int row, const Vector& start, Matrix spread, bool is_short);
   // One that can move the state at `row`, and keep the path from the next row on if it can.
-  Bridge plan_redraw(int row, const Vector& start);
-
-  void read(const Bridge& bridge, const std::vector<Generation>& rows, int path,
-            Vector& noise) const;
-  // Stores the last trace, but for its end, which has not moved.
-  void write(const Bridge& bridge, const Vector& noise, int path,
-             std::vector<Generation>& rows) const;
-
-  // Follows the bridge. The rest is about the last trace.
-  void trace(const Bridge& bridge, const double* start, const Vector& noise);
-  Vector end() const { return states_.col(states_.cols() - 1); }
-  double log_density(const Bridge& bridge, const Vector& noise);
-  // Finds the derivatives in the directions, which take several times as long. The next three need
-  // them.
-  void differentiate(const Bridge& bridge, const Vector& noise);
-  // To first order, the change in the pins that reaches `target`, in the first column, and their
-  // derivatives in the free directions, in the others.
-  const Matrix& pin_changes(const Bridge& bridge, const Vector& target);
-  // Writes the inverse of T by columns, and returns log |det T|.
-  double invert_pins(const Bridge& bridge, double* inverse);
-  // The cost of the data at the end of the free steps, expanded in the free directions.
-  Quadratic data_cost(const Bridge& bridge);
-
-  // Solves for the pins by Newton's method, which keeps its derivatives while they serve. False if
-  // it does not reach `target`.
-  bool shoot(const Bridge& bridge, const double* start, const Vector& target, Vector& noise);
+  Bridge redraw(int row, const Vector& start);
 
  private:
-  bool ends_row(Step step) const { return step.place + 1 == problem_.schedule.length(step.row); }
+  void begin(int row, const Vector& start);
+  bool extend();
   Gaussian carried(const Matrix& covariance) const;
-  bool extend(Bridge& bridge, int first_row, Vector& state);
-  Matrix noise_jacobian(const Bridge& bridge, int first, int end);
-  void choose_directions(Bridge& bridge, const Vector& start);
-  double factor_pins(const Bridge& bridge);
+  Gaussian own_noise() const { return carried(product(jacobian_, jacobian_.transpose())); }
+  Matrix basis(const Gaussian& noise) const;
+  Bridge finish(const Matrix& free);
 
   const Problem problem_;
   Linearisation local_;
-  Matrix states_, tangent_, next_tangent_, middle_tangent_, system_, changes_;
+  Bridge bridge_;
+  int row_ = 0, place_ = 0;  // of the next step
+  Vector state_;
+  Matrix jacobian_;  // of that state, in the noises of the steps so far
 };
 
 }  // namespace ipf

@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 
-#include "base/normal.h"
 #include "base/special.h"
-#include "methods/smoother/moves.h"
+#include "methods/smoother/backward.h"
+#include "methods/smoother/rejoin.h"
 #include "proposals/sparse/neighbourhood.h"
 
 namespace ipf {
@@ -79,150 +80,31 @@ bool states_recur(const Model& model) {
          std::count(model.kinds.begin(), model.kinds.end(), StateKind::real) == 0;
 }
 
-class Smoother {
- public:
-  Smoother(const Problem& problem, std::vector<Generation>& rows, const Cloud& last,
-           const bool moves, Workers& workers)
-      : model_(problem.model),
-        rows_(rows),
-        last_(last),
-        workers_(workers),
-        is_linear_(moves && problem.derivatives().linear_dynamics),
-        least_variety_(std::min(kEnoughVariety, 1 / bridge_rows(problem))) {
-    for (int k = 0; moves && k < workers.threads(); ++k) movers_.emplace_back(problem, rows);
-  }
-
-  // Turns the particles into paths, which end at those in `lineage`, from the last row back.
-  void trace_back(std::vector<int> lineage, const bool rejoin) {
-    for (int row = static_cast<int>(rows_.size()) - 1; row >= 0; --row) {
-      std::vector<int> identity = lineage;  // an exchange adds variety only to earlier rows
-      if (states_recur(model_))
-        exchange_pasts(rows_[row], model_.carried_count, Stream(last_.seed, Purpose::backward, row),
-                       lineage);
-      rows_[row].follow_lineage(lineage);
-      rows_[row].identity = std::move(identity);
-      if (rejoin && row > 0 && rows_[row - 1].chance.size() > 0) change_parents(row);
-      lineage = rows_[row].parents;
-      workers_.poll();
+// Turns the particles into paths, which end at those in `lineage`, from the last row back. Moves
+// begin once the paths have lost most of their variety, and long bridges wait until less is left.
+void trace_back(const Problem& problem, std::vector<Generation>& rows, const Cloud& last,
+                std::vector<int> lineage, const bool rejoins, Workers& workers) {
+  const double least = std::min(kEnoughVariety, 1 / bridge_rows(problem)) * last.weights.ess;
+  const auto count = static_cast<int>(rows.size());
+  std::optional<Rejoiner> rejoiner;
+  for (int row = count - 1; row >= 0; --row) {
+    std::vector<int> identity = lineage;  // an exchange adds variety only to earlier rows
+    if (states_recur(problem.model)) {
+      exchange_pasts(rows[row], problem.model.carried_count,
+                     Stream(last.seed, Purpose::backward, row), lineage);
     }
-  }
-
-  // The paper goes back after each row. No such move affects a later row's draws, so the same moves
-  // are made here on the paths that survive, each with its own random numbers.
-  void sample_backward(const int depth) {
-    const auto count = static_cast<int>(rows_.size());
-    const int typical = heaviest(ConstVectorView(last_.weights.values().data(), last_.size));
-    std::vector<Bridge> bridges(count);
-    for (int newest = 1; newest < count && depth > 0; ++newest) {
-      const Vector start = rows_[std::max(newest - 2, 0)].states.col(typical);
-      bridges[newest - 1] = movers_[0].shooter.plan_redraw(newest - 1, start);
-      const int oldest = std::max(newest - depth, 0);
-      for (int row = newest - 1; row >= oldest; --row) redraw(bridges[row], newest);
-      if (newest >= depth) bridges[oldest] = {};
-      workers_.set_progress(static_cast<double>(newest) / count);
+    rows[row].follow_lineage(lineage);
+    rows[row].identity = std::move(identity);
+    if (rejoins && row > 0 && rows[row - 1].chance.size() > 0 &&
+        count_distinct(rows[row].parents, last.weights) <= least) {
+      if (!rejoiner) rejoiner.emplace(problem, rows, last, workers);
+      rejoiner->change_parents(row);
     }
+    lineage = rows[row].parents;
+    workers.set_progress(1 - static_cast<double>(row) / count);
+    workers.poll();
   }
-
- private:
-  static int heaviest(const Vector& weights) {
-    return static_cast<int>(std::max_element(weights.data(), weights.data() + weights.size()) -
-                            weights.data());
-  }
-
-  double cost_of(const Bridge& bridge) const {
-    const double size = last_.state_count;
-    return 500 * size * size * static_cast<double>(bridge.steps.size());
-  }
-
-  // Calls move(mover, path, stream) for each path that has weight, and counts those that it moved.
-  template <class MoveOne>
-  int for_each_path(const Bridge& bridge, const std::uint64_t round, const MoveOne& move) {
-    const Seed seed = derive_seed(last_.seed, Purpose::backward, round);
-    std::vector<int> moved(last_.block_count());
-    workers_.for_each(last_.block_count(), cost_of(bridge), [&](const int block, const int thread) {
-      Stream stream(seed, Purpose::backward, bridge.steps.front().row, block);
-      for (int lane = 0; lane < last_.lanes(block); ++lane) {
-        if (!(last_.weights[block * kBlockSize + lane] > 0)) continue;
-        moved[block] += move(movers_[thread], block * kBlockSize + lane, stream) ? 1 : 0;
-        workers_.poll();
-      }
-    });
-    return std::accumulate(moved.begin(), moved.end(), 0);
-  }
-
-  // Independent draws by the chance of being picked. The paths take them in turn, so a large cloud
-  // costs no more than a small one.
-  std::vector<int> draw_candidates(const int row) const {
-    const Vector& chance = rows_[row].chance;
-    std::vector<double> cumulative(chance.size());
-    std::partial_sum(chance.data(), chance.data() + chance.size(), cumulative.begin());
-    Stream stream(last_.seed, Purpose::backward, row);
-    std::vector<int> drawn(std::max(3 * last_.size, 1000));
-    for (int& particle : drawn) {
-      const auto place = std::lower_bound(cumulative.begin(), cumulative.end(),
-                                          stream.uniform() * cumulative.back());
-      particle = static_cast<int>(place - cumulative.begin());
-    }
-    return drawn;
-  }
-
-  // It begins once the paths have lost most of their variety. Rounds go on until there have been
-  // half as many changes as paths, or too few are accepted.
-  void change_parents(const int row) {
-    constexpr int kMostRounds = 30;
-    if (count_distinct(rows_[row].parents, last_.weights) > least_variety_ * last_.weights.ess)
-      return;
-    const Generation& before = rows_[row - 1];
-    const auto count = static_cast<int>(before.chance.size());
-    const Vector mean = before.states.lazyProduct(before.chance);
-    const Matrix scaled = (before.states.colwise() - mean) * before.chance.cwiseSqrt().asDiagonal();
-    // A long bridge only pays if the model is linear, and the candidates lie where the paths do.
-    Junction junction(movers_[0].shooter.plan_join(row, before.states.col(heaviest(before.chance)),
-                                                   product(scaled, scaled.transpose()),
-                                                   !is_linear_ || before.is_spread),
-                      count, last_.size, last_.state_count);
-    const Bridge& bridge = junction.bridge;
-    if (bridge.pin_count() == 0) return;
-    const std::vector<int> offered = draw_candidates(row - 1);
-    std::vector<char> is_needed(count);
-    for (const int particle : offered) is_needed[particle] = 1;
-    for (const int particle : rows_[row].parents) is_needed[particle] = 1;
-    workers_.for_each(
-        (count - 1) / kBlockSize + 1, cost_of(bridge), [&](const int block, const int thread) {
-          for (int k = block * kBlockSize; k < std::min(count, (block + 1) * kBlockSize); ++k) {
-            if (is_needed[k]) movers_[thread].forecast(junction, k);
-            if (k < last_.size) movers_[thread].keep_end(junction, k);
-            workers_.poll();
-          }
-        });
-    int round = 0;
-    const auto offer = [&](PathMover& mover, const int path, Stream& stream) {
-      const std::size_t place = path + round * (offered.size() / kMostRounds + 1);
-      return mover.rejoin(junction, path, offered[place % offered.size()], stream);
-    };
-    for (int changes = 0; round < kMostRounds && 2 * changes < last_.size; ++round) {
-      changes += for_each_path(bridge, round, offer);
-      if (changes < 0.002 * last_.size * round) break;
-    }
-  }
-
-  void redraw(const Bridge& bridge, const int newest) {
-    if (bridge.free_count() == 0) return;
-    for_each_path(bridge, newest, [&](PathMover& mover, const int path, Stream& stream) {
-      Vector draws(bridge.free_count());
-      fill_normal(stream, draws);
-      return mover.redraw(bridge, path, draws, stream.uniform());
-    });
-  }
-
-  const Model& model_;
-  std::vector<Generation>& rows_;
-  const Cloud& last_;
-  Workers& workers_;
-  const bool is_linear_;
-  const double least_variety_;  // long bridges wait until less is left
-  std::vector<PathMover> movers_;
-};
+}
 
 // Makes `cloud` that of `count` paths with equal weights, and returns the particles of `source`
 // that they end at.
@@ -291,9 +173,8 @@ Smoothed smooth_once(const Problem& problem, FilterLoop& loop, Cloud& cloud, con
   const int size = cloud.size;
   if (size > count || ((rule.is_even || !is_smooth) && cloud.weights.ess < size * (1 - 1e-9)))
     ends = thin(cloud, cloud, count, workers);
-  Smoother smoother(problem, history.rows, cloud, moves, workers);
-  smoother.trace_back(std::move(ends), rejoins);
-  smoother.sample_backward(rule.depth);
+  trace_back(problem, history.rows, cloud, std::move(ends), rejoins, workers);
+  if (rule.depth > 0) sample_backward(problem, history.rows, cloud, rule.depth, workers);
   return {std::move(result), std::move(history.rows)};
 }
 
