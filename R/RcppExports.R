@@ -121,14 +121,6 @@ core_fit_uniforms <- function(seed, key, count) {
     .Call(`_implicitpf_core_fit_uniforms`, seed, key, count)
 }
 
-core_ziggurat <- function(seed, count) {
-    .Call(`_implicitpf_core_ziggurat`, seed, count)
-}
-
-core_resample <- function(scheme, weights, uniforms) {
-    .Call(`_implicitpf_core_resample`, scheme, weights, uniforms)
-}
-
 core_kernels <- function() {
     .Call(`_implicitpf_core_kernels`)
 }

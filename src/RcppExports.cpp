@@ -132,11 +132,11 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_summarise
-Rcpp::NumericMatrix core_summarise(const Rcpp::NumericMatrix& draws, const Rcpp::List& settings);
+Rcpp::NumericMatrix core_summarise(const Rcpp::List& draws, const Rcpp::List& settings);
 RcppExport SEXP _implicitpf_core_summarise(SEXP drawsSEXP, SEXP settingsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type draws(drawsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     rcpp_result_gen = Rcpp::wrap(core_summarise(draws, settings));
     return rcpp_result_gen;
@@ -367,29 +367,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// core_ziggurat
-Rcpp::List core_ziggurat(const double seed, const int count);
-RcppExport SEXP _implicitpf_core_ziggurat(SEXP seedSEXP, SEXP countSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const double >::type seed(seedSEXP);
-    Rcpp::traits::input_parameter< const int >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_ziggurat(seed, count));
-    return rcpp_result_gen;
-END_RCPP
-}
-// core_resample
-std::vector<int> core_resample(const std::string& scheme, const std::vector<double>& weights, const std::vector<double>& uniforms);
-RcppExport SEXP _implicitpf_core_resample(SEXP schemeSEXP, SEXP weightsSEXP, SEXP uniformsSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const std::string& >::type scheme(schemeSEXP);
-    Rcpp::traits::input_parameter< const std::vector<double>& >::type weights(weightsSEXP);
-    Rcpp::traits::input_parameter< const std::vector<double>& >::type uniforms(uniformsSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_resample(scheme, weights, uniforms));
-    return rcpp_result_gen;
-END_RCPP
-}
 // core_kernels
 std::vector<std::string> core_kernels();
 RcppExport SEXP _implicitpf_core_kernels() {
@@ -519,8 +496,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_quadrature_at", (DL_FUNC) &_implicitpf_core_quadrature_at, 6},
     {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
-    {"_implicitpf_core_ziggurat", (DL_FUNC) &_implicitpf_core_ziggurat, 2},
-    {"_implicitpf_core_resample", (DL_FUNC) &_implicitpf_core_resample, 3},
     {"_implicitpf_core_kernels", (DL_FUNC) &_implicitpf_core_kernels, 0},
     {"_implicitpf_core_use_kernels", (DL_FUNC) &_implicitpf_core_use_kernels, 1},
     {"_implicitpf_core_sample", (DL_FUNC) &_implicitpf_core_sample, 6},

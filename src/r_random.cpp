@@ -1,7 +1,6 @@
-// R's entry points to the generator, the resampling schemes and the choice of kernels.
+// R's entry points to the generator and the choice of kernels.
 #include <numeric>
 
-#include "base/ziggurat.h"
 #include "r/convert.h"
 
 // Uniforms from a stream for each name, which gives that many.
@@ -26,33 +25,6 @@ Rcpp::NumericVector core_fit_uniforms(const double seed, const int key, const in
   Rcpp::NumericVector uniforms(count);
   for (double& uniform : uniforms) uniform = stream.uniform();
   return uniforms;
-}
-
-// The widths of the ziggurat's slots, and draws from those that are left over.
-// [[Rcpp::export(rng = false)]]
-Rcpp::List core_ziggurat(const double seed, const int count) {
-  ipf::Stream stream(as_seed(seed), ipf::Purpose::move, 0);
-  Rcpp::NumericVector draws(count);
-  for (double& draw : draws) draw = ipf::draw_beside_layers(stream.bits());
-  const double* widths = ipf::layer_widths();
-  return Rcpp::List::create(Rcpp::NumericVector(widths, widths + ipf::kSlotCount), draws);
-}
-
-// `uniforms` is recycled.
-// [[Rcpp::export(rng = false)]]
-std::vector<int> core_resample(const std::string& scheme, const std::vector<double>& weights,
-                               const std::vector<double>& uniforms) {
-  ipf::Cloud cloud(static_cast<int>(weights.size()), 0);
-  for (int i = 0; i < cloud.size; ++i) cloud.log_weight.data()[i] = std::log(weights[i]);
-  cloud.reweigh();
-  ipf::Workers workers = make_workers(1, R_NilValue);
-  std::vector<int> ancestors(weights.size());
-  std::size_t used = 0;
-  ipf::draw_ancestors(
-      ipf::resampling_named(scheme), cloud.weights,
-      [&] { return uniforms[used++ % uniforms.size()]; }, workers, ancestors);
-  for (int& ancestor : ancestors) ++ancestor;
-  return ancestors;
 }
 
 // The kernels that this processor can run, fastest first.

@@ -89,8 +89,10 @@ int main() {
   for (const ipf::Kernels* set : ipf::usable_kernels()) {
     ipf::use_kernels(set->name);
     check::run_at_both_alignments();
+    check::run("resampling", check::resampling);
     check::run("engine", check::engine);
   }
+  check::run("ziggurat", check::ziggurat);
   std::printf("%d passed, %d failed\n", check::passed, check::failed);
   return check::failed > 0;
 }

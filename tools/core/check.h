@@ -14,6 +14,8 @@ void rows();
 void products();
 void generator();
 void normals();
+void ziggurat();
+void resampling();
 void engine();
 
 void expect(bool holds, const std::string& what);

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "base/stream.h"
+#include "base/ziggurat.h"
 #include "check.h"
 
 namespace check {
@@ -128,6 +129,43 @@ void normals() {
   expect(std::equal(portable.begin(), portable.end(), z.begin(),
                     [](const double x, const double y) { return is_near(x, y, 1e-14); }),
          "the draws are those of the portable kernels");
+}
+
+// So few draws fall beside the layers that only a check of them alone can see a fault there.
+void ziggurat() {
+  constexpr int kDraws = 1000000;
+  const auto density = [](const double x) { return std::exp(-(x * x + kLogTwoPi) / 2); };
+  Draws widths, edges{0};
+  for (const double* width = layer_widths(); !std::isnan(*width); ++width) {
+    const double below = widths.empty() ? 0 : density(widths.back());
+    expect_near(2 * *width * (density(*width) - below) * kSlotCount, 1, 1e-8, "a layer's area");
+    edges.insert(edges.end(),
+                 {*width, widths.empty() ? *width + 0.5 : (*width + widths.back()) / 2});
+    widths.push_back(*width);
+  }
+  for (int k = 1; k <= 12; ++k) edges.push_back(widths.front() + k / 11.0);
+  std::sort(edges.begin(), edges.end());
+  const auto share_beyond = [&](const std::size_t k) {
+    if (k == edges.size()) return 0.0;
+    double slots = 2 * normal_probability(-edges[k]) * kSlotCount;
+    for (const double width : widths) slots -= std::max(1 - edges[k] / width, 0.0);
+    return slots / (kSlotCount - static_cast<double>(widths.size()));
+  };
+  Numbers words(1);
+  Draws counts(edges.size()), signs;
+  for (int k = 0; k < kDraws; ++k) {
+    const double x = draw_beside_layers(words.bits());
+    ++counts[std::upper_bound(edges.begin(), edges.end(), std::fabs(x)) - edges.begin() - 1];
+    signs.push_back(x < 0 ? -1 : 1);
+  }
+  double chi_square = 0;
+  for (std::size_t k = 0; k < edges.size(); ++k) {
+    const double wanted = kDraws * (share_beyond(k) - share_beyond(k + 1));
+    chi_square += (counts[k] - wanted) * (counts[k] - wanted) / wanted;
+  }
+  const auto freedom = static_cast<double>(edges.size() - 1);
+  expect_near(chi_square, freedom, 4 * std::sqrt(2 * freedom), "the slivers' chi-square");
+  expect_mean(signs, 0, 0.002, "the sign beside the layers");
 }
 
 }  // namespace check
