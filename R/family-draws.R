@@ -109,14 +109,14 @@ draw_binomial <- function(u, size, prob) {
   ifelse(prob > 0.5, size - rarer, rarer)
 }
 
-# `undefined` has a column for each series, and `rows` says which row of the data each line is.
+# `undefined` has a column for each series, and `rows`, recycled, has each line's row of the data.
 warn_of_undefined <- function(undefined, model, data, rows) {
   for (part in model$compiled$observations) {
     lines <- rowSums(undefined[, part$place, drop = FALSE]) > 0
     if (any(lines)) {
       return(caution("failures", c(
         "{show_share(mean(lines))} of the draws of {.field {model$compiled$series[part$place]}} are
-         NA, the first at {show_rows(data, rows[lines][1])}.",
+         NA, the first at {show_rows(data, min(rep_len(rows, length(lines))[lines]))}.",
         x = "An argument was out of range in {.code {show_code(part$formula)}}."
       )))
     }

@@ -41,12 +41,12 @@ forecast_scores <- function(fit, horizon = 1, ..., level = 0.95, n_particles = 2
   }
   horizons <- sort(unique(vapply(horizon, check_count, 0L, "horizon")))
   level <- check_number(level, "level", 0, 1, open = TRUE)
-  is_blind <- identical(run$settings$method, "sir")
-  method <- if (is_blind) plain_method("sir") else check_map("auto", list(), run$model)
+  is_bootstrap <- identical(run$settings$method, "sir")
+  method <- if (is_bootstrap) plain_method("sir") else check_map("auto", list(), run$model)
   settings <- particle_settings(
     method, n_particles, "systematic", 0.5, threads, seed %||% run$settings$seed %||% 0
   )
-  settings$may_track <- !is_blind
+  settings$may_track <- !is_bootstrap
   totals <- sum_scores(run, settings, horizons, level, progress_reporter(progress, "Scoring"))
   series <- run$model$compiled$series
   counts <- c(totals[1, , ])
@@ -112,10 +112,10 @@ score_draws <- function(y, draws, log_densities, level, fewest = 10) {
   if (count < 2) {
     return(NA)
   }
-  top <- max(log_densities[!is.na(log_densities)], -Inf)
-  shares <- replace(exp(log_densities - top), is.na(log_densities), 0)
-  log_density <- if (top > -Inf && effective_size(shares) >= fewest) {
-    top + log(mean(shares))
+  largest <- max(log_densities[!is.na(log_densities)], -Inf)
+  shares <- replace(exp(log_densities - largest), is.na(log_densities), 0)
+  log_density <- if (largest > -Inf && effective_size(shares) >= fewest) {
+    largest + log(mean(shares))
   } else {
     stats::dnorm(y, mean(draws), stats::sd(draws), log = TRUE)
   }

@@ -40,10 +40,12 @@ particles.default <- function(fit, ...) {
   }
   columns[run$model$compiled$history] <- NULL
   columns <- c(columns, set_columns(run$settings$sets, rep(run$set_of, length(rows))))
-  new_frame(c(
-    label_rows(data, rep(rows, each = size)), list(particle = rep(seq_len(size), length(rows))),
-    columns
-  ))
+  particle_frame(data, rows, size, columns)
+}
+
+particle_frame <- function(data, rows, size, columns) {
+  labels <- lapply(label_rows(data, rows), rep, times = rep.int(size, length(rows)))
+  new_frame(c(labels, list(particle = rep.int(seq_len(size), length(rows))), columns))
 }
 
 #' @export
@@ -64,14 +66,15 @@ particles.implicitpf_forecast <- function(fit, ...) {
     own <- part_of(report, k, length(batches))
     suppressWarnings(collect_paths(paths$model, data, batches[[k]], settings, own))[rows]
   })
-  values <- Reduce(function(earlier, later) Map(rbind, earlier, later), drawn)
-  size <- max(vapply(values, NROW, 0))
-  values <- lapply(values, function(reached) reached %||% matrix(NA_real_, size, count))
-  new_frame(c(
-    label_rows(data, rep(rows, each = size)),
-    list(particle = rep(seq_len(size), length(rows)), weight = rep(1 / size, size * length(rows))),
-    matrix_columns(do.call(rbind, values), settings$variables)
-  ))
+  # By row and then by batch. A row that no path reached is NA.
+  drawn <- do.call(rbind, drawn)
+  absent <- rep(NA_real_, max(settings$n_particles, lengths(batches)))
+  columns <- lapply(seq_len(count), function(j) {
+    as.double(unlist(lapply(drawn, function(values) values[[j]] %||% absent), use.names = FALSE))
+  })
+  size <- length(absent) * length(batches)
+  names(columns) <- settings$variables
+  particle_frame(data, rows, size, c(list(weight = rep(1 / size, size * length(rows))), columns))
 }
 
 set_columns <- function(sets, chosen) {

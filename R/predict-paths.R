@@ -29,8 +29,8 @@ starting_cloud <- function(lasts, shares, known, key, compiled, settings) {
 # How many of `size` paths take each set of parameters, as the core's `ParameterSets` divides them.
 set_shares <- function(count, size) diff(ceiling(seq(0, count) * as.double(size) / count))
 
-# A list with `keep(values)` for each row that is forecast. `values` has a column for each variable
-# and a row for each path, which is NA if that was lost.
+# A list with `keep(values)` for each row that is forecast. `values` has a vector for each variable,
+# with an element for each path, which is NA if that was lost.
 collect_paths <- function(model, data, starts, settings, report, keep = identity) {
   compiled <- model$compiled
   size <- settings$n_particles <- max(settings$n_particles, length(starts))
@@ -70,16 +70,13 @@ collect_paths <- function(model, data, starts, settings, report, keep = identity
         if (any(lacking)) undefined <<- list(lacking, row)
       }
     }
-    values <- do.call(cbind, values)
-    if (any(lost)) values[lost, ] <- NA
+    if (any(lost)) values <- lapply(values, replace, lost, NA)
     kept[[row]] <<- keep(values)
     NULL
   }
   result <- call_core(core_forecast(task, settings, report, visit, integer(), lands = FALSE))
   warn_of_lost_paths(result$reports, settings$n_particles, model, data)
-  if (!is.null(undefined)) {
-    warn_of_undefined(undefined[[1]], model, data, rep(undefined[[2]], settings$n_particles))
-  }
+  if (!is.null(undefined)) warn_of_undefined(undefined[[1]], model, data, undefined[[2]])
   kept
 }
 
@@ -87,9 +84,7 @@ forecast_summaries <- function(model, data, starts, settings, report) {
   compiled <- model$compiled
   angles <- which(settings$variables %in% compiled$series[compiled$families == "wrapped_normal"])
   collect_paths(model, data, starts, settings, report, function(values) {
-    for (j in angles) {
-      values[, j] <- unwrap(values[, j], mean_direction(stats::na.omit(values[, j])))
-    }
+    values[angles] <- lapply(values[angles], function(x) unwrap(x, mean_direction(x[!is.na(x)])))
     core_summarise(values, settings)
   })
 }

@@ -59,16 +59,24 @@ independent_scores <- function(bound, part, has, record, arguments, weights) {
   valid <- in_range(family, arguments)
   place <- part$place[has]
   by_series <- function(values) rep.int(values, rep.int(length(weights), length(place)))
-  kept <- function(columns) if (all(valid)) columns else take_lines(columns, valid)
-  datum <- kept(list(
+  datum <- list(
     y = by_series(record$y[place]), u = by_series(record$u[place]),
     series = by_series(seq_along(place)), weights = rep.int(weights, length(place))
-  ))
+  )
+  # Particles of counts share few values, and a distribution function of counts is slow.
+  first <- seq_along(datum$y)
+  is_scored <- valid
+  if (!bound$compiled$is_smooth && family$support %in% c("count", "whole")) {
+    first <- column_groups(do.call(rbind, c(datum["series"], arguments)))
+    is_scored <- valid & first == seq_along(first)
+  }
+  kept <- function(columns) if (all(is_scored)) columns else take_lines(columns, is_scored)
+  datum <- kept(datum)
   arguments <- kept(unname(arguments))
   score_at <- function(y) do.call(family$score, c(list(replace(datum, "y", list(y))), arguments))
   limits <- take_lines(limits, datum$series)
   scores <- if (any(valid)) censored_score(datum$y, datum$u, limits, score_at)
-  if (!all(valid)) scores <- replace(rep(NA_real_, length(valid)), valid, scores)
+  if (!all(is_scored)) scores <- replace(rep(NA_real_, length(first)), is_scored, scores)[first]
   core_pool_scores(scores, weights)
 }
 

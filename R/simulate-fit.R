@@ -65,7 +65,9 @@ simulate.implicitpf_mle <- function(object, nsim = 1, seed = NULL, ..., uncertai
   sets <- sets %||% as.matrix(model$params[estimated_names(record)])
   own <- rep.int(seq_len(ncol(sets)), set_shares(ncol(sets), nsim))[path_order(ncol(sets), nsim)]
   params <- c(list(sim = seq_len(nsim)), set_columns(sets, own))
-  structure(new_frame(columns), seed = seed_given, params = new_frame(params))
+  simulated <- new_frame(columns)
+  attr(simulated, "seed") <- seed_given
+  `attr<-`(simulated, "params", new_frame(params))
 }
 
 #' @rdname simulate.implicitpf_mle

@@ -35,7 +35,7 @@ simulate.implicitpf_model <- function(object, nsim = 1, seed = NULL, ..., times,
   replicates <- identical(source$repeated, "replicates")
   seed_given <- seed_attribute(seed)
   simulated <- simulate_design(model, design, nsim, seed, params, replicates, threads, progress)
-  structure(new_frame(simulated), seed = seed_given)
+  `attr<-`(new_frame(simulated), "seed", seed_given)
 }
 
 # As in ?stats::simulate.
@@ -73,7 +73,7 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   drawn <- draw_lines(task, result$states, data, lines, settings, ncol(sets))
   skipped <- skipped_draws(table, acts, data, compiled)[lines, , drop = FALSE]
   warn_of_undrawn(drawn, skipped, model, data, rows)
-  for (j in which(colSums(skipped) > 0)) drawn[[compiled$series[j]]][skipped[, j], ] <- NA
+  for (j in which(colSums(skipped) > 0)) drawn[[compiled$series[j]]][skipped[, j]] <- NA
   labels <- label_rows(data, rows)
   covariates <- matrix_columns(
     t(data$schedule$line_covariates[, lines, drop = FALSE]), compiled$covariates
@@ -84,14 +84,13 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
       take_lines(table[intersect(c(compiled$events, dose_columns), names(table))], lines)
     }
   )
-  for (k in seq_along(drawn)) dim(drawn[[k]]) <- NULL
   repeated <- function(table) lapply(table, rep, nsim)
   sim <- list(sim = rep.int(seq_len(nsim), rep.int(length(lines), nsim)))
   c(append(repeated(labels), sim, length(labels) - 1), drawn, repeated(given))
 }
 
-# A matrix for each state, effect and series, with a row for each of `lines` and a column for each
-# simulation. The core's `states` have all the simulations of a row together.
+# A vector for each state, effect and series, with all the `lines` of a simulation together. The
+# core's `states` have all the simulations of a row together.
 draw_lines <- function(task, states, data, lines, settings, set_count) {
   compiled <- task$compiled
   nsim <- settings$n_particles
@@ -113,9 +112,7 @@ draw_lines <- function(task, states, data, lines, settings, set_count) {
     draw_observations(task, states, when, settings$seed, streams, counts)
   )
   names(columns) <- c(compiled$states, compiled$effects, compiled$series)
-  columns <- lapply(columns, matrix, ncol = nsim, byrow = TRUE)
-  turns <- path_order(set_count %||% 1, nsim)
-  if (is.unsorted(turns)) lapply(columns, function(paths) paths[, turns, drop = FALSE]) else columns
+  take_lines(columns, sequence(rep(length(lines), nsim), path_order(set_count %||% 1, nsim), nsim))
 }
 
 # The core's paths, which have those of a set together, in an order that takes the sets in turn.
@@ -126,10 +123,8 @@ warn_of_undrawn <- function(drawn, skipped, model, data, rows) {
   series <- drawn[model$compiled$series]
   if (anyNA(series, recursive = TRUE)) {
     is_alive <- !is.na(drawn[[1]])
-    undefined <- Map(
-      function(draws, skips) c(t(is.na(draws) & is_alive & !skips)), series, matrix_columns(skipped)
-    )
-    warn_of_undefined(do.call(cbind, undefined), model, data, rep(rows, each = ncol(is_alive)))
+    undefined <- Map(function(x, skips) is.na(x) & is_alive & !skips, series, matrix_columns(skipped))
+    warn_of_undefined(do.call(cbind, undefined), model, data, rows)
   }
 }
 

@@ -42,8 +42,8 @@ class StepAhead final : public Watcher {
       : Watcher(problem, watch),
         horizons_(horizons),
         schedule_(problem.schedule),
-        blind_(without_records(lands ? schedule_ : schedule_.without_landings())),
-        dynamics_({problem.model, problem.parameters, blind_, problem.control}, workers),
+        unobserved_(without_records(lands ? schedule_ : schedule_.without_landings())),
+        dynamics_({problem.model, problem.parameters, unobserved_, problem.control}, workers),
         engine_({ipf::Resampling::systematic, 0}, workers) {}
 
   void record(const ipf::Cloud& cloud) override {
@@ -64,7 +64,7 @@ class StepAhead final : public Watcher {
  private:
   const std::vector<int>& horizons_;
   const ipf::Schedule& schedule_;
-  const ipf::Schedule blind_;
+  const ipf::Schedule unobserved_;
   ipf::BootstrapProposal dynamics_;
   ipf::Engine engine_;
   ipf::Cloud copy_;
@@ -126,15 +126,15 @@ Rcpp::List core_forecast(const Rcpp::List& task, const Rcpp::List& settings, SEX
   return run.wrap();
 }
 
-// For each column of equally weighted `draws`, a column as in a filter's summary. NA is left out.
+// For each vector of equally weighted `draws`, a column as in a filter's summary. NA is left out.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix core_summarise(const Rcpp::NumericMatrix& draws, const Rcpp::List& settings) {
+Rcpp::NumericMatrix core_summarise(const Rcpp::List& draws, const Rcpp::List& settings) {
   const std::vector<double> probabilities = as_probabilities(settings);
   ipf::Matrix summaries =
-      ipf::Matrix::Constant(2 + static_cast<int>(probabilities.size()), draws.ncol(), NA_REAL);
+      ipf::Matrix::Constant(2 + static_cast<int>(probabilities.size()), draws.size(), NA_REAL);
   std::vector<double> known;
-  for (int j = 0; j < draws.ncol(); ++j) {
-    const Rcpp::NumericMatrix::ConstColumn column = draws.column(j);
+  for (int j = 0; j < draws.size(); ++j) {
+    const Rcpp::NumericVector column = draws[j];
     known.clear();
     std::copy_if(column.begin(), column.end(), std::back_inserter(known),
                  [](const double x) { return std::isfinite(x); });
