@@ -13,11 +13,6 @@ using Rcpp::Named;
 
 namespace {
 
-void follow_origins(ipf::Cloud& cloud) {
-  cloud.origins.resize(cloud.size);
-  std::iota(cloud.origins.begin(), cloud.origins.end(), 0);
-}
-
 template <class State>
 Rcpp::List wrap_each(const std::vector<State>& states) {
   Rcpp::List list(states.size());
@@ -34,7 +29,7 @@ Rcpp::List core_filter(const Rcpp::List& task, const Rcpp::List& settings, SEXP 
   std::vector<ipf::FilterState> states(run.task.subject_count());
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::FilterState& state = states[subject] = run.take_state(subject);
-    if (run.first_row(subject) == 0) follow_origins(state.cloud);
+    if (run.first_row(subject) == 0) state.cloud.follow_origins();
     const ipf::Method method(run.method, problem, workers);
     return Outcome{run.first_row(subject),
                    method.filter().filter(state, problem.schedule.row_count(),
@@ -61,7 +56,7 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
   if (own.count() > 0 && ipf::NewtonTapes::suit(run.task.model)) tapes.emplace(run.task.model);
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     const auto smooth = [&](const ipf::Problem& one, ipf::Cloud& cloud, const int count) {
-      follow_origins(cloud);
+      cloud.follow_origins();
       return ipf::run_smoother(one, ipf::Method(run.method, one, workers).loop(), cloud, count,
                                rule, workers);
     };

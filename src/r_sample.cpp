@@ -12,14 +12,13 @@ namespace {
 
 // `objective` has either a `graph`, or functions that are known to give doubles: `evaluate` one for
 // each column of a matrix, and any `gradient` one for each variable.
-std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Workers& workers) {
+std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective) {
   const Rcpp::NumericVector start = objective["start"];
-  const auto poll = [&workers] { workers.poll(); };
   if (objective.containsElementNamed("graph")) {
     const ImportedGraph source(as<Rcpp::List>(objective["graph"]));
     const ipf::Bindings bindings{as<std::vector<double>>(objective["inputs"]), nullptr};
     return std::make_unique<ipf::FormulaDensity>(source.graph, source.ids(objective["node"]).at(0),
-                                                 bindings, as_vector(start), poll);
+                                                 bindings, as_vector(start));
   }
   const Rcpp::Function evaluate = objective["evaluate"];
   const auto call = [evaluate](const ipf::Matrix& points) {
@@ -31,7 +30,7 @@ std::unique_ptr<ipf::Density> as_density(const Rcpp::List& objective, ipf::Worke
       return as_vector(guarded([&] { return gradient(wrap_vector(x)); }));
     };
   }
-  return std::make_unique<ipf::FunctionDensity>(call, slopes, as_vector(start), poll);
+  return std::make_unique<ipf::FunctionDensity>(call, slopes, as_vector(start));
 }
 
 Rcpp::List wrap_verdict(const ipf::Verdict& verdict) {
@@ -73,8 +72,8 @@ Rcpp::List apply_map(ipf::Map& map, ipf::Objective& objective,
 Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::string& map_name,
                        const int count, const double seed, SEXP progress) {
   ipf::Workers workers = make_workers(1, progress);
-  const auto target = as_density(objective, workers);
-  const auto stand_in = Rf_isNull(substitute) ? nullptr : as_density(substitute, workers);
+  const auto target = as_density(objective);
+  const auto stand_in = Rf_isNull(substitute) ? nullptr : as_density(substitute);
   const ipf::Effort effort = objective.containsElementNamed("graph")
                                  ? ipf::kForManyDraws
                                  : ipf::effort_for_calls(target->size());
@@ -103,15 +102,14 @@ Rcpp::List core_sample(const Rcpp::List& objective, SEXP substitute, const std::
 
 // [[Rcpp::export(rng = false)]]
 std::vector<double> core_breaks(const Rcpp::List& objective, const double scale, const int bins) {
-  ipf::Workers workers = make_workers(1, R_NilValue);
-  return ipf::equal_mass_breaks(*as_density(objective, workers), scale, bins);
+  const ipf::Workers workers = make_workers(1, R_NilValue);  // which the search polls
+  return ipf::equal_mass_breaks(*as_density(objective), scale, bins);
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_map_density(const Rcpp::List& objective, const std::string& map_name,
                             const Rcpp::NumericMatrix& references) {
-  ipf::Workers workers = make_workers(1, R_NilValue);
-  const auto density = as_density(objective, workers);
+  const auto density = as_density(objective);
   const auto map = ipf::make_map(ipf::map_named(map_name), *density, ipf::kForManyDraws);
   return apply_map(*map, *density, references, [] { return NA_REAL; });
 }
@@ -123,11 +121,10 @@ Rcpp::List core_map_path(const Rcpp::List& task, const std::string& map_name,
                          const Rcpp::NumericMatrix& references) {
   ipf::Workers workers = make_workers(1, R_NilValue);
   const Task parts(task);
-  const ipf::SecondDerivatives second(parts.problem().model);
   ipf::PathObjective objective(parts.problem(), workers);
   objective.aim(0, nullptr);
-  const auto map = ipf::make_path_map({ipf::map_named(map_name), as_named_numbers(options)},
-                                      objective, &second, workers);
+  const auto map =
+      ipf::make_path_map({ipf::map_named(map_name), as_named_numbers(options)}, objective);
   return apply_map(*map, objective, references,
                    [&] { return objective.guide().path.cost - objective.guide().decrement; });
 }

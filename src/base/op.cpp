@@ -1,8 +1,8 @@
 #include "base/op.h"
 
 #include <algorithm>
+#include <sstream>
 #include <stdexcept>
-#include <string>
 #include <unordered_map>
 
 #include "base/quantiles.h"
@@ -23,27 +23,16 @@ double unless_nan(const double a, const double b, const double value) {
 
 }  // namespace
 
-Op op_named(const std::string_view name) {
-#define IPF_OP(op) \
-  { #op, Op::op }
-  // clang-format off
-  static const std::unordered_map<std::string_view, Op> ops{
-      IPF_OP(constant), IPF_OP(param), IPF_OP(state), IPF_OP(noise), IPF_OP(time),
-      IPF_OP(covariate), IPF_OP(datum), IPF_OP(whitening), IPF_OP(neg), IPF_OP(abs), IPF_OP(floor),
-      IPF_OP(missing), IPF_OP(sqrt), IPF_OP(exp), IPF_OP(log), IPF_OP(log1p), IPF_OP(expm1),
-      IPF_OP(plogis), IPF_OP(normal_cdf), IPF_OP(sin), IPF_OP(cos), IPF_OP(tan), IPF_OP(asin),
-      IPF_OP(acos), IPF_OP(atan), IPF_OP(sinh), IPF_OP(cosh), IPF_OP(tanh), IPF_OP(asinh),
-      IPF_OP(acosh), IPF_OP(atanh), IPF_OP(lgamma), IPF_OP(trigamma), IPF_OP(add), IPF_OP(sub),
-      IPF_OP(mul), IPF_OP(div), IPF_OP(pow), IPF_OP(atan2), IPF_OP(min), IPF_OP(max), IPF_OP(less),
-      IPF_OP(less_equal), IPF_OP(equal), IPF_OP(both), IPF_OP(either), IPF_OP(select), IPF_OP(call),
-      IPF_OP(shared_call), IPF_OP(log_normal_cdf), IPF_OP(modulo), IPF_OP(quotient),
-      IPF_OP(log_gamma_below), IPF_OP(log_gamma_above), IPF_OP(log_beta_below), IPF_OP(step_length),
-      IPF_OP(copy), IPF_OP(nearest), IPF_OP(poisson_quantile), IPF_OP(binomial_quantile),
-      IPF_OP(log_gamma_quantile), IPF_OP(logit_beta_quantile)};
-  // clang-format on
-#undef IPF_OP
+Op op_named(const std::string& name) {
+  static const std::unordered_map<std::string, Op> ops = [] {
+    std::unordered_map<std::string, Op> known;
+    std::istringstream list(kOpNames);
+    for (std::string one; std::getline(list >> std::ws, one, ',');)
+      known.emplace(one, static_cast<Op>(known.size()));
+    return known;
+  }();
   const auto found = ops.find(name);
-  if (found == ops.end()) throw std::invalid_argument("unknown operation " + std::string(name));
+  if (found == ops.end()) throw std::invalid_argument("unknown operation " + name);
   return found->second;
 }
 

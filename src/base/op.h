@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
-#include <string_view>
+#include <string>
 
 namespace ipf {
 
@@ -15,10 +15,14 @@ inline constexpr double kLogTwoPi = 1.83787706640934548356;
 
 inline double normal_probability(const double x) { return std::erfc(-x / std::sqrt(2.0)) / 2; }
 
+#define IPF_LIST_OPS(...)                       \
+  enum class Op : std::uint8_t { __VA_ARGS__ }; \
+  inline constexpr char kOpNames[] = #__VA_ARGS__
+
 // Ordered by the number of operands, which arity() relies on. No name may be one of R's macros,
 // such as pnorm.
 // clang-format off
-enum class Op : std::uint8_t {
+IPF_LIST_OPS(
   // Leaves. Those from `time` to `whitening` are the same for all particles: see Inputs.
   // The stages within a step move the `time`, and not the `step_start`.
   // A `call` is a value from outside the graph (see Functions); a `shared_call` reads no state.
@@ -34,14 +38,14 @@ enum class Op : std::uint8_t {
   log_gamma_below, log_gamma_above, poisson_quantile, log_gamma_quantile,
   less, less_equal, equal, both, either,
   select, log_beta_below, binomial_quantile, logit_beta_quantile, mul_add, mul_sub, neg_mul_add
-};
+);
 // clang-format on
 
 constexpr int arity(const Op op) {
   return op < Op::copy ? 0 : op < Op::add ? 1 : op < Op::select ? 2 : 3;
 }
 
-Op op_named(std::string_view name);
+Op op_named(const std::string& name);
 
 // The functions that are too rare to deserve inlining.
 double apply_special(Op op, double a, double b, double c);

@@ -36,12 +36,12 @@ double log_complement(const double log_probability) {
 
 }  // namespace
 
-// std::lgamma() writes its sign to a global, which threads would share.
 double log_sum(const double a, const double b) {
   const double most = std::max(a, b);
   return std::isinf(most) ? most : most + std::log1p(std::exp(-std::fabs(a - b)));
 }
 
+// std::lgamma() writes its sign to a global, which threads would share.
 double log_gamma(const double x) {
 #ifdef __GLIBC__
   int sign;

@@ -1,36 +1,14 @@
 #include "methods/increments.h"
 
 #include <cmath>
-#include <limits>
+
+#include "smc/summary.h"
 
 namespace ipf {
 namespace {
 
 // Below this share of the state's size, an increment is rounding error.
 constexpr double kRounding = 1e-12;
-
-class WeightedMeans {
- public:
-  explicit WeightedMeans(const int states) : sums_(states) {}
-
-  // The lanes that `log_weight` shows as lost are left out.
-  void add(const Weights& weights, const int block, const double* states,
-           const double* log_weight) {
-    for (int lane = 0; lane < weights.lanes(block); ++lane) {
-      if (log_weight[lane] == -kInf) continue;
-      const double weight = weights[block * kBlockSize + lane];
-      total_ += weight;
-      for (std::size_t state = 0; state < sums_.size(); ++state) {
-        sums_[state] += weight * row(states, static_cast<std::ptrdiff_t>(state))[lane];
-      }
-    }
-  }
-  double operator[](const int state) const { return sums_[state] / total_; }
-
- private:
-  std::vector<double> sums_;
-  double total_ = 0;
-};
 
 bool has_stopped(const std::vector<RowReport>& reports) {
   return !reports.empty() && reports.back().turn.log_lik == -kInf;
@@ -41,36 +19,37 @@ bool has_stopped(const std::vector<RowReport>& reports) {
 IncrementRecorder::IncrementRecorder(const Problem& problem, Workers& workers)
     : model_(problem.model),
       schedule_(problem.schedule),
-      blind_(schedule_.without_landings()),
-      stepper_({model_, problem.parameters, blind_, problem.control}, workers),
-      states_(model_.state_count),
-      log_weight_(1),
-      forecast_(model_.state_count),
+      unconditioned_(schedule_.without_landings()),
+      stepper_({model_, problem.parameters, unconditioned_, problem.control}, workers),
       sums_(model_.state_count) {}
 
 // Each particle goes forward twice, with opposite noises. The mean is then unbiased, and exact for
 // a linear model.
 void IncrementRecorder::forecast(const Cloud& cloud) {
-  WeightedMeans means(cloud.state_count);
-  Failures ignored;
-  for (int index = 0; index < cloud.block_count(); ++index) {
-    const Block block{states_.data(), log_weight_.data(), index, cloud.lanes(index)};
-    for (const bool mirrored : {false, true}) {
-      std::copy_n(cloud.rows(index), states_.size(), block.states);
-      std::copy_n(cloud.log_weight[index], kBlockSize, block.log_weight);
+  forecast_.setZero(cloud.state_count);
+  double total = 0;
+  for (const double sign : {1.0, -1.0}) {
+    Failures ignored;
+    copy_ = cloud;
+    for (int index = 0; index < cloud.block_count(); ++index) {
+      const int lanes = padded(cloud.lanes(index));
       Stream stream(cloud.seed, Purpose::estimate, cloud.next_row, index);
       const auto take_step = [&](const Step step, Runner& runner, const double* from, double* to) {
         const int noises = model_.noise_count(step.kind);
         double* noise = stepper_.noise();
-        stream.normals(noise, noises, block.lanes);
-        for (int i = 0; mirrored && i < noises * kBlockSize; ++i) noise[i] *= -1;
-        runner.block(from, noise, to, block.lanes);
+        stream.normals(noise, noises, lanes);
+        for (int j = 0; j < noises; ++j) scale_row(row(noise, j), row(noise, j), sign, lanes);
+        runner.block(from, noise, to, cloud.lanes(index));
       };
-      stepper_.advance(cloud.next_row, block, std::cref(take_step), ignored);
-      means.add(cloud.weights, index, block.states, block.log_weight);
+      stepper_.advance(cloud.next_row, copy_.block(index), std::cref(take_step), ignored);
     }
+    copy_.reweigh();
+    const double kept = std::exp(copy_.weights.log_sum - cloud.weights.log_sum);
+    for (int i = 0; i < cloud.state_count; ++i)
+      forecast_[i] += kept * moments_about(copy_, i, 0)[0];
+    total += kept;
   }
-  for (int state = 0; state < cloud.state_count; ++state) forecast_[state] = means[state];
+  forecast_ /= total;
 }
 
 // From a random start the first increment is on that start's scale, and could swamp all the rest.
@@ -82,22 +61,16 @@ void IncrementRecorder::start_from(const Cloud& cloud) {
 }
 
 void IncrementRecorder::record(const Cloud& cloud) {
-  if (expecting_) {
-    WeightedMeans means(cloud.state_count);
-    for (int index = 0; index < cloud.block_count(); ++index) {
-      means.add(cloud.weights, index, cloud.rows(index), cloud.log_weight[index]);
-    }
-    for (int state = 0; state < cloud.state_count; ++state) {
-      const double change = means[state] - forecast_[state];
-      const double increment = std::fabs(change) > kRounding * std::fabs(means[state]) ? change : 0;
-      Sums& sums = sums_[state];
-      sums.products += increment * sums.last;
-      sums.later_squares += has_last_ ? increment * increment : 0;
-      sums.earlier_squares += sums.last * sums.last;
-      sums.last = increment;
-    }
-    has_last_ = true;
+  for (int state = 0; expecting_ && state < cloud.state_count; ++state) {
+    const double mean = moments_about(cloud, state, 0)[0], change = mean - forecast_[state];
+    const double increment = std::fabs(change) > kRounding * std::fabs(mean) ? change : 0;
+    Sums& sums = sums_[state];
+    sums.products += increment * sums.last;
+    sums.later_squares += has_last_ ? increment * increment : 0;
+    sums.earlier_squares += sums.last * sums.last;
+    sums.last = increment;
   }
+  has_last_ = has_last_ || expecting_;
   start_from(cloud);
 }
 
@@ -117,7 +90,7 @@ double autocorrelation(const std::vector<std::vector<IncrementRecorder::Sums>>& 
     total += sums.products / size;
     ++count;
   }
-  return count > 0 ? total / count : std::numeric_limits<double>::quiet_NaN();
+  return count > 0 ? total / count : kNaN;
 }
 
 std::vector<RowReport> record_increments(IncrementRecorder& recorder, FilterState& state,

@@ -28,10 +28,10 @@ class IncrementRecorder final : public Recorder {
 
   const Model& model_;
   const Schedule& schedule_;
-  const Schedule blind_;
+  const Schedule unconditioned_;
   Stepper stepper_;
-  LaneMatrix states_, log_weight_;
-  std::vector<double> forecast_;
+  Cloud copy_;
+  Vector forecast_;
   std::vector<Sums> sums_;
   bool expecting_ = false, has_last_ = false;
 };

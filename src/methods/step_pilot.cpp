@@ -70,12 +70,9 @@ class StepPilot {
         }
         stream_.normals(noise_.data(), model_.noise_count(segment.kind), kCloud);
         take_step(runners_[segment.kind], inputs_, noise_, cloud_, kCloud);
-        longest_ = 0;
       }
       if (draws_ > 1) weigh();
-      if (schedule.observed(row_)) begin_unobserved();
     }
-    if (draws_ > 1) refine_unobserved();
     return chosen_;
   }
 
@@ -90,8 +87,6 @@ class StepPilot {
   static constexpr double kMemory = 30;
   // Exact data show the tails of a transition, where its errors are so many times as large.
   static constexpr double kTails = 5;
-  // In the length of step, from one that has served since the last event. Chance gives less.
-  static constexpr double kSuddenFall = 3.5;
   // Halves could both miss a forcing whose period divides them, and so agree with the whole.
   static constexpr double kUnevenCut = 0.4370160244;
 
@@ -124,8 +119,9 @@ class StepPilot {
     observe_.block(cloud_.data(), nullptr, logs, kCloud);
     std::replace_if(
         logs, logs + kCloud, [](const double x) { return !std::isfinite(x); }, -1e300);
-    const double top = *std::max_element(logs, logs + kCloud);
-    for (int lane = 0; lane < kCloud; ++lane) weights_[lane] = std::exp(logs[lane] - top) + 1e-200;
+    const double largest = *std::max_element(logs, logs + kCloud);
+    for (int lane = 0; lane < kCloud; ++lane)
+      weights_[lane] = std::exp(logs[lane] - largest) + 1e-200;
   }
 
   // Puts some of the cloud in `start_`, with a run of lanes for each. False if all are lost.
@@ -286,28 +282,6 @@ class StepPilot {
   void add(const int segment, const double start, const double length, const int count) {
     chosen_.panels.push_back({segment, count, start, length / count});
     chosen_.count += count;
-    longest_ = std::max(longest_, length / count);
-    if (length / count < longest_ / kSuddenFall && count > 1)
-      sudden_ = std::min(sudden_, length / count);
-  }
-
-  void begin_unobserved() {
-    first_unobserved_ = chosen_.panels.size();
-    longest_ = 0;
-    sudden_ = kInf;
-  }
-
-  // After the last data, noise spreads the paths over all their phases. So where these few suddenly
-  // needed short steps, as in a spike, some others need them at every time.
-  void refine_unobserved() {
-    for (std::size_t k = first_unobserved_; k < chosen_.panels.size(); ++k) {
-      Panel& panel = chosen_.panels[k];
-      const double length = panel.step_count * panel.step_length;
-      const int count = round_steps(length / sudden_);
-      if (count <= panel.step_count || !chosen_.unresolved.empty()) continue;
-      chosen_.count += count - panel.step_count;
-      panel = {panel.segment, count, panel.start, length / count};
-    }
   }
 
   // Noise needs time to spread, so its panels are long. Without any they follow each transient.
@@ -386,16 +360,42 @@ class StepPilot {
   int row_ = 0;
   double step_ = kInf;  // the length that seems right
   ChosenSteps chosen_;
-  // Of the panels after the last data: the first, their longest step, and the shortest sudden one.
-  std::size_t first_unobserved_ = 0;
-  double longest_ = 0, sudden_ = kInf;
 };
+
+// After the last data, noise spreads the paths over all their phases. So where the pilot's few
+// suddenly needed short steps, as in a spike, some others need them at every time.
+void refine_unobserved(const Schedule& schedule, ChosenSteps& chosen) {
+  // A ratio to the longest step since the last event. Chance gives less.
+  constexpr double kSuddenRatio = 3.5;
+  int row = schedule.row_count();
+  while (row > 0 && !schedule.observed(row - 1)) --row;
+  const auto first = std::partition_point(
+      chosen.panels.begin(), chosen.panels.end(),
+      [&](const Panel& panel) { return panel.segment < schedule.first_segment[row]; });
+  double longest = 0, sudden = kInf;
+  for (auto panel = first; panel != chosen.panels.end(); ++panel) {
+    const bool follows_event = panel != first && panel->segment > panel[-1].segment + 1;
+    longest = std::max(follows_event ? 0 : longest, panel->step_length);
+    if (panel->step_length < longest / kSuddenRatio && panel->step_count > 1)
+      sudden = std::min(sudden, panel->step_length);
+  }
+  for (auto panel = first; panel != chosen.panels.end(); ++panel) {
+    const double length = panel->step_count * panel->step_length;
+    const int count = round_steps(length / sudden);
+    if (count <= panel->step_count) continue;
+    chosen.count += count - panel->step_count;
+    *panel = {panel->segment, count, panel->start, length / count};
+  }
+}
 
 }  // namespace
 
 ChosenSteps choose_steps(const Problem& problem, const double tolerance, const double most_steps,
                          Workers& workers) {
-  return StepPilot(problem, tolerance, workers).run(most_steps);
+  ChosenSteps chosen = StepPilot(problem, tolerance, workers).run(most_steps);
+  if (problem.model.noise_count(kTimeStep) > 0 && chosen.unresolved.empty())
+    refine_unobserved(problem.schedule, chosen);
+  return chosen;
 }
 
 }  // namespace ipf

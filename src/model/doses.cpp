@@ -39,11 +39,10 @@ struct Slot {
 class SteadyState {
  public:
   SteadyState(Graph& graph, const SplitDrift& split, const std::vector<int>& group)
-      : graph_(graph), group_(group), size_(static_cast<int>(group.size())), linear_(graph, size_) {
-    for (std::size_t k = 0; k < split.linear.nodes.size(); ++k) {
-      const auto [i, j] = split.linear.positions[k];
-      if (place(i) < size_) linear_(place(i), place(j)) = {&graph, split.linear.nodes[k]};
-    }
+      : graph_(graph),
+        group_(group),
+        size_(static_cast<int>(group.size())),
+        linear_(graph, sparse_rows(graph, split.linear, split.rest.size()), group) {
     for (const int state : group) forcing_.push_back({&graph, split.rest[state]});
   }
 
@@ -87,18 +86,13 @@ class SteadyState {
 
   // The solution of -matrix x = right.
   Terms solve_negative(const TermMatrix& matrix, const Terms& right) const {
-    std::vector<SparseTerms> rows(size_);
-    for (int k = 0; k < size_ * size_; ++k) {
-      const int i = k % size_, j = k / size_;
-      if (i == j || !matrix(i, j).is_zero()) rows[i][j] = -matrix(i, j);
-    }
-    return Elimination(graph_, rows, 0).solve(right);
+    return Elimination(graph_, matrix.sparse({&graph_, graph_.constant(-1)}), 0).solve(right);
   }
 
   Graph& graph_;
   const std::vector<int>& group_;
   const int size_;
-  TermMatrix linear_;
+  const TermMatrix linear_;
   Terms forcing_;
 };
 

@@ -4,6 +4,15 @@
 
 namespace ipf {
 
+std::vector<SparseTerms> sparse_rows(Graph& graph, const SparseNodes& matrix,
+                                     const std::size_t count) {
+  std::vector<SparseTerms> rows(count);
+  for (std::size_t k = 0; k < matrix.nodes.size(); ++k) {
+    rows[matrix.positions[k].row][matrix.positions[k].column] = {&graph, matrix.nodes[k]};
+  }
+  return rows;
+}
+
 Term dot(Graph& graph, const SparseTerms& a, const SparseTerms& b) {
   Term sum{&graph};
   for (const auto& [j, entry] : a) {

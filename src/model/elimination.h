@@ -5,11 +5,19 @@
 #include <map>
 #include <vector>
 
+#include "expr/derivative.h"
 #include "expr/term.h"
 
 namespace ipf {
 
 using SparseTerms = std::map<int, Term>;
+
+// The `count` rows of a matrix.
+std::vector<SparseTerms> sparse_rows(Graph& graph, const SparseNodes& matrix, std::size_t count);
+// Those of the Jacobian.
+inline std::vector<SparseTerms> slopes_of(Graph& graph, const NodeIds& nodes, const Op kind) {
+  return sparse_rows(graph, jacobian(graph, nodes, kind), nodes.size());
+}
 
 Term dot(Graph& graph, const SparseTerms& a, const SparseTerms& b);
 

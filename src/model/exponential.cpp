@@ -67,12 +67,8 @@ class Builder {
 
  private:
   std::vector<SparseTerms> by_row(const SparseNodes& sparse) const {
-    std::vector<SparseTerms> rows(split_.rest.size());
-    const Terms midway = later(graph_, sparse.nodes, 0.5);
-    for (std::size_t k = 0; k < sparse.nodes.size(); ++k) {
-      rows[sparse.positions[k].row][sparse.positions[k].column] = midway[k];
-    }
-    return rows;
+    const NodeIds midway = ids_of(later(graph_, sparse.nodes, 0.5));
+    return sparse_rows(graph_, {sparse.positions, midway}, split_.rest.size());
   }
 
   TermMatrix square(const int size) const {
@@ -156,13 +152,10 @@ class Builder {
 
   void add_block(const std::vector<int>& block) {
     const auto count = static_cast<int>(block.size());
-    TermMatrix linear = square(count), spread = linear;
+    TermMatrix spread = square(count);
+    const TermMatrix linear(graph_, linear_, block);
     std::map<int, SparseTerms> columns;
     for (int i = 0; i < count; ++i) {
-      for (const auto& [state, slope] : linear_[block[i]]) {
-        const auto place = std::lower_bound(block.begin(), block.end(), state) - block.begin();
-        linear(i, static_cast<int>(place)) = slope;
-      }
       for (const auto& [noise, size] : diffusion_[block[i]]) columns[noise][i] = size;
     }
     std::vector<SparseTerms> moving;

@@ -1,8 +1,25 @@
 #include "model/flow.h"
 
-#include "model/elimination.h"
-
 namespace ipf {
+
+TermMatrix::TermMatrix(Graph& graph, const std::vector<SparseTerms>& rows,
+                       const std::vector<int>& group)
+    : TermMatrix(graph, static_cast<int>(group.size())) {
+  for (int i = 0; i < size_; ++i) {
+    for (const auto& [j, entry] : rows[group[i]]) {
+      (*this)(i, static_cast<int>(std::lower_bound(group.begin(), group.end(), j) -
+                                  group.begin())) = entry;
+    }
+  }
+}
+
+std::vector<SparseTerms> TermMatrix::sparse(const Term factor) const {
+  std::vector<SparseTerms> rows(size_);
+  for (int k = 0; k < size_ * size_; ++k) {
+    if (!entries_[k].is_zero()) rows[k % size_][k / size_] = factor * entries_[k];
+  }
+  return rows;
+}
 
 TermMatrix cholesky_root(const TermMatrix& covariance) {
   const Term zero = covariance(0, 0).number(0), one = zero.number(1);
@@ -25,12 +42,7 @@ TermMatrix cholesky_root(const TermMatrix& covariance) {
 Flow<TermMatrix> cayley_flow(const TermMatrix& linear, const TermMatrix& spread,
                              const Term length) {
   const int size = linear.rows();
-  std::vector<SparseTerms> rows(size);
-  for (int k = 0; k < size * size; ++k) {
-    const Term entry = linear(k % size, k / size);
-    if (!entry.is_zero()) rows[k % size][k / size] = -0.5 * length * entry;
-  }
-  const Elimination system(*length.graph, rows);
+  const Elimination system(*length.graph, linear.sparse(-0.5 * length));
   TermMatrix inverse = linear;
   for (int j = 0; j < size; ++j) {
     Terms unit(size, length.number(0));

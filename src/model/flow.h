@@ -7,13 +7,16 @@
 #include <vector>
 
 #include "base/dense.h"
-#include "expr/term.h"
+#include "model/elimination.h"
 
 namespace ipf {
 
 // Just the arithmetic that doubled() needs.
 struct TermMatrix {
   TermMatrix(Graph& graph, const int size) : size_(size), entries_(size * size, Term{&graph}) {}
+  // The part of a matrix that links a sorted `group`, whose rows have no entries outside it.
+  TermMatrix(Graph& graph, const std::vector<SparseTerms>& rows, const std::vector<int>& group);
+  std::vector<SparseTerms> sparse(Term factor) const;  // the rows of its product with that
 
   int rows() const { return size_; }
   Term& operator()(const int i, const int j) { return entries_[i + j * size_]; }

@@ -1,6 +1,6 @@
 #include "model/hessian.h"
 
-#include "expr/term.h"
+#include "model/elimination.h"
 
 namespace ipf {
 namespace {
@@ -13,12 +13,9 @@ void add_own_information(Graph& graph, const NodeId density, NodeIds& arguments,
   const SparseNodes bends = jacobian(graph, slopes.nodes, Op::state);
   const auto count = static_cast<int>(slopes.nodes.size()),
              first = static_cast<int>(arguments.size());
+  std::vector<SparseTerms> rows = sparse_rows(graph, bends, count);
   const auto curvature = [&](const int a, const int b) {
-    for (std::size_t k = 0; k < bends.nodes.size(); ++k) {
-      const auto [i, j] = bends.positions[k];
-      if (i == a && j == slopes.positions[b].column) return -Term{&graph, bends.nodes[k]};
-    }
-    return Term{&graph};
+    return -rows[a].try_emplace(slopes.positions[b].column, Term{&graph}).first->second;
   };
   Term is_concave{&graph, Graph::kOne};
   for (int a = 0; a < count; ++a) {

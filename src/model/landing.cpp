@@ -26,11 +26,7 @@ class Lander {
       if (node.op != Op::covariate) return id;
       return graph.input(Op::datum, equations.series_count + node.index());
     });
-    slopes_.resize(values_.size());
-    const SparseNodes all = jacobian(graph, values_, Op::noise);
-    for (std::size_t k = 0; k < all.nodes.size(); ++k) {
-      slopes_[all.positions[k].row][all.positions[k].column] = term(all.nodes[k]);
-    }
+    slopes_ = slopes_of(graph, values_, Op::noise);
     for (std::size_t k = 0; k < values_.size(); ++k) {
       if (slopes_[k].empty()) landing.unreached.push_back(equations.exact[k].series);
       solve(k, leaf(graph, Op::datum, equations.exact[k].series));

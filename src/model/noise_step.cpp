@@ -41,10 +41,8 @@ class NoiseStepper {
       motion.direction[state] = size.coefficient;
       for (const auto& [factor, power] : size.factors) factors.push_back(factor);
     }
-    const SparseNodes all = jacobian(graph, factors, Op::state);
-    for (std::size_t k = 0; k < all.nodes.size(); ++k) {
-      slopes_[factors[all.positions[k].row]][all.positions[k].column] = term(all.nodes[k]);
-    }
+    const std::vector<SparseTerms> slopes = slopes_of(graph, factors, Op::state);
+    for (std::size_t k = 0; k < factors.size(); ++k) slopes_[factors[k]] = slopes[k];
     for (const auto& [noise, motions] : columns) add_noise(leaf(graph, Op::noise, noise), motions);
     add_plain_motions();
     // Rounding must not take a state past 0.

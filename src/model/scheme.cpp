@@ -46,11 +46,9 @@ TimeStep simple_step(Graph& graph, const Dynamics& dynamics) {
 TimeStep gaussian_step(Graph& graph, const Dynamics& dynamics) {
   const Term length = leaf(graph, Op::step_length), zero{&graph};
   const DriftStep drift(graph, dynamics.drift, moving_states(dynamics), 0, 1);
-  const Terms sizes = later(graph, dynamics.diffusion.nodes, 0.5);
-  std::vector<SparseTerms> rows(dynamics.drift.size());
-  for (std::size_t k = 0; k < sizes.size(); ++k) {
-    rows[dynamics.diffusion.positions[k].row][dynamics.diffusion.positions[k].column] = sizes[k];
-  }
+  const NodeIds sizes = ids_of(later(graph, dynamics.diffusion.nodes, 0.5));
+  const auto rows =
+      sparse_rows(graph, {dynamics.diffusion.positions, sizes}, dynamics.drift.size());
   // Ito's term: the drift's curvature, averaged over the noise so far.
   Terms bend(rows.size(), zero), next = drift.next;
   const SparseNodes slopes = jacobian(graph, sizes.empty() ? NodeIds() : dynamics.drift, Op::state);

@@ -67,17 +67,13 @@ bool start_stationary(Equations& equations) {
       std::any_of(split.linear.positions.begin(), split.linear.positions.end(), reads_others)) {
     return false;
   }
-  std::vector<SparseTerms> rates(states), noises(states);
+  const auto rates = sparse_rows(graph, split.linear, states),
+             noises = sparse_rows(graph, dynamics.diffusion, states);
   std::vector<Position> shared;
-  for (std::size_t k = 0; k < split.linear.nodes.size(); ++k) {
-    rates[split.linear.positions[k].row][split.linear.positions[k].column] = {
-        &graph, split.linear.nodes[k]};
-  }
   for (std::size_t k = 0; k < dynamics.diffusion.nodes.size(); ++k) {
     const Position entry = dynamics.diffusion.positions[k];
     if (!is_chosen[entry.row]) continue;
     if (!steady[dynamics.diffusion.nodes[k]]) return false;
-    noises[entry.row][entry.column] = {&graph, dynamics.diffusion.nodes[k]};
     shared.push_back(entry);
   }
   std::map<NodeId, NodeId> values;
@@ -85,11 +81,8 @@ bool start_stationary(Equations& equations) {
   for (const std::vector<int>& group : linked_groups(states, split.linear.positions, shared)) {
     if (!is_chosen[group.front()]) continue;
     if (group.size() > kLargestStationary) return false;
-    const TermMatrix empty(graph, static_cast<int>(group.size()));
-    const TermMatrix linear = empty.filled([&](const int i, const int j) {
-      return rates[group[i]].try_emplace(group[j], Term{&graph}).first->second;
-    });
-    const TermMatrix spread = empty.filled(
+    const TermMatrix linear(graph, rates, group);
+    const TermMatrix spread = linear.filled(
         [&](const int i, const int j) { return dot(graph, noises[group[i]], noises[group[j]]); });
     Terms forcing, normals;
     for (const int i : group) {

@@ -2,18 +2,14 @@
 
 namespace ipf {
 
-AlgorithmA::Options::Options(const std::map<std::string, double>& given)
-    : aitken(given.at("aitken") != 0),
-      perturb(given.at("perturb") != 0),
-      most_iterations(static_cast<int>(given.at("max_iterations"))) {}
-
-AlgorithmA::AlgorithmA(PathObjective& objective, const SecondDerivatives& second,
-                       const Options options, const Effort& effort, Workers& workers)
+AlgorithmA::AlgorithmA(PathObjective& objective, const std::map<std::string, double>& options,
+                       const Effort& effort)
     : objective_(objective),
-      options_(options),
-      workers_(workers),
+      aitken_(options.at("aitken") != 0),
+      perturbs_(options.at("perturb") != 0),
+      most_iterations_(static_cast<int>(options.at("max_iterations"))),
       check_(objective, effort),
-      jacobian_(objective.problem(), second, workers) {}
+      jacobian_(objective.problem()) {}
 
 // The iteration is repelled from where the map folds back, so the draws never show a fold.
 Verdict AlgorithmA::fit(Stream& stream) {
@@ -92,12 +88,12 @@ bool AlgorithmA::iterate(const Vector& reference, Vector& x, int& iterations) {
     const bool stalled = iteration % 8 == 7 && miss >= last_miss;
     if (iteration % 8 == 7) last_miss = miss;
     if (stalled && miss < kRoundingLevel) return true;
-    if (iteration == options_.most_iterations) return miss < kRoundingLevel;
+    if (iteration == most_iterations_) return miss < kRoundingLevel;
     before_last_.swap(last_);
     last_ = x;
     objective_.follow(reference, x);
-    if (options_.aitken && iteration % 2 == 1) extrapolate(x);
-    workers_.poll();
+    if (aitken_ && iteration % 2 == 1) extrapolate(x);
+    Workers::poll_current();
   }
 }
 
@@ -129,8 +125,7 @@ Draw AlgorithmA::draw(const Vector& reference, Vector& position) {
   const double log_stretch = objective_.log_stretch();
   Determinant determinant{0, 0};
   if (draw.solved) {
-    determinant =
-        options_.perturb ? by_perturbation(reference, position) : jacobian_.at(objective_);
+    determinant = perturbs_ ? by_perturbation(reference, position) : jacobian_.at(objective_);
   }
   draw.solved = determinant.sign > 0;
   draw.log_density += determinant.sign != 0 ? determinant.log_size : -log_stretch;

@@ -11,15 +11,8 @@ namespace ipf {
 
 class AlgorithmA final : public Map {
  public:
-  struct Options {
-    explicit Options(const std::map<std::string, double>& given);
-
-    bool aitken, perturb;
-    int most_iterations;
-  };
-
-  AlgorithmA(PathObjective& objective, const SecondDerivatives& second, Options options,
-             const Effort& effort, Workers& workers);
+  AlgorithmA(PathObjective& objective, const std::map<std::string, double>& options,
+             const Effort& effort);
 
   Verdict fit(Stream& stream) override;
   Draw draw(const Vector& reference, Vector& position) override;
@@ -32,8 +25,8 @@ class AlgorithmA final : public Map {
   Determinant by_perturbation(const Vector& reference, const Vector& x);
 
   PathObjective& objective_;
-  const Options options_;
-  Workers& workers_;
+  const bool aitken_, perturbs_;
+  const int most_iterations_;
   ShapeCheck check_;
   PathJacobian jacobian_;
   Vector reached_, last_, before_last_, point_, lower_, upper_;

@@ -4,17 +4,6 @@
 
 namespace ipf {
 
-void Density::count_work(const int evaluations) {
-  if ((work_ += evaluations) < 16) return;
-  work_ = 0;
-  poll_();
-}
-
-double Density::value(const Vector& x) {
-  count_work(1);
-  return or_infinite(evaluate(x));
-}
-
 Vector Density::evaluate_all(const Matrix& points) {
   Vector out(points.cols());
   for (Eigen::Index k = 0; k < points.cols(); ++k) out[k] = evaluate(points.col(k));
@@ -26,7 +15,7 @@ Vector Density::values(const Matrix& points) {
   for (Eigen::Index first = 0; first < points.cols(); first += kBlockSize) {
     const Eigen::Index count = std::min<Eigen::Index>(kBlockSize, points.cols() - first);
     out.segment(first, count) = evaluate_all(points.middleCols(first, count));
-    count_work(static_cast<int>(count));
+    Workers::poll_current();
   }
   return out.unaryExpr(&or_infinite);
 }
@@ -53,13 +42,13 @@ bool Density::factor() {
   return false;
 }
 
-// Halves the step until F falls by `least_fall` for each unit of it.
-bool Density::search(Vector& x, double& current, const Vector& step, const double least_fall) {
+// Halves the step until F falls by `least_decrease` for each unit of it.
+bool Density::search(Vector& x, double& current, const Vector& step, const double least_decrease) {
   Vector trial;
-  for (double reach = 1; reach > 1e-18; reach /= 2) {
-    trial = x + reach * step;
+  for (double length = 1; length > 1e-18; length /= 2) {
+    trial = x + length * step;
     const double lower = value(trial);
-    if (lower < current - reach * least_fall) {
+    if (lower < current - length * least_decrease) {
       x = trial;
       current = lower;
       return true;
@@ -81,17 +70,18 @@ bool Density::leave_saddle(Vector& x, double& current) {
 }
 
 // Newton's method with a line search. Where the density has a pole F is concave and falls for ever,
-// so it stops once most of a step's fall needs moves that are lost beside the way it has come.
+// so it stops once most of a step's predicted decrease needs moves that are lost beside the way it
+// has come.
 bool Density::minimise(Vector& x) {
   constexpr int kMostIterations = 200;
-  constexpr double kTolerance = 1e-20, kAcceptable = 1e-9, kFairPart = 0.1;
+  constexpr double kTolerance = 1e-20, kAcceptable = 1e-9, kArmijo = 0.1;
   lower_.setIdentity(size(), size());
   double current = value(x);
   if (current == kInf) return false;
   const Vector start = x;
   approach(x, current);
   for (int iteration = 0;; ++iteration) {
-    poll_();
+    Workers::poll_current();
     expand(x, current, gradient_, hessian_);
     const bool convex = factor();
     if (!gradient_.allFinite() || iteration == kMostIterations) return false;
@@ -100,11 +90,11 @@ bool Density::minimise(Vector& x) {
     const double decrement = step.squaredNorm() / 2;
     stretch(step);
     if (!convex && decrement > kAcceptable) {
-      const Eigen::ArrayXd way = x - start, falls = -step.cwiseProduct(gradient_);
-      if ((way + step.array() == way).select(falls, 0).sum() > decrement) return false;
+      const Eigen::ArrayXd way = x - start, decreases = -step.cwiseProduct(gradient_);
+      if ((way + step.array() == way).select(decreases, 0).sum() > decrement) return false;
     }
     const double rounding = 1e-15 * std::fabs(current);
-    if (decrement > kTolerance + rounding && search(x, current, step, kFairPart * decrement)) {
+    if (decrement > kTolerance + rounding && search(x, current, step, kArmijo * decrement)) {
       continue;
     }
     if (convex) return decrement < kAcceptable + 100 * rounding;

@@ -1,17 +1,13 @@
 // The objectives of implicit_sample(): an F of a few variables, with a dense Hessian.
 #pragma once
 
-#include <functional>
-
 #include "sampling/objective.h"
 
 namespace ipf {
 
 class Density : public Objective {
  public:
-  // `poll` is called now and then, and may throw.
-  Density(Vector start, std::function<void()> poll)
-      : start_(std::move(start)), poll_(std::move(poll)) {}
+  explicit Density(Vector start) : start_(std::move(start)) {}
 
   // F as it was written, which may be NaN.
   virtual double evaluate(const Vector& x) = 0;
@@ -19,7 +15,7 @@ class Density : public Objective {
 
   int size() const final { return static_cast<int>(start_.size()); }
   void start(Vector& x) const final { x = start_; }
-  double value(const Vector& x) final;
+  double value(const Vector& x) final { return or_infinite(evaluate(x)); }
   Vector values(const Matrix& points) final;
   // Even when this fails it leaves a positive definite stand-in for the Hessian.
   bool minimise(Vector& x) final;
@@ -32,8 +28,7 @@ class Density : public Objective {
   virtual void expand(const Vector& x, double value, Vector& gradient, Matrix& hessian) = 0;
   // May move x downhill for less than Newton's method takes.
   virtual void approach(Vector& /*x*/, double& /*value*/) {}
-  bool search(Vector& x, double& value, const Vector& step, double least_fall);
-  void count_work(int evaluations);
+  bool search(Vector& x, double& value, const Vector& step, double least_decrease);
 
  private:
   bool factor();
@@ -41,8 +36,6 @@ class Density : public Objective {
 
   Vector start_, gradient_;
   Matrix hessian_, lower_;
-  std::function<void()> poll_;
-  int work_ = 0;
 };
 
 }  // namespace ipf

@@ -13,8 +13,8 @@ FormulaDensity::Tapes::Tapes(Graph& graph, const NodeId node, const int size)
 }
 
 FormulaDensity::FormulaDensity(Graph graph, const NodeId node, const Bindings& bindings,
-                               Vector start, std::function<void()> poll)
-    : Density(std::move(start), std::move(poll)),
+                               Vector start)
+    : Density(std::move(start)),
       tapes_(graph, node, size()),
       value_(tapes_.value, bindings),
       gradient_and_value_(tapes_.gradient_and_value, bindings),
@@ -47,7 +47,7 @@ void FormulaDensity::scan(const Vector& origin, const Vector& direction, const d
     }
     value_.block(points_.data(), nullptr, values_[0], lanes);
     std::transform(values_[0], values_[0] + lanes, out + first, or_infinite);
-    count_work(lanes);
+    Workers::poll_current();
   }
 }
 

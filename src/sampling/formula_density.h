@@ -8,8 +8,7 @@ namespace ipf {
 
 class FormulaDensity final : public Density {
  public:
-  FormulaDensity(Graph graph, NodeId node, const Bindings& bindings, Vector start,
-                 std::function<void()> poll);
+  FormulaDensity(Graph graph, NodeId node, const Bindings& bindings, Vector start);
   FormulaDensity(const FormulaDensity&) = delete;
   FormulaDensity& operator=(const FormulaDensity&) = delete;
 

@@ -78,7 +78,6 @@ Matrix FunctionDensity::differenced_hessian(const Vector& x, const double centre
     for (int i = 0; i < size(); ++i) {
       const Vector move = steps_[i] * Vector::Unit(size(), i);
       hessian.col(i) = (gradient_(x + move) - gradient_(x - move)) / (2 * steps_[i]);
-      count_work(2);
     }
     return (hessian + hessian.transpose()) / 2;
   }
@@ -115,8 +114,8 @@ void FunctionDensity::approach(Vector& x, double& value) {
   Vector gradient = slopes(x);
   for (int iteration = 0; iteration < (gradient_ ? 10 : 2) * size(); ++iteration) {
     const Vector from = x, step = -inverse.lazyProduct(gradient);
-    const double fall = -step.dot(gradient);
-    if (!(fall > std::pow(kSameHessian, 4) && search(x, value, step, 1e-4 * fall))) return;
+    const double decrease = -step.dot(gradient);
+    if (!(decrease > std::pow(kSameHessian, 4) && search(x, value, step, 1e-4 * decrease))) return;
     const Vector move = x - from, change = slopes(x) - gradient, pull = inverse.lazyProduct(change);
     const double bend = move.dot(change);
     gradient += change;

@@ -2,6 +2,8 @@
 // is given.
 #pragma once
 
+#include <functional>
+
 #include "sampling/density.h"
 
 namespace ipf {
@@ -11,10 +13,8 @@ class FunctionDensity final : public Density {
   using Function = std::function<Vector(const Matrix& points)>;  // a column for each
   using Gradient = std::function<Vector(const Vector&)>;         // it may be empty
 
-  FunctionDensity(Function function, Gradient gradient, Vector start, std::function<void()> poll)
-      : Density(std::move(start), std::move(poll)),
-        function_(std::move(function)),
-        gradient_(std::move(gradient)) {}
+  FunctionDensity(Function function, Gradient gradient, Vector start)
+      : Density(std::move(start)), function_(std::move(function)), gradient_(std::move(gradient)) {}
 
   double evaluate(const Vector& x) override { return function_(x)[0]; }
   Vector evaluate_all(const Matrix& points) override { return function_(points); }

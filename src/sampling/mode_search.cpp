@@ -37,6 +37,7 @@ bool measure(Objective& objective, const Vector& x, const double floor, Mode& mo
         half_width(objective, x, floor, axis) + half_width(objective, x, floor, -axis);
     if (width == kInf) return false;
     axes.col(j) = axis * width / 4;
+    Workers::poll_current();
   }
   Ellipsoid& extent = mode.extent = {x, Matrix::Zero(size, size)};
   add_outer(view(extent.lower), const_view(axes), 1);

@@ -87,15 +87,14 @@ SecondDerivatives::SecondDerivatives(const Model& model) {
   of_observations = SparseTape(graph, out);
 }
 
-PathJacobian::PathJacobian(const Problem& problem, const SecondDerivatives& second,
-                           Workers& workers)
+PathJacobian::PathJacobian(const Problem& problem)
     : problem_(problem),
-      workers_(workers),
+      second_(std::make_shared<const SecondDerivatives>(problem.model)),
       states_(problem.model.state_count),
       local_(problem),
-      of_observations_(problem.matrix(second.of_observations)) {
-  for (const SparseTape& tape : second.of_in_state) of_in_state_.push_back(problem.matrix(tape));
-  for (const SparseTape& tape : second.of_in_noise) of_in_noise_.push_back(problem.matrix(tape));
+      of_observations_(problem.matrix(second_->of_observations)) {
+  for (const SparseTape& tape : second_->of_in_state) of_in_state_.push_back(problem.matrix(tape));
+  for (const SparseTape& tape : second_->of_in_noise) of_in_noise_.push_back(problem.matrix(tape));
 }
 
 void PathJacobian::begin(const Path& path) {
@@ -228,7 +227,7 @@ Determinant PathJacobian::at(const PathObjective& objective) {
     for (int input = 0; input < inputs; ++input) {
       vary_noise_part(input, feedback);
       if (earlier_steps) vary_pull_back(input, feedback);
-      if (states_ > 10) workers_.poll();
+      if (states_ > 10) Workers::poll_current();
     }
     determinant.multiply(eliminate(view(references_)));
     if (earlier_steps) hold_reference_fixed(noises);

@@ -6,6 +6,7 @@
 // carried along. Then det(d xi / d u) is the product over the steps of det(d xi_k / d u_k).
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "base/lu.h"
@@ -24,7 +25,7 @@ struct SecondDerivatives {
 
 class PathJacobian {
  public:
-  PathJacobian(const Problem& problem, const SecondDerivatives& second, Workers& workers);
+  explicit PathJacobian(const Problem& problem);
 
   // det(d xi / d u) at the objective's last linearisation.
   Determinant at(const PathObjective& objective);
@@ -37,7 +38,7 @@ class PathJacobian {
   void hold_reference_fixed(int noises);
 
   const Problem problem_;
-  Workers& workers_;
+  const std::shared_ptr<const SecondDerivatives> second_;  // which the matrices point into
   const int states_;
   Linearisation local_;
   std::vector<SparseMatrix> of_in_state_, of_in_noise_;

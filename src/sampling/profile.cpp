@@ -100,15 +100,15 @@ void Profile::integrate() {
   lowest_ = static_cast<int>(std::min_element(value_.begin(), value_.end()) - value_.begin());
   total_ = 0;
   if (lowest_value() == kInf) return;
-  height_.resize(at_.size());
+  density_.resize(at_.size());
   below_.resize(at_.size());
   for (std::size_t node = 0; node < at_.size(); ++node) {
     const double above = value_[node] - lowest_value();
-    height_[node] = above < 300 ? std::exp(-above) : 0;
+    density_[node] = above < 300 ? std::exp(-above) : 0;
   }
   below_[0] = tail_mass(0);
   for (int cell = 0; cell < cell_count(); ++cell) {
-    const double left = height_[cell], right = height_[cell + 1], change = rise(cell);
+    const double left = density_[cell], right = density_[cell + 1], change = rise(cell);
     const double mean = change == 0                ? std::max(left, right)
                         : std::fabs(change) < 1e-5 ? (left + right) / 2
                                                    : (left - right) / change;
@@ -135,7 +135,7 @@ void Profile::split_coarse_cells(const Effort& effort, const bool explore) {
   piled_up_ = false;
   for (int cell = 0; cell < cell_count(); ++cell) {
     const double span = width(cell);
-    const double most_mass = span * std::max(height_[cell], height_[cell + 1]);
+    const double most_mass = span * std::max(density_[cell], density_[cell + 1]);
     const bool matters =
         most_mass > effort.negligible * total_ || (explore && (is_dip(cell) || is_dip(cell + 1)));
     if (!matters) continue;
@@ -158,7 +158,7 @@ Profile::Interval Profile::lowest_bracket() const {
 Profile::Point Profile::in_tail(const int node, const double mass_beyond) const {
   const double share = mass_beyond / tail_mass(node);
   return {middle_ + (at_[node] - middle_) / share,
-          std::log(height_[node] * share * share / total_)};
+          std::log(density_[node] * share * share / total_)};
 }
 
 Profile::Point Profile::quantile(const double probability) const {

@@ -43,7 +43,7 @@ class Profile {
   double width(const int cell) const { return at_[cell + 1] - at_[cell]; }
   double mass(const int cell) const { return below_[cell + 1] - below_[cell]; }
   double rise(int cell) const;
-  double tail_mass(int node) const { return height_[node] * std::fabs(at_[node] - middle_); }
+  double tail_mass(int node) const { return density_[node] * std::fabs(at_[node] - middle_); }
 
   void lay_grid(double scale, const Effort& effort);
   void extend_tail(int node);
@@ -59,7 +59,7 @@ class Profile {
   int lowest_ = 0;
   bool piled_up_ = false;
   // For each node: its place, F, exp(lowest F - F), and the mass below it.
-  std::vector<double> at_, value_, height_, below_;
+  std::vector<double> at_, value_, density_, below_;
   std::vector<double> fresh_at_, fresh_value_;
 };
 

@@ -47,6 +47,7 @@ double share_out_of_reach(Density& target, Density& substitute, Stream& stream) 
       x[axis] = wanted.profile(axis).quantile((k + 0.5) / kPoints).at;
       missed += substitute.value(x) > highest ? 1 : 0;
     }
+    Workers::poll_current();
     most_missed = std::max(most_missed, missed);
   }
   return static_cast<double>(most_missed) / kPoints;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/special.h"
+
 namespace ipf {
 
 void ShapeCheck::descend() {
@@ -48,6 +50,7 @@ bool ShapeCheck::agree(const double whole, const double sum_of_parts) const {
 bool ShapeCheck::adds_up_at(const Vector& x) {
   const int size = objective_.size();
   const double whole = objective_.value(x);
+  poll_after(Eigen::Index{size} * size);
   for (int bit = 1; bit < size; bit *= 2) {
     double sum = -lowest_value_;
     for (const int half : {0, bit}) {
@@ -163,9 +166,7 @@ void ShapeCheck::lay_radii() {
     radii_[count + k] = -radius;
     log_volumes_[k] =
         (radii_size_ - 1) * std::log(radius) + std::log(radius - (k > 0 ? radii_[k - 1] : 0));
-    const double term = log_volumes_[k] - radius * radius / 2;
-    log_normal_mass =
-        std::max(log_normal_mass, term) + std::log1p(std::exp(-std::fabs(log_normal_mass - term)));
+    log_normal_mass = log_sum(log_normal_mass, log_volumes_[k] - radius * radius / 2);
   }
   for (double& log_volume : log_volumes_) log_volume -= log_normal_mass;
 }

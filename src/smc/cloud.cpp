@@ -46,8 +46,7 @@ void Cloud::gather(const int* from, const int count, double* rows) const {
 Cloud Cloud::renewed() const {
   Cloud fresh(size, state_count);
   fresh.seed = seed;
-  fresh.origins.resize(origins.size());
-  std::iota(fresh.origins.begin(), fresh.origins.end(), 0);
+  if (!origins.empty()) fresh.follow_origins();
   return fresh;
 }
 
@@ -55,6 +54,11 @@ void Cloud::reweigh() {
   weights.shape(size);
   for (int i = 0; i < block_count(); ++i) weights.exponentiate(i, log_weight[i]);
   weights.finish();
+}
+
+void Cloud::follow_origins() {
+  origins.resize(size);
+  std::iota(origins.begin(), origins.end(), 0);
 }
 
 double Cloud::count_origins() const {

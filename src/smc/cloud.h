@@ -67,6 +67,8 @@ struct Cloud {
   // The same before the initial draw.
   Cloud renewed() const;
 
+  // Makes each particle its own origin.
+  void follow_origins();
   // The effective number of different origins, or NaN.
   double count_origins() const;
 

@@ -93,7 +93,7 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
 
   Turn turn;
   turn.predictive_ess = deciding.ess;
-  // Resampling particles that are lined up adds next to no noise, and keeps their draws even.
+  // Resampling particles that are sorted adds next to no noise, and suits quasi-Monte Carlo draws.
   const bool free =
       preparation.direction && rule_.ess_threshold > 0 && rule_.scheme == Resampling::systematic;
   turn.resampled = spreads_ ? preparation.spread_order != nullptr

@@ -29,8 +29,8 @@ class TurnWatcher {
 
   // `weights` are those given all the data in view. `ancestors` is null if no particle changes
   // place.
-  virtual void before_move(const Cloud& cloud, const Weights& weights, bool resampled,
-                           bool lined_up, const std::vector<int>* ancestors) = 0;
+  virtual void before_move(const Cloud& cloud, const Weights& weights, bool resampled, bool sorted,
+                           const std::vector<int>* ancestors) = 0;
 };
 
 class Engine {

@@ -55,11 +55,10 @@ void Genealogy::weigh(const Weights& weights) {
   }
 }
 
-void Genealogy::follow(const std::vector<int>& ancestors, const bool resampled,
-                       const bool lined_up) {
-  if (resampled && (lined_up || family_count_ == kEvenFamilies)) {
+void Genealogy::follow(const std::vector<int>& ancestors, const bool resampled, const bool sorted) {
+  if (resampled && (sorted || family_count_ == kEvenFamilies)) {
     banked_ += spread();
-    return lined_up ? deal(kEvenFamilies, 1) : deal(kFamilies, 2);
+    return sorted ? deal(kEvenFamilies, 1) : deal(kFamilies, 2);
   }
   const std::uint8_t* from = families_.data();
   std::uint8_t* to = spare_.data();

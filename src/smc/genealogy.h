@@ -4,8 +4,8 @@
 // independent estimates of the same thing, so the spread of their shares of the weight shows the
 // error (Chan and Lai 2013; Lee and Whiteley 2018). Only what they gain by weighting is counted, as
 // the rounding of a resampling step cancels between them. When few are left they are dealt again,
-// and the variances add (Olsson and Douc 2019). Evenly spread draws cancel between neighbours, so
-// particles that are lined up are dealt at each row into a few families, each of them evenly
+// and the variances add (Olsson and Douc 2019). Quasi-Monte Carlo draws cancel between neighbours,
+// so particles that are sorted are dealt at each row into a few families, each of them evenly
 // spread.
 #pragma once
 
@@ -24,7 +24,7 @@ class Genealogy {
   // Before each resampling, with the weights that it uses, and after the last row.
   void weigh(const Weights& weights);
   // After each change in the particles' places.
-  void follow(const std::vector<int>& ancestors, bool resampled, bool lined_up);
+  void follow(const std::vector<int>& ancestors, bool resampled, bool sorted);
 
   // NaN if the particles are too few to tell.
   double variance() const { return banked_ + spread(); }

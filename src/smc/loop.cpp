@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 
 #include "smc/genealogy.h"
@@ -34,17 +33,17 @@ class Audit final : public TurnWatcher {
         reports_(reports) {}
 
   void before_move(const Cloud& cloud, const Weights& weights, const bool resampled,
-                   const bool lined_up, const std::vector<int>* ancestors) override {
+                   const bool sorted, const std::vector<int>* ancestors) override {
     if (!reports_.empty()) {
       RowReport& report = reports_.back();
       const std::vector<double> state = inspect(problem_, cloud, weights, misfit_, report);
       report.lean = lean_.add(cloud.next_row - 1, state.data());
     }
-    if (lined_up && !plain_) plain_ = genealogy_;
+    if (sorted && !plain_) plain_ = genealogy_;
     if (plain_ && resampled) plain_->weigh(weights);
     if (plain_ && ancestors != nullptr) plain_->follow(*ancestors, resampled, false);
     if (resampled) genealogy_.weigh(weights);
-    if (ancestors != nullptr) genealogy_.follow(*ancestors, resampled, lined_up);
+    if (ancestors != nullptr) genealogy_.follow(*ancestors, resampled, sorted);
   }
 
   Variances finish(const Cloud& cloud) {
@@ -175,17 +174,14 @@ std::vector<RowReport> FilterLoop::filter(FilterState& state, const int end,
 // Particles that were drawn with later data in view are meant to fit those too. Their own weights
 // are uneven by design, so their predictive weights say how many of them count.
 Likelihood FilterLoop::look_ahead(Cloud& cloud, TurnRecorder* recorder) {
-  const int rows = schedule_.row_count(), reach = lag_ == kChooseLag ? rows : lag_;
+  const int rows = schedule_.row_count(), lag = lag_ == kChooseLag ? rows : lag_;
   std::vector<RowReport> reports;
   reports.reserve(rows);
   // A constant has only the values that were drawn for the first row, so their loss is followed.
-  if (problem_.model.has_unknown_constant) {
-    cloud.origins.resize(cloud.size);
-    std::iota(cloud.origins.begin(), cloud.origins.end(), 0);
-  }
+  if (problem_.model.has_unknown_constant) cloud.follow_origins();
   Audit audit(problem_, cloud.size, misfit_, reports);
   for (int row = cloud.next_row; row < rows; ++row) {
-    const int end = row + 1 + std::min(reach, rows - row - 1);
+    const int end = row + 1 + std::min(lag, rows - row - 1);
     Turn turn = engine_.advance(cloud, proposal_, end,
                                 recorder ? recorder->noise_record(row) : nullptr, &audit);
     const double ess = end > row + 1 ? turn.predictive_ess : cloud.weights.ess;

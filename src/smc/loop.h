@@ -10,7 +10,7 @@
 
 namespace ipf {
 
-// Of a log-likelihood, where they were estimated. The first counts on evenly spread draws to
+// Of a log-likelihood, where they were estimated. The first counts on quasi-Monte Carlo draws to
 // cancel, and the second, for a run that had such draws, does not.
 struct Variances {
   double own = kNaN, plain = kNaN;

@@ -1,4 +1,4 @@
-// Lines the particles up, so that neighbours are alike.
+// Sorts the particles, so that neighbours are alike.
 #pragma once
 
 #include <vector>

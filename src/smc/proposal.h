@@ -33,7 +33,7 @@ struct Preparation {
   bool predicts = false;
   // The share of the resampling that ignores the prediction, in case it is wrong.
   double caution = 0;
-  // If set, the particles are lined up by their states' product with this before they move.
+  // If set, the particles are sorted by their states' product with this before they move.
   const double* direction = nullptr;
   // Whether the cloud is kept wider than the posterior, so that its weights are uneven by design.
   // It is then resampled in `spread_order` if that is set, and otherwise not at all.

@@ -92,28 +92,31 @@ void Stepper::retire_lost(const Step step, const Block& block, const double* bef
   }
 }
 
-// Each increment stands after those that it reads, so the first without a value is at fault.
-void Stepper::blame_increment(const double* states, const int lane, Failures& failures) const {
+std::vector<double> Stepper::evaluate_lane(const NodeIds& nodes, const double* states,
+                                           const int lane) const {
   const Model& model = problem_.model;
-  if (model.equations.increments.empty()) return;
-  std::vector<double> state(model.state_count), noise(model.most_noises);
+  std::vector<double> state(model.state_count), noise(model.most_noises), values(nodes.size());
   for (int i = 0; i < model.state_count; ++i) state[i] = row(states, i)[lane];
   for (int j = 0; j < model.most_noises; ++j) noise[j] = noise_[j][lane];
-  int number = 0;
-  for (const Increment& increment : model.equations.increments) {
-    NodeIds nodes = increment.arguments;
-    nodes.push_back(increment.value);
-    const Tape tape(model.equations.graph, nodes);
-    std::vector<double> values(nodes.size());
-    Runner runner = problem_.runner(tape);
-    runner.share(inputs_);
-    runner.point(state.data(), noise.data(), values.data());
-    if (std::isnan(values.back())) {
-      values.pop_back();
-      failures = {1, Failures::Cause::increment, number, failures.step_kind, inputs_.time, values};
-      return;
-    }
-    ++number;
+  const Tape tape(model.equations.graph, nodes);
+  Runner runner = problem_.runner(tape);
+  runner.share(inputs_);
+  runner.point(state.data(), noise.data(), values.data());
+  return values;
+}
+
+// Each increment stands after those that it reads, so the first without a value is at fault.
+void Stepper::blame_increment(const double* states, const int lane, Failures& failures) const {
+  const std::vector<Increment>& increments = problem_.model.equations.increments;
+  for (int k = 0; k < static_cast<int>(increments.size()); ++k) {
+    if (!std::isnan(evaluate_lane({increments[k].value}, states, lane).front())) continue;
+    failures = {1,
+                Failures::Cause::increment,
+                k,
+                failures.step_kind,
+                inputs_.time,
+                evaluate_lane(increments[k].arguments, states, lane)};
+    return;
   }
 }
 
@@ -142,12 +145,8 @@ void Stepper::observe(const int row, const Block& block, Failures& failures) {
 }
 
 int Stepper::undefined_observation(const Block& block, const int lane) const {
-  const Tape tape(problem_.model.equations.graph, problem_.model.equations.log_densities);
-  std::vector<double> state(problem_.model.state_count), terms(tape.output_count);
-  for (int i = 0; i < problem_.model.state_count; ++i) state[i] = row(block.states, i)[lane];
-  Runner runner = problem_.runner(tape);
-  runner.share(inputs_);
-  runner.point(state.data(), nullptr, terms.data());
+  const std::vector<double> terms =
+      evaluate_lane(problem_.model.equations.log_densities, block.states, lane);
   const auto found = std::find_if_not(terms.begin(), terms.end(), is_usable);
   return found == terms.end() ? 0 : static_cast<int>(found - terms.begin());
 }

@@ -36,6 +36,7 @@ class Stepper {
                    Failures& failures) const;
   void blame_increment(const double* states, int lane, Failures& failures) const;
   int undefined_observation(const Block& block, int lane) const;
+  std::vector<double> evaluate_lane(const NodeIds& nodes, const double* states, int lane) const;
 
   const Problem problem_;
   Workers& workers_;

@@ -57,14 +57,6 @@ bool MapProposal::fit_closed_form(const int row) {
   return built;
 }
 
-void MapProposal::hire_movers() {
-  if (map_.kind == MapKind::algorithm_a)
-    second_ = std::make_unique<SecondDerivatives>(problem_.model);
-  for (int thread = 0; thread < workers_.threads(); ++thread) {
-    movers_.push_back(std::make_unique<ParticleMover>(map_, problem_, second_.get(), workers_));
-  }
-}
-
 Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
   constexpr double kCaution = 0.1;
   const int row = cloud.next_row;
@@ -79,7 +71,9 @@ Preparation MapProposal::prepare(const Cloud& cloud, const int end) {
   mixture_.guides.clear();
   shared_violations_ = 0;
   plan_ = choose_plan(cloud);
-  if (plan_ == Plan::one_by_one && movers_.empty()) hire_movers();
+  while (plan_ == Plan::one_by_one && movers_.size() < steppers_.size()) {
+    movers_.push_back(std::make_unique<ParticleMover>(map_, problem_, workers_));
+  }
   for (const auto& mover : movers_) mover->tally = {};
   const bool exact =
       problem_.derivatives().linear_dynamics && problem_.derivatives().linear_observations;
@@ -103,20 +97,21 @@ double MapProposal::cost(const int row) const {
   const double stepping = stepping_cost(problem_, row);
   const double states = problem_.model.state_count;
   if (plan_ != Plan::one_by_one) return stepping + unknowns_ * (6 + states);
-  const double jacobian = second_ ? states * states * states * states * 10 : 0;
+  const double jacobian = map_.kind == MapKind::algorithm_a ? 10 * std::pow(states, 4) : 0;
   return 300 * stepping +
          problem_.schedule.length(row) * (30 * states * states * states + jacobian);
 }
 
 std::vector<Note> MapProposal::notes() const {
-  Tally total;
-  total.violations = shared_violations_;
-  for (const auto& mover : movers_) total.add(mover->tally);
-  const auto number = [](const std::int64_t count) { return static_cast<double>(count); };
-  return {{"iterations", total.solves > 0 ? number(total.iterations) / number(total.solves) : 0},
-          {"unsolved", number(total.unsolved), true},
-          {"violations", number(total.violations), true},
-          {"out_of_reach", number(total.out_of_reach), true}};
+  const auto total = [&](const double Tally::*count) {
+    double sum = 0;
+    for (const auto& mover : movers_) sum += mover->tally.*count;
+    return sum;
+  };
+  return {{"iterations", total(&Tally::iterations) / std::max(total(&Tally::solves), 1.0)},
+          {"unsolved", total(&Tally::unsolved), true},
+          {"violations", total(&Tally::violations) + shared_violations_, true},
+          {"out_of_reach", total(&Tally::out_of_reach), true}};
 }
 
 }  // namespace ipf

@@ -30,7 +30,6 @@ class MapProposal final : public Proposal {
   Plan choose_plan(const Cloud& cloud);
   bool fit_shared_trace(const Cloud& cloud);
   bool fit_closed_form(int row);
-  void hire_movers();
 
   const MapChoice map_;
   const Problem problem_;
@@ -42,7 +41,6 @@ class MapProposal final : public Proposal {
   std::vector<OneStep> one_steps_;
   // Made when first needed.
   std::unique_ptr<SharedTrace> shared_trace_;
-  std::unique_ptr<SecondDerivatives> second_;
   std::vector<std::unique_ptr<ParticleMover>> movers_;
 
   // The plan for this turn.

@@ -4,26 +4,15 @@
 
 namespace ipf {
 
-void Tally::add(const Tally& other) {
-  solves += other.solves;
-  iterations += other.iterations;
-  unsolved += other.unsolved;
-  violations += other.violations;
-  out_of_reach += other.out_of_reach;
-}
-
-std::unique_ptr<Map> make_path_map(const MapChoice& map, PathObjective& objective,
-                                   const SecondDerivatives* second, Workers& workers) {
+std::unique_ptr<Map> make_path_map(const MapChoice& map, PathObjective& objective) {
   if (map.kind != MapKind::algorithm_a) return make_map(map.kind, objective, kForOneDraw);
-  return std::make_unique<AlgorithmA>(objective, *second, AlgorithmA::Options(map.options),
-                                      kForOneDraw, workers);
+  return std::make_unique<AlgorithmA>(objective, map.options, kForOneDraw);
 }
 
-ParticleMover::ParticleMover(const MapChoice& map, const Problem& problem,
-                             const SecondDerivatives* second, Workers& workers)
+ParticleMover::ParticleMover(const MapChoice& map, const Problem& problem, Workers& workers)
     : workers_(workers),
       objective_(problem, workers),
-      map_(make_path_map(map, objective_, second, workers)),
+      map_(make_path_map(map, objective_)),
       quadratic_map_(make_map(map.kind == MapKind::trace ? MapKind::trace : MapKind::laplace,
                               objective_, kForOneDraw)),
       stepper_(problem, workers),

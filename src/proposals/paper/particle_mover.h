@@ -1,13 +1,12 @@
 // Moves a block with a named map: one solve for each particle. Each thread needs its own.
 #pragma once
 
-#include <cstdint>
 #include <map>
 #include <memory>
 #include <string>
 
 #include "sampling/map.h"
-#include "sampling/path_jacobian.h"
+#include "sampling/path_objective.h"
 #include "smc/proposal.h"
 
 namespace ipf {
@@ -21,19 +20,14 @@ struct MapChoice {
 
 // Counts of particles, which add up to the same whatever thread took which block.
 struct Tally {
-  void add(const Tally& other);
-
-  std::int64_t solves = 0, iterations = 0, unsolved = 0, violations = 0, out_of_reach = 0;
+  double solves = 0, iterations = 0, unsolved = 0, violations = 0, out_of_reach = 0;
 };
 
-// `second` is needed by Algorithm A alone.
-std::unique_ptr<Map> make_path_map(const MapChoice& map, PathObjective& objective,
-                                   const SecondDerivatives* second, Workers& workers);
+std::unique_ptr<Map> make_path_map(const MapChoice& map, PathObjective& objective);
 
 class ParticleMover {
  public:
-  ParticleMover(const MapChoice& map, const Problem& problem, const SecondDerivatives* second,
-                Workers& workers);
+  ParticleMover(const MapChoice& map, const Problem& problem, Workers& workers);
 
   void move(const Move& move, const CostToGo* cost_to_go);
 
