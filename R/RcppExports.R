@@ -121,6 +121,10 @@ core_fit_uniforms <- function(seed, key, count) {
     .Call(`_implicitpf_core_fit_uniforms`, seed, key, count)
 }
 
+core_quantiles <- function(op, uniforms, a, b) {
+    .Call(`_implicitpf_core_quantiles`, op, uniforms, a, b)
+}
+
 core_kernels <- function() {
     .Call(`_implicitpf_core_kernels`)
 }

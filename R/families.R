@@ -43,7 +43,7 @@ observation_families <- list(
     centre = quote(mean),
     tails = alist(lower = log_normal_cdf((q - mean) / sd), upper = log_normal_cdf((mean - q) / sd)),
     gaussian = alist(residual = y - mean, spread = sd, log_jacobian = 0),
-    draw = function(u, mean, sd) stats::qnorm(u, mean, sd),
+    draw = function(u, mean, sd) mean + sd * quantile_at(u),
     score = function(datum, mean, sd) (datum$y - mean) / sd
   ),
   lognormal = list(
@@ -59,7 +59,7 @@ observation_families <- list(
       upper = log_normal_cdf((meanlog - log(q)) / sdlog)
     ),
     gaussian = alist(residual = log(y) - meanlog, spread = sdlog, log_jacobian = -log(y)),
-    draw = function(u, meanlog, sdlog) stats::qlnorm(u, meanlog, sdlog),
+    draw = function(u, meanlog, sdlog) exp(meanlog + sdlog * quantile_at(u)),
     score = function(datum, meanlog, sdlog) (log(datum$y) - meanlog) / sdlog
   ),
   student_t = list(
@@ -81,7 +81,10 @@ observation_families <- list(
       lower = student_log_cdf(quote(((q - location) / scale))),
       upper = student_log_cdf(quote(((location - q) / scale)))
     ),
-    draw = function(u, df, location, scale) location + scale * stats::qt(u, df),
+    draw = function(u, df, location, scale) {
+      df <- pmin(df, 1e15)
+      location + scale * sqrt(df) * sinh(draw_logit_beta(u, df / 2, df / 2) / 2)
+    },
     score = function(datum, df, location, scale) {
       continuous_score(list(y = (datum$y - location) / scale), stats::pt, df)
     }
@@ -94,7 +97,7 @@ observation_families <- list(
     deviance = bquote((.(wrap_angle(quote((y - mean)))) / sd)^2),
     centre = wrap_angle(quote(mean)),
     gaussian = list(residual = wrap_angle(quote((y - mean))), spread = quote(sd), log_jacobian = 0),
-    draw = function(u, mean, sd) unwrap(stats::qnorm(u, mean, sd), 0),
+    draw = function(u, mean, sd) unwrap(mean + sd * quantile_at(u), 0),
     score = function(datum, mean, sd) wrapped_score(datum, mean, sd)
   ),
   gamma = list(
@@ -113,7 +116,7 @@ observation_families <- list(
     tails = alist(
       lower = log_gamma_below(shape, rate * q), upper = log_gamma_above(shape, rate * q)
     ),
-    draw = function(u, shape, rate) pmax(stats::qgamma(u, shape, rate), .Machine$double.xmin),
+    draw = function(u, shape, rate) pmax(draw_gamma(u, shape, rate), .Machine$double.xmin),
     score = function(datum, shape, rate) continuous_score(datum, stats::pgamma, shape, rate)
   ),
   beta = list(
@@ -141,7 +144,8 @@ observation_families <- list(
       lower = log_beta_below(shape1, shape2, q), upper = log_beta_below(shape2, shape1, 1 - q)
     ),
     draw = function(u, shape1, shape2) {
-      pmin(pmax(stats::qbeta(u, shape1, shape2), .Machine$double.xmin), 1 - .Machine$double.neg.eps)
+      share <- stats::plogis(draw_logit_beta(u, shape1, shape2))
+      pmin(pmax(share, .Machine$double.xmin), 1 - .Machine$double.neg.eps)
     },
     score = function(datum, shape1, shape2) continuous_score(datum, stats::pbeta, shape1, shape2)
   ),
@@ -155,7 +159,7 @@ observation_families <- list(
     information = alist(lambda = 1 / lambda),
     deviance = bquote(-2 * .(poisson_kernel(quote(y), quote(lambda)))),
     centre = quote(lambda),
-    draw = function(u, lambda) draw_poisson(u, lambda),
+    draw = function(u, lambda) quantile_at(u, "poisson_quantile", lambda),
     score = function(datum, lambda) count_score(datum, stats::ppois, lambda)
   ),
   binomial = list(
@@ -190,7 +194,7 @@ observation_families <- list(
     centre = quote(size * prob),
     uniforms = 2,
     draw = function(u, v, size, prob, concentration) {
-      share <- stats::qbeta(v, prob * concentration, (1 - prob) * concentration)
+      share <- stats::plogis(draw_logit_beta(v, prob * concentration, (1 - prob) * concentration))
       draw_binomial(u, floor(size + 0.5), share)
     },
     score = function(datum, ...) count_score(datum, beta_binomial_cdf, ...)
@@ -209,7 +213,7 @@ observation_families <- list(
     centre = quote(mu),
     uniforms = 2,
     draw = function(u, v, mu, size) {
-      draw_poisson(u, mu * stats::qgamma(v, pmin(size, 1e30), pmin(size, 1e30)))
+      quantile_at(u, "poisson_quantile", mu * draw_gamma(v, pmin(size, 1e30), pmin(size, 1e30)))
     },
     score = function(datum, mu, size) count_score(datum, stats::pnbinom, size = size, mu = mu)
   )

@@ -64,7 +64,7 @@ root_or_missing <- function(covariance) {
 }
 
 correlated_errors <- function(bound, part, uniforms, when) {
-  normals <- matrix(stats::qnorm(uniforms), ncol = length(part$place))
+  normals <- matrix(quantile_at(uniforms), ncol = length(part$place))
   read <- when$covariates[bound$compiled$needs$covariances, , drop = FALSE]
   occasion <- rep(column_groups(read), each = nrow(normals) / ncol(read))
   set <- rep(when$set, ncol(read))
@@ -94,18 +94,16 @@ draw_scalar <- function(family, uniforms, arguments) {
   replace(rep(NA_real_, length(valid)), valid, do.call(family$draw, take_lines(given, valid)))
 }
 
-# The core's vector kernel is several times as fast as qpois().
-draw_poisson <- function(u, lambda) {
-  graph <- new_graph()
-  node <- graph$node("poisson_quantile", graph$leaf("state", 0), graph$leaf("state", 1))
-  bound <- list(graph = graph$table(), inputs = numeric(), functions = NULL)
-  when <- list(clock = 0, covariates = matrix(0, 0, 1))
-  evaluate_nodes(bound, node, list(stats::qnorm(u), lambda), when, sizes = 1L)[[1]]
-}
+# One of the core's quantiles (src/base/quantiles.h), or by default the standard normal's.
+quantile_at <- function(u, op = "copy", a = 0, b = 0) call_core(core_quantiles(op, u, a, b))
 
-# It counts the rarer outcome, as qbinom() is wrong for a `prob` near 1 before R 4.4.1.
+draw_gamma <- function(u, shape, rate) exp(quantile_at(u, "log_gamma_quantile", shape)) / rate
+
+draw_logit_beta <- function(u, ...) quantile_at(u, "logit_beta_quantile", ...)
+
+# `u` is the quantile of the rarer outcome.
 draw_binomial <- function(u, size, prob) {
-  rarer <- stats::qbinom(u, size, pmin(prob, 1 - prob))
+  rarer <- quantile_at(u, "binomial_quantile", size, pmin(prob, 1 - prob))
   ifelse(prob > 0.5, size - rarer, rarer)
 }
 

@@ -367,6 +367,19 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_quantiles
+Rcpp::NumericVector core_quantiles(const std::string& op, const Rcpp::NumericVector& uniforms, const Rcpp::NumericVector& a, const Rcpp::NumericVector& b);
+RcppExport SEXP _implicitpf_core_quantiles(SEXP opSEXP, SEXP uniformsSEXP, SEXP aSEXP, SEXP bSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type op(opSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type uniforms(uniformsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type a(aSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type b(bSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_quantiles(op, uniforms, a, b));
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_kernels
 std::vector<std::string> core_kernels();
 RcppExport SEXP _implicitpf_core_kernels() {
@@ -496,6 +509,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_quadrature_at", (DL_FUNC) &_implicitpf_core_quadrature_at, 6},
     {"_implicitpf_core_named_uniforms", (DL_FUNC) &_implicitpf_core_named_uniforms, 3},
     {"_implicitpf_core_fit_uniforms", (DL_FUNC) &_implicitpf_core_fit_uniforms, 3},
+    {"_implicitpf_core_quantiles", (DL_FUNC) &_implicitpf_core_quantiles, 4},
     {"_implicitpf_core_kernels", (DL_FUNC) &_implicitpf_core_kernels, 0},
     {"_implicitpf_core_use_kernels", (DL_FUNC) &_implicitpf_core_use_kernels, 1},
     {"_implicitpf_core_sample", (DL_FUNC) &_implicitpf_core_sample, 6},

@@ -1,6 +1,6 @@
 #include "model/stability.h"
 
-#include "model/flow.h"
+#include <Eigen/Eigenvalues>
 
 namespace ipf {
 namespace {
@@ -34,19 +34,6 @@ Matrix reduced_jacobian(Runner& drift, const Vector& state, const double length)
   }
 }
 
-// The log of the spectral radius, from the size of a high power.
-double log_growth(Matrix step) {
-  double total = 0;
-  for (double share = 1; share > 1e-9; share /= 2) {
-    const double size = step.cwiseAbs().maxCoeff();
-    total += share * std::log(size);
-    if (!(size > 0) || step.size() == 1) break;
-    step /= size;
-    step = product(step, step);
-  }
-  return total;
-}
-
 }  // namespace
 
 Stability check_stability(const Problem& problem, const int row, const double* state) {
@@ -68,19 +55,18 @@ Stability check_stability(const Problem& problem, const int row, const double* s
   const Matrix slopes =
       length * reduced_jacobian(drift, ConstVectorView(state, problem.model.carried_count), length);
   if (!slopes.allFinite()) return Stability::unchecked;
-  const Matrix identity = Matrix::Identity(slopes.rows(), slopes.rows());
-  Matrix step = identity;
-  for (int k = scheme == Scheme::rk4 ? 4 : 1; k > 0; --k)
-    step = identity + product(slopes, step) / k;
-
-  const Stability stable =
-      steps < 2 * schedule.row_count() ? Stability::stable_map : Stability::stable;
+  // The logarithms of the greatest growth in a step, by the scheme and by the equations.
+  double stepped = -kInf, exact = 0;
+  const Eigen::EigenSolver<Matrix> spectrum(slopes, false);
+  for (const std::complex<double> rate : spectrum.eigenvalues()) {
+    std::complex<double> factor = 1;
+    for (double k = scheme == Scheme::rk4 ? 4 : 1; k > 0; --k) factor = 1.0 + rate * factor / k;
+    stepped = std::max(stepped, std::log(std::abs(factor)));
+    exact = std::max(exact, rate.real());
+  }
   // It must come to a factor of 10 over the run, beyond the square of what the equations give.
-  const double excess = log_growth(step) - std::log(10) / steps;
-  const double least_growth = slopes.trace() / static_cast<double>(slopes.rows());
-  if (!(excess > std::max(0.0, 2 * least_growth))) return stable;
-  const Matrix exact = identity + flow_of(slopes, identity, 1).change;
-  return excess > 2 * log_growth(exact) ? Stability::unstable : stable;
+  if (stepped - std::log(10) / steps > 2 * exact) return Stability::unstable;
+  return steps < 2 * schedule.row_count() ? Stability::stable_map : Stability::stable;
 }
 
 }  // namespace ipf

@@ -37,7 +37,7 @@ test_that("each map's Jacobian on a density agrees with its finite differences",
   }
 })
 
-test_that("so does the Jacobian on an R function, and where F has two minima", {
+test_that("a Jacobian agrees with differences on an R function, and where F has two minima", {
   target <- skewed_target(2, coupled = TRUE)
   for (map in c("algorithm_b", "laplace")) {
     expect_jacobian(density_map(as_function(target$objective), target$start, map), 2, map)

@@ -32,7 +32,7 @@ test_that("each map gives the moments and the likelihood for 1, 2 and 10 skewed 
   }
 })
 
-test_that("so do those that need no separable F, over 2 and 10 steps of a nonlinear drift", {
+test_that("maps for any F give the moments and likelihood over 2 and 10 nonlinear steps", {
   for (steps in c(2, 10)) {
     model <- sde_model(
       dx ~ 0.5 * sin(2 * x) * dt + 0.3 * sqrt(1 + x^2 / 9) * dw,
@@ -251,7 +251,7 @@ test_that("one step of additive noise with linear data is the optimal proposal",
   )
 })
 
-test_that("particles that are lost in that step are counted", {
+test_that("particles that are lost in the optimal proposal's one step are counted", {
   model <- sde_model(dx ~ sqrt(x) * dt + dw, y ~ normal(x, 1), x ~ normal(1, 1), step = 1)
   data <- data.frame(time = 0:1, y = c(NA, 1))
   expect_warning(

@@ -37,3 +37,16 @@ test_that("the normals are independent across lanes and blocks", {
   first <- matrix(z, 128)[1:16, ]
   expect_mc_mean(rbind(first, first^2 - 1), 0)
 })
+
+test_that("observations are drawn at R's quantiles, with shared arguments or each draw's own", {
+  u <- c(1e-12, ppoints(300), 1 - 1e-9)
+  expect_equal(quantile_at(u), qnorm(u), tolerance = 1e-14)
+  for (shape in list(0.3, 40, seq(0.5, 9, length.out = length(u)))) {
+    draw <- function(family, ...) observation_families[[family]]$draw(u, ...)
+    expect_equal(log(draw("gamma", shape, 2)), log(qgamma(u, shape, 2)), tolerance = 1e-8)
+    expect_equal(draw("beta", shape, 2), qbeta(u, shape, 2), tolerance = 1e-8)
+    expect_equal(pt(draw("student_t", shape, 0, 1), shape), u, tolerance = 1e-8)
+    expect_identical(draw("poisson", shape), qpois(u, shape))
+  }
+  expect_equal(observation_families$student_t$draw(u, Inf, 1, 2), qnorm(u, 1, 2), tolerance = 1e-8)
+})

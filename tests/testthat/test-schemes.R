@@ -30,7 +30,7 @@ test_that("the exponential scheme is exact for a linear model, at 100 times Eule
   expect_no_warning(expect_equal(log_likelihood(model, data, 10)$log_lik, wanted))
 })
 
-test_that("it stays stable on a stiff model that is not linear", {
+test_that("the exponential scheme stays stable on a stiff model that is not linear", {
   settled <- uniroot(function(x) 200 * (1 - x) + sin(x), 0:1 + 0.5, tol = 1e-12)$root
   model <- sde_model(
     dx ~ (200 * (1 - x) + sin(x)) * dt, y ~ normal(x, 1), x ~ 5,

@@ -47,7 +47,7 @@ test_that("both kinds of move keep the smoothing distribution of nonlinear model
   }
 })
 
-test_that("they also serve a state without noise, at one step a row or several", {
+test_that("both kinds of move serve a state without noise, at one step a row or several", {
   skip_on_cran()
   model <- cases$oscillator$model
   sparse <- cases$oscillator$data[1:6, ]
@@ -80,6 +80,29 @@ test_that("a path still obeys an equation without noise after the moves", {
     v <- matrix(particles(fit)$v, 200)
     expect_lt(max(abs(x[, -1] - x[, -10] - 0.2 * v[, -10])), 1e-5)
   }
+})
+
+test_that("the moves call a solver for many paths at once, and agree with its formulas", {
+  sizes <- NULL
+  make <- function(dynamics, ...) {
+    sde_model(dynamics, y ~ normal(x, 0.3), x ~ normal(0, 1), step = 0.5, t0 = 0, ...)
+  }
+  written <- make(dx ~ (sin(x) - x) * dt + dw)
+  solved <- make(dx ~ dw, advance = function(x, t, dt, params) {
+    sizes <<- c(sizes, nrow(x))
+    x + dt * (sin(x) - x)
+  })
+  data <- simulate(written, times = 1:6, seed = 1)
+  smooth <- function(model, depth) {
+    implicit_smoother(model, data, 1000, method = "backward", depth = depth, seed = 1)
+  }
+  smooth(solved, 0)
+  forward <- length(sizes)
+  fit <- smooth(solved, 1)
+  expect_gt(mean(sizes[-seq_len(2 * forward)]), 64)
+  truth <- implicit_smoother(written, data, 20000, seed = 2)
+  error <- truth$sd / sqrt(min(diagnostics(fit)$distinct))
+  expect_lt(max(abs(fit$mean - truth$mean) / error), 4)
 })
 
 test_that("backward sampling leaves more distinct early positions", {
