@@ -123,7 +123,7 @@ warn_of_undrawn <- function(drawn, skipped, model, data, rows) {
   series <- drawn[model$compiled$series]
   if (anyNA(series, recursive = TRUE)) {
     is_alive <- !is.na(drawn[[1]])
-    undefined <- Map(function(x, skips) is.na(x) & is_alive & !skips, series, matrix_columns(skipped))
+    undefined <- Map(function(x, skip) is.na(x) & is_alive & !skip, series, matrix_columns(skipped))
     warn_of_undefined(do.call(cbind, undefined), model, data, rows)
   }
 }

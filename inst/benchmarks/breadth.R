@@ -5,7 +5,8 @@
 # `over` is a verb's time at the large size over that of the verb which it rests on, and `excess` is
 # that over the number of such runs that its work needs. `growth` is large over small. The bars are
 # 5 for the excess and 13 for the growth, though methods with dense matrices must grow faster in the
-# states. `megabytes` is the peak of R's own heap in the large call.
+# states. `net_growth` leaves out R's garbage collection, as a large result can set off a full one,
+# whose cost depends on the session. `megabytes` is the peak of R's own heap in the large call.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
@@ -193,14 +194,20 @@ new_case <- function(kind, scale) {
   ))
 }
 
-# The seconds and the megabytes. One that runs out of time takes Inf, and gives no value to others.
+# The seconds, the megabytes, and the seconds without garbage collection. One that runs out of time
+# takes Inf, and gives no value to others.
 measure <- function(verb, case) {
   if (!all(intersect(all.names(verb$call), unlist(lapply(verbs, `[[`, "gives"))) %in% ls(case))) {
-    return(c(NA, NA))
+    return(c(NA, NA, NA))
   }
+  collecting <- NULL
   run <- function() {
     setTimeLimit(cpu = as.numeric(arguments[["seconds"]]))
-    on.exit(setTimeLimit())
+    start <- sum(gc.time()[1:2])
+    on.exit({
+      setTimeLimit()
+      collecting <<- c(collecting, sum(gc.time()[1:2]) - start)
+    })
     suppressMessages(suppressWarnings(eval(verb$call, case)))
   }
   sink(nullfile())
@@ -209,11 +216,16 @@ measure <- function(verb, case) {
   first <- timed(tryCatch(run(), error = identity))
   if (inherits(first$value, "error")) {
     message(strtrim(deparse1(verb$call), 30), ": ", conditionMessage(first$value))
-    return(c(Inf, NA))
+    return(c(Inf, NA, Inf))
   }
   megabytes <- sum(gc()[, 6]) - before
   if (!is.null(verb$gives)) case[[verb$gives]] <- first$value
-  c(if (first$seconds < 0.3) time_call(run, least = 0.1) else first$seconds, megabytes)
+  seconds <- first$seconds
+  if (seconds < 0.3) {
+    collecting <- NULL
+    seconds <- time_call(run, least = 0.1)
+  }
+  c(seconds, megabytes, seconds - mean(collecting))
 }
 
 # A verb brings in those that it rests on, and those whose values it uses.
@@ -231,19 +243,20 @@ time_kind <- function(kind) {
   if (length(own) == 0) {
     return(NULL)
   }
-  small <- vapply(own, measure, numeric(2), new_case(kind, 1))
-  large <- vapply(own, measure, numeric(2), new_case(kind, 10))
+  small <- vapply(own, measure, numeric(3), new_case(kind, 1))
+  large <- vapply(own, measure, numeric(3), new_case(kind, 10))
   over <- large[1, ] / large[1, ][vapply(own, `[[`, "", "rests_on")]
   data.frame(
     kind, verb = names(own), seconds = large[1, ], over,
     excess = over / vapply(own, `[[`, 0, "runs"), growth = large[1, ] / small[1, ],
-    megabytes = large[2, ]
+    net_growth = large[3, ] / small[3, ], megabytes = large[2, ]
   )
 }
 
 describe_setup()
 grDevices::pdf(NULL)
 options(width = 100)
+invisible(gc.time(TRUE))
 exported <- c(getNamespaceExports("implicitpf"), getNamespaceInfo("implicitpf", "S3methods")[, 1])
 called <- unlist(lapply(verbs, function(verb) all.names(verb$call)))
 for (name in setdiff(exported, c(called, names(verbs), "[<-"))) warning("No verb calls ", name)
