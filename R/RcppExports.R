@@ -121,12 +121,8 @@ core_fit_uniforms <- function(seed, key, count) {
     .Call(`_implicitpf_core_fit_uniforms`, seed, key, count)
 }
 
-core_ziggurat <- function(seed, count) {
-    .Call(`_implicitpf_core_ziggurat`, seed, count)
-}
-
-core_resample <- function(scheme, weights, uniforms) {
-    .Call(`_implicitpf_core_resample`, scheme, weights, uniforms)
+core_quantiles <- function(op, uniforms, a, b) {
+    .Call(`_implicitpf_core_quantiles`, op, uniforms, a, b)
 }
 
 core_kernels <- function() {
