@@ -9,6 +9,7 @@ new_trial <- function(result, lines, rows, place, effort, settings) {
   trial <- list(
     result = result, effort = effort, is_wide = effort$method == "wide",
     is_exact = !any(columns$approximate[lines] %in% 1), ess = min(columns$ess[lines]),
+    ancestors = if (isTRUE(settings$has_frozen)) min(columns$ancestors[lines], Inf, na.rm = TRUE),
     distinct = min(columns$distinct[lines], Inf),
     log_lik = if (isTRUE(settings$may_track)) log_lik else log_lik[length(lines)],
     unit = sqrt(max(length(lines) / 100, 1))
@@ -107,12 +108,12 @@ climb_ladder <- function(first, ladder, try_effort, in_doubt, count) {
   verdict %||% list(best = best %||% first, is_sound = FALSE, found_no_better = FALSE)
 }
 
-# Whether a larger wide run could settle anything.
+# Whether a larger wide run could settle anything. It never renews a state that has no noise.
 is_promising <- function(trial, trials, in_doubt) {
   if (in_doubt) {
     return(!is_hopeless(trial, trials))
   }
-  is_healthy <- isTRUE(trial$ess > effort_limits$agreement[["healthy_ess"]])
+  is_healthy <- isTRUE(min(trial$ess, trial$ancestors) > effort_limits$agreement[["healthy_ess"]])
   is_healthy && !is_beaten(trial, trials) && length(trials) == 2
 }
 

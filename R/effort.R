@@ -54,6 +54,7 @@ spend_on_states <- function(run, run_with, task, model, data, settings) {
   if (!has_failed(run) && length(checked) == 0) {
     return(run)
   }
+  settings$has_frozen <- length(frozen_states(model)) > 0
   run <- settle_doubts(run$result, run$findings, checked, run_with, task, data, settings)
   run$whole <- join_run(run$result, model, data, settings, NULL, logical(length(data$clock)))
   run

@@ -19,7 +19,7 @@ IPF_SETTING(double, sharp_gap, 10)
 
 // The factor by which a spread, or the number of records, must change to be acted on. A component
 // then forks, the scale of logarithms ends, and a filter draws its unknown constants again.
-IPF_SETTING(double, notable_ratio, 1.5)
+IPF_SETTING(double, notable_ratio, 1.3)
 
 // In log mass below the best mode, what one particle in a thousand would reach.
 IPF_SETTING(double, notable_mode, 7)
@@ -47,8 +47,8 @@ IPF_SETTING(int, long_gap, 10)
 
 // ---- Limits ----
 
-// On any iteration that ends by itself if all is well: Newton's, the iterated smoother's, the rounds
-// of a search, and the power method's.
+// On any iteration that ends by itself if all is well: Newton's, the iterated smoother's and the
+// power method's.
 IPF_SETTING(int, guide_iterations, 8)
 
 // On regressions that are fitted again where the last ones led: stand-ins and learned guides.
@@ -87,8 +87,9 @@ IPF_SETTING(int, starts_per_round, 3)
 IPF_SETTING(double, fitting_share, 0.25)
 
 // It stops after one fruitless round, times this if the row is sharply nonlinear and again if it is
-// surprising.
+// surprising. The limit on its rounds is for rows with endless modes.
 IPF_SETTING(int, patience, 2)
+IPF_SETTING(int, most_rounds, 12)
 
 // ---- Draws ----
 

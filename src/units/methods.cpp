@@ -42,4 +42,5 @@
 #include "methods/step_pilot.cpp"
 #include "methods/tracking/handover.cpp"
 #include "methods/tracking/renewal.cpp"
+#include "methods/tracking/runaways.cpp"
 #include "methods/tracking/tracker.cpp"

@@ -17,10 +17,10 @@ heat_data$y4[2] <- heat_data[4, grep("^y", names(heat_data))] <- NA
 
 test_that("a guide that is cut short still gives an unbiased likelihood", {
   expected <- log_lik_of(kalman_filter(heat_ring, heat_data))
-  cut <- with_sparse_guides(log_liks_of(heat_ring, heat_data, 200, 40), slight_variance = Inf)
+  cut <- with_sparse_guides(log_liks_of(heat_ring, heat_data, 200, 40), search_tolerance = Inf)
   expect_gt(sd(cut), 0.01)
   expect_unbiased(cut, expected)
-  whole <- with_sparse_guides(log_liks_of(heat_ring, heat_data, 4, 2), slight_variance = 0)
+  whole <- with_sparse_guides(log_liks_of(heat_ring, heat_data, 4, 2), search_tolerance = 1e-12)
   expect_equal(whole, rep(expected, 2))
 })
 
@@ -35,7 +35,7 @@ test_that("a whole guide is exact where states have no noise, share one or never
     index = list(i = 1:10), periodic = "i", step = 0.25, t0 = 0
   )
   data <- simulate(model, times = 1:3 / 2, seed = 1)
-  whole <- with_sparse_guides(log_liks_of(model, data, 4, 2), slight_variance = 0, slight_gain = 0)
+  whole <- with_sparse_guides(log_liks_of(model, data, 4, 2), search_tolerance = 1e-12, slight_gain = 0)
   expect_equal(whole, rep(log_lik_of(kalman_filter(model, data)), 2), tolerance = 1e-6)
   expect_gt(min(neighbours_in(with_sparse_guides(implicit_filter(model, data, seed = 1)))), 0)
 })

@@ -119,23 +119,16 @@ test_that("renewals keep to a curved attractor, where the data cannot see who le
   )
   runs <- vapply(1:40, function(seed) {
     data <- simulate(henon, times = 1:150, seed = seed)
-    fit <- tryCatch(
-      suppressWarnings(implicit_filter(henon, data, seed = seed)),
-      implicitpf_error_stopped = function(error) error$results
-    )
+    fit <- expect_silent(implicit_filter(henon, data, seed = seed))
     x <- fit[fit$variable == "x", ]
     truth <- data$x[x$time]
     c(
-      renewed = any(is_approximate(fit)), rows = nrow(x), reach = max(abs(x$mean), na.rm = TRUE),
-      cover = mean(x$lower < truth & truth < x$upper, na.rm = TRUE)
+      renewed = any(is_approximate(fit)), reach = max(abs(x$mean), x$sd),
+      cover = mean(x$lower < truth & truth < x$upper)
     )
-  }, numeric(4))
+  }, numeric(3))
   expect_true(all(runs["renewed", ] == 1))
-  # With one kernel for the whole cloud, nearly every run blows up.
-  expect_gt(mean(runs["rows", ] == 150), 0.8)
-  # The attractor lies within 1.3. The mean stays near it in two runs of three, and in under one of
-  # five if no runaway is retired.
-  expect_gt(mean(runs["reach", ] < 3), 0.4)
+  expect_lt(max(runs["reach", ]), 1.5) # the attractor lies within 1.3
   expect_gt(mean(runs["cover", ]), 0.9)
 })
 

@@ -5,7 +5,7 @@
 #include "base/normal.h"
 #include "methods/ensemble/transform.h"
 #include "methods/tracking/renewal.h"
-#include "smc/summary.h"
+#include "methods/tracking/runaways.h"
 
 namespace ipf {
 namespace {
@@ -63,43 +63,6 @@ Matrix roughening(Matrix states, Stream& stream) {
   return states;
 }
 
-// The range of each state among the particles that have weight.
-Vector widths_of(const Cloud& cloud) {
-  Vector widths(cloud.state_count);
-  for (int i = 0; i < cloud.state_count; ++i) {
-    double least = kInf, most = -kInf;
-    for (int k = 0; k < cloud.size; ++k) {
-      if (!(cloud.weights[k] > 0)) continue;
-      least = std::min(least, cloud.at(k, i));
-      most = std::max(most, cloud.at(k, i));
-    }
-    widths[i] = most - least;
-  }
-  return widths;
-}
-
-// A renewal can put a particle off the attractor, where the data may not object to it. A few are
-// blowing up if they are so far out that nearly all the weight lies to one side of the mean, and
-// are still moving away: those that outlast an extinction are not. `widths` are from before the
-// row.
-void retire_runaways(Cloud& cloud, const Vector& widths, const double time, Failures& failures) {
-  constexpr double kFew = 0.025, kLeastGrowth = 1.1;
-  const Vector reached = widths_of(cloud);
-  for (int i = 0; i < cloud.state_count; ++i) {
-    if (!(widths[i] > 0 && reached[i] > kLeastGrowth * widths[i])) continue;
-    const double mean = moments_about(cloud, i, 0)[0];
-    double above = 0;
-    for (int k = 0; k < cloud.size; ++k) above += cloud.at(k, i) > mean ? cloud.weights[k] : 0;
-    if (!(std::min(above, 1 - above) < kFew)) continue;
-    for (int k = 0; k < cloud.size; ++k) {
-      if (!(cloud.weights[k] > 0) || (cloud.at(k, i) > mean) != (above < kFew)) continue;
-      log_weights(cloud)[k] = -kInf;
-      failures.add({1, Failures::Cause::blow_up, i, kTimeStep, time});
-    }
-    cloud.reweigh();
-  }
-}
-
 }  // namespace
 
 RowReport Tracker::advance(Cloud& cloud) {
@@ -110,20 +73,18 @@ RowReport Tracker::advance(Cloud& cloud) {
   turn.predictive_ess = cloud.weights.ess;
   turn.resampled = cloud.weights.ess < cloud.size / 2.0;
   if (turn.resampled) renew(cloud, problem_.control, stream, workers_);
-  const Vector widths = widths_of(cloud);
+  const Extremes start(cloud);
   const double before = cloud.weights.log_sum;
   members_.advance(cloud, turn.failures);
   cloud.reweigh();
   turn.log_lik = cloud.weights.log_sum - before;
+  if (row > 0) drop_runaways(cloud, start, problem_.control, probes_);
   if (problem_.schedule.observed(row) && turn.log_lik > -kInf) {
     turn.log_lik += assimilate(cloud, stream, turn);
   }
   if (!std::isfinite(turn.log_lik)) {
     turn.log_lik = -kInf;
     return report;
-  }
-  if (problem_.schedule.observed(row)) {
-    retire_runaways(cloud, widths, problem_.schedule.times[row], turn.failures);
   }
   cloud.log_likelihood += turn.log_lik;
   report.ess = cloud.weights.ess;
@@ -174,7 +135,8 @@ double Tracker::assimilate(Cloud& cloud, Stream& stream, Turn& turn) {
   constexpr int kMostStages = 100;
   const Control& control = problem_.control;
   const bool is_gaussian = !problem_.model.equations.gaussian.residuals.empty();
-  const double wanted = std::max<double>(worn_size(cloud), control.points_per_state * cloud.state_count);
+  const double wanted =
+      std::max<double>(worn_size(cloud), control.points_per_state * cloud.state_count);
   const double floor = std::min(wanted, cloud.size / 2.0);
   const double worth = cloud.size <= cloud.state_count ? kWorthOfFew : 1;
   double log_lik = 0, left = 1;

@@ -21,7 +21,11 @@ inline double worn_size(const Cloud& cloud) { return std::sqrt(cloud.size); }
 class Tracker {
  public:
   Tracker(const Problem& problem, Workers& workers)
-      : problem_(problem), workers_(workers), members_(problem, workers), misfit_(problem) {}
+      : problem_(problem),
+        workers_(workers),
+        members_(problem, workers),
+        probes_(problem, workers),
+        misfit_(problem) {}
 
   // Brings the cloud to its next row. The log-likelihood is -Inf if no particle is left.
   RowReport advance(Cloud& cloud);
@@ -35,7 +39,7 @@ class Tracker {
 
   const Problem problem_;
   Workers& workers_;
-  Members members_;
+  Members members_, probes_;
   MisfitGauge misfit_;
 };
 

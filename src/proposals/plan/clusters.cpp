@@ -37,7 +37,9 @@ struct Cut {
 Cut best_cut(const Cloud& cloud, const Indices& members, const int state) {
   constexpr double kFloor = 0.01, kClonesCounted = 7;
   std::vector<double> values;
-  for (const int particle : members) values.push_back(cloud.at(particle, state));
+  const std::size_t stride = members.size() / (2 * kBlockSize) | 1;
+  for (std::size_t k = 0; k < members.size(); k += stride)
+    values.push_back(cloud.at(members[k], state));
   std::sort(values.begin(), values.end());
   const auto count = static_cast<double>(values.size());
   const double mean = std::accumulate(values.begin(), values.end(), 0.0) / count;

@@ -90,7 +90,7 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
     return modes;
   }
 
-  for (int round = 0, quiet_rounds = 0; round < control.guide_iterations; ++round) {
+  for (int round = 0, quiet_rounds = 0; round < control.most_rounds; ++round) {
     // A better mode would need less noise than the square root of this one's surprise.
     const double reach =
         modes.empty() || round % 2 == 1 ? 0 : std::sqrt(std::max(0.0, search.surprise())) / 2;
@@ -100,8 +100,8 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
       found = search.descend_from(std::move(path)) || found;
     }
     quiet_rounds = found ? 0 : quiet_rounds + 1;
-    const int patience = (nonlinearity > 1 ? control.patience : 1) *
-                         (search.is_settled() ? 1 : control.patience);
+    const int patience =
+        (nonlinearity > 1 ? control.patience : 1) * (search.is_settled() ? 1 : control.patience);
     if (quiet_rounds >= (thoroughness == Thoroughness::brief ? 1 : patience)) break;
   }
   return modes;
