@@ -23,9 +23,10 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   # No one subject can mend the noise of them all, and learned guides have had their budget.
   is_shared <- is_of_total(findings) & (is_learned || length(task$subjects) > 1)
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
+    # These runs have heavy tails, so twice as many judge their error.
     run_pool <- function(subject, effort) {
-      effort$cloud_size <- 2L * effort$cloud_size %/% effort_limits$pooled_runs
-      runs <- replicate_runs(run_with, subject, effort)
+      effort$cloud_size <- effort$cloud_size %/% effort_limits$pooled_runs
+      runs <- replicate_runs(run_with, subject, effort, 2L * effort_limits$pooled_runs)
       list(reports = pool_replicates(runs, subject, effort$method != "wide", data))
     }
     own <- findings[!is_shared]

@@ -162,7 +162,7 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
   }
   if (is.null(past)) result$second <- second_opinion(result$reports, task, data, settings)
   run <- judge_run(result, model, data, settings, past)
-  if (!is.null(past) && isTRUE(settings$spends) && has_failed(run)) {
+  if (!is.null(past) && isTRUE(settings$spends) && must_start_again(run, past, task)) {
     return(run_filter(model, data, params, settings, progress))
   }
   if (is.null(past)) {
@@ -170,6 +170,16 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
     run <- spend_on_states(run, run_with, task, model, data, settings)
   }
   finish_filter(run, model, task$params, data, settings)
+}
+
+# The checks that need further runs take all the rows. Making them each time that those double adds
+# only a constant to the mean cost of a row.
+must_start_again <- function(run, past, task) {
+  counts <- c(length(past$data$clock), length(run$whole$rows))
+  has_failed(run) || (
+    diff(floor(log2(counts))) > 0 && task$compiled$is_smooth &&
+      is.null(task$compiled$functions) && any(is_defended(run$whole$diagnostics))
+  )
 }
 
 match_subjects <- function(data, earlier) {

@@ -76,6 +76,15 @@ test_that("a mode that the guides miss without a sign is found", {
   }
 })
 
+test_that("update() finds such a mode too, once the rows have doubled", {
+  skip_on_cran()
+  case <- breaker("lost_turns", "trials")
+  for (seed in 1:4) {
+    early <- implicit_filter(case$model, case$data[1:2, ], seed = seed)
+    expect_lt(worst_error(update(early, case$data[-(1:2), ]), case, "filter"), 1)
+  }
+})
+
 test_that("a given number of particles is taken as it is", {
   case <- breaker("rare_branch")
   run <- hold_warnings(implicit_filter(case$model, case$data, 1000, seed = 1))
