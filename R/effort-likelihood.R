@@ -10,9 +10,8 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   # Each run learns its guides afresh, so there one run's collapse is only noise too.
   is_learned <- settings$method == "learned"
   is_only_noisy <- !has_stopped(first) && (is_learned || all(is_of_total(findings)))
-  pooled <- if (is_only_noisy || length(task$subjects) > 1) {
-    pool_to_precision(first, run_with, task, data, settings)
-  }
+  may_grow <- is_only_noisy || length(task$subjects) > 1
+  pooled <- pool_to_precision(first, may_grow, run_with, task, data, settings)
   if (is.null(pooled)) first$variance <- checked_variance(first, run_with, 1L, data)
   findings <- doubts_of(first <- pooled %||% first)
   scouted <- subjects_to_check(first, has_modes(first, settings), task, data)
@@ -37,19 +36,22 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   c(first, list(findings = as.list(findings)))
 }
 
-# Fresh runs in the place of `first`, or NULL if that is precise enough or none can be afforded. Its
-# weights cannot show how much rests on the modes that it found, or on quasi-random draws that
-# cancel. So such a run is replaced too, if that is cheap.
-pool_to_precision <- function(first, run_with, task, data, settings) {
+# Fresh runs in the place of `first`, or NULL if that is precise enough or none can be afforded. They
+# `may_grow` only where noise is the sole fault. A run's weights cannot show how much rests on any
+# other fault, on the modes that it found, or on quasi-random draws that cancel. So such a run is
+# replaced too, if that is cheap.
+pool_to_precision <- function(first, may_grow, run_with, task, data, settings) {
   aim <- effort_limits$likelihood_error[[settings$method]]^2
   variance <- sum(first$variance, na.rm = TRUE)
   count <- effort_limits$pooled_runs
   work <- sum(steps_by_row(task$schedule)) * task$compiled$state_count * settings$n_particles
-  is_unsure <- any(has_modes(first, settings)) ||
+  is_unsure <- !may_grow || any(has_modes(first, settings)) ||
     any(first$plain_variance > trust_limits[["unchecked_variance"]], na.rm = TRUE)
   is_cheap <- work <= effort_limits$cheap_work && is.null(task$compiled$functions)
   most <- min(effort_limits$most_growth[[settings$method]], effort_limits$likelihood_work / work)
-  if ((variance <= aim && !(is_unsure && is_cheap)) || most < count) {
+  if (!may_grow) most <- min(most, 2 * count)
+  is_wanted <- (may_grow && variance > aim) || (is_unsure && is_cheap && !has_stopped(first))
+  if (!is_wanted || most < count) {
     return(NULL)
   }
   subjects <- seq_along(task$subjects)

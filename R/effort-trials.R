@@ -114,7 +114,7 @@ is_promising <- function(trial, trials, in_doubt) {
     return(!is_hopeless(trial, trials))
   }
   is_healthy <- isTRUE(min(trial$ess, trial$ancestors) > effort_limits$agreement[["healthy_ess"]])
-  is_healthy && !is_beaten(trial, trials) && length(trials) == 2
+  is_healthy && !is_beaten(trial, trials)
 }
 
 # Of the largest run of each method, the wide one unless it has collapsed, as it needs no search.

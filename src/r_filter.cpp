@@ -61,7 +61,9 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
                                rule, workers);
     };
     ipf::Cloud cloud = run.take_state(subject).cloud;
-    ipf::Smoothed paths = smooth(problem, cloud, run.particles);
+    // A larger cloud was called for by faint modes, and the summaries need paths in those too.
+    const int path_count = std::max(run.particles, own.count() > 0 ? 0 : run.cloud_size / 8);
+    ipf::Smoothed paths = smooth(problem, cloud, path_count);
     std::vector<int> apart(paths.rows.empty() ? 0 : own.count());
     std::iota(apart.begin(), apart.end(), 0);
     if (tapes && !apart.empty())
