@@ -153,7 +153,7 @@ core_switches <- function(core, from, to, covariates, most) {
     .Call(`_implicitpf_core_switches`, core, from, to, covariates, most)
 }
 
-core_choose_steps <- function(task, tolerance, most_steps) {
-    .Call(`_implicitpf_core_choose_steps`, task, tolerance, most_steps)
+core_choose_steps <- function(task, tolerance, most_steps, progress) {
+    .Call(`_implicitpf_core_choose_steps`, task, tolerance, most_steps, progress)
 }
 

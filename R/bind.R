@@ -148,7 +148,7 @@ valid_sets <- function(model, task, values) {
 }
 
 # All that the core needs for one run. The option is for benchmarks: see src/base/control.inc.
-prepare_run <- function(model, data, params = NULL, settings = NULL) {
+prepare_run <- function(model, data, params = NULL, settings = NULL, progress = FALSE) {
   compiled <- model$compiled
   task <- c(bind_model(model, params), list(
     schedule = data$schedule, subjects = seq_along(data$start), keys = data$keys,
@@ -158,7 +158,9 @@ prepare_run <- function(model, data, params = NULL, settings = NULL) {
   ))
   if (!is.null(settings)) check_method(settings, model)
   if (!is.null(settings$sets)) task$sets <- valid_sets(model, task, settings$sets)
-  if (task$schedule$is_draft) task$schedule <- choose_steps(task, data, settings$fineness %||% 1)
+  if (task$schedule$is_draft) {
+    task$schedule <- choose_steps(task, data, settings$fineness %||% 1, progress)
+  }
   if (any(compiled$needs$covariances)) {
     for (record in data$schedule$examples[!core_valid_patterns(task)]) {
       place <- show_rows(data, data$row_of[record])

@@ -36,7 +36,7 @@ collect_paths <- function(model, data, starts, settings, report, keep = identity
   size <- settings$n_particles <- max(settings$n_particles, length(starts))
   shares <- set_shares(length(starts), size)
   own <- if (length(starts) > 1) rep(seq_along(starts), shares)
-  task <- prepare_run(model, data, starts[[1]]$params)
+  task <- prepare_run(model, data, starts[[1]]$params, progress = !is.null(report))
   if (!is.null(own)) {
     task$sets <- valid_sets(model, task, do.call(cbind, lapply(starts, `[[`, "params")))
   }

@@ -39,7 +39,7 @@ record_scores <- function(run, threads, seed, progress) {
   settings[c("level", "variables")] <- NULL
   settings$threads <- check_count(threads, "threads")
   settings$seed <- resolve_seed(seed %||% settings$seed %||% 0)
-  task <- prepare_run(run$model, data, NULL, settings)
+  task <- prepare_run(run$model, data, NULL, settings, progress)
   report <- progress_reporter(progress, "Finding residuals")
   scores <- array(NA_real_, dim(data$values))
   if (!method_of(settings)$particles) {

@@ -13,8 +13,10 @@
 #' `print()` of a result says what it chose. Linear dynamics take one exact step from row to row. A
 #' stiff drift needs few steps, unless it couples many states.
 #'
-#' A small pilot run chooses the steps for all the particles, so it can miss a sharp event that few
-#' paths meet. If those matter, give a `step` well below the event's length, with `scheme = "auto"`.
+#' A small pilot run chooses the steps for all the particles. It looks for brief pulses in time, and
+#' sends out paths with wider noise to meet rare spikes and escapes. For a pulse shorter than about
+#' a thousandth of a gap, or an event that is rarer still, give a `step` well below its length,
+#' with `scheme = "auto"`.
 #'
 #' A `step` alone is Euler's scheme. There is a warning where its steps are unstable, or bias a fit.
 #'

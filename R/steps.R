@@ -75,12 +75,13 @@ with_segments <- function(schedule, segments, needs_lengths = length(schedule$le
 
 # The task's schedule with the pilot's steps, for its parameters. It keeps the `draft`. They depend
 # on nothing else, so each verb that asks gets the same.
-choose_steps <- function(task, data, fineness = 1) {
+choose_steps <- function(task, data, fineness = 1, progress = FALSE) {
   draft <- task$schedule
   most <- min(get_limit("steps"), 2e9)
   schedule <- recall("steps", list(task$compiled, draft, task$inputs, fineness, most), {
     task$lands <- TRUE
-    panels <- call_core(core_choose_steps(task, tuning$row_error / fineness, most))
+    report <- progress_reporter(progress, "Choosing steps")
+    panels <- call_core(core_choose_steps(task, tuning$row_error / fineness, most, report))
     check_limit(
       "steps", sum(as.double(panels$count)), "or more steps",
       "Fewer do not resolve this model. Check that its rates and the times are in the same unit."

@@ -102,8 +102,10 @@ With no \code{step}, the package chooses steps whose error is slight beside that
 \code{print()} of a result says what it chose. Linear dynamics take one exact step from row to row. A
 stiff drift needs few steps, unless it couples many states.
 
-A small pilot run chooses the steps for all the particles, so it can miss a sharp event that few
-paths meet. If those matter, give a \code{step} well below the event's length, with \code{scheme = "auto"}.
+A small pilot run chooses the steps for all the particles. It looks for brief pulses in time, and
+sends out paths with wider noise to meet rare spikes and escapes. For a pulse shorter than about
+a thousandth of a gap, or an event that is rarer still, give a \code{step} well below its length,
+with \code{scheme = "auto"}.
 
 A \code{step} alone is Euler's scheme. There is a warning where its steps are unstable, or bias a fit.\tabular{ll}{
    \code{scheme} \tab One step \cr

@@ -466,14 +466,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // core_choose_steps
-Rcpp::List core_choose_steps(const Rcpp::List& task, const double tolerance, const double most_steps);
-RcppExport SEXP _implicitpf_core_choose_steps(SEXP taskSEXP, SEXP toleranceSEXP, SEXP most_stepsSEXP) {
+Rcpp::List core_choose_steps(const Rcpp::List& task, const double tolerance, const double most_steps, SEXP progress);
+RcppExport SEXP _implicitpf_core_choose_steps(SEXP taskSEXP, SEXP toleranceSEXP, SEXP most_stepsSEXP, SEXP progressSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
     Rcpp::traits::input_parameter< const double >::type tolerance(toleranceSEXP);
     Rcpp::traits::input_parameter< const double >::type most_steps(most_stepsSEXP);
-    rcpp_result_gen = Rcpp::wrap(core_choose_steps(task, tolerance, most_steps));
+    Rcpp::traits::input_parameter< SEXP >::type progress(progressSEXP);
+    rcpp_result_gen = Rcpp::wrap(core_choose_steps(task, tolerance, most_steps, progress));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -517,7 +518,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_map_density", (DL_FUNC) &_implicitpf_core_map_density, 3},
     {"_implicitpf_core_map_path", (DL_FUNC) &_implicitpf_core_map_path, 4},
     {"_implicitpf_core_switches", (DL_FUNC) &_implicitpf_core_switches, 5},
-    {"_implicitpf_core_choose_steps", (DL_FUNC) &_implicitpf_core_choose_steps, 3},
+    {"_implicitpf_core_choose_steps", (DL_FUNC) &_implicitpf_core_choose_steps, 4},
     {NULL, NULL, 0}
 };
 

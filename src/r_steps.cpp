@@ -1,5 +1,5 @@
 // R's entry points to where the steps end.
-#include "methods/step_pilot.h"
+#include "methods/steps/pilot.h"
 #include "model/switches.h"
 #include "r/task.h"
 
@@ -27,15 +27,19 @@ Rcpp::List core_switches(SEXP core, const std::vector<double>& from, const std::
 // The panels of all the subjects, and the `unresolved` rows, with rows and segments counted from 1.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_choose_steps(const Rcpp::List& task, const double tolerance,
-                             const double most_steps) {
+                             const double most_steps, SEXP progress) {
   const Task parts(task);
-  ipf::Workers workers = make_workers(1, R_NilValue);
+  ipf::Workers workers = make_workers(1, progress);
   std::vector<int> segments, counts, unresolved;
   std::vector<double> starts, lengths;
   double total = 0;
   for (int subject = 0, before = 0; subject < parts.subject_count(); ++subject) {
     const ipf::Problem problem = parts.problem(subject);
-    const ipf::ChosenSteps chosen = choose_steps(problem, tolerance, most_steps - total, workers);
+    const auto report = [&](const double row) {
+      workers.set_progress((subject + row / problem.schedule.row_count()) / parts.subject_count());
+    };
+    const ipf::ChosenSteps chosen =
+        choose_steps(problem, tolerance, most_steps - total, workers, report);
     for (const ipf::Panel& panel : chosen.panels) {
       segments.push_back(before + panel.segment + 1);
       counts.push_back(panel.step_count);

@@ -1,6 +1,7 @@
 #include "model/model.h"
 
 #include <algorithm>
+#include <set>
 #include <utility>
 
 #include "model/doses.h"
@@ -26,6 +27,35 @@ NodeIds joined(const std::vector<NodeIds>& lists) {
 
 bool has(const std::vector<int>& sorted, const int state) {
   return std::binary_search(sorted.begin(), sorted.end(), state);
+}
+
+// They are in time, constants and clocks, which are the states with a constant drift and no noise.
+NodeIds forcing_terms(Graph& graph, const Dynamics& dynamics) {
+  // An adjoint marks what depends on any other state.
+  const NodeId elapsed = graph.input(Op::noise, 0), unknown = graph.input(Op::adjoint, 0);
+  NodeIds rates = dynamics.drift;
+  for (const Position entry : dynamics.diffusion.positions) rates[entry.row] = unknown;
+  const auto later = [&](const NodeId leaf) {
+    const Node node = graph[leaf];
+    if (node.op == Op::time) return graph.make(Op::add, leaf, elapsed);
+    if (node.op != Op::state) return leaf;
+    const NodeId rate =
+        node.index() < static_cast<int>(rates.size()) ? rates[node.index()] : Graph::kZero;
+    if (graph.is_constant(rate))
+      return graph.make(Op::add, leaf, graph.make(Op::mul, rate, elapsed));
+    return graph.make(Op::add, leaf, unknown);
+  };
+  const NodeIds roots = graph.substitute(joined({dynamics.drift, dynamics.diffusion.nodes}), later);
+  std::set<NodeId> parts(roots.begin(), roots.end());
+  for (const NodeId id : graph.needed_by(roots)) {
+    if (!graph.depends_on(id, Op::adjoint)) continue;
+    for (int i = 0; i < arity(graph[id].op); ++i) parts.insert(graph[id].operand(i));
+  }
+  NodeIds terms;
+  for (const NodeId id : parts) {
+    if (graph.depends_on(id, Op::noise) && !graph.depends_on(id, Op::adjoint)) terms.push_back(id);
+  }
+  return terms;
 }
 
 }  // namespace
@@ -80,6 +110,7 @@ Model::Model(Equations source)
   }
   misfit = Tape(graph, {graph.sum(equations.deviances), graph.sum(equations.data_counts)});
   if (dynamics.scheme == Scheme::automatic) {
+    forcing = Tape(graph, forcing_terms(graph, dynamics));
     margin = Tape(graph, {step.margin});
     arguments = Tape(graph, joined({equations.arguments, equations.information}));
   }

@@ -104,6 +104,8 @@ struct Model {
   Tape observe;
   Tape misfit;  // the deviance, and the number of data
   Tape drift;
+  // The terms of the dynamics whose course is known ahead. Its one noise is the time that elapses.
+  Tape forcing;
   Tape margin;       // see DriftStep
   Tape arguments;    // of the families, and then the information in each
   Tape covariances;  // of all the CorrelatedErrors

@@ -256,3 +256,35 @@ test_that("simulated paths that spike at different times all get short enough st
   firing <- function(paths) c(tapply(paths$v > 0, paths$sim, mean))
   expect_mc_mean(firing(paths), mean(firing(euler)), 4 * sd(firing(euler)) / sqrt(1000))
 })
+
+test_that("a brief pulse between rows is resolved, in time, on a clock or at a random time", {
+  data <- data.frame(time = c(2, 4), y = c(0.1, 3.8))
+  pulse <- function(dynamics, initial = x ~ 0, ...) {
+    model <- sde_model(dynamics, y ~ normal(x, 0.2), initial, t0 = 0, ...)
+    expect_no_warning(log_likelihood(model, data, seed = 1))$log_lik
+  }
+  misses <- data$y - c(0, 50 * sqrt(0.002 * pi))
+  # With noise, x gains a variance of 0.08 in each gap.
+  root <- chol(matrix(c(0.12, 0.08, 0.08, 0.2), 2))
+  noisy <- sum(dnorm(backsolve(root, misses, transpose = TRUE), log = TRUE) - log(diag(root)))
+  found <- c(
+    pulse(dx ~ 50 * exp(-(t - 3.3)^2 / 0.002) * dt),
+    pulse(dx ~ 50 * exp(-(t - 3.3)^2 / 0.002) * dt + 0.2 * dw),
+    pulse(list(dx ~ 50 * exp(-(a - 3.3)^2 / 0.002) * dt + 0.2 * dw, da ~ dt), list(x ~ 0, a ~ 0)),
+    pulse(dx ~ 50 * exp(-(t - at)^2 / 0.002) * dt + 0.2 * dw, random = at ~ normal(3.3, 0.05))
+  )
+  expect_lt(max(abs(found - c(sum(dnorm(misses, 0, 0.2, log = TRUE)), rep(noisy, 3)))), 0.03)
+})
+
+test_that("the few paths that escape get steps that are short enough for it", {
+  switch_on <- function(...) {
+    sde_model(
+      dx ~ (40 * x^8 / (2^8 + x^8) - x) * dt + 0.55 * dw, y ~ normal(x, 1), x ~ 0, t0 = 0, ...
+    )
+  }
+  paths <- simulate(switch_on(), 10000, times = 1:8, seed = 1)
+  # The upper state is at 40, with an sd of 0.39.
+  expect_lt(max(abs(paths$x)), 43)
+  euler <- simulate(switch_on(step = 0.004), 20000, times = 8, seed = 2)$x > 5
+  expect_mc_mean(paths$x[paths$time == 8] > 5, mean(euler), 4 * sd(euler) / sqrt(20000))
+})
