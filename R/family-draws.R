@@ -3,7 +3,8 @@
 # A vector for each series, NA where the states are or where an argument is out of range. `states`
 # and `when` are as for evaluate_nodes(). Drawing by inversion keeps this off R's random stream. The
 # points come in runs of `counts`, each of which draws from a stream of its own name.
-draw_observations <- function(bound, states, when, seed, streams, counts = nrow(states)) {
+draw_observations <- function(bound, states, when, seed, streams, counts = nrow(states),
+                              report = NULL) {
   parts <- bound$compiled$observations
   draws <- vector("list", length(bound$compiled$series))
   count <- sum(counts)
@@ -17,6 +18,7 @@ draw_observations <- function(bound, states, when, seed, streams, counts = nrow(
   for (index in seq_along(parts)) {
     part <- parts[[index]]
     size <- length(part$place)
+    own_report <- part_of(report, index, length(parts))
     uniforms <- function(k) {
       drawn <- core_named_uniforms(seed, paste(streams, index, k), counts * size)
       if (size == 1) drawn else `dim<-`(matrix(drawn, ncol = size, byrow = TRUE), NULL)
@@ -27,7 +29,7 @@ draw_observations <- function(bound, states, when, seed, streams, counts = nrow(
       log_density = rep(NA_real_, count * size),
       exact = arguments[[1]],
       mvnormal = arguments[[1]] + c(correlated_errors(bound, part, uniforms(1), when)),
-      draw_scalar(family_from(part$spec), uniforms, arguments)
+      draw_scalar(family_from(part$spec), uniforms, arguments, own_report)
     )
     if (!is.null(part$limits)) {
       limits <- stats::setNames(values[-seq_along(arguments)], colnames(part$limits))
@@ -85,13 +87,22 @@ in_range <- function(family, arguments) {
   }, family$arguments, arguments))
 }
 
-draw_scalar <- function(family, uniforms, arguments) {
+# A `report` hears of each million draws.
+draw_scalar <- function(family, uniforms, arguments, report = NULL) {
   valid <- in_range(family, arguments)
   given <- c(lapply(seq_len(family$uniforms %||% 1), uniforms), unname(arguments))
-  if (all(valid)) {
+  count <- length(given[[1]])
+  if (all(valid) && (is.null(report) || count <= 1e6)) {
     return(do.call(family$draw, given))
   }
-  replace(rep(NA_real_, length(valid)), valid, do.call(family$draw, take_lines(given, valid)))
+  drawn <- rep(NA_real_, count)
+  places <- seq_len(count)[valid]
+  for (first in seq(1, by = 1e6, length.out = ceiling(length(places) / 1e6))) {
+    if (!is.null(report)) report(first / count)
+    piece <- places[first:min(first + 1e6 - 1, length(places))]
+    drawn[piece] <- do.call(family$draw, take_lines(given, piece))
+  }
+  drawn
 }
 
 # One of the core's quantiles (src/base/quantiles.h), or by default the standard normal's.

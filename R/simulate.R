@@ -58,7 +58,7 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   settings <- particle_settings(plain_method("sir"), nsim, "systematic", 0, threads, seed)
   # Filters count replicates from 1, so one with the same seed never redraws the hidden path.
   settings$replicate <- 0L
-  task <- prepare_run(model, data, params)
+  task <- prepare_run(model, data, params, progress = progress)
   if (!is.null(sets)) task$sets <- valid_sets(model, task, sets)
   width <- 2 + compiled$state_count + length(compiled$series)
   check_limit("stored", width * nsim * length(data$line_rows), "simulated numbers")
@@ -70,7 +70,7 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
   lines <- which(!is.na(data$line_rows) & (replicates | !repeats))
   rows <- data$line_rows[lines]
   warn_of_lost_paths(result$reports, nsim, model, data)
-  drawn <- draw_lines(task, result$states, data, lines, settings, ncol(sets))
+  drawn <- draw_lines(task, result$states, data, lines, settings, ncol(sets), progress)
   skipped <- skipped_draws(table, acts, data, compiled)[lines, , drop = FALSE]
   warn_of_undrawn(drawn, skipped, model, data, rows)
   for (j in which(colSums(skipped) > 0)) drawn[[compiled$series[j]]][skipped[, j]] <- NA
@@ -91,8 +91,9 @@ simulate_design <- function(model, design, nsim, seed, params, replicates, threa
 
 # A vector for each state, effect and series, with all the `lines` of a simulation together. The
 # core's `states` have all the simulations of a row together.
-draw_lines <- function(task, states, data, lines, settings, set_count) {
+draw_lines <- function(task, states, data, lines, settings, set_count, progress) {
   compiled <- task$compiled
+  report <- progress_reporter(progress, "Drawing observations")
   nsim <- settings$n_particles
   rows <- data$line_rows[lines]
   if (!identical(rows, seq_along(data$clock))) {
@@ -109,7 +110,7 @@ draw_lines <- function(task, states, data, lines, settings, set_count) {
     if (length(compiled$effects) > 0) {
       evaluate_columns(task, t(compiled$effect_values), states, when)
     },
-    draw_observations(task, states, when, settings$seed, streams, counts)
+    draw_observations(task, states, when, settings$seed, streams, counts, report)
   )
   names(columns) <- c(compiled$states, compiled$effects, compiled$series)
   take_lines(columns, sequence(rep(length(lines), nsim), path_order(set_count %||% 1, nsim), nsim))

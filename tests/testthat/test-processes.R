@@ -105,6 +105,20 @@ test_that("a progress bar opens and closes on request, and changes nothing", {
   }
 })
 
+test_that("the choice of steps and the draws of observations show progress too", {
+  heard <- list()
+  local_replacement("progress_reporter", function(progress, label) {
+    if (progress) function(fraction) heard[[label]] <<- c(heard[[label]], fraction)
+  })
+  model <- sde_model(dx ~ -x^3 * dt + 0.37 * dw, y ~ normal(x, 1), x ~ 0, t0 = 0)
+  draw <- function(progress) simulate(model, 6e5, times = 1:2 / 10, seed = 1, progress = progress)
+  expect_identical(draw(TRUE), draw(FALSE))
+  expect_equal(max(heard[["Drawing observations"]]), 1e6 / 1.2e6, tolerance = 1e-5)
+  skip_on_cran()
+  simulate(model, times = 1:100 * 1000, seed = 1, progress = TRUE)
+  expect_gt(max(heard[["Choosing steps"]]), 0)
+})
+
 test_that("a long run reports its progress, and an error in the report ends it", {
   skip_on_cran()
   model <- check_model(walk_model())
