@@ -25,10 +25,10 @@
 #' The column `distinct` of [diagnostics()] shows how much variety is left at each time, and there
 #' is a warning if it collapses. A position counts as distinct however little it was moved.
 #'
-#' The noises of every step are stored, so memory grows with the particles times the steps. With
-#' the sparse guides of many states (see [implicit_filter()]), `"auto"` makes no moves and stores no
-#' noises. Its paths are still exact, but their variety is only what resampling has left. That is
-#' the column `distinct` of [diagnostics()]. Where it is about 20, 95% bands cover about 90%.
+#' The noises of every step are stored, so memory grows with the particles times the steps. With an
+#' unknown constant such as a random effect, or with the sparse guides of many states (see
+#' [implicit_filter()]), `"auto"` makes no moves and stores no noises. If resampling has left too
+#' few distinct paths, it pools several passes, and takes that many times as long.
 #'
 #' @inheritParams implicit_filter
 #' @param uncertainty `TRUE` or `FALSE`: whether to allow for

@@ -153,3 +153,20 @@ test_that("bad smoother arguments are refused", {
   long <- walk_model(step = 1e-6)
   expect_refusal(implicit_smoother(long, walk_data), "limit", "stored paths")
 })
+
+test_that("further passes supply the variety that a random effect has lost", {
+  model <- sde_model(
+    dx ~ m * dt + dw, y ~ normal(x, 0.5), x ~ normal(0, 1), random = m ~ normal(0, 1), t0 = 0
+  )
+  data <- simulate(model, times = 1:12, seed = 1)[c("time", "y")]
+  prior <- 1 + outer(1:12, 1:12, pmin) + outer(1:12, 1:12)
+  gain <- prior %*% solve(prior + diag(0.25, 12))
+  runs <- vapply(1:20, function(seed) {
+    fit <- implicit_smoother(
+      model, data, 400, ess_threshold = 1, resampling = "multinomial", seed = seed
+    )
+    expect_gte(min(diagnostics(fit)$distinct), 100)
+    c(fit$mean, fit$sd^2)
+  }, numeric(24))
+  expect_mc_mean(runs, c(gain %*% data$y, diag(gain) / 4))
+})

@@ -35,7 +35,9 @@ test_that("a whole guide is exact where states have no noise, share one or never
     index = list(i = 1:10), periodic = "i", step = 0.25, t0 = 0
   )
   data <- simulate(model, times = 1:3 / 2, seed = 1)
-  whole <- with_sparse_guides(log_liks_of(model, data, 4, 2), search_tolerance = 1e-12, slight_gain = 0)
+  whole <- with_sparse_guides(
+    log_liks_of(model, data, 4, 2), search_tolerance = 1e-12, slight_gain = 0
+  )
   expect_equal(whole, rep(log_lik_of(kalman_filter(model, data)), 2), tolerance = 1e-6)
   expect_gt(min(neighbours_in(with_sparse_guides(implicit_filter(model, data, seed = 1)))), 0)
 })
@@ -78,7 +80,7 @@ test_that("a long chaotic ring takes them by itself, and has the known likelihoo
   expect_gt(fields$score_states(fit, case)[["cover"]], 0.9)
 })
 
-test_that("a smoother that makes no moves has the right spread, or warns", {
+test_that("a smoother that makes no moves pools passes, and has the right spread", {
   case <- fields$ring(1)
   data <- head(case$data, 20)
   dense <- implicit_smoother(case$model, data, 1000, seed = 1)
@@ -87,12 +89,11 @@ test_that("a smoother that makes no moves has the right spread, or warns", {
   )
   # Each of the 800 ratios is good to about 5%, and they fall into some tens of independent groups.
   expect_equal(mean(sparse$sd / dense$sd), 1, tolerance = 0.03)
-  expect_warning(
-    with_sparse_guides(implicit_smoother(
-      case$model, case$data, 30, ess_threshold = 1, resampling = "multinomial", seed = 1
-    )),
-    class = "implicitpf_warning_collapse"
-  )
+  wasteful <- diagnostics(with_sparse_guides(implicit_smoother(
+    case$model, data, 400, ess_threshold = 1, resampling = "multinomial", seed = 1
+  )))
+  # One pass has only as many first positions as its last particles have ancestors.
+  expect_gt(min(wasteful$distinct), 3 * wasteful$ancestors[20])
 })
 
 test_that("the filter is causal, and the same in pieces and on any threads", {

@@ -151,13 +151,20 @@ void widen_bottleneck(const Problem& problem, FilterLoop& loop, Cloud& cloud, Hi
   ends = thin(wide, cloud, cloud.size, workers);
 }
 
-// One forward pass and its moves.
+// Paths without derivatives cannot be bent, no bridge moves a constant, and a bridge's cost is
+// cubic in the states.
+bool can_rejoin(const Problem& problem) {
+  return problem.model.equations.is_smooth && !problem.model.has_unknown_constant &&
+         !sparse_links(problem.model, problem.control);
+}
+
+bool has_equal_weights(const Cloud& cloud) { return cloud.weights.ess >= cloud.size * (1 - 1e-9); }
+
+// One forward pass and its moves. Paths that are to be pooled, or may be, get equal weights.
 Smoothed smooth_once(const Problem& problem, FilterLoop& loop, Cloud& cloud, const int count,
-                     const SmootherRule rule, Workers& workers) {
+                     const SmootherRule rule, const bool is_pooled, Workers& workers) {
   const bool is_smooth = problem.model.equations.is_smooth;
-  // No bridge moves a constant, and a bridge's cost is cubic in the states.
-  const bool rejoins = rule.rejoin && is_smooth && !problem.model.has_unknown_constant &&
-                       !sparse_links(problem.model, problem.control);
+  const bool rejoins = rule.rejoin && can_rejoin(problem);
   const bool moves = rejoins || rule.depth > 0;
   History history(problem, cloud.block_count(), moves || (rule.is_even && is_smooth));
   Likelihood result = loop.look_ahead(cloud, &history);
@@ -171,7 +178,10 @@ Smoothed smooth_once(const Problem& problem, FilterLoop& loop, Cloud& cloud, con
   }
   if (cloud.weights.log_sum == -kInf) return {result, {}};
   const int size = cloud.size;
-  if (size > count || ((rule.is_even || !is_smooth) && cloud.weights.ess < size * (1 - 1e-9)))
+  const bool may_pool =
+      is_pooled || !is_smooth ||
+      (rule.rejoin && !rejoins && result.reports.back().origins < kEnoughVariety * size);
+  if (size > count || ((rule.is_even || may_pool) && !has_equal_weights(cloud)))
     ends = thin(cloud, cloud, count, workers);
   trace_back(problem, history.rows, cloud, std::move(ends), rejoins, workers);
   if (rule.depth > 0) sample_backward(problem, history.rows, cloud, rule.depth, workers);
@@ -195,27 +205,29 @@ void mix_paths(std::vector<Generation>& rows, const std::vector<Generation>& oth
 
 }  // namespace
 
-// Further passes supply paths in proportion to their likelihoods. Without derivatives no path can
-// be bent, so they then go on until every row has enough different positions.
+// Further passes supply paths in proportion to their likelihoods. Where no path can
+// be bent, they go on until every row has enough different positions.
 Smoothed run_smoother(const Problem& problem, FilterLoop& loop, Cloud& cloud, const int count,
                       const SmootherRule rule, Workers& workers) {
-  constexpr int kMostPasses = 30;
+  // A guided pass is dear, and a few are enough for the bands to cover as they should.
+  const int most_passes = problem.model.equations.is_smooth ? 8 : 30;
   const int size = cloud.size;
-  Smoothed paths = smooth_once(problem, loop, cloud, count, rule, workers);
+  Smoothed paths = smooth_once(problem, loop, cloud, count, rule, false, workers);
   if (paths.rows.empty()) return paths;
   const auto is_narrow = [&](const Generation& row) {
     return count_distinct(row.identity, cloud.weights) < kEnoughVariety * count;
   };
+  const bool pools =
+      rule.rejoin && !rule.is_even && !can_rejoin(problem) && has_equal_weights(cloud);
   const auto lacks_variety = [&](const int pass) {
-    return !problem.model.equations.is_smooth && !rule.is_even &&
-           pass < kMostPasses * count / size &&
+    return pools && pass < most_passes * count / size &&
            std::any_of(paths.rows.begin(), paths.rows.end(), is_narrow);
   };
   double log_total = cloud.log_likelihood;
   for (int pass = 1; pass < rule.passes || lacks_variety(pass); ++pass) {
     Cloud other(size, cloud.state_count);
     other.seed = derive_seed(cloud.seed, Purpose::tune, pass);
-    const Smoothed more = smooth_once(problem, loop, other, count, rule, workers);
+    const Smoothed more = smooth_once(problem, loop, other, count, rule, true, workers);
     if (!more.rows.empty()) {
       log_total = log_sum(log_total, other.log_likelihood);
       mix_paths(paths.rows, more.rows, std::exp(other.log_likelihood - log_total), pass * size,
