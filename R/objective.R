@@ -54,7 +54,10 @@ compile_objective <- function(objective, start, params, name = "objective", shap
     }
     graph$leaf("constant", pi)
   }
-  node <- if (length(shapes) == 0 && length(params) == length(constants)) {
+  called <- setdiff(all.names(objective), all.vars(objective))
+  has_arrays <- length(shapes) > 0 || length(params) < length(constants) ||
+    any(called %in% c("sum", "[", matrix_functions))
+  node <- if (!has_arrays) {
     parse_form(objective[[2]], new_scope(graph, lookup, objective))
   } else {
     each <- function(labels, scope) vapply(labels, lookup, 0L, scope, USE.NAMES = FALSE)

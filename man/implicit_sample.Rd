@@ -73,9 +73,10 @@ its normalising constant. The draws are independent, and there is nothing to tun
 \details{
 With \code{map = "auto"}, an F that is scalar, or a sum of terms in one variable each, gets nearly
 equal weights. For any other F, a mixture with heavy tails is fitted to the modes that a search
-finds. No search can promise to find every mode, least of all one that lies very far from the
-rest. There is a warning if it finds more than it keeps. \link{implicitpf_maps} describes the other
-maps, and how they fail.
+finds. In a formula it also starts from the peak of each term in \code{exp()} and each branch of
+\code{pmin()}, so it finds the parts of a mixture however narrow they are. In a function, a mode that
+is both narrow and remote can escape it. There is a warning if it finds more than it keeps.
+\link{implicitpf_maps} describes the other maps, and how they fail.
 
 Where the density is 0, F should be \code{Inf}, as in \code{~ ifelse(x > 0, x - 2 * log(x), Inf)}. A draw
 at which it is \code{NaN} also gets weight 0, with a warning. There is a warning too if the effective

@@ -3,6 +3,15 @@
 #include "base/kernels.h"
 
 namespace ipf {
+namespace {
+
+std::vector<Node> nodes_up_to(const Graph& graph, const NodeId last) {
+  std::vector<Node> nodes;
+  for (NodeId id = 0; id <= last; ++id) nodes.push_back(graph[id]);
+  return nodes;
+}
+
+}  // namespace
 
 FormulaDensity::Tapes::Tapes(Graph& graph, const NodeId node, const int size)
     : value(graph, {node}) {
@@ -15,6 +24,8 @@ FormulaDensity::Tapes::Tapes(Graph& graph, const NodeId node, const int size)
 FormulaDensity::FormulaDensity(Graph graph, const NodeId node, const Bindings& bindings,
                                Vector start)
     : Density(std::move(start)),
+      bindings_(bindings),
+      formula_(nodes_up_to(graph, node)),
       tapes_(graph, node, size()),
       value_(tapes_.value, bindings),
       gradient_and_value_(tapes_.gradient_and_value, bindings),
@@ -22,6 +33,32 @@ FormulaDensity::FormulaDensity(Graph graph, const NodeId node, const Bindings& b
       outputs_(size() + 1),
       points_(size()),
       values_(2) {}
+
+// A narrow basin comes from a term exp(-G), as in a mixture or a well, or from a branch G of a
+// minimum. G's own basin is wide. Each descent costs as much as one on F, and the outer come first.
+std::vector<Vector> FormulaDensity::peaks() {
+  if (peaks_) return *peaks_;
+  peaks_.emplace();
+  Graph graph;
+  const NodeIds needed = graph.needed_by({graph.insert(formula_).back()});
+  NodeIds parts;
+  for (auto id = needed.rbegin(); id != needed.rend(); ++id) {
+    const Node node = graph[*id];
+    if (node.op == Op::exp) parts.push_back(graph.make(Op::neg, node.a));
+    if (node.op == Op::min) parts.insert(parts.end(), {node.a, node.b});
+  }
+  const double most = std::clamp(1e6 / (graph.size() + std::pow(size(), 3)), 4.0, 100.0);
+  parts.resize(std::min(parts.size(), static_cast<std::size_t>(most)));
+  const Graph formula = graph;
+  for (const NodeId part : parts) {
+    if (!any_depends(graph, gradient(graph, part, Op::state, size()))) continue;
+    Vector x;
+    start(x);
+    FormulaDensity(formula, part, bindings_, x).minimise(x);
+    if (x.allFinite() && value(x) < kInf) peaks_->push_back(x);
+  }
+  return *peaks_;
+}
 
 double FormulaDensity::evaluate(const Vector& x) {
   double result = 0;

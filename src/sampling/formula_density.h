@@ -1,6 +1,8 @@
 // F is a node of a graph whose states are the variables. Its derivatives are exact.
 #pragma once
 
+#include <optional>
+
 #include "expr/sparse.h"
 #include "sampling/density.h"
 
@@ -12,6 +14,7 @@ class FormulaDensity final : public Density {
   FormulaDensity(const FormulaDensity&) = delete;
   FormulaDensity& operator=(const FormulaDensity&) = delete;
 
+  std::vector<Vector> peaks() override;
   double evaluate(const Vector& x) override;
   Tangent tangent(const Vector& x, const Vector& direction, double step) override;
   void scan(const Vector& origin, const Vector& direction, const double* at, double* out,
@@ -27,6 +30,9 @@ class FormulaDensity final : public Density {
 
   void expand(const Vector& x, double value, Vector& gradient, Matrix& hessian) override;
 
+  const Bindings bindings_;
+  const std::vector<Node> formula_;  // whose nodes refer to one another by position
+  std::optional<std::vector<Vector>> peaks_;
   const Tapes tapes_;
   Runner value_, gradient_and_value_;
   SparseMatrix hessian_;

@@ -154,6 +154,7 @@ ModeSearch search_for_modes(Objective& objective, Stream& stream) {
   Vector x;
   objective.start(x);
   search.descend_from(x);
+  for (const Vector& peak : objective.peaks()) search.descend_from(peak);
   for (int idle = 0, done = 0; idle < patience && done < 10 * patience; ++done) {
     idle = search.propose(x) && search.descend_from(x) ? 0 : idle + 1;
   }

@@ -1,6 +1,8 @@
 // What a map knows about the density exp(-F) that it samples.
 #pragma once
 
+#include <vector>
+
 #include "base/dense.h"
 #include "base/op.h"
 
@@ -20,6 +22,8 @@ class Objective {
   virtual int size() const = 0;
   // Where the search for a minimum begins.
   virtual void start(Vector& x) const = 0;
+  // Places where the form of F shows that a mode may be, however narrow.
+  virtual std::vector<Vector> peaks() { return {}; }
   // Whether F is known to be quadratic, so that its shape needs no check.
   virtual bool quadratic() const { return false; }
 

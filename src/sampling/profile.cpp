@@ -35,6 +35,12 @@ void Profile::build(Objective& objective, const Vector& centre, const int axis, 
   at_.clear();
   value_.clear();
   lay_grid(scale, effort);
+  for (const Vector& peak : objective.peaks()) {
+    const auto after = std::lower_bound(fresh_at_.begin(), fresh_at_.end(), peak[axis]);
+    if (after == fresh_at_.begin() || after == fresh_at_.end()) continue;
+    const auto nearest = after - (peak[axis] - after[-1] < *after - peak[axis] ? 1 : 0);
+    if (*nearest != middle_) *nearest = peak[axis];
+  }
   for (int round = 0; !fresh_at_.empty(); ++round) {
     add_fresh_nodes(objective);
     integrate();

@@ -213,3 +213,18 @@ test_that("a gradient, a vectorised function or an array that is amiss is named"
   by_name <- function(x) x[["a"]]^2
   expect_no_error(implicit_sample(by_name, c(a = 0), 10, gradient = function(x) 2 * x, seed = 1))
 })
+
+test_that("a narrow and remote part of a formula's mixture gets its half of the mass", {
+  for (size in c(1, 2, 10)) {
+    objectives <- list(
+      ~ -log(exp(-sum(x^2) / 2) + exp(-sum((x - 7)^2) / (2 * w^2)) / w^size),
+      ~ pmin(sum(x^2) / 2, sum((x - 7)^2) / (2 * w^2) + size * log(w))
+    )
+    for (objective in objectives) {
+      params <- c(w = 1e-5, size = size)
+      draws <- implicit_sample(objective, list(x = numeric(size)), 4000, params = params, seed = 1)
+      masses <- exp(draws$log_weight) / (2 * pi)^(size / 2)
+      expect_mc_mean(rbind(masses * (draws[[1]] < 6), masses * (draws[[1]] > 6)), 1)
+    }
+  }
+})
