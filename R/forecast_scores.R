@@ -11,6 +11,9 @@
 #' @inheritParams predict.implicitpf_mle
 #' @param fit The result of [fit_sde()], of [sample_posterior()] or of a filter, as it was returned.
 #' @param horizon A vector of whole numbers: how many rows ahead to forecast.
+#' @param n_particles A whole number, how many particles to use. `NULL` is 2,000, and lets the
+#'   filter [spend more][implicit_filter] where it must. A particle filter's result brings the
+#'   effort that it chose.
 #' @param level A number between 0 and 1, the probability within the bands that `cover` is about.
 #' @return A data frame with a row for each observed `variable` and `horizon`, and these means over
 #'   the forecasts, of which there are `n`. For all but the last, lower is better.
@@ -27,7 +30,7 @@
 #' fit <- fit_sde(model, Nile, start = c(sd_x = 50, sd_y = 100), lower = 0)
 #' forecast_scores(fit, horizon = c(1, 5, 20))
 #' @export
-forecast_scores <- function(fit, horizon = 1, ..., level = 0.95, n_particles = 2000, threads = 1,
+forecast_scores <- function(fit, horizon = 1, ..., level = 0.95, n_particles = NULL, threads = 1,
                             seed = NULL, progress = interactive()) {
   check_dots()
   check_given(missing(fit), "fit")
@@ -44,9 +47,14 @@ forecast_scores <- function(fit, horizon = 1, ..., level = 0.95, n_particles = 2
   is_bootstrap <- identical(run$settings$method, "sir")
   method <- if (is_bootstrap) plain_method("sir") else check_map("auto", list(), run$model)
   settings <- particle_settings(
-    method, n_particles, "systematic", 0.5, threads, seed %||% run$settings$seed %||% 0
+    method, n_particles %||% 2000, "systematic", 0.5, threads, seed %||% run$settings$seed %||% 0
   )
   settings$may_track <- !is_bootstrap
+  has_chosen <- inherits(fit, "implicitpf_filter") && method_of(run$settings)$weighted
+  if (!has_chosen && may_spend(n_particles, settings)) {
+    trial <- add_reporting(c(settings, spends = TRUE), level, FALSE)
+    run <- open_run(run_filter(run$model, run$data, NULL, trial, progress))
+  }
   totals <- sum_scores(run, settings, horizons, level, progress_reporter(progress, "Scoring"))
   series <- run$model$compiled$series
   counts <- c(totals[1, , ])
@@ -105,12 +113,16 @@ series_log_densities <- function(task, states, when) {
   densities
 }
 
-# Where few particles come near the datum, a normal with the draws' moments gives its density.
+# A series without error gets a kernel estimate of its density. Where few particles come near the
+# datum, a normal with the draws' moments gives that.
 score_draws <- function(y, draws, log_densities, level, fewest = 10) {
   draws <- sort(draws)
   count <- length(draws)
   if (count < 2) {
     return(NA)
+  }
+  if (all(is.na(log_densities))) {
+    log_densities <- stats::dnorm(y, draws, stats::bw.nrd0(draws), log = TRUE)
   }
   largest <- max(log_densities[!is.na(log_densities)], -Inf)
   shares <- replace(exp(log_densities - largest), is.na(log_densities), 0)

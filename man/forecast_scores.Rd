@@ -9,7 +9,7 @@ forecast_scores(
   horizon = 1,
   ...,
   level = 0.95,
-  n_particles = 2000,
+  n_particles = NULL,
   threads = 1,
   seed = NULL,
   progress = interactive()
@@ -24,8 +24,9 @@ forecast_scores(
 
 \item{level}{A number between 0 and 1, the probability within the bands that \code{cover} is about.}
 
-\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
-\link[=implicit_filter]{let the filter choose}.}
+\item{n_particles}{A whole number, how many particles to use. \code{NULL} is 2,000, and lets the
+filter \link[=implicit_filter]{spend more} where it must. A particle filter's result brings the
+effort that it chose.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}

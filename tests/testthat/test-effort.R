@@ -164,6 +164,9 @@ test_that("residuals and scores follow the run that replaced the first", {
   lost <- without_alarm(implicit_filter(case$model, case$data, 1000, seed = 1))
   score <- function(fit) subset(forecast_scores(fit), variable == "z")$log_score
   expect_lt(score(fit), score(lost) - 0.5)
+  # A result without particles has no effort to pass on, so the scores choose their own.
+  bare <- suppressWarnings(kalman_filter(case$model, case$data))
+  expect_equal(score(bare), score(fit), tolerance = 0.02)
 })
 
 test_that("a smoother has the spread that a faint mode gives", {

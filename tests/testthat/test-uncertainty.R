@@ -109,3 +109,11 @@ test_that("the predictive check bins the data by time, and draws", {
   expect_identical(time_bins(visits + sin(1:60) / 10), match(visits, unique(visits)) - 1L)
   expect_equal(drawn(level_fit, which = "predictive")$panels, 1)
 })
+
+test_that("the log score of a series without error is that of a skewed forecast", {
+  model <- sde_model(dx ~ 0.8 * x * dw, y ~ exact(x), x ~ 1, t0 = 0)
+  data <- data.frame(time = 1:6, y = cumprod(c(1, 0.5, 0.6, 0.7, 0.5, 0.8)))
+  scores <- forecast_scores(implicit_filter(model, data, seed = 1), n_particles = 20000)
+  exact <- -mean(dlnorm(data$y[-1], log(data$y[-6]) - 0.32, 0.8, log = TRUE))
+  expect_lt(abs(scores$log_score - exact), 0.05) # a normal is off by 0.7
+})
