@@ -93,7 +93,7 @@ categorical_family <- function(count) {
   category_family(
     count,
     below = function(...) {
-      sums <- do.call(cbind, Reduce(`+`, list(...), accumulate = TRUE))
+      sums <- do.call(cbind, as.list(Reduce(`+`, list(...), accumulate = TRUE)))
       sums[, -count, drop = FALSE] / sums[, count]
     },
     arguments = stats::setNames(rep("non_negative", count), probs),

@@ -86,3 +86,14 @@ test_that("an ordered factor is read by rank, and what is no category is refused
   )
   expect_refusal(built_model(y ~ rounded(poisson(1))), "model", "`poisson`")
 })
+
+test_that("a category has a draw and a residual when all the particles agree", {
+  model <- sde_model(
+    ds ~ to - s, y ~ categorical(c(s == 1, s == 2)), s ~ 2,
+    increments = to ~ categorical(c(0, 1)), step = 1, t0 = 0
+  )
+  expect_equal(simulate(model, times = 1, seed = 1)$y, 2)
+  # A certain value leaves only the uniform that splits its probability.
+  errors <- residuals(implicit_filter(model, data.frame(time = 1:200, y = 2), 20, seed = 1))
+  expect_gt(ks.test(errors$residual, "pnorm")$p.value, 1e-4)
+})
