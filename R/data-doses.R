@@ -73,8 +73,10 @@ check_dose_records <- function(records, data, model) {
   compiled <- model$compiled
   refuse <- function(is_wrong, fault, advice) {
     refuse_first(is_wrong, c(
-      "The record{if (is.na(records$row[k])) '' else paste(' in row', records$row[k])}\\
-       {of_subject(data, records$subject[k])}, at time {show_time(records$time[k])}, {fault}",
+      paste0(
+        "The record{if (is.na(records$row[k])) '' else paste(' in row', records$row[k])}",
+        "{of_subject(data, records$subject[k])}, at time {show_time(records$time[k])}, {fault}"
+      ),
       i = advice
     ))
   }
