@@ -114,7 +114,7 @@ smooth_uncertain <- function(record, data, params, settings, count, progress) {
 }
 
 run_smoother <- function(model, data, params, settings, progress) {
-  task <- prepare_fit(model, data, params, settings)
+  task <- prepare_fit(model, data, params, settings, progress)
   data$schedule <- task$schedule
   check_history(task, settings)
   report <- progress_reporter(progress, "Smoothing")

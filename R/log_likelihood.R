@@ -106,7 +106,8 @@ log_likelihood <- function(model, data, n_particles = NULL, ..., filter = "impli
 
 # The runs are numbered by row of `params`, then by replicate.
 likelihood_run <- function(index, model, points, replicates, data, settings, report) {
-  task <- prepare_run(model, data, points[[(index - 1L) %/% replicates + 1L]], settings)
+  params <- points[[(index - 1L) %/% replicates + 1L]]
+  task <- prepare_run(model, data, params, settings, !is.null(report))
   settings$replicate <- (index - 1L) %% replicates + 1L
   report <- part_of(report, index, length(points) * replicates)
   check_storage(task, settings)

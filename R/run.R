@@ -136,8 +136,8 @@ join_results <- function(parts, name = "") {
   stats::setNames(joined, names(parts[[1]]))
 }
 
-prepare_fit <- function(model, data, params, settings) {
-  task <- prepare_run(model, data, params, settings)
+prepare_fit <- function(model, data, params, settings, progress = FALSE) {
+  task <- prepare_run(model, data, params, settings, progress)
   check_storage(
     task, settings, if (isTRUE(settings$keep_particles)) length(data$clock) else length(data$start)
   )
@@ -146,7 +146,7 @@ prepare_fit <- function(model, data, params, settings) {
 
 # `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
 run_filter <- function(model, data, params, settings, progress, past = NULL) {
-  task <- prepare_fit(model, data, params, settings)
+  task <- prepare_fit(model, data, params, settings, progress)
   data$schedule <- task$schedule
   report <- progress_reporter(progress, "Filtering")
   entry <- if (method_of(settings)$particles) core_filter else core_kalman
