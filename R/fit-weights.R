@@ -62,11 +62,11 @@ with_progress <- function(likelihood, report, total) {
 cheap_likelihood <- function(problem, record, normal) {
   values <- normal$values
   name <- record$likelihood$name
-  own <- if (name != "paths") reopen_likelihood(problem, values, record$likelihood)
+  own <- if (name != "paths") reopen_likelihood(problem, record)
   is_dear <- name == "paths" || (name == "quadrature" && own$budget < tuning$cheap_budget)
   laplace <- if (is_dear) started_laplace(problem, values)
   if (!isTRUE(laplace$in_lanes)) {
-    return(own)
+    return(with_less_effort(own, tuning$run_noise[["fit"]]))
   }
   likelihood <- laplace_likelihood(laplace, convex = TRUE)
   shape <- eigen(normal$covariance, symmetric = TRUE)

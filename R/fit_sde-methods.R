@@ -122,11 +122,8 @@ confint.implicitpf_mle <- function(object, parm = NULL, level = NULL, ..., metho
     return(confint(profile(object, parm, ..., level = level), parm))
   }
   check_dots()
-  limits <- if (method == "wald") {
-    wald_limits(new_space(record$lower, record$upper), columns$estimate, columns$std_error, level)
-  } else {
-    fit_limits(object, level, match(parm, columns$parameter))
-  }
+  chosen <- match(parm, columns$parameter)
+  limits <- if (method == "wald") wald_limits(record, level) else fit_limits(object, level, chosen)
   label_limits(limits, columns$parameter, level)[parm, , drop = FALSE]
 }
 

@@ -178,10 +178,7 @@ open_quadrature <- function(search) {
 judge_quadrature <- function(search) {
   likelihood <- search$likelihood
   if (likelihood$is_noisy) {
-    runs <- vapply(
-      seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood,
-      values = search$parameters$values
-    )
+    runs <- replicate_values(likelihood, search$parameters$values)
     search$log_lik <- c(mean(runs), stats::sd(runs) / sqrt(length(runs)))
   }
   is_found <- search$optimum$status == "converged" && all(is.finite(search$log_lik))

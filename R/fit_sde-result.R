@@ -84,56 +84,39 @@ new_mle <- function(peaks, level, step_bias) {
   likelihood <- search$likelihood
   record <- list(
     columns = list(parameter = labels, estimate = unname(values), std_error = std_error),
-    lower = space$lower, upper = space$upper, converged = search$optimum$status == "converged",
-    on_bound = labels[!search$optimum$parameters$free], flat = labels[spread$flat]
-  )
-  intervals <- search_intervals(search, record, level)
-  new_estimation(
-    c(record$columns, matrix_columns(intervals$ends, c("conf_low", "conf_high"))),
-    "implicitpf_mle",
     covariance = spread$covariance, firm_covariance = spread$firm,
     flat_directions = spread$flat_directions, mc_error = spread$mc_error, lower = space$lower,
     upper = space$upper, level = level, log_lik = search$log_lik[1], log_lik_se = search$log_lik[2],
-    nobs = sum(!is.na(problem$data$values)), converged = record$converged,
-    on_bound = record$on_bound, flat = record$flat, prior = search$prior,
-    scale_lower = search$optimum$parameters$space$lower, is_normal = intervals$is_normal,
-    unchecked = intervals$unchecked,
-    likelihood = kept_likelihood(likelihood),
+    nobs = sum(!is.na(problem$data$values)), converged = search$optimum$status == "converged",
+    on_bound = labels[!search$optimum$parameters$free], flat = labels[spread$flat],
+    prior = search$prior, scale_lower = search$optimum$parameters$space$lower,
+    likelihood = list(
+      name = likelihood$name, effort = likelihood$effort, method = likelihood$settings$method,
+      block = likelihood$block
+    ),
     steps = steps_taken(problem$model, problem$data$schedule),
     stages = search$stages, peaks = peak_table(peaks), step_bias = unname(step_bias),
-    settings = problem$settings[names(problem$settings) != "threads"],
-    problem = problem_record(problem, values)
+    settings = problem$settings[names(problem$settings) != "threads"]
   )
+  intervals <- search_intervals(search, record, level)
+  record$columns[c("conf_low", "conf_high")] <- matrix_columns(intervals$ends)
+  do.call(new_estimation, c(
+    record, intervals[c("is_normal", "unchecked")],
+    list(class = "implicitpf_mle", problem = problem_record(problem, values))
+  ))
 }
 
 # With what is left of the search's budget, or a share of it. Draws that share their noise need only
 # be few.
 search_intervals <- function(search, record, level) {
-  optimum <- search$optimum
   likelihood <- search$likelihood
-  if (is.null(likelihood$at)) {
-    likelihood <- reopen_likelihood(
-      search$problem, optimum$parameters$values, kept_likelihood(likelihood)
-    )
-  }
+  if (is.null(likelihood$at)) likelihood <- reopen_likelihood(search$problem, record)
   if (likelihood$draws) likelihood[c("is_noisy", "effort")] <- list(FALSE, tuning$pairs[["first"]])
-  if (likelihood$is_noisy) likelihood$error <- optimum$noise
-  likelihood$most_effort <- likelihood$effort
-  open_ridge <- function(see) {
-    curvature <- if (!is.null(optimum$covariance) && ncol(optimum$flat) == 0) {
-      invert_definite(optimum$covariance)
-    }
-    new_ridge(likelihood, optimum$parameters, curvature %||% optimum$curvature, see, "interval")
-  }
+  if (likelihood$is_noisy) likelihood$error <- search$optimum$noise
   size <- length(record$lower)
-  left <- max(1 - optimum$spent, tuning$interval_share) * likelihood$budget / likelihood$effort
-  find_intervals(record, level, open_ridge, min(left, 5 * size + tuning$interval_values / size))
-}
-
-kept_likelihood <- function(likelihood) {
-  list(
-    name = likelihood$name, effort = likelihood$effort, method = likelihood$settings$method,
-    block = likelihood$block
+  find_intervals(
+    record, level, likelihood, share = max(1 - search$optimum$spent, tuning$interval_share),
+    allowed = 5 * size + tuning$interval_values / size
   )
 }
 

@@ -34,21 +34,16 @@ filter_likelihood <- function(problem, most_effort = 0, groups = NULL) {
     runs <- lapply(seq_len(ncol(values)), function(k) {
       try_likelihood(with_particles(problem, effort), column_of(values, k), key)
     })
-    terms <- if (!is.null(groups)) {
-      vapply(runs, function(run) {
-        if (is.null(run$reports)) {
-          rep(NA, max(groups))
-        } else {
-          rowsum(run$reports$columns$log_lik, groups)
-        }
-      }, numeric(max(groups)))
-    }
-    list(value = vapply(runs, `[[`, 0, "log_lik"), terms = terms)
+    value <- vapply(runs, `[[`, 0, "log_lik")
+    rows <- function(run) rowsum(run$reports$columns$log_lik, groups)
+    has_terms <- !is.null(groups) && all(value > -Inf)
+    list(value = value, terms = if (has_terms) vapply(runs, rows, numeric(max(groups))))
   }
   count <- problem$settings$n_particles
   new_likelihood(
     "filter", at, problem$settings$seed,
     is_noisy = method_of(problem$settings)$particles, effort = count,
+    least_effort = if (problem$most_particles > 0) tuning$particles[["least"]] else count,
     most_effort = max(count, most_effort)
   )
 }
@@ -75,31 +70,25 @@ affordable_particles <- function(problem, runs) {
 
 # The filter's likelihood for a search among `size` parameters, with its `settings`. Where guides
 # from derivatives would pass the limit on the work, the search takes them without their look-ahead
-# or does without them, whichever is then the less noisy.
+# or does without them. The second serves unless it is very noisy and the first is less so.
 search_filter <- function(problem, values, size) {
   runs <- tuning$most_rounds * round_runs(size)
   open <- function(problem) {
     most <- min(problem$most_particles, affordable_particles(problem, runs / 3))
     likelihood <- filter_likelihood(problem, most, term_groups(problem, size))
     likelihood$budget <- runs * max(affordable_particles(problem, runs), likelihood$effort)
+    likelihood$is_dear <- affordable_particles(problem, runs) < likelihood$effort
     c(likelihood, problem["settings"])
   }
-  settings <- problem$settings
-  if (settings$method != "auto" ||
-        affordable_particles(problem, runs) > settings$n_particles) {
-    return(open(problem))
+  likelihood <- open(problem)
+  if (problem$settings$method != "auto" || !likelihood$is_dear) {
+    return(likelihood)
   }
   problem$settings$lag <- 0L
-  bootstrap <- problem
-  bootstrap$settings$method <- "sir"
-  choices <- lapply(list(bootstrap, problem), open)
-  noise_of <- function(choice) {
-    measure_noise(choice, values) * sqrt(choice$effort / choice$most_effort)
-  }
-  noise <- noise_of(choices[[1]])
-  is_affordable <- affordable_particles(problem, runs) > settings$n_particles
-  if (noise < tuning$bootstrap_noise && !is_affordable) {
-    return(choices[[1]])
-  }
-  choices[[which.min(c(noise, noise_of(choices[[2]])))]]
+  guided <- open(problem)
+  problem$settings$method <- "sir"
+  bootstrap <- open(problem)
+  noise_of <- function(one) with_noise(one, values)$error * sqrt(one$effort / one$most_effort)
+  noise <- noise_of(bootstrap)
+  if (noise < tuning$bootstrap_noise || noise <= noise_of(guided)) bootstrap else guided
 }

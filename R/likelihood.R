@@ -2,18 +2,18 @@
 #
 #   at(values, effort, key, use)  For each column of `values`, a list with the log-likelihood as
 #       `value`, which is -Inf where they are invalid. It may have the `terms` that add up to it.
-#       Calls with one
-#       key share their random numbers. `use` is one of:
+#       Calls with one key share their random numbers. `use` is one of:
 #         "value"    nothing is remembered
 #         "stencil"  the values are near one another, and later calls will be near them
 #         "rank"     the same, but only their order matters
 #         "support"  only whether each is above -Inf matters
 #   seed         for what else is drawn in its service
 #   is_noisy     whether it is rough in the parameters even under one key
-#   error        the sd of any roughness in one that is not noisy
+#   error        the sd of any roughness, or of a noisy value once with_noise() has measured it
 #   batch        how many columns take about as long as one
-#   effort, most_effort, rate  its noise falls as the effort to the power -rate
-#   budget       the effort that a search should stay within, summed over its values
+#   effort, least_effort, most_effort, rate  its noise is as the effort to the power -rate
+#   budget       the effort that a search should stay within, summed over its values. One that
+#       `is_dear` needs more work for that than a fit aims for.
 #   restart(values)  forgets what it remembers, and gives the value, or is NULL
 #   sharing      from parameter_sharing(). Unless it is NULL, `at()` gives for a "rank" the values
 #       `by_subject`, a row for each.
@@ -22,8 +22,8 @@
 #       batch that is left out.
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
-                           most_effort = effort, rate = 0.5, budget = Inf, restart = NULL,
-                           draws = FALSE, sharing = NULL) {
+                           least_effort = Inf, most_effort = effort, rate = 0.5, budget = Inf,
+                           is_dear = FALSE, restart = NULL, draws = FALSE, sharing = NULL) {
   as.list(environment())
 }
 
@@ -51,24 +51,51 @@ with_more_effort <- function(likelihood, excess) {
   if (effort >= tuning$effort_growth[1] * likelihood$effort) replace(likelihood, "effort", effort)
 }
 
-# The sd of one value, from runs with their own keys.
-measure_noise <- function(likelihood, values, first_key = 1) {
-  runs <- vapply(
-    first_key + seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = values
-  )
-  if (sum(runs > -Inf) < 2) 1 else stats::sd(runs[runs > -Inf])
+# The likelihood with only the effort that keeps its `error` to what is `wanted`.
+with_less_effort <- function(likelihood, wanted) {
+  effort <- ceiling(likelihood$effort * (likelihood$error / wanted)^(1 / likelihood$rate))
+  effort <- min(max(effort, likelihood$least_effort), likelihood$effort)
+  error <- likelihood$error * (likelihood$effort / effort)^likelihood$rate
+  replace(likelihood, c("effort", "error"), list(effort, error))
 }
 
-# The likelihood that placed a fit's maximum, from what its record `kept` of that.
-reopen_likelihood <- function(problem, values, kept) {
+# Values from runs with their own keys.
+replicate_values <- function(likelihood, values) {
+  vapply(1 + seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = values)
+}
+
+# With the sd of one noisy value as its `error`.
+with_noise <- function(likelihood, values) {
+  if (likelihood$is_noisy) {
+    runs <- replicate_values(likelihood, values)
+    likelihood$error <- if (sum(runs > -Inf) < 2) 1 else stats::sd(runs[runs > -Inf])
+  }
+  likelihood
+}
+
+# The same at its least effort, unless that is too noisy to lead a search.
+with_least_effort <- function(likelihood, values) {
+  least <- replace(likelihood, "effort", likelihood$least_effort)
+  if (least$effort < likelihood$effort) least$error <- stats::sd(replicate_values(least, values))
+  is_quiet <- least$effort < likelihood$effort && isTRUE(least$error < tuning$run_noise[["lead"]])
+  if (is_quiet) least else with_noise(likelihood, values)
+}
+
+# The likelihood that placed a fit's maximum, from what its `record` kept of that.
+reopen_likelihood <- function(problem, record) {
+  values <- stats::setNames(record$columns$estimate, record$columns$parameter)
+  kept <- record$likelihood
   problem$settings$method <- kept$method %||% problem$settings$method
   likelihood <- switch(kept$name,
     quadrature = quadrature_likelihood(problem, values, Inf),
-    filter = replace(filter_likelihood(problem), "budget", affordable_particles(problem, 1)),
+    filter = replace(
+      filter_likelihood(problem), c("budget", "least_effort"),
+      list(affordable_particles(problem, 1), tuning$particles[["least"]])
+    ),
     paths = paths_likelihood(started_laplace(problem, values), kept$block %||% 0L),
     laplace_likelihood(started_laplace(problem, values), convex = kept$name == "convex")
   )
   likelihood <- likelihood %||% filter_likelihood(problem)
   if (likelihood$name == kept$name) likelihood[c("effort", "most_effort")] <- kept$effort
-  with_rounding_error(likelihood, problem$model, values)
+  with_noise(with_rounding_error(likelihood, problem$model, values), values)
 }

@@ -2,7 +2,7 @@
 # fitted.
 #
 # A `frame` has the centre as its `point`, the `noise` of a run near it, and `axes`: columns along
-# which the objective falls by about `depth` either way. Its `prior` is a guess at the curvature,
+# which the objective drops by about `depth` either way. Its `prior` is a guess at the curvature,
 # and its `key` the last that was used. A `design` has the `points`, `values`, `keys` and
 # `efforts` of the runs.
 
@@ -10,22 +10,34 @@ maximise_noisy <- function(objective, point, curvature, limits) {
   if (objective$at(point)$value == -Inf) {
     return(new_optimum(objective, point, -Inf, "unfinished"))
   }
-  frame <- first_frame(objective, point, curvature)
+  full <- objective
+  # Far from the maximum, the gains dwarf the noise of far less effort.
+  measure <- if (is.null(curvature) && limits$measures) with_least_effort else with_noise
+  likelihood <- measure(objective$likelihood, unpack(objective$parameters, point))
+  frame <- first_frame(with_effort(full, likelihood$effort), point, curvature, likelihood$error)
+  effort <- likelihood$effort
   design <- surface <- NULL
   rounds <- walls <- spent <- 0
   for (iteration in seq_len(limits$iterations)) {
+    if (effort > likelihood$effort) {
+      frame$noise <- frame$noise * (likelihood$effort / effort)^likelihood$rate
+      likelihood$effort <- effort
+      rounds <- 0
+    }
+    objective <- with_effort(full, effort)
     runs <- run_round(objective, frame, rounds)
     frame$key <- max(runs$keys)
-    share <- length(runs$keys) * objective$likelihood$effort / objective$likelihood$budget
+    share <- length(runs$keys) * effort / likelihood$budget
     spent <- spent + share
     if (mean(runs$values == -Inf) > 1 / 8) {
       if ((walls <- walls + 1) > 4) break
       frame[c("axes", "depth")] <- list(frame$axes / 2, frame$depth / 4)
+      effort <- max(effort, full$likelihood$effort)
       next
     }
-    frame <- with_scores(frame, runs, rounds)
+    frame <- with_scores(frame, runs$scores, rounds)
     design <- join_runs(design, runs, frame)
-    surface <- fit_surface(design, frame, objective$likelihood, surface$sizes)
+    surface <- fit_surface(design, frame, likelihood, surface$sizes)
     frame$noise <- surface$sizes[4] * frame$depth
     step <- surface_step(surface)
     if (sqrt(sum(step^2)) > 1) {
@@ -35,50 +47,59 @@ maximise_noisy <- function(objective, point, curvature, limits) {
     }
     move <- drop(frame$axes %*% step)
     frame <- move_frame(objective, frame, surface, step)
-    frame <- suit_depth(frame, surface, length(design$keys), objective$likelihood$draws)
-    surface <- fit_surface(design, frame, objective$likelihood, surface$sizes, 1)
+    frame <- suit_depth(frame, surface, length(design$keys), likelihood$draws)
+    surface <- fit_surface(design, frame, likelihood, surface$sizes, 1)
     optimum <- replace(describe_surface(objective, frame, surface, move), "spent", spent)
     rounds <- rounds + 1
     if (!limits$measures && sum(step^2) < 0.25) {
       return(optimum)
     }
-    # Each round gains less than the last, so the demand eases as they and the budget are used up.
-    most_ease <- tuning$eased_error / tuning$target_error - 1
-    allowed <- 1 + max(rounds / tuning$most_rounds, min(2 * spent, 1) * most_ease)
-    is_slow <- rounds == tuning$patient_rounds &&
-      (optimum$excess > 1.5 * allowed || optimum$doubtful)
-    excess <- if (is_slow) Inf else frame$noise / tuning$run_noise[["fit"]]
-    affordable <- sqrt(max(1 - spent, 0) / (tuning$most_rounds / 2 * share))
-    # The noise falls on the way up, so effort that cannot be given up again waits for the top.
-    is_early <- rounds == 1 && affordable < excess
-    raised <- if (!is_early) with_more_effort(objective$likelihood, min(excess, affordable))
-    is_poor <- optimum$doubtful || optimum$excess > tuning$warning_error / tuning$target_error
-    is_done <- (!is_poor && optimum$excess < allowed) || rounds >= tuning$most_rounds ||
-      (spent >= 1 + is_poor * tuning$overdraft && rounds >= tuning$patient_rounds)
-    if (!is.null(raised)) {
-      frame$noise <- frame$noise * (objective$likelihood$effort / raised$effort)^raised$rate
-      objective <- with_effort(objective, raised$effort)
-      rounds <- 0
-    } else if (is_done && rounds >= tuning$least_rounds) {
+    demand <- judge_precision(optimum, likelihood, rounds, share)
+    effort <- max(demand$effort, full$likelihood$effort)
+    if (demand$is_met && effort == likelihood$effort) {
       # Against a wall, what looks flat is only too short to show a curvature.
       if (walls > 0 && ncol(optimum$flat) > 0) break
       return(optimum)
     }
   }
+  objective <- with_effort(full, max(effort, full$likelihood$effort))
   value <- objective$at(frame$point)$value
   new_optimum(objective, frame$point, value, "unfinished", noise = frame$noise)
 }
 
-# The higher terms grow as the cube of the radius, and can be borne as far as there are `runs` to
+# The `effort` to go on with after so many `rounds` around the maximum, each of which takes a `share`
+# of the budget, and whether the demand for precision `is_met`. Each round gains less than the last,
+# so the demand eases as they and the budget are used up.
+judge_precision <- function(optimum, likelihood, rounds, share) {
+  spent <- optimum$spent
+  most_ease <- tuning$eased_error / tuning$target_error - 1
+  allowed <- 1 + max(rounds / tuning$most_rounds, min(2 * spent + likelihood$is_dear, 1) * most_ease)
+  is_slow <- rounds == tuning$patient_rounds && (optimum$excess > 1.5 * allowed || optimum$doubtful)
+  excess <- if (is_slow) Inf else optimum$noise / tuning$run_noise[["fit"]]
+  affordable <- sqrt(max(1 - spent, 0) / (tuning$most_rounds / 2 * share))
+  # The noise falls towards the maximum, so effort that cannot be given up again waits for that.
+  is_early <- rounds == 1 && affordable < excess
+  raised <- if (!is_early) with_more_effort(likelihood, min(excess, affordable))
+  is_poor <- optimum$doubtful || optimum$excess > tuning$warning_error / tuning$target_error
+  is_done <- (!is_poor && optimum$excess < allowed) || rounds >= tuning$most_rounds ||
+    (spent >= 1 + is_poor * tuning$overdraft && rounds >= tuning$patient_rounds)
+  # The error of a flat direction is in no excess, and a few rounds can miss its slope.
+  least <- if (ncol(optimum$flat) > 0) tuning$patient_rounds else tuning$least_rounds
+  list(effort = (raised %||% likelihood)$effort, is_met = is_done && rounds >= least)
+}
+
+# The higher terms grow as the cube of the radius, and can be borne as far as there will be runs to
 # fit them. Axes that cannot grow leave the design shallow. The noise of `draws` with one key
 # shrinks with the design, so a smaller one is no better.
 suit_depth <- function(frame, surface, runs, draws) {
   sizes <- surface$sizes
+  size <- length(frame$point)
   # A guess that is this far off says less than the axes do.
-  if (sizes[1] > 4) frame$prior <- curvature_in_coordinates(frame, diag(2, length(frame$point)))
-  borne <- min(sqrt(2 * runs / choose(length(frame$point) + 2, 3)), tuning$skew_in_noise)
+  if (sizes[1] > 4) frame$prior <- curvature_in_coordinates(frame, diag(2, size))
+  runs <- runs + tuning$patient_rounds * round_runs(size)
+  borne <- min(sqrt(2 * runs / choose(size + 2, 3)), tuning$skew_in_noise)
   deeper <- (borne * sizes[4] / sqrt(sum(sizes[2:3]^2)))^(2 / 3)
-  deeper <- min(max(deeper, if (draws) 1 else 0.5), max(1, mean(diag(surface$curvature)) / 1.6), 2)
+  deeper <- min(max(deeper, if (draws) 1 else 0.5), max(1, mean(diag(surface$curvature)) / 1.2), 2)
   with_depth(frame, deeper * frame$depth)
 }
 
@@ -92,9 +113,8 @@ with_depth <- function(frame, depth) {
 }
 
 # Without a curvature, each coordinate finds its own scale.
-first_frame <- function(objective, point, curvature) {
+first_frame <- function(objective, point, curvature, noise) {
   size <- length(point)
-  noise <- measure_noise(objective$likelihood, unpack(objective$parameters, point))
   frame <- list(point = point, noise = noise, key = 1 + tuning$noise_runs, depth = 1, axes = 0)
   frame <- with_depth(frame, tuning$first_depth)
   frame$lengths <- first_lengths(point, objective$bounded)
@@ -102,7 +122,7 @@ first_frame <- function(objective, point, curvature) {
     frame <- pace_coordinates(objective, frame)
     frame$lengths <- first_lengths(frame$point, objective$bounded)
     for (j in seq_len(size)) frame <- fit_length(objective, frame, j)
-    curvature <- diag(2 * frame$falls / frame$lengths^2, size)
+    curvature <- diag(2 * frame$drops / frame$lengths^2, size)
   }
   frame$axes <- principal_axes(
     diag(frame$lengths, size), curvature * tcrossprod(frame$lengths) / (2 * frame$depth),
@@ -135,7 +155,7 @@ pace_coordinates <- function(objective, frame) {
   frame
 }
 
-# Finds a length along coordinate `j` over which the objective clearly `falls`, and moves to a side
+# Finds a length along coordinate `j` over which the objective clearly `drops`, and moves to a side
 # that is clearly higher.
 fit_length <- function(objective, frame, j) {
   length <- frame$lengths[j]
@@ -143,14 +163,14 @@ fit_length <- function(objective, frame, j) {
   for (attempt in 1:40) {
     points <- frame$point + (seq_along(frame$point) == j) %o% c(length, -length)
     values <- objective$at(points)$value
-    fall <- abs(frame$value - mean(values))
-    excess <- fall / max(frame$depth, tuning$fall_in_noise * frame$noise)
+    decrease <- abs(frame$value - mean(values))
+    excess <- decrease / max(frame$depth, tuning$drop_in_noise * frame$noise)
     if (excess > 3) longest <- length / 1.5
     if (excess <= 3 && (excess > 1 / 3 || length >= longest)) break
-    length <- min(length * if (fall == Inf) 0.25 else min(max(excess^-0.5, 0.02), 10), longest)
+    length <- min(length * if (excess == Inf) 0.25 else min(max(excess^-0.5, 0.02), 10), longest)
   }
-  is_found <- length < 1e30 && fall < Inf
-  frame$falls[j] <- if (is_found) fall else 0
+  is_found <- length < 1e30 && decrease < Inf
+  frame$drops[j] <- if (is_found) decrease else 0
   if (is_found) frame$lengths[j] <- length
   if (max(values) > frame$value + frame$depth) {
     frame[c("point", "value")] <- list(points[, which.max(values)], max(values))
@@ -167,18 +187,16 @@ run_round <- function(objective, frame, rounds) {
   keys <- frame$key + seq_len(count)
   shells <- tuning$shells[1 + (rounds * count + seq_len(count) - 1) %% length(tuning$shells)]
   turns <- Map(run_turn, keys, shells, list(objective), list(frame))
-  join <- function(name, by) do.call(by, lapply(turns, `[[`, name))
-  list(
-    points = join("points", cbind), values = join("values", c), keys = join("keys", c),
-    efforts = rep(objective$likelihood$effort, length(join("keys", c))),
-    scores = if (!anyNA(join("scores", c))) {
-      Reduce(`+`, lapply(turns, `[[`, "scores")) / length(keys)
-    }
-  )
+  runs <- gather(turns)
+  dim(runs$points) <- c(length(frame$point), length(runs$keys))
+  runs$scores <- if (length(runs$scores) > 0 && all(runs$values > -Inf)) {
+    matrix(rowMeans(matrix(runs$scores, ncol = count)), ncol = length(frame$point))
+  }
+  runs
 }
 
 # Mirrored pairs along axes that are turned at random, and some runs near the centre. The `scores`
-# are the slopes of the likelihood's terms, or NA.
+# are the slopes of the likelihood's terms, if it has any.
 run_turn <- function(key, shell, objective, frame) {
   size <- length(frame$point)
   pairs <- seq_len(size)
@@ -191,14 +209,14 @@ run_turn <- function(key, shell, objective, frame) {
   changes <- result$terms[, pairs, drop = FALSE] - result$terms[, size + pairs, drop = FALSE]
   list(
     points = points, values = result$value, keys = rep(key, ncol(points)),
-    scores = if (length(changes) > 0) changes %*% solve(moves, tol = 0) / 2 else NA
+    efforts = rep(objective$likelihood$effort, ncol(points)),
+    scores = if (length(changes) > 0) changes %*% solve(moves, tol = 0) / 2
   )
 }
 
 # The prior becomes their outer products. They are averaged over the rounds, which takes out most of
 # the noise.
-with_scores <- function(frame, runs, rounds) {
-  scores <- runs$scores
+with_scores <- function(frame, scores, rounds) {
   if (is.null(scores)) {
     return(frame)
   }
@@ -248,7 +266,7 @@ approach <- function(objective, frame, surface, step) {
     if (value < best$value - frame$noise * (length == 1)) break
     best <- list(length = length, value = value)
   }
-  # A saddle on the way up is no guess for the maximum.
+  # A saddle on the way is no guess for the maximum.
   shape <- eigen(surface$curvature, symmetric = TRUE)
   concave <- shape$vectors %*% (pmax(shape$values, 0) * t(shape$vectors))
   frame$prior <- curvature_in_coordinates(frame, concave)

@@ -13,7 +13,7 @@ fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surfac
   prior <- crossprod(frame$axes, frame$prior %*% frame$axes) / frame$depth
   level <- stats::median(design$values)
   residuals <- (design$values - level) / frame$depth + colSums(offsets * (prior %*% offsets)) / 2
-  # Far from the maximum the slope dwarfs the depth, and beyond a cliff only the fall's sign counts.
+  # Far from the maximum the slope dwarfs the depth, and beyond a cliff only the sign counts.
   span <- max(1, stats::mad(residuals))
   residuals <- pmax(residuals, -tuning$surface_slope^4 * span)
   products <- crossprod(offsets)
@@ -63,25 +63,24 @@ fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surfac
   )
 }
 
-# The eigenvectors of the curvature, and which are `flat`, or so near it that they are `doubtful`.
+# The eigenvectors of the curvature, which of them are `flat`, and the `slopes` along them. Along a
+# flat one only a clear slope counts. That leaves it `doubtful`, as does a curvature that noise hides.
 surface_shape <- function(surface) {
   shape <- eigen(surface$curvature, symmetric = TRUE)
   errors <- surface$curvature_errors(shape$vectors)
   flat <- shape$values < pmax(tuning$flat_curvature, tuning$flat_errors * errors)
+  slopes <- drop(crossprod(shape$vectors, surface$slope))
+  slopes[flat & abs(slopes) < 2 * surface$slope_errors(shape$vectors) + tuning$flat_curvature] <- 0
   c(shape, list(
-    errors = errors, flat = flat,
-    doubtful = flat & shape$values + 2 * errors > 5 * tuning$flat_curvature
+    errors = errors, flat = flat, slopes = slopes,
+    doubtful = flat & (slopes != 0 | shape$values + 2 * errors > 5 * tuning$flat_curvature)
   ))
 }
 
-# Newton's step. Along a flat direction, only a clear slope is followed.
 surface_step <- function(surface) {
   shape <- surface_shape(surface)
-  slopes <- drop(crossprod(shape$vectors, surface$slope))
-  errors <- surface$slope_errors(shape$vectors)
-  slopes[shape$flat & abs(slopes) < 2 * errors + tuning$flat_curvature] <- 0
   curvatures <- pmax(abs(shape$values), shape$errors, 5 * tuning$flat_curvature)
-  drop(shape$vectors %*% (slopes / curvatures))
+  drop(shape$vectors %*% (shape$slopes / curvatures))
 }
 
 # A search whose last `move` was longer than its errors explain has not settled.

@@ -4,6 +4,10 @@
 # parameters. A maximiser takes one, a `point`, any guess at the `curvature` there and its `limits`,
 # and gives an optimum.
 
+clamp <- function(x, limit) pmax(pmin(x, limit), -limit)
+
+in_batches <- function(x, size) split(x, ceiling(seq_along(x) / size))
+
 # Any `see(values, log_liks)` is told of each evaluation.
 new_objective <- function(likelihood, parameters, see) {
   at <- function(points, key = 1, use = "value") {
@@ -12,10 +16,11 @@ new_objective <- function(likelihood, parameters, see) {
   free <- names(parameters$values)[parameters$free]
   is_separable <- is.null(parameters$log_prior) || isTRUE(attr(parameters$log_prior, "separable"))
   sharing <- if (is_separable) likelihood$sharing
+  links <- sharing$links[free, free, drop = FALSE]
   list(
     at = at, likelihood = likelihood, parameters = parameters, see = see,
-    bounded = free_space(parameters)$bounded,
-    links = sharing$links[free, free, drop = FALSE], owners = unname(sharing$owners[free])
+    bounded = free_space(parameters)$bounded, links = links,
+    owners = if (!all(links)) unname(sharing$owners[free])
   )
 }
 
@@ -95,8 +100,7 @@ maximise <- function(likelihood, parameters, limits, see, curvature = NULL) {
 }
 
 evaluate_only <- function(objective, point, ...) {
-  likelihood <- objective$likelihood
-  noise <- if (likelihood$is_noisy) measure_noise(likelihood, objective$parameters$values) else 0
+  noise <- with_noise(objective$likelihood, objective$parameters$values)$error
   value <- objective$at(matrix(0, 0, 1))$value
   new_optimum(objective, point, value, "converged", covariance = diag(0, 0), noise = noise)
 }
@@ -180,7 +184,7 @@ scan_parameter <- function(way, parameters, i, gains_at, here, slack, batch) {
   values[i, ] <- to_values(space, t(from + way * distances))
   gain <- numeric()
   # Most fall at once, and values that are far off take long to solve.
-  for (chunk in split(seq_along(distances), ceiling(seq_along(distances) / min(batch, 4)))) {
+  for (chunk in in_batches(seq_along(distances), min(batch, 4))) {
     gain <- c(gain, gains_at(values[, chunk, drop = FALSE]) - here)
     is_steady <- nearing & seq_along(gain) > 3 & c(FALSE, abs(diff(gain)) < tuning$least_gain^2)
     last <- match(TRUE, gain < -slack | is_steady)

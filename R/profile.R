@@ -1,9 +1,9 @@
 #' Profile the likelihood of a fit
 #'
 #' Holds one parameter at a series of values on each side of its estimate, and maximises the
-#' likelihood over the others. The values at which it has fallen by less than `qchisq(level, 1) / 2`
-#' are a confidence interval. It follows the likelihood's own shape, so it is better than the fit's
-#' where that is skewed, and it exists for an estimate on a bound.
+#' likelihood over the others. The values at which it is within `qchisq(level, 1) / 2` of its
+#' maximum are a confidence interval. It follows the likelihood's own shape, so it is better than
+#' the fit's where that is skewed, and it exists for an estimate on a bound.
 #'
 #' It uses the likelihood that placed the fit's maximum, and each search starts from the optima at
 #' the neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
@@ -57,19 +57,19 @@ profile.implicitpf_mle <- function(fitted, which = NULL, ..., level = NULL, n_pa
   curves <- map_runs(
     which, trace_profile,
     problem = new_problem(record$model, record$data, NULL, values, settings), record = record,
-    reach = stats::qnorm((1 + level) / 2), see = monitor$see
+    depth = stats::qnorm((1 + level) / 2), see = monitor$see
   )
-  top <- curves[[1]]$top
+  peak <- curves[[1]]$peak
   each <- function(name) unlist(lapply(curves, `[[`, name))
   sizes <- lengths(lapply(curves, `[[`, "value"))
   result <- new_estimation(
     list(parameter = rep(which, sizes), value = each("value"), log_lik = each("log_lik")),
     "implicitpf_profile",
-    mc_error = each("se"), top = profile_top(top, each("log_lik"), each("se")), level = level,
+    mc_error = each("se"), top = profile_maximum(peak, each("log_lik"), each("se")), level = level,
     lower = curves[[1]]$space$lower, upper = curves[[1]]$space$upper,
     at_bound = stats::setNames(lapply(curves, `[[`, "at_bound"), which)
   )
-  warn_of_profile(estimation_of(result), top)
+  warn_of_profile(estimation_of(result), peak)
   result
 }
 
@@ -92,11 +92,11 @@ choose_parameters <- function(chosen, labels, name, shapes = NULL) {
   vapply(chosen, check_choice, "", name, labels, USE.NAMES = FALSE)
 }
 
-# The height at the estimate, unless another is higher by more than noise or rounding could be.
-profile_top <- function(top, log_lik, se) {
+# The log-likelihood at the estimate, unless another is higher by more than noise or rounding could be.
+profile_maximum <- function(peak, log_lik, se) {
   # The noise is itself known only from a few runs.
-  slack <- tuning$peak_gap + stats::qt(0.999, tuning$noise_runs - 1) * sqrt(se^2 + top[["se"]]^2)
-  max(top[["log_lik"]], log_lik[log_lik > top[["log_lik"]] + slack])
+  slack <- tuning$peak_gap + stats::qt(0.999, tuning$noise_runs - 1) * sqrt(se^2 + peak[["se"]]^2)
+  max(peak[["log_lik"]], log_lik[log_lik > peak[["log_lik"]] + slack])
 }
 
 warn_of_profile <- function(record, at_estimate) {

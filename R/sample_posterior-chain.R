@@ -2,19 +2,17 @@
 #
 # A `target` has the `parameters`, whose prior is on the scale of the search, the `likelihood`, the
 # `filter`'s, and any `surrogate` for them that takes many values at once. A `state` has a `point`,
-# its `values`, `log_lik` and `log_density`. A `proposal` has the `centre` and a `root` of the
-# covariance of the posterior, the `scale` of the random walk, and the `share` of the steps that are
+# its `values`, `log_lik` and `log_density`. A `proposal` has the `shape` of the posterior, which is
+# a mixture of one component, the `scale` of the random walk, and the `share` of the steps that are
 # fresh draws instead. It may have a `screen` for those.
 
 # For this process. The surrogate's start is fixed from here on, so it is one function. It
 # `is_final` if it is the likelihood itself.
 open_target <- function(problem, parameters, values, convex = TRUE) {
   plan <- plan_for(problem)
-  filter <- filter_likelihood(problem, problem$most_particles)
-  target <- list(
-    parameters = parameters, likelihood = filter, filter = filter, is_final = FALSE,
-    chooses_particles = problem$most_particles > 0
-  )
+  own <- replace(problem, "settings", list(problem$chain_settings %||% problem$settings))
+  filter <- filter_likelihood(own, problem$most_particles)
+  target <- list(parameters = parameters, likelihood = filter, filter = filter, is_final = FALSE)
   laplace <- if ("exact" %in% plan) new_laplace(problem, values)
   is_final <- isTRUE(laplace$exact) || "laplace" %in% plan
   if (isTRUE(laplace$in_lanes) && (is_final || "convex" %in% plan) &&
@@ -23,11 +21,29 @@ open_target <- function(problem, parameters, values, convex = TRUE) {
     target$surrogate <- laplace_likelihood(laplace, convex && !is_final)
     if (is_final) target[c("likelihood", "is_final")] <- list(target$surrogate, TRUE)
   }
-  if (!is_final && "quadrature" %in% plan && target$chooses_particles) {
+  if (!is_final && "quadrature" %in% plan && problem$most_particles > 0) {
     grid <- smooth_quadrature(problem, values)
     if (isTRUE(grid$error < tuning$run_noise[["fit"]])) target$likelihood <- grid
   }
   target
+}
+
+# The default filter's plan costs the same for however few particles, and makes it far more precise
+# than a chain needs. Gives the settings of a bootstrap filter that is precise enough for less work,
+# and that misses no mode of the states, or else NULL.
+cheaper_settings <- function(problem, values) {
+  if (problem$settings$method != "auto" || problem$most_particles == 0) {
+    return(NULL)
+  }
+  # A solver of the user's may be so dear that only its steps count.
+  count <- tuning$particles[["least"]] * method_table$auto$step_cost +
+    is.null(problem$model$compiled$functions) * method_table$auto$plan_cost / 2
+  plain <- problem
+  plain$settings[c("method", "lag")] <- list("sir", 0L)
+  runs <- replicate_values(filter_likelihood(with_particles(plain, count)), values)
+  noise <- tuning$run_noise[["chain"]]
+  is_precise <- isTRUE(stats::sd(runs) < noise)
+  if (is_precise && try_likelihood(problem, values, 1)$log_lik < mean(runs) + noise) plain$settings
 }
 
 # The `values`, `log_lik` and `log_density` for each column of `points`. Quadrature and the filter
@@ -50,19 +66,20 @@ state_at <- function(target, point, key) {
 # so each coordinate's own spread bounds it.
 find_peak <- function(problem, parameters) {
   target <- open_target(problem, parameters, parameters$values)
-  screen <- new_screen(target)
-  if (!is.null(screen)) {
-    return(c(screen$mixture[[1]][c("centre", "root")], list(noise = 0, screen = screen)))
+  peak <- list(screen = new_screen(target), needs_particles = target$likelihood$name == "filter")
+  if (!is.null(peak$screen)) {
+    return(c(peak, list(shape = peak$screen$mixture[1], noise = 0)))
   }
   likelihood <- replace(target$likelihood, c("is_noisy", "most_effort"), list(TRUE, 0))
   start <- find_finite_start(likelihood, parameters)
   if (is.null(start)) refuse_hopeless_start(problem, parameters$values)
+  likelihood <- with_least_effort(likelihood, start$values)
   objective <- new_objective(likelihood, start, NULL)
   optimum <- maximise_noisy(objective, pack(start), NULL, new_limits(30, "lead"))
   lengths <- vapply(seq_along(optimum$point), free_length, 0, objective, optimum)
   covariance <- optimum$covariance %||% diag(0, length(lengths))
   covariance <- covariance + tcrossprod(optimum$flat) + diag(lengths^2 / 4, length(lengths))
-  list(centre = optimum$point, root = t(chol(covariance)), noise = optimum$noise)
+  c(peak, list(shape = list(new_component(1, optimum$point, covariance)), noise = optimum$noise))
 }
 
 # About the conditional sd of one coordinate, from how far it can go on its longer side.
@@ -78,9 +95,9 @@ free_length <- function(j, objective, optimum) {
 }
 
 # A state about twice as far out as a draw from the posterior, so that R-hat can see a failure.
-first_state <- function(target, peak, normals) {
+first_state <- function(target, part, normals) {
   for (attempt in 1:50) {
-    point <- peak$centre + drop(peak$root %*% normals) * 2 * (-0.7)^(attempt - 1)
+    point <- part$centre + drop(part$root %*% normals) * 2 * (-0.7)^(attempt - 1)
     state <- state_at(target, point, attempt)
     if (state$log_density > -Inf) {
       return(state)
@@ -101,11 +118,12 @@ metropolis_step <- function(target, state, proposal, iteration) {
     return(screened_step(target, state, proposal, iteration, uniforms))
   }
   # A little wider than the posterior, to cover its tails.
-  mixture <- list(list(share = 1, centre = proposal$centre, root = 1.1 * proposal$root))
+  root <- proposal$shape[[1]]$root
+  mixture <- list(replace(proposal$shape[[1]], "root", list(1.1 * root)))
   point <- if (fresh) {
     drop(draw_mixture(mixture, as.matrix(uniforms[-3])))
   } else {
-    state$point + proposal$scale * drop(proposal$root %*% stats::qnorm(uniforms[-(1:3)]))
+    state$point + proposal$scale * drop(root %*% stats::qnorm(uniforms[-(1:3)]))
   }
   candidate <- state_at(target, point, 1000 + iteration)
   log_ratio <- candidate$log_density - state$log_density
@@ -116,73 +134,69 @@ metropolis_step <- function(target, state, proposal, iteration) {
   list(state = state, accepted = accepted, chance = chance, fresh = fresh)
 }
 
-# Noise alone rejects some proposals, however short, and the rate to aim for falls with it.
-adapt_scale <- function(proposal, chance, iteration) {
-  wanted <- tuning$walk_acceptance * 2 * stats::pnorm(-min(proposal$noise, 2) / sqrt(2))
-  proposal$scale <- proposal$scale * exp((chance - wanted) / (1 + iteration / 10)^0.6)
-  proposal
-}
-
-# Moves the centre and covariance towards those of `points`, as far as the distinct ones warrant.
-adapt_shape <- function(proposal, points) {
-  moves <- sum(rowSums(diff(points) != 0) > 0)
-  trust <- moves / (moves + 10 + 5 * ncol(points))
-  covariance <- trust * stats::cov(points) + (1 - trust) * tcrossprod(proposal$root)
-  proposal$centre <- trust * colMeans(points) + (1 - trust) * proposal$centre
-  proposal$root <- t(chol(covariance))
-  proposal
-}
-
-# The sd of the log-likelihood, from pairs of runs at points where the chain has been.
+# The variance of the log-likelihood at an effort of 1, from pairs of runs where the chain has been.
 noise_along <- function(target, points, round, pairs = 8) {
-  rows <- round(seq(1, nrow(points), length.out = pairs))
+  places <- round(seq(1, ncol(points), length.out = pairs))
   gaps <- vapply(seq_len(pairs), function(i) {
-    keys <- 100 * round + 2 * i + 0:1
-    diff(vapply(keys, function(key) state_at(target, points[rows[i], ], key)$log_lik, 0))
+    keys <- 1e6 + 100 * round + 2 * i + 0:1
+    diff(vapply(keys, function(key) state_at(target, points[, places[i]], key)$log_lik, 0))
   }, 0)
-  sqrt(mean(ifelse(is.finite(gaps), gaps^2 / 2, 4)))
+  mean(ifelse(is.finite(gaps), gaps^2 / 2, 4)) * target$likelihood$effort
 }
 
-# Gives the `target`, `state` and `proposal` to go on with. The last window only measures. Any
-# `guide` stands for the target until the last tenth.
-warm_up <- function(target, state, proposal, steps, report, guide = NULL) {
-  points <- matrix(0, steps, length(state$point))
-  fresh_chances <- rep(NA_real_, steps)
-  variances <- NULL
-  ends <- if (steps >= 20) round(steps * tuning$warmup_windows)
-  guided <- if (!is.null(guide)) steps - steps %/% 10 else 0
-  first <- state
-  for (iteration in seq_len(steps)) {
-    step <- metropolis_step(if (iteration <= guided) guide else target, state, proposal, iteration)
+# Takes the chain through some `iterations` of its warm-up, and adapts the scale of its random walk.
+# Noise alone rejects some proposals, however short, so the rate to aim for is lower with it.
+run_window <- function(chain, target, iterations, report) {
+  # A lucky estimate from fewer particles would hold the chain still.
+  state <- state_at(target, chain$state$point, 50 + iterations[1])
+  if (state$log_density == -Inf) state <- chain$sound
+  noise <- if (target$is_final) 0 else min(chain$proposal$noise, 2)
+  wanted <- tuning$walk_acceptance * 2 * stats::pnorm(-noise / sqrt(2))
+  for (iteration in iterations) {
+    step <- metropolis_step(target, state, chain$proposal, iteration)
     state <- step$state
-    if (iteration == guided) state <- state_at(target, state$point, 1)
-    if (state$log_density == -Inf && iteration == guided) state <- first
-    points[iteration, ] <- state$point
-    if (step$fresh) {
-      fresh_chances[iteration] <- step$chance
-    } else {
-      proposal <- adapt_scale(proposal, step$chance, iteration)
-    }
+    chain$points[, iteration] <- state$point
+    chain$fresh_chances[iteration] <- if (step$fresh) step$chance else NA
+    change <- if (step$fresh) 0 else (step$chance - wanted) / (1 + iteration / 10)^0.6
+    chain$proposal$scale <- chain$proposal$scale * exp(change)
     report(iteration)
-    round <- match(iteration, ends)
-    if (is.na(round)) next
-    recent <- points[ceiling(iteration / 4):iteration, , drop = FALSE]
-    proposal <- adapt_shape(proposal, recent)
-    if (target$is_final) next
-    proposal$noise <- noise_along(target, recent, round)
-    if (iteration == steps || !target$chooses_particles || !target$likelihood$is_noisy) next
-    # One window's runs are few, so the variance of a single particle is pooled over them all.
-    variances <- c(variances, proposal$noise^2 * target$likelihood$effort)
-    noise <- sqrt(mean(variances) / target$likelihood$effort)
-    count <- effort_for(target$likelihood, noise / tuning$run_noise[["chain"]])
-    target$likelihood$effort <- max(count, tuning$particles[["least"]])
-    # A lucky estimate from fewer particles would hold the chain still.
-    renewed <- state_at(target, state$point, 100 * round)
-    if (renewed$log_density > -Inf) state <- renewed
   }
-  fresh_rate <- mean(utils::tail(fresh_chances, steps %/% 2), na.rm = TRUE)
-  if (!is.nan(fresh_rate)) proposal$share <- min(max(2 * fresh_rate, 0.1), max(proposal$share, 0.8))
-  list(target = target, state = state, proposal = proposal)
+  replace(chain, "state", list(state))
+}
+
+# Gives the `target`, `state` and `proposal` to go on with. A surrogate that screens the proposals
+# stands for the target in all the windows but the last, which only measures the noise.
+warm_up <- function(target, state, proposal, steps, report) {
+  chain <- list(
+    state = state, sound = state, proposal = proposal, fresh_chances = rep(NA_real_, steps),
+    points = matrix(0, length(state$point), steps)
+  )
+  quick <- replace(target, c("likelihood", "is_final"), list(target$surrogate, TRUE))
+  ends <- if (steps >= 20) round(steps * tuning$warmup_windows) else steps[steps > 0]
+  variances <- NULL
+  for (round in seq_along(ends)) {
+    end <- ends[round]
+    is_quick <- !is.null(proposal$screened) && end < steps
+    chain <- run_window(chain, if (is_quick) quick else target, (c(0, ends)[round] + 1):end, report)
+    if (is_quick) chain$fresh_chances[] <- NA else chain$sound <- chain$state
+    recent <- chain$points[, ceiling(end / 4):end, drop = FALSE]
+    stays <- rle(colSums(recent))$lengths
+    chain$proposal$shape <- refit_mixture(
+      chain$proposal$shape, recent[, cumsum(stays), drop = FALSE], stays
+    )
+    if (target$is_final) next
+    # One window's runs are few, so the variance is pooled over them all.
+    variances <- c(variances, noise_along(target, recent, round))
+    noise <- function() sqrt(mean(variances) / target$likelihood$effort)
+    if (end < steps && target$likelihood$is_noisy) {
+      effort <- effort_for(target$likelihood, noise() / tuning$run_noise[["chain"]])
+      target$likelihood$effort <- max(effort, target$likelihood$least_effort)
+    }
+    chain$proposal$noise <- noise()
+  }
+  rate <- mean(utils::tail(chain$fresh_chances, steps %/% 2), na.rm = TRUE)
+  if (!is.nan(rate)) chain$proposal$share <- min(max(2 * rate, 0.1), max(proposal$share, 0.8))
+  c(chain, list(target = target))
 }
 
 run_chain <- function(chain, problem, parameters, peak, lengths, report, chains) {
@@ -190,19 +204,15 @@ run_chain <- function(chain, problem, parameters, peak, lengths, report, chains)
   check_in <- function(iteration) if (!is.null(report)) report(iteration / sum(lengths))
   seed <- floor(2^52 * core_fit_uniforms(problem$settings$seed, 0, chain)[chain])
   problem$settings$seed <- seed
-  centre <- column_of(unpack(parameters, peak$centre), 1)
+  centre <- column_of(unpack(parameters, peak$shape[[1]]$centre), 1)
   target <- open_target(problem, parameters, centre, !isFALSE(peak$screen$convex))
-  size <- length(peak$centre)
-  state <- first_state(target, peak, stats::qnorm(core_fit_uniforms(seed, 0, size)))
+  size <- length(centre)
+  state <- first_state(target, peak$shape[[1]], stats::qnorm(core_fit_uniforms(seed, 0, size)))
   proposal <- c(peak, list(scale = 2.38 / sqrt(size), share = 0.5))
   if (!is.null(target$surrogate) && !is.null(peak$screen)) {
     proposal[c("share", "screened")] <- list(0.9, screened_proposals(target, peak$screen))
   }
-  # Without particles to choose, most of the warm-up needs only the surrogate.
-  is_quick <- !is.null(proposal$screened) && !target$likelihood$is_noisy && !target$is_final
-  guide <- if (is_quick) replace(target, c("likelihood", "is_final"), list(target$surrogate, TRUE))
-  warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in, guide)
-
+  warm <- warm_up(target, state, proposal, lengths[["warmup"]], check_in)
   state <- warm$state
   draws <- matrix(0, lengths[["kept"]], size + 1)
   accepted <- 0

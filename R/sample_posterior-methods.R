@@ -10,10 +10,11 @@ mixing <- function(record, measure) {
 
 describe_draws <- function(record) {
   chains <- record$chains
+  settings <- list(method = record$likelihood$method %||% record$settings$method)
   c(
     paste(
       "Posterior draws with",
-      describe_likelihood(record$likelihood$name, record$settings, chains$n_particles)
+      describe_likelihood(record$likelihood$name, settings, chains$n_particles)
     ),
     sprintf(
       "Chains: %d, each of %s draws; accepted: %.0f%%", length(chains$.chain),

@@ -19,11 +19,11 @@ surrogate_peaks <- function(target) {
   optima <- Filter(
     function(optimum) !is.null(optimum$covariance) && ncol(optimum$flat) == 0, optima
   )
-  heights <- vapply(optima, `[[`, 0, "value")
+  log_densities <- vapply(optima, `[[`, 0, "value")
   mixture <- list()
-  for (optimum in optima[order(-heights)]) {
+  for (optimum in optima[order(-log_densities)]) {
     is_near <- function(part) sum(forwardsolve(part$root, optimum$point - part$centre)^2) < 1
-    is_low <- optimum$value < max(heights) - tuning$negligible_peak
+    is_low <- optimum$value < max(log_densities) - tuning$negligible_peak
     if (is_low || any(vapply(mixture, is_near, NA))) {
       next
     }
@@ -43,7 +43,7 @@ new_screen <- function(target) {
   convex <- target$is_final || is_convex_closer(target, mixture)
   if (!convex) target$surrogate <- laplace_likelihood(target$laplace)
   count <- sum(tuning$mixture_draws * c(1, length(centre)))
-  fitted <- fit_mixture(target, mixture, count, tuning$mixture_rounds)
+  fitted <- fit_mixture(target, mixture, count, tuning$mixture_rounds, count)
   if (is.null(fitted)) {
     return(NULL)
   }

@@ -16,7 +16,8 @@
 #'
 #' In its warm-up each chain adapts its proposals, their shares and its number of particles, and
 #' then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
-#' rejected.
+#' rejected. Without `n_particles`, the default takes the standard filter where that finds the same
+#' likelihood for less work, and `print()` then names it.
 #'
 #' There is a warning of class `implicitpf_warning_convergence` if a chain hardly moves, or if an
 #' R-hat is above 1.05. The chains run on the workers of a `future::plan()`, if one is set, with the
@@ -97,7 +98,9 @@ sample_posterior <- function(model, data, start, log_prior = NULL, ..., prior = 
   problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
   parameters <- new_parameters(start, space, prior_function(prior, space, TRUE))
   peak <- find_peak(problem, parameters)
-  problem <- with_steps_at(problem, column_of(unpack(parameters, peak$centre), 1))
+  centre <- column_of(unpack(parameters, peak$shape[[1]]$centre), 1)
+  problem <- with_steps_at(problem, centre)
+  if (peak$needs_particles) problem$chain_settings <- cheaper_settings(problem, centre)
   runs <- map_runs(
     seq_len(chains), run_chain,
     problem = problem, parameters = parameters, peak = peak,
@@ -122,7 +125,7 @@ new_draws <- function(runs, labels, problem) {
     columns, "implicitpf_draws",
     parameters = labels, settings = settings[!names(settings) %in% c("threads", "n_particles")],
     nobs = sum(!is.na(problem$data$values)),
-    likelihood = list(name = runs[[1]]$likelihood),
+    likelihood = list(name = runs[[1]]$likelihood, method = problem$chain_settings$method),
     steps = steps_taken(problem$model, problem$data$schedule),
     chains = list(
       .chain = seq_along(runs), acceptance = each("acceptance"), n_particles = each("n_particles"),

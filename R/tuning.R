@@ -22,8 +22,11 @@ tuning <- list(
   # The gain for each parameter at which it stops: for an answer, a profile's point, an
   # interval's end, and a lead.
   tolerance = c(answer = 5e-6, profile = 5e-4, interval = 0.02, lead = 0.01),
-  # For each parameter: the gain of a last step that is not checked, where values are dear or drawn.
-  unseen_gain = c(dear = 2e-4, drawn = 0.01),
+  # The same where the likelihood has draws, whose own error is about as large.
+  drawn_gain = 5e-4,
+  # A measured curvature may show this many times the gain that a guessed one did, and is not
+  # measured again for that.
+  gain_slack = 10,
   # The second difference that a width aims for, which makes it 0.005 standard errors. Rounding then
   # leaves five digits of the curvature and skewness three. A rough likelihood needs so many errors.
   second_difference = 2.5e-5, errors_in_difference = 250,
@@ -48,12 +51,12 @@ tuning <- list(
   flat_variance = 100,
 
   # ---- The noisy maximiser ----
-  # A design first falls by the first of these, or by so many sds of a run if that is more. It then
+  # A design first drops by the first of these, or by so many sds of a run if that is more. It then
   # seeks the depth at which the higher terms are up to so many times the noise, within these
   # limits, which grow as the root of the dimension.
   first_depth = 2, depth_in_noise = 0.9, skew_in_noise = 3, depth_limits = c(0.01, 4),
-  # A coordinate's first length must show a fall of so many sds, to within a factor of 3.
-  fall_in_noise = 9,
+  # A coordinate's first length must show a drop of so many sds, to within a factor of 3.
+  drop_in_noise = 9,
   # Its shells. The inner ones tell slopes and quadratic terms from higher ones.
   shells = c(1, 0.5, 0.7), inner_shell = 0.15,
   # The pairs that a round should have, the most runs that are kept, and how far out in radii they
@@ -94,8 +97,9 @@ tuning <- list(
   # Effort rises only by a factor in this range: less does not repay a new start, and a pilot's
   # error is too rough for more.
   effort_growth = c(1.5, 8),
-  # The sd of a run at which neither it nor its bias matters to a fit, and that a chain bears well.
-  run_noise = c(fit = 0.15, chain = 0.5),
+  # The sd of a run at which neither it nor its bias matters to a fit, that a chain bears well, and
+  # that a search bears far from the maximum.
+  run_noise = c(fit = 0.15, chain = 0.5, lead = 1.5),
   # Particles to begin with, at the least and at the most. Learned guides begin with enough to repay
   # their pilot.
   particles = c(first = 500, learned = 1000, least = 128, most = 20000),
@@ -152,7 +156,7 @@ tuning <- list(
   profile_spacing = 0.6, profile_points = 30,
   # The error that is aimed for in a point, the runs that it may take, and the error past which the
   # end of an interval moves by a fifth of a standard error.
-  profile_error = 0.05, profile_runs = 20, profile_warning = 0.25,
+  node_error = c(profile = 0.05, interval = 0.15), profile_runs = 20, profile_warning = 0.25,
   # One whose root of the deviance is this many times what the points before suggest has jumped.
   profile_jump = 1.5,
   # A profile that is level this far towards a bound, four orders of magnitude, has reached it.
@@ -163,8 +167,8 @@ tuning <- list(
   # first of these of 1 the likelihood counts as normal. A skew within the second can be corrected
   # for, unless both ends are off alike by the third, as they are where the ridge bends.
   interval_slack = c(normal = 0.08, skew = 0.2, bend = 0.08),
-  # The error that is aimed for in a value, and the miss in that root from which an end is inferred.
-  interval_error = 0.15, interval_miss = 0.2,
+  # The miss in that root from which an end is inferred.
+  interval_miss = 0.2,
   # The values that a fit's profiles may take, times its parameters, with which their cost grows.
   interval_values = 3e5,
   # The share of a search's budget that its intervals may take even if that is spent.
@@ -205,7 +209,7 @@ tuning <- list(
   # The acceptance that a random walk aims for, without noise (Roberts and Rosenthal 2001).
   walk_acceptance = 0.33,
   # Where the warm-up adapts, as shares of its length.
-  warmup_windows = c(0.15, 0.35, 0.65, 1),
+  warmup_windows = c(0.15, 0.4, 0.8, 1),
   # A chain that accepts less has not mixed, and nor have chains with a greater R-hat.
   least_acceptance = 0.02, most_rhat = 1.05
 )

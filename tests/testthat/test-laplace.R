@@ -78,7 +78,7 @@ test_that("values and gradients match a dense calculation, for every family and 
     local <- expand_fully(objective, unname(params), rep(1e-3, 4))
     way <- rnorm(4) / 200
     slope <- (reference(params + way) - reference(params - way)) / 2
-    expect_lt(abs(sum(local$slope / local$widths * way) - slope), 2e-5, label = label)
+    expect_lt(abs(sum(local$slope * way) - slope), 2e-5, label = label)
   }
 })
 

@@ -17,19 +17,24 @@ town_data <- function(count, sds = 1) {
   data.frame(town = town, time = rep(1:10, each = count), y = c(10 * sin(seq_len(count)) + errors))
 }
 
-test_that("conjugate axes make blocks and a border diagonal, even with a weak or an empty pivot", {
+test_that("conjugate axes make blocks and a border diagonal, even with an empty pivot", {
   withr::local_seed(1)
   owners <- c(1, 2, NA, 1, 3, 2, NA, 4)
-  curvature <- crossprod(matrix(rnorm(64), 8)) * !(outer(owners, owners, "!=") %in% TRUE)
-  curvature[5, 5] <- 1e-9
-  curvature[8, ] <- curvature[, 8] <- 0
-  for (own in list(owners, replace(owners, is.na(owners), 1), NULL)) {
-    if (length(own) > 0) curvature <- curvature * !(outer(own, own, "!=") %in% TRUE)
+  for (own in list(owners, replace(owners, is.na(owners), 1), rep(NA, 8))) {
+    curvature <- diag(8, 8) + crossprod(matrix(rnorm(64), 8)) * !(outer(own, own, "!=") %in% TRUE)
+    curvature[8, ] <- curvature[, 8] <- 0
     shape <- conjugate_axes(curvature, own)
     expect_equal(crossprod(shape$vectors, curvature %*% shape$vectors), diag(shape$values))
     expect_equal(colSums(shape$vectors^2), rep(1, 8))
     expect_gt(abs(det(shape$vectors)), 0.01)
   }
+})
+
+test_that("a pivot that is too weak for its couplings shows as a saddle, along sound axes", {
+  curvature <- rbind(c(1e-9, 0, 0.5), c(0, 1, 0.3), c(0.5, 0.3, 1))
+  shape <- conjugate_axes(curvature, c(1, 2, NA))
+  expect_lt(min(shape$values), 0)
+  expect_gt(abs(det(shape$vectors)), 0.1)
 })
 
 test_that("no subject is left on a lower peak for the gain of the others", {

@@ -183,7 +183,7 @@ test_that("parameters of each subject's own are fitted as the subjects are alone
     parameters <- new_parameters(coef(model), check_space(coef(model), NULL, NULL))
     curvatures <- lapply(list(sharing, NULL), function(sharing) {
       objective <- new_objective(replace(likelihood, "sharing", list(sharing)), parameters, NULL)
-      in_coordinates(expand_fully(objective, pack(parameters), rep(1e-3, 5)))
+      expand_fully(objective, pack(parameters), rep(1e-3, 5))$curvature
     })
     expect_equal(curvatures[[1]], curvatures[[2]], tolerance = 1e-4)
   }
