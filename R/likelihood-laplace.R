@@ -42,10 +42,7 @@ run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1,
   )))
   log_liks <- matrix(-Inf, length(bound$valid), ncol(result$log_liks))
   log_liks[bound$valid, ] <- result$log_liks
-  list(
-    log_liks = log_liks, ess = result$ess,
-    by_subject = if (keeps_best) spread_by_subject(result$by_subject, bound$valid)
-  )
+  list(log_liks = log_liks, ess = result$ess, terms = if (all(bound$valid)) result$by_subject)
 }
 
 # A `convex` one takes Gauss and Newton's determinant, which has no spikes.
@@ -53,7 +50,7 @@ laplace_likelihood <- function(laplace, convex = FALSE) {
   convex <- convex && !laplace$exact
   at <- function(values, effort, key, use) {
     found <- run_lanes(laplace, values, use, convex)
-    list(value = found$log_liks[, 1], by_subject = found$by_subject, terms = found$by_subject)
+    list(value = found$log_liks[, 1], terms = found$terms)
   }
   restart <- function(values) {
     found <- without_nan_warnings(restart_laplace(laplace, values))

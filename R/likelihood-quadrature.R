@@ -18,8 +18,7 @@ quadrature_likelihood <- function(problem, values, most_work) {
     value <- replace(rep(-Inf, ncol(values)), bound$valid, result$log_liks)
     list(
       value = replace(value, is.na(value), -Inf), terms = if (all(is.finite(value))) result$terms,
-      is_declined = is.na(value), work = result$work,
-      by_subject = if (use == "rank") spread_by_subject(result$by_subject, bound$valid)
+      is_declined = is.na(value), work = result$work
     )
   }
   pilot <- integrate(as.matrix(values), 1, 1)

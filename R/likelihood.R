@@ -15,8 +15,7 @@
 #   budget       the effort that a search should stay within, summed over its values. One that
 #       `is_dear` needs more work for that than a fit aims for.
 #   restart(values)  forgets what it remembers, and gives the value, or is NULL
-#   sharing      from parameter_sharing(). Unless it is NULL, `at()` gives for a "rank" the values
-#       `by_subject`, a row for each.
+#   sharing      from parameter_sharing(), or NULL
 #   draws        whether it corrects an approximation by batches of draws. `at()` then gives their
 #       effective `share`, the values `uncorrected`, and in `left_out` a column of values for each
 #       batch that is left out.
@@ -25,13 +24,6 @@ new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 
                            least_effort = Inf, most_effort = effort, rate = 0.5, budget = Inf,
                            is_dear = FALSE, restart = NULL, draws = FALSE, sharing = NULL) {
   as.list(environment())
-}
-
-# With -Inf in the columns of the sets that were not `valid`, and where a subject has no value.
-spread_by_subject <- function(values, valid) {
-  spread <- matrix(-Inf, nrow(values), length(valid))
-  spread[, valid] <- replace(values, is.na(values), -Inf)
-  spread
 }
 
 log_lik_at <- function(likelihood, values, key = 1, use = "value") {

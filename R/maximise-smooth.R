@@ -188,14 +188,12 @@ search_steps <- function(objective, local) {
   multiples <- tuning$step_multiples
   # A curvature that is only a guess is better measured than searched along.
   if (!local$is_measured && at_once == 1) multiples <- multiples[c(1, 4, 5)]
-  all_tried <- NULL
   for (lengths in in_batches(multiples, at_once)) {
     tried <- limit_own_steps(objective, local, do.call(cbind, lapply(lengths, `*`, steps)))
     tried <- clamp(tried, ifelse(objective$bounded, 2 * tuning$bounded_length, Inf))
     values <- objective$at(local$point + tried, use = "rank")$value
-    all_tried <- cbind(all_tried, tried)
     if (max(values) > local$value) {
-      return(step_by_subject(objective, local, tried[, which.max(values)], all_tried))
+      return(local$point + tried[, which.max(values)])
     }
   }
   NULL

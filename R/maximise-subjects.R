@@ -44,19 +44,3 @@ limit_own_steps <- function(objective, local, steps) {
   )
   steps
 }
-
-# The point after the `best` of some `steps`. That can lose in a few subjects what it gains in the
-# rest, so its shared part is kept and each subject takes the step that suits it, or none.
-step_by_subject <- function(objective, local, best, steps) {
-  own <- !is.na(objective$owners)
-  if (!any(own)) {
-    return(local$point + best)
-  }
-  steps <- cbind(0, steps)
-  steps[!own, ] <- best[!own]
-  values <- objective$at(local$point + steps, use = "rank")$by_subject
-  chosen <- max.col(values, "first")[objective$owners[own]]
-  point <- local$point + replace(best, own, steps[cbind(which(own), chosen)])
-  # A prior is no part of the subjects' values.
-  if (objective$at(point, use = "rank")$value > local$value) point else local$point + best
-}

@@ -31,6 +31,5 @@ Rcpp::List core_quadrature_at(SEXP core, SEXP sets, const double refinement, con
                               {refinement, phase, most_work}, workers);
   return Rcpp::List::create(Rcpp::Named("log_liks") = wrap_vector(result.log_liks),
                             Rcpp::Named("terms") = wrap_matrix(result.terms),
-                            Rcpp::Named("by_subject") = wrap_matrix(result.by_subject),
                             Rcpp::Named("work") = result.work);
 }

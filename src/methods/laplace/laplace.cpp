@@ -141,30 +141,20 @@ Laplace::Part Laplace::search(const int subject, const Parameters& set, const La
   }
   WholeMode mode =
       find_whole_path(own, {own.control.guide_tolerance, kFullSolve.most_steps}, workers);
-  const auto take_fresh = [&](const int solver, Workers& team) {
-    if (!(mode.guide.log_evidence > -kInf)) return;
+  if (mode.guide.log_evidence > -kInf) {
     if (tapes_) {
-      fresh.lanes = lane_solver(solver, subject, {&set}, team).guide_along(mode.guide.path);
+      fresh.lanes = lane_solver(thread, subject, {&set}, workers).guide_along(mode.guide.path);
     }
     fresh.single = std::move(mode);
-    found = settle(subject, fresh, set, kFullSolve, solver, team);
-  };
-  const auto take_kept = [&](const int solver, Workers& team) {
-    if (is_exact_ || !(kept.lanes || kept.single)) return;
-    before = settle(subject, kept, set, kFullSolve, solver, team);
-  };
-  if (kept.single && kept.single->measuring) {
-    // Sparse values can be compared only if their determinants have one neighbourhood.
-    take_fresh(thread, workers);
-    if (fresh.single) kept.single->measuring = fresh.single->measuring;
+    found = settle(subject, fresh, set, kFullSolve, thread, workers);
+  }
+  // Sparse values can be compared only if their determinants have one neighbourhood.
+  if (kept.single && kept.single->measuring && fresh.single) {
+    kept.single->measuring = fresh.single->measuring;
     if (!kept.single->measuring) kept = {};
-    take_kept(thread, workers);
-  } else {
-    // Several threads here mean a single subject, whose `thread` is 0.
-    const auto take = [&](const int index, const int other, Workers& team) {
-      index == 0 ? take_fresh(thread + other, team) : take_kept(thread + other, team);
-    };
-    for_each(kept.lanes || kept.single ? 2 : 1, workers, take);
+  }
+  if (!is_exact_ && (kept.lanes || kept.single)) {
+    before = settle(subject, kept, set, kFullSolve, thread, workers);
   }
   if (!(found.best > before.best)) return before;
   kept = std::move(fresh);

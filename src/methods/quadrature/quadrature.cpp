@@ -68,7 +68,7 @@ QuadratureResult integrate_on_grids(const std::vector<Chain>& chains,
   for (int set = 0; set < set_count; ++set) {
     for (int k = 0; k < count; ++k) values.front()(k, set) = values.front()(k, source(k, set));
   }
-  return {values.front().colwise().sum().transpose(), terms.front(), work.sum(), values.front()};
+  return {values.front().colwise().sum().transpose(), terms.front(), work.sum()};
 }
 
 }  // namespace ipf

@@ -11,7 +11,6 @@ struct QuadratureResult {
   Vector log_liks;    // for each set; NaN where it would take too much work
   Matrix terms;       // a column for each, with what each row adds
   double work = 0;    // for the first, in normal densities
-  Matrix by_subject;  // a column for each set
 };
 
 // `chains` are those of the subjects' model.
