@@ -21,7 +21,7 @@
 #' | `implicitpf_warning_step` | The steps are unstable, bias a fit, or cannot resolve the model. |
 #' | `implicitpf_warning_data` | The data can be read, but look mistaken. See [implicitpf_input]. |
 #' | `implicitpf_warning_model` | An increment changes no state. |
-#' | `implicitpf_warning_function` | Such a function looks mistaken. |
+#' | `implicitpf_warning_function` | Your own function looks mistaken. |
 #' | `implicitpf_warning_convergence`, `_bound`, `_flat`, `_noise` | See [fit_sde()]. |
 #' | `implicitpf_warning_parallel` | A `future::plan()` is set, but future.apply is not installed. |
 #' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |
@@ -54,6 +54,13 @@ fail <- function(cause, message, ..., .envir = parent.frame(), .call = NULL) {
     class = c(paste0("implicitpf_error_", cause), "implicitpf_error"),
     call = .call, .envir = .envir
   )
+}
+
+# Refuses the data if any of `is_wrong` is TRUE. In the `message`, `k` is the place of the first.
+refuse_first <- function(is_wrong, message, .envir = parent.frame()) {
+  if (any(is_wrong, na.rm = TRUE)) {
+    fail("data", message, .envir = rlang::env(.envir, k = which(is_wrong)[[1]]))
+  }
 }
 
 caution <- function(cause, message, ..., .envir = parent.frame()) {

@@ -1,18 +1,15 @@
 #' Ready-made models
 #'
-#' The paper's two models, and the two chaotic systems on which filters are usually compared. Each
-#' is one call of [sde_model()], and printing it shows its formulas. All start at time 0, and
-#' observe states directly with Gaussian errors. As in the paper, `sigma`, `q` and `s` are
-#' **variances**. Each takes Euler's steps, as the paper does, unless `step` is `NULL`.
+#' The paper's two models, and the two chaotic systems on which filters are usually compared. Print
+#' one to see its formulas. All start at time 0, and observe states directly with Gaussian errors.
+#' As in the paper, `sigma`, `q` and `s` are **variances**.
 #'
 #' * `double_well_model()` is the paper's first example: a particle `x` in the potential
 #'   \eqn{2.5 (x^2 - 0.5)^2}, observed as `y`. It starts at 0, on the ridge between the wells.
 #' * `random_walk_model()` is its example of parameter identification: Brownian motion `x` from 0,
 #'   observed as `y`.
 #' * `lorenz63_model()` has the states `x1`, `x2` and `x3`, with the usual constants 10 and 8/3.
-#' * `lorenz96_model()` has a ring of states `x1`, `x2`, ..., with the drift
-#'   \eqn{(x_{i+1} - x_{i-2}) x_{i-1} - x_i + \mathrm{forcing}}{(x[i+1] - x[i-2]) x[i-1] - x[i] +
-#'   forcing}.
+#' * `lorenz96_model()` has a ring of states `x1`, `x2`, and so on.
 #'
 #' In the Lorenz models each state has its own noise, and `x1` is observed as `y1`, and so on.
 #'
@@ -27,9 +24,9 @@
 #'   Lorenz-63 the default lies on the attractor. For Lorenz-96 it is the unstable equilibrium, from
 #'   which the noise tips the system into chaos in about one unit of time.
 #' @param start_sd A number, at least 0: the sd of independent Gaussian uncertainty about `start`.
-#' @inheritParams sde_model
+#' @param step A positive number, the longest Euler step, or `NULL` to leave the steps to the
+#'   package.
 #' @return A model, as from [sde_model()].
-#' @inherit implicitpf-package references
 #' @seealso [paper_table()] and [paper_figure()] run the paper's experiments.
 #' @examples
 #' double_well_model()
@@ -63,7 +60,7 @@ one_state_model <- function(dynamics, sigma, s, start, start_sd, step) {
     dynamics = dynamics,
     observations = y ~ normal(x, sqrt(s)),
     initial = initial_formulas("x", start, start_sd),
-    params = c(sigma = check_number(sigma, "sigma", lower = 0), s = check_error_variance(s)),
+    params = check_example_params(sigma = sigma, s = s),
     step = step, t0 = 0
   )
 }
@@ -73,17 +70,16 @@ one_state_model <- function(dynamics, sigma, s, start, start_sd, step) {
 lorenz63_model <- function(..., r = 28, q = 2, s = 0.1, observed = 1:3,
                            start = c(-5.91652, -5.52332, 24.5723), start_sd = 0, step = 0.01) {
   check_dots()
+  check_observed(observed, 3)
   sde_model(
     dynamics = list(
       dx1 ~ 10 * (x2 - x1) * dt + sqrt(q) * dw1,
       dx2 ~ (x1 * (r - x3) - x2) * dt + sqrt(q) * dw2,
       dx3 ~ (x1 * x2 - 8 / 3 * x3) * dt + sqrt(q) * dw3
     ),
-    observations = direct_observations(observed, 3),
+    observations = lapply(sprintf("y%d ~ normal(x%d, sqrt(s))", observed, observed), str2lang),
     initial = initial_formulas(paste0("x", 1:3), start, start_sd),
-    params = c(
-      r = check_number(r, "r"), q = check_number(q, "q", lower = 0), s = check_error_variance(s)
-    ),
+    params = check_example_params(r = r, q = q, s = s),
     step = step, t0 = 0
   )
 }
@@ -96,31 +92,28 @@ lorenz96_model <- function(n_states = 40, ..., forcing = 8, q = 0.5, s = 0.1,
   check_dots()
   n_states <- check_count(n_states, "n_states", lower = 4)
   check_limit("states", n_states, "states")
-  forcing <- check_number(forcing, "forcing")
+  params <- check_example_params(forcing = forcing, q = q, s = s)
   check_observed(observed, n_states)
   start_sd <- check_start_values(start, start_sd, n_states)
   sde_model(
     dynamics = dx[i] ~ ((x[i + 1] - x[i - 2]) * x[i - 1] - x[i] + forcing) * dt + sqrt(q) * dw[i],
     observations = y[j] ~ normal(x[j], sqrt(s)),
     initial = initial_formula(quote(x[i]), quote(start[i]), start_sd),
-    params = c(forcing = forcing, q = check_number(q, "q", lower = 0), s = check_error_variance(s)),
-    index = list(i = seq_len(n_states), j = observed), periodic = "i",
+    params = params, index = list(i = seq_len(n_states), j = observed), periodic = "i",
     constants = list(start = rep_len(start, n_states)), step = step, t0 = 0
   )
 }
 
-check_error_variance <- function(s) check_number(s, "s", lower = 0, open = TRUE)
+check_example_params <- function(...) {
+  lower <- ifelse(...names() %in% c("r", "forcing"), -Inf, 0)
+  mapply(check_number, list(...), ...names(), lower, open = ...names() == "s")
+}
 
 check_observed <- function(observed, n_states) {
   valid <- is.numeric(observed) && length(observed) > 0 && all(observed %in% seq_len(n_states))
   if (!valid || anyDuplicated(observed)) {
     refuse_argument("observed", sprintf("distinct whole numbers from 1 to %d", n_states), observed)
   }
-}
-
-direct_observations <- function(observed, n_states) {
-  check_observed(observed, n_states)
-  lapply(sprintf("y%d ~ normal(x%d, sqrt(s))", observed, observed), str2lang)
 }
 
 # Returns the sd.

@@ -1,7 +1,6 @@
 #' Tidy tables for broom
 #'
-#' Methods for `tidy()`, `glance()` and `augment()`, which come with the packages broom and
-#' generics. They give tibbles.
+#' Methods for broom's `tidy()`, `glance()` and `augment()`. They give tibbles.
 #'
 #' @param x The result of [fit_sde()], [sample_posterior()], a filter or a smoother, as it was
 #'   returned. `tidy()` also takes a forecast, or a table from [anova()][anova.implicitpf_mle].
@@ -223,6 +222,7 @@ augment_run <- function(estimates, filter) {
   is_data <- (rows$.role %||% integer(length(rows$time))) == line_roles[["data"]]
   scores <- line_scores(filter, run, is_data)
   shown <- c(intersect(".id", names(rows)), "time", value_columns(rows))
+  shown <- setdiff(shown, c(".reset", dose_columns))
   columns <- with_labels(rows[shown], data$design$levels)
   names(columns)[names(columns) == ".id"] <- data$design$names$id
   for (name in run$settings$variables) {

@@ -1,7 +1,6 @@
-// R's entry points to the generator, the resampling schemes and the choice of kernels.
+// R's entry points to the generator and the choice of kernels.
 #include <numeric>
 
-#include "base/ziggurat.h"
 #include "r/convert.h"
 
 // Uniforms from a stream for each name, which gives that many.
@@ -28,31 +27,35 @@ Rcpp::NumericVector core_fit_uniforms(const double seed, const int key, const in
   return uniforms;
 }
 
-// The widths of the ziggurat's slots, and draws from those that are left over.
+// The operation `op` at the normal scores of `uniforms`, with its further operands, which have a
+// value for each or one for all. The core's quantiles are many times as fast as R's.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List core_ziggurat(const double seed, const int count) {
-  ipf::Stream stream(as_seed(seed), ipf::Purpose::move, 0);
-  Rcpp::NumericVector draws(count);
-  for (double& draw : draws) draw = ipf::draw_beside_layers(stream.bits());
-  const double* widths = ipf::layer_widths();
-  return Rcpp::List::create(Rcpp::NumericVector(widths, widths + ipf::kSlotCount), draws);
-}
-
-// `uniforms` is recycled.
-// [[Rcpp::export(rng = false)]]
-std::vector<int> core_resample(const std::string& scheme, const std::vector<double>& weights,
-                               const std::vector<double>& uniforms) {
-  ipf::Cloud cloud(static_cast<int>(weights.size()), 0);
-  for (int i = 0; i < cloud.size; ++i) cloud.log_weight.data()[i] = std::log(weights[i]);
-  cloud.reweigh();
+Rcpp::NumericVector core_quantiles(const std::string& op, const Rcpp::NumericVector& uniforms,
+                                   const Rcpp::NumericVector& a, const Rcpp::NumericVector& b) {
+  ipf::Graph graph;
+  // Shapes that all the draws share have tabulated quantiles.
+  const auto operand = [&](const Rcpp::NumericVector& x, const int place) {
+    const bool is_shared =
+        std::all_of(x.begin(), x.end(), [&](const double y) { return y == x[0]; });
+    return is_shared && x.size() > 0 ? graph.constant(x[0]) : graph.input(ipf::Op::state, place);
+  };
+  const ipf::NodeId score = graph.input(ipf::Op::state, 0);
+  const ipf::Tape tape(graph, {graph.make(ipf::op_named(op), score, operand(a, 1), operand(b, 2))});
+  ipf::Runner runner(tape, {});
+  ipf::LaneMatrix rows(4);
   ipf::Workers workers = make_workers(1, R_NilValue);
-  std::vector<int> ancestors(weights.size());
-  std::size_t used = 0;
-  ipf::draw_ancestors(
-      ipf::resampling_named(scheme), cloud.weights,
-      [&] { return uniforms[used++ % uniforms.size()]; }, workers, ancestors);
-  for (int& ancestor : ancestors) ++ancestor;
-  return ancestors;
+  Rcpp::NumericVector values = new_numbers(uniforms.size());
+  for (R_xlen_t first = 0; first < values.size(); first += ipf::kBlockSize, workers.poll()) {
+    const auto lanes = static_cast<int>(std::min<R_xlen_t>(ipf::kBlockSize, values.size() - first));
+    ipf::fill_row(rows[0], 0.5, ipf::kBlockSize);
+    std::copy_n(uniforms.begin() + first, lanes, rows[0]);
+    if (a.size() == values.size()) std::copy_n(a.begin() + first, lanes, rows[1]);
+    if (b.size() == values.size()) std::copy_n(b.begin() + first, lanes, rows[2]);
+    ipf::kernels().normal_quantiles(rows[0], ipf::padded(lanes));
+    runner.block(rows.data(), nullptr, rows[3], lanes);
+    std::copy_n(rows[3], lanes, values.begin() + first);
+  }
+  return values;
 }
 
 // The kernels that this processor can run, fastest first.
