@@ -46,8 +46,7 @@ with_progress <- function(likelihood, report, total) {
   at <- likelihood$at
   done <- 0
   likelihood$at <- function(values, ...) {
-    columns <- seq_len(ncol(values))
-    value <- lapply(split(columns, ceiling(columns / likelihood$batch)), function(batch) {
+    value <- lapply(in_batches(seq_len(ncol(values)), likelihood$batch), function(batch) {
       report(done / total)
       done <<- done + length(batch)
       at(values[, batch, drop = FALSE], ...)$value
@@ -73,14 +72,14 @@ cheap_likelihood <- function(problem, record, normal) {
   firm <- shape$values > 1e-12 * max(shape$values)
   axes <- t(t(shape$vectors[, firm, drop = FALSE]) * sqrt(shape$values[firm]))
   near <- to_values(normal$space, normal$point + 0.01 * cbind(axes, -axes))
-  heights <- log_lik_at(likelihood, near) + prior_at(record$prior, near)
-  slopes <- matrix(heights, ncol = 2) %*% c(50, -50)
+  log_densities <- log_lik_at(likelihood, near) + prior_at(record$prior, near)
+  slopes <- matrix(log_densities, ncol = 2) %*% c(50, -50)
   slopes[!is.finite(slopes)] <- 0
   at <- likelihood$at
   likelihood$at <- function(values, effort, key, use) {
     points <- matrix(suppressWarnings(to_point(normal$space, values)), nrow(values))
     offsets <- crossprod(axes, points - normal$point) / shape$values[firm]
-    tilt <- colSums(c(slopes) * tuning$tilt_reach * tanh(offsets / tuning$tilt_reach))
+    tilt <- colSums(c(slopes) * tuning$tilt_radius * tanh(offsets / tuning$tilt_radius))
     list(value = at(values, effort, key, use)$value - replace(tilt, is.na(tilt), 0))
   }
   likelihood
@@ -103,7 +102,7 @@ likely_ranges <- function(record, normal) {
   list(
     centre = rowMeans(filled),
     sd = (filled[, 2] - filled[, 1]) / (2 * stats::qnorm((1 + record$level) / 2)),
-    box = ifelse(is_endless, anchor + tuning$endless_reach * sides * unit, sides * Inf)
+    box = ifelse(is_endless, anchor + tuning$endless_length * sides * unit, sides * Inf)
   )
 }
 

@@ -57,6 +57,15 @@ summary.implicitpf_mle <- function(object, ..., level = NULL) {
   )
 }
 
+# Why a summary has no bias beside a standard error, or NULL.
+explain_step_bias <- function(record) {
+  if (identical(record$model$scheme, "discrete")) {
+    'There is no step_bias: under scheme = "discrete" the step is part of the model.'
+  } else if (any(is.na(record$step_bias) & !is.na(record$columns$std_error))) {
+    "The step_bias could not be measured. To check the step, fit again with a smaller one."
+  }
+}
+
 describe_mle <- function(record) {
   kept <- record$likelihood
   filter <- describe_likelihood(kept$name, record$settings)

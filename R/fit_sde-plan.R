@@ -2,7 +2,7 @@
 #
 # A `search` has the `problem`, the `start` and its `parameters`, the most `iterations`, a
 # `monitor`, and any `laplace`. Once a stage has run it has that `likelihood`, its `optimum` and its
-# `verdict`, and a row in `stages`. `lead` is the height that its first stage reached.
+# `verdict`, and a row in `stages`. `lead` is the maximum that its first stage reached.
 # `open(search)` gives NULL where a stage does not apply, and `judge(search)` gives the search with
 # a verdict. One that is "accepted" ends the plan.
 
@@ -11,7 +11,7 @@ fit_stages <- list(
     open = function(search) if (isTRUE(search$laplace$exact)) laplace_likelihood(search$laplace),
     judge = function(search) judge_smooth(search)
   ),
-  # A rough climb, as only near the peak can it be known how fine the grids must be.
+  # A rough ascent, as only near the peak can it be known how fine the grids must be.
   grids = list(
     open = function(search) {
       # Laplace's lanes take all the differences of a subject's own parameters in one pass.
@@ -68,10 +68,13 @@ plan_for <- function(problem) {
   if (!method$particles) {
     return(c("exact", "rough", "filter", "rough"))
   }
-  c("exact", "rough", "grids", "quadrature", "convex", "quadrature", "paths", "rough", "filter")
+  c(
+    "exact", "rough", "grids", "quadrature", "convex", "quadrature", "quadrature", "paths", "rough",
+    "filter"
+  )
 }
 
-# Runs the plan from `values`, or with `leads_only` a rough climb of its first stage. NULL if the
+# Runs the plan from `values`, or with `leads_only` a rough ascent of its first stage. NULL if the
 # likelihood is 0 all around them.
 run_plan <- function(search, values, leads_only = FALSE) {
   plan <- plan_for(search$problem)
@@ -88,7 +91,7 @@ run_plan <- function(search, values, leads_only = FALSE) {
   if (!is.null(search$optimum)) search
 }
 
-# NULL if it finds no likelihood above 0. Unless it is `whole`, it is only a rough climb.
+# NULL if it finds no likelihood above 0. Unless it is `whole`, it is only a rough ascent.
 run_stage <- function(search, name, likelihood, tolerance, whole) {
   search$monitor$begin(name)
   from <- stage_start(search, likelihood)
@@ -163,9 +166,9 @@ judge_smooth <- function(search) {
   with_verdict(search, if (search$optimum$status == "stalled") "rough" else "accepted")
 }
 
-# After a lead, and only once. Where no grids are smooth, as at a kink, they count as noisy.
+# After a lead, unless it has failed before. Where no grids are smooth, as at a kink, they count as noisy.
 open_quadrature <- function(search) {
-  if (!identical(search$verdict, "approximate") || "quadrature" %in% search$stages$stage) {
+  if (!identical(search$verdict, "approximate") || "too costly" %in% search$stages$verdict) {
     return(NULL)
   }
   likelihood <- smooth_quadrature(search$problem, search$parameters$values)
@@ -174,12 +177,18 @@ open_quadrature <- function(search) {
   }
 }
 
-# A search stalls where the grids would grow too fine, as when a noise tends to 0.
+# A search stalls where the grids would grow too fine, as when a noise tends to 0. Grids that were
+# chosen at the maximum of Laplace's approximation can be far rougher at their own.
 judge_quadrature <- function(search) {
   likelihood <- search$likelihood
   if (likelihood$is_noisy) {
     runs <- replicate_values(likelihood, search$parameters$values)
     search$log_lik <- c(mean(runs), stats::sd(runs) / sqrt(length(runs)))
+  } else if (identical(utils::tail(search$stages$stage, 1), "convex")) {
+    error <- with_grid_error(likelihood, search$parameters$values)$error
+    if (error > max(10 * likelihood$error, tuning$grid_error[["smooth"]])) {
+      return(with_verdict(search, "approximate"))
+    }
   }
   is_found <- search$optimum$status == "converged" && all(is.finite(search$log_lik))
   with_verdict(search, if (is_found) "accepted" else "too costly")

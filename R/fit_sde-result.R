@@ -149,3 +149,26 @@ warn_of_fit <- function(record, optimum) {
     ))
   }
 }
+
+# cli would take longer to format this than many a fit takes to run.
+warn_of_step <- function(record) {
+  biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]
+  if (length(biased) == 0) {
+    return(invisible())
+  }
+  lines <- c(
+    sprintf(
+      "At half the step, %s would move by up to %.1f standard errors.",
+      show_some(paste0("`", biased, "`")), max(abs(record$step_bias), na.rm = TRUE)
+    ),
+    if (record$model$scheme == "auto") {
+      "Give a `step`, as a limit on those that are chosen."
+    } else {
+      c(step_advice(record$model), 'If the step is the model, say so with `scheme = "discrete"`.')
+    }
+  )
+  warning(warningCondition(
+    paste(lines, collapse = "\n"),
+    parameters = biased, class = c("implicitpf_warning_step", "implicitpf_warning")
+  ))
+}

@@ -38,7 +38,7 @@ is_same_peak <- function(a, b) {
     all(abs(suppressWarnings(pack(parameters)) - a$optimum$point) < errors / 2, na.rm = TRUE)
 }
 
-# By falling likelihood, each with the number of `starts` that led to it. Of those that reach one
+# The likeliest first, each with the number of `starts` that led to it. Of those that lead to one
 # peak, the first stands for them.
 distinct_peaks <- function(searches) {
   peaks <- list()
@@ -61,7 +61,7 @@ finish_peak <- function(peak, search) {
 }
 
 # The best lead from further starts, or NULL. A search that ends flat may be on a plateau, whose way
-# out is far off. It takes starts until few of their heights are new (Boender and Rinnooy Kan 1987).
+# out is far off. It takes starts until few of their maxima are new (Boender and Rinnooy Kan 1987).
 further_lead <- function(search, first) {
   is_flat <- ncol(first$optimum$flat) > 0
   work <- run_steps(search$problem) * length(search$start) *
@@ -73,13 +73,13 @@ further_lead <- function(search, first) {
     search$parameters, count, search$problem$settings$seed, if (is_flat) tuning$wide_spread else 1
   )
   leads <- NULL
-  for (batch in split(starts, ceiling(seq_len(count) / 4))) {
+  for (batch in in_batches(starts, 4)) {
     leads <- c(leads, map_runs(batch, try_plan, search = search, leads_only = TRUE))
-    heights <- vapply(leads, function(lead) lead$optimum$value %||% -Inf, 0)
-    if (max(heights) > first$lead + tuning$peak_gap) {
-      return(leads[[which.max(heights)]])
+    maxima <- vapply(leads, function(lead) lead$optimum$value %||% -Inf, 0)
+    if (max(maxima) > first$lead + tuning$peak_gap) {
+      return(leads[[which.max(maxima)]])
     }
-    known <- 1 + sum(diff(sort(heights[heights > -Inf])) > 1)
+    known <- 1 + sum(diff(sort(maxima[maxima > -Inf])) > 1)
     if (length(leads) > 2 * known^2 + 3 * known + 2) break
   }
   NULL

@@ -105,35 +105,3 @@ step_excess <- function(search) {
   )
   max((errors - noise) / (tuning$step_error * c(1, rows / 100)), 0, na.rm = TRUE)
 }
-
-# Why a summary has no bias beside a standard error, or NULL.
-explain_step_bias <- function(record) {
-  if (identical(record$model$scheme, "discrete")) {
-    'There is no step_bias: under scheme = "discrete" the step is part of the model.'
-  } else if (any(is.na(record$step_bias) & !is.na(record$columns$std_error))) {
-    "The step_bias could not be measured. To check the step, fit again with a smaller one."
-  }
-}
-
-# cli would take longer to format this than many a fit takes to run.
-warn_of_step <- function(record) {
-  biased <- record$columns$parameter[which(abs(record$step_bias) > 1)]
-  if (length(biased) == 0) {
-    return(invisible())
-  }
-  lines <- c(
-    sprintf(
-      "At half the step, %s would move by up to %.1f standard errors.",
-      show_some(paste0("`", biased, "`")), max(abs(record$step_bias), na.rm = TRUE)
-    ),
-    if (record$model$scheme == "auto") {
-      "Give a `step`, as a limit on those that are chosen."
-    } else {
-      c(step_advice(record$model), 'If the step is the model, say so with `scheme = "discrete"`.')
-    }
-  )
-  warning(warningCondition(
-    paste(lines, collapse = "\n"),
-    parameters = biased, class = c("implicitpf_warning_step", "implicitpf_warning")
-  ))
-}

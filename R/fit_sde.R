@@ -10,7 +10,7 @@
 #' as such, and `fit_sde(fit)` goes on from any fit, with its data, bounds, filter and prior.
 #'
 #' @section Method:
-#' The first of these likelihoods that serves is climbed.
+#' The first of these likelihoods that serves is maximised.
 #' `diagnostics(fit, which = "stages")` lists those that were tried.
 #'
 #' | Stage | Likelihood | Serves |
@@ -20,7 +20,7 @@
 #' | `paths` | Laplace's approximation, corrected by draws | Up to about 16 noisy states |
 #' | `filter` | That of `filter`, with its noise | Any model |
 #'
-#' Rough climbs (`grids`, `convex`) lead the way to the second and third. The draws of `paths` are
+#' Rough searches (`grids`, `convex`) lead the way to the second and third. The draws of `paths` are
 #' accepted only if their weights are even and the filter finds the same likelihood. Draws or runs
 #' are added, up to a limit, until the Monte Carlo errors of each estimate and its standard error
 #' are a few percent of that standard error. In a large fit by `filter`, the standard errors come
@@ -28,7 +28,7 @@
 #'
 #' A named `map`, `filter = "sir"` and the extended Kalman filter take only the last stage. So does
 #' a model with `advance`, or a [function_model()], unless it has one state, which `quadrature`
-#' serves. `filter = "laplace"` climbs the approximation alone (see [log_likelihood()]), so its
+#' serves. `filter = "laplace"` takes the approximation alone (see [log_likelihood()]), so its
 #' estimates are approximate, and it may put the sd of a random effect at 0 in error.
 #'
 #' For a model without a `step`, the steps are chosen at `start`. If they matter at the maximum,
@@ -65,8 +65,8 @@
 #' @param prior,log_prior A list of formulas for some of the parameters, and a function, as in
 #'   [sample_posterior()], or `NULL`. With either, the estimate is the posterior's mode on the
 #'   parameters' own scale. `logLik()` leaves them out.
-#' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` starts
-#'   with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.
+#' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` takes
+#'   few far from the maximum, and near it as many as the estimates' precision needs, up to a limit.
 #' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
 #'   rest are scattered around it by factors of up to about 5. They run on the workers of a
 #'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the

@@ -136,10 +136,10 @@ inspect_bounds <- function(likelihood, optimum, see, limits, holds) {
     scans <- lapply(
       c(-1, 1), scan_parameter, parameters, i, gains_at, here, slack, likelihood$batch
     )
-    falls <- vapply(scans, `[[`, NA, "falls")
+    decreases <- vapply(scans, `[[`, NA, "decreases")
     gains <- unlist(lapply(scans, `[[`, "gain"))
     bounds <- c(space$lower[i], space$upper[i])
-    level <- which(!falls & rev(falls) & is.finite(bounds))
+    level <- which(!decreases & rev(decreases) & is.finite(bounds))
     at_bound <- if (length(level) == 1) utils::tail(scans[[level]]$gain, 1) else -Inf
     if (max(gains) > max(at_bound, 0) + slack) {
       best <- unlist(lapply(scans, `[[`, "values"))[which.max(gains)]
@@ -160,15 +160,15 @@ rough_variances <- function(optimum) {
   if (!is.null(optimum$covariance)) {
     return(replace(diag(optimum$covariance), is_flat(optimum), Inf))
   }
-  root <- if (!is.null(optimum$curvature)) root_or_missing(optimum$curvature) else NA
-  if (anyNA(root)) Inf else diag(chol2inv(root))
+  covariance <- invert_definite(optimum$curvature)
+  if (length(covariance) == 0 || anyNA(covariance)) Inf else diag(covariance)
 }
 
 is_flat <- function(optimum) {
   rowSums(optimum$flat^2) > tuning$flat_part * diag(optimum$covariance)
 }
 
-# Follows parameter `i` one `way`, until the likelihood has clearly fallen from its value `here`.
+# Follows parameter `i` one `way`, until the likelihood has clearly decreased from its value `here`.
 # Gives the `values` and the `gain` at each. Towards the nearer bound it stops once nothing changes,
 # since a variance that is too close to 0 drowns in rounding error.
 scan_parameter <- function(way, parameters, i, gains_at, here, slack, batch) {
@@ -176,14 +176,14 @@ scan_parameter <- function(way, parameters, i, gains_at, here, slack, batch) {
   from <- to_point(space, parameters$values[i])
   nearing <- way == if (space$both) sign(from) else if (space$only_lower) -1 else 1
   if (nearing && !parameters$free[i]) {
-    return(list(values = parameters$values[i], gain = 0, falls = FALSE))
+    return(list(values = parameters$values[i], gain = 0, decreases = FALSE))
   }
   distances <- if (nearing) tuning$scan_to_bound else tuning$scan_away
   values <- matrix(parameters$values, length(parameters$values), length(distances))
   rownames(values) <- names(parameters$values)
   values[i, ] <- to_values(space, t(from + way * distances))
   gain <- numeric()
-  # Most fall at once, and values that are far off take long to solve.
+  # Most decrease at once, and values that are far off take long to solve.
   for (chunk in in_batches(seq_along(distances), min(batch, 4))) {
     gain <- c(gain, gains_at(values[, chunk, drop = FALSE]) - here)
     is_steady <- nearing & seq_along(gain) > 3 & c(FALSE, abs(diff(gain)) < tuning$least_gain^2)
@@ -191,7 +191,7 @@ scan_parameter <- function(way, parameters, i, gains_at, here, slack, batch) {
     if (!is.na(last)) break
   }
   kept <- seq_len(min(last, length(gain), na.rm = TRUE))
-  list(values = values[i, kept], gain = gain[kept], falls = gain[max(kept)] < -slack)
+  list(values = values[i, kept], gain = gain[kept], decreases = gain[max(kept)] < -slack)
 }
 
 # Which of the `candidates` have a likelihood of 0 just below zero, as a variance does. `sizes` are

@@ -41,7 +41,7 @@
 #' @param chains A whole number, how many chains to run. Each has its own random stream.
 #' @param warmup A whole number, how many steps each chain takes before those that it keeps.
 #' @param n_particles A whole number, how many particles each run uses. `NULL` lets each chain take
-#'   from 128 to 20,000, to bring the sd of the log-likelihood to about 0.5.
+#'   as many as keep the noise of the log-likelihood from slowing it, up to a limit.
 #' @return A data frame of class `implicitpf_draws`, with a row for each draw after the warm-up and
 #'   the columns `.chain`, `.iteration`, each parameter and `log_lik` (the estimate that the chain
 #'   held). `posterior::as_draws_df()` takes it as it is. Subsetting it gives a plain data frame.

@@ -15,7 +15,7 @@ tuning <- list(
   doubtful_variance = 0.25,
   # How far it is then followed. 12 units are five orders of magnitude, and a start can be further.
   scan_to_bound = c(1, 2, 4, 6, 9, 12), scan_away = c(1:16, 20, 25, 30, 40),
-  # The least gain that is worth a move, and that counts as a fall in a scan.
+  # The least gain that is worth a move, and that counts as a decrease in a scan.
   least_gain = 1e-3,
 
   # ---- The smooth maximiser ----
@@ -44,8 +44,7 @@ tuning <- list(
   scoring_gain = 1,
   # Below this eigenvalue of the correlations, in widths, one-sided differences feel the skew.
   least_eigenvalue = 4,
-  # A direction is flat if its fall is mostly of fourth order, or below this share of that aimed
-  # for.
+  # A direction is flat if its curvature is below this share of that of the longest axis allowed.
   flat_share = 0.3,
   # On the scale of a bound, a standard error of 10 spans every value that a number can have.
   flat_variance = 100,
@@ -133,7 +132,7 @@ tuning <- list(
   # The further starts of a search that ends on a bound, and the most if it ends flat. Those are
   # spread this widely, and may have so many steps times parameters between them.
   further_starts = c(2, 48), wide_spread = 3, restart_work = 5e5,
-  # The steps of a climb that only shows where a start leads.
+  # The steps of an ascent that only shows where a start leads.
   lead_iterations = 40,
   # The gain that tells two peaks apart.
   peak_gap = 0.05,
@@ -193,9 +192,9 @@ tuning <- list(
   # Quadrature serves it if a search could afford so many values.
   cheap_budget = 2e4,
   # In standard errors: how far the tilt of an approximation holds.
-  tilt_reach = 3,
+  tilt_radius = 3,
   # Where an interval has no end: how far values go, in units of the scale of a bound.
-  endless_reach = 7,
+  endless_length = 7,
 
   # ---- Posterior draws ----
   # Few degrees of freedom, so that fresh draws cover the posterior's tails.

@@ -51,8 +51,8 @@ the parameters, one number for all, an unnamed vector in the order of \code{star
 \code{\link[=sample_posterior]{sample_posterior()}}, or \code{NULL}. With either, the estimate is the posterior's mode on the
 parameters' own scale. \code{logLik()} leaves them out.}
 
-\item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} starts
-with 500, and takes up to 20,000 to bring the sd of the log-likelihood to about 0.15.}
+\item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} takes
+few far from the maximum, and near it as many as the estimates' precision needs, up to a limit.}
 
 \item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the
 rest are scattered around it by factors of up to about 5. They run on the workers of a
@@ -117,7 +117,7 @@ as such, and \code{fit_sde(fit)} goes on from any fit, with its data, bounds, fi
 }
 \section{Method}{
 
-The first of these likelihoods that serves is climbed.
+The first of these likelihoods that serves is maximised.
 \code{diagnostics(fit, which = "stages")} lists those that were tried.\tabular{lll}{
    Stage \tab Likelihood \tab Serves \cr
    \code{exact} \tab The Kalman filter's \tab Linear Gaussian models \cr
@@ -127,7 +127,7 @@ The first of these likelihoods that serves is climbed.
 }
 
 
-Rough climbs (\code{grids}, \code{convex}) lead the way to the second and third. The draws of \code{paths} are
+Rough searches (\code{grids}, \code{convex}) lead the way to the second and third. The draws of \code{paths} are
 accepted only if their weights are even and the filter finds the same likelihood. Draws or runs
 are added, up to a limit, until the Monte Carlo errors of each estimate and its standard error
 are a few percent of that standard error. In a large fit by \code{filter}, the standard errors come
@@ -135,7 +135,7 @@ from the products of the rows' scores, and rely more on the model being right.
 
 A named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only the last stage. So does
 a model with \code{advance}, or a \code{\link[=function_model]{function_model()}}, unless it has one state, which \code{quadrature}
-serves. \code{filter = "laplace"} climbs the approximation alone (see \code{\link[=log_likelihood]{log_likelihood()}}), so its
+serves. \code{filter = "laplace"} takes the approximation alone (see \code{\link[=log_likelihood]{log_likelihood()}}), so its
 estimates are approximate, and it may put the sd of a random effect at 0 in error.
 
 For a model without a \code{step}, the steps are chosen at \code{start}. If they matter at the maximum,

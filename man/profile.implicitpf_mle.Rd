@@ -50,9 +50,9 @@ and \code{plot()} draws them with the curves.
 }
 \description{
 Holds one parameter at a series of values on each side of its estimate, and maximises the
-likelihood over the others. The values at which it has fallen by less than \code{qchisq(level, 1) / 2}
-are a confidence interval. It follows the likelihood's own shape, so it is better than the fit's
-where that is skewed, and it exists for an estimate on a bound.
+likelihood over the others. The values at which it is within \code{qchisq(level, 1) / 2} of its
+maximum are a confidence interval. It follows the likelihood's own shape, so it is better than
+the fit's where that is skewed, and it exists for an estimate on a bound.
 }
 \details{
 It uses the likelihood that placed the fit's maximum, and each search starts from the optima at

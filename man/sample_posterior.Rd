@@ -67,7 +67,7 @@ the parameters, one number for all, an unnamed vector in the order of \code{star
 \item{warmup}{A whole number, how many steps each chain takes before those that it keeps.}
 
 \item{n_particles}{A whole number, how many particles each run uses. \code{NULL} lets each chain take
-from 128 to 20,000, to bring the sd of the log-likelihood to about 0.5.}
+as many as keep the noise of the log-likelihood from slowing it, up to a limit.}
 
 \item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}. Only the first uses
 \code{map} and \code{lag}.}
@@ -136,7 +136,8 @@ that approximation does not serve, there is one try, from a t distribution.
 
 In its warm-up each chain adapts its proposals, their shares and its number of particles, and
 then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
-rejected.
+rejected. Without \code{n_particles}, the default takes the standard filter where that finds the same
+likelihood for less work, and \code{print()} then names it.
 
 There is a warning of class \code{implicitpf_warning_convergence} if a chain hardly moves, or if an
 R-hat is above 1.05. The chains run on the workers of a \code{future::plan()}, if one is set, with the

@@ -1,5 +1,5 @@
 # Fits beside TMB, and other measures of the estimators' speed. Name the parts to run, or none for
-# all: Rscript inst/benchmarks/fitting.R [tmb] [parameters] [sampler] [problems]
+# all: Rscript inst/benchmarks/fitting.R [tmb] [parameters] [vectors] [sampler] [problems]
 #
 # TMB is installed into a cache of its own if it is missing. Its model is compiled there once, which
 # takes minutes and is not counted.
@@ -89,6 +89,33 @@ parts$parameters <- function() {
   show_table("A regression of counts", list(
     data.frame(parameters = c(4, 40), seconds = times, ratio = times / times[1])
   ))
+}
+
+# Two rates and a vector of `size - 2` effects, in a model that takes the given `stage`.
+vector_fit <- function(stage, size, rows = 2000) {
+  set.seed(size)
+  effect <- setNames(rnorm(size - 2, 2, 0.3), paste0("g", seq_len(size - 2)))
+  dynamics <- list(dx ~ -k * x * dt + s * dw1, dz ~ -0.7 * z * dt + 0.1 * dw2)
+  states <- seq_len(if (stage == "paths") 2 else 1)
+  observation <- switch(stage,
+    exact = y ~ normal(x + effect[g], 0.3), quadrature = y ~ poisson(exp(x + effect[g])),
+    paths = y ~ poisson(exp(x + z + effect[g]))
+  )
+  model <- sde_model(
+    dynamics[states], observation, list(x ~ normal(0, 0.3), z ~ normal(0, 0.1))[states],
+    covariates = "g", params = list(k = 0.2, s = 0.2, effect = effect), step = 1,
+    scheme = "discrete"
+  )
+  data <- data.frame(time = seq_len(rows), g = sample(rep_len(names(effect), rows)))
+  data$y <- simulate(model, data = data, times = data$time, seed = 1)$y
+  timed(quiet_fit(model, data, c(k = 0.4, s = 0.4, effect = 1.5), lower = c(k = 0, s = 0)))$seconds
+}
+
+parts$vectors <- function(sizes = c(15, 40, 100, 200)) {
+  show_table("Seconds for a vector of parameters", lapply(sizes, function(size) {
+    stages <- c("exact", "paths", "quadrature")
+    data.frame(parameters = size, t(vapply(stages, vector_fit, 0, size)))
+  }))
 }
 
 # It needs the posterior package.

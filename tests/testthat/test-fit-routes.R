@@ -92,12 +92,12 @@ test_that("several starts find the higher of two peaks, and list both", {
   model <- walk_model(dx ~ 0, y ~ normal(x + ((b - 3)^2 - 1)^2 + (b - 1) / 4, 1), params = c(b = 4))
   data <- data.frame(time = 1:4, y = -2)
   fit <- function(...) fit_sde(model, data, c(b = 4), lower = 0, seed = 1, ...)
-  tops <- 3 + c(optimize(mean_at, c(-2, 0))$minimum, optimize(mean_at, c(0, 2))$minimum)
-  expect_equal(diagnostics(fit())$b, tops[2], tolerance = 1e-3)
+  maxima <- 3 + c(optimize(mean_at, c(-2, 0))$minimum, optimize(mean_at, c(0, 2))$minimum)
+  expect_equal(diagnostics(fit())$b, maxima[2], tolerance = 1e-3)
   several <- fit(n_starts = 8)
   peaks <- diagnostics(several)
   expect_named(peaks, c(".peak", ".starts", ".converged", "b", "log_lik"))
-  expect_equal(peaks$b, tops, tolerance = 1e-3)
+  expect_equal(peaks$b, maxima, tolerance = 1e-3)
   expect_identical(sum(peaks$.starts), 8L)
   expect_identical(peaks$b[1], several$estimate)
   expect_refusal(fit(n_starts = 0), "argument", "`n_starts`")
@@ -117,9 +117,9 @@ test_that("draws free a spread that the approximation holds on its bound", {
   corrected <- expect_silent(fit())
   expect_identical(estimation_of(corrected)$likelihood$name, "paths")
   around <- corrected$estimate + corrected$std_error * c(-0.2, 0, 0.2)
-  heights <- vapply(around, function(sd_k) case$exact(c(others, sd_k = sd_k)), 0)
-  expect_lt(abs(heights[3] - heights[1]) / 0.4, 0.1)
-  expect_equal(0.2 / sqrt(-diff(heights, differences = 2)), 1, tolerance = 0.1)
+  log_liks <- vapply(around, function(sd_k) case$exact(c(others, sd_k = sd_k)), 0)
+  expect_lt(abs(log_liks[3] - log_liks[1]) / 0.4, 0.1)
+  expect_equal(0.2 / sqrt(-diff(log_liks, differences = 2)), 1, tolerance = 0.1)
 })
 
 test_that("a long series is weighted by blocks, which agree with quadrature", {
@@ -169,7 +169,7 @@ test_that("a search leaves the guides where planning them would pass its limit o
     search_filter(problem, model$params, 3)$settings$method
   }
   expect_identical(method_for(0.3), "sir")
-  # Blind particles would miss such sharp data.
+  # The bootstrap would miss such sharp data.
   expect_identical(method_for(1e-4), "auto")
 })
 
@@ -219,4 +219,20 @@ test_that("a flat direction leaves other parameters, and a sharp product, their 
   errors <- sqrt(diag(solve(crossprod(cbind(1, data$time)))))
   expect_equal(fit$std_error, c(errors[1], NA, NA), tolerance = 1e-3)
   expect_equal(derive(fit, slope = a * b)$std_error, errors[2], tolerance = 1e-3)
+})
+
+test_that("grids that are rougher at the maximum than at their start are chosen again", {
+  skip_on_cran()
+  model <- sde_model(
+    dx ~ -k * x * dt + s * dw, y ~ student_t(df, x, e), x ~ normal(0, 3),
+    params = c(k = 0.04, s = 0.65, e = 0.33, df = 1.3), scheme = "discrete", step = 1
+  )
+  data <- simulate(model, times = 1:300, seed = 1)
+  fit <- function() fit_sde(model, data, c(k = 0.2, s = 0.25, e = 1, df = 5), lower = 0, seed = 1)
+  direct <- fit()
+  # As for a long series, Laplace's approximation leads.
+  local_replacement("tuning", replace(tuning, "grid_lead_work", 0))
+  led <- expect_silent(fit())
+  expect_identical(stages_of(led), c("convex", "quadrature", "quadrature"))
+  expect_equal(led$std_error, direct$std_error, tolerance = 0.01)
 })

@@ -1,8 +1,8 @@
 # Intervals against profiles that share no code with the package.
 
-exact_ends <- function(profile, top, ranges) {
-  fall <- function(value) top - profile(value) - qchisq(0.95, 1) / 2
-  vapply(ranges, function(range) uniroot(fall, range, tol = 1e-8)$root, 0)
+exact_ends <- function(profile, maximum, ranges) {
+  excess <- function(value) maximum - profile(value) - qchisq(0.95, 1) / 2
+  vapply(ranges, function(range) uniroot(excess, range, tol = 1e-8)$root, 0)
 }
 
 expect_ends <- function(ends, exact) expect_lt(max(abs(ends - exact)) / diff(exact), 0.05)
@@ -41,9 +41,9 @@ test_that("an sd near 0 has an interval from 0, and a sensible forecast", {
       within / (2 * s^2)
   }
   profile <- function(sb) optimize(log_lik, c(0.1, 5), sb, maximum = TRUE)$objective
-  top <- optimize(profile, c(0, 2), maximum = TRUE)$objective
+  maximum <- optimize(profile, c(0, 2), maximum = TRUE)$objective
   expect_identical(confint(fit, "sb")[1], 0)
-  expect_ends(c(confint(fit, "sb")), c(0, exact_ends(profile, top, list(c(0.3, 3)))))
+  expect_ends(c(confint(fit, "sb")), c(0, exact_ends(profile, maximum, list(c(0.3, 3)))))
   forecast <- predict(fit, data = data.frame(id = 99, time = 1), variables = "y", seed = 1)
   expect_equal(forecast$sd, 1.3, tolerance = 0.1)
 })

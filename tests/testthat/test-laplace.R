@@ -252,7 +252,7 @@ test_that("a density that branches on its datum is fitted as its family is", {
   )
 })
 
-test_that("what a fit climbs is the log-likelihood, for subjects and every family", {
+test_that("what a fit maximises is the log-likelihood, for subjects and every family", {
   skip_on_cran()
   withr::local_seed(2)
   for (i in seq_along(laplace_families)) {

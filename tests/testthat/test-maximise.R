@@ -77,3 +77,24 @@ test_that("a weak direction is told from a flat one that bends", {
   expect_identical(is_flat(optimum), c(TRUE, TRUE, FALSE))
   expect_equal(optimum$covariance[3, 3], 0.5, tolerance = 0.01)
 })
+
+test_that("a gentle slope towards the maximum does not pass for a flat direction", {
+  skip_on_cran()
+  # The second coordinate is convex from 1 on, and its maximum is 1 above its plateau.
+  gentle <- function(x) -50 * (x[1] + x[2] / 5)^2 + exp(-x[2]^2 / 2)
+  for (seed in 1:8) {
+    optimum <- maximise_made_up(made_up_likelihood(gentle, 0.05, seed, 40), c(-0.4, 1.8))
+    expect_lt(abs(optimum$point[2]), 0.2)
+  }
+})
+
+test_that("effort is lowered only as far as the noise allows", {
+  likelihood <- made_up_likelihood(function(x) -x^2, 2)
+  likelihood[c("effort", "least_effort", "error")] <- list(400, 4, 0.1)
+  lowered <- with_less_effort(likelihood, 0.2)
+  expect_equal(c(lowered$effort, lowered$error), c(100, 0.2))
+  expect_identical(with_less_effort(likelihood, 0.01)$effort, 400)
+  expect_identical(with_less_effort(likelihood, 5)$effort, 4)
+  lead <- function(least) with_least_effort(replace(likelihood, "least_effort", least), c(a = 1))
+  expect_identical(c(lead(25)$effort, lead(0.01)$effort), c(25, 400))
+})

@@ -1,10 +1,10 @@
 # The exact profile of nile_model() at some values of one variance.
 exact_profile <- function(values, name, flow = cases$nile$data$flow) {
   vapply(values, function(value) {
-    height <- function(root) {
+    log_lik <- function(root) {
       if (name == "q") nile_log_lik(value, root^2, flow) else nile_log_lik(root^2, value, flow)
     }
-    optimize(height, c(0, 400), maximum = TRUE, tol = 1e-6)$objective
+    optimize(log_lik, c(0, 400), maximum = TRUE, tol = 1e-6)$objective
   }, 0)
 }
 

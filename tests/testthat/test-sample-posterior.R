@@ -74,10 +74,24 @@ test_that("the number of particles follows the noise", {
   heavy <- flow ~ student_t(30, x, sqrt(s))
   expect_identical(count(short_nile, observations = heavy), NA_integer_)
   local_no_quadrature()
-  expect_identical(count(short_nile, observations = heavy), 128L)
+  expect_identical(count(short_nile, observations = flow ~ student_t(30, x, 0.01)), 128L)
   # One short warmup's choice varies twofold.
   expect_gt(median(vapply(1:7, function(seed) count(Nile, filter = "sir", seed = seed), 0L)), 1000)
   expect_identical(count(short_nile, filter = "sir", n_particles = 33), 33L)
+})
+
+test_that("chains take the bootstrap filter only where it is precise, and say so", {
+  skip_on_cran()
+  local_no_quadrature()
+  run <- function(sd, ...) {
+    model <- nile_model(observations = formulas("flow ~ student_t(1e6, x, %s)", sd))
+    sample_posterior(model, short_nile, log_prior = lognormal_prior, lower = 0, seed = 1, ...)
+  }
+  draws <- run("sqrt(s)", start = c(q = 500, s = 3e4), chains = 2, n_iter = 1500, warmup = 100)
+  expect_output(print(draws), "with the standard filter")
+  expect_moments(draws, lognormal_moments)
+  sharp <- suppressWarnings(run("0.01", start = c(q = 500), chains = 1, n_iter = 5, warmup = 0))
+  expect_output(print(sharp), "with the implicit filter")
 })
 
 brief_draws <- function(chains = 2, ...) {

@@ -10,10 +10,10 @@ namespace {
 
 constexpr int kStepsBetweenPolls = 1024;
 
-// A quadratic cost is exact from any path, but for this share of the fall, which is rounding.
+// A quadratic cost is exact from any path, but for this share of its decrease, which rounds.
 constexpr double kLostShare = 1e-17;
 
-// A fall in cost that is below this share of it may be rounding.
+// A decrease in cost that is below this share of it may be rounding.
 constexpr double kRoundedShare = 1e-11;
 
 using Flags = Eigen::Array<bool, Eigen::Dynamic, 1>;
@@ -206,29 +206,29 @@ void LaneSolver::sweep() {
   if (!sound.all()) run_back(sound.cast<double>());
 }
 
-// Each lane shortens its step until the cost falls by a fair part of what was promised.
+// Each lane shortens its step until the actual decrease is a fair part of the predicted one.
 void LaneSolver::descend(Flags& stalled) {
   const Control& control = problem_->control;
-  Lanes reach = (!stalled).cast<double>();
+  Lanes length = (!stalled).cast<double>();
   for (;;) {
-    banks_.set_both(at_.reach, reach.data());
+    banks_.set_both(at_.step_length, length.data());
     const Lanes cost = run_forward(guide_);
-    const Lanes wanted = control.fair_fall * reach * (2 - reach) * decrement_;
+    const Lanes wanted = control.fair_fall * length * (2 - length) * decrement_;
     const Flags fair = stalled || cost_ - cost > wanted - kRoundedShare * (1 + cost_.abs());
     if (fair.all()) {
       cost_ = cost;
       return std::swap(guide_.path, trial_);
     }
-    reach = fair.select(reach, reach / 4);
-    stalled = stalled || reach < control.shortest_reach / 8;
-    reach = stalled.select(0, reach);
+    length = fair.select(length, length / 4);
+    stalled = stalled || length < control.shortest_reach / 8;
+    length = stalled.select(0, length);
   }
 }
 
 LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit limit) {
   const double least = limit.tolerance / (is_linear(*problem_, 0) ? kLostShare : 1);
   Lanes tolerance = Lanes::Constant(lanes(), least);
-  banks_.set_both(at_.reach, Lanes::Zero(lanes()).eval().data());
+  banks_.set_both(at_.step_length, Lanes::Zero(lanes()).eval().data());
   cost_ = run_forward(start);
   std::swap(guide_.path, trial_);
   const Flags lost = cost_ == kInf;
@@ -249,7 +249,7 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
     if (iteration == limit.most_steps || (stalled || decrement_ < tolerance).all()) break;
     descend(stalled);
   }
-  // A promised fall is believed only near a minimum.
+  // A predicted decrease is believed only near a minimum.
   Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_;
   if (limit.is_convex && !steps_convexly && has_guides_) run_back(Lanes::Zero(lanes()), false);
   value -= log_det_;

@@ -52,7 +52,7 @@ class LaneSolver {
   // False if the start was so near that solve() had no need to make guides.
   bool has_guides() const { return has_guides_; }
 
-  // The fall in cost that a further step still promises, if it has guides.
+  // The predicted decrease in cost of a further step, if it has guides.
   double shortfall(const int lane) const { return decrement_[lane]; }
 
   // The next solve() then keeps the cost ahead after every so many rows, for log_weights(). With 0

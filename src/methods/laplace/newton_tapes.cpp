@@ -269,8 +269,8 @@ class NewtonWriter {
     NodeIds outputs(at_.noises, Graph::kZero);
     Term squares = zero_;
     for (int j = transition.noise_count - 1; j >= 0; --j) {
-      Term sum =
-          draws ? control.descent[j] + row(at_.draw + j) : row(at_.reach) * control.descent[j];
+      Term sum = draws ? control.descent[j] + row(at_.draw + j)
+                       : row(at_.step_length) * control.descent[j];
       sum = sum + pull[j];
       for (int k = j + 1; k < transition.noise_count; ++k)
         sum = sum - control.lower[k][j] * change[k];
@@ -301,8 +301,8 @@ LaneLayout::LaneLayout(const int state_count, const int noise_count)
   reference = new_feedback + most_feedback;
   feedback = reference + 2 * states + noises;
   draw = feedback + most_feedback;
-  reach = draw + noises;
-  is_newton = reach + 1;
+  step_length = draw + noises;
+  is_newton = step_length + 1;
   end = is_newton + 1;
 }
 

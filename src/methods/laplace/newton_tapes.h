@@ -27,7 +27,7 @@ struct LaneLayout {
   // feedback, and a reference draw.
   int reference, feedback, draw;
   // The share of a Newton step to take, and 1 for Newton's curvature or 0 for Gauss-Newton's.
-  int reach, is_newton;
+  int step_length, is_newton;
   int end;
 };
 

@@ -14,15 +14,15 @@ namespace {
 // error that is left is far smaller. The second is where the approximation has no error of its own.
 constexpr double kSettledChange = 1e-5, kExactChange = 1e-9;
 
-// A fall in cost that is below this for each state and row is lost in the rounding of the cost.
-constexpr double kRoundedFall = 1e-14;
+// A decrease below this for each state and row is lost in the rounding of the cost.
+constexpr double kRoundedDecrease = 1e-14;
 
 double size_of(const Problem& problem) {
   return static_cast<double>(problem.model.state_count) * problem.schedule.row_count();
 }
 
 double tolerance_for(const Problem& problem, const SolveLimit limit) {
-  return std::max(limit.tolerance, kRoundedFall * size_of(problem));
+  return std::max(limit.tolerance, kRoundedDecrease * size_of(problem));
 }
 
 SparseMode concluded(WholeMode mode, SparseGuide& guide, const double value, const bool is_sound) {

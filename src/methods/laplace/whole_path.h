@@ -9,7 +9,7 @@
 
 namespace ipf {
 
-// Newton's method stops when a step promises less than `tolerance`.
+// Newton's method stops when a step's predicted decrease is below `tolerance`.
 struct SolveLimit {
   double tolerance;
   int most_steps;

@@ -58,7 +58,7 @@ double GridFilter::run(const Problem& problem) {
   low_ = -high_;
   centre_ = 0;
   least_sd_ = kInitialSpacing;
-  log_top_ = -kLogTwoPi / 2;
+  log_greatest_ = -kLogTwoPi / 2;
   is_cut_short_ = false;
   const int rows = problem.schedule.row_count();
   terms_.setZero(rows);
@@ -94,7 +94,7 @@ double GridFilter::run(const Problem& problem) {
     const double log_total = weigh();
     if (is_cut_short_ && !is_fixed) return kNaN;
     is_cut_short_ = false;
-    terms_[from.row] += log_total + log_top_ + std::log(spacing);
+    terms_[from.row] += log_total + log_greatest_ + std::log(spacing);
     if (to.row == rows) break;
     keep_normals(log_total);
     if (before_.count == 0) return -kInf;
@@ -115,12 +115,12 @@ bool GridFilter::lay_grid(const double low, const double high, const double spac
   const std::size_t room = padded(count_, kBlockSize);
   if (log_prior_.size() < room) {
     for (std::vector<double>* column : {&log_prior_, &log_posterior_, &weight_, &after_.mean,
-                                        &after_.precision, &after_.log_height}) {
+                                        &after_.precision, &after_.log_scale}) {
       column->resize(room);
     }
   }
   work_ += kernels().log_normal_mixture({before_.mean.data(), before_.precision.data(),
-                                         before_.log_height.data(), before_.count, depth_},
+                                         before_.log_scale.data(), before_.count, depth_},
                                         first_node_, spacing, log_prior_.data(), count_);
   return true;
 }
@@ -166,7 +166,7 @@ GridFilter::Cursor GridFilter::carry_block(const Problem& problem, Cursor at, co
   }
   std::copy_n(states_[0], lanes, after_.mean.data() + first);
   std::copy_n(states_[chain_.state_count], lanes, after_.precision.data() + first);
-  scale_row(after_.log_height.data() + first, states_[chain_.state_count + 1], -1, width);
+  scale_row(after_.log_scale.data() + first, states_[chain_.state_count + 1], -1, width);
   for (int i = 1; i < chain_.state_count; ++i) next_shared_states_[i] = states_[i][0];
   return at;
 }
@@ -195,7 +195,7 @@ double GridFilter::coarseness(const bool has_next) const {
       bend += kSkewWeight * std::fabs(near[2] - near[-1] - 3 * (near[1] - near[0]));
     if (has_next) {
       const double shift = (after_.mean[j + 1] - after_.mean[j - 1]) * after_.precision[j] / 2;
-      const double widening = (after_.log_height[j + 1] - after_.log_height[j - 1]) / 2;
+      const double widening = (after_.log_scale[j + 1] - after_.log_scale[j - 1]) / 2;
       bend += shift * shift + 2 * widening * widening;
     }
     if (bend < kInf) worst = std::max(worst, bend * digits);
@@ -218,10 +218,10 @@ double GridFilter::weigh() {
 void GridFilter::keep_normals(const double log_total) {
   shared_states_.swap(next_shared_states_);
   before_.count = 0;
-  for (std::vector<double>* column : {&before_.mean, &before_.precision, &before_.log_height}) {
+  for (std::vector<double>* column : {&before_.mean, &before_.precision, &before_.log_scale}) {
     column->resize(count_);
   }
-  double total = 0, sum = 0, greatest_precision = 0, top = -kInf;
+  double total = 0, sum = 0, greatest_precision = 0, greatest = -kInf;
   for (int j = 0; j < count_; ++j) {
     const double log_weight = log_posterior_[j] - largest_, precision = after_.precision[j];
     if (!(log_weight > -depth_ && std::isfinite(after_.mean[j]) && precision > 0)) continue;
@@ -230,23 +230,23 @@ void GridFilter::keep_normals(const double log_total) {
     const int k = before_.count++;
     before_.mean[k] = after_.mean[j];
     before_.precision[k] = precision;
-    top = std::max(top, before_.log_height[k] = log_weight + after_.log_height[j]);
+    greatest = std::max(greatest, before_.log_scale[k] = log_weight + after_.log_scale[j]);
     total += weight_[j];
     sum += weight_[j] * after_.mean[j];
   }
   low_ = kInf;
   high_ = -kInf;
   for (int k = 0; k < before_.count; ++k) {
-    const double room = (before_.log_height[k] -= top) + depth_;
+    const double room = (before_.log_scale[k] -= greatest) + depth_;
     if (room <= 0) continue;
-    const double reach = std::sqrt(2 * room) / before_.precision[k];
-    low_ = std::min(low_, before_.mean[k] - reach);
-    high_ = std::max(high_, before_.mean[k] + reach);
+    const double radius = std::sqrt(2 * room) / before_.precision[k];
+    low_ = std::min(low_, before_.mean[k] - radius);
+    high_ = std::max(high_, before_.mean[k] + radius);
   }
   if (greatest_precision == kInf) before_.count = std::max(before_.count, 1);
   centre_ = sum / total;
   least_sd_ = 1 / greatest_precision;
-  log_top_ = top + largest_ - log_total - kLogTwoPi / 2;
+  log_greatest_ = greatest + largest_ - log_total - kLogTwoPi / 2;
 }
 
 }  // namespace ipf

@@ -40,9 +40,9 @@ class GridFilter {
     int row, place;
   };
 
-  // The density at a node is the sum of exp(log_height - ((node - mean) precision)^2 / 2).
+  // The density at a node is the sum of exp(log_scale - ((node - mean) precision)^2 / 2).
   struct Normals {
-    std::vector<double> mean, precision, log_height;
+    std::vector<double> mean, precision, log_scale;
     int count = 0;
   };
 
@@ -66,12 +66,12 @@ class GridFilter {
   Vector terms_;
   Normals before_;
   std::vector<double> shared_states_, next_shared_states_;  // those without noise
-  // The range of the normals, their mean, the narrowest sd that matters and their greatest height.
-  double low_ = 0, high_ = 0, centre_ = 0, least_sd_ = 0, log_top_ = 0;
+  // The range of the normals, their mean, the narrowest sd that matters and their greatest scale.
+  double low_ = 0, high_ = 0, centre_ = 0, least_sd_ = 0, log_greatest_ = 0;
 
   int count_ = 0;
   double first_node_ = 0, spacing_ = 0, largest_ = 0;
-  // For each node. `after_` has the normal that it leads to, with minus its log sd for a height.
+  // For each node. `after_` has the normal that it leads to, with minus its log sd for a scale.
   std::vector<double> log_prior_, log_posterior_, weight_;
   Normals after_;
   LaneMatrix states_, spare_, density_{1};

@@ -8,9 +8,9 @@
 namespace ipf {
 
 struct QuadratureResult {
-  Vector log_liks;    // for each set; NaN where it would take too much work
-  Matrix terms;       // a column for each, with what each row adds
-  double work = 0;    // for the first, in normal densities
+  Vector log_liks;  // for each set; NaN where it would take too much work
+  Matrix terms;     // a column for each, with what each row adds
+  double work = 0;  // for the first, in normal densities
 };
 
 // `chains` are those of the subjects' model.
