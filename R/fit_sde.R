@@ -66,7 +66,7 @@
 #'   [sample_posterior()], or `NULL`. With either, the estimate is the posterior's mode on the
 #'   parameters' own scale. `logLik()` leaves them out.
 #' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` takes
-#'   few far from the maximum, and near it as many as the estimates' precision needs, up to a limit.
+#'   as many as the precision of the estimates needs, up to a limit.
 #' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
 #'   rest are scattered around it by factors of up to about 5. They run on the workers of a
 #'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the

@@ -77,12 +77,11 @@ search_filter <- function(problem, values, size) {
     most <- min(problem$most_particles, affordable_particles(problem, runs / 3))
     likelihood <- filter_likelihood(problem, most, term_groups(problem, size))
     likelihood$budget <- runs * max(affordable_particles(problem, runs), likelihood$effort)
-    likelihood$is_dear <- affordable_particles(problem, runs) < likelihood$effort
     c(likelihood, problem["settings"])
   }
-  likelihood <- open(problem)
-  if (problem$settings$method != "auto" || !likelihood$is_dear) {
-    return(likelihood)
+  is_affordable <- affordable_particles(problem, runs) > problem$settings$n_particles
+  if (problem$settings$method != "auto" || is_affordable) {
+    return(open(problem))
   }
   problem$settings$lag <- 0L
   guided <- open(problem)

@@ -12,8 +12,7 @@
 #   error        the sd of any roughness, or of a noisy value once with_noise() has measured it
 #   batch        how many columns take about as long as one
 #   effort, least_effort, most_effort, rate  its noise is as the effort to the power -rate
-#   budget       the effort that a search should stay within, summed over its values. One that
-#       `is_dear` needs more work for that than a fit aims for.
+#   budget       the effort that a search should stay within, summed over its values
 #   restart(values)  forgets what it remembers, and gives the value, or is NULL
 #   sharing      from parameter_sharing(), or NULL
 #   draws        whether it corrects an approximation by batches of draws. `at()` then gives their
@@ -22,7 +21,7 @@
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
                            least_effort = Inf, most_effort = effort, rate = 0.5, budget = Inf,
-                           is_dear = FALSE, restart = NULL, draws = FALSE, sharing = NULL) {
+                           restart = NULL, draws = FALSE, sharing = NULL) {
   as.list(environment())
 }
 
@@ -63,14 +62,6 @@ with_noise <- function(likelihood, values) {
     likelihood$error <- if (sum(runs > -Inf) < 2) 1 else stats::sd(runs[runs > -Inf])
   }
   likelihood
-}
-
-# The same at its least effort, unless that is too noisy to lead a search.
-with_least_effort <- function(likelihood, values) {
-  least <- replace(likelihood, "effort", likelihood$least_effort)
-  if (least$effort < likelihood$effort) least$error <- stats::sd(replicate_values(least, values))
-  is_quiet <- least$effort < likelihood$effort && isTRUE(least$error < tuning$run_noise[["lead"]])
-  if (is_quiet) least else with_noise(likelihood, values)
 }
 
 # The likelihood that placed a fit's maximum, from what its `record` kept of that.

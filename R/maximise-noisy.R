@@ -10,29 +10,18 @@ maximise_noisy <- function(objective, point, curvature, limits) {
   if (objective$at(point)$value == -Inf) {
     return(new_optimum(objective, point, -Inf, "unfinished"))
   }
-  full <- objective
-  # Far from the maximum, the gains dwarf the noise of far less effort.
-  measure <- if (is.null(curvature) && limits$measures) with_least_effort else with_noise
-  likelihood <- measure(objective$likelihood, unpack(objective$parameters, point))
-  frame <- first_frame(with_effort(full, likelihood$effort), point, curvature, likelihood$error)
-  effort <- likelihood$effort
+  frame <- first_frame(objective, point, curvature)
   design <- surface <- NULL
   rounds <- walls <- spent <- 0
   for (iteration in seq_len(limits$iterations)) {
-    if (effort > likelihood$effort) {
-      frame$noise <- frame$noise * (likelihood$effort / effort)^likelihood$rate
-      likelihood$effort <- effort
-      rounds <- 0
-    }
-    objective <- with_effort(full, effort)
+    likelihood <- objective$likelihood
     runs <- run_round(objective, frame, rounds)
     frame$key <- max(runs$keys)
-    share <- length(runs$keys) * effort / likelihood$budget
+    share <- length(runs$keys) * likelihood$effort / likelihood$budget
     spent <- spent + share
     if (mean(runs$values == -Inf) > 1 / 8) {
       if ((walls <- walls + 1) > 4) break
       frame[c("axes", "depth")] <- list(frame$axes / 2, frame$depth / 4)
-      effort <- max(effort, full$likelihood$effort)
       next
     }
     frame <- with_scores(frame, runs$scores, rounds)
@@ -55,14 +44,16 @@ maximise_noisy <- function(objective, point, curvature, limits) {
       return(optimum)
     }
     demand <- judge_precision(optimum, likelihood, rounds, share)
-    effort <- max(demand$effort, full$likelihood$effort)
-    if (demand$is_met && effort == likelihood$effort) {
+    if (demand$effort > likelihood$effort) {
+      frame$noise <- frame$noise * (likelihood$effort / demand$effort)^likelihood$rate
+      objective <- with_effort(objective, demand$effort)
+      rounds <- 0
+    } else if (demand$is_met) {
       # Against a wall, what looks flat is only too short to show a curvature.
       if (walls > 0 && ncol(optimum$flat) > 0) break
       return(optimum)
     }
   }
-  objective <- with_effort(full, max(effort, full$likelihood$effort))
   value <- objective$at(frame$point)$value
   new_optimum(objective, frame$point, value, "unfinished", noise = frame$noise)
 }
@@ -73,7 +64,7 @@ maximise_noisy <- function(objective, point, curvature, limits) {
 judge_precision <- function(optimum, likelihood, rounds, share) {
   spent <- optimum$spent
   most_ease <- tuning$eased_error / tuning$target_error - 1
-  allowed <- 1 + max(rounds / tuning$most_rounds, min(2 * spent + likelihood$is_dear, 1) * most_ease)
+  allowed <- 1 + max(rounds / tuning$most_rounds, min(2 * spent, 1) * most_ease)
   is_slow <- rounds == tuning$patient_rounds && (optimum$excess > 1.5 * allowed || optimum$doubtful)
   excess <- if (is_slow) Inf else optimum$noise / tuning$run_noise[["fit"]]
   affordable <- sqrt(max(1 - spent, 0) / (tuning$most_rounds / 2 * share))
@@ -88,7 +79,7 @@ judge_precision <- function(optimum, likelihood, rounds, share) {
   list(effort = (raised %||% likelihood)$effort, is_met = is_done && rounds >= least)
 }
 
-# The higher terms grow as the cube of the radius, and can be borne as far as there will be runs to
+# The higher terms grow as the cube of the radius, and can be borne as far as there are `runs` to
 # fit them. Axes that cannot grow leave the design shallow. The noise of `draws` with one key
 # shrinks with the design, so a smaller one is no better.
 suit_depth <- function(frame, surface, runs, draws) {
@@ -96,10 +87,9 @@ suit_depth <- function(frame, surface, runs, draws) {
   size <- length(frame$point)
   # A guess that is this far off says less than the axes do.
   if (sizes[1] > 4) frame$prior <- curvature_in_coordinates(frame, diag(2, size))
-  runs <- runs + tuning$patient_rounds * round_runs(size)
   borne <- min(sqrt(2 * runs / choose(size + 2, 3)), tuning$skew_in_noise)
   deeper <- (borne * sizes[4] / sqrt(sum(sizes[2:3]^2)))^(2 / 3)
-  deeper <- min(max(deeper, if (draws) 1 else 0.5), max(1, mean(diag(surface$curvature)) / 1.2), 2)
+  deeper <- min(max(deeper, if (draws) 1 else 0.5), max(1, mean(diag(surface$curvature)) / 1.6), 2)
   with_depth(frame, deeper * frame$depth)
 }
 
@@ -113,8 +103,9 @@ with_depth <- function(frame, depth) {
 }
 
 # Without a curvature, each coordinate finds its own scale.
-first_frame <- function(objective, point, curvature, noise) {
+first_frame <- function(objective, point, curvature) {
   size <- length(point)
+  noise <- with_noise(objective$likelihood, unpack(objective$parameters, point))$error
   frame <- list(point = point, noise = noise, key = 1 + tuning$noise_runs, depth = 1, axes = 0)
   frame <- with_depth(frame, tuning$first_depth)
   frame$lengths <- first_lengths(point, objective$bounded)

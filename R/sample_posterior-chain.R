@@ -73,7 +73,7 @@ find_peak <- function(problem, parameters) {
   likelihood <- replace(target$likelihood, c("is_noisy", "most_effort"), list(TRUE, 0))
   start <- find_finite_start(likelihood, parameters)
   if (is.null(start)) refuse_hopeless_start(problem, parameters$values)
-  likelihood <- with_least_effort(likelihood, start$values)
+  likelihood <- with_less_effort(with_noise(likelihood, start$values), tuning$run_noise[["chain"]])
   objective <- new_objective(likelihood, start, NULL)
   optimum <- maximise_noisy(objective, pack(start), NULL, new_limits(30, "lead"))
   lengths <- vapply(seq_along(optimum$point), free_length, 0, objective, optimum)

@@ -96,9 +96,8 @@ tuning <- list(
   # Effort rises only by a factor in this range: less does not repay a new start, and a pilot's
   # error is too rough for more.
   effort_growth = c(1.5, 8),
-  # The sd of a run at which neither it nor its bias matters to a fit, that a chain bears well, and
-  # that a search bears far from the maximum.
-  run_noise = c(fit = 0.15, chain = 0.5, lead = 1.5),
+  # The sd of a run at which neither it nor its bias matters to a fit, and that a chain bears well.
+  run_noise = c(fit = 0.15, chain = 0.5),
   # Particles to begin with, at the least and at the most. Learned guides begin with enough to repay
   # their pilot.
   particles = c(first = 500, learned = 1000, least = 128, most = 20000),

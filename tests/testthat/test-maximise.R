@@ -95,6 +95,4 @@ test_that("effort is lowered only as far as the noise allows", {
   expect_equal(c(lowered$effort, lowered$error), c(100, 0.2))
   expect_identical(with_less_effort(likelihood, 0.01)$effort, 400)
   expect_identical(with_less_effort(likelihood, 5)$effort, 4)
-  lead <- function(least) with_least_effort(replace(likelihood, "least_effort", least), c(a = 1))
-  expect_identical(c(lead(25)$effort, lead(0.01)$effort), c(25, 400))
 })
