@@ -166,7 +166,8 @@ judge_smooth <- function(search) {
   with_verdict(search, if (search$optimum$status == "stalled") "rough" else "accepted")
 }
 
-# After a lead, unless it has failed before. Where no grids are smooth, as at a kink, they count as noisy.
+# After a lead, unless it has failed before. Where no grids are smooth, as at a kink, they count as
+# noisy.
 open_quadrature <- function(search) {
   if (!identical(search$verdict, "approximate") || "too costly" %in% search$stages$verdict) {
     return(NULL)

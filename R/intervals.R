@@ -48,8 +48,8 @@ find_intervals <- function(record, level, likelihood, chosen = seq_along(record$
   found
 }
 
-# Follows the line on which the normal approximation leaves the peak for each parameter, to where the
-# root of the deviance should be `depth`. Gives the `ends` that its skew suggests, and for which
+# Follows the line on which the normal approximation leaves the peak for each parameter, to where
+# the root of the deviance should be `depth`. Gives the `ends` that its skew suggests, and for which
 # parameters that `is_sound`. Another parameter could leave its bound unseen, so all must be firm.
 # The Monte Carlo error of the fit, in standard errors, is a `blur` that no profile would remove.
 check_lines <- function(ridge, depth, blur) {

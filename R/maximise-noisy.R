@@ -58,9 +58,9 @@ maximise_noisy <- function(objective, point, curvature, limits) {
   new_optimum(objective, frame$point, value, "unfinished", noise = frame$noise)
 }
 
-# The `effort` to go on with after so many `rounds` around the maximum, each of which takes a `share`
-# of the budget, and whether the demand for precision `is_met`. Each round gains less than the last,
-# so the demand eases as they and the budget are used up.
+# The `effort` to go on with after so many `rounds` around the maximum, each of which takes a
+# `share` of the budget, and whether the demand for precision `is_met`. Each round gains less than
+# the last, so the demand eases as they and the budget are used up.
 judge_precision <- function(optimum, likelihood, rounds, share) {
   spent <- optimum$spent
   most_ease <- tuning$eased_error / tuning$target_error - 1

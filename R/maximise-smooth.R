@@ -65,9 +65,8 @@ stencil_derivatives <- function(values, widths, links = NULL) {
   curvature <- diag(-up - down, size)
   curvature[rbind(pairs, pairs[, 2:1])] <- up[pairs[, 1]] + up[pairs[, 2]] -
     rises[-seq_len(2 * size)]
-  list(
-    value = values[1], slope = (up - down) / (2 * widths), curvature = curvature / tcrossprod(widths)
-  )
+  slope <- (up - down) / (2 * widths)
+  list(value = values[1], slope = slope, curvature = curvature / tcrossprod(widths))
 }
 
 # From the value, slope and curvature that were `found`. Its `next_widths` would give the second
@@ -150,8 +149,8 @@ expand_slope <- function(objective, point, before) {
   curvature <- if (is_far && length(result$terms) > 0) {
     score_products(t(t(result$terms[, -1, drop = FALSE] - result$terms[, 1]) / widths))
   }
-  if (!is.null(before$axes)) {
-    curvature <- curvature %||% crossprod(sqrt(abs(before$bends)) * t(before$axes / before$scales^2))
+  if (is.null(curvature) && !is.null(before$axes)) {
+    curvature <- crossprod(sqrt(abs(before$bends)) * t(before$axes / before$scales^2))
   }
   if (is.null(curvature) || !all(is.finite(result$value))) {
     return(NULL)

@@ -64,7 +64,7 @@ fit_surface <- function(design, frame, likelihood, sizes, passes = tuning$surfac
 }
 
 # The eigenvectors of the curvature, which of them are `flat`, and the `slopes` along them. Along a
-# flat one only a clear slope counts. That leaves it `doubtful`, as does a curvature that noise hides.
+# flat one only a clear slope counts. That leaves it `doubtful`, as does noise in its curvature.
 surface_shape <- function(surface) {
   shape <- eigen(surface$curvature, symmetric = TRUE)
   errors <- surface$curvature_errors(shape$vectors)

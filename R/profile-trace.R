@@ -91,8 +91,8 @@ solve_node <- function(ridge, i, guess, from) {
 # The root of the deviance, which is the distance in standard errors where the likelihood is normal.
 root_deviance <- function(log_lik, peak) sqrt(2 * pmax(peak - log_lik, 0))
 
-# The `nodes` on one `side` of the peak, in order, among which each of the `depths` is within `slack`
-# of a root of the deviance. It `is_open` if the profile levels off before that.
+# The `nodes` on one `side` of the peak, in order, among which each of the `depths` is within
+# `slack` of a root of the deviance. It `is_open` if the profile levels off before that.
 trace_side <- function(ridge, i, side, depths, slack) {
   trace <- list(nodes = list(ridge$peak), is_open = FALSE)
   for (attempt in seq_len(tuning$profile_points)) {

@@ -92,7 +92,7 @@ choose_parameters <- function(chosen, labels, name, shapes = NULL) {
   vapply(chosen, check_choice, "", name, labels, USE.NAMES = FALSE)
 }
 
-# The log-likelihood at the estimate, unless another is higher by more than noise or rounding could be.
+# The log-likelihood at the estimate, unless another is higher by more than noise or rounding.
 profile_maximum <- function(peak, log_lik, se) {
   # The noise is itself known only from a few runs.
   slack <- tuning$peak_gap + stats::qt(0.999, tuning$noise_runs - 1) * sqrt(se^2 + peak[["se"]]^2)

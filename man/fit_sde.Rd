@@ -52,7 +52,7 @@ the parameters, one number for all, an unnamed vector in the order of \code{star
 parameters' own scale. \code{logLik()} leaves them out.}
 
 \item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} takes
-few far from the maximum, and near it as many as the estimates' precision needs, up to a limit.}
+as many as the precision of the estimates needs, up to a limit.}
 
 \item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the
 rest are scattered around it by factors of up to about 5. They run on the workers of a
