@@ -18,7 +18,7 @@ fit_stages <- list(
       if (!is.null(search$problem$sharing)) return(NULL)
       quadrature_likelihood(search$problem, search$parameters$values, tuning$grid_lead_work)
     },
-    tolerance = "lead", judge = function(search) with_verdict(search, "approximate")
+    tolerance = "lead", judge = function(search) judge_grids(search)
   ),
   quadrature = list(
     open = function(search) open_quadrature(search),
@@ -164,6 +164,14 @@ with_verdict <- function(search, verdict) replace(search, "verdict", verdict)
 
 judge_smooth <- function(search) {
   with_verdict(search, if (search$optimum$status == "stalled") "rough" else "accepted")
+}
+
+# Grids, however rough, give the true likelihood. So later stages return to their maximum, and not
+# to the start, if Laplace's approximation leads somewhere worse.
+judge_grids <- function(search) {
+  free <- search$optimum$parameters$free
+  search$first_values[free] <- search$parameters$values[free]
+  with_verdict(search, "approximate")
 }
 
 # After a lead, unless it has failed before. Where no grids are smooth, as at a kink, they count as

@@ -18,6 +18,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
   least_gain <- max(
     size * c(limits$tolerance, likelihood$draws * tuning$drawn_gain), likelihood$error
   )
+  slack <- if (always_measures) 1 else min(2 * size, tuning$gain_slack)
   for (iteration in 0:limits$iterations) {
     last <- local %||% last
     gain <- if (!is.null(local)) newton_gain(local)
@@ -28,7 +29,7 @@ maximise_smooth <- function(objective, point, curvature, limits) {
       value <- local$value + if (limits$leads) 0 else gain
       return(new_optimum(objective, local$point, value, "converged", local$curvature))
     }
-    if (local$is_measured && gain < least_gain * if (always_measures) 1 else tuning$gain_slack) {
+    if (local$is_measured && gain < least_gain * slack) {
       return((if (is.null(local$left_out)) describe_peak else settle_draws)(objective, local))
     }
     if (iteration < limits$iterations) {
@@ -84,8 +85,9 @@ new_expansion <- function(objective, point, widths, found, is_measured = FALSE) 
     next_widths = pmin(widths * pmin(1 / sqrt(excess), 1e3), widest),
     scales = 1 / sqrt(pmax(diagonal, 1e-4 * wanted / widths^2))
   ))
-  if (all(is.finite(found$curvature))) {
-    shape <- conjugate_axes(found$curvature * tcrossprod(local$scales), objective$owners)
+  correlations <- found$curvature * tcrossprod(local$scales)
+  if (all(is.finite(correlations))) {
+    shape <- conjugate_axes(correlations, objective$owners)
     local[c("axes", "bends")] <- list(local$scales * shape$vectors, shape$values)
   }
   local
@@ -158,12 +160,13 @@ expand_slope <- function(objective, point, before) {
   slope <- (result$value[-1] - result$value[1]) / widths + diag(curvature) * widths / 2
   change <- before$slope - slope
   pushed <- if (length(step) > 0) drop(curvature %*% step)
-  if (sum(step * change) > 0.01 * sum(step * pushed)) {
+  if (isTRUE(sum(step * change) > 0.01 * sum(step * pushed))) {
     curvature <- curvature + tcrossprod(change) / sum(step * change) -
       tcrossprod(pushed) / sum(step * pushed)
   }
   found <- list(value = result$value[1], slope = slope, curvature = curvature)
-  if (all(is.finite(curvature))) new_expansion(objective, point, widths, found)
+  local <- new_expansion(objective, point, widths, found)
+  if (!is.null(local$axes)) local
 }
 
 # Newton's step with Marquardt's damping, a column for each. Absolute values make a saddle repel.
@@ -204,7 +207,9 @@ step_uphill <- function(objective, local, measures) {
   is_near <- newton_gain(local) < tuning$newton_gain &&
     all(abs(step[objective$bounded]) < tuning$newton_length)
   reached <- if (is_near) expand_at(objective, local$point + step, local, measures)
-  if (isTRUE(reached$value > local$value - 1e-7 - 2 * objective$likelihood$error)) {
+  # A curvature that has just been measured is worth more than a slight loss.
+  borne <- if (measures && !local$is_measured) tuning$peak_gap else 1e-7
+  if (isTRUE(reached$value > local$value - borne - 2 * objective$likelihood$error)) {
     return(reached)
   }
   # With draws a search costs about as much as the curvature, which also shows if they are rough.

@@ -24,9 +24,9 @@ tuning <- list(
   tolerance = c(answer = 5e-6, profile = 5e-4, interval = 0.02, lead = 0.01),
   # The same where the likelihood has draws, whose own error is about as large.
   drawn_gain = 5e-4,
-  # A measured curvature may show this many times the gain that a guessed one did, and is not
-  # measured again for that.
-  gain_slack = 10,
+  # A dear curvature is not measured again for a gain within this factor of the tolerance, or within
+  # twice the number of parameters if that is less.
+  gain_slack = 40,
   # The second difference that a width aims for, which makes it 0.005 standard errors. Rounding then
   # leaves five digits of the curvature and skewness three. A rough likelihood needs so many errors.
   second_difference = 2.5e-5, errors_in_difference = 250,

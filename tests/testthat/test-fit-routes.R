@@ -236,3 +236,25 @@ test_that("grids that are rougher at the maximum than at their start are chosen 
   expect_identical(stages_of(led), c("convex", "quadrature", "quadrature"))
   expect_equal(led$std_error, direct$std_error, tolerance = 0.01)
 })
+
+test_that("a poor lead by Laplace's approximation does not replace that of the grids", {
+  skip_on_cran()
+  # One jump, which Laplace's approximation puts down to a wide normal error.
+  made <- new.env()
+  sys.source(system.file("extdata", "reference", "battery.R", package = "implicitpf"), made)
+  case <- made$case(
+    105, 1:60, dx ~ s * dw, y ~ student_t(df, x, e), x ~ normal(0, 1),
+    params = c(s = 0.1, e = 0.3, df = 3), shift = c(30, 3)
+  )()
+  # The grids are refused at their own lead.
+  smooth <- smooth_quadrature
+  calls <- 0
+  local_replacement("smooth_quadrature", function(...) if ((calls <<- calls + 1) > 1) smooth(...))
+  local_replacement("search_intervals", function(search, record, level) {
+    list(ends = wald_limits(record, level), is_normal = FALSE, unchecked = record$columns$parameter)
+  })
+  fit <- fit_sde(case$model, case$data, c(s = 0.1, e = 0.5, df = 4), lower = 0, seed = 1) |>
+    suppressWarnings(classes = "implicitpf_warning_step")
+  expect_identical(stages_of(fit)[1:2], c("grids", "convex"))
+  expect_lt(max(abs(coef(fit) - c(0.3802, 0.0655, 1.284)) / c(0.0639, 0.0777, 0.804)), 0.2)
+})
