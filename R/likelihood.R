@@ -2,36 +2,27 @@
 #
 #   at(values, effort, key, use)  For each column of `values`, a list with the log-likelihood as
 #       `value`, which is -Inf where they are invalid. It may have the `terms` that add up to it.
-#       Calls with one
-#       key share their random numbers. `use` is one of:
+#       Calls with one key share their random numbers. `use` is one of:
 #         "value"    nothing is remembered
 #         "stencil"  the values are near one another, and later calls will be near them
 #         "rank"     the same, but only their order matters
 #         "support"  only whether each is above -Inf matters
 #   seed         for what else is drawn in its service
 #   is_noisy     whether it is rough in the parameters even under one key
-#   error        the sd of any roughness in one that is not noisy
+#   error        the sd of any roughness, or of a noisy value once with_noise() has measured it
 #   batch        how many columns take about as long as one
-#   effort, most_effort, rate  its noise falls as the effort to the power -rate
+#   effort, least_effort, most_effort, rate  its noise is as the effort to the power -rate
 #   budget       the effort that a search should stay within, summed over its values
 #   restart(values)  forgets what it remembers, and gives the value, or is NULL
-#   sharing      from parameter_sharing(). Unless it is NULL, `at()` gives for a "rank" the values
-#       `by_subject`, a row for each.
+#   sharing      from parameter_sharing(), or NULL
 #   draws        whether it corrects an approximation by batches of draws. `at()` then gives their
 #       effective `share`, the values `uncorrected`, and in `left_out` a column of values for each
 #       batch that is left out.
 
 new_likelihood <- function(name, at, seed, is_noisy = FALSE, error = 0, batch = 1, effort = 1,
-                           most_effort = effort, rate = 0.5, budget = Inf, restart = NULL,
-                           draws = FALSE, sharing = NULL) {
+                           least_effort = Inf, most_effort = effort, rate = 0.5, budget = Inf,
+                           restart = NULL, draws = FALSE, sharing = NULL) {
   as.list(environment())
-}
-
-# With -Inf in the columns of the sets that were not `valid`, and where a subject has no value.
-spread_by_subject <- function(values, valid) {
-  spread <- matrix(-Inf, nrow(values), length(valid))
-  spread[, valid] <- replace(values, is.na(values), -Inf)
-  spread
 }
 
 log_lik_at <- function(likelihood, values, key = 1, use = "value") {
@@ -51,24 +42,43 @@ with_more_effort <- function(likelihood, excess) {
   if (effort >= tuning$effort_growth[1] * likelihood$effort) replace(likelihood, "effort", effort)
 }
 
-# The sd of one value, from runs with their own keys.
-measure_noise <- function(likelihood, values, first_key = 1) {
-  runs <- vapply(
-    first_key + seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = values
-  )
-  if (sum(runs > -Inf) < 2) 1 else stats::sd(runs[runs > -Inf])
+# The likelihood with only the effort that keeps its `error` to what is `wanted`.
+with_less_effort <- function(likelihood, wanted) {
+  effort <- ceiling(likelihood$effort * (likelihood$error / wanted)^(1 / likelihood$rate))
+  effort <- min(max(effort, likelihood$least_effort), likelihood$effort)
+  error <- likelihood$error * (likelihood$effort / effort)^likelihood$rate
+  replace(likelihood, c("effort", "error"), list(effort, error))
 }
 
-# The likelihood that placed a fit's maximum, from what its record `kept` of that.
-reopen_likelihood <- function(problem, values, kept) {
+# Values from runs with their own keys.
+replicate_values <- function(likelihood, values) {
+  vapply(1 + seq_len(tuning$noise_runs), log_lik_at, 0, likelihood = likelihood, values = values)
+}
+
+# With the sd of one noisy value as its `error`.
+with_noise <- function(likelihood, values) {
+  if (likelihood$is_noisy) {
+    runs <- replicate_values(likelihood, values)
+    likelihood$error <- if (sum(runs > -Inf) < 2) 1 else stats::sd(runs[runs > -Inf])
+  }
+  likelihood
+}
+
+# The likelihood that placed a fit's maximum, from what its `record` kept of that.
+reopen_likelihood <- function(problem, record) {
+  values <- stats::setNames(record$columns$estimate, record$columns$parameter)
+  kept <- record$likelihood
   problem$settings$method <- kept$method %||% problem$settings$method
   likelihood <- switch(kept$name,
     quadrature = quadrature_likelihood(problem, values, Inf),
-    filter = replace(filter_likelihood(problem), "budget", affordable_particles(problem, 1)),
+    filter = replace(
+      filter_likelihood(problem), c("budget", "least_effort"),
+      list(affordable_particles(problem, 1), tuning$particles[["least"]])
+    ),
     paths = paths_likelihood(started_laplace(problem, values), kept$block %||% 0L),
     laplace_likelihood(started_laplace(problem, values), convex = kept$name == "convex")
   )
   likelihood <- likelihood %||% filter_likelihood(problem)
   if (likelihood$name == kept$name) likelihood[c("effort", "most_effort")] <- kept$effort
-  with_rounding_error(likelihood, problem$model, values)
+  with_noise(with_rounding_error(likelihood, problem$model, values), values)
 }

@@ -15,15 +15,18 @@ tuning <- list(
   doubtful_variance = 0.25,
   # How far it is then followed. 12 units are five orders of magnitude, and a start can be further.
   scan_to_bound = c(1, 2, 4, 6, 9, 12), scan_away = c(1:16, 20, 25, 30, 40),
-  # The least gain that is worth a move, and that counts as a fall in a scan.
+  # The least gain that is worth a move, and that counts as a decrease in a scan.
   least_gain = 1e-3,
 
   # ---- The smooth maximiser ----
   # The gain for each parameter at which it stops: for an answer, a profile's point, an
   # interval's end, and a lead.
   tolerance = c(answer = 5e-6, profile = 5e-4, interval = 0.02, lead = 0.01),
-  # For each parameter: the gain of a last step that is not checked, where values are dear or drawn.
-  unseen_gain = c(dear = 2e-4, drawn = 0.01),
+  # The same where the likelihood has draws, whose own error is about as large.
+  drawn_gain = 5e-4,
+  # A dear curvature is not measured again for a gain within this factor of the tolerance, or within
+  # twice the number of parameters if that is less.
+  gain_slack = 40,
   # The second difference that a width aims for, which makes it 0.005 standard errors. Rounding then
   # leaves five digits of the curvature and skewness three. A rough likelihood needs so many errors.
   second_difference = 2.5e-5, errors_in_difference = 250,
@@ -41,19 +44,18 @@ tuning <- list(
   scoring_gain = 1,
   # Below this eigenvalue of the correlations, in widths, one-sided differences feel the skew.
   least_eigenvalue = 4,
-  # A direction is flat if its fall is mostly of fourth order, or below this share of that aimed
-  # for.
+  # A direction is flat if its curvature is below this share of that of the longest axis allowed.
   flat_share = 0.3,
   # On the scale of a bound, a standard error of 10 spans every value that a number can have.
   flat_variance = 100,
 
   # ---- The noisy maximiser ----
-  # A design first falls by the first of these, or by so many sds of a run if that is more. It then
+  # A design first drops by the first of these, or by so many sds of a run if that is more. It then
   # seeks the depth at which the higher terms are up to so many times the noise, within these
   # limits, which grow as the root of the dimension.
   first_depth = 2, depth_in_noise = 0.9, skew_in_noise = 3, depth_limits = c(0.01, 4),
-  # A coordinate's first length must show a fall of so many sds, to within a factor of 3.
-  fall_in_noise = 9,
+  # A coordinate's first length must show a drop of so many sds, to within a factor of 3.
+  drop_in_noise = 9,
   # Its shells. The inner ones tell slopes and quadratic terms from higher ones.
   shells = c(1, 0.5, 0.7), inner_shell = 0.15,
   # The pairs that a round should have, the most runs that are kept, and how far out in radii they
@@ -129,7 +131,7 @@ tuning <- list(
   # The further starts of a search that ends on a bound, and the most if it ends flat. Those are
   # spread this widely, and may have so many steps times parameters between them.
   further_starts = c(2, 48), wide_spread = 3, restart_work = 5e5,
-  # The steps of a climb that only shows where a start leads.
+  # The steps of an ascent that only shows where a start leads.
   lead_iterations = 40,
   # The gain that tells two peaks apart.
   peak_gap = 0.05,
@@ -152,7 +154,7 @@ tuning <- list(
   profile_spacing = 0.6, profile_points = 30,
   # The error that is aimed for in a point, the runs that it may take, and the error past which the
   # end of an interval moves by a fifth of a standard error.
-  profile_error = 0.05, profile_runs = 20, profile_warning = 0.25,
+  node_error = c(profile = 0.05, interval = 0.15), profile_runs = 20, profile_warning = 0.25,
   # One whose root of the deviance is this many times what the points before suggest has jumped.
   profile_jump = 1.5,
   # A profile that is level this far towards a bound, four orders of magnitude, has reached it.
@@ -163,8 +165,8 @@ tuning <- list(
   # first of these of 1 the likelihood counts as normal. A skew within the second can be corrected
   # for, unless both ends are off alike by the third, as they are where the ridge bends.
   interval_slack = c(normal = 0.08, skew = 0.2, bend = 0.08),
-  # The error that is aimed for in a value, and the miss in that root from which an end is inferred.
-  interval_error = 0.15, interval_miss = 0.2,
+  # The miss in that root from which an end is inferred.
+  interval_miss = 0.2,
   # The values that a fit's profiles may take, times its parameters, with which their cost grows.
   interval_values = 3e5,
   # The share of a search's budget that its intervals may take even if that is spent.
@@ -189,9 +191,9 @@ tuning <- list(
   # Quadrature serves it if a search could afford so many values.
   cheap_budget = 2e4,
   # In standard errors: how far the tilt of an approximation holds.
-  tilt_reach = 3,
+  tilt_radius = 3,
   # Where an interval has no end: how far values go, in units of the scale of a bound.
-  endless_reach = 7,
+  endless_length = 7,
 
   # ---- Posterior draws ----
   # Few degrees of freedom, so that fresh draws cover the posterior's tails.
@@ -205,7 +207,7 @@ tuning <- list(
   # The acceptance that a random walk aims for, without noise (Roberts and Rosenthal 2001).
   walk_acceptance = 0.33,
   # Where the warm-up adapts, as shares of its length.
-  warmup_windows = c(0.15, 0.35, 0.65, 1),
+  warmup_windows = c(0.15, 0.4, 0.8, 1),
   # A chain that accepts less has not mixed, and nor have chains with a greater R-hat.
   least_acceptance = 0.02, most_rhat = 1.05
 )

@@ -78,7 +78,7 @@ test_that("values and gradients match a dense calculation, for every family and 
     local <- expand_fully(objective, unname(params), rep(1e-3, 4))
     way <- rnorm(4) / 200
     slope <- (reference(params + way) - reference(params - way)) / 2
-    expect_lt(abs(sum(local$slope / local$widths * way) - slope), 2e-5, label = label)
+    expect_lt(abs(sum(local$slope * way) - slope), 2e-5, label = label)
   }
 })
 
@@ -252,7 +252,7 @@ test_that("a density that branches on its datum is fitted as its family is", {
   )
 })
 
-test_that("what a fit climbs is the log-likelihood, for subjects and every family", {
+test_that("what a fit maximises is the log-likelihood, for subjects and every family", {
   skip_on_cran()
   withr::local_seed(2)
   for (i in seq_along(laplace_families)) {

@@ -1,10 +1,10 @@
 # The exact profile of nile_model() at some values of one variance.
 exact_profile <- function(values, name, flow = cases$nile$data$flow) {
   vapply(values, function(value) {
-    height <- function(root) {
+    log_lik <- function(root) {
       if (name == "q") nile_log_lik(value, root^2, flow) else nile_log_lik(root^2, value, flow)
     }
-    optimize(height, c(0, 400), maximum = TRUE, tol = 1e-6)$objective
+    optimize(log_lik, c(0, 400), maximum = TRUE, tol = 1e-6)$objective
   }, 0)
 }
 
@@ -59,8 +59,9 @@ test_that("another parameter leaves its bound along a profile", {
     fit_sde(nile_model(), data, c(q = 100, s = 5000), lower = 0, filter = "kalman")
   )
   record <- open_fit(fit)
-  ridge <- reopen_ridge(problem_of(nile_model(), data, "kalman"), record, NULL)
-  node <- solve_node(ridge, 2, replace(ridge$top$point, 2, log(100)), ridge$top)
+  likelihood <- reopen_likelihood(problem_of(nile_model(), data, "kalman"), record)
+  ridge <- new_ridge(likelihood, record, NULL)
+  node <- solve_node(ridge, 2, replace(ridge$peak$point, 2, log(100)), ridge$peak)
   expect_gt(node$point[1], log(1000))
   expect_equal(node$log_lik, exact_profile(100, "s", data$flow), tolerance = 1e-5)
 })
