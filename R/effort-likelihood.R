@@ -75,11 +75,11 @@ pool_to_precision <- function(first, may_grow, run_with, task, data, settings) {
 # takes so many `times` the particles instead. It understates its variance, which the margin covers.
 better_method <- function(first, run_with, settings) {
   times <- effort_limits$bootstrap_race[["cheaper"]]
-  blind <- if (settings$method == "learned") run_with(NULL, list(method = "sir"))$reports
-  variance <- sum(blind$variance)
-  is_better <- !is.null(blind) && variance < effort_limits$bootstrap_race[["measurable"]] &&
+  bootstrap <- if (settings$method == "learned") run_with(NULL, list(method = "sir"))$reports
+  variance <- sum(bootstrap$variance)
+  is_better <- !is.null(bootstrap) && variance < effort_limits$bootstrap_race[["measurable"]] &&
     effort_limits$bootstrap_race[["margin"]] * variance < times * sum(first$variance) &&
-    sum(first$columns$log_lik) - sum(blind$columns$log_lik) < lead_limit(variance, 1)
+    sum(first$columns$log_lik) - sum(bootstrap$columns$log_lik) < lead_limit(variance, 1)
   if (!isTRUE(is_better)) {
     return(list(name = settings$method, times = 1))
   }

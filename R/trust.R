@@ -14,7 +14,7 @@ trust_limits <- c(
   # The most that a row adds to a run of improbable data, so that one outlier is no run; and the sum
   # that a model which is right passes in about one series of a hundred rows in a thousand.
   surprise_a_row = 8, surprise = 18,
-  # The variance in a hundred rows that evenly spread draws are trusted to cancel without a check.
+  # The variance in a hundred rows that quasi-random draws are trusted to cancel without a check.
   unchecked_variance = 0.25,
   # The gap between two log-likelihoods of the same data, beyond their noise, at which the lower has
   # missed most of the posterior. An unbiased likelihood is seldom far too high.

@@ -7,6 +7,10 @@
 
 namespace ipf {
 
+// Past this ratio of the data's precision to a noise's, the sweep's difference of curvatures would
+// lose half of a double's digits, and it works with their roots instead.
+constexpr double kSharpCurvature = 1e8;
+
 struct Control {
   // Throws unless there is a setting of that name.
   void set(const std::string& name, double value);

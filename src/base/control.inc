@@ -74,12 +74,8 @@ IPF_SETTING(double, replanned_share, 0.25)
 
 // A line search halves its step, down to the shortest, until the actual decrease is this part of the
 // predicted one (Armijo's rule).
-IPF_SETTING(double, fair_fall, 0.1)
-IPF_SETTING(double, shortest_reach, 0.02)
-
-// Past this ratio of the data's precision to a noise's, the sweep's difference of curvatures would
-// lose half of its digits, and it works with their roots instead.
-IPF_SETTING(double, sharp_curvature, 1e8)
+IPF_SETTING(double, armijo_share, 0.1)
+IPF_SETTING(double, shortest_step, 0.02)
 
 // A round of the search starts from a few of the best-fitting share of its paths. One start is too
 // few to see a second mode.
@@ -105,8 +101,11 @@ IPF_SETTING(double, least_share, 0.05)
 // Over a long gap the bootstrap proposal serves up to about the greatest relative variance that a
 // block of pilots can measure. It also replaces a mixture whose variance is not the second times
 // less, as it is cheaper and suits quasi-Monte Carlo. With d states that is the dth root.
-IPF_SETTING(double, blind_variance, 16)
-IPF_SETTING(double, blind_advantage, 100)
+IPF_SETTING(double, bootstrap_variance, 16)
+IPF_SETTING(double, bootstrap_advantage, 100)
+
+// Over a short gap it serves only where a guide could gain little, as it ends the look-ahead.
+IPF_SETTING(double, short_gap_variance, 0.5)
 
 // The weights' relative variance that quasi-Monte Carlo copes with alone. Tries are this factor
 // times the root of the rest, which gives a run the least variance for its time.

@@ -11,17 +11,17 @@ void Quadratic::subtract_from(double* out, const double* states, const double* c
   const auto count = static_cast<int>(slope.size());
   for (int i = 0; i < count; ++i) shift_row(row(work, i), row(states, i), -centre[i], lanes);
   alignas(64) std::array<double, kBlockSize> factor, capped;
-  double* fall = greatest_fall < kInf ? capped.data() : out;
-  if (fall != out) fill_row(fall, 0, lanes);
+  double* decrease = greatest_decrease < kInf ? capped.data() : out;
+  if (decrease != out) fill_row(decrease, 0, lanes);
   for (int i = 0; i < count; ++i) {
     kernels().combine(factor.data(), nullptr, 2 * slope[i], curvature.col(i).data(), work, count, 1,
                       lanes);
-    kernels().add_products(fall, -0.5, factor.data(), row(work, i), 1, lanes);
+    kernels().add_products(decrease, -0.5, factor.data(), row(work, i), 1, lanes);
   }
-  if (fall == out) return shift_row(out, out, -constant, lanes);
-  kernels().cap(fall, greatest_fall, lanes);
+  if (decrease == out) return shift_row(out, out, -constant, lanes);
+  kernels().cap(decrease, greatest_decrease, lanes);
   const double one = 1;
-  kernels().combine(out, out, -constant, &one, fall, 1, 1, lanes);
+  kernels().combine(out, out, -constant, &one, decrease, 1, 1, lanes);
 }
 
 void Quadratic::shift(const Vector& by) {

@@ -28,7 +28,7 @@ struct Quadratic {
   double constant = 0;
   // The most that it is believed to fall below `constant`. Far from the path, an indefinite or
   // linear direction would otherwise make a stray particle look best of all.
-  double greatest_fall = kInf;
+  double greatest_decrease = kInf;
   Matrix root{};  // of the curvature, if that is rooted; otherwise it has no rows
 };
 
@@ -102,9 +102,9 @@ struct Guide {
   }
   // In the landing deviation d of the first step that leads to `row`.
   const Quadratic& outlook(const int row) const { return outlooks[row - path.window.first]; }
-  // Once, after a descent. The evidence counts on the fall that a full step promises, which is to
-  // be believed only near a minimum.
-  void doubt_promise() { log_evidence -= converged ? 0 : decrement; }
+  // Once, after a descent. The evidence counts on the predicted decrease of a full step, which is
+  // to be believed only near a minimum.
+  void discount_unconverged() { log_evidence -= converged ? 0 : decrement; }
 
   Path path;
   LogScale log_scale;  // of the landing deviations; set before the guide's last sweep
@@ -113,7 +113,7 @@ struct Guide {
   // The start is drawn as z = path.z + L^-T (xi - descent).
   Matrix start_lower;
   Vector start_descent;
-  double decrement = 0;     // the fall in cost that a full step promises
+  double decrement = 0;     // the predicted decrease in cost of a full step
   double log_evidence = 0;  // Laplace's approximation to the window's likelihood
   bool converged = false;
 

@@ -63,8 +63,8 @@ void PathSolver::evaluate(Path& path, const Gaussian& start) {
   run_forward(path, start, [](int, int) {});
 }
 
-void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide, const double reach,
-                        const Matrix* draws) {
+void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide,
+                        const double step_length, const Matrix* draws) {
   const Path& reference = guide.path;
   const int shift = reference.offset(path.window.first);
   run_forward(path, start, [&](const int row, const int position) {
@@ -75,7 +75,7 @@ void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide, c
     double* noise = path.noise.col(position).data();
     const Eigen::Index noises = feedback.descent.size();
     for (Eigen::Index j = 0; j < noises; ++j) {
-      noise[j] = (draws ? (*draws)(j, position) : 0) - reach * feedback.descent[j] -
+      noise[j] = (draws ? (*draws)(j, position) : 0) - step_length * feedback.descent[j] -
                  feedback.gain.col(j).dot(deviation_);
     }
     solve_upper(feedback.lower, noise);
@@ -83,23 +83,23 @@ void PathSolver::follow(Path& path, const Gaussian& start, const Guide& guide, c
   });
 }
 
-// Makes the trial path with this part of the guide's step, and returns the fall in cost.
-double PathSolver::try_step(const Guide& guide, const Gaussian& start, const double reach) {
+// Makes the trial path with this part of the guide's step, and returns the decrease in cost.
+double PathSolver::try_step(const Guide& guide, const Gaussian& start, const double step_length) {
   start_step_ = guide.start_descent;
   solve_upper(const_view(guide.start_lower), start_step_.data());
   trial_.shape(problem_, guide.path.window);
   trial_.cost_to_go = guide.path.cost_to_go;
   trial_.wall = guide.path.wall;
-  trial_.z = guide.path.z - reach * start_step_;
-  follow(trial_, start, guide, reach);
+  trial_.z = guide.path.z - step_length * start_step_;
+  follow(trial_, start, guide, step_length);
   return guide.path.cost - trial_.cost;
 }
 
-// Halves the step until the cost falls by a fair part of what the quadratic promises.
+// Halves the step until the actual decrease is a fair part of the predicted one.
 bool PathSolver::descend(Guide& guide, const Gaussian& start) {
-  for (double reach = 1; reach > problem_.control.shortest_reach; reach /= 2) {
-    if (try_step(guide, start, reach) >
-        problem_.control.fair_fall * reach * (2 - reach) * guide.decrement) {
+  for (double step_length = 1; step_length > problem_.control.shortest_step; step_length /= 2) {
+    if (try_step(guide, start, step_length) >
+        problem_.control.armijo_share * step_length * (2 - step_length) * guide.decrement) {
       std::swap(guide.path, trial_);
       return true;
     }
@@ -121,7 +121,8 @@ bool PathSolver::minimise(Guide& guide, const Gaussian& start, const double tole
     if (guide.converged && iteration == 0) continue;
     if (guide.converged || iteration >= most_iterations) return true;
     if (descend(guide, start)) continue;
-    // Rounding in the user's own code can hide so slight a fall, and the curvature is then sound.
+    // Rounding in the user's own code can hide so slight a decrease, and the curvature is then
+    // sound.
     const bool is_rounded =
         problem_.parameters.functions && guide.decrement < problem_.control.guide_tolerance;
     if (!newton || is_rounded) return true;

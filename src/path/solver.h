@@ -18,11 +18,12 @@ class PathSolver {
   void evaluate(Path& path, const Gaussian& start);
 
   // The same, but the noises of the steps that `guide` covers come from its feedback, with
-  // xi = (1 - reach) * descent + draws. A reach of 1 is a full Newton step; `draws` may be null.
-  void follow(Path& path, const Gaussian& start, const Guide& guide, double reach,
+  // xi = (1 - step_length) * descent + draws. A step_length of 1 is a full Newton step; `draws` may
+  // be null.
+  void follow(Path& path, const Gaussian& start, const Guide& guide, double step_length,
               const Matrix* draws = nullptr);
 
-  // Moves the guide's path, whose cost must be current, until a step promises less than
+  // Moves the guide's path, whose cost must be current, until the predicted decrease is under
   // `tolerance`. False if no guide could be built; one that has not converged is still valid.
   bool minimise(Guide& guide, const Gaussian& start, double tolerance, int most_iterations);
 
@@ -46,7 +47,7 @@ class PathSolver {
   void find_deviation(const Path& reference, int there, const double* state);
   template <class ChooseNoise>
   void run_forward(Path& path, const Gaussian& start, const ChooseNoise& choose_noise);
-  double try_step(const Guide& guide, const Gaussian& start, double reach);
+  double try_step(const Guide& guide, const Gaussian& start, double step_length);
   bool descend(Guide& guide, const Gaussian& start);
 
   const Problem problem_;

@@ -12,7 +12,7 @@ bool Sweep::run_back(const Path& path, const Curvature kind, const bool to_start
   ahead_.slope.setZero(states);
   ahead_.constant = 0;
   if (path.cost_to_go) ahead_ = path.cost_to_go->at(path.states.col(path.length()).data());
-  ahead_.greatest_fall = kInf;
+  ahead_.greatest_decrease = kInf;
   if (path.wall) {
     const Quadratic wall = path.wall->at(path.states.col(path.length()).data());
     ahead_.curvature += wall.curvature;
@@ -79,7 +79,7 @@ double Sweep::trace(const Path& path, const Curvature kind) {
 
 // Factors prior I + B' C B, which `lower` holds, unless the prior's part would drown in rounding.
 bool Sweep::factor(MatrixView lower) {
-  is_sharp_ = (lower.diagonal().array() > problem_.control.sharp_curvature).any();
+  is_sharp_ = (lower.diagonal().array() > kSharpCurvature).any();
   return !is_sharp_ && cholesky(lower);
 }
 
@@ -184,7 +184,7 @@ bool Sweep::absorb_start(Guide& guide, const Gaussian& start) {
     guide.whole.centre = guide.path.states.col(0);
     guide.whole.cost = ahead_;
     // At a minimum the slope is -z in the start's own coordinates.
-    guide.whole.cost.greatest_fall = guide.outlooks[0].greatest_fall =
+    guide.whole.cost.greatest_decrease = guide.outlooks[0].greatest_decrease =
         problem_.control.negligible_mode() + problem_.control.cloud_radius * z.norm();
     for (int j = 0; j < start.rank(); ++j) {
       guide.start_descent[j] += start.root.col(j).dot(ahead_.slope);

@@ -18,7 +18,7 @@ short_series <- list(
     function(x) 0.2 - 0.3 * x, function(x) 0.7, function(x, y) dnorm(y, x^2, 0.3, log = TRUE),
     c(0, 1), seq(-6, 6, length.out = 801)
   ),
-  # A long gap with a jump between wells, where particles take several blind tries.
+  # A long gap with a jump between wells, where particles take several bootstrap tries.
   jump = with_quadrature(
     walk_model(
       dx ~ -10 * x * (x^2 - 0.5) * dt + dw, y ~ normal(x, 0.2), x ~ 0.2,

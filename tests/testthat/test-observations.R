@@ -78,8 +78,8 @@ test_that("each new family is guided far more sharply than by the standard filte
     model <- sde_model(dx ~ -0.3 * x * dt + 0.5 * dw, observations, x ~ normal(0, 0.5), step = 1)
     data <- simulate(model, times = 1:15, seed = 1)
     guided <- log_liks_of(model, data, 200, 40)
-    blind <- log_liks_of(model, data, 5e4, 8, filter = "sir")
-    expect_lt(abs(mean(guided) - mean(blind)), 4 * sqrt(var(guided) / 40 + var(blind) / 8))
+    bootstrap <- log_liks_of(model, data, 5e4, 8, filter = "sir")
+    expect_lt(abs(mean(guided) - mean(bootstrap)), 4 * sqrt(var(guided) / 40 + var(bootstrap) / 8))
     expect_lt(sd(guided), sd(without_alarm(log_liks_of(model, data, 200, 40, filter = "sir"))) / 5)
   }
   own <- walk_model(observations = y ~ log_density(-50 * (y - x)^2 - log(2 * pi / 100) / 2))

@@ -177,7 +177,7 @@ test_that("a slow state that rests on a few of its first values warns", {
   expect_false(warns(1))
 })
 
-test_that("a likelihood takes its error from further runs where chaos undoes even draws", {
+test_that("a likelihood takes its error from further runs where chaos undoes quasi-random draws", {
   skip_on_cran()
   for (name in c("chaotic_signs", "chaotic_wrong_rate")) {
     case <- breaker(name)

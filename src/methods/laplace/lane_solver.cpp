@@ -213,14 +213,14 @@ void LaneSolver::descend(Flags& stalled) {
   for (;;) {
     banks_.set_both(at_.step_length, length.data());
     const Lanes cost = run_forward(guide_);
-    const Lanes wanted = control.fair_fall * length * (2 - length) * decrement_;
+    const Lanes wanted = control.armijo_share * length * (2 - length) * decrement_;
     const Flags fair = stalled || cost_ - cost > wanted - kRoundedShare * (1 + cost_.abs());
     if (fair.all()) {
       cost_ = cost;
       return std::swap(guide_.path, trial_);
     }
     length = fair.select(length, length / 4);
-    stalled = stalled || length < control.shortest_reach / 8;
+    stalled = stalled || length < control.shortest_step / 8;
     length = stalled.select(0, length);
   }
 }
@@ -253,7 +253,7 @@ LaneSolver::Lanes LaneSolver::solve(const LaneGuide& start, const SolveLimit lim
   Lanes value = (decrement_ < tolerance).select(decrement_, 0) - cost_;
   if (limit.is_convex && !steps_convexly && has_guides_) run_back(Lanes::Zero(lanes()), false);
   value -= log_det_;
-  const Flags sound = value.isFinite() && steepest_.square() < problem_->control.sharp_curvature;
+  const Flags sound = value.isFinite() && steepest_.square() < kSharpCurvature;
   return lost.select(-kInf, sound.select(value, kNaN));
 }
 

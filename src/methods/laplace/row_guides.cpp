@@ -8,7 +8,7 @@ namespace ipf {
 
 std::vector<Guide> find_row_guides(const Problem& problem, Workers& workers) {
   Control control = problem.control;  // a row that is left to the bootstrap has no path
-  control.blind_variance = -1;
+  control.bootstrap_variance = control.short_gap_variance = -1;
   const Problem guided{problem.model, problem.parameters, problem.schedule, control};
   const Cloud cloud(kBlockSize, problem.model.state_count);
   LookaheadPlan plan(guided, workers);

@@ -73,7 +73,7 @@ class WholePath {
  private:
   Guide minimised(Guide guide, const SolveLimit limit) {
     const bool is_built = solver_.minimise(guide, start_, limit.tolerance, limit.most_steps);
-    if (is_built) guide.doubt_promise();
+    if (is_built) guide.discount_unconverged();
     guide.log_evidence = is_built ? log_evidence(guide, limit.is_convex) : -kInf;
     return guide;
   }
@@ -93,7 +93,7 @@ class WholePath {
         !sweep.build(other, start_, Curvature::gauss_newton)) {
       return -kInf;
     }
-    other.doubt_promise();
+    other.discount_unconverged();
     return other.log_evidence;
   }
 

@@ -14,8 +14,7 @@ Vector main_direction(const Gaussian& cloud, const Control& control) {
   const Vector scale = (sd > 0).select(1 / sd, 0);
   const Matrix scaled = scale.asDiagonal() * cloud.root;
   Vector direction = scaled.col(0), loadings;
-  for (int iteration = 0; iteration < control.guide_iterations && cloud.rank() > 1;
-       ++iteration) {
+  for (int iteration = 0; iteration < control.guide_iterations && cloud.rank() > 1; ++iteration) {
     loadings = scaled.transpose().lazyProduct(direction);
     direction = scaled.lazyProduct(loadings.normalized().eval());
   }
@@ -43,7 +42,8 @@ bool AdaptiveProposal::plan(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   const Control& control = problem_.control;
   const Window covered = plan_.window();
-  const int spare = plan_.is_full() ? static_cast<int>(control.replanned_share * covered.size()) : 0;
+  const int spare =
+      plan_.is_full() ? static_cast<int>(control.replanned_share * covered.size()) : 0;
   if (std::exchange(planned_end_, end) == end && row >= covered.first && row < covered.end - spare)
     return false;
   if (stand_ins_) stand_ins_->reset(cloud.size);
@@ -71,7 +71,7 @@ void AdaptiveProposal::correct_skew(const Seed seed) {
   double defence = 0;
   for (int row = rows.first; row < rows.end; ++row) {
     defence += plan_[row].defensive_level;
-    if (plan_[row].is_blind() || defence >= 1) return;
+    if (plan_[row].is_unguided() || defence >= 1) return;
     guides.push_back(&plan_[row].best().guide);
   }
   Stream stream(seed, Purpose::probe, rows.first, 1);
@@ -106,7 +106,7 @@ int AdaptiveProposal::settled(const Cloud& cloud, const int end) {
     return control.settled_information * std::max(std::sqrt(cloud.state_count), dear);
   };
   const Window covered = plan_.window();
-  if (plan_[covered.first].is_blind() || covered.end < end) return covered.end;
+  if (plan_[covered.first].is_unguided() || covered.end < end) return covered.end;
   const std::vector<double> information = plan_.last_row_information();
   int row = covered.first;
   for (; row < end; ++row) {
@@ -131,16 +131,16 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   // A plan that settled() has made serves only one report.
   if (plan(cloud, end)) correct_skew(cloud.seed);
   stage_ = &plan_[row];
-  const bool blind = stage_->is_blind();
-  if (!blind && !is_defensive()) {
+  const bool unguided = stage_->is_unguided();
+  if (!unguided && !is_defensive()) {
     single_.guides.push_back(&stage_->best().guide);
     single_.spreading.antithetic = true;
     if (skew_.covers(row)) single_.skew = &skew_;
     return {row > 0};
   }
   const Spreading spreading = spread_evenly(cloud);
-  if (blind) {
-    single_.tries = stage_->blind_tries;
+  if (unguided) {
+    single_.tries = stage_->bootstrap_tries;
     single_.spreading = spreading;
   } else {
     defensive_.prepare(cloud, *stage_, guided_cost(row, 1),
@@ -151,8 +151,8 @@ Preparation AdaptiveProposal::prepare(const Cloud& cloud, const int end) {
   return {mixture().size() > 0 && row > 0, 0, ordered ? direction_.data() : nullptr};
 }
 
-// Mixtures and blind draws leave uneven weights, which even draws integrate far better. One guide
-// leaves so little that antithetic pairs do as well, for less.
+// Mixtures and bootstrap draws leave uneven weights, which quasi-random ones integrate far better.
+// One guide leaves so little that antithetic pairs do as well, for less.
 Spreading AdaptiveProposal::spread_evenly(const Cloud& cloud) {
   const int row = cloud.next_row, dimensions = problem_.unknowns(row);
   const bool whole = dimensions <= Lattice::kMostDimensions;

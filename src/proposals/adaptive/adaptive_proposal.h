@@ -30,7 +30,7 @@ class AdaptiveProposal final : public Proposal {
   bool plan(const Cloud& cloud, int end);
   void correct_skew(Seed seed);
   bool is_defensive() const {
-    return stage_ != nullptr && stage_->defensive_level > 0 && !stage_->is_blind();
+    return stage_ != nullptr && stage_->defensive_level > 0 && !stage_->is_unguided();
   }
   const Mixture& mixture() const { return is_defensive() ? defensive_.mixture() : single_; }
   Spreading spread_evenly(const Cloud& cloud);

@@ -120,8 +120,9 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
   mixture_.guides.resize(kept);
 }
 
-// A throwaway block is drawn half blindly. If b is the dynamics' density over that mixture's, the
-// share s would give the weights the second moment mean(w^2 / (s b + (1 - s) (2 - b))).
+// A throwaway block is drawn half by the dynamics. If b is the dynamics' density over that
+// mixture's, the share s would give the weights the second moment mean(w^2 / (s b + (1 - s) (2 -
+// b))).
 void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool long_gap) {
   const double least = mixture_.defensive_share;
   mixture_.defensive_share = 0.5;
@@ -132,7 +133,7 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
       Resampling::systematic, weights_, [&] { return stream.uniform(); }, workers_, ancestors);
   LaneMatrix states(cloud.state_count);
   cloud.gather(ancestors.data(), kBlockSize, states.data());
-  Row log_weight{}, weight, blind;
+  Row log_weight{}, weight, unguided;
   Failures ignored;
   move({cloud.next_row,
         {states.data(), log_weight.data(), 0, kBlockSize},
@@ -145,14 +146,15 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
   if (stage.looks_ahead()) credit_outlook(stage, least, states, log_weight.data());
   const double sum = kernels().exponentiate(weight.data(), log_weight.data(), kBlockSize).sum;
   for (int i = 0; i < kBlockSize; ++i) {
-    blind[i] = std::min(2.0, std::exp(steppers_[0].log_blind_ratio()[i] - log_prediction[i]));
+    unguided[i] =
+        std::min(2.0, std::exp(steppers_[0].log_bootstrap_ratio()[i] - log_prediction[i]));
   }
   if (!(sum > 0)) return;
   const auto moment_at = [&](const double share) {
     double moment = 0;
     for (int i = 0; i < kBlockSize; ++i) {
       if (weight[i] > 0)
-        moment += weight[i] * weight[i] / (share * blind[i] + (1 - share) * (2 - blind[i]));
+        moment += weight[i] * weight[i] / (share * unguided[i] + (1 - share) * (2 - unguided[i]));
     }
     return kBlockSize * moment / (sum * sum);
   };
@@ -163,10 +165,10 @@ void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool
     best = moment;
     mixture_.defensive_share = share;
   }
-  // A guide on the scale of logarithms costs little more than blind draws.
+  // A guide on the scale of logarithms costs little more than bootstrap draws.
   const bool is_ranked =
       cloud.state_count <= control_.most_ranked_states && !stage.best().guide.log_scale.covers(0);
-  const double advantage = std::pow(control_.blind_advantage, 1.0 / cloud.state_count);
+  const double advantage = std::pow(control_.bootstrap_advantage, 1.0 / cloud.state_count);
   if (long_gap && is_ranked && moment_at(1) < advantage * (best - 1)) {
     best = moment_at(1);
     mixture_.guides.clear();

@@ -19,7 +19,7 @@ void Foresight::prepare(const Cloud& cloud, const int end) {
     Failures ignored;
     for (int row = first; row < end; ++row) {
       const Block copy{states.data(), ahead_[block], block, cloud.lanes(block)};
-      steppers_[thread].move({row, copy, nullptr, unused, ignored, thread}, blind_, nullptr);
+      steppers_[thread].move({row, copy, nullptr, unused, ignored, thread}, unguided_, nullptr);
     }
   });
 }
@@ -34,7 +34,7 @@ void Foresight::move(const Move& move) {
   for (int lane = 0; lane < block.lanes; ++lane) {
     left[lane] = ahead_.data()[move.ancestors[lane]] + block.log_weight[lane];
   }
-  steppers_[move.thread].move(move, blind_, nullptr);
+  steppers_[move.thread].move(move, unguided_, nullptr);
   add_row(left, -1, block.log_weight, padded(block.lanes));
 }
 

@@ -27,7 +27,7 @@ class Foresight {
   const Problem& problem_;
   std::vector<GuidedStepper>& steppers_;
   Workers& workers_;
-  const Mixture blind_{};
+  const Mixture unguided_{};
   LaneMatrix ahead_, after_;         // before and after this turn's move
   std::pair<int, int> next_{-1, 0};  // the row and the end that `after_` is for
 };

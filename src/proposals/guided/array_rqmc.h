@@ -1,4 +1,4 @@
-// Evenly spread draws for a gap of many steps, which is cut into legs. At the start of each, a
+// Quasi-random draws for a gap of many steps, which is cut into legs. At the start of each, a
 // block's particles are ranked by their states, and each noise's sum over the leg comes from a
 // lattice in that order. Neighbours thus go different ways, while each particle's own draws are
 // still independent and standard normal.
@@ -24,7 +24,7 @@ class ArrayRqmc {
   // ranked by their states' product with `direction`.
   const double* draw(Step step, const double* states, const double* direction, Stream& stream,
                      int lanes);
-  // The same for particles that are lined up already. Each segment of their gap is one leg.
+  // The same for particles that are sorted already. Each segment of their gap is one leg.
   const double* draw(Step step, const FillSum& fill_sum, Stream& stream, int lanes);
 
  private:

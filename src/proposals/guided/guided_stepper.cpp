@@ -160,7 +160,7 @@ void GuidedStepper::try_once(const Move& move, const Mixture& mixture, const dou
   drawn_ = 0;
   if (mixture.spreading.lattice) draw_uniforms(move, mixture, 0, place_.data());
   if (mixture.size() == 0) {
-    move_blindly(move, mixture);
+    move_unguided(move, mixture);
   } else if (mixture.size() == 1 && mixture.defensive_share == 0) {
     move_with_one(move, mixture);
   } else {
@@ -170,7 +170,7 @@ void GuidedStepper::try_once(const Move& move, const Mixture& mixture, const dou
   stepper_.observe(move.row, move.block, move.failures);
 }
 
-void GuidedStepper::move_blindly(const Move& move, const Mixture& mixture) {
+void GuidedStepper::move_unguided(const Move& move, const Mixture& mixture) {
   const auto take_step = [&](const Step step, Runner& runner, const double* states, double* next) {
     const double* noise = draw_reference(move, mixture, step, states);
     runner.block(states, noise, next, move.block.lanes);

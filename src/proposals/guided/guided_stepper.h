@@ -60,7 +60,7 @@ class GuidedStepper {
   // is not read if there is only one component.
   void move(const Move& move, const Mixture& mixture, const double* log_shares);
   // After a move with several components: the log of the dynamics' density over the mixture's.
-  const double* log_blind_ratio() const { return log_ratios_[0]; }
+  const double* log_bootstrap_ratio() const { return log_ratios_[0]; }
 
  private:
   void land(const Guide& guide, int position, Runner& runner, const double* states, int particles,
@@ -70,7 +70,7 @@ class GuidedStepper {
   const double* draw_reference(const Move& move, const Mixture& mixture, Step step,
                                const double* states);
   void try_once(const Move& move, const Mixture& mixture, const double* log_shares);
-  void move_blindly(const Move& move, const Mixture& mixture);
+  void move_unguided(const Move& move, const Mixture& mixture);
   void move_with_one(const Move& move, const Mixture& mixture);
   void step_with_many(const Mixture& mixture, Step step, Runner& runner, const double* states,
                       const double* reference, double* next, int particles);

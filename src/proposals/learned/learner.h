@@ -17,7 +17,7 @@ namespace ipf {
 struct LearnedRow {
   RowMixture mixture;
   LookAhead look_ahead;  // of the state before the row
-  Vector direction;      // along which the states before the row are best lined up
+  Vector direction;      // along which the states before the row are best sorted
   double variance = 0;   // of the weights of its draws, relative to their mean
 };
 

@@ -35,7 +35,7 @@ Vector match_means(const Lanes& log_filtered, const double* terms, const Vector&
   const auto count = static_cast<int>(wanted.size());
   Vector best = Vector::Zero(count);
   Shares tilt = tilted(log_filtered, terms, best);
-  double height = -tilt.log_sum;
+  double best_value = -tilt.log_sum;
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
     const Vector means = means_of(terms, count, tilt.of);
     Matrix hessian(count, count);
@@ -54,8 +54,8 @@ Vector match_means(const Lanes& log_filtered, const double* terms, const Vector&
       const Vector trial = best + step;
       tilt = tilted(log_filtered, terms, trial);
       const double reached = trial.dot(wanted) - tilt.log_sum - ridge * trial.squaredNorm() / 2;
-      if (!(reached > height)) continue;
-      height = reached;
+      if (!(reached > best_value)) continue;
+      best_value = reached;
       best = trial;
       break;
     }
@@ -219,7 +219,7 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
   }
   if (!is_guessed || gain > noise + kLargeGain) chained_ = ahead;
   if (!(log_psi(ahead) > 1e-4 || is_guessed)) return;
-  ahead.cost.greatest_fall = *std::max_element(shift.begin(), shift.end()) + kSlack;
+  ahead.cost.greatest_decrease = *std::max_element(shift.begin(), shift.end()) + kSlack;
   ahead_ = std::move(ahead);
 }
 
@@ -231,7 +231,8 @@ void LookAhead::log_values(Features& features, const double* states, double* out
   ahead_.cost.subtract_from(out, values, ahead_.centre.data(), features.work.data(), lanes);
 }
 
-void LookAhead::expand(const Features& features, const Vector& state, const double power, Quadratic& cost) const {
+void LookAhead::expand(const Features& features, const Vector& state, const double power,
+                       Quadratic& cost) const {
   if (is_flat()) return;
   const int size = features.count;
   Vector gap(size), slopes(size);
@@ -241,7 +242,8 @@ void LookAhead::expand(const Features& features, const Vector& state, const doub
     slopes[i] = slope;
   }
   const Matrix curvature = power * chained_.cost.curvature;
-  cost.slope.head(size) += slopes.cwiseProduct(power * chained_.cost.slope + curvature.lazyProduct(gap));
+  cost.slope.head(size) +=
+      slopes.cwiseProduct(power * chained_.cost.slope + curvature.lazyProduct(gap));
   const Matrix root = slopes.asDiagonal() * Gaussian(gap, curvature).root;
   cost.curvature.topLeftCorner(size, size) += root.lazyProduct(root.transpose());
 }

@@ -50,15 +50,15 @@ double Beam::nonlinearity(const int row, const Gaussian& start, Stream& stream) 
     const double found = pilot_.advance(row, nullptr, stream);
     squares += found * found;
     const double pooled = std::sqrt(squares / round);
-    const bool is_doubtful =
-        pooled > control_.slight_nonlinearity && pooled < 1;
+    const bool is_doubtful = pooled > control_.slight_nonlinearity && pooled < 1;
     if (!is_doubtful || round >= most_rounds) return pooled;
   }
 }
 
-// Where the dynamics are sharply nonlinear, Gaussians fit badly and are dear to find. Blind draws
-// do better if the data say little, or after a long gap if a few tries reach the data often enough.
-bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream& stream) {
+// Where the dynamics are sharply nonlinear, Gaussians fit badly and are dear to find. Bootstrap
+// draws do better if the data say little, or after a long gap if a few tries reach the data often
+// enough.
+bool Beam::prefers_bootstrap(BeamRow& here, const int row, const Cloud* cloud, Stream& stream) {
   const Gaussian whole = pool(here.starts);
   here.nonlinearity = nonlinearity(row, whole, stream);
   // That ends the look-ahead, which alone can draw a constant well. And with exact data it may be
@@ -69,10 +69,10 @@ bool Beam::goes_blindly(BeamRow& here, const int row, const Cloud* cloud, Stream
     return false;
   }
   const bool long_gap = problem_.schedule.length(row) >= control_.long_gap;
-  const double variance = pilot_.blind_variance(row, whole, cloud, stream);
-  if (!(variance < (long_gap ? control_.blind_variance : std::min(control_.blind_variance, control_.untried_variance))))
+  const double variance = pilot_.bootstrap_variance(row, whole, cloud, stream);
+  if (!(variance < (long_gap ? control_.bootstrap_variance : control_.short_gap_variance)))
     return false;
-  here.blind_tries = tries_for(variance, control_);
+  here.bootstrap_tries = tries_for(variance, control_);
   return true;
 }
 
@@ -80,7 +80,7 @@ void Beam::find_ways(BeamRow& here, const int row, const Cloud* cloud, const See
                      const Thoroughness thoroughness) {
   Stream stream(seed, Purpose::pilot, row);
   if (stand_ins_ != nullptr) stand_ins_->cover(row, here.starts, seed);
-  if (thoroughness != Thoroughness::local && goes_blindly(here, row, cloud, stream)) return;
+  if (thoroughness != Thoroughness::local && prefers_bootstrap(here, row, cloud, stream)) return;
   for (int from = 0; from < static_cast<int>(here.starts.size()); ++from) {
     const Component& start = here.starts[from];
     const double own =

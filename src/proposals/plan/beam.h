@@ -33,7 +33,7 @@ struct BeamRow {
   std::vector<Way> ways;          // none if the particles are to follow the dynamics alone
   std::vector<Link> links;
   double nonlinearity = 0;
-  int blind_tries = 1;
+  int bootstrap_tries = 1;
 };
 
 class Beam {
@@ -59,7 +59,7 @@ class Beam {
   };
 
   double nonlinearity(int row, const Gaussian& start, Stream& stream);
-  bool goes_blindly(BeamRow& here, int row, const Cloud* cloud, Stream& stream);
+  bool prefers_bootstrap(BeamRow& here, int row, const Cloud* cloud, Stream& stream);
   std::vector<Component> fork(const Way& way, const Component& start);
   void leap(const BeamRow& here, int tracker, int row, Seed seed, std::vector<Arrival>& arrivals);
   std::vector<Arrival> merge(std::vector<Arrival> arrivals) const;

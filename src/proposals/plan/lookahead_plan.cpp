@@ -22,7 +22,7 @@ double onward_value(const Route& route, const Route& next) {
   const Path& path = route.guide.path;
   const CostToGo& whole = next.guide.whole;
   return std::min(-whole.at(path.states.col(path.length()).data()).constant,
-                  whole.cost.greatest_fall - whole.cost.constant);
+                  whole.cost.greatest_decrease - whole.cost.constant);
 }
 
 }  // namespace
@@ -49,14 +49,14 @@ void LookaheadPlan::build(const Cloud& cloud, const int end, const Thoroughness 
             thoroughness);
   extend_beam(end);
   lay_routes();
-  if (rows_.front().is_blind() || thoroughness_ == Thoroughness::local) return;
+  if (rows_.front().is_unguided() || thoroughness_ == Thoroughness::local) return;
   probe(cloud.seed);
   for (std::size_t k = rows_.size(); k-- > 0;) take_logs(rows_[k]);
 }
 
 void LookaheadPlan::lay_routes() {
   const bool linear = is_linear(problem_, first_);
-  if (rows_.front().is_blind()) return;
+  if (rows_.front().is_unguided()) return;
   for (std::size_t k = rows_.size(); k-- > 0;) find_routes(k);
   weigh_routes();
   if (!linear) join_up(std::vector<Vector>(rows_.size()), 0);
@@ -117,7 +117,7 @@ std::vector<Component> LookaheadPlan::last_components() {
 
 void LookaheadPlan::extend_beam(const int end) {
   double stored = 0;
-  for (int row = first_ + 1; row < end && !rows_.front().is_blind(); ++row) {
+  for (int row = first_ + 1; row < end && !rows_.front().is_unguided(); ++row) {
     stored += stored_numbers(problem_, row - 1) * static_cast<double>((*this)[row - 1].ways.size());
     if (row < window().end) continue;
     is_full_ = stored + stored_numbers(problem_, row) > control_.most_planned_numbers;
@@ -125,7 +125,7 @@ void LookaheadPlan::extend_beam(const int end) {
     RowPlan plan;
     plan.starts = last_components();
     beam_.find_ways(plan, row, nullptr, seed_, thoroughness_);
-    if (plan.is_blind()) return;
+    if (plan.is_unguided()) return;
     rows_.push_back(std::move(plan));
   }
 }
@@ -139,10 +139,10 @@ bool LookaheadPlan::solve(Route& route, const RowPlan* next, const Vector& tilt)
   if (!solver_.minimise(guide, route.start, control_.guide_tolerance, control_.guide_iterations))
     return false;
   if (!guide.converged) solver_.lean_on_wall(guide, route.start);
-  guide.doubt_promise();
+  guide.discount_unconverged();
   if (tilt.size() > 0 && route.start.rank() > 0) guide.whole.cost.slope += tilt;
   if (route.onward.empty()) return true;
-  // What the quadratic ahead promises beyond belief would otherwise grow from row to row.
+  // Any decrease past the bound on the next cost-to-go would otherwise add up over the rows.
   const double* end = guide.path.states.col(guide.path.length()).data();
   const double excess =
       -guide.path.cost_to_go->at(end).constant - onward_value(route, next->routes[route.onward[0]]);

@@ -33,7 +33,7 @@ struct Route {
 };
 
 struct RowPlan : BeamRow {
-  bool is_blind() const { return ways.empty(); }
+  bool is_unguided() const { return ways.empty(); }
   const Route& best() const { return routes[kept.front()]; }
   bool looks_ahead() const { return best().guide.path.cost_to_go != nullptr; }
 

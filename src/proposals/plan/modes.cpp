@@ -9,7 +9,7 @@ namespace {
 
 // Returns the guide's place.
 std::size_t insert_by_evidence(Guide guide, std::vector<Guide>& guides) {
-  guide.doubt_promise();
+  guide.discount_unconverged();
   std::size_t place = 0;
   while (place < guides.size() && guides[place].log_evidence >= guide.log_evidence) ++place;
   guides.insert(guides.begin() + static_cast<std::ptrdiff_t>(place), std::move(guide));
@@ -83,8 +83,8 @@ std::vector<Guide> find_modes(const Problem& problem, const int row, const Gauss
   const bool calm = nonlinearity < control.slight_nonlinearity && search.is_settled();
   if (calm && pilot.gap(modes.front().path) < control.slight_nonlinearity) return modes;
 
-  // A lognormal spread is no sign of a second mode. And if the data narrow no step, the blind draws
-  // of so nonlinear a row would reach one.
+  // A lognormal spread is no sign of a second mode. And if the data narrow no step, the bootstrap
+  // draws of so nonlinear a row would reach one.
   if (nonlinearity > 1 && search.is_settled() &&
       pilot.log_scale(modes.front()).end == modes.front().path.length()) {
     return modes;

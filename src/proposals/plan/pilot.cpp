@@ -12,7 +12,8 @@ namespace {
 
 // The wide twins are in the first half of the lanes. Lane 0 takes no draws and marks the centre.
 constexpr int kTwins = 32, kProbeLanes = 2 * kTwins;
-// The ratio of the twins' sizes: about the cube root of a double's precision, as for any difference.
+// The ratio of the twins' sizes: about the cube root of a double's precision, as for any
+// difference.
 constexpr double kMinute = 1e-5;
 
 }  // namespace
@@ -37,8 +38,7 @@ void Pilot::draw_twins(Stream& stream, const int rows) {
   for (int j = 0; j < rows; ++j) {
     fresh_[j][0] = 0;
     scale_row(draws_[j], fresh_[j], problem_.control.wide_probe(), kTwins);
-    scale_row(draws_[j] + kTwins, fresh_[j],
-              problem_.control.wide_probe() * kMinute, kTwins);
+    scale_row(draws_[j] + kTwins, fresh_[j], problem_.control.wide_probe() * kMinute, kTwins);
   }
 }
 
@@ -78,8 +78,7 @@ double Pilot::measure_nonlinearity() {
     for (int k = 1; k < kTwins; ++k) {
       if (lost_ && (fit_[0][k] == -kInf || fit_[0][k + kTwins] == -kInf))
         x[k] = x[k + kTwins] = x[0];
-      const double linear = (x[k + kTwins] - x[0]) / kMinute,
-                   miss = x[k] - x[0] - linear;
+      const double linear = (x[k + kTwins] - x[0]) / kMinute, miss = x[k] - x[0] - linear;
       apart += miss * miss;
       spread += linear * linear;
     }
@@ -143,8 +142,8 @@ void Pilot::run_scattered(const int row, Stream& stream, const double width) {
 
 // Weights can be even because no draw comes near the data, so the best must also come within a nat
 // of a state that the data would choose by themselves.
-double Pilot::blind_variance(const int row, const Gaussian& start, const Cloud* cloud,
-                             Stream& stream) {
+double Pilot::bootstrap_variance(const int row, const Gaussian& start, const Cloud* cloud,
+                                 Stream& stream) {
   if (cloud == nullptr) {
     scatter_start(start, stream, 1);
   } else {

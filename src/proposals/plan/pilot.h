@@ -29,7 +29,7 @@ class Pilot {
 
   // The relative variance of the weights of draws from the dynamics alone. They start from the
   // cloud if there is one.
-  double blind_variance(int row, const Gaussian& start, const Cloud* cloud, Stream& stream);
+  double bootstrap_variance(int row, const Gaussian& start, const Cloud* cloud, Stream& stream);
 
   LogScale log_scale(const Guide& guide) { return choose_log_scale(problem_, guide, local_); }
 

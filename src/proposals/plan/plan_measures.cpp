@@ -50,9 +50,8 @@ void LookaheadPlan::probe(const Seed seed) {
     }
     const double nonlinearity = pilot_.advance(first_ + static_cast<int>(k), &best.guide, stream);
     fading[k] = std::max(fading[k], pilot_.memory());
-    carried =
-        std::max({carried * control_.level_fading, level_for(nonlinearity),
-                  level_for(pilot_.gap(best.guide.path))});
+    carried = std::max({carried * control_.level_fading, level_for(nonlinearity),
+                        level_for(pilot_.gap(best.guide.path))});
     // Probes along the best guide cannot see a faint second mode, or a minimum at a jump.
     const bool unsettled = plan.ways.size() > plan.starts.size() || !best.guide.converged;
     plan.defensive_level = unsettled ? 1 : std::max(carried, level_for(plan.nonlinearity));
@@ -84,7 +83,7 @@ void LookaheadPlan::take_logs(RowPlan& plan) {
 // A guide's cost-to-go is in the next one, so the vector must not be copied.
 std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows, const Vector& nudge) {
   std::vector<Guide> guides(rows);
-  if (rows_.front().is_blind()) return guides;
+  if (rows_.front().is_unguided()) return guides;
   std::vector<const Route*> path(rows_.size());
   for (std::size_t k = rows_.size(); k-- > 0;) {
     const int previous = k + 1 < rows_.size() ? path[k + 1]->previous : -1;
@@ -97,7 +96,7 @@ std::vector<Guide> LookaheadPlan::convex_guides(const std::size_t rows, const Ve
     guide.path.cost_to_go = cost_to_go;
     if (nudge.size() > 0) guide.path.states.colwise() += nudge;
     guide.converged = sweep_.build(guide, path[k]->start, Curvature::gauss_newton);
-    guide.whole.cost.greatest_fall = kInf;
+    guide.whole.cost.greatest_decrease = kInf;
     cost_to_go = guide.converged && path[k]->start.rank() > 0 ? &guide.whole : nullptr;
   }
   return guides;

@@ -37,7 +37,7 @@ bool SparseSolver::minimise(SparseGuide& guide, const Neighbourhood& shape, cons
   }
 }
 
-// A promised fall is believed only near a minimum.
+// A predicted decrease is believed only near a minimum.
 double SparseSolver::log_evidence(const SparseGuide& guide, const Neighbourhood& shape,
                                   const bool is_convex) {
   double log_det = is_convex ? kNaN : sweep_.log_determinant(guide.path, shape, true);
@@ -46,10 +46,10 @@ double SparseSolver::log_evidence(const SparseGuide& guide, const Neighbourhood&
 }
 
 // A long path of a chaotic model has many minima. So it grows a row at a time, and its last few
-// rows are improved until a step falls by about what it promised (a receding horizon).
+// rows are improved until the actual decrease is about as predicted (a receding horizon).
 void SparseSolver::lay_out(SparseGuide& guide, const Neighbourhood& shape, const Window all,
                            const Vector& start) {
-  constexpr double kKeptPromise = 0.1;
+  constexpr double kAsPredicted = 0.1;
   const Control& control = problem_.control;
   make_room(guide, shape, all);
   Path& path = guide.path;
@@ -67,24 +67,25 @@ void SparseSolver::lay_out(SparseGuide& guide, const Neighbourhood& shape, const
     for (int iteration = 0; iteration < control.guide_iterations; ++iteration) {
       if (!sweep_.build(guide, last, false) || guide.decrement < control.search_tolerance) break;
       const double kept = descend(guide, last) / guide.decrement;
-      if (kept == 0 || std::fabs(kept - 1) < kKeptPromise) break;
+      if (kept == 0 || std::fabs(kept - 1) < kAsPredicted) break;
     }
   }
 }
 
-// One step with a line search. Returns the fall in cost, or 0 if the path is left as it was.
+// One step with a line search. Returns the decrease in cost, or 0 if the path is left as it was.
 double SparseSolver::descend(SparseGuide& guide, const Window rows) {
   const Control& control = problem_.control;
   Path& path = guide.path;
   const int first = path.offset(rows.first), length = path.offset(rows.end) - first;
   const double before = cost_of(path, rows);
-  for (double reach = 1; reach >= control.shortest_reach; reach /= 2) {
-    follow(guide, rows, reach);
-    const double fall = before - cost_of(trial_, rows);
-    if (!(fall > control.fair_fall * reach * (2 - reach) * guide.decrement)) continue;
+  for (double step_length = 1; step_length >= control.shortest_step; step_length /= 2) {
+    follow(guide, rows, step_length);
+    const double decrease = before - cost_of(trial_, rows);
+    if (!(decrease > control.armijo_share * step_length * (2 - step_length) * guide.decrement))
+      continue;
     path.noise.middleCols(first, length) = trial_.noise.middleCols(first, length);
     path.states.middleCols(first + 1, length) = trial_.states.middleCols(first + 1, length);
-    return fall;
+    return decrease;
   }
   return 0;
 }
@@ -102,7 +103,7 @@ void SparseSolver::run_forward(const Path& path, const Window rows, const TakeSt
 }
 
 // Makes the trial path by the guide's feedback, with this part of its descent.
-void SparseSolver::follow(const SparseGuide& guide, const Window rows, const double reach) {
+void SparseSolver::follow(const SparseGuide& guide, const Window rows, const double step_length) {
   const Path& reference = guide.path;
   const int first = reference.offset(rows.first);
   Vector deviation(reference.states.rows());
@@ -118,7 +119,7 @@ void SparseSolver::follow(const SparseGuide& guide, const Window rows, const dou
       change[j] = feedback.inverse_pivots[j] *
                   (patterns.steering.dot(j, feedback.steering.data(), deviation.data()) +
                    patterns.coupling.dot(j, feedback.coupling.data(), change.data()) -
-                   reach * feedback.descent[j]);
+                   step_length * feedback.descent[j]);
     }
     change += reference.noise.col(position).head(change.size());
     runner.point_again(state, change.data(), trial_.states.col(position + 1).data());

@@ -14,8 +14,8 @@ class SparseSolver {
   // The same by steering toward a path that other parameters had. False if that fails.
   bool retrace(SparseGuide& guide, const Neighbourhood& shape, const Path& earlier);
 
-  // Moves that path until a step promises less than `tolerance`. False if no guide could be built;
-  // one that has not converged is still valid.
+  // Moves that path until the predicted decrease is under `tolerance`. False if no guide could be
+  // built; one that has not converged is still valid.
   bool minimise(SparseGuide& guide, const Neighbourhood& shape, double tolerance,
                 int most_iterations);
 
@@ -29,7 +29,7 @@ class SparseSolver {
   double descend(SparseGuide& guide, Window rows);
   template <class TakeStep>
   void run_forward(const Path& path, Window rows, const TakeStep& take_step);
-  void follow(const SparseGuide& guide, Window rows, double reach);
+  void follow(const SparseGuide& guide, Window rows, double step_length);
   double cost_of(const Path& path, Window rows);
 
   const Problem problem_;

@@ -215,7 +215,7 @@ bool SparseSweep::factor(const StepPatterns& step, SparseFeedback& feedback) {
     }
     if (has_noise_hessians_) step.noise_curvature.add_to(j, noise_curvature_.data(), 1, dense);
     double square = 1 + dense[j];
-    is_sharp_ = is_sharp_ || square > problem_.control.sharp_curvature;
+    is_sharp_ = is_sharp_ || square > kSharpCurvature;
     for (int k = lower.starts[j]; k < lower.starts[j + 1]; ++k) {
       const int m = lower.indices[k];
       lower_[k] = dense[m] =

@@ -37,7 +37,7 @@ struct SparseGuide {
   Path path;
   std::vector<SparseFeedback> feedback;  // by position
   std::vector<SparseOutlook> outlooks;
-  double decrement = 0;  // the fall in cost that a full step promises
+  double decrement = 0;  // the predicted decrease in cost of a full step
   bool converged = false;
 };
 

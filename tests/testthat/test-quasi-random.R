@@ -1,6 +1,6 @@
-# Where the default draws from a mixture or blindly, it spreads the draws evenly over the particles.
+# Where the default draws from a mixture or by the dynamics alone, its draws are quasi-random.
 
-test_that("even draws over several blocks are unbiased, resampled or not", {
+test_that("quasi-random draws over several blocks are unbiased, resampled or not", {
   skip_on_cran()
   for (name in c("two_modes", "jump", "outlier")) {
     case <- short_series[[name]]
@@ -33,7 +33,7 @@ test_that("their variance falls faster than that of independent draws can", {
   expect_gt(variance(100) / variance(6400), 64 * 2.2)
 })
 
-test_that("blind draws in legs beat the standard filter's, draw for draw", {
+test_that("bootstrap draws in legs beat the standard filter's, draw for draw", {
   skip_on_cran()
   case <- cases$double_well_rare
   data <- head(case$data, 10)
