@@ -240,9 +240,7 @@ test_that("grids that are rougher at the maximum than at their start are chosen 
 test_that("a poor lead by Laplace's approximation does not replace that of the grids", {
   skip_on_cran()
   # One jump, which Laplace's approximation puts down to a wide normal error.
-  made <- new.env()
-  sys.source(system.file("extdata", "reference", "battery.R", package = "implicitpf"), made)
-  case <- made$case(
+  case <- source_reference("battery.R")$case(
     105, 1:60, dx ~ s * dw, y ~ student_t(df, x, e), x ~ normal(0, 1),
     params = c(s = 0.1, e = 0.3, df = 3), shift = c(30, 3)
   )()
