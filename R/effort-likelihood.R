@@ -18,7 +18,7 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   # Guided runs that are still imprecise have heavy tails, and then understate their error too.
   aims <- effort_limits$likelihood_error[["auto"]]^2 * hundreds_by_subject(first, data)
   noisy <- intersect(scouted, which(first$variance > aims))
-  checked <- c(noisy, scout_for_modes(first, setdiff(scouted, noisy), task, data, settings, 3))
+  checked <- c(noisy, scout_for_modes(first, setdiff(scouted, noisy), task, data, settings))
   # No one subject can mend the noise of them all, and learned guides have had their budget.
   is_shared <- is_of_total(findings) & (is_learned || length(task$subjects) > 1)
   if (!all(is_shared) || has_stopped(first) || length(checked) > 0) {
@@ -36,10 +36,10 @@ spend_on_likelihood <- function(first, run_with, task, model, data, settings) {
   c(first, list(findings = as.list(findings)))
 }
 
-# Fresh runs in the place of `first`, or NULL if that is precise enough or none can be afforded. They
-# `may_grow` only where noise is the sole fault. A run's weights cannot show how much rests on any
-# other fault, on the modes that it found, or on quasi-random draws that cancel. So such a run is
-# replaced too, if that is cheap.
+# Fresh runs in the place of `first`, or NULL if that is precise enough or none can be afforded.
+# They `may_grow` only where noise is the sole fault. A run's weights cannot show how much rests on
+# any other fault, on the modes that it found, or on quasi-random draws that cancel. So such a run
+# is replaced too, if that is cheap.
 pool_to_precision <- function(first, may_grow, run_with, task, data, settings) {
   aim <- effort_limits$likelihood_error[[settings$method]]^2
   variance <- sum(first$variance, na.rm = TRUE)

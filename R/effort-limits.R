@@ -27,7 +27,7 @@ effort_limits <- list(
   ),
   # A run that is far from linear is checked by the wide filter, if it has no more states than that
   # can cover: up to so many subjects, and by a scout of so many particles.
-  checked = c(states = 5, subjects = 20, scouts = 4096),
+  checked = c(states = 5, subjects = 20), scouts = c(states = 4096, likelihood = 12288),
   # An approximation is checked by so many particles, on no more rows than these, nor more steps
   # times the square of the states. It is far off by this much for each root hundred rows.
   spot_check = c(particles = 128, rows = 200, work = 1e5, gap = 2)

@@ -29,7 +29,9 @@ deficit <- function(trial, trials) {
   max(unlist(leads), 0, na.rm = TRUE) / trial$unit
 }
 
-is_hopeless <- function(trial, trials) deficit(trial, trials) > effort_limits$agreement[["hopeless"]]
+is_hopeless <- function(trial, trials) {
+  deficit(trial, trials) > effort_limits$agreement[["hopeless"]]
+}
 
 # Renewed particles have a biased likelihood, so only a very large lead of theirs counts.
 is_beaten <- function(trial, trials) {

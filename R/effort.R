@@ -17,20 +17,22 @@ may_spend <- function(n_particles, settings) {
 subjects_to_check <- function(reports, is_suspect, task, data) {
   rows <- which(is_suspect)
   compiled <- task$compiled
-  is_dear <- compiled$state_count > effort_limits$checked[["states"]] || !is.null(compiled$functions)
+  most <- effort_limits$checked
+  is_dear <- compiled$state_count > most[["states"]] || !is.null(compiled$functions)
   if (length(rows) == 0 || is_dear) {
     return(NULL)
   }
   rows <- reports$row[rows[order(-reports$columns$modes[rows])]]
-  sort(utils::head(unique(data$subject[rows]), effort_limits$checked[["subjects"]]))
+  sort(utils::head(unique(data$subject[rows]), most[["subjects"]]))
 }
 
 # The learned guides count their kicks as modes.
 has_modes <- function(reports, settings) settings$method == "auto" & reports$columns$modes > 1
 
 # Those of `subjects` for which one small wide run finds the data more likely.
-scout_for_modes <- function(reports, subjects, task, data, settings, growth = 1) {
-  effort <- c(wide_settings, cloud_size = growth * effort_limits$checked[["scouts"]])
+scout_for_modes <- function(reports, subjects, task, data, settings) {
+  size <- effort_limits$scouts[[if (is.null(settings$level)) "likelihood" else "states"]]
+  effort <- c(wide_settings, cloud_size = size)
   scout <- runner_of(core_likelihood, task, settings, NULL)
   scouts <- if (length(subjects) > 0) try_wild(scout(subjects, effort), task)$reports
   if (is.null(scouts)) {
@@ -146,6 +148,7 @@ ladder_of_efforts <- function(task, data, subjects, reports, settings) {
     effort_limits$effort_work / (sum(steps[is_doubted]) * states),
     effort_limits$rung_growth * cost_of(settings$method, settings$n_particles)
   )
+  ladder <- effort_limits$ladder
   efforts <- Map(function(is_wide, growth, number) {
     method <- if (is_wide) "wide" else settings$method
     size <- growth * settings$n_particles
@@ -158,7 +161,7 @@ ladder_of_efforts <- function(task, data, subjects, reports, settings) {
         replicate = settings$replicate + 100L * number
       ))
     }
-  }, effort_limits$ladder$is_wide, effort_limits$ladder$growth, seq_along(effort_limits$ladder$growth))
+  }, ladder$is_wide, ladder$growth, seq_along(ladder$growth))
   Filter(Negate(is.null), efforts)
 }
 

@@ -1,5 +1,5 @@
-# Further runs with their own random numbers, for where a run cannot vouch for itself. They serve
-# only the warnings and the standard error, so no estimate depends on them.
+# Further runs with their own random numbers, for where a run cannot vouch for itself. The checks
+# here serve only the warnings and the standard error, and replace no estimate.
 
 # The reports of `count` runs of some `subjects`, with the `effort`'s settings, each from its own
 # replicate after that one's. See effort.R for `run_with`.

@@ -75,7 +75,7 @@ such as \code{q25} for 0.25.}
 
 \item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
 sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has lined the particles up, as that adds next to no noise.}
+resamples wherever it has sorted the particles, as that adds next to no noise.}
 
 \item{keep_particles}{\code{TRUE} to store the particles at every time for \code{\link[=particles]{particles()}}, or \code{FALSE}
 for the last time only.}

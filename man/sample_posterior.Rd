@@ -94,7 +94,7 @@ that measure the same state independently.}
 
 \item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
 sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has lined the particles up, as that adds next to no noise.}
+resamples wherever it has sorted the particles, as that adds next to no noise.}
 
 \item{threads}{A whole number, the most threads to use. They divide the subjects, or the
 particles of a single path, and never change the result. The workers of a \code{future::plan()}

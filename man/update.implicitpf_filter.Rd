@@ -52,8 +52,9 @@ after \code{\link[=saveRDS]{saveRDS()}} too, so a daily job can read a fit, upda
 }
 \details{
 A filter that \link[=implicit_filter]{chooses its effort} starts again if the new rows fail its checks,
-or if it had already spent more. The checks that need further runs are made only then, so the
-result can differ from one run's where those alone would have found a fault.
+or if it had already spent more. A nonlinear model's checks also take further runs over all the
+rows. Those are made each time that the rows have doubled, so in between the result can differ
+from one run's where they alone would have found a fault.
 
 New data revise all of a smoother's estimates, so it is run again over all the rows.
 }

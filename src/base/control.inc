@@ -4,8 +4,8 @@
 // ---- What counts as large or small ----
 
 // A variance of the log weights that is not worth more work: another step of a search, a wider
-// neighbourhood, or the scale of logarithms. A guide in use is held to the second, as one that stops
-// short by d adds about 2 d.
+// neighbourhood, or the scale of logarithms. A guide in use is held to the second, as one that
+// stops short by d adds about 2 d.
 IPF_SETTING(double, search_tolerance, 0.01)
 IPF_SETTING(double, guide_tolerance, 1e-3)
 
@@ -72,8 +72,8 @@ IPF_SETTING(double, replanned_share, 0.25)
 
 // ---- Minimising a path's cost ----
 
-// A line search halves its step, down to the shortest, until the actual decrease is this part of the
-// predicted one (Armijo's rule).
+// A line search halves its step, down to the shortest, until the actual decrease is this part of
+// the predicted one (Armijo's rule).
 IPF_SETTING(double, armijo_share, 0.1)
 IPF_SETTING(double, shortest_step, 0.02)
 
