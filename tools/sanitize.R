@@ -24,12 +24,13 @@ install_package(root, c("--no-test-load", "--no-docs"))
 
 # R itself is not instrumented, so the runtime is loaded ahead of it, and with it the C++ library
 # whose exceptions it intercepts. R frees little at exit, which would be reported as leaks.
+# Its stacks have no frame pointers, so a long record of each allocation would swamp the runtime.
 runtime <- vapply(c("libasan.so", "libstdc++.so"), function(name) {
   system2("g++", paste0("-print-file-name=", name), stdout = TRUE)
 }, "")
 Sys.setenv(
   LD_PRELOAD = paste(runtime, collapse = ":"),
-  ASAN_OPTIONS = "detect_leaks=0", UBSAN_OPTIONS = "print_stacktrace=1"
+  ASAN_OPTIONS = "detect_leaks=0:malloc_context_size=2", UBSAN_OPTIONS = "print_stacktrace=1"
 )
 arguments <- c(shQuote(file.path(root, "tools", "sanitize.R")), "--run")
 quit(status = system2(file.path(R.home("bin"), "Rscript"), arguments))
