@@ -62,7 +62,8 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
     };
     ipf::Cloud cloud = run.take_state(subject).cloud;
     // A larger cloud was called for by faint modes, and the summaries need paths in those too.
-    const int path_count = std::max(run.particles, own.count() > 0 ? 0 : run.cloud_size / 8);
+    const int times = own.count() > 0 ? 1 : std::clamp(run.cloud_size / 8 / run.particles, 1, 4);
+    const int path_count = times * run.particles;
     ipf::Smoothed paths = smooth(problem, cloud, path_count);
     std::vector<int> apart(paths.rows.empty() ? 0 : own.count());
     std::iota(apart.begin(), apart.end(), 0);

@@ -133,8 +133,8 @@ void draw_ancestors(const Resampling scheme, const Weights& weights, const Unifo
 std::vector<int> take_evenly(const Cloud& cloud, const int count, Workers& workers) {
   std::vector<int> taken(count);
   // One offset for all rows takes whole paths from a smoother.
-  draw_systematic(cloud.weights, Stream(cloud.seed, Purpose::resample, 0).uniform(),
-                  workers, taken);
+  draw_systematic(cloud.weights, Stream(cloud.seed, Purpose::resample, 0).uniform(), workers,
+                  taken);
   return taken;
 }
 

@@ -64,7 +64,8 @@ std::optional<CostToGo> Learner::build_guides(const int row, const double* state
   for (int i = 0; i < count; ++i) ahead.centre[i] = shares.mean(ipf::row(states, i));
   local_.add_observations(row, ahead.centre.data(), Curvature::gauss_newton, ahead.cost);
   // Tempering keeps the errors of far rows from adding up along a slow state.
-  at(row + 1).learned.look_ahead.expand(features_, ahead.centre, 1 - problem_.control.defensive_share, ahead.cost);
+  at(row + 1).learned.look_ahead.expand(features_, ahead.centre,
+                                        1 - problem_.control.defensive_share, ahead.cost);
   Stage& stage = at(row);
   RowMixture& mixture = stage.learned.mixture;
   const bool is_new = mixture.guides.empty();
