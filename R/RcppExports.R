@@ -17,6 +17,10 @@ core_smoother <- function(task, settings, progress) {
     .Call(`_implicitpf_core_smoother`, task, settings, progress)
 }
 
+core_new_plans <- function() {
+    .Call(`_implicitpf_core_new_plans`)
+}
+
 core_likelihood <- function(task, settings, progress) {
     .Call(`_implicitpf_core_likelihood`, task, settings, progress)
 }

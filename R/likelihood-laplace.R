@@ -33,8 +33,9 @@ restart_laplace <- function(laplace, values, coarse = NULL) {
 # second is the importance sampling estimate, and the rest leave out one batch each.
 run_lanes <- function(laplace, values, use, convex = FALSE, pairs = 0L, key = 1, block = 0L) {
   bound <- bind_sets(laplace$problem$model, laplace$task, values)
-  efforts <- c(rank = "rough", support = "none", stencil = "full", value = "full")
-  effort <- if (pairs > 0 && use == "value") "near" else efforts[[use]]
+  effort <- switch(use,
+    rank = "rough", support = "none", stencil = "full", if (pairs > 0) "near" else "full"
+  )
   keeps_best <- use %in% c("stencil", "rank")
   result <- without_nan_warnings(call_core(core_laplace_at(
     laplace$core, bound$sets, effort, convex, keeps_best, pairs, block,

@@ -4,6 +4,7 @@
 #       `value`, which is -Inf where they are invalid. It may have the `terms` that add up to it.
 #       Calls with one key share their random numbers. `use` is one of:
 #         "value"    nothing is remembered
+#         "design"   the same, but all lie within a few standard errors of the first
 #         "stencil"  the values are near one another, and later calls will be near them
 #         "rank"     the same, but only their order matters
 #         "support"  only whether each is above -Inf matters

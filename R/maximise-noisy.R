@@ -195,9 +195,10 @@ run_turn <- function(key, shell, objective, frame) {
   normals <- matrix(stats::qnorm(uniforms), size)
   moves <- frame$axes %*% qr.Q(qr(normals[, pairs])) * shell
   near <- frame$axes %*% normals[, -pairs, drop = FALSE] * tuning$inner_shell / sqrt(size)
-  points <- frame$point + cbind(moves, -moves, near)
-  result <- objective$at(points, key)
-  changes <- result$terms[, pairs, drop = FALSE] - result$terms[, size + pairs, drop = FALSE]
+  points <- frame$point + cbind(near, moves, -moves)
+  result <- objective$at(points, key, "design")
+  ahead <- ncol(near) + pairs
+  changes <- result$terms[, ahead, drop = FALSE] - result$terms[, size + ahead, drop = FALSE]
   list(
     points = points, values = result$value, keys = rep(key, ncol(points)),
     efforts = rep(objective$likelihood$effort, ncol(points)),

@@ -60,6 +60,15 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_new_plans
+SEXP core_new_plans();
+RcppExport SEXP _implicitpf_core_new_plans() {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    rcpp_result_gen = Rcpp::wrap(core_new_plans());
+    return rcpp_result_gen;
+END_RCPP
+}
 // core_likelihood
 Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress);
 RcppExport SEXP _implicitpf_core_likelihood(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
@@ -484,6 +493,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_identify", (DL_FUNC) &_implicitpf_core_identify, 3},
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 3},
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 3},
+    {"_implicitpf_core_new_plans", (DL_FUNC) &_implicitpf_core_new_plans, 0},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 3},
     {"_implicitpf_core_all_quadratic", (DL_FUNC) &_implicitpf_core_all_quadratic, 1},
     {"_implicitpf_core_is_sparse", (DL_FUNC) &_implicitpf_core_is_sparse, 1},

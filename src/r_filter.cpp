@@ -13,6 +13,8 @@ using Rcpp::Named;
 
 namespace {
 
+using Plans = std::vector<ipf::LearnedPlan>;  // of each subject
+
 template <class State>
 Rcpp::List wrap_each(const std::vector<State>& states) {
   Rcpp::List list(states.size());
@@ -88,13 +90,21 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
   return run.wrap([&] { return estimates.wrap(); });
 }
 
+// Runs that have this as `settings$plans` share the guides that the first of them learns.
+// [[Rcpp::export(rng = false)]]
+SEXP core_new_plans() { return Rcpp::XPtr<Plans>(new Plans()); }
+
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
   CloudRun run(task, settings, progress);
+  Plans* plans = settings.containsElementNamed("plans")
+                     ? as<Rcpp::XPtr<Plans>>(settings["plans"]).get()
+                     : nullptr;
+  if (plans) plans->resize(run.task.subject_count());
   run.for_each_subject([&](const int subject, const ipf::Problem& problem, ipf::Workers& workers) {
     ipf::FilterState state = run.take_state(subject);
-    ipf::Likelihood likelihood =
-        ipf::Method(run.method, problem, workers).loop().look_ahead(state.cloud);
+    const ipf::Method method(run.method, problem, workers, plans ? &(*plans)[subject] : nullptr);
+    ipf::Likelihood likelihood = method.loop().look_ahead(state.cloud);
     return Outcome{0, std::move(likelihood.reports), likelihood.variances};
   });
   return run.wrap();

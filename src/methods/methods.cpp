@@ -5,7 +5,6 @@
 
 #include "methods/tracking/handover.h"
 #include "proposals/adaptive/adaptive_proposal.h"
-#include "proposals/learned/learned_proposal.h"
 #include "proposals/paper/map_proposal.h"
 #include "proposals/sparse/sparse_proposal.h"
 #include "proposals/wide/wide_proposal.h"
@@ -23,7 +22,8 @@ std::unique_ptr<Proposal> default_proposal(const Problem& problem, Workers& work
 
 }  // namespace
 
-Method::Method(const MethodSettings& settings, const Problem& problem, Workers& workers) {
+Method::Method(const MethodSettings& settings, const Problem& problem, Workers& workers,
+               LearnedPlan* shared) {
   if (settings.name == "ensemble") {
     filter_ = make_ensemble(settings.ensemble, problem, workers);
     return;
@@ -33,7 +33,7 @@ Method::Method(const MethodSettings& settings, const Problem& problem, Workers& 
   } else if (settings.name == "sir") {
     proposal_ = std::make_unique<BootstrapProposal>(problem, workers);
   } else if (settings.name == "learned") {
-    proposal_ = std::make_unique<LearnedProposal>(problem, workers);
+    proposal_ = std::make_unique<LearnedProposal>(problem, workers, shared);
   } else if (settings.name == "wide") {
     proposal_ = std::make_unique<WideProposal>(problem, workers);
   } else if (settings.name == "auto") {

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "methods/ensemble/ensemble.h"
+#include "proposals/learned/learned_proposal.h"
 #include "proposals/paper/particle_mover.h"
 #include "smc/loop.h"
 
@@ -28,7 +29,8 @@ inline bool needs_derivatives(const MethodSettings& settings) {
 // A filter with all that it owns.
 class Method {
  public:
-  Method(const MethodSettings& settings, const Problem& problem, Workers& workers);
+  Method(const MethodSettings& settings, const Problem& problem, Workers& workers,
+         LearnedPlan* shared = nullptr);
 
   Filter& filter() const { return *filter_; }
 

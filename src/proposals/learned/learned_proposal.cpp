@@ -2,10 +2,11 @@
 
 namespace ipf {
 
-LearnedProposal::LearnedProposal(const Problem& problem, Workers& workers)
+LearnedProposal::LearnedProposal(const Problem& problem, Workers& workers, LearnedPlan* shared)
     : problem_(problem),
       learner_(problem, workers),
       workers_(workers.threads(), {{problem, workers}, Features(problem.model), {}}),
+      plan_(shared ? *shared : own_),
       plain_(2) {
   row_ = plain_.data();
 }
@@ -21,13 +22,10 @@ Preparation LearnedProposal::prepare(const Cloud& cloud, const int end) {
   const int row = cloud.next_row;
   row_ = plain_.data();
   if (problem_.schedule.observed({row, end})) {
-    const bool is_covered =
-        row >= planned_.first && row + 1 < planned_.first + static_cast<int>(rows_.size());
-    if (end != planned_.end || !is_covered) {
-      rows_ = learner_.learn(cloud, end);
-      planned_ = {row, end};
-    }
-    row_ = &rows_[row - planned_.first];
+    const int place = row - plan_.window.first;
+    const bool is_covered = place >= 0 && place + 1 < static_cast<int>(plan_.rows.size());
+    if (end != plan_.window.end || !is_covered) plan_ = {learner_.learn(cloud, end), {row, end}};
+    row_ = &plan_.rows[row - plan_.window.first];
   }
   tries_ = tries_for(row_->variance, problem_.control);
   const int dimensions = problem_.unknowns(row) + 1;

@@ -9,9 +9,15 @@
 
 namespace ipf {
 
+struct LearnedPlan {
+  std::vector<LearnedRow> rows;
+  Window window;  // from the first of those, to the `end` that they were learned for
+};
+
 class LearnedProposal final : public Proposal {
  public:
-  LearnedProposal(const Problem& problem, Workers& workers);
+  // Runs of one schedule at nearby parameters may have a `shared` plan, which the first fills.
+  LearnedProposal(const Problem& problem, Workers& workers, LearnedPlan* shared);
 
   int settled(const Cloud& cloud, int end) override;
   Preparation prepare(const Cloud& cloud, int end) override;
@@ -30,8 +36,8 @@ class LearnedProposal final : public Proposal {
   const Problem problem_;
   Learner learner_;
   std::vector<Worker> workers_;
-  std::vector<LearnedRow> rows_;
-  Window planned_;  // from the first of those, to the `end` that they were learned for
+  LearnedPlan own_;
+  LearnedPlan& plan_;
   const LearnedRow* row_ = nullptr;
   const std::vector<LearnedRow> plain_;  // for a row with no data ahead
   std::optional<Lattice> lattice_;
