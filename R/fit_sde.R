@@ -117,9 +117,9 @@ fit_sde <- function(model, data, start, ..., lower = NULL, upper = NULL, prior =
   method <- likelihood_method(filter, check_map(map, map_options, model))
   monitor <- new_monitor(shows_progress(progress, n_starts), "Fitting")
   if (!method_table[[method$name]]$particles) seed <- seed %||% 0
-  first <- tuning$particles[[if (method$name == "learned") "learned" else "first"]]
   settings <- particle_settings(
-    method, n_particles %||% first, resampling, ess_threshold, threads, seed, lag
+    method, n_particles %||% tuning$particles[["first"]], resampling, ess_threshold, threads, seed,
+    lag
   )
   problem <- new_problem(model, data, params, start, settings, is.null(n_particles))
   if (all(is.na(data$values))) fail("data", "Every observation is missing.")

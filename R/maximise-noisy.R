@@ -10,7 +10,7 @@ maximise_noisy <- function(objective, point, curvature, limits) {
   if (objective$at(point)$value == -Inf) {
     return(new_optimum(objective, point, -Inf, "unfinished"))
   }
-  frame <- first_frame(objective, point, curvature)
+  frame <- first_frame(objective, point, curvature, limits)
   design <- surface <- NULL
   rounds <- walls <- spent <- 0
   for (iteration in seq_len(limits$iterations)) {
@@ -102,10 +102,13 @@ with_depth <- function(frame, depth) {
   replace(frame, "depth", depth)
 }
 
-# Without a curvature, each coordinate finds its own scale.
-first_frame <- function(objective, point, curvature) {
+# Without a curvature, each coordinate finds its own scale. A profile begins with its peak's noise.
+first_frame <- function(objective, point, curvature, limits) {
   size <- length(point)
-  noise <- with_noise(objective$likelihood, unpack(objective$parameters, point))$error
+  noise <- objective$likelihood$error
+  if (limits$measures || limits$leads) {
+    noise <- with_noise(objective$likelihood, unpack(objective$parameters, point))$error
+  }
   frame <- list(point = point, noise = noise, key = 1 + tuning$noise_runs, depth = 1, axes = 0)
   frame <- with_depth(frame, tuning$first_depth)
   frame$lengths <- first_lengths(point, objective$bounded)

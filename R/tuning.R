@@ -98,9 +98,8 @@ tuning <- list(
   effort_growth = c(1.5, 8),
   # The sd of a run at which neither it nor its bias matters to a fit, and that a chain bears well.
   run_noise = c(fit = 0.15, chain = 0.5),
-  # Particles to begin with, at the least and at the most. Learned guides begin with enough to repay
-  # their pilot.
-  particles = c(first = 500, learned = 1000, least = 128, most = 20000),
+  # Particles to begin with, at the least and at the most.
+  particles = c(first = 500, least = 128, most = 20000),
   # In steps of a bootstrap particle: what a fit aims to stay within.
   filter_work = 1.2e10,
   # The bootstrap filter can lead a search from a start at which it has this sd.

@@ -90,7 +90,8 @@ IPF_SETTING(int, most_rounds, 12)
 // ---- Draws ----
 
 // The share that ignores the data, or the look-ahead, which bounds the weights at its inverse times
-// that component's own. Twice as many of the guided particles ignore later rows.
+// that component's own. Twice as many of the guided particles ignore later rows, and a learned
+// look-ahead is raised to the power of one less this.
 IPF_SETTING(double, defensive_share, 0.15)
 
 // The defensive level fades by this factor a row. Below the second, neither it nor a part of a

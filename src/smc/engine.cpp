@@ -96,9 +96,10 @@ Turn Engine::advance(Cloud& cloud, Proposal& proposal, const int end, LaneMatrix
   // Resampling particles that are sorted adds next to no noise, and suits quasi-Monte Carlo draws.
   const bool free =
       preparation.direction && rule_.ess_threshold > 0 && rule_.scheme == Resampling::systematic;
+  // Moves that come with a prediction are too dear to spend on particles of little weight.
+  const double least = rule_.ess_threshold * (predicted_ ? 2 - rule_.ess_threshold : 1);
   turn.resampled = spreads_ ? preparation.spread_order != nullptr
-                            : free || rule_.ess_threshold >= 1 ||
-                                  deciding.ess < rule_.ess_threshold * cloud.size;
+                            : free || least >= 1 || deciding.ess < least * cloud.size;
   const std::vector<int>* order =
       preparation.direction ? &ordering_.along(cloud, preparation.direction) : nullptr;
   if (turn.resampled) {

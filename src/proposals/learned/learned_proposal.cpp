@@ -40,9 +40,11 @@ Preparation LearnedProposal::prepare(const Cloud& cloud, const int end) {
               : nullptr};
 }
 
+// A quadratic falls off faster than the truth, which tempering makes up for.
 void LearnedProposal::predict(const Cloud& cloud, const int block, double* out, const int thread) {
-  row_->look_ahead.log_values(workers_[thread].features, cloud.rows(block), out,
-                              padded(cloud.lanes(block)));
+  const int lanes = padded(cloud.lanes(block));
+  row_->look_ahead.log_values(workers_[thread].features, cloud.rows(block), out, lanes);
+  scale_row(out, out, 1 - problem_.control.defensive_share, lanes);
 }
 
 // Tries are kept by their weights times the look-ahead, which is then taken out again.

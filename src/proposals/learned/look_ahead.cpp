@@ -6,8 +6,8 @@
 namespace ipf {
 namespace {
 
-// A count x has the feature log(1 + x / c), which sets 0 well apart from 1.
-constexpr double kCountOffset = 0.25;
+// A count x has the feature log(1 + x / c), with the usual correction for continuity.
+constexpr double kCountOffset = 0.5;
 
 // A block of points can fit a whole quadratic in so many coordinates. With more, it has one square.
 constexpr int kMostBent = 4;
@@ -203,11 +203,12 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
   const Vector wanted = means_of(terms, count, smoothed);
   Vector fitted = match_means(base, terms, wanted, 1 / (kPriorVariance * ess), row(terms, count));
 
-  // James and Stein's shrinkage, at twice what the coefficients would gain by fitting noise.
+  // James and Stein's shrinkage, at four times what the coefficients would gain by fitting noise, as
+  // the shares have heavy tails.
   const Shares tilt = tilted(base, terms, fitted);
   sum_rows(shift.data(), smoothed.data(), -1, tilt.of.data(), kBlockSize);
   const double gain = fitted.dot(wanted) - tilt.log_sum;
-  const double noise = count * lane_dot(shift.data(), shift.data());
+  const double noise = 2 * count * lane_dot(shift.data(), shift.data());
   chained_ = ahead;
   if (gain > noise) {
     fitted *= 1 - noise / gain;
