@@ -1,57 +1,50 @@
 #' Step a model with your own solver
 #'
-#' `sde_model(advance = )` takes an R function, or a routine in C or Fortran, that moves the states
-#' over one `step`. The terms in `dynamics` are added to what it returns. The rest of the notation,
-#' and all the filters and estimators, serve such a model.
+#' The argument `advance` of [sde_model()] takes an R function, or a C or Fortran routine, that
+#' moves the states over one `step`. The terms in `dynamics` are added to its result, so a state
+#' without noise has `dx ~ 0`.
+#'
+#' All the filters and estimators accept such a model. It cannot use `stationary()`, steady-state
+#' doses, or schemes other than `"euler"` and `"discrete"`.
 #'
 #' @section An R function:
-#' It is a `function(x, t, dt, params)`, which returns the states at `t + dt` in the shape of `x`.
+#' `function(x, t, dt, params)` must return the states at `t + dt`, in the shape of `x`.
 #'
-#' * `x` is a matrix with a row for each of a block of particles, and a named column for each state,
-#'   in the order of `dynamics`. A state without noise has `dx ~ 0`. One that is also returned as it
-#'   came is filtered as an unknown constant.
-#' * `dt` is `step`, or less where a gap is no multiple of that. If the function does not use `dt`,
-#'   the scheme is `"discrete"`, and each gap must be a whole number of steps.
-#' * `params` is a named numeric vector: the parameters, with vectors and matrices as their
-#'   elements, and then the covariates at `t`. A covariate that only observations or events use is
-#'   `NA`, unless the function names it. Random effects differ among particles, so they are not
-#'   there: hold one in a state that the solver leaves as it is.
-#' * A row of the result must depend on that row of `x` alone, to within the solver's tolerance, and
-#'   not on random numbers. Noise belongs in `dynamics`.
-#' * Return `NaN` for a state that is out of range: that particle gets weight 0, with a warning. An
-#'   error stops the run.
+#' * `x` is a matrix with a row for each particle and a named column for each state, in the order of
+#'   `dynamics`.
+#' * `dt` is at most `step`. If the function does not use `dt`, the scheme is `"discrete"`.
+#' * `params` is a named numeric vector of the parameters, element by element, and then the
+#'   covariates at `t`. A covariate that only observations or events use is `NA`, unless the
+#'   function names it. Random effects are not included, so store one in a state that the solver
+#'   leaves unchanged.
+#' * Each row of the result must depend only on that row of `x`, to within the solver's tolerance,
+#'   and not on random numbers. Single precision is allowed.
+#' * Return `NaN` for a state that is out of range. That particle gets weight 0, with a warning,
+#'   whereas an error stops the run.
 #'
-#' It is first tried when the model is made, around the initial mean and at `t0`, or at 0 if there
-#' is none, with every covariate 1. [saveRDS()] stores it with its environment, but not the
-#' variables that it reads from the workspace.
+#' The function is tested when the model is made: near the initial mean, at `t0` or 0, with every
+#' covariate 1. [saveRDS()] does not store the workspace variables that it reads.
 #'
 #' @section A compiled routine:
-#' `advance = c(name, PACKAGE)` names a routine, and the package or shared library that holds it.
-#' It is called as by [.C()] or [.Fortran()]:
+#' `advance = c(name, PACKAGE)` names a routine and its package or shared library, which you must
+#' load in each session and on each `future` worker. It is called as by [.C()] or [.Fortran()]:
 #'
 #' ```
 #' void name(int *n, double *t, double *dt, double *x, double *params)
 #' ```
 #'
-#' `x` holds the matrix above by columns, so state `j` of particle `i` is `x[i + j * *n]`, and the
-#' routine overwrites it. `params` is in the order of the model's `params` and `covariates`. To give
-#' it a covariate that observations use too, put that in `dynamics`, as `0 * wind * dt`. The model
-#' stores only the two names, so load the library in each session and on each `future` worker.
+#' State `j` of particle `i` is `x[i + j * *n]`, which the routine overwrites. `params` follows the
+#' order of the model's `params` and `covariates`. To pass a covariate that observations also use,
+#' mention it in `dynamics`, as in `0 * wind * dt`.
 #'
 #' @section Cost:
-#' The code runs on one thread. [sir_filter()] and [ensemble_kalman_filter()] step each particle
-#' once. The default filter takes several times as many steps, and far more where they are very
-#' nonlinear or the data are improbable.
-#'
-#' [kalman_filter()], Laplace's approximation, the named maps and the smoother take differences in
-#' each state. They allow for code in single precision or with a tolerance.
-#'
-#' The schemes other than `"euler"` and `"discrete"`, `stationary()` and steady-state doses need the
-#' dynamics in formulas, and are refused.
+#' The solver runs on one thread. [sir_filter()] and [ensemble_kalman_filter()] evaluate it once for
+#' each particle and step. The default filter needs several times as many evaluations, and far more
+#' for very nonlinear models or improbable data. The other methods take finite differences in each
+#' state.
 #'
 #' @name implicitpf_advance
-#' @seealso [function_model()] takes the drift and the observations as functions.
-#'   `vignette("twin-experiments")` has a spectral solver with moving sensors.
+#' @seealso [function_model()], and `vignette("twin-experiments")` for a spectral solver.
 #' @examplesIf requireNamespace("deSolve", quietly = TRUE)
 #' # Predators and prey, on the scale of logarithms. One call of deSolve moves all the particles.
 #' rates <- function(t, y, params) {

@@ -1,43 +1,41 @@
 #' Errors, warnings and limits
 #'
-#' Every error has the class `implicitpf_error` and every warning `implicitpf_warning`. A subclass
-#' gives the cause, so that a script can handle one kind and let the rest through.
+#' Every error has the class `implicitpf_error`, and every warning `implicitpf_warning`. A subclass
+#' gives the cause, for use with [tryCatch()].
 #'
 #' | Class | Cause |
 #' |---|---|
-#' | `implicitpf_error_argument` | An argument is unknown, or has the wrong type or range. |
+#' | `implicitpf_error_argument` | An argument is unknown or invalid. |
 #' | `implicitpf_error_model` | A formula cannot be understood. |
-#' | `implicitpf_error_function` | `advance`, or a function of a [function_model()], failed. |
-#' | `implicitpf_error_params` | The parameter values do not give a valid model. |
-#' | `implicitpf_error_data` | See [implicitpf_input]. |
-#' | `implicitpf_error_limit` | The request is past a limit, or past the memory. |
+#' | `implicitpf_error_function` | A function that you supplied failed. |
+#' | `implicitpf_error_params` | The parameter values make the model invalid. |
+#' | `implicitpf_error_data`, `implicitpf_warning_data` | See [implicitpf_input]. |
+#' | `implicitpf_error_limit` | The request exceeds a limit or the memory. |
 #' | `implicitpf_error_fit` | The object is not an intact result, or lacks what was asked for. |
 #' | `implicitpf_error_version` | The object was saved by a newer version of the package. |
-#' | `implicitpf_error_stopped` | A filter could not go on. The field `results` has its fit. |
+#' | `implicitpf_error_stopped` | A filter could not continue. Its output so far is in `results`. |
 #' | `implicitpf_warning_stopped` | The same in [log_likelihood()], which gives `-Inf`. |
 #' | `implicitpf_error_map`, `implicitpf_warning_map` | See [implicitpf_maps]. |
-#' | `implicitpf_warning_collapse` | Too few particles carry the weight for the estimate to hold. |
+#' | `implicitpf_warning_collapse` | Too few particles carry the weight. |
 #' | `implicitpf_warning_track` | The data stay improbable, or a better path was missed. |
-#' | `implicitpf_warning_step` | The steps are unstable, bias a fit, or cannot resolve the model. |
-#' | `implicitpf_warning_data` | The data can be read, but look mistaken. See [implicitpf_input]. |
+#' | `implicitpf_warning_step` | The time steps are unstable or too coarse. |
 #' | `implicitpf_warning_model` | An increment changes no state. |
-#' | `implicitpf_warning_function` | Your own function looks mistaken. |
+#' | `implicitpf_warning_function` | A function that you supplied looks mistaken. |
 #' | `implicitpf_warning_convergence`, `_bound`, `_flat`, `_noise` | See [fit_sde()]. |
 #' | `implicitpf_warning_parallel` | A `future::plan()` is set, but future.apply is not installed. |
-#' | `implicitpf_warning_failures` | Some particles stopped being finite, and got weight 0. |
+#' | `implicitpf_warning_failures` | Some particles became non-finite and got weight 0. |
 #'
-#' `vignette("default-filter")` says how a collapse and a lost track are measured.
+#' `vignette("default-filter")` explains the checks behind `_collapse` and `_track`.
 #'
 #' @section Limits:
-#' A request past a limit is refused before anything is allocated. Raise one with [options()].
+#' Larger requests are refused. You can raise a limit with [options()].
 #'
-#' | Option | Default | Bounds |
+#' | Option | Default | Limits |
 #' |---|---|---|
 #' | `implicitpf.max_steps` | 1e8 | The steps in one run. |
-#' | `implicitpf.max_stored` | 5e8 | The numbers in the particles, or in a method's matrices. |
+#' | `implicitpf.max_stored` | 5e8 | The numbers stored in particles or matrices. |
 #' | `implicitpf.max_states` | 10000 | The states of a model, or the values of an index. |
 #' | `implicitpf.max_depth` | 5000 | The nesting of a formula, where a sum of n terms counts n. |
-#'
 #' @examples
 #' tryCatch(
 #'   sde_model(dx ~ -rat * x * dt + dw, y ~ normal(x, 1), x ~ 0, params = c(rate = 1)),

@@ -1,33 +1,30 @@
 #' Ready-made models
 #'
-#' The paper's two models, and the two chaotic systems on which filters are usually compared. Print
-#' one to see its formulas. All start at time 0, and observe states directly with Gaussian errors.
-#' As in the paper, `sigma`, `q` and `s` are **variances**.
+#' The paper's two models, and two standard chaotic systems. All start at time 0 and observe states
+#' with Gaussian errors. Print one to see its formulas. As in the paper, `sigma`, `q` and `s` are
+#' **variances**.
 #'
-#' * `double_well_model()` is the paper's first example: a particle `x` in the potential
-#'   \eqn{2.5 (x^2 - 0.5)^2}, observed as `y`. It starts at 0, on the ridge between the wells.
-#' * `random_walk_model()` is its example of parameter identification: Brownian motion `x` from 0,
-#'   observed as `y`.
-#' * `lorenz63_model()` has the states `x1`, `x2` and `x3`, with the usual constants 10 and 8/3.
-#' * `lorenz96_model()` has a ring of states `x1`, `x2`, and so on.
+#' * `double_well_model()` has a state `x` in the potential \eqn{2.5 (x^2 - 0.5)^2}, observed as
+#'   `y`.
+#' * `random_walk_model()` has a Brownian motion `x`, observed as `y`.
+#' * `lorenz63_model()` has the states `x1` to `x3`, and the usual constants 10 and 8/3.
+#' * `lorenz96_model()` has a ring of states `x1`, `x2` and so on.
 #'
-#' In the Lorenz models each state has its own noise, and `x1` is observed as `y1`, and so on.
+#' In the Lorenz models each state has its own noise, and `x1` is observed as `y1`. The model's
+#' parameters are those of `sigma`, `q`, `s`, `r` and `forcing` that it takes.
 #'
-#' @param ... Must be empty. The arguments after it need their full names.
-#' @param sigma,q A number, at least 0: the variance that the noise adds to a state in one unit of
-#'   time. It becomes a parameter of the model, as do `s`, `r` and `forcing`.
-#' @param s A positive number, the variance of an observation's error.
-#' @param r,forcing A number, how hard the system is driven. The defaults are chaotic.
+#' @param ... Must be empty.
+#' @param sigma,q A number, at least 0: the variance of the noise per unit of time.
+#' @param s A positive number, the variance of the observation error.
+#' @param r,forcing A number, the strength of the forcing. The defaults are chaotic.
 #' @param n_states A whole number, at least 4.
 #' @param observed A vector of distinct whole numbers, the states that are observed.
-#' @param start A numeric vector, the state at time 0: a number for each state, or one for all. For
-#'   Lorenz-63 the default lies on the attractor. For Lorenz-96 it is the unstable equilibrium, from
-#'   which the noise tips the system into chaos in about one unit of time.
-#' @param start_sd A number, at least 0: the sd of independent Gaussian uncertainty about `start`.
-#' @param step A positive number, the longest Euler step, or `NULL` to leave the steps to the
-#'   package.
+#' @param start A numeric vector, the initial state, or one number for all states. The default is on
+#'   the attractor for Lorenz-63, and the unstable equilibrium for Lorenz-96.
+#' @param start_sd A number, at least 0: the sd of the initial states around `start`.
+#' @param step A positive number, the longest Euler step, or `NULL` for automatic steps.
 #' @return A model, as from [sde_model()].
-#' @seealso [paper_table()] and [paper_figure()] run the paper's experiments.
+#' @seealso [paper_table()], [paper_figure()]
 #' @examples
 #' double_well_model()
 #'

@@ -1,39 +1,32 @@
 #' Write a model as R functions
 #'
-#' For dynamics that the formulas of [sde_model()] cannot express, such as a table look-up or a
-#' matrix product. The model is `dx = drift dt + diffusion dw`, with a noise of its own for each
-#' state, and each observation is normal. For other noise or families, see [implicitpf_advance].
+#' Defines the model `dx = drift dt + diffusion dw`, with an independent noise for each state and
+#' normal observations. Use it for dynamics that the formulas of [sde_model()] cannot express, such
+#' as a table look-up. Formulas are much faster. For other noises or families, see
+#' [implicitpf_advance].
 #'
 #' @section The functions:
 #' Each is a `function(x, t, params)`. `x` is a matrix with a row for each particle and a named
-#' column for each state, `t` is one number, and `params` is a named numeric vector, which has the
-#' covariates too. Each returns a matrix with a row for each row of `x`, or a vector where there is
-#' one column. Events are formulas, as in [sde_model()].
+#' column for each state, `t` is a number, and `params` is a named vector of the parameters and
+#' covariates. Each returns a matrix with the same rows, or a vector for one column.
 #'
-#' * **Columns count by position**: those of `drift` and `diffusion` are in the order of `initial`,
-#'   and those of `observation_sd` in the order of `observe`.
-#' * A function that does not use the values in `x` may return one number, or one for each column.
-#'   It is then called far less often.
-#' * The rules of [implicitpf_advance] hold: rows are independent, so use [pmax()] and [ifelse()]
-#'   for `max()` and `if`; nothing is random; `NaN` marks a state that is out of range; and each
-#'   function is tried when the model is made.
+#' * **Columns are matched by position.** `drift` and `diffusion` follow the order of `initial`, and
+#'   `observation_sd` that of `observe`.
+#' * A function that does not depend on `x` may return one number, or one for each column, which is
+#'   much faster.
+#' * The rules in [implicitpf_advance] apply. Rows must be independent, so use [pmax()] and
+#'   [ifelse()] in place of `max()` and `if`.
 #'
-#' Formulas are much faster, since these functions run in R and on one thread. `drift` and
-#' `diffusion` are called as sparingly as a solver is, and may be in single precision. Other
-#' derivatives are central differences unless you give them.
-#'
-#' @param drift A function that gives the drift of each state.
-#' @param diffusion A function that gives the coefficient of each state's noise, which may be 0.
-#' @param observe A function that gives the mean of each observation, in columns that are named
-#'   after the data's.
-#' @param observation_sd A function that gives the standard deviation of each observation.
-#' @param initial A list of formulas as in [sde_model()]. It names the states and gives their order.
-#' @param drift_jacobian,observe_jacobian A function, or `NULL`. It gets an `x` with one row, and
-#'   returns the derivatives of `drift` or `observe`: a matrix with a column for each state.
+#' @param drift A function that gives each state's drift.
+#' @param diffusion A function that gives each state's noise coefficient, which may be 0.
+#' @param observe A function that gives the observations' means, in columns named as in the data.
+#' @param observation_sd A function that gives the observations' standard deviations.
+#' @param initial A list of formulas as in [sde_model()], which names and orders the states.
+#' @param drift_jacobian,observe_jacobian Functions that take a one-row `x` and return the Jacobian
+#'   matrix, with a column for each state. `NULL` uses finite differences.
 #' @param step A positive number, the longest step.
-#' @param time_unit A string as in [sde_model()], or `NULL`: the unit of `t` and `step`.
-#' @param reset A character vector as in [sde_model()], or `NULL`: states that sum between rows.
-#' @param scheme A string: `"euler"`, `"discrete"` or `"rk4"`, which does not use `drift_jacobian`.
+#' @param time_unit,covariates,events,reset As in [sde_model()].
+#' @param scheme A string: `"euler"`, `"discrete"` or `"rk4"`. The last ignores `drift_jacobian`.
 #' @inheritParams sde_model
 #' @return An object of class `implicitpf_model`.
 #' @examples

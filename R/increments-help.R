@@ -1,41 +1,36 @@
 #' Counts, jumps and regimes
 #'
-#' An increment is a named draw that is made afresh in each step. Give them to [sde_model()] as
-#' `increments`, with a `step`, and use their names in `dynamics`. A term in increments needs no
-#' `dt`, and may stand beside terms in `dt` and `dw`. `vignette("counts")` has examples.
+#' An increment is a named random variable that is drawn anew in each step. Give `increments` and a
+#' `step` to [sde_model()], and use their names in `dynamics`, without `dt`. They can be mixed with
+#' terms in `dt` and `dw`. `vignette("counts")` has examples.
 #'
-#' The arguments of an increment may use the states, `t` and covariates as they are at the start of
-#' the step, its length `dt`, parameters, random effects, definitions and other increments. The
-#' definitions that they use may hold `dt` too. Increments take indices, as the other formulas do.
+#' Their arguments may use `dt`, parameters, random effects, definitions, indices and other
+#' increments, as well as the states, covariates and `t` at the start of the step. Those definitions
+#' may use `dt` too. A particle with an argument out of range gets weight 0, with a warning.
+#'
+#' The Kalman filters, Laplace's approximation, the named maps and backward sampling refuse these
+#' models. `exact()` of a value that no continuous noise affects contributes a probability to the
+#' likelihood, not a density.
 #'
 #' @section Families:
 #' | Family | Notes |
 #' |---|---|
-#' | `poisson(lambda)`, `binomial(size, prob)` | The `size` must be whole. |
+#' | `poisson(lambda)`, `binomial(size, prob)` | `size` must be whole. |
 #' | `neg_binomial(mu = , size = )` | Both names are required. A `size` of 0 gives 0. |
-#' | `c(a, b) ~ euler_multinomial(size, c(rate_a, rate_b))` | Exits from a compartment: see below. |
-#' | `categorical(c(p1, p2, ...))` | 1, 2 and so on. The probabilities must add up to 1. |
-#' | `normal(mean, sd)`, `lognormal(meanlog, sdlog)` | An sd may be 0. |
+#' | `c(a, b) ~ euler_multinomial(size, c(rate_a, rate_b))` | Exits from a compartment. |
+#' | `categorical(c(p1, p2, ...))` | Gives 1, 2, ... The probabilities must sum to 1. |
+#' | `normal(mean, sd)`, `lognormal(meanlog, sdlog)` | The sd may be 0. |
 #' | `student_t(df, location, scale)`, `uniform(min, max)` | |
 #' | `gamma(shape, rate)`, `beta(shape1, shape2)` | A `shape` of 0 gives 0. |
 #'
-#' In `euler_multinomial()`, each of `size` leaves with probability
-#' `1 - exp(-sum(rates) * dt)`, by each route in proportion to its rate, so no count falls below 0.
-#' The other families serve in `initial` too, and all but the negative binomial in `random`.
+#' In `euler_multinomial()`, each individual leaves with probability `1 - exp(-sum(rates) * dt)`,
+#' and takes a route in proportion to its rate. The other families can also be used in `initial`
+#' and, except for `neg_binomial()`, in `random`.
 #'
-#' A particle that meets an argument out of range gets weight 0, with a warning.
-#'
-#' @section Regimes and exact counts:
-#' A regime is a state that is set to a draw: `dr ~ to - r`, with `to ~ categorical()`. It can be a
-#' subscript, as in `mu[r]`. A step uses the regime at its start, and an observation that after the
-#' last step.
-#'
-#' `exact()` of a value that no continuous noise reaches is a probability, and not a density.
-#'
-#' @section Methods:
-#' The Kalman filters, Laplace's approximation, the named maps and the paper's backward sampling
-#' refuse these models. Everything else serves them, and the likelihood stays unbiased.
-#'
+#' @section Regimes:
+#' A regime is a state that is set to a draw: `dr ~ to - r`, with `to ~ categorical(...)`. It can be
+#' a subscript, as in `mu[r]`. A step uses the regime at its start, and an observation uses the
+#' regime after the last step.
 #' @examples
 #' outbreak <- sde_model(
 #'   list(dS ~ -infections, dI ~ infections - recoveries), in_bed ~ poisson(I),

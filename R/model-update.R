@@ -1,9 +1,11 @@
 #' Change a model
 #'
+#' Rebuilds a model with some of its arguments replaced.
+#'
 #' @param object A model from [sde_model()] or [function_model()].
-#' @param ... Arguments of the function that made it, by name. Each replaces the model's own, and
-#'   `NULL` removes it. `params` is an exception: those that it does not name keep their values.
-#'   With `step = NULL` the package chooses the scheme too, unless it is `"discrete"`.
+#' @param ... Named arguments of the function that made the model. `NULL` removes one. Parameters
+#'   that `params` does not name keep their values. `step = NULL` also makes the scheme automatic,
+#'   unless it is `"discrete"`.
 #' @return The new model.
 #' @examples
 #' model <- double_well_model()

@@ -1,32 +1,30 @@
 #' Read a table in NONMEM's layout
 #'
-#' Turns dosing and observation records into data for a model whose events are `dose()`: see
-#' [sde_model()]. The columns may be in any letter case, and `"."` is a missing value. Only `TIME`
-#' is needed. Other columns stay, as covariates.
+#' Converts dosing and observation records into data for a model with `dose()` events (see
+#' [sde_model()]). Column names may be in any case, and `"."` is missing. Only `TIME` is required,
+#' and other columns are kept as covariates.
 #'
 #' | Column | Meaning |
 #' |---|---|
 #' | `ID` | The subject. |
-#' | `EVID` | 0 observes, 1 doses, 2 only reports, 3 resets the states, and 4 resets and doses. |
-#' | `AMT`, `CMT` | A dose, and which event gives it. Without `EVID`, a row with one is a dose. |
-#' | `DV`, `MDV`, `DVID` | `DV` counts only in an observation whose `MDV` is 0. |
-#' | `ADDL`, `II` | Further doses, with their record's covariates. A reset cancels them. |
-#' | `RATE` | 0 is at once, and above 0 a rate. -1 and -2 take the model's `rate` and `duration`. |
-#' | `SS` | 1 starts from the regimen's steady state, and 2 adds it. With `AMT` 0 it is constant. |
+#' | `EVID` | 0 observes, 1 doses, 2 only reports, 3 resets, and 4 resets and doses. |
+#' | `AMT`, `CMT` | The amount and its event. Without `EVID`, a row with an amount is a dose. |
+#' | `DV`, `MDV`, `DVID` | `DV` is used only in observation records whose `MDV` is 0. |
+#' | `ADDL`, `II` | Additional doses, with their record's covariates. A reset cancels them. |
+#' | `RATE` | 0 is a bolus, and above 0 a rate. -1 and -2 use the model's `rate` and `duration`. |
+#' | `SS` | 1 starts from steady state, and 2 adds it. With `AMT` 0 it is a constant infusion. |
 #'
-#' A `RATE` above 0 is kept, so `fraction` scales the time that the dose takes. A reset returns the
-#' states to `initial`, and keeps the random effects. If `TIME` starts again there, it goes on from
-#' the last time instead. A steady state needs linear dynamics without noise.
-#'
-#' A record that is contradictory, or that the model cannot follow, is refused with its row.
+#' With a positive `RATE`, `fraction` scales the infusion's duration. A reset returns the states to
+#' `initial` and keeps the random effects. If `TIME` restarts there, it is shifted to continue from
+#' the last time. A steady state needs linear dynamics without noise.
 #'
 #' @param data A data frame.
-#' @param ... Must be empty. The arguments after it need their full names.
-#' @param doses The event for each `CMT`, as in `c(oral = 1, vein = 2)`, or a string: the one event
-#'   for them all.
-#' @param observations The series for each `DVID`, or without that column each `CMT`, as in
-#'   `c(conc = 1, effect = 2)`. Or a string: the one series for them all.
-#' @return The same as [sde_data()].
+#' @param ... Must be empty.
+#' @param doses A named vector that gives each event's `CMT`, such as `c(oral = 1, vein = 2)`, or a
+#'   string that names the only event.
+#' @param observations A named vector that gives each series' `DVID` (or `CMT` without that column),
+#'   or a string that names the only series.
+#' @return A data frame as from [sde_data()].
 #' @examples
 #' model <- sde_model(
 #'   list(dgut ~ -gut * dt, dblood ~ (gut - 0.1 * blood) * dt), DV ~ normal(blood / 20, 0.2),

@@ -1,34 +1,30 @@
 #' Describe data with subjects, covariates or events
 #'
-#' Says once which columns are the time and the subject, and adds tables that have times of their
-#' own. The result is accepted wherever `data` is.
+#' Records which columns hold the time and the subject, and attaches tables of covariates and events
+#' that have their own times. Pass the result as `data` to any function.
 #'
 #' @section Subjects:
-#' With `id`, each subject is a path of its own, with its own start, events and random effects, and
-#' the log-likelihoods add. A subject's result does not depend on the others or on their order.
-#' Results begin with the id column, sorted. A subject's covariate is a column that does not change.
+#' Subjects are independent. Each has its own path, events and random effects, and their
+#' log-likelihoods add. Results begin with the id column, and are sorted by it. A subject-level
+#' covariate is a column that is constant within each subject.
 #'
-#' @section Tables with their own times:
-#' They use the same names for the time and the id as `data`. A table without the id column serves
-#' every subject, and one with it must have every subject. Their times are not rows: nothing is
-#' reported or reset there.
+#' @section Separate tables:
+#' The tables use the same time and id names as `data`. One without the id column applies to every
+#' subject, and one with it must include every subject. Nothing is reported or reset at their times.
 #'
-#' A covariate in `covariates` is not read from `data`. Its table must begin by the start, and for a
-#' linear one reach the last time. A constant one holds its last value to the end. Events may stand
-#' in `data`, in `events` or in both. See [sde_model()] for their order at one time. A covariate in
-#' `events` gives each event there a value of its own. The rows of a subject that `data` lacks are
-#' kept for [update()][update.implicitpf_filter]. A subject who comes later, with events in its own
-#' rows, need not be in that table.
+#' A column in `covariates` takes precedence over `data`. It must begin by the start time and, if it
+#' is `"linear"`, reach the last time. Events may be in `data`, in `events` or in both. A covariate
+#' column in `events` gives each event its own value.
 #'
-#' @param data A data frame, or any other form in [implicitpf_input].
-#' @param covariates A data frame with the time and some of the model's covariates, or `NULL`.
-#' @param events A data frame with the time and the amounts of some of the model's events, or
-#'   `NULL`.
+#' Rows for subjects who are not yet in `data` are kept for [update()][update.implicitpf_filter]. A
+#' subject added later may instead have events in its own rows.
+#'
+#' @param covariates A data frame with the time and some of the model's covariates.
+#' @param events A data frame with the time and the amounts of some of the model's events.
 #' @inheritParams implicit_filter
-#' @return `data` as a data frame of class `implicitpf_data`. Subsetting, assignment, [transform()],
-#'   [merge()] and [cbind()] keep the rest, if it is their first argument. [rbind()] gives the
-#'   subjects of each part their own tables. Other ways to bind rows would lose those, and are
-#'   refused.
+#' @return A data frame of class `implicitpf_data`. Subsetting, assignment, [transform()], [merge()]
+#'   and [cbind()] keep its tables if it is their first argument. To combine subjects use [rbind()],
+#'   as other ways of binding rows are refused.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ (rate - 0.3 * x) * dt + 0.4 * dw, y ~ normal(x, 0.3), x ~ 0,

@@ -1,179 +1,172 @@
 #' Write a stochastic differential equation and its observations as formulas
 #'
-#' The package differentiates the formulas and steps them in time, with no compiler.
+#' Defines a state-space model for the filters and estimators. You need neither a compiler nor
+#' derivatives. Below, a *row* is a time in the data, and a *step* is one step of the numerical
+#' scheme between rows.
 #'
 #' @section Dynamics:
-#' There is one Ito equation for each state, `d<state> ~ ...`. It is linear in `dt` and in the
-#' Brownian increments, which are called `dw`, `dw1`, `dw2`, `dw_name` and so on. One name is one
-#' noise, so equations may share a noise, have several, or have none. A bare `dw` may stand in one
-#' equation only. Coefficients may depend on states, parameters, covariates and the time `t`.
+#' Write one Ito equation for each state, as in `dx ~ -k * x * dt + s * dw`. It must be linear in
+#' `dt` and in the Brownian increments, which are named `dw`, `dw1`, `dw_name` and so on. Equations
+#' may share a noise by name, have several, or have none. A bare `dw` may appear in one equation
+#' only. Coefficients may depend on states, parameters, covariates and the time `t`.
 #'
-#' @section Time:
-#' With no `step`, the package chooses steps whose error is slight beside that of the estimates, and
-#' `print()` of a result says what it chose. Linear dynamics take one exact step from row to row. A
-#' stiff drift needs few steps, unless it couples many states.
+#' @section Time steps:
+#' Without a `step`, the package chooses the steps, and `print()` of a result reports them. Linear
+#' dynamics are solved exactly. Stiff dynamics need few steps, unless they couple many states. The
+#' choice can miss a very rare spike, or a pulse shorter than about a thousandth of the time between
+#' rows. In that case give a `step` well below its length, with `scheme = "auto"`.
 #'
-#' A small pilot run chooses the steps for all the particles. It looks for brief pulses in time, and
-#' sends out paths with wider noise to meet rare spikes and escapes. For a pulse shorter than about
-#' a thousandth of a gap, or an event that is rarer still, give a `step` well below its length,
-#' with `scheme = "auto"`.
+#' A `step` alone selects Euler's scheme. There is a warning if the steps are unstable or bias a
+#' fit.
 #'
-#' A `step` alone is Euler's scheme. There is a warning where its steps are unstable, or bias a fit.
-#'
-#' | `scheme` | One step |
+#' | `scheme` | Method |
 #' |---|---|
-#' | `"auto"` | Of weak order 2, or 1 where some noises change the size of others. |
-#' | `"euler"` | The drift and the noise's coefficients are taken at the start of the step. |
-#' | `"discrete"` | The same, but the step is the model, so nothing checks its size. |
-#' | `"rk4"` | The classical Runge-Kutta step of the drift, plus Euler's noise. |
-#' | `"exponential"` | The drift's linear terms are integrated exactly, with the noise. |
+#' | `"auto"` | Weak order 2, or 1 where one noise changes the size of another. |
+#' | `"euler"` | Euler-Maruyama. |
+#' | `"discrete"` | A discrete-time model. Rows must be a whole number of steps apart. |
+#' | `"rk4"` | Classical Runge-Kutta for the drift, with Euler's noise. |
+#' | `"exponential"` | Exact for the drift's linear terms and the noise. |
 #'
-#' With `"discrete"` and `step = 1`, `dx ~ (g(x) - x) * dt + a * dw` is the model `x' = g(x) + a e`.
-#' Each gap must then be a whole number of steps.
+#' With `"discrete"` and `step = 1`, `dx ~ (g(x) - x) * dt + a * dw` means that the next `x` is
+#' `g(x)` plus normal noise with sd `a`.
 #'
-#' For `"exponential"` a term is linear if it is one state times anything free of the states. The
-#' other terms keep their states from the start of the step. Linear terms can couple hundreds of
-#' states, but only a dozen if their rates have a random effect, a covariate or `t`.
+#' `"exponential"` holds the states in nonlinear terms fixed over a step. Its linear terms can
+#' couple hundreds of states, but only a dozen if their rates depend on a random effect, a covariate
+#' or `t`.
 #'
-#' Under every scheme but `"discrete"`:
-#'
-#' * A comparison such as `t > 12` or `t %% 7 < 5` switches when it should, and may hold parameters
-#'   and random effects.
-#' * A root in the noise, as in `sqrt(v) * dw`, needs no guard: it is 0 where its argument is below
-#'   that. Under `"auto"` the noise does not take `v` there. Under the others `v` may dip below 0.
+#' Except under `"discrete"`, a comparison such as `t > 12` or `t %% 7 < 5` switches at the exact
+#' time, which may depend on parameters and random effects. A square root in the noise, as in
+#' `sqrt(v) * dw`, counts as 0 for negative `v`. Only `"auto"` stops the noise from making `v`
+#' negative.
 #'
 #' @section Observations:
-#' Each formula is `<column> ~ family(...)`. The families are notation, not R functions. Their
-#' arguments match by position or by exact name.
+#' Each formula is `column ~ family(...)`. The families are notation, not R functions, and their
+#' arguments match by position or exact name.
 #'
 #' | Family | Notes |
 #' |---|---|
 #' | `normal(mean, sd)`, `lognormal(meanlog, sdlog)` | |
-#' | `student_t(df, location, scale)` | For errors with outliers. |
+#' | `student_t(df, location, scale)` | `df` may be `Inf`. |
+#' | `gamma(shape, rate)`, `beta(shape1, shape2)` | |
 #' | `wrapped_normal(mean, sd)` | For angles in radians. |
 #' | `poisson(lambda)` | |
 #' | `binomial(size, prob)` | A computed `size` is rounded at random, keeping its mean. |
-#' | `neg_binomial(mu = , size = )` | Both names are required. |
-#' | `beta_binomial(size, prob, concentration)` | Its `size` is rounded. |
-#' | `categorical(c(p1, p2, ...))` | 1, 2 and so on, or an ordered factor. |
-#' | `ordinal(location, cuts)` | The same, with `P(y <= k) = plogis(cuts[k] - location)`. |
-#' | `zero_inflated(family(...), prob)` | A count or a positive family, or with `prob` a 0. |
+#' | `neg_binomial(mu = , size = )` | Both names are required. `size` may be `Inf`. |
+#' | `beta_binomial(size, prob, concentration)` | `size` is rounded. |
+#' | `categorical(c(p1, p2, ...))` | The data are 1, 2, ... or an ordered factor. |
+#' | `ordinal(location, cuts)` | Likewise, with `P(y <= k) = plogis(cuts[k] - location)`. |
+#' | `zero_inflated(family(...), prob)` | Adds zeros to a count or positive family. |
 #' | `rounded(family(...), lower = )` | A continuous family, rounded and at least `lower`. |
-#' | `gamma(shape, rate)`, `beta(shape1, shape2)` | |
 #' | `c(y1, y2) ~ mvnormal(c(h1, h2), cov)` | `cov` is R code in parameters and covariates. |
-#' | `censored(family(...), lower = , upper = )` | A datum at or past a limit is censored there. |
-#' | `exact(value)` | No error. The likelihood is the density of `value` at the datum. |
-#' | `log_density(expression)` | Your own. It may use its column, and cannot be simulated. |
+#' | `censored(family(...), lower = , upper = )` | Values at or past a limit are censored. |
+#' | `exact(value)` | Observed without error. |
+#' | `log_density(expression)` | Your own, which may use the column. It cannot be simulated. |
 #'
-#' `censored()` takes any continuous family but the wrapped one. Its limits may be covariates, and a
-#' datum within rounding error of one is at it.
-#' With covariates in it, `cov` can use `c()`, `matrix()`, `diag()`, `rbind()`, `cbind()`, `t()`,
-#' `rep()`, `%*%` and the functions below. `df` and the negative binomial's `size` may be `Inf`.
+#' `censored()` takes any continuous family but `wrapped_normal()`, and its limits may be
+#' covariates. A value within rounding error of a limit is censored. A `cov` with covariates is
+#' limited to `c()`, `matrix()`, `diag()`, `rbind()`, `cbind()`, `t()`, `rep()`, `%*%` and the
+#' functions under "Expressions".
 #'
-#' The value in `exact()` must be strictly monotone in some noise of one step, or be a count, which
-#' has a probability. At `t0` it scores the initial density, and a fixed start must match it.
+#' The value in `exact()` must be a count, or strictly monotone in some noise of one step. The
+#' likelihood is its probability or density at the observation. At `t0` that comes from `initial`,
+#' and a fixed initial value must match the observation.
 #'
 #' @section Covariates and events:
-#' A covariate is a column of the data, or of a table of its own in [sde_data()]. A `"linear"` one
-#' is interpolated between its times. A `"constant"` one holds each value until the next, and a
-#' change ends a step. One in the data keeps its first value before the first row, except that a
-#' constant one that changes must be given at the start, or first as 0. One that only observations
-#' or events use is needed only where they are present, and may differ between rows at one time.
+#' A covariate is a column of the data, or of a separate table in [sde_data()]. A `"linear"`
+#' covariate is interpolated, and a `"constant"` one holds each value until the next. Before the
+#' first row, a column of the data keeps its first value. However, a `"constant"` covariate that
+#' changes must be given at the start time, or begin at 0. A covariate that only observations or
+#' events use is needed only in their rows, and may differ between rows at one time.
 #'
 #' An event such as `list(dose = gut ~ gut + f * dose)` happens wherever the column `dose` is
-#' neither `NA` nor 0. Where an amount of 0 changes the state, as in `x ~ level`, a 0 is an event
-#' too and only `NA` is none. An event ends a step. At one time:
+#' neither `NA` nor 0. If an amount of 0 would change the state, as in `x ~ level`, then 0 is an
+#' event too. An event, or a change in a `"constant"` covariate, ends a step. When several things
+#' happen at one time:
 #'
-#' * An observation comes before an event in its own row or in another table. The rows of one table
-#'   act in their order, so an observation, a dose and another observation are legal.
-#' * The formulas of one event act together, and different events in the order of `events`.
-#' * A row with an event and no observation is not a repeated time. If a sum is reset after every
-#'   row, give such events a table of their own.
-#' * The state that is reported is the one that the last observation saw, or without any, the state
-#'   before the events.
+#' * An observation precedes an event in the same row or in another table. Rows of one table act in
+#'   order.
+#' * The formulas of one event act together, and different events act in the order of `events`.
+#' * A row with only an event is not a repeated time. If `reset` acts after every row, put such
+#'   events in a separate table.
+#' * The reported state is that at the last observation, or if there is none, before the events.
 #'
 #' @section Doses:
 #' The event `gut ~ dose(fraction = 1, delay = 0, duration = NULL, rate = NULL)` adds `fraction`
-#' times its amount to `gut`, `delay` later: at once, or evenly over a `duration` or at a `rate`.
-#' Each argument may use parameters, random effects and the covariates of the dose's own row. A
-#' delayed dose that arrives with an observation comes first. Up to six doses of one event can be on
-#' their way together. [nonmem_data()] reads further doses, infusions, steady states and resets.
+#' times the amount to `gut` after `delay`. It does so at once, or evenly over a `duration` or at a
+#' `rate`. The arguments may use parameters, random effects and the covariates of the dose's row. A
+#' delayed dose precedes an observation at the same time. At most six doses of one event can be in
+#' progress together. See also [nonmem_data()].
 #'
 #' @section Indices:
-#' With `index = list(i = 1:100)`, a formula with `dx[i]`, `y[i]` or `x[i]` on the left stands for
-#' one for each value. The states and columns are called `x1`, `x2` and so on, or `x3_4` with two
-#' indices, of which the first runs fastest. A matrix column `y` in the data serves too.
+#' With `index = list(i = 1:100)`, a formula with `dx[i]`, `y[i]` or `x[i]` on the left is repeated
+#' for each `i`. States and columns are named `x1`, `x2` and so on, or `x3_4` with two indices, of
+#' which the first varies fastest. The data may instead have a matrix column `y`.
 #'
-#' * On the right an index is also a number. A subscript may be any whole number in indices and
-#'   constants. One out of range is an error, unless it uses a `periodic` index, and then it wraps.
-#' * An index may hold labels: `index = list(age = c("child", "adult"))` gives `S_child`. They are
-#'   matched to those of a parameter or a constant, and as a number such an index counts from 1.
-#' * A parameter may be a vector or a matrix. Its elements are called `k1`, `L2_1` or, by their
-#'   labels, `rho_London`. In `params`, `start`, `lower`, `upper`, `prior` and
-#'   [profile()][profile.implicitpf_mle], the name of the whole stands for every element. For
-#'   `u[i]`, declare each column, as in `covariates = paste0("u", 1:2)`.
-#' * A subscript may be a covariate or a state with whole values, as in `effect[day]`, `x[site]` or
-#'   `mu[r]`. A factor or text matches labels, and is held between rows. The id column serves if it
-#'   is named in `covariates`. A covariate can also be compared with text, as in `sex == "male"`.
-#' * A formula with a number or a label for its index, as in `dx[1] ~`, overrides the general one.
-#' * `sum(K[i, j] * x[j], j)` sums over `j`, and skips the zeros of a constant. It may hold noises.
+#' * On the right, an index is also a number. Subscripts may be computed from indices and constants,
+#'   and must stay in range unless the index is `periodic`.
+#' * `index = list(age = c("child", "adult"))` gives names such as `S_child`. Labels are matched to
+#'   the names of parameters and constants, and count from 1 as numbers.
+#' * The elements of a vector or matrix parameter are named like `k1`, `L2_1` or `rho_London`. In
+#'   `params`, `start`, `lower`, `upper`, `prior` and `profile()`, the bare name means every
+#'   element.
+#' * For a covariate `u[i]`, declare each column, as in `covariates = paste0("u", 1:2)`.
+#' * A subscript may be a whole-valued covariate or state, as in `x[site]`. Factors and text match
+#'   labels, are held between rows, and can be compared, as in `sex == "male"`. To use the id
+#'   column, list it in `covariates`.
+#' * A formula for one element, such as `dx[1] ~`, overrides the general one.
+#' * `sum(K[i, j] * x[j], j)` sums over `j`, skipping the zeros of a constant. It may contain
+#'   noises.
 #'
 #' @section Expressions:
 #' Formulas may use arithmetic, comparisons, `&`, `|`, `!`, `pi`, [ifelse()], [pmin()], [pmax()],
 #' [abs()], [sqrt()], [exp()], [log()], [log1p()], [expm1()], [plogis()], [atan2()], [floor()],
-#' [round()] to a whole number, [log10()], [lgamma()], [pnorm()], and the trigonometric and
-#' hyperbolic functions with their inverses. Declared names win over R's, so a parameter may be
-#' called `gamma`. Any other name is an error: nothing is read from the workspace.
+#' [round()] without `digits`, [log10()], [lgamma()], [pnorm()], and the trigonometric and
+#' hyperbolic functions with their inverses. An unselected branch has no effect, so
+#' `log(pmax(x, 1e-9))` is safe.
 #'
-#' Under `"discrete"`, `lag(x, d)` is a state or a definition `d` units of time ago, where `d` is a
-#' constant and a whole number of steps. Before `t0` it follows from the `initial` formulas at that
-#' `t`, with the same random draws as the start. The past is not reported.
+#' Under `"discrete"`, `lag(x, d)` is a state or definition `d` time units ago, where `d` is a
+#' constant whole number of steps. Values before `t0` come from the `initial` formulas at that `t`,
+#' with the same random draws, and are not reported.
 #'
-#' A branch that `ifelse()`, `pmin()` or `pmax()` does not select affects neither the value nor its
-#' derivatives, so `log(pmax(x, 1e-9))` is a sound guard.
+#' Nothing is read from the workspace. Declared names override R's, so a parameter may be called
+#' `gamma`. The reserved names are `t`, `dt`, the noises, `d<state>`, states such as `w` whose
+#' differential would be a noise, names that begin with a dot, and `time` for a column.
+#' [particles()] refuses a state called `weight`.
 #'
-#' Each name has one meaning in a model. These are reserved: `t`, `dt`, the noises, `d<state>`,
-#' states such as `w` whose differential would be a noise, any that begins with a dot, and for a
-#' column `time`. [particles()] refuses a state called `weight`.
-#'
-#' @param dynamics,observations A list of formulas, or one formula. See below.
-#' @param initial A list of formulas, one for each state. The right side is an expression,
-#'   or a family such as `normal(mean, sd)` or `poisson(lambda)`: see [implicitpf_increments]. Or
-#'   `c(x, v) ~ mvnormal(mean, cov)` gives several states. They may use parameters, covariates,
-#'   `t`, random effects and other states, as in `S ~ N - I`. `c(x, v) ~ stationary()` is the
-#'   stationary law of linear dynamics.
-#' @param ... Must be empty. The arguments after it need their full names.
-#' @param step A positive number, the longest step, or `NULL` to leave it to the package. Under a
-#'   named scheme, each gap in the data is cut into the fewest equal steps no longer than this.
-#' @param params A named numeric vector, a named list of numbers, vectors and matrices, or `NULL`:
-#'   the parameters' values.
-#' @param t0 A number, `Date` or `POSIXct`, like the data's times: when `initial` holds. `NULL` is
-#'   the first time in the data.
-#' @param covariates A character vector such as `c("wind", heater = "constant")`, or `NULL`: the
-#'   columns of the data that the formulas use. A name that stands alone is `"linear"`.
-#' @param definitions A list of formulas such as `force ~ beta * I / N`, or `NULL`: subexpressions
-#'   that the other formulas can use by name.
-#' @param reset A character vector, or `NULL`: states that are set to 0 after every row, for counts
-#'   that accumulate between rows. An entry such as `c(C = "cases")` empties `C` only after rows in
-#'   which `cases` is observed. Set `t0` to where the first sum begins.
-#' @param time_unit `NULL`, or one of `"second"`, `"minute"`, `"hour"`, `"day"`, `"week"`,
-#'   `"month"`, `"quarter"` and `"year"` (365.25 days): the unit of `t` and `step`. With dates, `t`
-#'   counts from 1970-01-01. `Date`s are in days by default, and date-times need a unit. Months and
-#'   quarters follow the calendar: see [implicitpf_input].
-#' @param scheme A string: `"auto"`, `"euler"`, `"discrete"`, `"rk4"` or `"exponential"`.
-#' @param events A named list, or `NULL`. Each element is a formula such as `x ~ x + dose` or
-#'   `x ~ dose()`, or a list of them, under the name of the column that holds its amount.
-#' @param random A list of formulas such as `k ~ lognormal(log_k, sd_k)`, or `NULL`: effects that
-#'   are drawn once for each subject, and that any formula can use. They take the distributions of
-#'   `initial`, whose arguments may use a subject's covariates. See [sde_data()] and [ranef()].
-#' @param index A named list of vectors of whole numbers or of labels, or `NULL`.
-#' @param periodic A character vector, or `NULL`: the indices that wrap around.
-#' @param constants A named list of numeric vectors, matrices and sparse matrices, or `NULL`.
-#' @param increments A list of formulas such as `births ~ poisson(rate * dt)`, or `NULL`: draws that
-#'   are made afresh in each step, for counts, jumps and regimes. See [implicitpf_increments].
-#' @param advance A `function(x, t, dt, params)`, a compiled routine as `c(name, PACKAGE)`, or
-#'   `NULL`: your own solver for one step, to which `dynamics` is added. See [implicitpf_advance].
-#' @return An object of class `implicitpf_model`, which [saveRDS()] keeps.
+#' @param dynamics,observations A formula or a list of formulas. See below.
+#' @param initial A list with a formula for each state at `t0`. The right side is an expression or a
+#'   [distribution][implicitpf_increments], and may use parameters, covariates, `t`, random effects
+#'   and other states. `c(x, v) ~ mvnormal(mean, cov)` is a joint distribution, and
+#'   `c(x, v) ~ stationary()` is the stationary one of linear dynamics.
+#' @param ... Must be empty.
+#' @param step A positive number, the longest step. `NULL` is automatic. Except under `"auto"`, each
+#'   interval between rows is cut into equal steps.
+#' @param params The parameter values: a named numeric vector, or a named list of numbers, vectors
+#'   and matrices.
+#' @param t0 A number, `Date` or `POSIXct`: the start time. `NULL` is the first time in the data.
+#' @param covariates A character vector of covariate columns, such as
+#'   `c("wind", heater = "constant")`. A bare name is `"linear"`.
+#' @param definitions A list of formulas such as `force ~ beta * I / N`, which name expressions for
+#'   use in other formulas.
+#' @param reset A character vector of states that are set to 0 after every row, like pomp's
+#'   accumulator variables. `c(C = "cases")` resets `C` only after rows in which `cases` is
+#'   observed. Set `t0` to where the first sum begins.
+#' @param time_unit A string, the unit of `t` and `step`: `"second"`, `"minute"`, `"hour"`, `"day"`,
+#'   `"week"`, `"month"`, `"quarter"` or `"year"` (365.25 days). `Date`s default to days, and
+#'   date-times need a unit. With either, `t` counts from 1970-01-01.
+#' @param scheme A string. See "Time steps".
+#' @param events A list of formulas such as `x ~ x + dose`, or of lists of them, named by the
+#'   columns that hold the amounts.
+#' @param random A list of formulas such as `k ~ lognormal(log_k, sd_k)`: random effects, drawn once
+#'   for each subject. They take the distributions of `initial`, and may use a subject's covariates.
+#'   See [ranef()].
+#' @param index A named list of vectors of whole numbers or labels.
+#' @param periodic A character vector of the indices that wrap around.
+#' @param constants A named list of numeric vectors, matrices and sparse matrices.
+#' @param increments A list of formulas such as `births ~ poisson(rate * dt)`. See
+#'   [implicitpf_increments].
+#' @param advance A function or compiled routine that solves one step. See [implicitpf_advance].
+#' @return An object of class `implicitpf_model`.
 #' @seealso [implicit_filter()], [simulate()][simulate.implicitpf_model], [function_model()]
 #' @examples
 #' sde_model(

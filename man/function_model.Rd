@@ -24,69 +24,54 @@ function_model(
 )
 }
 \arguments{
-\item{drift}{A function that gives the drift of each state.}
+\item{drift}{A function that gives each state's drift.}
 
-\item{diffusion}{A function that gives the coefficient of each state's noise, which may be 0.}
+\item{diffusion}{A function that gives each state's noise coefficient, which may be 0.}
 
-\item{observe}{A function that gives the mean of each observation, in columns that are named
-after the data's.}
+\item{observe}{A function that gives the observations' means, in columns named as in the data.}
 
-\item{observation_sd}{A function that gives the standard deviation of each observation.}
+\item{observation_sd}{A function that gives the observations' standard deviations.}
 
-\item{initial}{A list of formulas as in \code{\link[=sde_model]{sde_model()}}. It names the states and gives their order.}
+\item{initial}{A list of formulas as in \code{\link[=sde_model]{sde_model()}}, which names and orders the states.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
 \item{step}{A positive number, the longest step.}
 
-\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
-the parameters' values.}
+\item{params}{The parameter values: a named numeric vector, or a named list of numbers, vectors
+and matrices.}
 
-\item{t0}{A number, \code{Date} or \code{POSIXct}, like the data's times: when \code{initial} holds. \code{NULL} is
-the first time in the data.}
+\item{t0}{A number, \code{Date} or \code{POSIXct}: the start time. \code{NULL} is the first time in the data.}
 
-\item{time_unit}{A string as in \code{\link[=sde_model]{sde_model()}}, or \code{NULL}: the unit of \code{t} and \code{step}.}
+\item{time_unit, covariates, events, reset}{As in \code{\link[=sde_model]{sde_model()}}.}
 
-\item{drift_jacobian, observe_jacobian}{A function, or \code{NULL}. It gets an \code{x} with one row, and
-returns the derivatives of \code{drift} or \code{observe}: a matrix with a column for each state.}
+\item{drift_jacobian, observe_jacobian}{Functions that take a one-row \code{x} and return the Jacobian
+matrix, with a column for each state. \code{NULL} uses finite differences.}
 
-\item{covariates}{A character vector such as \code{c("wind", heater = "constant")}, or \code{NULL}: the
-columns of the data that the formulas use. A name that stands alone is \code{"linear"}.}
-
-\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose} or
-\code{x ~ dose()}, or a list of them, under the name of the column that holds its amount.}
-
-\item{reset}{A character vector as in \code{\link[=sde_model]{sde_model()}}, or \code{NULL}: states that sum between rows.}
-
-\item{scheme}{A string: \code{"euler"}, \code{"discrete"} or \code{"rk4"}, which does not use \code{drift_jacobian}.}
+\item{scheme}{A string: \code{"euler"}, \code{"discrete"} or \code{"rk4"}. The last ignores \code{drift_jacobian}.}
 }
 \value{
 An object of class \code{implicitpf_model}.
 }
 \description{
-For dynamics that the formulas of \code{\link[=sde_model]{sde_model()}} cannot express, such as a table look-up or a
-matrix product. The model is \verb{dx = drift dt + diffusion dw}, with a noise of its own for each
-state, and each observation is normal. For other noise or families, see \link{implicitpf_advance}.
+Defines the model \verb{dx = drift dt + diffusion dw}, with an independent noise for each state and
+normal observations. Use it for dynamics that the formulas of \code{\link[=sde_model]{sde_model()}} cannot express, such
+as a table look-up. Formulas are much faster. For other noises or families, see
+\link{implicitpf_advance}.
 }
 \section{The functions}{
 
 Each is a \verb{function(x, t, params)}. \code{x} is a matrix with a row for each particle and a named
-column for each state, \code{t} is one number, and \code{params} is a named numeric vector, which has the
-covariates too. Each returns a matrix with a row for each row of \code{x}, or a vector where there is
-one column. Events are formulas, as in \code{\link[=sde_model]{sde_model()}}.
+column for each state, \code{t} is a number, and \code{params} is a named vector of the parameters and
+covariates. Each returns a matrix with the same rows, or a vector for one column.
 \itemize{
-\item \strong{Columns count by position}: those of \code{drift} and \code{diffusion} are in the order of \code{initial},
-and those of \code{observation_sd} in the order of \code{observe}.
-\item A function that does not use the values in \code{x} may return one number, or one for each column.
-It is then called far less often.
-\item The rules of \link{implicitpf_advance} hold: rows are independent, so use \code{\link[=pmax]{pmax()}} and \code{\link[=ifelse]{ifelse()}}
-for \code{max()} and \code{if}; nothing is random; \code{NaN} marks a state that is out of range; and each
-function is tried when the model is made.
+\item \strong{Columns are matched by position.} \code{drift} and \code{diffusion} follow the order of \code{initial}, and
+\code{observation_sd} that of \code{observe}.
+\item A function that does not depend on \code{x} may return one number, or one for each column, which is
+much faster.
+\item The rules in \link{implicitpf_advance} apply. Rows must be independent, so use \code{\link[=pmax]{pmax()}} and
+\code{\link[=ifelse]{ifelse()}} in place of \code{max()} and \code{if}.
 }
-
-Formulas are much faster, since these functions run in R and on one thread. \code{drift} and
-\code{diffusion} are called as sparingly as a solver is, and may be in single precision. Other
-derivatives are central differences unless you give them.
 }
 
 \examples{

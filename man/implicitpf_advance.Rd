@@ -4,59 +4,54 @@
 \alias{implicitpf_advance}
 \title{Step a model with your own solver}
 \description{
-\code{sde_model(advance = )} takes an R function, or a routine in C or Fortran, that moves the states
-over one \code{step}. The terms in \code{dynamics} are added to what it returns. The rest of the notation,
-and all the filters and estimators, serve such a model.
+The argument \code{advance} of \code{\link[=sde_model]{sde_model()}} takes an R function, or a C or Fortran routine, that
+moves the states over one \code{step}. The terms in \code{dynamics} are added to its result, so a state
+without noise has \code{dx ~ 0}.
+}
+\details{
+All the filters and estimators accept such a model. It cannot use \code{stationary()}, steady-state
+doses, or schemes other than \code{"euler"} and \code{"discrete"}.
 }
 \section{An R function}{
 
-It is a \verb{function(x, t, dt, params)}, which returns the states at \code{t + dt} in the shape of \code{x}.
+\verb{function(x, t, dt, params)} must return the states at \code{t + dt}, in the shape of \code{x}.
 \itemize{
-\item \code{x} is a matrix with a row for each of a block of particles, and a named column for each state,
-in the order of \code{dynamics}. A state without noise has \code{dx ~ 0}. One that is also returned as it
-came is filtered as an unknown constant.
-\item \code{dt} is \code{step}, or less where a gap is no multiple of that. If the function does not use \code{dt},
-the scheme is \code{"discrete"}, and each gap must be a whole number of steps.
-\item \code{params} is a named numeric vector: the parameters, with vectors and matrices as their
-elements, and then the covariates at \code{t}. A covariate that only observations or events use is
-\code{NA}, unless the function names it. Random effects differ among particles, so they are not
-there: hold one in a state that the solver leaves as it is.
-\item A row of the result must depend on that row of \code{x} alone, to within the solver's tolerance, and
-not on random numbers. Noise belongs in \code{dynamics}.
-\item Return \code{NaN} for a state that is out of range: that particle gets weight 0, with a warning. An
-error stops the run.
+\item \code{x} is a matrix with a row for each particle and a named column for each state, in the order of
+\code{dynamics}.
+\item \code{dt} is at most \code{step}. If the function does not use \code{dt}, the scheme is \code{"discrete"}.
+\item \code{params} is a named numeric vector of the parameters, element by element, and then the
+covariates at \code{t}. A covariate that only observations or events use is \code{NA}, unless the
+function names it. Random effects are not included, so store one in a state that the solver
+leaves unchanged.
+\item Each row of the result must depend only on that row of \code{x}, to within the solver's tolerance,
+and not on random numbers. Single precision is allowed.
+\item Return \code{NaN} for a state that is out of range. That particle gets weight 0, with a warning,
+whereas an error stops the run.
 }
 
-It is first tried when the model is made, around the initial mean and at \code{t0}, or at 0 if there
-is none, with every covariate 1. \code{\link[=saveRDS]{saveRDS()}} stores it with its environment, but not the
-variables that it reads from the workspace.
+The function is tested when the model is made: near the initial mean, at \code{t0} or 0, with every
+covariate 1. \code{\link[=saveRDS]{saveRDS()}} does not store the workspace variables that it reads.
 }
 
 \section{A compiled routine}{
 
-\code{advance = c(name, PACKAGE)} names a routine, and the package or shared library that holds it.
-It is called as by \code{\link[=.C]{.C()}} or \code{\link[=.Fortran]{.Fortran()}}:
+\code{advance = c(name, PACKAGE)} names a routine and its package or shared library, which you must
+load in each session and on each \code{future} worker. It is called as by \code{\link[=.C]{.C()}} or \code{\link[=.Fortran]{.Fortran()}}:
 
 \if{html}{\out{<div class="sourceCode">}}\preformatted{void name(int *n, double *t, double *dt, double *x, double *params)
 }\if{html}{\out{</div>}}
 
-\code{x} holds the matrix above by columns, so state \code{j} of particle \code{i} is \verb{x[i + j * *n]}, and the
-routine overwrites it. \code{params} is in the order of the model's \code{params} and \code{covariates}. To give
-it a covariate that observations use too, put that in \code{dynamics}, as \code{0 * wind * dt}. The model
-stores only the two names, so load the library in each session and on each \code{future} worker.
+State \code{j} of particle \code{i} is \verb{x[i + j * *n]}, which the routine overwrites. \code{params} follows the
+order of the model's \code{params} and \code{covariates}. To pass a covariate that observations also use,
+mention it in \code{dynamics}, as in \code{0 * wind * dt}.
 }
 
 \section{Cost}{
 
-The code runs on one thread. \code{\link[=sir_filter]{sir_filter()}} and \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}} step each particle
-once. The default filter takes several times as many steps, and far more where they are very
-nonlinear or the data are improbable.
-
-\code{\link[=kalman_filter]{kalman_filter()}}, Laplace's approximation, the named maps and the smoother take differences in
-each state. They allow for code in single precision or with a tolerance.
-
-The schemes other than \code{"euler"} and \code{"discrete"}, \code{stationary()} and steady-state doses need the
-dynamics in formulas, and are refused.
+The solver runs on one thread. \code{\link[=sir_filter]{sir_filter()}} and \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}} evaluate it once for
+each particle and step. The default filter needs several times as many evaluations, and far more
+for very nonlinear models or improbable data. The other methods take finite differences in each
+state.
 }
 
 \examples{
@@ -81,6 +76,5 @@ plot(implicit_filter(model, data, 100, seed = 1))
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\code{\link[=function_model]{function_model()}} takes the drift and the observations as functions.
-\code{vignette("twin-experiments")} has a spectral solver with moving sensors.
+\code{\link[=function_model]{function_model()}}, and \code{vignette("twin-experiments")} for a spectral solver.
 }

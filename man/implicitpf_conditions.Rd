@@ -4,43 +4,42 @@
 \alias{implicitpf_conditions}
 \title{Errors, warnings and limits}
 \description{
-Every error has the class \code{implicitpf_error} and every warning \code{implicitpf_warning}. A subclass
-gives the cause, so that a script can handle one kind and let the rest through.
+Every error has the class \code{implicitpf_error}, and every warning \code{implicitpf_warning}. A subclass
+gives the cause, for use with \code{\link[=tryCatch]{tryCatch()}}.
 }
 \details{
 \tabular{ll}{
    Class \tab Cause \cr
-   \code{implicitpf_error_argument} \tab An argument is unknown, or has the wrong type or range. \cr
+   \code{implicitpf_error_argument} \tab An argument is unknown or invalid. \cr
    \code{implicitpf_error_model} \tab A formula cannot be understood. \cr
-   \code{implicitpf_error_function} \tab \code{advance}, or a function of a \code{\link[=function_model]{function_model()}}, failed. \cr
-   \code{implicitpf_error_params} \tab The parameter values do not give a valid model. \cr
-   \code{implicitpf_error_data} \tab See \link{implicitpf_input}. \cr
-   \code{implicitpf_error_limit} \tab The request is past a limit, or past the memory. \cr
+   \code{implicitpf_error_function} \tab A function that you supplied failed. \cr
+   \code{implicitpf_error_params} \tab The parameter values make the model invalid. \cr
+   \code{implicitpf_error_data}, \code{implicitpf_warning_data} \tab See \link{implicitpf_input}. \cr
+   \code{implicitpf_error_limit} \tab The request exceeds a limit or the memory. \cr
    \code{implicitpf_error_fit} \tab The object is not an intact result, or lacks what was asked for. \cr
    \code{implicitpf_error_version} \tab The object was saved by a newer version of the package. \cr
-   \code{implicitpf_error_stopped} \tab A filter could not go on. The field \code{results} has its fit. \cr
+   \code{implicitpf_error_stopped} \tab A filter could not continue. Its output so far is in \code{results}. \cr
    \code{implicitpf_warning_stopped} \tab The same in \code{\link[=log_likelihood]{log_likelihood()}}, which gives \code{-Inf}. \cr
    \code{implicitpf_error_map}, \code{implicitpf_warning_map} \tab See \link{implicitpf_maps}. \cr
-   \code{implicitpf_warning_collapse} \tab Too few particles carry the weight for the estimate to hold. \cr
+   \code{implicitpf_warning_collapse} \tab Too few particles carry the weight. \cr
    \code{implicitpf_warning_track} \tab The data stay improbable, or a better path was missed. \cr
-   \code{implicitpf_warning_step} \tab The steps are unstable, bias a fit, or cannot resolve the model. \cr
-   \code{implicitpf_warning_data} \tab The data can be read, but look mistaken. See \link{implicitpf_input}. \cr
+   \code{implicitpf_warning_step} \tab The time steps are unstable or too coarse. \cr
    \code{implicitpf_warning_model} \tab An increment changes no state. \cr
-   \code{implicitpf_warning_function} \tab Your own function looks mistaken. \cr
+   \code{implicitpf_warning_function} \tab A function that you supplied looks mistaken. \cr
    \code{implicitpf_warning_convergence}, \verb{_bound}, \verb{_flat}, \verb{_noise} \tab See \code{\link[=fit_sde]{fit_sde()}}. \cr
    \code{implicitpf_warning_parallel} \tab A \code{future::plan()} is set, but future.apply is not installed. \cr
-   \code{implicitpf_warning_failures} \tab Some particles stopped being finite, and got weight 0. \cr
+   \code{implicitpf_warning_failures} \tab Some particles became non-finite and got weight 0. \cr
 }
 
 
-\code{vignette("default-filter")} says how a collapse and a lost track are measured.
+\code{vignette("default-filter")} explains the checks behind \verb{_collapse} and \verb{_track}.
 }
 \section{Limits}{
 
-A request past a limit is refused before anything is allocated. Raise one with \code{\link[=options]{options()}}.\tabular{lll}{
-   Option \tab Default \tab Bounds \cr
+Larger requests are refused. You can raise a limit with \code{\link[=options]{options()}}.\tabular{lll}{
+   Option \tab Default \tab Limits \cr
    \code{implicitpf.max_steps} \tab 1e8 \tab The steps in one run. \cr
-   \code{implicitpf.max_stored} \tab 5e8 \tab The numbers in the particles, or in a method's matrices. \cr
+   \code{implicitpf.max_stored} \tab 5e8 \tab The numbers stored in particles or matrices. \cr
    \code{implicitpf.max_states} \tab 10000 \tab The states of a model, or the values of an index. \cr
    \code{implicitpf.max_depth} \tab 5000 \tab The nesting of a formula, where a sum of n terms counts n. \cr
 }

@@ -4,48 +4,42 @@
 \alias{implicitpf_increments}
 \title{Counts, jumps and regimes}
 \description{
-An increment is a named draw that is made afresh in each step. Give them to \code{\link[=sde_model]{sde_model()}} as
-\code{increments}, with a \code{step}, and use their names in \code{dynamics}. A term in increments needs no
-\code{dt}, and may stand beside terms in \code{dt} and \code{dw}. \code{vignette("counts")} has examples.
+An increment is a named random variable that is drawn anew in each step. Give \code{increments} and a
+\code{step} to \code{\link[=sde_model]{sde_model()}}, and use their names in \code{dynamics}, without \code{dt}. They can be mixed with
+terms in \code{dt} and \code{dw}. \code{vignette("counts")} has examples.
 }
 \details{
-The arguments of an increment may use the states, \code{t} and covariates as they are at the start of
-the step, its length \code{dt}, parameters, random effects, definitions and other increments. The
-definitions that they use may hold \code{dt} too. Increments take indices, as the other formulas do.
+Their arguments may use \code{dt}, parameters, random effects, definitions, indices and other
+increments, as well as the states, covariates and \code{t} at the start of the step. Those definitions
+may use \code{dt} too. A particle with an argument out of range gets weight 0, with a warning.
+
+The Kalman filters, Laplace's approximation, the named maps and backward sampling refuse these
+models. \code{exact()} of a value that no continuous noise affects contributes a probability to the
+likelihood, not a density.
 }
 \section{Families}{
 \tabular{ll}{
    Family \tab Notes \cr
-   \code{poisson(lambda)}, \code{binomial(size, prob)} \tab The \code{size} must be whole. \cr
+   \code{poisson(lambda)}, \code{binomial(size, prob)} \tab \code{size} must be whole. \cr
    \code{neg_binomial(mu = , size = )} \tab Both names are required. A \code{size} of 0 gives 0. \cr
-   \code{c(a, b) ~ euler_multinomial(size, c(rate_a, rate_b))} \tab Exits from a compartment: see below. \cr
-   \code{categorical(c(p1, p2, ...))} \tab 1, 2 and so on. The probabilities must add up to 1. \cr
-   \code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} \tab An sd may be 0. \cr
+   \code{c(a, b) ~ euler_multinomial(size, c(rate_a, rate_b))} \tab Exits from a compartment. \cr
+   \code{categorical(c(p1, p2, ...))} \tab Gives 1, 2, ... The probabilities must sum to 1. \cr
+   \code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} \tab The sd may be 0. \cr
    \code{student_t(df, location, scale)}, \code{uniform(min, max)} \tab  \cr
    \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab A \code{shape} of 0 gives 0. \cr
 }
 
 
-In \code{euler_multinomial()}, each of \code{size} leaves with probability
-\code{1 - exp(-sum(rates) * dt)}, by each route in proportion to its rate, so no count falls below 0.
-The other families serve in \code{initial} too, and all but the negative binomial in \code{random}.
-
-A particle that meets an argument out of range gets weight 0, with a warning.
+In \code{euler_multinomial()}, each individual leaves with probability \code{1 - exp(-sum(rates) * dt)},
+and takes a route in proportion to its rate. The other families can also be used in \code{initial}
+and, except for \code{neg_binomial()}, in \code{random}.
 }
 
-\section{Regimes and exact counts}{
+\section{Regimes}{
 
-A regime is a state that is set to a draw: \code{dr ~ to - r}, with \code{to ~ categorical()}. It can be a
-subscript, as in \code{mu[r]}. A step uses the regime at its start, and an observation that after the
-last step.
-
-\code{exact()} of a value that no continuous noise reaches is a probability, and not a density.
-}
-
-\section{Methods}{
-
-The Kalman filters, Laplace's approximation, the named maps and the paper's backward sampling
-refuse these models. Everything else serves them, and the likelihood stays unbiased.
+A regime is a state that is set to a draw: \code{dr ~ to - r}, with \code{to ~ categorical(...)}. It can be
+a subscript, as in \code{mu[r]}. A step uses the regime at its start, and an observation uses the
+regime after the last step.
 }
 
 \examples{

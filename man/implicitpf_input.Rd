@@ -4,82 +4,72 @@
 \alias{implicitpf_input}
 \title{What data may look like}
 \description{
-Every function that takes \code{data} reads it in the same way. It needs a column of times, and a
-column for each observation, covariate and event in the model. Other columns are ignored, unless
-they could have been meant. \code{\link[=sde_data]{sde_data()}} adds subjects, and tables with times of their own.
+\code{data} needs a column of times, and a column for each observation, covariate and event in the
+model. Other columns are ignored, except as listed below. Use \code{\link[=sde_data]{sde_data()}} to add subjects or
+separate tables.
 }
 \section{Accepted}{
 
 \itemize{
-\item A data frame, tibble or data.table; a matrix with column names; a \code{ts}, \code{mts}, \code{zoo} or \code{xts},
-whose own times are used. A single series serves a model with one observation.
-\item Rows in any order. Rows that are empty in every column used are dropped.
-\item A column name that differs only in letter case, outer spaces or a byte-order mark, if there is
-one such and no exact match. A message says so. The columns of a matrix column are matched by
-name, or by position if they have none of the model's.
-\item Numbers stored as text or as a factor, which are read by their printed value. \code{""}, \code{"NA"} and
-whatever \code{is.na()} says, such as an SPSS missing code, are missing. \code{TRUE} and \code{FALSE} are 1
-and 0.
-\item Ids as numbers, text or factors. Outer spaces do not count, and the number 7 in one table is
-the \code{"007"} of another.
-\item Missing observations. The state is still reported at those times, and the part of an
-\code{mvnormal()} that is present is used.
-\item Repeated times, with \code{repeated = "replicates"}. Their densities multiply. Times that differ
-only by rounding, such as \code{0.3} and \code{0.1 + 0.2}, are the same time.
+\item Data may be a data frame, tibble, data.table, matrix with column names, \code{ts}, \code{mts}, \code{zoo} or
+\code{xts}. A single series needs no name if the model has one observation.
+\item Rows may be in any order. Empty rows are dropped.
+\item A column name may differ in case, surrounding spaces or a byte-order mark, if the match is
+unique. A matrix column is matched by its column names, or failing that by position.
+\item Numbers may be text, factors or logicals. \code{""}, \code{"NA"} and anything for which \code{is.na()} is true
+are missing.
+\item Ids may be numbers, text or factors. Surrounding spaces are ignored, and 7 matches \code{"007"}.
+\item Observations may be missing, including part of an \code{mvnormal()}. The state is still reported
+there.
+\item Times may repeat with \code{repeated = "replicates"}. Times that differ only by rounding error are
+equal.
 }
 }
 
 \section{Times}{
 \tabular{ll}{
-   Times \tab On the model's clock \cr
-   Numbers \tab As they are. \cr
-   \code{Date}, or text such as \code{"2020/04/03"} \tab In days, or in the model's \code{time_unit}. \cr
-   \code{POSIXct}, or text such as \code{"2020-04-03T12:30+02:00"} \tab Elapsed time, in \code{time_unit}. \cr
+   Class \tab Read as \cr
+   Numbers \tab The model's time \code{t}. \cr
+   \code{Date}, or text such as \code{"2020/04/03"} \tab Days, or the model's \code{time_unit}. \cr
+   \code{POSIXct}, or text such as \code{"2020-04-03T12:30+02:00"} \tab Elapsed time in \code{time_unit}. \cr
    \code{difftime}, \code{ITime}, \code{units} \tab Numbers in \code{time_unit}. \cr
-   \code{yearmon}, \code{yearqtr}, a \code{ts} in years \tab Years, or with another \code{time_unit} their dates. \cr
+   \code{yearmon}, \code{yearqtr}, a \code{ts} in years \tab Years, or dates under another \code{time_unit}. \cr
 }
 
 
-Results keep the class of the data's times. Beside date-times, a date is the midnight and text
-the time of day in their time zone, whether it stands in another table, in \code{times} or in \code{t0}.
-Other text without an offset is in UTC. A \code{ts} is in years if it starts between 1000 and 3000, or
-if it is monthly or quarterly and so is the \code{time_unit}.
+Results keep the class of the data's times. If those are date-times, any dates or text in other
+tables, \code{times} or \code{t0} are read in their time zone. Other text without an offset is in UTC. A
+\code{ts} is in years if its times lie between 1000 and 3000, or if both it and \code{time_unit} are
+monthly or quarterly.
 
-\code{"month"} and \code{"quarter"} follow the calendar. Each subject's months are counted from the day of
-its first observation, so dates on one day of each month, or on the last, are whole months apart.
-Under \code{scheme = "discrete"} a day on which the clocks change is one day.
+\code{"month"} and \code{"quarter"} follow the calendar from each subject's first observation, so dates on
+the same day of each month, or on the last, are whole months apart. Under \code{scheme = "discrete"},
+a day on which the clocks change is one day.
 }
 
 \section{Refused}{
 
-The error has the class \code{implicitpf_error_data}, and names the column, the row and the remedy.
+These give an \code{implicitpf_error_data} that names the column, the row and the remedy:
 \itemize{
-\item Decimal commas, a file read with the wrong separator or header, and text such as \code{"n/a"} or
-\code{"<0.1"}.
-\item Dates such as \code{"03/04/2020"}, which can be read in two ways, and a column of any other class
-that may have a unit of its own.
-\item Monthly, quarterly or yearly dates under \code{scheme = "discrete"}, without a \code{time_unit}.
-\item A missing or duplicated column, no rows, a value without a time or an id, an infinite value, or
-a row or event before the model's \code{t0}.
-\item A covariate that is missing where it is needed, or whose table does not cover the data. A
-constant one that changes, and is first given after the start, unless as 0.
-\item A value that its family cannot produce, such as a count of 2.5, and a binomial \code{size} in a
-column that is not whole.
-\item A column that seems to name the subjects, in a design or a table that is read without ids.
-\item An event that would be lost: one before a forecast's start that the fit did not have, or one
-that seems to stand under another name.
-\item Dosing columns in NONMEM's style that would change the doses or the observations: \code{ADDL}, \code{II},
-\code{SS}, \code{RATE}, \code{EVID}, \code{MDV} and \code{CMT}. \code{\link[=nonmem_data]{nonmem_data()}} reads those.
+\item decimal commas, a misread separator or header, or text such as \code{"n/a"} and \code{"<0.1"};
+\item ambiguous dates such as \code{"03/04/2020"}, or another class of column that may carry a unit;
+\item monthly, quarterly or yearly dates under \code{scheme = "discrete"} without a \code{time_unit};
+\item a missing or duplicated column, time or id, no rows, an infinite value, or a time before \code{t0};
+\item a covariate that is not known wherever it is needed;
+\item a value that its family cannot produce, or a fractional binomial \code{size} in a column;
+\item what looks like an id column in a table that is read without ids;
+\item an event that would be lost, because it seems misnamed or precedes a forecast's start;
+\item NONMEM columns that would change the data's meaning, such as \code{ADDL}. Use \code{\link[=nonmem_data]{nonmem_data()}}.
 }
 }
 
 \section{Accepted with a warning}{
 
-Its class is \code{implicitpf_warning_data}.
+These give an \code{implicitpf_warning_data}:
 \itemize{
-\item Times that all look like \code{20200131}, and ids that differ only in letter case.
-\item Without \code{id}, a grouped data frame or a column such as \code{subject}, whose groups overlap in time.
-\item A first observation of a sum in \code{reset}, at the very time when that sum starts.
+\item times that all look like \code{20200131}, or ids that differ only in case;
+\item data that seem to hold several subjects, when no \code{id} is given;
+\item an observation of a sum in \code{reset} at the time when that sum starts.
 }
 }
 

@@ -50,23 +50,20 @@ lorenz96_model(
 )
 }
 \arguments{
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{sigma, q}{A number, at least 0: the variance that the noise adds to a state in one unit of
-time. It becomes a parameter of the model, as do \code{s}, \code{r} and \code{forcing}.}
+\item{sigma, q}{A number, at least 0: the variance of the noise per unit of time.}
 
-\item{s}{A positive number, the variance of an observation's error.}
+\item{s}{A positive number, the variance of the observation error.}
 
-\item{start}{A numeric vector, the state at time 0: a number for each state, or one for all. For
-Lorenz-63 the default lies on the attractor. For Lorenz-96 it is the unstable equilibrium, from
-which the noise tips the system into chaos in about one unit of time.}
+\item{start}{A numeric vector, the initial state, or one number for all states. The default is on
+the attractor for Lorenz-63, and the unstable equilibrium for Lorenz-96.}
 
-\item{start_sd}{A number, at least 0: the sd of independent Gaussian uncertainty about \code{start}.}
+\item{start_sd}{A number, at least 0: the sd of the initial states around \code{start}.}
 
-\item{step}{A positive number, the longest Euler step, or \code{NULL} to leave the steps to the
-package.}
+\item{step}{A positive number, the longest Euler step, or \code{NULL} for automatic steps.}
 
-\item{r, forcing}{A number, how hard the system is driven. The defaults are chaotic.}
+\item{r, forcing}{A number, the strength of the forcing. The defaults are chaotic.}
 
 \item{observed}{A vector of distinct whole numbers, the states that are observed.}
 
@@ -76,21 +73,21 @@ package.}
 A model, as from \code{\link[=sde_model]{sde_model()}}.
 }
 \description{
-The paper's two models, and the two chaotic systems on which filters are usually compared. Print
-one to see its formulas. All start at time 0, and observe states directly with Gaussian errors.
-As in the paper, \code{sigma}, \code{q} and \code{s} are \strong{variances}.
+The paper's two models, and two standard chaotic systems. All start at time 0 and observe states
+with Gaussian errors. Print one to see its formulas. As in the paper, \code{sigma}, \code{q} and \code{s} are
+\strong{variances}.
 }
 \details{
 \itemize{
-\item \code{double_well_model()} is the paper's first example: a particle \code{x} in the potential
-\eqn{2.5 (x^2 - 0.5)^2}, observed as \code{y}. It starts at 0, on the ridge between the wells.
-\item \code{random_walk_model()} is its example of parameter identification: Brownian motion \code{x} from 0,
-observed as \code{y}.
-\item \code{lorenz63_model()} has the states \code{x1}, \code{x2} and \code{x3}, with the usual constants 10 and 8/3.
-\item \code{lorenz96_model()} has a ring of states \code{x1}, \code{x2}, and so on.
+\item \code{double_well_model()} has a state \code{x} in the potential \eqn{2.5 (x^2 - 0.5)^2}, observed as
+\code{y}.
+\item \code{random_walk_model()} has a Brownian motion \code{x}, observed as \code{y}.
+\item \code{lorenz63_model()} has the states \code{x1} to \code{x3}, and the usual constants 10 and 8/3.
+\item \code{lorenz96_model()} has a ring of states \code{x1}, \code{x2} and so on.
 }
 
-In the Lorenz models each state has its own noise, and \code{x1} is observed as \code{y1}, and so on.
+In the Lorenz models each state has its own noise, and \code{x1} is observed as \code{y1}. The model's
+parameters are those of \code{sigma}, \code{q}, \code{s}, \code{r} and \code{forcing} that it takes.
 }
 \examples{
 double_well_model()
@@ -103,5 +100,5 @@ plot(implicit_filter(model, data, 200, seed = 1))
 simulate(lorenz96_model(6), times = 1:3, seed = 1)
 }
 \seealso{
-\code{\link[=paper_table]{paper_table()}} and \code{\link[=paper_figure]{paper_figure()}} run the paper's experiments.
+\code{\link[=paper_table]{paper_table()}}, \code{\link[=paper_figure]{paper_figure()}}
 }

@@ -9,40 +9,38 @@ nonmem_data(data, ..., doses, observations = "DV")
 \arguments{
 \item{data}{A data frame.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{doses}{The event for each \code{CMT}, as in \code{c(oral = 1, vein = 2)}, or a string: the one event
-for them all.}
+\item{doses}{A named vector that gives each event's \code{CMT}, such as \code{c(oral = 1, vein = 2)}, or a
+string that names the only event.}
 
-\item{observations}{The series for each \code{DVID}, or without that column each \code{CMT}, as in
-\code{c(conc = 1, effect = 2)}. Or a string: the one series for them all.}
+\item{observations}{A named vector that gives each series' \code{DVID} (or \code{CMT} without that column),
+or a string that names the only series.}
 }
 \value{
-The same as \code{\link[=sde_data]{sde_data()}}.
+A data frame as from \code{\link[=sde_data]{sde_data()}}.
 }
 \description{
-Turns dosing and observation records into data for a model whose events are \code{dose()}: see
-\code{\link[=sde_model]{sde_model()}}. The columns may be in any letter case, and \code{"."} is a missing value. Only \code{TIME}
-is needed. Other columns stay, as covariates.
+Converts dosing and observation records into data for a model with \code{dose()} events (see
+\code{\link[=sde_model]{sde_model()}}). Column names may be in any case, and \code{"."} is missing. Only \code{TIME} is required,
+and other columns are kept as covariates.
 }
 \details{
 \tabular{ll}{
    Column \tab Meaning \cr
    \code{ID} \tab The subject. \cr
-   \code{EVID} \tab 0 observes, 1 doses, 2 only reports, 3 resets the states, and 4 resets and doses. \cr
-   \code{AMT}, \code{CMT} \tab A dose, and which event gives it. Without \code{EVID}, a row with one is a dose. \cr
-   \code{DV}, \code{MDV}, \code{DVID} \tab \code{DV} counts only in an observation whose \code{MDV} is 0. \cr
-   \code{ADDL}, \code{II} \tab Further doses, with their record's covariates. A reset cancels them. \cr
-   \code{RATE} \tab 0 is at once, and above 0 a rate. -1 and -2 take the model's \code{rate} and \code{duration}. \cr
-   \code{SS} \tab 1 starts from the regimen's steady state, and 2 adds it. With \code{AMT} 0 it is constant. \cr
+   \code{EVID} \tab 0 observes, 1 doses, 2 only reports, 3 resets, and 4 resets and doses. \cr
+   \code{AMT}, \code{CMT} \tab The amount and its event. Without \code{EVID}, a row with an amount is a dose. \cr
+   \code{DV}, \code{MDV}, \code{DVID} \tab \code{DV} is used only in observation records whose \code{MDV} is 0. \cr
+   \code{ADDL}, \code{II} \tab Additional doses, with their record's covariates. A reset cancels them. \cr
+   \code{RATE} \tab 0 is a bolus, and above 0 a rate. -1 and -2 use the model's \code{rate} and \code{duration}. \cr
+   \code{SS} \tab 1 starts from steady state, and 2 adds it. With \code{AMT} 0 it is a constant infusion. \cr
 }
 
 
-A \code{RATE} above 0 is kept, so \code{fraction} scales the time that the dose takes. A reset returns the
-states to \code{initial}, and keeps the random effects. If \code{TIME} starts again there, it goes on from
-the last time instead. A steady state needs linear dynamics without noise.
-
-A record that is contradictory, or that the model cannot follow, is refused with its row.
+With a positive \code{RATE}, \code{fraction} scales the infusion's duration. A reset returns the states to
+\code{initial} and keeps the random effects. If \code{TIME} restarts there, it is shifted to continue from
+the last time. A steady state needs linear dynamics without noise.
 }
 \examples{
 model <- sde_model(

@@ -15,51 +15,48 @@ sde_data(
 )
 }
 \arguments{
-\item{data}{A data frame, or any other form in \link{implicitpf_input}.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time}{A string, the name of the time column.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{id}{A string, the name of the subject column, if any.}
 
-\item{covariates}{A data frame with the time and some of the model's covariates, or \code{NULL}.}
+\item{covariates}{A data frame with the time and some of the model's covariates.}
 
-\item{events}{A data frame with the time and the amounts of some of the model's events, or
-\code{NULL}.}
+\item{events}{A data frame with the time and the amounts of some of the model's events.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{repeated}{A string: rows with the same time are an \code{"error"}, or independent
+\code{"replicates"}.}
 }
 \value{
-\code{data} as a data frame of class \code{implicitpf_data}. Subsetting, assignment, \code{\link[=transform]{transform()}},
-\code{\link[=merge]{merge()}} and \code{\link[=cbind]{cbind()}} keep the rest, if it is their first argument. \code{\link[=rbind]{rbind()}} gives the
-subjects of each part their own tables. Other ways to bind rows would lose those, and are
-refused.
+A data frame of class \code{implicitpf_data}. Subsetting, assignment, \code{\link[=transform]{transform()}}, \code{\link[=merge]{merge()}}
+and \code{\link[=cbind]{cbind()}} keep its tables if it is their first argument. To combine subjects use \code{\link[=rbind]{rbind()}},
+as other ways of binding rows are refused.
 }
 \description{
-Says once which columns are the time and the subject, and adds tables that have times of their
-own. The result is accepted wherever \code{data} is.
+Records which columns hold the time and the subject, and attaches tables of covariates and events
+that have their own times. Pass the result as \code{data} to any function.
 }
 \section{Subjects}{
 
-With \code{id}, each subject is a path of its own, with its own start, events and random effects, and
-the log-likelihoods add. A subject's result does not depend on the others or on their order.
-Results begin with the id column, sorted. A subject's covariate is a column that does not change.
+Subjects are independent. Each has its own path, events and random effects, and their
+log-likelihoods add. Results begin with the id column, and are sorted by it. A subject-level
+covariate is a column that is constant within each subject.
 }
 
-\section{Tables with their own times}{
+\section{Separate tables}{
 
-They use the same names for the time and the id as \code{data}. A table without the id column serves
-every subject, and one with it must have every subject. Their times are not rows: nothing is
-reported or reset there.
+The tables use the same time and id names as \code{data}. One without the id column applies to every
+subject, and one with it must include every subject. Nothing is reported or reset at their times.
 
-A covariate in \code{covariates} is not read from \code{data}. Its table must begin by the start, and for a
-linear one reach the last time. A constant one holds its last value to the end. Events may stand
-in \code{data}, in \code{events} or in both. See \code{\link[=sde_model]{sde_model()}} for their order at one time. A covariate in
-\code{events} gives each event there a value of its own. The rows of a subject that \code{data} lacks are
-kept for \link[=update.implicitpf_filter]{update()}. A subject who comes later, with events in its own
-rows, need not be in that table.
+A column in \code{covariates} takes precedence over \code{data}. It must begin by the start time and, if it
+is \code{"linear"}, reach the last time. Events may be in \code{data}, in \code{events} or in both. A covariate
+column in \code{events} gives each event its own value.
+
+Rows for subjects who are not yet in \code{data} are kept for \link[=update.implicitpf_filter]{update()}. A
+subject added later may instead have events in its own rows.
 }
 
 \examples{

@@ -27,195 +27,189 @@ sde_model(
 )
 }
 \arguments{
-\item{dynamics, observations}{A list of formulas, or one formula. See below.}
+\item{dynamics, observations}{A formula or a list of formulas. See below.}
 
-\item{initial}{A list of formulas, one for each state. The right side is an expression,
-or a family such as \code{normal(mean, sd)} or \code{poisson(lambda)}: see \link{implicitpf_increments}. Or
-\code{c(x, v) ~ mvnormal(mean, cov)} gives several states. They may use parameters, covariates,
-\code{t}, random effects and other states, as in \code{S ~ N - I}. \code{c(x, v) ~ stationary()} is the
-stationary law of linear dynamics.}
+\item{initial}{A list with a formula for each state at \code{t0}. The right side is an expression or a
+\link[=implicitpf_increments]{distribution}, and may use parameters, covariates, \code{t}, random effects
+and other states. \code{c(x, v) ~ mvnormal(mean, cov)} is a joint distribution, and
+\code{c(x, v) ~ stationary()} is the stationary one of linear dynamics.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{step}{A positive number, the longest step, or \code{NULL} to leave it to the package. Under a
-named scheme, each gap in the data is cut into the fewest equal steps no longer than this.}
+\item{step}{A positive number, the longest step. \code{NULL} is automatic. Except under \code{"auto"}, each
+interval between rows is cut into equal steps.}
 
-\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
-the parameters' values.}
+\item{params}{The parameter values: a named numeric vector, or a named list of numbers, vectors
+and matrices.}
 
-\item{t0}{A number, \code{Date} or \code{POSIXct}, like the data's times: when \code{initial} holds. \code{NULL} is
-the first time in the data.}
+\item{t0}{A number, \code{Date} or \code{POSIXct}: the start time. \code{NULL} is the first time in the data.}
 
-\item{covariates}{A character vector such as \code{c("wind", heater = "constant")}, or \code{NULL}: the
-columns of the data that the formulas use. A name that stands alone is \code{"linear"}.}
+\item{covariates}{A character vector of covariate columns, such as
+\code{c("wind", heater = "constant")}. A bare name is \code{"linear"}.}
 
-\item{definitions}{A list of formulas such as \code{force ~ beta * I / N}, or \code{NULL}: subexpressions
-that the other formulas can use by name.}
+\item{definitions}{A list of formulas such as \code{force ~ beta * I / N}, which name expressions for
+use in other formulas.}
 
-\item{reset}{A character vector, or \code{NULL}: states that are set to 0 after every row, for counts
-that accumulate between rows. An entry such as \code{c(C = "cases")} empties \code{C} only after rows in
-which \code{cases} is observed. Set \code{t0} to where the first sum begins.}
+\item{reset}{A character vector of states that are set to 0 after every row, like pomp's
+accumulator variables. \code{c(C = "cases")} resets \code{C} only after rows in which \code{cases} is
+observed. Set \code{t0} to where the first sum begins.}
 
-\item{time_unit}{\code{NULL}, or one of \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"}, \code{"week"},
-\code{"month"}, \code{"quarter"} and \code{"year"} (365.25 days): the unit of \code{t} and \code{step}. With dates, \code{t}
-counts from 1970-01-01. \code{Date}s are in days by default, and date-times need a unit. Months and
-quarters follow the calendar: see \link{implicitpf_input}.}
+\item{time_unit}{A string, the unit of \code{t} and \code{step}: \code{"second"}, \code{"minute"}, \code{"hour"}, \code{"day"},
+\code{"week"}, \code{"month"}, \code{"quarter"} or \code{"year"} (365.25 days). \code{Date}s default to days, and
+date-times need a unit. With either, \code{t} counts from 1970-01-01.}
 
-\item{scheme}{A string: \code{"auto"}, \code{"euler"}, \code{"discrete"}, \code{"rk4"} or \code{"exponential"}.}
+\item{scheme}{A string. See "Time steps".}
 
-\item{events}{A named list, or \code{NULL}. Each element is a formula such as \code{x ~ x + dose} or
-\code{x ~ dose()}, or a list of them, under the name of the column that holds its amount.}
+\item{events}{A list of formulas such as \code{x ~ x + dose}, or of lists of them, named by the
+columns that hold the amounts.}
 
-\item{random}{A list of formulas such as \code{k ~ lognormal(log_k, sd_k)}, or \code{NULL}: effects that
-are drawn once for each subject, and that any formula can use. They take the distributions of
-\code{initial}, whose arguments may use a subject's covariates. See \code{\link[=sde_data]{sde_data()}} and \code{\link[=ranef]{ranef()}}.}
+\item{random}{A list of formulas such as \code{k ~ lognormal(log_k, sd_k)}: random effects, drawn once
+for each subject. They take the distributions of \code{initial}, and may use a subject's covariates.
+See \code{\link[=ranef]{ranef()}}.}
 
-\item{index}{A named list of vectors of whole numbers or of labels, or \code{NULL}.}
+\item{index}{A named list of vectors of whole numbers or labels.}
 
-\item{periodic}{A character vector, or \code{NULL}: the indices that wrap around.}
+\item{periodic}{A character vector of the indices that wrap around.}
 
-\item{constants}{A named list of numeric vectors, matrices and sparse matrices, or \code{NULL}.}
+\item{constants}{A named list of numeric vectors, matrices and sparse matrices.}
 
-\item{increments}{A list of formulas such as \code{births ~ poisson(rate * dt)}, or \code{NULL}: draws that
-are made afresh in each step, for counts, jumps and regimes. See \link{implicitpf_increments}.}
+\item{increments}{A list of formulas such as \code{births ~ poisson(rate * dt)}. See
+\link{implicitpf_increments}.}
 
-\item{advance}{A \verb{function(x, t, dt, params)}, a compiled routine as \code{c(name, PACKAGE)}, or
-\code{NULL}: your own solver for one step, to which \code{dynamics} is added. See \link{implicitpf_advance}.}
+\item{advance}{A function or compiled routine that solves one step. See \link{implicitpf_advance}.}
 }
 \value{
-An object of class \code{implicitpf_model}, which \code{\link[=saveRDS]{saveRDS()}} keeps.
+An object of class \code{implicitpf_model}.
 }
 \description{
-The package differentiates the formulas and steps them in time, with no compiler.
+Defines a state-space model for the filters and estimators. You need neither a compiler nor
+derivatives. Below, a \emph{row} is a time in the data, and a \emph{step} is one step of the numerical
+scheme between rows.
 }
 \section{Dynamics}{
 
-There is one Ito equation for each state, \verb{d<state> ~ ...}. It is linear in \code{dt} and in the
-Brownian increments, which are called \code{dw}, \code{dw1}, \code{dw2}, \code{dw_name} and so on. One name is one
-noise, so equations may share a noise, have several, or have none. A bare \code{dw} may stand in one
-equation only. Coefficients may depend on states, parameters, covariates and the time \code{t}.
+Write one Ito equation for each state, as in \code{dx ~ -k * x * dt + s * dw}. It must be linear in
+\code{dt} and in the Brownian increments, which are named \code{dw}, \code{dw1}, \code{dw_name} and so on. Equations
+may share a noise by name, have several, or have none. A bare \code{dw} may appear in one equation
+only. Coefficients may depend on states, parameters, covariates and the time \code{t}.
 }
 
-\section{Time}{
+\section{Time steps}{
 
-With no \code{step}, the package chooses steps whose error is slight beside that of the estimates, and
-\code{print()} of a result says what it chose. Linear dynamics take one exact step from row to row. A
-stiff drift needs few steps, unless it couples many states.
+Without a \code{step}, the package chooses the steps, and \code{print()} of a result reports them. Linear
+dynamics are solved exactly. Stiff dynamics need few steps, unless they couple many states. The
+choice can miss a very rare spike, or a pulse shorter than about a thousandth of the time between
+rows. In that case give a \code{step} well below its length, with \code{scheme = "auto"}.
 
-A small pilot run chooses the steps for all the particles. It looks for brief pulses in time, and
-sends out paths with wider noise to meet rare spikes and escapes. For a pulse shorter than about
-a thousandth of a gap, or an event that is rarer still, give a \code{step} well below its length,
-with \code{scheme = "auto"}.
-
-A \code{step} alone is Euler's scheme. There is a warning where its steps are unstable, or bias a fit.\tabular{ll}{
-   \code{scheme} \tab One step \cr
-   \code{"auto"} \tab Of weak order 2, or 1 where some noises change the size of others. \cr
-   \code{"euler"} \tab The drift and the noise's coefficients are taken at the start of the step. \cr
-   \code{"discrete"} \tab The same, but the step is the model, so nothing checks its size. \cr
-   \code{"rk4"} \tab The classical Runge-Kutta step of the drift, plus Euler's noise. \cr
-   \code{"exponential"} \tab The drift's linear terms are integrated exactly, with the noise. \cr
+A \code{step} alone selects Euler's scheme. There is a warning if the steps are unstable or bias a
+fit.\tabular{ll}{
+   \code{scheme} \tab Method \cr
+   \code{"auto"} \tab Weak order 2, or 1 where one noise changes the size of another. \cr
+   \code{"euler"} \tab Euler-Maruyama. \cr
+   \code{"discrete"} \tab A discrete-time model. Rows must be a whole number of steps apart. \cr
+   \code{"rk4"} \tab Classical Runge-Kutta for the drift, with Euler's noise. \cr
+   \code{"exponential"} \tab Exact for the drift's linear terms and the noise. \cr
 }
 
 
-With \code{"discrete"} and \code{step = 1}, \code{dx ~ (g(x) - x) * dt + a * dw} is the model \verb{x' = g(x) + a e}.
-Each gap must then be a whole number of steps.
+With \code{"discrete"} and \code{step = 1}, \code{dx ~ (g(x) - x) * dt + a * dw} means that the next \code{x} is
+\code{g(x)} plus normal noise with sd \code{a}.
 
-For \code{"exponential"} a term is linear if it is one state times anything free of the states. The
-other terms keep their states from the start of the step. Linear terms can couple hundreds of
-states, but only a dozen if their rates have a random effect, a covariate or \code{t}.
+\code{"exponential"} holds the states in nonlinear terms fixed over a step. Its linear terms can
+couple hundreds of states, but only a dozen if their rates depend on a random effect, a covariate
+or \code{t}.
 
-Under every scheme but \code{"discrete"}:
-\itemize{
-\item A comparison such as \code{t > 12} or \code{t \%\% 7 < 5} switches when it should, and may hold parameters
-and random effects.
-\item A root in the noise, as in \code{sqrt(v) * dw}, needs no guard: it is 0 where its argument is below
-that. Under \code{"auto"} the noise does not take \code{v} there. Under the others \code{v} may dip below 0.
-}
+Except under \code{"discrete"}, a comparison such as \code{t > 12} or \code{t \%\% 7 < 5} switches at the exact
+time, which may depend on parameters and random effects. A square root in the noise, as in
+\code{sqrt(v) * dw}, counts as 0 for negative \code{v}. Only \code{"auto"} stops the noise from making \code{v}
+negative.
 }
 
 \section{Observations}{
 
-Each formula is \verb{<column> ~ family(...)}. The families are notation, not R functions. Their
-arguments match by position or by exact name.\tabular{ll}{
+Each formula is \code{column ~ family(...)}. The families are notation, not R functions, and their
+arguments match by position or exact name.\tabular{ll}{
    Family \tab Notes \cr
    \code{normal(mean, sd)}, \code{lognormal(meanlog, sdlog)} \tab  \cr
-   \code{student_t(df, location, scale)} \tab For errors with outliers. \cr
+   \code{student_t(df, location, scale)} \tab \code{df} may be \code{Inf}. \cr
+   \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab  \cr
    \code{wrapped_normal(mean, sd)} \tab For angles in radians. \cr
    \code{poisson(lambda)} \tab  \cr
    \code{binomial(size, prob)} \tab A computed \code{size} is rounded at random, keeping its mean. \cr
-   \code{neg_binomial(mu = , size = )} \tab Both names are required. \cr
-   \code{beta_binomial(size, prob, concentration)} \tab Its \code{size} is rounded. \cr
-   \code{categorical(c(p1, p2, ...))} \tab 1, 2 and so on, or an ordered factor. \cr
-   \code{ordinal(location, cuts)} \tab The same, with \code{P(y <= k) = plogis(cuts[k] - location)}. \cr
-   \code{zero_inflated(family(...), prob)} \tab A count or a positive family, or with \code{prob} a 0. \cr
+   \code{neg_binomial(mu = , size = )} \tab Both names are required. \code{size} may be \code{Inf}. \cr
+   \code{beta_binomial(size, prob, concentration)} \tab \code{size} is rounded. \cr
+   \code{categorical(c(p1, p2, ...))} \tab The data are 1, 2, ... or an ordered factor. \cr
+   \code{ordinal(location, cuts)} \tab Likewise, with \code{P(y <= k) = plogis(cuts[k] - location)}. \cr
+   \code{zero_inflated(family(...), prob)} \tab Adds zeros to a count or positive family. \cr
    \code{rounded(family(...), lower = )} \tab A continuous family, rounded and at least \code{lower}. \cr
-   \code{gamma(shape, rate)}, \code{beta(shape1, shape2)} \tab  \cr
    \code{c(y1, y2) ~ mvnormal(c(h1, h2), cov)} \tab \code{cov} is R code in parameters and covariates. \cr
-   \code{censored(family(...), lower = , upper = )} \tab A datum at or past a limit is censored there. \cr
-   \code{exact(value)} \tab No error. The likelihood is the density of \code{value} at the datum. \cr
-   \code{log_density(expression)} \tab Your own. It may use its column, and cannot be simulated. \cr
+   \code{censored(family(...), lower = , upper = )} \tab Values at or past a limit are censored. \cr
+   \code{exact(value)} \tab Observed without error. \cr
+   \code{log_density(expression)} \tab Your own, which may use the column. It cannot be simulated. \cr
 }
 
 
-\code{censored()} takes any continuous family but the wrapped one. Its limits may be covariates, and a
-datum within rounding error of one is at it.
-With covariates in it, \code{cov} can use \code{c()}, \code{matrix()}, \code{diag()}, \code{rbind()}, \code{cbind()}, \code{t()},
-\code{rep()}, \code{\%*\%} and the functions below. \code{df} and the negative binomial's \code{size} may be \code{Inf}.
+\code{censored()} takes any continuous family but \code{wrapped_normal()}, and its limits may be
+covariates. A value within rounding error of a limit is censored. A \code{cov} with covariates is
+limited to \code{c()}, \code{matrix()}, \code{diag()}, \code{rbind()}, \code{cbind()}, \code{t()}, \code{rep()}, \code{\%*\%} and the
+functions under "Expressions".
 
-The value in \code{exact()} must be strictly monotone in some noise of one step, or be a count, which
-has a probability. At \code{t0} it scores the initial density, and a fixed start must match it.
+The value in \code{exact()} must be a count, or strictly monotone in some noise of one step. The
+likelihood is its probability or density at the observation. At \code{t0} that comes from \code{initial},
+and a fixed initial value must match the observation.
 }
 
 \section{Covariates and events}{
 
-A covariate is a column of the data, or of a table of its own in \code{\link[=sde_data]{sde_data()}}. A \code{"linear"} one
-is interpolated between its times. A \code{"constant"} one holds each value until the next, and a
-change ends a step. One in the data keeps its first value before the first row, except that a
-constant one that changes must be given at the start, or first as 0. One that only observations
-or events use is needed only where they are present, and may differ between rows at one time.
+A covariate is a column of the data, or of a separate table in \code{\link[=sde_data]{sde_data()}}. A \code{"linear"}
+covariate is interpolated, and a \code{"constant"} one holds each value until the next. Before the
+first row, a column of the data keeps its first value. However, a \code{"constant"} covariate that
+changes must be given at the start time, or begin at 0. A covariate that only observations or
+events use is needed only in their rows, and may differ between rows at one time.
 
 An event such as \code{list(dose = gut ~ gut + f * dose)} happens wherever the column \code{dose} is
-neither \code{NA} nor 0. Where an amount of 0 changes the state, as in \code{x ~ level}, a 0 is an event
-too and only \code{NA} is none. An event ends a step. At one time:
+neither \code{NA} nor 0. If an amount of 0 would change the state, as in \code{x ~ level}, then 0 is an
+event too. An event, or a change in a \code{"constant"} covariate, ends a step. When several things
+happen at one time:
 \itemize{
-\item An observation comes before an event in its own row or in another table. The rows of one table
-act in their order, so an observation, a dose and another observation are legal.
-\item The formulas of one event act together, and different events in the order of \code{events}.
-\item A row with an event and no observation is not a repeated time. If a sum is reset after every
-row, give such events a table of their own.
-\item The state that is reported is the one that the last observation saw, or without any, the state
-before the events.
+\item An observation precedes an event in the same row or in another table. Rows of one table act in
+order.
+\item The formulas of one event act together, and different events act in the order of \code{events}.
+\item A row with only an event is not a repeated time. If \code{reset} acts after every row, put such
+events in a separate table.
+\item The reported state is that at the last observation, or if there is none, before the events.
 }
 }
 
 \section{Doses}{
 
 The event \code{gut ~ dose(fraction = 1, delay = 0, duration = NULL, rate = NULL)} adds \code{fraction}
-times its amount to \code{gut}, \code{delay} later: at once, or evenly over a \code{duration} or at a \code{rate}.
-Each argument may use parameters, random effects and the covariates of the dose's own row. A
-delayed dose that arrives with an observation comes first. Up to six doses of one event can be on
-their way together. \code{\link[=nonmem_data]{nonmem_data()}} reads further doses, infusions, steady states and resets.
+times the amount to \code{gut} after \code{delay}. It does so at once, or evenly over a \code{duration} or at a
+\code{rate}. The arguments may use parameters, random effects and the covariates of the dose's row. A
+delayed dose precedes an observation at the same time. At most six doses of one event can be in
+progress together. See also \code{\link[=nonmem_data]{nonmem_data()}}.
 }
 
 \section{Indices}{
 
-With \code{index = list(i = 1:100)}, a formula with \code{dx[i]}, \code{y[i]} or \code{x[i]} on the left stands for
-one for each value. The states and columns are called \code{x1}, \code{x2} and so on, or \code{x3_4} with two
-indices, of which the first runs fastest. A matrix column \code{y} in the data serves too.
+With \code{index = list(i = 1:100)}, a formula with \code{dx[i]}, \code{y[i]} or \code{x[i]} on the left is repeated
+for each \code{i}. States and columns are named \code{x1}, \code{x2} and so on, or \code{x3_4} with two indices, of
+which the first varies fastest. The data may instead have a matrix column \code{y}.
 \itemize{
-\item On the right an index is also a number. A subscript may be any whole number in indices and
-constants. One out of range is an error, unless it uses a \code{periodic} index, and then it wraps.
-\item An index may hold labels: \code{index = list(age = c("child", "adult"))} gives \code{S_child}. They are
-matched to those of a parameter or a constant, and as a number such an index counts from 1.
-\item A parameter may be a vector or a matrix. Its elements are called \code{k1}, \code{L2_1} or, by their
-labels, \code{rho_London}. In \code{params}, \code{start}, \code{lower}, \code{upper}, \code{prior} and
-\link[=profile.implicitpf_mle]{profile()}, the name of the whole stands for every element. For
-\code{u[i]}, declare each column, as in \code{covariates = paste0("u", 1:2)}.
-\item A subscript may be a covariate or a state with whole values, as in \code{effect[day]}, \code{x[site]} or
-\code{mu[r]}. A factor or text matches labels, and is held between rows. The id column serves if it
-is named in \code{covariates}. A covariate can also be compared with text, as in \code{sex == "male"}.
-\item A formula with a number or a label for its index, as in \verb{dx[1] ~}, overrides the general one.
-\item \code{sum(K[i, j] * x[j], j)} sums over \code{j}, and skips the zeros of a constant. It may hold noises.
+\item On the right, an index is also a number. Subscripts may be computed from indices and constants,
+and must stay in range unless the index is \code{periodic}.
+\item \code{index = list(age = c("child", "adult"))} gives names such as \code{S_child}. Labels are matched to
+the names of parameters and constants, and count from 1 as numbers.
+\item The elements of a vector or matrix parameter are named like \code{k1}, \code{L2_1} or \code{rho_London}. In
+\code{params}, \code{start}, \code{lower}, \code{upper}, \code{prior} and \code{profile()}, the bare name means every
+element.
+\item For a covariate \code{u[i]}, declare each column, as in \code{covariates = paste0("u", 1:2)}.
+\item A subscript may be a whole-valued covariate or state, as in \code{x[site]}. Factors and text match
+labels, are held between rows, and can be compared, as in \code{sex == "male"}. To use the id
+column, list it in \code{covariates}.
+\item A formula for one element, such as \verb{dx[1] ~}, overrides the general one.
+\item \code{sum(K[i, j] * x[j], j)} sums over \code{j}, skipping the zeros of a constant. It may contain
+noises.
 }
 }
 
@@ -223,20 +217,18 @@ is named in \code{covariates}. A covariate can also be compared with text, as in
 
 Formulas may use arithmetic, comparisons, \code{&}, \code{|}, \code{!}, \code{pi}, \code{\link[=ifelse]{ifelse()}}, \code{\link[=pmin]{pmin()}}, \code{\link[=pmax]{pmax()}},
 \code{\link[=abs]{abs()}}, \code{\link[=sqrt]{sqrt()}}, \code{\link[=exp]{exp()}}, \code{\link[=log]{log()}}, \code{\link[=log1p]{log1p()}}, \code{\link[=expm1]{expm1()}}, \code{\link[=plogis]{plogis()}}, \code{\link[=atan2]{atan2()}}, \code{\link[=floor]{floor()}},
-\code{\link[=round]{round()}} to a whole number, \code{\link[=log10]{log10()}}, \code{\link[=lgamma]{lgamma()}}, \code{\link[=pnorm]{pnorm()}}, and the trigonometric and
-hyperbolic functions with their inverses. Declared names win over R's, so a parameter may be
-called \code{gamma}. Any other name is an error: nothing is read from the workspace.
+\code{\link[=round]{round()}} without \code{digits}, \code{\link[=log10]{log10()}}, \code{\link[=lgamma]{lgamma()}}, \code{\link[=pnorm]{pnorm()}}, and the trigonometric and
+hyperbolic functions with their inverses. An unselected branch has no effect, so
+\code{log(pmax(x, 1e-9))} is safe.
 
-Under \code{"discrete"}, \code{lag(x, d)} is a state or a definition \code{d} units of time ago, where \code{d} is a
-constant and a whole number of steps. Before \code{t0} it follows from the \code{initial} formulas at that
-\code{t}, with the same random draws as the start. The past is not reported.
+Under \code{"discrete"}, \code{lag(x, d)} is a state or definition \code{d} time units ago, where \code{d} is a
+constant whole number of steps. Values before \code{t0} come from the \code{initial} formulas at that \code{t},
+with the same random draws, and are not reported.
 
-A branch that \code{ifelse()}, \code{pmin()} or \code{pmax()} does not select affects neither the value nor its
-derivatives, so \code{log(pmax(x, 1e-9))} is a sound guard.
-
-Each name has one meaning in a model. These are reserved: \code{t}, \code{dt}, the noises, \verb{d<state>},
-states such as \code{w} whose differential would be a noise, any that begins with a dot, and for a
-column \code{time}. \code{\link[=particles]{particles()}} refuses a state called \code{weight}.
+Nothing is read from the workspace. Declared names override R's, so a parameter may be called
+\code{gamma}. The reserved names are \code{t}, \code{dt}, the noises, \verb{d<state>}, states such as \code{w} whose
+differential would be a noise, names that begin with a dot, and \code{time} for a column.
+\code{\link[=particles]{particles()}} refuses a state called \code{weight}.
 }
 
 \examples{

@@ -9,15 +9,15 @@
 \arguments{
 \item{object}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
-\item{...}{Arguments of the function that made it, by name. Each replaces the model's own, and
-\code{NULL} removes it. \code{params} is an exception: those that it does not name keep their values.
-With \code{step = NULL} the package chooses the scheme too, unless it is \code{"discrete"}.}
+\item{...}{Named arguments of the function that made the model. \code{NULL} removes one. Parameters
+that \code{params} does not name keep their values. \code{step = NULL} also makes the scheme automatic,
+unless it is \code{"discrete"}.}
 }
 \value{
 The new model.
 }
 \description{
-Change a model
+Rebuilds a model with some of its arguments replaced.
 }
 \examples{
 model <- double_well_model()
