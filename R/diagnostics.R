@@ -1,37 +1,34 @@
-#' How a filter fared at each time
+#' Diagnostics of a filter at each time
 #'
-#' @param fit The result of a filter, as it was returned.
+#' Reports effective sample sizes and other checks of a run. For the diagnostics of an estimator,
+#' see [summary.implicitpf_mle()] and [sample_posterior()].
+#'
+#' @param fit The result of a filter or a smoother.
 #' @param ... Must be empty.
-#' @return A data frame with a row for each time:
-#'   * any id, and `time`;
-#'   * `log_lik`, what that time's data add to the log-likelihood, so a subject's rows sum to its
-#'     part;
-#'   * `ess`, the effective sample size of the weights there;
-#'   * `resampled`, whether the particles were resampled on the way there;
-#'   * `failures`, how many particles stopped being finite on the way, and got weight 0;
-#'   * `predictive_ess`, the effective sample size that decided on resampling. The implicit filter
-#'     first weights each particle by how well it predicts the data, so this can be small even
-#'     where `ess` is not;
-#'   * `lag`, how many rows were drawn again with this one. For a smoother, how many later rows
-#'     its forward pass could see;
-#'   * `ancestors`, the effective number of the first row's particles that have descendants here. It
-#'     falls in any long run, which matters only for a state that gets no noise;
-#'   * `surprise`, how badly the data fit the estimate. It is mostly below 0, and a run of values
-#'     well above gives a warning: see `vignette("default-filter")`.
+#' @return A data frame with a row for each `time` and any id, and these columns:
+#'   * `log_lik` is that time's contribution to the log-likelihood.
+#'   * `ess` is the effective sample size, which is `NA` for the Kalman filters.
+#'   * `predictive_ess` is the effective sample size after weighting the particles by how well they
+#'     predict the data. It decides whether to resample.
+#'   * `resampled` says whether the particles were resampled.
+#'   * `failures` counts the particles that became non-finite and got weight 0.
+#'   * `lag` is the number of earlier rows redrawn, or for a smoother of later rows in view.
+#'   * `ancestors` is the effective number of initial particles with descendants. It falls in any
+#'     long run, which matters only for states without noise.
+#'   * `surprise` measures how badly the data fit. It is usually negative.
 #'
-#'   For the Kalman filters the sample sizes are `NA`. The named maps add columns of their own
-#'   (see [implicitpf_maps]). `map = "auto"` adds what it did on the way to that time:
-#'   * `modes`, how many distinct ways to reach the data it found, or 0 if it used none;
-#'   * `defensive`, the share of the particles that followed the dynamics alone. It is 0 where one
-#'     Gaussian guide was found to serve;
-#'   * `tries`, how many draws each particle chose from;
-#'   * `neighbours`, with many states, the most others that a state's guide kept;
-#'   * `approximate`, in a filter that chooses its lag: 1 where too little noise made it renew its
-#'     particles (see [implicit_filter()]), and 0 where it is exact.
+#'   `map = "auto"` adds the following, and [other maps][implicitpf_maps] add their own:
+#'   * `modes` is the number of modes in the proposal.
+#'   * `defensive` is the fraction of particles drawn from the dynamics alone.
+#'   * `tries` is the number of candidate draws for each particle.
+#'   * `neighbours`, for a sparse proposal, is the most states linked to any one.
+#'   * `approximate`, with an automatic lag, is 1 where the filter was
+#'     [regularised][implicit_filter].
 #'
-#'   A smoother adds `distinct`, the effective number of different positions among its paths, and
-#'   `lean`, how one-sided the residuals have been (see `vignette("default-filter")`). Its
-#'   other columns describe its forward pass, and only the sum of its `log_lik` is meaningful.
+#'   A smoother adds `distinct`, the effective number of different values among its paths, and
+#'   `lean`, which measures runs of residuals with one sign. Its other columns describe its forward
+#'   pass, and only the sum of its `log_lik` is meaningful.
+#' @seealso `vignette("default-filter")` explains the warnings that are based on these.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' head(diagnostics(implicit_filter(model, Nile, seed = 1)))

@@ -1,40 +1,31 @@
 #' Estimate the hidden state with the ensemble Kalman filter
 #'
-#' The members of an ensemble follow the dynamics, and at each row are shifted towards the data by
-#' a gain that comes from their own covariance.
-#'
-#' On a linear model with Gaussian errors it approaches [kalman_filter()] as the ensemble grows.
-#' Otherwise it does not approach the right answer: its members are never weighted, so it cannot
-#' choose between modes. Its likelihood is a Gaussian approximation.
+#' The members of an ensemble follow the dynamics, and are shifted towards each observation by a
+#' Kalman gain computed from their covariance. For a linear Gaussian model the result approaches
+#' that of [kalman_filter()] as the ensemble grows. For other models the estimates and the
+#' likelihood stay approximate, and the filter cannot choose between modes.
 #'
 #' The observations must be of a family that [kalman_filter()] takes, other than `exact()`.
 #'
 #' @section Small ensembles:
-#' Without `localise`, the members should outnumber the states. With it, each place on the grid is
-#' updated by the data near it, so ten or twenty members can follow thousands of states, in a time
-#' that is linear in their number. This is the local ensemble transform Kalman filter.
+#' Without `localise`, the members should outnumber the states. With it, each state is updated only
+#' by nearby data, so ten or twenty members can follow thousands of states. This is the local
+#' ensemble transform Kalman filter. `vignette("twin-experiments")` shows how to tune it.
 #'
-#' A state's place is its subscripts, and distances wrap around a `periodic` index. An observation
-#' lies wherever the states in its formula do. Its precision is multiplied by Gaspari and Cohn's
-#' taper, which falls from 1 to 0 over twice `localise`. A state with no subscript is updated by all
-#' the data.
+#' Distances are measured in subscripts, and wrap around a `periodic` index. An observation is
+#' located at the states in its formula. A state with no subscript is updated by all the data.
 #'
-#' A small ensemble understates its spread, and `inflation` makes up for that. Both need tuning:
-#' see `vignette("twin-experiments")`.
-#'
-#' @inheritParams implicit_filter
+#' @inheritParams sir_filter
 #' @param n_particles A whole number, at least 2: the size of the ensemble.
-#' @param method A string. With `"perturbed"` each member sees the data with an error of its own
-#'   added. With `"sqrt"` the members are transformed to have just the Kalman filter's mean and
-#'   covariance, and go on after a random rotation that keeps both. The bands are those of that
-#'   normal distribution, as few members have no tails.
-#' @param inflation A number, at least 1, that multiplies the members' distances from their mean
-#'   after each row with data.
-#' @param localise A positive number, the taper's half-width in grid points, or `NULL` for none. It
-#'   needs `method = "sqrt"` and a model with an `index`.
-#' @param members A numeric matrix or a data frame, or `NULL`: the ensemble at the start, in place
-#'   of draws from the model's `initial`. It has a row for each member and a column for each state,
-#'   by name if it has names, as from [particles()]. It sets `n_particles`, and serves all subjects.
+#' @param method A string: `"perturbed"` for perturbed observations, or `"sqrt"` for a square-root
+#'   filter with a random rotation, which reports normal intervals.
+#' @param inflation A number, at least 1, that multiplies the ensemble's spread after each update.
+#'   Small ensembles understate their spread without it.
+#' @param localise A positive number, the half-width of the Gaspari-Cohn taper in grid points. Data
+#'   twice as far away have no effect. It needs `method = "sqrt"` and a model with an `index`.
+#' @param members A numeric matrix or data frame with a row for each member and a column for each
+#'   state, matched by name if it has names. It is the initial ensemble for every subject, and sets
+#'   `n_particles`. `NULL` draws from the model's `initial`.
 #' @return A data frame like that of [implicit_filter()]. Its [particles()] have equal weights.
 #' @references Hunt, Kostelich and Szunyogh (2007), *Physica D* 230. Gaspari and Cohn (1999),
 #'   *Quarterly Journal of the Royal Meteorological Society* 125.

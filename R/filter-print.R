@@ -1,13 +1,14 @@
 #' Summarise a filter's result
 #'
-#' @param object The result of a filter, as it was returned.
-#' @param ... Must be empty.
+#' Gives the final state estimates and the log-likelihood.
+#'
+#' @inheritParams predict.implicitpf_filter
 #' @inheritParams summary.implicitpf_mle
 #' @return `summary()` gives a data frame with the estimate of each state at the last time. It
 #'   prints with the method, the log-likelihood and the effective sample sizes.
 #'
-#'   `logLik()` gives the log-likelihood as a [logLik] object, whose degrees of freedom are the
-#'   number of the model's parameters. [log_likelihood()] also gives its Monte Carlo error.
+#'   `logLik()` gives a [logLik] object, whose degrees of freedom count all the model's parameters.
+#'   For a Monte Carlo error, use [log_likelihood()].
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' fit <- implicit_filter(model, Nile, seed = 1)

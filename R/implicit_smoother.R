@@ -3,42 +3,26 @@
 #' Draws weighted paths of the state given the whole series, so that each estimate uses later data
 #' as well as earlier.
 #'
-#' A filter's own paths all descend from a few early particles, because of resampling. There are
-#' two ways round that.
+#' Resampling leaves a filter with few distinct paths at early times. The smoother restores their
+#' diversity by Metropolis moves, which keep it exact for a nonlinear model, or by repeating its
+#' forward pass. Repeated passes take longer, and are typical with random effects,
+#' [increments][implicitpf_increments] or many states.
 #'
-#' * `"auto"` draws each step with all the later data in view, as [log_likelihood()] does, so it
-#'   seldom has to resample. Wherever that has cost most of their variety, it lets each path
-#'   change to another parent, bending the next few steps to join the two. If few particles
-#'   counted at some row, or if joins would span many rows, as under a long `lag()`, it first
-#'   repeats its forward pass with more. [diagnostics()] then describes that pass, and the
-#'   likelihood is the first's. Paths with [increments][implicitpf_increments] cannot be bent. Where
-#'   all the states are counts or regimes, those that meet exchange their pasts, and further passes
-#'   supply any variety that is still lacking.
-#' * `"backward"` is section 4 of the paper. It runs the filter with `lag = 0`. After each row, each
-#'   of the `depth` positions before it is drawn again by implicit sampling, given its two
-#'   neighbours and its own observation. These are small moves, so a long series needs a large
-#'   `depth`.
+#' The column `distinct` of [diagnostics()] shows the diversity at each time, and there is a warning
+#' if it collapses. It counts a path as distinct however little it was moved. The moves cannot
+#' change a state that no noise reaches. Memory can grow as the number of particles times the number
+#' of steps.
 #'
-#' Both kinds of move are accepted by a Metropolis test, which keeps them exact for a nonlinear
-#' model. If some states have no noise, two neighbours leave no room between them, and a longer
-#' stretch is redrawn between fixed ends. A state that no noise ever reaches cannot be moved at all.
-#' The column `distinct` of [diagnostics()] shows how much variety is left at each time, and there
-#' is a warning if it collapses. A position counts as distinct however little it was moved.
-#'
-#' The noises of every step are stored, so memory grows with the particles times the steps. With an
-#' unknown constant such as a random effect, or with the sparse guides of many states (see
-#' [implicit_filter()]), `"auto"` makes no moves and stores no noises. If resampling has left too
-#' few distinct paths, it pools several passes, and takes that many times as long.
-#'
-#' @inheritParams implicit_filter
-#' @param uncertainty `TRUE` or `FALSE`: whether to allow for
-#'   [the uncertainty of the parameters][implicitpf_uncertainty], if `model` is a fit or draws. The
-#'   log-likelihood and [diagnostics()] are then those at a typical value.
-#' @param method A string: `"auto"` or `"backward"`.
-#' @param depth A whole number, how many positions backward sampling redraws after each row. `NULL`
-#'   is 5 for `"backward"` and 0 for `"auto"`.
-#' @param keep_particles `TRUE` to store the paths for [particles()], or `FALSE` for their ends.
-#' @return A data frame like that of [implicit_filter()], with each estimate given all the data.
+#' @inheritParams sir_filter
+#' @param n_particles A whole number of paths, or `NULL` as in [implicit_filter()].
+#' @param uncertainty `TRUE` to allow for [parameter uncertainty][implicitpf_uncertainty] if `model`
+#'   is a fit. The log-likelihood and diagnostics then refer to a central value.
+#' @param method A string. `"auto"` looks ahead to all the later data, and then uses backward
+#'   simulation. `"backward"` is section 4 of the paper: after each row, it redraws the `depth`
+#'   previous states one at a time, so a long series needs a large `depth`.
+#' @param depth A whole number. `NULL` is 5 for `"backward"` and 0 for `"auto"`.
+#' @param keep_particles `TRUE` to store whole paths for [particles()], or `FALSE` for their ends.
+#' @return A data frame like that of [implicit_filter()].
 #' @inherit implicitpf-package references
 #' @family filters
 #' @examples

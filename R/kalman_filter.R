@@ -1,17 +1,15 @@
 #' Estimate the hidden state with the extended Kalman filter
 #'
-#' Exact for a linear model with Gaussian errors, and otherwise an approximation that linearises
-#' each step and each observation about the current mean. Unlike a particle filter's, its
-#' error on a nonlinear model does not shrink with effort. It warns if the data stay improbable
-#' under its estimate, if a state reaches the data through an sd alone, or if a small run of the
-#' implicit filter on the first rows has a very different likelihood.
+#' The filter is exact for a linear Gaussian model. Other models are linearised about the current
+#' mean, so the result is approximate. It warns if the data stay improbable, if a state affects the
+#' data only through an sd, or if a short run of [implicit_filter()] finds a very different
+#' likelihood.
 #'
-#' The observations must be `normal()`, `mvnormal()`, `lognormal()` (filtered on the log scale) or
-#' `wrapped_normal()` (with the residual wrapped, which suits an sd up to 0.6), or `exact()`. An
-#' initial distribution enters through its mean and variance, and a random effect through the normal
-#' behind it.
+#' The observations must be `normal()`, `mvnormal()`, `exact()`, `lognormal()` (filtered on the log
+#' scale) or `wrapped_normal()` (adequate for an sd up to 0.6). An initial distribution enters
+#' through its mean and variance, and a random effect through its underlying normal variable.
 #'
-#' @inheritParams implicit_filter
+#' @inheritParams sir_filter
 #' @return A data frame like that of [implicit_filter()], with no particles.
 #' @family filters
 #' @examples

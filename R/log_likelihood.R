@@ -1,52 +1,37 @@
 #' Estimate the log-likelihood of a model
 #'
-#' Runs a filter for its likelihood alone, which is faster than estimating the states too. The
-#' likelihood is that of the discretised model, with all its constants. A particle filter's
-#' estimate of it is unbiased, so the logarithm is low by about half its variance.
+#' Computes the log-likelihood of the discretised model, with all its constants. The default filter
+#' looks ahead to later data here, so it is far more precise than [logLik()] of a filter's result,
+#' and exact for a linear Gaussian model.
 #'
-#' As nothing is reported along the way, the implicit filter may here draw each step with all the
-#' later data in view. That makes it far more precise than [logLik()] of a filter, and exact for a
-#' linear Gaussian model.
+#' A particle filter's estimate of the likelihood is unbiased, so its logarithm is too low by about
+#' half its variance. If every particle gets weight 0, the result is `-Inf` with a warning.
 #'
-#' `filter = "laplace"` draws nothing, and is an approximation unless the model is linear and
-#' Gaussian. It finds each subject's most probable noises and random effects given all the data, and
-#' integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
-#' where the path has several. It and `"kalman"` warn if a small run of the default, on the
-#' first rows, shows that. A search for the path that does not converge gives
-#' `implicitpf_warning_convergence`.
+#' @section Laplace's approximation:
+#' `filter = "laplace"` integrates a Gaussian approximation around each subject's most probable path
+#' and random effects. It is exact only for a linear Gaussian model, and can be far off if the
+#' posterior has several modes. Like `"kalman"`, it warns if a short run of the default filter
+#' disagrees. A failed search for the path gives `implicitpf_warning_convergence`. For large sparse
+#' models its cost is linear in the states, and its determinant is approximate too.
 #'
-#' Where the default's guides are sparse (see [implicit_filter()]), its time and memory are linear
-#' in the states too. Its determinant then keeps ever more neighbours, until the value changes by
-#' less than 1e-5 for each state and row, or 1e-9 in a linear model. If 160 neighbours are too few,
-#' it takes dense matrices where those fit in 1 GB, and otherwise gives the value with the most.
-#'
-#' If every particle gets weight 0 the result is `-Inf`, with a warning, so that an optimiser can
-#' go on.
-#'
-#' Replicates, rows of `params` and subjects run on the workers of a `future::plan()`, if you have
-#' set one and the package future.apply is installed. The result is the same, but there is no
-#' progress bar. A worker gets the package's options, and the workspace variables that the functions
-#' of a [function_model()] name. It cannot see what they reach by `get()` or through another object,
-#' nor connections, pointers or code that was compiled in this session.
-#'
-#' @inheritParams implicit_filter
-#' @param n_particles A whole number, how many particles to use. `NULL` is 1,000, except that with
-#'   the default `map`, `lag` and `replicates`, a run that has several modes, is imprecise or fails
-#'   its checks gives way to several more, whose spread gives the error. Choosing so biases the
-#'   likelihood slightly. See "Effort" in [implicit_filter()].
-#' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`. Only the first uses
-#'   `map` and `lag`.
-#' @param lag A whole number, how many later rows each draw may take into account. `NULL` is as
-#'   many as help for `map = "auto"`, and 0 for a named map.
-#' @param replicates A whole number, how many independent runs to average.
-#' @param params A named numeric vector or list that overrides some of the model's parameters, or
-#'   `NULL`. Or a data frame with a column for each such parameter: its rows are run in turn, with
-#'   the same random numbers.
-#' @return A data frame with one row, or one for each row of `params`:
-#'   * `log_lik`, the log of the mean likelihood over the replicates, summed over any subjects;
-#'   * `se`, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-#'     particles' ancestry, or from two more runs where that is in doubt. Without particles it is 0;
-#'   * `min_ess`, the smallest effective sample size at any time in any replicate.
+#' @inheritParams sir_filter
+#' @param n_particles A whole number of particles. `NULL` starts with 1,000 and, with the default
+#'   `map`, `lag` and `replicates`, adds runs if the first is imprecise or fails its
+#'   [checks][implicit_filter]. That choice biases the likelihood slightly, so give a number inside
+#'   your own sampler.
+#' @param filter A string: `"implicit"`, `"sir"`, `"kalman"` or `"laplace"`.
+#' @param map,map_options The implicit filter's proposal: a string and a list, as in
+#'   [implicitpf_maps].
+#' @param lag A whole number, how many rows the implicit filter looks ahead. `NULL` is automatic for
+#'   `map = "auto"`, and otherwise 0.
+#' @param replicates A whole number of independent runs to average.
+#' @param params A named numeric vector or list that overrides the model's parameters. Or a data
+#'   frame of such values, whose rows are evaluated with the same random numbers.
+#' @return A data frame with one row, or one for each row of `params`, and these columns:
+#'   * `log_lik` is the log of the mean likelihood over the replicates, summed over subjects.
+#'   * `se` is its Monte Carlo standard error. It is rough for one replicate, and 0 without
+#'     particles.
+#'   * `min_ess` is the smallest effective sample size at any time.
 #' @examples
 #' model <- sde_model(
 #'   dynamics = list(dx ~ rate * (mu - x) * dt + sd_x * dw),

@@ -1,14 +1,16 @@
 #' The weighted particles of a filter
 #'
-#' @inheritParams diagnostics
-#' @return A data frame with the columns `time`, `particle`, `weight`, each state and each random
-#'   effect, after any id. It covers the last time, or every time if the filter ran with
-#'   `keep_particles = TRUE`. The weights at a time sum to 1. In a filter a particle's number does
-#'   not follow it from one time to the next; in a smoother each number is one path, with one
-#'   weight. The states of a particle with weight 0 mean nothing. Where a smoother allows for the
-#'   uncertainty of the parameters, those are columns too.
+#' Extracts the particles of a filter, or the paths of a smoother or a forecast.
 #'
-#'   For a forecast it gives the paths behind it, with equal weights and a column for each variable.
+#' @param fit The result of a filter, a smoother or `predict()`.
+#' @param ... Must be empty.
+#' @return A data frame with any id, `time`, `particle`, `weight`, and each state and random effect.
+#'   It covers the last time, or all times with `keep_particles = TRUE`. The weights at each time
+#'   sum to 1. Ignore the states of particles with weight 0.
+#'
+#'   In a smoother or a forecast, `particle` identifies a path over time. In a filter it does not. A
+#'   smoother with parameter uncertainty has columns for the parameters too. A forecast has equal
+#'   weights, and a column for each variable.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' cloud <- particles(implicit_filter(model, Nile, seed = 1))

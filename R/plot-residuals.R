@@ -1,16 +1,12 @@
 #' Plot residuals to check a model
 #'
-#' Draws three panels for each observation. Under the right model about 95% of the points or bars in
-#' each lie between the dashed lines.
-#'
-#' * The residuals over time show outliers, trends and changes of spread.
-#' * Against normal quantiles they show a wrong spread or shape.
-#' * Their autocorrelation, by how many observations apart they are, shows dynamics that the model
-#'   lacks.
+#' For each observed series, draws the residuals over time, a normal Q-Q plot, and their
+#' autocorrelation by number of observations apart. If the model is right, about 95% of the points
+#' or bars lie between the dashed lines.
 #'
 #' @param x The result of [residuals()][residuals.implicitpf_filter].
 #' @param ... Graphical arguments for [plot.default()], applied to the panels over time.
-#' @param variables A character vector of the observations to show. `NULL` shows the first three.
+#' @param variables A character vector of the series to show. `NULL` shows the first three.
 #' @return `x`, invisibly.
 #' @examples
 #' too_stiff <- sde_model(dx ~ 2 * dw, flow ~ normal(x, 80), x ~ normal(1000, 500))

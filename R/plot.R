@@ -1,31 +1,22 @@
-#' Plot a filter's estimates with the data, or its forecast
+#' Plot a filter's estimates or a forecast
 #'
-#' Draws a panel for each state, with its mean and band. Data that measure a state directly are
-#' drawn in its panel. The first three other series get their own, with a line for their typical
-#' value at the states' medians.
+#' Draws each state's mean and interval over time. Data that measure a state directly appear in its
+#' panel, and up to three other series get panels of their own.
 #'
-#' An indexed variable is drawn as a map of its means against time and its index, above a slice at
-#' one time with its band and data. With two indices, the map shows that one time, and the slice
-#' runs through its middle. This is the default if it has over six elements; otherwise give its
-#' name, such as `"x"`, as `variables`. The arguments in `...` then apply to the map. Where the
-#' index has labels, each element gets a panel.
+#' An indexed variable with many elements, or one that is named in `variables`, is drawn as a heat
+#' map above a slice at one time. Elements with labels get a panel each instead.
 #'
-#' A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-#' its new data should fall, and open circles are any such data. It has no map, so of many elements
-#' choose some, such as `"x3"`, as `variables`.
+#' A forecast continues the panels in another colour, with dashed prediction intervals and open
+#' circles for new data. It has no heat map, so choose elements such as `"x3"` in `variables`.
 #'
-#' @param x The result of a filter, or of [predict()][predict.implicitpf_filter] for one, as it was
-#'   returned.
-#' @param ... Graphical arguments for [plot.default()], such as `xlim`, applied to each panel.
-#' @param variables A character vector of what to show, as in [implicit_filter()]. `NULL` shows the
-#'   first six in `x`, or with subjects the first observed series. A filter is run again for any
-#'   that it did not report. A forecast draws its paths again for them.
-#' @param subjects A vector of the ids to show, each in a panel of its own. `NULL` shows the first
-#'   twelve.
-#' @param data A data frame of held-out observations to show beside a forecast, or `NULL` for any
-#'   that were in the `data` of [predict()][predict.implicitpf_filter].
-#' @param at A time, of the same kind as the data's, for an indexed variable's slice. The nearest
-#'   one in `x` is shown, and for `NULL` the last.
+#' @param x The result of a filter, a smoother or [predict()][predict.implicitpf_filter].
+#' @param ... Graphical arguments for [plot.default()], such as `xlim`.
+#' @param variables A character vector, as in [implicit_filter()]. `NULL` shows the first six, or
+#'   with subjects the first observed series. Variables that `x` lacks are computed by a new run.
+#' @param subjects A vector of the ids to show. `NULL` shows the first twelve.
+#' @param data A data frame of held-out observations to show with a forecast. `NULL` shows any that
+#'   were given to `predict()`.
+#' @param at The time of the slice, of the same class as the data's times. `NULL` is the last.
 #' @return `x`, invisibly.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

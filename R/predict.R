@@ -1,38 +1,32 @@
 #' Forecast states and observations
 #'
-#' Carries the estimate at a fit's last time forward by the dynamics. The bands for observations
-#' include their own error, so they are where new data should fall. The parameters are taken as
-#' known.
+#' Forecasts from a filter's last time, treating the parameters as known. The intervals for
+#' observations include the observation error, so they are prediction intervals for new data.
 #'
-#' Paths are drawn from the weighted particles. A Kalman filter's forecast is computed from its mean
-#' and covariance instead. States are reset as in [simulate()][simulate.implicitpf_model]. An angle
-#' is summarised on the turn about its mean direction. A censored observation is forecast as it
-#' would be recorded, so never past its limit: name a state or a definition to see beyond.
+#' A censored observation is forecast as it would be recorded, so never past its limit. An angle is
+#' summarised within half a turn of its mean direction. A new subject starts from `initial`, with
+#' new random effects. States are reset as in [simulate()][simulate.implicitpf_model].
 #'
-#' A subject that the fit does not know starts afresh, with new random effects.
-#'
-#' @inheritParams update.implicitpf_filter
-#' @param times A vector of distinct times of the same kind as the fit's, all after its last. It may
-#'   be left out if `data` is given.
-#' @param data A data frame, a result of [sde_data()], or `NULL`: the subjects to forecast, and
-#'   their covariates and events. Without ids it serves all the fit's subjects. The fit's own
-#'   tables, and covariates that never change within a subject, need not be given again. It may
-#'   repeat the past. An event or an input that is new may be at the fit's last time, but not
-#'   before. Observations in it are not used, but [plot()][plot.implicitpf_filter] shows them.
-#' @param variables A character vector of what to report, as in [implicit_filter()]. `NULL` is what
-#'   the fit reports, and the observations.
-#' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
-#'   `NULL` is the fit's own.
-#' @param probs A numeric vector of probabilities, as in [implicit_filter()]. `NULL` is the fit's
-#'   own.
-#' @param params A named numeric vector or list, or `NULL`: a scenario, in which these parameters
-#'   take other values from the start of the forecast.
-#' @param n_paths A whole number, how many paths to draw. `NULL` chooses enough for steady bands.
-#' @param seed A whole number, or `NULL` for the fit's own. R's random stream is never used.
-#' @return A data frame of class `implicitpf_forecast`, with a row for each time and each state and
-#'   observation, and the columns `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`.
-#'   Its [plot()][plot.implicitpf_filter] continues the fit's. [particles()] gives its whole paths.
-#'   Subsetting it gives a plain data frame.
+#' @inheritParams implicit_filter
+#' @param object The result of a filter or a smoother.
+#' @param times A vector of distinct times after the last one fitted. It is optional if `data` is
+#'   given.
+#' @param data A data frame or [sde_data()] with the subjects to forecast, and their future
+#'   covariates and events. Without ids it applies to every subject. The fit's own tables and
+#'   time-invariant covariates are remembered. It may repeat the past, but may change nothing before
+#'   the last time fitted. Its observations are only plotted.
+#' @param time,id Strings, the names of the time and subject columns in `data`.
+#' @param variables A character vector, as in [implicit_filter()]. `NULL` is the filter's variables
+#'   and the observations.
+#' @param level,probs The probabilities of the intervals and of extra quantiles, as in
+#'   [implicit_filter()]. `NULL` keeps the filter's.
+#' @param params A named numeric vector or list of parameter values that apply from the start of the
+#'   forecast, as a scenario.
+#' @param n_paths A whole number of paths to draw. `NULL` is automatic.
+#' @param seed A whole number, or `NULL` for the fit's seed. R's random stream is not used.
+#' @return A data frame of class `implicitpf_forecast`, with the same columns as that of
+#'   [implicit_filter()]. It has a [plot()][plot.implicitpf_filter] method, and [particles()] gives
+#'   its paths.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' forecast <- predict(implicit_filter(model, Nile, seed = 1), times = 1971:1990)

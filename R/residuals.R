@@ -1,22 +1,17 @@
 #' Check a model by its one-step-ahead residuals
 #'
-#' Each observation is compared with its forecast from the data at earlier times. The residual is
-#' the standard normal quantile of the probability of a smaller value. If the model is right,
-#' residuals are standard normal and independent over time, whatever the family. For counts and
-#' censored data, the probability of an equal value is split at random, which keeps that true.
+#' Computes quantile residuals: each observation's probability integral transform under its
+#' one-step-ahead forecast, mapped to the normal scale. If the model is right, they are standard
+#' normal and independent over time. Those of counts and censored data are randomised.
 #'
-#' Within an `mvnormal()` formula each column is also given those before it, so that they are
-#' independent. Other observations at one time share the error of the state's forecast, so their
-#' residuals can be correlated.
-#'
-#' The filter is run again to get its forecasts. A smoother's residuals are those of
-#' [implicit_filter()] with the same settings. Far in a tail, which few particles reach, a normal
-#' approximation takes over: a residual beyond 3 is large, but its size is rough.
+#' Residuals at the same time can be correlated, except within one `mvnormal()` formula, where each
+#' column is conditioned on those before it. The size of a residual beyond 3 is only rough. The
+#' filter is run again to compute them, and a smoother gives those of [implicit_filter()].
 #'
 #' @inheritParams predict.implicitpf_filter
-#' @return A data frame of class `implicitpf_residuals`, with a row for each observation that is not
-#'   missing, and the columns `time`, `variable` and `residual`, after any id. It has a
-#'   [plot()][plot.implicitpf_residuals]. Subsetting it gives a plain data frame.
+#' @return A data frame of class `implicitpf_residuals`, with a row for each observed value and the
+#'   columns `time`, `variable` and `residual`, after any id. It has a
+#'   [plot()][plot.implicitpf_residuals] method.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' errors <- residuals(implicit_filter(model, Nile, seed = 1))

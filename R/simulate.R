@@ -1,20 +1,21 @@
 #' Simulate states and observations from a model
 #'
+#' Draws independent paths of the states, with their observations. A path that becomes non-finite is
+#' `NA` from then on, with a warning.
+#'
 #' @param object A model from [sde_model()] or [function_model()].
-#' @param nsim A whole number, how many independent paths to draw.
-#' @param times A vector of distinct numbers, `Date`s or `POSIXct`s, at which to report. It may be
-#'   left out if `data` is given.
-#' @param data A data frame, a result of [sde_data()], or `NULL`: the design, with any subjects,
-#'   covariates and events. With `times`, its rows are not reported, but they still drive the model.
-#'   Each subject is drawn anew. A state in `reset = c(C = "cases")` is emptied where the column
-#'   `cases` is not `NA`, or without that column at each time.
+#' @param nsim A whole number of paths to draw.
+#' @param times A vector of distinct numbers, `Date`s or `POSIXct`s at which to report. `data`
+#'   supplies them if this is left out.
+#' @param data A data frame or [sde_data()] with any subjects, covariates and events. With `times`,
+#'   its rows drive the model but are not reported. A state in `reset = c(C = "cases")` is reset
+#'   where `cases` is not `NA`, or at every time if that column is absent.
 #' @inheritParams implicit_filter
-#' @return A data frame with a row for each path and time, and the columns `sim`, `time`, each
-#'   state, random effect, observation and covariate, after any id. Without `times` it has the
-#'   events in `data` too, and an observation stays `NA` where it is so beside an event, or in a
-#'   column that `reset` names. One path is ready to be filtered, once any tables of [sde_data()]
-#'   are added again. A path that stops being finite is `NA` from there on, with a warning. The
-#'   attribute `"seed"` is as in [stats::simulate()], and gives the same paths again as `seed`.
+#' @return A data frame with a row for each path and time. Its columns are any id, `sim`, `time`,
+#'   and each state, random effect, observation and covariate. Without `times` it includes the
+#'   events in `data`, and keeps observations `NA` where they were so in an event's row or in a
+#'   column that `reset` names. To filter a path, add any separate tables again with [sde_data()].
+#'   The attribute `"seed"` can be passed as `seed` to repeat the simulation.
 #' @examples
 #' model <- sde_model(
 #'   dynamics = list(dx ~ v * dt, dv ~ (-x - 0.3 * v) * dt + 0.7 * dw),

@@ -1,11 +1,18 @@
 #' Estimate the hidden state with the standard particle filter
 #'
-#' Sampling importance resampling, also called the bootstrap filter: particles follow the dynamics
-#' blindly, and are then weighted by the data. Each particle is cheap, but precise data or many
-#' states leave few with any weight. [implicit_filter()] is usually the better choice.
+#' Runs the bootstrap filter (sampling importance resampling), in which particles follow the
+#' dynamics and are then weighted by the data. Each particle is cheap, but the weights collapse when
+#' the data are precise or the states are many. [implicit_filter()] is usually the better choice.
 #'
 #' @inheritParams implicit_filter
-#' @inherit implicit_filter return
+#' @param n_particles A whole number of particles.
+#' @param time,id,repeated Strings: the time column, the subject column, and the rule for repeated
+#'   times. See [sde_data()].
+#' @param times,variables,level,probs The extra times, variables, interval level and extra quantiles
+#'   to report. See [implicit_filter()].
+#' @param resampling,ess_threshold A string and a number: how and when to resample. See
+#'   [implicit_filter()].
+#' @return A data frame like that of [implicit_filter()].
 #' @family filters
 #' @examples
 #' model <- sde_model(

@@ -1,23 +1,21 @@
-#' Continue a fit with later data
+#' Continue a filter with new data
 #'
-#' A filter goes on from where it stopped, with its own model, parameters, settings and seed. The
-#' result is identical to one run over all the rows, and only the new rows are filtered. That holds
-#' after [saveRDS()] too, so a daily job can read a fit, update it and save it again.
+#' Continues a filter with its own model, parameters, settings and seed, also after [saveRDS()].
+#' Usually only the new rows are filtered, and the result is identical to one run over all the data.
 #'
-#' A filter that [chooses its effort][implicit_filter] starts again if the new rows fail its checks,
-#' or if it had already spent more. A nonlinear model's checks also take further runs over all the
-#' rows. Those are made each time that the rows have doubled, so in between the result can differ
-#' from one run's where they alone would have found a fault.
+#' A filter with [automatic checks][implicit_filter] starts again if it needs, or has needed, larger
+#' runs. For a nonlinear model, some checks cover the whole series and are repeated only as it
+#' doubles in length. In between, an update can miss a fault that a single run would have corrected.
 #'
-#' New data revise all of a smoother's estimates, so it is run again over all the rows.
+#' A smoother is always run again from the start.
 #'
-#' @param object The result of a filter or a smoother, as it was returned.
-#' @param data A data frame of new rows, or a result of [sde_data()]. They are for new subjects, or
-#'   later than their subject's last time. The fit remembers the names of its time and id, and its
-#'   tables of covariates and events. A new table replaces the old from its own first time on. It
-#'   may repeat the past, but not change it.
-#' @inheritParams implicit_filter
-#' @return The fit, over the old rows and the new.
+#' @param object The result of a filter or a smoother.
+#' @param data A data frame or [sde_data()] with later rows or new subjects. The names of the time
+#'   and id columns are remembered, as are tables of covariates and events. A new table replaces the
+#'   old from its first time on, but must not change the past.
+#' @param times A vector of extra times to report at.
+#' @inheritParams sir_filter
+#' @return A result like `object`, for the old and new rows together.
 #' @examples
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 #' fit <- implicit_filter(model, window(Nile, end = 1960), seed = 1)

@@ -2,55 +2,52 @@
 % Please edit documentation in R/diagnostics.R
 \name{diagnostics}
 \alias{diagnostics}
-\title{How a filter fared at each time}
+\title{Diagnostics of a filter at each time}
 \usage{
 diagnostics(fit, ...)
 }
 \arguments{
-\item{fit}{The result of a filter, as it was returned.}
+\item{fit}{The result of a filter or a smoother.}
 
 \item{...}{Must be empty.}
 }
 \value{
-A data frame with a row for each time:
+A data frame with a row for each \code{time} and any id, and these columns:
 \itemize{
-\item any id, and \code{time};
-\item \code{log_lik}, what that time's data add to the log-likelihood, so a subject's rows sum to its
-part;
-\item \code{ess}, the effective sample size of the weights there;
-\item \code{resampled}, whether the particles were resampled on the way there;
-\item \code{failures}, how many particles stopped being finite on the way, and got weight 0;
-\item \code{predictive_ess}, the effective sample size that decided on resampling. The implicit filter
-first weights each particle by how well it predicts the data, so this can be small even
-where \code{ess} is not;
-\item \code{lag}, how many rows were drawn again with this one. For a smoother, how many later rows
-its forward pass could see;
-\item \code{ancestors}, the effective number of the first row's particles that have descendants here. It
-falls in any long run, which matters only for a state that gets no noise;
-\item \code{surprise}, how badly the data fit the estimate. It is mostly below 0, and a run of values
-well above gives a warning: see \code{vignette("default-filter")}.
+\item \code{log_lik} is that time's contribution to the log-likelihood.
+\item \code{ess} is the effective sample size, which is \code{NA} for the Kalman filters.
+\item \code{predictive_ess} is the effective sample size after weighting the particles by how well they
+predict the data. It decides whether to resample.
+\item \code{resampled} says whether the particles were resampled.
+\item \code{failures} counts the particles that became non-finite and got weight 0.
+\item \code{lag} is the number of earlier rows redrawn, or for a smoother of later rows in view.
+\item \code{ancestors} is the effective number of initial particles with descendants. It falls in any
+long run, which matters only for states without noise.
+\item \code{surprise} measures how badly the data fit. It is usually negative.
 }
 
-For the Kalman filters the sample sizes are \code{NA}. The named maps add columns of their own
-(see \link{implicitpf_maps}). \code{map = "auto"} adds what it did on the way to that time:
+\code{map = "auto"} adds the following, and \link[=implicitpf_maps]{other maps} add their own:
 \itemize{
-\item \code{modes}, how many distinct ways to reach the data it found, or 0 if it used none;
-\item \code{defensive}, the share of the particles that followed the dynamics alone. It is 0 where one
-Gaussian guide was found to serve;
-\item \code{tries}, how many draws each particle chose from;
-\item \code{neighbours}, with many states, the most others that a state's guide kept;
-\item \code{approximate}, in a filter that chooses its lag: 1 where too little noise made it renew its
-particles (see \code{\link[=implicit_filter]{implicit_filter()}}), and 0 where it is exact.
+\item \code{modes} is the number of modes in the proposal.
+\item \code{defensive} is the fraction of particles drawn from the dynamics alone.
+\item \code{tries} is the number of candidate draws for each particle.
+\item \code{neighbours}, for a sparse proposal, is the most states linked to any one.
+\item \code{approximate}, with an automatic lag, is 1 where the filter was
+\link[=implicit_filter]{regularised}.
 }
 
-A smoother adds \code{distinct}, the effective number of different positions among its paths, and
-\code{lean}, how one-sided the residuals have been (see \code{vignette("default-filter")}). Its
-other columns describe its forward pass, and only the sum of its \code{log_lik} is meaningful.
+A smoother adds \code{distinct}, the effective number of different values among its paths, and
+\code{lean}, which measures runs of residuals with one sign. Its other columns describe its forward
+pass, and only the sum of its \code{log_lik} is meaningful.
 }
 \description{
-How a filter fared at each time
+Reports effective sample sizes and other checks of a run. For the diagnostics of an estimator,
+see \code{\link[=summary.implicitpf_mle]{summary.implicitpf_mle()}} and \code{\link[=sample_posterior]{sample_posterior()}}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
 head(diagnostics(implicit_filter(model, Nile, seed = 1)))
+}
+\seealso{
+\code{vignette("default-filter")} explains the warnings that are based on these.
 }

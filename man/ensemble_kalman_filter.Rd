@@ -28,92 +28,65 @@ ensemble_kalman_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
 \item{n_particles}{A whole number, at least 2: the size of the ensemble.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{method}{A string. With \code{"perturbed"} each member sees the data with an error of its own
-added. With \code{"sqrt"} the members are transformed to have just the Kalman filter's mean and
-covariance, and go on after a random rotation that keeps both. The bands are those of that
-normal distribution, as few members have no tails.}
+\item{method}{A string: \code{"perturbed"} for perturbed observations, or \code{"sqrt"} for a square-root
+filter with a random rotation, which reports normal intervals.}
 
-\item{inflation}{A number, at least 1, that multiplies the members' distances from their mean
-after each row with data.}
+\item{inflation}{A number, at least 1, that multiplies the ensemble's spread after each update.
+Small ensembles understate their spread without it.}
 
-\item{localise}{A positive number, the taper's half-width in grid points, or \code{NULL} for none. It
-needs \code{method = "sqrt"} and a model with an \code{index}.}
+\item{localise}{A positive number, the half-width of the Gaspari-Cohn taper in grid points. Data
+twice as far away have no effect. It needs \code{method = "sqrt"} and a model with an \code{index}.}
 
-\item{members}{A numeric matrix or a data frame, or \code{NULL}: the ensemble at the start, in place
-of draws from the model's \code{initial}. It has a row for each member and a column for each state,
-by name if it has names, as from \code{\link[=particles]{particles()}}. It sets \code{n_particles}, and serves all subjects.}
+\item{members}{A numeric matrix or data frame with a row for each member and a column for each
+state, matched by name if it has names. It is the initial ensemble for every subject, and sets
+\code{n_particles}. \code{NULL} draws from the model's \code{initial}.}
 
-\item{params}{A named numeric vector or list that overrides some of the model's parameters, or
-\code{NULL}.}
+\item{params}{A named numeric vector or list that overrides the model's parameters.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{times, variables, level, probs}{The extra times, variables, interval level and extra quantiles
+to report. See \code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{keep_particles}{\code{TRUE} to store the \code{\link[=particles]{particles()}} at every time, or \code{FALSE} for the last
+only.}
 
-\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
-a step, so times off the grid of steps change the discretisation.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
-states, definitions, random effects, and observations, for which it gives the expected value
-before any censoring. The name of an indexed variable stands for all its elements.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
-
-\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
-such as \code{q25} for 0.25.}
-
-\item{keep_particles}{\code{TRUE} to store the particles at every time for \code{\link[=particles]{particles()}}, or \code{FALSE}
-for the last time only.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
 A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}. Its \code{\link[=particles]{particles()}} have equal weights.
 }
 \description{
-The members of an ensemble follow the dynamics, and at each row are shifted towards the data by
-a gain that comes from their own covariance.
+The members of an ensemble follow the dynamics, and are shifted towards each observation by a
+Kalman gain computed from their covariance. For a linear Gaussian model the result approaches
+that of \code{\link[=kalman_filter]{kalman_filter()}} as the ensemble grows. For other models the estimates and the
+likelihood stay approximate, and the filter cannot choose between modes.
 }
 \details{
-On a linear model with Gaussian errors it approaches \code{\link[=kalman_filter]{kalman_filter()}} as the ensemble grows.
-Otherwise it does not approach the right answer: its members are never weighted, so it cannot
-choose between modes. Its likelihood is a Gaussian approximation.
-
 The observations must be of a family that \code{\link[=kalman_filter]{kalman_filter()}} takes, other than \code{exact()}.
 }
 \section{Small ensembles}{
 
-Without \code{localise}, the members should outnumber the states. With it, each place on the grid is
-updated by the data near it, so ten or twenty members can follow thousands of states, in a time
-that is linear in their number. This is the local ensemble transform Kalman filter.
+Without \code{localise}, the members should outnumber the states. With it, each state is updated only
+by nearby data, so ten or twenty members can follow thousands of states. This is the local
+ensemble transform Kalman filter. \code{vignette("twin-experiments")} shows how to tune it.
 
-A state's place is its subscripts, and distances wrap around a \code{periodic} index. An observation
-lies wherever the states in its formula do. Its precision is multiplied by Gaspari and Cohn's
-taper, which falls from 1 to 0 over twice \code{localise}. A state with no subscript is updated by all
-the data.
-
-A small ensemble understates its spread, and \code{inflation} makes up for that. Both need tuning:
-see \code{vignette("twin-experiments")}.
+Distances are measured in subscripts, and wrap around a \code{periodic} index. An observation is
+located at the states in its formula. A state with no subscript is updated by all the data.
 }
 
 \examples{

@@ -29,141 +29,98 @@ implicit_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
-least as fast as its square root. \code{NULL} is 1,000, and lets the default implicit filter spend
-more where it must.}
+\item{n_particles}{A whole number of particles. \code{NULL} starts with 1,000, and allows more if the
+automatic checks fail.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
+\item{map}{A string, the proposal: \code{"auto"} or one of \link{implicitpf_maps}.}
 
-\item{lag}{A whole number, how many earlier rows are drawn again with each new one. \code{NULL}
-chooses it for \code{map = "auto"}, and is 0 for a named map.}
+\item{lag}{A whole number, how many earlier intervals are redrawn with each new row of data
+(block sampling). A lag guards against collapse, and takes about \code{lag + 1} times as long.
+\code{NULL} is automatic for \code{map = "auto"}, and otherwise 0.}
 
-\item{map_options}{A named list of that map's options.}
+\item{map_options}{A named list of the map's options.}
 
-\item{params}{A named numeric vector or list that overrides some of the model's parameters, or
-\code{NULL}.}
+\item{params}{A named numeric vector or list that overrides the model's parameters.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time}{A string, the name of the time column.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{id}{A string, the name of the subject column, if any.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{repeated}{A string: rows with the same time are an \code{"error"}, or independent
+\code{"replicates"}.}
 
-\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
-a step, so times off the grid of steps change the discretisation.}
+\item{times}{A vector of extra times to report at. They trigger no \code{reset}, but each ends a step,
+which can change the discretisation.}
 
-\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
-states, definitions, random effects, and observations, for which it gives the expected value
-before any censoring. The name of an indexed variable stands for all its elements.}
+\item{variables}{A character vector of the states, definitions, random effects or observations to
+report. \code{NULL} is the states. An observation gives its expected value before any censoring, and
+an indexed name gives all its elements.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+\item{level}{A number between 0 and 1, the probability of the intervals.}
 
-\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
-such as \code{q25} for 0.25.}
+\item{probs}{A numeric vector of probabilities. Each adds a quantile column, such as \code{q25}.}
 
-\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
-\code{"residual"}.}
+\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"}, \code{"stratified"} or \code{"residual"}.}
 
-\item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has sorted the particles, as that adds next to no noise.}
+\item{ess_threshold}{A number from 0 (never) to 1 (always). Particles are resampled when their
+effective sample size falls below this fraction. Unless it is 0, \code{map = "auto"} may resample
+more often.}
 
-\item{keep_particles}{\code{TRUE} to store the particles at every time for \code{\link[=particles]{particles()}}, or \code{FALSE}
-for the last time only.}
+\item{keep_particles}{\code{TRUE} to store the \code{\link[=particles]{particles()}} at every time, or \code{FALSE} for the last
+only.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_filter}, with a row for each time and state, and the
-columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}, after any id. It works with
-\link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=logLik]{logLik()}},
-\code{\link[=diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}}, \link[=predict.implicitpf_filter]{predict()},
-\link[=update.implicitpf_filter]{update()} and \link[=residuals.implicitpf_filter]{residuals()}.
-Subsetting it gives a plain data frame.
+A data frame of class \code{implicitpf_filter}, with a row for each time and variable. Its
+columns are any id, \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
+\link{implicitpf-package} lists the functions that take it.
 }
 \description{
-At each time, estimates the state from the data up to then. The filter first finds the most
-probable way to reach the next observation, and draws its particles around that, so that few are
-wasted even when the data are precise or the states are many.
+Estimates the state at each time from the data up to that time. The filter draws its particles
+around the most probable paths to the next observation, so it needs far fewer than \code{\link[=sir_filter]{sir_filter()}}
+when the data are precise or the states are many. \code{vignette("default-filter")} describes the
+method.
 }
-\details{
-All the steps between two observations are drawn jointly, at a cost that is linear in
-their number. Each step uses the particle's true drift, tilted towards the data ahead, and each
-weight is the exact ratio of the target density to the proposal's.
-}
-\section{What the default does}{
+\section{Automatic checks}{
 
-Small pilot samples test how close to linear the model is around each row, and \code{\link[=diagnostics]{diagnostics()}}
-shows what came of that. Where it is close, one minimisation guides the whole cloud. Elsewhere
-the filter searches for several modes and draws from a mixture of them, in which some particles
-follow the dynamics alone. \code{vignette("default-filter")} states the method in full.
+By default, a run is checked for collapsed weights, persistently improbable data and missed
+modes. If it fails, larger runs correct the estimates, which can take tens of times as long.
+\code{print()} reports this, and there is a warning if doubt remains. If you give \code{n_particles} or
+\code{lag}, there are no larger runs, and a failed check is a warning.
 
-For a model with \link[=implicitpf_increments]{increments} it learns its guides from a pilot run
-instead, and its lag is fixed.
-}
-
-\section{Effort}{
-
-Unless you give \code{n_particles} or \code{lag}, the first run has 1,000 particles and is checked: its
-weights must not collapse, the data must not stay improbable, and where a model of a few states
-is far from linear, a wider search must find nothing better. If it fails, larger and wider runs
-follow until two agree, which can take some tens of times as long. They replace the estimates
-from the first time at which those were wrong, and \code{print()} says so. The result still holds
-1,000 particles. There is a warning only if doubt remains.
-
-Every run uses only the data up to each time, but later data can show that more effort was
-needed. With a given \code{n_particles} they change nothing, and a failed check is a warning.
-}
-
-\section{Lag}{
-
-New data also say where the state must have been. With \code{lag = L}, each estimate draws the last
-\code{L + 1} intervals again, together and given all the data so far. This is the paper's backward
-sampling in a joint form, and it is what keeps the filter from collapsing when the states are
-many. It costs \code{L + 1} times as much, and no estimate ever sees later data.
-
-By default the lag grows or shrinks by one a row, up to 40 rows with data, until the newest row
-says next to nothing about the state at the far end. After a shock it grows at once.
+The checks can miss a mode. If the posterior may have several, compare different seeds.
 }
 
 \section{Many states}{
 
-From 100 states on, or 256 in a linear model, the default finds each state's neighbours from the
-formulas. If they are few, its guides keep only those, and time and memory are linear in the
-states. The weights are still exact. It then follows one mode, and searches for no other.
+From about a hundred states, the filter uses a sparse proposal whose cost is linear in their
+number. \strong{It follows one mode only.} It needs noise in the dynamics, no \code{exact()} observations,
+and states that each interact with few others. Otherwise the cost is cubic, which limits a model
+to some hundreds of states.
 
-That needs noise in the dynamics, no \code{exact()} data, and no state that shares a step, a noise or
-an observation with over a third of the states, or over 52. Otherwise the guides are dense, and
-their cost is cubic in the states, which suits some hundreds. Under
-\code{scheme = "exponential"} a step joins all the states that linear terms connect, as on a grid with
-diffusion, so the guides are dense there too. Beyond about a hundred such states, use \code{"rk4"}
-with a step that is stable, or \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}}.
+\code{scheme = "exponential"} couples all the states that linear terms connect. For a large grid with
+diffusion, use \code{"rk4"} with a stable step, or \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}}.
 }
 
 \section{Little or no noise}{
 
-Without noise, the copies that resampling makes never part. Once that has worn the particles out,
-the default changes to a filter that draws them again from a smooth density. \strong{This is an
-approximation}, and so is the result's likelihood. \code{print()} says from when, as does the column
-\code{approximate} of \code{\link[=diagnostics]{diagnostics()}}. It needs no tuning, but does need more particles than states,
-and its particles can cross a bound that the dynamics keep. Give a \code{lag} to rule it out.
-\code{\link[=log_likelihood]{log_likelihood()}}, the smoother and the estimators never use it.
+Without noise in the dynamics, resampling leaves ever fewer distinct particles. The default then
+switches to a regularised filter, which redraws them from a kernel density. \strong{Its estimates and
+likelihood are approximate}, as \code{print()} and \code{\link[=diagnostics]{diagnostics()}} report. It needs more particles
+than states, and they can cross a bound that the dynamics respect. Give a \code{lag} to prevent the
+switch. \code{\link[=log_likelihood]{log_likelihood()}}, the smoother and the estimators never make it.
 }
 
 \examples{
@@ -180,8 +137,8 @@ plot(fit)
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }
 \seealso{
 Other filters:

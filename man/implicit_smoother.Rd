@@ -29,102 +29,60 @@ implicit_smoother(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
-least as fast as its square root. \code{NULL} is 1,000, and lets the default implicit filter spend
-more where it must.}
+\item{n_particles}{A whole number of paths, or \code{NULL} as in \code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{method}{A string: \code{"auto"} or \code{"backward"}.}
+\item{method}{A string. \code{"auto"} looks ahead to all the later data, and then uses backward
+simulation. \code{"backward"} is section 4 of the paper: after each row, it redraws the \code{depth}
+previous states one at a time, so a long series needs a large \code{depth}.}
 
-\item{depth}{A whole number, how many positions backward sampling redraws after each row. \code{NULL}
-is 5 for \code{"backward"} and 0 for \code{"auto"}.}
+\item{depth}{A whole number. \code{NULL} is 5 for \code{"backward"} and 0 for \code{"auto"}.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
-\link[=implicitpf_uncertainty]{the uncertainty of the parameters}, if \code{model} is a fit or draws. The
-log-likelihood and \code{\link[=diagnostics]{diagnostics()}} are then those at a typical value.}
+\item{uncertainty}{\code{TRUE} to allow for \link[=implicitpf_uncertainty]{parameter uncertainty} if \code{model}
+is a fit. The log-likelihood and diagnostics then refer to a central value.}
 
-\item{params}{A named numeric vector or list that overrides some of the model's parameters, or
-\code{NULL}.}
+\item{params}{A named numeric vector or list that overrides the model's parameters.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{times, variables, level, probs}{The extra times, variables, interval level and extra quantiles
+to report. See \code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{resampling, ess_threshold}{A string and a number: how and when to resample. See
+\code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
-a step, so times off the grid of steps change the discretisation.}
+\item{keep_particles}{\code{TRUE} to store whole paths for \code{\link[=particles]{particles()}}, or \code{FALSE} for their ends.}
 
-\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
-states, definitions, random effects, and observations, for which it gives the expected value
-before any censoring. The name of an indexed variable stands for all its elements.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
-such as \code{q25} for 0.25.}
-
-\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
-\code{"residual"}.}
-
-\item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has sorted the particles, as that adds next to no noise.}
-
-\item{keep_particles}{\code{TRUE} to store the paths for \code{\link[=particles]{particles()}}, or \code{FALSE} for their ends.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}, with each estimate given all the data.
+A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}.
 }
 \description{
 Draws weighted paths of the state given the whole series, so that each estimate uses later data
 as well as earlier.
 }
 \details{
-A filter's own paths all descend from a few early particles, because of resampling. There are
-two ways round that.
-\itemize{
-\item \code{"auto"} draws each step with all the later data in view, as \code{\link[=log_likelihood]{log_likelihood()}} does, so it
-seldom has to resample. Wherever that has cost most of their variety, it lets each path
-change to another parent, bending the next few steps to join the two. If few particles
-counted at some row, or if joins would span many rows, as under a long \code{lag()}, it first
-repeats its forward pass with more. \code{\link[=diagnostics]{diagnostics()}} then describes that pass, and the
-likelihood is the first's. Paths with \link[=implicitpf_increments]{increments} cannot be bent. Where
-all the states are counts or regimes, those that meet exchange their pasts, and further passes
-supply any variety that is still lacking.
-\item \code{"backward"} is section 4 of the paper. It runs the filter with \code{lag = 0}. After each row, each
-of the \code{depth} positions before it is drawn again by implicit sampling, given its two
-neighbours and its own observation. These are small moves, so a long series needs a large
-\code{depth}.
-}
+Resampling leaves a filter with few distinct paths at early times. The smoother restores their
+diversity by Metropolis moves, which keep it exact for a nonlinear model, or by repeating its
+forward pass. Repeated passes take longer, and are typical with random effects,
+\link[=implicitpf_increments]{increments} or many states.
 
-Both kinds of move are accepted by a Metropolis test, which keeps them exact for a nonlinear
-model. If some states have no noise, two neighbours leave no room between them, and a longer
-stretch is redrawn between fixed ends. A state that no noise ever reaches cannot be moved at all.
-The column \code{distinct} of \code{\link[=diagnostics]{diagnostics()}} shows how much variety is left at each time, and there
-is a warning if it collapses. A position counts as distinct however little it was moved.
-
-The noises of every step are stored, so memory grows with the particles times the steps. With an
-unknown constant such as a random effect, or with the sparse guides of many states (see
-\code{\link[=implicit_filter]{implicit_filter()}}), \code{"auto"} makes no moves and stores no noises. If resampling has left too
-few distinct paths, it pools several passes, and takes that many times as long.
+The column \code{distinct} of \code{\link[=diagnostics]{diagnostics()}} shows the diversity at each time, and there is a warning
+if it collapses. It counts a path as distinct however little it was moved. The moves cannot
+change a state that no noise reaches. Memory can grow as the number of particles times the number
+of steps.
 }
 \examples{
 model <- sde_model(
@@ -144,8 +102,8 @@ sum(before$weight[before$level - after$level > 200])
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }
 \seealso{
 Other filters:

@@ -9,16 +9,14 @@
 Estimates the hidden state and the parameters of a stochastic differential equation from noisy
 data. Start with \code{vignette("getting-started", package = "implicitpf")}.
 }
-\section{Models}{
+\section{Models and data}{
 
 \itemize{
-\item \code{\link[=sde_model]{sde_model()}} writes a model as formulas, and \code{\link[=function_model]{function_model()}} as R functions. It can take
-your own solver: see \link{implicitpf_advance}. For counts, jumps and regimes, see
-\link{implicitpf_increments}.
-\item \code{\link[=double_well_model]{double_well_model()}}, \code{\link[=random_walk_model]{random_walk_model()}}, \code{\link[=lorenz63_model]{lorenz63_model()}} and \code{\link[=lorenz96_model]{lorenz96_model()}} are
-ready made.
-\item \code{\link[=sde_data]{sde_data()}} describes subjects, and tables of covariates and events.
-\code{\link[=nonmem_data]{nonmem_data()}} reads dosing records.
+\item \code{\link[=sde_model]{sde_model()}} writes a model as formulas, and \code{\link[=function_model]{function_model()}} as R functions. See also
+\link[=implicitpf_increments]{counts, jumps and regimes}, \link[=implicitpf_advance]{your own solver} and
+\link[=implicitpf_models]{ready-made models}.
+\item \code{\link[=sde_data]{sde_data()}} describes subjects, covariates and events, and \code{\link[=nonmem_data]{nonmem_data()}} reads dosing
+records. \link{implicitpf_input} lists the forms that data may take.
 \item \link[=simulate.implicitpf_model]{simulate()} draws data from a model.
 }
 }
@@ -27,73 +25,65 @@ ready made.
 
 \itemize{
 \item \code{\link[=implicit_filter]{implicit_filter()}} estimates the state from the data so far, and \code{\link[=implicit_smoother]{implicit_smoother()}} from
-all of them.
-\item \code{\link[=sir_filter]{sir_filter()}}, \code{\link[=kalman_filter]{kalman_filter()}} and \code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}} are the baselines.
-\item \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=diagnostics]{diagnostics()}} and
-\code{\link[=particles]{particles()}} look into a result.
-\item \link[=predict.implicitpf_filter]{predict()} forecasts, \link[=update.implicitpf_filter]{update()} takes in
-new rows, and \link[=residuals.implicitpf_filter]{residuals()} checks the model.
+all the data. The alternatives are \code{\link[=sir_filter]{sir_filter()}}, \code{\link[=kalman_filter]{kalman_filter()}} and
+\code{\link[=ensemble_kalman_filter]{ensemble_kalman_filter()}}.
+\item Their results work with \link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary() and logLik()}, \code{\link[=diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}},
+\link[=predict.implicitpf_filter]{predict()}, \link[=update.implicitpf_filter]{update()} and
+\link[=residuals.implicitpf_filter]{residuals()}.
 }
 }
 
 \section{Parameters}{
 
 \itemize{
-\item \code{\link[=log_likelihood]{log_likelihood()}} gives the likelihood, with its Monte Carlo error.
-\item \code{\link[=fit_sde]{fit_sde()}} maximises it, and \code{\link[=sample_posterior]{sample_posterior()}} draws from the posterior.
-\item \code{\link[=identify_params]{identify_params()}} is the paper's stochastic approximation.
-}
-}
-
-\section{From a fit or from draws}{
-
-\itemize{
-\item The filters, the smoother and \code{\link[=log_likelihood]{log_likelihood()}} take one in place of a model and its data.
+\item \code{\link[=log_likelihood]{log_likelihood()}} estimates the likelihood, \code{\link[=fit_sde]{fit_sde()}} maximises it, and \code{\link[=sample_posterior]{sample_posterior()}}
+draws from the posterior. The filters, the smoother and \code{log_likelihood()} take either result
+as their \code{model}.
 \item \link[=plot.implicitpf_mle]{plot()}, \link[=fitted.implicitpf_mle]{fitted() and residuals()} and
-\link[=simulate.implicitpf_mle]{simulate()} check it.
+\link[=simulate.implicitpf_mle]{simulate()} check a fit.
 \item \link[=profile.implicitpf_mle]{profile()}, \code{\link[=derive]{derive()}} and \link[=anova.implicitpf_mle]{anova()} give
-intervals and tests, and \code{\link[=ranef]{ranef()}} each subject's random effects.
-\item \link[=predict.implicitpf_mle]{predict()} forecasts with
-\link[=implicitpf_uncertainty]{uncertain parameters}, and \code{\link[=forecast_scores]{forecast_scores()}} scores forecasts.
-\item It goes into \link[=implicitpf_tidiers]{broom}, \link[=implicitpf_autoplot]{ggplot2}, and
+intervals and tests, and \code{\link[=ranef]{ranef()}} gives random effects.
+\item \link[=predict.implicitpf_mle]{predict()} forecasts, and \code{\link[=forecast_scores]{forecast_scores()}} scores forecasts.
+\item There are methods for \link[=implicitpf_tidiers]{broom}, \link[=implicitpf_autoplot]{ggplot2}, and
 \link[=as.array.implicitpf_draws]{posterior, bayesplot and coda}.
 }
 }
 
-\section{The method and the paper}{
+\section{The paper}{
 
-\itemize{
-\item \link{implicitpf_maps} describes each implicit map.
-\item \code{\link[=implicit_sample]{implicit_sample()}} uses them on any density, and \code{\link[=radon_nikodym]{radon_nikodym()}} shows how well.
-\item \code{\link[=paper_table]{paper_table()}} and \code{\link[=paper_figure]{paper_figure()}} recompute the paper's results.
-}
+"The paper" in these pages is the reference below. \link{implicitpf_maps}, \code{\link[=implicit_sample]{implicit_sample()}},
+\code{\link[=radon_nikodym]{radon_nikodym()}} and \code{\link[=identify_params]{identify_params()}} cover its methods, and \code{\link[=paper_table]{paper_table()}} and
+\code{\link[=paper_figure]{paper_figure()}} recompute its results.
 }
 
-\section{Input and failure}{
+\section{Results}{
 
-\link{implicitpf_input} says what data may look like, and \link{implicitpf_conditions} what can go wrong.
+Models and results can be saved with \code{\link[=saveRDS]{saveRDS()}}. Subsetting a result gives a plain data frame,
+so pass the original to functions that need the fit. \link{implicitpf_conditions} lists the errors and
+warnings.
+
+With a given \code{n_particles}, a particle filter's estimate of the likelihood is unbiased for the
+discretised model, and later rows never change its earlier estimates. Without one, later data can
+trigger larger runs: see \code{\link[=implicit_filter]{implicit_filter()}}. For a model with little or no noise, that filter
+may also switch to an approximation, and says so.
 }
 
-\section{Promises}{
+\section{Seeds and parallel runs}{
 
-\enumerate{
-\item Every particle filter's estimate of the likelihood (not of its logarithm) is unbiased for the
-discretised model, constants included. A filter that has to renew its particles gives this
-up, and says so.
-\item A filter is causal: with the same seed, changing or dropping later rows leaves earlier
-results identical.
-\item On one version and instruction set, \code{\link[=set.seed]{set.seed()}} or \code{seed} fixes the result, whatever
-\code{threads} is. \code{seed} leaves R's own random stream untouched.
-\item Nothing fails silently.
-}
+\code{\link[=set.seed]{set.seed()}} or \code{seed} fixes a result for one package version and processor instruction set.
+\code{seed} leaves R's random stream untouched. Neither \code{threads} nor parallel workers change a
+result.
 
-Models and results are plain R data, so they can be saved and sent to other processes.
+With future.apply installed, a \code{future::plan()} runs subjects, replicates, rows of \code{params},
+starts, profiles and chains on its workers, without a progress bar. Workers get the package's
+options and the workspace variables that your functions name. They cannot see objects reached
+indirectly, as by \code{get()}, nor connections, pointers or code compiled in your session.
 }
 
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }
 \author{
 \strong{Maintainer}: implicitpf authors \email{implicitpf@example.org}

@@ -20,53 +20,36 @@ kalman_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{params}{A named numeric vector or list that overrides some of the model's parameters, or
-\code{NULL}.}
+\item{params}{A named numeric vector or list that overrides the model's parameters.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{times, variables, level, probs}{The extra times, variables, interval level and extra quantiles
+to report. See \code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
-
-\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
-a step, so times off the grid of steps change the discretisation.}
-
-\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
-states, definitions, random effects, and observations, for which it gives the expected value
-before any censoring. The name of an indexed variable stands for all its elements.}
-
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
-
-\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
-such as \code{q25} for 0.25.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
 A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}, with no particles.
 }
 \description{
-Exact for a linear model with Gaussian errors, and otherwise an approximation that linearises
-each step and each observation about the current mean. Unlike a particle filter's, its
-error on a nonlinear model does not shrink with effort. It warns if the data stay improbable
-under its estimate, if a state reaches the data through an sd alone, or if a small run of the
-implicit filter on the first rows has a very different likelihood.
+The filter is exact for a linear Gaussian model. Other models are linearised about the current
+mean, so the result is approximate. It warns if the data stay improbable, if a state affects the
+data only through an sd, or if a short run of \code{\link[=implicit_filter]{implicit_filter()}} finds a very different
+likelihood.
 }
 \details{
-The observations must be \code{normal()}, \code{mvnormal()}, \code{lognormal()} (filtered on the log scale) or
-\code{wrapped_normal()} (with the residual wrapped, which suits an sd up to 0.6), or \code{exact()}. An
-initial distribution enters through its mean and variance, and a random effect through the normal
-behind it.
+The observations must be \code{normal()}, \code{mvnormal()}, \code{exact()}, \code{lognormal()} (filtered on the log
+scale) or \code{wrapped_normal()} (adequate for an sd up to 0.6). An initial distribution enters
+through its mean and variance, and a random effect through its underlying normal variable.
 }
 \examples{
 model <- sde_model(

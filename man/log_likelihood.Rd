@@ -26,98 +26,70 @@ log_likelihood(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{n_particles}{A whole number, how many particles to use. \code{NULL} is 1,000, except that with
-the default \code{map}, \code{lag} and \code{replicates}, a run that has several modes, is imprecise or fails
-its checks gives way to several more, whose spread gives the error. Choosing so biases the
-likelihood slightly. See "Effort" in \code{\link[=implicit_filter]{implicit_filter()}}.}
+\item{n_particles}{A whole number of particles. \code{NULL} starts with 1,000 and, with the default
+\code{map}, \code{lag} and \code{replicates}, adds runs if the first is imprecise or fails its
+\link[=implicit_filter]{checks}. That choice biases the likelihood slightly, so give a number inside
+your own sampler.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}. Only the first uses
-\code{map} and \code{lag}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
 
-\item{replicates}{A whole number, how many independent runs to average.}
+\item{replicates}{A whole number of independent runs to average.}
 
-\item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
+\item{map, map_options}{The implicit filter's proposal: a string and a list, as in
+\link{implicitpf_maps}.}
 
-\item{lag}{A whole number, how many later rows each draw may take into account. \code{NULL} is as
-many as help for \code{map = "auto"}, and 0 for a named map.}
+\item{lag}{A whole number, how many rows the implicit filter looks ahead. \code{NULL} is automatic for
+\code{map = "auto"}, and otherwise 0.}
 
-\item{map_options}{A named list of that map's options.}
+\item{params}{A named numeric vector or list that overrides the model's parameters. Or a data
+frame of such values, whose rows are evaluated with the same random numbers.}
 
-\item{params}{A named numeric vector or list that overrides some of the model's parameters, or
-\code{NULL}. Or a data frame with a column for each such parameter: its rows are run in turn, with
-the same random numbers.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{time}{A string, the name of the column of times.}
+\item{resampling, ess_threshold}{A string and a number: how and when to resample. See
+\code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
-\code{"residual"}.}
-
-\item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has sorted the particles, as that adds next to no noise.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame with one row, or one for each row of \code{params}:
+A data frame with one row, or one for each row of \code{params}, and these columns:
 \itemize{
-\item \code{log_lik}, the log of the mean likelihood over the replicates, summed over any subjects;
-\item \code{se}, its Monte Carlo standard error. For one replicate it is a rough estimate from the
-particles' ancestry, or from two more runs where that is in doubt. Without particles it is 0;
-\item \code{min_ess}, the smallest effective sample size at any time in any replicate.
+\item \code{log_lik} is the log of the mean likelihood over the replicates, summed over subjects.
+\item \code{se} is its Monte Carlo standard error. It is rough for one replicate, and 0 without
+particles.
+\item \code{min_ess} is the smallest effective sample size at any time.
 }
 }
 \description{
-Runs a filter for its likelihood alone, which is faster than estimating the states too. The
-likelihood is that of the discretised model, with all its constants. A particle filter's
-estimate of it is unbiased, so the logarithm is low by about half its variance.
+Computes the log-likelihood of the discretised model, with all its constants. The default filter
+looks ahead to later data here, so it is far more precise than \code{\link[=logLik]{logLik()}} of a filter's result,
+and exact for a linear Gaussian model.
 }
 \details{
-As nothing is reported along the way, the implicit filter may here draw each step with all the
-later data in view. That makes it far more precise than \code{\link[=logLik]{logLik()}} of a filter, and exact for a
-linear Gaussian model.
-
-\code{filter = "laplace"} draws nothing, and is an approximation unless the model is linear and
-Gaussian. It finds each subject's most probable noises and random effects given all the data, and
-integrates the Gaussian that has their curvature. It sees one mode only, so it can be far off
-where the path has several. It and \code{"kalman"} warn if a small run of the default, on the
-first rows, shows that. A search for the path that does not converge gives
-\code{implicitpf_warning_convergence}.
-
-Where the default's guides are sparse (see \code{\link[=implicit_filter]{implicit_filter()}}), its time and memory are linear
-in the states too. Its determinant then keeps ever more neighbours, until the value changes by
-less than 1e-5 for each state and row, or 1e-9 in a linear model. If 160 neighbours are too few,
-it takes dense matrices where those fit in 1 GB, and otherwise gives the value with the most.
-
-If every particle gets weight 0 the result is \code{-Inf}, with a warning, so that an optimiser can
-go on.
-
-Replicates, rows of \code{params} and subjects run on the workers of a \code{future::plan()}, if you have
-set one and the package future.apply is installed. The result is the same, but there is no
-progress bar. A worker gets the package's options, and the workspace variables that the functions
-of a \code{\link[=function_model]{function_model()}} name. It cannot see what they reach by \code{get()} or through another object,
-nor connections, pointers or code that was compiled in this session.
+A particle filter's estimate of the likelihood is unbiased, so its logarithm is too low by about
+half its variance. If every particle gets weight 0, the result is \code{-Inf} with a warning.
 }
+\section{Laplace's approximation}{
+
+\code{filter = "laplace"} integrates a Gaussian approximation around each subject's most probable path
+and random effects. It is exact only for a linear Gaussian model, and can be far off if the
+posterior has several modes. Like \code{"kalman"}, it warns if a short run of the default filter
+disagrees. A failed search for the path gives \code{implicitpf_warning_convergence}. For large sparse
+models its cost is linear in the states, and its determinant is approximate too.
+}
+
 \examples{
 model <- sde_model(
   dynamics = list(dx ~ rate * (mu - x) * dt + sd_x * dw),

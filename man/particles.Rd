@@ -7,22 +7,21 @@
 particles(fit, ...)
 }
 \arguments{
-\item{fit}{The result of a filter, as it was returned.}
+\item{fit}{The result of a filter, a smoother or \code{predict()}.}
 
 \item{...}{Must be empty.}
 }
 \value{
-A data frame with the columns \code{time}, \code{particle}, \code{weight}, each state and each random
-effect, after any id. It covers the last time, or every time if the filter ran with
-\code{keep_particles = TRUE}. The weights at a time sum to 1. In a filter a particle's number does
-not follow it from one time to the next; in a smoother each number is one path, with one
-weight. The states of a particle with weight 0 mean nothing. Where a smoother allows for the
-uncertainty of the parameters, those are columns too.
+A data frame with any id, \code{time}, \code{particle}, \code{weight}, and each state and random effect.
+It covers the last time, or all times with \code{keep_particles = TRUE}. The weights at each time
+sum to 1. Ignore the states of particles with weight 0.
 
-For a forecast it gives the paths behind it, with equal weights and a column for each variable.
+In a smoother or a forecast, \code{particle} identifies a path over time. In a filter it does not. A
+smoother with parameter uncertainty has columns for the parameters too. A forecast has equal
+weights, and a column for each variable.
 }
 \description{
-The weighted particles of a filter
+Extracts the particles of a filter, or the paths of a smoother or a forecast.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

@@ -3,49 +3,40 @@
 \name{plot.implicitpf_filter}
 \alias{plot.implicitpf_filter}
 \alias{plot.implicitpf_forecast}
-\title{Plot a filter's estimates with the data, or its forecast}
+\title{Plot a filter's estimates or a forecast}
 \usage{
 \method{plot}{implicitpf_filter}(x, ..., variables = NULL, subjects = NULL, at = NULL)
 
 \method{plot}{implicitpf_forecast}(x, ..., variables = NULL, subjects = NULL, data = NULL)
 }
 \arguments{
-\item{x}{The result of a filter, or of \link[=predict.implicitpf_filter]{predict()} for one, as it was
-returned.}
+\item{x}{The result of a filter, a smoother or \link[=predict.implicitpf_filter]{predict()}.}
 
-\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{xlim}, applied to each panel.}
+\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{xlim}.}
 
-\item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows the
-first six in \code{x}, or with subjects the first observed series. A filter is run again for any
-that it did not report. A forecast draws its paths again for them.}
+\item{variables}{A character vector, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows the first six, or
+with subjects the first observed series. Variables that \code{x} lacks are computed by a new run.}
 
-\item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
-twelve.}
+\item{subjects}{A vector of the ids to show. \code{NULL} shows the first twelve.}
 
-\item{at}{A time, of the same kind as the data's, for an indexed variable's slice. The nearest
-one in \code{x} is shown, and for \code{NULL} the last.}
+\item{at}{The time of the slice, of the same class as the data's times. \code{NULL} is the last.}
 
-\item{data}{A data frame of held-out observations to show beside a forecast, or \code{NULL} for any
-that were in the \code{data} of \link[=predict.implicitpf_filter]{predict()}.}
+\item{data}{A data frame of held-out observations to show with a forecast. \code{NULL} shows any that
+were given to \code{predict()}.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
-Draws a panel for each state, with its mean and band. Data that measure a state directly are
-drawn in its panel. The first three other series get their own, with a line for their typical
-value at the states' medians.
+Draws each state's mean and interval over time. Data that measure a state directly appear in its
+panel, and up to three other series get panels of their own.
 }
 \details{
-An indexed variable is drawn as a map of its means against time and its index, above a slice at
-one time with its band and data. With two indices, the map shows that one time, and the slice
-runs through its middle. This is the default if it has over six elements; otherwise give its
-name, such as \code{"x"}, as \code{variables}. The arguments in \code{...} then apply to the map. Where the
-index has labels, each element gets a panel.
+An indexed variable with many elements, or one that is named in \code{variables}, is drawn as a heat
+map above a slice at one time. Elements with labels get a panel each instead.
 
-A forecast continues these panels in another colour. In a state's panel, dashed lines bound where
-its new data should fall, and open circles are any such data. It has no map, so of many elements
-choose some, such as \code{"x3"}, as \code{variables}.
+A forecast continues the panels in another colour, with dashed prediction intervals and open
+circles for new data. It has no heat map, so choose elements such as \code{"x3"} in \code{variables}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

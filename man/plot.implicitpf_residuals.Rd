@@ -11,22 +11,15 @@
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, applied to the panels over time.}
 
-\item{variables}{A character vector of the observations to show. \code{NULL} shows the first three.}
+\item{variables}{A character vector of the series to show. \code{NULL} shows the first three.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
-Draws three panels for each observation. Under the right model about 95\% of the points or bars in
-each lie between the dashed lines.
-}
-\details{
-\itemize{
-\item The residuals over time show outliers, trends and changes of spread.
-\item Against normal quantiles they show a wrong spread or shape.
-\item Their autocorrelation, by how many observations apart they are, shows dynamics that the model
-lacks.
-}
+For each observed series, draws the residuals over time, a normal Q-Q plot, and their
+autocorrelation by number of observations apart. If the model is right, about 95\% of the points
+or bars lie between the dashed lines.
 }
 \examples{
 too_stiff <- sde_model(dx ~ 2 * dw, flow ~ normal(x, 80), x ~ normal(1000, 500))

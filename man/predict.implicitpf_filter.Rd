@@ -22,63 +22,50 @@
 )
 }
 \arguments{
-\item{object}{The result of a filter or a smoother, as it was returned.}
+\item{object}{The result of a filter or a smoother.}
 
-\item{times}{A vector of distinct times of the same kind as the fit's, all after its last. It may
-be left out if \code{data} is given.}
+\item{times}{A vector of distinct times after the last one fitted. It is optional if \code{data} is
+given.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the subjects to forecast, and
-their covariates and events. Without ids it serves all the fit's subjects. The fit's own
-tables, and covariates that never change within a subject, need not be given again. It may
-repeat the past. An event or an input that is new may be at the fit's last time, but not
-before. Observations in it are not used, but \link[=plot.implicitpf_filter]{plot()} shows them.}
+\item{data}{A data frame or \code{\link[=sde_data]{sde_data()}} with the subjects to forecast, and their future
+covariates and events. Without ids it applies to every subject. The fit's own tables and
+time-invariant covariates are remembered. It may repeat the past, but may change nothing before
+the last time fitted. Its observations are only plotted.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time, id}{Strings, the names of the time and subject columns in \code{data}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{variables}{A character vector, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the filter's variables
+and the observations.}
 
-\item{variables}{A character vector of what to report, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is what
-the fit reports, and the observations.}
+\item{level, probs}{The probabilities of the intervals and of extra quantiles, as in
+\code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} keeps the filter's.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.
-\code{NULL} is the fit's own.}
+\item{params}{A named numeric vector or list of parameter values that apply from the start of the
+forecast, as a scenario.}
 
-\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's
-own.}
+\item{n_paths}{A whole number of paths to draw. \code{NULL} is automatic.}
 
-\item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
-take other values from the start of the forecast.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{n_paths}{A whole number, how many paths to draw. \code{NULL} chooses enough for steady bands.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_forecast}, with a row for each time and each state and
-observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
-Its \link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole paths.
-Subsetting it gives a plain data frame.
+A data frame of class \code{implicitpf_forecast}, with the same columns as that of
+\code{\link[=implicit_filter]{implicit_filter()}}. It has a \link[=plot.implicitpf_filter]{plot()} method, and \code{\link[=particles]{particles()}} gives
+its paths.
 }
 \description{
-Carries the estimate at a fit's last time forward by the dynamics. The bands for observations
-include their own error, so they are where new data should fall. The parameters are taken as
-known.
+Forecasts from a filter's last time, treating the parameters as known. The intervals for
+observations include the observation error, so they are prediction intervals for new data.
 }
 \details{
-Paths are drawn from the weighted particles. A Kalman filter's forecast is computed from its mean
-and covariance instead. States are reset as in \link[=simulate.implicitpf_model]{simulate()}. An angle
-is summarised on the turn about its mean direction. A censored observation is forecast as it
-would be recorded, so never past its limit: name a state or a definition to see beyond.
-
-A subject that the fit does not know starts afresh, with new random effects.
+A censored observation is forecast as it would be recorded, so never past its limit. An angle is
+summarised within half a turn of its mean direction. A new subject starts from \code{initial}, with
+new random effects. States are reset as in \link[=simulate.implicitpf_model]{simulate()}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

@@ -7,37 +7,30 @@
 \method{residuals}{implicitpf_filter}(object, ..., threads = 1, seed = NULL, progress = interactive())
 }
 \arguments{
-\item{object}{The result of a filter or a smoother, as it was returned.}
+\item{object}{The result of a filter or a smoother.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_residuals}, with a row for each observation that is not
-missing, and the columns \code{time}, \code{variable} and \code{residual}, after any id. It has a
-\link[=plot.implicitpf_residuals]{plot()}. Subsetting it gives a plain data frame.
+A data frame of class \code{implicitpf_residuals}, with a row for each observed value and the
+columns \code{time}, \code{variable} and \code{residual}, after any id. It has a
+\link[=plot.implicitpf_residuals]{plot()} method.
 }
 \description{
-Each observation is compared with its forecast from the data at earlier times. The residual is
-the standard normal quantile of the probability of a smaller value. If the model is right,
-residuals are standard normal and independent over time, whatever the family. For counts and
-censored data, the probability of an equal value is split at random, which keeps that true.
+Computes quantile residuals: each observation's probability integral transform under its
+one-step-ahead forecast, mapped to the normal scale. If the model is right, they are standard
+normal and independent over time. Those of counts and censored data are randomised.
 }
 \details{
-Within an \code{mvnormal()} formula each column is also given those before it, so that they are
-independent. Other observations at one time share the error of the state's forecast, so their
-residuals can be correlated.
-
-The filter is run again to get its forecasts. A smoother's residuals are those of
-\code{\link[=implicit_filter]{implicit_filter()}} with the same settings. Far in a tail, which few particles reach, a normal
-approximation takes over: a residual beyond 3 is large, but its size is rough.
+Residuals at the same time can be correlated, except within one \code{mvnormal()} formula, where each
+column is conditioned on those before it. The size of a residual beyond 3 is only rough. The
+filter is run again to compute them, and a smoother gives those of \code{\link[=implicit_filter]{implicit_filter()}}.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

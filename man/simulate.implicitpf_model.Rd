@@ -21,44 +21,39 @@
 \arguments{
 \item{object}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}.}
 
-\item{nsim}{A whole number, how many independent paths to draw.}
+\item{nsim}{A whole number of paths to draw.}
 
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{times}{A vector of distinct numbers, \code{Date}s or \code{POSIXct}s, at which to report. It may be
-left out if \code{data} is given.}
+\item{times}{A vector of distinct numbers, \code{Date}s or \code{POSIXct}s at which to report. \code{data}
+supplies them if this is left out.}
 
-\item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the design, with any subjects,
-covariates and events. With \code{times}, its rows are not reported, but they still drive the model.
-Each subject is drawn anew. A state in \code{reset = c(C = "cases")} is emptied where the column
-\code{cases} is not \code{NA}, or without that column at each time.}
+\item{data}{A data frame or \code{\link[=sde_data]{sde_data()}} with any subjects, covariates and events. With \code{times},
+its rows drive the model but are not reported. A state in \code{reset = c(C = "cases")} is reset
+where \code{cases} is not \code{NA}, or at every time if that column is absent.}
 
-\item{params}{A named numeric vector or list that overrides some of the model's parameters, or
-\code{NULL}.}
+\item{params}{A named numeric vector or list that overrides the model's parameters.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time}{A string, the name of the time column.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{id}{A string, the name of the subject column, if any.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame with a row for each path and time, and the columns \code{sim}, \code{time}, each
-state, random effect, observation and covariate, after any id. Without \code{times} it has the
-events in \code{data} too, and an observation stays \code{NA} where it is so beside an event, or in a
-column that \code{reset} names. One path is ready to be filtered, once any tables of \code{\link[=sde_data]{sde_data()}}
-are added again. A path that stops being finite is \code{NA} from there on, with a warning. The
-attribute \code{"seed"} is as in \code{\link[stats:simulate]{stats::simulate()}}, and gives the same paths again as \code{seed}.
+A data frame with a row for each path and time. Its columns are any id, \code{sim}, \code{time},
+and each state, random effect, observation and covariate. Without \code{times} it includes the
+events in \code{data}, and keeps observations \code{NA} where they were so in an event's row or in a
+column that \code{reset} names. To filter a path, add any separate tables again with \code{\link[=sde_data]{sde_data()}}.
+The attribute \code{"seed"} can be passed as \code{seed} to repeat the simulation.
 }
 \description{
-Simulate states and observations from a model
+Draws independent paths of the states, with their observations. A path that becomes non-finite is
+\code{NA} from then on, with a warning.
 }
 \examples{
 model <- sde_model(

@@ -26,71 +26,42 @@ sir_filter(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{n_particles}{A whole number, how many particles to use. The Monte Carlo error falls at
-least as fast as its square root. \code{NULL} is 1,000, and lets the default implicit filter spend
-more where it must.}
+\item{n_particles}{A whole number of particles.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{params}{A named numeric vector or list that overrides some of the model's parameters, or
-\code{NULL}.}
+\item{params}{A named numeric vector or list that overrides the model's parameters.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{times, variables, level, probs}{The extra times, variables, interval level and extra quantiles
+to report. See \code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{resampling, ess_threshold}{A string and a number: how and when to resample. See
+\code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
-a step, so times off the grid of steps change the discretisation.}
+\item{keep_particles}{\code{TRUE} to store the \code{\link[=particles]{particles()}} at every time, or \code{FALSE} for the last
+only.}
 
-\item{variables}{A character vector of what to report, or \code{NULL} for the states. It may name
-states, definitions, random effects, and observations, for which it gives the expected value
-before any censoring. The name of an indexed variable stands for all its elements.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{probs}{A numeric vector of probabilities, or \code{NULL}. Each adds the column of a quantile,
-such as \code{q25} for 0.25.}
-
-\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
-\code{"residual"}.}
-
-\item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has sorted the particles, as that adds next to no noise.}
-
-\item{keep_particles}{\code{TRUE} to store the particles at every time for \code{\link[=particles]{particles()}}, or \code{FALSE}
-for the last time only.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_filter}, with a row for each time and state, and the
-columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}, after any id. It works with
-\link[=plot.implicitpf_filter]{plot()}, \link[=summary.implicitpf_filter]{summary()}, \code{\link[=logLik]{logLik()}},
-\code{\link[=diagnostics]{diagnostics()}}, \code{\link[=particles]{particles()}}, \link[=predict.implicitpf_filter]{predict()},
-\link[=update.implicitpf_filter]{update()} and \link[=residuals.implicitpf_filter]{residuals()}.
-Subsetting it gives a plain data frame.
+A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}.
 }
 \description{
-Sampling importance resampling, also called the bootstrap filter: particles follow the dynamics
-blindly, and are then weighted by the data. Each particle is cheap, but precise data or many
-states leave few with any weight. \code{\link[=implicit_filter]{implicit_filter()}} is usually the better choice.
+Runs the bootstrap filter (sampling importance resampling), in which particles follow the
+dynamics and are then weighted by the data. Each particle is cheap, but the weights collapse when
+the data are precise or the states are many. \code{\link[=implicit_filter]{implicit_filter()}} is usually the better choice.
 }
 \examples{
 model <- sde_model(

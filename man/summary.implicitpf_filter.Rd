@@ -10,21 +10,21 @@
 \method{logLik}{implicitpf_filter}(object, REML = FALSE, ...)
 }
 \arguments{
-\item{object}{The result of a filter, as it was returned.}
+\item{object}{The result of a filter or a smoother.}
 
 \item{...}{Must be empty.}
 
-\item{REML}{\code{FALSE}. It is there for code that calls \code{logLik()} on any model.}
+\item{REML}{Must be \code{FALSE}.}
 }
 \value{
 \code{summary()} gives a data frame with the estimate of each state at the last time. It
 prints with the method, the log-likelihood and the effective sample sizes.
 
-\code{logLik()} gives the log-likelihood as a \link{logLik} object, whose degrees of freedom are the
-number of the model's parameters. \code{\link[=log_likelihood]{log_likelihood()}} also gives its Monte Carlo error.
+\code{logLik()} gives a \link{logLik} object, whose degrees of freedom count all the model's parameters.
+For a Monte Carlo error, use \code{\link[=log_likelihood]{log_likelihood()}}.
 }
 \description{
-Summarise a filter's result
+Gives the final state estimates and the log-likelihood.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

@@ -2,7 +2,7 @@
 % Please edit documentation in R/update.R
 \name{update.implicitpf_filter}
 \alias{update.implicitpf_filter}
-\title{Continue a fit with later data}
+\title{Continue a filter with new data}
 \usage{
 \method{update}{implicitpf_filter}(
   object,
@@ -17,46 +17,36 @@
 )
 }
 \arguments{
-\item{object}{The result of a filter or a smoother, as it was returned.}
+\item{object}{The result of a filter or a smoother.}
 
-\item{data}{A data frame of new rows, or a result of \code{\link[=sde_data]{sde_data()}}. They are for new subjects, or
-later than their subject's last time. The fit remembers the names of its time and id, and its
-tables of covariates and events. A new table replaces the old from its own first time on. It
-may repeat the past, but not change it.}
+\item{data}{A data frame or \code{\link[=sde_data]{sde_data()}} with later rows or new subjects. The names of the time
+and id columns are remembered, as are tables of covariates and events. A new table replaces the
+old from its first time on, but must not change the past.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{times}{A vector of extra times to report at.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{times}{A vector of further times to report at, or \code{NULL}. They reset nothing, but each ends
-a step, so times off the grid of steps change the discretisation.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-The fit, over the old rows and the new.
+A result like \code{object}, for the old and new rows together.
 }
 \description{
-A filter goes on from where it stopped, with its own model, parameters, settings and seed. The
-result is identical to one run over all the rows, and only the new rows are filtered. That holds
-after \code{\link[=saveRDS]{saveRDS()}} too, so a daily job can read a fit, update it and save it again.
+Continues a filter with its own model, parameters, settings and seed, also after \code{\link[=saveRDS]{saveRDS()}}.
+Usually only the new rows are filtered, and the result is identical to one run over all the data.
 }
 \details{
-A filter that \link[=implicit_filter]{chooses its effort} starts again if the new rows fail its checks,
-or if it had already spent more. A nonlinear model's checks also take further runs over all the
-rows. Those are made each time that the rows have doubled, so in between the result can differ
-from one run's where they alone would have found a fault.
+A filter with \link[=implicit_filter]{automatic checks} starts again if it needs, or has needed, larger
+runs. For a nonlinear model, some checks cover the whole series and are repeated only as it
+doubles in length. In between, an update can miss a fault that a single run would have corrected.
 
-New data revise all of a smoother's estimates, so it is run again over all the rows.
+A smoother is always run again from the start.
 }
 \examples{
 model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))
