@@ -1,21 +1,17 @@
 #' Compare nested fits by their likelihood ratio
 #'
-#' Tests each fit against the one with the next fewer estimated parameters. The smaller model must
-#' be a special case of the larger, which cannot be checked here. If it holds parameters at
-#' bounds of the larger fit, as when a noise is 0, the p-value is from a mixture of chi-squared
-#' distributions (Self and Liang 1987). That takes their estimates to be independent, and halves it
-#' for one.
+#' Tests each fit against the next smaller one. You must make sure that the models are nested. There
+#' is a warning if the larger fits clearly worse.
 #'
-#' There is a warning if the larger model fits clearly worse, which means that the two are not
-#' nested or that its search missed the maximum.
+#' If the smaller model fixes parameters at bounds of the larger, such as an sd at 0, the p-value
+#' comes from a mixture of chi-squared distributions (Self and Liang 1987). This assumes that the
+#' estimates of those parameters are independent.
 #'
 #' @param object,... Two or more results of [fit_sde()] for the same data, in any order.
 #' @param test A string, `"Chisq"` or `"LRT"`, which are the same.
-#' @return A data frame with a row for each fit, from the smallest, and the columns
-#'   * `model`, `n_params` and `log_lik`;
-#'   * `statistic`, twice the gain in the log-likelihood over the row above;
-#'   * `mc_error`, its Monte Carlo standard error. More particles in the fits make it smaller;
-#'   * `df` and `p_value`, for the chi-squared distribution.
+#' @return A data frame with a row for each fit, smallest first. Its columns are `model`,
+#'   `n_params`, `log_lik`, the likelihood-ratio `statistic`, its Monte Carlo standard error
+#'   `mc_error`, `df` and `p_value`.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(

@@ -1,19 +1,19 @@
 #' Plots for ggplot2
 #'
-#' Methods for `ggplot2::autoplot()`. Each gives a plot that layers and themes can be added to.
+#' These are methods for `ggplot2::autoplot()`.
 #'
 #' | Result | Shows |
 #' |---|---|
-#' | A filter, a smoother or a forecast | The data, with the mean and band of each variable |
-#' | [fit_sde()] | The same for the fitted states, or the estimates if it was saved without data |
-#' | [sample_posterior()], [identify_params()] | Each parameter over the iterations |
-#' | [profile()][profile.implicitpf_mle] | Each profile, with the cut-off of its interval |
-#' | [residuals()][residuals.implicitpf_filter] | The residuals over time, with their 95% range |
+#' | A filter, smoother or forecast | The data, with each variable's mean and interval |
+#' | [fit_sde()] | The same, or the estimates if it was saved without data |
+#' | [sample_posterior()], [identify_params()] | Trace plots |
+#' | [profile()][profile.implicitpf_mle] | Each profile, with the cut-off for its interval |
+#' | [residuals()][residuals.implicitpf_filter] | The residuals over time, with 95% limits |
 #'
-#' @param object One of those results, as it was returned.
+#' @param object One of the results above.
 #' @param ... Must be empty.
+#' @param variables,subjects,data What to show, as in [plot()][plot.implicitpf_filter].
 #' @inheritParams plot.implicitpf_mle
-#' @inheritParams plot.implicitpf_filter
 #' @return A `ggplot` object.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
 #' model <- sde_model(dx ~ 40 * dw, flow ~ normal(x, 120), x ~ normal(1000, 500))

@@ -1,25 +1,23 @@
 #' Estimate functions of the parameters
 #'
-#' For a fit, the standard error is from the delta method. A function of one parameter, such as a
-#' half-life `log(2) / k`, gets the ends of that parameter's interval, transformed. For several, the
-#' interval is the function's range along the line on which it changes fastest, on the scale that
-#' the bounds set, so a ratio of positive parameters stays positive. A function that the data do
-#' not determine, or that uses an estimate on a bound, has no standard error, and has an interval
-#' only if it is of one parameter. A combination can be sharp where its parameters are not.
+#' Gives estimates, standard errors and intervals for quantities such as a half-life, `log(2) / k`.
+#' For posterior draws, these are the mean, the sd and the central interval.
 #'
-#' For draws, they are the sd and the central interval of the function's values, and the estimate is
-#' their mean.
+#' For a fit, standard errors come from the delta method. A function of one parameter transforms
+#' that parameter's interval. A function of several uses the normal approximation on the [log or
+#' logit scale][fit_sde], so a ratio of positive parameters stays positive. A function that is
+#' unidentified, or uses an estimate on a bound, has no standard error, and has an interval only if
+#' it uses one parameter.
 #'
-#' ggplot2 has a `derive()` too. If it is attached after this package, write `implicitpf::derive()`.
+#' If ggplot2 masks this function, write `implicitpf::derive()`.
 #'
-#' @param .fit The result of [fit_sde()] or [sample_posterior()], as it was returned.
-#' @param ... Named expressions, each giving a number, a vector or a matrix. They may use the
-#'   parameters, estimated or fixed and whole or by element, the expressions before them, and the
-#'   caller's variables.
-#' @param level A number between 0 and 1, the level of the intervals. `NULL` is that of the fit, or
-#'   0.95 for draws.
-#' @return A data frame with a row for each number and the columns `parameter`, `estimate`,
-#'   `std_error`, `conf_low` and `conf_high`.
+#' @param .fit The result of [fit_sde()] or [sample_posterior()].
+#' @param ... Named expressions that give numbers, vectors or matrices. They may use any parameter,
+#'   earlier expressions and your own variables.
+#' @param level A number between 0 and 1, the level of the intervals. `NULL` is the fit's, or 0.95
+#'   for draws.
+#' @return A data frame with the columns `parameter`, `estimate`, `std_error`, `conf_low` and
+#'   `conf_high`.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(

@@ -1,17 +1,17 @@
 #' Pass posterior draws to other packages
 #'
-#' The result of [sample_posterior()] keeps its chains apart in each of these.
+#' These conversions keep the chains separate.
 #'
 #' | Package | Use |
 #' |---|---|
-#' | posterior | `as_draws_df()` and the other formats, or `summarise_draws()` directly |
-#' | bayesplot | `mcmc_trace(as.array(draws))`, and so the other `mcmc_` functions |
+#' | posterior | `as_draws_df()` and its relatives, or `summarise_draws()` |
+#' | bayesplot | `mcmc_trace(as.array(draws))`, and likewise other plots |
 #' | coda | `as.mcmc.list()`, or `as.mcmc()` for one chain |
 #'
-#' @param x The result of [sample_posterior()], as it was returned.
+#' @param x The result of [sample_posterior()].
 #' @param ... Not used.
-#' @return `as.array()` gives an array of iterations by chains by parameters. The methods for coda
-#'   give its objects. Only the formats of posterior include `log_lik`.
+#' @return `as.array()` gives an array of iterations by chains by parameters, and the coda methods
+#'   give coda's objects. Only posterior's formats include `log_lik`.
 #' @examplesIf requireNamespace("coda", quietly = TRUE)
 #' model <- sde_model(
 #'   dx ~ sd_x * dw, flow ~ normal(x, 120), x ~ normal(1000, 500),

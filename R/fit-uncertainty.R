@@ -1,23 +1,20 @@
-#' The uncertainty of the parameters
+#' Parameter uncertainty in intervals and forecasts
 #'
-#' [implicit_smoother()], [fitted()][fitted.implicitpf_mle], [plot()][plot.implicitpf_mle],
-#' [predict()][predict.implicitpf_mle] and [simulate()][simulate.implicitpf_mle] allow for it when
-#' they are given a fit or posterior draws. With `uncertainty = FALSE` they take the estimates, or
-#' the medians of the draws, as known. Filters, [residuals()][fitted.implicitpf_mle] and [ranef()]
-#' do so anyway.
+#' Given a fit or posterior draws, [implicit_smoother()], [fitted()][fitted.implicitpf_mle],
+#' [plot()][plot.implicitpf_mle], [predict()][predict.implicitpf_mle] and
+#' [simulate()][simulate.implicitpf_mle] average over the uncertainty of the parameters. With
+#' `uncertainty = FALSE` they treat the estimates, or the posterior medians, as known. Filters and
+#' `residuals()` always do so, and [ranef()] does by default.
 #'
-#' @section The values:
-#' From [sample_posterior()], they are some of its draws. From [fit_sde()], they are weighted by the
-#' likelihood and any prior, which is otherwise flat on the parameters' own scale, within their
-#' bounds. The likelihood is taken as normal where the fit found it nearly so, or has dozens of
-#' parameters. Elsewhere the first use of a fit weighs it, which can take as long as the fit did.
-#' Where the data set no limit, the values stay within a few orders of magnitude of the last that
-#' they do set. A fit that did not converge has no uncertainty to draw from.
+#' For [fit_sde()], parameter values are drawn in proportion to the likelihood times any prior. The
+#' default prior is flat on the original scale, within the bounds, and is truncated where the data
+#' set no limit. A normal approximation is used if it is adequate, or if there are dozens of
+#' parameters. Otherwise the first call uses importance sampling, which can take as long as the fit.
+#' The fit must have converged.
 #'
-#' @section The states:
-#' The data are smoothed once, and each path is then moved to a value of its own by Laplace's
-#' approximation, which is exact for a linear Gaussian model. A [function_model()], or a model with
-#' many noisy or coupled states, is smoothed again for each of a few values.
+#' The states are smoothed once, and each path is adjusted to its own parameter values by Laplace's
+#' approximation. This is exact only for a linear Gaussian model. A [function_model()], or a model
+#' with many noisy or coupled states, is instead smoothed again for a few values.
 #'
 #' @name implicitpf_uncertainty
 #' @family uses of a fit

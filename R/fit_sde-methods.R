@@ -1,31 +1,28 @@
-#' Use a maximum-likelihood fit
+#' Methods for a maximum-likelihood fit
 #'
-#' @param object The result of [fit_sde()], as it was returned.
+#' Extract the estimates, their uncertainty and the log-likelihood from a result of [fit_sde()].
+#'
+#' @param object The result of [fit_sde()].
 #' @param ... For `method = "profile"`, arguments of [profile()][profile.implicitpf_mle]. Otherwise
-#'   not used.
-#' @param parm A vector with the names or positions of parameters, or a logical one. `NULL` is all.
-#' @param method A string: `"wald"` for intervals from the standard errors, `"profile"` for those of
-#'   [profile()][profile.implicitpf_mle], or `"auto"` for the first where a check finds them good
-#'   and the second elsewhere, as in [fit_sde()].
-#' @param REML `FALSE`. It is there for code that calls `logLik()` on any model.
-#' @param level A number between 0 and 1, the confidence level. `NULL` takes that of the fit.
+#'   unused.
+#' @param parm A vector that selects parameters by name, position or logical value. `NULL` is all.
+#' @param method A string: `"wald"`, `"profile"`, or `"auto"` to choose between them as [fit_sde()]
+#'   does.
+#' @param REML Must be `FALSE`.
+#' @param level A number between 0 and 1, the confidence level. `NULL` is the fit's.
 #' @return
-#'   * `summary()` gives the fit's data frame with two more columns. `mc_error` is the Monte Carlo
-#'     standard error of each estimate, and `step_bias` is how many standard errors it would move at
-#'     half the step. That is `NA` without a standard error, under `scheme = "discrete"`, and where
-#'     half the step cannot be run. It prints with the log-likelihood and any trouble. Like the fit,
-#'     it prints only the first elements of long vectors, unless `print()` is given `n = Inf`.
-#'   * `coef()` gives the estimates, without the fixed values. To go on with both, pass the fit
-#'     itself, as in `implicit_filter(fit)`.
-#'   * `vcov()` gives the inverse of the observed information, for the parameters themselves.
-#'   * `confint()` gives a matrix of intervals. Wald's are formed on the scale that the bounds set.
-#'   * `logLik()` gives the log-likelihood at the estimate. Its degrees of freedom count the
-#'     estimated parameters, so [AIC()] and [BIC()] work.
+#'   * `summary()` adds two columns to the fit. `mc_error` is each estimate's Monte Carlo standard
+#'     error. `step_bias` is how many standard errors it would move at half the time step, or `NA`
+#'     where that cannot be computed. Use `print(n = Inf)` to see all of a long vector.
+#'   * `coef()` gives the estimates, without the fixed parameters.
+#'   * `vcov()` gives the inverse of the observed information, on the original scale.
+#'   * `confint()` gives a matrix of intervals.
+#'   * `logLik()` gives the maximised log-likelihood, for use with [AIC()] and [BIC()].
 #'   * `nobs()` gives the number of observed values.
-#'   * [diagnostics()] gives a row for each peak that was found, the highest first: `.peak`, how
-#'     many `.starts` led to it, whether it `.converged`, the parameters and `log_lik`. With
-#'     `which = "stages"` it has a row for each `stage` of the search for the highest, with the
-#'     `log_lik` that it reached and the `verdict` on it.
+#'   * [diagnostics()] gives a row for each maximum found, highest first, with `.peak`, the number
+#'     of `.starts` that reached it, `.converged`, the parameters and `log_lik`. With
+#'     `which = "stages"`, it gives the `stage`, `log_lik` and `verdict` of each stage of the best
+#'     search.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(

@@ -1,83 +1,69 @@
 #' Estimate parameters by maximum likelihood
 #'
-#' Finds the values of the parameters named in `start` that maximise [log_likelihood()], with
-#' standard errors and confidence intervals. It needs no tuning: it measures the Monte Carlo noise,
-#' and suits its steps and the number of particles to it.
+#' Maximises [log_likelihood()] over the parameters in `start`, and gives standard errors and
+#' confidence intervals.
 #'
-#' A search is local. One that ends on a plateau or a bound tries other starts by itself; if the
-#' likelihood may have several sound peaks, raise `n_starts`. Trial values that are invalid, or have
-#' a likelihood of 0, are passed over in silence. An interrupt returns the best point so far, marked
-#' as such, and `fit_sde(fit)` goes on from any fit, with its data, bounds, filter and prior.
+#' The search is local, so raise `n_starts` if the likelihood may have several maxima. Invalid trial
+#' values are skipped. An interrupt returns the best point so far, and `fit_sde(fit)` continues from
+#' any fit, with its data, bounds, filter and prior.
 #'
 #' @section Method:
-#' The first of these likelihoods that serves is maximised.
-#' `diagnostics(fit, which = "stages")` lists those that were tried.
+#' The default uses the first of these likelihoods that is accurate for the model, and adds draws,
+#' up to a limit, until the Monte Carlo error is small beside the standard errors.
+#' `diagnostics(fit, which = "stages")` lists those that it tried.
 #'
-#' | Stage | Likelihood | Serves |
+#' | Stage | Likelihood | Applies to |
 #' |---|---|---|
-#' | `exact` | The Kalman filter's | Linear Gaussian models |
-#' | `quadrature` | Sums over grids | Parts with one random number at a time |
-#' | `paths` | Laplace's approximation, corrected by draws | Up to about 16 noisy states |
-#' | `filter` | That of `filter`, with its noise | Any model |
+#' | `exact` | Kalman filter | Linear Gaussian models |
+#' | `quadrature` | Numerical integration | One random state or effect at a time |
+#' | `paths` | Importance sampling from Laplace's approximation | Formulas with few noisy states |
+#' | `filter` | The chosen `filter` | Any model |
 #'
-#' Rough searches (`grids`, `convex`) lead the way to the second and third. The draws of `paths` are
-#' accepted only if their weights are even and the filter finds the same likelihood. Draws or runs
-#' are added, up to a limit, until the Monte Carlo errors of each estimate and its standard error
-#' are a few percent of that standard error. In a large fit by `filter`, the standard errors come
-#' from the products of the rows' scores, and rely more on the model being right.
+#' `grids` and `convex` are preliminary searches, and `rough` repeats a search that stalled. A named
+#' `map`, `filter = "sir"` and the extended Kalman filter go straight to `filter`. So does a model
+#' with your own functions, unless it has one state. In a large fit at that stage, standard errors
+#' come from the outer product of the scores, which relies more on the model being right.
 #'
-#' A named `map`, `filter = "sir"` and the extended Kalman filter take only the last stage. So does
-#' a model with `advance`, or a [function_model()], unless it has one state, which `quadrature`
-#' serves. `filter = "laplace"` takes the approximation alone (see [log_likelihood()]), so its
-#' estimates are approximate, and it may put the sd of a random effect at 0 in error.
-#'
-#' For a model without a `step`, the steps are chosen at `start`. If they matter at the maximum,
-#' they are chosen again there, and the search goes on.
+#' `filter = "laplace"` gives approximate estimates, and can wrongly put the sd of a random effect
+#' at 0.
 #'
 #' @section Bounds and intervals:
-#' A parameter with one bound is estimated through the log of its distance from it, and one with two
-#' through a logit, so the model is never run outside them. Give `lower = 0` for variances, sds and
-#' rates.
+#' Give `lower = 0` for variances, sds and rates. A parameter with one bound is estimated on a log
+#' scale, and one with two on a logit scale.
 #'
-#' An interval is the normal one on that scale where a check finds it good. Elsewhere its ends are
-#' those of the [profile()][profile.implicitpf_mle], and may be a bound or infinite. If that would
-#' cost much more than the fit, `print()` names the intervals that are unchecked, and `confint()`
-#' finds them.
+#' Intervals are Wald intervals on that scale if the likelihood is nearly quadratic, and otherwise
+#' [profile][profile.implicitpf_mle] intervals, which may end at a bound or be infinite. If checking
+#' this would be slow, `print()` names the unchecked intervals, and `confint()` completes them.
 #'
 #' @section Warnings:
 #' | Class | Meaning |
 #' |---|---|
-#' | `implicitpf_warning_convergence` | No maximum was found. There are no standard errors. |
-#' | `implicitpf_warning_flat` | The data do not determine some parameters, or only a combination. |
+#' | `implicitpf_warning_convergence` | No maximum was found, so there are no standard errors. |
+#' | `implicitpf_warning_flat` | The data do not identify some parameters. |
 #' | `implicitpf_warning_bound` | The likelihood is highest on a bound. |
-#' | `implicitpf_warning_step` | At half the step an estimate would move by over a standard error. |
-#' | `implicitpf_warning_noise` | The Monte Carlo error is over a fifth of a standard error. |
+#' | `implicitpf_warning_step` | The time step biases an estimate. |
+#' | `implicitpf_warning_noise` | The Monte Carlo error is large beside a standard error. |
 #'
-#' A parameter that is undetermined or on a bound has `NA` for its standard error.
-#' Those of the others treat a parameter on a bound as known. Its estimate is just inside the
-#' bound, where the model can still be run.
+#' A parameter that is unidentified or on a bound has an `NA` standard error. One on a bound is
+#' reported just inside it, and the other standard errors treat it as known.
 #'
 #' @inheritParams log_likelihood
-#' @param start A named numeric vector or list: the parameters to estimate, and a guess at each. If
+#' @param start A named numeric vector or list of starting values for the parameters to estimate. If
 #'   `model` is a fit, the default is its estimates.
-#' @param lower,upper Bounds that `start` lies strictly between: a named numeric vector for some of
-#'   the parameters, one number for all, an unnamed vector in the order of `start`, or `NULL`.
-#' @param prior,log_prior A list of formulas for some of the parameters, and a function, as in
-#'   [sample_posterior()], or `NULL`. With either, the estimate is the posterior's mode on the
-#'   parameters' own scale. `logLik()` leaves them out.
-#' @param n_particles A whole number, how many particles each run of the filter uses. `NULL` takes
-#'   as many as the precision of the estimates needs, up to a limit.
-#' @param n_starts A whole number, how many searches to make. The first is from `start`, and the
-#'   rest are scattered around it by factors of up to about 5. They run on the workers of a
-#'   `future::plan()`, with the same result. The best is returned, and [diagnostics()] lists the
-#'   peaks.
-#' @param level A number between 0 and 1, the confidence level of the intervals.
-#' @param max_iterations A whole number, the most Newton steps in one ascent.
-#' @param params A named numeric vector or list that overrides some of the parameters that are not
-#'   estimated, or `NULL`.
-#' @return A data frame of class `implicitpf_mle`, with a row for each parameter and the columns
-#'   `parameter`, `estimate`, `std_error`, `conf_low` and `conf_high`. Subsetting it gives a plain
-#'   data frame. See [summary.implicitpf_mle()] for its methods.
+#' @param lower,upper Numeric bounds, which `start` must lie strictly between: a named vector, one
+#'   number for all, or a vector in the order of `start`.
+#' @param prior,log_prior A list of formulas and a function, as in [sample_posterior()], for some or
+#'   all parameters. With either, the estimate is the posterior mode on the original scale.
+#'   `logLik()` excludes the prior.
+#' @param n_particles A whole number of particles for each run. `NULL` is automatic.
+#' @param n_starts A whole number of searches, from `start` and points around it. The best is
+#'   returned, and `diagnostics()` lists all the maxima.
+#' @param level A number between 0 and 1, the confidence level.
+#' @param max_iterations A whole number, the most Newton steps in one search.
+#' @param lag A whole number or `NULL`, as in [log_likelihood()].
+#' @param params A named numeric vector or list that overrides the fixed parameters.
+#' @return A data frame of class `implicitpf_mle`, with the columns `parameter`, `estimate`,
+#'   `std_error`, `conf_low` and `conf_high`. See [summary.implicitpf_mle()] for its methods.
 #' @family estimators
 #' @examples
 #' model <- sde_model(

@@ -1,20 +1,16 @@
 #' Fitted values and residuals of a fit
 #'
-#' `fitted()` gives each observation's expected value, without its error. For a fit or for draws it
-#' is given all the data, by [implicit_smoother()]. For a filter it is given the data up to that
-#' time. `residuals()` gives the [one-step-ahead residuals][residuals.implicitpf_filter], which are
-#' independent under the model, as differences from the fitted values are not.
-#'
-#' Residuals take the parameters as known: the estimates, or the medians of the draws.
+#' `fitted()` estimates each observation's expected value given all the data, or for a filter given
+#' the data up to that time. `residuals()` gives [one-step-ahead
+#' residuals][residuals.implicitpf_filter] at the estimates or posterior medians. These are not the
+#' differences between the data and the fitted values.
 #'
 #' @inheritParams predict.implicitpf_mle
-#' @param object The result of [fit_sde()] or [sample_posterior()], as it was returned. `fitted()`
-#'   also takes that of a filter or a smoother.
-#' @return `fitted()` gives a data frame with a row for each time and observation, and the columns
-#'   `time`, `variable`, `mean`, `sd`, `lower`, `upper` and `median`, after any id. It leaves out an
-#'   observation that has no expected value, such as a `log_density()`.
-#'
-#'   `residuals()` gives a data frame as [for a filter][residuals.implicitpf_filter].
+#' @param object The result of [fit_sde()] or [sample_posterior()]. `fitted()` also takes that of a
+#'   filter or a smoother.
+#' @return `fitted()` gives a data frame with the same columns as that of [implicit_filter()]. It
+#'   omits series that have no expected value, such as a `log_density()`. `residuals()` gives a data
+#'   frame as [for a filter][residuals.implicitpf_filter].
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(

@@ -1,26 +1,23 @@
 #' Score forecasts from rolling origins
 #'
-#' From each row of the data in turn, forecasts the observations some rows ahead, and compares those
-#' forecasts with what was observed. Use it to choose between models, or to see how far ahead one
-#' can be trusted.
+#' Forecasts from each row of the data in turn, and scores the forecasts against the later
+#' observations. Use it to compare models, or to see how far ahead one can forecast.
 #'
-#' The parameters are held fixed. If they were estimated from the same data, the scores flatter a
-#' model a little. For a strict test, give the filter of a fit to earlier data, as in
+#' The parameters are held fixed, so the scores are optimistic if they were estimated from the same
+#' data. For an out-of-sample test, fit the earlier data and use
 #' `forecast_scores(implicit_filter(fit, all_data))`.
 #'
 #' @inheritParams predict.implicitpf_mle
-#' @param fit The result of [fit_sde()], of [sample_posterior()] or of a filter, as it was returned.
-#' @param horizon A vector of whole numbers: how many rows ahead to forecast.
-#' @param n_particles A whole number, how many particles to use. `NULL` is 2,000, and lets the
-#'   filter [spend more][implicit_filter] where it must. A particle filter's result brings the
-#'   effort that it chose.
-#' @param level A number between 0 and 1, the probability within the bands that `cover` is about.
-#' @return A data frame with a row for each observed `variable` and `horizon`, and these means over
-#'   the forecasts, of which there are `n`. For all but the last, lower is better.
-#'   * `log_score`, minus the log of the forecast's density or probability at the datum;
-#'   * `crps`, the continuous ranked probability score, in the datum's units;
-#'   * `rmse`, the root of the mean squared error of the forecast's mean;
-#'   * `cover`, the share of the data that lie within the band.
+#' @param fit The result of [fit_sde()], [sample_posterior()] or a filter.
+#' @param horizon A vector of whole numbers, how many rows ahead to forecast.
+#' @param n_particles A whole number of particles. `NULL` starts with 2,000, and allows more as in
+#'   [implicit_filter()].
+#' @return A data frame with a row for each `variable` and `horizon`, and these averages over its
+#'   `n` forecasts. Lower is better for the first three.
+#'   * `log_score` is minus the log predictive density or probability.
+#'   * `crps` is the continuous ranked probability score.
+#'   * `rmse` is the root mean squared error.
+#'   * `cover` is the fraction of observations within the prediction interval.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(

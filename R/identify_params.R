@@ -1,61 +1,48 @@
 #' Identify parameters by stochastic approximation
 #'
-#' The paper's method: choose a statistic of the filter's output whose expected value is 0 at the
-#' true parameters, and solve for that root by the Robbins-Monro iteration, running the filter once
-#' a step. It needs no likelihood, but is less precise than [fit_sde()] and gives no standard
-#' errors.
+#' Runs the paper's Robbins-Monro iteration, which finds the parameters at which a statistic of the
+#' filter's output has mean 0. It is less precise than [fit_sde()], and gives no standard errors.
 #'
 #' @section The built-in statistic:
-#' An estimated increment is the filter's mean at a time with data, less the mean that the dynamics
-#' predict from the time before. The statistic is `scale` times the lag-one autocorrelation of these
-#' increments, averaged over `states`. A filter with too little noise in its dynamics trails the
-#' data, which makes it positive, and one with too much chases them, which makes it negative. So it
-#' identifies one noise parameter, of either the dynamics or the observations. The first increment
-#' is left out if the initial state is random.
+#' The statistic is `scale` times the lag-one autocorrelation of the filter's corrections, averaged
+#' over `states`. A correction is the filtered mean minus the mean predicted from the time before.
+#' The first is omitted if the initial state is random. This identifies one noise parameter, of
+#' either the dynamics or the observations.
 #'
 #' @section The iteration:
-#' Steps are taken on the scale that the bounds set, as in [fit_sde()]: the log, for `lower = 0`.
+#' Steps are taken on the log or logit scale that the bounds imply, and are halved if they make the
+#' model invalid or stop the filter. By default the gain is estimated, and the iterates are averaged
+#' until they meet `tolerance`. If `n_iter` steps are too few, there is an
+#' `implicitpf_warning_convergence`.
 #'
-#' By default the slope of the statistic is measured, which gives the size and direction of the
-#' steps. Near the root the steps shrink and the iterates are averaged, until the Monte Carlo error
-#' of their mean is within `tolerance`. If that does not happen in `n_iter` steps there is a warning
-#' of class `implicitpf_warning_convergence`.
-#'
-#' With a `gain`, step `n` adds that gain times the statistic. Exactly `n_iter` steps are taken, and
-#' nothing is averaged or checked for convergence. The paper's settings are `gain = 1`, `scale = 4`,
-#' `ess_threshold = 0` and 50 particles. Its update has the opposite sign, which leads away from the
-#' root, and does not use logs.
-#'
-#' Either way, a step to where the model is invalid or the filter stops is halved until it is not.
+#' With a `gain`, exactly `n_iter` steps are taken, with no averaging or convergence check. Each
+#' adds the gain times the statistic. `vignette("reproducing-the-paper")` explains how this differs
+#' from the paper's update.
 #'
 #' @inheritParams fit_sde
-#' @inheritParams implicit_filter
-#' @param start A named numeric vector or list: the parameters to identify, and a guess at each.
-#' @param statistic `NULL` for the built-in statistic, or a function that takes the result of
-#'   [implicit_filter()] and returns a number for each parameter in `start`. If it has an argument
-#'   `params`, that gets their current values as a named vector.
+#' @param start A named numeric vector or list of starting values.
+#' @param statistic A function that takes the result of [implicit_filter()] and returns a number for
+#'   each parameter, or `NULL` for the built-in one. If it has an argument `params`, that gets their
+#'   current values.
 #' @param lower,upper Bounds, as in [fit_sde()]. With the built-in statistic, `lower = NULL`
 #'   means 0.
-#' @param n_particles A whole number, how many particles each run uses.
-#' @param gain `NULL` to find the gain. Or a number `a` for the gains `a / n`, a function of the
-#'   step's number `n`, or a numeric vector with a gain for each step. Gains must be negative if the
-#'   statistic rises with the parameter.
-#' @param scale A positive number that multiplies the built-in statistic: the paper's C.
-#' @param n_iter A whole number, the most steps to take. `NULL` means the length of a vector `gain`,
-#'   and otherwise 200.
-#' @param tolerance A positive number, the Monte Carlo error at which the default stops. It is
-#'   relative to the parameter's distance from its bound, or to its size if it has none.
-#' @param states A character vector, the states whose increments count, or `NULL` for all.
-#' @param segment A whole number, or `NULL` for no segments. The increments over each stretch of
-#'   this many rows come from a run without resampling. The stretch is then run again, with
-#'   resampling, to start the next one.
-#' @param ess_threshold A number from 0 to 1, as in [implicit_filter()]. The default resamples at
-#'   each time. 0 never does, as in the paper, which shifts the root and lets a long run collapse.
-#' @param lag A whole number or `NULL`, as in [implicit_filter()].
-#' @return A data frame of class `implicitpf_trace`, with a row for each step and parameter, and the
-#'   columns `iteration` (0 is the start), `parameter`, `estimate` and `statistic` (at that
-#'   estimate). The last iteration is the result, which by default is the mean of the later
-#'   iterates. `coef()` gives it as a named vector, and `plot()` draws the trace.
+#' @param n_particles A whole number of particles for each run.
+#' @param gain A number `a` for the gains `a / n`, a function of the step number `n`, a vector of
+#'   gains, or `NULL`. Gains must be negative if the statistic rises with the parameter.
+#' @param scale A positive number, the paper's C.
+#' @param n_iter A whole number, the most steps. `NULL` is the length of a vector `gain`, or
+#'   else 200.
+#' @param tolerance A positive number, the target Monte Carlo error relative to the parameter's
+#'   distance from its bound, or to its size if it has none.
+#' @param states A character vector of states, or `NULL` for all.
+#' @param segment A whole number of rows, or `NULL`. Each segment of this length is filtered without
+#'   resampling for the statistic, and again with resampling to start the next.
+#' @param ess_threshold A number from 0 to 1, as in [implicit_filter()]. The paper's value of 0
+#'   biases the estimate, and lets a long run collapse.
+#' @param lag,resampling As in [implicit_filter()].
+#' @return A data frame of class `implicitpf_trace`, with the columns `iteration` (0 is the start),
+#'   `parameter`, `estimate` and `statistic`. The last iteration is the result, which `coef()`
+#'   extracts. `plot()` draws the trace.
 #' @inherit implicitpf-package references
 #' @family estimators
 #' @examples

@@ -1,58 +1,42 @@
 #' Draw a weighted sample from any density
 #'
-#' Samples the density that is proportional to \eqn{\exp(-F)} by implicit sampling, and estimates
-#' its normalising constant. The draws are independent, and there is nothing to tune.
+#' Draws independent weighted samples from the density proportional to \eqn{\exp(-F)}, and estimates
+#' its normalising constant.
 #'
-#' With `map = "auto"`, an F that is scalar, or a sum of terms in one variable each, gets nearly
-#' equal weights. For any other F, a mixture with heavy tails is fitted to the modes that a search
-#' finds. In a formula it also starts from the peak of each term in `exp()` and each branch of
-#' `pmin()`, so it finds the parts of a mixture however narrow they are. In a function, a mode that
-#' is both narrow and remote can escape it. There is a warning if it finds more than it keeps.
-#' [implicitpf_maps] describes the other maps, and how they fail.
+#' With `map = "auto"`, the weights are nearly equal if F is scalar or a sum of terms in one
+#' variable each. Otherwise the proposal is a heavy-tailed mixture at the modes that a search finds.
+#' **If F is a function, a narrow and remote mode can be missed without a warning.** In a formula,
+#' the search also starts from each `exp()` term and `pmin()` branch, so it finds the components of
+#' a mixture.
 #'
-#' Where the density is 0, F should be `Inf`, as in `~ ifelse(x > 0, x - 2 * log(x), Inf)`. A draw
-#' at which it is `NaN` also gets weight 0, with a warning. There is a warning too if the effective
-#' sample size collapses, or if the largest weights suggest that their variance is infinite. Where
-#' the density is infinite at a bound, or many variables have bounds, it is far better to sample
-#' on the log or logit scale.
+#' F should be `Inf` where the density is 0. There are warnings if F is `NaN` at a draw (which gets
+#' weight 0), if modes are discarded, or if the weights collapse or seem to have infinite variance.
+#' If the density is infinite at a bound, or many variables are bounded, sample on a log or logit
+#' scale.
 #'
-#' @section Many variables:
-#' In a formula, vectors and matrices in `start` and `params` have their meaning in R, with
-#' subscripts, [sum()], `%*%`, [t()] and [c()]. Code in `params` alone may use any base function.
-#' For a function of 100 variables each Hessian takes 10,000 values, or a few hundred calls with a
-#' `gradient`. A `vectorised` function gets a block of points in each call.
-#'
-#' @param objective F, minus the logarithm of the density, up to any constant. Either a one-sided
-#'   formula in the variables and `params`, with the functions that [sde_model()] allows, or an R
-#'   function that takes a named numeric vector like `start` and returns one number. A formula is
-#'   much faster, and has exact derivatives. A function is also called far from the mass, and must
-#'   not stop there.
-#' @param start A named numeric vector, or a named list of numbers, vectors and matrices. It names
-#'   the variables, and gives a point at which F is finite. The elements of `list(x = c(0, 0))` are
-#'   called `x1` and `x2`.
-#' @param n A whole number, how many draws to make.
-#' @param map A string: `"auto"`, `"algorithm_b"`, `"laplace"`, `"trace"`, `"substitute"` or
-#'   `"piecewise"`.
-#' @param substitute Your own U-shaped \eqn{F_0} for `map = "substitute"`, in either form that
-#'   `objective` takes, or `NULL` to have one built. The draws come from Algorithm B on \eqn{F_0},
-#'   and are weighted for F, which then need not separate. It should have F's global minimum, and
-#'   may have kinks if it is scalar or separates. Giving one sets the default `map` to
-#'   `"substitute"`.
-#' @param params A named numeric vector, a named list of numbers, vectors and matrices, or `NULL`:
-#'   the constants in the formulas. A function with an argument `params` gets them as a list.
-#' @param gradient A function that takes a named numeric vector like `start` and returns the
-#'   gradient of F, or `NULL`. It serves an `objective` that is a function.
-#' @param vectorised `TRUE` if `objective` is a function that takes a matrix, with a row for each
-#'   point and a named column for each variable, and returns a number for each row. Otherwise
-#'   `FALSE`.
+#' @param objective F, minus the log density up to a constant. Either a one-sided formula, or a
+#'   function of a named vector like `start` that returns one number, even far in the tails.
+#'   Formulas are much faster. They may use the functions that [sde_model()] allows, subscripts,
+#'   [sum()], `%*%`, [t()] and [c()], and any base function of `params` alone.
+#' @param start A named numeric vector, or a named list of numbers, vectors and matrices: a point at
+#'   which F is finite. The elements of `list(x = c(0, 0))` are named `x1` and `x2`.
+#' @param n A whole number of draws.
+#' @param map A string: `"auto"`, or any of [implicitpf_maps] but `"algorithm_a"`.
+#' @param substitute A formula or function, your own U-shaped \eqn{F_0}. It implies
+#'   `map = "substitute"`, and F then need not be separable. It should share F's global minimum, and
+#'   may have kinks if it is separable.
+#' @param params A named numeric vector or list of constants for the formulas. A function with an
+#'   argument `params` gets them as a list.
+#' @param gradient A function that returns the gradient of a function `objective`. With many
+#'   variables it saves much time.
+#' @param vectorised `TRUE` if `objective` takes a matrix, with a row for each point and named
+#'   columns, and returns a number for each row.
 #' @inheritParams implicit_filter
-#' @return A data frame with a row for each draw, a column for each variable, and:
-#'   * `log_weight`: the mean of `exp(log_weight)` is an unbiased estimate of the integral of
-#'     \eqn{\exp(-F)};
-#'   * `weight`, the same weights scaled to sum to 1. The effective sample size is
-#'     `1 / sum(weight^2)`.
+#' @return A data frame with a row for each draw, a column for each variable, `log_weight` and
+#'   `weight`. The mean of `exp(log_weight)` is an unbiased estimate of the integral of
+#'   \eqn{\exp(-F)}. `weight` sums to 1, and the effective sample size is `1 / sum(weight^2)`.
 #' @inherit implicitpf-package references
-#' @seealso [radon_nikodym()] shows how well the draws cover the density.
+#' @seealso [radon_nikodym()]
 #' @examples
 #' # A state with the prior N(0, 0.1), whose cube is observed as b with error variance 0.1.
 #' cubic <- ~ x^2 / 0.2 + (x^3 - b)^2 / 0.2

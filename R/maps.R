@@ -1,71 +1,54 @@
 #' The implicit maps
 #'
-#' Implicit sampling draws from a density \eqn{\exp(-F)} by mapping a standard normal reference
-#' draw \eqn{\xi} to a position \eqn{X}, mostly by solving \eqn{F(X) - \phi = |\xi|^2 / 2}. The
-#' argument `map` of [implicit_filter()], [log_likelihood()] and [implicit_sample()] says how. With
-#' \eqn{m} variables, every map's weight is the target's density over the proposal's:
-#' \deqn{\log w = -F(X) + |\xi|^2 / 2 + \log |\det dX / d\xi| + (m / 2) \log 2 \pi.}
+#' Implicit sampling draws from a density \eqn{\exp(-F)} by mapping a standard normal \eqn{\xi} to a
+#' point \eqn{X}, usually by solving \eqn{F(X) - \min F = |\xi|^2 / 2}, and then weighting it. The
+#' argument `map` selects how. Use the default, `"auto"`, unless you are studying the paper's *named
+#' maps* below. `vignette("implicit-sampling")` illustrates them and gives the weights.
 #'
 #' @section The maps:
-#' `"auto"` is the default, and is described with each function. The others are the paper's. F
-#' *separates* if it is a sum of terms in one variable each.
+#' F is *separable* if it is scalar, or a sum of terms in one variable each. It is *U-shaped* if it
+#' rises along every ray from its minimum.
 #'
-#' * `"algorithm_a"` linearises the observation function and the drift about X, maps \eqn{\xi}
-#'   through the Gaussian that results, and repeats. It serves the filters only, and needs Gaussian
-#'   observations whose sd does not depend on the state. It assumes that the iteration converges
-#'   and that the map is one-to-one, which convergence does not prove.
-#' * `"algorithm_b"` minimises F, and then solves the equation with \eqn{\phi = \min F} by Newton
-#'   steps that cannot cross the minimum: for each variable in turn if F separates, and otherwise
-#'   along a ray. It assumes that F is U-shaped, rising along every ray from its minimum.
-#' * `"laplace"` draws from the Gaussian at the minimum. It assumes that this covers the mass.
-#' * `"trace"` draws from a Gaussian at the minimum whose precision in every direction is
-#'   \eqn{\Lambda = \mathrm{trace}(A) / m}, A being the Hessian, so a draw needs no factor of A. Its
-#'   weights have finite variance only if every eigenvalue of A is above \eqn{\Lambda / 2}, and they
-#'   do not even out as m grows.
+#' * `"algorithm_a"` repeatedly linearises the observations and the drift. It is for filters only,
+#'   and needs Gaussian observations whose sd does not depend on the state. It assumes that the
+#'   iteration converges and that the map is one-to-one.
+#' * `"algorithm_b"` minimises F and solves the equation by Newton's method, along a ray or for each
+#'   variable of a separable F. It assumes that F is U-shaped.
+#' * `"laplace"` draws from the Gaussian approximation at the minimum, which must cover the target.
+#' * `"trace"` draws from a spherical Gaussian whose precision is the mean eigenvalue of the
+#'   Hessian. The weights have finite variance only if every eigenvalue exceeds half that mean.
 #' * `"substitute"` solves the equation for a U-shaped \eqn{F_0} with the same global minimum, and
-#'   corrects the weight. \eqn{F_0} is built to give the most even weights that any can, which is an
-#'   effective sample size of at least half for each variable. F may have several minima or flat
-#'   stretches, but must be scalar or separate.
-#' * `"piecewise"` cuts F into monotone pieces, picks each with its probability, and draws within it
-#'   from a table. Its weights are nearly equal. F must be scalar or separate.
+#'   corrects the weights. F must be separable, but may have several minima. For a scalar F, the
+#'   effective sample size is at least half the number of draws.
+#' * `"piecewise"` draws from the monotone pieces of a separable F, with nearly equal weights.
 #'
 #' @section In a filter:
-#' A named map solves once for each particle. The variables are the noises of all the steps that
-#' lead to a row, those of the initial state included, so F is scalar for a model with one noise
-#' and data at every step. Time grows in proportion to the steps. Where F is quadratic, as it is
-#' with linear Gaussian observations at every step, all the maps but `"trace"` are the optimal
-#' proposal. If the noise is also additive, that is computed for all the particles at once. With a
-#' `lag`, one Gauss-Newton solve for the whole cloud adds a quadratic for the later data to each F.
+#' A named map solves once for each particle. The variables are the noises of all the steps since
+#' the previous row, or since the start. Where F is quadratic, every map but `"trace"` is the
+#' optimal proposal. With a `lag`, F gains a quadratic approximation for the later data.
 #'
-#' [diagnostics()] gains four columns: `iterations`, the mean number in a solve by Algorithm A or B,
-#' and the numbers of particles that were `unsolved`, that were `violations` of the map's
-#' assumption, and whose F had mass `out_of_reach` of the draws.
+#' [diagnostics()] gains the mean number of `iterations` of Algorithm A or B. It also counts the
+#' particles that were `unsolved`, were `violations` of the map's assumption, or had mass
+#' `out_of_reach` of the draws.
 #'
 #' @section Options:
-#' Only `"algorithm_a"` has any `map_options`.
+#' Only `"algorithm_a"` has `map_options`:
 #'
-#' * `aitken`: `TRUE` to apply Aitken's extrapolation after every second iteration, which helps
-#'   where the iteration is slow or oscillates. The default is `FALSE`.
-#' * `jacobian`: `"implicit"`, the default, differentiates the fixed point exactly, at a cost that
-#'   grows as the fourth power of the number of states. `"perturb"` solves again for perturbed
-#'   \eqn{\xi}, twice for each variable, so its cost grows at least as the square of the steps.
-#' * `max_iterations`: a whole number, by default 200.
+#' * `aitken = TRUE` applies Aitken's extrapolation, which helps a slow or oscillating iteration.
+#'   The default is `FALSE`.
+#' * `jacobian` is `"implicit"` (the default) for exact differentiation, whose cost grows as the
+#'   fourth power of the number of states. `"perturb"` uses finite differences, whose cost grows at
+#'   least as the square of the number of steps.
+#' * `max_iterations` is a whole number, by default 200.
 #'
 #' @section When an assumption fails:
-#' The draws alone cannot show this, since they avoid the places where it happens. So F is examined
-#' first. If it is scalar or separates, it is tabulated over the whole range that holds mass. Any
-#' other F is probed along random lines through its minimum, **and that can miss a fault**, such as
-#' a second mode off those lines.
+#' The draws cannot reveal a region that they miss, so F is examined first. A separable F is
+#' tabulated. Any other is probed along random lines through its minimum, **which can miss a second
+#' mode**. A failed assumption or solve gives an `implicitpf_warning_map` that suggests another map.
 #'
-#' A warning of class `implicitpf_warning_map` names a map that would serve. It comes if a solve
-#' fails, if the trace map's variance is infinite, or if more than a slight share of the mass lies
-#' where F is not U-shaped, where Algorithm A folds back, or where the draws all but never go.
-#'
-#' A failed solve is never dropped or drawn again. Algorithm A keeps its last iterate. Algorithm B
-#' fails where F jumps past the level asked for, and there the Jacobian and the weight are 0. If a
-#' map cannot be built, because F does not separate or no minimum is found, a particle follows the
-#' dynamics alone and is counted, and [implicit_sample()] stops with an error of class
-#' `implicitpf_error_map`.
+#' After a failed solve, Algorithm A keeps its last iterate and Algorithm B gives weight 0. If a map
+#' cannot be built, a filter draws that particle from the dynamics, and [implicit_sample()] stops
+#' with an `implicitpf_error_map`.
 #'
 #' @inherit implicitpf-package references
 #' @examples

@@ -1,21 +1,19 @@
 #' Redraw a figure of the paper
 #'
+#' Draws one of the paper's three figures:
+#'
 #' 1. The potential of [double_well_model()].
-#' 2. A simulated path of that model, its observations, and the paper's filter's reconstruction.
-#' 3. F for a state whose cube is observed as 1, and the U-shaped substitute that stands in for it:
-#'    F, with a chord from `chord_start` to the global minimum.
+#' 2. A random path of that model, its observations and the filter's estimate.
+#' 3. F for a state whose cube is observed as 1, with its U-shaped substitute.
 #'
-#' The path is random, so it differs from the paper's and may fall into the other well.
-#'
-#' @param number A whole number from 1 to 3, or a vector of them to draw in turn.
-#' @param ... Graphical arguments for [plot.default()], such as `main` or `ylim`.
-#' @param n_particles A whole number, how many particles the filter of figure 2 uses.
-#' @param chord_start A negative number, where the chord of figure 3 leaves F.
+#' @param number A whole number from 1 to 3, or a vector of them.
+#' @param ... Graphical arguments for [plot.default()].
+#' @param n_particles A whole number of particles, for figure 2.
+#' @param chord_start A negative number, where the substitute's chord leaves F in figure 3.
 #' @inheritParams implicit_filter
-#' @return The plotted data frame, invisibly, or a list of them for several figures. The columns
-#'   are:
+#' @return The plotted data frame, invisibly, or a list of them. The columns are:
 #'   1. `x` and `potential`;
-#'   2. `time`, the hidden `state`, the `observation` and the filter's `estimate`;
+#'   2. `time`, `state`, `observation` and `estimate`;
 #'   3. `x`, `objective` (F) and `substitute`.
 #' @inherit implicitpf-package references
 #' @seealso [paper_table()]

@@ -1,64 +1,42 @@
 #' Recompute a table of the paper
 #'
-#' Runs the experiment behind one of the paper's six tables, and sets the result beside the printed
-#' values. Where the print has a slip, the corrected method is run, as
-#' `vignette("reproducing-the-paper")` explains. Every model takes Euler's steps.
+#' Repeats the experiment behind one of the paper's six tables, with the corrections that
+#' `vignette("reproducing-the-paper")` explains. Some experiments are meant to collapse, so they
+#' give no warning of it. Table 1 is slow, so lower `repeats` for a quick look.
 #'
-#' Printed values stand only in the columns whose names begin with `paper_`, and are for the paper's
-#' sizes whatever yours are. A column that ends in `_se` is the Monte Carlo standard error of the
-#' one that it is named after. Table 1 is 60,000 runs of the filter, so lower `repeats` for a quick
-#' look.
+#' @section The tables:
+#' **Table 1** filters 100 Euler steps of [double_well_model()] by Algorithm A, with multinomial
+#' resampling at every step. It has a row for each of `n_particles`, all on the same data sets.
+#' `mean` and `variance` describe the last observation minus the filter's mean, and `variance_state`
+#' the true state minus that mean.
 #'
-#' @section Table 1, the error of the filter:
-#' Each repeat simulates 100 steps of [double_well_model()], and filters them with Algorithm A and
-#' multinomial resampling at every step. There is a row for each of `n_particles`, and the rows
-#' share their data sets. `mean` and `variance` are those of the last observation minus the filter's
-#' mean, which is what the paper tabulates. `variance_state` is that of the hidden state minus the
-#' filter's mean.
+#' **Tables 2 and 4** observe a state with prior N(0, 0.1) once, with error variance 0.1. Table 2
+#' observes the state as 2, and table 4 its cube as 1.5. Row `k` is a tenth of the posterior, from
+#' `lower` to `upper`. `standard` and `implicit` are the fractions of draws in it from the prior and
+#' from Algorithm B, and `standard_exact` is the prior probability. Where F is not U-shaped, the
+#' substitute of `paper_figure(3)` is used.
 #'
-#' @section Tables 2 and 4, where the draws fall:
-#' A state with the prior N(0, 0.1) is observed once, with error variance 0.1: in table 2 the state
-#' itself as 2, and in table 4 its cube as 1.5. Row `k` is one of ten bins with equal posterior
-#' probability, from `lower` to `upper`; see [radon_nikodym()]. `standard` is the share of draws
-#' from the prior that fall in it, `standard_exact` what that share tends to, and `implicit` the
-#' share of implicit draws. These come from Algorithm B, which in table 4 works on the substitute
-#' that `paper_figure(3)` shows.
+#' **Tables 3 and 5** estimate the posterior mean in the same problems, for each observed value `b`.
+#' `exact` comes from quadrature. `standard` and `implicit` are averages over the repeats, and
+#' `standard_sd` and `implicit_sd` are the sds of one repeat.
 #'
-#' @section Tables 3 and 5, the posterior mean:
-#' The same two problems, with a row for each observed value `b`. `exact` comes from quadrature.
-#' `standard` and `implicit` are weighted means of `n_particles` draws, averaged over the repeats.
-#' `standard_sd` and `implicit_sd` are the sd of one such mean, which is the scale on which to judge
-#' the printed ones. The chord is used wherever F is not U-shaped.
-#'
-#' @section Table 6, identifying a parameter:
-#' Each repeat simulates 100 steps of [random_walk_model()], and takes 13 steps of
-#' [identify_params()] from ten times the true `sigma`, with the paper's gains. For each
-#' `iteration`, `ratio` is the estimate over the truth for one data set, and `ratio_from_truth` is
-#' for the same data, started at the true value. `ratio_10`, `ratio_50` and `ratio_90` are the 10%,
-#' 50% and 90% points of `ratio` over the repeats.
-#'
-#' @section The defaults:
-#' | Table | `n_particles` | `repeats` | Other |
-#' |---|---|---|---|
-#' | 1 | 100, 50, 20, 10, 5, 1 | 10,000 | |
-#' | 2 | 10,000 | | |
-#' | 3 | 30 | 2,000 | |
-#' | 4 | 10,000 | | `chord_start = -0.3` |
-#' | 5 | 1,000 | 100 | `chord_start = -0.3` |
-#' | 6 | 50 | 300 | `ess_threshold = 0` |
-#'
-#' Some experiments are meant to collapse or to lose the track, so there is no warning of that.
+#' **Table 6** runs [identify_params()] on 100 steps of [random_walk_model()], from ten times the
+#' true `sigma`. For each `iteration`, `ratio` is the estimate over the truth for one data set, and
+#' `ratio_from_truth` is the same when started at the truth. `ratio_10`, `ratio_50` and `ratio_90`
+#' are percentiles over the repeats.
 #'
 #' @param number A whole number from 1 to 6.
-#' @param n_particles A whole number, or for table 1 a vector of them. `NULL` is the paper's.
-#' @param repeats A whole number, at least 2: how many times the experiment is run. `NULL` is the
-#'   default below.
-#' @param chord_start A negative number, where the chord leaves F. `NULL` is -0.3. The paper does
-#'   not give it, and this value matches its table 4.
-#' @param ess_threshold A number from 0 to 1, as in [implicit_filter()]. `NULL` is the paper's 0,
-#'   which never resamples.
+#' @param n_particles A whole number, or for table 1 a vector. `NULL` is the paper's:
+#'   `c(100, 50, 20, 10, 5, 1)` for table 1, and 10,000, 30, 10,000, 1,000 and 50 for tables 2 to 6.
+#' @param repeats A whole number, at least 2. `NULL` is 10,000, 2,000, 100 and 300 for tables 1, 3,
+#'   5 and 6.
+#' @param chord_start A negative number, where the substitute's chord leaves F in tables 4 and 5.
+#'   `NULL` is -0.3.
+#' @param ess_threshold A number from 0 to 1, as in [implicit_filter()], for table 6. `NULL` is the
+#'   paper's 0.
 #' @inheritParams implicit_filter
-#' @return A data frame, with the columns that the sections below describe.
+#' @return A data frame with the columns described below. Columns that begin with `paper_` hold the
+#'   printed values, for the paper's sizes. Those that end in `_se` are Monte Carlo standard errors.
 #' @inherit implicitpf-package references
 #' @seealso [paper_figure()]. The script
 #'   `system.file("scripts", "reproduce-paper.R", package = "implicitpf")` writes every table and

@@ -1,27 +1,23 @@
 #' Plot a maximum-likelihood fit
 #'
-#' Draws the data with the fitted states, which [implicit_smoother()] finds from all the data. The
-#' key says whether the bands include the uncertainty of the parameters. Where the rows are few, the
-#' states are estimated between them too.
+#' Draws the data with the smoothed states, or other checks of the fit.
 #'
 #' @inheritParams plot.implicitpf_filter
 #' @inheritParams predict.implicitpf_mle
-#' @param x The result of [fit_sde()], as it was returned.
+#' @param x The result of [fit_sde()].
 #' @param which A character vector of what to draw:
-#'   * `"states"`, the data and the states over time, with a panel for each state or subject;
-#'   * `"fitted"`, the first three observations against their [fitted()][fitted.implicitpf_mle]
-#'     values;
-#'   * `"effects"`, each subject's [random effects][ranef()] in order, on the page of `"fitted"`;
-#'   * `"predictive"`, the visual predictive check: for each of the first four observations, or
-#'     those in `variables`, the data's median and 5% and 95% points in bins of time, against the
-#'     bands in which those of [simulations][simulate.implicitpf_mle] fall;
-#'   * `"estimates"`, the estimates and their intervals, with one panel for a vector's elements.
+#'   * `"states"`: the data and the smoothed states over time.
+#'   * `"fitted"`: the first three series against their fitted values.
+#'   * `"effects"`: each subject's random effects.
+#'   * `"predictive"`: a visual predictive check of the first four series, or those in `variables`.
+#'     It compares the data's 5%, 50% and 95% quantiles over time with those of simulations.
+#'   * `"estimates"`: the estimates and their intervals.
 #'
-#'   `NULL` is `"states"`, and with subjects also `"fitted"` and any `"effects"`. For a fit that was
+#'   `NULL` is `"states"`, plus `"fitted"` and any `"effects"` if there are subjects. For a fit
 #'   saved without its data, it is `"estimates"`.
-#' @param variables A character vector of what to show, as in [implicit_filter()]. `NULL` shows up
-#'   to six observations and states, or with subjects the first observation.
-#' @param ... Graphical arguments for [plot.default()], for all but `"fitted"` and `"effects"`.
+#' @param variables A character vector, as in [implicit_filter()]. `NULL` shows up to six, or with
+#'   subjects the first observed series.
+#' @param ... Arguments of [plot.default()], except for `"fitted"` and `"effects"`.
 #' @return `x`, invisibly.
 #' @family uses of a fit
 #' @examples

@@ -1,18 +1,20 @@
 #' Forecast from a fit or from posterior draws
 #'
-#' Forecasts as [a filter does][predict.implicitpf_filter], with the fit's own model, data and fixed
-#' values, and allows for [the uncertainty of the parameters][implicitpf_uncertainty]. Each of
-#' `n_draws` values of them gives an equal share of the paths.
+#' Forecasts [as for a filter][predict.implicitpf_filter], but also allows for the uncertainty of
+#' the parameters.
 #'
 #' @inheritParams predict.implicitpf_filter
-#' @param object The result of [fit_sde()] or [sample_posterior()], as it was returned.
-#' @param uncertainty `TRUE` or `FALSE`: whether to allow for
-#'   [the uncertainty of the parameters][implicitpf_uncertainty].
-#' @param level A number between 0 and 1, the probability that lies between `lower` and `upper`.
-#' @param n_draws A whole number, how many values of the parameters to use. `NULL` chooses by
-#'   how much they cost and how far from normal they are.
-#' @param n_particles A whole number, how many particles estimate the states, or `NULL` to
-#'   [let the filter choose][implicit_filter].
+#' @inheritParams implicit_filter
+#' @param object The result of [fit_sde()] or [sample_posterior()].
+#' @param uncertainty `TRUE` to allow for [parameter uncertainty][implicitpf_uncertainty].
+#' @param data A data frame or [sde_data()] with the subjects to forecast and their future
+#'   covariates and events, as [for a filter][predict.implicitpf_filter].
+#' @param variables A character vector, as in [implicit_filter()]. `NULL` is the states and
+#'   observations.
+#' @param level A number between 0 and 1, the probability of the intervals.
+#' @param probs A numeric vector of probabilities for extra quantile columns.
+#' @param n_draws A whole number of parameter values to use. `NULL` is automatic.
+#' @param n_particles A whole number of particles. `NULL` is automatic.
 #' @inherit predict.implicitpf_filter return
 #' @family uses of a fit
 #' @examples

@@ -1,31 +1,23 @@
 #' Profile the likelihood of a fit
 #'
-#' Holds one parameter at a series of values on each side of its estimate, and maximises the
-#' likelihood over the others. The values at which it is within `qchisq(level, 1) / 2` of its
-#' maximum are a confidence interval. It follows the likelihood's own shape, so it is better than
-#' the fit's where that is skewed, and it exists for an estimate on a bound.
+#' Fixes each parameter at a series of values, and maximises the likelihood over the others. The
+#' resulting intervals are better than Wald intervals for a skewed likelihood or an estimate on a
+#' bound. The searches are local, so they can miss a second ridge.
 #'
-#' It uses the likelihood that placed the fit's maximum, and each search starts from the optima at
-#' the neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
-#' profiled on the workers of a `future::plan()`, if one is set, with the same result.
-#'
-#' The searches are local, so they can miss a second ridge.
-#'
-#' Where the profile levels off, the interval ends at the bound, or is infinite. An end that was not
-#' traced is `NA`, with a warning of class `implicitpf_warning_flat`. There are also warnings if the
-#' profile rises above the fit (`_convergence`), or stays noisy (`_noise`).
+#' If a profile levels off, its interval ends at the bound or is infinite. An end that was not found
+#' is `NA`, with an `implicitpf_warning_flat`. There are also warnings if the profile rises above
+#' the fit (`_convergence`) or is noisy (`_noise`).
 #'
 #' @inheritParams predict.implicitpf_mle
-#' @param fitted The result of [fit_sde()], as it was returned.
-#' @param which,parm A vector with the names or positions of estimated parameters. `NULL` is all.
-#' @param level A number between 0 and 1, the confidence level. The profile goes a little further.
-#'   `NULL` is that of the fit or of the profile.
-#' @param n_particles A whole number, how many particles each run uses. `NULL` is the fit's own.
-#' @param object,x The result of `profile()`, as it was returned.
-#' @param ... For `plot()`, graphical arguments for [plot.default()]. Otherwise it must be empty.
+#' @param fitted The result of [fit_sde()].
+#' @param which,parm A vector of names or positions of parameters. `NULL` is all.
+#' @param level A number between 0 and 1, the confidence level. `NULL` is that of the fit or
+#'   profile.
+#' @param n_particles A whole number of particles. `NULL` is the fit's.
+#' @param object,x The result of `profile()`.
+#' @param ... For `plot()`, arguments of [plot.default()]. Otherwise it must be empty.
 #' @return A data frame of class `implicitpf_profile`, with the columns `parameter`, `value` and
-#'   `log_lik`. Subsetting it gives a plain data frame. `confint()` gives a matrix of its intervals,
-#'   and `plot()` draws them with the curves.
+#'   `log_lik`. `confint()` gives a matrix of intervals, and `plot()` draws the curves.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(

@@ -1,23 +1,17 @@
-#' Compare a sample with the density that it stands for
+#' Compare a sample with its target density
 #'
-#' Cuts the line into bins that have equal probability under the density \eqn{\exp(-F)}, found by
-#' quadrature, and gives the share of the draws in each, ignoring their weights. This histogram
-#' estimates the Radon-Nikodym derivative of the proposal with respect to the target, divided by
-#' the number of bins. It is flat for a perfect sampler. The emptier a bin, the more draws it takes
-#' to learn about that part of the density.
+#' Cuts the line into bins of equal probability under the density \eqn{\exp(-F)}, and gives the
+#' unweighted fraction of the draws in each. This histogram is proportional to the Radon-Nikodym
+#' derivative of the proposal with respect to the target, so it is flat for a perfect sampler.
 #'
-#' @param x For `radon_nikodym()`, the draws of one variable: a result of [implicit_sample()], or a
-#'   numeric vector, such as a standard filter's draws from the prior. For `plot()`, a result of
-#'   `radon_nikodym()`.
-#' @param objective F, as a one-sided formula in one variable or as a function that takes one
-#'   number and returns one. See [implicit_sample()].
-#' @param bins A whole number, how many bins to use.
-#' @param ... For `radon_nikodym()` it must be empty. For `plot()`, graphical arguments for
-#'   [barplot()], such as `main`.
+#' @param x The draws of one variable: a result of [implicit_sample()] or a numeric vector. For
+#'   `plot()`, a result of `radon_nikodym()`.
+#' @param objective F, as a one-sided formula or a function of one number. See [implicit_sample()].
+#' @param bins A whole number of bins.
+#' @param ... For `plot()`, arguments of [barplot()]. Otherwise it must be empty.
 #' @inheritParams implicit_sample
-#' @return A data frame of class `implicitpf_radon_nikodym`, with a row for each bin: its number
-#'   `k`, its ends `lower` and `upper`, and the `frequency` of draws above the one and at most the
-#'   other. Subsetting it gives a plain data frame. `plot()` returns `x`, invisibly.
+#' @return A data frame of class `implicitpf_radon_nikodym`, with each bin's number `k`, its ends
+#'   `lower` (excluded) and `upper`, and its `frequency`. `plot()` returns `x`, invisibly.
 #' @inherit implicitpf-package references
 #' @examples
 #' # A state with the prior N(0, 0.1), observed as 2 with error variance 0.1.

@@ -1,13 +1,11 @@
 #' Each subject's random effects
 #'
-#' Gives the distribution of each random effect, given all of its subject's data. The parameters
-#' are held fixed, unless you set `uncertainty = TRUE`. The generic is nlme's.
+#' Summarises each random effect given all of its subject's data. The parameters are held fixed
+#' unless you set `uncertainty = TRUE`. The generic is nlme's.
 #'
-#' @param object The result of [fit_sde()], of a filter or of a smoother, for a model with `random`.
-#' @param ... For a result of [fit_sde()], arguments of [implicit_smoother()] such as `n_particles`,
-#'   `level` and `seed`. Otherwise it must be empty.
-#' @return A data frame with the id column, and `variable`, `mean`, `sd`, `lower`, `upper` and
-#'   `median`.
+#' @param object A fit, or the result of a filter or a smoother, for a model with `random` effects.
+#' @param ... For a fit, arguments of [implicit_smoother()]. Otherwise it must be empty.
+#' @return A data frame with the id, `variable`, `mean`, `sd`, `lower`, `upper` and `median`.
 #' @examples
 #' model <- sde_model(
 #'   dx ~ growth * dt + dw, height ~ normal(x, 1), x ~ normal(0, 3),

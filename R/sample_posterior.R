@@ -1,56 +1,41 @@
 #' Draw parameters from their posterior distribution
 #'
-#' Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbiased, so the
-#' chains converge to the exact posterior of the discretised model, however noisy it is.
+#' Runs particle marginal Metropolis-Hastings, whose chains converge to the exact posterior of the
+#' discretised model. With `filter = "laplace"`, or `"kalman"` for a nonlinear model, the posterior
+#' is approximate.
 #'
-#' Searches from `start` and around it first find the peaks of the posterior, and the chains begin
-#' scattered around the highest. They may all miss a peak that is far away.
+#' The chains start around the highest mode that a search from `start` finds, so they can all miss a
+#' distant mode. Each tunes its proposals and number of particles during the warm-up. Proposals that
+#' make the model invalid are rejected. The default uses the Kalman filter, quadrature or the
+#' bootstrap filter where that gives the same likelihood faster, and `print()` names the choice.
 #'
-#' Each step proposes either a random-walk move or a fresh draw, on the scale that the bounds set
-#' (see [fit_sde()]), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
-#' from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
-#' and no error of that approximation. A linear Gaussian model needs no particles, nor does one that
-#' [fit_sde()] takes by quadrature. With
-#' `filter = "laplace"` there is no filter, and the posterior is approximate. Where
-#' that approximation does not serve, there is one try, from a t distribution.
-#'
-#' In its warm-up each chain adapts its proposals, their shares and its number of particles, and
-#' then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
-#' rejected. Without `n_particles`, the default takes the standard filter where that finds the same
-#' likelihood for less work, and `print()` then names it.
-#'
-#' There is a warning of class `implicitpf_warning_convergence` if a chain hardly moves, or if an
-#' R-hat is above 1.05. The chains run on the workers of a `future::plan()`, if one is set, with the
-#' same result.
+#' There is an `implicitpf_warning_convergence` if a chain hardly moves or an R-hat is high.
 #'
 #' @inheritParams fit_sde
-#' @param start A named numeric vector or list: the parameters to draw, and a guess at each. If
-#'   `model` is a result of [fit_sde()], the default is its estimates. Its bounds, its filter and
-#'   any prior then hold too, unless you give others.
-#' @param prior A list of formulas such as `k ~ lognormal(0, 1)`, one for each parameter, or `NULL`.
-#'   The distributions are `normal(mean, sd)`, `student_t(df, location, scale)`,
+#' @param start A named numeric vector or list of starting values for the parameters to draw. If
+#'   `model` is a result of [fit_sde()], that supplies the default `start`, bounds, filter and
+#'   prior.
+#' @param prior A list with a formula such as `k ~ lognormal(0, 1)` for each parameter. The
+#'   distributions are `normal(mean, sd)`, `student_t(df, location, scale)`,
 #'   `lognormal(meanlog, sdlog)`, `exponential(rate)`, `gamma(shape, rate)`,
-#'   `inverse_gamma(shape, scale)`, `beta(shape1, shape2)`
-#'   and `uniform(min, max)`. Their arguments are numbers, or R code that gives one. Their supports
-#'   are the bounds, which `lower` and `upper` can narrow: `lower = 0` makes a half-normal.
-#' @param log_prior A function that takes a named vector of those parameters and returns one number:
-#'   the log of their prior density, up to a constant, or `-Inf`. The density is that of the
-#'   parameters themselves, not of their transforms. It is added to that of any formulas in `prior`,
-#'   which then need not cover every parameter. `NULL` leaves the prior to them.
-#' @param n_iter A whole number, how many draws each chain keeps.
-#' @param chains A whole number, how many chains to run. Each has its own random stream.
-#' @param warmup A whole number, how many steps each chain takes before those that it keeps.
-#' @param n_particles A whole number, how many particles each run uses. `NULL` lets each chain take
-#'   as many as keep the noise of the log-likelihood from slowing it, up to a limit.
-#' @return A data frame of class `implicitpf_draws`, with a row for each draw after the warm-up and
-#'   the columns `.chain`, `.iteration`, each parameter and `log_lik` (the estimate that the chain
-#'   held). `posterior::as_draws_df()` takes it as it is. Subsetting it gives a plain data frame.
-#'   * `summary()` gives each parameter's `mean`, `sd`, `median`, and the `lower` and `upper` ends
-#'     of an interval whose probability is its argument `level`. `rhat`, `ess_bulk` and `ess_tail`
-#'     are those of Vehtari and others (2021), as in the posterior package.
-#'   * `coef()` gives the posterior means, and `plot()` draws the chains.
-#'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles` (`NA` without any), and
-#'     the sd of the log-likelihood in its warm-up, `log_lik_sd`.
+#'   `inverse_gamma(shape, scale)`, `beta(shape1, shape2)` and `uniform(min, max)`. Their arguments
+#'   must evaluate to numbers. `lower` and `upper` truncate them.
+#' @param log_prior A function of a named parameter vector that returns the log prior density on the
+#'   original scale, up to a constant, or `-Inf`. It is added to `prior`, which then need not cover
+#'   every parameter.
+#' @param n_iter A whole number of draws to keep from each chain.
+#' @param chains A whole number of chains.
+#' @param warmup A whole number of initial iterations to discard from each chain.
+#' @return A data frame of class `implicitpf_draws`, with a row for each draw. Its columns are
+#'   `.chain`, `.iteration`, each parameter, and the estimated `log_lik`.
+#'   * `summary()` gives each parameter's `mean`, `sd`, `median`, interval (`lower` and `upper`, at
+#'     its argument `level`), and `rhat`, `ess_bulk` and `ess_tail` as in the posterior package
+#'     (Vehtari and others 2021).
+#'   * `coef()`, `vcov()` and `confint()` give posterior means, covariances and intervals, and
+#'     `plot()` draws the chains.
+#'   * [diagnostics()] gives each chain's `acceptance` rate, `n_particles` (`NA` if none), and
+#'     `log_lik_sd`, the Monte Carlo sd of the log-likelihood during the warm-up.
+#' @seealso [as.array.implicitpf_draws()] for posterior, bayesplot and coda.
 #' @family estimators
 #' @examples
 #' model <- sde_model(

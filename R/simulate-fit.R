@@ -1,25 +1,21 @@
 #' Simulate from a fit or from posterior draws
 #'
-#' Draws data sets like the one that was fitted, with its times, subjects, covariates, events,
-#' replicates and missing values. Each path starts afresh from the model's initial distribution, and
-#' each subject has new random effects. To go on from the data, use
-#' [predict()][predict.implicitpf_mle].
+#' Draws data sets with the same times, subjects, covariates, events and missing values as the
+#' fitted data. Each starts from the model's initial distribution, with new random effects. To
+#' continue from the data, use [predict()][predict.implicitpf_mle].
 #'
-#' For a predictive check, compare a statistic of the data with that of each simulation. For a
-#' parametric bootstrap, set `uncertainty = FALSE` and fit each simulation, giving again any tables
-#' of covariates or events by [sde_data()].
+#' For a parametric bootstrap, set `uncertainty = FALSE` and fit each simulation, adding any
+#' separate tables again with [sde_data()].
 #'
 #' @inheritParams simulate.implicitpf_model
-#' @param object The result of [fit_sde()] or [sample_posterior()], as it was returned.
-#' @param uncertainty `TRUE` or `FALSE`: whether to
-#'   [draw the parameters too][implicitpf_uncertainty]. Many simulations take turns at a smaller
-#'   number of values, which are spread evenly over their distribution.
-#' @param times A vector of distinct times at which to report, or `NULL` for those of the design. A
-#'   model without `t0` starts where it did in the fit, or at an earlier one of these.
-#' @param data A data frame or a result of [sde_data()], which is another design as in
-#'   [simulate()][simulate.implicitpf_model] for a model. `NULL` is the fit's own.
-#' @return A data frame as from [simulate()][simulate.implicitpf_model] for a model. Its attribute
-#'   `"params"` is a data frame with `sim` and the estimated parameters of that simulation.
+#' @param object The result of [fit_sde()] or [sample_posterior()].
+#' @param uncertainty `TRUE` to [draw the parameters too][implicitpf_uncertainty]. If `nsim` is
+#'   large, several simulations share each draw.
+#' @param times A vector of distinct times at which to report, or `NULL` for the data's. A model
+#'   without `t0` starts at the fit's start or the first of these, whichever is earlier.
+#' @param data A data frame or [sde_data()] with another design, or `NULL` for the fit's.
+#' @return A data frame as [for a model][simulate.implicitpf_model]. Its attribute `"params"` is a
+#'   data frame with the parameters of each `sim`.
 #' @family uses of a fit
 #' @examples
 #' model <- sde_model(

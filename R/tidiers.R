@@ -1,30 +1,30 @@
 #' Tidy tables for broom
 #'
-#' Methods for broom's `tidy()`, `glance()` and `augment()`. They give tibbles.
+#' These methods for broom's `tidy()`, `glance()` and `augment()` return tibbles.
 #'
-#' @param x The result of [fit_sde()], [sample_posterior()], a filter or a smoother, as it was
-#'   returned. `tidy()` also takes a forecast, or a table from [anova()][anova.implicitpf_mle].
-#' @param conf.int `TRUE` or `FALSE`: whether to add intervals.
+#' @param x The result of [fit_sde()], [sample_posterior()], a filter or a smoother. `tidy()` also
+#'   takes a forecast or an [anova()][anova.implicitpf_mle] table.
+#' @param conf.int `TRUE` to add intervals.
 #' @param conf.level A number between 0 and 1, their level. For states, `NULL` is the result's own.
 #' @param conf.method A string, as `method` in [confint()][summary.implicitpf_mle].
-#' @param exponentiate `TRUE` or `FALSE`: whether to give the exponentials of the estimates and of
-#'   their intervals. As in broom, the standard errors stay as they are.
-#' @param newdata Other data for the fit's model, in any form that a filter takes, or `NULL` for the
-#'   fit's own. Rows that come after the fit's are forecast from it.
+#' @param exponentiate `TRUE` to exponentiate the estimates and intervals, but not the standard
+#'   errors.
+#' @param newdata Other data for the model, or `NULL` for the fit's. Rows after the fit's last time
+#'   are forecast.
 #' @inheritParams predict.implicitpf_mle
 #' @param ... Must be empty.
 #' @return
-#'   * `tidy()` has a row for each estimated parameter, with `term`, `estimate`, `std.error` and any
-#'     `conf.low` and `conf.high`. For draws these are the posterior's mean, sd and central
-#'     interval. For a filter or a forecast it has their rows, with the variable as `term`.
-#'   * `glance()` has one row. For a fit it has `logLik`, its Monte Carlo error `mc.error`, `AIC`,
-#'     `BIC`, `df`, `nobs` and `converged`. For draws it has `chains`, `draws`, `acceptance`,
-#'     `max.rhat`, `min.ess` and `nobs`. For a filter it has `logLik`, `min.ess` and `nobs`.
-#'   * `augment()` has the columns of the data that the model reads, in order of subject and time.
-#'     It adds `.fitted` from [fitted()][fitted.implicitpf_mle], the datum minus that as `.resid`,
-#'     and the standard normal [one-step-ahead residual][residuals.implicitpf_filter] as
-#'     `.std.resid`. With several observations, each name ends in theirs, as in `.fitted_y`. Where
-#'     rows at one time differ by an event or a covariate, `.fitted` is `NA` in all but one.
+#'   * `tidy()` gives `term`, `estimate`, `std.error` and any `conf.low` and `conf.high`. For draws
+#'     these are the posterior mean, sd and central interval. For a filter or a forecast, `term` is
+#'     the variable.
+#'   * `glance()` gives one row. A fit has `logLik`, its Monte Carlo error `mc.error`, `AIC`, `BIC`,
+#'     `df`, `nobs` and `converged`. Draws have `chains`, `draws`, `acceptance`, `max.rhat`,
+#'     `min.ess` and `nobs`. A filter has `logLik`, `min.ess` and `nobs`.
+#'   * `augment()` gives the columns that the model reads, sorted by subject and time. It adds
+#'     `.fitted`, the observation minus that as `.resid`, and the [one-step-ahead
+#'     residual][residuals.implicitpf_filter] as `.std.resid`. With several series, the names are
+#'     like `.fitted_y`. Where rows at one time differ by an event or covariate, only one has a
+#'     `.fitted` value.
 #' @family uses of a fit
 #' @examplesIf requireNamespace("broom", quietly = TRUE)
 #' model <- sde_model(

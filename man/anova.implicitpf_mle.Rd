@@ -12,24 +12,18 @@
 \item{test}{A string, \code{"Chisq"} or \code{"LRT"}, which are the same.}
 }
 \value{
-A data frame with a row for each fit, from the smallest, and the columns
-\itemize{
-\item \code{model}, \code{n_params} and \code{log_lik};
-\item \code{statistic}, twice the gain in the log-likelihood over the row above;
-\item \code{mc_error}, its Monte Carlo standard error. More particles in the fits make it smaller;
-\item \code{df} and \code{p_value}, for the chi-squared distribution.
-}
+A data frame with a row for each fit, smallest first. Its columns are \code{model},
+\code{n_params}, \code{log_lik}, the likelihood-ratio \code{statistic}, its Monte Carlo standard error
+\code{mc_error}, \code{df} and \code{p_value}.
 }
 \description{
-Tests each fit against the one with the next fewer estimated parameters. The smaller model must
-be a special case of the larger, which cannot be checked here. If it holds parameters at
-bounds of the larger fit, as when a noise is 0, the p-value is from a mixture of chi-squared
-distributions (Self and Liang 1987). That takes their estimates to be independent, and halves it
-for one.
+Tests each fit against the next smaller one. You must make sure that the models are nested. There
+is a warning if the larger fits clearly worse.
 }
 \details{
-There is a warning if the larger model fits clearly worse, which means that the two are not
-nested or that its search missed the maximum.
+If the smaller model fixes parameters at bounds of the larger, such as an sd at 0, the p-value
+comes from a mixture of chi-squared distributions (Self and Liang 1987). This assumes that the
+estimates of those parameters are independent.
 }
 \examples{
 model <- sde_model(

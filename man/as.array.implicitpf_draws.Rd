@@ -13,22 +13,22 @@
 \method{as.mcmc}{implicitpf_draws}(x, ...)
 }
 \arguments{
-\item{x}{The result of \code{\link[=sample_posterior]{sample_posterior()}}, as it was returned.}
+\item{x}{The result of \code{\link[=sample_posterior]{sample_posterior()}}.}
 
 \item{...}{Not used.}
 }
 \value{
-\code{as.array()} gives an array of iterations by chains by parameters. The methods for coda
-give its objects. Only the formats of posterior include \code{log_lik}.
+\code{as.array()} gives an array of iterations by chains by parameters, and the coda methods
+give coda's objects. Only posterior's formats include \code{log_lik}.
 }
 \description{
-The result of \code{\link[=sample_posterior]{sample_posterior()}} keeps its chains apart in each of these.
+These conversions keep the chains separate.
 }
 \details{
 \tabular{ll}{
    Package \tab Use \cr
-   posterior \tab \code{as_draws_df()} and the other formats, or \code{summarise_draws()} directly \cr
-   bayesplot \tab \code{mcmc_trace(as.array(draws))}, and so the other \code{mcmc_} functions \cr
+   posterior \tab \code{as_draws_df()} and its relatives, or \code{summarise_draws()} \cr
+   bayesplot \tab \code{mcmc_trace(as.array(draws))}, and likewise other plots \cr
    coda \tab \code{as.mcmc.list()}, or \code{as.mcmc()} for one chain \cr
 }
 }

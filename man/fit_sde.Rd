@@ -33,141 +33,111 @@ fit_sde(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{start}{A named numeric vector or list: the parameters to estimate, and a guess at each. If
+\item{start}{A named numeric vector or list of starting values for the parameters to estimate. If
 \code{model} is a fit, the default is its estimates.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{lower, upper}{Bounds that \code{start} lies strictly between: a named numeric vector for some of
-the parameters, one number for all, an unnamed vector in the order of \code{start}, or \code{NULL}.}
+\item{lower, upper}{Numeric bounds, which \code{start} must lie strictly between: a named vector, one
+number for all, or a vector in the order of \code{start}.}
 
-\item{prior, log_prior}{A list of formulas for some of the parameters, and a function, as in
-\code{\link[=sample_posterior]{sample_posterior()}}, or \code{NULL}. With either, the estimate is the posterior's mode on the
-parameters' own scale. \code{logLik()} leaves them out.}
+\item{prior, log_prior}{A list of formulas and a function, as in \code{\link[=sample_posterior]{sample_posterior()}}, for some or
+all parameters. With either, the estimate is the posterior mode on the original scale.
+\code{logLik()} excludes the prior.}
 
-\item{n_particles}{A whole number, how many particles each run of the filter uses. \code{NULL} takes
-as many as the precision of the estimates needs, up to a limit.}
+\item{n_particles}{A whole number of particles for each run. \code{NULL} is automatic.}
 
-\item{n_starts}{A whole number, how many searches to make. The first is from \code{start}, and the
-rest are scattered around it by factors of up to about 5. They run on the workers of a
-\code{future::plan()}, with the same result. The best is returned, and \code{\link[=diagnostics]{diagnostics()}} lists the
-peaks.}
+\item{n_starts}{A whole number of searches, from \code{start} and points around it. The best is
+returned, and \code{diagnostics()} lists all the maxima.}
 
-\item{level}{A number between 0 and 1, the confidence level of the intervals.}
+\item{level}{A number between 0 and 1, the confidence level.}
 
-\item{max_iterations}{A whole number, the most Newton steps in one ascent.}
+\item{max_iterations}{A whole number, the most Newton steps in one search.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}. Only the first uses
-\code{map} and \code{lag}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
 
-\item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
+\item{map, map_options}{The implicit filter's proposal: a string and a list, as in
+\link{implicitpf_maps}.}
 
-\item{lag}{A whole number, how many later rows each draw may take into account. \code{NULL} is as
-many as help for \code{map = "auto"}, and 0 for a named map.}
+\item{lag}{A whole number or \code{NULL}, as in \code{\link[=log_likelihood]{log_likelihood()}}.}
 
-\item{map_options}{A named list of that map's options.}
+\item{params}{A named numeric vector or list that overrides the fixed parameters.}
 
-\item{params}{A named numeric vector or list that overrides some of the parameters that are not
-estimated, or \code{NULL}.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{time}{A string, the name of the column of times.}
+\item{resampling, ess_threshold}{A string and a number: how and when to resample. See
+\code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
-\code{"residual"}.}
-
-\item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has sorted the particles, as that adds next to no noise.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_mle}, with a row for each parameter and the columns
-\code{parameter}, \code{estimate}, \code{std_error}, \code{conf_low} and \code{conf_high}. Subsetting it gives a plain
-data frame. See \code{\link[=summary.implicitpf_mle]{summary.implicitpf_mle()}} for its methods.
+A data frame of class \code{implicitpf_mle}, with the columns \code{parameter}, \code{estimate},
+\code{std_error}, \code{conf_low} and \code{conf_high}. See \code{\link[=summary.implicitpf_mle]{summary.implicitpf_mle()}} for its methods.
 }
 \description{
-Finds the values of the parameters named in \code{start} that maximise \code{\link[=log_likelihood]{log_likelihood()}}, with
-standard errors and confidence intervals. It needs no tuning: it measures the Monte Carlo noise,
-and suits its steps and the number of particles to it.
+Maximises \code{\link[=log_likelihood]{log_likelihood()}} over the parameters in \code{start}, and gives standard errors and
+confidence intervals.
 }
 \details{
-A search is local. One that ends on a plateau or a bound tries other starts by itself; if the
-likelihood may have several sound peaks, raise \code{n_starts}. Trial values that are invalid, or have
-a likelihood of 0, are passed over in silence. An interrupt returns the best point so far, marked
-as such, and \code{fit_sde(fit)} goes on from any fit, with its data, bounds, filter and prior.
+The search is local, so raise \code{n_starts} if the likelihood may have several maxima. Invalid trial
+values are skipped. An interrupt returns the best point so far, and \code{fit_sde(fit)} continues from
+any fit, with its data, bounds, filter and prior.
 }
 \section{Method}{
 
-The first of these likelihoods that serves is maximised.
-\code{diagnostics(fit, which = "stages")} lists those that were tried.\tabular{lll}{
-   Stage \tab Likelihood \tab Serves \cr
-   \code{exact} \tab The Kalman filter's \tab Linear Gaussian models \cr
-   \code{quadrature} \tab Sums over grids \tab Parts with one random number at a time \cr
-   \code{paths} \tab Laplace's approximation, corrected by draws \tab Up to about 16 noisy states \cr
-   \code{filter} \tab That of \code{filter}, with its noise \tab Any model \cr
+The default uses the first of these likelihoods that is accurate for the model, and adds draws,
+up to a limit, until the Monte Carlo error is small beside the standard errors.
+\code{diagnostics(fit, which = "stages")} lists those that it tried.\tabular{lll}{
+   Stage \tab Likelihood \tab Applies to \cr
+   \code{exact} \tab Kalman filter \tab Linear Gaussian models \cr
+   \code{quadrature} \tab Numerical integration \tab One random state or effect at a time \cr
+   \code{paths} \tab Importance sampling from Laplace's approximation \tab Formulas with few noisy states \cr
+   \code{filter} \tab The chosen \code{filter} \tab Any model \cr
 }
 
 
-Rough searches (\code{grids}, \code{convex}) lead the way to the second and third. The draws of \code{paths} are
-accepted only if their weights are even and the filter finds the same likelihood. Draws or runs
-are added, up to a limit, until the Monte Carlo errors of each estimate and its standard error
-are a few percent of that standard error. In a large fit by \code{filter}, the standard errors come
-from the products of the rows' scores, and rely more on the model being right.
+\code{grids} and \code{convex} are preliminary searches, and \code{rough} repeats a search that stalled. A named
+\code{map}, \code{filter = "sir"} and the extended Kalman filter go straight to \code{filter}. So does a model
+with your own functions, unless it has one state. In a large fit at that stage, standard errors
+come from the outer product of the scores, which relies more on the model being right.
 
-A named \code{map}, \code{filter = "sir"} and the extended Kalman filter take only the last stage. So does
-a model with \code{advance}, or a \code{\link[=function_model]{function_model()}}, unless it has one state, which \code{quadrature}
-serves. \code{filter = "laplace"} takes the approximation alone (see \code{\link[=log_likelihood]{log_likelihood()}}), so its
-estimates are approximate, and it may put the sd of a random effect at 0 in error.
-
-For a model without a \code{step}, the steps are chosen at \code{start}. If they matter at the maximum,
-they are chosen again there, and the search goes on.
+\code{filter = "laplace"} gives approximate estimates, and can wrongly put the sd of a random effect
+at 0.
 }
 
 \section{Bounds and intervals}{
 
-A parameter with one bound is estimated through the log of its distance from it, and one with two
-through a logit, so the model is never run outside them. Give \code{lower = 0} for variances, sds and
-rates.
+Give \code{lower = 0} for variances, sds and rates. A parameter with one bound is estimated on a log
+scale, and one with two on a logit scale.
 
-An interval is the normal one on that scale where a check finds it good. Elsewhere its ends are
-those of the \link[=profile.implicitpf_mle]{profile()}, and may be a bound or infinite. If that would
-cost much more than the fit, \code{print()} names the intervals that are unchecked, and \code{confint()}
-finds them.
+Intervals are Wald intervals on that scale if the likelihood is nearly quadratic, and otherwise
+\link[=profile.implicitpf_mle]{profile} intervals, which may end at a bound or be infinite. If checking
+this would be slow, \code{print()} names the unchecked intervals, and \code{confint()} completes them.
 }
 
 \section{Warnings}{
 \tabular{ll}{
    Class \tab Meaning \cr
-   \code{implicitpf_warning_convergence} \tab No maximum was found. There are no standard errors. \cr
-   \code{implicitpf_warning_flat} \tab The data do not determine some parameters, or only a combination. \cr
+   \code{implicitpf_warning_convergence} \tab No maximum was found, so there are no standard errors. \cr
+   \code{implicitpf_warning_flat} \tab The data do not identify some parameters. \cr
    \code{implicitpf_warning_bound} \tab The likelihood is highest on a bound. \cr
-   \code{implicitpf_warning_step} \tab At half the step an estimate would move by over a standard error. \cr
-   \code{implicitpf_warning_noise} \tab The Monte Carlo error is over a fifth of a standard error. \cr
+   \code{implicitpf_warning_step} \tab The time step biases an estimate. \cr
+   \code{implicitpf_warning_noise} \tab The Monte Carlo error is large beside a standard error. \cr
 }
 
 
-A parameter that is undetermined or on a bound has \code{NA} for its standard error.
-Those of the others treat a parameter on a bound as known. Its estimate is just inside the
-bound, where the model can still be run.
+A parameter that is unidentified or on a bound has an \code{NA} standard error. One on a bound is
+reported just inside it, and the other standard errors treat it as known.
 }
 
 \examples{

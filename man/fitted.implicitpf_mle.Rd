@@ -53,45 +53,34 @@
 )
 }
 \arguments{
-\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}, as it was returned. \code{fitted()}
-also takes that of a filter or a smoother.}
+\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}. \code{fitted()} also takes that of a
+filter or a smoother.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
-\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
+\item{uncertainty}{\code{TRUE} to allow for \link[=implicitpf_uncertainty]{parameter uncertainty}.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+\item{level}{A number between 0 and 1, the probability of the intervals.}
 
-\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's
-own.}
+\item{probs}{A numeric vector of probabilities for extra quantile columns.}
 
-\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
-\link[=implicit_filter]{let the filter choose}.}
+\item{n_particles}{A whole number of particles. \code{NULL} is automatic.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-\code{fitted()} gives a data frame with a row for each time and observation, and the columns
-\code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}, after any id. It leaves out an
-observation that has no expected value, such as a \code{log_density()}.
-
-\code{residuals()} gives a data frame as \link[=residuals.implicitpf_filter]{for a filter}.
+\code{fitted()} gives a data frame with the same columns as that of \code{\link[=implicit_filter]{implicit_filter()}}. It
+omits series that have no expected value, such as a \code{log_density()}. \code{residuals()} gives a data
+frame as \link[=residuals.implicitpf_filter]{for a filter}.
 }
 \description{
-\code{fitted()} gives each observation's expected value, without its error. For a fit or for draws it
-is given all the data, by \code{\link[=implicit_smoother]{implicit_smoother()}}. For a filter it is given the data up to that
-time. \code{residuals()} gives the \link[=residuals.implicitpf_filter]{one-step-ahead residuals}, which are
-independent under the model, as differences from the fitted values are not.
-}
-\details{
-Residuals take the parameters as known: the estimates, or the medians of the draws.
+\code{fitted()} estimates each observation's expected value given all the data, or for a filter given
+the data up to that time. \code{residuals()} gives \link[=residuals.implicitpf_filter]{one-step-ahead residuals} at the estimates or posterior medians. These are not the
+differences between the data and the fitted values.
 }
 \examples{
 model <- sde_model(

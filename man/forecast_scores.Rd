@@ -16,44 +16,40 @@ forecast_scores(
 )
 }
 \arguments{
-\item{fit}{The result of \code{\link[=fit_sde]{fit_sde()}}, of \code{\link[=sample_posterior]{sample_posterior()}} or of a filter, as it was returned.}
+\item{fit}{The result of \code{\link[=fit_sde]{fit_sde()}}, \code{\link[=sample_posterior]{sample_posterior()}} or a filter.}
 
-\item{horizon}{A vector of whole numbers: how many rows ahead to forecast.}
+\item{horizon}{A vector of whole numbers, how many rows ahead to forecast.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{level}{A number between 0 and 1, the probability within the bands that \code{cover} is about.}
+\item{level}{A number between 0 and 1, the probability of the intervals.}
 
-\item{n_particles}{A whole number, how many particles to use. \code{NULL} is 2,000, and lets the
-filter \link[=implicit_filter]{spend more} where it must. A particle filter's result brings the
-effort that it chose.}
+\item{n_particles}{A whole number of particles. \code{NULL} starts with 2,000, and allows more as in
+\code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame with a row for each observed \code{variable} and \code{horizon}, and these means over
-the forecasts, of which there are \code{n}. For all but the last, lower is better.
+A data frame with a row for each \code{variable} and \code{horizon}, and these averages over its
+\code{n} forecasts. Lower is better for the first three.
 \itemize{
-\item \code{log_score}, minus the log of the forecast's density or probability at the datum;
-\item \code{crps}, the continuous ranked probability score, in the datum's units;
-\item \code{rmse}, the root of the mean squared error of the forecast's mean;
-\item \code{cover}, the share of the data that lie within the band.
+\item \code{log_score} is minus the log predictive density or probability.
+\item \code{crps} is the continuous ranked probability score.
+\item \code{rmse} is the root mean squared error.
+\item \code{cover} is the fraction of observations within the prediction interval.
 }
 }
 \description{
-From each row of the data in turn, forecasts the observations some rows ahead, and compares those
-forecasts with what was observed. Use it to choose between models, or to see how far ahead one
-can be trusted.
+Forecasts from each row of the data in turn, and scores the forecasts against the later
+observations. Use it to compare models, or to see how far ahead one can forecast.
 }
 \details{
-The parameters are held fixed. If they were estimated from the same data, the scores flatter a
-model a little. For a strict test, give the filter of a fit to earlier data, as in
+The parameters are held fixed, so the scores are optimistic if they were estimated from the same
+data. For an out-of-sample test, fit the earlier data and use
 \code{forecast_scores(implicit_filter(fit, all_data))}.
 }
 \examples{

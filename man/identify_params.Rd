@@ -34,111 +34,86 @@ identify_params(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{start}{A named numeric vector or list: the parameters to identify, and a guess at each.}
+\item{start}{A named numeric vector or list of starting values.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{statistic}{\code{NULL} for the built-in statistic, or a function that takes the result of
-\code{\link[=implicit_filter]{implicit_filter()}} and returns a number for each parameter in \code{start}. If it has an argument
-\code{params}, that gets their current values as a named vector.}
+\item{statistic}{A function that takes the result of \code{\link[=implicit_filter]{implicit_filter()}} and returns a number for
+each parameter, or \code{NULL} for the built-in one. If it has an argument \code{params}, that gets their
+current values.}
 
 \item{lower, upper}{Bounds, as in \code{\link[=fit_sde]{fit_sde()}}. With the built-in statistic, \code{lower = NULL}
 means 0.}
 
-\item{n_particles}{A whole number, how many particles each run uses.}
+\item{n_particles}{A whole number of particles for each run.}
 
-\item{gain}{\code{NULL} to find the gain. Or a number \code{a} for the gains \code{a / n}, a function of the
-step's number \code{n}, or a numeric vector with a gain for each step. Gains must be negative if the
-statistic rises with the parameter.}
+\item{gain}{A number \code{a} for the gains \code{a / n}, a function of the step number \code{n}, a vector of
+gains, or \code{NULL}. Gains must be negative if the statistic rises with the parameter.}
 
-\item{scale}{A positive number that multiplies the built-in statistic: the paper's C.}
+\item{scale}{A positive number, the paper's C.}
 
-\item{n_iter}{A whole number, the most steps to take. \code{NULL} means the length of a vector \code{gain},
-and otherwise 200.}
+\item{n_iter}{A whole number, the most steps. \code{NULL} is the length of a vector \code{gain}, or
+else 200.}
 
-\item{tolerance}{A positive number, the Monte Carlo error at which the default stops. It is
-relative to the parameter's distance from its bound, or to its size if it has none.}
+\item{tolerance}{A positive number, the target Monte Carlo error relative to the parameter's
+distance from its bound, or to its size if it has none.}
 
-\item{states}{A character vector, the states whose increments count, or \code{NULL} for all.}
+\item{states}{A character vector of states, or \code{NULL} for all.}
 
-\item{segment}{A whole number, or \code{NULL} for no segments. The increments over each stretch of
-this many rows come from a run without resampling. The stretch is then run again, with
-resampling, to start the next one.}
+\item{segment}{A whole number of rows, or \code{NULL}. Each segment of this length is filtered without
+resampling for the statistic, and again with resampling to start the next.}
 
-\item{ess_threshold}{A number from 0 to 1, as in \code{\link[=implicit_filter]{implicit_filter()}}. The default resamples at
-each time. 0 never does, as in the paper, which shifts the root and lets a long run collapse.}
+\item{ess_threshold}{A number from 0 to 1, as in \code{\link[=implicit_filter]{implicit_filter()}}. The paper's value of 0
+biases the estimate, and lets a long run collapse.}
 
-\item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
+\item{map, map_options}{The implicit filter's proposal: a string and a list, as in
+\link{implicitpf_maps}.}
 
-\item{lag}{A whole number or \code{NULL}, as in \code{\link[=implicit_filter]{implicit_filter()}}.}
+\item{lag, resampling}{As in \code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{map_options}{A named list of that map's options.}
+\item{params}{A named numeric vector or list that overrides the fixed parameters.}
 
-\item{params}{A named numeric vector or list that overrides some of the parameters that are not
-estimated, or \code{NULL}.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{time}{A string, the name of the column of times.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
-
-\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
-\code{"residual"}.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_trace}, with a row for each step and parameter, and the
-columns \code{iteration} (0 is the start), \code{parameter}, \code{estimate} and \code{statistic} (at that
-estimate). The last iteration is the result, which by default is the mean of the later
-iterates. \code{coef()} gives it as a named vector, and \code{plot()} draws the trace.
+A data frame of class \code{implicitpf_trace}, with the columns \code{iteration} (0 is the start),
+\code{parameter}, \code{estimate} and \code{statistic}. The last iteration is the result, which \code{coef()}
+extracts. \code{plot()} draws the trace.
 }
 \description{
-The paper's method: choose a statistic of the filter's output whose expected value is 0 at the
-true parameters, and solve for that root by the Robbins-Monro iteration, running the filter once
-a step. It needs no likelihood, but is less precise than \code{\link[=fit_sde]{fit_sde()}} and gives no standard
-errors.
+Runs the paper's Robbins-Monro iteration, which finds the parameters at which a statistic of the
+filter's output has mean 0. It is less precise than \code{\link[=fit_sde]{fit_sde()}}, and gives no standard errors.
 }
 \section{The built-in statistic}{
 
-An estimated increment is the filter's mean at a time with data, less the mean that the dynamics
-predict from the time before. The statistic is \code{scale} times the lag-one autocorrelation of these
-increments, averaged over \code{states}. A filter with too little noise in its dynamics trails the
-data, which makes it positive, and one with too much chases them, which makes it negative. So it
-identifies one noise parameter, of either the dynamics or the observations. The first increment
-is left out if the initial state is random.
+The statistic is \code{scale} times the lag-one autocorrelation of the filter's corrections, averaged
+over \code{states}. A correction is the filtered mean minus the mean predicted from the time before.
+The first is omitted if the initial state is random. This identifies one noise parameter, of
+either the dynamics or the observations.
 }
 
 \section{The iteration}{
 
-Steps are taken on the scale that the bounds set, as in \code{\link[=fit_sde]{fit_sde()}}: the log, for \code{lower = 0}.
+Steps are taken on the log or logit scale that the bounds imply, and are halved if they make the
+model invalid or stop the filter. By default the gain is estimated, and the iterates are averaged
+until they meet \code{tolerance}. If \code{n_iter} steps are too few, there is an
+\code{implicitpf_warning_convergence}.
 
-By default the slope of the statistic is measured, which gives the size and direction of the
-steps. Near the root the steps shrink and the iterates are averaged, until the Monte Carlo error
-of their mean is within \code{tolerance}. If that does not happen in \code{n_iter} steps there is a warning
-of class \code{implicitpf_warning_convergence}.
-
-With a \code{gain}, step \code{n} adds that gain times the statistic. Exactly \code{n_iter} steps are taken, and
-nothing is averaged or checked for convergence. The paper's settings are \code{gain = 1}, \code{scale = 4},
-\code{ess_threshold = 0} and 50 particles. Its update has the opposite sign, which leads away from the
-root, and does not use logs.
-
-Either way, a step to where the model is invalid or the filter stops is halved until it is not.
+With a \code{gain}, exactly \code{n_iter} steps are taken, with no averaging or convergence check. Each
+adds the gain times the statistic. \code{vignette("reproducing-the-paper")} explains how this differs
+from the paper's update.
 }
 
 \examples{
@@ -166,8 +141,8 @@ coef(identify_params(model, data, c(sigma = 0.1), statistic = excess, lower = 0,
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }
 \seealso{
 Other estimators:

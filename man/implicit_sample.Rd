@@ -19,79 +19,58 @@ implicit_sample(
 )
 }
 \arguments{
-\item{objective}{F, minus the logarithm of the density, up to any constant. Either a one-sided
-formula in the variables and \code{params}, with the functions that \code{\link[=sde_model]{sde_model()}} allows, or an R
-function that takes a named numeric vector like \code{start} and returns one number. A formula is
-much faster, and has exact derivatives. A function is also called far from the mass, and must
-not stop there.}
+\item{objective}{F, minus the log density up to a constant. Either a one-sided formula, or a
+function of a named vector like \code{start} that returns one number, even far in the tails.
+Formulas are much faster. They may use the functions that \code{\link[=sde_model]{sde_model()}} allows, subscripts,
+\code{\link[=sum]{sum()}}, \code{\%*\%}, \code{\link[=t]{t()}} and \code{\link[=c]{c()}}, and any base function of \code{params} alone.}
 
-\item{start}{A named numeric vector, or a named list of numbers, vectors and matrices. It names
-the variables, and gives a point at which F is finite. The elements of \code{list(x = c(0, 0))} are
-called \code{x1} and \code{x2}.}
+\item{start}{A named numeric vector, or a named list of numbers, vectors and matrices: a point at
+which F is finite. The elements of \code{list(x = c(0, 0))} are named \code{x1} and \code{x2}.}
 
-\item{n}{A whole number, how many draws to make.}
+\item{n}{A whole number of draws.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{map}{A string: \code{"auto"}, \code{"algorithm_b"}, \code{"laplace"}, \code{"trace"}, \code{"substitute"} or
-\code{"piecewise"}.}
+\item{map}{A string: \code{"auto"}, or any of \link{implicitpf_maps} but \code{"algorithm_a"}.}
 
-\item{substitute}{Your own U-shaped \eqn{F_0} for \code{map = "substitute"}, in either form that
-\code{objective} takes, or \code{NULL} to have one built. The draws come from Algorithm B on \eqn{F_0},
-and are weighted for F, which then need not separate. It should have F's global minimum, and
-may have kinks if it is scalar or separates. Giving one sets the default \code{map} to
-\code{"substitute"}.}
+\item{substitute}{A formula or function, your own U-shaped \eqn{F_0}. It implies
+\code{map = "substitute"}, and F then need not be separable. It should share F's global minimum, and
+may have kinks if it is separable.}
 
-\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
-the constants in the formulas. A function with an argument \code{params} gets them as a list.}
+\item{params}{A named numeric vector or list of constants for the formulas. A function with an
+argument \code{params} gets them as a list.}
 
-\item{gradient}{A function that takes a named numeric vector like \code{start} and returns the
-gradient of F, or \code{NULL}. It serves an \code{objective} that is a function.}
+\item{gradient}{A function that returns the gradient of a function \code{objective}. With many
+variables it saves much time.}
 
-\item{vectorised}{\code{TRUE} if \code{objective} is a function that takes a matrix, with a row for each
-point and a named column for each variable, and returns a number for each row. Otherwise
-\code{FALSE}.}
+\item{vectorised}{\code{TRUE} if \code{objective} takes a matrix, with a row for each point and named
+columns, and returns a number for each row.}
 
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame with a row for each draw, a column for each variable, and:
-\itemize{
-\item \code{log_weight}: the mean of \code{exp(log_weight)} is an unbiased estimate of the integral of
-\eqn{\exp(-F)};
-\item \code{weight}, the same weights scaled to sum to 1. The effective sample size is
-\code{1 / sum(weight^2)}.
-}
+A data frame with a row for each draw, a column for each variable, \code{log_weight} and
+\code{weight}. The mean of \code{exp(log_weight)} is an unbiased estimate of the integral of
+\eqn{\exp(-F)}. \code{weight} sums to 1, and the effective sample size is \code{1 / sum(weight^2)}.
 }
 \description{
-Samples the density that is proportional to \eqn{\exp(-F)} by implicit sampling, and estimates
-its normalising constant. The draws are independent, and there is nothing to tune.
+Draws independent weighted samples from the density proportional to \eqn{\exp(-F)}, and estimates
+its normalising constant.
 }
 \details{
-With \code{map = "auto"}, an F that is scalar, or a sum of terms in one variable each, gets nearly
-equal weights. For any other F, a mixture with heavy tails is fitted to the modes that a search
-finds. In a formula it also starts from the peak of each term in \code{exp()} and each branch of
-\code{pmin()}, so it finds the parts of a mixture however narrow they are. In a function, a mode that
-is both narrow and remote can escape it. There is a warning if it finds more than it keeps.
-\link{implicitpf_maps} describes the other maps, and how they fail.
+With \code{map = "auto"}, the weights are nearly equal if F is scalar or a sum of terms in one
+variable each. Otherwise the proposal is a heavy-tailed mixture at the modes that a search finds.
+\strong{If F is a function, a narrow and remote mode can be missed without a warning.} In a formula,
+the search also starts from each \code{exp()} term and \code{pmin()} branch, so it finds the components of
+a mixture.
 
-Where the density is 0, F should be \code{Inf}, as in \code{~ ifelse(x > 0, x - 2 * log(x), Inf)}. A draw
-at which it is \code{NaN} also gets weight 0, with a warning. There is a warning too if the effective
-sample size collapses, or if the largest weights suggest that their variance is infinite. Where
-the density is infinite at a bound, or many variables have bounds, it is far better to sample
-on the log or logit scale.
+F should be \code{Inf} where the density is 0. There are warnings if F is \code{NaN} at a draw (which gets
+weight 0), if modes are discarded, or if the weights collapse or seem to have infinite variance.
+If the density is infinite at a bound, or many variables are bounded, sample on a log or logit
+scale.
 }
-\section{Many variables}{
-
-In a formula, vectors and matrices in \code{start} and \code{params} have their meaning in R, with
-subscripts, \code{\link[=sum]{sum()}}, \code{\%*\%}, \code{\link[=t]{t()}} and \code{\link[=c]{c()}}. Code in \code{params} alone may use any base function.
-For a function of 100 variables each Hessian takes 10,000 values, or a few hundred calls with a
-\code{gradient}. A \code{vectorised} function gets a block of points in each call.
-}
-
 \examples{
 # A state with the prior N(0, 0.1), whose cube is observed as b with error variance 0.1.
 cubic <- ~ x^2 / 0.2 + (x^3 - b)^2 / 0.2
@@ -114,9 +93,9 @@ colSums(draws$weight * draws[1:4])
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }
 \seealso{
-\code{\link[=radon_nikodym]{radon_nikodym()}} shows how well the draws cover the density.
+\code{\link[=radon_nikodym]{radon_nikodym()}}
 }

@@ -35,43 +35,34 @@
 \method{autoplot}{implicitpf_residuals}(object, ...)
 }
 \arguments{
-\item{object}{One of those results, as it was returned.}
+\item{object}{One of the results above.}
 
 \item{...}{Must be empty.}
 
-\item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows up
-to six observations and states, or with subjects the first observation.}
+\item{variables, subjects, data}{What to show, as in \link[=plot.implicitpf_filter]{plot()}.}
 
-\item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
-twelve.}
+\item{uncertainty}{\code{TRUE} to allow for \link[=implicitpf_uncertainty]{parameter uncertainty}.}
 
-\item{data}{A data frame of held-out observations to show beside a forecast, or \code{NULL} for any
-that were in the \code{data} of \link[=predict.implicitpf_filter]{predict()}.}
+\item{level}{A number between 0 and 1, the probability of the intervals.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
-\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
+\item{n_particles}{A whole number of particles. \code{NULL} is automatic.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
-
-\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
-\link[=implicit_filter]{let the filter choose}.}
-
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 }
 \value{
 A \code{ggplot} object.
 }
 \description{
-Methods for \code{ggplot2::autoplot()}. Each gives a plot that layers and themes can be added to.
+These are methods for \code{ggplot2::autoplot()}.
 }
 \details{
 \tabular{ll}{
    Result \tab Shows \cr
-   A filter, a smoother or a forecast \tab The data, with the mean and band of each variable \cr
-   \code{\link[=fit_sde]{fit_sde()}} \tab The same for the fitted states, or the estimates if it was saved without data \cr
-   \code{\link[=sample_posterior]{sample_posterior()}}, \code{\link[=identify_params]{identify_params()}} \tab Each parameter over the iterations \cr
-   \link[=profile.implicitpf_mle]{profile()} \tab Each profile, with the cut-off of its interval \cr
-   \link[=residuals.implicitpf_filter]{residuals()} \tab The residuals over time, with their 95\% range \cr
+   A filter, smoother or forecast \tab The data, with each variable's mean and interval \cr
+   \code{\link[=fit_sde]{fit_sde()}} \tab The same, or the estimates if it was saved without data \cr
+   \code{\link[=sample_posterior]{sample_posterior()}}, \code{\link[=identify_params]{identify_params()}} \tab Trace plots \cr
+   \link[=profile.implicitpf_mle]{profile()} \tab Each profile, with the cut-off for its interval \cr
+   \link[=residuals.implicitpf_filter]{residuals()} \tab The residuals over time, with 95\% limits \cr
 }
 }
 \examples{

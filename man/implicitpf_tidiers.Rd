@@ -45,45 +45,43 @@
 \method{augment}{implicitpf_filter}(x, ...)
 }
 \arguments{
-\item{x}{The result of \code{\link[=fit_sde]{fit_sde()}}, \code{\link[=sample_posterior]{sample_posterior()}}, a filter or a smoother, as it was
-returned. \code{tidy()} also takes a forecast, or a table from \link[=anova.implicitpf_mle]{anova()}.}
+\item{x}{The result of \code{\link[=fit_sde]{fit_sde()}}, \code{\link[=sample_posterior]{sample_posterior()}}, a filter or a smoother. \code{tidy()} also
+takes a forecast or an \link[=anova.implicitpf_mle]{anova()} table.}
 
-\item{conf.int}{\code{TRUE} or \code{FALSE}: whether to add intervals.}
+\item{conf.int}{\code{TRUE} to add intervals.}
 
 \item{conf.level}{A number between 0 and 1, their level. For states, \code{NULL} is the result's own.}
 
 \item{conf.method}{A string, as \code{method} in \link[=summary.implicitpf_mle]{confint()}.}
 
-\item{exponentiate}{\code{TRUE} or \code{FALSE}: whether to give the exponentials of the estimates and of
-their intervals. As in broom, the standard errors stay as they are.}
+\item{exponentiate}{\code{TRUE} to exponentiate the estimates and intervals, but not the standard
+errors.}
 
 \item{...}{Must be empty.}
 
-\item{newdata}{Other data for the fit's model, in any form that a filter takes, or \code{NULL} for the
-fit's own. Rows that come after the fit's are forecast from it.}
+\item{newdata}{Other data for the model, or \code{NULL} for the fit's. Rows after the fit's last time
+are forecast.}
 
-\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
-\link[=implicit_filter]{let the filter choose}.}
+\item{n_particles}{A whole number of particles. \code{NULL} is automatic.}
 
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 }
 \value{
 \itemize{
-\item \code{tidy()} has a row for each estimated parameter, with \code{term}, \code{estimate}, \code{std.error} and any
-\code{conf.low} and \code{conf.high}. For draws these are the posterior's mean, sd and central
-interval. For a filter or a forecast it has their rows, with the variable as \code{term}.
-\item \code{glance()} has one row. For a fit it has \code{logLik}, its Monte Carlo error \code{mc.error}, \code{AIC},
-\code{BIC}, \code{df}, \code{nobs} and \code{converged}. For draws it has \code{chains}, \code{draws}, \code{acceptance},
-\code{max.rhat}, \code{min.ess} and \code{nobs}. For a filter it has \code{logLik}, \code{min.ess} and \code{nobs}.
-\item \code{augment()} has the columns of the data that the model reads, in order of subject and time.
-It adds \code{.fitted} from \link[=fitted.implicitpf_mle]{fitted()}, the datum minus that as \code{.resid},
-and the standard normal \link[=residuals.implicitpf_filter]{one-step-ahead residual} as
-\code{.std.resid}. With several observations, each name ends in theirs, as in \code{.fitted_y}. Where
-rows at one time differ by an event or a covariate, \code{.fitted} is \code{NA} in all but one.
+\item \code{tidy()} gives \code{term}, \code{estimate}, \code{std.error} and any \code{conf.low} and \code{conf.high}. For draws
+these are the posterior mean, sd and central interval. For a filter or a forecast, \code{term} is
+the variable.
+\item \code{glance()} gives one row. A fit has \code{logLik}, its Monte Carlo error \code{mc.error}, \code{AIC}, \code{BIC},
+\code{df}, \code{nobs} and \code{converged}. Draws have \code{chains}, \code{draws}, \code{acceptance}, \code{max.rhat},
+\code{min.ess} and \code{nobs}. A filter has \code{logLik}, \code{min.ess} and \code{nobs}.
+\item \code{augment()} gives the columns that the model reads, sorted by subject and time. It adds
+\code{.fitted}, the observation minus that as \code{.resid}, and the \link[=residuals.implicitpf_filter]{one-step-ahead residual} as \code{.std.resid}. With several series, the names are
+like \code{.fitted_y}. Where rows at one time differ by an event or covariate, only one has a
+\code{.fitted} value.
 }
 }
 \description{
-Methods for broom's \code{tidy()}, \code{glance()} and \code{augment()}. They give tibbles.
+These methods for broom's \code{tidy()}, \code{glance()} and \code{augment()} return tibbles.
 }
 \examples{
 \dontshow{if (requireNamespace("broom", quietly = TRUE)) withAutoprint(\{ # examplesIf}

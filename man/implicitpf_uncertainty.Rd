@@ -2,31 +2,25 @@
 % Please edit documentation in R/fit-uncertainty.R
 \name{implicitpf_uncertainty}
 \alias{implicitpf_uncertainty}
-\title{The uncertainty of the parameters}
+\title{Parameter uncertainty in intervals and forecasts}
 \description{
-\code{\link[=implicit_smoother]{implicit_smoother()}}, \link[=fitted.implicitpf_mle]{fitted()}, \link[=plot.implicitpf_mle]{plot()},
-\link[=predict.implicitpf_mle]{predict()} and \link[=simulate.implicitpf_mle]{simulate()} allow for it when
-they are given a fit or posterior draws. With \code{uncertainty = FALSE} they take the estimates, or
-the medians of the draws, as known. Filters, \link[=fitted.implicitpf_mle]{residuals()} and \code{\link[=ranef]{ranef()}}
-do so anyway.
+Given a fit or posterior draws, \code{\link[=implicit_smoother]{implicit_smoother()}}, \link[=fitted.implicitpf_mle]{fitted()},
+\link[=plot.implicitpf_mle]{plot()}, \link[=predict.implicitpf_mle]{predict()} and
+\link[=simulate.implicitpf_mle]{simulate()} average over the uncertainty of the parameters. With
+\code{uncertainty = FALSE} they treat the estimates, or the posterior medians, as known. Filters and
+\code{residuals()} always do so, and \code{\link[=ranef]{ranef()}} does by default.
 }
-\section{The values}{
+\details{
+For \code{\link[=fit_sde]{fit_sde()}}, parameter values are drawn in proportion to the likelihood times any prior. The
+default prior is flat on the original scale, within the bounds, and is truncated where the data
+set no limit. A normal approximation is used if it is adequate, or if there are dozens of
+parameters. Otherwise the first call uses importance sampling, which can take as long as the fit.
+The fit must have converged.
 
-From \code{\link[=sample_posterior]{sample_posterior()}}, they are some of its draws. From \code{\link[=fit_sde]{fit_sde()}}, they are weighted by the
-likelihood and any prior, which is otherwise flat on the parameters' own scale, within their
-bounds. The likelihood is taken as normal where the fit found it nearly so, or has dozens of
-parameters. Elsewhere the first use of a fit weighs it, which can take as long as the fit did.
-Where the data set no limit, the values stay within a few orders of magnitude of the last that
-they do set. A fit that did not converge has no uncertainty to draw from.
+The states are smoothed once, and each path is adjusted to its own parameter values by Laplace's
+approximation. This is exact only for a linear Gaussian model. A \code{\link[=function_model]{function_model()}}, or a model
+with many noisy or coupled states, is instead smoothed again for a few values.
 }
-
-\section{The states}{
-
-The data are smoothed once, and each path is then moved to a value of its own by Laplace's
-approximation, which is exact for a linear Gaussian model. A \code{\link[=function_model]{function_model()}}, or a model with
-many noisy or coupled states, is smoothed again for each of a few values.
-}
-
 \seealso{
 Other uses of a fit:
 \code{\link[=anova.implicitpf_mle]{anova.implicitpf_mle()}},

@@ -7,36 +7,33 @@
 paper_figure(number, seed = NULL, ..., n_particles = 50, chord_start = -0.3)
 }
 \arguments{
-\item{number}{A whole number from 1 to 3, or a vector of them to draw in turn.}
+\item{number}{A whole number from 1 to 3, or a vector of them.}
 
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{main} or \code{ylim}.}
+\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}.}
 
-\item{n_particles}{A whole number, how many particles the filter of figure 2 uses.}
+\item{n_particles}{A whole number of particles, for figure 2.}
 
-\item{chord_start}{A negative number, where the chord of figure 3 leaves F.}
+\item{chord_start}{A negative number, where the substitute's chord leaves F in figure 3.}
 }
 \value{
-The plotted data frame, invisibly, or a list of them for several figures. The columns
-are:
+The plotted data frame, invisibly, or a list of them. The columns are:
 \enumerate{
 \item \code{x} and \code{potential};
-\item \code{time}, the hidden \code{state}, the \code{observation} and the filter's \code{estimate};
+\item \code{time}, \code{state}, \code{observation} and \code{estimate};
 \item \code{x}, \code{objective} (F) and \code{substitute}.
 }
 }
 \description{
-\enumerate{
-\item The potential of \code{\link[=double_well_model]{double_well_model()}}.
-\item A simulated path of that model, its observations, and the paper's filter's reconstruction.
-\item F for a state whose cube is observed as 1, and the U-shaped substitute that stands in for it:
-F, with a chord from \code{chord_start} to the global minimum.
-}
+Draws one of the paper's three figures:
 }
 \details{
-The path is random, so it differs from the paper's and may fall into the other well.
+\enumerate{
+\item The potential of \code{\link[=double_well_model]{double_well_model()}}.
+\item A random path of that model, its observations and the filter's estimate.
+\item F for a state whose cube is observed as 1, with its U-shaped substitute.
+}
 }
 \examples{
 paper_figure(1)
@@ -46,8 +43,8 @@ paper_figure(3, chord_start = -0.1)
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }
 \seealso{
 \code{\link[=paper_table]{paper_table()}}

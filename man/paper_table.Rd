@@ -18,87 +18,54 @@ paper_table(
 \arguments{
 \item{number}{A whole number from 1 to 6.}
 
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{n_particles}{A whole number, or for table 1 a vector of them. \code{NULL} is the paper's.}
+\item{n_particles}{A whole number, or for table 1 a vector. \code{NULL} is the paper's:
+\code{c(100, 50, 20, 10, 5, 1)} for table 1, and 10,000, 30, 10,000, 1,000 and 50 for tables 2 to 6.}
 
-\item{repeats}{A whole number, at least 2: how many times the experiment is run. \code{NULL} is the
-default below.}
+\item{repeats}{A whole number, at least 2. \code{NULL} is 10,000, 2,000, 100 and 300 for tables 1, 3,
+5 and 6.}
 
-\item{chord_start}{A negative number, where the chord leaves F. \code{NULL} is -0.3. The paper does
-not give it, and this value matches its table 4.}
+\item{chord_start}{A negative number, where the substitute's chord leaves F in tables 4 and 5.
+\code{NULL} is -0.3.}
 
-\item{ess_threshold}{A number from 0 to 1, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the paper's 0,
-which never resamples.}
+\item{ess_threshold}{A number from 0 to 1, as in \code{\link[=implicit_filter]{implicit_filter()}}, for table 6. \code{NULL} is the
+paper's 0.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame, with the columns that the sections below describe.
+A data frame with the columns described below. Columns that begin with \code{paper_} hold the
+printed values, for the paper's sizes. Those that end in \verb{_se} are Monte Carlo standard errors.
 }
 \description{
-Runs the experiment behind one of the paper's six tables, and sets the result beside the printed
-values. Where the print has a slip, the corrected method is run, as
-\code{vignette("reproducing-the-paper")} explains. Every model takes Euler's steps.
+Repeats the experiment behind one of the paper's six tables, with the corrections that
+\code{vignette("reproducing-the-paper")} explains. Some experiments are meant to collapse, so they
+give no warning of it. Table 1 is slow, so lower \code{repeats} for a quick look.
 }
-\details{
-Printed values stand only in the columns whose names begin with \code{paper_}, and are for the paper's
-sizes whatever yours are. A column that ends in \verb{_se} is the Monte Carlo standard error of the
-one that it is named after. Table 1 is 60,000 runs of the filter, so lower \code{repeats} for a quick
-look.
-}
-\section{Table 1, the error of the filter}{
+\section{The tables}{
 
-Each repeat simulates 100 steps of \code{\link[=double_well_model]{double_well_model()}}, and filters them with Algorithm A and
-multinomial resampling at every step. There is a row for each of \code{n_particles}, and the rows
-share their data sets. \code{mean} and \code{variance} are those of the last observation minus the filter's
-mean, which is what the paper tabulates. \code{variance_state} is that of the hidden state minus the
-filter's mean.
-}
+\strong{Table 1} filters 100 Euler steps of \code{\link[=double_well_model]{double_well_model()}} by Algorithm A, with multinomial
+resampling at every step. It has a row for each of \code{n_particles}, all on the same data sets.
+\code{mean} and \code{variance} describe the last observation minus the filter's mean, and \code{variance_state}
+the true state minus that mean.
 
-\section{Tables 2 and 4, where the draws fall}{
+\strong{Tables 2 and 4} observe a state with prior N(0, 0.1) once, with error variance 0.1. Table 2
+observes the state as 2, and table 4 its cube as 1.5. Row \code{k} is a tenth of the posterior, from
+\code{lower} to \code{upper}. \code{standard} and \code{implicit} are the fractions of draws in it from the prior and
+from Algorithm B, and \code{standard_exact} is the prior probability. Where F is not U-shaped, the
+substitute of \code{paper_figure(3)} is used.
 
-A state with the prior N(0, 0.1) is observed once, with error variance 0.1: in table 2 the state
-itself as 2, and in table 4 its cube as 1.5. Row \code{k} is one of ten bins with equal posterior
-probability, from \code{lower} to \code{upper}; see \code{\link[=radon_nikodym]{radon_nikodym()}}. \code{standard} is the share of draws
-from the prior that fall in it, \code{standard_exact} what that share tends to, and \code{implicit} the
-share of implicit draws. These come from Algorithm B, which in table 4 works on the substitute
-that \code{paper_figure(3)} shows.
-}
+\strong{Tables 3 and 5} estimate the posterior mean in the same problems, for each observed value \code{b}.
+\code{exact} comes from quadrature. \code{standard} and \code{implicit} are averages over the repeats, and
+\code{standard_sd} and \code{implicit_sd} are the sds of one repeat.
 
-\section{Tables 3 and 5, the posterior mean}{
-
-The same two problems, with a row for each observed value \code{b}. \code{exact} comes from quadrature.
-\code{standard} and \code{implicit} are weighted means of \code{n_particles} draws, averaged over the repeats.
-\code{standard_sd} and \code{implicit_sd} are the sd of one such mean, which is the scale on which to judge
-the printed ones. The chord is used wherever F is not U-shaped.
-}
-
-\section{Table 6, identifying a parameter}{
-
-Each repeat simulates 100 steps of \code{\link[=random_walk_model]{random_walk_model()}}, and takes 13 steps of
-\code{\link[=identify_params]{identify_params()}} from ten times the true \code{sigma}, with the paper's gains. For each
-\code{iteration}, \code{ratio} is the estimate over the truth for one data set, and \code{ratio_from_truth} is
-for the same data, started at the true value. \code{ratio_10}, \code{ratio_50} and \code{ratio_90} are the 10\%,
-50\% and 90\% points of \code{ratio} over the repeats.
-}
-
-\section{The defaults}{
-\tabular{llll}{
-   Table \tab \code{n_particles} \tab \code{repeats} \tab Other \cr
-   1 \tab 100, 50, 20, 10, 5, 1 \tab 10,000 \tab  \cr
-   2 \tab 10,000 \tab  \tab  \cr
-   3 \tab 30 \tab 2,000 \tab  \cr
-   4 \tab 10,000 \tab  \tab \code{chord_start = -0.3} \cr
-   5 \tab 1,000 \tab 100 \tab \code{chord_start = -0.3} \cr
-   6 \tab 50 \tab 300 \tab \code{ess_threshold = 0} \cr
-}
-
-
-Some experiments are meant to collapse or to lose the track, so there is no warning of that.
+\strong{Table 6} runs \code{\link[=identify_params]{identify_params()}} on 100 steps of \code{\link[=random_walk_model]{random_walk_model()}}, from ten times the
+true \code{sigma}. For each \code{iteration}, \code{ratio} is the estimate over the truth for one data set, and
+\code{ratio_from_truth} is the same when started at the truth. \code{ratio_10}, \code{ratio_50} and \code{ratio_90}
+are percentiles over the repeats.
 }
 
 \examples{
@@ -110,8 +77,8 @@ paper_table(3, seed = 1, n_particles = 1000, repeats = 20)[c("b", "exact", "stan
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }
 \seealso{
 \code{\link[=paper_figure]{paper_figure()}}. The script

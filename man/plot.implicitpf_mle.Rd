@@ -17,48 +17,41 @@
 )
 }
 \arguments{
-\item{x}{The result of \code{\link[=fit_sde]{fit_sde()}}, as it was returned.}
+\item{x}{The result of \code{\link[=fit_sde]{fit_sde()}}.}
 
-\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, for all but \code{"fitted"} and \code{"effects"}.}
+\item{...}{Arguments of \code{\link[=plot.default]{plot.default()}}, except for \code{"fitted"} and \code{"effects"}.}
 
 \item{which}{A character vector of what to draw:
 \itemize{
-\item \code{"states"}, the data and the states over time, with a panel for each state or subject;
-\item \code{"fitted"}, the first three observations against their \link[=fitted.implicitpf_mle]{fitted()}
-values;
-\item \code{"effects"}, each subject's \link[=ranef]{random effects} in order, on the page of \code{"fitted"};
-\item \code{"predictive"}, the visual predictive check: for each of the first four observations, or
-those in \code{variables}, the data's median and 5\% and 95\% points in bins of time, against the
-bands in which those of \link[=simulate.implicitpf_mle]{simulations} fall;
-\item \code{"estimates"}, the estimates and their intervals, with one panel for a vector's elements.
+\item \code{"states"}: the data and the smoothed states over time.
+\item \code{"fitted"}: the first three series against their fitted values.
+\item \code{"effects"}: each subject's random effects.
+\item \code{"predictive"}: a visual predictive check of the first four series, or those in \code{variables}.
+It compares the data's 5\%, 50\% and 95\% quantiles over time with those of simulations.
+\item \code{"estimates"}: the estimates and their intervals.
 }
 
-\code{NULL} is \code{"states"}, and with subjects also \code{"fitted"} and any \code{"effects"}. For a fit that was
+\code{NULL} is \code{"states"}, plus \code{"fitted"} and any \code{"effects"} if there are subjects. For a fit
 saved without its data, it is \code{"estimates"}.}
 
-\item{variables}{A character vector of what to show, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows up
-to six observations and states, or with subjects the first observation.}
+\item{variables}{A character vector, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} shows up to six, or with
+subjects the first observed series.}
 
-\item{subjects}{A vector of the ids to show, each in a panel of its own. \code{NULL} shows the first
-twelve.}
+\item{subjects}{A vector of the ids to show. \code{NULL} shows the first twelve.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
-\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
+\item{uncertainty}{\code{TRUE} to allow for \link[=implicitpf_uncertainty]{parameter uncertainty}.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+\item{level}{A number between 0 and 1, the probability of the intervals.}
 
-\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
-\link[=implicit_filter]{let the filter choose}.}
+\item{n_particles}{A whole number of particles. \code{NULL} is automatic.}
 
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
-Draws the data with the fitted states, which \code{\link[=implicit_smoother]{implicit_smoother()}} finds from all the data. The
-key says whether the bands include the uncertainty of the parameters. Where the rows are few, the
-states are estimated between them too.
+Draws the data with the smoothed states, or other checks of the fit.
 }
 \examples{
 model <- sde_model(

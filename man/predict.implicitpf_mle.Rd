@@ -46,63 +46,50 @@
 )
 }
 \arguments{
-\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}, as it was returned.}
+\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}.}
 
-\item{times}{A vector of distinct times of the same kind as the fit's, all after its last. It may
-be left out if \code{data} is given.}
+\item{times}{A vector of distinct times after the last one fitted. It is optional if \code{data} is
+given.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to allow for
-\link[=implicitpf_uncertainty]{the uncertainty of the parameters}.}
+\item{uncertainty}{\code{TRUE} to allow for \link[=implicitpf_uncertainty]{parameter uncertainty}.}
 
-\item{data}{A data frame, a result of \code{\link[=sde_data]{sde_data()}}, or \code{NULL}: the subjects to forecast, and
-their covariates and events. Without ids it serves all the fit's subjects. The fit's own
-tables, and covariates that never change within a subject, need not be given again. It may
-repeat the past. An event or an input that is new may be at the fit's last time, but not
-before. Observations in it are not used, but \link[=plot.implicitpf_filter]{plot()} shows them.}
+\item{data}{A data frame or \code{\link[=sde_data]{sde_data()}} with the subjects to forecast and their future
+covariates and events, as \link[=predict.implicitpf_filter]{for a filter}.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time, id}{Strings, the names of the time and subject columns in \code{data}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{variables}{A character vector, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the states and
+observations.}
 
-\item{variables}{A character vector of what to report, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is what
-the fit reports, and the observations.}
+\item{level}{A number between 0 and 1, the probability of the intervals.}
 
-\item{level}{A number between 0 and 1, the probability that lies between \code{lower} and \code{upper}.}
+\item{probs}{A numeric vector of probabilities for extra quantile columns.}
 
-\item{probs}{A numeric vector of probabilities, as in \code{\link[=implicit_filter]{implicit_filter()}}. \code{NULL} is the fit's
-own.}
+\item{params}{A named numeric vector or list of parameter values that apply from the start of the
+forecast, as a scenario.}
 
-\item{params}{A named numeric vector or list, or \code{NULL}: a scenario, in which these parameters
-take other values from the start of the forecast.}
+\item{n_paths}{A whole number of paths to draw. \code{NULL} is automatic.}
 
-\item{n_paths}{A whole number, how many paths to draw. \code{NULL} chooses enough for steady bands.}
+\item{n_draws}{A whole number of parameter values to use. \code{NULL} is automatic.}
 
-\item{n_draws}{A whole number, how many values of the parameters to use. \code{NULL} chooses by
-how much they cost and how far from normal they are.}
+\item{n_particles}{A whole number of particles. \code{NULL} is automatic.}
 
-\item{n_particles}{A whole number, how many particles estimate the states, or \code{NULL} to
-\link[=implicit_filter]{let the filter choose}.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_forecast}, with a row for each time and each state and
-observation, and the columns \code{time}, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
-Its \link[=plot.implicitpf_filter]{plot()} continues the fit's. \code{\link[=particles]{particles()}} gives its whole paths.
-Subsetting it gives a plain data frame.
+A data frame of class \code{implicitpf_forecast}, with the same columns as that of
+\code{\link[=implicit_filter]{implicit_filter()}}. It has a \link[=plot.implicitpf_filter]{plot()} method, and \code{\link[=particles]{particles()}} gives
+its paths.
 }
 \description{
-Forecasts as \link[=predict.implicitpf_filter]{a filter does}, with the fit's own model, data and fixed
-values, and allows for \link[=implicitpf_uncertainty]{the uncertainty of the parameters}. Each of
-\code{n_draws} values of them gives an equal share of the paths.
+Forecasts \link[=predict.implicitpf_filter]{as for a filter}, but also allows for the uncertainty of
+the parameters.
 }
 \examples{
 model <- sde_model(

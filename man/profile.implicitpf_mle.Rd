@@ -22,48 +22,38 @@
 )
 }
 \arguments{
-\item{object, x}{The result of \code{profile()}, as it was returned.}
+\item{object, x}{The result of \code{profile()}.}
 
-\item{level}{A number between 0 and 1, the confidence level. The profile goes a little further.
-\code{NULL} is that of the fit or of the profile.}
+\item{level}{A number between 0 and 1, the confidence level. \code{NULL} is that of the fit or
+profile.}
 
-\item{...}{For \code{plot()}, graphical arguments for \code{\link[=plot.default]{plot.default()}}. Otherwise it must be empty.}
+\item{...}{For \code{plot()}, arguments of \code{\link[=plot.default]{plot.default()}}. Otherwise it must be empty.}
 
-\item{fitted}{The result of \code{\link[=fit_sde]{fit_sde()}}, as it was returned.}
+\item{fitted}{The result of \code{\link[=fit_sde]{fit_sde()}}.}
 
-\item{which, parm}{A vector with the names or positions of estimated parameters. \code{NULL} is all.}
+\item{which, parm}{A vector of names or positions of parameters. \code{NULL} is all.}
 
-\item{n_particles}{A whole number, how many particles each run uses. \code{NULL} is the fit's own.}
+\item{n_particles}{A whole number of particles. \code{NULL} is the fit's.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{seed}{A whole number, or \code{NULL} for the fit's own. R's random stream is never used.}
+\item{seed}{A whole number, or \code{NULL} for the fit's seed. R's random stream is not used.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
 A data frame of class \code{implicitpf_profile}, with the columns \code{parameter}, \code{value} and
-\code{log_lik}. Subsetting it gives a plain data frame. \code{confint()} gives a matrix of its intervals,
-and \code{plot()} draws them with the curves.
+\code{log_lik}. \code{confint()} gives a matrix of intervals, and \code{plot()} draws the curves.
 }
 \description{
-Holds one parameter at a series of values on each side of its estimate, and maximises the
-likelihood over the others. The values at which it is within \code{qchisq(level, 1) / 2} of its
-maximum are a confidence interval. It follows the likelihood's own shape, so it is better than
-the fit's where that is skewed, and it exists for an estimate on a bound.
+Fixes each parameter at a series of values, and maximises the likelihood over the others. The
+resulting intervals are better than Wald intervals for a skewed likelihood or an estimate on a
+bound. The searches are local, so they can miss a second ridge.
 }
 \details{
-It uses the likelihood that placed the fit's maximum, and each search starts from the optima at
-the neighbouring values. A filter's value at each then comes from fresh runs. The parameters are
-profiled on the workers of a \code{future::plan()}, if one is set, with the same result.
-
-The searches are local, so they can miss a second ridge.
-
-Where the profile levels off, the interval ends at the bound, or is infinite. An end that was not
-traced is \code{NA}, with a warning of class \code{implicitpf_warning_flat}. There are also warnings if the
-profile rises above the fit (\verb{_convergence}), or stays noisy (\verb{_noise}).
+If a profile levels off, its interval ends at the bound or is infinite. An end that was not found
+is \code{NA}, with an \code{implicitpf_warning_flat}. There are also warnings if the profile rises above
+the fit (\verb{_convergence}) or is noisy (\verb{_noise}).
 }
 \examples{
 model <- sde_model(

@@ -3,39 +3,33 @@
 \name{radon_nikodym}
 \alias{radon_nikodym}
 \alias{plot.implicitpf_radon_nikodym}
-\title{Compare a sample with the density that it stands for}
+\title{Compare a sample with its target density}
 \usage{
 radon_nikodym(x, objective, bins = 10, ..., params = NULL)
 
 \method{plot}{implicitpf_radon_nikodym}(x, ...)
 }
 \arguments{
-\item{x}{For \code{radon_nikodym()}, the draws of one variable: a result of \code{\link[=implicit_sample]{implicit_sample()}}, or a
-numeric vector, such as a standard filter's draws from the prior. For \code{plot()}, a result of
-\code{radon_nikodym()}.}
+\item{x}{The draws of one variable: a result of \code{\link[=implicit_sample]{implicit_sample()}} or a numeric vector. For
+\code{plot()}, a result of \code{radon_nikodym()}.}
 
-\item{objective}{F, as a one-sided formula in one variable or as a function that takes one
-number and returns one. See \code{\link[=implicit_sample]{implicit_sample()}}.}
+\item{objective}{F, as a one-sided formula or a function of one number. See \code{\link[=implicit_sample]{implicit_sample()}}.}
 
-\item{bins}{A whole number, how many bins to use.}
+\item{bins}{A whole number of bins.}
 
-\item{...}{For \code{radon_nikodym()} it must be empty. For \code{plot()}, graphical arguments for
-\code{\link[=barplot]{barplot()}}, such as \code{main}.}
+\item{...}{For \code{plot()}, arguments of \code{\link[=barplot]{barplot()}}. Otherwise it must be empty.}
 
-\item{params}{A named numeric vector, a named list of numbers, vectors and matrices, or \code{NULL}:
-the constants in the formulas. A function with an argument \code{params} gets them as a list.}
+\item{params}{A named numeric vector or list of constants for the formulas. A function with an
+argument \code{params} gets them as a list.}
 }
 \value{
-A data frame of class \code{implicitpf_radon_nikodym}, with a row for each bin: its number
-\code{k}, its ends \code{lower} and \code{upper}, and the \code{frequency} of draws above the one and at most the
-other. Subsetting it gives a plain data frame. \code{plot()} returns \code{x}, invisibly.
+A data frame of class \code{implicitpf_radon_nikodym}, with each bin's number \code{k}, its ends
+\code{lower} (excluded) and \code{upper}, and its \code{frequency}. \code{plot()} returns \code{x}, invisibly.
 }
 \description{
-Cuts the line into bins that have equal probability under the density \eqn{\exp(-F)}, found by
-quadrature, and gives the share of the draws in each, ignoring their weights. This histogram
-estimates the Radon-Nikodym derivative of the proposal with respect to the target, divided by
-the number of bins. It is flat for a perfect sampler. The emptier a bin, the more draws it takes
-to learn about that part of the density.
+Cuts the line into bins of equal probability under the density \eqn{\exp(-F)}, and gives the
+unweighted fraction of the draws in each. This histogram is proportional to the Radon-Nikodym
+derivative of the proposal with respect to the target, so it is flat for a perfect sampler.
 }
 \examples{
 # A state with the prior N(0, 0.1), observed as 2 with error variance 0.1.
@@ -47,6 +41,6 @@ plot(standard)
 }
 \references{
 Chorin, A. J., Morzfeld, M. and Tu, X. (2010). Implicit particle filters for data
-assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2),
-221-240. \doi{10.2140/camcos.2010.5.221}
+assimilation. \emph{Communications in Applied Mathematics and Computational Science} 5(2), 221-240.
+\doi{10.2140/camcos.2010.5.221}
 }

@@ -11,18 +11,16 @@
 \method{ranef}{implicitpf_estimation}(object, ...)
 }
 \arguments{
-\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}}, of a filter or of a smoother, for a model with \code{random}.}
+\item{object}{A fit, or the result of a filter or a smoother, for a model with \code{random} effects.}
 
-\item{...}{For a result of \code{\link[=fit_sde]{fit_sde()}}, arguments of \code{\link[=implicit_smoother]{implicit_smoother()}} such as \code{n_particles},
-\code{level} and \code{seed}. Otherwise it must be empty.}
+\item{...}{For a fit, arguments of \code{\link[=implicit_smoother]{implicit_smoother()}}. Otherwise it must be empty.}
 }
 \value{
-A data frame with the id column, and \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and
-\code{median}.
+A data frame with the id, \code{variable}, \code{mean}, \code{sd}, \code{lower}, \code{upper} and \code{median}.
 }
 \description{
-Gives the distribution of each random effect, given all of its subject's data. The parameters
-are held fixed, unless you set \code{uncertainty = TRUE}. The generic is nlme's.
+Summarises each random effect given all of its subject's data. The parameters are held fixed
+unless you set \code{uncertainty = TRUE}. The generic is nlme's.
 }
 \examples{
 model <- sde_model(

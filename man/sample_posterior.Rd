@@ -33,115 +33,84 @@ sample_posterior(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}. Or a result of \code{\link[=fit_sde]{fit_sde()}}, which
-brings its model, its estimates and fixed values, and its data unless you give others.}
+\item{model}{A model from \code{\link[=sde_model]{sde_model()}} or \code{\link[=function_model]{function_model()}}, or a fit, which supplies its
+model, estimates and data.}
 
-\item{data}{A data frame with a column of times and one for each observation and covariate, or
-the result of \code{\link[=sde_data]{sde_data()}}. See \link{implicitpf_input} for the other forms that it may take.}
+\item{data}{A data frame, or another form in \link{implicitpf_input}.}
 
-\item{start}{A named numeric vector or list: the parameters to draw, and a guess at each. If
-\code{model} is a result of \code{\link[=fit_sde]{fit_sde()}}, the default is its estimates. Its bounds, its filter and
-any prior then hold too, unless you give others.}
+\item{start}{A named numeric vector or list of starting values for the parameters to draw. If
+\code{model} is a result of \code{\link[=fit_sde]{fit_sde()}}, that supplies the default \code{start}, bounds, filter and
+prior.}
 
-\item{log_prior}{A function that takes a named vector of those parameters and returns one number:
-the log of their prior density, up to a constant, or \code{-Inf}. The density is that of the
-parameters themselves, not of their transforms. It is added to that of any formulas in \code{prior},
-which then need not cover every parameter. \code{NULL} leaves the prior to them.}
+\item{log_prior}{A function of a named parameter vector that returns the log prior density on the
+original scale, up to a constant, or \code{-Inf}. It is added to \code{prior}, which then need not cover
+every parameter.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{prior}{A list of formulas such as \code{k ~ lognormal(0, 1)}, one for each parameter, or \code{NULL}.
-The distributions are \code{normal(mean, sd)}, \code{student_t(df, location, scale)},
+\item{prior}{A list with a formula such as \code{k ~ lognormal(0, 1)} for each parameter. The
+distributions are \code{normal(mean, sd)}, \code{student_t(df, location, scale)},
 \code{lognormal(meanlog, sdlog)}, \code{exponential(rate)}, \code{gamma(shape, rate)},
-\code{inverse_gamma(shape, scale)}, \code{beta(shape1, shape2)}
-and \code{uniform(min, max)}. Their arguments are numbers, or R code that gives one. Their supports
-are the bounds, which \code{lower} and \code{upper} can narrow: \code{lower = 0} makes a half-normal.}
+\code{inverse_gamma(shape, scale)}, \code{beta(shape1, shape2)} and \code{uniform(min, max)}. Their arguments
+must evaluate to numbers. \code{lower} and \code{upper} truncate them.}
 
-\item{lower, upper}{Bounds that \code{start} lies strictly between: a named numeric vector for some of
-the parameters, one number for all, an unnamed vector in the order of \code{start}, or \code{NULL}.}
+\item{lower, upper}{Numeric bounds, which \code{start} must lie strictly between: a named vector, one
+number for all, or a vector in the order of \code{start}.}
 
-\item{n_iter}{A whole number, how many draws each chain keeps.}
+\item{n_iter}{A whole number of draws to keep from each chain.}
 
-\item{chains}{A whole number, how many chains to run. Each has its own random stream.}
+\item{chains}{A whole number of chains.}
 
-\item{warmup}{A whole number, how many steps each chain takes before those that it keeps.}
+\item{warmup}{A whole number of initial iterations to discard from each chain.}
 
-\item{n_particles}{A whole number, how many particles each run uses. \code{NULL} lets each chain take
-as many as keep the noise of the log-likelihood from slowing it, up to a limit.}
+\item{n_particles}{A whole number of particles for each run. \code{NULL} is automatic.}
 
-\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}. Only the first uses
-\code{map} and \code{lag}.}
+\item{filter}{A string: \code{"implicit"}, \code{"sir"}, \code{"kalman"} or \code{"laplace"}.}
 
-\item{map}{A string, how reference draws become positions. See \link{implicitpf_maps}.}
+\item{map, map_options}{The implicit filter's proposal: a string and a list, as in
+\link{implicitpf_maps}.}
 
-\item{lag}{A whole number, how many later rows each draw may take into account. \code{NULL} is as
-many as help for \code{map = "auto"}, and 0 for a named map.}
+\item{lag}{A whole number or \code{NULL}, as in \code{\link[=log_likelihood]{log_likelihood()}}.}
 
-\item{map_options}{A named list of that map's options.}
+\item{params}{A named numeric vector or list that overrides the fixed parameters.}
 
-\item{params}{A named numeric vector or list that overrides some of the parameters that are not
-estimated, or \code{NULL}.}
+\item{time, id, repeated}{Strings: the time column, the subject column, and the rule for repeated
+times. See \code{\link[=sde_data]{sde_data()}}.}
 
-\item{time}{A string, the name of the column of times.}
+\item{resampling, ess_threshold}{A string and a number: how and when to resample. See
+\code{\link[=implicit_filter]{implicit_filter()}}.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{repeated}{A string, what rows with the same time are: an \code{"error"}, or \code{"replicates"}
-that measure the same state independently.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{resampling}{A string: \code{"systematic"}, \code{"multinomial"} (as in the paper), \code{"stratified"} or
-\code{"residual"}.}
-
-\item{ess_threshold}{A number from 0 to 1. The particles are resampled when their effective
-sample size is below this share of them: never at 0, and always at 1. Above 0, the default also
-resamples wherever it has sorted the particles, as that adds next to no noise.}
-
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
-
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
-
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame of class \code{implicitpf_draws}, with a row for each draw after the warm-up and
-the columns \code{.chain}, \code{.iteration}, each parameter and \code{log_lik} (the estimate that the chain
-held). \code{posterior::as_draws_df()} takes it as it is. Subsetting it gives a plain data frame.
+A data frame of class \code{implicitpf_draws}, with a row for each draw. Its columns are
+\code{.chain}, \code{.iteration}, each parameter, and the estimated \code{log_lik}.
 \itemize{
-\item \code{summary()} gives each parameter's \code{mean}, \code{sd}, \code{median}, and the \code{lower} and \code{upper} ends
-of an interval whose probability is its argument \code{level}. \code{rhat}, \code{ess_bulk} and \code{ess_tail}
-are those of Vehtari and others (2021), as in the posterior package.
-\item \code{coef()} gives the posterior means, and \code{plot()} draws the chains.
-\item \code{\link[=diagnostics]{diagnostics()}} gives each chain's \code{acceptance} rate, \code{n_particles} (\code{NA} without any), and
-the sd of the log-likelihood in its warm-up, \code{log_lik_sd}.
+\item \code{summary()} gives each parameter's \code{mean}, \code{sd}, \code{median}, interval (\code{lower} and \code{upper}, at
+its argument \code{level}), and \code{rhat}, \code{ess_bulk} and \code{ess_tail} as in the posterior package
+(Vehtari and others 2021).
+\item \code{coef()}, \code{vcov()} and \code{confint()} give posterior means, covariances and intervals, and
+\code{plot()} draws the chains.
+\item \code{\link[=diagnostics]{diagnostics()}} gives each chain's \code{acceptance} rate, \code{n_particles} (\code{NA} if none), and
+\code{log_lik_sd}, the Monte Carlo sd of the log-likelihood during the warm-up.
 }
 }
 \description{
-Particle marginal Metropolis-Hastings. The filter's likelihood estimate is unbiased, so the
-chains converge to the exact posterior of the discretised model, however noisy it is.
+Runs particle marginal Metropolis-Hastings, whose chains converge to the exact posterior of the
+discretised model. With \code{filter = "laplace"}, or \code{"kalman"} for a nonlinear model, the posterior
+is approximate.
 }
 \details{
-Searches from \code{start} and around it first find the peaks of the posterior, and the chains begin
-scattered around the highest. They may all miss a peak that is far away.
+The chains start around the highest mode that a search from \code{start} finds, so they can all miss a
+distant mode. Each tunes its proposals and number of particles during the warm-up. Proposals that
+make the model invalid are rejected. The default uses the Kalman filter, quadrature or the
+bootstrap filter where that gives the same likelihood faster, and \code{print()} names the choice.
 
-Each step proposes either a random-walk move or a fresh draw, on the scale that the bounds set
-(see \code{\link[=fit_sde]{fit_sde()}}), with the Jacobian of that scale. Laplace's approximation picks a fresh draw
-from up to 32 tries, and the filter then accepts or rejects it, so the draws have equal weight
-and no error of that approximation. A linear Gaussian model needs no particles, nor does one that
-\code{\link[=fit_sde]{fit_sde()}} takes by quadrature. With
-\code{filter = "laplace"} there is no filter, and the posterior is approximate. Where
-that approximation does not serve, there is one try, from a t distribution.
-
-In its warm-up each chain adapts its proposals, their shares and its number of particles, and
-then it holds them fixed. A proposal that makes the model invalid, or has a likelihood of 0, is
-rejected. Without \code{n_particles}, the default takes the standard filter where that finds the same
-likelihood for less work, and \code{print()} then names it.
-
-There is a warning of class \code{implicitpf_warning_convergence} if a chain hardly moves, or if an
-R-hat is above 1.05. The chains run on the workers of a \code{future::plan()}, if one is set, with the
-same result.
+There is an \code{implicitpf_warning_convergence} if a chain hardly moves or an R-hat is high.
 }
 \examples{
 model <- sde_model(
@@ -157,6 +126,8 @@ summary(draws)
 plot(draws)
 }
 \seealso{
+\code{\link[=as.array.implicitpf_draws]{as.array.implicitpf_draws()}} for posterior, bayesplot and coda.
+
 Other estimators:
 \code{\link[=fit_sde]{fit_sde()}},
 \code{\link[=identify_params]{identify_params()}}

@@ -34,49 +34,42 @@
 )
 }
 \arguments{
-\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}, as it was returned.}
+\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}} or \code{\link[=sample_posterior]{sample_posterior()}}.}
 
-\item{nsim}{A whole number, how many independent paths to draw.}
+\item{nsim}{A whole number of paths to draw.}
 
-\item{seed}{A whole number that fixes the result and leaves R's random stream untouched, or
-\code{NULL} to draw one from that stream.}
+\item{seed}{A whole number, or \code{NULL} to use R's random stream.}
 
-\item{...}{Must be empty. The arguments after it need their full names.}
+\item{...}{Must be empty.}
 
-\item{uncertainty}{\code{TRUE} or \code{FALSE}: whether to
-\link[=implicitpf_uncertainty]{draw the parameters too}. Many simulations take turns at a smaller
-number of values, which are spread evenly over their distribution.}
+\item{uncertainty}{\code{TRUE} to \link[=implicitpf_uncertainty]{draw the parameters too}. If \code{nsim} is
+large, several simulations share each draw.}
 
-\item{times}{A vector of distinct times at which to report, or \code{NULL} for those of the design. A
-model without \code{t0} starts where it did in the fit, or at an earlier one of these.}
+\item{times}{A vector of distinct times at which to report, or \code{NULL} for the data's. A model
+without \code{t0} starts at the fit's start or the first of these, whichever is earlier.}
 
-\item{data}{A data frame or a result of \code{\link[=sde_data]{sde_data()}}, which is another design as in
-\link[=simulate.implicitpf_model]{simulate()} for a model. \code{NULL} is the fit's own.}
+\item{data}{A data frame or \code{\link[=sde_data]{sde_data()}} with another design, or \code{NULL} for the fit's.}
 
-\item{time}{A string, the name of the column of times.}
+\item{time}{A string, the name of the time column.}
 
-\item{id}{A string, the name of the column of subjects, or \code{NULL}. See \code{\link[=sde_data]{sde_data()}}.}
+\item{id}{A string, the name of the subject column, if any.}
 
-\item{threads}{A whole number, the most threads to use. They divide the subjects, or the
-particles of a single path, and never change the result. The workers of a \code{future::plan()}
-divide the subjects too.}
+\item{threads}{A whole number, the most threads to use.}
 
-\item{progress}{\code{TRUE} or \code{FALSE}, whether a long run shows a progress bar.}
+\item{progress}{\code{TRUE} to show a progress bar.}
 }
 \value{
-A data frame as from \link[=simulate.implicitpf_model]{simulate()} for a model. Its attribute
-\code{"params"} is a data frame with \code{sim} and the estimated parameters of that simulation.
+A data frame as \link[=simulate.implicitpf_model]{for a model}. Its attribute \code{"params"} is a
+data frame with the parameters of each \code{sim}.
 }
 \description{
-Draws data sets like the one that was fitted, with its times, subjects, covariates, events,
-replicates and missing values. Each path starts afresh from the model's initial distribution, and
-each subject has new random effects. To go on from the data, use
-\link[=predict.implicitpf_mle]{predict()}.
+Draws data sets with the same times, subjects, covariates, events and missing values as the
+fitted data. Each starts from the model's initial distribution, with new random effects. To
+continue from the data, use \link[=predict.implicitpf_mle]{predict()}.
 }
 \details{
-For a predictive check, compare a statistic of the data with that of each simulation. For a
-parametric bootstrap, set \code{uncertainty = FALSE} and fit each simulation, giving again any tables
-of covariates or events by \code{\link[=sde_data]{sde_data()}}.
+For a parametric bootstrap, set \code{uncertainty = FALSE} and fit each simulation, adding any
+separate tables again with \code{\link[=sde_data]{sde_data()}}.
 }
 \examples{
 model <- sde_model(

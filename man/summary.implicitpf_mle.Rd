@@ -7,7 +7,7 @@
 \alias{confint.implicitpf_mle}
 \alias{logLik.implicitpf_mle}
 \alias{nobs.implicitpf_mle}
-\title{Use a maximum-likelihood fit}
+\title{Methods for a maximum-likelihood fit}
 \usage{
 \method{summary}{implicitpf_mle}(object, ..., level = NULL)
 
@@ -22,43 +22,38 @@
 \method{nobs}{implicitpf_mle}(object, ...)
 }
 \arguments{
-\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}}, as it was returned.}
+\item{object}{The result of \code{\link[=fit_sde]{fit_sde()}}.}
 
 \item{...}{For \code{method = "profile"}, arguments of \link[=profile.implicitpf_mle]{profile()}. Otherwise
-not used.}
+unused.}
 
-\item{level}{A number between 0 and 1, the confidence level. \code{NULL} takes that of the fit.}
+\item{level}{A number between 0 and 1, the confidence level. \code{NULL} is the fit's.}
 
-\item{parm}{A vector with the names or positions of parameters, or a logical one. \code{NULL} is all.}
+\item{parm}{A vector that selects parameters by name, position or logical value. \code{NULL} is all.}
 
-\item{method}{A string: \code{"wald"} for intervals from the standard errors, \code{"profile"} for those of
-\link[=profile.implicitpf_mle]{profile()}, or \code{"auto"} for the first where a check finds them good
-and the second elsewhere, as in \code{\link[=fit_sde]{fit_sde()}}.}
+\item{method}{A string: \code{"wald"}, \code{"profile"}, or \code{"auto"} to choose between them as \code{\link[=fit_sde]{fit_sde()}}
+does.}
 
-\item{REML}{\code{FALSE}. It is there for code that calls \code{logLik()} on any model.}
+\item{REML}{Must be \code{FALSE}.}
 }
 \value{
 \itemize{
-\item \code{summary()} gives the fit's data frame with two more columns. \code{mc_error} is the Monte Carlo
-standard error of each estimate, and \code{step_bias} is how many standard errors it would move at
-half the step. That is \code{NA} without a standard error, under \code{scheme = "discrete"}, and where
-half the step cannot be run. It prints with the log-likelihood and any trouble. Like the fit,
-it prints only the first elements of long vectors, unless \code{print()} is given \code{n = Inf}.
-\item \code{coef()} gives the estimates, without the fixed values. To go on with both, pass the fit
-itself, as in \code{implicit_filter(fit)}.
-\item \code{vcov()} gives the inverse of the observed information, for the parameters themselves.
-\item \code{confint()} gives a matrix of intervals. Wald's are formed on the scale that the bounds set.
-\item \code{logLik()} gives the log-likelihood at the estimate. Its degrees of freedom count the
-estimated parameters, so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work.
+\item \code{summary()} adds two columns to the fit. \code{mc_error} is each estimate's Monte Carlo standard
+error. \code{step_bias} is how many standard errors it would move at half the time step, or \code{NA}
+where that cannot be computed. Use \code{print(n = Inf)} to see all of a long vector.
+\item \code{coef()} gives the estimates, without the fixed parameters.
+\item \code{vcov()} gives the inverse of the observed information, on the original scale.
+\item \code{confint()} gives a matrix of intervals.
+\item \code{logLik()} gives the maximised log-likelihood, for use with \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}.
 \item \code{nobs()} gives the number of observed values.
-\item \code{\link[=diagnostics]{diagnostics()}} gives a row for each peak that was found, the highest first: \code{.peak}, how
-many \code{.starts} led to it, whether it \code{.converged}, the parameters and \code{log_lik}. With
-\code{which = "stages"} it has a row for each \code{stage} of the search for the highest, with the
-\code{log_lik} that it reached and the \code{verdict} on it.
+\item \code{\link[=diagnostics]{diagnostics()}} gives a row for each maximum found, highest first, with \code{.peak}, the number
+of \code{.starts} that reached it, \code{.converged}, the parameters and \code{log_lik}. With
+\code{which = "stages"}, it gives the \code{stage}, \code{log_lik} and \code{verdict} of each stage of the best
+search.
 }
 }
 \description{
-Use a maximum-likelihood fit
+Extract the estimates, their uncertainty and the log-likelihood from a result of \code{\link[=fit_sde]{fit_sde()}}.
 }
 \examples{
 model <- sde_model(
