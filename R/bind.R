@@ -111,7 +111,7 @@ bind_model <- function(model, params = NULL) {
   for (part in compiled$derived) bound$inputs <- c(bound$inputs, derive_inputs(part, bound, model))
   check_ranges(bound)
   for (check in compiled$covariances) check_covariance(check, bound)
-  if (is.null(compiled$functions)) bound else bind_functions(bound, model)
+  if (calls_user_code(compiled)) bind_functions(bound, model) else bound
 }
 
 # The core's form of the columns of `values` that are `valid`. `task` is any of the model's.

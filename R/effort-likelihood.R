@@ -47,7 +47,7 @@ pool_to_precision <- function(first, may_grow, run_with, task, data, settings) {
   work <- sum(steps_by_row(task$schedule)) * task$compiled$state_count * settings$n_particles
   is_unsure <- !may_grow || any(has_modes(first, settings)) ||
     any(first$plain_variance > trust_limits[["unchecked_variance"]], na.rm = TRUE)
-  is_cheap <- work <= effort_limits$cheap_work && is.null(task$compiled$functions)
+  is_cheap <- work <= effort_limits$cheap_work && !calls_user_code(task$compiled)
   most <- min(effort_limits$most_growth[[settings$method]], effort_limits$likelihood_work / work)
   if (!may_grow) most <- min(most, 2 * count)
   is_wanted <- (may_grow && variance > aim) || (is_unsure && is_cheap && !has_stopped(first))

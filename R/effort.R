@@ -18,7 +18,7 @@ subjects_to_check <- function(reports, is_suspect, task, data) {
   rows <- which(is_suspect)
   compiled <- task$compiled
   most <- effort_limits$checked
-  is_dear <- compiled$state_count > most[["states"]] || !is.null(compiled$functions)
+  is_dear <- compiled$state_count > most[["states"]] || calls_user_code(compiled)
   if (length(rows) == 0 || is_dear) {
     return(NULL)
   }
@@ -122,7 +122,7 @@ watch_forecasts <- function(task, settings, spent, report, watch, horizons, land
 
 # The wide filter goes to states that the user's own code may refuse, or warn of.
 try_wild <- function(code, task) {
-  if (is.null(task$compiled$functions)) {
+  if (!calls_user_code(task$compiled)) {
     return(code)
   }
   tryCatch(suppressWarnings(code), error = function(error) NULL)

@@ -61,7 +61,7 @@ plan_for <- function(problem) {
     return(c("exact", "rough", "convex", "laplace", "rough"))
   }
   # The functions of a model are too slow to call for one path at a time.
-  if (!method$exact_if_linear || !is.null(problem$model$compiled$functions)) {
+  if (!method$exact_if_linear || calls_user_code(problem$model$compiled)) {
     is_default <- method$exact_if_linear && method$particles
     return(c(if (is_default) c("grids", "quadrature"), "filter", "rough"))
   }

@@ -128,7 +128,7 @@ measure_rounding <- function(part, functions) {
 
 # Such rounding makes a likelihood rough, which its fourth differences over a short line show.
 with_rounding_error <- function(likelihood, model, values) {
-  if (is.null(model$compiled$functions) || likelihood$is_noisy || likelihood$error > 0) {
+  if (!calls_user_code(model$compiled) || likelihood$is_noisy || likelihood$error > 0) {
     return(likelihood)
   }
   found <- log_lik_at(likelihood, outer(values, 1 + 1e-4 * (-3:3)))

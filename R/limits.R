@@ -43,7 +43,7 @@ check_storage <- function(task, settings, kept = 1) {
   if (method$guided) {
     noises <- as.double(core_facts(task$core)$most_noises)
     each <- 2 * states + noises * (4 + states + noises)
-    squares <- if (is.null(compiled$functions)) 8 else 200
+    squares <- if (calls_user_code(compiled)) 200 else 8
     if (method$each_particle) each <- each + 128 * noises # a block's solutions
     size <- squares * states^2 + each * max(steps_by_row(task$schedule))
     if (size > get_limit("stored") && !only_sparse(task, settings)) {

@@ -26,7 +26,7 @@ covariate_needs <- function(compiled) {
     vapply(compiled$event_parts, function(part) reads(part$value), logical(count)), count
   )
   solver <- compiled$functions$advance
-  called <- !is.null(compiled$functions)
+  called <- calls_user_code(compiled)
   by_rows <- rowSums(cbind(series, events)) > 0
   if (!is.null(solver)) called <- advance_covariates(solver, by_rows)
   list(
@@ -46,6 +46,8 @@ upstream <- function(graph, states, nodes_of) {
   }
   states
 }
+
+calls_user_code <- function(compiled) !is.null(compiled$functions)
 
 carried_names <- function(compiled) c(compiled$states, compiled$effects, compiled$history)
 

@@ -50,7 +50,7 @@ describe_failure <- function(failure, model, data) {
   }
   state <- carried_names(compiled)[failure$formula]
   kind <- names(step_kinds)[failure$step_kind + 1]
-  if (!is.null(compiled$functions) && failure$cause == "domain" && kind == "time") {
+  if (calls_user_code(compiled) && failure$cause == "domain" && kind == "time") {
     source <- if (is.null(model$advance)) "`drift` or `diffusion`" else "`advance` or `dynamics`"
     return(blame_functions("The state `%s` became NaN at time %s, from %s.", state, time, source))
   }

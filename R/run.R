@@ -146,6 +146,7 @@ prepare_fit <- function(model, data, params, settings, progress = FALSE) {
 
 # `past` is the run of a fit to the first rows of `data`, which are then not filtered again.
 run_filter <- function(model, data, params, settings, progress, past = NULL) {
+  if (!is.null(past) && isTRUE(settings$spends) && is_check_due(past, model, data)) past <- NULL
   task <- prepare_fit(model, data, params, settings, progress)
   data$schedule <- task$schedule
   report <- progress_reporter(progress, "Filtering")
@@ -162,7 +163,7 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
   }
   if (is.null(past)) result$second <- second_opinion(result$reports, task, data, settings)
   run <- judge_run(result, model, data, settings, past)
-  if (!is.null(past) && isTRUE(settings$spends) && must_start_again(run, past, task)) {
+  if (!is.null(past) && isTRUE(settings$spends) && has_failed(run)) {
     return(run_filter(model, data, params, settings, progress))
   }
   if (is.null(past)) {
@@ -174,12 +175,11 @@ run_filter <- function(model, data, params, settings, progress, past = NULL) {
 
 # The checks that need further runs take all the rows. Making them each time that those double adds
 # only a constant to the mean cost of a row.
-must_start_again <- function(run, past, task) {
-  counts <- c(length(past$data$clock), length(run$whole$rows))
-  has_failed(run) || (
-    diff(floor(log2(counts))) > 0 && task$compiled$is_smooth &&
-      is.null(task$compiled$functions) && any(is_defended(run$whole$diagnostics))
-  )
+is_check_due <- function(past, model, data) {
+  counts <- c(length(past$data$clock), length(data$clock))
+  may_have_modes <- counts[2] >= 2 * counts[1] || any(is_defended(past$diagnostics))
+  diff(floor(log2(counts))) > 0 && may_have_modes && model$compiled$is_smooth &&
+    !calls_user_code(model$compiled)
 }
 
 match_subjects <- function(data, earlier) {

@@ -3,7 +3,7 @@
 
 find_far_off <- function(model, data, params, settings) {
   compiled <- model$compiled
-  if (method_of(settings)$particles || !is.null(compiled$functions) ||
+  if (method_of(settings)$particles || calls_user_code(compiled) ||
         core_is_linear(core_of(compiled))) {
     return(NULL)
   }

@@ -14,7 +14,7 @@ bool repeat_row(Cloud& cloud, Members& probes) {
   return failures.count > 0;
 }
 
-// Follows the two extremes of a state for as long as they part quickly.
+// Follows the two extremes of a state for as long as they move apart.
 bool extremes_blow_up(const Cloud& cloud, const Extremes& ends, const Eigen::Index state,
                       const Control& control, Members& probes) {
   const std::array<int, 2> chosen{ends.lowest[state], ends.highest[state]};

@@ -121,8 +121,8 @@ void DefensiveMixture::share_out(const Cloud& cloud, const RowPlan& stage) {
 }
 
 // A throwaway block is drawn half by the dynamics. If b is the dynamics' density over that
-// mixture's, the share s would give the weights the second moment mean(w^2 / (s b + (1 - s) (2 -
-// b))).
+// mixture's, the share s would give the weights the second moment
+//   mean(w^2 / (s b + (1 - s) (2 - b))).
 void DefensiveMixture::tune(const Cloud& cloud, const RowPlan& stage, const bool long_gap) {
   const double least = mixture_.defensive_share;
   mixture_.defensive_share = 0.5;
