@@ -110,13 +110,14 @@ climb_ladder <- function(first, ladder, try_effort, in_doubt, count) {
   verdict %||% list(best = best %||% first, is_sound = FALSE, found_no_better = FALSE)
 }
 
-# Whether a larger wide run could settle anything. It never renews a state that has no noise.
+# Whether a larger wide run could settle anything. It never renews a state that has no noise, and
+# its distinct paths grow no faster than its size.
 is_promising <- function(trial, trials, in_doubt) {
   if (in_doubt) {
     return(!is_hopeless(trial, trials))
   }
-  is_healthy <- isTRUE(min(trial$ess, trial$ancestors) > effort_limits$agreement[["healthy_ess"]])
-  is_healthy && !is_beaten(trial, trials)
+  least <- min(trial$ess, trial$ancestors, 4 * trial$distinct)
+  isTRUE(least > effort_limits$agreement[["healthy_ess"]]) && !is_beaten(trial, trials)
 }
 
 # Of the largest run of each method, the wide one unless it has collapsed, as it needs no search.

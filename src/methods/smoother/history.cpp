@@ -30,6 +30,23 @@ void Generation::follow_lineage(const std::vector<int>& lineage) {
   parents = std::move(reordered);
 }
 
+// The weights become those of the resampled cloud, as only its particles have a chance.
+void Generation::focus(const std::vector<int>& offspring, const std::vector<int>& lineage) {
+  constexpr std::size_t kBins = 256;
+  const auto bin_of = [&](const std::size_t place) { return 1 + place * kBins / offspring.size(); };
+  std::vector<double> paths(kBins + 2);
+  for (const int place : lineage) ++paths[bin_of(place)];
+  const double even = static_cast<double>(lineage.size()) / kBins;
+  Vector copies = Vector::Zero(chance.size()), focused = copies;
+  for (std::size_t place = 0; place < offspring.size(); ++place) {
+    const std::size_t bin = bin_of(place);
+    ++copies[offspring[place]];
+    focused[offspring[place]] += even + paths[bin - 1] + paths[bin] + paths[bin + 1];
+  }
+  log_weight.array() += (copies.array() > 0).select((copies.array() / chance.array()).log(), -kInf);
+  chance = focused / focused.sum();
+}
+
 LaneMatrix* History::noise_record(const int row) {
   if (!keeps_noise_) return nullptr;
   const std::size_t rows_wanted =

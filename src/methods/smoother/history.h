@@ -13,6 +13,9 @@ struct Generation {
   static constexpr int kRedrawn = -1;
 
   void follow_lineage(const std::vector<int>& lineage);
+  // Few particles of a spread cloud lie where the paths do. Its `offspring` are in order along a
+  // curve, so those near the paths' `lineage` among them get most of the chance.
+  void focus(const std::vector<int>& offspring, const std::vector<int>& lineage);
 
   Matrix states;
   Matrix noise;  // of the steps that lead here, one after another

@@ -93,6 +93,8 @@ void trace_back(const Problem& problem, std::vector<Generation>& rows, const Clo
       exchange_pasts(rows[row], problem.model.carried_count,
                      Stream(last.seed, Purpose::backward, row), lineage);
     }
+    if (rejoins && row > 0 && rows[row - 1].is_spread)
+      rows[row - 1].focus(rows[row].parents, lineage);
     rows[row].follow_lineage(lineage);
     rows[row].identity = std::move(identity);
     if (rejoins && row > 0 && rows[row - 1].chance.size() > 0 &&
