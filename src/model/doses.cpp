@@ -100,6 +100,7 @@ class SteadyState {
 
 TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) {
   Dynamics dynamics = equations.dynamics;
+  dynamics.lands = !equations.exact.empty();
   if (equations.doses.empty()) return time_step(graph, dynamics, rises);
   const Term zero{&graph}, one = zero.number(1), length = leaf(graph, Op::step_length);
   const Term from = leaf(graph, Op::step_start), to = from + length;

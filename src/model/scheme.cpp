@@ -4,6 +4,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "model/barriers.h"
 #include "model/drift_step.h"
 #include "model/linear_part.h"
 #include "model/noise_step.h"
@@ -94,7 +95,9 @@ TimeStep automatic_step(Graph& graph, const Dynamics& dynamics, const bool rises
     return split_step(graph, dynamics, rises);
   }
   const SplitDrift split = split_drift(graph, dynamics.drift, steady);
-  if (split.is_linear) {
+  // A barrier needs several steps in any case.
+  if (split.is_linear && !any_depends(graph, dynamics.drift, only(Op::tangent)) &&
+      !any_depends(graph, sizes, only(Op::tangent))) {
     if (std::optional<TimeStep> step = exponential_step(graph, dynamics, steady)) {
       step->is_exact = !any_depends(graph, dynamics.drift, only(Op::time)) &&
                        !any_depends(graph, sizes, only(Op::time));
@@ -116,7 +119,11 @@ TimeStep time_step(Graph& graph, Dynamics dynamics, const bool rises) {
   }
   sizes = across_switches(graph, sizes, find_steady(graph, dynamics));
   dynamics.drift = across_switches(graph, dynamics.drift, find_steady(graph, dynamics));
-  if (dynamics.scheme == Scheme::automatic) return automatic_step(graph, dynamics, rises);
+  if (dynamics.scheme == Scheme::automatic) {
+    if (dynamics.lands) return automatic_step(graph, dynamics, rises);
+    const Barriers barriers(graph, dynamics);
+    return barriers.absorbing(automatic_step(graph, barriers.held, rises));
+  }
   if (dynamics.scheme != Scheme::exponential) return simple_step(graph, dynamics);
   // Too many states for rates that change leave those rates out of the linear part.
   for (const bool may_change : {true, false}) {

@@ -21,6 +21,7 @@
 #include "expr/sparse.cpp"
 #include "expr/tape.cpp"
 
+#include "model/barriers.cpp"
 #include "model/doses.cpp"
 #include "model/drift_step.cpp"
 #include "model/elimination.cpp"
