@@ -123,12 +123,12 @@ Model::Model(Equations source)
 }
 
 TransitionDerivatives::TransitionDerivatives(Graph& graph, const Transition& transition)
-    : in_state(graph, transition.smooth().next),
-      in_noise(graph, jacobian(graph, transition.smooth().next, Op::noise)),
+    : in_state(graph, transition.exact.next),
+      in_noise(graph, jacobian(graph, transition.exact.next, Op::noise)),
       linear(additive_noise() && in_state.inputs == 0 &&
-             !is_discontinuous(graph, transition.smooth().next)) {
+             !is_discontinuous(graph, transition.exact.next)) {
   if (linear) return;
-  const StepGradients gradients(graph, transition.smooth().next, transition.noise_count);
+  const StepGradients gradients(graph, transition.exact.next, transition.noise_count);
   slope = Tape(graph, gradients.in_state);
   curvature = SparseTape(graph, gradients.in_state);
   if (additive_noise()) return;

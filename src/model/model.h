@@ -3,7 +3,6 @@
 
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "expr/sparse.h"
@@ -28,17 +27,12 @@ struct StepMap {
   Tape tape;
 };
 
-// One kind of step. The exact map is the model, and moves particles. The smooth one is all that
-// paths, guides and derivatives see, so it affects only precision. It is the exact one unless a
-// scheme gives a `stand_in`.
+// One kind of step.
 struct Transition {
   Transition(const Graph& graph, const NodeIds& nodes, const int noises)
       : exact(graph, nodes), noise_count(noises) {}
 
-  const StepMap& smooth() const { return stand_in ? *stand_in : exact; }
-
   StepMap exact;
-  std::optional<StepMap> stand_in;
   int noise_count;
 };
 

@@ -61,11 +61,9 @@ Parameters::Parameters(Bindings values, const Model& model, const Tables& tables
   }
 }
 
-std::vector<Runner> Problem::step_runners(const bool smooth) const {
+std::vector<Runner> Problem::step_runners() const {
   std::vector<Runner> runners;
-  for (const Transition& step : model.steps) {
-    runners.push_back(runner((smooth ? step.smooth() : step.exact).tape));
-  }
+  for (const Transition& step : model.steps) runners.push_back(runner(step.exact.tape));
   return runners;
 }
 

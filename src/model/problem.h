@@ -62,7 +62,7 @@ struct Problem {
   SparseMatrix matrix(const SparseTape& tape) const { return {tape, parameters}; }
 
   // A runner for each kind of step, and a matrix for one of the derivatives of each.
-  std::vector<Runner> step_runners(bool smooth) const;
+  std::vector<Runner> step_runners() const;
   std::vector<SparseMatrix> step_matrices(SparseTape TransitionDerivatives::*which) const;
 
   Inputs step_inputs(Step step) const;

@@ -3,7 +3,7 @@
 namespace ipf {
 
 PointTapes::PointTapes(const Problem& problem)
-    : step(problem.step_runners(true)),
+    : step(problem.step_runners()),
       in_state(problem.step_matrices(&TransitionDerivatives::in_state)),
       in_noise(problem.step_matrices(&TransitionDerivatives::in_noise)),
       step_curvature(problem.step_matrices(&TransitionDerivatives::curvature)),

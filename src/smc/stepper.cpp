@@ -24,7 +24,7 @@ bool is_usable(const double log_density) { return log_density < kInf; }
 Stepper::Stepper(const Problem& problem, Workers& workers)
     : problem_(problem),
       workers_(workers),
-      step_(problem.step_runners(false)),
+      step_(problem.step_runners()),
       observe_(problem.runner(problem.model.observe)),
       spare_(problem.model.state_count),
       noise_(problem.model.most_noises),

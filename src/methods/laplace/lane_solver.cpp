@@ -8,8 +8,6 @@
 namespace ipf {
 namespace {
 
-constexpr int kStepsBetweenPolls = 1024;
-
 // A quadratic cost is exact from any path, but for this share of its decrease, which rounds.
 constexpr double kLostShare = 1e-17;
 
@@ -306,27 +304,6 @@ LaneGuide LaneSolver::with_feedback(LaneGuide plain) {
   return std::isfinite(decrement_[0] + log_det_[0]) ? guide_of(0) : plain;
 }
 
-// Of one lane's states in the bank, by the quadratic that its set has at the end of a block.
-double LaneSolver::cost_ahead(const int block, const int lane) {
-  const auto in = [&](const LaneStore& store, const std::size_t row) {
-    return store.values[row * store.width + lane % set_count_];
-  };
-  const auto deviation = [&](const int i) {
-    return banks_[at_.state + i][lane] - in(guide_.path, path_row(block_ends_[block]) + i);
-  };
-  const std::size_t first = static_cast<std::size_t>(block) * at_.decrement;
-  double cost = 0;
-  for (int i = 0; i < at_.states; ++i) {
-    double slope = in(ahead_, first + i);
-    for (int j = 0; j <= i; ++j) {
-      slope += in(ahead_, first + at_.curvature + LaneLayout::packed(i, j)) * deviation(j) *
-               (i == j ? 0.5 : 1);
-    }
-    cost += slope * deviation(i);
-  }
-  return cost;
-}
-
 LaneSolver::Lanes LaneSolver::follow_draws(const bool inverts, const Exchange& give,
                                            const Exchange& take) {
   std::fill(banks_[0], banks_[at_.cost + 1], 0);
@@ -345,59 +322,6 @@ LaneSolver::Lanes LaneSolver::follow_draws(const bool inverts, const Exchange& g
     if (position % kStepsBetweenPolls == 0) poll_();
   }
   return finite_cost();
-}
-
-// A pass has as many paths as fill the lanes. All the passes take a step before any takes the next,
-// so its guide and its terms are made once.
-Eigen::ArrayXXd LaneSolver::log_weights(const Matrix& normals) {
-  const int paths = static_cast<int>(normals.cols()), most = kBlockSize / set_count_,
-            passes = (paths + most - 1) / most, copies = (paths + passes - 1) / passes;
-  fill_lanes(copies);
-  const std::ptrdiff_t size = std::ptrdiff_t{at_.cost + 1} * lanes(),
-                       first = std::ptrdiff_t{at_.state} * lanes();
-  Eigen::ArrayXXd result(paths * set_count_, block_count());
-  drawn_.reserve(passes * size / kBlockSize + 1);
-  std::fill_n(drawn_.data(), passes * size, 0);
-  Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(paths);
-  int block = 0, used = 0;
-  for (std::size_t position = 0; position < moves_.size(); ++position) {
-    const Move& move = moves_[position];
-    const int noises = problem_->model.noise_count(move.kind);
-    const bool ends_block = position + 1 == block_ends_[block];
-    load_guide(guide_, position);
-    if (noises > 0) {
-      squares += normals.middleRows(used, noises).colwise().squaredNorm().array().transpose();
-    }
-    for (int path = 0; path < paths; path += copies) {
-      const int count = std::min(copies, paths - path);
-      double* own = drawn_.data() + path / copies * size;
-      const auto take_up = [&] { std::copy_n(own + first, size - first, banks_[at_.state]); };
-      take_up();
-      for (int j = 0; j < noises; ++j) {
-        for (int k = 0; k < count; ++k) {
-          std::fill_n(banks_[at_.draw + j] + k * set_count_, set_count_,
-                      normals(used + j, path + k));
-        }
-      }
-      steps_[move.kind].draw.run(move.inputs, move.length_index, sets_, banks_, own);
-      if (!move.ends_row) continue;
-      take_up();
-      observe(move);
-      std::copy_n(banks_[at_.cost], lanes(), own + size - lanes());
-      if (!ends_block) continue;
-      const Lanes cost = finite_cost();
-      for (int lane = 0; lane < count * set_count_; ++lane) {
-        result(path * set_count_ + lane, block) =
-            squares[path + lane / set_count_] / 2 - cost[lane] -
-            (position + 1 < moves_.size() ? cost_ahead(block, lane) : log_det_[lane % set_count_]);
-      }
-    }
-    used += noises;
-    block += ends_block;
-    if (position * passes % kStepsBetweenPolls == 0) poll_();
-  }
-  fill_lanes(1);
-  return result;
 }
 
 }  // namespace ipf

@@ -76,6 +76,8 @@ class LaneSolver {
   int lanes() const { return banks_.lanes; }
 
  private:
+  static constexpr int kStepsBetweenPolls = 1024;
+
   struct Runners {
     LaneRunner back, convex_back, forward, draw, invert;
   };

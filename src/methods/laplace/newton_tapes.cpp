@@ -142,13 +142,13 @@ class NewtonWriter {
   // Cholesky's method on the Hessian in the noises, which also solves for the rest of the control.
   Factored factor(const Transition& transition) {
     const int noises = transition.noise_count;
-    const StepGradients gradients(graph_, transition.smooth().next, noises);
+    const StepGradients gradients(graph_, transition.exact.next, noises);
     const NodeIds& pull = gradients.in_noise;
-    const TermRows in_noise = columns(transition.smooth().next, Op::noise, noises),
+    const TermRows in_noise = columns(transition.exact.next, Op::noise, noises),
                    bend = newton_columns(pull, Op::noise, noises);
     Factored out;
     out.slope = gradients.in_state;
-    out.in_state = columns(transition.smooth().next, Op::state, at_.states);
+    out.in_state = columns(transition.exact.next, Op::state, at_.states);
     out.bend = newton_columns(out.slope, Op::state, at_.states);
     Control& control = out.control;
     control.mixed = newton_columns(out.slope, Op::noise, noises);
@@ -263,7 +263,7 @@ class NewtonWriter {
   }
 
   NodeIds advance(const Transition& transition, const Control& control, const bool draws) {
-    const NodeIds& map = (draws ? transition.exact : transition.smooth()).next;
+    const NodeIds& map = transition.exact.next;
     const Terms pull = pulls(map, control);
     Terms change(transition.noise_count, zero_);
     NodeIds outputs(at_.noises, Graph::kZero);

@@ -6,7 +6,7 @@ PilotCloud::PilotCloud(const Problem& problem)
     : states(problem.model.state_count),
       problem_(problem),
       model_(problem.model),
-      runners_(problem.step_runners(false)),
+      runners_(problem.step_runners()),
       observe_(problem.runner(model_.observe)),
       spare_(states),
       noise_(model_.most_noises) {
