@@ -288,3 +288,31 @@ test_that("the few paths that escape get steps that are short enough for it", {
   euler <- simulate(switch_on(step = 0.004), 20000, times = 8, seed = 2)$x > 5
   expect_mc_mean(paths$x[paths$time == 8] > 5, mean(euler), 4 * sd(euler) / sqrt(20000))
 })
+
+test_that("data that show a very rare escape get steps that are short enough for it", {
+  drift <- function(x) 10 * x^4 / (2.5^4 + x^4) - x
+  data <- data.frame(time = 1:6, y = c(0, 0.2, -0.1, 5, 8.3, 9.3))
+  # A Markov chain on a grid stands for the SDE, and two grids take out its leading error.
+  on_grid <- function(width, sd) {
+    x <- seq(-2, 11, by = width)
+    tilt <- drift(x[-1] - width / 2) * width / sd^2
+    up <- sd^2 / width^2 * tilt / -expm1(-2 * tilt)
+    down <- up * exp(-2 * tilt)
+    steps <- ceiling(4 * max(up + down))
+    rates <- function(p) diff(c(0, down * p[-1] - up * p[-length(p)], 0)) / steps
+    mass <- as.double(abs(x) < width / 2)
+    for (y in data$y) {
+      for (k in seq_len(steps)) mass <- mass + rates(mass + rates(mass) / 2)
+      mass <- mass * dnorm(y, x, 0.3)
+    }
+    log(sum(mass))
+  }
+  for (sd in c(0.55, 0.3)) {
+    model <- sde_model(
+      dx ~ (10 * x^4 / (2.5^4 + x^4) - x) * dt + s * dw, y ~ normal(x, 0.3), x ~ 0,
+      params = c(s = sd), t0 = 0
+    )
+    found <- log_lik_at(quadrature_likelihood(problem_of(model, data), c(s = sd), Inf), c(s = sd))
+    expect_lt(abs(found - (4 * on_grid(0.01, sd) - on_grid(0.02, sd)) / 3), 0.1)
+  }
+})

@@ -8,6 +8,7 @@ PilotCloud::PilotCloud(const Problem& problem)
       model_(problem.model),
       runners_(problem.step_runners()),
       observe_(problem.runner(model_.observe)),
+      misfit_(problem.runner(model_.misfit)),
       spare_(states),
       noise_(model_.most_noises) {
   weights_.fill(1);
@@ -43,6 +44,22 @@ void PilotCloud::weigh(const int row) {
       logs, logs + kSize, [](const double x) { return !std::isfinite(x); }, -1e300);
   const double largest = *std::max_element(logs, logs + kSize);
   for (int lane = 0; lane < kSize; ++lane) weights_[lane] = std::exp(logs[lane] - largest) + 1e-200;
+}
+
+double PilotCloud::distance(const int row) {
+  misfit_.share(problem_.record_inputs(row, problem_.schedule.first_record[row]));
+  misfit_.block(states.data(), nullptr, misfits_.data(), kSize);
+  double count = 0, sum = 0, squares = 0;
+  for (int lane = 0; lane < kSize; ++lane) {
+    const double deviance = misfits_[0][lane];
+    if (!(deviance >= 0 && deviance < kInf)) continue;
+    ++count;
+    sum += std::sqrt(deviance);
+    squares += deviance;
+  }
+  const double mean = sum / count;
+  const double distance = mean / std::sqrt((1 + squares / count - mean * mean) * misfits_[1][0]);
+  return std::isfinite(distance) ? distance : 0;
 }
 
 std::vector<int> PilotCloud::pick(const int count, const int among) {

@@ -17,6 +17,8 @@ class PilotCloud {
   // Takes a step that needs no time: the start, or an event.
   void jump(StepKind kind, const Inputs& inputs, Stream& stream);
   void weigh(int row);
+  // How far a row's data lie from the cloud, in standard deviations of its forecast of each.
+  double distance(int row);
   // Picks `count` of the first `among` lanes by their weights, which it then makes equal. None if
   // all are lost.
   std::vector<int> pick(int count, int among);
@@ -29,8 +31,8 @@ class PilotCloud {
   const Problem& problem_;
   const Model& model_;
   std::vector<Runner> runners_;
-  Runner observe_;
-  LaneMatrix spare_, noise_;
+  Runner observe_, misfit_;
+  LaneMatrix spare_, noise_, misfits_{2};
   std::array<double, kSize> weights_;
 };
 

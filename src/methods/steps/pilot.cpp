@@ -55,9 +55,13 @@ class StepPilot {
       }
       // Without noise, the weights would leave one particle.
       if (trial_.is_noisy()) cloud_.weigh(row_);
-      const double shortest = scouts_ ? scouts_->end_row(row_) : kInf;
-      for (std::size_t k = first; k < chosen_.panels.size(); ++k)
-        chosen_.shorten(chosen_.panels[k], shortest);
+      if (!scouts_) continue;
+      const Scouts::Need need = scouts_->end_row(row_, cloud_);
+      for (std::size_t k = first; k < chosen_.panels.size(); ++k) {
+        Panel& panel = chosen_.panels[k];
+        const double cut = need.cuts > 1 ? panel.step_length / need.cuts : kInf;
+        chosen_.shorten(panel, std::min(need.shortest, cut));
+      }
     }
     return chosen_;
   }

@@ -8,6 +8,9 @@ constexpr int kScouts = PilotCloud::kSize;
 constexpr double kNoiseFactor = 2;
 // A scout that needs steps so many times shorter than the pilot's is taken to be running off.
 constexpr double kMostShortening = 64;
+// The trials vouch for data within so many standard deviations of the forecast. Further out, the
+// error grows as the square of the distance, and of the step.
+constexpr double kNear = 2, kMostCuts = 8;
 
 }  // namespace
 
@@ -58,6 +61,7 @@ double ForcingScan::longest_step(const Inputs& inputs, const double length,
 
 Scouts::Scouts(const Problem& problem, const double tolerance, Workers& workers)
     : model_(problem.model),
+      schedule_(problem.schedule),
       tolerance_(tolerance),
       workers_(workers),
       cloud_(problem),
@@ -125,7 +129,7 @@ void Scouts::cross(const Panel& panel, Inputs inputs, const LaneMatrix& typical)
     }
     stream_.normals(noise_.data(), noises, kScouts);
     for (int j = 0; j < noises; ++j) {
-      for (int lane = 0; lane < kScouts; ++lane) noise_[j][lane] *= kNoiseFactor;
+      for (int lane = 0; lane < kScouts; ++lane) noise_[j][lane] *= kNoiseFactor * std::sqrt(cuts_);
     }
     whole_.block(cloud_.states.data(), noise_.data(), fine_.data(), kScouts);
     std::swap(cloud_.states, fine_);
@@ -134,7 +138,7 @@ void Scouts::cross(const Panel& panel, Inputs inputs, const LaneMatrix& typical)
   }
 }
 
-double Scouts::end_row(const int row) {
+Scouts::Need Scouts::end_row(const int row, PilotCloud& pilot) {
   cloud_.weigh(row);
   const std::vector<int> picks = cloud_.pick(kScouts, kScouts);
   double shortest = kInf;
@@ -144,7 +148,17 @@ double Scouts::end_row(const int row) {
   }
   if (!picks.empty()) std::swap(cloud_.states, fine_);
   shortest_.fill(kInf);
-  return shortest;
+  if (!schedule_.observed(row)) return {shortest, 1};
+  // Where data are usually far off, the parameters are, and the error is slight beside the misfit.
+  const double distance = pilot.distance(row), tail = std::max(distance / kNear, 1.0);
+  cuts_ = std::clamp(std::round(tail / std::exp(log_tails_ / rows_)), 1.0, kMostCuts);
+  log_tails_ += std::log(tail);
+  ++rows_;
+  if (cuts_ > 1 && !picks.empty() && cloud_.distance(row) < distance) {
+    pilot.states = cloud_.states;
+    pilot.weigh(row);
+  }
+  return {shortest, cuts_};
 }
 
 void refine_unobserved(const Schedule& schedule, ChosenSteps& chosen) {

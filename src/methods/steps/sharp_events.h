@@ -31,8 +31,12 @@ class Scouts {
   void jump(const StepKind kind, const Inputs& inputs) { cloud_.jump(kind, inputs, stream_); }
   // `typical` has the pilot's own states, which set the scale of each along with the scouts'.
   void cross(const Panel& panel, Inputs inputs, const LaneMatrix& typical);
-  // The shortest step since the last row, among the scouts that this row's data leave.
-  double end_row(int row);
+  struct Need {
+    double shortest;  // step since the last row, among the scouts that this row's data leave
+    double cuts;      // of each of the pilot's steps, for data in the far tail of its forecast
+  };
+  // It also moves the `pilot` to the scouts, if it has lost the data and they are nearer.
+  Need end_row(int row, PilotCloud& pilot);
 
  private:
   using Flags = std::array<bool, PilotCloud::kSize>;
@@ -41,6 +45,7 @@ class Scouts {
   Flags find_far_off(const Inputs& inputs);
 
   const Model& model_;
+  const Schedule& schedule_;
   const double tolerance_;
   Workers& workers_;
   Stream stream_{0, Purpose::pilot, 1};
@@ -49,6 +54,8 @@ class Scouts {
   LaneMatrix coarse_, middle_, fine_, noise_, no_noise_;
   std::vector<double> lowest_, highest_;
   std::array<double, PilotCloud::kSize> shortest_;
+  double cuts_ = 1;                  // at the last row with data
+  double log_tails_ = 0, rows_ = 1;  // sums over those rows
 };
 
 // After the last data, noise spreads the paths over all their phases. So where the pilot's few
