@@ -112,6 +112,7 @@ bool FilterLoop::fix_cloud(FilterState& state, const int row, Turn& summary) {
                                 std::log(records_before) / std::log(control_.notable_ratio);
   if (starts_again) state.anchor = state.anchor.renewed();
   const bool goes_back = starts_again || proposal_.is_surprised(state.anchor, row);
+  const double before = cloud.log_likelihood;
   if (goes_back) cloud = state.anchor;
   const int settled =
       goes_back && !starts_again ? cloud.next_row : proposal_.settled(cloud, row + 1);
@@ -119,6 +120,7 @@ bool FilterLoop::fix_cloud(FilterState& state, const int row, Turn& summary) {
   if (starts_again) target = std::max(target, std::min(settled, row + 1 - control_.anchor_gap));
   if (!catch_up(cloud, target, row + 1, summary)) return false;
   if (goes_back) {
+    summary.log_lik = cloud.log_likelihood - before;
     state.anchor = state.next_anchor = cloud;
   } else if (records_before / control_.anchor_gap != records / control_.anchor_gap) {
     state.anchor = std::exchange(state.next_anchor, cloud);
