@@ -125,8 +125,8 @@ Model::Model(Equations source)
 TransitionDerivatives::TransitionDerivatives(Graph& graph, const Transition& transition)
     : in_state(graph, transition.exact.next),
       in_noise(graph, jacobian(graph, transition.exact.next, Op::noise)),
-      linear(additive_noise() && in_state.inputs == 0 &&
-             !is_discontinuous(graph, transition.exact.next)) {
+      jumps(is_discontinuous(graph, transition.exact.next)),
+      linear(additive_noise() && in_state.inputs == 0 && !jumps) {
   if (linear) return;
   const StepGradients gradients(graph, transition.exact.next, transition.noise_count);
   slope = Tape(graph, gradients.in_state);

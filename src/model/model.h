@@ -48,6 +48,7 @@ struct TransitionDerivatives {
   SparseTape curvature;
   // The rest of that Hessian, with a row for each noise. Both are empty if the noise is additive.
   SparseTape mixed_curvature, noise_curvature;
+  bool jumps;   // whether it is discontinuous
   bool linear;  // in the state and the noise together
 };
 

@@ -24,6 +24,7 @@ PathSolver::PathSolver(const Problem& problem, std::function<void()> poll)
       local_(problem),
       sweep_(problem, poll_),
       misfit_(problem),
+      jumps_(problem.model.has_unknown_constant && problem.derivatives().steps[kTimeStep].jumps),
       deviation_(problem.model.state_count) {}
 
 template <class Visit>
@@ -96,8 +97,8 @@ double PathSolver::try_step(const Guide& guide, const Gaussian& start, const dou
 }
 
 // Halves the step until the actual decrease is a fair part of the predicted one.
-bool PathSolver::descend(Guide& guide, const Gaussian& start) {
-  for (double step_length = 1; step_length > problem_.control.shortest_step; step_length /= 2) {
+bool PathSolver::descend(Guide& guide, const Gaussian& start, double step_length) {
+  for (; step_length > problem_.control.shortest_step; step_length /= 2) {
     if (try_step(guide, start, step_length) >
         problem_.control.armijo_share * step_length * (2 - step_length) * guide.decrement) {
       std::swap(guide.path, trial_);
@@ -113,12 +114,25 @@ bool PathSolver::minimise(Guide& guide, const Gaussian& start, const double tole
   guide.path.wall.reset();
   if (guide.path.cost == kInf) return false;
   // Newton's curvature is often indefinite far from a minimum, so it waits for a first step.
+  double halfway = -kInf, last_width = 0;  // the evidence that half of the last step would have
   for (int iteration = 0;; ++iteration) {
     poll_();
     const bool newton = iteration > 0 && sweep_.build(guide, start, Curvature::newton);
     if (!newton && !sweep_.build(guide, start, Curvature::gauss_newton)) return false;
+    // Across a jump can lie a basin that is hardly lower and far narrower, as where a random delay
+    // passes a row. The plateau before it holds the mass, so the descent stays there.
+    const double width = guide.log_evidence + guide.path.cost - guide.decrement;  // its logarithm
+    if (jumps_ && guide.log_evidence < halfway - 1 && width < last_width - 1) {
+      halfway = -kInf;
+      std::swap(guide.path, trial_);
+      if (!sweep_.build(guide, start, Curvature::gauss_newton)) return false;
+      if (iteration > most_iterations || !descend(guide, start, 0.5)) return true;
+      continue;
+    }
     guide.converged = guide.decrement < tolerance;
     if (guide.converged && iteration == 0) continue;
+    halfway = guide.log_evidence - guide.decrement / 4;
+    last_width = width;
     if (guide.converged || iteration >= most_iterations) return true;
     if (descend(guide, start)) continue;
     // Rounding in the user's own code can hide so slight a decrease, and the curvature is then

@@ -48,13 +48,14 @@ class PathSolver {
   template <class ChooseNoise>
   void run_forward(Path& path, const Gaussian& start, const ChooseNoise& choose_noise);
   double try_step(const Guide& guide, const Gaussian& start, double step_length);
-  bool descend(Guide& guide, const Gaussian& start);
+  bool descend(Guide& guide, const Gaussian& start, double step_length = 1);
 
   const Problem problem_;
   std::function<void()> poll_;
   Linearisation local_;
   Sweep sweep_;
   MisfitGauge misfit_;
+  const bool jumps_;  // whether a constant can move the path across a jump
   Path trial_;
   Vector deviation_, start_step_;
 };

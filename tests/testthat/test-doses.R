@@ -177,3 +177,29 @@ test_that("subjects with further doses and without them can follow one another",
     expect_equal(forecast$mean[2], 100 * (exp(-2) + (first == 2) * exp(-0.8)))
   }
 })
+
+test_that("a random delay whose median is at a row leaves the default precise and unbiased", {
+  times <- c(0.25, 0.5, 1, 2, 4, 8)
+  # Each kind has its dynamics, the state that is dosed, and the course of a dose since it came.
+  kinds <- list(
+    list(dA ~ -0.2 * A * dt, A ~ 0, A ~ dose(delay = wait), function(age) 10 * exp(-0.2 * age)),
+    list(
+      list(dG ~ -1.5 * G * dt, dA ~ (1.5 * G - 0.2 * A) * dt), list(G ~ 0, A ~ 0),
+      G ~ dose(delay = wait), function(age) 15 / 1.3 * (exp(-0.2 * age) - exp(-1.5 * age))
+    )
+  )
+  for (kind in kinds) {
+    model <- sde_model(
+      kind[[1]], y ~ normal(A, 0.05), kind[[2]], events = list(amt = kind[[3]]),
+      random = wait ~ lognormal(log(0.5), 0.4), t0 = 0
+    )
+    course <- function(wait) (times > wait) * kind[[4]](times - wait)
+    y <- course(0.7) + 0.05 * cos(1:6 * 4)
+    waits <- seq(0.00025, 2, by = 0.0005)
+    densities <- vapply(waits, function(wait) prod(dnorm(y, course(wait), 0.05)), 0)
+    exact <- log(0.0005 * sum(densities * dlnorm(waits, log(0.5), 0.4)))
+    data <- data.frame(time = c(0, times), amt = c(10, rep(NA, 6)), y = c(NA, y))
+    found <- vapply(1:10, function(seed) c(logLik(implicit_filter(model, data, seed = seed))), 0)
+    expect_lt(max(abs(found - exact)), 0.03)
+  }
+})
