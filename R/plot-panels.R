@@ -113,13 +113,12 @@ variable_panel <- function(variable, estimates, run, key = NULL) {
 }
 
 # The first few series that measure no state directly, at the states' medians. The mean of a regime
-# is no value that it can take. Results of version 0.2.0 have only the means.
+# is no value that it can take.
 indirect_panels <- function(run, most = 3) {
   compiled <- run$model$compiled
   indirect <- utils::head(which(is.na(measured_states(compiled)) & !is.na(compiled$centres)), most)
   rows <- shown_rows(run$data)
-  states <- run$columns$median %||% NA
-  states <- matrix(if (anyNA(states)) run$columns$mean else states, length(rows), byrow = TRUE)
+  states <- matrix(stored_medians(run), length(rows), byrow = TRUE)
   centres <- evaluate_nodes(
     bind_model(run$model), compiled$centres[indirect], states, row_occasions(run$data, rows)
   )

@@ -104,6 +104,11 @@ check_holds <- function(record, part) {
   ))
 }
 
+# Rows that version 0.2.0 filtered have no medians, so the means stand in for them.
+stored_medians <- function(run) {
+  if (anyNA(run$columns$median %||% NA)) run$columns$mean else run$columns$median
+}
+
 # Format 1 had a line for each time, and apart from those the records.
 design_from_format_1 <- function(data, model) {
   bare <- which(tabulate(data$row_of, length(data$clock)) == 0)
