@@ -66,6 +66,7 @@ inline double apply(const Op op, const double a, const double b, const double c)
     case Op::div:
       return a / b;
     case Op::chain:
+      if (!std::isnan(a * b)) return a * b + 0.0;  // the quick test first, and never -0
       return a == 0 || b == 0 ? 0 : a * b;
     case Op::missing:
       return std::isnan(a) ? 1 : 0;
