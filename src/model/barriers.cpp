@@ -24,6 +24,7 @@ NodeId folded(Graph& graph, const Op op, const NodeId a, const NodeId b, const N
 
 Barriers::Barriers(Graph& graph, const Dynamics& dynamics)
     : held(dynamics), graph_(graph), zero_{&graph}, one_(zero_.number(1)) {
+  held.inflows.resize(held.drift.size(), Graph::kZero);
   const std::vector<bool> steady = find_steady(graph, dynamics);
   for (const NodeIds& nodes : {dynamics.drift, dynamics.diffusion.nodes}) {
     for (const NodeId id : graph.needed_by(nodes)) {
@@ -48,15 +49,17 @@ std::optional<Barriers::Barrier> Barriers::as_barrier(const NodeId comparison,
   Barrier barrier = is_open ? Barrier{a, b, test, {}, {}} : Barrier{b, a, one_ - test, {}, {}};
   const std::size_t count = held.drift.size();
   std::vector<bool> reads(count), goes_on(count);
-  const auto note = [&](const NodeIds& nodes, const auto& state_of) {
-    const NodeIds closed = with_gate(nodes, barrier, zero_);
-    for (std::size_t k = 0; k < nodes.size(); ++k) {
-      if (closed[k] != nodes[k]) reads[state_of(k)] = true;
-      if (closed[k] != Graph::kZero) goes_on[state_of(k)] = true;
-    }
-  };
-  note(held.drift, [](const std::size_t k) { return k; });
-  note(held.diffusion.nodes, [&](const std::size_t k) { return held.diffusion.positions[k].row; });
+  const NodeIds drift = with_gate(held.drift, barrier, zero_),
+                sizes = with_gate(held.diffusion.nodes, barrier, zero_);
+  for (std::size_t i = 0; i < count; ++i) {
+    reads[i] = drift[i] != held.drift[i];
+    goes_on[i] = drift[i] != held.inflows[i];
+  }
+  for (std::size_t k = 0; k < sizes.size(); ++k) {
+    const int state = held.diffusion.positions[k].row;
+    if (sizes[k] != held.diffusion.nodes[k]) reads[state] = true;
+    if (sizes[k] != Graph::kZero) goes_on[state] = true;
+  }
   bool stops_own = false;
   for (const Position entry : jacobian(graph_, {(b - a).id}, Op::state).positions) {
     if (goes_on.at(entry.column)) return std::nullopt;
@@ -139,6 +142,7 @@ TimeStep Barriers::absorbing(TimeStep step) const {
     }));
   };
   const Terms free = terms_of(graph_, step.next), start = moved(Terms(free.size(), zero_), one_);
+  const Terms resting = moved(terms_of(graph_, held.inflows), leaf(graph_, Op::step_length));
   Terms middle = start, next = free, shares(free.size(), one_), before, after;
   for (std::size_t i = 0; i < free.size(); ++i) middle[i] = 0.5 * (start[i] + free[i]);
   for (const Barrier& barrier : barriers_) {
@@ -170,7 +174,7 @@ TimeStep Barriers::absorbing(TimeStep step) const {
     end = nearer(barrier, end, sides[0] * (push + one_.number(1e-300)));
     for (const int i : barrier.stops) {
       const Term is_first = meets.with(Op::both, share.with(Op::less_equal, shares[i]));
-      next[i] = choose(barrier.is_open, choose(is_first, end[i], next[i]), start[i]);
+      next[i] = choose(barrier.is_open, choose(is_first, end[i], next[i]), resting[i]);
     }
     for (const std::vector<int>& states : {barrier.stops, barrier.turns}) {
       for (const int i : states)

@@ -1,4 +1,5 @@
-// Absorbing barriers: comparisons past which all the states that they read stand still.
+// Absorbing barriers: comparisons past which all the states that they read stand still, but
+// for any doses.
 //
 // The step is made with each comparison held as it stands at the start, so it is smooth. A path has
 // then met the barrier if it ends past it, or else with the chance that a Brownian bridge has

@@ -105,6 +105,7 @@ TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) 
   const Term zero{&graph}, one = zero.number(1), length = leaf(graph, Op::step_length);
   const Term from = leaf(graph, Op::step_start), to = from + length;
   Terms before(dynamics.drift.size(), zero), after = before;
+  dynamics.inflows = ids_of(before);
   // A drift that reads the time, or that is a map or a call, gets the line alone.
   const bool bends = dynamics.scheme != Scheme::discrete && graph.call_states == 0 &&
                      !any_depends(graph, dynamics.drift, only(Op::time));
@@ -117,8 +118,8 @@ TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) 
       const Slot slot(graph, dose, k, 0.5);
       const Term overlap = slot.end().with(Op::min, to) - slot.start.with(Op::max, from);
       const Term inflow = slot.amount / slot.duration * overlap.with(Op::max, zero) / length;
-      NodeId& drift = dynamics.drift.at(dose.state);
-      drift = (Term{&graph, drift} + choose(slot.duration, inflow, zero)).id;
+      for (NodeId* sum : {&dynamics.drift.at(dose.state), &dynamics.inflows.at(dose.state)})
+        *sum = (Term{&graph, *sum} + choose(slot.duration, inflow, zero)).id;
       const Term bolus = slot.bolus_by(to) - slot.bolus_by(from);
       const Term share = ((slot.start - from) / length).with(Op::min, one),
                  bend = bolus * share * (one - share);

@@ -20,6 +20,7 @@ struct Dynamics {
   Scheme scheme = Scheme::euler;
   NodeIds jumps{};     // empty without increments
   NodeIds advanced{};  // where any solver takes the user's states, before the rest is added
+  NodeIds inflows{};   // the part of the drift that is infusions; empty without doses
   bool lands = false;  // on exact data, which no step that meets a barrier can be solved for
 };
 

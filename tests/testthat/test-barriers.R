@@ -45,6 +45,19 @@ test_that("other states change course when the barrier is met, and totals are ke
   expect_equal(c(tank$x, tank$z), c(1, 2 - log(2)), tolerance = 1e-4)
 })
 
+test_that("a dose takes a state off its barrier, at once or by infusion", {
+  data <- data.frame(time = c(0, 1, 3, 4, 5, 7), amt = c(5, NA, NA, 3, NA, NA), y = NA)
+  amounts <- function(event) {
+    model <- sde_model(
+      dx ~ -2 * (x > 0) * dt, y ~ normal(x, 1), x ~ 0, events = list(amt = event), t0 = 0
+    )
+    paths <- simulate(model, data = data)
+    paths$x[paths$time %in% c(1, 3, 5, 7)]
+  }
+  expect_equal(amounts(x ~ dose()), c(3, 0, 1, 0), tolerance = 1e-12)
+  expect_equal(amounts(x ~ dose(duration = 0.5)), c(3, 0, 1, 0), tolerance = 1e-3)
+})
+
 test_that("no path is lost past a barrier, or stopped by one that it cannot reach", {
   ends <- ends_of(dx ~ ifelse(x > 0, -x * log(x), 0) * dt + (x > 0) * dw, x ~ 1, n = 2000)$x
   expect_identical(min(ends), 0)
