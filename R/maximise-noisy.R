@@ -125,22 +125,25 @@ first_frame <- function(objective, point, curvature, limits) {
   c(frame, list(prior = curvature))
 }
 
-# Long steps in one coordinate at a time. Far from the maximum, Newton's method would let one noise
-# parameter explain all the misfit, which can be a peak of its own. This moves them all at one pace.
+# Steps in one coordinate at a time. Far from the maximum, Newton's method would let one noise
+# parameter explain all the misfit, which can be a peak of its own. This moves them all at one pace,
+# which begins short, lest the first make up for what is wrong with a later one.
 # Like the next, it keeps the `value` at the frame's point.
 pace_coordinates <- function(objective, frame) {
   frame$value <- objective$at(frame$point)$value
-  ways <- rep(1, length(frame$point))
+  paces <- rep(tuning$first_pace, length(frame$point))
   for (sweep in 1:30) {
     before <- frame$point
     for (j in seq_along(before)) {
-      for (way in c(ways[j], -ways[j])) {
+      tried <- c(paces[j], -sign(paces[j]) * tuning$first_pace)
+      paces[j] <- -tried[2]
+      for (pace in tried) {
         trial <- frame$point
-        trial[j] <- if (objective$bounded[j]) trial[j] + way else trial[j] * 1.5^way
+        trial[j] <- if (objective$bounded[j]) trial[j] + pace else trial[j] * 1.5^pace
         reached <- if (trial[j] != before[j]) objective$at(trial)$value
         if (!isTRUE(reached > frame$value + frame$depth)) next
         frame[c("point", "value")] <- list(trial, reached)
-        ways[j] <- way
+        paces[j] <- clamp(2 * pace, tuning$bounded_length)
         break
       }
     }

@@ -54,6 +54,8 @@ tuning <- list(
   # seeks the depth at which the higher terms are up to so many times the noise, within these
   # limits, which grow as the root of the dimension.
   first_depth = 2, depth_in_noise = 0.9, skew_in_noise = 3, depth_limits = c(0.01, 4),
+  # Before any design, coordinates move one at a time, at first by about what a good start is off.
+  first_pace = 0.2,
   # A coordinate's first length must show a drop of so many sds, to within a factor of 3.
   drop_in_noise = 9,
   # Its shells. The inner ones tell slopes and quadratic terms from higher ones.

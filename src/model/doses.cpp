@@ -96,6 +96,23 @@ class SteadyState {
   Terms forcing_;
 };
 
+// Whether a dose can arrive within a step, in a state in which the drift is not linear.
+bool meets_curve(Graph& graph, const Dynamics& dynamics, const Dose& dose) {
+  if (dynamics.scheme == Scheme::discrete || graph.call_states > 0 ||
+      !any_depends(graph, dose.starts, only(Op::param) | only(Op::state))) {
+    return false;
+  }
+  const NodeIds read =
+      graph.needed_by(split_drift(graph, dynamics.drift, find_steady(graph, dynamics)).rest);
+  return std::count(read.begin(), read.end(), leaf(graph, Op::state, dose.state).id) > 0;
+}
+
+// Such a dose, and the share of the step for which it acts.
+struct CurvedDose {
+  int state;
+  Term amount, share;
+};
+
 }  // namespace
 
 TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) {
@@ -111,6 +128,7 @@ TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) 
                      !any_depends(graph, dynamics.drift, only(Op::time));
   const SparseNodes slopes =
       jacobian(graph, bends ? ids_of(later(graph, dynamics.drift, 0.5)) : NodeIds(), Op::state);
+  std::vector<CurvedDose> curved;
   for (const Dose& dose : equations.doses) {
     // Of the boluses: their sum, their shares s of the step, and then s (1 - s) times 1 - s and s.
     Term sum = zero, late = zero, first_bend = zero, last_bend = zero;
@@ -127,6 +145,11 @@ TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) 
       late = late + bolus * share;
       first_bend = first_bend + bend * (one - share);
       last_bend = last_bend + bend * share;
+    }
+    if (meets_curve(graph, equations.dynamics, dose)) {
+      curved.push_back({dose.state, sum, choose(sum, one - late / sum, zero)});
+      after[dose.state] = after[dose.state] + late;
+      continue;
     }
     SparseTerms column;
     for (std::size_t k = 0; k < slopes.nodes.size(); ++k) {
@@ -146,7 +169,16 @@ TimeStep dosed_step(Graph& graph, const Equations& equations, const bool rises) 
     }
   }
   TimeStep step = time_step(graph, dynamics, rises);
-  Terms next = later(graph, step.next, 0, moved(before, zero.number(1)));
+  const Terms start = moved(before, one), undosed = later(graph, step.next, 0, start);
+  Terms next = undosed;
+  // There, a part of the dose at the start would not act as the whole does for a part of the step.
+  for (const CurvedDose& dose : curved) {
+    Terms raised = start;
+    raised[dose.state] = raised[dose.state] + dose.amount;
+    const Terms dosed = later(graph, step.next, 0, raised);
+    for (std::size_t i = 0; i < next.size(); ++i)
+      next[i] = next[i] + dose.share * (dosed[i] - undosed[i]);
+  }
   for (std::size_t i = 0; i < next.size(); ++i) next[i] = next[i] + after[i];
   step.next = ids_of(next);
   return step;

@@ -122,6 +122,28 @@ test_that("a random delay has the likelihood that quadrature gives", {
   expect_lt(abs(found - log(0.001 * sum(density(seq(-5, 5, 0.001))))), 0.02)
 })
 
+test_that("a delayed dose acts from its arrival where the drift is not linear in it", {
+  steady <- sde_model(
+    list(dgut ~ -2 * (gut > 0) * dt, dA ~ (2 * (gut > 0) - 0.2 * A) * dt), y ~ normal(A, 0.1),
+    list(gut ~ 0, A ~ 0),
+    params = c(wait = 0.3), events = list(amount = gut ~ dose(delay = wait)), t0 = 0
+  )
+  squared <- update(steady, dynamics = list(dgut ~ -gut^2 * dt, dA ~ gut^2 * dt))
+  time <- c(1, 2, 4, 8)
+  data <- sde_data(data.frame(time, y = NA), events = data.frame(time = 0, amount = 10))
+  for (wait in c(0.05, 0.3, 0.95)) {
+    since <- time - wait
+    expect_equal(
+      simulate(steady, data = data, params = c(wait = wait))$A,
+      10 * (1 - exp(-0.2 * pmin(since, 5))) * exp(-0.2 * pmax(since - 5, 0)), tolerance = 1e-3
+    )
+    expect_equal(
+      simulate(squared, data = data, params = c(wait = wait))$A, 10 - 1 / (0.1 + since),
+      tolerance = 1e-3
+    )
+  }
+})
+
 test_that("columns are read in any case, with dots, routes and several series", {
   table <- data.frame(
     id = "a", time = c(0, 0, 1, 1, 2), amt = c("10", "20", ".", ".", "."), cmt = c(1, 2, 2, 3, 2),

@@ -27,7 +27,22 @@ test_that("the wide filter is unbiased over several steps, noises and events", {
   expect_unbiased(wide_log_liks(model, data, 60, 1500), exact)
 })
 
-test_that("it follows a shift of thirty sds, and is right on counts", {
+test_that("a wide smoother has the exact moments where the data lie far out", {
+  model <- sde_model(dx ~ 0.3 * dw, y ~ normal(x, 1), x ~ normal(0, 1), step = 1, t0 = 0)
+  data <- data.frame(time = 1:20, y = rep(c(0, 6), each = 10))
+  inputs <- open_inputs(model, data, "time", NULL, "error")
+  prior <- 1 + 0.09 * outer(1:20, 1:20, pmin)
+  posterior <- solve(solve(prior) + diag(20))
+  moments <- vapply(1:16, function(seed) {
+    settings <- add_reporting(smoother_settings(inputs$model, 1000, 1, seed), 0.95, FALSE)
+    settings[c(names(wide_settings), "rejoin", "cloud_size")] <- c(wide_settings, TRUE, 32000L)
+    task <- prepare_run(inputs$model, inputs$data, NULL, settings)
+    unlist(core_smoother(task, settings, NULL)$summaries[1:2])
+  }, numeric(40))
+  expect_mc_mean(moments, c(posterior %*% data$y, sqrt(diag(posterior))), scale = 1)
+})
+
+test_that("the wide filter follows a shift of thirty sds, and is right on counts", {
   model <- walk_model(dx ~ 0.1 * dw, y ~ normal(x, 0.5), x ~ normal(0, 1))
   data <- data.frame(time = 1:30, y = rep(c(0, 3), each = 15))
   expect_unbiased(

@@ -41,6 +41,18 @@ test_that("the learned and the standard likelihoods of counts are unbiased", {
   expect_unbiased(filtered, truth)
 })
 
+test_that("the runs of a design share the first one's guides, and each is unbiased", {
+  inputs <- open_inputs(flock, flock_data, "time", NULL, "error")
+  settings <- particle_settings(plain_method("learned"), 200, "systematic", 0.5, 1, 1)
+  values <- cbind(coef(flock), c(3, 0.6, 0.55))
+  likelihood <- filter_likelihood(
+    new_problem(inputs$model, inputs$data, NULL, coef(flock), settings, FALSE)
+  )
+  shared <- vapply(1:200, function(key) likelihood$at(values, 200, key, "design")$value, c(0, 0))
+  expect_unbiased(shared[2, ], flock_exact(values[, 2])$log_lik)
+  expect_identical(likelihood$at(values, 200, 1, "value")$value == shared[, 1], c(TRUE, FALSE))
+})
+
 test_that("the default is right and precise on counts, jumps and regimes", {
   skip_on_cran()
   for (name in names(counts)) {
