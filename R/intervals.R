@@ -60,9 +60,8 @@ check_lines <- function(ridge, depth, blur) {
   covariance <- invert_definite(peak$curvature)
   errors <- sqrt(diag(covariance))
   moves <- depth * t(covariance / errors)
-  values <- ridge_values(
-    ridge, peak$parameters, unpack(peak$parameters, peak$point + cbind(-moves, moves))
-  )
+  design <- unpack(peak$parameters, peak$point + cbind(0, -moves, moves))
+  values <- ridge_values(ridge, peak$parameters, design, "design")[-1]
   misses <- matrix(root_deviance(values, peak$log_lik) / depth - 1, ncol = 2)
   slack <- tuning$interval_slack + blur + 3 * peak$se / depth^2
   worst <- pmax(abs(misses[, 1]), abs(misses[, 2]))

@@ -3,7 +3,7 @@
 #' The filter is exact for a linear Gaussian model. Other models are linearised about the current
 #' mean, so the result is approximate. It warns if the data stay improbable, if a state affects the
 #' data only through an sd, or if a short run of [implicit_filter()] finds a very different
-#' likelihood.
+#' likelihood. Very large models, and those with your own functions, get no such run.
 #'
 #' The observations must be `normal()`, `mvnormal()`, `exact()`, `lognormal()` (filtered on the log
 #' scale) or `wrapped_normal()` (adequate for an sd up to 0.6). An initial distribution enters

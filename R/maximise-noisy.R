@@ -63,7 +63,7 @@ maximise_noisy <- function(objective, point, curvature, limits) {
 # the last, so the demand eases as they and the budget are used up.
 judge_precision <- function(optimum, likelihood, rounds, share) {
   spent <- optimum$spent
-  most_ease <- tuning$eased_error / tuning$target_error - 1
+  most_ease <- tuning$accepted_error / tuning$target_error - 1
   allowed <- 1 + max(rounds / tuning$most_rounds, min(2 * spent, 1) * most_ease)
   is_slow <- rounds == tuning$patient_rounds && (optimum$excess > 1.5 * allowed || optimum$doubtful)
   excess <- if (is_slow) Inf else optimum$noise / tuning$run_noise[["fit"]]
@@ -105,6 +105,7 @@ with_depth <- function(frame, depth) {
 # Without a curvature, each coordinate finds its own scale. A profile begins with its peak's noise.
 first_frame <- function(objective, point, curvature, limits) {
   size <- length(point)
+  if (is.null(curvature)) point <- pace_coordinates(objective, point)
   noise <- objective$likelihood$error
   if (limits$measures || limits$leads) {
     noise <- with_noise(objective$likelihood, unpack(objective$parameters, point))$error
@@ -113,8 +114,7 @@ first_frame <- function(objective, point, curvature, limits) {
   frame <- with_depth(frame, tuning$first_depth)
   frame$lengths <- first_lengths(point, objective$bounded)
   if (is.null(curvature)) {
-    frame <- pace_coordinates(objective, frame)
-    frame$lengths <- first_lengths(frame$point, objective$bounded)
+    frame$value <- objective$at(point)$value
     for (j in seq_len(size)) frame <- fit_length(objective, frame, j)
     curvature <- diag(2 * frame$drops / frame$lengths^2, size)
   }
@@ -128,32 +128,32 @@ first_frame <- function(objective, point, curvature, limits) {
 # Steps in one coordinate at a time. Far from the maximum, Newton's method would let one noise
 # parameter explain all the misfit, which can be a peak of its own. This moves them all at one pace,
 # which begins short, lest the first make up for what is wrong with a later one.
-# Like the next, it keeps the `value` at the frame's point.
-pace_coordinates <- function(objective, frame) {
-  frame$value <- objective$at(frame$point)$value
-  paces <- rep(tuning$first_pace, length(frame$point))
+pace_coordinates <- function(objective, point) {
+  value <- objective$at(point)$value
+  paces <- rep(tuning$first_pace, length(point))
   for (sweep in 1:30) {
-    before <- frame$point
-    for (j in seq_along(before)) {
+    before <- point
+    for (j in seq_along(point)) {
       tried <- c(paces[j], -sign(paces[j]) * tuning$first_pace)
       paces[j] <- -tried[2]
       for (pace in tried) {
-        trial <- frame$point
+        trial <- point
         trial[j] <- if (objective$bounded[j]) trial[j] + pace else trial[j] * 1.5^pace
         reached <- if (trial[j] != before[j]) objective$at(trial)$value
-        if (!isTRUE(reached > frame$value + frame$depth)) next
-        frame[c("point", "value")] <- list(trial, reached)
+        if (!isTRUE(reached > value + tuning$first_depth * sqrt(length(point)))) next
+        point <- trial
+        value <- reached
         paces[j] <- clamp(2 * pace, tuning$bounded_length)
         break
       }
     }
-    if (identical(frame$point, before)) break
+    if (identical(point, before)) break
   }
-  frame
+  point
 }
 
 # Finds a length along coordinate `j` over which the objective clearly `drops`, and moves to a side
-# that is clearly higher.
+# that is clearly higher. It keeps the `value` at the frame's point.
 fit_length <- function(objective, frame, j) {
   length <- frame$lengths[j]
   longest <- if (objective$bounded[j]) tuning$bounded_length else 1e30

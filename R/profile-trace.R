@@ -27,10 +27,10 @@ new_ridge <- function(likelihood, record, see, purpose = "profile") {
 }
 
 # For each column of `values`.
-ridge_values <- function(ridge, parameters, values) {
+ridge_values <- function(ridge, parameters, values, use = "value") {
   keys <- if (ridge$likelihood$is_noisy) 1e6 + seq_len(ridge$runs) else 1
   runs <- vapply(keys, function(key) {
-    evaluate_values(ridge$likelihood, parameters, values, ridge$see, key)$value
+    evaluate_values(ridge$likelihood, parameters, values, ridge$see, key, use)$value
   }, numeric(ncol(values)))
   log_row_sums(matrix(runs, ncol(values))) - log(length(keys))
 }

@@ -92,9 +92,9 @@ tuning <- list(
 
   # ---- Effort ----
   # Monte Carlo errors that are aimed for: of an estimate in standard errors, and of those relative
-  # to their size. Narrow differences are given up past the second, a search that has spent half its
-  # budget settles for the third, and a fit warns past the fourth.
-  target_error = 0.04, accepted_error = 0.07, eased_error = 0.09, warning_error = 0.2,
+  # to their size. Narrow differences are given up past the second, which a search that has spent
+  # half its budget settles for. A fit warns past the third.
+  target_error = 0.04, accepted_error = 0.07, warning_error = 0.2,
   # Effort rises only by a factor in this range: less does not repay a new start, and a pilot's
   # error is too rough for more.
   effort_growth = c(1.5, 8),

@@ -111,14 +111,15 @@ up to a limit, until the Monte Carlo error is small beside the standard errors.
 with your own functions, unless it has one state. In a large fit at that stage, standard errors
 come from the outer product of the scores, which relies more on the model being right.
 
-\code{filter = "laplace"} gives approximate estimates, and can wrongly put the sd of a random effect
-at 0.
+\code{filter = "laplace"} has the stage \code{laplace}. Its estimates are approximate, and it can wrongly
+put the sd of a random effect at 0.
 }
 
 \section{Bounds and intervals}{
 
 Give \code{lower = 0} for variances, sds and rates. A parameter with one bound is estimated on a log
-scale, and one with two on a logit scale.
+scale, and one with two on a logit scale. If negative values make the model invalid, the bound of
+0 is implied.
 
 Intervals are Wald intervals on that scale if the likelihood is nearly quadratic, and otherwise
 \link[=profile.implicitpf_mle]{profile} intervals, which may end at a bound or be infinite. If checking

@@ -44,7 +44,7 @@ A data frame like that of \code{\link[=implicit_filter]{implicit_filter()}}, wit
 The filter is exact for a linear Gaussian model. Other models are linearised about the current
 mean, so the result is approximate. It warns if the data stay improbable, if a state affects the
 data only through an sd, or if a short run of \code{\link[=implicit_filter]{implicit_filter()}} finds a very different
-likelihood.
+likelihood. Very large models, and those with your own functions, get no such run.
 }
 \details{
 The observations must be \code{normal()}, \code{mvnormal()}, \code{exact()}, \code{lognormal()} (filtered on the log
