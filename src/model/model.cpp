@@ -123,12 +123,12 @@ Model::Model(Equations source)
 }
 
 TransitionDerivatives::TransitionDerivatives(Graph& graph, const Transition& transition)
-    : in_state(graph, transition.exact.next),
-      in_noise(graph, jacobian(graph, transition.exact.next, Op::noise)),
-      jumps(is_discontinuous(graph, transition.exact.next)),
+    : in_state(graph, transition.next),
+      in_noise(graph, jacobian(graph, transition.next, Op::noise)),
+      jumps(is_discontinuous(graph, transition.next)),
       linear(additive_noise() && in_state.inputs == 0 && !jumps) {
   if (linear) return;
-  const StepGradients gradients(graph, transition.exact.next, transition.noise_count);
+  const StepGradients gradients(graph, transition.next, transition.noise_count);
   slope = Tape(graph, gradients.in_state);
   curvature = SparseTape(graph, gradients.in_state);
   if (additive_noise()) return;

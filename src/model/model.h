@@ -20,19 +20,13 @@ enum StepKind : std::uint8_t { kInitialStep, kTimeStep, kEventStep, kLandingStep
 enum class StateKind : std::uint8_t { real, whole, constant };
 
 // The next state, as a function of the state and of standard normal noises.
-struct StepMap {
-  StepMap(const Graph& graph, const NodeIds& nodes) : next(nodes), tape(graph, nodes) {}
-
-  NodeIds next;
-  Tape tape;
-};
-
 // One kind of step.
 struct Transition {
   Transition(const Graph& graph, const NodeIds& nodes, const int noises)
-      : exact(graph, nodes), noise_count(noises) {}
+      : next(nodes), tape(graph, nodes), noise_count(noises) {}
 
-  StepMap exact;
+  NodeIds next;
+  Tape tape;
   int noise_count;
 };
 

@@ -43,7 +43,7 @@ ParameterUse::ParameterUse(const std::vector<Problem>& subjects) {
   }
   NodeIds roots{model.log_density};
   for (const Transition& step : model.steps)
-    roots.insert(roots.end(), step.exact.next.begin(), step.exact.next.end());
+    roots.insert(roots.end(), step.next.begin(), step.next.end());
   for (const Problem& subject : subjects) {
     read.push_back(
         inputs_read(model.equations.graph, roots, Op::param, lasting_covariates(subject)));

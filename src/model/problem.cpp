@@ -63,7 +63,7 @@ Parameters::Parameters(Bindings values, const Model& model, const Tables& tables
 
 std::vector<Runner> Problem::step_runners() const {
   std::vector<Runner> runners;
-  for (const Transition& step : model.steps) runners.push_back(runner(step.exact.tape));
+  for (const Transition& step : model.steps) runners.push_back(runner(step.tape));
   return runners;
 }
 

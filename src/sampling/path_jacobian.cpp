@@ -73,7 +73,7 @@ SecondDerivatives::SecondDerivatives(const Model& model) {
   const int states = model.state_count;
   for (const Transition& step : model.steps) {
     const auto second_derivatives = [&](const Op first) {
-      const SparseNodes matrix = jacobian(graph, step.exact.next, first);
+      const SparseNodes matrix = jacobian(graph, step.next, first);
       SparseNodes out;
       differentiate(graph, matrix, states, Op::noise, 0, out);
       differentiate(graph, matrix, states, Op::state, step.noise_count, out);

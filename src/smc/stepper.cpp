@@ -154,7 +154,7 @@ int Stepper::undefined_observation(const Block& block, const int lane) const {
 double stepping_cost(const Problem& problem, const int row) {
   constexpr double kCostOfNormals = 5;
   const Model& model = problem.model;
-  const double each = static_cast<double>(model.steps[kTimeStep].exact.tape.code.size()) +
+  const double each = static_cast<double>(model.steps[kTimeStep].tape.code.size()) +
                       kCostOfNormals * model.most_noises;
   return problem.schedule.length(row) * each + static_cast<double>(model.observe.code.size()) + 10;
 }

@@ -142,13 +142,13 @@ class NewtonWriter {
   // Cholesky's method on the Hessian in the noises, which also solves for the rest of the control.
   Factored factor(const Transition& transition) {
     const int noises = transition.noise_count;
-    const StepGradients gradients(graph_, transition.exact.next, noises);
+    const StepGradients gradients(graph_, transition.next, noises);
     const NodeIds& pull = gradients.in_noise;
-    const TermRows in_noise = columns(transition.exact.next, Op::noise, noises),
+    const TermRows in_noise = columns(transition.next, Op::noise, noises),
                    bend = newton_columns(pull, Op::noise, noises);
     Factored out;
     out.slope = gradients.in_state;
-    out.in_state = columns(transition.exact.next, Op::state, at_.states);
+    out.in_state = columns(transition.next, Op::state, at_.states);
     out.bend = newton_columns(out.slope, Op::state, at_.states);
     Control& control = out.control;
     control.mixed = newton_columns(out.slope, Op::noise, noises);
@@ -249,7 +249,7 @@ class NewtonWriter {
   }
 
   NodeIds invert(const Transition& transition, const Control& control) {
-    const Terms pull = pulls(transition.exact.next, control);
+    const Terms pull = pulls(transition.next, control);
     const auto change = [&](const int j) { return leaf(graph_, Op::noise, j) - row(at_.draw + j); };
     NodeIds draws(at_.noises, Graph::kZero), noises;
     for (int j = 0; j < transition.noise_count; ++j) {
@@ -259,11 +259,11 @@ class NewtonWriter {
       draws[j] = sum.id;
       noises.push_back(row(at_.draw + j).id);
     }
-    return with_landing(draws, transition.exact.next, noises, zero_);
+    return with_landing(draws, transition.next, noises, zero_);
   }
 
   NodeIds advance(const Transition& transition, const Control& control, const bool draws) {
-    const NodeIds& map = transition.exact.next;
+    const NodeIds& map = transition.next;
     const Terms pull = pulls(map, control);
     Terms change(transition.noise_count, zero_);
     NodeIds outputs(at_.noises, Graph::kZero);

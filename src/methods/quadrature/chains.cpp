@@ -40,7 +40,7 @@ class ChainFinder {
 
   NodeIds updates(const int state) const {
     NodeIds nodes;
-    for (const Transition& step : model_.steps) nodes.push_back(step.exact.next[state]);
+    for (const Transition& step : model_.steps) nodes.push_back(step.next[state]);
     return nodes;
   }
 
@@ -57,7 +57,7 @@ class ChainFinder {
 
   std::vector<int> noises(const Part& part, const StepKind kind) const {
     NodeIds nodes;
-    for (const int state : part.states) nodes.push_back(model_.steps[kind].exact.next[state]);
+    for (const int state : part.states) nodes.push_back(model_.steps[kind].next[state]);
     return inputs_read(graph_, nodes, Op::noise);
   }
 
@@ -119,7 +119,7 @@ class ChainFinder {
     if (initial_noises > 1 || (chain.is_driven && random > 1)) return std::nullopt;
     for (std::size_t kind = 0; kind < model_.steps.size(); ++kind) {
       NodeIds next;
-      for (const int state : states) next.push_back(model_.steps[kind].exact.next[state]);
+      for (const int state : states) next.push_back(model_.steps[kind].next[state]);
       if (kind == kTimeStep && chain.is_driven) {
         const NodeIds slopes = jacobian(graph_, {next[0]}, Op::noise).nodes;
         if (any_depends(graph_, slopes, only(Op::noise))) return std::nullopt;

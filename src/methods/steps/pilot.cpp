@@ -28,7 +28,7 @@ class StepPilot {
     if (trial_.is_noisy() && model_.equations.is_smooth && model_.form != StepForm::exponential)
       scouts_.emplace(problem, tolerance, workers);
     const Graph& graph = model_.equations.graph;
-    step_reads_ = covariates_in(graph, model_.steps[kTimeStep].exact.next);
+    step_reads_ = covariates_in(graph, model_.steps[kTimeStep].next);
     rates_read_ = covariates_in(graph, model_.rates);
     has_steady_rates_ =
         model_.form == StepForm::exponential && !any_depends(graph, model_.rates, only(Op::time));

@@ -65,7 +65,7 @@ Scouts::Scouts(const Problem& problem, const double tolerance, Workers& workers)
       tolerance_(tolerance),
       workers_(workers),
       cloud_(problem),
-      whole_(problem.runner(model_.steps[kTimeStep].exact.tape)),
+      whole_(problem.runner(model_.steps[kTimeStep].tape)),
       half_(whole_),
       lowest_(model_.carried_count, kInf),
       highest_(model_.carried_count, -kInf) {

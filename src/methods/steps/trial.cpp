@@ -27,10 +27,10 @@ StepTrial::StepTrial(const Problem& problem, Stream& stream, Workers& workers)
       workers_(workers),
       draws_(model_.noise_count(kTimeStep) > 0 ? kDraws : 1),
       lanes_(model_.most_noises > 0 ? kLaneGroup : 1),
-      cut_(any_depends(model_.equations.graph, model_.steps[kTimeStep].exact.next, only(Op::time))
+      cut_(any_depends(model_.equations.graph, model_.steps[kTimeStep].next, only(Op::time))
                ? kUnevenCut
                : 0.5),
-      whole_(problem.runner(model_.steps[kTimeStep].exact.tape)),
+      whole_(problem.runner(model_.steps[kTimeStep].tape)),
       early_(whole_),
       late_(whole_),
       arguments_(problem.runner(model_.arguments)),

@@ -21,8 +21,7 @@ void SparseStepper::steer(const SparseGuide& guide, const SteeredStep& steered, 
   const StepPatterns& patterns = guide.shape->steps[step.kind];
   const double* reference = guide.path.noise.col(position).data();
   double* shared = runner.shared_bank(noises + state_count);
-  double* extra =
-      shared + problem_.model.steps[step.kind].exact.tape.shared_start.size() * kMaxWidth;
+  double* extra = shared + problem_.model.steps[step.kind].tape.shared_start.size() * kMaxWidth;
   for (int j = 0; j < noises; ++j) extra = std::fill_n(extra, kMaxWidth, reference[j]);
   for (int i = 0; i < state_count; ++i) {
     extra = std::fill_n(extra, kMaxWidth, guide.path.states(i, position + 1));

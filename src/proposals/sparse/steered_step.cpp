@@ -15,18 +15,18 @@ class Tasks {
   Tasks(const Transition& step, const StepPatterns& patterns)
       : patterns_(patterns),
         noises_(step.noise_count),
-        in_scratch_(step.exact.tape.scratch_count),
-        in_output_(step.exact.tape.output_count) {
-    const auto extra = static_cast<int>(step.exact.tape.shared_start.size());
-    append(step.exact.tape.code, [&](const int j) { return Operand{kShared, extra + j}; });
+        in_scratch_(step.tape.scratch_count),
+        in_output_(step.tape.output_count) {
+    const auto extra = static_cast<int>(step.tape.shared_start.size());
+    append(step.tape.code, [&](const int j) { return Operand{kShared, extra + j}; });
     first_deviation_ = size();
-    for (int i = 0; i < step.exact.tape.output_count; ++i) {
+    for (int i = 0; i < step.tape.output_count; ++i) {
       tasks_.push_back(
           {Op::sub, {}, {kScratch, in_output_[i]}, {kShared, extra + noises_ + i}, {}});
     }
     first_draw_ = size();
     tasks_.resize(size() + noises_);
-    append(step.exact.tape.code_again(), [&](const int j) { return Operand{kScratch, draw(j)}; });
+    append(step.tape.code_again(), [&](const int j) { return Operand{kScratch, draw(j)}; });
   }
 
   int size() const { return static_cast<int>(tasks_.size()); }
