@@ -19,8 +19,7 @@ enum StepKind : std::uint8_t { kInitialStep, kTimeStep, kEventStep, kLandingStep
 // What values a state takes over the steps in time.
 enum class StateKind : std::uint8_t { real, whole, constant };
 
-// The next state, as a function of the state and of standard normal noises.
-// One kind of step.
+// One kind of step: the next state, as a function of the state and of standard normal noises.
 struct Transition {
   Transition(const Graph& graph, const NodeIds& nodes, const int noises)
       : next(nodes), tape(graph, nodes), noise_count(noises) {}
