@@ -84,7 +84,7 @@ describe_mle <- function(record) {
       "The search did not converge."
     },
     if (length(record$on_bound) > 0) paste("On a bound:", show_some(record$on_bound)),
-    if (length(record$flat) > 0) paste("Not determined by the data:", show_some(record$flat)),
+    if (length(record$flat) > 0) paste("No curvature was found in:", show_some(record$flat)),
     if (record$converged && length(record$unchecked) > 0) {
       paste("Normal intervals, which confint() would check:", show_some(record$unchecked))
     }
