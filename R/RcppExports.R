@@ -21,6 +21,10 @@ core_new_plans <- function() {
     .Call(`_implicitpf_core_new_plans`)
 }
 
+core_free_plans <- function(plans) {
+    invisible(.Call(`_implicitpf_core_free_plans`, plans))
+}
+
 core_likelihood <- function(task, settings, progress) {
     .Call(`_implicitpf_core_likelihood`, task, settings, progress)
 }

@@ -31,8 +31,11 @@ with_particles <- function(problem, count) {
 # With `groups`, the term that each row belongs to.
 filter_likelihood <- function(problem, most_effort = 0, groups = NULL) {
   at <- function(values, effort, key, use) {
-    # Learning takes about as long as a run, and such a change hardly shows in any one row.
-    if (use == "design") problem$settings$plans <- core_new_plans()
+    # Learning takes about as long as a run, and a design's moves hardly show in any one row.
+    if (use == "design") {
+      problem$settings$plans <- core_new_plans()
+      on.exit(core_free_plans(problem$settings$plans))
+    }
     runs <- lapply(seq_len(ncol(values)), function(k) {
       try_likelihood(with_particles(problem, effort), column_of(values, k), key)
     })

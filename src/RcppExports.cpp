@@ -69,6 +69,15 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// core_free_plans
+void core_free_plans(SEXP plans);
+RcppExport SEXP _implicitpf_core_free_plans(SEXP plansSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type plans(plansSEXP);
+    core_free_plans(plans);
+    return R_NilValue;
+END_RCPP
+}
 // core_likelihood
 Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress);
 RcppExport SEXP _implicitpf_core_likelihood(SEXP taskSEXP, SEXP settingsSEXP, SEXP progressSEXP) {
@@ -494,6 +503,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_implicitpf_core_filter", (DL_FUNC) &_implicitpf_core_filter, 3},
     {"_implicitpf_core_smoother", (DL_FUNC) &_implicitpf_core_smoother, 3},
     {"_implicitpf_core_new_plans", (DL_FUNC) &_implicitpf_core_new_plans, 0},
+    {"_implicitpf_core_free_plans", (DL_FUNC) &_implicitpf_core_free_plans, 1},
     {"_implicitpf_core_likelihood", (DL_FUNC) &_implicitpf_core_likelihood, 3},
     {"_implicitpf_core_all_quadratic", (DL_FUNC) &_implicitpf_core_all_quadratic, 1},
     {"_implicitpf_core_is_sparse", (DL_FUNC) &_implicitpf_core_is_sparse, 1},

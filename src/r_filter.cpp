@@ -94,6 +94,10 @@ Rcpp::List core_smoother(const Rcpp::List& task, const Rcpp::List& settings, SEX
 // [[Rcpp::export(rng = false)]]
 SEXP core_new_plans() { return Rcpp::XPtr<Plans>(new Plans()); }
 
+// R's collector does not know how much they hold.
+// [[Rcpp::export(rng = false)]]
+void core_free_plans(SEXP plans) { Rcpp::XPtr<Plans>(plans).release(); }
+
 // [[Rcpp::export(rng = false)]]
 Rcpp::List core_likelihood(const Rcpp::List& task, const Rcpp::List& settings, SEXP progress) {
   CloudRun run(task, settings, progress);
