@@ -203,8 +203,8 @@ LookAhead::LookAhead(Features& features, const double* states, const Lanes& log_
   const Vector wanted = means_of(terms, count, smoothed);
   Vector fitted = match_means(base, terms, wanted, 1 / (kPriorVariance * ess), row(terms, count));
 
-  // James and Stein's shrinkage, at four times what the coefficients would gain by fitting noise, as
-  // the shares have heavy tails.
+  // James and Stein's shrinkage, at four times what the coefficients would gain by fitting noise,
+  // as the shares have heavy tails.
   const Shares tilt = tilted(base, terms, fitted);
   sum_rows(shift.data(), smoothed.data(), -1, tilt.of.data(), kBlockSize);
   const double gain = fitted.dot(wanted) - tilt.log_sum;
