@@ -37,7 +37,7 @@ cheaper_settings <- function(problem, values) {
   }
   # A solver of the user's may be so dear that only its steps count.
   count <- tuning$particles[["least"]] * method_table$auto$step_cost +
-    is.null(problem$model$compiled$functions) * method_table$auto$plan_cost / 2
+    if (calls_user_code(problem$model$compiled)) 0 else method_table$auto$plan_cost / 2
   plain <- problem
   plain$settings[c("method", "lag")] <- list("sir", 0L)
   runs <- replicate_values(filter_likelihood(with_particles(plain, count)), values)

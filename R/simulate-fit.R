@@ -73,7 +73,7 @@ simulate.implicitpf_draws <- simulate.implicitpf_mle
 # Each value of the parameters takes a vector of the core, or a call of the user's code, for every
 # step. So many simulations share values, which are then spread evenly to keep the error as small.
 simulation_sets <- function(record, nsim, seed, progress) {
-  kind <- if (is.null(record$model$compiled$functions)) "core" else "calls"
+  kind <- if (calls_user_code(record$model$compiled)) "calls" else "core"
   sharing <- tuning$simulated_sets[[kind]]
   count <- min(nsim, max(sharing[["least"]], ceiling(nsim / sharing[["paths"]])))
   draw_parameters(record, count, seed, even = count < nsim, progress)$values

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "expr/reading.h"
 #include "model/drift_step.h"
 #include "model/flow.h"
 #include "model/linear_part.h"
@@ -102,9 +103,9 @@ bool meets_curve(Graph& graph, const Dynamics& dynamics, const Dose& dose) {
       !any_depends(graph, dose.starts, only(Op::param) | only(Op::state))) {
     return false;
   }
-  const NodeIds read =
-      graph.needed_by(split_drift(graph, dynamics.drift, find_steady(graph, dynamics)).rest);
-  return std::count(read.begin(), read.end(), leaf(graph, Op::state, dose.state).id) > 0;
+  const SplitDrift split = split_drift(graph, dynamics.drift, find_steady(graph, dynamics));
+  const std::vector<int> read = inputs_read(graph, split.rest, Op::state);
+  return std::count(read.begin(), read.end(), dose.state) > 0;
 }
 
 // Such a dose, and the share of the step for which it acts.
