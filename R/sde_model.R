@@ -12,10 +12,13 @@
 #'
 #' @section Time steps:
 #' Without a `step`, the package chooses the steps, and `print()` of a result reports them. Linear
-#' dynamics are solved exactly. Stiff dynamics need few steps, unless they couple many states. A
-#' path stops on an absorbing barrier, as in `dx ~ (x < 1) * dw`. The choice can miss a very rare
-#' spike that no data show, or a pulse shorter than about a thousandth of the time between rows. In
-#' that case give a `step` well below its length, with `scheme = "auto"`.
+#' dynamics are solved exactly. Stiff dynamics need few steps, unless they couple many states. The
+#' choice can miss a very rare spike that no data show, or a pulse shorter than about a thousandth
+#' of the time between rows. In that case give a `step` well below its length, with
+#' `scheme = "auto"`.
+#'
+#' A path stops on an absorbing barrier, as in `dx ~ (x < 1) * dw`. It can overshoot one in a model
+#' with `exact()` observations, and may fail to stop where a noise such as `sqrt(x)` vanishes.
 #'
 #' A `step` alone selects Euler's scheme. There is a warning if the steps are unstable or bias a
 #' fit.

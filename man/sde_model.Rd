@@ -97,10 +97,13 @@ only. Coefficients may depend on states, parameters, covariates and the time \co
 \section{Time steps}{
 
 Without a \code{step}, the package chooses the steps, and \code{print()} of a result reports them. Linear
-dynamics are solved exactly. Stiff dynamics need few steps, unless they couple many states. A
-path stops on an absorbing barrier, as in \code{dx ~ (x < 1) * dw}. The choice can miss a very rare
-spike that no data show, or a pulse shorter than about a thousandth of the time between rows. In
-that case give a \code{step} well below its length, with \code{scheme = "auto"}.
+dynamics are solved exactly. Stiff dynamics need few steps, unless they couple many states. The
+choice can miss a very rare spike that no data show, or a pulse shorter than about a thousandth
+of the time between rows. In that case give a \code{step} well below its length, with
+\code{scheme = "auto"}.
+
+A path stops on an absorbing barrier, as in \code{dx ~ (x < 1) * dw}. It can overshoot one in a model
+with \code{exact()} observations, and may fail to stop where a noise such as \code{sqrt(x)} vanishes.
 
 A \code{step} alone selects Euler's scheme. There is a warning if the steps are unstable or bias a
 fit.\tabular{ll}{
